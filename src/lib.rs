@@ -1,0 +1,7 @@
+//! A terminal hex and structure editor for historic UNIX disks.
+//!
+//! This crate is a program. Its library exists for the `dinode` binary alone.
+
+mod image;
+mod support;
+mod tui;

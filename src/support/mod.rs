@@ -1,0 +1,15 @@
+//! Small things that every other folder needs, and that know nothing of disks.
+
+pub mod dates;
+mod error;
+mod escape;
+pub mod numbers;
+mod progress;
+mod suggest;
+pub mod text_file;
+
+pub use error::{Error, IoContext, Result};
+pub(crate) use error::{fail, usage};
+pub use escape::{escape, escape_line, escape_path, unescape};
+pub use progress::Progress;
+pub use suggest::did_you_mean;

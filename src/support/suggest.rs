@@ -1,0 +1,33 @@
+//! Finds what a mistyped name was meant to be.
+
+/// `"; did you mean di_uid?"`, or nothing if no known name is near.
+pub fn did_you_mean<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item = S>) -> String {
+    let typed = typed.to_lowercase();
+    let likeness = |name: &str| {
+        let name = name.to_lowercase();
+        // People leave off prefixes such as di_.
+        let bare = name.split_once('_').map_or(name.as_str(), |(_, bare)| bare);
+        let score = |name: &str| strsim::normalized_damerau_levenshtein(&typed, name);
+        let begins_it = if typed.len() > 1 && name.starts_with(&typed) { 0.6 } else { 0.0 };
+        score(&name).max(score(bare)).max(begins_it)
+    };
+    known
+        .into_iter()
+        .map(|name| (likeness(name.as_ref()), name))
+        .filter(|(score, _)| *score >= 0.5)
+        .min_by(|a, b| b.0.total_cmp(&a.0))
+        .map_or_else(String::new, |(_, name)| format!("; did you mean {}?", name.as_ref()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn suggests_only_near_names() {
+        let known = ["di_uid", "di_gid", "di_nlink"];
+        assert_eq!(did_you_mean("di_nlnik", known), "; did you mean di_nlink?");
+        assert_eq!(did_you_mean("gid", known), "; did you mean di_gid?");
+        assert_eq!(did_you_mean("colour", known), "");
+    }
+}

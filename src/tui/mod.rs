@@ -1,0 +1,1 @@
+//! The full-screen editor: draws state, and turns keys into commands.
