@@ -2,13 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::sync::{Mutex, PoisonError};
 
 use super::Source;
 
 const CHUNK: usize = 16 << 10;
 const SLOTS: usize = 128;
+const SECTOR: u64 = 512;
 
 #[derive(Default)]
 struct Slot {
@@ -25,7 +26,10 @@ pub struct FileSource {
 impl FileSource {
     pub fn new(mut file: File) -> io::Result<Self> {
         // A device's metadata says that it is empty.
-        let len = file.seek(SeekFrom::End(0))?;
+        let mut len = file.seek(SeekFrom::End(0))?;
+        if len == 0 && file.metadata()?.file_type().is_block_device() {
+            len = size_by_reading(&file);
+        }
         Ok(Self { file, len, slots: (0..SLOTS).map(|_| Mutex::default()).collect() })
     }
 
@@ -56,5 +60,40 @@ impl Source for FileSource {
             return Ok(());
         }
         self.file.read_exact_at(buffer, offset)
+    }
+
+    #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd"))]
+    fn next_data(&self, offset: u64) -> u64 {
+        match rustix::fs::seek(&self.file, rustix::fs::SeekFrom::Data(offset)) {
+            Ok(data) => data.min(self.len),
+            // No more data, unless the file was cut short: then a read must find that out.
+            Err(rustix::io::Errno::NXIO) => {
+                self.file.metadata().map_or(offset, |now| now.len().min(self.len).max(offset))
+            }
+            Err(_) => offset,
+        }
+    }
+}
+
+/// On macOS a device has no end to seek to, so this looks for the last sector that reads.
+fn size_by_reading(file: &File) -> u64 {
+    const HIGHEST_BIT: u32 = 40;
+    let has_sectors =
+        |count: u64| file.read_exact_at(&mut [0; SECTOR as usize], (count - 1) * SECTOR).is_ok();
+    let with_bit = |count: u64, bit: u32| Some(count | 1 << bit).filter(|more| has_sectors(*more));
+    (0..=HIGHEST_BIT).rev().fold(0, |count, bit| with_bit(count, bit).unwrap_or(count)) * SECTOR
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_size_is_found_by_reading() {
+        let file = tempfile::tempfile().unwrap();
+        for sectors in [0, 1, 2, 4871, 1 << 22] {
+            file.set_len(sectors * SECTOR).unwrap();
+            assert_eq!(size_by_reading(&file), sectors * SECTOR);
+        }
     }
 }

@@ -1,9 +1,22 @@
 //! The bytes of a disk: where they come from, the edits that lie over them, and how they are saved.
 
+mod change;
+pub mod durable;
+#[cfg(test)]
+pub mod faults;
 mod file;
+mod fingerprint;
+pub mod host;
+mod new_file;
 mod overlay;
+pub mod patch;
 mod source;
+mod swapped;
+pub mod unpack;
 
+pub use change::{Change, Step};
 pub use file::FileSource;
-pub use overlay::{Change, Image};
+pub use fingerprint::Fingerprint;
+pub use new_file::NewFile;
+pub use overlay::Image;
 pub use source::Source;

@@ -6,25 +6,12 @@ use std::sync::Arc;
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
-use super::source::{Source, Zeros};
+use super::Change;
+use super::source::{Source, Zeros, is_zeros};
 use crate::support::{Error, Result};
 
 const PAGE: usize = 512;
 const PAGE_BYTES: u64 = PAGE as u64;
-
-/// A run of bytes that differ. `old` and `new` have one length.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Change {
-    pub offset: u64,
-    pub old: Vec<u8>,
-    pub new: Vec<u8>,
-}
-
-impl Change {
-    pub fn range(&self) -> Range<u64> {
-        self.offset..self.offset + self.new.len() as u64
-    }
-}
 
 /// One state of a disk's bytes.
 ///
@@ -156,6 +143,21 @@ impl Image {
         Ok(())
     }
 
+    /// Holds these bytes in memory, so that they stay as they are if the source changes.
+    pub fn pin(&mut self, range: Range<u64>) -> Result<()> {
+        let mut zeros = None;
+        for number in range.start / PAGE_BYTES..range.end.min(self.len).div_ceil(PAGE_BYTES) {
+            if !self.pages.contains_key(&number) {
+                let page = match self.source_page(number)? {
+                    page if is_zeros(&page) => zeros.get_or_insert_with(|| Arc::new(page)).clone(),
+                    page => Arc::new(page),
+                };
+                self.pages.insert(number, page);
+            }
+        }
+        Ok(())
+    }
+
     fn source_page(&self, number: u64) -> Result<[u8; PAGE]> {
         let mut page = [0; PAGE];
         let length = (self.len - number * PAGE_BYTES).min(PAGE_BYTES) as usize;
@@ -187,21 +189,17 @@ impl Image {
 const JOINED_GAP: usize = 8;
 
 fn push_differences(changes: &mut Vec<Change>, page_start: u64, old: &[u8], new: &[u8]) {
-    let mut differing = (0..new.len()).filter(|&index| old[index] != new[index]).peekable();
-    while let Some(first) = differing.next() {
+    let differs = |index: &usize| old[*index] != new[*index];
+    let mut next = if old == new { new.len() } else { 0 };
+    while let Some(first) = (next..new.len()).find(differs) {
         let mut last = first;
-        while let Some(next) = differing.next_if(|next| next - last <= JOINED_GAP) {
-            last = next;
+        while let Some(near) = (last + 1..new.len().min(last + 1 + JOINED_GAP)).rfind(differs) {
+            last = near;
         }
+        next = last + 1;
         let (offset, old, new) =
             (page_start + first as u64, &old[first..=last], &new[first..=last]);
-        match changes.last_mut() {
-            Some(change) if change.range().end == offset => {
-                change.old.extend_from_slice(old);
-                change.new.extend_from_slice(new);
-            }
-            _ => changes.push(Change { offset, old: old.to_vec(), new: new.to_vec() }),
-        }
+        Change::append(changes, offset, old, new);
     }
 }
 

@@ -43,3 +43,9 @@ impl Source for Zeros {
         self.0
     }
 }
+
+pub fn is_zeros(bytes: &[u8]) -> bool {
+    // Comparing slices is far quicker than a loop over bytes.
+    const ZEROS: [u8; 4096] = [0; 4096];
+    bytes.chunks(ZEROS.len()).all(|chunk| *chunk == ZEROS[..chunk.len()])
+}

@@ -3,6 +3,7 @@
 pub mod dates;
 mod error;
 mod escape;
+pub mod folders;
 pub mod numbers;
 mod progress;
 mod suggest;

@@ -1,0 +1,146 @@
+//! Shares a repair as a patch, and takes one in.
+
+use std::fs::File;
+use std::path::Path;
+
+use super::disk::OVERRIDE;
+use super::history::History;
+use super::{Document, journal, metadata};
+use crate::image::patch::{self, Entry, Kind, Record, Writer};
+use crate::image::{Fingerprint, Image, Step};
+use crate::support::numbers::{counted, spaced_hex};
+use crate::support::{Error, IoContext, Result, escape_path, fail};
+
+impl Document {
+    /// Writes the steps made since opening. If there are none, all that differs from the original.
+    pub fn write_patch(&self, path: &Path, force: bool) -> Result<String> {
+        let (base, steps) = self.steps_to_share()?;
+        if steps.is_empty() {
+            return Err(fail!("{} has no changes to put in a patch", self.name));
+        }
+        let fingerprint = Fingerprint::take(&base, metadata::ranges(&base));
+        let written = self.new_file(path, force)?.write_with(|output| {
+            let mut writer = Writer(output);
+            writer.header(Kind::Patch, &self.name)?;
+            writer.fingerprint(&fingerprint)?;
+            steps.iter().try_for_each(|step| writer.step(step))?;
+            writer.entry(&Entry::Finish)
+        });
+        written.context(|| format!("can't write {}", escape_path(path)))?;
+        Ok(format!("wrote {} to {}", counted(steps.len(), "step"), escape_path(path)))
+    }
+
+    fn steps_to_share(&self) -> Result<(Image, Vec<Step>)> {
+        let done = &self.steps()[..self.steps_done()];
+        let mut base = if done.is_empty() { &self.original } else { self.image() }.clone();
+        done.iter().rev().try_for_each(|step| step.take_back(&mut base))?;
+        let size: u64 = done.iter().map(Step::size).sum();
+        let mut steps = if done.is_empty() || size > patch::most_bytes(base.len()) {
+            vec![Step { name: "all changes".into(), changes: self.image().changes_from(&base)? }]
+        } else {
+            // After a forced save, the old bytes of a step may no longer be the disk's.
+            let mut image = base.clone();
+            done.iter().map(|step| step.force_onto(&mut image)).collect::<Result<_>>()?
+        };
+        steps.retain(|step| !step.changes.is_empty());
+        Ok((base, steps))
+    }
+
+    /// Adds a patch's steps to the history, all or none. `force` overrides the fingerprint and a
+    /// lock, but never old bytes that don't match.
+    pub fn apply_patch(&mut self, path: &Path, force: bool) -> Result<String> {
+        self.allow_edits()?;
+        let shown = escape_path(path);
+        let file = File::open(path).context(|| format!("can't open {shown}"))?;
+        let record =
+            patch::read(&file, self.image().len()).map_err(|error| fail!("{shown}: {error}"))?;
+        let _lock = self.disk.as_ref().map(|disk| disk.lock(force)).transpose()?;
+        let steps = self.fitting_steps(record, force).map_err(|error| error.within(&shown))?;
+        let (count, bytes) = (steps.len(), steps.iter().map(Step::changed_bytes).sum::<u64>());
+        for step in steps {
+            let mut edited = self.image().clone();
+            step.apply(&mut edited)?;
+            self.commit(&step.name, edited)?;
+        }
+        let (count, bytes) = (counted(count, "step"), counted(bytes, "changed byte"));
+        Ok(format!("applied {count} from {shown} ({bytes})"))
+    }
+
+    /// A journal or an undo record serves as a patch too, for when its image was moved or lost.
+    fn fitting_steps(&self, mut record: Record, force: bool) -> Result<Vec<Step>> {
+        let mut fingerprinted = self.image().clone();
+        if let Some(disk) = self.disk.as_ref().filter(|_| record.kind != Kind::Patch) {
+            journal::reorder(&mut record, disk);
+            fingerprinted = disk.view(&fingerprinted);
+        }
+        let fingerprint = record.fingerprint().cloned();
+        let steps = match record.kind {
+            Kind::Journal => self.steps_of_journal(&record)?,
+            Kind::Patch | Kind::Undo => steps_of_whole_file(record)?,
+        };
+        let mut image = self.image().clone();
+        for step in &steps {
+            if let Some(offset) = step.first_mismatch(&image) {
+                return Err(self.mismatch(&image, step, offset));
+            }
+            step.apply(&mut image)?;
+        }
+        if !force && fingerprint.is_some_and(|state| !state.matches(&fingerprinted)) {
+            return Err(fail!(
+                "its old bytes match, but it was made for another disk, or {} has changed since; {OVERRIDE}",
+                self.name
+            ));
+        }
+        Ok(steps)
+    }
+
+    fn steps_of_journal(&self, record: &Record) -> Result<Vec<Step>> {
+        match History::replay(self.image().clone(), &record.entries)? {
+            (history, None) => Ok(vec![history.unsaved()?]),
+            (_, Some(offset)) => Err(fail!("{}", self.mismatch_at(offset))),
+        }
+    }
+
+    fn mismatch_at(&self, offset: u64) -> String {
+        format!("it does not match {} at offset {offset} ({offset:#x})", self.name)
+    }
+
+    fn mismatch(&self, image: &Image, step: &Step, offset: u64) -> Error {
+        let change = step.changes.iter().find(|change| change.range().contains(&offset));
+        let expected = change.map(|change| change.old[(offset - change.offset) as usize]);
+        let cause = match &image.bytes(offset, 1)[..] {
+            [] => "that byte is missing from the image".to_owned(),
+            _ if step.is_in(image) => "the image has its new bytes already".to_owned(),
+            found => format!(
+                "it expects {}, but finds {}",
+                spaced_hex(expected.as_slice()),
+                spaced_hex(found)
+            ),
+        };
+        fail!("{}: {cause}; nothing was changed", self.mismatch_at(offset))
+    }
+}
+
+fn steps_of_whole_file(record: Record) -> Result<Vec<Step>> {
+    if let Some(damage) = record.damage {
+        return Err(Error::Failed(damage));
+    }
+    let (mut steps, mut is_finished) = (Vec::new(), false);
+    for entry in record.entries {
+        match entry {
+            Entry::Step(step) => {
+                steps.push(step);
+                is_finished = false;
+            }
+            Entry::Finish => is_finished = true,
+            Entry::Undo | Entry::Redo => {
+                return Err(fail!("only a journal may have undo and redo lines"));
+            }
+            _ => {}
+        }
+    }
+    if !is_finished {
+        return Err(fail!("it does not end with 'finish', so it may be cut short; get it again"));
+    }
+    Ok(steps)
+}

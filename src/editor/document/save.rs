@@ -1,0 +1,197 @@
+//! Saving in place, saving a copy, and putting the original back.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Document;
+use super::disk::{Disk, OVERRIDE};
+use super::undo_record::{self, Check, Past, UndoRecord};
+use crate::image::{NewFile, Step};
+use crate::support::numbers::{counted, human_size};
+use crate::support::{Error, Progress, Result, escape_path, fail};
+
+const REVERT: &str = "revert";
+
+impl Document {
+    /// Writes the unsaved bytes into the image. If that fails, the edits are kept.
+    pub fn save(&mut self, force: bool) -> Result<String> {
+        if !self.is_modified() {
+            return Ok(format!("{} has no changes to save", self.name));
+        }
+        let disk = self.writable_disk()?;
+        let _lock = disk.lock(force)?;
+        let now = self.reopen_unchanged(&disk, force)?;
+        let past = Past::find(&now, Check::Full);
+        let bytes = self.write_unsaved(&now, past, force)?;
+        Ok(format!("saved {} to {}", counted(bytes, "changed byte"), self.name))
+    }
+
+    /// Writes the whole image, with its edits, to another file. The document stays as it is.
+    pub fn save_copy(&self, path: &Path, force: bool, progress: &Progress) -> Result<String> {
+        let image = self.disk.as_ref().map_or(self.image().clone(), |disk| disk.view(self.image()));
+        self.new_file(path, force)?.write_image(&image, progress)?;
+        let unpacked = if self.packing().is_some() { ", unpacked" } else { "" };
+        Ok(format!("wrote {} ({}{unpacked})", escape_path(path), human_size(image.len())))
+    }
+
+    /// Saves the original. Straight after that, it saves what the first call replaced.
+    pub fn revert(&mut self, force: bool) -> Result<String> {
+        let disk = self.writable_disk()?;
+        let _lock = disk.lock(force)?;
+        let mut now = self.reopen_unchanged(&disk, force)?;
+        let mut past = Past::find(&now, Check::Full);
+        let was_interrupted = matches!(past, Past::Interrupted(_));
+        if let Past::Interrupted(record) = past {
+            self.roll_back(&now, record)?;
+            now = now.reopen()?;
+            past = Past::find(&now, Check::Full);
+        }
+        let record = match &past {
+            Past::Current(record) => record,
+            Past::Stale(record) if force => record,
+            Past::Stale(_) => return Err(self.changed_since("dinode last saved it")),
+            Past::Damaged(reason) | Past::Newer(reason) => return Err(fail!("{reason}")),
+            _ if was_interrupted || self.is_modified() => &UndoRecord::empty(),
+            _ => {
+                return Err(fail!(
+                    "{} has no undo record, so there is nothing to revert",
+                    self.name
+                ));
+            }
+        };
+        let mut wanted = self.history.saved().clone();
+        record.take_back(&now, &mut wanted)?;
+        let is_original = !was_interrupted && wanted.changes_from(self.image())?.is_empty();
+        let last_revert = record.saves.last().filter(|last| last.name == REVERT);
+        let (step, outcome) = match last_revert.filter(|_| is_original && !self.is_modified()) {
+            Some(revert) => {
+                now.reorder(revert).take_back(&mut wanted)?;
+                ("take back the revert", "took back the revert of")
+            }
+            None if is_original && !self.is_modified() => {
+                return Ok(format!("{} is the original already", self.name));
+            }
+            None => (REVERT, "put back the original of"),
+        };
+        let is_new_step = self.commit(step, wanted)?;
+        let written = self.write_unsaved_as(step, &now, past, force);
+        if written.is_err() && is_new_step && self.interrupted.is_none() {
+            self.undo()?;
+        }
+        Ok(format!("{outcome} {} ({})", self.name, counted(written?, "changed byte")))
+    }
+
+    pub(super) fn new_file(&self, path: &Path, force: bool) -> Result<NewFile> {
+        let record = self.disk.as_deref().and_then(undo_record::beside);
+        let image = self.disk.as_ref().map(|disk| disk.path.as_path());
+        let inputs: Vec<&Path> = image.into_iter().chain(record.as_deref()).collect();
+        NewFile::for_user(path, force, &inputs)
+    }
+
+    pub(super) fn writable_disk(&self) -> Result<Arc<Disk>> {
+        self.allow_edits()?;
+        match (&self.disk, self.copy_only()) {
+            (Some(disk), None) => Ok(disk.clone()),
+            (_, reason) => Err(fail!(
+                "{}, so only a copy can be saved: use -o FILE (:w FILE)",
+                reason.unwrap_or_default()
+            )),
+        }
+    }
+
+    pub(super) fn changed_since(&self, moment: &str) -> Error {
+        fail!("{} has changed since {moment}, so nothing was written; {OVERRIDE}", self.name)
+    }
+
+    fn reopen_unchanged(&self, disk: &Disk, force: bool) -> Result<Disk> {
+        let now = disk.reopen()?;
+        if disk.differs_from(&now) && !force {
+            return Err(self.changed_since("it was opened"));
+        }
+        Ok(now)
+    }
+
+    fn write_unsaved(&mut self, disk: &Disk, past: Past, force: bool) -> Result<u64> {
+        let unsaved = self.history.unsaved()?;
+        self.write_step(&unsaved, disk, past, force)
+    }
+
+    fn write_unsaved_as(
+        &mut self,
+        name: &str,
+        disk: &Disk,
+        past: Past,
+        force: bool,
+    ) -> Result<u64> {
+        let unsaved = Step { name: name.to_owned(), ..self.history.unsaved()? };
+        self.write_step(&unsaved, disk, past, force)
+    }
+
+    /// The undo record first, then the bytes, then the mark that they are all there.
+    fn write_step(&mut self, unsaved: &Step, disk: &Disk, past: Past, force: bool) -> Result<u64> {
+        let mut record = self.record_to_extend(past)?;
+        let step = disk.reorder(unsaved);
+        if let Some(offset) = step.first_mismatch(&disk.bytes).filter(|_| !force) {
+            return Err(self.changed_since(&format!("it was opened, at offset {offset:#x}")));
+        }
+        let mut after = disk.bytes.clone();
+        let save = step.force_onto(&mut after)?;
+        let bytes = save.changed_bytes();
+        if bytes > 0 {
+            let file = disk.open_for_writing()?;
+            record.add(disk, save, &after)?;
+            drop(after);
+            if let Some(aside) = record.store(disk)? {
+                self.notices
+                    .push(format!("the earlier undo record is kept as {}", escape_path(&aside)));
+            }
+            let save = &record.saves[record.saves.len() - 1];
+            if let Err(error) = disk.write(&file, save) {
+                let is_restored = disk.settle(&file, save, Step::take_back).is_ok();
+                if is_restored {
+                    record.drop_last_save(disk);
+                }
+                return Err(self.after_failed_write(&error, disk, unsaved, is_restored));
+            }
+            record.mark_ended(disk);
+        }
+        self.end_journal();
+        self.reload(disk, None)?;
+        Ok(bytes)
+    }
+
+    fn record_to_extend(&self, past: Past) -> Result<UndoRecord> {
+        match past {
+            Past::Current(record) => Ok(record),
+            Past::None | Past::Stale(_) | Past::Damaged(_) => Ok(UndoRecord::empty()),
+            Past::Newer(reason) => Err(fail!("{reason}, or save a copy")),
+            Past::Interrupted(_) => Err(fail!(
+                "the last save of {} was interrupted; open it in the editor to finish that or roll \
+                 it back, or use revert",
+                self.name
+            )),
+        }
+    }
+
+    fn after_failed_write(
+        &mut self,
+        error: &Error,
+        disk: &Disk,
+        unsaved: &Step,
+        is_restored: bool,
+    ) -> Error {
+        if is_restored {
+            // Our own writes changed the stamp, which must not stop the next try.
+            let _ = self.reload(disk, Some(unsaved));
+            return fail!("{error}; the image is as it was");
+        }
+        if let Ok(now) = disk.reopen()
+            && let Past::Interrupted(record) = Past::find(&now, Check::Full)
+        {
+            self.interrupted = super::Pending::for_save(&record, &now);
+        }
+        fail!(
+            "{error}; the image may be partly saved: open it again to finish or roll back the save"
+        )
+    }
+}

@@ -1,0 +1,1 @@
+//! Tests of a document on real files.

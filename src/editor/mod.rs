@@ -1,0 +1,5 @@
+//! The open document: places, commands, history and saving. It knows no terminal.
+
+mod document;
+
+pub use document::{Document, OpenOptions, Pending, Step};

@@ -1,0 +1,197 @@
+//! Reads entries from text, as far as it is sound.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::ops::Range;
+
+use super::lines::Lines;
+use super::{Entry, Kind, LONGEST_RUN, Record, VERSION, checksum, most_bytes};
+use crate::image::{Change, Fingerprint, Step};
+use crate::support::numbers::{human_size, parse_number};
+use crate::support::{Error, IoContext, Result, escape_line, fail, text_file};
+
+/// UTF-16 is decoded in memory. We never write it, so only a small file that was edited has it.
+const MOST_UTF16_BYTES: u64 = 256 << 20;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReadError {
+    #[error(
+        "it is in version {0} of the format, and this dinode reads version {VERSION}; use a newer dinode"
+    )]
+    Newer(u64),
+    #[error("it does not begin with 'dinode patch {VERSION}'; is it the right file?")]
+    Foreign,
+    #[error(transparent)]
+    Unreadable(#[from] Error),
+}
+
+/// Reads a file meant for an image of `image_len` bytes.
+pub fn read(file: &File, image_len: u64) -> Result<Record, ReadError> {
+    parse(&mut BufReader::with_capacity(64 << 10, file), image_len)
+}
+
+/// As [`read`], from any bytes: `parse(&mut bytes, len)`.
+pub fn parse(input: &mut dyn BufRead, image_len: u64) -> Result<Record, ReadError> {
+    let action = || "it can't be read".to_owned();
+    let start = input.fill_buf().context(action)?;
+    if !matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=0x7f, 0, ..] | [0, 1..=0x7f, ..])
+    {
+        return parse_lines(Lines::new(input), image_len);
+    }
+    let mut bytes = Vec::new();
+    input.take(MOST_UTF16_BYTES).read_to_end(&mut bytes).context(action)?;
+    let text = text_file::decode(&bytes).map_err(|_| ReadError::Foreign)?;
+    parse_lines(Lines::new(&mut text.as_bytes()), image_len)
+}
+
+fn parse_lines(mut lines: Lines, image_len: u64) -> Result<Record, ReadError> {
+    let kind = parse_header(&lines.next().ok().flatten().unwrap_or_default())?;
+    let is_own_journal = kind == Kind::Journal;
+    let most = if is_own_journal { u64::MAX } else { most_bytes(image_len) };
+    let mut parser = Parser { lines, most, spanned: 0 };
+    let mut record = Record { kind, entries: Vec::new(), damage: None };
+    loop {
+        match parser.entry() {
+            Ok(Some(entry)) => record.entries.push(entry),
+            Ok(None) => return Ok(record),
+            Err(error @ Error::Io { .. }) => return Err(error.into()),
+            Err(error) => {
+                record.damage = Some(format!("line {}: {error}", parser.lines.number));
+                return Ok(record);
+            }
+        }
+    }
+}
+
+fn parse_header(line: &str) -> Result<Kind, ReadError> {
+    let words: Vec<&str> = line.split_whitespace().take(3).collect();
+    let ["dinode", kind, version] = words[..] else { return Err(ReadError::Foreign) };
+    let kinds = [Kind::Patch, Kind::Journal, Kind::Undo];
+    match (version.parse(), kinds.into_iter().find(|known| known.word() == kind)) {
+        (Ok(version), _) if version > VERSION => Err(ReadError::Newer(version)),
+        (Ok(VERSION), Some(kind)) => Ok(kind),
+        _ => Err(ReadError::Foreign),
+    }
+}
+
+struct Parser<'a> {
+    lines: Lines<'a>,
+    most: u64,
+    spanned: u64,
+}
+
+impl Parser<'_> {
+    fn entry(&mut self) -> Result<Option<Entry>> {
+        let Some(line) = self.lines.next()? else { return Ok(None) };
+        let text = |rest: &str| escape_line(rest.as_bytes());
+        Ok(Some(match split_word(&line) {
+            ("image", name) => Entry::Image(text(name)),
+            ("fingerprint", rest) => Entry::Fingerprint(parse_fingerprint(rest)?),
+            ("step", name) => Entry::Step(self.step(text(name))?),
+            ("undo", "") => Entry::Undo,
+            ("redo", "") => Entry::Redo,
+            ("saved", stamp) => Entry::Saved(text(stamp)),
+            ("finish", "") => Entry::Finish,
+            _ => return Err(fail!("'{}' is no line that belongs here", excerpt(&line))),
+        }))
+    }
+
+    fn step(&mut self, name: String) -> Result<Step> {
+        let mut step = Step { name, changes: Vec::new() };
+        loop {
+            let line = self.lines.next()?.ok_or_else(|| fail!("the file ends within a step"))?;
+            match split_word(&line) {
+                ("end", "") => return Ok(step),
+                ("end", sum) if u32::from_str_radix(sum, 16) == Ok(checksum(&step)) => {
+                    return Ok(step);
+                }
+                ("end", _) => {
+                    return Err(fail!(
+                        "the step's checksum is wrong; if you edited it, leave a bare 'end'"
+                    ));
+                }
+                (offset, sides) => self.change(offset, sides, &mut step.changes)?,
+            }
+        }
+    }
+
+    fn change(&mut self, offset: &str, sides: &str, changes: &mut Vec<Change>) -> Result<()> {
+        let (old, new) =
+            sides.split_once("->").ok_or_else(|| fail!("expected 'OFFSET OLD -> NEW' or 'end'"))?;
+        let (offset, old, new) = (number(offset)?, parse_side(old)?, parse_side(new)?);
+        if old.len() != new.len() {
+            return Err(fail!(
+                "the old and new bytes differ in length, but an image's never changes"
+            ));
+        }
+        span(offset, new.len() as u64, changes.last().map(|last| last.range().end))?;
+        self.spanned += new.len() as u64;
+        if self.spanned > self.most {
+            return Err(fail!(
+                "it changes over {}, too much for this image",
+                human_size(self.most)
+            ));
+        }
+        Change::append(changes, offset, &old, &new);
+        Ok(())
+    }
+}
+
+fn split_word(line: &str) -> (&str, &str) {
+    line.split_once(char::is_whitespace)
+        .map_or((line, ""), |(word, rest)| (word, rest.trim_start()))
+}
+
+fn excerpt(text: &str) -> String {
+    escape_line(text[..text.floor_char_boundary(40)].trim().as_bytes())
+}
+
+fn number(text: &str) -> Result<u64> {
+    parse_number(text).map_err(|_| fail!("'{}' is not a number", excerpt(text)))
+}
+
+fn span(start: u64, length: u64, earlier_end: Option<u64>) -> Result<Range<u64>> {
+    if earlier_end.is_some_and(|end| start < end) {
+        return Err(fail!("offset {start:#x} is out of order; offsets must rise"));
+    }
+    let end = start.checked_add(length).filter(|end| i64::try_from(*end).is_ok());
+    Ok(start..end.ok_or_else(|| fail!("offset {start:#x} is beyond any image"))?)
+}
+
+/// `dead`, or `dead*512` for a pattern repeated to 512 bytes.
+fn parse_side(text: &str) -> Result<Vec<u8>> {
+    let Some((pattern, length)) = text.split_once('*') else { return parse_hex(text) };
+    let pattern = parse_hex(pattern)?;
+    let length =
+        usize::try_from(number(length)?).ok().filter(|length| (1..=LONGEST_RUN).contains(length));
+    let length = length.ok_or_else(|| fail!("a run is 1 to {LONGEST_RUN} bytes long"))?;
+    let mut bytes = pattern.repeat(length.div_ceil(pattern.len()));
+    bytes.truncate(length);
+    Ok(bytes)
+}
+
+/// What we write is read directly, for speed. Other spellings take the long way.
+fn parse_hex(text: &str) -> Result<Vec<u8>> {
+    let digit = |byte: u8| char::from(byte).to_digit(16);
+    let byte = |[high, low]: &[u8; 2]| Some((digit(*high)? << 4 | digit(*low)?) as u8);
+    let plain = match text.trim().as_bytes().as_chunks() {
+        (pairs @ [_, ..], []) => pairs.iter().map(byte).collect(),
+        _ => None,
+    };
+    plain
+        .or_else(|| crate::support::numbers::parse_hex_bytes(text).ok())
+        .ok_or_else(|| fail!("'{}' is not hex bytes", excerpt(text)))
+}
+
+fn parse_fingerprint(text: &str) -> Result<Fingerprint> {
+    let malformed = || fail!("expected 'fingerprint', 64 hex digits, and ranges as OFFSET+LENGTH");
+    let mut words = text.split_whitespace();
+    let digest = parse_hex(words.next().ok_or_else(malformed)?)?;
+    let digest = digest.try_into().map_err(|_| malformed())?;
+    let mut ranges: Vec<Range<u64>> = Vec::new();
+    for word in words {
+        let (start, length) = word.split_once('+').ok_or_else(malformed)?;
+        ranges.push(span(number(start)?, number(length)?, ranges.last().map(|last| last.end))?);
+    }
+    Ok(Fingerprint { digest, ranges })
+}

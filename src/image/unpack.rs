@@ -1,0 +1,216 @@
+//! Unpacks a compressed dump into a temporary file that has no name.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
+use std::os::unix::fs::FileExt;
+
+use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
+
+use super::durable;
+use crate::support::numbers::human_size;
+use crate::support::{IoContext, Progress, Result, fail};
+
+const BUFFER: usize = 256 << 10;
+
+/// A decoder that meets damage drops what it had decoded in that call, so calls are kept short.
+const READ: usize = 4096;
+
+/// Four times what `xz -9` needs. A stream states its own need, and may ask for gigabytes.
+const MOST_XZ_KIB: u32 = 260 << 10;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Packing {
+    Gzip,
+    Xz,
+    Zstd,
+    Bzip2,
+}
+
+impl Packing {
+    pub fn of(file: &File) -> Option<Self> {
+        let mut start = [0; 6];
+        file.read_exact_at(&mut start, 0).ok()?;
+        match start {
+            [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
+            [0xfd, b'7', b'z', b'X', b'Z', 0] => Some(Self::Xz),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
+            _ => None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+            Self::Bzip2 => "bzip2",
+        }
+    }
+
+    /// Decodes one stream, and reads no further than its end.
+    fn decoder<'a>(self, input: &'a mut impl BufRead) -> Box<dyn Read + 'a> {
+        match self {
+            Self::Gzip => Box::new(flate2::bufread::GzDecoder::new(input)),
+            Self::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(input, false, MOST_XZ_KIB)),
+            Self::Zstd => Box::new(ZstdFrame { input, decoder: None, failure: None }),
+            Self::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(input)),
+        }
+    }
+}
+
+pub struct Unpacked {
+    pub file: File,
+    pub len: u64,
+    /// What stopped the unpacking early, as in "is cut short".
+    pub trouble: Option<String>,
+}
+
+/// Unpacks every stream in `packed`, up to any damage. Refuses to give over `most` bytes.
+pub fn unpack(packed: &File, packing: Packing, most: u64, progress: &Progress) -> Result<Unpacked> {
+    let mut input = BufReader::new(Counted { file: packed, progress });
+    let size = { packed }.rewind().and_then(|()| packed.metadata());
+    progress.begin(size.context(|| "can't read it".into())?.len());
+    let mut output = Unpacked { file: scratch_file().context(no_room)?, len: 0, trouble: None };
+    let mut buffer = vec![0; BUFFER];
+    let mut failure = None;
+    let mut has_more = true;
+    while has_more && failure.is_none() {
+        let mut decoder = packing.decoder(&mut input);
+        let mut count = BUFFER;
+        while count == BUFFER {
+            (count, failure) = fill(&mut decoder, &mut buffer);
+            progress.advance(0)?;
+            output.append(&buffer[..count], most)?;
+        }
+        drop(decoder);
+        has_more = skip_padding(&mut input).unwrap_or(true);
+    }
+    durable::resize(&output.file, output.len).context(no_room)?;
+    output.trouble = failure.map(|error| match error.kind() {
+        ErrorKind::UnexpectedEof => "is cut short".to_owned(),
+        ErrorKind::OutOfMemory => "needs too much memory".to_owned(),
+        _ if !has_more => "is cut short or damaged".to_owned(),
+        _ => "is damaged".to_owned(),
+    });
+    Ok(output)
+}
+
+impl Unpacked {
+    fn append(&mut self, bytes: &[u8], most: u64) -> Result<()> {
+        if bytes.len() as u64 > most - self.len {
+            let most = human_size(most);
+            return Err(fail!(
+                "it unpacks to over {most}; raise the limit with --max-unpacked SIZE"
+            ));
+        }
+        durable::write_sparse(&self.file, self.len, bytes).context(no_room)?;
+        self.len += bytes.len() as u64;
+        Ok(())
+    }
+}
+
+fn no_room() -> String {
+    "can't unpack it to a temporary file (set TMPDIR to a folder with room)".into()
+}
+
+/// `/tmp` is often held in memory, and `/var/tmp` is not.
+fn scratch_file() -> io::Result<File> {
+    match std::env::var_os("TMPDIR") {
+        Some(_) => tempfile::tempfile(),
+        None => tempfile::tempfile_in("/var/tmp").or_else(|_| tempfile::tempfile()),
+    }
+}
+
+fn fill(decoder: &mut dyn Read, buffer: &mut [u8]) -> (usize, Option<io::Error>) {
+    let mut done = 0;
+    while done < buffer.len() {
+        let end = buffer.len().min(done + READ);
+        match decoder.read(&mut buffer[done..end]) {
+            Ok(0) => break,
+            Ok(count) => done += count,
+            Err(error) => return (done, Some(error)),
+        }
+    }
+    (done, None)
+}
+
+/// Passes the zeros that tapes and xz put after a stream, and says whether anything follows.
+fn skip_padding(input: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let buffer = input.fill_buf()?;
+        let zeros = buffer.iter().take_while(|byte| **byte == 0).count();
+        if zeros == 0 {
+            return Ok(!buffer.is_empty());
+        }
+        input.consume(zeros);
+    }
+}
+
+struct Counted<'a> {
+    file: &'a File,
+    progress: &'a Progress,
+}
+
+impl Read for Counted<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(buffer)?;
+        self.progress.advance(count as u64).map_err(io::Error::other)?;
+        Ok(count)
+    }
+}
+
+/// One zstd frame. Unlike the crate's own reader, it checks the checksum, passes over frames that
+/// are meant to be skipped, and gives what was decoded before damage.
+struct ZstdFrame<R> {
+    input: R,
+    decoder: Option<FrameDecoder>,
+    failure: Option<io::Error>,
+}
+
+impl<R: Read> ZstdFrame<R> {
+    fn start(&mut self) -> io::Result<Option<FrameDecoder>> {
+        use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
+        let mut decoder = FrameDecoder::new();
+        match decoder.init(&mut self.input) {
+            Ok(()) => Ok(Some(decoder)),
+            Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame {
+                length,
+                ..
+            })) => io::copy(&mut self.input.by_ref().take(length.into()), &mut io::sink())
+                .map(|_| None),
+            Err(FrameDecoderError::WindowSizeTooBig { .. }) => Err(ErrorKind::OutOfMemory.into()),
+            Err(error) => Err(io::Error::other(error)),
+        }
+    }
+}
+
+impl<R: Read> Read for ZstdFrame<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        /// An empty last block and a checksum: the decoder holds back its window until it sees one.
+        const ENDING: [u8; 7] = [1, 0, 0, 0, 0, 0, 0];
+        const ONE_BLOCK: BlockDecodingStrategy = BlockDecodingStrategy::UptoBlocks(1);
+        if self.decoder.is_none() {
+            self.decoder = self.start()?;
+        }
+        let Some(decoder) = &mut self.decoder else { return Ok(0) };
+        while decoder.can_collect() == 0 && !decoder.is_finished() && self.failure.is_none() {
+            if let Err(error) = decoder.decode_blocks(&mut self.input, ONE_BLOCK) {
+                self.failure = Some(io::Error::other(error));
+                let _ = decoder.decode_blocks(&ENDING[..], ONE_BLOCK);
+            }
+        }
+        let count = decoder.read(buffer)?;
+        if count > 0 {
+            return Ok(count);
+        }
+        let stated = decoder.get_checksum_from_data();
+        match self.failure.take() {
+            Some(failure) => Err(failure),
+            None if stated.is_some() && stated != decoder.get_calculated_checksum() => {
+                Err(ErrorKind::InvalidData.into())
+            }
+            None => Ok(0),
+        }
+    }
+}
