@@ -1,0 +1,105 @@
+//! Turns each frame into the few bytes that take the terminal there from the frame before.
+
+mod grid;
+mod pen;
+mod scroll;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Position;
+
+use self::grid::{Cell, Grid};
+use self::scroll::Scroll;
+use self::writer::Writer;
+use super::capabilities::{Capabilities, Dialect};
+
+/// One for each band of panes that can scroll on the same key.
+const MOST_SCROLLS: usize = 3;
+
+/// A model of what the terminal shows. It does no input or output.
+pub struct Screen {
+    capabilities: Capabilities,
+    shown: Grid,
+    wanted: Grid,
+    writer: Writer,
+    is_cursor_shown: Option<bool>,
+}
+
+impl Screen {
+    pub fn new(capabilities: Capabilities) -> Self {
+        Self {
+            capabilities,
+            shown: Grid::default(),
+            wanted: Grid::default(),
+            writer: Writer::new(capabilities.dialect),
+            is_cursor_shown: None,
+        }
+    }
+
+    /// Makes the next frame paint everything.
+    pub fn forget(&mut self) {
+        self.shown.clear(0, 0);
+        self.is_cursor_shown = None;
+    }
+
+    /// The bytes that show `buffer`, which is the whole screen. None if nothing has changed.
+    pub fn draw(&mut self, buffer: &Buffer, cursor: Option<Position>) -> Vec<u8> {
+        self.wanted.fill(buffer, &self.capabilities);
+        let (width, height) = (self.wanted.width, self.wanted.height);
+        let cursor = cursor.filter(|position| buffer.area.contains(*position));
+        if cursor.is_none() {
+            self.show_cursor(false);
+        }
+        if (self.shown.width, self.shown.height) == (width, height) {
+            self.scroll();
+        } else {
+            self.writer.clear_screen();
+            self.shown.clear(width, height);
+        }
+        (0..height).for_each(|row| self.paint_row(row));
+        std::mem::swap(&mut self.shown, &mut self.wanted);
+        if let Some(Position { x, y }) = cursor {
+            self.writer.move_to(y.into(), x.into());
+            self.show_cursor(true);
+        } else if self.capabilities.dialect == Dialect::Vt100 && !self.writer.output.is_empty() {
+            // Its cursor can't be hidden, so it is put where it won't be taken for ours.
+            self.writer.move_to(height.saturating_sub(1), width.saturating_sub(1));
+        }
+        std::mem::take(&mut self.writer.output)
+    }
+
+    fn show_cursor(&mut self, is_shown: bool) {
+        let has_changed = self.is_cursor_shown.replace(is_shown) != Some(is_shown);
+        if has_changed && self.capabilities.dialect != Dialect::Vt100 {
+            self.writer.output.extend(if is_shown { b"\x1b[?25h" } else { b"\x1b[?25l" });
+        }
+    }
+
+    fn scroll(&mut self) {
+        for _ in 0..MOST_SCROLLS {
+            let Some(scroll) = Scroll::best(&self.shown, &self.wanted) else { return };
+            self.writer.scroll(&scroll);
+            scroll.apply(&mut self.shown);
+        }
+    }
+
+    fn paint_row(&mut self, row: usize) {
+        let (shown, wanted) = (self.shown.row(row), self.wanted.row(row));
+        let differs = |column: &usize| shown[*column] != wanted[*column];
+        let text_end = wanted.iter().rposition(|it| *it != Cell::BLANK).map_or(0, |last| last + 1);
+        let mut stale = (text_end..wanted.len()).filter(differs);
+        // Erasing is worth its three bytes from the second cell on.
+        let erase_from = stale.next().filter(|_| stale.next().is_some());
+        for column in (0..erase_from.unwrap_or(wanted.len())).filter(differs) {
+            if !wanted[column].is_covered() {
+                self.writer.put(row, column, wanted, row + 1 == self.wanted.height);
+            }
+        }
+        if let Some(column) = erase_from {
+            self.writer.advance_to(row, column, wanted);
+            self.writer.erase_to_end_of_row();
+        }
+    }
+}
