@@ -61,7 +61,7 @@ impl Decoder {
         let wait = match self.pending[..] {
             _ if self.pasted.is_some() => PASTE_WAIT,
             [ESC] if !self.escape_reported => self.escape_wait,
-            [ESC] | [ESC, _] => TAIL_WAIT,
+            [ESC] | [ESC, _] | [ESC, b'[', b'['] => TAIL_WAIT,
             _ => return None,
         };
         Some(self.last_input + wait)

@@ -41,6 +41,7 @@ fn a_lone_escape_acts_promptly_and_once() {
     assert_eq!(decode(b"\x1bu\x1b\x1b".chunks(1), 400), keys("<Esc>u<Esc><Esc>"));
     assert_eq!(decode(b"\x1b[A".chunks(1), 2000), keys("<Esc>[A"));
     assert_eq!(decode([&b"\x1b["[..]], 2000), keys("<Esc>["));
+    assert_eq!(decode([&b"\x1b[["[..]], 2000), keys("<Esc>[["));
 }
 
 #[test]
