@@ -177,8 +177,11 @@ impl<R: Read> ZstdFrame<R> {
             Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame {
                 length,
                 ..
-            })) => io::copy(&mut self.input.by_ref().take(length.into()), &mut io::sink())
-                .map(|_| None),
+            })) => {
+                let mut skipped = self.input.by_ref().take(length.into());
+                io::copy(&mut skipped, &mut io::sink())?;
+                if skipped.limit() == 0 { Ok(None) } else { Err(ErrorKind::UnexpectedEof.into()) }
+            }
             Err(FrameDecoderError::WindowSizeTooBig { .. }) => Err(ErrorKind::OutOfMemory.into()),
             Err(error) => Err(io::Error::other(error)),
         }

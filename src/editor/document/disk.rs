@@ -18,6 +18,9 @@ use crate::support::{Error, IoContext, Result, escape_path, fail};
 /// Long enough for the first frame to have the machine to itself.
 const FINGERPRINT_DELAY: Duration = Duration::from_millis(50);
 
+/// Another dinode, or udev, holds a lock only for a moment.
+const LOCK_PATIENCE: Duration = Duration::from_millis(100);
+
 pub struct Disk {
     /// With links resolved.
     pub path: PathBuf,
@@ -108,7 +111,11 @@ impl Disk {
 
     /// Keeps other editors out. Fails if another program has the image, unless `force`.
     pub fn lock(&self, force: bool) -> Result<Option<Lock>> {
-        let lock = Lock::take(host::open(&self.path)?.0);
+        let mut lock = Lock::take(host::open(&self.path)?.0);
+        if lock.is_none() && !force {
+            std::thread::sleep(LOCK_PATIENCE);
+            lock = Lock::take(host::open(&self.path)?.0);
+        }
         let shown = escape_path(&self.path);
         match (lock, host::loop_device_of(&self.path)) {
             (lock, _) if force => Ok(lock),

@@ -70,7 +70,7 @@ impl Abandoned {
         // An empty one may be so new that its editor has yet to lock it.
         let is_empty = file.metadata().is_ok_and(|metadata| metadata.len() == 0);
         let Some(lock) = (!is_empty).then(|| Lock::take(file)).flatten() else { return Ok(None) };
-        let mut record = patch::read(lock.file(), disk.bytes.len())?;
+        let mut record = patch::read(lock.file(), u64::MAX)?;
         reorder(&mut record, disk);
         let (replayed, mismatch) = History::replay(history.saved().clone(), &record.entries)?;
         if !replayed.is_modified() {

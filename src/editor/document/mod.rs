@@ -7,6 +7,7 @@ mod metadata;
 mod open;
 mod patches;
 mod recovery;
+mod revert;
 mod save;
 #[cfg(test)]
 mod tests;

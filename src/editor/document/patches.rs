@@ -52,9 +52,11 @@ impl Document {
         self.allow_edits()?;
         let shown = escape_path(path);
         let file = File::open(path).context(|| format!("can't open {shown}"))?;
-        let record =
-            patch::read(&file, self.image().len()).map_err(|error| fail!("{shown}: {error}"))?;
-        let _lock = self.disk.as_ref().map(|disk| disk.lock(force)).transpose()?;
+        let record = patch::read(&file, patch::most_bytes(self.image().len()))
+            .map_err(|error| fail!("{shown}: {error}"))?;
+        if let Some(disk) = &self.disk {
+            disk.lock(force)?;
+        }
         let steps = self.fitting_steps(record, force).map_err(|error| error.within(&shown))?;
         let (count, bytes) = (steps.len(), steps.iter().map(Step::changed_bytes).sum::<u64>());
         for step in steps {

@@ -1,16 +1,14 @@
-//! Saving in place, saving a copy, and putting the original back.
+//! Saving in place, and saving a copy.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Document;
 use super::disk::{Disk, OVERRIDE};
 use super::undo_record::{self, Check, Past, UndoRecord};
+use super::{Document, Pending};
 use crate::image::{NewFile, Step};
 use crate::support::numbers::{counted, human_size};
 use crate::support::{Error, Progress, Result, escape_path, fail};
-
-const REVERT: &str = "revert";
 
 impl Document {
     /// Writes the unsaved bytes into the image. If that fails, the edits are kept.
@@ -22,7 +20,7 @@ impl Document {
         let _lock = disk.lock(force)?;
         let now = self.reopen_unchanged(&disk, force)?;
         let past = Past::find(&now, Check::Full);
-        let bytes = self.write_unsaved(&now, past, force)?;
+        let bytes = self.write_step(&self.history.unsaved()?, &now, past, force)?;
         Ok(format!("saved {} to {}", counted(bytes, "changed byte"), self.name))
     }
 
@@ -32,53 +30,6 @@ impl Document {
         self.new_file(path, force)?.write_image(&image, progress)?;
         let unpacked = if self.packing().is_some() { ", unpacked" } else { "" };
         Ok(format!("wrote {} ({}{unpacked})", escape_path(path), human_size(image.len())))
-    }
-
-    /// Saves the original. Straight after that, it saves what the first call replaced.
-    pub fn revert(&mut self, force: bool) -> Result<String> {
-        let disk = self.writable_disk()?;
-        let _lock = disk.lock(force)?;
-        let mut now = self.reopen_unchanged(&disk, force)?;
-        let mut past = Past::find(&now, Check::Full);
-        let was_interrupted = matches!(past, Past::Interrupted(_));
-        if let Past::Interrupted(record) = past {
-            self.roll_back(&now, record)?;
-            now = now.reopen()?;
-            past = Past::find(&now, Check::Full);
-        }
-        let record = match &past {
-            Past::Current(record) => record,
-            Past::Stale(record) if force => record,
-            Past::Stale(_) => return Err(self.changed_since("dinode last saved it")),
-            Past::Damaged(reason) | Past::Newer(reason) => return Err(fail!("{reason}")),
-            _ if was_interrupted || self.is_modified() => &UndoRecord::empty(),
-            _ => {
-                return Err(fail!(
-                    "{} has no undo record, so there is nothing to revert",
-                    self.name
-                ));
-            }
-        };
-        let mut wanted = self.history.saved().clone();
-        record.take_back(&now, &mut wanted)?;
-        let is_original = !was_interrupted && wanted.changes_from(self.image())?.is_empty();
-        let last_revert = record.saves.last().filter(|last| last.name == REVERT);
-        let (step, outcome) = match last_revert.filter(|_| is_original && !self.is_modified()) {
-            Some(revert) => {
-                now.reorder(revert).take_back(&mut wanted)?;
-                ("take back the revert", "took back the revert of")
-            }
-            None if is_original && !self.is_modified() => {
-                return Ok(format!("{} is the original already", self.name));
-            }
-            None => (REVERT, "put back the original of"),
-        };
-        let is_new_step = self.commit(step, wanted)?;
-        let written = self.write_unsaved_as(step, &now, past, force);
-        if written.is_err() && is_new_step && self.interrupted.is_none() {
-            self.undo()?;
-        }
-        Ok(format!("{outcome} {} ({})", self.name, counted(written?, "changed byte")))
     }
 
     pub(super) fn new_file(&self, path: &Path, force: bool) -> Result<NewFile> {
@@ -103,7 +54,7 @@ impl Document {
         fail!("{} has changed since {moment}, so nothing was written; {OVERRIDE}", self.name)
     }
 
-    fn reopen_unchanged(&self, disk: &Disk, force: bool) -> Result<Disk> {
+    pub(super) fn reopen_unchanged(&self, disk: &Disk, force: bool) -> Result<Disk> {
         let now = disk.reopen()?;
         if disk.differs_from(&now) && !force {
             return Err(self.changed_since("it was opened"));
@@ -111,24 +62,14 @@ impl Document {
         Ok(now)
     }
 
-    fn write_unsaved(&mut self, disk: &Disk, past: Past, force: bool) -> Result<u64> {
-        let unsaved = self.history.unsaved()?;
-        self.write_step(&unsaved, disk, past, force)
-    }
-
-    fn write_unsaved_as(
+    /// The undo record first, then the bytes, then the mark that they are all there.
+    pub(super) fn write_step(
         &mut self,
-        name: &str,
+        unsaved: &Step,
         disk: &Disk,
         past: Past,
         force: bool,
     ) -> Result<u64> {
-        let unsaved = Step { name: name.to_owned(), ..self.history.unsaved()? };
-        self.write_step(&unsaved, disk, past, force)
-    }
-
-    /// The undo record first, then the bytes, then the mark that they are all there.
-    fn write_step(&mut self, unsaved: &Step, disk: &Disk, past: Past, force: bool) -> Result<u64> {
         let mut record = self.record_to_extend(past)?;
         let step = disk.reorder(unsaved);
         if let Some(offset) = step.first_mismatch(&disk.bytes).filter(|_| !force) {
@@ -180,18 +121,20 @@ impl Document {
         unsaved: &Step,
         is_restored: bool,
     ) -> Error {
-        if is_restored {
-            // Our own writes changed the stamp, which must not stop the next try.
-            let _ = self.reload(disk, Some(unsaved));
-            return fail!("{error}; the image is as it was");
-        }
-        if let Ok(now) = disk.reopen()
+        if !is_restored
+            && let Ok(now) = disk.reopen()
             && let Past::Interrupted(record) = Past::find(&now, Check::Full)
         {
-            self.interrupted = super::Pending::for_save(&record, &now);
+            self.interrupted = Pending::for_save(&record, &now);
+            return fail!(
+                "{error}; the image is partly saved: open it again to finish or roll back the save"
+            );
         }
-        fail!(
-            "{error}; the image may be partly saved: open it again to finish or roll back the save"
-        )
+        // Our own writes changed the stamp, which must not stop the next try.
+        let _ = self.reload(disk, Some(unsaved));
+        if is_restored {
+            return fail!("{error}; the image is as it was");
+        }
+        fail!("{error}; the save may not have reached the medium, so save a copy elsewhere")
     }
 }

@@ -108,7 +108,7 @@ impl UndoRecord {
     }
 
     fn read(path: &Path, image_len: u64) -> Result<Self, ReadError> {
-        let found = patch::read(&host::open(path)?.0, image_len)?;
+        let found = patch::read(&host::open(path)?.0, patch::most_bytes(image_len))?;
         let mut record = Self { path: Some(path.to_owned()), ..Self::empty() };
         let mut is_whole = false;
         for entry in found.entries {
@@ -190,8 +190,8 @@ impl UndoRecord {
         let file = NewFile::start(path, mode, true)?;
         let is_in_the_way = self.path.as_deref() != Some(path) && path.symlink_metadata().is_ok();
         let aside = is_in_the_way.then(|| set_aside(path)).transpose()?;
-        self.path = Some(path.to_owned());
         file.write_with(|output| self.write(output, disk))?;
+        self.path = Some(path.to_owned());
         Ok(aside)
     }
 

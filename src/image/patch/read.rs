@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::ops::Range;
 
 use super::lines::Lines;
-use super::{Entry, Kind, LONGEST_RUN, Record, VERSION, checksum, most_bytes};
+use super::{Entry, Kind, LONGEST_RUN, Record, VERSION, checksum};
 use crate::image::{Change, Fingerprint, Step};
 use crate::support::numbers::{human_size, parse_number};
 use crate::support::{Error, IoContext, Result, escape_line, fail, text_file};
@@ -19,35 +19,33 @@ pub enum ReadError {
         "it is in version {0} of the format, and this dinode reads version {VERSION}; use a newer dinode"
     )]
     Newer(u64),
-    #[error("it does not begin with 'dinode patch {VERSION}'; is it the right file?")]
+    #[error("its first line is not like 'dinode patch {VERSION}'; is it the right file?")]
     Foreign,
     #[error(transparent)]
     Unreadable(#[from] Error),
 }
 
-/// Reads a file meant for an image of `image_len` bytes.
-pub fn read(file: &File, image_len: u64) -> Result<Record, ReadError> {
-    parse(&mut BufReader::with_capacity(64 << 10, file), image_len)
+/// Stops, as at damage, once the steps span over `most` bytes. See [`super::most_bytes`].
+pub fn read(file: &File, most: u64) -> Result<Record, ReadError> {
+    parse(&mut BufReader::with_capacity(64 << 10, file), most)
 }
 
-/// As [`read`], from any bytes: `parse(&mut bytes, len)`.
-pub fn parse(input: &mut dyn BufRead, image_len: u64) -> Result<Record, ReadError> {
+/// As [`read`], from any bytes: `parse(&mut bytes, most)`.
+pub fn parse(input: &mut dyn BufRead, most: u64) -> Result<Record, ReadError> {
     let action = || "it can't be read".to_owned();
     let start = input.fill_buf().context(action)?;
     if !matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=0x7f, 0, ..] | [0, 1..=0x7f, ..])
     {
-        return parse_lines(Lines::new(input), image_len);
+        return parse_lines(Lines::new(input), most);
     }
     let mut bytes = Vec::new();
     input.take(MOST_UTF16_BYTES).read_to_end(&mut bytes).context(action)?;
     let text = text_file::decode(&bytes).map_err(|_| ReadError::Foreign)?;
-    parse_lines(Lines::new(&mut text.as_bytes()), image_len)
+    parse_lines(Lines::new(&mut text.as_bytes()), most)
 }
 
-fn parse_lines(mut lines: Lines, image_len: u64) -> Result<Record, ReadError> {
+fn parse_lines(mut lines: Lines, most: u64) -> Result<Record, ReadError> {
     let kind = parse_header(&lines.next().ok().flatten().unwrap_or_default())?;
-    let is_own_journal = kind == Kind::Journal;
-    let most = if is_own_journal { u64::MAX } else { most_bytes(image_len) };
     let mut parser = Parser { lines, most, spanned: 0 };
     let mut record = Record { kind, entries: Vec::new(), damage: None };
     loop {

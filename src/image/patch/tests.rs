@@ -1,1 +1,108 @@
 //! Tests of the text format.
+
+use std::io::BufRead;
+
+use super::*;
+use crate::image::Change;
+
+const TYPED: &str =
+    "dinode patch 1\n# why\nstep né\n  0x10 00 01 -> DE:AD\n  32 0102*5 -> ff*5\nend\nfinish\n";
+
+fn parsed(mut bytes: &[u8]) -> Record {
+    parse(&mut bytes, most_bytes(0)).unwrap()
+}
+
+fn written(step: &Step) -> Vec<u8> {
+    let mut text = Vec::new();
+    let mut writer = Writer(&mut text);
+    writer.header(Kind::Patch, "disk").and_then(|()| writer.step(step)).unwrap();
+    text
+}
+
+#[test]
+fn every_way_of_saving_gives_the_same_steps() {
+    let changes = vec![
+        Change { offset: 16, old: vec![0, 1], new: vec![0xde, 0xad] },
+        Change { offset: 32, old: vec![1, 2, 1, 2, 1], new: vec![0xff; 5] },
+    ];
+    let expected = [Entry::Step(Step { name: "né".into(), changes }), Entry::Finish];
+    for ending in ["\n", "\r\n", "\r", " \t\r\n\r\n"] {
+        for start in ["", "\u{feff}", "\n"] {
+            let text = format!("{start}{}", TYPED.replace('\n', ending));
+            let wide = |unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
+            for bytes in [text.clone().into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)]
+            {
+                assert_eq!(parsed(&bytes).entries, expected);
+            }
+        }
+    }
+}
+
+#[test]
+fn any_step_reads_back_as_it_was_written() {
+    let mut random = fastrand::Rng::with_seed(4);
+    for _ in 0..300 {
+        let length = random.usize(1..900);
+        let mut side = || {
+            let mut bytes = Vec::new();
+            while bytes.len() < length {
+                let pattern: Vec<u8> = (0..random.usize(1..20)).map(|_| random.u8(..3)).collect();
+                bytes.extend(pattern.repeat(random.usize(1..90)));
+            }
+            bytes[..length].to_vec()
+        };
+        let changes = vec![Change { offset: 7, old: side(), new: side() }];
+        let step = Step { name: "a step".into(), changes };
+        assert_eq!(parsed(&written(&step)).entries[1], Entry::Step(step));
+    }
+}
+
+#[test]
+fn a_long_run_takes_a_line_for_each_mebibyte() {
+    let change = Change { offset: 0, old: vec![0; 3 << 20], new: b"abc".repeat(1 << 20) };
+    let text = written(&Step { name: "fill".into(), changes: vec![change] });
+    assert_eq!(text.lines().count(), 2 + 3 + 2);
+}
+
+#[test]
+fn damage_is_named_with_its_line() {
+    let runs: String =
+        (0..99).map(|index| format!("{} 00*1048576 -> 01*1048576\n", index << 20)).collect();
+    let cases = [
+        ("0 00 -> 0102", "line 3: the old and new bytes differ in length"),
+        ("5 00 -> 01\r\n4 00 -> 01", "line 4: offset 0x4 is out of order"),
+        ("0 00*99999999999 -> 00", "line 3: a run is"),
+        ("0xffffffffffffffff 00 -> 01", "line 3: offset 0xffffffffffffffff is beyond"),
+        ("0 00 -> \x1b[2J", "line 3: '\\x1b[2J' is not hex"),
+        ("0 00 -> 01\nend 00000000", "line 4: the step's checksum is wrong"),
+        (&runs, "line 19: it changes over 16 MiB"),
+    ];
+    for (lines, expected) in cases {
+        let damage =
+            parsed(format!("dinode patch 1\nstep s\n{lines}\nend\n").as_bytes()).damage.unwrap();
+        assert!(damage.starts_with(expected), "{damage}");
+    }
+}
+
+#[test]
+fn only_our_own_version_is_read() {
+    assert!(matches!(parse(&mut &b"dinode anything 2\n"[..], 0), Err(ReadError::Newer(2))));
+    assert!(matches!(parse(&mut &b"--- a/file\n"[..], 0), Err(ReadError::Foreign)));
+}
+
+#[test]
+fn mutated_text_gives_only_well_formed_changes() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for _ in 0..5000 {
+        let mut text = TYPED.as_bytes().to_vec();
+        for _ in 0..3 {
+            let at = random.usize(..text.len());
+            text[at] = random.choice(*b"09fx*+-> \n\r\0\xff#").unwrap();
+        }
+        for entry in parse(&mut &text[..], 1 << 20).into_iter().flat_map(|record| record.entries) {
+            if let Entry::Step(step) = entry {
+                assert!(step.changes.iter().all(|change| change.old.len() == change.new.len()));
+            }
+        }
+    }
+}

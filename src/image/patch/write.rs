@@ -47,7 +47,7 @@ impl Writer<'_> {
 
     fn labelled(&mut self, word: &str, text: &str) -> io::Result<()> {
         let text = escape_line(text[..text.floor_char_boundary(LONGEST_NAME)].as_bytes());
-        writeln!(self.0, "{}", format!("{word} {text}").trim_end())
+        self.0.write_all((format!("{word} {text}").trim_end().to_owned() + "\n").as_bytes())
     }
 
     fn change(&mut self, change: &Change) -> io::Result<()> {

@@ -1,1 +1,0 @@
-//! Tests of a document on real files.

@@ -1,0 +1,165 @@
+//! Every kind of failure at every write, sync and rename.
+
+use super::*;
+use crate::image::durable::Operation::{Remove, Rename, Sync, SyncFolder, Write};
+use crate::image::faults::{self, Fault, inject};
+
+const EDITS: [(usize, &str); 3] = [(10, "first"), (700, "second"), (9000, "third")];
+
+fn with_edits(scene: &Scene) -> Document {
+    let mut document = scene.editor();
+    for (offset, text) in EDITS {
+        edit(&mut document, offset as u64, text);
+    }
+    document
+}
+
+/// Calls `attempt` with each fault at each operation. It says how many operations there were.
+fn for_every_fault(mut attempt: impl FnMut(Option<(usize, Fault)>) -> usize) {
+    for index in 0..attempt(None) {
+        for fault in faults::ALL {
+            attempt(Some((index, fault)));
+        }
+    }
+}
+
+/// Answers the next open's question, and says whether there was one.
+fn settle(scene: &Scene, finish: bool, old: &[u8], new: &[u8]) -> bool {
+    let mut document = scene.open();
+    let is_interrupted = matches!(document.pending(), Some(Pending::InterruptedSave { .. }));
+    assert_eq!(is_interrupted, scene.on_disk() != old && scene.on_disk() != new);
+    assert!(all(document.original()) == scene.first);
+    if is_interrupted {
+        if finish { document.finish_save() } else { document.roll_back_save() }.unwrap();
+        assert!(scene.on_disk() == if finish { new } else { old });
+        assert!(all(document.image()) == scene.on_disk() && document.pending().is_none());
+    }
+    assert!(all(scene.open().original()) == scene.first);
+    is_interrupted
+}
+
+#[test]
+fn the_undo_record_is_durable_before_the_image_is_touched() {
+    let scene = Scene::new();
+    let mut document = with_edits(&scene);
+    let (_, operations) = inject(None, || document.save(false).unwrap());
+    let (record, image) = ([Write, Sync, Rename, SyncFolder], [Write, Write, Write, Sync]);
+    assert_eq!(operations, [&record[..], &image, &[Write, Sync, Remove]].concat());
+}
+
+#[test]
+fn a_failed_save_is_old_or_new_or_can_be_settled_and_loses_no_edit() {
+    let mut interruptions = 0;
+    for (finish, is_first_save) in [(true, true), (false, true), (true, false), (false, false)] {
+        for_every_fault(|fault| {
+            let scene = Scene::new();
+            if !is_first_save {
+                scene.save_edit(12, "earlier save");
+            }
+            let mut document = with_edits(&scene);
+            let (old, new) = (scene.on_disk(), all(document.image()));
+            let (outcome, operations) = inject(fault, || document.save(false));
+            assert!(outcome.is_err() || scene.on_disk() == new, "{fault:?}");
+            drop(document);
+            interruptions += usize::from(settle(&scene, finish, &old, &new));
+
+            let mut document = scene.editor();
+            if scene.on_disk() == old {
+                document.recover(false).unwrap();
+                document.save(false).unwrap();
+            }
+            assert!(scene.on_disk() == new && document.pending().is_none(), "{fault:?}");
+            document.revert(false).unwrap();
+            assert!(scene.on_disk() == scene.first, "{fault:?}");
+            operations.len()
+        });
+    }
+    assert!(interruptions > 0);
+}
+
+#[test]
+fn a_failed_save_can_be_tried_again_in_the_same_run() {
+    for_every_fault(|fault| {
+        let scene = Scene::new();
+        let mut document = with_edits(&scene);
+        let (_, operations) = inject(fault, || document.save(false));
+        assert!(all(document.image()) == scene.first_with(&EDITS));
+        if document.pending().is_some() {
+            document.roll_back_save().unwrap();
+        }
+        // A process that died has no second try.
+        if !matches!(fault, Some((_, Fault::Stop | Fault::StopWithin))) {
+            document.save(false).unwrap();
+            assert!(scene.on_disk() == scene.first_with(&EDITS), "{fault:?}");
+        }
+        operations.len()
+    });
+}
+
+#[test]
+fn a_failed_revert_is_old_or_new_or_can_be_settled() {
+    for finish in [true, false] {
+        for_every_fault(|fault| {
+            let scene = Scene::new();
+            with_edits(&scene).save(false).unwrap();
+            let (outcome, operations) = inject(fault, || scene.open().revert(false));
+            assert!(outcome.is_err() || scene.on_disk() == scene.first);
+            settle(&scene, finish, &scene.first_with(&EDITS), &scene.first);
+            operations.len()
+        });
+    }
+}
+
+fn interrupted() -> Scene {
+    const SECOND_WRITE_TO_THE_IMAGE: usize = 5;
+    let scene = Scene::new();
+    let mut document = with_edits(&scene);
+    let fault = Some((SECOND_WRITE_TO_THE_IMAGE, Fault::StopWithin));
+    assert_refused(inject(fault, || document.save(false)).0, "partly saved");
+    scene
+}
+
+#[test]
+fn settling_can_itself_fail_and_be_done_again() {
+    for answer in [Document::finish_save, Document::roll_back_save] {
+        for_every_fault(|fault| {
+            let scene = interrupted();
+            let (_, operations) = inject(fault, || answer(&mut scene.open()));
+            settle(&scene, true, &scene.first, &scene.first_with(&EDITS));
+            operations.len()
+        });
+    }
+}
+
+#[test]
+fn an_interrupted_save_stops_another_but_not_a_revert() {
+    let scene = interrupted();
+    let mut document = scene.open();
+    assert_eq!(document.pending(), Some(Pending::InterruptedSave { written: 8, bytes: 16 }));
+    edit(&mut document, 0, "more");
+    assert_refused(document.save(true), "was interrupted");
+    scene.open().revert(false).unwrap();
+    assert!(scene.on_disk() == scene.first);
+}
+
+#[test]
+fn a_failed_copy_leaves_what_was_there_or_the_whole_copy() {
+    for before in [None, Some(b"an older copy".to_vec())] {
+        for_every_fault(|fault| {
+            let scene = Scene::new();
+            let (document, copy) = (with_edits(&scene), scene.beside("copy"));
+            if let Some(bytes) = &before {
+                fs::write(&copy, bytes).unwrap();
+            }
+            let (outcome, operations) =
+                inject(fault, || document.save_copy(&copy, true, &Progress::default()));
+            let found = fs::read(&copy).ok();
+            assert!(
+                found == Some(scene.first_with(&EDITS)) || (outcome.is_err() && found == before)
+            );
+            assert!(scene.on_disk() == scene.first);
+            assert_eq!(scene.file_count(), 1 + usize::from(found.is_some()));
+            operations.len()
+        });
+    }
+}

@@ -1,0 +1,121 @@
+//! Edits that outlive their editor.
+
+use super::*;
+use crate::image::faults::{Fault, inject};
+
+fn crashed(edits: &[(u64, &str)]) -> Scene {
+    let scene = Scene::new();
+    let mut document = scene.editor();
+    for (offset, text) in edits {
+        edit(&mut document, *offset, text);
+    }
+    scene
+}
+
+#[test]
+fn a_journal_cut_at_any_byte_gives_the_steps_before_the_cut() {
+    let scene = crashed(&[(1, "one"), (100, "two"), (200, "three")]);
+    let path = journals().remove(0);
+    let text = fs::read_to_string(&path).unwrap();
+    for cut in 0..=text.len() {
+        fs::write(&path, &text[..cut]).unwrap();
+        let lines = text[..cut].lines().map(str::trim_end);
+        let whole = lines
+            .filter(|line| *line == "end" || line.starts_with("end ") && line.len() == 12)
+            .count();
+        let mut document = scene.editor();
+        assert_eq!(document.recover(false).is_ok(), whole > 0, "{cut}");
+        assert_eq!(step_names(&document), ["one", "two", "three"][..whole]);
+        document.close();
+    }
+}
+
+#[test]
+fn quitting_or_saving_drops_the_journal() {
+    let scene = Scene::new();
+    let mut document = scene.editor();
+    assert!(!folders::state().unwrap().exists());
+    edit(&mut document, 0, "one");
+    assert_eq!((journals().len(), scene.file_count()), (1, 1));
+    document.save(false).unwrap();
+    assert_eq!(journals().len(), 0);
+    edit(&mut document, 0, "two");
+    document.close();
+    assert_eq!(journals().len(), 0);
+}
+
+#[test]
+fn a_changed_image_is_reported_and_the_journal_kept() {
+    let scene = crashed(&[(1, "mine")]);
+    scene.write_underneath(9, "theirs");
+    let mut document = scene.editor();
+    assert_eq!(document.pending(), Some(Pending::Edits { steps: 1, image_changed: true }));
+    assert_refused(document.recover(false), "has changed since");
+    document.close();
+    let mut document = scene.editor();
+    document.recover(true).unwrap();
+    assert!(all(document.image()) == scene.first_with(&[(1, "mine"), (9, "theirs")]));
+}
+
+#[test]
+fn editing_without_answering_keeps_the_old_journal() {
+    let scene = crashed(&[(1, "old")]);
+    let mut document = scene.editor();
+    edit(&mut document, 50, "dropped");
+    document.close();
+    let mut document = scene.editor();
+    edit(&mut document, 60, "new");
+    document.recover(false).unwrap();
+    assert!(all(document.image()) == scene.first_with(&[(1, "old"), (60, "new")]));
+}
+
+#[test]
+fn two_editors_keep_apart() {
+    let scene = Scene::new();
+    let mut first = scene.editor();
+    edit(&mut first, 1, "first");
+    let mut second = scene.editor();
+    assert_eq!(second.pending(), None);
+    edit(&mut second, 100, "second");
+    drop((first, second));
+
+    let mut third = scene.editor();
+    third.discard_recovery().unwrap();
+    third.recover(false).unwrap();
+    assert_eq!((third.pending(), third.steps().len(), journals().len()), (None, 1, 1));
+}
+
+#[test]
+fn a_journal_that_cant_be_written_is_one_notice() {
+    let scene = Scene::new();
+    let mut document = scene.editor();
+    edit(&mut document, 0, "kept");
+    inject(Some((0, Fault::FullDisk)), || edit(&mut document, 10, "torn"));
+    edit(&mut document, 20, "later");
+    assert_eq!((document.take_notices().len(), document.steps_done()), (1, 3));
+    drop(document);
+    let mut document = scene.editor();
+    document.recover(false).unwrap();
+    assert_eq!(step_names(&document), ["kept"]);
+}
+
+#[test]
+fn a_newer_journal_is_left_alone() {
+    let scene = crashed(&[(1, "one")]);
+    let path = journals().remove(0);
+    fs::write(&path, "dinode journal 2\n").unwrap();
+    let mut document = scene.editor();
+    assert!(document.pending().is_none() && document.take_notices()[0].contains("newer dinode"));
+    document.close();
+    assert!(path.exists());
+}
+
+#[test]
+fn a_journal_applies_as_a_patch_to_an_image_that_was_moved() {
+    let scene = crashed(&[(1, "one"), (100, "two")]);
+    let elsewhere = Scene::new();
+    assert_eq!(elsewhere.editor().pending(), None);
+    let mut moved = elsewhere.open();
+    moved.apply_patch(&journals()[0], false).unwrap();
+    assert!(all(moved.image()) == scene.first_with(&[(1, "one"), (100, "two")]));
+}

@@ -1,0 +1,141 @@
+//! Dumps as they are kept, and things that are no dump.
+
+use std::io::Write;
+
+use ruzstd::encoding::{CompressionLevel, compress_to_vec};
+
+use super::*;
+
+const PACKINGS: [&str; 4] = ["gzip", "xz", "zstd", "bzip2"];
+
+fn pack(packing: &str, bytes: &[u8]) -> Vec<u8> {
+    let mut packed = Vec::new();
+    match packing {
+        "gzip" => {
+            flate2::write::GzEncoder::new(&mut packed, flate2::Compression::fast()).write_all(bytes)
+        }
+        "bzip2" => {
+            bzip2::write::BzEncoder::new(&mut packed, bzip2::Compression::fast()).write_all(bytes)
+        }
+        "zstd" => return compress_to_vec(bytes, CompressionLevel::Fastest),
+        _ => return stored_xz(bytes),
+    }
+    .unwrap();
+    packed
+}
+
+/// An xz stream of chunks stored as they are: we build the xz crate without its encoder.
+fn stored_xz(bytes: &[u8]) -> Vec<u8> {
+    let sum = |part: &[u8]| crc32fast::hash(part).to_le_bytes();
+    let summed = |part: &[u8]| [part, &sum(part)].concat();
+    let padded =
+        |part: &[u8]| [part, &vec![0; part.len().next_multiple_of(4) - part.len()]].concat();
+    let number = |value: usize| {
+        let groups = value.ilog2() / 7;
+        (0..=groups)
+            .map(move |group| (value >> (7 * group)) as u8 & 0x7f | u8::from(group < groups) << 7)
+    };
+    let flags = [0, 1];
+    let mut block = summed(&[2, 0, 0x21, 1, 8, 0, 0, 0]);
+    for (index, chunk) in bytes.chunks(1 << 16).enumerate() {
+        block.push(if index == 0 { 1 } else { 2 });
+        block.extend(((chunk.len() - 1) as u16).to_be_bytes());
+        block.extend(chunk);
+    }
+    block.push(0);
+    let index: Vec<u8> =
+        [0, 1].into_iter().chain(number(block.len() + 4)).chain(number(bytes.len())).collect();
+    let index = summed(&padded(&index));
+    let footer = [&(index.len() as u32 / 4 - 1).to_le_bytes()[..], &flags].concat();
+    let header = [&b"\xfd7zXZ\0"[..], &summed(&flags)].concat();
+    [&header[..], &padded(&block), &sum(bytes), &index, &sum(&footer), &footer, b"YZ"].concat()
+}
+
+#[test]
+fn every_packing_is_told_by_content_with_all_its_streams() {
+    let (first, second) = (noise(3000), vec![0; 300_001]);
+    for packing in PACKINGS {
+        let packed = [pack(packing, &first), pack(packing, &second), vec![0; 512]].concat();
+        let scene = Scene::holding("disk.img", packed);
+        let mut document = scene.open();
+        assert_eq!((document.take_notices(), document.packing()), (vec![], Some(packing)));
+        assert!(all(document.image()) == [&first[..], &second].concat());
+        edit(&mut document, 0, "edit");
+        assert_refused(document.save(true), "only a copy");
+        let limit = OpenOptions { most_unpacked: 303_000, ..OpenOptions::default() };
+        assert_refused(scene.open_with(&limit), "--max-unpacked");
+    }
+}
+
+#[test]
+fn a_stream_cut_short_gives_what_came_before() {
+    let whole = noise(400_000);
+    for packing in PACKINGS {
+        let packed = pack(packing, &whole);
+        let mut document = Scene::holding("disk", packed[..packed.len() * 3 / 4].to_vec()).open();
+        let found = all(document.image());
+        assert!(found.len() > 190_000 && whole.starts_with(&found), "{packing}: {}", found.len());
+        assert!(document.take_notices()[0].contains("cut short"), "{packing}");
+    }
+}
+
+#[test]
+fn a_changed_byte_in_a_stream_never_goes_unnoticed() {
+    let (whole, mut random) = (noise(5000).repeat(3), fastrand::Rng::with_seed(3));
+    for packing in PACKINGS {
+        let sound = pack(packing, &whole);
+        for _ in 0..60 {
+            let mut packed = sound.clone();
+            packed[random.usize(6..sound.len())] ^= random.u8(1..);
+            let mut document = Scene::holding("disk", packed).open();
+            assert!(
+                all(document.image()) == whole || !document.take_notices().is_empty(),
+                "{packing}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_raw_disk_that_only_begins_like_a_stream_opens_raw() {
+    let magics =
+        [&b"\x1f\x8b\x08"[..], b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd", b"P*M\x18\xff\xff", b"BZh9"];
+    for magic in magics {
+        for rest in [noise(LEN), vec![0; LEN]] {
+            let scene = Scene::holding("disk", [magic, &rest].concat());
+            let document = scene.open();
+            assert!(
+                document.packing().is_none() && all(document.image()) == scene.first,
+                "{magic:x?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn unpacking_can_be_stopped() {
+    let scene = Scene::holding("disk", pack("gzip", &noise(LEN)));
+    let progress = Progress::default();
+    progress.cancel();
+    assert_refused(Document::open(&scene.path, &OpenOptions::default(), &progress), "stopped");
+}
+
+#[test]
+fn what_is_no_image_gets_one_clear_line() {
+    let scene = Scene::holding("empty", Vec::new());
+    assert!(
+        std::process::Command::new("mkfifo").arg(scene.beside("pipe")).status().unwrap().success()
+    );
+    let cases = [
+        ("empty", "is empty"),
+        ("gone", "No such file"),
+        (".", "is a folder"),
+        ("pipe", "is a pipe"),
+    ];
+    for (name, reason) in cases {
+        assert_refused(
+            Document::open(&scene.beside(name), &OpenOptions::default(), &Progress::default()),
+            reason,
+        );
+    }
+}

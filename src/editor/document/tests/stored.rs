@@ -1,0 +1,52 @@
+//! Files that version 1 of the format wrote, which every later release must open.
+
+use super::*;
+
+const PATCH: &str = include_str!("../../../../tests/stored/v1.dinode-patch");
+const JOURNAL: &str = include_str!("../../../../tests/stored/v1.dinode-journal");
+const UNDO: &str = include_str!("../../../../tests/stored/v1.dinode-undo");
+
+/// The image that they were made for.
+fn original() -> Vec<u8> {
+    [(0..=255).collect(), vec![0; 3840]].concat()
+}
+
+fn repaired() -> Vec<u8> {
+    let mut bytes = original();
+    bytes[16..22].copy_from_slice(b"passwd");
+    bytes[1024..2048].copy_from_slice(&[0xde, 0xad].repeat(512));
+    bytes
+}
+
+#[test]
+fn the_stored_patch_applies() {
+    let scene = Scene::holding("disk.img", original());
+    fs::write(scene.beside("patch"), PATCH).unwrap();
+    let mut document = scene.open();
+    document.apply_patch(&scene.beside("patch"), false).unwrap();
+    assert_eq!((all(document.image()), step_names(&document)), (repaired(), vec!["name", "fill"]));
+}
+
+#[test]
+fn the_stored_journal_recovers_with_its_history() {
+    let scene = Scene::holding("disk.img", repaired());
+    edit(&mut scene.editor(), 0, "only to learn the journal's name");
+    fs::write(&journals()[0], JOURNAL).unwrap();
+    let mut document = scene.editor();
+    document.recover(false).unwrap();
+    assert_eq!(
+        (step_names(&document), document.steps_done()),
+        (vec!["name", "fill", "kept", "undone"], 3)
+    );
+    assert_eq!(document.image().bytes(3000, 4), b"kept");
+    while document.undo().unwrap().is_some() {}
+    assert_eq!(all(document.image()), original());
+}
+
+#[test]
+fn the_stored_undo_record_reverts() {
+    let scene = Scene::holding("disk.img", repaired());
+    fs::write(scene.record(), UNDO).unwrap();
+    scene.open().revert(false).unwrap();
+    assert_eq!(scene.on_disk(), original());
+}
