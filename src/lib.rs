@@ -3,6 +3,9 @@
 //! This crate is a program. Its library exists for the `dinode` binary alone.
 
 mod editor;
+mod formats;
 mod image;
+mod layout;
 mod support;
 mod tui;
+mod volume;

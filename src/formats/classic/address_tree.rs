@@ -1,0 +1,253 @@
+//! A file's blocks, reached by direct addresses and through indirect blocks.
+
+use std::ops::Range;
+
+use crate::layout::{Block32, Field, Layout, Member, REST, Record, Site, layout};
+use crate::support::{Result, fail};
+use crate::volume::write::Writer;
+use crate::volume::{
+    Flow, Geometry, Inode, Records, Run, RunKind, Structure, Volume, inode_label, walk_map,
+};
+
+layout! {
+    /// An indirect block: nothing but block numbers.
+    pub struct Indirect as "indirect" {
+        /// A data block, or an indirect block one level down. 0 is a hole.
+        addr: Vec<Block32> [REST],
+    }
+}
+
+/// The largest block of any format that has such trees.
+const MOST_BLOCK_BYTES: usize = 4096;
+
+#[derive(Clone, Copy)]
+pub struct AddressTree {
+    /// The inode's array of addresses.
+    pub addresses: Member,
+    /// For each of them, how many indirect blocks lie between it and the data.
+    pub levels: &'static [u8],
+    pub indirect: &'static Layout,
+    /// The array in an indirect block.
+    pub slots: Member,
+}
+
+impl AddressTree {
+    /// Ten direct blocks, then single, double and triple indirection.
+    pub const THIRTEEN: &[u8] = &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3];
+
+    /// A tree whose indirect blocks hold 32-bit numbers.
+    pub const fn new(addresses: Member, levels: &'static [u8]) -> Self {
+        Self { addresses, levels, indirect: Indirect::LAYOUT, slots: Indirect::addr }
+    }
+
+    /// How many bytes of the file one address maps, so many levels above the data.
+    #[inline]
+    fn span(&self, block_size: u64, level: u8) -> u64 {
+        if level == 0 {
+            block_size
+        } else {
+            block_size * (block_size / self.slots.stride as u64).pow(level.into())
+        }
+    }
+
+    pub fn largest_file(&self, block_size: u64) -> u64 {
+        self.levels.iter().map(|level| self.span(block_size, *level)).sum()
+    }
+
+    /// [`Volume::map`], for the inode at `inode_offset`.
+    pub fn map(
+        &self,
+        volume: &dyn Volume,
+        inode_offset: u64,
+        window: Range<u64>,
+        visit: &mut dyn FnMut(&Run) -> Flow,
+    ) -> Result<()> {
+        let geometry = volume.geometry();
+        let bytes = &mut [0; 13 * Block32::SIZE][..self.addresses.size];
+        volume.image().read(self.addresses.at(inode_offset).offset, bytes)?;
+        let mut descent = Descent { tree: self, volume, geometry, window, visit, trouble: Ok(()) };
+        let mut position = 0;
+        for (index, (address, &level)) in
+            bytes.chunks(self.addresses.stride).zip(self.levels).enumerate()
+        {
+            let pointer = || self.addresses.element(inode_offset, index);
+            if address.iter().any(|&byte| byte != 0)
+                && descent.follow(geometry.order.decode(address), pointer(), position, level, 0)
+                    == Flow::Stop
+            {
+                break;
+            }
+            position += self.span(geometry.block_size, level);
+        }
+        descent.trouble
+    }
+
+    pub fn describe_indirect(&self, volume: &dyn Volume, run: &Run) -> Structure {
+        let geometry = volume.geometry();
+        let mut root =
+            volume.image().describe(self.indirect, run.offset, run.length as usize, geometry.order);
+        let slots = geometry.block_size / self.slots.stride as u64;
+        let span = run.span / slots;
+        for (index, slot) in
+            root.children.iter_mut().flat_map(|array| &mut array.children).enumerate()
+        {
+            let position = run.position + index as u64 * span;
+            slot.note = match slot.link() {
+                None => String::new(),
+                Some(_) if span == geometry.block_size => format!("data from byte {position}"),
+                Some(_) => format!("indirect block, from byte {position}"),
+            };
+        }
+        let depth = ["single", "double", "triple"]
+            [(span / geometry.block_size).max(1).ilog(slots).min(2) as usize];
+        Structure::new(format!("{depth} indirect block"), root)
+    }
+
+    /// Writes into the file's blocks, allocating those that it lacks. Its size is not touched.
+    pub fn write(
+        &self,
+        writer: &mut dyn Writer,
+        inode_offset: u64,
+        mut position: u64,
+        mut bytes: &[u8],
+    ) -> Result<()> {
+        let block_size = writer.volume().geometry().block_size;
+        while !bytes.is_empty() {
+            let within = position % block_size;
+            let (piece, rest) = bytes.split_at(bytes.len().min((block_size - within) as usize));
+            let offset = self.provide_block(writer, inode_offset, position)?;
+            writer.image_mut().write(offset + within, piece)?;
+            (position, bytes) = (position + piece.len() as u64, rest);
+        }
+        Ok(())
+    }
+
+    /// The offset of the block that holds this byte of the file. New blocks are cleared.
+    fn provide_block(
+        &self,
+        writer: &mut dyn Writer,
+        inode_offset: u64,
+        position: u64,
+    ) -> Result<u64> {
+        let block_size = writer.volume().geometry().block_size;
+        let mut rest = position;
+        for (index, &top_level) in self.levels.iter().enumerate() {
+            if let Some(beyond) = rest.checked_sub(self.span(block_size, top_level)) {
+                rest = beyond;
+                continue;
+            }
+            let mut offset =
+                follow_or_allocate(writer, self.addresses.element(inode_offset, index))?;
+            for span in (0..top_level).rev().map(|level| self.span(block_size, level)) {
+                offset =
+                    follow_or_allocate(writer, self.slots.element(offset, (rest / span) as usize))?;
+                rest %= span;
+            }
+            return Ok(offset);
+        }
+        Err(fail!("this format's files hold at most {} bytes", self.largest_file(block_size)))
+    }
+
+    /// Frees the blocks past `size`, last first as the kernel did, and clears what would show
+    /// through if the file grew again. Its size is not touched.
+    pub fn cut(writer: &mut dyn Writer, inode: &Inode, size: u64) -> Result<()> {
+        let (volume, geometry) = (writer.volume(), writer.volume().geometry().clone());
+        let kept = size.min(inode.size);
+        let (mut doomed, mut tail) = (Vec::new(), None);
+        walk_map(volume, inode, kept..u64::MAX, |run, _| {
+            if run.position >= size {
+                doomed.push(*run);
+            } else if run.kind == RunKind::Data && run.position < kept && size > inode.size {
+                tail = geometry
+                    .is_data(&run.blocks(&geometry))
+                    .then(|| run.offset + (kept - run.position)..run.bytes().end);
+            }
+            Flow::Continue
+        })
+        .map_err(|error| error.within(format!("inode {}", inode_label(inode.number))))?;
+        if let Some(tail) = tail {
+            writer.image_mut().fill(tail, &[0])?;
+        }
+        // A pointer within a block that is itself freed is left as it is.
+        let mut freed_index_end = 0;
+        for run in &doomed {
+            if run.position >= freed_index_end {
+                writer.image_mut().set_number(run.pointer, geometry.order, 0)?;
+                freed_index_end = run.file_bytes().end;
+            }
+        }
+        let mut freed = std::collections::HashSet::new();
+        let blocks = doomed.iter().rev().map(|run| run.blocks(&geometry));
+        let mut to_free =
+            blocks.filter(|blocks| geometry.is_data(blocks) && freed.insert(blocks.start));
+        to_free.try_for_each(|blocks| writer.free_block(blocks.start))
+    }
+}
+
+fn follow_or_allocate(writer: &mut dyn Writer, pointer: Site) -> Result<u64> {
+    let geometry = writer.volume().geometry();
+    let (order, block_size) = (geometry.order, geometry.block_size);
+    let block = writer.volume().image().number(pointer, order)?;
+    if block != 0 {
+        let is_sound = geometry.is_data(&(block..block + 1));
+        let wild = || fail!("{pointer} is {block}, outside the data area; mend that address first");
+        return is_sound.then(|| geometry.offset_of(block)).ok_or_else(wild);
+    }
+    let block = writer.allocate_block()?;
+    let offset = writer.volume().geometry().offset_of(block);
+    writer.image_mut().write(offset, &[0; MOST_BLOCK_BYTES][..block_size as usize])?;
+    writer.image_mut().set_number(pointer, order, block)?;
+    Ok(offset)
+}
+
+struct Descent<'a> {
+    tree: &'a AddressTree,
+    volume: &'a dyn Volume,
+    geometry: &'a Geometry,
+    window: Range<u64>,
+    visit: &'a mut dyn FnMut(&Run) -> Flow,
+    trouble: Result<()>,
+}
+
+impl Descent<'_> {
+    fn follow(&mut self, block: u64, pointer: Site, position: u64, level: u8, depth: u8) -> Flow {
+        let run = Run::data(self.geometry, position, block, 1, pointer).at_depth(depth);
+        let run = if level == 0 { run } else { run.as_index(self.tree.span(run.length, level)) };
+        if block == 0 || !run.touches(&self.window) {
+            return Flow::Continue;
+        }
+        match (self.visit)(&run) {
+            Flow::Continue if level > 0 => self.enter(&run, level - 1),
+            flow => flow,
+        }
+    }
+
+    fn enter(&mut self, index: &Run, level_below: u8) -> Flow {
+        let image = self.volume.image();
+        let mut bytes =
+            vec![0; index.length.min(image.len().saturating_sub(index.offset)) as usize];
+        if !bytes.is_empty()
+            && let Err(error) = image.read(index.offset, &mut bytes)
+        {
+            self.trouble = Err(error);
+            return Flow::Continue;
+        }
+        let (slots, span) = (self.tree.slots, self.tree.span(index.length, level_below));
+        for (slot, address) in bytes.chunks_exact(slots.stride).enumerate() {
+            let (block, position) =
+                (self.geometry.order.decode(address), index.position + slot as u64 * span);
+            if block != 0
+                && self.follow(
+                    block,
+                    slots.element(index.offset, slot),
+                    position,
+                    level_below,
+                    index.depth + 1,
+                ) == Flow::Stop
+            {
+                return Flow::Stop;
+            }
+        }
+        Flow::Continue
+    }
+}

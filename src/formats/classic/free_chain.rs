@@ -1,0 +1,254 @@
+//! The free list: groups of block numbers, where slot 0 of each names the block with the next.
+
+use std::collections::HashSet;
+
+use crate::image::Image;
+use crate::layout::{Member, Site};
+use crate::support::{Error, Result, fail};
+use crate::volume::write::Ledger;
+use crate::volume::{FreeRun, Geometry, Records};
+
+/// Where a group's count and slots lie.
+#[derive(Clone, Copy)]
+struct Group {
+    offset: u64,
+    count: Member,
+    slots: Member,
+}
+
+impl Group {
+    fn count(&self) -> Site {
+        self.count.at(self.offset)
+    }
+
+    fn slot(&self, index: u64) -> Site {
+        self.slots.element(self.offset, index as usize)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct FreeChain {
+    /// In the superblock.
+    first: Group,
+    /// In a chain block, whose offset is still to be filled in.
+    later: Group,
+}
+
+/// Where a chain goes wrong.
+pub struct Break {
+    pub site: Site,
+    /// A sentence.
+    pub message: String,
+}
+
+impl FreeChain {
+    /// Each pair is the count and the slots: of the superblock, and of a chain block.
+    pub fn new(superblock: u64, first: (Member, Member), later: (Member, Member)) -> Self {
+        Self {
+            first: Group { offset: superblock, count: first.0, slots: first.1 },
+            later: Group { offset: 0, count: later.0, slots: later.1 },
+        }
+    }
+
+    fn capacity(&self) -> u64 {
+        (self.first.slots.size / self.first.slots.stride) as u64
+    }
+
+    fn group_in(&self, geometry: &Geometry, block: u64) -> Group {
+        Group { offset: geometry.offset_of(block), ..self.later }
+    }
+
+    /// Visits the free blocks for as far as the chain can be followed, and gives its first fault.
+    pub fn walk(
+        &self,
+        image: &Image,
+        geometry: &Geometry,
+        visit: &mut dyn FnMut(&FreeRun),
+    ) -> Option<Break> {
+        let (mut group, mut link_site) = (self.first, self.first.count());
+        let (mut links, mut first_fault) = (HashSet::new(), None);
+        loop {
+            let mut note = |site, message| _ = first_fault.get_or_insert(Break { site, message });
+            let Ok((count, slots)) = read_group(image, geometry, &group) else {
+                note(
+                    link_site,
+                    format!("{link_site} leads the free list to a block that can't be read."),
+                );
+                return first_fault;
+            };
+            if count > self.capacity() {
+                let (site, most) = (group.count(), self.capacity());
+                note(
+                    site,
+                    format!(
+                        "{site} is {count}, but a group of the free list holds at most {most}."
+                    ),
+                );
+                return first_fault;
+            }
+            let mut next = None;
+            for (index, &block) in slots[..count as usize].iter().enumerate().rev() {
+                let (site, blocks, holds_list) =
+                    (group.slot(index as u64), block..block + 1, index == 0);
+                if holds_list && block == 0 {
+                    break;
+                } else if !geometry.is_data(&blocks) {
+                    note(
+                        site,
+                        format!(
+                            "{site} lists block {block} as free, which is outside the data area."
+                        ),
+                    );
+                } else if holds_list && !links.insert(block) {
+                    note(
+                        site,
+                        format!("{site} leads back to block {block}, so the free list loops."),
+                    );
+                } else {
+                    visit(&FreeRun { blocks, site, holds_list });
+                    next = holds_list.then_some(block);
+                }
+            }
+            let Some(block) = next else { return first_fault };
+            (link_site, group) = (group.slot(0), self.group_in(geometry, block));
+        }
+    }
+
+    /// Takes the last slot. If that is the link, its group is loaded first.
+    pub fn allocate(
+        &self,
+        image: &mut Image,
+        geometry: &Geometry,
+        ledger: &mut Ledger,
+    ) -> Result<u64> {
+        loop {
+            let count = self.cached_count(image, geometry)?;
+            let block = match count.checked_sub(1) {
+                Some(last) => image.number(self.first.slot(last), geometry.order)?,
+                None => 0,
+            };
+            if block == 0 && count <= 1 {
+                return Err(fail!("the volume is full; remove something, or use a larger one"));
+            }
+            let is_usable = geometry.is_data(&(block..block + 1)) && ledger.may_allocate(block);
+            if count > 1 {
+                image.set_number(self.first.count(), geometry.order, count - 1)?;
+            } else if is_usable {
+                copy_group(image, geometry, &self.group_in(geometry, block), &self.first)?;
+            } else if !image.holds(geometry.offset_of(block), geometry.block_size)
+                && block < geometry.blocks
+            {
+                return Err(fail!(
+                    "the rest of the free space lies past the end of the image; pad the image to its full size"
+                ));
+            } else {
+                return Err(damaged(format_args!(
+                    "it goes on in block {block}, which is not free"
+                )));
+            }
+            if is_usable {
+                ledger.claim(&(block..block + 1));
+                return Ok(block);
+            }
+        }
+    }
+
+    /// Appends a block. A full group is first moved into that block.
+    pub fn free(&self, image: &mut Image, geometry: &Geometry, block: u64) -> Result<()> {
+        let mut count = self.cached_count(image, geometry)?;
+        if count == 0 {
+            image.set_number(self.first.slot(0), geometry.order, 0)?;
+            count = 1;
+        } else if count == self.capacity() {
+            copy_group(image, geometry, &self.first, &self.group_in(geometry, block))?;
+            count = 0;
+        }
+        image.set_number(self.first.slot(count), geometry.order, block)?;
+        image.set_number(self.first.count(), geometry.order, count + 1)
+    }
+
+    fn cached_count(&self, image: &Image, geometry: &Geometry) -> Result<u64> {
+        let count = image.number(self.first.count(), geometry.order)?;
+        if count > self.capacity() {
+            return Err(damaged(format_args!("{} is {count}", self.first.count())));
+        }
+        Ok(count)
+    }
+
+    /// Makes a new chain of all the unowned data blocks, and says how many those are.
+    pub fn rebuild(&self, image: &mut Image, geometry: &Geometry, ledger: &Ledger) -> Result<u64> {
+        let owned = ledger.owned();
+        let areas = geometry.data_areas.iter().rev();
+        let data = areas.flat_map(|area| (area.start..area.end.min(owned.capacity())).rev());
+        let mut blocks: Vec<u64> = data.filter(|block| !owned.contains(*block)).collect();
+        self.put_spare_blocks_in_the_links(image, geometry, &mut blocks);
+        image.set_number(self.first.count(), geometry.order, 1)?;
+        image.set_number(self.first.slot(0), geometry.order, 0)?;
+        blocks.iter().try_for_each(|block| self.free(image, geometry, *block))?;
+        Ok(blocks.len() as u64)
+    }
+
+    /// Every so many of `blocks` will be overwritten with a group. Reorders them so that these
+    /// are old chain blocks or empty ones, and not what is left of deleted files.
+    fn put_spare_blocks_in_the_links(
+        &self,
+        image: &Image,
+        geometry: &Geometry,
+        blocks: &mut [u64],
+    ) {
+        let mut old_links = HashSet::new();
+        self.walk(image, geometry, &mut |run| {
+            old_links.extend(run.holds_list.then_some(run.blocks.start))
+        });
+        let is_present = |block: u64| image.holds(geometry.offset_of(block), geometry.block_size);
+        let is_spare = |block: u64| {
+            is_present(block)
+                && (old_links.contains(&block)
+                    || self.holds_nothing_of_value(image, geometry, block))
+        };
+        let capacity = self.capacity() as usize;
+        let is_link = |index: usize| index % capacity == capacity - 1;
+        for is_good in [&is_spare as &dyn Fn(u64) -> bool, &is_present] {
+            let mut substitutes = (0..blocks.len()).filter(|index| !is_link(*index));
+            for link in (0..blocks.len()).filter(|index| is_link(*index)) {
+                if !is_good(blocks[link])
+                    && let Some(index) = substitutes.find(|index| is_good(blocks[*index]))
+                {
+                    blocks.swap(link, index);
+                }
+            }
+        }
+    }
+
+    /// One byte over and over, or a full group that a break in the chain has cut off.
+    fn holds_nothing_of_value(&self, image: &Image, geometry: &Geometry, block: u64) -> bool {
+        let bytes = image.bytes(geometry.offset_of(block), geometry.block_size as usize);
+        let is_full_group = |(count, slots): (u64, Vec<u64>)| {
+            count == self.capacity()
+                && slots[1..].iter().all(|slot| geometry.is_data(&(*slot..slot + 1)))
+        };
+        bytes.first().is_some_and(|first| bytes.iter().all(|byte| byte == first))
+            || read_group(image, geometry, &self.group_in(geometry, block)).is_ok_and(is_full_group)
+    }
+}
+
+fn damaged(how: std::fmt::Arguments) -> Error {
+    fail!("the free list is damaged: {how}; repair the volume first")
+}
+
+fn read_group(image: &Image, geometry: &Geometry, group: &Group) -> Result<(u64, Vec<u64>)> {
+    let mut bytes = vec![0; group.slots.size];
+    image.read(group.slot(0).offset, &mut bytes)?;
+    let slots = bytes.chunks(group.slots.stride).map(|slot| geometry.order.decode(slot));
+    Ok((image.number(group.count(), geometry.order)?, slots.collect()))
+}
+
+fn copy_group(image: &mut Image, geometry: &Geometry, from: &Group, to: &Group) -> Result<()> {
+    let mut slots = vec![0; from.slots.size];
+    image.read(from.slot(0).offset, &mut slots)?;
+    image.write(to.slot(0).offset, &slots)?;
+    let count = image.number(from.count(), geometry.order)?;
+    image
+        .set_number(to.count(), geometry.order, count)
+        .map_err(|_| damaged(format_args!("{} is {count}", from.count())))
+}

@@ -1,0 +1,90 @@
+//! A whole disk: its labels, and the volumes on it.
+
+use super::{Candidate, FAMILIES, Options};
+use crate::image::Image;
+use crate::layout::{Layout, Order};
+use crate::support::Result;
+use crate::volume::{Records, Structure, Volume};
+
+#[derive(Clone, Debug, Default)]
+pub struct Disk {
+    pub labels: Vec<Label>,
+    /// In order of offset.
+    pub volumes: Vec<Found>,
+    /// A container or file system that we don't read, and what to do about it.
+    pub foreign: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Label {
+    /// `SGI volume header`
+    pub title: &'static str,
+    pub layout: &'static Layout,
+    pub offset: u64,
+    pub order: Order,
+    /// The slots that are in use.
+    pub partitions: Vec<Partition>,
+}
+
+impl Label {
+    pub fn structure(&self, image: &Image) -> Structure {
+        Structure::new(self.title, image.describe(self.layout, self.offset, 0, self.order))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Partition {
+    /// As its system calls it: `7`, `a`.
+    pub slot: String,
+    /// What the label says is in it.
+    pub kind: String,
+    pub offset: u64,
+    pub length: u64,
+}
+
+/// A volume that detection accepted.
+#[derive(Clone, Debug)]
+pub struct Found {
+    pub start: u64,
+    /// In bytes. The image may end sooner.
+    pub length: u64,
+    pub best: Candidate,
+    /// The other formats that it could be, best first.
+    pub others: Vec<Candidate>,
+}
+
+impl Found {
+    pub fn at(image: &Image, start: u64) -> Option<Self> {
+        let mut candidates: Vec<_> =
+            FAMILIES.iter().flat_map(|family| family.probe(image, start)).collect();
+        candidates.sort_by_key(|candidate| std::cmp::Reverse(candidate.score));
+        let best = candidates.first().filter(|best| best.score >= Candidate::ACCEPTED)?.clone();
+        let volume = super::open(best.format, image, start, &Options::default()).ok()?;
+        let length = volume.geometry().bytes().end - start;
+        Some(Self { start, length, best, others: candidates.split_off(1) })
+    }
+
+    pub fn open(&self, image: &Image, options: &Options) -> Result<Box<dyn Volume>> {
+        super::open(self.best.format, image, self.start, options)
+    }
+}
+
+/// What can be found at once: the labels, and volumes where the labels or custom put them.
+pub fn survey(image: &Image) -> Disk {
+    let labels: Vec<Label> = FAMILIES.iter().flat_map(|family| family.labels(image)).collect();
+    let partitions = labels.iter().flat_map(|label| &label.partitions);
+    let mut starts: Vec<u64> = partitions.map(|partition| partition.offset).chain([0]).collect();
+    starts.sort_unstable();
+    starts.dedup();
+    let volumes = starts.into_iter().filter_map(|start| Found::at(image, start)).collect();
+    Disk { labels, volumes, foreign: None }
+}
+
+/// Whether the image makes sense only with the bytes of each pair exchanged.
+pub fn looks_swapped(_: &Image) -> bool {
+    false
+}
+
+pub(super) fn label_layouts() -> Vec<(&'static Layout, Order)> {
+    Vec::new()
+}

@@ -1,0 +1,62 @@
+//! What must hold for every layout of every family.
+
+use std::collections::HashSet;
+
+use super::all_layouts;
+use crate::layout::Order;
+
+fn random_bytes(random: &mut fastrand::Rng, length: usize) -> Vec<u8> {
+    // Small values reach the arms and counts that noise seldom selects.
+    let most = random.choice([1, 3, 16, 255]).unwrap();
+    (0..length).map(|_| random.u8(..=most)).collect()
+}
+
+#[test]
+fn any_bytes_encode_back_to_themselves() {
+    let mut random = fastrand::Rng::with_seed(7);
+    for named in all_layouts() {
+        for order in Order::ALL.repeat(20) {
+            let bytes = random_bytes(&mut random, named.layout.size + 512);
+            let encoded = (named.layout.round_trip)(&bytes, order);
+            assert!(encoded.len() >= named.layout.size, "{}", named.name);
+            assert_eq!(encoded, bytes[..encoded.len()], "{}", named.name);
+            assert_eq!(
+                named.layout.describe(&bytes, 0, order).size,
+                encoded.len(),
+                "{}",
+                named.name
+            );
+        }
+    }
+}
+
+#[test]
+fn every_field_has_help_and_takes_back_what_it_shows() {
+    let mut random = fastrand::Rng::with_seed(8);
+    for named in all_layouts()
+        .flat_map(|named| [(); 8].map(|()| (named.name.clone(), named.layout, named.order)))
+    {
+        let (name, layout, order) = named;
+        let bytes = random_bytes(&mut random, layout.size + 64);
+        let root = layout.describe(&bytes, 0, order);
+        root.visit(&mut |route, field| {
+            let name = format!("{name} {}", root.name_along(route));
+            assert!(field.doc.ends_with('.'), "{name} needs a sentence of help");
+            assert!(!field.text().contains(char::is_control), "{name}");
+            if field.children.is_empty() && field.size > 0 {
+                let stored = &bytes[field.offset as usize..field.end() as usize];
+                let mut again = stored.to_vec();
+                field.encode(&field.parse(&field.raw_text()).unwrap(), &mut again).unwrap();
+                assert_eq!(again, stored, "{name}");
+            }
+        });
+    }
+}
+
+#[test]
+fn layout_names_are_unique() {
+    let mut seen = HashSet::new();
+    for named in all_layouts() {
+        assert!(seen.insert(named.name.clone()), "{} is declared twice", named.name);
+    }
+}

@@ -1,0 +1,253 @@
+//! Allocates and frees as the V7 kernel did.
+
+use super::volume::{ROOT_INODE, V7Volume};
+use crate::formats::classic::{AddressTree, ShortDirectories};
+use crate::image::Image;
+use crate::layout::Site;
+use crate::support::{Result, fail};
+use crate::volume::write::{Attributes, Ledger, Writer};
+use crate::volume::{Inode, Kind, Records, Role, Volume};
+
+pub struct V7Writer {
+    volume: V7Volume,
+    ledger: Ledger,
+    directories: ShortDirectories,
+    keeps_totals: bool,
+    /// No inode below this is free, so a search for free ones may start here.
+    inodes_used_below: u64,
+    superblock_changed: bool,
+}
+
+impl V7Writer {
+    pub fn new(volume: V7Volume, ledger: Ledger, keeps_totals: bool) -> Self {
+        let directories = ShortDirectories::default();
+        Self {
+            volume,
+            ledger,
+            directories,
+            keeps_totals,
+            inodes_used_below: ROOT_INODE,
+            superblock_changed: false,
+        }
+    }
+
+    fn number(&self, site: Site) -> Result<u64> {
+        self.volume.image.number(site, self.volume.variant.order)
+    }
+
+    fn set(&mut self, site: Site, number: u64) -> Result<()> {
+        self.superblock_changed = true;
+        self.volume.image.set_number(site, self.volume.variant.order, number)
+    }
+
+    fn adjust_total(&mut self, total: Option<Site>, change: i64) -> Result<()> {
+        self.superblock_changed = true;
+        let Some(site) = total.filter(|_| self.keeps_totals) else { return Ok(()) };
+        let most = u64::MAX >> (64 - 8 * site.size);
+        self.set(site, self.number(site)?.saturating_add_signed(change).min(most))
+    }
+
+    fn is_free(&self, number: u64) -> bool {
+        self.volume
+            .inode(number)
+            .is_ok_and(|inode| inode.kind == Kind::Free && inode.role == Role::Ordinary)
+    }
+
+    /// Pops the superblock's cache, refilling it from the table when it is empty.
+    fn take_free_inode(&mut self) -> Result<u64> {
+        let superblock = self.volume.superblock;
+        loop {
+            let cached = self.number(superblock.ninode)?.min(superblock.inode_cache_capacity());
+            let Some(last) = cached.checked_sub(1) else {
+                self.refill_inode_cache()?;
+                continue;
+            };
+            self.set(superblock.ninode, last)?;
+            let number = self.number(superblock.cached_inode(last))?;
+            if self.is_free(number) {
+                return Ok(number);
+            }
+        }
+    }
+
+    fn refill_inode_cache(&mut self) -> Result<()> {
+        let superblock = self.volume.superblock;
+        let free = (self.inodes_used_below..self.volume.geometry.inodes.end)
+            .filter(|number| self.is_free(*number));
+        let found: Vec<u64> = free.take(superblock.inode_cache_capacity() as usize).collect();
+        self.inodes_used_below = *found
+            .first()
+            .ok_or(fail!("no inode is free; remove a file, or use a volume with more"))?;
+        for (index, number) in (0..).zip(&found) {
+            self.set(superblock.cached_inode(index), *number)?;
+        }
+        self.set(superblock.ninode, found.len() as u64)
+    }
+
+    /// Sets up this inode as an empty file with no links.
+    pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+        let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
+        let (variant, free) = (self.volume.variant, self.volume.inode(number)?);
+        let addresses = variant.inode.tree.addresses.at(free.offset);
+        self.volume.image.write(addresses.offset, &vec![0; addresses.size])?;
+        let (atime, mtime, ctime) = (time, time, time);
+        self.store(&Inode {
+            kind,
+            permissions,
+            links: 0,
+            uid,
+            gid,
+            size: 0,
+            atime,
+            mtime,
+            ctime,
+            ..free
+        })?;
+        if let Some(device) = device {
+            variant.inode.write_device(
+                &mut self.volume.image,
+                variant.order,
+                free.offset,
+                device,
+            )?;
+        }
+        if kind == Kind::Directory {
+            self.add_entry(number, b".", number)?;
+            self.add_entry(number, b"..", parent)?;
+        }
+        Ok(())
+    }
+
+    /// Stores an inode with its size, and keeps the count of free inodes.
+    fn store(&mut self, inode: &Inode) -> Result<()> {
+        let was_free = self.is_free(inode.number);
+        let variant = self.volume.variant;
+        variant.inode.write(&mut self.volume.image, variant.order, inode)?;
+        match i64::from(self.is_free(inode.number)) - i64::from(was_free) {
+            0 => Ok(()),
+            change => self.adjust_total(self.volume.superblock.tinode, change),
+        }
+    }
+
+    fn require_size(&self, size: u64) -> Result<()> {
+        let most = self.volume.geometry.largest_file;
+        if size > most {
+            Err(fail!("this format's files hold at most {most} bytes"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Writer for V7Writer {
+    fn volume(&self) -> &dyn Volume {
+        &self.volume
+    }
+
+    fn image_mut(&mut self) -> &mut Image {
+        &mut self.volume.image
+    }
+
+    fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    fn allocate_block(&mut self) -> Result<u64> {
+        let V7Volume { image, geometry, chain, .. } = &mut self.volume;
+        let block = chain.allocate(image, geometry, &mut self.ledger)?;
+        self.adjust_total(self.volume.superblock.tfree, -1)?;
+        Ok(block)
+    }
+
+    fn free_block(&mut self, block: u64) -> Result<()> {
+        if !self.ledger.release(block) {
+            return Ok(());
+        }
+        let V7Volume { image, geometry, chain, .. } = &mut self.volume;
+        chain.free(image, geometry, block)?;
+        self.adjust_total(self.volume.superblock.tfree, 1)
+    }
+
+    fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
+        if !self.volume.variant.can_hold(attributes.kind) {
+            let (title, kind) = (self.volume.variant.format.title, attributes.kind.name());
+            return Err(fail!("{title} can't hold a {kind}; leave it out"));
+        }
+        let number = self.take_free_inode()?;
+        self.start_inode(number, attributes, parent)?;
+        Ok(number)
+    }
+
+    fn free_inode(&mut self, number: u64) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        AddressTree::cut(self, &inode, 0)?;
+        self.store(&Inode { kind: Kind::Free, permissions: 0, links: 0, size: 0, ..inode })?;
+        self.directories.forget(number);
+        self.inodes_used_below = self.inodes_used_below.min(number);
+        let superblock = self.volume.superblock;
+        let cached = self.number(superblock.ninode)?;
+        if cached < superblock.inode_cache_capacity() {
+            self.set(superblock.cached_inode(cached), number)?;
+            self.set(superblock.ninode, cached + 1)?;
+        }
+        Ok(())
+    }
+
+    fn update_inode(&mut self, inode: &Inode) -> Result<()> {
+        let size = self.volume.inode(inode.number)?.size;
+        self.store(&Inode { size, ..inode.clone() })
+    }
+
+    fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
+        let end = position.saturating_add(bytes.len() as u64);
+        self.require_size(end)?;
+        let inode = self.volume.inode(number)?;
+        if position > inode.size {
+            AddressTree::cut(self, &inode, position)?;
+        }
+        self.volume.variant.inode.tree.write(self, inode.offset, position, bytes)?;
+        self.store(&Inode { size: inode.size.max(end), ..inode })
+    }
+
+    fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
+        self.require_size(size)?;
+        let inode = self.volume.inode(number)?;
+        AddressTree::cut(self, &inode, size)?;
+        self.store(&Inode { size, ..inode })
+    }
+
+    fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
+        let mut directories = std::mem::take(&mut self.directories);
+        let added = directories.add(self, directory, name, inode);
+        self.directories = directories;
+        added
+    }
+
+    fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
+        let mut directories = std::mem::take(&mut self.directories);
+        let removed = directories.remove(self, directory, offset);
+        self.directories = directories;
+        removed
+    }
+
+    fn rebuild_free_space(&mut self) -> Result<()> {
+        let V7Volume { image, geometry, chain, superblock, .. } = &mut self.volume;
+        let free_blocks = chain.rebuild(image, geometry, &self.ledger)?;
+        let (inodes, superblock) = (geometry.inodes.clone(), *superblock);
+        let free_inodes = inodes.filter(|number| self.is_free(*number)).count() as u64;
+        if self.number(superblock.ninode)? > superblock.inode_cache_capacity() {
+            self.set(superblock.ninode, 0)?;
+        }
+        for (total, count) in [(superblock.tfree, free_blocks), (superblock.tinode, free_inodes)] {
+            total.map_or(Ok(()), |site| self.set(site, count))?;
+        }
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<Image> {
+        if self.superblock_changed {
+            self.set(self.volume.superblock.time, u64::from(self.ledger.now as u32))?;
+        }
+        Ok(self.volume.image)
+    }
+}

@@ -1,0 +1,118 @@
+//! What every field type can do, and what a whole layout adds to that.
+
+use std::io::{Cursor, Read, Seek, Write};
+
+use binrw::{BinResult, Endian};
+
+use super::{Member, Node, Order};
+
+pub trait Field: Sized {
+    /// Bytes on disk. For a counted field, and a layout that ends in one, the fixed part only.
+    const SIZE: usize;
+    /// Whether the size depends on the bytes.
+    const COUNTED: bool = false;
+    /// The size of one element, for an array.
+    const STRIDE: usize = Self::SIZE;
+    const MEMBERS: &'static [Member] = &[];
+
+    /// The value that zeros decode to.
+    fn blank() -> Self;
+
+    /// `count` is for counted fields, which stop early if the bytes run out.
+    fn read<R: Read + Seek>(reader: &mut R, order: Order, count: usize) -> BinResult<Self>;
+
+    fn write<W: Write + Seek>(&self, writer: &mut W, order: Order) -> BinResult<()>;
+
+    /// `bytes` start with this value's own, which lie at `offset` in the image.
+    fn describe(&self, bytes: &[u8], offset: u64, order: Order) -> Node;
+}
+
+/// The hook by which binrw reads a field.
+#[inline]
+pub fn read_field<R: Read + Seek, T: Field>(
+    reader: &mut R,
+    _: Endian,
+    (order, count): (Order, usize),
+) -> BinResult<T> {
+    T::read(reader, order, count)
+}
+
+/// The hook by which binrw writes a field.
+pub fn write_field<W: Write + Seek, T: Field>(
+    value: &T,
+    writer: &mut W,
+    _: Endian,
+    (order,): (Order,),
+) -> BinResult<()> {
+    value.write(writer, order)
+}
+
+/// A struct declared by `layout!`.
+pub trait Record: Field {
+    const LAYOUT: &'static Layout;
+
+    /// Bytes that are lacking decode as zeros, so check the length where that matters.
+    #[inline]
+    fn decode(bytes: &[u8], order: Order) -> Self {
+        if bytes.len() < Self::SIZE {
+            return Self::decode(&padded(bytes, Self::SIZE), order);
+        }
+        Self::read(&mut Cursor::new(bytes), order, 0).unwrap_or_else(|_| Self::blank())
+    }
+
+    fn encode(&self, order: Order) -> Vec<u8> {
+        let mut writer = Cursor::new(Vec::with_capacity(Self::SIZE));
+        // Writing to memory can't fail.
+        let _ = self.write(&mut writer, order);
+        writer.into_inner()
+    }
+}
+
+fn padded(bytes: &[u8], size: usize) -> Vec<u8> {
+    let mut whole = bytes.to_vec();
+    whole.resize(size.max(bytes.len()), 0);
+    whole
+}
+
+/// A layout as a value, for code that picks one at run time.
+#[derive(Debug)]
+pub struct Layout {
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub size: usize,
+    /// It ends in a counted field, and so may be longer than `size`.
+    pub counted: bool,
+    members: &'static [Member],
+    describe: fn(&[u8], u64, Order) -> Node,
+    #[cfg(test)]
+    pub round_trip: fn(&[u8], Order) -> Vec<u8>,
+}
+
+impl Layout {
+    pub const fn of<T: Record>(name: &'static str, doc: &'static str) -> Self {
+        Self {
+            name,
+            doc: doc.trim_ascii(),
+            size: T::SIZE,
+            counted: T::COUNTED,
+            members: T::MEMBERS,
+            describe: |bytes, offset, order| T::decode(bytes, order).describe(bytes, offset, order),
+            #[cfg(test)]
+            round_trip: |bytes, order| T::decode(bytes, order).encode(order),
+        }
+    }
+
+    /// Every field of the structure in `bytes`. Fields that the bytes don't reach are missing.
+    pub fn describe(&self, bytes: &[u8], offset: u64, order: Order) -> Node {
+        let mut node = (self.describe)(&padded(bytes, self.size), offset, order);
+        if bytes.len() < self.size {
+            node.mark_missing_from(offset + bytes.len() as u64);
+        }
+        node.named(self.name, self.doc)
+    }
+
+    /// A field by name, at any depth. For code that serves several variants of one structure.
+    pub fn member(&self, name: &str) -> Option<Member> {
+        Member::search(self.members, name)
+    }
+}

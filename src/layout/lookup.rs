@@ -1,0 +1,133 @@
+//! Finds a field of a decoded structure, by its name or by one of its bytes.
+//!
+//! A route is the child indexes that lead from the root down to a field.
+
+use super::Node;
+use crate::support::numbers::parse_number;
+use crate::support::{Result, did_you_mean, escape_line, fail};
+
+impl Node {
+    /// The field at the end of `route`, or as far along it as there are fields.
+    pub fn along(&self, route: &[usize]) -> &Self {
+        let next =
+            route.split_first().and_then(|(&index, rest)| Some((self.children.get(index)?, rest)));
+        next.map_or(self, |(child, rest)| child.along(rest))
+    }
+
+    /// The route to the innermost field that holds the byte at `offset`.
+    pub fn route_to(&self, offset: u64) -> Vec<usize> {
+        let mut route = Vec::new();
+        let mut node = self;
+        while let Some(index) = node.children.iter().position(|child| child.holds(offset)) {
+            route.push(index);
+            node = &node.children[index];
+        }
+        route
+    }
+
+    /// A group holds only what its children do, as another's may lie in its gaps.
+    fn holds(&self, offset: u64) -> bool {
+        let in_a_child = || self.children.iter().any(|child| child.holds(offset));
+        self.range().contains(&offset) && (self.children.is_empty() || in_a_child())
+    }
+
+    /// The full name of the field at `route`: `di_extents[0].ex_bn`.
+    pub fn name_along(&self, route: &[usize]) -> String {
+        let mut labels: Vec<String> = Vec::new();
+        let mut parent = self;
+        for &index in route {
+            let Some(child) = parent.children.get(index) else { break };
+            if parent.is_array() {
+                labels.pop();
+            }
+            labels.push(child.label());
+            parent = child;
+        }
+        labels.join(".")
+    }
+
+    /// Visits every field below this one, parents first.
+    pub fn visit<'a>(&'a self, visit: &mut impl FnMut(&[usize], &'a Self)) {
+        self.visit_from(&mut Vec::new(), visit);
+    }
+
+    fn visit_from<'a>(
+        &'a self,
+        route: &mut Vec<usize>,
+        visit: &mut impl FnMut(&[usize], &'a Self),
+    ) {
+        for (index, child) in self.children.iter().enumerate() {
+            route.push(index);
+            visit(route, child);
+            child.visit_from(route, visit);
+            route.pop();
+        }
+    }
+
+    /// The route to a named field. Outer parts of the name may be left out: `i_dotdot`.
+    pub fn route_of(&self, name: &str) -> Result<Vec<usize>> {
+        let mut route = Vec::new();
+        for part in name.trim().split('.') {
+            let parent = self.along(&route);
+            let (bare, index) = split_index(part)?;
+            let is_wanted = |node: &Self| node.name == bare && (node.index == index);
+            match parent.nearest(&is_wanted) {
+                Some(further) => route.extend(further),
+                None => return Err(parent.no_such_field(bare, index)),
+            }
+        }
+        Ok(route)
+    }
+
+    pub fn field(&self, name: &str) -> Result<&Self> {
+        Ok(self.along(&self.route_of(name)?))
+    }
+
+    pub fn field_mut(&mut self, name: &str) -> Option<&mut Self> {
+        let route = self.route_of(name).ok()?;
+        route.into_iter().try_fold(self, |node, index| node.children.get_mut(index))
+    }
+
+    /// The shortest route to a wanted field, and the first of those.
+    fn nearest(&self, is_wanted: &impl Fn(&Self) -> bool) -> Option<Vec<usize>> {
+        let mut best: Option<Vec<usize>> = None;
+        self.visit(&mut |route, node| {
+            if is_wanted(node) && best.as_ref().is_none_or(|best| route.len() < best.len()) {
+                best = Some(route.to_vec());
+            }
+        });
+        best
+    }
+
+    fn no_such_field(&self, name: &str, index: Option<usize>) -> crate::support::Error {
+        let (mut names, mut indexes) = (Vec::new(), Vec::new());
+        self.visit(&mut |_, node| {
+            names.push(node.name);
+            indexes.extend(node.index.filter(|_| node.name == name));
+        });
+        let shown = escape_line(name.as_bytes());
+        match (indexes.iter().min(), indexes.iter().max()) {
+            (Some(first), Some(last)) => {
+                fail!("{shown} runs from [{first}] to [{last}]; pick one of those")
+            }
+            _ if index.is_some() && names.contains(&name) => {
+                fail!("{shown} is no array; leave out the index")
+            }
+            _ => match did_you_mean(name, &names) {
+                hint if hint.is_empty() => {
+                    fail!("{} has no field {shown}; show lists its fields", self.label())
+                }
+                hint => fail!("{} has no field {shown}{hint}", self.label()),
+            },
+        }
+    }
+}
+
+fn split_index(part: &str) -> Result<(&str, Option<usize>)> {
+    match part.strip_suffix(']').and_then(|part| part.split_once('[')) {
+        Some((name, index)) => {
+            Ok((name, Some(usize::try_from(parse_number(index)?).unwrap_or(usize::MAX))))
+        }
+        None => Ok((part, None)),
+    }
+}

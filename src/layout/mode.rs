@@ -1,0 +1,88 @@
+//! File modes as `ls` spells them.
+
+/// The file types that one format's mode can hold.
+#[derive(Debug, PartialEq)]
+pub struct ModeTypes {
+    pub mask: u64,
+    /// The masked value, its letter in `ls -l`, and its name.
+    pub types: &'static [(u64, char, &'static str)],
+}
+
+pub const UNIX_TYPES: ModeTypes = ModeTypes {
+    mask: 0o170000,
+    types: &[
+        (0o100000, '-', "regular"),
+        (0o040000, 'd', "directory"),
+        (0o020000, 'c', "character device"),
+        (0o060000, 'b', "block device"),
+        (0o010000, 'p', "FIFO"),
+        (0o120000, 'l', "symbolic link"),
+        (0o140000, 's', "socket"),
+    ],
+};
+
+const PERMISSIONS: u64 = 0o7777;
+
+/// For owner, group and others: the shift of `rwx`, and the bit that shares the place of `x`.
+const CLASSES: [(u32, u64, char); 3] = [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')];
+
+impl ModeTypes {
+    /// `-rw-r--r-- regular`
+    pub fn text(&self, mode: u64) -> String {
+        if mode == 0 {
+            return "free".to_owned();
+        }
+        let known = self.types.iter().find(|(value, ..)| *value == mode & self.mask);
+        let (letter, name) =
+            known.map_or(('?', "unknown type"), |(_, letter, name)| (*letter, *name));
+        format!("{letter}{} {name}", Self::permissions_text(mode))
+    }
+
+    /// `rwxr-xr-x`
+    pub fn permissions_text(mode: u64) -> String {
+        let class = |(shift, special, letter): (u32, u64, char)| {
+            let flag = |bit: u64, letter| if mode >> shift & bit != 0 { letter } else { '-' };
+            let last = match (mode & special != 0, flag(1, 'x')) {
+                (false, plain) => plain,
+                (true, 'x') => letter,
+                (true, _) => letter.to_ascii_uppercase(),
+            };
+            [flag(4, 'r'), flag(2, 'w'), last]
+        };
+        CLASSES.into_iter().flat_map(class).collect()
+    }
+
+    /// `rwxr-xr-x` keeps the present type, `drwxr-xr-x` sets it, and `directory` sets it alone.
+    pub(super) fn parse(&self, text: &str, present: u64) -> Option<u64> {
+        if let Some((value, ..)) =
+            self.types.iter().find(|(.., name)| name.eq_ignore_ascii_case(text))
+        {
+            return Some(present & !self.mask | value);
+        }
+        let (letter, permissions) = text.split_at_checked(text.len().checked_sub(9)?)?;
+        let mode = present & !PERMISSIONS | parse_permissions(permissions)?;
+        let has_letter = |(_, known, _): &&(u64, char, &str)| letter.chars().eq([*known]);
+        let mut matching = self.types.iter().filter(has_letter).map(|(value, ..)| *value);
+        // Types can share a letter, and then the present one stays.
+        if letter.is_empty() || matching.clone().any(|value| value == present & self.mask) {
+            return Some(mode);
+        }
+        matching.next().map(|value| mode & !self.mask | value)
+    }
+}
+
+fn parse_permissions(text: &str) -> Option<u64> {
+    let mut mode = 0;
+    for ((shift, special, letter), typed) in CLASSES.into_iter().zip(text.as_bytes().chunks(3)) {
+        for (&byte, (bit, usual)) in typed.iter().zip([(4, 'r'), (2, 'w'), (1, 'x')]) {
+            mode |= match char::from(byte) {
+                '-' => 0,
+                typed if typed == usual => bit << shift,
+                typed if bit == 1 && typed == letter => bit << shift | special,
+                typed if bit == 1 && typed == letter.to_ascii_uppercase() => special,
+                _ => return None,
+            };
+        }
+    }
+    Some(mode)
+}

@@ -1,0 +1,96 @@
+//! The owner of every block, and the name of every file. It takes a pass over the whole volume.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use super::{
+    BlockSet, Flaw, Flow, FreeSpace, Kind, Names, Role, RunKind, Volume, WHOLE_FILE, walk_map,
+};
+use crate::support::{Progress, Result};
+
+/// Adjacent blocks that one inode holds.
+#[derive(Clone, Debug)]
+pub struct Claim {
+    pub blocks: Range<u64>,
+    pub inode: u64,
+    pub file_kind: Kind,
+    pub run_kind: RunKind,
+}
+
+/// Every claim of every inode in use, in order of first block.
+pub fn collect_claims(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Claim>> {
+    let geometry = volume.geometry();
+    let mut claims: Vec<Claim> = Vec::new();
+    let mut indexes_seen = HashSet::new();
+    progress.begin(geometry.inodes.end);
+    for number in geometry.all_inodes() {
+        progress.advance(1)?;
+        let Ok(inode) = volume.inode(number) else { continue };
+        if inode.kind == Kind::Free || inode.role == Role::Mirror {
+            continue;
+        }
+        // What a broken map did give is still this file's.
+        let _ = walk_map(volume, &inode, WHOLE_FILE, |run, flaw| {
+            let blocks = run.blocks(geometry);
+            if blocks.is_empty() || flaw == Some(Flaw::OutsideData) {
+                return Flow::Continue;
+            }
+            match claims.last_mut() {
+                Some(last)
+                    if (last.inode, last.run_kind, last.blocks.end)
+                        == (number, run.kind, blocks.start) =>
+                {
+                    last.blocks.end = blocks.end;
+                }
+                _ => claims.push(Claim {
+                    blocks,
+                    inode: number,
+                    file_kind: inode.kind,
+                    run_kind: run.kind,
+                }),
+            }
+            // Entering a shared index for each of its owners could take for ever.
+            let is_shared_index = run.kind == RunKind::Index && !indexes_seen.insert(run.offset);
+            if is_shared_index { Flow::Skip } else { Flow::Continue }
+        });
+    }
+    claims.sort_by_key(|claim| claim.blocks.start);
+    Ok(claims)
+}
+
+pub struct Atlas {
+    pub names: Names,
+    pub claims: Vec<Claim>,
+    /// For each claim, the furthest end of it and of all before it.
+    reach: Vec<u64>,
+    /// `None` where the record of free space is unknown.
+    pub free: Option<BlockSet>,
+    /// The free blocks that hold the free list.
+    pub list_blocks: HashSet<u64>,
+}
+
+impl Atlas {
+    pub fn build(volume: &dyn Volume, progress: &Progress) -> Result<Self> {
+        let claims = collect_claims(volume, progress)?;
+        let furthest = |reach: &mut u64, claim: &Claim| {
+            *reach = claim.blocks.end.max(*reach);
+            Some(*reach)
+        };
+        let reach = claims.iter().scan(0, furthest).collect();
+        let (mut free, mut list_blocks) = (BlockSet::empty_for(volume), HashSet::new());
+        let ending = volume.free_space(&mut |run| {
+            free.insert(&run.blocks);
+            list_blocks.extend(run.holds_list.then_some(run.blocks.start));
+        });
+        let free = (!matches!(ending, FreeSpace::Unknown(_))).then_some(free);
+        Ok(Self { names: Names::collect(volume, progress)?, claims, reach, free, list_blocks })
+    }
+
+    /// The claims on any of these blocks. Only a damaged volume has two on one block.
+    pub fn claims_on(&self, blocks: Range<u64>) -> impl Iterator<Item = &Claim> {
+        let first = self.reach.partition_point(|reach| *reach <= blocks.start);
+        let candidates = self.claims[first..].iter();
+        let begun = candidates.take_while(move |claim| claim.blocks.start < blocks.end);
+        begun.filter(move |claim| claim.blocks.end > blocks.start)
+    }
+}

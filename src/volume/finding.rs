@@ -1,0 +1,162 @@
+//! What a check finds, and the ways to put it right.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::write::open_writer;
+use super::{BlockSet, Code, Severity, Volume, store};
+use crate::image::Image;
+use crate::layout::{Node, Site};
+use crate::support::{Result, fail};
+
+#[derive(Clone)]
+pub struct Finding {
+    pub code: Code,
+    pub severity: Severity,
+    /// One plain sentence, already escaped. The checker adds the paths.
+    pub message: String,
+    /// The faulty bytes.
+    pub bytes: Range<u64>,
+    /// Every inode concerned, the one at fault first.
+    pub inodes: Vec<u64>,
+    /// Best first.
+    pub fixes: Vec<Fix>,
+}
+
+impl Finding {
+    pub fn new(code: Code, site: Site, message: impl Into<String>) -> Self {
+        let bytes = site.offset..site.offset.saturating_add(site.size as u64);
+        let (severity, message) = (code.severity(), message.into());
+        Self { code, severity, message, bytes, inodes: Vec::new(), fixes: Vec::new() }
+    }
+
+    pub fn of_inode(mut self, number: u64) -> Self {
+        self.inodes.push(number);
+        self
+    }
+
+    /// For a format in which this fault weighs more or less than is usual.
+    pub fn rated(self, severity: Severity) -> Self {
+        Self { severity, ..self }
+    }
+
+    pub fn fixed_by(mut self, fix: Fix) -> Self {
+        self.fixes.push(fix);
+        self
+    }
+}
+
+type Action = dyn Fn(&dyn Volume) -> Result<Image> + Send + Sync;
+
+#[derive(Clone)]
+pub struct Fix {
+    /// An order: `set di_nlink to 1`.
+    pub title: String,
+    /// What it would lose, if anything.
+    pub loses: Option<String>,
+    action: Arc<Action>,
+}
+
+impl Fix {
+    /// `action` gets the volume as it is when the fix is applied, which may be after other fixes.
+    pub fn new(
+        title: impl Into<String>,
+        action: impl Fn(&dyn Volume) -> Result<Image> + Send + Sync + 'static,
+    ) -> Self {
+        Self { title: title.into(), loses: None, action: Arc::new(action) }
+    }
+
+    pub fn set(site: Site, number: u64) -> Self {
+        Self::new(format!("set {site} to {number}"), move |volume| {
+            store::set_number(volume, site, number)
+        })
+    }
+
+    pub fn rebuild_free_space() -> Self {
+        Self::new("rebuild the record of free space from the files", |volume| {
+            let mut writer = open_writer(volume)?;
+            writer.rebuild_free_space()?;
+            writer.finish()
+        })
+    }
+
+    pub fn titled(self, title: impl Into<String>) -> Self {
+        Self { title: title.into(), ..self }
+    }
+
+    pub fn losing(self, what: impl Into<String>) -> Self {
+        Self { loses: Some(what.into()), ..self }
+    }
+
+    /// The volume's image, mended.
+    pub fn apply(&self, volume: &dyn Volume) -> Result<Image> {
+        (self.action)(volume)
+    }
+}
+
+/// What the generic passes counted, for a format's own rules to compare with its totals.
+pub struct Census {
+    /// The blocks that inodes in use hold.
+    pub owned: BlockSet,
+    /// Data blocks that no inode holds.
+    pub unowned_blocks: u64,
+    /// Of the user's inodes, those that are free and not reserved.
+    pub free_inodes: u64,
+    /// Whether every inode and index could be read. If not, the counts are too high or too low.
+    pub complete: bool,
+    /// Whether the record of free space lists just the unowned blocks. If not, that has been
+    /// reported, and totals that follow from it need no finding of their own.
+    pub free_space_agrees: bool,
+}
+
+#[derive(Default)]
+pub struct Report {
+    pub findings: Vec<Finding>,
+    /// What could not be checked, and why.
+    pub not_checked: Vec<String>,
+}
+
+impl Report {
+    pub fn add(&mut self, finding: Finding) {
+        self.findings.push(finding);
+    }
+
+    pub fn leave_unchecked(&mut self, what: impl Into<String>) {
+        self.not_checked.push(what.into());
+    }
+
+    /// Reports each wrong checksum in the structure that [`Volume::structure_at`] gives here.
+    pub fn check_checksums(&mut self, volume: &dyn Volume, offset: u64) {
+        let Some(structure) = volume.structure_at(offset) else { return };
+        structure.root.visit(&mut |_, field: &Node| {
+            let Some(computed) = field.corrected_checksum() else { return };
+            let (name, title, stored) = (field.name, &structure.title, field.raw_text());
+            let message =
+                format!("{name} of the {title} is {stored}, but its bytes give {computed:#010x}.");
+            let fix = Fix::new("store the computed checksum", move |volume| {
+                let structure =
+                    volume.structure_at(offset).ok_or(fail!("that structure is gone"))?;
+                store::correct_checksums(volume.image(), &structure.root)
+            });
+            let site = Site::new(name, field.offset, field.size);
+            self.add(Finding::new(Code::ChecksumWrong, site, message).fixed_by(fix));
+        });
+    }
+
+    /// Reports a stored total that is not the counted one.
+    pub fn check_total(
+        &mut self,
+        volume: &dyn Volume,
+        code: Code,
+        site: Site,
+        counted: u64,
+        what: &str,
+    ) {
+        use super::Records;
+        let stored = volume.image().number(site, volume.geometry().order).unwrap_or(counted);
+        if stored != counted {
+            let message = format!("{site} says {stored} {what}, but there are {counted}.");
+            self.add(Finding::new(code, site, message).fixed_by(Fix::set(site, counted)));
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Says who owns a byte of a volume, and which structure it is part of.
+
+use super::{
+    Atlas, Flaw, Flow, Inode, Kind, Run, RunKind, Structure, Volume, WHOLE_FILE, walk_map,
+};
+
+#[derive(Clone, Debug)]
+pub enum Owner {
+    /// Part of a region of metadata, by its name.
+    Metadata(&'static str),
+    /// Part of this inode's own record.
+    Inode(u64),
+    File(Inode, Run),
+    FreeList,
+    Free,
+    /// In no file, and not free.
+    Nobody,
+    /// In no file, on a volume whose record of free space is unknown.
+    NoFile,
+    /// Only an [`Atlas`] can tell.
+    NotKnownYet,
+}
+
+#[derive(Clone, Debug)]
+pub struct Spot {
+    pub owner: Owner,
+    pub structure: Option<Structure>,
+}
+
+/// `likely_inode` is tried first: it spares the atlas, and settles a block that two files claim.
+pub fn locate(
+    volume: &dyn Volume,
+    offset: u64,
+    likely_inode: Option<u64>,
+    atlas: Option<&Atlas>,
+) -> Spot {
+    let structure = volume.structure_at(offset);
+    if let Some(number) = structure.as_ref().and_then(|structure| structure.inode) {
+        return Spot { owner: Owner::Inode(number), structure };
+    }
+    if let Some(region) = volume.regions().iter().find(|region| region.bytes.contains(&offset)) {
+        return Spot { owner: Owner::Metadata(region.name), structure };
+    }
+    let block = volume.geometry().block_at(offset);
+    let claims = atlas.into_iter().flat_map(|atlas| atlas.claims_on(block..block + 1));
+    let mut candidates = likely_inode.into_iter().chain(claims.map(|claim| claim.inode));
+    if let Some((inode, run)) = candidates.find_map(|number| run_holding(volume, number, offset)) {
+        let structure = structure.or_else(|| volume.structure_in(&inode, &run, offset));
+        return Spot { owner: Owner::File(inode, run), structure };
+    }
+    let owner = match atlas {
+        _ if structure.is_some() => Owner::Metadata("metadata"),
+        None => Owner::NotKnownYet,
+        Some(atlas) if atlas.list_blocks.contains(&block) => {
+            return Spot { owner: Owner::FreeList, structure: volume.list_structure(block) };
+        }
+        Some(Atlas { free: None, .. }) => Owner::NoFile,
+        Some(Atlas { free: Some(free), .. }) if free.contains(block) => Owner::Free,
+        Some(_) => Owner::Nobody,
+    };
+    Spot { owner, structure }
+}
+
+fn run_holding(volume: &dyn Volume, number: u64, offset: u64) -> Option<(Inode, Run)> {
+    let inode = volume.inode(number).ok().filter(|inode| inode.kind != Kind::Free)?;
+    let mut found = None;
+    let _ = walk_map(volume, &inode, WHOLE_FILE, |run, flaw| {
+        if flaw == Some(Flaw::OutsideData) || !run.bytes().contains(&offset) {
+            return Flow::Continue;
+        }
+        found = Some(*run);
+        Flow::Stop
+    });
+    Some((inode, found?))
+}
+
+impl Owner {
+    pub fn inode(&self) -> Option<u64> {
+        match self {
+            Self::Inode(number) => Some(*number),
+            Self::File(inode, _) => Some(inode.number),
+            _ => None,
+        }
+    }
+
+    /// Which byte of its file the byte at `offset` is. It may lie past the file's size.
+    pub fn file_position(&self, offset: u64) -> Option<u64> {
+        match self {
+            Self::File(_, run) if run.kind != RunKind::Index => {
+                Some(run.position.saturating_add(offset.checked_sub(run.offset)?))
+            }
+            _ => None,
+        }
+    }
+
+    /// What the byte at `offset` is to its owner, leaving out the file's name.
+    pub fn describe(&self, offset: u64) -> String {
+        match (self, self.file_position(offset)) {
+            (Self::File(inode, _), Some(position)) if position >= inode.size => {
+                "slack after the end of the file".to_owned()
+            }
+            (_, Some(position)) => format!("byte {position} of the file"),
+            (Self::File(..), None) => "index of the file's blocks".to_owned(),
+            (Self::Metadata(name), _) => (*name).to_owned(),
+            (Self::Inode(_), _) => "inode".to_owned(),
+            (Self::FreeList, _) => "free, and holds part of the free list".to_owned(),
+            (Self::Free, _) => "free".to_owned(),
+            (Self::Nobody, _) => "in no file, and not free".to_owned(),
+            (Self::NoFile, _) => "in no file".to_owned(),
+            (Self::NotKnownYet, _) => "finding its owner".to_owned(),
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The trait that a format implements, and all that is generic over it.
+//!
+//! Offsets count bytes from the start of the image. Block numbers count from the volume's start.
+
+mod atlas;
+mod block_set;
+mod codes;
+pub mod contents;
+mod directory;
+mod finding;
+mod geometry;
+mod inode;
+mod locate;
+mod records;
+mod run;
+pub mod store;
+mod structure;
+mod trace;
+mod walk;
+pub mod write;
+
+use std::ops::Range;
+
+pub use atlas::{Atlas, Claim};
+pub use block_set::BlockSet;
+pub use codes::{Code, Severity};
+pub use directory::{Entry, Listed, find_entry, join_path, list_directory, resolve_path};
+pub use finding::{Census, Finding, Fix, Report};
+pub use geometry::{Choice, Format, Geometry, Naming};
+pub use inode::{Inode, InodeFields, Kind, Role, STRUCTURAL, inode_label};
+pub use locate::{Owner, Spot, locate};
+pub use records::Records;
+pub use run::{Flaw, Flow, FreeRun, FreeSpace, Run, RunKind, WHOLE_FILE, walk_map};
+pub use structure::{Inside, Region, RegionKind, Section, Structure};
+pub use trace::{Step, Trace};
+pub use walk::{MOST_DEPTH, Names, Visit, walk_tree};
+
+use crate::image::Image;
+use crate::layout::{Node, Typed};
+use crate::support::Result;
+use write::{Ledger, Writer};
+
+/// One file system, as it stands in one state of an image.
+///
+/// Opening reads only what the geometry needs. Nothing here judges: a bad value is passed on as
+/// it is, and a read that can't go on gives what it has, then an error.
+pub trait Volume: Send + Sync {
+    fn image(&self) -> &Image;
+
+    fn geometry(&self) -> &Geometry;
+
+    /// The same volume after an edit. It must be quick, so guesses that took a search are kept.
+    /// Where the new bytes give no usable geometry, the present one stays, marked as assumed.
+    fn reopen(&self, image: Image) -> Box<dyn Volume>;
+
+    /// Labels, dates, state and the like, for `info`. Values are escaped.
+    fn facts(&self) -> Vec<(&'static str, String)>;
+
+    /// What had to be guessed, and can be overridden by an option.
+    fn choices(&self) -> Vec<Choice> {
+        Vec::new()
+    }
+
+    /// The metadata that no file owns, in order of offset.
+    fn regions(&self) -> Vec<Region>;
+
+    /// The rows that the tree shows above the root directory.
+    fn sections(&self) -> Vec<Section>;
+
+    /// The structure that holds this byte, for all metadata but what hangs from a user's file or
+    /// from a free list. Large tables come an inode or a block at a time.
+    fn structure_at(&self, offset: u64) -> Option<Structure>;
+
+    /// The structure that holds this byte of a file's run: a directory block or an index block.
+    fn structure_in(&self, inode: &Inode, run: &Run, offset: u64) -> Option<Structure>;
+
+    /// A block that holds part of the free list.
+    fn list_structure(&self, _block: u64) -> Option<Structure> {
+        None
+    }
+
+    /// Where an inode lies. `trace` gets the arithmetic, in this disk's own numbers.
+    fn locate_inode(&self, number: u64, trace: &mut Trace) -> Result<u64>;
+
+    fn inode(&self, number: u64) -> Result<Inode>;
+
+    /// Visits, in file order, the runs that hold or map any byte of `window`: each index before
+    /// what it maps, which [`Flow::Skip`] leaves out. Holes are not visited; runs past the file's
+    /// size are, and so are wild ones. Callers go through [`walk_map`], which guards against those.
+    fn map(
+        &self,
+        inode: &Inode,
+        window: Range<u64>,
+        visit: &mut dyn FnMut(&Run) -> Flow,
+    ) -> Result<()>;
+
+    /// Visits all the entries that can be read, with `.`, `..` and deleted names, in disk order.
+    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()>;
+
+    /// Visits what the volume's own records call free.
+    fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace;
+
+    /// Stores a field edit, with whatever else must change, such as a name's length or its hash
+    /// chain. Checksums that a layout declares follow by themselves.
+    fn store_field(
+        &self,
+        image: &mut Image,
+        _: &Structure,
+        field: &Node,
+        value: &Typed,
+    ) -> Result<()> {
+        image.store(field, value)
+    }
+
+    /// Starts changing files. Fails with the reason where the allocation format is unknown.
+    fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>>;
+
+    /// This format's own rules for the volume as a whole, run after the generic passes.
+    fn check(&self, census: &Census, report: &mut Report);
+
+    /// This format's own rules for one inode that is in use, and for its directory blocks.
+    /// `blocks` is how many it holds, index blocks included.
+    fn check_inode(&self, _inode: &Inode, _blocks: u64, _report: &mut Report) {}
+}
+
+impl dyn Volume + '_ {
+    pub fn inode_offset(&self, number: u64) -> Result<u64> {
+        self.locate_inode(number, &mut Trace::off())
+    }
+}

@@ -1,0 +1,85 @@
+//! Reads and writes layouts in an image.
+
+use crate::image::Image;
+use crate::layout::{Layout, Node, Order, Record, Site, Typed};
+use crate::support::{Result, fail};
+
+pub trait Records {
+    /// The fixed part of a structure. Fails if the image does not hold it.
+    fn decode<T: Record>(&self, offset: u64, order: Order) -> Result<T>;
+
+    fn encode<T: Record>(&mut self, offset: u64, order: Order, record: &T) -> Result<()>;
+
+    /// Decodes, changes and encodes a structure.
+    fn update<T: Record>(
+        &mut self,
+        offset: u64,
+        order: Order,
+        change: impl FnOnce(&mut T),
+    ) -> Result<()> {
+        let mut record = self.decode(offset, order)?;
+        change(&mut record);
+        self.encode(offset, order, &record)
+    }
+
+    fn number(&self, site: Site, order: Order) -> Result<u64>;
+
+    /// Fails if the number does not fit.
+    fn set_number(&mut self, site: Site, order: Order, number: u64) -> Result<()>;
+
+    /// Describes the structure in `room` bytes. What it leaves over shows as unused.
+    fn describe(&self, layout: &Layout, offset: u64, room: usize, order: Order) -> Node;
+
+    /// Stores one described field, and nothing else.
+    fn store(&mut self, field: &Node, value: &Typed) -> Result<()>;
+}
+
+/// Structures up to this size are read without an allocation.
+const SMALL_RECORD: usize = 256;
+
+impl Records for Image {
+    #[inline]
+    fn decode<T: Record>(&self, offset: u64, order: Order) -> Result<T> {
+        let read = |bytes: &mut [u8]| self.read(offset, bytes).map(|()| T::decode(bytes, order));
+        match [0; SMALL_RECORD].get_mut(..T::SIZE) {
+            Some(bytes) => read(bytes),
+            None => read(&mut vec![0; T::SIZE]),
+        }
+    }
+
+    fn encode<T: Record>(&mut self, offset: u64, order: Order, record: &T) -> Result<()> {
+        self.write(offset, &record.encode(order))
+    }
+
+    fn number(&self, site: Site, order: Order) -> Result<u64> {
+        let bytes = &mut [0; 8][..site.size.min(8)];
+        self.read(site.offset, bytes)?;
+        Ok(order.decode(bytes))
+    }
+
+    fn set_number(&mut self, site: Site, order: Order, number: u64) -> Result<()> {
+        let bytes = &mut [0; 8][..site.size.min(8)];
+        order.encode(number, bytes);
+        if order.decode(bytes) != number {
+            return Err(fail!("{number} does not fit in {site}, which has {} bits", 8 * site.size));
+        }
+        self.write(site.offset, bytes)
+    }
+
+    fn describe(&self, layout: &Layout, offset: u64, room: usize, order: Order) -> Node {
+        let bytes = self.bytes(offset, room.max(layout.size));
+        let mut node = layout.describe(&bytes, offset, order);
+        if let Some(spare) = bytes.get(node.size..).filter(|spare| !spare.is_empty()) {
+            let doc = "No field uses these bytes. They may hold leftovers, which do no harm.";
+            node.push(Node::unused(node.end(), spare.to_vec(), doc));
+        }
+        node
+    }
+
+    fn store(&mut self, field: &Node, value: &Typed) -> Result<()> {
+        let mut bytes = vec![0; field.size];
+        self.read(field.offset, &mut bytes)?;
+        field.encode(value, &mut bytes)?;
+        self.write(field.offset, &bytes)
+    }
+}

@@ -1,0 +1,70 @@
+//! Field edits, with the values that are derived from them.
+
+use super::{Records, Structure, Volume};
+use crate::image::Image;
+use crate::layout::{Node, Site, Typed};
+use crate::support::Result;
+
+/// `image` after a field edit. A checksum follows the bytes that it covers, unless it is itself
+/// the field that was set.
+pub fn set_field(
+    image: &Image,
+    volume: Option<&dyn Volume>,
+    structure: &Structure,
+    field: &Node,
+    value: &Typed,
+) -> Result<Image> {
+    let mut edited = image.clone();
+    match volume {
+        Some(volume) => volume.store_field(&mut edited, structure, field, value)?,
+        None => edited.store(field, value)?,
+    }
+    follow_checksums(&mut edited, &structure.root, field.offset)?;
+    Ok(edited)
+}
+
+/// The volume's image with a number stored at `site`, and checksums to match.
+pub fn set_number(volume: &dyn Volume, site: Site, number: u64) -> Result<Image> {
+    let mut edited = volume.image().clone();
+    edited.set_number(site, volume.geometry().order, number)?;
+    if let Some(structure) = volume.structure_at(site.offset) {
+        follow_checksums(&mut edited, &structure.root, site.offset)?;
+    }
+    Ok(edited)
+}
+
+/// `image` with every wrong checksum in this structure put right.
+pub fn correct_checksums(image: &Image, root: &Node) -> Result<Image> {
+    let mut edited = image.clone();
+    for field in checksum_fields(root) {
+        if let Some(sum) = recompute(&edited, field) {
+            edited.store(field, &Typed::Number(sum))?;
+        }
+    }
+    Ok(edited)
+}
+
+fn follow_checksums(edited: &mut Image, before: &Node, edited_offset: u64) -> Result<()> {
+    for field in checksum_fields(before).into_iter().filter(|field| field.offset != edited_offset) {
+        let was_computed = field.checksum.as_ref().map(|checksum| checksum.computed);
+        if let Some(sum) = recompute(edited, field).filter(|sum| Some(*sum) != was_computed) {
+            edited.store(field, &Typed::Number(sum))?;
+        }
+    }
+    Ok(())
+}
+
+/// Narrow ones first, as a wide checksum may cover them.
+fn checksum_fields(root: &Node) -> Vec<&Node> {
+    let mut fields = Vec::new();
+    root.visit(&mut |_, node| fields.extend(node.checksum.is_some().then_some(node)));
+    fields
+        .sort_by_key(|field| field.checksum.as_ref().map(|sum| sum.covers.end - sum.covers.start));
+    fields
+}
+
+fn recompute(image: &Image, field: &Node) -> Option<u64> {
+    let checksum = field.checksum.as_ref()?;
+    let length = (checksum.covers.end - checksum.covers.start) as usize;
+    Some((checksum.rule)(&image.bytes(checksum.covers.start, length), field.number()?.order))
+}

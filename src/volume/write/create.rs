@@ -1,0 +1,77 @@
+//! Makes files, and gives them names.
+
+use super::Writer;
+use crate::support::{Result, escape, fail};
+use crate::volume::{Geometry, Inode, Kind};
+
+/// What a new inode starts with.
+#[derive(Clone, Debug)]
+pub struct Attributes {
+    pub kind: Kind,
+    pub permissions: u16,
+    pub uid: u32,
+    pub gid: u32,
+    /// For all three of its times.
+    pub time: i64,
+    /// Major and minor.
+    pub device: Option<(u32, u32)>,
+}
+
+impl Attributes {
+    /// Owned by root, with the usual permissions.
+    pub fn new(kind: Kind, time: i64) -> Self {
+        let permissions = match kind {
+            Kind::Directory => 0o755,
+            Kind::Symlink => 0o777,
+            _ => 0o644,
+        };
+        Self { kind, permissions, uid: 0, gid: 0, time, device: None }
+    }
+}
+
+pub fn check_name(geometry: &Geometry, name: &[u8]) -> Result<()> {
+    let shown = || escape(name);
+    if matches!(name, b"" | b"." | b"..") || name.contains(&b'/') || name.contains(&0) {
+        return Err(fail!("'{}' can't be a file's name; choose another", shown()));
+    }
+    if name.len() > geometry.longest_name {
+        let (length, most) = (name.len(), geometry.longest_name);
+        return Err(fail!(
+            "the name {} has {length} bytes; shorten it to {most} or fewer",
+            shown()
+        ));
+    }
+    Ok(())
+}
+
+/// Makes an empty file of any kind, under a name that `directory` does not hold yet.
+pub fn create(
+    writer: &mut dyn Writer,
+    directory: u64,
+    name: &[u8],
+    attributes: &Attributes,
+) -> Result<u64> {
+    check_name(writer.volume().geometry(), name)?;
+    let number = writer.allocate_inode(attributes, directory)?;
+    add_name(writer, directory, name, number)?;
+    if attributes.kind == Kind::Directory {
+        writer.change_inode(number, |inode| inode.links += 1)?;
+        writer.change_inode(directory, |parent| parent.links = parent.links.saturating_add(1))?;
+    }
+    Ok(number)
+}
+
+/// Gives an inode one more name, which `directory` does not hold yet.
+pub fn add_name(writer: &mut dyn Writer, directory: u64, name: &[u8], number: u64) -> Result<()> {
+    check_name(writer.volume().geometry(), name)?;
+    writer.add_entry(directory, name, number)?;
+    writer.change_inode(number, |inode| inode.links = inode.links.saturating_add(1))
+}
+
+impl dyn Writer + '_ {
+    pub fn change_inode(&mut self, number: u64, change: impl FnOnce(&mut Inode)) -> Result<()> {
+        let mut inode = self.volume().inode(number)?;
+        change(&mut inode);
+        self.update_inode(&inode)
+    }
+}

@@ -1,0 +1,66 @@
+//! Changing files. A format supplies allocation and directory entries; the rest is written once.
+
+mod create;
+mod ledger;
+mod populate;
+
+pub use create::{Attributes, add_name, check_name, create};
+pub use ledger::Ledger;
+pub use populate::{copy_host_file, count_host_files, populate};
+
+use super::{Inode, Volume};
+use crate::image::Image;
+use crate::support::{Progress, Result, dates};
+
+/// A transaction on a private clone of the image. After an error, drop it: nothing has changed.
+///
+/// Each step follows its system's own rules, and changes no byte that it need not. Link counts
+/// and inode times are the caller's business.
+pub trait Writer {
+    /// The volume as changed so far. Its free space and totals are right only after `finish`.
+    fn volume(&self) -> &dyn Volume;
+
+    /// For bytes that need no bookkeeping, such as a file's contents or an entry's inode number.
+    fn image_mut(&mut self) -> &mut Image;
+
+    fn ledger(&self) -> &Ledger;
+
+    /// The next free block, which the [`Ledger`] must allow. Its contents are left as they are.
+    fn allocate_block(&mut self) -> Result<u64>;
+
+    fn free_block(&mut self, block: u64) -> Result<()>;
+
+    /// An empty inode with no links. Fails if the format can't hold that kind of file.
+    /// A directory comes with its `.` and `..`, or whatever stands for them.
+    fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64>;
+
+    /// Frees an inode and its blocks, wiping just what the real system wiped.
+    fn free_inode(&mut self, number: u64) -> Result<()>;
+
+    /// Stores the kind, permissions, link count, owner, group and times, and nothing else. On a
+    /// free inode this revives it: it counts as in use again, but its blocks are not claimed.
+    fn update_inode(&mut self, inode: &Inode) -> Result<()>;
+
+    /// Writes into a file or a symbolic link, allocating as needed. The size grows to fit.
+    fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()>;
+
+    /// Frees what lies past the new size, or adds zeros: as a hole, if the format has them.
+    fn set_size(&mut self, number: u64, size: u64) -> Result<()>;
+
+    /// The name is legal and not yet there. Adding many to one directory must take linear time.
+    fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()>;
+
+    /// Removes the entry whose record starts at `offset`.
+    fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()>;
+
+    /// Makes free just the blocks that the ledger says no file owns, and corrects inode maps and
+    /// totals. Unowned blocks may hold deleted files, so as few as possible are written to.
+    fn rebuild_free_space(&mut self) -> Result<()>;
+
+    /// Stores free space, totals, the time and checksums, where they have changed.
+    fn finish(self: Box<Self>) -> Result<Image>;
+}
+
+pub fn open_writer(volume: &dyn Volume) -> Result<Box<dyn Writer>> {
+    volume.writer(Ledger::survey(volume, dates::now(), &Progress::default())?)
+}

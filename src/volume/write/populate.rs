@@ -1,0 +1,143 @@
+//! Copies files from the host into a volume.
+
+use std::collections::HashMap;
+use std::fs::{self, File, Metadata};
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::{Attributes, Writer, add_name, create};
+use crate::support::{IoContext, Progress, Result, escape_path, fail};
+use crate::volume::{Kind, MOST_DEPTH, list_directory};
+
+const CHUNK: u64 = 1 << 20;
+
+/// Owners that old systems can't store become this one, as they do over NFS.
+const NOBODY: u32 = 65534;
+
+/// How many inodes a copy of this folder needs, at most.
+pub fn count_host_files(folder: &Path) -> Result<u64> {
+    let (mut count, mut waiting) = (0, vec![folder.to_owned()]);
+    while let Some(folder) = waiting.pop() {
+        for (path, metadata) in host_entries(&folder)? {
+            count += 1;
+            waiting.extend(metadata.is_dir().then_some(path));
+        }
+    }
+    Ok(count)
+}
+
+/// Copies all that is in `folder` into the root, with modes, owners, times, links and holes.
+pub fn populate(writer: &mut dyn Writer, folder: &Path, progress: &Progress) -> Result<()> {
+    let root = writer.volume().geometry().root;
+    Copier { writer, progress, linked: HashMap::new() }.copy_folder(folder, root, 0)
+}
+
+struct Copier<'a> {
+    writer: &'a mut dyn Writer,
+    progress: &'a Progress,
+    /// The copies of host files that have several names, by host device and inode.
+    linked: HashMap<(u64, u64), u64>,
+}
+
+impl Copier<'_> {
+    fn copy_folder(&mut self, folder: &Path, directory: u64, depth: usize) -> Result<()> {
+        if depth >= MOST_DEPTH {
+            return Err(fail!("{} is over {MOST_DEPTH} folders deep", escape_path(folder)));
+        }
+        // A new volume may come with a lost+found of its own.
+        let volume = self.writer.volume();
+        let (present, _) = list_directory(volume, &volume.inode(directory)?);
+        for (path, metadata) in host_entries(folder)? {
+            self.progress.advance(1)?;
+            let name = path.file_name().unwrap_or_default().as_bytes();
+            let number = match present.iter().find(|entry| entry.name == name) {
+                Some(entry) if metadata.is_dir() => Ok(entry.inode),
+                Some(_) => {
+                    Err(fail!("the volume needs that name for a directory; rename the file"))
+                }
+                None => self.copy_entry(&path, &metadata, directory, name),
+            };
+            let number = number.map_err(|error| error.within(escape_path(&path)))?;
+            if metadata.is_dir() {
+                self.copy_folder(&path, number, depth + 1)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_entry(
+        &mut self,
+        path: &Path,
+        metadata: &Metadata,
+        directory: u64,
+        name: &[u8],
+    ) -> Result<u64> {
+        let identity = (metadata.dev(), metadata.ino());
+        if let Some(&number) = self.linked.get(&identity) {
+            return add_name(self.writer, directory, name, number).map(|()| number);
+        }
+        let attributes = host_attributes(metadata);
+        let number = create(self.writer, directory, name, &attributes)?;
+        if attributes.kind == Kind::Regular {
+            copy_host_file(self.writer, number, path)?;
+        } else if attributes.kind == Kind::Symlink {
+            let target = fs::read_link(path).context(|| "can't read the link".to_owned())?;
+            self.writer.write(number, 0, target.as_os_str().as_bytes())?;
+        }
+        if metadata.nlink() > 1 && !metadata.is_dir() {
+            self.linked.insert(identity, number);
+        }
+        Ok(number)
+    }
+}
+
+fn host_entries(folder: &Path) -> Result<Vec<(PathBuf, Metadata)>> {
+    let describe = |entry: fs::DirEntry| Ok((entry.path(), entry.metadata()?));
+    let mut entries: Vec<_> = fs::read_dir(folder)
+        .and_then(|entries| entries.map(|entry| describe(entry?)).collect())
+        .context(|| format!("can't read the folder {}", escape_path(folder)))?;
+    entries.sort_by(|a, b| a.0.as_os_str().cmp(b.0.as_os_str()));
+    Ok(entries)
+}
+
+fn host_attributes(metadata: &Metadata) -> Attributes {
+    let kind = Kind::of_mode(metadata.mode() as u16);
+    let narrowed = |id: u32| if id > u16::MAX.into() { NOBODY } else { id };
+    let device = metadata.rdev() as rustix::fs::Dev;
+    Attributes {
+        kind,
+        permissions: (metadata.mode() & 0o7777) as u16,
+        uid: narrowed(metadata.uid()),
+        gid: narrowed(metadata.gid()),
+        time: metadata.mtime().clamp(0, u32::MAX.into()),
+        device: kind.is_device().then(|| (rustix::fs::major(device), rustix::fs::minor(device))),
+    }
+}
+
+/// Writes a host file's contents into an empty file. A sparse file keeps its holes.
+pub fn copy_host_file(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<()> {
+    let action = || format!("can't read {}", escape_path(path));
+    let mut file = File::open(path).context(action)?;
+    let metadata = file.metadata().context(action)?;
+    let geometry = writer.volume().geometry();
+    if metadata.len() > geometry.largest_file {
+        let (size, most) = (metadata.len(), geometry.largest_file);
+        return Err(fail!("it has {size} bytes, and this format's files hold at most {most}"));
+    }
+    let is_sparse = metadata.blocks() * 512 < metadata.len();
+    let piece_size = if is_sparse { geometry.block_size } else { CHUNK } as usize;
+    let mut chunk = Vec::with_capacity(metadata.len().min(CHUNK) as usize + 1);
+    let mut position = 0;
+    while (&mut file).take(CHUNK).read_to_end(&mut chunk).context(action)? > 0 {
+        for piece in chunk.chunks(piece_size) {
+            if !is_sparse || piece.iter().any(|&byte| byte != 0) {
+                writer.write(number, position, piece)?;
+            }
+            position += piece.len() as u64;
+        }
+        chunk.clear();
+    }
+    if is_sparse { writer.set_size(number, position) } else { Ok(()) }
+}
