@@ -1,7 +1,7 @@
 //! The journal: each edit since the last save, in a file that outlives a killed editor.
 
 use std::fs::File;
-use std::io::{self, BufWriter};
+use std::io::{self, BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 
 use super::Document;
@@ -70,7 +70,7 @@ impl Abandoned {
         // An empty one may be so new that its editor has yet to lock it.
         let is_empty = file.metadata().is_ok_and(|metadata| metadata.len() == 0);
         let Some(lock) = (!is_empty).then(|| Lock::take(file)).flatten() else { return Ok(None) };
-        let mut record = patch::read(lock.file(), u64::MAX)?;
+        let mut record = patch::parse(&mut BufReader::new(lock.file()), u64::MAX)?;
         reorder(&mut record, disk);
         let (replayed, mismatch) = History::replay(history.saved().clone(), &record.entries)?;
         if !replayed.is_modified() {

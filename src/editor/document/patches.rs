@@ -1,6 +1,7 @@
 //! Shares a repair as a patch, and takes one in.
 
 use std::fs::File;
+use std::io::BufReader;
 use std::path::Path;
 
 use super::disk::OVERRIDE;
@@ -52,7 +53,7 @@ impl Document {
         self.allow_edits()?;
         let shown = escape_path(path);
         let file = File::open(path).context(|| format!("can't open {shown}"))?;
-        let record = patch::read(&file, patch::most_bytes(self.image().len()))
+        let record = patch::parse(&mut BufReader::new(file), patch::most_bytes(self.image().len()))
             .map_err(|error| fail!("{shown}: {error}"))?;
         if let Some(disk) = &self.disk {
             disk.lock(force)?;

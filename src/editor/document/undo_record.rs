@@ -1,7 +1,7 @@
 //! The undo record: every save in place, from the original on.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, BufReader, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::disk::{self, Disk};
@@ -108,7 +108,8 @@ impl UndoRecord {
     }
 
     fn read(path: &Path, image_len: u64) -> Result<Self, ReadError> {
-        let found = patch::read(&host::open(path)?.0, patch::most_bytes(image_len))?;
+        let found =
+            patch::parse(&mut BufReader::new(host::open(path)?.0), patch::most_bytes(image_len))?;
         let mut record = Self { path: Some(path.to_owned()), ..Self::empty() };
         let mut is_whole = false;
         for entry in found.entries {

@@ -6,7 +6,7 @@ mod read;
 mod tests;
 mod write;
 
-pub use read::{ReadError, parse, read};
+pub use read::{ReadError, parse};
 pub use write::Writer;
 
 use super::{Fingerprint, Step};

@@ -1,7 +1,6 @@
 //! Reads entries from text, as far as it is sound.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, Read};
 use std::ops::Range;
 
 use super::lines::Lines;
@@ -26,11 +25,6 @@ pub enum ReadError {
 }
 
 /// Stops, as at damage, once the steps span over `most` bytes. See [`super::most_bytes`].
-pub fn read(file: &File, most: u64) -> Result<Record, ReadError> {
-    parse(&mut BufReader::with_capacity(64 << 10, file), most)
-}
-
-/// As [`read`], from any bytes: `parse(&mut bytes, most)`.
 pub fn parse(input: &mut dyn BufRead, most: u64) -> Result<Record, ReadError> {
     let action = || "it can't be read".to_owned();
     let start = input.fill_buf().context(action)?;

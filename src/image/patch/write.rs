@@ -46,7 +46,7 @@ impl Writer<'_> {
     }
 
     fn labelled(&mut self, word: &str, text: &str) -> io::Result<()> {
-        let text = escape_line(text[..text.floor_char_boundary(LONGEST_NAME)].as_bytes());
+        let text = escape_line(&text.as_bytes()[..text.floor_char_boundary(LONGEST_NAME)]);
         self.0.write_all((format!("{word} {text}").trim_end().to_owned() + "\n").as_bytes())
     }
 
