@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
-use super::metadata;
+use super::metadata::{self, Chosen};
 use crate::image::host::{self, Lock, Stamp};
 use crate::image::unpack::Packing;
 use crate::image::{FileSource, Fingerprint, Image, Step, durable};
@@ -21,6 +21,7 @@ const FINGERPRINT_DELAY: Duration = Duration::from_millis(50);
 /// Another dinode, or udev, holds a lock only for a moment.
 const LOCK_PATIENCE: Duration = Duration::from_millis(100);
 
+#[derive(Clone)]
 pub struct Disk {
     /// With links resolved.
     pub path: PathBuf,
@@ -32,6 +33,7 @@ pub struct Disk {
     /// `None` for a device.
     pub stamp: Option<Stamp>,
     pub mode: u32,
+    pub chosen: Vec<Chosen>,
     fingerprint: OnceLock<Fingerprint>,
 }
 
@@ -46,6 +48,7 @@ impl Disk {
             packing: None,
             stamp: Stamp::of(metadata),
             mode: metadata.mode(),
+            chosen: Vec::new(),
             fingerprint: OnceLock::new(),
         })
     }
@@ -54,8 +57,16 @@ impl Disk {
     pub fn reopen(&self) -> Result<Self> {
         let (file, metadata) = host::open(&self.path)?;
         let mut now = Self::new(self.path.clone(), file, &metadata)?;
-        now.swapped = self.swapped;
+        (now.swapped, now.chosen) = (self.swapped, self.chosen.clone());
         Ok(now)
+    }
+
+    /// The same moment, with one more volume in its fingerprint.
+    pub fn covering(&self, volume: Chosen) -> Self {
+        let chosen = [&self.chosen[..], &[volume]].concat();
+        // A device has no stamp to vouch for a later fingerprint, so one that it has must stay.
+        let fingerprint = if self.is_device() { self.fingerprint.clone() } else { OnceLock::new() };
+        Self { chosen, fingerprint, ..self.clone() }
     }
 
     pub fn is_device(&self) -> bool {
@@ -81,7 +92,10 @@ impl Disk {
     /// Of the bytes as they were opened. It is taken late, so the stamp must vouch for it.
     pub fn fingerprint(&self) -> &Fingerprint {
         self.fingerprint.get_or_init(|| {
-            let taken = Fingerprint::take(&self.bytes, metadata::ranges(&self.view(&self.bytes)));
+            let taken = Fingerprint::take(
+                &self.bytes,
+                metadata::ranges(&self.view(&self.bytes), &self.chosen),
+            );
             let is_in_time = self.packing.is_some() || Stamp::at(&self.path) == self.stamp;
             if is_in_time { taken } else { Fingerprint::matching_nothing() }
         })

@@ -2,25 +2,36 @@
 
 use std::ops::Range;
 
+use crate::formats::{self, Options};
 use crate::image::Image;
+use crate::volume::{Format, RegionKind};
 
 /// With no file system to go by, a small image is covered whole, and a big one by samples.
 const WHOLE_UP_TO: u64 = 4 << 20;
 const SAMPLES: u64 = 16;
 const SAMPLE_BYTES: u64 = 64 << 10;
 
+/// A volume that the user works in, which a survey may not find.
+#[derive(Clone, Copy)]
+pub struct Chosen {
+    pub format: &'static Format,
+    pub start: u64,
+}
+
 /// Superblocks, inode tables and maps: what a running system can hardly leave as it found it.
-pub fn ranges(image: &Image) -> Vec<Range<u64>> {
-    let ranges = of_volumes(image);
+pub fn ranges(image: &Image, chosen: &[Chosen]) -> Vec<Range<u64>> {
+    let found = formats::survey(image).volumes;
+    let found = found.iter().map(|found| Chosen { format: found.best.format, start: found.start });
+    let open = |volume: Chosen| {
+        formats::open(volume.format, image, volume.start, &Options::default()).ok()
+    };
+    let volumes = found.chain(chosen.iter().copied()).filter_map(open);
+    let regions = volumes.flat_map(|volume| volume.regions());
+    let ranges: Vec<_> = regions
+        .filter(|region| region.kind != RegionKind::Unused)
+        .map(|region| region.bytes)
+        .collect();
     if ranges.is_empty() { sample(image.len()) } else { ranges }
-}
-
-pub fn of_volumes(_image: &Image) -> Vec<Range<u64>> {
-    Vec::new()
-}
-
-pub fn looks_swapped(_image: &Image) -> bool {
-    false
 }
 
 fn sample(len: u64) -> Vec<Range<u64>> {

@@ -6,12 +6,15 @@ use std::sync::Arc;
 
 use super::disk::Disk;
 use super::journal::Journal;
+use super::metadata::Chosen;
 use super::undo_record::{self, Past};
-use super::{Document, Pending, metadata};
+use super::{Document, Pending};
+use crate::formats;
 use crate::image::unpack::{Packing, unpack};
 use crate::image::{Step, host};
 use crate::support::numbers::human_size;
 use crate::support::{IoContext, Progress, Result, escape_path, fail};
+use crate::volume::Format;
 
 /// Chance bytes after a magic number can unpack to a little, but hardly to a whole sector.
 const LEAST_BELIEVABLE: u64 = 512;
@@ -44,7 +47,7 @@ impl Document {
         if disk.bytes.len() == 0 {
             return Err(fail!("{shown} is empty; is it the right file, and was it copied whole?"));
         }
-        disk.swapped = options.swapped.unwrap_or_else(|| metadata::looks_swapped(&disk.bytes));
+        disk.swapped = options.swapped.unwrap_or_else(|| formats::looks_swapped(&disk.bytes));
 
         let name = escape_path(path.file_name().map_or(path, Path::new));
         let mut document = Self::in_memory(&name, disk.view(&disk.bytes));
@@ -59,6 +62,15 @@ impl Document {
         document.attach(disk);
         document.find_abandoned_journals();
         Ok(document)
+    }
+
+    /// Names the volume that the user works in, so that fingerprints cover it even if only
+    /// `--offset`, `--format` or a sweep could find it. It reads nothing, and may be called often.
+    pub fn cover_volume(&mut self, format: &'static Format, start: u64) {
+        let is_this = |known: &Chosen| known.start == start && known.format.name == format.name;
+        if let Some(disk) = self.disk.as_ref().filter(|disk| !disk.chosen.iter().any(is_this)) {
+            self.watch(disk.covering(Chosen { format, start }));
+        }
     }
 
     /// Carries on over the disk as a write has left it, with `unsaved` on top.
@@ -89,6 +101,10 @@ impl Document {
             Past::Damaged(reason) | Past::Newer(reason) => self.notices.push(reason.clone()),
             Past::None => {}
         }
+        self.watch(disk);
+    }
+
+    fn watch(&mut self, disk: Disk) {
         let disk = Arc::new(disk);
         if self.journal.is_some() {
             disk.take_fingerprint_soon();
@@ -111,7 +127,7 @@ fn unpacked(
     let output = unpack(file, packing, options.most_unpacked, progress)?;
     let (kind, size) = (packing.name(), human_size(output.len));
     let has_volume =
-        || output.len < raw.bytes.len() && !metadata::of_volumes(&raw.bytes).is_empty();
+        || output.len < raw.bytes.len() && !formats::survey(&raw.bytes).volumes.is_empty();
     let notice = match output.trouble {
         None if output.len >= raw.bytes.len() || !has_volume() => None,
         Some(trouble) if output.len >= LEAST_BELIEVABLE && !has_volume() => {

@@ -19,7 +19,8 @@ impl Document {
         if steps.is_empty() {
             return Err(fail!("{} has no changes to put in a patch", self.name));
         }
-        let fingerprint = Fingerprint::take(&base, metadata::ranges(&base));
+        let chosen = self.disk.as_ref().map_or(&[][..], |disk| &disk.chosen);
+        let fingerprint = Fingerprint::take(&base, metadata::ranges(&base, chosen));
         let written = self.new_file(path, force)?.write_with(|output| {
             let mut writer = Writer(output);
             writer.header(Kind::Patch, &self.name)?;

@@ -156,7 +156,7 @@ impl UndoRecord {
             self.merge_saves(&disk.bytes)?;
         }
         // The earlier ranges count too, in case this save is what hides the file system.
-        let mut ranges = metadata::ranges(&disk.view(after));
+        let mut ranges = metadata::ranges(&disk.view(after), &disk.chosen);
         ranges.extend_from_slice(&disk.fingerprint().ranges);
         self.states.push(Fingerprint::take(after, ranges));
         self.saves.push(save);

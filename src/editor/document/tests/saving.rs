@@ -3,6 +3,9 @@
 use std::os::unix::fs::MetadataExt;
 
 use super::*;
+use crate::editor::document::undo_record::UndoRecord;
+use crate::formats::{self, Recipe};
+use crate::image::{Change, Step};
 
 #[test]
 fn the_original_outlasts_saves_and_a_revert_can_be_taken_back() {
@@ -128,17 +131,14 @@ fn with_no_place_beside_it_the_record_is_found_by_the_contents() {
 fn many_big_saves_leave_a_record_that_can_still_be_read() {
     const SIZE: u64 = 4 << 20;
     let scene = Scene::holding("disk.img", vec![0; 8]);
-    let disk = scene.open().disk.unwrap().reopen().map(|mut disk| {
-        disk.bytes = Image::blank(SIZE);
-        disk
-    });
-    let mut disk = disk.unwrap();
-    let mut record = crate::editor::document::undo_record::UndoRecord::empty();
+    let mut disk = scene.open().disk.unwrap().reopen().unwrap();
+    disk.bytes = Image::blank(SIZE);
+    let mut record = UndoRecord::empty();
     for byte in 1..=9 {
         let (old, new) = (vec![byte - 1; SIZE as usize], vec![byte; SIZE as usize]);
         let after = Image::from_bytes(new.clone());
-        let changes = vec![crate::image::Change { offset: 0, old, new }];
-        record.add(&disk, crate::image::Step { name: "fill".into(), changes }, &after).unwrap();
+        let changes = vec![Change { offset: 0, old, new }];
+        record.add(&disk, Step { name: "fill".into(), changes }, &after).unwrap();
         disk.bytes = after;
     }
     assert_eq!(record.saves.len(), 2);
@@ -185,4 +185,18 @@ fn read_only_and_in_memory_documents_refuse() {
     let mut sample = Document::in_memory("sample", Image::blank(9));
     edit(&mut sample, 0, "x");
     assert_refused(sample.save(true), "only a copy");
+}
+
+#[test]
+fn a_volume_that_only_the_user_could_find_is_in_the_fingerprint() {
+    const START: usize = 5_000_100;
+    let format = formats::format_named("v7").unwrap();
+    let volume = formats::make(format, &Recipe::new(200_000, 0)).unwrap().finish().unwrap();
+    let scene = Scene::holding("disk.img", [vec![0; START], all(&volume)].concat());
+    let mut document = scene.open();
+    document.cover_volume(format, START as u64);
+    edit(&mut document, START as u64 + 1100, "fix");
+    document.save(false).unwrap();
+    scene.write_underneath(START as u64 + 1500, "boot");
+    assert_refused(scene.open().revert(false), "has changed");
 }
