@@ -8,7 +8,7 @@ mod tests;
 
 mod v7;
 
-pub use disk::{Disk, Found, Label, Partition, looks_swapped, survey};
+pub use disk::{Disk, Found, Label, Partition, looks_swapped, survey, sweep};
 pub use family::{Candidate, Family, Options, Recipe};
 
 use crate::image::Image;

@@ -61,6 +61,11 @@ pub trait Volume: Send + Sync {
         Vec::new()
     }
 
+    /// How many links the root has on a sound volume, beyond the entries that name it.
+    fn extra_root_links(&self) -> u32 {
+        0
+    }
+
     /// The metadata that no file owns, in order of offset.
     fn regions(&self) -> Vec<Region>;
 

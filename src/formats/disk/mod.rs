@@ -1,10 +1,24 @@
 //! A whole disk: its labels, and the volumes on it.
 
+mod foreign;
+mod labels;
+mod nesting;
+mod survey;
+mod sweep;
+
+pub(super) use labels::label_layouts;
+pub use survey::{looks_swapped, survey};
+pub use sweep::sweep;
+
+use std::ops::Range;
+
 use super::{Candidate, FAMILIES, Options};
 use crate::image::Image;
 use crate::layout::{Layout, Order};
 use crate::support::Result;
 use crate::volume::{Records, Structure, Volume};
+
+const SECTOR: u64 = 512;
 
 #[derive(Clone, Debug, Default)]
 pub struct Disk {
@@ -60,31 +74,20 @@ impl Found {
         candidates.sort_by_key(|candidate| std::cmp::Reverse(candidate.score));
         let best = candidates.first().filter(|best| best.score >= Candidate::ACCEPTED)?.clone();
         let volume = super::open(best.format, image, start, &Options::default()).ok()?;
-        let length = volume.geometry().bytes().end - start;
+        let length = volume.geometry().bytes().end.saturating_sub(start);
         Some(Self { start, length, best, others: candidates.split_off(1) })
+    }
+
+    /// The formats that the evidence favours just as much as the best.
+    pub fn ties(&self) -> impl Iterator<Item = &Candidate> {
+        self.others.iter().filter(|other| other.score == self.best.score)
+    }
+
+    fn bytes(&self) -> Range<u64> {
+        self.start..self.start.saturating_add(self.length)
     }
 
     pub fn open(&self, image: &Image, options: &Options) -> Result<Box<dyn Volume>> {
         super::open(self.best.format, image, self.start, options)
     }
-}
-
-/// What can be found at once: the labels, and volumes where the labels or custom put them.
-pub fn survey(image: &Image) -> Disk {
-    let labels: Vec<Label> = FAMILIES.iter().flat_map(|family| family.labels(image)).collect();
-    let partitions = labels.iter().flat_map(|label| &label.partitions);
-    let mut starts: Vec<u64> = partitions.map(|partition| partition.offset).chain([0]).collect();
-    starts.sort_unstable();
-    starts.dedup();
-    let volumes = starts.into_iter().filter_map(|start| Found::at(image, start)).collect();
-    Disk { labels, volumes, foreign: None }
-}
-
-/// Whether the image makes sense only with the bytes of each pair exchanged.
-pub fn looks_swapped(_: &Image) -> bool {
-    false
-}
-
-pub(super) fn label_layouts() -> Vec<(&'static Layout, Order)> {
-    Vec::new()
 }

@@ -1,0 +1,122 @@
+//! Names the containers and file systems that we don't read.
+
+use super::{Found, Label, labels};
+use crate::image::Image;
+
+struct Signature {
+    /// Any one of these: an offset, and the bytes there.
+    marks: &'static [(u64, &'static [u8])],
+    name: &'static str,
+    advice: &'static str,
+}
+
+const CD_SYNC: &[u8] = b"\0\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0";
+
+const CONTAINERS: &[Signature] = &[
+    Signature {
+        marks: &[(0, b"IMD ")],
+        name: "an ImageDisk (IMD) file",
+        advice: "convert it with 'dsktrans -itype imd -otype raw IN OUT', from LibDsk",
+    },
+    Signature {
+        marks: &[(0, b"TD\0"), (0, b"td\0")],
+        name: "a TeleDisk file",
+        advice: "convert it with 'dsktrans -itype tele -otype raw IN OUT', from LibDsk",
+    },
+    Signature {
+        marks: &[(0, b"MComprHD")],
+        name: "a MAME CHD file",
+        advice: "convert it with 'chdman extractraw -i IN -o OUT', or extractcd for a CD",
+    },
+    Signature {
+        marks: &[(0, b"QFI\xfb")],
+        name: "a QEMU qcow2 file",
+        advice: "convert it with 'qemu-img convert -O raw IN OUT'",
+    },
+    Signature {
+        marks: &[(0, b"KDMV"), (0, b"conectix"), (0, b"vhdxfile"), (64, b"\x7f\x10\xda\xbe")],
+        name: "a virtual machine's disk (VMDK, VHD or VDI)",
+        advice: "convert it with 'qemu-img convert -O raw IN OUT'",
+    },
+    Signature {
+        marks: &[(0, CD_SYNC)],
+        name: "a CD image with raw 2352-byte sectors",
+        advice: "convert it with 'bchunk IN.bin IN.cue OUT'",
+    },
+];
+
+const UFS_BIG: &[u8] = b"\x00\x01\x19\x54";
+const UFS_LITTLE: &[u8] = b"\x54\x19\x01\x00";
+
+const FILE_SYSTEMS: &[Signature] = &[
+    Signature {
+        marks: &[(0, b"XFSB")],
+        name: "an XFS file system",
+        advice: "xfs_db can examine it",
+    },
+    Signature {
+        marks: &[
+            (9564, UFS_BIG),
+            (9564, UFS_LITTLE),
+            (66908, b"\x19\x54\x01\x19"),
+            (66908, b"\x19\x01\x54\x19"),
+        ],
+        name: "a UFS (Berkeley fast) file system",
+        advice: "Linux reads it with 'mount -r -t ufs' and the right ufstype option",
+    },
+    Signature {
+        marks: &[(32769, b"CD001")],
+        name: "an ISO 9660 file system",
+        advice: "'bsdtar -xf' extracts its files",
+    },
+    Signature {
+        // The magic number is short, so the state that follows it must be a known one too.
+        marks: &[
+            (1080, b"\x53\xef\0\0"),
+            (1080, b"\x53\xef\x01\0"),
+            (1080, b"\x53\xef\x02\0"),
+            (1080, b"\x53\xef\x03\0"),
+        ],
+        name: "an ext2, ext3 or ext4 file system",
+        advice: "debugfs can examine it",
+    },
+    Signature {
+        // Disks from before DOS 4 have no name, but their table starts with the medium's type.
+        marks: &[
+            (54, b"FAT1"),
+            (82, b"FAT32"),
+            (510, b"\x55\xaa\xf0\xff\xff"),
+            (510, b"\x55\xaa\xf9\xff\xff"),
+            (510, b"\x55\xaa\xfd\xff\xff"),
+        ],
+        name: "a FAT file system",
+        advice: "mtools reads it",
+    },
+];
+
+impl Signature {
+    fn is_at(&self, image: &Image, start: u64) -> bool {
+        let has = |(offset, mark): &(u64, &[u8])| {
+            image.bytes(start.saturating_add(*offset), mark.len()) == *mark
+        };
+        self.marks.iter().any(has)
+    }
+}
+
+/// A clause that says what the image is, or what one of its partitions is, and what to do.
+pub fn identify(image: &Image, labels: &[Label], volumes: &[Found]) -> Option<String> {
+    let look = |signatures: &'static [Signature], start: u64| {
+        let is_ours = volumes.iter().any(|found| found.bytes().contains(&start));
+        signatures.iter().find(|signature| !is_ours && signature.is_at(image, start))
+    };
+    if let Some(Signature { name, advice, .. }) = look(CONTAINERS, 0).or(look(FILE_SYSTEMS, 0)) {
+        return Some(format!("this is {name}, which dinode does not read; {advice}"));
+    }
+    let mut partitions = labels.iter().flat_map(|label| &label.partitions);
+    let in_partition = partitions.find_map(|partition| {
+        let Signature { name, advice, .. } = look(FILE_SYSTEMS, partition.offset)?;
+        let slot = &partition.slot;
+        Some(format!("partition {slot} holds {name}, which dinode does not read; {advice}"))
+    });
+    in_partition.or_else(|| labels::spare_sector_advice(image))
+}

@@ -1,0 +1,94 @@
+//! What can be found on a disk at once, without reading all of it.
+
+use std::collections::BTreeSet;
+
+use super::{Disk, Found, Label, SECTOR, foreign, labels, sweep};
+use crate::formats::FAMILIES;
+use crate::image::Image;
+use crate::support::Progress;
+
+/// The sectors at which drivers and habit put a volume on a disk that has no table.
+#[rustfmt::skip]
+const USUAL_SECTORS: &[u64] = &[
+    // Floppies, after the room for booting: 3B2, System V/386, 3B1 and Lisa.
+    18, 30, 36, 70, 201,
+    // A PC's first partition, then SGI's CDs and IRIS disks.
+    63, 2048, 64, 119,
+    // The PDP-11's RP03, RP04 to RP06, RM02 and RM05.
+    7000, 18392, 171_798, 179_740, 9600, 72320, 18240, 182_400, 252_320, 334_400,
+];
+
+/// No volume starts with this many zeros, unless it has lost more than a survey can make up for.
+const LONGEST_BLANK_START: u64 = 64 << 10;
+
+/// A table that lies, or a row of tiny volumes, must not hold up the first frame.
+const MOST_STARTS: usize = 128;
+
+/// A score that a swapped dump never reaches, as its directories make no sense.
+const BEYOND_DOUBT: u32 = 16;
+
+/// How much of a swapped dump is swept when nothing is in the usual places.
+const SWEPT_FOR_SWAPPING: u64 = 1 << 20;
+
+/// The labels, and the volumes where the labels or custom put them.
+pub fn survey(image: &Image) -> Disk {
+    let mut labels = labels::read(image);
+    labels.extend(FAMILIES.iter().flat_map(|family| family.labels(image)));
+    labels.sort_by_key(|label| label.offset);
+    let volumes = volumes_at_likely_starts(image, &labels);
+    Disk { foreign: foreign::identify(image, &labels, &volumes), labels, volumes }
+}
+
+fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
+    let origin = labels::first_sector(image);
+    let partitions = labels.iter().flat_map(|label| &label.partitions);
+    let listed: BTreeSet<u64> =
+        partitions.map(|partition| partition.offset).chain([0, origin]).collect();
+    let mut waiting = listed.clone();
+    waiting.extend(USUAL_SECTORS.iter().map(|sector| origin + sector * SECTOR));
+    waiting.extend(labels.iter().flat_map(labels::implied_starts));
+
+    let mut volumes: Vec<Found> = Vec::new();
+    for _ in 0..MOST_STARTS {
+        let Some(start) = waiting.pop_first().filter(|start| *start < image.len()) else { break };
+        // A volume that overruns the image may have a wrong size, so it rules nothing out.
+        let rules_out =
+            |outer: &Found| outer.bytes().contains(&start) && outer.bytes().end <= image.len();
+        let is_blank = || image.next_data(start).saturating_sub(start) > LONGEST_BLANK_START;
+        if (!listed.contains(&start) && volumes.iter().any(rules_out)) || (start > 0 && is_blank())
+        {
+            continue;
+        }
+        if let Some(found) = Found::at(image, start) {
+            waiting.extend(Some(found.bytes().end).filter(|end| *end > start));
+            volumes.push(found);
+        }
+    }
+    // Nobody holds this progress, so nobody can cancel.
+    super::nesting::outermost(image, volumes, &Progress::default()).unwrap_or_default()
+}
+
+/// Whether the image makes sense only with the bytes of each pair exchanged.
+pub fn looks_swapped(image: &Image) -> bool {
+    if best_score(Found::at(image, 0).as_slice()) >= BEYOND_DOUBT {
+        return false;
+    }
+    let straight = survey(image);
+    if best_score(&straight.volumes) >= BEYOND_DOUBT {
+        return false;
+    }
+    let view = image.swapped();
+    let swapped = survey(&view);
+    if !(straight.volumes.is_empty() && swapped.volumes.is_empty()) {
+        return best_score(&swapped.volumes) > best_score(&straight.volumes);
+    }
+    if !(straight.labels.is_empty() && swapped.labels.is_empty()) {
+        return straight.labels.is_empty();
+    }
+    let swept = sweep::sweep_until(&view, SWEPT_FOR_SWAPPING, Vec::new(), &Progress::default());
+    swept.is_ok_and(|volumes| best_score(&volumes) >= BEYOND_DOUBT)
+}
+
+fn best_score(volumes: &[Found]) -> u32 {
+    volumes.iter().map(|found| found.best.score).max().unwrap_or(0)
+}

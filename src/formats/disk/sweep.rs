@@ -1,0 +1,86 @@
+//! Finds volumes by their contents, looking at every sector.
+
+use std::collections::HashSet;
+
+use super::{Found, SECTOR, labels, nesting, survey};
+use crate::formats::FAMILIES;
+use crate::image::Image;
+use crate::support::{Progress, Result};
+
+/// Small enough to stay in the processor's cache between reading and looking.
+const CHUNK: usize = 128 << 10;
+
+/// A disk could be made of nothing but landmarks. So probes are rationed: this many may come in a
+/// burst, and another is earned by each stretch of the disk.
+const PROBES_IN_A_BURST: u64 = 2048;
+const BYTES_PER_PROBE: u64 = 256 << 10;
+
+const MOST_VOLUMES: usize = 1024;
+const MOST_STARTS_REMEMBERED: usize = 1 << 16;
+
+/// Every volume on the disk, in order of offset. Those that [`survey`] finds are among them.
+pub fn sweep(image: &Image, progress: &Progress) -> Result<Vec<Found>> {
+    sweep_until(image, image.len(), survey(image).volumes, progress)
+}
+
+pub(super) fn sweep_until(
+    image: &Image,
+    end: u64,
+    known: Vec<Found>,
+    progress: &Progress,
+) -> Result<Vec<Found>> {
+    let (mut offset, end) = (labels::first_sector(image), end.min(image.len()));
+    let mut prober = Prober::new(image, known);
+    let (mut chunk, mut starts) = (vec![0; CHUNK], Vec::new());
+    progress.begin(end);
+    while offset < end {
+        let hole = image.next_data(offset).saturating_sub(offset) / SECTOR * SECTOR;
+        let read = image.read_some(offset + hole, &mut chunk);
+        let (sectors, _) = chunk[..read].as_chunks::<{ SECTOR as usize }>();
+        for (sector, at) in sectors.iter().zip((offset + hole..).step_by(SECTOR as usize)) {
+            FAMILIES.iter().for_each(|family| family.hint_starts(sector, at, &mut starts));
+        }
+        // A short read stopped at the image's end or at a bad sector, which is stepped over.
+        let passed = hole + (sectors.len() as u64 + u64::from(read < CHUNK)) * SECTOR;
+        prober.earn(passed);
+        for start in starts.drain(..) {
+            progress.advance(0)?;
+            prober.probe(start);
+        }
+        progress.advance(passed)?;
+        offset = offset.saturating_add(passed);
+    }
+    nesting::outermost(image, prober.volumes, progress)
+}
+
+struct Prober<'a> {
+    image: &'a Image,
+    volumes: Vec<Found>,
+    tried: HashSet<u64>,
+    /// The probes in hand, counted in the bytes that earn them.
+    credit: u64,
+}
+
+impl<'a> Prober<'a> {
+    const MOST_CREDIT: u64 = PROBES_IN_A_BURST * BYTES_PER_PROBE;
+
+    fn new(image: &'a Image, volumes: Vec<Found>) -> Self {
+        let tried = volumes.iter().map(|found| found.start).collect();
+        Self { image, volumes, tried, credit: Self::MOST_CREDIT }
+    }
+
+    fn earn(&mut self, bytes: u64) {
+        self.credit = self.credit.saturating_add(bytes).min(Self::MOST_CREDIT);
+    }
+
+    fn probe(&mut self, start: u64) {
+        if self.tried.len() >= MOST_STARTS_REMEMBERED {
+            self.tried = self.volumes.iter().map(|found| found.start).collect();
+        }
+        let may_probe = self.credit >= BYTES_PER_PROBE && self.volumes.len() < MOST_VOLUMES;
+        if may_probe && start < self.image.len() && self.tried.insert(start) {
+            self.credit -= BYTES_PER_PROBE;
+            self.volumes.extend(Found::at(self.image, start));
+        }
+    }
+}
