@@ -2,6 +2,8 @@
 //!
 //! This crate is a program. Its library exists for the `dinode` binary alone.
 
+mod cli;
+mod diff;
 mod editor;
 mod formats;
 mod image;
@@ -9,3 +11,6 @@ mod layout;
 mod support;
 mod tui;
 mod volume;
+
+#[doc(hidden)]
+pub use cli::main;

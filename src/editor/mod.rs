@@ -1,5 +1,123 @@
 //! The open document: places, commands, history and saving. It knows no terminal.
 
+pub mod commands;
+mod cursor;
 mod document;
+mod edits;
+mod place;
+pub mod search;
+mod selection;
+mod summary;
 
-pub use document::{Document, OpenOptions, Pending, Step};
+use std::sync::Arc;
+
+pub use cursor::{Cursor, View};
+pub use document::{Document, OpenOptions, Pending};
+pub use place::Place;
+pub use selection::Selection;
+
+use crate::formats::{Disk, Options};
+use crate::image::Image;
+use crate::support::{Error, Progress, Result, fail};
+use crate::volume::{Atlas, Mount, Scene, Volume};
+
+/// A document, the volumes in it, and the one cursor that all panes share.
+pub struct Editor {
+    document: Document,
+    /// What detection found. Its volumes are the scene's mounts, in the same order.
+    disk: Disk,
+    scene: Scene,
+    /// The volume that places refer to.
+    current: usize,
+    options: Options,
+    cursor: Cursor,
+    view: View,
+    behind: Vec<Cursor>,
+    ahead: Vec<Cursor>,
+    revision: u64,
+}
+
+impl Editor {
+    pub fn document(&self) -> &Document {
+        &self.document
+    }
+
+    /// Lends out the document, for an undo, a save or the like, and then decodes anew.
+    pub fn with_document<T>(&mut self, action: impl FnOnce(&mut Document) -> T) -> T {
+        let outcome = action(&mut self.document);
+        self.scene = self.scene.with_image(self.document.image().clone());
+        self.revision += 1;
+        self.refresh_view();
+        outcome
+    }
+
+    pub fn take_notices(&mut self) -> Vec<String> {
+        self.document.take_notices()
+    }
+
+    pub fn into_document(self) -> Document {
+        self.document
+    }
+
+    /// Makes one undo step of an edited clone of the image. False if no byte changed.
+    pub fn commit(&mut self, name: &str, edited: Image) -> Result<bool> {
+        self.with_document(|document| document.commit(name, edited))
+    }
+
+    /// Goes up whenever anything derived from the bytes may have changed.
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    pub fn image(&self) -> &Image {
+        &self.scene.image
+    }
+
+    pub fn scene(&self) -> &Scene {
+        &self.scene
+    }
+
+    pub fn original_scene(&self) -> Scene {
+        self.scene.with_image(self.document.original().clone())
+    }
+
+    pub fn disk(&self) -> &Disk {
+        &self.disk
+    }
+
+    pub fn current_mount(&self) -> usize {
+        self.current
+    }
+
+    pub fn mount(&self) -> Option<&Mount> {
+        self.scene.mounts.get(self.current)
+    }
+
+    pub fn volume(&self) -> Result<Arc<dyn Volume>> {
+        self.mount().map(|mount| mount.volume.clone()).ok_or_else(|| self.no_volume())
+    }
+
+    /// The current volume's atlas, which is made now if it is not up to date.
+    pub fn atlas(&mut self) -> Result<Arc<Atlas>> {
+        let no_volume = self.no_volume();
+        self.scene.mounts.get_mut(self.current).ok_or(no_volume)?.fresh_atlas(&Progress::default())
+    }
+
+    /// Takes an atlas that was made in the background from the present revision.
+    pub fn adopt_atlas(&mut self, mount: usize, atlas: Arc<Atlas>) {
+        if let Some(mount) = self.scene.mounts.get_mut(mount) {
+            mount.set_atlas(atlas);
+            self.refresh_view();
+        }
+    }
+
+    fn no_volume(&self) -> Error {
+        let name = self.document.name();
+        match &self.disk.foreign {
+            Some(foreign) => fail!("{name} has no file system that dinode reads: {foreign}"),
+            None => fail!(
+                "no file system was found in {name}; if you know of one, give --offset and --format"
+            ),
+        }
+    }
+}

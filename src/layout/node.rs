@@ -221,6 +221,19 @@ impl Node {
         format!("{}  {}", self.brief_text(), self.meaning_text()).trim().to_owned()
     }
 
+    /// This field as it would be if it held `bytes`, without what was said of its present value.
+    pub fn holding(&self, bytes: &[u8]) -> Self {
+        let value = match &self.value {
+            _ if bytes.len() < self.size => Value::Missing,
+            Value::Number(number) => {
+                Value::Number(Number { raw: number.bits.of(number.order.decode(bytes)), ..*number })
+            }
+            Value::Text(_) => Value::Text(bytes.to_vec()),
+            _ => Value::Bytes(bytes.to_vec()),
+        };
+        Self::leaf(self.offset, self.size, value).named(self.name, self.doc)
+    }
+
     fn summary(&self) -> String {
         const SHOWN_CHILDREN: usize = 16;
         let shown = self.children.iter().filter(|child| self.stale || !child.stale);

@@ -292,3 +292,18 @@ pub fn for_each_block(
     describe_gaps(first_gap.as_slice())
         .map_or(Ok(()), |gap| Err(fail!("in directory inode {}, {gap}", inode_label(inode.number))))
 }
+
+/// Whether nearly all of these bytes are ones that text is made of.
+pub fn is_text(bytes: &[u8]) -> bool {
+    let is_odd = |byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    let invalid: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    bytes.iter().filter(is_odd).count() + invalid <= bytes.len().div_ceil(20)
+}
+
+/// Hands over so many zeros, a piece at a time.
+pub fn as_zeros(length: u64, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    static ZEROS: [u8; 16 << 10] = [0; 16 << 10];
+    let mut lengths =
+        (0..length).step_by(ZEROS.len()).map(|done| (length - done).min(ZEROS.len() as u64));
+    lengths.try_for_each(|length| take(&ZEROS[..length as usize]))
+}

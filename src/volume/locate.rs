@@ -17,6 +17,7 @@ pub enum Owner {
     Nobody,
     /// In no file, on a volume whose record of free space is unknown.
     NoFile,
+    NoVolume,
     /// Only an [`Atlas`] can tell.
     NotKnownYet,
 }
@@ -107,6 +108,7 @@ impl Owner {
             (Self::Free, _) => "free".to_owned(),
             (Self::Nobody, _) => "in no file, and not free".to_owned(),
             (Self::NoFile, _) => "in no file".to_owned(),
+            (Self::NoVolume, _) => "in no file system".to_owned(),
             (Self::NotKnownYet, _) => "finding its owner".to_owned(),
         }
     }

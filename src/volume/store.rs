@@ -44,7 +44,8 @@ pub fn correct_checksums(image: &Image, root: &Node) -> Result<Image> {
     Ok(edited)
 }
 
-fn follow_checksums(edited: &mut Image, before: &Node, edited_offset: u64) -> Result<()> {
+/// Corrects each checksum of `before` whose bytes have changed, but not one at `edited_offset`.
+pub fn follow_checksums(edited: &mut Image, before: &Node, edited_offset: u64) -> Result<()> {
     for field in checksum_fields(before).into_iter().filter(|field| field.offset != edited_offset) {
         let was_computed = field.checksum.as_ref().map(|checksum| checksum.computed);
         if let Some(sum) = recompute(edited, field).filter(|sum| Some(*sum) != was_computed) {

@@ -1,0 +1,52 @@
+//! `dinode cat`
+
+use std::ffi::OsString;
+
+use super::output::warn;
+use super::source::{Source, parse_place};
+use super::{FAILURE, Output, SUCCESS, Subcommand};
+use crate::editor::Place;
+use crate::support::{Result, fail};
+use crate::volume::contents::{self, Chunk, Loss};
+use crate::volume::{Kind, inode_label};
+
+/// Print a file's contents; what is lost comes as zeros
+#[derive(clap::Args)]
+pub struct Cat {
+    #[command(flatten)]
+    source: Source,
+    /// /PATH, inode:N, or any place within the file
+    #[arg(help_heading = None)]
+    place: OsString,
+}
+
+impl Subcommand for Cat {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let place = parse_place(&self.place)?;
+        let mut editor = self.source.open()?;
+        if !matches!(place, Place::Path(_) | Place::Inode(_)) {
+            editor.atlas()?;
+        }
+        let (volume, inode) = (editor.volume()?, editor.inode_at(&place)?);
+        let name = format!("inode {}", inode_label(inode.number));
+        if inode.kind.is_device() || (inode.kind == Kind::Free && inode.size == 0) {
+            return Err(fail!(
+                "{name} is a {}, which has no contents; show prints its fields",
+                inode.kind.name()
+            ));
+        }
+        let gaps = contents::read(&*volume, &inode, |chunk| match chunk {
+            Chunk::Bytes(bytes) => out.bytes(bytes),
+            Chunk::Lost(_, Loss::ImpossibleSize | Loss::StoredElsewhere) => Ok(()),
+            Chunk::Hole(length) | Chunk::Lost(length, _) => {
+                contents::as_zeros(length, |zeros| out.bytes(zeros))
+            }
+        })?;
+        let doubt = (inode.kind == Kind::Free)
+            .then(|| "it is free, so its blocks may have been reused".to_owned());
+        let Some(trouble) = contents::describe_gaps(&gaps).or(doubt) else { return Ok(SUCCESS) };
+        out.flush()?;
+        warn(format_args!("{name}: {trouble}"));
+        Ok(FAILURE)
+    }
+}

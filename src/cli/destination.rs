@@ -1,0 +1,52 @@
+//! The options that say where changes go.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::diff::print_diff;
+use super::output::{Output, warn, with_progress};
+use crate::diff::Diff;
+use crate::editor::Editor;
+use crate::support::Result;
+use crate::volume::Scene;
+
+#[derive(Args)]
+#[command(next_help_heading = "Where the changes go")]
+#[group(skip)]
+#[command(group(clap::ArgGroup::new("destination").required(true)))]
+pub struct Destination {
+    /// Write a changed copy, and leave the image alone
+    #[arg(short, long = "output", value_name = "OUT", group = "destination")]
+    pub out: Option<PathBuf>,
+    /// Change the image itself, keeping an undo record for revert
+    #[arg(long, group = "destination")]
+    pub in_place: bool,
+    /// Only print what would change
+    #[arg(long, group = "destination")]
+    pub dry_run: bool,
+    /// Overwrite OUT, or go on though the image is locked or has changed
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl Destination {
+    /// Sends the edits where they were asked to go. `before` is the scene as it was opened.
+    pub fn deliver(&self, editor: &mut Editor, before: Scene, out: &mut Output) -> Result<()> {
+        let message = if let Some(path) = &self.out {
+            with_progress("writing", |progress| {
+                editor.document().save_copy(path, self.force, progress)
+            })?
+        } else if self.in_place {
+            editor.with_document(|document| document.save(self.force))?
+        } else {
+            let diff = with_progress("comparing", |progress| {
+                Diff::between(before, editor.scene().clone(), progress)
+            })?;
+            print_diff(&diff, out)?;
+            "dry run: the image was not changed".to_owned()
+        };
+        editor.take_notices().into_iter().for_each(warn);
+        out.line(message)
+    }
+}

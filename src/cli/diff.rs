@@ -1,0 +1,94 @@
+//! `dinode diff`
+
+use std::path::PathBuf;
+
+use serde_json::{Value as Json, json};
+
+use super::output::with_progress;
+use super::source::Source;
+use super::{Output, Subcommand};
+use crate::diff;
+use crate::support::Result;
+use crate::support::numbers::counted;
+
+/// Compare two images, or one with its original; exit 0 if the same, 1 if not, 2 on trouble
+#[derive(clap::Args)]
+pub struct Diff {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+    /// The later image. Without it, IMAGE is compared with what it was before its first save
+    #[arg(help_heading = None)]
+    other: Option<PathBuf>,
+}
+
+const TROUBLE: u8 = 2;
+
+impl Subcommand for Diff {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let editor = self.source.choice.open_quietly(&self.source.image)?;
+        let (old, new) = match &self.other {
+            Some(other) => {
+                (editor.scene().clone(), self.source.choice.open_quietly(other)?.scene().clone())
+            }
+            None => (editor.original_scene(), editor.scene().clone()),
+        };
+        let diff = with_progress("comparing", |progress| diff::Diff::between(old, new, progress))?;
+        if self.json { out.json(&diff_json(&diff)) } else { print_diff(&diff, out) }?;
+        Ok(u8::from(!diff.is_empty()))
+    }
+
+    fn failure_code(&self) -> u8 {
+        TROUBLE
+    }
+}
+
+pub fn print_diff(diff: &diff::Diff, out: &mut Output) -> Result<()> {
+    let rows = diff
+        .differences
+        .iter()
+        .map(|difference| vec![difference.subject.clone(), difference.change_text("→")]);
+    out.table(&rows.collect::<Vec<_>>())?;
+    if diff.unlisted_bytes > 0 {
+        out.line(format_args!("and {} more", counted(diff.unlisted_bytes, "byte")))?;
+    }
+    if let Some((old, new)) = diff.lengths {
+        out.line(format_args!("the image's length  {old} → {new}"))?;
+    }
+    if !diff.files.is_empty() {
+        out.line("")?;
+    }
+    for file in &diff.files {
+        out.line(file.heading())?;
+        file.lines
+            .iter()
+            .try_for_each(|line| out.line(format_args!("  {} {}", line.sign, line.text)))?;
+    }
+    Ok(())
+}
+
+fn diff_json(diff: &diff::Diff) -> Json {
+    let differences = diff.differences.iter().map(|difference| {
+        json!({
+            "subject": difference.subject,
+            "field": difference.field,
+            "old": difference.values.as_ref().map(|values| &values.0),
+            "new": difference.values.as_ref().map(|values| &values.1),
+            "offset": difference.bytes.start,
+            "size": difference.bytes.end - difference.bytes.start,
+            "inode": difference.inode,
+        })
+    });
+    let files = diff.files.iter().map(|file| {
+        let lines = file.lines.iter().map(|line| format!("{}{}", line.sign, line.text));
+        json!({ "path": file.path, "state": file.state.name(), "inode": file.inode, "aspects": file.aspects, "lines": lines.collect::<Json>() })
+    });
+    json!({
+        "differences": differences.collect::<Json>(),
+        "unlisted_bytes": diff.unlisted_bytes,
+        "files": files.collect::<Json>(),
+        "lengths": diff.lengths,
+    })
+}

@@ -1,0 +1,54 @@
+//! `dinode formats`
+
+use serde_json::{Value as Json, json};
+
+use super::{Output, SUCCESS, Subcommand};
+use crate::formats::{FAMILIES, all_formats, all_layouts};
+use crate::support::Result;
+
+/// List the formats, what works on each, and what it was verified against
+#[derive(clap::Args)]
+pub struct Formats {
+    /// List the layouts that --as takes
+    #[arg(long)]
+    layouts: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+impl Subcommand for Formats {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        if self.json {
+            let formats = all_formats().map(|format| {
+                json!({ "name": format.name, "family": format.family, "title": format.title, "works": format.works, "verified": format.verified })
+            });
+            let layouts = all_layouts().map(|named| json!({ "name": named.name, "size": named.layout.size, "doc": named.layout.doc }));
+            out.json(&json!({ "formats": formats.collect::<Json>(), "layouts": layouts.collect::<Json>() }))?;
+        } else if self.layouts {
+            out.table(
+                &all_layouts()
+                    .map(|named| vec![named.name, named.layout.doc.to_owned()])
+                    .collect::<Vec<_>>(),
+            )?;
+        } else {
+            out.table(&format_rows())?;
+        }
+        Ok(SUCCESS)
+    }
+}
+
+fn format_rows() -> Vec<Vec<String>> {
+    let mut rows = Vec::new();
+    for family in FAMILIES {
+        for format in family.formats() {
+            rows.push(vec![format.name.to_owned(), format!("{}: {}", format.title, format.works)]);
+            rows.push(vec![String::new(), format!("verified: {}", format.verified)]);
+        }
+        let options = family.options().iter();
+        rows.extend(
+            options.map(|(name, help)| vec![String::new(), format!("--option {name}: {help}")]),
+        );
+    }
+    rows
+}

@@ -1,0 +1,132 @@
+//! `dinode info` and `dinode scan`
+
+use serde_json::{Value as Json, json};
+
+use super::output::with_progress;
+use super::source::Source;
+use super::{Output, SUCCESS, Subcommand};
+use crate::editor::Editor;
+use crate::formats::{Candidate, sweep};
+use crate::support::Result;
+use crate::support::numbers::human_size;
+
+/// Print the labels, partitions and file systems found, and the evidence for each
+#[derive(clap::Args)]
+pub struct Info {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+}
+
+/// Search every sector for file systems
+#[derive(clap::Args)]
+pub struct Scan {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Subcommand for Info {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let mut editor = self.source.choice.open_quietly(&self.source.image)?;
+        // With no volume, opening has swept already.
+        if editor.mount().is_some() && editor.is_worth_sweeping() && !self.source.choice.is_made() {
+            add_swept(&mut editor)?;
+        }
+        let only = self.source.choice.is_made().then(|| editor.current_mount());
+        if self.json {
+            out.json(&disk_json(&editor, only))?;
+        } else {
+            editor.describe_disk(only).iter().try_for_each(|line| out.line(line))?;
+        }
+        Ok(SUCCESS)
+    }
+}
+
+impl Subcommand for Scan {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
+        add_swept(&mut editor)?;
+        if self.json {
+            out.json(&disk_json(&editor, None))?;
+        } else if editor.mount().is_none() {
+            out.line("no file system was found")?;
+        } else {
+            let mut rows =
+                vec![["part", "offset", "size", "format", ""].map(String::from).to_vec()];
+            for (index, mount) in editor.scene().mounts.iter().enumerate() {
+                let geometry = mount.volume.geometry();
+                let (size, format) =
+                    (human_size(geometry.bytes().end - geometry.start), geometry.format);
+                rows.push(vec![
+                    (index + 1).to_string(),
+                    geometry.start.to_string(),
+                    size,
+                    format.name.into(),
+                    format.title.into(),
+                ]);
+            }
+            out.table(&rows)?;
+        }
+        Ok(SUCCESS)
+    }
+}
+
+pub fn add_swept(editor: &mut Editor) -> Result<()> {
+    let found =
+        with_progress("searching every sector", |progress| sweep(editor.image(), progress))?;
+    editor.adopt_volumes(found);
+    Ok(())
+}
+
+fn disk_json(editor: &Editor, only: Option<usize>) -> Json {
+    let disk = editor.disk();
+    let labels = disk.labels.iter().map(|label| {
+        let partitions = label.partitions.iter().map(|partition| {
+            json!({ "slot": partition.slot, "type": partition.kind, "offset": partition.offset, "size": partition.length })
+        });
+        json!({ "name": label.title, "offset": label.offset, "partitions": partitions.collect::<Json>() })
+    });
+    let shown = (0..disk.volumes.len()).filter(|index| only.is_none_or(|only| only == *index));
+    json!({
+        "filesystems": shown.map(|index| volume_json(editor, index)).collect::<Json>(),
+        "labels": labels.collect::<Json>(),
+        "size": editor.image().len(),
+        "compression": editor.document().packing(),
+        "swapped": editor.document().is_swapped(),
+        "foreign": disk.foreign,
+    })
+}
+
+fn volume_json(editor: &Editor, index: usize) -> Json {
+    let (found, volume) = (&editor.disk().volumes[index], &editor.scene().mounts[index].volume);
+    let geometry = volume.geometry();
+    let other = |other: &Candidate| json!({ "format": other.format.name, "score": other.score });
+    let choices = volume.choices().into_iter().map(|choice| {
+        json!({ "option": choice.name, "value": choice.value, "alternatives": choice.alternatives, "evidence": choice.evidence })
+    });
+    json!({
+        "format": geometry.format.name,
+        "family": geometry.format.family,
+        "offset": geometry.start,
+        "block_size": geometry.block_size,
+        "part": index + 1,
+        "title": geometry.format.title,
+        "size": geometry.bytes().end - geometry.start,
+        "blocks": geometry.blocks,
+        "inodes": geometry.inodes.end.saturating_sub(geometry.inodes.start),
+        "byte_order": geometry.order.name(),
+        "score": found.best.score,
+        "evidence": found.best.evidence,
+        "alternatives": found.others.iter().map(other).collect::<Json>(),
+        "assumed": geometry.assumed,
+        "notices": geometry.notices,
+        "facts": volume.facts().into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect::<serde_json::Map<_, _>>(),
+        "choices": choices.collect::<Json>(),
+        "verified": geometry.format.verified,
+    })
+}

@@ -1,0 +1,116 @@
+//! The subcommands, and their text and JSON output.
+
+mod apply;
+mod cat;
+mod destination;
+mod diff;
+mod edit;
+mod find;
+mod formats;
+mod get;
+mod info;
+mod ls;
+mod manual;
+mod mkfs;
+mod output;
+mod recover;
+mod revert;
+mod run;
+mod set;
+mod show;
+mod source;
+mod whose;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use output::Output;
+
+use crate::support::{Error, Result};
+
+/// A hex and structure editor for historic UNIX disks.
+///
+/// With no command it opens the full-screen editor, and with no image, a built-in sample.
+/// A PLACE is super, inode:N, block:N, @OFFSET, or an absolute path.
+#[derive(Parser)]
+#[command(name = "dinode", version, args_conflicts_with_subcommands = true, max_term_width = 100)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    edit: edit::Edit,
+}
+
+trait Subcommand {
+    /// Gives the exit code.
+    fn run(&self, out: &mut Output) -> Result<u8>;
+
+    /// The exit code if it could not run.
+    fn failure_code(&self) -> u8 {
+        FAILURE
+    }
+}
+
+const SUCCESS: u8 = 0;
+/// Also for a partial result.
+const FAILURE: u8 = 1;
+const WRONG_USAGE: u8 = 2;
+
+macro_rules! subcommands {
+    ($($module:ident::$name:ident,)+) => {
+        #[derive(clap::Subcommand)]
+        enum Command { $($name($module::$name),)+ }
+
+        impl Command {
+            fn as_subcommand(&self) -> &dyn Subcommand {
+                match self { $(Self::$name(command) => command,)+ }
+            }
+        }
+    };
+}
+
+subcommands! {
+    info::Info,
+    info::Scan,
+    formats::Formats,
+    ls::Ls,
+    cat::Cat,
+    show::Show,
+    get::Get,
+    set::Set,
+    find::Find,
+    whose::Whose,
+    diff::Diff,
+    revert::Revert,
+    run::Run,
+    apply::Apply,
+    recover::Recover,
+    mkfs::Mkfs,
+    manual::Completions,
+    manual::Man,
+}
+
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let command = arguments
+        .command
+        .as_ref()
+        .map_or(&arguments.edit as &dyn Subcommand, Command::as_subcommand);
+    let mut out = Output::new();
+    let outcome = command.run(&mut out);
+    let flushed = out.flush();
+    ExitCode::from(match outcome.and_then(|code| flushed.map(|()| code)) {
+        Ok(code) => code,
+        Err(error) if error.is_closed_pipe() => SUCCESS,
+        Err(error) => {
+            output::warn(&error);
+            if matches!(error, Error::Usage(_)) { WRONG_USAGE } else { command.failure_code() }
+        }
+    })
+}
+
+#[cfg(test)]
+#[test]
+fn the_definitions_agree_with_each_other() {
+    <Arguments as clap::CommandFactory>::command().debug_assert();
+}

@@ -1,0 +1,113 @@
+//! Standard output and error, kept free of anything that could command a terminal.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use crate::support::{IoContext, Progress, Result, escape_line};
+
+pub struct Output {
+    writer: BufWriter<Stdout>,
+    is_terminal: bool,
+}
+
+fn cant_write() -> String {
+    "can't write the output".to_owned()
+}
+
+impl Output {
+    pub fn new() -> Self {
+        Self {
+            writer: BufWriter::with_capacity(64 << 10, io::stdout()),
+            is_terminal: io::stdout().is_terminal(),
+        }
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.is_terminal
+    }
+
+    /// Text from an image should be escaped already. This is the last line of defence.
+    pub fn line(&mut self, text: impl Display) -> Result<()> {
+        for line in text.to_string().split('\n') {
+            writeln!(self.writer, "{}", escape_line(line.trim_end().as_bytes()))
+                .context(cant_write)?;
+        }
+        Ok(())
+    }
+
+    /// As they are to a pipe or a file. A terminal gets all but tabs and line ends escaped.
+    pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        if !self.is_terminal {
+            return self.writer.write_all(bytes).context(cant_write);
+        }
+        for piece in bytes.split_inclusive(|byte| b"\t\n".contains(byte)) {
+            let (text, end) = piece
+                .split_at(piece.len() - usize::from(matches!(piece.last(), Some(b'\t' | b'\n'))));
+            self.writer
+                .write_all(&[escape_line(text).as_bytes(), end].concat())
+                .context(cant_write)?;
+        }
+        Ok(())
+    }
+
+    /// Rows in aligned columns.
+    pub fn table(&mut self, rows: &[Vec<String>]) -> Result<()> {
+        let mut widths = Vec::new();
+        for row in rows {
+            widths.resize(widths.len().max(row.len()), 0);
+            for (width, cell) in widths.iter_mut().zip(row) {
+                *width = cell.chars().count().clamp(*width, (*width).max(WIDEST_COLUMN));
+            }
+        }
+        rows.iter().try_for_each(|row| {
+            let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}"));
+            self.line(cells.collect::<Vec<_>>().join("  "))
+        })
+    }
+
+    pub fn json(&mut self, value: &serde_json::Value) -> Result<()> {
+        serde_json::to_writer_pretty(&mut self.writer, value)
+            .map_err(io::Error::from)
+            .context(cant_write)?;
+        self.bytes(b"\n")
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.writer.flush().context(cant_write)
+    }
+}
+
+/// A longer cell pushes the rest of its own row aside, and not the whole column.
+const WIDEST_COLUMN: usize = 32;
+
+pub fn warn(message: impl Display) {
+    // There is nowhere left to report a failure to.
+    let _ = writeln!(io::stderr(), "dinode: {}", escape_line(message.to_string().as_bytes()));
+}
+
+/// Runs `work`, and on a terminal shows how far it has come if it takes a while.
+pub fn with_progress<T>(doing: &str, work: impl FnOnce(&Progress) -> T) -> T {
+    const PERIOD: Duration = Duration::from_millis(250);
+    let progress = &Progress::default();
+    if !io::stderr().is_terminal() {
+        return work(progress);
+    }
+    let (finish, finished) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let mut shown = String::new();
+            while finished.recv_timeout(PERIOD) == Err(RecvTimeoutError::Timeout) {
+                shown = format!("{doing} {:3}%", progress.percent().unwrap_or(0));
+                let _ = write!(io::stderr(), "\r{shown}");
+            }
+            if !shown.is_empty() {
+                let _ = write!(io::stderr(), "\r{}\r", " ".repeat(shown.len()));
+            }
+        });
+        let outcome = work(progress);
+        drop(finish);
+        outcome
+    })
+}

@@ -1,0 +1,35 @@
+//! `dinode recover`
+
+use super::output::warn;
+use super::source::Source;
+use super::{Output, SUCCESS, Subcommand};
+use crate::editor::Document;
+use crate::support::Result;
+
+/// Finish or roll back a save that was interrupted
+#[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("way").required(true)))]
+pub struct Recover {
+    /// Write the rest of the save
+    #[arg(long, group = "way")]
+    finish: bool,
+    /// Put back what the save had written
+    #[arg(long, group = "way")]
+    roll_back: bool,
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Subcommand for Recover {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
+        let outcome = editor.with_document(if self.finish {
+            Document::finish_save
+        } else {
+            Document::roll_back_save
+        });
+        editor.take_notices().into_iter().for_each(warn);
+        out.line(outcome?)?;
+        Ok(SUCCESS)
+    }
+}

@@ -1,0 +1,33 @@
+//! `dinode revert`
+
+use super::destination::Destination;
+use super::output::warn;
+use super::source::Source;
+use super::{Output, SUCCESS, Subcommand};
+use crate::support::Result;
+
+/// Put back the original from the undo record; a second revert takes that back
+#[derive(clap::Args)]
+pub struct Revert {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+impl Subcommand for Revert {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
+        let force = self.destination.force;
+        if self.destination.in_place {
+            let reverted = editor.with_document(|document| document.revert(force));
+            editor.take_notices().into_iter().for_each(warn);
+            out.line(reverted?)?;
+        } else {
+            let before = editor.scene().clone();
+            editor.with_document(|document| document.stage_revert(force))?;
+            self.destination.deliver(&mut editor, before, out)?;
+        }
+        Ok(SUCCESS)
+    }
+}

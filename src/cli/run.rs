@@ -1,0 +1,70 @@
+//! `dinode run`
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use super::destination::Destination;
+use super::source::{Source, as_command_text};
+use super::{Output, SUCCESS, Subcommand};
+use crate::editor::commands::GROUPS;
+use crate::support::{Result, escape_path, fail, text_file};
+
+/// Run editor commands; if one fails, nothing is written
+#[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("what").required(true)), after_help = command_list())]
+pub struct Run {
+    /// One command; give it as often as you need
+    #[arg(short = 'c', long = "command", value_name = "COMMAND", group = "what")]
+    commands: Vec<OsString>,
+    /// A file with a command on each line; # starts a comment
+    #[arg(long, value_name = "FILE", group = "what")]
+    script: Option<PathBuf>,
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+fn command_list() -> String {
+    let signatures =
+        GROUPS.iter().flat_map(|(_, commands)| *commands).map(|command| &command.signature);
+    let lines =
+        signatures.map(|signature| format!("  {:24} {}\n", signature.usage(), signature.help));
+    format!("Commands:\n{}", lines.collect::<String>())
+}
+
+impl Subcommand for Run {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let lines = self.lines()?;
+        let mut editor = self.source.open()?;
+        let before = editor.scene().clone();
+        for (origin, line) in lines {
+            let message = editor
+                .execute(&line)
+                .map_err(|error| fail!("{origin}: {error} (the image was not changed)"))?;
+            if !message.is_empty() {
+                out.line(message)?;
+            }
+        }
+        self.destination.deliver(&mut editor, before, out)?;
+        Ok(SUCCESS)
+    }
+}
+
+impl Run {
+    /// Each command, with the way to name it in an error.
+    fn lines(&self) -> Result<Vec<(String, String)>> {
+        let Some(path) = &self.script else {
+            let numbered = self.commands.iter().zip(1..);
+            return Ok(numbered
+                .map(|(line, number)| (format!("command {number}"), as_command_text(line)))
+                .collect());
+        };
+        let (name, script) = (escape_path(path), text_file::read(path)?);
+        Ok(script
+            .lines()
+            .zip(1..)
+            .map(|(line, number)| (format!("{name}:{number}"), line.to_owned()))
+            .collect())
+    }
+}

@@ -1,0 +1,225 @@
+//! Names differing bytes by the fields and files that hold them.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::{Diff, Difference};
+use crate::layout::{Meaning, Node, Value};
+use crate::support::numbers::{counted, spaced_hex};
+use crate::support::{Progress, Result};
+use crate::volume::{Kind, Owner, RunKind, STRUCTURAL, Scene, Spot, Structure};
+
+const MOST_LISTED: usize = 100_000;
+/// Looking into a file's map costs a walk over it, so a big file gets only so many looks.
+const MOST_LOOKS_PER_FILE: usize = 64;
+const MOST_BYTES_SPELLED: u64 = 8;
+/// Where no volume says what a block is.
+const SECTOR: u64 = 512;
+
+pub fn describe(
+    old: &Scene,
+    new: &Scene,
+    changed: &[Range<u64>],
+    diff: &mut Diff,
+    progress: &Progress,
+) -> Result<()> {
+    let mut namer = Namer { old, new, differences: Vec::new(), looks: HashMap::new() };
+    let mut done = 0;
+    progress.begin(changed.len() as u64);
+    for bytes in changed {
+        done = bytes.start.max(done);
+        while done < bytes.end && namer.differences.len() < MOST_LISTED {
+            done = namer.name_from(done..bytes.end).max(done + 1);
+            progress.advance(0)?;
+        }
+        diff.unlisted_bytes += bytes.end.saturating_sub(done);
+        progress.advance(1)?;
+    }
+    diff.differences = namer.differences;
+    Ok(())
+}
+
+struct Namer<'a> {
+    old: &'a Scene,
+    new: &'a Scene,
+    differences: Vec<Difference>,
+    looks: HashMap<u64, usize>,
+}
+
+impl<'a> Namer<'a> {
+    /// Names the first of these bytes and those that belong with it. Gives where the rest start.
+    fn name_from(&mut self, bytes: Range<u64>) -> u64 {
+        if let Some(end) = self.name_bulk(&bytes) {
+            return end;
+        }
+        let (scene, mount, spot) = self.locate(bytes.start);
+        let inode = spot.owner.inode();
+        let name = inode.zip(mount).map(|(inode, mount)| self.name_of(mount, inode));
+        if let Some(structure) =
+            spot.structure.as_ref().filter(|found| found.root.range().contains(&bytes.start))
+        {
+            let subject = match name {
+                Some(name) if structure.inode.is_none() => format!("{name} ({})", structure.title),
+                name => name.unwrap_or_else(|| structure.title.clone()),
+            };
+            self.name_fields(structure, &subject, inode);
+            return structure.root.end();
+        }
+        let geometry = mount.map(|index| scene.mounts[index].volume.geometry());
+        let block_end = match geometry {
+            Some(geometry) => geometry.offset_of(geometry.block_at(bytes.start) + 1),
+            None => (bytes.start / SECTOR + 1) * SECTOR,
+        };
+        let bytes = bytes.start..bytes.end.min(block_end);
+        let place = match spot.owner.file_position(bytes.start) {
+            Some(position) => format!("data at byte {position}"),
+            None => format!("at {:#x}", bytes.start),
+        };
+        let subject = name.unwrap_or_else(|| spot.owner.describe(bytes.start));
+        self.push_bytes(subject, place, bytes.clone(), inode);
+        bytes.end
+    }
+
+    /// As the new state has it, unless only the old one has a use for the byte.
+    fn locate(&self, offset: u64) -> (&'a Scene, Option<usize>, Spot) {
+        let look = |scene: &'a Scene| {
+            let mount = scene.mount_at(offset, 0);
+            (scene, mount, scene.locate(offset, mount, None))
+        };
+        let is_unused = |spot: &Spot| {
+            matches!(spot.owner, Owner::Free | Owner::Nobody | Owner::NoFile | Owner::NoVolume)
+        };
+        let new = look(self.new);
+        if is_unused(&new.2) {
+            Some(look(self.old)).filter(|old| !is_unused(&old.2)).unwrap_or(new)
+        } else {
+            new
+        }
+    }
+
+    fn name_of(&self, mount: usize, inode: u64) -> String {
+        let mounts = [self.new, self.old].map(|scene| scene.mounts.get(mount));
+        let mut names = mounts.iter().flatten().map(|mount| mount.name_of(inode));
+        names
+            .clone()
+            .find(|name| name.starts_with('/'))
+            .or_else(|| names.next())
+            .unwrap_or_default()
+    }
+
+    /// Past its share of looks, a file's blocks are named from the atlas alone.
+    fn name_bulk(&mut self, bytes: &Range<u64>) -> Option<u64> {
+        let index = self.new.mount_at(bytes.start, 0)?;
+        let (geometry, atlas) =
+            (self.new.mounts[index].volume.geometry(), self.new.mounts[index].atlas.as_ref()?);
+        let block = geometry.block_at(bytes.start);
+        let claim = atlas
+            .claims_on(block..block + 1)
+            .next()
+            .filter(|claim| claim.file_kind == Kind::Regular)?;
+        if claim.inode >= STRUCTURAL {
+            return None;
+        }
+        let looks = self.looks.entry(claim.inode).or_default();
+        *looks += 1;
+        if *looks <= MOST_LOOKS_PER_FILE {
+            return None;
+        }
+        let bytes = bytes.start..bytes.end.min(geometry.offset_of(claim.blocks.end));
+        let what = if claim.run_kind == RunKind::Index { "index" } else { "data" };
+        self.push_bytes(
+            self.name_of(index, claim.inode),
+            format!("{what} in block {block}"),
+            bytes.clone(),
+            Some(claim.inode),
+        );
+        Some(bytes.end)
+    }
+
+    fn name_fields(&mut self, structure: &Structure, subject: &str, inode: Option<u64>) {
+        let root = &structure.root;
+        let [old, new] =
+            [self.old, self.new].map(|scene| scene.image.bytes(root.offset, root.size));
+        let length = old.len().min(new.len());
+        let mut unnamed: Vec<bool> = old.iter().zip(&new).map(|(old, new)| old != new).collect();
+        let first = self.differences.len();
+        root.visit(&mut |route, field| {
+            let start = field.offset.saturating_sub(root.offset) as usize;
+            let span = start.min(length)..(start + field.size).min(length);
+            if !field.children.is_empty() || old[span.clone()] == new[span.clone()] {
+                return;
+            }
+            unnamed[span.clone()].fill(false);
+            let (was, is) = (field.holding(&old[span.clone()]), field.holding(&new[span]));
+            if was.value == is.value {
+                return;
+            }
+            let (name, bits) = (root.name_along(route), field.number().map(|number| number.bits));
+            // A bit of a map is known by what it stands for.
+            let is_map_bit = field.target.is_some() && bits.is_some_and(|bits| bits.width == 1);
+            let name = if is_map_bit { format!("{name} ({})", field.note) } else { name };
+            let values = Some(value_texts(&was, &is));
+            self.differences.push(Difference {
+                subject: subject.to_owned(),
+                field: name,
+                values,
+                bytes: field.range(),
+                bits,
+                inode,
+            });
+        });
+        let mut at = root.offset;
+        for stretch in unnamed.chunk_by(|a, b| a == b) {
+            let bytes = at..at + stretch.len() as u64;
+            at = bytes.end;
+            if stretch[0] {
+                self.push_bytes(subject.to_owned(), format!("at {:#x}", bytes.start), bytes, inode);
+            }
+        }
+        self.differences[first..].sort_by_key(|difference| difference.bytes.start);
+    }
+
+    /// Bytes that follow on from the last difference, and have its owner, join it.
+    fn push_bytes(
+        &mut self,
+        subject: String,
+        mut place: String,
+        mut bytes: Range<u64>,
+        inode: Option<u64>,
+    ) {
+        let follows = |last: &mut Difference| {
+            last.values.is_none() && last.subject == subject && last.bytes.end == bytes.start
+        };
+        if let Some(last) = self.differences.pop_if(follows) {
+            bytes.start = last.bytes.start;
+            place = last.field.rsplit_once(", ").map_or(place, |(earlier, _)| earlier.to_owned());
+        }
+        let length = bytes.end - bytes.start;
+        let spelled = |scene: &Scene| spaced_hex(&scene.image.bytes(bytes.start, length as usize));
+        let values = (length <= MOST_BYTES_SPELLED).then(|| (spelled(self.old), spelled(self.new)));
+        let field =
+            if values.is_some() { place } else { format!("{place}, {}", counted(length, "byte")) };
+        self.differences.push(Difference { subject, field, values, bytes, bits: None, inode });
+    }
+}
+
+/// Each value in the form that says most, and in hex if that would hide the change.
+fn value_texts(old: &Node, new: &Node) -> (String, String) {
+    let text = |field: &Node| match field.number().map(|number| number.meaning) {
+        Some(Meaning::Time | Meaning::Flags(_)) => field.meaning_text(),
+        Some(Meaning::Mode(_) | Meaning::Choice(_)) => field.text().replace("  ", " "),
+        _ => field.brief_text(),
+    };
+    match (&old.value, &new.value) {
+        (Value::Text(was) | Value::Bytes(was), Value::Text(is) | Value::Bytes(is))
+            if text(old) == text(new) =>
+        {
+            let first = was.iter().zip(is).position(|(was, is)| was != is).unwrap_or(0);
+            let from_there = |bytes: &[u8]| {
+                format!("+{first}: {}", spaced_hex(&bytes[first..bytes.len().min(first + 8)]))
+            };
+            (from_there(was), from_there(is))
+        }
+        _ => (text(old), text(new)),
+    }
+}

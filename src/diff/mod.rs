@@ -1,0 +1,87 @@
+//! What differs between two states of a disk, told by structure, field and file.
+
+mod fields;
+mod files;
+mod ranges;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+pub use files::{FileChange, FileState, Line};
+pub use ranges::differing_bytes;
+
+use crate::layout::Bits;
+use crate::support::{Progress, Result};
+use crate::volume::{Mount, Scene};
+
+#[derive(Clone, Debug, Default)]
+pub struct Diff {
+    /// In order of offset.
+    pub differences: Vec<Difference>,
+    /// Bytes that differ beyond those, when there are too many to list.
+    pub unlisted_bytes: u64,
+    /// In order of path.
+    pub files: Vec<FileChange>,
+    /// The old and the new length, if they differ.
+    pub lengths: Option<(u64, u64)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Difference {
+    /// A path, or the name of a structure.
+    pub subject: String,
+    /// A field, or a few words on the bytes.
+    pub field: String,
+    /// The old and the new value, unless they are too long to show.
+    pub values: Option<(String, String)>,
+    pub bytes: Range<u64>,
+    /// For a number, which of those bits are its own.
+    pub bits: Option<Bits>,
+    pub inode: Option<u64>,
+}
+
+impl Difference {
+    /// `di_uid  0 → 7`
+    pub fn change_text(&self, arrow: &str) -> String {
+        match &self.values {
+            Some((old, new)) => format!("{}  {old} {arrow} {new}", self.field),
+            None => self.field.clone(),
+        }
+    }
+}
+
+impl Diff {
+    pub fn between(mut old: Scene, mut new: Scene, progress: &Progress) -> Result<Self> {
+        let lengths = Some((old.image.len(), new.image.len())).filter(|(old, new)| old != new);
+        let changed = differing_bytes(&old.image, &new.image, progress)?;
+        if changed.is_empty() && lengths.is_none() {
+            return Ok(Self::default());
+        }
+        for mount in old.mounts.iter_mut().chain(&mut new.mounts) {
+            mount.fresh_atlas(progress)?;
+        }
+        let mut diff = Self { lengths, ..Self::default() };
+        fields::describe(&old, &new, &changed, &mut diff, progress)?;
+        for (index, (old, new)) in old.mounts.iter().zip(&new.mounts).enumerate() {
+            let prefix = if index == 0 { String::new() } else { format!("part {}: ", index + 1) };
+            diff.files.extend(files::compare(old, new, &changed, &prefix, progress)?);
+        }
+        Ok(diff)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.differences.is_empty() && self.unlisted_bytes == 0 && self.lengths.is_none()
+    }
+}
+
+/// The inodes of one volume whose blocks hold any of these bytes. It needs the volume's atlas.
+pub fn files_holding(mount: &Mount, changed: &[Range<u64>]) -> BTreeSet<u64> {
+    let geometry = mount.volume.geometry();
+    let in_volume = changed.iter().filter(|bytes| bytes.end > geometry.start);
+    let blocks =
+        in_volume.map(|bytes| geometry.block_at(bytes.start)..geometry.block_at(bytes.end - 1) + 1);
+    let claims = blocks.flat_map(|blocks| {
+        mount.atlas.iter().flat_map(move |atlas| atlas.claims_on(blocks.clone()))
+    });
+    claims.map(|claim| claim.inode).collect()
+}

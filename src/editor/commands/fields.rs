@@ -1,0 +1,49 @@
+//! Commands on the fields of the structure under the cursor.
+
+use super::{Arguments, Command, assignments};
+use crate::editor::Editor;
+use crate::layout::Value;
+use crate::support::{Result, fail};
+
+pub const COMMANDS: &[Command<Editor>] = &[
+    Command::new(
+        "set",
+        "FIELD=VALUE...",
+        "Change fields of this structure. Its checksum follows.",
+        set,
+    ),
+    Command::new("get", "FIELD", "Print a field's raw value.", |editor, arguments| {
+        editor.raw_value(arguments.text(0))
+    }),
+    Command::new("checksum", "", "Store the computed checksums of this structure.", |editor, _| {
+        editor.correct_checksums()
+    }),
+    Command::new("restore", "", "Put back the original value of this field, or byte.", restore),
+];
+
+fn set(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
+    editor.set_fields(&assignments(arguments.words())?)
+}
+
+fn restore(editor: &mut Editor, _: &Arguments) -> Result<String> {
+    let (offset, field) = (editor.cursor().offset, editor.view().field());
+    let bytes = field.map_or(offset..offset + 1, |field| field.range());
+    let bits = field.and_then(|field| field.number()).map(|number| number.bits);
+    let name = editor.view().field_name().unwrap_or_else(|| format!("byte {offset:#x}"));
+    let original = editor.document().original().clone();
+    editor.take_bytes(format!("restore {name}"), &original, bytes, bits)
+}
+
+impl Editor {
+    /// A number in decimal, text escaped, other bytes in hex.
+    pub fn raw_value(&mut self, name: &str) -> Result<String> {
+        self.settle()?;
+        let field = self.view().require_structure(self.cursor().offset)?.root.field(name)?;
+        match &field.value {
+            Value::Number(number) => Ok(number.raw.to_string()),
+            Value::Text(_) | Value::Bytes(_) => Ok(field.raw_text()),
+            Value::Group => Err(field.needs_a_part().within(field.label())),
+            Value::Missing => Err(fail!("{} lies past the end of the image", field.label())),
+        }
+    }
+}

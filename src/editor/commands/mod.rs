@@ -1,0 +1,98 @@
+//! The command language, which keys, the prompt, scripts and lessons all speak.
+
+mod bytes;
+mod fields;
+mod history;
+mod line;
+mod places;
+mod volumes;
+
+pub use line::{Arguments, Line, assignments};
+
+use super::Editor;
+use crate::support::{Error, Result, did_you_mean, escape_line, usage};
+
+/// What a command is called, and what it takes.
+#[derive(Debug)]
+pub struct Signature {
+    pub name: &'static str,
+    /// As `PLACE`, `[FILE]` or `FIELD=VALUE...`. The count of arguments is checked against this.
+    pub takes: &'static str,
+    pub help: &'static str,
+}
+
+/// A command on the document, or, with another `Target`, on the screen.
+pub struct Command<Target> {
+    pub signature: Signature,
+    /// Gives a message for the user, which may be empty.
+    action: fn(&mut Target, &Arguments) -> Result<String>,
+}
+
+impl<Target> Command<Target> {
+    pub const fn new(
+        name: &'static str,
+        takes: &'static str,
+        help: &'static str,
+        action: fn(&mut Target, &Arguments) -> Result<String>,
+    ) -> Self {
+        Self { signature: Signature { name, takes, help }, action }
+    }
+
+    pub fn run(&self, target: &mut Target, arguments: &Arguments) -> Result<String> {
+        self.signature.admit(arguments)?;
+        (self.action)(target, arguments)
+    }
+}
+
+impl Signature {
+    pub fn usage(&self) -> String {
+        format!("{} {}", self.name, self.takes).trim_end().to_owned()
+    }
+
+    pub fn admit(&self, arguments: &Arguments) -> Result<()> {
+        let words = self.takes.split_whitespace();
+        let least = words.clone().filter(|word| !word.starts_with('[')).count();
+        let is_too_many = arguments.len() > words.count() && !self.takes.contains("...");
+        if arguments.len() < least || is_too_many {
+            let hint =
+                if is_too_many && least > 0 { "; put quotes round a word with spaces" } else { "" };
+            return Err(usage!("write it as: {}{hint}", self.usage()));
+        }
+        Ok(())
+    }
+}
+
+/// Commands by topic, in the order of the help.
+#[rustfmt::skip]
+pub const GROUPS: &[(&str, &[Command<Editor>])] = &[
+    ("Places", places::COMMANDS),
+    ("Fields", fields::COMMANDS),
+    ("Bytes", bytes::COMMANDS),
+    ("History", history::COMMANDS),
+    ("Volumes", volumes::COMMANDS),
+];
+
+pub fn all() -> impl Iterator<Item = &'static Command<Editor>> {
+    GROUPS.iter().flat_map(|(_, commands)| *commands)
+}
+
+pub fn named(name: &str) -> Option<&'static Command<Editor>> {
+    all().find(|command| command.signature.name == name)
+}
+
+pub fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a Signature>) -> Error {
+    let hint = did_you_mean(name, known.map(|signature| signature.name));
+    let hint = if hint.is_empty() { "; the help lists them all" } else { &hint };
+    usage!("there is no command {}{hint}", escape_line(name.as_bytes()))
+}
+
+impl Editor {
+    /// Runs one line. A blank one or a `#` comment does nothing.
+    pub fn execute(&mut self, text: &str) -> Result<String> {
+        let Some(line) = Line::parse(text)? else { return Ok(String::new()) };
+        let signatures = || all().map(|command| &command.signature);
+        named(&line.name)
+            .ok_or_else(|| unknown(&line.name, signatures()))?
+            .run(self, &line.arguments)
+    }
+}

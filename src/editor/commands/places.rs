@@ -1,0 +1,82 @@
+//! Commands that move the cursor.
+
+use super::{Arguments, Command};
+use crate::editor::{Editor, Place};
+use crate::formats::layout_named;
+use crate::layout::Order;
+use crate::support::{Result, unescape, usage};
+use crate::volume::Placed;
+
+pub const COMMANDS: &[Command<Editor>] = &[
+    Command::new(
+        "goto",
+        "PLACE...",
+        "Go to super, inode:N, block:N, @OFFSET, /PATH, entry:/PATH, +N, -N or end.",
+        go_to,
+    ),
+    Command::new("field", "FIELD", "Select a field of this structure.", select_field),
+    Command::new(
+        "follow",
+        "[FIELD]",
+        "Go where a field points. From a file's data, go to its inode.",
+        follow,
+    ),
+    Command::new("back", "", "Go back to where the last jump came from.", |editor, _| {
+        editor.go_back().map(|()| String::new())
+    }),
+    Command::new("forward", "", "Make again the jump that back took back.", |editor, _| {
+        editor.go_forward().map(|()| String::new())
+    }),
+    Command::new(
+        "as",
+        "[LAYOUT] [ORDER]",
+        "View the bytes from here on as a layout, or with none, as what they are.",
+        view_as,
+    ),
+];
+
+fn go_to(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
+    editor.go_to(&Place::parse(&unescape(&arguments.rest(0)))?)?;
+    Ok(String::new())
+}
+
+fn select_field(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
+    editor.settle()?;
+    let structure = editor.view().require_structure(editor.cursor().offset)?;
+    editor.select(structure.root.route_of(arguments.text(0))?);
+    Ok(String::new())
+}
+
+fn follow(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
+    if arguments.get(0).is_some() {
+        select_field(editor, arguments)?;
+    }
+    editor.follow().map(|()| String::new())
+}
+
+fn view_as(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
+    let order = arguments
+        .get(1)
+        .map(|name| Order::named(name).ok_or(usage!("the order is little, big or pdp")));
+    match arguments.get(0) {
+        Some(name) => editor.view_as_named(name, order.transpose()?)?,
+        None => editor.view_as(None),
+    }
+    Ok(String::new())
+}
+
+impl Editor {
+    pub fn view_as_named(&mut self, name: &str, order: Option<Order>) -> Result<()> {
+        let volume = self.volume().ok();
+        let named = layout_named(name, volume.as_deref())?;
+        let order = order.unwrap_or(named.order);
+        self.view_as(Some(Placed {
+            title: format!("as {}, {}", named.name, order.name()),
+            layout: named.layout,
+            offset: self.cursor().offset,
+            room: volume.map_or(512, |volume| volume.geometry().block_size as usize),
+            order,
+        }));
+        Ok(())
+    }
+}

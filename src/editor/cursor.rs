@@ -1,0 +1,211 @@
+//! The cursor, what lies under it, and the trail that it leaves.
+
+use super::{Editor, Place};
+use crate::layout::{Link, Node};
+use crate::support::{Result, escape, fail};
+use crate::volume::{Owner, Placed, Scene, Structure};
+
+#[derive(Clone, Debug)]
+pub struct Cursor {
+    pub offset: u64,
+    /// The file that the cursor came by, which likely owns the byte.
+    pub inode: Option<u64>,
+    /// The name that it came by, of the several that the file may have.
+    pub path: Option<Vec<u8>>,
+    /// Picks among the fields that hold this byte: a group, or a bit field.
+    pub route: Option<Vec<usize>>,
+    /// Set by "view as", until the cursor leaves those bytes.
+    pub layout: Option<Placed>,
+}
+
+impl Cursor {
+    pub fn at(offset: u64) -> Self {
+        Self { offset, inode: None, path: None, route: None, layout: None }
+    }
+
+    pub fn in_file(self, inode: u64, path: Option<Vec<u8>>) -> Self {
+        Self { inode: Some(inode), path, ..self }
+    }
+}
+
+/// What lies under the cursor.
+#[derive(Clone, Debug)]
+pub struct View {
+    pub mount: Option<usize>,
+    pub owner: Owner,
+    pub structure: Option<Structure>,
+    /// To the selected field. Empty if no field holds the byte.
+    pub route: Vec<usize>,
+}
+
+impl Default for View {
+    fn default() -> Self {
+        Self { mount: None, owner: Owner::NoVolume, structure: None, route: Vec::new() }
+    }
+}
+
+impl View {
+    pub fn of(scene: &Scene, cursor: &Cursor, preferred_mount: usize) -> Self {
+        let mount = scene.mount_at(cursor.offset, preferred_mount);
+        let spot = scene.locate(cursor.offset, mount, cursor.inode);
+        let imposed = cursor.layout.as_ref().map(|placed| placed.structure(&scene.image));
+        let structure = imposed.or(spot.structure);
+        let route = structure
+            .as_ref()
+            .map_or_else(Vec::new, |structure| route_for(&structure.root, cursor));
+        Self { mount, owner: spot.owner, structure, route }
+    }
+
+    pub fn field(&self) -> Option<&Node> {
+        let structure = self.structure.as_ref().filter(|_| !self.route.is_empty())?;
+        Some(structure.root.along(&self.route))
+    }
+
+    pub fn field_name(&self) -> Option<String> {
+        self.field()
+            .and(self.structure.as_ref())
+            .map(|structure| structure.root.name_along(&self.route))
+    }
+
+    pub fn require_structure(&self, offset: u64) -> Result<&Structure> {
+        self.structure.as_ref().ok_or_else(|| {
+            let owner = self.owner.describe(offset);
+            fail!("no structure is known at byte {offset} ({owner}); view it as a layout of your choice")
+        })
+    }
+}
+
+fn route_for(root: &Node, cursor: &Cursor) -> Vec<usize> {
+    let still_fits = |route: &&Vec<usize>| {
+        let field = route.iter().try_fold(root, |node, index| node.children.get(*index));
+        field.is_some_and(|field| {
+            field.offset == cursor.offset || field.range().contains(&cursor.offset)
+        })
+    };
+    cursor
+        .route
+        .as_ref()
+        .filter(still_fits)
+        .cloned()
+        .unwrap_or_else(|| root.route_to(cursor.offset))
+}
+
+impl Editor {
+    pub fn cursor(&self) -> &Cursor {
+        &self.cursor
+    }
+
+    pub fn view(&self) -> &View {
+        &self.view
+    }
+
+    pub(super) fn refresh_view(&mut self) {
+        self.cursor.offset = self.cursor.offset.min(self.image().len().saturating_sub(1));
+        self.view = View::of(&self.scene, &self.cursor, self.current);
+        self.current = self.view.mount.unwrap_or(self.current);
+        if let Some(inode) =
+            self.view.owner.inode().filter(|inode| Some(*inode) != self.cursor.inode)
+        {
+            (self.cursor.inode, self.cursor.path) = (Some(inode), None);
+        }
+    }
+
+    /// Finds the owner of the cursor's byte now, if that takes an atlas which is not ready.
+    pub fn settle(&mut self) -> Result<()> {
+        let is_sure = matches!(
+            self.view.owner,
+            Owner::Metadata(_) | Owner::Inode(_) | Owner::File(..) | Owner::NoVolume
+        );
+        if !is_sure {
+            self.atlas()?;
+            self.refresh_view();
+        }
+        Ok(())
+    }
+
+    /// The escaped path of the file under the cursor, if it is known.
+    pub fn path_here(&self) -> Option<String> {
+        let inode = self.view.owner.inode()?;
+        let known = || self.mount()?.atlas.as_ref()?.names.path(inode);
+        self.cursor.path.clone().or_else(known).map(|path| escape(&path))
+    }
+
+    /// A small move, which leaves no trail.
+    pub fn step_to(&mut self, offset: u64) {
+        let structure = self.view.structure.as_ref();
+        self.cursor.layout.take_if(|_| {
+            structure.is_none_or(|structure| !structure.root.range().contains(&offset))
+        });
+        (self.cursor.offset, self.cursor.route) = (offset, None);
+        self.refresh_view();
+    }
+
+    /// Moves to a field of the structure under the cursor.
+    pub fn select(&mut self, route: Vec<usize>) {
+        let Some(structure) = &self.view.structure else { return };
+        // A field past the end of a short image can be read about, though not stood on.
+        self.cursor.offset =
+            structure.root.along(&route).offset.min(self.image().len().saturating_sub(1));
+        self.cursor.route = Some(route.clone());
+        self.view.route = route;
+    }
+
+    /// Puts the cursor somewhere else, leaving no trail.
+    pub fn place_cursor(&mut self, cursor: Cursor) {
+        self.cursor = cursor;
+        self.refresh_view();
+    }
+
+    /// A move that `back` retraces.
+    pub fn jump(&mut self, cursor: Cursor) {
+        self.behind.push(self.cursor.clone());
+        self.ahead.clear();
+        self.place_cursor(cursor);
+    }
+
+    pub fn go_to(&mut self, place: &Place) -> Result<()> {
+        self.cursor_for(place).map(|cursor| self.jump(cursor))
+    }
+
+    pub fn can_go_back(&self) -> bool {
+        !self.behind.is_empty()
+    }
+
+    pub fn go_back(&mut self) -> Result<()> {
+        let earlier = self.behind.pop().ok_or(fail!("this is where you started"))?;
+        self.ahead.push(self.cursor.clone());
+        self.place_cursor(earlier);
+        Ok(())
+    }
+
+    pub fn go_forward(&mut self) -> Result<()> {
+        let later = self.ahead.pop().ok_or(fail!("there is nothing to go forward to"))?;
+        self.behind.push(self.cursor.clone());
+        self.place_cursor(later);
+        Ok(())
+    }
+
+    /// Goes where the selected field points. From a file's data, that is its inode.
+    pub fn follow(&mut self) -> Result<()> {
+        let place = match (self.view.field().map(Node::link), &self.view.owner) {
+            (Some(Some(Link::Block(block))), _) => Place::Block(block),
+            (Some(Some(Link::Inode(number))), _) => Place::Inode(number),
+            (Some(Some(Link::Offset(offset))), _) => Place::Offset(offset),
+            (None, Owner::File(inode, _)) => Place::Inode(inode.number),
+            _ => {
+                return Err(fail!(
+                    "{} points nowhere",
+                    self.view.field_name().unwrap_or("this byte".into())
+                ));
+            }
+        };
+        let offset = self.cursor_for(&place)?.offset;
+        self.jump(Cursor { offset, route: None, layout: None, ..self.cursor.clone() });
+        Ok(())
+    }
+
+    /// Lays a layout over the bytes from the cursor on, or with `None` takes it away.
+    pub fn view_as(&mut self, layout: Option<Placed>) {
+        self.jump(Cursor { layout, route: None, ..self.cursor.clone() });
+    }
+}

@@ -1,0 +1,170 @@
+//! Edits at the cursor. Each is one undo step.
+
+use std::ops::Range;
+
+use super::{Cursor, Editor, View};
+use crate::image::Image;
+use crate::layout::{Bits, Typed};
+use crate::support::numbers::counted;
+use crate::support::{Result, fail};
+use crate::volume::{Flaw, Flow, RunKind, WHOLE_FILE, store, walk_map};
+
+impl Editor {
+    /// Sets fields of the structure under the cursor, each seeing those before it. Says what it did.
+    pub fn set_fields(&mut self, assignments: &[(String, String)]) -> Result<String> {
+        self.settle()?;
+        let start = self.view.require_structure(self.cursor.offset)?.root.offset;
+        let anchor = Cursor { offset: start, ..self.cursor.clone() };
+        let (mut scene, mut view) = (self.scene.clone(), self.view.clone());
+        let mut done = Vec::new();
+        for (name, text) in assignments {
+            let structure = view.require_structure(start)?;
+            let route = structure.root.route_of(name)?;
+            let field = structure.root.along(&route);
+            let value = field.parse(text)?;
+            let volume = view
+                .mount
+                .filter(|_| anchor.layout.is_none())
+                .map(|index| &*scene.mounts[index].volume);
+            let edited = store::set_field(&scene.image, volume, structure, field, &value)?;
+            let shown = field.holding(&edited.bytes(field.offset, field.size)).raw_text();
+            let shown = if matches!(value, Typed::Number(_)) { &shown } else { text };
+            done.push(format!("{}={shown}", structure.root.name_along(&route)));
+            scene = scene.with_image(edited);
+            view = View::of(&scene, &anchor, self.current);
+        }
+        let name = format!("set {} in {}", done.join(" "), self.subject());
+        self.commit_and_tell(name, scene.image)
+    }
+
+    /// What the cursor is in, for the name of a step.
+    fn subject(&self) -> String {
+        let title = self.view.structure.as_ref().map(|structure| structure.title.clone());
+        self.path_here().or(title).unwrap_or_default()
+    }
+
+    /// Commits a step, and gives the line to show for it.
+    pub fn commit_and_tell(&mut self, name: String, edited: Image) -> Result<String> {
+        Ok(if self.commit(&name, edited)? { name } else { "no byte changed".to_owned() })
+    }
+
+    /// Repeats `pattern` over these ranges, carrying on from one into the next.
+    pub fn fill(&mut self, verb: &str, ranges: &[Range<u64>], pattern: &[u8]) -> Result<String> {
+        let (mut edited, mut done) = (self.image().clone(), 0);
+        for range in ranges {
+            if range.end > edited.len() {
+                return Err(fail!(
+                    "that would run {} past the end of the image, which never grows",
+                    counted(range.end - edited.len(), "byte")
+                ));
+            }
+            let mut turned = pattern.to_vec();
+            turned.rotate_left((done % pattern.len().max(1) as u64) as usize);
+            edited.fill(range.clone(), &turned)?;
+            done += range.end - range.start;
+        }
+        let start = ranges.first().map_or(0, |range| range.start);
+        self.commit_and_tell(format!("{verb} {} at {start:#x}", counted(done, "byte")), edited)
+    }
+
+    /// Types one byte. With `is_second_nibble` it joins the step before.
+    pub fn type_byte(&mut self, offset: u64, byte: u8, is_second_nibble: bool) -> Result<()> {
+        let mut edited = self.image().clone();
+        edited.write(offset, &[byte])?;
+        let name = format!("type {byte:02x} at {offset:#x}");
+        self.with_document(|document| {
+            if is_second_nibble {
+                document.amend(&name, edited)
+            } else {
+                document.commit(&name, edited)
+            }
+        })?;
+        Ok(())
+    }
+
+    pub fn correct_checksums(&mut self) -> Result<String> {
+        self.settle()?;
+        let structure = self.view.require_structure(self.cursor.offset)?;
+        let edited = store::correct_checksums(self.image(), &structure.root)?;
+        self.commit_and_tell(format!("correct the checksum of the {}", structure.title), edited)
+    }
+
+    /// Copies these bytes, or only some bits of them, from another state of the image.
+    pub fn take_bytes(
+        &mut self,
+        name: String,
+        from: &Image,
+        bytes: Range<u64>,
+        bits: Option<Bits>,
+    ) -> Result<String> {
+        let view = View::of(
+            &self.scene,
+            &Cursor { offset: bytes.start, route: None, layout: None, ..self.cursor.clone() },
+            self.current,
+        );
+        let mut edited = self.image().clone();
+        copy_bytes(from, &mut edited, bytes.clone())?;
+        if let (Some(bits), Some(number)) = (bits, view.field().and_then(|field| field.number())) {
+            let length = (bytes.end - bytes.start) as usize;
+            let word = |image: &Image| number.order.decode(&image.bytes(bytes.start, length));
+            let mut merged = vec![0; length];
+            number.order.encode(bits.set(word(self.image()), bits.of(word(from))), &mut merged);
+            edited.write(bytes.start, &merged)?;
+        }
+        if let Some(structure) = &view.structure {
+            store::follow_checksums(&mut edited, &structure.root, bytes.start)?;
+        }
+        self.commit_and_tell(name, edited)
+    }
+
+    /// Copies the block that holds `offset` from another dump of the same disk.
+    pub fn take_block(&mut self, from: &Image, offset: u64) -> Result<String> {
+        let mount =
+            self.scene.mount_at(offset, self.current).map(|index| &self.scene.mounts[index]);
+        let (start, size) = mount.map_or((0, 512), |mount| {
+            (mount.volume.geometry().start, mount.volume.geometry().block_size)
+        });
+        let block = (offset - start) / size;
+        let mut edited = self.image().clone();
+        copy_bytes(
+            from,
+            &mut edited,
+            start + block * size..(start + (block + 1) * size).min(self.image().len()),
+        )?;
+        self.commit_and_tell(format!("take block {block} from the other image"), edited)
+    }
+
+    /// Copies a file's blocks from another dump of the same disk, as that dump maps them.
+    pub fn take_file(&mut self, from: &Image, number: u64) -> Result<String> {
+        let other = self.volume()?.reopen(from.clone());
+        let mut runs = Vec::new();
+        walk_map(&*other, &other.inode(number)?, WHOLE_FILE, |run, flaw| {
+            runs.extend((flaw != Some(Flaw::OutsideData)).then_some(*run));
+            Flow::Continue
+        })?;
+        // Taking blocks that the two inodes don't agree on would overwrite some other file.
+        for run in runs.iter().filter(|run| run.depth == 0 && run.kind != RunKind::Inline) {
+            let pointer = |image: &Image| image.bytes(run.pointer.offset, run.pointer.size);
+            if pointer(from) != pointer(self.image()) {
+                return Err(fail!(
+                    "the two images differ in {}; take the inode's fields first",
+                    run.pointer
+                ));
+            }
+        }
+        let mut edited = self.image().clone();
+        runs.iter().try_for_each(|run| copy_bytes(from, &mut edited, run.bytes()))?;
+        let name = self.mount().map(|mount| mount.name_of(number)).unwrap_or_default();
+        self.commit_and_tell(format!("take the blocks of {name} from the other image"), edited)
+    }
+}
+
+fn copy_bytes(from: &Image, to: &mut Image, bytes: Range<u64>) -> Result<()> {
+    let mut buffer = vec![0; 64 << 10];
+    for offset in bytes.clone().step_by(buffer.len()) {
+        let piece = &mut buffer[..(bytes.end - offset).min(64 << 10) as usize];
+        from.read(offset, piece)?;
+        to.write(offset, piece)?;
+    }
+    Ok(())
+}

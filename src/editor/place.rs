@@ -1,0 +1,147 @@
+//! The ways to name a place in an image.
+
+use super::{Cursor, Editor};
+use crate::support::numbers::{parse_number, parse_size};
+use crate::support::{Result, did_you_mean, escape, fail, usage};
+use crate::volume::{Inode, STRUCTURAL, Trace, find_entry, resolve_path};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place {
+    Superblock,
+    Inode(u64),
+    Block(u64),
+    Offset(u64),
+    /// Bytes from the cursor.
+    Relative(i64),
+    End,
+    /// A file's inode.
+    Path(Vec<u8>),
+    /// The directory entry that gives a file its name.
+    Entry(Vec<u8>),
+}
+
+const FORMS: &str = "super, inode:N, block:N, @OFFSET or /PATH";
+
+/// Where there is no volume to say what a block is.
+const SECTOR: u64 = 512;
+
+impl Place {
+    pub fn parse(typed: &[u8]) -> Result<Self> {
+        if typed.starts_with(b"/") {
+            return Ok(Self::Path(typed.to_vec()));
+        }
+        if let Some(path) = typed.strip_prefix(b"entry:").filter(|path| path.starts_with(b"/")) {
+            return Ok(Self::Entry(path.to_vec()));
+        }
+        let text = escape(typed.trim_ascii());
+        let distance =
+            |digits| i64::try_from(parse_size(digits)?).map_err(|_| usage!("{text} is too far"));
+        Ok(match (text.split_once(':'), text.split_at_checked(1)) {
+            _ if text == "super" || text == "superblock" => Self::Superblock,
+            _ if text == "end" => Self::End,
+            (Some(("inode", number)), _) => Self::Inode(match number.strip_prefix('s') {
+                Some(own) => parse_number(own)?.saturating_add(STRUCTURAL),
+                None => parse_number(number)?,
+            }),
+            (Some(("block", number)), _) => Self::Block(parse_number(number)?),
+            (_, Some(("@", offset))) => Self::Offset(parse_size(offset)?),
+            (_, Some(("+", digits))) => Self::Relative(distance(digits)?),
+            (_, Some(("-", digits))) => Self::Relative(-distance(digits)?),
+            _ if text.starts_with("0x") => Self::Offset(parse_number(&text)?),
+            _ => return Err(usage!("'{text}' is not a place{}", advice(&text))),
+        })
+    }
+}
+
+fn advice(text: &str) -> String {
+    if parse_number(text).is_ok() {
+        return format!("; say inode:{text}, block:{text} or @{text}");
+    }
+    let number = text.trim_start_matches(|c: char| !c.is_ascii_digit());
+    let near = did_you_mean(
+        text,
+        ["super".to_owned(), format!("inode:{number}"), format!("block:{number}")],
+    );
+    if !near.is_empty() {
+        near
+    } else if text.contains('/') {
+        format!("; did you mean /{text}?")
+    } else {
+        format!("; give {FORMS}")
+    }
+}
+
+impl Editor {
+    pub fn cursor_for(&self, place: &Place) -> Result<Cursor> {
+        let cursor = match place {
+            Place::Superblock => Cursor::at(self.volume()?.geometry().superblock),
+            Place::Inode(number) => Cursor::at(self.volume()?.inode_offset(*number)?),
+            Place::Block(block) => {
+                let in_volume = self.mount().map(|mount| mount.volume.geometry().offset_of(*block));
+                Cursor::at(in_volume.unwrap_or(block.saturating_mul(SECTOR)))
+            }
+            Place::Offset(offset) => Cursor::at(*offset),
+            Place::Relative(distance) => {
+                let offset = self.cursor.offset.checked_add_signed(*distance);
+                Cursor::at(offset.ok_or_else(|| {
+                    fail!("the image starts only {} bytes back", self.cursor.offset)
+                })?)
+            }
+            Place::End => Cursor::at(self.image().len().saturating_sub(1)),
+            Place::Path(path) => {
+                let inode = self.inode_at(place)?;
+                Cursor::at(inode.offset).in_file(inode.number, Some(path.clone()))
+            }
+            Place::Entry(path) => self.cursor_for_entry(path)?,
+        };
+        let (offset, length) = (cursor.offset, self.image().len());
+        if offset >= length {
+            return Err(fail!(
+                "that is at byte {offset}, past the end of the image, which has {length} bytes"
+            ));
+        }
+        Ok(cursor)
+    }
+
+    fn cursor_for_entry(&self, path: &[u8]) -> Result<Cursor> {
+        let (parent, name) =
+            path.split_at(path.iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1));
+        let volume = self.volume()?;
+        let directory = resolve_path(&*volume, parent, &mut Trace::off())?;
+        let entry = find_entry(&*volume, &directory, name)?;
+        let entry =
+            entry.ok_or_else(|| fail!("{} has no entry {}", escape(parent), escape(name)))?;
+        Ok(Cursor::at(entry.offset).in_file(directory.number, None))
+    }
+
+    /// The inode that a place names, or that owns it.
+    pub fn inode_at(&self, place: &Place) -> Result<Inode> {
+        let volume = self.volume()?;
+        match place {
+            Place::Path(path) => resolve_path(&*volume, path, &mut Trace::off()),
+            Place::Inode(number) => volume.inode(*number),
+            _ => {
+                let offset = self.cursor_for(place)?.offset;
+                let owner = self.scene.locate(offset, Some(self.current), self.cursor.inode).owner;
+                let none = || fail!("byte {offset} is in no file; give a path or inode:N");
+                volume.inode(owner.inode().ok_or_else(none)?)
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn places_and_near_misses() {
+        let parse = |text: &str| Place::parse(text.as_bytes()).map_err(|error| error.to_string());
+        assert_eq!(parse("inode:0x10"), Ok(Place::Inode(16)));
+        assert_eq!(parse("inode:s5"), Ok(Place::Inode(STRUCTURAL + 5)));
+        assert_eq!(parse("@0o10"), Ok(Place::Offset(8)));
+        assert_eq!(parse("-1K"), Ok(Place::Relative(-1024)));
+        assert_eq!(parse("inod:7").unwrap_err(), "'inod:7' is not a place; did you mean inode:7?");
+        assert!(parse("etc/passwd").unwrap_err().ends_with("did you mean /etc/passwd?"));
+    }
+}

@@ -1,0 +1,117 @@
+//! Says in words what was found on the disk, and why it was taken for that.
+
+use super::Editor;
+use crate::formats::{Found, Label};
+use crate::support::numbers::{counted, human_size};
+use crate::volume::Volume;
+
+/// No volume is smaller, so less unexplained space than this hides none.
+const SMALLEST_VOLUME: u64 = 64 << 10;
+
+impl Editor {
+    /// Whether the known volumes leave room for another.
+    pub fn is_worth_sweeping(&self) -> bool {
+        let known = self.scene.mounts.iter().map(|mount| mount.volume.geometry().bytes());
+        let explained =
+            known.fold(0, |sum: u64, bytes| sum.saturating_add(bytes.end - bytes.start));
+        explained == 0 || self.image().len().saturating_sub(explained) >= SMALLEST_VOLUME
+    }
+
+    /// Lines on the image, its labels, and its volumes or `only` one of them.
+    pub fn describe_disk(&self, only: Option<usize>) -> Vec<String> {
+        let (document, length) = (&self.document, self.image().len());
+        let packing =
+            document.packing().map(|name| format!(", packed with {name}")).unwrap_or_default();
+        let swapped =
+            if document.is_swapped() { ", with the bytes of each pair swapped" } else { "" };
+        let mut lines = vec![format!(
+            "{}: {length} bytes ({}){packing}{swapped}",
+            document.name(),
+            human_size(length)
+        )];
+        lines.extend(self.disk.foreign.clone());
+        lines.extend(self.disk.labels.iter().flat_map(describe_label));
+        for (index, (found, mount)) in self.disk.volumes.iter().zip(&self.scene.mounts).enumerate()
+        {
+            if only.is_none_or(|only| only == index) {
+                let format = found.best.format;
+                lines.push(String::new());
+                lines.push(format!("part {}: {} at byte {}", index + 1, format.title, found.start));
+                let facts = volume_facts(found, &*mount.volume);
+                let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+                lines.extend(facts.iter().map(|(name, value)| format!("  {name:width$}  {value}")));
+            }
+        }
+        if self.disk.volumes.is_empty() {
+            lines.push("no file system was found".to_owned());
+        }
+        lines
+    }
+}
+
+fn describe_label(label: &Label) -> Vec<String> {
+    let partitions = label.partitions.iter().map(|partition| {
+        let size = human_size(partition.length);
+        format!(
+            "  {:>2}  at {:<11} {size:>10}  {}",
+            partition.slot, partition.offset, partition.kind
+        )
+    });
+    [String::new(), format!("{} at byte {}", label.title, label.offset)]
+        .into_iter()
+        .chain(partitions)
+        .collect()
+}
+
+fn volume_facts(found: &Found, volume: &dyn Volume) -> Vec<(&'static str, String)> {
+    let geometry = volume.geometry();
+    let (bytes, inodes) =
+        (geometry.bytes(), geometry.inodes.end.saturating_sub(geometry.inodes.start));
+    let size = human_size(bytes.end - bytes.start);
+    let mut facts = vec![
+        ("format", format!("{}, {}", geometry.format.name, geometry.order.name())),
+        (
+            "size",
+            format!(
+                "{size}: {} of {} bytes, {}",
+                counted(geometry.blocks, "block"),
+                geometry.block_size,
+                counted(inodes, "inode")
+            ),
+        ),
+    ];
+    let shortfall = bytes.end.checked_sub(volume.image().len()).filter(|bytes| *bytes > 0);
+    facts.extend(shortfall.map(|bytes| {
+        ("cut short", format!("the image ends {} before the volume does", human_size(bytes)))
+    }));
+    facts.extend(geometry.assumed.clone().map(|basis| ("assumed", basis)));
+    facts.extend(geometry.notices.iter().map(|notice| ("note", notice.clone())));
+    facts.extend(volume.facts());
+    facts.extend(volume.choices().into_iter().map(|choice| {
+        (
+            "chosen",
+            format!(
+                "{}={}: {} (or {})",
+                choice.name,
+                choice.value,
+                choice.evidence,
+                choice.alternatives.join(", ")
+            ),
+        )
+    }));
+    facts.push((
+        "evidence",
+        format!("{} (score {})", found.best.evidence.join("; "), found.best.score),
+    ));
+    let tied = found.others.iter().filter(|other| other.score == found.best.score);
+    let tied: Vec<&str> = tied.map(|other| other.format.name).collect();
+    if !tied.is_empty() {
+        facts.push(("ties with", format!("{}; --format chooses", tied.join(", "))));
+    }
+    let second = found.others.iter().find(|other| other.score != found.best.score);
+    facts.extend(
+        second.map(|other| ("runner-up", format!("{} (score {})", other.format.name, other.score))),
+    );
+    facts.push(("verified", geometry.format.verified.to_owned()));
+    facts
+}
