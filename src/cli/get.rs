@@ -30,8 +30,7 @@ impl Subcommand for Get {
         let mut editor = self.source.open_at(&self.place, self.layout.as_deref())?;
         let value = editor.raw_value(&self.field)?;
         if self.json {
-            let structure = editor.view().require_structure(editor.cursor().offset)?;
-            out.json(&super::show::field_json(structure.root.field(&self.field)?))?;
+            out.json(&super::show::field_json(editor.named_field(&self.field)?.1))?;
         } else {
             out.line(value)?;
         }

@@ -4,7 +4,7 @@ use super::destination::Destination;
 use super::output::warn;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
-use crate::support::Result;
+use crate::support::{Result, fail};
 
 /// Put back the original from the undo record; a second revert takes that back
 #[derive(clap::Args)]
@@ -25,7 +25,12 @@ impl Subcommand for Revert {
             out.line(reverted?)?;
         } else {
             let before = editor.scene().clone();
-            editor.with_document(|document| document.stage_revert(force))?;
+            if !editor.commit("revert", editor.document().original().clone())? {
+                let name = editor.document().name();
+                return Err(fail!(
+                    "{name} has no saved change to take back; diff shows what can be"
+                ));
+            }
             self.destination.deliver(&mut editor, before, out)?;
         }
         Ok(SUCCESS)

@@ -123,6 +123,15 @@ impl Editor {
         Ok(())
     }
 
+    /// A field of the structure under the cursor, and the route to it.
+    pub fn named_field(&mut self, name: &str) -> Result<(Vec<usize>, &Node)> {
+        self.settle()?;
+        let root = &self.view.require_structure(self.cursor.offset)?.root;
+        let route = root.route_near(&self.view.route, name)?;
+        let field = root.along(&route);
+        Ok((route, field))
+    }
+
     /// The escaped path of the file under the cursor, if it is known.
     pub fn path_here(&self) -> Option<String> {
         let inode = self.view.owner.inode()?;

@@ -13,13 +13,12 @@ impl Editor {
     /// Sets fields of the structure under the cursor, each seeing those before it. Says what it did.
     pub fn set_fields(&mut self, assignments: &[(String, String)]) -> Result<String> {
         self.settle()?;
-        let start = self.view.require_structure(self.cursor.offset)?.root.offset;
-        let anchor = Cursor { offset: start, ..self.cursor.clone() };
+        let anchor = &self.cursor;
         let (mut scene, mut view) = (self.scene.clone(), self.view.clone());
         let mut done = Vec::new();
         for (name, text) in assignments {
-            let structure = view.require_structure(start)?;
-            let route = structure.root.route_of(name)?;
+            let structure = view.require_structure(anchor.offset)?;
+            let route = structure.root.route_near(&self.view.route, name)?;
             let field = structure.root.along(&route);
             let value = field.parse(text)?;
             let volume = view
@@ -31,7 +30,7 @@ impl Editor {
             let shown = if matches!(value, Typed::Number(_)) { &shown } else { text };
             done.push(format!("{}={shown}", structure.root.name_along(&route)));
             scene = scene.with_image(edited);
-            view = View::of(&scene, &anchor, self.current);
+            view = View::of(&scene, anchor, self.current);
         }
         let name = format!("set {} in {}", done.join(" "), self.subject());
         self.commit_and_tell(name, scene.image)
@@ -40,7 +39,12 @@ impl Editor {
     /// What the cursor is in, for the name of a step.
     fn subject(&self) -> String {
         let title = self.view.structure.as_ref().map(|structure| structure.title.clone());
-        self.path_here().or(title).unwrap_or_default()
+        let is_inode =
+            self.view.structure.as_ref().is_some_and(|structure| structure.inode.is_some());
+        match (self.path_here(), title) {
+            (Some(path), Some(title)) if !is_inode => format!("{path} ({title})"),
+            (path, title) => path.or(title).unwrap_or_default(),
+        }
     }
 
     /// Commits a step, and gives the line to show for it.

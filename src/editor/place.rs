@@ -71,6 +71,10 @@ fn advice(text: &str) -> String {
     }
 }
 
+fn without_last_slash(path: &[u8]) -> &[u8] {
+    path.strip_suffix(b"/").filter(|rest| !rest.is_empty()).unwrap_or(path)
+}
+
 impl Editor {
     pub fn cursor_for(&self, place: &Place) -> Result<Cursor> {
         let cursor = match place {
@@ -90,7 +94,8 @@ impl Editor {
             Place::End => Cursor::at(self.image().len().saturating_sub(1)),
             Place::Path(path) => {
                 let inode = self.inode_at(place)?;
-                Cursor::at(inode.offset).in_file(inode.number, Some(path.clone()))
+                Cursor::at(inode.offset)
+                    .in_file(inode.number, Some(without_last_slash(path).to_vec()))
             }
             Place::Entry(path) => self.cursor_for_entry(path)?,
         };
@@ -111,7 +116,8 @@ impl Editor {
         let entry = find_entry(&*volume, &directory, name)?;
         let entry =
             entry.ok_or_else(|| fail!("{} has no entry {}", escape(parent), escape(name)))?;
-        Ok(Cursor::at(entry.offset).in_file(directory.number, None))
+        Ok(Cursor::at(entry.offset)
+            .in_file(directory.number, Some(without_last_slash(parent).to_vec())))
     }
 
     /// The inode that a place names, or that owns it.

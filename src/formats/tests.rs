@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use super::all_layouts;
-use crate::layout::Order;
+use crate::layout::{Node, Order};
+use crate::support::generated::assert_current;
 
 fn random_bytes(random: &mut fastrand::Rng, length: usize) -> Vec<u8> {
     // Small values reach the arms and counts that noise seldom selects.
@@ -58,5 +59,51 @@ fn layout_names_are_unique() {
     let mut seen = HashSet::new();
     for named in all_layouts() {
         assert!(seen.insert(named.name.clone()), "{} is declared twice", named.name);
+    }
+}
+
+#[test]
+fn the_field_tables_in_the_docs_are_current() {
+    let mut groups: Vec<String> =
+        all_layouts().map(|named| group_of(&named.name).to_owned()).collect();
+    groups.dedup();
+    for group in groups {
+        let mut page = format!(
+            "# Fields: {group}\n\nGenerated from the layouts. Offsets and sizes are in bytes.\n"
+        );
+        for named in all_layouts().filter(|named| group_of(&named.name) == group) {
+            page += &format!("\n## {}\n\n{}\n\n", named.name, named.layout.doc);
+            page += "| offset | size | field | meaning |\n| --- | --- | --- | --- |\n";
+            push_rows(&mut page, &named.layout.declaration(named.order), "");
+        }
+        assert_current(&format!("docs/formats/{group}-fields.md"), &page);
+    }
+}
+
+fn group_of(full_name: &str) -> &str {
+    full_name.split('.').next().unwrap()
+}
+
+/// An array stands once, with the fields of its first element.
+fn push_rows(page: &mut String, parent: &Node, prefix: &str) {
+    for field in &parent.children {
+        let count =
+            if field.is_array() { format!("[{}]", field.children.len()) } else { String::new() };
+        let size = match field.number().map(|number| number.bits) {
+            Some(bits) if bits.width < 8 * field.size as u32 => {
+                format!("bits {}-{}", bits.shift + bits.width - 1, bits.shift)
+            }
+            _ if field.size == 0 => "varies".to_owned(),
+            _ => field.size.to_string(),
+        };
+        let (name, inferred) = (field.name, if field.inferred { " (Inferred.)" } else { "" });
+        let doc = field.doc.replace('|', "\\|");
+        *page +=
+            &format!("| {} | {size} | `{prefix}{name}{count}` | {doc}{inferred} |\n", field.offset);
+        if field.is_array() {
+            push_rows(page, &field.children[0], &format!("{prefix}{name}[0]."));
+        } else {
+            push_rows(page, field, &format!("{prefix}{name}."));
+        }
     }
 }

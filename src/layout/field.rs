@@ -111,6 +111,18 @@ impl Layout {
         node.named(self.name, self.doc)
     }
 
+    /// The fields of a blank structure, with the counted ones that are then empty.
+    #[cfg(test)]
+    pub fn declaration(&self, order: Order) -> Node {
+        let mut root = self.describe(&vec![0; self.size], 0, order);
+        let counted = self.members.iter().filter(|member| member.is_counted);
+        root.children.extend(
+            counted.map(|member| Node::group(member.name, member.doc, member.offset as u64)),
+        );
+        root.children.dedup_by_key(|field| field.name);
+        root
+    }
+
     /// A field by name, at any depth. For code that serves several variants of one structure.
     pub fn member(&self, name: &str) -> Option<Member> {
         Member::search(self.members, name)

@@ -79,6 +79,26 @@ impl Node {
         Ok(route)
     }
 
+    /// As [`Node::route_of`], for a name that a user typed. Where it could mean any element of an
+    /// array, it means the one that `selected` leads into, and is never guessed.
+    pub fn route_near(&self, selected: &[usize], name: &str) -> Result<Vec<usize>> {
+        let first = self.route_of(name)?;
+        let is_spelled_out = |top: &Self, route: &[usize]| {
+            top.name_along(route).matches('[').count() <= name.matches('[').count()
+        };
+        let within = |depth: usize| {
+            let top = self.along(&selected[..depth]);
+            let route = top.route_of(name).ok().filter(|route| is_spelled_out(top, route))?;
+            Some([&selected[..depth], &route].concat())
+        };
+        (0..=selected.len()).find_map(within).ok_or_else(|| {
+            fail!(
+                "{name} is in every element of an array; say which, as in {}",
+                self.name_along(&first)
+            )
+        })
+    }
+
     pub fn field(&self, name: &str) -> Result<&Self> {
         Ok(self.along(&self.route_of(name)?))
     }

@@ -56,7 +56,7 @@ macro_rules! layout {
             const SIZE: usize = 0 $(+ <$type as $crate::layout::Field>::SIZE)+;
             const COUNTED: bool = false $(|| <$type as $crate::layout::Field>::COUNTED)+;
             const MEMBERS: &'static [$crate::layout::Member] = &$crate::layout::Member::in_a_row([
-                $($crate::layout::Member::of::<$type>(stringify!($field))),+
+                $($crate::layout::Member::of::<$type>(stringify!($field), concat!($($help),+))),+
             ]);
 
             fn blank() -> Self {

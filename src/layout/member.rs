@@ -13,11 +13,25 @@ pub struct Member {
     /// The size of one element, for an array.
     pub stride: usize,
     inner: &'static [Member],
+    #[cfg(test)]
+    pub(super) doc: &'static str,
+    #[cfg(test)]
+    pub(super) is_counted: bool,
 }
 
 impl Member {
-    pub const fn of<T: Field>(name: &'static str) -> Self {
-        Self { name, offset: 0, size: T::SIZE, stride: T::STRIDE, inner: T::MEMBERS }
+    pub const fn of<T: Field>(name: &'static str, _doc: &'static str) -> Self {
+        Self {
+            name,
+            offset: 0,
+            size: T::SIZE,
+            stride: T::STRIDE,
+            inner: T::MEMBERS,
+            #[cfg(test)]
+            doc: _doc,
+            #[cfg(test)]
+            is_counted: T::COUNTED,
+        }
     }
 
     /// Places each member after the one before it.

@@ -111,3 +111,12 @@ fn a_bit_field_leaves_its_neighbours_alone() {
     sample().field("low").unwrap().encode(&Typed::Number(9), &mut bytes).unwrap();
     assert_eq!(bytes, [0x09, 0x80]);
 }
+
+#[test]
+fn a_bare_name_never_guesses_an_element() {
+    let node = sample();
+    let name =
+        |selected: &[usize]| node.route_near(selected, "pad").map(|route| node.name_along(&route));
+    assert_eq!(name(&node.route_to(113)).unwrap(), "pairs[1].pad");
+    assert!(name(&node.route_to(100)).unwrap_err().to_string().contains("say which"));
+}

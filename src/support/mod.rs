@@ -4,6 +4,8 @@ pub mod dates;
 mod error;
 mod escape;
 pub mod folders;
+#[cfg(test)]
+pub mod generated;
 pub mod numbers;
 mod progress;
 mod suggest;

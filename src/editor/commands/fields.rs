@@ -37,8 +37,7 @@ fn restore(editor: &mut Editor, _: &Arguments) -> Result<String> {
 impl Editor {
     /// A number in decimal, text escaped, other bytes in hex.
     pub fn raw_value(&mut self, name: &str) -> Result<String> {
-        self.settle()?;
-        let field = self.view().require_structure(self.cursor().offset)?.root.field(name)?;
+        let (_, field) = self.named_field(name)?;
         match &field.value {
             Value::Number(number) => Ok(number.raw.to_string()),
             Value::Text(_) | Value::Bytes(_) => Ok(field.raw_text()),

@@ -41,9 +41,8 @@ fn go_to(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
 }
 
 fn select_field(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    editor.settle()?;
-    let structure = editor.view().require_structure(editor.cursor().offset)?;
-    editor.select(structure.root.route_of(arguments.text(0))?);
+    let (route, _) = editor.named_field(arguments.text(0))?;
+    editor.select(route);
     Ok(String::new())
 }
 
