@@ -3,7 +3,6 @@
 mod classic;
 mod disk;
 mod family;
-mod sweep;
 #[cfg(test)]
 mod tests;
 
@@ -11,7 +10,6 @@ mod v7;
 
 pub use disk::{Disk, Found, Label, Partition, looks_swapped, survey, sweep};
 pub use family::{Candidate, Family, Options, Recipe};
-pub use sweep::sweep;
 
 use crate::image::Image;
 use crate::layout::{Layout, Order};
