@@ -94,7 +94,9 @@ impl Sandbox {
     pub fn program(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.0.path()).env("HOME", self.0.path()).env_remove("NO_COLOR");
-        for (variable, folder) in [("XDG_CONFIG_HOME", "config"), ("XDG_STATE_HOME", "state"), ("XDG_DATA_HOME", "data")] {
+        for (variable, folder) in
+            [("XDG_CONFIG_HOME", "config"), ("XDG_STATE_HOME", "state"), ("XDG_DATA_HOME", "data")]
+        {
             command.env(variable, self.path(folder));
         }
         command
@@ -108,7 +110,8 @@ impl Sandbox {
     #[track_caller]
     pub fn exits<S: AsRef<OsStr> + Debug>(&self, code: i32, arguments: &[S]) -> Output {
         let output = self.run(arguments);
-        let (out, errors) = (text(&output.stdout[..output.stdout.len().min(4000)]), text(&output.stderr));
+        let (out, errors) =
+            (text(&output.stdout[..output.stdout.len().min(4000)]), text(&output.stderr));
         assert_eq!(output.status.code(), Some(code), "{arguments:?}\n{out}\n{errors}");
         output
     }
@@ -129,7 +132,8 @@ impl Sandbox {
     #[track_caller]
     pub fn json(&self, arguments: &[&str]) -> serde_json::Value {
         let output = self.run(&[arguments, &["--json"]].concat());
-        serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{}", text(&output.stderr)))
+        serde_json::from_slice(&output.stdout)
+            .unwrap_or_else(|_| panic!("{}", text(&output.stderr)))
     }
 
     #[track_caller]

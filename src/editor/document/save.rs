@@ -107,8 +107,7 @@ impl Document {
             Past::None | Past::Stale(_) | Past::Damaged(_) => Ok(UndoRecord::empty()),
             Past::Newer(reason) => Err(fail!("{reason}, or save a copy")),
             Past::Interrupted(_) => Err(fail!(
-                "the last save of {} was interrupted; open it in the editor to finish that or roll \
-                 it back, or use revert",
+                "the last save of {} was interrupted; finish it or roll it back with 'dinode recover'",
                 self.name
             )),
         }
@@ -127,7 +126,7 @@ impl Document {
         {
             self.interrupted = Pending::for_save(&record, &now);
             return fail!(
-                "{error}; the image is partly saved: open it again to finish or roll back the save"
+                "{error}; the image is partly saved: finish or roll back the save with 'dinode recover'"
             );
         }
         // Our own writes changed the stamp, which must not stop the next try.
