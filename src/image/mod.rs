@@ -1,6 +1,7 @@
 //! The bytes of a disk: where they come from, the edits that lie over them, and how they are saved.
 
 mod change;
+mod decoders;
 pub mod durable;
 #[cfg(test)]
 pub mod faults;

@@ -4,8 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
 use std::os::unix::fs::FileExt;
 
-use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
-
+use super::decoders::{XzDecoder, ZstdFrame};
 use super::durable;
 use crate::support::numbers::human_size;
 use crate::support::{IoContext, Progress, Result, fail};
@@ -14,9 +13,6 @@ const BUFFER: usize = 256 << 10;
 
 /// A decoder that meets damage drops what it had decoded in that call, so calls are kept short.
 const READ: usize = 4096;
-
-/// Four times what `xz -9` needs. A stream states its own need, and may ask for gigabytes.
-const MOST_XZ_KIB: u32 = 260 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Packing {
@@ -52,8 +48,8 @@ impl Packing {
     fn decoder<'a>(self, input: &'a mut impl BufRead) -> Box<dyn Read + 'a> {
         match self {
             Self::Gzip => Box::new(flate2::bufread::GzDecoder::new(input)),
-            Self::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(input, false, MOST_XZ_KIB)),
-            Self::Zstd => Box::new(ZstdFrame { input, decoder: None, failure: None }),
+            Self::Xz => Box::new(XzDecoder::new(input)),
+            Self::Zstd => Box::new(ZstdFrame::new(input)),
             Self::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(input)),
         }
     }
@@ -157,63 +153,5 @@ impl Read for Counted<'_> {
         let count = self.file.read(buffer)?;
         self.progress.advance(count as u64).map_err(io::Error::other)?;
         Ok(count)
-    }
-}
-
-/// One zstd frame. Unlike the crate's own reader, it checks the checksum, passes over frames that
-/// are meant to be skipped, and gives what was decoded before damage.
-struct ZstdFrame<R> {
-    input: R,
-    decoder: Option<FrameDecoder>,
-    failure: Option<io::Error>,
-}
-
-impl<R: Read> ZstdFrame<R> {
-    fn start(&mut self) -> io::Result<Option<FrameDecoder>> {
-        use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
-        let mut decoder = FrameDecoder::new();
-        match decoder.init(&mut self.input) {
-            Ok(()) => Ok(Some(decoder)),
-            Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame {
-                length,
-                ..
-            })) => {
-                let mut skipped = self.input.by_ref().take(length.into());
-                io::copy(&mut skipped, &mut io::sink())?;
-                if skipped.limit() == 0 { Ok(None) } else { Err(ErrorKind::UnexpectedEof.into()) }
-            }
-            Err(FrameDecoderError::WindowSizeTooBig { .. }) => Err(ErrorKind::OutOfMemory.into()),
-            Err(error) => Err(io::Error::other(error)),
-        }
-    }
-}
-
-impl<R: Read> Read for ZstdFrame<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        /// An empty last block and a checksum: the decoder holds back its window until it sees one.
-        const ENDING: [u8; 7] = [1, 0, 0, 0, 0, 0, 0];
-        const ONE_BLOCK: BlockDecodingStrategy = BlockDecodingStrategy::UptoBlocks(1);
-        if self.decoder.is_none() {
-            self.decoder = self.start()?;
-        }
-        let Some(decoder) = &mut self.decoder else { return Ok(0) };
-        while decoder.can_collect() == 0 && !decoder.is_finished() && self.failure.is_none() {
-            if let Err(error) = decoder.decode_blocks(&mut self.input, ONE_BLOCK) {
-                self.failure = Some(io::Error::other(error));
-                let _ = decoder.decode_blocks(&ENDING[..], ONE_BLOCK);
-            }
-        }
-        let count = decoder.read(buffer)?;
-        if count > 0 {
-            return Ok(count);
-        }
-        let stated = decoder.get_checksum_from_data();
-        match self.failure.take() {
-            Some(failure) => Err(failure),
-            None if stated.is_some() && stated != decoder.get_calculated_checksum() => {
-                Err(ErrorKind::InvalidData.into())
-            }
-            None => Ok(0),
-        }
     }
 }

@@ -37,7 +37,7 @@ impl Document {
         };
         let is_new_step = self.commit(name, wanted)?;
         let unsaved = Step { name: name.to_owned(), ..self.history.unsaved()? };
-        let written = self.write_step(&unsaved, &now, past, force);
+        let written = self.write_step(unsaved, &now, past, force);
         if written.is_err() && is_new_step && self.interrupted.is_none() {
             self.undo()?;
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::disk::{Disk, OVERRIDE};
 use super::undo_record::{self, Check, Past, UndoRecord};
 use super::{Document, Pending};
-use crate::image::{NewFile, Step};
+use crate::image::{Image, NewFile, Step};
 use crate::support::numbers::{counted, human_size};
 use crate::support::{Error, Progress, Result, escape_path, fail};
 
@@ -20,7 +20,7 @@ impl Document {
         let _lock = disk.lock(force)?;
         let now = self.reopen_unchanged(&disk, force)?;
         let past = Past::find(&now, Check::Full);
-        let bytes = self.write_step(&self.history.unsaved()?, &now, past, force)?;
+        let bytes = self.write_step(self.history.unsaved()?, &now, past, force)?;
         Ok(format!("saved {} to {}", counted(bytes, "changed byte"), self.name))
     }
 
@@ -62,43 +62,60 @@ impl Document {
         Ok(now)
     }
 
-    /// The undo record first, then the bytes, then the mark that they are all there.
+    /// Saves `unsaved`, and carries on over the saved disk. Gives the count of changed bytes.
     pub(super) fn write_step(
         &mut self,
-        unsaved: &Step,
+        unsaved: Step,
         disk: &Disk,
         past: Past,
         force: bool,
     ) -> Result<u64> {
         let mut record = self.record_to_extend(past)?;
-        let step = disk.reorder(unsaved);
-        if let Some(offset) = step.first_mismatch(&disk.bytes).filter(|_| !force) {
-            return Err(self.changed_since(&format!("it was opened, at offset {offset:#x}")));
-        }
-        let mut after = disk.bytes.clone();
-        let save = step.force_onto(&mut after)?;
+        let (save, after) = self.plan_save(unsaved, disk, force)?;
         let bytes = save.changed_bytes();
         if bytes > 0 {
-            let file = disk.open_for_writing()?;
             record.add(disk, save, &after)?;
             drop(after);
-            if let Some(aside) = record.store(disk)? {
-                self.notices
-                    .push(format!("the earlier undo record is kept as {}", escape_path(&aside)));
-            }
-            let save = &record.saves[record.saves.len() - 1];
-            if let Err(error) = disk.write(&file, save) {
-                let is_restored = disk.settle(&file, save, Step::take_back).is_ok();
-                if is_restored {
-                    record.drop_last_save(disk);
-                }
-                return Err(self.after_failed_write(&error, disk, unsaved, is_restored));
-            }
-            record.mark_ended(disk);
+            self.write_last_save(record, disk)?;
         }
         self.end_journal();
         self.reload(disk, None)?;
         Ok(bytes)
+    }
+
+    /// The step in the file's order of bytes, and the disk as it will then be.
+    fn plan_save(&self, unsaved: Step, disk: &Disk, force: bool) -> Result<(Step, Image)> {
+        let save = if disk.swapped { unsaved.swapped(disk.bytes.len()) } else { unsaved };
+        if force {
+            let mut after = disk.bytes.clone();
+            return Ok((save.force_onto(&mut after)?, after));
+        }
+        match save.first_mismatch(&disk.bytes) {
+            Some(offset) => {
+                Err(self.changed_since(&format!("it was opened, at offset {offset:#x}")))
+            }
+            None => Ok((save, disk.view(self.image()))),
+        }
+    }
+
+    /// The undo record first, then the bytes, then the mark that they are all there.
+    fn write_last_save(&mut self, mut record: UndoRecord, disk: &Disk) -> Result<()> {
+        let file = disk.open_for_writing()?;
+        if let Some(aside) = record.store(disk)? {
+            self.notices
+                .push(format!("the earlier undo record is kept as {}", escape_path(&aside)));
+        }
+        let Some(save) = record.saves.last() else { return Ok(()) };
+        if let Err(error) = disk.write(&file, save) {
+            let unsaved = disk.reorder(save).into_owned();
+            let is_restored = disk.settle(&file, save, Step::take_back).is_ok();
+            if is_restored {
+                record.drop_last_save(disk);
+            }
+            return Err(self.after_failed_write(&error, disk, &unsaved, is_restored));
+        }
+        record.mark_ended(disk);
+        Ok(())
     }
 
     fn record_to_extend(&self, past: Past) -> Result<UndoRecord> {
