@@ -3,9 +3,11 @@
 mod classic;
 mod disk;
 mod family;
+mod guesses;
 #[cfg(test)]
 mod tests;
 
+mod aix;
 mod v7;
 
 pub use disk::{Disk, Found, Label, Partition, looks_swapped, survey, sweep};
@@ -20,6 +22,7 @@ use crate::volume::{Format, Volume};
 #[rustfmt::skip]
 pub const FAMILIES: &[&dyn Family] = &[
     &v7::V7Family,
+    &aix::AixFamily,
 ];
 
 pub fn all_formats() -> impl Iterator<Item = &'static Format> {

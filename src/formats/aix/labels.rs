@@ -1,0 +1,180 @@
+//! What lies around AIX volumes: the table of minidisks, and the boot set's second diskette.
+
+use std::ops::Range;
+
+use super::shape::Version;
+use super::superblock::order_of_magic;
+use crate::formats::{Label, Partition};
+use crate::image::Image;
+use crate::layout::{
+    Bytes, Hex32, Meaning, Order, Record, Sector32, Text, layout, numbers, until_nul,
+};
+use crate::support::escape;
+use crate::support::numbers::human_size;
+use crate::volume::Records;
+
+const SECTOR: u64 = 512;
+const END_OF_TABLE: u8 = 0;
+const UNALLOCATED: u8 = 3;
+
+const USES: Meaning = Meaning::Choice(&[
+    (END_OF_TABLE as u64, "end of table"),
+    (1, "paging"),
+    (2, "dump"),
+    (UNALLOCATED as u64, "unallocated"),
+    (8, "bootable file system"),
+    (9, "file system"),
+    (0x0E, "bad-block table"),
+]);
+
+numbers! {
+    pub struct Use(u8; 1) = USES;
+}
+
+layout! {
+    /// A minidisk: one slice of the AIX partition.
+    pub struct Minidisk as "minidisk" {
+        /// Its first sector, probably counted from the start of the disk.
+        start: Sector32 => inferred(),
+        /// How many sectors it has.
+        length: u32,
+        /// What it is used for. 0 ends the table.
+        kind: Use,
+        /// The low five bits are the N of its device, hdN.
+        id: u8,
+        /// Where the name table has the place at which it is mounted. 0 is nowhere.
+        name_offset: u16,
+    }
+
+    /// The table of minidisks, in the three sectors after an AIX partition's first.
+    pub struct Vtoc as "vtoc" {
+        /// The letters VTOC.
+        magic: Text<4>,
+        /// The version of the table's format.
+        version: u8,
+        /// All three sectors bear the same number, so a write that was cut short shows.
+        sequence: u8,
+        /// How many sectors are kept for the first stage of the boot program.
+        boot_sectors: u16,
+        /// How many bad blocks are known.
+        bad_blocks: u16,
+        /// A place within the minidisk of bad blocks.
+        bad_block_offset: u16,
+        /// Not used.
+        spare: Bytes<4>,
+        /// The minidisks, up to the first whose kind is 0.
+        minidisks: [Minidisk; 32] => in_use(minidisks.iter().take_while(|disk| disk.kind.0 != END_OF_TABLE).count()),
+        /// The rest of the first sector.
+        pad: Bytes<112>,
+        /// The second sector's copy of the sequence number.
+        sequence_2: u8,
+        /// Where the minidisks are mounted. Each name ends in a NUL.
+        names: Bytes<1018>,
+        /// The third sector's copy of the sequence number.
+        sequence_3: u8,
+        /// A checksum, by a method that we don't know. An edit does not update it.
+        checksum: Hex32,
+    }
+
+    /// The block that opens the second diskette of a boot set. It is no part of the volume.
+    pub struct DisketteHeader as "diskette-header" {
+        /// Filler.
+        lead: Bytes<3>,
+        /// Says that this is diskette 2, on which the volume of diskette 1 goes on.
+        diskid: Text<8>,
+        /// Filler, up to where the volume goes on.
+        filler: Bytes<4085>,
+    }
+}
+
+pub fn find(image: &Image) -> Vec<Label> {
+    let mut starts = aix_partitions(image);
+    starts.push(0);
+    starts.sort_unstable();
+    starts.dedup();
+    let tables = starts.into_iter().filter_map(|start| minidisk_table(image, start));
+    tables.chain(second_diskette(image)).collect()
+}
+
+/// The offsets of the partitions that an MBR marks as AIX boot or AIX data.
+fn aix_partitions(image: &Image) -> Vec<u64> {
+    const TABLE: u64 = 446;
+    const ENTRY: usize = 16;
+    let table = image.bytes(TABLE, 4 * ENTRY);
+    let entries = table.chunks_exact(ENTRY).filter(|entry| matches!(entry[4], 0x08 | 0x09));
+    entries.map(|entry| Order::Little.decode(&entry[8..12]) * SECTOR).collect()
+}
+
+fn minidisk_table(image: &Image, partition: u64) -> Option<Label> {
+    let offset = partition + SECTOR;
+    let table: Vtoc = image.decode(offset, Order::Little).ok()?;
+    if table.magic.0 != *b"VTOC" {
+        return None;
+    }
+    let listed = table.minidisks.iter().take_while(|disk| disk.kind.0 != END_OF_TABLE);
+    let disks: Vec<&Minidisk> = listed.filter(|disk| disk.kind.0 != UNALLOCATED).collect();
+    let start_of = |disk: &Minidisk, base: u64| base + u64::from(disk.start.0) * SECTOR;
+    let volumes_from =
+        |base| disks.iter().filter(|disk| has_magic(image, start_of(disk, base))).count();
+    let base = if volumes_from(partition) > volumes_from(0) { partition } else { 0 };
+    let partitions = disks.iter().map(|disk| Partition {
+        slot: format!("hd{}", disk.id & 31),
+        kind: format!("{} {}", USES.text(disk.kind.0.into()), mount_name(&table, disk))
+            .trim()
+            .into(),
+        offset: start_of(disk, base),
+        length: u64::from(disk.length) * SECTOR,
+    });
+    let (title, partitions) = ("AIX minidisk table", partitions.collect());
+    Some(Label { title, layout: Vtoc::LAYOUT, offset, order: Order::Little, partitions })
+}
+
+fn has_magic(image: &Image, start: u64) -> bool {
+    let magic_of = |version: &Version| order_of_magic(&image.bytes(start + version.block_size, 4));
+    Version::ALL.iter().any(|version| magic_of(version).is_some())
+}
+
+/// The offset may count from the sector or from the table, a byte later. Both give one name.
+fn mount_name(table: &Vtoc, disk: &Minidisk) -> String {
+    let from = usize::from(disk.name_offset).checked_sub(1);
+    let rest = from.and_then(|from| table.names.0.get(from..)).unwrap_or_default();
+    escape(until_nul(rest.strip_prefix(&[0]).unwrap_or(rest)))
+}
+
+const JOINING: &str = "join them with: (cat DISK1; tail -c +4097 DISK2) > BOTH";
+
+fn is_diskette_header(image: &Image, offset: u64) -> bool {
+    let site = DisketteHeader::diskid.at(offset);
+    image.bytes(site.offset, site.size) == b"DISKID 2"
+}
+
+fn second_diskette(image: &Image) -> Option<Label> {
+    let layout = DisketteHeader::LAYOUT;
+    let rest = Partition {
+        slot: "2".to_owned(),
+        kind: format!("the rest of the volume that starts on diskette 1; {JOINING}"),
+        offset: layout.size as u64,
+        length: image.len().saturating_sub(layout.size as u64),
+    };
+    let (title, order, partitions) = ("AIX boot diskette 2", Order::Little, vec![rest]);
+    is_diskette_header(image, 0).then_some(Label { title, layout, offset: 0, order, partitions })
+}
+
+/// What to say of a volume that seems to span two diskettes.
+pub fn diskette_notice(image: &Image, volume: Range<u64>) -> Option<String> {
+    const DISKETTES: [u64; 4] = [720 << 10, 1200 << 10, 1440 << 10, 2880 << 10];
+    let mut spanned =
+        DISKETTES.into_iter().filter(|size| (size + 1..=2 * size).contains(&volume.end));
+    spanned.find_map(|size| {
+        if image.len() == size {
+            let rest = human_size(volume.end - size);
+            Some(format!("the volume continues on another diskette, for {rest}; {JOINING}"))
+        } else {
+            is_diskette_header(image, size).then(|| {
+                format!(
+                    "diskette 2's header lies in the volume, and shifts all after it; {JOINING}"
+                )
+            })
+        }
+    })
+}

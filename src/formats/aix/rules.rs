@@ -1,0 +1,167 @@
+//! AIX's own rules for the volume as a whole.
+
+use super::inode::{DIALLOC, DIDEL, DISTORE, Head};
+use super::shape::FreeListUse;
+use super::superblock::{CACHED_INODES, CLEAN, DIRTY, Filsys, MAGIC};
+use super::volume::AixVolume;
+use crate::layout::{Member, Site};
+use crate::volume::{Census, Code, Finding, Fix, Records, Report, Severity};
+
+pub fn check(volume: &AixVolume, census: &Census, report: &mut Report) {
+    check_free_inodes(volume, report);
+    if let Some(source) = &volume.geometry.assumed {
+        report.add(superblock_lost(volume, source));
+        report.leave_unchecked("the free list and the totals: the superblock is unusable");
+        return;
+    }
+    check_superblock(volume, report);
+    check_free_list(volume, census, report);
+    // Whether the bad-block inode counts as free while it is unused is not known.
+    let stated = u64::from(volume.superblock.s_tinode);
+    let has_bad_block_file = volume.image.decode(volume.frame.inode_offset(1), volume.frame.order);
+    let spare = u64::from(!has_bad_block_file.is_ok_and(|head: Head| head.is_live()));
+    if census.complete && stated != census.free_inodes + spare {
+        let site = field(volume, Filsys::s_tinode);
+        report.check_total(volume, Code::FreeInodeTotal, site, census.free_inodes, "free inodes");
+    }
+    if volume.is_replicated() {
+        report.leave_unchecked("the commit list: its layout is unknown");
+    }
+}
+
+fn field(volume: &AixVolume, member: Member) -> Site {
+    member.at(volume.frame.superblock())
+}
+
+fn superblock_lost(volume: &AixVolume, source: &str) -> Finding {
+    let isize = volume.first_data_block() - volume.readings.isize.bias();
+    let (blocks, frame) = (volume.geometry.blocks, volume.frame);
+    let title = format!("set s_isize to {isize} and s_fsize to {blocks}");
+    let fix = Fix::new(title, move |volume| {
+        let mut image = volume.image().clone();
+        image.update(frame.superblock(), frame.order, |superblock: &mut Filsys| {
+            if !superblock.has_magic() {
+                superblock.s_magic.0 = MAGIC;
+                superblock.s_flags.0 = 0;
+            }
+            superblock.s_version.0 = frame.version.number;
+            (superblock.s_isize, superblock.s_fsize) = (isize as u32, blocks as u32);
+        })?;
+        Ok(image)
+    });
+    let Filsys { s_isize, s_fsize, .. } = volume.superblock;
+    let message = format!(
+        "s_isize is {s_isize} and s_fsize is {s_fsize}, which don't fit this volume, so its \
+         geometry is taken from {source}."
+    );
+    Finding::new(Code::SuperblockLost, field(volume, Filsys::s_isize), message).fixed_by(fix)
+}
+
+fn check_superblock(volume: &AixVolume, report: &mut Report) {
+    let superblock = &volume.superblock;
+    let mut add = |code: Code, member, message: String, right: u64| {
+        let site = field(volume, member);
+        let finding = Finding::new(code, site, message).fixed_by(Fix::set(site, right));
+        let is_inferred = code == Code::FreeListBroken;
+        report.add(if is_inferred { finding.rated(Severity::Warning) } else { finding });
+    };
+    if !superblock.has_magic() {
+        let message = format!("s_magic is {:#010x}, not {MAGIC:#010x}.", superblock.s_magic.0);
+        add(Code::MagicWrong, Filsys::s_magic, message, MAGIC.into());
+    }
+    let (stated, version) = (superblock.s_version.0, volume.frame.version.number);
+    if stated != version {
+        let message =
+            format!("s_version is {stated}, but the volume is laid out as version {version}.");
+        add(Code::GeometryWrong, Filsys::s_version, message, version.into());
+    }
+    if !superblock.is_clean() {
+        let why = if superblock.has(DIRTY) { "has DIRTY" } else { "lacks CLEAN" };
+        let message = format!("s_flags {why}, so the volume was not unmounted properly.");
+        add(
+            Code::NotClean,
+            Filsys::s_flags,
+            message,
+            (superblock.s_flags.0 & !DIRTY | CLEAN).into(),
+        );
+    }
+    let Filsys { s_lwm, s_hwm, s_ninode, .. } = *superblock;
+    if volume.is_replicated() && s_lwm > s_hwm {
+        let message = format!("s_lwm is {s_lwm}, above the newest commit, s_hwm {s_hwm}.");
+        add(Code::ReplicationOdd, Filsys::s_lwm, message, s_hwm.into());
+    }
+    if volume.why_no_free_list().is_none() && usize::from(s_ninode) > CACHED_INODES {
+        let message = format!("s_ninode is {s_ninode}, but s_inode has {CACHED_INODES} slots.");
+        add(Code::FreeListBroken, Filsys::s_ninode, message, 0);
+    }
+}
+
+fn check_free_list(volume: &AixVolume, census: &Census, report: &mut Report) {
+    if volume.why_no_free_list().is_some() {
+        return;
+    }
+    let (mut listed, mut owned) = (0, 0);
+    let fault = volume.walk_free_list(&mut |run| {
+        listed += 1;
+        owned += census.owned.count(&run.blocks);
+    });
+    let total = field(volume, Filsys::s_tfree);
+    let is_short = volume.geometry.bytes().end > volume.image.len();
+    let (site, message) = match fault {
+        None if census.complete && (listed, owned) == (census.unowned_blocks, 0) => {
+            return report.check_total(volume, Code::FreeBlockTotal, total, listed, "free blocks");
+        }
+        Some(fault) if volume.readings.free_list == FreeListUse::Trust => {
+            let finding = Finding::new(Code::FreeListBroken, fault.site, fault.message);
+            return report.add(finding.fixed_by(Fix::rebuild_free_space()));
+        }
+        _ if is_short || volume.superblock.s_nfree == 0 || volume.free_list_doubt().is_none() => {
+            return;
+        }
+        Some(fault) => (fault.site, fault.message),
+        None => {
+            let stated = volume.superblock.s_tfree;
+            (total, format!("s_tfree says {stated} free blocks, but the free list has {listed}."))
+        }
+    };
+    let message = format!(
+        "{}; if the list is damaged, and not just misread, the option free-list=trust lets repair \
+         rebuild it.",
+        message.trim_end_matches('.')
+    );
+    report.add(Finding::new(Code::FreeListBroken, site, message).rated(Severity::Warning));
+}
+
+/// Flags that contradict each other on inodes that count as free, which no other pass looks at.
+fn check_free_inodes(volume: &AixVolume, report: &mut Report) {
+    for number in volume.geometry.inodes.clone() {
+        let site = Head::di_dflag.at(volume.frame.inode_offset(number));
+        let Ok(flags) = volume.image.number(site, volume.frame.order) else { continue };
+        let state = flags as u16 & (DIDEL | DIALLOC | DISTORE);
+        let (severity, what, wrong) = if state & (DIDEL | DIALLOC) == DIDEL | DIALLOC {
+            (
+                Severity::Warning,
+                "both DIDEL and DIALLOC, and is taken as deleted",
+                DIALLOC | DISTORE,
+            )
+        } else if state == DISTORE && !volume.is_replicated() {
+            (
+                Severity::Error,
+                "DISTORE without DIALLOC, on a volume that is not replicated",
+                DISTORE,
+            )
+        } else {
+            continue;
+        };
+        let fix = Fix::new("mark the inode as free, and no more", move |volume| {
+            let (mut image, order) = (volume.image().clone(), volume.geometry().order);
+            // An earlier fix may have revived it.
+            if image.number(site, order)? == flags {
+                image.set_number(site, order, flags & !u64::from(wrong))?;
+            }
+            Ok(image)
+        });
+        let finding = Finding::new(Code::InodeField, site, format!("Inode {number} has {what}."));
+        report.add(finding.rated(severity).of_inode(number).fixed_by(fix));
+    }
+}

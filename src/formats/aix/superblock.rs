@@ -1,0 +1,131 @@
+//! The superblock, and the blocks of the free chain that hangs from it.
+
+use crate::layout::{Block32, Hex8, Hex32, Inode32, Meaning, Order, Text, Time, layout, numbers};
+
+pub const MAGIC: u32 = 0xFFEE_DDCD;
+pub const OLD_MAGIC: u32 = 0xFFEE_DDCC;
+
+pub const CLEAN: u16 = 0x2;
+pub const DIRTY: u16 = 0x4;
+pub const PRIMPACK: u16 = 0x10;
+pub const REPLTYPE: u16 = 0x20;
+pub const BACKBONE: u16 = 0x80;
+
+pub const CACHED_INODES: usize = 325;
+
+numbers! {
+    pub struct Magic(u32; 4) =
+        Meaning::Magic(&[(MAGIC as u64, "current"), (OLD_MAGIC as u64, "old")]);
+    pub struct VersionNumber(u8; 1) = Meaning::Choice(&[(1, "SB_SB4096"), (2, "SB_B1024")]);
+    pub struct VolumeFlags(u16; 2) = Meaning::Flags(&[
+        (0x1, "RDONLY"),
+        (CLEAN as u64, "CLEAN"),
+        (DIRTY as u64, "DIRTY"),
+        (0x8, "RMV"),
+        (PRIMPACK as u64, "PRIMPACK"),
+        (REPLTYPE as u64, "REPLTYPE"),
+        (0x40, "USER"),
+        (BACKBONE as u64, "BACKBONE"),
+        (0x100, "NFS"),
+        (0x200, "BYHAND"),
+        (0x400, "NOSUID"),
+        (0x800, "SYNCW"),
+    ]);
+}
+
+layout! {
+    /// The superblock: the volume's sizes, its state, and its place among replicated copies.
+    pub struct Filsys as "filsys" {
+        /// Marks an AIX volume. The order of its bytes is that of every number on the volume.
+        s_magic: Magic,
+        /// The number by which every site of a cluster knows this file system.
+        s_gfs: u32,
+        /// How many blocks the volume has, counting from its block 0.
+        s_fsize: u32,
+        /// The low-water mark: no commit up to this one is missing from this copy.
+        s_lwm: u32,
+        /// The high-water mark: the latest commit that has reached this copy.
+        s_hwm: u32,
+        /// The earliest commit that the circular list of 200 commits still remembers.
+        s_llst: u32,
+        /// A partial copy stores the files whose di_fstore has a bit in common with this.
+        s_fstore: Hex32,
+        /// When the superblock was last written.
+        s_time: Time,
+        /// Free blocks in all. If the free chain adds up to this, we trust our reading of it.
+        s_tfree: u32,
+        /// Where the inode table ends: the first data block, or perhaps the table's length.
+        s_isize: u32 => inferred(),
+        /// How many slots of s_free are in use.
+        s_nfree: u16,
+        /// The volume's state. It is clean with CLEAN and no DIRTY, and replicated with REPLTYPE.
+        s_flags: VolumeFlags,
+        /// Free inodes in all.
+        s_tinode: u32,
+        /// The inode at which the next search for a free one starts.
+        s_lasti: Inode32,
+        /// Roughly how many free inodes lie before s_lasti.
+        s_nbehind: u32,
+        /// Which of the copies of a replicated file system this is.
+        s_gfspack: u16,
+        /// How many slots of s_inode are in use.
+        s_ninode: u16,
+        /// For laying out a free list: the gap between blocks, then the blocks in a cylinder.
+        s_dinfo: [u16; 4],
+        /// Set in memory while the free list is being changed. It means nothing on disk.
+        s_flock: u8,
+        /// Set in memory while s_inode is being refilled. It means nothing on disk.
+        s_ilock: u8,
+        /// Set in memory when the superblock needs writing. It means nothing on disk.
+        s_fmod: u8,
+        /// 1 has 4096-byte blocks and 512-byte inodes. 2 has 1024-byte blocks and 128-byte inodes.
+        s_version: VersionNumber,
+        /// The file system's name, usually where it is mounted.
+        s_fsmnt: Text<32>,
+        /// The name of the volume.
+        s_fpack: Text<8>,
+    }
+
+    /// What is believed to follow in the superblock of version 1.
+    pub struct Caches as "filsys-caches" {
+        /// Inodes believed to be free. Only a hint: an inode's own di_dflag decides.
+        s_inode: [Inode32; CACHED_INODES] => inferred(),
+        /// Free blocks, handed out from the last. Slot 0 is the block that holds the next group.
+        s_free: [Block32; 600] => inferred(),
+        /// Records the byte order, with values that we don't know.
+        s_byteorder: Hex8 => inferred(),
+    }
+
+    /// A block of the free chain. It is itself free, and is handed out once its group is loaded.
+    pub struct Fblk as "fblk" {
+        /// How many slots of df_free are in use.
+        df_nfree: u32,
+        /// Free blocks. Slot 0 is the block that holds the next group, or 0 at the chain's end.
+        df_free: [Block32; 600] => in_use(*df_nfree as usize),
+    }
+}
+
+impl Filsys {
+    pub fn has(&self, flag: u16) -> bool {
+        self.s_flags.0 & flag != 0
+    }
+
+    pub fn has_magic(&self) -> bool {
+        matches!(self.s_magic.0, MAGIC | OLD_MAGIC)
+    }
+
+    pub fn is_clean(&self) -> bool {
+        self.has(CLEAN) && !self.has(DIRTY)
+    }
+}
+
+/// The byte order in which these bytes start with either magic number.
+#[inline]
+pub fn order_of_magic(bytes: &[u8]) -> Option<Order> {
+    let word = *bytes.first_chunk()?;
+    match (u32::from_le_bytes(word), u32::from_be_bytes(word)) {
+        (MAGIC | OLD_MAGIC, _) => Some(Order::Little),
+        (_, MAGIC | OLD_MAGIC) => Some(Order::Big),
+        _ => None,
+    }
+}

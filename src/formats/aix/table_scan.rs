@@ -1,0 +1,134 @@
+//! Looks at the inode table itself to see where it ends, since `s_isize` is open to doubt.
+
+use super::inode::Dinode128;
+use super::shape::{FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK, Isize};
+use crate::image::Image;
+use crate::layout::Record;
+use crate::volume::Kind;
+
+/// With a superblock to go by, opening looks at no more of the table than this.
+const MOST_BLOCKS_SAMPLED: u64 = 256;
+/// No flag above these is defined.
+const FLAG_BITS: u16 = 0x0FFF;
+
+/// One block, read as inodes.
+#[derive(Default)]
+struct Tally {
+    live: u64,
+    /// Slots that can't be inodes, live or free.
+    junk: u64,
+    addresses: Vec<u64>,
+}
+
+impl Tally {
+    fn of(image: &Image, frame: &Frame, block: u64) -> Self {
+        let mut tally = Self::default();
+        let bytes = image.bytes(frame.offset_of(block), frame.version.block_size as usize);
+        let slots = bytes.chunks_exact(frame.inode_size() as usize);
+        for slot in slots.filter(|slot| slot.iter().any(|&byte| byte != 0)) {
+            let Dinode128 { head, di_addr, .. } = Dinode128::decode(slot, frame.order);
+            let has_type = head.mode_kind() != Kind::Unknown;
+            if head.di_dflag.0 & !FLAG_BITS != 0 || !has_type && head.di_mode.0 != 0 {
+                tally.junk += 1;
+            } else if head.is_live() && has_type {
+                tally.live += 1;
+                let blocks = di_addr.iter().map(|address| u64::from(address.0));
+                let has_blocks = head.kind().has_contents();
+                tally
+                    .addresses
+                    .extend(blocks.filter(|block| has_blocks && *block > FIRST_INODE_BLOCK));
+            } else if !head.is_live() && head.di_nlink.0 != 0 && head.di_dflag.0 == 0 {
+                tally.junk += 1;
+            }
+        }
+        tally
+    }
+}
+
+pub struct TableScan {
+    /// The block at which the scan stopped.
+    end: u64,
+    /// The block after the last one with a live inode.
+    live_end: u64,
+    live: u64,
+    /// The blocks that live inodes point at.
+    addresses: Vec<u64>,
+    /// It stopped at a block that a file owns and that holds no inodes.
+    met_data: bool,
+}
+
+impl TableScan {
+    /// Reads on until the table plainly ends. `isize` is the superblock's, if it has a sane one.
+    pub fn run(image: &Image, frame: &Frame, isize: Option<u64>) -> Self {
+        let held = image.len().saturating_sub(frame.start) / frame.version.block_size;
+        let limit = if isize.is_some() { held.min(MOST_BLOCKS_SAMPLED) } else { held };
+        let (end, addresses) = (FIRST_INODE_BLOCK, Vec::new());
+        let mut scan = Self { end, live_end: end + 1, live: 0, addresses, met_data: false };
+        let mut lowest = u64::MAX;
+        while scan.end < limit {
+            let tally = Tally::of(image, frame, scan.end);
+            let is_owned = scan.end >= lowest && scan.addresses.contains(&scan.end);
+            scan.met_data = is_owned && tally.junk > tally.live;
+            let is_past_claim = match isize {
+                Some(isize) => scan.end >= isize && (is_owned || tally.live == 0),
+                None => is_owned || tally.junk > INODES_PER_BLOCK / 2,
+            };
+            if scan.met_data || is_past_claim && tally.live <= tally.junk {
+                break;
+            }
+            scan.end += 1;
+            if tally.live > tally.junk {
+                scan.live += tally.live;
+                scan.live_end = scan.end;
+                lowest = tally.addresses.iter().copied().fold(lowest, u64::min);
+                scan.addresses.extend(tally.addresses);
+            }
+        }
+        scan
+    }
+
+    /// Whether the table plainly ends elsewhere than either reading of `isize` has it.
+    pub fn contradicts(&self, isize: u64) -> bool {
+        self.live_end > isize + FIRST_INODE_BLOCK || self.met_data && self.end < isize
+    }
+
+    /// For a volume with no `s_isize` to go by.
+    pub fn first_data_block(&self) -> u64 {
+        if self.addresses.is_empty() { self.live_end } else { self.end.max(self.live_end) }
+    }
+
+    /// The readings differ over two blocks. Settles whose they are, and says how.
+    pub fn read_isize(
+        &self,
+        isize: u64,
+        free_inodes: u64,
+        lowest_free: impl FnOnce() -> Option<u64>,
+    ) -> (Isize, String) {
+        if self.live_end > isize {
+            return (Isize::Length, format!("block {} holds live inodes", self.live_end - 1));
+        }
+        let other = isize + FIRST_INODE_BLOCK;
+        let in_use = self.addresses.iter().copied().filter(|block| *block >= isize).min();
+        let is_disputed = |block: &u64| *block < other;
+        let lowest =
+            in_use.filter(is_disputed).or_else(|| in_use.into_iter().chain(lowest_free()).min());
+        let by_lowest = |block| format!("the lowest block in use or free is {block}");
+        if let Some(block) = lowest.filter(is_disputed) {
+            return (Isize::FirstData, by_lowest(block));
+        }
+        let fits_total = |first_data: u64| {
+            let slots = (first_data - FIRST_INODE_BLOCK) * INODES_PER_BLOCK;
+            self.end >= isize && slots.abs_diff(self.live + free_inodes) <= 2
+        };
+        let by_total = "s_tinode and the live inodes add up to such a table".to_owned();
+        if fits_total(other) {
+            (Isize::Length, by_total)
+        } else if fits_total(isize) {
+            (Isize::FirstData, by_total)
+        } else if lowest == Some(other) {
+            (Isize::Length, by_lowest(other))
+        } else {
+            (Isize::FirstData, "nothing on the volume tells, and V7 has it so".to_owned())
+        }
+    }
+}

@@ -1,0 +1,393 @@
+//! Reads an AIX volume.
+
+use std::ops::Range;
+
+use super::detect::{Sizes, read_superblock};
+use super::inode::{DISTORE, Dinode, Dinode128, Head, PERMISSIONS, SMALL_BLOCK, TREE};
+use super::shape::{BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Frame, FreeListUse, Isize, Readings};
+use super::superblock::{BACKBONE, Caches, Fblk, Filsys, OLD_MAGIC, PRIMPACK, REPLTYPE};
+use super::writer::AixWriter;
+use super::{directory, entries, inode_rules, rules};
+use crate::formats::classic::{Break, FreeChain, ShortDirectories};
+use crate::image::Image;
+use crate::layout::{Field, Link, Meaning, Node, Record, Typed};
+use crate::support::{Result, escape, fail};
+use crate::volume::write::{Ledger, Writer};
+use crate::volume::{
+    Census, Choice, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Inside, Kind, Records,
+    Region, RegionKind, Report, Role, Run, RunKind, Section, Structure, Trace, Volume, contents,
+};
+
+#[derive(Clone)]
+pub struct AixVolume {
+    pub image: Image,
+    pub geometry: Geometry,
+    pub frame: Frame,
+    pub readings: Readings,
+    pub chain: FreeChain,
+    /// As it was on opening.
+    pub superblock: Filsys,
+}
+
+impl AixVolume {
+    pub fn new(image: Image, frame: Frame, readings: Readings, sizes: Sizes) -> Self {
+        let (geometry, chain) = (sizes.into_geometry(&image, &frame), readings.chain(&frame));
+        let superblock = read_superblock(&image, &frame);
+        Self { image, geometry, frame, readings, chain, superblock }
+    }
+
+    pub fn first_data_block(&self) -> u64 {
+        self.geometry.data_areas[0].start
+    }
+
+    pub fn is_replicated(&self) -> bool {
+        self.superblock.has(REPLTYPE)
+    }
+
+    pub fn head(&self, inode: &Inode) -> Result<Head> {
+        self.image.decode(inode.offset, self.frame.order)
+    }
+
+    /// Whether the inode at this offset holds its own data.
+    pub fn is_small(&self, offset: u64) -> bool {
+        let flag = || self.image.number(Dinode::di_sbflag.at(offset), self.frame.order);
+        self.frame.version.has_small_block() && flag().is_ok_and(|flag| flag != 0)
+    }
+
+    /// Why this kind of volume has no free list that we can read.
+    pub fn why_no_free_list(&self) -> Option<&'static str> {
+        if self.is_replicated() {
+            Some("how a replicated AIX volume records its free space is unknown")
+        } else if !self.frame.version.has_small_block() {
+            Some("where version 2 of AIX keeps its free list is unknown")
+        } else if self.superblock.s_magic.0 == OLD_MAGIC {
+            Some("where a superblock with the old magic number keeps its free list is unknown")
+        } else if self.readings.free_list == FreeListUse::Ignore {
+            Some("the option free-list=ignore was given")
+        } else {
+            None
+        }
+    }
+
+    pub fn walk_free_list(&self, visit: &mut dyn FnMut(&FreeRun)) -> Option<Break> {
+        self.chain.walk(&self.image, &self.geometry, visit)
+    }
+
+    /// Why the free list can't be relied on. Its place is a guess, which only a sound walk confirms.
+    pub fn free_list_doubt(&self) -> Option<String> {
+        let reason = self.why_no_free_list();
+        if reason.is_some() || self.readings.free_list == FreeListUse::Trust {
+            return reason.map(str::to_owned);
+        }
+        let Filsys { s_nfree, s_tfree, .. } = read_superblock(&self.image, &self.frame);
+        let mut listed = 0;
+        let how = match self.walk_free_list(&mut |_| listed += 1) {
+            Some(_) => "can't be followed to its end".to_owned(),
+            None if s_nfree == 0 => "is absent".to_owned(),
+            None if listed != s_tfree => {
+                format!("has {listed} blocks where s_tfree says {s_tfree}")
+            }
+            None => return None,
+        };
+        Some(format!(
+            "the free list {how}, so its place in the superblock is unconfirmed; \
+             the option free-list=trust uses it anyway"
+        ))
+    }
+
+    fn inode_table(&self) -> Range<u64> {
+        self.frame.offset_of(FIRST_INODE_BLOCK)..self.frame.offset_of(self.first_data_block())
+    }
+
+    fn describe_superblock(&self) -> Structure {
+        let Self { image, frame, readings, superblock, .. } = self;
+        let mut root = image.describe(Filsys::LAYOUT, frame.superblock(), 0, frame.order);
+        if let Some(isize) = root.field_mut(Filsys::s_isize.name) {
+            let is_length = readings.isize == Isize::Length;
+            isize.note = if is_length { "blocks of inodes" } else { "first data block" }.to_owned();
+            isize.target = Some(Link::Block(u64::from(superblock.s_isize) + readings.isize.bias()));
+        }
+        if self.why_no_free_list().is_none() {
+            let offset = frame.superblock() + readings.caches_at as u64;
+            self.add_unknown(&mut root, offset);
+            let caches = image.describe(Caches::LAYOUT, offset, 0, frame.order).children;
+            for (mut field, used) in
+                caches.into_iter().zip([superblock.s_ninode, superblock.s_nfree, 0])
+            {
+                field.children.iter_mut().skip(used.into()).for_each(Node::mark_stale);
+                root.push(field);
+            }
+        }
+        self.add_unknown(&mut root, self.inode_table().start);
+        Structure::new("superblock", root)
+    }
+
+    fn add_unknown(&self, root: &mut Node, end: u64) {
+        let bytes = self.image.bytes(root.end(), (end - root.end()) as usize);
+        if !bytes.is_empty() {
+            let doc = "We don't know what the superblock of such a volume keeps here.";
+            root.push(Node::unused(root.end(), bytes, doc).named("unknown", doc));
+        }
+    }
+
+    fn describe_inode(&self, number: u64, offset: u64) -> Structure {
+        let layout = self.frame.version.fields.layout;
+        let mut root = self.image.describe(layout, offset, 0, self.frame.order);
+        if let Ok(inode) = self.inode(number) {
+            if let Some(device) = root.field_mut("di_addr[0]").filter(|_| inode.kind.is_device()) {
+                device.set_meaning(Meaning::Device { minor_bits: self.readings.minor_bits });
+            }
+            let is_shown = self.is_small(offset) && self.image.holds(offset, Dinode::SIZE as u64);
+            if let Some(data) = root.field_mut(Dinode::di_sbbuf.name).filter(|_| is_shown) {
+                self.show_small_block(&inode, data);
+            }
+        }
+        Structure::of_inode(number, root)
+    }
+
+    fn show_small_block(&self, inode: &Inode, data: &mut Node) {
+        const SHOWN_BYTES: usize = 60;
+        if inode.kind == Kind::Directory {
+            data.adopt(self.describe_entries(inode, 0, data.range()).children);
+            "the directory's entries".clone_into(&mut data.note);
+        } else {
+            data.note =
+                format!("\"{}\"", escape(&contents::read_part(self, inode, 0, SHOWN_BYTES)));
+        }
+    }
+
+    fn describe_entries(&self, directory: &Inode, position: u64, room: Range<u64>) -> Node {
+        if directory::has_long_entries(self, directory) {
+            return entries::describe(self, directory, room);
+        }
+        let bytes = self.image.bytes(room.start, (room.end - room.start) as usize);
+        let in_use = directory.size.saturating_sub(position);
+        ShortDirectories::describe(&bytes, room.start, in_use, self.frame.order)
+    }
+
+    fn replication(&self) -> String {
+        let Filsys { s_gfs, s_gfspack, s_lwm, s_hwm, .. } = self.superblock;
+        let role = match (self.superblock.has(PRIMPACK), self.superblock.has(BACKBONE)) {
+            (true, _) => "the primary copy",
+            (_, true) => "a backbone copy",
+            _ => "a partial copy",
+        };
+        format!("{role}, pack {s_gfspack} of file system {s_gfs}, commits {s_lwm} to {s_hwm}")
+    }
+}
+
+impl Volume for AixVolume {
+    fn image(&self) -> &Image {
+        &self.image
+    }
+
+    fn geometry(&self) -> &Geometry {
+        &self.geometry
+    }
+
+    fn reopen(&self, image: Image) -> Box<dyn Volume> {
+        let superblock = read_superblock(&image, &self.frame);
+        let claim = |superblock: &Filsys| (superblock.s_isize, superblock.s_fsize);
+        let is_still_doubted =
+            self.geometry.assumed.is_some() && claim(&superblock) == claim(&self.superblock);
+        let stated = Sizes::stated(&superblock, &self.readings).filter(|_| !is_still_doubted);
+        let sizes = stated.unwrap_or_else(|| Sizes {
+            first_data: self.first_data_block(),
+            blocks: self.geometry.blocks,
+            assumed: self
+                .geometry
+                .assumed
+                .clone()
+                .or(Some("the superblock before the edit".into())),
+        });
+        Box::new(Self::new(image, self.frame, self.readings.clone(), sizes))
+    }
+
+    fn facts(&self) -> Vec<(&'static str, String)> {
+        let superblock = &self.superblock;
+        let old =
+            if superblock.s_magic.0 == OLD_MAGIC { ", with the old magic number" } else { "" };
+        let mut facts = vec![
+            ("version", format!("{}{old}", self.frame.version.number)),
+            ("name", escape(superblock.s_fsmnt.until_nul())),
+            ("pack", escape(superblock.s_fpack.until_nul())),
+            ("last written", Meaning::Time.text(superblock.s_time.0.into())),
+            ("state", if superblock.is_clean() { "clean" } else { "not clean" }.to_owned()),
+        ];
+        facts.extend(self.is_replicated().then(|| ("replicated", self.replication())));
+        facts.retain(|(_, text)| !text.is_empty());
+        facts
+    }
+
+    fn choices(&self) -> Vec<Choice> {
+        let doubt = self.free_list_doubt();
+        self.readings
+            .choices(doubt.as_deref().unwrap_or("it stays in range and adds up to s_tfree"))
+    }
+
+    fn regions(&self) -> Vec<Region> {
+        let (superblock, table) = (self.frame.superblock(), self.inode_table());
+        let region = |name, kind, bytes| Region { name, kind, bytes };
+        vec![
+            region("boot block", RegionKind::Unused, self.frame.start..superblock),
+            region("superblock", RegionKind::Header, superblock..table.start),
+            region("inode table", RegionKind::Inodes, table),
+        ]
+    }
+
+    fn sections(&self) -> Vec<Section> {
+        let inodes = Inside::Inodes(self.geometry.inodes.clone());
+        let mut sections = vec![
+            Section::new("superblock", self.frame.superblock()),
+            Section::new("inodes", self.inode_table().start).holding(inodes),
+        ];
+        if self.why_no_free_list().is_none() {
+            let slots = self.readings.cache(Caches::s_free).at(self.frame.superblock());
+            sections.push(Section::new("free chain", slots.offset).holding(Inside::FreeList));
+        }
+        sections
+    }
+
+    fn structure_at(&self, offset: u64) -> Option<Structure> {
+        let table = self.inode_table().start;
+        if (self.frame.superblock()..table).contains(&offset) {
+            return Some(self.describe_superblock());
+        }
+        let number = offset.checked_sub(table)? / self.frame.inode_size() + 1;
+        let is_inode = self.geometry.inodes.contains(&number);
+        is_inode.then(|| self.describe_inode(number, self.frame.inode_offset(number)))
+    }
+
+    fn structure_in(&self, inode: &Inode, run: &Run, _: u64) -> Option<Structure> {
+        match run.kind {
+            RunKind::Index => Some(TREE.describe_indirect(self, run)),
+            _ if inode.kind != Kind::Directory => None,
+            _ => {
+                let root = self.describe_entries(inode, run.position, run.bytes());
+                Some(Structure::new("directory block", root))
+            }
+        }
+    }
+
+    fn list_structure(&self, block: u64) -> Option<Structure> {
+        let (offset, room) = (self.frame.offset_of(block), self.geometry.block_size as usize);
+        let root = self.image.describe(Fblk::LAYOUT, offset, room, self.frame.order);
+        Some(Structure::new("free chain block", root))
+    }
+
+    fn locate_inode(&self, number: u64, trace: &mut Trace) -> Result<u64> {
+        self.geometry.require_inode(number)?;
+        let (offset, size) = (self.frame.inode_offset(number), self.frame.inode_size());
+        trace.step(Filsys::s_version.at(self.frame.superblock()).offset, || {
+            let (version, block) = (self.frame.version.number, self.geometry.block_size);
+            format!("s_version is {version}, so a block has {block} bytes and an inode has {size}.")
+        });
+        trace.step(offset, || {
+            let (table, block) = (self.inode_table().start, self.geometry.block_at(offset));
+            format!(
+                "Inode 1 opens block {FIRST_INODE_BLOCK}, at byte {table}. So inode {number} is at \
+                 {table} + ({number} - 1) x {size} = byte {offset}, in block {block}."
+            )
+        });
+        Ok(offset)
+    }
+
+    fn inode(&self, number: u64) -> Result<Inode> {
+        let offset = self.locate_inode(number, &mut Trace::off())?;
+        let Dinode128 { head, di_addr, .. } = self.image.decode(offset, self.frame.order)?;
+        let (kind, device, minor_bits) = (head.kind(), di_addr[0].0, self.readings.minor_bits);
+        // Without replication a lost DISTORE is damage, which must not hide data that is there.
+        let has_data = || di_addr.iter().any(|block| block.0 != 0) || self.is_small(offset);
+        let role = if number == BAD_BLOCK_INODE {
+            Role::Reserved
+        } else if kind.has_contents() && !head.has(DISTORE) && (self.is_replicated() || !has_data())
+        {
+            Role::StoredElsewhere
+        } else {
+            Role::Ordinary
+        };
+        Ok(Inode {
+            number,
+            offset,
+            kind,
+            role,
+            permissions: head.di_mode.0 & PERMISSIONS,
+            links: head.di_nlink.0.into(),
+            uid: head.di_uid.0.into(),
+            gid: head.di_gid.0.into(),
+            size: head.di_size.0.into(),
+            atime: head.di_atime.0.into(),
+            mtime: head.di_mtime.0.into(),
+            ctime: head.di_ctime.0.into(),
+            device: kind.is_device().then(|| (device >> minor_bits, device % (1 << minor_bits))),
+            parent: None,
+            fields: &self.frame.version.fields,
+        })
+    }
+
+    fn map(
+        &self,
+        inode: &Inode,
+        window: Range<u64>,
+        visit: &mut dyn FnMut(&Run) -> Flow,
+    ) -> Result<()> {
+        if inode.kind.is_device() || inode.role == Role::StoredElsewhere {
+            return Ok(());
+        }
+        // A file too large for the small block is in its blocks, if it has any, whatever the flag.
+        let is_in_blocks = || inode.size > SMALL_BLOCK && inode_rules::has_addresses(self, inode);
+        if !self.is_small(inode.offset) || is_in_blocks() {
+            return TREE.map(self, inode.offset, window, visit);
+        }
+        let run = Run::inline(Dinode::di_sbbuf.at(inode.offset));
+        if run.touches(&window) {
+            visit(&run);
+        }
+        Ok(())
+    }
+
+    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
+        if directory::has_long_entries(self, directory) {
+            directory::entries(self, directory, visit)
+        } else {
+            ShortDirectories::entries(self, directory, visit)
+        }
+    }
+
+    fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
+        match self.free_list_doubt() {
+            Some(reason) => FreeSpace::Unknown(reason),
+            None => self.walk_free_list(visit).map_or(FreeSpace::Whole, |_| FreeSpace::Broken),
+        }
+    }
+
+    fn store_field(
+        &self,
+        image: &mut Image,
+        structure: &Structure,
+        field: &Node,
+        value: &Typed,
+    ) -> Result<()> {
+        match (entries::entry_named_by(structure, field), value) {
+            (Some(entry), Typed::Bytes(name)) => {
+                entries::rename(image, self.frame.order, entry, name)
+            }
+            _ => image.store(field, value),
+        }
+    }
+
+    fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>> {
+        match self.free_list_doubt() {
+            Some(reason) => Err(fail!("nothing can be allocated or freed here: {reason}")),
+            None => Ok(Box::new(AixWriter::new(self.clone(), ledger))),
+        }
+    }
+
+    fn check(&self, census: &Census, report: &mut Report) {
+        rules::check(self, census, report);
+    }
+
+    fn check_inode(&self, inode: &Inode, blocks: u64, report: &mut Report) {
+        inode_rules::check(self, inode, blocks, report);
+    }
+}

@@ -1,0 +1,323 @@
+//! Allocates and frees on a volume of version 1 whose free list is known.
+
+use std::collections::HashMap;
+
+use super::directory::{LongDirect, has_long_entries};
+use super::inode::{DIALLOC, DIDEL, Dinode, Head, PERMISSIONS, SBINUSE, SMALL_BLOCK, TREE};
+use super::shape::ROOT_INODE;
+use super::superblock::{CACHED_INODES, Caches, Filsys};
+use super::volume::AixVolume;
+use super::{entries, inode_rules};
+use crate::formats::classic::{AddressTree, Direct, ShortDirectories};
+use crate::image::Image;
+use crate::layout::{Field, Member, Short, Site, Time};
+use crate::support::{Result, fail};
+use crate::volume::contents::{self, Whereabouts};
+use crate::volume::write::{Attributes, Ledger, Writer};
+use crate::volume::{Inode, Kind, Records, Role, Volume};
+
+pub struct AixWriter {
+    volume: AixVolume,
+    ledger: Ledger,
+    /// For each directory, the entry from which to look for room.
+    last_added: HashMap<u64, u64>,
+    /// Blocks allocated less blocks freed, from which `di_blocks` follows.
+    blocks_taken: i64,
+    superblock_changed: bool,
+}
+
+impl AixWriter {
+    pub fn new(volume: AixVolume, ledger: Ledger) -> Self {
+        let last_added = HashMap::new();
+        Self { volume, ledger, last_added, blocks_taken: 0, superblock_changed: false }
+    }
+
+    fn get(&self, site: Site) -> Result<u64> {
+        self.volume.image.number(site, self.volume.frame.order)
+    }
+
+    fn set(&mut self, site: Site, number: u64) -> Result<()> {
+        self.volume.image.set_number(site, self.volume.frame.order, number)
+    }
+
+    fn add_to(&mut self, site: Site, change: i64) -> Result<()> {
+        self.set(site, self.get(site)?.saturating_add_signed(change).min(u32::MAX.into()))
+    }
+
+    /// A field of the superblock that is about to change.
+    fn superblock(&mut self, member: Member) -> Site {
+        self.superblock_changed = true;
+        member.at(self.volume.frame.superblock())
+    }
+
+    fn cached_inode(&self, index: u64) -> Site {
+        let cache = self.volume.readings.cache(Caches::s_inode);
+        cache.element(self.volume.frame.superblock(), index as usize)
+    }
+
+    fn is_free(&self, number: u64) -> bool {
+        let inode = self.volume.inode(number);
+        inode.is_ok_and(|inode| inode.kind == Kind::Free && inode.role != Role::Reserved)
+    }
+
+    /// From the superblock's cache, or else the next free one from `s_lasti` on.
+    fn take_free_inode(&mut self) -> Result<u64> {
+        let count = self.superblock(Filsys::s_ninode);
+        for last in (0..self.get(count)?.min(CACHED_INODES as u64)).rev() {
+            self.set(count, last)?;
+            let number = self.get(self.cached_inode(last))?;
+            if self.is_free(number) {
+                return Ok(number);
+            }
+        }
+        let (start, end) = (self.superblock(Filsys::s_lasti), self.volume.geometry.inodes.end);
+        let first = self.get(start)?.clamp(ROOT_INODE, end);
+        let found = (first..end).chain(ROOT_INODE..first).find(|number| self.is_free(*number));
+        let number =
+            found.ok_or(fail!("no inode is free; remove a file, or use a volume with more"))?;
+        self.set(start, number)?;
+        Ok(number)
+    }
+
+    /// Changes an inode's leading fields, and keeps the count of free inodes.
+    fn change_head(&mut self, inode: &Inode, change: impl FnOnce(&mut Head)) -> Result<()> {
+        let was_free = self.is_free(inode.number);
+        self.volume.image.update(inode.offset, self.volume.frame.order, change)?;
+        let freed = i64::from(self.is_free(inode.number)) - i64::from(was_free);
+        if freed != 0 {
+            let total = self.superblock(Filsys::s_tinode);
+            self.add_to(total, freed)?;
+        }
+        Ok(())
+    }
+
+    /// Sets up this inode as an empty file with no links.
+    pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+        let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
+        let free = self.volume.inode(number)?;
+        let renewed =
+            |head: &Head| Head { di_uniqid: head.di_uniqid.wrapping_add(1), ..Head::blank() };
+        self.change_head(&free, |head| *head = renewed(head))?;
+        let addresses = Dinode::di_addr.at(free.offset);
+        self.volume.image.write(addresses.offset, &[0; Dinode::di_addr.size])?;
+        self.set(Dinode::di_sbflag.at(free.offset), 0)?;
+        let (atime, mtime, ctime) = (time, time, time);
+        let inode = Inode { kind, permissions, links: 0, uid, gid, atime, mtime, ctime, ..free };
+        self.update_inode(&inode)?;
+        if let Some(device) = device {
+            self.set_device(&inode, device)?;
+        }
+        if kind == Kind::Directory {
+            self.add_entry(number, b".", number)?;
+            self.add_entry(number, b"..", parent)?;
+        }
+        Ok(())
+    }
+
+    fn set_device(&mut self, inode: &Inode, (major, minor): (u32, u32)) -> Result<()> {
+        let bits = self.volume.readings.minor_bits;
+        if minor >> bits != 0 || major >> bits != 0 {
+            return Err(fail!("this format can't store device {major},{minor}; leave it out"));
+        }
+        self.set(Dinode::di_addr.element(inode.offset, 0), (major << bits | minor).into())
+    }
+
+    /// Runs a step that may take or give back an inode's blocks, and then stores its new size.
+    fn resizing(
+        &mut self,
+        inode: &Inode,
+        size: u64,
+        step: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let most = self.volume.geometry.largest_file;
+        if size > most {
+            return Err(fail!("this format's files hold at most {most} bytes"));
+        }
+        let before = self.blocks_taken;
+        step(self)?;
+        self.add_to(Head::di_blocks.at(inode.offset), self.blocks_taken - before)?;
+        self.set(Head::di_size.at(inode.offset), size)
+    }
+
+    /// Gives the file room for `size` bytes: in its inode if they fit, and otherwise in blocks.
+    fn rehouse(&mut self, inode: &Inode, size: u64) -> Result<()> {
+        let (flag, buffer) =
+            (Dinode::di_sbflag.at(inode.offset), Dinode::di_sbbuf.at(inode.offset));
+        let was_small = self.volume.is_small(inode.offset);
+        if was_small && inode_rules::has_addresses(&self.volume, inode) && size > 0 {
+            let number = inode.number;
+            return Err(fail!("inode {number} has both di_sbflag and blocks; repair it first"));
+        }
+        let kept = inode.size.min(size).min(SMALL_BLOCK) as usize;
+        let mut start = contents::read_part(&self.volume, inode, 0, kept);
+        if size > SMALL_BLOCK && was_small {
+            self.set(flag, 0)?;
+            TREE.write(self, inode.offset, 0, &start)
+        } else if size > SMALL_BLOCK {
+            AddressTree::cut(self, inode, size)
+        } else {
+            let was_flag = self.get(flag)?;
+            self.set(flag, 0)?;
+            AddressTree::cut(self, inode, 0)?;
+            start.resize(size as usize, 0);
+            self.volume.image.write(buffer.offset, &start)?;
+            self.set(flag, if size == 0 { 0 } else { was_flag.max(SBINUSE) })
+        }
+    }
+
+    /// Where an entry is now. It may have been listed before its directory outgrew the inode.
+    fn present_offset(&self, directory: &Inode, offset: u64) -> u64 {
+        let buffer = Dinode::di_sbbuf.at(directory.offset).offset;
+        let position = offset.checked_sub(buffer).filter(|position| *position < SMALL_BLOCK);
+        let pieces = position.map(|at| contents::pieces(&self.volume, directory, at..at + 1));
+        match pieces.as_deref() {
+            Some([contents::Piece { whereabouts: Whereabouts::Stored(now), .. }]) => *now,
+            _ => offset,
+        }
+    }
+}
+
+impl Writer for AixWriter {
+    fn volume(&self) -> &dyn Volume {
+        &self.volume
+    }
+
+    fn image_mut(&mut self) -> &mut Image {
+        &mut self.volume.image
+    }
+
+    fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    fn allocate_block(&mut self) -> Result<u64> {
+        let volume = &mut self.volume;
+        let block = volume.chain.allocate(&mut volume.image, &volume.geometry, &mut self.ledger)?;
+        self.blocks_taken += 1;
+        let total = self.superblock(Filsys::s_tfree);
+        self.add_to(total, -1).map(|()| block)
+    }
+
+    fn free_block(&mut self, block: u64) -> Result<()> {
+        self.blocks_taken -= 1;
+        if self.ledger.release(block) {
+            let volume = &mut self.volume;
+            volume.chain.free(&mut volume.image, &volume.geometry, block)?;
+            let total = self.superblock(Filsys::s_tfree);
+            self.add_to(total, 1)?;
+        }
+        Ok(())
+    }
+
+    fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
+        let number = self.take_free_inode()?;
+        self.start_inode(number, attributes, parent).map(|()| number)
+    }
+
+    fn free_inode(&mut self, number: u64) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        self.set_size(number, 0)?;
+        self.change_head(&inode, |head| {
+            head.set_kind(Kind::Free);
+            (head.di_nlink, head.di_blocks) = (Short(0), 0);
+        })?;
+        let count = self.superblock(Filsys::s_ninode);
+        let cached = self.get(count)?;
+        if cached < CACHED_INODES as u64 {
+            self.set(self.cached_inode(cached), number)?;
+            self.set(count, cached + 1)?;
+        }
+        Ok(())
+    }
+
+    fn update_inode(&mut self, inode: &Inode) -> Result<()> {
+        let short = |value: u32, what: &str| {
+            u16::try_from(value).map(Short).map_err(|_| fail!("AIX can't store {value} as {what}"))
+        };
+        let owners = (short(inode.uid, "an owner")?, short(inode.gid, "a group")?);
+        let links = short(inode.links, "a link count")?;
+        self.change_head(inode, |head| {
+            let was = head.clone();
+            head.di_dflag.0 = head.di_dflag.0 & !DIDEL | DIALLOC;
+            if head.kind() != inode.kind || !was.is_live() {
+                head.di_dflag = was.di_dflag;
+                head.set_kind(inode.kind);
+            }
+            head.di_mode.0 = head.di_mode.0 & !PERMISSIONS | inode.permissions;
+            (head.di_nlink, (head.di_uid, head.di_gid)) = (links, owners);
+            [head.di_atime, head.di_mtime, head.di_ctime] =
+                [inode.atime, inode.mtime, inode.ctime].map(|time| Time(time as u32));
+        })
+    }
+
+    fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        let size = inode.size.max(position.saturating_add(bytes.len() as u64));
+        self.resizing(&inode, size, |writer| {
+            if size > inode.size && (inode.size <= SMALL_BLOCK || position > inode.size) {
+                writer.rehouse(&inode, size)?;
+            }
+            if size <= SMALL_BLOCK && writer.volume.is_small(inode.offset) {
+                let buffer = Dinode::di_sbbuf.at(inode.offset);
+                return writer.volume.image.write(buffer.offset + position, bytes);
+            }
+            TREE.write(writer, inode.offset, position, bytes)
+        })
+    }
+
+    fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        self.last_added.remove(&number);
+        self.resizing(&inode, size, |writer| writer.rehouse(&inode, size))
+    }
+
+    fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
+        let parent = self.volume.inode(directory)?;
+        if has_long_entries(&self.volume, &parent) {
+            let from = self.last_added.get(&directory).copied().unwrap_or(0);
+            let alignment = self.volume.readings.alignment;
+            let position = entries::add(self, &parent, from, alignment, (name, inode))?;
+            self.last_added.insert(directory, position);
+            return Ok(());
+        }
+        let most = ShortDirectories::LONGEST_NAME;
+        if name.len() > most {
+            return Err(fail!("this directory lacks DILONGDIR; shorten the name to {most} bytes"));
+        }
+        ShortDirectories::default().add(self, directory, name, inode)
+    }
+
+    fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
+        let parent = self.volume.inode(directory)?;
+        self.last_added.remove(&directory);
+        let is_long = has_long_entries(&self.volume, &parent);
+        let number = if is_long { LongDirect::d_ino } else { Direct::d_ino };
+        self.set(number.at(self.present_offset(&parent, offset)), 0)
+    }
+
+    fn rebuild_free_space(&mut self) -> Result<()> {
+        let volume = &mut self.volume;
+        let blocks = volume.chain.rebuild(&mut volume.image, &volume.geometry, &self.ledger)?;
+        let inodes = volume.geometry.inodes.clone().filter(|number| self.is_free(*number)).count();
+        for (total, count) in [(Filsys::s_tfree, blocks), (Filsys::s_tinode, inodes as u64)] {
+            let site = self.superblock(total);
+            self.set(site, count)?;
+        }
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<Image> {
+        if self.superblock_changed {
+            // Blocks that the ledger forbade have left the list too. If the total did not follow,
+            // the list would fail its validating walk from now on.
+            let mut listed = 0;
+            let is_whole = self.volume.walk_free_list(&mut |_| listed += 1).is_none();
+            let (total, time) = (self.superblock(Filsys::s_tfree), self.superblock(Filsys::s_time));
+            if is_whole {
+                self.set(total, listed)?;
+            }
+            self.set(time, u64::from(self.ledger.now as u32))?;
+        }
+        Ok(self.volume.image)
+    }
+}
