@@ -19,6 +19,7 @@ mod run;
 mod set;
 mod show;
 mod source;
+mod undelete;
 mod whose;
 
 use std::process::ExitCode;
@@ -85,6 +86,7 @@ subcommands! {
     run::Run,
     apply::Apply,
     recover::Recover,
+    undelete::Undelete,
     mkfs::Mkfs,
     manual::Completions,
     manual::Man,

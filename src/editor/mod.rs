@@ -4,6 +4,7 @@ pub mod commands;
 mod cursor;
 mod document;
 mod edits;
+mod files;
 mod place;
 pub mod search;
 mod selection;
@@ -35,6 +36,7 @@ pub struct Editor {
     behind: Vec<Cursor>,
     ahead: Vec<Cursor>,
     revision: u64,
+    kept_ledger: Option<files::KeptLedger>,
 }
 
 impl Editor {

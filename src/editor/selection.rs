@@ -112,6 +112,7 @@ impl Editor {
             behind: Vec::new(),
             ahead: Vec::new(),
             revision: 0,
+            kept_ledger: None,
         };
         editor.refresh_view();
         Ok(editor)

@@ -1,7 +1,9 @@
 //! The command language, which keys, the prompt, scripts and lessons all speak.
 
+mod allocation;
 mod bytes;
 mod fields;
+mod files;
 mod history;
 mod line;
 mod places;
@@ -68,6 +70,8 @@ pub const GROUPS: &[(&str, &[Command<Editor>])] = &[
     ("Places", places::COMMANDS),
     ("Fields", fields::COMMANDS),
     ("Bytes", bytes::COMMANDS),
+    ("Files", files::COMMANDS),
+    ("Allocation", allocation::COMMANDS),
     ("History", history::COMMANDS),
     ("Volumes", volumes::COMMANDS),
 ];

@@ -1,16 +1,22 @@
 //! Which blocks files really own, whatever the free list says.
 
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use crate::support::{Progress, Result};
+use crate::support::{Progress, Result, fail};
 use crate::volume::atlas::collect_claims;
-use crate::volume::{BlockSet, Volume};
+use crate::volume::{
+    BlockSet, Flow, Inode, Kind, RunKind, Volume, WHOLE_FILE, inode_label, walk_map,
+};
 
 #[derive(Clone)]
 pub struct Ledger {
     owned: BlockSet,
     /// Claimed twice, so one claimant letting go does not make them free.
     shared: BlockSet,
+    has_shared: bool,
+    /// Inodes with more names than their link counts allow for.
+    doubtful_links: HashSet<u64>,
     /// The first block that the image does not hold whole.
     image_end: u64,
     /// The time to stamp on what changes.
@@ -20,13 +26,64 @@ pub struct Ledger {
 impl Ledger {
     pub fn survey(volume: &dyn Volume, now: i64, progress: &Progress) -> Result<Self> {
         let (mut owned, mut shared) = (BlockSet::empty_for(volume), BlockSet::empty_for(volume));
-        let mut reach = 0;
-        for claim in collect_claims(volume, progress)? {
+        let (claims, mut reach) = (collect_claims(volume, progress)?, 0);
+        for claim in &claims {
             shared.insert(&(claim.blocks.start..claim.blocks.end.min(reach)));
             owned.insert(&(claim.blocks.start.max(reach)..claim.blocks.end));
             reach = reach.max(claim.blocks.end);
         }
-        Ok(Self { owned, shared, image_end: volume.geometry().block_at(volume.image().len()), now })
+        let indexes = claims.iter().filter(|claim| claim.run_kind == RunKind::Index);
+        let sharers: HashSet<u64> = indexes
+            .filter(|claim| shared.contains_any(&claim.blocks))
+            .map(|claim| claim.inode)
+            .collect();
+        for inode in sharers.into_iter().filter_map(|number| volume.inode(number).ok()) {
+            share_below_indexes(volume, &inode, &mut shared);
+        }
+        Ok(Self {
+            has_shared: shared.contains_any(&(0..u64::MAX)),
+            owned,
+            shared,
+            doubtful_links: HashSet::new(),
+            image_end: volume.geometry().block_at(volume.image().len()),
+            now,
+        })
+    }
+
+    /// Also reads every directory, so that a link count that is too low can't cost a file.
+    pub fn doubting_links(mut self, volume: &dyn Volume) -> Self {
+        let is_doubtful = |(number, names): &(u64, u32)| {
+            volume.inode(*number).is_ok_and(|inode| inode.lacks_links_for(*names))
+        };
+        let doubtful = count_names(volume).into_iter().filter(is_doubtful);
+        self.doubtful_links = doubtful.map(|(number, _)| number).collect();
+        self
+    }
+
+    pub fn has_doubtful_links(&self, inode: u64) -> bool {
+        self.doubtful_links.contains(&inode)
+    }
+
+    pub fn has_shared(&self) -> bool {
+        self.has_shared
+    }
+
+    /// Fails if writing to this file could change another.
+    pub fn require_sole_owner(&self, volume: &dyn Volume, inode: &Inode) -> Result<()> {
+        let mut shares = false;
+        if self.has_shared {
+            let _ = walk_map(volume, inode, WHOLE_FILE, |run, _| {
+                shares |= self.shared.contains_any(&run.blocks(volume.geometry()));
+                if shares { Flow::Stop } else { Flow::Continue }
+            });
+        }
+        if shares {
+            let label = inode_label(inode.number);
+            return Err(fail!(
+                "inode {label} has a block that is claimed twice; repair that first"
+            ));
+        }
+        Ok(())
     }
 
     pub fn owned(&self) -> &BlockSet {
@@ -48,5 +105,48 @@ impl Ledger {
             self.owned.remove(&(block..block + 1));
         }
         is_free
+    }
+}
+
+/// Claims list what a shared index maps only once, yet all its owners hold that too.
+fn share_below_indexes(volume: &dyn Volume, inode: &Inode, shared: &mut BlockSet) {
+    let mut shared_depth = None;
+    let _ = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
+        let blocks = run.blocks(volume.geometry());
+        shared_depth = shared_depth.filter(|depth| run.depth > *depth);
+        if shared_depth.is_some() && flaw.is_none() {
+            shared.insert(&blocks);
+        } else if run.kind == RunKind::Index && shared.contains_any(&blocks) {
+            shared_depth = shared_depth.or(Some(run.depth));
+        }
+        Flow::Continue
+    });
+}
+
+/// How many entries name each inode, leaving out `.` and `..`. Nameless directories count too.
+pub(super) fn count_names(volume: &dyn Volume) -> HashMap<u64, u32> {
+    let mut names: HashMap<u64, u32> = HashMap::new();
+    let inodes = volume.geometry().inodes.clone().filter_map(|number| volume.inode(number).ok());
+    for directory in inodes.filter(|inode| inode.kind == Kind::Directory) {
+        // What can be read of a damaged directory still counts.
+        let _ = volume.entries(&directory, &mut |entry| {
+            if !entry.deleted && !entry.is_dot() {
+                let count = names.entry(entry.inode).or_default();
+                *count = count.saturating_add(1);
+            }
+            Flow::Continue
+        });
+    }
+    names
+}
+
+impl Inode {
+    /// Whether that many names, which is at least one, are more than this inode knows of.
+    pub(super) fn lacks_links_for(&self, names: u32) -> bool {
+        match self.kind {
+            Kind::Free => true,
+            Kind::Directory => names > 1,
+            _ => names > self.links,
+        }
     }
 }

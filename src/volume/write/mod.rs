@@ -2,11 +2,19 @@
 
 mod create;
 mod ledger;
+pub mod operations;
+mod paths;
 mod populate;
+mod remove;
+mod replace;
+pub mod steps;
+pub mod undelete;
 
 pub use create::{Attributes, add_name, check_name, create};
 pub use ledger::Ledger;
-pub use populate::{copy_host_file, count_host_files, populate};
+pub use populate::{count_host_files, populate};
+pub use remove::{Depth, remove};
+pub use replace::{copy_host_file, overwrite_in_place, replace_contents};
 
 use super::{Inode, Volume};
 use crate::image::Image;

@@ -1,17 +1,14 @@
 //! Copies files from the host into a volume.
 
 use std::collections::HashMap;
-use std::fs::{self, File, Metadata};
-use std::io::Read;
+use std::fs::{self, Metadata};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::{Attributes, Writer, add_name, create};
+use super::{Attributes, Writer, add_name, copy_host_file, create};
 use crate::support::{IoContext, Progress, Result, escape_path, fail};
 use crate::volume::{Kind, MOST_DEPTH, list_directory};
-
-const CHUNK: u64 = 1 << 20;
 
 /// Owners that old systems can't store become this one, as they do over NFS.
 const NOBODY: u32 = 65534;
@@ -114,30 +111,4 @@ fn host_attributes(metadata: &Metadata) -> Attributes {
         time: metadata.mtime().clamp(0, u32::MAX.into()),
         device: kind.is_device().then(|| (rustix::fs::major(device), rustix::fs::minor(device))),
     }
-}
-
-/// Writes a host file's contents into an empty file. A sparse file keeps its holes.
-pub fn copy_host_file(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<()> {
-    let action = || format!("can't read {}", escape_path(path));
-    let mut file = File::open(path).context(action)?;
-    let metadata = file.metadata().context(action)?;
-    let geometry = writer.volume().geometry();
-    if metadata.len() > geometry.largest_file {
-        let (size, most) = (metadata.len(), geometry.largest_file);
-        return Err(fail!("it has {size} bytes, and this format's files hold at most {most}"));
-    }
-    let is_sparse = metadata.blocks() * 512 < metadata.len();
-    let piece_size = if is_sparse { geometry.block_size } else { CHUNK } as usize;
-    let mut chunk = Vec::with_capacity(metadata.len().min(CHUNK) as usize + 1);
-    let mut position = 0;
-    while (&mut file).take(CHUNK).read_to_end(&mut chunk).context(action)? > 0 {
-        for piece in chunk.chunks(piece_size) {
-            if !is_sparse || piece.iter().any(|&byte| byte != 0) {
-                writer.write(number, position, piece)?;
-            }
-            position += piece.len() as u64;
-        }
-        chunk.clear();
-    }
-    if is_sparse { writer.set_size(number, position) } else { Ok(()) }
 }

@@ -1,0 +1,100 @@
+//! Changes to files, each as one undo step.
+
+use std::path::Path;
+
+use super::Editor;
+use crate::support::{Progress, Result, dates, escape_path, fail};
+use crate::volume::write::{Ledger, Writer, overwrite_in_place, replace_contents};
+use crate::volume::{Inode, Kind, inode_label};
+
+/// The ledger as the last operation left it, which spares a script a survey for each line.
+pub(super) struct KeptLedger {
+    ledger: Ledger,
+    revision: u64,
+    mount: usize,
+}
+
+impl Editor {
+    fn ledger(&self) -> Result<Ledger> {
+        let is_current =
+            |kept: &&KeptLedger| (kept.revision, kept.mount) == (self.revision, self.current);
+        let mut ledger = match self.kept_ledger.as_ref().filter(is_current) {
+            Some(kept) => kept.ledger.clone(),
+            None => {
+                let volume = self.volume()?;
+                Ledger::survey(&*volume, 0, &Progress::default())?.doubting_links(&*volume)
+            }
+        };
+        ledger.now = dates::now();
+        Ok(ledger)
+    }
+
+    /// Runs `change`, which names the step. If it fails, no byte changes.
+    pub(super) fn change_files(
+        &mut self,
+        change: impl FnOnce(&mut dyn Writer) -> Result<String>,
+    ) -> Result<String> {
+        let mut writer = self.volume()?.writer(self.ledger()?)?;
+        let name = change(&mut *writer)?;
+        self.commit_writer(name, writer)
+    }
+
+    fn commit_writer(&mut self, name: String, writer: Box<dyn Writer>) -> Result<String> {
+        let (ledger, mount) = (writer.ledger().clone(), self.current);
+        let message = self.commit_and_tell(name, writer.finish()?)?;
+        // Only a survey can tell when a block that was claimed twice has one owner again.
+        let revision = self.revision;
+        self.kept_ledger = (!ledger.has_shared()).then_some(KeptLedger { ledger, revision, mount });
+        Ok(message)
+    }
+
+    /// As [`Editor::change_files`], for a step that may leave a block neither free nor in a file.
+    pub(super) fn take_bare_step(
+        &mut self,
+        step: impl FnOnce(&mut dyn Writer) -> Result<String>,
+    ) -> Result<String> {
+        let message = self.change_files(step);
+        self.kept_ledger = None;
+        message
+    }
+
+    /// Gives a file the contents of a host file. Its inode, owner and mode stay.
+    pub fn replace_contents(&mut self, inode: u64, host_file: &Path) -> Result<String> {
+        let name = self.mount().map(|mount| mount.name_of(inode)).unwrap_or_default();
+        self.replace_as(format!("edit the contents of {name}"), inode, host_file)
+    }
+
+    pub(super) fn replace_as(
+        &mut self,
+        name: String,
+        number: u64,
+        host_file: &Path,
+    ) -> Result<String> {
+        let (volume, inode, ledger) = (self.volume()?, self.regular_inode(number)?, self.ledger()?);
+        let refusal = match volume.writer(ledger.clone()) {
+            Ok(mut writer) => {
+                replace_contents(&mut *writer, number, host_file)?;
+                return self.commit_writer(name, writer);
+            }
+            Err(refusal) => refusal,
+        };
+        let edited =
+            overwrite_in_place(&*volume, &ledger, &inode, host_file)?.ok_or_else(|| {
+                let (shown, size) = (escape_path(host_file), inode.size);
+                fail!("{shown} needs other blocks than the file's {size} bytes have, and {refusal}")
+            })?;
+        self.commit_and_tell(format!("{name}, in place"), edited)
+    }
+
+    pub(super) fn regular_inode(&self, number: u64) -> Result<Inode> {
+        let inode = self.volume()?.inode(number)?;
+        match inode.kind {
+            Kind::Regular => Ok(inode),
+            kind => Err(fail!(
+                "inode {} is a {}; choose a regular file",
+                inode_label(number),
+                kind.name()
+            )),
+        }
+    }
+}

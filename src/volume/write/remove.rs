@@ -1,0 +1,130 @@
+//! Removes names, and frees each inode with its last.
+
+use super::Writer;
+use super::ledger::count_names;
+use super::paths::{Slot, stated_parent};
+use crate::support::{Result, escape, fail};
+use crate::volume::{Inode, Kind, Listed, MOST_DEPTH, Role, join_path, list_directory};
+
+/// What may be removed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Depth {
+    /// Anything but a directory.
+    File,
+    EmptyDirectory,
+    /// Anything, with all below it.
+    Tree,
+}
+
+/// Gives the number of inodes that were freed.
+pub fn remove(writer: &mut dyn Writer, path: &[u8], depth: Depth) -> Result<u64> {
+    let slot = Slot::at(writer.volume(), path)?;
+    remove_slot(writer, &slot, depth)
+}
+
+pub(super) fn remove_slot(writer: &mut dyn Writer, slot: &Slot, depth: Depth) -> Result<u64> {
+    let (volume, shown) = (writer.volume(), slot.shown());
+    let entry = slot.require_entry(volume)?;
+    let directory = volume.inode(entry.inode).ok().filter(|inode| inode.kind == Kind::Directory);
+    match (depth, directory) {
+        (Depth::File, Some(_)) => {
+            return Err(fail!("{shown} is a directory; rmdir or rm -r removes one"));
+        }
+        (Depth::EmptyDirectory, None) => {
+            return Err(fail!("{shown} is not a directory; rm removes it"));
+        }
+        (Depth::EmptyDirectory, Some(inode)) if !list_directory(volume, &inode).0.is_empty() => {
+            return Err(fail!("{shown} is not empty; rm -r removes it with all that it holds"));
+        }
+        _ => {}
+    }
+    let mut removal = Removal { writer, freed: 0 };
+    removal.writer.remove_name(slot.directory, &slot.name)?;
+    removal.drop_link(slot.directory, entry, &slot.path, 0)?;
+    Ok(removal.freed)
+}
+
+struct Removal<'a> {
+    writer: &'a mut dyn Writer,
+    freed: u64,
+}
+
+impl Removal<'_> {
+    /// Accounts for an entry of `parent` that is gone.
+    fn drop_link(&mut self, parent: u64, entry: &Listed, path: &[u8], level: usize) -> Result<()> {
+        let is_counted = |inode: &Inode| inode.kind != Kind::Free && inode.role == Role::Ordinary;
+        let Some(inode) = self.writer.volume().inode(entry.inode).ok().filter(is_counted) else {
+            return Ok(());
+        };
+        if inode.kind == Kind::Directory {
+            return self.drop_directory(parent, &inode, path, level);
+        }
+        match inode.links.saturating_sub(1).max(self.names_left(inode.number)) {
+            0 => self.free(inode.number),
+            links => self.keep(inode, links),
+        }
+    }
+
+    fn drop_directory(
+        &mut self,
+        parent: u64,
+        inode: &Inode,
+        path: &[u8],
+        level: usize,
+    ) -> Result<()> {
+        if self.is_spare_name(parent, inode) {
+            return self.keep(inode.clone(), inode.links.saturating_sub(1).max(2));
+        }
+        if level >= MOST_DEPTH {
+            return Err(fail!(
+                "it is over {MOST_DEPTH} directories deep; remove a lower one first"
+            ));
+        }
+        let (entries, trouble) = list_directory(self.writer.volume(), inode);
+        if let Some(trouble) = trouble {
+            return Err(fail!("{} can't be read whole: {trouble}; repair it first", escape(path)));
+        }
+        for entry in entries {
+            // Entries go with their directory's blocks, unless names are about to be counted.
+            if self.writer.ledger().has_doubtful_links(entry.inode) {
+                self.writer.remove_name(inode.number, &entry.name)?;
+            }
+            self.drop_link(inode.number, &entry, &join_path(path, &entry.name), level + 1)?;
+        }
+        if self.names_left(inode.number) > 0 {
+            return Err(fail!("{} has a second name; remove that first", escape(path)));
+        }
+        self.free(inode.number)?;
+        self.writer.change_inode(parent, |parent| parent.links = parent.links.saturating_sub(1))
+    }
+
+    /// Whether this directory lives on under its proper name.
+    fn is_spare_name(&self, parent: u64, directory: &Inode) -> bool {
+        let volume = self.writer.volume();
+        let is_named_there = |parent: Inode| {
+            list_directory(volume, &parent).0.iter().any(|entry| entry.inode == directory.number)
+        };
+        directory.number == volume.geometry().root
+            || (self.names_left(directory.number) > 0
+                && (stated_parent(volume, directory) != Some(parent)
+                    || volume.inode(parent).is_ok_and(is_named_there)))
+    }
+
+    /// 0 where the link count can be trusted. A count that is too low must not cost a file.
+    fn names_left(&self, number: u64) -> u32 {
+        if !self.writer.ledger().has_doubtful_links(number) {
+            return 0;
+        }
+        count_names(self.writer.volume()).get(&number).copied().unwrap_or(0)
+    }
+
+    fn keep(&mut self, inode: Inode, links: u32) -> Result<()> {
+        self.writer.update_inode(&Inode { links, ctime: self.writer.ledger().now, ..inode })
+    }
+
+    fn free(&mut self, number: u64) -> Result<()> {
+        self.freed += 1;
+        self.writer.touch_status(number)?;
+        self.writer.free_inode(number)
+    }
+}

@@ -1,0 +1,182 @@
+//! Gives a file the contents of a host file, changing only the blocks that differ.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use super::{Ledger, Writer};
+use crate::image::Image;
+use crate::support::{IoContext, Result, escape_path, fail};
+use crate::volume::contents::{self, Whereabouts};
+use crate::volume::{Flow, Inode, Role, RunKind, Volume, WHOLE_FILE, store, walk_map};
+
+const CHUNK: u64 = 1 << 20;
+
+pub(super) struct HostFile<'a> {
+    path: &'a Path,
+    file: File,
+    length: u64,
+    is_sparse: bool,
+    pub permissions: u16,
+}
+
+impl<'a> HostFile<'a> {
+    pub fn open(path: &'a Path) -> Result<Self> {
+        let action = || format!("can't read {}", escape_path(path));
+        // Looking first matters: opening a pipe waits for a writer.
+        let metadata = fs::metadata(path).context(action)?;
+        if !metadata.is_file() {
+            return Err(fail!("{} is not a regular file; name one", escape_path(path)));
+        }
+        Ok(Self {
+            path,
+            file: File::open(path).context(action)?,
+            length: metadata.len(),
+            is_sparse: metadata.blocks().saturating_mul(512) < metadata.len(),
+            permissions: (metadata.mode() & 0o777) as u16,
+        })
+    }
+
+    fn for_each_chunk(&self, mut take: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+        let mut buffer = vec![0; self.length.min(CHUNK) as usize];
+        for position in (0..self.length).step_by(CHUNK as usize) {
+            let chunk = &mut buffer[..(self.length - position).min(CHUNK) as usize];
+            let read = (&self.file).read_exact(chunk);
+            read.context(|| format!("can't read {}", escape_path(self.path)))?;
+            take(position, chunk)?;
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn require_size(volume: &dyn Volume, size: u64) -> Result<()> {
+    match volume.geometry().largest_file {
+        most if size > most => {
+            Err(fail!("{size} bytes are too many: this format's files hold at most {most}"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Makes a file's contents those of a host file, and says whether they differed. Holes stay
+/// where zeros allow it, and a sparse host file brings its own. Times are left alone.
+pub fn copy_host_file(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<bool> {
+    let source = HostFile::open(path)?;
+    require_size(writer.volume(), source.length)?;
+    let old_size = writer.volume().inode(number)?.size;
+    let block_size = writer.volume().geometry().block_size as usize;
+    if source.length < old_size {
+        writer.set_size(number, source.length)?;
+    }
+    let mut has_changed = source.length != old_size;
+    source.for_each_chunk(|position, chunk| {
+        let mut old = Vec::new();
+        if position < old_size {
+            let inode = writer.volume().inode(number)?;
+            old = contents::read_part(writer.volume(), &inode, position, chunk.len());
+        }
+        if source.is_sparse {
+            old.resize(chunk.len(), 0);
+        }
+        differing_blocks(&old, chunk, block_size).into_iter().try_for_each(|span| {
+            has_changed = true;
+            writer.write(number, position + span.start as u64, &chunk[span])
+        })
+    })?;
+    if source.is_sparse && source.length > old_size {
+        writer.set_size(number, source.length)?;
+    }
+    Ok(has_changed)
+}
+
+fn differing_blocks(old: &[u8], new: &[u8], block_size: usize) -> Vec<Range<usize>> {
+    let mut spans: Vec<Range<usize>> = Vec::new();
+    let starts = (0..new.len()).step_by(block_size);
+    let blocks = starts.map(|start| start..new.len().min(start + block_size));
+    for block in blocks.filter(|block| old.get(block.clone()) != new.get(block.clone())) {
+        match spans.last_mut() {
+            Some(last) if last.end == block.start => last.end = block.end,
+            _ => spans.push(block),
+        }
+    }
+    spans
+}
+
+/// Replaces a file's contents, and keeps its inode, owner and mode.
+pub fn replace_contents(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<()> {
+    let inode = writer.volume().inode(number)?;
+    let starts_afresh = !can_reuse_blocks(writer.volume(), writer.ledger(), &inode);
+    if starts_afresh {
+        writer.set_size(number, 0)?;
+    }
+    if copy_host_file(writer, number, path)? || starts_afresh {
+        writer.touch(number)?;
+    }
+    Ok(())
+}
+
+/// Whether writing through the file's map would land where it should, and on nothing else.
+fn can_reuse_blocks(volume: &dyn Volume, ledger: &Ledger, inode: &Inode) -> bool {
+    let mut is_sound = inode.size <= volume.geometry().largest_file;
+    let walked = walk_map(volume, inode, WHOLE_FILE, |_, flaw| {
+        is_sound &= flaw.is_none();
+        if is_sound { Flow::Continue } else { Flow::Stop }
+    });
+    is_sound && walked.is_ok() && ledger.require_sole_owner(volume, inode).is_ok()
+}
+
+/// For a volume with no [`Writer`]: changes only the file's bytes and its size. `None` if a block
+/// would have to be allocated or freed.
+pub fn overwrite_in_place(
+    volume: &dyn Volume,
+    ledger: &Ledger,
+    inode: &Inode,
+    path: &Path,
+) -> Result<Option<Image>> {
+    let source = HostFile::open(path)?;
+    let resized = Inode { size: source.length, ..inode.clone() };
+    ledger.require_sole_owner(volume, inode)?;
+    if inode.role != Role::Ordinary || !keeps_its_blocks(volume, inode, &resized) {
+        return Ok(None);
+    }
+    let Some(mut image) = with_size(volume, inode, source.length) else { return Ok(None) };
+    let mut fits = true;
+    source.for_each_chunk(|position, chunk| {
+        for piece in contents::pieces(volume, &resized, position..position + chunk.len() as u64) {
+            let bytes = &chunk[(piece.position - position) as usize..][..piece.length as usize];
+            match piece.whereabouts {
+                Whereabouts::Stored(offset) => image.write(offset, bytes)?,
+                Whereabouts::Hole => fits &= bytes.iter().all(|&byte| byte == 0),
+                Whereabouts::Lost(_) => fits = false,
+            }
+        }
+        Ok(())
+    })?;
+    Ok(fits.then_some(image))
+}
+
+fn keeps_its_blocks(volume: &dyn Volume, old: &Inode, new: &Inode) -> bool {
+    if new.size > old.size {
+        let last = contents::pieces(volume, new, new.size - 1..new.size);
+        return last.iter().all(|piece| matches!(piece.whereabouts, Whereabouts::Stored(_)));
+    }
+    let mut is_inline = false;
+    let _ = walk_map(volume, old, WHOLE_FILE, |run, _| {
+        is_inline = run.kind == RunKind::Inline;
+        Flow::Stop
+    });
+    let blocks = |inode: &Inode| inode.size.div_ceil(volume.geometry().block_size);
+    is_inline || blocks(old) == blocks(new)
+}
+
+/// The image with only the inode's size changed, if one field holds it.
+pub(super) fn with_size(volume: &dyn Volume, inode: &Inode, size: u64) -> Option<Image> {
+    if size == inode.size {
+        return Some(volume.image().clone());
+    }
+    let site = inode.fields.layout.member(inode.fields.size)?.at(inode.offset);
+    let image = store::set_number(volume, site, size).ok()?;
+    (volume.reopen(image.clone()).inode(inode.number).ok()?.size == size).then_some(image)
+}

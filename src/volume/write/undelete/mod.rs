@@ -1,0 +1,154 @@
+//! What deleted files have left behind, and whether that is enough to bring them back.
+
+mod restore;
+
+use std::collections::BTreeMap;
+
+pub use restore::restore;
+
+use crate::support::numbers::counted;
+use crate::support::{Progress, Result, escape};
+use crate::volume::{
+    Atlas, Flow, Inode, Kind, Listed, Role, RunKind, Volume, WHOLE_FILE, join_path, walk_map,
+};
+
+/// A lingering name, a freed inode that still holds addresses, or the two together.
+#[derive(Clone, Debug)]
+pub struct Remnant {
+    pub path: Option<Vec<u8>>,
+    pub inode: Option<u64>,
+    /// Of the entry, or else of the inode.
+    pub offset: u64,
+    /// One escaped line: what it is, and what can be done or why nothing can.
+    pub description: String,
+    pub is_restorable: bool,
+}
+
+impl Remnant {
+    /// A verdict is what would come back, or else the obstacle.
+    fn new(path: Option<Vec<u8>>, inode: Option<u64>, offset: u64, verdict: Verdict) -> Self {
+        let subject = match (&path, inode) {
+            (Some(path), Some(number)) => format!("{} (inode {number})", escape(path)),
+            (Some(path), None) => escape(path),
+            (None, number) => format!("inode {}", number.unwrap_or(0)),
+        };
+        let description = match &verdict {
+            Ok(left) => format!("{subject} can be restored: {left}"),
+            Err(obstacle) => format!("{subject} can't be restored: {obstacle}"),
+        };
+        Self { path, inode, offset, description, is_restorable: verdict.is_ok() }
+    }
+}
+
+type Verdict = Result<String, String>;
+
+/// Those that can be restored come first, then all in order of path.
+pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Remnant>> {
+    let (atlas, geometry) = (Atlas::build(volume, progress)?, volume.geometry());
+    let (mut freed, mut lingering) = (BTreeMap::new(), Vec::new());
+    progress.begin(geometry.inodes.end);
+    for number in geometry.inodes.clone() {
+        progress.advance(1)?;
+        let Ok(inode) = volume.inode(number) else { continue };
+        if inode.kind == Kind::Directory {
+            lingering.extend(lingering_names(volume, &atlas, &inode));
+        } else if inode.kind == Kind::Free && inode.role == Role::Ordinary {
+            let verdict = judge_freed(volume, &atlas, &inode);
+            freed.extend(verdict.map(|verdict| (number, (inode.offset, verdict))));
+        }
+    }
+    let (mut remnants, mut nameless) = (Vec::new(), freed.clone());
+    for (path, entry) in lingering {
+        nameless.remove(&entry.inode);
+        let verdict = match freed.get(&entry.inode) {
+            Some((_, verdict)) => verdict.clone(),
+            None => judge_name(volume, &atlas, entry.inode),
+        };
+        let number = (entry.inode != 0).then_some(entry.inode);
+        remnants.push(Remnant::new(Some(path), number, entry.offset, verdict));
+    }
+    for (number, (offset, verdict)) in nameless {
+        remnants.push(Remnant::new(atlas.names.path(number), Some(number), offset, verdict));
+    }
+    remnants.sort_by_cached_key(|remnant| (!remnant.is_restorable, remnant.path.clone()));
+    Ok(remnants)
+}
+
+fn lingering_names(
+    volume: &dyn Volume,
+    atlas: &Atlas,
+    directory: &Inode,
+) -> Vec<(Vec<u8>, Listed)> {
+    let mut entries = Vec::new();
+    // What can be read of a damaged directory still counts.
+    let _ = volume.entries(directory, &mut |entry| {
+        entries.extend((entry.deleted && !entry.is_dot()).then(|| entry.to_listed()));
+        Flow::Continue
+    });
+    let by_number = || format!("inode:{}", directory.number).into_bytes();
+    let path = atlas.names.path(directory.number).unwrap_or_else(by_number);
+    entries.into_iter().map(|entry| (join_path(&path, &entry.name), entry)).collect()
+}
+
+/// For a name whose inode is not a freed one with addresses.
+fn judge_name(volume: &dyn Volume, atlas: &Atlas, number: u64) -> Verdict {
+    if number == 0 {
+        return Err("the system wiped its inode number".to_owned());
+    }
+    let inode = volume.inode(number).map_err(|_| "there is no such inode")?;
+    if inode.kind == Kind::Free {
+        Err("the system wiped the inode's addresses".to_owned())
+    } else if inode.role != Role::Ordinary || atlas.names.path(number).is_some() {
+        Err(format!("the inode is now {}", atlas.names.label(number)))
+    } else {
+        Ok(format!("the inode is still a {}, with no name", inode.kind.name()))
+    }
+}
+
+/// `None` if the inode holds no address that could be real.
+fn judge_freed(volume: &dyn Volume, atlas: &Atlas, inode: &Inode) -> Option<Verdict> {
+    let (mut is_real, mut blocks, mut overwritten, mut obstacle) = (false, 0, 0, None);
+    let walked = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
+        let held = run.blocks(volume.geometry());
+        is_real |= flaw.is_none() && (!held.is_empty() || inode.size > 0);
+        if flaw.is_some() {
+            obstacle = Some("one of its addresses leads nowhere".to_owned());
+        } else if let Some(claim) = atlas.claims_on(held.clone()).find(|_| !held.is_empty()) {
+            let (block, owner) =
+                (claim.blocks.start.max(held.start), atlas.names.label(claim.inode));
+            obstacle = Some(format!("its block {block} now belongs to {owner}"));
+        } else {
+            let in_list = held.clone().filter(|block| atlas.list_blocks.contains(block)).count();
+            if in_list > 0 && run.kind == RunKind::Index {
+                obstacle = Some("the free list has overwritten its indirect block".to_owned());
+            }
+            (blocks, overwritten) = (blocks + (held.end - held.start), overwritten + in_list);
+        }
+        if obstacle.is_some() { Flow::Stop } else { Flow::Continue }
+    });
+    let obstacle = obstacle.or(walked.err().map(|error| error.to_string()));
+    is_real.then(|| obstacle.map_or_else(|| Ok(describe_remains(inode, blocks, overwritten)), Err))
+}
+
+fn describe_remains(inode: &Inode, blocks: u64, overwritten: usize) -> String {
+    let blocks = counted(blocks, "block");
+    let remains = match inode.size {
+        0 => format!("{blocks}; the system wiped its size"),
+        size => format!("{} in {blocks}", counted(size, "byte")),
+    };
+    match overwritten {
+        0 => remains,
+        count => format!("{remains}; the free list has overwritten {count} of the blocks"),
+    }
+}
+
+/// A line for each, under the number that `undelete` takes.
+pub fn listing(remnants: &[Remnant]) -> String {
+    if remnants.is_empty() {
+        return "nothing is left of deleted files: no name lingers, and no free inode holds an address".to_owned();
+    }
+    let width = remnants.len().to_string().len();
+    let rows = remnants.iter().zip(1..);
+    let lines = rows.map(|(remnant, row)| format!("{row:width$}  {}", remnant.description));
+    lines.collect::<Vec<_>>().join("\n")
+}
