@@ -8,6 +8,7 @@ mod guesses;
 mod tests;
 
 mod aix;
+mod efs;
 mod v7;
 
 pub use disk::{Disk, Found, Label, Partition, looks_swapped, survey, sweep};
@@ -22,6 +23,7 @@ use crate::volume::{Format, Volume};
 #[rustfmt::skip]
 pub const FAMILIES: &[&dyn Family] = &[
     &v7::V7Family,
+    &efs::EfsFamily,
     &aix::AixFamily,
 ];
 

@@ -20,4 +20,4 @@ pub use file::FileSource;
 pub use fingerprint::Fingerprint;
 pub use new_file::NewFile;
 pub use overlay::Image;
-pub use source::Source;
+pub use source::{Source, is_zeros};

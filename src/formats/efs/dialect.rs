@@ -1,0 +1,80 @@
+//! The two formats that share the name EFS, and the limits in which they differ.
+
+use super::inode::{Dinode, Dinode1987};
+use super::superblock::{GROWN_MAGIC, IRIX_MAGIC, MAGIC_1987, MARK_2_MAGIC, Super1987, SuperIrix};
+use crate::layout::{Layout, Member, Record};
+use crate::volume::{Format, InodeFields};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Irix,
+    /// The IRIS 2000 and 3000 of 1987.
+    Iris,
+}
+
+static IRIX: Format = Format {
+    name: "efs",
+    family: "efs",
+    title: "EFS (IRIX)",
+    works: "read, edit, change files, check, mkfs",
+    verified: "volumes from SGI's formatter, a real volume header, and Linux's efs driver",
+};
+
+static IRIS: Format = Format {
+    name: "efs-1987",
+    family: "efs",
+    title: "EFS (1987)",
+    works: "read, edit, change files, check, mkfs",
+    verified: "volumes from SGI's formatter; no disk from a running system",
+};
+
+const fn fields(layout: &'static Layout) -> InodeFields {
+    InodeFields { layout, mode: "di_mode", links: "di_nlink", size: "di_size", parent: None }
+}
+
+static IRIX_INODE: InodeFields = fields(Dinode::LAYOUT);
+static IRIS_INODE: InodeFields = fields(Dinode1987::LAYOUT);
+
+impl Dialect {
+    pub const ALL: [Self; 2] = [Self::Irix, Self::Iris];
+
+    pub fn of(format: &Format) -> Self {
+        if format.name == IRIS.name { Self::Iris } else { Self::Irix }
+    }
+
+    /// The first for IRIX, the second for 1987.
+    #[inline]
+    pub fn pick<T>(self, irix: T, iris: T) -> T {
+        if self == Self::Irix { irix } else { iris }
+    }
+
+    pub fn format(self) -> &'static Format {
+        self.pick(&IRIX, &IRIS)
+    }
+
+    pub fn superblock(self) -> &'static Layout {
+        self.pick(SuperIrix::LAYOUT, Super1987::LAYOUT)
+    }
+
+    pub fn inode(self) -> &'static InodeFields {
+        self.pick(&IRIX_INODE, &IRIS_INODE)
+    }
+
+    pub fn magic_field(self) -> Member {
+        self.pick(SuperIrix::fs_magic, Super1987::fs_magic)
+    }
+
+    /// The usual one first.
+    pub fn magics(self) -> [u32; 2] {
+        self.pick([IRIX_MAGIC, GROWN_MAGIC], [MAGIC_1987, MARK_2_MAGIC])
+    }
+
+    pub fn most_extents(self) -> usize {
+        self.pick(32767, 2048)
+    }
+
+    /// Neither format uses inodes 0 and 1, but that of 1987 counts one of them in `fs_tinode`.
+    pub fn reserved_inodes_counted_free(self) -> u64 {
+        self.pick(0, 1)
+    }
+}

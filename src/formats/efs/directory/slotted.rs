@@ -1,0 +1,205 @@
+//! Reads one directory block, whatever state it is in.
+
+use std::ops::Range;
+
+use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
+use crate::formats::efs::inode::INODES_PER_BLOCK;
+use crate::formats::efs::shape::MOST_BLOCKS;
+use crate::formats::efs::{BLOCK, ORDER, ROOT_INODE};
+use crate::layout::{Field, Member, Site};
+
+pub const BLOCK_BYTES: usize = BLOCK as usize;
+pub const FIRST_SLOT: usize = DirectoryBlock::space.offset;
+pub const FIRST_USED: usize = DirectoryBlock::firstused.offset;
+pub const SLOT_COUNT: usize = DirectoryBlock::slots.offset;
+pub const MOST_SLOTS: usize = 72;
+
+pub type Block = [u8; BLOCK_BYTES];
+
+/// An entry's size. It is even, as a slot holds half of an offset.
+pub fn entry_size(name_length: usize) -> usize {
+    (Dent::SIZE + name_length).next_multiple_of(2)
+}
+
+/// Where the lowest entry starts, by the header.
+pub fn used_from(block: &Block) -> usize {
+    if block[FIRST_USED] == 0 { BLOCK_BYTES } else { 2 * usize::from(block[FIRST_USED]) }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Named<'a> {
+    /// `None` for an entry that no slot points at.
+    pub slot: Option<usize>,
+    /// Within the block.
+    pub offset: usize,
+    pub inode: u64,
+    pub name: &'a [u8],
+}
+
+impl<'a> Named<'a> {
+    fn at(block: &'a Block, offset: usize, slot: Option<usize>) -> Option<Self> {
+        let (fixed, rest) = block.get(offset..)?.split_at_checked(Dent::SIZE)?;
+        let name =
+            rest.get(..fixed[Dent::d_namelen.offset].into()).filter(|name| !name.is_empty())?;
+        Some(Self { slot, offset, inode: ORDER.decode(&fixed[..Dent::d_inum.size]), name })
+    }
+
+    pub fn bytes(&self) -> Range<usize> {
+        self.offset..self.offset + entry_size(self.name.len())
+    }
+
+    fn is_plausible(&self) -> bool {
+        (ROOT_INODE..MOST_BLOCKS * INODES_PER_BLOCK).contains(&self.inode)
+            && !self.name.iter().any(|byte| matches!(byte, 0 | b'/'))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    Magic,
+    SlotCount,
+    FirstUsed,
+    /// It points at nothing that can be an entry.
+    Slot(usize),
+    /// Its entry runs into another.
+    Overlap(usize),
+}
+
+impl Fault {
+    pub fn site(self, block: u64) -> Site {
+        let field = |member: Member| member.at(block);
+        match self {
+            Self::Magic => field(DirectoryBlock::magic),
+            Self::SlotCount => field(DirectoryBlock::slots),
+            Self::FirstUsed => field(DirectoryBlock::firstused),
+            Self::Slot(slot) | Self::Overlap(slot) => {
+                Site::new("slot", block + (FIRST_SLOT + slot) as u64, 1)
+            }
+        }
+    }
+
+    pub fn text(self) -> String {
+        match self {
+            Self::Magic => format!("does not start with {DIRECTORY_MAGIC:#x}"),
+            Self::SlotCount => "has more slots than fit".to_owned(),
+            Self::FirstUsed => "has a firstused that is not where its entries start".to_owned(),
+            Self::Slot(slot) => format!("has no entry where slot[{slot}] points"),
+            Self::Overlap(slot) => {
+                format!("has an entry, that of slot[{slot}], that runs into another")
+            }
+        }
+    }
+}
+
+pub struct Slotted<'a> {
+    /// In order of slot.
+    pub names: Vec<Named<'a>>,
+    /// The first that was met.
+    pub fault: Option<Fault>,
+    /// Whether a fault kept some slot from being followed.
+    pub hides_names: bool,
+    /// Where the slots that can be believed end.
+    pub slots_end: usize,
+}
+
+impl<'a> Slotted<'a> {
+    pub fn read(block: &'a Block) -> Self {
+        let stated = usize::from(block[SLOT_COUNT]);
+        let mut read =
+            Self { names: Vec::new(), fault: None, hides_names: false, slots_end: FIRST_SLOT };
+        let mut lowest = BLOCK_BYTES;
+        for slot in 0..stated.min(MOST_SLOTS) {
+            if read.slots_end >= lowest {
+                break;
+            }
+            let offset = 2 * usize::from(block[read.slots_end]);
+            read.slots_end += 1;
+            match Named::at(block, offset, Some(slot)).filter(|_| offset >= read.slots_end) {
+                _ if offset == 0 => {}
+                Some(named) => {
+                    lowest = lowest.min(offset);
+                    read.names.push(named);
+                }
+                None => read.skip(Fault::Slot(slot)),
+            }
+        }
+        read.drop_overlaps();
+        if read.slots_end != FIRST_SLOT + stated {
+            read.fault = Some(Fault::SlotCount);
+        } else if !(read.slots_end..=lowest).contains(&used_from(block)) {
+            read.fault.get_or_insert(Fault::FirstUsed);
+        }
+        if ORDER.decode(&block[..DirectoryBlock::magic.size]) != u64::from(DIRECTORY_MAGIC) {
+            read.doubt();
+        }
+        read
+    }
+
+    fn skip(&mut self, fault: Fault) {
+        self.fault.get_or_insert(fault);
+        self.hides_names = true;
+    }
+
+    /// Without its magic, a block is taken for a directory's only if all else is in order.
+    fn doubt(&mut self) {
+        if self.fault.is_some()
+            || self.names.is_empty()
+            || !self.names.iter().all(Named::is_plausible)
+        {
+            (self.names, self.hides_names, self.slots_end) = (Vec::new(), true, FIRST_SLOT);
+        }
+        self.fault = Some(Fault::Magic);
+    }
+
+    /// Of two entries that overlap, keeps the one that looks like an entry.
+    fn drop_overlaps(&mut self) {
+        if self.names.is_sorted_by(|earlier, later| later.bytes().end <= earlier.offset) {
+            return;
+        }
+        let mut waiting = std::mem::take(&mut self.names);
+        waiting.sort_by_key(|named| !named.is_plausible());
+        for named in waiting {
+            if self
+                .names
+                .iter()
+                .any(|kept| kept.offset < named.bytes().end && named.offset < kept.bytes().end)
+            {
+                self.skip(Fault::Overlap(named.slot.unwrap_or(0)));
+            } else {
+                self.names.push(named);
+            }
+        }
+        self.names.sort_by_key(|named| named.slot);
+    }
+
+    /// The stretches after the slots that none of these entries covers.
+    pub fn gaps(&self, entries: &[Named]) -> Vec<Range<usize>> {
+        let mut taken: Vec<_> = entries.iter().map(Named::bytes).collect();
+        taken.sort_by_key(|bytes| bytes.start);
+        taken.push(BLOCK_BYTES..BLOCK_BYTES);
+        let mut reached = self.slots_end;
+        let gap_before =
+            |bytes: Range<usize>| std::mem::replace(&mut reached, bytes.end)..bytes.start;
+        taken.into_iter().map(gap_before).filter(|gap| !gap.is_empty()).collect()
+    }
+
+    /// Entries that have lost their slot. IRIX wipes what it removes, so only damage leaves these.
+    pub fn lingering(&self, block: &'a Block) -> Vec<Named<'a>> {
+        let mut found = Vec::new();
+        let packed: usize = self.names.iter().map(|named| named.bytes().len()).sum();
+        if self.fault.is_none() && used_from(block) + packed == BLOCK_BYTES {
+            return found;
+        }
+        let floor = if self.fault.is_none() { used_from(block) } else { 0 };
+        for gap in self.gaps(&self.names) {
+            let mut offset = gap.start.max(floor).next_multiple_of(2);
+            while offset < gap.end {
+                let fits = |named: &Named| named.is_plausible() && named.bytes().end <= gap.end;
+                let named = Named::at(block, offset, None).filter(fits);
+                offset = named.map_or(offset + 2, |named| named.bytes().end);
+                found.extend(named);
+            }
+        }
+        found
+    }
+}

@@ -1,0 +1,125 @@
+//! Works out the shape of a volume whose superblock says nothing, from what it holds.
+
+use super::basis::{Basis, Ground, Source};
+use super::dialect::Dialect;
+use super::extent::Extent;
+use super::inode::{Dinode, INODE_BYTES, kind_of};
+use super::shape::{MOST_BLOCKS, REPLICA_REACH, Shape};
+use super::superblock::USUAL_BITMAP_BLOCK;
+use super::{BLOCK, ORDER, ROOT_INODE, directory};
+use crate::formats::classic::Direct;
+use crate::image::is_zeros;
+use crate::layout::{Field, Record};
+use crate::volume::{Kind, Records};
+
+/// Formatters round the first group's place up, by no more than this.
+const MOST_ALIGNMENT: u64 = 256;
+const BLOCKS_PER_BITMAP_BLOCK: u64 = 8 * BLOCK;
+const MOST_GROUPS_TRIED: u64 = 1024;
+
+/// The root directory, recognised by its own `.` entry.
+#[derive(Clone, Copy)]
+pub struct Root {
+    /// Its first block.
+    pub block: u64,
+    /// Whether it has the 16-byte entries of 1987.
+    pub has_short_names: bool,
+}
+
+impl Root {
+    /// The root, if the first inode table starts in this block.
+    pub fn in_table_at(ground: &Ground, table: u64) -> Option<Self> {
+        let offset = ground.offset_of(table).checked_add(ROOT_INODE * INODE_BYTES)?;
+        let inode: Dinode = ground.image.decode(offset, ORDER).ok()?;
+        let block = Extent::decode(&inode.di_u.0, ORDER).block();
+        if kind_of(inode.head.di_mode) != Kind::Directory || block <= table {
+            return None;
+        }
+        let mut bytes = [0; BLOCK as usize];
+        ground.image.read(ground.offset_of(block), &mut bytes).ok()?;
+        let short = Direct::decode(&bytes, ORDER);
+        let has_short_names =
+            u64::from(short.d_ino.0) == ROOT_INODE && short.d_name.until_nul() == b".";
+        let is_own_dot =
+            |record: &directory::Named| record.inode == ROOT_INODE && record.name == b".";
+        let is_root =
+            has_short_names || directory::Slotted::read(&bytes).names.iter().any(is_own_dot);
+        is_root.then_some(Self { block, has_short_names })
+    }
+
+    pub fn dialect(self) -> Dialect {
+        if self.has_short_names { Dialect::Iris } else { Dialect::Irix }
+    }
+}
+
+/// Looks for the first inode table, as far in as the bitmap of a volume of `blocks` could push it.
+pub fn find_root(ground: &Ground, blocks: u64) -> Option<(u64, Root)> {
+    let first = USUAL_BITMAP_BLOCK + 1;
+    let count = blocks.min(MOST_BLOCKS) / BLOCKS_PER_BITMAP_BLOCK + MOST_ALIGNMENT;
+    let bytes = ground.image.bytes(ground.offset_of(first), (count * BLOCK) as usize);
+    let holds_a_directory = |block: &[u8]| {
+        let mode = &block[(ROOT_INODE * INODE_BYTES) as usize..][..2];
+        Kind::of_mode(ORDER.decode(mode) as u16) == Kind::Directory
+    };
+    let tables = (first..).zip(bytes.chunks_exact(BLOCK as usize));
+    let mut likely = tables.filter(|(_, block)| holds_a_directory(block));
+    likely.find_map(|(table, _)| Some((table, Root::in_table_at(ground, table)?)))
+}
+
+/// The shape of the volume whose first inode table is in block `first_group`.
+pub fn infer(ground: &Ground, first_group: u64, root: Root) -> Option<Basis> {
+    let room = (first_group - USUAL_BITMAP_BLOCK) * BLOCK;
+    let bitmap = ground.image.bytes(ground.offset_of(USUAL_BITMAP_BLOCK), room as usize);
+    let last_free = bitmap.iter().rposition(|byte| *byte != 0);
+    let free_end =
+        last_free.map_or(0, |index| 8 * index as u64 + u64::from(bitmap[index].ilog2()) + 1);
+    if let Some(shape) = search_replica(ground, free_end.max(root.block)) {
+        return Some(Basis { shape, source: Source::Replica });
+    }
+    // Formatters give the root the first data block, so the inode table ends there.
+    let known = Shape { first_group, inode_blocks: root.block - first_group, ..Shape::default() };
+    let sizes =
+        ground.ends().into_iter().flat_map(|end| [end.saturating_sub(1), end]).chain([free_end]);
+    let shapes = sizes
+        .filter(|size| *size >= free_end)
+        .filter_map(|size| divide(ground, &bitmap, Shape { size, ..known }));
+    // Too few groups pass every test, as each of their tables is a true one.
+    let shape = shapes.max_by_key(|shape| shape.groups)?;
+    Some(Basis { shape, source: Source::Contents })
+}
+
+/// The replica lies a little way past the last free block.
+fn search_replica(ground: &Ground, from: u64) -> Option<Shape> {
+    let end = ground.dialect.pick((from + REPLICA_REACH).min(ground.blocks_held()), 0);
+    (from..end).find_map(|block| ground.replica_in(block))
+}
+
+/// Divides a known size into as many groups as have an inode table in the right place.
+fn divide(ground: &Ground, bitmap: &[u8], known: Shape) -> Option<Shape> {
+    let room = known.size.checked_sub(known.first_group)?;
+    let counts = (1..=MOST_GROUPS_TRIED).rev().filter(|groups| room.is_multiple_of(*groups));
+    let mut shapes = counts.map(|groups| Shape { groups, group_blocks: room / groups, ..known });
+    shapes.find(|shape| {
+        let mut tables = (1..shape.groups).map(|group| shape.inode_table(group));
+        shape.adds_up()
+            && tables.all(|table| {
+                holds_inodes(ground, bitmap, table.start)
+                    && holds_inodes(ground, bitmap, table.end - 1)
+            })
+    })
+}
+
+fn holds_inodes(ground: &Ground, bitmap: &[u8], block: u64) -> bool {
+    let bytes = ground.image.bytes(ground.offset_of(block), BLOCK as usize);
+    if is_zeros(&bytes) {
+        // Unused inodes look like unused space, but for their bit.
+        return bitmap.get((block / 8) as usize).is_some_and(|byte| byte >> (block % 8) & 1 == 0);
+    }
+    bytes.chunks_exact(Dinode::SIZE).map(|bytes| Dinode::decode(bytes, ORDER)).all(|inode| {
+        match kind_of(inode.head.di_mode) {
+            Kind::Free => inode.head.di_nlink.0 == 0 && inode.head.di_size.0 == 0,
+            Kind::Unknown => false,
+            kind => inode.di_numextents >= 0 && (!kind.has_contents() || inode.di_version <= 2),
+        }
+    })
+}

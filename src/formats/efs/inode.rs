@@ -1,0 +1,231 @@
+//! The inode in both its forms, with the three things that its last 96 bytes can hold.
+
+use super::dialect::Dialect;
+use super::extent::{self, ExtentArm, Plan};
+use super::{BLOCK, ORDER, ROOT_INODE};
+use crate::image::Image;
+use crate::layout::{
+    Bytes, Field, Layout, Meaning, ModeTypes, Record, Short, Size32, Text, Time, layout, numbers,
+};
+use crate::support::{Result, fail};
+use crate::volume::{Inode, Kind, Records, Role};
+
+pub const INODE_BYTES: u64 = Dinode::SIZE as u64;
+pub const INODES_PER_BLOCK: u64 = BLOCK / INODE_BYTES;
+
+const CHARACTER_LINK: u16 = 0o030000;
+const BLOCK_LINK: u16 = 0o070000;
+const PERMISSIONS: u16 = 0o7777;
+
+const TYPES: ModeTypes = ModeTypes {
+    mask: 0o170000,
+    types: &[
+        (0o100000, '-', "regular"),
+        (0o040000, 'd', "directory"),
+        (0o120000, 'l', "symbolic link"),
+        (0o020000, 'c', "character device"),
+        (0o060000, 'b', "block device"),
+        (0o010000, 'p', "FIFO"),
+        (0o140000, 's', "socket"),
+        (CHARACTER_LINK as u64, 'l', "character special link"),
+        (BLOCK_LINK as u64, 'l', "block special link"),
+    ],
+};
+
+/// In `di_dev`, it says that the number is in the wider field.
+const SEE_NEW_DEVICE: u16 = 0xFFFF;
+const NEW_MINOR_BITS: u32 = 18;
+
+numbers! {
+    pub struct EfsMode(u16; 2) = Meaning::Mode(&TYPES);
+    pub struct OldDevice(u16; 2) = Meaning::Device { minor_bits: 8 };
+    pub struct NewDevice(u32; 4) = Meaning::Device { minor_bits: NEW_MINOR_BITS };
+}
+
+layout! {
+    /// The fields with which both forms of inode start.
+    pub struct InodeHead as "dinode-head" {
+        /// Type and permissions. An inode is free when this is 0: EFS keeps no list of free ones.
+        di_mode: EfsMode,
+        /// How many directory entries name this inode. A subdirectory's ".." is one of them.
+        di_nlink: Short,
+        /// The owner's user number.
+        di_uid: Short,
+        /// The number of the file's group.
+        di_gid: Short,
+        /// The file's length. EFS has no holes, so the extents hold all of it.
+        di_size: Size32,
+        /// When the contents were last read.
+        di_atime: Time,
+        /// When the contents were last written.
+        di_mtime: Time,
+        /// When anything in this inode last changed.
+        di_ctime: Time,
+    }
+
+    /// An inode of IRIX: a file's type, owner and times, and the extents that hold its bytes.
+    pub struct Dinode as "dinode" {
+        /// Type, owner, size and times.
+        head: InodeHead => flatten(),
+        /// Tells this file from earlier ones in the same inode, so that NFS can spot a stale handle.
+        di_gen: u32,
+        /// How many extents hold the data. With more than 12, they lie in indirect blocks.
+        di_numextents: i16 => stale_if(head.di_mode.0 == 0),
+        /// 0, but for 1 or 2 in an inode of AFS, which puts di_spare and ex_magic to its own use.
+        di_version: u8,
+        /// Used only by AFS.
+        di_spare: u8,
+        /// Extents, a device's number or a link's text, as the type and di_numextents decide.
+        di_u: Bytes<96> => arm(arm_of(head, *di_numextents))
+            .with(|node| extent::annotate(node, Plan::of(head, *di_numextents, di_u), di_u))
+            .flatten(),
+    }
+
+    /// An inode of 1987: a file's type, owner and times, and the extents that hold its bytes.
+    pub struct Dinode1987 as "dinode-1987" {
+        /// Type, owner, size and times.
+        head: InodeHead => flatten(),
+        /// When the file was last extended, says the manual. The headers call it a generation number.
+        di_etime: Time,
+        /// How many extents hold the data. With more than 12, they lie in indirect blocks.
+        di_numextents: i16 => stale_if(head.di_mode.0 == 0),
+        /// Not used, says the manual. The headers call it di_refs.
+        di_unused: u16,
+        /// Extents, a device's number or a link's text, as the type and di_numextents decide.
+        di_u: Bytes<96> => arm(arm_of(head, *di_numextents))
+            .with(|node| extent::annotate(node, Plan::of(head, *di_numextents, di_u), di_u))
+            .flatten(),
+    }
+
+    /// What a device or a socket has in place of extents.
+    pub struct DeviceArm as "dinode-device" {
+        /// The driver and its unit, a byte each. 0xffff means that they need the room of di_ndev.
+        di_dev: OldDevice => with(|node| if di_dev.0 == SEE_NEW_DEVICE {
+            node.set_meaning(Meaning::Magic(&[(SEE_NEW_DEVICE as u64, "see di_ndev")]));
+        }),
+        /// Aligns the next field.
+        di_pad: Bytes<2>,
+        /// The driver in 14 bits and its unit in 18. IRIX only, and only if di_dev is 0xffff.
+        di_ndev: NewDevice => stale_if(di_dev.0 != SEE_NEW_DEVICE),
+    }
+
+    /// What a short symbolic link may have in place of extents.
+    pub struct LinkArm as "dinode-link" {
+        /// The path that the link stands for, di_size bytes long. Keeping it here saves a block.
+        di_symlink: Text<96>,
+    }
+}
+
+#[inline]
+pub fn kind_of(mode: EfsMode) -> Kind {
+    match mode.0 & !PERMISSIONS {
+        CHARACTER_LINK | BLOCK_LINK => Kind::Symlink,
+        _ => Kind::of_mode(mode.0),
+    }
+}
+
+impl InodeHead {
+    pub fn is_inline_link(&self, extents: i16) -> bool {
+        kind_of(self.di_mode) == Kind::Symlink
+            && extents == 0
+            && (1..=LinkArm::SIZE).contains(&(self.di_size.0 as usize))
+    }
+
+    /// How many blocks its size calls for.
+    pub fn blocks_needed(&self) -> u64 {
+        u64::from(self.di_size.0).div_ceil(BLOCK)
+    }
+}
+
+fn arm_of(head: &InodeHead, extents: i16) -> &'static Layout {
+    match kind_of(head.di_mode) {
+        Kind::CharacterDevice | Kind::BlockDevice | Kind::Socket => DeviceArm::LAYOUT,
+        _ if head.is_inline_link(extents) => LinkArm::LAYOUT,
+        _ => ExtentArm::LAYOUT,
+    }
+}
+
+impl DeviceArm {
+    fn numbers(&self, dialect: Dialect) -> (u32, u32) {
+        let (old, new) = (u32::from(self.di_dev.0), self.di_ndev.0);
+        if self.di_dev.0 == SEE_NEW_DEVICE && dialect == Dialect::Irix {
+            (new >> NEW_MINOR_BITS, new & ((1 << NEW_MINOR_BITS) - 1))
+        } else {
+            (old >> 8, old & 0xff)
+        }
+    }
+
+    /// The old form wherever it will do, as IRIX has it.
+    pub fn of(dialect: Dialect, (major, minor): (u32, u32)) -> Result<Self> {
+        if major <= dialect.pick(127, 255) && minor <= 255 {
+            return Ok(Self { di_dev: OldDevice((major << 8 | minor) as u16), ..Self::blank() });
+        }
+        let most =
+            dialect.pick((u32::MAX >> NEW_MINOR_BITS, (1 << NEW_MINOR_BITS) - 1), (255, 255));
+        if major > most.0 || minor > most.1 {
+            let (most_major, most_minor) = most;
+            return Err(fail!(
+                "this format can't store device {major},{minor}; the highest is {most_major},{most_minor}"
+            ));
+        }
+        Ok(Self::wide(major << NEW_MINOR_BITS | minor))
+    }
+
+    pub fn wide(number: u32) -> Self {
+        Self { di_dev: OldDevice(SEE_NEW_DEVICE), di_ndev: NewDevice(number), ..Self::blank() }
+    }
+}
+
+/// Both forms have these fields in the same places.
+#[inline]
+pub fn read(dialect: Dialect, image: &Image, number: u64, offset: u64) -> Result<Inode> {
+    let head: InodeHead = image.decode(offset, ORDER)?;
+    let kind = kind_of(head.di_mode);
+    let device = kind.is_device().then(|| image.decode(Dinode::di_u.at(offset).offset, ORDER));
+    Ok(Inode {
+        number,
+        offset,
+        kind,
+        role: if number < ROOT_INODE { Role::Reserved } else { Role::Ordinary },
+        permissions: head.di_mode.0 & PERMISSIONS,
+        links: head.di_nlink.0.into(),
+        uid: head.di_uid.0.into(),
+        gid: head.di_gid.0.into(),
+        size: head.di_size.0.into(),
+        atime: head.di_atime.0.into(),
+        mtime: head.di_mtime.0.into(),
+        ctime: head.di_ctime.0.into(),
+        device: device.transpose()?.map(|arm: DeviceArm| arm.numbers(dialect)),
+        parent: None,
+        fields: dialect.inode(),
+    })
+}
+
+/// Stores the mode, links, owners and times.
+pub fn write_attributes(image: &mut Image, inode: &Inode) -> Result<()> {
+    let limits = [
+        (inode.links, i16::MAX as u32, "a link count"),
+        (inode.uid, u16::MAX.into(), "an owner"),
+        (inode.gid, u16::MAX.into(), "a group"),
+    ];
+    let old: InodeHead = image.decode(inode.offset, ORDER)?;
+    let stored = [old.di_nlink, old.di_uid, old.di_gid];
+    for ((value, most, what), stored) in limits.into_iter().zip(stored) {
+        if value > most.max(stored.0.into()) {
+            return Err(fail!("EFS can't store {value} as {what}; the most is {most}"));
+        }
+    }
+    let keeps_type = kind_of(old.di_mode) == inode.kind;
+    let type_bits = if keeps_type { old.di_mode.0 & !PERMISSIONS } else { inode.kind.mode_bits() };
+    let head = InodeHead {
+        di_mode: EfsMode(type_bits | inode.permissions),
+        di_nlink: Short(inode.links as u16),
+        di_uid: Short(inode.uid as u16),
+        di_gid: Short(inode.gid as u16),
+        di_size: old.di_size,
+        di_atime: Time(inode.atime as u32),
+        di_mtime: Time(inode.mtime as u32),
+        di_ctime: Time(inode.ctime as u32),
+    };
+    image.encode(inode.offset, ORDER, &head)
+}

@@ -1,0 +1,132 @@
+//! Writes, grows and shrinks a file. EFS has no holes, so skipped bytes get blocks of zeros.
+
+use std::ops::Range;
+
+use super::EfsWriter;
+use super::file_map::FileMap;
+use crate::formats::efs::extent::{LONGEST_EXTENT, Plan};
+use crate::formats::efs::inode::{Dinode, InodeHead};
+use crate::formats::efs::{BLOCK, ORDER};
+use crate::layout::Field;
+use crate::support::{Result, fail};
+use crate::volume::{Inode, Records, Volume};
+
+impl EfsWriter {
+    pub(super) fn write_contents(
+        &mut self,
+        number: u64,
+        position: u64,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let end = position.saturating_add(bytes.len() as u64);
+        let inode = self.open_contents(number, end)?;
+        let mut map = self.take_map(&inode)?;
+        self.make_sound(&inode, &mut map)?;
+        let held = map.end() * BLOCK;
+        self.grow(&inode, &mut map, end.div_ceil(BLOCK))?;
+        // New blocks, and the slack of the last old one, hold what others left there.
+        self.wipe(&map, inode.size.min(held)..position)?;
+        self.wipe(&map, end.max(held)..map.end() * BLOCK)?;
+        let mut rest = bytes;
+        for place in self.places(&map, position..end) {
+            let (piece, after) = rest.split_at((place.end - place.start) as usize);
+            self.volume.image.write(place.start, piece)?;
+            rest = after;
+        }
+        self.store_map(&inode, map)?;
+        self.store_size(&inode, inode.size.max(end))
+    }
+
+    pub(super) fn resize(&mut self, number: u64, size: u64) -> Result<()> {
+        let inode = self.open_contents(number, size)?;
+        let mut map = self.take_map(&inode)?;
+        let kept_blocks = size.div_ceil(BLOCK);
+        for mut extent in map.take_extents() {
+            let kept = kept_blocks.saturating_sub(extent.position()).min(extent.length());
+            self.release(extent.block() + kept..extent.blocks().end)?;
+            extent.ex_length = kept as u8;
+            map.extents.extend((kept > 0).then_some(extent));
+        }
+        self.store_map(&inode, map)?;
+        self.store_size(&inode, inode.size.min(size))?;
+        self.full_until.remove(&number);
+        self.short_directories.forget(number);
+        self.write_contents(number, size, &[])
+    }
+
+    fn store_size(&mut self, inode: &Inode, size: u64) -> Result<()> {
+        self.volume.image.set_number(InodeHead::di_size.at(inode.offset), ORDER, size)
+    }
+
+    /// The inode of a file that may come to hold `size` bytes in extents.
+    fn open_contents(&mut self, number: u64, size: u64) -> Result<Inode> {
+        let most = self.volume.geometry.largest_file;
+        if size > most {
+            return Err(fail!("that is {size} bytes, and a file of this EFS holds at most {most}"));
+        }
+        let inode = self.volume.inode(number)?;
+        let stored = self.stored(&inode)?;
+        match stored.plan() {
+            Plan::Nowhere => return Err(fail!("a {} has no contents", inode.kind.name())),
+            Plan::Inline => {
+                // Not every system reads a link from its inode, so a changed one gets a block.
+                let mut emptied = Dinode { di_u: Field::blank(), ..stored.clone() };
+                emptied.head.di_size = Field::blank();
+                self.volume.image.encode(inode.offset, ORDER, &emptied)?;
+                self.write_contents(number, 0, &stored.di_u.0[..inode.size as usize])?;
+            }
+            Plan::Direct(_) | Plan::Indirect { .. } => {}
+        }
+        Ok(inode)
+    }
+
+    /// Gives zeroed blocks to any gaps that damage has left. Other damage must be repaired first.
+    pub(super) fn make_sound(&mut self, inode: &Inode, map: &mut FileMap) -> Result<()> {
+        if map.is_sound {
+            return Ok(());
+        }
+        let extents = map.take_extents().into_iter();
+        for extent in extents.filter(|extent| extent.length() > 0 && extent.block() != 0) {
+            let reached = map.end();
+            if extent.position() < reached || !self.volume.geometry.is_data(&extent.blocks()) {
+                return Err(fail!("inode {} has a bad extent; repair it first", inode.number));
+            }
+            self.grow(inode, map, extent.position())?;
+            self.wipe(map, reached * BLOCK..extent.position() * BLOCK)?;
+            map.extents.push(extent);
+        }
+        map.is_sound = true;
+        Ok(())
+    }
+
+    /// A file goes on where it ends, and starts in the group of its inode.
+    fn grow(&mut self, inode: &Inode, map: &mut FileMap, blocks: u64) -> Result<()> {
+        let shape = self.volume.shape;
+        let home = shape.data_area(inode.number / shape.inodes_per_group()).start;
+        while map.end() < blocks {
+            let goal = map.extents.last().map_or(home, |last| last.blocks().end);
+            map.append(self.allocate(goal, (blocks - map.end()).min(LONGEST_EXTENT))?);
+        }
+        Ok(())
+    }
+
+    /// Where in the image these bytes of the file lie.
+    fn places(&self, map: &FileMap, mut bytes: Range<u64>) -> Vec<Range<u64>> {
+        let mut places = Vec::new();
+        while let Some(blocks) = map.blocks_from(bytes.start / BLOCK).filter(|_| !bytes.is_empty())
+        {
+            let start = self.volume.geometry.offset_of(blocks.start) + bytes.start % BLOCK;
+            let end =
+                self.volume.geometry.offset_of(blocks.end).min(start + bytes.end - bytes.start);
+            places.push(start..end);
+            bytes.start += end - start;
+        }
+        places
+    }
+
+    fn wipe(&mut self, map: &FileMap, bytes: Range<u64>) -> Result<()> {
+        self.places(map, bytes).into_iter().try_for_each(|place| {
+            self.volume.image.write(place.start, &vec![0; (place.end - place.start) as usize])
+        })
+    }
+}

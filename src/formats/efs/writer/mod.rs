@@ -1,0 +1,235 @@
+//! Changes files: allocates inodes, blocks and directory entries, and keeps the totals.
+
+mod contents;
+mod file_map;
+mod names;
+mod space;
+
+use std::collections::HashMap;
+
+use super::dialect::Dialect;
+use super::inode::{self, DeviceArm, Dinode};
+use super::volume::EfsVolume;
+use super::{ORDER, ROOT_INODE};
+use crate::formats::classic::ShortDirectories;
+use crate::image::Image;
+use crate::layout::Field;
+use crate::support::{Result, fail};
+use crate::volume::write::{Attributes, Ledger, Writer};
+use crate::volume::{Inode, Kind, Records, Volume};
+use file_map::FileMap;
+use space::FreeRuns;
+
+pub struct EfsWriter {
+    volume: EfsVolume,
+    ledger: Ledger,
+    /// Read from the bitmap when a block is first needed.
+    free_runs: Option<FreeRuns>,
+    /// The maps of files with indirect extents, which are slow to read again for each write.
+    maps: HashMap<u64, FileMap>,
+    short_directories: ShortDirectories,
+    /// For each slotted directory, the first block that may have room.
+    full_until: HashMap<u64, u64>,
+    /// No inode below this is free.
+    inodes_used_below: u64,
+    /// The fields of the superblock that `finish` must store.
+    changed: HashMap<&'static str, u64>,
+    writes_replica: bool,
+}
+
+impl EfsWriter {
+    pub fn new(volume: EfsVolume, ledger: Ledger) -> Result<Self> {
+        if volume.geometry.assumed.is_some() {
+            return Err(fail!("the superblock is damaged; restore it first, as check offers to"));
+        }
+        Ok(Self {
+            volume,
+            ledger,
+            free_runs: None,
+            maps: HashMap::new(),
+            short_directories: ShortDirectories::default(),
+            full_until: HashMap::new(),
+            inodes_used_below: ROOT_INODE,
+            changed: HashMap::new(),
+            writes_replica: false,
+        })
+    }
+
+    /// For mkfs. The kernel never updates the replica, so neither does any other writer.
+    pub fn with_new_replica(self) -> Self {
+        Self { writes_replica: true, ..self }
+    }
+
+    fn adjust_total(&mut self, name: &'static str, change: i64) {
+        if change != 0 {
+            let stored = || self.volume.primary().number(&self.volume.image, name);
+            let total = self.changed.entry(name).or_insert_with(stored);
+            *total = total.saturating_add_signed(change).min(u32::MAX.into());
+        }
+    }
+
+    fn stored(&self, inode: &Inode) -> Result<Dinode> {
+        self.volume.image.decode(inode.offset, ORDER)
+    }
+
+    fn take_free_inode(&mut self) -> Result<Inode> {
+        let nameable = if self.volume.has_short_names { 1 << u16::BITS } else { u64::MAX };
+        let numbers = self.inodes_used_below..self.volume.geometry.inodes.end.min(nameable);
+        let mut inodes = numbers.filter_map(|number| self.volume.inode(number).ok());
+        let free = inodes.find(|inode| inode.kind == Kind::Free);
+        let free = free
+            .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))?;
+        self.inodes_used_below = free.number + 1;
+        if self.volume.dialect == Dialect::Irix {
+            self.changed.insert("fs_lastialloc", free.number);
+        }
+        Ok(free)
+    }
+
+    /// Empties an inode's record, and gives it what its kind has in place of extents.
+    fn reset(&mut self, inode: &Inode, attributes: &Attributes) -> Result<()> {
+        let (dialect, old) = (self.volume.dialect, self.stored(inode)?);
+        let mut stored = Dinode { di_gen: old.di_gen, ..Dinode::blank() };
+        if dialect == Dialect::Irix && stored.di_gen == 0 {
+            stored.di_gen = (self.ledger.now as u32).max(1);
+        }
+        match (attributes.device, attributes.kind) {
+            (Some(device), _) => stored.di_u.set_arm(&DeviceArm::of(dialect, device)?, ORDER),
+            (None, Kind::Socket) => stored.di_u.set_arm(&DeviceArm::wide(u32::MAX), ORDER),
+            (None, _) => {}
+        }
+        self.volume.image.encode(inode.offset, ORDER, &stored)
+    }
+}
+
+impl Writer for EfsWriter {
+    fn volume(&self) -> &dyn Volume {
+        &self.volume
+    }
+
+    fn image_mut(&mut self) -> &mut Image {
+        self.maps.clear();
+        &mut self.volume.image
+    }
+
+    fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    fn allocate_block(&mut self) -> Result<u64> {
+        Ok(self.allocate(0, 1)?.start)
+    }
+
+    fn free_block(&mut self, block: u64) -> Result<()> {
+        if !self.volume.geometry.is_data(&(block..block.saturating_add(1))) {
+            return Err(fail!("block {block} is not a data block, so it can't be freed"));
+        }
+        self.release(block..block + 1)
+    }
+
+    fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
+        let Attributes { kind, permissions, uid, gid, time, .. } = *attributes;
+        if kind == Kind::Socket && self.volume.dialect == Dialect::Iris {
+            return Err(fail!("the EFS of 1987 can't hold a socket; leave it out"));
+        }
+        let free = self.take_free_inode()?;
+        self.reset(&free, attributes)?;
+        let (number, [atime, mtime, ctime]) = (free.number, [time; 3]);
+        self.update_inode(&Inode {
+            kind,
+            permissions,
+            links: 0,
+            uid,
+            gid,
+            atime,
+            mtime,
+            ctime,
+            ..free
+        })?;
+        if kind == Kind::Directory {
+            self.add_entry(number, b".", number)?;
+            self.add_entry(number, b"..", parent)?;
+        }
+        Ok(number)
+    }
+
+    fn free_inode(&mut self, number: u64) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        if inode.kind != Kind::Free {
+            let map = self.take_map(&inode)?;
+            map.all_blocks().try_for_each(|blocks| self.release(blocks))?;
+        }
+        // The times, the owner and the count of extents stay behind, as they do on IRIX.
+        self.volume.image.update(inode.offset, ORDER, |stored: &mut Dinode| {
+            (stored.head.di_size, stored.di_u) = (Field::blank(), Field::blank());
+        })?;
+        self.short_directories.forget(number);
+        self.full_until.remove(&number);
+        self.update_inode(&Inode { kind: Kind::Free, permissions: 0, links: 0, ..inode })
+    }
+
+    fn update_inode(&mut self, inode: &Inode) -> Result<()> {
+        let was_free = self.volume.inode(inode.number)?.kind == Kind::Free;
+        inode::write_attributes(&mut self.volume.image, inode)?;
+        if inode.number >= ROOT_INODE {
+            let is_free = inode.kind == Kind::Free;
+            self.adjust_total("fs_tinode", i64::from(is_free) - i64::from(was_free));
+            if is_free {
+                self.inodes_used_below = self.inodes_used_below.min(inode.number);
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
+        self.write_contents(number, position, bytes)
+    }
+
+    fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
+        self.resize(number, size)
+    }
+
+    fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
+        if self.volume.has_short_names {
+            self.with_short_directories(|short, writer| short.add(writer, directory, name, inode))
+        } else {
+            self.add_slotted(directory, name, inode)
+        }
+    }
+
+    fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
+        if self.volume.has_short_names {
+            self.with_short_directories(|short, writer| short.remove(writer, directory, offset))
+        } else {
+            self.remove_slotted(directory, offset)
+        }
+    }
+
+    fn rebuild_free_space(&mut self) -> Result<()> {
+        if !self.volume.holds_all_inodes() {
+            return Err(fail!(
+                "some inodes lie past the end of the image, so which blocks are free can't be known"
+            ));
+        }
+        let free_blocks = self.rebuild_bitmap()?;
+        self.changed
+            .extend([("fs_tfree", free_blocks), ("fs_tinode", self.volume.count_free_inodes())]);
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> Result<Image> {
+        let Self { mut volume, changed, ledger, writes_replica, .. } = *self;
+        let primary = volume.primary();
+        let mut fields: Vec<_> = changed.into_iter().collect();
+        fields.retain(|(name, value)| primary.number(&volume.image, name) != *value);
+        if !fields.is_empty() {
+            fields.push(("fs_time", (ledger.now as u32).into()));
+            primary.store(&mut volume.image, &fields)?;
+        }
+        if let Some(block) = volume.shape.replica.filter(|_| writes_replica) {
+            let replica = volume.superblock_in(block);
+            primary.copy_to(&mut volume.image, replica)?;
+        }
+        Ok(volume.image)
+    }
+}
