@@ -2,6 +2,7 @@
 //!
 //! This crate is a program. Its library exists for the `dinode` binary alone.
 
+mod check;
 mod cli;
 mod diff;
 mod editor;

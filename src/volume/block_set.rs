@@ -54,4 +54,33 @@ impl BlockSet {
     pub fn count(&self, blocks: &Range<u64>) -> u64 {
         self.0.count_ones(self.clip(blocks)) as u64
     }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_clear()
+    }
+
+    pub fn insert_all(&mut self, other: &Self) {
+        self.0.union_with(&other.0);
+    }
+
+    pub fn remove_all(&mut self, other: &Self) {
+        self.0.difference_with(&other.0);
+    }
+
+    pub fn keep_only(&mut self, other: &Self) {
+        self.0.intersect_with(&other.0);
+    }
+
+    /// The members in order, with neighbours merged.
+    pub fn ranges(&self) -> impl Iterator<Item = Range<u64>> {
+        let mut members = self.0.ones().map(|block| block as u64).peekable();
+        std::iter::from_fn(move || {
+            let start = members.next()?;
+            let mut end = start + 1;
+            while members.next_if_eq(&end).is_some() {
+                end += 1;
+            }
+            Some(start..end)
+        })
+    }
 }

@@ -1,13 +1,10 @@
-//! What a check finds, and the ways to put it right.
+//! What a check finds.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use super::write::open_writer;
-use super::{BlockSet, Code, Severity, Volume, store};
-use crate::image::Image;
+use super::{BlockSet, Code, Fix, Severity, Volume, store};
 use crate::layout::{Node, Site};
-use crate::support::{Result, fail};
+use crate::support::fail;
 
 #[derive(Clone)]
 pub struct Finding {
@@ -25,7 +22,11 @@ pub struct Finding {
 
 impl Finding {
     pub fn new(code: Code, site: Site, message: impl Into<String>) -> Self {
-        let bytes = site.offset..site.offset.saturating_add(site.size as u64);
+        Self::over(code, site.offset..site.offset.saturating_add(site.size as u64), message)
+    }
+
+    /// For faulty bytes that are not one field.
+    pub fn over(code: Code, bytes: Range<u64>, message: impl Into<String>) -> Self {
         let (severity, message) = (code.severity(), message.into());
         Self { code, severity, message, bytes, inodes: Vec::new(), fixes: Vec::new() }
     }
@@ -43,54 +44,6 @@ impl Finding {
     pub fn fixed_by(mut self, fix: Fix) -> Self {
         self.fixes.push(fix);
         self
-    }
-}
-
-type Action = dyn Fn(&dyn Volume) -> Result<Image> + Send + Sync;
-
-#[derive(Clone)]
-pub struct Fix {
-    /// An order: `set di_nlink to 1`.
-    pub title: String,
-    /// What it would lose, if anything.
-    pub loses: Option<String>,
-    action: Arc<Action>,
-}
-
-impl Fix {
-    /// `action` gets the volume as it is when the fix is applied, which may be after other fixes.
-    pub fn new(
-        title: impl Into<String>,
-        action: impl Fn(&dyn Volume) -> Result<Image> + Send + Sync + 'static,
-    ) -> Self {
-        Self { title: title.into(), loses: None, action: Arc::new(action) }
-    }
-
-    pub fn set(site: Site, number: u64) -> Self {
-        Self::new(format!("set {site} to {number}"), move |volume| {
-            store::set_number(volume, site, number)
-        })
-    }
-
-    pub fn rebuild_free_space() -> Self {
-        Self::new("rebuild the record of free space from the files", |volume| {
-            let mut writer = open_writer(volume)?;
-            writer.rebuild_free_space()?;
-            writer.finish()
-        })
-    }
-
-    pub fn titled(self, title: impl Into<String>) -> Self {
-        Self { title: title.into(), ..self }
-    }
-
-    pub fn losing(self, what: impl Into<String>) -> Self {
-        Self { loses: Some(what.into()), ..self }
-    }
-
-    /// The volume's image, mended.
-    pub fn apply(&self, volume: &dyn Volume) -> Result<Image> {
-        (self.action)(volume)
     }
 }
 

@@ -8,6 +8,7 @@ mod codes;
 pub mod contents;
 mod directory;
 mod finding;
+mod fix;
 mod geometry;
 mod inode;
 mod locate;
@@ -26,7 +27,8 @@ pub use atlas::{Atlas, Claim};
 pub use block_set::BlockSet;
 pub use codes::{Code, Severity};
 pub use directory::{Entry, Listed, find_entry, join_path, list_directory, resolve_path};
-pub use finding::{Census, Finding, Fix, Report};
+pub use finding::{Census, Finding, Report};
+pub use fix::{Failure, Fix};
 pub use geometry::{Choice, Format, Geometry, Naming};
 pub use inode::{Inode, InodeFields, Kind, Role, STRUCTURAL, inode_label};
 pub use locate::{Owner, Spot, locate};
@@ -128,6 +130,16 @@ pub trait Volume: Send + Sync {
     /// This format's own rules for one inode that is in use, and for its directory blocks.
     /// `blocks` is how many it holds, index blocks included.
     fn check_inode(&self, _inode: &Inode, _blocks: u64, _report: &mut Report) {}
+
+    /// Whether a file may keep this run, though all of it lies past the file's size.
+    fn may_hold(&self, _inode: &Inode, _run: &Run) -> bool {
+        false
+    }
+
+    /// How many links the root has that no entry accounts for.
+    fn spare_root_links(&self) -> u32 {
+        0
+    }
 }
 
 impl dyn Volume + '_ {

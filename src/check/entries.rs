@@ -1,0 +1,223 @@
+//! Directory entries with a bad name or a bad inode number.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::directories::{Directory, Fault};
+use super::scan::{Scan, State, spoils_contents};
+use super::{mend, wording};
+use crate::support::numbers::counted;
+use crate::support::{Error, escape};
+use crate::volume::{Code, Finding, Fix, Flow, Listed};
+
+/// From this many faults of a kind in one directory, they share a finding.
+const MANY: usize = 4;
+
+#[inline]
+pub fn is_legal(name: &[u8]) -> bool {
+    !name.is_empty() && !name.iter().any(|byte| matches!(byte, b'/' | 0))
+}
+
+/// `nameless` are the inodes that no entry names.
+pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
+    let dangling = directories.iter().flat_map(|directory| &directory.faults);
+    let is_only_one = dangling.filter(|(fault, _)| *fault <= Fault::FreeInode).count() == 1;
+    let partner = nameless.first().copied().filter(|_| is_only_one && nameless.len() == 1);
+    for directory in directories {
+        report_trouble(scan, directory);
+        let mut by_fault: BTreeMap<Fault, Vec<Listed>> = BTreeMap::new();
+        let garbage = report_garbage(scan, directory);
+        for (fault, entry) in &directory.faults {
+            let block = scan.geometry.block_at(entry.offset);
+            if !garbage.contains(&block) && !scan.is_contested(entry.offset) {
+                by_fault.entry(*fault).or_default().push(entry.clone());
+            }
+        }
+        for (fault, entries) in by_fault {
+            let mut taken = None;
+            for group in entries.chunks(if entries.len() < MANY { 1 } else { entries.len() }) {
+                if !scan.has_room_for(code_of(fault)) {
+                    continue;
+                }
+                let finding = if fault <= Fault::FreeInode {
+                    dangling_names(scan, directory, fault, group, partner)
+                } else {
+                    let taken = taken.get_or_insert_with(|| names_in(scan, directory));
+                    bad_names(scan, directory, fault, group, taken)
+                };
+                scan.add(finding);
+            }
+        }
+    }
+}
+
+fn code_of(fault: Fault) -> Code {
+    match fault {
+        Fault::NoSuchInode | Fault::ReservedInode | Fault::UnreadableInode => Code::EntryOutOfRange,
+        Fault::FreeInode => Code::EntryToFreeInode,
+        Fault::IllegalName => Code::NameIllegal,
+        Fault::RepeatedName => Code::NameRepeated,
+    }
+}
+
+/// A directory that can't be read whole, for a reason that no other finding gives.
+fn report_trouble(scan: &mut Scan, directory: &Directory) {
+    let (inode, Some(error)) = (&directory.inode, &directory.trouble) else { return };
+    if !scan.hurt.insert(inode.number) || matches!(error, Error::Missing { .. }) {
+        return;
+    }
+    let is_explained = |finding: &Finding| {
+        spoils_contents(finding) && finding.inodes.first() == Some(&inode.number)
+    };
+    if scan.has_room_for(Code::DirectoryBroken) && !scan.own.iter().any(is_explained) {
+        let message = format!("{} can't be read whole: {error}.", scan.label(inode.number));
+        let site = inode.site(inode.fields.size);
+        scan.add(Finding::new(Code::DirectoryBroken, site, message).of_inode(inode.number));
+    }
+}
+
+/// Reports the blocks in which most entries make no sense, and says which those are.
+fn report_garbage(scan: &mut Scan, directory: &Directory) -> HashSet<u64> {
+    let mut senseless: BTreeMap<u64, (usize, Vec<Listed>)> = BTreeMap::new();
+    for (fault, entry) in &directory.faults {
+        if matches!(fault, Fault::NoSuchInode | Fault::IllegalName) {
+            senseless.entry(scan.geometry.block_at(entry.offset)).or_default().0 += 1;
+        }
+    }
+    senseless.retain(|block, (faults, _)| *faults >= MANY && !scan.contested.contains(*block));
+    if senseless.is_empty() {
+        return HashSet::new();
+    }
+    let _ = scan.volume.entries(&directory.inode, &mut |entry| {
+        if let Some((_, all)) = senseless.get_mut(&scan.geometry.block_at(entry.offset)) {
+            all.extend((!entry.deleted).then(|| entry.to_listed()));
+        }
+        Flow::Continue
+    });
+    senseless.retain(|_, (faults, all)| *faults * 2 > all.len());
+    let blocks: Vec<_> = senseless.keys().map(|block| *block..block + 1).collect();
+    let mut doomed: Vec<Listed> = senseless.into_values().flat_map(|(_, all)| all).collect();
+    // Part of the block may have been spared.
+    doomed.retain(|entry| !seems_sound(scan, entry));
+    if let Some(first) = blocks.first() {
+        let (number, label) = (directory.inode.number, scan.label(directory.inode.number));
+        let (place, entries) = (wording::blocks(&blocks), counted(doomed.len(), "entry"));
+        let message = format!("Directory {label} has garbage for entries in {place}.");
+        let bytes = scan.geometry.offset_of(first.start)..scan.geometry.offset_of(first.end);
+        let title = format!("remove {entries} of garbage from {label}");
+        let fix = mend::remove_entries(scan, title, number, doomed, Vec::new());
+        let finding = Finding::over(Code::DirectoryBroken, bytes, message).of_inode(number);
+        scan.hurt.insert(number);
+        if scan.has_room_for(Code::DirectoryBroken) {
+            scan.add(finding.fixed_by(fix.losing("whatever those bytes were")));
+        }
+    }
+    blocks.into_iter().map(|block| block.start).collect()
+}
+
+fn seems_sound(scan: &Scan, entry: &Listed) -> bool {
+    matches!(scan.tally(entry.inode).state, State::File | State::Directory)
+        && is_legal(&entry.name)
+        && entry.name.iter().all(u8::is_ascii_graphic)
+}
+
+fn paths(scan: &Scan, directory: u64, entries: &[Listed]) -> String {
+    wording::series(entries.iter().map(|entry| wording::entry_path(scan, directory, &entry.name)))
+}
+
+fn dangling_names(
+    scan: &Scan,
+    directory: &Directory,
+    fault: Fault,
+    entries: &[Listed],
+    partner: Option<u64>,
+) -> Finding {
+    let (number, first) = (directory.inode.number, &entries[0]);
+    let paths = paths(scan, number, entries);
+    let state = match fault {
+        Fault::FreeInode => "free",
+        Fault::ReservedInode => "reserved",
+        Fault::UnreadableInode => "out of reach",
+        _ => "not on this volume",
+    };
+    let clause = match entries {
+        [entry] => format!("{paths} names inode {}, which is {state}", entry.inode),
+        _ => format!("{paths} name inodes that are {state}"),
+    };
+    let mut finding = Finding::new(code_of(fault), first.number, wording::sentence(clause));
+    finding.inodes = entries.iter().map(|entry| entry.inode).chain([number]).collect();
+    if fault == Fault::UnreadableInode {
+        return finding;
+    }
+    let loses = if entries.len() == 1 { "the name" } else { "the names" };
+    let title = format!("remove {paths}");
+    let remove = mend::remove_entries(scan, title, number, entries.to_vec(), Vec::new());
+    finding.fixes.push(remove.losing(loses));
+    if let Some(orphan) = partner {
+        let title = format!("point {paths} at inode {orphan}, the only one that has no name");
+        let fix = mend::repoint(title, vec![(first.number, orphan)], Vec::new());
+        // A name for a free inode is common after a crash, and then the orphan is another file.
+        let rank = usize::from(fault == Fault::FreeInode);
+        finding.fixes.insert(rank, fix.losing("the present number, for a guess"));
+    }
+    finding
+}
+
+fn bad_names(
+    scan: &Scan,
+    directory: &Directory,
+    fault: Fault,
+    entries: &[Listed],
+    taken: &mut HashSet<Vec<u8>>,
+) -> Finding {
+    let (number, label) = (directory.inode.number, scan.label(directory.inode.number));
+    let quoted = |name: &[u8]| format!("\"{}\"", escape(name));
+    let names = wording::series(entries.iter().map(|entry| quoted(&entry.name)));
+    let message = match fault {
+        Fault::RepeatedName => format!("Directory {label} holds {names} more than once."),
+        _ => format!("Directory {label} holds {names}, which no file can be called."),
+    };
+    let mut finding = Finding::new(code_of(fault), entries[0].number, message);
+    finding.inodes = entries.iter().map(|entry| entry.inode).chain([number]).collect();
+    if !scan.can_write() {
+        return finding;
+    }
+    let rename = |entry: &Listed| {
+        (entry.clone(), unused_name(&entry.name, entry.inode, scan.geometry.longest_name, taken))
+    };
+    let renames: Vec<(Listed, Vec<u8>)> = entries.iter().map(rename).collect();
+    let new_names = wording::series(renames.iter().map(|(_, name)| quoted(name)));
+    let title = format!("rename {names} in {label} to {new_names}");
+    finding.fixed_by(Fix::writing(title, move |writer| {
+        renames.iter().try_for_each(|(entry, name)| {
+            mend::remove_entry(writer, number, entry)?;
+            writer.add_entry(number, name, entry.inode)
+        })
+    }))
+}
+
+fn names_in(scan: &Scan, directory: &Directory) -> HashSet<Vec<u8>> {
+    let mut names = HashSet::from([b".".to_vec(), b"..".to_vec(), Vec::new()]);
+    let _ = scan.volume.entries(&directory.inode, &mut |entry| {
+        names.extend((!entry.deleted).then(|| entry.name.to_vec()));
+        Flow::Continue
+    });
+    names
+}
+
+/// A legal name like `name`, made unique with the inode's number if need be.
+pub fn unused_name(
+    name: &[u8],
+    inode: u64,
+    longest: usize,
+    taken: &mut HashSet<Vec<u8>>,
+) -> Vec<u8> {
+    let legal = |byte: &u8| if matches!(byte, b'/' | 0) { b'_' } else { *byte };
+    let stem: Vec<u8> = name.iter().map(legal).collect();
+    let numbered = (inode..).map(|number| format!("_{number}"));
+    let with_suffix = |suffix: String| {
+        let kept = stem.len().min(longest.saturating_sub(suffix.len()));
+        [&stem[..kept], suffix.as_bytes()].concat()
+    };
+    let mut candidates = std::iter::once(String::new()).chain(numbered).map(with_suffix);
+    candidates.find(|name| taken.insert(name.clone())).unwrap_or_default()
+}

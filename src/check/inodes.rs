@@ -1,0 +1,189 @@
+//! The first pass: every inode, and the blocks that it claims.
+
+use super::modes;
+use super::scan::{Mistyped, Scan, State, owns_blocks};
+use crate::support::{Error, Result};
+use crate::volume::{BlockSet, Flaw, Flow, Inode, Kind, Role, Run, RunKind, WHOLE_FILE, walk_map};
+
+/// One fix cuts at most this many addresses of a file. The next check finds the rest.
+const MOST_WILD_RUNS: usize = 4096;
+
+/// Past this many times the volume's size, claims on shared blocks are no longer followed.
+const MOST_OVERLAP: u64 = 64;
+
+const INODES_PER_STEP: u64 = 1024;
+
+/// An inode with addresses outside the data area.
+pub struct Astray {
+    pub inode: Inode,
+    pub runs: Vec<Run>,
+}
+
+/// An inode whose size and blocks disagree.
+pub struct Misfit {
+    pub inode: Inode,
+    /// The data run that reaches furthest.
+    pub last: Option<Run>,
+}
+
+#[derive(Default)]
+pub struct Suspects {
+    pub garbage: Vec<Inode>,
+    pub astray: Vec<Astray>,
+    pub misfits: Vec<Misfit>,
+    /// Files that the image's end cuts off, each with the first run that it hits.
+    pub cut_short: Vec<(u64, Run)>,
+}
+
+/// What a walk over one file's map saw.
+#[derive(Default)]
+struct Walked {
+    blocks: u64,
+    last: Option<Run>,
+    wild: Vec<Run>,
+    cut_short: Option<Run>,
+    /// Part of the map could not be followed, so its extent is unknown.
+    is_partial: bool,
+}
+
+struct Survey<'a, 'b> {
+    scan: &'a mut Scan<'b>,
+    suspects: Suspects,
+    indexes: BlockSet,
+    overlap_left: u64,
+}
+
+pub fn survey(scan: &mut Scan) -> Result<Suspects> {
+    let (volume, geometry) = (scan.volume, scan.geometry);
+    let indexes = BlockSet::empty_for(volume);
+    let overlap_left = indexes.capacity().saturating_mul(MOST_OVERLAP);
+    let mut survey = Survey { scan, suspects: Suspects::default(), indexes, overlap_left };
+    survey.scan.progress.begin(geometry.inodes.end);
+    for number in geometry.all_inodes() {
+        if number % INODES_PER_STEP == 0 {
+            survey.scan.progress.advance(INODES_PER_STEP)?;
+        }
+        match volume.inode(number) {
+            Ok(inode) if !is_unread(survey.scan, &inode) => survey.visit(inode),
+            Ok(_) | Err(Error::Missing { .. } | Error::Unreadable { .. }) => {
+                survey.scan.is_complete = false;
+            }
+            // Some formats leave gaps in their numbering. A name that leads into one is reported.
+            Err(_) => {}
+        }
+    }
+    Ok(survey.suspects)
+}
+
+pub fn is_unread(scan: &Scan, inode: &Inode) -> bool {
+    scan.unread.overlaps(&(inode.offset..inode.offset + inode.fields.layout.size as u64))
+}
+
+impl Survey<'_, '_> {
+    fn visit(&mut self, mut inode: Inode) {
+        let is_reserved = matches!(inode.role, Role::Reserved | Role::Mirror);
+        if inode.kind == Kind::Free {
+            let counts = !is_reserved && self.scan.geometry.inodes.contains(&inode.number);
+            self.scan.free_inodes += u64::from(counts);
+            return;
+        }
+        if modes::is_garbage(self.scan, &inode) {
+            self.scan.enter(&inode, State::Garbage);
+            self.suspects.garbage.push(inode);
+            return;
+        }
+        let likely = if is_reserved { None } else { modes::truer_kind(self.scan, &inode) };
+        if let Some(likely) = likely {
+            self.scan.mistyped.push(Mistyped { inode: inode.clone(), likely });
+            inode.kind = likely;
+        }
+        let state = match inode.kind {
+            _ if is_reserved => State::Reserved,
+            Kind::Directory => State::Directory,
+            _ => State::File,
+        };
+        self.scan.enter(&inode, state);
+        let walked = if owns_blocks(&inode) { self.claim(&inode) } else { Walked::default() };
+        if likely.is_none() {
+            self.scan.apply_rules(|volume, rules| volume.check_inode(&inode, walked.blocks, rules));
+        }
+        self.note_faults(inode, walked, likely.is_none());
+    }
+
+    fn note_faults(&mut self, inode: Inode, walked: Walked, is_well_typed: bool) {
+        if walked.is_partial || walked.cut_short.is_some() || !walked.wild.is_empty() {
+            self.scan.hurt.insert(inode.number);
+        }
+        self.suspects.cut_short.extend(walked.cut_short.map(|run| (inode.number, run)));
+        if !walked.wild.is_empty() {
+            self.suspects.astray.push(Astray { inode, runs: walked.wild });
+        } else if is_well_typed
+            && !walked.is_partial
+            && super::sizes::disagrees(self.scan.volume, &inode, walked.last.as_ref())
+        {
+            self.suspects.misfits.push(Misfit { inode, last: walked.last });
+        }
+    }
+
+    fn claim(&mut self, inode: &Inode) -> Walked {
+        let mut walked = Walked::default();
+        let ending = walk_map(self.scan.volume, inode, WHOLE_FILE, |run, flaw| {
+            if flaw == Some(Flaw::OutsideData) {
+                walked.wild.push(*run);
+                let is_full = walked.wild.len() >= MOST_WILD_RUNS;
+                return if is_full { Flow::Stop } else { Flow::Skip };
+            }
+            if flaw == Some(Flaw::PastEnd) && self.loses_bytes(inode, run) {
+                walked.cut_short.get_or_insert(*run);
+            }
+            self.claim_run(run, flaw, &mut walked)
+        });
+        if let Err(error) = ending {
+            walked.is_partial = true;
+            // A map that is only malformed has its finding from the format's own rules.
+            self.scan.is_complete &=
+                !matches!(error, Error::Missing { .. } | Error::Unreadable { .. });
+        }
+        walked
+    }
+
+    fn loses_bytes(&self, inode: &Inode, run: &Run) -> bool {
+        let held = self.scan.volume.image().len().saturating_sub(run.offset);
+        let first_lost = if run.kind == RunKind::Index { 0 } else { held };
+        run.position.saturating_add(first_lost) < inode.size
+    }
+
+    #[inline]
+    fn claim_run(&mut self, run: &Run, flaw: Option<Flaw>, walked: &mut Walked) -> Flow {
+        let scan = &mut *self.scan;
+        let blocks = run.blocks(scan.geometry);
+        walked.blocks = walked.blocks.saturating_add(blocks.end - blocks.start);
+        if scan.owned.contains_any(&blocks) {
+            self.overlap_left = self.overlap_left.saturating_sub(blocks.end - blocks.start);
+            if self.overlap_left == 0 {
+                (walked.is_partial, scan.is_complete) = (true, false);
+                return Flow::Stop;
+            }
+            for block in blocks.clone().filter(|block| scan.owned.contains(*block)) {
+                scan.shared.insert(&(block..block + 1));
+            }
+        }
+        scan.owned.insert(&blocks);
+        if run.kind != RunKind::Index {
+            if walked.last.is_none_or(|last| last.file_bytes().end <= run.file_bytes().end) {
+                walked.last = Some(*run);
+            }
+            return Flow::Continue;
+        }
+        if flaw == Some(Flaw::PastEnd) || scan.unread.overlaps(&run.bytes()) {
+            (walked.is_partial, scan.is_complete) = (true, false);
+        }
+        // Entering a shared index for each of its owners could take for ever.
+        if self.indexes.contains_any(&blocks) {
+            walked.is_partial = true;
+            return Flow::Skip;
+        }
+        self.indexes.insert(&blocks);
+        Flow::Continue
+    }
+}

@@ -1,0 +1,98 @@
+//! One checker for all formats: what is wrong with a volume, and how to put it right.
+//!
+//! The passes first gather facts, and only then word findings. A sound volume thus costs no
+//! allocation for each file, and each finding can weigh what the other passes saw.
+
+mod addresses;
+mod causes;
+mod directories;
+mod entries;
+mod free_space;
+mod hierarchy;
+mod inodes;
+mod links;
+mod mend;
+mod missing;
+mod modes;
+mod originals;
+mod orphans;
+mod relocate;
+mod repair;
+mod scan;
+mod sharing;
+mod sizes;
+mod unread;
+mod wording;
+
+pub use repair::{Repair, repair};
+pub use unread::Unread;
+
+use crate::support::{Progress, Result};
+use crate::volume::{Finding, Names, Naming, Severity, Volume};
+use free_space::Space;
+use scan::Scan;
+
+/// More findings of one code than this are counted, and not listed.
+const MOST_LISTED: usize = 1000;
+
+#[derive(Default)]
+pub struct Verdict {
+    /// Errors first, and causes before their consequences.
+    pub findings: Vec<Finding>,
+    /// What could not be checked, and why.
+    pub not_checked: Vec<String>,
+    /// Empty unless a finding concerns an inode.
+    pub names: Names,
+}
+
+impl Verdict {
+    pub fn count(&self, severity: Severity) -> usize {
+        self.findings.iter().filter(|finding| finding.severity == severity).count()
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.count(Severity::Error) > 0
+    }
+
+    /// Every path that a finding concerns, the one at fault first.
+    pub fn paths(&self, finding: &Finding) -> Vec<Vec<u8>> {
+        finding.inodes.iter().flat_map(|inode| self.names.paths(*inode)).collect()
+    }
+}
+
+/// Changes nothing, and fails only if it is cancelled.
+pub fn check(volume: &dyn Volume, unread: &Unread, progress: &Progress) -> Result<Verdict> {
+    examine(Scan::new(volume, unread, progress, MOST_LISTED))
+}
+
+fn examine(mut scan: Scan) -> Result<Verdict> {
+    let suspects = inodes::survey(&mut scan)?;
+    let disputes = sharing::find(&mut scan)?;
+    let hits = missing::find_hits(&mut scan)?;
+    let listing = if scan.geometry.naming == Naming::Unknown {
+        scan.leave_unchecked("directory entries and link counts, as their format is unknown");
+        None
+    } else {
+        Some(directories::read_all(&mut scan)?)
+    };
+    let mut space = Space::survey(&mut scan);
+    modes::report(&mut scan, &space, &suspects);
+    let mut mover = relocate::Mover::default();
+    addresses::report(&mut scan, &mut space, &mut mover, &suspects.astray);
+    sharing::report(&mut scan, &mut space, &mut mover, disputes);
+    sizes::report(&mut scan, &suspects.misfits);
+    if let Some(listing) = listing {
+        let tree = hierarchy::resolve(&mut scan, &listing);
+        let nameless = orphans::find(&scan, &tree);
+        entries::report(&mut scan, &listing, &nameless);
+        hierarchy::report(&mut scan, &listing, &tree);
+        orphans::report(&mut scan, &listing, &nameless);
+        links::report(&mut scan);
+    }
+    missing::report(&mut scan, &suspects.cut_short, &hits);
+    let census = space.census(&mut scan);
+    scan.apply_rules(|volume, report| volume.check(&census, report));
+    free_space::report(&mut scan, &mut space)?;
+    scan.progress.advance(0)?;
+    Ok(causes::conclude(scan, &space))
+}

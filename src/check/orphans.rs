@@ -1,0 +1,190 @@
+//! Inodes that are in use but have no name, and their way back through lost+found.
+
+use std::collections::HashSet;
+
+use super::directories::Directory;
+use super::entries::unused_name;
+use super::hierarchy::{self, Tree};
+use super::mend::{self, Counts};
+use super::scan::{Scan, State, spoils_contents};
+use super::wording;
+use crate::layout::Site;
+use crate::support::numbers::counted;
+use crate::support::{Result, escape, fail};
+use crate::volume::write::{Attributes, Writer, create};
+use crate::volume::{Code, Finding, Fix, Kind, Naming, Volume, find_entry, list_directory, store};
+
+const LOST_AND_FOUND: &[u8] = b"lost+found";
+
+/// More orphans than this share one finding, even if no cause is known.
+const MOST_APART: usize = 20;
+
+/// One orphan, as a fix needs to know it.
+#[derive(Clone)]
+struct Foundling {
+    number: u64,
+    name: Vec<u8>,
+    links: u32,
+    is_directory: bool,
+    parent_site: Option<Site>,
+    /// Its former parent's link count, which has one too many now.
+    counts: Counts,
+}
+
+pub fn find(scan: &Scan, tree: &Tree) -> Vec<u64> {
+    let tallies = (0..).zip(&scan.tallies);
+    let files = tallies.filter(|(_, tally)| tally.state == State::File && tally.names == 0);
+    let mut nameless: Vec<u64> = files.map(|(number, _)| number).collect();
+    nameless.extend(&tree.cut_off);
+    nameless.sort_unstable();
+    nameless
+}
+
+pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
+    let is_hurt = |directory: &Directory| scan.hurt.contains(&directory.inode.number);
+    let has_root = scan.tally(scan.geometry.root).state == State::Directory;
+    let has_garbage = scan.tallies.iter().any(|tally| tally.state == State::Garbage);
+    scan.has_all_names =
+        has_root && !has_garbage && scan.unreachable.is_empty() && !directories.iter().any(is_hurt);
+    scan.excused.extend(nameless);
+    if nameless.is_empty() || blame_a_directory(scan, nameless) || !has_root {
+        return;
+    }
+    let has_cause = !scan.has_all_names || directories.iter().any(|own| !own.faults.is_empty());
+    let group_size = if has_cause || nameless.len() > MOST_APART { nameless.len() } else { 1 };
+    let mut taken = names_in_use(scan.volume);
+    for group in nameless.chunks(group_size) {
+        let prepare = |number: &u64| foundling(scan, directories, *number, &mut taken);
+        let foundlings: Vec<Foundling> = group.iter().map(prepare).collect();
+        if let Some(finding) = describe(scan, group) {
+            scan.add(Finding { fixes: fixes(scan, foundlings), ..finding });
+        }
+    }
+}
+
+/// Puts the orphans down to a damaged directory, whose mending may well give their names back.
+fn blame_a_directory(scan: &mut Scan, nameless: &[u64]) -> bool {
+    let is_cause = |finding: &Finding| {
+        let holds_names = |number: &u64| scan.tally(*number).state == State::Directory;
+        let is_wiped = finding.code == Code::DotWrong && scan.hurt.contains(&finding.inodes[0]);
+        let spoils_names = spoils_contents(finding) && finding.inodes.iter().any(holds_names);
+        !finding.fixes.is_empty() && (finding.code == Code::RootBad || is_wiped || spoils_names)
+    };
+    let Some(index) = scan.generic.iter().chain(&scan.own).position(is_cause) else { return false };
+    let Some(cause) = scan.generic.iter_mut().chain(&mut scan.own).nth(index) else { return false };
+    let clause = format!("this may be why {} no name", have(nameless));
+    wording::append(&mut cause.message, &clause);
+    cause.inodes.extend(nameless);
+    true
+}
+
+/// `inode 7 has`, `inodes 7 and 9 have`
+fn have(inodes: &[u64]) -> String {
+    let numbers = wording::numbers(inodes);
+    if inodes.len() == 1 {
+        format!("inode {numbers} has")
+    } else {
+        format!("inodes {numbers} have")
+    }
+}
+
+fn describe(scan: &Scan, group: &[u64]) -> Option<Finding> {
+    let inode = scan.volume.inode(group[0]).ok()?;
+    let clause = match (group, inode.kind) {
+        ([number], kind) if kind.has_contents() => {
+            let (kind, size) = (kind.name(), counted(inode.size, "byte"));
+            format!("inode {number}, a {kind} of {size}, is in use but has no name")
+        }
+        _ => format!("{} no name, though in use", have(group)),
+    };
+    let finding =
+        Finding::new(Code::Orphan, inode.site(inode.fields.links), wording::sentence(clause));
+    Some(Finding { inodes: group.to_vec(), ..finding })
+}
+
+/// The names in the root and in lost+found, as an orphan may go to either.
+fn names_in_use(volume: &dyn Volume) -> HashSet<Vec<u8>> {
+    let homes = [Some(volume.geometry().root), existing_home(volume).ok().flatten()];
+    let homes = homes.into_iter().flatten().filter_map(|number| volume.inode(number).ok());
+    homes.flat_map(|home| list_directory(volume, &home).0).map(|entry| entry.name).collect()
+}
+
+fn foundling(
+    scan: &mut Scan,
+    directories: &[Directory],
+    number: u64,
+    taken: &mut HashSet<Vec<u8>>,
+) -> Foundling {
+    let name = unused_name(number.to_string().as_bytes(), 1, scan.geometry.longest_name, taken);
+    let directory = hierarchy::index_of(directories, number).map(|index| &directories[index]);
+    Foundling {
+        number,
+        name,
+        links: scan.tally(number).names.max(1),
+        is_directory: directory.is_some(),
+        parent_site: directory.and_then(|directory| hierarchy::parent_site(scan, directory)),
+        counts: hierarchy::settle(scan, directory.and_then(Directory::stated_parent)),
+    }
+}
+
+fn fixes(scan: &Scan, foundlings: Vec<Foundling>) -> Vec<Fix> {
+    if !scan.can_write() {
+        return Vec::new();
+    }
+    let title = |folder: &str| match foundlings.as_slice() {
+        [one] => format!("reconnect inode {} as {folder}/{}", one.number, escape(&one.name)),
+        all => format!("reconnect {} inodes under {folder}/, by their numbers", all.len()),
+    };
+    let (for_home, for_root) = (foundlings.clone(), foundlings.clone());
+    let mut fixes = vec![
+        Fix::writing(title("/lost+found"), move |writer| {
+            for_home.iter().try_for_each(|one| mend::store_counts(writer, &one.counts))?;
+            let home = provide_home(writer)?;
+            for_home.iter().try_for_each(|one| adopt(writer, home, one))
+        }),
+        // A full volume has no room for a lost+found, but its root may have a slot to spare.
+        Fix::writing(title(""), move |writer| {
+            for_root.iter().try_for_each(|one| mend::store_counts(writer, &one.counts))?;
+            let root = writer.volume().geometry().root;
+            for_root.iter().try_for_each(|one| adopt(writer, root, one))
+        }),
+    ];
+    if let [one] = foundlings.as_slice() {
+        let title = format!("free inode {}", one.number);
+        fixes.push(mend::clear(scan, &[one.number]).titled(title));
+    }
+    fixes
+}
+
+fn existing_home(volume: &dyn Volume) -> Result<Option<u64>> {
+    let root = volume.inode(volume.geometry().root)?;
+    Ok(find_entry(volume, &root, LOST_AND_FOUND)?.map(|entry| entry.inode))
+}
+
+fn provide_home(writer: &mut dyn Writer) -> Result<u64> {
+    let volume = writer.volume();
+    match existing_home(volume)? {
+        Some(home) if volume.inode(home)?.kind == Kind::Directory => Ok(home),
+        Some(_) => Err(fail!("/lost+found is not a directory; rename it first")),
+        None => {
+            // What is found may have lain in a private directory.
+            let usual = Attributes::new(Kind::Directory, writer.ledger().now);
+            let root = volume.geometry().root;
+            create(writer, root, LOST_AND_FOUND, &Attributes { permissions: 0o700, ..usual })
+        }
+    }
+}
+
+fn adopt(writer: &mut dyn Writer, home: u64, orphan: &Foundling) -> Result<()> {
+    writer.add_entry(home, &orphan.name, orphan.number)?;
+    writer.change_inode(orphan.number, |inode| inode.links = orphan.links)?;
+    if !orphan.is_directory {
+        return Ok(());
+    }
+    if let Some(site) = orphan.parent_site {
+        *writer.image_mut() = store::set_number(writer.volume(), site, home)?;
+    } else if writer.volume().geometry().naming == Naming::WithDots {
+        writer.add_entry(orphan.number, b"..", home)?;
+    }
+    writer.change_inode(home, |parent| parent.links = parent.links.saturating_add(1))
+}

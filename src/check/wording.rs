@@ -1,0 +1,70 @@
+//! Phrases that several findings share.
+
+use std::ops::Range;
+
+use super::scan::Scan;
+use crate::support::escape;
+use crate::volume::inode_label;
+
+/// How many members of a list a sentence names.
+const MOST_NAMED: usize = 5;
+
+/// `a, b and c`, or `a, b, c, d, e and 7 more`
+pub fn series(items: impl ExactSizeIterator<Item = String>) -> String {
+    let unnamed = items.len().saturating_sub(MOST_NAMED);
+    let mut named: Vec<String> = items.take(MOST_NAMED).collect();
+    let last = if unnamed > 0 { Some(format!("{unnamed} more")) } else { named.pop() };
+    let last = last.unwrap_or_default();
+    if named.is_empty() { last } else { format!("{} and {last}", named.join(", ")) }
+}
+
+pub fn files(scan: &Scan, inodes: &[u64]) -> String {
+    series(inodes.iter().map(|inode| scan.label(*inode)))
+}
+
+pub fn numbers(inodes: &[u64]) -> String {
+    series(inodes.iter().map(|inode| inode_label(*inode)))
+}
+
+/// `block 7`, `blocks 7 to 9 and 12`
+pub fn blocks(ranges: &[Range<u64>]) -> String {
+    let spell = |range: &Range<u64>| match range.end - range.start {
+        0 | 1 => range.start.to_string(),
+        _ => format!("{} to {}", range.start, range.end - 1),
+    };
+    let noun = if count(ranges) > 1 { "blocks" } else { "block" };
+    format!("{noun} {}", series(ranges.iter().map(spell)))
+}
+
+pub fn block_range(range: Range<u64>) -> String {
+    blocks(&[range])
+}
+
+pub fn count(ranges: &[Range<u64>]) -> u64 {
+    ranges.iter().map(|range| range.end - range.start).sum()
+}
+
+pub fn is_or_are(count: impl TryInto<u64>) -> &'static str {
+    if count.try_into().ok() == Some(1) { "is" } else { "are" }
+}
+
+/// The path of an entry, whatever it names.
+pub fn entry_path(scan: &Scan, directory: u64, name: &[u8]) -> String {
+    let parent = scan.label(directory);
+    format!("{}/{}", parent.strip_suffix('/').unwrap_or(&parent), escape(name))
+}
+
+/// Gives a clause its capital, unless it starts with a path or a field's name.
+pub fn sentence(clause: impl Into<String>) -> String {
+    let mut text = clause.into();
+    let is_plain_word = text.split(' ').next().is_some_and(|word| !word.contains('_'));
+    if let Some(first) = text.get_mut(..1).filter(|_| is_plain_word) {
+        first.make_ascii_uppercase();
+    }
+    text + "."
+}
+
+/// Adds a consequence to a sentence.
+pub fn append(message: &mut String, clause: &str) {
+    *message = format!("{}; {clause}.", message.strip_suffix('.').unwrap_or(message));
+}
