@@ -54,7 +54,7 @@ pub fn resolve(scan: &mut Scan, directories: &[Directory]) -> Tree {
             add_names(scan, directories[parent].inode.number, 1);
         }
     }
-    add_names(scan, scan.geometry.root, scan.volume.spare_root_links());
+    add_names(scan, scan.geometry.root, scan.volume.extra_root_links());
     tree
 }
 

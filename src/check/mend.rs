@@ -69,7 +69,7 @@ pub fn set_kind(volume: &dyn Volume, number: u64, kind: Kind, links: Option<u32>
     }
 }
 
-fn store_mode(volume: &dyn Volume, wanted: &Inode) -> Result<Image> {
+pub fn store_mode(volume: &dyn Volume, wanted: &Inode) -> Result<Image> {
     let structure = described(volume, wanted)?;
     let field = structure.root.field(wanted.fields.mode)?;
     let is_mode = field.number().is_some_and(|number| matches!(number.meaning, Meaning::Mode(_)));

@@ -5,6 +5,7 @@
 
 mod addresses;
 mod causes;
+pub mod damage;
 mod directories;
 mod entries;
 mod free_space;
@@ -27,6 +28,7 @@ mod wording;
 pub use repair::{Repair, repair};
 pub use unread::Unread;
 
+use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
 use crate::volume::{Finding, Names, Naming, Severity, Volume};
 use free_space::Space;
@@ -52,6 +54,16 @@ impl Verdict {
 
     pub fn has_errors(&self) -> bool {
         self.count(Severity::Error) > 0
+    }
+
+    /// `no errors, 1 warning, 2 notes`
+    pub fn summary(&self) -> String {
+        let part = |severity: Severity| match self.count(severity) {
+            0 => (severity == Severity::Error).then(|| "no errors".to_owned()),
+            count => Some(counted(count, severity.name())),
+        };
+        let parts = [Severity::Error, Severity::Warning, Severity::Note].map(part);
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 
     /// Every path that a finding concerns, the one at fault first.

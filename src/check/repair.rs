@@ -24,6 +24,8 @@ pub struct Repair {
     /// What was done, and the image after it.
     pub steps: Vec<(String, Image)>,
     pub remaining: Verdict,
+    /// Whether there were errors to begin with.
+    pub had_errors: bool,
 }
 
 /// What tells a finding from the others, from one check to the next.
@@ -51,6 +53,7 @@ pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Rep
     let mut plan = Plan { all, useless: HashSet::new(), applied: HashMap::new() };
     let mut current = volume.reopen(volume.image().clone());
     let (mut verdict, mut steps, mut steps_at_retry) = (look(&*current)?, Vec::new(), 0);
+    let had_errors = verdict.has_errors();
     for _ in 0..MOST_ROUNDS {
         let attempts = plan.next_attempts(&verdict);
         if attempts.is_empty() {
@@ -73,7 +76,7 @@ pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Rep
     }
     let is_long = verdict.findings.len() > super::MOST_LISTED;
     let remaining = if is_long { check(&*current, &unread, progress)? } else { verdict };
-    Ok(Repair { steps, remaining })
+    Ok(Repair { steps, remaining, had_errors })
 }
 
 fn record(
@@ -86,8 +89,7 @@ fn record(
     for ((finding, rank), image) in attempts.iter().zip(images) {
         let fix = &finding.fixes[*rank];
         if !image.changes_from(&before)?.is_empty() {
-            let loss = fix.loses.as_ref().map(|loses| format!(" (loses {loses})"));
-            steps.push((format!("{}{}", fix.title, loss.unwrap_or_default()), image.clone()));
+            steps.push((fix.with_loss(), image.clone()));
         }
         before = image;
     }

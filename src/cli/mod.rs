@@ -2,6 +2,8 @@
 
 mod apply;
 mod cat;
+mod check;
+mod damage;
 mod destination;
 mod diff;
 mod edit;
@@ -14,6 +16,7 @@ mod manual;
 mod mkfs;
 mod output;
 mod recover;
+mod repair;
 mod revert;
 mod run;
 mod set;
@@ -85,9 +88,12 @@ subcommands! {
     revert::Revert,
     run::Run,
     apply::Apply,
+    check::Check,
+    repair::Repair,
     recover::Recover,
     undelete::Undelete,
     mkfs::Mkfs,
+    damage::Damage,
     manual::Completions,
     manual::Man,
 }

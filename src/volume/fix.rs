@@ -81,6 +81,12 @@ impl Fix {
         Self { loses: Some(what.into()), ..self }
     }
 
+    /// The title, and what it would lose.
+    pub fn with_loss(&self) -> String {
+        let loss = self.loses.as_ref().map(|loses| format!(" (loses {loses})"));
+        format!("{}{}", self.title, loss.unwrap_or_default())
+    }
+
     pub fn spare(&mut self, blocks: &Arc<BlockSet>) {
         self.spared = Arc::clone(blocks);
     }

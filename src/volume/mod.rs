@@ -135,11 +135,6 @@ pub trait Volume: Send + Sync {
     fn may_hold(&self, _inode: &Inode, _run: &Run) -> bool {
         false
     }
-
-    /// How many links the root has that no entry accounts for.
-    fn spare_root_links(&self) -> u32 {
-        0
-    }
 }
 
 impl dyn Volume + '_ {

@@ -1,0 +1,138 @@
+//! Chooses what to break.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::image::Image;
+use crate::support::{Progress, Result, escape, fail};
+use crate::volume::write::{Ledger, Writer};
+use crate::volume::{
+    Flow, Inode, Kind, Listed, Naming, Role, Run, RunKind, Visit, Volume, WHOLE_FILE, find_entry,
+    walk_map, walk_tree,
+};
+
+#[derive(Clone)]
+pub struct Victim {
+    pub inode: Inode,
+    /// Escaped.
+    pub path: String,
+    pub name: Vec<u8>,
+    pub parent: u64,
+}
+
+pub struct Victims<'a> {
+    pub volume: &'a dyn Volume,
+    pub random: fastrand::Rng,
+    /// Directories, and the files that have one name.
+    all: Vec<Victim>,
+}
+
+impl<'a> Victims<'a> {
+    pub fn survey(volume: &'a dyn Volume, seed: u64) -> Result<Self> {
+        let root = volume.inode(volume.geometry().root)?;
+        let (mut all, mut ancestors) = (Vec::new(), vec![root.number]);
+        walk_tree(volume, &root, b"/", |path, visit| {
+            let Visit::Found(inode) = visit else { return Ok(Flow::Continue) };
+            let mut names = path.rsplit(|byte| *byte == b'/');
+            let name = names.next().unwrap_or_default().to_vec();
+            ancestors.truncate(names.count());
+            let parent = ancestors.last().copied().unwrap_or(root.number);
+            ancestors.push(inode.number);
+            if inode.role == Role::Ordinary && (inode.kind == Kind::Directory || inode.links == 1) {
+                all.push(Victim { inode: inode.clone(), path: escape(path), name, parent });
+            }
+            Ok(Flow::Continue)
+        })?;
+        Ok(Self { volume, random: fastrand::Rng::with_seed(seed), all })
+    }
+
+    /// `wanted` is for the error, if there is none that suits.
+    pub fn pick(&mut self, wanted: &str, suits: impl Fn(&Victim) -> bool) -> Result<Victim> {
+        let suited: Vec<&Victim> = self.all.iter().filter(|victim| suits(victim)).collect();
+        // Drawn as 64 bits, so that a seed means the same on every machine.
+        let index = self.random.u64(..(suited.len() as u64).max(1)) as usize;
+        suited.get(index).copied().cloned().ok_or_else(|| fail!("the volume has no {wanted}"))
+    }
+
+    pub fn file(&mut self) -> Result<Victim> {
+        self.pick("file", |victim| victim.inode.kind == Kind::Regular)
+    }
+
+    /// A file, and its first run of data.
+    pub fn file_with_blocks(&mut self) -> Result<(Victim, Run)> {
+        self.with_first_run("file with blocks", Kind::Regular, |_, _| true)
+    }
+
+    pub fn with_first_run(
+        &mut self,
+        wanted: &str,
+        kind: Kind,
+        suits: impl Fn(&Victim, &Run) -> bool,
+    ) -> Result<(Victim, Run)> {
+        let volume = self.volume;
+        let run_of = |victim: &Victim| {
+            let run = (victim.inode.kind == kind).then(|| first_run(volume, &victim.inode))??;
+            suits(victim, &run).then_some(run)
+        };
+        let victim = self.pick(wanted, |victim| run_of(victim).is_some())?;
+        let run = run_of(&victim).ok_or_else(|| fail!("the volume has no {wanted}"))?;
+        Ok((victim, run))
+    }
+
+    /// A directory that holds something, as an empty one makes a dull exercise.
+    pub fn directory(&mut self) -> Result<Victim> {
+        self.require_entries()?;
+        let parents: HashSet<u64> = self.all.iter().map(|own| own.parent).collect();
+        self.pick("directory with files below its root", |own| parents.contains(&own.inode.number))
+    }
+
+    /// A file, and another entry of its directory.
+    pub fn siblings(&mut self) -> Result<(Victim, Victim)> {
+        let mut children: HashMap<u64, usize> = HashMap::new();
+        self.all.iter().for_each(|victim| *children.entry(victim.parent).or_default() += 1);
+        let wanted = "directory with two files";
+        let is_file = |victim: &Victim| victim.inode.kind == Kind::Regular;
+        let file = self.pick(wanted, |own| is_file(own) && children[&own.parent] > 1)?;
+        let other = self.pick(wanted, |own| own.parent == file.parent && own.name != file.name)?;
+        Ok((file, other))
+    }
+
+    pub fn require_entries(&self) -> Result<()> {
+        match self.volume.geometry().naming {
+            Naming::Unknown => Err(fail!("the form of this format's directories is unknown")),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn entry(&self, directory: u64, name: &[u8]) -> Result<Listed> {
+        self.require_entries()?;
+        let entry = find_entry(self.volume, &self.volume.inode(directory)?, name)?;
+        entry.ok_or_else(|| fail!("its directories hold no \"{}\"", escape(name)))
+    }
+
+    /// Changes the volume by its own rules, at a time that is always the same.
+    pub fn write(&self, change: impl FnOnce(&mut dyn Writer) -> Result<()>) -> Result<Image> {
+        let time = self.volume.inode(self.volume.geometry().root)?.mtime;
+        let ledger = Ledger::survey(self.volume, time, &Progress::default())?;
+        let mut writer = self.volume.writer(ledger)?;
+        change(&mut *writer)?;
+        writer.finish()
+    }
+
+    pub fn noise_at(&mut self, offset: u64, length: usize) -> Result<Image> {
+        let noise: Vec<u8> = std::iter::repeat_with(|| self.random.u8(..)).take(length).collect();
+        let mut image = self.volume.image().clone();
+        image.write(offset, &noise).map(|()| image)
+    }
+}
+
+fn first_run(volume: &dyn Volume, inode: &Inode) -> Option<Run> {
+    let mut first = None;
+    let _ = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
+        if run.kind == RunKind::Index {
+            return Flow::Continue;
+        }
+        first = (run.kind == RunKind::Data && flaw.is_none()).then_some(*run);
+        Flow::Stop
+    });
+    first
+}

@@ -1,0 +1,105 @@
+//! `dinode check`
+
+use std::path::PathBuf;
+
+use serde_json::{Value as Json, json};
+
+use super::output::with_progress;
+use super::source::Source;
+use super::{Output, SUCCESS, Subcommand};
+use crate::check::{Unread, Verdict, check};
+use crate::support::{Result, escape};
+use crate::volume::{Finding, Fix, Severity};
+
+// The exit codes of fsck.
+pub const ERRORS_CORRECTED: u8 = 1;
+pub const ERRORS_REMAIN: u8 = 4;
+pub const COULD_NOT_RUN: u8 = 8;
+
+/// Find damage, and say how it could be mended; changes nothing
+///
+/// Exits with 0 if there are no errors, 4 if there are, and 8 if it could not run.
+#[derive(clap::Args)]
+pub struct Check {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// A GNU ddrescue mapfile: name the files that its unread sectors hit
+    #[arg(long, value_name = "FILE")]
+    mapfile: Option<PathBuf>,
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Subcommand for Check {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let unread = self.mapfile.as_deref().map(Unread::read).transpose()?.unwrap_or_default();
+        let volume = self.source.open()?.volume()?;
+        let verdict = with_progress("checking", |progress| check(&*volume, &unread, progress))?;
+        if self.json {
+            out.json(&verdict_json(&verdict))?;
+        } else {
+            print_verdict(&verdict, Severity::Note, out)?;
+            out.line(verdict.summary())?;
+        }
+        Ok(if verdict.has_errors() { ERRORS_REMAIN } else { SUCCESS })
+    }
+
+    fn failure_code(&self) -> u8 {
+        COULD_NOT_RUN
+    }
+}
+
+fn escaped_paths(verdict: &Verdict, finding: &Finding) -> Vec<String> {
+    verdict.paths(finding).iter().map(|path| escape(path)).collect()
+}
+
+/// Prints the findings down to the `slightest` severity, and what was not checked.
+pub fn print_verdict(verdict: &Verdict, slightest: Severity, out: &mut Output) -> Result<()> {
+    let mut shown = verdict.findings.iter().filter(|finding| finding.severity <= slightest);
+    shown.try_for_each(|finding| print_finding(verdict, finding, out))?;
+    verdict.not_checked.iter().try_for_each(|what| out.line(format_args!("not checked: {what}")))
+}
+
+fn print_finding(verdict: &Verdict, finding: &Finding, out: &mut Output) -> Result<()> {
+    let (severity, code) = (finding.severity.name(), finding.code.name());
+    out.line(format_args!("{severity} {code} @{}: {}", finding.bytes.start, finding.message))?;
+    for path in escaped_paths(verdict, finding) {
+        if !finding.message.contains(&path) {
+            out.line(format_args!("    path: {path}"))?;
+        }
+    }
+    // A note needs no mending.
+    let fixes = finding.fixes.iter().filter(|_| finding.severity != Severity::Note);
+    for (rank, fix) in fixes.enumerate() {
+        out.line(format_args!(
+            "    {} {}",
+            if rank == 0 { "fix:" } else { "or: " },
+            fix.with_loss()
+        ))?;
+    }
+    Ok(())
+}
+
+fn verdict_json(verdict: &Verdict) -> Json {
+    let fix_json = |fix: &Fix| json!({ "title": fix.title, "loses": fix.loses });
+    let finding_json = |finding: &Finding| {
+        let paths = escaped_paths(verdict, finding);
+        json!({
+            "code": finding.code.name(),
+            "severity": finding.severity.name(),
+            "message": finding.message,
+            "offset": finding.bytes.start,
+            "size": finding.bytes.end.saturating_sub(finding.bytes.start),
+            "inode": finding.inodes.first(),
+            "inodes": finding.inodes,
+            "path": paths.first(),
+            "paths": paths,
+            "fixes": finding.fixes.iter().map(fix_json).collect::<Json>(),
+        })
+    };
+    json!({
+        "findings": verdict.findings.iter().map(finding_json).collect::<Json>(),
+        "not_checked": verdict.not_checked,
+    })
+}

@@ -1,0 +1,90 @@
+//! `dinode damage`
+
+use std::path::{Path, PathBuf};
+
+use super::output::with_progress;
+use super::source::Choice;
+use super::{Output, SUCCESS, Subcommand};
+use crate::check::damage::{self, Kind};
+use crate::editor::Document;
+use crate::support::{Result, escape_path, fail, usage};
+
+/// Make a broken copy to practise on, with the answer as a patch
+///
+/// The same image, kind and seed always give the same copy.
+#[derive(clap::Args)]
+pub struct Damage {
+    /// List the kinds of damage
+    #[arg(long, exclusive = true)]
+    list: bool,
+    /// What to break; give it again for more than one fault
+    #[arg(long, value_parser = damage::kind_named, required_unless_present = "list")]
+    kind: Vec<&'static Kind>,
+    /// Chooses the victim: give each student another
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// The broken copy
+    #[arg(short, long = "output", value_name = "OUT", required_unless_present = "list")]
+    out: Option<PathBuf>,
+    /// Where the answer goes, for 'dinode apply OUT' [default: OUT.answer]
+    #[arg(long, value_name = "FILE")]
+    answer: Option<PathBuf>,
+    /// Overwrite OUT and the answer
+    #[arg(long)]
+    force: bool,
+    /// A sound disk image
+    #[arg(required_unless_present = "list")]
+    image: Option<PathBuf>,
+    #[command(flatten)]
+    choice: Choice,
+}
+
+impl Subcommand for Damage {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let (Some(image), Some(copy)) = (&self.image, &self.out) else {
+            let row = |kind: &Kind| vec![kind.name.to_owned(), kind.summary.to_owned()];
+            out.table(&damage::KINDS.iter().map(row).collect::<Vec<_>>())?;
+            return Ok(SUCCESS);
+        };
+        let answer_path =
+            self.answer.clone().unwrap_or_else(|| copy.with_added_extension("answer"));
+        self.require_room_for_answer(&answer_path, [image, copy])?;
+        let mut editor = self.choice.open_quietly(image)?;
+        let mut faults = Vec::new();
+        for (kind, turn) in self.kind.iter().zip(0..) {
+            let sound = editor.image().clone();
+            let seed = self.seed.wrapping_add(turn);
+            let (broken, what) = damage::apply(&*editor.volume()?, kind, seed)?;
+            editor.commit(&what, broken)?;
+            faults.push((what, sound));
+        }
+        let mut answer = Document::in_memory(&escape_path(copy), editor.image().clone());
+        for (what, sound) in faults.iter().rev() {
+            answer.commit(&format!("undo the damage: {what}"), sound.clone())?;
+        }
+        let written = with_progress("writing", |progress| {
+            editor.document().save_copy(copy, self.force, progress)
+        })?;
+        answer.write_patch(&answer_path, self.force)?;
+        faults.iter().try_for_each(|(what, _)| out.line(format_args!("damage: {what}")))?;
+        out.line(written)?;
+        out.line(format_args!("wrote the answer to {}", escape_path(&answer_path)))?;
+        Ok(SUCCESS)
+    }
+}
+
+impl Damage {
+    /// Checked first, so that a refusal leaves no copy without its answer.
+    fn require_room_for_answer(&self, answer: &Path, images: [&Path; 2]) -> Result<()> {
+        let shown = escape_path(answer);
+        let resolved =
+            |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        if images.into_iter().any(|image| resolved(image) == resolved(answer)) {
+            return Err(usage!("{shown} is an image; give the answer another name"));
+        }
+        if answer.exists() && !self.force {
+            return Err(fail!("{shown} exists; give another --answer, or --force to overwrite it"));
+        }
+        Ok(())
+    }
+}
