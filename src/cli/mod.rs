@@ -7,6 +7,7 @@ mod damage;
 mod destination;
 mod diff;
 mod edit;
+mod extract;
 mod find;
 mod formats;
 mod get;
@@ -91,6 +92,7 @@ subcommands! {
     check::Check,
     repair::Repair,
     recover::Recover,
+    extract::Extract,
     undelete::Undelete,
     mkfs::Mkfs,
     damage::Damage,

@@ -1,6 +1,7 @@
 //! Commands on whole files.
 
 use super::{Arguments, Command};
+use crate::editor::extract::{Settings, extract};
 use crate::editor::{Editor, Place};
 use crate::support::numbers::{counted, parse_number, parse_size};
 use crate::support::{Progress, Result, escape, escape_path, fail, usage};
@@ -40,6 +41,12 @@ pub const COMMANDS: &[Command<Editor>] = &[
         "[N|PATH] [NEWPATH]",
         "List what is left of deleted files, or restore one of them.",
         undelete,
+    ),
+    Command::new(
+        "extract",
+        "PATH DEST",
+        "Copy files out to a folder or a .tar file. extract! replaces what is there.",
+        copy_out,
     ),
 ];
 
@@ -145,4 +152,14 @@ fn choose_remnant<'a>(remnants: &'a [Remnant], arguments: &Arguments) -> Result<
     chosen.ok_or_else(|| {
         fail!("{} is not among what is left; undelete alone lists that", escape(&typed))
     })
+}
+
+fn copy_out(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
+    let settings = Settings::new(editor.document(), arguments.host_path(1), arguments.is_forced);
+    let summary =
+        extract(&*editor.volume()?, &arguments.bytes(0), &settings, &Progress::default())?;
+    match summary.incomplete.first() {
+        Some(first) => Err(fail!("{}, first {first}", summary.headline())),
+        None => Ok(summary.headline()),
+    }
 }

@@ -12,6 +12,7 @@ pub mod undelete;
 
 pub use create::{Attributes, add_name, check_name, create};
 pub use ledger::Ledger;
+pub use paths::{follow_path, names_itself, split_path};
 pub use populate::{count_host_files, populate};
 pub use remove::{Depth, remove};
 pub use replace::{copy_host_file, overwrite_in_place, replace_contents};

@@ -2,7 +2,7 @@
 
 use crate::support::{Result, escape, fail, usage};
 use crate::volume::{
-    Inode, Kind, Listed, Naming, Trace, Volume, contents, find_entry, join_path, resolve_path,
+    Flow, Inode, Kind, Listed, Naming, Trace, Volume, contents, find_entry, join_path, resolve_path,
 };
 
 const MOST_LINKS_FOLLOWED: usize = 40;
@@ -106,6 +106,16 @@ pub fn stated_parent(volume: &dyn Volume, directory: &Inode) -> Option<u64> {
         return directory.parent;
     }
     find_entry(volume, directory, b"..").ok()?.map(|entry| entry.inode)
+}
+
+/// Whether the first entry is a `.` with this inode's number, as only a directory's is.
+pub fn names_itself(volume: &dyn Volume, directory: &Inode) -> bool {
+    let mut is_named = false;
+    let _ = volume.entries(directory, &mut |entry| {
+        is_named |= entry.name == b"." && entry.inode == directory.number;
+        if entry.is_dot() { Flow::Continue } else { Flow::Stop }
+    });
+    is_named
 }
 
 #[cfg(test)]

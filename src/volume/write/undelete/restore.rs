@@ -5,12 +5,10 @@ use crate::image::Image;
 use crate::support::{Result, fail};
 use crate::volume::write::ledger::count_names;
 use crate::volume::write::operations::set_parent;
-use crate::volume::write::paths::{Slot, follow_path, split_path};
+use crate::volume::write::paths::{Slot, follow_path, names_itself, split_path};
 use crate::volume::write::replace::with_size;
 use crate::volume::write::{Attributes, Writer, check_name, open_writer};
-use crate::volume::{
-    Flow, Inode, Kind, Naming, RunKind, Volume, WHOLE_FILE, find_entry, list_directory, walk_map,
-};
+use crate::volume::{Flow, Inode, Kind, RunKind, Volume, WHOLE_FILE, list_directory, walk_map};
 
 /// The image with the file back, and its path: `new_path`, its old one, or one in `lost+found`.
 pub fn restore(
@@ -78,7 +76,8 @@ fn revive(volume: &dyn Volume, freed: Inode) -> Result<Box<dyn Writer>> {
     let size = if freed.size == 0 { end } else { freed.size };
     let sized = with_size(volume, &freed, size).ok_or(fail!("its size can't be put back"))?;
     let sized = volume.reopen(sized);
-    let kind = guess_kind(&*sized, &Inode { size, ..freed.clone() });
+    let as_directory = Inode { kind: Kind::Directory, size, ..freed.clone() };
+    let kind = if names_itself(&*sized, &as_directory) { Kind::Directory } else { Kind::Regular };
     let usual = Attributes::new(kind, 0).permissions;
     let permissions = if freed.permissions == 0 { usual } else { freed.permissions };
     let mut writer = open_writer(&*sized)?;
@@ -92,15 +91,6 @@ fn revive(volume: &dyn Volume, freed: Inode) -> Result<Box<dyn Writer>> {
         writer.rebuild_free_space()?;
     }
     Ok(writer)
-}
-
-/// The mode is gone, but a directory gives itself away by its `.`.
-fn guess_kind(volume: &dyn Volume, freed: &Inode) -> Kind {
-    let as_directory = Inode { kind: Kind::Directory, ..freed.clone() };
-    let dot = find_entry(volume, &as_directory, b".").ok().flatten();
-    let names_itself = dot.is_some_and(|entry| entry.inode == freed.number);
-    let has_dots = volume.geometry().naming == Naming::WithDots;
-    if has_dots && names_itself { Kind::Directory } else { Kind::Regular }
 }
 
 /// Removes the entries whose inodes have been freed or reused. Gives the directories that are left.

@@ -1,0 +1,75 @@
+//! `dinode extract`
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::output::{warn, with_progress};
+use super::source::Source;
+use super::{FAILURE, Output, SUCCESS, Subcommand};
+use crate::editor::extract::{Remark, Settings, Summary, extract};
+use crate::support::Result;
+
+/// Copy files out to a folder or a tar file, rescuing all that can be read
+#[derive(clap::Args)]
+pub struct Extract {
+    /// A folder, or a file whose name ends in .tar
+    #[arg(short, long = "output", value_name = "DIR|FILE.tar")]
+    out: PathBuf,
+    /// Replace files that are already there
+    #[arg(long)]
+    force: bool,
+    /// Keep set-uid and set-gid bits in a folder
+    #[arg(long)]
+    setuid: bool,
+    /// Make device nodes in a folder, which takes root
+    #[arg(long)]
+    devices: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+    /// A file or directory, which keeps its last name. The root also brings the nameless inodes
+    #[arg(default_value = "/", help_heading = None)]
+    path: OsString,
+}
+
+impl Subcommand for Extract {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let editor = self.source.open()?;
+        let volume = editor.volume()?;
+        let usual = Settings::new(editor.document(), self.out.clone(), self.force);
+        let settings = Settings { set_ids: self.setuid, devices: self.devices, ..usual };
+        let summary = with_progress("extracting", |progress| {
+            extract(&*volume, self.path.as_encoded_bytes(), &settings, progress)
+        })?;
+        if self.json {
+            out.json(&as_json(&summary))?;
+        } else {
+            out.line(summary.headline())?;
+            out.flush()?;
+            summary.notes.iter().chain(&summary.incomplete).for_each(warn);
+        }
+        Ok(if summary.is_whole() { SUCCESS } else { FAILURE })
+    }
+}
+
+fn as_json(summary: &Summary) -> Value {
+    let listed = |remarks: &[Remark]| -> Value {
+        remarks
+            .iter()
+            .map(|Remark { path, reason }| json!({ "path": path, "reason": reason }))
+            .collect()
+    };
+    json!({
+        "files": summary.files,
+        "directories": summary.directories,
+        "bytes": summary.bytes,
+        "nameless": summary.nameless,
+        "left_out": summary.left_out,
+        "incomplete": listed(&summary.incomplete),
+        "notes": listed(&summary.notes),
+    })
+}

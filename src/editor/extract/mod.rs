@@ -1,0 +1,117 @@
+//! Copies files out of a volume, to a folder or a tar file, rescuing all that can be read.
+
+mod archive;
+mod folder;
+mod rescue;
+mod shape;
+mod summary;
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub use summary::{Remark, Summary};
+
+use super::{Document, Editor};
+use crate::image::{NewFile, host};
+use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
+use crate::volume::contents::{Gap, describe_gaps};
+use crate::volume::{Inode, Volume};
+use archive::Archive;
+use folder::Folder;
+use rescue::Rescue;
+use shape::Shape;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// A tar file if its name ends in `.tar`, and else a folder.
+    pub destination: PathBuf,
+    /// Replace what is already there.
+    pub force: bool,
+    /// Keep set-uid and set-gid bits in a folder. A tar file always has them.
+    pub set_ids: bool,
+    /// Make device nodes in a folder. A tar file always has them.
+    pub devices: bool,
+    /// Files that are never replaced.
+    pub inputs: Vec<PathBuf>,
+}
+
+impl Settings {
+    pub fn new(document: &Document, destination: PathBuf, force: bool) -> Self {
+        let inputs = document.path().into_iter().map(Path::to_owned).collect();
+        Self { destination, force, set_ids: false, devices: false, inputs }
+    }
+}
+
+/// Where files go. Paths are relative, each name in them is safe, and parents come first.
+trait Sink {
+    fn directory(&mut self, path: &[u8], inode: &Inode) -> Result<()>;
+
+    fn file(&mut self, path: &[u8], shape: &Shape) -> Result<Vec<Gap>>;
+
+    fn symlink(&mut self, path: &[u8], inode: &Inode, target: &[u8]) -> Result<()>;
+
+    fn hard_link(&mut self, path: &[u8], inode: &Inode, earlier: &[u8]) -> Result<()>;
+
+    /// A device, a FIFO or a socket. False if such are left out.
+    fn special(&mut self, path: &[u8], inode: &Inode) -> Result<bool>;
+
+    /// Whether there is no use in going on to the next file after this.
+    fn is_fatal(&self, cause: &io::Error) -> bool;
+}
+
+/// Copies `path` under its last name, or the root's contents with the nameless inodes.
+pub fn extract(
+    volume: &dyn Volume,
+    path: &[u8],
+    settings: &Settings,
+    progress: &Progress,
+) -> Result<Summary> {
+    let rescue = Rescue::plan(volume, path, progress)?;
+    let name = settings.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
+    let packed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
+    if packed.iter().any(|ending| name.ends_with(ending.as_bytes())) {
+        return Err(usage!("extract does not compress; name a .tar file, and compress that"));
+    }
+    if name.ends_with(b".tar") {
+        return to_archive(rescue, settings);
+    }
+    let mut folder = Folder::open(settings)?;
+    let outcome = rescue.run(&mut folder);
+    let remarks = folder.finish();
+    outcome.map(|mut summary| {
+        summary.notes.extend(remarks);
+        summary
+    })
+}
+
+fn to_archive(rescue: Rescue, settings: &Settings) -> Result<Summary> {
+    let inputs: Vec<&Path> = settings.inputs.iter().map(PathBuf::as_path).collect();
+    let file = NewFile::for_user(&settings.destination, settings.force, &inputs)?;
+    let mut outcome = Ok(Summary::default());
+    let written = file.write_with(|output| {
+        let mut archive = Archive::new(output);
+        outcome = rescue.run(&mut archive);
+        if outcome.is_ok() { archive.finish() } else { Err(io::ErrorKind::Other.into()) }
+    });
+    let summary = outcome?;
+    written.context(|| format!("can't write {}", escape_path(&settings.destination)))?;
+    Ok(summary)
+}
+
+impl Editor {
+    /// Writes a file's contents to a host file, for editing. Fails unless it can be read whole.
+    pub fn export_contents(&self, inode: u64, host_file: &Path) -> Result<()> {
+        let (volume, inode) = (self.volume()?, self.regular_inode(inode)?);
+        let shown = escape_path(host_file);
+        if self.document().path().is_some_and(|image| host::is_same_file(image, host_file)) {
+            return Err(fail!("{shown} is the image itself; choose another name"));
+        }
+        let shape = Shape::of(&*volume, &inode, &Progress::default())?;
+        let file = File::create(host_file).context(|| format!("can't write {shown}"))?;
+        match describe_gaps(&shape.write_to(&file)?) {
+            Some(gaps) => Err(fail!("{gaps}; extract rescues the rest, and put replaces the file")),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! Decides what is copied, and under which name. A file that fails does not stop the rest.
+
+mod nameless;
+mod names;
+
+use std::collections::{HashMap, HashSet};
+
+use names::is_safe;
+
+use super::shape::Shape;
+use super::{Remark, Sink, Summary};
+use crate::support::numbers::counted;
+use crate::support::{Error, Progress, Result, escape, fail};
+use crate::volume::contents::{self, describe_gaps};
+use crate::volume::write::{follow_path, names_itself, split_path};
+use crate::volume::{
+    BlockSet, Flow, Inode, Kind, MOST_DEPTH, Role, Trace, Visit, Volume, join_path, list_directory,
+    resolve_path, walk_tree,
+};
+
+/// For the progress: making a name takes about as long as copying this many bytes.
+const NAME_WEIGHT: u64 = 32 << 10;
+const LONGEST_TARGET: u64 = 4095;
+
+pub struct Rescue<'a> {
+    volume: &'a dyn Volume,
+    progress: &'a Progress,
+    top: Option<Inode>,
+    /// The directory that holds the top in the volume, and the top's name. Empty for the root.
+    base: Vec<u8>,
+    top_name: Vec<u8>,
+    /// The inodes that the top leads to.
+    reached: HashSet<u64>,
+    /// Where each inode went first.
+    copied: HashMap<u64, Vec<u8>>,
+    /// The names given so far, in the folders that nameless inodes may add to.
+    taken: HashMap<Vec<u8>, HashSet<Vec<u8>>>,
+    blocks_copied: BlockSet,
+    /// How many bytes may still be copied a second time, for files that claim the same blocks.
+    repeats_allowed: u64,
+    summary: Summary,
+}
+
+impl<'a> Rescue<'a> {
+    pub fn plan(volume: &'a dyn Volume, path: &[u8], progress: &'a Progress) -> Result<Self> {
+        let (base, name) = split_path(path);
+        let top = match name {
+            b"" => volume.inode(volume.geometry().root).ok(),
+            _ if path.ends_with(b"/") => Some(follow_path(volume, path)?),
+            _ => Some(resolve_path(volume, path, &mut Trace::off())?),
+        };
+        let weight = |inode: &Inode| NAME_WEIGHT + inode.size.min(volume.image().len());
+        let mut reached: HashSet<u64> = top.iter().map(|top| top.number).collect();
+        let mut work = top.as_ref().map_or(0, weight);
+        if let Some(top) = top.as_ref().filter(|top| top.kind == Kind::Directory) {
+            walk_tree(volume, top, b"/", |_, visit| {
+                if let Visit::Found(inode) = visit
+                    && reached.insert(inode.number)
+                {
+                    work = work.saturating_add(weight(inode));
+                }
+                progress.advance(0).map(|()| Flow::Continue)
+            })?;
+        }
+        progress.begin(work);
+        let is_dot = matches!(name, b"." | b"..");
+        Ok(Self {
+            volume,
+            progress,
+            top,
+            base: if is_dot { path } else { base }.to_vec(),
+            top_name: if is_dot { Vec::new() } else { name.to_vec() },
+            reached,
+            copied: HashMap::new(),
+            taken: HashMap::new(),
+            blocks_copied: BlockSet::empty_for(volume),
+            repeats_allowed: volume.image().len().saturating_mul(2),
+            summary: Summary::default(),
+        })
+    }
+
+    pub fn run(mut self, sink: &mut dyn Sink) -> Result<Summary> {
+        let name = std::mem::take(&mut self.top_name);
+        let top = self.top.take().map(|top| self.recognise(&name, top));
+        let is_whole = top.as_ref().is_none_or(|top| top.number == self.volume.geometry().root);
+        match top {
+            Some(top) if !name.is_empty() => self.copy_as(sink, b"", &name, &top, 0)?,
+            Some(top) if top.kind == Kind::Directory => self.copy_entries(sink, b"", &top, 0)?,
+            _ => self.complain(b"", "it is not a directory that can be read; check says why"),
+        }
+        if is_whole && name.is_empty() {
+            self.copy_nameless(sink)?;
+        }
+        Ok(self.summary)
+    }
+
+    fn remark(&self, path: &[u8], reason: impl ToString) -> Remark {
+        Remark { path: escape(&join_path(&self.base, path)), reason: reason.to_string() }
+    }
+
+    fn complain(&mut self, path: &[u8], reason: impl ToString) {
+        self.summary.incomplete.push(self.remark(path, reason));
+    }
+
+    fn copy_entries(
+        &mut self,
+        sink: &mut dyn Sink,
+        path: &[u8],
+        directory: &Inode,
+        depth: usize,
+    ) -> Result<()> {
+        self.copied.insert(directory.number, path.to_vec());
+        let (mut entries, trouble) = list_directory(self.volume, directory);
+        if let Some(trouble) = trouble {
+            self.complain(path, trouble);
+        }
+        // A name that has to change must not push a sound one aside.
+        entries.sort_by_key(|entry| !is_safe(&entry.name));
+        for entry in entries {
+            match self.volume.inode(entry.inode) {
+                Ok(inode) => self.copy_as(sink, path, &entry.name, &inode, depth)?,
+                Err(error) => self.complain(&within(path, &entry.name), error),
+            }
+        }
+        if depth > 1 {
+            self.taken.remove(path);
+        }
+        Ok(())
+    }
+
+    fn copy_as(
+        &mut self,
+        sink: &mut dyn Sink,
+        parent: &[u8],
+        name: &[u8],
+        inode: &Inode,
+        depth: usize,
+    ) -> Result<()> {
+        self.progress.advance(NAME_WEIGHT)?;
+        let path = self.claim_name(parent, name, inode.number);
+        let inode = &self.recognise(&path, inode.clone());
+        let outcome = match inode.kind {
+            Kind::Directory => self.make_directory(sink, &path, inode, depth),
+            _ => self.copy_leaf(sink, &path, inode),
+        };
+        if self.tolerate(sink, &path, outcome)? && inode.kind == Kind::Directory {
+            self.copy_entries(sink, &path, inode, depth + 1)?;
+        }
+        Ok(())
+    }
+
+    /// A directory whose mode is damaged still gives itself away by its `.`.
+    fn recognise(&mut self, path: &[u8], inode: Inode) -> Inode {
+        let is_root = inode.number == self.volume.geometry().root;
+        if inode.kind == Kind::Directory
+            || !(is_root || matches!(inode.kind, Kind::Unknown | Kind::Free))
+        {
+            return inode;
+        }
+        let directory = Inode { kind: Kind::Directory, permissions: 0o755, ..inode.clone() };
+        if !names_itself(self.volume, &directory) {
+            return inode;
+        }
+        self.summary
+            .notes
+            .push(self.remark(path, "read as a directory, though its mode says otherwise"));
+        directory
+    }
+
+    /// Whether all went well. A failure is recorded, unless it must end the run.
+    fn tolerate(&mut self, sink: &dyn Sink, path: &[u8], outcome: Result<()>) -> Result<bool> {
+        let Err(error) = outcome else { return Ok(true) };
+        match &error {
+            Error::Cancelled => return Err(error),
+            Error::Io { cause, .. } if sink.is_fatal(cause) => {
+                return Err(error.within(escape(path)));
+            }
+            _ => self.complain(path, error),
+        }
+        Ok(false)
+    }
+
+    fn make_directory(
+        &mut self,
+        sink: &mut dyn Sink,
+        path: &[u8],
+        inode: &Inode,
+        depth: usize,
+    ) -> Result<()> {
+        if let Some(earlier) = self.copied.get(&inode.number) {
+            let earlier = escape(&join_path(&self.base, earlier));
+            return Err(fail!("not entered: it is a second name of the directory {earlier}"));
+        }
+        if depth >= MOST_DEPTH {
+            return Err(fail!("not entered: it is over {MOST_DEPTH} directories deep"));
+        }
+        sink.directory(path, inode)?;
+        self.summary.directories += 1;
+        Ok(())
+    }
+
+    fn copy_leaf(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
+        // A host that has no hard links gets a second copy.
+        let earlier = self.copied.get(&inode.number);
+        if earlier.is_none_or(|earlier| sink.hard_link(path, inode, earlier).is_err()) {
+            match inode.kind {
+                _ if inode.role == Role::StoredElsewhere && inode.kind.has_contents() => {
+                    return Err(fail!("its contents are stored on another copy of the volume"));
+                }
+                Kind::Regular | Kind::Free | Kind::Unknown => self.copy_file(sink, path, inode)?,
+                Kind::Symlink => self.copy_symlink(sink, path, inode)?,
+                _ if sink.special(path, inode)? => {}
+                _ => {
+                    self.summary.left_out += 1;
+                    return Ok(());
+                }
+            }
+            self.copied.insert(inode.number, path.to_vec());
+        }
+        self.summary.files += 1;
+        Ok(())
+    }
+
+    fn copy_file(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
+        let (geometry, mut repeated) = (self.volume.geometry(), 0);
+        let shape = Shape::noting(self.volume, inode, self.progress, |bytes| {
+            let blocks = geometry.block_at(bytes.start)..geometry.block_at(bytes.end);
+            repeated += self.blocks_copied.count(&blocks) * geometry.block_size;
+            self.blocks_copied.insert(&blocks);
+        })?;
+        let doubt = (inode.kind != Kind::Regular).then(|| match inode.kind {
+            Kind::Free => format!("it names inode {}, which is free", inode.number),
+            _ => format!("inode {} has no known type", inode.number),
+        });
+        if let Some(doubt) = doubt.as_ref().filter(|_| shape.segments.is_empty()) {
+            return Err(fail!("{doubt}"));
+        }
+        // Taking at most half of what is left keeps room for small files after large ones.
+        if repeated > self.repeats_allowed / 2 {
+            return Err(fail!(
+                "not copied: it repeats too many blocks of other files; cat prints it"
+            ));
+        }
+        self.repeats_allowed -= repeated;
+        let gaps = describe_gaps(&sink.file(path, &shape)?);
+        self.summary.bytes += shape.stored();
+        let cut =
+            (shape.size < inode.size).then(|| format!("cut to {}", counted(shape.size, "byte")));
+        let doubt = doubt.map(|doubt| format!("{doubt}, so these bytes may not be its own"));
+        let faults: Vec<String> = [gaps, cut, doubt].into_iter().flatten().collect();
+        if !faults.is_empty() {
+            self.complain(path, faults.join("; "));
+        }
+        Ok(())
+    }
+
+    fn copy_symlink(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
+        let mut target = contents::link_target(self.volume, inode);
+        target.truncate(target.iter().position(|&byte| byte == 0).unwrap_or(target.len()));
+        if target.is_empty() || target.len() as u64 > LONGEST_TARGET {
+            return Err(fail!("the target of this symbolic link can't be read"));
+        }
+        sink.symlink(path, inode, &target)?;
+        // Some systems count a closing NUL.
+        if (target.len() as u64) < inode.size - 1 {
+            self.complain(path, "only the start of this symbolic link's target can be read");
+        }
+        Ok(())
+    }
+}
+
+fn within(parent: &[u8], name: &[u8]) -> Vec<u8> {
+    if parent.is_empty() { name.to_vec() } else { join_path(parent, name) }
+}

@@ -1,0 +1,93 @@
+//! Which parts of a file have bytes to copy, so that holes and gaps take no room on the host.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+
+use crate::support::{IoContext, Progress, Result};
+use crate::volume::contents::{self, Chunk, Gap, Loss, Whereabouts};
+use crate::volume::{Flow, Inode, Volume};
+
+/// A tar file can leave out only whole records.
+pub const RECORD: u64 = 512;
+
+pub struct Shape<'a> {
+    volume: &'a dyn Volume,
+    progress: Progress,
+    pub inode: &'a Inode,
+    /// The inode's size. Where that is impossible, the end of the last byte that is stored.
+    pub size: u64,
+    /// What is stored, rounded out to records.
+    pub segments: Vec<Range<u64>>,
+}
+
+impl<'a> Shape<'a> {
+    pub fn of(volume: &'a dyn Volume, inode: &'a Inode, progress: &Progress) -> Result<Self> {
+        Self::noting(volume, inode, progress, |_| {})
+    }
+
+    /// `note` gets the bytes of the image that hold the file.
+    pub fn noting(
+        volume: &'a dyn Volume,
+        inode: &'a Inode,
+        progress: &Progress,
+        mut note: impl FnMut(Range<u64>),
+    ) -> Result<Self> {
+        let (mut size, mut segments) = (inode.size, Vec::<Range<u64>>::new());
+        contents::for_each_piece(volume, inode, |piece| {
+            if piece.whereabouts == Whereabouts::Lost(Loss::ImpossibleSize) {
+                size = segments.last().map_or(0, |last| last.end);
+                return Ok(Flow::Stop);
+            }
+            if let Whereabouts::Stored(offset) = piece.whereabouts {
+                note(offset..offset + piece.length);
+                let start = piece.position / RECORD * RECORD;
+                let end = piece.end().next_multiple_of(RECORD).min(inode.size);
+                match segments.last_mut() {
+                    Some(last) if last.end >= start => last.end = end,
+                    _ => segments.push(start..end),
+                }
+            }
+            Ok(Flow::Continue)
+        })?;
+        Ok(Self { volume, progress: progress.clone(), inode, size, segments })
+    }
+
+    pub fn stored(&self) -> u64 {
+        self.segments.iter().map(|segment| segment.end - segment.start).sum()
+    }
+
+    /// Hands over the bytes that can be read, in order, each with its position.
+    pub fn read(&self, mut take: impl FnMut(u64, &[u8]) -> io::Result<()>) -> Result<Vec<Gap>> {
+        let mut position = 0;
+        contents::read(self.volume, self.inode, |chunk| {
+            position += match chunk {
+                Chunk::Bytes(bytes) => {
+                    take(position, bytes).context(cant_write)?;
+                    self.progress.advance(bytes.len() as u64)?;
+                    bytes.len() as u64
+                }
+                Chunk::Hole(length) | Chunk::Lost(length, _) => length,
+            };
+            Ok(())
+        })
+    }
+
+    /// Fills an empty host file.
+    pub fn write_to(&self, file: &File) -> Result<Vec<Gap>> {
+        let mut end = 0;
+        let gaps = self.read(|position, bytes| {
+            end = position + bytes.len() as u64;
+            file.write_all_at(bytes, position)
+        })?;
+        if end < self.size {
+            file.set_len(self.size).context(cant_write)?;
+        }
+        Ok(gaps)
+    }
+}
+
+pub fn cant_write() -> String {
+    "can't write it".to_owned()
+}

@@ -1,0 +1,53 @@
+//! What an extraction did, and what it could not do.
+
+use crate::support::numbers::{counted, human_size};
+
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    /// Names of anything but directories, partial files included.
+    pub files: u64,
+    pub directories: u64,
+    /// Of contents, without holes and gaps.
+    pub bytes: u64,
+    /// Inodes that were put under `lost+found`.
+    pub nameless: u64,
+    /// Devices and sockets that the destination does not take.
+    pub left_out: u64,
+    pub incomplete: Vec<Remark>,
+    /// What differs from the volume though nothing is lost, such as a changed name.
+    pub notes: Vec<Remark>,
+}
+
+/// Both parts are escaped.
+#[derive(Clone, Debug)]
+pub struct Remark {
+    pub path: String,
+    pub reason: String,
+}
+
+impl std::fmt::Display for Remark {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}: {}", self.path, self.reason)
+    }
+}
+
+impl Summary {
+    pub fn is_whole(&self) -> bool {
+        self.incomplete.is_empty()
+    }
+
+    /// One line.
+    pub fn headline(&self) -> String {
+        let (files, folders) = (counted(self.files, "file"), counted(self.directories, "folder"));
+        let mut line = format!("extracted {files} and {folders}, {}", human_size(self.bytes));
+        let more = [
+            (self.nameless, "nameless, under lost+found"),
+            (self.left_out, "special left out (a .tar takes devices)"),
+            (self.incomplete.len() as u64, "incomplete"),
+        ];
+        for (count, what) in more.into_iter().filter(|(count, _)| *count > 0) {
+            line += &format!("; {count} {what}");
+        }
+        line
+    }
+}
