@@ -9,6 +9,7 @@ mod editor;
 mod formats;
 mod image;
 mod layout;
+mod learn;
 mod support;
 mod tui;
 mod volume;

@@ -1,13 +1,65 @@
 //! `dinode [IMAGE [PLACE]]`
 
-use super::{Output, Subcommand};
-use crate::support::{Result, usage};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::CommandFactory;
+
+use super::output::with_progress;
+use super::source::{Choice, parse_place};
+use super::{Arguments, Output, SUCCESS, Subcommand};
+use crate::editor::{Document, Editor, OpenOptions};
+use crate::learn::{SAMPLE_HINT, sample};
+use crate::support::{Result, did_you_mean, escape_path, fail};
+use crate::tui;
 
 #[derive(clap::Args)]
-pub struct Edit {}
+pub struct Edit {
+    /// A disk image, compressed or not, or a device [default: a built-in sample]
+    image: Option<PathBuf>,
+    /// Where to start: super, inode:N, block:N, @OFFSET or /PATH
+    place: Option<OsString>,
+    /// Forbid edits
+    #[arg(long, requires = "image")]
+    read_only: bool,
+    /// Mark the sectors that this GNU ddrescue map says were not read
+    #[arg(long, value_name = "FILE")]
+    mapfile: Option<PathBuf>,
+    #[command(flatten)]
+    choice: Choice,
+}
 
 impl Subcommand for Edit {
     fn run(&self, _: &mut Output) -> Result<u8> {
-        Err(usage!("give a command; 'dinode --help' lists them"))
+        let document = match &self.image {
+            Some(path) => self.open(path)?,
+            None => Document::in_memory("sample", sample()?),
+        };
+        let place = self.place.as_deref().map(parse_place).transpose()?;
+        // A place may be in a volume that only a sweep finds. Otherwise the screen sweeps, later.
+        let selection = self.choice.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
+        let mut editor = with_progress("searching for file systems", |progress| Editor::open(document, &selection, progress))?;
+        place.map_or(Ok(()), |place| editor.go_to(&place))?;
+        tui::run(editor, |app| {
+            if self.image.is_none() && app.message.is_none() {
+                app.say(SAMPLE_HINT);
+            }
+            self.mapfile.as_ref().map_or(Ok(()), |path| app.read_mapfile(path))
+        })?;
+        Ok(SUCCESS)
+    }
+}
+
+impl Edit {
+    fn open(&self, path: &Path) -> Result<Document> {
+        let options = OpenOptions { read_only: self.read_only, journal: !self.read_only, ..self.choice.open_options() };
+        with_progress("unpacking", |progress| Document::open(path, &options, progress)).map_err(|error| {
+            let names: Vec<String> = Arguments::command().get_subcommands().map(|command| command.get_name().to_owned()).collect();
+            let typed = escape_path(path);
+            match did_you_mean(&typed, names) {
+                hint if hint.is_empty() || typed.contains(['.', '/']) || path.exists() => error,
+                hint => fail!("there is no file or command {typed}{hint}"),
+            }
+        })
     }
 }

@@ -110,10 +110,7 @@ impl Source {
                 geometry.start
             ));
         }
-        if let Some(basis) = &geometry.assumed {
-            warn(format_args!("the geometry is assumed: {basis}"));
-        }
-        geometry.notices.iter().for_each(warn);
+        editor.volume_notices().into_iter().for_each(warn);
         Ok(editor)
     }
 

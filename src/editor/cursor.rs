@@ -165,11 +165,37 @@ impl Editor {
         self.refresh_view();
     }
 
+    /// As [`Editor::place_cursor`], in a volume that another may overlap.
+    pub fn place_cursor_in(&mut self, mount: usize, cursor: Cursor) {
+        self.current = mount.min(self.scene.mounts.len().saturating_sub(1));
+        self.place_cursor(cursor);
+    }
+
+    /// Widens the selection to the record, such as a directory entry, that starts at the cursor.
+    pub fn select_whole_record(&mut self) {
+        let Some(structure) = &self.view.structure else { return };
+        let mut routes = (1..self.view.route.len()).map(|length| &self.view.route[..length]);
+        let is_record = |field: &Node| field.index.is_some() && field.offset == self.cursor.offset;
+        if let Some(route) = routes.find(|route| is_record(structure.root.along(route))) {
+            self.select(route.to_vec());
+        }
+    }
+
     /// A move that `back` retraces.
     pub fn jump(&mut self, cursor: Cursor) {
         self.behind.push(self.cursor.clone());
         self.ahead.clear();
+        self.land(cursor);
+    }
+
+    fn land(&mut self, cursor: Cursor) {
+        self.jumps += 1;
         self.place_cursor(cursor);
+    }
+
+    /// Goes up with each jump, and each step back or forward.
+    pub fn jump_count(&self) -> u64 {
+        self.jumps
     }
 
     pub fn go_to(&mut self, place: &Place) -> Result<()> {
@@ -183,14 +209,14 @@ impl Editor {
     pub fn go_back(&mut self) -> Result<()> {
         let earlier = self.behind.pop().ok_or(fail!("this is where you started"))?;
         self.ahead.push(self.cursor.clone());
-        self.place_cursor(earlier);
+        self.land(earlier);
         Ok(())
     }
 
     pub fn go_forward(&mut self) -> Result<()> {
         let later = self.ahead.pop().ok_or(fail!("there is nothing to go forward to"))?;
         self.behind.push(self.cursor.clone());
-        self.place_cursor(later);
+        self.land(later);
         Ok(())
     }
 

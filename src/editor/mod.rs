@@ -36,6 +36,7 @@ pub struct Editor {
     view: View,
     behind: Vec<Cursor>,
     ahead: Vec<Cursor>,
+    jumps: u64,
     revision: u64,
     kept_ledger: Option<files::KeptLedger>,
 }

@@ -26,6 +26,10 @@ const FORMS: &str = "super, inode:N, block:N, @OFFSET or /PATH";
 const SECTOR: u64 = 512;
 
 impl Place {
+    pub fn needs_a_volume(&self) -> bool {
+        !matches!(self, Self::Offset(_) | Self::Relative(_) | Self::End)
+    }
+
     pub fn parse(typed: &[u8]) -> Result<Self> {
         if typed.starts_with(b"/") {
             return Ok(Self::Path(typed.to_vec()));

@@ -113,6 +113,7 @@ impl Editor {
             ahead: Vec::new(),
             revision: 0,
             kept_ledger: None,
+            jumps: 0,
         };
         editor.refresh_view();
         Ok(editor)

@@ -17,6 +17,23 @@ impl Editor {
         explained == 0 || self.image().len().saturating_sub(explained) >= SMALLEST_VOLUME
     }
 
+    /// What the user should hear about the file and its volume before editing.
+    pub fn opening_notices(&mut self) -> Vec<String> {
+        let mut notices = self.take_notices();
+        notices.extend(self.volume_notices());
+        notices.extend(self.disk.foreign.clone().filter(|_| self.mount().is_none()));
+        let is_a_file = self.document.path().is_some() && !self.document.is_read_only();
+        let copy_only = self.document.copy_only().filter(|_| is_a_file);
+        notices.extend(copy_only.map(|reason| format!("{reason}, so only a copy can be saved")));
+        notices
+    }
+
+    pub fn volume_notices(&self) -> Vec<String> {
+        let Some(geometry) = self.mount().map(|mount| mount.volume.geometry()) else { return Vec::new() };
+        let assumed = geometry.assumed.iter().map(|basis| format!("the geometry is assumed: {basis}"));
+        assumed.chain(geometry.notices.clone()).collect()
+    }
+
     /// Lines on the image, its labels, and its volumes or `only` one of them.
     pub fn describe_disk(&self, only: Option<usize>) -> Vec<String> {
         let (document, length) = (&self.document, self.image().len());

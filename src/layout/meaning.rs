@@ -77,6 +77,15 @@ impl Meaning {
         }
     }
 
+    /// A spelling that is easier to change than the number, and stores the same.
+    pub fn editable_text(self, raw: u64) -> Option<String> {
+        match self {
+            Self::Time => Some(format_date(i64::try_from(raw).ok()?)),
+            Self::Flags(_) => Some(self.text(raw)),
+            _ => None,
+        }
+    }
+
     /// The names that can be typed for it.
     pub fn names(self) -> Names {
         match self {

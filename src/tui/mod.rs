@@ -1,8 +1,81 @@
 //! The full-screen editor: draws state, and turns keys into commands.
 
+mod app;
+mod bindings;
+mod commands;
+mod complete;
 mod config;
+mod frame;
 mod glyphs;
+mod input;
+mod jobs;
 mod key;
+mod keymap;
+mod outside;
+mod paint;
+mod panes;
+mod prompt;
+mod question;
+mod sheets;
+mod status;
+mod survey;
 mod terminal;
+#[cfg(test)]
+mod tests;
 mod theme;
 mod toml_file;
+
+use std::time::Duration;
+
+use ratatui::buffer::Buffer;
+
+pub use self::app::App;
+use self::config::Config;
+use self::terminal::{Capabilities, Event, Terminal};
+use crate::editor::Editor;
+use crate::support::{Result, fail};
+
+/// How soon to try again a frame that a slow link had no room for.
+const RETRY: Duration = Duration::from_millis(15);
+
+/// Runs the editor until the user quits. `prepare` sees the screen's state before the first frame.
+pub fn run(editor: Editor, prepare: impl FnOnce(&mut App) -> Result<()>) -> Result<()> {
+    let (config, problems) = Config::load();
+    let capabilities = Capabilities::detect(&config);
+    let mut app = App::new(editor, &config, &capabilities, problems);
+    prepare(&mut app)?;
+    let mut terminal = Terminal::enter(capabilities)?;
+    let waker = terminal.waker();
+    app.jobs.wake_with(move || waker.wake());
+
+    let mut buffer = Buffer::default();
+    while !app.wants_to_quit {
+        let is_skipped = terminal.is_backed_up();
+        if !is_skipped {
+            buffer.resize(terminal.size());
+            let cursor = frame::draw(&mut app, &mut buffer);
+            terminal.draw(&buffer, cursor)?;
+        }
+        // Only now, so that neither the first frame nor the one after an edit waits for it.
+        app.start_background_work();
+        for event in terminal.wait(if is_skipped { Some(RETRY) } else { app.jobs.next_tick() })? {
+            if event == Event::Terminate {
+                return Err(interrupted(&app));
+            }
+            app.handle(event);
+            outside::serve_requests(&mut app, &mut terminal);
+        }
+        app.collect_jobs();
+        outside::serve_requests(&mut app, &mut terminal);
+    }
+    app.editor.into_document().close();
+    Ok(())
+}
+
+fn interrupted(app: &App) -> crate::support::Error {
+    let document = app.editor.document();
+    if document.is_modified() && document.path().is_some() {
+        return fail!("stopped; open {} again to get the unsaved edits back", document.name());
+    }
+    fail!("stopped")
+}

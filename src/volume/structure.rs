@@ -45,14 +45,14 @@ pub struct Region {
 }
 
 /// A row of the tree.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Section {
     pub label: String,
     pub offset: u64,
     pub inside: Inside,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Inside {
     Nothing,
     Inodes(Range<u64>),

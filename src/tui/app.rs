@@ -1,0 +1,178 @@
+//! All that the screen shows, and keeping it in step with the editor.
+
+use std::collections::VecDeque;
+
+use super::config::Config;
+use super::frame::Areas;
+use super::glyphs::Glyphs;
+use super::jobs::Jobs;
+use super::keymap::Keymap;
+use super::outside::Request;
+use super::paint::Look;
+use super::panes::{BlockMap, Fields, Hex, Pane, Tree};
+use super::prompt::Prompt;
+use super::question::Question;
+use super::sheets::Sheet;
+use super::survey::Survey;
+use super::terminal::{Capabilities, ColourDepth, Event};
+use super::theme::Theme;
+use crate::editor::Editor;
+use crate::editor::search::Pattern;
+use crate::image::Image;
+use crate::support::Result;
+
+pub struct App {
+    pub editor: Editor,
+    pub look: Look,
+    pub colours: ColourDepth,
+    pub keymap: Keymap,
+
+    pub focus: Pane,
+    pub is_zoomed: bool,
+    pub tree: Tree,
+    pub fields: Fields,
+    pub hex: Hex,
+    /// The first byte of the file that the text view shows.
+    pub text_top: u64,
+    /// Lists that lie over the panes, the top one last.
+    pub sheets: Vec<Sheet>,
+    pub map: Option<BlockMap>,
+    pub areas: Areas,
+
+    pub prompt: Option<Prompt>,
+    pub question: Option<Question>,
+    pub message: Option<Message>,
+    /// All that the user was told once, for the info sheet.
+    pub notices: Vec<String>,
+
+    pub jobs: Jobs,
+    pub survey: Survey,
+    /// What was typed while a job ran, and must wait for its result.
+    pub typed_ahead: VecDeque<Event>,
+    pub requests: Vec<Request>,
+
+    pub last_search: Option<Pattern>,
+    pub clipboard: Vec<u8>,
+    pub command_history: Vec<String>,
+    /// The image as it was last saved to a copy, which then holds the edits.
+    pub copied: Option<Image>,
+    pub wants_to_quit: bool,
+    seen: Seen,
+}
+
+pub struct Message {
+    pub text: String,
+    pub is_error: bool,
+}
+
+/// The editor's state when the panes last caught up with it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Seen {
+    revision: u64,
+    jumps: u64,
+    offset: u64,
+}
+
+impl Seen {
+    fn of(editor: &Editor) -> Self {
+        Self { revision: editor.revision(), jumps: editor.jump_count(), offset: editor.cursor().offset }
+    }
+}
+
+impl App {
+    pub(super) fn new(editor: Editor, config: &Config, capabilities: &Capabilities, mut problems: Vec<String>) -> Self {
+        let colours = capabilities.colours;
+        let chosen = config.theme.as_ref().and_then(|name| {
+            let report = |error| problems.push(format!("{}: {error}", config.theme_origin));
+            Theme::load(name, colours).map_err(report).ok()
+        });
+        let theme = chosen.unwrap_or_else(|| Theme::default_for(colours));
+        let mut app = Self {
+            look: Look { theme, glyphs: Glyphs::new(capabilities.unicode) },
+            colours,
+            keymap: Keymap::new(&config.keys, &mut problems),
+            focus: if editor.disk().volumes.is_empty() { Pane::Hex } else { Pane::Tree },
+            is_zoomed: false,
+            tree: Tree::new(&editor),
+            fields: Fields::default(),
+            hex: Hex::default(),
+            text_top: 0,
+            sheets: Vec::new(),
+            map: None,
+            areas: Areas::default(),
+            prompt: None,
+            question: None,
+            message: None,
+            notices: Vec::new(),
+            jobs: Jobs::new(),
+            survey: Survey::default(),
+            typed_ahead: VecDeque::new(),
+            requests: Vec::new(),
+            last_search: None,
+            clipboard: Vec::new(),
+            command_history: Vec::new(),
+            copied: None,
+            wants_to_quit: false,
+            seen: Seen::of(&editor),
+            editor,
+        };
+        if app.editor.jump_count() > 0 {
+            app.tree.reveal(&app.editor, true);
+            app.focus = if app.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
+        }
+        problems.extend(app.editor.opening_notices());
+        app.announce(problems);
+        app.ask_about_recovery();
+        app
+    }
+
+    pub fn say(&mut self, text: impl Into<String>) {
+        self.message = Some(Message { text: text.into(), is_error: false });
+    }
+
+    /// Shows how a command went, and lets the panes catch up with what it did.
+    pub fn report(&mut self, outcome: Result<String>) {
+        match outcome {
+            Ok(text) if text.is_empty() => {}
+            Ok(text) if text.contains('\n') => self.sheets.push(Sheet::of_lines("Output", text.lines())),
+            Ok(text) => self.say(text),
+            Err(error) => self.message = Some(Message { text: error.to_string(), is_error: true }),
+        }
+        let notices = self.editor.take_notices();
+        self.announce(notices);
+        self.catch_up();
+    }
+
+    /// Tells the user these things once, and keeps them for the info sheet.
+    pub(super) fn announce(&mut self, notices: Vec<String>) {
+        let Some(first) = notices.first() else { return };
+        let more = match (notices.len() - 1, self.keymap.key_for("info")) {
+            (0, _) => String::new(),
+            (count, Some(key)) => format!("({key} shows {count} more) "),
+            (count, None) => format!("(:info shows {count} more) "),
+        };
+        let earlier = self.message.take().map(|message| format!("{}; ", message.text)).unwrap_or_default();
+        self.message = Some(Message { text: format!("{earlier}{more}{first}"), is_error: true });
+        self.notices.extend(notices);
+    }
+
+    pub(super) fn catch_up(&mut self) {
+        let (before, now) = (self.seen, Seen::of(&self.editor));
+        self.seen = now;
+        if now.revision != before.revision {
+            self.tree.rebuild(&self.editor);
+            self.refresh_sheets();
+        }
+        if now != before {
+            self.hex.follow_cursor(&self.editor, now.jumps != before.jumps);
+            self.tree.reveal(&self.editor, now.jumps != before.jumps);
+        }
+    }
+
+    /// Whether quitting now would lose anything.
+    pub fn has_unsaved_edits(&self) -> bool {
+        let image = self.editor.image();
+        let is_the_copy = |copy: &Image| copy.shares_source_with(image) && image.changes_from(copy).is_ok_and(|changes| changes.is_empty());
+        self.editor.document().is_modified() && !self.copied.as_ref().is_some_and(is_the_copy)
+    }
+}

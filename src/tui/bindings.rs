@@ -1,0 +1,143 @@
+//! The default keys. Hints and help list them in this order.
+//!
+//! No letter changes a byte by itself: it starts editing, or fills in the prompt.
+
+use super::app::App;
+use super::keymap::Binding;
+use super::keymap::Context::{self, *};
+use super::panes::Pane;
+use crate::volume::Owner;
+
+const fn bind(context: Context, keys: &'static str, command: &'static str) -> Binding {
+    Binding { context, keys, command, hint: None, help: None }
+}
+
+impl Binding {
+    const fn hint(self, word: &'static str) -> Self {
+        self.hint_if(word, |_| true)
+    }
+
+    const fn hint_if(self, word: &'static str, applies: fn(&App) -> bool) -> Self {
+        Self { hint: Some((word, applies)), ..self }
+    }
+
+    const fn help(self, help: &'static str) -> Self {
+        Self { help: Some(help), ..self }
+    }
+}
+
+fn can_follow(app: &App) -> bool {
+    let view = app.editor.view();
+    view.field().map_or(matches!(view.owner, Owner::File(..)), |field| field.link().is_some())
+}
+
+fn can_edit(app: &App) -> bool {
+    app.focus != Pane::Tree && !app.editor.document().is_read_only()
+}
+
+fn has_wrong_checksum(app: &App) -> bool {
+    let mut is_wrong = false;
+    if let Some(structure) = &app.editor.view().structure {
+        structure.root.visit(&mut |_, field| is_wrong |= field.corrected_checksum().is_some());
+    }
+    is_wrong
+}
+
+fn has_contents(app: &App) -> bool {
+    app.hex.file.is_none() && app.inode_here().is_ok_and(|inode| inode.kind.has_contents() && inode.size > 0)
+}
+
+fn has_range(app: &App) -> bool {
+    app.hex.anchor.is_some()
+}
+
+#[rustfmt::skip]
+pub const BINDINGS: &[Binding] = &[
+    bind(Everywhere, "Down j", "move down").help("Move down."),
+    bind(Everywhere, "Up k", "move up").help("Move up."),
+    bind(Everywhere, "Left h", "move left").help("Move left, fold, or go to the parent."),
+    bind(Everywhere, "Right l", "move right").help("Move right, or unfold."),
+    bind(Everywhere, "PgDn Ctrl-F Ctrl-D", "move page-down").help("Move a page down."),
+    bind(Everywhere, "PgUp Ctrl-B Ctrl-U", "move page-up").help("Move a page up."),
+    bind(Everywhere, "Home", "move first").help("Move to the start."),
+    bind(Everywhere, "End G", "move last").help("Move to the end."),
+
+    bind(Typing, "Esc", "escape").hint("done").help("Stop editing."),
+    bind(Typing, "Tab Shift-Tab", "column").hint("hex/text"),
+    bind(Typing, "Bksp", "move left").help("Move left."),
+    bind(TypingHex, "v", "select").hint("select"),
+    bind(TypingHex, "y", "copy").hint("copy"),
+    bind(TypingHex, "p", "paste").hint("paste"),
+    bind(TypingHex, "*", "prompt fill-range").hint_if("fill", has_range).help("Fill the selected bytes."),
+    bind(TypingHex, "u", "undo").hint("undo"),
+
+    bind(Diff, "r", "take").hint("revert this").help("Put back the original of just this one."),
+    bind(OtherDiff, "r", "take").hint("take this").help("Take just this one from the other image."),
+    bind(OtherDiff, "b", "take block").hint("take block").help("Take its whole block from the other image."),
+    bind(OtherDiff, "f", "take file").hint("take file").help("Take its file's blocks from the other image."),
+    bind(Findings, "f", "fix").hint("fix"),
+    bind(Findings, "R", "prompt repair").hint("repair").help("Apply all the fixes that lose nothing."),
+    bind(Choices, "Enter", "enter").hint("choose").help("Do what is selected."),
+    bind(Sheet, "Enter", "enter").hint_if("go there", App::sheet_leads_somewhere).help("Go to what is selected."),
+    bind(Sheet, "n", "move next").hint_if("next", App::sheet_leads_somewhere).help("Select the next item."),
+    bind(Sheet, "p N", "move previous").hint_if("previous", App::sheet_leads_somewhere).help("Select the one before."),
+    bind(Sheet, "Space", "move page-down").hint_if("more", |app| !app.sheet_leads_somewhere()).help("Move a page down."),
+    bind(Sheet, "Esc q Bksp", "escape").hint("close").help("Close the list."),
+    bind(Sheet, "u", "undo"),
+    bind(Sheet, "d", "diff"),
+    bind(Sheet, "c", "findings"),
+
+    bind(Map, "Enter", "enter").hint("go there").help("Go to the selected blocks."),
+    bind(Map, "+ =", "scale in").hint("zoom in").help("Show fewer blocks in each cell."),
+    bind(Map, "-", "scale out").hint("zoom out").help("Show more blocks in each cell."),
+    bind(Map, "Esc q m Bksp", "escape").hint("close").help("Close the map."),
+
+    bind(Panes, "=", "checksum").hint_if("fix checksum", has_wrong_checksum),
+    bind(Tree, "Enter", "enter").hint("open").help("Open or close a folder, or go to a file's fields."),
+    bind(Panes, "e", "edit").hint_if("edit", can_edit),
+    bind(Panes, "Enter", "enter").hint_if("follow", can_follow),
+    bind(Hex, "y", "copy").hint_if("copy", has_range),
+    bind(Hex, "*", "prompt fill-range").hint_if("fill", has_range).help("Fill the selected bytes."),
+    bind(Panes, "Esc", "escape").hint_if("leave", App::has_something_to_leave),
+    bind(Panes, "Bksp < Alt-Left Ctrl-O", "back").hint_if("back", |app| app.editor.can_go_back()),
+    bind(Panes, "> Alt-Right", "forward"),
+    bind(Panes, "u", "undo").hint_if("undo", |app| app.editor.document().steps_done() > 0),
+    bind(Panes, "d", "diff").hint_if("diff", |app| app.survey.has_changes() || app.editor.document().is_modified()),
+    bind(Panes, "c", "findings").hint_if("findings", |app| app.survey.fault_count() > 0),
+    bind(Panes, "Tab", "pane next").hint("pane").help("Go to the next pane."),
+    bind(Panes, "Shift-Tab", "pane previous").help("Go to the pane before."),
+    bind(Panes, "t", "contents").hint_if("contents", has_contents),
+    bind(Tree, "f", "filter").hint("filter"),
+    bind(Panes, "g", "prompt goto").hint("goto").help("Go to a place: /PATH, inode:N, block:N, @OFFSET, +N, -N."),
+    bind(Panes, "/", "find").hint("find"),
+    bind(Panes, "n", "find-next"),
+    bind(Panes, "N", "find-previous"),
+    bind(Hex, "v", "select").hint("select"),
+    bind(Panes, "m", "map").hint_if("map", |app| app.editor.mount().is_some()),
+    bind(Panes, "a", "prompt as").hint("view as").help("View the bytes here as any layout."),
+    bind(Panes, "z", "zoom").hint("zoom"),
+    bind(Panes, "f", "filter"),
+    bind(Panes, "y", "copy"),
+    bind(Panes, "w", "skip"),
+    bind(Panes, "b", "skip back").help("Go back past a run of equal bytes."),
+    bind(Panes, "J", "structure next").help("Go to the next structure, such as the next inode."),
+    bind(Panes, "K", "structure previous").help("Go to the structure before."),
+    bind(Panes, "]", "finding next").help("Go to the next finding."),
+    bind(Panes, "[", "finding previous").help("Go to the finding before."),
+    bind(Panes, "}", "change next").help("Go to the next changed bytes."),
+    bind(Panes, "{", "change previous").help("Go to the changed bytes before."),
+    bind(Panes, "r", "prompt restore").help("Put back this field's original value."),
+    bind(Panes, "U", "history"),
+    bind(Panes, "i", "info"),
+    bind(Panes, "q", "q").hint("quit"),
+    bind(Hex, "p", "prompt paste").help("Paste the copied bytes here."),
+    bind(Tree, "Space", "enter").help("Open or close a folder."),
+
+    bind(Everywhere, ":", "prompt").help("Type a command. Tab completes it."),
+    bind(Everywhere, "Ctrl-R", "redo"),
+    bind(Everywhere, "Ctrl-S", "w"),
+    bind(Everywhere, "Ctrl-C", "q"),
+    bind(Everywhere, "Ctrl-Z", "suspend"),
+    bind(Everywhere, "Ctrl-L", "redraw"),
+    bind(Everywhere, "? F1", "help").hint("help"),
+];

@@ -1,0 +1,129 @@
+//! Commands that start editing, and those on ranges of bytes.
+
+use super::quietly;
+use crate::editor::commands::{Arguments, Command, Line};
+use crate::layout::Value;
+use crate::support::numbers::{counted, parse_hex_bytes, spaced_hex};
+use crate::support::{Result, fail};
+use crate::tui::app::App;
+use crate::tui::outside::Request;
+use crate::tui::panes::{Column, Pane};
+use crate::tui::prompt::{Prompt, Purpose};
+use crate::volume::Kind;
+
+pub const COMMANDS: &[Command<App>] = &[
+    Command::new("edit", "", "Edit the selected field, or in the hex pane, the bytes.", edit),
+    Command::new("column", "", "Switch between typing hex and typing text.", switch_column),
+    Command::new("select", "", "Start or drop a range of bytes.", select),
+    Command::new("copy", "", "Copy the range, or the field, also to your clipboard.", copy),
+    Command::new("paste", "", "Overwrite bytes from here on with those copied.", paste),
+    Command::new("fill-range", "BYTES...", "Repeat hex bytes over the selected range.", fill_range),
+    Command::new("edit-contents", "", "Edit this file's contents in $EDITOR.", edit_contents),
+    Command::new("prompt", "[TEXT...]", "Open the prompt with this text. {path} and {folder} stand for the selected file's.", prompt),
+];
+
+/// Longer runs of bytes are better edited in the hex pane.
+const MOST_BYTES_IN_PROMPT: usize = 16;
+
+fn require_writable(app: &App) -> Result<()> {
+    if app.editor.document().is_read_only() {
+        return Err(fail!("this image was opened with --read-only; open it without to edit"));
+    }
+    Ok(())
+}
+
+fn edit(app: &mut App, _: &Arguments) -> Result<String> {
+    require_writable(app)?;
+    let was_in_text = app.focus == Pane::Fields && !app.shows_fields() && app.editor.view().owner.inode().is_some();
+    if app.focus != Pane::Hex && app.shows_fields() {
+        app.focus_on(Pane::Fields);
+        select_editable_part(app);
+        if let Some((field, name)) = app.editor.view().field().zip(app.editor.view().field_name())
+            && !matches!(&field.value, Value::Bytes(bytes) if bytes.len() > MOST_BYTES_IN_PROMPT)
+        {
+            let offered = field.number().and_then(|number| number.meaning.editable_text(number.raw));
+            app.prompt = Some(Prompt::new(Purpose::Value(name), offered.unwrap_or_else(|| field.raw_text())));
+            return Ok(String::new());
+        }
+    }
+    app.focus_on(Pane::Hex);
+    app.hex.typing = Some(if was_in_text { Column::Text } else { Column::Hex });
+    Ok(String::new())
+}
+
+/// From a group, goes down to its name if it has one, or else to its first field.
+fn select_editable_part(app: &mut App) {
+    let has_unfolded = app.editor.view().field().is_some_and(|field| field.is_array()) && app.fields.unfold(&mut app.editor);
+    while let Some(group) = app.editor.view().field().filter(|field| field.value == Value::Group && !field.children.is_empty()) {
+        let name = group.children.iter().position(|child| matches!(child.value, Value::Text(_)) && !has_unfolded);
+        app.editor.select([&app.editor.view().route[..], &[name.unwrap_or(0)]].concat());
+    }
+}
+
+fn switch_column(app: &mut App, _: &Arguments) -> Result<String> {
+    app.hex.is_on_low_nibble = false;
+    app.hex.typing = app.hex.typing.map(|column| if column == Column::Hex { Column::Text } else { Column::Hex });
+    Ok(String::new())
+}
+
+fn select(app: &mut App, _: &Arguments) -> Result<String> {
+    app.focus_on(Pane::Hex);
+    app.hex.anchor = app.hex.anchor.is_none().then(|| app.hex.position(&app.editor));
+    Ok(String::new())
+}
+
+fn copy(app: &mut App, _: &Arguments) -> Result<String> {
+    let (editor, position) = (&app.editor, app.hex.position(&app.editor));
+    let field = editor.view().field().filter(|_| app.hex.anchor.is_none() && app.focus != Pane::Hex && app.shows_fields());
+    app.clipboard = match field {
+        Some(field) => editor.image().bytes(field.offset, field.size),
+        None if app.hex.anchor.is_none() => app.hex.read(editor, position..position + 1),
+        None => app.hex.read(editor, app.hex.require_selection(editor)?),
+    };
+    let value = field.map(|field| field.raw_text()).filter(|text| !text.is_empty());
+    app.requests.push(Request::Copy(value.unwrap_or_else(|| spaced_hex(&app.clipboard))));
+    app.hex.anchor = None;
+    Ok(format!("copied {}", counted(app.clipboard.len(), "byte")))
+}
+
+fn paste(app: &mut App, _: &Arguments) -> Result<String> {
+    if app.clipboard.is_empty() {
+        return Err(fail!("nothing has been copied; v selects bytes, and y copies them"));
+    }
+    app.hex.overwrite(&mut app.editor, "paste", &app.clipboard)
+}
+
+fn fill_range(app: &mut App, arguments: &Arguments) -> Result<String> {
+    let selection = app.hex.require_selection(&app.editor)?;
+    app.hex.fill(&mut app.editor, "fill", selection, &parse_hex_bytes(&arguments.rest(0))?)
+}
+
+fn edit_contents(app: &mut App, _: &Arguments) -> Result<String> {
+    require_writable(app)?;
+    quietly(app.requests.push(Request::EditContents(app.inode_here()?.number)))
+}
+
+fn prompt(app: &mut App, arguments: &Arguments) -> Result<String> {
+    let mut text = String::new();
+    for word in arguments.words() {
+        text += &match word.as_str() {
+            "{path}" => format!("{} ", Line::quote(&path_here(app)?)),
+            "{folder}" => Line::quote(&folder_here(app)),
+            _ => format!("{word} "),
+        };
+    }
+    app.prompt = Some(Prompt::new(Purpose::Command, text));
+    Ok(String::new())
+}
+
+fn path_here(app: &App) -> Result<String> {
+    app.editor.path_here().ok_or(fail!("select a file first"))
+}
+
+/// The selected directory, or the one that holds the selected file, with a slash at its end.
+fn folder_here(app: &App) -> String {
+    let path = path_here(app).unwrap_or_default();
+    let is_directory = app.inode_here().is_ok_and(|inode| inode.kind == Kind::Directory);
+    let folder = if is_directory { &path } else { path.rsplit_once('/').map_or("", |(folder, _)| folder) };
+    format!("{}/", folder.trim_end_matches('/'))
+}

@@ -1,0 +1,121 @@
+//! Commands that move within and between the panes.
+
+use super::{choose, quietly};
+use crate::editor::Cursor;
+use crate::editor::commands::{Arguments, Command};
+use crate::support::{Result, fail};
+use crate::tui::app::App;
+use crate::tui::panes::{Motion, Pane};
+
+pub const COMMANDS: &[Command<App>] = &[
+    Command::new("move", "DIRECTION", "Move up, down, left, right, page-up, page-down, first or last.", make_motion),
+    Command::new("pane", "[next|previous|tree|struct|hex]", "Give the keys to another pane.", change_pane),
+    Command::new("enter", "", "Follow a block or inode number, or unfold a row.", enter),
+    Command::new("escape", "", "Back out: of a list, editing, a range, a filter, a file's contents or a zoom.", escape),
+    Command::new("structure", "[next|previous]", "Go to the same field of the next structure, or of the one before.", change_structure),
+    Command::new("finding", "[next|previous]", "Go to the next error or warning, or the one before.", |app, arguments| app.go_to_finding(is_backwards(arguments)?)),
+    Command::new("change", "[next|previous]", "Go to the next changed bytes, or those before.", go_to_change),
+];
+
+fn is_backwards(arguments: &Arguments) -> Result<bool> {
+    choose(arguments, &[("next", false), ("previous", true)])
+}
+
+fn make_motion(app: &mut App, arguments: &Arguments) -> Result<String> {
+    const MOTIONS: [(&str, Motion); 10] = [
+        ("up", Motion::Up),
+        ("down", Motion::Down),
+        ("left", Motion::Left),
+        ("right", Motion::Right),
+        ("page-up", Motion::PageUp),
+        ("page-down", Motion::PageDown),
+        ("first", Motion::First),
+        ("last", Motion::Last),
+        ("next", Motion::Next),
+        ("previous", Motion::Previous),
+    ];
+    quietly(app.make_motion(choose(arguments, &MOTIONS)?))
+}
+
+fn change_pane(app: &mut App, arguments: &Arguments) -> Result<String> {
+    let panes = &[Pane::Tree, Pane::Fields, Pane::Hex][usize::from(!app.has_tree())..];
+    let along = |steps: usize| panes[(panes.iter().position(|pane| *pane == app.focus).unwrap_or(0) + steps) % panes.len()];
+    let choices = [("next", along(1)), ("previous", along(panes.len() - 1)), ("tree", panes[0]), ("struct", Pane::Fields), ("hex", Pane::Hex)];
+    quietly(app.focus_on(choose(arguments, &choices)?))
+}
+
+fn enter(app: &mut App, _: &Arguments) -> Result<String> {
+    if !app.sheets.is_empty() {
+        return app.enter_item();
+    }
+    if let Some(map) = app.map.take() {
+        map.target(app).into_iter().for_each(|cursor| app.editor.jump(cursor));
+        return quietly(app.focus_on(Pane::Hex));
+    }
+    if app.focus == Pane::Tree {
+        if !app.tree.toggle(&app.editor) {
+            app.focus_on(Pane::Fields);
+        }
+        return Ok(String::new());
+    }
+    let has_link = app.editor.view().field().is_some_and(|field| field.link().is_some());
+    if app.focus == Pane::Fields && app.shows_fields() && !has_link && (app.fields.unfold(&mut app.editor) || app.fields.fold(&app.editor)) {
+        return Ok(String::new());
+    }
+    app.editor.follow()?;
+    app.hex.file = None;
+    app.editor.select_whole_record();
+    Ok(String::new())
+}
+
+impl App {
+    pub fn has_something_to_leave(&self) -> bool {
+        self.hex.anchor.is_some() || self.hex.file.is_some() || self.is_zoomed || self.tree.is_filtered()
+    }
+}
+
+/// The innermost thing first.
+fn escape(app: &mut App, _: &Arguments) -> Result<String> {
+    let has_left = app.close_sheet() || app.map.take().is_some() || app.hex.anchor.take().is_some();
+    if has_left {
+        return Ok(String::new());
+    }
+    if app.hex.typing.is_some() {
+        app.hex.stop_editing();
+    } else if app.is_zoomed {
+        app.is_zoomed = false;
+    } else if let Some(file) = app.hex.file.take() {
+        let offset = app.editor.volume()?.inode_offset(file.inode)?;
+        app.editor.jump(Cursor::at(offset).in_file(file.inode, app.editor.cursor().path.clone()));
+    } else if app.tree.is_filtered() {
+        app.tree.set_filter(&mut app.editor, "");
+    } else if app.editor.cursor().layout.is_some() {
+        app.editor.view_as(None);
+    } else if app.jobs.cancel() {
+        return Ok("stopped".to_owned());
+    }
+    Ok(String::new())
+}
+
+fn change_structure(app: &mut App, arguments: &Arguments) -> Result<String> {
+    let (cursor, backwards) = (app.editor.cursor().clone(), is_backwards(arguments)?);
+    let block_size = app.editor.mount().map_or(512, |mount| mount.volume.geometry().block_size);
+    let size = app.editor.view().structure.as_ref().map_or(block_size, |structure| structure.root.size.max(1) as u64);
+    let moved = |offset: u64| if backwards { offset.checked_sub(size) } else { Some(offset + size) };
+    let offset = moved(cursor.offset).filter(|offset| *offset < app.editor.image().len()).ok_or(fail!("the image ends here"))?;
+    let layout = cursor.layout.and_then(|placed| Some(crate::volume::Placed { offset: moved(placed.offset)?, ..placed }));
+    quietly(app.editor.place_cursor(Cursor { offset, layout, ..cursor }))
+}
+
+fn go_to_change(app: &mut App, arguments: &Arguments) -> Result<String> {
+    let backwards = is_backwards(arguments)?;
+    app.after_survey(move |app| {
+        let (changes, offset) = (app.survey.changed_bytes(), app.editor.cursor().offset);
+        let nearest = match backwards {
+            true => changes.iter().rfind(|bytes| bytes.start < offset).or(changes.last()),
+            false => changes.iter().find(|bytes| bytes.start > offset).or(changes.first()),
+        };
+        let cursor = Cursor::at(nearest.ok_or(fail!("nothing differs from the original"))?.start);
+        quietly(app.editor.jump(cursor))
+    })
+}

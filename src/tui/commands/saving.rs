@@ -1,0 +1,64 @@
+//! Commands that write to a disk, and that end the editor.
+
+use super::{choose, quietly};
+use crate::editor::Document;
+use crate::editor::commands::{Arguments, Command};
+use crate::support::{Progress, Result, fail};
+use crate::tui::app::App;
+use crate::tui::outside::Request;
+
+pub const COMMANDS: &[Command<App>] = &[
+    Command::new("w", "[FILE]", "Save in place, or save a copy. w! overwrites FILE, or saves over a changed image.", save),
+    Command::new("q", "", "Quit, asking first if edits are unsaved. q! drops them.", quit),
+    Command::new("wq", "[FILE]", "Save, then quit.", save_and_quit),
+    Command::new("revert", "", "Put the original back on disk, after any number of saves. Undo takes that back.", revert),
+    Command::new("recover", "[discard|finish|roll-back]", "Bring back the edits of an editor that was cut off, or settle an interrupted save.", recover),
+    Command::new("suspend", "", "Go back to the shell; fg returns.", |app, _| quietly(app.requests.push(Request::Suspend))),
+];
+
+fn save(app: &mut App, arguments: &Arguments) -> Result<String> {
+    let force = arguments.is_forced;
+    if arguments.get(0).is_some() {
+        let message = app.editor.document().save_copy(&arguments.host_path(0), force, &Progress::default())?;
+        app.copied = Some(app.editor.image().clone());
+        return Ok(message);
+    }
+    if let Some(reason) = app.editor.document().copy_only() {
+        return Err(fail!("{reason}, so only a copy can be saved: :w FILE"));
+    }
+    app.editor.with_document(|document| document.save(force))
+}
+
+fn quit(app: &mut App, arguments: &Arguments) -> Result<String> {
+    if app.has_unsaved_edits() && !arguments.is_forced {
+        app.ask_before_quitting();
+    } else {
+        app.wants_to_quit = true;
+    }
+    Ok(String::new())
+}
+
+fn save_and_quit(app: &mut App, arguments: &Arguments) -> Result<String> {
+    if arguments.get(0).is_some() || app.has_unsaved_edits() {
+        save(app, arguments)?;
+    }
+    quietly(app.wants_to_quit = true)
+}
+
+fn revert(app: &mut App, arguments: &Arguments) -> Result<String> {
+    app.editor.with_document(|document| document.revert(arguments.is_forced))
+}
+
+fn recover(app: &mut App, arguments: &Arguments) -> Result<String> {
+    type Way = fn(&mut Document, bool) -> Result<String>;
+    let ways: [(&str, Way); 4] = [
+        ("", Document::recover),
+        ("discard", |document, _| document.discard_recovery()),
+        ("finish", |document, _| document.finish_save()),
+        ("roll-back", |document, _| document.roll_back_save()),
+    ];
+    let way = choose(arguments, &ways)?;
+    let message = app.editor.with_document(|document| way(document, arguments.is_forced))?;
+    app.ask_about_recovery();
+    Ok(message)
+}

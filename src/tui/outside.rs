@@ -1,0 +1,54 @@
+//! What commands ask of the world outside the screen: the clipboard, the shell, a text editor.
+
+use std::path::Path;
+use std::process::Command;
+
+use super::app::App;
+use super::terminal::Terminal;
+use crate::support::{IoContext, Result, escape_path, fail};
+
+pub enum Request {
+    Copy(String),
+    Suspend,
+    Redraw,
+    /// Edit this inode's contents in the user's text editor.
+    EditContents(u64),
+}
+
+pub fn serve_requests(app: &mut App, terminal: &mut Terminal) {
+    for request in std::mem::take(&mut app.requests) {
+        let outcome = match request {
+            Request::Copy(text) => terminal.copy(&text).map(|()| String::new()).map_err(|error| error.within("copied within dinode only")),
+            Request::Suspend => terminal.suspend().map(|()| String::new()),
+            Request::Redraw => {
+                terminal.redraw_all();
+                Ok(String::new())
+            }
+            Request::EditContents(inode) => edit_contents(app, terminal, inode),
+        };
+        app.report(outcome);
+    }
+}
+
+fn edit_contents(app: &mut App, terminal: &mut Terminal, inode: u64) -> Result<String> {
+    let folder = tempfile::tempdir().context(|| "can't make a temporary folder".to_owned())?;
+    let path = folder.path().join(format!("inode-{inode}"));
+    app.editor.export_contents(inode, &path)?;
+    terminal.with_plain_terminal(|| run_text_editor(&path))??;
+    // What the user typed there must outlive a full volume.
+    app.editor.replace_contents(inode, &path).map_err(|error| {
+        let _ = folder.keep();
+        fail!("{error}. Your text is kept in {}", escape_path(&path))
+    })
+}
+
+fn run_text_editor(path: &Path) -> Result<()> {
+    let named = ["VISUAL", "EDITOR"].into_iter().find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()));
+    let editor = named.unwrap_or_else(|| "vi".to_owned());
+    // The variable may hold arguments, so the shell reads it. The path goes round the shell.
+    let status = Command::new("sh").arg("-c").arg(format!("{editor} \"$1\"")).arg("sh").arg(path).status();
+    if !status.context(|| format!("can't run {editor}"))?.success() {
+        return Err(fail!("{editor} failed, so nothing was changed; EDITOR names the program to run"));
+    }
+    Ok(())
+}

@@ -1,0 +1,225 @@
+//! The hex pane's state: moving and typing, over the disk or over one file's scattered blocks.
+//!
+//! A position counts from the start of whichever of those is shown.
+
+use std::ops::Range;
+
+use ratatui::layout::{Position, Rect};
+
+use super::Motion;
+use super::hex_view::Columns;
+use crate::editor::{Cursor, Editor};
+use crate::support::numbers::counted;
+use crate::support::{Result, fail};
+use crate::volume::contents::{self, MOST_FILE_BYTES, Whereabouts};
+use crate::volume::Inode;
+
+/// Copies and fills are held in memory.
+const MOST_SELECTED: u64 = 256 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Column {
+    Hex,
+    Text,
+}
+
+#[derive(Clone, Copy)]
+pub struct FileCursor {
+    pub inode: u64,
+    pub position: u64,
+    /// Where the editor's cursor was left. In a hole, that is not this byte.
+    offset: u64,
+}
+
+#[derive(Default)]
+pub struct Hex {
+    /// Set while the pane shows a file's contents.
+    pub file: Option<FileCursor>,
+    /// Set while keys overwrite bytes.
+    pub typing: Option<Column>,
+    /// The high nibble at the cursor has been typed.
+    pub is_on_low_nibble: bool,
+    /// The other end of the selected range.
+    pub anchor: Option<u64>,
+    /// The first position on screen.
+    pub top: u64,
+}
+
+impl Hex {
+    fn inode(&self, editor: &Editor) -> Option<Inode> {
+        editor.mount()?.volume.inode(self.file?.inode).ok()
+    }
+
+    pub fn position(&self, editor: &Editor) -> u64 {
+        self.file.map_or(editor.cursor().offset, |file| file.position)
+    }
+
+    pub fn length(&self, editor: &Editor) -> u64 {
+        self.inode(editor).map_or(editor.image().len(), |inode| inode.size.min(MOST_FILE_BYTES))
+    }
+
+    /// Where these positions lie, as lengths with their whereabouts.
+    pub fn whereabouts(&self, editor: &Editor, positions: Range<u64>) -> Vec<(u64, Whereabouts)> {
+        match editor.mount().zip(self.inode(editor)) {
+            Some((mount, inode)) => {
+                let pieces = contents::pieces(&*mount.volume, &inode, positions).into_iter();
+                pieces.map(|piece| (piece.length, piece.whereabouts)).collect()
+            }
+            None => vec![(positions.end.min(editor.image().len()).saturating_sub(positions.start), Whereabouts::Stored(positions.start))],
+        }
+    }
+
+    /// The image's bytes that hold these positions, if all are stored.
+    fn stored_ranges(&self, editor: &Editor, positions: Range<u64>) -> Result<Vec<Range<u64>>> {
+        if let Some(excess @ 1..) = positions.end.checked_sub(self.length(editor)) {
+            let whole = if self.file.is_some() { "file" } else { "image" };
+            return Err(fail!("that would run {} past the end of the {whole}, which does not grow here", counted(excess, "byte")));
+        }
+        let range = |(length, whereabouts)| match whereabouts {
+            Whereabouts::Stored(offset) => Ok(offset..offset + length),
+            Whereabouts::Hole => Err(fail!("this part of the file is a hole, with no bytes on disk; put can replace the file")),
+            Whereabouts::Lost(loss) => Err(fail!("this part of the file is {loss}")),
+        };
+        self.whereabouts(editor, positions).into_iter().map(range).collect()
+    }
+
+    pub fn selection(&self, editor: &Editor) -> Option<Range<u64>> {
+        let (anchor, position) = (self.anchor?, self.position(editor));
+        Some(anchor.min(position)..anchor.max(position) + 1)
+    }
+
+    pub fn require_selection(&self, editor: &Editor) -> Result<Range<u64>> {
+        let selection = self.selection(editor).ok_or(fail!("no bytes are selected; v starts a range in the hex pane"))?;
+        if selection.end - selection.start > MOST_SELECTED {
+            return Err(fail!("that range is over 256 MiB; take it in parts"));
+        }
+        Ok(selection)
+    }
+
+    pub fn read(&self, editor: &Editor, positions: Range<u64>) -> Vec<u8> {
+        let part = |(length, whereabouts): (u64, _)| match whereabouts {
+            Whereabouts::Stored(offset) => editor.image().bytes(offset, length as usize),
+            _ => vec![0; length as usize],
+        };
+        self.whereabouts(editor, positions).into_iter().flat_map(part).collect()
+    }
+
+    pub fn stop_editing(&mut self) {
+        (self.typing, self.anchor, self.is_on_low_nibble) = (None, None, false);
+    }
+
+    pub fn go_to_position(&mut self, editor: &mut Editor, position: u64) {
+        self.is_on_low_nibble = false;
+        let position = position.min(self.length(editor).saturating_sub(1));
+        let Some(FileCursor { inode, .. }) = self.file else { return editor.step_to(position) };
+        if let [(_, Whereabouts::Stored(offset))] = self.whereabouts(editor, position..position + 1)[..] {
+            let path = editor.cursor().path.clone();
+            editor.place_cursor(Cursor::at(offset).in_file(inode, path));
+        }
+        self.file = Some(FileCursor { inode, position, offset: editor.cursor().offset });
+    }
+
+    /// Shows a file's contents, with the cursor on one of its bytes.
+    pub fn go_to_file_byte(&mut self, editor: &mut Editor, inode: u64, position: u64) {
+        if self.file.is_none_or(|file| file.inode != inode) {
+            self.anchor = None;
+        }
+        self.file = Some(FileCursor { inode, position, offset: editor.cursor().offset });
+        self.go_to_position(editor, position);
+    }
+
+    /// Catches up with a cursor that something else has moved. The file stays if it is still in it.
+    pub fn follow_cursor(&mut self, editor: &Editor, has_jumped: bool) {
+        self.is_on_low_nibble &= !has_jumped;
+        let (offset, owner) = (editor.cursor().offset, &editor.view().owner);
+        let Some(file) = self.file else { return };
+        let position = match file.offset == offset {
+            true => Some(file.position),
+            false => owner.file_position(offset).filter(|_| owner.inode() == Some(file.inode)),
+        };
+        let size = self.inode(editor).map_or(0, |inode| inode.size);
+        self.file = position.filter(|position| *position < size).map(|position| FileCursor { position, offset, ..file });
+        self.anchor = self.anchor.filter(|_| self.file.is_some());
+    }
+
+    pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, area: Rect) {
+        let (position, length) = (self.position(editor), self.length(editor));
+        let row = Columns::fitting(area, length).bytes_per_row;
+        let page = row * u64::from(area.height.max(1));
+        let last_row_start = length.saturating_sub(1) / row * row;
+        let target = match motion {
+            Motion::Left => position.saturating_sub(1),
+            Motion::Right => position + 1,
+            Motion::Up | Motion::Previous => position.checked_sub(row).unwrap_or(position),
+            Motion::Down | Motion::Next => if position < last_row_start { position + row } else { position },
+            Motion::PageUp => {
+                self.top = self.top.saturating_sub(page);
+                position.checked_sub(page).unwrap_or(position % row)
+            }
+            Motion::PageDown => {
+                self.top += page;
+                position + page
+            }
+            Motion::First => 0,
+            Motion::Last => length,
+        };
+        self.go_to_position(editor, target);
+    }
+
+    pub fn click(&mut self, editor: &mut Editor, area: Rect, point: Position) {
+        let columns = Columns::fitting(area, self.length(editor));
+        if let Some(index) = columns.byte_at(usize::from(point.x - area.x)) {
+            self.go_to_position(editor, self.top + u64::from(point.y - area.y) * columns.bytes_per_row + index);
+        }
+    }
+
+    /// While another pane leads, the whole structure shows if it fits, and a jump lands at the top.
+    pub fn scroll(&mut self, editor: &Editor, area: Rect, is_focused: bool) {
+        let (length, height) = (self.length(editor), u64::from(area.height.max(1)));
+        let width = Columns::fitting(area, length).bytes_per_row;
+        let rows_of = |bytes: Range<u64>| bytes.start / width..bytes.end.div_ceil(width);
+        let cursor = self.position(editor) / width;
+        let view = editor.view();
+        let wholes = [view.structure.as_ref().map(|structure| &structure.root), view.field()];
+        let mut fitting = wholes.into_iter().flatten().map(|node| rows_of(node.range()));
+        let wanted = fitting.find(|rows| !is_focused && self.file.is_none() && rows.contains(&cursor) && rows.end - rows.start <= height);
+        let wanted = wanted.unwrap_or(cursor..cursor + 1);
+        let top = self.top / width;
+        let is_far = wanted.end + height / 2 < top || wanted.start > top + height + height / 2;
+        let top = if is_far { wanted.start } else { top.min(wanted.start).max(wanted.end.saturating_sub(height)) };
+        self.top = top.min(length.div_ceil(width).saturating_sub(height)) * width;
+    }
+
+    /// Overwrites one nibble or one character, and moves on.
+    pub fn type_character(&mut self, editor: &mut Editor, character: char) -> Result<()> {
+        let position = self.position(editor);
+        let digit = character.to_digit(16).filter(|_| self.typing == Some(Column::Hex));
+        let Some(digit) = digit.map(|digit| digit as u8) else {
+            return self.overwrite(editor, "type", character.encode_utf8(&mut [0; 4]).as_bytes()).map(drop);
+        };
+        let offset = self.stored_ranges(editor, position..position + 1)?.first().map_or(0, |range| range.start);
+        let mut old = [0];
+        editor.image().read(offset, &mut old)?;
+        let new = if self.is_on_low_nibble { old[0] & 0xf0 | digit } else { digit << 4 | old[0] & 0x0f };
+        editor.type_byte(offset, new, self.is_on_low_nibble)?;
+        self.anchor = None;
+        if std::mem::replace(&mut self.is_on_low_nibble, true) {
+            self.go_to_position(editor, position + 1);
+        }
+        Ok(())
+    }
+
+    /// Writes bytes at the cursor, and moves past them.
+    pub fn overwrite(&mut self, editor: &mut Editor, verb: &str, bytes: &[u8]) -> Result<String> {
+        let positions = self.position(editor)..self.position(editor) + bytes.len() as u64;
+        let message = self.fill(editor, verb, positions.clone(), bytes)?;
+        self.go_to_position(editor, positions.end);
+        Ok(message)
+    }
+
+    pub fn fill(&mut self, editor: &mut Editor, verb: &str, positions: Range<u64>, pattern: &[u8]) -> Result<String> {
+        let message = editor.fill(verb, &self.stored_ranges(editor, positions)?, pattern)?;
+        self.anchor = None;
+        Ok(message)
+    }
+}

@@ -1,0 +1,99 @@
+//! Draws the tree's rows. Inodes are read only for those on screen.
+
+use ratatui::layout::Rect;
+
+use super::Tree;
+use super::rows::{Item, Row};
+use crate::support::escape;
+use crate::support::numbers::human_size;
+use crate::tui::app::App;
+use crate::tui::paint::{Canvas, row_mark, selection_role};
+use crate::tui::theme::Role;
+use crate::volume::contents::link_target;
+use crate::volume::{Inode, Inside, Kind, Role as InodeRole, Severity};
+
+/// Narrower than this, the tree has no room for sizes.
+const ROOMY: u16 = 34;
+
+impl Tree {
+    pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
+        let glyphs = canvas.look.glyphs;
+        // Deep in a tree, the rows shift left so that the selected one keeps some room.
+        let deepest = usize::from(area.width / 2);
+        let shift = self.rows.get(self.selected).map_or(0, |row| row.depth.saturating_sub(deepest));
+        let indent = if area.width < ROOMY { 1 } else { 2 };
+        for (index, row) in self.rows.iter().enumerate().skip(self.top).take(area.height.into()) {
+            let inode = row.volume(&app.editor).zip(row.inode()).and_then(|(volume, number)| volume.inode(number).ok());
+            let is_open = self.is_filtered() || self.open.contains(&row.id);
+            let arrow = match row.can_open(&app.editor) {
+                true if is_open => glyphs.open,
+                true => glyphs.closed,
+                false => " ",
+            };
+            let (mark, mark_role) = mark_of(app, row, inode.as_ref());
+            let mut pen = canvas.row(area, index - self.top);
+            pen.put(mark, mark_role).tab(1 + indent * row.depth.saturating_sub(shift), 0).put(arrow, Role::Dim).tab(0, 1);
+            let start = pen.column();
+            pen.put(&row.name(), if mark == " " { role_of(row, inode.as_ref()) } else { mark_role });
+            if index == self.selected {
+                pen.highlight_from(start, selection_role(is_focused));
+            }
+            pen.tab(0, 1).put(&detail(app, row, inode.as_ref()), Role::Dim);
+            if let Some(file) = inode.filter(|inode| inode.kind == Kind::Regular && area.width >= ROOMY) {
+                let size = human_size(file.size);
+                if pen.room() > size.len() + 1 {
+                    pen.tab(usize::from(area.width) - size.len() - 1, 0).put(&size, Role::Dim);
+                }
+            }
+        }
+    }
+}
+
+fn mark_of(app: &App, row: &Row, inode: Option<&Inode>) -> (&'static str, Role) {
+    let editor = &app.editor;
+    let (bytes, severity) = match (&row.item, inode) {
+        (Item::Trouble(_) | Item::Nameless, _) => (None, Some(Severity::Warning)),
+        (_, Some(inode)) => (Some(inode.offset..inode.offset + inode.fields.layout.size as u64), app.survey.severity_of_inode(row.mount, inode.number)),
+        (Item::File { .. }, None) => (None, Some(Severity::Error)),
+        (Item::Section(section), _) if section.inside == Inside::Nothing => {
+            let structure = row.volume(editor).and_then(|volume| volume.structure_at(section.offset));
+            let bytes = structure.map_or(section.offset..section.offset.saturating_add(512), |structure| structure.root.range());
+            (Some(bytes.clone()), app.survey.faults_in(bytes).map(|finding| finding.severity).min())
+        }
+        _ => (None, None),
+    };
+    let differs = bytes.is_some_and(|bytes| {
+        let length = (bytes.end - bytes.start) as usize;
+        editor.image().bytes(bytes.start, length) != editor.document().original().bytes(bytes.start, length)
+    });
+    row_mark(severity, differs || inode.is_some_and(|inode| app.survey.is_file_changed(row.mount, inode.number)))
+}
+
+fn role_of(row: &Row, inode: Option<&Inode>) -> Role {
+    match (&row.item, inode.map(|inode| inode.kind)) {
+        (Item::Volume, _) => Role::Accent,
+        (_, Some(Kind::Directory)) => Role::Directory,
+        (_, Some(Kind::Free)) => Role::Dim,
+        _ => Role::Text,
+    }
+}
+
+/// What follows the name.
+fn detail(app: &App, row: &Row, inode: Option<&Inode>) -> String {
+    let Some(mount) = app.editor.scene().mounts.get(row.mount) else { return String::new() };
+    match (&row.item, inode) {
+        (Item::Volume, _) => mount.volume.geometry().format.title.to_owned(),
+        (Item::File { .. } | Item::Inode(_), None) => "unreadable".to_owned(),
+        (_, Some(inode)) if inode.kind == Kind::Free => "free".to_owned(),
+        (_, Some(inode)) if inode.role == InodeRole::StoredElsewhere => "stored elsewhere".to_owned(),
+        (Item::Inode(number), Some(inode)) => match mount.atlas.as_ref().map(|atlas| atlas.names.path(*number)) {
+            Some(Some(path)) => escape(&path),
+            _ if inode.role != InodeRole::Ordinary => "reserved".to_owned(),
+            Some(None) => format!("nameless {}", inode.kind.name()),
+            None => inode.kind.name().to_owned(),
+        },
+        (_, Some(inode)) if inode.kind == Kind::Symlink => format!("{} {}", app.look.glyphs.arrow, escape(&link_target(&*mount.volume, inode))),
+        (_, Some(Inode { device: Some((major, minor)), .. })) => format!("{major},{minor}"),
+        _ => String::new(),
+    }
+}

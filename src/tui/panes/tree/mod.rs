@@ -1,0 +1,164 @@
+//! The tree pane: the disk, each volume's structures, and its files. Only open rows are read.
+
+mod draw;
+mod rows;
+
+use std::collections::HashSet;
+
+use rows::{Item, Row, RowId};
+
+use super::Motion;
+use crate::editor::{Cursor, Editor};
+use crate::tui::paint::scrolled;
+use crate::volume::{Code, Finding, join_path};
+
+pub struct Tree {
+    rows: Vec<Row>,
+    open: HashSet<RowId>,
+    selected: usize,
+    top: usize,
+    /// Part of a name, in lower case. If set, only such files and their folders show.
+    filter: String,
+    /// A volume, and its inodes that are in use but have no name.
+    nameless: (usize, Vec<u64>),
+}
+
+impl Tree {
+    pub fn new(editor: &Editor) -> Self {
+        let mut tree = Self { rows: Vec::new(), open: HashSet::new(), selected: 0, top: 0, filter: String::new(), nameless: (0, Vec::new()) };
+        tree.rebuild(editor);
+        tree.reveal(editor, false);
+        tree
+    }
+
+    pub fn title(&self) -> String {
+        if self.is_filtered() { format!("Names with {}", self.filter) } else { "Tree".to_owned() }
+    }
+
+    pub fn is_filtered(&self) -> bool {
+        !self.filter.is_empty()
+    }
+
+    /// Reads the open rows anew, and keeps the selection on the same thing if it is still there.
+    pub fn rebuild(&mut self, editor: &Editor) {
+        let selected = self.rows.get(self.selected).map(|row| row.id);
+        let had_volume = self.rows.iter().any(|row| matches!(row.item, Item::File { .. } | Item::Volume));
+        if !had_volume {
+            self.open.extend(rows::ids_down_to_root(editor));
+        }
+        self.rows = if self.is_filtered() { rows::matching(editor, &self.filter) } else { rows::visible(editor, &self.open, &self.nameless) };
+        let same = self.rows.iter().position(|row| Some(row.id) == selected);
+        self.selected = same.unwrap_or(self.selected).min(self.rows.len().saturating_sub(1));
+    }
+
+    pub fn note_nameless(&mut self, editor: &Editor, findings: &[Finding]) {
+        let orphans = findings.iter().filter(|finding| finding.code == Code::Orphan);
+        let mut numbers: Vec<u64> = orphans.flat_map(|finding| finding.inodes.clone()).collect();
+        numbers.sort_unstable();
+        numbers.dedup();
+        let nameless = (editor.current_mount(), numbers);
+        if nameless != self.nameless || self.is_filtered() {
+            self.nameless = nameless;
+            self.rebuild(editor);
+        }
+    }
+
+    pub fn set_filter(&mut self, editor: &mut Editor, filter: &str) {
+        if self.filter == filter.to_lowercase() {
+            return;
+        }
+        self.filter = filter.to_lowercase();
+        self.rebuild(editor);
+        match self.rows.iter().position(|row| self.is_filtered() && row.name().to_lowercase().contains(&self.filter)) {
+            Some(first_match) => self.select(editor, first_match),
+            None => self.reveal(editor, true),
+        }
+    }
+
+    /// Selects the row of what the cursor is in. With `may_open`, folders open on the way to it.
+    pub fn reveal(&mut self, editor: &Editor, may_open: bool) {
+        let (view, mount) = (editor.view(), editor.current_mount());
+        let bytes = view.structure.as_ref().map_or(editor.cursor().offset..editor.cursor().offset + 1, |structure| structure.root.range());
+        let stands_for_cursor = |row: &Row| match (row.inode(), view.owner.inode()) {
+            (Some(own), Some(wanted)) => own == wanted && row.mount == mount,
+            _ => row.offset(editor).is_some_and(|offset| bytes.contains(&offset)),
+        };
+        let known = || editor.mount()?.atlas.as_ref()?.names.path(view.owner.inode()?);
+        let path = editor.cursor().path.clone().filter(|_| view.owner.inode().is_some()).or_else(known);
+        let is_named_otherwise = may_open && editor.cursor().path.is_some() && self.path_of(self.selected) != path;
+        if self.rows.get(self.selected).is_some_and(stands_for_cursor) && !is_named_otherwise {
+            return;
+        }
+        let ids = path.map(|path| rows::ids_down_to(editor, &path)).unwrap_or_default();
+        if let Some((_, folders)) = ids.split_last().filter(|_| may_open) {
+            self.open.extend(folders);
+            self.rebuild(editor);
+        }
+        let by_path = self.rows.iter().position(|row| Some(&row.id) == ids.last());
+        // Past the table's own row, to the inode's.
+        let by_place = || self.rows.iter().position(|row| view.owner.inode().is_none_or(|_| row.inode().is_some()) && row.item != Item::Volume && stands_for_cursor(row));
+        self.selected = by_path.or_else(by_place).unwrap_or(self.selected);
+    }
+
+    fn parent_of(&self, index: usize) -> Option<usize> {
+        let depth = self.rows.get(index)?.depth;
+        self.rows[..index].iter().rposition(|row| row.depth < depth)
+    }
+
+    /// `None` for what is no file, or lies below a nameless directory.
+    fn path_of(&self, index: usize) -> Option<Vec<u8>> {
+        match &self.rows.get(index)?.item {
+            Item::File { name, .. } if name.is_empty() => Some(b"/".to_vec()),
+            Item::File { name, .. } => Some(join_path(&self.path_of(self.parent_of(index)?)?, name)),
+            _ => None,
+        }
+    }
+
+    fn select(&mut self, editor: &mut Editor, index: usize) {
+        self.selected = index;
+        let Some(row) = self.rows.get(index) else { return };
+        if let Some(offset) = row.offset(editor).filter(|offset| *offset < editor.image().len()) {
+            editor.place_cursor_in(row.mount, Cursor { inode: row.inode(), path: self.path_of(index), ..Cursor::at(offset) });
+        }
+    }
+
+    fn can_open(&self, editor: &Editor) -> bool {
+        !self.is_filtered() && self.rows.get(self.selected).is_some_and(|row| row.can_open(editor))
+    }
+
+    /// Opens or closes the selected row. False if there is nothing in it.
+    pub fn toggle(&mut self, editor: &Editor) -> bool {
+        let Some(id) = self.rows.get(self.selected).map(|row| row.id).filter(|_| self.can_open(editor)) else { return false };
+        if !self.open.remove(&id) {
+            self.open.insert(id);
+        }
+        self.rebuild(editor);
+        true
+    }
+
+    /// False if it leads out of the pane, to the right.
+    pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, height: u16) -> bool {
+        let is_open = self.can_open(editor) && self.open.contains(&self.rows[self.selected].id);
+        match motion {
+            Motion::Right if !is_open => return self.toggle(editor),
+            Motion::Left if is_open => return self.toggle(editor),
+            Motion::Right => self.select(editor, Motion::Down.apply(self.selected, self.rows.len(), height)),
+            Motion::Left => self.select(editor, self.parent_of(self.selected).unwrap_or(self.selected)),
+            _ => self.select(editor, motion.apply(self.selected, self.rows.len(), height)),
+        }
+        true
+    }
+
+    /// A second click on a row opens or closes it.
+    pub fn click(&mut self, editor: &mut Editor, row: usize) {
+        if self.top + row == self.selected {
+            self.toggle(editor);
+        } else if self.top + row < self.rows.len() {
+            self.select(editor, self.top + row);
+        }
+    }
+
+    pub fn scroll(&mut self, height: u16) {
+        self.top = scrolled(self.top, self.selected, self.rows.len(), height.into());
+    }
+}

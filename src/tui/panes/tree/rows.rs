@@ -1,0 +1,244 @@
+//! Works out the tree's rows from the disk.
+
+use std::collections::HashSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
+
+use crate::editor::Editor;
+use crate::support::numbers::human_size;
+use crate::support::escape;
+use crate::volume::{Inside, Kind, MOST_DEPTH, Section, Trace, Volume, inode_label, list_directory, resolve_path};
+
+/// A long table opens into at most this many rows, which are ranges if need be.
+const FAN_OUT: u64 = 100;
+const MOST_MATCHES: usize = 2000;
+
+/// Stays the same while rows come and go around it.
+pub type RowId = u64;
+
+#[derive(Clone)]
+pub struct Row {
+    pub id: RowId,
+    pub depth: usize,
+    pub mount: usize,
+    pub item: Item,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Item {
+    Volume,
+    Section(Section),
+    Inode(u64),
+    /// The root's name is empty.
+    File { name: Vec<u8>, inode: u64 },
+    Nameless,
+    /// Why a directory is not shown whole.
+    Trouble(String),
+}
+
+impl Row {
+    pub fn inode(&self) -> Option<u64> {
+        match self.item {
+            Item::Inode(inode) | Item::File { inode, .. } => Some(inode),
+            _ => None,
+        }
+    }
+
+    pub fn volume<'a>(&self, editor: &'a Editor) -> Option<&'a dyn Volume> {
+        editor.scene().mounts.get(self.mount).map(|mount| &*mount.volume)
+    }
+
+    pub fn offset(&self, editor: &Editor) -> Option<u64> {
+        match &self.item {
+            Item::Volume => Some(self.volume(editor)?.geometry().superblock),
+            Item::Section(section) => Some(section.offset),
+            _ => self.volume(editor)?.inode_offset(self.inode()?).ok(),
+        }
+    }
+
+    pub fn name(&self) -> String {
+        match &self.item {
+            Item::Volume => format!("part {}", self.mount + 1),
+            Item::Section(section) => section.label.clone(),
+            Item::Inode(number) => inode_label(*number),
+            Item::File { name, .. } if name.is_empty() => "/".to_owned(),
+            Item::File { name, .. } => escape(name),
+            Item::Nameless => "nameless".to_owned(),
+            Item::Trouble(why) => why.clone(),
+        }
+    }
+
+    pub fn can_open(&self, editor: &Editor) -> bool {
+        match (&self.item, self.volume(editor).zip(self.inode())) {
+            (Item::Volume | Item::Nameless, _) => true,
+            (Item::Section(section), _) => section.inside != Inside::Nothing,
+            // A root whose mode is lost may still have its entries.
+            (_, Some((volume, number))) => number == volume.geometry().root || volume.inode(number).is_ok_and(|inode| inode.kind == Kind::Directory),
+            _ => false,
+        }
+    }
+}
+
+fn id_of(parent: RowId, name: impl Hash) -> RowId {
+    let mut hasher = DefaultHasher::new();
+    (parent, name).hash(&mut hasher);
+    hasher.finish()
+}
+
+fn volume_id(volume: &dyn Volume) -> RowId {
+    id_of(0, volume.geometry().start)
+}
+
+/// The current volume's row, then the row of each name on the path.
+pub fn ids_down_to(editor: &Editor, path: &[u8]) -> Vec<RowId> {
+    let mut ids: Vec<RowId> = editor.mount().map(|mount| volume_id(&*mount.volume)).into_iter().collect();
+    let names = path.split(|byte| *byte == b'/').filter(|name| !name.is_empty());
+    for name in [&b""[..]].into_iter().chain(names) {
+        ids.extend(ids.last().map(|parent| id_of(*parent, name)));
+    }
+    ids
+}
+
+pub fn ids_down_to_root(editor: &Editor) -> Vec<RowId> {
+    ids_down_to(editor, b"/")
+}
+
+pub fn visible(editor: &Editor, open: &HashSet<RowId>, nameless: &(usize, Vec<u64>)) -> Vec<Row> {
+    let mut builder = Builder { editor, open, nameless, rows: Vec::new(), ancestors: Vec::new() };
+    let top = top_level(editor);
+    match &top[..] {
+        [only @ Row { item: Item::Volume, .. }] => builder.push_children(only, 0),
+        _ => top.into_iter().for_each(|row| builder.push(row)),
+    }
+    builder.rows
+}
+
+/// The labels, the volumes, and the space between them, in order of offset.
+fn top_level(editor: &Editor) -> Vec<Row> {
+    let section = |label: String, offset| Row { id: id_of(1, (&label, offset)), depth: 0, mount: editor.current_mount(), item: Item::Section(Section::new(label, offset)) };
+    let scene = editor.scene();
+    let labels = scene.labels.iter().map(|label| (label.offset..label.offset + 512, section(label.title.clone(), label.offset)));
+    let volumes = scene.mounts.iter().enumerate().map(|(mount, each)| {
+        (each.volume.geometry().bytes(), Row { id: volume_id(&*each.volume), depth: 0, mount, item: Item::Volume })
+    });
+    let mut parts: Vec<(Range<u64>, Row)> = labels.chain(volumes).collect();
+    parts.sort_by_key(|(bytes, _)| bytes.start);
+    let (mut rows, mut reached) = (Vec::new(), 0);
+    let gap = |bytes: Range<u64>| (!bytes.is_empty()).then(|| section(format!("space, {}", human_size(bytes.end - bytes.start)), bytes.start));
+    for (bytes, row) in parts {
+        rows.extend(gap(reached..bytes.start));
+        rows.push(row);
+        reached = reached.max(bytes.end);
+    }
+    rows.extend(gap(reached..scene.image.len()));
+    rows
+}
+
+struct Builder<'a> {
+    editor: &'a Editor,
+    open: &'a HashSet<RowId>,
+    nameless: &'a (usize, Vec<u64>),
+    rows: Vec<Row>,
+    /// The directories above the row in hand.
+    ancestors: Vec<u64>,
+}
+
+impl Builder<'_> {
+    fn push(&mut self, row: Row) {
+        let parent = (self.open.contains(&row.id) && row.can_open(self.editor)).then(|| row.clone());
+        self.rows.push(row);
+        if let Some(parent) = parent {
+            self.push_children(&parent, parent.depth + 1);
+        }
+    }
+
+    fn push_children(&mut self, parent: &Row, depth: usize) {
+        let Some(volume) = parent.volume(self.editor) else { return };
+        let items = match (&parent.item, parent.inode()) {
+            (Item::Volume, _) => self.volume_items(volume, parent.mount),
+            (Item::Section(section), _) => section_items(volume, &section.inside),
+            (Item::Nameless, _) => self.nameless.1.iter().copied().map(Item::Inode).collect(),
+            (_, Some(inode)) if self.ancestors.contains(&inode) => vec![Item::Trouble("loops back".to_owned())],
+            (_, Some(_)) if depth > MOST_DEPTH => vec![Item::Trouble("too deep".to_owned())],
+            (_, Some(inode)) => directory_items(volume, inode),
+            _ => Vec::new(),
+        };
+        self.ancestors.push(parent.inode().unwrap_or(u64::MAX));
+        for item in items {
+            let row = Row { id: 0, depth, mount: parent.mount, item };
+            let id = if let Item::File { name, .. } = &row.item { id_of(parent.id, &name[..]) } else { id_of(parent.id, row.name()) };
+            self.push(Row { id, ..row });
+        }
+        self.ancestors.pop();
+    }
+
+    fn volume_items(&self, volume: &dyn Volume, mount: usize) -> Vec<Item> {
+        let mut items: Vec<Item> = volume.sections().into_iter().map(Item::Section).collect();
+        items.extend((self.nameless.0 == mount && !self.nameless.1.is_empty()).then_some(Item::Nameless));
+        let root = volume.geometry().root;
+        items.extend(volume.inode_offset(root).is_ok().then(|| Item::File { name: Vec::new(), inode: root }));
+        items
+    }
+}
+
+fn section_items(volume: &dyn Volume, inside: &Inside) -> Vec<Item> {
+    match inside {
+        Inside::Nothing => Vec::new(),
+        Inside::Sections(sections) => sections.iter().cloned().map(Item::Section).collect(),
+        Inside::Inodes(numbers) if numbers.end.saturating_sub(numbers.start) <= FAN_OUT => numbers.clone().map(Item::Inode).collect(),
+        Inside::Inodes(numbers) => inode_ranges(volume, numbers),
+        Inside::FreeList => {
+            let mut items = Vec::new();
+            volume.free_space(&mut |run| {
+                let block = run.blocks.start;
+                items.extend(run.holds_list.then(|| Item::Section(Section::new(format!("block {block}"), volume.geometry().offset_of(block)))));
+            });
+            items
+        }
+    }
+}
+
+/// Splits at round numbers: 1-99, 100-199, and so on.
+fn inode_ranges(volume: &dyn Volume, numbers: &Range<u64>) -> Vec<Item> {
+    let step = FAN_OUT.pow((numbers.end - numbers.start - 1).ilog(FAN_OUT));
+    let starts = (numbers.start / step..numbers.end.div_ceil(step)).map(|index| index * step);
+    let ranges = starts.map(|start| start.max(numbers.start)..(start + step).min(numbers.end));
+    let section = |range: Range<u64>| {
+        let label = format!("{}-{}", inode_label(range.start), inode_label(range.end - 1));
+        Section::new(label, volume.inode_offset(range.start).unwrap_or(u64::MAX)).holding(Inside::Inodes(range))
+    };
+    ranges.map(section).map(Item::Section).collect()
+}
+
+fn directory_items(volume: &dyn Volume, number: u64) -> Vec<Item> {
+    let (entries, trouble) = match volume.inode(number) {
+        Ok(directory) => list_directory(volume, &directory),
+        Err(error) => (Vec::new(), Some(error)),
+    };
+    // An empty name stands for the root, so a damaged one gets a NUL to show.
+    let file = |name: Vec<u8>, inode| Item::File { name: if name.is_empty() { vec![0] } else { name }, inode };
+    let files = entries.into_iter().map(|entry| file(entry.name, entry.inode));
+    files.chain(trouble.map(|_| Item::Trouble("more is unreadable".to_owned()))).collect()
+}
+
+/// The current volume's files whose names hold `filter`, each under its folders.
+pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
+    let Some((mount, atlas)) = editor.mount().and_then(|mount| Some((mount, mount.atlas.as_ref()?))) else { return Vec::new() };
+    let mut found = atlas.names.search(|name| escape(name).to_lowercase().contains(filter));
+    let is_cut = found.len() > MOST_MATCHES;
+    found.truncate(MOST_MATCHES);
+    found.sort_by(|a, b| a.0.split(|byte| *byte == b'/').cmp(b.0.split(|byte| *byte == b'/')));
+    let (mut rows, mut listed) = (Vec::new(), HashSet::new());
+    let row = |id, depth, item| Row { id, depth, mount: editor.current_mount(), item };
+    for (path, inode) in found {
+        let names: Vec<&[u8]> = path.split(|byte| *byte == b'/').collect();
+        for (depth, id) in ids_down_to(editor, &path).into_iter().skip(1).enumerate().filter(|(_, id)| listed.insert(*id)) {
+            let folder = || resolve_path(&*mount.volume, &names[..=depth].join(&b'/'), &mut Trace::off()).map_or(inode, |folder| folder.number);
+            let inode = if depth + 1 == names.len() { inode } else { folder() };
+            rows.push(row(id, depth, Item::File { name: names[depth].to_vec(), inode }));
+        }
+    }
+    let remark = if rows.is_empty() { Some("no name matches") } else { is_cut.then_some("and more") };
+    rows.extend(remark.map(|remark| row(0, 0, Item::Trouble(remark.to_owned()))));
+    rows
+}

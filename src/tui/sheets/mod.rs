@@ -1,0 +1,270 @@
+//! Lists that lie over the panes: help, diff, findings and the like.
+
+mod diff;
+mod findings;
+mod help;
+mod history;
+
+use ratatui::layout::Rect;
+
+#[cfg(test)]
+pub use help::key_groups;
+
+use super::app::App;
+use super::paint::{Canvas, wrap};
+use super::panes::{Motion, Pane};
+use super::theme::Role;
+use crate::diff::Difference;
+use crate::editor::{Cursor, Editor};
+use crate::image::Image;
+use crate::support::Result;
+use crate::volume::Scene;
+
+const WIDEST_LEAD: usize = 26;
+
+pub enum SheetKind {
+    Plain,
+    /// Against another image, or else against the original.
+    Diff(Option<Scene>),
+    Findings,
+    History,
+    /// Enter acts on the selected item.
+    Choices,
+}
+
+#[derive(Clone)]
+pub struct Item {
+    /// The first column.
+    lead: String,
+    lead_role: Role,
+    /// Wrapped to fit.
+    text: String,
+    role: Role,
+    /// The hex pane shows it while the item is selected, and Enter goes there.
+    place: Option<Cursor>,
+    action: Action,
+}
+
+#[derive(Clone)]
+enum Action {
+    None,
+    Difference(Box<Difference>),
+    Finding(usize),
+    /// Makes a step of this image.
+    Commit(String, Image),
+    /// Undoes or redoes until so many steps are done.
+    Travel(usize),
+}
+
+impl Item {
+    pub fn new(lead: impl Into<String>, lead_role: Role, text: impl Into<String>) -> Self {
+        Self { lead: lead.into(), lead_role, text: text.into(), role: Role::Text, place: None, action: Action::None }
+    }
+
+    /// Text across the whole width.
+    pub fn line(text: impl Into<String>, role: Role) -> Self {
+        Self { role, ..Self::new("", role, text) }
+    }
+
+    pub fn at(self, place: Cursor) -> Self {
+        Self { place: Some(place), ..self }
+    }
+
+    fn doing(self, action: Action) -> Self {
+        Self { action, ..self }
+    }
+
+    fn is_a_stop(&self) -> bool {
+        self.place.is_some() || !matches!(self.action, Action::None)
+    }
+}
+
+pub struct Sheet {
+    pub kind: SheetKind,
+    name: String,
+    /// For the lines below the list.
+    pub remark: String,
+    items: Vec<Item>,
+    lead_width: usize,
+    /// With no item to stop at, the list just scrolls.
+    has_stops: bool,
+    has_places: bool,
+    selected: usize,
+    top: usize,
+    /// Where the cursor was, before selected items moved it.
+    origin: Option<Cursor>,
+}
+
+impl Sheet {
+    pub fn new(kind: SheetKind, name: impl Into<String>, items: Vec<Item>) -> Self {
+        let leads = items.iter().map(|item| item.lead.chars().count());
+        Self {
+            kind,
+            name: name.into(),
+            remark: String::new(),
+            lead_width: leads.filter(|width| *width <= WIDEST_LEAD).max().unwrap_or(WIDEST_LEAD),
+            has_stops: items.iter().any(Item::is_a_stop),
+            has_places: items.iter().any(|item| item.place.is_some()),
+            selected: items.iter().position(Item::is_a_stop).unwrap_or(0),
+            items,
+            top: 0,
+            origin: None,
+        }
+    }
+
+    pub fn of_lines<S: Into<String>>(name: &str, lines: impl IntoIterator<Item = S>) -> Self {
+        Self::new(SheetKind::Plain, name, lines.into_iter().map(|line| Item::line(line, Role::Text)).collect())
+    }
+
+    pub fn remarking(self, remark: impl Into<String>) -> Self {
+        Self { remark: remark.into(), ..self }
+    }
+
+    pub fn title(&self) -> String {
+        self.name.clone()
+    }
+
+    pub fn has_places(&self) -> bool {
+        self.has_places
+    }
+
+    fn item(&self) -> Option<&Item> {
+        self.items.get(self.selected)
+    }
+
+    /// The column at which an item's text starts, and its lines. An overlong lead has its own line.
+    fn lay_out(&self, item: &Item, area: Rect) -> (usize, Vec<String>) {
+        let indent = item.text.len() - item.text.trim_start().len();
+        let column = 1 + indent + if item.lead.is_empty() { 0 } else { self.lead_width + 2 };
+        let mut lines = wrap(item.text.trim_start(), usize::from(area.width).saturating_sub(column + 1));
+        if item.lead.chars().count() > self.lead_width {
+            lines.insert(0, String::new());
+        }
+        (column, lines)
+    }
+
+    /// The first item from which those up to `last` fit.
+    fn top_showing(&self, last: usize, area: Rect) -> usize {
+        let mut room = usize::from(area.height);
+        let fits = |index: &usize| room.checked_sub(self.lay_out(&self.items[*index], area).1.len()).map(|left| room = left).is_some();
+        (0..self.items.len().min(last + 1)).rev().take_while(fits).last().unwrap_or(last)
+    }
+
+    pub fn scroll(&mut self, area: Rect) {
+        if !self.has_stops {
+            self.selected = self.selected.min(self.top_showing(self.items.len(), area));
+            self.top = self.selected;
+            return;
+        }
+        // What belongs to the selected item should show with it, as far as it can.
+        let own = self.items.iter().skip(self.selected + 1).take_while(|item| !item.is_a_stop()).take(area.height.into()).count();
+        let is_first = !self.items[..self.selected].iter().rev().any(Item::is_a_stop);
+        let top = if is_first && self.top_showing(self.selected, area) == 0 { 0 } else { self.top };
+        self.top = top.max(self.top_showing(self.selected + own, area)).min(self.selected);
+    }
+
+    pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, area: Rect) {
+        let is_stop = |index: &usize| self.items[*index].is_a_stop();
+        let next = (self.selected + 1..self.items.len()).find(is_stop);
+        let previous = (0..self.selected).rfind(is_stop);
+        // Plain steps skip to a stop too, unless that would leap over unseen lines.
+        let is_near = |index: &usize| index.abs_diff(self.selected) < usize::from(area.height) / 2;
+        let stop = match motion {
+            Motion::Next => next.or(Some(self.selected)),
+            Motion::Previous => previous.or(Some(self.selected)),
+            Motion::Down => next.filter(is_near),
+            Motion::Up => previous.filter(is_near),
+            _ => None,
+        };
+        let page = if self.has_stops { area.height / 2 } else { area.height * 2 / 3 };
+        self.selected = stop.filter(|_| self.has_stops).unwrap_or_else(|| motion.apply(self.selected, self.items.len(), page));
+        self.show_place(editor);
+    }
+
+    fn show_place(&mut self, editor: &mut Editor) {
+        if let Some(place) = self.item().and_then(|item| item.place.clone()) {
+            self.origin.get_or_insert_with(|| editor.cursor().clone());
+            editor.place_cursor(place);
+        }
+    }
+
+    pub fn draw(&self, canvas: &mut Canvas, area: Rect) {
+        let mut row = 0;
+        for (index, item) in self.items.iter().enumerate().skip(self.top).take(area.height.into()) {
+            let (column, lines) = self.lay_out(item, area);
+            for (number, line) in lines.iter().enumerate() {
+                let mut pen = canvas.row(area, row + number);
+                let is_selected = number == 0 && index == self.selected && self.has_stops;
+                pen.put(if is_selected { ">" } else { " " }, Role::Accent).put(if number == 0 { &item.lead } else { "" }, item.lead_role);
+                if is_selected && !item.lead.is_empty() {
+                    pen.highlight_from(1, Role::Selected);
+                }
+                pen.tab(column, 0).put(line, item.role);
+            }
+            row += lines.len();
+        }
+    }
+}
+
+impl App {
+    /// Shows a list in place of any other.
+    pub fn open_sheet(&mut self, sheet: Sheet) {
+        while self.close_sheet() {}
+        self.push_sheet(sheet);
+    }
+
+    /// Shows a list over the present one.
+    pub fn push_sheet(&mut self, mut sheet: Sheet) {
+        self.hex.stop_editing();
+        sheet.show_place(&mut self.editor);
+        self.sheets.push(sheet);
+    }
+
+    /// False if none was open.
+    pub fn close_sheet(&mut self) -> bool {
+        let Some(sheet) = self.sheets.pop() else { return false };
+        sheet.origin.into_iter().for_each(|cursor| self.editor.place_cursor(cursor));
+        true
+    }
+
+    /// Gives the top list new items, and keeps the selection where it was.
+    fn replace_sheet(&mut self, mut new: Sheet) {
+        let Some(old) = self.sheets.pop() else { return };
+        let last = old.selected.min(new.items.len().saturating_sub(1));
+        new.selected = (0..=last).rfind(|index| new.items.get(*index).is_some_and(Item::is_a_stop)).unwrap_or(new.selected);
+        (new.top, new.origin) = (old.top.min(new.selected), old.origin);
+        self.push_sheet(new);
+    }
+
+    /// After an edit. Findings follow later, with the next check.
+    pub fn refresh_sheets(&mut self) {
+        match self.sheets.last().map(|sheet| &sheet.kind) {
+            Some(SheetKind::Diff(other)) => self.start_diff(other.clone(), Self::replace_sheet),
+            Some(SheetKind::History) => self.open_history(),
+            Some(SheetKind::Choices) => _ = self.close_sheet(),
+            _ => {}
+        }
+    }
+
+    pub fn sheet_leads_somewhere(&self) -> bool {
+        self.sheets.last().is_some_and(|sheet| sheet.has_stops)
+    }
+
+    pub fn enter_item(&mut self) -> Result<String> {
+        let Some(item) = self.sheets.last().and_then(Sheet::item).cloned() else { return Ok(String::new()) };
+        match (item.action, item.place) {
+            (Action::Commit(name, image), _) => {
+                self.close_sheet();
+                return self.editor.commit_and_tell(name, image);
+            }
+            (Action::Travel(steps), _) => return self.travel_to(steps),
+            (_, Some(place)) => {
+                while self.close_sheet() {}
+                self.editor.jump(place);
+                self.focus_on(if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex });
+            }
+            _ => {}
+        }
+        Ok(String::new())
+    }
+}

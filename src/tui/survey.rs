@@ -1,0 +1,164 @@
+//! What the background works out after opening and after each edit: owners, faults and changes.
+
+use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::app::App;
+use super::jobs::{Finish, Lane};
+use crate::check::{Unread, Verdict, check};
+use crate::diff::{differing_bytes, files_holding};
+use crate::formats::sweep;
+use crate::support::numbers::counted;
+use crate::support::{Progress, Result};
+use crate::volume::{Atlas, Finding, Severity};
+
+/// The revision and the volume that a survey is of.
+type Subject = (u64, usize);
+
+#[derive(Default)]
+pub struct Survey {
+    /// The sectors that the rescue could not read.
+    pub unread: Arc<Unread>,
+    /// It stays on screen until the next one is ready.
+    latest: Option<Results>,
+    started_for: Option<Subject>,
+    has_swept: bool,
+}
+
+struct Results {
+    subject: Subject,
+    atlas: Option<Arc<Atlas>>,
+    verdict: Option<Verdict>,
+    worst_by_inode: HashMap<u64, Severity>,
+    changed_bytes: Vec<Range<u64>>,
+    changed_files: BTreeSet<u64>,
+}
+
+impl Survey {
+    pub fn verdict(&self) -> Option<&Verdict> {
+        self.latest.as_ref()?.verdict.as_ref()
+    }
+
+    pub fn findings(&self) -> &[Finding] {
+        self.verdict().map_or(&[], |verdict| &verdict.findings)
+    }
+
+    /// Errors and warnings. Notes are what healthy disks have too, so they mark nothing.
+    pub fn faults(&self) -> impl Iterator<Item = &Finding> {
+        self.findings().iter().filter(|finding| finding.severity != Severity::Note)
+    }
+
+    pub fn fault_count(&self) -> usize {
+        self.faults().count()
+    }
+
+    pub fn faults_in(&self, bytes: Range<u64>) -> impl Iterator<Item = &Finding> {
+        self.faults().filter(move |finding| finding.bytes.start < bytes.end && bytes.start < finding.bytes.end)
+    }
+
+    pub fn severity_of_inode(&self, mount: usize, inode: u64) -> Option<Severity> {
+        self.of_mount(mount)?.worst_by_inode.get(&inode).copied()
+    }
+
+    pub fn is_file_changed(&self, mount: usize, inode: u64) -> bool {
+        self.of_mount(mount).is_some_and(|results| results.changed_files.contains(&inode))
+    }
+
+    fn of_mount(&self, mount: usize) -> Option<&Results> {
+        self.latest.as_ref().filter(|results| results.subject.1 == mount)
+    }
+
+    pub fn changed_bytes(&self) -> &[Range<u64>] {
+        self.latest.as_ref().map_or(&[], |results| &results.changed_bytes)
+    }
+
+    pub fn has_changes(&self) -> bool {
+        !self.changed_bytes().is_empty()
+    }
+
+    /// Makes the next survey start afresh, as after a new map of unread sectors.
+    pub fn forget(&mut self) {
+        (self.latest, self.started_for) = (None, None);
+    }
+}
+
+impl App {
+    fn survey_subject(&self) -> Subject {
+        (self.editor.revision(), self.editor.current_mount())
+    }
+
+    pub(super) fn start_background_work(&mut self) {
+        if self.survey.started_for != Some(self.survey_subject()) {
+            self.start_survey(Lane::Survey, Box::new(|_| Ok(String::new())));
+        }
+        if !std::mem::replace(&mut self.survey.has_swept, true) && self.editor.is_worth_sweeping() {
+            self.start_sweep(Lane::Sweep);
+        }
+    }
+
+    /// Runs `then` once the survey is up to date, which may be at once.
+    pub(super) fn after_survey(&mut self, then: impl FnOnce(&mut Self) -> Result<String> + Send + 'static) -> Result<String> {
+        if self.survey.latest.as_ref().is_some_and(|results| results.subject == self.survey_subject()) {
+            return then(self);
+        }
+        self.jobs.stop(Lane::Survey);
+        self.start_survey(Lane::Foreground, Box::new(then));
+        Ok(String::new())
+    }
+
+    fn start_survey(&mut self, lane: Lane, then: Finish) {
+        let subject = self.survey_subject();
+        self.survey.started_for = Some(subject);
+        let (mut mount, unread) = (self.editor.mount().cloned(), self.survey.unread.clone());
+        let (original, image) = (self.editor.document().original().clone(), self.editor.image().clone());
+        let work = move |progress: &Progress| {
+            let changed_bytes = differing_bytes(&original, &image, progress)?;
+            let verdict = mount.as_ref().map(|mount| check(&*mount.volume, &unread, progress)).transpose()?;
+            let atlas = mount.as_mut().map(|mount| mount.fresh_atlas(progress)).transpose()?;
+            let changed_files = mount.map(|mount| files_holding(&mount, &changed_bytes)).unwrap_or_default();
+            let worst_by_inode = verdict.as_ref().map(worst_by_inode).unwrap_or_default();
+            Ok(Results { subject, atlas, verdict, worst_by_inode, changed_bytes, changed_files })
+        };
+        self.jobs.start(lane, "checking", work, move |app, results| {
+            if results.subject == app.survey_subject() {
+                app.adopt_survey(results);
+                return then(app);
+            }
+            // A sweep that ended meanwhile has overtaken it.
+            app.start_survey(lane, then);
+            Ok(String::new())
+        });
+    }
+
+    fn adopt_survey(&mut self, results: Results) {
+        if let Some(atlas) = results.atlas.clone() {
+            self.editor.adopt_atlas(results.subject.1, atlas);
+        }
+        self.survey.latest = Some(results);
+        self.tree.note_nameless(&self.editor, self.survey.findings());
+        self.refresh_findings();
+    }
+
+    pub(super) fn start_sweep(&mut self, lane: Lane) {
+        let image = self.editor.image().clone();
+        self.jobs.start(lane, "scanning", move |progress| sweep(&image, progress), move |app, found| {
+            Ok(match app.editor.adopt_volumes(found) {
+                0 if lane == Lane::Sweep => String::new(),
+                0 => "no further file system was found".to_owned(),
+                count => format!("found {} by searching; see the tree", counted(count, "file system")),
+            })
+        });
+    }
+}
+
+fn worst_by_inode(verdict: &Verdict) -> HashMap<u64, Severity> {
+    let mut worst = HashMap::new();
+    for finding in verdict.findings.iter().filter(|finding| finding.severity != Severity::Note) {
+        for inode in &finding.inodes {
+            let severity = worst.entry(*inode).or_insert(finding.severity);
+            *severity = finding.severity.min(*severity);
+        }
+    }
+    worst
+}

@@ -1,0 +1,1 @@
+//! Keystroke tests: keys in, screens out.
