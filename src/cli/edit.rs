@@ -37,8 +37,11 @@ impl Subcommand for Edit {
         };
         let place = self.place.as_deref().map(parse_place).transpose()?;
         // A place may be in a volume that only a sweep finds. Otherwise the screen sweeps, later.
-        let selection = self.choice.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
-        let mut editor = with_progress("searching for file systems", |progress| Editor::open(document, &selection, progress))?;
+        let selection =
+            self.choice.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
+        let mut editor = with_progress("searching for file systems", |progress| {
+            Editor::open(document, &selection, progress)
+        })?;
         place.map_or(Ok(()), |place| editor.go_to(&place))?;
         tui::run(editor, |app| {
             if self.image.is_none() && app.message.is_none() {
@@ -52,14 +55,23 @@ impl Subcommand for Edit {
 
 impl Edit {
     fn open(&self, path: &Path) -> Result<Document> {
-        let options = OpenOptions { read_only: self.read_only, journal: !self.read_only, ..self.choice.open_options() };
-        with_progress("unpacking", |progress| Document::open(path, &options, progress)).map_err(|error| {
-            let names: Vec<String> = Arguments::command().get_subcommands().map(|command| command.get_name().to_owned()).collect();
-            let typed = escape_path(path);
-            match did_you_mean(&typed, names) {
-                hint if hint.is_empty() || typed.contains(['.', '/']) || path.exists() => error,
-                hint => fail!("there is no file or command {typed}{hint}"),
-            }
-        })
+        let options = OpenOptions {
+            read_only: self.read_only,
+            journal: !self.read_only,
+            ..self.choice.open_options()
+        };
+        with_progress("unpacking", |progress| Document::open(path, &options, progress)).map_err(
+            |error| {
+                let names: Vec<String> = Arguments::command()
+                    .get_subcommands()
+                    .map(|command| command.get_name().to_owned())
+                    .collect();
+                let typed = escape_path(path);
+                match did_you_mean(&typed, names) {
+                    hint if hint.is_empty() || typed.contains(['.', '/']) || path.exists() => error,
+                    hint => fail!("there is no file or command {typed}{hint}"),
+                }
+            },
+        )
     }
 }

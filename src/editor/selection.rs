@@ -92,13 +92,18 @@ fn placed_labels(disk: &Disk) -> Vec<Placed> {
 }
 
 impl Editor {
-    pub fn open(document: Document, selection: &Selection, progress: &Progress) -> Result<Self> {
+    pub fn open(
+        mut document: Document,
+        selection: &Selection,
+        progress: &Progress,
+    ) -> Result<Self> {
         let image = document.image().clone();
         let (disk, current) = selection.choose(&image, progress)?;
         let mut mounts = Vec::new();
         for (index, found) in disk.volumes.iter().enumerate() {
             let options = if index == current { &selection.options } else { &Options::default() };
             mounts.push(Mount::new(found.open(&image, options)?));
+            document.cover_volume(found.best.format, found.start);
         }
         let start = mounts.get(current).map_or(0, |mount| mount.volume.geometry().superblock);
         let mut editor = Self {
@@ -126,9 +131,8 @@ impl Editor {
             let place = self.disk.volumes.binary_search_by_key(&found.start, |known| known.start);
             if let (Err(index), Ok(volume)) = (place, found.open(self.image(), &Options::default()))
             {
-                self.current += usize::from(
-                    index <= self.current && !self.scene.mounts.is_empty() && before > 0,
-                );
+                self.current += usize::from(index <= self.current && before > 0);
+                self.document.cover_volume(found.best.format, found.start);
                 self.disk.volumes.insert(index, found);
                 self.scene.mounts.insert(index, Mount::new(volume));
                 self.revision += 1;
@@ -163,6 +167,7 @@ impl Editor {
 
     fn remount(&mut self, found: Found, options: Options) -> Result<()> {
         let mount = Mount::new(found.open(self.image(), &options)?);
+        self.document.cover_volume(found.best.format, found.start);
         self.current = self.disk.volumes.partition_point(|known| known.start < found.start);
         let is_known =
             self.disk.volumes.get(self.current).is_some_and(|known| known.start == found.start);

@@ -29,8 +29,11 @@ impl Editor {
     }
 
     pub fn volume_notices(&self) -> Vec<String> {
-        let Some(geometry) = self.mount().map(|mount| mount.volume.geometry()) else { return Vec::new() };
-        let assumed = geometry.assumed.iter().map(|basis| format!("the geometry is assumed: {basis}"));
+        let Some(geometry) = self.mount().map(|mount| mount.volume.geometry()) else {
+            return Vec::new();
+        };
+        let assumed =
+            geometry.assumed.iter().map(|basis| format!("the geometry is assumed: {basis}"));
         assumed.chain(geometry.notices.clone()).collect()
     }
 

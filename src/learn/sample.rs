@@ -6,7 +6,8 @@ use crate::support::Result;
 use crate::volume::write::{Attributes, Writer, add_name, create};
 use crate::volume::{Kind, find_entry};
 
-pub const SAMPLE_HINT: &str = "This is a sample V7 disk. Try Down to README, t to read it, and ? for the keys.";
+pub const SAMPLE_HINT: &str =
+    "This is a sample V7 disk. Try Down to README, t to read it, and ? for the keys.";
 
 /// 10 January 1979.
 const TIME: i64 = 284_835_731;
@@ -36,16 +37,23 @@ pub fn sample() -> Result<Image> {
     let writer = &mut *boxed;
     let root = writer.volume().geometry().root;
     file(writer, root, "README", README.as_bytes())?;
-    let [bin, dev, etc, tmp, usr] = ["bin", "dev", "etc", "tmp", "usr"].map(|name| folder(writer, root, name));
+    let [bin, dev, etc, tmp, usr] =
+        ["bin", "dev", "etc", "tmp", "usr"].map(|name| folder(writer, root, name));
     let (bin, etc, tmp, usr) = (bin?, etc?, tmp?, usr?);
     file(writer, etc, "passwd", b"root::0:1::/:\ndaemon:x:1:1::/:\nguest::7:1::/usr/guest:\n")?;
     file(writer, etc, "motd", b"Welcome to 1979.\n")?;
     let test = file(writer, bin, "test", b": one inode, with the two names test and [\n")?;
     add_name(writer, bin, b"[", test)?;
     writer.change_inode(test, |inode| inode.permissions = 0o755)?;
-    create(writer, dev?, b"console", &Attributes { device: Some((4, 1)), ..Attributes::new(Kind::CharacterDevice, TIME) })?;
+    create(
+        writer,
+        dev?,
+        b"console",
+        &Attributes { device: Some((4, 1)), ..Attributes::new(Kind::CharacterDevice, TIME) },
+    )?;
 
-    let squares: String = (1..900).map(|number| format!("{number} squared is {}\n", number * number)).collect();
+    let squares: String =
+        (1..900).map(|number| format!("{number} squared is {}\n", number * number)).collect();
     let dict = folder(writer, usr, "dict")?;
     file(writer, dict, "squares", squares.as_bytes())?;
     let adm = folder(writer, usr, "adm")?;

@@ -75,12 +75,21 @@ struct Seen {
 
 impl Seen {
     fn of(editor: &Editor) -> Self {
-        Self { revision: editor.revision(), jumps: editor.jump_count(), offset: editor.cursor().offset }
+        Self {
+            revision: editor.revision(),
+            jumps: editor.jump_count(),
+            offset: editor.cursor().offset,
+        }
     }
 }
 
 impl App {
-    pub(super) fn new(editor: Editor, config: &Config, capabilities: &Capabilities, mut problems: Vec<String>) -> Self {
+    pub(super) fn new(
+        editor: Editor,
+        config: &Config,
+        capabilities: &Capabilities,
+        mut problems: Vec<String>,
+    ) -> Self {
         let colours = capabilities.colours;
         let chosen = config.theme.as_ref().and_then(|name| {
             let report = |error| problems.push(format!("{}: {error}", config.theme_origin));
@@ -118,7 +127,8 @@ impl App {
         };
         if app.editor.jump_count() > 0 {
             app.tree.reveal(&app.editor, true);
-            app.focus = if app.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
+            app.focus =
+                if app.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
         }
         problems.extend(app.editor.opening_notices());
         app.announce(problems);
@@ -134,7 +144,9 @@ impl App {
     pub fn report(&mut self, outcome: Result<String>) {
         match outcome {
             Ok(text) if text.is_empty() => {}
-            Ok(text) if text.contains('\n') => self.sheets.push(Sheet::of_lines("Output", text.lines())),
+            Ok(text) if text.contains('\n') => {
+                self.sheets.push(Sheet::of_lines("Output", text.lines()))
+            }
             Ok(text) => self.say(text),
             Err(error) => self.message = Some(Message { text: error.to_string(), is_error: true }),
         }
@@ -151,7 +163,8 @@ impl App {
             (count, Some(key)) => format!("({key} shows {count} more) "),
             (count, None) => format!("(:info shows {count} more) "),
         };
-        let earlier = self.message.take().map(|message| format!("{}; ", message.text)).unwrap_or_default();
+        let earlier =
+            self.message.take().map(|message| format!("{}; ", message.text)).unwrap_or_default();
         self.message = Some(Message { text: format!("{earlier}{more}{first}"), is_error: true });
         self.notices.extend(notices);
     }
@@ -172,7 +185,10 @@ impl App {
     /// Whether quitting now would lose anything.
     pub fn has_unsaved_edits(&self) -> bool {
         let image = self.editor.image();
-        let is_the_copy = |copy: &Image| copy.shares_source_with(image) && image.changes_from(copy).is_ok_and(|changes| changes.is_empty());
+        let is_the_copy = |copy: &Image| {
+            copy.shares_source_with(image)
+                && image.changes_from(copy).is_ok_and(|changes| changes.is_empty())
+        };
         self.editor.document().is_modified() && !self.copied.as_ref().is_some_and(is_the_copy)
     }
 }

@@ -44,7 +44,8 @@ fn has_wrong_checksum(app: &App) -> bool {
 }
 
 fn has_contents(app: &App) -> bool {
-    app.hex.file.is_none() && app.inode_here().is_ok_and(|inode| inode.kind.has_contents() && inode.size > 0)
+    app.hex.file.is_none()
+        && app.inode_here().is_ok_and(|inode| inode.kind.has_contents() && inode.size > 0)
 }
 
 fn has_range(app: &App) -> bool {

@@ -24,11 +24,15 @@ impl Completion {
     pub fn of_command(app: &App, typed: &str) -> Self {
         let (head, word) = typed.split_at(typed.rfind(' ').map_or(0, |space| space + 1));
         let candidates = match commands::signature_of(head) {
-            None if head.trim().is_empty() => commands::signatures().map(|signature| signature.name.to_owned()).collect(),
+            None if head.trim().is_empty() => {
+                commands::signatures().map(|signature| signature.name.to_owned()).collect()
+            }
             None => Vec::new(),
             Some(signature) => {
-                let wanted: Vec<&str> = signature.takes.split(' ').filter(|part| !part.starts_with("[-")).collect();
-                let given = head.split_whitespace().skip(1).filter(|word| !word.starts_with('-')).count();
+                let wanted: Vec<&str> =
+                    signature.takes.split(' ').filter(|part| !part.starts_with("[-")).collect();
+                let given =
+                    head.split_whitespace().skip(1).filter(|word| !word.starts_with('-')).count();
                 let kind = wanted.get(given).or(wanted.last()).copied().unwrap_or_default();
                 candidates_for(app, signature.name, kind.trim_matches(['[', ']', '.']), word)
             }
@@ -72,7 +76,10 @@ impl Completion {
     pub fn listing(&self) -> String {
         let turned = self.candidates.iter().cycle().skip(self.chosen.unwrap_or(0));
         let names = turned.take(self.candidates.len().min(MOST_LISTED));
-        names.map(|path| path.split_inclusive('/').next_back().unwrap_or(path)).collect::<Vec<_>>().join("  ")
+        names
+            .map(|path| path.split_inclusive('/').next_back().unwrap_or(path))
+            .collect::<Vec<_>>()
+            .join("  ")
     }
 }
 
@@ -80,20 +87,35 @@ fn candidates_for(app: &App, command: &str, kind: &str, word: &str) -> Vec<Strin
     let words = |words: &[&str]| words.iter().map(|word| (*word).to_owned()).collect();
     match (command, kind) {
         (_, "FILE" | "HOSTFILE" | "DEST" | "IMAGE") => host_paths(word),
-        (_, "PLACE") if !word.starts_with('/') => words(&["super", "inode:", "block:", "entry:/", "end", "/"]),
+        (_, "PLACE") if !word.starts_with('/') => {
+            words(&["super", "inode:", "block:", "entry:/", "end", "/"])
+        }
         (_, "FIELD") => field_names(app, ""),
         (_, "FIELD=VALUE") => field_names(app, "="),
-        (_, "LAYOUT") => all_layouts().flat_map(|named| [named.layout.name.to_owned(), named.name]).collect(),
+        (_, "LAYOUT") => {
+            all_layouts().flat_map(|named| [named.layout.name.to_owned(), named.name]).collect()
+        }
         (_, "ORDER") => words(&["little", "big", "pdp"]),
         ("format", "NAME") => all_formats().map(|format| format.name.to_owned()).collect(),
         ("theme", _) => Theme::names(),
         ("option", _) => {
-            let choices = app.editor.mount().map(|mount| mount.volume.choices()).unwrap_or_default();
-            let each = |choice: &crate::volume::Choice| choice.alternatives.iter().map(|value| format!("{}={value}", choice.name)).collect::<Vec<_>>();
+            let choices =
+                app.editor.mount().map(|mount| mount.volume.choices()).unwrap_or_default();
+            let each = |choice: &crate::volume::Choice| {
+                choice
+                    .alternatives
+                    .iter()
+                    .map(|value| format!("{}={value}", choice.name))
+                    .collect::<Vec<_>>()
+            };
             choices.iter().flat_map(each).collect()
         }
         _ if word.starts_with('/') => volume_paths(app, word).unwrap_or_default(),
-        _ => kind.split('|').filter(|choice| choice.chars().all(|c| !c.is_uppercase())).map(str::to_owned).collect(),
+        _ => kind
+            .split('|')
+            .filter(|choice| choice.chars().all(|c| !c.is_uppercase()))
+            .map(str::to_owned)
+            .collect(),
     }
 }
 
@@ -113,7 +135,9 @@ fn folder_of(word: &str) -> &str {
 
 fn volume_paths(app: &App, word: &str) -> Option<Vec<String>> {
     let (volume, folder) = (app.editor.volume().ok()?, folder_of(word));
-    let directory = resolve_path(&*volume, &unescape(folder), &mut Trace::off()).ok().filter(|inode| inode.kind == Kind::Directory)?;
+    let directory = resolve_path(&*volume, &unescape(folder), &mut Trace::off())
+        .ok()
+        .filter(|inode| inode.kind == Kind::Directory)?;
     let paths = list_directory(&*volume, &directory).0.into_iter().map(|entry| {
         let is_folder = volume.inode(entry.inode).is_ok_and(|inode| inode.kind == Kind::Directory);
         format!("{folder}{}{}", escape(&entry.name), if is_folder { "/" } else { "" })
@@ -125,7 +149,11 @@ fn host_paths(word: &str) -> Vec<String> {
     let folder = folder_of(word);
     let entries = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
     let path = |entry: std::fs::DirEntry| {
-        format!("{folder}{}{}", escape(entry.file_name().as_encoded_bytes()), if entry.path().is_dir() { "/" } else { "" })
+        format!(
+            "{folder}{}{}",
+            escape(entry.file_name().as_encoded_bytes()),
+            if entry.path().is_dir() { "/" } else { "" }
+        )
     };
     entries.map(path).collect()
 }

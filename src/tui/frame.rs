@@ -30,8 +30,11 @@ impl Areas {
     }
 
     fn divide(app: &App, body: Rect) -> Self {
-        let inside = |area: Rect| Rect { y: area.y + 1, height: area.height.saturating_sub(1), ..area };
-        let split = |top: u16| Layout::vertical([Constraint::Length(top), Constraint::Fill(1)]).areas(body).map(inside);
+        let inside =
+            |area: Rect| Rect { y: area.y + 1, height: area.height.saturating_sub(1), ..area };
+        let split = |top: u16| {
+            Layout::vertical([Constraint::Length(top), Constraint::Fill(1)]).areas(body).map(inside)
+        };
         let usual_top = body.height * 3 / 5;
         let none = Self::default();
         match (app.sheets.last(), app.focus) {
@@ -39,12 +42,18 @@ impl Areas {
                 let [overlay, hex] = split(body.height - (body.height / 4).max(3));
                 Self { overlay, hex, ..none }
             }
-            _ if !app.sheets.is_empty() || app.map.is_some() => Self { overlay: inside(body), ..none },
+            _ if !app.sheets.is_empty() || app.map.is_some() => {
+                Self { overlay: inside(body), ..none }
+            }
             (_, Pane::Tree) if app.is_zoomed => Self { tree: inside(body), ..none },
             (_, Pane::Fields) if app.is_zoomed => Self { fields: inside(body), ..none },
             (_, Pane::Hex) if app.is_zoomed => Self { hex: inside(body), ..none },
             _ if !app.has_tree() => {
-                let [fields, hex] = split(if app.editor.view().structure.is_some() { usual_top } else { INSPECTOR_HEIGHT + 1 });
+                let [fields, hex] = split(if app.editor.view().structure.is_some() {
+                    usual_top
+                } else {
+                    INSPECTOR_HEIGHT + 1
+                });
                 Self { fields, hex, ..none }
             }
             _ => {
@@ -70,7 +79,8 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
         }
         return None;
     }
-    let heights = [Constraint::Length(1), Constraint::Fill(1), Constraint::Length(2), Constraint::Length(1)];
+    let heights =
+        [Constraint::Length(1), Constraint::Fill(1), Constraint::Length(2), Constraint::Length(1)];
     let [header, body, information, hints] = Layout::vertical(heights).areas(screen);
     app.areas = Areas::divide(app, body);
     panes::scroll_to_cursor(app);
@@ -85,7 +95,9 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
         draw_title(canvas, areas.overlay, &map.title(app), true);
         map.draw(app, canvas, areas.overlay);
     }
-    for (pane, area) in [(Pane::Tree, areas.tree), (Pane::Fields, areas.fields), (Pane::Hex, areas.hex)] {
+    for (pane, area) in
+        [(Pane::Tree, areas.tree), (Pane::Fields, areas.fields), (Pane::Hex, areas.hex)]
+    {
         if !area.is_empty() {
             let is_focused = pane == app.focus && areas.overlay.is_empty();
             draw_title(canvas, area, &pane.title(app), is_focused);
@@ -106,13 +118,19 @@ fn draw_title(canvas: &mut Canvas, inside: Rect, title: &str, is_focused: bool) 
         true => (format!("[{title}]"), Role::BorderFocused, Role::TitleFocused),
         false => (format!(" {title} "), Role::Border, Role::Title),
     };
-    canvas.row(Rect { y: inside.y - 1, height: 1, ..inside }, 0).put(line, border).put(&text, role).fill(line, border);
+    canvas
+        .row(Rect { y: inside.y - 1, height: 1, ..inside }, 0)
+        .put(line, border)
+        .put(&text, role)
+        .fill(line, border);
 }
 
 fn draw_divider(canvas: &mut Canvas, tree: Rect) {
     let glyphs = canvas.look.glyphs;
     let column = Rect::new(tree.right(), tree.y - 1, 1, tree.height + 1);
     for row in 0..usize::from(column.height) {
-        canvas.row(column, row).put(if row == 0 { glyphs.tee_down } else { glyphs.vertical }, Role::Border);
+        canvas
+            .row(column, row)
+            .put(if row == 0 { glyphs.tee_down } else { glyphs.vertical }, Role::Border);
     }
 }

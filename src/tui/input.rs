@@ -48,7 +48,8 @@ impl App {
         if self.prompt.is_some() {
             return self.press_in_prompt(key);
         }
-        if let (Some(column), KeyCode::Char(character), false) = (self.typing_column(), key.code, key.ctrl)
+        if let (Some(column), KeyCode::Char(character), false) =
+            (self.typing_column(), key.code, key.ctrl)
             && (column == Column::Text || character.is_ascii_hexdigit())
         {
             return self.hex.type_character(&mut self.editor, character).map(|()| String::new());
@@ -61,7 +62,9 @@ impl App {
 
     /// Set while keys overwrite bytes.
     pub(super) fn typing_column(&self) -> Option<Column> {
-        self.hex.typing.filter(|_| self.focus == Pane::Hex && self.sheets.is_empty() && self.map.is_none())
+        self.hex
+            .typing
+            .filter(|_| self.focus == Pane::Hex && self.sheets.is_empty() && self.map.is_none())
     }
 
     /// Whose bindings apply now, the most particular first.
@@ -105,9 +108,15 @@ impl App {
         self.focus_on(pane.unwrap_or(self.focus));
         match (mouse.kind, pane) {
             (MouseKind::ScrollUp, _) => (0..WHEEL_ROWS).for_each(|_| self.make_motion(Motion::Up)),
-            (MouseKind::ScrollDown, _) => (0..WHEEL_ROWS).for_each(|_| self.make_motion(Motion::Down)),
-            (_, Some(Pane::Tree)) => self.tree.click(&mut self.editor, usize::from(point.y - self.areas.tree.y)),
-            (_, Some(Pane::Fields)) => self.fields.click(&mut self.editor, usize::from(point.y - self.areas.fields.y)),
+            (MouseKind::ScrollDown, _) => {
+                (0..WHEEL_ROWS).for_each(|_| self.make_motion(Motion::Down))
+            }
+            (_, Some(Pane::Tree)) => {
+                self.tree.click(&mut self.editor, usize::from(point.y - self.areas.tree.y))
+            }
+            (_, Some(Pane::Fields)) => {
+                self.fields.click(&mut self.editor, usize::from(point.y - self.areas.fields.y))
+            }
             (_, Some(Pane::Hex)) => self.hex.click(&mut self.editor, self.areas.hex, point),
             (_, None) => {}
         }

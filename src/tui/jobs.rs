@@ -1,7 +1,7 @@
 //! Long work, run off the drawing thread.
 
-use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::{Duration, Instant};
 
 use super::app::App;
@@ -62,7 +62,13 @@ impl Jobs {
         self.stop(lane);
         self.started += 1;
         let (id, progress) = (self.started, Progress::default());
-        self.running.push(Running { id, lane, doing, progress: progress.clone(), started: Instant::now() });
+        self.running.push(Running {
+            id,
+            lane,
+            doing,
+            progress: progress.clone(),
+            started: Instant::now(),
+        });
         let (sender, wake) = (self.sender.clone(), self.wake.clone());
         std::thread::spawn(move || {
             let outcome = work(&progress);
@@ -81,7 +87,8 @@ impl Jobs {
 
     /// Stops the job that keys wait for, or else the one whose progress shows.
     pub fn cancel(&mut self) -> bool {
-        self.stop(Lane::Foreground) || self.shown().map(|job| job.lane).is_some_and(|lane| self.stop(lane))
+        self.stop(Lane::Foreground)
+            || self.shown().map(|job| job.lane).is_some_and(|lane| self.stop(lane))
     }
 
     pub fn is_busy(&self) -> bool {
@@ -101,7 +108,10 @@ impl Jobs {
 
     /// How long until progress should be drawn again. With nothing running, never.
     pub fn next_tick(&self) -> Option<Duration> {
-        self.running.iter().map(|job| UNNOTICED.saturating_sub(job.started.elapsed()).max(PROGRESS_PERIOD)).min()
+        self.running
+            .iter()
+            .map(|job| UNNOTICED.saturating_sub(job.started.elapsed()).max(PROGRESS_PERIOD))
+            .min()
     }
 
     /// The next result of a job that is still wanted.

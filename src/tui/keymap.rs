@@ -52,7 +52,8 @@ impl Keymap {
                 problems.push(format!("{}: {error}", binding.origin));
                 continue;
             }
-            let is_in_panes = |context| matches!(context, Context::Panes | Context::Tree | Context::Hex);
+            let is_in_panes =
+                |context| matches!(context, Context::Panes | Context::Tree | Context::Hex);
             bound.retain(|(context, key, _)| !(*key == binding.key && is_in_panes(*context)));
             bound.push((Context::Panes, binding.key, command.to_owned()));
         }
@@ -60,34 +61,54 @@ impl Keymap {
     }
 
     pub fn command_for(&self, contexts: &[Context], key: Key) -> Option<&str> {
-        let within = |context: &Context| self.bound.iter().find(|bound| (bound.0, bound.1) == (*context, key));
+        let within = |context: &Context| {
+            self.bound.iter().find(|bound| (bound.0, bound.1) == (*context, key))
+        };
         contexts.iter().find_map(within).map(|(.., command)| command.as_str())
     }
 
     pub fn keys_for(&self, context: Context, command: &str) -> impl Iterator<Item = Key> {
-        self.bound.iter().filter(move |bound| bound.0 == context && bound.2 == command).map(|bound| bound.1)
+        self.bound
+            .iter()
+            .filter(move |bound| bound.0 == context && bound.2 == command)
+            .map(|bound| bound.1)
     }
 
     /// A key that runs this command in the panes.
     pub fn key_for(&self, command: &str) -> Option<Key> {
-        self.keys_for(Context::Panes, command).chain(self.keys_for(Context::Everywhere, command)).next()
+        self.keys_for(Context::Panes, command)
+            .chain(self.keys_for(Context::Everywhere, command))
+            .next()
     }
 
     /// The user's bindings to commands that no default key runs.
     pub fn additions(&self) -> impl Iterator<Item = (Key, &str)> {
-        let is_default = |context, command: &str| BINDINGS.iter().any(|binding| (binding.context, binding.command) == (context, command));
-        let added = self.bound.iter().filter(move |(context, _, command)| !command.is_empty() && !is_default(*context, command));
+        let is_default = |context, command: &str| {
+            BINDINGS.iter().any(|binding| (binding.context, binding.command) == (context, command))
+        };
+        let added = self.bound.iter().filter(move |(context, _, command)| {
+            !command.is_empty() && !is_default(*context, command)
+        });
         added.map(|(_, key, command)| (*key, command.as_str()))
     }
 
     /// What can be done now, the most useful first.
     pub fn hints(&self, app: &App) -> Vec<(String, &'static str)> {
         let contexts = app.contexts();
-        let is_typed_as_text = |key: &Key| !contexts.contains(&Context::TypingHex) && contexts.contains(&Context::Typing) && key.to_string().len() == 1;
+        let is_typed_as_text = |key: &Key| {
+            !contexts.contains(&Context::TypingHex)
+                && contexts.contains(&Context::Typing)
+                && key.to_string().len() == 1
+        };
         let hint = |binding: &Binding| {
-            let (word, _) = binding.hint.filter(|(_, applies)| contexts.contains(&binding.context) && applies(app))?;
-            let mut keys = self.keys_for(binding.context, binding.command).filter(|key| !is_typed_as_text(key));
-            let key = keys.find(|key| self.command_for(&contexts, *key) == Some(binding.command))?;
+            let (word, _) = binding
+                .hint
+                .filter(|(_, applies)| contexts.contains(&binding.context) && applies(app))?;
+            let mut keys = self
+                .keys_for(binding.context, binding.command)
+                .filter(|key| !is_typed_as_text(key));
+            let key =
+                keys.find(|key| self.command_for(&contexts, *key) == Some(binding.command))?;
             Some((key.to_string(), word))
         };
         BINDINGS.iter().filter_map(hint).collect()
@@ -103,7 +124,9 @@ mod tests {
         let mut seen = Vec::new();
         for binding in BINDINGS {
             commands::validate(binding.command).unwrap();
-            for key in binding.keys.split(' ').map(|name| (binding.context, Key::parse(name).unwrap())) {
+            for key in
+                binding.keys.split(' ').map(|name| (binding.context, Key::parse(name).unwrap()))
+            {
                 assert!(!seen.contains(&key), "{key:?} is bound twice");
                 seen.push(key);
             }

@@ -18,7 +18,10 @@ pub enum Request {
 pub fn serve_requests(app: &mut App, terminal: &mut Terminal) {
     for request in std::mem::take(&mut app.requests) {
         let outcome = match request {
-            Request::Copy(text) => terminal.copy(&text).map(|()| String::new()).map_err(|error| error.within("copied within dinode only")),
+            Request::Copy(text) => terminal
+                .copy(&text)
+                .map(|()| String::new())
+                .map_err(|error| error.within("copied within dinode only")),
             Request::Suspend => terminal.suspend().map(|()| String::new()),
             Request::Redraw => {
                 terminal.redraw_all();
@@ -43,12 +46,17 @@ fn edit_contents(app: &mut App, terminal: &mut Terminal, inode: u64) -> Result<S
 }
 
 fn run_text_editor(path: &Path) -> Result<()> {
-    let named = ["VISUAL", "EDITOR"].into_iter().find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()));
+    let named = ["VISUAL", "EDITOR"]
+        .into_iter()
+        .find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()));
     let editor = named.unwrap_or_else(|| "vi".to_owned());
     // The variable may hold arguments, so the shell reads it. The path goes round the shell.
-    let status = Command::new("sh").arg("-c").arg(format!("{editor} \"$1\"")).arg("sh").arg(path).status();
+    let status =
+        Command::new("sh").arg("-c").arg(format!("{editor} \"$1\"")).arg("sh").arg(path).status();
     if !status.context(|| format!("can't run {editor}"))?.success() {
-        return Err(fail!("{editor} failed, so nothing was changed; EDITOR names the program to run"));
+        return Err(fail!(
+            "{editor} failed, so nothing was changed; EDITOR names the program to run"
+        ));
     }
     Ok(())
 }

@@ -58,7 +58,8 @@ impl Pen<'_> {
     pub fn put_styled(&mut self, text: &str, style: Style) -> &mut Self {
         for character in text.chars() {
             // A control character would be one that an escape was forgotten for.
-            let (character, width) = character.width().map_or(('?', 1), |width| (character, width as u16));
+            let (character, width) =
+                character.width().map_or(('?', 1), |width| (character, width as u16));
             if self.x + width > self.right {
                 if self.x > self.left && character != ' ' {
                     self.buffer[(self.right - 1, self.y)].set_symbol(self.look.glyphs.ellipsis);
@@ -96,7 +97,8 @@ impl Pen<'_> {
     /// Lays a role over all from `column` up to the pen.
     pub fn highlight_from(&mut self, column: usize, role: Role) -> &mut Self {
         let start = (self.left + column as u16).min(self.x);
-        self.buffer.set_style(Rect::new(start, self.y, self.x - start, 1), self.look.theme.style(role));
+        self.buffer
+            .set_style(Rect::new(start, self.y, self.x - start, 1), self.look.theme.style(role));
         self
     }
 }

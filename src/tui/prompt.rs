@@ -47,7 +47,10 @@ impl Prompt {
             Purpose::FindHex => &[("Enter", "find"), ("Tab", "file names instead")],
             Purpose::Filter => &[("Enter", "keep the filter"), ("Tab", "find text instead")],
         };
-        own.iter().chain(&[("Esc", "cancel")]).map(|(key, word)| ((*key).to_owned(), *word)).collect()
+        own.iter()
+            .chain(&[("Esc", "cancel")])
+            .map(|(key, word)| ((*key).to_owned(), *word))
+            .collect()
     }
 
     /// The line above the prompt: what the text would mean, or could become.
@@ -55,7 +58,10 @@ impl Prompt {
         let text = self.input.value();
         match (&self.purpose, &self.completion) {
             (_, Some(completion)) => completion.listing(),
-            (Purpose::Command, _) => commands::signature_of(text).map_or_else(String::new, |signature| format!("{}: {}", signature.usage(), signature.help)),
+            (Purpose::Command, _) => commands::signature_of(text)
+                .map_or_else(String::new, |signature| {
+                    format!("{}: {}", signature.usage(), signature.help)
+                }),
             (Purpose::Value(_), _) => preview_value(app, text),
             (Purpose::FindText, _) => "Any text. \\n and \\xNN stand for bytes.".to_owned(),
             (Purpose::FindHex, _) => "Hex bytes, where ?? is any byte: a4 81 ?? 00".to_owned(),
@@ -75,7 +81,12 @@ impl Prompt {
         pen.put(&label, Role::Prompt);
         let (start, room) = (pen.x, pen.room().saturating_sub(2));
         let (mut shown, mut column) = (self.input.value(), self.input.visual_cursor());
-        while let Some((first, rest)) = shown.chars().next().filter(|_| column > room).map(|first| shown.split_at(first.len_utf8())) {
+        while let Some((first, rest)) = shown
+            .chars()
+            .next()
+            .filter(|_| column > room)
+            .map(|first| shown.split_at(first.len_utf8()))
+        {
             (shown, column) = (rest, column.saturating_sub(first.width()));
         }
         pen.put(shown, if self.is_offered { Role::Selected } else { Role::Text });
@@ -94,7 +105,8 @@ impl Prompt {
     fn recall(&mut self, history: &[String], steps_back: usize) {
         if self.purpose == Purpose::Command && steps_back <= history.len() {
             self.recalled = steps_back;
-            self.input = Input::new(history.get(history.len() - steps_back).cloned().unwrap_or_default());
+            self.input =
+                Input::new(history.get(history.len() - steps_back).cloned().unwrap_or_default());
         }
     }
 }
@@ -136,9 +148,13 @@ impl App {
                 }
                 return Ok(String::new());
             }
-            KeyCode::Tab | KeyCode::BackTab => self.press_tab(&mut prompt, key.code == KeyCode::BackTab),
+            KeyCode::Tab | KeyCode::BackTab => {
+                self.press_tab(&mut prompt, key.code == KeyCode::BackTab)
+            }
             KeyCode::Up => prompt.recall(&self.command_history, prompt.recalled + 1),
-            KeyCode::Down => prompt.recall(&self.command_history, prompt.recalled.saturating_sub(1)),
+            KeyCode::Down => {
+                prompt.recall(&self.command_history, prompt.recalled.saturating_sub(1))
+            }
             _ => editing_request(key).into_iter().for_each(|request| prompt.edit(request)),
         }
         self.keep_prompt(prompt);
@@ -152,8 +168,10 @@ impl App {
             prompt.input.reset();
         }
         let (typed, cursor) = (prompt.input.value(), prompt.input.cursor());
-        let before: String = typed.chars().take(cursor).chain(escape_line(one_line.as_bytes()).chars()).collect();
-        let (cursor, after) = (before.chars().count(), typed.chars().skip(cursor).collect::<String>());
+        let before: String =
+            typed.chars().take(cursor).chain(escape_line(one_line.as_bytes()).chars()).collect();
+        let (cursor, after) =
+            (before.chars().count(), typed.chars().skip(cursor).collect::<String>());
         prompt.input = Input::new(before + &after).with_cursor(cursor);
         self.keep_prompt(prompt);
     }
@@ -175,7 +193,13 @@ impl App {
             }
             purpose => {
                 let typed = if prompt.is_offered { "" } else { prompt.input.value() };
-                let fresh = || if purpose == Purpose::Command { Completion::of_command(self, typed) } else { Completion::of_value(self, typed) };
+                let fresh = || {
+                    if purpose == Purpose::Command {
+                        Completion::of_command(self, typed)
+                    } else {
+                        Completion::of_value(self, typed)
+                    }
+                };
                 let mut completion = prompt.completion.take().unwrap_or_else(fresh);
                 if let Some(text) = completion.next(backwards) {
                     (prompt.input, prompt.is_offered) = (Input::new(text), false);
@@ -196,7 +220,9 @@ impl App {
                 return self.execute(&text);
             }
             Purpose::Value(name) => self.editor.set_fields(&[(name.clone(), text)]),
-            Purpose::FindText => Pattern::text(&unescape(&text)).and_then(|pattern| self.find(pattern)),
+            Purpose::FindText => {
+                Pattern::text(&unescape(&text)).and_then(|pattern| self.find(pattern))
+            }
             Purpose::FindHex => Pattern::hex(&text).and_then(|pattern| self.find(pattern)),
             Purpose::Filter => Ok(String::new()),
         };

@@ -24,7 +24,10 @@ impl Question {
 impl App {
     pub(super) fn answer(&mut self, key: Key) -> Result<String> {
         let answers = self.question.iter().flat_map(|question| &question.answers);
-        let chosen = answers.clone().find(|(letter, ..)| key == KeyCode::Char(*letter).into()).map(|answer| answer.2);
+        let chosen = answers
+            .clone()
+            .find(|(letter, ..)| key == KeyCode::Char(*letter).into())
+            .map(|answer| answer.2);
         // The prompt stays within reach, so that :q! and :w FILE work here too.
         let command = match key.code {
             KeyCode::Esc => Some(""),
@@ -43,7 +46,11 @@ impl App {
             None => ('s', "save and quit", "wq"),
         };
         self.question = Some(Question {
-            text: format!("{} has {}. Save before quitting?", document.name(), counted(document.unsaved_steps().max(1), "unsaved edit")),
+            text: format!(
+                "{} has {}. Save before quitting?",
+                document.name(),
+                counted(document.unsaved_steps().max(1), "unsaved edit")
+            ),
             answers: vec![save, ('D', "discard and quit", "q!")],
             way_out: "stay",
         });
@@ -52,9 +59,16 @@ impl App {
     pub(super) fn ask_about_recovery(&mut self) {
         self.question = self.editor.document().pending().map(|pending| {
             let answers = match pending {
-                Pending::Edits { image_changed: false, .. } => vec![('r', "recover", "recover"), ('D', "discard", "recover discard")],
-                Pending::Edits { .. } => vec![('R', "recover anyway", "recover!"), ('D', "discard", "recover discard")],
-                Pending::InterruptedSave { .. } => vec![('f', "finish the save", "recover finish"), ('b', "roll it back", "recover roll-back")],
+                Pending::Edits { image_changed: false, .. } => {
+                    vec![('r', "recover", "recover"), ('D', "discard", "recover discard")]
+                }
+                Pending::Edits { .. } => {
+                    vec![('R', "recover anyway", "recover!"), ('D', "discard", "recover discard")]
+                }
+                Pending::InterruptedSave { .. } => vec![
+                    ('f', "finish the save", "recover finish"),
+                    ('b', "roll it back", "recover roll-back"),
+                ],
             };
             Question { text: pending.to_string(), answers, way_out: "decide later" }
         });

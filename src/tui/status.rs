@@ -14,33 +14,46 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     let (editor, document) = (&app.editor, app.editor.document());
     let geometry = editor.mount().map(|mount| mount.volume.geometry());
     let mut place = vec![document.name().to_owned()];
-    place.push(geometry.map_or_else(|| human_size(editor.image().len()), |geometry| geometry.format.title.to_owned()));
+    place.push(geometry.map_or_else(
+        || human_size(editor.image().len()),
+        |geometry| geometry.format.title.to_owned(),
+    ));
     place.extend(editor.path_here());
-    place.extend(editor.view().owner.inode().map(|number| format!("inode {}", inode_label(number))));
+    place
+        .extend(editor.view().owner.inode().map(|number| format!("inode {}", inode_label(number))));
 
     let faults = app.survey.fault_count();
     let states = [
         app.jobs.progress_text(),
-        geometry.filter(|geometry| geometry.assumed.is_some()).map(|_| "geometry assumed".to_owned()),
+        geometry
+            .filter(|geometry| geometry.assumed.is_some())
+            .map(|_| "geometry assumed".to_owned()),
         document.is_read_only().then(|| "read-only".to_owned()),
         document.is_modified().then(|| counted(document.unsaved_steps().max(1), "edit")),
         (faults > 0).then(|| counted(faults, "finding")),
     ];
     let state = format!(" {} ", states.into_iter().flatten().collect::<Vec<_>>().join("  "));
     let left = Rect { width: area.width.saturating_sub(state.width() as u16), ..area };
-    canvas.row(left, 0).put(&format!(" {}", place.join("  ")), Role::Header).fill(" ", Role::Header);
+    canvas
+        .row(left, 0)
+        .put(&format!(" {}", place.join("  ")), Role::Header)
+        .fill(" ", Role::Header);
     canvas.row(area, 0).tab(left.width.into(), 0).put(&state, Role::Header);
 }
 
 /// The last hint is the way to all the others, so it is kept when they don't all fit.
 pub fn draw_hints(app: &App, canvas: &mut Canvas, area: Rect) {
     let mut hints = match (&app.question, &app.prompt) {
-        _ if app.jobs.is_busy() && app.jobs.progress_text().is_some() => vec![("Esc".to_owned(), "stop")],
+        _ if app.jobs.is_busy() && app.jobs.progress_text().is_some() => {
+            vec![("Esc".to_owned(), "stop")]
+        }
         (Some(question), _) => question.hints(),
         (_, Some(prompt)) => prompt.hints(),
         _ => app.keymap.hints(app),
     };
-    let width = |hints: &[(String, &str)]| hints.iter().map(|(key, word)| key.width() + word.len() + 3).sum::<usize>();
+    let width = |hints: &[(String, &str)]| {
+        hints.iter().map(|(key, word)| key.width() + word.len() + 3).sum::<usize>()
+    };
     while hints.len() > 1 && width(&hints) > usize::from(area.width) {
         hints.remove(hints.len() - 2);
     }
@@ -54,10 +67,14 @@ pub fn draw_hints(app: &App, canvas: &mut Canvas, area: Rect) {
 pub fn draw_information(app: &App, canvas: &mut Canvas, area: Rect) -> Option<Position> {
     const MOST_MESSAGE_ROWS: usize = 5;
     let width = usize::from(area.width) - 2;
-    let lines_of = |(text, role): (String, Role)| wrap(&text, width).into_iter().map(move |line| (line, role));
-    let message = app.message.as_ref().map(|message| (message.text.clone(), if message.is_error { Role::Error } else { Role::Message }));
+    let lines_of =
+        |(text, role): (String, Role)| wrap(&text, width).into_iter().map(move |line| (line, role));
+    let message = app.message.as_ref().map(|message| {
+        (message.text.clone(), if message.is_error { Role::Error } else { Role::Message })
+    });
     let question = app.question.as_ref().map(|question| (question.text.clone(), Role::Prompt));
-    let mut lines: Vec<_> = message.into_iter().chain(question).flat_map(lines_of).take(MOST_MESSAGE_ROWS).collect();
+    let mut lines: Vec<_> =
+        message.into_iter().chain(question).flat_map(lines_of).take(MOST_MESSAGE_ROWS).collect();
     let room = usize::from(area.height) - usize::from(app.prompt.is_some());
     if lines.is_empty() {
         lines.extend(about_the_cursor(app).into_iter().flat_map(lines_of).take(room));
@@ -68,7 +85,9 @@ pub fn draw_information(app: &App, canvas: &mut Canvas, area: Rect) -> Option<Po
     for (row, (line, role)) in lines.iter().enumerate() {
         canvas.row(grown, row).tab(1, 0).put(line, *role);
     }
-    app.prompt.as_ref().map(|prompt| prompt.draw(canvas, Rect { y: area.bottom() - 1, height: 1, ..area }))
+    app.prompt
+        .as_ref()
+        .map(|prompt| prompt.draw(canvas, Rect { y: area.bottom() - 1, height: 1, ..area }))
 }
 
 fn about_the_cursor(app: &App) -> Vec<(String, Role)> {
@@ -83,13 +102,19 @@ fn about_the_cursor(app: &App) -> Vec<(String, Role)> {
     }
     let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
     let bytes = view.field().map_or(offset..offset + 1, |field| field.range());
-    let fault = app.survey.faults_in(bytes).next().map(|finding| (finding.message.clone(), severity_role(finding.severity)));
+    let fault = app
+        .survey
+        .faults_in(bytes)
+        .next()
+        .map(|finding| (finding.message.clone(), severity_role(finding.severity)));
     let typing = app.typing_column().map(|column| {
-        let keys = if column == Column::Hex { "hex digits" } else { "the characters that you type" };
+        let keys =
+            if column == Column::Hex { "hex digits" } else { "the characters that you type" };
         (format!("Editing: {keys} overwrite the bytes."), Role::Prompt)
     });
     let help = view.field().map(|field| {
-        let doubt = if field.inferred { " (Inferred: no manual or real disk confirms this.)" } else { "" };
+        let doubt =
+            if field.inferred { " (Inferred: no manual or real disk confirms this.)" } else { "" };
         (format!("{}: {}{doubt}", field.label(), field.doc), Role::Dim)
     });
     [typing, fault, help].into_iter().flatten().collect()

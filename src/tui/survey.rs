@@ -54,7 +54,9 @@ impl Survey {
     }
 
     pub fn faults_in(&self, bytes: Range<u64>) -> impl Iterator<Item = &Finding> {
-        self.faults().filter(move |finding| finding.bytes.start < bytes.end && bytes.start < finding.bytes.end)
+        self.faults().filter(move |finding| {
+            finding.bytes.start < bytes.end && bytes.start < finding.bytes.end
+        })
     }
 
     pub fn severity_of_inode(&self, mount: usize, inode: u64) -> Option<Severity> {
@@ -98,8 +100,16 @@ impl App {
     }
 
     /// Runs `then` once the survey is up to date, which may be at once.
-    pub(super) fn after_survey(&mut self, then: impl FnOnce(&mut Self) -> Result<String> + Send + 'static) -> Result<String> {
-        if self.survey.latest.as_ref().is_some_and(|results| results.subject == self.survey_subject()) {
+    pub(super) fn after_survey(
+        &mut self,
+        then: impl FnOnce(&mut Self) -> Result<String> + Send + 'static,
+    ) -> Result<String> {
+        if self
+            .survey
+            .latest
+            .as_ref()
+            .is_some_and(|results| results.subject == self.survey_subject())
+        {
             return then(self);
         }
         self.jobs.stop(Lane::Survey);
@@ -111,12 +121,15 @@ impl App {
         let subject = self.survey_subject();
         self.survey.started_for = Some(subject);
         let (mut mount, unread) = (self.editor.mount().cloned(), self.survey.unread.clone());
-        let (original, image) = (self.editor.document().original().clone(), self.editor.image().clone());
+        let (original, image) =
+            (self.editor.document().original().clone(), self.editor.image().clone());
         let work = move |progress: &Progress| {
             let changed_bytes = differing_bytes(&original, &image, progress)?;
-            let verdict = mount.as_ref().map(|mount| check(&*mount.volume, &unread, progress)).transpose()?;
+            let verdict =
+                mount.as_ref().map(|mount| check(&*mount.volume, &unread, progress)).transpose()?;
             let atlas = mount.as_mut().map(|mount| mount.fresh_atlas(progress)).transpose()?;
-            let changed_files = mount.map(|mount| files_holding(&mount, &changed_bytes)).unwrap_or_default();
+            let changed_files =
+                mount.map(|mount| files_holding(&mount, &changed_bytes)).unwrap_or_default();
             let worst_by_inode = verdict.as_ref().map(worst_by_inode).unwrap_or_default();
             Ok(Results { subject, atlas, verdict, worst_by_inode, changed_bytes, changed_files })
         };
@@ -142,13 +155,21 @@ impl App {
 
     pub(super) fn start_sweep(&mut self, lane: Lane) {
         let image = self.editor.image().clone();
-        self.jobs.start(lane, "scanning", move |progress| sweep(&image, progress), move |app, found| {
-            Ok(match app.editor.adopt_volumes(found) {
-                0 if lane == Lane::Sweep => String::new(),
-                0 => "no further file system was found".to_owned(),
-                count => format!("found {} by searching; see the tree", counted(count, "file system")),
-            })
-        });
+        self.jobs.start(
+            lane,
+            "scanning",
+            move |progress| sweep(&image, progress),
+            move |app, found| {
+                Ok(match app.editor.adopt_volumes(found) {
+                    0 if lane == Lane::Sweep => String::new(),
+                    0 => "no further file system was found".to_owned(),
+                    count => format!(
+                        "found {} by searching; see the tree",
+                        counted(count, "file system")
+                    ),
+                })
+            },
+        );
     }
 }
 

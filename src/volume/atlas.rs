@@ -13,8 +13,24 @@ use crate::support::{Progress, Result};
 pub struct Claim {
     pub blocks: Range<u64>,
     pub inode: u64,
+    /// The first byte of the file that they hold or map.
+    pub position: u64,
     pub file_kind: Kind,
     pub run_kind: RunKind,
+}
+
+impl Claim {
+    /// The byte of the file that one of its blocks starts with, or for an index, first maps.
+    pub fn position_of(&self, block: u64, block_size: u64) -> u64 {
+        let blocks = if self.run_kind == RunKind::Data { block - self.blocks.start } else { 0 };
+        self.position.saturating_add(blocks.saturating_mul(block_size))
+    }
+
+    fn is_continued_by(&self, next: &Self, block_size: u64) -> bool {
+        (self.inode, self.blocks.end) == (next.inode, next.blocks.start)
+            && (self.run_kind, next.run_kind) == (RunKind::Data, RunKind::Data)
+            && self.position_of(self.blocks.end, block_size) == next.position
+    }
 }
 
 /// Every claim of every inode in use, in order of first block.
@@ -35,19 +51,19 @@ pub fn collect_claims(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Cl
             if blocks.is_empty() || flaw == Some(Flaw::OutsideData) {
                 return Flow::Continue;
             }
+            let position = run.position;
+            let claim = Claim {
+                blocks,
+                inode: number,
+                position,
+                file_kind: inode.kind,
+                run_kind: run.kind,
+            };
             match claims.last_mut() {
-                Some(last)
-                    if (last.inode, last.run_kind, last.blocks.end)
-                        == (number, run.kind, blocks.start) =>
-                {
-                    last.blocks.end = blocks.end;
+                Some(last) if last.is_continued_by(&claim, geometry.block_size) => {
+                    last.blocks.end = claim.blocks.end
                 }
-                _ => claims.push(Claim {
-                    blocks,
-                    inode: number,
-                    file_kind: inode.kind,
-                    run_kind: run.kind,
-                }),
+                _ => claims.push(claim),
             }
             // Entering a shared index for each of its owners could take for ever.
             let is_shared_index = run.kind == RunKind::Index && !indexes_seen.insert(run.offset);

@@ -1,7 +1,10 @@
 //! Says who owns a byte of a volume, and which structure it is part of.
 
+use std::ops::Range;
+
 use super::{
-    Atlas, Flaw, Flow, Inode, Kind, Run, RunKind, Structure, Volume, WHOLE_FILE, walk_map,
+    Atlas, Claim, Flaw, Flow, Inode, Kind, Mount, Run, RunKind, Structure, Volume, WHOLE_FILE,
+    walk_map,
 };
 
 #[derive(Clone, Debug)]
@@ -28,13 +31,9 @@ pub struct Spot {
     pub structure: Option<Structure>,
 }
 
-/// `likely_inode` is tried first: it spares the atlas, and settles a block that two files claim.
-pub fn locate(
-    volume: &dyn Volume,
-    offset: u64,
-    likely_inode: Option<u64>,
-    atlas: Option<&Atlas>,
-) -> Spot {
+/// `likely_inode` spares the atlas, and settles a block that two files claim.
+pub fn locate(mount: &Mount, offset: u64, likely_inode: Option<u64>) -> Spot {
+    let (volume, atlas) = (&*mount.volume, mount.atlas.as_deref());
     let structure = volume.structure_at(offset);
     if let Some(number) = structure.as_ref().and_then(|structure| structure.inode) {
         return Spot { owner: Owner::Inode(number), structure };
@@ -43,9 +42,7 @@ pub fn locate(
         return Spot { owner: Owner::Metadata(region.name), structure };
     }
     let block = volume.geometry().block_at(offset);
-    let claims = atlas.into_iter().flat_map(|atlas| atlas.claims_on(block..block + 1));
-    let mut candidates = likely_inode.into_iter().chain(claims.map(|claim| claim.inode));
-    if let Some((inode, run)) = candidates.find_map(|number| run_holding(volume, number, offset)) {
+    if let Some((inode, run)) = file_holding(mount, offset, likely_inode) {
         let structure = structure.or_else(|| volume.structure_in(&inode, &run, offset));
         return Spot { owner: Owner::File(inode, run), structure };
     }
@@ -62,10 +59,33 @@ pub fn locate(
     Spot { owner, structure }
 }
 
-fn run_holding(volume: &dyn Volume, number: u64, offset: u64) -> Option<(Inode, Run)> {
+/// A claim says where in the file to look, so that a big file's whole map is seldom walked.
+fn file_holding(mount: &Mount, offset: u64, likely_inode: Option<u64>) -> Option<(Inode, Run)> {
+    let (volume, geometry) = (&*mount.volume, mount.volume.geometry());
+    let block = geometry.block_at(offset);
+    let claims = || mount.atlas.iter().flat_map(|atlas| atlas.claims_on(block..block + 1));
+    let by_claim = |claim: &Claim| {
+        let position = claim.position_of(block, geometry.block_size);
+        let near = run_holding(volume, claim.inode, position..position.saturating_add(1), offset);
+        near.or_else(|| run_holding(volume, claim.inode, WHOLE_FILE, offset))
+    };
+    let likely_claim =
+        claims().filter(|claim| Some(claim.inode) == likely_inode).find_map(by_claim);
+    let unclaimed = || {
+        run_holding(volume, likely_inode.filter(|_| !mount.has_fresh_atlas())?, WHOLE_FILE, offset)
+    };
+    likely_claim.or_else(unclaimed).or_else(|| claims().find_map(by_claim))
+}
+
+fn run_holding(
+    volume: &dyn Volume,
+    number: u64,
+    window: Range<u64>,
+    offset: u64,
+) -> Option<(Inode, Run)> {
     let inode = volume.inode(number).ok().filter(|inode| inode.kind != Kind::Free)?;
     let mut found = None;
-    let _ = walk_map(volume, &inode, WHOLE_FILE, |run, flaw| {
+    let _ = walk_map(volume, &inode, window, |run, flaw| {
         if flaw == Some(Flaw::OutsideData) || !run.bytes().contains(&offset) {
             return Flow::Continue;
         }

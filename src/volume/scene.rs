@@ -100,7 +100,7 @@ impl Scene {
     /// Who owns this byte. `mount` is as [`Scene::mount_at`] gives it.
     pub fn locate(&self, offset: u64, mount: Option<usize>, likely_inode: Option<u64>) -> Spot {
         let spot = match mount.and_then(|index| self.mounts.get(index)) {
-            Some(mount) => locate(&*mount.volume, offset, likely_inode, mount.atlas.as_deref()),
+            Some(mount) => locate(mount, offset, likely_inode),
             None => Spot { owner: Owner::NoVolume, structure: None },
         };
         if spot.structure.is_some() {

@@ -19,7 +19,12 @@ pub const COMMANDS: &[Command<App>] = &[
     Command::new("paste", "", "Overwrite bytes from here on with those copied.", paste),
     Command::new("fill-range", "BYTES...", "Repeat hex bytes over the selected range.", fill_range),
     Command::new("edit-contents", "", "Edit this file's contents in $EDITOR.", edit_contents),
-    Command::new("prompt", "[TEXT...]", "Open the prompt with this text. {path} and {folder} stand for the selected file's.", prompt),
+    Command::new(
+        "prompt",
+        "[TEXT...]",
+        "Open the prompt with this text. {path} and {folder} stand for the selected file's.",
+        prompt,
+    ),
 ];
 
 /// Longer runs of bytes are better edited in the hex pane.
@@ -34,15 +39,21 @@ fn require_writable(app: &App) -> Result<()> {
 
 fn edit(app: &mut App, _: &Arguments) -> Result<String> {
     require_writable(app)?;
-    let was_in_text = app.focus == Pane::Fields && !app.shows_fields() && app.editor.view().owner.inode().is_some();
+    let was_in_text = app.focus == Pane::Fields
+        && !app.shows_fields()
+        && app.editor.view().owner.inode().is_some();
     if app.focus != Pane::Hex && app.shows_fields() {
         app.focus_on(Pane::Fields);
         select_editable_part(app);
         if let Some((field, name)) = app.editor.view().field().zip(app.editor.view().field_name())
             && !matches!(&field.value, Value::Bytes(bytes) if bytes.len() > MOST_BYTES_IN_PROMPT)
         {
-            let offered = field.number().and_then(|number| number.meaning.editable_text(number.raw));
-            app.prompt = Some(Prompt::new(Purpose::Value(name), offered.unwrap_or_else(|| field.raw_text())));
+            let offered =
+                field.number().and_then(|number| number.meaning.editable_text(number.raw));
+            app.prompt = Some(Prompt::new(
+                Purpose::Value(name),
+                offered.unwrap_or_else(|| field.raw_text()),
+            ));
             return Ok(String::new());
         }
     }
@@ -53,16 +64,26 @@ fn edit(app: &mut App, _: &Arguments) -> Result<String> {
 
 /// From a group, goes down to its name if it has one, or else to its first field.
 fn select_editable_part(app: &mut App) {
-    let has_unfolded = app.editor.view().field().is_some_and(|field| field.is_array()) && app.fields.unfold(&mut app.editor);
-    while let Some(group) = app.editor.view().field().filter(|field| field.value == Value::Group && !field.children.is_empty()) {
-        let name = group.children.iter().position(|child| matches!(child.value, Value::Text(_)) && !has_unfolded);
+    let has_unfolded = app.editor.view().field().is_some_and(|field| field.is_array())
+        && app.fields.unfold(&mut app.editor);
+    while let Some(group) = app
+        .editor
+        .view()
+        .field()
+        .filter(|field| field.value == Value::Group && !field.children.is_empty())
+    {
+        let name = group
+            .children
+            .iter()
+            .position(|child| matches!(child.value, Value::Text(_)) && !has_unfolded);
         app.editor.select([&app.editor.view().route[..], &[name.unwrap_or(0)]].concat());
     }
 }
 
 fn switch_column(app: &mut App, _: &Arguments) -> Result<String> {
     app.hex.is_on_low_nibble = false;
-    app.hex.typing = app.hex.typing.map(|column| if column == Column::Hex { Column::Text } else { Column::Hex });
+    app.hex.typing =
+        app.hex.typing.map(|column| if column == Column::Hex { Column::Text } else { Column::Hex });
     Ok(String::new())
 }
 
@@ -74,7 +95,10 @@ fn select(app: &mut App, _: &Arguments) -> Result<String> {
 
 fn copy(app: &mut App, _: &Arguments) -> Result<String> {
     let (editor, position) = (&app.editor, app.hex.position(&app.editor));
-    let field = editor.view().field().filter(|_| app.hex.anchor.is_none() && app.focus != Pane::Hex && app.shows_fields());
+    let field = editor
+        .view()
+        .field()
+        .filter(|_| app.hex.anchor.is_none() && app.focus != Pane::Hex && app.shows_fields());
     app.clipboard = match field {
         Some(field) => editor.image().bytes(field.offset, field.size),
         None if app.hex.anchor.is_none() => app.hex.read(editor, position..position + 1),
@@ -124,6 +148,7 @@ fn path_here(app: &App) -> Result<String> {
 fn folder_here(app: &App) -> String {
     let path = path_here(app).unwrap_or_default();
     let is_directory = app.inode_here().is_ok_and(|inode| inode.kind == Kind::Directory);
-    let folder = if is_directory { &path } else { path.rsplit_once('/').map_or("", |(folder, _)| folder) };
+    let folder =
+        if is_directory { &path } else { path.rsplit_once('/').map_or("", |(folder, _)| folder) };
     format!("{}/", folder.trim_end_matches('/'))
 }

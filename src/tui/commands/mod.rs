@@ -19,11 +19,20 @@ const GROUPS: &[(&str, &[Command<App>])] = &[
 ];
 
 /// Long names that people try out of habit.
-const ALIASES: [(&str, &str); 6] = [("write", "w"), ("save", "w"), ("quit", "q"), ("x", "wq"), ("check", "findings"), ("h", "help")];
+const ALIASES: [(&str, &str); 6] = [
+    ("write", "w"),
+    ("save", "w"),
+    ("quit", "q"),
+    ("x", "wq"),
+    ("check", "findings"),
+    ("h", "help"),
+];
 
 /// Every command's signature. The first topics are those that `run` has too.
 pub fn by_topic() -> Vec<(&'static str, Vec<&'static Signature>)> {
-    fn topic<T>((name, commands): &(&'static str, &'static [Command<T>])) -> (&'static str, Vec<&'static Signature>) {
+    fn topic<T>(
+        (name, commands): &(&'static str, &'static [Command<T>]),
+    ) -> (&'static str, Vec<&'static Signature>) {
         (name, commands.iter().map(|command| &command.signature).collect())
     }
     document::GROUPS.iter().map(topic).chain(GROUPS.iter().map(topic)).collect()
@@ -46,12 +55,15 @@ pub fn signature_of(line: &str) -> Option<&'static Signature> {
 /// Fails if the line could never run.
 pub fn validate(text: &str) -> Result<()> {
     let Some(line) = Line::parse(text)? else { return Ok(()) };
-    signature_of(&line.name).ok_or_else(|| document::unknown(&line.name, signatures()))?.admit(&line.arguments)
+    signature_of(&line.name)
+        .ok_or_else(|| document::unknown(&line.name, signatures()))?
+        .admit(&line.arguments)
 }
 
 /// The value that goes with the first argument. With no argument, the first value.
 fn choose<T: Copy>(arguments: &Arguments, choices: &[(&str, T)]) -> Result<T> {
-    let chosen = choices.iter().find(|(word, _)| arguments.get(0).is_none_or(|given| given == *word));
+    let chosen =
+        choices.iter().find(|(word, _)| arguments.get(0).is_none_or(|given| given == *word));
     chosen.map(|(_, value)| *value).ok_or_else(|| {
         let words = choices.iter().map(|(word, _)| *word).filter(|word| !word.is_empty());
         usage!("give one of: {}", words.collect::<Vec<_>>().join(", "))

@@ -8,13 +8,43 @@ use crate::tui::app::App;
 use crate::tui::panes::{Motion, Pane};
 
 pub const COMMANDS: &[Command<App>] = &[
-    Command::new("move", "DIRECTION", "Move up, down, left, right, page-up, page-down, first or last.", make_motion),
-    Command::new("pane", "[next|previous|tree|struct|hex]", "Give the keys to another pane.", change_pane),
+    Command::new(
+        "move",
+        "DIRECTION",
+        "Move up, down, left, right, page-up, page-down, first or last.",
+        make_motion,
+    ),
+    Command::new(
+        "pane",
+        "[next|previous|tree|struct|hex]",
+        "Give the keys to another pane.",
+        change_pane,
+    ),
     Command::new("enter", "", "Follow a block or inode number, or unfold a row.", enter),
-    Command::new("escape", "", "Back out: of a list, editing, a range, a filter, a file's contents or a zoom.", escape),
-    Command::new("structure", "[next|previous]", "Go to the same field of the next structure, or of the one before.", change_structure),
-    Command::new("finding", "[next|previous]", "Go to the next error or warning, or the one before.", |app, arguments| app.go_to_finding(is_backwards(arguments)?)),
-    Command::new("change", "[next|previous]", "Go to the next changed bytes, or those before.", go_to_change),
+    Command::new(
+        "escape",
+        "",
+        "Back out: of a list, editing, a range, a filter, a file's contents or a zoom.",
+        escape,
+    ),
+    Command::new(
+        "structure",
+        "[next|previous]",
+        "Go to the same field of the next structure, or of the one before.",
+        change_structure,
+    ),
+    Command::new(
+        "finding",
+        "[next|previous]",
+        "Go to the next error or warning, or the one before.",
+        |app, arguments| app.go_to_finding(is_backwards(arguments)?),
+    ),
+    Command::new(
+        "change",
+        "[next|previous]",
+        "Go to the next changed bytes, or those before.",
+        go_to_change,
+    ),
 ];
 
 fn is_backwards(arguments: &Arguments) -> Result<bool> {
@@ -39,8 +69,16 @@ fn make_motion(app: &mut App, arguments: &Arguments) -> Result<String> {
 
 fn change_pane(app: &mut App, arguments: &Arguments) -> Result<String> {
     let panes = &[Pane::Tree, Pane::Fields, Pane::Hex][usize::from(!app.has_tree())..];
-    let along = |steps: usize| panes[(panes.iter().position(|pane| *pane == app.focus).unwrap_or(0) + steps) % panes.len()];
-    let choices = [("next", along(1)), ("previous", along(panes.len() - 1)), ("tree", panes[0]), ("struct", Pane::Fields), ("hex", Pane::Hex)];
+    let along = |steps: usize| {
+        panes[(panes.iter().position(|pane| *pane == app.focus).unwrap_or(0) + steps) % panes.len()]
+    };
+    let choices = [
+        ("next", along(1)),
+        ("previous", along(panes.len() - 1)),
+        ("tree", panes[0]),
+        ("struct", Pane::Fields),
+        ("hex", Pane::Hex),
+    ];
     quietly(app.focus_on(choose(arguments, &choices)?))
 }
 
@@ -59,7 +97,11 @@ fn enter(app: &mut App, _: &Arguments) -> Result<String> {
         return Ok(String::new());
     }
     let has_link = app.editor.view().field().is_some_and(|field| field.link().is_some());
-    if app.focus == Pane::Fields && app.shows_fields() && !has_link && (app.fields.unfold(&mut app.editor) || app.fields.fold(&app.editor)) {
+    if app.focus == Pane::Fields
+        && app.shows_fields()
+        && !has_link
+        && (app.fields.unfold(&mut app.editor) || app.fields.fold(&app.editor))
+    {
         return Ok(String::new());
     }
     app.editor.follow()?;
@@ -70,7 +112,10 @@ fn enter(app: &mut App, _: &Arguments) -> Result<String> {
 
 impl App {
     pub fn has_something_to_leave(&self) -> bool {
-        self.hex.anchor.is_some() || self.hex.file.is_some() || self.is_zoomed || self.tree.is_filtered()
+        self.hex.anchor.is_some()
+            || self.hex.file.is_some()
+            || self.is_zoomed
+            || self.tree.is_filtered()
     }
 }
 
@@ -100,10 +145,20 @@ fn escape(app: &mut App, _: &Arguments) -> Result<String> {
 fn change_structure(app: &mut App, arguments: &Arguments) -> Result<String> {
     let (cursor, backwards) = (app.editor.cursor().clone(), is_backwards(arguments)?);
     let block_size = app.editor.mount().map_or(512, |mount| mount.volume.geometry().block_size);
-    let size = app.editor.view().structure.as_ref().map_or(block_size, |structure| structure.root.size.max(1) as u64);
-    let moved = |offset: u64| if backwards { offset.checked_sub(size) } else { Some(offset + size) };
-    let offset = moved(cursor.offset).filter(|offset| *offset < app.editor.image().len()).ok_or(fail!("the image ends here"))?;
-    let layout = cursor.layout.and_then(|placed| Some(crate::volume::Placed { offset: moved(placed.offset)?, ..placed }));
+    let size = app
+        .editor
+        .view()
+        .structure
+        .as_ref()
+        .map_or(block_size, |structure| structure.root.size.max(1) as u64);
+    let moved =
+        |offset: u64| if backwards { offset.checked_sub(size) } else { Some(offset + size) };
+    let offset = moved(cursor.offset)
+        .filter(|offset| *offset < app.editor.image().len())
+        .ok_or(fail!("the image ends here"))?;
+    let layout = cursor
+        .layout
+        .and_then(|placed| Some(crate::volume::Placed { offset: moved(placed.offset)?, ..placed }));
     quietly(app.editor.place_cursor(Cursor { offset, layout, ..cursor }))
 }
 

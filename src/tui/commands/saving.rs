@@ -8,18 +8,39 @@ use crate::tui::app::App;
 use crate::tui::outside::Request;
 
 pub const COMMANDS: &[Command<App>] = &[
-    Command::new("w", "[FILE]", "Save in place, or save a copy. w! overwrites FILE, or saves over a changed image.", save),
+    Command::new(
+        "w",
+        "[FILE]",
+        "Save in place, or save a copy. w! overwrites FILE, or saves over a changed image.",
+        save,
+    ),
     Command::new("q", "", "Quit, asking first if edits are unsaved. q! drops them.", quit),
     Command::new("wq", "[FILE]", "Save, then quit.", save_and_quit),
-    Command::new("revert", "", "Put the original back on disk, after any number of saves. Undo takes that back.", revert),
-    Command::new("recover", "[discard|finish|roll-back]", "Bring back the edits of an editor that was cut off, or settle an interrupted save.", recover),
-    Command::new("suspend", "", "Go back to the shell; fg returns.", |app, _| quietly(app.requests.push(Request::Suspend))),
+    Command::new(
+        "revert",
+        "",
+        "Put the original back on disk, after any number of saves. Undo takes that back.",
+        revert,
+    ),
+    Command::new(
+        "recover",
+        "[discard|finish|roll-back]",
+        "Bring back the edits of an editor that was cut off, or settle an interrupted save.",
+        recover,
+    ),
+    Command::new("suspend", "", "Go back to the shell; fg returns.", |app, _| {
+        quietly(app.requests.push(Request::Suspend))
+    }),
 ];
 
 fn save(app: &mut App, arguments: &Arguments) -> Result<String> {
     let force = arguments.is_forced;
     if arguments.get(0).is_some() {
-        let message = app.editor.document().save_copy(&arguments.host_path(0), force, &Progress::default())?;
+        let message = app.editor.document().save_copy(
+            &arguments.host_path(0),
+            force,
+            &Progress::default(),
+        )?;
         app.copied = Some(app.editor.image().clone());
         return Ok(message);
     }

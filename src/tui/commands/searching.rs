@@ -11,13 +11,27 @@ use crate::tui::panes::Pane;
 use crate::tui::prompt::{Prompt, Purpose};
 
 pub const COMMANDS: &[Command<App>] = &[
-    Command::new("find", "[TEXT...]", "Find text in the image. In its prompt, Tab switches to hex and to file names.", find_text),
-    Command::new("find-hex", "BYTES...", "Find bytes, where ?? is any byte.", |app, arguments| app.find(Pattern::hex(&arguments.rest(0))?)),
+    Command::new(
+        "find",
+        "[TEXT...]",
+        "Find text in the image. In its prompt, Tab switches to hex and to file names.",
+        find_text,
+    ),
+    Command::new("find-hex", "BYTES...", "Find bytes, where ?? is any byte.", |app, arguments| {
+        app.find(Pattern::hex(&arguments.rest(0))?)
+    }),
     Command::new("find-next", "", "Go to the next match.", |app, _| app.find_again(1, false)),
     Command::new("find-previous", "", "Go to the match before.", |app, _| app.find_again(0, true)),
-    Command::new("filter", "[TEXT...]", "Find files by name: the tree shows only those that match.", filter),
+    Command::new(
+        "filter",
+        "[TEXT...]",
+        "Find files by name: the tree shows only those that match.",
+        filter,
+    ),
     Command::new("skip", "[back]", "Go past a run of equal bytes.", skip),
-    Command::new("scan", "", "Search every sector for more file systems.", |app, _| quietly(app.start_sweep(Lane::Foreground))),
+    Command::new("scan", "", "Search every sector for more file systems.", |app, _| {
+        quietly(app.start_sweep(Lane::Foreground))
+    }),
 ];
 
 fn find_text(app: &mut App, arguments: &Arguments) -> Result<String> {
@@ -40,9 +54,16 @@ fn filter(app: &mut App, arguments: &Arguments) -> Result<String> {
 fn skip(app: &mut App, arguments: &Arguments) -> Result<String> {
     let backwards = choose(arguments, &[("", false), ("back", true)])?;
     let (image, from) = (app.editor.image().clone(), app.editor.cursor().offset);
-    app.jobs.start(Lane::Foreground, "skipping", move |progress| end_of_run(&image, from, backwards, progress), |app, found| {
-        quietly(app.editor.step_to(found.ok_or(fail!("the same byte runs to the image's edge"))?))
-    });
+    app.jobs.start(
+        Lane::Foreground,
+        "skipping",
+        move |progress| end_of_run(&image, from, backwards, progress),
+        |app, found| {
+            quietly(
+                app.editor.step_to(found.ok_or(fail!("the same byte runs to the image's edge"))?),
+            )
+        },
+    );
     Ok(String::new())
 }
 
@@ -59,15 +80,20 @@ impl App {
 
     /// Searches from `skipped` bytes past the cursor.
     fn find_again(&mut self, skipped: u64, backwards: bool) -> Result<String> {
-        let pattern = self.last_search.clone().ok_or(fail!("there has been no search yet; / starts one"))?;
+        let pattern =
+            self.last_search.clone().ok_or(fail!("there has been no search yet; / starts one"))?;
         let (image, from) = (self.editor.image().clone(), self.editor.cursor().offset + skipped);
-        let work = move |progress: &Progress| find_next(&image, &pattern, from, backwards, progress);
+        let work =
+            move |progress: &Progress| find_next(&image, &pattern, from, backwards, progress);
         self.jobs.start(Lane::Foreground, "searching", work, move |app, found| {
             let offset = found.ok_or(fail!("not found"))?;
             app.editor.jump(Cursor { inode: app.editor.cursor().inode, ..Cursor::at(offset) });
             app.focus_on(Pane::Hex);
             let has_wrapped = backwards != (offset < from);
-            Ok(format!("found at {offset:#x}{}", if has_wrapped { ", after going round the end" } else { "" }))
+            Ok(format!(
+                "found at {offset:#x}{}",
+                if has_wrapped { ", after going round the end" } else { "" }
+            ))
         });
         Ok(String::new())
     }

@@ -18,20 +18,58 @@ use crate::tui::theme::Theme;
 
 pub const COMMANDS: &[Command<App>] = &[
     Command::new("help", "", "List the keys and commands.", |app, _| quietly(app.open_help())),
-    Command::new("diff", "[IMAGE]", "List what differs from the original, or from another image.", diff),
-    Command::new("take", "[block|file]", "In the diff, put back the selected difference, its block, or its file's blocks.", take),
+    Command::new(
+        "diff",
+        "[IMAGE]",
+        "List what differs from the original, or from another image.",
+        diff,
+    ),
+    Command::new(
+        "take",
+        "[block|file]",
+        "In the diff, put back the selected difference, its block, or its file's blocks.",
+        take,
+    ),
     Command::new("findings", "", "List what the check found.", |app, _| app.open_findings()),
-    Command::new("fix", "", "Offer this finding's fixes, each with what it would change.", |app, _| app.open_fixes()),
-    Command::new("repair", "[all]", "Apply the fixes that lose nothing; with all, the first choice for other errors too.", repair_volume),
-    Command::new("history", "", "List the steps made, to undo or redo several.", |app, _| quietly(app.open_history())),
+    Command::new(
+        "fix",
+        "",
+        "Offer this finding's fixes, each with what it would change.",
+        |app, _| app.open_fixes(),
+    ),
+    Command::new(
+        "repair",
+        "[all]",
+        "Apply the fixes that lose nothing; with all, the first choice for other errors too.",
+        repair_volume,
+    ),
+    Command::new("history", "", "List the steps made, to undo or redo several.", |app, _| {
+        quietly(app.open_history())
+    }),
     Command::new("info", "", "Say what was found on this disk, and why.", info),
-    Command::new("contents", "", "Show this file's contents in order, as text and as hex to edit.", contents),
+    Command::new(
+        "contents",
+        "",
+        "Show this file's contents in order, as text and as hex to edit.",
+        contents,
+    ),
     Command::new("map", "", "Show the volume's blocks at a glance.", map),
     Command::new("scale", "in|out", "Zoom the map.", scale),
-    Command::new("mapfile", "FILE", "Mark the sectors that a GNU ddrescue map says were not read.", |app, arguments| quietly(app.read_mapfile(&arguments.host_path(0))?)),
-    Command::new("zoom", "", "Give this pane the whole screen, or give it back.", |app, _| quietly(app.is_zoomed ^= true)),
-    Command::new("theme", "NAME", "Use another theme.", |app, arguments| quietly(app.look.theme = Theme::load(arguments.text(0), app.colours)?)),
-    Command::new("redraw", "", "Draw the whole screen again.", |app, _| quietly(app.requests.push(Request::Redraw))),
+    Command::new(
+        "mapfile",
+        "FILE",
+        "Mark the sectors that a GNU ddrescue map says were not read.",
+        |app, arguments| quietly(app.read_mapfile(&arguments.host_path(0))?),
+    ),
+    Command::new("zoom", "", "Give this pane the whole screen, or give it back.", |app, _| {
+        quietly(app.is_zoomed ^= true)
+    }),
+    Command::new("theme", "NAME", "Use another theme.", |app, arguments| {
+        quietly(app.look.theme = Theme::load(arguments.text(0), app.colours)?)
+    }),
+    Command::new("redraw", "", "Draw the whole screen again.", |app, _| {
+        quietly(app.requests.push(Request::Redraw))
+    }),
 ];
 
 fn diff(app: &mut App, arguments: &Arguments) -> Result<String> {
@@ -40,25 +78,48 @@ fn diff(app: &mut App, arguments: &Arguments) -> Result<String> {
     }
     let path = arguments.host_path(0);
     let open = move |progress: &Progress| {
-        let document = Document::open(&path, &OpenOptions { read_only: true, ..OpenOptions::default() }, progress)?;
-        Ok(Editor::open(document, &Selection { may_sweep: true, ..Selection::default() }, progress)?.scene().clone())
+        let document = Document::open(
+            &path,
+            &OpenOptions { read_only: true, ..OpenOptions::default() },
+            progress,
+        )?;
+        Ok(Editor::open(
+            document,
+            &Selection { may_sweep: true, ..Selection::default() },
+            progress,
+        )?
+        .scene()
+        .clone())
     };
-    quietly(app.jobs.start(Lane::Foreground, "opening", open, |app, other| quietly(app.start_diff(Some(other), App::open_sheet))))
+    quietly(app.jobs.start(Lane::Foreground, "opening", open, |app, other| {
+        quietly(app.start_diff(Some(other), App::open_sheet))
+    }))
 }
 
 fn take(app: &mut App, arguments: &Arguments) -> Result<String> {
-    app.take_difference(choose(arguments, &[("", None), ("block", Some("block")), ("file", Some("file"))])?)
+    app.take_difference(choose(
+        arguments,
+        &[("", None), ("block", Some("block")), ("file", Some("file"))],
+    )?)
 }
 
 fn repair_volume(app: &mut App, arguments: &Arguments) -> Result<String> {
     let (all, volume) = (choose(arguments, &[("", false), ("all", true)])?, app.editor.volume()?);
-    app.jobs.start(Lane::Foreground, "repairing", move |progress| repair(&*volume, all, progress), |app, repair| {
-        let count = repair.steps.len();
-        for (name, image) in repair.steps {
-            app.editor.commit(&name, image)?;
-        }
-        Ok(format!("applied {}; d shows what changed, and U lists the steps", counted(count, "fix")))
-    });
+    app.jobs.start(
+        Lane::Foreground,
+        "repairing",
+        move |progress| repair(&*volume, all, progress),
+        |app, repair| {
+            let count = repair.steps.len();
+            for (name, image) in repair.steps {
+                app.editor.commit(&name, image)?;
+            }
+            Ok(format!(
+                "applied {}; d shows what changed, and U lists the steps",
+                counted(count, "fix")
+            ))
+        },
+    );
     Ok(String::new())
 }
 

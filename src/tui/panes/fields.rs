@@ -44,7 +44,9 @@ enum Shape {
 impl Row<'_> {
     fn label(&self) -> String {
         match self.shape {
-            Shape::Zeros(first) => format!("{}[{first}..{}]", self.field.name, self.field.children.len() - 1),
+            Shape::Zeros(first) => {
+                format!("{}[{first}..{}]", self.field.name, self.field.children.len() - 1)
+            }
             _ => self.field.label(),
         }
     }
@@ -55,7 +57,9 @@ impl Row<'_> {
     }
 
     fn name_width(&self) -> usize {
-        self.depth + self.label().len() + if matches!(self.shape, Shape::Open | Shape::Closed) { 2 } else { 0 }
+        self.depth
+            + self.label().len()
+            + if matches!(self.shape, Shape::Open | Shape::Closed) { 2 } else { 0 }
     }
 }
 
@@ -68,7 +72,14 @@ impl Fields {
         rows
     }
 
-    fn push_rows<'a>(&self, editor: &'a Editor, parent: &'a Node, route: &[usize], depth: usize, rows: &mut Vec<Row<'a>>) {
+    fn push_rows<'a>(
+        &self,
+        editor: &'a Editor,
+        parent: &'a Node,
+        route: &[usize],
+        depth: usize,
+        rows: &mut Vec<Row<'a>>,
+    ) {
         for (index, field) in parent.children.iter().enumerate() {
             let route = [route, &[index]].concat();
             let is_bare_array = field.is_array() && field.value == Value::Group;
@@ -77,7 +88,10 @@ impl Fields {
                 let first_row = rows.len();
                 self.push_rows(editor, field, &route, depth, rows);
                 if let Some(first) = self.folded_zeros(editor, field, &route).filter(|_| is_short) {
-                    let kept = rows[first_row..].iter().take_while(|row| row.route[route.len()] < first).count();
+                    let kept = rows[first_row..]
+                        .iter()
+                        .take_while(|row| row.route[route.len()] < first)
+                        .count();
                     rows.truncate(first_row + kept);
                     rows.push(Row { route, field, depth, shape: Shape::Zeros(first) });
                 }
@@ -97,25 +111,39 @@ impl Fields {
     }
 
     fn chosen_fold(&self, editor: &Editor, route: &[usize]) -> Option<bool> {
-        self.chosen_folds.get(&(editor.view().structure.as_ref()?.root.name, route.to_vec())).copied()
+        self.chosen_folds
+            .get(&(editor.view().structure.as_ref()?.root.name, route.to_vec()))
+            .copied()
     }
 
     /// What holds the selected field is open for as long as it does.
     fn is_open(&self, editor: &Editor, route: &[usize], by_default: bool) -> bool {
         let selected = &editor.view().route;
-        (selected.len() > route.len() && selected.starts_with(route)) || self.chosen_fold(editor, route).unwrap_or(by_default)
+        (selected.len() > route.len() && selected.starts_with(route))
+            || self.chosen_fold(editor, route).unwrap_or(by_default)
     }
 
     /// Where the zeros start that end an array, if they are folded. Changed ones never are.
     fn folded_zeros(&self, editor: &Editor, array: &Node, route: &[usize]) -> Option<usize> {
         let is_zero = |element: &&Node| {
             let images = [editor.image(), editor.document().original()];
-            element.value != Value::Missing && images.iter().all(|image| image.bytes(element.offset, element.size).iter().all(|byte| *byte == 0))
+            element.value != Value::Missing
+                && images.iter().all(|image| {
+                    image.bytes(element.offset, element.size).iter().all(|byte| *byte == 0)
+                })
         };
         let zeros = array.children.iter().rev().take_while(is_zero).count();
         let first = array.children.len() - zeros;
-        let holds_selection = editor.view().route.strip_prefix(route).and_then(<[usize]>::first).is_some_and(|index| *index >= first);
-        (zeros >= LEAST_ZEROS_FOLDED && !holds_selection && self.chosen_fold(editor, route) != Some(true)).then_some(first)
+        let holds_selection = editor
+            .view()
+            .route
+            .strip_prefix(route)
+            .and_then(<[usize]>::first)
+            .is_some_and(|index| *index >= first);
+        (zeros >= LEAST_ZEROS_FOLDED
+            && !holds_selection
+            && self.chosen_fold(editor, route) != Some(true))
+        .then_some(first)
     }
 
     fn set_fold(&mut self, editor: &Editor, route: &[usize], is_open: bool) {
@@ -127,7 +155,9 @@ impl Fields {
     /// The selected row, or else the first that lies after the cursor.
     fn selected_row(rows: &[Row], editor: &Editor) -> usize {
         let exact = rows.iter().position(|row| row.route == editor.view().route);
-        exact.or_else(|| rows.iter().position(|row| row.field.end() > editor.cursor().offset)).unwrap_or(0)
+        exact
+            .or_else(|| rows.iter().position(|row| row.field.end() > editor.cursor().offset))
+            .unwrap_or(0)
     }
 
     pub fn scroll(&mut self, editor: &Editor, height: u16) {
@@ -139,7 +169,9 @@ impl Fields {
     pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, height: u16) -> bool {
         let rows = self.rows(editor);
         let index = Self::selected_row(&rows, editor);
-        let Some(Row { route, shape, depth, .. }) = rows.get(index) else { return motion != Motion::Left };
+        let Some(Row { route, shape, depth, .. }) = rows.get(index) else {
+            return motion != Motion::Left;
+        };
         let target = match (motion, shape) {
             (Motion::Right, Shape::Closed | Shape::Zeros(_)) => return self.unfold(editor),
             (Motion::Right, Shape::Open) => &rows[index + 1],
@@ -160,7 +192,9 @@ impl Fields {
     /// Opens the selected row, and says whether it was folded.
     pub fn unfold(&mut self, editor: &mut Editor) -> bool {
         let rows = self.rows(editor);
-        let Some(Row { route, shape, .. }) = rows.get(Self::selected_row(&rows, editor)) else { return false };
+        let Some(Row { route, shape, .. }) = rows.get(Self::selected_row(&rows, editor)) else {
+            return false;
+        };
         let (route, shape) = (route.clone(), *shape);
         match shape {
             Shape::Zeros(first) => editor.select([&route[..], &[first]].concat()),
@@ -173,7 +207,8 @@ impl Fields {
     /// Closes the selected row, and says whether it was open.
     pub fn fold(&mut self, editor: &Editor) -> bool {
         let route = &editor.view().route;
-        let is_open = self.rows(editor).iter().any(|row| row.route == *route && row.shape == Shape::Open);
+        let is_open =
+            self.rows(editor).iter().any(|row| row.route == *route && row.shape == Shape::Open);
         if is_open {
             self.set_fold(editor, route, false);
         }
@@ -188,23 +223,32 @@ impl Fields {
 
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
         let (editor, rows) = (&app.editor, self.rows(&app.editor));
-        let Some(root) = editor.view().structure.as_ref().map(|structure| &structure.root) else { return };
+        let Some(root) = editor.view().structure.as_ref().map(|structure| &structure.root) else {
+            return;
+        };
         let digits = format!("{:x}", root.size.saturating_sub(1)).len().max(2);
         let name_column = digits + 3;
-        let value_column = name_column + rows.iter().map(Row::name_width).max().unwrap_or(0).min(WIDEST_NAME) + 1;
+        let value_column =
+            name_column + rows.iter().map(Row::name_width).max().unwrap_or(0).min(WIDEST_NAME) + 1;
         let visible = || rows.iter().skip(self.top).take(area.height.into());
-        let widths = visible().map(|row| row.shown().brief_text().width()).filter(|width| *width <= WIDEST_VALUE);
+        let widths = visible()
+            .map(|row| row.shown().brief_text().width())
+            .filter(|width| *width <= WIDEST_VALUE);
         let meaning_column = value_column + widths.max().unwrap_or(0).max(9) + 1;
         let glyphs = canvas.look.glyphs;
 
         for (line, row) in visible().enumerate() {
             let field = row.shown();
             let was = original_text(editor, field);
-            let severity = app.survey.faults_in(field.range()).map(|finding| finding.severity).min();
+            let severity =
+                app.survey.faults_in(field.range()).map(|finding| finding.severity).min();
             let (mark, mark_role) = row_mark(severity, was.is_some());
             let plain = if field.stale { Role::Dim } else { Role::Text };
             let mut pen = canvas.row(area, line);
-            pen.put(mark, mark_role).put(&format!("+{:0digits$x}", field.offset.saturating_sub(root.offset)), Role::Offset);
+            pen.put(mark, mark_role).put(
+                &format!("+{:0digits$x}", field.offset.saturating_sub(root.offset)),
+                Role::Offset,
+            );
             pen.tab(name_column + row.depth, 0);
             match row.shape {
                 Shape::Open => pen.put(glyphs.open, Role::Dim).tab(0, 1),
@@ -219,7 +263,13 @@ impl Fields {
 
             let is_link = field.link().is_some() && !field.stale;
             if field.value != Value::Group {
-                let value_role = if mark != " " { mark_role } else if is_link { Role::Link } else { plain };
+                let value_role = if mark != " " {
+                    mark_role
+                } else if is_link {
+                    Role::Link
+                } else {
+                    plain
+                };
                 pen.put(&field.brief_text(), value_role).tab(meaning_column, 1);
             }
             if let Some(was) = was.filter(|was| !was.is_empty()) {
@@ -233,14 +283,18 @@ impl Fields {
                 (Shape::Zeros(_), _) => String::new(),
                 _ => field.meaning_text(),
             };
-            pen.put(&meaning, if field.corrected_checksum().is_some() { Role::Faulty } else { plain });
+            pen.put(
+                &meaning,
+                if field.corrected_checksum().is_some() { Role::Faulty } else { plain },
+            );
         }
     }
 }
 
 /// What the field held at first, if that differs. Empty for a group or a long run of bytes.
 fn original_text(editor: &Editor, field: &Node) -> Option<String> {
-    let [old, new] = [editor.document().original(), editor.image()].map(|image| image.bytes(field.offset, field.size));
+    let [old, new] = [editor.document().original(), editor.image()]
+        .map(|image| image.bytes(field.offset, field.size));
     if old == new {
         return None;
     }

@@ -11,8 +11,8 @@ use super::hex_view::Columns;
 use crate::editor::{Cursor, Editor};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::contents::{self, MOST_FILE_BYTES, Whereabouts};
 use crate::volume::Inode;
+use crate::volume::contents::{self, MOST_FILE_BYTES, Whereabouts};
 
 /// Copies and fills are held in memory.
 const MOST_SELECTED: u64 = 256 << 20;
@@ -65,7 +65,10 @@ impl Hex {
                 let pieces = contents::pieces(&*mount.volume, &inode, positions).into_iter();
                 pieces.map(|piece| (piece.length, piece.whereabouts)).collect()
             }
-            None => vec![(positions.end.min(editor.image().len()).saturating_sub(positions.start), Whereabouts::Stored(positions.start))],
+            None => vec![(
+                positions.end.min(editor.image().len()).saturating_sub(positions.start),
+                Whereabouts::Stored(positions.start),
+            )],
         }
     }
 
@@ -73,11 +76,16 @@ impl Hex {
     fn stored_ranges(&self, editor: &Editor, positions: Range<u64>) -> Result<Vec<Range<u64>>> {
         if let Some(excess @ 1..) = positions.end.checked_sub(self.length(editor)) {
             let whole = if self.file.is_some() { "file" } else { "image" };
-            return Err(fail!("that would run {} past the end of the {whole}, which does not grow here", counted(excess, "byte")));
+            return Err(fail!(
+                "that would run {} past the end of the {whole}, which does not grow here",
+                counted(excess, "byte")
+            ));
         }
         let range = |(length, whereabouts)| match whereabouts {
             Whereabouts::Stored(offset) => Ok(offset..offset + length),
-            Whereabouts::Hole => Err(fail!("this part of the file is a hole, with no bytes on disk; put can replace the file")),
+            Whereabouts::Hole => Err(fail!(
+                "this part of the file is a hole, with no bytes on disk; put can replace the file"
+            )),
             Whereabouts::Lost(loss) => Err(fail!("this part of the file is {loss}")),
         };
         self.whereabouts(editor, positions).into_iter().map(range).collect()
@@ -89,7 +97,9 @@ impl Hex {
     }
 
     pub fn require_selection(&self, editor: &Editor) -> Result<Range<u64>> {
-        let selection = self.selection(editor).ok_or(fail!("no bytes are selected; v starts a range in the hex pane"))?;
+        let selection = self
+            .selection(editor)
+            .ok_or(fail!("no bytes are selected; v starts a range in the hex pane"))?;
         if selection.end - selection.start > MOST_SELECTED {
             return Err(fail!("that range is over 256 MiB; take it in parts"));
         }
@@ -112,7 +122,9 @@ impl Hex {
         self.is_on_low_nibble = false;
         let position = position.min(self.length(editor).saturating_sub(1));
         let Some(FileCursor { inode, .. }) = self.file else { return editor.step_to(position) };
-        if let [(_, Whereabouts::Stored(offset))] = self.whereabouts(editor, position..position + 1)[..] {
+        if let [(_, Whereabouts::Stored(offset))] =
+            self.whereabouts(editor, position..position + 1)[..]
+        {
             let path = editor.cursor().path.clone();
             editor.place_cursor(Cursor::at(offset).in_file(inode, path));
         }
@@ -138,7 +150,11 @@ impl Hex {
             false => owner.file_position(offset).filter(|_| owner.inode() == Some(file.inode)),
         };
         let size = self.inode(editor).map_or(0, |inode| inode.size);
-        self.file = position.filter(|position| *position < size).map(|position| FileCursor { position, offset, ..file });
+        self.file = position.filter(|position| *position < size).map(|position| FileCursor {
+            position,
+            offset,
+            ..file
+        });
         self.anchor = self.anchor.filter(|_| self.file.is_some());
     }
 
@@ -151,7 +167,13 @@ impl Hex {
             Motion::Left => position.saturating_sub(1),
             Motion::Right => position + 1,
             Motion::Up | Motion::Previous => position.checked_sub(row).unwrap_or(position),
-            Motion::Down | Motion::Next => if position < last_row_start { position + row } else { position },
+            Motion::Down | Motion::Next => {
+                if position < last_row_start {
+                    position + row
+                } else {
+                    position
+                }
+            }
             Motion::PageUp => {
                 self.top = self.top.saturating_sub(page);
                 position.checked_sub(page).unwrap_or(position % row)
@@ -169,7 +191,10 @@ impl Hex {
     pub fn click(&mut self, editor: &mut Editor, area: Rect, point: Position) {
         let columns = Columns::fitting(area, self.length(editor));
         if let Some(index) = columns.byte_at(usize::from(point.x - area.x)) {
-            self.go_to_position(editor, self.top + u64::from(point.y - area.y) * columns.bytes_per_row + index);
+            self.go_to_position(
+                editor,
+                self.top + u64::from(point.y - area.y) * columns.bytes_per_row + index,
+            );
         }
     }
 
@@ -182,11 +207,20 @@ impl Hex {
         let view = editor.view();
         let wholes = [view.structure.as_ref().map(|structure| &structure.root), view.field()];
         let mut fitting = wholes.into_iter().flatten().map(|node| rows_of(node.range()));
-        let wanted = fitting.find(|rows| !is_focused && self.file.is_none() && rows.contains(&cursor) && rows.end - rows.start <= height);
+        let wanted = fitting.find(|rows| {
+            !is_focused
+                && self.file.is_none()
+                && rows.contains(&cursor)
+                && rows.end - rows.start <= height
+        });
         let wanted = wanted.unwrap_or(cursor..cursor + 1);
         let top = self.top / width;
         let is_far = wanted.end + height / 2 < top || wanted.start > top + height + height / 2;
-        let top = if is_far { wanted.start } else { top.min(wanted.start).max(wanted.end.saturating_sub(height)) };
+        let top = if is_far {
+            wanted.start
+        } else {
+            top.min(wanted.start).max(wanted.end.saturating_sub(height))
+        };
         self.top = top.min(length.div_ceil(width).saturating_sub(height)) * width;
     }
 
@@ -195,12 +229,18 @@ impl Hex {
         let position = self.position(editor);
         let digit = character.to_digit(16).filter(|_| self.typing == Some(Column::Hex));
         let Some(digit) = digit.map(|digit| digit as u8) else {
-            return self.overwrite(editor, "type", character.encode_utf8(&mut [0; 4]).as_bytes()).map(drop);
+            return self
+                .overwrite(editor, "type", character.encode_utf8(&mut [0; 4]).as_bytes())
+                .map(drop);
         };
-        let offset = self.stored_ranges(editor, position..position + 1)?.first().map_or(0, |range| range.start);
+        let offset = self
+            .stored_ranges(editor, position..position + 1)?
+            .first()
+            .map_or(0, |range| range.start);
         let mut old = [0];
         editor.image().read(offset, &mut old)?;
-        let new = if self.is_on_low_nibble { old[0] & 0xf0 | digit } else { digit << 4 | old[0] & 0x0f };
+        let new =
+            if self.is_on_low_nibble { old[0] & 0xf0 | digit } else { digit << 4 | old[0] & 0x0f };
         editor.type_byte(offset, new, self.is_on_low_nibble)?;
         self.anchor = None;
         if std::mem::replace(&mut self.is_on_low_nibble, true) {
@@ -217,7 +257,13 @@ impl Hex {
         Ok(message)
     }
 
-    pub fn fill(&mut self, editor: &mut Editor, verb: &str, positions: Range<u64>, pattern: &[u8]) -> Result<String> {
+    pub fn fill(
+        &mut self,
+        editor: &mut Editor,
+        verb: &str,
+        positions: Range<u64>,
+        pattern: &[u8],
+    ) -> Result<String> {
         let message = editor.fill(verb, &self.stored_ranges(editor, positions)?, pattern)?;
         self.anchor = None;
         Ok(message)

@@ -27,7 +27,11 @@ impl Columns {
     pub fn fitting(area: Rect, length: u64) -> Self {
         let digits = format!("{:x}", length.saturating_sub(1)).len().max(8);
         let wide = Self { bytes_per_row: 16, digits };
-        if area.is_empty() || wide.text(16) <= area.width.into() { wide } else { Self { bytes_per_row: 8, digits } }
+        if area.is_empty() || wide.text(16) <= area.width.into() {
+            wide
+        } else {
+            Self { bytes_per_row: 8, digits }
+        }
     }
 
     fn hex(&self, index: usize) -> usize {
@@ -50,20 +54,35 @@ impl Columns {
 pub fn title(app: &App) -> String {
     let (editor, view) = (&app.editor, app.editor.view());
     let offset = editor.cursor().offset;
-    let selected = app.hex.selection(editor).map(|range| format!(", {} selected", counted(range.end - range.start, "byte")));
+    let selected = app
+        .hex
+        .selection(editor)
+        .map(|range| format!(", {} selected", counted(range.end - range.start, "byte")));
     let mount = view.mount.and(editor.mount());
-    let block = mount.map(|mount| format!("block {}", mount.volume.geometry().block_at(offset))).unwrap_or_default();
-    let name = |inode| editor.path_here().or(mount.map(|mount| mount.name_of(inode))).unwrap_or_default();
+    let block = mount
+        .map(|mount| format!("block {}", mount.volume.geometry().block_at(offset)))
+        .unwrap_or_default();
+    let name =
+        |inode| editor.path_here().or(mount.map(|mount| mount.name_of(inode))).unwrap_or_default();
     let place = match (app.hex.file, &view.owner) {
-        (Some(file), _) => match app.hex.whereabouts(editor, file.position..file.position + 1)[..] {
-            [(_, Whereabouts::Stored(_))] => format!("Contents of {}: byte {}, in {block}", name(file.inode), file.position),
-            [(_, Whereabouts::Lost(loss))] => format!("Contents of {}: byte {}, {loss}", name(file.inode), file.position),
-            _ => format!("Contents of {}: byte {}, in a hole", name(file.inode), file.position),
-        },
+        (Some(file), _) => {
+            match app.hex.whereabouts(editor, file.position..file.position + 1)[..] {
+                [(_, Whereabouts::Stored(_))] => {
+                    format!("Contents of {}: byte {}, in {block}", name(file.inode), file.position)
+                }
+                [(_, Whereabouts::Lost(loss))] => {
+                    format!("Contents of {}: byte {}, {loss}", name(file.inode), file.position)
+                }
+                _ => format!("Contents of {}: byte {}, in a hole", name(file.inode), file.position),
+            }
+        }
         (_, Owner::NoVolume) if editor.mount().is_none() => format!("Hex {offset:#x}"),
         (_, Owner::NoVolume) => format!("Hex {offset:#x}: in no file system"),
-        (_, Owner::Inode(inode)) => format!("Hex {offset:#x}: {block}, inode of {}", name(*inode)).replace("inode of inode", "inode"),
-        (_, owner @ Owner::File(inode, _)) => format!("Hex {offset:#x}: {block}, {}, {}", name(inode.number), owner.describe(offset)),
+        (_, Owner::Inode(inode)) => format!("Hex {offset:#x}: {block}, inode of {}", name(*inode))
+            .replace("inode of inode", "inode"),
+        (_, owner @ Owner::File(inode, _)) => {
+            format!("Hex {offset:#x}: {block}, {}, {}", name(inode.number), owner.describe(offset))
+        }
         (_, owner) => format!("Hex {offset:#x}: {block}, {}", owner.describe(offset)),
     };
     place + &selected.unwrap_or_default()
@@ -97,13 +116,18 @@ impl<'a> Stretch<'a> {
             let read = image.bytes(offset, length - cells.len());
             let unreadable = if read.is_empty() { (SECTOR - offset % SECTOR) as usize } else { 0 };
             cells.extend(read.into_iter().map(|byte| Cell { byte: Some(byte), ..Cell::default() }));
-            cells.resize((cells.len() + unreadable).min(length), Cell { stand_in: "?", ..Cell::default() });
+            cells.resize(
+                (cells.len() + unreadable).min(length),
+                Cell { stand_in: "?", ..Cell::default() },
+            );
         }
         Self { app, bytes, cells }
     }
 
     fn cells_in(&mut self, bytes: Range<u64>) -> &mut [Cell] {
-        let index = |offset: u64| (offset.clamp(self.bytes.start, self.bytes.end) - self.bytes.start) as usize;
+        let index = |offset: u64| {
+            (offset.clamp(self.bytes.start, self.bytes.end) - self.bytes.start) as usize
+        };
         let span = index(bytes.start)..index(bytes.end);
         &mut self.cells[span]
     }
@@ -120,10 +144,16 @@ impl<'a> Stretch<'a> {
         while offset < self.bytes.end && self.app.has_tree() {
             let mount = scene.mount_at(offset, editor.current_mount());
             let is_own = own.is_some_and(|own| own.root.range().contains(&offset));
-            let found = if is_own { None } else { scene.locate(offset, mount, editor.cursor().inode).structure };
+            let found = if is_own {
+                None
+            } else {
+                scene.locate(offset, mount, editor.cursor().inode).structure
+            };
             found.iter().for_each(|structure| self.colour(structure, mount));
             let structure = found.as_ref().or(own.filter(|_| is_own));
-            offset = structure.map_or((offset / SECTOR + 1) * SECTOR, |structure| structure.root.end().max(offset + 1));
+            offset = structure.map_or((offset / SECTOR + 1) * SECTOR, |structure| {
+                structure.root.end().max(offset + 1)
+            });
         }
         own.into_iter().for_each(|structure| self.colour(structure, editor.view().mount));
     }
@@ -133,15 +163,21 @@ impl<'a> Stretch<'a> {
         let mut last_offset = None;
         structure.root.visit(&mut |_, field: &Node| {
             // Bit fields share their word's colour.
-            if field.children.is_empty() && last_offset.replace(field.offset) != Some(field.offset) {
+            if field.children.is_empty() && last_offset.replace(field.offset) != Some(field.offset)
+            {
                 let style = if field.stale { theme.style(Role::Dim) } else { theme.field(count) };
                 self.cells_in(field.range()).iter_mut().for_each(|cell| cell.style = style);
                 count += 1;
             }
         });
         let mount = mount.and_then(|index| self.app.editor.scene().mounts.get(index));
-        let path = mount.zip(structure.inode).map(|(mount, inode)| mount.name_of(inode)).filter(|name| name.starts_with('/'));
-        if let Some(cell) = self.cells_in(structure.root.offset..structure.root.offset + 1).first_mut() {
+        let path = mount
+            .zip(structure.inode)
+            .map(|(mount, inode)| mount.name_of(inode))
+            .filter(|name| name.starts_with('/'));
+        if let Some(cell) =
+            self.cells_in(structure.root.offset..structure.root.offset + 1).first_mut()
+        {
             cell.caption = Some(format!("{}  {}", structure.title, path.unwrap_or_default()));
         }
     }
@@ -152,7 +188,10 @@ impl<'a> Stretch<'a> {
         let later = &unread[unread.partition_point(|range| range.end <= bytes.start)..];
         for range in later.iter().take_while(|range| range.start < bytes.end) {
             self.lay(range.clone(), Role::Unread);
-            self.cells_in(range.clone()).iter_mut().step_by(16).for_each(|cell| cell.caption = Some("never read".to_owned()));
+            self.cells_in(range.clone())
+                .iter_mut()
+                .step_by(16)
+                .for_each(|cell| cell.caption = Some("never read".to_owned()));
         }
         for finding in app.survey.faults_in(bytes.clone()) {
             self.lay(finding.bytes.clone(), severity_role(finding.severity));
@@ -175,7 +214,10 @@ fn visible_cells(app: &App, positions: Range<u64>) -> Vec<Cell> {
     for (length, whereabouts) in app.hex.whereabouts(&app.editor, positions) {
         let Whereabouts::Stored(offset) = whereabouts else {
             let stand_in = if whereabouts == Whereabouts::Hole { "-" } else { "?" };
-            cells.resize(cells.len() + length as usize, Cell { stand_in, style: app.look.theme.style(Role::Dim), ..Cell::default() });
+            cells.resize(
+                cells.len() + length as usize,
+                Cell { stand_in, style: app.look.theme.style(Role::Dim), ..Cell::default() },
+            );
             continue;
         };
         let mut stretch = Stretch::read(app, offset..offset + length);
@@ -191,12 +233,16 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
     let (hex, editor) = (&app.hex, &app.editor);
     let columns = Columns::fitting(area, hex.length(editor));
     let width = columns.bytes_per_row as usize;
-    let cells = visible_cells(app, hex.top..hex.top + columns.bytes_per_row * u64::from(area.height));
+    let cells =
+        visible_cells(app, hex.top..hex.top + columns.bytes_per_row * u64::from(area.height));
     let (cursor, selection) = (hex.position(editor), hex.selection(editor).unwrap_or_default());
-    let [range, cursor_style, echo, gap] = [Role::Range, Role::Cursor, Role::SelectedUnfocused, Role::FieldMark].map(|role| canvas.style(role));
+    let [range, cursor_style, echo, gap] =
+        [Role::Range, Role::Cursor, Role::SelectedUnfocused, Role::FieldMark]
+            .map(|role| canvas.style(role));
     // Where a field is marked, the cursor shows only while this pane has the keys.
     let shows_cursor = is_focused || editor.view().field().is_none();
-    let (hex_cursor, text_cursor) = if hex.typing == Some(Column::Text) { (echo, cursor_style) } else { (cursor_style, echo) };
+    let (hex_cursor, text_cursor) =
+        if hex.typing == Some(Column::Text) { (echo, cursor_style) } else { (cursor_style, echo) };
 
     for (row, cells) in cells.chunks(width).enumerate() {
         let start = hex.top + (row * width) as u64;
@@ -209,18 +255,30 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
         pen.tab(1, 0).put(&format!("{start:0digits$x}", digits = columns.digits), Role::Offset);
         for (index, cell) in cells.iter().enumerate() {
             if index > 0 && cell.is_marked && cells[index - 1].is_marked {
-                pen.put_styled(&"  "[..columns.hex(index) - pen.column().min(columns.hex(index))], cell.style.patch(gap));
+                pen.put_styled(
+                    &"  "[..columns.hex(index) - pen.column().min(columns.hex(index))],
+                    cell.style.patch(gap),
+                );
             }
-            let digit = |shift: u8| cell.byte.map_or(cell.stand_in, |byte| &DIGITS[usize::from(byte >> shift & 15)..][..1]);
+            let digit = |shift: u8| {
+                cell.byte
+                    .map_or(cell.stand_in, |byte| &DIGITS[usize::from(byte >> shift & 15)..][..1])
+            };
             let high_style = styled(index, if hex.is_on_low_nibble { echo } else { hex_cursor });
-            pen.tab(columns.hex(index), 0).put_styled(digit(4), high_style).put_styled(digit(0), styled(index, hex_cursor));
+            pen.tab(columns.hex(index), 0)
+                .put_styled(digit(4), high_style)
+                .put_styled(digit(0), styled(index, hex_cursor));
         }
         pen.tab(columns.text(0), 0);
         for (index, cell) in cells.iter().enumerate() {
-            let character = cell.byte.map_or(' ', |byte| if (b' '..=b'~').contains(&byte) { byte.into() } else { '.' });
+            let character = cell
+                .byte
+                .map_or(' ', |byte| if (b' '..=b'~').contains(&byte) { byte.into() } else { '.' });
             pen.put_styled(character.encode_utf8(&mut [0; 4]), styled(index, text_cursor));
         }
-        if let Some(caption) = cells.iter().find_map(|cell| cell.caption.as_ref()).filter(|_| pen.room() > 12) {
+        if let Some(caption) =
+            cells.iter().find_map(|cell| cell.caption.as_ref()).filter(|_| pen.room() > 12)
+        {
             pen.tab(columns.text(width), 3).put(caption, Role::Dim);
         }
     }

@@ -26,20 +26,28 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     if has_byte_column {
         headings.tab(BYTE_COLUMN, 0).put("the byte", Role::Dim);
     }
-    for (row, (order, name)) in Order::ALL.into_iter().zip(["little", "big", "PDP-11"]).enumerate() {
+    for (row, (order, name)) in Order::ALL.into_iter().zip(["little", "big", "PDP-11"]).enumerate()
+    {
         let number = |width: usize| bytes.get(..width).map(|bytes| order.decode(bytes));
         let mut pen = canvas.row(area, row + 1);
         pen.tab(1, 0).put(name, Role::Dim);
         for (width, _, column) in NUMBERS {
-            pen.tab(column, 0).put(&number(width).map(|number| number.to_string()).unwrap_or_default(), Role::Text);
+            pen.tab(column, 0).put(
+                &number(width).map(|number| number.to_string()).unwrap_or_default(),
+                Role::Text,
+            );
         }
-        pen.tab(TIME_COLUMN, 0).put(&number(4).map(|seconds| format_date(seconds as i64)).unwrap_or_default(), Role::Text);
+        pen.tab(TIME_COLUMN, 0).put(
+            &number(4).map(|seconds| format_date(seconds as i64)).unwrap_or_default(),
+            Role::Text,
+        );
         if let Some(byte) = bytes.first().filter(|_| has_byte_column) {
             let spellings = [byte.to_string(), format!("0o{byte:03o}"), format!("0b{byte:08b}")];
             pen.tab(BYTE_COLUMN, 0).put(&spellings[row], Role::Text);
         }
     }
-    let lines = wrap(explanation(&app.editor.view().owner), usize::from(area.width).saturating_sub(2));
+    let lines =
+        wrap(explanation(&app.editor.view().owner), usize::from(area.width).saturating_sub(2));
     for (row, line) in lines.iter().enumerate() {
         canvas.row(area, Order::ALL.len() + 2 + row).tab(1, 0).put(line, Role::Dim);
     }
@@ -47,9 +55,13 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
 
 fn explanation(owner: &Owner) -> &'static str {
     match owner {
-        Owner::File(..) => "These bytes belong to a file. Enter goes to its inode, and t shows all its contents in order.",
+        Owner::File(..) => {
+            "These bytes belong to a file. Enter goes to its inode, and t shows all its contents in order."
+        }
         Owner::Free => "This block is free. It may still hold what a deleted file left in it.",
-        Owner::Nobody => "No file owns this block, and it is not free either. It may belong to a damaged file.",
+        Owner::Nobody => {
+            "No file owns this block, and it is not free either. It may belong to a damaged file."
+        }
         Owner::NotKnownYet => "",
         _ => "No structure is known here. Press a to view these bytes as any layout.",
     }

@@ -62,7 +62,15 @@ pub struct BlockMap {
 impl BlockMap {
     pub fn new(geometry: &Geometry, offset: u64, inode: Option<u64>) -> Self {
         let blocks = geometry.blocks.max(1);
-        Self { blocks, block: geometry.block_at(offset).min(blocks - 1), inode, scale: None, columns: 64, rows: 1, top_row: 0 }
+        Self {
+            blocks,
+            block: geometry.block_at(offset).min(blocks - 1),
+            inode,
+            scale: None,
+            columns: 64,
+            rows: 1,
+            top_row: 0,
+        }
     }
 
     fn whole_scale(&self) -> u64 {
@@ -77,7 +85,8 @@ impl BlockMap {
         self.columns = u64::from(area.width.saturating_sub(LABEL_WIDTH + 1) / 16 * 16).max(16);
         self.rows = area.height.saturating_sub(LEGEND_ROWS).max(1).into();
         let per_row = self.columns * self.scale();
-        let (row, last_top) = (self.block / per_row, self.blocks.div_ceil(per_row).saturating_sub(self.rows));
+        let (row, last_top) =
+            (self.block / per_row, self.blocks.div_ceil(per_row).saturating_sub(self.rows));
         self.top_row = self.top_row.clamp((row + 1).saturating_sub(self.rows), row).min(last_top);
     }
 
@@ -112,13 +121,21 @@ impl BlockMap {
         let wanted = surveyor.use_of(blocks.clone());
         while blocks.end - blocks.start > 1 {
             let middle = blocks.start.midpoint(blocks.end);
-            blocks = if surveyor.use_of(blocks.start..middle) == wanted { blocks.start..middle } else { middle..blocks.end };
+            blocks = if surveyor.use_of(blocks.start..middle) == wanted {
+                blocks.start..middle
+            } else {
+                middle..blocks.end
+            };
         }
         Some(Cursor { inode: self.inode, ..Cursor::at(surveyor.geometry.offset_of(blocks.start)) })
     }
 
     pub fn title(&self, app: &App) -> String {
-        let lit = app.editor.mount().zip(self.inode).map(|(mount, inode)| format!(", with {} lit", mount.name_of(inode)));
+        let lit = app
+            .editor
+            .mount()
+            .zip(self.inode)
+            .map(|(mount, inode)| format!(", with {} lit", mount.name_of(inode)));
         format!("Map: {} in each cell{}", counted(self.scale(), "block"), lit.unwrap_or_default())
     }
 
@@ -127,7 +144,8 @@ impl BlockMap {
         const MOST_NAMED: usize = 12;
         let Some(surveyor) = Surveyor::new(app, self.inode) else { return String::new() };
         let blocks = self.cell_at(self.block);
-        let mut owners: Vec<String> = surveyor.regions_on(&blocks).map(|region| region.name.to_owned()).collect();
+        let mut owners: Vec<String> =
+            surveyor.regions_on(&blocks).map(|region| region.name.to_owned()).collect();
         for claim in surveyor.atlas.claims_on(blocks.clone()).take(8 * MOST_NAMED) {
             let name = surveyor.atlas.names.label(claim.inode);
             if owners.len() < MOST_NAMED && !owners.contains(&name) {
@@ -136,8 +154,15 @@ impl BlockMap {
         }
         let free = surveyor.atlas.free.as_ref().map_or(0, |free| free.count(&blocks));
         owners.splice(..0, (free > 0).then(|| format!("{free} free")));
-        let place = if blocks.end - blocks.start == 1 { format!("Block {}", blocks.start) } else { format!("Blocks {} to {}", blocks.start, blocks.end - 1) };
-        format!("{place}: {}", if owners.is_empty() { "in no file".to_owned() } else { owners.join(", ") })
+        let place = if blocks.end - blocks.start == 1 {
+            format!("Block {}", blocks.start)
+        } else {
+            format!("Blocks {} to {}", blocks.start, blocks.end - 1)
+        };
+        format!(
+            "{place}: {}",
+            if owners.is_empty() { "in no file".to_owned() } else { owners.join(", ") }
+        )
     }
 
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect) {
@@ -146,13 +171,17 @@ impl BlockMap {
         for row in 0..self.rows {
             let first = (self.top_row + row) * per_row;
             let mut pen = canvas.row(area, row as usize);
-            for block in (first..(first + per_row).min(self.blocks)).step_by(self.scale() as usize) {
+            for block in (first..(first + per_row).min(self.blocks)).step_by(self.scale() as usize)
+            {
                 if block == first {
                     pen.put(&format!("{first:>9} "), Role::Offset);
                 }
                 let (blocks, column) = (self.cell_at(block), pen.column());
                 let shown = surveyor.use_of(blocks.clone());
-                LEGEND.iter().filter(|entry| entry.0 == shown).for_each(|(_, letter, role, _)| _ = pen.put(letter, *role));
+                LEGEND
+                    .iter()
+                    .filter(|entry| entry.0 == shown)
+                    .for_each(|(_, letter, role, _)| _ = pen.put(letter, *role));
                 if blocks.contains(&self.block) {
                     pen.highlight_from(column, Role::Cursor);
                 }
@@ -188,9 +217,20 @@ impl<'a> Surveyor<'a> {
             earlier.end = if overlaps { earlier.end.max(later.end) } else { earlier.end };
             overlaps
         });
-        let marks = [(Use::Damage, damage.into()), (Use::Unread, app.survey.unread.ranges().into()), (Use::Edited, app.survey.changed_bytes().into())];
+        let marks = [
+            (Use::Damage, damage.into()),
+            (Use::Unread, app.survey.unread.ranges().into()),
+            (Use::Edited, app.survey.changed_bytes().into()),
+        ];
         let (geometry, regions) = (mount.volume.geometry(), mount.volume.regions());
-        Some(Self { geometry, atlas: mount.atlas.as_ref()?, regions, marks, image_length: app.editor.image().len(), inode })
+        Some(Self {
+            geometry,
+            atlas: mount.atlas.as_ref()?,
+            regions,
+            marks,
+            image_length: app.editor.image().len(),
+            inode,
+        })
     }
 
     fn bytes_of(&self, blocks: &Range<u64>) -> Range<u64> {
@@ -199,7 +239,8 @@ impl<'a> Surveyor<'a> {
 
     fn regions_on(&self, blocks: &Range<u64>) -> impl Iterator<Item = &Region> {
         let bytes = self.bytes_of(blocks);
-        let later = &self.regions[self.regions.partition_point(|region| region.bytes.end <= bytes.start)..];
+        let later =
+            &self.regions[self.regions.partition_point(|region| region.bytes.end <= bytes.start)..];
         later.iter().take_while(move |region| region.bytes.start < bytes.end)
     }
 
@@ -209,14 +250,22 @@ impl<'a> Surveyor<'a> {
             let next = ranges.get(ranges.partition_point(|range| range.end <= bytes.start))?;
             (next.start < bytes.end).then_some(*mark)
         });
-        let regions = self.regions_on(&blocks).map(|region| if region.kind == RegionKind::Inodes { Use::Inodes } else { Use::Header });
-        let claims = self.atlas.claims_on(blocks.clone()).map(|claim| match (claim.run_kind, claim.file_kind) {
-            _ if Some(claim.inode) == self.inode => Use::Selected,
-            (RunKind::Index, _) => Use::Index,
-            (_, Kind::Directory) => Use::Directory,
-            _ => Use::File,
+        let regions = self.regions_on(&blocks).map(|region| {
+            if region.kind == RegionKind::Inodes { Use::Inodes } else { Use::Header }
         });
-        let is_all_free = self.atlas.free.as_ref().is_none_or(|free| free.count(&blocks) == blocks.end - blocks.start);
+        let claims = self.atlas.claims_on(blocks.clone()).map(|claim| {
+            match (claim.run_kind, claim.file_kind) {
+                _ if Some(claim.inode) == self.inode => Use::Selected,
+                (RunKind::Index, _) => Use::Index,
+                (_, Kind::Directory) => Use::Directory,
+                _ => Use::File,
+            }
+        });
+        let is_all_free = self
+            .atlas
+            .free
+            .as_ref()
+            .is_none_or(|free| free.count(&blocks) == blocks.end - blocks.start);
         let rest = match is_all_free {
             _ if bytes.start >= self.image_length => Use::Absent,
             true => Use::Free,

@@ -66,7 +66,9 @@ impl Pane {
             (Self::Tree, _) => app.tree.title(),
             (Self::Hex, _) => hex_view::title(app),
             (Self::Fields, _) if text::shown_file(app).is_some() => "Text".to_owned(),
-            (Self::Fields, Some(structure)) => format!("{} at {:#x}", structure.title, structure.root.offset),
+            (Self::Fields, Some(structure)) => {
+                format!("{} at {:#x}", structure.title, structure.root.offset)
+            }
             (Self::Fields, None) => "Values at the cursor".to_owned(),
         }
     }
@@ -76,7 +78,9 @@ impl Pane {
             (Self::Tree, _) => app.tree.draw(app, canvas, area, is_focused),
             (Self::Hex, _) => hex_view::draw(app, canvas, area, is_focused),
             (Self::Fields, Some(file)) => file.draw(app, canvas, area, is_focused),
-            (Self::Fields, None) if app.editor.view().structure.is_some() => app.fields.draw(app, canvas, area, is_focused),
+            (Self::Fields, None) if app.editor.view().structure.is_some() => {
+                app.fields.draw(app, canvas, area, is_focused)
+            }
             (Self::Fields, None) => inspector::draw(app, canvas, area),
         }
     }
@@ -106,7 +110,9 @@ impl App {
     /// The inode that the cursor is in, or whose contents it is in.
     pub fn inode_here(&self) -> Result<Inode> {
         let number = self.hex.file.map(|file| file.inode).or(self.editor.view().owner.inode());
-        self.editor.volume()?.inode(number.ok_or_else(|| fail!("the cursor is in no file; go to one first"))?)
+        self.editor
+            .volume()?
+            .inode(number.ok_or_else(|| fail!("the cursor is in no file; go to one first"))?)
     }
 
     pub fn make_motion(&mut self, motion: Motion) {
@@ -126,7 +132,9 @@ impl App {
             self.hex.go_to_file_byte(&mut self.editor, file.inode.number, position);
         } else if self.editor.view().structure.is_none() {
             self.hex.make_motion(&mut self.editor, motion, areas.hex);
-        } else if !self.fields.make_motion(&mut self.editor, motion, areas.fields.height) && self.has_tree() {
+        } else if !self.fields.make_motion(&mut self.editor, motion, areas.fields.height)
+            && self.has_tree()
+        {
             self.focus = Pane::Tree;
         }
     }

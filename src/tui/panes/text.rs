@@ -28,15 +28,25 @@ pub fn shown_file(app: &App) -> Option<TextFile> {
     let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
     let volume = &app.editor.mount()?.volume;
     let (inode, cursor) = match (app.hex.file, &view.owner) {
-        (Some(file), _) => (volume.inode(file.inode).ok().filter(|inode| inode.kind != Kind::Directory)?, file.position),
+        (Some(file), _) => (
+            volume.inode(file.inode).ok().filter(|inode| inode.kind != Kind::Directory)?,
+            file.position,
+        ),
         (None, Owner::File(inode, _)) if view.structure.is_none() => {
-            let position = view.owner.file_position(offset).filter(|position| *position < inode.size)?;
-            is_text(&read_part(&**volume, inode, position / 512 * 512, 512)).then(|| (inode.clone(), position))?
+            let position =
+                view.owner.file_position(offset).filter(|position| *position < inode.size)?;
+            is_text(&read_part(&**volume, inode, position / 512 * 512, 512))
+                .then(|| (inode.clone(), position))?
         }
         _ => return None,
     };
     let start = (cursor / PIECE).saturating_sub(1) * PIECE;
-    Some(TextFile { bytes: read_part(&**volume, &inode, start, 3 * PIECE as usize), inode, cursor, start })
+    Some(TextFile {
+        bytes: read_part(&**volume, &inode, start, 3 * PIECE as usize),
+        inode,
+        cursor,
+        start,
+    })
 }
 
 fn advance(column: usize, byte: u8) -> usize {
@@ -66,7 +76,12 @@ impl TextFile {
     /// The first position to show, moved as little as it takes from `top`.
     pub fn scrolled(&self, top: u64, area: Rect) -> u64 {
         let lines = self.lines(area);
-        let top = scrolled(Self::line_of(&lines, top), Self::line_of(&lines, self.cursor), lines.len(), area.height.into());
+        let top = scrolled(
+            Self::line_of(&lines, top),
+            Self::line_of(&lines, self.cursor),
+            lines.len(),
+            area.height.into(),
+        );
         lines.get(top).map_or(0, |line| line.start)
     }
 
@@ -78,13 +93,16 @@ impl TextFile {
             (Motion::Right, ..) => self.cursor + 1,
             (Motion::Last, ..) => self.inode.size,
             (Motion::First, ..) | (_, None, _) | (.., None) => 0,
-            (_, Some(from), Some(to)) => (to.start + self.cursor.saturating_sub(from.start)).min(to.end - 1),
+            (_, Some(from), Some(to)) => {
+                (to.start + self.cursor.saturating_sub(from.start)).min(to.end - 1)
+            }
         }
     }
 
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
         let lines = self.lines(area);
-        let visible = lines.iter().skip(Self::line_of(&lines, app.text_top)).take(area.height.into());
+        let visible =
+            lines.iter().skip(Self::line_of(&lines, app.text_top)).take(area.height.into());
         let shown = app.text_top..visible.clone().next_back().map_or(app.text_top, |line| line.end);
         let original = self.original_bytes(app, shown.clone());
         for (row, line) in visible.enumerate() {
@@ -96,7 +114,9 @@ impl TextFile {
                     b' '..=b'~' => (byte.into(), Role::Text),
                     _ => ('.', Role::Dim),
                 };
-                let was = position.checked_sub(shown.start).and_then(|index| original.get(index as usize));
+                let was = position
+                    .checked_sub(shown.start)
+                    .and_then(|index| original.get(index as usize));
                 let role = match position == self.cursor {
                     true if is_focused => Role::Cursor,
                     true => Role::FieldMark,
@@ -110,11 +130,18 @@ impl TextFile {
     }
 
     fn original_bytes(&self, app: &App, positions: Range<u64>) -> Vec<u8> {
-        let Some(mount) = app.editor.mount().filter(|_| app.survey.has_changes() || app.editor.document().is_modified()) else {
+        let Some(mount) = app
+            .editor
+            .mount()
+            .filter(|_| app.survey.has_changes() || app.editor.document().is_modified())
+        else {
             return Vec::new();
         };
         let volume = mount.volume.reopen(app.editor.document().original().clone());
         let length = (positions.end - positions.start) as usize;
-        volume.inode(self.inode.number).map(|inode| read_part(&*volume, &inode, positions.start, length)).unwrap_or_default()
+        volume
+            .inode(self.inode.number)
+            .map(|inode| read_part(&*volume, &inode, positions.start, length))
+            .unwrap_or_default()
     }
 }

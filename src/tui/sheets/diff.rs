@@ -16,12 +16,21 @@ pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
     for difference in &diff.differences {
         let item = Item::new(&difference.subject, Role::Changed, difference.change_text(arrow));
         let place = Cursor { inode: difference.inode, ..Cursor::at(difference.bytes.start) };
-        items.push(if with_places { item.at(place).doing(Action::Difference(Box::new(difference.clone()))) } else { item });
+        items.push(if with_places {
+            item.at(place).doing(Action::Difference(Box::new(difference.clone())))
+        } else {
+            item
+        });
     }
     if diff.unlisted_bytes > 0 {
-        items.push(Item::line(format!("and {} more", counted(diff.unlisted_bytes, "byte")), Role::Dim));
+        items.push(Item::line(
+            format!("and {} more", counted(diff.unlisted_bytes, "byte")),
+            Role::Dim,
+        ));
     }
-    items.extend(diff.lengths.map(|(old, new)| Item::new("the image's length", Role::Changed, format!("{old} {arrow} {new}"))));
+    items.extend(diff.lengths.map(|(old, new)| {
+        Item::new("the image's length", Role::Changed, format!("{old} {arrow} {new}"))
+    }));
     items.extend((!diff.files.is_empty()).then(|| Item::line("", Role::Text)));
     for file in &diff.files {
         let heading = Item::line(file.heading(), Role::Accent);
@@ -41,16 +50,33 @@ pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
 impl App {
     /// Compares in the background, and hands the list to `show`.
     pub fn start_diff(&mut self, other: Option<Scene>, show: fn(&mut Self, Sheet)) {
-        let (old, new) = (other.clone().unwrap_or_else(|| self.editor.original_scene()), self.editor.scene().clone());
-        self.jobs.start(Lane::Foreground, "comparing", move |progress| Diff::between(old, new, progress), move |app, diff| {
-            let against = if other.is_some() { "the other image" } else { "the original" };
-            let mut items = items(&diff, app.look.glyphs.arrow, true);
-            items.extend(diff.is_empty().then(|| Item::line(format!("Nothing differs from {against}."), Role::Dim)));
-            let name = format!("Diff: {} from {against}", counted(diff.differences.len(), "difference"));
-            let remark = format!("Each row reads: as in {against} {} as it is now.", app.look.glyphs.arrow);
-            show(app, Sheet::new(SheetKind::Diff(other), name, items).remarking(remark));
-            Ok(String::new())
-        });
+        let (old, new) = (
+            other.clone().unwrap_or_else(|| self.editor.original_scene()),
+            self.editor.scene().clone(),
+        );
+        self.jobs.start(
+            Lane::Foreground,
+            "comparing",
+            move |progress| Diff::between(old, new, progress),
+            move |app, diff| {
+                let against = if other.is_some() { "the other image" } else { "the original" };
+                let mut items = items(&diff, app.look.glyphs.arrow, true);
+                items
+                    .extend(diff.is_empty().then(|| {
+                        Item::line(format!("Nothing differs from {against}."), Role::Dim)
+                    }));
+                let name = format!(
+                    "Diff: {} from {against}",
+                    counted(diff.differences.len(), "difference")
+                );
+                let remark = format!(
+                    "Each row reads: as in {against} {} as it is now.",
+                    app.look.glyphs.arrow
+                );
+                show(app, Sheet::new(SheetKind::Diff(other), name, items).remarking(remark));
+                Ok(String::new())
+            },
+        );
     }
 
     /// Copies the selected difference, its `block` or its `file` from what the diff compares with.
@@ -58,15 +84,24 @@ impl App {
         let Some(sheet @ Sheet { kind: SheetKind::Diff(other), .. }) = self.sheets.last() else {
             return Err(fail!("take works in the diff; open that first"));
         };
-        let Some(Action::Difference(difference)) = sheet.item().map(|item| item.action.clone()) else {
+        let Some(Action::Difference(difference)) = sheet.item().map(|item| item.action.clone())
+        else {
             return Err(fail!("select one of the differences at the top of the list"));
         };
-        let from = other.as_ref().map_or(self.editor.document().original(), |scene| &scene.image).clone();
+        let from =
+            other.as_ref().map_or(self.editor.document().original(), |scene| &scene.image).clone();
         match extent {
             Some("block") => self.editor.take_block(&from, difference.bytes.start),
-            Some(_) => self.editor.take_file(&from, difference.inode.ok_or(fail!("those bytes are in no file"))?),
+            Some(_) => self
+                .editor
+                .take_file(&from, difference.inode.ok_or(fail!("those bytes are in no file"))?),
             None => {
-                let name = format!("{} {} of {}", if other.is_some() { "take" } else { "revert" }, difference.field, difference.subject);
+                let name = format!(
+                    "{} {} of {}",
+                    if other.is_some() { "take" } else { "revert" },
+                    difference.field,
+                    difference.subject
+                );
                 self.editor.take_bytes(name, &from, difference.bytes, difference.bits)
             }
         }

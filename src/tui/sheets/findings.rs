@@ -25,17 +25,29 @@ impl App {
             items.push(Item::line("No errors or warnings.", Role::Message));
         }
         for (index, finding) in findings.iter().enumerate() {
-            let item = Item::new(finding.severity.name(), severity_role(finding.severity), &finding.message);
+            let item = Item::new(
+                finding.severity.name(),
+                severity_role(finding.severity),
+                &finding.message,
+            );
             items.push(item.at(place_of(finding)).doing(Action::Finding(index)));
-            items.extend(finding.fixes.first().map(|fix| Item { role: Role::Dim, ..Item::new(" ", Role::Dim, format!("fix: {}", fix.title)) }));
+            items.extend(finding.fixes.first().map(|fix| Item {
+                role: Role::Dim,
+                ..Item::new(" ", Role::Dim, format!("fix: {}", fix.title))
+            }));
         }
-        let not_checked = self.survey.verdict().into_iter().flat_map(|verdict| &verdict.not_checked);
+        let not_checked =
+            self.survey.verdict().into_iter().flat_map(|verdict| &verdict.not_checked);
         items.extend(not_checked.map(|what| Item::line(format!("Not checked: {what}"), Role::Dim)));
         let tally = [Severity::Error, Severity::Warning, Severity::Note].map(|severity| {
-            counted(findings.iter().filter(|finding| finding.severity == severity).count(), severity.name())
+            counted(
+                findings.iter().filter(|finding| finding.severity == severity).count(),
+                severity.name(),
+            )
         });
         let remark = "Mend a field by hand and its finding goes. A fix shows what it would change first, and is one undo step.";
-        Sheet::new(SheetKind::Findings, format!("Findings: {}", tally.join(", ")), items).remarking(remark)
+        Sheet::new(SheetKind::Findings, format!("Findings: {}", tally.join(", ")), items)
+            .remarking(remark)
     }
 
     pub fn open_findings(&mut self) -> Result<String> {
@@ -56,7 +68,10 @@ impl App {
         self.after_survey(move |app| {
             let offset = app.editor.cursor().offset;
             // Distances wrap, so the search goes on from the other end.
-            let distance = |to: u64| if backwards { offset.wrapping_sub(to) } else { to.wrapping_sub(offset) }.wrapping_sub(1);
+            let distance = |to: u64| {
+                if backwards { offset.wrapping_sub(to) } else { to.wrapping_sub(offset) }
+                    .wrapping_sub(1)
+            };
             let nearest = app.survey.faults().min_by_key(|finding| distance(finding.bytes.start));
             let place = nearest.map(place_of).ok_or(fail!("there are no errors or warnings"))?;
             app.editor.jump(place);
@@ -76,7 +91,8 @@ impl App {
             if finding.fixes.is_empty() {
                 return Err(fail!("no fix is known for this; Enter goes to the bytes"));
             }
-            let (scene, mount, arrow) = (app.editor.scene().clone(), app.editor.current_mount(), app.look.glyphs.arrow);
+            let (scene, mount, arrow) =
+                (app.editor.scene().clone(), app.editor.current_mount(), app.look.glyphs.arrow);
             let work = move |progress: &Progress| {
                 let mut items = vec![Item::line(&finding.message, severity_role(finding.severity))];
                 for (fix, number) in finding.fixes.iter().zip(1..) {
@@ -86,7 +102,10 @@ impl App {
                 Ok(items)
             };
             app.jobs.start(Lane::Foreground, "trying the fixes", work, |app, items| {
-                app.push_sheet(Sheet::new(SheetKind::Choices, "Fixes, best first", items).remarking("Nothing has changed yet."));
+                app.push_sheet(
+                    Sheet::new(SheetKind::Choices, "Fixes, best first", items)
+                        .remarking("Nothing has changed yet."),
+                );
                 Ok(String::new())
             });
             Ok(String::new())
@@ -94,17 +113,37 @@ impl App {
     }
 }
 
-fn preview(fix: &Fix, number: usize, scene: &Scene, mount: usize, arrow: &str, progress: &Progress) -> Result<Vec<Item>> {
-    let cost = fix.loses.as_ref().map_or_else(|| "loses nothing".to_owned(), |what| format!("loses {what}"));
-    let heading = Item::new(format!("fix {number}"), Role::Accent, format!("{} ({cost})", fix.title));
+fn preview(
+    fix: &Fix,
+    number: usize,
+    scene: &Scene,
+    mount: usize,
+    arrow: &str,
+    progress: &Progress,
+) -> Result<Vec<Item>> {
+    let cost = fix
+        .loses
+        .as_ref()
+        .map_or_else(|| "loses nothing".to_owned(), |what| format!("loses {what}"));
+    let heading =
+        Item::new(format!("fix {number}"), Role::Accent, format!("{} ({cost})", fix.title));
     let image = match fix.apply(&*scene.mounts[mount].volume) {
         Ok(image) => image,
-        Err(error) => return Ok(vec![heading, Item::line(format!("  Not possible now: {error}"), Role::Warning)]),
+        Err(error) => {
+            return Ok(vec![
+                heading,
+                Item::line(format!("  Not possible now: {error}"), Role::Warning),
+            ]);
+        }
     };
     let diff = Diff::between(scene.clone(), scene.with_image(image.clone()), progress)?;
     let rows = diff::items(&Diff { files: Vec::new(), ..diff }, arrow, false);
     let mut items = vec![heading.doing(Action::Commit(fix.title.clone(), image))];
-    items.extend(rows.iter().take(MOST_PREVIEW_ROWS).map(|row| Item::line(format!("  {}  {}", row.lead, row.text), Role::Dim)));
+    items.extend(
+        rows.iter()
+            .take(MOST_PREVIEW_ROWS)
+            .map(|row| Item::line(format!("  {}  {}", row.lead, row.text), Role::Dim)),
+    );
     if let Some(more @ 1..) = rows.len().checked_sub(MOST_PREVIEW_ROWS) {
         items.push(Item::line(format!("  and {more} more, which d will list"), Role::Dim));
     }

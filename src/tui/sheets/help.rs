@@ -31,13 +31,23 @@ pub struct KeyGroup {
 
 pub fn key_groups(keymap: &Keymap) -> Vec<KeyGroup> {
     let row = |binding: &Binding| {
-        let own = |key: &String| binding.keys.split(' ').any(|default| default == key) || binding.context == Context::Panes;
-        let keys: Vec<String> = keymap.keys_for(binding.context, binding.command).map(|key| key.to_string()).filter(own).collect();
-        let help = binding.help.or(commands::signature_of(binding.command).map(|signature| signature.help))?;
+        let own = |key: &String| {
+            binding.keys.split(' ').any(|default| default == key)
+                || binding.context == Context::Panes
+        };
+        let keys: Vec<String> = keymap
+            .keys_for(binding.context, binding.command)
+            .map(|key| key.to_string())
+            .filter(own)
+            .collect();
+        let help = binding
+            .help
+            .or(commands::signature_of(binding.command).map(|signature| signature.help))?;
         (!keys.is_empty()).then(|| (keys, help.to_owned()))
     };
     let group = |(context, heading)| {
-        let mut rows: Vec<_> = BINDINGS.iter().filter(|binding| binding.context == context).filter_map(row).collect();
+        let mut rows: Vec<_> =
+            BINDINGS.iter().filter(|binding| binding.context == context).filter_map(row).collect();
         let additions = keymap.additions().filter(|_| context == Context::Panes);
         rows.extend(additions.map(|(key, command)| (vec![key.to_string()], format!(":{command}"))));
         KeyGroup { context, heading, rows }
@@ -55,11 +65,18 @@ impl App {
         let mut items = Vec::new();
         for group in groups {
             items.extend(heading(group.heading));
-            items.extend(group.rows.into_iter().map(|(keys, help)| Item::new(keys.join(" "), Role::HintKey, help)));
+            items.extend(
+                group
+                    .rows
+                    .into_iter()
+                    .map(|(keys, help)| Item::new(keys.join(" "), Role::HintKey, help)),
+            );
         }
         for (topic, signatures) in commands::by_topic() {
             items.extend(heading(&format!("Commands: {}", topic.to_lowercase())));
-            items.extend(signatures.iter().map(|signature| Item::new(format!(":{}", signature.usage()), Role::HintKey, signature.help)));
+            items.extend(signatures.iter().map(|signature| {
+                Item::new(format!(":{}", signature.usage()), Role::HintKey, signature.help)
+            }));
         }
         let remark = "In the panes, * marks a change, ! a fault, and ? an inferred field. Nothing reaches the disk before :w.";
         self.sheets.pop_if(|sheet| sheet.name == "Help");

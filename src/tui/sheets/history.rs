@@ -17,11 +17,18 @@ impl App {
                 Ordering::Equal => (Role::Accent, "  (now)"),
                 Ordering::Greater => (Role::Dim, "  (undone)"),
             };
-            let item = Item::new(number.to_string(), Role::Offset, format!("{}{state}", escape_line(name.as_bytes())));
+            let item = Item::new(
+                number.to_string(),
+                Role::Offset,
+                format!("{}{state}", escape_line(name.as_bytes())),
+            );
             Item { role, ..item }.doing(Action::Travel(number))
         });
         let sheet = Sheet::new(SheetKind::History, "History", items.collect());
-        self.open_sheet(Sheet { selected: done, ..sheet.remarking("Enter undoes or redoes up to the selected step.") });
+        self.open_sheet(Sheet {
+            selected: done,
+            ..sheet.remarking("Enter undoes or redoes up to the selected step.")
+        });
     }
 
     pub(super) fn travel_to(&mut self, steps: usize) -> Result<String> {

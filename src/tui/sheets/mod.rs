@@ -58,7 +58,14 @@ enum Action {
 
 impl Item {
     pub fn new(lead: impl Into<String>, lead_role: Role, text: impl Into<String>) -> Self {
-        Self { lead: lead.into(), lead_role, text: text.into(), role: Role::Text, place: None, action: Action::None }
+        Self {
+            lead: lead.into(),
+            lead_role,
+            text: text.into(),
+            role: Role::Text,
+            place: None,
+            action: Action::None,
+        }
     }
 
     /// Text across the whole width.
@@ -113,7 +120,11 @@ impl Sheet {
     }
 
     pub fn of_lines<S: Into<String>>(name: &str, lines: impl IntoIterator<Item = S>) -> Self {
-        Self::new(SheetKind::Plain, name, lines.into_iter().map(|line| Item::line(line, Role::Text)).collect())
+        Self::new(
+            SheetKind::Plain,
+            name,
+            lines.into_iter().map(|line| Item::line(line, Role::Text)).collect(),
+        )
     }
 
     pub fn remarking(self, remark: impl Into<String>) -> Self {
@@ -136,7 +147,8 @@ impl Sheet {
     fn lay_out(&self, item: &Item, area: Rect) -> (usize, Vec<String>) {
         let indent = item.text.len() - item.text.trim_start().len();
         let column = 1 + indent + if item.lead.is_empty() { 0 } else { self.lead_width + 2 };
-        let mut lines = wrap(item.text.trim_start(), usize::from(area.width).saturating_sub(column + 1));
+        let mut lines =
+            wrap(item.text.trim_start(), usize::from(area.width).saturating_sub(column + 1));
         if item.lead.chars().count() > self.lead_width {
             lines.insert(0, String::new());
         }
@@ -146,7 +158,11 @@ impl Sheet {
     /// The first item from which those up to `last` fit.
     fn top_showing(&self, last: usize, area: Rect) -> usize {
         let mut room = usize::from(area.height);
-        let fits = |index: &usize| room.checked_sub(self.lay_out(&self.items[*index], area).1.len()).map(|left| room = left).is_some();
+        let fits = |index: &usize| {
+            room.checked_sub(self.lay_out(&self.items[*index], area).1.len())
+                .map(|left| room = left)
+                .is_some()
+        };
         (0..self.items.len().min(last + 1)).rev().take_while(fits).last().unwrap_or(last)
     }
 
@@ -157,7 +173,13 @@ impl Sheet {
             return;
         }
         // What belongs to the selected item should show with it, as far as it can.
-        let own = self.items.iter().skip(self.selected + 1).take_while(|item| !item.is_a_stop()).take(area.height.into()).count();
+        let own = self
+            .items
+            .iter()
+            .skip(self.selected + 1)
+            .take_while(|item| !item.is_a_stop())
+            .take(area.height.into())
+            .count();
         let is_first = !self.items[..self.selected].iter().rev().any(Item::is_a_stop);
         let top = if is_first && self.top_showing(self.selected, area) == 0 { 0 } else { self.top };
         self.top = top.max(self.top_showing(self.selected + own, area)).min(self.selected);
@@ -177,7 +199,9 @@ impl Sheet {
             _ => None,
         };
         let page = if self.has_stops { area.height / 2 } else { area.height * 2 / 3 };
-        self.selected = stop.filter(|_| self.has_stops).unwrap_or_else(|| motion.apply(self.selected, self.items.len(), page));
+        self.selected = stop
+            .filter(|_| self.has_stops)
+            .unwrap_or_else(|| motion.apply(self.selected, self.items.len(), page));
         self.show_place(editor);
     }
 
@@ -195,7 +219,8 @@ impl Sheet {
             for (number, line) in lines.iter().enumerate() {
                 let mut pen = canvas.row(area, row + number);
                 let is_selected = number == 0 && index == self.selected && self.has_stops;
-                pen.put(if is_selected { ">" } else { " " }, Role::Accent).put(if number == 0 { &item.lead } else { "" }, item.lead_role);
+                pen.put(if is_selected { ">" } else { " " }, Role::Accent)
+                    .put(if number == 0 { &item.lead } else { "" }, item.lead_role);
                 if is_selected && !item.lead.is_empty() {
                     pen.highlight_from(1, Role::Selected);
                 }
@@ -231,7 +256,9 @@ impl App {
     fn replace_sheet(&mut self, mut new: Sheet) {
         let Some(old) = self.sheets.pop() else { return };
         let last = old.selected.min(new.items.len().saturating_sub(1));
-        new.selected = (0..=last).rfind(|index| new.items.get(*index).is_some_and(Item::is_a_stop)).unwrap_or(new.selected);
+        new.selected = (0..=last)
+            .rfind(|index| new.items.get(*index).is_some_and(Item::is_a_stop))
+            .unwrap_or(new.selected);
         (new.top, new.origin) = (old.top.min(new.selected), old.origin);
         self.push_sheet(new);
     }
@@ -251,7 +278,9 @@ impl App {
     }
 
     pub fn enter_item(&mut self) -> Result<String> {
-        let Some(item) = self.sheets.last().and_then(Sheet::item).cloned() else { return Ok(String::new()) };
+        let Some(item) = self.sheets.last().and_then(Sheet::item).cloned() else {
+            return Ok(String::new());
+        };
         match (item.action, item.place) {
             (Action::Commit(name, image), _) => {
                 self.close_sheet();
@@ -261,7 +290,11 @@ impl App {
             (_, Some(place)) => {
                 while self.close_sheet() {}
                 self.editor.jump(place);
-                self.focus_on(if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex });
+                self.focus_on(if self.editor.view().structure.is_some() {
+                    Pane::Fields
+                } else {
+                    Pane::Hex
+                });
             }
             _ => {}
         }

@@ -23,7 +23,10 @@ impl Tree {
         let shift = self.rows.get(self.selected).map_or(0, |row| row.depth.saturating_sub(deepest));
         let indent = if area.width < ROOMY { 1 } else { 2 };
         for (index, row) in self.rows.iter().enumerate().skip(self.top).take(area.height.into()) {
-            let inode = row.volume(&app.editor).zip(row.inode()).and_then(|(volume, number)| volume.inode(number).ok());
+            let inode = row
+                .volume(&app.editor)
+                .zip(row.inode())
+                .and_then(|(volume, number)| volume.inode(number).ok());
             let is_open = self.is_filtered() || self.open.contains(&row.id);
             let arrow = match row.can_open(&app.editor) {
                 true if is_open => glyphs.open,
@@ -32,14 +35,22 @@ impl Tree {
             };
             let (mark, mark_role) = mark_of(app, row, inode.as_ref());
             let mut pen = canvas.row(area, index - self.top);
-            pen.put(mark, mark_role).tab(1 + indent * row.depth.saturating_sub(shift), 0).put(arrow, Role::Dim).tab(0, 1);
+            pen.put(mark, mark_role)
+                .tab(1 + indent * row.depth.saturating_sub(shift), 0)
+                .put(arrow, Role::Dim)
+                .tab(0, 1);
             let start = pen.column();
-            pen.put(&row.name(), if mark == " " { role_of(row, inode.as_ref()) } else { mark_role });
+            pen.put(
+                &row.name(),
+                if mark == " " { role_of(row, inode.as_ref()) } else { mark_role },
+            );
             if index == self.selected {
                 pen.highlight_from(start, selection_role(is_focused));
             }
             pen.tab(0, 1).put(&detail(app, row, inode.as_ref()), Role::Dim);
-            if let Some(file) = inode.filter(|inode| inode.kind == Kind::Regular && area.width >= ROOMY) {
+            if let Some(file) =
+                inode.filter(|inode| inode.kind == Kind::Regular && area.width >= ROOMY)
+            {
                 let size = human_size(file.size);
                 if pen.room() > size.len() + 1 {
                     pen.tab(usize::from(area.width) - size.len() - 1, 0).put(&size, Role::Dim);
@@ -53,20 +64,31 @@ fn mark_of(app: &App, row: &Row, inode: Option<&Inode>) -> (&'static str, Role) 
     let editor = &app.editor;
     let (bytes, severity) = match (&row.item, inode) {
         (Item::Trouble(_) | Item::Nameless, _) => (None, Some(Severity::Warning)),
-        (_, Some(inode)) => (Some(inode.offset..inode.offset + inode.fields.layout.size as u64), app.survey.severity_of_inode(row.mount, inode.number)),
+        (_, Some(inode)) => (
+            Some(inode.offset..inode.offset + inode.fields.layout.size as u64),
+            app.survey.severity_of_inode(row.mount, inode.number),
+        ),
         (Item::File { .. }, None) => (None, Some(Severity::Error)),
         (Item::Section(section), _) if section.inside == Inside::Nothing => {
-            let structure = row.volume(editor).and_then(|volume| volume.structure_at(section.offset));
-            let bytes = structure.map_or(section.offset..section.offset.saturating_add(512), |structure| structure.root.range());
+            let structure =
+                row.volume(editor).and_then(|volume| volume.structure_at(section.offset));
+            let bytes = structure
+                .map_or(section.offset..section.offset.saturating_add(512), |structure| {
+                    structure.root.range()
+                });
             (Some(bytes.clone()), app.survey.faults_in(bytes).map(|finding| finding.severity).min())
         }
         _ => (None, None),
     };
     let differs = bytes.is_some_and(|bytes| {
         let length = (bytes.end - bytes.start) as usize;
-        editor.image().bytes(bytes.start, length) != editor.document().original().bytes(bytes.start, length)
+        editor.image().bytes(bytes.start, length)
+            != editor.document().original().bytes(bytes.start, length)
     });
-    row_mark(severity, differs || inode.is_some_and(|inode| app.survey.is_file_changed(row.mount, inode.number)))
+    row_mark(
+        severity,
+        differs || inode.is_some_and(|inode| app.survey.is_file_changed(row.mount, inode.number)),
+    )
 }
 
 fn role_of(row: &Row, inode: Option<&Inode>) -> Role {
@@ -85,14 +107,20 @@ fn detail(app: &App, row: &Row, inode: Option<&Inode>) -> String {
         (Item::Volume, _) => mount.volume.geometry().format.title.to_owned(),
         (Item::File { .. } | Item::Inode(_), None) => "unreadable".to_owned(),
         (_, Some(inode)) if inode.kind == Kind::Free => "free".to_owned(),
-        (_, Some(inode)) if inode.role == InodeRole::StoredElsewhere => "stored elsewhere".to_owned(),
-        (Item::Inode(number), Some(inode)) => match mount.atlas.as_ref().map(|atlas| atlas.names.path(*number)) {
-            Some(Some(path)) => escape(&path),
-            _ if inode.role != InodeRole::Ordinary => "reserved".to_owned(),
-            Some(None) => format!("nameless {}", inode.kind.name()),
-            None => inode.kind.name().to_owned(),
-        },
-        (_, Some(inode)) if inode.kind == Kind::Symlink => format!("{} {}", app.look.glyphs.arrow, escape(&link_target(&*mount.volume, inode))),
+        (_, Some(inode)) if inode.role == InodeRole::StoredElsewhere => {
+            "stored elsewhere".to_owned()
+        }
+        (Item::Inode(number), Some(inode)) => {
+            match mount.atlas.as_ref().map(|atlas| atlas.names.path(*number)) {
+                Some(Some(path)) => escape(&path),
+                _ if inode.role != InodeRole::Ordinary => "reserved".to_owned(),
+                Some(None) => format!("nameless {}", inode.kind.name()),
+                None => inode.kind.name().to_owned(),
+            }
+        }
+        (_, Some(inode)) if inode.kind == Kind::Symlink => {
+            format!("{} {}", app.look.glyphs.arrow, escape(&link_target(&*mount.volume, inode)))
+        }
         (_, Some(Inode { device: Some((major, minor)), .. })) => format!("{major},{minor}"),
         _ => String::new(),
     }

@@ -25,7 +25,14 @@ pub struct Tree {
 
 impl Tree {
     pub fn new(editor: &Editor) -> Self {
-        let mut tree = Self { rows: Vec::new(), open: HashSet::new(), selected: 0, top: 0, filter: String::new(), nameless: (0, Vec::new()) };
+        let mut tree = Self {
+            rows: Vec::new(),
+            open: HashSet::new(),
+            selected: 0,
+            top: 0,
+            filter: String::new(),
+            nameless: (0, Vec::new()),
+        };
         tree.rebuild(editor);
         tree.reveal(editor, false);
         tree
@@ -42,11 +49,16 @@ impl Tree {
     /// Reads the open rows anew, and keeps the selection on the same thing if it is still there.
     pub fn rebuild(&mut self, editor: &Editor) {
         let selected = self.rows.get(self.selected).map(|row| row.id);
-        let had_volume = self.rows.iter().any(|row| matches!(row.item, Item::File { .. } | Item::Volume));
+        let had_volume =
+            self.rows.iter().any(|row| matches!(row.item, Item::File { .. } | Item::Volume));
         if !had_volume {
             self.open.extend(rows::ids_down_to_root(editor));
         }
-        self.rows = if self.is_filtered() { rows::matching(editor, &self.filter) } else { rows::visible(editor, &self.open, &self.nameless) };
+        self.rows = if self.is_filtered() {
+            rows::matching(editor, &self.filter)
+        } else {
+            rows::visible(editor, &self.open, &self.nameless)
+        };
         let same = self.rows.iter().position(|row| Some(row.id) == selected);
         self.selected = same.unwrap_or(self.selected).min(self.rows.len().saturating_sub(1));
     }
@@ -69,7 +81,11 @@ impl Tree {
         }
         self.filter = filter.to_lowercase();
         self.rebuild(editor);
-        match self.rows.iter().position(|row| self.is_filtered() && row.name().to_lowercase().contains(&self.filter)) {
+        match self
+            .rows
+            .iter()
+            .position(|row| self.is_filtered() && row.name().to_lowercase().contains(&self.filter))
+        {
             Some(first_match) => self.select(editor, first_match),
             None => self.reveal(editor, true),
         }
@@ -78,14 +94,21 @@ impl Tree {
     /// Selects the row of what the cursor is in. With `may_open`, folders open on the way to it.
     pub fn reveal(&mut self, editor: &Editor, may_open: bool) {
         let (view, mount) = (editor.view(), editor.current_mount());
-        let bytes = view.structure.as_ref().map_or(editor.cursor().offset..editor.cursor().offset + 1, |structure| structure.root.range());
+        let bytes = view
+            .structure
+            .as_ref()
+            .map_or(editor.cursor().offset..editor.cursor().offset + 1, |structure| {
+                structure.root.range()
+            });
         let stands_for_cursor = |row: &Row| match (row.inode(), view.owner.inode()) {
             (Some(own), Some(wanted)) => own == wanted && row.mount == mount,
             _ => row.offset(editor).is_some_and(|offset| bytes.contains(&offset)),
         };
         let known = || editor.mount()?.atlas.as_ref()?.names.path(view.owner.inode()?);
-        let path = editor.cursor().path.clone().filter(|_| view.owner.inode().is_some()).or_else(known);
-        let is_named_otherwise = may_open && editor.cursor().path.is_some() && self.path_of(self.selected) != path;
+        let path =
+            editor.cursor().path.clone().filter(|_| view.owner.inode().is_some()).or_else(known);
+        let is_named_otherwise =
+            may_open && editor.cursor().path.is_some() && self.path_of(self.selected) != path;
         if self.rows.get(self.selected).is_some_and(stands_for_cursor) && !is_named_otherwise {
             return;
         }
@@ -96,7 +119,13 @@ impl Tree {
         }
         let by_path = self.rows.iter().position(|row| Some(&row.id) == ids.last());
         // Past the table's own row, to the inode's.
-        let by_place = || self.rows.iter().position(|row| view.owner.inode().is_none_or(|_| row.inode().is_some()) && row.item != Item::Volume && stands_for_cursor(row));
+        let by_place = || {
+            self.rows.iter().position(|row| {
+                view.owner.inode().is_none_or(|_| row.inode().is_some())
+                    && row.item != Item::Volume
+                    && stands_for_cursor(row)
+            })
+        };
         self.selected = by_path.or_else(by_place).unwrap_or(self.selected);
     }
 
@@ -109,7 +138,9 @@ impl Tree {
     fn path_of(&self, index: usize) -> Option<Vec<u8>> {
         match &self.rows.get(index)?.item {
             Item::File { name, .. } if name.is_empty() => Some(b"/".to_vec()),
-            Item::File { name, .. } => Some(join_path(&self.path_of(self.parent_of(index)?)?, name)),
+            Item::File { name, .. } => {
+                Some(join_path(&self.path_of(self.parent_of(index)?)?, name))
+            }
             _ => None,
         }
     }
@@ -118,7 +149,10 @@ impl Tree {
         self.selected = index;
         let Some(row) = self.rows.get(index) else { return };
         if let Some(offset) = row.offset(editor).filter(|offset| *offset < editor.image().len()) {
-            editor.place_cursor_in(row.mount, Cursor { inode: row.inode(), path: self.path_of(index), ..Cursor::at(offset) });
+            editor.place_cursor_in(
+                row.mount,
+                Cursor { inode: row.inode(), path: self.path_of(index), ..Cursor::at(offset) },
+            );
         }
     }
 
@@ -128,7 +162,11 @@ impl Tree {
 
     /// Opens or closes the selected row. False if there is nothing in it.
     pub fn toggle(&mut self, editor: &Editor) -> bool {
-        let Some(id) = self.rows.get(self.selected).map(|row| row.id).filter(|_| self.can_open(editor)) else { return false };
+        let Some(id) =
+            self.rows.get(self.selected).map(|row| row.id).filter(|_| self.can_open(editor))
+        else {
+            return false;
+        };
         if !self.open.remove(&id) {
             self.open.insert(id);
         }
@@ -142,8 +180,12 @@ impl Tree {
         match motion {
             Motion::Right if !is_open => return self.toggle(editor),
             Motion::Left if is_open => return self.toggle(editor),
-            Motion::Right => self.select(editor, Motion::Down.apply(self.selected, self.rows.len(), height)),
-            Motion::Left => self.select(editor, self.parent_of(self.selected).unwrap_or(self.selected)),
+            Motion::Right => {
+                self.select(editor, Motion::Down.apply(self.selected, self.rows.len(), height))
+            }
+            Motion::Left => {
+                self.select(editor, self.parent_of(self.selected).unwrap_or(self.selected))
+            }
             _ => self.select(editor, motion.apply(self.selected, self.rows.len(), height)),
         }
         true

@@ -5,9 +5,11 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 
 use crate::editor::Editor;
-use crate::support::numbers::human_size;
 use crate::support::escape;
-use crate::volume::{Inside, Kind, MOST_DEPTH, Section, Trace, Volume, inode_label, list_directory, resolve_path};
+use crate::support::numbers::human_size;
+use crate::volume::{
+    Inside, Kind, MOST_DEPTH, Section, Trace, Volume, inode_label, list_directory, resolve_path,
+};
 
 /// A long table opens into at most this many rows, which are ranges if need be.
 const FAN_OUT: u64 = 100;
@@ -30,7 +32,10 @@ pub enum Item {
     Section(Section),
     Inode(u64),
     /// The root's name is empty.
-    File { name: Vec<u8>, inode: u64 },
+    File {
+        name: Vec<u8>,
+        inode: u64,
+    },
     Nameless,
     /// Why a directory is not shown whole.
     Trouble(String),
@@ -73,7 +78,10 @@ impl Row {
             (Item::Volume | Item::Nameless, _) => true,
             (Item::Section(section), _) => section.inside != Inside::Nothing,
             // A root whose mode is lost may still have its entries.
-            (_, Some((volume, number))) => number == volume.geometry().root || volume.inode(number).is_ok_and(|inode| inode.kind == Kind::Directory),
+            (_, Some((volume, number))) => {
+                number == volume.geometry().root
+                    || volume.inode(number).is_ok_and(|inode| inode.kind == Kind::Directory)
+            }
             _ => false,
         }
     }
@@ -91,7 +99,8 @@ fn volume_id(volume: &dyn Volume) -> RowId {
 
 /// The current volume's row, then the row of each name on the path.
 pub fn ids_down_to(editor: &Editor, path: &[u8]) -> Vec<RowId> {
-    let mut ids: Vec<RowId> = editor.mount().map(|mount| volume_id(&*mount.volume)).into_iter().collect();
+    let mut ids: Vec<RowId> =
+        editor.mount().map(|mount| volume_id(&*mount.volume)).into_iter().collect();
     let names = path.split(|byte| *byte == b'/').filter(|name| !name.is_empty());
     for name in [&b""[..]].into_iter().chain(names) {
         ids.extend(ids.last().map(|parent| id_of(*parent, name)));
@@ -115,16 +124,30 @@ pub fn visible(editor: &Editor, open: &HashSet<RowId>, nameless: &(usize, Vec<u6
 
 /// The labels, the volumes, and the space between them, in order of offset.
 fn top_level(editor: &Editor) -> Vec<Row> {
-    let section = |label: String, offset| Row { id: id_of(1, (&label, offset)), depth: 0, mount: editor.current_mount(), item: Item::Section(Section::new(label, offset)) };
+    let section = |label: String, offset| Row {
+        id: id_of(1, (&label, offset)),
+        depth: 0,
+        mount: editor.current_mount(),
+        item: Item::Section(Section::new(label, offset)),
+    };
     let scene = editor.scene();
-    let labels = scene.labels.iter().map(|label| (label.offset..label.offset + 512, section(label.title.clone(), label.offset)));
+    let labels = scene.labels.iter().map(|label| {
+        (label.offset..label.offset + 512, section(label.title.clone(), label.offset))
+    });
     let volumes = scene.mounts.iter().enumerate().map(|(mount, each)| {
-        (each.volume.geometry().bytes(), Row { id: volume_id(&*each.volume), depth: 0, mount, item: Item::Volume })
+        (
+            each.volume.geometry().bytes(),
+            Row { id: volume_id(&*each.volume), depth: 0, mount, item: Item::Volume },
+        )
     });
     let mut parts: Vec<(Range<u64>, Row)> = labels.chain(volumes).collect();
     parts.sort_by_key(|(bytes, _)| bytes.start);
     let (mut rows, mut reached) = (Vec::new(), 0);
-    let gap = |bytes: Range<u64>| (!bytes.is_empty()).then(|| section(format!("space, {}", human_size(bytes.end - bytes.start)), bytes.start));
+    let gap = |bytes: Range<u64>| {
+        (!bytes.is_empty()).then(|| {
+            section(format!("space, {}", human_size(bytes.end - bytes.start)), bytes.start)
+        })
+    };
     for (bytes, row) in parts {
         rows.extend(gap(reached..bytes.start));
         rows.push(row);
@@ -145,7 +168,8 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn push(&mut self, row: Row) {
-        let parent = (self.open.contains(&row.id) && row.can_open(self.editor)).then(|| row.clone());
+        let parent =
+            (self.open.contains(&row.id) && row.can_open(self.editor)).then(|| row.clone());
         self.rows.push(row);
         if let Some(parent) = parent {
             self.push_children(&parent, parent.depth + 1);
@@ -158,7 +182,9 @@ impl Builder<'_> {
             (Item::Volume, _) => self.volume_items(volume, parent.mount),
             (Item::Section(section), _) => section_items(volume, &section.inside),
             (Item::Nameless, _) => self.nameless.1.iter().copied().map(Item::Inode).collect(),
-            (_, Some(inode)) if self.ancestors.contains(&inode) => vec![Item::Trouble("loops back".to_owned())],
+            (_, Some(inode)) if self.ancestors.contains(&inode) => {
+                vec![Item::Trouble("loops back".to_owned())]
+            }
             (_, Some(_)) if depth > MOST_DEPTH => vec![Item::Trouble("too deep".to_owned())],
             (_, Some(inode)) => directory_items(volume, inode),
             _ => Vec::new(),
@@ -166,7 +192,11 @@ impl Builder<'_> {
         self.ancestors.push(parent.inode().unwrap_or(u64::MAX));
         for item in items {
             let row = Row { id: 0, depth, mount: parent.mount, item };
-            let id = if let Item::File { name, .. } = &row.item { id_of(parent.id, &name[..]) } else { id_of(parent.id, row.name()) };
+            let id = if let Item::File { name, .. } = &row.item {
+                id_of(parent.id, &name[..])
+            } else {
+                id_of(parent.id, row.name())
+            };
             self.push(Row { id, ..row });
         }
         self.ancestors.pop();
@@ -174,9 +204,13 @@ impl Builder<'_> {
 
     fn volume_items(&self, volume: &dyn Volume, mount: usize) -> Vec<Item> {
         let mut items: Vec<Item> = volume.sections().into_iter().map(Item::Section).collect();
-        items.extend((self.nameless.0 == mount && !self.nameless.1.is_empty()).then_some(Item::Nameless));
+        items.extend(
+            (self.nameless.0 == mount && !self.nameless.1.is_empty()).then_some(Item::Nameless),
+        );
         let root = volume.geometry().root;
-        items.extend(volume.inode_offset(root).is_ok().then(|| Item::File { name: Vec::new(), inode: root }));
+        items.extend(
+            volume.inode_offset(root).is_ok().then(|| Item::File { name: Vec::new(), inode: root }),
+        );
         items
     }
 }
@@ -185,13 +219,20 @@ fn section_items(volume: &dyn Volume, inside: &Inside) -> Vec<Item> {
     match inside {
         Inside::Nothing => Vec::new(),
         Inside::Sections(sections) => sections.iter().cloned().map(Item::Section).collect(),
-        Inside::Inodes(numbers) if numbers.end.saturating_sub(numbers.start) <= FAN_OUT => numbers.clone().map(Item::Inode).collect(),
+        Inside::Inodes(numbers) if numbers.end.saturating_sub(numbers.start) <= FAN_OUT => {
+            numbers.clone().map(Item::Inode).collect()
+        }
         Inside::Inodes(numbers) => inode_ranges(volume, numbers),
         Inside::FreeList => {
             let mut items = Vec::new();
             volume.free_space(&mut |run| {
                 let block = run.blocks.start;
-                items.extend(run.holds_list.then(|| Item::Section(Section::new(format!("block {block}"), volume.geometry().offset_of(block)))));
+                items.extend(run.holds_list.then(|| {
+                    Item::Section(Section::new(
+                        format!("block {block}"),
+                        volume.geometry().offset_of(block),
+                    ))
+                }));
             });
             items
         }
@@ -205,7 +246,8 @@ fn inode_ranges(volume: &dyn Volume, numbers: &Range<u64>) -> Vec<Item> {
     let ranges = starts.map(|start| start.max(numbers.start)..(start + step).min(numbers.end));
     let section = |range: Range<u64>| {
         let label = format!("{}-{}", inode_label(range.start), inode_label(range.end - 1));
-        Section::new(label, volume.inode_offset(range.start).unwrap_or(u64::MAX)).holding(Inside::Inodes(range))
+        Section::new(label, volume.inode_offset(range.start).unwrap_or(u64::MAX))
+            .holding(Inside::Inodes(range))
     };
     ranges.map(section).map(Item::Section).collect()
 }
@@ -216,14 +258,21 @@ fn directory_items(volume: &dyn Volume, number: u64) -> Vec<Item> {
         Err(error) => (Vec::new(), Some(error)),
     };
     // An empty name stands for the root, so a damaged one gets a NUL to show.
-    let file = |name: Vec<u8>, inode| Item::File { name: if name.is_empty() { vec![0] } else { name }, inode };
+    let file = |name: Vec<u8>, inode| Item::File {
+        name: if name.is_empty() { vec![0] } else { name },
+        inode,
+    };
     let files = entries.into_iter().map(|entry| file(entry.name, entry.inode));
     files.chain(trouble.map(|_| Item::Trouble("more is unreadable".to_owned()))).collect()
 }
 
 /// The current volume's files whose names hold `filter`, each under its folders.
 pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
-    let Some((mount, atlas)) = editor.mount().and_then(|mount| Some((mount, mount.atlas.as_ref()?))) else { return Vec::new() };
+    let Some((mount, atlas)) =
+        editor.mount().and_then(|mount| Some((mount, mount.atlas.as_ref()?)))
+    else {
+        return Vec::new();
+    };
     let mut found = atlas.names.search(|name| escape(name).to_lowercase().contains(filter));
     let is_cut = found.len() > MOST_MATCHES;
     found.truncate(MOST_MATCHES);
@@ -232,13 +281,22 @@ pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
     let row = |id, depth, item| Row { id, depth, mount: editor.current_mount(), item };
     for (path, inode) in found {
         let names: Vec<&[u8]> = path.split(|byte| *byte == b'/').collect();
-        for (depth, id) in ids_down_to(editor, &path).into_iter().skip(1).enumerate().filter(|(_, id)| listed.insert(*id)) {
-            let folder = || resolve_path(&*mount.volume, &names[..=depth].join(&b'/'), &mut Trace::off()).map_or(inode, |folder| folder.number);
+        for (depth, id) in ids_down_to(editor, &path)
+            .into_iter()
+            .skip(1)
+            .enumerate()
+            .filter(|(_, id)| listed.insert(*id))
+        {
+            let folder = || {
+                resolve_path(&*mount.volume, &names[..=depth].join(&b'/'), &mut Trace::off())
+                    .map_or(inode, |folder| folder.number)
+            };
             let inode = if depth + 1 == names.len() { inode } else { folder() };
             rows.push(row(id, depth, Item::File { name: names[depth].to_vec(), inode }));
         }
     }
-    let remark = if rows.is_empty() { Some("no name matches") } else { is_cut.then_some("and more") };
+    let remark =
+        if rows.is_empty() { Some("no name matches") } else { is_cut.then_some("and more") };
     rows.extend(remark.map(|remark| row(0, 0, Item::Trouble(remark.to_owned()))));
     rows
 }
