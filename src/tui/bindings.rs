@@ -132,6 +132,13 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "i", "info"),
     bind(Panes, "q", "q").hint("quit"),
     bind(Hex, "p", "prompt paste").help("Paste the copied bytes here."),
+    bind(Panes, "E", "edit-contents"),
+    bind(Tree, "P", "prompt put").help("Put a file of this computer into the volume."),
+    bind(Tree, "X", "prompt extract {path}").help("Copy this file or folder out."),
+    bind(Tree, "R", "prompt mv {path} {folder}").help("Rename or move this file."),
+    bind(Tree, "D Del", "prompt rm {path}").help("Remove this file."),
+    bind(Tree, "M", "prompt mkdir {folder}").help("Make a directory here."),
+    bind(Tree, "L", "prompt ln {path} {folder}").help("Give this file another name."),
     bind(Tree, "Space", "enter").help("Open or close a folder."),
 
     bind(Everywhere, ":", "prompt").help("Type a command. Tab completes it."),

@@ -111,7 +111,14 @@ impl Keymap {
                 keys.find(|key| self.command_for(&contexts, *key) == Some(binding.command))?;
             Some((key.to_string(), word))
         };
-        BINDINGS.iter().filter_map(hint).collect()
+        let mut hints: Vec<(String, &str)> = Vec::new();
+        for (key, word) in BINDINGS.iter().filter_map(hint) {
+            // The more particular binding comes first, and has the better word.
+            if hints.iter().all(|(earlier, _)| *earlier != key) {
+                hints.push((key, word));
+            }
+        }
+        hints
     }
 }
 

@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Motion;
 use crate::editor::Editor;
-use crate::layout::{Node, Value};
+use crate::layout::{Link, Node, Value};
 use crate::tui::app::App;
 use crate::tui::paint::{Canvas, row_mark, scrolled, selection_role};
 use crate::tui::theme::Role;
@@ -283,11 +283,21 @@ impl Fields {
                 (Shape::Zeros(_), _) => String::new(),
                 _ => field.meaning_text(),
             };
+            let meaning =
+                if meaning.is_empty() && is_link { link_noun(field).to_owned() } else { meaning };
             pen.put(
                 &meaning,
                 if field.corrected_checksum().is_some() { Role::Faulty } else { plain },
             );
         }
+    }
+}
+
+fn link_noun(field: &Node) -> &'static str {
+    match field.link() {
+        Some(Link::Block(_)) => "block",
+        Some(Link::Inode(_)) => "inode",
+        _ => "there",
     }
 }
 
