@@ -77,9 +77,7 @@ impl Ground<'_> {
     /// What the superblocks say. It takes a few reads. `known_replica` is one more place to look.
     pub fn stated(&self, known_replica: Option<u64>) -> Option<Basis> {
         let primary = self.primary();
-        let claimed = self.superblock(SUPERBLOCK).number(self.image, "fs_replsb");
-        let places = [claimed].into_iter().chain(known_replica).chain(self.last_blocks());
-        let replica = places.into_iter().find_map(|block| self.replica_in(block));
+        let replica = self.replica(known_replica);
         let from_replica = |shape| Basis { shape, source: Source::Replica };
         match primary.filter(|primary| primary.shape.adds_up()) {
             Some(primary) => {
@@ -89,6 +87,12 @@ impl Ground<'_> {
             }
             None => replica.map(from_replica).or_else(|| self.corrected(&primary?)),
         }
+    }
+
+    pub fn replica(&self, known: Option<u64>) -> Option<Shape> {
+        let claimed = self.superblock(SUPERBLOCK).number(self.image, "fs_replsb");
+        let mut places = [claimed].into_iter().chain(known).chain(self.last_blocks());
+        places.find_map(|block| self.replica_in(block))
     }
 
     /// When both add up and yet differ, the root directory decides, and then the checksum.

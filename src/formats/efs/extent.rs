@@ -1,15 +1,12 @@
-//! Extents, in the inode or in indirect blocks, and the way from them to a file's runs.
+//! The extent, and which of an inode's twelve are data and which are pointers.
 
 use std::ops::Range;
 
-use super::dialect::Dialect;
-use super::inode::{Dinode, InodeHead, LinkArm, kind_of};
-use super::volume::EfsVolume;
-use super::{BLOCK, ORDER};
-use crate::layout::{Block24, Bytes, Field, Hex8, Meaning, Node, Record, Site, layout, numbers};
-use crate::support::Result;
+use super::ORDER;
+use super::inode::{Dinode, InodeHead, kind_of};
+use crate::layout::{Block24, Bytes, Field, Hex8, Meaning, Node, Record, layout, numbers};
 use crate::support::numbers::counted;
-use crate::volume::{Flow, Inode, Kind, Records, Run, Structure};
+use crate::volume::Kind;
 
 pub const DIRECT_EXTENTS: usize = 12;
 pub const EXTENTS_PER_BLOCK: usize = 64;
@@ -175,142 +172,5 @@ fn annotate_pointer(node: &mut Node, pointer: &Extent) {
     if let Some(offset) = node.field_mut(Extent::ex_offset.name) {
         offset.doc = "In the first pointer, how many pointers are in use. In the others, nothing.";
         offset.stale = !is_first;
-    }
-}
-
-/// An extent, and the place of its record.
-#[derive(Clone, Copy)]
-pub struct Placed {
-    pub extent: Extent,
-    pub site: Site,
-}
-
-/// A pointer to indirect blocks, and how many extents they hold.
-pub struct Pointer {
-    pub placed: Placed,
-    pub extents: usize,
-}
-
-/// The first `count` of an inode's own twelve.
-pub fn in_inode(stored: &Dinode, offset: u64, count: usize) -> impl Iterator<Item = Placed> {
-    let union = Dinode::di_u.at(offset).offset;
-    let place =
-        move |(index, extent)| Placed { extent, site: ExtentArm::di_extents.element(union, index) };
-    decode_all(&stored.di_u.0).take(count).enumerate().map(place)
-}
-
-pub fn pointers(stored: &Dinode, offset: u64, plan: Plan) -> Vec<Pointer> {
-    let Plan::Indirect { pointers, extents: mut left } = plan else { return Vec::new() };
-    let share_out = |placed: Placed| {
-        let extents = left.min(placed.extent.length() as usize * EXTENTS_PER_BLOCK);
-        left -= extents;
-        Pointer { placed, extents }
-    };
-    in_inode(stored, offset, pointers).map(share_out).collect()
-}
-
-impl EfsVolume {
-    /// The extents behind a pointer, as far as the image has them. A wild pointer has none.
-    pub fn extents_behind(&self, pointer: &Pointer) -> Vec<Placed> {
-        let blocks = pointer.placed.extent.blocks();
-        let count = if self.geometry.is_data(&blocks) { pointer.extents } else { 0 };
-        let bytes = self.image.bytes(self.geometry.offset_of(blocks.start), count * Extent::SIZE);
-        let place = |(index, extent)| {
-            let block = self.geometry.offset_of(blocks.start + (index / EXTENTS_PER_BLOCK) as u64);
-            Placed { extent, site: IndirectBlock::extent.element(block, index % EXTENTS_PER_BLOCK) }
-        };
-        decode_all(&bytes).enumerate().map(place).collect()
-    }
-
-    /// All of a file's data extents that can be read.
-    pub fn extents_by(&self, plan: Plan, stored: &Dinode, offset: u64) -> Vec<Placed> {
-        if let Plan::Direct(count) = plan {
-            return in_inode(stored, offset, count).collect();
-        }
-        pointers(stored, offset, plan)
-            .iter()
-            .flat_map(|pointer| self.extents_behind(pointer))
-            .collect()
-    }
-
-    fn run_of(&self, placed: &Placed) -> Option<Run> {
-        let Placed { extent, site } = placed;
-        let is_hole = extent.length() == 0 || extent.block() == 0 && self.dialect == Dialect::Iris;
-        let (position, pointer) = (extent.position() * BLOCK, site.part(Extent::ex_bn));
-        (!is_hole)
-            .then(|| Run::data(&self.geometry, position, extent.block(), extent.length(), pointer))
-    }
-
-    /// [`crate::volume::Volume::map`]
-    pub fn map_extents(
-        &self,
-        inode: &Inode,
-        window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
-    ) -> Result<()> {
-        if window.is_empty() {
-            return Ok(());
-        }
-        let stored: Dinode = self.image.decode(inode.offset, ORDER)?;
-        let mut offer = |run: Run| if run.touches(&window) { visit(&run) } else { Flow::Skip };
-        match stored.plan() {
-            Plan::Nowhere => {}
-            Plan::Inline => {
-                offer(Run::inline(LinkArm::di_symlink.at(Dinode::di_u.at(inode.offset).offset)));
-            }
-            Plan::Direct(count) => {
-                let runs = in_inode(&stored, inode.offset, count)
-                    .filter_map(|placed| self.run_of(&placed));
-                let _stopped = runs.map(offer).any(|flow| flow == Flow::Stop);
-            }
-            plan => {
-                self.map_indirect(&pointers(&stored, inode.offset, plan), inode.size, &mut offer)
-            }
-        }
-        Ok(())
-    }
-
-    fn map_indirect(&self, pointers: &[Pointer], size: u64, offer: &mut dyn FnMut(Run) -> Flow) {
-        let mut position = 0;
-        for (index, pointer) in pointers.iter().enumerate() {
-            let Some(run) = self.run_of(&pointer.placed) else { continue };
-            // Nothing says how much of the file a pointer maps, except its last extent.
-            let known_end = self.end_behind(pointer).filter(|_| index + 1 < pointers.len());
-            let span = known_end.unwrap_or(size).saturating_sub(position).max(1);
-            match offer(Run { position, ..run }.as_index(span)) {
-                Flow::Stop => return,
-                Flow::Skip => {}
-                Flow::Continue => {
-                    let extents = self.extents_behind(pointer);
-                    let mut runs = extents.iter().filter_map(|placed| self.run_of(placed));
-                    if runs.any(|run| offer(run.at_depth(1)) == Flow::Stop) {
-                        return;
-                    }
-                }
-            }
-            position = known_end.filter(|end| *end <= size).unwrap_or(position);
-        }
-    }
-
-    fn end_behind(&self, pointer: &Pointer) -> Option<u64> {
-        let blocks =
-            Some(pointer.placed.extent.blocks()).filter(|blocks| self.geometry.is_data(blocks))?;
-        let within = (pointer.extents.checked_sub(1)? * Extent::SIZE) as u64;
-        let last: Extent =
-            self.image.decode(self.geometry.offset_of(blocks.start) + within, ORDER).ok()?;
-        (last.length() > 0).then(|| last.end() * BLOCK)
-    }
-
-    /// The indirect block of this inode that starts at `offset`.
-    pub fn describe_indirect(&self, inode: &Inode, offset: u64) -> Option<Structure> {
-        let stored: Dinode = self.image.decode(inode.offset, ORDER).ok()?;
-        let extents = self.extents_by(stored.plan(), &stored, inode.offset);
-        let block = offset..offset + BLOCK;
-        let in_use = extents.iter().filter(|placed| block.contains(&placed.site.offset)).count();
-        let mut root = self.image.describe(IndirectBlock::LAYOUT, offset, 0, ORDER);
-        let array = root.children.first_mut()?;
-        array.children.iter_mut().skip(in_use).for_each(Node::mark_stale);
-        array.note = format!("{} in use", counted(in_use, "extent"));
-        Some(Structure::new("indirect extents", root))
     }
 }

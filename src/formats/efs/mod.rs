@@ -9,6 +9,7 @@ mod extent;
 mod infer;
 mod inode;
 mod label;
+mod mapping;
 mod mkfs;
 mod parts;
 mod rules;

@@ -13,6 +13,7 @@ use crate::volume::Records;
 
 pub const SUPERBLOCK: u64 = 1;
 pub const USUAL_BITMAP_BLOCK: u64 = 2;
+pub const USUAL_SECTORS: u16 = 32;
 
 pub const IRIX_MAGIC: u32 = 0x0007_2959;
 pub const GROWN_MAGIC: u32 = 0x0007_295A;
@@ -246,7 +247,7 @@ impl Superblock {
     /// Writes a whole superblock, with the hints that SGI's formatters give, and totals of 0.
     pub fn create(self, image: &mut Image, shape: &Shape) -> Result<()> {
         let mut head = Head::blank();
-        (head.fs_sectors, head.fs_heads) = self.dialect.pick((32, 10), (17, 7));
+        (head.fs_sectors, head.fs_heads) = self.dialect.pick((USUAL_SECTORS, 10), (17, 7));
         if self.dialect == Dialect::Irix {
             let (fs_fname, fs_fpack) = (Text(*b"noname"), Text(*b"nopack"));
             let whole = SuperIrix { head, fs_fname, fs_fpack, ..Field::blank() };

@@ -1,6 +1,7 @@
 //! Reads an EFS volume.
 
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use super::basis::{Basis, Ground, Source};
 use super::dialect::Dialect;
@@ -14,11 +15,11 @@ use super::{BLOCK, ORDER, ROOT_INODE, directory, rules};
 use crate::formats::classic::ShortDirectories;
 use crate::image::Image;
 use crate::layout::{Node, Record, Typed};
-use crate::support::{Result, fail};
+use crate::support::{Progress, Result, fail};
 use crate::volume::write::{Ledger, Writer};
 use crate::volume::{
-    Census, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Kind, Naming, Records, Region,
-    Report, Run, RunKind, Section, Structure, Trace, Volume,
+    BlockSet, Census, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Kind, Naming, Records,
+    Region, Report, Run, RunKind, Section, Structure, Trace, Volume,
 };
 
 /// Inodes past the end of a short image exist only up to here: over twice what 8 GiB usually has.
@@ -33,6 +34,8 @@ pub struct EfsVolume {
     pub source: Source,
     /// Whether directories have the 16-byte entries of 1987.
     pub has_short_names: bool,
+    /// Surveyed only when a fix must know it.
+    ledger: OnceLock<Option<Arc<Ledger>>>,
 }
 
 impl EfsVolume {
@@ -79,12 +82,20 @@ impl EfsVolume {
             assumed: basis.assumed_from(),
             notices: Vec::new(),
         };
-        Self { dialect, image: image.clone(), geometry, shape, source, has_short_names }
+        Self {
+            dialect,
+            image: image.clone(),
+            geometry,
+            shape,
+            source,
+            has_short_names,
+            ledger: OnceLock::new(),
+        }
     }
 
     /// The same volume in a later state of the image.
     pub fn refreshed(&self, image: &Image) -> Self {
-        let ground = Ground { dialect: self.dialect, image, start: self.geometry.start };
+        let ground = Ground { image, ..self.ground() };
         let source = match self.source {
             Source::Contents | Source::Nothing => self.source,
             _ => Source::Earlier,
@@ -92,6 +103,16 @@ impl EfsVolume {
         let basis =
             ground.stated(self.shape.replica).unwrap_or(Basis { shape: self.shape, source });
         Self::on(&ground, basis)
+    }
+
+    pub fn ground(&self) -> Ground<'_> {
+        Ground { dialect: self.dialect, image: &self.image, start: self.geometry.start }
+    }
+
+    /// The blocks that files own. The first call takes a pass over all inodes.
+    pub fn owned(&self) -> Option<&BlockSet> {
+        let survey = || Ledger::survey(self, 0, &Progress::default()).ok().map(Arc::new);
+        self.ledger.get_or_init(survey).as_deref().map(Ledger::owned)
     }
 
     pub fn superblock_in(&self, block: u64) -> Superblock {

@@ -81,19 +81,21 @@ impl EfsWriter {
     }
 
     /// Gives zeroed blocks to any gaps that damage has left. Other damage must be repaired first.
-    pub(super) fn make_sound(&mut self, inode: &Inode, map: &mut FileMap) -> Result<()> {
+    fn make_sound(&mut self, inode: &Inode, map: &mut FileMap) -> Result<()> {
         if map.is_sound {
             return Ok(());
         }
         let extents = map.take_extents().into_iter();
-        for extent in extents.filter(|extent| extent.length() > 0 && extent.block() != 0) {
-            let reached = map.end();
-            if extent.position() < reached || !self.volume.geometry.is_data(&extent.blocks()) {
+        for extent in extents.filter(|extent| extent.length() > 0) {
+            let (reached, is_hole) = (map.end(), extent.block() == 0);
+            let is_wild = !is_hole && !self.volume.geometry.is_data(&extent.blocks());
+            if extent.position() < reached || is_wild {
                 return Err(fail!("inode {} has a bad extent; repair it first", inode.number));
             }
-            self.grow(inode, map, extent.position())?;
-            self.wipe(map, reached * BLOCK..extent.position() * BLOCK)?;
-            map.extents.push(extent);
+            let gap_end = if is_hole { extent.end() } else { extent.position() };
+            self.grow(inode, map, gap_end)?;
+            self.wipe(map, reached * BLOCK..gap_end * BLOCK)?;
+            map.extents.extend((!is_hole).then_some(extent));
         }
         map.is_sound = true;
         Ok(())

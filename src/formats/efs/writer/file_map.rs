@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::EfsWriter;
-use crate::formats::efs::ORDER;
 use crate::formats::efs::extent::{
-    self, DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, LONGEST_EXTENT, Plan,
+    DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, LONGEST_EXTENT, Plan,
 };
 use crate::formats::efs::inode::Dinode;
+use crate::formats::efs::{ORDER, mapping};
 use crate::layout::{Bytes, Field, Record};
 use crate::support::{Result, fail};
 use crate::volume::{Inode, Records};
@@ -83,7 +83,7 @@ impl EfsWriter {
         let stored = self.stored(inode)?;
         let plan = stored.plan();
         let placed = self.volume.extents_by(plan, &stored, inode.offset);
-        let pointers = extent::pointers(&stored, inode.offset, plan);
+        let pointers = mapping::pointers(&stored, inode.offset, plan);
         let index = pointers.iter().map(|pointer| pointer.placed.extent.blocks());
         let index =
             index.filter(|blocks| !blocks.is_empty() && self.volume.geometry.is_data(blocks));
@@ -112,7 +112,6 @@ impl EfsWriter {
             ));
         }
         let needed = if count > DIRECT_EXTENTS { count.div_ceil(EXTENTS_PER_BLOCK) } else { 0 };
-        let old_index = map.index.clone();
         self.fit_index(&mut map, needed as u64)?;
         self.store_indirect(&map)?;
         let mut own: Vec<Extent> = map.index.iter().map(|run| Extent::new(run, 0)).collect();
@@ -122,9 +121,7 @@ impl EfsWriter {
         }
         self.volume.image.update(inode.offset, ORDER, |stored: &mut Dinode| {
             stored.di_numextents = count as i16;
-            if map.index.is_empty() || map.index != old_index {
-                stored.di_u = Bytes::padded(&encode_all(&own));
-            }
+            stored.di_u = Bytes::padded(&encode_all(&own));
         })?;
         map.unchanged = count;
         self.keep_map(inode, map);

@@ -1,0 +1,180 @@
+//! The way from an inode, through any indirect blocks, to the runs that hold its file.
+
+use std::ops::Range;
+
+use super::dialect::Dialect;
+use super::extent::{EXTENTS_PER_BLOCK, Extent, ExtentArm, IndirectBlock, Plan, decode_all};
+use super::inode::{Dinode, LinkArm, kind_of};
+use super::volume::EfsVolume;
+use super::{BLOCK, ORDER};
+use crate::layout::{Field, Node, Record, Site};
+use crate::support::numbers::counted;
+use crate::support::{Result, fail};
+use crate::volume::{Flow, Inode, Records, Run, Structure};
+
+/// An extent, and the place of its record.
+#[derive(Clone, Copy)]
+pub struct Placed {
+    pub extent: Extent,
+    pub site: Site,
+}
+
+/// A pointer to indirect blocks, and how many extents they hold.
+pub struct Pointer {
+    pub placed: Placed,
+    pub extents: usize,
+}
+
+/// The first `count` of an inode's own twelve.
+pub fn in_inode(stored: &Dinode, offset: u64, count: usize) -> impl Iterator<Item = Placed> {
+    let union = Dinode::di_u.at(offset).offset;
+    let place =
+        move |(index, extent)| Placed { extent, site: ExtentArm::di_extents.element(union, index) };
+    decode_all(&stored.di_u.0).take(count).enumerate().map(place)
+}
+
+pub fn pointers(stored: &Dinode, offset: u64, plan: Plan) -> Vec<Pointer> {
+    let Plan::Indirect { pointers, extents: mut left } = plan else { return Vec::new() };
+    let share_out = |placed: Placed| {
+        let extents = left.min(placed.extent.length() as usize * EXTENTS_PER_BLOCK);
+        left -= extents;
+        Pointer { placed, extents }
+    };
+    in_inode(stored, offset, pointers).map(share_out).collect()
+}
+
+impl EfsVolume {
+    /// The extents behind a pointer, as far as the image has them. A wild pointer has none.
+    pub fn extents_behind(&self, pointer: &Pointer) -> Vec<Placed> {
+        let blocks = pointer.placed.extent.blocks();
+        let count = if self.geometry.is_data(&blocks) { pointer.extents } else { 0 };
+        let bytes = self.image.bytes(self.geometry.offset_of(blocks.start), count * Extent::SIZE);
+        let place = |(index, extent)| {
+            let block = self.geometry.offset_of(blocks.start + (index / EXTENTS_PER_BLOCK) as u64);
+            Placed { extent, site: IndirectBlock::extent.element(block, index % EXTENTS_PER_BLOCK) }
+        };
+        decode_all(&bytes).enumerate().map(place).collect()
+    }
+
+    /// All of a file's data extents that can be read.
+    pub fn extents_by(&self, plan: Plan, stored: &Dinode, offset: u64) -> Vec<Placed> {
+        if let Plan::Direct(count) = plan {
+            return in_inode(stored, offset, count).collect();
+        }
+        pointers(stored, offset, plan)
+            .iter()
+            .flat_map(|pointer| self.extents_behind(pointer))
+            .collect()
+    }
+
+    /// [`crate::volume::Volume::map`]. It fails if extents are lacking, as EFS has no holes.
+    pub fn map_extents(
+        &self,
+        inode: &Inode,
+        window: Range<u64>,
+        visit: &mut dyn FnMut(&Run) -> Flow,
+    ) -> Result<()> {
+        if window.is_empty() {
+            return Ok(());
+        }
+        let stored: Dinode = self.image.decode(inode.offset, ORDER)?;
+        let wanted = window.end.min(inode.size);
+        let mut walk = Walk { volume: self, reached: window.start, window, visit };
+        let is_whole = match stored.plan() {
+            Plan::Nowhere => false,
+            Plan::Inline => {
+                walk.offer(Run::inline(
+                    LinkArm::di_symlink.at(Dinode::di_u.at(inode.offset).offset),
+                ));
+                false
+            }
+            Plan::Direct(count) => walk.extents(in_inode(&stored, inode.offset, count), 0),
+            plan => walk.indirect(&pointers(&stored, inode.offset, plan), inode.size),
+        };
+        if is_whole && walk.reached < wanted && kind_of(stored.head.di_mode).has_contents() {
+            return Err(fail!("inode {} has no extent for byte {}", inode.number, walk.reached));
+        }
+        Ok(())
+    }
+
+    fn end_behind(&self, pointer: &Pointer) -> Option<u64> {
+        let blocks =
+            Some(pointer.placed.extent.blocks()).filter(|blocks| self.geometry.is_data(blocks))?;
+        let within = (pointer.extents.checked_sub(1)? * Extent::SIZE) as u64;
+        let last: Extent =
+            self.image.decode(self.geometry.offset_of(blocks.start) + within, ORDER).ok()?;
+        (last.length() > 0).then(|| last.end() * BLOCK)
+    }
+
+    /// The indirect block of this inode that starts at `offset`.
+    pub fn describe_indirect(&self, inode: &Inode, offset: u64) -> Option<Structure> {
+        let stored: Dinode = self.image.decode(inode.offset, ORDER).ok()?;
+        let extents = self.extents_by(stored.plan(), &stored, inode.offset);
+        let block = offset..offset + BLOCK;
+        let in_use = extents.iter().filter(|placed| block.contains(&placed.site.offset)).count();
+        let mut root = self.image.describe(IndirectBlock::LAYOUT, offset, 0, ORDER);
+        let array = root.children.first_mut()?;
+        array.children.iter_mut().skip(in_use).for_each(Node::mark_stale);
+        array.note = format!("{} in use", counted(in_use, "extent"));
+        Some(Structure::new("indirect extents", root))
+    }
+}
+
+struct Walk<'a> {
+    volume: &'a EfsVolume,
+    window: Range<u64>,
+    /// How far into the file the extents have covered the window without a gap.
+    reached: u64,
+    visit: &'a mut dyn FnMut(&Run) -> Flow,
+}
+
+/// Its walks say whether they saw all the extents that touch the window.
+impl Walk<'_> {
+    fn offer(&mut self, run: Run) -> Flow {
+        if run.touches(&self.window) { (self.visit)(&run) } else { Flow::Continue }
+    }
+
+    fn run_of(&self, Placed { extent, site }: &Placed) -> Run {
+        let (position, pointer) = (extent.position() * BLOCK, site.part(Extent::ex_bn));
+        Run::data(&self.volume.geometry, position, extent.block(), extent.length(), pointer)
+    }
+
+    fn extents(&mut self, extents: impl Iterator<Item = Placed>, depth: u8) -> bool {
+        for placed in extents.filter(|placed| placed.extent.length() > 0) {
+            let run = self.run_of(&placed).at_depth(depth);
+            if run.position <= self.reached {
+                self.reached = self.reached.max(run.file_bytes().end);
+            }
+            // The headers of 1987 allow for this kind of hole, though no kernel makes one.
+            let is_hole = placed.extent.block() == 0 && self.volume.dialect == Dialect::Iris;
+            if !is_hole && self.offer(run) == Flow::Stop {
+                return false;
+            }
+        }
+        true
+    }
+
+    fn indirect(&mut self, pointers: &[Pointer], size: u64) -> bool {
+        let (mut position, mut is_whole) = (0, true);
+        for (index, pointer) in pointers.iter().enumerate() {
+            // Nothing says how much of the file a pointer maps, except its last extent.
+            let known_end = self.volume.end_behind(pointer).filter(|_| index + 1 < pointers.len());
+            let span = known_end.unwrap_or(size).saturating_sub(position).max(1);
+            let run = Run { position, ..self.run_of(&pointer.placed) }.as_index(span);
+            position = known_end.filter(|end| *end <= size).unwrap_or(position);
+            if run.length == 0 || !run.touches(&self.window) {
+                continue;
+            }
+            let extents = match self.offer(run) {
+                Flow::Stop => return false,
+                Flow::Skip => Vec::new(),
+                Flow::Continue => self.volume.extents_behind(pointer),
+            };
+            is_whole &= extents.len() == pointer.extents;
+            if !self.extents(extents.into_iter(), 1) {
+                return false;
+            }
+        }
+        is_whole
+    }
+}

@@ -1,0 +1,69 @@
+//! The rules for a directory's size, and for the form of its blocks.
+
+use crate::formats::classic::Direct;
+use crate::formats::efs::BLOCK;
+use crate::formats::efs::directory::{self, Block, Named, Slotted};
+use crate::formats::efs::inode::InodeHead;
+use crate::formats::efs::volume::EfsVolume;
+use crate::image::is_zeros;
+use crate::layout::Field;
+use crate::support::numbers::counted;
+use crate::volume::{Code, Finding, Fix, Flow, Inode, Kind, Volume};
+
+pub fn check(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
+    let unit = if volume.has_short_names { Direct::SIZE as u64 } else { BLOCK };
+    if !inode.size.is_multiple_of(unit) {
+        let (site, size) = (InodeHead::di_size.at(inode.offset), inode.size);
+        let message = format!("di_size is {size}, but a directory's size is a multiple of {unit}.");
+        let fix = Fix::set(site, size.next_multiple_of(unit));
+        return Some(Finding::new(Code::DirectoryBroken, site, message).fixed_by(fix));
+    }
+    if volume.has_short_names { None } else { check_blocks(volume, inode) }
+}
+
+fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
+    let (mut broken, mut is_lossless) = (Vec::new(), true);
+    // Blocks that can't be read are reported by their addresses.
+    let _ = directory::for_each_block(volume, inode, |offset, block| {
+        if let Some(fault) = Slotted::read(block).fault {
+            broken.push((offset, fault));
+            is_lossless &= rebuilt(volume, block).1;
+        }
+        Flow::Continue
+    });
+    let (offset, fault) = *broken.first()?;
+    let others = match broken.len() - 1 {
+        0 => String::new(),
+        more => format!(", and the directory has {}", counted(more, "other malformed block")),
+    };
+    let message =
+        format!("Directory block {} {}{others}.", volume.geometry.block_at(offset), fault.text());
+    let fix = Fix::new("rebuild the block from the entries that can be made out", move |volume| {
+        let (mut image, mut block) = (volume.image().clone(), directory::empty_block());
+        for (offset, _) in &broken {
+            image.read(*offset, &mut block)?;
+            if Slotted::read(&block).fault.is_some() {
+                image.write(*offset, &rebuilt(volume, &block).0)?;
+            }
+        }
+        Ok(image)
+    });
+    let fix = if is_lossless { fix } else { fix.losing("the bytes in it that form no entry") };
+    Some(Finding::new(Code::DirectoryBroken, fault.site(offset), message).fixed_by(fix))
+}
+
+/// A sound block with all that can be saved from this one, and whether nothing else was in it.
+fn rebuilt(volume: &dyn Volume, block: &Block) -> (Block, bool) {
+    let slotted = Slotted::read(block);
+    let is_live =
+        |named: &Named| volume.inode(named.inode).is_ok_and(|inode| inode.kind != Kind::Free);
+    let mut saved = slotted.names.clone();
+    saved.extend(slotted.lingering(block).into_iter().filter(is_live));
+    // From the top down, so that each entry lands where it was, and . and .. come first.
+    saved.sort_by_key(|named| std::cmp::Reverse(named.offset));
+    let mut new = directory::empty_block();
+    saved.retain(|named| directory::insert(&mut new, named.name, named.inode));
+    let slots_end = slotted.slots_end.max(Slotted::read(&new).slots_end);
+    let mut gaps = slotted.gaps(&saved).into_iter();
+    (new, gaps.all(|gap| is_zeros(&block[gap.start.max(slots_end).min(gap.end)..gap.end])))
+}

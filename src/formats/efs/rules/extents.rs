@@ -1,0 +1,281 @@
+//! The rules for a file's extents: their count, their form and their order.
+
+use crate::formats::efs::dialect::Dialect;
+use crate::formats::efs::extent::{
+    self, DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, Plan, count_covering,
+};
+use crate::formats::efs::inode::{Dinode, InodeHead};
+use crate::formats::efs::mapping::{self, Placed};
+use crate::formats::efs::volume::EfsVolume;
+use crate::formats::efs::{BLOCK, ORDER};
+use crate::image::is_zeros;
+use crate::layout::{Member, Record, Site};
+use crate::support::numbers::counted;
+use crate::volume::write::open_writer;
+use crate::volume::{Code, Finding, Fix, Inode, Kind, Records};
+
+/// The first fault, as later ones mostly follow from it.
+pub fn check(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
+    let stored: Dinode = volume.image.decode(inode.offset, ORDER).ok()?;
+    let plan = stored.plan();
+    if matches!(plan, Plan::Nowhere | Plan::Inline) || inode.kind == Kind::Unknown {
+        return None;
+    }
+    let extents = volume.extents_by(plan, &stored, inode.offset);
+    let file = File { volume, inode, needed: stored.head.blocks_needed(), stored, plan, extents };
+    file.count().or_else(|| file.pointers()).or_else(|| file.magic()).or_else(|| file.order())
+}
+
+struct File<'a> {
+    volume: &'a EfsVolume,
+    inode: &'a Inode,
+    stored: Dinode,
+    plan: Plan,
+    /// Those that can be read.
+    extents: Vec<Placed>,
+    /// Blocks, by the file's size.
+    needed: u64,
+}
+
+fn fault(site: Site, message: String, fix: Fix) -> Option<Finding> {
+    Some(Finding::new(Code::ExtentBad, site, message).fixed_by(fix))
+}
+
+fn set_all(title: &str, numbers: Vec<(Site, u64)>) -> Fix {
+    Fix::new(title, move |volume| {
+        let mut image = volume.image().clone();
+        numbers.iter().try_for_each(|(site, number)| image.set_number(*site, ORDER, *number))?;
+        Ok(image)
+    })
+}
+
+fn bare(extents: &[Placed]) -> impl Iterator<Item = Extent> {
+    extents.iter().map(|placed| placed.extent)
+}
+
+impl File<'_> {
+    fn site(&self, field: Member) -> Site {
+        field.at(self.inode.offset)
+    }
+
+    fn stated_count(&self) -> Option<usize> {
+        usize::try_from(self.stored.di_numextents).ok()
+    }
+
+    fn count(&self) -> Option<Finding> {
+        let is_readable = self.stated_count() == Some(self.extents.len());
+        if is_readable && count_covering(bare(&self.extents), self.needed) == self.stated_count() {
+            return None;
+        }
+        let (site, stated) = (self.site(Dinode::di_numextents), self.stored.di_numextents);
+        let count = self.recount().filter(|count| Some(*count) != self.stated_count())?;
+        // Extents past the size are the size's fault, if they go on in good order.
+        let reach = self.extents.last().map_or(0, |last| last.extent.end());
+        if is_readable
+            && count < self.extents.len()
+            && count_covering(bare(&self.extents), reach) == self.stated_count()
+        {
+            return None;
+        }
+        let message =
+            format!("di_numextents is {stated}, but the file is in {}.", counted(count, "extent"));
+        fault(site, message, Fix::set(site, count as u64))
+    }
+
+    /// How many extents the file has, going by its size and by the records themselves.
+    fn recount(&self) -> Option<usize> {
+        count_covering(extent::decode_all(&self.stored.di_u.0), self.needed).or_else(|| {
+            let all = Plan::indirect(&self.stored.di_u, self.volume.dialect.most_extents());
+            let extents = self.volume.extents_by(all, &self.stored, self.inode.offset);
+            count_covering(bare(&extents), self.needed).filter(|count| *count > DIRECT_EXTENTS)
+        })
+    }
+
+    fn pointers(&self) -> Option<Finding> {
+        let Plan::Indirect { pointers: believed, extents } = self.plan else { return None };
+        let own: Vec<_> =
+            mapping::in_inode(&self.stored, self.inode.offset, DIRECT_EXTENTS).collect();
+        let room = |pointers: usize| {
+            bare(&own[..pointers]).map(|run| run.length() as usize).sum::<usize>()
+                * EXTENTS_PER_BLOCK
+        };
+        let (stated, site) = (own[0].extent.position(), own[0].site.part(Extent::ex_offset));
+        let is_count_legal =
+            stated == believed as u64 || stated == 0 && self.volume.dialect == Dialect::Iris;
+        let is_stray = |placed: &Placed| placed.extent.length() == 0;
+        let enough = (1..=DIRECT_EXTENTS).find(|pointers| room(*pointers) >= extents);
+        match enough {
+            Some(enough)
+                if !is_count_legal
+                    || enough > believed
+                    || own[enough..believed].iter().any(is_stray) =>
+            {
+                let message = format!(
+                    "{site} is {stated}, but the extents lie behind {}.",
+                    counted(enough, "pointer")
+                );
+                fault(site, message, Fix::set(site, enough as u64))
+            }
+            Some(_)
+                if self
+                    .stated_count()
+                    .is_some_and(|count| count <= self.volume.dialect.most_extents()) =>
+            {
+                None
+            }
+            _ => self.too_many(&own[believed - 1], room(believed)),
+        }
+    }
+
+    /// For a count that the indirect blocks have no room for.
+    fn too_many(&self, last: &Placed, room: usize) -> Option<Finding> {
+        let (site, stated) = (self.site(Dinode::di_numextents), self.stored.di_numextents);
+        let message = format!(
+            "di_numextents is {stated}, but the indirect blocks have room for {room} extents."
+        );
+        let lacking =
+            self.stated_count().unwrap_or(0).saturating_sub(room).div_ceil(EXTENTS_PER_BLOCK);
+        let longer = last.extent.length() + lacking as u64;
+        let mut lengthened = self.stored.clone();
+        let length = last.site.part(Extent::ex_length);
+        lengthened.di_u.0[(length.offset - self.site(Dinode::di_u).offset) as usize] = longer as u8;
+        let extents = self.volume.extents_by(self.plan, &lengthened, self.inode.offset);
+        if count_covering(bare(&extents), self.needed) == self.stated_count() {
+            return fault(length, message, Fix::set(length, longer));
+        }
+        fault(site, message, self.keep_the_sound())
+    }
+
+    fn magic(&self) -> Option<Finding> {
+        let is_afs =
+            self.volume.dialect == Dialect::Irix && matches!(self.stored.di_version, 1 | 2);
+        let pointers = mapping::pointers(&self.stored, self.inode.offset, self.plan);
+        let all = pointers.iter().map(|pointer| &pointer.placed).chain(&self.extents);
+        let wrong: Vec<_> = all.filter(|placed| placed.extent.ex_magic.0 != 0 && !is_afs).collect();
+        let (first, magic) = wrong
+            .first()
+            .map(|first| (first.site.part(Extent::ex_magic), first.extent.ex_magic.0))?;
+        let message = format!("{first} is {magic:#04x}, but must be 0.");
+        if let Some(disorder) = self.order() {
+            return Some(disorder);
+        }
+        let zeros = wrong.iter().map(|placed| (placed.site.part(Extent::ex_magic), 0));
+        fault(first, message, set_all("set ex_magic to 0", zeros.collect()))
+    }
+
+    fn order(&self) -> Option<Finding> {
+        let mut reached = 0;
+        let is_whole = self.stated_count() == Some(self.extents.len());
+        for (index, Placed { extent, site }) in self.extents.iter().enumerate() {
+            if extent.length() == 0 {
+                let site = site.part(Extent::ex_length);
+                let message = format!("{site} is 0, but an extent has at least one block.");
+                return fault(
+                    site,
+                    message,
+                    self.mend_length(index).unwrap_or_else(|| self.keep_the_sound()),
+                );
+            }
+            if extent.position() != reached {
+                // Behind a pointer that can't be followed, a gap is to be expected.
+                return self.misplaced(index, reached).filter(|_| is_whole);
+            }
+            reached = extent.end();
+        }
+        if is_whole && reached < self.needed { self.too_short(reached) } else { None }
+    }
+
+    fn misplaced(&self, index: usize, reached: u64) -> Option<Finding> {
+        let Placed { extent, site } = self.extents[index];
+        let (site, stated) = (site.part(Extent::ex_offset), extent.position());
+        let message = format!(
+            "{site} is {stated}, but the extents before it end at block {reached} of the file."
+        );
+        let mended = self.reorder().or_else(|| self.mend_length(index.checked_sub(1)?));
+        fault(site, message, mended.unwrap_or_else(|| self.keep_the_sound()))
+    }
+
+    /// If the extents have just the blocks that the size needs, only their order or offsets are wrong.
+    fn reorder(&self) -> Option<Fix> {
+        if bare(&self.extents).map(|extent| extent.length()).sum::<u64>() != self.needed {
+            return None;
+        }
+        let mut sorted: Vec<Extent> = bare(&self.extents).collect();
+        sorted.sort_by_key(Extent::position);
+        if count_covering(sorted.iter().copied(), self.needed).is_some() {
+            return Some(self.rewrite("sort the extents by ex_offset", sorted));
+        }
+        let renumber = |reached: &mut u64, extent: Extent| {
+            let position = std::mem::replace(reached, *reached + extent.length());
+            Some(Extent::new(&extent.blocks(), position))
+        };
+        let renumbered = bare(&self.extents).scan(0, renumber).collect();
+        Some(self.rewrite("make each extent start where the last one ends", renumbered))
+    }
+
+    fn rewrite(&self, title: &str, extents: Vec<Extent>) -> Fix {
+        let number = |extent: Extent| ORDER.decode(&extent.encode(ORDER));
+        let sites = self.extents.iter().map(|placed| placed.site);
+        set_all(title, sites.zip(extents.into_iter().map(number)).collect())
+    }
+
+    /// The length that would make an extent end where the next starts, if that mends the whole file
+    /// and takes in no block that is free or another file's.
+    fn mend_length(&self, index: usize) -> Option<Fix> {
+        let mut extents: Vec<Extent> = bare(&self.extents).collect();
+        let end = extents.get(index + 1).map_or(self.needed, Extent::position);
+        let extent = &mut extents[index];
+        extent.ex_length = u8::try_from(end.checked_sub(extent.position())?).ok()?;
+        let (blocks, length, mut any_free) = (extent.blocks(), extent.length(), false);
+        count_covering(extents.into_iter(), self.needed)
+            .filter(|_| self.volume.geometry.is_data(&blocks))?;
+        self.volume.free_among(&blocks, |_| any_free = true).ok()?;
+        let Placed { extent, site } = self.extents[index];
+        let gained = extent.blocks().end..blocks.end;
+        let is_unclaimed = || self.volume.owned().is_some_and(|owned| !owned.contains_any(&gained));
+        (!any_free && is_unclaimed()).then(|| Fix::set(site.part(Extent::ex_length), length))
+    }
+
+    /// Keeps the extents that are in order and in range. The writer gives the gaps blocks of zeros.
+    fn keep_the_sound(&self) -> Fix {
+        let (mut reached, mut bad) = (0, Vec::new());
+        for Placed { extent, site } in &self.extents {
+            let is_in_place = extent.position() >= reached && extent.end() <= self.needed;
+            if is_in_place && extent.length() > 0 && self.volume.geometry.is_data(&extent.blocks())
+            {
+                reached = extent.end();
+            } else {
+                bad.push(*site);
+            }
+        }
+        let (number, size) = (self.inode.number, self.inode.size.min(reached * BLOCK));
+        let fix = Fix::new("drop the bad extents, and fill the gaps with zeros", move |volume| {
+            let mut writer = open_writer(volume)?;
+            bad.iter().try_for_each(|site| writer.image_mut().set_number(*site, ORDER, 0))?;
+            writer.set_size(number, size)?;
+            writer.finish()
+        });
+        fix.losing("the parts of the file that the bad extents stood for")
+    }
+
+    /// Other formats would call the rest a hole. Here either the size or the last extent is wrong.
+    fn too_short(&self, reached: u64) -> Option<Finding> {
+        let (site, size, held) = (self.site(InodeHead::di_size), self.inode.size, reached * BLOCK);
+        let message =
+            format!("di_size is {size}, but the extents end at byte {held}, and EFS has no holes.");
+        let lengthen = self.extents.len().checked_sub(1).and_then(|last| self.mend_length(last));
+        let mut finding = Finding::new(Code::SizeWrong, site, message);
+        finding.fixes.extend(lengthen);
+        Some(finding.fixed_by(Fix::set(site, self.likely_size(held))))
+    }
+
+    /// Damage to the high bytes of a size leaves the low ones, which zeros after them bear out.
+    fn likely_size(&self, held: u64) -> u64 {
+        let slack = self.inode.size.next_multiple_of(BLOCK) - self.inode.size;
+        let is_borne_out = self.extents.last().is_some_and(|last| {
+            let end = self.volume.geometry.offset_of(last.extent.blocks().end);
+            is_zeros(&self.volume.image.bytes(end - slack, slack as usize))
+        });
+        if is_borne_out { held - slack } else { held }
+    }
+}

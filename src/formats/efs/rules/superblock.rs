@@ -1,0 +1,175 @@
+//! The rules for the superblock and its replica.
+
+use crate::formats::efs::basis::Source;
+use crate::formats::efs::shape::MOST_SHORT;
+use crate::formats::efs::superblock::{STATES, Superblock, USUAL_SECTORS};
+use crate::formats::efs::volume::EfsVolume;
+use crate::image::{Image, is_zeros};
+use crate::layout::Site;
+use crate::support::Result;
+use crate::volume::{Code, Finding, Fix, Report, Severity};
+
+/// A field that does not hold what the volume's shape calls for.
+struct Mismatch {
+    site: Site,
+    stored: u64,
+    wanted: u64,
+}
+
+fn mismatches(volume: &EfsVolume, superblock: Superblock) -> impl Iterator<Item = Mismatch> {
+    let compare = move |(name, wanted)| Mismatch {
+        site: superblock.site(name),
+        stored: superblock.number(&volume.image, name),
+        wanted,
+    };
+    let fields = superblock.fields_of(&volume.shape).into_iter();
+    fields.map(compare).filter(|field| field.stored != field.wanted)
+}
+
+fn has_magic(superblock: Superblock, image: &Image) -> bool {
+    superblock.read(image).is_ok_and(|statement| statement.has_magic)
+}
+
+/// The finding for a volume whose geometry is assumed from `source`.
+pub fn lost(volume: &EfsVolume, source: &str) -> Finding {
+    let (primary, is_known) = (volume.primary(), volume.source != Source::Nothing);
+    let is_there = has_magic(primary, &volume.image);
+    let (site, trouble) = match mismatches(volume, primary).next().filter(|_| is_there && is_known)
+    {
+        Some(Mismatch { site, stored, wanted }) => {
+            (site, format!("{site} is {stored} where {wanted} would fit"))
+        }
+        None => (primary.site("superblock"), "The superblock is unusable".to_owned()),
+    };
+    let message = format!("{trouble}, so the geometry is assumed from {source}.");
+    let finding = Finding::new(Code::SuperblockLost, site, message);
+    let title = match volume.source {
+        Source::Nothing => return finding,
+        Source::Replica if is_there => "take the superblock's geometry from the replica",
+        Source::Replica => "copy the replica back to block 1",
+        _ => "store the assumed geometry in the superblock",
+    };
+    let before = volume.clone();
+    finding.fixed_by(Fix::new(title, move |now| restore(before.refreshed(now.image()))))
+}
+
+/// What is left of the superblock stays. The replica's totals are stale, so they are counted anew.
+fn restore(volume: EfsVolume) -> Result<Image> {
+    let (primary, mut image) = (volume.primary(), volume.image.clone());
+    let mut fields = primary.fields_of(&volume.shape);
+    if !has_magic(primary, &image) {
+        match volume.shape.replica.map(|block| volume.superblock_in(block)) {
+            Some(replica) if has_magic(replica, &image) => replica.copy_to(&mut image, primary)?,
+            _ => primary.create(&mut image, &volume.shape)?,
+        }
+        fields.extend(volume.count_free_blocks().map(|count| ("fs_tfree", count)));
+        fields.extend(volume.holds_all_inodes().then(|| ("fs_tinode", volume.count_free_inodes())));
+    }
+    primary.store(&mut image, &fields)?;
+    Ok(image)
+}
+
+pub fn check_primary(volume: &EfsVolume, report: &mut Report) {
+    let (primary, image) = (volume.primary(), &volume.image);
+    let faults =
+        if has_magic(primary, image) { field_faults(volume) } else { vec![wrong_magic(volume)] };
+    // A wrong field explains a wrong checksum, and mending it mends both.
+    if faults.iter().all(|fault| fault.severity != Severity::Error) {
+        report.check_checksums(volume, primary.offset);
+    }
+    report.findings.extend(faults);
+
+    let (site, state) = (primary.site("fs_dirty"), primary.number(image, "fs_dirty"));
+    if state != 0 {
+        let message = format!(
+            "fs_dirty is {state:#06x} ({}), so the system would want a check before mounting.",
+            STATES.text(state)
+        );
+        let fix = Fix::set(site, 0).titled("mark the volume clean");
+        report.add(Finding::new(Code::NotClean, site, message).fixed_by(fix));
+    }
+}
+
+fn wrong_magic(volume: &EfsVolume) -> Finding {
+    let (site, stored) =
+        (volume.primary().site("fs_magic"), volume.primary().number(&volume.image, "fs_magic"));
+    let wanted = volume.dialect.magics()[usize::from(volume.shape.is_grown)];
+    let message =
+        format!("fs_magic is {stored:#010x}, not {wanted:#010x}, so no system would mount this.");
+    let fix = Fix::set(site, wanted.into()).titled(format!("set fs_magic to {wanted:#010x}"));
+    Finding::new(Code::MagicWrong, site, message).fixed_by(fix)
+}
+
+/// The fields that can be wrong without putting the groups in doubt.
+fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
+    let (primary, shape) = (volume.primary(), &volume.shape);
+    let number = |name| primary.number(&volume.image, name);
+    let fault = |name, wanted: u64, why: &str| {
+        let (site, message) = (primary.site(name), format!("{name} is {}, {why}.", number(name)));
+        Finding::new(Code::GeometryWrong, site, message).fixed_by(Fix::set(site, wanted))
+    };
+    let mut faults = Vec::new();
+    if number("fs_bmsize") != shape.bitmap_bytes() {
+        let why =
+            format!("but {} blocks need {} bytes of bitmap", shape.size, shape.bitmap_bytes());
+        faults.push(fault("fs_bmsize", shape.bitmap_bytes(), &why));
+    }
+    if number("fs_bmblock") != 0 && shape.moved_bitmap.is_none() {
+        faults.push(fault(
+            "fs_bmblock",
+            0,
+            "but must be 0 unless the bitmap has moved behind the groups",
+        ));
+    }
+    if !(1..=MOST_SHORT).contains(&number("fs_sectors")) {
+        faults.push(fault("fs_sectors", USUAL_SECTORS.into(), "but must be positive for a mount"));
+    }
+    if number("fs_replsb") != 0 && shape.replica.is_none() {
+        let found = volume.ground().replica(None).and_then(|copy| copy.replica);
+        let finding =
+            fault("fs_replsb", found.unwrap_or(0), "which is not just behind the last group");
+        faults.push(finding.rated(Severity::Warning));
+    }
+    faults
+}
+
+/// The kernel never updates the replica, so only its geometry has to agree.
+pub fn check_replica(volume: &EfsVolume, report: &mut Report) {
+    let Some(block) = volume.shape.replica else { return };
+    let (primary, replica) = (volume.primary(), volume.superblock_in(block));
+    let Ok(copy) = replica.read(&volume.image) else {
+        return report
+            .leave_unchecked("the replica of the superblock, which the image does not hold");
+    };
+    let (site, message) = match mismatches(volume, replica).next() {
+        None => return report.check_checksums(volume, replica.offset),
+        Some(Mismatch { site, stored, wanted }) if copy.has_magic => (
+            site,
+            format!(
+                "The replica in block {block} has {site} {stored}, but the superblock has {wanted}."
+            ),
+        ),
+        Some(_) => (
+            replica.site("superblock"),
+            format!("Block {block} should hold the replica of the superblock, and does not."),
+        ),
+    };
+    let copying = |title, from: Superblock, to| {
+        Fix::new(title, move |volume| {
+            let mut image = volume.image().clone();
+            from.copy_to(&mut image, to).map(|()| image)
+        })
+    };
+    let mut renew = copying("copy the superblock to the replica's block", primary, replica);
+    let held = volume.image.bytes(replica.offset, volume.dialect.superblock().size);
+    let is_wreck = mismatches(volume, replica).count() == 1 || is_zeros(&held);
+    if copy.is_intact() || !is_wreck {
+        renew = renew.losing(format!("what block {block} starts with now"));
+    }
+    let mut finding = Finding::new(Code::CopyDiffers, site, message).fixed_by(renew);
+    if copy.is_intact() {
+        let fix = copying("copy the replica back to block 1", replica, primary);
+        finding = finding.fixed_by(fix.losing("the superblock's present geometry and totals"));
+    }
+    report.add(finding);
+}
