@@ -42,7 +42,7 @@ impl AddressTree {
 
     /// How many bytes of the file one address maps, so many levels above the data.
     #[inline]
-    fn span(&self, block_size: u64, level: u8) -> u64 {
+    pub fn span(&self, block_size: u64, level: u8) -> u64 {
         if level == 0 {
             block_size
         } else {

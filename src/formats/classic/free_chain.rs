@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::image::Image;
-use crate::layout::{Member, Site};
+use crate::layout::{Member, Order, Site};
 use crate::support::{Error, Result, fail};
 use crate::volume::write::Ledger;
 use crate::volume::{FreeRun, Geometry, Records};
@@ -39,6 +39,8 @@ pub struct Break {
     pub site: Site,
     /// A sentence.
     pub message: String,
+    /// Nothing is known to be wrong: the image just ends before the chain does.
+    pub is_past_the_image: bool,
 }
 
 impl FreeChain {
@@ -58,6 +60,20 @@ impl FreeChain {
         Group { offset: geometry.offset_of(block), ..self.later }
     }
 
+    /// The count and all the slots of the superblock's group, or of one in the block at `offset`.
+    pub fn stored_group(
+        &self,
+        image: &Image,
+        order: Order,
+        offset: Option<u64>,
+    ) -> Result<(u64, Vec<u64>)> {
+        read_group(
+            image,
+            order,
+            &offset.map_or(self.first, |offset| Group { offset, ..self.later }),
+        )
+    }
+
     /// Visits the free blocks for as far as the chain can be followed, and gives its first fault.
     pub fn walk(
         &self,
@@ -68,13 +84,17 @@ impl FreeChain {
         let (mut group, mut link_site) = (self.first, self.first.count());
         let (mut links, mut first_fault) = (HashSet::new(), None);
         loop {
-            let mut note = |site, message| _ = first_fault.get_or_insert(Break { site, message });
-            let Ok((count, slots)) = read_group(image, geometry, &group) else {
-                note(
-                    link_site,
-                    format!("{link_site} leads the free list to a block that can't be read."),
-                );
-                return first_fault;
+            let Ok((count, slots)) = read_group(image, geometry.order, &group) else {
+                return first_fault.or(Some(Break {
+                    site: link_site,
+                    message: format!(
+                        "{link_site} leads the free list to a block that can't be read."
+                    ),
+                    is_past_the_image: !image.holds(group.offset, geometry.block_size),
+                }));
+            };
+            let mut note = |site, message| {
+                first_fault.get_or_insert(Break { site, message, is_past_the_image: false });
             };
             if count > self.capacity() {
                 let (site, most) = (group.count(), self.capacity());
@@ -228,7 +248,8 @@ impl FreeChain {
                 && slots[1..].iter().all(|slot| geometry.is_data(&(*slot..slot + 1)))
         };
         bytes.first().is_some_and(|first| bytes.iter().all(|byte| byte == first))
-            || read_group(image, geometry, &self.group_in(geometry, block)).is_ok_and(is_full_group)
+            || read_group(image, geometry.order, &self.group_in(geometry, block))
+                .is_ok_and(is_full_group)
     }
 }
 
@@ -236,11 +257,11 @@ fn damaged(how: std::fmt::Arguments) -> Error {
     fail!("the free list is damaged: {how}; repair the volume first")
 }
 
-fn read_group(image: &Image, geometry: &Geometry, group: &Group) -> Result<(u64, Vec<u64>)> {
+fn read_group(image: &Image, order: Order, group: &Group) -> Result<(u64, Vec<u64>)> {
     let mut bytes = vec![0; group.slots.size];
     image.read(group.slot(0).offset, &mut bytes)?;
-    let slots = bytes.chunks(group.slots.stride).map(|slot| geometry.order.decode(slot));
-    Ok((image.number(group.count(), geometry.order)?, slots.collect()))
+    let slots = bytes.chunks(group.slots.stride).map(|slot| order.decode(slot));
+    Ok((image.number(group.count(), order)?, slots.collect()))
 }
 
 fn copy_group(image: &mut Image, geometry: &Geometry, from: &Group, to: &Group) -> Result<()> {

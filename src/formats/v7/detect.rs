@@ -1,33 +1,249 @@
-//! Scores how well a variant explains the bytes, since most have no magic number.
+//! Scores how well each variant explains the bytes, since most have no magic number.
 
-use super::variants::Variant;
-use super::volume::{FIRST_INODE_BLOCK, V7Volume};
+use std::ops::Range;
+
+use super::chain_search::Trail;
+use super::superblock::{Sizes, Superblock};
+use super::table::{File, SAMPLED_INODES, Table, Verdict, is_like_a_root};
+use super::variants::Dialect;
+use super::volume::FIRST_INODE_BLOCK;
 use crate::formats::Candidate;
 use crate::image::Image;
-use crate::volume::{Flow, FreeSpace, Kind, Volume};
+use crate::volume::{Kind, Records};
 
-pub fn score(variant: &'static Variant, image: &Image, start: u64) -> Option<Candidate> {
-    let volume = V7Volume::open(variant, image.clone(), start).ok()?;
-    let geometry = &volume.geometry;
-    let data = &geometry.data_areas[0];
-    let root = volume.inode(geometry.root).ok().filter(|root| root.kind == Kind::Directory)?;
-    let mut dots = 0;
-    let _ = volume.entries(&root, &mut |entry| {
-        dots += usize::from(entry.is_dot() && entry.inode == root.number);
-        if entry.is_dot() { Flow::Continue } else { Flow::Stop }
-    });
-    let tests = [
-        (2, data.start > FIRST_INODE_BLOCK && !data.is_empty(), "the superblock's sizes are sane"),
-        (1, geometry.bytes().end <= image.len(), "the volume fits the image"),
-        (2, volume.free_space(&mut |_| {}) == FreeSpace::Whole, "the free chain is whole"),
-        (2, root.links >= 2, "the root inode is a directory"),
-        (4, dots == 2, "the root starts with . and .."),
-    ];
-    let passed = tests.into_iter().filter(|(_, passed, _)| *passed);
-    let score = passed.clone().map(|(points, ..)| points).sum();
-    Some(Candidate {
-        format: &variant.format,
-        score,
-        evidence: passed.map(|(.., phrase)| phrase.to_owned()).collect(),
+/// If none of the first so many inodes is a file, and there is no magic, no more is read.
+const INODES_AT_A_GLANCE: u64 = 32;
+const GROUPS_FOLLOWED: usize = 8;
+const DIRECTORIES_TRIED: usize = 4;
+const POINTS_FOR_INODES: usize = 6;
+
+pub struct Scored {
+    pub dialect: Dialect,
+    pub candidate: Candidate,
+    has_sane_sizes: bool,
+}
+
+impl Scored {
+    fn award(&mut self, points: u32, phrase: impl Into<String>) {
+        self.candidate.score += points;
+        self.candidate.evidence.push(phrase.into());
+    }
+}
+
+/// Each of these dialects that has anything in its favour, in the order given.
+pub fn score(dialects: impl Iterator<Item = Dialect>, image: &Image, start: u64) -> Vec<Scored> {
+    let (mut samples, mut scored) = (Vec::<Sample>::new(), Vec::new());
+    if start >= image.len() {
+        return scored;
+    }
+    for dialect in dialects {
+        let table = Table { dialect, image, start };
+        let known = samples.iter().position(|sample| sample.serves(dialect));
+        let index = known.unwrap_or_else(|| {
+            samples.push(Sample::take(table));
+            samples.len() - 1
+        });
+        if !samples[index].files.is_empty() || has_magic(table) {
+            scored.extend(weigh(table, &samples[index]));
+        }
+    }
+    settle_by_the_chain(&mut scored, &samples, image, start);
+    scored
+}
+
+/// The first of those with the highest score.
+pub fn best<'a>(scored: impl DoubleEndedIterator<Item = &'a Scored>) -> Option<&'a Scored> {
+    scored.rev().max_by_key(|scored| scored.candidate.score)
+}
+
+/// What the start of the inode table shows, which is the same for many dialects.
+struct Sample {
+    dialect: Dialect,
+    files: Vec<File>,
+    /// The numbers of the inodes that make no sense.
+    nonsense: Vec<u64>,
+    has_root: bool,
+    /// How directories confirm where the volume starts, if they do.
+    dots: Option<&'static str>,
+}
+
+impl Sample {
+    fn serves(&self, other: Dialect) -> bool {
+        let key = |Dialect { variant, block_size, .. }: Dialect| {
+            (variant.order, block_size, variant.inode.tree.addresses.size)
+        };
+        key(self.dialect) == key(other)
+    }
+
+    fn take(table: Table) -> Self {
+        let dialect = table.dialect;
+        let mut sample =
+            Self { dialect, files: Vec::new(), nonsense: Vec::new(), has_root: false, dots: None };
+        if table.files(table.first_blocks(INODES_AT_A_GLANCE)).next().is_none() {
+            return sample;
+        }
+        let mut table_end = u64::MAX;
+        for (verdict, number) in
+            table.verdicts(table.first_blocks(SAMPLED_INODES)).into_iter().zip(1..)
+        {
+            match verdict {
+                _ if table.block_of(number) >= table_end => break,
+                Verdict::Fits(file) => {
+                    let lowest = Some(*file.addresses.start());
+                    let after = lowest.filter(|block| *block > table.block_of(number));
+                    table_end = table_end.min(after.unwrap_or(table_end));
+                    sample.files.push(file);
+                }
+                Verdict::Nonsense => sample.nonsense.push(number),
+                Verdict::Free | Verdict::Blockless => {}
+            }
+        }
+        sample.look_at_directories(table);
+        sample
+    }
+
+    fn look_at_directories(&mut self, table: Table) {
+        let root = self.dialect.variant.inode.root();
+        let directories = self.files.iter().filter(|file| file.inode.kind == Kind::Directory);
+        self.has_root = directories.clone().any(|File { inode, .. }| {
+            inode.number == root && is_like_a_root(inode.links.into(), inode.size)
+        });
+        self.dots = directories.take(DIRECTORIES_TRIED).find_map(|file| {
+            let (own, _) = table.dots_in(file.first_address)?;
+            let phrase = match own == root {
+                true => "the root starts with . and ..",
+                false => "a directory starts with . and .., and names itself",
+            };
+            (own == file.inode.number).then_some(phrase)
+        });
+    }
+
+    /// Of the inodes that come before `data`, how many fit within it, and how many are in use.
+    fn fitting(&self, data: &Range<u64>, table_end: u64) -> (usize, usize) {
+        let last = table_end.saturating_sub(FIRST_INODE_BLOCK) * self.dialect.inodes_per_block();
+        let files = self.files.iter().filter(|file| file.inode.number <= last);
+        let nonsense = self.nonsense.iter().filter(|number| **number <= last).count();
+        (files.clone().filter(|file| file.lies_in(data)).count(), files.count() + nonsense)
+    }
+}
+
+fn has_magic(Table { dialect: Dialect { variant, .. }, image, start }: Table) -> bool {
+    variant.magic.is_some_and(|magic| {
+        let site =
+            variant.superblock.member("s_magic").map(|it| it.at(start + variant.superblock_at));
+        site.is_some_and(|site| image.number(site, variant.order).is_ok_and(|found| found == magic))
     })
+}
+
+/// All the blocks that the image could give a volume whose sizes are unknown.
+fn widest_data(table: Table) -> Range<u64> {
+    FIRST_INODE_BLOCK + 1..table.dialect.blocks_held(table.image.len(), table.start)
+}
+
+fn weigh(table: Table, sample: &Sample) -> Option<Scored> {
+    let Table { dialect, image, start } = table;
+    let variant = dialect.variant;
+    let superblock = Superblock::of(dialect, start).ok()?;
+    let sizes = superblock.sizes(image);
+    let candidate = Candidate { format: &dialect.variant.format, score: 0, evidence: Vec::new() };
+    let mut scored = Scored { dialect, candidate, has_sane_sizes: variant.allows(sizes) };
+    weigh_marks(&mut scored, &superblock, image);
+    let sane = scored.has_sane_sizes.then_some(sizes);
+    if sane.is_some() {
+        scored.award(2, "the superblock's sizes are sane");
+        if sizes.blocks <= widest_data(table).end {
+            scored.award(1, "the volume fits the image");
+        }
+    }
+    let data = sane.map_or(widest_data(table), Sizes::data);
+    weigh_free_lists(&mut scored, &Trail { table, superblock: &superblock, data });
+    weigh_inodes(&mut scored, sample, sane, widest_data(table));
+    Some(scored)
+}
+
+fn weigh_marks(scored: &mut Scored, superblock: &Superblock, image: &Image) {
+    if let Some([(site, magic), (type_site, code)]) = superblock.stamp_fields() {
+        let difference = (superblock.number(image, site) ^ magic).to_le_bytes();
+        let wrong_bytes = difference.iter().filter(|byte| **byte != 0).count();
+        match wrong_bytes {
+            0 => scored.award(3, "the magic number is there"),
+            1 => scored.award(2, "all but one byte of the magic number is there"),
+            _ => {}
+        }
+        if superblock.number(image, type_site) == code {
+            scored.award(1, format!("s_type says {}-byte blocks", scored.dialect.block_size));
+        }
+    }
+    let is_there = |(name, text): &&(&str, &str)| {
+        let stored = superblock.site(name).map(|site| image.bytes(site.offset, text.len()));
+        stored.is_some_and(|stored| stored == text.as_bytes())
+    };
+    if let Some((name, text)) = scored.dialect.variant.hallmarks.iter().find(is_there) {
+        scored.award(1, format!("{name} starts with \"{text}\""));
+    }
+}
+
+fn weigh_free_lists(scored: &mut Scored, trail: &Trail) {
+    let (superblock, image) = (trail.superblock, trail.table.image);
+    let are_inodes_sound =
+        superblock.number(image, superblock.ninode) <= superblock.inode_cache_capacity();
+    let first = trail.first_group().filter(|slots| !slots.is_empty() && are_inodes_sound);
+    let followed = trail.follow(trail.first_link(), GROUPS_FOLLOWED);
+    if first.is_some() {
+        scored.award(1, "the superblock's free lists are sound");
+    }
+    if followed.groups > 0 || (first.is_some() && followed.has_ended) {
+        scored.award(1, "the free chain has this variant's form");
+    }
+    let (Some(tfree), Some(tinode)) = (superblock.tfree, superblock.tinode) else { return };
+    let [blocks, inodes] = [tfree, tinode].map(|site| superblock.number(image, site));
+    let most_inodes = match scored.has_sane_sizes {
+        true => trail.data.start * scored.dialect.inodes_per_block(),
+        false => u64::MAX,
+    };
+    let cached = first.map_or(0, |slots| slots.iter().filter(|block| **block != 0).count());
+    if followed.has_ended && blocks > 0 && blocks == (cached + followed.blocks.len()) as u64 {
+        scored.award(2, "s_tfree is the length of the free chain");
+    } else if inodes > 0 && inodes <= most_inodes && blocks <= trail.data.end {
+        scored.award(1, "the totals are possible");
+    }
+}
+
+fn weigh_inodes(scored: &mut Scored, sample: &Sample, sizes: Option<Sizes>, widest: Range<u64>) {
+    if sample.has_root {
+        scored.award(2, "the root inode is a directory");
+    }
+    if let Some(phrase) = sample.dots {
+        scored.award(4, phrase);
+    }
+    // The sizes may be sane and yet wrong, so the inodes get the benefit of the doubt.
+    let by_sizes = sizes.map(|sizes| sample.fitting(&sizes.data(), sizes.first_data_block));
+    let counts = by_sizes.into_iter().chain([sample.fitting(&widest, widest.end)]);
+    let points =
+        |(fitting, all): &(usize, usize)| (POINTS_FOR_INODES * fitting + all / 2) / all.max(&1);
+    if let Some(best @ (fitting @ 1.., all)) = counts.max_by_key(points) {
+        let phrase = format!("{fitting} of {all} sampled files have addresses that fit their size");
+        scored.award(points(&best) as u32, phrase);
+    }
+}
+
+/// With the superblock gone, only the form of the chain's blocks still tells some variants apart.
+fn settle_by_the_chain(scored: &mut [Scored], samples: &[Sample], image: &Image, start: u64) {
+    let Some(leader) = best(scored.iter()).filter(|leader| !leader.has_sane_sizes) else { return };
+    let top = leader.candidate.score;
+    let tied = |scored: &Scored| scored.candidate.score == top && top >= Candidate::ACCEPTED;
+    if scored.iter().filter(|scored| tied(scored)).count() < 2 {
+        return;
+    }
+    for scored in scored.iter_mut().filter(|scored| tied(scored)) {
+        let table = Table { dialect: scored.dialect, image, start };
+        let Ok(superblock) = Superblock::of(scored.dialect, start) else { continue };
+        let data = widest_data(table);
+        let sample = samples.iter().filter(|sample| sample.serves(scored.dialect));
+        let files = sample.flat_map(|sample| &sample.files).filter(|file| file.lies_in(&data));
+        let highest = files.map(|file| *file.addresses.end()).max().unwrap_or(data.start);
+        if (Trail { table, superblock: &superblock, data }).search(highest).is_some() {
+            scored.award(1, "a block of free list in this variant's form lies among the data");
+        }
+    }
 }

@@ -1,51 +1,68 @@
 //! Makes an empty volume.
 
 use super::inode::BAD_BLOCK_INODE;
-use super::superblock::SuperblockFields;
-use super::variants::Variant;
-use super::volume::{FIRST_INODE_BLOCK, MOST_BLOCKS, MOST_INODES, ROOT_INODE, V7Volume};
+use super::superblock::{Sizes, Superblock};
+use super::variants::Dialect;
+use super::volume::{FIRST_INODE_BLOCK, MOST_INODES, V7Volume};
 use super::writer::V7Writer;
 use crate::formats::Recipe;
 use crate::image::Image;
 use crate::support::numbers::human_size;
 use crate::support::{Progress, Result, usage};
 use crate::volume::write::{Attributes, Ledger, Writer};
-use crate::volume::{Kind, Records};
+use crate::volume::{Kind, Records, Volume};
 
 const BYTES_PER_INODE: u64 = 4096;
 
-pub fn make(variant: &'static Variant, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-    let (title, block_size) = (variant.format.title, variant.block_size);
-    let per_block = block_size / variant.inode_size();
+fn plan(dialect: Dialect, recipe: &Recipe) -> Result<Sizes> {
+    let Dialect { variant, block_size, .. } = dialect;
+    let (title, per_block) = (variant.format.title, dialect.inodes_per_block());
     let inodes = recipe.inode_count(BYTES_PER_INODE, MOST_INODES)?;
     let first_data_block =
         FIRST_INODE_BLOCK + inodes.div_ceil(per_block).min(MOST_INODES / per_block);
     let blocks = recipe.size / block_size;
-    if blocks > MOST_BLOCKS {
+    if blocks > variant.most_blocks {
         return Err(usage!(
             "a {title} volume holds at most {}",
-            human_size(MOST_BLOCKS * block_size)
+            human_size(variant.most_blocks * block_size)
         ));
     }
     if blocks < first_data_block + 2 {
         let least = (first_data_block + 2) * block_size;
         return Err(usage!("a {title} volume with {inodes} inodes needs at least {least} bytes"));
     }
+    Ok(Sizes { first_data_block, blocks })
+}
 
+fn first_superblock(superblock: &Superblock, sizes: Sizes, recipe: &Recipe) -> Result<Image> {
+    let variant = superblock.dialect.variant;
     let mut image = Image::blank(recipe.size);
-    let superblock = SuperblockFields::find(variant.superblock, variant.superblock_at)?;
-    image.set_number(superblock.isize, variant.order, first_data_block)?;
-    image.set_number(superblock.fsize, variant.order, blocks)?;
-    let volume = V7Volume::open(variant, image, 0)?;
+    superblock.establish(&mut image, sizes)?;
+    for (name, text) in variant.hallmarks {
+        superblock.site(name).map_or(Ok(()), |site| image.write(site.offset, text.as_bytes()))?;
+    }
+    if let Some((site, clean)) = superblock.clean_mark(&image) {
+        image.set_number(site, variant.order, clean)?;
+    }
+    Ok(image)
+}
+
+pub fn make(dialect: Dialect, recipe: &Recipe) -> Result<Box<dyn Writer>> {
+    let (sizes, superblock) = (plan(dialect, recipe)?, Superblock::of(dialect, 0)?);
+    let image = first_superblock(&superblock, sizes, recipe)?;
+    let volume = V7Volume::with_sizes(superblock, image, sizes);
+    let (root, root_links) = (volume.geometry.root, 2 + volume.extra_root_links());
     let ledger = Ledger::survey(&volume, recipe.now, &Progress::default())?;
 
     // Even where the kernel lets the totals go stale, mkfs leaves them exact.
     let mut writer = V7Writer::new(volume, ledger, true);
     writer.rebuild_free_space()?;
-    let bad_blocks = Attributes { permissions: 0, ..Attributes::new(Kind::Regular, recipe.now) };
-    writer.start_inode(BAD_BLOCK_INODE, &bad_blocks, ROOT_INODE)?;
-    writer.start_inode(ROOT_INODE, &Attributes::new(Kind::Directory, recipe.now), ROOT_INODE)?;
+    if root != BAD_BLOCK_INODE {
+        let nameless = Attributes { permissions: 0, ..Attributes::new(Kind::Regular, recipe.now) };
+        writer.start_inode(BAD_BLOCK_INODE, &nameless, root)?;
+    }
+    writer.start_inode(root, &Attributes::new(Kind::Directory, recipe.now), root)?;
     let mut writer: Box<dyn Writer> = Box::new(writer);
-    writer.change_inode(ROOT_INODE, |root| root.links = 2)?;
+    writer.change_inode(root, |inode| inode.links = root_links)?;
     Ok(writer)
 }

@@ -1,23 +1,36 @@
 //! Seventh Edition UNIX and its relatives.
 
+mod chain_search;
 mod detect;
+mod directories;
+mod infer;
 mod inode;
+mod landmarks;
+mod long_directory;
+mod lost_root;
 mod mkfs;
 mod rules;
 mod superblock;
+mod table;
 mod variants;
 mod volume;
 mod writer;
 
-use super::classic::{Direct, Indirect};
+use super::classic::Direct;
 use super::{Candidate, Family, Options, Recipe};
 use crate::image::Image;
 use crate::layout::{Layout, Order, Record};
-use crate::support::Result;
+use crate::support::{Result, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
-use variants::{VARIANTS, Variant};
+use long_directory::LongDirect;
+use variants::{Dialect, VARIANTS, Variant};
 use volume::V7Volume;
+
+const BLOCK_SIZE_OPTION: &str = "block-size";
+
+/// Below this, a variant is not worth naming even as a runner-up.
+const LEAST_SCORE: u32 = 6;
 
 pub struct V7Family;
 
@@ -31,10 +44,11 @@ impl Family for V7Family {
     }
 
     fn layouts(&self) -> Vec<&'static Layout> {
-        let own = VARIANTS
-            .iter()
-            .flat_map(|row| [row.superblock, row.inode.fields.layout, row.chain_block]);
-        let mut layouts: Vec<_> = own.chain([Direct::LAYOUT, Indirect::LAYOUT]).collect();
+        let own = VARIANTS.iter().flat_map(|row| {
+            let single = [row.superblock, row.inode.fields.layout, row.inode.tree.indirect];
+            single.into_iter().chain(row.chain_blocks.iter().copied())
+        });
+        let mut layouts: Vec<_> = own.chain([Direct::LAYOUT, LongDirect::LAYOUT]).collect();
         layouts.sort_by_key(|layout| layout.name);
         layouts.dedup_by_key(|layout| layout.name);
         layouts
@@ -44,23 +58,52 @@ impl Family for V7Family {
         Order::Pdp
     }
 
-    fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
-        VARIANTS.iter().filter_map(|variant| detect::score(variant, image, start)).collect()
+    fn options(&self) -> &'static [(&'static str, &'static str)] {
+        &[(BLOCK_SIZE_OPTION, "bytes in a block, for System V and Xenix 3: 512, 1024 or 2048")]
     }
 
-    fn hint_starts(&self, _: &[u8; 512], _: u64, _: &mut Vec<u64>) {}
+    fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
+        let scored = detect::score(VARIANTS.iter().flat_map(Variant::dialects), image, start);
+        let by_variant = scored.chunk_by(|one, next| one.candidate.format == next.candidate.format);
+        let candidates = by_variant.filter_map(|dialects| detect::best(dialects.iter()));
+        let worthy = candidates.filter(|best| best.candidate.score >= LEAST_SCORE);
+        worthy.map(|best| best.candidate.clone()).collect()
+    }
+
+    fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+        landmarks::hint_starts(sector, offset, starts);
+    }
 
     fn open(
         &self,
         format: &'static Format,
         image: &Image,
         start: u64,
-        _: &Options,
+        options: &Options,
     ) -> Result<Box<dyn Volume>> {
-        Ok(Box::new(V7Volume::open(Variant::of(format), image.clone(), start)?))
+        let dialects = dialects_allowed(format, options)?;
+        let scored = match dialects.len() {
+            1 => Vec::new(),
+            _ => detect::score(dialects.iter().copied(), image, start),
+        };
+        let dialect = detect::best(scored.iter()).map_or(dialects[0], |best| best.dialect);
+        Ok(Box::new(V7Volume::open(dialect, image.clone(), start)?))
     }
 
     fn make(&self, format: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-        mkfs::make(Variant::of(format), recipe)
+        mkfs::make(dialects_allowed(format, &recipe.options)?[0], recipe)
     }
+}
+
+/// At least one, with the usual one first.
+fn dialects_allowed(format: &Format, options: &Options) -> Result<Vec<Dialect>> {
+    let (variant, wanted) = (Variant::of(format), options.number(BLOCK_SIZE_OPTION)?);
+    let is_wanted = |dialect: &Dialect| wanted.is_none_or(|size| size == dialect.block_size);
+    let dialects: Vec<Dialect> = variant.dialects().filter(is_wanted).collect();
+    if dialects.is_empty() {
+        let sizes: Vec<String> = variant.block_sizes.iter().map(u64::to_string).collect();
+        let (name, sizes) = (format.name, sizes.join(" or "));
+        return Err(usage!("for {name}, {BLOCK_SIZE_OPTION} must be {sizes}"));
+    }
+    Ok(dialects)
 }

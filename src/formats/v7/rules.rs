@@ -1,18 +1,191 @@
 //! The V7 family's own rules, beyond the generic checks.
 
+use super::chain_search::Trail;
+use super::directories::Directories;
+use super::infer::Inference;
+use super::inode::Quirk;
+use super::long_directory;
+use super::superblock::{EAFS_MAGIC, Sizes, state_name};
 use super::volume::V7Volume;
-use crate::volume::{Census, Code, Finding, Fix, Report, Severity};
+use crate::layout::Site;
+use crate::volume::write::open_writer;
+use crate::volume::{BlockSet, Census, Code, Finding, Fix, Inode, Kind, Report, Severity, Volume};
+
+/// mkfs may leave a few blocks out, and a crash may lose a group or two.
+const MOST_IDLE_BLOCKS: u64 = 256;
+/// However a chain is interleaved, so many of its blocks hold at least one group.
+const LONGEST_STRIDE: u64 = 1024;
 
 pub fn check(volume: &V7Volume, census: &Census, report: &mut Report) {
-    if let Some(fault) = volume.chain.walk(&volume.image, &volume.geometry, &mut |_| {}) {
-        report.add(
-            Finding::new(Code::FreeListBroken, fault.site, fault.message)
-                .fixed_by(Fix::rebuild_free_space()),
-        );
+    check_root(volume, report);
+    if volume.geometry.assumed.is_some() {
+        report.add(wrong_sizes(volume, volume.sizes()));
     }
+    if volume.is_superblock_lost() {
+        return report.leave_unchecked("free space and totals, until the superblock is restored");
+    }
+    check_stamp(volume, report);
+    check_clean_mark(volume, report);
+    check_inode_cache(volume, report);
+    check_chain(volume, census, report);
     if census.complete {
         check_totals(volume, census, report);
     }
+}
+
+fn wrong_sizes(volume: &V7Volume, sizes: Sizes) -> Finding {
+    let superblock = volume.superblock;
+    let stored = |site| superblock.number(&volume.image, site);
+    let fields = superblock.size_fields(sizes).into_iter();
+    let wrong: Vec<(Site, u64)> = fields.filter(|(site, right)| stored(*site) != *right).collect();
+    let listed = |phrase: &dyn Fn(Site, u64) -> String| {
+        wrong.iter().map(|(site, right)| phrase(*site, *right)).collect::<Vec<_>>().join(" and ")
+    };
+    let message = format!(
+        "{}, but the inodes and the free chain call for {}.",
+        listed(&|site, _| format!("{site} is {}", stored(site))),
+        listed(&|_, right| right.to_string()),
+    );
+    let title = format!("set {}", listed(&|site, right| format!("{site} to {right}")));
+    let fix = Fix::new(title, move |volume| {
+        let mut image = volume.image().clone();
+        superblock.establish(&mut image, sizes).map(|()| image)
+    });
+    let code = if volume.is_superblock_lost() { Code::SuperblockLost } else { Code::GeometryWrong };
+    let site = wrong.first().map_or(superblock.isize, |(site, _)| *site);
+    Finding::new(code, site, message).fixed_by(fix)
+}
+
+fn check_root(volume: &V7Volume, report: &mut Report) {
+    let Ok(root) = volume.inode(volume.geometry.root) else { return };
+    if let Some(mended) = &volume.with_mended_root {
+        let (offset, site) = (root.offset, root.site(root.fields.mode));
+        let bytes = mended.image.bytes(offset, root.fields.layout.size);
+        let fix = Fix::new("rebuild the root inode from its directory", move |volume| {
+            let mut image = volume.image().clone();
+            image.write(offset, &bytes).map(|()| image)
+        });
+        let message =
+            format!("{site} says that the root is no directory, but its entries survive.");
+        report.add(Finding::new(Code::RootBad, site, message).of_inode(root.number).fixed_by(fix));
+    } else if volume.extra_root_links() > 0 {
+        let message = "Coherent gives the root one more link than it has names.";
+        let finding = Finding::new(Code::Leftover, root.site(root.fields.links), message);
+        report.add(finding.of_inode(root.number));
+    }
+}
+
+fn check_stamp(volume: &V7Volume, report: &mut Report) {
+    let Some([(magic_site, magic), (type_site, code)]) = volume.superblock.stamp_fields() else {
+        return;
+    };
+    let stored = |site| volume.superblock.number(&volume.image, site);
+    let (found, title) = (stored(magic_site), volume.geometry.format.title);
+    if found != magic {
+        let message = format!("{magic_site} is {found:#010x}, but {title} needs {magic:#010x}.");
+        let mut fix =
+            Fix::set(magic_site, magic).titled(format!("set {magic_site} to {magic:#010x}"));
+        if found == EAFS_MAGIC {
+            fix = fix.losing("the mark of SCO's EAFS, if this is such a volume");
+        }
+        report.add(Finding::new(Code::MagicWrong, magic_site, message).fixed_by(fix));
+    }
+    if stored(type_site) != code {
+        let (found, size) = (stored(type_site), volume.geometry.block_size);
+        let message =
+            format!("{type_site} is {found}, but blocks of {size} bytes call for {code}.");
+        let finding = Finding::new(Code::GeometryWrong, type_site, message);
+        report.add(finding.fixed_by(Fix::set(type_site, code)));
+    }
+}
+
+fn check_clean_mark(volume: &V7Volume, report: &mut Report) {
+    let (superblock, image) = (volume.superblock, &volume.image);
+    let Some((site, clean)) = superblock.clean_mark(image) else { return };
+    let stored = superblock.number(image, site);
+    let is_xenix = volume.dialect.variant.inode.quirk == Quirk::Xenix;
+    // Early releases of System V leave the field alone.
+    if stored == clean || (stored == 0 && !is_xenix) {
+        return;
+    }
+    let time = superblock.number(image, superblock.time);
+    let state = if is_xenix { "not clean" } else { state_name(stored, time) };
+    let message =
+        format!("{site} marks the volume as \"{state}\", so the system will want a check.");
+    // Other fixes may move s_time, on which the mark depends.
+    let fix = Fix::new("mark the volume as clean", move |volume| {
+        let (site, clean) = superblock.clean_mark(volume.image()).unwrap_or((site, clean));
+        Fix::set(site, clean).apply(volume)
+    });
+    report.add(Finding::new(Code::NotClean, site, message).fixed_by(fix));
+}
+
+fn check_inode_cache(volume: &V7Volume, report: &mut Report) {
+    let (site, most) = (volume.superblock.ninode, volume.superblock.inode_cache_capacity());
+    let count = volume.superblock.number(&volume.image, site);
+    if count > most {
+        let message = format!("{site} is {count}, but s_inode holds at most {most}.");
+        report.add(Finding::new(Code::FreeListBroken, site, message).fixed_by(Fix::set(site, 0)));
+    }
+}
+
+fn check_chain(volume: &V7Volume, census: &Census, report: &mut Report) {
+    let (mut listed, mut repeated) = (BlockSet::empty_for(volume), None);
+    let fault = volume.superblock.chain.walk(&volume.image, &volume.geometry, &mut |run| {
+        if listed.contains_any(&run.blocks) {
+            repeated.get_or_insert((run.site, run.blocks.start));
+        }
+        listed.insert(&run.blocks);
+    });
+    let better_sizes = match &fault {
+        _ if volume.geometry.assumed.is_some() => None,
+        Some(fault) if fault.is_past_the_image => None,
+        Some(_) => Some(inferred_sizes(volume)),
+        None => sizes_without_an_idle_end(volume, &listed, census),
+    };
+    let (site, message) = match (better_sizes.filter(|sizes| *sizes != volume.sizes()), fault) {
+        (Some(sizes), _) => return report.add(wrong_sizes(volume, sizes)),
+        (_, Some(fault)) if fault.is_past_the_image => {
+            return report.leave_unchecked("the part of the free list past the end of the image");
+        }
+        (_, Some(fault)) => (fault.site, fault.message),
+        _ => {
+            let Some((site, block)) = repeated else { return };
+            (site, format!("{site} lists block {block} as free for a second time."))
+        }
+    };
+    let finding = Finding::new(Code::FreeListBroken, site, message);
+    report.add(finding.fixed_by(Fix::rebuild_free_space()));
+}
+
+fn inferred_sizes(volume: &V7Volume) -> Sizes {
+    Inference { table: volume.table(), superblock: &volume.superblock, stated: volume.sizes() }
+        .sizes()
+}
+
+/// An s_fsize that is too large shows as a long run of lost blocks at the end. Freeing those would
+/// hand out the next partition. A chain that was cut looks the same, but leaves its groups there.
+fn sizes_without_an_idle_end(volume: &V7Volume, free: &BlockSet, census: &Census) -> Option<Sizes> {
+    let sizes = volume.sizes();
+    let idle = sizes.blocks.checked_sub(MOST_IDLE_BLOCKS)?..sizes.blocks;
+    let trail = Trail { table: volume.table(), superblock: &volume.superblock, data: sizes.data() };
+    let is_accounted_for =
+        |blocks| free.contains_any(&blocks) || census.owned.contains_any(&blocks);
+    if !census.complete || is_accounted_for(idle) {
+        return None;
+    }
+    // Closes in on the last block that is accounted for.
+    let (mut end, mut beyond) = (sizes.first_data_block, sizes.blocks);
+    while end + 1 < beyond {
+        let middle = end.midpoint(beyond);
+        (end, beyond) =
+            if is_accounted_for(middle..sizes.blocks) { (middle, beyond) } else { (end, middle) };
+    }
+    let has_ended = trail.first_group().is_some_and(|slots| !slots.is_empty())
+        && trail.follow(trail.first_link(), usize::MAX).has_ended;
+    let is_cut_off =
+        (beyond..sizes.blocks.min(beyond + LONGEST_STRIDE)).any(|block| trail.starts_at(block));
+    (has_ended && !is_cut_off).then_some(Sizes { blocks: beyond, ..sizes })
 }
 
 fn check_totals(volume: &V7Volume, census: &Census, report: &mut Report) {
@@ -30,11 +203,44 @@ fn check_totals(volume: &V7Volume, census: &Census, report: &mut Report) {
         totals.check_total(volume, Code::FreeInodeTotal, site, census.free_inodes, "free inodes");
     }
     for mut finding in totals.findings {
-        if !volume.variant.keeps_totals {
+        if !volume.dialect.variant.keeps_totals {
             finding.message.pop();
             finding.message.push_str("; this system never updates it.");
             finding.severity = Severity::Note;
         }
         report.add(finding);
     }
+}
+
+pub fn check_inode(volume: &V7Volume, inode: &Inode, report: &mut Report) {
+    let variant = volume.dialect.variant;
+    let is_xenix_name = variant.inode.quirk == Quirk::Xenix && inode.kind == Kind::Socket;
+    if !(variant.can_hold(inode.kind) || is_xenix_name || inode.kind == Kind::Unknown) {
+        report.add(foreign_kind(inode, variant.format.title));
+    }
+    if inode.kind != Kind::Directory {
+        return;
+    }
+    let (site, size, unit) =
+        (inode.site(inode.fields.size), inode.size, variant.directories.unit());
+    let rounded = size.next_multiple_of(unit);
+    if size != rounded && rounded <= volume.geometry.largest_file {
+        let message = format!("{site} is {size}, but a directory's size is a multiple of {unit}.");
+        let finding = Finding::new(Code::DirectoryBroken, site, message).of_inode(inode.number);
+        report.add(finding.fixed_by(Fix::set(site, rounded)));
+    }
+    if variant.directories == Directories::Long {
+        long_directory::check(volume, inode, report);
+    }
+}
+
+fn foreign_kind(inode: &Inode, system: &str) -> Finding {
+    let (number, site, kind) = (inode.number, inode.site(inode.fields.mode), inode.kind.name());
+    let fix = Fix::new("make it a regular file", move |volume| {
+        let mut writer = open_writer(volume)?;
+        writer.change_inode(number, |inode| inode.kind = Kind::Regular)?;
+        writer.finish()
+    });
+    let message = format!("{site} makes this a {kind}, which {system} does not have.");
+    Finding::new(Code::InodeType, site, message).of_inode(number).fixed_by(fix.losing("its type"))
 }

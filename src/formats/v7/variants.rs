@@ -1,61 +1,226 @@
 //! The table of variants. All that tells one from another is here.
 
+use super::directories::Directories;
 use super::inode::{self, InodeStyle};
-use super::superblock::{Fblk, Filsys, FilsysBsd};
+use super::superblock::{
+    Fblk, FblkCoherent, FblkV6, FblkWide, FblkXenix, Filsys, Filsys3b1, FilsysAligned, FilsysBsd,
+    FilsysBsd211, FilsysCoherent, FilsysSys3, FilsysSys3Aligned, FilsysSysv, FilsysSysvAligned,
+    FilsysV6, FilsysXenix, FilsysXenix3, SYSTEM_V_MAGIC, Sizes, XENIX_MAGIC,
+};
+use super::volume::FIRST_INODE_BLOCK;
 use crate::layout::{Layout, Order, Record};
 use crate::volume::{Format, Kind};
 
 pub struct Variant {
     pub format: Format,
     pub order: Order,
-    pub block_size: u64,
+    /// The usual one first.
+    pub block_sizes: &'static [u64],
     /// Bytes from the volume's start.
     pub superblock_at: u64,
     pub superblock: &'static Layout,
-    pub chain_block: &'static Layout,
+    /// The usual one first. A 68000's compiler may make the count 16 or 32 bits wide.
+    pub chain_blocks: &'static [&'static Layout],
     pub inode: &'static InodeStyle,
+    pub directories: Directories,
+    pub magic: Option<u64>,
+    /// Fields of the superblock, and text that they usually start with.
+    pub hallmarks: &'static [(&'static str, &'static str)],
     /// The kinds of file that the system can make, beyond files, directories and devices.
     pub further_kinds: &'static [Kind],
     /// Whether the system keeps s_tfree and s_tinode up to date.
     pub keeps_totals: bool,
+    /// Whether s_isize counts the blocks of inodes, rather than naming the first data block.
+    pub isize_is_a_count: bool,
+    pub most_blocks: u64,
 }
 
-const ALL_WORKS: &str = "read, edit, change files, check, mkfs";
+const fn format(name: &'static str, title: &'static str, verified: &'static str) -> Format {
+    Format { name, family: "v7", title, works: "read, edit, change files, check, mkfs", verified }
+}
+
+const REAL: &str = "a real disk";
+const REAL_AND_LINUX: &str = "a real disk, and Linux's sysv driver";
+const ONLY_LINUX: &str = "no real disk; Linux's sysv driver reads what mkfs makes";
+const UNMET: &str = "no real disk";
+
+const WIDE: &[&Layout] = &[FblkWide::LAYOUT];
+const NARROW_OR_WIDE: &[&Layout] = &[Fblk::LAYOUT, FblkWide::LAYOUT];
+const WIDE_OR_NARROW: &[&Layout] = &[FblkWide::LAYOUT, Fblk::LAYOUT];
 
 const V7: Variant = Variant {
-    format: Format {
-        name: "v7",
-        family: "v7",
-        title: "V7 (PDP-11)",
-        works: ALL_WORKS,
-        verified: "a real disk, and V7's own icheck and dcheck",
-    },
+    format: format("v7", "V7 (PDP-11)", "a real disk, and V7's own icheck and dcheck"),
     order: Order::Pdp,
-    block_size: 512,
+    block_sizes: &[512],
     superblock_at: 512,
     superblock: Filsys::LAYOUT,
-    chain_block: Fblk::LAYOUT,
-    inode: &inode::THIRTEEN_ADDRESSES,
+    chain_blocks: &[Fblk::LAYOUT],
+    inode: &inode::V7,
+    directories: Directories::Short,
+    magic: None,
+    hallmarks: &[],
     further_kinds: &[],
     keeps_totals: false,
+    isize_is_a_count: false,
+    // Inodes have 24 bits for an address.
+    most_blocks: 1 << 24,
 };
 
-/// In the order that settles a tie.
+/// Vendors added named pipes to their ports of V7.
+const V7_PORT: Variant = Variant { further_kinds: &[Kind::Fifo], ..V7 };
+
+const BSD29: Variant = Variant {
+    format: format("bsd29", "2.9BSD", "a real disk, and 2.9BSD's own fsck"),
+    block_sizes: &[1024],
+    superblock_at: 1024,
+    superblock: FilsysBsd::LAYOUT,
+    inode: &inode::BSD29,
+    keeps_totals: true,
+    ..V7
+};
+
+const SYS3: Variant = Variant {
+    format: format("sys3", "System III (PDP-11)", UNMET),
+    superblock: FilsysSys3::LAYOUT,
+    keeps_totals: true,
+    ..V7_PORT
+};
+
+const SYSV: Variant = Variant {
+    format: format("sysv", "System V (386)", REAL_AND_LINUX),
+    order: Order::Little,
+    block_sizes: &[1024, 512, 2048],
+    superblock: FilsysSysvAligned::LAYOUT,
+    chain_blocks: WIDE,
+    inode: &inode::SYSTEM_V,
+    magic: Some(SYSTEM_V_MAGIC),
+    further_kinds: &[Kind::Fifo, Kind::Symlink],
+    ..SYS3
+};
+
+const XENIX3: Variant = Variant {
+    format: format("xenix3-le2", "Xenix 3 (8086)", UNMET),
+    order: Order::Little,
+    block_sizes: &[512, 1024],
+    superblock: FilsysXenix3::LAYOUT,
+    inode: &inode::XENIX,
+    magic: Some(XENIX_MAGIC),
+    ..SYS3
+};
+
+/// In the order that settles a tie. A suffix gives the byte order, and how longs are aligned.
 pub static VARIANTS: &[Variant] = &[
     V7,
+    BSD29,
     Variant {
-        format: Format {
-            name: "bsd29",
-            title: "2.9BSD",
-            verified: "a real disk, and 2.9BSD's own fsck",
-            ..V7.format
-        },
-        block_size: 1024,
-        superblock_at: 1024,
+        format: format("bsd211", "2.11BSD", REAL),
+        superblock: FilsysBsd211::LAYOUT,
+        inode: &inode::BSD211,
+        directories: Directories::Long,
+        further_kinds: &[Kind::Symlink, Kind::Socket],
+        ..BSD29
+    },
+    Variant {
+        format: format("v6", "V5 or V6", "a real disk of V6"),
+        superblock: FilsysV6::LAYOUT,
+        chain_blocks: &[FblkV6::LAYOUT],
+        inode: &inode::V6,
+        isize_is_a_count: true,
+        most_blocks: u16::MAX as u64,
+        ..V7
+    },
+    Variant {
+        format: format("coherent", "Coherent", REAL_AND_LINUX),
+        superblock: FilsysCoherent::LAYOUT,
+        chain_blocks: &[FblkCoherent::LAYOUT],
+        inode: &inode::COHERENT,
+        hallmarks: &[("s_fname", "noname"), ("s_fpack", "nopack")],
+        ..SYS3
+    },
+    SYS3,
+    Variant {
+        format: format("bsd29-512", "2.9BSD (512)", UNMET),
         superblock: FilsysBsd::LAYOUT,
-        inode: &inode::SEVEN_ADDRESSES,
+        hallmarks: &[("s_fsmnt", "/")],
         keeps_totals: true,
         ..V7
+    },
+    Variant {
+        format: format("v7-be2", "V7 (68000, Z8000)", REAL),
+        order: Order::Big,
+        chain_blocks: NARROW_OR_WIDE,
+        ..V7_PORT
+    },
+    Variant {
+        format: format("v7-le4", "32V or V7/x86", "a real disk of V7/x86"),
+        order: Order::Little,
+        superblock: FilsysAligned::LAYOUT,
+        chain_blocks: WIDE,
+        ..V7_PORT
+    },
+    Variant { format: format("v7-le2", "V7 (8086)", UNMET), order: Order::Little, ..V7_PORT },
+    Variant {
+        format: format("v7-be4", "V7 (big-endian)", UNMET),
+        order: Order::Big,
+        superblock: FilsysAligned::LAYOUT,
+        chain_blocks: WIDE,
+        ..V7_PORT
+    },
+    Variant {
+        format: format("sys3-le4", "System III (VAX)", UNMET),
+        order: Order::Little,
+        superblock: FilsysSys3Aligned::LAYOUT,
+        chain_blocks: WIDE,
+        ..SYS3
+    },
+    Variant {
+        format: format("sys3-le2", "System III (8086)", UNMET),
+        order: Order::Little,
+        ..SYS3
+    },
+    Variant {
+        format: format("sys3-be2", "System III (68000)", UNMET),
+        order: Order::Big,
+        chain_blocks: WIDE_OR_NARROW,
+        ..SYS3
+    },
+    Variant {
+        format: format("xenix", "SCO Xenix", REAL_AND_LINUX),
+        block_sizes: &[1024],
+        superblock_at: 1024,
+        superblock: FilsysXenix::LAYOUT,
+        chain_blocks: &[FblkXenix::LAYOUT],
+        ..XENIX3
+    },
+    SYSV,
+    Variant {
+        format: format("sysv-le2", "System V (286)", UNMET),
+        superblock: FilsysSysv::LAYOUT,
+        chain_blocks: NARROW_OR_WIDE,
+        ..SYSV
+    },
+    Variant { format: format("sysv-be4", "System V (3B2)", ONLY_LINUX), order: Order::Big, ..SYSV },
+    Variant {
+        format: format("sysv-be2", "System V (68000)", UNMET),
+        order: Order::Big,
+        superblock: FilsysSysv::LAYOUT,
+        chain_blocks: WIDE_OR_NARROW,
+        ..SYSV
+    },
+    Variant {
+        format: format("sysv-3b1", "System V (3B1)", REAL),
+        order: Order::Big,
+        block_sizes: &[1024, 512],
+        superblock: Filsys3b1::LAYOUT,
+        chain_blocks: WIDE_OR_NARROW,
+        ..SYSV
+    },
+    XENIX3,
+    Variant {
+        format: format("xenix3-be2", "Xenix 3 (68000)", UNMET),
+        order: Order::Big,
+        chain_blocks: NARROW_OR_WIDE,
+        ..XENIX3
     },
 ];
 
@@ -64,13 +229,46 @@ impl Variant {
         VARIANTS.iter().find(|variant| variant.format == *format).unwrap_or(&VARIANTS[0])
     }
 
-    pub fn inode_size(&self) -> u64 {
-        self.inode.fields.layout.size as u64
-    }
-
     pub fn can_hold(&self, kind: Kind) -> bool {
         matches!(kind, Kind::Regular | Kind::Directory)
             || kind.is_device()
             || self.further_kinds.contains(&kind)
+    }
+
+    pub fn allows(&self, sizes: Sizes) -> bool {
+        (FIRST_INODE_BLOCK + 1..sizes.blocks).contains(&sizes.first_data_block)
+            && sizes.blocks <= self.most_blocks
+    }
+
+    /// The usual one first.
+    pub fn dialects(&'static self) -> impl Iterator<Item = Dialect> {
+        self.block_sizes.iter().flat_map(move |&block_size| {
+            let with = move |&chain_block| Dialect { variant: self, block_size, chain_block };
+            self.chain_blocks.iter().map(with)
+        })
+    }
+}
+
+/// A variant, with all that it leaves open settled.
+#[derive(Clone, Copy)]
+pub struct Dialect {
+    pub variant: &'static Variant,
+    pub block_size: u64,
+    pub chain_block: &'static Layout,
+}
+
+impl Dialect {
+    pub fn inodes_per_block(self) -> u64 {
+        self.block_size / self.variant.inode.size() as u64
+    }
+
+    /// The offset of a block of the volume that starts at `start`.
+    pub fn offset_of(self, start: u64, block: u64) -> u64 {
+        start + block * self.block_size
+    }
+
+    /// How many whole blocks the image has from `start` on, up to the most that a volume can.
+    pub fn blocks_held(self, image_length: u64, start: u64) -> u64 {
+        (image_length.saturating_sub(start) / self.block_size).min(self.variant.most_blocks)
     }
 }

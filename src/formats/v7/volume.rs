@@ -2,12 +2,18 @@
 
 use std::ops::Range;
 
-use super::superblock::{SuperblockFields, member};
-use super::variants::Variant;
+use super::directories::Directories;
+use super::infer::Inference;
+use super::inode::Quirk;
+use super::superblock::{Sizes, Superblock};
+use super::table::Table;
+use super::variants::Dialect;
 use super::writer::V7Writer;
-use crate::formats::classic::{FreeChain, ShortDirectories};
+use super::{long_directory, lost_root, rules};
+use crate::formats::classic::AddressTree;
 use crate::image::Image;
-use crate::support::Result;
+use crate::layout::{Node, Typed};
+use crate::support::{Result, fail};
 use crate::volume::write::{Ledger, Writer};
 use crate::volume::{
     Census, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Inside, Kind, Naming, Records,
@@ -15,53 +21,96 @@ use crate::volume::{
 };
 
 pub const FIRST_INODE_BLOCK: u64 = 2;
-pub const ROOT_INODE: u64 = 2;
 /// Directory entries have 16 bits for the number.
 pub const MOST_INODES: u64 = 65535;
-/// Inodes have 24 bits for an address.
-pub const MOST_BLOCKS: u64 = 1 << 24;
 
 #[derive(Clone)]
 pub struct V7Volume {
-    pub variant: &'static Variant,
+    pub dialect: Dialect,
     pub image: Image,
     pub geometry: Geometry,
-    pub superblock: SuperblockFields,
-    pub chain: FreeChain,
+    pub superblock: Superblock,
+    /// The same volume with its root inode rebuilt, if that is no directory.
+    pub with_mended_root: Option<Box<Self>>,
 }
 
 impl V7Volume {
-    pub fn open(variant: &'static Variant, image: Image, start: u64) -> Result<Self> {
-        let superblock = SuperblockFields::find(
-            variant.superblock,
-            start.saturating_add(variant.superblock_at),
-        )?;
-        let first_data_block = image.number(superblock.isize, variant.order)?;
-        let blocks = image.number(superblock.fsize, variant.order)?.min(MOST_BLOCKS);
-        let table_bytes = first_data_block.saturating_sub(FIRST_INODE_BLOCK) * variant.block_size;
+    pub fn open(dialect: Dialect, image: Image, start: u64) -> Result<Self> {
+        if start >= image.len() {
+            return Err(fail!("byte {start} lies past the end of the image; try a lower offset"));
+        }
+        Ok(Self::assess(Superblock::of(dialect, start)?, image, None))
+    }
+
+    /// Takes the superblock's sizes where the rest of the volume bears them out.
+    fn assess(superblock: Superblock, image: Image, settled: Option<Sizes>) -> Self {
+        let stated = superblock.sizes(&image);
+        let table = Table { dialect: superblock.dialect, image: &image, start: superblock.start };
+        let inference = Inference { table, superblock: &superblock, stated };
+        let infer = || if inference.is_called_for() { inference.sizes() } else { stated };
+        let sizes = settled.unwrap_or_else(infer);
+        let mut volume = Self::with_sizes(superblock, image, sizes);
+        if sizes != stated {
+            volume.geometry.assumed = Some("the inodes and the free chain".to_owned());
+        }
+        let root = volume.inode(volume.geometry.root).ok();
+        let broken = root.filter(|root| root.kind != Kind::Directory);
+        if let Some(image) = broken.and_then(|root| lost_root::mended_image(&volume, &root)) {
+            volume.with_mended_root = Some(Box::new(Self::with_sizes(superblock, image, sizes)));
+            let notice =
+                "the root inode is damaged, so the root is read from the blocks that look like it";
+            volume.geometry.notices.push(notice.to_owned());
+        }
+        volume
+    }
+
+    pub fn with_sizes(superblock: Superblock, image: Image, sizes: Sizes) -> Self {
+        let dialect @ Dialect { variant, block_size, .. } = superblock.dialect;
+        let table_blocks = sizes.first_data_block.saturating_sub(FIRST_INODE_BLOCK);
+        let size_bits = if variant.inode.quirk == Quirk::Sixth { 24 } else { 31 };
         let geometry = Geometry {
             format: &variant.format,
             order: variant.order,
-            start,
-            block_size: variant.block_size,
-            blocks,
+            start: superblock.start,
+            block_size,
+            blocks: sizes.blocks,
             superblock: superblock.offset,
-            data_areas: std::iter::once(first_data_block..blocks.max(first_data_block)).collect(),
-            inodes: 1..(table_bytes / variant.inode_size()).min(MOST_INODES) + 1,
+            data_areas: vec![sizes.data()],
+            inodes: 1..(table_blocks * dialect.inodes_per_block()).min(MOST_INODES) + 1,
             structural_inodes: 0..0,
-            root: ROOT_INODE,
+            root: variant.inode.root(),
             naming: Naming::WithDots,
-            longest_name: ShortDirectories::LONGEST_NAME,
-            largest_file: variant.inode.tree.largest_file(variant.block_size).min(i32::MAX as u64),
+            longest_name: variant.directories.longest_name(),
+            largest_file: variant.inode.tree.largest_file(block_size).min((1 << size_bits) - 1),
             assumed: None,
             notices: Vec::new(),
         };
-        let chain = FreeChain::new(
-            superblock.offset,
-            (member(variant.superblock, "s_nfree")?, member(variant.superblock, "s_free")?),
-            (member(variant.chain_block, "df_nfree")?, member(variant.chain_block, "df_free")?),
-        );
-        Ok(Self { variant, image, geometry, superblock, chain })
+        Self { dialect, image, geometry, superblock, with_mended_root: None }
+    }
+
+    /// Those in use, which the superblock may not share.
+    pub fn sizes(&self) -> Sizes {
+        Sizes { first_data_block: self.geometry.data_areas[0].start, blocks: self.geometry.blocks }
+    }
+
+    pub fn table(&self) -> Table<'_> {
+        Table { dialect: self.dialect, image: &self.image, start: self.geometry.start }
+    }
+
+    /// Whether the superblock's sizes are impossible, so that none of it is to be trusted.
+    pub fn is_superblock_lost(&self) -> bool {
+        !self.dialect.variant.allows(self.superblock.sizes(&self.image))
+    }
+
+    /// How this inode reaches its blocks, if it has any.
+    pub fn tree_of(&self, inode: &Inode) -> Option<&'static AddressTree> {
+        let mode = || self.superblock.number(&self.image, inode.site(inode.fields.mode));
+        self.dialect.variant.inode.tree_for(inode.kind, mode)
+    }
+
+    /// The volume that this inode is read from.
+    fn source_of(&self, number: u64) -> &Self {
+        self.with_mended_root.as_deref().filter(|_| number == self.geometry.root).unwrap_or(self)
     }
 
     fn inode_table(&self) -> Range<u64> {
@@ -70,14 +119,19 @@ impl V7Volume {
     }
 
     fn superblock_bytes(&self) -> Range<u64> {
-        self.superblock.offset..self.superblock.offset + self.variant.superblock_at
+        self.superblock.offset..self.superblock.offset + self.dialect.variant.superblock_at
     }
 
     fn describe_superblock(&self) -> Structure {
-        let (offset, room) = (self.superblock.offset, self.variant.superblock_at as usize);
+        let (offset, room) = (self.superblock.offset, self.dialect.variant.superblock_at as usize);
         Structure::new(
             "superblock",
-            self.image.describe(self.variant.superblock, offset, room, self.variant.order),
+            self.image.describe(
+                self.dialect.variant.superblock,
+                offset,
+                room,
+                self.dialect.variant.order,
+            ),
         )
     }
 }
@@ -92,8 +146,8 @@ impl Volume for V7Volume {
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {
-        let reopened = Self::open(self.variant, image.clone(), self.geometry.start);
-        Box::new(reopened.unwrap_or_else(|_| Self { image, ..self.clone() }))
+        let is_unchanged = self.superblock.sizes(&image) == self.superblock.sizes(&self.image);
+        Box::new(Self::assess(self.superblock, image, is_unchanged.then(|| self.sizes())))
     }
 
     fn facts(&self) -> Vec<(&'static str, String)> {
@@ -103,7 +157,13 @@ impl Volume for V7Volume {
             .into_iter()
             .filter_map(|(fact, name)| Some((fact, root.field(name).ok()?.raw_text())));
         let written = root.field("s_time").map(|time| ("last written", time.meaning_text()));
-        labels.filter(|(_, text)| !text.is_empty()).chain(written).collect()
+        let mark = root.field("s_state").or_else(|_| root.field("s_clean"));
+        let state = mark.map(|mark| ("state", mark.meaning_text()));
+        labels.filter(|(_, text)| !text.is_empty()).chain(written).chain(state).collect()
+    }
+
+    fn extra_root_links(&self) -> u32 {
+        (self.dialect.variant.inode.quirk == Quirk::Coherent).into()
     }
 
     fn regions(&self) -> Vec<Region> {
@@ -119,8 +179,12 @@ impl Volume for V7Volume {
     }
 
     fn sections(&self) -> Vec<Section> {
-        let cache =
-            self.variant.superblock.member("s_nfree").map_or(0, |count| count.offset as u64);
+        let cache = self
+            .dialect
+            .variant
+            .superblock
+            .member("s_nfree")
+            .map_or(0, |count| count.offset as u64);
         vec![
             Section::new("superblock", self.superblock.offset),
             Section::new("inodes", self.inode_table().start)
@@ -133,30 +197,38 @@ impl Volume for V7Volume {
         if self.superblock_bytes().contains(&offset) {
             return Some(self.describe_superblock());
         }
-        let number = offset.checked_sub(self.inode_table().start)? / self.variant.inode_size() + 1;
+        let number = offset.checked_sub(self.inode_table().start)?
+            / self.dialect.variant.inode.size() as u64
+            + 1;
         let start = self.locate_inode(number, &mut Trace::off()).ok()?;
-        let root =
-            self.image.describe(self.variant.inode.fields.layout, start, 0, self.variant.order);
+        let root = self.image.describe(
+            self.dialect.variant.inode.fields.layout,
+            start,
+            0,
+            self.dialect.variant.order,
+        );
         Some(Structure::of_inode(number, root))
     }
 
     fn structure_in(&self, inode: &Inode, run: &Run, offset: u64) -> Option<Structure> {
         if run.kind == RunKind::Index {
-            return Some(self.variant.inode.tree.describe_indirect(self, run));
+            return Some(self.dialect.variant.inode.tree.describe_indirect(self, run));
         }
         (inode.kind == Kind::Directory)
-            .then(|| ShortDirectories::describe_block(self, inode, run, offset))
+            .then(|| self.dialect.variant.directories.describe(self, inode, run, offset))
     }
 
     fn list_structure(&self, block: u64) -> Option<Structure> {
         let (offset, room) = (self.geometry.offset_of(block), self.geometry.block_size as usize);
-        let root = self.image.describe(self.variant.chain_block, offset, room, self.variant.order);
+        let root =
+            self.image.describe(self.dialect.chain_block, offset, room, self.dialect.variant.order);
         Some(Structure::new("free chain block", root))
     }
 
     fn locate_inode(&self, number: u64, trace: &mut Trace) -> Result<u64> {
         self.geometry.require_inode(number)?;
-        let (table, size) = (self.geometry.offset_of(FIRST_INODE_BLOCK), self.variant.inode_size());
+        let (table, size) =
+            (self.geometry.offset_of(FIRST_INODE_BLOCK), self.dialect.variant.inode.size() as u64);
         let offset = table + (number - 1) * size;
         trace.step(offset, || {
             format!(
@@ -170,7 +242,12 @@ impl Volume for V7Volume {
 
     fn inode(&self, number: u64) -> Result<Inode> {
         let offset = self.locate_inode(number, &mut Trace::off())?;
-        self.variant.inode.read(&self.image, self.variant.order, number, offset)
+        self.dialect.variant.inode.read(
+            &self.source_of(number).image,
+            self.dialect.variant.order,
+            number,
+            offset,
+        )
     }
 
     fn map(
@@ -179,27 +256,57 @@ impl Volume for V7Volume {
         window: Range<u64>,
         visit: &mut dyn FnMut(&Run) -> Flow,
     ) -> Result<()> {
-        if inode.kind.is_device() {
-            return Ok(());
-        }
-        self.variant.inode.tree.map(self, inode.offset, window, visit)
+        let source = self.source_of(inode.number);
+        source.tree_of(inode).map_or(Ok(()), |tree| tree.map(source, inode.offset, window, visit))
     }
 
     fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
-        ShortDirectories::entries(self, directory, visit)
+        self.dialect.variant.directories.entries(self, directory, visit)
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
-        self.chain
-            .walk(&self.image, &self.geometry, visit)
-            .map_or(FreeSpace::Whole, |_| FreeSpace::Broken)
+        let mut is_empty = true;
+        let fault = self.superblock.chain.walk(&self.image, &self.geometry, &mut |run| {
+            is_empty = false;
+            visit(run);
+        });
+        let is_wiped = is_empty && self.is_superblock_lost();
+        if fault.is_some() || is_wiped { FreeSpace::Broken } else { FreeSpace::Whole }
+    }
+
+    fn store_field(
+        &self,
+        image: &mut Image,
+        _: &Structure,
+        field: &Node,
+        value: &Typed,
+    ) -> Result<()> {
+        let has_long_names = self.dialect.variant.directories == Directories::Long;
+        match value {
+            Typed::Number(time)
+                if field.name == "s_time" && field.offset == self.superblock.time.offset =>
+            {
+                self.superblock.set_time(image, *time)
+            }
+            Typed::Bytes(name) if field.name == "d_name" && has_long_names => {
+                long_directory::rename(image, field.offset, name)
+            }
+            _ => image.store(field, value),
+        }
     }
 
     fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(V7Writer::new(self.clone(), ledger, self.variant.keeps_totals)))
+        if self.with_mended_root.is_some() {
+            return Err(fail!("the root inode is damaged; repair the volume first"));
+        }
+        Ok(Box::new(V7Writer::new(self.clone(), ledger, self.dialect.variant.keeps_totals)))
     }
 
     fn check(&self, census: &Census, report: &mut Report) {
-        super::rules::check(self, census, report);
+        rules::check(self, census, report);
+    }
+
+    fn check_inode(&self, inode: &Inode, _: u64, report: &mut Report) {
+        rules::check_inode(self, inode, report);
     }
 }

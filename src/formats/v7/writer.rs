@@ -1,9 +1,15 @@
 //! Allocates and frees as the V7 kernel did.
 
-use super::volume::{ROOT_INODE, V7Volume};
+use std::mem::take;
+
+use super::directories::Directories;
+use super::inode::Quirk;
+use super::inode::sixth::{InodeV6, LARGE, SMALL_TREE};
+use super::long_directory::LongDirectories;
+use super::volume::V7Volume;
 use crate::formats::classic::{AddressTree, ShortDirectories};
 use crate::image::Image;
-use crate::layout::Site;
+use crate::layout::{Block16, Site};
 use crate::support::{Result, fail};
 use crate::volume::write::{Attributes, Ledger, Writer};
 use crate::volume::{Inode, Kind, Records, Role, Volume};
@@ -11,7 +17,8 @@ use crate::volume::{Inode, Kind, Records, Role, Volume};
 pub struct V7Writer {
     volume: V7Volume,
     ledger: Ledger,
-    directories: ShortDirectories,
+    short_directories: ShortDirectories,
+    long_directories: LongDirectories,
     keeps_totals: bool,
     /// No inode below this is free, so a search for free ones may start here.
     inodes_used_below: u64,
@@ -20,24 +27,24 @@ pub struct V7Writer {
 
 impl V7Writer {
     pub fn new(volume: V7Volume, ledger: Ledger, keeps_totals: bool) -> Self {
-        let directories = ShortDirectories::default();
         Self {
+            inodes_used_below: volume.geometry.root,
             volume,
             ledger,
-            directories,
+            short_directories: ShortDirectories::default(),
+            long_directories: LongDirectories::default(),
             keeps_totals,
-            inodes_used_below: ROOT_INODE,
             superblock_changed: false,
         }
     }
 
     fn number(&self, site: Site) -> Result<u64> {
-        self.volume.image.number(site, self.volume.variant.order)
+        self.volume.image.number(site, self.volume.dialect.variant.order)
     }
 
     fn set(&mut self, site: Site, number: u64) -> Result<()> {
         self.superblock_changed = true;
-        self.volume.image.set_number(site, self.volume.variant.order, number)
+        self.volume.image.set_number(site, self.volume.dialect.variant.order, number)
     }
 
     fn adjust_total(&mut self, total: Option<Site>, change: i64) -> Result<()> {
@@ -77,7 +84,7 @@ impl V7Writer {
         let found: Vec<u64> = free.take(superblock.inode_cache_capacity() as usize).collect();
         self.inodes_used_below = *found
             .first()
-            .ok_or(fail!("no inode is free; remove a file, or use a volume with more"))?;
+            .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))?;
         for (index, number) in (0..).zip(&found) {
             self.set(superblock.cached_inode(index), *number)?;
         }
@@ -87,7 +94,7 @@ impl V7Writer {
     /// Sets up this inode as an empty file with no links.
     pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
         let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
-        let (variant, free) = (self.volume.variant, self.volume.inode(number)?);
+        let (variant, free) = (self.volume.dialect.variant, self.volume.inode(number)?);
         let addresses = variant.inode.tree.addresses.at(free.offset);
         self.volume.image.write(addresses.offset, &vec![0; addresses.size])?;
         let (atime, mtime, ctime) = (time, time, time);
@@ -121,12 +128,52 @@ impl V7Writer {
     /// Stores an inode with its size, and keeps the count of free inodes.
     fn store(&mut self, inode: &Inode) -> Result<()> {
         let was_free = self.is_free(inode.number);
-        let variant = self.volume.variant;
+        let variant = self.volume.dialect.variant;
         variant.inode.write(&mut self.volume.image, variant.order, inode)?;
         match i64::from(self.is_free(inode.number)) - i64::from(was_free) {
             0 => Ok(()),
             change => self.adjust_total(self.volume.superblock.tinode, change),
         }
+    }
+
+    /// When a file of V6 outgrows its eight addresses, they move into its first indirect block.
+    fn make_large_if_need_be(&mut self, inode: &Inode, size: u64) -> Result<()> {
+        let (order, block_size) = (self.volume.geometry.order, self.volume.geometry.block_size);
+        if self.volume.dialect.variant.inode.quirk != Quirk::Sixth
+            || size <= SMALL_TREE.largest_file(block_size)
+        {
+            return Ok(());
+        }
+        let mut stored: InodeV6 = self.volume.image.decode(inode.offset, order)?;
+        if stored.i_mode.0 & LARGE != 0 {
+            return Ok(());
+        }
+        stored.i_mode.0 |= LARGE;
+        if stored.i_addr.iter().any(|address| address.0 != 0) {
+            let addresses = InodeV6::i_addr.at(inode.offset);
+            let mut indirect = self.volume.image.bytes(addresses.offset, addresses.size);
+            indirect.resize(block_size as usize, 0);
+            let block = self.allocate_block()?;
+            self.volume.image.write(self.volume.geometry.offset_of(block), &indirect)?;
+            stored.i_addr.fill(Block16(0));
+            stored.i_addr[0] = Block16(block as u16);
+        }
+        self.volume.image.encode(inode.offset, order, &stored)
+    }
+
+    /// Lends out what is remembered of the directories, as changing them needs the writer too.
+    fn change_directory(
+        &mut self,
+        short: impl FnOnce(&mut ShortDirectories, &mut Self) -> Result<()>,
+        long: impl FnOnce(&mut LongDirectories, &mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let mut memory = (take(&mut self.short_directories), take(&mut self.long_directories));
+        let changed = match self.volume.dialect.variant.directories {
+            Directories::Short => short(&mut memory.0, self),
+            Directories::Long => long(&mut memory.1, self),
+        };
+        (self.short_directories, self.long_directories) = memory;
+        changed
     }
 
     fn require_size(&self, size: u64) -> Result<()> {
@@ -153,8 +200,8 @@ impl Writer for V7Writer {
     }
 
     fn allocate_block(&mut self) -> Result<u64> {
-        let V7Volume { image, geometry, chain, .. } = &mut self.volume;
-        let block = chain.allocate(image, geometry, &mut self.ledger)?;
+        let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
+        let block = superblock.chain.allocate(image, geometry, &mut self.ledger)?;
         self.adjust_total(self.volume.superblock.tfree, -1)?;
         Ok(block)
     }
@@ -163,14 +210,14 @@ impl Writer for V7Writer {
         if !self.ledger.release(block) {
             return Ok(());
         }
-        let V7Volume { image, geometry, chain, .. } = &mut self.volume;
-        chain.free(image, geometry, block)?;
+        let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
+        superblock.chain.free(image, geometry, block)?;
         self.adjust_total(self.volume.superblock.tfree, 1)
     }
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
-        if !self.volume.variant.can_hold(attributes.kind) {
-            let (title, kind) = (self.volume.variant.format.title, attributes.kind.name());
+        if !self.volume.dialect.variant.can_hold(attributes.kind) {
+            let (title, kind) = (self.volume.dialect.variant.format.title, attributes.kind.name());
             return Err(fail!("{title} can't hold a {kind}; leave it out"));
         }
         let number = self.take_free_inode()?;
@@ -182,7 +229,8 @@ impl Writer for V7Writer {
         let inode = self.volume.inode(number)?;
         AddressTree::cut(self, &inode, 0)?;
         self.store(&Inode { kind: Kind::Free, permissions: 0, links: 0, size: 0, ..inode })?;
-        self.directories.forget(number);
+        self.short_directories.forget(number);
+        self.long_directories.forget(number);
         self.inodes_used_below = self.inodes_used_below.min(number);
         let superblock = self.volume.superblock;
         let cached = self.number(superblock.ninode)?;
@@ -205,7 +253,12 @@ impl Writer for V7Writer {
         if position > inode.size {
             AddressTree::cut(self, &inode, position)?;
         }
-        self.volume.variant.inode.tree.write(self, inode.offset, position, bytes)?;
+        self.make_large_if_need_be(&inode, end)?;
+        let tree = self
+            .volume
+            .tree_of(&inode)
+            .ok_or_else(|| fail!("a {} holds no data", inode.kind.name()))?;
+        tree.write(self, inode.offset, position, bytes)?;
         self.store(&Inode { size: inode.size.max(end), ..inode })
     }
 
@@ -213,26 +266,27 @@ impl Writer for V7Writer {
         self.require_size(size)?;
         let inode = self.volume.inode(number)?;
         AddressTree::cut(self, &inode, size)?;
+        self.make_large_if_need_be(&inode, size)?;
         self.store(&Inode { size, ..inode })
     }
 
     fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
-        let mut directories = std::mem::take(&mut self.directories);
-        let added = directories.add(self, directory, name, inode);
-        self.directories = directories;
-        added
+        self.change_directory(
+            |short, writer| short.add(writer, directory, name, inode),
+            |long, writer| long.add(writer, directory, name, inode),
+        )
     }
 
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
-        let mut directories = std::mem::take(&mut self.directories);
-        let removed = directories.remove(self, directory, offset);
-        self.directories = directories;
-        removed
+        self.change_directory(
+            |short, writer| short.remove(writer, directory, offset),
+            |long, writer| long.remove(writer, directory, offset),
+        )
     }
 
     fn rebuild_free_space(&mut self) -> Result<()> {
-        let V7Volume { image, geometry, chain, superblock, .. } = &mut self.volume;
-        let free_blocks = chain.rebuild(image, geometry, &self.ledger)?;
+        let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
+        let free_blocks = superblock.chain.rebuild(image, geometry, &self.ledger)?;
         let (inodes, superblock) = (geometry.inodes.clone(), *superblock);
         let free_inodes = inodes.filter(|number| self.is_free(*number)).count() as u64;
         if self.number(superblock.ninode)? > superblock.inode_cache_capacity() {
@@ -246,7 +300,9 @@ impl Writer for V7Writer {
 
     fn finish(mut self: Box<Self>) -> Result<Image> {
         if self.superblock_changed {
-            self.set(self.volume.superblock.time, u64::from(self.ledger.now as u32))?;
+            self.volume
+                .superblock
+                .set_time(&mut self.volume.image, u64::from(self.ledger.now as u32))?;
         }
         Ok(self.volume.image)
     }

@@ -1,0 +1,193 @@
+//! Works out a volume's sizes from its inodes and its free chain, where the superblock is in doubt.
+
+use std::collections::HashSet;
+
+use fixedbitset::FixedBitSet;
+
+use super::chain_search::Trail;
+use super::superblock::{Sizes, Superblock};
+use super::table::{File, SAMPLED_INODES, Table, Verdict};
+use super::volume::{FIRST_INODE_BLOCK, MOST_INODES, V7Volume};
+use crate::volume::{Flaw, Flow, RunKind, WHOLE_FILE, walk_map};
+
+const GROUPS_FOLLOWED: usize = 8;
+/// So many blocks after the table are searched for inodes that s_isize leaves out.
+const BLOCKS_AFTER_THE_TABLE: u64 = 16;
+/// Past the end of a short image, an address this far from all lower ones is taken to be wild.
+const LONGEST_GAP: u64 = 4096;
+/// The table of a volume that shows no inodes at all.
+const DEFAULT_TABLE_BLOCKS: u64 = 8;
+
+pub struct Inference<'a> {
+    pub table: Table<'a>,
+    pub superblock: &'a Superblock,
+    pub stated: Sizes,
+}
+
+/// Where the inodes end, by their own account.
+struct TableEnd {
+    /// The last block that holds an inode in use.
+    last_used: u64,
+    /// The lowest block that a file owns and that is plainly not inodes.
+    first_foreign: Option<u64>,
+}
+
+impl Inference<'_> {
+    fn blocks_held(&self) -> u64 {
+        self.table.dialect.blocks_held(self.table.image.len(), self.table.start)
+    }
+
+    fn trail(&self, sizes: Sizes) -> Trail<'_> {
+        Trail { table: self.table, superblock: self.superblock, data: sizes.data() }
+    }
+
+    fn widest(&self) -> Sizes {
+        let blocks = self.table.dialect.variant.most_blocks;
+        Sizes { first_data_block: FIRST_INODE_BLOCK + 1, blocks }
+    }
+
+    /// A quick look, which spares a sound volume the pass over all its inodes.
+    pub fn is_called_for(&self) -> bool {
+        let (table, stated) = (self.table, self.stated);
+        if !table.dialect.variant.allows(stated) {
+            return true;
+        }
+        let after = stated.first_data_block..stated.first_data_block + BLOCKS_AFTER_THE_TABLE;
+        let sampled = FIRST_INODE_BLOCK..table.first_blocks(SAMPLED_INODES).end.min(after.start);
+        table.files(sampled).any(|file| !file.lies_in(&stated.data()))
+            || table.files(after).any(|file| file.lies_in(&stated.data()))
+            || (stated.blocks < self.blocks_held() && !self.do_free_lists_confirm_the_size())
+    }
+
+    /// mkfs puts the last blocks at the far end of the chain, where they stay until all is full.
+    fn do_free_lists_confirm_the_size(&self) -> bool {
+        let trail = self.trail(self.stated);
+        let Some(first) = trail.first_group() else { return false };
+        let followed = trail.follow(trail.first_link(), GROUPS_FOLLOWED);
+        let total =
+            self.superblock.tfree.map(|site| self.superblock.number(self.table.image, site));
+        let has_last_block =
+            first.iter().chain(&followed.blocks).any(|at| at + 1 == self.stated.blocks);
+        total.is_none_or(|total| total <= self.stated.blocks)
+            && (followed.groups == GROUPS_FOLLOWED || (followed.has_ended && has_last_block))
+    }
+
+    /// The stated sizes, but for those that the rest of the volume contradicts.
+    pub fn sizes(&self) -> Sizes {
+        let stated = self.stated;
+        let end = self.table_end();
+        let is_possible = stated.first_data_block > FIRST_INODE_BLOCK
+            && stated.first_data_block <= end.first_foreign.unwrap_or(self.blocks_held());
+        let believed = if is_possible { stated.first_data_block } else { end.last_used + 1 };
+        let mut named = self.named_blocks(believed);
+        // Blocks that are accounted for may still hold the inodes of an earlier mkfs.
+        let leaves_inodes_out = believed <= end.last_used
+            && !named.contains_any_in_range(believed as usize..end.last_used as usize + 1);
+        if leaves_inodes_out {
+            named = self.named_blocks(end.last_used + 1);
+        }
+        let keeps_isize = is_possible && !leaves_inodes_out;
+        let first_data_block =
+            if keeps_isize { believed } else { self.first_data_block(&end, &named) };
+        let with_stated_end = Sizes { first_data_block, ..stated };
+        let keeps_fsize = self.table.dialect.variant.allows(with_stated_end)
+            && (keeps_isize || stated.blocks <= self.blocks_held());
+        let blocks = match keeps_fsize {
+            true => grown_end(stated.blocks, &named),
+            false => self.last_block(first_data_block, named) + 1,
+        };
+        Sizes { first_data_block, blocks: blocks.max(first_data_block + 1) }
+    }
+
+    fn table_end(&self) -> TableEnd {
+        let table = self.table;
+        let mut end = TableEnd { last_used: FIRST_INODE_BLOCK, first_foreign: None };
+        for block in FIRST_INODE_BLOCK..table.first_blocks(MOST_INODES).end.min(self.blocks_held())
+        {
+            if end.first_foreign.is_some_and(|foreign| block >= foreign) {
+                break;
+            }
+            let mut is_used = false;
+            for verdict in table.verdicts(block..block + 1) {
+                is_used |= matches!(verdict, Verdict::Fits(_) | Verdict::Blockless);
+                if let Verdict::Fits(File { addresses, .. }) = verdict
+                    && (block + 1..end.first_foreign.unwrap_or(u64::MAX))
+                        .contains(addresses.start())
+                    && table.holds_other_things(*addresses.start())
+                {
+                    end.first_foreign = Some(*addresses.start());
+                }
+            }
+            if is_used && !table.holds_other_things(block) {
+                end.last_used = block;
+            }
+        }
+        end
+    }
+
+    /// The blocks that the chain names, or that the inodes before `table_end` do.
+    fn named_blocks(&self, table_end: u64) -> FixedBitSet {
+        let (table, widest) = (self.table, self.widest());
+        let mut named = FixedBitSet::with_capacity(widest.blocks as usize + 1);
+        let volume = V7Volume::with_sizes(*self.superblock, table.image.clone(), widest);
+        let mut indexes = HashSet::new();
+        let blocks = FIRST_INODE_BLOCK..table_end.min(table.first_blocks(MOST_INODES).end);
+        for file in blocks.flat_map(|block| table.files(block..block + 1)) {
+            // What can't be read names nothing.
+            let _ = walk_map(&volume, &file.inode, WHOLE_FILE, |run, flaw| {
+                if flaw != Some(Flaw::OutsideData) {
+                    named.insert(volume.geometry.block_at(run.offset) as usize);
+                }
+                let is_seen = run.kind == RunKind::Index && !indexes.insert(run.offset);
+                if is_seen { Flow::Skip } else { Flow::Continue }
+            });
+        }
+        let trail = self.trail(widest);
+        let chained = trail.follow(trail.first_link(), usize::MAX).blocks;
+        let free = trail.first_group().into_iter().flatten().chain(chained);
+        named.extend(free.filter(|block| *block != 0).map(|block| block as usize));
+        named
+    }
+
+    /// The first block after the inodes in use that is named, or that is plainly not inodes.
+    fn first_data_block(&self, end: &TableEnd, named: &FixedBitSet) -> u64 {
+        let limit = self.table.first_blocks(MOST_INODES).end.min(self.blocks_held());
+        let is_data =
+            |block: &u64| named.contains(*block as usize) || self.table.holds_other_things(*block);
+        let found = (end.last_used + 1..limit).find(is_data).or(end.first_foreign);
+        found.map_or(end.last_used + DEFAULT_TABLE_BLOCKS, |block| {
+            block.min(limit.max(end.last_used + 1))
+        })
+    }
+
+    /// The highest block that is named, by the inodes or by a chain that must first be found.
+    fn last_block(&self, first_data_block: u64, mut named: FixedBitSet) -> u64 {
+        let held = self.blocks_held();
+        let highest = |named: &FixedBitSet| {
+            let climb = |top: u64, block: u64| {
+                if block < held || block <= top.max(held) + LONGEST_GAP { block } else { top }
+            };
+            named.ones().map(|block| block as u64).fold(0, climb)
+        };
+        let in_files = highest(&named);
+        if in_files < first_data_block {
+            return held.saturating_sub(1);
+        }
+        let trail = self.trail(Sizes { first_data_block, ..self.widest() });
+        if !trail.starts_at(trail.first_link())
+            && let Some(link) = trail.search(in_files)
+        {
+            let free = trail.follow(link, usize::MAX).blocks;
+            named.extend(free.into_iter().chain([link]).map(|block| block as usize));
+        }
+        highest(&named)
+    }
+}
+
+/// A wild address or two prove nothing. The volume goes on past `stated` only for as far as most
+/// of the blocks there are named.
+fn grown_end(stated: u64, named: &FixedBitSet) -> u64 {
+    let beyond = named.ones().map(|block| block as u64).filter(|block| *block >= stated);
+    let is_dense = |(block, count): &(u64, u64)| 2 * count > block - stated + 2;
+    beyond.zip(1..).filter(is_dense).last().map_or(stated, |(block, _)| block + 1)
+}

@@ -1,0 +1,214 @@
+//! Reads and writes inodes, whatever their form.
+
+mod layouts;
+pub mod sixth;
+
+pub use layouts::{Dinode, InodeHead};
+
+use crate::formats::classic::AddressTree;
+use crate::image::Image;
+use crate::layout::{Order, Record, Short, Site, Size32, Time};
+use crate::support::{Result, fail};
+use crate::volume::{Inode, InodeFields, Kind, Records, Role};
+use layouts::{
+    CoherentDevice, DinodeBsd211, DinodeCoherent, DinodeSeven, InodeTimes, PIPE_ADDRESSES, SEVEN,
+    V7Mode, kind_of,
+};
+use sixth::InodeV6;
+
+/// It owns the bad blocks, and has no name. V6 has none.
+pub const BAD_BLOCK_INODE: u64 = 1;
+
+/// How a system departs from V7 in what an inode's bytes mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Quirk {
+    None,
+    /// All is different: see [`sixth`].
+    Sixth,
+    /// Devices and pipes have their own fields, and the root has a link too many.
+    Coherent,
+    /// Device numbers may be wide.
+    SystemV,
+    /// Semaphores and shared data have names.
+    Xenix,
+}
+
+/// One form of inode.
+pub struct InodeStyle {
+    pub fields: InodeFields,
+    /// That of the largest files.
+    pub tree: AddressTree,
+    pub quirk: Quirk,
+}
+
+const fn style<T: Record>(tree: AddressTree, quirk: Quirk) -> InodeStyle {
+    let (mode, links, size) = match quirk {
+        Quirk::Sixth => ("i_mode", "i_nlink", "i_size"),
+        _ => ("di_mode", "di_nlink", "di_size"),
+    };
+    let fields = InodeFields { layout: T::LAYOUT, mode, links, size, parent: None };
+    InodeStyle { fields, tree, quirk }
+}
+
+const THIRTEEN: AddressTree = AddressTree::new(Dinode::di_addr, AddressTree::THIRTEEN);
+const PIPE: AddressTree =
+    AddressTree::new(Dinode::di_addr, AddressTree::THIRTEEN.split_at(PIPE_ADDRESSES).0);
+
+pub static V7: InodeStyle = style::<Dinode>(THIRTEEN, Quirk::None);
+pub static SYSTEM_V: InodeStyle = style::<Dinode>(THIRTEEN, Quirk::SystemV);
+pub static XENIX: InodeStyle = style::<Dinode>(THIRTEEN, Quirk::Xenix);
+pub static COHERENT: InodeStyle = style::<DinodeCoherent>(THIRTEEN, Quirk::Coherent);
+pub static V6: InodeStyle = style::<InodeV6>(sixth::LARGE_TREE, Quirk::Sixth);
+pub static BSD29: InodeStyle =
+    style::<DinodeSeven>(AddressTree::new(DinodeSeven::di_addr, SEVEN), Quirk::None);
+pub static BSD211: InodeStyle =
+    style::<DinodeBsd211>(AddressTree::new(DinodeBsd211::di_addr, SEVEN), Quirk::None);
+
+fn split_device(number: u64) -> (u32, u32) {
+    ((number >> 8 & 0xff) as u32, (number & 0xff) as u32)
+}
+
+fn number_at(bytes: &[u8], site: Site, order: Order) -> u64 {
+    order.decode(&bytes[site.offset as usize..][..site.size])
+}
+
+impl InodeStyle {
+    pub fn size(&self) -> usize {
+        self.fields.layout.size
+    }
+
+    pub fn root(&self) -> u64 {
+        if self.quirk == Quirk::Sixth { 1 } else { 2 }
+    }
+
+    pub fn read(
+        &'static self,
+        image: &Image,
+        order: Order,
+        number: u64,
+        offset: u64,
+    ) -> Result<Inode> {
+        let bytes = &mut [0; Dinode::LAYOUT.size][..self.size()];
+        image.read(offset, bytes)?;
+        Ok(self.decode(bytes, order, number, offset))
+    }
+
+    /// `bytes` are one whole inode.
+    pub fn decode(&'static self, bytes: &[u8], order: Order, number: u64, offset: u64) -> Inode {
+        let blank = Inode {
+            number,
+            offset,
+            kind: Kind::Free,
+            role: if number < self.root() { Role::Reserved } else { Role::Ordinary },
+            permissions: 0,
+            links: 0,
+            uid: 0,
+            gid: 0,
+            size: 0,
+            atime: 0,
+            mtime: 0,
+            ctime: 0,
+            device: None,
+            parent: None,
+            fields: &self.fields,
+        };
+        if self.quirk == Quirk::Sixth {
+            return InodeV6::decode(bytes, order).fill_in(blank);
+        }
+        // All the 64-byte forms have these fields in the same places.
+        let head = InodeHead::decode(bytes, order);
+        let times = InodeTimes::decode(&bytes[Dinode::times.offset..], order);
+        let kind = self.kind_of(head.di_mode);
+        Inode {
+            kind,
+            permissions: head.di_mode.0 & 0o7777,
+            links: head.di_nlink.0.into(),
+            uid: head.di_uid.0.into(),
+            gid: head.di_gid.0.into(),
+            size: head.di_size.0.into(),
+            atime: times.di_atime.0.into(),
+            mtime: times.di_mtime.0.into(),
+            ctime: times.di_ctime.0.into(),
+            device: kind.is_device().then(|| self.device_in(bytes, order)),
+            ..blank
+        }
+    }
+
+    fn kind_of(&self, mode: V7Mode) -> Kind {
+        // A socket is the nearest kind: a name for processes to meet at, with no blocks.
+        if self.quirk == Quirk::Xenix && mode.is_xenix_named() {
+            Kind::Socket
+        } else {
+            kind_of(mode)
+        }
+    }
+
+    fn device_site(&self, inode_offset: u64) -> Site {
+        match self.quirk {
+            Quirk::Coherent => self.tree.addresses.at(inode_offset).part(CoherentDevice::di_rdev),
+            _ => self.tree.addresses.element(inode_offset, 0),
+        }
+    }
+
+    fn device_in(&self, bytes: &[u8], order: Order) -> (u32, u32) {
+        let address = |index| number_at(bytes, self.tree.addresses.element(0, index), order) as u32;
+        if self.quirk == Quirk::SystemV && address(1) & 1 != 0 {
+            return (address(2), address(3));
+        }
+        split_device(number_at(bytes, self.device_site(0), order))
+    }
+
+    /// How an inode with this kind and stored mode reaches its blocks, if it has any.
+    pub fn tree_for(&self, kind: Kind, mode: impl FnOnce() -> u64) -> Option<&AddressTree> {
+        match (self.quirk, kind) {
+            (_, Kind::CharacterDevice | Kind::BlockDevice) | (Quirk::Xenix, Kind::Socket) => None,
+            (Quirk::Coherent, Kind::Fifo) => Some(&PIPE),
+            (Quirk::Sixth, _) => Some(sixth::V6Mode(mode() as u16).tree()),
+            _ => Some(&self.tree),
+        }
+    }
+
+    /// Stores all but the block addresses.
+    pub fn write(&self, image: &mut Image, order: Order, inode: &Inode) -> Result<()> {
+        if self.quirk == Quirk::Sixth {
+            let mut stored: InodeV6 = image.decode(inode.offset, order)?;
+            stored.take_from(inode)?;
+            return image.encode(inode.offset, order, &stored);
+        }
+        let short = |value: u32, what| {
+            u16::try_from(value)
+                .map(Short)
+                .map_err(|_| fail!("this format can't store {value} as {what}"))
+        };
+        let mode = image.decode::<InodeHead>(inode.offset, order)?.di_mode;
+        let is_same_kind = self.kind_of(mode) == inode.kind;
+        let type_bits = if is_same_kind { mode.0 & !0o7777 } else { inode.kind.mode_bits() };
+        let head = InodeHead {
+            di_mode: V7Mode(type_bits | inode.permissions),
+            di_nlink: short(inode.links, "a link count")?,
+            di_uid: short(inode.uid, "an owner")?,
+            di_gid: short(inode.gid, "a group")?,
+            di_size: Size32(inode.size as u32),
+        };
+        let [di_atime, di_mtime, di_ctime] =
+            [inode.atime, inode.mtime, inode.ctime].map(|time| Time(time as u32));
+        image.encode(inode.offset, order, &head)?;
+        let times = InodeTimes { di_atime, di_mtime, di_ctime };
+        image.encode(Dinode::times.at(inode.offset).offset, order, &times)
+    }
+
+    pub fn write_device(
+        &self,
+        image: &mut Image,
+        order: Order,
+        offset: u64,
+        (major, minor): (u32, u32),
+    ) -> Result<()> {
+        if major > 0xff || minor > 0xff {
+            return Err(fail!(
+                "this format can't store device {major},{minor}; each part ends at 255"
+            ));
+        }
+        image.set_number(self.device_site(offset), order, (major << 8 | minor).into())
+    }
+}

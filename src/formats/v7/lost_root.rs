@@ -1,0 +1,92 @@
+//! Rebuilds a root inode that is no directory, so that the files below it can still be reached.
+
+use super::directories::Glimpse;
+use super::table::Table;
+use super::volume::V7Volume;
+use crate::image::Image;
+use crate::support::Progress;
+use crate::volume::write::Ledger;
+use crate::volume::{FreeSpace, Inode, Kind, Records, Volume};
+
+/// mkfs gives the root one of the first data blocks, and it grows soon after or never.
+const SEARCHED_BLOCKS: usize = 1 << 15;
+const USUAL_PERMISSIONS: u16 = 0o755;
+
+/// The image with a sound root inode in place of `broken`, if its directory can be found.
+pub fn mended_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
+    let variant = volume.dialect.variant;
+    let (addresses, order) = (variant.inode.tree.addresses, variant.order);
+    let mut image = volume.image.clone();
+    let mut root = Inode { kind: Kind::Directory, ..broken.clone() };
+    if root.permissions == 0 {
+        root.permissions = USUAL_PERMISSIONS;
+    }
+    let own_block = image.number(addresses.element(root.offset, 0), order).ok()?;
+    if root.size == 0 || !starts_the_root(volume.table(), own_block) {
+        let blocks = find_blocks(volume)?;
+        image.fill(root.offset..root.offset + variant.inode.size() as u64, &[0]).ok()?;
+        for (index, block) in blocks.iter().enumerate() {
+            image.set_number(addresses.element(root.offset, index), order, *block).ok()?;
+        }
+        let last_end = names_in(volume, *blocks.last()?).last()?.end as u64;
+        root.size = (blocks.len() as u64 - 1) * volume.dialect.block_size + last_end;
+        let names = blocks.iter().flat_map(|block| names_in(volume, *block));
+        let is_subdirectory = |glimpse: &Glimpse| {
+            glimpse.inode != root.number
+                && volume.inode(glimpse.inode).is_ok_and(|inode| inode.kind == Kind::Directory)
+        };
+        root.links = 2 + volume.extra_root_links() + names.filter(is_subdirectory).count() as u32;
+    }
+    variant.inode.write(&mut image, order, &root).ok()?;
+    Some(image)
+}
+
+fn starts_the_root(table: Table, block: u64) -> bool {
+    let root = table.dialect.variant.inode.root();
+    table.dots_in(block) == Some((root, root))
+}
+
+fn names_in(volume: &V7Volume, block: u64) -> Vec<Glimpse> {
+    let variant = volume.dialect.variant;
+    variant.directories.glimpse(&volume.table().block(block), variant.order)
+}
+
+/// The root's first block, then further directory blocks that are neither in a file nor free.
+fn find_blocks(volume: &V7Volume) -> Option<Vec<u64>> {
+    let mut taken = Ledger::survey(volume, 0, &Progress::default()).ok()?.owned().clone();
+    let mut free_blocks = 0;
+    let ending = volume.free_space(&mut |run| {
+        taken.insert(&run.blocks);
+        free_blocks += 1;
+    });
+    let held = volume.geometry.block_at(volume.image.len());
+    let data = volume.sizes().data().take_while(|block| *block < held);
+    let lost = data.filter(|block| !taken.contains(*block)).take(SEARCHED_BLOCKS);
+    let mut blocks = vec![lost.clone().find(|block| starts_the_root(volume.table(), *block))?];
+    // Without the free list, a deleted directory's block could pass for one of the root's.
+    let is_known_what_is_free = ending == FreeSpace::Whole && free_blocks > 0;
+    let mut further = lost.filter(|block| is_known_what_is_free && continues_one(volume, *block));
+    let levels = volume.dialect.variant.inode.tree.levels;
+    let direct = levels.iter().filter(|level| **level == 0).count().max(levels.len() / 2);
+    while blocks.len() < direct && is_full(volume, *blocks.last()?) {
+        let Some(block) = further.next() else { break };
+        blocks.push(block);
+    }
+    Some(blocks)
+}
+
+fn is_full(volume: &V7Volume, block: u64) -> bool {
+    names_in(volume, block).last().is_some_and(|last| last.end as u64 == volume.dialect.block_size)
+}
+
+/// Whether a block has names, all of them legal and of inodes that are in use.
+fn continues_one(volume: &V7Volume, block: u64) -> bool {
+    let is_sound = |Glimpse { inode, name, .. }: &Glimpse| {
+        let is_in_use = || volume.inode(*inode).is_ok_and(|inode| inode.kind != Kind::Free);
+        !matches!(&name[..], b"" | b"." | b"..")
+            && !name.contains(&b'/')
+            && (*inode == 0 || is_in_use())
+    };
+    let names = names_in(volume, block);
+    names.iter().any(|glimpse| glimpse.inode != 0) && names.iter().all(is_sound)
+}
