@@ -170,7 +170,8 @@ fn weigh_marks(scored: &mut Scored, superblock: &Superblock, image: &Image) {
             1 => scored.award(2, "all but one byte of the magic number is there"),
             _ => {}
         }
-        if superblock.number(image, type_site) == code {
+        // By itself, so small a number is often just a leftover.
+        if wrong_bytes <= 1 && superblock.number(image, type_site) == code {
             scored.award(1, format!("s_type says {}-byte blocks", scored.dialect.block_size));
         }
     }

@@ -130,32 +130,24 @@ fn check_inode_cache(volume: &V7Volume, report: &mut Report) {
 }
 
 fn check_chain(volume: &V7Volume, census: &Census, report: &mut Report) {
-    let (mut listed, mut repeated) = (BlockSet::empty_for(volume), None);
-    let fault = volume.superblock.chain.walk(&volume.image, &volume.geometry, &mut |run| {
-        if listed.contains_any(&run.blocks) {
-            repeated.get_or_insert((run.site, run.blocks.start));
-        }
-        listed.insert(&run.blocks);
-    });
-    let better_sizes = match &fault {
+    let mut listed = BlockSet::empty_for(volume);
+    let chain = volume.superblock.chain;
+    let fault = chain.walk(&volume.image, &volume.geometry, &mut |run| listed.insert(&run.blocks));
+    if fault.as_ref().is_some_and(|fault| fault.is_past_the_image) {
+        return report.leave_unchecked("the part of the free list past the end of the image");
+    }
+    // Either kind of trouble with the chain may be only a symptom of wrong sizes.
+    let better_sizes = match fault {
         _ if volume.geometry.assumed.is_some() => None,
-        Some(fault) if fault.is_past_the_image => None,
         Some(_) => Some(inferred_sizes(volume)),
         None => sizes_without_an_idle_end(volume, &listed, census),
     };
-    let (site, message) = match (better_sizes.filter(|sizes| *sizes != volume.sizes()), fault) {
-        (Some(sizes), _) => return report.add(wrong_sizes(volume, sizes)),
-        (_, Some(fault)) if fault.is_past_the_image => {
-            return report.leave_unchecked("the part of the free list past the end of the image");
-        }
-        (_, Some(fault)) => (fault.site, fault.message),
-        _ => {
-            let Some((site, block)) = repeated else { return };
-            (site, format!("{site} lists block {block} as free for a second time."))
-        }
-    };
-    let finding = Finding::new(Code::FreeListBroken, site, message);
-    report.add(finding.fixed_by(Fix::rebuild_free_space()));
+    if let Some(sizes) = better_sizes.filter(|sizes| *sizes != volume.sizes()) {
+        report.add(wrong_sizes(volume, sizes));
+    } else if let Some(fault) = fault {
+        let finding = Finding::new(Code::FreeListBroken, fault.site, fault.message);
+        report.add(finding.fixed_by(Fix::rebuild_free_space()));
+    }
 }
 
 fn inferred_sizes(volume: &V7Volume) -> Sizes {
