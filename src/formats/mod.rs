@@ -8,6 +8,7 @@ mod guesses;
 mod tests;
 
 mod aix;
+mod dgux;
 mod efs;
 mod v7;
 
@@ -25,6 +26,7 @@ pub const FAMILIES: &[&dyn Family] = &[
     &v7::V7Family,
     &efs::EfsFamily,
     &aix::AixFamily,
+    &dgux::DguxFamily,
 ];
 
 pub fn all_formats() -> impl Iterator<Item = &'static Format> {

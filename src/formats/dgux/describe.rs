@@ -1,0 +1,197 @@
+//! The parts of a volume, as the panes show them.
+
+use std::ops::Range;
+
+use super::BLOCK;
+use super::division::Division;
+use super::elements::IndexBlock;
+use super::fmia::SelfId;
+use super::node::{FreeNode, RawNode, contents_arm};
+use super::volume::DguxVolume;
+use crate::layout::{Field, Layout, Meaning, ModeTypes, Node, Record, Value};
+use crate::volume::{
+    Inode, Inside, Kind, Records, Region, RegionKind, Run, RunKind, Section, Structure,
+};
+
+const BITMAP: &str = "bitmap and DAR information";
+const CONTROL_POINT: &str = "control-point directory";
+
+/// For each value that a control-point directory's four type bits might have, its name.
+static CONTROL_POINT_TYPES: [ModeTypes; 16] = {
+    macro_rules! named {
+        ($($bits:literal)+) => { [$(ModeTypes { mask: 0o170000, types: &[($bits << 12, 'd', CONTROL_POINT)] }),+] };
+    }
+    named![0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15]
+};
+
+pub fn regions(division: &Division) -> Vec<Region> {
+    let mut parts = vec![("FMIA", RegionKind::Header, 0..1)];
+    for dar in division.listed_dars() {
+        let table = division.table(dar);
+        parts.push((BITMAP, RegionKind::Map, division.dar(dar).start.max(1)..table.start));
+        parts.push(("node table", RegionKind::Inodes, table));
+    }
+    if division.nodes_per_dar > 0 {
+        parts.push(("FMIA copy", RegionKind::Header, division.last_block()..division.blocks));
+    }
+    let bytes =
+        |blocks: Range<u64>| division.offset_of(blocks.start)..division.offset_of(blocks.end);
+    let present = parts.into_iter().filter(|(.., blocks)| !blocks.is_empty());
+    present.map(|(name, kind, blocks)| Region { name, kind, bytes: bytes(blocks) }).collect()
+}
+
+pub fn sections(division: &Division) -> Vec<Section> {
+    let mut sections = vec![Section::new("FMIA", division.start)];
+    if division.nodes_per_dar == 0 {
+        return sections;
+    }
+    let present = division.nodes();
+    let dars = division.listed_dars().map(|dar| (dar, division.nodes_of(dar)));
+    let tables = dars.take_while(|(_, nodes)| nodes.start < present.end).map(|(dar, nodes)| {
+        Section::new(format!("DAR {dar}"), division.node_offset(nodes.start))
+            .holding(Inside::Inodes(nodes.start..nodes.end.min(present.end)))
+    });
+    let first = division.node_offset(present.start);
+    sections.push(Section::new("file nodes", first).holding(Inside::Sections(tables.collect())));
+    sections.push(Section::new("FMIA copy", division.offset_of(division.last_block())));
+    sections
+}
+
+pub fn metadata(volume: &DguxVolume, offset: u64) -> Option<Structure> {
+    let (division, geometry) = (&volume.plan.division, &volume.geometry);
+    let block = geometry.block_at(offset);
+    let start = geometry.offset_of(block);
+    let has_table = division.nodes_per_dar > 0;
+    if offset < geometry.start || block > 0 && !(has_table && block < division.blocks) {
+        return None;
+    }
+    if block == 0 || block == division.last_block() {
+        let root = padded(volume, volume.fmia.form.layout, start, BLOCK, "pad_to_block");
+        return Some(Structure::new(if block == 0 { "FMIA" } else { "FMIA copy" }, root));
+    }
+    if let Some(number) = division.node_at(offset) {
+        return Some(file_node(volume, number));
+    }
+    let (table, header) =
+        (division.table(block / division.dar_size), division.placement.packing.header);
+    if block < table.start {
+        let doc =
+            "The DAR's bitmap lies here, and perhaps the table of DARs. Their layouts are unknown.";
+        return Some(unknown(volume, BITMAP, start, doc));
+    }
+    (block < table.end && offset - start < header && header >= SelfId::SIZE as u64).then(|| {
+        Structure::new(
+            "self_id of a node block",
+            padded(volume, SelfId::LAYOUT, start, header, "unknown"),
+        )
+    })
+}
+
+/// A layout, with a name for what it leaves of its room.
+fn padded(
+    volume: &DguxVolume,
+    layout: &Layout,
+    offset: u64,
+    room: u64,
+    rest: &'static str,
+) -> Node {
+    let mut root = volume.image.describe(layout, offset, room as usize, volume.geometry.order);
+    if let Some(spare) =
+        root.children.last_mut().filter(|last| last.offset >= offset + layout.size as u64)
+    {
+        spare.name = rest;
+    }
+    root
+}
+
+fn unknown(volume: &DguxVolume, title: &'static str, offset: u64, doc: &'static str) -> Structure {
+    let bytes = volume.image.bytes(offset, BLOCK as usize);
+    let mut root = Node::group("unknown", doc, offset);
+    root.push(Node::leaf(offset, bytes.len(), Value::Bytes(bytes)).named("bytes", doc));
+    Structure::new(title, root)
+}
+
+fn file_node(volume: &DguxVolume, number: u64) -> Structure {
+    let (division, tail) = (&volume.plan.division, volume.plan.tail);
+    let (offset, room) = (division.node_offset(number), division.placement.packing.node_size);
+    let node = volume.node(number).ok();
+    if node.as_ref().is_some_and(|node| !node.head.is_allocated()) {
+        let root = padded(volume, FreeNode::LAYOUT, offset, room, "pad_to_file_node_size");
+        return Structure::of_inode(number, root);
+    }
+    let mut root = padded(volume, tail.fields.layout, offset, room, "reserved");
+    if let Some(node) = node {
+        explain_node(volume, number, &node, &mut root);
+    }
+    Structure::of_inode(number, root)
+}
+
+/// Adds what only the volume knows: which type is a control-point directory's.
+fn explain_node(volume: &DguxVolume, number: u64, node: &RawNode, root: &mut Node) {
+    let (tail, kind) = (volume.plan.tail, volume.kind_of(node));
+    if let Some(mode) = root.field_mut(tail.mode.name)
+        && kind == Kind::Directory
+        && volume.is_control_point(number, node)
+    {
+        mode.set_meaning(Meaning::Mode(
+            &CONTROL_POINT_TYPES[(node.get(tail.mode) as u16 >> 12) as usize],
+        ));
+    }
+    let Some(contents) = root.field_mut(tail.contents.name) else { return };
+    let arm = volume.image.describe(contents_arm(kind), contents.offset, 0, volume.geometry.order);
+    contents.adopt(arm.children);
+    contents.mark_inferred();
+    let element = if node.head.fragment_blocks().is_some() { "fragment" } else { "data element" };
+    for array in &mut contents.children {
+        for (index, address) in
+            array.children.iter_mut().enumerate().filter(|each| each.1.link().is_some())
+        {
+            address.note = match array.name {
+                "data" => element.to_owned(),
+                _ => format!(
+                    "index element, {} above the data",
+                    crate::support::numbers::counted(index + 1, "level")
+                ),
+            };
+        }
+    }
+}
+
+/// The block of a file's run that holds `offset`, if it has more to show than a file's bytes.
+pub fn file_block(volume: &DguxVolume, inode: &Inode, run: &Run, offset: u64) -> Option<Structure> {
+    let block = offset.checked_sub(run.offset)? / BLOCK;
+    let start = run.offset + block * BLOCK;
+    if run.kind != RunKind::Index {
+        let doc =
+            "Directory entries, whose layout is unknown. The names may be legible in the bytes.";
+        return (inode.kind == Kind::Directory)
+            .then(|| unknown(volume, "directory data", start, doc));
+    }
+    let (form, order) = (volume.index_form(), volume.geometry.order);
+    let (header, mut root) = (form.header(block), Node::group("", "", start));
+    if header > 0 {
+        root.push(
+            volume
+                .image
+                .describe(SelfId::LAYOUT, start, 0, order)
+                .named("self_id", SelfId::LAYOUT.doc),
+        );
+    }
+    let pointers =
+        volume.image.describe(IndexBlock::LAYOUT, start + header, (BLOCK - header) as usize, order);
+    let span = run.span / form.pointers(run.length / BLOCK);
+    for mut array in pointers.children {
+        for (slot, pointer) in
+            (form.pointers(block)..).zip(&mut array.children).filter(|each| each.1.link().is_some())
+        {
+            pointer.note =
+                format!("from byte {} of the file", run.position.saturating_add(slot * span));
+        }
+        array.mark_inferred();
+        root.push(array);
+    }
+    Some(Structure::new(
+        "index element",
+        root.named(IndexBlock::LAYOUT.name, IndexBlock::LAYOUT.doc),
+    ))
+}

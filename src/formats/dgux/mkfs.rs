@@ -1,0 +1,143 @@
+//! Makes a teaching image from what is known of the format.
+
+use super::division::{Division, Placement};
+use super::filler::{Filler, Settings};
+use super::fmia::{FORMS, Form, LEAST_DAR_SIZE, MARK, Policy, Sizes, Stated};
+use super::node::{NO_LIMIT, PERMISSIONS, TAILS, Tail};
+use super::tables::{Asked, PACKINGS, number_within};
+use super::volume::{DguxVolume, Plan};
+use super::{BLOCK, ROOT_NODE};
+use crate::formats::{Options, Recipe};
+use crate::image::Image;
+use crate::layout::{Field, Order};
+use crate::support::numbers::human_size;
+use crate::support::{Result, usage};
+use crate::volume::write::{Attributes, Writer};
+use crate::volume::{Kind, Records};
+
+const NOTICE: &str = "this is a teaching image: its bitmaps and directories are empty, since their \
+    layouts are unknown, and DG/UX itself would not mount it";
+
+const BYTES_PER_NODE: u64 = 8192;
+const MOST_NODES: u64 = 1 << 20;
+/// A `self_id` is believed to have three bytes for a block's number.
+const MOST_BLOCKS: u64 = 1 << 24;
+const LEAST_BLOCKS: u64 = 64;
+const USUAL_DARS: u64 = 16;
+/// The real DG_IFCPD is unknown. This value is one that no other type has.
+const TEACHING_CPD_TYPE: u64 = 0o110000;
+
+pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
+    let mut options = recipe.options.clone();
+    if options.get("index").is_none() {
+        options.set("index=bare")?;
+    }
+    super::index_form::IndexForm::asked_for(&options)?;
+    let division = divide(recipe)?;
+    let settings = settings(&options, &division)?;
+    let cpd_type =
+        number_within(&options, "cpd-type", 0o10000..0o200000)?.unwrap_or(TEACHING_CPD_TYPE);
+    let tail = options.one_of("tail", &Tail::named())?.unwrap_or(&TAILS[0]);
+    if tail.fields.layout.size as u64 > division.placement.packing.node_size {
+        return Err(usage!(
+            "tail {} needs a node-size of {} or more",
+            tail.name,
+            tail.fields.layout.size
+        ));
+    }
+    let mut image = Image::blank(recipe.size);
+    let fmia = write_fmia(&mut image, &options, &division, &settings)?;
+    let plan = Plan {
+        division,
+        tail,
+        cpd_type: cpd_type as u32 & !PERMISSIONS,
+        choices: Vec::new(),
+        options,
+    };
+    let mut volume = DguxVolume::new(image, fmia, plan);
+    volume.geometry.notices.push(NOTICE.to_owned());
+    let mut filler: Box<dyn Writer> = Box::new(Filler::new(volume, settings, recipe.now)?);
+    filler.allocate_inode(&Attributes::new(Kind::Directory, recipe.now), ROOT_NODE)?;
+    filler.change_inode(ROOT_NODE, |root| root.links = 2)?;
+    Ok(filler)
+}
+
+fn divide(recipe: &Recipe) -> Result<Division> {
+    let (options, blocks) = (&recipe.options, recipe.size / BLOCK);
+    if !(LEAST_BLOCKS..=MOST_BLOCKS).contains(&blocks) {
+        let [least, most] = [LEAST_BLOCKS, MOST_BLOCKS].map(|blocks| human_size(blocks * BLOCK));
+        return Err(usage!("a DG/UX teaching image takes from {least} to {most}"));
+    }
+    let usual = (blocks / USUAL_DARS).next_power_of_two().max(2048);
+    let dar_size =
+        number_within(options, "dar-size", LEAST_DAR_SIZE.into()..MOST_BLOCKS)?.unwrap_or(usual);
+    let asked = Asked::from_options(options)?;
+    let table = asked.table.unwrap_or(1 + dar_size.div_ceil(8 * BLOCK));
+    let placement = Placement {
+        packing: asked.packing.unwrap_or(PACKINGS[0]),
+        table,
+        later_tables: asked.later_tables.unwrap_or(table),
+        first_node: asked.first_node.unwrap_or(0),
+    };
+    // A short last DAR may have no room for its table, so it is not counted on.
+    let nodes =
+        recipe.inode_count(BYTES_PER_NODE, MOST_NODES)?.div_ceil((blocks / dar_size).max(1));
+    let nodes_per_dar = number_within(options, "nodes-per-dar", 4..MOST_NODES)?
+        .unwrap_or(nodes.next_multiple_of(4));
+    let division = Division { start: 0, blocks, held: blocks, dar_size, nodes_per_dar, placement };
+    if table.max(placement.later_tables) + division.table_blocks() >= division.dar(0).end {
+        return Err(usage!(
+            "{nodes_per_dar} nodes leave no room for data in a DAR; ask for fewer, or a larger size"
+        ));
+    }
+    Ok(division)
+}
+
+fn settings(options: &Options, division: &Division) -> Result<Settings> {
+    let exponents = 0..u64::from(division.file_space(0).count().ilog2()).min(15) + 1;
+    let limit = |name| {
+        Ok(number_within(options, name, 1..NO_LIMIT.into())?.map_or(NO_LIMIT, |limit| limit as u32))
+    };
+    let limits: [Result<u32>; 2] = ["space-limit", "node-limit"].map(limit);
+    let [space_limit, node_limit] = limits;
+    Ok(Settings {
+        des: number_within(options, "des", exponents.clone())?.unwrap_or(4.min(exponents.end - 1)),
+        ies: number_within(options, "ies", exponents)?.unwrap_or(0),
+        folders_are_control_points: options
+            .one_of("folders", &[("cpd", true), ("plain", false)])?
+            .unwrap_or(true),
+        limits: [space_limit?, node_limit?],
+    })
+}
+
+fn write_fmia(
+    image: &mut Image,
+    options: &Options,
+    division: &Division,
+    settings: &Settings,
+) -> Result<Stated> {
+    let form = options.one_of("fmia", &Form::named())?.unwrap_or(&FORMS[0]);
+    let order = options.order()?.unwrap_or(Order::Big);
+    let (des, ies, usable) =
+        (settings.des as u8, settings.ies as u8, division.file_space(0).count() as u32);
+    let sizes = Sizes {
+        dar_size: division.dar_size as u32,
+        file_nodes_per_dar: division.nodes_per_dar as u32,
+        ..Sizes::blank()
+    };
+    let policy = Policy {
+        default_des_exponent: des,
+        default_ies_exponent: ies,
+        default_dir_des_exponent: des,
+        default_dir_ies_exponent: ies,
+        first_anniversary: usable,
+        second_anniversary: usable,
+        fs_size: division.blocks as u32,
+        ..Policy::blank()
+    };
+    image.set_number(form.self_id.element(0, form.self_id.size / 4 - 1), order, MARK.into())?;
+    image.encode(form.sizes.at(0).offset, order, &sizes)?;
+    image.write(form.fname.at(0).offset, b"teach")?;
+    image.encode(form.policy.at(0).offset, order, &policy)?;
+    Ok(Stated::read(&image.bytes(0, BLOCK as usize), 0, order, form))
+}

@@ -1,0 +1,109 @@
+//! DG/UX 4.3x, Data General's UNIX for the AViiON.
+//!
+//! Its manuals give the order of fields but few sizes. So each possible layout is declared, and
+//! the volume's own bytes choose among them.
+
+mod accounting;
+mod describe;
+mod detect;
+mod division;
+mod elements;
+mod filler;
+mod fmia;
+mod hierarchy;
+mod index_form;
+mod mkfs;
+mod node;
+mod node_rules;
+mod rules;
+mod tables;
+mod tails;
+mod volume;
+
+use super::{Candidate, Family, Options, Recipe};
+use crate::image::Image;
+use crate::layout::{Layout, Order, Record};
+use crate::support::Result;
+use crate::volume::write::Writer;
+use crate::volume::{Format, Volume};
+
+const BLOCK: u64 = 512;
+const ROOT_NODE: u64 = 2;
+
+static FORMAT: Format = Format {
+    name: "dgux",
+    family: "dgux",
+    title: "DG/UX",
+    works: "read by node number, edit, check; mkfs makes a teaching image",
+    verified: "not yet tried on a real disk",
+};
+
+pub struct DguxFamily;
+
+impl Family for DguxFamily {
+    fn name(&self) -> &'static str {
+        FORMAT.family
+    }
+
+    fn formats(&self) -> Vec<&'static Format> {
+        vec![&FORMAT]
+    }
+
+    fn layouts(&self) -> Vec<&'static Layout> {
+        let fmias = fmia::FORMS.iter().map(|form| form.layout);
+        let nodes = node::TAILS.iter().map(|tail| tail.fields.layout);
+        let others = [node::FreeNode::LAYOUT, elements::IndexBlock::LAYOUT, fmia::SelfId::LAYOUT];
+        fmias.chain(nodes).chain(others).collect()
+    }
+
+    fn usual_order(&self) -> Order {
+        Order::Big
+    }
+
+    fn options(&self) -> &'static [(&'static str, &'static str)] {
+        &[
+            ("order", "big (AViiON) or little"),
+            ("fmia", "the bytes of the FMIA's self_id, fsid and each label, such as 8-4-6"),
+            ("blocks", "the volume's length in blocks"),
+            ("dar-size", "the blocks in a DAR, whatever the FMIA says"),
+            ("nodes-per-dar", "the slots in each node table, whatever the FMIA says"),
+            ("node-size", "the bytes in a file node, such as 128 or 126"),
+            ("node-header", "the bytes before the first node of each table block, such as 0 or 8"),
+            ("table", "the block at which the first DAR's node table starts"),
+            ("later-tables", "how many blocks into each later DAR its node table starts"),
+            ("first-node", "the number of the first slot: 0 or 1"),
+            ("tail", "a file node's layout from its mode on: a, b, c, d, c-packed or d-packed"),
+            ("index", "where index elements have a self_id: bare, per-block or per-element"),
+            ("cpd-type", "the type bits of a control-point directory's mode, such as 0o110000"),
+            ("des", "for mkfs: a data element has 2^des blocks"),
+            ("ies", "for mkfs: an index element has 2^ies blocks"),
+            ("folders", "for mkfs: make folders into cpd (control-point) or plain directories"),
+            ("space-limit", "for mkfs: the limit in blocks of each control-point directory"),
+            ("node-limit", "for mkfs: the limit in nodes of each control-point directory"),
+        ]
+    }
+
+    fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
+        detect::probe(image, start).into_iter().collect()
+    }
+
+    fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+        if fmia::find_mark(sector).is_some() {
+            detect::hint_starts(sector, offset, starts);
+        }
+    }
+
+    fn open(
+        &self,
+        _: &'static Format,
+        image: &Image,
+        start: u64,
+        options: &Options,
+    ) -> Result<Box<dyn Volume>> {
+        Ok(Box::new(detect::open(image, start, options)?))
+    }
+
+    fn make(&self, _: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
+        mkfs::make(recipe)
+    }
+}

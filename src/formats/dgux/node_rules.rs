@@ -1,0 +1,226 @@
+//! DG/UX's own rules for one live file node.
+
+use super::node::{
+    DIRECT_ELEMENTS, DeviceContents, FileContents, Head, MOST_FRAGMENT_EXPONENT, NO_LIMIT, RawNode,
+    Shape,
+};
+use super::volume::DguxVolume;
+use super::{BLOCK, ROOT_NODE};
+use crate::layout::{Bits, Field, Member, Site};
+use crate::volume::{Code, Finding, Fix, Inode, Kind, Records, Report, Role};
+
+pub fn check(volume: &DguxVolume, inode: &Inode, report: &mut Report) {
+    let Ok(node) = volume.node(inode.number) else { return };
+    if inode.role == Role::Reserved {
+        return;
+    }
+    let subject = Subject { volume, inode, node };
+    subject.check_fields(report);
+    if inode.kind.is_device() {
+        report.findings.extend(subject.device_fault());
+    } else if let Some(blocks) = subject.node.head.fragment_blocks() {
+        report.findings.extend(subject.fragment_fault(blocks));
+    } else {
+        report.findings.extend(subject.element_fault().or_else(|| subject.directory_fault()));
+    }
+}
+
+struct Subject<'a> {
+    volume: &'a DguxVolume,
+    inode: &'a Inode,
+    node: RawNode,
+}
+
+fn zeroing(title: &str, site: Site) -> Fix {
+    Fix::new(title, move |volume| {
+        let mut image = volume.image().clone();
+        image.fill(site.offset..site.offset + site.size as u64, &[0]).map(|()| image)
+    })
+}
+
+impl Subject<'_> {
+    /// `what` follows the words "Node 5".
+    fn finding(&self, code: Code, site: Site, what: &str) -> Finding {
+        Finding::new(code, site, format!("Node {} {what}.", self.inode.number))
+            .of_inode(self.inode.number)
+    }
+
+    fn site(&self, member: Member) -> Site {
+        member.at(self.inode.offset)
+    }
+
+    fn contents(&self) -> u64 {
+        self.site(self.volume.plan.tail.contents).offset
+    }
+
+    fn set_bits(&self, name: &str, bits: Bits, value: u64) -> Fix {
+        let site = self.site(Head::shape);
+        Fix::new(format!("set {name} to {value}"), move |volume| {
+            let (mut image, order) = (volume.image().clone(), volume.geometry().order);
+            image.set_number(site, order, bits.set(image.number(site, order)?, value))?;
+            Ok(image)
+        })
+    }
+
+    fn check_fields(&self, report: &mut Report) {
+        let (head, number) = (&self.node.head, self.inode.number);
+        let mut require = |is_met: bool, code, member: Member, rule: &str, right: u64| {
+            if !is_met {
+                let (site, what) = (
+                    self.site(member),
+                    format!("has {} {}, but {rule}", member.name, self.node.get(member)),
+                );
+                report.add(self.finding(code, site, &what).fixed_by(Fix::set(site, right)));
+            }
+        };
+        let (links, division) = (self.volume.plan.tail.link_count, &self.volume.plan.division);
+        require(
+            self.node.get(links) as i16 > 0,
+            Code::LinkCount,
+            links,
+            "a live node has a name",
+            1,
+        );
+        let has_dar = u64::from(head.dar_index) < division.dars();
+        require(
+            has_dar,
+            Code::InodeField,
+            Head::dar_index,
+            "there is no such DAR",
+            division.slot_of(number).0,
+        );
+        let is_anchored = number != ROOT_NODE || u64::from(head.space_parent.0) == ROOT_NODE;
+        require(
+            is_anchored,
+            Code::ParentWrong,
+            Head::space_parent,
+            "the root is its own",
+            ROOT_NODE,
+        );
+        let may_have_limits =
+            self.volume.is_control_point(number, &self.node) || self.inode.kind == Kind::Unknown;
+        for limit in [Head::maximum_space_usage, Head::maximum_file_node_usage] {
+            let is_met = may_have_limits || self.node.get(limit) == NO_LIMIT;
+            require(
+                is_met,
+                Code::AccountingWrong,
+                limit,
+                "only a control-point directory has limits",
+                NO_LIMIT.into(),
+            );
+        }
+    }
+
+    fn device_fault(&self) -> Option<Finding> {
+        let device: DeviceContents = self.node.contents(self.volume.plan.tail);
+        let site = DeviceContents::pad_to_union_size.at(self.contents());
+        device.pad_to_union_size.0.iter().any(|&byte| byte != 0).then(|| {
+            let fix =
+                zeroing("clear the padding", site).losing("the addresses, if this was once a file");
+            self.finding(Code::InodeField, site, "is a device, but its padding is not zero")
+                .fixed_by(fix)
+        })
+    }
+
+    fn fragment_fault(&self, blocks: u64) -> Option<Finding> {
+        let (head, shape, size) = (&self.node.head, self.site(Head::shape), self.inode.size);
+        let is_legal =
+            |blocks: u64| blocks <= 1 << MOST_FRAGMENT_EXPONENT && blocks < head.element_blocks();
+        let needed = size.div_ceil(BLOCK).next_power_of_two();
+        // What the node is charged with is a second record of the fragment's size.
+        let charged = u64::from(head.current_space_usage);
+        let is_charged_in_full =
+            charged >= head.element_blocks() && head.current_file_node_usage == 1;
+        let likely = if charged.is_power_of_two() && charged >= needed { charged } else { needed };
+        let resize = self.set_bits(
+            "fragment_size_exponent",
+            Shape::fragment_size_exponent,
+            likely.ilog2().into(),
+        );
+        let unfragment = self.set_bits("is_fragmented", Shape::is_fragmented, 0);
+        let what = if !is_legal(blocks) {
+            format!(
+                "has a fragment of {blocks} blocks, but a fragment has at most 16, and fewer than an element"
+            )
+        } else if size > blocks * BLOCK {
+            format!("has {size} bytes, but its fragment holds {}", blocks * BLOCK)
+        } else {
+            return self.spare_address_fault();
+        };
+        let fix = if is_charged_in_full {
+            unfragment
+        } else if is_legal(likely) {
+            resize
+        } else if is_legal(blocks) {
+            self.cut_size_to(blocks)
+        } else {
+            self.set_bits("des_exponent", Shape::des_exponent, (blocks.ilog2() + 1).into())
+        };
+        Some(self.finding(Code::ExtentBad, shape, &what).fixed_by(fix))
+    }
+
+    fn cut_size_to(&self, blocks: u64) -> Fix {
+        let offset = self.inode.offset;
+        let fix = Fix::new(format!("cut the size to {} bytes", blocks * BLOCK), move |volume| {
+            let mut image = volume.image().clone();
+            image.update(offset, volume.geometry().order, |head: &mut Head| {
+                head.shape.0 = Shape::partial_block_byte_count.set(head.shape.0.into(), 0) as u32;
+                head.whole_block_count = blocks as u32;
+            })?;
+            Ok(image)
+        });
+        fix.losing("the stated size")
+    }
+
+    fn spare_address_fault(&self) -> Option<Finding> {
+        let second = FileContents::data.element(self.contents(), 1);
+        let is_directory = self.inode.kind == Kind::Directory;
+        let end = if is_directory {
+            FileContents::index_array.offset + second.size
+        } else {
+            FileContents::SIZE
+        };
+        let site = Site::new("contents", second.offset, end - second.size);
+        self.volume.image.bytes(site.offset, site.size).iter().any(|&byte| byte != 0).then(|| {
+            let fix = zeroing("clear the other addresses", site)
+                .losing("the way to whatever those blocks hold");
+            self.finding(Code::ExtentBad, site, "is fragmented, but has addresses besides data[0]")
+                .fixed_by(fix)
+        })
+    }
+
+    /// An element must fit in the file space of a DAR.
+    fn element_fault(&self) -> Option<Finding> {
+        let (head, policy) = (&self.node.head, &self.volume.fmia.policy);
+        let dar_size = self.volume.plan.division.dar_size;
+        let exponents = [
+            ("des_exponent", Shape::des_exponent, policy.default_des_exponent),
+            ("ies_exponent", Shape::ies_exponent, policy.default_ies_exponent),
+        ];
+        let (name, bits, default) =
+            exponents.into_iter().find(|row| 1 << head.bits(row.1) > dar_size)?;
+        let what = format!(
+            "has {name} {}, but such an element can't fit in a DAR of {dar_size} blocks",
+            head.bits(bits)
+        );
+        let fix = self.set_bits(name, bits, u32::from(default).min(dar_size.ilog2()).into());
+        let fix = fix.losing("the right data, unless the file had the volume's default size");
+        Some(self.finding(Code::ExtentBad, self.site(Head::shape), &what).fixed_by(fix))
+    }
+
+    fn directory_fault(&self) -> Option<Finding> {
+        let (head, size) = (&self.node.head, self.inode.size);
+        let elements = size.div_ceil(head.element_blocks() * BLOCK);
+        if self.inode.kind != Kind::Directory || elements <= DIRECT_ELEMENTS as u64 {
+            return None;
+        }
+        let most = DIRECT_ELEMENTS as u64 + self.volume.index_form().pointers(head.index_blocks());
+        (elements > most).then(|| {
+            let what =
+                format!("is a directory of {elements} elements, but its one index reaches {most}");
+            let fix = self.cut_size_to(most * head.element_blocks());
+            self.finding(Code::DirectoryBroken, self.site(Head::whole_block_count), &what)
+                .fixed_by(fix)
+        })
+    }
+}

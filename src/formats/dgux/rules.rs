@@ -1,0 +1,224 @@
+//! DG/UX's own rules for the FMIA and for the lists of free nodes.
+
+use std::collections::BTreeMap;
+
+use super::fmia::{LEAST_DAR_SIZE, MARK, MOST_DES, MOST_IES, Policy, SelfId, Sizes, Stated};
+use super::node::FreeNode;
+use super::volume::DguxVolume;
+use super::{BLOCK, ROOT_NODE, accounting};
+use crate::layout::Site;
+use crate::volume::{Census, Code, Finding, Fix, Records, Report, Severity};
+
+pub fn check(volume: &DguxVolume, census: &Census, report: &mut Report) {
+    if volume.geometry.inodes.is_empty() {
+        let message =
+            "No candidate layout fits the FMIA and the blocks after it, so no node was found.";
+        report.add(Finding::new(Code::TableBroken, whole(&volume.fmia), message));
+        report.leave_unchecked("everything else: there is no node table to start from");
+        return;
+    }
+    check_copies(volume, report);
+    if volume.geometry.assumed.is_none() {
+        check_fields(volume, report);
+        check_node_total(volume, census, report);
+    }
+    accounting::check(volume, report);
+    for dar in volume.plan.division.listed_dars() {
+        check_free_nodes(volume, dar, report);
+    }
+    report.leave_unchecked(
+        "the DAR entries, and so the heads of the free-node lists: their layout is unknown",
+    );
+    report.leave_unchecked("space_used: whether it counts the metadata is unknown");
+}
+
+fn whole(fmia: &Stated) -> Site {
+    Site::new("FMIA", fmia.offset, fmia.form.layout.size)
+}
+
+fn check_copies(volume: &DguxVolume, report: &mut Report) {
+    let (primary, copy) = (volume.primary(), volume.copy());
+    if let Some(source) = &volume.geometry.assumed {
+        let message = format!(
+            "The sizes in the FMIA don't fit this volume, so they are taken from {source}."
+        );
+        let mut finding = Finding::new(Code::SuperblockLost, whole(&primary), message);
+        let sound = copy.filter(|copy| copy.offset == volume.fmia.offset);
+        finding.fixes.extend(
+            sound.map(|copy| overwrite(volume, &copy, &primary).titled("restore it from its copy")),
+        );
+        return report.add(finding);
+    }
+    if primary.mark_at.is_none() {
+        let place =
+            copy.as_ref().and_then(|copy| copy.mark_at).unwrap_or(primary.form.self_id.size - 4);
+        let site = primary.form.self_id.element(primary.offset, place / 4);
+        let message = format!("The FMIA's self_id lacks the constant {MARK:#x}.");
+        report.add(
+            Finding::new(Code::MagicWrong, site, message).fixed_by(Fix::set(site, MARK.into())),
+        );
+    }
+    let Some(copy) = copy else {
+        return report.leave_unchecked("the FMIA's copy: it lies past the end of the image");
+    };
+    let fix = overwrite(volume, &primary, &copy).titled("copy the FMIA to the last block");
+    let counts = |fmia: &Stated| (fmia.policy.space_used, fmia.policy.number_of_used_file_nodes);
+    if copy.mark_at.is_none() {
+        let fix = fix.losing("what the last block now holds");
+        report.add(
+            Finding::new(
+                Code::CopyDiffers,
+                whole(&copy),
+                "The last block holds no copy of the FMIA.",
+            )
+            .fixed_by(fix),
+        );
+    } else if copy.geometry() != primary.geometry() {
+        let message = "The FMIA's copy has another dar_size, file_nodes_per_dar or fs_size.";
+        report.add(Finding::new(Code::CopyDiffers, whole(&copy), message).fixed_by(fix));
+    } else if counts(&copy) != counts(&primary) {
+        let message = "The FMIA's copy has other totals; it may be written less often.";
+        report.add(Finding::new(Code::Leftover, whole(&copy), message));
+    }
+}
+
+/// Copies one FMIA over the other, which keeps its own `self_id` if it has one.
+fn overwrite(volume: &DguxVolume, from: &Stated, to: &Stated) -> Fix {
+    let kept = if to.mark_at.is_some() { to.form.self_id.size } else { 0 };
+    let (from, to) = (from.offset, to.offset);
+    let blocks = [from, to].map(|offset| volume.geometry.block_at(offset));
+    Fix::new("", move |volume| {
+        let (mut image, order) = (volume.image().clone(), volume.geometry().order);
+        image.write(
+            to + kept as u64,
+            &volume.image().bytes(from + kept as u64, BLOCK as usize - kept),
+        )?;
+        let own_number = SelfId::block_number.at(to);
+        if kept == 0 && image.number(own_number, order)? == blocks[0] {
+            image.set_number(own_number, order, blocks[1] % (1 << (8 * own_number.size)))?;
+        }
+        Ok(image)
+    })
+}
+
+fn check_fields(volume: &DguxVolume, report: &mut Report) {
+    let fmia = &volume.fmia;
+    let Stated { sizes, policy, .. } = fmia;
+    if sizes.dar_size < LEAST_DAR_SIZE {
+        let message = format!(
+            "dar_size is {}, but a DAR has at least {LEAST_DAR_SIZE} blocks.",
+            sizes.dar_size
+        );
+        report.add(Finding::new(Code::GeometryWrong, Sizes::dar_size.at(fmia.sizes_at()), message));
+    }
+    let exponents = [
+        (Policy::default_des_exponent, policy.default_des_exponent, MOST_DES, 4),
+        (Policy::default_ies_exponent, policy.default_ies_exponent, MOST_IES, 0),
+        (Policy::default_dir_des_exponent, policy.default_dir_des_exponent, MOST_DES, 4),
+        (Policy::default_dir_ies_exponent, policy.default_dir_ies_exponent, MOST_IES, 0),
+    ];
+    for (member, value, most, modest) in exponents.into_iter().filter(|row| row.1 > row.2) {
+        let site = member.at(fmia.policy_at());
+        let message = format!("{site} is {value}, but a file node can hold at most {most}.");
+        report
+            .add(Finding::new(Code::GeometryWrong, site, message).fixed_by(Fix::set(site, modest)));
+    }
+    if !fmia.has_sound_anniversaries() {
+        report.add(wrong_anniversaries(volume));
+    }
+    if sizes.fsck_required != 0 {
+        let site = Sizes::fsck_required.at(fmia.sizes_at());
+        let finding = Finding::new(
+            Code::NotClean,
+            site,
+            "fsck_required is set, so DG/UX would check the volume first.",
+        );
+        // We can't check all that fsck would, so clearing the flag is left to the user.
+        report.add(
+            finding
+                .rated(Severity::Note)
+                .fixed_by(Fix::set(site, 0).losing("DG/UX's own, fuller check")),
+        );
+    }
+}
+
+fn wrong_anniversaries(volume: &DguxVolume) -> Finding {
+    let Policy { first_anniversary: first, second_anniversary: second, .. } = volume.fmia.policy;
+    let (at, usable) =
+        (volume.fmia.policy_at(), volume.plan.division.file_space(0).count().max(1) as u32);
+    let new_second = if second == 0 { usable } else { second.min(usable) };
+    let new_first = first.clamp(1, new_second);
+    let fix =
+        Fix::new(format!("set the anniversaries to {new_first} and {new_second}"), move |volume| {
+            let mut image = volume.image().clone();
+            image.update(at, volume.geometry().order, |policy: &mut Policy| {
+                (policy.first_anniversary, policy.second_anniversary) = (new_first, new_second);
+            })?;
+            Ok(image)
+        });
+    let message = format!(
+        "The anniversaries are {first} and {second}, but must rise from 1 to at most a DAR's blocks."
+    );
+    Finding::new(Code::GeometryWrong, Policy::first_anniversary.at(at), message).fixed_by(fix)
+}
+
+/// Whether the total counts the reserved nodes is unknown, so either passes.
+fn check_node_total(volume: &DguxVolume, census: &Census, report: &mut Report) {
+    let live = volume.hierarchy().live().filter(|number| *number >= ROOT_NODE).count() as u64;
+    let stated = u64::from(volume.fmia.policy.number_of_used_file_nodes);
+    if census.complete && volume.copy().is_some() && !(live..=live + ROOT_NODE).contains(&stated) {
+        let site = Policy::number_of_used_file_nodes.at(volume.fmia.policy_at());
+        report.check_total(volume, Code::FreeInodeTotal, site, live, "nodes in use");
+    }
+}
+
+/// The list's head is out of reach, so every link is checked. One finding serves a whole DAR.
+fn check_free_nodes(volume: &DguxVolume, dar: u64, report: &mut Report) {
+    let (division, present) = (&volume.plan.division, &volume.geometry.inodes);
+    let own = division.nodes_of(dar);
+    let link_of = |number: u64| {
+        let node = volume.node(number).ok().filter(|node| !node.head.is_allocated())?;
+        Some((number, u64::from(node.get(FreeNode::next_free_file_node_number))))
+    };
+    let links: BTreeMap<u64, u64> =
+        (own.start..own.end.min(present.end)).filter_map(link_of).collect();
+    let is_sound = |next: u64| {
+        let is_end = next == 0 || next == u64::from(u32::MAX);
+        is_end || links.contains_key(&next) || own.contains(&next) && next >= present.end
+    };
+    let mut faults: Vec<(u64, &str)> = Vec::new();
+    let mut first_visited_from = BTreeMap::new();
+    for (&start, _) in links.range(ROOT_NODE..) {
+        let mut number = start;
+        while let (None, Some(&next)) = (first_visited_from.get(&number), links.get(&number)) {
+            first_visited_from.insert(number, start);
+            if !is_sound(next) {
+                faults.push((
+                    number,
+                    if own.contains(&next) { "is in use" } else { "is not in its DAR" },
+                ));
+            } else if first_visited_from.get(&next) == Some(&start) {
+                faults.push((number, "closes a loop"));
+            }
+            if next == 0 {
+                break;
+            }
+            number = next;
+        }
+    }
+    let Some(&(number, what)) = faults.first() else { return };
+    let site_of = |number| FreeNode::next_free_file_node_number.at(division.node_offset(number));
+    let sites: Vec<Site> = faults.iter().map(|fault| site_of(fault.0)).collect();
+    let fix = Fix::new("end the list there", move |volume| {
+        let mut image = volume.image().clone();
+        sites.iter().try_for_each(|site| image.set_number(*site, volume.geometry().order, 0))?;
+        Ok(image)
+    });
+    let message = format!("Free node {number} leads on to node {}, which {what}.", links[&number]);
+    let finding =
+        Finding::new(Code::FreeListBroken, site_of(number), message).rated(Severity::Warning);
+    report.add(
+        finding
+            .fixed_by(fix.losing("the use of the free nodes beyond it, until DG/UX's fsck runs")),
+    );
+}
