@@ -57,12 +57,31 @@ impl Diff {
         if changed.is_empty() && lengths.is_none() {
             return Ok(Self::default());
         }
-        for mount in old.mounts.iter_mut().chain(&mut new.mounts) {
-            mount.fresh_atlas(progress)?;
+        let is_touched = |mount: &Mount| {
+            let bytes = mount.volume.geometry().bytes();
+            let next = changed.get(changed.partition_point(|range| range.end <= bytes.start));
+            next.is_some_and(|range| range.start < bytes.end)
+                || lengths.is_some_and(|(old, new)| old.min(new) < bytes.end)
+        };
+        let count = old.mounts.len().max(new.mounts.len());
+        let touched: Vec<usize> = (0..count)
+            .filter(|index| {
+                [&old, &new].iter().any(|scene| scene.mounts.get(*index).is_some_and(is_touched))
+            })
+            .collect();
+        for scene in [&mut old, &mut new] {
+            for (_, mount) in
+                scene.mounts.iter_mut().enumerate().filter(|(index, _)| touched.contains(index))
+            {
+                mount.fresh_atlas(progress)?;
+            }
         }
         let mut diff = Self { lengths, ..Self::default() };
         fields::describe(&old, &new, &changed, &mut diff, progress)?;
-        for (index, (old, new)) in old.mounts.iter().zip(&new.mounts).enumerate() {
+        for index in touched {
+            let Some((old, new)) = old.mounts.get(index).zip(new.mounts.get(index)) else {
+                continue;
+            };
             let prefix = if index == 0 { String::new() } else { format!("part {}: ", index + 1) };
             diff.files.extend(files::compare(old, new, &changed, &prefix, progress)?);
         }

@@ -93,10 +93,10 @@ pub const BINDINGS: &[Binding] = &[
     bind(Map, "-", "scale out").hint("zoom out").help("Show more blocks in each cell."),
     bind(Map, "Esc q m Bksp", "escape").hint("close").help("Close the map."),
 
-    bind(Panes, "=", "checksum").hint_if("fix checksum", has_wrong_checksum),
     bind(Tree, "Enter", "enter").hint("open").help("Open or close a folder, or go to a file's fields."),
     bind(Panes, "e", "edit").hint_if("edit", can_edit),
     bind(Panes, "Enter", "enter").hint_if("follow", can_follow),
+    bind(Panes, "=", "checksum").hint_if("fix checksum", has_wrong_checksum),
     bind(Hex, "y", "copy").hint_if("copy", has_range),
     bind(Hex, "*", "prompt fill-range").hint_if("fill", has_range).help("Fill the selected bytes."),
     bind(Panes, "Esc", "escape").hint_if("leave", App::has_something_to_leave),

@@ -128,8 +128,11 @@ pub fn wrap(text: &str, width: usize) -> Vec<String> {
     textwrap::wrap(text, width.max(1)).into_iter().map(String::from).collect()
 }
 
-/// The first row to show, moved as little as it takes to keep `selected` in view.
+/// The first row to show, moved as little as it takes to keep `selected` in view. After a long
+/// jump, that is in the middle.
 pub fn scrolled(top: usize, selected: usize, count: usize, height: usize) -> usize {
+    let is_far = selected + height / 2 < top || selected > top + height + height / 2;
+    let top = if is_far { selected.saturating_sub(height / 2) } else { top };
     let margin = usize::from(height > 4);
     let least = (selected + margin + 1).saturating_sub(height);
     top.min(selected.saturating_sub(margin)).max(least).min(count.saturating_sub(height))

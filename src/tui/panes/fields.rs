@@ -6,6 +6,7 @@ use ratatui::layout::Rect;
 use unicode_width::UnicodeWidthStr;
 
 use super::Motion;
+use super::hex_view::field_colours;
 use crate::editor::Editor;
 use crate::layout::{Link, Node, Value};
 use crate::tui::app::App;
@@ -235,7 +236,7 @@ impl Fields {
             .map(|row| row.shown().brief_text().width())
             .filter(|width| *width <= WIDEST_VALUE);
         let meaning_column = value_column + widths.max().unwrap_or(0).max(9) + 1;
-        let glyphs = canvas.look.glyphs;
+        let (glyphs, colours) = (canvas.look.glyphs, field_colours(root, &canvas.look.theme));
 
         for (line, row) in visible().enumerate() {
             let field = row.shown();
@@ -255,7 +256,10 @@ impl Fields {
                 Shape::Closed => pen.put(glyphs.closed, Role::Dim).tab(0, 1),
                 _ => &mut pen,
             };
-            pen.put(&row.label(), if field.inferred { Role::Inferred } else { plain });
+            match colours.iter().find(|(bytes, _)| *bytes == field.range()) {
+                Some((_, style)) => pen.put_styled(&row.label(), *style),
+                None => pen.put(&row.label(), plain),
+            };
             if row.route == editor.view().route {
                 pen.highlight_from(name_column + row.depth, selection_role(is_focused));
             }
@@ -290,6 +294,12 @@ impl Fields {
                 if field.corrected_checksum().is_some() { Role::Faulty } else { plain },
             );
         }
+        let used = (rows.len() + 1).min(area.height.into()) as u16;
+        super::preview::draw(
+            app,
+            canvas,
+            Rect { y: area.y + used, height: area.height - used, ..area },
+        );
     }
 }
 

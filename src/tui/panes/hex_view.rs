@@ -10,7 +10,7 @@ use crate::layout::Node;
 use crate::support::numbers::counted;
 use crate::tui::app::App;
 use crate::tui::paint::{Canvas, severity_role};
-use crate::tui::theme::Role;
+use crate::tui::theme::{Role, Theme};
 use crate::volume::contents::Whereabouts;
 use crate::volume::{Owner, Structure};
 
@@ -88,6 +88,22 @@ pub fn title(app: &App) -> String {
     place + &selected.unwrap_or_default()
 }
 
+/// The colour of each field's bytes. The struct pane gives its name the same one.
+pub fn field_colours(root: &Node, theme: &Theme) -> Vec<(Range<u64>, Style)> {
+    let mut colours: Vec<(Range<u64>, Style)> = Vec::new();
+    root.visit(&mut |_, field| {
+        // Bit fields share their word's colour.
+        if field.children.is_empty()
+            && colours.last().is_none_or(|(last, _)| last.start != field.offset)
+        {
+            let style =
+                if field.stale { theme.style(Role::Dim) } else { theme.field(colours.len()) };
+            colours.push((field.range(), style));
+        }
+    });
+    colours
+}
+
 #[derive(Clone, Default)]
 struct Cell {
     /// `None` in a hole, or where nothing can be read.
@@ -159,17 +175,9 @@ impl<'a> Stretch<'a> {
     }
 
     fn colour(&mut self, structure: &Structure, mount: Option<usize>) {
-        let (theme, mut count) = (&self.app.look.theme, 0);
-        let mut last_offset = None;
-        structure.root.visit(&mut |_, field: &Node| {
-            // Bit fields share their word's colour.
-            if field.children.is_empty() && last_offset.replace(field.offset) != Some(field.offset)
-            {
-                let style = if field.stale { theme.style(Role::Dim) } else { theme.field(count) };
-                self.cells_in(field.range()).iter_mut().for_each(|cell| cell.style = style);
-                count += 1;
-            }
-        });
+        for (bytes, style) in field_colours(&structure.root, &self.app.look.theme) {
+            self.cells_in(bytes).iter_mut().for_each(|cell| cell.style = style);
+        }
         let mount = mount.and_then(|index| self.app.editor.scene().mounts.get(index));
         let path = mount
             .zip(structure.inode)

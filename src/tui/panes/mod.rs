@@ -5,6 +5,7 @@ mod hex;
 mod hex_view;
 mod inspector;
 mod map;
+mod preview;
 mod text;
 mod tree;
 

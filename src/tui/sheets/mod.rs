@@ -102,14 +102,21 @@ pub struct Sheet {
     origin: Option<Cursor>,
 }
 
+/// Wide enough for nine leads in ten, so that a few long ones don't squeeze all the text.
+fn lead_width(items: &[Item]) -> usize {
+    let widths = items.iter().map(|item| item.lead.chars().count());
+    let mut widths: Vec<usize> = widths.filter(|width| *width > 0).collect();
+    widths.sort_unstable();
+    widths.get(widths.len() * 9 / 10).map_or(0, |width| WIDEST_LEAD.min(*width))
+}
+
 impl Sheet {
     pub fn new(kind: SheetKind, name: impl Into<String>, items: Vec<Item>) -> Self {
-        let leads = items.iter().map(|item| item.lead.chars().count());
         Self {
             kind,
             name: name.into(),
             remark: String::new(),
-            lead_width: leads.filter(|width| *width <= WIDEST_LEAD).max().unwrap_or(WIDEST_LEAD),
+            lead_width: lead_width(&items),
             has_stops: items.iter().any(Item::is_a_stop),
             has_places: items.iter().any(|item| item.place.is_some()),
             selected: items.iter().position(Item::is_a_stop).unwrap_or(0),

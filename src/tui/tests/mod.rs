@@ -1,5 +1,12 @@
 //! Keystroke tests: keys in, screens out.
 
+mod browsing;
+mod editing;
+mod keys_page;
+mod mending;
+mod random_keys;
+mod traffic;
+
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
