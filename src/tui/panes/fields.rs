@@ -276,9 +276,7 @@ impl Fields {
                 };
                 pen.put(&field.brief_text(), value_role).tab(meaning_column, 1);
             }
-            if let Some(was) = was.filter(|was| !was.is_empty()) {
-                pen.put(&format!("was {was}"), Role::Changed).tab(0, 2);
-            }
+
             if is_link && field.value != Value::Group {
                 pen.put(glyphs.arrow, Role::Link).tab(0, 1);
             }
@@ -293,6 +291,10 @@ impl Fields {
                 &meaning,
                 if field.corrected_checksum().is_some() { Role::Faulty } else { plain },
             );
+            if let Some(was) = was.filter(|was| !was.is_empty()) {
+                pen.tab(0, if meaning.is_empty() { 0 } else { 2 })
+                    .put(&format!("was {was}"), Role::Changed);
+            }
         }
         let used = (rows.len() + 1).min(area.height.into()) as u16;
         super::preview::draw(

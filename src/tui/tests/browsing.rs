@@ -97,7 +97,7 @@ fn a_directory_loop_stops_nothing() {
     let mut driver = Driver::of_sample();
     driver
         .press("gentry:/usr/adm<Enter>:set d_ino=2<Enter>g/usr/adm<Enter>:pane tree<Enter><Enter>");
-    driver.shows("loops back").shows("dict");
+    driver.shows("loops back").press("G").shows("dict");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::tui::terminal::{Capabilities, Screen};
 /// The median bytes sent for each of forty presses, checked against a terminal emulator.
 fn median_bytes(driver: &mut Driver, keys: impl Fn(usize) -> &'static str) -> usize {
     let mut screen = Screen::new(Capabilities::default());
-    let mut emulator = vt100::Parser::new(40, 120, 0);
+    let mut emulator = vt100::Parser::new(40.try_into().unwrap(), 120.try_into().unwrap(), 0);
     emulator.process(&screen.draw(&driver.buffer, None));
     let mut costs = Vec::new();
     for press in 0..40 {
