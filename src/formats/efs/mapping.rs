@@ -23,6 +23,8 @@ pub struct Placed {
 pub struct Pointer {
     pub placed: Placed,
     pub extents: usize,
+    /// The blocks that the file's size calls for.
+    file_blocks: u64,
 }
 
 /// The first `count` of an inode's own twelve.
@@ -38,7 +40,7 @@ pub fn pointers(stored: &Dinode, offset: u64, plan: Plan) -> Vec<Pointer> {
     let share_out = |placed: Placed| {
         let extents = left.min(placed.extent.length() as usize * EXTENTS_PER_BLOCK);
         left -= extents;
-        Pointer { placed, extents }
+        Pointer { placed, extents, file_blocks: stored.head.blocks_needed() }
     };
     in_inode(stored, offset, pointers).map(share_out).collect()
 }
@@ -53,7 +55,16 @@ impl EfsVolume {
             let block = self.geometry.offset_of(blocks.start + (index / EXTENTS_PER_BLOCK) as u64);
             Placed { extent, site: IndirectBlock::extent.element(block, index % EXTENTS_PER_BLOCK) }
         };
-        decode_all(&bytes).enumerate().map(place).collect()
+        let mut extents: Vec<Placed> = decode_all(&bytes).enumerate().map(place).collect();
+        // A count that is too high would take the leftovers after the list for extents.
+        let is_the_end = |pair: &[Placed]| {
+            pair[0].extent.end() == pointer.file_blocks
+                && pair[1].extent.position() != pointer.file_blocks
+        };
+        if let Some(last) = extents.windows(2).position(is_the_end) {
+            extents.truncate(last + 1);
+        }
+        extents
     }
 
     /// All of a file's data extents that can be read.

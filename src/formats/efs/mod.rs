@@ -15,6 +15,8 @@ mod parts;
 mod rules;
 mod shape;
 mod superblock;
+#[cfg(test)]
+mod tests;
 mod volume;
 mod writer;
 

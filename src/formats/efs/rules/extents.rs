@@ -11,7 +11,6 @@ use crate::formats::efs::{BLOCK, ORDER};
 use crate::image::is_zeros;
 use crate::layout::{Member, Record, Site};
 use crate::support::numbers::counted;
-use crate::volume::write::open_writer;
 use crate::volume::{Code, Finding, Fix, Inode, Kind, Records};
 
 /// The first fault, as later ones mostly follow from it.
@@ -249,12 +248,11 @@ impl File<'_> {
             }
         }
         let (number, size) = (self.inode.number, self.inode.size.min(reached * BLOCK));
-        let fix = Fix::new("drop the bad extents, and fill the gaps with zeros", move |volume| {
-            let mut writer = open_writer(volume)?;
-            bad.iter().try_for_each(|site| writer.image_mut().set_number(*site, ORDER, 0))?;
-            writer.set_size(number, size)?;
-            writer.finish()
-        });
+        let fix =
+            Fix::writing("drop the bad extents, and fill the gaps with zeros", move |writer| {
+                bad.iter().try_for_each(|site| writer.image_mut().set_number(*site, ORDER, 0))?;
+                writer.set_size(number, size)
+            });
         fix.losing("the parts of the file that the bad extents stood for")
     }
 
@@ -263,9 +261,15 @@ impl File<'_> {
         let (site, size, held) = (self.site(InodeHead::di_size), self.inode.size, reached * BLOCK);
         let message =
             format!("di_size is {size}, but the extents end at byte {held}, and EFS has no holes.");
-        let lengthen = self.extents.len().checked_sub(1).and_then(|last| self.mend_length(last));
-        let mut finding = Finding::new(Code::SizeWrong, site, message);
-        finding.fixes.extend(lengthen);
+        let last = self.extents.len().checked_sub(1);
+        // If the blocks after the last extent are waiting for it, its length is what is wrong.
+        let finding = match last.and_then(|last| Some((last, self.mend_length(last)?))) {
+            Some((last, lengthen)) => {
+                let length = self.extents[last].site.part(Extent::ex_length);
+                Finding::new(Code::ExtentBad, length, message).fixed_by(lengthen)
+            }
+            None => Finding::new(Code::SizeWrong, site, message),
+        };
         Some(finding.fixed_by(Fix::set(site, self.likely_size(held))))
     }
 
