@@ -3,6 +3,8 @@
 // Each test program uses only some of this, and a test's way to fail is to panic.
 #![allow(dead_code, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+pub mod screen;
+
 use std::ffi::OsStr;
 use std::fmt::Debug;
 use std::fs::{self, File};
@@ -104,6 +106,11 @@ impl Sandbox {
 
     pub fn run<S: AsRef<OsStr>>(&self, arguments: &[S]) -> Output {
         self.program(BINARY).args(arguments).output().unwrap()
+    }
+
+    /// Starts the binary on a terminal of 80x24.
+    pub fn on_terminal<S: AsRef<OsStr>>(&self, arguments: &[S]) -> screen::Session {
+        screen::Session::start(self.program(BINARY).args(arguments), 80, 24)
     }
 
     /// Requires this exit code.

@@ -1,0 +1,85 @@
+//! Makes each input the first time that it is asked for.
+
+use crate::support::{Sandbox, noise};
+
+pub const FILES: usize = 60_000;
+pub const FILES_PER_FOLDER: usize = 200;
+
+pub struct Inputs {
+    pub sandbox: Sandbox,
+}
+
+impl Inputs {
+    pub fn new() -> Self {
+        Self { sandbox: Sandbox::new() }
+    }
+
+    fn once(&self, name: String, make: impl FnOnce(&str)) -> String {
+        if !self.sandbox.path(&name).exists() {
+            make(&name);
+        }
+        name
+    }
+
+    /// Files of up to 1000 bytes.
+    pub fn tree(&self, files: usize, per_folder: usize) -> String {
+        self.once(format!("tree-{files}-{per_folder}"), |name| {
+            let contents = noise(1, 1000);
+            for index in 0..files {
+                self.sandbox.write(
+                    format!("{name}/d{}/f{index}", index / per_folder),
+                    &contents[..1 + index % 1000],
+                );
+            }
+        })
+    }
+
+    /// The usual tree, as one of our formats or as ext2.
+    pub fn volume(&self, format: &str) -> String {
+        let tree = self.tree(FILES, FILES_PER_FOLDER);
+        self.once(format!("{format}.img"), |name| {
+            if format == "ext2" {
+                let arguments =
+                    ["-q", "-t", "ext2", "-b", "1024", "-N", "65000", "-d", &tree, name, "128M"];
+                assert!(
+                    self.sandbox
+                        .program("/sbin/mke2fs")
+                        .args(arguments)
+                        .output()
+                        .expect("install e2fsprogs")
+                        .status
+                        .success()
+                );
+            } else {
+                self.sandbox.ok(&[
+                    "mkfs", format, "-o", name, "--size", "128M", "--inodes", "65000", "--from",
+                    &tree,
+                ]);
+            }
+        })
+    }
+
+    /// An RP04 pack as V7 divides it: a root, swap space, and /usr.
+    pub fn whole_disk(&self) -> String {
+        const USR_START: u64 = 18_392 * 512;
+        let tree = self.tree(1000, 50);
+        self.once("rp04.img".to_owned(), |name| {
+            for (offset, size) in [(0, "2500K"), (USR_START, "76703K")] {
+                self.sandbox
+                    .ok(&["mkfs", "v7", "-o", "part", "--force", "--size", size, "--from", &tree]);
+                self.sandbox.poke(name, offset, &self.sandbox.read("part"));
+            }
+        })
+    }
+
+    pub fn sparse(&self) -> String {
+        self.once("sparse".to_owned(), |name| self.sandbox.resize(name, 64 << 30))
+    }
+
+    pub fn random(&self, mebibytes: u64) -> String {
+        self.once(format!("random-{mebibytes}"), |name| {
+            (0..mebibytes)
+                .for_each(|index| self.sandbox.poke(name, index << 20, &noise(index, 1 << 20)));
+        })
+    }
+}

@@ -1,0 +1,197 @@
+//! The command-line contract: what scripts may rely on in every later release.
+
+mod support;
+
+use std::process::Stdio;
+
+use serde_json::json;
+use support::{BINARY, Sandbox, noise, text};
+
+fn with_disk() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.small_image("v7", "disk");
+    sandbox
+}
+
+#[test]
+fn every_format_answers_the_same_commands() {
+    let sandbox = Sandbox::new();
+    let formats = sandbox.json(&["formats"])["formats"].as_array().unwrap().clone();
+    for name in ["v7", "bsd29", "efs", "efs-1987", "vxfs", "aix", "dgux"] {
+        let family = &formats.iter().find(|format| format["name"] == name).unwrap()["family"];
+        sandbox.small_image(name, name);
+        let found = &sandbox.json(&["info", name])["filesystems"][0];
+        assert_eq!(
+            (&found["format"], &found["family"], &found["offset"]),
+            (&json!(name), family, &json!(0))
+        );
+
+        let entries = sandbox.json(&["ls", name, "-R"])["entries"].as_array().unwrap().clone();
+        let big = entries.iter().find(|entry| entry["size"] == 300_000).unwrap();
+        let place = format!("inode:{}", big["inode"]);
+        assert!(sandbox.exits(0, &["cat", name, &place]).stdout == noise(2, 300_000), "{name}");
+
+        let hex: String =
+            noise(2, 300_000)[200_000..200_012].iter().map(|byte| format!("{byte:02x}")).collect();
+        let hit = &sandbox.json(&["find", name, "--hex", &hex])["matches"][0];
+        assert_eq!((&hit["path"], &hit["file_offset"]), (&big["path"], &json!(200_000)), "{name}");
+        assert_eq!(
+            sandbox.json(&["whose", name, &format!("@{}", hit["offset"])])["inode"],
+            big["inode"]
+        );
+    }
+}
+
+#[test]
+fn show_gives_each_fields_place_value_text_and_help() {
+    let sandbox = with_disk();
+    let shown = sandbox.json(&["show", "disk", "inode:2"]);
+    assert_eq!(
+        (&shown["layout"], &shown["offset"], &shown["size"]),
+        (&json!("dinode"), &json!(1088), &json!(64))
+    );
+    let mode = &shown["fields"][0];
+    assert_eq!(
+        (&mode["name"], &mode["size"], &mode["value"]),
+        (&json!("di_mode"), &json!(2), &json!(0o40755))
+    );
+    assert!(mode["text"].as_str().unwrap().contains("drwxr-xr-x") && mode["doc"].is_string());
+    let address = &shown["fields"][5]["fields"][1];
+    assert_eq!((&address["name"], &address["offset"]), (&json!("di_addr[1]"), &json!(1103)));
+    assert_eq!(
+        sandbox.json(&["show", "disk", "@1088", "--as", "direct"])["fields"][0]["value"],
+        0o40755
+    );
+}
+
+#[test]
+fn set_changes_just_its_bytes_and_needs_one_destination() {
+    let sandbox = with_disk();
+    let first = sandbox.read("disk");
+    sandbox.fails(2, &["set", "disk", "/", "di_uid=7"]);
+    sandbox.fails(2, &["set", "disk", "/", "di_uid=7", "--dry-run", "--in-place"]);
+    assert!(sandbox.ok(&["set", "disk", "/", "di_uid=7", "--dry-run"]).contains("di_uid  0 → 7"));
+    sandbox.ok(&["set", "disk", "/", "di_size=0x11223344", "di_addr[12]=0x112233", "-o", "copy"]);
+    assert!(sandbox.read("disk") == first);
+
+    let mut wanted = first;
+    wanted[1096..1100].copy_from_slice(&[0x22, 0x11, 0x44, 0x33]);
+    wanted[1136..1139].copy_from_slice(&[0x11, 0x33, 0x22]);
+    assert!(sandbox.read("copy") == wanted);
+}
+
+#[test]
+fn diff_follows_diffs_exit_codes_and_names_files() {
+    let sandbox = with_disk();
+    sandbox.write("note", "other::1:\nnew::2:\n");
+    sandbox.exits(0, &["diff", "disk"]);
+    sandbox.ok(&[
+        "run",
+        "disk",
+        "-c",
+        "rm /empty",
+        "-c",
+        "mkdir /new",
+        "-c",
+        "put note /etc/group",
+        "-o",
+        "copy",
+    ]);
+    let printed = text(&sandbox.exits(1, &["diff", "disk", "copy"]).stdout);
+    for line in ["removed /empty", "added   /new", "changed /etc/group", "+ new::2:"] {
+        assert!(printed.contains(line), "{line} in {printed}");
+    }
+    sandbox.exits(0, &["diff", "disk", "disk"]);
+    sandbox.exits(2, &["diff", "disk", "absent"]);
+}
+
+#[test]
+fn a_failing_command_in_a_run_writes_nothing() {
+    let sandbox = with_disk();
+    let first = sandbox.read("disk");
+    sandbox.write(
+        "script",
+        "\u{feff}# a comment\r\ngoto /etc/passwd  \r\n\r\nset di_uid=5\r\nset di_uid=-70000\r\n",
+    );
+    let error = sandbox.fails(1, &["run", "disk", "--script", "script", "--in-place"]);
+    assert!(error.contains("script:5") && error.contains("-32768 to 65535"), "{error}");
+    assert!(sandbox.read("disk") == first);
+}
+
+#[test]
+fn bad_input_gets_one_line_and_the_right_code() {
+    let sandbox = with_disk();
+    sandbox.write("nothing", "");
+    sandbox.write("noise", noise(9, 100_000));
+    let cases: [(i32, &[&str], &str); 11] = [
+        (1, &["ls", "absent"], "absent"),
+        (1, &["ls", "nothing"], "empty"),
+        (1, &["ls", "tree"], "folder"),
+        (1, &["ls", "noise"], "no file system"),
+        (1, &["ls", "disk", "--offset", "512"], "no file system starts at byte 512"),
+        (1, &["ls", "disk", "--part", "2"], "no part 2"),
+        (1, &["cat", "disk", "/etc/paswd"], "did you mean passwd?"),
+        (1, &["get", "disk", "/", "di_nlnk"], "did you mean di_nlink?"),
+        (1, &["show", "disk", "inode:9999"], "they run from 1 to"),
+        (2, &["show", "disk", "supper"], "did you mean super?"),
+        (2, &["find", "disk", "--hex", "abc"], "two digits"),
+    ];
+    for (code, arguments, words) in cases {
+        let error = sandbox.fails(code, arguments);
+        assert!(error.contains(words) && error.lines().count() == 1, "{arguments:?}: {error}");
+    }
+    sandbox.exits(1, &["find", "disk", "--text", "nowhere to be found"]);
+}
+
+#[test]
+fn damage_never_stops_a_listing() {
+    let sandbox = with_disk();
+    let commands =
+        ["goto /bin/sh", "set di_addr[1]=0xffffff", "goto entry:/etc/group", "set d_ino=2"];
+    sandbox.write("script", commands.join("\n"));
+    sandbox.ok(&["run", "disk", "--script", "script", "--in-place"]);
+    sandbox.resize("disk", 200_000);
+    let listing = text(&sandbox.exits(1, &["ls", "disk", "-R", "--tsv", "--sha256"]).stdout);
+    let hash = |path: &str| {
+        listing
+            .lines()
+            .find(|line| line.starts_with(path))
+            .unwrap()
+            .rsplit('\t')
+            .next()
+            .unwrap()
+            .len()
+    };
+    assert_eq!([hash("/bin/sh\t"), hash("/usr/lib/big\t"), hash("/etc/passwd\t")], [1, 1, 64]);
+
+    let mut wanted = noise(1, 20_000);
+    wanted[512..1024].fill(0);
+    assert!(sandbox.exits(1, &["cat", "disk", "/bin/sh"]).stdout == wanted);
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let sandbox = with_disk();
+    let mut command = sandbox.program(BINARY);
+    let mut child = command
+        .args(["cat", "disk", "/usr/lib/big"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    drop(child.stdout.take());
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), text(&output.stderr)), (Some(0), String::new()));
+}
+
+#[test]
+fn completions_and_the_man_page_name_every_subcommand() {
+    let sandbox = Sandbox::new();
+    let (script, page) = (sandbox.ok(&["completions", "bash"]), sandbox.ok(&["man"]));
+    for name in ["info", "whose", "repair", "extract", "mkfs"] {
+        assert!(
+            script.contains(name) && page.contains(&format!("DINODE {}", name.to_uppercase())),
+            "{name}"
+        );
+    }
+}
