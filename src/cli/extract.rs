@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::output::{warn, with_progress};
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
+use crate::check::Unread;
 use crate::editor::extract::{Remark, Settings, Summary, extract};
 use crate::support::Result;
 
@@ -26,6 +27,9 @@ pub struct Extract {
     /// Make device nodes in a folder, which takes root
     #[arg(long)]
     devices: bool,
+    /// A GNU ddrescue mapfile: its unread sectors count as gaps
+    #[arg(long, value_name = "FILE")]
+    mapfile: Option<PathBuf>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -38,10 +42,12 @@ pub struct Extract {
 
 impl Subcommand for Extract {
     fn run(&self, out: &mut Output) -> Result<u8> {
+        let unread = self.mapfile.as_deref().map(Unread::read).transpose()?.unwrap_or_default();
         let editor = self.source.open()?;
         let volume = editor.volume()?;
-        let usual = Settings::new(editor.document(), self.out.clone(), self.force);
-        let settings = Settings { set_ids: self.setuid, devices: self.devices, ..usual };
+        let mut usual = Settings::new(editor.document(), self.out.clone(), self.force);
+        usual.inputs.extend(self.mapfile.clone());
+        let settings = Settings { set_ids: self.setuid, devices: self.devices, unread, ..usual };
         let summary = with_progress("extracting", |progress| {
             extract(&*volume, self.path.as_encoded_bytes(), &settings, progress)
         })?;

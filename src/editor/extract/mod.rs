@@ -2,6 +2,7 @@
 
 mod archive;
 mod folder;
+mod masked;
 mod rescue;
 mod shape;
 mod summary;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 pub use summary::{Remark, Summary};
 
 use super::{Document, Editor};
+use crate::check::Unread;
 use crate::image::{NewFile, host};
 use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
@@ -34,12 +36,21 @@ pub struct Settings {
     pub devices: bool,
     /// Files that are never replaced.
     pub inputs: Vec<PathBuf>,
+    /// Sectors that count as gaps, whatever the image holds there.
+    pub unread: Unread,
 }
 
 impl Settings {
     pub fn new(document: &Document, destination: PathBuf, force: bool) -> Self {
         let inputs = document.path().into_iter().map(Path::to_owned).collect();
-        Self { destination, force, set_ids: false, devices: false, inputs }
+        Self {
+            destination,
+            force,
+            set_ids: false,
+            devices: false,
+            inputs,
+            unread: Unread::default(),
+        }
     }
 }
 
@@ -67,7 +78,9 @@ pub fn extract(
     settings: &Settings,
     progress: &Progress,
 ) -> Result<Summary> {
-    let rescue = Rescue::plan(volume, path, progress)?;
+    let has_unread = !settings.unread.ranges().is_empty();
+    let masked = has_unread.then(|| masked::without_unread(volume, &settings.unread));
+    let rescue = Rescue::plan(masked.as_deref().unwrap_or(volume), path, progress)?;
     let name = settings.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
     let packed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
     if packed.iter().any(|ending| name.ends_with(ending.as_bytes())) {

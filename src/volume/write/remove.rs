@@ -38,26 +38,28 @@ pub(super) fn remove_slot(writer: &mut dyn Writer, slot: &Slot, depth: Depth) ->
         }
         _ => {}
     }
-    let mut removal = Removal { writer, freed: 0 };
+    let mut removal = Removal { writer, open: Vec::new(), freed: 0 };
     removal.writer.remove_name(slot.directory, &slot.name)?;
-    removal.drop_link(slot.directory, entry, &slot.path, 0)?;
+    removal.drop_link(slot.directory, entry, &slot.path)?;
     Ok(removal.freed)
 }
 
 struct Removal<'a> {
     writer: &'a mut dyn Writer,
+    /// The directories that are being emptied, from the top down.
+    open: Vec<u64>,
     freed: u64,
 }
 
 impl Removal<'_> {
     /// Accounts for an entry of `parent` that is gone.
-    fn drop_link(&mut self, parent: u64, entry: &Listed, path: &[u8], level: usize) -> Result<()> {
+    fn drop_link(&mut self, parent: u64, entry: &Listed, path: &[u8]) -> Result<()> {
         let is_counted = |inode: &Inode| inode.kind != Kind::Free && inode.role == Role::Ordinary;
         let Some(inode) = self.writer.volume().inode(entry.inode).ok().filter(is_counted) else {
             return Ok(());
         };
         if inode.kind == Kind::Directory {
-            return self.drop_directory(parent, &inode, path, level);
+            return self.drop_directory(parent, &inode, path);
         }
         match inode.links.saturating_sub(1).max(self.names_left(inode.number)) {
             0 => self.free(inode.number),
@@ -65,17 +67,11 @@ impl Removal<'_> {
         }
     }
 
-    fn drop_directory(
-        &mut self,
-        parent: u64,
-        inode: &Inode,
-        path: &[u8],
-        level: usize,
-    ) -> Result<()> {
+    fn drop_directory(&mut self, parent: u64, inode: &Inode, path: &[u8]) -> Result<()> {
         if self.is_spare_name(parent, inode) {
             return self.keep(inode.clone(), inode.links.saturating_sub(1).max(2));
         }
-        if level >= MOST_DEPTH {
+        if self.open.len() >= MOST_DEPTH {
             return Err(fail!(
                 "it is over {MOST_DEPTH} directories deep; remove a lower one first"
             ));
@@ -84,13 +80,15 @@ impl Removal<'_> {
         if let Some(trouble) = trouble {
             return Err(fail!("{} can't be read whole: {trouble}; repair it first", escape(path)));
         }
+        self.open.push(inode.number);
         for entry in entries {
             // Entries go with their directory's blocks, unless names are about to be counted.
             if self.writer.ledger().has_doubtful_links(entry.inode) {
                 self.writer.remove_name(inode.number, &entry.name)?;
             }
-            self.drop_link(inode.number, &entry, &join_path(path, &entry.name), level + 1)?;
+            self.drop_link(inode.number, &entry, &join_path(path, &entry.name))?;
         }
+        self.open.pop();
         if self.names_left(inode.number) > 0 {
             return Err(fail!("{} has a second name; remove that first", escape(path)));
         }
@@ -105,6 +103,7 @@ impl Removal<'_> {
             list_directory(volume, &parent).0.iter().any(|entry| entry.inode == directory.number)
         };
         directory.number == volume.geometry().root
+            || self.open.contains(&directory.number)
             || (self.names_left(directory.number) > 0
                 && (stated_parent(volume, directory) != Some(parent)
                     || volume.inode(parent).is_ok_and(is_named_there)))

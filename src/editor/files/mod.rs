@@ -1,5 +1,8 @@
 //! Changes to files, each as one undo step.
 
+#[cfg(test)]
+mod tests;
+
 use std::path::Path;
 
 use super::Editor;
