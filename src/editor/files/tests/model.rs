@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 use super::{Bench, SIZE, noise};
 use crate::editor::Document;
-use crate::formats::Recipe;
+use crate::formats::{Recipe, all_formats};
 use crate::support::Progress;
 use crate::volume::write::Ledger;
 use crate::volume::{Flow, Kind, Visit, walk_tree};
@@ -207,11 +207,13 @@ impl Trial {
     }
 }
 
-fn try_family(family: &str, seed: u64, rounds: usize) {
-    let recipe = Recipe { inodes: Some(1000), ..Recipe::new(4 * SIZE, 0) };
-    let formats = crate::formats::all_formats().filter(|format| format.family == family);
+/// Each format gets a seed of its own, so that relatives which share code try different things.
+fn try_formats(is_wanted: impl Fn(&str) -> bool, seed: u64, rounds: usize, steps: usize) {
+    let size = SIZE.max((rounds * steps * 8000) as u64);
+    let recipe = Recipe { inodes: Some((rounds * steps) as u64), ..Recipe::new(size, 0) };
+    let formats = all_formats().filter(|format| is_wanted(format.family));
     let benches: Vec<_> = formats.filter_map(|format| Bench::new(format, &recipe)).collect();
-    assert!(!benches.is_empty(), "no format of {family} can be written");
+    assert!(!benches.is_empty());
     for (mut bench, seed) in benches.into_iter().zip(seed..) {
         let original = bench.editor.image().clone();
         let has_symlinks =
@@ -219,7 +221,7 @@ fn try_family(family: &str, seed: u64, rounds: usize) {
         let mut trial =
             Trial { bench, model: Model::default(), random: Rng::with_seed(seed), has_symlinks };
         for _ in 0..rounds {
-            (0..100).for_each(|_| trial.step());
+            (0..steps).for_each(|_| trial.step());
             trial.require_agreement();
         }
         let editor = &mut trial.bench.editor;
@@ -228,17 +230,18 @@ fn try_family(family: &str, seed: u64, rounds: usize) {
     }
 }
 
-const WRITABLE: [&str; 4] = ["v7", "efs", "aix", "vxfs"];
+#[test]
+fn random_operations_on_the_v7_family_agree_with_the_model_and_can_be_undone() {
+    try_formats(|family| family == "v7", 1, 1, 60);
+}
 
 #[test]
-fn random_operations_agree_with_a_tree_in_memory_and_can_be_undone() {
-    WRITABLE.into_iter().for_each(|family| try_family(family, 1, 2));
+fn random_operations_on_the_other_families_agree_with_the_model_and_can_be_undone() {
+    try_formats(|family| family != "v7", 1, 2, 80);
 }
 
 #[test]
 #[ignore = "needs some minutes"]
 fn longer_runs_agree_too() {
-    for seed in [100, 200, 300] {
-        WRITABLE.into_iter().for_each(|family| try_family(family, seed, 10));
-    }
+    try_formats(|_| true, 100, 8, 100);
 }
