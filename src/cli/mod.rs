@@ -7,11 +7,13 @@ mod damage;
 mod destination;
 mod diff;
 mod edit;
+mod explain;
 mod extract;
 mod find;
 mod formats;
 mod get;
 mod info;
+mod learn;
 mod ls;
 mod manual;
 mod mkfs;
@@ -95,6 +97,8 @@ subcommands! {
     extract::Extract,
     undelete::Undelete,
     mkfs::Mkfs,
+    explain::Explain,
+    learn::Learn,
     damage::Damage,
     manual::Completions,
     manual::Man,

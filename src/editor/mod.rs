@@ -4,6 +4,7 @@ pub mod commands;
 mod cursor;
 mod document;
 mod edits;
+pub mod explain;
 pub mod extract;
 mod files;
 mod place;

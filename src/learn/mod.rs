@@ -1,5 +1,17 @@
 //! Lessons, and the images that they run on.
 
+pub mod catalogue;
+mod condition;
+mod course;
+mod disk;
+mod lesson;
+mod record;
 mod sample;
+mod script;
+#[cfg(test)]
+mod tests;
 
+pub use course::{Course, Prospect, Resume};
+pub use lesson::Lesson;
+pub use record::{Record, Standing};
 pub use sample::{SAMPLE_HINT, sample};

@@ -19,6 +19,7 @@ use super::theme::Theme;
 use crate::editor::Editor;
 use crate::editor::search::Pattern;
 use crate::image::Image;
+use crate::learn::Course;
 use crate::support::Result;
 
 pub struct App {
@@ -56,6 +57,7 @@ pub struct App {
     pub command_history: Vec<String>,
     /// The image as it was last saved to a copy, which then holds the edits.
     pub copied: Option<Image>,
+    pub lesson: Option<Course>,
     pub wants_to_quit: bool,
     seen: Seen,
 }
@@ -121,6 +123,7 @@ impl App {
             clipboard: Vec::new(),
             command_history: Vec::new(),
             copied: None,
+            lesson: None,
             wants_to_quit: false,
             seen: Seen::of(&editor),
             editor,
@@ -152,6 +155,7 @@ impl App {
         }
         let notices = self.editor.take_notices();
         self.announce(notices);
+        self.watch_lesson();
         self.catch_up();
     }
 
@@ -189,6 +193,9 @@ impl App {
             copy.shares_source_with(image)
                 && image.changes_from(copy).is_ok_and(|changes| changes.is_empty())
         };
-        self.editor.document().is_modified() && !self.copied.as_ref().is_some_and(is_the_copy)
+        // A lesson's disk is made anew each time.
+        self.lesson.is_none()
+            && self.editor.document().is_modified()
+            && !self.copied.as_ref().is_some_and(is_the_copy)
     }
 }

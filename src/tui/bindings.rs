@@ -108,6 +108,7 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "Tab", "pane next").hint("pane").help("Go to the next pane."),
     bind(Panes, "Shift-Tab", "pane previous").help("Go to the pane before."),
     bind(Panes, "t", "contents").hint_if("contents", has_contents),
+    bind(Panes, "x", "explain").hint_if("explain", |app| app.editor.mount().is_some()),
     bind(Tree, "f", "filter").hint("filter"),
     bind(Panes, "g", "prompt goto").hint("goto").help("Go to a place: /PATH, inode:N, block:N, @OFFSET, +N, -N."),
     bind(Panes, "/", "find").hint("find"),
@@ -142,6 +143,9 @@ pub const BINDINGS: &[Binding] = &[
     bind(Tree, "Space", "enter").help("Open or close a folder."),
 
     bind(Everywhere, ":", "prompt").help("Type a command. Tab completes it."),
+    bind(Everywhere, ".", "lesson next").help("In a lesson, go on, or skip the task."),
+    bind(Everywhere, ",", "lesson back").help("In a lesson, go back a step."),
+    bind(Everywhere, "H", "lesson hint").help("In a lesson, show a hint."),
     bind(Everywhere, "Ctrl-R", "redo"),
     bind(Everywhere, "Ctrl-S", "w"),
     bind(Everywhere, "Ctrl-C", "q"),

@@ -6,8 +6,8 @@ use ratatui::layout::{Constraint, Layout, Position, Rect};
 use super::app::App;
 use super::paint::{Canvas, wrap};
 use super::panes::{self, Pane};
-use super::status;
 use super::theme::Role;
+use super::{lesson, status};
 
 const LEAST_WIDTH: u16 = 48;
 const LEAST_HEIGHT: u16 = 12;
@@ -82,12 +82,14 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
     let heights =
         [Constraint::Length(1), Constraint::Fill(1), Constraint::Length(2), Constraint::Length(1)];
     let [header, body, information, hints] = Layout::vertical(heights).areas(screen);
+    let [strip, body] = lesson::divide(app, body);
     app.areas = Areas::divide(app, body);
     panes::scroll_to_cursor(app);
 
     let (app, areas) = (&*app, app.areas);
     let canvas = &mut Canvas { buffer, look: &app.look };
     status::draw_header(app, canvas, header);
+    lesson::draw(app, canvas, strip);
     if let Some(sheet) = app.sheets.last() {
         draw_title(canvas, areas.overlay, &sheet.title(), true);
         sheet.draw(canvas, areas.overlay);

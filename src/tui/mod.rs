@@ -11,6 +11,7 @@ mod input;
 mod jobs;
 mod key;
 mod keymap;
+mod lesson;
 mod outside;
 mod paint;
 mod panes;

@@ -1,6 +1,7 @@
 //! The commands that need a screen. With the editor's own, they make the one command table.
 
 mod editing;
+mod learning;
 mod moving;
 mod saving;
 mod searching;
@@ -16,6 +17,7 @@ const GROUPS: &[(&str, &[Command<App>])] = &[
     ("Views", views::COMMANDS),
     ("Editing on screen", editing::COMMANDS),
     ("Moving", moving::COMMANDS),
+    ("Learning", learning::COMMANDS),
 ];
 
 /// Long names that people try out of habit.

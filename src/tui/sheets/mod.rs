@@ -1,6 +1,7 @@
 //! Lists that lie over the panes: help, diff, findings and the like.
 
 mod diff;
+mod explain;
 mod findings;
 mod help;
 mod history;

@@ -1,0 +1,98 @@
+//! `dinode explain`
+
+use std::ffi::OsString;
+
+use serde_json::{Value as Json, json};
+
+use super::source::Source;
+use super::{FAILURE, Output, SUCCESS, Subcommand};
+use crate::editor::Editor;
+use crate::editor::explain::{Ending, Explanation, diagram};
+use crate::support::Result;
+use crate::support::numbers::parse_size;
+
+const WIDTH: usize = 79;
+
+/// Print the steps from the superblock to an inode, or to a byte of its file
+#[derive(clap::Args)]
+pub struct Explain {
+    /// Go on to this byte of the file, counting from 0
+    #[arg(long, value_name = "N", value_parser = parse_size)]
+    byte: Option<u64>,
+    /// Also draw how this field's bytes make its value
+    #[arg(long, value_name = "FIELD")]
+    field: Option<String>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+    /// super, inode:N, block:N, @OFFSET or /PATH
+    #[arg(help_heading = None)]
+    place: OsString,
+}
+
+impl Subcommand for Explain {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let mut editor = self.source.open_at(&self.place, None)?;
+        if editor.cursor().path.is_none() && editor.view().owner.inode().is_some() {
+            // Only the atlas knows the names of a file that was given by number.
+            editor.atlas()?;
+        }
+        let explanation = editor.explain(self.byte)?;
+        let drawing = self.field.as_ref().map_or(Ok(Vec::new()), |name| draw(&mut editor, name))?;
+        if self.json {
+            out.json(&as_json(&explanation, &drawing))?;
+        } else {
+            print(out, &explanation, &drawing)?;
+        }
+        let is_short = matches!(explanation.ending, Some(Ending::PastSize | Ending::Lost(_)));
+        Ok(if is_short { FAILURE } else { SUCCESS })
+    }
+}
+
+fn draw(editor: &mut Editor, name: &str) -> Result<Vec<String>> {
+    let image = editor.image().clone();
+    let (_, field) = editor.named_field(name)?;
+    match diagram(&image, &field.label(), field) {
+        lines if lines.is_empty() => editor.raw_value(name).map(|_| lines),
+        lines => Ok(lines),
+    }
+}
+
+fn print(out: &mut Output, explanation: &Explanation, drawing: &[String]) -> Result<()> {
+    out.line(format_args!("The way to {}", explanation.subject))?;
+    for (number, step) in (1..).zip(&explanation.steps) {
+        let lead = format!("{number:2}. ");
+        // A pipe gets each step on one line, for grep.
+        let width = if out.is_terminal() { WIDTH } else { usize::from(u16::MAX) };
+        let options = textwrap::Options::new(width).initial_indent(&lead).subsequent_indent("    ");
+        out.line(textwrap::fill(&step.text, options))?;
+    }
+    if drawing.is_empty() {
+        return Ok(());
+    }
+    out.line(format_args!("\n{}", drawing.join("\n")))
+}
+
+fn as_json(explanation: &Explanation, drawing: &[String]) -> Json {
+    let (ending, place) = match explanation.ending {
+        Some(Ending::Stored { block, offset }) => (Some("stored"), Some((block, offset))),
+        Some(Ending::Inline { block, offset }) => (Some("inline"), Some((block, offset))),
+        Some(Ending::Hole) => (Some("hole"), None),
+        Some(Ending::PastSize) => (Some("past-size"), None),
+        Some(Ending::Lost(_)) => (Some("lost"), None),
+        None => (None, None),
+    };
+    let steps =
+        explanation.steps.iter().map(|step| json!({"text": step.text, "offset": step.offset}));
+    json!({
+        "subject": explanation.subject,
+        "inode": explanation.inode,
+        "steps": steps.collect::<Json>(),
+        "ending": ending,
+        "block": place.map(|(block, _)| block),
+        "offset": place.map(|(_, offset)| offset),
+        "diagram": drawing,
+    })
+}

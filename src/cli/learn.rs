@@ -1,0 +1,91 @@
+//! `dinode learn`
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value as Json, json};
+
+use super::output::warn;
+use super::{Output, SUCCESS, Subcommand};
+use crate::learn::{Course, Lesson, Record, Resume, Standing, catalogue};
+use crate::support::numbers::counted;
+use crate::support::{Result, did_you_mean, escape_path, fail};
+use crate::tui;
+
+/// Take a lesson in the editor, on a disk that is made for it
+#[derive(clap::Args)]
+pub struct Learn {
+    /// A lesson's name, or a lesson file of your own [default: go on where you left off]
+    lesson: Option<PathBuf>,
+    /// List the lessons, and how far you are in each
+    #[arg(long, conflicts_with_all = ["lesson", "restart"])]
+    list: bool,
+    /// With --list, print one JSON object
+    #[arg(long, requires = "list")]
+    json: bool,
+    /// Begin at the first step, and not where you left off
+    #[arg(long)]
+    restart: bool,
+    /// Only look for mistakes in the lesson
+    #[arg(long, requires = "lesson")]
+    check: bool,
+}
+
+impl Subcommand for Learn {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        if self.list {
+            return self.print_list(out).map(|()| SUCCESS);
+        }
+        let due = || catalogue::next_due(&Record::load().unwrap_or_default()).into();
+        let lesson = find(&self.lesson.clone().unwrap_or_else(due))?;
+        if self.check {
+            out.line(format_args!(
+                "{}: {}, no mistakes found",
+                lesson.title,
+                counted(lesson.steps.len(), "step")
+            ))?;
+            return Ok(SUCCESS);
+        }
+        let resume = if self.restart { Resume::Afresh } else { Resume::WhereLeft };
+        let (course, editor) = Course::start(lesson, resume)?;
+        tui::run(editor, |app| {
+            app.begin_lesson(course);
+            Ok(())
+        })?;
+        Ok(SUCCESS)
+    }
+}
+
+/// A built-in name wins over a file, which can be given as `./NAME`.
+fn find(typed: &Path) -> Result<Lesson> {
+    let name = escape_path(typed);
+    catalogue::named(&name).unwrap_or_else(|| {
+        if typed.exists() {
+            return Lesson::read(typed);
+        }
+        let hint = did_you_mean(&name, catalogue::names());
+        let hint =
+            if hint.is_empty() { "; 'dinode learn --list' lists the lessons" } else { &hint };
+        Err(fail!("there is no lesson or file {name}{hint}"))
+    })
+}
+
+impl Learn {
+    fn print_list(&self, out: &mut Output) -> Result<()> {
+        let record = Record::load().map_err(warn).unwrap_or_default();
+        let row = |lesson: Lesson| {
+            let progress = match record.standing(&lesson.name) {
+                Standing::Untouched => String::new(),
+                Standing::Reached(step) => format!("step {step} of {}", lesson.steps.len()),
+                Standing::Finished => "finished".to_owned(),
+            };
+            vec![lesson.name, lesson.title, progress]
+        };
+        let rows: Vec<Vec<String>> = catalogue::all()?.into_iter().map(row).collect();
+        if !self.json {
+            return out.table(&rows);
+        }
+        let lessons =
+            rows.iter().map(|row| json!({"name": row[0], "title": row[1], "progress": row[2]}));
+        out.json(&json!({"lessons": lessons.collect::<Json>()}))
+    }
+}

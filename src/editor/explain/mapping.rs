@@ -1,0 +1,202 @@
+//! From a position in a file, through its indexes or extents, to the byte on the disk.
+
+use crate::support::numbers::counted;
+use crate::volume::contents::{self, Loss, Whereabouts};
+use crate::volume::{Flaw, Flow, Geometry, Inode, Owner, Run, RunKind, Trace, Volume, walk_map};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// In a data block, at this offset of the image.
+    Stored {
+        block: u64,
+        offset: u64,
+    },
+    /// In the inode itself, which lies in this block.
+    Inline {
+        block: u64,
+        offset: u64,
+    },
+    Hole,
+    PastSize,
+    Lost(Loss),
+}
+
+/// A run, and what is wrong with it.
+type Hop = (Run, Option<Flaw>);
+
+pub(super) fn tell_byte(
+    volume: &dyn Volume,
+    inode: &Inode,
+    byte: u64,
+    trace: &mut Trace,
+) -> Ending {
+    let Some(piece) = contents::pieces(volume, inode, byte..byte.saturating_add(1)).pop() else {
+        let size = inode.site(inode.fields.size);
+        trace.step(size.offset, || {
+            format!(
+                "Byte {byte} is past the size: {size} is {}, and bytes count from 0.",
+                inode.size
+            )
+        });
+        return Ending::PastSize;
+    };
+    let is_goal = |run: &Run, flaw: Option<Flaw>| match piece.whereabouts {
+        Whereabouts::Stored(offset) => {
+            run.kind != RunKind::Index
+                && run.offset.checked_add(byte - run.position) == Some(offset)
+        }
+        _ => flaw.is_some_and(|flaw| flaw != Flaw::PastEnd || run.kind != RunKind::Index),
+    };
+    let hops = hops_towards(volume, inode, byte, is_goal);
+    tell_hops(volume.geometry(), &hops, byte, trace);
+    let last = hops.last().map(|(run, _)| run);
+    match (piece.whereabouts, last) {
+        (Whereabouts::Stored(offset), Some(run)) => tell_arrival(volume, run, byte, offset, trace),
+        (Whereabouts::Lost(loss), _) => {
+            let offset = last.map_or(inode.offset, |run| run.pointer.offset);
+            trace.step(offset, || format!("So byte {byte} can't be read: it is {loss}."));
+            Ending::Lost(loss)
+        }
+        _ => {
+            trace.step(last.map_or(inode.offset, |run| run.offset), || {
+                let holder = if last.is_some() { "that index" } else { "the inode" };
+                format!("No address in {holder} maps byte {byte}. It is in a hole, which has no block and reads as zeros.")
+            });
+            Ending::Hole
+        }
+    }
+}
+
+/// The way to the index that `owner` names, if it names one.
+pub(super) fn tell_index(volume: &dyn Volume, owner: &Owner, trace: &mut Trace) {
+    if let Owner::File(inode, index) = owner {
+        let hops = hops_towards(volume, inode, index.position, |run, _| run == index);
+        tell_hops(volume.geometry(), &hops, index.position, trace);
+    }
+}
+
+/// The runs from the inode down to the goal, or as far towards `byte` as there are any.
+fn hops_towards(
+    volume: &dyn Volume,
+    inode: &Inode,
+    byte: u64,
+    is_goal: impl Fn(&Run, Option<Flaw>) -> bool,
+) -> Vec<Hop> {
+    let (window, mut hops) = (byte..byte.saturating_add(1), Vec::<Hop>::new());
+    // A walk that breaks off shows in the byte's whereabouts.
+    let _ = walk_map(volume, inode, window.clone(), |run, flaw| {
+        if !run.touches(&window) {
+            return Flow::Continue;
+        }
+        let has_arrived = is_goal(run, flaw);
+        if has_arrived || run.kind == RunKind::Index {
+            hops.retain(|(above, _)| above.depth < run.depth);
+            hops.push((*run, flaw));
+        }
+        if has_arrived { Flow::Stop } else { Flow::Continue }
+    });
+    hops
+}
+
+fn tell_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
+    let mut base = 0;
+    for (run, flaw) in hops.iter().filter(|(run, _)| run.kind != RunKind::Inline) {
+        trace.step(run.pointer.offset, || {
+            let flaw = match flaw {
+                Some(Flaw::OutsideData) => " That is a bad address: it is outside the data area.",
+                Some(Flaw::Repeated) => " That is a bad address: the file has used it already.",
+                Some(Flaw::PastEnd) => " The image ends before that does.",
+                None => "",
+            };
+            format!("{} {}{flaw}", choice_text(run, base, byte), target_text(geometry, run))
+        });
+        base = run.position;
+    }
+}
+
+/// Why this pointer is the one, among those that map the file from `base` on.
+fn choice_text(run: &Run, base: u64, byte: u64) -> String {
+    let (pointer, first, span) = (run.pointer, run.position, run.span);
+    let slot = byte.saturating_sub(base) / span.max(1);
+    let is_by_division = base.saturating_add(slot * span) == first
+        && pointer.to_string().ends_with(&format!("[{slot}]"));
+    if is_by_division {
+        let dividend = difference(byte, base);
+        return format!(
+            "Each address here maps {span} bytes, and {dividend} / {span} = {slot}, so take {pointer}."
+        );
+    }
+    match run.file_bytes().end {
+        u64::MAX => format!("{pointer} maps the file from byte {first} on."),
+        end => format!(
+            "{pointer} maps {}, from {first} to {}, so take it.",
+            counted(span, "byte"),
+            end - 1
+        ),
+    }
+}
+
+fn target_text(geometry: &Geometry, run: &Run) -> String {
+    let blocks = run.blocks(geometry);
+    let contents =
+        if run.kind == RunKind::Index { "an index of more addresses" } else { "the data" };
+    match blocks.end - blocks.start {
+        ..=1 => format!("It points at block {}: {contents}.", blocks.start),
+        count => format!(
+            "It points at {count} blocks in a row, from block {}: {contents}.",
+            blocks.start
+        ),
+    }
+}
+
+fn tell_arrival(
+    volume: &dyn Volume,
+    run: &Run,
+    byte: u64,
+    offset: u64,
+    trace: &mut Trace,
+) -> Ending {
+    let geometry = volume.geometry();
+    let (block, size) = (geometry.block_at(offset), geometry.block_size);
+    let value =
+        volume.image().bytes(offset, 1).first().map(|value| value_text(*value)).unwrap_or_default();
+    if run.kind == RunKind::Inline {
+        trace.step(offset, || {
+            let (field, start) = (run.pointer, run.offset);
+            format!(
+                "The data is inline: it lies in the inode itself, in {field}. So byte {byte} is \
+                 in block {block}, at {start} + {byte} = byte {offset} of the image.{value}"
+            )
+        });
+        return Ending::Inline { block, offset };
+    }
+    let (within, first) = (offset - geometry.offset_of(block), geometry.block_at(run.offset));
+    trace.step(offset, || {
+        let finding = if run.length > size {
+            let (dividend, skipped) = (difference(byte, run.position), block - first);
+            format!("{dividend} / {size} = {skipped}, leaving {within}, and {first} + {skipped} = {block}. ")
+        } else if run.position > 0 {
+            format!("{byte} - {} = {within}. ", run.position)
+        } else {
+            String::new()
+        };
+        let start = if geometry.start > 0 { format!("{} + ", geometry.start) } else { String::new() };
+        format!(
+            "{finding}So byte {byte} is byte {within} of block {block}, at {start}{block} x \
+             {size} + {within} = byte {offset} of the image.{value}"
+        )
+    });
+    Ending::Stored { block, offset }
+}
+
+fn value_text(value: u8) -> String {
+    if value.is_ascii_graphic() {
+        return format!(" It holds {value:#04x}, '{}'.", char::from(value));
+    }
+    format!(" It holds {value:#04x}.")
+}
+
+/// `(9000 - 5120)`, leaving out a subtraction of nothing.
+pub(super) fn difference(number: u64, base: u64) -> String {
+    if base == 0 { number.to_string() } else { format!("({number} - {base})") }
+}

@@ -1,0 +1,120 @@
+//! The steps from the superblock to an inode, or to one byte of a file.
+//!
+//! Each step is told by the code that reads the volume, or is worked out from what that returns.
+
+mod diagram;
+mod mapping;
+
+pub use diagram::diagram;
+pub use mapping::Ending;
+
+use super::Editor;
+use crate::support::numbers::counted;
+use crate::support::{Result, escape};
+use crate::volume::{Inode, Step, Trace, Volume, inode_label, resolve_path};
+
+pub struct Explanation {
+    /// `byte 9000 of /usr/dict/words`
+    pub subject: String,
+    pub steps: Vec<Step>,
+    /// The file that the steps lead to, if they lead to one.
+    pub inode: Option<u64>,
+    /// Where the byte of the file turned out to be, if one was asked for.
+    pub ending: Option<Ending>,
+}
+
+impl Editor {
+    /// Explains the way to the cursor, or to another byte of the file that it is in.
+    pub fn explain(&self, byte: Option<u64>) -> Result<Explanation> {
+        let (volume, offset, owner) = (self.volume()?, self.cursor.offset, &self.view.owner);
+        let mut trace = Trace::on();
+        tell_superblock(&*volume, &mut trace);
+        if owner.inode().is_none() && byte.is_none() {
+            self.tell_other_byte(&*volume, &mut trace);
+            let subject = format!("byte {offset} of the image");
+            return Ok(Explanation {
+                subject,
+                steps: trace.into_steps(),
+                inode: None,
+                ending: None,
+            });
+        }
+        let inode = self.inode_at(&super::Place::Offset(offset))?;
+        let path = self.path_leading_to(&*volume, &inode);
+        if let Some(path) = &path {
+            tell_path(&*volume, path, &mut trace)?;
+        }
+        volume.locate_inode(inode.number, &mut trace)?;
+        tell_inode(&inode, &mut trace);
+        let byte = byte.or(owner.file_position(offset));
+        let ending = byte.map(|byte| mapping::tell_byte(&*volume, &inode, byte, &mut trace));
+        if byte.is_none() {
+            mapping::tell_index(&*volume, owner, &mut trace);
+        }
+        let file =
+            path.map_or(format!("inode {}", inode_label(inode.number)), |path| escape(&path));
+        let subject = byte.map_or(file.clone(), |byte| format!("byte {byte} of {file}"));
+        Ok(Explanation { subject, steps: trace.into_steps(), inode: Some(inode.number), ending })
+    }
+
+    /// The name that the cursor came by, or any other. An edit may have made either stale.
+    fn path_leading_to(&self, volume: &dyn Volume, inode: &Inode) -> Option<Vec<u8>> {
+        let known = self.mount()?.atlas.as_ref().and_then(|atlas| atlas.names.path(inode.number));
+        [self.cursor.path.clone(), known].into_iter().flatten().find(|path| {
+            resolve_path(volume, path, &mut Trace::off())
+                .is_ok_and(|found| found.number == inode.number)
+        })
+    }
+
+    fn tell_other_byte(&self, volume: &dyn Volume, trace: &mut Trace) {
+        let (geometry, offset) = (volume.geometry(), self.cursor.offset);
+        trace.step(offset, || {
+            let (owner, size) = (self.view.owner.describe(offset), geometry.block_size);
+            match offset.checked_sub(geometry.start).filter(|_| self.view.mount.is_some()) {
+                Some(within) => {
+                    let block = within / size;
+                    let dividend = mapping::difference(offset, geometry.start);
+                    format!("{dividend} / {size} = {block}, so byte {offset} is in block {block}: {owner}.")
+                }
+                None => format!("Byte {offset} is {owner}."),
+            }
+        });
+    }
+}
+
+fn tell_superblock(volume: &dyn Volume, trace: &mut Trace) {
+    let geometry = volume.geometry();
+    trace.step(geometry.superblock, || {
+        let assumed = geometry.assumed.as_ref().map(|basis| format!(" That is assumed: {basis}."));
+        format!(
+            "Start at the superblock, at byte {}. This {} volume has {} of {} bytes, counted \
+             from byte {} of the image.{}",
+            geometry.superblock,
+            geometry.format.title,
+            counted(geometry.blocks, "block"),
+            geometry.block_size,
+            geometry.start,
+            assumed.unwrap_or_default()
+        )
+    });
+}
+
+fn tell_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Result<()> {
+    let root = volume.geometry().root;
+    let offset = volume.inode_offset(root)?;
+    trace.step(offset, || {
+        format!("A path starts at the root directory: inode {root}, at byte {offset}.")
+    });
+    resolve_path(volume, path, trace).map(drop)
+}
+
+fn tell_inode(inode: &Inode, trace: &mut Trace) {
+    let (mode, size) = (inode.site(inode.fields.mode), inode.site(inode.fields.size));
+    trace.step(mode.offset, || {
+        format!(
+            "{mode} gives its type: {}. {size} gives its length: {}.",
+            inode.kind.name(),
+            counted(inode.size, "byte")
+        )
+    });
+}

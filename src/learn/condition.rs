@@ -1,0 +1,192 @@
+//! What must be true of the disk, or of the cursor, for a task to count as done.
+
+use crate::check::{Unread, check};
+use crate::editor::commands::{Arguments, Line, Signature};
+use crate::editor::{Editor, Place, View};
+use crate::layout::Node;
+use crate::support::numbers::{parse_number, parse_size};
+use crate::support::{Progress, Result, did_you_mean, escape_line, fail};
+use crate::volume::contents::{self, Whereabouts};
+use crate::volume::{
+    Flow, Inode, Kind, Owner, RunKind, Scene, Severity, Trace, Visit, Volume, resolve_path,
+    walk_tree,
+};
+
+/// No more of a file than this is compared or searched.
+const MOST_COMPARED: usize = 64 << 20;
+
+pub struct Condition {
+    test: &'static Test,
+    arguments: Arguments,
+    is_negated: bool,
+}
+
+/// What a test looks at: the editor now, and the disk before the lesson broke it.
+pub struct Evidence<'a> {
+    pub editor: &'a Editor,
+    pub sound: &'a Scene,
+}
+
+/// A path that leads nowhere makes a test false. An error is a mistake in the lesson.
+type Judge = fn(&Evidence, &Arguments) -> Result<bool>;
+
+struct Test {
+    signature: Signature,
+    is_about_cursor: bool,
+    judge: Judge,
+}
+
+const fn on_disk(name: &'static str, takes: &'static str, judge: Judge) -> Test {
+    Test { signature: Signature { name, takes, help: "" }, is_about_cursor: false, judge }
+}
+
+const fn on_cursor(name: &'static str, takes: &'static str, judge: Judge) -> Test {
+    Test { is_about_cursor: true, ..on_disk(name, takes, judge) }
+}
+
+const TESTS: &[Test] = &[
+    on_cursor("at", "PLACE [FIELD]", is_at),
+    on_cursor("in", "PATH [BYTE]", is_in_contents),
+    on_cursor("index", "PATH [DEPTH]", is_in_index),
+    on_cursor("part", "N", |evidence, arguments| {
+        Ok(parse_number(arguments.text(0))? == evidence.editor.current_mount() as u64 + 1)
+    }),
+    on_disk("field", "PLACE FIELD=VALUE", has_value),
+    on_disk("exists", "PATH", |evidence, arguments| Ok(evidence.file(arguments)?.is_some())),
+    on_disk("holds", "PATH TEXT", holds_text),
+    on_disk("free", "BLOCK", is_free),
+    on_disk("clean", "", is_clean),
+    on_disk("intact", "[PATH]", is_intact),
+];
+
+impl Condition {
+    pub fn parse(text: &str) -> Result<Self> {
+        let negated = text.strip_prefix("not ");
+        let line = Line::parse(negated.unwrap_or(text))?.ok_or(fail!("the line names no test"))?;
+        let test = TESTS.iter().find(|test| test.signature.name == line.name).ok_or_else(|| {
+            let names: Vec<&str> = TESTS.iter().map(|test| test.signature.name).collect();
+            let near = did_you_mean(&line.name, &names);
+            let hint =
+                if near.is_empty() { format!("; they are {}", names.join(", ")) } else { near };
+            fail!("there is no test {}{hint}", escape_line(line.name.as_bytes()))
+        })?;
+        test.signature.admit(&line.arguments)?;
+        Ok(Self { test, arguments: line.arguments, is_negated: negated.is_some() })
+    }
+
+    pub fn is_about_cursor(&self) -> bool {
+        self.test.is_about_cursor
+    }
+
+    pub fn holds(&self, evidence: &Evidence) -> Result<bool> {
+        Ok((self.test.judge)(evidence, &self.arguments)? != self.is_negated)
+    }
+}
+
+impl Evidence<'_> {
+    /// The inode that the first argument names.
+    fn file(&self, arguments: &Arguments) -> Result<Option<Inode>> {
+        Ok(self.editor.inode_at(&Place::parse(&arguments.bytes(0))?).ok())
+    }
+
+    /// The first byte of a place, and what lies there.
+    fn view_of(&self, place: &Place) -> Option<(u64, View)> {
+        let cursor = self.editor.cursor_for(place).ok()?;
+        Some((cursor.offset, View::of(self.editor.scene(), &cursor, self.editor.current_mount())))
+    }
+}
+
+fn is_at(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+    let (editor, place) = (evidence.editor, Place::parse(&arguments.bytes(0))?);
+    let Some((start, view)) = evidence.view_of(&place) else { return Ok(false) };
+    let root = view.structure.as_ref().map(|structure| &structure.root);
+    let bytes = match (arguments.get(1), &place, root) {
+        (Some(name), _, Some(root)) => root.along(&root.route_near(&view.route, name)?).range(),
+        (Some(_), _, None) => return Ok(false),
+        (None, Place::Block(_), _) => start..start + editor.volume()?.geometry().block_size,
+        (None, Place::Entry(_), Some(root)) => record_at(root, &view.route).range(),
+        (None, Place::Superblock | Place::Inode(_) | Place::Path(_), Some(root)) => root.range(),
+        (None, ..) => start..start + 1,
+    };
+    Ok(bytes.contains(&editor.cursor().offset))
+}
+
+/// The element of an array, such as a directory entry, that this route leads into.
+fn record_at<'a>(root: &'a Node, route: &[usize]) -> &'a Node {
+    let mut outermost_first = (1..=route.len()).map(|length| root.along(&route[..length]));
+    outermost_first.find(|node| node.index.is_some()).unwrap_or(root.along(route))
+}
+
+fn is_in_contents(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+    let byte = arguments.get(1).map(parse_size).transpose()?;
+    let Some(inode) = evidence.file(arguments)? else { return Ok(false) };
+    let (volume, offset) = (evidence.editor.volume()?, evidence.editor.cursor().offset);
+    let size = volume.geometry().block_size;
+    let block = byte.map(|byte| byte - byte % size);
+    let window = block.map_or(0..MOST_COMPARED as u64, |start| start..start.saturating_add(size));
+    Ok(contents::pieces(&*volume, &inode, window).iter().any(|piece| {
+        matches!(piece.whereabouts, Whereabouts::Stored(start) if (start..start + piece.length).contains(&offset))
+    }))
+}
+
+fn is_in_index(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+    let depth = arguments.get(1).map(parse_number).transpose()?;
+    let wanted = evidence.file(arguments)?.map(|inode| inode.number);
+    let Owner::File(inode, run) = &evidence.editor.view().owner else { return Ok(false) };
+    let is_at_depth = depth.is_none_or(|depth| depth == u64::from(run.depth) + 1);
+    Ok(Some(inode.number) == wanted && run.kind == RunKind::Index && is_at_depth)
+}
+
+fn has_value(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+    let (name, value) =
+        arguments.text(1).split_once('=').ok_or(fail!("write it as: field PLACE FIELD=VALUE"))?;
+    let view = evidence.view_of(&Place::parse(&arguments.bytes(0))?).map(|(_, view)| view);
+    let Some(View { structure: Some(structure), route, .. }) = view else { return Ok(false) };
+    let field = structure.root.along(&structure.root.route_near(&route, name)?);
+    let stored = evidence.editor.image().bytes(field.offset, field.size);
+    let mut wanted = stored.clone();
+    field.encode(&field.parse(value)?, &mut wanted)?;
+    Ok(wanted == stored)
+}
+
+fn holds_text(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+    let Some(inode) = evidence.file(arguments)? else { return Ok(false) };
+    let bytes = contents::read_part(&*evidence.editor.volume()?, &inode, 0, MOST_COMPARED);
+    Ok(memchr::memmem::find(&bytes, &arguments.bytes(1)).is_some())
+}
+
+fn is_free(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+    let (block, mut is_free) = (parse_number(arguments.text(0))?, false);
+    evidence.editor.volume()?.free_space(&mut |run| is_free |= run.blocks.contains(&block));
+    Ok(is_free)
+}
+
+fn is_clean(evidence: &Evidence, _: &Arguments) -> Result<bool> {
+    let verdict = check(&*evidence.editor.volume()?, &Unread::default(), &Progress::default())?;
+    Ok(verdict.findings.iter().all(|finding| finding.severity == Severity::Note))
+}
+
+/// Whether a file, or all below a directory, has the name and the contents that it was made with.
+fn is_intact(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+    let Some(mount) = evidence.sound.mounts.get(evidence.editor.current_mount()) else {
+        return Ok(false);
+    };
+    let (sound, present) = (&*mount.volume, evidence.editor.volume()?);
+    let top = arguments.get(0).map_or(b"/".to_vec(), |_| arguments.bytes(0));
+    let is_as_made = |path: &[u8], made: &Inode| {
+        let read =
+            |volume: &dyn Volume, inode| contents::read_part(volume, inode, 0, MOST_COMPARED);
+        let Ok(now) = resolve_path(&*present, path, &mut Trace::off()) else { return false };
+        let is_same = || now.size == made.size && read(&*present, &now) == read(sound, made);
+        now.kind == made.kind && (made.kind == Kind::Directory || is_same())
+    };
+    let made = resolve_path(sound, &top, &mut Trace::off())?;
+    let mut is_intact = is_as_made(&top, &made);
+    if made.kind == Kind::Directory {
+        walk_tree(sound, &made, &top, |path, visit| {
+            is_intact &= !matches!(visit, Visit::Found(made) if !is_as_made(path, made));
+            Ok(if is_intact { Flow::Continue } else { Flow::Stop })
+        })?;
+    }
+    Ok(is_intact)
+}

@@ -1,0 +1,268 @@
+//! A lesson as it is being taken: which step shows, and moving among them.
+
+use super::condition::Evidence;
+use super::lesson::{Lesson, Step, mistake};
+use super::record::{Record, Standing};
+use super::{catalogue, script};
+use crate::editor::{Cursor, Editor};
+use crate::image::Image;
+use crate::support::{Result, escape_line, fail};
+use crate::volume::Scene;
+
+pub struct Course {
+    lesson: Lesson,
+    sound: Scene,
+    /// How each step up to the present one found things. After the last comes the closing page.
+    outsets: Vec<(Image, Cursor)>,
+    /// A student who runs ahead should still get to read the step.
+    was_done_at_outset: bool,
+    /// Whether the student's own doing led here.
+    was_earned: bool,
+    /// Which hint shows in place of the text.
+    hint: Option<usize>,
+    /// Why progress is not being remembered, until the student has been told.
+    trouble: Option<String>,
+    is_remembered: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Resume {
+    WhereLeft,
+    Afresh,
+}
+
+/// What the present step asks of the student.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Prospect {
+    Task,
+    Reading,
+    End,
+}
+
+impl Course {
+    /// Makes the lesson's disk. To resume, it does the earlier tasks by their answers.
+    pub fn start(lesson: Lesson, resume: Resume) -> Result<(Self, Editor)> {
+        let (mut editor, sound) = lesson.plan.build()?;
+        let reached = match Record::load().unwrap_or_default().standing(&lesson.name) {
+            Standing::Reached(step) if resume == Resume::WhereLeft => step,
+            _ => 1,
+        };
+        let mut course = Self {
+            lesson,
+            sound,
+            outsets: Vec::new(),
+            was_done_at_outset: false,
+            was_earned: false,
+            hint: None,
+            trouble: None,
+            is_remembered: false,
+        };
+        course.advance(&mut editor)?;
+        let is_replayable = |step: &&Step| step.task.is_empty() || !step.answer.is_empty();
+        while course.number() < reached.min(course.lesson.steps.len())
+            && let Some(step) = course.step().filter(is_replayable)
+        {
+            script::run(&mut editor, &step.answer)?;
+            course.advance(&mut editor)?;
+        }
+        course.is_remembered = true;
+        course.remember();
+        Ok((course, editor))
+    }
+
+    /// The present step, counted from 1.
+    pub fn number(&self) -> usize {
+        self.outsets.len()
+    }
+
+    fn step(&self) -> Option<&Step> {
+        self.lesson.steps.get(self.number().checked_sub(1)?)
+    }
+
+    pub fn prospect(&self) -> Prospect {
+        match self.step() {
+            None => Prospect::End,
+            Some(step) if step.task.is_empty() || self.was_done_at_outset => Prospect::Reading,
+            Some(_) => Prospect::Task,
+        }
+    }
+
+    pub fn following(&self) -> Option<Lesson> {
+        catalogue::named(catalogue::after(&self.lesson.name)?)?.ok()
+    }
+
+    /// `The superblock, 2 of 6`
+    pub fn heading(&self) -> String {
+        let (title, count) = (&self.lesson.title, self.lesson.steps.len());
+        let praise = if self.was_earned { "Done! " } else { "" };
+        match self.step() {
+            Some(_) => format!("{praise}{title}, {} of {count}", self.number()),
+            None => format!("{praise}{title}"),
+        }
+    }
+
+    /// What to read, and what to do. `next_key` is the key that goes on.
+    pub fn page(&self, next_key: &str) -> (String, String) {
+        let Some(step) = self.step() else {
+            let onward = match self.following() {
+                Some(lesson) => format!(
+                    "Press {next_key} for the next lesson, \"{}\", or q to quit.",
+                    lesson.title
+                ),
+                None => "Press q to quit.".to_owned(),
+            };
+            let text = "You have finished this lesson. The disk is yours to play with. \
+                        'dinode learn' goes on from here, and 'dinode learn --list' shows all the lessons.";
+            return (text.to_owned(), format!("> {onward}"));
+        };
+        let hint = self.hint.and_then(|index| step.hints_and_answer().into_iter().nth(index));
+        let task = match self.prospect() {
+            Prospect::Task => step.task.clone(),
+            _ if step.task.is_empty() => format!("Press {next_key} to go on."),
+            _ => format!("You have done this step's task already. Press {next_key} to go on."),
+        };
+        (hint.unwrap_or_else(|| step.text.clone()), format!("> {task}"))
+    }
+
+    /// Shows each hint in turn, then the answer, and then the text again.
+    pub fn turn_hint(&mut self) -> Result<()> {
+        let count = self.step().map_or(0, |step| step.hints_and_answer().len());
+        if count == 0 {
+            return Err(fail!("this step has no hint"));
+        }
+        self.hint = Some(self.hint.map_or(0, |shown| shown + 1)).filter(|next| *next < count);
+        Ok(())
+    }
+
+    /// Goes on if the task is done. A cursor that has not settled counts for nothing.
+    pub fn watch(&mut self, editor: &mut Editor, has_settled: bool) -> Result<()> {
+        let Some(step) = self.step().filter(|_| self.prospect() == Prospect::Task) else {
+            return Ok(());
+        };
+        let can_judge = has_settled || !step.done.iter().any(|done| done.value.is_about_cursor());
+        if can_judge && step.is_done(editor, &self.sound) {
+            self.advance(editor)?;
+            self.was_earned = true;
+        }
+        Ok(())
+    }
+
+    /// Goes on. A task that is not done is done by its answer, as later steps may rest on it.
+    pub fn go_on(&mut self, editor: &mut Editor) -> Result<String> {
+        let mut message = String::new();
+        if let Some(step) =
+            self.step().filter(|step| self.prospect() == Prospect::Task && !step.answer.is_empty())
+        {
+            self.restore_outset(editor)?;
+            script::run(editor, &step.answer)?;
+            message = format!("skipped, by doing {}", step.answer_text());
+        }
+        self.advance(editor).map(|()| message)
+    }
+
+    /// Goes to the step before, as it began. The first step begins again.
+    pub fn go_back(&mut self, editor: &mut Editor) -> Result<()> {
+        self.outsets.truncate((self.number() - 1).max(1));
+        self.restore_outset(editor)?;
+        self.arrive(editor);
+        Ok(())
+    }
+
+    pub fn take_trouble(&mut self) -> Option<String> {
+        self.trouble.take()
+    }
+
+    fn restore_outset(&self, editor: &mut Editor) -> Result<()> {
+        let Some((image, cursor)) = self.outsets.last().cloned() else { return Ok(()) };
+        editor.commit(&format!("return to the start of step {}", self.number()), image)?;
+        editor.jump(cursor);
+        editor.settle()
+    }
+
+    fn advance(&mut self, editor: &mut Editor) -> Result<()> {
+        let next = self.lesson.steps.get(self.number());
+        let started = next.map_or(Ok(()), |step| script::run(editor, &step.start));
+        self.outsets.push((editor.image().clone(), editor.cursor().clone()));
+        self.arrive(editor);
+        started
+    }
+
+    fn arrive(&mut self, editor: &Editor) {
+        self.was_done_at_outset = self.step().is_some_and(|step| step.is_done(editor, &self.sound));
+        (self.hint, self.was_earned) = (None, false);
+        self.remember();
+    }
+
+    fn remember(&mut self) {
+        let standing = self.step().map_or(Standing::Finished, |_| Standing::Reached(self.number()));
+        if self.is_remembered
+            && let Err(error) = Record::note(&self.lesson.name, standing)
+        {
+            self.trouble = Some(format!("your progress will not be remembered: {error}"));
+            self.is_remembered = false;
+        }
+    }
+}
+
+impl Step {
+    fn is_done(&self, editor: &Editor, sound: &Scene) -> bool {
+        let evidence = Evidence { editor, sound };
+        self.done.iter().all(|done| done.value.holds(&evidence).unwrap_or(false))
+    }
+
+    /// `:goto /etc, then :field di_size`
+    fn answer_text(&self) -> String {
+        let typed =
+            self.answer.iter().map(|line| format!(":{}", escape_line(line.value.as_bytes())));
+        typed.collect::<Vec<_>>().join(", then ")
+    }
+
+    fn hints_and_answer(&self) -> Vec<String> {
+        let hints = self.hints.iter().map(|hint| format!("Hint: {hint}"));
+        let answer =
+            (!self.answer.is_empty()).then(|| format!("One answer: type {}", self.answer_text()));
+        hints.chain(answer).collect()
+    }
+
+    /// The line of the first test that fails.
+    fn first_unmet(&self, editor: &Editor, sound: &Scene) -> Result<Option<usize>> {
+        let mut unmet = None;
+        for done in &self.done {
+            if !done.then(|test| test.holds(&Evidence { editor, sound }))? {
+                unmet = unmet.or(Some(done.line));
+            }
+        }
+        Ok(unmet)
+    }
+}
+
+impl Lesson {
+    /// Plays the lesson by its answers, as far as it has them, and fails at the first mistake.
+    pub(super) fn rehearse(&self) -> Result<()> {
+        let (mut editor, sound) = self.plan.build()?;
+        for step in &self.steps {
+            script::run(&mut editor, &step.start)?;
+            if step.task.is_empty() {
+                continue;
+            }
+            if step.is_done(&editor, &sound) {
+                return Err(mistake(
+                    step.line,
+                    "this step's task is done before it begins; make done: stricter",
+                ));
+            }
+            script::run(&mut editor, &step.answer)?;
+            match step.first_unmet(&editor, &sound)? {
+                Some(_) if step.answer.is_empty() => break,
+                Some(line) => {
+                    return Err(mistake(
+                        line,
+                        "this is still not true after the step's answer; mend one or the other",
+                    ));
+                }
+                None => {}
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,87 @@
+//! How far the student has come in each lesson, kept in the state folder.
+
+use std::fs;
+use std::io::Write;
+use std::path::PathBuf;
+
+use crate::support::{IoContext, Result, escape_path, fail, folders, text_file};
+
+const FILE_NAME: &str = "lessons";
+/// The first line, which ends in the version.
+const HEADING: &str = "dinode lessons ";
+const VERSION: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    Untouched,
+    /// At this step, counted from 1.
+    Reached(usize),
+    Finished,
+}
+
+/// Lessons by name, with the one last worked on at the end.
+#[derive(Default)]
+pub struct Record(Vec<(String, Standing)>);
+
+fn folder() -> Result<PathBuf> {
+    folders::state().ok_or(fail!("there is no home folder; set HOME or XDG_STATE_HOME"))
+}
+
+impl Record {
+    pub fn load() -> Result<Self> {
+        let path = folder()?.join(FILE_NAME);
+        if !path.exists() {
+            return Ok(Self::default());
+        }
+        Self::parse(&text_file::read(&path)?).map_err(|error| error.within(escape_path(&path)))
+    }
+
+    /// A line that makes no sense costs only its own lesson's progress.
+    pub(super) fn parse(text: &str) -> Result<Self> {
+        let version =
+            text.lines().next().and_then(|line| line.strip_prefix(HEADING)?.parse::<u32>().ok());
+        if version.is_some_and(|version| version > VERSION) {
+            return Err(fail!("a newer dinode wrote it; use that one, or remove the file"));
+        }
+        let entry = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [name, "finished"] => Some((name.to_owned(), Standing::Finished)),
+            [name, "step", step] => Some((name.to_owned(), Standing::Reached(step.parse().ok()?))),
+            _ => None,
+        };
+        Ok(Self(text.lines().filter_map(entry).collect()))
+    }
+
+    pub fn standing(&self, name: &str) -> Standing {
+        self.0.iter().rfind(|(known, _)| known == name).map_or(Standing::Untouched, |entry| entry.1)
+    }
+
+    pub fn latest(&self) -> Option<&str> {
+        self.0.last().map(|(name, _)| name.as_str())
+    }
+
+    /// Reads the file anew, as another lesson may be running. A finished lesson stays finished.
+    pub(super) fn note(name: &str, standing: Standing) -> Result<()> {
+        let mut record = Self::load()?;
+        let standing =
+            if record.standing(name) == Standing::Finished { Standing::Finished } else { standing };
+        record.0.retain(|(known, _)| known != name);
+        record.0.push((name.to_owned(), standing));
+        let folder = folder()?;
+        let replace = || {
+            fs::create_dir_all(&folder)?;
+            let mut file = tempfile::NamedTempFile::new_in(&folder)?;
+            file.write_all(record.text().as_bytes())?;
+            file.persist(folder.join(FILE_NAME)).map(drop).map_err(|failure| failure.error)
+        };
+        replace().context(|| format!("can't write in {}", escape_path(&folder)))
+    }
+
+    pub(super) fn text(&self) -> String {
+        let lines = self.0.iter().map(|(name, standing)| match standing {
+            Standing::Untouched => String::new(),
+            Standing::Reached(step) => format!("{name} step {step}\n"),
+            Standing::Finished => format!("{name} finished\n"),
+        });
+        format!("{HEADING}{VERSION}\n{}", lines.collect::<String>())
+    }
+}

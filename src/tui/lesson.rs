@@ -1,0 +1,149 @@
+//! The strip that shows a lesson's step, and keeping the lesson in step with the editor.
+
+use ratatui::layout::Rect;
+use unicode_width::UnicodeWidthStr;
+
+use super::app::App;
+use super::jobs::Lane;
+use super::paint::{Canvas, wrap};
+use super::panes::{Fields, Hex, Pane, Tree};
+use super::survey::Survey;
+use super::theme::Role;
+use crate::learn::{Course, Prospect, Resume};
+use crate::support::{Error, Result, fail};
+
+/// The strip keeps this height for shorter steps too, so that the panes hold still.
+const USUAL_ROWS: usize = 4;
+/// What the panes keep, however long a step is.
+const LEAST_BODY: u16 = 7;
+
+fn no_lesson() -> Error {
+    fail!("no lesson is running; 'dinode learn' starts one")
+}
+
+impl App {
+    /// Moves on if the task has just been done.
+    pub(super) fn watch_lesson(&mut self) {
+        // A list moves the cursor only to show what is selected in it.
+        let has_settled = self.sheets.is_empty() && self.map.is_none() && self.prompt.is_none();
+        let Some(course) = &mut self.lesson else { return };
+        let outcome = course.watch(&mut self.editor, has_settled);
+        let notices =
+            course.take_trouble().into_iter().chain(outcome.err().map(|error| error.to_string()));
+        self.announce(notices.collect());
+    }
+
+    pub(super) fn next_step(&mut self) -> Result<String> {
+        let prospect = self.lesson.as_ref().ok_or_else(no_lesson)?.prospect();
+        if prospect == Prospect::End {
+            return self.next_lesson();
+        }
+        self.clear_the_panes();
+        let course = self.lesson.as_mut().ok_or_else(no_lesson)?;
+        let message = course.go_on(&mut self.editor)?;
+        if prospect == Prospect::Task {
+            self.focus_on(Pane::Fields);
+        }
+        Ok(message)
+    }
+
+    pub(super) fn previous_step(&mut self) -> Result<String> {
+        self.lesson.as_ref().ok_or_else(no_lesson)?;
+        self.clear_the_panes();
+        self.lesson.as_mut().ok_or_else(no_lesson)?.go_back(&mut self.editor)?;
+        Ok(String::new())
+    }
+
+    pub(super) fn show_hint(&mut self) -> Result<String> {
+        self.lesson.as_mut().ok_or_else(no_lesson)?.turn_hint().map(|()| String::new())
+    }
+
+    /// The lesson is about to move the cursor, and the next step speaks of the panes.
+    fn clear_the_panes(&mut self) {
+        while self.close_sheet() {}
+        self.hex.stop_editing();
+        (self.map, self.hex.file) = (None, None);
+    }
+
+    fn next_lesson(&mut self) -> Result<String> {
+        let following = self.lesson.as_ref().and_then(Course::following);
+        let lesson = following.ok_or(fail!("that was the last lesson; :q quits"))?;
+        let (course, editor) = Course::start(lesson, Resume::WhereLeft)?;
+        self.clear_the_panes();
+        for lane in [Lane::Foreground, Lane::Survey, Lane::Sweep] {
+            self.jobs.stop(lane);
+        }
+        (self.tree, self.fields, self.hex) =
+            (Tree::new(&editor), Fields::default(), Hex::default());
+        (self.editor, self.survey, self.is_zoomed) = (editor, Survey::default(), false);
+        self.begin_lesson(course);
+        Ok(String::new())
+    }
+
+    /// Shows a lesson, whose disk the editor must have open.
+    pub fn begin_lesson(&mut self, course: Course) {
+        let has_moved = self.editor.jump_count() > 0;
+        self.tree.reveal(&self.editor, has_moved);
+        self.focus_on(if has_moved { Pane::Fields } else { Pane::Tree });
+        self.lesson = Some(course);
+        self.watch_lesson();
+    }
+}
+
+/// The step's text or hint, and below it the task.
+fn lines(app: &App, course: &Course, width: u16) -> Vec<(String, Role)> {
+    let width = usize::from(width).saturating_sub(2);
+    let next =
+        app.keymap.key_for("lesson next").map_or(":lesson next".to_owned(), |key| key.to_string());
+    let (text, task) = course.page(&next);
+    let text = wrap(&text, width).into_iter().map(|line| (line, Role::Text));
+    text.chain(wrap(&task, width).into_iter().map(|line| (line, Role::Lesson))).collect()
+}
+
+/// Takes the strip's rows from the top of the body. Without a lesson it has none.
+pub fn divide(app: &App, body: Rect) -> [Rect; 2] {
+    let rows = app
+        .lesson
+        .as_ref()
+        .map_or(0, |course| 1 + lines(app, course, body.width).len().max(USUAL_ROWS));
+    let height = rows.min(body.height.saturating_sub(LEAST_BODY).into()) as u16;
+    [Rect { height, ..body }, Rect { y: body.y + height, height: body.height - height, ..body }]
+}
+
+pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
+    let Some(course) = &app.lesson else { return };
+    let lines = lines(app, course, area.width);
+    // In a small window the task matters most, so it is the title that goes, and then the text.
+    let has_title = lines.len() < usize::from(area.height);
+    if has_title {
+        draw_title(app, course, canvas, area);
+    }
+    let hidden = lines.len().saturating_sub(area.height.into());
+    for (row, (line, role)) in lines.iter().skip(hidden).enumerate() {
+        canvas.row(area, row + usize::from(has_title)).tab(1, 0).put(line, *role);
+    }
+}
+
+fn draw_title(app: &App, course: &Course, canvas: &mut Canvas, area: Rect) {
+    let is_task = course.prospect() == Prospect::Task;
+    let offered = [
+        is_task.then_some(("lesson hint", "hint")),
+        Some(("lesson back", "back")),
+        Some(("lesson next", if is_task { "skip" } else { "go on" })),
+    ];
+    let keyed = |(command, word)| Some((app.keymap.key_for(command)?.to_string(), word));
+    let keys: Vec<(String, &str)> = offered.into_iter().flatten().filter_map(keyed).collect();
+    let keys_width: usize = keys.iter().map(|(key, word)| key.width() + word.len() + 3).sum();
+    let left = Rect { width: area.width.saturating_sub(keys_width as u16), ..area };
+    let line = canvas.look.glyphs.horizontal;
+    canvas
+        .row(left, 0)
+        .put(line, Role::Lesson)
+        .put(&format!(" {} ", course.heading()), Role::TitleFocused)
+        .fill(line, Role::Lesson);
+    let mut pen = canvas.row(area, 0);
+    pen.tab(left.width.into(), 0);
+    for (key, word) in keys {
+        pen.tab(0, 1).put(&key, Role::HintKey).tab(0, 1).put(word, Role::HintText).tab(0, 1);
+    }
+}
