@@ -1,5 +1,7 @@
 //! SGI EFS and SGI's disk labels, through the binary.
 
+#![cfg(test)]
+
 #[path = "efs/damage.rs"]
 mod damage;
 #[path = "efs/outside.rs"]

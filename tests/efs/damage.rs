@@ -195,9 +195,15 @@ fn a_wiped_extent_is_lost_and_not_a_hole() {
 fn a_malformed_directory_block_keeps_its_names() {
     let sandbox = made("efs");
     let (listing, block) = (sandbox.files(), sandbox.first_block("/"));
-    for assignment in
-        ["magic=1", "firstused=1", "firstused=255", "slots=200", "slot[3]=1", "slot[3]=253"]
-    {
+    for assignment in [
+        "magic=1",
+        "firstused=1",
+        "firstused=255",
+        "slots=200",
+        "slots=3",
+        "slot[3]=1",
+        "slot[3]=253",
+    ] {
         sandbox.set(&format!("block:{block}"), &[assignment]);
         sandbox.assert_mended("directory-broken", &listing);
     }

@@ -81,7 +81,7 @@ impl Fault {
     pub fn text(self) -> String {
         match self {
             Self::Magic => format!("does not start with {DIRECTORY_MAGIC:#x}"),
-            Self::SlotCount => "has more slots than fit".to_owned(),
+            Self::SlotCount => "has a wrong count of slots".to_owned(),
             Self::FirstUsed => "has a firstused that is not where its entries start".to_owned(),
             Self::Slot(slot) => format!("has no entry where slot[{slot}] points"),
             Self::Overlap(slot) => {
@@ -124,7 +124,7 @@ impl<'a> Slotted<'a> {
             }
         }
         read.drop_overlaps();
-        if read.slots_end != FIRST_SLOT + stated {
+        if read.slots_end != FIRST_SLOT + stated || read.has_uncounted_slot(block) {
             read.fault = Some(Fault::SlotCount);
         } else if !(read.slots_end..=lowest).contains(&used_from(block)) {
             read.fault.get_or_insert(Fault::FirstUsed);
@@ -133,6 +133,14 @@ impl<'a> Slotted<'a> {
             read.doubt();
         }
         read
+    }
+
+    /// Whether the byte after the slots points at an entry that none of them does.
+    fn has_uncounted_slot(&self, block: &Block) -> bool {
+        let offset = 2 * usize::from(block[self.slots_end]);
+        (self.slots_end + 1..=offset).contains(&used_from(block))
+            && self.names.iter().all(|named| !named.bytes().contains(&offset))
+            && Named::at(block, offset, None).is_some_and(|named| named.is_plausible())
     }
 
     fn skip(&mut self, fault: Fault) {
