@@ -11,6 +11,7 @@ mod aix;
 mod dgux;
 mod efs;
 mod v7;
+mod vxfs;
 
 pub use disk::{Disk, Found, Label, Partition, looks_swapped, survey, sweep};
 pub use family::{Candidate, Family, Options, Recipe};
@@ -25,6 +26,7 @@ use crate::volume::{Format, Volume};
 pub const FAMILIES: &[&dyn Family] = &[
     &v7::V7Family,
     &efs::EfsFamily,
+    &vxfs::VxfsFamily,
     &aix::AixFamily,
     &dgux::DguxFamily,
 ];

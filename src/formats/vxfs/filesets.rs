@@ -1,0 +1,251 @@
+//! Follows the way from the superblock to the inode lists, taking a replica wherever it must.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::layouts::fileset::{
+    FilesetFields, FilesetHeader, LongFilesetHeader, STRUCTURAL_FILESET, USER_FILESET,
+};
+use super::layouts::inode::{Dinode, HEADER_FILE, INODE_LIST, StructuralArea};
+use super::layouts::olt::{HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord};
+use super::layouts::superblock::leave_unjudged_if;
+use super::olt::Olt;
+use super::plan::CHUNK_BYTES;
+use super::volume::{ROOT_INODE, VxVolume};
+use crate::layout::{Node, Order, Record};
+use crate::volume::{
+    Flaw, Flow, Kind, Records, Run, RunKind, STRUCTURAL, Volume, WHOLE_FILE, walk_map,
+};
+
+/// Inodes past the end of a short image are believed in only up to this many.
+const MOST_INODES_ON_TRUST: u64 = 1 << 20;
+
+/// The files that describe the volume all have low numbers. Attributes may take any number more.
+const FIRST_STRUCTURAL_INODES: u64 = 128;
+
+/// Where the contents of one of the volume's own files lie.
+#[derive(Clone, Default)]
+pub struct Table {
+    runs: Arc<[Run]>,
+}
+
+impl Table {
+    pub fn new(mut runs: Vec<Run>) -> Self {
+        runs.sort_by_key(|run| run.position);
+        Self { runs: runs.into() }
+    }
+
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    pub fn end(&self) -> u64 {
+        self.runs.last().map_or(0, |run| run.file_bytes().end)
+    }
+
+    #[inline]
+    pub fn run_at(&self, position: u64) -> Option<&Run> {
+        let after = self.runs.partition_point(|run| run.position <= position);
+        self.runs[..after].last().filter(|run| position - run.position < run.length)
+    }
+
+    pub fn offset_of(&self, position: u64) -> Option<u64> {
+        self.run_at(position).map(|run| run.offset + (position - run.position))
+    }
+
+    pub fn position_of(&self, offset: u64) -> Option<u64> {
+        let run = self.runs.iter().find(|run| run.bytes().contains(&offset))?;
+        run.position.checked_add(offset - run.offset)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Fileset {
+    /// The header in use, and its offset.
+    pub header: Option<(u64, FilesetFields)>,
+    pub list: Table,
+    /// The inode that `list` came from, and the other one that should name the same blocks.
+    pub list_inode: Option<u64>,
+    pub spare_list_inode: Option<u64>,
+}
+
+#[derive(Clone, Default)]
+pub struct Filesets {
+    /// The copy of the table that is in use.
+    pub olt: Option<Olt>,
+    /// The two files of fileset headers, or as many as were found.
+    pub header_files: Vec<(u64, Table)>,
+    pub structural: Fileset,
+    pub user: Fileset,
+}
+
+impl VxVolume {
+    pub(super) fn load_filesets(&mut self) {
+        let mut tables: Vec<_> =
+            (0..2).filter_map(|copy| Olt::read(&self.image, &self.plan, copy)).collect();
+        tables.sort_by_key(|olt| !olt.is_sound());
+        for olt in tables {
+            self.load_filesets_by(olt);
+            if self.filesets.user.list_inode.is_some() {
+                break;
+            }
+        }
+    }
+
+    fn load_filesets_by(&mut self, olt: Olt) {
+        let Some((offset, ListRecord { iext, .. })) = olt.record(LIST_RECORD) else { return };
+        let blocks = CHUNK_BYTES / self.geometry.block_size;
+        let initial = iext.iter().enumerate().map(|(index, block)| {
+            let pointer = ListRecord::iext.element(offset, index);
+            Run::data(&self.geometry, index as u64 * CHUNK_BYTES, block.0.into(), blocks, pointer)
+        });
+        let structural = Fileset { list: Table::new(initial.collect()), ..Fileset::default() };
+        let named = olt.record::<HeaderRecord>(HEADER_RECORD).map(|(_, record)| record.fshino);
+        self.filesets = Filesets { olt: Some(olt), structural, ..Filesets::default() };
+        self.count_inodes();
+
+        let named = named.into_iter().flatten().map(|inode| inode.number());
+        let header_files = self.structural_files(named, HEADER_FILE, None);
+        self.filesets.header_files =
+            header_files.into_iter().take(2).map(|number| (number, self.table(number))).collect();
+        let structural = self.load_fileset(STRUCTURAL_FILESET);
+        if structural.list_inode.is_some() {
+            self.filesets.structural = structural;
+        } else {
+            self.filesets.structural.header = structural.header;
+        }
+        self.count_inodes();
+        self.filesets.user = self.load_fileset(USER_FILESET);
+        self.count_inodes();
+    }
+
+    fn load_fileset(&self, index: u32) -> Fileset {
+        let copies = self.header_offsets(index).into_iter();
+        let header = copies
+            .filter_map(|offset| {
+                Some((offset, self.image.decode::<FilesetFields>(offset, self.plan.order).ok()?))
+            })
+            .min_by_key(|(offset, header)| {
+                (header.fsetindex != index, !self.is_header_sound(*offset))
+            });
+        let named: Vec<_> =
+            header.iter().flat_map(|(_, header)| header.ilistino).map(|it| it.number()).collect();
+        let candidates = self.structural_files(named.iter().copied(), INODE_LIST, Some(index));
+        let lists = candidates.iter().take(4).map(|&number| (number, self.table(number)));
+        let best = lists.min_by_key(|(number, list)| self.list_doubts(index, *number, list));
+        let Some((number, list)) = best.filter(|(_, list)| list.end() > 0) else {
+            return Fileset { header, ..Fileset::default() };
+        };
+        let replica =
+            self.dinode(number).ok().map(|inode| self.structural_area(&inode).i_matchino.number());
+        let spare_list_inode = replica
+            .filter(|replica| named.contains(replica) && *replica != number)
+            .or(candidates.into_iter().find(|other| *other != number));
+        Fileset { header, list, list_inode: Some(number), spare_list_inode }
+    }
+
+    /// What speaks against this as a fileset's inode list, the gravest first.
+    fn list_doubts(&self, index: u32, number: u64, list: &Table) -> [bool; 3] {
+        let position = |inode: u64| inode % STRUCTURAL * self.plan.inode_size();
+        let is_anchored = if index == USER_FILESET {
+            let root = list.offset_of(position(ROOT_INODE)).map(|offset| self.dinode_at(offset));
+            matches!(root, Some(Ok(root)) if root.i_mode.kind() == Kind::Directory)
+        } else {
+            let initial = &self.filesets.structural.list;
+            [0, CHUNK_BYTES].iter().all(|&at| list.offset_of(at) == initial.offset_of(at))
+        };
+        let held: u64 = list.runs().iter().map(|run| run.length).fold(0, u64::saturating_add);
+        let size = self.dinode(number).map_or(0, |inode| inode.i_size.0);
+        [!is_anchored, held < size, held != size]
+    }
+
+    /// The structural inodes of one type: those `named` first, then any others for that fileset.
+    pub fn structural_files(
+        &self,
+        named: impl IntoIterator<Item = u64>,
+        file_type: u32,
+        fileset: Option<u32>,
+    ) -> Vec<u64> {
+        let named: Vec<u64> = named.into_iter().collect();
+        let others = self.first_structural_inodes().filter(|number| !named.contains(number));
+        let is_wanted = |number: &u64| {
+            self.dinode(*number).is_ok_and(|inode| {
+                let served = self.structural_area(&inode).i_fsetindex;
+                let is_unclaimed = || ![STRUCTURAL_FILESET, USER_FILESET].contains(&served);
+                let serves = |index| served == index || named.contains(number) && is_unclaimed();
+                inode.i_mode.file_type() == file_type && fileset.is_none_or(serves)
+            })
+        };
+        let mut found: Vec<u64> = named.iter().copied().chain(others).filter(is_wanted).collect();
+        found.dedup();
+        found
+    }
+
+    pub fn first_structural_inodes(&self) -> Range<u64> {
+        let all = &self.geometry.structural_inodes;
+        all.start..all.end.min(STRUCTURAL + FIRST_STRUCTURAL_INODES)
+    }
+
+    pub fn structural_area(&self, inode: &Dinode) -> StructuralArea {
+        inode.i_ftarea.arm(self.plan.order)
+    }
+
+    /// The sound data extents of a file.
+    pub fn table(&self, number: u64) -> Table {
+        let mut runs = Vec::new();
+        // What a broken map does give is still worth having.
+        let _ = self.inode(number).and_then(|inode| {
+            walk_map(self, &inode, WHOLE_FILE, |run, flaw| {
+                if run.kind == RunKind::Data && flaw != Some(Flaw::OutsideData) {
+                    runs.push(*run);
+                }
+                Flow::Continue
+            })
+        });
+        Table::new(runs)
+    }
+
+    /// Where each file of headers keeps this fileset's: the structural one is first, the user's next.
+    pub fn header_offsets(&self, index: u32) -> Vec<u64> {
+        let position = if index == USER_FILESET { self.geometry.block_size } else { 0 };
+        self.filesets.header_files.iter().filter_map(|(_, file)| file.offset_of(position)).collect()
+    }
+
+    pub fn describe_fileset_header(&self, offset: u64) -> Node {
+        let (layout, order) = (self.plan.layout(), self.plan.order);
+        let shape = if layout == 4 { LongFilesetHeader::LAYOUT } else { FilesetHeader::LAYOUT };
+        let mut root = self.image.describe(shape, offset, self.geometry.block_size as usize, order);
+        if let Some(checksum) = root.field_mut(FilesetHeader::checksum.name) {
+            // Only HP-UX is known to follow the rule for layout 4.
+            let is_foreign =
+                layout == 4 && order == Order::Little && checksum.corrected_checksum().is_some();
+            leave_unjudged_if(checksum, layout == 3 || is_foreign);
+        }
+        root
+    }
+
+    pub fn is_header_sound(&self, offset: u64) -> bool {
+        let header = self.describe_fileset_header(offset);
+        header.children.iter().all(|field| field.corrected_checksum().is_none())
+    }
+
+    /// Sets the geometry's ranges of inodes from the lists.
+    pub(super) fn count_inodes(&mut self) {
+        let inode_size = self.plan.inode_size();
+        let count = |fileset: &Fileset| {
+            let counted = fileset.header.as_ref().map_or(0, |(_, header)| header.ninode.into());
+            let list = fileset.list_inode.and_then(|number| self.dinode(number).ok());
+            let claimed = list.map_or(u64::MAX, |list| (list.i_size.0 / inode_size).max(counted));
+            claimed.min(fileset.list.end() / inode_size).min(self.most_inodes())
+        };
+        let (structural, user) = (count(&self.filesets.structural), count(&self.filesets.user));
+        self.geometry.structural_inodes = STRUCTURAL..STRUCTURAL + structural;
+        self.geometry.inodes = 0..user;
+    }
+
+    pub(super) fn most_inodes(&self) -> u64 {
+        let (volume, inode_size) = (self.geometry.bytes(), self.plan.inode_size());
+        let believed = self.image.len() / inode_size + MOST_INODES_ON_TRUST;
+        ((volume.end - volume.start) / inode_size).min(believed).min(u32::MAX.into())
+    }
+}

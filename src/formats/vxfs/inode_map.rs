@@ -1,0 +1,162 @@
+//! The maps of free inodes: one in each allocation unit in layout 1, and in a file after that.
+
+use std::ops::Range;
+
+use super::extent_map::{bit, set_bit};
+use super::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET};
+use super::layouts::inode::IAU_FILE;
+use super::layouts::superblock::Summary;
+use super::volume::{ROOT_INODE, VxVolume};
+use crate::image::Image;
+use crate::support::Result;
+use crate::volume::Records;
+
+/// Summaries count wholly free groups of this many inodes.
+const GROUP: u64 = 8;
+
+/// No system made a map for inodes near this long.
+const MOST_MAP_BLOCKS: u32 = 64;
+
+/// The size of an inode allocation unit.
+#[derive(Clone, Copy)]
+pub struct IauShape {
+    pub bytes: u64,
+    pub map_bytes: u64,
+}
+
+impl IauShape {
+    pub fn inodes(self) -> u64 {
+        8 * self.map_bytes
+    }
+}
+
+/// The inodes that one map and one summary keep track of.
+#[derive(Clone)]
+pub struct InodeUnit {
+    pub inodes: Range<u64>,
+    /// How many of the first are kept for directories.
+    pub for_directories: u64,
+    pub summary: u64,
+    /// The offset of each block of the map.
+    map_blocks: Vec<u64>,
+    block_size: u64,
+}
+
+impl InodeUnit {
+    /// The offset of the byte that holds an inode's bit.
+    pub fn byte_of(&self, number: u64) -> u64 {
+        let byte = (number - self.inodes.start) / 8;
+        self.map_blocks[(byte / self.block_size) as usize] + byte % self.block_size
+    }
+
+    pub fn is_free(&self, image: &Image, number: u64) -> bool {
+        bit(&image.bytes(self.byte_of(number), 1), (number - self.inodes.start) % 8)
+    }
+
+    pub fn mark(&self, image: &mut Image, number: u64, is_free: bool) -> Result<()> {
+        let mut byte = [0];
+        image.read(self.byte_of(number), &mut byte)?;
+        set_bit(&mut byte, (number - self.inodes.start) % 8, is_free);
+        image.write(self.byte_of(number), &byte)
+    }
+
+    pub fn read_map(&self, image: &Image) -> Result<Vec<u8>> {
+        let mut map = vec![0; self.map_blocks.len() * self.block_size as usize];
+        let mut blocks = map.chunks_mut(self.block_size as usize).zip(&self.map_blocks);
+        blocks.try_for_each(|(block, offset)| image.read(*offset, block))?;
+        Ok(map)
+    }
+
+    /// The stored summary, with its counts of inodes as the map gives them.
+    pub fn summed(&self, volume: &VxVolume) -> Result<Summary> {
+        let (map, count) = (self.read_map(&volume.image)?, self.inodes.end - self.inodes.start);
+        let groups = |inodes: Range<u64>, size: u64| {
+            let is_free =
+                |group: &u64| (group * size..(group + 1) * size).all(|index| bit(&map, index));
+            (inodes.start.div_ceil(size)..inodes.end / size).filter(is_free).count() as u32
+        };
+        let (first, rest) = (0..self.for_directories, self.for_directories..count);
+        Ok(Summary {
+            dirifree: groups(first.clone(), 1),
+            dirgroups: groups(first, self.block_size / volume.plan.inode_size()),
+            ifree: groups(rest.clone(), 1),
+            igroups: groups(rest, GROUP),
+            ..volume.image.decode(self.summary, volume.plan.order)?
+        })
+    }
+}
+
+impl VxVolume {
+    pub fn iau_shape(&self) -> Option<IauShape> {
+        let (tail, block_size) = (&self.plan.tail, self.geometry.block_size);
+        let is_sane =
+            (1..=MOST_MAP_BLOCKS).contains(&tail.iauimlen) && tail.iausize >= 2 + 2 * tail.iauimlen;
+        let bytes = |blocks: u32| u64::from(blocks) * block_size;
+        is_sane.then(|| IauShape { bytes: bytes(tail.iausize), map_bytes: bytes(tail.iauimlen) })
+    }
+
+    /// The structural inode of a fileset's inode allocation units.
+    pub fn iau_file(&self, index: u32) -> Option<u64> {
+        let fileset = if index == STRUCTURAL_FILESET {
+            &self.filesets.structural
+        } else {
+            &self.filesets.user
+        };
+        let named = fileset.header.as_ref().map(|(_, header)| header.iauino.number());
+        self.structural_files(named, IAU_FILE, Some(index)).first().copied()
+    }
+
+    /// Marks just the inodes without a mode as free, in all the maps that the image holds.
+    pub fn rebuild_inode_maps(&mut self) -> Result<()> {
+        for unit in self.inode_units() {
+            let Ok(mut map) = unit.read_map(&self.image) else { break };
+            self.for_each_mode(unit.inodes.clone(), |number, mode, _| {
+                set_bit(&mut map, number - unit.inodes.start, mode == 0 && number >= ROOT_INODE);
+            });
+            let mut blocks = map.chunks(unit.block_size as usize).zip(&unit.map_blocks);
+            blocks.try_for_each(|(block, offset)| self.image.write(*offset, block))?;
+        }
+        Ok(())
+    }
+
+    /// The units that cover the user's inodes, up to the first that can't be found.
+    pub fn inode_units(&self) -> Vec<InodeUnit> {
+        let (block_size, end) = (self.geometry.block_size, self.geometry.inodes.end);
+        let inodes = |unit: u64, each: u64| unit * each..end.min((unit + 1) * each);
+        if self.plan.layout() == 1 {
+            let fixed = &self.plan.fixed;
+            let each = u64::from(fixed.inopau.max(1));
+            let unit = |unit| {
+                let (inodes, map) = (inodes(unit, each), self.plan.unit_offset(unit, fixed.imap));
+                let count = inodes.end - inodes.start;
+                InodeUnit {
+                    inodes,
+                    for_directories: count.min(fixed.ndiripau.into()),
+                    summary: self.plan.summary_offset(unit),
+                    map_blocks: (0..count.div_ceil(8 * block_size))
+                        .map(|index| map + index * block_size)
+                        .collect(),
+                    block_size,
+                }
+            };
+            return (0..end.div_ceil(each)).map(unit).collect();
+        }
+        let (Some(shape), Some(file)) = (self.iau_shape(), self.iau_file(USER_FILESET)) else {
+            return Vec::new();
+        };
+        let file = self.table(file);
+        let unit = |unit: u64| {
+            let block = |index: u64| file.offset_of(unit * shape.bytes + index * block_size);
+            Some(InodeUnit {
+                inodes: inodes(unit, shape.inodes()),
+                for_directories: 0,
+                summary: block(1)?,
+                map_blocks: (0..shape.map_bytes / block_size)
+                    .map(|index| block(2 + index))
+                    .collect::<Option<_>>()?,
+                block_size,
+            })
+        };
+        (0..end.div_ceil(shape.inodes())).map_while(unit).collect()
+    }
+}

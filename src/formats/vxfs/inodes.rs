@@ -1,0 +1,227 @@
+//! Finds an inode, and reads what all formats' inodes have.
+
+use std::ops::Range;
+
+use super::filesets::Fileset;
+use super::layouts::Structural;
+use super::layouts::fileset::FilesetFields;
+use super::layouts::inode::{DeviceArea, Dinode, DirectoryArea, RegularArea, StructuralArea};
+use super::layouts::olt::{LIST_RECORD, ListRecord};
+use super::layouts::superblock::{Fixed, Superblock, Tail};
+use super::plan::LAST_KNOWN_LAYOUT;
+use super::volume::{ROOT_INODE, VxVolume};
+use crate::image::Image;
+use crate::layout::{Order, Record};
+use crate::support::{Result, fail};
+use crate::volume::{Inode, InodeFields, Kind, Records, Role, STRUCTURAL, Trace, inode_label};
+
+static FIELDS: InodeFields = InodeFields {
+    layout: Dinode::LAYOUT,
+    mode: Dinode::i_mode.name,
+    links: Dinode::i_nlink.name,
+    size: Dinode::i_size.name,
+    parent: Some(DirectoryArea::i_dotdot.name),
+};
+
+impl VxVolume {
+    #[inline]
+    pub fn dinode_at(&self, offset: u64) -> Result<Dinode> {
+        self.image.decode(offset, self.plan.order)
+    }
+
+    pub fn dinode(&self, number: u64) -> Result<Dinode> {
+        self.dinode_at(self.find_inode(number, &mut Trace::off())?)
+    }
+
+    /// HP-UX and UnixWare divide a device number differently.
+    pub fn minor_bits(&self) -> u32 {
+        if self.plan.order == Order::Big && self.plan.layout() > 1 { 24 } else { 18 }
+    }
+
+    pub fn read_inode(&self, number: u64) -> Result<Inode> {
+        let offset = self.find_inode(number, &mut Trace::off())?;
+        let (stored, order) = (self.dinode_at(offset)?, self.plan.order);
+        let is_structural = number >= STRUCTURAL;
+        let kind = if is_structural && stored.i_mode.0 != 0 {
+            Kind::Regular
+        } else {
+            stored.i_mode.kind()
+        };
+        let role = match number {
+            _ if is_structural && self.is_mirror(number, &stored) => Role::Mirror,
+            _ if is_structural || number < ROOT_INODE => Role::Reserved,
+            _ => Role::Ordinary,
+        };
+        let device = || {
+            let (device, bits) =
+                (stored.i_ftarea.arm::<DeviceArea>(order).i_rdev.0, self.minor_bits());
+            (device >> bits, device & ((1 << bits) - 1))
+        };
+        let parent = || stored.i_ftarea.arm::<DirectoryArea>(order).i_dotdot.0.into();
+        Ok(Inode {
+            number,
+            offset,
+            kind,
+            role,
+            permissions: (stored.i_mode.0 & 0o7777) as u16,
+            links: stored.i_nlink,
+            uid: stored.i_uid,
+            gid: stored.i_gid,
+            size: stored.i_size.0,
+            atime: stored.i_atime.0.into(),
+            mtime: stored.i_mtime.0.into(),
+            ctime: stored.i_ctime.0.into(),
+            device: kind.is_device().then(device),
+            parent: (kind == Kind::Directory).then(parent),
+            fields: &FIELDS,
+        })
+    }
+
+    /// How many blocks are set aside for a file, whatever its size.
+    pub fn reservation(&self, inode: &Inode) -> Result<u64> {
+        let area: RegularArea = self.dinode_at(inode.offset)?.i_ftarea.arm(self.plan.order);
+        Ok(if inode.kind == Kind::Regular && inode.number < STRUCTURAL {
+            area.i_reserve.into()
+        } else {
+            0
+        })
+    }
+
+    /// The image, with structural inode `replica` made to describe the same file as `original`.
+    pub fn with_replica_of(&self, original: u64, replica: u64) -> Result<Image> {
+        let (mut image, mut stored) = (self.image.clone(), self.dinode(original)?);
+        let area = StructuralArea {
+            i_matchino: Structural(original as u32),
+            ..self.structural_area(&stored)
+        };
+        stored.i_ftarea.set_arm(&area, self.plan.order);
+        image.encode(self.find_inode(replica, &mut Trace::off())?, self.plan.order, &stored)?;
+        Ok(image)
+    }
+
+    /// Visits the number, mode and link count of those of these inodes that can be read.
+    pub fn for_each_mode(&self, numbers: Range<u64>, mut visit: impl FnMut(u64, u64, u64)) {
+        let mut bytes = [0; Dinode::i_uid.offset];
+        for number in numbers {
+            let offset = self.find_inode(number, &mut Trace::off());
+            if offset.and_then(|offset| self.image.read(offset, &mut bytes)).is_ok() {
+                let (mode, links) = bytes.split_at(Dinode::i_nlink.offset);
+                visit(number, self.plan.order.decode(mode), self.plan.order.decode(links));
+            }
+        }
+    }
+
+    /// Some replicas name the same blocks as their original, and others a copy of them.
+    fn is_mirror(&self, number: u64, stored: &Dinode) -> bool {
+        let filesets = [&self.filesets.structural, &self.filesets.user];
+        if filesets.iter().any(|fileset| fileset.list_inode == Some(number)) {
+            return false;
+        }
+        let original = self.structural_area(stored).i_matchino.number();
+        let is_same =
+            |other: Dinode| (other.i_mode, other.ic_org) == (stored.i_mode, stored.ic_org);
+        filesets.iter().any(|fileset| fileset.spare_list_inode == Some(number))
+            || (STRUCTURAL + 1..number).contains(&original)
+                && self.dinode(original).is_ok_and(is_same)
+    }
+
+    #[inline]
+    pub fn find_inode(&self, number: u64, trace: &mut Trace) -> Result<u64> {
+        if self.plan.layout() > LAST_KNOWN_LAYOUT {
+            return Err(fail!("{}", self.unknown_layout()));
+        }
+        self.geometry.require_inode(number)?;
+        if self.plan.layout() == 1 {
+            return Ok(self.find_in_unit(number, trace));
+        }
+        let fileset =
+            if number >= STRUCTURAL { &self.filesets.structural } else { &self.filesets.user };
+        let (index, size) = (number % STRUCTURAL, self.plan.inode_size());
+        let position = index * size;
+        let run = fileset.list.run_at(position).ok_or_else(|| {
+            fail!("the inode list has no sound extent for inode {}", inode_label(number))
+        })?;
+        let offset = run.offset + (position - run.position);
+        self.explain_way_to(fileset, trace);
+        trace.step(run.pointer.offset, || {
+            let (label, block) = (inode_label(number), self.geometry.block_at(run.offset));
+            format!(
+                "Inode {label} is at byte {index} x dinosize {size} = {position} of that list. \
+                 {} = {block} holds the list from its byte {}.",
+                run.pointer, run.position
+            )
+        });
+        trace.step(offset, || {
+            format!(
+                "That block starts at byte {}, so inode {} is at {} + ({position} - {}) = byte {offset}.",
+                run.offset, inode_label(number), run.offset, run.position
+            )
+        });
+        Ok(offset)
+    }
+
+    fn find_in_unit(&self, number: u64, trace: &mut Trace) -> u64 {
+        let Fixed { inopau, istart, aulen, aufirst, .. } = self.plan.fixed;
+        let (unit, index) = (number / u64::from(inopau), number % u64::from(inopau));
+        let (table, size) = (self.plan.unit_offset(unit, istart), self.plan.inode_size());
+        trace.step(Fixed::inopau.at(self.geometry.superblock).offset, || {
+            format!(
+                "Each allocation unit has inopau = {inopau} inodes, so inode {number} is number {index} \
+                 of unit {unit}. Its inodes start in block aufirst {} + {unit} x aulen {aulen} + istart {istart} = {}.",
+                aufirst.0, self.geometry.block_at(table)
+            )
+        });
+        let offset = table + index * size;
+        trace.step(offset, || {
+            format!("That is byte {table}, so inode {number} is at {table} + {index} x {size} = byte {offset}.")
+        });
+        offset
+    }
+
+    #[inline]
+    fn explain_way_to(&self, fileset: &Fileset, trace: &mut Trace) {
+        let Some(olt) = &self.filesets.olt else { return };
+        let tail = Superblock::tail.at(self.geometry.superblock).offset;
+        trace.step(Tail::oltext.at(tail).offset, || {
+            let block = self.geometry.block_at(olt.offset);
+            format!("Inodes lie in a file. The superblock's oltext leads to the object location table, in block {block}.")
+        });
+        trace.step(olt.offset, || {
+            let first = olt.record::<ListRecord>(LIST_RECORD).map_or(0, |(_, record)| record.iext[0].0);
+            let headers = self.filesets.header_files.first().map(|(number, _)| inode_label(*number));
+            format!(
+                "There iext[0] = {first} is the block where the structural inodes start, and fshino \
+                 names one of them, {}, as the file of fileset headers.",
+                headers.as_deref().unwrap_or("now lost")
+            )
+        });
+        if let (Some((offset, header)), Some(list)) = (&fileset.header, fileset.list_inode) {
+            trace.step(FilesetFields::ilistino.at(*offset).offset, || {
+                let (index, list) = (header.fsetindex, inode_label(list));
+                format!(
+                    "In the header of fileset {index}, ilistino names {list} as its inode list."
+                )
+            });
+        }
+    }
+
+    /// The inode that this byte is part of.
+    pub fn inode_at(&self, offset: u64) -> Option<u64> {
+        let size = self.plan.inode_size();
+        if self.plan.layout() == 1 {
+            let (unit, _) = self.unit_at(offset)?;
+            let index =
+                offset.checked_sub(self.plan.unit_offset(unit, self.plan.fixed.istart))? / size;
+            let per_unit = u64::from(self.plan.fixed.inopau);
+            return (index < per_unit).then(|| unit * per_unit + index);
+        }
+        let lists = [
+            (&self.filesets.structural, &self.geometry.structural_inodes),
+            (&self.filesets.user, &self.geometry.inodes),
+        ];
+        lists.into_iter().find_map(|(fileset, numbers)| {
+            let number = numbers.start + fileset.list.position_of(offset)? / size;
+            numbers.contains(&number).then_some(number)
+        })
+    }
+}

@@ -1,0 +1,91 @@
+//! The VERITAS file system, as SVR4.2, UnixWare and HP-UX have it.
+
+mod attributes;
+mod describe;
+mod detect;
+mod directory;
+mod extent_map;
+mod extents;
+mod filesets;
+mod inode_map;
+mod inodes;
+mod layouts;
+mod olt;
+mod outline;
+mod plan;
+mod rules;
+mod search;
+mod usage;
+mod volume;
+mod write;
+
+use super::{Candidate, Family, Options, Recipe};
+use crate::image::Image;
+use crate::layout::{Layout, Order};
+use crate::support::Result;
+use crate::volume::write::Writer;
+use crate::volume::{Format, Volume};
+use volume::VxVolume;
+
+static FORMAT: Format = Format {
+    name: "vxfs",
+    family: "vxfs",
+    title: "VxFS",
+    works: "read, edit and check layouts 1 to 4; change files and mkfs in layouts 1 and 2",
+    verified: "empty volumes from UnixWare 2's mkfs, synthetic volumes, and Linux's driver; \
+               no disk from a running system",
+};
+
+/// How far to look for a unit's header once the user has named the format: past the largest
+/// first unit that mkfs made.
+const FORCED_REACH: u64 = 320 << 20;
+
+pub struct VxfsFamily;
+
+impl Family for VxfsFamily {
+    fn name(&self) -> &'static str {
+        FORMAT.family
+    }
+
+    fn formats(&self) -> Vec<&'static Format> {
+        vec![&FORMAT]
+    }
+
+    fn layouts(&self) -> Vec<&'static Layout> {
+        layouts::all()
+    }
+
+    fn usual_order(&self) -> Order {
+        Order::Little
+    }
+
+    fn options(&self) -> &'static [(&'static str, &'static str)] {
+        write::OPTIONS
+    }
+
+    fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
+        detect::probe(image, start).into_iter().collect()
+    }
+
+    fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+        detect::hint_starts(sector, offset, starts);
+    }
+
+    fn open(
+        &self,
+        _: &'static Format,
+        image: &Image,
+        start: u64,
+        _: &Options,
+    ) -> Result<Box<dyn Volume>> {
+        let footing = search::find(image, start, FORCED_REACH, None);
+        Ok(Box::new(VxVolume::new(
+            image.clone(),
+            footing.unwrap_or_else(|| search::guess(image, start)),
+        )))
+    }
+
+    fn make(&self, _: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
+        write::make(recipe)
+    }
+}

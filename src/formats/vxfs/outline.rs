@@ -1,0 +1,219 @@
+//! The parts of a volume that lie in fixed places, and the rows of the tree.
+
+use std::ops::Range;
+
+use super::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET, fileset_name};
+use super::layouts::inode::{HEADER_FILE, IAU_FILE, INODE_LIST};
+use super::layouts::superblock::Fixed;
+use super::olt::Olt;
+use super::plan::SUPERBLOCK_ROOM;
+use super::volume::VxVolume;
+use crate::volume::{Inside, Kind, Region, RegionKind, STRUCTURAL, Section, Volume, inode_label};
+
+/// Each but the first three belongs to the allocation unit of that number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Superblock,
+    Olt(usize),
+    Log,
+    Header(u64),
+    Summary(u64),
+    ExtentMap(u64),
+    InodeMap(u64),
+    PendingMap(u64),
+    Inodes(u64),
+}
+
+impl Part {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Superblock => "superblock",
+            Self::Olt(0) => "object location table",
+            Self::Olt(_) => "copy of the object location table",
+            Self::Log => "intent log",
+            Self::Header(_) => "allocation unit header",
+            Self::Summary(_) => "allocation unit summary",
+            Self::ExtentMap(_) => "free extent map",
+            Self::InodeMap(_) => "free inode map",
+            Self::PendingMap(_) => "pending work map",
+            Self::Inodes(_) => "inode table",
+        }
+    }
+
+    fn kind(self) -> RegionKind {
+        match self {
+            Self::Superblock | Self::Olt(_) | Self::Header(_) => RegionKind::Header,
+            Self::Log => RegionKind::Log,
+            Self::Inodes(_) => RegionKind::Inodes,
+            _ => RegionKind::Map,
+        }
+    }
+}
+
+type Placed = (Part, Range<u64>);
+
+impl VxVolume {
+    /// The unit that holds a byte, and how many blocks into it that is.
+    pub fn unit_at(&self, offset: u64) -> Option<(u64, u64)> {
+        let block = self.geometry.block_at(offset).checked_sub(self.plan.fixed.aufirst.0.into())?;
+        let length = u64::from(self.plan.fixed.aulen);
+        let unit = block.checked_div(length).filter(|unit| *unit < self.units)?;
+        Some((unit, block % length))
+    }
+
+    /// Empty unless the log lies where it can: before the first unit.
+    pub fn log_bytes(&self) -> Range<u64> {
+        let Fixed { logstart, logend, aufirst, .. } = self.plan.fixed;
+        let is_placed =
+            self.units > 0 && 0 < logstart.0 && logstart.0 <= logend.0 && logend.0 < aufirst.0;
+        if is_placed {
+            self.plan.offset_of(logstart.0)..self.plan.offset_of(logend.0 + 1)
+        } else {
+            0..0
+        }
+    }
+
+    fn leading_parts(&self) -> Vec<Placed> {
+        let superblock = self.geometry.superblock;
+        let mut parts =
+            vec![(Part::Superblock, superblock..superblock.saturating_add(SUPERBLOCK_ROOM))];
+        if self.plan.has_filesets() {
+            let copies = (0..2).filter(|copy| self.plan.tail.oltext[*copy].0 != 0);
+            parts.extend(copies.map(|copy| (Part::Olt(copy), Olt::place(&self.plan, copy))));
+        }
+        parts.extend(Some((Part::Log, self.log_bytes())).filter(|(_, bytes)| !bytes.is_empty()));
+        parts
+    }
+
+    fn unit_parts(&self, unit: u64) -> Vec<Placed> {
+        let Fixed { emap, imap, iextop, istart, auemlen, auimlen, auilen, .. } = self.plan.fixed;
+        let mut parts = vec![
+            (Part::Header(unit), 0, 1),
+            (Part::Summary(unit), 1, 1),
+            (Part::ExtentMap(unit), emap, auemlen),
+        ];
+        if self.plan.layout() == 1 {
+            parts.push((Part::InodeMap(unit), imap, auimlen));
+            parts.push((Part::PendingMap(unit), iextop, auimlen));
+            parts.push((Part::Inodes(unit), istart, auilen));
+        }
+        parts.sort_by_key(|(_, first, _)| *first);
+        let at = |within| self.plan.unit_offset(unit, within);
+        parts
+            .into_iter()
+            .map(|(part, first, blocks)| (part, at(first)..at(first + blocks)))
+            .collect()
+    }
+
+    pub fn part_at(&self, offset: u64) -> Option<Placed> {
+        let in_unit = self.unit_at(offset).map_or(Vec::new(), |(unit, _)| self.unit_parts(unit));
+        self.leading_parts().into_iter().chain(in_unit).find(|(_, bytes)| bytes.contains(&offset))
+    }
+
+    /// [`Volume::regions`]
+    pub fn list_regions(&self) -> Vec<Region> {
+        let mut parts = self.leading_parts();
+        // From layout 3 on, files own the tables.
+        parts.retain(|(part, _)| self.plan.has_units() || *part == Part::Superblock);
+        parts.extend((0..self.units).flat_map(|unit| self.unit_parts(unit)));
+        let mut spans: Vec<_> =
+            parts.into_iter().map(|(part, bytes)| (Some(part), bytes)).collect();
+        let areas = self.geometry.data_areas.iter().filter(|_| self.units > 0);
+        spans
+            .extend(areas.map(|area| {
+                (None, self.plan.offset_of(area.start)..self.plan.offset_of(area.end))
+            }));
+        spans.extend(
+            (self.units > 0).then(|| (None, self.geometry.bytes().end..self.geometry.bytes().end)),
+        );
+        spans.sort_by_key(|(_, bytes)| bytes.start);
+
+        let (mut regions, mut reached) = (Vec::new(), self.plan.start);
+        for (part, bytes) in
+            spans.into_iter().filter(|(_, bytes)| bytes.start <= self.geometry.bytes().end)
+        {
+            let name = if regions.is_empty() { "boot area" } else { "padding" };
+            regions.push(Region { name, kind: RegionKind::Unused, bytes: reached..bytes.start });
+            let own = bytes.start.max(reached)..bytes.end;
+            regions.extend(part.map(|part| Region {
+                name: part.name(),
+                kind: part.kind(),
+                bytes: own,
+            }));
+            reached = reached.max(bytes.end);
+        }
+        regions.retain(|region| !region.bytes.is_empty());
+        regions
+    }
+
+    /// [`Volume::sections`]
+    pub fn list_sections(&self) -> Vec<Section> {
+        let mut sections: Vec<_> =
+            self.leading_parts().into_iter().map(|part| self.section_of(part)).collect();
+        let units = (0..self.units).map(|unit| {
+            let parts = self.unit_parts(unit).into_iter().map(|part| self.section_of(part));
+            Section::new(format!("unit {unit}"), self.plan.unit_offset(unit, 0))
+                .holding(Inside::Sections(parts.collect()))
+        });
+        sections.extend(folder("allocation units", units.collect()));
+        let files =
+            self.first_structural_inodes().filter_map(|number| self.structural_section(number));
+        let all =
+            self.inode_section("all structural inodes", self.geometry.structural_inodes.clone());
+        sections.extend(folder("structural fileset", files.chain(all).collect()));
+        sections.extend(self.inode_section("inodes", self.geometry.inodes.clone()));
+        sections
+    }
+
+    fn section_of(&self, (part, bytes): Placed) -> Section {
+        let section = Section::new(part.name().trim_start_matches("allocation unit "), bytes.start);
+        let Part::Inodes(unit) = part else { return section };
+        let per_unit = u64::from(self.plan.fixed.inopau);
+        let end = ((unit + 1) * per_unit).min(self.geometry.inodes.end);
+        section.holding(Inside::Inodes((unit * per_unit).min(end)..end))
+    }
+
+    fn inode_section(&self, label: &str, numbers: Range<u64>) -> Option<Section> {
+        let offset = (self as &dyn Volume).inode_offset(numbers.start).ok()?;
+        Some(Section::new(label, offset).holding(Inside::Inodes(numbers)))
+    }
+
+    /// A row for the inode, which opens on the file's contents.
+    fn structural_section(&self, number: u64) -> Option<Section> {
+        let inode = self.inode(number).ok().filter(|inode| inode.kind != Kind::Free)?;
+        let stored = self.dinode_at(inode.offset).ok()?;
+        let (area, file_type) = (self.structural_area(&stored), stored.i_mode.file_type());
+        let whose = match area.i_fsetindex {
+            USER_FILESET => "user ",
+            STRUCTURAL_FILESET if [INODE_LIST, IAU_FILE].contains(&file_type) => "structural ",
+            _ => "",
+        };
+        let replica = if (STRUCTURAL + 1..number).contains(&area.i_matchino.number()) {
+            " (replica)"
+        } else {
+            ""
+        };
+        let name = stored.i_mode.type_name().unwrap_or("file of unknown type");
+        let (file, block_size) = (self.table(number), self.geometry.block_size);
+        let starts = match file_type {
+            HEADER_FILE => vec![
+                (fileset_name(STRUCTURAL_FILESET), 0),
+                (fileset_name(USER_FILESET), block_size),
+            ],
+            IAU_FILE => {
+                vec![("header", 0), ("summary", block_size), ("free inode map", 2 * block_size)]
+            }
+            _ => vec![("contents", 0)],
+        };
+        let contents = starts
+            .into_iter()
+            .filter_map(|(label, at)| Some(Section::new(label, file.offset_of(at)?)));
+        let section =
+            Section::new(format!("{} {whose}{name}{replica}", inode_label(number)), inode.offset);
+        Some(section.holding(Inside::Sections(contents.collect())))
+    }
+}
+
+fn folder(label: &str, rows: Vec<Section>) -> Option<Section> {
+    Some(Section::new(label, rows.first()?.offset).holding(Inside::Sections(rows)))
+}

@@ -1,0 +1,260 @@
+//! The sizes and places that a superblock, or a copy of it, gives.
+
+use std::ops::Range;
+
+use super::layouts::inode::{DIRECT_EXTENTS, IMMEDIATE_BYTES};
+use super::layouts::superblock::{Fixed, Superblock, Tail, UnitHeader};
+use super::layouts::{SUPERBLOCK_MAGIC, UNIT_MAGIC, sum_before_last};
+use crate::image::Image;
+use crate::layout::{Block32, Field, Hex32, Node, Order, Record};
+use crate::support::Result;
+use crate::volume::Records;
+
+pub const BLOCK_SIZES: [u32; 4] = [1024, 2048, 4096, 8192];
+pub const INODE_SIZES: [u32; 2] = [256, 512];
+
+/// Where UnixWare puts the superblock, and where HP-UX does.
+pub const LOW_SUPERBLOCK: u64 = 1024;
+pub const HIGH_SUPERBLOCK: u64 = 8192;
+pub const SUPERBLOCK_ROOM: u64 = 1024;
+
+/// An address extent, and a step by which an inode list grows.
+pub const CHUNK_BYTES: u64 = 8192;
+pub const ADDRESSES: u64 = 2048;
+
+/// An extent map spends two bits on each block.
+pub const BLOCKS_PER_MAP_BYTE: u64 = 4;
+
+/// The last layout of which more than the superblock is known.
+pub const LAST_KNOWN_LAYOUT: u32 = 4;
+
+/// Units past the end of a short image are believed in only up to this many.
+const MOST_UNITS_ON_TRUST: u64 = 4096;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Plan {
+    pub fixed: Fixed,
+    pub tail: Tail,
+    pub order: Order,
+    /// The offset of block 0.
+    pub start: u64,
+}
+
+impl Plan {
+    pub fn blank(order: Order, start: u64) -> Self {
+        Self { fixed: Fixed::blank(), tail: Tail::blank(), order, start }
+    }
+
+    pub fn of_superblock(image: &Image, offset: u64, order: Order, start: u64) -> Result<Self> {
+        let Superblock { fixed, tail, .. } = image.decode(offset, order)?;
+        Ok(Self { fixed, tail, order, start })
+    }
+
+    /// The copy in this header, if it is sound and lies where it says that it should.
+    pub fn of_header(header: UnitHeader, offset: u64, order: Order, start: u64) -> Option<Self> {
+        let UnitHeader { au_magic, au_number, fixed, tail } = header;
+        let plan = Self { fixed, tail, order, start };
+        let is_sound = au_magic.0 == UNIT_MAGIC && plan.has_units() && plan.is_usable();
+        (is_sound && plan.sums_hold() && plan.unit_offset(au_number.into(), 0) == offset)
+            .then_some(plan)
+    }
+
+    pub fn store(&self, image: &mut Image, superblock: u64) -> Result<()> {
+        image.encode(superblock, self.order, &self.fixed)?;
+        image.encode(Superblock::tail.at(superblock).offset, self.order, &self.tail)
+    }
+
+    pub fn unit_header(&self, unit: u64) -> UnitHeader {
+        let (fixed, tail) = (self.fixed.clone(), self.tail.clone());
+        UnitHeader {
+            au_magic: super::layouts::Magic(UNIT_MAGIC),
+            au_number: unit as u32,
+            fixed,
+            tail,
+        }
+    }
+
+    pub fn layout(&self) -> u32 {
+        self.fixed.version
+    }
+
+    pub fn block_size(&self) -> u64 {
+        self.fixed.bsize.0.into()
+    }
+
+    pub fn inode_size(&self) -> u64 {
+        (if self.layout() == 1 { INODE_SIZES[0] } else { self.tail.dinosize.0 }).into()
+    }
+
+    pub fn offset_of(&self, block: impl Into<u64>) -> u64 {
+        self.start.saturating_add(block.into().saturating_mul(self.block_size()))
+    }
+
+    /// Whether the layout is one whose allocation units start with a header and maps.
+    pub fn has_units(&self) -> bool {
+        matches!(self.layout(), 1 | 2)
+    }
+
+    pub fn has_filesets(&self) -> bool {
+        (2..=LAST_KNOWN_LAYOUT).contains(&self.layout())
+    }
+
+    /// The block that lies `within` blocks into a unit.
+    pub fn unit_block(&self, unit: u64, within: u32) -> u64 {
+        let first = u64::from(self.fixed.aufirst.0) + u64::from(within);
+        first.saturating_add(unit.saturating_mul(self.fixed.aulen.into()))
+    }
+
+    pub fn unit_offset(&self, unit: u64, within: u32) -> u64 {
+        self.offset_of(self.unit_block(unit, within))
+    }
+
+    pub fn summary_offset(&self, unit: u64) -> u64 {
+        self.unit_offset(unit, 1)
+    }
+
+    pub fn data_area(&self, unit: u64) -> Range<u64> {
+        let first = self.unit_block(unit, self.fixed.bstart);
+        let end = first.saturating_add(self.fixed.aublocks.into()).min(self.fixed.size.into());
+        first..end.max(first)
+    }
+
+    /// How many units with headers there are to look at.
+    pub fn units_in(&self, image: &Image) -> u64 {
+        if !self.has_units() || !self.units_fit() {
+            return 0;
+        }
+        let held = image.len() / self.block_size() / u64::from(self.fixed.aulen);
+        u64::from(self.fixed.nau).min(held + MOST_UNITS_ON_TRUST)
+    }
+
+    /// The superblock can only be high if nothing else starts before it ends.
+    pub fn likely_superblock(&self) -> u64 {
+        let firsts = [self.fixed.logstart.0, self.tail.oltext[0].0];
+        let first = firsts.into_iter().filter(|block| *block != 0).min().unwrap_or(0);
+        let is_high = u64::from(first) * self.block_size() > HIGH_SUPERBLOCK;
+        self.start + if is_high { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
+    }
+
+    pub fn has_magic(&self) -> bool {
+        self.fixed.magic.0 == SUPERBLOCK_MAGIC
+    }
+
+    /// Whether a volume can be read by it at all.
+    pub fn is_usable(&self) -> bool {
+        let has_inode_size = !self.has_filesets() || INODE_SIZES.contains(&self.tail.dinosize.0);
+        self.has_magic()
+            && self.layout() != 0
+            && BLOCK_SIZES.contains(&self.fixed.bsize.0)
+            && (self.fixed.size != 0 || self.layout() > LAST_KNOWN_LAYOUT)
+            && has_inode_size
+            && (!self.has_units() || self.units_fit())
+    }
+
+    fn units_fit(&self) -> bool {
+        let Fixed { nau, aulen, bstart, aublocks, size, .. } = self.fixed;
+        let Some(last) = u64::from(nau).checked_sub(1) else { return false };
+        let mut reached = 2;
+        let parts_in_order = self.unit_parts().into_iter().all(|(first, blocks)| {
+            let is_after = u64::from(first) >= reached;
+            reached = u64::from(first) + u64::from(blocks);
+            is_after && reached <= bstart.into()
+        });
+        let bytes = |blocks: u32| u64::from(blocks).saturating_mul(self.block_size());
+        let inodes = u64::from(self.fixed.inopau);
+        let inodes_fit = inodes > 0
+            && inodes * self.inode_size() <= bytes(self.fixed.auilen)
+            && inodes.div_ceil(8) <= bytes(self.fixed.auimlen);
+        parts_in_order
+            && (self.layout() != 1 || inodes_fit)
+            && aublocks > 0
+            && u64::from(aublocks).div_ceil(BLOCKS_PER_MAP_BYTE) <= bytes(self.fixed.auemlen)
+            && u64::from(bstart) + u64::from(aublocks) <= aulen.into()
+            && (self.unit_block(last, bstart)..self.unit_block(last + 2, 0)).contains(&size.into())
+    }
+
+    /// Where each map and table of a unit starts, and its length, in the order that they come in.
+    fn unit_parts(&self) -> Vec<(u32, u32)> {
+        let Fixed { imap, iextop, emap, istart, auimlen, auemlen, auilen, .. } = self.fixed;
+        let mut parts = vec![(emap, auemlen)];
+        if self.layout() == 1 {
+            parts.extend([(imap, auimlen), (iextop, auimlen), (istart, auilen)]);
+        }
+        parts.sort_unstable();
+        parts
+    }
+
+    pub fn sums_hold(&self) -> bool {
+        *self == self.clone().summed()
+    }
+
+    /// With the checksums that the rule gives, in the layouts for which it is known.
+    pub fn summed(mut self) -> Self {
+        let sum = |bytes: Vec<u8>| Hex32(sum_before_last(&bytes, self.order) as u32);
+        if self.has_units() {
+            self.fixed.checksum = sum(self.fixed.encode(self.order));
+        }
+        if self.layout() == 2 {
+            self.tail.checksum2 = sum(self.tail.encode(self.order));
+        }
+        self
+    }
+
+    /// With every field that follows from the others worked out. The plan must be usable.
+    pub fn derived(mut self) -> Self {
+        let (block_size, fixed) = (self.fixed.bsize.0, &mut self.fixed);
+        if fixed.version <= LAST_KNOWN_LAYOUT {
+            fixed.bshift = block_size.ilog2();
+            (fixed.bmask, fixed.boffmask) =
+                (Hex32(block_size.wrapping_neg()), Hex32(block_size - 1));
+        }
+        if self.has_units() && self.units_fit() {
+            self.derive_for_units();
+        }
+        self
+    }
+
+    fn derive_for_units(&mut self) {
+        let last = self.fixed.nau - 1;
+        let last_area = self.data_area(last.into());
+        let (inode_size, fixed) = (self.inode_size() as u32, &mut self.fixed);
+        fixed.dsize = last * fixed.aublocks + (last_area.end - last_area.start) as u32;
+        (fixed.immedlen, fixed.ndaddr) = (IMMEDIATE_BYTES as u32, DIRECT_EXTENTS as u32);
+        (fixed.nindir, fixed.iaddrlen) = (ADDRESSES as u32, CHUNK_BYTES as u32 / fixed.bsize.0);
+        fixed.maxtier = fixed.aublocks.ilog2();
+        fixed.inopb = fixed.bsize.0 / inode_size;
+        fixed.inoshift = fixed.inopb.ilog2();
+        let first = fixed.aufirst.0;
+        [fixed.femap, fixed.fimap, fixed.fiextop, fixed.fistart, fixed.fbstart] =
+            [fixed.emap, fixed.imap, fixed.iextop, fixed.istart, fixed.bstart]
+                .map(|within| Block32(if within == 0 { 0 } else { first.wrapping_add(within) }));
+        if fixed.version == 1 {
+            fixed.ninode = fixed.nau.wrapping_mul(fixed.inopau);
+        }
+    }
+
+    /// The fields but checksums in which `other` differs: as this has each, and as `other` does.
+    /// Their offsets count from the start of a superblock.
+    pub fn differences(&self, other: &Self) -> Vec<(Node, Node)> {
+        if self == other {
+            return Vec::new();
+        }
+        let pairs = self.fields().into_iter().zip(other.fields());
+        pairs.filter(|(own, other)| own.value != other.value).collect()
+    }
+
+    fn fields(&self) -> Vec<Node> {
+        let fixed = Fixed::LAYOUT.describe(&self.fixed.encode(self.order), 0, self.order);
+        let tail_at = Superblock::tail.offset as u64;
+        let tail = Tail::LAYOUT.describe(&self.tail.encode(self.order), tail_at, self.order);
+        let mut fields = Vec::new();
+        for mut part in [fixed, tail] {
+            // Each part ends in its checksum.
+            part.children.pop();
+            part.visit(&mut |_, field| {
+                fields.extend(field.children.is_empty().then(|| field.clone()))
+            });
+        }
+        fields
+    }
+}

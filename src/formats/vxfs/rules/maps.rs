@@ -1,0 +1,172 @@
+//! The maps of free extents and inodes, their summaries, and the totals.
+
+use super::superblock::has_state;
+use super::{first_difference, fix, series};
+use crate::formats::vxfs::extent_map::{self, ExtentMap, bit};
+use crate::formats::vxfs::inode_map::InodeUnit;
+use crate::formats::vxfs::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET, fileset_name};
+use crate::formats::vxfs::layouts::superblock::{State, Summary};
+use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
+use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
+use crate::layout::Site;
+use crate::support::numbers::counted;
+use crate::volume::{Census, Code, Finding, Fix, Records, Report};
+
+pub fn check(volume: &VxVolume, census: &Census, report: &mut Report) {
+    if volume.units == 0 {
+        return report.leave_unchecked(
+            "the maps of free extents and inodes, their summaries, and the totals",
+        );
+    }
+    // Wrong bits for single blocks have their own finding, whose fix works out all the rest.
+    if census.free_space_agrees {
+        check_extent_maps(volume, report);
+    }
+    check_inode_maps(volume, report);
+    if census.free_space_agrees && census.complete {
+        let counts = volume.count_usage(&census.owned);
+        for ((site, blocks), index) in
+            volume.usage_sites().into_iter().zip(counts).zip([STRUCTURAL_FILESET, USER_FILESET])
+        {
+            let what = format!("in the {}", fileset_name(index));
+            site.into_iter().for_each(|site| {
+                report.check_total(volume, Code::FreeBlockTotal, site, blocks, &what)
+            });
+        }
+    }
+}
+
+fn recount(volume: &VxVolume, title: &str, units: Vec<u64>) -> Fix {
+    fix(volume, title, move |volume| {
+        let maps = units
+            .iter()
+            .filter_map(|unit| Some((*unit, ExtentMap::read(volume, *unit)?)))
+            .collect();
+        store_space_totals(volume, maps)
+    })
+}
+
+fn check_extent_maps(volume: &VxVolume, report: &mut Report) {
+    let (order, mut all_counts) = (volume.plan.order, Vec::new());
+    for unit in 0..volume.units {
+        let offset = volume.plan.summary_offset(unit);
+        let (Some(stored), Ok(summary)) =
+            (ExtentMap::read(volume, unit), volume.image.decode::<Summary>(offset, order))
+        else {
+            return report
+                .leave_unchecked("the maps that the image lacks, and the total of free blocks");
+        };
+        let mut map = stored.clone();
+        let counts = map.settle();
+        let fault = first_difference(&stored.bytes, &map.bytes).map(|at| {
+            let message = format!("The extent map of allocation unit {unit} marks runs as free that do not follow from its single blocks.");
+            (Site::new("emap", map.offset + at, 1), message)
+        });
+        let miscount = || {
+            let tier = (0..counts.len()).find(|tier| counts[*tier] != summary.efree[*tier])?;
+            let (site, stated) = (Summary::efree.element(offset, tier), summary.efree[tier]);
+            Some((
+                site,
+                format!(
+                    "{site} of allocation unit {unit} is {stated}, but its map gives {}.",
+                    counts[tier]
+                ),
+            ))
+        };
+        if let Some((site, message)) = fault.or_else(miscount) {
+            let title = "work out the runs and the summary from the single blocks";
+            report.add(Finding::new(Code::MapWrong, site, message).fixed_by(recount(
+                volume,
+                title,
+                vec![unit],
+            )));
+        }
+        all_counts.push(counts);
+    }
+    let (counts, offset) = (extent_map::total(all_counts), volume.state_offset());
+    let Some(state) =
+        volume.image.decode::<State>(offset, order).ok().filter(|_| has_state(volume))
+    else {
+        return;
+    };
+    let free = extent_map::blocks_in(&counts);
+    let (site, message) = match (0..counts.len()).find(|tier| counts[*tier] != state.efree[*tier]) {
+        _ if free != u64::from(state.free) => (
+            State::free.at(offset),
+            format!("free says {} free blocks, but there are {free}.", state.free),
+        ),
+        Some(tier) => {
+            let site = State::efree.element(offset, tier);
+            (
+                site,
+                format!(
+                    "{site} of the superblock is {}, but the maps give {}.",
+                    state.efree[tier], counts[tier]
+                ),
+            )
+        }
+        None => return,
+    };
+    let fix = recount(volume, "store the totals that the maps give", Vec::new());
+    report.add(Finding::new(Code::FreeBlockTotal, site, message).fixed_by(fix));
+}
+
+fn check_inode_maps(volume: &VxVolume, report: &mut Report) {
+    let mut free = Some(0);
+    for unit in volume.inode_units() {
+        free = free.zip(check_inode_unit(volume, &unit, report)).map(|(sum, more)| sum + more);
+    }
+    if let Some(free) = free.filter(|_| volume.plan.layout() == 1 && has_state(volume)) {
+        report.check_total(
+            volume,
+            Code::FreeInodeTotal,
+            State::ifree.at(volume.state_offset()),
+            free,
+            "free inodes",
+        );
+    }
+}
+
+/// How many of the unit's inodes are free, if its map is right.
+fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, report: &mut Report) -> Option<u64> {
+    let (map, mut wrong) = (unit.read_map(&volume.image).ok()?, Vec::new());
+    volume.for_each_mode(unit.inodes.clone(), |number, mode, links| {
+        let is_free = mode == 0 && number >= ROOT_INODE;
+        // An inode that has lost only its mode is the generic passes' business.
+        if bit(&map, number - unit.inodes.start) != is_free && !(is_free && links != 0) {
+            wrong.push((number, is_free));
+        }
+    });
+    if let Some((first, _)) = wrong.first() {
+        let state = |is_free| if is_free { "free" } else { "in use" };
+        let faults = series(
+            wrong.iter().map(|&(number, is_free)| format!("{number} is {}", state(is_free))),
+        );
+        let message = format!(
+            "The map of free inodes is wrong about {}: {faults}.",
+            counted(wrong.len(), "inode")
+        );
+        let (site, unit) = (Site::new("imap", unit.byte_of(*first), 1), unit.clone());
+        let correct = fix(volume, "correct the map from the inodes", move |volume| {
+            for (number, _) in &wrong {
+                let is_free = *number >= ROOT_INODE && volume.dinode(*number)?.i_mode.0 == 0;
+                unit.mark(&mut volume.image, *number, is_free)?;
+            }
+            store_inode_totals(volume)
+        });
+        report.add(Finding::new(Code::MapWrong, site, message).fixed_by(correct));
+        return None;
+    }
+    let summed = unit.summed(volume).ok()?;
+    if summed != volume.image.decode(unit.summary, volume.plan.order).ok()? {
+        let (first, last) = (unit.inodes.start, unit.inodes.end - 1);
+        let message = format!(
+            "The summary for inodes {first} to {last} does not count what their map has free."
+        );
+        let bytes =
+            Summary::dirifree.at(unit.summary).offset..Summary::efree.at(unit.summary).offset;
+        let recount = fix(volume, "count the free inodes anew", store_inode_totals);
+        report.add(Finding::over(Code::MapWrong, bytes, message).fixed_by(recount));
+    }
+    Some((summed.ifree + summed.dirifree).into())
+}

@@ -1,0 +1,70 @@
+//! VxFS's own rules, beyond the generic checks.
+
+mod directory;
+mod filesets;
+mod inode;
+mod maps;
+mod superblock;
+mod tables;
+
+pub use inode::check as check_inode;
+
+use super::plan::LAST_KNOWN_LAYOUT;
+use super::volume::VxVolume;
+use crate::image::Image;
+use crate::support::Result;
+use crate::volume::{Census, Fix, Report};
+
+pub fn check(volume: &VxVolume, census: &Census, report: &mut Report) {
+    superblock::check(volume, report);
+    if volume.plan.layout() > LAST_KNOWN_LAYOUT {
+        return report
+            .leave_unchecked(format!("all but the superblock: {}", volume.unknown_layout()));
+    }
+    if volume.plan.has_filesets() {
+        tables::check(volume, report);
+        filesets::check(volume, report);
+    }
+    maps::check(volume, census, report);
+    if !volume.plan.has_units() {
+        report.leave_unchecked("the superblock's checksums, the label, device and unit state files, as their rules are unknown");
+    }
+}
+
+/// A fix that changes this volume as it is by then.
+fn fix(
+    volume: &VxVolume,
+    title: impl Into<String>,
+    action: impl Fn(&mut VxVolume) -> Result<()> + Send + Sync + 'static,
+) -> Fix {
+    let footing = volume.footing();
+    Fix::new(title, move |present| {
+        let mut volume = VxVolume::follow(footing.clone(), present.image().clone());
+        action(&mut volume).map(|()| volume.image)
+    })
+}
+
+/// A fix that stores bytes that are known now.
+fn overwrite(title: impl Into<String>, offset: u64, bytes: Vec<u8>) -> Fix {
+    Fix::new(title, move |volume| {
+        let mut image: Image = volume.image().clone();
+        image.write(offset, &bytes).map(|()| image)
+    })
+}
+
+/// `a`, `a and b`, `a, b, c and 4 more`
+fn series(items: impl IntoIterator<Item = String>) -> String {
+    const SHOWN: usize = 3;
+    let mut items: Vec<String> = items.into_iter().collect();
+    if items.len() > SHOWN + 1 {
+        let more = items.split_off(SHOWN).len();
+        items.push(format!("{more} more"));
+    }
+    let last = items.pop().unwrap_or_default();
+    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
+}
+
+/// The index of the first byte in which two stretches differ.
+fn first_difference(one: &[u8], other: &[u8]) -> Option<u64> {
+    one.iter().zip(other).position(|(one, other)| one != other).map(|index| index as u64)
+}

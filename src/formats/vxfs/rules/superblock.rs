@@ -1,0 +1,208 @@
+//! The superblock, its flags, and its copies in the unit headers.
+
+use super::{fix, series};
+use crate::formats::vxfs::layouts::superblock::{
+    CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader,
+};
+use crate::formats::vxfs::plan::{Plan, SUPERBLOCK_ROOM};
+use crate::formats::vxfs::search::Basis;
+use crate::formats::vxfs::volume::VxVolume;
+use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
+use crate::image::is_zeros;
+use crate::layout::{Field, Node, Word};
+use crate::support::Result;
+use crate::volume::{Code, Finding, Fix, Records, Report};
+
+/// The most of a log that is read to see whether it is empty.
+const MOST_LOG_BYTES: u64 = 16 << 20;
+
+pub fn check(volume: &VxVolume, report: &mut Report) {
+    let Ok(stored) = volume.stored_plan() else { return };
+    if volume.basis == Basis::Superblock {
+        report.check_checksums(volume, volume.geometry.superblock);
+        check_derived(volume, report);
+    } else {
+        report.add(unbelieved(volume, &stored));
+    }
+    if has_state(volume) {
+        check_state(volume, report);
+    }
+    check_unit_headers(volume, report);
+}
+
+/// Whether the totals and flags are worth judging, rather than lost with the rest.
+pub fn has_state(volume: &VxVolume) -> bool {
+    let state = volume.image.decode::<State>(volume.state_offset(), volume.plan.order);
+    state.is_ok_and(|state| {
+        volume.basis == Basis::Superblock || [CLEAN, DIRTY].contains(&state.clean.0)
+    })
+}
+
+/// `size is 0 (the copy has 2042)`
+fn contrast(differences: &[(Node, Node)], other: &str) -> String {
+    let pair = |(own, theirs): &(Node, Node)| {
+        format!("{} is {} ({other} {})", own.label(), own.brief_text(), theirs.brief_text())
+    };
+    series(differences.iter().map(pair))
+}
+
+fn at_first(code: Code, superblock: u64, differences: &[(Node, Node)], message: String) -> Finding {
+    let bytes = differences.first().map_or(0..Superblock::SIZE as u64, |(field, _)| field.range());
+    Finding::over(code, superblock + bytes.start..superblock + bytes.end, message)
+}
+
+fn unbelieved(volume: &VxVolume, stored: &Plan) -> Finding {
+    let (offset, differences) = (volume.geometry.superblock, stored.differences(&volume.plan));
+    let source = volume.geometry.assumed.as_deref().unwrap_or_default();
+    let is_copy = matches!(volume.basis, Basis::Copy(_));
+    let fault = if is_zeros(&volume.image.bytes(offset, Superblock::SIZE)) {
+        "The superblock is all zeros".to_owned()
+    } else if differences.is_empty() {
+        "The superblock is unusable".to_owned()
+    } else {
+        format!(
+            "In the superblock {}",
+            contrast(&differences, if is_copy { "the copy has" } else { "taken to be" })
+        )
+    };
+    let code = match differences.as_slice() {
+        [(field, _)] if field.name == Fixed::magic.name => Code::MagicWrong,
+        _ if !stored.is_usable() => Code::SuperblockLost,
+        _ if !stored.sums_hold() => Code::ChecksumWrong,
+        _ => Code::GeometryWrong,
+    };
+    let sum = if code == Code::ChecksumWrong { ", and its checksum is wrong" } else { "" };
+    let finding = at_first(
+        code,
+        offset,
+        &differences,
+        format!("{fault}{sum}, so the geometry is taken from {source}."),
+    );
+    let restore = |title: &str| {
+        let plan = volume.plan.clone();
+        fix(volume, title, move |volume| restore(volume, &plan))
+    };
+    match volume.basis {
+        Basis::Copy(_) if code == Code::ChecksumWrong => {
+            let summed = stored.clone().summed();
+            let accept =
+                fix(volume, "keep these values, and store the computed checksum", move |volume| {
+                    summed.store(&mut volume.image, offset)
+                });
+            finding.fixed_by(restore("restore the superblock from its copy")).fixed_by(accept)
+        }
+        Basis::Copy(_) => finding.fixed_by(restore("restore the superblock from its copy")),
+        Basis::Mended if volume.plan.is_usable() => {
+            finding.fixed_by(restore("store the assumed values"))
+        }
+        _ => finding,
+    }
+}
+
+/// No copy has the totals and flags, so where those are lost too they are made anew.
+fn restore(volume: &mut VxVolume, plan: &Plan) -> Result<()> {
+    let (offset, keeps_state) = (volume.geometry.superblock, has_state(volume));
+    if !keeps_state {
+        volume.image.fill(offset..offset + SUPERBLOCK_ROOM, &[0])?;
+        volume.image.encode(volume.state_offset(), plan.order, &State::fresh(plan))?;
+    }
+    plan.store(&mut volume.image, offset)?;
+    if keeps_state || volume.units == 0 {
+        return Ok(());
+    }
+    store_space_totals(volume, Vec::new())?;
+    if plan.layout() == 1 { store_inode_totals(volume) } else { Ok(()) }
+}
+
+fn check_derived(volume: &VxVolume, report: &mut Report) {
+    let (offset, derived) = (volume.geometry.superblock, volume.plan.clone().derived().summed());
+    let differences = volume.plan.differences(&derived);
+    if !differences.is_empty() {
+        let message =
+            format!("In the superblock {}.", contrast(&differences, "the other fields give"));
+        let store = fix(volume, "store what the other fields give", move |volume| {
+            derived.store(&mut volume.image, offset)
+        });
+        report.add(at_first(Code::GeometryWrong, offset, &differences, message).fixed_by(store));
+    } else if volume.units > 0 && volume.log_bytes().is_empty() {
+        let message =
+            "logstart and logend do not give a log that lies before the first allocation unit.";
+        report.add(Finding::new(Code::GeometryWrong, Fixed::logstart.at(offset), message));
+    }
+}
+
+fn check_state(volume: &VxVolume, report: &mut Report) {
+    let offset = volume.state_offset();
+    let Ok(State { flags, clean, .. }) = volume.image.decode(offset, volume.plan.order) else {
+        return;
+    };
+    if flags.0 != 0 {
+        let names = meaning(&flags);
+        let message = format!(
+            "The superblock's flags have {names}: the system wants the volume checked before it is mounted."
+        );
+        let site = State::flags.at(offset);
+        report.add(
+            Finding::new(Code::NotClean, site, message)
+                .fixed_by(Fix::set(site, 0).titled(format!("clear {names}"))),
+        );
+    }
+    if clean.0 != CLEAN {
+        let (site, log) = (State::clean.at(offset), volume.log_bytes());
+        let message = format!(
+            "clean is {:#04x}, so the volume was not unmounted; the intent log may hold changes that were never made.",
+            clean.0
+        );
+        let mark = Fix::set(site, CLEAN.into()).titled("mark the volume as clean");
+        let length = (log.end - log.start).min(MOST_LOG_BYTES) as usize;
+        let is_log_empty = length > 0 && is_zeros(&volume.image.bytes(log.start, length));
+        let mark = if is_log_empty {
+            mark
+        } else {
+            mark.losing("the changes that only the intent log holds")
+        };
+        report.add(Finding::new(Code::NotClean, site, message).fixed_by(mark));
+    }
+}
+
+pub fn meaning<T: Word>(value: &T) -> String {
+    T::MEANING.text(value.raw())
+}
+
+fn check_unit_headers(volume: &VxVolume, report: &mut Report) {
+    let (plan, order) = (volume.plan.clone().summed(), volume.plan.order);
+    let stored = |unit| volume.image.decode::<UnitHeader>(plan.unit_offset(unit, 0), order).ok();
+    let wrong: Vec<u64> = (0..volume.units)
+        .filter(|unit| stored(*unit).is_some_and(|it| it != plan.unit_header(*unit)))
+        .collect();
+    let Some((unit, header)) = wrong.first().and_then(|unit| Some((*unit, stored(*unit)?))) else {
+        return;
+    };
+    let (offset, copy) = (
+        plan.unit_offset(unit, 0),
+        Plan { fixed: header.fixed.clone(), tail: header.tail.clone(), ..plan.clone() },
+    );
+    let differences = copy.differences(&plan);
+    let (code, site, fault) = if header.au_magic != plan.unit_header(unit).au_magic {
+        (Code::MagicWrong, UnitHeader::au_magic, "the magic number is missing".to_owned())
+    } else if u64::from(header.au_number) != unit {
+        (Code::CopyDiffers, UnitHeader::au_number, format!("au_number is {}", header.au_number))
+    } else if differences.is_empty() {
+        (Code::ChecksumWrong, UnitHeader::fixed, "a checksum is wrong".to_owned())
+    } else {
+        (Code::CopyDiffers, UnitHeader::fixed, contrast(&differences, "the superblock has"))
+    };
+    let others = if wrong.len() > 1 {
+        format!("; {} units in all have a wrong header", wrong.len())
+    } else {
+        String::new()
+    };
+    let message = format!("In the header of allocation unit {unit} {fault}{others}.");
+    let rewrite = fix(volume, "write the unit headers anew from the superblock", move |volume| {
+        let plan = volume.plan.clone().summed();
+        wrong.iter().try_for_each(|unit| {
+            volume.image.encode(plan.unit_offset(*unit, 0), order, &plan.unit_header(*unit))
+        })
+    });
+    report.add(Finding::new(code, site.at(offset), message).fixed_by(rewrite));
+}

@@ -1,0 +1,133 @@
+//! The two copies of the object location table.
+
+use super::{first_difference, overwrite};
+use crate::formats::vxfs::layouts::olt::{
+    FREE_RECORD, HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord, OltHeader, RecordHead,
+};
+use crate::formats::vxfs::layouts::superblock::{Superblock, Tail};
+use crate::formats::vxfs::layouts::{Magic, OLT_MAGIC};
+use crate::formats::vxfs::olt::{Olt, seal};
+use crate::formats::vxfs::outline::Part;
+use crate::formats::vxfs::volume::VxVolume;
+use crate::layout::{Field, Record, Site, Size32};
+use crate::volume::{Code, Finding, Report};
+
+pub fn check(volume: &VxVolume, report: &mut Report) {
+    let copies = [0, 1].map(|copy| Olt::read(&volume.image, &volume.plan, copy));
+    let Some(used) = &volume.filesets.olt else {
+        if copies.iter().all(Option::is_some) {
+            let site = Tail::oltext.at(Superblock::tail.at(volume.geometry.superblock).offset);
+            let message =
+                "Neither object location table that oltext names says where the inodes are.";
+            report.add(Finding::new(Code::TableBroken, site, message));
+        }
+        return;
+    };
+    let good = mended(volume, used);
+    let other = copies.iter().flatten().find(|olt| olt.offset != used.offset);
+    // What lies where a wrong oltext points may be anything, and must not be written over.
+    let is_placed = |olt: &Olt| {
+        used.header().extents.iter().any(|block| volume.plan.offset_of(block.0) == olt.offset)
+    };
+    let faults = [Some(used), other]
+        .into_iter()
+        .flatten()
+        .filter_map(|olt| Some((olt, fault(volume, olt, &good)?)));
+    let faults: Vec<_> = faults.collect();
+    let Some((olt, (code, site, fault))) = faults.first() else { return };
+    let is_first = copies[0].as_ref().is_some_and(|first| first.offset == olt.offset);
+    let also = if faults.len() > 1 { "; the other copy is wrong too" } else { "" };
+    let message = format!("In the {} {fault}{also}.", Part::Olt(usize::from(!is_first)).name());
+    let finding = Finding::new(*code, *site, message);
+    let targets: Vec<u64> = faults
+        .iter()
+        .map(|(olt, _)| olt)
+        .filter(|olt| {
+            olt.offset == used.offset || is_placed(olt) || olt.header().magic.0 == OLT_MAGIC
+        })
+        .map(|olt| olt.offset)
+        .collect();
+    let title = match code {
+        _ if olt.offset != used.offset => "copy the sound table over it",
+        Code::ChecksumWrong => "store the computed checksum, and make both copies the same",
+        _ => "mend the table, and make both copies the same",
+    };
+    report.add(match targets.as_slice() {
+        [] => finding,
+        [only] => finding.fixed_by(overwrite(title, *only, good)),
+        _ => finding.fixed_by(super::fix(volume, title, move |volume| {
+            targets.iter().try_for_each(|offset| volume.image.write(*offset, &good))
+        })),
+    });
+}
+
+/// The table in use, with all that can be worked out put right.
+fn mended(volume: &VxVolume, olt: &Olt) -> Vec<u8> {
+    let (mut bytes, order, mut header) = (olt.bytes.clone(), volume.plan.order, olt.header());
+    header.magic = Magic(OLT_MAGIC);
+    if olt.first_record() == OltHeader::SIZE {
+        (header.hdrsize, header.esize) = (Size32(OltHeader::SIZE as u32), volume.plan.tail.oltsize);
+        let places = volume.plan.tail.oltext;
+        let holds_table = |block: u32| Olt::is_at(&volume.image, volume.plan.offset_of(block));
+        if header.extents != [places[1], places[0]]
+            && places.iter().all(|block| holds_table(block.0))
+        {
+            header.extents = places;
+        }
+    }
+    bytes[..OltHeader::SIZE].copy_from_slice(&header.encode(order));
+    let (end, length) = (olt.records_end(), bytes.len());
+    if let Some(rest) = bytes.get_mut(end..end + RecordHead::SIZE) {
+        rest.copy_from_slice(&RecordHead::new(FREE_RECORD, length - end).encode(order));
+    }
+    if let (Some((offset, mut record)), [(first, _), (second, _)]) =
+        (olt.record::<HeaderRecord>(HEADER_RECORD), volume.filesets.header_files.as_slice())
+    {
+        let mut found = [*first, *second];
+        if !found.iter().all(|number| record.fshino.iter().any(|named| named.number() == *number)) {
+            found.sort_unstable();
+            record.fshino.iter_mut().zip(found).for_each(|(named, number)| named.0 = number as u32);
+            bytes[(offset - olt.offset) as usize..]
+                .iter_mut()
+                .zip(record.encode(order))
+                .for_each(|(byte, new)| *byte = new);
+        }
+    }
+    seal(&mut bytes, order);
+    bytes
+}
+
+fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, Site, String)> {
+    let (header, offset) = (olt.header(), olt.offset);
+    if header.magic.0 != OLT_MAGIC {
+        return Some((
+            Code::MagicWrong,
+            OltHeader::magic.at(offset),
+            "the magic number is missing".to_owned(),
+        ));
+    }
+    if !olt.is_sound() {
+        let computed = olt.describe().field(OltHeader::checksum.name).ok()?.corrected_checksum()?;
+        let fault =
+            format!("checksum is {:#010x}, but the bytes give {computed:#010x}", header.checksum.0);
+        return Some((Code::ChecksumWrong, OltHeader::checksum.at(offset), fault));
+    }
+    // Later layouts may give each copy a header of its own.
+    let from = if volume.plan.has_units() { OltHeader::spare1.offset } else { OltHeader::SIZE };
+    let at = first_difference(&olt.bytes[from..], &good[from..]).map(|at| at + from as u64);
+    let at = offset + at.or(first_difference(&olt.bytes[..OltHeader::checksum.offset], good))?;
+    let root = olt.describe();
+    let route = root.route_to(at);
+    let (field, name) = (root.along(&route), root.name_along(&route));
+    let site = Site::new(field.name, field.offset, field.size);
+    let is_used = volume.filesets.olt.as_ref().is_some_and(|used| used.offset == offset);
+    Some(if is_used || olt.record::<ListRecord>(LIST_RECORD).is_none() {
+        (
+            Code::TableBroken,
+            site,
+            format!("{name} is {}, which does not fit the volume", field.brief_text()),
+        )
+    } else {
+        (Code::CopyDiffers, site, format!("{name} is not as the other copy has it"))
+    })
+}

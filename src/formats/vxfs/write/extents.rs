@@ -1,0 +1,285 @@
+//! Gives an EXT4 file blocks, and takes them away.
+//!
+//! Indirect data extents must all have one length. Those made here have a single block, which
+//! can describe any file on any volume, however scattered, without moving its data.
+
+use std::ops::Range;
+
+use super::VxWriter;
+use super::space::Want;
+use crate::formats::vxfs::extents::Dialect;
+use crate::formats::vxfs::layouts::inode::{
+    AddressExtent, DIRECT_EXTENTS, Dinode, DirectExtent, EXT4, Ext4,
+};
+use crate::formats::vxfs::plan::{ADDRESSES, CHUNK_BYTES, HIGH_SUPERBLOCK};
+use crate::layout::{Block32, Order, Site};
+use crate::support::{Result, fail};
+use crate::volume::{Flaw, Flow, Inode, Records, Run, RunKind, WHOLE_FILE, walk_map};
+
+/// A file that asks for this much at once is likely to ask again.
+const LARGE_BYTES: u64 = 256 << 10;
+
+/// `length` blocks of a file from its block `position`. Block 0 is a hole.
+#[derive(Clone, Copy)]
+struct Extent {
+    position: u64,
+    block: u64,
+    length: u64,
+}
+
+impl Extent {
+    fn end(&self) -> u64 {
+        self.position + self.length
+    }
+}
+
+/// The direct extents with data, and how many blocks they and the holes among them span.
+fn direct_extents(stored: &Dinode, order: Order) -> (Vec<Extent>, u64) {
+    let (mut extents, mut position) = (Vec::new(), 0);
+    for DirectExtent { i_de, i_des } in stored.ic_org.arm::<Ext4>(order).i_dext {
+        let extent = Extent { position, block: i_de.0.into(), length: i_des.into() };
+        extents.extend((extent.block != 0 && extent.length != 0).then_some(extent));
+        position = extent.end();
+    }
+    (extents, position)
+}
+
+/// In order, with neighbours joined, and holes wherever they leave a gap before `end`.
+fn in_a_row(mut extents: Vec<Extent>, end: u64) -> Vec<Extent> {
+    extents.sort_by_key(|extent| extent.position);
+    let mut row: Vec<Extent> = Vec::new();
+    for extent in extents.into_iter().chain([Extent { position: end, block: 0, length: 0 }]) {
+        let reached = row.last().map_or(0, Extent::end);
+        if extent.position > reached {
+            row.push(Extent { position: reached, block: 0, length: extent.position - reached });
+        }
+        match row.last_mut() {
+            _ if extent.length == 0 => {}
+            Some(last) if last.block != 0 && last.block + last.length == extent.block => {
+                last.length += extent.length
+            }
+            _ => row.push(extent),
+        }
+    }
+    row
+}
+
+impl VxWriter {
+    /// Fills the holes among these bytes. New blocks are cleared, but for what is about to be written.
+    pub(super) fn provide(
+        &mut self,
+        inode: &Inode,
+        bytes: &Range<u64>,
+        is_written: bool,
+    ) -> Result<()> {
+        let block_size = self.volume.geometry.block_size;
+        let written = if is_written { bytes.clone() } else { 0..0 };
+        let (mut reached, mut gaps) = (bytes.start / block_size, Vec::new());
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        for run in self.data_runs(inode, bytes)? {
+            gaps.push(reached..run.position / block_size);
+            reached = run.file_bytes().end.div_ceil(block_size);
+        }
+        gaps.push(reached..bytes.end.div_ceil(block_size));
+        for mut gap in gaps {
+            while !gap.is_empty() {
+                gap.start = self.fill_start_of(inode, gap.clone(), &written)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Allocates one extent for a gap, and says which block of the file that has led up to.
+    fn fill_start_of(
+        &mut self,
+        inode: &Inode,
+        gap: Range<u64>,
+        written: &Range<u64>,
+    ) -> Result<u64> {
+        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
+        let (mut direct, direct_end) = direct_extents(&stored, order);
+        let dialect = Dialect::of(&stored);
+        let has_indirects = dialect.has_indirects(&stored);
+        if has_indirects && gap.start >= direct_end {
+            let each = dialect.extent_blocks(&stored, order);
+            if each > self.space.longest().max(1) {
+                return self.lay_out_anew(inode, None).map(|()| gap.start);
+            }
+            let first = gap.start - (gap.start - direct_end) % each;
+            let want =
+                Want { least: each, ..Want::exactly((gap.end - first).next_multiple_of(each)) };
+            let extent = self.take_for(inode, first, want, written)?;
+            return self.store_indirect(inode, extent, direct_end).map(|()| extent.end());
+        }
+        let length = if has_indirects { gap.end.min(direct_end) } else { gap.end } - gap.start;
+        let before = direct.iter().find(|extent| extent.end() == gap.start);
+        let near = before.map(|extent| extent.block + extent.length);
+        let may_grow = direct.len() > 1 || length * self.volume.geometry.block_size >= LARGE_BYTES;
+        let extent = self.take_for(
+            inode,
+            gap.start,
+            Want { least: 1, most: length, near, may_grow },
+            written,
+        )?;
+        direct.push(extent);
+        let row = in_a_row(direct, if has_indirects { direct_end } else { 0 });
+        if row.len() <= DIRECT_EXTENTS {
+            self.store_direct(inode, &row)?;
+        } else {
+            self.lay_out_anew(inode, Some(extent))?;
+        }
+        Ok(extent.end())
+    }
+
+    fn take_for(
+        &mut self,
+        inode: &Inode,
+        position: u64,
+        want: Want,
+        written: &Range<u64>,
+    ) -> Result<Extent> {
+        let blocks = self.take(want)?;
+        let extent = Extent { position, block: blocks.start, length: blocks.end - blocks.start };
+        let (geometry, image) = (&self.volume.geometry, &mut self.volume.image);
+        let (start, end) = (position * geometry.block_size, extent.end() * geometry.block_size);
+        let offset = |at: u64| geometry.offset_of(extent.block) + (at.clamp(start, end) - start);
+        image.fill(offset(start)..offset(written.start), &[0])?;
+        image.fill(offset(written.end)..offset(end), &[0])?;
+        self.charge(inode, extent.length as i64)?;
+        Ok(extent)
+    }
+
+    fn store_direct(&mut self, inode: &Inode, row: &[Extent]) -> Result<()> {
+        let order = self.volume.plan.order;
+        let pair = |index: usize| {
+            let (block, length) =
+                row.get(index).map_or((0, 0), |extent| (extent.block, extent.length));
+            DirectExtent { i_de: Block32(block as u32), i_des: length as u32 }
+        };
+        self.change_dinode(inode.offset, |stored| {
+            let extents = Ext4 { i_dext: std::array::from_fn(pair), ..stored.ic_org.arm(order) };
+            stored.ic_org.set_arm(&extents, order);
+        })
+    }
+
+    /// Enters blocks in the address extents, which map the file from block `direct_end` on.
+    fn store_indirect(&mut self, inode: &Inode, extent: Extent, direct_end: u64) -> Result<()> {
+        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
+        let (dialect, base) = (Dialect::of(&stored), Dinode::ic_org.at(inode.offset).offset);
+        let each = dialect.extent_blocks(&stored, order);
+        let mut table = 0;
+        for within in (0..extent.length).step_by(each as usize) {
+            let slot = (extent.position + within - direct_end) / each;
+            if within == 0 || slot.is_multiple_of(ADDRESSES) {
+                let level = usize::from(slot >= ADDRESSES);
+                table = self.address_extent(inode, dialect.roots.element(base, level))?;
+                if let Some(upper) = (slot / ADDRESSES).checked_sub(1) {
+                    if upper >= ADDRESSES {
+                        return Err(fail!("the file is too large for its indirect extents"));
+                    }
+                    table = self.address_extent(
+                        inode,
+                        AddressExtent::addr.element(table, upper as usize),
+                    )?;
+                }
+            }
+            let site = AddressExtent::addr.element(table, (slot % ADDRESSES) as usize);
+            self.volume.image.set_number(site, order, extent.block + within)?;
+        }
+        Ok(())
+    }
+
+    /// The offset of the address extent that `pointer` names, which is made if there is none.
+    fn address_extent(&mut self, inode: &Inode, pointer: Site) -> Result<u64> {
+        let order = self.volume.plan.order;
+        let mut block = self.volume.image.number(pointer, order)?;
+        if block == 0 {
+            let want = Want::exactly(CHUNK_BYTES / self.volume.geometry.block_size);
+            block = self.take_for(inode, 0, want, &(0..0))?.block;
+            self.volume.image.set_number(pointer, order, block)?;
+        }
+        Ok(self.volume.geometry.offset_of(block))
+    }
+
+    /// Describes the file's blocks and one more extent afresh: ten extents directly, the rest singly.
+    fn lay_out_anew(&mut self, inode: &Inode, added: Option<Extent>) -> Result<()> {
+        self.data_runs(inode, &WHOLE_FILE)?;
+        let (mut extents, allowed) = (Vec::from_iter(added), self.blocks_allowed(inode)?);
+        for run in self.owned_runs(inode, 0)? {
+            let (blocks, position) =
+                (run.blocks(&self.volume.geometry), run.position / self.volume.geometry.block_size);
+            let kept =
+                if run.kind == RunKind::Index { 0 } else { allowed.saturating_sub(position) };
+            let length = kept.min(blocks.end - blocks.start);
+            extents.extend((length > 0).then_some(Extent {
+                position,
+                block: blocks.start,
+                length,
+            }));
+            self.give_back(inode, blocks.start + length..blocks.end)?;
+        }
+        let row = in_a_row(extents, 0);
+        let (direct, rest) = row.split_at(row.len().min(DIRECT_EXTENTS));
+        self.leave_inode(inode)?;
+        self.store_direct(inode, direct)?;
+        let Some(first) = rest.first() else { return Ok(()) };
+        let is_hp = self.volume.geometry.superblock - self.volume.plan.start == HIGH_SUPERBLOCK;
+        let size = if is_hp { Dialect::HP } else { Dialect::SVR4 }.extent_size;
+        self.volume.image.set_number(
+            size.at(Dinode::ic_org.at(inode.offset).offset),
+            self.volume.plan.order,
+            1,
+        )?;
+        let mut data = rest.iter().filter(|extent| extent.block != 0);
+        data.try_for_each(|extent| self.store_indirect(inode, *extent, first.position))
+    }
+
+    /// The runs within the data areas that hold or map anything from this byte on.
+    fn owned_runs(&self, inode: &Inode, position: u64) -> Result<Vec<Run>> {
+        let mut runs = Vec::new();
+        walk_map(&self.volume, inode, position..u64::MAX, |run, flaw| {
+            runs.extend(flaw.is_none_or(|flaw| flaw == Flaw::PastEnd).then_some(*run));
+            Flow::Continue
+        })?;
+        Ok(runs)
+    }
+
+    fn give_back(&mut self, inode: &Inode, blocks: Range<u64>) -> Result<()> {
+        let count = (blocks.end - blocks.start) as i64;
+        self.release(blocks);
+        if count == 0 { Ok(()) } else { self.charge(inode, -count) }
+    }
+
+    /// Frees all but the file's first `kept` blocks. An indirect data extent goes whole or not at all.
+    pub(super) fn cut(&mut self, inode: &Inode, kept: u64) -> Result<()> {
+        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
+        let (block_size, is_ext4) =
+            (self.volume.geometry.block_size, self.volume.organisation(&stored) == EXT4);
+        let mut freed_end = 0;
+        for run in self.owned_runs(inode, kept * block_size)? {
+            let (blocks, position) = (run.blocks(&self.volume.geometry), run.position / block_size);
+            if run.depth == 0 && run.kind == RunKind::Data {
+                self.give_back(inode, blocks.start + kept.saturating_sub(position)..blocks.end)?;
+            } else if position >= kept && run.kind != RunKind::Inline {
+                self.give_back(inode, blocks)?;
+                // A pointer within an extent that is itself freed is left as it is.
+                if run.position >= freed_end {
+                    self.volume.image.set_number(run.pointer, order, 0)?;
+                    freed_end = run.file_bytes().end;
+                }
+            }
+        }
+        let (mut direct, direct_end) = direct_extents(&stored, order);
+        if !is_ext4 || direct_end < kept {
+            return Ok(());
+        }
+        direct.retain(|extent| extent.position < kept);
+        direct
+            .iter_mut()
+            .for_each(|extent| extent.length = extent.length.min(kept - extent.position));
+        self.leave_inode(inode)?;
+        self.store_direct(inode, &in_a_row(direct, 0))
+    }
+}

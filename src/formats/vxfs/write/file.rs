@@ -1,0 +1,108 @@
+//! Writes into files, and changes their size.
+
+use std::ops::Range;
+
+use super::VxWriter;
+use crate::formats::vxfs::layouts::inode::{Dinode, EXT4, IMMED, IMMEDIATE_BYTES, Size64};
+use crate::layout::Bytes;
+use crate::support::{Result, fail};
+use crate::volume::{Flaw, Flow, Inode, Run, RunKind, Volume, inode_label, walk_map};
+
+impl VxWriter {
+    pub(super) fn write_file(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
+        let span = position..position.saturating_add(bytes.len() as u64);
+        let mut inode = self.volume.inode(number)?;
+        if position > inode.size {
+            self.resize_file(number, position)?;
+            inode.size = position;
+        }
+        self.prepare(&mut inode, span.end)?;
+        if span.end > inode.size {
+            self.store_size(&mut inode, span.end)?;
+        }
+        self.provide(&inode, &span, true)?;
+        for run in self.data_runs(&inode, &span)? {
+            let part = overlap(&run, &span);
+            let source = &bytes[(part.start - position) as usize..(part.end - position) as usize];
+            self.volume.image.write(run.offset + (part.start - run.position), source)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn resize_file(&mut self, number: u64, size: u64) -> Result<()> {
+        let mut inode = self.volume.inode(number)?;
+        self.prepare(&mut inode, size)?;
+        let added = inode.size..size;
+        self.store_size(&mut inode, size)?;
+        if added.is_empty() {
+            return self.cut(&inode, self.blocks_allowed(&inode)?);
+        }
+        // Slack and reserved blocks hold leftovers, which would show through.
+        for run in self.data_runs(&inode, &added)? {
+            let part = overlap(&run, &added);
+            let start = run.offset + (part.start - run.position);
+            self.volume.image.fill(start..start + (part.end - part.start), &[0])?;
+        }
+        if self.fills_holes { self.provide(&inode, &added, false) } else { Ok(()) }
+    }
+
+    pub(super) fn store_size(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
+        inode.size = size;
+        self.change_dinode(inode.offset, |stored| stored.i_size = Size64(size))
+    }
+
+    /// How many blocks from its start a file may hold: enough for its size, or its reservation.
+    pub(super) fn blocks_allowed(&self, inode: &Inode) -> Result<u64> {
+        let reserved = self.volume.reservation(inode)?;
+        Ok(inode.size.div_ceil(self.volume.geometry.block_size).max(reserved))
+    }
+
+    /// Makes sure that the file can hold `size` bytes, moving its data out of the inode if need be.
+    fn prepare(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
+        let most = self.volume.geometry.largest_file;
+        if size > most {
+            return Err(fail!("this format's files hold at most {most} bytes"));
+        }
+        let stored = self.volume.dinode_at(inode.offset)?;
+        match self.volume.organisation(&stored) {
+            EXT4 => Ok(()),
+            // Linux drops the last byte of a link that fills the inode.
+            IMMED if size < IMMEDIATE_BYTES as u64 || size <= inode.size => Ok(()),
+            IMMED => {
+                self.leave_inode(inode)?;
+                let data = &stored.ic_org.0[..inode.size.min(IMMEDIATE_BYTES as u64) as usize];
+                self.write_file(inode.number, 0, data)
+            }
+            _ => Err(fail!(
+                "inode {} has no EXT4 extents, and no others can be changed",
+                inode_label(inode.number)
+            )),
+        }
+    }
+
+    /// Turns an immediate file into one with no extents yet.
+    pub(super) fn leave_inode(&mut self, inode: &Inode) -> Result<()> {
+        self.change_dinode(inode.offset, |stored| {
+            (stored.i_orgtype, stored.ic_org) = (EXT4, Bytes([0; Dinode::ic_org.size]));
+        })
+    }
+
+    /// The runs with data in `window`, which must all be sound.
+    pub(super) fn data_runs(&self, inode: &Inode, window: &Range<u64>) -> Result<Vec<Run>> {
+        let (mut runs, mut wild) = (Vec::new(), None);
+        walk_map(&self.volume, inode, window.clone(), |run, flaw| {
+            wild = wild.or(flaw.filter(|flaw| *flaw != Flaw::PastEnd).map(|_| run.pointer));
+            runs.extend((run.kind != RunKind::Index).then_some(*run));
+            Flow::Continue
+        })?;
+        let label = || inode_label(inode.number);
+        wild.map_or(Ok(runs), |pointer| {
+            Err(fail!("{pointer} of inode {} is a bad address; mend that first", label()))
+        })
+    }
+}
+
+/// The bytes of the file that are both in the run and in `span`.
+fn overlap(run: &Run, span: &Range<u64>) -> Range<u64> {
+    run.position.max(span.start)..run.file_bytes().end.min(span.end)
+}

@@ -1,0 +1,198 @@
+//! Hands out and takes back inodes, and lengthens the inode list when none is free.
+
+use super::VxWriter;
+use crate::formats::vxfs::directory::Block;
+use crate::formats::vxfs::inode_map::InodeUnit;
+use crate::formats::vxfs::layouts::fileset::{FilesetHeader, IauHeader, USER_FILESET};
+use crate::formats::vxfs::layouts::inode::{
+    DeviceArea, Dinode, DirectoryArea, EXT4, IMMED, IMMEDIATE_BYTES, NONE, Size64, VxMode,
+};
+use crate::formats::vxfs::layouts::{IAU_MAGIC, Magic, sum_before_last};
+use crate::formats::vxfs::plan::CHUNK_BYTES;
+use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
+use crate::layout::{Field, Hex32, Inode32, Order, Record, Time};
+use crate::support::{Result, fail};
+use crate::volume::write::Attributes;
+use crate::volume::{Kind, Records, Volume};
+
+pub struct InodePool {
+    units: Vec<InodeUnit>,
+    /// No inode below these is free: among the ordinary ones, and among those kept for directories.
+    used_below: [u64; 2],
+    pub is_changed: bool,
+}
+
+impl InodePool {
+    pub fn new(volume: &VxVolume) -> Self {
+        Self { units: volume.inode_units(), used_below: [ROOT_INODE; 2], is_changed: false }
+    }
+
+    fn unit_of(&self, number: u64) -> Option<&InodeUnit> {
+        let index = self.units.partition_point(|unit| unit.inodes.end <= number);
+        self.units.get(index)
+    }
+
+    /// An inode that the map has in use may have lost only its mode, so it is left alone.
+    fn find(&mut self, volume: &VxVolume, is_kept_for_directories: bool) -> Option<u64> {
+        let class = usize::from(is_kept_for_directories);
+        let is_free = |number: &u64| {
+            self.unit_of(*number).is_some_and(|unit| {
+                (number - unit.inodes.start < unit.for_directories) == is_kept_for_directories
+                    && unit.is_free(&volume.image, *number)
+                    && volume.dinode(*number).is_ok_and(|stored| stored.i_mode.0 == 0)
+            })
+        };
+        let found = (self.used_below[class]..volume.geometry.inodes.end).find(is_free);
+        self.used_below[class] = found.unwrap_or(volume.geometry.inodes.end);
+        found
+    }
+
+    pub fn rebuild(&mut self, volume: &mut VxVolume) -> Result<()> {
+        *self = Self { is_changed: true, ..Self::new(volume) };
+        volume.rebuild_inode_maps()
+    }
+}
+
+impl VxWriter {
+    pub(super) fn take_free_inode(&mut self, kind: Kind) -> Result<u64> {
+        let is_directory = kind == Kind::Directory;
+        for may_grow in [true, false] {
+            let found = self.pool.find(&self.volume, is_directory);
+            if let Some(number) = found.or_else(|| self.pool.find(&self.volume, !is_directory)) {
+                return Ok(number);
+            }
+            if may_grow && self.volume.plan.layout() > 1 {
+                self.grow_inode_list()?;
+            }
+        }
+        Err(fail!("no inode is free; remove a file, or use a volume with more"))
+    }
+
+    /// Brings an inode's bit in the map into line with its mode.
+    pub(super) fn mark_inode(&mut self, number: u64) -> Result<()> {
+        let is_free = number >= ROOT_INODE && self.volume.dinode(number)?.i_mode.0 == 0;
+        if is_free {
+            self.pool.used_below = self.pool.used_below.map(|below| below.min(number));
+        }
+        self.pool.is_changed = true;
+        self.pool
+            .unit_of(number)
+            .map_or(Ok(()), |unit| unit.mark(&mut self.volume.image, number, is_free))
+    }
+
+    /// Sets up this inode as an empty file with no links.
+    pub(super) fn start_inode(
+        &mut self,
+        number: u64,
+        attributes: &Attributes,
+        parent: u64,
+    ) -> Result<()> {
+        let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
+        let (order, offset) = (self.volume.plan.order, self.volume.inode(number)?.offset);
+        if kind == Kind::Socket && order == Order::Little {
+            return Err(fail!("UnixWare's VxFS can't hold a socket; leave it out"));
+        }
+        let (time, old) = (Time(time as u32), self.volume.dinode_at(offset)?);
+        let mut stored = Dinode {
+            i_mode: VxMode((kind.mode_bits() | permissions).into()),
+            i_uid: uid,
+            i_gid: gid,
+            i_atime: time,
+            i_mtime: time,
+            i_ctime: time,
+            i_orgtype: match kind {
+                Kind::Regular => EXT4,
+                Kind::Directory | Kind::Symlink => IMMED,
+                _ => NONE,
+            },
+            i_gen: old.i_gen,
+            ..Dinode::blank()
+        };
+        if let Some(device) = device {
+            stored.i_ftarea.set_arm(&DeviceArea { i_rdev: self.device_number(device)? }, order);
+        }
+        if kind == Kind::Directory {
+            stored.i_size = Size64(IMMEDIATE_BYTES as u64);
+            stored.i_ftarea.set_arm(&DirectoryArea { i_dotdot: Inode32(parent as u32) }, order);
+            stored.ic_org.0.copy_from_slice(&Block::empty(0, IMMEDIATE_BYTES, order).bytes);
+        }
+        let mut bytes = stored.encode(order);
+        bytes.resize(self.volume.plan.inode_size() as usize, 0);
+        self.volume.image.write(offset, &bytes)?;
+        self.mark_inode(number)
+    }
+
+    fn device_number(&self, (major, minor): (u32, u32)) -> Result<Hex32> {
+        let bits = self.volume.minor_bits();
+        if major >> (u32::BITS - bits) != 0 || minor >> bits != 0 {
+            return Err(fail!("this format can't store device {major},{minor}; leave it out"));
+        }
+        Ok(Hex32(major << bits | minor))
+    }
+
+    /// As on the real systems, the file is first cut to nothing, so no address is left behind.
+    pub(super) fn wipe_inode(&mut self, number: u64) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        self.cut(&inode, 0)?;
+        self.change_dinode(inode.offset, |stored| {
+            (stored.i_mode, stored.i_nlink, stored.i_size) = (VxMode(0), 0, Size64(0));
+            (stored.i_blocks, stored.i_gen) = (0, stored.i_gen.wrapping_add(1));
+        })?;
+        self.full_until.remove(&number);
+        self.mark_inode(number)
+    }
+
+    fn grow_inode_list(&mut self) -> Result<()> {
+        let (user, inode_size) = (self.volume.filesets.user.clone(), self.volume.plan.inode_size());
+        let count = self.volume.geometry.inodes.end;
+        let damaged = || {
+            fail!("no inode is free, and the inode list is too damaged to grow; repair it first")
+        };
+        let (Some(number), Some((_, header))) = (user.list_inode, &user.header) else {
+            return Err(damaged());
+        };
+        let mut list = self.volume.inode(number)?;
+        if list.size != count * inode_size || self.pool.unit_of(count - 1).is_none() {
+            return Err(damaged());
+        }
+        let room = u64::from(header.maxinode).saturating_sub(count) * inode_size;
+        if room < CHUNK_BYTES {
+            return Err(fail!("no inode is free, and maxinode allows no more; remove a file"));
+        }
+        let grown = self.grow_table(&mut list, CHUNK_BYTES, room)?.end / inode_size;
+        if let Some(spare) = user.spare_list_inode {
+            self.volume.image = self.volume.with_replica_of(number, spare)?;
+        }
+        let units = self.provide_inode_units(grown)?.ok_or_else(damaged)?;
+        for offset in self.volume.header_offsets(USER_FILESET) {
+            let order = self.volume.plan.order;
+            self.volume.image.update(offset, order, |header: &mut FilesetHeader| {
+                (header.fields.ninode, header.fields.niau) = (grown as u32, units as u32);
+                header.checksum = Hex32(sum_before_last(&header.encode(order), order) as u32);
+            })?;
+        }
+        self.volume = VxVolume::follow(self.volume.footing(), self.volume.image.clone());
+        self.pool.units = self.volume.inode_units();
+        (count..grown).try_for_each(|number| self.mark_inode(number))
+    }
+
+    /// Adds inode allocation units until they cover `count` inodes, and says how many there are.
+    fn provide_inode_units(&mut self, count: u64) -> Result<Option<u64>> {
+        let (Some(shape), Some(file)) =
+            (self.volume.iau_shape(), self.volume.iau_file(USER_FILESET))
+        else {
+            return Ok(None);
+        };
+        let (present, needed) =
+            (self.volume.inode(file)?.size / shape.bytes, count.div_ceil(shape.inodes()));
+        let mut bytes = Vec::new();
+        for unit in present..needed {
+            let header =
+                IauHeader { magic: Magic(IAU_MAGIC), fsetindex: USER_FILESET, number: unit as u32 };
+            bytes.extend(header.encode(self.volume.plan.order));
+            bytes.resize(((unit + 1 - present) * shape.bytes) as usize, 0);
+        }
+        self.write_file(file, present * shape.bytes, &bytes)?;
+        Ok(Some(present.max(needed)))
+    }
+}

@@ -1,0 +1,158 @@
+//! Makes an empty volume, after the pattern of UnixWare 2's mkfs.
+
+use super::VxWriter;
+use super::structural;
+use crate::formats::vxfs::extent_map::{PIECE_BLOCKS, PIECE_BYTES};
+use crate::formats::vxfs::layouts::superblock::{CLEAN, CleanMark, State, Superblock};
+use crate::formats::vxfs::layouts::{Magic, SUPERBLOCK_MAGIC};
+use crate::formats::vxfs::plan::{
+    BLOCK_SIZES, CHUNK_BYTES, HIGH_SUPERBLOCK, INODE_SIZES, LOW_SUPERBLOCK, Plan, SUPERBLOCK_ROOM,
+};
+use crate::formats::vxfs::search::{Basis, Footing};
+use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
+use crate::formats::{Options, Recipe};
+use crate::image::Image;
+use crate::layout::{Block32, Field, Hex32, Order, Size32, Time};
+use crate::support::numbers::human_size;
+use crate::support::{Error, Progress, Result, usage};
+use crate::volume::write::{Attributes, Ledger, Writer, create};
+use crate::volume::{Kind, Records};
+
+pub const OPTIONS: &[(&str, &str)] = &[
+    ("order", "mkfs: little (UnixWare, the default) or big (HP-UX)"),
+    ("layout", "mkfs: 2 (the default) or 1"),
+    ("block-size", "mkfs: 1K (the default), 2K, 4K or 8K"),
+    ("inode-size", "mkfs: 256 (the default) or 512, in layout 2"),
+    ("holes", "mkfs: fill (the default, as Linux can't read holes) or keep"),
+];
+
+const MOST_BLOCKS: u64 = i32::MAX as u64;
+/// An inode list is a file, and so ends at 2 GiB.
+const MOST_INODES: u64 = 4_000_000;
+const BYTES_PER_INODE: u64 = 8192;
+
+/// Units get this many blocks, until there would be too many for ten extents to span the volume.
+const USUAL_UNIT: u64 = 32768;
+const MOST_UNITS: u64 = 8;
+/// A volume this large gets a second unit, and so a second copy of its superblock.
+const SECOND_UNIT_FROM: u64 = 1024;
+
+const DEFAULT_INDIRECT_EXTENT: u32 = 64;
+const INODE_IO_BYTES: u32 = 2048;
+const INODE_MAP_BYTES: u32 = 2048;
+
+pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
+    let fills_holes = match recipe.options.get("holes") {
+        None | Some("fill") => true,
+        Some("keep") => false,
+        Some(_) => return Err(usage!("holes must be fill or keep")),
+    };
+    let (plan, inodes) = draw_plan(recipe)?;
+    let (superblock, mut image) = (superblock_place(plan.order), Image::blank(recipe.size));
+    plan.store(&mut image, superblock)?;
+    image.encode(Superblock::state.at(superblock).offset, plan.order, &State::fresh(&plan))?;
+    for unit in 0..plan.fixed.nau.into() {
+        image.encode(plan.unit_offset(unit, 0), plan.order, &plan.unit_header(unit))?;
+    }
+    if plan.has_filesets() {
+        structural::make(&mut image, &plan, inodes).ok_or_else(|| too_small(recipe, inodes))??;
+    }
+
+    let volume = VxVolume::new(image, Footing { plan, superblock, basis: Basis::Superblock });
+    let ledger = Ledger::survey(&volume, recipe.now, &Progress::default())?;
+    let mut writer = VxWriter { fills_holes, ..VxWriter::new(volume, ledger)? };
+    writer.rebuild_free_space()?;
+    let directory = Attributes::new(Kind::Directory, recipe.now);
+    writer.start_inode(ROOT_INODE, &directory, ROOT_INODE)?;
+    let mut writer: Box<dyn Writer> = Box::new(writer);
+    writer.change_inode(ROOT_INODE, |root| root.links = 2)?;
+    create(&mut *writer, ROOT_INODE, b"lost+found", &directory)?;
+    Ok(writer)
+}
+
+impl State {
+    /// That of a new volume, before anything is counted.
+    pub fn fresh(plan: &Plan) -> Self {
+        let logversion = (plan.layout() > 1).into();
+        Self { clean: CleanMark(CLEAN), time: plan.fixed.ctime, logversion, ..Self::blank() }
+    }
+}
+
+fn superblock_place(order: Order) -> u64 {
+    if order == Order::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
+}
+
+fn too_small(recipe: &Recipe, inodes: u64) -> Error {
+    let size = human_size(recipe.size);
+    usage!("{size} is too small for a VxFS volume with {inodes} inodes; ask for a larger size")
+}
+
+/// The first of `allowed` is the default.
+fn one_of(options: &Options, name: &str, allowed: &[u32]) -> Result<u32> {
+    let Some(asked) = options.number(name)? else { return Ok(allowed[0]) };
+    allowed.iter().copied().find(|value| asked == u64::from(*value)).ok_or_else(|| {
+        let allowed: Vec<_> = allowed.iter().map(u32::to_string).collect();
+        usage!("{name} must be one of {}", allowed.join(", "))
+    })
+}
+
+/// The superblock, and how many inodes to start with.
+fn draw_plan(recipe: &Recipe) -> Result<(Plan, u64)> {
+    let options = &recipe.options;
+    let mut plan = Plan::blank(options.order()?.unwrap_or(Order::Little), 0);
+    let (fixed, layout) = (&mut plan.fixed, one_of(options, "layout", &[2, 1])?);
+    let block_size = one_of(options, "block-size", &BLOCK_SIZES)?;
+    let inode_size = one_of(options, "inode-size", &INODE_SIZES[..layout as usize])?;
+    let blocks = recipe.size / u64::from(block_size);
+    if blocks > MOST_BLOCKS {
+        let most = human_size(MOST_BLOCKS * u64::from(block_size));
+        return Err(usage!("a VxFS volume with this block size holds at most {most}"));
+    }
+    (fixed.magic, fixed.version) = (Magic(SUPERBLOCK_MAGIC), layout);
+    (fixed.bsize, fixed.size) = (Size32(block_size), blocks as u32);
+    (fixed.ctime, fixed.defiextsize) = (Time(recipe.now as u32), DEFAULT_INDIRECT_EXTENT);
+
+    // The vendor's table has 8 KiB, but Linux refuses one of more than a block.
+    let table_blocks = u32::from(layout > 1);
+    let first = (superblock_place(plan.order) + SUPERBLOCK_ROOM).div_ceil(block_size.into()) as u32;
+    let log_blocks = (fixed.size / 64).clamp(32, 256) * BLOCK_SIZES[0] / block_size;
+    fixed.logstart = Block32(first + table_blocks);
+    fixed.logend = Block32(fixed.logstart.0 + log_blocks - 1);
+    fixed.aufirst = Block32(fixed.logend.0 + 1 + table_blocks);
+    if layout > 1 {
+        let tail = &mut plan.tail;
+        (tail.oltext, tail.oltsize) = ([Block32(first), Block32(fixed.logend.0 + 1)], table_blocks);
+        (tail.iauimlen, tail.dinosize) = (INODE_MAP_BYTES.div_ceil(block_size), Size32(inode_size));
+        tail.iausize = 2 + 2 * tail.iauimlen;
+    }
+    // An inode list grows on demand, so it starts with just what is needed.
+    let inodes =
+        recipe.inode_count(if layout == 1 { BYTES_PER_INODE } else { u64::MAX }, MOST_INODES)?;
+    divide_into_units(&mut plan, inodes).ok_or_else(|| too_small(recipe, inodes))?;
+    Ok((plan.derived().summed(), inodes))
+}
+
+fn divide_into_units(plan: &mut Plan, inodes: u64) -> Option<()> {
+    let (block_size, inode_size, fixed) = (plan.block_size(), plan.inode_size(), &mut plan.fixed);
+    let room = u64::from(fixed.size.checked_sub(fixed.aufirst.0)?);
+    let units =
+        room.div_ceil(USUAL_UNIT).clamp(1 + u64::from(room >= SECOND_UNIT_FROM), MOST_UNITS);
+    let length = room.div_ceil(units);
+    (fixed.nau, fixed.aulen, fixed.emap) = (units as u32, length as u32, 2);
+    fixed.auemlen = (length.div_ceil(PIECE_BLOCKS) * PIECE_BYTES).div_ceil(block_size) as u32;
+    fixed.bstart = fixed.emap + fixed.auemlen;
+    if fixed.version == 1 {
+        let per_unit = inodes.div_ceil(units).next_multiple_of(CHUNK_BYTES / inode_size);
+        fixed.ilbsize = INODE_IO_BYTES.max(fixed.bsize.0);
+        fixed.inopilb = fixed.ilbsize / inode_size as u32;
+        (fixed.inopau, fixed.inomask) = (per_unit as u32, Hex32(fixed.inopilb - 1));
+        fixed.ndiripau = (fixed.inopau / 10 / fixed.inopilb).max(1) * fixed.inopilb;
+        fixed.auimlen = per_unit.div_ceil(8 * block_size) as u32;
+        fixed.auilen = (per_unit * inode_size / block_size) as u32;
+        (fixed.imap, fixed.iextop, fixed.emap) = (2, 2 + fixed.auimlen, 2 + 2 * fixed.auimlen);
+        fixed.istart = fixed.emap + fixed.auemlen;
+        fixed.bstart = fixed.istart + fixed.auilen;
+    }
+    fixed.aublocks = fixed.aulen.checked_sub(fixed.bstart)?;
+    (plan.is_usable() && !plan.data_area(units - 1).is_empty()).then_some(())
+}

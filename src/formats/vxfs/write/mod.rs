@@ -1,0 +1,171 @@
+//! Changes the files of a volume of layout 1 or 2.
+
+mod extents;
+mod file;
+mod inodes;
+mod mkfs;
+mod names;
+mod space;
+mod structural;
+mod totals;
+
+use std::collections::HashMap;
+
+pub use mkfs::{OPTIONS, make};
+pub use totals::{store_inode_totals, store_space_totals};
+
+use super::layouts::inode::{Dinode, TYPE_MASK, VxMode};
+use super::layouts::superblock::State;
+use super::volume::VxVolume;
+use crate::image::Image;
+use crate::layout::Time;
+use crate::support::{Result, fail};
+use crate::volume::write::{Attributes, Ledger, Writer};
+use crate::volume::{Inode, Records, STRUCTURAL, Volume};
+use inodes::InodePool;
+use space::{Space, Want};
+
+pub struct VxWriter {
+    volume: VxVolume,
+    ledger: Ledger,
+    space: Space,
+    pool: InodePool,
+    /// For each directory, a position before which no more entries are tried.
+    full_until: HashMap<u64, u64>,
+    /// How many more blocks the structural and the user's fileset hold than before.
+    charged: [i64; 2],
+    /// The block after the last that [`Writer::allocate_block`] gave.
+    next_block: Option<u64>,
+    /// Whether holes are stored as zeros, since Linux can't read them.
+    fills_holes: bool,
+}
+
+impl VxWriter {
+    pub fn new(volume: VxVolume, ledger: Ledger) -> Result<Self> {
+        volume.require_known_allocation()?;
+        if volume.geometry.inodes.is_empty() {
+            return Err(fail!("the inode list is lost, so no block is known to be free"));
+        }
+        Ok(Self {
+            space: Space::read(&volume, &ledger),
+            pool: InodePool::new(&volume),
+            volume,
+            ledger,
+            full_until: HashMap::new(),
+            charged: [0; 2],
+            next_block: None,
+            fills_holes: false,
+        })
+    }
+
+    fn change_dinode(&mut self, offset: u64, change: impl FnOnce(&mut Dinode)) -> Result<()> {
+        self.volume.image.update(offset, self.volume.plan.order, change)
+    }
+
+    /// Notes that a file holds so many more blocks.
+    fn charge(&mut self, inode: &Inode, blocks: i64) -> Result<()> {
+        self.charged[usize::from(inode.number < STRUCTURAL)] += blocks;
+        self.change_dinode(inode.offset, |stored| {
+            stored.i_blocks = u64::from(stored.i_blocks).saturating_add_signed(blocks) as u32;
+        })
+    }
+}
+
+impl Writer for VxWriter {
+    fn volume(&self) -> &dyn Volume {
+        &self.volume
+    }
+
+    fn image_mut(&mut self) -> &mut Image {
+        &mut self.volume.image
+    }
+
+    fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    fn allocate_block(&mut self) -> Result<u64> {
+        let blocks = self.take(Want { near: self.next_block, ..Want::exactly(1) })?;
+        self.next_block = Some(blocks.end);
+        Ok(blocks.start)
+    }
+
+    fn free_block(&mut self, block: u64) -> Result<()> {
+        self.release(block..block.saturating_add(1));
+        Ok(())
+    }
+
+    fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
+        let number = self.take_free_inode(attributes.kind)?;
+        self.start_inode(number, attributes, parent)?;
+        Ok(number)
+    }
+
+    fn free_inode(&mut self, number: u64) -> Result<()> {
+        self.wipe_inode(number)
+    }
+
+    fn update_inode(&mut self, inode: &Inode) -> Result<()> {
+        let present = self.volume.inode(inode.number)?;
+        self.change_dinode(present.offset, |stored| {
+            let is_same_kind = present.kind == inode.kind;
+            let type_bits = if is_same_kind {
+                stored.i_mode.0 & TYPE_MASK
+            } else {
+                inode.kind.mode_bits().into()
+            };
+            stored.i_mode = VxMode(type_bits | u32::from(inode.permissions));
+            (stored.i_nlink, stored.i_uid, stored.i_gid) = (inode.links, inode.uid, inode.gid);
+            for (new, seconds, fraction) in [
+                (inode.atime, &mut stored.i_atime, &mut stored.i_autime),
+                (inode.mtime, &mut stored.i_mtime, &mut stored.i_mutime),
+                (inode.ctime, &mut stored.i_ctime, &mut stored.i_cutime),
+            ] {
+                if new != i64::from(seconds.0) {
+                    (*seconds, *fraction) = (Time(new as u32), 0);
+                }
+            }
+        })?;
+        if present.kind == inode.kind { Ok(()) } else { self.mark_inode(inode.number) }
+    }
+
+    fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
+        self.write_file(number, position, bytes)
+    }
+
+    fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
+        self.resize_file(number, size)
+    }
+
+    fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
+        self.add_name(directory, name, inode)
+    }
+
+    fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
+        self.remove_name(directory, offset)
+    }
+
+    fn rebuild_free_space(&mut self) -> Result<()> {
+        self.space.rebuild(&self.ledger);
+        self.pool.rebuild(&mut self.volume)?;
+        self.charged = [0; 2];
+        totals::store_usage(&mut self.volume, self.ledger.owned())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<Image> {
+        let (volume, changed_maps) = (&mut self.volume, self.space.changed_maps());
+        let is_changed = !changed_maps.is_empty() || self.pool.is_changed;
+        if !changed_maps.is_empty() {
+            store_space_totals(volume, changed_maps)?;
+        }
+        if self.pool.is_changed {
+            store_inode_totals(volume)?;
+        }
+        totals::adjust_usage(volume, self.charged)?;
+        if is_changed {
+            let time = State::time.at(volume.state_offset());
+            volume.image.set_number(time, volume.plan.order, u64::from(self.ledger.now as u32))?;
+        }
+        Ok(self.volume.image)
+    }
+}

@@ -1,0 +1,114 @@
+//! Adds entries to directories, and removes them.
+
+use std::ops::Range;
+
+use super::VxWriter;
+use crate::formats::vxfs::directory::Block;
+use crate::formats::vxfs::layouts::inode::IMMED;
+use crate::support::{Result, fail};
+use crate::volume::contents::{self, Whereabouts};
+use crate::volume::{Inode, Volume};
+
+/// Up to this many blocks a table doubles when it must move on, and after that it quadruples.
+const SMALL_TABLE: u64 = 32;
+
+impl VxWriter {
+    pub(super) fn add_name(&mut self, number: u64, name: &[u8], inode: u64) -> Result<()> {
+        let mut directory = self.volume.inode(number)?;
+        if self.is_immediate(&directory)? {
+            let mut block = self.volume.immediate_directory(directory.offset)?;
+            if block.insert(name, inode) {
+                return block.store(&mut self.volume.image);
+            }
+            if block.broken_at.is_some() {
+                return Err(fail!("the directory's entries are malformed; repair it first"));
+            }
+            self.leave_inode(&directory)?;
+            directory.size = 0;
+            self.grow_directory(&mut directory, &block.names())?;
+        }
+        let block_size = self.volume.geometry.block_size;
+        let mut position = self.full_until.get(&number).copied().unwrap_or(0);
+        loop {
+            if position >= directory.size {
+                self.grow_directory(&mut directory, &[])?;
+            }
+            let mut block = self.block_of(&directory, position)?;
+            if block.insert(name, inode) {
+                self.full_until.insert(number, position);
+                return block.store(&mut self.volume.image);
+            }
+            position += block_size;
+        }
+    }
+
+    pub(super) fn remove_name(&mut self, number: u64, offset: u64) -> Result<()> {
+        let directory = self.volume.inode(number)?;
+        let mut block = if self.is_immediate(&directory)? {
+            self.volume.immediate_directory(directory.offset)?
+        } else {
+            self.volume
+                .directory_block(self.volume.round_down(offset, self.volume.geometry.block_size))?
+        };
+        let index = block.live_index(offset);
+        block.remove(index.ok_or_else(|| fail!("no entry starts at byte {offset}"))?);
+        self.full_until.remove(&number);
+        block.store(&mut self.volume.image)
+    }
+
+    fn is_immediate(&self, directory: &Inode) -> Result<bool> {
+        Ok(self.volume.organisation(&self.volume.dinode_at(directory.offset)?) == IMMED)
+    }
+
+    fn block_of(&self, directory: &Inode, position: u64) -> Result<Block> {
+        let pieces = contents::pieces(&self.volume, directory, position..position + 1);
+        match pieces.first().map(|piece| piece.whereabouts) {
+            Some(Whereabouts::Stored(offset)) => self.volume.directory_block(offset),
+            _ => Err(fail!("part of the directory is missing; repair it first")),
+        }
+    }
+
+    /// Adds empty blocks, the first of which gets `entries`.
+    fn grow_directory(&mut self, directory: &mut Inode, entries: &[(u64, Vec<u8>)]) -> Result<()> {
+        let (block_size, order) = (self.volume.geometry.block_size, self.volume.plan.order);
+        let added = self.grow_table(directory, block_size, u64::MAX)?;
+        for position in added.clone().step_by(block_size as usize) {
+            let mut block = Block::empty(
+                self.block_of(directory, position)?.offset,
+                block_size as usize,
+                order,
+            );
+            if position == added.start {
+                block.pack(entries);
+            }
+            block.store(&mut self.volume.image)?;
+        }
+        Ok(())
+    }
+
+    /// Lengthens a directory or an inode list by a multiple of `step` bytes, but at most `room`.
+    /// One that can't grow where it is grows by leaps, so that ten direct extents go a long way.
+    pub(super) fn grow_table(
+        &mut self,
+        table: &mut Inode,
+        step: u64,
+        room: u64,
+    ) -> Result<Range<u64>> {
+        let (block_size, end) =
+            (self.volume.geometry.block_size, table.size.next_multiple_of(step));
+        let last = self.data_runs(table, &(end.saturating_sub(1)..end))?.pop();
+        let can_stay =
+            last.is_some_and(|run| self.space.starts_at(run.blocks(&self.volume.geometry).end));
+        let leap = if end < SMALL_TABLE * block_size { end } else { 3 * end };
+        let affordable = self.space.longest() * block_size / 8;
+        let length =
+            if can_stay && step == block_size { step } else { leap.min(affordable).min(room) };
+        let added = end..end + (length / step).max(1) * step;
+        if added.end > self.volume.geometry.largest_file {
+            return Err(fail!("a directory or inode list can't grow past {end} bytes"));
+        }
+        self.store_size(table, added.end)?;
+        self.provide(table, &added, false)?;
+        Ok(added)
+    }
+}
