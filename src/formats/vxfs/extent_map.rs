@@ -21,7 +21,7 @@ pub type Counts = [u32; TIERS];
 /// The first item of a byte is its high bit, in every map of this format.
 #[inline]
 pub fn bit(bytes: &[u8], index: u64) -> bool {
-    bytes.get((index / 8) as usize).is_some_and(|byte| byte & 0x80 >> (index % 8) != 0)
+    bytes.get((index / 8) as usize).is_some_and(|byte| byte & (0x80 >> (index % 8)) != 0)
 }
 
 #[inline]
@@ -39,7 +39,7 @@ fn tier_start(tier: u32) -> u64 {
 /// The bit for the run of 2^`tier` blocks that starts `block` blocks into the unit's data.
 #[inline]
 fn bit_for(block: u64, tier: u32) -> u64 {
-    block / PIECE_BLOCKS * PIECE_BITS + tier_start(tier) + (block % PIECE_BLOCKS >> tier)
+    block / PIECE_BLOCKS * PIECE_BITS + tier_start(tier) + ((block % PIECE_BLOCKS) >> tier)
 }
 
 #[derive(Clone)]
