@@ -13,11 +13,11 @@ impl Options {
         row.map(|row| Some(row.1)).ok_or_else(|| usage!("{name} must be one of: {}", known()))
     }
 
-    /// Reports the value in use. `evidence` is for one that no option set.
+    /// Reports the number in use. `evidence` is for one that no option set.
     pub fn choice(&self, name: &'static str, value: impl ToString, evidence: &str) -> Choice {
         let evidence = if self.get(name).is_some() { "set by an option" } else { evidence };
         let (value, evidence) = (value.to_string(), evidence.to_owned());
-        Choice { name, value, alternatives: Vec::new(), evidence }
+        Choice { name, value, alternatives: vec!["another number".to_owned()], evidence }
     }
 
     /// As [`Options::choice`], with the rest of a table as the alternatives.

@@ -121,6 +121,11 @@ pub trait Volume: Send + Sync {
         image.store(field, value)
     }
 
+    /// The image with an inode's size changed, for a format that splits a size over two fields.
+    fn with_split_size(&self, _inode: &Inode, _size: u64) -> Option<Image> {
+        None
+    }
+
     /// Starts changing files. Fails with the reason where the allocation format is unknown.
     fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>>;
 

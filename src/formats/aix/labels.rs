@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::shape::Version;
 use super::superblock::order_of_magic;
+use crate::formats::disk::read_labels;
 use crate::formats::{Label, Partition};
 use crate::image::Image;
 use crate::layout::{
@@ -88,21 +89,12 @@ layout! {
 }
 
 pub fn find(image: &Image) -> Vec<Label> {
-    let mut starts = aix_partitions(image);
-    starts.push(0);
+    let partitions = read_labels(image).into_iter().flat_map(|label| label.partitions);
+    let mut starts: Vec<u64> = partitions.map(|partition| partition.offset).chain([0]).collect();
     starts.sort_unstable();
     starts.dedup();
     let tables = starts.into_iter().filter_map(|start| minidisk_table(image, start));
     tables.chain(second_diskette(image)).collect()
-}
-
-/// The offsets of the partitions that an MBR marks as AIX boot or AIX data.
-fn aix_partitions(image: &Image) -> Vec<u64> {
-    const TABLE: u64 = 446;
-    const ENTRY: usize = 16;
-    let table = image.bytes(TABLE, 4 * ENTRY);
-    let entries = table.chunks_exact(ENTRY).filter(|entry| matches!(entry[4], 0x08 | 0x09));
-    entries.map(|entry| Order::Little.decode(&entry[8..12]) * SECTOR).collect()
 }
 
 fn minidisk_table(image: &Image, partition: u64) -> Option<Label> {

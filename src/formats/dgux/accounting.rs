@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::hierarchy::Stray;
 use super::node::Head;
+use super::node_rules::is_misshapen;
 use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE};
 use crate::layout::{Member, Site};
@@ -28,7 +29,7 @@ pub struct Account {
     pub total: [u64; 2],
     /// Its own usage, plus what the nodes charged to it say: by `payer`, and by `parent`.
     stored_sums: [[u64; 2]; 2],
-    /// A bad address hides some of its blocks, or of those below it.
+    /// A bad address or element hides some of its blocks, or of those below it.
     is_doubtful: bool,
 }
 
@@ -65,7 +66,7 @@ fn add(sums: &mut [u64; 2], more: [u64; 2]) {
 
 fn open_account(volume: &DguxVolume, number: u64, indexes: &mut HashSet<u64>) -> Option<Account> {
     let (inode, node) = (volume.inode(number).ok()?, volume.node(number).ok()?);
-    let (mut blocks, mut is_doubtful) = (0u64, false);
+    let (mut blocks, mut is_doubtful) = (0u64, is_misshapen(volume, &inode, &node));
     let walked = walk_map(volume, &inode, WHOLE_FILE, |run, flaw| {
         blocks = blocks.saturating_add(run.length / BLOCK);
         let is_index = run.kind == RunKind::Index;

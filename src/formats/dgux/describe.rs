@@ -9,6 +9,7 @@ use super::fmia::SelfId;
 use super::node::{FreeNode, RawNode, contents_arm};
 use super::volume::DguxVolume;
 use crate::layout::{Field, Layout, Meaning, ModeTypes, Node, Record, Value};
+use crate::support::numbers::counted;
 use crate::volume::{
     Inode, Inside, Kind, Records, Region, RegionKind, Run, RunKind, Section, Structure,
 };
@@ -148,10 +149,7 @@ fn explain_node(volume: &DguxVolume, number: u64, node: &RawNode, root: &mut Nod
         {
             address.note = match array.name {
                 "data" => element.to_owned(),
-                _ => format!(
-                    "index element, {} above the data",
-                    crate::support::numbers::counted(index + 1, "level")
-                ),
+                _ => format!("index element, {} above the data", counted(index + 1, "level")),
             };
         }
     }

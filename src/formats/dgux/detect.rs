@@ -3,7 +3,7 @@
 use super::division::{Division, Placement};
 use super::fmia::{Form, SelfId, Stated, find_mark};
 use super::index_form::IndexForm;
-use super::node::{TAILS, Tail};
+use super::node::{PERMISSIONS, TAILS, Tail};
 use super::tables::{Asked, PACKINGS, Sample, nodes_follow, number_within};
 use super::volume::{DguxVolume, Plan, read_node};
 use super::{BLOCK, FORMAT, ROOT_NODE, tails};
@@ -113,7 +113,7 @@ impl<'a> Search<'a> {
         let (division, score) = sample.place(plan.tail, &asked);
         let root = read_node(image, order, division.node_offset(ROOT_NODE)).ok();
         let (cpd_type, type_evidence) = tails::cpd_type(&sample, root.as_ref(), plan.tail);
-        plan.cpd_type = asked_type.map_or(cpd_type, |bits| bits as u32 & !super::node::PERMISSIONS);
+        plan.cpd_type = asked_type.map_or(cpd_type, |bits| bits as u32 & !PERMISSIONS);
         plan.division = division;
         plan.choices.extend(table_choices(options, &division.placement, sample.live().count()));
         plan.choices.push(options.choice_among("tail", &Tail::named(), plan.tail, &tail_evidence));
@@ -191,9 +191,14 @@ pub fn probe(image: &Image, start: u64) -> Option<Candidate> {
     let (fmia, geometry) = (&volume.fmia, volume.geometry());
     let root = volume.node(ROOT_NODE).ok().filter(|root| volume.kind_of(root) == Kind::Directory);
     let has_root = root.is_some_and(|root| u64::from(root.head.space_parent.0) == ROOT_NODE);
-    let has_copy = volume.copy().is_some_and(|copy| copy.mark_at.is_some() && copy.is_usable());
-    // Without its first block, only the root shows that a volume starts just here.
-    if !(is_marked || has_root && (has_copy || fmia.is_usable())) {
+    let copy = volume.copy().filter(|copy| copy.mark_at.is_some() && copy.is_usable());
+    let has_copy = copy.is_some();
+    // Without its first block, only the copy's place shows that a volume starts just here.
+    let is_anchored = |copy: Stated| {
+        let own_number = own_block_number(&image.bytes(copy.offset, BLOCK as usize), &copy);
+        own_number.map_or(copy.policy.fs_size.into(), |last| last + 1) == geometry.blocks
+    };
+    if !(is_marked || has_root && copy.is_some_and(is_anchored)) {
         return None;
     }
     // A disk that opens with the mark is DG/UX, even if we can't read it. Further in, the mark
@@ -221,15 +226,20 @@ fn is_copy(image: &Image, offset: u64) -> bool {
     let Ok(fmia) = Stated::best(&bytes, offset, u64::MAX, &Options::default()) else {
         return false;
     };
-    let words =
-        bytes.chunks(4).take(fmia.form.self_id.size / 4).map(|word| fmia.order.decode(word));
-    let mut numbers = words.chain([SelfId::decode(&bytes, fmia.order).block_number.0.into()]);
     let is_twin = |start| {
         let other = Stated::read(&block_at(start), start, fmia.order, fmia.form);
         other.mark_at.is_some() && other.geometry() == fmia.geometry()
     };
-    numbers.any(|number| fmia.suits(number + 1) && number * BLOCK <= offset)
+    own_block_number(&bytes, &fmia).is_some_and(|number| number * BLOCK <= offset)
         || fmia.is_usable() && start_if_copy(&fmia).is_some_and(is_twin)
+}
+
+/// A number in an FMIA's `self_id` that could be its volume's last block.
+fn own_block_number(block: &[u8], fmia: &Stated) -> Option<u64> {
+    let words =
+        block.chunks(4).take(fmia.form.self_id.size / 4).map(|word| fmia.order.decode(word));
+    let likeliest = SelfId::decode(block, fmia.order).block_number.0.into();
+    std::iter::once(likeliest).chain(words).find(|number| fmia.suits(number + 1))
 }
 
 fn start_if_copy(fmia: &Stated) -> Option<u64> {

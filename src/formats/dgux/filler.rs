@@ -152,8 +152,8 @@ impl Filler {
                 ],
             )?;
         }
-        self.set_bits(number, &[(Shape::partial_block_byte_count, size % BLOCK)])?;
-        self.set(Head::whole_block_count.at(inode.offset), size / BLOCK)
+        let order = self.volume.geometry.order;
+        self.volume.image.update(inode.offset, order, |head: &mut Head| head.set_size(size))
     }
 
     fn accounts_for(&self, number: u64, is_control_point: bool) -> [u32; 2] {

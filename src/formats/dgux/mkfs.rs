@@ -3,6 +3,7 @@
 use super::division::{Division, Placement};
 use super::filler::{Filler, Settings};
 use super::fmia::{FORMS, Form, LEAST_DAR_SIZE, MARK, Policy, Sizes, Stated};
+use super::index_form::IndexForm;
 use super::node::{NO_LIMIT, PERMISSIONS, TAILS, Tail};
 use super::tables::{Asked, PACKINGS, number_within};
 use super::volume::{DguxVolume, Plan};
@@ -32,7 +33,7 @@ pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
     if options.get("index").is_none() {
         options.set("index=bare")?;
     }
-    super::index_form::IndexForm::asked_for(&options)?;
+    IndexForm::asked_for(&options)?;
     let division = divide(recipe)?;
     let settings = settings(&options, &division)?;
     let cpd_type =

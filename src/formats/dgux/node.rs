@@ -1,8 +1,8 @@
 //! The file node, which is DG/UX's inode, in each of the layouts that its manual allows.
 
 use crate::layout::{
-    Block32, Bytes, Field, Inode32, Layout, Meaning, Member, Mode, Node, Order, Record, Short,
-    Time, UNIX_TYPES, bit_fields, layout, numbers,
+    Bits, Block32, Bytes, Field, Inode32, Layout, Meaning, Member, Mode, Node, Order, Record,
+    Short, Time, UNIX_TYPES, bit_fields, layout, numbers,
 };
 use crate::support::numbers::counted;
 use crate::volume::{InodeFields, Kind};
@@ -251,7 +251,7 @@ fn usage_note(usage: u32, limit: u32, unit: &str) -> String {
 }
 
 impl Head {
-    pub fn bits(&self, bits: crate::layout::Bits) -> u64 {
+    pub fn bits(&self, bits: Bits) -> u64 {
         bits.of(self.shape.0.into())
     }
 
@@ -275,6 +275,12 @@ impl Head {
 
     pub fn size(&self) -> u64 {
         size(self.shape, self.whole_block_count)
+    }
+
+    pub fn set_size(&mut self, size: u64) {
+        self.shape.0 =
+            Shape::partial_block_byte_count.set(self.shape.0.into(), size % BLOCK) as u32;
+        self.whole_block_count = (size / BLOCK) as u32;
     }
 
     /// Whether its accounting fields are those of every node but a control-point directory.
@@ -310,11 +316,14 @@ impl RawNode {
     /// `cpd_type` is the type bits of a control-point directory.
     #[inline]
     pub fn kind(&self, tail: &Tail, cpd_type: u32) -> Kind {
-        match self.type_bits(tail) {
+        let bits = self.type_bits(tail);
+        match Kind::of_mode(bits as u16) {
             _ if !self.head.is_allocated() => Kind::Free,
-            bits if bits == cpd_type => Kind::Directory,
-            bits if bits as u16 == 0 => Kind::Unknown,
-            bits => Kind::of_mode(bits as u16),
+            _ if bits == cpd_type => Kind::Directory,
+            // Only a control-point directory has other nodes charged to it.
+            Kind::Unknown | Kind::Free if self.head.current_file_node_usage > 1 => Kind::Directory,
+            Kind::Free => Kind::Unknown,
+            kind => kind,
         }
     }
 

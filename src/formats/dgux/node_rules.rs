@@ -16,13 +16,13 @@ pub fn check(volume: &DguxVolume, inode: &Inode, report: &mut Report) {
     }
     let subject = Subject { volume, inode, node };
     subject.check_fields(report);
-    if inode.kind.is_device() {
-        report.findings.extend(subject.device_fault());
-    } else if let Some(blocks) = subject.node.head.fragment_blocks() {
-        report.findings.extend(subject.fragment_fault(blocks));
-    } else {
-        report.findings.extend(subject.element_fault().or_else(|| subject.directory_fault()));
-    }
+    report.findings.extend(subject.type_fault());
+    report.findings.extend(subject.contents_fault());
+}
+
+/// Whether a fault in its elements makes it pointless to count its blocks.
+pub fn is_misshapen(volume: &DguxVolume, inode: &Inode, node: &RawNode) -> bool {
+    Subject { volume, inode, node: node.clone() }.contents_fault().is_some()
 }
 
 struct Subject<'a> {
@@ -111,6 +111,27 @@ impl Subject<'_> {
         }
     }
 
+    /// A node of no known type is taken for a control-point directory if it keeps accounts.
+    fn type_fault(&self) -> Option<Finding> {
+        let (tail, cpd_type) = (self.volume.plan.tail, self.volume.plan.cpd_type);
+        let bits = self.node.type_bits(tail);
+        let is_known = bits == cpd_type || Kind::of_mode(bits as u16) == Kind::Directory;
+        (self.inode.kind == Kind::Directory && !is_known).then(|| {
+            let (site, mode) = (self.site(tail.mode), cpd_type | u32::from(self.inode.permissions));
+            let what = format!("keeps accounts, but its type is {bits:#o}, not {cpd_type:#o}");
+            let fix = Fix::set(site, mode.into()).titled("make it a control-point directory");
+            self.finding(Code::InodeType, site, &what).fixed_by(fix)
+        })
+    }
+
+    fn contents_fault(&self) -> Option<Finding> {
+        match self.node.head.fragment_blocks() {
+            _ if self.inode.kind.is_device() => self.device_fault(),
+            Some(blocks) => self.fragment_fault(blocks),
+            None => self.element_fault().or_else(|| self.directory_fault()),
+        }
+    }
+
     fn device_fault(&self) -> Option<Finding> {
         let device: DeviceContents = self.node.contents(self.volume.plan.tail);
         let site = DeviceContents::pad_to_union_size.at(self.contents());
@@ -164,8 +185,7 @@ impl Subject<'_> {
         let fix = Fix::new(format!("cut the size to {} bytes", blocks * BLOCK), move |volume| {
             let mut image = volume.image().clone();
             image.update(offset, volume.geometry().order, |head: &mut Head| {
-                head.shape.0 = Shape::partial_block_byte_count.set(head.shape.0.into(), 0) as u32;
-                head.whole_block_count = blocks as u32;
+                head.set_size(blocks * BLOCK)
             })?;
             Ok(image)
         });

@@ -23,6 +23,8 @@ pub const PACKINGS: [Packing; 4] = [
 /// How far past its bitmap the first table is looked for.
 const MOST_BLOCKS_SEARCHED: u64 = 2048;
 const BLOCKS_SAMPLED: u64 = 64;
+/// How many blocks of a later table may come before the first in which a node was seen.
+const MOST_EMPTY_BLOCKS: u64 = 8;
 const DARS_SAMPLED: u64 = 16;
 
 /// What the options say of a [`Placement`].
@@ -203,8 +205,11 @@ impl Sample {
         let seen =
             later.filter(|sighting| sighting.looks_live || self.free_link(sighting).is_some());
         let first_seen = seen.map(|sighting| sighting.block % dar_size).min();
+        let near_seen = first_seen
+            .into_iter()
+            .flat_map(|seen| (seen.saturating_sub(MOST_EMPTY_BLOCKS)..=seen).rev());
         let usual = [table, table - 1, table.saturating_sub(2), dar_size.div_ceil(8 * BLOCK)];
-        usual.into_iter().chain(first_seen).collect()
+        usual.into_iter().chain(near_seen.filter(|guess| !usual.contains(guess))).collect()
     }
 
     /// The node that a free node leads to, if that is in its own DAR by either numbering.

@@ -17,8 +17,8 @@ use crate::support::numbers::counted;
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{Ledger, Writer};
 use crate::volume::{
-    Census, Choice, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Kind, Naming, Region, Report,
-    Role, Run, Section, Structure, Trace, Volume,
+    Census, Choice, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Kind, Naming, Records,
+    Region, Report, Role, Run, Section, Structure, Trace, Volume,
 };
 
 const NO_ALLOCATION: &str = "the layout of DG/UX's bitmaps and DAR entries is unknown";
@@ -118,9 +118,12 @@ impl DguxVolume {
     }
 
     pub fn is_control_point(&self, number: u64, node: &RawNode) -> bool {
-        let has_own_type = self.plan.cpd_type != u32::from(Kind::Directory.mode_bits());
-        let has_type = node.type_bits(self.plan.tail) == self.plan.cpd_type;
-        number == ROOT_NODE || has_type && (has_own_type || !node.head.has_plain_accounts())
+        let plain = u32::from(Kind::Directory.mode_bits());
+        let is_marked = match node.type_bits(self.plan.tail) {
+            bits if bits != plain => bits == self.plan.cpd_type || bits as u16 != plain as u16,
+            _ => self.plan.cpd_type == plain && !node.head.has_plain_accounts(),
+        };
+        number == ROOT_NODE || is_marked && self.kind_of(node) == Kind::Directory
     }
 
     pub fn hierarchy(&self) -> &Hierarchy {
@@ -314,6 +317,14 @@ impl Volume for DguxVolume {
 
     fn free_space(&self, _: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
         FreeSpace::Unknown(NO_ALLOCATION.to_owned())
+    }
+
+    fn with_split_size(&self, inode: &Inode, size: u64) -> Option<Image> {
+        let mut image = self.image.clone();
+        image
+            .update(inode.offset, self.geometry.order, |head: &mut Head| head.set_size(size))
+            .ok()?;
+        Some(image)
     }
 
     fn writer(&self, _: Ledger) -> Result<Box<dyn Writer>> {

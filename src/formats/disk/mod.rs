@@ -7,6 +7,7 @@ mod survey;
 mod sweep;
 
 pub(super) use labels::label_layouts;
+pub(super) use labels::read as read_labels;
 pub use survey::{looks_swapped, survey};
 pub use sweep::sweep;
 

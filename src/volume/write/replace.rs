@@ -176,6 +176,9 @@ pub(super) fn with_size(volume: &dyn Volume, inode: &Inode, size: u64) -> Option
     if size == inode.size {
         return Some(volume.image().clone());
     }
+    if let Some(image) = volume.with_split_size(inode, size) {
+        return Some(image);
+    }
     let site = inode.fields.layout.member(inode.fields.size)?.at(inode.offset);
     let image = store::set_number(volume, site, size).ok()?;
     (volume.reopen(image.clone()).inode(inode.number).ok()?.size == size).then_some(image)
