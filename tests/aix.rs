@@ -4,16 +4,10 @@ mod by_hand;
 mod support;
 
 use by_hand::aix::{LIVE, LONG_NAME, Recipe, SMALL, USUAL};
-use by_hand::{damage, findings, is_found_and_mended, survives_mutation};
+use by_hand::{damage, findings, holding, is_found_and_mended, survives_mutation};
 use support::{Sandbox, noise, text};
 
 const REPLICATED: Recipe = Recipe { flags: 0x22, has_free_list: false, ..USUAL };
-
-fn holding(recipe: Recipe) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write("good", recipe.build());
-    sandbox
-}
 
 /// The listing's rows without their hashes, but for those of `/many`.
 fn rows(sandbox: &Sandbox, image: &str) -> Vec<String> {

@@ -4,14 +4,8 @@ mod by_hand;
 mod support;
 
 use by_hand::dgux::{BLOCKS, FRAGMENT, Recipe, TAILS, USUAL, elements};
-use by_hand::{damage, findings, is_found_and_mended, survives_mutation};
+use by_hand::{damage, findings, holding, is_found_and_mended, survives_mutation};
 use support::{Sandbox, noise, text};
-
-fn holding(recipe: Recipe) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.write("good", recipe.build());
-    sandbox
-}
 
 /// Path, type, permissions, links, owner, group and time.
 fn rows(sandbox: &Sandbox, image: &str) -> Vec<String> {

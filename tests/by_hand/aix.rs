@@ -30,6 +30,12 @@ pub const USUAL: Recipe = Recipe {
     has_triple: false,
 };
 
+impl From<Recipe> for Vec<u8> {
+    fn from(recipe: Recipe) -> Self {
+        recipe.build()
+    }
+}
+
 impl Recipe {
     pub fn block(&self, number: usize) -> usize {
         number * if self.version == 1 { 4096 } else { 1024 }

@@ -51,6 +51,12 @@ pub const USUAL: Recipe = Recipe {
     has_only_root: false,
 };
 
+impl From<Recipe> for Vec<u8> {
+    fn from(recipe: Recipe) -> Self {
+        recipe.build()
+    }
+}
+
 impl Recipe {
     pub fn node(&self, number: usize) -> usize {
         let (dar, slot) = ((number - self.first_node) / 32, (number - self.first_node) % 32);

@@ -42,6 +42,13 @@ pub fn sparse(size: usize, words: &[(usize, &str)]) -> Vec<u8> {
     bytes
 }
 
+/// A sandbox with this image as `good`.
+pub fn holding(image: impl Into<Vec<u8>>) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("good", image.into());
+    sandbox
+}
+
 /// `error link-count`, for each finding but the notes.
 pub fn findings(sandbox: &Sandbox, image: &str) -> Vec<String> {
     let report = sandbox.json(&["check", image]);

@@ -98,6 +98,9 @@ impl Descent<'_> {
         if !run.touches(&self.window) {
             return Ok(Flow::Continue);
         }
+        if blocks > self.volume.plan.division.dar_size {
+            return Err(fail!("an element of {blocks} blocks can't fit in a DAR"));
+        }
         match (self.visit)(&run) {
             Flow::Continue if level > 0 => self.enter(&run, level - 1),
             flow => Ok(flow),

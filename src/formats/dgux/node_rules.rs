@@ -127,7 +127,7 @@ impl Subject<'_> {
     fn contents_fault(&self) -> Option<Finding> {
         match self.node.head.fragment_blocks() {
             _ if self.inode.kind.is_device() => self.device_fault(),
-            Some(blocks) => self.fragment_fault(blocks),
+            Some(blocks) => self.fragment_fault(blocks).or_else(|| self.element_fault()),
             None => self.element_fault().or_else(|| self.directory_fault()),
         }
     }
