@@ -34,7 +34,7 @@ pub struct AixFamily;
 
 impl Family for AixFamily {
     fn name(&self) -> &'static str {
-        FORMAT.family
+        "aix"
     }
 
     fn formats(&self) -> Vec<&'static Format> {

@@ -42,7 +42,7 @@ pub struct DguxFamily;
 
 impl Family for DguxFamily {
     fn name(&self) -> &'static str {
-        FORMAT.family
+        "dgux"
     }
 
     fn formats(&self) -> Vec<&'static Format> {
