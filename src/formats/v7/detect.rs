@@ -11,7 +11,7 @@ use crate::formats::Candidate;
 use crate::image::Image;
 use crate::volume::{Kind, Records};
 
-/// If none of the first so many inodes is a file, and there is no magic, no more is read.
+/// If the first so many inodes are mostly nonsense, and none is a file, no more are read.
 const INODES_AT_A_GLANCE: u64 = 32;
 const GROUPS_FOLLOWED: usize = 8;
 const DIRECTORIES_TRIED: usize = 4;
@@ -79,7 +79,9 @@ impl Sample {
         let dialect = table.dialect;
         let mut sample =
             Self { dialect, files: Vec::new(), nonsense: Vec::new(), has_root: false, dots: None };
-        if table.files(table.first_blocks(INODES_AT_A_GLANCE)).next().is_none() {
+        let glance = table.verdicts(table.first_blocks(INODES_AT_A_GLANCE));
+        let nonsense = glance.iter().filter(|verdict| matches!(verdict, Verdict::Nonsense)).count();
+        if 2 * nonsense > glance.len() && !glance.iter().any(|it| matches!(it, Verdict::Fits(_))) {
             return sample;
         }
         let mut table_end = u64::MAX;
@@ -156,8 +158,12 @@ fn weigh(table: Table, sample: &Sample) -> Option<Scored> {
         }
     }
     let data = sane.map_or(widest_data(table), Sizes::data);
-    weigh_free_lists(&mut scored, &Trail { table, superblock: &superblock, data });
+    let has_chain = weigh_free_lists(&mut scored, &Trail { table, superblock: &superblock, data });
     weigh_inodes(&mut scored, sample, sane, widest_data(table));
+    // Inodes look the same from any start, so something else must say that this is the right one.
+    if !(sample.dots.is_some() || (sane.is_some() && has_chain) || has_magic(table)) {
+        scored.candidate.score = scored.candidate.score.min(Candidate::ACCEPTED - 1);
+    }
     Some(scored)
 }
 
@@ -184,7 +190,8 @@ fn weigh_marks(scored: &mut Scored, superblock: &Superblock, image: &Image) {
     }
 }
 
-fn weigh_free_lists(scored: &mut Scored, trail: &Trail) {
+/// Says whether there is a free chain.
+fn weigh_free_lists(scored: &mut Scored, trail: &Trail) -> bool {
     let (superblock, image) = (trail.superblock, trail.table.image);
     let are_inodes_sound =
         superblock.number(image, superblock.ninode) <= superblock.inode_cache_capacity();
@@ -193,10 +200,13 @@ fn weigh_free_lists(scored: &mut Scored, trail: &Trail) {
     if first.is_some() {
         scored.award(1, "the superblock's free lists are sound");
     }
-    if followed.groups > 0 || (first.is_some() && followed.has_ended) {
+    let has_chain = followed.groups > 0 || (first.is_some() && followed.has_ended);
+    if has_chain {
         scored.award(1, "the free chain has this variant's form");
     }
-    let (Some(tfree), Some(tinode)) = (superblock.tfree, superblock.tinode) else { return };
+    let (Some(tfree), Some(tinode)) = (superblock.tfree, superblock.tinode) else {
+        return has_chain;
+    };
     let [blocks, inodes] = [tfree, tinode].map(|site| superblock.number(image, site));
     let most_inodes = match scored.has_sane_sizes {
         true => trail.data.start * scored.dialect.inodes_per_block(),
@@ -208,6 +218,7 @@ fn weigh_free_lists(scored: &mut Scored, trail: &Trail) {
     } else if inodes > 0 && inodes <= most_inodes && blocks <= trail.data.end {
         scored.award(1, "the totals are possible");
     }
+    has_chain
 }
 
 fn weigh_inodes(scored: &mut Scored, sample: &Sample, sizes: Option<Sizes>, widest: Range<u64>) {

@@ -12,6 +12,8 @@ mod mkfs;
 mod rules;
 mod superblock;
 mod table;
+#[cfg(test)]
+mod tests;
 mod variants;
 mod volume;
 mod writer;

@@ -163,7 +163,7 @@ fn sizes_without_an_idle_end(volume: &V7Volume, free: &BlockSet, census: &Census
     let trail = Trail { table: volume.table(), superblock: &volume.superblock, data: sizes.data() };
     let is_accounted_for =
         |blocks| free.contains_any(&blocks) || census.owned.contains_any(&blocks);
-    if !census.complete || is_accounted_for(idle) {
+    if is_accounted_for(idle) {
         return None;
     }
     // Closes in on the last block that is accounted for.
@@ -177,7 +177,9 @@ fn sizes_without_an_idle_end(volume: &V7Volume, free: &BlockSet, census: &Census
         && trail.follow(trail.first_link(), usize::MAX).has_ended;
     let is_cut_off =
         (beyond..sizes.blocks.min(beyond + LONGEST_STRIDE)).any(|block| trail.starts_at(block));
-    (has_ended && !is_cut_off).then_some(Sizes { blocks: beyond, ..sizes })
+    // The last block of a full volume may be that of a file which can't be read.
+    let is_last_known = census.complete || free.contains(end);
+    (has_ended && is_last_known && !is_cut_off).then_some(Sizes { blocks: beyond, ..sizes })
 }
 
 fn check_totals(volume: &V7Volume, census: &Census, report: &mut Report) {

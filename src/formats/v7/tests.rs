@@ -1,0 +1,63 @@
+//! Seeded damage to the metadata of every variant, which must never make anything panic.
+
+use super::V7Family;
+use super::variants::VARIANTS;
+use crate::check::{Unread, check};
+use crate::formats::{Family, Options, Recipe, sweep};
+use crate::image::Image;
+use crate::support::Progress;
+use crate::volume::write::{Attributes, create};
+use crate::volume::{Atlas, Format, Kind, locate};
+
+const SIZE: u64 = 160 << 10;
+
+fn small_volume(format: &'static Format) -> Image {
+    let mut writer = V7Family.make(format, &Recipe::new(SIZE, 1000)).unwrap();
+    let root = writer.volume().geometry().root;
+    let folder = create(&mut *writer, root, b"etc", &Attributes::new(Kind::Directory, 0)).unwrap();
+    for (name, length) in [("a", 10), ("bb", 600), ("a longer one", 12_000)] {
+        let attributes = Attributes::new(Kind::Regular, 0);
+        let file = create(&mut *writer, folder, name.as_bytes(), &attributes).unwrap();
+        writer.write(file, 0, &vec![b'x'; length]).unwrap();
+    }
+    writer.finish().unwrap()
+}
+
+#[test]
+fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
+    let (mut random, progress) = (fastrand::Rng::with_seed(5), Progress::default());
+    let rounds = std::env::var("DINODE_ROUNDS").map_or(6, |rounds| rounds.parse().unwrap());
+    for format in VARIANTS.iter().map(|variant| &variant.format) {
+        let sound = small_volume(format);
+        let bytes = (0..).zip(sound.bytes(0, 40 << 10));
+        let in_use: Vec<u64> =
+            bytes.filter(|(_, byte)| !b"\0x".contains(byte)).map(|(at, _)| at).collect();
+        for _ in 0..rounds {
+            let mut image = sound.clone();
+            let mut spot = 0;
+            for _ in 0..random.usize(1..12) {
+                let early = random.usize(1..=in_use.len());
+                spot = in_use[random.usize(..early)] + random.u64(..3);
+                let any = random.u8(..);
+                image
+                    .write(spot, &vec![random.choice([0, 0xff, any]).unwrap(); random.usize(1..5)])
+                    .unwrap();
+            }
+            if random.u8(..6) == 0 {
+                image = Image::from_bytes(image.bytes(0, random.usize(1..40 << 10)));
+            }
+            assert!(sweep(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
+            let volume = V7Family.open(format, &image, 0, &Options::default()).unwrap();
+            let atlas = Atlas::build(&*volume, &progress).unwrap();
+            let shown = locate(&*volume, spot, None, Some(&atlas)).structure;
+            assert!(shown.is_none_or(|shown| shown.root.offset <= spot));
+            let verdict = check(&*volume, &Unread::default(), &progress).unwrap();
+            for fix in verdict.findings.iter().flat_map(|finding| &finding.fixes).take(4) {
+                let mended = fix.apply(&*volume).map(|image| volume.reopen(image));
+                assert!(
+                    mended.is_err() || mended.is_ok_and(|new| new.image().len() == image.len())
+                );
+            }
+        }
+    }
+}
