@@ -7,7 +7,7 @@ use crate::formats::{Family, Options, Recipe, sweep};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, create};
-use crate::volume::{Atlas, Format, Kind, locate};
+use crate::volume::{Atlas, Format, Kind, Mount, locate};
 
 const SIZE: u64 = 160 << 10;
 
@@ -48,8 +48,11 @@ fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
             }
             assert!(sweep(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
             let volume = V7Family.open(format, &image, 0, &Options::default()).unwrap();
-            let atlas = Atlas::build(&*volume, &progress).unwrap();
-            let shown = locate(&*volume, spot, None, Some(&atlas)).structure;
+            let mount = Mount {
+                atlas: Some(Atlas::build(&*volume, &progress).unwrap().into()),
+                volume: volume.reopen(image.clone()).into(),
+            };
+            let shown = locate(&mount, spot, None).structure;
             assert!(shown.is_none_or(|shown| shown.root.offset <= spot));
             let verdict = check(&*volume, &Unread::default(), &progress).unwrap();
             for fix in verdict.findings.iter().flat_map(|finding| &finding.fixes).take(4) {
