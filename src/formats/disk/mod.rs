@@ -79,11 +79,6 @@ impl Found {
         Some(Self { start, length, best, others: candidates.split_off(1) })
     }
 
-    /// The formats that the evidence favours just as much as the best.
-    pub fn ties(&self) -> impl Iterator<Item = &Candidate> {
-        self.others.iter().filter(|other| other.score == self.best.score)
-    }
-
     fn bytes(&self) -> Range<u64> {
         self.start..self.start.saturating_add(self.length)
     }

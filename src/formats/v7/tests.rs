@@ -48,10 +48,8 @@ fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
             }
             assert!(sweep(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
             let volume = V7Family.open(format, &image, 0, &Options::default()).unwrap();
-            let mount = Mount {
-                atlas: Some(Atlas::build(&*volume, &progress).unwrap().into()),
-                volume: volume.reopen(image.clone()).into(),
-            };
+            let mut mount = Mount::new(volume.reopen(image.clone()));
+            mount.atlas = Some(Atlas::build(&*volume, &progress).unwrap().into());
             let shown = locate(&mount, spot, None).structure;
             assert!(shown.is_none_or(|shown| shown.root.offset <= spot));
             let verdict = check(&*volume, &Unread::default(), &progress).unwrap();
