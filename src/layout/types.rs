@@ -2,7 +2,7 @@
 
 use std::io::{Read, Seek, Write};
 
-use binrw::{BinRead, BinResult};
+use binrw::BinResult;
 
 use super::{Bits, Field, Meaning, Node, Number, Order, Record, UNIX_TYPES, Value, numbers};
 
@@ -177,7 +177,10 @@ macro_rules! byte_runs {
 
             #[inline]
             fn read<R: Read + Seek>(reader: &mut R, _: Order, _: usize) -> BinResult<Self> {
-                BinRead::read(reader).map(Self)
+                // binrw would read an array a byte at a time.
+                let mut bytes = [0; N];
+                reader.read_exact(&mut bytes)?;
+                Ok(Self(bytes))
             }
 
             fn write<W: Write + Seek>(&self, writer: &mut W, _: Order) -> BinResult<()> {

@@ -159,7 +159,7 @@ impl VxVolume {
         [!is_anchored, held < size, held != size]
     }
 
-    /// The structural inodes of one type: those `named` first, then any others for that fileset.
+    /// The structural inodes of one type: those `named`, and if one is amiss, all for that fileset.
     pub fn structural_files(
         &self,
         named: impl IntoIterator<Item = u64>,
@@ -176,8 +176,11 @@ impl VxVolume {
                 inode.i_mode.file_type() == file_type && fileset.is_none_or(serves)
             })
         };
-        let mut found: Vec<u64> = named.iter().copied().chain(others).filter(is_wanted).collect();
+        let mut found: Vec<u64> = named.iter().copied().filter(is_wanted).collect();
         found.dedup();
+        if found.len() < named.len().max(1) {
+            found.extend(others.filter(is_wanted));
+        }
         found
     }
 
