@@ -96,6 +96,14 @@ fn the_inode_list_grows_on_demand() {
 }
 
 #[test]
+fn a_moved_directory_names_its_new_parent() {
+    let sandbox = sample();
+    sandbox.ok(&["run", "disk", "-c", "mv /usr/lib /lib", "--in-place"]);
+    assert_eq!(sandbox.get("disk", "/lib", "i_dotdot"), 2);
+    assert_eq!(codes(&sandbox, "disk"), [""; 0]);
+}
+
+#[test]
 fn a_name_edit_relinks_the_hash_chains() {
     let sandbox = sample();
     let first = format!("@{}", block_offset(&sandbox, "/many", "i_dext[0].i_de"));

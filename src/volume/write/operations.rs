@@ -7,6 +7,7 @@ use std::path::Path;
 use super::paths::{Slot, follow_path, split_path};
 use super::remove::{Depth, remove_slot};
 use super::{Attributes, Writer, add_name, check_name, copy_host_file, create, replace};
+use crate::layout::Site;
 use crate::support::{Result, escape, escape_path, fail};
 use crate::volume::{Flow, Inode, Kind, Naming, Visit, Volume, find_entry, store, walk_tree};
 
@@ -153,7 +154,11 @@ pub(super) fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -
     writer.ledger().require_sole_owner(volume, &inode)?;
     let site = match volume.geometry().naming {
         Naming::WithDots => find_entry(volume, &inode, b"..")?.map(|entry| entry.number),
-        _ => inode.fields.parent.map(|name| inode.site(name)),
+        // The field may lie in an arm of a union, which only the decoded inode has.
+        _ => volume.structure_at(inode.offset).and_then(|structure| {
+            let field = structure.root.field(inode.fields.parent?).ok()?;
+            Some(Site::new(field.name, field.offset, field.size))
+        }),
     };
     let site = site.ok_or(fail!("directory inode {directory} has no ..; repair it first"))?;
     *writer.image_mut() = store::set_number(volume, site, parent)?;
