@@ -44,7 +44,7 @@ pub struct VxfsFamily;
 
 impl Family for VxfsFamily {
     fn name(&self) -> &'static str {
-        FORMAT.family
+        "vxfs"
     }
 
     fn formats(&self) -> Vec<&'static Format> {
