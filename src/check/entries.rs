@@ -12,13 +12,16 @@ use crate::volume::{Code, Finding, Fix, Flow, Listed};
 /// From this many faults of a kind in one directory, they share a finding.
 const MANY: usize = 4;
 
+/// A wiped inode is taken to account for up to this many lost blocks.
+const USUAL_FILE_BLOCKS: u64 = 64;
+
 #[inline]
 pub fn is_legal(name: &[u8]) -> bool {
     !name.is_empty() && !name.iter().any(|byte| matches!(byte, b'/' | 0))
 }
 
-/// `nameless` are the inodes that no entry names.
-pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
+/// `nameless` are the inodes that no entry names. One that is accounted for here is taken out.
+pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &mut Vec<u64>) {
     let dangling = directories.iter().flat_map(|directory| &directory.faults);
     let is_only_one = dangling.filter(|(fault, _)| *fault <= Fault::FreeInode).count() == 1;
     let partner = nameless.first().copied().filter(|_| is_only_one && nameless.len() == 1);
@@ -37,6 +40,12 @@ pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
             for group in entries.chunks(if entries.len() < MANY { 1 } else { entries.len() }) {
                 if !scan.has_room_for(code_of(fault)) {
                     continue;
+                }
+                if fault == Fault::FreeInode {
+                    let sought = USUAL_FILE_BLOCKS * group.len() as u64;
+                    scan.blocks_sought = scan.blocks_sought.saturating_add(sought);
+                } else if fault <= Fault::ReservedInode && partner.is_some() {
+                    scan.excused.extend(nameless.drain(..));
                 }
                 let finding = if fault <= Fault::FreeInode {
                     dangling_names(scan, directory, fault, group, partner)
@@ -156,8 +165,13 @@ fn dangling_names(
         let title = format!("point {paths} at inode {orphan}, the only one that has no name");
         let fix = mend::repoint(title, vec![(first.number, orphan)], Vec::new());
         // A name for a free inode is common after a crash, and then the orphan is another file.
-        let rank = usize::from(fault == Fault::FreeInode);
-        finding.fixes.insert(rank, fix.losing("the present number, for a guess"));
+        if fault == Fault::FreeInode {
+            finding.fixes.push(fix.losing("the present number, for a guess"));
+        } else {
+            wording::append(&mut finding.message, &format!("inode {orphan} has no name"));
+            finding.inodes.push(orphan);
+            finding.fixes.insert(0, fix);
+        }
     }
     finding
 }

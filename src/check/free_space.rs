@@ -110,8 +110,23 @@ pub fn report(scan: &mut Scan, space: &mut Space) -> Result<()> {
         scan.leave_unchecked("lost blocks and totals, as some inodes or indexes can't be read");
     } else if lost.count(&WHOLE_FILE) > explained {
         scan.add(lost_blocks(scan, space, &lost.ranges().collect::<Vec<_>>()));
+    } else if space.keeps_lost && !lost.is_empty() {
+        mention_under_their_cause(scan, &lost.ranges().collect::<Vec<_>>());
     }
     Ok(())
+}
+
+fn mention_under_their_cause(scan: &mut Scan, lost: &[Range<u64>]) {
+    let could_be_cause = |finding: &&mut Finding| {
+        finding.severity == Severity::Error
+            && finding.code <= Code::BlockShared
+            && finding.code != Code::ChecksumWrong
+    };
+    let findings = scan.generic.iter_mut().chain(&mut scan.own);
+    if let Some(cause) = findings.filter(could_be_cause).min_by_key(|finding| finding.code) {
+        let (blocks, verb) = (wording::blocks(lost), wording::is_or_are(wording::count(lost)));
+        wording::append(&mut cause.message, &format!("{blocks} {verb} in no file and not free"));
+    }
 }
 
 /// A malformed inode or table may hide blocks, which then look lost.

@@ -1,6 +1,6 @@
 //! The tree of directories: who is whose parent, loops, and `.` and `..`.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
 use super::directories::Directory;
 use super::mend::{self, Counts};
@@ -32,21 +32,16 @@ pub fn resolve(scan: &mut Scan, directories: &[Directory]) -> Tree {
     let count = directories.len();
     let mut tree = Tree { parents: vec![None; count], surplus: Vec::new(), cut_off: Vec::new() };
     let mut is_reached = vec![false; count];
-    let mut is_named = vec![false; count];
-    for directory in directories {
-        let is_other = |entry: &&Listed| entry.inode != directory.inode.number;
-        for entry in directory.children.iter().filter(is_other) {
-            index_of(directories, entry.inode).into_iter().for_each(|child| is_named[child] = true);
-        }
-    }
+    let namers = namers(directories);
     let root = index_of(directories, scan.geometry.root);
-    // What is left after the nameless directories hangs from a ring.
-    let tops = root.into_iter().chain((0..count).filter(|index| !is_named[*index])).chain(0..count);
-    for top in tops {
-        if !std::mem::replace(&mut is_reached[top], true) {
-            tree.cut_off.extend((Some(top) != root).then_some(directories[top].inode.number));
-            tree.descend(directories, top, &mut is_reached);
+    for start in root.into_iter().chain(0..count) {
+        if is_reached[start] {
+            continue;
         }
+        let top = if Some(start) == root { start } else { top_above(directories, &namers, start) };
+        tree.cut_off.extend((Some(top) != root).then_some(directories[top].inode.number));
+        is_reached[top] = true;
+        tree.descend(directories, top, &mut is_reached);
     }
     for (index, directory) in directories.iter().enumerate() {
         add_names(scan, directory.inode.number, 2);
@@ -56,6 +51,37 @@ pub fn resolve(scan: &mut Scan, directories: &[Directory]) -> Tree {
     }
     add_names(scan, scan.geometry.root, scan.volume.extra_root_links());
     tree
+}
+
+fn is_stated_parent(holder: &Directory, child: &Directory) -> bool {
+    child.stated_parent() == Some(holder.inode.number)
+}
+
+/// For each directory, another that names it: its stated parent, if that does.
+fn namers(directories: &[Directory]) -> Vec<Option<usize>> {
+    let mut namers = vec![None; directories.len()];
+    for (holder, directory) in directories.iter().enumerate() {
+        let children = directory.children.iter().filter_map(|own| index_of(directories, own.inode));
+        for child in children.filter(|child| *child != holder) {
+            if namers[child].is_none() || is_stated_parent(directory, &directories[child]) {
+                namers[child] = Some(holder);
+            }
+        }
+    }
+    namers
+}
+
+/// Climbs to a directory that has no name, or to the one at which a ring is best cut open.
+fn top_above(directories: &[Directory], namers: &[Option<usize>], start: usize) -> usize {
+    let climb = |from| std::iter::successors(Some(from), |index: &usize| namers[*index]);
+    let mut seen = HashSet::new();
+    let Some(in_ring) = climb(start).find(|index| !seen.insert(*index)) else {
+        return climb(start).last().unwrap_or(start);
+    };
+    let is_misplaced = |index: &usize| {
+        namers[*index].is_some_and(|own| !is_stated_parent(&directories[own], &directories[*index]))
+    };
+    climb(in_ring).take(seen.len()).find(is_misplaced).unwrap_or(in_ring)
 }
 
 fn add_names(scan: &mut Scan, number: u64, names: u32) {
@@ -74,7 +100,7 @@ impl Tree {
                 let directory = &directories[holder];
                 for (rank, entry) in directory.children.iter().enumerate() {
                     let Some(child) = index_of(directories, entry.inode) else { continue };
-                    let agrees = directories[child].stated_parent() == Some(directory.inode.number);
+                    let agrees = is_stated_parent(directory, &directories[child]);
                     let queue = if agrees { &mut agreed } else { &mut disputed };
                     queue.push_back(((holder, rank), child));
                 }

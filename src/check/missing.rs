@@ -73,6 +73,7 @@ fn report_short_image(scan: &mut Scan, cut_short: &[(u64, Run)], inodes_past_end
     let last_byte = image_end.saturating_sub(1)..image_end;
     let mut inodes: Vec<u64> = cut_short.iter().map(|(inode, _)| *inode).collect();
     inodes.extend(inodes_past_end);
+    inodes.sort_by_cached_key(|inode| scan.names().path(*inode).is_none());
     if inodes.is_empty() {
         scan.add(Finding::over(
             Code::ImageShort,

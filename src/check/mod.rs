@@ -22,6 +22,8 @@ mod repair;
 mod scan;
 mod sharing;
 mod sizes;
+#[cfg(test)]
+mod tests;
 mod unread;
 mod wording;
 
@@ -93,15 +95,15 @@ fn examine(mut scan: Scan) -> Result<Verdict> {
     addresses::report(&mut scan, &mut space, &mut mover, &suspects.astray);
     sharing::report(&mut scan, &mut space, &mut mover, disputes);
     sizes::report(&mut scan, &suspects.misfits);
+    missing::report(&mut scan, &suspects.cut_short, &hits);
     if let Some(listing) = listing {
         let tree = hierarchy::resolve(&mut scan, &listing);
-        let nameless = orphans::find(&scan, &tree);
-        entries::report(&mut scan, &listing, &nameless);
+        let mut nameless = orphans::find(&scan, &tree);
+        entries::report(&mut scan, &listing, &mut nameless);
         hierarchy::report(&mut scan, &listing, &tree);
         orphans::report(&mut scan, &listing, &nameless);
         links::report(&mut scan);
     }
-    missing::report(&mut scan, &suspects.cut_short, &hits);
     let census = space.census(&mut scan);
     scan.apply_rules(|volume, report| volume.check(&census, report));
     free_space::report(&mut scan, &mut space)?;

@@ -47,35 +47,54 @@ pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
     scan.has_all_names =
         has_root && !has_garbage && scan.unreachable.is_empty() && !directories.iter().any(is_hurt);
     scan.excused.extend(nameless);
-    if nameless.is_empty() || blame_a_directory(scan, nameless) || !has_root {
+    if nameless.is_empty() {
         return;
     }
+    // Mending a damaged directory may well give the names back, so that comes first.
+    if let Some(cause) = position(scan, |finding| is_mendable_cause(scan, finding)) {
+        return blame(scan, cause, nameless, Vec::new());
+    }
+    if !has_root {
+        return;
+    }
+    let is_gap = |finding: &Finding| {
+        matches!(finding.code, Code::DataMissing | Code::DataUnread)
+            && finding.inodes.iter().any(|number| scan.tally(*number).state != State::File)
+    };
+    let gap = position(scan, is_gap);
     let has_cause = !scan.has_all_names || directories.iter().any(|own| !own.faults.is_empty());
     let group_size = if has_cause || nameless.len() > MOST_APART { nameless.len() } else { 1 };
     let mut taken = names_in_use(scan.volume);
     for group in nameless.chunks(group_size) {
         let prepare = |number: &u64| foundling(scan, directories, *number, &mut taken);
         let foundlings: Vec<Foundling> = group.iter().map(prepare).collect();
-        if let Some(finding) = describe(scan, group) {
-            scan.add(Finding { fixes: fixes(scan, foundlings), ..finding });
+        let fixes = fixes(scan, foundlings);
+        match gap {
+            Some(cause) => blame(scan, cause, group, fixes),
+            None => scan.generic.extend(describe(scan, group).map(|own| Finding { fixes, ..own })),
         }
     }
 }
 
-/// Puts the orphans down to a damaged directory, whose mending may well give their names back.
-fn blame_a_directory(scan: &mut Scan, nameless: &[u64]) -> bool {
-    let is_cause = |finding: &Finding| {
-        let holds_names = |number: &u64| scan.tally(*number).state == State::Directory;
-        let is_wiped = finding.code == Code::DotWrong && scan.hurt.contains(&finding.inodes[0]);
-        let spoils_names = spoils_contents(finding) && finding.inodes.iter().any(holds_names);
-        !finding.fixes.is_empty() && (finding.code == Code::RootBad || is_wiped || spoils_names)
-    };
-    let Some(index) = scan.generic.iter().chain(&scan.own).position(is_cause) else { return false };
-    let Some(cause) = scan.generic.iter_mut().chain(&mut scan.own).nth(index) else { return false };
-    let clause = format!("this may be why {} no name", have(nameless));
-    wording::append(&mut cause.message, &clause);
-    cause.inodes.extend(nameless);
-    true
+fn position(scan: &Scan, is_wanted: impl Fn(&Finding) -> bool) -> Option<usize> {
+    scan.generic.iter().chain(&scan.own).position(is_wanted)
+}
+
+fn is_mendable_cause(scan: &Scan, finding: &Finding) -> bool {
+    let holds_names = |number: &u64| scan.tally(*number).state == State::Directory;
+    let is_hurt = |number: &u64| scan.hurt.contains(number);
+    let is_wiped = finding.code == Code::DotWrong && finding.inodes.iter().any(is_hurt);
+    let spoils_names = spoils_contents(finding) && finding.inodes.iter().any(holds_names);
+    !finding.fixes.is_empty() && (finding.code == Code::RootBad || is_wiped || spoils_names)
+}
+
+/// Puts the orphans down to the finding at this position.
+fn blame(scan: &mut Scan, position: usize, nameless: &[u64], fixes: Vec<Fix>) {
+    let Some(cause) = scan.generic.iter_mut().chain(&mut scan.own).nth(position) else { return };
+    wording::append(&mut cause.message, &format!("this may be why {} no name", have(nameless)));
+    let known: HashSet<u64> = cause.inodes.iter().copied().collect();
+    cause.inodes.extend(nameless.iter().filter(|number| !known.contains(number)));
+    cause.fixes.extend(fixes);
 }
 
 /// `inode 7 has`, `inodes 7 and 9 have`

@@ -1,0 +1,224 @@
+//! Damages each field of each structure in several ways, on every format.
+
+use std::collections::{BTreeMap, HashSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::*;
+use crate::layout::{Node, Typed, Value};
+use crate::volume::{Flow, Records, RegionKind, RunKind, Structure, WHOLE_FILE, store, walk_map};
+
+/// Of a long array, and of structures that are all alike, only the first few are damaged.
+const FIRST_FEW: usize = 4;
+
+/// A structure, and the inode that it is or belongs to.
+struct Target {
+    structure: Structure,
+    owner: Option<u64>,
+}
+
+fn targets(volume: &dyn Volume) -> Vec<Target> {
+    let (mut found, geometry) = (Vec::new(), volume.geometry());
+    let is_table = |kind| matches!(kind, RegionKind::Header | RegionKind::Map);
+    for region in volume.regions().into_iter().filter(|region| is_table(region.kind)) {
+        let after =
+            |last: &Structure| volume.structure_at(last.root.end().max(last.root.offset + 1));
+        let row = std::iter::successors(volume.structure_at(region.bytes.start), after);
+        let within = row.take_while(|own| own.root.offset < region.bytes.end).take(FIRST_FEW);
+        found.extend(within.map(|structure| Target { structure, owner: None }));
+    }
+    let mut free_seen = 0;
+    for inode in geometry.all_inodes().filter_map(|number| volume.inode(number).ok()) {
+        free_seen += usize::from(inode.kind == Kind::Free);
+        let target = |structure| Target { structure, owner: Some(inode.number) };
+        if inode.kind == Kind::Free && free_seen > FIRST_FEW {
+            continue;
+        }
+        found.extend(volume.structure_at(inode.offset).map(target));
+        let _ = walk_map(volume, &inode, WHOLE_FILE, |run, _| {
+            if inode.kind != Kind::Free && (run.kind == RunKind::Index || run.position == 0) {
+                let own = volume.structure_in(&inode, run, run.offset);
+                found.extend(own.or_else(|| volume.structure_at(run.offset)).map(target));
+            }
+            Flow::Continue
+        });
+    }
+    let mut lists = Vec::new();
+    volume.free_space(&mut |run| lists.extend(run.holds_list.then_some(run.blocks.start)));
+    let lists = lists.into_iter().take(2).filter_map(|block| volume.list_structure(block));
+    found.extend(lists.map(|structure| Target { structure, owner: None }));
+    let mut seen = HashSet::new();
+    found.retain(|target| seen.insert((target.structure.root.offset, target.structure.root.name)));
+    found
+}
+
+fn fields(root: &Node) -> Vec<(String, &Node)> {
+    let mut fields = Vec::new();
+    root.visit(&mut |route, field| {
+        let is_early = |depth| root.along(&route[..=depth]).index.is_none_or(|own| own < FIRST_FEW);
+        let is_wanted = (0..route.len()).all(is_early) || field.link().is_some() && route.len() < 3;
+        if field.children.is_empty() && field.size > 0 && is_wanted && field.index < Some(16) {
+            fields.push((root.name_along(route), field));
+        }
+    });
+    fields
+}
+
+fn wrong_values(field: &Node, random: &mut fastrand::Rng) -> Vec<Typed> {
+    let Some(number) = field.number() else {
+        let noise = noise(random.u64(..), field.size);
+        let runs = [vec![0; field.size], vec![0xff; field.size], noise];
+        return if field.value == Value::Missing {
+            Vec::new()
+        } else {
+            runs.map(Typed::Bytes).into()
+        };
+    };
+    let (raw, most) = (number.raw, number.bits.most());
+    let flipped = raw ^ 1 << random.u32(..number.bits.width);
+    let values = [0, most, raw.wrapping_add(1), raw.wrapping_sub(1), flipped, random.u64(..)];
+    let values: std::collections::BTreeSet<u64> = values.map(|value| value & most).into();
+    values.into_iter().filter(|value| *value != raw).map(Typed::Number).collect()
+}
+
+/// Repairs one damaged image, and gives the codes of the errors that remain.
+fn mend(sound: &dyn Volume, image: &Image, owner: Option<u64>) -> Result<Vec<Code>, String> {
+    // The editor keeps a volume open that could no longer be opened afresh.
+    let broken =
+        open(sound.geometry().format, image).unwrap_or_else(|| sound.reopen(image.clone()));
+    let (mended, done) = repaired(&*broken, true);
+    let steps: Vec<_> = done.steps.iter().map(|(title, _)| title).take(8).collect();
+    if !done.steps.is_empty() {
+        let (_, again) = repaired(&*mended, true);
+        if let Some((title, _)) = again.steps.first() {
+            return Err(format!("after {steps:?}, a second repair would {title}"));
+        }
+        let (readable, after) = (files_of(&*broken), files_of(&*mended));
+        let is_harmed = |(number, bytes): &(u64, Vec<u8>)| {
+            Some(*number) != owner
+                && readable.get(number) == Some(bytes)
+                && after.get(number) != Some(bytes)
+        };
+        if let Some((number, _)) = files_of(sound).into_iter().find(is_harmed) {
+            return Err(format!("{steps:?} harmed inode {number}"));
+        }
+    }
+    Ok(errors(&done.remaining))
+}
+
+#[derive(Default)]
+struct Outcome {
+    cases: usize,
+    flaws: Vec<String>,
+    /// For each code that a repair left, the cases in which it did.
+    left: BTreeMap<Code, Vec<String>>,
+}
+
+impl Outcome {
+    /// Tries about one case in `thinning`.
+    fn sweep(&mut self, sound: &dyn Volume, thinning: u32) {
+        let mut random = fastrand::Rng::with_seed(7);
+        for Target { structure, owner } in targets(sound) {
+            for (name, field) in fields(&structure.root) {
+                for value in wrong_values(field, &mut random) {
+                    let (is_chosen, keeps_sums) = (random.u32(..thinning) == 0, random.u8(..4) > 0);
+                    let Some(image) = is_chosen
+                        .then(|| damaged(sound, &structure, field, &value, keeps_sums))
+                        .flatten()
+                    else {
+                        continue;
+                    };
+                    let shown = if let Typed::Number(raw) = value {
+                        raw.to_string()
+                    } else {
+                        "bytes".into()
+                    };
+                    let (format, title) = (sound.geometry().format.name, &structure.title);
+                    let case = format!("{format} {title} @{} {name}={shown}", field.offset);
+                    self.judge(case, || mend(sound, &image, owner));
+                }
+            }
+        }
+    }
+
+    fn judge(&mut self, case: String, attempt: impl FnOnce() -> Result<Vec<Code>, String>) {
+        self.cases += 1;
+        match catch_unwind(AssertUnwindSafe(attempt)).unwrap_or(Err("panicked".into())) {
+            Ok(left) => left
+                .first()
+                .into_iter()
+                .for_each(|code| self.left.entry(*code).or_default().push(case.clone())),
+            Err(flaw) => self.flaws.push(format!("{case}: {flaw}")),
+        }
+    }
+
+    fn require_no_flaws(&self) {
+        let unmended: usize = self.left.values().map(Vec::len).sum();
+        println!("{} cases, {unmended} with errors left", self.cases);
+        for (code, cases) in &self.left {
+            cases.iter().for_each(|case| println!("left {}: {case}", code.name()));
+        }
+        assert!(self.flaws.is_empty(), "{} flaws\n{}", self.flaws.len(), self.flaws.join("\n"));
+        assert!(unmended * 20 < self.cases, "over one case in twenty was left unmended");
+    }
+}
+
+fn damaged(
+    sound: &dyn Volume,
+    structure: &Structure,
+    field: &Node,
+    value: &Typed,
+    keeps_sums: bool,
+) -> Option<Image> {
+    if keeps_sums {
+        return store::set_field(sound.image(), None, structure, field, value).ok();
+    }
+    let mut image = sound.image().clone();
+    image.store(field, value).ok().map(|()| image)
+}
+
+#[test]
+fn a_sample_of_fields_is_mended() {
+    let mut outcome = Outcome::default();
+    samples().for_each(|sound| outcome.sweep(&*sound, 200));
+    outcome.require_no_flaws();
+}
+
+/// `DINODE_SWEEP=efs,v7` narrows it to some formats.
+#[test]
+#[ignore = "needs several minutes"]
+fn every_field_is_mended() {
+    let wanted = std::env::var("DINODE_SWEEP").ok();
+    let is_wanted = |format: &&Format| {
+        wanted.as_ref().is_none_or(|all| all.split(',').any(|name| name == format.name))
+    };
+    let mut outcome = Outcome::default();
+    formats::all_formats()
+        .filter(is_wanted)
+        .filter_map(sample)
+        .for_each(|sound| outcome.sweep(&*sound, 1));
+    outcome.require_no_flaws();
+}
+
+/// Failing disks lose whole sectors, to zeros or to noise.
+#[test]
+#[ignore = "needs a minute"]
+fn every_sector_of_metadata_can_be_lost() {
+    let mut outcome = Outcome::default();
+    for sound in samples() {
+        let sectors: std::collections::BTreeSet<u64> = targets(&*sound)
+            .iter()
+            .map(|target| target.structure.root.offset / 512 * 512)
+            .collect();
+        for (offset, seed) in
+            sectors.into_iter().flat_map(|offset| (0..4).map(move |seed| (offset, seed)))
+        {
+            let mut image = sound.image().clone();
+            image
+                .write(offset, &if seed == 0 { vec![0; 512] } else { noise(offset + seed, 512) })
+                .unwrap();
+            let case = format!("{} sector @{offset}, seed {seed}", sound.geometry().format.name);
+            outcome.judge(case, || mend(&*sound, &image, None));
+        }
+    }
+    outcome.require_no_flaws();
+}
