@@ -8,7 +8,7 @@ use super::relocate::Mover;
 use super::scan::{Holding, Scan};
 use super::{addresses, mend, wording};
 use crate::support::Result;
-use crate::volume::{Code, Finding, Fix, Run, STRUCTURAL};
+use crate::volume::{BlockSet, Code, Finding, Fix, Run, STRUCTURAL};
 
 /// Two inodes, or one twice over, and the runs by which they claim the same blocks.
 pub struct Dispute {
@@ -45,11 +45,16 @@ pub fn find(scan: &mut Scan) -> Result<Vec<Dispute>> {
     for holding in holdings.iter().filter(|holding| holding.inode >= STRUCTURAL) {
         scan.contested.remove(&holding.run.blocks(scan.geometry));
     }
-    // Claims made from within a contested block wait until it is known whose block that is.
-    let is_direct = |holding: &Holding| !scan.is_contested(holding.run.pointer.offset);
-    let has_direct = holdings.iter().filter(|holding| is_direct(holding)).count() > 1;
-    holdings.retain(|holding| is_direct(holding) || !has_direct);
     holdings.sort_by_key(|holding| (holding.run.offset, holding.inode < STRUCTURAL));
+    // Claims made from within a contested block wait until it is known whose block that is.
+    let mut direct = holdings.clone();
+    direct.retain(|holding| !scan.is_contested(holding.run.pointer.offset));
+    let disputes = pair_up(scan, &direct);
+    if !disputes.is_empty() {
+        return Ok(disputes);
+    }
+    // What is left is an index that names itself, which can only be mended from within.
+    scan.contested = BlockSet::default();
     Ok(pair_up(scan, &holdings))
 }
 
@@ -61,7 +66,9 @@ fn pair_up(scan: &Scan, holdings: &[Holding]) -> Vec<Dispute> {
             (furthest.run.blocks(scan.geometry), holding.run.blocks(scan.geometry));
         if own.start < earlier.end {
             let mut pair = [furthest, holding];
-            pair.sort_by_key(|side| (side.inode < STRUCTURAL, side.inode, side.run.position));
+            pair.sort_by_key(|side| {
+                (side.inode < STRUCTURAL, side.inode, side.run.depth, side.run.position)
+            });
             let sides = || pair.map(|side| Side { inode: side.inode, runs: Vec::new() });
             let dispute = disputes
                 .entry((pair[0].inode, pair[1].inode))
