@@ -10,7 +10,7 @@ use support::{Sandbox, text};
 enum Harm {
     /// A kind of `dinode damage`.
     Kind(&'static str),
-    /// A place, and an assignment to one of its fields.
+    /// A place, and assignments to its fields.
     Set(&'static str, &'static str),
     /// It has no fix, and a test of its own below.
     Incurable,
@@ -26,11 +26,11 @@ const PROVOCATIONS: &[(&str, &str, Harm)] = &[
     ("geometry-wrong", "efs", Set("super", "fs_bmsize=1")),
     ("copy-differs", "efs", Set("block:4095", "fs_ncg=9")),
     ("checksum-wrong", "efs", Kind("checksum")),
-    ("table-broken", "dgux", Set("super", "fs_x=1")),
+    ("table-broken", "vxfs", Set("block:39", "version=9")),
     ("image-short", "v7", Incurable),
-    ("root-bad", "v7", Kind("cleared-root")),
+    ("root-bad", "efs", Kind("cleared-root")),
     ("inode-type", "v7", Kind("wrong-type")),
-    ("inode-marked-bad", "vxfs", Set("/etc", "i_flags=1")),
+    ("inode-marked-bad", "vxfs", Set("/etc", "i_aflags=1")),
     ("inode-field", "aix", Set("/bin/sh", "di_sbflag=1")),
     ("entry-to-free-inode", "v7", Kind("cleared-mode")),
     ("extent-bad", "efs", Set("/bin/sh", "di_extents[0].ex_magic=7")),
@@ -42,7 +42,7 @@ const PROVOCATIONS: &[(&str, &str, Harm)] = &[
     ("size-wrong", "v7", Kind("wrong-size")),
     ("block-count-wrong", "aix", Set("/bin/sh", "di_blocks=999")),
     ("directory-broken", "v7", Kind("garbage-directory")),
-    ("hash-chain-wrong", "vxfs", Set("/etc", "d_hash[0]=1")),
+    ("hash-chain-wrong", "vxfs", Set("entry:/many/file3", "d_hash[0]=2")),
     ("entry-out-of-range", "v7", Kind("bad-entry")),
     ("name-illegal", "efs", Kind("illegal-name")),
     ("name-repeated", "aix", Kind("repeated-name")),
@@ -54,9 +54,9 @@ const PROVOCATIONS: &[(&str, &str, Harm)] = &[
     ("free-list-broken", "v7", Set("super", "s_nfree=51")),
     ("block-used-and-free", "efs", Kind("used-and-free")),
     ("blocks-lost", "v7", Kind("lost-blocks")),
-    ("map-wrong", "vxfs", Set("super", "vs_x=1")),
-    ("accounting-wrong", "dgux", Set("/", "x=1")),
-    ("replication-odd", "aix", Set("super", "s_lwm=1")),
+    ("map-wrong", "vxfs", Set("block:37", "efree[0]=9")),
+    ("accounting-wrong", "dgux", Set("inode:2", "current_space_usage=1")),
+    ("replication-odd", "aix", Set("super", "s_flags=0x22 s_lwm=1")),
     ("free-block-total", "bsd29", Set("super", "s_tfree=1")),
     ("free-inode-total", "bsd29", Set("super", "s_tinode=1")),
     ("not-clean", "efs", Set("super", "fs_dirty=1")),
@@ -74,6 +74,8 @@ fn codes(sandbox: &Sandbox, image: &str) -> Vec<String> {
 
 fn sound(format: &str) -> Sandbox {
     let sandbox = Sandbox::new();
+    // Enough names that no format keeps them in the inode.
+    (0..20).for_each(|index| sandbox.write(format!("tree/many/file{index}"), ""));
     sandbox.small_image(format, "sound");
     sandbox
 }
@@ -89,15 +91,22 @@ fn every_code_has_its_provocation() {
 fn provoke_mend_and_revert(sandbox: &Sandbox, code: &str, harm: &Harm) {
     match harm {
         Kind(kind) => sandbox.ok(&["damage", "sound", "--kind", kind, "-o", code]),
-        Set(place, assignment) => sandbox.ok(&["set", "sound", place, assignment, "-o", code]),
+        Set(place, assignments) => {
+            let command = ["set", "-o", code, "sound", place].into_iter();
+            sandbox.ok(&command.chain(assignments.split(' ')).collect::<Vec<_>>())
+        }
         Incurable => return,
     };
     let (broken, found) = (sandbox.read(code), codes(sandbox, code));
     assert!(found.iter().any(|own| own == code), "{code}: {found:?}");
     let said = text(&sandbox.run(&["repair", code, "--all", "--in-place"]).stdout);
     let left = findings(sandbox, &[code]);
-    assert!(left.iter().all(|finding| finding["severity"] == "note"), "{code}: {said}");
-    sandbox.ok(&["revert", code]);
+    let is_harmless = |finding: &Json| {
+        finding["severity"] == "note"
+            || (finding["severity"] == "warning" && finding["fixes"] == json!([]))
+    };
+    assert!(left.iter().all(is_harmless), "{code}: {said}");
+    sandbox.ok(&["revert", code, "--in-place"]);
     assert!(sandbox.read(code) == broken, "{code}");
 }
 

@@ -5,12 +5,16 @@ use std::sync::Arc;
 
 use super::Verdict;
 use super::free_space::Space;
-use super::scan::{Scan, spoils_contents};
+use super::scan::{Scan, State, spoils_contents};
 use crate::volume::{BlockSet, Code, Finding};
 
 pub fn conclude(mut scan: Scan, space: &Space) -> Verdict {
     let (mut own, mut findings) =
         (std::mem::take(&mut scan.own), std::mem::take(&mut scan.generic));
+    let is_garbage = |inode: &u64| scan.tally(*inode).state == State::Garbage;
+    own.retain(|finding| {
+        finding.code <= Code::RootBad || !finding.inodes.first().is_some_and(is_garbage)
+    });
     own.iter_mut().for_each(|finding| name_the_file(&scan, finding));
     // A format knows best what its own bytes mean.
     let judged: HashSet<u64> = own.iter().map(|finding| finding.bytes.start).collect();
@@ -33,16 +37,17 @@ pub fn conclude(mut scan: Scan, space: &Space) -> Verdict {
 
 fn name_the_file(scan: &Scan, finding: &mut Finding) {
     let Some(inode) = finding.inodes.first() else { return };
-    if scan.names().path(*inode).is_some() {
+    let says_so = *inode == scan.geometry.root && finding.message.contains("root");
+    if !says_so && scan.names().path(*inode).is_some() {
         finding.message = format!("{}: {}", scan.label(*inode), finding.message);
     }
 }
 
 fn can_be_overruled(finding: &Finding) -> bool {
-    use Code::{BlockOutOfRange, InodeType, LinkCount, Orphan, ParentWrong, SizeWrong};
+    use Code::{BlockOutOfRange, InodeType, LinkCount, Orphan, ParentWrong, RootBad, SizeWrong};
     matches!(
         finding.code,
-        InodeType | BlockOutOfRange | SizeWrong | ParentWrong | Orphan | LinkCount
+        RootBad | InodeType | BlockOutOfRange | SizeWrong | ParentWrong | Orphan | LinkCount
     )
 }
 

@@ -7,7 +7,7 @@ use super::scan::{Scan, State, spoils_contents};
 use super::{mend, wording};
 use crate::support::numbers::counted;
 use crate::support::{Error, escape};
-use crate::volume::{Code, Finding, Fix, Flow, Listed};
+use crate::volume::{Code, Finding, Fix, Flow, Listed, Naming};
 
 /// From this many faults of a kind in one directory, they share a finding.
 const MANY: usize = 4;
@@ -92,7 +92,10 @@ fn report_garbage(scan: &mut Scan, directory: &Directory) -> HashSet<u64> {
             senseless.entry(scan.geometry.block_at(entry.offset)).or_default().0 += 1;
         }
     }
-    senseless.retain(|block, (faults, _)| *faults >= MANY && !scan.contested.contains(*block));
+    // A directory that has lost its "." too needs less to convict it.
+    let lacks_dot = scan.geometry.naming == Naming::WithDots && directory.dot.is_none();
+    let least = if lacks_dot { MANY / 2 } else { MANY };
+    senseless.retain(|block, (faults, _)| *faults >= least && !scan.contested.contains(*block));
     if senseless.is_empty() {
         return HashSet::new();
     }
