@@ -7,7 +7,8 @@ mod support;
 
 use support::{Sandbox, noise, shared, text};
 
-/// Every kind of operation that all the formats can take.
+/// Every kind of operation that all the formats can take. It makes no hole, as Linux can't read
+/// one on VxFS.
 fn mixed_script(sandbox: &Sandbox, big: usize) -> String {
     sandbox.write("big", noise(1, big));
     sandbox.write("mid", noise(2, 7000));
@@ -20,7 +21,7 @@ fn mixed_script(sandbox: &Sandbox, big: usize) -> String {
         + "put small /w/grown\nput mid /w/grown\nput mid /w/shrunk\nput small /w/shrunk\n\
            mv /w/a /w/b\nmv /w/grown /w/b/a/name-number-1\ntruncate /w/b/a/big 15000\n\
            mkdir /w/gone\nput mid /w/gone\nrm -r /w/gone\nmkdir /w/empty\nrmdir /w/empty\n\
-           put big /w/last\ntruncate /w/shrunk 3000\n"
+           put big /w/last\ntruncate /w/shrunk 300\n"
 }
 
 /// Runs the script on `old.img`, giving `new.img`, and checks the contents that it should leave.
@@ -30,7 +31,7 @@ fn run_mixed(sandbox: &Sandbox, big: usize, first: &str) {
     let cat = |path| sandbox.exits(0, &["cat", "new.img", path]).stdout;
     assert!(cat("/w/last") == noise(1, big) && cat("/w/b/a/big") == noise(1, big)[..15000]);
     assert!(cat("/w/b/a/name-number-1") == noise(2, 7000));
-    assert!(cat("/w/shrunk") == [&b"a line\n"[..], &[0; 2993]].concat());
+    assert!(cat("/w/shrunk") == [&b"a line\n"[..], &[0; 293]].concat());
     let errors = |image| {
         let findings = sandbox.json(&["check", image])["findings"].take();
         let all = findings.as_array().unwrap().iter();
@@ -160,4 +161,17 @@ fn where_allocation_is_unknown_only_overwriting_works() {
     assert!(sandbox.exits(0, &["cat", "new.img", path]).stdout == bytes);
     let (old, new) = (sandbox.read("old.img"), sandbox.read("new.img"));
     assert_eq!(old.iter().zip(&new).filter(|(old, new)| old != new).count(), 1);
+}
+
+#[test]
+fn a_dgux_file_takes_any_contents_that_end_in_its_last_block() {
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/file", noise(1, 3000));
+    sandbox.ok(&["mkfs", "dgux", "-o", "disk.img", "--size", "4M", "--from", "tree"]);
+    for (size, code) in [(2990, 0), (3072, 0), (2000, 1), (30_000, 1)] {
+        sandbox.write("new", noise(2, size));
+        sandbox.exits(code, &["run", "disk.img", "-c", "put new /3", "--in-place"]);
+        let is_replaced = sandbox.exits(0, &["cat", "disk.img", "/3"]).stdout == noise(2, size);
+        assert_eq!(is_replaced, code == 0);
+    }
 }

@@ -121,9 +121,9 @@ pub trait Volume: Send + Sync {
         image.store(field, value)
     }
 
-    /// The image with an inode's size changed, for a format that splits a size over two fields.
-    fn with_split_size(&self, _inode: &Inode, _size: u64) -> Option<Image> {
-        None
+    /// Stores an inode's size, and nothing else.
+    fn store_size(&self, image: &mut Image, inode: &Inode, size: u64) -> Result<()> {
+        image.set_number(inode.site(inode.fields.size), self.geometry().order, size)
     }
 
     /// Starts changing files. Fails with the reason where the allocation format is unknown.

@@ -319,12 +319,8 @@ impl Volume for DguxVolume {
         FreeSpace::Unknown(NO_ALLOCATION.to_owned())
     }
 
-    fn with_split_size(&self, inode: &Inode, size: u64) -> Option<Image> {
-        let mut image = self.image.clone();
-        image
-            .update(inode.offset, self.geometry.order, |head: &mut Head| head.set_size(size))
-            .ok()?;
-        Some(image)
+    fn store_size(&self, image: &mut Image, inode: &Inode, size: u64) -> Result<()> {
+        image.update(inode.offset, self.geometry.order, |head: &mut Head| head.set_size(size))
     }
 
     fn writer(&self, _: Ledger) -> Result<Box<dyn Writer>> {

@@ -10,7 +10,7 @@ use super::{Ledger, Writer};
 use crate::image::Image;
 use crate::support::{IoContext, Result, escape_path, fail};
 use crate::volume::contents::{self, Whereabouts};
-use crate::volume::{Flow, Inode, Role, RunKind, Volume, WHOLE_FILE, store, walk_map};
+use crate::volume::{Flow, Inode, Role, RunKind, Volume, WHOLE_FILE, walk_map};
 
 const CHUNK: u64 = 1 << 20;
 
@@ -171,15 +171,9 @@ fn keeps_its_blocks(volume: &dyn Volume, old: &Inode, new: &Inode) -> bool {
     is_inline || blocks(old) == blocks(new)
 }
 
-/// The image with only the inode's size changed, if one field holds it.
+/// The image with only the inode's size changed, if it can hold that size.
 pub(super) fn with_size(volume: &dyn Volume, inode: &Inode, size: u64) -> Option<Image> {
-    if size == inode.size {
-        return Some(volume.image().clone());
-    }
-    if let Some(image) = volume.with_split_size(inode, size) {
-        return Some(image);
-    }
-    let site = inode.fields.layout.member(inode.fields.size)?.at(inode.offset);
-    let image = store::set_number(volume, site, size).ok()?;
+    let mut image = volume.image().clone();
+    volume.store_size(&mut image, inode, size).ok()?;
     (volume.reopen(image.clone()).inode(inode.number).ok()?.size == size).then_some(image)
 }

@@ -106,7 +106,7 @@ fn bad_requests_change_nothing() {
     for mut bench in Bench::all(&Recipe::new(SIZE, 0)) {
         bench.run(&["mkdir /a", "mkdir /a/b"]);
         bench.put(b"text", "/a/f").unwrap();
-        bench.refuses("is full", |bench| bench.put(&vec![1; SIZE as usize], "/a/f"));
+        bench.refuses("or use a larger", |bench| bench.put(&vec![1; SIZE as usize], "/a/f"));
         bench.refuses_line(&format!("mkdir /{}", "n".repeat(256)), "shorten it");
         bench.refuses_line("truncate /a/f 0x7fffffffffffffff", "at most");
         bench.refuses_line("mv /a /a/b", "into itself");
@@ -124,7 +124,7 @@ fn bad_requests_change_nothing() {
 
 #[test]
 fn the_last_inode_can_be_used_and_then_there_is_none() {
-    for mut bench in Bench::all(&Recipe { inodes: Some(16), ..Recipe::new(SIZE, 0) }) {
+    for mut bench in Bench::all(&Recipe { inodes: Some(16), ..Recipe::new(SIZE / 8, 0) }) {
         let failed = (0..).find(|count| bench.editor.execute(&format!("mkdir /d{count}")).is_err());
         bench.refuses_line("mkdir /more", "remove");
         bench.run(&[&format!("rmdir /d{}", failed.unwrap() - 1), "mkdir /more"]);
