@@ -58,7 +58,7 @@ impl Areas {
             }
             _ => {
                 let [top, hex] = split(usual_top);
-                let width = (body.width * 3 / 10).min(44);
+                let width = (body.width * 2 / 7).min(44);
                 let fields = Rect { x: top.x + width + 1, width: top.width - width - 1, ..top };
                 Self { tree: Rect { width, ..top }, fields, hex, ..none }
             }

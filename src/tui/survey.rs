@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::app::App;
 use super::jobs::{Finish, Lane};
+use super::panes::Pane;
 use crate::check::{Unread, Verdict, check};
 use crate::diff::{differing_bytes, files_holding};
 use crate::formats::sweep;
@@ -160,9 +161,18 @@ impl App {
             "scanning",
             move |progress| sweep(&image, progress),
             move |app, found| {
-                Ok(match app.editor.adopt_volumes(found) {
+                let was_lost = app.editor.mount().is_none() && app.editor.cursor().offset == 0;
+            let count = app.editor.adopt_volumes(found);
+            if count > 0 && was_lost && app.hex.typing.is_none() {
+                app.editor.choose_part(1)?;
+                app.focus_on(Pane::Tree);
+                let notices = app.editor.volume_notices();
+                app.announce(notices);
+            }
+            Ok(match count {
                     0 if lane == Lane::Sweep => String::new(),
                     0 => "no further file system was found".to_owned(),
+_ if app.message.is_some() => String::new(),
                     count => format!(
                         "found {} by searching; see the tree",
                         counted(count, "file system")

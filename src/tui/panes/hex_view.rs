@@ -12,7 +12,7 @@ use crate::tui::app::App;
 use crate::tui::paint::{Canvas, severity_role};
 use crate::tui::theme::{Role, Theme};
 use crate::volume::contents::Whereabouts;
-use crate::volume::{Owner, Structure};
+use crate::volume::{Owner, Structure, inode_label};
 
 /// No structure starts within a sector that begins with none.
 const SECTOR: u64 = 512;
@@ -77,9 +77,11 @@ pub fn title(app: &App) -> String {
             }
         }
         (_, Owner::NoVolume) if editor.mount().is_none() => format!("Hex {offset:#x}"),
-        (_, Owner::NoVolume) => format!("Hex {offset:#x}: in no file system"),
-        (_, Owner::Inode(inode)) => format!("Hex {offset:#x}: {block}, inode of {}", name(*inode))
-            .replace("inode of inode", "inode"),
+        (_, owner) if mount.is_none() => format!("Hex {offset:#x}: {}", owner.describe(offset)),
+        (_, Owner::Inode(inode)) => match editor.path_here() {
+            Some(path) => format!("Hex {offset:#x}: {block}, inode of {path}"),
+            None => format!("Hex {offset:#x}: {block}, inode {}", inode_label(*inode)),
+        },
         (_, owner @ Owner::File(inode, _)) => {
             format!("Hex {offset:#x}: {block}, {}, {}", name(inode.number), owner.describe(offset))
         }
