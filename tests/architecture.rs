@@ -40,7 +40,11 @@ fn a_folder_imports_only_from_rows_below_it() {
         for folder in *folders {
             for (path, text) in sources(folder) {
                 for other in ROWS[..=row].concat().iter().filter(|other| *other != folder) {
-                    assert!(!text.contains(&format!("crate::{other}")), "{} imports {other}", path.display());
+                    assert!(
+                        !text.contains(&format!("crate::{other}")),
+                        "{} imports {other}",
+                        path.display()
+                    );
                 }
             }
         }
@@ -50,9 +54,11 @@ fn a_folder_imports_only_from_rows_below_it() {
 #[test]
 fn the_generic_folders_name_no_format() {
     for (path, text) in ["cli", "tui", "check", "diff"].into_iter().flat_map(sources) {
-        let code: String = text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+        let code: String =
+            text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
         for word in code.split(|character: char| !character.is_alphanumeric()) {
-            let is_format = ["v7", "bsd29", "efs", "vxfs", "aix", "dgux"].contains(&word.to_lowercase().as_str());
+            let is_format = ["v7", "bsd29", "efs", "vxfs", "aix", "dgux"]
+                .contains(&word.to_lowercase().as_str());
             assert!(!is_format, "{} names {word}", path.display());
         }
     }

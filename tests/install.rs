@@ -18,5 +18,7 @@ fn installed_from_git_it_opens_the_sample_and_a_lesson() {
 
     let binary = root.path("bin/dinode");
     Session::start(&empty.program(&binary), 80, 24).expect("This is a sample").expect("README");
-    Session::start(empty.program(&binary).args(["learn", "tour"]), 80, 24).expect("[Tree]").expect("1/");
+    Session::start(empty.program(&binary).args(["learn", "tour"]), 80, 24)
+        .expect("[Tree]")
+        .expect("1/");
 }

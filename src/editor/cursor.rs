@@ -174,12 +174,22 @@ impl Editor {
     /// Selects the record, such as a directory entry, that starts at the cursor. From the head of
     /// a directory block, that is the first entry.
     pub fn select_whole_record(&mut self) {
-        let Some(root) = self.view.structure.as_ref().map(|structure| &structure.root) else { return };
+        let Some(root) = self.view.structure.as_ref().map(|structure| &structure.root) else {
+            return;
+        };
         let is_record = |field: &Node| field.index.is_some() && field.value == Value::Group;
-        let mut routes = (1..self.view.route.len()).map(|length| self.view.route[..length].to_vec());
-        let here = routes.find(|route| is_record(root.along(route)) && root.along(route).offset == self.cursor.offset);
-        let names_an_inode = |field: &Node| is_record(field) && matches!(field.link(), Some(Link::Inode(_)));
-        let first_entry = root.children.iter().position(names_an_inode).filter(|_| root.offset == self.cursor.offset);
+        let mut routes =
+            (1..self.view.route.len()).map(|length| self.view.route[..length].to_vec());
+        let here = routes.find(|route| {
+            is_record(root.along(route)) && root.along(route).offset == self.cursor.offset
+        });
+        let names_an_inode =
+            |field: &Node| is_record(field) && matches!(field.link(), Some(Link::Inode(_)));
+        let first_entry = root
+            .children
+            .iter()
+            .position(names_an_inode)
+            .filter(|_| root.offset == self.cursor.offset);
         if let Some(route) = here.or(first_entry.map(|index| vec![index])) {
             self.select(route);
         }

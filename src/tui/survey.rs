@@ -149,7 +149,10 @@ impl App {
         if let Some(atlas) = results.atlas.clone() {
             self.editor.adopt_atlas(results.subject.1, atlas);
         }
-        self.survey.latest = Some(results);
+        // Freeing the names of a big volume takes longer than a frame may.
+        if let Some(outdated) = self.survey.latest.replace(results) {
+            std::thread::spawn(move || drop(outdated));
+        }
         self.tree.note_nameless(&self.editor, self.survey.findings());
         self.refresh_findings();
     }
@@ -162,17 +165,17 @@ impl App {
             move |progress| sweep(&image, progress),
             move |app, found| {
                 let was_lost = app.editor.mount().is_none() && app.editor.cursor().offset == 0;
-            let count = app.editor.adopt_volumes(found);
-            if count > 0 && was_lost && app.hex.typing.is_none() {
-                app.editor.choose_part(1)?;
-                app.focus_on(Pane::Tree);
-                let notices = app.editor.volume_notices();
-                app.announce(notices);
-            }
-            Ok(match count {
+                let count = app.editor.adopt_volumes(found);
+                if count > 0 && was_lost && app.hex.typing.is_none() {
+                    app.editor.choose_part(1)?;
+                    app.focus_on(Pane::Tree);
+                    let notices = app.editor.volume_notices();
+                    app.announce(notices);
+                }
+                Ok(match count {
                     0 if lane == Lane::Sweep => String::new(),
                     0 => "no further file system was found".to_owned(),
-_ if app.message.is_some() => String::new(),
+                    _ if app.message.is_some() => String::new(),
                     count => format!(
                         "found {} by searching; see the tree",
                         counted(count, "file system")

@@ -1,6 +1,7 @@
 //! Commands on whole files.
 
 use super::{Arguments, Command};
+use crate::check::Unread;
 use crate::editor::extract::{Settings, extract};
 use crate::editor::{Editor, Place};
 use crate::support::numbers::{counted, parse_number, parse_size};
@@ -155,11 +156,25 @@ fn choose_remnant<'a>(remnants: &'a [Remnant], arguments: &Arguments) -> Result<
 }
 
 fn copy_out(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let settings = Settings::new(editor.document(), arguments.host_path(1), arguments.is_forced);
-    let summary =
-        extract(&*editor.volume()?, &arguments.bytes(0), &settings, &Progress::default())?;
-    match summary.incomplete.first() {
-        Some(first) => Err(fail!("{}, first {first}", summary.headline())),
-        None => Ok(summary.headline()),
+    editor.extraction(arguments, &Unread::default())?(&Progress::default())
+}
+
+impl Editor {
+    /// The work of the `extract` command, which another thread can do.
+    pub fn extraction(
+        &self,
+        arguments: &Arguments,
+        unread: &Unread,
+    ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
+        let usual = Settings::new(self.document(), arguments.host_path(1), arguments.is_forced);
+        let settings = Settings { unread: unread.clone(), ..usual };
+        let (volume, path) = (self.volume()?, arguments.bytes(0));
+        Ok(move |progress: &Progress| {
+            let summary = extract(&*volume, &path, &settings, progress)?;
+            match summary.incomplete.first() {
+                Some(first) => Err(fail!("{}, first {first}", summary.headline())),
+                None => Ok(summary.headline()),
+            }
+        })
     }
 }

@@ -8,6 +8,7 @@ mod searching;
 mod views;
 
 use super::app::App;
+use super::jobs::Lane;
 use crate::editor::commands::{self as document, Arguments, Command, Line, Signature};
 use crate::support::{Result, usage};
 
@@ -86,6 +87,14 @@ impl App {
             return command.run(self, &arguments);
         }
         let command = document::named(name).ok_or_else(|| document::unknown(name, signatures()))?;
+        if name == "extract" {
+            // The one command on the document that can take long without changing it.
+            command.signature.admit(&arguments)?;
+            let work = self.editor.extraction(&arguments, &self.survey.unread)?;
+            return quietly(
+                self.jobs.start(Lane::Foreground, "extracting", work, |_, summary| Ok(summary)),
+            );
+        }
         self.hex.is_on_low_nibble = false;
         command.run(&mut self.editor, &arguments)
     }

@@ -111,6 +111,13 @@ fn quitting_with_unsaved_edits_asks() {
 }
 
 #[test]
+fn a_folder_is_extracted_from_the_tree() {
+    let folder = tempfile::tempdir().unwrap();
+    Driver::of_sample().press(&format!("g/etc<Enter>X'{}'<Enter>", folder.path().display()));
+    assert_eq!(std::fs::read(folder.path().join("etc/motd")).unwrap(), b"Welcome to 1979.\n");
+}
+
+#[test]
 fn keys_on_the_tree_change_files() {
     let mut driver = Driver::of_sample();
     driver.press(TO_PASSWD).press("Rusers<Enter>").shows("users").lacks("  passwd");
