@@ -7,7 +7,7 @@ mod ranges;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-pub use files::{FileChange, FileState, Line};
+use files::FileChange;
 pub use ranges::differing_bytes;
 
 use crate::layout::Bits;

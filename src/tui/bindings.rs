@@ -3,8 +3,8 @@
 //! No letter changes a byte by itself: it starts editing, or fills in the prompt.
 
 use super::app::App;
-use super::keymap::Binding;
 use super::keymap::Context::{self, *};
+use super::keymap::{Binding, Condition};
 use super::panes::Pane;
 use crate::volume::Owner;
 
@@ -17,7 +17,7 @@ impl Binding {
         self.hint_if(word, |_| true)
     }
 
-    const fn hint_if(self, word: &'static str, applies: fn(&App) -> bool) -> Self {
+    const fn hint_if(self, word: &'static str, applies: Condition) -> Self {
         Self { hint: Some((word, applies)), ..self }
     }
 

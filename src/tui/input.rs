@@ -54,10 +54,8 @@ impl App {
         {
             return self.hex.type_character(&mut self.editor, character).map(|()| String::new());
         }
-        match self.keymap.command_for(&self.contexts(), key) {
-            Some(command) => self.execute(&command.to_owned()),
-            None => Ok(String::new()),
-        }
+        let command = self.keymap.command_for(&self.contexts(), key).unwrap_or_default().to_owned();
+        self.execute(&command)
     }
 
     /// Set while keys overwrite bytes.

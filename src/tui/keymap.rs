@@ -23,13 +23,15 @@ pub enum Context {
     Map,
 }
 
+pub type Condition = fn(&App) -> bool;
+
 pub struct Binding {
     pub context: Context,
     /// Separated by spaces. The first is the one that hints show.
     pub keys: &'static str,
     pub command: &'static str,
     /// Its word in the hint line, and when it deserves one.
-    pub hint: Option<(&'static str, fn(&App) -> bool)>,
+    pub hint: Option<(&'static str, Condition)>,
     /// For the help, where the command's own help would not say enough.
     pub help: Option<&'static str>,
 }

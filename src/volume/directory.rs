@@ -22,8 +22,8 @@ impl Entry<'_> {
     }
 
     pub fn to_listed(self) -> Listed {
-        let Self { inode, offset, number, deleted, .. } = self;
-        Listed { inode, name: self.name.to_vec(), offset, number, deleted }
+        let Self { inode, offset, number, .. } = self;
+        Listed { inode, name: self.name.to_vec(), offset, number }
     }
 }
 
@@ -34,7 +34,6 @@ pub struct Listed {
     pub name: Vec<u8>,
     pub offset: u64,
     pub number: Site,
-    pub deleted: bool,
 }
 
 /// The live entries but `.` and `..`, sorted by name, and why any more could not be read.

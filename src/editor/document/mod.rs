@@ -22,9 +22,9 @@ use journal::{Abandoned, Journal};
 pub use open::OpenOptions;
 pub use recovery::Pending;
 
+use crate::image::Image;
 pub use crate::image::Step;
 use crate::image::patch::Entry;
-use crate::image::{Change, Image};
 use crate::support::{Result, fail};
 
 pub struct Document {
@@ -82,7 +82,8 @@ impl Document {
     }
 
     /// From the original to the image as it is now.
-    pub fn changes(&self) -> Result<Vec<Change>> {
+    #[cfg(test)]
+    pub fn changes(&self) -> Result<Vec<crate::image::Change>> {
         self.image().changes_from(&self.original)
     }
 

@@ -1,6 +1,5 @@
 //! Commands that start editing, and those on ranges of bytes.
 
-use super::quietly;
 use crate::editor::commands::{Arguments, Command, Line};
 use crate::layout::Value;
 use crate::support::numbers::{counted, parse_hex_bytes, spaced_hex};
@@ -124,7 +123,8 @@ fn fill_range(app: &mut App, arguments: &Arguments) -> Result<String> {
 
 fn edit_contents(app: &mut App, _: &Arguments) -> Result<String> {
     require_writable(app)?;
-    quietly(app.requests.push(Request::EditContents(app.inode_here()?.number)))
+    app.requests.push(Request::EditContents(app.inode_here()?.number));
+    Ok(String::new())
 }
 
 fn prompt(app: &mut App, arguments: &Arguments) -> Result<String> {

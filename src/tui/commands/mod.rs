@@ -73,11 +73,6 @@ fn choose<T: Copy>(arguments: &Arguments, choices: &[(&str, T)]) -> Result<T> {
     })
 }
 
-/// For a command that has nothing to say.
-fn quietly((): ()) -> Result<String> {
-    Ok(String::new())
-}
-
 impl App {
     pub fn execute(&mut self, text: &str) -> Result<String> {
         let Some(Line { name, arguments }) = Line::parse(text)? else { return Ok(String::new()) };
@@ -91,9 +86,8 @@ impl App {
             // The one command on the document that can take long without changing it.
             command.signature.admit(&arguments)?;
             let work = self.editor.extraction(&arguments, &self.survey.unread)?;
-            return quietly(
-                self.jobs.start(Lane::Foreground, "extracting", work, |_, summary| Ok(summary)),
-            );
+            self.jobs.start(Lane::Foreground, "extracting", work, |_, summary| Ok(summary));
+            return Ok(String::new());
         }
         self.hex.is_on_low_nibble = false;
         command.run(&mut self.editor, &arguments)

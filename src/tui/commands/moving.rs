@@ -1,6 +1,6 @@
 //! Commands that move within and between the panes.
 
-use super::{choose, quietly};
+use super::choose;
 use crate::editor::Cursor;
 use crate::editor::commands::{Arguments, Command};
 use crate::support::{Result, fail};
@@ -64,7 +64,8 @@ fn make_motion(app: &mut App, arguments: &Arguments) -> Result<String> {
         ("next", Motion::Next),
         ("previous", Motion::Previous),
     ];
-    quietly(app.make_motion(choose(arguments, &MOTIONS)?))
+    app.make_motion(choose(arguments, &MOTIONS)?);
+    Ok(String::new())
 }
 
 fn change_pane(app: &mut App, arguments: &Arguments) -> Result<String> {
@@ -79,7 +80,8 @@ fn change_pane(app: &mut App, arguments: &Arguments) -> Result<String> {
         ("struct", Pane::Fields),
         ("hex", Pane::Hex),
     ];
-    quietly(app.focus_on(choose(arguments, &choices)?))
+    app.focus_on(choose(arguments, &choices)?);
+    Ok(String::new())
 }
 
 fn enter(app: &mut App, _: &Arguments) -> Result<String> {
@@ -88,7 +90,8 @@ fn enter(app: &mut App, _: &Arguments) -> Result<String> {
     }
     if let Some(map) = app.map.take() {
         map.target(app).into_iter().for_each(|cursor| app.editor.jump(cursor));
-        return quietly(app.focus_on(Pane::Hex));
+        app.focus_on(Pane::Hex);
+        return Ok(String::new());
     }
     if app.focus == Pane::Tree {
         if !app.tree.toggle(&app.editor) {
@@ -159,7 +162,8 @@ fn change_structure(app: &mut App, arguments: &Arguments) -> Result<String> {
     let layout = cursor
         .layout
         .and_then(|placed| Some(crate::volume::Placed { offset: moved(placed.offset)?, ..placed }));
-    quietly(app.editor.place_cursor(Cursor { offset, layout, ..cursor }))
+    app.editor.place_cursor(Cursor { offset, layout, ..cursor });
+    Ok(String::new())
 }
 
 fn go_to_change(app: &mut App, arguments: &Arguments) -> Result<String> {
@@ -171,6 +175,7 @@ fn go_to_change(app: &mut App, arguments: &Arguments) -> Result<String> {
             false => changes.iter().find(|bytes| bytes.start > offset).or(changes.first()),
         };
         let cursor = Cursor::at(nearest.ok_or(fail!("nothing differs from the original"))?.start);
-        quietly(app.editor.jump(cursor))
+        app.editor.jump(cursor);
+        Ok(String::new())
     })
 }

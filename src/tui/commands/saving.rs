@@ -1,6 +1,6 @@
 //! Commands that write to a disk, and that end the editor.
 
-use super::{choose, quietly};
+use super::choose;
 use crate::editor::Document;
 use crate::editor::commands::{Arguments, Command};
 use crate::support::{Progress, Result, fail};
@@ -29,7 +29,8 @@ pub const COMMANDS: &[Command<App>] = &[
         recover,
     ),
     Command::new("suspend", "", "Go back to the shell; fg returns.", |app, _| {
-        quietly(app.requests.push(Request::Suspend))
+        app.requests.push(Request::Suspend);
+        Ok(String::new())
     }),
 ];
 
@@ -63,7 +64,8 @@ fn save_and_quit(app: &mut App, arguments: &Arguments) -> Result<String> {
     if arguments.get(0).is_some() || app.has_unsaved_edits() {
         save(app, arguments)?;
     }
-    quietly(app.wants_to_quit = true)
+    app.wants_to_quit = true;
+    Ok(String::new())
 }
 
 fn revert(app: &mut App, arguments: &Arguments) -> Result<String> {

@@ -1,6 +1,6 @@
 //! Commands that search bytes and names.
 
-use super::{choose, quietly};
+use super::choose;
 use crate::editor::Cursor;
 use crate::editor::commands::{Arguments, Command};
 use crate::editor::search::{Pattern, end_of_run, find_next};
@@ -30,7 +30,8 @@ pub const COMMANDS: &[Command<App>] = &[
     ),
     Command::new("skip", "[back]", "Go past a run of equal bytes.", skip),
     Command::new("scan", "", "Search every sector for more file systems.", |app, _| {
-        quietly(app.start_sweep(Lane::Foreground))
+        app.start_sweep(Lane::Foreground);
+        Ok(String::new())
     }),
 ];
 
@@ -47,7 +48,8 @@ fn filter(app: &mut App, arguments: &Arguments) -> Result<String> {
     let text = arguments.rest(0);
     app.after_survey(move |app| {
         app.prompt = text.is_empty().then(|| Prompt::new(Purpose::Filter, String::new()));
-        quietly(app.show_filtered(&text))
+        app.show_filtered(&text);
+        Ok(String::new())
     })
 }
 
@@ -59,9 +61,8 @@ fn skip(app: &mut App, arguments: &Arguments) -> Result<String> {
         "skipping",
         move |progress| end_of_run(&image, from, backwards, progress),
         |app, found| {
-            quietly(
-                app.editor.step_to(found.ok_or(fail!("the same byte runs to the image's edge"))?),
-            )
+            app.editor.step_to(found.ok_or(fail!("the same byte runs to the image's edge"))?);
+            Ok(String::new())
         },
     );
     Ok(String::new())

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{choose, quietly};
+use super::choose;
 use crate::check::{Unread, repair};
 use crate::editor::commands::{Arguments, Command};
 use crate::editor::{Document, Editor, OpenOptions, Selection};
@@ -17,7 +17,10 @@ use crate::tui::sheets::Sheet;
 use crate::tui::theme::Theme;
 
 pub const COMMANDS: &[Command<App>] = &[
-    Command::new("help", "", "List the keys and commands.", |app, _| quietly(app.open_help())),
+    Command::new("help", "", "List the keys and commands.", |app, _| {
+        app.open_help();
+        Ok(String::new())
+    }),
     Command::new(
         "diff",
         "[IMAGE]",
@@ -44,7 +47,8 @@ pub const COMMANDS: &[Command<App>] = &[
         repair_volume,
     ),
     Command::new("history", "", "List the steps made, to undo or redo several.", |app, _| {
-        quietly(app.open_history())
+        app.open_history();
+        Ok(String::new())
     }),
     Command::new("info", "", "Say what was found on this disk, and why.", info),
     Command::new(
@@ -59,22 +63,29 @@ pub const COMMANDS: &[Command<App>] = &[
         "mapfile",
         "FILE",
         "Mark the sectors that a GNU ddrescue map says were not read.",
-        |app, arguments| quietly(app.read_mapfile(&arguments.host_path(0))?),
+        |app, arguments| {
+            app.read_mapfile(&arguments.host_path(0))?;
+            Ok(String::new())
+        },
     ),
     Command::new("zoom", "", "Give this pane the whole screen, or give it back.", |app, _| {
-        quietly(app.is_zoomed ^= true)
+        app.is_zoomed ^= true;
+        Ok(String::new())
     }),
     Command::new("theme", "NAME", "Use another theme.", |app, arguments| {
-        quietly(app.look.theme = Theme::load(arguments.text(0), app.colours)?)
+        app.look.theme = Theme::load(arguments.text(0), app.colours)?;
+        Ok(String::new())
     }),
     Command::new("redraw", "", "Draw the whole screen again.", |app, _| {
-        quietly(app.requests.push(Request::Redraw))
+        app.requests.push(Request::Redraw);
+        Ok(String::new())
     }),
 ];
 
 fn diff(app: &mut App, arguments: &Arguments) -> Result<String> {
     if arguments.get(0).is_none() {
-        return quietly(app.start_diff(None, App::open_sheet));
+        app.start_diff(None, App::open_sheet);
+        return Ok(String::new());
     }
     let path = arguments.host_path(0);
     let open = move |progress: &Progress| {
@@ -91,9 +102,11 @@ fn diff(app: &mut App, arguments: &Arguments) -> Result<String> {
         .scene()
         .clone())
     };
-    quietly(app.jobs.start(Lane::Foreground, "opening", open, |app, other| {
-        quietly(app.start_diff(Some(other), App::open_sheet))
-    }))
+    app.jobs.start(Lane::Foreground, "opening", open, |app, other| {
+        app.start_diff(Some(other), App::open_sheet);
+        Ok(String::new())
+    });
+    Ok(String::new())
 }
 
 fn take(app: &mut App, arguments: &Arguments) -> Result<String> {
@@ -127,7 +140,8 @@ fn info(app: &mut App, _: &Arguments) -> Result<String> {
     let gap = (!app.notices.is_empty()).then(String::new);
     let lines = app.notices.iter().cloned().chain(gap).chain(app.editor.describe_disk(None));
     let sheet = Sheet::of_lines("About this disk", lines);
-    quietly(app.open_sheet(sheet.remarking(":format NAME decodes a volume as another variant, and :option NAME=VALUE overrides a guess.")))
+    app.open_sheet(sheet.remarking(":format NAME decodes a volume as another variant, and :option NAME=VALUE overrides a guess."));
+    Ok(String::new())
 }
 
 fn contents(app: &mut App, _: &Arguments) -> Result<String> {
@@ -144,7 +158,8 @@ fn contents(app: &mut App, _: &Arguments) -> Result<String> {
     app.editor.jump(app.editor.cursor().clone());
     app.hex.go_to_file_byte(&mut app.editor, inode.number, position);
     app.editor.select_whole_record();
-    quietly(app.focus_on(if app.focus == Pane::Hex { Pane::Hex } else { Pane::Fields }))
+    app.focus_on(if app.focus == Pane::Hex { Pane::Hex } else { Pane::Fields });
+    Ok(String::new())
 }
 
 fn map(app: &mut App, _: &Arguments) -> Result<String> {
@@ -159,7 +174,8 @@ fn map(app: &mut App, _: &Arguments) -> Result<String> {
 
 fn scale(app: &mut App, arguments: &Arguments) -> Result<String> {
     let inwards = choose(arguments, &[("in", true), ("out", false)])?;
-    quietly(app.map.as_mut().ok_or(fail!("scale works in the map; open that first"))?.zoom(inwards))
+    app.map.as_mut().ok_or(fail!("scale works in the map; open that first"))?.zoom(inwards);
+    Ok(String::new())
 }
 
 impl App {

@@ -212,6 +212,13 @@ impl<'a> Stretch<'a> {
                 self.lay(offset..offset + 1, Role::Changed);
             }
         }
+        if let Some(pattern) = &app.last_search {
+            let offset = app.editor.cursor().offset;
+            if pattern.matches_in(&app.editor.image().bytes(offset, pattern.len())).next().is_some()
+            {
+                self.lay(offset..offset + pattern.len() as u64, Role::Match);
+            }
+        }
         if let Some(field) = app.editor.view().field() {
             self.lay(field.range(), Role::FieldMark);
             self.cells_in(field.range()).iter_mut().for_each(|cell| cell.is_marked = true);

@@ -71,7 +71,7 @@ roles! {
     Added = "added",
     /// A removed line in a diff.
     Removed = "removed",
-    /// What a search or a filter found.
+    /// What a search found.
     Match = "match",
     /// The text of a lesson.
     Lesson = "lesson",
