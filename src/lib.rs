@@ -7,6 +7,9 @@ mod cli;
 mod diff;
 mod editor;
 mod formats;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod image;
 mod layout;
 mod learn;

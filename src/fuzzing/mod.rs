@@ -1,0 +1,48 @@
+//! The one entry of the fuzz targets. A fault shows as a panic.
+
+mod specimen;
+#[cfg(test)]
+mod tests;
+mod texts;
+mod volumes;
+
+use crate::formats::FAMILIES;
+use crate::support::Result;
+
+/// Runs one input. `target` is `detect`, `patch`, `mapfile`, `command`, or a family's name.
+pub fn run(target: &str, input: &[u8]) {
+    tolerate(match target {
+        "detect" => volumes::detect(input),
+        "patch" => texts::patch(input),
+        "mapfile" => texts::mapfile(input),
+        "command" => texts::commands(input),
+        family => volumes::damage_and_use(family, input),
+    });
+}
+
+/// Each target, with the inputs that it starts from.
+pub fn seeds() -> Vec<(&'static str, Vec<Vec<u8>>)> {
+    let mut seeds = vec![
+        ("detect", volumes::detection_seeds()),
+        ("patch", texts::patch_seeds()),
+        ("mapfile", texts::mapfile_seeds()),
+        ("command", texts::command_seeds()),
+    ];
+    seeds.extend(FAMILIES.iter().map(|family| (family.name(), volumes::seeds(family.name()))));
+    seeds
+}
+
+/// Bad input may fail, as long as the message can be shown.
+#[track_caller]
+fn tolerate<T>(outcome: Result<T>) -> Option<T> {
+    if let Err(error) = &outcome {
+        require_printable(&error.to_string());
+    }
+    outcome.ok()
+}
+
+#[track_caller]
+fn require_printable(text: &str) {
+    let is_harmful = |character: char| character.is_control() && character != '\n';
+    assert!(!text.contains(is_harmful), "a control character is not escaped in {text:?}");
+}

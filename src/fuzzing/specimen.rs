@@ -1,0 +1,168 @@
+//! Small volumes from our own mkfs, and damage to them.
+//!
+//! An image is mostly bytes that nothing reads. So an input is not an image, but a list of edits
+//! to the fields of a sound one.
+
+use std::sync::{LazyLock, OnceLock};
+
+use crate::formats::{self, Options, Recipe};
+use crate::image::{Image, is_zeros};
+use crate::layout::{Node, Typed};
+use crate::support::{Progress, Result};
+use crate::volume::store::correct_checksums;
+use crate::volume::write::{Attributes, Depth, Writer, operations, remove};
+use crate::volume::{Format, Kind, Mount, Records, locate};
+
+/// The bytes of input that make one edit.
+pub const EDIT_SIZE: usize = 8;
+
+const TIME: i64 = 600_000_000;
+const SECTOR: u64 = 512;
+/// The first that a format accepts is taken.
+const SIZES: [u64; 4] = [256 << 10, 1 << 20, 4 << 20, 16 << 20];
+
+pub struct Specimen {
+    pub format: &'static Format,
+    pub image: Image,
+    parts: Vec<Part>,
+}
+
+/// A structure that is not blank, and the fields of it that are worth changing.
+struct Part {
+    root: Node,
+    fields: Vec<Node>,
+}
+
+/// One of a family's specimens, or with no family, one of all. Each is made when first needed.
+pub fn choose(family: Option<&str>, choice: u8) -> Option<&'static Specimen> {
+    type Shelf = Vec<(&'static Format, OnceLock<Option<Specimen>>)>;
+    static SHELF: LazyLock<Shelf> =
+        LazyLock::new(|| formats::all_formats().map(|format| (format, OnceLock::new())).collect());
+    let is_wanted = |format: &Format| family.is_none_or(|family| family == format.family);
+    let wanted: Vec<_> = SHELF.iter().filter(|(format, _)| is_wanted(format)).collect();
+    let (format, slot) = wanted[usize::from(choice).checked_rem(wanted.len())?];
+    slot.get_or_init(|| SIZES.iter().find_map(|size| Specimen::make(format, *size).ok())).as_ref()
+}
+
+impl Specimen {
+    fn make(format: &'static Format, size: u64) -> Result<Self> {
+        let recipe = Recipe { inodes: Some(32), ..Recipe::new(size, TIME) };
+        let mut writer = formats::make(format, &recipe)?;
+        fill(&mut *writer)?;
+        let made = writer.finish()?;
+        let image = Image::from_bytes(made.bytes(0, made.len() as usize));
+        let mut mount = Mount::new(formats::open(format, &image, 0, &Options::default())?);
+        mount.fresh_atlas(&Progress::default())?;
+        Ok(Self { format, parts: parts_of(&mount, &image), image })
+    }
+
+    pub fn part_count(&self) -> usize {
+        self.parts.len()
+    }
+
+    pub fn damaged(&self, edits: &[u8]) -> Image {
+        let mut image = self.image.clone();
+        for edit in edits.as_chunks().0 {
+            // One that falls outside a shortened image changes nothing.
+            let _ = self.apply(&mut image, *edit);
+        }
+        image
+    }
+
+    fn apply(&self, image: &mut Image, edit: [u8; EDIT_SIZE]) -> Result<()> {
+        let [part, field, way, has_checksum, value @ ..] = edit;
+        let part = pick(&self.parts, part);
+        let (field, other) = (pick(&part.fields, field), pick(&self.parts, value[0]));
+        let wide = u64::from(u32::from_le_bytes(value));
+        let raw = |field: &Node| field.number().map_or(0, |number| number.raw);
+        let sector = field.offset / SECTOR * SECTOR;
+        match way % 16 {
+            0..=3 => store(image, field, value[0].into()),
+            4 | 5 => store(image, field, raw(field).wrapping_add_signed((value[0] as i8).into())),
+            6 | 7 => store(image, field, wide),
+            8 => store(image, field, u64::MAX - u64::from(value[0] % 4)),
+            9 => store(image, field, 1 << (value[0] % 64)),
+            10 | 11 => store(image, field, raw(pick(&other.fields, value[1]))),
+            12 => image.write(field.offset, &value),
+            13 => image.write(part.root.offset, &image.bytes(other.root.offset, other.root.size)),
+            14 => image.fill(sector..sector + SECTOR, &value[..1]),
+            _ => {
+                let length = (field.offset + u64::from(value[0]) * SECTOR).min(image.len());
+                *image = Image::from_bytes(image.bytes(0, length as usize));
+                Ok(())
+            }
+        }?;
+        if has_checksum % 4 != 3 {
+            *image = correct_checksums(image, &part.root)?;
+        }
+        Ok(())
+    }
+}
+
+fn pick<T>(items: &[T], choice: u8) -> &T {
+    &items[usize::from(choice) % items.len()]
+}
+
+/// As much of `value` as fits.
+fn store(image: &mut Image, field: &Node, value: u64) -> Result<()> {
+    match field.number() {
+        Some(number) => {
+            image.store(field, &Typed::Number(value & (u64::MAX >> (64 - number.bits.width))))
+        }
+        None => image.write(field.offset + (value >> 8) % field.size as u64, &[value as u8]),
+    }
+}
+
+/// A file of each kind, one that needs an index, and a deleted one.
+fn fill(writer: &mut dyn Writer) -> Result<()> {
+    let (file, folder) =
+        (Attributes::new(Kind::Regular, TIME), Attributes::new(Kind::Directory, TIME));
+    for path in [&b"/d"[..], b"/d/e", b"/empty"] {
+        operations::make(writer, path, &folder)?;
+    }
+    for path in [&b"/a"[..], b"/d/e/b", b"/gone"] {
+        let number = operations::make(writer, path, &file)?;
+        writer.write(number, 0, b"a line of text\n")?;
+    }
+    // Files that grow in turn end up in many pieces.
+    let pair =
+        [operations::make(writer, b"/big", &file)?, operations::make(writer, b"/d/c", &file)?];
+    let piece = vec![b'x'; writer.volume().geometry().block_size as usize];
+    for position in (0..).step_by(piece.len()).take(15) {
+        pair.iter().try_for_each(|number| writer.write(*number, position, &piece))?;
+    }
+    // Not every format can hold these.
+    let _ = operations::link(writer, b"/a", b"/d/again");
+    let _ = operations::symlink(writer, b"d/e", b"/link");
+    let device =
+        Attributes { device: Some((4, 1)), ..Attributes::new(Kind::CharacterDevice, TIME) };
+    let _ = operations::make(writer, b"/tty", &device);
+    remove(writer, b"/gone", Depth::File).map(drop)
+}
+
+fn parts_of(mount: &Mount, image: &Image) -> Vec<Part> {
+    const SMALLEST_STRUCTURE: u64 = 32;
+    let (mut parts, mut offset) = (Vec::new(), 0);
+    while offset < image.len() {
+        let is_blank = is_zeros(&image.bytes(offset, SMALLEST_STRUCTURE as usize));
+        let structure = (!is_blank).then(|| locate(mount, offset, None).structure).flatten();
+        offset += SMALLEST_STRUCTURE;
+        if let Some(root) = structure.map(|structure| structure.root) {
+            offset = offset.max(root.end());
+            let fields = fields_of(&root);
+            parts.extend((!fields.is_empty()).then_some(Part { root, fields }));
+        }
+    }
+    parts
+}
+
+/// Of an array's unused elements, the first stands for all.
+fn fields_of(root: &Node) -> Vec<Node> {
+    let mut fields = Vec::new();
+    root.visit(&mut |_, node| {
+        fields.extend((node.children.is_empty() && node.size > 0).then(|| node.clone()));
+    });
+    let is_zero = |field: &Node| field.number().is_some_and(|number| number.raw == 0);
+    fields.dedup_by(|next, last| next.name == last.name && is_zero(next) && is_zero(last));
+    fields
+}

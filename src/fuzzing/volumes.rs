@@ -1,0 +1,186 @@
+//! Detects damaged volumes, and does to them all that a user can.
+
+use super::specimen::{self, EDIT_SIZE};
+use super::{require_printable, tolerate};
+use crate::check::{Unread, check, repair};
+use crate::diff::Diff;
+use crate::formats::{self, FAMILIES, Found, Options};
+use crate::image::Image;
+use crate::support::{Progress, Result};
+use crate::volume::write::{Attributes, Depth, Writer, open_writer, operations, remove, undelete};
+use crate::volume::{
+    Flow, Kind, Mount, Scene, Structure, Trace, Visit, Volume, contents, locate, resolve_path,
+    walk_tree,
+};
+
+/// The first byte of an input chooses the specimen, and the second what is done with it.
+const HEADER: usize = 2;
+
+type Use = fn(Mount, &Image) -> Result<()>;
+const USES: [Use; 6] = [describe, read_files, mend, change_files, revive, compare];
+
+pub fn seeds(family: &str) -> Vec<Vec<u8>> {
+    let count = formats::all_formats().filter(|format| format.family == family).count();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut seeds = Vec::new();
+    for choice in 0..count as u8 {
+        let Some(specimen) = specimen::choose(Some(family), choice) else { continue };
+        for way in 0..USES.len() as u8 {
+            let mut seed = vec![choice, way, random.usize(..specimen.part_count()) as u8];
+            seed.resize_with(HEADER + EDIT_SIZE, || random.u8(..));
+            seeds.push(seed);
+        }
+    }
+    seeds
+}
+
+pub fn damage_and_use(family: &str, input: &[u8]) -> Result<()> {
+    let [choice, way, edits @ ..] = input else { return Ok(()) };
+    let Some(specimen) = specimen::choose(Some(family), *choice) else { return Ok(()) };
+    let image = specimen.damaged(edits);
+    // Half of the inputs leave the variant to detection, which may pick a wrong one.
+    let probed = FAMILIES.iter().filter(|own| own.name() == family && *way >= 128);
+    let best = probed.flat_map(|own| own.probe(&image, 0)).max_by_key(|candidate| candidate.score);
+    let format = best.map_or(specimen.format, |best| best.format);
+    let volume = formats::open(format, &image, 0, &Options::default())?;
+    USES[usize::from(*way) % USES.len()](Mount::new(volume), &specimen.image)
+}
+
+pub fn detection_seeds() -> Vec<Vec<u8>> {
+    let seed = |choice| {
+        let start = specimen::choose(None, choice)?.image.bytes(0, 2048);
+        Some([vec![choice, 0], start].concat())
+    };
+    (0..formats::all_formats().count() as u8).filter_map(seed).collect()
+}
+
+/// The second byte is how many sectors come before the specimen. The rest overwrite the start.
+pub fn detect(input: &[u8]) -> Result<()> {
+    const MOST_KEPT: u64 = 256 << 10;
+    let [choice, sectors, start @ ..] = input else { return Ok(()) };
+    let mut bytes = vec![0; usize::from(*sectors) * 512];
+    if let Some(specimen) = specimen::choose(None, *choice) {
+        bytes.extend(specimen.image.bytes(0, specimen.image.len().min(MOST_KEPT) as usize));
+    }
+    bytes.splice(..start.len().min(bytes.len()), start.iter().copied());
+    let image = Image::from_bytes(bytes);
+    formats::looks_swapped(&image);
+    let disk = formats::survey(&image);
+    disk.foreign.iter().for_each(|foreign| require_printable(foreign));
+    for label in &disk.labels {
+        show(&label.structure(&image));
+        label.partitions.iter().for_each(|partition| require_printable(&partition.kind));
+    }
+    formats::sweep(&image, &Progress::default())?.iter().try_for_each(|found| tell(found, &image))
+}
+
+fn tell(found: &Found, image: &Image) -> Result<()> {
+    found.best.evidence.iter().for_each(|evidence| require_printable(evidence));
+    let volume = found.open(image, &Options::default())?;
+    volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
+    Ok(())
+}
+
+fn show(structure: &Structure) {
+    require_printable(&structure.title);
+    structure.root.visit(&mut |_, field| require_printable(&field.text()));
+}
+
+/// Every structure that is not blank, in the part of the image where mkfs puts them.
+fn describe(mut mount: Mount, _: &Image) -> Result<()> {
+    const STEP: usize = 64;
+    const MOST_DESCRIBED: usize = 150;
+    mount.fresh_atlas(&Progress::default())?;
+    let (volume, image) = (&*mount.volume, mount.volume.image());
+    volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
+    volume.choices().iter().for_each(|choice| require_printable(&choice.evidence));
+    volume.sections().iter().for_each(|section| require_printable(&section.label));
+    let bytes = image.bytes(0, image.len() as usize);
+    let is_metadata = |piece: &[u8]| piece[0] != b'x' && !crate::image::is_zeros(piece);
+    let pieces = bytes.chunks(STEP).zip((0..).step_by(STEP)).filter(|(own, _)| is_metadata(own));
+    let mut reached = 0;
+    for (_, offset) in pieces.take(MOST_DESCRIBED * 8) {
+        if offset >= reached {
+            let spot = locate(&mount, offset, None);
+            require_printable(&spot.owner.describe(offset));
+            spot.structure.iter().for_each(show);
+            reached = spot.structure.map_or(0, |structure| structure.root.end());
+        }
+    }
+    Ok(())
+}
+
+fn read_files(mount: Mount, _: &Image) -> Result<()> {
+    let volume = &*mount.volume;
+    tolerate(resolve_path(volume, b"/link/b", &mut Trace::off()));
+    let root = volume.inode(volume.geometry().root)?;
+    walk_tree(volume, &root, b"/", |_, visit| {
+        match visit {
+            Visit::Found(inode) => drop(tolerate(contents::read(volume, inode, |_| Ok(())))),
+            Visit::Trouble(error) => require_printable(&error.to_string()),
+        }
+        Ok(Flow::Continue)
+    })
+}
+
+fn mend(mount: Mount, _: &Image) -> Result<()> {
+    let progress = Progress::default();
+    for finding in check(&*mount.volume, &Unread::default(), &progress)?.findings {
+        require_printable(&finding.message);
+        for fix in finding.fixes.iter() {
+            require_printable(&fix.with_loss());
+        }
+    }
+    repair(&*mount.volume, true, &progress).map(drop)
+}
+
+/// Each step is a transaction of its own, as in the editor.
+fn change_files(mount: Mount, _: &Image) -> Result<()> {
+    type Change = fn(&mut dyn Writer) -> Result<()>;
+    const CHANGES: [Change; 8] = [
+        |writer| operations::make_directory(writer, b"/d/new").map(drop),
+        |writer| {
+            let number = operations::make(writer, b"/f", &Attributes::new(Kind::Regular, 0))?;
+            writer.write(number, 0, &[1; 20_000])
+        },
+        |writer| operations::link(writer, b"/big", b"/empty/big").map(drop),
+        |writer| operations::rename(writer, b"/d/e", b"/moved").map(drop),
+        |writer| operations::truncate(writer, b"/big", 700),
+        |writer| operations::truncate(writer, b"/a", 30_000),
+        |writer| remove(writer, b"/d", Depth::Tree).map(drop),
+        |writer| writer.rebuild_free_space(),
+    ];
+    let mut volume = mount.volume.reopen(mount.volume.image().clone());
+    for change in CHANGES {
+        let mut writer = open_writer(&*volume)?;
+        if let Some(image) = tolerate(change(&mut *writer).and_then(|()| writer.finish())) {
+            volume = volume.reopen(image);
+        }
+    }
+    Ok(())
+}
+
+fn revive(mount: Mount, _: &Image) -> Result<()> {
+    let remnants = undelete::candidates(&*mount.volume, &Progress::default())?;
+    require_printable(&undelete::listing(&remnants));
+    for remnant in remnants.iter().take(3) {
+        tolerate(undelete::restore(&*mount.volume, remnant, Some(b"/back")));
+    }
+    Ok(())
+}
+
+/// The editor gets to damage this way: by reopening a volume that was sound.
+fn compare(mount: Mount, sound: &Image) -> Result<()> {
+    let volume: &dyn Volume = &*mount.volume;
+    let before = formats::open(volume.geometry().format, sound, 0, &Options::default())?;
+    let old = Scene { image: sound.clone(), labels: Vec::new(), mounts: vec![Mount::new(before)] };
+    let new = old.with_image(volume.image().clone());
+    tolerate(check(&*new.mounts[0].volume, &Unread::default(), &Progress::default()));
+    let diff = Diff::between(old, new, &Progress::default())?;
+    for difference in &diff.differences {
+        require_printable(&difference.subject);
+        require_printable(&difference.change_text("to"));
+    }
+    diff.files.iter().for_each(|file| require_printable(&file.heading()));
+    Ok(())
+}
