@@ -8,13 +8,10 @@ use super::inodes::is_unread;
 use super::modes;
 use super::scan::{Scan, State};
 use crate::support::{Error, Result};
-use crate::volume::{Entry, Flow, Inode, Kind, Listed, Naming, Role};
+use crate::volume::{Entry, Flow, Inode, Kind, Listed, Naming, Ration, Role};
 
 /// One directory's faulty entries are listed up to here. The next check finds the rest.
 const MOST_FAULTS: usize = 4096;
-
-/// No format's entries are smaller, so directories that give more are sharing their blocks.
-const SMALLEST_ENTRY: u64 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fault {
@@ -49,8 +46,7 @@ pub fn read_all(scan: &mut Scan) -> Result<Vec<Directory>> {
     if scan.tally(scan.geometry.root).state == State::Absent {
         look_up(scan, scan.geometry.root);
     }
-    let mut reader =
-        Reader { hashes: Vec::new(), entries_left: scan.volume.image().len() / SMALLEST_ENTRY };
+    let mut reader = Reader { hashes: Vec::new(), ration: Ration::new(scan.volume) };
     let mut directories = Vec::with_capacity(scan.directories.len());
     // Reading one directory can bring another back to life.
     while !scan.directories.is_empty() {
@@ -63,15 +59,16 @@ pub fn read_all(scan: &mut Scan) -> Result<Vec<Directory>> {
     Ok(directories)
 }
 
-struct Reader {
+struct Reader<'a> {
     /// Of the names in the present directory.
     hashes: Vec<u64>,
-    entries_left: u64,
+    ration: Ration<'a>,
 }
 
-impl Reader {
+impl Reader<'_> {
     fn read(&mut self, scan: &mut Scan, inode: Inode) -> Directory {
-        let (volume, listed) = (scan.volume, inode.clone());
+        let (volume, listed) = (scan.volume, self.ration.trim(&inode));
+        let is_cut = listed.size < inode.size;
         let (children, faults) = (Vec::new(), Vec::new());
         let mut directory =
             Directory { inode, dot: None, dot_dot: None, children, faults, trouble: None };
@@ -80,15 +77,14 @@ impl Reader {
             if !entry.deleted {
                 self.visit(scan, &mut directory, entry);
             }
-            self.entries_left = self.entries_left.saturating_sub(1);
-            if self.entries_left == 0 { Flow::Stop } else { Flow::Continue }
+            Flow::Continue
         });
         directory.trouble = ending.err();
-        if self.entries_left == 0 || listed.role == Role::StoredElsewhere {
+        if is_cut || listed.role == Role::StoredElsewhere {
             scan.hurt.insert(listed.number);
         }
         self.hashes.sort_unstable();
-        if self.hashes.windows(2).any(|pair| pair[0] == pair[1]) {
+        if !is_cut && self.hashes.windows(2).any(|pair| pair[0] == pair[1]) {
             find_repeats(scan, &mut directory);
         }
         directory

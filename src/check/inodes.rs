@@ -3,7 +3,9 @@
 use super::modes;
 use super::scan::{Mistyped, Scan, State, owns_blocks};
 use crate::support::{Error, Result};
-use crate::volume::{BlockSet, Flaw, Flow, Inode, Kind, Role, Run, RunKind, WHOLE_FILE, walk_map};
+use crate::volume::{
+    BlockSet, Flaw, Flow, Inode, Kind, Ration, Role, Run, RunKind, WHOLE_FILE, walk_map,
+};
 
 /// One fix cuts at most this many addresses of a file. The next check finds the rest.
 const MOST_WILD_RUNS: usize = 4096;
@@ -51,13 +53,21 @@ struct Survey<'a, 'b> {
     suspects: Suspects,
     indexes: BlockSet,
     overlap_left: u64,
+    /// For the format's own rules, which read a directory's blocks.
+    directories: Ration<'b>,
 }
 
 pub fn survey(scan: &mut Scan) -> Result<Suspects> {
     let (volume, geometry) = (scan.volume, scan.geometry);
     let indexes = BlockSet::empty_for(volume);
     let overlap_left = indexes.capacity().saturating_mul(MOST_OVERLAP);
-    let mut survey = Survey { scan, suspects: Suspects::default(), indexes, overlap_left };
+    let mut survey = Survey {
+        scan,
+        suspects: Suspects::default(),
+        indexes,
+        overlap_left,
+        directories: Ration::new(volume),
+    };
     survey.scan.progress.begin(geometry.inodes.end);
     for number in geometry.all_inodes() {
         if number % INODES_PER_STEP == 0 {
@@ -104,7 +114,8 @@ impl Survey<'_, '_> {
         };
         self.scan.enter(&inode, state);
         let walked = if owns_blocks(&inode) { self.claim(&inode) } else { Walked::default() };
-        if likely.is_none() {
+        let is_affordable = state != State::Directory || self.directories.admit(&inode).is_ok();
+        if likely.is_none() && is_affordable {
             self.scan.apply_rules(|volume, rules| volume.check_inode(&inode, walked.blocks, rules));
         }
         self.note_faults(inode, walked, likely.is_none());

@@ -39,6 +39,9 @@ use scan::Scan;
 /// More findings of one code than this are counted, and not listed.
 const MOST_LISTED: usize = 1000;
 
+/// How many of one inode's paths a finding gives.
+const MOST_PATHS: usize = 32;
+
 #[derive(Default)]
 pub struct Verdict {
     /// Errors first, and causes before their consequences.
@@ -68,9 +71,9 @@ impl Verdict {
         parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 
-    /// Every path that a finding concerns, the one at fault first.
+    /// The paths that a finding concerns, the one at fault first.
     pub fn paths(&self, finding: &Finding) -> Vec<Vec<u8>> {
-        finding.inodes.iter().flat_map(|inode| self.names.paths(*inode)).collect()
+        finding.inodes.iter().flat_map(|inode| self.names.paths(*inode).take(MOST_PATHS)).collect()
     }
 }
 

@@ -1,5 +1,6 @@
 //! `dinode ls`
 
+use std::collections::HashMap;
 use std::ffi::OsString;
 
 use serde_json::json;
@@ -13,7 +14,7 @@ use crate::support::dates::format_date;
 use crate::support::numbers::{counted, human_size};
 use crate::support::{Result, escape};
 use crate::volume::contents::{self, Chunk, Whereabouts};
-use crate::volume::{Flow, Inode, Kind, Role, Visit, Volume, inode_label, walk_tree};
+use crate::volume::{Flow, Inode, Kind, Ration, Role, Visit, Volume, inode_label, walk_tree};
 
 /// List files
 #[derive(clap::Args)]
@@ -55,6 +56,9 @@ struct Row {
 struct Lister<'a> {
     volume: &'a dyn Volume,
     hash_allowance: u64,
+    ration: Ration<'a>,
+    /// Of the files that have further names.
+    hashes: HashMap<u64, Result<String, String>>,
     troubles: Vec<String>,
 }
 
@@ -71,7 +75,13 @@ impl Subcommand for Ls {
             _ => format!("inode:{}", inode_label(top.number)).into_bytes(),
         };
         let hash_allowance = MOST_HASHED_HOLES + 2 * volume.image().len();
-        let mut lister = Lister { volume: &*volume, hash_allowance, troubles: Vec::new() };
+        let mut lister = Lister {
+            volume: &*volume,
+            hash_allowance,
+            ration: Ration::new(&*volume),
+            hashes: HashMap::new(),
+            troubles: Vec::new(),
+        };
         let is_sorted = self.tsv || self.json;
         let mut rows = Vec::new();
         let mut list = |lister: &mut Lister, path: &[u8], skipped: usize, inode: &Inode| {
@@ -213,13 +223,19 @@ impl Lister<'_> {
         if inode.role == Role::StoredElsewhere && inode.size > 0 {
             return "?".to_owned();
         }
-        self.hash_whole(inode).unwrap_or_else(|why| {
+        let known = self.hashes.get(&inode.number).cloned();
+        let hash = known.unwrap_or_else(|| self.hash_whole(inode));
+        if inode.links > 1 {
+            self.hashes.insert(inode.number, hash.clone());
+        }
+        hash.unwrap_or_else(|why| {
             self.troubles.push(format!("{}: {why}", escape(path)));
             "?".to_owned()
         })
     }
 
     fn hash_whole(&mut self, inode: &Inode) -> Result<String, String> {
+        self.ration.admit(inode).map_err(|why| format!("not hashed: {why}"))?;
         let mut lost = None;
         let _ = contents::for_each_piece(self.volume, inode, |piece| {
             let Whereabouts::Lost(loss) = piece.whereabouts else { return Ok(Flow::Continue) };

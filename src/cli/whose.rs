@@ -10,6 +10,9 @@ use crate::editor::Editor;
 use crate::support::{Result, escape};
 use crate::volume::{Owner, inode_label};
 
+/// How many other claimants of a block are named. find does this for every match.
+const MOST_RIVALS: usize = 32;
+
 /// Say who owns a byte or a block: path, inode, structure and field
 #[derive(clap::Args)]
 pub struct Whose {
@@ -60,7 +63,10 @@ impl Ownership {
         let (mut paths, mut rivals) = (Vec::new(), Vec::new());
         if let (Some(atlas), Some(inode), Some(block)) = (&atlas, inode, block) {
             paths.extend(atlas.names.paths(inode).map(|path| escape(&path)));
-            let others = atlas.claims_on(block..block + 1).filter(|claim| claim.inode != inode);
+            let others = atlas
+                .claims_on(block..block + 1)
+                .filter(|claim| claim.inode != inode)
+                .take(MOST_RIVALS);
             rivals.extend(
                 others
                     .filter(|_| matches!(view.owner, Owner::File(..)))

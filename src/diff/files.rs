@@ -12,6 +12,8 @@ use crate::volume::contents::{MOST_FILE_BYTES, is_text, read_part};
 use crate::volume::{Flow, Inode, Kind, Mount, Volume};
 
 const MOST_TEXT_BYTES: u64 = 1 << 20;
+/// Past this many times the image's size a file has only holes, or a wild size.
+const MOST_IMAGES_PER_FILE: u64 = 16;
 const CONTEXT_LINES: usize = 2;
 /// Past this, `similar` settles for a longer diff.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -88,6 +90,8 @@ pub fn compare(
             && !touched.contains(&is.number)
             && next.is_none_or(|bytes| bytes.start >= record.end)
     };
+    // Each file may take half of what is left, so that thousands of wild sizes can't stall us.
+    let mut allowance = (MOST_TEXT_BYTES + most_compared(&*new.volume)).saturating_mul(2);
     let mut files = Vec::new();
     progress.begin(paths.len() as u64);
     for (path, sides) in paths {
@@ -104,8 +108,12 @@ pub fn compare(
             [None, Some(is)] => files.push(change(FileState::Added, is)),
             [Some(was), None] => files.push(change(FileState::Removed, was)),
             [Some(was), Some(is)] if !is_untouched(was, is) => {
-                let (aspects, lines) =
-                    compare_file((&*old.volume, was), (&*new.volume, is), progress)?;
+                let (aspects, lines) = compare_file(
+                    (&*old.volume, was),
+                    (&*new.volume, is),
+                    &mut allowance,
+                    progress,
+                )?;
                 if !aspects.is_empty() {
                     files.push(FileChange { aspects, lines, ..change(FileState::Changed, is) });
                 }
@@ -121,17 +129,22 @@ type File<'a> = (&'a dyn Volume, &'a Inode);
 fn compare_file(
     old: File,
     new: File,
+    allowance: &mut u64,
     progress: &Progress,
 ) -> Result<(Vec<&'static str>, Vec<Line>)> {
     let (was, is) = (old.1, new.1);
-    let texts = as_text(old).zip(as_text(new));
+    let cost = was.size.max(is.size).min(most_compared(new.0));
+    let is_compared = cost <= *allowance / 2;
+    *allowance -= if is_compared { cost } else { 0 };
+    let texts = is_compared.then(|| as_text(old).zip(as_text(new))).flatten();
     let same_contents = match &texts {
         Some((old, new)) if is.kind == Kind::Directory => old == new,
-        _ => was.size == is.size && same_bytes(old, new, progress)?,
+        _ => was.size == is.size && (!is_compared || same_bytes(old, new, progress)?),
     };
     let aspects = [
         ("type", was.kind != is.kind),
         ("contents", !same_contents),
+        ("contents not compared", same_contents && !is_compared),
         ("permissions", was.permissions != is.permissions),
         ("owner", (was.uid, was.gid) != (is.uid, is.gid)),
         ("links", was.links != is.links),
@@ -143,10 +156,13 @@ fn compare_file(
     Ok((aspects, texts.map_or_else(Vec::new, |(old, new)| line_diff(&old, &new))))
 }
 
+fn most_compared(volume: &dyn Volume) -> u64 {
+    volume.image().len().saturating_mul(MOST_IMAGES_PER_FILE).min(MOST_FILE_BYTES)
+}
+
 fn same_bytes(old: File, new: File, progress: &Progress) -> Result<bool> {
     const STEP: usize = 1 << 20;
-    // Past what the image could hold there are only holes, which a wild size must not make us read.
-    let length = new.1.size.min(MOST_FILE_BYTES).min(new.0.image().len().saturating_mul(16));
+    let length = new.1.size.min(most_compared(new.0));
     for position in (0..length).step_by(STEP) {
         progress.advance(0)?;
         if read_part(old.0, old.1, position, STEP) != read_part(new.0, new.1, position, STEP) {

@@ -38,8 +38,14 @@ pub struct Listed {
 
 /// The live entries but `.` and `..`, sorted by name, and why any more could not be read.
 pub fn list_directory(volume: &dyn Volume, directory: &Inode) -> (Vec<Listed>, Option<Error>) {
+    sorted_entries(|visit| volume.entries(directory, visit))
+}
+
+pub(super) fn sorted_entries(
+    read: impl FnOnce(&mut dyn FnMut(&Entry) -> Flow) -> Result<()>,
+) -> (Vec<Listed>, Option<Error>) {
     let mut entries = Vec::new();
-    let read = volume.entries(directory, &mut |entry| {
+    let read = read(&mut |entry| {
         if !entry.deleted && !entry.is_dot() {
             entries.push(entry.to_listed());
         }

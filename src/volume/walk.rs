@@ -2,11 +2,25 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Flow, Inode, Kind, Listed, Volume, inode_label, join_path, list_directory};
+use super::{Flow, Inode, Kind, Listed, Ration, Volume, inode_label, join_path};
 use crate::support::{Error, Progress, Result, escape, fail};
 
 /// Directories nested deeper than this are not entered.
 pub const MOST_DEPTH: usize = 512;
+
+/// Nor are those with a longer path, as every name below would repeat it.
+const LONGEST_PATH: usize = 4096;
+
+/// Whether a directory with so many above it, and so long a path, may be entered.
+pub fn require_shallow(depth: usize, path_length: usize) -> Result<()> {
+    if depth >= MOST_DEPTH {
+        return Err(fail!("not entered: it is over {MOST_DEPTH} directories deep"));
+    }
+    if path_length > LONGEST_PATH {
+        return Err(fail!("not entered: its path is over {LONGEST_PATH} bytes long"));
+    }
+    Ok(())
+}
 
 pub enum Visit<'a> {
     Found(&'a Inode),
@@ -23,13 +37,13 @@ pub fn walk_tree(
     mut visit: impl FnMut(&[u8], Visit) -> Result<Flow>,
 ) -> Result<()> {
     let mut path = top_path.to_vec();
-    let mut entered = HashSet::new();
+    let (mut entered, mut ration) = (HashSet::new(), Ration::new(volume));
     let mut open: Vec<(usize, std::vec::IntoIter<Listed>)> = Vec::new();
     let mut to_enter = Some(top.clone());
     loop {
         if let Some(directory) = to_enter.take() {
-            let (entries, trouble) = if open.len() >= MOST_DEPTH {
-                (Vec::new(), Some(fail!("not entered: it is over {MOST_DEPTH} directories deep")))
+            let (entries, trouble) = if let Err(error) = require_shallow(open.len(), path.len()) {
+                (Vec::new(), Some(error))
             } else if !entered.insert(directory.number) {
                 let number = directory.number;
                 (
@@ -39,7 +53,7 @@ pub fn walk_tree(
                     )),
                 )
             } else {
-                list_directory(volume, &directory)
+                ration.list(&directory)
             };
             if let Some(trouble) = trouble {
                 visit(&path, Visit::Trouble(trouble))?;
@@ -75,23 +89,29 @@ pub struct Names {
     root: u64,
     /// Each inode's parents, with its name in each. A directory's first is the way to the root.
     entries: HashMap<u64, Vec<(u64, Box<[u8]>)>>,
+    /// Directories too deep for a path. What they hold goes by `inode:N/name`.
+    deep: HashSet<u64>,
 }
 
 impl Names {
     pub fn collect(volume: &dyn Volume, progress: &Progress) -> Result<Self> {
         let root = volume.geometry().root;
-        let mut names = Self { root, entries: HashMap::new() };
-        let mut waiting = std::collections::VecDeque::from([root]);
-        while let Some(number) = waiting.pop_front() {
+        let (mut names, mut ration) = (Self { root, ..Self::default() }, Ration::new(volume));
+        let mut waiting = std::collections::VecDeque::from([(root, 0, 0)]);
+        while let Some((number, depth, path_length)) = waiting.pop_front() {
             progress.advance(0)?;
             let inode = volume.inode(number).ok();
             let Some(directory) = inode.filter(|inode| inode.kind == Kind::Directory) else {
                 continue;
             };
-            for entry in list_directory(volume, &directory).0 {
+            if require_shallow(depth, path_length).is_err() {
+                names.deep.insert(number);
+            }
+            for entry in ration.list(&directory).0 {
                 let known = names.entries.entry(entry.inode).or_default();
                 if known.is_empty() && entry.inode != root {
-                    waiting.push_back(entry.inode);
+                    let path_length = path_length.saturating_add(1 + entry.name.len());
+                    waiting.push_back((entry.inode, depth + 1, path_length));
                 }
                 known.push((number, entry.name.into()));
             }
@@ -108,9 +128,12 @@ impl Names {
     }
 
     fn directory_path(&self, mut directory: u64) -> Vec<u8> {
+        if self.deep.contains(&directory) {
+            return format!("inode:{}", inode_label(directory)).into_bytes();
+        }
         let mut names: Vec<&[u8]> = Vec::new();
         while let Some((parent, name)) = self.entries.get(&directory).and_then(|all| all.first()) {
-            if directory == self.root || names.len() > MOST_DEPTH {
+            if directory == self.root {
                 break;
             }
             names.push(name);
@@ -133,10 +156,12 @@ impl Names {
 
     /// The inode and path of every name that `is_wanted`, in order of path.
     pub fn search(&self, is_wanted: impl Fn(&[u8]) -> bool) -> Vec<(Vec<u8>, u64)> {
-        let mut found = Vec::new();
+        let (mut found, mut directories) = (Vec::new(), HashMap::new());
         for (inode, entries) in &self.entries {
             for (parent, name) in entries.iter().filter(|(_, name)| is_wanted(name)) {
-                found.push((join_path(&self.directory_path(*parent), name), *inode));
+                let directory =
+                    directories.entry(parent).or_insert_with(|| self.directory_path(*parent));
+                found.push((join_path(directory, name), *inode));
             }
         }
         found.sort();

@@ -24,24 +24,13 @@ pub struct Shape<'a> {
 
 impl<'a> Shape<'a> {
     pub fn of(volume: &'a dyn Volume, inode: &'a Inode, progress: &Progress) -> Result<Self> {
-        Self::noting(volume, inode, progress, |_| {})
-    }
-
-    /// `note` gets the bytes of the image that hold the file.
-    pub fn noting(
-        volume: &'a dyn Volume,
-        inode: &'a Inode,
-        progress: &Progress,
-        mut note: impl FnMut(Range<u64>),
-    ) -> Result<Self> {
         let (mut size, mut segments) = (inode.size, Vec::<Range<u64>>::new());
         contents::for_each_piece(volume, inode, |piece| {
             if piece.whereabouts == Whereabouts::Lost(Loss::ImpossibleSize) {
                 size = segments.last().map_or(0, |last| last.end);
                 return Ok(Flow::Stop);
             }
-            if let Whereabouts::Stored(offset) = piece.whereabouts {
-                note(offset..offset + piece.length);
+            if let Whereabouts::Stored(_) = piece.whereabouts {
                 let start = piece.position / RECORD * RECORD;
                 let end = piece.end().next_multiple_of(RECORD).min(inode.size);
                 match segments.last_mut() {

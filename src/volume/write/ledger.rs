@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::support::{Progress, Result, fail};
 use crate::volume::atlas::collect_claims;
 use crate::volume::{
-    BlockSet, Flow, Inode, Kind, RunKind, Volume, WHOLE_FILE, inode_label, walk_map,
+    BlockSet, Flow, Inode, Kind, Ration, RunKind, Volume, WHOLE_FILE, inode_label, walk_map,
 };
 
 #[derive(Clone)]
@@ -37,8 +37,9 @@ impl Ledger {
             .filter(|claim| shared.contains_any(&claim.blocks))
             .map(|claim| claim.inode)
             .collect();
+        let mut entered = HashSet::new();
         for inode in sharers.into_iter().filter_map(|number| volume.inode(number).ok()) {
-            share_below_indexes(volume, &inode, &mut shared);
+            share_below_indexes(volume, &inode, &mut shared, &mut entered);
         }
         Ok(Self {
             has_shared: shared.contains_any(&(0..u64::MAX)),
@@ -109,7 +110,13 @@ impl Ledger {
 }
 
 /// Claims list what a shared index maps only once, yet all its owners hold that too.
-fn share_below_indexes(volume: &dyn Volume, inode: &Inode, shared: &mut BlockSet) {
+/// `entered` has the shared indexes that are done, with the span that each was taken to map.
+fn share_below_indexes(
+    volume: &dyn Volume,
+    inode: &Inode,
+    shared: &mut BlockSet,
+    entered: &mut HashSet<(u64, u64)>,
+) {
     let mut shared_depth = None;
     let _ = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
         let blocks = run.blocks(volume.geometry());
@@ -119,17 +126,22 @@ fn share_below_indexes(volume: &dyn Volume, inode: &Inode, shared: &mut BlockSet
         } else if run.kind == RunKind::Index && shared.contains_any(&blocks) {
             shared_depth = shared_depth.or(Some(run.depth));
         }
-        Flow::Continue
+        let is_shared_index = run.kind == RunKind::Index && shared_depth.is_some();
+        if is_shared_index && !entered.insert((run.offset, run.span)) {
+            Flow::Skip
+        } else {
+            Flow::Continue
+        }
     });
 }
 
 /// How many entries name each inode, leaving out `.` and `..`. Nameless directories count too.
 pub(super) fn count_names(volume: &dyn Volume) -> HashMap<u64, u32> {
-    let mut names: HashMap<u64, u32> = HashMap::new();
+    let (mut names, mut ration) = (HashMap::<u64, u32>::new(), Ration::new(volume));
     let inodes = volume.geometry().inodes.clone().filter_map(|number| volume.inode(number).ok());
     for directory in inodes.filter(|inode| inode.kind == Kind::Directory) {
         // What can be read of a damaged directory still counts.
-        let _ = volume.entries(&directory, &mut |entry| {
+        let _ = ration.entries(&directory, &mut |entry| {
             if !entry.deleted && !entry.is_dot() {
                 let count = names.entry(entry.inode).or_default();
                 *count = count.saturating_add(1);

@@ -14,7 +14,7 @@ use crate::support::{Error, Progress, Result, escape, fail};
 use crate::volume::contents::{self, describe_gaps};
 use crate::volume::write::{follow_path, names_itself, split_path};
 use crate::volume::{
-    BlockSet, Flow, Inode, Kind, MOST_DEPTH, Role, Trace, Visit, Volume, join_path, list_directory,
+    Flow, Inode, Kind, Ration, Role, Trace, Visit, Volume, join_path, require_shallow,
     resolve_path, walk_tree,
 };
 
@@ -35,9 +35,9 @@ pub struct Rescue<'a> {
     copied: HashMap<u64, Vec<u8>>,
     /// The names given so far, in the folders that nameless inodes may add to.
     taken: HashMap<Vec<u8>, HashSet<Vec<u8>>>,
-    blocks_copied: BlockSet,
-    /// How many bytes may still be copied a second time, for files that claim the same blocks.
-    repeats_allowed: u64,
+    /// Apart, so that files that claim the same blocks can't cost a directory its names.
+    file_ration: Ration<'a>,
+    directory_ration: Ration<'a>,
     summary: Summary,
 }
 
@@ -73,8 +73,8 @@ impl<'a> Rescue<'a> {
             reached,
             copied: HashMap::new(),
             taken: HashMap::new(),
-            blocks_copied: BlockSet::empty_for(volume),
-            repeats_allowed: volume.image().len().saturating_mul(2),
+            file_ration: Ration::new(volume),
+            directory_ration: Ration::new(volume),
             summary: Summary::default(),
         })
     }
@@ -110,7 +110,7 @@ impl<'a> Rescue<'a> {
         depth: usize,
     ) -> Result<()> {
         self.copied.insert(directory.number, path.to_vec());
-        let (mut entries, trouble) = list_directory(self.volume, directory);
+        let (mut entries, trouble) = self.directory_ration.list(directory);
         if let Some(trouble) = trouble {
             self.complain(path, trouble);
         }
@@ -191,9 +191,7 @@ impl<'a> Rescue<'a> {
             let earlier = escape(&join_path(&self.base, earlier));
             return Err(fail!("not entered: it is a second name of the directory {earlier}"));
         }
-        if depth >= MOST_DEPTH {
-            return Err(fail!("not entered: it is over {MOST_DEPTH} directories deep"));
-        }
+        require_shallow(depth, path.len())?;
         sink.directory(path, inode)?;
         self.summary.directories += 1;
         Ok(())
@@ -222,12 +220,9 @@ impl<'a> Rescue<'a> {
     }
 
     fn copy_file(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
-        let (geometry, mut repeated) = (self.volume.geometry(), 0);
-        let shape = Shape::noting(self.volume, inode, self.progress, |bytes| {
-            let blocks = geometry.block_at(bytes.start)..geometry.block_at(bytes.end);
-            repeated += self.blocks_copied.count(&blocks) * geometry.block_size;
-            self.blocks_copied.insert(&blocks);
-        })?;
+        let refusal = |why| fail!("not copied: {why}; cat prints it");
+        self.file_ration.admit(inode).map_err(refusal)?;
+        let shape = Shape::of(self.volume, inode, self.progress)?;
         let doubt = (inode.kind != Kind::Regular).then(|| match inode.kind {
             Kind::Free => format!("it names inode {}, which is free", inode.number),
             _ => format!("inode {} has no known type", inode.number),
@@ -235,13 +230,6 @@ impl<'a> Rescue<'a> {
         if let Some(doubt) = doubt.as_ref().filter(|_| shape.segments.is_empty()) {
             return Err(fail!("{doubt}"));
         }
-        // Taking at most half of what is left keeps room for small files after large ones.
-        if repeated > self.repeats_allowed / 2 {
-            return Err(fail!(
-                "not copied: it repeats too many blocks of other files; cat prints it"
-            ));
-        }
-        self.repeats_allowed -= repeated;
         let gaps = describe_gaps(&sink.file(path, &shape)?);
         self.summary.bytes += shape.stored();
         let cut =

@@ -9,7 +9,8 @@ pub use restore::restore;
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, escape};
 use crate::volume::{
-    Atlas, Flow, Inode, Kind, Listed, Role, RunKind, Volume, WHOLE_FILE, join_path, walk_map,
+    Atlas, Flow, Inode, Kind, Listed, Ration, Role, RunKind, Volume, WHOLE_FILE, join_path,
+    walk_map,
 };
 
 /// A lingering name, a freed inode that still holds addresses, or the two together.
@@ -46,14 +47,18 @@ type Verdict = Result<String, String>;
 pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Remnant>> {
     let (atlas, geometry) = (Atlas::build(volume, progress)?, volume.geometry());
     let (mut freed, mut lingering) = (BTreeMap::new(), Vec::new());
+    let (mut directories, mut files) = (Ration::new(volume), Ration::new(volume));
     progress.begin(geometry.inodes.end);
     for number in geometry.inodes.clone() {
         progress.advance(1)?;
         let Ok(inode) = volume.inode(number) else { continue };
         if inode.kind == Kind::Directory {
-            lingering.extend(lingering_names(volume, &atlas, &inode));
+            lingering.extend(lingering_names(&mut directories, &atlas, &inode));
         } else if inode.kind == Kind::Free && inode.role == Role::Ordinary {
-            let verdict = judge_freed(volume, &atlas, &inode);
+            let verdict = match files.admit_map(&inode) {
+                Ok(()) => judge_freed(volume, &atlas, &inode),
+                Err(why) => Some(Err(why.to_string())),
+            };
             freed.extend(verdict.map(|verdict| (number, (inode.offset, verdict))));
         }
     }
@@ -75,13 +80,13 @@ pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Remnan
 }
 
 fn lingering_names(
-    volume: &dyn Volume,
+    ration: &mut Ration,
     atlas: &Atlas,
     directory: &Inode,
 ) -> Vec<(Vec<u8>, Listed)> {
     let mut entries = Vec::new();
     // What can be read of a damaged directory still counts.
-    let _ = volume.entries(directory, &mut |entry| {
+    let _ = ration.entries(directory, &mut |entry| {
         entries.extend((entry.deleted && !entry.is_dot()).then(|| entry.to_listed()));
         Flow::Continue
     });

@@ -1,0 +1,87 @@
+//! Keeps a pass over many files in proportion to the image, though all may claim the same blocks.
+
+use super::directory::sorted_entries;
+use super::{BlockSet, Entry, Flaw, Flow, Inode, Listed, Volume, walk_map};
+use crate::support::{Error, Result, fail};
+
+/// How many times the image's size one pass may read over again.
+const MOST_REPEATS: u64 = 2;
+
+/// A block's first reading is free, so a sound volume never runs short.
+pub struct Ration<'a> {
+    volume: &'a dyn Volume,
+    seen: BlockSet,
+    repeats_left: u64,
+}
+
+impl<'a> Ration<'a> {
+    pub fn new(volume: &'a dyn Volume) -> Self {
+        let blocks = volume.image().len() / volume.geometry().block_size;
+        Self { volume, seen: BlockSet::empty_for(volume), repeats_left: blocks * MOST_REPEATS }
+    }
+
+    /// Charges for the first `length` bytes of a file. Fails with the position that it can afford.
+    fn charge(&mut self, inode: &Inode, length: u64) -> Result<(), u64> {
+        let geometry = self.volume.geometry();
+        let image_end = geometry.block_at(self.volume.image().len()) + 1;
+        // Taking at most half of what is left keeps room for small files after large ones.
+        let (reserve, mut outcome) = (self.repeats_left / 2, Ok(()));
+        // A map that breaks off is reported by whoever reads the file.
+        let _ = walk_map(self.volume, inode, 0..length, |run, flaw| {
+            if flaw == Some(Flaw::OutsideData) {
+                return Flow::Continue;
+            }
+            let blocks = run.blocks(geometry);
+            let blocks = blocks.start..blocks.end.min(image_end);
+            let left = self.repeats_left.checked_sub(self.seen.count(&blocks));
+            let Some(left) = left.filter(|left| *left >= reserve) else {
+                outcome = Err(run.position);
+                return Flow::Stop;
+            };
+            self.repeats_left = left;
+            self.seen.insert(&blocks);
+            Flow::Continue
+        });
+        outcome
+    }
+
+    /// Whether the pass may read this file.
+    pub fn admit(&mut self, inode: &Inode) -> Result<()> {
+        self.charge(inode, inode.size).map_err(|_| too_many_repeats())
+    }
+
+    /// Whether it may walk this file's whole map, whatever its size says.
+    pub fn admit_map(&mut self, inode: &Inode) -> Result<()> {
+        self.charge(inode, u64::MAX).map_err(|_| too_many_repeats())
+    }
+
+    /// The directory, cut down to what the pass may read.
+    pub fn trim(&mut self, directory: &Inode) -> Inode {
+        let size = self.charge(directory, directory.size).err().unwrap_or(directory.size);
+        Inode { size, ..directory.clone() }
+    }
+
+    /// [`Volume::entries`], as far as the ration goes.
+    pub fn entries(
+        &mut self,
+        directory: &Inode,
+        visit: &mut dyn FnMut(&Entry) -> Flow,
+    ) -> Result<()> {
+        let trimmed = self.trim(directory);
+        let read = self.volume.entries(&trimmed, visit);
+        if trimmed.size < directory.size {
+            Err(too_many_repeats().within("not read whole"))
+        } else {
+            read
+        }
+    }
+
+    /// [`super::list_directory`], as far as the ration goes.
+    pub fn list(&mut self, directory: &Inode) -> (Vec<Listed>, Option<Error>) {
+        sorted_entries(|visit| self.entries(directory, visit))
+    }
+}
+
+fn too_many_repeats() -> Error {
+    fail!("it repeats too many blocks of other files")
+}
