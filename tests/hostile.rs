@@ -1,0 +1,169 @@
+//! No image can hurt the user: not by what it claims, and not by what its names hold.
+
+// A test's way to fail is to panic, in its helpers too.
+#![allow(clippy::unwrap_used)]
+
+#[path = "hostile/escapes.rs"]
+mod escapes;
+#[path = "hostile/images.rs"]
+mod images;
+mod support;
+
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use images::{AIX, DGUX, EFS, Family, Hostile, V7, VXFS};
+use support::screen::Session;
+use support::{BINARY, Sandbox, text};
+
+/// `PLACE` stands for the inode that was tampered with.
+const COMMANDS: [&str; 13] = [
+    "ls disk -R --sha256 --tsv",
+    "cat disk PLACE",
+    "show disk PLACE",
+    "whose disk @500000",
+    "find disk --text 77",
+    "find disk --name 7",
+    "diff sound disk",
+    "check disk",
+    "repair disk --all --dry-run",
+    "extract disk -o out --force",
+    "extract disk -o out.tar --force",
+    "scan disk",
+    "undelete disk",
+];
+
+/// The binary, with 1 GiB of address space and 20 seconds of processor time.
+fn capped(sandbox: &Sandbox) -> Command {
+    let mut command = sandbox.program("sh");
+    command.args(["-c", "ulimit -v 1048576; ulimit -t 20; exec \"$0\" \"$@\"", BINARY]);
+    command
+}
+
+/// Runs every command and the editor. An image that kills one is kept, for a closer look.
+fn survives(hostile: &Hostile) {
+    let mut deaths = Vec::new();
+    for line in COMMANDS.map(|line| line.replace("PLACE", &hostile.place)) {
+        let mut command = capped(&hostile.sandbox);
+        let output = command.args(line.split(' ')).stdout(Stdio::null()).output().unwrap();
+        if !matches!(output.status.code(), Some(0 | 1 | 4 | 8)) {
+            let errors = text(&output.stderr[..output.stderr.len().min(300)]);
+            deaths.push(format!("{line}: {}: {errors}", output.status));
+        }
+    }
+    let kept = Path::new(env!("CARGO_TARGET_TMPDIR")).join(&hostile.name);
+    if !deaths.is_empty() {
+        std::fs::copy(hostile.sandbox.path("disk"), &kept).unwrap();
+    }
+    assert!(deaths.is_empty(), "{}:\n{}", kept.display(), deaths.join("\n"));
+    let mut session = Session::start(capped(&hostile.sandbox).arg("disk"), 80, 24);
+    session.expect("? help").send(":q\r");
+    assert!(session.wait_for_exit().success(), "{}", hostile.name);
+}
+
+/// The same tests for each family: with a few files, and with thousands.
+macro_rules! for_each_family {
+    ($($name:ident: $family:expr),*) => {$(
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn billions_of_blocks_and_inodes() {
+                survives(&$family.boasting());
+            }
+
+            #[test]
+            fn a_directory_of_two_gibibytes_whose_indexes_point_at_each_other() {
+                survives(&$family.tangled(0, images::DIRECTORY));
+            }
+
+            #[test]
+            fn files_of_the_largest_size_over_the_same_indexes() {
+                survives(&$family.tangled(20, images::REGULAR));
+            }
+
+            #[test]
+            fn nothing_but_superblocks() {
+                survives(&$family.all_superblocks(1 << 20));
+            }
+
+            #[test]
+            #[ignore = "needs a release build"]
+            fn thousands_of_tangled_directories() {
+                survives(&$family.tangled(5000, images::DIRECTORY));
+            }
+
+            #[test]
+            #[ignore = "needs a release build"]
+            fn thousands_of_tangled_files() {
+                survives(&$family.tangled(5000, images::REGULAR));
+            }
+
+            #[test]
+            #[ignore = "needs a release build"]
+            fn thousands_of_tangled_free_inodes() {
+                survives(&$family.tangled(5000, images::FREE));
+            }
+
+            #[test]
+            #[ignore = "needs a release build"]
+            fn thousands_of_files_that_are_all_hole() {
+                survives(&$family.hollow(5000));
+            }
+
+            #[test]
+            #[ignore = "needs a release build"]
+            fn thousands_of_directories_over_the_same_blocks() {
+                survives(&$family.one_directory_over_and_over(5000));
+            }
+
+            #[test]
+            #[ignore = "needs a release build"]
+            fn ten_thousand_directories_deep() {
+                survives(&$family.chain(10_000));
+            }
+
+            #[test]
+            #[ignore = "needs a release build"]
+            fn a_large_disk_of_superblocks() {
+                survives(&$family.all_superblocks(64 << 20));
+            }
+        }
+    )*};
+}
+
+for_each_family!(v7: V7, efs: EFS, vxfs: VXFS, aix: AIX, dgux: DGUX);
+
+/// DG/UX's directories are not read.
+const WITH_DIRECTORIES: [Family; 4] = [V7, EFS, VXFS, AIX];
+
+#[test]
+fn shared_directory_blocks_are_read_only_so_often() {
+    let hostile = V7.one_directory_over_and_over(600);
+    let output = hostile.sandbox.exits(1, &["ls", "disk", "-R", "--json"]);
+    let listing: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let most_entries = 3 * hostile.sandbox.read("disk").len() / 16;
+    assert!(listing["entries"].as_array().unwrap().len() < most_entries);
+    assert!(listing["problems"].to_string().contains("repeats too many blocks"));
+}
+
+#[test]
+fn what_lies_too_deep_goes_by_inode_number() {
+    for family in WITH_DIRECTORIES {
+        let sandbox = family.chain(520).sandbox;
+        let errors = sandbox.fails(1, &["ls", "disk", "-R"]);
+        assert!(errors.contains("over 512 directories deep"), "{errors}");
+        assert!(sandbox.ok(&["find", "disk", "--name", "0"]).contains("  inode:"));
+    }
+}
+
+#[test]
+fn a_decompression_bomb_is_refused() {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+    encoder.write_all(&vec![0; 1 << 20]).unwrap();
+    let sandbox = Sandbox::new();
+    sandbox.write("bomb", encoder.finish().unwrap().repeat(20_000));
+    let output = capped(&sandbox).args(["ls", "bomb", "--max-unpacked", "64M"]).output().unwrap();
+    assert!(text(&output.stderr).contains("unpacks to over 64 MiB"), "{output:?}");
+}
