@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| dinode::fuzzing::run("v7", input));
+dinode_fuzz::target!("v7");

@@ -6,7 +6,6 @@ mod tests;
 mod texts;
 mod volumes;
 
-use crate::formats::FAMILIES;
 use crate::support::Result;
 
 /// Runs one input. `target` is `detect`, `patch`, `mapfile`, `command`, or a family's name.
@@ -20,16 +19,15 @@ pub fn run(target: &str, input: &[u8]) {
     });
 }
 
-/// Each target, with the inputs that it starts from.
-pub fn seeds() -> Vec<(&'static str, Vec<Vec<u8>>)> {
-    let mut seeds = vec![
-        ("detect", volumes::detection_seeds()),
-        ("patch", texts::patch_seeds()),
-        ("mapfile", texts::mapfile_seeds()),
-        ("command", texts::command_seeds()),
-    ];
-    seeds.extend(FAMILIES.iter().map(|family| (family.name(), volumes::seeds(family.name()))));
-    seeds
+/// The inputs that a target starts from.
+pub fn seeds(target: &str) -> Vec<Vec<u8>> {
+    match target {
+        "detect" => volumes::detection_seeds(),
+        "patch" => texts::patch_seeds(),
+        "mapfile" => texts::mapfile_seeds(),
+        "command" => texts::command_seeds(),
+        family => volumes::seeds(family),
+    }
 }
 
 /// Bad input may fail, as long as the message can be shown.

@@ -10,16 +10,19 @@ use crate::image::{Image, is_zeros};
 use crate::layout::{Node, Typed};
 use crate::support::{Progress, Result};
 use crate::volume::store::correct_checksums;
-use crate::volume::write::{Attributes, Depth, Writer, operations, remove};
+use crate::volume::write::{Attributes, Depth, Writer, create, operations, remove};
 use crate::volume::{Format, Kind, Mount, Records, locate};
 
 /// The bytes of input that make one edit.
 pub const EDIT_SIZE: usize = 8;
 
+/// What large files hold.
+const FILLER: u8 = b'x';
+
 const TIME: i64 = 600_000_000;
 const SECTOR: u64 = 512;
 /// The first that a format accepts is taken.
-const SIZES: [u64; 4] = [256 << 10, 1 << 20, 4 << 20, 16 << 20];
+const SIZES: [u64; 4] = [320 << 10, 1 << 20, 4 << 20, 16 << 20];
 
 pub struct Specimen {
     pub format: &'static Format,
@@ -41,7 +44,10 @@ pub fn choose(family: Option<&str>, choice: u8) -> Option<&'static Specimen> {
     let is_wanted = |format: &Format| family.is_none_or(|family| family == format.family);
     let wanted: Vec<_> = SHELF.iter().filter(|(format, _)| is_wanted(format)).collect();
     let (format, slot) = wanted[usize::from(choice).checked_rem(wanted.len())?];
-    slot.get_or_init(|| SIZES.iter().find_map(|size| Specimen::make(format, *size).ok())).as_ref()
+    let made =
+        slot.get_or_init(|| SIZES.iter().find_map(|size| Specimen::make(format, *size).ok()));
+    assert!(made.is_some(), "mkfs made no {} specimen", format.name);
+    made.as_ref()
 }
 
 impl Specimen {
@@ -54,10 +60,6 @@ impl Specimen {
         let mut mount = Mount::new(formats::open(format, &image, 0, &Options::default())?);
         mount.fresh_atlas(&Progress::default())?;
         Ok(Self { format, parts: parts_of(&mount, &image), image })
-    }
-
-    pub fn part_count(&self) -> usize {
-        self.parts.len()
     }
 
     pub fn damaged(&self, edits: &[u8]) -> Image {
@@ -115,36 +117,41 @@ fn store(image: &mut Image, field: &Node, value: u64) -> Result<()> {
 
 /// A file of each kind, one that needs an index, and a deleted one.
 fn fill(writer: &mut dyn Writer) -> Result<()> {
-    let (file, folder) =
-        (Attributes::new(Kind::Regular, TIME), Attributes::new(Kind::Directory, TIME));
-    for path in [&b"/d"[..], b"/d/e", b"/empty"] {
-        operations::make(writer, path, &folder)?;
-    }
-    for path in [&b"/a"[..], b"/d/e/b", b"/gone"] {
-        let number = operations::make(writer, path, &file)?;
-        writer.write(number, 0, b"a line of text\n")?;
-    }
+    let root = writer.volume().geometry().root;
+    let mut add = |parent, name: &str, kind| {
+        create(writer, parent, name.as_bytes(), &Attributes::new(kind, TIME))
+    };
+    let upper = add(root, "d", Kind::Directory)?;
+    let lower = add(upper, "e", Kind::Directory)?;
+    add(root, "empty", Kind::Directory)?;
+    let small = [(root, "a"), (lower, "b"), (root, "gone")]
+        .map(|(parent, name)| add(parent, name, Kind::Regular));
+    let large = [add(root, "big", Kind::Regular)?, add(upper, "c", Kind::Regular)?];
+    small.into_iter().try_for_each(|number| writer.write(number?, 0, b"a line of text\n"))?;
     // Files that grow in turn end up in many pieces.
-    let pair =
-        [operations::make(writer, b"/big", &file)?, operations::make(writer, b"/d/c", &file)?];
-    let piece = vec![b'x'; writer.volume().geometry().block_size as usize];
+    let piece = [FILLER; 6 << 10];
     for position in (0..).step_by(piece.len()).take(15) {
-        pair.iter().try_for_each(|number| writer.write(*number, position, &piece))?;
+        large.iter().try_for_each(|number| writer.write(*number, position, &piece))?;
     }
-    // Not every format can hold these.
-    let _ = operations::link(writer, b"/a", b"/d/again");
-    let _ = operations::symlink(writer, b"d/e", b"/link");
+    // Not every format can do these.
     let device =
         Attributes { device: Some((4, 1)), ..Attributes::new(Kind::CharacterDevice, TIME) };
-    let _ = operations::make(writer, b"/tty", &device);
-    remove(writer, b"/gone", Depth::File).map(drop)
+    let _ = create(writer, root, b"tty", &device);
+    let _ = operations::symlink(writer, b"d/e", b"/link");
+    let _ = operations::link(writer, b"/a", b"/d/again");
+    let _ = remove(writer, b"/gone", Depth::File);
+    Ok(())
+}
+
+pub fn is_blank(bytes: &[u8]) -> bool {
+    bytes.starts_with(&[FILLER; 4]) || is_zeros(bytes)
 }
 
 fn parts_of(mount: &Mount, image: &Image) -> Vec<Part> {
     const SMALLEST_STRUCTURE: u64 = 32;
     let (mut parts, mut offset) = (Vec::new(), 0);
     while offset < image.len() {
-        let is_blank = is_zeros(&image.bytes(offset, SMALLEST_STRUCTURE as usize));
+        let is_blank = is_blank(&image.bytes(offset, SMALLEST_STRUCTURE as usize));
         let structure = (!is_blank).then(|| locate(mount, offset, None).structure).flatten();
         offset += SMALLEST_STRUCTURE;
         if let Some(root) = structure.map(|structure| structure.root) {

@@ -23,7 +23,8 @@ fn mutate(random: &mut fastrand::Rng, input: &mut Vec<u8>) {
 
 fn survives(targets: &[&str], rounds: usize) {
     let mut faults = Vec::new();
-    for (target, seeds) in seeds().into_iter().filter(|(target, _)| targets.contains(target)) {
+    for target in targets {
+        let seeds = seeds(target);
         let mut random = fastrand::Rng::with_seed(1);
         assert!(!seeds.is_empty(), "{target} has no seeds");
         for _ in 0..scaled(rounds) {

@@ -13,27 +13,19 @@ use crate::volume::{
     walk_tree,
 };
 
-/// The first byte of an input chooses the specimen, and the second what is done with it.
-const HEADER: usize = 2;
-
 type Use = fn(Mount, &Image) -> Result<()>;
 const USES: [Use; 6] = [describe, read_files, mend, change_files, revive, compare];
 
 pub fn seeds(family: &str) -> Vec<Vec<u8>> {
     let count = formats::all_formats().filter(|format| format.family == family).count();
     let mut random = fastrand::Rng::with_seed(1);
-    let mut seeds = Vec::new();
-    for choice in 0..count as u8 {
-        let Some(specimen) = specimen::choose(Some(family), choice) else { continue };
-        for way in 0..USES.len() as u8 {
-            let mut seed = vec![choice, way, random.usize(..specimen.part_count()) as u8];
-            seed.resize_with(HEADER + EDIT_SIZE, || random.u8(..));
-            seeds.push(seed);
-        }
-    }
-    seeds
+    let headers =
+        (0..count as u8).flat_map(|choice| (0..USES.len() as u8).map(move |way| [choice, way]));
+    let mut edit = || [(); EDIT_SIZE].map(|()| random.u8(..));
+    headers.map(|header| [&header[..], &edit()].concat()).collect()
 }
 
+/// The first byte chooses the specimen, and the second what is done with it.
 pub fn damage_and_use(family: &str, input: &[u8]) -> Result<()> {
     let [choice, way, edits @ ..] = input else { return Ok(()) };
     let Some(specimen) = specimen::choose(Some(family), *choice) else { return Ok(()) };
@@ -86,20 +78,21 @@ fn show(structure: &Structure) {
     structure.root.visit(&mut |_, field| require_printable(&field.text()));
 }
 
-/// Every structure that is not blank, in the part of the image where mkfs puts them.
+/// Every structure that is not blank.
 fn describe(mut mount: Mount, _: &Image) -> Result<()> {
     const STEP: usize = 64;
-    const MOST_DESCRIBED: usize = 150;
+    const MOST_STEPS: usize = 1200;
     mount.fresh_atlas(&Progress::default())?;
     let (volume, image) = (&*mount.volume, mount.volume.image());
     volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
     volume.choices().iter().for_each(|choice| require_printable(&choice.evidence));
     volume.sections().iter().for_each(|section| require_printable(&section.label));
     let bytes = image.bytes(0, image.len() as usize);
-    let is_metadata = |piece: &[u8]| piece[0] != b'x' && !crate::image::is_zeros(piece);
-    let pieces = bytes.chunks(STEP).zip((0..).step_by(STEP)).filter(|(own, _)| is_metadata(own));
+
+    let pieces =
+        bytes.chunks(STEP).zip((0..).step_by(STEP)).filter(|(own, _)| !specimen::is_blank(own));
     let mut reached = 0;
-    for (_, offset) in pieces.take(MOST_DESCRIBED * 8) {
+    for (_, offset) in pieces.take(MOST_STEPS) {
         if offset >= reached {
             let spot = locate(&mount, offset, None);
             require_printable(&spot.owner.describe(offset));
