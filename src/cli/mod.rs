@@ -33,7 +33,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use output::Output;
 
-use crate::support::{Error, Result};
+use crate::support::{Error, Result, escape_line};
 
 /// A hex and structure editor for historic UNIX disks.
 ///
@@ -104,8 +104,16 @@ subcommands! {
     manual::Man,
 }
 
+/// clap's errors quote arguments as they are, so those that we print come from escaped ones.
+fn parse_arguments() -> Arguments {
+    Arguments::try_parse().unwrap_or_else(|error| {
+        let escaped = std::env::args_os().map(|word| escape_line(word.as_encoded_bytes()));
+        Arguments::try_parse_from(escaped).err().unwrap_or(error).exit()
+    })
+}
+
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = parse_arguments();
     let command = arguments
         .command
         .as_ref()
