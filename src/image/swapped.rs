@@ -13,14 +13,19 @@ impl Image {
     pub fn swapped(&self) -> Self {
         Self::new(Arc::new(Swapped(self.clone())))
     }
+
+    /// [`Image::read`], for a source that is a view of this image.
+    pub(super) fn read_as_source(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.read(offset, buffer).map_err(|error| match error {
+            Error::Unreadable { cause, .. } => cause,
+            other => io::Error::other(other),
+        })
+    }
 }
 
 impl Swapped {
     fn read_pairs(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.0.read(offset, buffer).map_err(|error| match error {
-            Error::Unreadable { cause, .. } => cause,
-            other => io::Error::other(other),
-        })?;
+        self.0.read_as_source(offset, buffer)?;
         swap_pairs(buffer);
         Ok(())
     }

@@ -1,10 +1,11 @@
 //! Finds volumes by their contents, looking at every sector.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::{Found, SECTOR, labels, nesting, survey};
 use crate::formats::FAMILIES;
-use crate::image::Image;
+use crate::image::{Image, Meter};
 use crate::support::{Progress, Result};
 
 /// Small enough to stay in the processor's cache between reading and looking.
@@ -14,6 +15,10 @@ const CHUNK: usize = 128 << 10;
 /// burst, and another is earned by each stretch of the disk.
 const PROBES_IN_A_BURST: u64 = 2048;
 const BYTES_PER_PROBE: u64 = 256 << 10;
+
+/// One probe may search far. So all together may read this much, and a multiple of what is swept.
+const PROBE_BYTES_AT_FIRST: u64 = 32 << 20;
+const PROBE_BYTES_PER_BYTE: u64 = 8;
 
 const MOST_VOLUMES: usize = 1024;
 const MOST_STARTS_REMEMBERED: usize = 1 << 16;
@@ -53,34 +58,47 @@ pub(super) fn sweep_until(
     nesting::outermost(image, prober.volumes, progress)
 }
 
-struct Prober<'a> {
-    image: &'a Image,
+struct Prober {
+    image: Image,
+    meter: Arc<Meter>,
+    may_read: u64,
     volumes: Vec<Found>,
     tried: HashSet<u64>,
     /// The probes in hand, counted in the bytes that earn them.
     credit: u64,
 }
 
-impl<'a> Prober<'a> {
+impl Prober {
     const MOST_CREDIT: u64 = PROBES_IN_A_BURST * BYTES_PER_PROBE;
 
-    fn new(image: &'a Image, volumes: Vec<Found>) -> Self {
+    fn new(image: &Image, volumes: Vec<Found>) -> Self {
         let tried = volumes.iter().map(|found| found.start).collect();
-        Self { image, volumes, tried, credit: Self::MOST_CREDIT }
+        let (image, meter) = image.metered();
+        Self {
+            image,
+            meter,
+            may_read: PROBE_BYTES_AT_FIRST,
+            volumes,
+            tried,
+            credit: Self::MOST_CREDIT,
+        }
     }
 
     fn earn(&mut self, bytes: u64) {
         self.credit = self.credit.saturating_add(bytes).min(Self::MOST_CREDIT);
+        self.may_read = self.may_read.saturating_add(bytes.saturating_mul(PROBE_BYTES_PER_BYTE));
     }
 
     fn probe(&mut self, start: u64) {
         if self.tried.len() >= MOST_STARTS_REMEMBERED {
             self.tried = self.volumes.iter().map(|found| found.start).collect();
         }
-        let may_probe = self.credit >= BYTES_PER_PROBE && self.volumes.len() < MOST_VOLUMES;
+        let may_probe = self.credit >= BYTES_PER_PROBE
+            && self.meter.bytes_read() < self.may_read
+            && self.volumes.len() < MOST_VOLUMES;
         if may_probe && start < self.image.len() && self.tried.insert(start) {
             self.credit -= BYTES_PER_PROBE;
-            self.volumes.extend(Found::at(self.image, start));
+            self.volumes.extend(Found::at(&self.image, start));
         }
     }
 }
