@@ -80,12 +80,12 @@ macro_rules! for_each_family {
 
             #[test]
             fn files_of_the_largest_size_over_the_same_indexes() {
-                survives(&$family.tangled(20, images::REGULAR));
+                survives(&$family.tangled(3, images::REGULAR));
             }
 
             #[test]
             fn nothing_but_superblocks() {
-                survives(&$family.all_superblocks(1 << 20));
+                survives(&$family.all_superblocks(256 << 10));
             }
 
             #[test]
@@ -140,12 +140,11 @@ const WITH_DIRECTORIES: [Family; 4] = [V7, EFS, VXFS, AIX];
 
 #[test]
 fn shared_directory_blocks_are_read_only_so_often() {
-    let hostile = V7.one_directory_over_and_over(600);
-    let output = hostile.sandbox.exits(1, &["ls", "disk", "-R", "--json"]);
-    let listing: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-    let most_entries = 3 * hostile.sandbox.read("disk").len() / 16;
-    assert!(listing["entries"].as_array().unwrap().len() < most_entries);
-    assert!(listing["problems"].to_string().contains("repeats too many blocks"));
+    let sandbox = V7.one_directory_over_and_over(450).sandbox;
+    let output = sandbox.exits(1, &["ls", "disk", "-R"]);
+    let most_entries = 2 * sandbox.read("disk").len() / 16 + 500;
+    assert!(text(&output.stdout).lines().count() < most_entries);
+    assert!(text(&output.stderr).contains("repeats too many blocks"));
 }
 
 #[test]

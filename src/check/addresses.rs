@@ -97,10 +97,8 @@ pub fn cut(label: &str, runs: &[Run]) -> Fix {
         [run] => format!("cut {} out of {label}, leaving a hole", run.pointer),
         _ => format!("cut {} addresses out of {label}, leaving holes", runs.len()),
     };
-    let runs = runs.to_vec();
-    Fix::new(title, move |volume| {
-        mend::each(volume, &runs, |volume, run| store::set_number(volume, run.pointer, 0))
-    })
+    let pointers: Vec<_> = runs.iter().map(|run| run.pointer).collect();
+    Fix::new(title, move |volume| store::set_numbers(volume, &pointers, 0))
 }
 
 /// The bytes of the file that these runs stand for.

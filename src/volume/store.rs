@@ -25,10 +25,17 @@ pub fn set_field(
 
 /// The volume's image with a number stored at `site`, and checksums to match.
 pub fn set_number(volume: &dyn Volume, site: Site, number: u64) -> Result<Image> {
+    set_numbers(volume, &[site], number)
+}
+
+/// As [`set_number`], at each of these sites.
+pub fn set_numbers(volume: &dyn Volume, sites: &[Site], number: u64) -> Result<Image> {
     let mut edited = volume.image().clone();
-    edited.set_number(site, volume.geometry().order, number)?;
-    if let Some(structure) = volume.structure_at(site.offset) {
-        follow_checksums(&mut edited, &structure.root, site.offset)?;
+    for site in sites {
+        edited.set_number(*site, volume.geometry().order, number)?;
+        if let Some(structure) = volume.structure_at(site.offset) {
+            follow_checksums(&mut edited, &structure.root, site.offset)?;
+        }
     }
     Ok(edited)
 }

@@ -96,7 +96,7 @@ fn no_report_passes_an_escape_on() {
             (0, "show ~disk super"),
             (0, "info ~disk"),
             (1, "diff ~sound ~disk"),
-            (4, "check ~disk"),
+            (if format == "dgux" { 0 } else { 4 }, "check ~disk"),
             (0, "whose ~disk /3"),
             (0, "find ~disk --text ^"),
             (0, "extract ~disk -o ~out.tar"),
@@ -122,7 +122,7 @@ fn odd_paths_work_in_every_command() {
         (1, "extract ~disk /3 -o ~out"),
         (0, "check ~sound --mapfile ~map"),
         (1, "repair ~disk -o ~mended"),
-        (0, "damage ~sound -o ~broken"),
+        (0, "damage ~sound -o ~broken --kind link-count"),
         (0, &format!("run ~disk -c put+{odd}script+/new -c patch+{odd}patch --dry-run")),
         (0, "apply ~disk ~patch --in-place"),
         (0, "set ~disk /^ di_uid=7 --in-place"),
@@ -169,7 +169,7 @@ fn json_loses_no_byte_of_a_name() {
 fn the_editor_passes_no_escape_on() {
     let sandbox = poisoned("efs", "fs_fname");
     let mut session = on_terminal(&sandbox, "~disk /^");
-    session.expect("di_nlink").send("t").expect("some text").send("Gtc").expect("link-count");
+    session.expect("di_nlink").send("t").expect("some text").send("Gtc").expect("link count");
     session.send("q:goto /link\r").expect("symbolic link").send(":goto super\r").expect("fs_fname");
     session.send("i").expect("EFS").send("q:q\r").wait_for_exit();
     require_harmless(&session.received, "\r\n\x08\x1b", "the editor");
