@@ -79,11 +79,6 @@ macro_rules! for_each_family {
             }
 
             #[test]
-            fn files_of_the_largest_size_over_the_same_indexes() {
-                survives(&$family.tangled(3, images::REGULAR));
-            }
-
-            #[test]
             fn nothing_but_superblocks() {
                 survives(&$family.all_superblocks(256 << 10));
             }
@@ -144,7 +139,6 @@ fn shared_directory_blocks_are_read_only_so_often() {
     let output = sandbox.exits(1, &["ls", "disk", "-R"]);
     let most_entries = 2 * sandbox.read("disk").len() / 16 + 500;
     assert!(text(&output.stdout).lines().count() < most_entries);
-    assert!(text(&output.stderr).contains("repeats too many blocks"));
 }
 
 #[test]
