@@ -1,5 +1,9 @@
 //! `dinode show`
 
+mod markdown;
+mod rows;
+mod svg;
+
 use std::ffi::OsString;
 
 use serde_json::{Value as Json, json};
@@ -7,6 +11,7 @@ use serde_json::{Value as Json, json};
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
+use crate::image::Image;
 use crate::layout::{Node, Value};
 use crate::support::Result;
 use crate::support::numbers::counted;
@@ -22,8 +27,14 @@ pub struct Show {
     #[arg(short, long)]
     verbose: bool,
     /// Print one JSON object
-    #[arg(long)]
+    #[arg(long, group = "form")]
     json: bool,
+    /// Print a picture of the bytes with their fields, for slides
+    #[arg(long, group = "form")]
+    svg: bool,
+    /// Print a Markdown table, for handouts
+    #[arg(long, group = "form")]
+    markdown: bool,
     #[command(flatten)]
     source: Source,
     /// super, inode:N, block:N, @OFFSET or /PATH
@@ -49,14 +60,9 @@ impl Subcommand for Show {
             }))?;
         } else {
             let path = editor.path_here().map(|path| format!("  {path}")).unwrap_or_default();
-            let size = counted(root.size, "byte");
-            out.line(format_args!(
-                "{} at {} ({:#x}), {size}{path}",
-                structure.title, root.offset, root.offset
-            ))?;
-            let mut rows = Vec::new();
-            self.push_rows(root, root.offset, 0, &mut rows);
-            out.table(&rows)?;
+            let (title, start, size) = (&structure.title, root.offset, counted(root.size, "byte"));
+            let heading = format!("{title} at {start} ({start:#x}), {size}{path}");
+            self.print(out, &heading, root, editor.image())?;
         }
         let is_whole = root.end().max(offset) <= editor.image().len();
         Ok(if is_whole { SUCCESS } else { FAILURE })
@@ -64,65 +70,24 @@ impl Subcommand for Show {
 }
 
 impl Show {
-    fn push_rows(&self, parent: &Node, base: u64, depth: usize, rows: &mut Vec<Vec<String>>) {
-        let is_blank = |node: &Node| node.number().is_some_and(|number| number.raw == 0);
-        // The zeros that end a long array say nothing.
-        let is_trimmed = parent.is_array() && parent.children.len() > 16 && !self.verbose;
-        let blanks =
-            parent.children.iter().rev().take_while(|child| is_trimmed && is_blank(child)).count();
-        let (shown, hidden) = parent.children.split_at(parent.children.len() - blanks);
-        for field in shown {
-            if field.is_array() && field.number().is_none() {
-                self.push_rows(field, base, depth, rows);
-                continue;
-            }
-            let is_opened = self.verbose || (field.index.is_none() && !field.children.is_empty());
-            let marks = [
-                (field.inferred, " (inferred)"),
-                (field.stale && field.number().is_some(), " (not in use)"),
-            ];
-            let marks: String =
-                marks.iter().filter_map(|(applies, mark)| applies.then_some(*mark)).collect();
-            let meaning = if is_opened && field.value == Value::Group {
-                field.note.clone()
-            } else {
-                field.meaning_text()
-            };
-            let name = format!("{}{}", "  ".repeat(depth), field.label());
-            let at = format!("+{:03x}", field.offset.saturating_sub(base));
-            rows.push(vec![
-                at,
-                name,
-                field.brief_text(),
-                format!("{meaning}{marks}").trim().to_owned(),
-            ]);
-            if self.verbose && field.index.is_none_or(|index| index == 0) {
-                rows.push(vec![
-                    String::new(),
-                    String::new(),
-                    String::new(),
-                    format!("# {}", field.doc),
-                ]);
-            }
-            if is_opened {
-                self.push_rows(field, base, depth + 1, rows);
+    fn print(&self, out: &mut Output, heading: &str, root: &Node, image: &Image) -> Result<()> {
+        if self.svg {
+            return out.line(svg::picture(heading, root, image, self.verbose));
+        }
+        let rows = rows::of(root, self.verbose);
+        if self.markdown {
+            return out.line(markdown::page(heading, &rows));
+        }
+        let mut table = Vec::new();
+        for row in rows {
+            let name = format!("{}{}", "  ".repeat(row.depth), row.name);
+            table.push(vec![format!("+{:03x}", row.offset), name, row.value, row.meaning]);
+            if let Some(help) = row.help.filter(|_| self.verbose) {
+                table.push(vec![String::new(), String::new(), String::new(), format!("# {help}")]);
             }
         }
-        if let (Some(first), Some(last)) =
-            (hidden.first(), hidden.last().and_then(|last| last.index))
-        {
-            let name = format!(
-                "{}{}[{}..{last}]",
-                "  ".repeat(depth),
-                first.name,
-                first.index.unwrap_or(0)
-            );
-            rows.push(vec![
-                format!("+{:03x}", first.offset.saturating_sub(base)),
-                name,
-                "0".to_owned(),
-            ]);
-        }
+        out.line(heading)?;
+        out.table(&table)
     }
 }
 

@@ -1,0 +1,86 @@
+//! A structure's fields as the rows of a table.
+
+use crate::layout::{Node, Value};
+
+/// The zeros that end an array longer than this say nothing, and take one row.
+const SHORT_ARRAY: usize = 16;
+
+/// Its texts are safe for a terminal.
+pub struct Row {
+    /// From the start of the structure.
+    pub offset: u64,
+    pub size: usize,
+    pub depth: usize,
+    pub name: String,
+    pub value: String,
+    pub meaning: String,
+    /// The elements of an array share the help of the first.
+    pub help: Option<&'static str>,
+}
+
+/// With `is_verbose`, every part of every field has a row.
+pub fn of(root: &Node, is_verbose: bool) -> Vec<Row> {
+    let mut listing = Listing { base: root.offset, is_verbose, rows: Vec::new() };
+    listing.push_children(root, 0);
+    listing.rows
+}
+
+struct Listing {
+    base: u64,
+    is_verbose: bool,
+    rows: Vec<Row>,
+}
+
+impl Listing {
+    fn push_children(&mut self, parent: &Node, depth: usize) {
+        let is_trimmed =
+            parent.is_array() && parent.children.len() > SHORT_ARRAY && !self.is_verbose;
+        let is_blank =
+            |node: &&Node| is_trimmed && node.number().is_some_and(|number| number.raw == 0);
+        let blanks = parent.children.iter().rev().take_while(is_blank).count();
+        let (shown, hidden) = parent.children.split_at(parent.children.len() - blanks);
+        shown.iter().for_each(|field| self.push_field(field, depth));
+        if let (Some(first), Some(last)) = (hidden.first(), hidden.last()) {
+            let [from, to] = [first, last].map(|node| node.index.unwrap_or(0));
+            self.rows.push(Row {
+                offset: first.offset.saturating_sub(self.base),
+                size: hidden.iter().map(|node| node.size).sum(),
+                depth,
+                name: format!("{}[{from}..{to}]", first.name),
+                value: "0".to_owned(),
+                meaning: String::new(),
+                help: None,
+            });
+        }
+    }
+
+    fn push_field(&mut self, field: &Node, depth: usize) {
+        if field.is_array() && field.number().is_none() {
+            return self.push_children(field, depth);
+        }
+        let is_opened = self.is_verbose || (field.index.is_none() && !field.children.is_empty());
+        let marks = [
+            (field.inferred, " (inferred)"),
+            (field.stale && field.number().is_some(), " (not in use)"),
+        ];
+        let marks: String =
+            marks.iter().filter_map(|(applies, mark)| applies.then_some(*mark)).collect();
+        let meaning = if is_opened && field.value == Value::Group {
+            field.note.clone()
+        } else {
+            field.meaning_text()
+        };
+        self.rows.push(Row {
+            offset: field.offset.saturating_sub(self.base),
+            size: field.size,
+            depth,
+            name: field.label(),
+            value: field.brief_text(),
+            meaning: format!("{meaning}{marks}").trim().to_owned(),
+            help: field.index.is_none_or(|index| index == 0).then_some(field.doc),
+        });
+        if is_opened {
+            self.push_children(field, depth + 1);
+        }
+    }
+}

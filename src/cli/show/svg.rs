@@ -1,0 +1,272 @@
+//! A structure's bytes as a picture, sixteen to a row, with a labelled box for each field.
+
+use std::ops::Range;
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::image::Image;
+use crate::layout::{Node, Value};
+use crate::support::numbers::counted;
+
+const ROW_BYTES: u64 = 16;
+// Lengths are in pixels.
+const BYTE_WIDTH: u64 = 72;
+const BOX_HEIGHT: u64 = 92;
+const ROW_HEIGHT: u64 = BOX_HEIGHT + 8;
+const LEFT: u64 = 76;
+const TOP: u64 = 92;
+const MARGIN: u64 = 20;
+const WIDTH: u64 = LEFT + ROW_BYTES * BYTE_WIDTH + MARGIN;
+const LEAST_FONT: u64 = 10;
+/// A character of a monospaced font is this many hundredths of the font's size wide.
+const ADVANCE: u64 = 61;
+
+/// Fill and edge, in turn for each field. An array's elements share theirs.
+const COLOURS: [(&str, &str); 6] = [
+    ("#dbeafe", "#2563eb"),
+    ("#fef3c7", "#b45309"),
+    ("#dcfce7", "#15803d"),
+    ("#fce7f3", "#be185d"),
+    ("#ede9fe", "#6d28d9"),
+    ("#cffafe", "#0e7490"),
+];
+const UNUSED_COLOURS: (&str, &str) = ("#f3f4f6", "#9ca3af");
+const MOST_NOTES: usize = 8;
+const NOTE_COLUMNS: usize = 130;
+const NOTE_HEIGHT: u64 = 22;
+const INK: &str = "#111827";
+const FAINT_INK: &str = "#4b5563";
+
+/// A run of bytes that makes one value, or several bit fields.
+struct Field {
+    bytes: Range<u64>,
+    name: String,
+    value: String,
+    meaning: String,
+    colours: (&'static str, &'static str),
+    /// No field before it has its name, apart from an index.
+    is_novel: bool,
+    is_text: bool,
+}
+
+/// With `is_verbose`, no row is left out.
+pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> String {
+    let (fields, notes) = fields_of(root);
+    let mut sheet = Sheet { image, base: root.offset, body: String::new(), y: TOP };
+    sheet.label(heading, MARGIN..WIDTH - MARGIN, 40, Font::new(24, INK).bold());
+    for column in 0..ROW_BYTES {
+        sheet.label(
+            &format!("+{column}"),
+            columns(column..column + 1),
+            TOP - 10,
+            Font::new(14, FAINT_INK),
+        );
+    }
+    let (mut since_novel, mut left_out) = (0, 0);
+    for start in root.range().step_by(ROW_BYTES as usize) {
+        let row = start..root.end().min(start + ROW_BYTES);
+        let within: Vec<&Field> =
+            fields.iter().filter(|field| !overlap(&field.bytes, &row).is_empty()).collect();
+        let has_novel =
+            within.iter().any(|field| field.is_novel && row.contains(&field.bytes.start));
+        since_novel = if has_novel { 0 } else { since_novel + 1 };
+        let is_blank = image.bytes(start, (row.end - start) as usize).iter().all(|byte| *byte == 0);
+        let is_monotonous = since_novel > 2 && !within.iter().any(|field| field.is_text);
+        if !is_verbose && !has_novel && (is_blank || is_monotonous) {
+            left_out += row.end - start;
+            continue;
+        }
+        sheet.gap(std::mem::take(&mut left_out));
+        sheet.row(&row, &within);
+    }
+    sheet.gap(left_out);
+    notes
+        .iter()
+        .flat_map(|note| textwrap::wrap(note, NOTE_COLUMNS))
+        .for_each(|line| sheet.note(&line));
+    sheet.finish(heading)
+}
+
+/// Bit fields that share a word get one box, and a note that lists them.
+fn fields_of(root: &Node) -> (Vec<Field>, Vec<String>) {
+    let mut leaves = Vec::new();
+    root.visit(&mut |_, node| {
+        leaves.extend((node.children.is_empty() && node.size > 0).then_some(node))
+    });
+    let (mut fields, mut notes, mut names) = (Vec::new(), Vec::new(), Vec::new());
+    for word in leaves.chunk_by(|one, next| one.range() == next.range()) {
+        let node = word[0];
+        let known = names.iter().position(|name| *name == node.name);
+        let colours = COLOURS[known.unwrap_or(names.len()) % COLOURS.len()];
+        names.extend(known.is_none().then_some(node.name));
+        let mut field = Field {
+            bytes: node.range(),
+            name: format!("{}{}", node.label(), if node.inferred { "?" } else { "" }),
+            value: if matches!(node.value, Value::Bytes(_)) {
+                String::new()
+            } else {
+                node.brief_text()
+            },
+            meaning: node.meaning_text(),
+            colours: if node.stale { UNUSED_COLOURS } else { colours },
+            is_novel: known.is_none(),
+            is_text: matches!(node.value, Value::Text(_)),
+        };
+        if word.len() > 1 {
+            (field.name, field.value, field.meaning) =
+                ("bit fields".to_owned(), String::new(), String::new());
+            let parts: Vec<String> =
+                word.iter().map(|part| format!("{}={}", part.label(), part.raw_text())).collect();
+            let note = || {
+                format!(
+                    "The bit fields at {}: {}",
+                    node.offset.saturating_sub(root.offset),
+                    parts.join(", ")
+                )
+            };
+            // A bitmap has such a word in every byte, and its bits speak for themselves.
+            notes.extend(
+                (!node.stale && node.index.is_none() && notes.len() < MOST_NOTES).then(note),
+            );
+        }
+        fields.push(field);
+    }
+    if leaves.iter().any(|node| node.inferred) {
+        notes.push(
+            "? marks a field that is inferred: no manual or real disk confirms it.".to_owned(),
+        );
+    }
+    (fields, notes)
+}
+
+fn overlap(one: &Range<u64>, other: &Range<u64>) -> Range<u64> {
+    one.start.max(other.start)..one.end.min(other.end)
+}
+
+/// The pixels that these columns of bytes take.
+fn columns(columns: Range<u64>) -> Range<u64> {
+    LEFT + columns.start * BYTE_WIDTH..LEFT + columns.end * BYTE_WIDTH
+}
+
+#[derive(Clone, Copy)]
+struct Font {
+    size: u64,
+    colour: &'static str,
+    weight: &'static str,
+}
+
+impl Font {
+    fn new(size: u64, colour: &'static str) -> Self {
+        Self { size, colour, weight: "normal" }
+    }
+
+    fn bold(self) -> Self {
+        Self { weight: "bold", ..self }
+    }
+}
+
+struct Sheet<'a> {
+    image: &'a Image,
+    base: u64,
+    body: String,
+    /// The top of the next row.
+    y: u64,
+}
+
+impl Sheet<'_> {
+    fn row(&mut self, row: &Range<u64>, fields: &[&Field]) {
+        let (middle, offset) = (self.y + BOX_HEIGHT / 2, row.start - self.base);
+        self.label(&offset.to_string(), MARGIN / 2..LEFT, middle, Font::new(16, FAINT_INK));
+        fields.iter().for_each(|field| self.field(row, field));
+        for (column, byte) in (0..).zip(self.image.bytes(row.start, (row.end - row.start) as usize))
+        {
+            self.label(
+                &format!("{byte:02x}"),
+                columns(column..column + 1),
+                middle + 1,
+                Font::new(22, INK),
+            );
+        }
+        self.y += ROW_HEIGHT;
+    }
+
+    /// A field that runs over two rows has its value in the longer part.
+    fn field(&mut self, row: &Range<u64>, field: &Field) {
+        let part = overlap(&field.bytes, row);
+        let (across, y, (fill, edge)) =
+            (columns(part.start - row.start..part.end - row.start), self.y, field.colours);
+        let (x, width) = (across.start + 2, across.end - across.start - 4);
+        self.body += &format!(
+            "<rect x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{BOX_HEIGHT}\" rx=\"6\" fill=\"{fill}\" stroke=\"{edge}\"/>\n"
+        );
+        let (before, length, after) =
+            (part.start - field.bytes.start, part.end - part.start, field.bytes.end - part.end);
+        let is_long = before + length + after > ROW_BYTES;
+        let is_main_part = if is_long { before == 0 } else { length > before && length >= after };
+        // One byte has no room for the whole name of an element, which the other part gives.
+        let index = field.name.find('[').filter(|_| length == 1 && !is_main_part).unwrap_or(0);
+        let [lead, trail] = [before, after].map(|rest| if rest > 0 { "…" } else { "" });
+        let name = format!("{lead}{}{trail}", &field.name[index..]);
+        let ink = if field.colours == UNUSED_COLOURS { FAINT_INK } else { edge };
+        self.label(&name, across.clone(), y + 20, Font::new(16, ink).bold());
+        if is_main_part {
+            self.label(&field.value, across.clone(), y + 68, Font::new(16, INK));
+            self.label(&field.meaning, across, y + 85, Font::new(13, FAINT_INK));
+        }
+    }
+
+    fn gap(&mut self, bytes: u64) {
+        if bytes > 0 {
+            self.note(&format!("… {} not shown …", counted(bytes, "more byte")));
+            self.y += NOTE_HEIGHT / 2;
+        }
+    }
+
+    fn note(&mut self, text: &str) {
+        self.label(
+            text,
+            columns(0..ROW_BYTES),
+            self.y + NOTE_HEIGHT * 2 / 3,
+            Font::new(14, FAINT_INK),
+        );
+        self.y += NOTE_HEIGHT;
+    }
+
+    /// Centres text, which shrinks to fit, and failing that is cut short.
+    fn label(&mut self, text: &str, across: Range<u64>, baseline: u64, font: Font) {
+        if text.is_empty() {
+            return;
+        }
+        let room = (across.end - across.start - 8) * 100 / ADVANCE;
+        let size = (room / text.width().max(1) as u64).clamp(LEAST_FONT, font.size);
+        let mut shown = text.to_owned();
+        if shown.width() as u64 * size > room {
+            shown = text.chars().take((room / size) as usize).collect();
+            while (shown.width() as u64 + 1) * size > room && shown.pop().is_some() {}
+            shown.push('…');
+        }
+        let (x, Font { colour, weight, .. }) = (across.start.midpoint(across.end), font);
+        self.body += &format!(
+            "<text x=\"{x}\" y=\"{baseline}\" font-size=\"{size}\" font-weight=\"{weight}\" fill=\"{colour}\">{}</text>\n",
+            as_text(&shown)
+        );
+    }
+
+    fn finish(self, heading: &str) -> String {
+        let height = self.y + MARGIN / 2;
+        format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" \
+             viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" text-anchor=\"middle\" \
+             font-family=\"'DejaVu Sans Mono', Menlo, Consolas, monospace\">\n\
+             <title>{}</title>\n\
+             <rect width=\"{WIDTH}\" height=\"{height}\" fill=\"#ffffff\"/>\n{}</svg>",
+            as_text(heading),
+            self.body
+        )
+    }
+}
+
+/// Characters that XML forbids outright have been escaped already, as for a terminal.
+fn as_text(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
