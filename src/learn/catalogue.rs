@@ -10,7 +10,23 @@ macro_rules! lessons {
 }
 
 /// Names and texts, in the order in which they are best taken.
-const LESSONS: &[(&str, &str)] = lessons!["tour",];
+const LESSONS: &[(&str, &str)] = lessons![
+    "tour",
+    "superblock",
+    "inode",
+    "path",
+    "indirect",
+    "free-list",
+    "links",
+    "efs",
+    "vxfs",
+    "aix",
+    "dgux",
+    "five-ways",
+    "repair-count",
+    "repair-name",
+    "repair-blocks",
+];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     LESSONS.iter().map(|(name, _)| *name)

@@ -101,7 +101,14 @@ fn is_at(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     let Some((start, view)) = evidence.view_of(&place) else { return Ok(false) };
     let root = view.structure.as_ref().map(|structure| &structure.root);
     let bytes = match (arguments.get(1), &place, root) {
-        (Some(name), _, Some(root)) => root.along(&root.route_near(&view.route, name)?).range(),
+        (Some(name), _, Some(root)) => {
+            let route = root.route_near(&view.route, name)?;
+            // Bit fields share their bytes, so the selection must lead to this very field.
+            if !editor.view().route.starts_with(&route) {
+                return Ok(false);
+            }
+            root.along(&route).range()
+        }
         (Some(_), _, None) => return Ok(false),
         (None, Place::Block(_), _) => start..start + editor.volume()?.geometry().block_size,
         (None, Place::Entry(_), Some(root)) => record_at(root, &view.route).range(),

@@ -23,6 +23,7 @@ pub struct Course {
     /// Why progress is not being remembered, until the student has been told.
     trouble: Option<String>,
     is_remembered: bool,
+    jumps_seen: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +57,7 @@ impl Course {
             hint: None,
             trouble: None,
             is_remembered: false,
+            jumps_seen: 0,
         };
         course.advance(&mut editor)?;
         let is_replayable = |step: &&Step| step.task.is_empty() || !step.answer.is_empty();
@@ -94,7 +96,11 @@ impl Course {
     /// `The superblock, 2 of 6`
     pub fn heading(&self) -> String {
         let (title, count) = (&self.lesson.title, self.lesson.steps.len());
-        let praise = if self.was_earned { "Done! " } else { "" };
+        let praise = if self.was_earned {
+            format!("Step {} done! ", self.number() - 1)
+        } else {
+            String::new()
+        };
         match self.step() {
             Some(_) => format!("{praise}{title}, {} of {count}", self.number()),
             None => format!("{praise}{title}"),
@@ -166,6 +172,11 @@ impl Course {
         self.restore_outset(editor)?;
         self.arrive(editor);
         Ok(())
+    }
+
+    /// Whether the cursor has jumped since this was last asked.
+    pub fn has_jumped(&mut self, editor: &Editor) -> bool {
+        std::mem::replace(&mut self.jumps_seen, editor.jump_count()) != editor.jump_count()
     }
 
     pub fn take_trouble(&mut self) -> Option<String> {

@@ -4,6 +4,7 @@ pub mod catalogue;
 mod condition;
 mod course;
 mod disk;
+mod files;
 mod lesson;
 mod record;
 mod sample;

@@ -28,23 +28,22 @@ impl App {
         let has_settled = self.sheets.is_empty() && self.map.is_none() && self.prompt.is_none();
         let Some(course) = &mut self.lesson else { return };
         let outcome = course.watch(&mut self.editor, has_settled);
+        let has_jumped = course.has_jumped(&self.editor);
         let notices =
             course.take_trouble().into_iter().chain(outcome.err().map(|error| error.to_string()));
         self.announce(notices.collect());
+        // Tasks speak of fields, and a newcomer should not first have to find the right pane.
+        if has_jumped && self.shows_fields() {
+            self.focus_on(Pane::Fields);
+        }
     }
 
     pub(super) fn next_step(&mut self) -> Result<String> {
-        let prospect = self.lesson.as_ref().ok_or_else(no_lesson)?.prospect();
-        if prospect == Prospect::End {
+        if self.lesson.as_ref().ok_or_else(no_lesson)?.prospect() == Prospect::End {
             return self.next_lesson();
         }
         self.clear_the_panes();
-        let course = self.lesson.as_mut().ok_or_else(no_lesson)?;
-        let message = course.go_on(&mut self.editor)?;
-        if prospect == Prospect::Task {
-            self.focus_on(Pane::Fields);
-        }
-        Ok(message)
+        self.lesson.as_mut().ok_or_else(no_lesson)?.go_on(&mut self.editor)
     }
 
     pub(super) fn previous_step(&mut self) -> Result<String> {

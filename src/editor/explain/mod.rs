@@ -11,7 +11,7 @@ pub use mapping::Ending;
 use super::Editor;
 use crate::support::numbers::counted;
 use crate::support::{Result, escape};
-use crate::volume::{Inode, Step, Trace, Volume, inode_label, resolve_path};
+use crate::volume::{Inode, Naming, Step, Trace, Volume, inode_label, resolve_path};
 
 pub struct Explanation {
     /// `byte 9000 of /usr/dict/words`
@@ -59,6 +59,10 @@ impl Editor {
 
     /// The name that the cursor came by, or any other. An edit may have made either stale.
     fn path_leading_to(&self, volume: &dyn Volume, inode: &Inode) -> Option<Vec<u8>> {
+        // Where the entries' form is unknown, paths are made up, and the system took no such steps.
+        if volume.geometry().naming == Naming::Unknown {
+            return None;
+        }
         let known = self.mount()?.atlas.as_ref().and_then(|atlas| atlas.names.path(inode.number));
         [self.cursor.path.clone(), known].into_iter().flatten().find(|path| {
             resolve_path(volume, path, &mut Trace::off())

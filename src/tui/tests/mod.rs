@@ -3,6 +3,7 @@
 mod browsing;
 mod editing;
 mod keys_page;
+mod lessons;
 mod mending;
 mod random_keys;
 mod traffic;
