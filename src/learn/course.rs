@@ -160,8 +160,10 @@ impl Course {
             self.step().filter(|step| self.prospect() == Prospect::Task && !step.answer.is_empty())
         {
             self.restore_outset(editor)?;
-            script::run(editor, &step.answer)?;
-            message = format!("skipped, by doing {}", step.answer_text());
+            message = match script::run(editor, &step.answer) {
+Ok(()) => format!("skipped, by doing {}", step.answer_text()),
+Err(_) => "skipped, but the answer no longer fits this disk; learn --restart makes it anew".to_owned(),
+};
         }
         self.advance(editor).map(|()| message)
     }

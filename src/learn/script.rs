@@ -7,11 +7,12 @@ use crate::editor::commands::{self, Arguments, Command, Line};
 use crate::support::numbers::parse_number;
 use crate::support::{Result, did_you_mean, escape_line, fail};
 
-/// Named one by one, so that a new command is never allowed by oversight.
+/// Named one by one, so that a new command is never allowed by oversight. Undo and back are left
+/// out, as what they do depends on what the student has done.
 #[rustfmt::skip]
 const ALLOWED: &[&str] = &[
-    "goto", "field", "follow", "back", "part", "as",
-    "set", "checksum", "restore", "hex", "text", "fill", "undo",
+    "goto", "field", "follow", "part", "as",
+    "set", "checksum", "restore", "hex", "text", "fill",
     "mkdir", "rmdir", "rm", "ln", "mv", "truncate", "undelete",
     "alloc-block", "free-block", "alloc-inode", "free-inode",
 ];

@@ -62,6 +62,13 @@ fn skipping_leads_from_each_lesson_to_the_next() {
 }
 
 #[test]
+fn a_skipped_task_is_done_whatever_the_student_did_meanwhile() {
+    let mut driver = begin("tour");
+    driver.press("......").shows("7 of 9").shows("1 finding");
+    driver.press(":rm /README<Enter>,..").shows("8 of 9").shows("README").lacks("finding");
+}
+
+#[test]
 fn a_task_is_judged_by_its_outcome_and_not_by_the_keys() {
     let mut driver = begin("repair-count");
     driver
