@@ -44,18 +44,20 @@ fn count_top_runs(scan: &Scan, inode: &Inode) -> (u32, u32) {
 /// The kind that an inode in use really is, if its mode says otherwise.
 #[inline]
 pub fn truer_kind(scan: &Scan, inode: &Inode) -> Option<Kind> {
-    let has_dots = scan.geometry.naming == Naming::WithDots;
+    let has_entries = scan.geometry.naming != Naming::Unknown;
     match inode.kind {
         _ if inode.role != Role::Ordinary => None,
         Kind::Directory if inode.number == scan.geometry.root => None,
         _ if inode.number == scan.geometry.root => Some(Kind::Directory),
         Kind::Unknown => Some(likely_kind(scan, inode)),
-        // Where there are dots, a directory has two links at least.
+        // A directory has two links at least.
         Kind::Directory if inode.links == 1 && !holds_directory(scan, inode) => (inode.size > 0
             && inode.parent.is_none_or(|parent| parent == 0))
         .then_some(Kind::Regular),
         Kind::Directory => None,
-        _ if has_dots && inode.links >= 2 && holds_directory(scan, inode) => Some(Kind::Directory),
+        _ if has_entries && inode.links >= 2 && holds_directory(scan, inode) => {
+            Some(Kind::Directory)
+        }
         Kind::CharacterDevice | Kind::BlockDevice | Kind::Socket if inode.size > 0 => {
             holds_whole_file(scan, inode).then_some(Kind::Regular)
         }
@@ -81,7 +83,7 @@ fn holds_directory(scan: &Scan, inode: &Inode) -> bool {
     let size = inode.size.min(scan.geometry.block_size.max(8192));
     let start = Inode { size, ..as_kind(inode, Kind::Directory) };
     let (mut names_itself, mut sound, mut seen) = (false, 0, 0);
-    let _ = scan.volume.entries(&start, &mut |entry| {
+    let ending = scan.volume.entries(&start, &mut |entry| {
         if !entry.deleted {
             names_itself |= entry.name == b"." && entry.inode == inode.number;
             sound += u32::from(is_legal(entry.name) && scan.geometry.inodes.contains(&entry.inode));
@@ -91,7 +93,7 @@ fn holds_directory(scan: &Scan, inode: &Inode) -> bool {
     });
     match scan.geometry.naming {
         Naming::WithDots => names_itself,
-        Naming::WithoutDots => seen > 0 && sound == seen,
+        Naming::WithoutDots => ending.is_ok() && seen > 0 && sound == seen,
         Naming::Unknown => inode.kind == Kind::Directory,
     }
 }

@@ -142,9 +142,18 @@ fn fixes(
     let (label, blocks) = (scan.label(suspect.inode), wording::blocks(&dispute.blocks));
     if is_users {
         let title = format!("give {label} its own copy of {blocks}");
-        let cut =
-            || addresses::cut(&label, &suspect.runs).losing(addresses::loss(&inode, &suspect.runs));
-        fixes.push(mover.fix(scan, space, title, &suspect.runs).unwrap_or_else(cut));
+        let other = dispute.sides[0].inode;
+        match mover.fix(scan, space, title, &suspect.runs) {
+            Some(copy) => fixes.push(copy),
+            // Without a copy one file must lose, and nothing says which of two is at fault.
+            None if fixes.is_empty() && other != suspect.inode && other < STRUCTURAL => {
+                return fixes;
+            }
+            None => {
+                let loses = addresses::loss(&inode, &suspect.runs);
+                fixes.push(addresses::cut(&label, &suspect.runs).losing(loses));
+            }
+        }
     }
     fixes.extend(possible.iter().map(|guess| guess.fix(scan)));
     if is_users && suspect.inode != scan.geometry.root {

@@ -22,7 +22,7 @@ const EXPECTED: &[(&str, &[Code], usize)] = &[
     ("used-and-free", &[Code::BlockUsedAndFree], 0),
     ("bad-address", &[Code::BlockOutOfRange], 0),
     ("shared-block", &[Code::BlockShared], 0),
-    ("cleared-root", &[Code::RootBad], 0),
+    ("cleared-root", &[Code::RootBad, Code::InodeType], 0),
     ("garbage-inode", &[Code::InodeType, Code::EntryToFreeInode], 1),
     ("garbage-directory", &[Code::DirectoryBroken], 0),
     ("lost-superblock", &[Code::SuperblockLost], 0),
