@@ -12,6 +12,9 @@ use crate::editor::{Cursor, Editor};
 use crate::support::{Progress, Result, escape};
 use crate::volume::Flow;
 
+/// A file with thousands of names may match under each of them.
+const MOST_OWNERS_NAMED: usize = 32;
+
 /// Print where text or bytes occur, each match with its owner; exit 1 if there is none
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("wanted").required(true)))]
@@ -47,7 +50,7 @@ impl Subcommand for Find {
                 super::info::add_swept(editor)?;
             }
             editor.place_cursor(Cursor::at(offset));
-            let ownership = Ownership::at_cursor(editor)?;
+            let ownership = Ownership::at_cursor(editor, MOST_OWNERS_NAMED)?;
             count += 1;
             // There may be millions, so the object is printed as they come.
             match (self.json, count) {

@@ -10,9 +10,6 @@ use crate::editor::Editor;
 use crate::support::{Result, escape};
 use crate::volume::{Owner, inode_label};
 
-/// How many other claimants of a block are named. find does this for every match.
-const MOST_RIVALS: usize = 32;
-
 /// Say who owns a byte or a block: path, inode, structure and field
 #[derive(clap::Args)]
 pub struct Whose {
@@ -28,7 +25,8 @@ pub struct Whose {
 
 impl Subcommand for Whose {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let ownership = Ownership::at_cursor(&mut self.source.open_at(&self.place, None)?)?;
+        let ownership =
+            Ownership::at_cursor(&mut self.source.open_at(&self.place, None)?, usize::MAX)?;
         if self.json {
             out.json(&ownership.json())?;
         } else {
@@ -53,7 +51,8 @@ pub struct Ownership {
 }
 
 impl Ownership {
-    pub fn at_cursor(editor: &mut Editor) -> Result<Self> {
+    /// Names at most so many paths, and so many other claimants.
+    pub fn at_cursor(editor: &mut Editor, most: usize) -> Result<Self> {
         let atlas = editor.view().mount.map(|_| editor.atlas()).transpose()?;
         editor.settle()?;
         let (view, offset) = (editor.view(), editor.cursor().offset);
@@ -62,11 +61,9 @@ impl Ownership {
         let inode = view.owner.inode();
         let (mut paths, mut rivals) = (Vec::new(), Vec::new());
         if let (Some(atlas), Some(inode), Some(block)) = (&atlas, inode, block) {
-            paths.extend(atlas.names.paths(inode).map(|path| escape(&path)));
-            let others = atlas
-                .claims_on(block..block + 1)
-                .filter(|claim| claim.inode != inode)
-                .take(MOST_RIVALS);
+            paths.extend(atlas.names.paths(inode).take(most).map(|path| escape(&path)));
+            let others =
+                atlas.claims_on(block..block + 1).filter(|claim| claim.inode != inode).take(most);
             rivals.extend(
                 others
                     .filter(|_| matches!(view.owner, Owner::File(..)))
