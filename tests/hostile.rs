@@ -135,9 +135,10 @@ const WITH_DIRECTORIES: [Family; 4] = [V7, EFS, VXFS, AIX];
 
 #[test]
 fn shared_directory_blocks_are_read_only_so_often() {
-    let sandbox = V7.one_directory_over_and_over(450).sandbox;
+    let sandbox = V7.one_directory_over_and_over(200).sandbox;
     let output = sandbox.exits(1, &["ls", "disk", "-R"]);
-    let most_entries = 2 * sandbox.read("disk").len() / 16 + 500;
+    // Each of the 200 names all 200.
+    let most_entries = 200 * 200 / 3;
     assert!(text(&output.stdout).lines().count() < most_entries);
 }
 

@@ -46,7 +46,7 @@ pub fn read_all(scan: &mut Scan) -> Result<Vec<Directory>> {
     if scan.tally(scan.geometry.root).state == State::Absent {
         look_up(scan, scan.geometry.root);
     }
-    let mut reader = Reader { hashes: Vec::new(), ration: Ration::new(scan.volume) };
+    let mut reader = Reader { hashes: Vec::new(), ration: Ration::for_directories(scan.volume) };
     let mut directories = Vec::with_capacity(scan.directories.len());
     // Reading one directory can bring another back to life.
     while !scan.directories.is_empty() {

@@ -66,7 +66,7 @@ pub fn survey(scan: &mut Scan) -> Result<Suspects> {
         suspects: Suspects::default(),
         indexes,
         overlap_left,
-        directories: Ration::new(volume),
+        directories: Ration::for_directories(volume),
     };
     survey.scan.progress.begin(geometry.inodes.end);
     for number in geometry.all_inodes() {

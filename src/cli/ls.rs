@@ -78,7 +78,7 @@ impl Subcommand for Ls {
         let mut lister = Lister {
             volume: &*volume,
             hash_allowance,
-            ration: Ration::new(&*volume),
+            ration: Ration::for_files(&*volume),
             hashes: HashMap::new(),
             troubles: Vec::new(),
         };

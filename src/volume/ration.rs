@@ -4,8 +4,13 @@ use super::directory::sorted_entries;
 use super::{BlockSet, Entry, Flaw, Flow, Inode, Listed, Volume, walk_map};
 use crate::support::{Error, Result, fail};
 
-/// How many times the image's size one pass may read over again.
-const MOST_REPEATS: u64 = 2;
+/// How many times the image's size a pass over files may read over again.
+const MOST_FILE_REPEATS: u64 = 2;
+
+/// A pass over directories gets far less, as it keeps a path for each few bytes: this fraction of
+/// the image, and so many blocks.
+const DIRECTORY_FRACTION: u64 = 32;
+const LEAST_DIRECTORY_REPEATS: u64 = 256;
 
 /// A block's first reading is free, so a sound volume never runs short.
 pub struct Ration<'a> {
@@ -15,9 +20,17 @@ pub struct Ration<'a> {
 }
 
 impl<'a> Ration<'a> {
-    pub fn new(volume: &'a dyn Volume) -> Self {
-        let blocks = volume.image().len() / volume.geometry().block_size;
-        Self { volume, seen: BlockSet::empty_for(volume), repeats_left: blocks * MOST_REPEATS }
+    pub fn for_files(volume: &'a dyn Volume) -> Self {
+        Self::new(volume, |blocks| blocks * MOST_FILE_REPEATS)
+    }
+
+    pub fn for_directories(volume: &'a dyn Volume) -> Self {
+        Self::new(volume, |blocks| blocks / DIRECTORY_FRACTION + LEAST_DIRECTORY_REPEATS)
+    }
+
+    fn new(volume: &'a dyn Volume, repeats_for: fn(u64) -> u64) -> Self {
+        let repeats_left = repeats_for(volume.image().len() / volume.geometry().block_size);
+        Self { volume, seen: BlockSet::empty_for(volume), repeats_left }
     }
 
     /// Charges for the first `length` bytes of a file. Fails with the position that it can afford.

@@ -37,7 +37,7 @@ pub fn walk_tree(
     mut visit: impl FnMut(&[u8], Visit) -> Result<Flow>,
 ) -> Result<()> {
     let mut path = top_path.to_vec();
-    let (mut entered, mut ration) = (HashSet::new(), Ration::new(volume));
+    let (mut entered, mut ration) = (HashSet::new(), Ration::for_directories(volume));
     let mut open: Vec<(usize, std::vec::IntoIter<Listed>)> = Vec::new();
     let mut to_enter = Some(top.clone());
     loop {
@@ -96,7 +96,8 @@ pub struct Names {
 impl Names {
     pub fn collect(volume: &dyn Volume, progress: &Progress) -> Result<Self> {
         let root = volume.geometry().root;
-        let (mut names, mut ration) = (Self { root, ..Self::default() }, Ration::new(volume));
+        let (mut names, mut ration) =
+            (Self { root, ..Self::default() }, Ration::for_directories(volume));
         let mut waiting = std::collections::VecDeque::from([(root, 0, 0)]);
         while let Some((number, depth, path_length)) = waiting.pop_front() {
             progress.advance(0)?;

@@ -137,7 +137,7 @@ fn share_below_indexes(
 
 /// How many entries name each inode, leaving out `.` and `..`. Nameless directories count too.
 pub(super) fn count_names(volume: &dyn Volume) -> HashMap<u64, u32> {
-    let (mut names, mut ration) = (HashMap::<u64, u32>::new(), Ration::new(volume));
+    let (mut names, mut ration) = (HashMap::<u64, u32>::new(), Ration::for_directories(volume));
     let inodes = volume.geometry().inodes.clone().filter_map(|number| volume.inode(number).ok());
     for directory in inodes.filter(|inode| inode.kind == Kind::Directory) {
         // What can be read of a damaged directory still counts.

@@ -73,8 +73,8 @@ impl<'a> Rescue<'a> {
             reached,
             copied: HashMap::new(),
             taken: HashMap::new(),
-            file_ration: Ration::new(volume),
-            directory_ration: Ration::new(volume),
+            file_ration: Ration::for_files(volume),
+            directory_ration: Ration::for_directories(volume),
             summary: Summary::default(),
         })
     }

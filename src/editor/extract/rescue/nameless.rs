@@ -55,7 +55,7 @@ impl Rescue<'_> {
                 Err(_) => unreadable += 1,
             }
         }
-        let mut ration = Ration::new(self.volume);
+        let mut ration = Ration::for_directories(self.volume);
         for directory in nameless.iter().filter(|inode| inode.kind == Kind::Directory) {
             named.extend(ration.list(directory).0.iter().map(|entry| entry.inode));
         }

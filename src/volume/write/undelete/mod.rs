@@ -47,7 +47,7 @@ type Verdict = Result<String, String>;
 pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Remnant>> {
     let (atlas, geometry) = (Atlas::build(volume, progress)?, volume.geometry());
     let (mut freed, mut lingering) = (BTreeMap::new(), Vec::new());
-    let (mut directories, mut files) = (Ration::new(volume), Ration::new(volume));
+    let (mut directories, mut files) = (Ration::for_directories(volume), Ration::for_files(volume));
     progress.begin(geometry.inodes.end);
     for number in geometry.inodes.clone() {
         progress.advance(1)?;
