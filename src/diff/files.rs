@@ -133,7 +133,11 @@ fn compare_file(
     progress: &Progress,
 ) -> Result<(Vec<&'static str>, Vec<Line>)> {
     let (was, is) = (old.1, new.1);
-    let cost = was.size.max(is.size).min(most_compared(new.0));
+    // Lines cost far more than bytes, and are kept, so only twice the image's size is allowed.
+    let size = was.size.max(is.size);
+    let may_be_text = size <= MOST_TEXT_BYTES || [was.kind, is.kind].contains(&Kind::Directory);
+    let weight = if may_be_text { MOST_IMAGES_PER_FILE } else { 1 };
+    let cost = size.saturating_mul(weight).min(most_compared(new.0));
     let is_compared = cost <= *allowance / 2;
     *allowance -= if is_compared { cost } else { 0 };
     let texts = is_compared.then(|| as_text(old).zip(as_text(new))).flatten();
@@ -157,12 +161,12 @@ fn compare_file(
 }
 
 fn most_compared(volume: &dyn Volume) -> u64 {
-    volume.image().len().saturating_mul(MOST_IMAGES_PER_FILE).min(MOST_FILE_BYTES)
+    volume.image().len().saturating_mul(MOST_IMAGES_PER_FILE)
 }
 
 fn same_bytes(old: File, new: File, progress: &Progress) -> Result<bool> {
     const STEP: usize = 1 << 20;
-    let length = new.1.size.min(most_compared(new.0));
+    let length = new.1.size.min(MOST_FILE_BYTES).min(most_compared(new.0));
     for position in (0..length).step_by(STEP) {
         progress.advance(0)?;
         if read_part(old.0, old.1, position, STEP) != read_part(new.0, new.1, position, STEP) {
