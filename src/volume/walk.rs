@@ -83,12 +83,14 @@ pub fn walk_tree(
     }
 }
 
+type ParentAndName = (u64, Box<[u8]>);
+
 /// The names of every inode that the root leads to.
 #[derive(Default)]
 pub struct Names {
     root: u64,
     /// Each inode's parents, with its name in each. A directory's first is the way to the root.
-    entries: HashMap<u64, Vec<(u64, Box<[u8]>)>>,
+    entries: HashMap<u64, Vec<ParentAndName>>,
     /// Directories too deep for a path. What they hold goes by `inode:N/name`.
     deep: HashSet<u64>,
 }
