@@ -21,6 +21,7 @@ use crate::editor::search::Pattern;
 use crate::image::Image;
 use crate::learn::Course;
 use crate::support::Result;
+use crate::volume::Owner;
 
 pub struct App {
     pub editor: Editor,
@@ -181,8 +182,14 @@ impl App {
             self.refresh_sheets();
         }
         if now != before {
-            self.hex.follow_cursor(&self.editor, now.jumps != before.jumps);
-            self.tree.reveal(&self.editor, now.jumps != before.jumps);
+            let has_jumped = now.jumps != before.jumps;
+            self.hex.follow_cursor(&self.editor, has_jumped);
+            let has_row = self.tree.reveal(&self.editor, has_jumped);
+            // The tree shows files, not their blocks, so its keys would lead away from such a place.
+            let is_in_a_block = matches!(self.editor.view().owner, Owner::File(..));
+            if has_jumped && self.focus == Pane::Tree && (!has_row || is_in_a_block) {
+                self.focus = if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
+            }
         }
     }
 

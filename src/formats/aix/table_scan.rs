@@ -11,6 +11,9 @@ const MOST_BLOCKS_SAMPLED: u64 = 256;
 /// No flag above these is defined.
 const FLAG_BITS: u16 = 0x0FFF;
 
+/// No disk of the time came near this block, and any four printable bytes lie beyond it.
+const HIGHEST_ADDRESS: u32 = 1 << 26;
+
 /// One block, read as inodes.
 #[derive(Default)]
 struct Tally {
@@ -28,7 +31,9 @@ impl Tally {
         for slot in slots.filter(|slot| slot.iter().any(|&byte| byte != 0)) {
             let Dinode128 { head, di_addr, .. } = Dinode128::decode(slot, frame.order);
             let has_type = head.mode_kind() != Kind::Unknown;
-            if head.di_dflag.0 & !FLAG_BITS != 0 || !has_type && head.di_mode.0 != 0 {
+            let wild = di_addr.iter().filter(|address| address.0 > HIGHEST_ADDRESS).count();
+            let is_text = wild > di_addr.len() / 2;
+            if is_text || head.di_dflag.0 & !FLAG_BITS != 0 || !has_type && head.di_mode.0 != 0 {
                 tally.junk += 1;
             } else if head.is_live() && has_type {
                 tally.live += 1;
@@ -73,7 +78,9 @@ impl TableScan {
                 Some(isize) => scan.end >= isize && (is_owned || tally.live == 0),
                 None => is_owned || tally.junk > INODES_PER_BLOCK / 2,
             };
-            if scan.met_data || is_past_claim && tally.live <= tally.junk {
+            // Where the superblock and a file agree that this is data, what it looks like is no matter.
+            let is_surely_data = is_past_claim && is_owned && isize.is_some();
+            if scan.met_data || is_surely_data || is_past_claim && tally.live <= tally.junk {
                 break;
             }
             scan.end += 1;

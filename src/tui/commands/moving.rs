@@ -109,7 +109,6 @@ fn enter(app: &mut App, _: &Arguments) -> Result<String> {
     }
     app.editor.follow()?;
     app.hex.file = None;
-    app.editor.select_whole_record();
     Ok(String::new())
 }
 

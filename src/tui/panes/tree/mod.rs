@@ -87,12 +87,13 @@ impl Tree {
             .position(|row| self.is_filtered() && row.name().to_lowercase().contains(&self.filter))
         {
             Some(first_match) => self.select(editor, first_match),
-            None => self.reveal(editor, true),
+            None => _ = self.reveal(editor, true),
         }
     }
 
     /// Selects the row of what the cursor is in. With `may_open`, folders open on the way to it.
-    pub fn reveal(&mut self, editor: &Editor, may_open: bool) {
+    /// False if it has no row.
+    pub fn reveal(&mut self, editor: &Editor, may_open: bool) -> bool {
         let (view, mount) = (editor.view(), editor.current_mount());
         let bytes = view
             .structure
@@ -110,8 +111,8 @@ impl Tree {
         let is_named_otherwise =
             may_open && editor.cursor().path.is_some() && self.path_of(self.selected) != path;
         if self.rows.get(self.selected).is_some_and(stands_for_cursor) && !is_named_otherwise {
-            return;
-        }
+ return true;
+ }
         let ids = path.map(|path| rows::ids_down_to(editor, &path)).unwrap_or_default();
         if let Some((_, folders)) = ids.split_last().filter(|_| may_open) {
             self.open.extend(folders);
@@ -126,7 +127,9 @@ impl Tree {
                     && stands_for_cursor(row)
             })
         };
-        self.selected = by_path.or_else(by_place).unwrap_or(self.selected);
+        let found = by_path.or_else(by_place);
+ self.selected = found.unwrap_or(self.selected);
+ found.is_some()
     }
 
     fn parent_of(&self, index: usize) -> Option<usize> {
