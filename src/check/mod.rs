@@ -27,7 +27,7 @@ mod tests;
 mod unread;
 mod wording;
 
-pub use repair::{Repair, repair};
+pub use repair::repair;
 pub use unread::Unread;
 
 use crate::support::numbers::counted;

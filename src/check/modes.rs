@@ -124,7 +124,8 @@ pub fn revive(scan: &mut Scan, inode: &Inode) -> bool {
     });
     let has_something = if inode.size == 0 { inode.links > 0 } else { !claims.is_empty() };
     let is_root = inode.number == scan.geometry.root;
-    if !is_root && !(is_intact && has_something) {
+    let can_revive = is_root || (is_intact && has_something);
+    if !can_revive {
         return false;
     }
     if is_intact {

@@ -87,8 +87,9 @@ fn gap(
 ) -> Option<Range<u64>> {
     let image_end = scan.geometry.block_at(scan.volume.image().len());
     for area in &scan.geometry.data_areas {
-        let mut start = area.start.max(from);
-        for block in start..area.end.min(image_end) {
+        let first = area.start.max(from);
+        let mut start = first;
+        for block in first..area.end.min(image_end) {
             if !suits(block)? {
                 start = block + 1;
             } else if block + 1 - start == length {

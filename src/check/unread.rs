@@ -22,6 +22,7 @@ impl Unread {
     }
 
     /// As [`Unread::read`], for bytes already at hand.
+    #[cfg(any(test, feature = "fuzzing"))]
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         Self::from_text(&text_file::decode(bytes)?)
     }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use similar::{ChangeTag, TextDiff};
+use similar::algorithms::{Capture, Replace, myers};
+use similar::{ChangeTag, group_diff_ops};
 
 use super::files_holding;
 use crate::support::{Progress, Result, escape, escape_line};
@@ -198,13 +199,16 @@ fn as_text((volume, inode): File) -> Option<String> {
     Some(text)
 }
 
+/// Calls one algorithm by name: `similar`'s `TextDiff` compiles them all, many times over.
 fn line_diff(old: &str, new: &str) -> Vec<Line> {
-    let diff = TextDiff::configure().timeout(PATIENCE).diff_lines(old, new);
+    let [old, new] = [old, new].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
+    let (mut hook, deadline) = (Replace::new(Capture::new()), Some(Instant::now() + PATIENCE));
+    let Ok(()) = myers::diff_deadline_raw(&mut hook, &old, 0..old.len(), &new, 0..new.len(), deadline);
     let mut lines = Vec::new();
-    for hunk in diff.grouped_ops(CONTEXT_LINES) {
+    for hunk in group_diff_ops(hook.into_inner().into_ops(), CONTEXT_LINES) {
         let first = hunk.first().map_or(0, |operation| operation.new_range().start);
         lines.push(Line { sign: '@', text: format!("line {}", first + 1) });
-        lines.extend(hunk.iter().flat_map(|operation| diff.iter_changes(operation)).map(
+        lines.extend(hunk.iter().flat_map(|operation| operation.iter_changes(&old, &new)).map(
             |change| {
                 let sign = match change.tag() {
                     ChangeTag::Insert => '+',

@@ -74,6 +74,7 @@ codes! {
 }
 
 impl Code {
+    #[cfg(test)]
     pub fn all() -> impl Iterator<Item = Self> {
         TABLE.iter().map(|row| row.0)
     }
@@ -87,6 +88,7 @@ impl Code {
         TABLE[self as usize].2
     }
 
+    #[cfg(test)]
     pub fn summary(self) -> &'static str {
         TABLE[self as usize].3
     }
