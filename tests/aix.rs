@@ -302,7 +302,10 @@ fn damaged_metadata_never_crashes() {
 fn text_after_the_inode_table_is_not_taken_for_inodes() {
     let sandbox = Sandbox::new();
     // Every slot then has the flags and the type of a live inode.
-    sandbox.write("tree/text", [&b"\xa4\x81 looks alive\x12\n"[..], &[b'x'; 496]].concat().repeat(600));
+    sandbox.write(
+        "tree/text",
+        [&b"\xa4\x81 looks alive\x12\n"[..], &[b'x'; 496]].concat().repeat(600),
+    );
     sandbox.ok(&["mkfs", "aix", "-o", "disk", "--size", "1M", "--from", "tree"]);
     assert!(sandbox.json(&["info", "disk"])["filesystems"][0]["assumed"].is_null());
     assert_eq!(sandbox.json(&["check", "disk"])["findings"], serde_json::json!([]));

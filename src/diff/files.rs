@@ -203,7 +203,8 @@ fn as_text((volume, inode): File) -> Option<String> {
 fn line_diff(old: &str, new: &str) -> Vec<Line> {
     let [old, new] = [old, new].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
     let (mut hook, deadline) = (Replace::new(Capture::new()), Some(Instant::now() + PATIENCE));
-    let Ok(()) = myers::diff_deadline_raw(&mut hook, &old, 0..old.len(), &new, 0..new.len(), deadline);
+    let Ok(()) =
+        myers::diff_deadline_raw(&mut hook, &old, 0..old.len(), &new, 0..new.len(), deadline);
     let mut lines = Vec::new();
     for hunk in group_diff_ops(hook.into_inner().into_ops(), CONTEXT_LINES) {
         let first = hunk.first().map_or(0, |operation| operation.new_range().start);

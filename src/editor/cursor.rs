@@ -250,7 +250,7 @@ impl Editor {
         };
         let offset = self.cursor_for(&place)?.offset;
         self.jump(Cursor { offset, route: None, layout: None, ..self.cursor.clone() });
- self.select_whole_record();
+        self.select_whole_record();
         Ok(())
     }
 

@@ -188,7 +188,8 @@ impl App {
             // The tree shows files, not their blocks, so its keys would lead away from such a place.
             let is_in_a_block = matches!(self.editor.view().owner, Owner::File(..));
             if has_jumped && self.focus == Pane::Tree && (!has_row || is_in_a_block) {
-                self.focus = if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
+                self.focus =
+                    if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
             }
         }
     }

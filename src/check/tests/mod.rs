@@ -7,7 +7,8 @@ mod sweep;
 
 use std::collections::BTreeMap;
 
-use super::{Repair, Unread, Verdict, check, repair};
+use super::repair::Repair;
+use super::{Unread, Verdict, check, repair};
 use crate::formats::{self, Options, Recipe};
 use crate::image::Image;
 use crate::support::Progress;

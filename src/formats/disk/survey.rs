@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Disk, Found, Label, SECTOR, foreign, labels, sweep};
 use crate::formats::FAMILIES;
-use crate::image::Image;
+use crate::image::{Image, is_zeros};
 use crate::support::Progress;
 
 /// The sectors at which drivers and habit put a volume on a disk that has no table.
@@ -20,6 +20,9 @@ const USUAL_SECTORS: &[u64] = &[
 
 /// No volume starts with this many zeros, unless it has lost more than a survey can make up for.
 const LONGEST_BLANK_START: u64 = 64 << 10;
+
+/// Every superblock lies within this. A mere habit is no reason to search beyond it; the sweep does.
+const TELLING_BYTES: usize = 9 << 10;
 
 /// A table that lies, or a row of tiny volumes, must not hold up the first frame.
 const MOST_STARTS: usize = 128;
@@ -54,9 +57,11 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
         // A volume that overruns the image may have a wrong size, so it rules nothing out.
         let rules_out =
             |outer: &Found| outer.bytes().contains(&start) && outer.bytes().end <= image.len();
-        let is_blank = || image.next_data(start).saturating_sub(start) > LONGEST_BLANK_START;
-        if (!listed.contains(&start) && volumes.iter().any(rules_out)) || (start > 0 && is_blank())
-        {
+        let is_passed_over = match listed.contains(&start) {
+            true => image.next_data(start).saturating_sub(start) > LONGEST_BLANK_START && start > 0,
+            false => volumes.iter().any(rules_out) || is_zeros(&image.bytes(start, TELLING_BYTES)),
+        };
+        if is_passed_over {
             continue;
         }
         if let Some(found) = Found::at(image, start) {

@@ -56,14 +56,21 @@ impl Root {
 pub fn find_root(ground: &Ground, blocks: u64) -> Option<(u64, Root)> {
     let first = USUAL_BITMAP_BLOCK + 1;
     let count = blocks.min(MOST_BLOCKS) / BLOCKS_PER_BITMAP_BLOCK + MOST_ALIGNMENT;
-    let bytes = ground.image.bytes(ground.offset_of(first), (count * BLOCK) as usize);
+
     let holds_a_directory = |block: &[u8]| {
         let mode = &block[(ROOT_INODE * INODE_BYTES) as usize..][..2];
         Kind::of_mode(ORDER.decode(mode) as u16) == Kind::Directory
     };
-    let tables = (first..).zip(bytes.chunks_exact(BLOCK as usize));
-    let mut likely = tables.filter(|(_, block)| holds_a_directory(block));
-    likely.find_map(|(table, _)| Some((table, Root::in_table_at(ground, table)?)))
+    // This is on the way to the first frame, so it passes over holes and holds little at a time.
+    const BLOCKS_AT_ONCE: u64 = 64;
+    (first..first + count).step_by(BLOCKS_AT_ONCE as usize).find_map(|start| {
+        let (offset, length) = (ground.offset_of(start), BLOCKS_AT_ONCE * BLOCK);
+        let has_data = ground.image.next_data(offset) < offset + length;
+        let bytes = ground.image.bytes(offset, has_data.then_some(length as usize)?);
+        let tables = (start..).zip(bytes.chunks_exact(BLOCK as usize));
+        let mut likely = tables.filter(|(_, block)| holds_a_directory(block));
+        likely.find_map(|(table, _)| Some((table, Root::in_table_at(ground, table)?)))
+    })
 }
 
 /// The shape of the volume whose first inode table is in block `first_group`.

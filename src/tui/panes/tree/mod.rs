@@ -111,8 +111,8 @@ impl Tree {
         let is_named_otherwise =
             may_open && editor.cursor().path.is_some() && self.path_of(self.selected) != path;
         if self.rows.get(self.selected).is_some_and(stands_for_cursor) && !is_named_otherwise {
- return true;
- }
+            return true;
+        }
         let ids = path.map(|path| rows::ids_down_to(editor, &path)).unwrap_or_default();
         if let Some((_, folders)) = ids.split_last().filter(|_| may_open) {
             self.open.extend(folders);
@@ -128,8 +128,8 @@ impl Tree {
             })
         };
         let found = by_path.or_else(by_place);
- self.selected = found.unwrap_or(self.selected);
- found.is_some()
+        self.selected = found.unwrap_or(self.selected);
+        found.is_some()
     }
 
     fn parent_of(&self, index: usize) -> Option<usize> {
