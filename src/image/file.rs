@@ -7,8 +7,9 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Source;
 
-const CHUNK: usize = 16 << 10;
-const SLOTS: usize = 128;
+/// A free chain touches one block in fifty, so a larger chunk would mostly be read in vain.
+const CHUNK: usize = 4 << 10;
+const SLOTS: usize = 512;
 const SECTOR: u64 = 512;
 
 #[derive(Default)]

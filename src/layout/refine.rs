@@ -12,17 +12,21 @@ pub struct Refine<'a> {
     flattened: bool,
 }
 
+// Thousands of fields call these three, and inlining them there only slows the build.
 impl<'a> Refine<'a> {
+    #[inline(never)]
     pub fn new(parent: &'a mut Node, bytes: &'a [u8], order: Order, value: &impl Field) -> Self {
         let own_bytes = bytes.get(parent.size..).unwrap_or_default();
         let node = value.describe(own_bytes, parent.end(), order);
         Self { parent, bytes, order, node, flattened: false }
     }
 
+    #[inline(never)]
     pub fn named(self, name: &'static str, doc: &'static str) -> Self {
         Self { node: self.node.named(name, doc), ..self }
     }
 
+    #[inline(never)]
     pub fn finish(self) {
         if self.flattened {
             self.node.children.into_iter().for_each(|child| self.parent.push(child));
