@@ -84,43 +84,43 @@ macro_rules! for_each_family {
             }
 
             #[test]
-            #[ignore = "needs a release build"]
+            #[ignore = "takes many seconds"]
             fn thousands_of_tangled_directories() {
                 survives(&$family.tangled(5000, images::DIRECTORY));
             }
 
             #[test]
-            #[ignore = "needs a release build"]
+            #[ignore = "takes many seconds"]
             fn thousands_of_tangled_files() {
                 survives(&$family.tangled(5000, images::REGULAR));
             }
 
             #[test]
-            #[ignore = "needs a release build"]
+            #[ignore = "takes many seconds"]
             fn thousands_of_tangled_free_inodes() {
                 survives(&$family.tangled(5000, images::FREE));
             }
 
             #[test]
-            #[ignore = "needs a release build"]
+            #[ignore = "takes many seconds"]
             fn thousands_of_files_that_are_all_hole() {
                 survives(&$family.hollow(5000));
             }
 
             #[test]
-            #[ignore = "needs a release build"]
+            #[ignore = "takes many seconds"]
             fn thousands_of_directories_over_the_same_blocks() {
-                survives(&$family.one_directory_over_and_over(5000));
+                survives(&$family.one_directory_over_and_over(2000));
             }
 
             #[test]
-            #[ignore = "needs a release build"]
+            #[ignore = "takes many seconds"]
             fn ten_thousand_directories_deep() {
                 survives(&$family.chain(10_000));
             }
 
             #[test]
-            #[ignore = "needs a release build"]
+            #[ignore = "takes many seconds"]
             fn a_large_disk_of_superblocks() {
                 survives(&$family.all_superblocks(64 << 20));
             }

@@ -46,6 +46,8 @@ struct Walked {
     cut_short: Option<Run>,
     /// Part of the map could not be followed, so its extent is unknown.
     is_partial: bool,
+    /// It met an index that has been followed already, for this file or another.
+    repeats_an_index: bool,
 }
 
 struct Survey<'a, 'b> {
@@ -114,7 +116,9 @@ impl Survey<'_, '_> {
         };
         self.scan.enter(&inode, state);
         let walked = if owns_blocks(&inode) { self.claim(&inode) } else { Walked::default() };
-        let is_affordable = state != State::Directory || self.directories.admit(&inode).is_ok();
+        // The format's rules would read a shared index again, and judge this file by another's.
+        let is_affordable = !walked.repeats_an_index
+            && (state != State::Directory || self.directories.admit(&inode).is_ok());
         if likely.is_none() && is_affordable {
             self.scan.apply_rules(|volume, rules| volume.check_inode(&inode, walked.blocks, rules));
         }
@@ -191,7 +195,7 @@ impl Survey<'_, '_> {
         }
         // Entering a shared index for each of its owners could take for ever.
         if self.indexes.contains_any(&blocks) {
-            walked.is_partial = true;
+            (walked.is_partial, walked.repeats_an_index) = (true, true);
             return Flow::Skip;
         }
         self.indexes.insert(&blocks);

@@ -14,7 +14,10 @@ const MOST_PER_ROUND: usize = 100_000;
 /// Each round takes a check. No sound plan needs as many.
 const MOST_ROUNDS: usize = 200;
 
-/// A fault that keeps coming back is being undone by another fix.
+/// Nor does one need to weigh as many findings, over all its rounds.
+const MOST_WEIGHED: usize = 300_000;
+
+/// A fault that keeps coming back is being undone by another fix. Neither does any good.
 const MOST_RETURNS: u8 = 8;
 
 /// After this many failures in a round, the volume is probably full.
@@ -43,18 +46,27 @@ struct Plan {
     all: bool,
     /// The fixes that failed or did not help, since the volume last changed for the better.
     useless: HashSet<(Identity, usize)>,
-    applied: HashMap<Identity, u8>,
+    /// How often each fault was mended, and how many steps came before the first time.
+    applied: HashMap<Identity, (u8, usize)>,
+    /// The faults that kept coming back.
+    abandoned: HashSet<Identity>,
 }
 
 /// Applies the fixes that lose nothing. With `all`, also the first choice for every other error.
 pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Repair> {
     let unread = Unread::default();
     let look = |volume: &dyn Volume| examine(Scan::new(volume, &unread, progress, MOST_PER_ROUND));
-    let mut plan = Plan { all, useless: HashSet::new(), applied: HashMap::new() };
+    let mut plan =
+        Plan { all, useless: HashSet::new(), applied: HashMap::new(), abandoned: HashSet::new() };
     let mut current = volume.reopen(volume.image().clone());
     let (mut verdict, mut steps, mut steps_at_retry) = (look(&*current)?, Vec::new(), 0);
     let had_errors = verdict.has_errors();
+    let mut weighed = 0;
     for _ in 0..MOST_ROUNDS {
+        weighed += verdict.findings.len();
+        if weighed > MOST_WEIGHED {
+            break;
+        }
         let attempts = plan.next_attempts(&verdict);
         if attempts.is_empty() {
             if plan.useless.is_empty() || steps_at_retry == steps.len() {
@@ -69,9 +81,14 @@ pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Rep
         let Some(last) = images.last() else { continue };
         let mended = current.reopen(last.clone());
         let after = look(&*mended)?;
-        if plan.has_helped(&attempts, &after) {
+        if plan.has_helped(&attempts, &after, steps.len()) {
             record(&mut steps, current.image(), &attempts, images)?;
             (current, verdict) = (mended, after);
+        }
+        if let Some(steps_before) = plan.abandon_returning() {
+            steps.truncate(steps_before);
+            current = volume.reopen(steps.last().map_or(volume.image(), |step| &step.1).clone());
+            verdict = look(&*current)?;
         }
     }
     let is_long = verdict.findings.len() > super::MOST_LISTED;
@@ -112,9 +129,7 @@ impl Plan {
 
     fn choose(&self, finding: &Finding, is_unsure: bool) -> Option<usize> {
         let identity = identity(finding);
-        let keeps_returning =
-            self.applied.get(&identity).is_some_and(|times| *times >= MOST_RETURNS);
-        if finding.severity == Severity::Note || keeps_returning {
+        if finding.severity == Severity::Note || self.abandoned.contains(&identity) {
             return None;
         }
         let may_lose = self.all
@@ -124,6 +139,15 @@ impl Plan {
             (finding.fixes[*rank].loses.is_none() || (may_lose && *rank == 0))
                 && !self.useless.contains(&(identity.clone(), *rank))
         })
+    }
+
+    /// Gives up on faults that keep coming back, and says how many steps came before their fixes.
+    fn abandon_returning(&mut self) -> Option<usize> {
+        let returning = self.applied.iter().filter(|(_, (times, _))| *times >= MOST_RETURNS);
+        let steps_before = returning.clone().map(|(_, (_, steps))| *steps).min()?;
+        self.abandoned.extend(returning.map(|(identity, _)| identity.clone()));
+        self.applied.retain(|_, (_, steps)| *steps < steps_before);
+        Some(steps_before)
     }
 
     fn give_up(&mut self, attempts: &[Attempt]) {
@@ -154,13 +178,13 @@ impl Plan {
         }
     }
 
-    fn has_helped(&mut self, attempts: &[Attempt], after: &Verdict) -> bool {
+    fn has_helped(&mut self, attempts: &[Attempt], after: &Verdict, steps_before: usize) -> bool {
         let open: HashSet<Identity> = after.findings.iter().map(identity).collect();
         let (stubborn, gone): (Vec<Attempt>, Vec<Attempt>) =
             attempts.iter().partition(|(finding, _)| open.contains(&identity(finding)));
         self.give_up(&stubborn);
         for (finding, _) in &gone {
-            *self.applied.entry(identity(finding)).or_default() += 1;
+            self.applied.entry(identity(finding)).or_insert((0, steps_before)).0 += 1;
         }
         !gone.is_empty()
     }

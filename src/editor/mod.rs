@@ -49,11 +49,19 @@ impl Editor {
 
     /// Lends out the document, for an undo, a save or the like, and then decodes anew.
     pub fn with_document<T>(&mut self, action: impl FnOnce(&mut Document) -> T) -> T {
+        self.cover_current_volume();
         let outcome = action(&mut self.document);
         self.scene = self.scene.with_image(self.document.image().clone());
         self.revision += 1;
         self.refresh_view();
         outcome
+    }
+
+    /// Has the fingerprint take in a volume that only an option or a sweep may have found.
+    fn cover_current_volume(&mut self) {
+        if let Some(found) = self.disk.volumes.get(self.current) {
+            self.document.cover_volume(found.best.format, found.start);
+        }
     }
 
     pub fn take_notices(&mut self) -> Vec<String> {

@@ -103,7 +103,6 @@ impl Editor {
         for (index, found) in disk.volumes.iter().enumerate() {
             let options = if index == current { &selection.options } else { &Options::default() };
             mounts.push(Mount::new(found.open(&image, options)?));
-            document.cover_volume(found.best.format, found.start);
         }
         let start = mounts.get(current).map_or(0, |mount| mount.volume.geometry().superblock);
         let mut editor = Self {
@@ -120,6 +119,7 @@ impl Editor {
             kept_ledger: None,
             jumps: 0,
         };
+        editor.cover_current_volume();
         editor.refresh_view();
         Ok(editor)
     }
@@ -132,7 +132,7 @@ impl Editor {
             if let (Err(index), Ok(volume)) = (place, found.open(self.image(), &Options::default()))
             {
                 self.current += usize::from(index <= self.current && before > 0);
-                self.document.cover_volume(found.best.format, found.start);
+
                 self.disk.volumes.insert(index, found);
                 self.scene.mounts.insert(index, Mount::new(volume));
                 self.revision += 1;
@@ -167,7 +167,7 @@ impl Editor {
 
     fn remount(&mut self, found: Found, options: Options) -> Result<()> {
         let mount = Mount::new(found.open(self.image(), &options)?);
-        self.document.cover_volume(found.best.format, found.start);
+
         self.current = self.disk.volumes.partition_point(|known| known.start < found.start);
         let is_known =
             self.disk.volumes.get(self.current).is_some_and(|known| known.start == found.start);

@@ -205,7 +205,8 @@ macro_rules! byte_runs {
             }
 
             fn read<R: Read + Seek>(reader: &mut R, _: Order, count: usize) -> BinResult<Self> {
-                let mut bytes = Vec::new();
+                // With room for any name, this takes one read and no second allocation.
+                let mut bytes = Vec::with_capacity(count.min(256));
                 reader.take(count as u64).read_to_end(&mut bytes)?;
                 Ok(Self(bytes))
             }

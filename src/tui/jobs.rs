@@ -70,13 +70,17 @@ impl Jobs {
             started: Instant::now(),
         });
         let (sender, wake) = (self.sender.clone(), self.wake.clone());
-        std::thread::spawn(move || {
+        let spawned = std::thread::Builder::new().spawn(move || {
             let outcome = work(&progress);
             let is_wanted = !matches!(outcome, Err(Error::Cancelled));
             if is_wanted && sender.send((id, Box::new(move |app| finish(app, outcome?)))).is_ok() {
                 wake();
             }
         });
+        if let Err(cause) = spawned {
+            let error = Error::Io { action: format!("can't start {doing}"), cause };
+            let _ = self.sender.send((id, Box::new(|_| Err(error))));
+        }
     }
 
     /// Says whether anything was running there.

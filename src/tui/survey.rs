@@ -151,7 +151,7 @@ impl App {
         }
         // Freeing the names of a big volume takes longer than a frame may.
         if let Some(outdated) = self.survey.latest.replace(results) {
-            std::thread::spawn(move || drop(outdated));
+            let _ = std::thread::Builder::new().spawn(move || drop(outdated));
         }
         self.tree.note_nameless(&self.editor, self.survey.findings());
         self.refresh_findings();

@@ -84,7 +84,9 @@ impl Table<'_> {
             Verdict::Nonsense => 1,
             _ => -1,
         };
+        // A short directory is mostly zeros, and the rest of it can pass for an inode.
         self.verdicts(block..block + 1).iter().map(weight).sum::<i32>() > 0
+            || self.dots_in(block).is_some()
     }
 
     /// The inodes that `.` and `..` name, if this block starts a directory.

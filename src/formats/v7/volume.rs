@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::directories::Directories;
 use super::infer::Inference;
 use super::inode::Quirk;
+use super::inode::sixth::{LARGE, SMALL_TREE};
 use super::superblock::{Sizes, Superblock};
 use super::table::Table;
 use super::variants::Dialect;
@@ -104,7 +105,11 @@ impl V7Volume {
 
     /// How this inode reaches its blocks, if it has any.
     pub fn tree_of(&self, inode: &Inode) -> Option<&'static AddressTree> {
-        let mode = || self.superblock.number(&self.image, inode.site(inode.fields.mode));
+        let mode = || match self.superblock.number(&self.image, inode.site(inode.fields.mode)) {
+            // A cleared mode has lost V6's flag for large files, which the size gives back.
+            0 if inode.size > SMALL_TREE.largest_file(self.geometry.block_size) => LARGE.into(),
+            mode => mode,
+        };
         self.dialect.variant.inode.tree_for(inode.kind, mode)
     }
 

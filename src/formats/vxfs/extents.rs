@@ -9,7 +9,7 @@ use super::layouts::inode::{
     REMOTE_DATA_EXTENT, REMOTE_INDIRECT_EXTENT, RemoteExtent, TYPED, TypedExtent, TypedExtents,
     UNUSED_EXTENT, is_hp_dialect,
 };
-use super::plan::{ADDRESSES, CHUNK_BYTES};
+use super::plan::{ADDRESSES, CHUNK_BYTES, Plan};
 use super::volume::VxVolume;
 use crate::layout::{Field, Member, Order, Record, Site};
 use crate::support::{Result, fail};
@@ -55,8 +55,10 @@ impl Dialect {
     pub const SVR4: Self = Self { extent_size: Ext4::i_ies, roots: Ext4::i_ie };
     pub const HP: Self = Self { extent_size: HpExt4::i_ies, roots: HpExt4::i_ie };
 
-    pub fn of(stored: &Dinode) -> Self {
-        if is_hp_dialect(&stored.ic_org) { Self::HP } else { Self::SVR4 }
+    /// HP-UX never wrote a little-endian volume of the first two layouts.
+    pub fn of(stored: &Dinode, plan: &Plan) -> Self {
+        let may_be_hp = plan.order == Order::Big || !plan.has_units();
+        if may_be_hp && is_hp_dialect(&stored.ic_org) { Self::HP } else { Self::SVR4 }
     }
 
     pub fn levels(self) -> usize {
@@ -174,7 +176,7 @@ impl Walk<'_> {
             }
             position += run.span;
         }
-        let dialect = Dialect::of(stored);
+        let dialect = Dialect::of(stored, &self.volume.plan);
         if !dialect.has_indirects(stored) {
             return Flow::Continue;
         }

@@ -148,6 +148,7 @@ impl Plan {
             && BLOCK_SIZES.contains(&self.fixed.bsize.0)
             && (self.fixed.size != 0 || self.layout() > LAST_KNOWN_LAYOUT)
             && has_inode_size
+            && (!self.has_units() || u64::from(self.tail.oltsize) <= self.fixed.aufirst.0.into())
             && (!self.has_units() || self.units_fit())
     }
 

@@ -39,7 +39,7 @@ fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Optio
     let site = Dinode::i_size.at(directory.offset);
     if directory.size < reached
         && volume.plan.has_units()
-        && !Dialect::of(stored).has_indirects(stored)
+        && !Dialect::of(stored, &volume.plan).has_indirects(stored)
     {
         let message = format!(
             "The directory's size is {}, but its blocks hold {reached} bytes.",

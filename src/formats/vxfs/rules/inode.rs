@@ -132,7 +132,8 @@ impl Rules<'_> {
     /// Says whether they are all well formed.
     fn extents(&mut self) -> bool {
         let before = self.report.findings.len();
-        let (dialect, order) = (Dialect::of(&self.stored), self.volume.plan.order);
+        let (dialect, order) =
+            (Dialect::of(&self.stored, &self.volume.plan), self.volume.plan.order);
         match self.volume.organisation(&self.stored) {
             EXT4 if dialect.has_indirects(&self.stored)
                 && dialect.extent_blocks(&self.stored, order) == 0 =>

@@ -100,7 +100,7 @@ impl VxWriter {
     ) -> Result<u64> {
         let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
         let (mut direct, direct_end) = direct_extents(&stored, order);
-        let dialect = Dialect::of(&stored);
+        let dialect = Dialect::of(&stored, &self.volume.plan);
         let has_indirects = dialect.has_indirects(&stored);
         if has_indirects && gap.start >= direct_end {
             let each = dialect.extent_blocks(&stored, order);
@@ -167,7 +167,8 @@ impl VxWriter {
     /// Enters blocks in the address extents, which map the file from block `direct_end` on.
     fn store_indirect(&mut self, inode: &Inode, extent: Extent, direct_end: u64) -> Result<()> {
         let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
-        let (dialect, base) = (Dialect::of(&stored), Dinode::ic_org.at(inode.offset).offset);
+        let (dialect, base) =
+            (Dialect::of(&stored, &self.volume.plan), Dinode::ic_org.at(inode.offset).offset);
         let each = dialect.extent_blocks(&stored, order);
         let mut table = 0;
         for within in (0..extent.length).step_by(each as usize) {
