@@ -20,5 +20,5 @@ fn installed_from_git_it_opens_the_sample_and_a_lesson() {
     Session::start(&empty.program(&binary), 80, 24).expect("This is a sample").expect("README");
     Session::start(empty.program(&binary).args(["learn", "tour"]), 80, 24)
         .expect("[Tree]")
-        .expect("1/");
+        .expect(" 1 of ");
 }

@@ -6,7 +6,13 @@ use crate::image::Image;
 use crate::layout::{Meaning, Node, Site, Typed};
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{Attributes, Writer, open_writer};
-use crate::volume::{Fix, Flow, Inode, Kind, Listed, Structure, Volume, inode_label, store};
+use crate::volume::{
+    Fix, Flow, Inode, Kind, Listed, Run, Structure, Volume, WHOLE_FILE, inode_label, store,
+    walk_map,
+};
+
+/// No format has more before the name in a directory entry.
+const MOST_HEAD_BYTES: usize = 10;
 
 fn described(volume: &dyn Volume, inode: &Inode) -> Result<Structure> {
     let missing = || fail!("inode {} can't be decoded", inode_label(inode.number));
@@ -55,9 +61,16 @@ pub fn set_kind(volume: &dyn Volume, number: u64, kind: Kind, links: Option<u32>
     let usual = Attributes::new(kind, 0).permissions;
     let permissions = if inode.permissions == 0 { usual } else { inode.permissions };
     let wanted = Inode { kind, permissions, links: links.unwrap_or(inode.links), ..inode };
+    // V6 keeps the form of a file's map in its mode, which only the format's writer knows.
+    let keeps_blocks = |edited: &dyn Volume| {
+        inode.kind != Kind::Free
+            || !kind.has_contents()
+            || first_run(edited, number) == first_run(volume, number)
+            || open_writer(volume).is_err()
+    };
     let by_field = store_mode(volume, &wanted).map(|image| volume.reopen(image));
     match by_field {
-        Ok(edited) if edited.inode(number)?.kind == kind => {
+        Ok(edited) if edited.inode(number)?.kind == kind && keeps_blocks(&*edited) => {
             set_links(&*edited, number, wanted.links)
         }
         // The mode alone does not say what this format's inodes are.
@@ -149,8 +162,27 @@ pub fn remove_entries(
     if !scan.can_write() {
         return repoint(title, entries.iter().map(|entry| (entry.number, 0)).collect(), counts);
     }
+    let checked = scan.volume.image().clone();
     Fix::writing(title, move |writer| {
-        entries.iter().try_for_each(|entry| remove_entry(writer, directory, entry))?;
+        for entry in &entries {
+            // Searching for each of thousands would take time in proportion to their square.
+            let record =
+                |image: &Image| image.bytes(entry.offset, MOST_HEAD_BYTES + entry.name.len());
+            if record(writer.volume().image()) == record(&checked) {
+                writer.remove_entry(directory, entry.offset)?;
+            } else {
+                remove_entry(writer, directory, entry)?;
+            }
+        }
         store_counts(writer, &counts)
     })
+}
+
+fn first_run(volume: &dyn Volume, number: u64) -> Option<Run> {
+    let mut first = None;
+    let _ = walk_map(volume, &volume.inode(number).ok()?, WHOLE_FILE, |run, _| {
+        first = Some(*run);
+        Flow::Stop
+    });
+    first
 }

@@ -36,11 +36,11 @@ fn new_volumes_have_no_findings() {
     }
 }
 
-/// Two files of one size can suit a lost block equally well. Then it is offered to both, and the
+/// Two files of one size can suit a lost block equally well. Then it is offered as a guess, and the
 /// first choice loses nothing, if there is one.
 fn is_undecided(finding: &Finding) -> bool {
     let guesses = finding.fixes.iter().filter(|fix| fix.title.ends_with("a possible original"));
-    guesses.count() == 2 && finding.fixes[0].loses.is_none() || finding.fixes.is_empty()
+    guesses.count() > 0 && finding.fixes[0].loses.is_none() || finding.fixes.is_empty()
 }
 
 /// What went wrong with one exercise, if anything did.
@@ -67,7 +67,13 @@ fn flaw(
     let changed =
         files_of(sound).iter().filter(|(own, bytes)| after.get(own) != Some(bytes)).count();
     let steps: Vec<_> = done.steps.iter().map(|(title, _)| title).collect();
-    (!told(&done.remaining).is_empty() || changed > most_changed)
+    // A warning whose only fix would lose something rightly stays.
+    let is_mended = if is_noise {
+        errors(&done.remaining).is_empty()
+    } else {
+        told(&done.remaining).is_empty()
+    };
+    (!is_mended || changed > most_changed)
         .then(|| format!("{steps:?} changed {changed} files and left{}", told(&done.remaining)))
 }
 
