@@ -144,10 +144,8 @@ fn suspending_gives_the_shell_its_terminal_and_fg_redraws() {
     let sandbox = with_disk();
     let mut session = Session::start(sandbox.program("sh").arg("-i").env("PS1", "ready> "), 80, 24);
     session.expect("ready>").send(&format!("'{BINARY}' disk\r")).expect("[Tree]");
-    session
-        .send("\x1a")
-        .expect("ready>")
-        .wait_until("the shell's screen", |session| !session.screen().contains("[Tree]"));
+    session.send("\x1a").expect("Stopped");
+    assert!(!session.screen().contains("[Tree]"));
     session.send("fg\r").expect("[Tree]").send("q").expect("ready>");
 }
 

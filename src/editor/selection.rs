@@ -92,11 +92,7 @@ fn placed_labels(disk: &Disk) -> Vec<Placed> {
 }
 
 impl Editor {
-    pub fn open(
-        mut document: Document,
-        selection: &Selection,
-        progress: &Progress,
-    ) -> Result<Self> {
+    pub fn open(document: Document, selection: &Selection, progress: &Progress) -> Result<Self> {
         let image = document.image().clone();
         let (disk, current) = selection.choose(&image, progress)?;
         let mut mounts = Vec::new();

@@ -71,6 +71,11 @@ impl Jobs {
         });
         let (sender, wake) = (self.sender.clone(), self.wake.clone());
         let spawned = std::thread::Builder::new().spawn(move || {
+            // Keys come first. Only on Linux does this affect one thread and not the whole program.
+            #[cfg(target_os = "linux")]
+            if lane != Lane::Foreground {
+                let _ = rustix::process::nice(10);
+            }
             let outcome = work(&progress);
             let is_wanted = !matches!(outcome, Err(Error::Cancelled));
             if is_wanted && sender.send((id, Box::new(move |app| finish(app, outcome?)))).is_ok() {

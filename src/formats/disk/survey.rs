@@ -75,7 +75,8 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
 
 /// Whether the image makes sense only with the bytes of each pair exchanged.
 pub fn looks_swapped(image: &Image) -> bool {
-    if best_score(Found::at(image, 0).as_slice()) >= BEYOND_DOUBT {
+    let is_all_hole = image.next_data(0) >= image.len();
+    if is_all_hole || best_score(Found::at(image, 0).as_slice()) >= BEYOND_DOUBT {
         return false;
     }
     let straight = survey(image);

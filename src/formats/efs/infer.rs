@@ -63,7 +63,8 @@ pub fn find_root(ground: &Ground, blocks: u64) -> Option<(u64, Root)> {
     };
     // This is on the way to the first frame, so it passes over holes and holds little at a time.
     const BLOCKS_AT_ONCE: u64 = 64;
-    (first..first + count).step_by(BLOCKS_AT_ONCE as usize).find_map(|start| {
+    let hole = (ground.image.next_data(ground.offset_of(first)) - ground.offset_of(first)) / BLOCK;
+    (first.saturating_add(hole)..first + count).step_by(BLOCKS_AT_ONCE as usize).find_map(|start| {
         let (offset, length) = (ground.offset_of(start), BLOCKS_AT_ONCE * BLOCK);
         let has_data = ground.image.next_data(offset) < offset + length;
         let bytes = ground.image.bytes(offset, has_data.then_some(length as usize)?);

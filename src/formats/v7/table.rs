@@ -109,7 +109,11 @@ impl Table<'_> {
         };
         let stored = bytes[tree.addresses.offset..].chunks(tree.addresses.stride);
         let (mut position, mut lowest, mut highest, mut first_address) = (0, u64::MAX, 0, 0);
-        for (address, level) in stored.map(|bytes| order.decode(bytes)).zip(tree.levels) {
+        // Most addresses are 0, and this runs for each variant on the way to the first frame.
+        let decode = |bytes: &[u8]| {
+            if bytes.iter().all(|byte| *byte == 0) { 0 } else { order.decode(bytes) }
+        };
+        for (address, level) in stored.map(decode).zip(tree.levels) {
             if address != 0 && position >= inode.size {
                 return Verdict::Nonsense;
             } else if address != 0 {

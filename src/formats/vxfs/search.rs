@@ -158,7 +158,8 @@ fn copy_at(image: &Image, offset: u64, order: Order, start: u64) -> Option<Footi
 fn scan(image: &Image, start: u64, reach: u64) -> (Option<Footing>, Option<Footing>) {
     let end = start.saturating_add(reach).min(image.len());
     let mut table: Option<Footing> = None;
-    for chunk in (start..end).step_by(SCAN_BYTES) {
+    let hole = image.next_data(start).min(end).saturating_sub(start) / SCAN_BYTES as u64;
+    for chunk in (start..end).step_by(SCAN_BYTES).skip(hole as usize) {
         if image.next_data(chunk) >= chunk + SCAN_BYTES as u64 {
             continue;
         }
