@@ -46,8 +46,8 @@ struct Walked {
     cut_short: Option<Run>,
     /// Part of the map could not be followed, so its extent is unknown.
     is_partial: bool,
-    /// It met an index that has been followed already, for this file or another.
-    repeats_an_index: bool,
+    /// It met an index that has been followed already, or too many blocks that others claim.
+    is_entangled: bool,
 }
 
 struct Survey<'a, 'b> {
@@ -117,7 +117,7 @@ impl Survey<'_, '_> {
         self.scan.enter(&inode, state);
         let walked = if owns_blocks(&inode) { self.claim(&inode) } else { Walked::default() };
         // The format's rules would read a shared index again, and judge this file by another's.
-        let is_affordable = !walked.repeats_an_index
+        let is_affordable = !walked.is_entangled
             && (state != State::Directory || self.directories.admit(&inode).is_ok());
         if likely.is_none() && is_affordable {
             self.scan.apply_rules(|volume, rules| volume.check_inode(&inode, walked.blocks, rules));
@@ -177,6 +177,7 @@ impl Survey<'_, '_> {
             self.overlap_left = self.overlap_left.saturating_sub(blocks.end - blocks.start);
             if self.overlap_left == 0 {
                 (walked.is_partial, scan.is_complete) = (true, false);
+                walked.is_entangled = true;
                 return Flow::Stop;
             }
             for block in blocks.clone().filter(|block| scan.owned.contains(*block)) {
@@ -195,7 +196,7 @@ impl Survey<'_, '_> {
         }
         // Entering a shared index for each of its owners could take for ever.
         if self.indexes.contains_any(&blocks) {
-            (walked.is_partial, walked.repeats_an_index) = (true, true);
+            (walked.is_partial, walked.is_entangled) = (true, true);
             return Flow::Skip;
         }
         self.indexes.insert(&blocks);

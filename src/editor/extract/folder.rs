@@ -18,6 +18,8 @@ use crate::support::{IoContext, Result, escape, escape_path, fail};
 use crate::volume::contents::Gap;
 use crate::volume::{Inode, Kind};
 
+/// Keeping every level open could use up the descriptors.
+const LEVELS_PER_WAYPOINT: usize = 16;
 const SET_IDS: u16 = 0o6000;
 const AS_FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
 
@@ -33,6 +35,8 @@ pub struct Folder<'a> {
     top: Rc<OwnedFd>,
     /// The folder that was used last, under its path.
     recent: (Vec<u8>, Rc<OwnedFd>),
+    /// Folders along the last path that was followed, each under its path from the one before.
+    waypoints: Vec<(Vec<u8>, Rc<OwnedFd>)>,
     inputs: HashSet<Identity>,
     /// Where the host ignores case, a later name can lead to a file that was just written.
     written: HashSet<Identity>,
@@ -55,6 +59,7 @@ impl<'a> Folder<'a> {
         Ok(Self {
             settings,
             recent: (Vec::new(), top.clone()),
+            waypoints: Vec::new(),
             top,
             inputs: inputs.flatten().map(identity).collect(),
             written: HashSet::new(),
@@ -76,9 +81,24 @@ impl<'a> Folder<'a> {
         remarks
     }
 
-    fn descend(&self, path: &[u8]) -> io::Result<Rc<OwnedFd>> {
-        let mut names = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
-        names.try_fold(self.top.clone(), |folder, name| Ok(Rc::new(open_folder(&folder, name)?)))
+    /// Starts from the nearest waypoint, so that a deep tree is not opened level by level each time.
+    fn descend(&mut self, path: &[u8]) -> io::Result<Rc<OwnedFd>> {
+        let names: Vec<&[u8]> =
+            path.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).collect();
+        let stages = names.chunks(LEVELS_PER_WAYPOINT);
+        let known = self.waypoints.iter().zip(stages.clone());
+        let shared = known.take_while(|((stage, _), names)| *stage == names.join(&b'/')).count();
+        self.waypoints.truncate(shared);
+        let mut folder = self.waypoints.last().map_or(&self.top, |(_, folder)| folder).clone();
+        for stage in stages.skip(shared) {
+            for name in stage {
+                folder = Rc::new(open_folder(&folder, name)?);
+            }
+            if stage.len() == LEVELS_PER_WAYPOINT {
+                self.waypoints.push((stage.join(&b'/'), folder.clone()));
+            }
+        }
+        Ok(folder)
     }
 
     fn parent_and_name<'p>(&mut self, path: &'p [u8]) -> Result<(Rc<OwnedFd>, &'p [u8])> {
