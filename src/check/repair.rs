@@ -15,7 +15,7 @@ const MOST_PER_ROUND: usize = 100_000;
 const MOST_ROUNDS: usize = 200;
 
 /// Nor does one need to weigh as many findings, over all its rounds.
-const MOST_WEIGHED: usize = 300_000;
+const MOST_WEIGHED: usize = 100_000;
 
 /// A fault that keeps coming back is being undone by another fix. Neither does any good.
 const MOST_RETURNS: u8 = 8;
@@ -63,10 +63,10 @@ pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Rep
     let had_errors = verdict.has_errors();
     let mut weighed = 0;
     for _ in 0..MOST_ROUNDS {
-        weighed += verdict.findings.len();
         if weighed > MOST_WEIGHED {
             break;
         }
+        weighed += verdict.findings.len();
         let attempts = plan.next_attempts(&verdict);
         if attempts.is_empty() {
             if plan.useless.is_empty() || steps_at_retry == steps.len() {
