@@ -1,25 +1,27 @@
 //! File modes as `ls` spells them.
 
+/// The masked value, its letter in `ls -l`, and its name.
+type ModeType = (u64, char, &'static str);
+
 /// The file types that one format's mode can hold.
 #[derive(Debug, PartialEq)]
 pub struct ModeTypes {
     pub mask: u64,
-    /// The masked value, its letter in `ls -l`, and its name.
-    pub types: &'static [(u64, char, &'static str)],
+    base: &'static [ModeType],
+    added: &'static [ModeType],
 }
 
-pub const UNIX_TYPES: ModeTypes = ModeTypes {
-    mask: 0o170000,
-    types: &[
-        (0o100000, '-', "regular"),
-        (0o040000, 'd', "directory"),
-        (0o020000, 'c', "character device"),
-        (0o060000, 'b', "block device"),
-        (0o010000, 'p', "FIFO"),
-        (0o120000, 'l', "symbolic link"),
-        (0o140000, 's', "socket"),
-    ],
-};
+const USUAL_MASK: u64 = 0o170000;
+
+pub const UNIX_TYPES: ModeTypes = ModeTypes::only(&[
+    (0o100000, '-', "regular"),
+    (0o040000, 'd', "directory"),
+    (0o020000, 'c', "character device"),
+    (0o060000, 'b', "block device"),
+    (0o010000, 'p', "FIFO"),
+    (0o120000, 'l', "symbolic link"),
+    (0o140000, 's', "socket"),
+]);
 
 const PERMISSIONS: u64 = 0o7777;
 
@@ -27,14 +29,38 @@ const PERMISSIONS: u64 = 0o7777;
 const CLASSES: [(u32, u64, char); 3] = [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')];
 
 impl ModeTypes {
+    /// For a format that lacks some of [`UNIX_TYPES`], or numbers them otherwise.
+    pub const fn only(base: &'static [ModeType]) -> Self {
+        Self { mask: USUAL_MASK, base, added: &[] }
+    }
+
+    /// With a format's own types. Where they share a letter with the base, it means the base's.
+    pub const fn extended(self, added: &'static [ModeType]) -> Self {
+        Self { added, ..self }
+    }
+
+    pub const fn masked_by(self, mask: u64) -> Self {
+        Self { mask, ..self }
+    }
+
+    fn types(&self) -> impl Iterator<Item = ModeType> + Clone {
+        self.base.iter().chain(self.added).copied()
+    }
+
+    fn type_of(&self, mode: u64) -> Option<ModeType> {
+        self.types().find(|(value, ..)| *value == mode & self.mask)
+    }
+
+    pub fn name_of(&self, mode: u64) -> Option<&'static str> {
+        self.type_of(mode).map(|(.., name)| name)
+    }
+
     /// `-rw-r--r-- regular`
     pub fn text(&self, mode: u64) -> String {
         if mode == 0 {
             return "free".to_owned();
         }
-        let known = self.types.iter().find(|(value, ..)| *value == mode & self.mask);
-        let (letter, name) =
-            known.map_or(('?', "unknown type"), |(_, letter, name)| (*letter, *name));
+        let (_, letter, name) = self.type_of(mode).unwrap_or((0, '?', "unknown type"));
         format!("{letter}{} {name}", Self::permissions_text(mode))
     }
 
@@ -54,15 +80,13 @@ impl ModeTypes {
 
     /// `rwxr-xr-x` keeps the present type, `drwxr-xr-x` sets it, and `directory` sets it alone.
     pub(super) fn parse(&self, text: &str, present: u64) -> Option<u64> {
-        if let Some((value, ..)) =
-            self.types.iter().find(|(.., name)| name.eq_ignore_ascii_case(text))
-        {
+        if let Some((value, ..)) = self.types().find(|(.., name)| name.eq_ignore_ascii_case(text)) {
             return Some(present & !self.mask | value);
         }
         let (letter, permissions) = text.split_at_checked(text.len().checked_sub(9)?)?;
         let mode = present & !PERMISSIONS | parse_permissions(permissions)?;
-        let has_letter = |(_, known, _): &&(u64, char, &str)| letter.chars().eq([*known]);
-        let mut matching = self.types.iter().filter(has_letter).map(|(value, ..)| *value);
+        let has_letter = |(_, known, _): &ModeType| letter.chars().eq([*known]);
+        let mut matching = self.types().filter(has_letter).map(|(value, ..)| value);
         // Types can share a letter, and then the present one stays.
         if letter.is_empty() || matching.clone().any(|value| value == present & self.mask) {
             return Some(mode);

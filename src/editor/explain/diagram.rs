@@ -82,9 +82,8 @@ fn bit_groups(field: &Node, number: &Number, word: u64) -> Vec<String> {
 fn mode_groups(types: &ModeTypes, mode: u64) -> Vec<Group> {
     let shift = types.mask.trailing_zeros();
     let type_bits = Bits { shift, width: u64::BITS - types.mask.leading_zeros() - shift };
-    let known = types.types.iter().find(|(value, ..)| *value == mode & types.mask);
     let mut groups =
-        vec![(type_bits, "type".to_owned(), known.map_or("none", |known| known.2).to_owned())];
+        vec![(type_bits, "type".to_owned(), types.name_of(mode).unwrap_or("none").to_owned())];
     for (shift, name) in [(11, "setuid"), (10, "setgid"), (9, "sticky")] {
         let bits = Bits { shift, width: 1 };
         groups.push((

@@ -32,18 +32,15 @@ pub const PERMISSIONS: u16 = 0o7777;
 const MULTIPLEXED_CHARACTER: u16 = 0o030000;
 const MULTIPLEXED_BLOCK: u16 = 0o070000;
 
-const TYPES: ModeTypes = ModeTypes {
-    mask: 0o170000,
-    types: &[
-        (0o010000, 'p', "FIFO"),
-        (0o020000, 'c', "character device"),
-        (MULTIPLEXED_CHARACTER as u64, 'c', "multiplexed character device"),
-        (0o040000, 'd', "directory"),
-        (0o060000, 'b', "block device"),
-        (MULTIPLEXED_BLOCK as u64, 'b', "multiplexed block device"),
-        (0o100000, '-', "regular"),
-    ],
-};
+const TYPES: ModeTypes = ModeTypes::only(&[
+    (0o010000, 'p', "FIFO"),
+    (0o020000, 'c', "character device"),
+    (MULTIPLEXED_CHARACTER as u64, 'c', "multiplexed character device"),
+    (0o040000, 'd', "directory"),
+    (0o060000, 'b', "block device"),
+    (MULTIPLEXED_BLOCK as u64, 'b', "multiplexed block device"),
+    (0o100000, '-', "regular"),
+]);
 
 /// The most that a file can hold within its inode.
 pub const SMALL_BLOCK: u64 = Dinode::di_sbbuf.size as u64;

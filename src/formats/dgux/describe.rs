@@ -20,7 +20,7 @@ const CONTROL_POINT: &str = "control-point directory";
 /// For each value that a control-point directory's four type bits might have, its name.
 static CONTROL_POINT_TYPES: [ModeTypes; 16] = {
     macro_rules! named {
-        ($($bits:literal)+) => { [$(ModeTypes { mask: 0o170000, types: &[($bits << 12, 'd', CONTROL_POINT)] }),+] };
+        ($($bits:literal)+) => { [$(ModeTypes::only(&[($bits << 12, 'd', CONTROL_POINT)])),+] };
     }
     named![0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15]
 };

@@ -5,7 +5,8 @@ use super::extent::{self, ExtentArm, Plan};
 use super::{BLOCK, ORDER, ROOT_INODE};
 use crate::image::Image;
 use crate::layout::{
-    Bytes, Field, Layout, Meaning, ModeTypes, Record, Short, Size32, Text, Time, layout, numbers,
+    Bytes, Field, Layout, Meaning, ModeTypes, Record, Short, Size32, Text, Time, UNIX_TYPES,
+    layout, numbers,
 };
 use crate::support::{Result, fail};
 use crate::volume::{Inode, Kind, Records, Role};
@@ -17,20 +18,10 @@ const CHARACTER_LINK: u16 = 0o030000;
 const BLOCK_LINK: u16 = 0o070000;
 const PERMISSIONS: u16 = 0o7777;
 
-const TYPES: ModeTypes = ModeTypes {
-    mask: 0o170000,
-    types: &[
-        (0o100000, '-', "regular"),
-        (0o040000, 'd', "directory"),
-        (0o120000, 'l', "symbolic link"),
-        (0o020000, 'c', "character device"),
-        (0o060000, 'b', "block device"),
-        (0o010000, 'p', "FIFO"),
-        (0o140000, 's', "socket"),
-        (CHARACTER_LINK as u64, 'l', "character special link"),
-        (BLOCK_LINK as u64, 'l', "block special link"),
-    ],
-};
+const TYPES: ModeTypes = UNIX_TYPES.extended(&[
+    (CHARACTER_LINK as u64, 'l', "character special link"),
+    (BLOCK_LINK as u64, 'l', "block special link"),
+]);
 
 /// In `di_dev`, it says that the number is in the wider field.
 const SEE_NEW_DEVICE: u16 = 0xFFFF;

@@ -3,7 +3,7 @@
 use crate::formats::classic::AddressTree;
 use crate::layout::{
     Block24, Block32, Bytes, Field, Hex16, Meaning, ModeTypes, Node, Order, Record, Short, Size32,
-    Time, layout, numbers,
+    Time, UNIX_TYPES, layout, numbers,
 };
 use crate::volume::Kind;
 
@@ -11,21 +11,11 @@ const MULTIPLEXED_CHARACTER: u16 = 0o030000;
 const MULTIPLEXED_BLOCK: u16 = 0o070000;
 const XENIX_NAMED: u16 = 0o050000;
 
-const TYPES: ModeTypes = ModeTypes {
-    mask: 0o170000,
-    types: &[
-        (0o100000, '-', "regular"),
-        (0o040000, 'd', "directory"),
-        (0o020000, 'c', "character device"),
-        (0o060000, 'b', "block device"),
-        (MULTIPLEXED_CHARACTER as u64, 'c', "multiplexed character device"),
-        (MULTIPLEXED_BLOCK as u64, 'b', "multiplexed block device"),
-        (0o010000, 'p', "FIFO"),
-        (0o120000, 'l', "symbolic link"),
-        (0o140000, 's', "socket"),
-        (XENIX_NAMED as u64, 's', "Xenix semaphore or shared data"),
-    ],
-};
+const TYPES: ModeTypes = UNIX_TYPES.extended(&[
+    (MULTIPLEXED_CHARACTER as u64, 'c', "multiplexed character device"),
+    (MULTIPLEXED_BLOCK as u64, 'b', "multiplexed block device"),
+    (XENIX_NAMED as u64, 's', "Xenix semaphore or shared data"),
+]);
 
 numbers! {
     pub struct V7Mode(u16; 2) = Meaning::Mode(&TYPES);

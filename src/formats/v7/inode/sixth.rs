@@ -18,17 +18,14 @@ const KINDS: [(Kind, u16); 4] = [
     (Kind::BlockDevice, 0o060000),
 ];
 
-const TYPES: ModeTypes = ModeTypes {
-    mask: 0o170000,
-    types: &[
-        (0o100000, '-', "regular"),
-        (0o110000, '-', "large regular"),
-        (0o140000, 'd', "directory"),
-        (0o150000, 'd', "large directory"),
-        (0o120000, 'c', "character device"),
-        (0o160000, 'b', "block device"),
-    ],
-};
+const TYPES: ModeTypes = ModeTypes::only(&[
+    (0o100000, '-', "regular"),
+    (0o110000, '-', "large regular"),
+    (0o140000, 'd', "directory"),
+    (0o150000, 'd', "large directory"),
+    (0o120000, 'c', "character device"),
+    (0o160000, 'b', "block device"),
+]);
 
 numbers! {
     pub struct V6Mode(u16; 2) = Meaning::Mode(&TYPES);

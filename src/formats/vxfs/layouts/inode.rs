@@ -4,7 +4,7 @@ use super::Structural;
 use super::fileset::fileset_name;
 use crate::layout::{
     Block32, Bytes, Hex32, Inode32, Layout, Meaning, ModeTypes, Node, REST, Record, Text, Time,
-    bit_fields, layout, numbers,
+    UNIX_TYPES, bit_fields, layout, numbers,
 };
 use crate::volume::Kind;
 
@@ -23,36 +23,26 @@ pub const LOG_FILE: u32 = 0x1300_0000;
 pub const MAP_FILE: u32 = 0x1400_0000;
 pub const SUMMARY_FILE: u32 = 0x1600_0000;
 
-const TYPES: ModeTypes = ModeTypes {
-    mask: TYPE_MASK as u64,
-    types: &[
-        (0o100000, '-', "regular"),
-        (0o040000, 'd', "directory"),
-        (0o020000, 'c', "character device"),
-        (0o060000, 'b', "block device"),
-        (0o010000, 'p', "FIFO"),
-        (0o120000, 'l', "symbolic link"),
-        (0o140000, 's', "socket"),
-        (XENIX_NAME as u64, 'c', "XENIX name"),
-        (HEADER_FILE as u64, '-', "fileset headers"),
-        (INODE_LIST as u64, '-', "inode list"),
-        (IAU_FILE as u64, '-', "inode allocation units"),
-        (USAGE_FILE as u64, '-', "current usage table"),
-        (0x5000_0000, '-', "attribute"),
-        (LINK_COUNT_FILE as u64, '-', "link count table"),
-        (0x7000_0000, '-', "indirect attributes"),
-        (0x8000_0000, '-', "reorganisation"),
-        (0x9000_0000, '-', "quotas"),
-        (0xa000_0000, '-', "pass-through"),
-        (0x1100_0000, '-', "label"),
-        (0x1200_0000, '-', "object location table"),
-        (LOG_FILE as u64, '-', "intent log"),
-        (MAP_FILE as u64, '-', "free extent map"),
-        (0x1500_0000, '-', "allocation unit states"),
-        (SUMMARY_FILE as u64, '-', "allocation unit summaries"),
-        (0x1700_0000, '-', "devices"),
-    ],
-};
+const TYPES: ModeTypes = UNIX_TYPES.masked_by(TYPE_MASK as u64).extended(&[
+    (XENIX_NAME as u64, 'c', "XENIX name"),
+    (HEADER_FILE as u64, '-', "fileset headers"),
+    (INODE_LIST as u64, '-', "inode list"),
+    (IAU_FILE as u64, '-', "inode allocation units"),
+    (USAGE_FILE as u64, '-', "current usage table"),
+    (0x5000_0000, '-', "attribute"),
+    (LINK_COUNT_FILE as u64, '-', "link count table"),
+    (0x7000_0000, '-', "indirect attributes"),
+    (0x8000_0000, '-', "reorganisation"),
+    (0x9000_0000, '-', "quotas"),
+    (0xa000_0000, '-', "pass-through"),
+    (0x1100_0000, '-', "label"),
+    (0x1200_0000, '-', "object location table"),
+    (LOG_FILE as u64, '-', "intent log"),
+    (MAP_FILE as u64, '-', "free extent map"),
+    (0x1500_0000, '-', "allocation unit states"),
+    (SUMMARY_FILE as u64, '-', "allocation unit summaries"),
+    (0x1700_0000, '-', "devices"),
+]);
 
 pub const IBAD: u8 = 1;
 
@@ -273,8 +263,7 @@ impl VxMode {
     }
 
     pub fn type_name(self) -> Option<&'static str> {
-        let known = TYPES.types.iter().find(|(bits, ..)| *bits == u64::from(self.file_type()));
-        known.map(|(.., name)| *name)
+        TYPES.name_of(self.0.into())
     }
 
     pub fn is_structural(self) -> bool {
