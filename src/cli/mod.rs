@@ -30,7 +30,7 @@ mod whose;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use output::Output;
 
 use crate::support::{Error, Result, escape_line};
@@ -66,6 +66,8 @@ const WRONG_USAGE: u8 = 2;
 macro_rules! subcommands {
     ($($module:ident::$name:ident,)+) => {
         #[derive(clap::Subcommand)]
+        // Defining every subcommand's arguments would hold up the first frame.
+        #[command(defer = true)]
         enum Command { $($name($module::$name),)+ }
 
         impl Command {
@@ -108,7 +110,10 @@ subcommands! {
 fn parse_arguments() -> Arguments {
     Arguments::try_parse().unwrap_or_else(|error| {
         let escaped = std::env::args_os().map(|word| escape_line(word.as_encoded_bytes()));
-        Arguments::try_parse_from(escaped).err().unwrap_or(error).exit()
+        let mut whole = Arguments::command();
+        // The help lists each subcommand's summary, which is not there until this.
+        whole.build();
+        whole.try_get_matches_from(escaped).err().unwrap_or(error).exit()
     })
 }
 
@@ -134,5 +139,5 @@ pub fn main() -> ExitCode {
 #[cfg(test)]
 #[test]
 fn the_definitions_agree_with_each_other() {
-    <Arguments as clap::CommandFactory>::command().debug_assert();
+    Arguments::command().debug_assert();
 }

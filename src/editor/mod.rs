@@ -19,6 +19,7 @@ pub use document::{Document, OpenOptions, Pending};
 pub use place::Place;
 pub use selection::Selection;
 
+use crate::check::Unread;
 use crate::formats::{Disk, Options};
 use crate::image::Image;
 use crate::support::{Error, Progress, Result, fail};
@@ -40,6 +41,8 @@ pub struct Editor {
     jumps: u64,
     revision: u64,
     kept_ledger: Option<files::KeptLedger>,
+    /// The sectors that the rescue could not read.
+    pub unread: Arc<Unread>,
 }
 
 impl Editor {

@@ -1,5 +1,7 @@
 //! Finds the volumes of a document, and picks the one to work on.
 
+use std::sync::Arc;
+
 use super::{Cursor, Document, Editor, View};
 use crate::formats::{self, Candidate, Disk, Found, Options};
 use crate::image::Image;
@@ -20,9 +22,8 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// The disk, and which of its volumes is meant.
-    fn choose(&self, image: &Image, progress: &Progress) -> Result<(Disk, usize)> {
-        let mut disk = formats::survey(image);
+    /// Adds to a survey what the user asks for, and says which of its volumes is meant.
+    fn choose(&self, image: &Image, mut disk: Disk, progress: &Progress) -> Result<(Disk, usize)> {
         let is_told = self.offset.is_some() || self.format.is_some();
         if self.part.is_some() || (self.may_sweep && !is_told && disk.volumes.is_empty()) {
             add_volumes(&mut disk.volumes, formats::sweep(image, progress)?);
@@ -92,9 +93,13 @@ fn placed_labels(disk: &Disk) -> Vec<Placed> {
 }
 
 impl Editor {
-    pub fn open(document: Document, selection: &Selection, progress: &Progress) -> Result<Self> {
+    pub fn open(
+        mut document: Document,
+        selection: &Selection,
+        progress: &Progress,
+    ) -> Result<Self> {
         let image = document.image().clone();
-        let (disk, current) = selection.choose(&image, progress)?;
+        let (disk, current) = selection.choose(&image, document.survey(), progress)?;
         let mut mounts = Vec::new();
         for (index, found) in disk.volumes.iter().enumerate() {
             let options = if index == current { &selection.options } else { &Options::default() };
@@ -113,6 +118,7 @@ impl Editor {
             ahead: Vec::new(),
             revision: 0,
             kept_ledger: None,
+            unread: Arc::default(),
             jumps: 0,
         };
         editor.cover_current_volume();
@@ -128,7 +134,6 @@ impl Editor {
             if let (Err(index), Ok(volume)) = (place, found.open(self.image(), &Options::default()))
             {
                 self.current += usize::from(index <= self.current && before > 0);
-
                 self.disk.volumes.insert(index, found);
                 self.scene.mounts.insert(index, Mount::new(volume));
                 self.revision += 1;
@@ -163,7 +168,6 @@ impl Editor {
 
     fn remount(&mut self, found: Found, options: Options) -> Result<()> {
         let mount = Mount::new(found.open(self.image(), &options)?);
-
         self.current = self.disk.volumes.partition_point(|known| known.start < found.start);
         let is_known =
             self.disk.volumes.get(self.current).is_some_and(|known| known.start == found.start);

@@ -13,7 +13,7 @@ mod efs;
 mod v7;
 mod vxfs;
 
-pub use disk::{Disk, Found, Label, Partition, looks_swapped, survey, sweep};
+pub use disk::{Disk, Found, Label, Partition, survey, survey_either_way, sweep};
 pub use family::{Candidate, Family, Options, Recipe};
 
 use crate::image::Image;

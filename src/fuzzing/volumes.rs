@@ -56,8 +56,8 @@ pub fn detect(input: &[u8]) -> Result<()> {
     }
     bytes.splice(..start.len().min(bytes.len()), start.iter().copied());
     let image = Image::from_bytes(bytes);
-    formats::looks_swapped(&image);
-    let disk = formats::survey(&image);
+    let (is_swapped, disk) = formats::survey_either_way(&image);
+    let image = if is_swapped { image.swapped() } else { image };
     disk.foreign.iter().for_each(|foreign| require_printable(foreign));
     for label in &disk.labels {
         show(&label.structure(&image));

@@ -54,13 +54,18 @@ impl Member {
     }
 
     pub(super) fn search(members: &[Self], name: &str) -> Option<Self> {
-        members.iter().find_map(|member| {
+        // A plain loop, as detection asks this hundreds of times before the first frame.
+        for member in members {
             if member.name == name {
                 return Some(*member);
             }
-            let inner = Self::search(member.inner, name)?;
-            Some(Self { offset: member.offset + inner.offset, ..inner })
-        })
+            if !member.inner.is_empty()
+                && let Some(inner) = Self::search(member.inner, name)
+            {
+                return Some(Self { offset: member.offset + inner.offset, ..inner });
+            }
+        }
+        None
     }
 
     /// This field, in the structure that starts at `base`.

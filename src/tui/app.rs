@@ -131,8 +131,7 @@ impl App {
         };
         if app.editor.jump_count() > 0 {
             app.tree.reveal(&app.editor, true);
-            app.focus =
-                if app.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
+            app.focus = app.pane_of_cursor();
         }
         problems.extend(app.editor.opening_notices());
         app.announce(problems);
@@ -188,8 +187,7 @@ impl App {
             // The tree shows files, not their blocks, so its keys would lead away from such a place.
             let is_in_a_block = matches!(self.editor.view().owner, Owner::File(..));
             if has_jumped && self.focus == Pane::Tree && (!has_row || is_in_a_block) {
-                self.focus =
-                    if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex };
+                self.focus = self.pane_of_cursor();
             }
         }
     }

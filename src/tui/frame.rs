@@ -1,16 +1,17 @@
 //! Divides the screen among the panes, and draws the lines between them.
 
 use ratatui::buffer::Buffer;
-use ratatui::layout::{Constraint, Layout, Position, Rect};
+use ratatui::layout::{Position, Rect};
 
 use super::app::App;
-use super::paint::{Canvas, wrap};
+use super::paint::{Canvas, split_rows, wrap};
 use super::panes::{self, Pane};
 use super::theme::Role;
 use super::{lesson, status};
 
 const LEAST_WIDTH: u16 = 48;
 const LEAST_HEIGHT: u16 = 12;
+const INFORMATION_HEIGHT: u16 = 2;
 /// The inspector's rows, which are all that a file with no structures needs above its bytes.
 const INSPECTOR_HEIGHT: u16 = 4;
 
@@ -32,9 +33,7 @@ impl Areas {
     fn divide(app: &App, body: Rect) -> Self {
         let inside =
             |area: Rect| Rect { y: area.y + 1, height: area.height.saturating_sub(1), ..area };
-        let split = |top: u16| {
-            Layout::vertical([Constraint::Length(top), Constraint::Fill(1)]).areas(body).map(inside)
-        };
+        let split = |top: u16| split_rows(body, top).map(inside);
         let usual_top = body.height * 3 / 5;
         let none = Self::default();
         match (app.sheets.last(), app.focus) {
@@ -79,9 +78,9 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
         }
         return None;
     }
-    let heights =
-        [Constraint::Length(1), Constraint::Fill(1), Constraint::Length(2), Constraint::Length(1)];
-    let [header, body, information, hints] = Layout::vertical(heights).areas(screen);
+    let [header, rest] = split_rows(screen, 1);
+    let [body, rest] = split_rows(rest, rest.height - INFORMATION_HEIGHT - 1);
+    let [information, hints] = split_rows(rest, INFORMATION_HEIGHT);
     let [strip, body] = lesson::divide(app, body);
     app.areas = Areas::divide(app, body);
     panes::scroll_to_cursor(app);
@@ -91,7 +90,7 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
     status::draw_header(app, canvas, header);
     lesson::draw(app, canvas, strip);
     if let Some(sheet) = app.sheets.last() {
-        draw_title(canvas, areas.overlay, &sheet.title(), true);
+        draw_title(canvas, areas.overlay, sheet.title(), true);
         sheet.draw(canvas, areas.overlay);
     } else if let Some(map) = &app.map {
         draw_title(canvas, areas.overlay, &map.title(app), true);

@@ -33,9 +33,9 @@ impl App {
 
     fn hold_or_cancel(&mut self, event: Event) {
         if event == Event::Key(KeyCode::Esc.into()) || event == Event::Key(Key::control('c')) {
-            self.jobs.cancel();
             self.typed_ahead.clear();
-            self.say("stopped");
+            let message = self.jobs.cancel();
+            self.report(Ok(message));
         } else {
             self.typed_ahead.push_back(event);
         }

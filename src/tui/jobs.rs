@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::app::App;
@@ -12,14 +13,25 @@ const UNNOTICED: Duration = Duration::from_millis(300);
 const PROGRESS_PERIOD: Duration = Duration::from_millis(125);
 /// Waiting this long for a result spares a frame that would show nothing new.
 const MOMENT: Duration = Duration::from_millis(20);
+#[cfg(target_os = "linux")]
+const LOWEST_PRIORITY: i32 = 19;
 
 /// One job runs in each lane, and a newer one replaces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lane {
     /// The user asked for it, and keys wait for it.
     Foreground,
+    /// As the foreground, but it writes files. So it is never left half done: it ends by itself
+    /// when asked to stop, and is waited for when the link drops.
+    Writing,
     Survey,
     Sweep,
+}
+
+impl Lane {
+    fn holds_keys(self) -> bool {
+        matches!(self, Self::Foreground | Self::Writing)
+    }
 }
 
 pub type Finish = Box<dyn FnOnce(&mut App) -> Result<String> + Send>;
@@ -30,6 +42,7 @@ struct Running {
     doing: &'static str,
     progress: Progress,
     started: Instant,
+    thread: Option<JoinHandle<()>>,
 }
 
 pub struct Jobs {
@@ -62,30 +75,25 @@ impl Jobs {
         self.stop(lane);
         self.started += 1;
         let (id, progress) = (self.started, Progress::default());
-        self.running.push(Running {
-            id,
-            lane,
-            doing,
-            progress: progress.clone(),
-            started: Instant::now(),
-        });
-        let (sender, wake) = (self.sender.clone(), self.wake.clone());
+        let (sender, wake, shared) = (self.sender.clone(), self.wake.clone(), progress.clone());
         let spawned = std::thread::Builder::new().spawn(move || {
             // Keys come first. Only on Linux does this affect one thread and not the whole program.
             #[cfg(target_os = "linux")]
-            if lane != Lane::Foreground {
-                let _ = rustix::process::nice(10);
+            if !lane.holds_keys() {
+                let _ = rustix::process::nice(LOWEST_PRIORITY);
             }
-            let outcome = work(&progress);
-            let is_wanted = !matches!(outcome, Err(Error::Cancelled));
+            let outcome = work(&shared);
+            let is_wanted = lane == Lane::Writing || !matches!(outcome, Err(Error::Cancelled));
             if is_wanted && sender.send((id, Box::new(move |app| finish(app, outcome?)))).is_ok() {
                 wake();
             }
         });
-        if let Err(cause) = spawned {
+        let report = |cause| {
             let error = Error::Io { action: format!("can't start {doing}"), cause };
             let _ = self.sender.send((id, Box::new(|_| Err(error))));
-        }
+        };
+        let (thread, started) = (spawned.map_err(report).ok(), Instant::now());
+        self.running.push(Running { id, lane, doing, progress, started, thread });
     }
 
     /// Says whether anything was running there.
@@ -94,19 +102,35 @@ impl Jobs {
         index.map(|index| self.running.remove(index).progress.cancel()).is_some()
     }
 
-    /// Stops the job that keys wait for, or else the one whose progress shows.
-    pub fn cancel(&mut self) -> bool {
-        self.stop(Lane::Foreground)
-            || self.shown().map(|job| job.lane).is_some_and(|lane| self.stop(lane))
+    pub fn stop_all(&mut self) {
+        self.running.drain(..).for_each(|job| job.progress.cancel());
+    }
+
+    /// Stops the job that keys wait for, or else the one whose progress shows. Gives the message.
+    pub fn cancel(&mut self) -> String {
+        let waited_for = self.running.iter().find(|job| job.lane.holds_keys());
+        let Some(job) = waited_for.or(self.shown()) else { return String::new() };
+        if job.lane == Lane::Writing {
+            job.progress.cancel();
+            return String::new();
+        }
+        self.stop(job.lane);
+        Error::Cancelled.to_string()
     }
 
     pub fn is_busy(&self) -> bool {
-        self.running.iter().any(|job| job.lane == Lane::Foreground)
+        self.running.iter().any(|job| job.lane.holds_keys())
+    }
+
+    /// Lets files be written to their end, before the program's own.
+    pub fn finish_writing(&mut self) {
+        let writing = self.running.drain(..).filter(|job| job.lane == Lane::Writing);
+        writing.filter_map(|job| job.thread).for_each(|thread| _ = thread.join());
     }
 
     fn shown(&self) -> Option<&Running> {
         let noticed = self.running.iter().filter(|job| job.started.elapsed() >= UNNOTICED);
-        noticed.min_by_key(|job| job.lane != Lane::Foreground)
+        noticed.min_by_key(|job| !job.lane.holds_keys())
     }
 
     /// `searching 40%`

@@ -5,6 +5,7 @@ use super::bindings::BINDINGS;
 use super::commands;
 use super::config;
 use super::key::Key;
+use super::paint::Hint;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Context {
@@ -95,7 +96,7 @@ impl Keymap {
     }
 
     /// What can be done now, the most useful first.
-    pub fn hints(&self, app: &App) -> Vec<(String, &'static str)> {
+    pub fn hints(&self, app: &App) -> Vec<Hint> {
         let contexts = app.contexts();
         let is_typed_as_text = |key: &Key| {
             !contexts.contains(&Context::TypingHex)
@@ -113,7 +114,7 @@ impl Keymap {
                 keys.find(|key| self.command_for(&contexts, *key) == Some(binding.command))?;
             Some((key.to_string(), word))
         };
-        let mut hints: Vec<(String, &str)> = Vec::new();
+        let mut hints: Vec<Hint> = Vec::new();
         for (key, word) in BINDINGS.iter().filter_map(hint) {
             // The more particular binding comes first, and has the better word.
             if hints.iter().all(|(earlier, _)| *earlier != key) {

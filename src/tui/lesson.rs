@@ -1,11 +1,9 @@
 //! The strip that shows a lesson's step, and keeping the lesson in step with the editor.
 
 use ratatui::layout::Rect;
-use unicode_width::UnicodeWidthStr;
 
 use super::app::App;
-use super::jobs::Lane;
-use super::paint::{Canvas, wrap};
+use super::paint::{Canvas, Hint, split_rows, width_of_hints, wrap};
 use super::panes::{Fields, Hex, Pane, Tree};
 use super::survey::Survey;
 use super::theme::Role;
@@ -69,9 +67,7 @@ impl App {
         let lesson = following.ok_or(fail!("that was the last lesson; :q quits"))?;
         let (course, editor) = Course::start(lesson, Resume::WhereLeft)?;
         self.clear_the_panes();
-        for lane in [Lane::Foreground, Lane::Survey, Lane::Sweep] {
-            self.jobs.stop(lane);
-        }
+        self.jobs.stop_all();
         (self.tree, self.fields, self.hex) =
             (Tree::new(&editor), Fields::default(), Hex::default());
         (self.editor, self.survey, self.is_zoomed) = (editor, Survey::default(), false);
@@ -105,8 +101,7 @@ pub fn divide(app: &App, body: Rect) -> [Rect; 2] {
         .lesson
         .as_ref()
         .map_or(0, |course| 1 + lines(app, course, body.width).len().max(USUAL_ROWS));
-    let height = rows.min(body.height.saturating_sub(LEAST_BODY).into()) as u16;
-    [Rect { height, ..body }, Rect { y: body.y + height, height: body.height - height, ..body }]
+    split_rows(body, rows.min(body.height.saturating_sub(LEAST_BODY).into()) as u16)
 }
 
 pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
@@ -131,18 +126,13 @@ fn draw_title(app: &App, course: &Course, canvas: &mut Canvas, area: Rect) {
         Some(("lesson next", if is_task { "skip" } else { "go on" })),
     ];
     let keyed = |(command, word)| Some((app.keymap.key_for(command)?.to_string(), word));
-    let keys: Vec<(String, &str)> = offered.into_iter().flatten().filter_map(keyed).collect();
-    let keys_width: usize = keys.iter().map(|(key, word)| key.width() + word.len() + 3).sum();
-    let left = Rect { width: area.width.saturating_sub(keys_width as u16), ..area };
+    let hints: Vec<Hint> = offered.into_iter().flatten().filter_map(keyed).collect();
+    let left = Rect { width: area.width.saturating_sub(width_of_hints(&hints) as u16), ..area };
     let line = canvas.look.glyphs.horizontal;
     canvas
         .row(left, 0)
         .put(line, Role::Lesson)
         .put(&format!(" {} ", course.heading()), Role::TitleFocused)
         .fill(line, Role::Lesson);
-    let mut pen = canvas.row(area, 0);
-    pen.tab(left.width.into(), 0);
-    for (key, word) in keys {
-        pen.tab(0, 1).put(&key, Role::HintKey).tab(0, 1).put(word, Role::HintText).tab(0, 1);
-    }
+    canvas.row(area, 0).tab(left.width.into(), 0).put_hints(&hints);
 }

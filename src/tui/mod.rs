@@ -48,28 +48,32 @@ pub fn run(editor: Editor, prepare: impl FnOnce(&mut App) -> Result<()>) -> Resu
     let mut terminal = Terminal::enter(capabilities)?;
     let waker = terminal.waker();
     app.jobs.wake_with(move || waker.wake());
+    let outcome = serve(&mut app, &mut terminal);
+    app.jobs.finish_writing();
+    outcome.map(|()| app.editor.into_document().close())
+}
 
+fn serve(app: &mut App, terminal: &mut Terminal) -> Result<()> {
     let mut buffer = Buffer::default();
     while !app.wants_to_quit {
         let is_skipped = terminal.is_backed_up();
         if !is_skipped {
             buffer.resize(terminal.size());
-            let cursor = frame::draw(&mut app, &mut buffer);
+            let cursor = frame::draw(app, &mut buffer);
             terminal.draw(&buffer, cursor)?;
         }
         // Only now, so that neither the first frame nor the one after an edit waits for it.
         app.start_background_work();
         for event in terminal.wait(if is_skipped { Some(RETRY) } else { app.jobs.next_tick() })? {
             if event == Event::Terminate {
-                return Err(interrupted(&app));
+                return Err(interrupted(app));
             }
             app.handle(event);
-            outside::serve_requests(&mut app, &mut terminal);
+            outside::serve_requests(app, terminal);
         }
         app.collect_jobs();
-        outside::serve_requests(&mut app, &mut terminal);
+        outside::serve_requests(app, terminal);
     }
-    app.editor.into_document().close();
     Ok(())
 }
 

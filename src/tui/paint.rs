@@ -3,7 +3,7 @@
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
-use unicode_width::UnicodeWidthChar;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::glyphs::Glyphs;
 use super::theme::{Role, Theme};
@@ -94,6 +94,12 @@ impl Pen<'_> {
         self.put(&text.repeat(self.room()), role)
     }
 
+    pub fn put_hints(&mut self, hints: &[Hint]) {
+        for (key, word) in hints {
+            self.tab(0, 1).put(key, Role::HintKey).tab(0, 1).put(word, Role::HintText).tab(0, 1);
+        }
+    }
+
     /// Lays a role over all from `column` up to the pen.
     pub fn highlight_from(&mut self, column: usize, role: Role) -> &mut Self {
         let start = (self.left + column as u16).min(self.x);
@@ -101,6 +107,19 @@ impl Pen<'_> {
             .set_style(Rect::new(start, self.y, self.x - start, 1), self.look.theme.style(role));
         self
     }
+}
+
+/// The first `rows` of an area, or all that it has, and the rest.
+pub fn split_rows(area: Rect, rows: u16) -> [Rect; 2] {
+    let height = rows.min(area.height);
+    [Rect { height, ..area }, Rect { y: area.y + height, height: area.height - height, ..area }]
+}
+
+/// A key, and a word for what it does.
+pub type Hint = (String, &'static str);
+
+pub fn width_of_hints(hints: &[Hint]) -> usize {
+    hints.iter().map(|(key, word)| key.width() + word.len() + 3).sum()
 }
 
 pub fn selection_role(is_focused: bool) -> Role {

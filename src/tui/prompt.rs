@@ -8,7 +8,7 @@ use super::app::App;
 use super::commands;
 use super::complete::Completion;
 use super::key::{Key, KeyCode};
-use super::paint::Canvas;
+use super::paint::{Canvas, Hint};
 use super::theme::Role;
 use crate::editor::search::Pattern;
 use crate::support::{Result, escape_line, unescape};
@@ -39,7 +39,7 @@ impl Prompt {
         Self { purpose, input: Input::new(text), is_offered, completion: None, recalled: 0 }
     }
 
-    pub fn hints(&self) -> Vec<(String, &'static str)> {
+    pub fn hints(&self) -> Vec<Hint> {
         let own: &[_] = match self.purpose {
             Purpose::Command => &[("Enter", "run"), ("Tab", "complete"), ("Up", "history")],
             Purpose::Value(_) => &[("Enter", "set"), ("Left", "keep the text and change it")],

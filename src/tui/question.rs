@@ -2,6 +2,7 @@
 
 use super::app::App;
 use super::key::{Key, KeyCode};
+use super::paint::Hint;
 use crate::editor::Pending;
 use crate::support::Result;
 use crate::support::numbers::counted;
@@ -15,7 +16,7 @@ pub struct Question {
 }
 
 impl Question {
-    pub fn hints(&self) -> Vec<(String, &'static str)> {
+    pub fn hints(&self) -> Vec<Hint> {
         let answers = self.answers.iter().map(|(key, word, _)| (key.to_string(), *word));
         answers.chain([("Esc".to_owned(), self.way_out)]).collect()
     }

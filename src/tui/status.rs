@@ -4,7 +4,7 @@ use ratatui::layout::{Position, Rect};
 use unicode_width::UnicodeWidthStr;
 
 use super::app::App;
-use super::paint::{Canvas, severity_role, wrap};
+use super::paint::{Canvas, severity_role, width_of_hints, wrap};
 use super::panes::Column;
 use super::theme::Role;
 use crate::support::numbers::{counted, human_size};
@@ -51,16 +51,10 @@ pub fn draw_hints(app: &App, canvas: &mut Canvas, area: Rect) {
         (_, Some(prompt)) => prompt.hints(),
         _ => app.keymap.hints(app),
     };
-    let width = |hints: &[(String, &str)]| {
-        hints.iter().map(|(key, word)| key.width() + word.len() + 3).sum::<usize>()
-    };
-    while hints.len() > 1 && width(&hints) > usize::from(area.width) {
+    while hints.len() > 1 && width_of_hints(&hints) > usize::from(area.width) {
         hints.remove(hints.len() - 2);
     }
-    let mut pen = canvas.row(area, 0);
-    for (key, word) in hints {
-        pen.tab(0, 1).put(&key, Role::HintKey).tab(0, 1).put(word, Role::HintText).tab(0, 1);
-    }
+    canvas.row(area, 0).put_hints(&hints);
 }
 
 /// The most pressing things there are to say. A long message grows upwards over the panes.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::app::App;
 use super::jobs::{Finish, Lane};
 use super::panes::Pane;
-use crate::check::{Unread, Verdict, check};
+use crate::check::{Verdict, check};
 use crate::diff::{differing_bytes, files_holding};
 use crate::formats::sweep;
 use crate::support::numbers::counted;
@@ -19,8 +19,6 @@ type Subject = (u64, usize);
 
 #[derive(Default)]
 pub struct Survey {
-    /// The sectors that the rescue could not read.
-    pub unread: Arc<Unread>,
     /// It stays on screen until the next one is ready.
     latest: Option<Results>,
     started_for: Option<Subject>,
@@ -92,6 +90,7 @@ impl App {
     }
 
     pub(super) fn start_background_work(&mut self) {
+        self.editor.document().prepare_for_edits();
         if self.survey.started_for != Some(self.survey_subject()) {
             self.start_survey(Lane::Survey, Box::new(|_| Ok(String::new())));
         }
@@ -121,7 +120,7 @@ impl App {
     fn start_survey(&mut self, lane: Lane, then: Finish) {
         let subject = self.survey_subject();
         self.survey.started_for = Some(subject);
-        let (mut mount, unread) = (self.editor.mount().cloned(), self.survey.unread.clone());
+        let (mut mount, unread) = (self.editor.mount().cloned(), self.editor.unread.clone());
         let (original, image) =
             (self.editor.document().original().clone(), self.editor.image().clone());
         let work = move |progress: &Progress| {

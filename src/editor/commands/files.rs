@@ -1,7 +1,6 @@
 //! Commands on whole files.
 
-use super::{Arguments, Command};
-use crate::check::Unread;
+use super::{Arguments, Command, Export};
 use crate::editor::extract::{Settings, extract};
 use crate::editor::{Editor, Place};
 use crate::support::numbers::{counted, parse_number, parse_size};
@@ -43,7 +42,7 @@ pub const COMMANDS: &[Command<Editor>] = &[
         "List what is left of deleted files, or restore one of them.",
         undelete,
     ),
-    Command::new(
+    Command::exporting(
         "extract",
         "PATH DEST",
         "Copy files out to a folder or a .tar file. extract! replaces what is there.",
@@ -155,26 +154,16 @@ fn choose_remnant<'a>(remnants: &'a [Remnant], arguments: &Arguments) -> Result<
     })
 }
 
-fn copy_out(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    editor.extraction(arguments, &Unread::default())?(&Progress::default())
-}
-
-impl Editor {
-    /// The work of the `extract` command, which another thread can do.
-    pub fn extraction(
-        &self,
-        arguments: &Arguments,
-        unread: &Unread,
-    ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
-        let usual = Settings::new(self.document(), arguments.host_path(1), arguments.is_forced);
-        let settings = Settings { unread: unread.clone(), ..usual };
-        let (volume, path) = (self.volume()?, arguments.bytes(0));
-        Ok(move |progress: &Progress| {
-            let summary = extract(&*volume, &path, &settings, progress)?;
-            match summary.incomplete.first() {
-                Some(first) => Err(fail!("{}, first {first}", summary.headline())),
-                None => Ok(summary.headline()),
-            }
-        })
-    }
+fn copy_out(editor: &Editor, arguments: &Arguments) -> Result<Export> {
+    let usual = Settings::new(editor.document(), arguments.host_path(1), arguments.is_forced);
+    let settings = Settings { unread: (*editor.unread).clone(), ..usual };
+    let (volume, path) = (editor.volume()?, arguments.bytes(0));
+    let work = Box::new(move |progress: &Progress| {
+        let summary = extract(&*volume, &path, &settings, progress)?;
+        match summary.incomplete.first() {
+            Some(first) => Err(fail!("{}, first {first}", summary.headline())),
+            None => Ok(summary.headline()),
+        }
+    });
+    Ok(Export { doing: "extracting", work })
 }

@@ -12,7 +12,7 @@ mod volumes;
 pub use line::{Arguments, Line, assignments};
 
 use super::Editor;
-use crate::support::{Error, Result, did_you_mean, escape_line, usage};
+use crate::support::{Error, Progress, Result, did_you_mean, escape_line, usage};
 
 /// What a command is called, and what it takes.
 #[derive(Debug)]
@@ -26,8 +26,28 @@ pub struct Signature {
 /// A command on the document, or, with another `Target`, on the screen.
 pub struct Command<Target> {
     pub signature: Signature,
-    /// Gives a message for the user, which may be empty.
-    action: fn(&mut Target, &Arguments) -> Result<String>,
+    action: Action<Target>,
+}
+
+/// Each gives a message for the user, which may be empty.
+enum Action<Target> {
+    Now(fn(&mut Target, &Arguments) -> Result<String>),
+    Export(fn(&Target, &Arguments) -> Result<Export>),
+}
+
+/// Long work that writes host files and changes no image, so that any thread can do it.
+pub struct Export {
+    /// For its progress: `extracting`.
+    pub doing: &'static str,
+    pub work: Box<Work>,
+}
+
+type Work = dyn FnOnce(&Progress) -> Result<String> + Send;
+
+/// What starting a command gave.
+pub enum Started {
+    Done(String),
+    Export(Export),
 }
 
 impl<Target> Command<Target> {
@@ -37,12 +57,32 @@ impl<Target> Command<Target> {
         help: &'static str,
         action: fn(&mut Target, &Arguments) -> Result<String>,
     ) -> Self {
-        Self { signature: Signature { name, takes, help }, action }
+        Self { signature: Signature { name, takes, help }, action: Action::Now(action) }
     }
 
+    const fn exporting(
+        name: &'static str,
+        takes: &'static str,
+        help: &'static str,
+        prepare: fn(&Target, &Arguments) -> Result<Export>,
+    ) -> Self {
+        Self { signature: Signature { name, takes, help }, action: Action::Export(prepare) }
+    }
+
+    /// Does all of it on this thread.
     pub fn run(&self, target: &mut Target, arguments: &Arguments) -> Result<String> {
+        match self.start(target, arguments)? {
+            Started::Done(message) => Ok(message),
+            Started::Export(export) => (export.work)(&Progress::default()),
+        }
+    }
+
+    pub fn start(&self, target: &mut Target, arguments: &Arguments) -> Result<Started> {
         self.signature.admit(arguments)?;
-        (self.action)(target, arguments)
+        match self.action {
+            Action::Now(action) => action(target, arguments).map(Started::Done),
+            Action::Export(prepare) => prepare(target, arguments).map(Started::Export),
+        }
     }
 }
 

@@ -15,9 +15,6 @@ use crate::image::unpack::Packing;
 use crate::image::{FileSource, Fingerprint, Image, Step, durable};
 use crate::support::{Error, IoContext, Result, escape_path, fail};
 
-/// Long enough for the first frame to have the machine to itself.
-const FINGERPRINT_DELAY: Duration = Duration::from_millis(50);
-
 /// Another dinode, or udev, holds a lock only for a moment.
 const LOCK_PATIENCE: Duration = Duration::from_millis(100);
 
@@ -101,15 +98,13 @@ impl Disk {
         })
     }
 
-    pub fn take_fingerprint_soon(self: &Arc<Self>) {
-        let disk = Arc::downgrade(self);
-        // If no thread can be had, the first edit takes the fingerprint.
-        let _ = std::thread::Builder::new().spawn(move || {
-            std::thread::sleep(FINGERPRINT_DELAY);
-            if let Some(disk) = disk.upgrade() {
-                disk.fingerprint();
-            }
-        });
+    /// Has a thread take the fingerprint, unless one is at it: that would be the other holder.
+    pub fn start_fingerprint(self: &Arc<Self>) {
+        if self.fingerprint.get().is_none() && Arc::strong_count(self) == 1 {
+            let disk = self.clone();
+            // If no thread can be had, the first edit takes the fingerprint.
+            let _ = std::thread::Builder::new().spawn(move || _ = disk.fingerprint());
+        }
     }
 
     /// Whether anything has written to it between this moment and `now`.

@@ -42,6 +42,7 @@ pub struct Document {
     abandoned: Vec<Abandoned>,
     interrupted: Option<Pending>,
     notices: Vec<String>,
+    opening_survey: Option<crate::formats::Disk>,
 }
 
 impl Document {
@@ -59,6 +60,7 @@ impl Document {
             abandoned: Vec::new(),
             interrupted: None,
             notices: Vec::new(),
+            opening_survey: None,
         }
     }
 

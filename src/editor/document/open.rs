@@ -47,7 +47,14 @@ impl Document {
         if disk.bytes.len() == 0 {
             return Err(fail!("{shown} is empty; is it the right file, and was it copied whole?"));
         }
-        disk.swapped = options.swapped.unwrap_or_else(|| formats::looks_swapped(&disk.bytes));
+        let survey;
+        (disk.swapped, survey) = match options.swapped {
+            Some(swapped) => (swapped, None),
+            None => {
+                let (swapped, survey) = formats::survey_either_way(&disk.bytes);
+                (swapped, Some(survey))
+            }
+        };
 
         let name = escape_path(path.file_name().map_or(path, Path::new));
         let mut document = Self::in_memory(&name, disk.view(&disk.bytes));
@@ -61,7 +68,19 @@ impl Document {
         document.journal = (options.journal && !options.read_only).then(Journal::default);
         document.attach(disk);
         document.find_abandoned_journals();
+        document.opening_survey = survey;
         Ok(document)
+    }
+
+    /// The labels and volumes. The first call gets those that opening had to look for anyway.
+    pub fn survey(&mut self) -> formats::Disk {
+        let known = self.opening_survey.take().filter(|_| !self.is_modified());
+        known.unwrap_or_else(|| formats::survey(self.image()))
+    }
+
+    /// Takes the fingerprint on another thread, so that the first edit need not wait for it.
+    pub fn prepare_for_edits(&self) {
+        self.disk.iter().filter(|_| self.journal.is_some()).for_each(Disk::start_fingerprint);
     }
 
     /// Names the volume that the user works in, so that fingerprints cover it even if only
@@ -69,7 +88,7 @@ impl Document {
     pub fn cover_volume(&mut self, format: &'static Format, start: u64) {
         let is_this = |known: &Chosen| known.start == start && known.format.name == format.name;
         if let Some(disk) = self.disk.as_ref().filter(|disk| !disk.chosen.iter().any(is_this)) {
-            self.watch(disk.covering(Chosen { format, start }));
+            self.disk = Some(Arc::new(disk.covering(Chosen { format, start })));
         }
     }
 
@@ -84,7 +103,7 @@ impl Document {
     fn attach(&mut self, disk: Disk) {
         let past = Past::find(&disk, undo_record::Check::TrustStamp);
         self.original = self.history.saved().clone();
-        self.interrupted = None;
+        (self.interrupted, self.opening_survey) = (None, None);
         if let Past::Interrupted(record) = &past {
             self.interrupted = Pending::for_save(record, &disk);
         }
@@ -101,15 +120,7 @@ impl Document {
             Past::Damaged(reason) | Past::Newer(reason) => self.notices.push(reason.clone()),
             Past::None => {}
         }
-        self.watch(disk);
-    }
-
-    fn watch(&mut self, disk: Disk) {
-        let disk = Arc::new(disk);
-        if self.journal.is_some() {
-            disk.take_fingerprint_soon();
-        }
-        self.disk = Some(disk);
+        self.disk = Some(Arc::new(disk));
     }
 }
 

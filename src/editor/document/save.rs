@@ -26,10 +26,21 @@ impl Document {
 
     /// Writes the whole image, with its edits, to another file. The document stays as it is.
     pub fn save_copy(&self, path: &Path, force: bool, progress: &Progress) -> Result<String> {
+        self.begin_copy(path, force)?(progress)
+    }
+
+    /// Refuses now what [`Document::save_copy`] would, and gives the rest of its work.
+    pub fn begin_copy(
+        &self,
+        path: &Path,
+        force: bool,
+    ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
         let image = self.disk.as_ref().map_or(self.image().clone(), |disk| disk.view(self.image()));
-        self.new_file(path, force)?.write_image(&image, progress)?;
         let unpacked = if self.packing().is_some() { ", unpacked" } else { "" };
-        Ok(format!("wrote {} ({}{unpacked})", escape_path(path), human_size(image.len())))
+        let message =
+            format!("wrote {} ({}{unpacked})", escape_path(path), human_size(image.len()));
+        let file = self.new_file(path, force)?;
+        Ok(move |progress: &Progress| file.write_image(&image, progress).map(|()| message))
     }
 
     pub(super) fn new_file(&self, path: &Path, force: bool) -> Result<NewFile> {

@@ -8,7 +8,7 @@ mod sweep;
 
 pub(super) use labels::label_layouts;
 pub(super) use labels::read as read_labels;
-pub use survey::{looks_swapped, survey};
+pub use survey::{survey, survey_either_way};
 pub use sweep::sweep;
 
 use std::ops::Range;

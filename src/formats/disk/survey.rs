@@ -73,25 +73,28 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
     super::nesting::outermost(image, volumes, &Progress::default()).unwrap_or_default()
 }
 
-/// Whether the image makes sense only with the bytes of each pair exchanged.
-pub fn looks_swapped(image: &Image) -> bool {
-    let is_all_hole = image.next_data(0) >= image.len();
-    if is_all_hole || best_score(Found::at(image, 0).as_slice()) >= BEYOND_DOUBT {
-        return false;
-    }
+/// Whether the image makes sense only with the bytes of each pair exchanged, and the survey of
+/// the view that does make sense.
+pub fn survey_either_way(image: &Image) -> (bool, Disk) {
     let straight = survey(image);
-    if best_score(&straight.volumes) >= BEYOND_DOUBT {
-        return false;
+    let is_all_hole = image.next_data(0) >= image.len();
+    if is_all_hole || best_score(&straight.volumes) >= BEYOND_DOUBT {
+        return (false, straight);
     }
     let view = image.swapped();
     let swapped = survey(&view);
+    if explains_more(&view, &swapped, &straight) { (true, swapped) } else { (false, straight) }
+}
+
+/// Whether `swapped`, which is the survey of `view`, is the better one.
+fn explains_more(view: &Image, swapped: &Disk, straight: &Disk) -> bool {
     if !(straight.volumes.is_empty() && swapped.volumes.is_empty()) {
         return best_score(&swapped.volumes) > best_score(&straight.volumes);
     }
     if !(straight.labels.is_empty() && swapped.labels.is_empty()) {
         return straight.labels.is_empty();
     }
-    let swept = sweep::sweep_until(&view, SWEPT_FOR_SWAPPING, Vec::new(), &Progress::default());
+    let swept = sweep::sweep_until(view, SWEPT_FOR_SWAPPING, Vec::new(), &Progress::default());
     swept.is_ok_and(|volumes| best_score(&volumes) >= BEYOND_DOUBT)
 }
 

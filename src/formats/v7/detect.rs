@@ -1,5 +1,6 @@
 //! Scores how well each variant explains the bytes, since most have no magic number.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use super::chain_search::Trail;
@@ -36,8 +37,8 @@ pub fn score(dialects: impl Iterator<Item = Dialect>, image: &Image, start: u64)
     if start >= image.len() {
         return scored;
     }
-    for dialect in dialects {
-        let table = Table { dialect, image, start };
+    for table in worth_weighing(dialects.map(|dialect| Table { dialect, image, start }).collect()) {
+        let dialect = table.dialect;
         let known = samples.iter().position(|sample| sample.serves(dialect));
         let index = known.unwrap_or_else(|| {
             samples.push(Sample::take(table));
@@ -49,6 +50,22 @@ pub fn score(dialects: impl Iterator<Item = Dialect>, image: &Image, start: u64)
     }
     settle_by_the_chain(&mut scored, &samples, image, start);
     scored
+}
+
+/// A root that leads to its own `.` settles the byte order and the block size. That spares the
+/// first frame most of the scoring.
+fn worth_weighing(mut tables: Vec<Table>) -> Vec<Table> {
+    let frame = |table: &Table| (table.dialect.variant.order, table.dialect.block_size);
+    let (mut tried, mut confirmed) = (HashSet::new(), HashSet::new());
+    for table in &tables {
+        if tried.insert(table.dialect.reading_of_inodes()) && table.has_sound_root() {
+            confirmed.insert(frame(table));
+        }
+    }
+    tables.retain(|table| {
+        confirmed.is_empty() || confirmed.contains(&frame(table)) || has_magic(*table)
+    });
+    tables
 }
 
 /// The first of those with the highest score.
@@ -69,10 +86,7 @@ struct Sample {
 
 impl Sample {
     fn serves(&self, other: Dialect) -> bool {
-        let key = |Dialect { variant, block_size, .. }: Dialect| {
-            (variant.order, block_size, variant.inode.tree.addresses.size)
-        };
-        key(self.dialect) == key(other)
+        self.dialect.reading_of_inodes() == other.reading_of_inodes()
     }
 
     fn take(table: Table) -> Self {

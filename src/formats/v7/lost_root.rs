@@ -1,7 +1,6 @@
 //! Rebuilds a root inode that is no directory, so that the files below it can still be reached.
 
 use super::directories::Glimpse;
-use super::table::Table;
 use super::volume::V7Volume;
 use crate::image::Image;
 use crate::support::Progress;
@@ -22,7 +21,7 @@ pub fn mended_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
         root.permissions = USUAL_PERMISSIONS;
     }
     let own_block = image.number(addresses.element(root.offset, 0), order).ok()?;
-    if root.size == 0 || !starts_the_root(volume.table(), own_block) {
+    if root.size == 0 || !volume.table().starts_the_root(own_block) {
         let blocks = find_blocks(volume)?;
         image.fill(root.offset..root.offset + variant.inode.size() as u64, &[0]).ok()?;
         for (index, block) in blocks.iter().enumerate() {
@@ -41,11 +40,6 @@ pub fn mended_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
     Some(image)
 }
 
-fn starts_the_root(table: Table, block: u64) -> bool {
-    let root = table.dialect.variant.inode.root();
-    table.dots_in(block) == Some((root, root))
-}
-
 fn names_in(volume: &V7Volume, block: u64) -> Vec<Glimpse> {
     let variant = volume.dialect.variant;
     variant.directories.glimpse(&volume.table().block(block), variant.order)
@@ -62,7 +56,7 @@ fn find_blocks(volume: &V7Volume) -> Option<Vec<u64>> {
     let held = volume.geometry.block_at(volume.image.len());
     let data = volume.sizes().data().take_while(|block| *block < held);
     let lost = data.filter(|block| !taken.contains(*block)).take(SEARCHED_BLOCKS);
-    let mut blocks = vec![lost.clone().find(|block| starts_the_root(volume.table(), *block))?];
+    let mut blocks = vec![lost.clone().find(|block| volume.table().starts_the_root(*block))?];
     // Without the free list, a deleted directory's block could pass for one of the root's.
     let is_known_what_is_free = ending == FreeSpace::Whole && free_blocks > 0;
     let mut further = lost.filter(|block| is_known_what_is_free && continues_one(volume, *block));

@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use super::variants::Dialect;
 use super::volume::FIRST_INODE_BLOCK;
-use crate::image::Image;
+use crate::image::{Image, is_zeros};
 use crate::volume::{Inode, Kind};
 
 /// How many inodes a quick look takes in.
@@ -89,6 +89,18 @@ impl Table<'_> {
             || self.dots_in(block).is_some()
     }
 
+    /// Whether the root inode makes sense, and leads to a directory that is its own parent.
+    pub fn has_sound_root(&self) -> bool {
+        let root = self.dialect.variant.inode.root();
+        self.files(self.first_blocks(root))
+            .any(|file| file.inode.number == root && self.starts_the_root(file.first_address))
+    }
+
+    pub fn starts_the_root(&self, block: u64) -> bool {
+        let root = self.dialect.variant.inode.root();
+        self.dots_in(block) == Some((root, root))
+    }
+
     /// The inodes that `.` and `..` name, if this block starts a directory.
     pub fn dots_in(&self, block: u64) -> Option<(u64, u64)> {
         self.dialect.variant.directories.dots(&self.block(block), self.dialect.variant.order)
@@ -107,20 +119,23 @@ impl Table<'_> {
         let Some(tree) = style.tree_for(inode.kind, || mode).filter(|_| inode.size > 0) else {
             return if inode.size == 0 { Verdict::Blockless } else { Verdict::Nonsense };
         };
-        let stored = bytes[tree.addresses.offset..].chunks(tree.addresses.stride);
+        let mut unused =
+            &bytes[tree.addresses.offset..][..tree.levels.len() * tree.addresses.stride];
         let (mut position, mut lowest, mut highest, mut first_address) = (0, u64::MAX, 0, 0);
-        // Most addresses are 0, and this runs for each variant on the way to the first frame.
-        let decode = |bytes: &[u8]| {
-            if bytes.iter().all(|byte| *byte == 0) { 0 } else { order.decode(bytes) }
-        };
-        for (address, level) in stored.map(decode).zip(tree.levels) {
-            if address != 0 && position >= inode.size {
-                return Verdict::Nonsense;
-            } else if address != 0 {
+        for level in tree.levels {
+            if position >= inode.size {
+                break;
+            }
+            let address = order.decode(&unused[..tree.addresses.stride]);
+            if address != 0 {
                 (lowest, highest) = (lowest.min(address), highest.max(address));
                 first_address = if position == 0 { address } else { first_address };
             }
             position += tree.span(self.dialect.block_size, *level);
+            unused = &unused[tree.addresses.stride..];
+        }
+        if !is_zeros(unused) {
+            return Verdict::Nonsense;
         }
         if highest == 0 || inode.size > position || highest >= self.dialect.variant.most_blocks {
             return Verdict::Nonsense;

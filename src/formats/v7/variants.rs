@@ -262,6 +262,11 @@ impl Dialect {
         self.block_size / self.variant.inode.size() as u64
     }
 
+    /// Dialects that agree in this find the same files in an inode table.
+    pub fn reading_of_inodes(self) -> (Order, u64, usize) {
+        (self.variant.order, self.block_size, self.variant.inode.tree.addresses.size)
+    }
+
     /// The offset of a block of the volume that starts at `start`.
     pub fn offset_of(self, start: u64, block: u64) -> u64 {
         start + block * self.block_size

@@ -9,7 +9,9 @@ mod views;
 
 use super::app::App;
 use super::jobs::Lane;
-use crate::editor::commands::{self as document, Arguments, Command, Line, Signature};
+use crate::editor::commands::{
+    self as document, Arguments, Command, Export, Line, Signature, Started,
+};
 use crate::support::{Result, usage};
 
 const GROUPS: &[(&str, &[Command<App>])] = &[
@@ -78,18 +80,20 @@ impl App {
         let Some(Line { name, arguments }) = Line::parse(text)? else { return Ok(String::new()) };
         let name = without_alias(&name);
         let mut own = GROUPS.iter().flat_map(|(_, commands)| *commands);
-        if let Some(command) = own.find(|command| command.signature.name == name) {
-            return command.run(self, &arguments);
-        }
-        let command = document::named(name).ok_or_else(|| document::unknown(name, signatures()))?;
-        if name == "extract" {
-            // The one command on the document that can take long without changing it.
-            command.signature.admit(&arguments)?;
-            let work = self.editor.extraction(&arguments, &self.survey.unread)?;
-            self.jobs.start(Lane::Foreground, "extracting", work, |_, summary| Ok(summary));
-            return Ok(String::new());
-        }
-        self.hex.is_on_low_nibble = false;
-        command.run(&mut self.editor, &arguments)
+        let started = match own.find(|command| command.signature.name == name) {
+            Some(command) => command.start(self, &arguments),
+            None => {
+                let unknown = || document::unknown(name, signatures());
+                self.hex.is_on_low_nibble = false;
+                document::named(name).ok_or_else(unknown)?.start(&mut self.editor, &arguments)
+            }
+        };
+        Ok(match started? {
+            Started::Done(message) => message,
+            Started::Export(Export { doing, work }) => {
+                self.jobs.start(Lane::Writing, doing, work, |_, message| Ok(message));
+                String::new()
+            }
+        })
     }
 }

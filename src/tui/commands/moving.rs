@@ -138,8 +138,8 @@ fn escape(app: &mut App, _: &Arguments) -> Result<String> {
         app.tree.set_filter(&mut app.editor, "");
     } else if app.editor.cursor().layout.is_some() {
         app.editor.view_as(None);
-    } else if app.jobs.cancel() {
-        return Ok("stopped".to_owned());
+    } else {
+        return Ok(app.jobs.cancel());
     }
     Ok(String::new())
 }

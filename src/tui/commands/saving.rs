@@ -3,8 +3,9 @@
 use super::choose;
 use crate::editor::Document;
 use crate::editor::commands::{Arguments, Command};
-use crate::support::{Progress, Result, fail};
+use crate::support::{Result, fail};
 use crate::tui::app::App;
+use crate::tui::jobs::Lane;
 use crate::tui::outside::Request;
 
 pub const COMMANDS: &[Command<App>] = &[
@@ -35,20 +36,23 @@ pub const COMMANDS: &[Command<App>] = &[
 ];
 
 fn save(app: &mut App, arguments: &Arguments) -> Result<String> {
-    let force = arguments.is_forced;
     if arguments.get(0).is_some() {
-        let message = app.editor.document().save_copy(
-            &arguments.host_path(0),
-            force,
-            &Progress::default(),
-        )?;
-        app.copied = Some(app.editor.image().clone());
-        return Ok(message);
+        return save_copy(app, arguments, false);
     }
     if let Some(reason) = app.editor.document().copy_only() {
         return Err(fail!("{reason}, so only a copy can be saved: :w FILE"));
     }
-    app.editor.with_document(|document| document.save(force))
+    app.editor.with_document(|document| document.save(arguments.is_forced))
+}
+
+fn save_copy(app: &mut App, arguments: &Arguments, then_quit: bool) -> Result<String> {
+    let work = app.editor.document().begin_copy(&arguments.host_path(0), arguments.is_forced)?;
+    let image = app.editor.image().clone();
+    app.jobs.start(Lane::Writing, "saving", work, move |app, message| {
+        (app.copied, app.wants_to_quit) = (Some(image), then_quit);
+        Ok(message)
+    });
+    Ok(String::new())
 }
 
 fn quit(app: &mut App, arguments: &Arguments) -> Result<String> {
@@ -61,7 +65,10 @@ fn quit(app: &mut App, arguments: &Arguments) -> Result<String> {
 }
 
 fn save_and_quit(app: &mut App, arguments: &Arguments) -> Result<String> {
-    if arguments.get(0).is_some() || app.has_unsaved_edits() {
+    if arguments.get(0).is_some() {
+        return save_copy(app, arguments, true);
+    }
+    if app.has_unsaved_edits() {
         save(app, arguments)?;
     }
     app.wants_to_quit = true;

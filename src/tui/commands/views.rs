@@ -180,7 +180,7 @@ fn scale(app: &mut App, arguments: &Arguments) -> Result<String> {
 
 impl App {
     pub fn read_mapfile(&mut self, path: &Path) -> Result<()> {
-        self.survey.unread = Arc::new(Unread::read(path)?);
+        self.editor.unread = Arc::new(Unread::read(path)?);
         self.survey.forget();
         Ok(())
     }

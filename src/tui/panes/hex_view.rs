@@ -194,7 +194,7 @@ impl<'a> Stretch<'a> {
 
     fn mark_states(&mut self) {
         let (app, bytes) = (self.app, self.bytes.clone());
-        let unread = app.survey.unread.ranges();
+        let unread = app.editor.unread.ranges();
         let later = &unread[unread.partition_point(|range| range.end <= bytes.start)..];
         for range in later.iter().take_while(|range| range.start < bytes.end) {
             self.lay(range.clone(), Role::Unread);

@@ -219,7 +219,7 @@ impl<'a> Surveyor<'a> {
         });
         let marks = [
             (Use::Damage, damage.into()),
-            (Use::Unread, app.survey.unread.ranges().into()),
+            (Use::Unread, app.editor.unread.ranges().into()),
             (Use::Edited, app.survey.changed_bytes().into()),
         ];
         let (geometry, regions) = (mount.volume.geometry(), mount.volume.regions());

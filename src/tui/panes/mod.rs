@@ -140,6 +140,11 @@ impl App {
         }
     }
 
+    /// The pane that says most about the cursor's byte.
+    pub fn pane_of_cursor(&self) -> Pane {
+        if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex }
+    }
+
     /// Whether the middle pane shows fields, and not text or the inspector.
     pub fn shows_fields(&self) -> bool {
         self.editor.view().structure.is_some() && text::shown_file(self).is_none()

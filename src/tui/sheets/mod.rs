@@ -13,7 +13,7 @@ pub use help::key_groups;
 
 use super::app::App;
 use super::paint::{Canvas, wrap};
-use super::panes::{Motion, Pane};
+use super::panes::Motion;
 use super::theme::Role;
 use crate::diff::Difference;
 use crate::editor::{Cursor, Editor};
@@ -139,8 +139,8 @@ impl Sheet {
         Self { remark: remark.into(), ..self }
     }
 
-    pub fn title(&self) -> String {
-        self.name.clone()
+    pub fn title(&self) -> &str {
+        &self.name
     }
 
     pub fn has_places(&self) -> bool {
@@ -298,11 +298,7 @@ impl App {
             (_, Some(place)) => {
                 while self.close_sheet() {}
                 self.editor.jump(place);
-                self.focus_on(if self.editor.view().structure.is_some() {
-                    Pane::Fields
-                } else {
-                    Pane::Hex
-                });
+                self.focus_on(self.pane_of_cursor());
             }
             _ => {}
         }

@@ -1,6 +1,7 @@
 //! Keystroke tests: keys in, screens out.
 
 mod browsing;
+mod copying;
 mod editing;
 mod keys_page;
 mod lessons;
