@@ -96,11 +96,12 @@ pub fn each<T>(
     items: impl IntoIterator<Item = T>,
     edit: impl Fn(&dyn Volume, T) -> Result<Image>,
 ) -> Result<Image> {
-    let mut current = volume.reopen(volume.image().clone());
+    let mut edited: Option<Image> = None;
     for item in items {
-        current = current.reopen(edit(&*current, item)?);
+        let reopened = edited.map(|image| volume.reopen(image));
+        edited = Some(edit(reopened.as_deref().unwrap_or(volume), item)?);
     }
-    Ok(current.image().clone())
+    Ok(edited.unwrap_or_else(|| volume.image().clone()))
 }
 
 /// The last choice: wipes inodes. Their names are the next check's business.

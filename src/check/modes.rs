@@ -6,8 +6,8 @@ use super::inodes::Suspects;
 use super::scan::{Mistyped, Scan, State};
 use super::{mend, wording};
 use crate::volume::{
-    Code, Finding, Fix, Flaw, Flow, Inode, Kind, Naming, Role, RunKind, WHOLE_FILE, inode_label,
-    walk_map,
+    Code, Finding, Fix, Flaw, Flow, Inode, Kind, Naming, Role, Run, RunKind, WHOLE_FILE,
+    inode_label, walk_map,
 };
 
 /// More links than this are one sign of garbage, though not enough by itself.
@@ -83,6 +83,9 @@ fn holds_directory(scan: &Scan, inode: &Inode) -> bool {
     let size = inode.size.min(scan.geometry.block_size.max(8192));
     let start = Inode { size, ..as_kind(inode, Kind::Directory) };
     let (mut names_itself, mut sound, mut seen) = (false, 0, 0);
+    if scan.second_looks.borrow_mut().admit(&start).is_err() {
+        return inode.kind == Kind::Directory;
+    }
     let ending = scan.volume.entries(&start, &mut |entry| {
         if !entry.deleted {
             names_itself |= entry.name == b"." && entry.inode == inode.number;
@@ -101,12 +104,25 @@ fn holds_directory(scan: &Scan, inode: &Inode) -> bool {
 /// Whether, taken as a file, its addresses are sound and unclaimed, and end where its size does.
 fn holds_whole_file(scan: &Scan, inode: &Inode) -> bool {
     let (mut is_sound, mut holds_end) = (true, false);
-    let _ = walk_map(scan.volume, &as_kind(inode, Kind::Regular), WHOLE_FILE, |run, flaw| {
+    let is_walked = walk_rationed(scan, &as_kind(inode, Kind::Regular), |run, flaw| {
         is_sound = flaw.is_none() && !scan.owned.contains_any(&run.blocks(scan.geometry));
         holds_end |= run.kind != RunKind::Index && run.file_bytes().contains(&(inode.size - 1));
         if is_sound { Flow::Continue } else { Flow::Stop }
     });
-    is_sound && holds_end
+    is_walked && is_sound && holds_end
+}
+
+/// Walks a whole map that no pass has claimed, unless too many such have had the same blocks.
+fn walk_rationed(
+    scan: &Scan,
+    inode: &Inode,
+    visit: impl FnMut(&Run, Option<Flaw>) -> Flow,
+) -> bool {
+    let is_admitted = scan.second_looks.borrow_mut().admit_map(inode).is_ok();
+    if is_admitted {
+        let _ = walk_map(scan.volume, inode, WHOLE_FILE, visit);
+    }
+    is_admitted
 }
 
 /// Takes a free inode that is still wanted as in use, if what it held is still there.
@@ -114,7 +130,7 @@ pub fn revive(scan: &mut Scan, inode: &Inode) -> bool {
     let likely = likely_kind(scan, inode);
     let revived = as_kind(inode, likely);
     let (mut is_intact, mut claims) = (true, Vec::new());
-    let _ = walk_map(scan.volume, &revived, WHOLE_FILE, |run, flaw| {
+    let is_walked = walk_rationed(scan, &revived, |run, flaw| {
         let blocks = run.blocks(scan.geometry);
         is_intact = matches!(flaw, None | Some(Flaw::PastEnd))
             && !scan.owned.contains_any(&blocks)
@@ -122,6 +138,7 @@ pub fn revive(scan: &mut Scan, inode: &Inode) -> bool {
         claims.push(blocks);
         if is_intact { Flow::Continue } else { Flow::Stop }
     });
+    is_intact &= is_walked;
     let has_something = if inode.size == 0 { inode.links > 0 } else { !claims.is_empty() };
     let is_root = inode.number == scan.geometry.root;
     let can_revive = is_root || (is_intact && has_something);

@@ -94,8 +94,8 @@ fn differs_in_one_byte(one: u64, other: u64) -> bool {
 }
 
 /// One run of a file, for which other blocks are tried.
-struct Trial<'a> {
-    scan: &'a Scan<'a>,
+struct Trial<'a, 'b> {
+    scan: &'a Scan<'b>,
     space: &'a Space,
     inode: Inode,
     run: Run,
@@ -104,8 +104,8 @@ struct Trial<'a> {
     expected: [Option<u64>; 2],
 }
 
-impl<'a> Trial<'a> {
-    fn new(scan: &'a Scan<'a>, space: &'a Space, holding: &Holding) -> Option<Self> {
+impl<'a, 'b> Trial<'a, 'b> {
+    fn new(scan: &'a Scan<'b>, space: &'a Space, holding: &Holding) -> Option<Self> {
         let (inode, run) = (scan.volume.inode(holding.inode).ok()?, holding.run);
         let length = run.length / scan.geometry.block_size;
         let mut expected = [None; 2];
@@ -149,7 +149,8 @@ impl<'a> Trial<'a> {
     }
 
     fn is_available(&self, blocks: &Range<u64>) -> bool {
-        self.space.lost.count(blocks) == blocks.end - blocks.start
+        self.space.lost.contains(blocks.start)
+            && self.space.lost.count(blocks) == blocks.end - blocks.start
             && !self.scan.promised.contains_any(blocks)
     }
 

@@ -1,6 +1,6 @@
 //! What the passes learn of a volume, and the findings that they collect.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
@@ -8,8 +8,8 @@ use super::Unread;
 use crate::support::{Progress, Result};
 use crate::volume::write::open_writer;
 use crate::volume::{
-    BlockSet, Code, Finding, Flaw, Flow, Geometry, Inode, Kind, Names, Report, Role, Run, RunKind,
-    Severity, Volume, WHOLE_FILE, walk_map,
+    BlockSet, Code, Finding, Flaw, Flow, Geometry, Inode, Kind, Names, Ration, Report, Role, Run,
+    RunKind, Severity, Volume, WHOLE_FILE, walk_map,
 };
 
 /// How many guesses at a block's owner one check may try out.
@@ -88,6 +88,8 @@ pub struct Scan<'a> {
     pub names: OnceCell<Names>,
     can_write: OnceCell<bool>,
     trials_left: Cell<u64>,
+    /// For reading an inode as something that its mode does not say.
+    pub second_looks: RefCell<Ration<'a>>,
 }
 
 impl<'a> Scan<'a> {
@@ -124,6 +126,7 @@ impl<'a> Scan<'a> {
             names: OnceCell::new(),
             can_write: OnceCell::new(),
             trials_left: Cell::new(MOST_TRIALS),
+            second_looks: RefCell::new(Ration::for_files(volume)),
         }
     }
 
