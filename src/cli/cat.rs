@@ -7,8 +7,7 @@ use super::source::{Source, parse_place};
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Place;
 use crate::support::{Result, fail};
-use crate::volume::contents::{self, Chunk, Loss};
-use crate::volume::{Kind, inode_label};
+use crate::volume::{Kind, contents, inode_label};
 
 /// Print a file's contents; what is lost comes as zeros
 #[derive(clap::Args)]
@@ -35,13 +34,7 @@ impl Subcommand for Cat {
                 inode.kind.name()
             ));
         }
-        let gaps = contents::read(&*volume, &inode, |chunk| match chunk {
-            Chunk::Bytes(bytes) => out.bytes(bytes),
-            Chunk::Lost(_, Loss::ImpossibleSize | Loss::StoredElsewhere) => Ok(()),
-            Chunk::Hole(length) | Chunk::Lost(length, _) => {
-                contents::as_zeros(length, |zeros| out.bytes(zeros))
-            }
-        })?;
+        let gaps = contents::read_filled(&*volume, &inode, |bytes| out.bytes(bytes))?;
         let doubt = (inode.kind == Kind::Free)
             .then(|| "it is free, so its blocks may have been reused".to_owned());
         let Some(trouble) = contents::describe_gaps(&gaps).or(doubt) else { return Ok(SUCCESS) };

@@ -109,7 +109,9 @@ fn read_files(mount: Mount, _: &Image) -> Result<()> {
     let root = volume.inode(volume.geometry().root)?;
     walk_tree(volume, &root, b"/", |_, visit| {
         match visit {
-            Visit::Found(inode) => drop(tolerate(contents::read(volume, inode, |_| Ok(())))),
+            Visit::Found(inode) => {
+                drop(tolerate(contents::read_stored(volume, inode, |_, _| Ok(()))))
+            }
             Visit::Trouble(error) => require_printable(&error.to_string()),
         }
         Ok(Flow::Continue)

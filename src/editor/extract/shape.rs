@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use crate::support::{IoContext, Progress, Result};
-use crate::volume::contents::{self, Chunk, Gap, Loss, Whereabouts};
+use crate::volume::contents::{self, Gap, Loss, Whereabouts};
 use crate::volume::{Flow, Inode, Volume};
 
 /// A tar file can leave out only whole records.
@@ -49,17 +49,9 @@ impl<'a> Shape<'a> {
 
     /// Hands over the bytes that can be read, in order, each with its position.
     pub fn read(&self, mut take: impl FnMut(u64, &[u8]) -> io::Result<()>) -> Result<Vec<Gap>> {
-        let mut position = 0;
-        contents::read(self.volume, self.inode, |chunk| {
-            position += match chunk {
-                Chunk::Bytes(bytes) => {
-                    take(position, bytes).context(cant_write)?;
-                    self.progress.advance(bytes.len() as u64)?;
-                    bytes.len() as u64
-                }
-                Chunk::Hole(length) | Chunk::Lost(length, _) => length,
-            };
-            Ok(())
+        contents::read_stored(self.volume, self.inode, |position, bytes| {
+            take(position, bytes).context(cant_write)?;
+            self.progress.advance(bytes.len() as u64)
         })
     }
 

@@ -11,7 +11,7 @@ use super::shape::Shape;
 use super::{Remark, Sink, Summary};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result, escape, fail};
-use crate::volume::contents::{self, describe_gaps};
+use crate::volume::contents::{self, LONGEST_TARGET, describe_gaps};
 use crate::volume::write::{follow_path, names_itself, split_path};
 use crate::volume::{
     Flow, Inode, Kind, Ration, Role, Trace, Visit, Volume, join_path, require_shallow,
@@ -20,7 +20,6 @@ use crate::volume::{
 
 /// For the progress: making a name takes about as long as copying this many bytes.
 const NAME_WEIGHT: u64 = 32 << 10;
-const LONGEST_TARGET: u64 = 4095;
 
 pub struct Rescue<'a> {
     volume: &'a dyn Volume,
@@ -245,7 +244,7 @@ impl<'a> Rescue<'a> {
     fn copy_symlink(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
         let mut target = contents::link_target(self.volume, inode);
         target.truncate(target.iter().position(|&byte| byte == 0).unwrap_or(target.len()));
-        if target.is_empty() || target.len() as u64 > LONGEST_TARGET {
+        if target.is_empty() || target.len() > LONGEST_TARGET {
             return Err(fail!("the target of this symbolic link can't be read"));
         }
         sink.symlink(path, inode, &target)?;

@@ -1,0 +1,161 @@
+//! `dinode ls`
+
+mod hashes;
+mod print;
+
+use std::ffi::OsString;
+
+use super::output::warn;
+use super::source::{Source, parse_place};
+use super::{FAILURE, Output, SUCCESS, Subcommand};
+use crate::editor::Place;
+use crate::support::numbers::{counted, human_size};
+use crate::support::{Result, escape};
+use crate::volume::{Flow, Inode, Kind, Role, Visit, Volume, inode_label, walk_tree};
+use hashes::Hashes;
+use print::{Row, print_json, print_tsv};
+
+/// List files
+#[derive(clap::Args)]
+pub struct Ls {
+    /// With inode, mode, links, owner, size and date
+    #[arg(short)]
+    long: bool,
+    /// All that lies below, by full path
+    #[arg(short = 'R')]
+    recursive: bool,
+    /// Tab-separated columns under a header, sorted by path
+    #[arg(long, conflicts_with = "json")]
+    tsv: bool,
+    /// Hash each regular file; ? marks one that can't be read whole
+    #[arg(long)]
+    sha256: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+    /// An absolute path, or inode:N
+    #[arg(default_value = "/", help_heading = None)]
+    path: OsString,
+}
+
+const MOST_TROUBLES_TOLD: usize = 20;
+
+impl Subcommand for Ls {
+    fn run(&self, out: &mut Output) -> Result<u8> {
+        let place = parse_place(&self.path)?;
+        let editor = self.source.open()?;
+        let (volume, top) = (editor.volume()?, editor.inode_at(&place)?);
+        let top_path = match place {
+            Place::Path(path) if path.len() > 1 => {
+                path.strip_suffix(b"/").unwrap_or(&path).to_vec()
+            }
+            Place::Path(root) => root,
+            _ => format!("inode:{}", inode_label(top.number)).into_bytes(),
+        };
+        let mut listing = Listing {
+            options: self,
+            volume: &*volume,
+            hashes: self.sha256.then(|| Hashes::new(&*volume)),
+            rows: Vec::new(),
+            troubles: Vec::new(),
+        };
+        listing.walk(out, &top, &top_path)?;
+        listing.rows.sort_by(|one, other| one.path.cmp(&other.path));
+        if self.tsv {
+            print_tsv(out, &listing.rows)?;
+        } else if self.json {
+            print_json(out, &*volume, &listing.rows, &listing.troubles)?;
+        }
+        out.flush()?;
+        Ok(listing.tell_troubles())
+    }
+}
+
+struct Listing<'a> {
+    options: &'a Ls,
+    volume: &'a dyn Volume,
+    hashes: Option<Hashes<'a>>,
+    /// Kept for the forms that are sorted by path. Plain lines are printed as they come.
+    rows: Vec<Row>,
+    troubles: Vec<String>,
+}
+
+impl Listing<'_> {
+    fn is_sorted(&self) -> bool {
+        self.options.tsv || self.options.json
+    }
+
+    fn walk(&mut self, out: &mut Output, top: &Inode, top_path: &[u8]) -> Result<()> {
+        // A root whose mode is lost may still have its entries.
+        let has_entries = top.kind == Kind::Directory || top.number == self.volume.geometry().root;
+        if self.is_sorted() || !has_entries {
+            self.add(out, top_path, top_path, top)?;
+        }
+        if !has_entries {
+            return Ok(());
+        }
+        let (hidden, flow) = if self.options.recursive {
+            (0, Flow::Continue)
+        } else {
+            (top_path.len() + usize::from(top_path != b"/"), Flow::Skip)
+        };
+        walk_tree(self.volume, top, top_path, |path, visit| {
+            match visit {
+                Visit::Found(inode) => self.add(out, path, &path[hidden..], inode)?,
+                Visit::Trouble(error) => self.complain(path, error),
+            }
+            Ok(flow)
+        })
+    }
+
+    /// `name` is as much of the path as a plain line shows.
+    fn add(&mut self, out: &mut Output, path: &[u8], name: &[u8], inode: &Inode) -> Result<()> {
+        let hash = self.hash(path, inode);
+        if matches!(inode.kind, Kind::Free | Kind::Unknown) {
+            let article = if inode.kind == Kind::Free { "a" } else { "an" };
+            let (number, kind) = (inode.number, inode.kind.name());
+            self.complain(path, format_args!("names inode {number}, {article} {kind}"));
+        }
+        if self.is_sorted() {
+            self.rows.push(Row { path: path.to_vec(), inode: inode.clone(), hash });
+            return Ok(());
+        }
+        self.options.print_line(out, self.volume, name, inode, hash)
+    }
+
+    fn hash(&mut self, path: &[u8], inode: &Inode) -> Option<String> {
+        let hashes = self.hashes.as_mut().filter(|_| inode.kind == Kind::Regular)?;
+        // A healthy replica lacks such a file's data, so that is no trouble.
+        if inode.role != Role::StoredElsewhere || inode.size == 0 {
+            match hashes.of(inode) {
+                Ok(hash) => return Some(hash),
+                Err(why) => self.complain(path, why),
+            }
+        }
+        Some("?".to_owned())
+    }
+
+    fn complain(&mut self, path: &[u8], reason: impl std::fmt::Display) {
+        self.troubles.push(format!("{}: {reason}", escape(path)));
+    }
+
+    /// Gives the exit code.
+    fn tell_troubles(&self) -> u8 {
+        let Some(first) = self.troubles.first() else { return SUCCESS };
+        let (length, end) = (self.volume.image().len(), self.volume.geometry().bytes().end);
+        if length < end {
+            let (short, count) = (human_size(end - length), counted(self.troubles.len(), "entry"));
+            warn(format_args!(
+                "the image ends {short} before its volume does, and {count} can't be read whole; check names them (first {first})"
+            ));
+            return FAILURE;
+        }
+        self.troubles.iter().take(MOST_TROUBLES_TOLD).for_each(warn);
+        if let Some(more @ 1..) = self.troubles.len().checked_sub(MOST_TROUBLES_TOLD) {
+            warn(format_args!("and {more} more; check explains them"));
+        }
+        FAILURE
+    }
+}

@@ -1,0 +1,160 @@
+//! Where each byte of a file lies, or why it lies nowhere.
+
+use std::fmt;
+use std::ops::Range;
+
+use crate::support::Result;
+use crate::volume::{Flaw, Flow, Inode, Role, RunKind, Volume, walk_map};
+
+/// Holes are real zeros up to this file size. Past it, the size is taken to be damaged.
+pub const MOST_FILE_BYTES: u64 = 16 << 30;
+
+/// How much of a file is mapped at a time, so that memory does not grow with its size.
+const WINDOW: u64 = 4 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Loss {
+    PastEnd,
+    WildAddress,
+    Unreadable,
+    StoredElsewhere,
+    ImpossibleSize,
+}
+
+impl fmt::Display for Loss {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::PastEnd => "past the end of the image",
+            Self::WildAddress => "behind a bad block address",
+            Self::Unreadable => "unreadable",
+            Self::StoredElsewhere => "stored elsewhere",
+            Self::ImpossibleSize => "beyond any size that this volume could hold",
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Whereabouts {
+    /// At this offset in the image.
+    Stored(u64),
+    Hole,
+    Lost(Loss),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Piece {
+    pub position: u64,
+    pub length: u64,
+    pub whereabouts: Whereabouts,
+}
+
+impl Piece {
+    pub fn end(&self) -> u64 {
+        self.position + self.length
+    }
+}
+
+/// Pieces in file order, which together cover all of `window` that lies within the file's size.
+pub fn pieces(volume: &dyn Volume, inode: &Inode, window: Range<u64>) -> Vec<Piece> {
+    let end = window.end.min(inode.size);
+    let mut row = Row { pieces: Vec::new(), reached: window.start };
+    if inode.role == Role::StoredElsewhere {
+        row.extend_to(end, Whereabouts::Lost(Loss::StoredElsewhere));
+        return row.pieces;
+    }
+    let believed_end = end.min(volume.geometry().largest_file).min(MOST_FILE_BYTES);
+    let (mut stored, mut doubtful) = (Vec::new(), Vec::new());
+    let walked = walk_map(volume, inode, window.start..believed_end, |run, flaw| {
+        let loss =
+            flaw.map(|flaw| if flaw == Flaw::PastEnd { Loss::PastEnd } else { Loss::WildAddress });
+        doubtful.extend(loss.map(|loss| (run.file_bytes(), loss)));
+        if run.kind != RunKind::Index && loss != Some(Loss::WildAddress) {
+            let held = run.length.min(volume.image().len().saturating_sub(run.offset));
+            stored.push((run.position..run.position.saturating_add(held), run.offset));
+        }
+        Flow::Continue
+    });
+    if walked.is_err() {
+        doubtful.push((window.start..end, Loss::Unreadable));
+    }
+    stored.sort_by_key(|(bytes, _)| bytes.start);
+    doubtful.sort_by_key(|(bytes, _)| std::cmp::Reverse(bytes.start));
+    for (bytes, offset) in stored {
+        row.fill_gap_to(bytes.start.min(believed_end), &mut doubtful);
+        let overlap = row.reached.saturating_sub(bytes.start);
+        row.extend_to(
+            bytes.end.min(believed_end),
+            Whereabouts::Stored(offset.saturating_add(overlap)),
+        );
+    }
+    row.fill_gap_to(believed_end, &mut doubtful);
+    row.extend_to(end, Whereabouts::Lost(Loss::ImpossibleSize));
+    row.pieces
+}
+
+struct Row {
+    pieces: Vec<Piece>,
+    reached: u64,
+}
+
+impl Row {
+    fn extend_to(&mut self, end: u64, whereabouts: Whereabouts) {
+        if end <= self.reached {
+            return;
+        }
+        let continues = |last: &Piece| match last.whereabouts {
+            Whereabouts::Stored(offset) => whereabouts == Whereabouts::Stored(offset + last.length),
+            other => other == whereabouts,
+        };
+        let length = end - self.reached;
+        match self.pieces.last_mut() {
+            Some(last) if continues(last) => last.length += length,
+            _ => self.pieces.push(Piece { position: self.reached, length, whereabouts }),
+        }
+        self.reached = end;
+    }
+
+    /// What no run holds is a hole, unless a flawed run may have. `doubtful` ends with its first.
+    fn fill_gap_to(&mut self, end: u64, doubtful: &mut Vec<(Range<u64>, Loss)>) {
+        while let Some((bytes, loss)) = doubtful.last().filter(|(bytes, _)| bytes.start < end) {
+            self.extend_to(bytes.start, Whereabouts::Hole);
+            self.extend_to(bytes.end.min(end), Whereabouts::Lost(*loss));
+            if bytes.end > end {
+                break;
+            }
+            doubtful.pop();
+        }
+        self.extend_to(end, Whereabouts::Hole);
+    }
+}
+
+/// Visits the whole file's pieces, holding only a few at a time.
+pub fn for_each_piece(
+    volume: &dyn Volume,
+    inode: &Inode,
+    mut visit: impl FnMut(Piece) -> Result<Flow>,
+) -> Result<()> {
+    let (mut position, mut window) = (0, WINDOW);
+    // Only a file that names the same blocks over and over can hold more than the image does.
+    let mut allowance = volume.image().len();
+    while position < inode.size {
+        let end = position.saturating_add(window);
+        let allowance_before = allowance;
+        for piece in pieces(volume, inode, position..end) {
+            if let Whereabouts::Stored(_) = piece.whereabouts {
+                let Some(left) = allowance.checked_sub(piece.length) else {
+                    let whereabouts = Whereabouts::Lost(Loss::ImpossibleSize);
+                    let length = inode.size - piece.position;
+                    return visit(Piece { length, whereabouts, ..piece }).map(drop);
+                };
+                allowance = left;
+            }
+            if visit(piece)? == Flow::Stop {
+                return Ok(());
+            }
+        }
+        window = if allowance == allowance_before { window.saturating_mul(2) } else { WINDOW };
+        position = end;
+    }
+    Ok(())
+}
