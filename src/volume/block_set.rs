@@ -18,7 +18,7 @@ impl BlockSet {
         let geometry = volume.geometry();
         let in_image = geometry.block_at(volume.image().len()) + 1;
         let tracked = geometry.blocks.min(in_image.max(MOST_BLOCKS_ON_TRUST));
-        Self(FixedBitSet::with_capacity(tracked as usize))
+        Self(FixedBitSet::with_capacity(usize::try_from(tracked).unwrap_or(usize::MAX)))
     }
 
     /// One past the last block that can be a member.

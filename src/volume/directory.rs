@@ -1,8 +1,8 @@
-//! Directory entries, and the way from a path to its inode.
+//! A directory's entries.
 
-use super::{Flow, Inode, Kind, Trace, Volume, contents, inode_label};
+use super::{Flow, Inode, Volume};
 use crate::layout::Site;
-use crate::support::{Error, Result, did_you_mean, escape, fail};
+use crate::support::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Entry<'a> {
@@ -51,7 +51,7 @@ pub(super) fn sorted_entries(
         }
         Flow::Continue
     });
-    entries.sort_by(|a, b| a.name.cmp(&b.name));
+    entries.sort_by(|one, other| one.name.cmp(&other.name));
     (entries, read.err())
 }
 
@@ -65,75 +65,4 @@ pub fn find_entry(volume: &dyn Volume, directory: &Inode, name: &[u8]) -> Result
         Flow::Stop
     });
     if found.is_some() { Ok(found) } else { read.map(|()| None) }
-}
-
-pub fn join_path(directory: &[u8], name: &[u8]) -> Vec<u8> {
-    [directory.strip_suffix(b"/").unwrap_or(directory), b"/", name].concat()
-}
-
-const MOST_LINKS_FOLLOWED: usize = 40;
-
-/// The inode that a path names. Symbolic links are followed on the way, but not at the end.
-pub fn resolve_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Result<Inode> {
-    let root = volume.inode(volume.geometry().root)?;
-    let mut chain = vec![(b"/".to_vec(), root)];
-    let mut names = names_last_first(path);
-    let mut links_followed = 0;
-    while let Some(name) = names.pop() {
-        if name == b".." {
-            chain.truncate((chain.len() - 1).max(1));
-            continue;
-        }
-        let (so_far, directory) = &chain[chain.len() - 1];
-        let inode = look_up(volume, so_far, directory, &name, trace)?;
-        if inode.kind != Kind::Symlink || names.is_empty() {
-            chain.push((join_path(so_far, &name), inode));
-            continue;
-        }
-        links_followed += 1;
-        if links_followed > MOST_LINKS_FOLLOWED {
-            return Err(fail!("{} leads through a loop of symbolic links", escape(path)));
-        }
-        let target = contents::link_target(volume, &inode);
-        trace.step(inode.offset, || format!("That is a symbolic link to {}.", escape(&target)));
-        names.extend(names_last_first(&target));
-        if target.starts_with(b"/") {
-            chain.truncate(1);
-        }
-    }
-    Ok(chain.swap_remove(chain.len() - 1).1)
-}
-
-fn names_last_first(path: &[u8]) -> Vec<Vec<u8>> {
-    let names = path.rsplit(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
-    names.map(<[u8]>::to_vec).collect()
-}
-
-fn look_up(
-    volume: &dyn Volume,
-    path: &[u8],
-    directory: &Inode,
-    name: &[u8],
-    trace: &mut Trace,
-) -> Result<Inode> {
-    let (shown, wanted) = (escape(path), escape(name));
-    if directory.kind != Kind::Directory {
-        return Err(fail!("{shown} is not a directory, so it holds no {wanted}"));
-    }
-    let found = find_entry(volume, directory, name).map_err(|error| error.within(&shown))?;
-    let Some(entry) = found else {
-        let (entries, _) = list_directory(volume, directory);
-        let hint = did_you_mean(&wanted, entries.iter().map(|entry| escape(&entry.name)));
-        let hint = if hint.is_empty() { "; ls shows what it has" } else { &hint };
-        return Err(fail!("{shown} has no entry {wanted}{hint}"));
-    };
-    trace.step(entry.number.offset, || {
-        let (own, block) =
-            (inode_label(directory.number), volume.geometry().block_at(entry.offset));
-        let (field, number) = (entry.number, entry.inode);
-        format!(
-            "Directory {shown} (inode {own}) has \"{wanted}\" in block {block}: {field} = {number}."
-        )
-    });
-    volume.inode(entry.inode).map_err(|error| error.within(escape(&join_path(path, name))))
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{BlockSet, Code, Fix, Severity, Volume, store};
+use super::{BlockSet, Code, Fix, Records, Severity, Volume, store};
 use crate::layout::{Node, Site};
 use crate::support::fail;
 
@@ -105,7 +105,6 @@ impl Report {
         counted: u64,
         what: &str,
     ) {
-        use super::Records;
         let stored = volume.image().number(site, volume.geometry().order).unwrap_or(counted);
         if stored != counted {
             let message = format!("{site} says {stored} {what}, but there are {counted}.");

@@ -67,13 +67,7 @@ impl Records for Image {
     }
 
     fn describe(&self, layout: &Layout, offset: u64, room: usize, order: Order) -> Node {
-        let bytes = self.bytes(offset, room.max(layout.size));
-        let mut node = layout.describe(&bytes, offset, order);
-        if let Some(spare) = bytes.get(node.size..).filter(|spare| !spare.is_empty()) {
-            let doc = "No field uses these bytes. They may hold leftovers, which do no harm.";
-            node.push(Node::unused(node.end(), spare.to_vec(), doc));
-        }
-        node
+        describe_filling(layout, &self.bytes(offset, room.max(layout.size)), offset, order)
     }
 
     fn store(&mut self, field: &Node, value: &Typed) -> Result<()> {
@@ -82,4 +76,14 @@ impl Records for Image {
         field.encode(value, &mut bytes)?;
         self.write(field.offset, &bytes)
     }
+}
+
+/// Describes the structure that `bytes` start with, and what it leaves of them as unused.
+pub fn describe_filling(layout: &Layout, bytes: &[u8], offset: u64, order: Order) -> Node {
+    let mut node = layout.describe(bytes, offset, order);
+    if let Some(spare) = bytes.get(node.size..).filter(|spare| !spare.is_empty()) {
+        let doc = "No field uses these bytes. They may hold leftovers, which do no harm.";
+        node.push(Node::unused(node.end(), spare.to_vec(), doc));
+    }
+    node
 }

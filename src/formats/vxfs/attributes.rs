@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::describe::filling;
 use super::layouts::WORD;
 use super::layouts::attribute::{
     ACCESS_LIST, AccessList, AttributeHead, AttributeName, DIRECT, DirectAttribute, END,
@@ -11,6 +10,7 @@ use super::layouts::attribute::{
 use super::layouts::inode::Dinode;
 use super::volume::VxVolume;
 use crate::layout::{Field, Layout, Node, Order, Record};
+use crate::volume::describe_filling;
 
 pub struct AttributeArea {
     /// Where `bytes` start: just after the inode's fields.
@@ -96,7 +96,12 @@ impl AttributeArea {
     /// Adds the records, and the room behind them, to their inode's description.
     pub fn describe_into(&self, inode: &mut Node) {
         let describe = |layout, span: Range<usize>| {
-            filling(layout, &self.bytes[span.clone()], self.offset + span.start as u64, self.order)
+            describe_filling(
+                layout,
+                &self.bytes[span.clone()],
+                self.offset + span.start as u64,
+                self.order,
+            )
         };
         if self.first > 0 && self.first <= self.bytes.len() {
             describe(Overlays::LAYOUT, 0..self.first)

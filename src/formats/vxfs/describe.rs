@@ -21,7 +21,7 @@ use super::volume::VxVolume;
 use crate::layout::{Bitmap, Field, Layout, Link, Meaning, Node, Order, Record, Value};
 use crate::volume::{
     Flow, Inode, Kind, Records, Role, Run, RunKind, STRUCTURAL, Structure, Volume, WHOLE_FILE,
-    inode_label, walk_map,
+    describe_filling, inode_label, walk_map,
 };
 
 /// Log records never cross a sector, and long maps are shown a sector at a time.
@@ -43,15 +43,6 @@ const PENDING_INODES: Bitmap = Bitmap {
     high_bit_first: true,
     states: &[(0, "idle"), (1, "work pending")],
 };
-
-/// A structure, with what it leaves of `bytes` as unused.
-pub fn filling(layout: &Layout, bytes: &[u8], offset: u64, order: Order) -> Node {
-    let mut node = layout.describe(bytes, offset, order);
-    if let Some(spare) = bytes.get(node.size..).filter(|spare| !spare.is_empty()) {
-        node.push(Node::unused(node.end(), spare.to_vec(), "No field uses these bytes."));
-    }
-    node
-}
 
 impl VxVolume {
     fn show(&self, title: impl Into<String>, layout: &Layout, offset: u64, room: u64) -> Structure {
@@ -160,7 +151,7 @@ impl VxVolume {
             } else {
                 let length =
                     (LogRecord::SIZE + record.data.0.len()).next_multiple_of(LOG_ALIGNMENT);
-                let node = filling(
+                let node = describe_filling(
                     LogRecord::LAYOUT,
                     &rest[..length.min(rest.len())],
                     root.end(),
@@ -203,7 +194,7 @@ impl VxVolume {
     }
 
     pub fn describe_inode(&self, number: u64) -> Option<Structure> {
-        let offset = self.find_inode(number, &mut crate::volume::Trace::off()).ok()?;
+        let offset = self.offset_of_inode(number).ok()?;
         let mut root = self.image.describe(Dinode::LAYOUT, offset, 0, self.plan.order);
         let Ok(stored) = self.dinode_at(offset) else {
             return Some(Structure::of_inode(number, root));

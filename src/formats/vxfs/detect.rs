@@ -3,12 +3,12 @@
 use super::FORMAT;
 use super::layouts::superblock::UnitHeader;
 use super::layouts::{SUPERBLOCK_MAGIC, UNIT_MAGIC};
-use super::plan::{HIGH_SUPERBLOCK, LOW_SUPERBLOCK, Plan};
+use super::plan::{LOW_SUPERBLOCK, Plan, usual_superblock};
 use super::search::{self, Basis, Footing, PLACES, order_of};
 use super::volume::VxVolume;
 use crate::formats::Candidate;
 use crate::image::Image;
-use crate::layout::{Order, Record};
+use crate::layout::Record;
 use crate::volume::{Kind, Volume};
 
 /// How far to look for the first unit's header, which follows the log: when the superblock's
@@ -16,7 +16,7 @@ use crate::volume::{Kind, Volume};
 const SHORT_REACH: u64 = 320 << 10;
 const LONG_REACH: u64 = 4352 << 10;
 
-pub fn find(image: &Image, start: u64) -> Option<Footing> {
+fn find(image: &Image, start: u64) -> Option<Footing> {
     let sector = image.bytes(start.saturating_add(LOW_SUPERBLOCK), 512);
     let is_wiped = sector.windows(2).all(|pair| pair[0] == pair[1]);
     search::find(image, start, if is_wiped { LONG_REACH } else { SHORT_REACH }, None)
@@ -28,7 +28,6 @@ pub fn probe(image: &Image, start: u64) -> Option<Candidate> {
     let volume = VxVolume::new(image.clone(), footing);
     let has_root =
         volume.inode(volume.geometry.root).is_ok_and(|root| root.kind == Kind::Directory);
-    let usual_place = if plan.order == Order::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK };
     let origin = match basis {
         Basis::Superblock => (8, format!("the superblock at byte {superblock} has the VxFS magic")),
         Basis::Copy(offset) => {
@@ -40,7 +39,7 @@ pub fn probe(image: &Image, start: u64) -> Option<Candidate> {
         }
     };
     // A superblock alone could belong to a volume that starts at either distance before it.
-    let is_in_place = superblock - start == usual_place || start == 0;
+    let is_in_place = superblock - start == usual_superblock(plan.order) || start == 0;
     let tests = [
         (2, is_in_place, format!("layout {}, {}", plan.layout(), plan.order.name())),
         (5, search::has_landmark(image, &plan), "its tables lie where it says".to_owned()),

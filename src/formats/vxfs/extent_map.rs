@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::bits::{bit, set_bit};
 use super::layouts::superblock::TIERS;
 use super::plan::Plan;
 use super::volume::VxVolume;
@@ -17,20 +18,6 @@ const PIECE_BITS: u64 = 8 * PIECE_BYTES;
 const TOP_TIER: u32 = PIECE_BLOCKS.ilog2();
 
 pub type Counts = [u32; TIERS];
-
-/// The first item of a byte is its high bit, in every map of this format.
-#[inline]
-pub fn bit(bytes: &[u8], index: u64) -> bool {
-    bytes.get((index / 8) as usize).is_some_and(|byte| byte & (0x80 >> (index % 8)) != 0)
-}
-
-#[inline]
-pub fn set_bit(bytes: &mut [u8], index: u64, is_set: bool) {
-    if let Some(byte) = bytes.get_mut((index / 8) as usize) {
-        let mask = 0x80 >> (index % 8);
-        *byte = if is_set { *byte | mask } else { *byte & !mask };
-    }
-}
 
 fn tier_start(tier: u32) -> u64 {
     PIECE_BITS - (PIECE_BITS >> tier)

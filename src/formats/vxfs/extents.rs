@@ -16,11 +16,11 @@ use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Kind, Run, STRUCTURAL};
 
 /// Typed extents that nest deeper than this are not followed.
-const MOST_DEPTH: u8 = 32;
+const MOST_NESTING: u8 = 32;
 
 /// The organisation to read an inode by: the stored one, unless the rest of the inode rules it out.
 #[inline]
-pub fn organisation(stored: &Dinode, layout: u32, order: Order) -> Organisation {
+fn organisation(stored: &Dinode, layout: u32, order: Order) -> Organisation {
     let kind = stored.i_mode.kind();
     if !kind.has_contents() && !stored.i_mode.is_structural() {
         let is_typeless = matches!(kind, Kind::Free | Kind::Unknown);
@@ -108,6 +108,7 @@ pub fn typed_extents(bytes: &[u8], order: Order) -> impl Iterator<Item = (usize,
 }
 
 impl VxVolume {
+    #[inline]
     pub fn organisation(&self, stored: &Dinode) -> Organisation {
         organisation(stored, self.plan.layout(), self.plan.order)
     }
@@ -280,8 +281,9 @@ impl Walk<'_> {
 
     fn enter_typed(&mut self, index: &Run) -> Flow {
         match self.offer(index) {
-            Flow::Continue if index.depth >= MOST_DEPTH => {
-                self.trouble = Err(fail!("its indirect extents are nested over {MOST_DEPTH} deep"));
+            Flow::Continue if index.depth >= MOST_NESTING => {
+                self.trouble =
+                    Err(fail!("its indirect extents are nested over {MOST_NESTING} deep"));
                 Flow::Continue
             }
             Flow::Continue => {

@@ -1,7 +1,6 @@
 //! Follows the way from the superblock to the inode lists, taking a replica wherever it must.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::layouts::fileset::{
     FilesetFields, FilesetHeader, LongFilesetHeader, STRUCTURAL_FILESET, USER_FILESET,
@@ -11,53 +10,16 @@ use super::layouts::olt::{HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord};
 use super::layouts::superblock::leave_unjudged_if;
 use super::olt::Olt;
 use super::plan::CHUNK_BYTES;
+use super::table::Table;
 use super::volume::{ROOT_INODE, VxVolume};
 use crate::layout::{Node, Order, Record};
-use crate::volume::{
-    Flaw, Flow, Kind, Records, Run, RunKind, STRUCTURAL, Volume, WHOLE_FILE, walk_map,
-};
+use crate::volume::{Kind, Records, Run, STRUCTURAL};
 
 /// Inodes past the end of a short image are believed in only up to this many.
 const MOST_INODES_ON_TRUST: u64 = 1 << 20;
 
 /// The files that describe the volume all have low numbers. Attributes may take any number more.
 const FIRST_STRUCTURAL_INODES: u64 = 128;
-
-/// Where the contents of one of the volume's own files lie.
-#[derive(Clone, Default)]
-pub struct Table {
-    runs: Arc<[Run]>,
-}
-
-impl Table {
-    pub fn new(mut runs: Vec<Run>) -> Self {
-        runs.sort_by_key(|run| run.position);
-        Self { runs: runs.into() }
-    }
-
-    pub fn runs(&self) -> &[Run] {
-        &self.runs
-    }
-
-    pub fn end(&self) -> u64 {
-        self.runs.last().map_or(0, |run| run.file_bytes().end)
-    }
-
-    #[inline]
-    pub fn run_at(&self, position: u64) -> Option<&Run> {
-        let after = self.runs.partition_point(|run| run.position <= position);
-        self.runs[..after].last().filter(|run| position - run.position < run.length)
-    }
-
-    pub fn offset_of(&self, position: u64) -> Option<u64> {
-        self.run_at(position).map(|run| run.offset + (position - run.position))
-    }
-
-    pub fn position_of(&self, offset: u64) -> Option<u64> {
-        let run = self.runs.iter().find(|run| run.bytes().contains(&offset))?;
-        run.position.checked_add(offset - run.offset)
-    }
-}
 
 #[derive(Clone, Default)]
 pub struct Fileset {
@@ -193,21 +155,6 @@ impl VxVolume {
         inode.i_ftarea.arm(self.plan.order)
     }
 
-    /// The sound data extents of a file.
-    pub fn table(&self, number: u64) -> Table {
-        let mut runs = Vec::new();
-        // What a broken map does give is still worth having.
-        let _ = self.inode(number).and_then(|inode| {
-            walk_map(self, &inode, WHOLE_FILE, |run, flaw| {
-                if run.kind == RunKind::Data && flaw != Some(Flaw::OutsideData) {
-                    runs.push(*run);
-                }
-                Flow::Continue
-            })
-        });
-        Table::new(runs)
-    }
-
     /// Where each file of headers keeps this fileset's: the structural one is first, the user's next.
     pub fn header_offsets(&self, index: u32) -> Vec<u64> {
         let position = if index == USER_FILESET { self.geometry.block_size } else { 0 };
@@ -233,7 +180,7 @@ impl VxVolume {
     }
 
     /// Sets the geometry's ranges of inodes from the lists.
-    pub(super) fn count_inodes(&mut self) {
+    fn count_inodes(&mut self) {
         let inode_size = self.plan.inode_size();
         let count = |fileset: &Fileset| {
             let counted = fileset.header.as_ref().map_or(0, |(_, header)| header.ninode.into());

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::extent_map::{bit, set_bit};
+use super::bits::{bit, set_bit};
 use super::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET};
 use super::layouts::inode::IAU_FILE;
 use super::layouts::superblock::Summary;
-use super::volume::{ROOT_INODE, VxVolume};
+use super::volume::VxVolume;
 use crate::image::Image;
 use crate::support::Result;
 use crate::volume::Records;
@@ -110,8 +110,8 @@ impl VxVolume {
     pub fn rebuild_inode_maps(&mut self) -> Result<()> {
         for unit in self.inode_units() {
             let Ok(mut map) = unit.read_map(&self.image) else { break };
-            self.for_each_mode(unit.inodes.clone(), |number, mode, _| {
-                set_bit(&mut map, number - unit.inodes.start, mode == 0 && number >= ROOT_INODE);
+            self.for_each_state(unit.inodes.clone(), |number, is_free, _| {
+                set_bit(&mut map, number - unit.inodes.start, is_free);
             });
             let mut blocks = map.chunks(unit.block_size as usize).zip(&unit.map_blocks);
             blocks.try_for_each(|(block, offset)| self.image.write(*offset, block))?;

@@ -23,14 +23,24 @@ static FIELDS: InodeFields = InodeFields {
     parent: Some(DirectoryArea::i_dotdot.name),
 };
 
+/// The two inodes before the root are never handed out.
+fn counts_as_free(number: u64, mode: u64) -> bool {
+    mode == 0 && number >= ROOT_INODE
+}
+
 impl VxVolume {
     #[inline]
     pub fn dinode_at(&self, offset: u64) -> Result<Dinode> {
         self.image.decode(offset, self.plan.order)
     }
 
+    #[inline]
+    pub fn offset_of_inode(&self, number: u64) -> Result<u64> {
+        self.find_inode(number, &mut Trace::off())
+    }
+
     pub fn dinode(&self, number: u64) -> Result<Dinode> {
-        self.dinode_at(self.find_inode(number, &mut Trace::off())?)
+        self.dinode_at(self.offset_of_inode(number)?)
     }
 
     /// HP-UX and UnixWare divide a device number differently.
@@ -39,7 +49,7 @@ impl VxVolume {
     }
 
     pub fn read_inode(&self, number: u64) -> Result<Inode> {
-        let offset = self.find_inode(number, &mut Trace::off())?;
+        let offset = self.offset_of_inode(number)?;
         let (stored, order) = (self.dinode_at(offset)?, self.plan.order);
         let is_structural = number >= STRUCTURAL;
         let kind = if is_structural && stored.i_mode.0 != 0 {
@@ -95,18 +105,25 @@ impl VxVolume {
             ..self.structural_area(&stored)
         };
         stored.i_ftarea.set_arm(&area, self.plan.order);
-        image.encode(self.find_inode(replica, &mut Trace::off())?, self.plan.order, &stored)?;
+        image.encode(self.offset_of_inode(replica)?, self.plan.order, &stored)?;
         Ok(image)
     }
 
-    /// Visits the number, mode and link count of those of these inodes that can be read.
-    pub fn for_each_mode(&self, numbers: Range<u64>, mut visit: impl FnMut(u64, u64, u64)) {
+    /// Whether the map of free inodes should have this one as free.
+    pub fn counts_as_free(&self, number: u64) -> Result<bool> {
+        Ok(counts_as_free(number, self.dinode(number)?.i_mode.0.into()))
+    }
+
+    /// Visits those of these inodes that can be read: the number, whether it counts as free, and
+    /// the link count.
+    pub fn for_each_state(&self, numbers: Range<u64>, mut visit: impl FnMut(u64, bool, u64)) {
         let mut bytes = [0; Dinode::i_uid.offset];
         for number in numbers {
-            let offset = self.find_inode(number, &mut Trace::off());
+            let offset = self.offset_of_inode(number);
             if offset.and_then(|offset| self.image.read(offset, &mut bytes)).is_ok() {
                 let (mode, links) = bytes.split_at(Dinode::i_nlink.offset);
-                visit(number, self.plan.order.decode(mode), self.plan.order.decode(links));
+                let is_free = counts_as_free(number, self.plan.order.decode(mode));
+                visit(number, is_free, self.plan.order.decode(links));
             }
         }
     }
@@ -117,12 +134,18 @@ impl VxVolume {
         if filesets.iter().any(|fileset| fileset.list_inode == Some(number)) {
             return false;
         }
-        let original = self.structural_area(stored).i_matchino.number();
         let is_same =
             |other: Dinode| (other.i_mode, other.ic_org) == (stored.i_mode, stored.ic_org);
         filesets.iter().any(|fileset| fileset.spare_list_inode == Some(number))
-            || (STRUCTURAL + 1..number).contains(&original)
-                && self.dinode(original).is_ok_and(is_same)
+            || self
+                .original_of(number, stored)
+                .is_some_and(|original| self.dinode(original).is_ok_and(is_same))
+    }
+
+    /// The structural inode that this one is a replica of. Of a pair, the original has the lower number.
+    pub fn original_of(&self, number: u64, stored: &Dinode) -> Option<u64> {
+        let partner = self.structural_area(stored).i_matchino.number();
+        (STRUCTURAL + 1..number).contains(&partner).then_some(partner)
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! The VERITAS file system, as SVR4.2, UnixWare and HP-UX have it.
 
 mod attributes;
+mod bits;
 mod describe;
 mod detect;
 mod directory;
@@ -15,6 +16,7 @@ mod outline;
 mod plan;
 mod rules;
 mod search;
+mod table;
 mod usage;
 mod volume;
 mod write;

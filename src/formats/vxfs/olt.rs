@@ -7,6 +7,7 @@ use super::layouts::{OLT_MAGIC, sum};
 use super::plan::Plan;
 use crate::image::Image;
 use crate::layout::{Checksum, Field, Node, Order, Record};
+use crate::volume::describe_filling;
 
 /// No system made a table near this long.
 const MOST_BYTES: u64 = 64 << 10;
@@ -34,10 +35,6 @@ impl Olt {
         let mut bytes = vec![0; (place.end - place.start) as usize];
         image.read(place.start, &mut bytes).ok()?;
         Some(Self { offset: place.start, bytes, order: plan.order })
-    }
-
-    pub fn is_at(image: &Image, offset: u64) -> bool {
-        super::search::has_magic(image, offset, OLT_MAGIC)
     }
 
     pub fn header(&self) -> OltHeader {
@@ -94,12 +91,8 @@ impl Olt {
             let (offset, bytes) = (self.offset + span.start as u64, &self.bytes[span]);
             let head = RecordHead::decode(bytes, self.order);
             let layout = Some(head.layout()).filter(|layout| layout.size <= bytes.len());
-            let mut record = super::describe::filling(
-                layout.unwrap_or(RecordHead::LAYOUT),
-                bytes,
-                offset,
-                self.order,
-            );
+            let mut record =
+                describe_filling(layout.unwrap_or(RecordHead::LAYOUT), bytes, offset, self.order);
             record.note = record.children[0].meaning_text();
             root.push(Node { name: "record", ..record.indexed(index) });
         }

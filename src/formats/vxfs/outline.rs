@@ -8,7 +8,7 @@ use super::layouts::superblock::Fixed;
 use super::olt::Olt;
 use super::plan::SUPERBLOCK_ROOM;
 use super::volume::VxVolume;
-use crate::volume::{Inside, Kind, Region, RegionKind, STRUCTURAL, Section, Volume, inode_label};
+use crate::volume::{Inside, Kind, Region, RegionKind, Section, Volume, inode_label};
 
 /// Each but the first three belongs to the allocation unit of that number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +50,7 @@ impl Part {
     }
 }
 
-type Placed = (Part, Range<u64>);
+type PlacedPart = (Part, Range<u64>);
 
 impl VxVolume {
     /// The unit that holds a byte, and how many blocks into it that is.
@@ -73,7 +73,7 @@ impl VxVolume {
         }
     }
 
-    fn leading_parts(&self) -> Vec<Placed> {
+    fn leading_parts(&self) -> Vec<PlacedPart> {
         let superblock = self.geometry.superblock;
         let mut parts =
             vec![(Part::Superblock, superblock..superblock.saturating_add(SUPERBLOCK_ROOM))];
@@ -85,7 +85,7 @@ impl VxVolume {
         parts
     }
 
-    fn unit_parts(&self, unit: u64) -> Vec<Placed> {
+    fn unit_parts(&self, unit: u64) -> Vec<PlacedPart> {
         let Fixed { emap, imap, iextop, istart, auemlen, auimlen, auilen, .. } = self.plan.fixed;
         let mut parts = vec![
             (Part::Header(unit), 0, 1),
@@ -105,7 +105,7 @@ impl VxVolume {
             .collect()
     }
 
-    pub fn part_at(&self, offset: u64) -> Option<Placed> {
+    pub fn part_at(&self, offset: u64) -> Option<PlacedPart> {
         let in_unit = self.unit_at(offset).map_or(Vec::new(), |(unit, _)| self.unit_parts(unit));
         self.leading_parts().into_iter().chain(in_unit).find(|(_, bytes)| bytes.contains(&offset))
     }
@@ -165,7 +165,7 @@ impl VxVolume {
         sections
     }
 
-    fn section_of(&self, (part, bytes): Placed) -> Section {
+    fn section_of(&self, (part, bytes): PlacedPart) -> Section {
         let section = Section::new(part.name().trim_start_matches("allocation unit "), bytes.start);
         let Part::Inodes(unit) = part else { return section };
         let per_unit = u64::from(self.plan.fixed.inopau);
@@ -174,7 +174,7 @@ impl VxVolume {
     }
 
     fn inode_section(&self, label: &str, numbers: Range<u64>) -> Option<Section> {
-        let offset = (self as &dyn Volume).inode_offset(numbers.start).ok()?;
+        let offset = self.offset_of_inode(numbers.start).ok()?;
         Some(Section::new(label, offset).holding(Inside::Inodes(numbers)))
     }
 
@@ -188,11 +188,7 @@ impl VxVolume {
             STRUCTURAL_FILESET if [INODE_LIST, IAU_FILE].contains(&file_type) => "structural ",
             _ => "",
         };
-        let replica = if (STRUCTURAL + 1..number).contains(&area.i_matchino.number()) {
-            " (replica)"
-        } else {
-            ""
-        };
+        let replica = if self.original_of(number, &stored).is_some() { " (replica)" } else { "" };
         let name = stored.i_mode.type_name().unwrap_or("file of unknown type");
         let (file, block_size) = (self.table(number), self.geometry.block_size);
         let starts = match file_type {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::layouts::inode::{DIRECT_EXTENTS, IMMEDIATE_BYTES};
 use super::layouts::superblock::{Fixed, Superblock, Tail, UnitHeader};
-use super::layouts::{SUPERBLOCK_MAGIC, UNIT_MAGIC, sum_before_last};
+use super::layouts::{Magic, SUPERBLOCK_MAGIC, UNIT_MAGIC, sum_before_last};
 use crate::image::Image;
 use crate::layout::{Block32, Field, Hex32, Node, Order, Record};
 use crate::support::Result;
@@ -20,16 +20,22 @@ pub const SUPERBLOCK_ROOM: u64 = 1024;
 
 /// An address extent, and a step by which an inode list grows.
 pub const CHUNK_BYTES: u64 = 8192;
+/// How many block numbers an address extent holds.
 pub const ADDRESSES: u64 = 2048;
 
 /// An extent map spends two bits on each block.
-pub const BLOCKS_PER_MAP_BYTE: u64 = 4;
+const BLOCKS_PER_MAP_BYTE: u64 = 4;
 
 /// The last layout of which more than the superblock is known.
 pub const LAST_KNOWN_LAYOUT: u32 = 4;
 
 /// Units past the end of a short image are believed in only up to this many.
 const MOST_UNITS_ON_TRUST: u64 = 4096;
+
+/// HP-UX is the big-endian system.
+pub fn usual_superblock(order: Order) -> u64 {
+    if order == Order::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Plan {
@@ -66,12 +72,7 @@ impl Plan {
 
     pub fn unit_header(&self, unit: u64) -> UnitHeader {
         let (fixed, tail) = (self.fixed.clone(), self.tail.clone());
-        UnitHeader {
-            au_magic: super::layouts::Magic(UNIT_MAGIC),
-            au_number: unit as u32,
-            fixed,
-            tail,
-        }
+        UnitHeader { au_magic: Magic(UNIT_MAGIC), au_number: unit as u32, fixed, tail }
     }
 
     pub fn layout(&self) -> u32 {
@@ -100,7 +101,7 @@ impl Plan {
     }
 
     /// The block that lies `within` blocks into a unit.
-    pub fn unit_block(&self, unit: u64, within: u32) -> u64 {
+    fn unit_block(&self, unit: u64, within: u32) -> u64 {
         let first = u64::from(self.fixed.aufirst.0) + u64::from(within);
         first.saturating_add(unit.saturating_mul(self.fixed.aulen.into()))
     }

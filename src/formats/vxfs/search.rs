@@ -5,12 +5,13 @@ use super::layouts::superblock::UnitHeader;
 use super::layouts::{Magic, OLT_MAGIC, SUPERBLOCK_MAGIC, UNIT_MAGIC, WORD};
 use super::plan::{
     BLOCK_SIZES, HIGH_SUPERBLOCK, INODE_SIZES, LAST_KNOWN_LAYOUT, LOW_SUPERBLOCK, Plan,
+    usual_superblock,
 };
 use crate::image::Image;
-use crate::layout::{Order, Size32};
+use crate::layout::{Block32, Order, Size32};
 use crate::volume::Records;
 
-pub const ORDERS: [Order; 2] = [Order::Little, Order::Big];
+const ORDERS: [Order; 2] = [Order::Little, Order::Big];
 pub const PLACES: [u64; 2] = [LOW_SUPERBLOCK, HIGH_SUPERBLOCK];
 
 /// Every structure starts at a multiple of this.
@@ -64,8 +65,13 @@ pub fn order_of(bytes: &[u8], magic: u32) -> Option<Order> {
     }
 }
 
-pub fn has_magic(image: &Image, offset: u64, magic: u32) -> bool {
+fn has_magic(image: &Image, offset: u64, magic: u32) -> bool {
     order_of(&image.bytes(offset, WORD), magic).is_some()
+}
+
+/// Whether an object location table starts in this block.
+pub fn holds_table(image: &Image, plan: &Plan, block: Block32) -> bool {
+    has_magic(image, plan.offset_of(block.0), OLT_MAGIC)
 }
 
 /// `reach` is how far to search for a copy. `earlier` is the plan from before an edit.
@@ -116,8 +122,8 @@ pub fn guess(image: &Image, start: u64) -> Footing {
 
 fn is_trustworthy(image: &Image, plan: &Plan) -> bool {
     let has_tables = || {
-        let mut tables = plan.tail.oltext.iter().map(|block| plan.offset_of(block.0));
-        !plan.has_filesets() || tables.all(|offset| has_magic(image, offset, OLT_MAGIC))
+        !plan.has_filesets()
+            || plan.tail.oltext.iter().all(|block| holds_table(image, plan, *block))
     };
     // A later layout's checksum can't be judged, but a copy that has it too gives away a bad number.
     let is_misnumbered = || {
@@ -133,8 +139,7 @@ fn is_trustworthy(image: &Image, plan: &Plan) -> bool {
 
 /// Whether something else of a volume is where this plan says.
 pub fn has_landmark(image: &Image, plan: &Plan) -> bool {
-    let is_table = |block| has_magic(image, plan.offset_of(block), OLT_MAGIC);
-    plan.tail.oltext.iter().any(|block| is_table(block.0))
+    plan.tail.oltext.iter().any(|block| holds_table(image, plan, *block))
         || has_magic(image, plan.unit_offset(0, 0), UNIT_MAGIC)
 }
 
@@ -194,8 +199,8 @@ fn from_table(image: &Image, offset: u64, order: Order, start: u64) -> Option<Fo
     // Layout 3 assumes least: no unit headers, and no checksum in the fileset headers.
     plan.fixed.version = 3;
     (plan.tail.oltext, plan.tail.oltsize) = (header.extents, header.esize);
-    let place = if order == Order::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK };
-    let found = Footing { plan, superblock: start + place, basis: Basis::Table(offset) };
+    let found =
+        Footing { plan, superblock: start + usual_superblock(order), basis: Basis::Table(offset) };
     Some(Footing { basis: found.basis, ..mend(image, &found) })
 }
 

@@ -117,6 +117,11 @@ impl VxVolume {
         self.read_directory(offset, self.geometry.block_size as usize)
     }
 
+    /// Whether the inode itself holds the file's data.
+    pub fn is_immediate(&self, inode: &Inode) -> Result<bool> {
+        Ok(self.organisation(&self.dinode_at(inode.offset)?) == IMMED)
+    }
+
     pub fn immediate_directory(&self, inode_offset: u64) -> Result<Block> {
         self.read_directory(Dinode::ic_org.at(inode_offset).offset, IMMEDIATE_BYTES)
     }
@@ -132,7 +137,7 @@ impl VxVolume {
         directory: &Inode,
         mut visit: impl FnMut(Block) -> Flow,
     ) -> Result<()> {
-        if self.organisation(&self.dinode_at(directory.offset)?) == IMMED {
+        if self.is_immediate(directory)? {
             visit(self.immediate_directory(directory.offset)?);
             return Ok(());
         }

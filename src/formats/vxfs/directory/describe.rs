@@ -1,6 +1,6 @@
 //! Shows a directory block as its header and entries.
 
-use super::{Block, Slot, need};
+use super::{Block, Slot, entry_bytes};
 use crate::formats::vxfs::layouts::directory::{Direct, DirectoryHeader};
 use crate::layout::{Field, Link, Node, Record};
 use crate::support::escape;
@@ -20,18 +20,18 @@ impl Block {
         let mut records: Vec<(Slot, bool)> = Vec::new();
         for slot in &self.slots {
             let lingering =
-                self.lingering(slot).into_iter().filter(|old| old.at >= slot.at + need(0));
+                self.lingering(slot).into_iter().filter(|old| old.at >= slot.at + entry_bytes(0));
             records.push((*slot, slot.is_live()));
             records.extend(lingering.map(|old| (old, false)));
         }
         // The record that broke the walk is shown too, so that it can be mended.
         let is_clear = |at: usize| {
-            records
-                .iter()
-                .all(|(slot, _)| slot.at + need(slot.name_length) <= at || at + need(0) <= slot.at)
+            records.iter().all(|(slot, _)| {
+                slot.at + entry_bytes(slot.name_length) <= at || at + entry_bytes(0) <= slot.at
+            })
         };
         if let Some(at) =
-            self.broken_at.filter(|at| at + need(0) <= self.bytes.len() && is_clear(*at))
+            self.broken_at.filter(|at| at + entry_bytes(0) <= self.bytes.len() && is_clear(*at))
         {
             records.push((self.slot_at(at), false));
             records.sort_by_key(|(slot, _)| slot.at);

@@ -1,6 +1,6 @@
 //! Changes a directory block, and keeps its hash chains and its count of free bytes true.
 
-use super::{Block, LONGEST_NAME, Slot, need};
+use super::{Block, LONGEST_NAME, Slot, entry_bytes};
 use crate::formats::vxfs::layouts::directory::{Direct, DirectoryHeader};
 use crate::image::Image;
 use crate::layout::{Field, Member, Order};
@@ -33,7 +33,7 @@ impl Block {
         self.set(at, Direct::d_namlen, name.len());
         self.set(at, Direct::d_hashnext, 0);
         let name_bytes = self.name_bytes(&slot);
-        self.bytes[name_bytes.end..at + need(name.len())].fill(0);
+        self.bytes[name_bytes.end..at + entry_bytes(name.len())].fill(0);
         self.bytes[name_bytes].copy_from_slice(name);
         slot
     }
@@ -51,15 +51,16 @@ impl Block {
             ..self.clone()
         };
         let (mut at, end) = (packed.first_slot(), self.bytes.len());
-        let needed: usize = entries.iter().map(|(_, name)| need(name.len())).sum();
-        if at + needed.max(need(0)) > end {
+        let needed: usize = entries.iter().map(|(_, name)| entry_bytes(name.len())).sum();
+        if at + needed.max(entry_bytes(0)) > end {
             return false;
         }
         packed.bytes.fill(0);
         let nothing = [(0, Vec::new())];
         let entries = if entries.is_empty() { &nothing } else { entries };
         for (index, (inode, name)) in entries.iter().enumerate() {
-            let length = if index + 1 == entries.len() { end - at } else { need(name.len()) };
+            let length =
+                if index + 1 == entries.len() { end - at } else { entry_bytes(name.len()) };
             let slot = packed.put(at, length, *inode, name);
             packed.slots.push(slot);
             at += length;
@@ -71,7 +72,7 @@ impl Block {
 
     /// Puts an entry into the first record that has room to spare, if one has.
     pub fn insert(&mut self, name: &[u8], inode: u64) -> bool {
-        let has_room = |slot: &Slot| slot.length - slot.used() >= need(name.len());
+        let has_room = |slot: &Slot| slot.length - slot.used() >= entry_bytes(name.len());
         let roomy = self.slots.iter().position(has_room).filter(|_| self.broken_at.is_none());
         let Some(index) = roomy else { return false };
         let host = self.slots[index];
@@ -122,7 +123,7 @@ impl Block {
         if self.name(&slot) == name {
             return Ok(());
         }
-        if need(name.len()) <= slot.length {
+        if entry_bytes(name.len()) <= slot.length {
             let next = self.get(slot.at, Direct::d_hashnext);
             let length = self.get(slot.at, Direct::d_reclen);
             self.slots[index] =

@@ -15,7 +15,7 @@ pub const LONGEST_NAME: usize = 255;
 const BYTES_PER_CHAIN: usize = 32;
 
 /// The bytes that an entry with a name this long takes.
-pub fn need(name_length: usize) -> usize {
+pub fn entry_bytes(name_length: usize) -> usize {
     (Direct::SIZE + name_length).next_multiple_of(WORD)
 }
 
@@ -39,7 +39,7 @@ impl Slot {
 
     /// How much of its length it needs.
     pub fn used(&self) -> usize {
-        if self.is_live() { need(self.name_length) } else { 0 }
+        if self.is_live() { entry_bytes(self.name_length) } else { 0 }
     }
 }
 
@@ -122,7 +122,8 @@ impl Block {
         let mut at = self.first_slot();
         while at != self.bytes.len() {
             let slot = self.slot_at(at);
-            let fits = slot.length >= slot.used().max(need(0)) && slot.end() <= self.bytes.len();
+            let fits =
+                slot.length >= slot.used().max(entry_bytes(0)) && slot.end() <= self.bytes.len();
             let has_name = !slot.is_live() || slot.name_length <= LONGEST_NAME;
             if !fits || !has_name || !slot.length.is_multiple_of(WORD) {
                 self.broken_at = Some(at);
@@ -152,13 +153,13 @@ impl Block {
         if self.bytes.get(within.clone()).is_none_or(crate::image::is_zeros) {
             return found;
         }
-        while at + need(1) <= within.end {
+        while at + entry_bytes(1) <= within.end {
             let slot = self.slot_at(at);
             let is_entry = (1..=LONGEST_NAME).contains(&slot.name_length)
-                && at + need(slot.name_length) <= within.end
+                && at + entry_bytes(slot.name_length) <= within.end
                 && !self.name(&slot).iter().any(|byte| matches!(byte, 0 | b'/'));
             found.extend(is_entry.then_some(slot));
-            at += if is_entry { need(slot.name_length) } else { WORD };
+            at += if is_entry { entry_bytes(slot.name_length) } else { WORD };
         }
         found
     }
@@ -166,7 +167,9 @@ impl Block {
     /// The removed entries that linger in what a record does not need.
     fn lingering(&self, slot: &Slot) -> Vec<Slot> {
         let mut found = self.traces(slot.at + slot.used()..slot.end());
-        found.retain(|old| old.length >= need(old.name_length) && old.length.is_multiple_of(WORD));
+        found.retain(|old| {
+            old.length >= entry_bytes(old.name_length) && old.length.is_multiple_of(WORD)
+        });
         found
     }
 

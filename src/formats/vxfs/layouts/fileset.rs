@@ -1,7 +1,9 @@
 //! Fileset headers, and the tables that the structural fileset keeps.
 
-use super::{Magic, Structural, WORD, sum, sum_before_last};
-use crate::layout::{Bytes, Hex32, Meaning, Order, REST, Text, Time, bit_fields, layout, numbers};
+use super::{IAU_MAGIC, Magic, Structural, WORD, sum, sum_before_last};
+use crate::layout::{
+    Bytes, Hex32, Meaning, Order, REST, Record, Text, Time, bit_fields, layout, numbers,
+};
 
 pub const STRUCTURAL_FILESET: u32 = 1;
 pub const USER_FILESET: u32 = 999;
@@ -117,6 +119,19 @@ layout! {
     pub struct LinkCounts as "lct" {
         /// How many references one structural inode has, since no directory names it.
         links: Vec<LinkCount> [REST],
+    }
+}
+
+impl FilesetHeader {
+    /// Stores the checksum that its fields give.
+    pub fn seal(&mut self, order: Order) {
+        self.checksum = Hex32(sum_before_last(&self.encode(order), order) as u32);
+    }
+}
+
+impl IauHeader {
+    pub fn new(fsetindex: u32, unit: u64) -> Self {
+        Self { magic: Magic(IAU_MAGIC), fsetindex, number: unit as u32 }
     }
 }
 

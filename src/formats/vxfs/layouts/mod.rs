@@ -14,7 +14,7 @@ use crate::volume::STRUCTURAL;
 pub const SUPERBLOCK_MAGIC: u32 = 0xa501_fcf5;
 pub const UNIT_MAGIC: u32 = 0xa502_fcf5;
 pub const OLT_MAGIC: u32 = 0xa504_fcf5;
-pub const IAU_MAGIC: u32 = 0xa505_fcf5;
+const IAU_MAGIC: u32 = 0xa505_fcf5;
 
 numbers! {
     pub struct Magic(u32; 4) = Meaning::Magic(&[

@@ -2,6 +2,7 @@
 
 use super::{Magic, sum_before_last};
 use crate::layout::{Block32, Bytes, Hex32, Meaning, Node, Size32, Text, Time, layout, numbers};
+use crate::support::numbers::counted;
 
 /// One count for each power of two.
 pub const TIERS: usize = 32;
@@ -226,7 +227,7 @@ pub fn leave_unjudged_if(field: &mut Node, is_rule_unknown: bool) {
 fn label_tiers(counts: &mut Node) {
     for (tier, count) in counts.children.iter_mut().enumerate() {
         if count.number().is_some_and(|number| number.raw != 0) {
-            count.note = format!("of {}", crate::support::numbers::counted(1u64 << tier, "block"));
+            count.note = format!("of {}", counted(1u64 << tier, "block"));
         }
     }
 }

@@ -1,20 +1,20 @@
 //! Fileset headers, the inodes of the inode lists, and the headers of inode allocation units.
 
-use super::{fix, overwrite};
+use super::{first_difference, fix, overwrite};
 use crate::formats::vxfs::filesets::Fileset;
+use crate::formats::vxfs::layouts::Structural;
 use crate::formats::vxfs::layouts::fileset::{
     FilesetFields, FilesetHeader, IauHeader, LongFilesetHeader, STRUCTURAL_FILESET, USER_FILESET,
     fileset_name,
 };
 use crate::formats::vxfs::layouts::inode::{Dinode, LINK_COUNT_FILE};
-use crate::formats::vxfs::layouts::{IAU_MAGIC, Magic, Structural};
 use crate::formats::vxfs::volume::VxVolume;
 use crate::layout::{Field, Member, Record};
 use crate::volume::{Code, Finding, Fix, Records, Report, Volume, inode_label};
 
 pub fn check(volume: &VxVolume, report: &mut Report) {
     let Some(olt) = &volume.filesets.olt else { return };
-    let is_whole = volume.geometry.bytes().end <= volume.image.len();
+    let is_whole = is_all_there(volume);
     let broken = |what: String| Finding::over(Code::TableBroken, olt.offset..olt.offset + 1, what);
     if is_whole && volume.filesets.header_files.len() < 2 {
         let found = volume.filesets.header_files.len();
@@ -38,6 +38,11 @@ pub fn check(volume: &VxVolume, report: &mut Report) {
     if volume.plan.layout() == 3 {
         report.leave_unchecked("the checksums of the fileset headers, as their place is unknown");
     }
+}
+
+/// If not, what can't be found may just lie past the image's end.
+fn is_all_there(volume: &VxVolume) -> bool {
+    volume.geometry.bytes().end <= volume.image.len()
 }
 
 fn check_headers(volume: &VxVolume, index: u32, fileset: &Fileset, report: &mut Report) {
@@ -68,7 +73,7 @@ fn check_headers(volume: &VxVolume, index: u32, fileset: &Fileset, report: &mut 
     }
     let good = volume.image.bytes(*used, length);
     for offset in volume.header_offsets(index) {
-        let Some(at) = super::first_difference(&volume.image.bytes(offset, length), &good) else {
+        let Some(at) = first_difference(&volume.image.bytes(offset, length), &good) else {
             continue;
         };
         let (code, fault) = if volume.is_header_sound(offset) {
@@ -159,12 +164,9 @@ fn check_inode_units(volume: &VxVolume, index: u32, fileset: &Fileset, report: &
     let file = volume.iau_file(index).map(|file| volume.table(file)).unwrap_or_default();
     let count = (fileset.list.end() / volume.plan.inode_size()).min(header.ninode.into());
     for unit in 0..count.min(volume.most_inodes()).div_ceil(shape.inodes()) {
-        let (name, expected) = (
-            fileset_name(index),
-            IauHeader { magic: Magic(IAU_MAGIC), fsetindex: index, number: unit as u32 },
-        );
+        let (name, expected) = (fileset_name(index), IauHeader::new(index, unit));
         let Some(offset) = file.offset_of(unit * shape.bytes) else {
-            if volume.geometry.bytes().end <= volume.image.len() {
+            if is_all_there(volume) {
                 let message = format!(
                     "The {name} has no inode allocation unit {unit}, and so no map of its free inodes."
                 );

@@ -1,7 +1,8 @@
 //! An inode's flags, organisation, extents, count of blocks and attributes.
 
-use super::superblock::meaning;
-use super::{directory, fix};
+use std::collections::HashSet;
+
+use super::{directory, fix, meaning};
 use crate::formats::vxfs::attributes::AttributeArea;
 use crate::formats::vxfs::extents::{Dialect, typed_extents};
 use crate::formats::vxfs::layouts::attribute::AttributeHead;
@@ -15,14 +16,17 @@ use crate::formats::vxfs::volume::VxVolume;
 use crate::layout::{Site, Word};
 use crate::volume::{
     Code, Finding, Fix, Flaw, Flow, Inode, Kind, Records, Report, Role, RunKind, STRUCTURAL,
-    Severity, Volume, WHOLE_FILE, inode_label, walk_map,
+    Severity, Volume, WHOLE_FILE, inode_label, store, walk_map,
 };
 
 pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, report: &mut Report) {
     let Ok(stored) = volume.dinode_at(inode.offset) else { return };
     let mut rules = Rules { volume, inode, stored, report };
     rules.flags();
-    rules.attributes();
+    if volume.plan.has_filesets() {
+        rules.attributes();
+        rules.attribute_list();
+    }
     if rules.organisation() && rules.extents() && inode.role != Role::Mirror {
         rules.block_count(blocks);
         if inode.kind == Kind::Directory {
@@ -242,7 +246,7 @@ impl Rules<'_> {
                     held += run.blocks(volume.geometry()).count() as u64;
                     Flow::Continue
                 })?;
-                crate::volume::store::set_number(volume, site, held)
+                store::set_number(volume, site, held)
             });
             self.add(
                 Code::BlockCountWrong,
@@ -254,19 +258,11 @@ impl Rules<'_> {
     }
 
     fn attributes(&mut self) {
-        if self.volume.plan.layout() == 1 {
-            return;
-        }
         let area = AttributeArea::read(self.volume, self.inode.offset);
-        let mut seen = Vec::new();
-        let repeated = area.records.iter().find(|record| {
-            area.names(record).into_iter().any(|name| {
-                seen.contains(&name) || {
-                    seen.push(name);
-                    false
-                }
-            })
-        });
+        let mut seen = HashSet::new();
+        let mut records = area.records.iter();
+        let repeated =
+            records.find(|record| area.names(record).into_iter().any(|name| !seen.insert(name)));
         let fault = match (repeated, area.broken_at) {
             (Some(record), _) => Some((record.start, "an attribute is stored twice")),
             (_, at) => at.map(|at| (at, "an attribute record has an impossible format or length")),
@@ -285,6 +281,9 @@ impl Rules<'_> {
                 Some(cut),
             );
         }
+    }
+
+    fn attribute_list(&mut self) {
         let list = self.stored.i_iattrino;
         let is_absent = || match self.volume.inode(list.number()) {
             Ok(inode) => inode.kind == Kind::Free,

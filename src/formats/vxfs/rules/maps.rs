@@ -2,11 +2,12 @@
 
 use super::superblock::has_state;
 use super::{first_difference, fix, series};
-use crate::formats::vxfs::extent_map::{self, ExtentMap, bit};
+use crate::formats::vxfs::bits::bit;
+use crate::formats::vxfs::extent_map::{self, Counts, ExtentMap};
 use crate::formats::vxfs::inode_map::InodeUnit;
 use crate::formats::vxfs::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET, fileset_name};
 use crate::formats::vxfs::layouts::superblock::{State, Summary};
-use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
+use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
 use crate::layout::Site;
 use crate::support::numbers::counted;
@@ -24,15 +25,17 @@ pub fn check(volume: &VxVolume, census: &Census, report: &mut Report) {
     }
     check_inode_maps(volume, report);
     if census.free_space_agrees && census.complete {
-        let counts = volume.count_usage(&census.owned);
-        for ((site, blocks), index) in
-            volume.usage_sites().into_iter().zip(counts).zip([STRUCTURAL_FILESET, USER_FILESET])
-        {
-            let what = format!("in the {}", fileset_name(index));
-            site.into_iter().for_each(|site| {
-                report.check_total(volume, Code::FreeBlockTotal, site, blocks, &what)
-            });
-        }
+        check_usage(volume, census, report);
+    }
+}
+
+fn check_usage(volume: &VxVolume, census: &Census, report: &mut Report) {
+    let counts =
+        [STRUCTURAL_FILESET, USER_FILESET].into_iter().zip(volume.count_usage(&census.owned));
+    for (site, (index, blocks)) in volume.usage_sites().into_iter().zip(counts) {
+        let Some(site) = site else { continue };
+        let what = format!("in the {}", fileset_name(index));
+        report.check_total(volume, Code::FreeBlockTotal, site, blocks, &what);
     }
 }
 
@@ -83,13 +86,17 @@ fn check_extent_maps(volume: &VxVolume, report: &mut Report) {
         }
         all_counts.push(counts);
     }
-    let (counts, offset) = (extent_map::total(all_counts), volume.state_offset());
+    check_free_totals(volume, &extent_map::total(all_counts), report);
+}
+
+fn check_free_totals(volume: &VxVolume, counts: &Counts, report: &mut Report) {
+    let (offset, order) = (volume.state_offset(), volume.plan.order);
     let Some(state) =
         volume.image.decode::<State>(offset, order).ok().filter(|_| has_state(volume))
     else {
         return;
     };
-    let free = extent_map::blocks_in(&counts);
+    let free = extent_map::blocks_in(counts);
     let (site, message) = match (0..counts.len()).find(|tier| counts[*tier] != state.efree[*tier]) {
         _ if free != u64::from(state.free) => (
             State::free.at(offset),
@@ -130,8 +137,7 @@ fn check_inode_maps(volume: &VxVolume, report: &mut Report) {
 /// How many of the unit's inodes are free, if its map is right.
 fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, report: &mut Report) -> Option<u64> {
     let (map, mut wrong) = (unit.read_map(&volume.image).ok()?, Vec::new());
-    volume.for_each_mode(unit.inodes.clone(), |number, mode, links| {
-        let is_free = mode == 0 && number >= ROOT_INODE;
+    volume.for_each_state(unit.inodes.clone(), |number, is_free, links| {
         // An inode that has lost only its mode is the generic passes' business.
         if bit(&map, number - unit.inodes.start) != is_free && !(is_free && links != 0) {
             wrong.push((number, is_free));
@@ -149,7 +155,7 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, report: &mut Report) ->
         let (site, unit) = (Site::new("imap", unit.byte_of(*first), 1), unit.clone());
         let correct = fix(volume, "correct the map from the inodes", move |volume| {
             for (number, _) in &wrong {
-                let is_free = *number >= ROOT_INODE && volume.dinode(*number)?.i_mode.0 == 0;
+                let is_free = volume.counts_as_free(*number)?;
                 unit.mark(&mut volume.image, *number, is_free)?;
             }
             store_inode_totals(volume)

@@ -11,7 +11,7 @@ pub use inode::check as check_inode;
 
 use super::plan::LAST_KNOWN_LAYOUT;
 use super::volume::VxVolume;
-use crate::image::Image;
+use crate::layout::Word;
 use crate::support::Result;
 use crate::volume::{Census, Fix, Report};
 
@@ -47,7 +47,7 @@ fn fix(
 /// A fix that stores bytes that are known now.
 fn overwrite(title: impl Into<String>, offset: u64, bytes: Vec<u8>) -> Fix {
     Fix::new(title, move |volume| {
-        let mut image: Image = volume.image().clone();
+        let mut image = volume.image().clone();
         image.write(offset, &bytes).map(|()| image)
     })
 }
@@ -67,4 +67,9 @@ fn series(items: impl IntoIterator<Item = String>) -> String {
 /// The index of the first byte in which two stretches differ.
 fn first_difference(one: &[u8], other: &[u8]) -> Option<u64> {
     one.iter().zip(other).position(|(one, other)| one != other).map(|index| index as u64)
+}
+
+/// The names of the flags, or of the choice, that a value stands for.
+fn meaning<T: Word>(value: &T) -> String {
+    T::MEANING.text(value.raw())
 }

@@ -1,6 +1,6 @@
 //! The superblock, its flags, and its copies in the unit headers.
 
-use super::{fix, series};
+use super::{fix, meaning, series};
 use crate::formats::vxfs::layouts::superblock::{
     CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader,
 };
@@ -9,7 +9,7 @@ use crate::formats::vxfs::search::Basis;
 use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
 use crate::image::is_zeros;
-use crate::layout::{Field, Node, Word};
+use crate::layout::{Field, Node};
 use crate::support::Result;
 use crate::volume::{Code, Finding, Fix, Records, Report};
 
@@ -163,10 +163,6 @@ fn check_state(volume: &VxVolume, report: &mut Report) {
         };
         report.add(Finding::new(Code::NotClean, site, message).fixed_by(mark));
     }
-}
-
-pub fn meaning<T: Word>(value: &T) -> String {
-    T::MEANING.text(value.raw())
 }
 
 fn check_unit_headers(volume: &VxVolume, report: &mut Report) {

@@ -1,6 +1,6 @@
 //! The two copies of the object location table.
 
-use super::{first_difference, overwrite};
+use super::{first_difference, fix, overwrite};
 use crate::formats::vxfs::layouts::olt::{
     FREE_RECORD, HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord, OltHeader, RecordHead,
 };
@@ -8,6 +8,7 @@ use crate::formats::vxfs::layouts::superblock::{Superblock, Tail};
 use crate::formats::vxfs::layouts::{Magic, OLT_MAGIC};
 use crate::formats::vxfs::olt::{Olt, seal};
 use crate::formats::vxfs::outline::Part;
+use crate::formats::vxfs::search::holds_table;
 use crate::formats::vxfs::volume::VxVolume;
 use crate::layout::{Field, Record, Site, Size32};
 use crate::volume::{Code, Finding, Report};
@@ -55,7 +56,7 @@ pub fn check(volume: &VxVolume, report: &mut Report) {
     report.add(match targets.as_slice() {
         [] => finding,
         [only] => finding.fixed_by(overwrite(title, *only, good)),
-        _ => finding.fixed_by(super::fix(volume, title, move |volume| {
+        _ => finding.fixed_by(fix(volume, title, move |volume| {
             targets.iter().try_for_each(|offset| volume.image.write(*offset, &good))
         })),
     });
@@ -68,9 +69,8 @@ fn mended(volume: &VxVolume, olt: &Olt) -> Vec<u8> {
     if olt.first_record() == OltHeader::SIZE {
         (header.hdrsize, header.esize) = (Size32(OltHeader::SIZE as u32), volume.plan.tail.oltsize);
         let places = volume.plan.tail.oltext;
-        let holds_table = |block: u32| Olt::is_at(&volume.image, volume.plan.offset_of(block));
         if header.extents != [places[1], places[0]]
-            && places.iter().all(|block| holds_table(block.0))
+            && places.iter().all(|block| holds_table(&volume.image, &volume.plan, *block))
         {
             header.extents = places;
         }

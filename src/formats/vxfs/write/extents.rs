@@ -223,7 +223,7 @@ impl VxWriter {
         }
         let row = in_a_row(extents, 0);
         let (direct, rest) = row.split_at(row.len().min(DIRECT_EXTENTS));
-        self.leave_inode(inode)?;
+        self.reset_extents(inode)?;
         self.store_direct(inode, direct)?;
         let Some(first) = rest.first() else { return Ok(()) };
         let is_hp = self.volume.geometry.superblock - self.volume.plan.start == HIGH_SUPERBLOCK;
@@ -280,7 +280,7 @@ impl VxWriter {
         direct
             .iter_mut()
             .for_each(|extent| extent.length = extent.length.min(kept - extent.position));
-        self.leave_inode(inode)?;
+        self.reset_extents(inode)?;
         self.store_direct(inode, &in_a_row(direct, 0))
     }
 }

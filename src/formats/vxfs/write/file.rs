@@ -69,7 +69,7 @@ impl VxWriter {
             // Linux drops the last byte of a link that fills the inode.
             IMMED if size < IMMEDIATE_BYTES as u64 || size <= inode.size => Ok(()),
             IMMED => {
-                self.leave_inode(inode)?;
+                self.reset_extents(inode)?;
                 let data = &stored.ic_org.0[..inode.size.min(IMMEDIATE_BYTES as u64) as usize];
                 self.write_file(inode.number, 0, data)
             }
@@ -80,8 +80,8 @@ impl VxWriter {
         }
     }
 
-    /// Turns an immediate file into one with no extents yet.
-    pub(super) fn leave_inode(&mut self, inode: &Inode) -> Result<()> {
+    /// Makes the inode an EXT4 one with no extents yet, whatever it held.
+    pub(super) fn reset_extents(&mut self, inode: &Inode) -> Result<()> {
         self.change_dinode(inode.offset, |stored| {
             (stored.i_orgtype, stored.ic_org) = (EXT4, Bytes([0; Dinode::ic_org.size]));
         })

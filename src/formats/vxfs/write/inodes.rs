@@ -7,7 +7,6 @@ use crate::formats::vxfs::layouts::fileset::{FilesetHeader, IauHeader, USER_FILE
 use crate::formats::vxfs::layouts::inode::{
     DeviceArea, Dinode, DirectoryArea, EXT4, IMMED, IMMEDIATE_BYTES, NONE, Size64, VxMode,
 };
-use crate::formats::vxfs::layouts::{IAU_MAGIC, Magic, sum_before_last};
 use crate::formats::vxfs::plan::CHUNK_BYTES;
 use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
 use crate::layout::{Field, Hex32, Inode32, Order, Record, Time};
@@ -70,7 +69,7 @@ impl VxWriter {
 
     /// Brings an inode's bit in the map into line with its mode.
     pub(super) fn mark_inode(&mut self, number: u64) -> Result<()> {
-        let is_free = number >= ROOT_INODE && self.volume.dinode(number)?.i_mode.0 == 0;
+        let is_free = self.volume.counts_as_free(number)?;
         if is_free {
             self.pool.used_below = self.pool.used_below.map(|below| below.min(number));
         }
@@ -168,7 +167,7 @@ impl VxWriter {
             let order = self.volume.plan.order;
             self.volume.image.update(offset, order, |header: &mut FilesetHeader| {
                 (header.fields.ninode, header.fields.niau) = (grown as u32, units as u32);
-                header.checksum = Hex32(sum_before_last(&header.encode(order), order) as u32);
+                header.seal(order);
             })?;
         }
         self.volume = VxVolume::follow(self.volume.footing(), self.volume.image.clone());
@@ -187,8 +186,7 @@ impl VxWriter {
             (self.volume.inode(file)?.size / shape.bytes, count.div_ceil(shape.inodes()));
         let mut bytes = Vec::new();
         for unit in present..needed {
-            let header =
-                IauHeader { magic: Magic(IAU_MAGIC), fsetindex: USER_FILESET, number: unit as u32 };
+            let header = IauHeader::new(USER_FILESET, unit);
             bytes.extend(header.encode(self.volume.plan.order));
             bytes.resize(((unit + 1 - present) * shape.bytes) as usize, 0);
         }

@@ -6,7 +6,7 @@ use crate::formats::vxfs::extent_map::{PIECE_BLOCKS, PIECE_BYTES};
 use crate::formats::vxfs::layouts::superblock::{CLEAN, CleanMark, State, Superblock};
 use crate::formats::vxfs::layouts::{Magic, SUPERBLOCK_MAGIC};
 use crate::formats::vxfs::plan::{
-    BLOCK_SIZES, CHUNK_BYTES, HIGH_SUPERBLOCK, INODE_SIZES, LOW_SUPERBLOCK, Plan, SUPERBLOCK_ROOM,
+    BLOCK_SIZES, CHUNK_BYTES, INODE_SIZES, Plan, SUPERBLOCK_ROOM, usual_superblock,
 };
 use crate::formats::vxfs::search::{Basis, Footing};
 use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
@@ -48,7 +48,7 @@ pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
         Some(_) => return Err(usage!("holes must be fill or keep")),
     };
     let (plan, inodes) = draw_plan(recipe)?;
-    let (superblock, mut image) = (superblock_place(plan.order), Image::blank(recipe.size));
+    let (superblock, mut image) = (usual_superblock(plan.order), Image::blank(recipe.size));
     plan.store(&mut image, superblock)?;
     image.encode(Superblock::state.at(superblock).offset, plan.order, &State::fresh(&plan))?;
     for unit in 0..plan.fixed.nau.into() {
@@ -76,10 +76,6 @@ impl State {
         let logversion = (plan.layout() > 1).into();
         Self { clean: CleanMark(CLEAN), time: plan.fixed.ctime, logversion, ..Self::blank() }
     }
-}
-
-fn superblock_place(order: Order) -> u64 {
-    if order == Order::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
 }
 
 fn too_small(recipe: &Recipe, inodes: u64) -> Error {
@@ -114,7 +110,7 @@ fn draw_plan(recipe: &Recipe) -> Result<(Plan, u64)> {
 
     // The vendor's table has 8 KiB, but Linux refuses one of more than a block.
     let table_blocks = u32::from(layout > 1);
-    let first = (superblock_place(plan.order) + SUPERBLOCK_ROOM).div_ceil(block_size.into()) as u32;
+    let first = (usual_superblock(plan.order) + SUPERBLOCK_ROOM).div_ceil(block_size.into()) as u32;
     let log_blocks = (fixed.size / 64).clamp(32, 256) * BLOCK_SIZES[0] / block_size;
     fixed.logstart = Block32(first + table_blocks);
     fixed.logend = Block32(fixed.logstart.0 + log_blocks - 1);

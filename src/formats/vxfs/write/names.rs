@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::VxWriter;
 use crate::formats::vxfs::directory::Block;
-use crate::formats::vxfs::layouts::inode::IMMED;
 use crate::support::{Result, fail};
 use crate::volume::contents::{self, Whereabouts};
 use crate::volume::{Inode, Volume};
@@ -15,7 +14,7 @@ const SMALL_TABLE: u64 = 32;
 impl VxWriter {
     pub(super) fn add_name(&mut self, number: u64, name: &[u8], inode: u64) -> Result<()> {
         let mut directory = self.volume.inode(number)?;
-        if self.is_immediate(&directory)? {
+        if self.volume.is_immediate(&directory)? {
             let mut block = self.volume.immediate_directory(directory.offset)?;
             if block.insert(name, inode) {
                 return block.store(&mut self.volume.image);
@@ -23,7 +22,7 @@ impl VxWriter {
             if block.broken_at.is_some() {
                 return Err(fail!("the directory's entries are malformed; repair it first"));
             }
-            self.leave_inode(&directory)?;
+            self.reset_extents(&directory)?;
             directory.size = 0;
             self.grow_directory(&mut directory, &block.names())?;
         }
@@ -44,7 +43,7 @@ impl VxWriter {
 
     pub(super) fn remove_name(&mut self, number: u64, offset: u64) -> Result<()> {
         let directory = self.volume.inode(number)?;
-        let mut block = if self.is_immediate(&directory)? {
+        let mut block = if self.volume.is_immediate(&directory)? {
             self.volume.immediate_directory(directory.offset)?
         } else {
             self.volume
@@ -54,10 +53,6 @@ impl VxWriter {
         block.remove(index.ok_or_else(|| fail!("no entry starts at byte {offset}"))?);
         self.full_until.remove(&number);
         block.store(&mut self.volume.image)
-    }
-
-    fn is_immediate(&self, directory: &Inode) -> Result<bool> {
-        Ok(self.volume.organisation(&self.volume.dinode_at(directory.offset)?) == IMMED)
     }
 
     fn block_of(&self, directory: &Inode, position: u64) -> Result<Block> {

@@ -14,9 +14,7 @@ use crate::formats::vxfs::layouts::olt::{
     FREE_RECORD, HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord, OltHeader, RecordHead,
     USAGE_RECORD, UsageRecord,
 };
-use crate::formats::vxfs::layouts::{
-    IAU_MAGIC, Magic, OLT_MAGIC, Structural, WORD, sum_before_last,
-};
+use crate::formats::vxfs::layouts::{Magic, OLT_MAGIC, Structural, WORD};
 use crate::formats::vxfs::olt;
 use crate::formats::vxfs::plan::{CHUNK_BYTES, Plan};
 use crate::image::Image;
@@ -163,14 +161,13 @@ impl Maker<'_> {
         let filesets = self.filesets();
         for (position, fields) in [0, block_size].into_iter().zip(&filesets) {
             let mut header = FilesetHeader { fields: fields.clone(), checksum: Hex32(0) };
-            header.checksum.0 = sum_before_last(&header.encode(order), order) as u32;
+            header.seal(order);
             for file in [HEADERS, HEADERS + self.distance] {
                 image.encode(self.offset(file, position), order, &header)?;
             }
             for number in 0..fields.niau {
                 let position = u64::from(number * self.plan.tail.iausize) * block_size;
-                let header =
-                    IauHeader { magic: Magic(IAU_MAGIC), fsetindex: fields.fsetindex, number };
+                let header = IauHeader::new(fields.fsetindex, number.into());
                 image.encode(self.offset(fields.iauino.0, position), order, &header)?;
             }
         }

@@ -1,0 +1,58 @@
+//! Where the contents of one of the volume's own files lie.
+
+use std::sync::Arc;
+
+use super::volume::VxVolume;
+use crate::volume::{Flaw, Flow, Run, RunKind, Volume, WHOLE_FILE, walk_map};
+
+#[derive(Clone, Default)]
+pub struct Table {
+    runs: Arc<[Run]>,
+}
+
+impl Table {
+    pub fn new(mut runs: Vec<Run>) -> Self {
+        runs.sort_by_key(|run| run.position);
+        Self { runs: runs.into() }
+    }
+
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    pub fn end(&self) -> u64 {
+        self.runs.last().map_or(0, |run| run.file_bytes().end)
+    }
+
+    #[inline]
+    pub fn run_at(&self, position: u64) -> Option<&Run> {
+        let after = self.runs.partition_point(|run| run.position <= position);
+        self.runs[..after].last().filter(|run| position - run.position < run.length)
+    }
+
+    pub fn offset_of(&self, position: u64) -> Option<u64> {
+        self.run_at(position).map(|run| run.offset + (position - run.position))
+    }
+
+    pub fn position_of(&self, offset: u64) -> Option<u64> {
+        let run = self.runs.iter().find(|run| run.bytes().contains(&offset))?;
+        run.position.checked_add(offset - run.offset)
+    }
+}
+
+impl VxVolume {
+    /// The sound data extents of a file.
+    pub fn table(&self, number: u64) -> Table {
+        let mut runs = Vec::new();
+        // What a broken map does give is still worth having.
+        let _ = self.inode(number).and_then(|inode| {
+            walk_map(self, &inode, WHOLE_FILE, |run, flaw| {
+                if run.kind == RunKind::Data && flaw != Some(Flaw::OutsideData) {
+                    runs.push(*run);
+                }
+                Flow::Continue
+            })
+        });
+        Table::new(runs)
+    }
+}
