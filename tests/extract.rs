@@ -86,6 +86,20 @@ fn devices_go_only_into_a_tar() {
 }
 
 #[test]
+fn a_tar_keeps_a_minor_number_of_24_bits() {
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/tape", "");
+    let line = "mkfs vxfs -o disk.img --size 2M --from tree --option order=big";
+    sandbox.ok(&line.split(' ').collect::<Vec<_>>());
+    for field in ["i_mode=020600", "i_rdev=0x05abcdef"] {
+        sandbox.ok(&["set", "disk.img", "/tape", field, "--in-place"]);
+    }
+    sandbox.ok(&["extract", "disk.img", "/tape", "-o", "one.tar"]);
+    let listed = text(&sandbox.program("tar").args(["-tvf", "one.tar"]).output().unwrap().stdout);
+    assert!(listed.contains(&format!("5,{}", 0xab_cdef)), "{listed}");
+}
+
+#[test]
 fn gaps_are_zeroed_and_listed_and_take_no_room() {
     let holes = (0..10).step_by(2).map(|index| format!("set di_addr[{index}]=0"));
     let lines =

@@ -108,10 +108,15 @@ fn header_for(inode: &Inode, kind: EntryType) -> Header {
     header.set_gid(inode.gid.into());
     header.set_mtime(inode.mtime.max(0).cast_unsigned());
     if let (Some((major, minor)), Some(gnu)) = (inode.device, header.as_gnu_mut()) {
-        gnu.set_device_major(major);
-        gnu.set_device_minor(minor);
+        (gnu.dev_major, gnu.dev_minor) = (device_field(major), device_field(minor));
     }
     header
+}
+
+/// In octal, or if that does not fit, in GNU's binary form. The crate would drop the high bits.
+fn device_field(number: u32) -> [u8; 8] {
+    let octal = format!("{number:07o}\0");
+    octal.as_bytes().try_into().unwrap_or((1 << 63 | u64::from(number)).to_be_bytes())
 }
 
 impl Sink for Archive<'_> {
