@@ -163,3 +163,45 @@ fn a_decompression_bomb_is_refused() {
     let output = capped(&sandbox).args(["ls", "bomb", "--max-unpacked", "64M"]).output().unwrap();
     assert!(text(&output.stderr).contains("unpacks to over 64 MiB"), "{output:?}");
 }
+
+#[test]
+fn a_repeated_index_is_charged_for_all_that_it_maps() {
+    let sandbox = V7.tangled(50, images::DIRECTORY).sandbox;
+    // Each 16 bytes that are read look like a deleted name.
+    let entries_in_image = sandbox.read("disk").len() / 16;
+    let remnants = text(&sandbox.run(&["undelete", "disk"]).stdout).lines().count();
+    assert!((1..entries_in_image / 2).contains(&remnants), "{remnants}");
+}
+
+#[test]
+fn hash_chains_that_all_run_through_a_whole_block() {
+    const CHAINS: u16 = 256;
+    const FIRST_ENTRY: u16 = 4 + 2 * CHAINS;
+    // An entry's link lies 8 bytes into it, and each leads 2 bytes on.
+    let links = (FIRST_ENTRY..8192).step_by(2).map(|offset| offset - 6);
+    let words = [0, CHAINS].into_iter().chain([FIRST_ENTRY; CHAINS as usize]).chain(links);
+    let block: Vec<u8> = words.flat_map(u16::to_le_bytes).collect();
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/web", block.repeat(256));
+    let line = "mkfs vxfs -o disk --size 8M --from tree --option block-size=8K";
+    sandbox.ok(&line.split(' ').collect::<Vec<_>>());
+    sandbox.ok(&["set", "disk", "/web", "i_mode=040755", "--in-place"]);
+    let output = capped(&sandbox).args(["ls", "disk", "/web"]).output().unwrap();
+    assert!(text(&output.stderr).contains("impossible lengths"), "{output:?}");
+}
+
+#[test]
+fn an_inode_list_of_millions_of_extents() {
+    const ADDRESSES: u32 = 2048;
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/web", vec![1; 3 << 20]);
+    sandbox.ok(&["mkfs", "vxfs", "-o", "disk", "--size", "8M", "--from", "tree"]);
+    let first = sandbox.get("disk", "/web", "i_dext[0].i_de") as u32;
+    let addresses: Vec<u8> = (first..first + ADDRESSES).flat_map(u32::to_le_bytes).collect();
+    sandbox.poke("disk", u64::from(first) * 1024, &addresses.repeat(260));
+    for list in ["inode:s7", "inode:s39"] {
+        sandbox.ok(&["set", "disk", list, "i_ies=1", &format!("i_ie[1]={first}"), "--in-place"]);
+    }
+    let output = capped(&sandbox).args(["ls", "disk"]).output().unwrap();
+    assert!(text(&output.stdout).contains("web"), "{output:?}");
+}

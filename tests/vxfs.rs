@@ -96,6 +96,15 @@ fn the_inode_list_grows_on_demand() {
 }
 
 #[test]
+fn the_inode_list_does_not_grow_by_an_impossible_size() {
+    let sandbox = sample();
+    sandbox.ok(&["set", "disk", "super", "iausize=0x7fffffff", "--in-place"]);
+    sandbox.write("script", (0..60).map(|index| format!("mkdir /d{index}\n")).collect::<String>());
+    let refusal = sandbox.fails(1, &["run", "disk", "--script", "script", "--dry-run"]);
+    assert!(refusal.contains("too damaged to grow"), "{refusal}");
+}
+
+#[test]
 fn a_moved_directory_names_its_new_parent() {
     let sandbox = sample();
     sandbox.ok(&["run", "disk", "-c", "mv /usr/lib /lib", "--in-place"]);
@@ -143,6 +152,14 @@ fn each_rule_for_inodes_and_maps_has_a_fix() {
     let inode_map = block_offset(&sandbox, "inode:s37", "i_dext[0].i_de") + 2048;
     mends(&sandbox, &[(inode_map, &[0x08])], &["map-wrong"]);
     mends(&sandbox, &[(SUPERBLOCK + 0xc2, &[1])], &["free-block-total"]);
+}
+
+#[test]
+fn ls_tells_of_an_inode_of_unknown_type() {
+    let sandbox = sample();
+    sandbox.ok(&["set", "disk", "/empty", "i_mode=0170644", "--in-place"]);
+    let errors = sandbox.fails(1, &["ls", "disk"]);
+    assert!(errors.ends_with(", an inode of unknown type\n"), "{errors}");
 }
 
 #[test]

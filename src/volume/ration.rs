@@ -12,6 +12,12 @@ const MOST_FILE_REPEATS: u64 = 2;
 const DIRECTORY_FRACTION: u64 = 32;
 const LEAST_DIRECTORY_REPEATS: u64 = 256;
 
+#[derive(Clone, Copy)]
+enum Pass {
+    Contents,
+    Map,
+}
+
 /// A block's first reading is free, so a sound volume never runs short.
 pub struct Ration<'a> {
     volume: &'a dyn Volume,
@@ -33,10 +39,16 @@ impl<'a> Ration<'a> {
         Self { volume, seen: BlockSet::empty_for(volume), repeats_left }
     }
 
-    /// Charges for the first `length` bytes of a file. Fails with the position that it can afford.
-    fn charge(&mut self, inode: &Inode, length: u64) -> Result<(), u64> {
+    /// Charges for data and indexes alike. Fails with the position that it can afford.
+    fn charge(&mut self, inode: &Inode, pass: Pass) -> Result<(), u64> {
         let geometry = self.volume.geometry();
         let image_end = geometry.block_at(self.volume.image().len()) + 1;
+        // Contents are read a window at a time, and an index that is repeated may be new to its
+        // window. So it costs all that it may map, up to a share of the most that a file can hold.
+        let (length, mut most_hidden) = match pass {
+            Pass::Contents => (inode.size, image_end / 2),
+            Pass::Map => (u64::MAX, 0),
+        };
         // Taking at most half of what is left keeps room for small files after large ones.
         let (reserve, mut outcome) = (self.repeats_left / 2, Ok(()));
         // A map that breaks off is reported by whoever reads the file.
@@ -46,7 +58,14 @@ impl<'a> Ration<'a> {
             }
             let blocks = run.blocks(geometry);
             let blocks = blocks.start..blocks.end.min(image_end);
-            let left = self.repeats_left.checked_sub(self.seen.count(&blocks));
+            let mut cost = self.seen.count(&blocks);
+            if flaw == Some(Flaw::Repeated) {
+                let mapped =
+                    run.span.min(length.saturating_sub(run.position)) / geometry.block_size;
+                let hidden = mapped.min(most_hidden);
+                (cost, most_hidden) = (cost + hidden, most_hidden - hidden);
+            }
+            let left = self.repeats_left.checked_sub(cost);
             let Some(left) = left.filter(|left| *left >= reserve) else {
                 outcome = Err(run.position);
                 return Flow::Stop;
@@ -60,17 +79,17 @@ impl<'a> Ration<'a> {
 
     /// Whether the pass may read this file.
     pub fn admit(&mut self, inode: &Inode) -> Result<()> {
-        self.charge(inode, inode.size).map_err(|_| too_many_repeats())
+        self.charge(inode, Pass::Contents).map_err(|_| too_many_repeats())
     }
 
     /// Whether it may walk this file's whole map, whatever its size says.
     pub fn admit_map(&mut self, inode: &Inode) -> Result<()> {
-        self.charge(inode, u64::MAX).map_err(|_| too_many_repeats())
+        self.charge(inode, Pass::Map).map_err(|_| too_many_repeats())
     }
 
     /// The directory, cut down to what the pass may read.
     pub fn trim(&mut self, directory: &Inode) -> Inode {
-        let size = self.charge(directory, directory.size).err().unwrap_or(directory.size);
+        let size = self.charge(directory, Pass::Contents).err().unwrap_or(directory.size);
         Inode { size, ..directory.clone() }
     }
 

@@ -62,11 +62,13 @@ impl VxVolume {
         if let Some(number) = self.inode_at(offset) {
             return self.describe_inode(number);
         }
-        self.first_structural_inodes().find_map(|number| {
-            let inode = self
-                .inode(number)
-                .ok()
-                .filter(|it| it.kind != Kind::Free && it.role != Role::Mirror)?;
+        // Every field edit comes by here, and most of these inodes are free.
+        let mut in_use = Vec::new();
+        self.for_each_state(self.first_structural_inodes(), |number, is_free, _| {
+            in_use.extend((!is_free).then_some(number));
+        });
+        in_use.into_iter().find_map(|number| {
+            let inode = self.inode(number).ok().filter(|inode| inode.role != Role::Mirror)?;
             let mut found = None;
             let _ = walk_map(self, &inode, WHOLE_FILE, |run, flaw| {
                 found = (flaw.is_none() && run.bytes().contains(&offset)).then_some(*run);
@@ -200,7 +202,9 @@ impl VxVolume {
             return Some(Structure::of_inode(number, root));
         };
         let base = Dinode::ic_org.at(offset).offset;
-        if let Some(device) = root.field_mut(DeviceArea::i_rdev.name) {
+        if stored.i_mode.kind().is_device()
+            && let Some(device) = root.field_mut(DeviceArea::i_rdev.name)
+        {
             device.set_meaning(Meaning::Device { minor_bits: self.minor_bits() });
             device.inferred = self.plan.order == Order::Little;
         }

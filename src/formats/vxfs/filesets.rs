@@ -83,13 +83,20 @@ impl VxVolume {
 
     fn load_fileset(&self, index: u32) -> Fileset {
         let copies = self.header_offsets(index).into_iter();
-        let header = copies
+        let headers: Vec<_> = copies
             .filter_map(|offset| {
                 Some((offset, self.image.decode::<FilesetFields>(offset, self.plan.order).ok()?))
             })
-            .min_by_key(|(offset, header)| {
-                (header.fsetindex != index, !self.is_header_sound(*offset))
-            });
+            .collect();
+        let doubts = |(offset, header): &&(u64, FilesetFields)| {
+            (header.fsetindex != index, !self.is_header_sound(*offset))
+        };
+        // Copies that agree need no weighing, which would slow every reopening.
+        let header = match headers.as_slice() {
+            [first, second] if self.have_same_block(first.0, second.0) => Some(first),
+            _ => headers.iter().min_by_key(doubts),
+        }
+        .cloned();
         let named: Vec<_> =
             header.iter().flat_map(|(_, header)| header.ilistino).map(|it| it.number()).collect();
         let candidates = self.structural_files(named.iter().copied(), INODE_LIST, Some(index));
@@ -104,6 +111,11 @@ impl VxVolume {
             .filter(|replica| named.contains(replica) && *replica != number)
             .or(candidates.into_iter().find(|other| *other != number));
         Fileset { header, list, list_inode: Some(number), spare_list_inode }
+    }
+
+    fn have_same_block(&self, one: u64, other: u64) -> bool {
+        let block = |offset| self.image.bytes(offset, self.geometry.block_size as usize);
+        block(one) == block(other)
     }
 
     /// What speaks against this as a fileset's inode list, the gravest first.

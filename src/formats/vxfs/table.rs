@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::volume::VxVolume;
 use crate::volume::{Flaw, Flow, Run, RunKind, Volume, WHOLE_FILE, walk_map};
 
+/// Extents past the end of a short image are believed in only up to this many.
+const MOST_EXTENTS_ON_TRUST: u64 = 1 << 16;
+
 #[derive(Clone, Default)]
 pub struct Table {
     runs: Arc<[Run]>,
@@ -43,6 +46,8 @@ impl Table {
 impl VxVolume {
     /// The sound data extents of a file.
     pub fn table(&self, number: u64) -> Table {
+        // Only a file that names the same blocks over and over has more.
+        let most = self.image.len() / self.geometry.block_size + MOST_EXTENTS_ON_TRUST;
         let mut runs = Vec::new();
         // What a broken map does give is still worth having.
         let _ = self.inode(number).and_then(|inode| {
@@ -50,7 +55,7 @@ impl VxVolume {
                 if run.kind == RunKind::Data && flaw != Some(Flaw::OutsideData) {
                     runs.push(*run);
                 }
-                Flow::Continue
+                if (runs.len() as u64) < most { Flow::Continue } else { Flow::Stop }
             })
         });
         Table::new(runs)

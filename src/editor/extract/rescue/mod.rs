@@ -21,6 +21,9 @@ use crate::volume::{
 /// For the progress: making a name takes about as long as copying this many bytes.
 const NAME_WEIGHT: u64 = 32 << 10;
 
+/// How much of a file is read to see whether it starts as a directory does.
+const DOTS_WITHIN: u64 = 8192;
+
 pub struct Rescue<'a> {
     volume: &'a dyn Volume,
     progress: &'a Progress,
@@ -37,6 +40,7 @@ pub struct Rescue<'a> {
     /// Apart, so that files that claim the same blocks can't cost a directory its names.
     file_ration: Ration<'a>,
     directory_ration: Ration<'a>,
+    recognition_ration: Ration<'a>,
     summary: Summary,
 }
 
@@ -74,6 +78,7 @@ impl<'a> Rescue<'a> {
             taken: HashMap::new(),
             file_ration: Ration::for_files(volume),
             directory_ration: Ration::for_directories(volume),
+            recognition_ration: Ration::for_files(volume),
             summary: Summary::default(),
         })
     }
@@ -157,7 +162,8 @@ impl<'a> Rescue<'a> {
             return inode;
         }
         let directory = Inode { kind: Kind::Directory, permissions: 0o755, ..inode.clone() };
-        if !names_itself(self.volume, &directory) {
+        let start = Inode { size: inode.size.min(DOTS_WITHIN), ..directory.clone() };
+        if self.recognition_ration.admit(&start).is_err() || !names_itself(self.volume, &start) {
             return inode;
         }
         self.summary

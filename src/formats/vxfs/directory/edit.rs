@@ -152,7 +152,7 @@ impl Block {
         {
             let stored = self.chain(chain);
             members.reverse();
-            members.sort_by_key(|at| stored.iter().position(|linked| linked == at));
+            members.sort_by_cached_key(|at| stored.iter().position(|linked| linked == at));
         }
         for (chain, members) in members.into_iter().enumerate() {
             let mut link = (Self::head_at(chain), DirectoryHeader::d_hash);

@@ -5,6 +5,8 @@ mod edit;
 
 use std::ops::Range;
 
+use fixedbitset::FixedBitSet;
+
 use super::layouts::WORD;
 use super::layouts::directory::{Direct, DirectoryHeader};
 use super::layouts::inode::IMMEDIATE_BYTES;
@@ -141,9 +143,11 @@ impl Block {
             last.length = last.used();
         }
         let from = self.slots.last().map_or(from, Slot::end);
-        let chained: Vec<usize> = (0..self.chains).flat_map(|chain| self.chain(chain)).collect();
+        let mut chained = self.no_offsets();
+        (0..self.chains).for_each(|chain| _ = self.follow_chain(chain, &mut chained));
+        let has_no_chains = chained.is_clear();
         let mut found = self.traces(from..self.bytes.len());
-        found.retain(|slot| slot.is_live() && (chained.is_empty() || chained.contains(&slot.at)));
+        found.retain(|slot| slot.is_live() && (has_no_chains || chained.contains(slot.at)));
         self.slots.extend(found.into_iter().map(|slot| Slot { length: slot.used(), ..slot }));
     }
 
@@ -154,12 +158,14 @@ impl Block {
             return found;
         }
         while at + entry_bytes(1) <= within.end {
-            let slot = self.slot_at(at);
-            let is_entry = (1..=LONGEST_NAME).contains(&slot.name_length)
-                && at + entry_bytes(slot.name_length) <= within.end
-                && !self.name(&slot).iter().any(|byte| matches!(byte, 0 | b'/'));
-            found.extend(is_entry.then_some(slot));
-            at += if is_entry { entry_bytes(slot.name_length) } else { WORD };
+            let name_length = self.get(at, Direct::d_namlen);
+            let fits = (1..=LONGEST_NAME).contains(&name_length)
+                && at + entry_bytes(name_length) <= within.end;
+            let has_legal_name =
+                |slot: &Slot| !self.name(slot).iter().any(|byte| matches!(byte, 0 | b'/'));
+            let entry = fits.then(|| self.slot_at(at)).filter(has_legal_name);
+            found.extend(entry);
+            at += entry.map_or(WORD, |_| entry_bytes(name_length));
         }
         found
     }
@@ -173,11 +179,20 @@ impl Block {
         found
     }
 
+    fn no_offsets(&self) -> FixedBitSet {
+        FixedBitSet::with_capacity(self.bytes.len())
+    }
+
     /// The offsets on a chain as it is stored, up to where it repeats or leaves the block.
     fn chain(&self, chain: usize) -> Vec<usize> {
+        self.follow_chain(chain, &mut self.no_offsets())
+    }
+
+    /// The same, up to an offset that has been `seen`. Those that it passes are added.
+    fn follow_chain(&self, chain: usize, seen: &mut FixedBitSet) -> Vec<usize> {
         let (mut offsets, mut at) =
             (Vec::new(), self.get(Self::head_at(chain), DirectoryHeader::d_hash));
-        while (self.first_slot()..self.bytes.len()).contains(&at) && !offsets.contains(&at) {
+        while (self.first_slot()..self.bytes.len()).contains(&at) && !seen.put(at) {
             offsets.push(at);
             at = self.get(at, Direct::d_hashnext);
         }

@@ -176,6 +176,7 @@ impl VxWriter {
     }
 
     /// Adds inode allocation units until they cover `count` inodes, and says how many there are.
+    /// `None` if their file is lost, or their size can't be true.
     fn provide_inode_units(&mut self, count: u64) -> Result<Option<u64>> {
         let (Some(shape), Some(file)) =
             (self.volume.iau_shape(), self.volume.iau_file(USER_FILESET))
@@ -184,6 +185,9 @@ impl VxWriter {
         };
         let (present, needed) =
             (self.volume.inode(file)?.size / shape.bytes, count.div_ceil(shape.inodes()));
+        if needed.saturating_mul(shape.bytes) > self.volume.image.len() {
+            return Ok(None);
+        }
         let mut bytes = Vec::new();
         for unit in present..needed {
             let header = IauHeader::new(USER_FILESET, unit);
