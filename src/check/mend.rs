@@ -142,7 +142,7 @@ pub fn repoint(title: String, numbers: Vec<(Site, u64)>, counts: Counts) -> Fix 
 pub fn remove_entry(writer: &mut dyn Writer, directory: u64, wanted: &Listed) -> Result<()> {
     let volume = writer.volume();
     let mut found = None;
-    let _ = volume.entries(&volume.inode(directory)?, &mut |entry| {
+    let _ = volume.entries_near(&volume.inode(directory)?, wanted.offset, &mut |entry| {
         if entry.deleted || entry.inode != wanted.inode || entry.name != wanted.name {
             return Flow::Continue;
         }

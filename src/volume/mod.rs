@@ -112,6 +112,17 @@ pub trait Volume: Send + Sync {
     /// Visits all the entries that can be read, with `.`, `..` and deleted names, in disk order.
     fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()>;
 
+    /// Visits at least the entries that the one listed at `offset` may be by now, after others
+    /// have been added or removed.
+    fn entries_near(
+        &self,
+        directory: &Inode,
+        _offset: u64,
+        visit: &mut dyn FnMut(&Entry) -> Flow,
+    ) -> Result<()> {
+        self.entries(directory, visit)
+    }
+
     /// Visits what the volume's own records call free.
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace;
 

@@ -212,3 +212,30 @@ fn a_malformed_directory_block_keeps_its_names() {
     sandbox.set("/etc", &["di_size=500"]);
     sandbox.assert_mended("directory-broken", &listing);
 }
+
+#[test]
+fn bad_entries_are_found_again_after_their_neighbours_have_slid() {
+    let sandbox = Sandbox::new();
+    for index in 0..300 {
+        // A block of mostly illegal names would count as garbage.
+        for fate in ["kept", "kept-too", "slash", "wild"] {
+            sandbox.write(format!("tree/many/{index}-{fate}"), "");
+        }
+    }
+    sandbox.ok(&["mkfs", "efs", "-o", DISK, "--size", "2M", "--from", "tree"]);
+    let mut image = sandbox.read(DISK);
+    for at in 0..image.len() - 5 {
+        if image[at..].starts_with(b"-slash") {
+            image[at] = b'/';
+        } else if image[at..].starts_with(b"-wild") {
+            let digits = image[..at].iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+            // Inode 1 is reserved.
+            image[at - digits - 5..][..4].copy_from_slice(&1u32.to_be_bytes());
+        }
+    }
+    sandbox.write(DISK, image);
+    sandbox.exits(1, &["repair", DISK, "--all", "--in-place"]);
+    sandbox.assert_faults(&[]);
+    let names = sandbox.ok(&["ls", DISK, "/many"]);
+    assert_eq!(["-kept", "_slash", "-wild"].map(|name| names.matches(name).count()), [600, 300, 0]);
+}

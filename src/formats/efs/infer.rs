@@ -35,8 +35,7 @@ impl Root {
         if kind_of(inode.head.di_mode) != Kind::Directory || block <= table {
             return None;
         }
-        let mut bytes = [0; BLOCK as usize];
-        ground.image.read(ground.offset_of(block), &mut bytes).ok()?;
+        let bytes = directory::read_block(ground.image, ground.offset_of(block)).ok()?;
         let short = Direct::decode(&bytes, ORDER);
         let has_short_names =
             u64::from(short.d_ino.0) == ROOT_INODE && short.d_name.until_nul() == b".";

@@ -123,6 +123,11 @@ impl EfsVolume {
         self.superblock_in(SUPERBLOCK)
     }
 
+    /// Where the block that holds this byte starts.
+    pub fn block_start(&self, offset: u64) -> u64 {
+        self.geometry.offset_of(self.geometry.block_at(offset))
+    }
+
     /// The first inode in a block, if it is a block of inodes.
     pub fn inode_at_block(&self, block: u64) -> Option<u64> {
         let group = self.shape.group_of(block)?;
@@ -207,7 +212,7 @@ impl Volume for EfsVolume {
     }
 
     fn structure_in(&self, inode: &Inode, run: &Run, offset: u64) -> Option<Structure> {
-        let block = self.geometry.offset_of(self.geometry.block_at(offset));
+        let block = self.block_start(offset);
         match run.kind {
             RunKind::Index => self.describe_indirect(inode, block),
             _ if inode.kind != Kind::Directory => None,
@@ -245,6 +250,19 @@ impl Volume for EfsVolume {
             ShortDirectories::entries(self, directory, visit)
         } else {
             directory::entries(self, directory, visit)
+        }
+    }
+
+    fn entries_near(
+        &self,
+        directory: &Inode,
+        offset: u64,
+        visit: &mut dyn FnMut(&Entry) -> Flow,
+    ) -> Result<()> {
+        if self.has_short_names {
+            self.entries(directory, visit)
+        } else {
+            directory::entries_in_block(self, offset, visit)
         }
     }
 

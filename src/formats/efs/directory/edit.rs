@@ -3,7 +3,7 @@
 use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
 use super::slotted::{
     BLOCK_BYTES, Block, FIRST_SLOT, FIRST_USED, MOST_SLOTS, SLOT_COUNT, Slotted, entry_size,
-    used_from,
+    read_block, used_from,
 };
 use crate::formats::efs::ORDER;
 use crate::image::Image;
@@ -90,8 +90,7 @@ pub fn rename(image: &mut Image, start: u64, field: u64, name: &[u8]) -> Result<
     if !(1..=u8::MAX.into()).contains(&name.len()) {
         return Err(fail!("d_name: a name has 1 to 255 bytes, not {}", name.len()));
     }
-    let mut block = [0; BLOCK_BYTES];
-    image.read(start, &mut block)?;
+    let mut block = read_block(image, start)?;
     let offset = (field - start) as usize - Dent::SIZE;
     if name.len() == usize::from(block[offset + Dent::d_namelen.offset]) {
         return image.write(field, name);

@@ -6,7 +6,9 @@ use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
 use crate::formats::efs::inode::INODES_PER_BLOCK;
 use crate::formats::efs::shape::MOST_BLOCKS;
 use crate::formats::efs::{BLOCK, ORDER, ROOT_INODE};
+use crate::image::Image;
 use crate::layout::{Field, Member, Site};
+use crate::support::Result;
 
 pub const BLOCK_BYTES: usize = BLOCK as usize;
 pub const FIRST_SLOT: usize = DirectoryBlock::space.offset;
@@ -15,6 +17,11 @@ pub const SLOT_COUNT: usize = DirectoryBlock::slots.offset;
 pub const MOST_SLOTS: usize = 72;
 
 pub type Block = [u8; BLOCK_BYTES];
+
+pub fn read_block(image: &Image, offset: u64) -> Result<Block> {
+    let mut block = [0; BLOCK_BYTES];
+    image.read(offset, &mut block).map(|()| block)
+}
 
 /// An entry's size. It is even, as a slot holds half of an offset.
 pub fn entry_size(name_length: usize) -> usize {

@@ -39,9 +39,9 @@ fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
     let message =
         format!("Directory block {} {}{others}.", volume.geometry.block_at(offset), fault.text());
     let fix = Fix::new("rebuild the block from the entries that can be made out", move |volume| {
-        let (mut image, mut block) = (volume.image().clone(), directory::empty_block());
+        let mut image = volume.image().clone();
         for (offset, _) in &broken {
-            image.read(*offset, &mut block)?;
+            let block = directory::read_block(&image, *offset)?;
             if Slotted::read(&block).fault.is_some() {
                 image.write(*offset, &rebuilt(volume, &block).0)?;
             }

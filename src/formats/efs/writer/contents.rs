@@ -49,7 +49,7 @@ impl EfsWriter {
         }
         self.store_map(&inode, map)?;
         self.store_size(&inode, inode.size.min(size))?;
-        self.full_until.remove(&number);
+        self.rooms.remove(&number);
         self.short_directories.forget(number);
         self.write_contents(number, size, &[])
     }

@@ -18,6 +18,7 @@ use crate::support::{Result, fail};
 use crate::volume::write::{Attributes, Ledger, Writer};
 use crate::volume::{Inode, Kind, Records, Volume};
 use file_map::FileMap;
+use names::Room;
 use space::FreeRuns;
 
 pub struct EfsWriter {
@@ -28,8 +29,8 @@ pub struct EfsWriter {
     /// The maps of files with indirect extents, which are slow to read again for each write.
     maps: HashMap<u64, FileMap>,
     short_directories: ShortDirectories,
-    /// For each slotted directory, the first block that may have room.
-    full_until: HashMap<u64, u64>,
+    /// For each slotted directory that has been added to.
+    rooms: HashMap<u64, Room>,
     /// No inode below this is free.
     inodes_used_below: u64,
     /// The fields of the superblock that `finish` must store.
@@ -48,7 +49,7 @@ impl EfsWriter {
             free_runs: None,
             maps: HashMap::new(),
             short_directories: ShortDirectories::default(),
-            full_until: HashMap::new(),
+            rooms: HashMap::new(),
             inodes_used_below: ROOT_INODE,
             changed: HashMap::new(),
             writes_replica: false,
@@ -164,7 +165,7 @@ impl Writer for EfsWriter {
             (stored.head.di_size, stored.di_u) = (Field::blank(), Field::blank());
         })?;
         self.short_directories.forget(number);
-        self.full_until.remove(&number);
+        self.rooms.remove(&number);
         self.update_inode(&Inode { kind: Kind::Free, permissions: 0, links: 0, ..inode })
     }
 

@@ -1,11 +1,22 @@
 //! Adds entries to directories, and removes them.
 
+use std::collections::BTreeSet;
+
 use super::EfsWriter;
 use crate::formats::classic::ShortDirectories;
 use crate::formats::efs::BLOCK;
 use crate::formats::efs::directory::{self, Slotted};
 use crate::support::Result;
 use crate::volume::Volume;
+
+/// Where a slotted directory may have room, so that many changes to it take linear time.
+#[derive(Default)]
+pub struct Room {
+    /// The first block of the file that has not been found full.
+    from: u64,
+    /// The offsets of the blocks that have lost an entry since the search began.
+    reopened: BTreeSet<u64>,
+}
 
 impl EfsWriter {
     pub(super) fn with_short_directories(
@@ -20,36 +31,62 @@ impl EfsWriter {
 
     /// Puts an entry in the first sound block that has room, or in a new one.
     pub(super) fn add_slotted(&mut self, directory: u64, name: &[u8], number: u64) -> Result<()> {
+        let mut room = self.rooms.remove(&directory).unwrap_or_default();
+        if !self.add_to_reopened(&mut room, name, number)? {
+            room.from = self.add_from(directory, room.from, name, number)?;
+        }
+        self.rooms.insert(directory, room);
+        Ok(())
+    }
+
+    fn add_to_reopened(&mut self, room: &mut Room, name: &[u8], number: u64) -> Result<bool> {
+        while let Some(&offset) = room.reopened.first() {
+            if self.add_to_block(offset, name, number)? {
+                return Ok(true);
+            }
+            room.reopened.remove(&offset);
+        }
+        Ok(false)
+    }
+
+    /// Searches from this block of the directory on, and says which took the entry.
+    fn add_from(&mut self, directory: u64, from: u64, name: &[u8], number: u64) -> Result<u64> {
         let inode = self.volume.inode(directory)?;
         let map = self.take_map(&inode)?;
         let blocks = inode.size.div_ceil(BLOCK).min(map.end());
-        let mut block = directory::empty_block();
-        for position in self.full_until.get(&directory).copied().unwrap_or(0)..blocks {
+        for position in from..blocks {
             let held = map.blocks_from(position).filter(|held| self.volume.geometry.is_data(held));
-            let Some(offset) = held.map(|held| self.volume.geometry.offset_of(held.start)) else {
-                continue;
-            };
-            self.volume.image.read(offset, &mut block)?;
-            if Slotted::read(&block).fault.is_none() && directory::insert(&mut block, name, number)
+            if let Some(held) = held
+                && self.add_to_block(self.volume.geometry.offset_of(held.start), name, number)?
             {
-                self.full_until.insert(directory, position);
                 self.keep_map(&inode, map);
-                return self.volume.image.write(offset, &block);
+                return Ok(position);
             }
         }
-        self.full_until.insert(directory, blocks);
         self.keep_map(&inode, map);
-        block = directory::empty_block();
+        let mut block = directory::empty_block();
         directory::insert(&mut block, name, number);
-        self.write_contents(directory, blocks * BLOCK, &block)
+        self.write_contents(directory, blocks * BLOCK, &block).map(|()| blocks)
+    }
+
+    /// Says whether the block was sound and had the room.
+    fn add_to_block(&mut self, offset: u64, name: &[u8], number: u64) -> Result<bool> {
+        let mut block = directory::read_block(&self.volume.image, offset)?;
+        let fits =
+            Slotted::read(&block).fault.is_none() && directory::insert(&mut block, name, number);
+        if fits {
+            self.volume.image.write(offset, &block)?;
+        }
+        Ok(fits)
     }
 
     pub(super) fn remove_slotted(&mut self, directory: u64, offset: u64) -> Result<()> {
-        let start = self.volume.geometry.offset_of(self.volume.geometry.block_at(offset));
-        let mut block = directory::empty_block();
-        self.volume.image.read(start, &mut block)?;
+        let start = self.volume.block_start(offset);
+        let mut block = directory::read_block(&self.volume.image, start)?;
         directory::remove(&mut block, (offset - start) as usize)?;
-        self.full_until.remove(&directory);
+        if let Some(room) = self.rooms.get_mut(&directory) {
+            room.reopened.insert(start);
+        }
         self.volume.image.write(start, &block)
     }
 }
