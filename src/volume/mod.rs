@@ -14,6 +14,7 @@ mod inode;
 mod locate;
 mod names;
 mod path;
+mod plain_fixes;
 mod ration;
 mod records;
 mod run;

@@ -8,8 +8,8 @@ use super::superblock::{BACKBONE, PRIMPACK};
 use super::volume::AixVolume;
 use crate::layout::{Chars, Inode32, Member, Record};
 use crate::volume::{
-    Code, Finding, Fix, Flow, Inode, Kind, Records, Report, Role, RunKind, Severity, Volume,
-    WHOLE_FILE, walk_map,
+    Code, Finding, Fix, Flow, Inode, Kind, Report, Role, RunKind, Severity, Volume, WHOLE_FILE,
+    walk_map,
 };
 
 pub fn has_addresses(volume: &AixVolume, inode: &Inode) -> bool {
@@ -51,27 +51,19 @@ impl Subject<'_> {
     }
 
     fn flag_fix(&self, flag: u16, is_wanted: bool) -> Fix {
-        let site = Head::di_dflag.at(self.inode.offset);
         let verb = if is_wanted { "set" } else { "clear" };
-        Fix::new(format!("{verb} {}", FLAGS.text(flag.into())), move |volume| {
-            let (mut image, order) = (volume.image().clone(), volume.geometry().order);
-            let others = image.number(site, order)? & !u64::from(flag);
-            image.set_number(site, order, others | u64::from(if is_wanted { flag } else { 0 }))?;
-            Ok(image)
+        let title = format!("{verb} {}", FLAGS.text(flag.into()));
+        Fix::updating(title, self.inode.offset, move |head: &mut Head| {
+            head.di_dflag.0 = head.di_dflag.0 & !flag | if is_wanted { flag } else { 0 };
         })
     }
 
     fn type_fault(&self) -> Option<Finding> {
         let kind = self.head.mode_kind();
         if matches!(kind, Kind::Symlink | Kind::Socket) {
-            let offset = self.inode.offset;
-            let fix = Fix::new("store the type as AIX does, with a flag", move |volume| {
-                let mut image = volume.image().clone();
-                image.update(offset, volume.geometry().order, |head: &mut Head| {
-                    head.set_kind(kind)
-                })?;
-                Ok(image)
-            });
+            let title = "store the type as AIX does, with a flag";
+            let fix =
+                Fix::updating(title, self.inode.offset, move |head: &mut Head| head.set_kind(kind));
             let what = format!("has the mode of a {}, which AIX marks in di_dflag", kind.name());
             return Some(self.finding(Code::InodeField, Head::di_mode, what).fixed_by(fix));
         }
@@ -151,11 +143,7 @@ impl Subject<'_> {
     }
 
     fn clear_addresses(&self) -> Fix {
-        let site = Dinode::di_addr.at(self.inode.offset);
-        let fix = Fix::new("clear the addresses", move |volume| {
-            let mut image = volume.image().clone();
-            image.write(site.offset, &[0; Dinode::di_addr.size]).map(|()| image)
-        });
+        let fix = Fix::zeroing("clear the addresses", Dinode::di_addr.at(self.inode.offset));
         fix.losing("the way to whatever those blocks hold")
     }
 
@@ -227,11 +215,12 @@ impl Subject<'_> {
             let bytes = header.encode(listing.order).into_iter().enumerate();
             patches.extend(bytes.map(|(index, byte)| (listing.offset_of(slot.at + index), byte)));
         }
-        let fix = Fix::new("set the lengths so that each entry leads to the next", move |volume| {
-            let mut image = volume.image().clone();
-            patches.iter().try_for_each(|(offset, byte)| image.write(*offset, &[*byte]))?;
-            Ok(image)
-        });
+        let fix = Fix::editing(
+            "set the lengths so that each entry leads to the next",
+            move |image, _| {
+                patches.iter().try_for_each(|(offset, byte)| image.write(*offset, &[*byte]))
+            },
+        );
         let (number, position) = (self.inode.number, first.at);
         let message = format!(
             "In directory inode {number}, d_reclen and d_namlen of the entry at byte {position} \

@@ -37,17 +37,13 @@ fn superblock_lost(volume: &AixVolume, source: &str) -> Finding {
     let isize = volume.first_data_block() - volume.readings.isize.bias();
     let (blocks, frame) = (volume.geometry.blocks, volume.frame);
     let title = format!("set s_isize to {isize} and s_fsize to {blocks}");
-    let fix = Fix::new(title, move |volume| {
-        let mut image = volume.image().clone();
-        image.update(frame.superblock(), frame.order, |superblock: &mut Filsys| {
-            if !superblock.has_magic() {
-                superblock.s_magic.0 = MAGIC;
-                superblock.s_flags.0 = 0;
-            }
-            superblock.s_version.0 = frame.version.number;
-            (superblock.s_isize, superblock.s_fsize) = (isize as u32, blocks as u32);
-        })?;
-        Ok(image)
+    let fix = Fix::updating(title, frame.superblock(), move |superblock: &mut Filsys| {
+        if !superblock.has_magic() {
+            superblock.s_magic.0 = MAGIC;
+            superblock.s_flags.0 = 0;
+        }
+        superblock.s_version.0 = frame.version.number;
+        (superblock.s_isize, superblock.s_fsize) = (isize as u32, blocks as u32);
     });
     let Filsys { s_isize, s_fsize, .. } = volume.superblock;
     let message = format!(
@@ -153,13 +149,12 @@ fn check_free_inodes(volume: &AixVolume, report: &mut Report) {
         } else {
             continue;
         };
-        let fix = Fix::new("mark the inode as free, and no more", move |volume| {
-            let (mut image, order) = (volume.image().clone(), volume.geometry().order);
+        let fix = Fix::editing("mark the inode as free, and no more", move |image, order| {
             // An earlier fix may have revived it.
             if image.number(site, order)? == flags {
                 image.set_number(site, order, flags & !u64::from(wrong))?;
             }
-            Ok(image)
+            Ok(())
         });
         let finding = Finding::new(Code::InodeField, site, format!("Inode {number} has {what}."));
         report.add(finding.rated(severity).of_inode(number).fixed_by(fix));

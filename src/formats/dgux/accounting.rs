@@ -9,7 +9,7 @@ use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE};
 use crate::layout::{Member, Site};
 use crate::volume::{
-    Code, Finding, Fix, Flaw, Flow, Records, Report, RunKind, Volume, WHOLE_FILE, walk_map,
+    Code, Finding, Fix, Flaw, Flow, Report, RunKind, Volume, WHOLE_FILE, walk_map,
 };
 
 /// The two things that are counted. An account's arrays are in this order.
@@ -141,16 +141,8 @@ fn wrong_usage(accounts: &[Account], index: usize, usage: usize, can_sum: bool) 
         .map(|above| (member.at(above.offset), above.total[usage].min(u32::MAX.into())))
         .collect();
     let (number, stored, total) = (account.number, account.stored[usage], account.total[usage]);
-    let fix = Fix::new(
-        format!("set {} to {total}, and correct the sums above it", member.name),
-        move |volume| {
-            let mut image = volume.image().clone();
-            right.iter().try_for_each(|(site, total)| {
-                image.set_number(*site, volume.geometry().order, *total)
-            })?;
-            Ok(image)
-        },
-    );
+    let title = format!("set {} to {total}, and correct the sums above it", member.name);
+    let fix = Fix::storing(title, right);
     let whose = if account.is_control_point {
         "it and the nodes charged to it come to"
     } else {

@@ -31,13 +31,6 @@ struct Subject<'a> {
     node: RawNode,
 }
 
-fn zeroing(title: &str, site: Site) -> Fix {
-    Fix::new(title, move |volume| {
-        let mut image = volume.image().clone();
-        image.fill(site.offset..site.offset + site.size as u64, &[0]).map(|()| image)
-    })
-}
-
 impl Subject<'_> {
     /// `what` follows the words "Node 5".
     fn finding(&self, code: Code, site: Site, what: &str) -> Finding {
@@ -55,10 +48,8 @@ impl Subject<'_> {
 
     fn set_bits(&self, name: &str, bits: Bits, value: u64) -> Fix {
         let site = self.site(Head::shape);
-        Fix::new(format!("set {name} to {value}"), move |volume| {
-            let (mut image, order) = (volume.image().clone(), volume.geometry().order);
-            image.set_number(site, order, bits.set(image.number(site, order)?, value))?;
-            Ok(image)
+        Fix::editing(format!("set {name} to {value}"), move |image, order| {
+            image.set_number(site, order, bits.set(image.number(site, order)?, value))
         })
     }
 
@@ -136,8 +127,8 @@ impl Subject<'_> {
         let device: DeviceContents = self.node.contents(self.volume.plan.tail);
         let site = DeviceContents::pad_to_union_size.at(self.contents());
         device.pad_to_union_size.0.iter().any(|&byte| byte != 0).then(|| {
-            let fix =
-                zeroing("clear the padding", site).losing("the addresses, if this was once a file");
+            let fix = Fix::zeroing("clear the padding", site)
+                .losing("the addresses, if this was once a file");
             self.finding(Code::InodeField, site, "is a device, but its padding is not zero")
                 .fixed_by(fix)
         })
@@ -181,15 +172,12 @@ impl Subject<'_> {
     }
 
     fn cut_size_to(&self, blocks: u64) -> Fix {
-        let offset = self.inode.offset;
-        let fix = Fix::new(format!("cut the size to {} bytes", blocks * BLOCK), move |volume| {
-            let mut image = volume.image().clone();
-            image.update(offset, volume.geometry().order, |head: &mut Head| {
-                head.set_size(blocks * BLOCK)
-            })?;
-            Ok(image)
-        });
-        fix.losing("the stated size")
+        let size = blocks * BLOCK;
+        self.resize(format!("cut the size to {size} bytes"), size).losing("the stated size")
+    }
+
+    fn resize(&self, title: String, size: u64) -> Fix {
+        Fix::updating(title, self.inode.offset, move |head: &mut Head| head.set_size(size))
     }
 
     fn spare_address_fault(&self) -> Option<Finding> {
@@ -202,7 +190,7 @@ impl Subject<'_> {
         };
         let site = Site::new("contents", second.offset, end - second.size);
         self.volume.image.bytes(site.offset, site.size).iter().any(|&byte| byte != 0).then(|| {
-            let fix = zeroing("clear the other addresses", site)
+            let fix = Fix::zeroing("clear the other addresses", site)
                 .losing("the way to whatever those blocks hold");
             self.finding(Code::ExtentBad, site, "is fragmented, but has addresses besides data[0]")
                 .fixed_by(fix)

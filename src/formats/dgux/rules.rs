@@ -45,7 +45,7 @@ fn check_copies(volume: &DguxVolume, report: &mut Report) {
         let mut finding = Finding::new(Code::SuperblockLost, whole(&primary), message);
         let sound = copy.filter(|copy| copy.offset == volume.fmia.offset);
         finding.fixes.extend(
-            sound.map(|copy| overwrite(volume, &copy, &primary).titled("restore it from its copy")),
+            sound.map(|copy| overwrite("restore it from its copy", volume, &copy, &primary)),
         );
         return report.add(finding);
     }
@@ -61,7 +61,7 @@ fn check_copies(volume: &DguxVolume, report: &mut Report) {
     let Some(copy) = copy else {
         return report.leave_unchecked("the FMIA's copy: it lies past the end of the image");
     };
-    let fix = overwrite(volume, &primary, &copy).titled("copy the FMIA to the last block");
+    let fix = overwrite("copy the FMIA to the last block", volume, &primary, &copy);
     let counts = |fmia: &Stated| (fmia.policy.space_used, fmia.policy.number_of_used_file_nodes);
     if copy.mark_at.is_none() {
         let fix = fix.losing("what the last block now holds");
@@ -83,21 +83,18 @@ fn check_copies(volume: &DguxVolume, report: &mut Report) {
 }
 
 /// Copies one FMIA over the other, which keeps its own `self_id` if it has one.
-fn overwrite(volume: &DguxVolume, from: &Stated, to: &Stated) -> Fix {
+fn overwrite(title: &str, volume: &DguxVolume, from: &Stated, to: &Stated) -> Fix {
     let kept = if to.mark_at.is_some() { to.form.self_id.size } else { 0 };
     let (from, to) = (from.offset, to.offset);
-    let blocks = [from, to].map(|offset| volume.geometry.block_at(offset));
-    Fix::new("", move |volume| {
-        let (mut image, order) = (volume.image().clone(), volume.geometry().order);
-        image.write(
-            to + kept as u64,
-            &volume.image().bytes(from + kept as u64, BLOCK as usize - kept),
-        )?;
+    let [from_block, to_block] = [from, to].map(|offset| volume.geometry.block_at(offset));
+    Fix::editing(title, move |image, order| {
+        let copied = image.bytes(from + kept as u64, BLOCK as usize - kept);
+        image.write(to + kept as u64, &copied)?;
         let own_number = SelfId::block_number.at(to);
-        if kept == 0 && image.number(own_number, order)? == blocks[0] {
-            image.set_number(own_number, order, blocks[1] % (1 << (8 * own_number.size)))?;
+        if kept == 0 && image.number(own_number, order)? == from_block {
+            image.set_number(own_number, order, to_block % (1 << (8 * own_number.size)))?;
         }
-        Ok(image)
+        Ok(())
     })
 }
 
@@ -148,14 +145,10 @@ fn wrong_anniversaries(volume: &DguxVolume) -> Finding {
         (volume.fmia.policy_at(), volume.plan.division.file_space(0).count().max(1) as u32);
     let new_second = if second == 0 { usable } else { second.min(usable) };
     let new_first = first.clamp(1, new_second);
-    let fix =
-        Fix::new(format!("set the anniversaries to {new_first} and {new_second}"), move |volume| {
-            let mut image = volume.image().clone();
-            image.update(at, volume.geometry().order, |policy: &mut Policy| {
-                (policy.first_anniversary, policy.second_anniversary) = (new_first, new_second);
-            })?;
-            Ok(image)
-        });
+    let title = format!("set the anniversaries to {new_first} and {new_second}");
+    let fix = Fix::updating(title, at, move |policy: &mut Policy| {
+        (policy.first_anniversary, policy.second_anniversary) = (new_first, new_second);
+    });
     let message = format!(
         "The anniversaries are {first} and {second}, but must rise from 1 to at most a DAR's blocks."
     );
@@ -208,12 +201,8 @@ fn check_free_nodes(volume: &DguxVolume, dar: u64, report: &mut Report) {
     }
     let Some(&(number, what)) = faults.first() else { return };
     let site_of = |number| FreeNode::next_free_file_node_number.at(division.node_offset(number));
-    let sites: Vec<Site> = faults.iter().map(|fault| site_of(fault.0)).collect();
-    let fix = Fix::new("end the list there", move |volume| {
-        let mut image = volume.image().clone();
-        sites.iter().try_for_each(|site| image.set_number(*site, volume.geometry().order, 0))?;
-        Ok(image)
-    });
+    let ends = faults.iter().map(|(number, _)| (site_of(*number), 0));
+    let fix = Fix::storing("end the list there", ends.collect());
     let message = format!("Free node {number} leads on to node {}, which {what}.", links[&number]);
     let finding =
         Finding::new(Code::FreeListBroken, site_of(number), message).rated(Severity::Warning);

@@ -40,14 +40,6 @@ fn fault(site: Site, message: String, fix: Fix) -> Option<Finding> {
     Some(Finding::new(Code::ExtentBad, site, message).fixed_by(fix))
 }
 
-fn set_all(title: &str, numbers: Vec<(Site, u64)>) -> Fix {
-    Fix::new(title, move |volume| {
-        let mut image = volume.image().clone();
-        numbers.iter().try_for_each(|(site, number)| image.set_number(*site, ORDER, *number))?;
-        Ok(image)
-    })
-}
-
 fn bare(extents: &[Placed]) -> impl Iterator<Item = Extent> {
     extents.iter().map(|placed| placed.extent)
 }
@@ -159,7 +151,7 @@ impl File<'_> {
             return Some(disorder);
         }
         let zeros = wrong.iter().map(|placed| (placed.site.part(Extent::ex_magic), 0));
-        fault(first, message, set_all("set ex_magic to 0", zeros.collect()))
+        fault(first, message, Fix::storing("set ex_magic to 0", zeros.collect()))
     }
 
     fn order(&self) -> Option<Finding> {
@@ -215,7 +207,7 @@ impl File<'_> {
     fn rewrite(&self, title: &str, extents: Vec<Extent>) -> Fix {
         let number = |extent: Extent| ORDER.decode(&extent.encode(ORDER));
         let sites = self.extents.iter().map(|placed| placed.site);
-        set_all(title, sites.zip(extents.into_iter().map(number)).collect())
+        Fix::storing(title, sites.zip(extents.into_iter().map(number)).collect())
     }
 
     /// The length that would make an extent end where the next starts, if that mends the whole file

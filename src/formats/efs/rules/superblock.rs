@@ -154,12 +154,8 @@ pub fn check_replica(volume: &EfsVolume, report: &mut Report) {
             format!("Block {block} should hold the replica of the superblock, and does not."),
         ),
     };
-    let copying = |title, from: Superblock, to| {
-        Fix::new(title, move |volume| {
-            let mut image = volume.image().clone();
-            from.copy_to(&mut image, to).map(|()| image)
-        })
-    };
+    let copying =
+        |title, from: Superblock, to| Fix::editing(title, move |image, _| from.copy_to(image, to));
     let mut renew = copying("copy the superblock to the replica's block", primary, replica);
     let held = volume.image.bytes(replica.offset, volume.dialect.superblock().size);
     let is_wreck = mismatches(volume, replica).count() == 1 || is_zeros(&held);
