@@ -1,7 +1,7 @@
 //! Reads directories whose entries vary in length.
 
 use super::inode::{DILONGDIR, Head};
-use crate::image::Image;
+use crate::image::{Image, is_zeros};
 use crate::layout::{Chars, Field, Inode32, Order, Record, Site, layout, until_nul};
 use crate::support::{Error, Result, fail};
 use crate::volume::contents::{self, Gap, Whereabouts};
@@ -22,7 +22,7 @@ layout! {
 }
 
 pub const HEADER: usize = LongDirect::SIZE;
-const LONGEST_NAME: usize = 255;
+pub const LONGEST_NAME: usize = 255;
 /// A size beyond this is taken to be damage.
 const MOST_DIRECTORY_BYTES: u64 = 64 << 20;
 
@@ -51,7 +51,7 @@ pub struct Slot {
 }
 
 impl Slot {
-    pub fn name_end(&self) -> usize {
+    fn name_end(&self) -> usize {
         self.at + HEADER + self.name_length
     }
 }
@@ -119,7 +119,7 @@ impl Listing {
         self.bytes.get(slot.at + HEADER..end).unwrap_or_default()
     }
 
-    pub fn number_site(&self, slot: &Slot) -> Site {
+    fn number_site(&self, slot: &Slot) -> Site {
         LongDirect::d_ino.at(self.offset_of(slot.at))
     }
 
@@ -183,13 +183,12 @@ impl Listing {
         let next = self.search(slot.name_end());
         // Zeros after the last entry of a block are taken for padding.
         let skipped = self.bytes.get(stored.at..next);
-        let is_padding = slot.at < stored.at
-            && skipped.is_some_and(|skipped| skipped.iter().all(|&byte| byte == 0));
+        let is_padding = slot.at < stored.at && skipped.is_some_and(is_zeros);
         Slot { length: next - slot.at, is_broken: slot.is_broken || !is_padding, ..slot }
     }
 
     /// Why some of the directory could not be read.
-    pub fn loss(&self, directory: &Inode) -> Option<Error> {
+    fn loss(&self, directory: &Inode) -> Option<Error> {
         let gap = contents::describe_gaps(self.gap.as_slice())?;
         Some(fail!("in directory inode {}, {gap}", directory.number))
     }

@@ -1,63 +1,12 @@
-//! Shows and changes directory entries of variable length.
+//! Renames and adds directory entries of variable length.
 
-use std::ops::Range;
-
-use super::directory::{HEADER, Listing, LongDirect, Slot};
+use super::directory::{HEADER, LONGEST_NAME, Listing, LongDirect, Slot};
+use super::shape::SECTOR;
 use crate::image::Image;
 use crate::layout::{Chars, Inode32, Node, Order, Record};
-use crate::support::{Result, escape, fail};
+use crate::support::{Result, fail};
 use crate::volume::write::Writer;
-use crate::volume::{Inode, Records, Structure, Volume};
-
-/// We don't know what boundary an entry must not cross, so new ones keep within a sector.
-const SECTOR: u64 = 512;
-
-/// The entries in these bytes of the image: a block of the directory, or its small block.
-pub fn describe(volume: &dyn Volume, directory: &Inode, room: Range<u64>) -> Node {
-    let listing = Listing::load(volume, directory, 0);
-    let mut root =
-        Node::group("directory", "Names, each with the number of its inode.", room.start);
-    let leftover = |root: &mut Node, end: u64, doc| {
-        let bytes = volume.image().bytes(root.end(), end.saturating_sub(root.end()) as usize);
-        if !bytes.is_empty() {
-            root.push(Node::unused(root.end(), bytes, doc));
-        }
-    };
-    if let Some(first) = listing.place_of(room.start) {
-        let end = listing.bytes.len().min(first + (room.end - room.start) as usize);
-        let slots = listing.slots();
-        let here = slots.iter().filter(|slot| slot.at >= first && slot.at + HEADER <= end);
-        for (index, slot) in here.enumerate() {
-            let entry = describe_entry(&listing, slot, end).indexed(index);
-            leftover(&mut root, entry.offset, "The end of an entry from the block before.");
-            root.push(entry);
-        }
-    }
-    leftover(&mut root, room.end, "No entry starts here. The directory may grow into these bytes.");
-    root
-}
-
-fn describe_entry(listing: &Listing, slot: &Slot, end: usize) -> Node {
-    let bytes = &listing.bytes[slot.at..end.min(slot.at + slot.length)];
-    let layout = LongDirect::LAYOUT;
-    let mut entry = layout
-        .describe(bytes, listing.offset_of(slot.at), listing.order)
-        .named("entry", layout.doc);
-    if let Some(slack) = bytes.get(entry.size..).filter(|slack| !slack.is_empty()) {
-        let doc = "The NUL after the name, and the spare room up to the next entry.";
-        entry.push(Node::unused(entry.end(), slack.to_vec(), doc));
-    }
-    let name = escape(listing.name(slot));
-    entry.note = match slot.inode {
-        0 if name.is_empty() => "empty".to_owned(),
-        0 => format!("{name}  (deleted)"),
-        inode => format!("{name:14}  inode {inode}"),
-    };
-    if slot.inode == 0 {
-        entry.mark_stale();
-    }
-    entry
-}
+use crate::volume::{Inode, Records, Structure};
 
 /// The long entry whose name is this field, if it is one.
 pub fn entry_named_by<'a>(structure: &'a Structure, field: &Node) -> Option<&'a Node> {
@@ -69,7 +18,7 @@ pub fn entry_named_by<'a>(structure: &'a Structure, field: &Node) -> Option<&'a 
 
 /// Stores a name and its length, if the entry has room for them.
 pub fn rename(image: &mut Image, order: Order, entry: &Node, name: &[u8]) -> Result<()> {
-    let room = entry.size.saturating_sub(HEADER + 1).min(u8::MAX.into());
+    let room = entry.size.saturating_sub(HEADER + 1).min(LONGEST_NAME);
     if name.is_empty() || name.len() > room {
         return Err(fail!(
             "d_name: this entry has room for 1 to {room} bytes; use mv for a longer name"
@@ -98,6 +47,7 @@ pub fn add(
         |name_length: usize| ((HEADER + name_length + 1) as u64).next_multiple_of(alignment);
     let needed = size_for(name.len());
     let span = |slot: &Slot| from + slot.at as u64..from + (slot.at + slot.length) as u64;
+    // We don't know what boundary an entry must not cross, so new ones keep within a sector.
     let place_in = |slot: &Slot| {
         let after = span(slot).start + if slot.inode == 0 { 0 } else { size_for(slot.name_length) };
         if after % SECTOR + needed > SECTOR { after.next_multiple_of(SECTOR) } else { after }

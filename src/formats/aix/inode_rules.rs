@@ -12,11 +12,6 @@ use crate::volume::{
     walk_map,
 };
 
-pub fn has_addresses(volume: &AixVolume, inode: &Inode) -> bool {
-    let site = Dinode::di_addr.at(inode.offset);
-    volume.image.bytes(site.offset, site.size).iter().any(|&byte| byte != 0)
-}
-
 pub fn check(volume: &AixVolume, inode: &Inode, blocks: u64, report: &mut Report) {
     let Ok(head) = volume.head(inode) else { return };
     let subject = Subject { volume, inode, head };
@@ -121,7 +116,7 @@ impl Subject<'_> {
         }
         let use_blocks =
             || self.set(Dinode::di_sbflag, 0).titled("clear di_sbflag, and use the blocks");
-        match (size > SMALL_BLOCK, has_addresses(self.volume, self.inode)) {
+        match (size > SMALL_BLOCK, self.volume.has_addresses(self.inode.offset)) {
             (false, false) => None,
             (true, true) => {
                 let what = format!("has di_sbflag set, but has {size} bytes, in blocks");

@@ -1,9 +1,10 @@
 //! Makes an empty volume.
 
-use super::detect::Sizes;
+use super::readings::Readings;
 use super::shape::{
-    BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK, ROOT_INODE, Readings, Version,
+    BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK, ROOT_INODE, Version,
 };
+use super::sizes::Sizes;
 use super::superblock::{CLEAN, Filsys, MAGIC, Magic, VersionNumber, VolumeFlags};
 use super::volume::AixVolume;
 use super::writer::AixWriter;

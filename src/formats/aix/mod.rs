@@ -1,14 +1,19 @@
 //! AIX 1.x for the PS/2 and the System/370, whose file system came from LOCUS.
 
+mod describe;
 mod detect;
 mod directory;
+mod diskettes;
 mod entries;
+mod free_list;
 mod inode;
 mod inode_rules;
-mod labels;
+mod minidisks;
 mod mkfs;
+mod readings;
 mod rules;
 mod shape;
+mod sizes;
 mod superblock;
 mod table_scan;
 mod volume;
@@ -51,8 +56,8 @@ impl Family for AixFamily {
             Indirect::LAYOUT,
             directory::LongDirect::LAYOUT,
             Direct::LAYOUT,
-            labels::Vtoc::LAYOUT,
-            labels::DisketteHeader::LAYOUT,
+            minidisks::Vtoc::LAYOUT,
+            diskettes::DisketteHeader::LAYOUT,
         ]
     }
 
@@ -73,7 +78,7 @@ impl Family for AixFamily {
     }
 
     fn labels(&self, image: &Image) -> Vec<Label> {
-        labels::find(image)
+        minidisks::find(image).into_iter().chain(diskettes::second_diskette(image)).collect()
     }
 
     fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {

@@ -1,11 +1,12 @@
 //! AIX's own rules for the volume as a whole.
 
 use super::inode::{DIALLOC, DIDEL, DISTORE, Head};
-use super::shape::FreeListUse;
+use super::readings::FreeListUse;
+use super::shape::BAD_BLOCK_INODE;
 use super::superblock::{CACHED_INODES, CLEAN, DIRTY, Filsys, MAGIC};
 use super::volume::AixVolume;
 use crate::layout::{Member, Site};
-use crate::volume::{Census, Code, Finding, Fix, Records, Report, Severity};
+use crate::volume::{Census, Code, Finding, Fix, Kind, Records, Report, Severity, Volume};
 
 pub fn check(volume: &AixVolume, census: &Census, report: &mut Report) {
     check_free_inodes(volume, report);
@@ -18,8 +19,8 @@ pub fn check(volume: &AixVolume, census: &Census, report: &mut Report) {
     check_free_list(volume, census, report);
     // Whether the bad-block inode counts as free while it is unused is not known.
     let stated = u64::from(volume.superblock.s_tinode);
-    let has_bad_block_file = volume.image.decode(volume.frame.inode_offset(1), volume.frame.order);
-    let spare = u64::from(!has_bad_block_file.is_ok_and(|head: Head| head.is_live()));
+    let bad_block_file = volume.inode(BAD_BLOCK_INODE);
+    let spare = u64::from(!bad_block_file.is_ok_and(|inode| inode.kind != Kind::Free));
     if census.complete && stated != census.free_inodes + spare {
         let site = field(volume, Filsys::s_tinode);
         report.check_total(volume, Code::FreeInodeTotal, site, census.free_inodes, "free inodes");

@@ -114,6 +114,11 @@ impl Filsys {
         matches!(self.s_magic.0, MAGIC | OLD_MAGIC)
     }
 
+    /// `s_isize`, if it lies within the volume.
+    pub fn sane_isize(&self) -> Option<u64> {
+        (1..self.s_fsize).contains(&self.s_isize).then_some(self.s_isize.into())
+    }
+
     pub fn is_clean(&self) -> bool {
         self.has(CLEAN) && !self.has(DIRTY)
     }

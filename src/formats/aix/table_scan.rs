@@ -1,8 +1,9 @@
 //! Looks at the inode table itself to see where it ends, since `s_isize` is open to doubt.
 
 use super::inode::Dinode128;
-use super::shape::{FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK, Isize};
-use crate::image::Image;
+use super::readings::Isize;
+use super::shape::{FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK};
+use crate::image::{Image, is_zeros};
 use crate::layout::Record;
 use crate::volume::Kind;
 
@@ -28,7 +29,7 @@ impl Tally {
         let mut tally = Self::default();
         let bytes = image.bytes(frame.offset_of(block), frame.version.block_size as usize);
         let slots = bytes.chunks_exact(frame.inode_size() as usize);
-        for slot in slots.filter(|slot| slot.iter().any(|&byte| byte != 0)) {
+        for slot in slots.filter(|slot| !is_zeros(slot)) {
             let Dinode128 { head, di_addr, .. } = Dinode128::decode(slot, frame.order);
             let has_type = head.mode_kind() != Kind::Unknown;
             let wild = di_addr.iter().filter(|address| address.0 > HIGHEST_ADDRESS).count();
@@ -65,7 +66,7 @@ pub struct TableScan {
 impl TableScan {
     /// Reads on until the table plainly ends. `isize` is the superblock's, if it has a sane one.
     pub fn run(image: &Image, frame: &Frame, isize: Option<u64>) -> Self {
-        let held = image.len().saturating_sub(frame.start) / frame.version.block_size;
+        let held = frame.blocks_held(image);
         let limit = if isize.is_some() { held.min(MOST_BLOCKS_SAMPLED) } else { held };
         let (end, addresses) = (FIRST_INODE_BLOCK, Vec::new());
         let mut scan = Self { end, live_end: end + 1, live: 0, addresses, met_data: false };

@@ -2,20 +2,21 @@
 
 use std::ops::Range;
 
-use super::detect::{Sizes, read_superblock};
 use super::inode::{DISTORE, Dinode, Dinode128, Head, PERMISSIONS, SMALL_BLOCK, TREE};
-use super::shape::{BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Frame, FreeListUse, Isize, Readings};
+use super::readings::Readings;
+use super::shape::{BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Frame};
+use super::sizes::Sizes;
 use super::superblock::{BACKBONE, Caches, Fblk, Filsys, OLD_MAGIC, PRIMPACK, REPLTYPE};
 use super::writer::AixWriter;
 use super::{directory, entries, inode_rules, rules};
-use crate::formats::classic::{Break, FreeChain, ShortDirectories};
-use crate::image::Image;
-use crate::layout::{Field, Link, Meaning, Node, Record, Typed};
+use crate::formats::classic::{FreeChain, ShortDirectories};
+use crate::image::{Image, is_zeros};
+use crate::layout::{Meaning, Node, Record, Typed};
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{Ledger, Writer};
 use crate::volume::{
     Census, Choice, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Inside, Kind, Records,
-    Region, RegionKind, Report, Role, Run, RunKind, Section, Structure, Trace, Volume, contents,
+    Region, RegionKind, Report, Role, Run, RunKind, Section, Structure, Trace, Volume,
 };
 
 #[derive(Clone)]
@@ -32,7 +33,7 @@ pub struct AixVolume {
 impl AixVolume {
     pub fn new(image: Image, frame: Frame, readings: Readings, sizes: Sizes) -> Self {
         let (geometry, chain) = (sizes.into_geometry(&image, &frame), readings.chain(&frame));
-        let superblock = read_superblock(&image, &frame);
+        let superblock = frame.read_superblock(&image);
         Self { image, geometry, frame, readings, chain, superblock }
     }
 
@@ -54,115 +55,13 @@ impl AixVolume {
         self.frame.version.has_small_block() && flag().is_ok_and(|flag| flag != 0)
     }
 
-    /// Why this kind of volume has no free list that we can read.
-    pub fn why_no_free_list(&self) -> Option<&'static str> {
-        if self.is_replicated() {
-            Some("how a replicated AIX volume records its free space is unknown")
-        } else if !self.frame.version.has_small_block() {
-            Some("where version 2 of AIX keeps its free list is unknown")
-        } else if self.superblock.s_magic.0 == OLD_MAGIC {
-            Some("where a superblock with the old magic number keeps its free list is unknown")
-        } else if self.readings.free_list == FreeListUse::Ignore {
-            Some("the option free-list=ignore was given")
-        } else {
-            None
-        }
+    pub fn has_addresses(&self, offset: u64) -> bool {
+        let site = Dinode::di_addr.at(offset);
+        !is_zeros(&self.image.bytes(site.offset, site.size))
     }
 
-    pub fn walk_free_list(&self, visit: &mut dyn FnMut(&FreeRun)) -> Option<Break> {
-        self.chain.walk(&self.image, &self.geometry, visit)
-    }
-
-    /// Why the free list can't be relied on. Its place is a guess, which only a sound walk confirms.
-    pub fn free_list_doubt(&self) -> Option<String> {
-        let reason = self.why_no_free_list();
-        if reason.is_some() || self.readings.free_list == FreeListUse::Trust {
-            return reason.map(str::to_owned);
-        }
-        let Filsys { s_nfree, s_tfree, .. } = read_superblock(&self.image, &self.frame);
-        let mut listed = 0;
-        let how = match self.walk_free_list(&mut |_| listed += 1) {
-            Some(_) => "can't be followed to its end".to_owned(),
-            None if s_nfree == 0 => "is absent".to_owned(),
-            None if listed != s_tfree => {
-                format!("has {listed} blocks where s_tfree says {s_tfree}")
-            }
-            None => return None,
-        };
-        Some(format!(
-            "the free list {how}, so its place in the superblock is unconfirmed; \
-             the option free-list=trust uses it anyway"
-        ))
-    }
-
-    fn inode_table(&self) -> Range<u64> {
+    pub fn inode_table(&self) -> Range<u64> {
         self.frame.offset_of(FIRST_INODE_BLOCK)..self.frame.offset_of(self.first_data_block())
-    }
-
-    fn describe_superblock(&self) -> Structure {
-        let Self { image, frame, readings, superblock, .. } = self;
-        let mut root = image.describe(Filsys::LAYOUT, frame.superblock(), 0, frame.order);
-        if let Some(isize) = root.field_mut(Filsys::s_isize.name) {
-            let is_length = readings.isize == Isize::Length;
-            isize.note = if is_length { "blocks of inodes" } else { "first data block" }.to_owned();
-            isize.target = Some(Link::Block(u64::from(superblock.s_isize) + readings.isize.bias()));
-        }
-        if self.why_no_free_list().is_none() {
-            let offset = frame.superblock() + readings.caches_at as u64;
-            self.add_unknown(&mut root, offset);
-            let caches = image.describe(Caches::LAYOUT, offset, 0, frame.order).children;
-            for (mut field, used) in
-                caches.into_iter().zip([superblock.s_ninode, superblock.s_nfree, 0])
-            {
-                field.children.iter_mut().skip(used.into()).for_each(Node::mark_stale);
-                root.push(field);
-            }
-        }
-        self.add_unknown(&mut root, self.inode_table().start);
-        Structure::new("superblock", root)
-    }
-
-    fn add_unknown(&self, root: &mut Node, end: u64) {
-        let bytes = self.image.bytes(root.end(), (end - root.end()) as usize);
-        if !bytes.is_empty() {
-            let doc = "We don't know what the superblock of such a volume keeps here.";
-            root.push(Node::unused(root.end(), bytes, doc).named("unknown", doc));
-        }
-    }
-
-    fn describe_inode(&self, number: u64, offset: u64) -> Structure {
-        let layout = self.frame.version.fields.layout;
-        let mut root = self.image.describe(layout, offset, 0, self.frame.order);
-        if let Ok(inode) = self.inode(number) {
-            if let Some(device) = root.field_mut("di_addr[0]").filter(|_| inode.kind.is_device()) {
-                device.set_meaning(Meaning::Device { minor_bits: self.readings.minor_bits });
-            }
-            let is_shown = self.is_small(offset) && self.image.holds(offset, Dinode::SIZE as u64);
-            if let Some(data) = root.field_mut(Dinode::di_sbbuf.name).filter(|_| is_shown) {
-                self.show_small_block(&inode, data);
-            }
-        }
-        Structure::of_inode(number, root)
-    }
-
-    fn show_small_block(&self, inode: &Inode, data: &mut Node) {
-        const SHOWN_BYTES: usize = 60;
-        if inode.kind == Kind::Directory {
-            data.adopt(self.describe_entries(inode, 0, data.range()).children);
-            "the directory's entries".clone_into(&mut data.note);
-        } else {
-            data.note =
-                format!("\"{}\"", escape(&contents::read_part(self, inode, 0, SHOWN_BYTES)));
-        }
-    }
-
-    fn describe_entries(&self, directory: &Inode, position: u64, room: Range<u64>) -> Node {
-        if directory::has_long_entries(self, directory) {
-            return entries::describe(self, directory, room);
-        }
-        let bytes = self.image.bytes(room.start, (room.end - room.start) as usize);
-        let in_use = directory.size.saturating_sub(position);
-        ShortDirectories::describe(&bytes, room.start, in_use, self.frame.order)
     }
 
     fn replication(&self) -> String {
@@ -186,7 +85,7 @@ impl Volume for AixVolume {
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {
-        let superblock = read_superblock(&image, &self.frame);
+        let superblock = self.frame.read_superblock(&image);
         let claim = |superblock: &Filsys| (superblock.s_isize, superblock.s_fsize);
         let is_still_doubted =
             self.geometry.assumed.is_some() && claim(&superblock) == claim(&self.superblock);
@@ -297,7 +196,7 @@ impl Volume for AixVolume {
         let Dinode128 { head, di_addr, .. } = self.image.decode(offset, self.frame.order)?;
         let (kind, device, minor_bits) = (head.kind(), di_addr[0].0, self.readings.minor_bits);
         // Without replication a lost DISTORE is damage, which must not hide data that is there.
-        let has_data = || di_addr.iter().any(|block| block.0 != 0) || self.is_small(offset);
+        let has_data = || self.has_addresses(offset) || self.is_small(offset);
         let role = if number == BAD_BLOCK_INODE {
             Role::Reserved
         } else if kind.has_contents() && !head.has(DISTORE) && (self.is_replicated() || !has_data())
@@ -335,7 +234,7 @@ impl Volume for AixVolume {
             return Ok(());
         }
         // A file too large for the small block is in its blocks, if it has any, whatever the flag.
-        let is_in_blocks = || inode.size > SMALL_BLOCK && inode_rules::has_addresses(self, inode);
+        let is_in_blocks = || inode.size > SMALL_BLOCK && self.has_addresses(inode.offset);
         if !self.is_small(inode.offset) || is_in_blocks() {
             return TREE.map(self, inode.offset, window, visit);
         }

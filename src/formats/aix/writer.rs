@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use super::directory::{LongDirect, has_long_entries};
+use super::entries;
 use super::inode::{DIALLOC, DIDEL, Dinode, Head, PERMISSIONS, SBINUSE, SMALL_BLOCK, TREE};
 use super::shape::ROOT_INODE;
 use super::superblock::{CACHED_INODES, Caches, Filsys};
 use super::volume::AixVolume;
-use super::{entries, inode_rules};
 use crate::formats::classic::{AddressTree, Direct, ShortDirectories};
 use crate::image::Image;
 use crate::layout::{Field, Member, Short, Site, Time};
@@ -144,7 +144,7 @@ impl AixWriter {
         let (flag, buffer) =
             (Dinode::di_sbflag.at(inode.offset), Dinode::di_sbbuf.at(inode.offset));
         let was_small = self.volume.is_small(inode.offset);
-        if was_small && inode_rules::has_addresses(&self.volume, inode) && size > 0 {
+        if was_small && self.volume.has_addresses(inode.offset) && size > 0 {
             let number = inode.number;
             return Err(fail!("inode {number} has both di_sbflag and blocks; repair it first"));
         }

@@ -1,8 +1,6 @@
-//! What lies around AIX volumes: the table of minidisks, and the boot set's second diskette.
+//! The table of minidisks, which divides an AIX partition.
 
-use std::ops::Range;
-
-use super::shape::Version;
+use super::shape::{SECTOR, Version};
 use super::superblock::order_of_magic;
 use crate::formats::disk::read_labels;
 use crate::formats::{Label, Partition};
@@ -11,10 +9,8 @@ use crate::layout::{
     Bytes, Hex32, Meaning, Order, Record, Sector32, Text, layout, numbers, until_nul,
 };
 use crate::support::escape;
-use crate::support::numbers::human_size;
 use crate::volume::Records;
 
-const SECTOR: u64 = 512;
 const END_OF_TABLE: u8 = 0;
 const UNALLOCATED: u8 = 3;
 
@@ -76,16 +72,6 @@ layout! {
         /// A checksum, by a method that we don't know. An edit does not update it.
         checksum: Hex32,
     }
-
-    /// The block that opens the second diskette of a boot set. It is no part of the volume.
-    pub struct DisketteHeader as "diskette-header" {
-        /// Filler.
-        lead: Bytes<3>,
-        /// Says that this is diskette 2, on which the volume of diskette 1 goes on.
-        diskid: Text<8>,
-        /// Filler, up to where the volume goes on.
-        filler: Bytes<4085>,
-    }
 }
 
 pub fn find(image: &Image) -> Vec<Label> {
@@ -93,8 +79,7 @@ pub fn find(image: &Image) -> Vec<Label> {
     let mut starts: Vec<u64> = partitions.map(|partition| partition.offset).chain([0]).collect();
     starts.sort_unstable();
     starts.dedup();
-    let tables = starts.into_iter().filter_map(|start| minidisk_table(image, start));
-    tables.chain(second_diskette(image)).collect()
+    starts.into_iter().filter_map(|start| minidisk_table(image, start)).collect()
 }
 
 fn minidisk_table(image: &Image, partition: u64) -> Option<Label> {
@@ -131,42 +116,4 @@ fn mount_name(table: &Vtoc, disk: &Minidisk) -> String {
     let from = usize::from(disk.name_offset).checked_sub(1);
     let rest = from.and_then(|from| table.names.0.get(from..)).unwrap_or_default();
     escape(until_nul(rest.strip_prefix(&[0]).unwrap_or(rest)))
-}
-
-const JOINING: &str = "join them with: (cat DISK1; tail -c +4097 DISK2) > BOTH";
-
-fn is_diskette_header(image: &Image, offset: u64) -> bool {
-    let site = DisketteHeader::diskid.at(offset);
-    image.bytes(site.offset, site.size) == b"DISKID 2"
-}
-
-fn second_diskette(image: &Image) -> Option<Label> {
-    let layout = DisketteHeader::LAYOUT;
-    let rest = Partition {
-        slot: "2".to_owned(),
-        kind: format!("the rest of the volume that starts on diskette 1; {JOINING}"),
-        offset: layout.size as u64,
-        length: image.len().saturating_sub(layout.size as u64),
-    };
-    let (title, order, partitions) = ("AIX boot diskette 2", Order::Little, vec![rest]);
-    is_diskette_header(image, 0).then_some(Label { title, layout, offset: 0, order, partitions })
-}
-
-/// What to say of a volume that seems to span two diskettes.
-pub fn diskette_notice(image: &Image, volume: Range<u64>) -> Option<String> {
-    const DISKETTES: [u64; 4] = [720 << 10, 1200 << 10, 1440 << 10, 2880 << 10];
-    let mut spanned =
-        DISKETTES.into_iter().filter(|size| (size + 1..=2 * size).contains(&volume.end));
-    spanned.find_map(|size| {
-        if image.len() == size {
-            let rest = human_size(volume.end - size);
-            Some(format!("the volume continues on another diskette, for {rest}; {JOINING}"))
-        } else {
-            is_diskette_header(image, size).then(|| {
-                format!(
-                    "diskette 2's header lies in the volume, and shifts all after it; {JOINING}"
-                )
-            })
-        }
-    })
 }

@@ -1,0 +1,58 @@
+//! The boot set, whose one volume spans two diskettes.
+
+use std::ops::Range;
+
+use crate::formats::{Label, Partition};
+use crate::image::Image;
+use crate::layout::{Bytes, Order, Record, Text, layout};
+use crate::support::numbers::human_size;
+
+layout! {
+    /// The block that opens the second diskette of a boot set. It is no part of the volume.
+    pub struct DisketteHeader as "diskette-header" {
+        /// Filler.
+        lead: Bytes<3>,
+        /// Says that this is diskette 2, on which the volume of diskette 1 goes on.
+        diskid: Text<8>,
+        /// Filler, up to where the volume goes on.
+        filler: Bytes<4085>,
+    }
+}
+
+const JOINING: &str = "join them with: (cat DISK1; tail -c +4097 DISK2) > BOTH";
+
+fn is_diskette_header(image: &Image, offset: u64) -> bool {
+    let site = DisketteHeader::diskid.at(offset);
+    image.bytes(site.offset, site.size) == b"DISKID 2"
+}
+
+pub fn second_diskette(image: &Image) -> Option<Label> {
+    let layout = DisketteHeader::LAYOUT;
+    let rest = Partition {
+        slot: "2".to_owned(),
+        kind: format!("the rest of the volume that starts on diskette 1; {JOINING}"),
+        offset: layout.size as u64,
+        length: image.len().saturating_sub(layout.size as u64),
+    };
+    let (title, order, partitions) = ("AIX boot diskette 2", Order::Little, vec![rest]);
+    is_diskette_header(image, 0).then_some(Label { title, layout, offset: 0, order, partitions })
+}
+
+/// What to say of a volume that seems to span two diskettes.
+pub fn diskette_notice(image: &Image, volume: Range<u64>) -> Option<String> {
+    const DISKETTES: [u64; 4] = [720 << 10, 1200 << 10, 1440 << 10, 2880 << 10];
+    let mut spanned =
+        DISKETTES.into_iter().filter(|size| (size + 1..=2 * size).contains(&volume.end));
+    spanned.find_map(|size| {
+        if image.len() == size {
+            let rest = human_size(volume.end - size);
+            Some(format!("the volume continues on another diskette, for {rest}; {JOINING}"))
+        } else {
+            is_diskette_header(image, size).then(|| {
+                format!(
+                    "diskette 2's header lies in the volume, and shifts all after it; {JOINING}"
+                )
+            })
+        }
+    })
+}
