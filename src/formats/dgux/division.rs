@@ -14,12 +14,20 @@ pub struct Packing {
     pub header: u64,
 }
 
+/// The likeliest first.
+pub const PACKINGS: [Packing; 4] = [
+    Packing { node_size: 128, header: 0 },
+    Packing { node_size: 126, header: 8 },
+    Packing { node_size: 124, header: 12 },
+    Packing { node_size: 124, header: 16 },
+];
+
 impl Packing {
     pub fn per_block(self) -> u64 {
         (BLOCK - self.header) / self.node_size
     }
 
-    pub fn offset_in_block(self, slot: u64) -> u64 {
+    fn offset_in_block(self, slot: u64) -> u64 {
         self.header + slot * self.node_size
     }
 }
@@ -77,7 +85,7 @@ impl Division {
     }
 
     /// How many blocks into this DAR its table starts.
-    pub fn table_start(&self, dar: u64) -> u64 {
+    fn table_start(&self, dar: u64) -> u64 {
         if dar == 0 { self.placement.table } else { self.placement.later_tables }
     }
 

@@ -8,7 +8,7 @@ use super::node::{DIRECT_ELEMENTS, FileContents, RawNode};
 use super::volume::DguxVolume;
 use crate::layout::{Block32, REST, Site, layout};
 use crate::support::{Result, fail};
-use crate::volume::{Flow, Inode, Kind, Run};
+use crate::volume::{Flow, Inode, Run};
 
 layout! {
     /// A block of an index element.
@@ -37,11 +37,8 @@ pub fn map(
         index_blocks: node.head.index_blocks(),
         allowance: volume.plan.division.held,
     };
-    let (direct, trees) = match inode.kind {
-        _ if fragment.is_some() => (1, 0),
-        Kind::Directory => (DIRECT_ELEMENTS, 1),
-        _ => (DIRECT_ELEMENTS, index_array.len()),
-    };
+    let direct = if fragment.is_some() { 1 } else { DIRECT_ELEMENTS };
+    let trees = node.head.index_trees(inode.kind);
     // Most files have no index, and then the form of one need not be worked out.
     let trees = index_array[..trees].iter().rposition(|top| top.0 != 0).map_or(0, |last| last + 1);
     let direct =

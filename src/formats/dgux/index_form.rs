@@ -8,7 +8,6 @@ use super::volume::DguxVolume;
 use crate::formats::Options;
 use crate::layout::{Field, Record, Site};
 use crate::support::Result;
-use crate::volume::Kind;
 
 pub const POINTER: u64 = IndexBlock::pointer.stride as u64;
 const ELEMENTS_SAMPLED: usize = 256;
@@ -94,11 +93,7 @@ fn top_elements(volume: &DguxVolume) -> impl Iterator<Item = (u64, u64, u64)> {
         volume.hierarchy().live().filter_map(|number| Some((number, volume.node(number).ok()?)));
     let elements = nodes.flat_map(|(number, node)| {
         let FileContents { index_array, .. } = node.contents(volume.plan.tail);
-        let trees = match volume.kind_of(&node) {
-            kind if kind.is_device() || node.head.fragment_blocks().is_some() => 0,
-            Kind::Directory => 1,
-            _ => index_array.len(),
-        };
+        let trees = node.head.index_trees(volume.kind_of(&node));
         let blocks = node.head.index_blocks();
         index_array.into_iter().take(trees).map(move |top| (number, u64::from(top.0), blocks))
     });

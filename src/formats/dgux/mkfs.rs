@@ -1,11 +1,11 @@
 //! Makes a teaching image from what is known of the format.
 
-use super::division::{Division, Placement};
+use super::division::{Division, PACKINGS, Placement};
 use super::filler::{Filler, Settings};
-use super::fmia::{FORMS, Form, LEAST_DAR_SIZE, MARK, Policy, Sizes, Stated};
+use super::fmia::{FORMS, Form, LEAST_DAR_SIZE, MARK, MOST_IES, Policy, Sizes, Stated};
 use super::index_form::IndexForm;
 use super::node::{NO_LIMIT, PERMISSIONS, TAILS, Tail};
-use super::tables::{Asked, PACKINGS, number_within};
+use super::options::{Asked, number_within};
 use super::volume::{DguxVolume, Plan};
 use super::{BLOCK, ROOT_NODE};
 use crate::formats::{Options, Recipe};
@@ -95,19 +95,18 @@ fn divide(recipe: &Recipe) -> Result<Division> {
 }
 
 fn settings(options: &Options, division: &Division) -> Result<Settings> {
-    let exponents = 0..u64::from(division.file_space(0).count().ilog2()).min(15) + 1;
+    let exponents = 0..u64::from(division.file_space(0).count().ilog2()).min(MOST_IES.into()) + 1;
     let limit = |name| {
-        Ok(number_within(options, name, 1..NO_LIMIT.into())?.map_or(NO_LIMIT, |limit| limit as u32))
+        let asked = number_within(options, name, 1..NO_LIMIT.into());
+        asked.map(|asked| asked.map_or(NO_LIMIT, |limit| limit as u32))
     };
-    let limits: [Result<u32>; 2] = ["space-limit", "node-limit"].map(limit);
-    let [space_limit, node_limit] = limits;
     Ok(Settings {
         des: number_within(options, "des", exponents.clone())?.unwrap_or(4.min(exponents.end - 1)),
         ies: number_within(options, "ies", exponents)?.unwrap_or(0),
         folders_are_control_points: options
             .one_of("folders", &[("cpd", true), ("plain", false)])?
             .unwrap_or(true),
-        limits: [space_limit?, node_limit?],
+        limits: [limit("space-limit")?, limit("node-limit")?],
     })
 }
 

@@ -15,6 +15,8 @@ mod index_form;
 mod mkfs;
 mod node;
 mod node_rules;
+mod open;
+mod options;
 mod rules;
 mod tables;
 mod tails;
@@ -100,7 +102,7 @@ impl Family for DguxFamily {
         start: u64,
         options: &Options,
     ) -> Result<Box<dyn Volume>> {
-        Ok(Box::new(detect::open(image, start, options)?))
+        Ok(Box::new(open::open(image, start, options)?))
     }
 
     fn make(&self, _: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {

@@ -1,5 +1,7 @@
 //! The file node, which is DG/UX's inode, in each of the layouts that its manual allows.
 
+use super::BLOCK;
+use crate::image::is_zeros;
 use crate::layout::{
     Bits, Block32, Bytes, Field, Inode32, Layout, Meaning, Member, Mode, Node, Order, Record,
     Short, Time, UNIX_TYPES, bit_fields, layout, numbers,
@@ -7,11 +9,10 @@ use crate::layout::{
 use crate::support::numbers::counted;
 use crate::volume::{InodeFields, Kind};
 
-use super::BLOCK;
-
 pub const NO_LIMIT: u32 = u32::MAX;
 pub const PERMISSIONS: u32 = 0o7777;
 pub const DIRECT_ELEMENTS: usize = 10;
+const INDEX_TREES: usize = 3;
 /// DF_MAX_FRAGMENT_SIZE is 16 blocks.
 pub const MOST_FRAGMENT_EXPONENT: u64 = 4;
 /// No layout reaches further into a node than this.
@@ -79,7 +80,7 @@ layout! {
         /// The first block of each of the first ten data elements, or of the fragment. 0 is a hole.
         data: [Block32; DIRECT_ELEMENTS],
         /// The index elements at the top of the trees of one, two and three levels.
-        index_array: [Block32; 3],
+        index_array: [Block32; INDEX_TREES],
     }
 
     /// A directory's contents.
@@ -250,6 +251,12 @@ fn usage_note(usage: u32, limit: u32, unit: &str) -> String {
     }
 }
 
+impl DeviceContents {
+    pub fn is_padded_with_zeros(&self) -> bool {
+        is_zeros(&self.pad_to_union_size.0)
+    }
+}
+
 impl Head {
     pub fn bits(&self, bits: Bits) -> u64 {
         bits.of(self.shape.0.into())
@@ -273,6 +280,15 @@ impl Head {
         1 << self.bits(Shape::ies_exponent)
     }
 
+    /// How many of `index_array`'s pointers a node of this kind may use.
+    pub fn index_trees(&self, kind: Kind) -> usize {
+        match kind {
+            _ if kind.is_device() || self.fragment_blocks().is_some() => 0,
+            Kind::Directory => 1,
+            _ => INDEX_TREES,
+        }
+    }
+
     pub fn size(&self) -> u64 {
         size(self.shape, self.whole_block_count)
     }
@@ -294,7 +310,7 @@ impl Head {
 #[derive(Clone)]
 pub struct RawNode {
     pub head: Head,
-    pub bytes: [u8; NODE_BYTES],
+    bytes: [u8; NODE_BYTES],
     order: Order,
 }
 

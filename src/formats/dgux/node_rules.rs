@@ -6,6 +6,7 @@ use super::node::{
 };
 use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE};
+use crate::image::is_zeros;
 use crate::layout::{Bits, Field, Member, Site};
 use crate::volume::{Code, Finding, Fix, Inode, Kind, Records, Report, Role};
 
@@ -126,7 +127,7 @@ impl Subject<'_> {
     fn device_fault(&self) -> Option<Finding> {
         let device: DeviceContents = self.node.contents(self.volume.plan.tail);
         let site = DeviceContents::pad_to_union_size.at(self.contents());
-        device.pad_to_union_size.0.iter().any(|&byte| byte != 0).then(|| {
+        (!device.is_padded_with_zeros()).then(|| {
             let fix = Fix::zeroing("clear the padding", site)
                 .losing("the addresses, if this was once a file");
             self.finding(Code::InodeField, site, "is a device, but its padding is not zero")
@@ -189,7 +190,7 @@ impl Subject<'_> {
             FileContents::SIZE
         };
         let site = Site::new("contents", second.offset, end - second.size);
-        self.volume.image.bytes(site.offset, site.size).iter().any(|&byte| byte != 0).then(|| {
+        (!is_zeros(&self.volume.image.bytes(site.offset, site.size))).then(|| {
             let fix = Fix::zeroing("clear the other addresses", site)
                 .losing("the way to whatever those blocks hold");
             self.finding(Code::ExtentBad, site, "is fragmented, but has addresses besides data[0]")

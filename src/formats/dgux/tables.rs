@@ -3,22 +3,13 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::division::{Division, Packing, Placement};
+use super::division::{Division, PACKINGS, Placement};
 use super::node::{FileContents, FreeNode, Head, RawNode, Tail};
+use super::options::Asked;
 use super::{BLOCK, ROOT_NODE};
-use crate::formats::Options;
-use crate::image::Image;
+use crate::image::{Image, is_zeros};
 use crate::layout::{Bytes, Field, Order};
-use crate::support::{Result, usage};
 use crate::volume::Kind;
-
-/// The likeliest first.
-pub const PACKINGS: [Packing; 4] = [
-    Packing { node_size: 128, header: 0 },
-    Packing { node_size: 126, header: 8 },
-    Packing { node_size: 124, header: 12 },
-    Packing { node_size: 124, header: 16 },
-];
 
 /// How far past its bitmap the first table is looked for.
 const MOST_BLOCKS_SEARCHED: u64 = 2048;
@@ -27,59 +18,18 @@ const BLOCKS_SAMPLED: u64 = 64;
 const MOST_EMPTY_BLOCKS: u64 = 8;
 const DARS_SAMPLED: u64 = 16;
 
-/// What the options say of a [`Placement`].
-pub struct Asked {
-    pub packing: Option<Packing>,
-    pub table: Option<u64>,
-    pub later_tables: Option<u64>,
-    pub first_node: Option<u64>,
-}
-
-/// A numeric option, which must lie in this range.
-pub fn number_within(options: &Options, name: &str, range: Range<u64>) -> Result<Option<u64>> {
-    match options.number(name)? {
-        Some(number) if !range.contains(&number) => {
-            Err(usage!("{name} must be from {} to {}", range.start, range.end - 1))
-        }
-        number => Ok(number),
-    }
-}
-
-impl Asked {
-    pub fn from_options(options: &Options) -> Result<Self> {
-        const LEAST_NODE: u64 = super::node::NodeA::SIZE as u64;
-        let node_size = number_within(options, "node-size", LEAST_NODE..BLOCK + 1)?;
-        let header =
-            number_within(options, "node-header", 0..BLOCK - node_size.unwrap_or(LEAST_NODE) + 1)?;
-        let packing = match (node_size, header) {
-            (Some(node_size), Some(header)) => Some(Packing { node_size, header }),
-            (Some(node_size), None) => Some(Packing { node_size, header: BLOCK % node_size }),
-            (None, Some(header)) => {
-                Some(Packing { node_size: ((BLOCK - header) / 4).max(LEAST_NODE), header })
-            }
-            (None, None) => None,
-        };
-        Ok(Self {
-            packing,
-            table: number_within(options, "table", 1..1 << 32)?,
-            later_tables: number_within(options, "later-tables", 0..1 << 32)?,
-            first_node: number_within(options, "first-node", 0..2)?,
-        })
-    }
-}
-
 /// A slot, by one packing, that is not all zeros.
-pub struct Sighting {
+struct Sighting {
     block: u64,
     slot: u64,
-    pub node: RawNode,
-    pub looks_live: bool,
+    node: RawNode,
+    looks_live: bool,
 }
 
 /// The slots at the start of the first few tables.
 pub struct Sample {
     division: Division,
-    pub sightings: Vec<Sighting>,
+    sightings: Vec<Sighting>,
 }
 
 fn looks_live(head: &Head, division: &Division) -> bool {
@@ -102,9 +52,7 @@ fn sightings(
     let mut found = Vec::new();
     for (block, bytes) in blocks.zip(bytes.chunks_exact(BLOCK as usize)) {
         let slots = bytes[packing.header as usize..].chunks_exact(packing.node_size as usize);
-        for (slot, bytes) in
-            (0..).zip(slots).filter(|(_, bytes)| bytes[..Head::SIZE] != [0; Head::SIZE])
-        {
+        for (slot, bytes) in (0..).zip(slots).filter(|(_, bytes)| !is_zeros(&bytes[..Head::SIZE])) {
             let node = RawNode::new(Bytes::padded(bytes).0, order);
             found.push(Sighting {
                 block,

@@ -33,7 +33,7 @@ fn points(node: &RawNode, tail: &Tail, blocks: u64) -> i64 {
     let overflows = tail.microseconds.iter().filter(|part| node.get(**part) >= MICROSECONDS);
     let contents = if kind.is_device() {
         let device: DeviceContents = node.contents(tail);
-        3 * i64::from(device.pad_to_union_size.0.iter().all(|&byte| byte == 0))
+        3 * i64::from(device.is_padded_with_zeros())
     } else {
         address_points(node, tail, blocks)
     };
@@ -62,8 +62,8 @@ pub fn cpd_type(sample: &Sample, root: Option<&RawNode>, tail: &Tail) -> (u32, &
     let plain = u32::from(Kind::Directory.mode_bits());
     let is_special =
         |node: &&RawNode| could_be_directory(node, tail) && node.type_bits(tail) != plain;
-    let with_accounts = sample.live().filter(|node| !node.head.has_plain_accounts());
-    match (root.filter(is_special), with_accounts.into_iter().find(is_special)) {
+    let mut with_accounts = sample.live().filter(|node| !node.head.has_plain_accounts());
+    match (root.filter(is_special), with_accounts.find(is_special)) {
         (Some(root), _) => (root.type_bits(tail), "the root has it, and is always one"),
         (_, Some(node)) => (node.type_bits(tail), "a node with limits or charges has it"),
         _ => (plain, "no node has a type of its own, so limits and charges tell them apart"),

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::detect::stated_sizes;
 use super::division::Division;
 use super::fmia::Stated;
 use super::hierarchy::Hierarchy;
 use super::index_form::IndexForm;
 use super::node::{DeviceContents, Head, NODE_BYTES, PERMISSIONS, RawNode, Tail};
+use super::options::stated_sizes;
 use super::{BLOCK, FORMAT, ROOT_NODE, describe, elements, node_rules, rules};
 use crate::formats::Options;
 use crate::image::Image;
