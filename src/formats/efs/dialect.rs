@@ -1,5 +1,6 @@
 //! The two formats that share the name EFS, and the limits in which they differ.
 
+use super::extent::LONGEST_EXTENT;
 use super::inode::{Dinode, Dinode1987};
 use super::superblock::{GROWN_MAGIC, IRIX_MAGIC, MAGIC_1987, MARK_2_MAGIC, Super1987, SuperIrix};
 use crate::layout::{Layout, Member, Record};
@@ -71,6 +72,11 @@ impl Dialect {
 
     pub fn most_extents(self) -> usize {
         self.pick(32767, 2048)
+    }
+
+    /// The longest that its own programs write.
+    pub fn longest_extent(self) -> u64 {
+        self.pick(LONGEST_EXTENT, u8::MAX.into())
     }
 
     /// Neither format uses inodes 0 and 1, but that of 1987 counts one of them in `fs_tinode`.

@@ -15,6 +15,7 @@ use crate::volume::{Kind, Records};
 /// Formatters round the first group's place up, by no more than this.
 const MOST_ALIGNMENT: u64 = 256;
 const BLOCKS_PER_BITMAP_BLOCK: u64 = 8 * BLOCK;
+const BLOCKS_AT_ONCE: u64 = 64;
 const MOST_GROUPS_TRIED: u64 = 1024;
 
 /// The root directory, recognised by its own `.` entry.
@@ -61,7 +62,6 @@ pub fn find_root(ground: &Ground, blocks: u64) -> Option<(u64, Root)> {
         Kind::of_mode(ORDER.decode(mode) as u16) == Kind::Directory
     };
     // This is on the way to the first frame, so it passes over holes and holds little at a time.
-    const BLOCKS_AT_ONCE: u64 = 64;
     let hole = (ground.image.next_data(ground.offset_of(first)) - ground.offset_of(first)) / BLOCK;
     (first.saturating_add(hole)..first + count).step_by(BLOCKS_AT_ONCE as usize).find_map(|start| {
         let (offset, length) = (ground.offset_of(start), BLOCKS_AT_ONCE * BLOCK);
@@ -126,7 +126,10 @@ fn holds_inodes(ground: &Ground, bitmap: &[u8], block: u64) -> bool {
         match kind_of(inode.head.di_mode) {
             Kind::Free => inode.head.di_nlink.0 == 0 && inode.head.di_size.0 == 0,
             Kind::Unknown => false,
-            kind => inode.di_numextents >= 0 && (!kind.has_contents() || inode.di_version <= 2),
+            kind => {
+                inode.di_numextents >= 0
+                    && (!kind.has_contents() || inode.di_version == 0 || inode.is_of_afs())
+            }
         }
     })
 }

@@ -13,6 +13,8 @@ use crate::volume::{Inode, Kind, Records, Role};
 
 pub const INODE_BYTES: u64 = Dinode::SIZE as u64;
 pub const INODES_PER_BLOCK: u64 = BLOCK / INODE_BYTES;
+/// The directories of 1987 have 16 bits for an inode's number.
+pub const INODE_NUMBERS_1987: u64 = 1 << 16;
 
 const CHARACTER_LINK: u16 = 0o030000;
 const BLOCK_LINK: u16 = 0o070000;
@@ -125,6 +127,12 @@ impl InodeHead {
     /// How many blocks its size calls for.
     pub fn blocks_needed(&self) -> u64 {
         u64::from(self.di_size.0).div_ceil(BLOCK)
+    }
+}
+
+impl Dinode {
+    pub fn is_of_afs(&self) -> bool {
+        matches!(self.di_version, 1 | 2)
     }
 }
 

@@ -22,7 +22,7 @@ pub struct Placed {
 /// A pointer to indirect blocks, and how many extents they hold.
 pub struct Pointer {
     pub placed: Placed,
-    pub extents: usize,
+    extents: usize,
     /// The blocks that the file's size calls for.
     file_blocks: u64,
 }
@@ -47,7 +47,7 @@ pub fn pointers(stored: &Dinode, offset: u64, plan: Plan) -> Vec<Pointer> {
 
 impl EfsVolume {
     /// The extents behind a pointer, as far as the image has them. A wild pointer has none.
-    pub fn extents_behind(&self, pointer: &Pointer) -> Vec<Placed> {
+    fn extents_behind(&self, pointer: &Pointer) -> Vec<Placed> {
         let blocks = pointer.placed.extent.blocks();
         let count = if self.geometry.is_data(&blocks) { pointer.extents } else { 0 };
         let bytes = self.image.bytes(self.geometry.offset_of(blocks.start), count * Extent::SIZE);

@@ -1,7 +1,7 @@
 //! Makes an empty volume.
 
 use super::dialect::Dialect;
-use super::inode::INODES_PER_BLOCK;
+use super::inode::{INODE_NUMBERS_1987, INODES_PER_BLOCK};
 use super::shape::{MOST_BLOCKS, MOST_SHORT, Shape};
 use super::superblock::{SUPERBLOCK, Superblock, USUAL_BITMAP_BLOCK};
 use super::volume::EfsVolume;
@@ -19,8 +19,6 @@ const BYTES_PER_INODE: u64 = 4096;
 const USUAL_GROUPS: u64 = 4;
 const SMALLEST_GROUP: u64 = 1024;
 const LARGEST_GROUP: u64 = 32768;
-/// The directories of 1987 have 16 bits for an inode's number.
-const INODE_NUMBERS_1987: u64 = 1 << 16;
 
 pub fn make(dialect: Dialect, recipe: &Recipe) -> Result<Box<dyn Writer>> {
     let shape = plan(dialect, recipe)?;

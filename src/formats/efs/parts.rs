@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::inode::INODE_BYTES;
-use super::superblock::{SUPERBLOCK, Superblock, USUAL_BITMAP_BLOCK};
+use super::superblock::{SUPERBLOCK, USUAL_BITMAP_BLOCK};
 use super::volume::EfsVolume;
 use super::{BLOCK, ORDER};
 use crate::support::numbers::counted;
@@ -30,8 +30,7 @@ impl EfsVolume {
         let grown =
             shape.moved_bitmap.map(|block| format!("the bitmap has moved to block {block}"));
         let mut facts = vec![("groups", groups), ("grown", grown.unwrap_or_default())];
-        let in_use = Superblock { dialect: self.dialect, offset: self.geometry.superblock };
-        if in_use.read(&self.image).is_ok_and(|statement| statement.has_magic) {
+        if self.superblock_in_use().read(&self.image).is_ok_and(|statement| statement.has_magic) {
             facts.extend([
                 ("name", raw("fs_fname")),
                 ("pack", raw("fs_fpack")),

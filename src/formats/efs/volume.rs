@@ -5,7 +5,6 @@ use std::sync::{Arc, OnceLock};
 
 use super::basis::{Basis, Ground, Source};
 use super::dialect::Dialect;
-use super::extent::LONGEST_EXTENT;
 use super::infer::{Root, find_root, infer};
 use super::inode::{self, INODE_BYTES, INODES_PER_BLOCK, InodeHead, LinkArm};
 use super::shape::{MOST_BLOCKS, Shape};
@@ -60,7 +59,7 @@ impl EfsVolume {
         let replica = shape.replica.filter(|_| source == Source::Replica);
         let inodes_held = shape.groups_before(ground.blocks_held()) * shape.inodes_per_group();
         let inodes = shape.groups * shape.inodes_per_group();
-        let mappable = dialect.most_extents() as u64 * dialect.pick(LONGEST_EXTENT, 255) * BLOCK;
+        let mappable = dialect.most_extents() as u64 * dialect.longest_extent() * BLOCK;
         let geometry = Geometry {
             format: dialect.format(),
             order: ORDER,
@@ -123,6 +122,11 @@ impl EfsVolume {
         self.superblock_in(SUPERBLOCK)
     }
 
+    /// The primary, or the replica if that is believed instead.
+    pub fn superblock_in_use(&self) -> Superblock {
+        Superblock { dialect: self.dialect, offset: self.geometry.superblock }
+    }
+
     /// Where the block that holds this byte starts.
     pub fn block_start(&self, offset: u64) -> u64 {
         self.geometry.offset_of(self.geometry.block_at(offset))
@@ -152,9 +156,9 @@ impl EfsVolume {
         let Shape { first_group, group_blocks, inode_blocks, .. } = self.shape;
         let each = self.shape.inodes_per_group();
         let (group, index) = (number / each, number % each);
-        let superblock = Superblock { dialect: self.dialect, offset: self.geometry.superblock };
-        let (table, base) =
-            (self.shape.group_start(group), self.geometry.offset_of(self.shape.group_start(group)));
+        let superblock = self.superblock_in_use();
+        let table = self.shape.group_start(group);
+        let base = self.geometry.offset_of(table);
         trace.step(superblock.site("fs_cgisize").offset, || {
             format!(
                 "Each group has fs_cgisize x 4 = {inode_blocks} x 4 = {each} inodes. {number} / {each} \

@@ -138,8 +138,7 @@ impl File<'_> {
     }
 
     fn magic(&self) -> Option<Finding> {
-        let is_afs =
-            self.volume.dialect == Dialect::Irix && matches!(self.stored.di_version, 1 | 2);
+        let is_afs = self.volume.dialect == Dialect::Irix && self.stored.is_of_afs();
         let pointers = mapping::pointers(&self.stored, self.inode.offset, self.plan);
         let all = pointers.iter().map(|pointer| &pointer.placed).chain(&self.extents);
         let wrong: Vec<_> = all.filter(|placed| placed.extent.ex_magic.0 != 0 && !is_afs).collect();

@@ -8,7 +8,7 @@ mod space;
 use std::collections::HashMap;
 
 use super::dialect::Dialect;
-use super::inode::{self, DeviceArm, Dinode};
+use super::inode::{self, DeviceArm, Dinode, INODE_NUMBERS_1987};
 use super::volume::EfsVolume;
 use super::{ORDER, ROOT_INODE};
 use crate::formats::classic::ShortDirectories;
@@ -74,7 +74,7 @@ impl EfsWriter {
     }
 
     fn take_free_inode(&mut self) -> Result<Inode> {
-        let nameable = if self.volume.has_short_names { 1 << u16::BITS } else { u64::MAX };
+        let nameable = if self.volume.has_short_names { INODE_NUMBERS_1987 } else { u64::MAX };
         let numbers = self.inodes_used_below..self.volume.geometry.inodes.end.min(nameable);
         let mut inodes = numbers.filter_map(|number| self.volume.inode(number).ok());
         let free = inodes.find(|inode| inode.kind == Kind::Free);

@@ -60,7 +60,7 @@ impl EfsWriter {
     fn free_runs(&mut self) -> Result<&mut FreeRuns> {
         if self.free_runs.is_none() {
             let (mut runs, ledger) = (FreeRuns::default(), &self.ledger);
-            let image_end = self.volume.geometry.block_at(self.volume.image.len());
+            let image_end = self.volume.ground().blocks_held();
             for area in self.volume.geometry.data_areas.iter().filter(|area| area.start < image_end)
             {
                 self.volume.free_among(&(area.start..area.end.min(image_end)), |free| {
@@ -106,7 +106,7 @@ impl EfsWriter {
         if !self.volume.geometry.is_data(&blocks) {
             return Ok(());
         }
-        let image_end = self.volume.geometry.block_at(self.volume.image.len());
+        let image_end = self.volume.ground().blocks_held();
         for freed in stretches(blocks, |block| self.ledger.release(block)) {
             let count = self.volume.mark(&freed, true)?;
             self.adjust_total("fs_tfree", count as i64);
