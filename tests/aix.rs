@@ -310,3 +310,13 @@ fn text_after_the_inode_table_is_not_taken_for_inodes() {
     assert!(sandbox.json(&["info", "disk"])["filesystems"][0]["assumed"].is_null());
     assert_eq!(sandbox.json(&["check", "disk"])["findings"], serde_json::json!([]));
 }
+
+#[test]
+fn an_image_of_nothing_but_inodes_opens() {
+    let recipe = Recipe { version: 2, ..USUAL };
+    let mut file = recipe.build()[recipe.inode(11)..][..128].to_vec();
+    file[76..].copy_from_slice(&3u32.to_le_bytes().repeat(13));
+    let sandbox = holding([vec![0; 2048], file.repeat(64_000)].concat());
+    let info = sandbox.ok(&["info", "good", "--format", "aix", "--option", "version=2"]);
+    assert!(info.contains("64000 inodes"), "{info}");
+}

@@ -1,5 +1,7 @@
 //! Looks at the inode table itself to see where it ends, since `s_isize` is open to doubt.
 
+use std::collections::BTreeSet;
+
 use super::inode::Dinode128;
 use super::readings::Isize;
 use super::shape::{FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK};
@@ -58,7 +60,7 @@ pub struct TableScan {
     live_end: u64,
     live: u64,
     /// The blocks that live inodes point at.
-    addresses: Vec<u64>,
+    addresses: BTreeSet<u64>,
     /// It stopped at a block that a file owns and that holds no inodes.
     met_data: bool,
 }
@@ -68,12 +70,11 @@ impl TableScan {
     pub fn run(image: &Image, frame: &Frame, isize: Option<u64>) -> Self {
         let held = frame.blocks_held(image);
         let limit = if isize.is_some() { held.min(MOST_BLOCKS_SAMPLED) } else { held };
-        let (end, addresses) = (FIRST_INODE_BLOCK, Vec::new());
+        let (end, addresses) = (FIRST_INODE_BLOCK, BTreeSet::new());
         let mut scan = Self { end, live_end: end + 1, live: 0, addresses, met_data: false };
-        let mut lowest = u64::MAX;
         while scan.end < limit {
             let tally = Tally::of(image, frame, scan.end);
-            let is_owned = scan.end >= lowest && scan.addresses.contains(&scan.end);
+            let is_owned = scan.addresses.contains(&scan.end);
             scan.met_data = is_owned && tally.junk > tally.live;
             let is_past_claim = match isize {
                 Some(isize) => scan.end >= isize && (is_owned || tally.live == 0),
@@ -88,7 +89,6 @@ impl TableScan {
             if tally.live > tally.junk {
                 scan.live += tally.live;
                 scan.live_end = scan.end;
-                lowest = tally.addresses.iter().copied().fold(lowest, u64::min);
                 scan.addresses.extend(tally.addresses);
             }
         }
@@ -116,7 +116,7 @@ impl TableScan {
             return (Isize::Length, format!("block {} holds live inodes", self.live_end - 1));
         }
         let other = isize + FIRST_INODE_BLOCK;
-        let in_use = self.addresses.iter().copied().filter(|block| *block >= isize).min();
+        let in_use = self.addresses.range(isize..).next().copied();
         let is_disputed = |block: &u64| *block < other;
         let lowest =
             in_use.filter(is_disputed).or_else(|| in_use.into_iter().chain(lowest_free()).min());
