@@ -320,3 +320,22 @@ fn an_image_of_nothing_but_inodes_opens() {
     let info = sandbox.ok(&["info", "good", "--format", "aix", "--option", "version=2"]);
     assert!(info.contains("64000 inodes"), "{info}");
 }
+
+#[test]
+fn a_size_beyond_the_files_and_the_free_list_is_put_back() {
+    let sandbox = holding(USUAL);
+    for size in [65, 20_000, u32::MAX] {
+        damage(&sandbox, &format!("super s_fsize={size}"));
+        assert_eq!(findings(&sandbox, "bad")[0], "error geometry-wrong");
+        sandbox.exits(1, &["repair", "bad", "-o", "mended", "--force"]);
+        assert!(sandbox.read("mended") == sandbox.read("good"), "{size}");
+    }
+}
+
+#[test]
+fn no_free_list_is_built_for_a_size_far_beyond_the_image() {
+    let sandbox = holding(USUAL);
+    damage(&sandbox, "super s_fsize=20000 s_nfree=1");
+    sandbox.exits(4, &["repair", "bad", "--option", "free-list=trust", "--in-place"]);
+    assert_eq!(sandbox.get("bad", "super", "s_nfree"), 1);
+}

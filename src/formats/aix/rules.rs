@@ -104,6 +104,13 @@ fn check_free_list(volume: &AixVolume, census: &Census, report: &mut Report) {
     });
     let total = field(volume, Filsys::s_tfree);
     let is_short = volume.geometry.bytes().end > volume.image.len();
+    if fault.is_none()
+        && is_short
+        && owned == 0
+        && let Some(finding) = size_overstated(volume, census, listed)
+    {
+        return report.add(finding);
+    }
     let (site, message) = match fault {
         None if census.complete && (listed, owned) == (census.unowned_blocks, 0) => {
             return report.check_total(volume, Code::FreeBlockTotal, total, listed, "free blocks");
@@ -127,6 +134,24 @@ fn check_free_list(volume: &AixVolume, census: &Census, report: &mut Report) {
         message.trim_end_matches('.')
     );
     report.add(Finding::new(Code::FreeListBroken, site, message).rated(Severity::Warning));
+}
+
+/// An image that was cut short has files or free blocks past its end. If they and a confirmed list
+/// fill just what the image holds, it is `s_fsize` that is wrong.
+fn size_overstated(volume: &AixVolume, census: &Census, listed: u64) -> Option<Finding> {
+    let (first, end) = (volume.first_data_block(), volume.frame.blocks_held(&volume.image));
+    let is_filled = first + listed + census.owned.count(&(first..end)) == end;
+    let mut is_within = !census.owned.contains_any(&(end..u64::MAX));
+    volume.walk_free_list(&mut |run| is_within &= run.blocks.end <= end);
+    let Filsys { s_fsize, s_nfree, s_tfree, .. } = volume.superblock;
+    let is_confirmed = s_nfree > 0 && listed == u64::from(s_tfree);
+    (is_confirmed && is_filled && is_within).then(|| {
+        let site = field(volume, Filsys::s_fsize);
+        let message = format!(
+            "s_fsize is {s_fsize}, but the files and the free list fill just {end} blocks."
+        );
+        Finding::new(Code::GeometryWrong, site, message).fixed_by(Fix::set(site, end))
+    })
 }
 
 /// Flags that contradict each other on inodes that count as free, which no other pass looks at.

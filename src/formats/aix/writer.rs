@@ -16,6 +16,10 @@ use crate::volume::contents::{self, Whereabouts};
 use crate::volume::write::{Attributes, Ledger, Writer};
 use crate::volume::{Inode, Kind, Records, Role, Volume};
 
+/// A new free list takes time and room for each block that the volume claims. So the volume may be
+/// only so many times as long as its image.
+const MOST_OVERSTATEMENT: u64 = 16;
+
 pub struct AixWriter {
     volume: AixVolume,
     ledger: Ledger,
@@ -297,6 +301,12 @@ impl Writer for AixWriter {
 
     fn rebuild_free_space(&mut self) -> Result<()> {
         let volume = &mut self.volume;
+        let (stated, held) = (volume.geometry.blocks, volume.frame.blocks_held(&volume.image));
+        if stated / MOST_OVERSTATEMENT > held {
+            return Err(fail!(
+                "s_fsize is {stated}, but the image has only {held} blocks; correct s_fsize, or pad the image to its full size"
+            ));
+        }
         let blocks = volume.chain.rebuild(&mut volume.image, &volume.geometry, &self.ledger)?;
         let inodes = volume.geometry.inodes.clone().filter(|number| self.is_free(*number)).count();
         for (total, count) in [(Filsys::s_tfree, blocks), (Filsys::s_tinode, inodes as u64)] {
