@@ -321,3 +321,26 @@ fn damaged_metadata_never_crashes() {
         "dgux",
     );
 }
+
+#[test]
+fn a_wrong_count_of_odd_bytes_is_mended() {
+    let sandbox = holding(USUAL);
+    for edit in [
+        "inode:41 partial_block_byte_count=0",
+        "inode:6 partial_block_byte_count=7",
+        "inode:6 partial_block_byte_count=7 whole_block_count=2",
+    ] {
+        is_found_and_mended(&sandbox, edit, "error size-wrong");
+        assert!(sandbox.read("mended") == sandbox.read("good"), "{edit}");
+    }
+    damage(&sandbox, "inode:5 whole_block_count=32");
+    assert_eq!(findings(&sandbox, "bad"), ["warning size-wrong"]);
+    assert!(sandbox.ok(&["check", "bad"]).contains("set the size to 16384 bytes"));
+}
+
+#[test]
+fn a_fragment_does_not_grow_to_fit_a_wrong_size() {
+    let sandbox = holding(USUAL);
+    is_found_and_mended(&sandbox, "inode:3 whole_block_count=2", "error extent-bad");
+    assert_eq!(sandbox.get("mended", "inode:3", "fragment_size_exponent"), 1);
+}

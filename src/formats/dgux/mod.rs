@@ -17,6 +17,7 @@ mod node;
 mod node_rules;
 mod open;
 mod options;
+mod partial_block;
 mod rules;
 mod tables;
 mod tails;

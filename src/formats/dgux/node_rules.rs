@@ -5,10 +5,10 @@ use super::node::{
     Shape,
 };
 use super::volume::DguxVolume;
-use super::{BLOCK, ROOT_NODE};
+use super::{BLOCK, ROOT_NODE, partial_block};
 use crate::image::is_zeros;
 use crate::layout::{Bits, Field, Member, Site};
-use crate::volume::{Code, Finding, Fix, Inode, Kind, Records, Report, Role};
+use crate::volume::{Code, Finding, Fix, Inode, Kind, Records, Report, Role, Severity};
 
 pub fn check(volume: &DguxVolume, inode: &Inode, report: &mut Report) {
     let Ok(node) = volume.node(inode.number) else { return };
@@ -18,7 +18,7 @@ pub fn check(volume: &DguxVolume, inode: &Inode, report: &mut Report) {
     let subject = Subject { volume, inode, node };
     subject.check_fields(report);
     report.findings.extend(subject.type_fault());
-    report.findings.extend(subject.contents_fault());
+    report.findings.extend(subject.contents_fault().or_else(|| subject.partial_block_fault()));
 }
 
 /// Whether a fault in its elements makes it pointless to count its blocks.
@@ -124,6 +124,27 @@ impl Subject<'_> {
         }
     }
 
+    /// It points where the shared rule's finding would, and so takes that one's place.
+    fn partial_block_fault(&self) -> Option<Finding> {
+        let Inode { kind, size, .. } = *self.inode;
+        let right =
+            kind.has_contents().then(|| partial_block::truer_size(self.volume, self.inode))??;
+        let what = format!(
+            "has {size} bytes with partial_block_byte_count {}, but its data ends at byte {right}",
+            size % BLOCK
+        );
+        let site = self.site(Head::whole_block_count);
+        let fix = self.resize(format!("set the size to {right} bytes"), right);
+        Some(if kind == Kind::Regular && right < size {
+            let loses = format!("the {} zeros at its end, if they are meant", size - right);
+            let finding =
+                self.finding(Code::SizeWrong, site, &format!("{what}; the rest may be a hole"));
+            finding.rated(Severity::Warning).fixed_by(fix.losing(loses))
+        } else {
+            self.finding(Code::SizeWrong, site, &what).fixed_by(fix)
+        })
+    }
+
     fn device_fault(&self) -> Option<Finding> {
         let device: DeviceContents = self.node.contents(self.volume.plan.tail);
         let site = DeviceContents::pad_to_union_size.at(self.contents());
@@ -162,7 +183,7 @@ impl Subject<'_> {
         };
         let fix = if is_charged_in_full {
             unfragment
-        } else if is_legal(likely) {
+        } else if is_legal(likely) && !(is_legal(blocks) && charged == blocks) {
             resize
         } else if is_legal(blocks) {
             self.cut_size_to(blocks)
