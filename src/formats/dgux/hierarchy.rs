@@ -88,7 +88,7 @@ impl Hierarchy {
         for number in parents {
             if !reached.contains(&number) {
                 let in_loop = tree.loop_above(number);
-                tree.move_to_root(in_loop, Stray::Loop);
+                tree.move_to_root(tree.space_parent(in_loop), &[in_loop], Stray::Loop);
                 tree.descend(in_loop, &mut reached);
             }
         }
@@ -98,15 +98,17 @@ impl Hierarchy {
     /// Notes the directories with children at and below `top`, and lifts those that lie too deep.
     fn descend(&mut self, top: u64, reached: &mut HashSet<u64>) {
         let mut waiting = vec![(top, 1)];
-        while let Some((number, mut depth)) = waiting.pop() {
+        while let Some((number, depth)) = waiting.pop() {
             reached.insert(number);
-            if depth >= MOST_DEPTH - 2 {
-                self.move_to_root(number, Stray::TooDeep);
-                depth = 1;
+            let children = self.children(number).iter().copied();
+            let parents: Vec<u64> =
+                children.filter(|child| self.children.contains_key(child)).collect();
+            let is_too_deep = depth + 1 >= MOST_DEPTH - 2;
+            if is_too_deep {
+                self.move_to_root(number, &parents, Stray::TooDeep);
             }
-            let parents =
-                self.children(number).iter().filter(|child| self.children.contains_key(child));
-            waiting.extend(parents.map(|child| (*child, depth + 1)));
+            let depth = if is_too_deep { 1 } else { depth + 1 };
+            waiting.extend(parents.into_iter().map(|child| (child, depth)));
         }
     }
 
@@ -119,11 +121,11 @@ impl Hierarchy {
         number
     }
 
-    fn move_to_root(&mut self, number: u64, why: Stray) {
-        let parent = self.space_parent(number);
-        self.children.entry(parent).or_default().retain(|child| *child != number);
-        self.children.entry(ROOT_NODE).or_default().push(number);
-        self.strays.insert(number, why);
+    /// Takes children of one parent together, as each move takes a pass over all that it has.
+    fn move_to_root(&mut self, parent: u64, moved: &[u64], why: Stray) {
+        self.strays.extend(moved.iter().map(|number| (*number, why)));
+        self.children.entry(parent).or_default().retain(|child| !self.strays.contains_key(child));
+        self.children.entry(ROOT_NODE).or_default().extend(moved);
     }
 
     pub fn space_parent(&self, number: u64) -> u64 {
@@ -136,5 +138,24 @@ impl Hierarchy {
 
     pub fn live(&self) -> impl ExactSizeIterator<Item = u64> {
         self.live.keys().copied()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_directories_that_lie_too_deep_are_lifted() {
+        let deepest = MOST_DEPTH as u64 - 2;
+        let wide = 1000..41_000;
+        let chain = (ROOT_NODE + 1..=deepest).map(|number| (number, number - 1));
+        let pairs =
+            wide.clone().flat_map(|number| [(number, deepest), (number + wide.end, number)]);
+        let ties = |(number, space_parent)| (number, Ties { space_parent, is_directory: true });
+        let tree = Hierarchy::arrange(chain.chain(pairs).map(ties).collect());
+        assert!(tree.strays.keys().copied().eq(wide.clone()));
+        assert_eq!(tree.children(ROOT_NODE).len(), 1 + wide.count());
+        assert!(tree.children(deepest).is_empty());
     }
 }
