@@ -290,13 +290,38 @@ fn a_wiped_root_inode_hides_nothing() {
     let sandbox = Sandbox::new();
     (0..40).for_each(|index| sandbox.write(format!("tree/top{index}"), "x"));
     let below_the_root = |listing: String| listing.lines().skip(2).collect::<Vec<_>>().join("\n");
-    for wiped in [2, 64] {
+    let mut noise = support::noise(5, 64);
+    noise[..2].copy_from_slice(&0o40755_u16.to_le_bytes());
+    for rubble in [vec![0; 2], vec![0; 64], noise] {
         let sound = below_the_root(make(&sandbox, "v7", &[]));
-        sandbox.poke("disk", ROOT_INODE, &vec![0; wiped]);
+        sandbox.poke("disk", ROOT_INODE, &rubble);
         assert_eq!(below_the_root(listing(&sandbox)), sound);
         assert_eq!(faults(&sandbox), ["root-bad"]);
         mend(&sandbox);
         assert_eq!(below_the_root(listing(&sandbox)), sound);
+    }
+}
+
+#[test]
+fn a_volume_is_recognised_whatever_became_of_its_first_inodes() {
+    let sandbox = Sandbox::new();
+    (0..400).for_each(|index| sandbox.write(format!("tree/d{}/f{index}", index / 20), "x"));
+    for (format, block) in [("v7", 512), ("bsd29", 1024), ("v6", 512), ("v7-be2", 512)] {
+        let arguments = ["-o", "sound", "--force", "--size", "2M", "--inodes", "512"];
+        sandbox.ok(&[&["mkfs", format, "--from", "tree"], &arguments[..]].concat());
+        let table = 512 * if format == "v6" { 32 } else { 64 };
+        for lost in [table / 16, table * 5 / 8, table] {
+            for rubble in [vec![0; lost], support::noise(3, lost)] {
+                sandbox.write("disk", sandbox.read("sound"));
+                sandbox.poke("disk", 2 * block, &rubble);
+                let found = &sandbox.json(&["info", "disk"])["filesystems"][0];
+                assert_eq!(
+                    (&found["format"], &found["offset"]),
+                    (&format.into(), &0.into()),
+                    "{lost}"
+                );
+            }
+        }
     }
 }
 

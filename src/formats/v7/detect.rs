@@ -4,18 +4,18 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::chain_search::Trail;
+use super::sample::Sample;
 use super::superblock::{Sizes, Superblock};
-use super::table::{File, SAMPLED_INODES, Table, Verdict, is_like_a_root};
+use super::table::Table;
 use super::variants::Dialect;
 use super::volume::FIRST_INODE_BLOCK;
 use crate::formats::Candidate;
 use crate::image::Image;
-use crate::volume::{Kind, Records};
+use crate::volume::Records;
 
-/// If the first so many inodes are mostly nonsense, and none is a file, no more are read.
-const INODES_AT_A_GLANCE: u64 = 32;
 const GROUPS_FOLLOWED: usize = 8;
-const DIRECTORIES_TRIED: usize = 4;
+/// So many full groups in a row are no chance, and lie there from one start only.
+const TELLING_GROUPS: usize = 2;
 const POINTS_FOR_INODES: usize = 6;
 
 pub struct Scored {
@@ -41,11 +41,15 @@ pub fn score(dialects: impl Iterator<Item = Dialect>, image: &Image, start: u64)
         let dialect = table.dialect;
         let known = samples.iter().position(|sample| sample.serves(dialect));
         let index = known.unwrap_or_else(|| {
-            samples.push(Sample::take(table));
+            samples.push(Sample::of_the_start(table));
             samples.len() - 1
         });
-        if !samples[index].files.is_empty() || has_magic(table) {
-            scored.extend(weigh(table, &samples[index]));
+        let sample = &samples[index];
+        if let Some(sizes) = sample.dots.is_none().then(|| vouched_sizes(table)).flatten() {
+            let survivors = Sample::of_what_survives(table, sizes);
+            scored.extend(weigh(table, survivors.as_ref().unwrap_or(sample)));
+        } else if !sample.files.is_empty() || has_magic(table) {
+            scored.extend(weigh(table, sample));
         }
     }
     settle_by_the_chain(&mut scored, &samples, image, start);
@@ -73,74 +77,13 @@ pub fn best<'a>(scored: impl DoubleEndedIterator<Item = &'a Scored>) -> Option<&
     scored.rev().max_by_key(|scored| scored.candidate.score)
 }
 
-/// What the start of the inode table shows, which is the same for many dialects.
-struct Sample {
-    dialect: Dialect,
-    files: Vec<File>,
-    /// The numbers of the inodes that make no sense.
-    nonsense: Vec<u64>,
-    has_root: bool,
-    /// How directories confirm where the volume starts, if they do.
-    dots: Option<&'static str>,
-}
-
-impl Sample {
-    fn serves(&self, other: Dialect) -> bool {
-        self.dialect.reading_of_inodes() == other.reading_of_inodes()
-    }
-
-    fn take(table: Table) -> Self {
-        let dialect = table.dialect;
-        let mut sample =
-            Self { dialect, files: Vec::new(), nonsense: Vec::new(), has_root: false, dots: None };
-        let glance = table.verdicts(table.first_blocks(INODES_AT_A_GLANCE));
-        let nonsense = glance.iter().filter(|verdict| matches!(verdict, Verdict::Nonsense)).count();
-        if 2 * nonsense > glance.len() && !glance.iter().any(|it| matches!(it, Verdict::Fits(_))) {
-            return sample;
-        }
-        let mut table_end = u64::MAX;
-        for (verdict, number) in
-            table.verdicts(table.first_blocks(SAMPLED_INODES)).into_iter().zip(1..)
-        {
-            match verdict {
-                _ if table.block_of(number) >= table_end => break,
-                Verdict::Fits(file) => {
-                    let lowest = Some(*file.addresses.start());
-                    let after = lowest.filter(|block| *block > table.block_of(number));
-                    table_end = table_end.min(after.unwrap_or(table_end));
-                    sample.files.push(file);
-                }
-                Verdict::Nonsense => sample.nonsense.push(number),
-                Verdict::Free | Verdict::Blockless => {}
-            }
-        }
-        sample.look_at_directories(table);
-        sample
-    }
-
-    fn look_at_directories(&mut self, table: Table) {
-        let root = self.dialect.variant.inode.root();
-        let directories = self.files.iter().filter(|file| file.inode.kind == Kind::Directory);
-        self.has_root = directories.clone().any(|File { inode, .. }| {
-            inode.number == root && is_like_a_root(inode.links.into(), inode.size)
-        });
-        self.dots = directories.take(DIRECTORIES_TRIED).find_map(|file| {
-            let (own, _) = table.dots_in(file.first_address)?;
-            let phrase = match own == root {
-                true => "the root starts with . and ..",
-                false => "a directory starts with . and .., and names itself",
-            };
-            (own == file.inode.number).then_some(phrase)
-        });
-    }
-
-    /// Of the inodes that come before `data`, how many fit within it, and how many are in use.
-    fn fitting(&self, data: &Range<u64>, table_end: u64) -> (usize, usize) {
-        let last = table_end.saturating_sub(FIRST_INODE_BLOCK) * self.dialect.inodes_per_block();
-        let files = self.files.iter().filter(|file| file.inode.number <= last);
-        let nonsense = self.nonsense.iter().filter(|number| **number <= last).count();
-        (files.clone().filter(|file| file.lies_in(data)).count(), files.count() + nonsense)
-    }
+/// The superblock's sizes, if it is sound enough to be believed before any inode is.
+fn vouched_sizes(table: Table) -> Option<Sizes> {
+    let superblock = Superblock::of(table.dialect, table.start).ok()?;
+    let sizes =
+        Some(superblock.sizes(table.image)).filter(|it| table.dialect.variant.allows(*it))?;
+    let trail = Trail { table, superblock: &superblock, data: sizes.data() };
+    trail.first_group().is_some_and(|slots| !slots.is_empty()).then_some(sizes)
 }
 
 fn has_magic(Table { dialect: Dialect { variant, .. }, image, start }: Table) -> bool {
@@ -172,7 +115,12 @@ fn weigh(table: Table, sample: &Sample) -> Option<Scored> {
         }
     }
     let data = sane.map_or(widest_data(table), Sizes::data);
-    let has_chain = weigh_free_lists(&mut scored, &Trail { table, superblock: &superblock, data });
+    let trail = Trail { table, superblock: &superblock, data };
+    let has_chain = weigh_free_lists(&mut scored, &trail);
+    let is_long = || trail.follow(trail.first_link(), TELLING_GROUPS).groups == TELLING_GROUPS;
+    if sample.dots.is_none() && sane.is_some() && is_long() {
+        scored.award(4, "no directory can be read, but the free chain goes on from block to block");
+    }
     weigh_inodes(&mut scored, sample, sane, widest_data(table));
     // Inodes look the same from any start, so something else must say that this is the right one.
     if !(sample.dots.is_some() || (sane.is_some() && has_chain) || has_magic(table)) {

@@ -1,6 +1,7 @@
-//! Rebuilds a root inode that is no directory, so that the files below it can still be reached.
+//! Rebuilds a root inode that is lost, so that the files below it can still be reached.
 
 use super::directories::Glimpse;
+use super::table::is_like_a_root;
 use super::volume::V7Volume;
 use crate::image::Image;
 use crate::support::Progress;
@@ -11,6 +12,17 @@ use crate::volume::{FreeSpace, Inode, Kind, Records, Volume};
 const SEARCHED_BLOCKS: usize = 1 << 15;
 const USUAL_PERMISSIONS: u16 = 0o755;
 
+/// Noise may pass for a directory's mode, but then neither its size nor its first block fits.
+pub fn is_lost(volume: &V7Volume, root: &Inode) -> bool {
+    root.kind != Kind::Directory
+        || !(is_like_a_root(root.links.into(), root.size) || leads_to_the_root(volume, root))
+}
+
+fn leads_to_the_root(volume: &V7Volume, root: &Inode) -> bool {
+    let first = volume.dialect.variant.inode.tree.addresses.element(root.offset, 0);
+    volume.table().starts_the_root(volume.superblock.number(&volume.image, first))
+}
+
 /// The image with a sound root inode in place of `broken`, if its directory can be found.
 pub fn mended_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
     let variant = volume.dialect.variant;
@@ -20,8 +32,7 @@ pub fn mended_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
     if root.permissions == 0 {
         root.permissions = USUAL_PERMISSIONS;
     }
-    let own_block = image.number(addresses.element(root.offset, 0), order).ok()?;
-    if root.size == 0 || !volume.table().starts_the_root(own_block) {
+    if root.size == 0 || !leads_to_the_root(volume, &root) {
         let blocks = find_blocks(volume)?;
         image.fill(root.offset..root.offset + variant.inode.size() as u64, &[0]).ok()?;
         for (index, block) in blocks.iter().enumerate() {

@@ -10,6 +10,7 @@ mod long_directory;
 mod lost_root;
 mod mkfs;
 mod rules;
+mod sample;
 mod superblock;
 mod table;
 #[cfg(test)]

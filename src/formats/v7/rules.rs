@@ -65,8 +65,7 @@ fn check_root(volume: &V7Volume, report: &mut Report) {
             let mut image = volume.image().clone();
             image.write(offset, &bytes).map(|()| image)
         });
-        let message =
-            format!("{site} says that the root is no directory, but its entries survive.");
+        let message = "The root inode describes no directory, but the root's entries survive.";
         report.add(Finding::new(Code::RootBad, site, message).of_inode(root.number).fixed_by(fix));
     } else if volume.extra_root_links() > 0 {
         let message = "Coherent gives the root one more link than it has names.";

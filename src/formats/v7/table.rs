@@ -54,6 +54,10 @@ impl Table<'_> {
         FIRST_INODE_BLOCK + (number - 1) / self.dialect.inodes_per_block()
     }
 
+    pub fn first_inode_in(&self, block: u64) -> u64 {
+        block.saturating_sub(FIRST_INODE_BLOCK) * self.dialect.inodes_per_block() + 1
+    }
+
     /// The blocks that hold this many inodes.
     pub fn first_blocks(&self, inodes: u64) -> Range<u64> {
         FIRST_INODE_BLOCK..self.block_of(inodes) + 1
@@ -64,7 +68,7 @@ impl Table<'_> {
         let (dialect, size) = (self.dialect, self.dialect.variant.inode.size());
         let offset = dialect.offset_of(self.start, blocks.start);
         let length = blocks.end.saturating_sub(blocks.start) * dialect.block_size;
-        let first = blocks.start.saturating_sub(FIRST_INODE_BLOCK) * dialect.inodes_per_block() + 1;
+        let first = self.first_inode_in(blocks.start);
         let bytes = self.image.bytes(offset, length as usize);
         let inodes = bytes.chunks_exact(size).zip(first..).zip((offset..).step_by(size));
         inodes.map(|((bytes, number), offset)| self.judge(bytes, number, offset)).collect()

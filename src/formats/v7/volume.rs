@@ -31,7 +31,7 @@ pub struct V7Volume {
     pub image: Image,
     pub geometry: Geometry,
     pub superblock: Superblock,
-    /// The same volume with its root inode rebuilt, if that is no directory.
+    /// The same volume with its root inode rebuilt, if that is lost.
     pub with_mended_root: Option<Box<Self>>,
 }
 
@@ -55,7 +55,7 @@ impl V7Volume {
             volume.geometry.assumed = Some("the inodes and the free chain".to_owned());
         }
         let root = volume.inode(volume.geometry.root).ok();
-        let broken = root.filter(|root| root.kind != Kind::Directory);
+        let broken = root.filter(|root| lost_root::is_lost(&volume, root));
         if let Some(image) = broken.and_then(|root| lost_root::mended_image(&volume, &root)) {
             volume.with_mended_root = Some(Box::new(Self::with_sizes(superblock, image, sizes)));
             let notice =
