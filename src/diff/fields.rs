@@ -169,7 +169,7 @@ impl<'a> Namer<'a> {
             });
         });
         let mut at = root.offset;
-        for stretch in unnamed.chunk_by(|a, b| a == b) {
+        for stretch in unnamed.chunk_by(|one, next| one == next) {
             let bytes = at..at + stretch.len() as u64;
             at = bytes.end;
             if stretch[0] {
@@ -216,7 +216,8 @@ fn value_texts(old: &Node, new: &Node) -> (String, String) {
         {
             let first = was.iter().zip(is).position(|(was, is)| was != is).unwrap_or(0);
             let from_there = |bytes: &[u8]| {
-                format!("+{first}: {}", spaced_hex(&bytes[first..bytes.len().min(first + 8)]))
+                let end = bytes.len().min(first + MOST_BYTES_SPELLED as usize);
+                format!("+{first}: {}", spaced_hex(&bytes[first..end]))
             };
             (from_there(was), from_there(is))
         }

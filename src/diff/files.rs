@@ -2,22 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
-use similar::algorithms::{Capture, Replace, myers};
-use similar::{ChangeTag, group_diff_ops};
+use super::lines::{Line, MOST_TEXT_BYTES, as_text, line_diff};
+use super::{files_holding, touches};
+use crate::support::{Progress, Result, escape};
+use crate::volume::contents::{MOST_FILE_BYTES, read_part};
+use crate::volume::{Inode, Kind, Mount, Volume};
 
-use super::files_holding;
-use crate::support::{Progress, Result, escape, escape_line};
-use crate::volume::contents::{MOST_FILE_BYTES, is_text, read_part};
-use crate::volume::{Flow, Inode, Kind, Mount, Volume};
-
-const MOST_TEXT_BYTES: u64 = 1 << 20;
 /// Past this many times the image's size a file has only holes, or a wild size.
 const MOST_IMAGES_PER_FILE: u64 = 16;
-const CONTEXT_LINES: usize = 2;
-/// Past this, `similar` settles for a longer diff.
-const PATIENCE: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileState {
@@ -61,14 +54,6 @@ impl FileChange {
     }
 }
 
-/// A line of a unified diff, escaped.
-#[derive(Clone, Debug)]
-pub struct Line {
-    /// `+`, `-`, a space, or `@` where a hunk starts.
-    pub sign: char,
-    pub text: String,
-}
-
 pub fn compare(
     old: &Mount,
     new: &Mount,
@@ -86,10 +71,10 @@ pub fn compare(
     let touched = &files_holding(old, changed) | &files_holding(new, changed);
     let is_untouched = |was: &Inode, is: &Inode| {
         let record = is.offset..is.offset + is.fields.layout.size as u64;
-        let next = changed.get(changed.partition_point(|bytes| bytes.end <= record.start));
+
         (was.number, was.offset) == (is.number, is.offset)
             && !touched.contains(&is.number)
-            && next.is_none_or(|bytes| bytes.start >= record.end)
+            && !touches(changed, &record)
     };
     // Each file may take half of what is left, so that thousands of wild sizes can't stall us.
     let mut allowance = (MOST_TEXT_BYTES + most_compared(&*new.volume)).saturating_mul(2);
@@ -141,7 +126,7 @@ fn compare_file(
     let cost = size.saturating_mul(weight).min(most_compared(new.0));
     let is_compared = cost <= *allowance / 2;
     *allowance -= if is_compared { cost } else { 0 };
-    let texts = is_compared.then(|| as_text(old).zip(as_text(new))).flatten();
+    let texts = is_compared.then(|| as_text(old.0, was).zip(as_text(new.0, is))).flatten();
     let same_contents = match &texts {
         Some((old, new)) if is.kind == Kind::Directory => old == new,
         _ => was.size == is.size && (!is_compared || same_bytes(old, new, progress)?),
@@ -175,50 +160,4 @@ fn same_bytes(old: File, new: File, progress: &Progress) -> Result<bool> {
         }
     }
     Ok(true)
-}
-
-/// A directory is the list of its entries.
-fn as_text((volume, inode): File) -> Option<String> {
-    let mut text = String::new();
-    if inode.kind == Kind::Directory {
-        let _ = volume.entries(inode, &mut |entry| {
-            if !entry.deleted {
-                text += &format!("{}  inode {}\n", escape(entry.name), entry.inode);
-            }
-            Flow::Continue
-        });
-        return Some(text);
-    }
-    let bytes = (inode.size <= MOST_TEXT_BYTES)
-        .then(|| read_part(volume, inode, 0, inode.size as usize))?;
-    for line in is_text(&bytes).then_some(&bytes)?.split_inclusive(|byte| *byte == b'\n') {
-        let cells = line.strip_suffix(b"\n").unwrap_or(line).split(|byte| *byte == b'\t');
-        text += &cells.map(escape_line).collect::<Vec<_>>().join("\t");
-        text += if line.ends_with(b"\n") { "\n" } else { "" };
-    }
-    Some(text)
-}
-
-/// Calls one algorithm by name: `similar`'s `TextDiff` compiles them all, many times over.
-fn line_diff(old: &str, new: &str) -> Vec<Line> {
-    let [old, new] = [old, new].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
-    let (mut hook, deadline) = (Replace::new(Capture::new()), Some(Instant::now() + PATIENCE));
-    let Ok(()) =
-        myers::diff_deadline_raw(&mut hook, &old, 0..old.len(), &new, 0..new.len(), deadline);
-    let mut lines = Vec::new();
-    for hunk in group_diff_ops(hook.into_inner().into_ops(), CONTEXT_LINES) {
-        let first = hunk.first().map_or(0, |operation| operation.new_range().start);
-        lines.push(Line { sign: '@', text: format!("line {}", first + 1) });
-        lines.extend(hunk.iter().flat_map(|operation| operation.iter_changes(&old, &new)).map(
-            |change| {
-                let sign = match change.tag() {
-                    ChangeTag::Insert => '+',
-                    ChangeTag::Delete => '-',
-                    ChangeTag::Equal => ' ',
-                };
-                Line { sign, text: change.value().trim_end_matches('\n').replace('\t', "    ") }
-            },
-        ));
-    }
-    lines
 }

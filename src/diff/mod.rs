@@ -2,6 +2,7 @@
 
 mod fields;
 mod files;
+mod lines;
 mod ranges;
 
 use std::collections::BTreeSet;
@@ -9,6 +10,7 @@ use std::ops::Range;
 
 use files::FileChange;
 pub use ranges::differing_bytes;
+use ranges::touches;
 
 use crate::layout::Bits;
 use crate::support::{Progress, Result};
@@ -59,9 +61,7 @@ impl Diff {
         }
         let is_touched = |mount: &Mount| {
             let bytes = mount.volume.geometry().bytes();
-            let next = changed.get(changed.partition_point(|range| range.end <= bytes.start));
-            next.is_some_and(|range| range.start < bytes.end)
-                || lengths.is_some_and(|(old, new)| old.min(new) < bytes.end)
+            touches(&changed, &bytes) || lengths.is_some_and(|(old, new)| old.min(new) < bytes.end)
         };
         let count = old.mounts.len().max(new.mounts.len());
         let touched: Vec<usize> = (0..count)
@@ -69,9 +69,9 @@ impl Diff {
                 [&old, &new].iter().any(|scene| scene.mounts.get(*index).is_some_and(is_touched))
             })
             .collect();
-        for scene in [&mut old, &mut new] {
-            for (_, mount) in
-                scene.mounts.iter_mut().enumerate().filter(|(index, _)| touched.contains(index))
+        for &index in &touched {
+            for mount in
+                [old.mounts.get_mut(index), new.mounts.get_mut(index)].into_iter().flatten()
             {
                 mount.fresh_atlas(progress)?;
             }

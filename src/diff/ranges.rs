@@ -45,3 +45,9 @@ pub fn differing_bytes(old: &Image, new: &Image, progress: &Progress) -> Result<
         offset = data + count as u64;
     }
 }
+
+/// Whether any of the `changed` ranges, which are in order, reaches into these bytes.
+pub fn touches(changed: &[Range<u64>], bytes: &Range<u64>) -> bool {
+    let next = changed.get(changed.partition_point(|range| range.end <= bytes.start));
+    next.is_some_and(|range| range.start < bytes.end)
+}

@@ -1,12 +1,13 @@
 //! What must be true of the disk, or of the cursor, for a task to count as done.
 
+use super::lesson::advice;
 use crate::check::{Unread, check};
 use crate::editor::commands::{Arguments, Line, Signature};
 use crate::editor::{Editor, Place, View};
 use crate::layout::Node;
 use crate::support::numbers::{parse_number, parse_size};
-use crate::support::{Progress, Result, did_you_mean, escape_line, fail};
-use crate::volume::contents::{self, Whereabouts};
+use crate::support::{Progress, Result, escape_line, fail};
+use crate::volume::contents::{self, Piece, Whereabouts};
 use crate::volume::{
     Flow, Inode, Kind, Owner, RunKind, Scene, Severity, Trace, Visit, Volume, resolve_path,
     walk_tree,
@@ -65,9 +66,7 @@ impl Condition {
         let line = Line::parse(negated.unwrap_or(text))?.ok_or(fail!("the line names no test"))?;
         let test = TESTS.iter().find(|test| test.signature.name == line.name).ok_or_else(|| {
             let names: Vec<&str> = TESTS.iter().map(|test| test.signature.name).collect();
-            let near = did_you_mean(&line.name, &names);
-            let hint =
-                if near.is_empty() { format!("; they are {}", names.join(", ")) } else { near };
+            let hint = advice(&line.name, &names);
             fail!("there is no test {}{hint}", escape_line(line.name.as_bytes()))
         })?;
         test.signature.admit(&line.arguments)?;
@@ -131,9 +130,11 @@ fn is_in_contents(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     let size = volume.geometry().block_size;
     let block = byte.map(|byte| byte - byte % size);
     let window = block.map_or(0..MOST_COMPARED as u64, |start| start..start.saturating_add(size));
-    Ok(contents::pieces(&*volume, &inode, window).iter().any(|piece| {
-        matches!(piece.whereabouts, Whereabouts::Stored(start) if (start..start + piece.length).contains(&offset))
-    }))
+    let holds_cursor = |piece: &Piece| match piece.whereabouts {
+        Whereabouts::Stored(start) => (start..start + piece.length).contains(&offset),
+        _ => false,
+    };
+    Ok(contents::pieces(&*volume, &inode, window).iter().any(holds_cursor))
 }
 
 fn is_in_index(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {

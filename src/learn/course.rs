@@ -1,13 +1,16 @@
 //! A lesson as it is being taken: which step shows, and moving among them.
 
 use super::condition::Evidence;
-use super::lesson::{Lesson, Step, mistake};
+use super::lesson::{Lesson, Step};
 use super::record::{Record, Standing};
 use super::{catalogue, script};
 use crate::editor::{Cursor, Editor};
 use crate::image::Image;
 use crate::support::{Result, escape_line, fail};
 use crate::volume::Scene;
+
+const STALE_ANSWER: &str =
+    "skipped, but the answer no longer fits this disk; learn --restart makes it anew";
 
 pub struct Course {
     lesson: Lesson,
@@ -118,7 +121,8 @@ impl Course {
                 None => "Press q to quit.".to_owned(),
             };
             let text = "You have finished this lesson. The disk is yours to play with. \
-                        'dinode learn' goes on from here, and 'dinode learn --list' shows all the lessons.";
+                        'dinode learn' goes on from here, and 'dinode learn --list' \
+                        shows all the lessons.";
             return (text.to_owned(), format!("> {onward}"));
         };
         let hint = self.hint.and_then(|index| step.hints_and_answer().into_iter().nth(index));
@@ -155,15 +159,14 @@ impl Course {
 
     /// Goes on. A task that is not done is done by its answer, as later steps may rest on it.
     pub fn go_on(&mut self, editor: &mut Editor) -> Result<String> {
+        let is_open = self.prospect() == Prospect::Task;
         let mut message = String::new();
-        if let Some(step) =
-            self.step().filter(|step| self.prospect() == Prospect::Task && !step.answer.is_empty())
-        {
+        if let Some(step) = self.step().filter(|step| is_open && !step.answer.is_empty()) {
             self.restore_outset(editor)?;
             message = match script::run(editor, &step.answer) {
-Ok(()) => format!("skipped, by doing {}", step.answer_text()),
-Err(_) => "skipped, but the answer no longer fits this disk; learn --restart makes it anew".to_owned(),
-};
+                Ok(()) => format!("skipped, by doing {}", step.answer_text()),
+                Err(_) => STALE_ANSWER.to_owned(),
+            };
         }
         self.advance(editor).map(|()| message)
     }
@@ -218,7 +221,7 @@ Err(_) => "skipped, but the answer no longer fits this disk; learn --restart mak
 }
 
 impl Step {
-    fn is_done(&self, editor: &Editor, sound: &Scene) -> bool {
+    pub(super) fn is_done(&self, editor: &Editor, sound: &Scene) -> bool {
         let evidence = Evidence { editor, sound };
         self.done.iter().all(|done| done.value.holds(&evidence).unwrap_or(false))
     }
@@ -235,47 +238,5 @@ impl Step {
         let answer =
             (!self.answer.is_empty()).then(|| format!("One answer: type {}", self.answer_text()));
         hints.chain(answer).collect()
-    }
-
-    /// The line of the first test that fails.
-    fn first_unmet(&self, editor: &Editor, sound: &Scene) -> Result<Option<usize>> {
-        let mut unmet = None;
-        for done in &self.done {
-            if !done.then(|test| test.holds(&Evidence { editor, sound }))? {
-                unmet = unmet.or(Some(done.line));
-            }
-        }
-        Ok(unmet)
-    }
-}
-
-impl Lesson {
-    /// Plays the lesson by its answers, as far as it has them, and fails at the first mistake.
-    pub(super) fn rehearse(&self) -> Result<()> {
-        let (mut editor, sound) = self.plan.build()?;
-        for step in &self.steps {
-            script::run(&mut editor, &step.start)?;
-            if step.task.is_empty() {
-                continue;
-            }
-            if step.is_done(&editor, &sound) {
-                return Err(mistake(
-                    step.line,
-                    "this step's task is done before it begins; make done: stricter",
-                ));
-            }
-            script::run(&mut editor, &step.answer)?;
-            match step.first_unmet(&editor, &sound)? {
-                Some(_) if step.answer.is_empty() => break,
-                Some(line) => {
-                    return Err(mistake(
-                        line,
-                        "this is still not true after the step's answer; mend one or the other",
-                    ));
-                }
-                None => {}
-            }
-        }
-        Ok(())
     }
 }

@@ -4,7 +4,6 @@ use super::files::Maker;
 use super::lesson::{Numbered, mistake};
 use super::sample::{self, TIME};
 use super::script;
-
 use crate::editor::{Document, Editor, Selection};
 use crate::formats::{self, Recipe};
 use crate::image::Image;

@@ -55,6 +55,12 @@ pub(super) fn mistake(line: usize, what: impl std::fmt::Display) -> Error {
     fail!("line {line}: {what}")
 }
 
+/// For a word that is not `known`: the one that was meant, or else all of them.
+pub(super) fn advice(typed: &str, known: &[&str]) -> String {
+    let near = did_you_mean(typed, known);
+    if near.is_empty() { format!("; the choices are {}", known.join(", ")) } else { near }
+}
+
 /// A key, with its own line and those that continue it.
 struct Paragraph {
     key: String,
@@ -112,15 +118,15 @@ fn split_key(line: &str) -> Result<(String, &str)> {
     let split = line.split_once(':').filter(|(key, _)| !key.trim_end().contains(' '));
     let (key, value) =
         split.ok_or(fail!("write it as key: value, or indent it to continue the line above"))?;
-    let (key, mut known) = (key.trim_end().to_lowercase(), LESSON_KEYS.iter().chain(&STEP_KEYS));
-    if known.clone().any(|known| *known == key) {
-        return Ok((key, value.trim()));
+    let (key, known) = (key.trim_end().to_lowercase(), [&LESSON_KEYS[..], &STEP_KEYS].concat());
+    if !known.contains(&key.as_str()) {
+        return Err(fail!(
+            "there is no key {}{}",
+            escape_line(key.as_bytes()),
+            advice(&key, &known)
+        ));
     }
-    let mut hint = did_you_mean(&key, known.clone());
-    if hint.is_empty() {
-        hint = format!("; the keys are {}", known.by_ref().copied().collect::<Vec<_>>().join(", "));
-    }
-    Err(fail!("there is no key {}{hint}", escape_line(key.as_bytes())))
+    Ok((key, value.trim()))
 }
 
 impl Lesson {

@@ -7,6 +7,7 @@ mod disk;
 mod files;
 mod lesson;
 mod record;
+mod rehearsal;
 mod sample;
 mod script;
 #[cfg(test)]

@@ -38,8 +38,10 @@ impl Record {
 
     /// A line that makes no sense costs only its own lesson's progress.
     pub(super) fn parse(text: &str) -> Result<Self> {
-        let version =
-            text.lines().next().and_then(|line| line.strip_prefix(HEADING)?.parse::<u32>().ok());
+        let version = text
+            .lines()
+            .next()
+            .and_then(|line| line.trim().strip_prefix(HEADING)?.parse::<u32>().ok());
         if version.is_some_and(|version| version > VERSION) {
             return Err(fail!("a newer dinode wrote it; use that one, or remove the file"));
         }

@@ -1,11 +1,11 @@
 //! The editor's commands that a lesson may run. A lesson is data, so none reaches a host file.
 
-use super::lesson::Numbered;
+use super::lesson::{Numbered, advice};
 use crate::check::damage;
 use crate::editor::Editor;
 use crate::editor::commands::{self, Arguments, Command, Line};
 use crate::support::numbers::parse_number;
-use crate::support::{Result, did_you_mean, escape_line, fail};
+use crate::support::{Result, escape_line, fail};
 
 /// Named one by one, so that a new command is never allowed by oversight. Undo and back are left
 /// out, as what they do depends on what the student has done.
@@ -34,8 +34,7 @@ pub fn look_up<'a, Target>(
     let Line { name, arguments } = Line::parse(text)?.ok_or(fail!("the line names no command"))?;
     let Some(command) = table.clone().find(|command| command.signature.name == name) else {
         let names: Vec<&str> = table.map(|command| command.signature.name).collect();
-        let near = did_you_mean(&name, &names);
-        let hint = if near.is_empty() { format!("; it takes {}", names.join(", ")) } else { near };
+        let hint = advice(&name, &names);
         return Err(fail!("a lesson can't use {} here{hint}", escape_line(name.as_bytes())));
     };
     command.signature.admit(&arguments)?;

@@ -79,5 +79,6 @@ fn a_record_from_a_newer_release_is_left_alone() {
     std::fs::create_dir_all(&folder).unwrap();
     std::fs::write(folder.join("lessons"), "dinode lessons 2\n").unwrap();
     assert!(Record::note("tour", Standing::Finished).is_err());
+    assert!(Record::parse("dinode lessons 2 \r\n").is_err());
     assert_eq!(std::fs::read(folder.join("lessons")).unwrap(), b"dinode lessons 2\n");
 }

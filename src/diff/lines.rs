@@ -1,0 +1,69 @@
+//! Text files and directories, compared line by line.
+
+use std::time::{Duration, Instant};
+
+use similar::algorithms::{Capture, Replace, myers};
+use similar::{ChangeTag, group_diff_ops};
+
+use crate::support::{escape, escape_line};
+use crate::volume::contents::{is_text, read_part};
+use crate::volume::{Flow, Inode, Kind, Volume};
+
+pub const MOST_TEXT_BYTES: u64 = 1 << 20;
+const CONTEXT_LINES: usize = 2;
+/// Past this, `similar` settles for a longer diff.
+const PATIENCE: Duration = Duration::from_millis(500);
+
+/// A line of a unified diff, escaped.
+#[derive(Clone, Debug)]
+pub struct Line {
+    /// `+`, `-`, a space, or `@` where a hunk starts.
+    pub sign: char,
+    pub text: String,
+}
+
+/// A directory is the list of its entries.
+pub fn as_text(volume: &dyn Volume, inode: &Inode) -> Option<String> {
+    let mut text = String::new();
+    if inode.kind == Kind::Directory {
+        let _ = volume.entries(inode, &mut |entry| {
+            if !entry.deleted {
+                text += &format!("{}  inode {}\n", escape(entry.name), entry.inode);
+            }
+            Flow::Continue
+        });
+        return Some(text);
+    }
+    let bytes = (inode.size <= MOST_TEXT_BYTES)
+        .then(|| read_part(volume, inode, 0, inode.size as usize))?;
+    for line in is_text(&bytes).then_some(&bytes)?.split_inclusive(|byte| *byte == b'\n') {
+        let cells = line.strip_suffix(b"\n").unwrap_or(line).split(|byte| *byte == b'\t');
+        text += &cells.map(escape_line).collect::<Vec<_>>().join("\t");
+        text += if line.ends_with(b"\n") { "\n" } else { "" };
+    }
+    Some(text)
+}
+
+/// Calls one algorithm by name: `similar`'s `TextDiff` compiles them all, many times over.
+pub fn line_diff(old: &str, new: &str) -> Vec<Line> {
+    let [old, new] = [old, new].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
+    let (mut hook, deadline) = (Replace::new(Capture::new()), Some(Instant::now() + PATIENCE));
+    let Ok(()) =
+        myers::diff_deadline_raw(&mut hook, &old, 0..old.len(), &new, 0..new.len(), deadline);
+    let mut lines = Vec::new();
+    for hunk in group_diff_ops(hook.into_inner().into_ops(), CONTEXT_LINES) {
+        let first = hunk.first().map_or(0, |operation| operation.new_range().start);
+        lines.push(Line { sign: '@', text: format!("line {}", first + 1) });
+        lines.extend(hunk.iter().flat_map(|operation| operation.iter_changes(&old, &new)).map(
+            |change| {
+                let sign = match change.tag() {
+                    ChangeTag::Insert => '+',
+                    ChangeTag::Delete => '-',
+                    ChangeTag::Equal => ' ',
+                };
+                Line { sign, text: change.value().trim_end_matches('\n').replace('\t', "    ") }
+            },
+        ));
+    }
+    lines
+}
