@@ -169,19 +169,67 @@ fn damage_never_stops_a_listing() {
     assert!(sandbox.exits(1, &["cat", "disk", "/bin/sh"]).stdout == wanted);
 }
 
-#[test]
-fn a_closed_pipe_ends_quietly() {
-    let sandbox = with_disk();
+#[cfg(test)]
+fn require_quiet_with_closed_pipe(sandbox: &Sandbox, arguments: &[&str]) {
     let mut command = sandbox.program(BINARY);
-    let mut child = command
-        .args(["cat", "disk", "/usr/lib/big"])
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut child =
+        command.args(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     drop(child.stdout.take());
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), text(&output.stderr)), (Some(0), String::new()));
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    require_quiet_with_closed_pipe(&with_disk(), &["cat", "disk", "/usr/lib/big"]);
+}
+
+#[test]
+fn a_closed_pipe_does_not_stop_a_run_from_saving() {
+    let sandbox = with_disk();
+    // More output than any buffer holds.
+    sandbox
+        .write("script", "goto /\n".to_owned() + &"get di_mtime\n".repeat(10_000) + "mkdir /new");
+    require_quiet_with_closed_pipe(&sandbox, &["run", "disk", "--script", "script", "-o", "copy"]);
+    sandbox.ok(&["ls", "copy", "/new"]);
+}
+
+#[test]
+fn a_command_that_uses_one_file_system_tells_of_the_others() {
+    let sandbox = with_disk();
+    sandbox.write("two", sandbox.read("disk").repeat(2));
+    let cases: [&[&str]; 3] = [
+        &["ls", "two"],
+        &["find", "two", "--name", "passwd"],
+        &["damage", "two", "--kind", "orphan", "-o", "broken"],
+    ];
+    for arguments in cases {
+        let said = text(&sandbox.exits(0, arguments).stderr);
+        assert!(said.contains("2 file systems"), "{arguments:?}: {said}");
+    }
+}
+
+#[test]
+fn info_wraps_for_a_terminal_and_not_for_a_pipe() {
+    let sandbox = with_disk();
+    assert!(sandbox.ok(&["info", "disk"]).lines().any(|line| line.len() > 160));
+    let mut session = sandbox.on_terminal(&["info", "disk"]);
+    let screen = session.expect("verified").screen();
+    let mut facts = screen.lines().skip_while(|line| !line.starts_with("  format"));
+    assert!(facts.all(|line| line.is_empty() || line.starts_with("  ")), "{screen}");
+}
+
+#[test]
+fn hex_is_the_same_bytes_however_it_is_spelled() {
+    let sandbox = with_disk();
+    for hex in ["DE AD", "0xdead", "de:ad", r"\xde\xad"] {
+        let (write, fill) = (format!("hex {hex}"), format!("fill 4 {hex}"));
+        let script = ["goto @0", &write, "goto @2", &fill].join("\n");
+        sandbox.write("script", script);
+        sandbox.ok(&["run", "disk", "--script", "script", "-o", "copy", "--force"]);
+        assert_eq!(sandbox.read("copy")[..7], [0xde, 0xad, 0xde, 0xad, 0xde, 0xad, 0], "{hex}");
+        assert_eq!(sandbox.json(&["find", "copy", "--hex", hex])["matches"][1]["offset"], 2);
+    }
 }
 
 #[test]

@@ -21,6 +21,11 @@ impl Unread {
         Self::from_text(&text_file::read(path)?).map_err(|error| error.within(escape_path(path)))
     }
 
+    /// Without a mapfile, all counts as read.
+    pub fn read_if_given(path: Option<&Path>) -> Result<Self> {
+        path.map_or_else(|| Ok(Self::default()), Self::read)
+    }
+
     /// As [`Unread::read`], for bytes already at hand.
     #[cfg(any(test, feature = "fuzzing"))]
     pub fn parse(bytes: &[u8]) -> Result<Self> {

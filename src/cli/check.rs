@@ -33,7 +33,7 @@ pub struct Check {
 
 impl Subcommand for Check {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let unread = self.mapfile.as_deref().map(Unread::read).transpose()?.unwrap_or_default();
+        let unread = Unread::read_if_given(self.mapfile.as_deref())?;
         let volume = self.source.open()?.volume()?;
         let verdict = with_progress("checking", |progress| check(&*volume, &unread, progress))?;
         if self.json {

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use super::output::with_progress;
-use super::source::Choice;
+use super::source::{Choice, Source};
 use super::{Output, SUCCESS, Subcommand};
 use crate::check::damage::{self, Kind};
 use crate::editor::Document;
-use crate::support::{Result, escape_path, fail, usage};
+use crate::image::NewFile;
+use crate::support::{Result, escape_path, usage};
 
 /// Make a broken copy to practise on, with the answer as a patch
 ///
@@ -49,7 +50,7 @@ impl Subcommand for Damage {
         let answer_path =
             self.answer.clone().unwrap_or_else(|| copy.with_added_extension("answer"));
         self.require_room_for_answer(&answer_path, [image, copy])?;
-        let mut editor = self.choice.open_quietly(image)?;
+        let mut editor = Source { image: image.clone(), choice: self.choice.clone() }.open()?;
         let mut faults = Vec::new();
         for (kind, turn) in self.kind.iter().zip(0..) {
             let sound = editor.image().clone();
@@ -82,9 +83,6 @@ impl Damage {
         if images.into_iter().any(|image| resolved(image) == resolved(answer)) {
             return Err(usage!("{shown} is an image; give the answer another name"));
         }
-        if answer.exists() && !self.force {
-            return Err(fail!("{shown} exists; give another --answer, or --force to overwrite it"));
-        }
-        Ok(())
+        NewFile::for_user(answer, self.force, &images).map(drop)
     }
 }

@@ -83,7 +83,13 @@ fn diff_json(diff: &diff::Diff) -> Json {
     });
     let files = diff.files.iter().map(|file| {
         let lines = file.lines.iter().map(|line| format!("{}{}", line.sign, line.text));
-        json!({ "path": file.path, "state": file.state.name(), "inode": file.inode, "aspects": file.aspects, "lines": lines.collect::<Json>() })
+        json!({
+            "path": file.path,
+            "state": file.state.name(),
+            "inode": file.inode,
+            "aspects": file.aspects,
+            "lines": lines.collect::<Json>(),
+        })
     });
     json!({
         "differences": differences.collect::<Json>(),

@@ -11,8 +11,6 @@ use crate::editor::explain::{Ending, Explanation, diagram};
 use crate::support::Result;
 use crate::support::numbers::parse_size;
 
-const WIDTH: usize = 79;
-
 /// Print the steps from the superblock to an inode, or to a byte of its file
 #[derive(clap::Args)]
 pub struct Explain {
@@ -54,20 +52,18 @@ impl Subcommand for Explain {
 fn draw(editor: &mut Editor, name: &str) -> Result<Vec<String>> {
     let image = editor.image().clone();
     let (_, field) = editor.named_field(name)?;
-    match diagram(&image, &field.label(), field) {
-        lines if lines.is_empty() => editor.raw_value(name).map(|_| lines),
-        lines => Ok(lines),
+    let lines = diagram(&image, &field.label(), field);
+    if lines.is_empty() {
+        // For a field with several parts, this fails and says how to name one.
+        editor.raw_value(name)?;
     }
+    Ok(lines)
 }
 
 fn print(out: &mut Output, explanation: &Explanation, drawing: &[String]) -> Result<()> {
     out.line(format_args!("The way to {}", explanation.subject))?;
     for (number, step) in (1..).zip(&explanation.steps) {
-        let lead = format!("{number:2}. ");
-        // A pipe gets each step on one line, for grep.
-        let width = if out.is_terminal() { WIDTH } else { usize::from(u16::MAX) };
-        let options = textwrap::Options::new(width).initial_indent(&lead).subsequent_indent("    ");
-        out.line(textwrap::fill(&step.text, options))?;
+        out.paragraph(&format!("{number:2}. "), &step.text)?;
     }
     if drawing.is_empty() {
         return Ok(());

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use serde_json::{Value, json};
+use serde_json::{Value as Json, json};
 
 use super::output::{warn, with_progress};
 use super::source::Source;
@@ -42,7 +42,7 @@ pub struct Extract {
 
 impl Subcommand for Extract {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let unread = self.mapfile.as_deref().map(Unread::read).transpose()?.unwrap_or_default();
+        let unread = Unread::read_if_given(self.mapfile.as_deref())?;
         let editor = self.source.open()?;
         let volume = editor.volume()?;
         let mut usual = Settings::new(editor.document(), self.out.clone(), self.force);
@@ -62,8 +62,8 @@ impl Subcommand for Extract {
     }
 }
 
-fn as_json(summary: &Summary) -> Value {
-    let listed = |remarks: &[Remark]| -> Value {
+fn as_json(summary: &Summary) -> Json {
+    let listed = |remarks: &[Remark]| -> Json {
         remarks
             .iter()
             .map(|Remark { path, reason }| json!({ "path": path, "reason": reason }))

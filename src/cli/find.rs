@@ -4,8 +4,9 @@ use std::ffi::OsString;
 
 use serde_json::json;
 
+use super::info::add_swept;
+use super::ownership::Ownership;
 use super::source::Source;
-use super::whose::Ownership;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::search::{Pattern, search};
 use crate::editor::{Cursor, Editor};
@@ -41,51 +42,67 @@ impl Subcommand for Find {
             (Some(hex), _) => Pattern::hex(hex)?,
             (None, text) => Pattern::text(text.map_or(&[], |text| text.as_encoded_bytes()))?,
         };
-        // Owners matter only for matches, so the sweep waits for the first.
-        let mut editor =
-            self.source.choice.open_as_selected(&self.source.image, self.name.is_some())?;
-        let mut count = 0_u64;
-        let mut report = |editor: &mut Editor, offset: u64, label: Option<String>| {
-            if count == 0 && editor.is_worth_sweeping() {
-                super::info::add_swept(editor)?;
-            }
-            editor.place_cursor(Cursor::at(offset));
-            let ownership = Ownership::at_cursor(editor, MOST_OWNERS_NAMED)?;
-            count += 1;
-            // There may be millions, so the object is printed as they come.
-            match (self.json, count) {
-                (false, _) => out
-                    .line(format_args!("{offset}  {}", label.unwrap_or_else(|| ownership.text()))),
-                (true, 1) => {
-                    out.bytes(format!("{{\"matches\": [\n{}", ownership.json()).as_bytes())
-                }
-                (true, _) => out.bytes(format!(",\n{}", ownership.json()).as_bytes()),
-            }
-        };
-        if self.name.is_some() {
-            let volume = editor.volume()?;
-            for (path, number) in
-                editor.atlas()?.names.search(|name| pattern.matches_in(name).next().is_some())
-            {
-                if let Ok(offset) = volume.inode_offset(number) {
-                    report(
-                        &mut editor,
-                        offset,
-                        Some(format!("{}, inode {number}", escape(&path))),
-                    )?;
-                }
-            }
+        let is_by_name = self.name.is_some();
+        let editor = if is_by_name {
+            self.source.open()?
         } else {
-            let image = editor.image().clone();
-            search(&image, &pattern, 0..image.len(), false, &Progress::default(), |offset| {
-                report(&mut editor, offset, None).map(|()| Flow::Continue)
-            })?;
+            // Owners matter only for matches, so the sweep waits for the first.
+            self.source.choice.open_as_selected(&self.source.image, false)?
+        };
+        let mut matches = Matches { editor, out, is_json: self.json, count: 0 };
+        if is_by_name { matches.of_names(&pattern) } else { matches.of_bytes(&pattern) }?;
+        matches.finish()
+    }
+}
+
+/// There may be millions, so they are printed as they come.
+struct Matches<'a> {
+    editor: Editor,
+    out: &'a mut Output,
+    is_json: bool,
+    count: u64,
+}
+
+impl Matches<'_> {
+    fn of_names(&mut self, pattern: &Pattern) -> Result<()> {
+        let (volume, atlas) = (self.editor.volume()?, self.editor.atlas()?);
+        for (path, number) in atlas.names.search(|name| pattern.matches_in(name).next().is_some()) {
+            if let Ok(offset) = volume.inode_offset(number) {
+                self.print(offset, Some(format!("{}, inode {number}", escape(&path))))?;
+            }
         }
-        match (self.json, count) {
-            (true, 0) => out.json(&json!({ "matches": [] }))?,
-            (true, _) => out.bytes(b"\n]}\n")?,
+        Ok(())
+    }
+
+    fn of_bytes(&mut self, pattern: &Pattern) -> Result<()> {
+        let image = self.editor.image().clone();
+        search(&image, pattern, 0..image.len(), false, &Progress::default(), |offset| {
+            if self.count == 0 && self.editor.is_worth_sweeping() {
+                add_swept(&mut self.editor)?;
+            }
+            self.print(offset, None).map(|()| Flow::Continue)
+        })?;
+        Ok(())
+    }
+
+    /// In text, a `label` takes the place of the owner.
+    fn print(&mut self, offset: u64, label: Option<String>) -> Result<()> {
+        self.editor.place_cursor(Cursor::at(offset));
+        let ownership = Ownership::at_cursor(&mut self.editor, MOST_OWNERS_NAMED)?;
+        self.count += 1;
+        if self.is_json {
+            let lead = if self.count == 1 { "{\"matches\": [" } else { "," };
+            return self.out.bytes(format!("{lead}\n{}", ownership.json()).as_bytes());
+        }
+        self.out.line(format_args!("{offset}  {}", label.unwrap_or_else(|| ownership.text())))
+    }
+
+    fn finish(self) -> Result<u8> {
+        match (self.is_json, self.count) {
+            (true, 0) => self.out.json(&json!({ "matches": [] }))?,
+            (true, _) => self.out.bytes(b"\n]}\n")?,
             (false, _) => {}
         }
-        Ok(if count > 0 { SUCCESS } else { FAILURE })
+        Ok(if self.count > 0 { SUCCESS } else { FAILURE })
     }
 }

@@ -20,17 +20,10 @@ pub struct Formats {
 impl Subcommand for Formats {
     fn run(&self, out: &mut Output) -> Result<u8> {
         if self.json {
-            let formats = all_formats().map(|format| {
-                json!({ "name": format.name, "family": format.family, "title": format.title, "works": format.works, "verified": format.verified })
-            });
-            let layouts = all_layouts().map(|named| json!({ "name": named.name, "size": named.layout.size, "doc": named.layout.doc }));
-            out.json(&json!({ "formats": formats.collect::<Json>(), "layouts": layouts.collect::<Json>() }))?;
+            out.json(&as_json())?;
         } else if self.layouts {
-            out.table(
-                &all_layouts()
-                    .map(|named| vec![named.name, named.layout.doc.to_owned()])
-                    .collect::<Vec<_>>(),
-            )?;
+            let rows = all_layouts().map(|named| vec![named.name, named.layout.doc.to_owned()]);
+            out.table(&rows.collect::<Vec<_>>())?;
         } else {
             out.table(&format_rows())?;
         }
@@ -51,4 +44,20 @@ fn format_rows() -> Vec<Vec<String>> {
         );
     }
     rows
+}
+
+fn as_json() -> Json {
+    let formats = all_formats().map(|format| {
+        json!({
+            "name": format.name,
+            "family": format.family,
+            "title": format.title,
+            "works": format.works,
+            "verified": format.verified,
+        })
+    });
+    let layouts = all_layouts().map(
+        |named| json!({ "name": named.name, "size": named.layout.size, "doc": named.layout.doc }),
+    );
+    json!({ "formats": formats.collect::<Json>(), "layouts": layouts.collect::<Json>() })
 }

@@ -41,7 +41,10 @@ impl Subcommand for Info {
         if self.json {
             out.json(&disk_json(&editor, only))?;
         } else {
-            editor.describe_disk(only).iter().try_for_each(|line| out.line(line))?;
+            for line in editor.describe_disk(only) {
+                let (lead, text) = line.split_at(value_column(&line));
+                out.paragraph(lead, text)?;
+            }
         }
         Ok(SUCCESS)
     }
@@ -56,26 +59,35 @@ impl Subcommand for Scan {
         } else if editor.mount().is_none() {
             out.line("no file system was found")?;
         } else {
-            let mut rows =
-                vec![["part", "offset", "size", "format", ""].map(String::from).to_vec()];
-            for (index, mount) in editor.scene().mounts.iter().enumerate() {
-                let geometry = mount.volume.geometry();
-                let (size, format) =
-                    (human_size(geometry.bytes().end - geometry.start), geometry.format);
-                rows.push(vec![
-                    (index + 1).to_string(),
-                    geometry.start.to_string(),
-                    size,
-                    format.name.into(),
-                    format.title.into(),
-                ]);
-            }
-            out.table(&rows)?;
+            out.table(&volume_rows(&editor))?;
         }
         Ok(SUCCESS)
     }
 }
 
+/// Where the value starts in an indented line of a name and a value. 0 in any other line.
+fn value_column(line: &str) -> usize {
+    let name_and_value =
+        line.strip_prefix("  ").and_then(|fact| fact.trim_start().split_once("  "));
+    name_and_value.map_or(0, |(_, value)| line.len() - value.trim_start().len())
+}
+
+fn volume_rows(editor: &Editor) -> Vec<Vec<String>> {
+    let heading = ["part", "offset", "size", "format"].map(String::from).to_vec();
+    let rows = (1..).zip(&editor.scene().mounts).map(|(part, mount)| {
+        let geometry = mount.volume.geometry();
+        vec![
+            format!("{part}"),
+            geometry.start.to_string(),
+            human_size(geometry.bytes().end - geometry.start),
+            geometry.format.name.to_owned(),
+            geometry.format.title.to_owned(),
+        ]
+    });
+    std::iter::once(heading).chain(rows).collect()
+}
+
+/// Searches every sector, and adds the volumes that opening had not found.
 pub fn add_swept(editor: &mut Editor) -> Result<()> {
     let found =
         with_progress("searching every sector", |progress| sweep(editor.image(), progress))?;
@@ -87,9 +99,18 @@ fn disk_json(editor: &Editor, only: Option<usize>) -> Json {
     let disk = editor.disk();
     let labels = disk.labels.iter().map(|label| {
         let partitions = label.partitions.iter().map(|partition| {
-            json!({ "slot": partition.slot, "type": partition.kind, "offset": partition.offset, "size": partition.length })
+            json!({
+                "slot": partition.slot,
+                "type": partition.kind,
+                "offset": partition.offset,
+                "size": partition.length,
+            })
         });
-        json!({ "name": label.title, "offset": label.offset, "partitions": partitions.collect::<Json>() })
+        json!({
+            "name": label.title,
+            "offset": label.offset,
+            "partitions": partitions.collect::<Json>(),
+        })
     });
     let shown = (0..disk.volumes.len()).filter(|index| only.is_none_or(|only| only == *index));
     json!({
@@ -107,8 +128,14 @@ fn volume_json(editor: &Editor, index: usize) -> Json {
     let geometry = volume.geometry();
     let other = |other: &Candidate| json!({ "format": other.format.name, "score": other.score });
     let choices = volume.choices().into_iter().map(|choice| {
-        json!({ "option": choice.name, "value": choice.value, "alternatives": choice.alternatives, "evidence": choice.evidence })
+        json!({
+            "option": choice.name,
+            "value": choice.value,
+            "alternatives": choice.alternatives,
+            "evidence": choice.evidence,
+        })
     });
+    let facts = volume.facts().into_iter().map(|(name, value)| (name.to_owned(), value.into()));
     json!({
         "format": geometry.format.name,
         "family": geometry.format.family,
@@ -125,7 +152,7 @@ fn volume_json(editor: &Editor, index: usize) -> Json {
         "alternatives": found.others.iter().map(other).collect::<Json>(),
         "assumed": geometry.assumed,
         "notices": geometry.notices,
-        "facts": volume.facts().into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect::<serde_json::Map<_, _>>(),
+        "facts": facts.collect::<serde_json::Map<_, _>>(),
         "choices": choices.collect::<Json>(),
         "verified": geometry.format.verified,
     })

@@ -18,6 +18,7 @@ mod ls;
 mod manual;
 mod mkfs;
 mod output;
+mod ownership;
 mod recover;
 mod repair;
 mod revert;

@@ -7,6 +7,12 @@ use std::time::Duration;
 
 use crate::support::{IoContext, Progress, Result, escape_line};
 
+/// A longer cell pushes the rest of its own row aside, and not the whole column.
+const WIDEST_COLUMN: usize = 32;
+
+/// What fits a terminal of 80 columns.
+const PROSE_COLUMNS: usize = 79;
+
 pub struct Output {
     writer: BufWriter<Stdout>,
     is_terminal: bool,
@@ -24,10 +30,6 @@ impl Output {
         }
     }
 
-    pub fn is_terminal(&self) -> bool {
-        self.is_terminal
-    }
-
     /// Text from an image should be escaped already. This is the last line of defence.
     pub fn line(&mut self, text: impl Display) -> Result<()> {
         for line in text.to_string().split('\n') {
@@ -35,6 +37,11 @@ impl Output {
                 .context(cant_write)?;
         }
         Ok(())
+    }
+
+    /// On a terminal the text is wrapped beside its lead. A pipe gets one line, for grep.
+    pub fn paragraph(&mut self, lead: &str, text: &str) -> Result<()> {
+        self.line(if self.is_terminal { hanging(lead, text) } else { format!("{lead}{text}") })
     }
 
     /// As they are to a pipe or a file. A terminal gets all but tabs and line ends escaped.
@@ -79,8 +86,12 @@ impl Output {
     }
 }
 
-/// A longer cell pushes the rest of its own row aside, and not the whole column.
-const WIDEST_COLUMN: usize = 32;
+/// Wraps text into a column that starts after the lead.
+pub fn hanging(lead: &str, text: &str) -> String {
+    let indent = " ".repeat(lead.len());
+    let options = textwrap::Options::new(PROSE_COLUMNS).break_words(false);
+    textwrap::fill(text, options.initial_indent(lead).subsequent_indent(&indent))
+}
 
 pub fn warn(message: impl Display) {
     // There is nowhere left to report a failure to.

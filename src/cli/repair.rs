@@ -6,6 +6,8 @@ use super::output::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::check::{Verdict, repair};
+use crate::editor::Editor;
+use crate::image::Image;
 use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::{Finding, Severity};
@@ -33,19 +35,7 @@ impl Subcommand for Repair {
         let mut editor = self.source.open()?;
         let (before, volume) = (editor.scene().clone(), editor.volume()?);
         let done = with_progress("repairing", |progress| repair(&*volume, self.all, progress))?;
-        match done.steps.split_last() {
-            Some(((_, image), earlier)) if earlier.len() >= MOST_SEPARATE_STEPS => {
-                editor.commit(
-                    &format!("repair: {}", counted(done.steps.len(), "fix")),
-                    image.clone(),
-                )?;
-            }
-            _ => {
-                for (title, image) in &done.steps {
-                    editor.commit(title, image.clone())?;
-                }
-            }
-        }
+        commit_steps(&mut editor, &done.steps)?;
         // The image comes first, so that a reader who stops reading does not stop the repair.
         self.destination.deliver(&mut editor, before, out)?;
         let verb = if self.destination.dry_run { "would fix" } else { "fixed" };
@@ -63,6 +53,14 @@ impl Subcommand for Repair {
     }
 }
 
+fn commit_steps(editor: &mut Editor, steps: &[(String, Image)]) -> Result<()> {
+    if let Some((_, last)) = steps.last().filter(|_| steps.len() > MOST_SEPARATE_STEPS) {
+        let title = format!("repair: {}", counted(steps.len(), "fix"));
+        return editor.commit(&title, last.clone()).map(drop);
+    }
+    steps.iter().try_for_each(|(title, image)| editor.commit(title, image.clone()).map(drop))
+}
+
 impl Repair {
     fn print_remaining(&self, remaining: &Verdict, out: &mut Output) -> Result<()> {
         print_verdict(remaining, Severity::Warning, out)?;
@@ -70,10 +68,9 @@ impl Repair {
             finding.severity == Severity::Error
                 && finding.fixes.first().is_some_and(|fix| fix.loses.is_some())
         };
-        let hint = match remaining.findings.iter().any(could_go_on) {
-            true if !self.all => "; --all also applies the fixes that lose something",
-            _ => "",
-        };
+        let would_all_help = !self.all && remaining.findings.iter().any(could_go_on);
+        let hint =
+            if would_all_help { "; --all also applies the fixes that lose something" } else { "" };
         out.line(format_args!("remaining: {}{hint}", remaining.summary()))
     }
 }

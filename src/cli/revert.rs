@@ -27,9 +27,7 @@ impl Subcommand for Revert {
             let before = editor.scene().clone();
             if !editor.commit("revert", editor.document().original().clone())? {
                 let name = editor.document().name();
-                return Err(fail!(
-                    "{name} has no saved change to take back; diff shows what can be"
-                ));
+                return Err(fail!("{name} has no saved change, so there is nothing to revert"));
             }
             self.destination.deliver(&mut editor, before, out)?;
         }

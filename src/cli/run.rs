@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::destination::Destination;
+use super::output::hanging;
 use super::source::{Source, as_command_text};
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::commands::GROUPS;
@@ -26,11 +27,13 @@ pub struct Run {
 }
 
 fn command_list() -> String {
-    let signatures =
-        GROUPS.iter().flat_map(|(_, commands)| *commands).map(|command| &command.signature);
-    let lines =
-        signatures.map(|signature| format!("  {:24} {}\n", signature.usage(), signature.help));
-    format!("Commands:\n{}", lines.collect::<String>())
+    const USAGE_COLUMNS: usize = 27;
+    let commands = GROUPS.iter().flat_map(|(_, commands)| *commands);
+    let entries = commands.map(|command| {
+        let lead = format!("  {:USAGE_COLUMNS$}  ", command.signature.usage());
+        hanging(&lead, command.signature.help) + "\n"
+    });
+    format!("Commands:\n{}", entries.collect::<String>())
 }
 
 impl Subcommand for Run {
@@ -42,8 +45,12 @@ impl Subcommand for Run {
             let message = editor
                 .execute(&line)
                 .map_err(|error| fail!("{origin}: {error} (the image was not changed)"))?;
-            if !message.is_empty() {
-                out.line(message)?;
+            // A reader who stops reading must not stop the save.
+            if !message.is_empty()
+                && let Err(error) = out.line(message)
+                && !error.is_closed_pipe()
+            {
+                return Err(error);
             }
         }
         self.destination.deliver(&mut editor, before, out)?;

@@ -20,7 +20,7 @@ pub struct Source {
     pub choice: Choice,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Choosing a file system")]
 pub struct Choice {
     /// Use the file system that starts at this byte

@@ -1,5 +1,6 @@
 //! `dinode show`
 
+mod boxes;
 mod markdown;
 mod rows;
 mod svg;
@@ -16,6 +17,9 @@ use crate::layout::{Node, Value};
 use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::Structure;
+
+/// How many bytes are shown where no volume says what a block is.
+const PLAIN_BYTES: u64 = 512;
 
 /// Print a decoded structure
 #[derive(clap::Args)]
@@ -94,7 +98,7 @@ impl Show {
 /// For a place that has no structure: the rest of its block, sixteen bytes to a row.
 fn plain_bytes(editor: &Editor) -> Structure {
     let offset = editor.cursor().offset;
-    let length = editor.mount().map_or(512, |mount| {
+    let length = editor.mount().map_or(PLAIN_BYTES, |mount| {
         let geometry = mount.volume.geometry();
         geometry
             .offset_of(geometry.block_at(offset) + 1)

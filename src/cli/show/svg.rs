@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use unicode_width::UnicodeWidthStr;
 
+use super::boxes::{self, Field, UNUSED_COLOURS};
 use crate::image::Image;
-use crate::layout::{Node, Value};
+use crate::layout::Node;
 use crate::support::numbers::counted;
 
 const ROW_BYTES: u64 = 16;
@@ -21,37 +22,14 @@ const LEAST_FONT: u64 = 10;
 /// A character of a monospaced font is this many hundredths of the font's size wide.
 const ADVANCE: u64 = 61;
 
-/// Fill and edge, in turn for each field. An array's elements share theirs.
-const COLOURS: [(&str, &str); 6] = [
-    ("#dbeafe", "#2563eb"),
-    ("#fef3c7", "#b45309"),
-    ("#dcfce7", "#15803d"),
-    ("#fce7f3", "#be185d"),
-    ("#ede9fe", "#6d28d9"),
-    ("#cffafe", "#0e7490"),
-];
-const UNUSED_COLOURS: (&str, &str) = ("#f3f4f6", "#9ca3af");
-const MOST_NOTES: usize = 8;
 const NOTE_COLUMNS: usize = 130;
 const NOTE_HEIGHT: u64 = 22;
 const INK: &str = "#111827";
 const FAINT_INK: &str = "#4b5563";
 
-/// A run of bytes that makes one value, or several bit fields.
-struct Field {
-    bytes: Range<u64>,
-    name: String,
-    value: String,
-    meaning: String,
-    colours: (&'static str, &'static str),
-    /// No field before it has its name, apart from an index.
-    is_novel: bool,
-    is_text: bool,
-}
-
 /// With `is_verbose`, no row is left out.
 pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> String {
-    let (fields, notes) = fields_of(root);
+    let (fields, notes) = boxes::of(root);
     let mut sheet = Sheet { image, base: root.offset, body: String::new(), y: TOP };
     sheet.label(heading, MARGIN..WIDTH - MARGIN, 40, Font::new(24, INK).bold());
     for column in 0..ROW_BYTES {
@@ -85,58 +63,6 @@ pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> S
         .flat_map(|note| textwrap::wrap(note, NOTE_COLUMNS))
         .for_each(|line| sheet.note(&line));
     sheet.finish(heading)
-}
-
-/// Bit fields that share a word get one box, and a note that lists them.
-fn fields_of(root: &Node) -> (Vec<Field>, Vec<String>) {
-    let mut leaves = Vec::new();
-    root.visit(&mut |_, node| {
-        leaves.extend((node.children.is_empty() && node.size > 0).then_some(node))
-    });
-    let (mut fields, mut notes, mut names) = (Vec::new(), Vec::new(), Vec::new());
-    for word in leaves.chunk_by(|one, next| one.range() == next.range()) {
-        let node = word[0];
-        let known = names.iter().position(|name| *name == node.name);
-        let colours = COLOURS[known.unwrap_or(names.len()) % COLOURS.len()];
-        names.extend(known.is_none().then_some(node.name));
-        let mut field = Field {
-            bytes: node.range(),
-            name: format!("{}{}", node.label(), if node.inferred { "?" } else { "" }),
-            value: if matches!(node.value, Value::Bytes(_)) {
-                String::new()
-            } else {
-                node.brief_text()
-            },
-            meaning: node.meaning_text(),
-            colours: if node.stale { UNUSED_COLOURS } else { colours },
-            is_novel: known.is_none(),
-            is_text: matches!(node.value, Value::Text(_)),
-        };
-        if word.len() > 1 {
-            (field.name, field.value, field.meaning) =
-                ("bit fields".to_owned(), String::new(), String::new());
-            let parts: Vec<String> =
-                word.iter().map(|part| format!("{}={}", part.label(), part.raw_text())).collect();
-            let note = || {
-                format!(
-                    "The bit fields at {}: {}",
-                    node.offset.saturating_sub(root.offset),
-                    parts.join(", ")
-                )
-            };
-            // A bitmap has such a word in every byte, and its bits speak for themselves.
-            notes.extend(
-                (!node.stale && node.index.is_none() && notes.len() < MOST_NOTES).then(note),
-            );
-        }
-        fields.push(field);
-    }
-    if leaves.iter().any(|node| node.inferred) {
-        notes.push(
-            "? marks a field that is inferred: no manual or real disk confirms it.".to_owned(),
-        );
-    }
-    (fields, notes)
 }
 
 fn overlap(one: &Range<u64>, other: &Range<u64>) -> Range<u64> {

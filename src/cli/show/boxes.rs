@@ -1,0 +1,77 @@
+//! A structure's fields as the boxes of a picture.
+
+use std::ops::Range;
+
+use crate::layout::{Node, Value};
+
+/// Fill and edge, in turn for each field. An array's elements share theirs.
+const COLOURS: [(&str, &str); 6] = [
+    ("#dbeafe", "#2563eb"),
+    ("#fef3c7", "#b45309"),
+    ("#dcfce7", "#15803d"),
+    ("#fce7f3", "#be185d"),
+    ("#ede9fe", "#6d28d9"),
+    ("#cffafe", "#0e7490"),
+];
+pub const UNUSED_COLOURS: (&str, &str) = ("#f3f4f6", "#9ca3af");
+const MOST_NOTES: usize = 8;
+
+/// A run of bytes that makes one value, or several bit fields.
+pub struct Field {
+    pub bytes: Range<u64>,
+    pub name: String,
+    pub value: String,
+    pub meaning: String,
+    pub colours: (&'static str, &'static str),
+    /// No field before it has its name, apart from an index.
+    pub is_novel: bool,
+    pub is_text: bool,
+}
+
+/// The boxes, and the notes that go below them. Bit fields that share a word get one box.
+pub fn of(root: &Node) -> (Vec<Field>, Vec<String>) {
+    let mut leaves = Vec::new();
+    root.visit(&mut |_, node| {
+        leaves.extend((node.children.is_empty() && node.size > 0).then_some(node))
+    });
+    let (mut fields, mut notes, mut names) = (Vec::new(), Vec::new(), Vec::new());
+    for word in leaves.chunk_by(|one, next| one.range() == next.range()) {
+        let node = word[0];
+        let known = names.iter().position(|name| *name == node.name);
+        let colours = COLOURS[known.unwrap_or(names.len()) % COLOURS.len()];
+        names.extend(known.is_none().then_some(node.name));
+        let [name, value, meaning] = captions(word);
+        fields.push(Field {
+            bytes: node.range(),
+            name,
+            value,
+            meaning,
+            colours: if node.stale { UNUSED_COLOURS } else { colours },
+            is_novel: known.is_none(),
+            is_text: matches!(node.value, Value::Text(_)),
+        });
+        // A bitmap has such a word in every byte, and its bits speak for themselves.
+        if word.len() > 1 && !node.stale && node.index.is_none() && notes.len() < MOST_NOTES {
+            notes.push(bit_fields_note(word, node.offset.saturating_sub(root.offset)));
+        }
+    }
+    if leaves.iter().any(|node| node.inferred) {
+        notes.push(
+            "? marks a field that is inferred: no manual or real disk confirms it.".to_owned(),
+        );
+    }
+    (fields, notes)
+}
+
+/// The name, value and meaning in one box.
+fn captions(word: &[&Node]) -> [String; 3] {
+    let [node] = word else { return ["bit fields", "", ""].map(String::from) };
+    let name = format!("{}{}", node.label(), if node.inferred { "?" } else { "" });
+    let is_plain_bytes = matches!(node.value, Value::Bytes(_));
+    [name, if is_plain_bytes { String::new() } else { node.brief_text() }, node.meaning_text()]
+}
+
+fn bit_fields_note(word: &[&Node], offset: u64) -> String {
+    let parts = word.iter().map(|part| format!("{}={}", part.label(), part.raw_text()));
+    format!("The bit fields at {offset}: {}", parts.collect::<Vec<_>>().join(", "))
+}
