@@ -27,8 +27,7 @@ pub fn report(scan: &mut Scan, space: &mut Space, mover: &mut Mover, astray: &[A
         let is_settled =
             guess.as_ref().is_some_and(Guess::is_likely) && runs[0].kind == RunKind::Data;
         if !is_settled {
-            scan.blocks_sought =
-                scan.blocks_sought.saturating_add(blocks_sought(scan, inode, &runs));
+            scan.seek_blocks(blocks_sought(scan, inode, &runs));
         }
         if scan.has_room_for(Code::BlockOutOfRange) {
             let fixes = fixes(scan, space, mover, inode, &runs, guess);

@@ -1,11 +1,9 @@
 //! The second pass: reads every directory, reachable or not, and counts the names.
 
 use std::collections::HashSet;
-use std::hash::{DefaultHasher, Hasher};
 
-use super::entries::is_legal;
-use super::inodes::is_unread;
 use super::modes;
+use super::names::is_legal;
 use super::scan::{Scan, State};
 use crate::support::{Error, Result};
 use crate::volume::{Entry, Flow, Inode, Kind, Listed, Naming, Ration, Role};
@@ -21,6 +19,13 @@ pub enum Fault {
     FreeInode,
     IllegalName,
     RepeatedName,
+}
+
+impl Fault {
+    /// Whether the number is at fault, and not the name.
+    pub fn is_dangling(self) -> bool {
+        !matches!(self, Self::IllegalName | Self::RepeatedName)
+    }
 }
 
 pub struct Directory {
@@ -59,6 +64,16 @@ pub fn read_all(scan: &mut Scan) -> Result<Vec<Directory>> {
     Ok(directories)
 }
 
+/// Whether every directory could be read and believed, by the findings so far.
+pub fn has_all_names(scan: &Scan, directories: &[Directory]) -> bool {
+    let is_hurt = |directory: &Directory| scan.hurt.contains(&directory.inode.number);
+    let has_garbage = scan.tallies.iter().any(|tally| tally.state == State::Garbage);
+    scan.has_root()
+        && !has_garbage
+        && scan.unreachable.is_empty()
+        && !directories.iter().any(is_hurt)
+}
+
 struct Reader<'a> {
     /// Of the names in the present directory.
     hashes: Vec<u64>,
@@ -92,9 +107,7 @@ impl Reader<'_> {
 
     #[inline]
     fn visit(&mut self, scan: &mut Scan, directory: &mut Directory, entry: &Entry) {
-        let mut hasher = DefaultHasher::new();
-        hasher.write(entry.name);
-        self.hashes.push(hasher.finish());
+        self.hashes.push(hash(entry.name));
         if entry.is_dot() && scan.geometry.naming == Naming::WithDots {
             let dot = if entry.name == b"." { &mut directory.dot } else { &mut directory.dot_dot };
             if dot.is_none() {
@@ -127,13 +140,20 @@ impl Reader<'_> {
     }
 }
 
+/// FNV-1a. It can be this cheap because a collision costs only a second reading of the directory.
+fn hash(name: &[u8]) -> u64 {
+    const BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+    const PRIME: u64 = 0x100_0000_01b3;
+    name.iter().fold(BASIS, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(PRIME))
+}
+
 /// Looks at an inode that is named, but that the first pass did not find in use.
 fn look_up(scan: &mut Scan, number: u64) -> Option<Fault> {
     if !scan.geometry.inodes.contains(&number) {
         return Some(Fault::NoSuchInode);
     }
     match scan.volume.inode(number) {
-        Ok(inode) if is_unread(scan, &inode) => scan.unreachable.push(number),
+        Ok(inode) if scan.is_unread(&inode) => scan.unreachable.push(number),
         Ok(inode) if inode.role == Role::Reserved => return Some(Fault::ReservedInode),
         Ok(inode) => {
             let is_revived = inode.kind == Kind::Free && modes::revive(scan, &inode);

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::directories::{Directory, Fault};
+use super::names::{is_legal, unused_name};
 use super::scan::{Scan, State, spoils_contents};
 use super::{mend, wording};
 use crate::support::numbers::counted;
@@ -15,15 +16,11 @@ const MANY: usize = 4;
 /// A wiped inode is taken to account for up to this many lost blocks.
 const USUAL_FILE_BLOCKS: u64 = 64;
 
-#[inline]
-pub fn is_legal(name: &[u8]) -> bool {
-    !name.is_empty() && !name.iter().any(|byte| matches!(byte, b'/' | 0))
-}
-
 /// `nameless` are the inodes that no entry names. One that is accounted for here is taken out.
 pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &mut Vec<u64>) {
-    let dangling = directories.iter().flat_map(|directory| &directory.faults);
-    let is_only_one = dangling.filter(|(fault, _)| *fault <= Fault::FreeInode).count() == 1;
+    let faults = directories.iter().flat_map(|directory| &directory.faults);
+    let is_only_one = faults.filter(|(fault, _)| fault.is_dangling()).count() == 1;
+    // One name with no inode and one inode with no name may well belong together.
     let partner = nameless.first().copied().filter(|_| is_only_one && nameless.len() == 1);
     for directory in directories {
         report_trouble(scan, directory);
@@ -42,12 +39,13 @@ pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &mut Vec<u64
                     continue;
                 }
                 if fault == Fault::FreeInode {
-                    let sought = USUAL_FILE_BLOCKS * group.len() as u64;
-                    scan.blocks_sought = scan.blocks_sought.saturating_add(sought);
-                } else if fault <= Fault::ReservedInode && partner.is_some() {
+                    scan.seek_blocks(USUAL_FILE_BLOCKS * group.len() as u64);
+                } else if matches!(fault, Fault::NoSuchInode | Fault::ReservedInode)
+                    && partner.is_some()
+                {
                     scan.excused.extend(nameless.drain(..));
                 }
-                let finding = if fault <= Fault::FreeInode {
+                let finding = if fault.is_dangling() {
                     dangling_names(scan, directory, fault, group, partner)
                 } else {
                     let taken = taken.get_or_insert_with(|| names_in(scan, directory));
@@ -219,22 +217,4 @@ fn names_in(scan: &Scan, directory: &Directory) -> HashSet<Vec<u8>> {
         Flow::Continue
     });
     names
-}
-
-/// A legal name like `name`, made unique with the inode's number if need be.
-pub fn unused_name(
-    name: &[u8],
-    inode: u64,
-    longest: usize,
-    taken: &mut HashSet<Vec<u8>>,
-) -> Vec<u8> {
-    let legal = |byte: &u8| if matches!(byte, b'/' | 0) { b'_' } else { *byte };
-    let stem: Vec<u8> = name.iter().map(legal).collect();
-    let numbered = (inode..).map(|number| format!("_{number}"));
-    let with_suffix = |suffix: String| {
-        let kept = stem.len().min(longest.saturating_sub(suffix.len()));
-        [&stem[..kept], suffix.as_bytes()].concat()
-    };
-    let mut candidates = std::iter::once(String::new()).chain(numbered).map(with_suffix);
-    candidates.find(|name| taken.insert(name.clone())).unwrap_or_default()
 }

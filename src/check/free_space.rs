@@ -12,6 +12,8 @@ use crate::volume::{
     walk_map,
 };
 
+const ALL_BLOCKS: Range<u64> = 0..u64::MAX;
+
 pub struct Space {
     pub ending: FreeSpace,
     pub free: BlockSet,
@@ -81,7 +83,7 @@ impl Space {
 }
 
 pub fn report(scan: &mut Scan, space: &mut Space) -> Result<()> {
-    scan.blocks_sought = scan.blocks_sought.saturating_add(blocks_sought_by_own_rules(scan));
+    scan.seek_blocks(blocks_sought_by_own_rules(scan));
     space.keeps_lost = scan.blocks_sought > 0 || !scan.is_complete;
     if !space.is_known() {
         return Ok(());
@@ -94,7 +96,7 @@ pub fn report(scan: &mut Scan, space: &mut Space) -> Result<()> {
     if !space.conflicts.is_empty() {
         let finding = used_and_free(scan, space)?;
         scan.add(finding);
-        explained = explained.saturating_add(space.conflicts.count(&WHOLE_FILE));
+        explained = explained.saturating_add(space.conflicts.count(&ALL_BLOCKS));
     }
     if let Some((block, site)) = space.repeat.filter(|_| is_whole) {
         let message = format!("Block {block} is listed as free twice, the second time at {site}.");
@@ -108,12 +110,17 @@ pub fn report(scan: &mut Scan, space: &mut Space) -> Result<()> {
         scan.leave_unchecked("lost blocks, as the record of free space breaks off");
     } else if !scan.is_complete {
         scan.leave_unchecked("lost blocks and totals, as some inodes or indexes can't be read");
-    } else if lost.count(&WHOLE_FILE) > explained {
+    } else if lost.count(&ALL_BLOCKS) > explained {
         scan.add(lost_blocks(scan, space, &lost.ranges().collect::<Vec<_>>()));
     } else if space.keeps_lost && !lost.is_empty() {
         mention_under_their_cause(scan, &lost.ranges().collect::<Vec<_>>());
     }
     Ok(())
+}
+
+fn lost_clause(lost: &[Range<u64>], aside: &str) -> String {
+    let (blocks, verb) = (wording::blocks(lost), wording::is_or_are(wording::count(lost)));
+    format!("{blocks}{aside} {verb} in no file and not free")
 }
 
 fn mention_under_their_cause(scan: &mut Scan, lost: &[Range<u64>]) {
@@ -124,8 +131,7 @@ fn mention_under_their_cause(scan: &mut Scan, lost: &[Range<u64>]) {
     };
     let findings = scan.generic.iter_mut().chain(&mut scan.own);
     if let Some(cause) = findings.filter(could_be_cause).min_by_key(|finding| finding.code) {
-        let (blocks, verb) = (wording::blocks(lost), wording::is_or_are(wording::count(lost)));
-        wording::append(&mut cause.message, &format!("{blocks} {verb} in no file and not free"));
+        wording::append(&mut cause.message, &lost_clause(lost, ""));
     }
 }
 
@@ -164,8 +170,7 @@ fn used_and_free(scan: &mut Scan, space: &Space) -> Result<Finding> {
     let mut message = wording::sentence(format!("{blocks} of {files} {verb} also listed as free"));
     let lost = wording::count(&space.lost_ranges);
     if (1..=count).contains(&lost) && space.ending == FreeSpace::Whole {
-        let (blocks, verb) = (wording::blocks(&space.lost_ranges), wording::is_or_are(lost));
-        wording::append(&mut message, &format!("{blocks} {verb} in no file and not free"));
+        wording::append(&mut message, &lost_clause(&space.lost_ranges, ""));
     }
     let title = format!("take {blocks} out of the free space, by rebuilding its record");
     let mut fixes = vec![Fix::rebuild_free_space().titled(title)];
@@ -179,10 +184,9 @@ fn used_and_free(scan: &mut Scan, space: &Space) -> Result<Finding> {
 }
 
 fn lost_blocks(scan: &Scan, space: &Space, ranges: &[Range<u64>]) -> Finding {
-    let (blocks, count) = (wording::blocks(ranges), wording::count(ranges));
-    let (verb, first) = (wording::is_or_are(count), &ranges[0]);
+    let (count, first) = (wording::count(ranges), &ranges[0]);
     let total = if count > 2 { format!(", {count} in all,") } else { String::new() };
-    let message = wording::sentence(format!("{blocks}{total} {verb} in no file and not free"));
+    let message = wording::sentence(lost_clause(ranges, &total));
     let bytes = scan.geometry.offset_of(first.start)..scan.geometry.offset_of(first.end);
     let mut finding = Finding::over(Code::BlocksLost, bytes, message);
     if space.keeps_lost {

@@ -1,7 +1,7 @@
 //! The first pass: every inode, and the blocks that it claims.
 
-use super::modes;
 use super::scan::{Mistyped, Scan, State, owns_blocks};
+use super::{modes, sizes};
 use crate::support::{Error, Result};
 use crate::volume::{
     BlockSet, Flaw, Flow, Inode, Kind, Ration, Role, Run, RunKind, WHOLE_FILE, walk_map,
@@ -76,7 +76,7 @@ pub fn survey(scan: &mut Scan) -> Result<Suspects> {
             survey.scan.progress.advance(INODES_PER_STEP)?;
         }
         match volume.inode(number) {
-            Ok(inode) if !is_unread(survey.scan, &inode) => survey.visit(inode),
+            Ok(inode) if !survey.scan.is_unread(&inode) => survey.visit(inode),
             Ok(_) | Err(Error::Missing { .. } | Error::Unreadable { .. }) => {
                 survey.scan.is_complete = false;
             }
@@ -85,10 +85,6 @@ pub fn survey(scan: &mut Scan) -> Result<Suspects> {
         }
     }
     Ok(survey.suspects)
-}
-
-pub fn is_unread(scan: &Scan, inode: &Inode) -> bool {
-    scan.unread.overlaps(&(inode.offset..inode.offset + inode.fields.layout.size as u64))
 }
 
 impl Survey<'_, '_> {
@@ -134,7 +130,7 @@ impl Survey<'_, '_> {
             self.suspects.astray.push(Astray { inode, runs: walked.wild });
         } else if is_well_typed
             && !walked.is_partial
-            && super::sizes::disagrees(self.scan.volume, &inode, walked.last.as_ref())
+            && sizes::disagrees(self.scan.volume, &inode, walked.last.as_ref())
         {
             self.suspects.misfits.push(Misfit { inode, last: walked.last });
         }

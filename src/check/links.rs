@@ -1,12 +1,13 @@
 //! Link counts against the names that were found.
 
+use super::directories::{Directory, has_all_names};
 use super::scan::{Scan, State};
 use super::{mend, wording};
 use crate::support::numbers::counted;
 use crate::volume::{Code, Finding, Fix};
 
-pub fn report(scan: &mut Scan) {
-    if !scan.has_all_names {
+pub fn report(scan: &mut Scan, directories: &[Directory]) {
+    if !has_all_names(scan, directories) {
         scan.leave_unchecked("link counts, as some directories can't be read or believed");
         return;
     }

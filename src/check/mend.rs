@@ -43,16 +43,13 @@ pub fn set_links(volume: &dyn Volume, number: u64, links: u32) -> Result<Image> 
     set_field(volume, &inode, inode.fields.links, links.into())
 }
 
-/// Some formats count a size in blocks, with the odd bytes in a field of their own.
 pub fn set_size(volume: &dyn Volume, number: u64, size: u64) -> Result<Image> {
-    let (inode, block) = (volume.inode(number)?, volume.geometry().block_size);
-    let attempts = [size, size / block, size.saturating_sub(1) / block].into_iter();
-    let images = attempts.filter_map(|value| {
-        let image = set_field(volume, &inode, inode.fields.size, value).ok()?;
-        let stored = volume.reopen(image.clone()).inode(number).ok()?.size;
-        (stored.div_ceil(block) == size.div_ceil(block)).then_some(image)
-    });
-    images.into_iter().next().ok_or_else(|| fail!("{} can't hold {size}", inode.fields.size))
+    let (inode, mut image) = (volume.inode(number)?, volume.image().clone());
+    volume.store_size(&mut image, &inode, size)?;
+    if volume.reopen(image.clone()).inode(number)?.size != size {
+        return Err(fail!("{} can't hold {size}", inode.fields.size));
+    }
+    Ok(image)
 }
 
 /// Changes an inode's type. Permissions that were wiped become the usual ones.
@@ -106,9 +103,7 @@ pub fn each<T>(
 
 /// The last choice: wipes inodes. Their names are the next check's business.
 pub fn clear(scan: &Scan, numbers: &[u64]) -> Fix {
-    let labels: Vec<String> = numbers.iter().map(|number| inode_label(*number)).collect();
-    let noun = if numbers.len() == 1 { "inode" } else { "inodes" };
-    let title = format!("clear {noun} {}", wording::series(labels.into_iter()));
+    let title = format!("clear {}", wording::inodes(numbers));
     let (loses, numbers) = (format!("all of {}", wording::files(scan, numbers)), numbers.to_vec());
     let wipe = move |volume: &dyn Volume| {
         let mut image = volume.image().clone();

@@ -15,8 +15,10 @@ mod links;
 mod mend;
 mod missing;
 mod modes;
+mod names;
 mod originals;
 mod orphans;
+mod parents;
 mod relocate;
 mod repair;
 mod scan;
@@ -103,9 +105,9 @@ fn examine(mut scan: Scan) -> Result<Verdict> {
         let tree = hierarchy::resolve(&mut scan, &listing);
         let mut nameless = orphans::find(&scan, &tree);
         entries::report(&mut scan, &listing, &mut nameless);
-        hierarchy::report(&mut scan, &listing, &tree);
+        parents::report(&mut scan, &listing, &tree);
         orphans::report(&mut scan, &listing, &nameless);
-        links::report(&mut scan);
+        links::report(&mut scan, &listing);
     }
     let census = space.census(&mut scan);
     scan.apply_rules(|volume, report| volume.check(&census, report));

@@ -1,9 +1,9 @@
 //! Inodes that are not what their mode says: cleared, retyped, or garbage altogether.
 
-use super::entries::is_legal;
 use super::free_space::Space;
 use super::inodes::Suspects;
-use super::scan::{Mistyped, Scan, State};
+use super::names::is_legal;
+use super::scan::{Mistyped, Scan, State, record_of};
 use super::{mend, wording};
 use crate::volume::{
     Code, Finding, Fix, Flaw, Flow, Inode, Kind, Naming, Role, Run, RunKind, WHOLE_FILE,
@@ -15,20 +15,22 @@ const MANY_LINKS: u32 = 1000;
 
 /// How many entries are read to tell a directory from other bytes.
 const SAMPLED_ENTRIES: u32 = 16;
+const SAMPLED_BYTES: u64 = 8192;
+
+/// Garbage inodes this close together share a finding, as noise may pass for a free one between.
+const GARBAGE_GAP: u64 = 2;
 
 /// Whether so much is wrong with an inode that none of it should be believed.
 #[inline]
 pub fn is_garbage(scan: &Scan, inode: &Inode) -> bool {
     let volume_size = scan.geometry.blocks.saturating_mul(scan.geometry.block_size);
     let signs = [inode.kind == Kind::Unknown, inode.links > MANY_LINKS, inode.size > volume_size];
-    match signs.into_iter().filter(|sign| *sign).count() {
-        _ if !scan.geometry.inodes.contains(&inode.number) => false,
-        0 => false,
-        count => {
-            let (sound, wild) = count_top_runs(scan, inode);
-            (wild >= 2 && wild > sound) || (count >= 2 && sound == 0)
-        }
+    let count = signs.into_iter().filter(|sign| *sign).count();
+    if count == 0 || !scan.geometry.inodes.contains(&inode.number) {
+        return false;
     }
+    let (sound, wild) = count_top_runs(scan, inode);
+    (wild >= 2 && wild > sound) || (count >= 2 && sound == 0)
 }
 
 /// How many of the inode's own addresses are in the data area, and how many are not.
@@ -51,9 +53,10 @@ pub fn truer_kind(scan: &Scan, inode: &Inode) -> Option<Kind> {
         _ if inode.number == scan.geometry.root => Some(Kind::Directory),
         Kind::Unknown => Some(likely_kind(scan, inode)),
         // A directory has two links at least.
-        Kind::Directory if inode.links == 1 && !holds_directory(scan, inode) => (inode.size > 0
-            && inode.parent.is_none_or(|parent| parent == 0))
-        .then_some(Kind::Regular),
+        Kind::Directory if inode.links == 1 && !holds_directory(scan, inode) => {
+            let lacks_parent = inode.parent.is_none_or(|parent| parent == 0);
+            (inode.size > 0 && lacks_parent).then_some(Kind::Regular)
+        }
         Kind::Directory => None,
         _ if has_entries && inode.links >= 2 && holds_directory(scan, inode) => {
             Some(Kind::Directory)
@@ -80,7 +83,7 @@ fn as_kind(inode: &Inode, kind: Kind) -> Inode {
 }
 
 fn holds_directory(scan: &Scan, inode: &Inode) -> bool {
-    let size = inode.size.min(scan.geometry.block_size.max(8192));
+    let size = inode.size.min(scan.geometry.block_size.max(SAMPLED_BYTES));
     let start = Inode { size, ..as_kind(inode, Kind::Directory) };
     let (mut names_itself, mut sound, mut seen) = (false, 0, 0);
     if scan.second_looks.borrow_mut().admit(&start).is_err() {
@@ -166,11 +169,11 @@ pub fn report(scan: &mut Scan, space: &Space, suspects: &Suspects) {
             scan.add(mistyped(scan, space, code, inode, *likely));
         }
     }
-    for group in suspects.garbage.chunk_by(|one, next| next.number - one.number <= 2) {
+    for group in suspects.garbage.chunk_by(|one, next| next.number - one.number <= GARBAGE_GAP) {
         if scan.has_room_for(Code::InodeType) {
             scan.add(garbage(scan, group));
         }
-        scan.blocks_sought = u64::MAX;
+        scan.seek_blocks(u64::MAX);
     }
 }
 
@@ -220,7 +223,7 @@ fn garbage(scan: &Scan, group: &[Inode]) -> Finding {
         [] => String::new(),
         _ => format!(", in place of {}", wording::files(scan, &named)),
     };
-    let bytes = first.offset..(last.offset + last.fields.layout.size as u64).max(first.offset);
+    let bytes = first.offset..record_of(last).end.max(first.offset);
     let code = if numbers.contains(&scan.geometry.root) { Code::RootBad } else { Code::InodeType };
     let finding = Finding::over(code, bytes, format!("{subject} garbage{victims}."));
     Finding { fixes: vec![mend::clear(scan, &numbers)], inodes: numbers, ..finding }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::entries::is_legal;
 use super::free_space::Space;
+use super::names::is_legal;
 use super::scan::{Holding, Scan, State};
 use super::wording;
 use crate::volume::{
@@ -15,6 +15,13 @@ const NEIGHBOURS_TRIED: usize = 48;
 
 /// Allocators keep a file's blocks within about this distance of each other.
 const NEAR: u64 = 32;
+
+/// Reading this much of a directory costs as much as one trial of another kind.
+const DIRECTORY_BYTES_PER_TRIAL: u64 = 4096;
+
+// A generous bound on a file's index blocks: one for so many of data, and a few more.
+const DATA_PER_INDEX: u64 = 32;
+const SPARE_INDEXES: u64 = 8;
 
 // Weights of evidence.
 const HINT: i32 = 1;
@@ -60,7 +67,7 @@ impl Guess {
 /// How many blocks, with their indexes, a file of this size may hold.
 pub fn blocks_for(scan: &Scan, size: u64) -> u64 {
     let data = size.div_ceil(scan.geometry.block_size);
-    data.saturating_add(data / 32 + 8)
+    data.saturating_add(data / DATA_PER_INDEX + SPARE_INDEXES)
 }
 
 pub fn best(scan: &Scan, space: &Space, holding: &Holding) -> Option<Guess> {
@@ -73,7 +80,11 @@ pub fn best(scan: &Scan, space: &Space, holding: &Holding) -> Option<Guess> {
     let baseline = if is_wild { 0 } else { trial.fit(present.start) };
     let is_only_loss =
         space.ending == FreeSpace::Whole && wording::count(&space.lost_ranges) == trial.length;
-    let cost = 1 + if trial.inode.kind == Kind::Directory { trial.inode.size >> 12 } else { 0 };
+    let cost = 1 + if trial.inode.kind == Kind::Directory {
+        trial.inode.size / DIRECTORY_BYTES_PER_TRIAL
+    } else {
+        0
+    };
     let score = |block: u64| {
         let slip = differs_in_one_byte(block, present.start);
         trial.fit(block) - baseline

@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::directories::Directory;
-use super::entries::unused_name;
+use super::directories::{Directory, has_all_names};
 use super::hierarchy::{self, Tree};
 use super::mend::{self, Counts};
+use super::names::unused_name;
 use super::scan::{Scan, State, spoils_contents};
-use super::wording;
+use super::{parents, wording};
 use crate::layout::Site;
 use crate::support::numbers::counted;
 use crate::support::{Result, escape, fail};
@@ -41,11 +41,6 @@ pub fn find(scan: &Scan, tree: &Tree) -> Vec<u64> {
 }
 
 pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
-    let is_hurt = |directory: &Directory| scan.hurt.contains(&directory.inode.number);
-    let has_root = scan.tally(scan.geometry.root).state == State::Directory;
-    let has_garbage = scan.tallies.iter().any(|tally| tally.state == State::Garbage);
-    scan.has_all_names =
-        has_root && !has_garbage && scan.unreachable.is_empty() && !directories.iter().any(is_hurt);
     scan.excused.extend(nameless);
     if nameless.is_empty() {
         return;
@@ -54,7 +49,7 @@ pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
     if let Some(cause) = position(scan, |finding| is_mendable_cause(scan, finding)) {
         return blame(scan, cause, nameless, Vec::new());
     }
-    if !has_root {
+    if !scan.has_root() {
         return;
     }
     let is_gap = |finding: &Finding| {
@@ -62,7 +57,8 @@ pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
             && finding.inodes.iter().any(|number| scan.tally(*number).state != State::File)
     };
     let gap = position(scan, is_gap);
-    let has_cause = !scan.has_all_names || directories.iter().any(|own| !own.faults.is_empty());
+    let has_cause =
+        !has_all_names(scan, directories) || directories.iter().any(|own| !own.faults.is_empty());
     let group_size = if has_cause || nameless.len() > MOST_APART { nameless.len() } else { 1 };
     let mut taken = names_in_use(scan.volume);
     for group in nameless.chunks(group_size) {
@@ -99,12 +95,7 @@ fn blame(scan: &mut Scan, position: usize, nameless: &[u64], fixes: Vec<Fix>) {
 
 /// `inode 7 has`, `inodes 7 and 9 have`
 fn have(inodes: &[u64]) -> String {
-    let numbers = wording::numbers(inodes);
-    if inodes.len() == 1 {
-        format!("inode {numbers} has")
-    } else {
-        format!("inodes {numbers} have")
-    }
+    format!("{} {}", wording::inodes(inodes), if inodes.len() == 1 { "has" } else { "have" })
 }
 
 fn describe(scan: &Scan, group: &[u64]) -> Option<Finding> {
@@ -141,7 +132,7 @@ fn foundling(
         name,
         links: scan.tally(number).names.max(1),
         is_directory: directory.is_some(),
-        parent_site: directory.and_then(|directory| hierarchy::parent_site(scan, directory)),
+        parent_site: directory.and_then(|directory| parents::parent_site(scan, directory)),
         counts: hierarchy::settle(scan, directory.and_then(Directory::stated_parent)),
     }
 }
@@ -154,19 +145,18 @@ fn fixes(scan: &Scan, foundlings: Vec<Foundling>) -> Vec<Fix> {
         [one] => format!("reconnect inode {} as {folder}/{}", one.number, escape(&one.name)),
         all => format!("reconnect {} inodes under {folder}/, by their numbers", all.len()),
     };
-    let (for_home, for_root) = (foundlings.clone(), foundlings.clone());
+    let reconnect = |folder: &str, home: fn(&mut dyn Writer) -> Result<u64>| {
+        let foundlings = foundlings.clone();
+        Fix::writing(title(folder), move |writer| {
+            foundlings.iter().try_for_each(|one| mend::store_counts(writer, &one.counts))?;
+            let home = home(writer)?;
+            foundlings.iter().try_for_each(|one| adopt(writer, home, one))
+        })
+    };
     let mut fixes = vec![
-        Fix::writing(title("/lost+found"), move |writer| {
-            for_home.iter().try_for_each(|one| mend::store_counts(writer, &one.counts))?;
-            let home = provide_home(writer)?;
-            for_home.iter().try_for_each(|one| adopt(writer, home, one))
-        }),
+        reconnect("/lost+found", provide_home),
         // A full volume has no room for a lost+found, but its root may have a slot to spare.
-        Fix::writing(title(""), move |writer| {
-            for_root.iter().try_for_each(|one| mend::store_counts(writer, &one.counts))?;
-            let root = writer.volume().geometry().root;
-            for_root.iter().try_for_each(|one| adopt(writer, root, one))
-        }),
+        reconnect("", |writer| Ok(writer.volume().geometry().root)),
     ];
     if let [one] = foundlings.as_slice() {
         let title = format!("free inode {}", one.number);

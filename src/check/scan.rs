@@ -71,18 +71,18 @@ pub struct Scan<'a> {
     pub free_inodes: u64,
     /// Whether every inode and index could be read.
     pub is_complete: bool,
-    /// Whether every directory could be read and believed.
-    pub has_all_names: bool,
     /// Inodes whose contents can't be trusted, for a reason that has its own finding.
     pub hurt: HashSet<u64>,
     /// Inodes whose link count another finding explains.
     pub excused: HashSet<u64>,
     /// Named inodes that lie past the image's end or in unread sectors.
     pub unreachable: Vec<u64>,
+    /// From the passes that all formats share.
     pub generic: Vec<Finding>,
     /// From the format's own rules.
     pub own: Vec<Finding>,
     pub not_checked: Vec<String>,
+    /// How many faults of each code there were, listed or not.
     pub met: BTreeMap<Code, usize>,
     pub most_listed: usize,
     pub names: OnceCell<Names>,
@@ -114,7 +114,7 @@ impl<'a> Scan<'a> {
             blocks_sought: 0,
             free_inodes: 0,
             is_complete: true,
-            has_all_names: true,
+
             hurt: HashSet::new(),
             excused: HashSet::new(),
             unreachable: Vec::new(),
@@ -141,12 +141,14 @@ impl<'a> Scan<'a> {
         self.tallies.get_mut(usize::try_from(number).ok()?)
     }
 
+    pub fn has_root(&self) -> bool {
+        self.tally(self.geometry.root).state == State::Directory
+    }
+
     /// Notes that one of the user's inodes is in use.
     pub fn enter(&mut self, inode: &Inode, state: State) {
-        if !self.geometry.inodes.contains(&inode.number) {
-            return;
-        }
-        let index = inode.number as usize;
+        let is_users = self.geometry.inodes.contains(&inode.number);
+        let Some(index) = usize::try_from(inode.number).ok().filter(|_| is_users) else { return };
         if self.tallies.len() <= index {
             self.tallies.resize(index + 1, Tally::default());
         }
@@ -172,6 +174,11 @@ impl<'a> Scan<'a> {
     /// Whether there is time left for guesswork that costs this much.
     pub fn may_try(&self, cost: u64) -> bool {
         self.trials_left.replace(self.trials_left.get().saturating_sub(cost)) >= cost
+    }
+
+    /// Notes that a finding may account for this many lost blocks.
+    pub fn seek_blocks(&mut self, count: u64) {
+        self.blocks_sought = self.blocks_sought.saturating_add(count);
     }
 
     /// Counts a fault, and says whether it is to be worded and listed.
@@ -214,6 +221,11 @@ impl<'a> Scan<'a> {
         self.geometry.block_at(bytes.start)..self.geometry.block_at(last).saturating_add(1)
     }
 
+    #[inline]
+    pub fn is_unread(&self, inode: &Inode) -> bool {
+        self.unread.overlaps(&record_of(inode))
+    }
+
     pub fn is_contested(&self, offset: u64) -> bool {
         self.contested.contains(self.geometry.block_at(offset))
     }
@@ -242,6 +254,11 @@ impl<'a> Scan<'a> {
         }
         Ok(holdings)
     }
+}
+
+/// The bytes of the inode itself.
+pub fn record_of(inode: &Inode) -> Range<u64> {
+    inode.offset..inode.offset + inode.fields.layout.size as u64
 }
 
 pub fn owns_blocks(inode: &Inode) -> bool {

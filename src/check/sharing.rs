@@ -1,6 +1,7 @@
 //! Blocks that are claimed twice.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::free_space::Space;
 use super::originals::{self, Guess};
@@ -13,7 +14,7 @@ use crate::volume::{BlockSet, Code, Finding, Fix, Run, STRUCTURAL};
 /// Two inodes, or one twice over, and the runs by which they claim the same blocks.
 pub struct Dispute {
     sides: [Side; 2],
-    blocks: Vec<std::ops::Range<u64>>,
+    blocks: Vec<Range<u64>>,
 }
 
 struct Side {
@@ -91,7 +92,7 @@ pub fn report(scan: &mut Scan, space: &mut Space, mover: &mut Mover, disputes: V
     for mut dispute in disputes {
         scan.hurt.extend(dispute.sides.iter().map(|side| side.inode));
         if !scan.has_room_for(Code::BlockShared) {
-            scan.blocks_sought = u64::MAX;
+            scan.seek_blocks(u64::MAX);
             continue;
         }
         let mut guesses = dispute.sides.each_ref().map(|side| side.guess(scan, space));
@@ -135,7 +136,7 @@ fn fixes(
         guesses.into_iter().rev().flatten().partition(Guess::is_likely);
     let sought = addresses::blocks_sought(scan, &inode, &suspect.runs);
     if likely.is_empty() || sought > wording::count(&dispute.blocks) {
-        scan.blocks_sought = scan.blocks_sought.saturating_add(sought);
+        scan.seek_blocks(sought);
     }
     let mut fixes: Vec<Fix> = likely.iter().map(|guess| guess.fix(scan)).collect();
     let is_users = suspect.inode < STRUCTURAL;

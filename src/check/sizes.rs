@@ -83,7 +83,7 @@ fn likely_size(scan: &Scan, inode: &Inode, last: &Run) -> u64 {
         Kind::Directory if from_low_bytes < least || inode.size <= end => end,
         _ if from_low_bytes >= least && inode.size > end && !is_text => from_low_bytes,
         Kind::Directory => end,
-        _ if is_text => least,
+        _ if is_text || (used > 0 && from_low_bytes == least) => least,
         _ => end,
     }
 }

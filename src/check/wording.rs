@@ -22,8 +22,10 @@ pub fn files(scan: &Scan, inodes: &[u64]) -> String {
     series(inodes.iter().map(|inode| scan.label(*inode)))
 }
 
-pub fn numbers(inodes: &[u64]) -> String {
-    series(inodes.iter().map(|inode| inode_label(*inode)))
+/// `inode 7`, `inodes 7 and 9`
+pub fn inodes(numbers: &[u64]) -> String {
+    let noun = if numbers.len() == 1 { "inode" } else { "inodes" };
+    format!("{noun} {}", series(numbers.iter().map(|number| inode_label(*number))))
 }
 
 /// `block 7`, `blocks 7 to 9 and 12`
@@ -44,8 +46,8 @@ pub fn count(ranges: &[Range<u64>]) -> u64 {
     ranges.iter().map(|range| range.end - range.start).sum()
 }
 
-pub fn is_or_are(count: impl TryInto<u64>) -> &'static str {
-    if count.try_into().ok() == Some(1) { "is" } else { "are" }
+pub fn is_or_are(count: u64) -> &'static str {
+    if count == 1 { "is" } else { "are" }
 }
 
 /// The path of an entry, whatever it names.

@@ -70,7 +70,8 @@ impl<'a> Victims<'a> {
     ) -> Result<(Victim, Run)> {
         let volume = self.volume;
         let run_of = |victim: &Victim| {
-            let run = (victim.inode.kind == kind).then(|| first_run(volume, &victim.inode))??;
+            let run =
+                (victim.inode.kind == kind).then(|| first_data_run(volume, &victim.inode))??;
             suits(victim, &run).then_some(run)
         };
         let victim = self.pick(wanted, |victim| run_of(victim).is_some())?;
@@ -125,7 +126,7 @@ impl<'a> Victims<'a> {
     }
 }
 
-fn first_run(volume: &dyn Volume, inode: &Inode) -> Option<Run> {
+fn first_data_run(volume: &dyn Volume, inode: &Inode) -> Option<Run> {
     let mut first = None;
     let _ = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
         if run.kind == RunKind::Index {
