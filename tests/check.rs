@@ -83,7 +83,7 @@ fn sound(format: &str) -> Sandbox {
 #[test]
 fn every_code_has_its_provocation() {
     let page = include_str!("../docs/findings.md");
-    let table = page.split_once("## Codes").unwrap().1.split_once("\n## ").unwrap().0;
+    let table = page.split_once("## Codes").unwrap().1;
     let listed = table.lines().filter_map(|row| row.strip_prefix("| `")?.split('`').next());
     assert!(listed.eq(PROVOCATIONS.iter().map(|row| row.0)));
 }
@@ -206,6 +206,33 @@ fn a_finding_in_json_points_at_its_field() {
 }
 
 #[test]
+fn a_size_is_set_to_the_byte_even_where_it_takes_two_fields() {
+    let (lines, binary) = (b"a line\n".repeat(1150), b"\0binary".repeat(1150));
+    for (format, contents, harm) in [
+        ("dgux", &lines, "whole_block_count=0 partial_block_byte_count=0"),
+        ("dgux", &binary, "whole_block_count=0"),
+        ("v7", &binary, "di_size=370"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("tree/3", contents);
+        sandbox.ok(&["mkfs", format, "-o", "sound", "--size", "2M", "--from", "tree"]);
+        sandbox.ok(&[
+            "run",
+            "sound",
+            "-c",
+            "goto /3",
+            "-c",
+            &format!("set {harm}"),
+            "-o",
+            "broken",
+        ]);
+        let said = text(&sandbox.exits(1, &["repair", "broken", "-o", "mended"]).stdout);
+        assert!(said.contains("set the size of /3 to 8050"), "{harm}: {said}");
+        assert!(sandbox.read("mended") == sandbox.read("sound"), "{harm}");
+    }
+}
+
+#[test]
 fn names_from_the_image_are_escaped() {
     let sandbox = Sandbox::new();
     sandbox.write("tree/a\x1b[2J\nb", "text");
@@ -240,6 +267,7 @@ fn damage_refuses_with_the_reason_and_writes_nothing() {
     assert!(
         refusal(2, &["--kind", "orphan", "--answer", "sound", "--force"]).contains("is an image")
     );
+    assert!(refusal(1, &["--kind", "orphan", "--answer", "absent/answer"]).contains("folder"));
     sandbox.write("out.answer", "mine");
     assert!(refusal(1, &["--kind", "orphan"]).contains("--force"));
     assert!(!sandbox.path("out").exists());

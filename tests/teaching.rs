@@ -129,7 +129,7 @@ fn the_list_has_a_line_for_each_lesson_file() {
 
 #[test]
 fn the_lesson_in_the_manual_runs_however_it_is_saved() {
-    let manual = include_str!("../docs/teaching.md");
+    let manual = include_str!("../docs/writing-lessons.md");
     let lesson = manual.split("```lesson\n").nth(1).unwrap().split("```").next().unwrap();
     let sandbox = Sandbox::new();
     sandbox.write("plain", lesson);

@@ -1,8 +1,8 @@
 //! The checker on every format, with volumes that are made in memory.
 
 mod causes;
-mod codes_page;
 mod kinds;
+mod manual;
 mod sweep;
 
 use std::collections::BTreeMap;
