@@ -207,11 +207,11 @@ fn a_finding_in_json_points_at_its_field() {
 
 #[test]
 fn a_size_is_set_to_the_byte_even_where_it_takes_two_fields() {
-    let (lines, binary) = (b"a line\n".repeat(1150), b"\0binary".repeat(1150));
+    let (lines, binary) = (b"a line\n".repeat(2320), b"\0binary".repeat(2320));
     for (format, contents, harm) in [
         ("dgux", &lines, "whole_block_count=0 partial_block_byte_count=0"),
         ("dgux", &binary, "whole_block_count=0"),
-        ("v7", &binary, "di_size=370"),
+        ("v7", &binary, "di_size=368"),
     ] {
         let sandbox = Sandbox::new();
         sandbox.write("tree/3", contents);
@@ -227,7 +227,7 @@ fn a_size_is_set_to_the_byte_even_where_it_takes_two_fields() {
             "broken",
         ]);
         let said = text(&sandbox.exits(1, &["repair", "broken", "-o", "mended"]).stdout);
-        assert!(said.contains("set the size of /3 to 8050"), "{harm}: {said}");
+        assert!(said.contains("set the size of /3 to 16240"), "{harm}: {said}");
         assert!(sandbox.read("mended") == sandbox.read("sound"), "{harm}");
     }
 }
