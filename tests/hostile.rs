@@ -34,12 +34,10 @@ const COMMANDS: [&str; 13] = [
     "undelete disk",
 ];
 
-/// The binary, with 1 GiB of address space and 20 seconds of processor time, or 60 in a test build.
+/// The binary, with 1 GiB of address space and 20 seconds of processor time.
 fn capped(sandbox: &Sandbox) -> Command {
     let mut command = sandbox.program("sh");
-    let seconds = if cfg!(debug_assertions) { 60 } else { 20 };
-    let script = format!("ulimit -v 1048576; ulimit -t {seconds}; exec \"$0\" \"$@\"");
-    command.args(["-c", &script, BINARY]);
+    command.args(["-c", "ulimit -v 1048576; ulimit -t 20; exec \"$0\" \"$@\"", BINARY]);
     command
 }
 
@@ -99,8 +97,8 @@ macro_rules! for_each_family {
 
             #[test]
             #[ignore = "takes many seconds"]
-            fn a_thousand_tangled_free_inodes() {
-                survives(&$family.tangled(1000, images::FREE));
+            fn thousands_of_tangled_free_inodes() {
+                survives(&$family.tangled(5000, images::FREE));
             }
 
             #[test]
@@ -112,7 +110,7 @@ macro_rules! for_each_family {
             #[test]
             #[ignore = "takes many seconds"]
             fn thousands_of_directories_over_the_same_blocks() {
-                survives(&$family.one_directory_over_and_over(2000));
+                survives(&$family.one_directory_over_and_over(5000));
             }
 
             #[test]
