@@ -256,8 +256,7 @@ impl VxVolume {
             }
             RunKind::Index => Some(self.describe_addresses(run)),
             RunKind::Data if inode.kind == Kind::Directory => {
-                let block =
-                    self.directory_block(self.round_down(offset, self.geometry.block_size)).ok()?;
+                let block = self.directory_block_around(offset).ok()?;
                 Some(Structure::new("directory block", block.describe()))
             }
             RunKind::Data if inode.number >= STRUCTURAL => {

@@ -117,6 +117,10 @@ impl VxVolume {
         self.read_directory(offset, self.geometry.block_size as usize)
     }
 
+    pub fn directory_block_around(&self, offset: u64) -> Result<Block> {
+        self.directory_block(self.round_down(offset, self.geometry.block_size))
+    }
+
     /// Whether the inode itself holds the file's data.
     pub fn is_immediate(&self, inode: &Inode) -> Result<bool> {
         Ok(self.organisation(&self.dinode_at(inode.offset)?) == IMMED)
@@ -243,6 +247,20 @@ impl Volume for VxVolume {
         first_broken.map_or(Ok(()), |offset| {
             Err(fail!("the directory entry at byte {offset} has impossible lengths, so names may be missing"))
         })
+    }
+
+    /// An entry never leaves its block, though a whole directory may leave its inode.
+    fn entries_near(
+        &self,
+        directory: &Inode,
+        offset: u64,
+        visit: &mut dyn FnMut(&Entry) -> Flow,
+    ) -> Result<()> {
+        if (directory.offset..directory.offset + Dinode::SIZE as u64).contains(&offset) {
+            return self.entries(directory, visit);
+        }
+        self.directory_block_around(offset)?.visit_entries(visit);
+        Ok(())
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {

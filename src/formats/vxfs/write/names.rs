@@ -46,8 +46,7 @@ impl VxWriter {
         let mut block = if self.volume.is_immediate(&directory)? {
             self.volume.immediate_directory(directory.offset)?
         } else {
-            self.volume
-                .directory_block(self.volume.round_down(offset, self.volume.geometry.block_size))?
+            self.volume.directory_block_around(offset)?
         };
         let index = block.live_index(offset);
         block.remove(index.ok_or_else(|| fail!("no entry starts at byte {offset}"))?);
