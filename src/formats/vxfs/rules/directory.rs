@@ -59,84 +59,76 @@ fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Optio
     Some(if volume.units > 0 { finding.fixed_by(fill) } else { finding })
 }
 
+/// The gravest fault of a block. Its fix mends the lesser ones too.
 fn check_block(volume: &VxVolume, block: &Block) -> Option<Finding> {
-    let (offset, length) = (block.offset, block.bytes.len());
-    let mend = |title: String, change: fn(&mut Block)| {
-        fix(volume, title, move |volume| {
-            let mut block = volume.read_directory(offset, length)?;
-            change(&mut block);
-            block.store(&mut volume.image)
-        })
-    };
-    let repack = || {
-        let title = format!(
-            "lay the block out anew, with the {} that can be read",
-            counted(block.live().count(), "name")
-        );
-        mend(title, |block| {
-            block.pack(&block.names());
-        })
-    };
     if let Some(at) = block.broken_at {
-        let (start, lengths) = (
-            offset + at as u64,
-            [Direct::d_reclen, Direct::d_namlen].map(|field| block.get(at, field)),
-        );
-        let message = format!(
-            "The directory entry at byte {start} has d_reclen {} and d_namlen {}, which can't be.",
-            lengths[0], lengths[1]
-        );
-        let is_whole = block.get(0, DirectoryHeader::d_tfree) == block.free_bytes();
-        let repack = if is_whole {
-            repack()
-        } else {
-            repack().losing("what is left of any other names in that block")
-        };
-        return Some(
-            Finding::new(Code::DirectoryBroken, Direct::d_reclen.at(start), message)
-                .fixed_by(repack),
-        );
+        return Some(broken_entry(volume, block, at));
     }
     let chains = block.get(0, DirectoryHeader::d_nhash);
     if chains != block.usual_chains() && (chains != block.chains || volume.plan.has_units()) {
         let message = format!("d_nhash is {chains}, but should be {}.", block.usual_chains());
         let fix = if chains == block.chains {
-            repack()
+            repack(volume, block)
         } else {
-            mend("store the right count".to_owned(), Block::settle)
+            mend(volume, block, "store the right count", Block::settle)
         };
-        return Some(
-            Finding::new(Code::DirectoryBroken, DirectoryHeader::d_nhash.at(offset), message)
-                .fixed_by(fix),
-        );
+        let site = DirectoryHeader::d_nhash.at(block.offset);
+        return Some(Finding::new(Code::DirectoryBroken, site, message).fixed_by(fix));
     }
-    let stated = block.get(0, DirectoryHeader::d_tfree);
     if !block.are_chains_sound() {
-        let mut settled = block.clone();
-        settled.settle();
-        let links = DirectoryHeader::d_hash.offset;
-        let at = offset
-            + links as u64
-            + first_difference(&block.bytes[links..], &settled.bytes[links..])?;
-        let message = match block.unchained() {
-            Some(slot) => format!(
-                "The name {} is not on its hash chain, so the system can't find it.",
-                escape(block.name(slot))
-            ),
-            None => "A hash chain leads to something that does not belong on it.".to_owned(),
-        };
-        let site =
-            Site::new(DirectoryHeader::d_hash.name, at - at % 2, DirectoryHeader::d_hash.stride);
-        return Some(
-            Finding::new(Code::HashChainWrong, site, message)
-                .fixed_by(mend("link the chains anew".to_owned(), Block::settle)),
-        );
+        return wrong_chains(volume, block);
     }
-    (stated != block.free_bytes()).then(|| {
-        let message =
-            format!("d_tfree says {stated} free bytes, but there are {}.", block.free_bytes());
-        let fix = mend(format!("set d_tfree to {}", block.free_bytes()), Block::settle);
-        Finding::new(Code::DirectoryBroken, DirectoryHeader::d_tfree.at(offset), message)
-            .fixed_by(fix)
+    let (stated, free) = (block.get(0, DirectoryHeader::d_tfree), block.free_bytes());
+    (stated != free).then(|| {
+        let message = format!("d_tfree says {stated} free bytes, but there are {free}.");
+        let fix = mend(volume, block, &format!("set d_tfree to {free}"), Block::settle);
+        let site = DirectoryHeader::d_tfree.at(block.offset);
+        Finding::new(Code::DirectoryBroken, site, message).fixed_by(fix)
+    })
+}
+
+fn broken_entry(volume: &VxVolume, block: &Block, at: usize) -> Finding {
+    let start = block.offset + at as u64;
+    let (length, name_length) = (block.get(at, Direct::d_reclen), block.get(at, Direct::d_namlen));
+    let message = format!(
+        "The directory entry at byte {start} has d_reclen {length} and d_namlen {name_length}, which can't be."
+    );
+    let mut fix = repack(volume, block);
+    if block.get(0, DirectoryHeader::d_tfree) != block.free_bytes() {
+        fix = fix.losing("what is left of any other names in that block");
+    }
+    Finding::new(Code::DirectoryBroken, Direct::d_reclen.at(start), message).fixed_by(fix)
+}
+
+fn wrong_chains(volume: &VxVolume, block: &Block) -> Option<Finding> {
+    let (mut settled, heads) = (block.clone(), DirectoryHeader::d_hash);
+    settled.settle();
+    let within = first_difference(&block.bytes[heads.offset..], &settled.bytes[heads.offset..])?;
+    let at = heads.at(block.offset).offset + within;
+    let message = match block.unchained() {
+        Some(slot) => format!(
+            "The name {} is not on its hash chain, so the system can't find it.",
+            escape(block.name(slot))
+        ),
+        None => "A hash chain leads to something that does not belong on it.".to_owned(),
+    };
+    let site = Site::new(heads.name, at - at % 2, heads.stride);
+    let fix = mend(volume, block, "link the chains anew", Block::settle);
+    Some(Finding::new(Code::HashChainWrong, site, message).fixed_by(fix))
+}
+
+fn repack(volume: &VxVolume, block: &Block) -> Fix {
+    let names = counted(block.live().count(), "name");
+    let title = format!("lay the block out anew, with the {names} that can be read");
+    mend(volume, block, &title, |block| _ = block.pack(&block.names()))
+}
+
+/// A fix that changes this block as it is by then.
+fn mend(volume: &VxVolume, block: &Block, title: &str, change: fn(&mut Block)) -> Fix {
+    let (offset, length) = (block.offset, block.bytes.len());
+    fix(volume, title, move |volume| {
+        let mut block = volume.read_directory(offset, length)?;
+        change(&mut block);
+        block.store(&mut volume.image)
     })
 }
