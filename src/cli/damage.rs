@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::output::with_progress;
+use super::progress::with_progress;
 use super::source::{Choice, Source};
 use super::{Output, SUCCESS, Subcommand};
 use crate::check::damage::{self, Kind};

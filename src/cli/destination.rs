@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::diff::print_diff;
-use super::output::{Output, warn, with_progress};
+use super::output::{Output, warn};
+use super::progress::with_progress;
 use crate::diff::Diff;
 use crate::editor::Editor;
 use crate::support::Result;

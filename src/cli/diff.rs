@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value as Json, json};
 
-use super::output::with_progress;
+use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, Subcommand};
 use crate::diff;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 
-use super::output::with_progress;
+use super::progress::with_progress;
 use super::source::{Choice, parse_place};
 use super::{Arguments, Output, SUCCESS, Subcommand};
 use crate::editor::{Document, Editor, OpenOptions};

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use serde_json::{Value as Json, json};
 
-use super::output::{warn, with_progress};
+use super::output::warn;
+use super::progress::with_progress;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::check::Unread;

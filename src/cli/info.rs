@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
-use super::output::with_progress;
+use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Editor;

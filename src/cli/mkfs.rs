@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::output::{warn, with_progress};
+use super::output::warn;
+use super::progress::with_progress;
 use super::source::parse_options;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Document;

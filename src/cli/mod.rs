@@ -19,6 +19,7 @@ mod manual;
 mod mkfs;
 mod output;
 mod ownership;
+mod progress;
 mod recover;
 mod repair;
 mod revert;

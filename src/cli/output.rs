@@ -2,10 +2,8 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
-use crate::support::{IoContext, Progress, Result, escape_line};
+use crate::support::{IoContext, Result, escape_line};
 
 /// A longer cell pushes the rest of its own row aside, and not the whole column.
 const WIDEST_COLUMN: usize = 32;
@@ -96,29 +94,4 @@ pub fn hanging(lead: &str, text: &str) -> String {
 pub fn warn(message: impl Display) {
     // There is nowhere left to report a failure to.
     let _ = writeln!(io::stderr(), "dinode: {}", escape_line(message.to_string().as_bytes()));
-}
-
-/// Runs `work`, and on a terminal shows how far it has come if it takes a while.
-pub fn with_progress<T>(doing: &str, work: impl FnOnce(&Progress) -> T) -> T {
-    const PERIOD: Duration = Duration::from_millis(250);
-    let progress = &Progress::default();
-    if !io::stderr().is_terminal() {
-        return work(progress);
-    }
-    let (finish, finished) = mpsc::channel::<()>();
-    std::thread::scope(|scope| {
-        scope.spawn(move || {
-            let mut shown = String::new();
-            while finished.recv_timeout(PERIOD) == Err(RecvTimeoutError::Timeout) {
-                shown = format!("{doing} {:3}%", progress.percent().unwrap_or(0));
-                let _ = write!(io::stderr(), "\r{shown}");
-            }
-            if !shown.is_empty() {
-                let _ = write!(io::stderr(), "\r{}\r", " ".repeat(shown.len()));
-            }
-        });
-        let outcome = work(progress);
-        drop(finish);
-        outcome
-    })
 }

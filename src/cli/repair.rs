@@ -2,7 +2,7 @@
 
 use super::check::{COULD_NOT_RUN, ERRORS_CORRECTED, ERRORS_REMAIN, print_verdict};
 use super::destination::Destination;
-use super::output::with_progress;
+use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::check::{Verdict, repair};

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::output::{warn, with_progress};
+use super::output::warn;
+use super::progress::with_progress;
 use crate::editor::{Document, Editor, OpenOptions, Place, Selection};
 use crate::formats::{Options, format_named};
 use crate::support::numbers::{counted, parse_size};

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::output::with_progress;
+use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::support::{Result, escape};
