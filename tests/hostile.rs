@@ -153,6 +153,27 @@ fn what_lies_too_deep_goes_by_inode_number() {
 }
 
 #[test]
+#[ignore = "takes many seconds"]
+fn thousands_of_illegal_names_in_one_directory_are_all_renamed() {
+    const NAMES: usize = 12_000;
+    let sandbox = Sandbox::new();
+    (0..NAMES).for_each(|index| sandbox.write(format!("tree/d/ZQZ{index}"), ""));
+    for format in ["v7", "bsd211", "efs", "efs-1987", "vxfs", "aix"] {
+        sandbox.ok(&["mkfs", format, "-o", "disk", "--force", "--size", "16M", "--from", "tree"]);
+        let mut bytes = sandbox.read("disk");
+        // Where most of a block's names are illegal, it is garbage, and nothing is renamed.
+        let marks: Vec<usize> = memchr::memmem::find_iter(&bytes, b"ZQZ").step_by(3).collect();
+        marks.into_iter().for_each(|at| bytes[at + 1] = b'/');
+        sandbox.write("disk", bytes);
+        let line = ["repair", "disk", "-o", "mended", "--force"];
+        let status = capped(&sandbox).args(line).output().unwrap().status;
+        assert_eq!(status.code(), Some(1), "{format}");
+        let listing = sandbox.ok(&["ls", "mended", "/d"]);
+        assert_eq!(listing.matches("Z_Z").count(), NAMES / 3, "{format}");
+    }
+}
+
+#[test]
 fn a_decompression_bomb_is_refused() {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
     encoder.write_all(&vec![0; 1 << 20]).unwrap();

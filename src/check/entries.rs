@@ -7,7 +7,7 @@ use super::names::{is_legal, unused_name};
 use super::scan::{Scan, State, spoils_contents};
 use super::{mend, wording};
 use crate::support::numbers::counted;
-use crate::support::{Error, escape};
+use crate::support::{Error, escape, series};
 use crate::volume::{Code, Finding, Fix, Flow, Listed, Naming};
 
 /// From this many faults of a kind in one directory, they share a finding.
@@ -131,7 +131,7 @@ fn seems_sound(scan: &Scan, entry: &Listed) -> bool {
 }
 
 fn paths(scan: &Scan, directory: u64, entries: &[Listed]) -> String {
-    wording::series(entries.iter().map(|entry| wording::entry_path(scan, directory, &entry.name)))
+    series(entries.iter().map(|entry| wording::entry_path(scan, directory, &entry.name)))
 }
 
 fn dangling_names(
@@ -186,7 +186,7 @@ fn bad_names(
 ) -> Finding {
     let (number, label) = (directory.inode.number, scan.label(directory.inode.number));
     let quoted = |name: &[u8]| format!("\"{}\"", escape(name));
-    let names = wording::series(entries.iter().map(|entry| quoted(&entry.name)));
+    let names = series(entries.iter().map(|entry| quoted(&entry.name)));
     let message = match fault {
         Fault::RepeatedName => format!("Directory {label} holds {names} more than once."),
         _ => format!("Directory {label} holds {names}, which no file can be called."),
@@ -196,17 +196,16 @@ fn bad_names(
     if !scan.can_write() {
         return finding;
     }
-    let rename = |entry: &Listed| {
-        (entry.clone(), unused_name(&entry.name, entry.inode, scan.geometry.longest_name, taken))
-    };
-    let renames: Vec<(Listed, Vec<u8>)> = entries.iter().map(rename).collect();
-    let new_names = wording::series(renames.iter().map(|(_, name)| quoted(name)));
-    let title = format!("rename {names} in {label} to {new_names}");
-    finding.fixed_by(Fix::writing(title, move |writer| {
-        renames.iter().try_for_each(|(entry, name)| {
-            mend::remove_entry(writer, number, entry)?;
-            writer.add_entry(number, name, entry.inode)
-        })
+    let longest = scan.geometry.longest_name;
+    let rename = |entry: &Listed| unused_name(&entry.name, entry.inode, longest, taken);
+    let new_names: Vec<Vec<u8>> = entries.iter().map(rename).collect();
+    let shown = series(new_names.iter().map(|name| quoted(name)));
+    let (entries, checked) = (entries.to_vec(), scan.volume.image().clone());
+    finding.fixed_by(Fix::writing(format!("rename {names} in {label} to {shown}"), move |writer| {
+        // After each removal, the search for room would start again from the top.
+        mend::remove_all(writer, number, &entries, &checked)?;
+        let mut renames = entries.iter().zip(&new_names);
+        renames.try_for_each(|(entry, name)| writer.add_entry(number, name, entry.inode))
     }))
 }
 

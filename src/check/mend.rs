@@ -148,6 +148,24 @@ pub fn remove_entry(writer: &mut dyn Writer, directory: u64, wanted: &Listed) ->
     writer.remove_entry(directory, offset)
 }
 
+/// `checked` is the image in which the entries were listed.
+pub fn remove_all(
+    writer: &mut dyn Writer,
+    directory: u64,
+    entries: &[Listed],
+    checked: &Image,
+) -> Result<()> {
+    entries.iter().try_for_each(|entry| {
+        // Searching for each of thousands would take time in proportion to their square.
+        let record = |image: &Image| image.bytes(entry.offset, MOST_HEAD_BYTES + entry.name.len());
+        if record(writer.volume().image()) == record(checked) {
+            writer.remove_entry(directory, entry.offset)
+        } else {
+            remove_entry(writer, directory, entry)
+        }
+    })
+}
+
 pub fn remove_entries(
     scan: &Scan,
     title: String,
@@ -160,16 +178,7 @@ pub fn remove_entries(
     }
     let checked = scan.volume.image().clone();
     Fix::writing(title, move |writer| {
-        for entry in &entries {
-            // Searching for each of thousands would take time in proportion to their square.
-            let record =
-                |image: &Image| image.bytes(entry.offset, MOST_HEAD_BYTES + entry.name.len());
-            if record(writer.volume().image()) == record(&checked) {
-                writer.remove_entry(directory, entry.offset)?;
-            } else {
-                remove_entry(writer, directory, entry)?;
-            }
-        }
+        remove_all(writer, directory, &entries, &checked)?;
         store_counts(writer, &counts)
     })
 }

@@ -5,7 +5,7 @@ use super::hierarchy::{Tree, index_of, settle};
 use super::scan::Scan;
 use super::{mend, wording};
 use crate::layout::Site;
-use crate::support::escape;
+use crate::support::{escape, series};
 use crate::volume::contents::{Whereabouts, pieces};
 use crate::volume::{Code, Finding, Fix, Listed, Naming, Severity};
 
@@ -94,7 +94,7 @@ fn missing_dots(
     misnamed: Vec<Listed>,
 ) -> Finding {
     let (number, label) = (directory.inode.number, scan.label(directory.inode.number));
-    let names = wording::series(missing.iter().map(|(name, _)| format!("\"{name}\"")));
+    let names = series(missing.iter().map(|(name, _)| format!("\"{name}\"")));
     let first_byte = pieces(scan.volume, &directory.inode, 0..1);
     let site = match first_byte.first().map(|piece| piece.whereabouts) {
         _ if !misnamed.is_empty() => misnamed[0].number,

@@ -3,20 +3,8 @@
 use std::ops::Range;
 
 use super::scan::Scan;
-use crate::support::escape;
+use crate::support::{escape, series};
 use crate::volume::inode_label;
-
-/// How many members of a list a sentence names.
-const MOST_NAMED: usize = 5;
-
-/// `a, b and c`, or `a, b, c, d, e and 7 more`
-pub fn series(items: impl ExactSizeIterator<Item = String>) -> String {
-    let unnamed = items.len().saturating_sub(MOST_NAMED);
-    let mut named: Vec<String> = items.take(MOST_NAMED).collect();
-    let last = if unnamed > 0 { Some(format!("{unnamed} more")) } else { named.pop() };
-    let last = last.unwrap_or_default();
-    if named.is_empty() { last } else { format!("{} and {last}", named.join(", ")) }
-}
 
 pub fn files(scan: &Scan, inodes: &[u64]) -> String {
     series(inodes.iter().map(|inode| scan.label(*inode)))

@@ -8,7 +8,7 @@ use super::output::warn;
 use super::{Output, SUCCESS, Subcommand};
 use crate::learn::{Course, Lesson, Record, Resume, Standing, catalogue};
 use crate::support::numbers::counted;
-use crate::support::{Result, did_you_mean, escape_path, fail};
+use crate::support::{Result, did_you_mean_or, escape_path, fail};
 use crate::tui;
 
 /// Take a lesson in the editor, on a disk that is made for it
@@ -62,9 +62,8 @@ fn find(typed: &Path) -> Result<Lesson> {
         if typed.exists() {
             return Lesson::read(typed);
         }
-        let hint = did_you_mean(&name, catalogue::names());
         let hint =
-            if hint.is_empty() { "; 'dinode learn --list' lists the lessons" } else { &hint };
+            did_you_mean_or(&name, catalogue::names(), "'dinode learn --list' lists the lessons");
         Err(fail!("there is no lesson or file {name}{hint}"))
     })
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::{Diff, Difference};
+use crate::image::SECTOR;
 use crate::layout::{Meaning, Node, Value};
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Progress, Result};
@@ -13,8 +14,6 @@ const MOST_LISTED: usize = 100_000;
 /// Looking into a file's map costs a walk over it, so a big file gets only so many looks.
 const MOST_LOOKS_PER_FILE: usize = 64;
 const MOST_BYTES_SPELLED: u64 = 8;
-/// Where no volume says what a block is.
-const SECTOR: u64 = 512;
 
 pub fn describe(
     old: &Scene,

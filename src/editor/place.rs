@@ -1,6 +1,7 @@
 //! The ways to name a place in an image.
 
 use super::{Cursor, Editor};
+use crate::image::SECTOR;
 use crate::support::numbers::{parse_number, parse_size};
 use crate::support::{Result, did_you_mean, escape, fail, usage};
 use crate::volume::{Inode, STRUCTURAL, Trace, find_entry, resolve_path};
@@ -21,9 +22,6 @@ pub enum Place {
 }
 
 const FORMS: &str = "super, inode:N, block:N, @OFFSET or /PATH";
-
-/// Where there is no volume to say what a block is.
-const SECTOR: u64 = 512;
 
 impl Place {
     pub fn needs_a_volume(&self) -> bool {

@@ -18,7 +18,7 @@ pub use family::{Candidate, Family, Options, Recipe};
 
 use crate::image::Image;
 use crate::layout::{Layout, Order};
-use crate::support::{Result, did_you_mean, escape_line, usage};
+use crate::support::{Result, did_you_mean_or, escape_line, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
 
@@ -37,8 +37,11 @@ pub fn all_formats() -> impl Iterator<Item = &'static Format> {
 
 pub fn format_named(name: &str) -> Result<&'static Format> {
     all_formats().find(|format| format.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
-        let hint = did_you_mean(name, all_formats().map(|format| format.name));
-        let hint = if hint.is_empty() { "; 'dinode formats' lists them" } else { &hint };
+        let hint = did_you_mean_or(
+            name,
+            all_formats().map(|format| format.name),
+            "'dinode formats' lists them",
+        );
         usage!("there is no format {}{hint}", escape_line(name.as_bytes()))
     })
 }
@@ -94,11 +97,11 @@ pub fn layout_named(name: &str, volume: Option<&dyn Volume>) -> Result<NamedLayo
     };
     let matching = all_layouts().filter(|named| named.name == name || named.layout.name == name);
     let Some(named) = matching.min_by_key(|named| !is_own(named)) else {
-        let hint = did_you_mean(
+        let hint = did_you_mean_or(
             name,
             all_layouts().flat_map(|named| [named.layout.name.into(), named.name]),
+            "'dinode formats --layouts' lists them",
         );
-        let hint = if hint.is_empty() { "; 'dinode formats --layouts' lists them" } else { &hint };
         return Err(usage!("there is no layout {}{hint}", escape_line(name.as_bytes())));
     };
     let order = geometry.filter(|_| is_own(&named)).map_or(named.order, |geometry| geometry.order);

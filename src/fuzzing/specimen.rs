@@ -6,7 +6,7 @@
 use std::sync::{LazyLock, OnceLock};
 
 use crate::formats::{self, Options, Recipe};
-use crate::image::{Image, is_zeros};
+use crate::image::{Image, SECTOR, is_zeros};
 use crate::layout::{Node, Typed};
 use crate::support::{Progress, Result};
 use crate::volume::store::correct_checksums;
@@ -20,7 +20,6 @@ pub const EDIT_SIZE: usize = 8;
 const FILLER: u8 = b'x';
 
 const TIME: i64 = 600_000_000;
-const SECTOR: u64 = 512;
 /// The first that a format accepts is taken.
 const SIZES: [u64; 4] = [320 << 10, 1 << 20, 4 << 20, 16 << 20];
 

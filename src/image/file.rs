@@ -5,12 +5,11 @@ use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::sync::{Mutex, PoisonError};
 
-use super::Source;
+use super::{SECTOR, Source};
 
 /// A free chain touches one block in fifty, so a larger chunk would mostly be read in vain.
 const CHUNK: usize = 4 << 10;
 const SLOTS: usize = 512;
-const SECTOR: u64 = 512;
 
 #[derive(Default)]
 struct Slot {

@@ -4,10 +4,9 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
-use super::Image;
 use super::source::is_zeros;
+use super::{Image, SECTOR};
 
-const SECTOR: u64 = 512;
 const CHUNK: u64 = 64 << 10;
 const MOST_RANGES: usize = 4096;
 

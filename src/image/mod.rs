@@ -23,3 +23,6 @@ pub use metered::Meter;
 pub use new_file::NewFile;
 pub use overlay::Image;
 pub use source::{Source, is_zeros};
+
+/// The unit in which disks are addressed, and in which they fail.
+pub const SECTOR: u64 = 512;

@@ -4,7 +4,7 @@
 
 use super::Node;
 use crate::support::numbers::parse_number;
-use crate::support::{Result, did_you_mean, escape_line, fail};
+use crate::support::{Result, did_you_mean_or, escape_line, fail};
 
 impl Node {
     /// The field at the end of `route`, or as far along it as there are fields.
@@ -133,12 +133,10 @@ impl Node {
             _ if index.is_some() && names.contains(&name) => {
                 fail!("{shown} is no array; leave out the index")
             }
-            _ => match did_you_mean(name, &names) {
-                hint if hint.is_empty() => {
-                    fail!("{} has no field {shown}; show lists its fields", self.label())
-                }
-                hint => fail!("{} has no field {shown}{hint}", self.label()),
-            },
+            _ => {
+                let hint = did_you_mean_or(name, &names, "show lists its fields");
+                fail!("{} has no field {shown}{hint}", self.label())
+            }
         }
     }
 }

@@ -8,6 +8,7 @@ pub mod folders;
 pub mod generated;
 pub mod numbers;
 mod progress;
+mod series;
 mod suggest;
 pub mod text_file;
 
@@ -15,4 +16,5 @@ pub use error::{Error, IoContext, Result};
 pub(crate) use error::{fail, usage};
 pub use escape::{escape, escape_line, escape_path, unescape};
 pub use progress::Progress;
-pub use suggest::did_you_mean;
+pub use series::series;
+pub use suggest::{did_you_mean, did_you_mean_or};

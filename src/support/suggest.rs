@@ -19,6 +19,16 @@ pub fn did_you_mean<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item = 
         .map_or_else(String::new, |(_, name)| format!("; did you mean {}?", name.as_ref()))
 }
 
+/// As [`did_you_mean`], but with `"; {advice}"` if no known name is near.
+pub fn did_you_mean_or<S: AsRef<str>>(
+    typed: &str,
+    known: impl IntoIterator<Item = S>,
+    advice: &str,
+) -> String {
+    let suggestion = did_you_mean(typed, known);
+    if suggestion.is_empty() { format!("; {advice}") } else { suggestion }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,7 +4,7 @@ use std::fmt;
 
 pub use crossterm::event::KeyCode;
 
-use crate::support::{Result, did_you_mean, escape_line, usage};
+use crate::support::{Result, did_you_mean_or, escape_line, usage};
 
 /// A key with its modifiers. Shift has no flag: it is part of the character, or of `BackTab`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -111,10 +111,8 @@ fn code_named(name: &str) -> Option<KeyCode> {
 }
 
 fn unknown(text: &str, name: &str) -> crate::support::Error {
-    let mut advice = did_you_mean(name, NAMES.iter().map(|(known, _)| known));
-    if advice.is_empty() {
-        advice = "; write one key, such as j, G, Ctrl-R, PgDn or F1".to_owned();
-    }
+    let known = NAMES.iter().map(|(known, _)| known);
+    let advice = did_you_mean_or(name, known, "write one key, such as j, G, Ctrl-R, PgDn or F1");
     usage!("no key is called \"{}\"{advice}", escape_line(text.as_bytes()))
 }
 

@@ -78,6 +78,16 @@ impl Geometry {
         self.inodes.clone().chain(self.structural_inodes.clone())
     }
 
+    pub fn require_file_size(&self, size: u64) -> Result<()> {
+        let most = self.largest_file;
+        if size > most {
+            return Err(fail!(
+                "{size} bytes are too many: this format's files hold at most {most}"
+            ));
+        }
+        Ok(())
+    }
+
     pub fn require_inode(&self, number: u64) -> Result<()> {
         if self.inodes.contains(&number) || self.structural_inodes.contains(&number) {
             return Ok(());

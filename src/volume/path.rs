@@ -1,9 +1,9 @@
 //! The way from a path to its inode.
 
 use super::{Inode, Kind, Trace, Volume, contents, find_entry, inode_label, list_directory};
-use crate::support::{Result, did_you_mean, escape, fail};
+use crate::support::{Result, did_you_mean_or, escape, fail};
 
-const MOST_LINKS_FOLLOWED: usize = 40;
+pub(super) const MOST_LINKS_FOLLOWED: usize = 40;
 
 pub fn join_path(directory: &[u8], name: &[u8]) -> Vec<u8> {
     [directory.strip_suffix(b"/").unwrap_or(directory), b"/", name].concat()
@@ -59,8 +59,11 @@ fn look_up(
     let found = find_entry(volume, directory, name).map_err(|error| error.within(&shown))?;
     let Some(entry) = found else {
         let (entries, _) = list_directory(volume, directory);
-        let hint = did_you_mean(&wanted, entries.iter().map(|entry| escape(&entry.name)));
-        let hint = if hint.is_empty() { "; ls shows what it has" } else { &hint };
+        let hint = did_you_mean_or(
+            &wanted,
+            entries.iter().map(|entry| escape(&entry.name)),
+            "ls shows what it has",
+        );
         return Err(fail!("{shown} has no entry {wanted}{hint}"));
     };
     trace.step(entry.number.offset, || {

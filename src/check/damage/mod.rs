@@ -6,7 +6,7 @@ mod names;
 mod victims;
 
 use crate::image::Image;
-use crate::support::{Result, did_you_mean, escape_line, fail, usage};
+use crate::support::{Result, did_you_mean_or, escape_line, fail, usage};
 use crate::volume::Volume;
 use victims::Victims;
 
@@ -55,8 +55,11 @@ pub const KINDS: &[Kind] = &[
 
 pub fn kind_named(name: &str) -> Result<&'static Kind> {
     KINDS.iter().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
-        let hint = did_you_mean(name, KINDS.iter().map(|kind| kind.name));
-        let hint = if hint.is_empty() { "; 'dinode damage --list' lists them" } else { &hint };
+        let hint = did_you_mean_or(
+            name,
+            KINDS.iter().map(|kind| kind.name),
+            "'dinode damage --list' lists them",
+        );
         usage!("there is no kind of damage {}{hint}", escape_line(name.as_bytes()))
     })
 }

@@ -12,7 +12,7 @@ mod volumes;
 pub use line::{Arguments, Line, assignments};
 
 use super::Editor;
-use crate::support::{Error, Progress, Result, did_you_mean, escape_line, usage};
+use crate::support::{Error, Progress, Result, did_you_mean_or, escape_line, usage};
 
 /// What a command is called, and what it takes.
 #[derive(Debug)]
@@ -125,8 +125,8 @@ pub fn named(name: &str) -> Option<&'static Command<Editor>> {
 }
 
 pub fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a Signature>) -> Error {
-    let hint = did_you_mean(name, known.map(|signature| signature.name));
-    let hint = if hint.is_empty() { "; the help lists them all" } else { &hint };
+    let hint =
+        did_you_mean_or(name, known.map(|signature| signature.name), "the help lists them all");
     usage!("there is no command {}{hint}", escape_line(name.as_bytes()))
 }
 

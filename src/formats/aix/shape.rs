@@ -4,11 +4,11 @@ use super::inode::{Dinode, Dinode128};
 use super::superblock::Filsys;
 use crate::formats::Options;
 use crate::image::Image;
+pub use crate::image::SECTOR;
 use crate::layout::{Field, Order, Record};
 use crate::support::Result;
 use crate::volume::InodeFields;
 
-pub const SECTOR: u64 = 512;
 pub const FIRST_INODE_BLOCK: u64 = 2;
 pub const INODES_PER_BLOCK: u64 = 8;
 pub const BAD_BLOCK_INODE: u64 = 1;

@@ -133,10 +133,7 @@ impl AixWriter {
         size: u64,
         step: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        let most = self.volume.geometry.largest_file;
-        if size > most {
-            return Err(fail!("this format's files hold at most {most} bytes"));
-        }
+        self.volume.geometry.require_file_size(size)?;
         let before = self.blocks_taken;
         step(self)?;
         self.add_to(Head::di_blocks.at(inode.offset), self.blocks_taken - before)?;

@@ -1,4 +1,4 @@
-//! The rule for `partial_block_byte_count`. The shared rules mend a size by its whole blocks alone.
+//! The rule for `partial_block_byte_count`.
 
 use std::ops::Range;
 

@@ -14,12 +14,10 @@ pub use sweep::sweep;
 use std::ops::Range;
 
 use super::{Candidate, FAMILIES, Options};
-use crate::image::Image;
+use crate::image::{Image, SECTOR};
 use crate::layout::{Layout, Order};
 use crate::support::Result;
 use crate::volume::{Records, Structure, Volume};
-
-const SECTOR: u64 = 512;
 
 #[derive(Clone, Debug, Default)]
 pub struct Disk {

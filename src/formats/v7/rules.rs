@@ -27,7 +27,9 @@ pub fn check(volume: &V7Volume, census: &Census, report: &mut Report) {
     check_stamp(volume, report);
     check_clean_mark(volume, report);
     check_inode_cache(volume, report);
-    check_chain(volume, census, report);
+    if !census.free_space_agrees {
+        check_chain(volume, census, report);
+    }
     if census.complete {
         check_totals(volume, census, report);
     }
@@ -47,10 +49,7 @@ fn wrong_sizes(volume: &V7Volume, sizes: Sizes) -> Finding {
         listed(&|_, right| right.to_string()),
     );
     let title = format!("set {}", listed(&|site, right| format!("{site} to {right}")));
-    let fix = Fix::new(title, move |volume| {
-        let mut image = volume.image().clone();
-        superblock.establish(&mut image, sizes).map(|()| image)
-    });
+    let fix = Fix::editing(title, move |image, _| superblock.establish(image, sizes));
     let code = if volume.is_superblock_lost() { Code::SuperblockLost } else { Code::GeometryWrong };
     let site = wrong.first().map_or(superblock.isize, |(site, _)| *site);
     Finding::new(code, site, message).fixed_by(fix)
@@ -61,9 +60,8 @@ fn check_root(volume: &V7Volume, report: &mut Report) {
     if let Some(mended) = &volume.with_mended_root {
         let (offset, site) = (root.offset, root.site(root.fields.mode));
         let bytes = mended.image.bytes(offset, root.fields.layout.size);
-        let fix = Fix::new("rebuild the root inode from its directory", move |volume| {
-            let mut image = volume.image().clone();
-            image.write(offset, &bytes).map(|()| image)
+        let fix = Fix::editing("rebuild the root inode from its directory", move |image, _| {
+            image.write(offset, &bytes)
         });
         let message = "The root inode describes no directory, but the root's entries survive.";
         report.add(Finding::new(Code::RootBad, site, message).of_inode(root.number).fixed_by(fix));

@@ -175,15 +175,6 @@ impl V7Writer {
         (self.short_directories, self.long_directories) = memory;
         changed
     }
-
-    fn require_size(&self, size: u64) -> Result<()> {
-        let most = self.volume.geometry.largest_file;
-        if size > most {
-            Err(fail!("this format's files hold at most {most} bytes"))
-        } else {
-            Ok(())
-        }
-    }
 }
 
 impl Writer for V7Writer {
@@ -248,7 +239,7 @@ impl Writer for V7Writer {
 
     fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
         let end = position.saturating_add(bytes.len() as u64);
-        self.require_size(end)?;
+        self.volume.geometry.require_file_size(end)?;
         let inode = self.volume.inode(number)?;
         if position > inode.size {
             AddressTree::cut(self, &inode, position)?;
@@ -263,7 +254,7 @@ impl Writer for V7Writer {
     }
 
     fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
-        self.require_size(size)?;
+        self.volume.geometry.require_file_size(size)?;
         let inode = self.volume.inode(number)?;
         AddressTree::cut(self, &inode, size)?;
         self.make_large_if_need_be(&inode, size)?;

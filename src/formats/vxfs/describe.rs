@@ -18,14 +18,13 @@ use super::outline::Part;
 use super::plan::{ADDRESSES, CHUNK_BYTES, SUPERBLOCK_ROOM};
 use super::search::Basis;
 use super::volume::VxVolume;
+use crate::image::SECTOR;
 use crate::layout::{Bitmap, Field, Layout, Link, Meaning, Node, Order, Record, Value};
 use crate::volume::{
     Flow, Inode, Kind, Records, Role, Run, RunKind, STRUCTURAL, Structure, Volume, WHOLE_FILE,
     describe_filling, inode_label, walk_map,
 };
 
-/// Log records never cross a sector, and long maps are shown a sector at a time.
-const SECTOR: u64 = 512;
 const LOG_ALIGNMENT: usize = 16;
 
 const FREE_INODES: Bitmap = Bitmap {

@@ -6,6 +6,7 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 
 use super::Column;
+use crate::image::SECTOR;
 use crate::layout::Node;
 use crate::support::numbers::counted;
 use crate::tui::app::App;
@@ -13,9 +14,6 @@ use crate::tui::paint::{Canvas, severity_role};
 use crate::tui::theme::{Role, Theme};
 use crate::volume::contents::Whereabouts;
 use crate::volume::{Owner, Structure, inode_label};
-
-/// No structure starts within a sector that begins with none.
-const SECTOR: u64 = 512;
 
 /// Where things go in a row.
 pub struct Columns {
@@ -169,6 +167,7 @@ impl<'a> Stretch<'a> {
             };
             found.iter().for_each(|structure| self.colour(structure, mount));
             let structure = found.as_ref().or(own.filter(|_| is_own));
+            // No structure starts within a sector that begins with none.
             offset = structure.map_or((offset / SECTOR + 1) * SECTOR, |structure| {
                 structure.root.end().max(offset + 1)
             });

@@ -7,10 +7,10 @@ use std::ops::Range;
 pub use pieces::{Loss, MOST_FILE_BYTES, Piece, Whereabouts, for_each_piece, pieces};
 
 use super::{Flow, Inode, Volume, inode_label};
+use crate::image::SECTOR;
 use crate::support::{Result, fail};
 
 const BUFFER_BYTES: u64 = 128 << 10;
-const SECTOR: u64 = 512;
 
 /// No system allowed a symbolic link a longer text.
 pub const LONGEST_TARGET: usize = 4095;

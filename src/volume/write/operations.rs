@@ -167,7 +167,7 @@ pub(super) fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -
 
 pub fn truncate(writer: &mut dyn Writer, path: &[u8], size: u64) -> Result<()> {
     let inode = regular_file(writer.volume(), path)?;
-    replace::require_size(writer.volume(), size)?;
+    writer.volume().geometry().require_file_size(size)?;
     if size == inode.size {
         return Ok(());
     }

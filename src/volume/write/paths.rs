@@ -1,11 +1,10 @@
 //! Finds where a typed path leads, when its last name may not exist yet.
 
 use crate::support::{Result, escape, fail, usage};
+use crate::volume::path::MOST_LINKS_FOLLOWED;
 use crate::volume::{
     Flow, Inode, Kind, Listed, Naming, Trace, Volume, contents, find_entry, join_path, resolve_path,
 };
-
-const MOST_LINKS_FOLLOWED: usize = 40;
 
 /// A name in a directory, taken or not.
 pub struct Slot {

@@ -51,20 +51,11 @@ impl<'a> HostFile<'a> {
     }
 }
 
-pub(super) fn require_size(volume: &dyn Volume, size: u64) -> Result<()> {
-    match volume.geometry().largest_file {
-        most if size > most => {
-            Err(fail!("{size} bytes are too many: this format's files hold at most {most}"))
-        }
-        _ => Ok(()),
-    }
-}
-
 /// Makes a file's contents those of a host file, and says whether they differed. Holes stay
 /// where zeros allow it, and a sparse host file brings its own. Times are left alone.
 pub fn copy_host_file(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<bool> {
     let source = HostFile::open(path)?;
-    require_size(writer.volume(), source.length)?;
+    writer.volume().geometry().require_file_size(source.length)?;
     let old_size = writer.volume().inode(number)?.size;
     let block_size = writer.volume().geometry().block_size as usize;
     if source.length < old_size {

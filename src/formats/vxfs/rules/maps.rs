@@ -1,7 +1,7 @@
 //! The maps of free extents and inodes, their summaries, and the totals.
 
 use super::superblock::has_state;
-use super::{first_difference, fix, series};
+use super::{first_difference, fix};
 use crate::formats::vxfs::bits::bit;
 use crate::formats::vxfs::extent_map::{self, Counts, ExtentMap};
 use crate::formats::vxfs::inode_map::InodeUnit;
@@ -11,6 +11,7 @@ use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
 use crate::layout::Site;
 use crate::support::numbers::counted;
+use crate::support::series;
 use crate::volume::{Census, Code, Finding, Fix, Records, Report};
 
 pub fn check(volume: &VxVolume, census: &Census, report: &mut Report) {

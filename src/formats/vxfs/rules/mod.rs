@@ -52,18 +52,6 @@ fn overwrite(title: impl Into<String>, offset: u64, bytes: Vec<u8>) -> Fix {
     })
 }
 
-/// `a`, `a and b`, `a, b, c and 4 more`
-fn series(items: impl IntoIterator<Item = String>) -> String {
-    const SHOWN: usize = 3;
-    let mut items: Vec<String> = items.into_iter().collect();
-    if items.len() > SHOWN + 1 {
-        let more = items.split_off(SHOWN).len();
-        items.push(format!("{more} more"));
-    }
-    let last = items.pop().unwrap_or_default();
-    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
-}
-
 /// The index of the first byte in which two stretches differ.
 fn first_difference(one: &[u8], other: &[u8]) -> Option<u64> {
     one.iter().zip(other).position(|(one, other)| one != other).map(|index| index as u64)

@@ -1,6 +1,6 @@
 //! The superblock, its flags, and its copies in the unit headers.
 
-use super::{fix, meaning, series};
+use super::{fix, meaning};
 use crate::formats::vxfs::layouts::superblock::{
     CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader,
 };
@@ -10,7 +10,7 @@ use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
 use crate::image::is_zeros;
 use crate::layout::{Field, Node};
-use crate::support::Result;
+use crate::support::{Result, series};
 use crate::volume::{Code, Finding, Fix, Records, Report};
 
 /// The most of a log that is read to see whether it is empty.

@@ -59,10 +59,7 @@ impl VxWriter {
 
     /// Makes sure that the file can hold `size` bytes, moving its data out of the inode if need be.
     fn prepare(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
-        let most = self.volume.geometry.largest_file;
-        if size > most {
-            return Err(fail!("this format's files hold at most {most} bytes"));
-        }
+        self.volume.geometry.require_file_size(size)?;
         let stored = self.volume.dinode_at(inode.offset)?;
         match self.volume.organisation(&stored) {
             EXT4 => Ok(()),
