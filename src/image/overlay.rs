@@ -52,11 +52,20 @@ impl Image {
             return Err(Error::Missing { offset: offset.max(self.len) });
         }
         let end = offset + buffer.len() as u64;
+        let (number, within) = (offset / PAGE_BYTES, (offset % PAGE_BYTES) as usize);
+        // Most reads are of one structure, and a look-up costs far less than a range does.
+        if within + buffer.len() <= PAGE {
+            let Some(page) = self.pages.get(&number) else {
+                return self.read_source(offset, buffer);
+            };
+            buffer.copy_from_slice(&page[within..within + buffer.len()]);
+            return Ok(());
+        }
         let mut done = offset;
         let part =
             |range: Range<u64>| (range.start - offset) as usize..(range.end - offset) as usize;
-        if !self.pages.is_empty() && offset < end {
-            for (number, page) in self.pages.range(offset / PAGE_BYTES..=(end - 1) / PAGE_BYTES) {
+        if !self.pages.is_empty() {
+            for (number, page) in self.pages.range(number..=(end - 1) / PAGE_BYTES) {
                 let page_start = number * PAGE_BYTES;
                 let (from, to) = (page_start.max(offset), (page_start + PAGE_BYTES).min(end));
                 self.read_source(done, &mut buffer[part(done..from)])?;

@@ -1,7 +1,8 @@
 //! Copies files from the host into a volume.
 
 use std::collections::HashMap;
-use std::fs::{self, Metadata};
+use std::fs::{self, DirEntry, Metadata};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -17,10 +18,11 @@ const NOBODY: u32 = 65534;
 pub fn count_host_files(folder: &Path) -> Result<u64> {
     let (mut count, mut waiting) = (0, vec![folder.to_owned()]);
     while let Some(folder) = waiting.pop() {
-        for (path, metadata) in host_entries(&folder)? {
-            count += 1;
-            waiting.extend(metadata.is_dir().then_some(path));
-        }
+        let path_if_folder =
+            |entry: DirEntry| Ok(entry.file_type()?.is_dir().then(|| entry.path()));
+        let entries = read_folder(&folder, path_if_folder)?;
+        count += entries.len() as u64;
+        waiting.extend(entries.into_iter().flatten());
     }
     Ok(count)
 }
@@ -90,11 +92,14 @@ impl Copier<'_> {
     }
 }
 
-fn host_entries(folder: &Path) -> Result<Vec<(PathBuf, Metadata)>> {
-    let describe = |entry: fs::DirEntry| Ok((entry.path(), entry.metadata()?));
-    let mut entries: Vec<_> = fs::read_dir(folder)
+fn read_folder<T>(folder: &Path, describe: impl Fn(DirEntry) -> io::Result<T>) -> Result<Vec<T>> {
+    fs::read_dir(folder)
         .and_then(|entries| entries.map(|entry| describe(entry?)).collect())
-        .context(|| format!("can't read the folder {}", escape_path(folder)))?;
+        .context(|| format!("can't read the folder {}", escape_path(folder)))
+}
+
+fn host_entries(folder: &Path) -> Result<Vec<(PathBuf, Metadata)>> {
+    let mut entries = read_folder(folder, |entry| Ok((entry.path(), entry.metadata()?)))?;
     entries.sort_by(|a, b| a.0.as_os_str().cmp(b.0.as_os_str()));
     Ok(entries)
 }
