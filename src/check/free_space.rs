@@ -39,6 +39,9 @@ impl Space {
                 repeat = Some((run.blocks.start, run.site));
             }
             free.insert(&run.blocks);
+            if run.holds_list {
+                scan.progress.pulse();
+            }
         });
         scan.geometry.data_areas.iter().for_each(|area| lost.insert(area));
         [&free, &scan.owned, &scan.promised].into_iter().for_each(|known| lost.remove_all(known));

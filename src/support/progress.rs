@@ -1,7 +1,8 @@
 //! How far a long piece of work has come, and a way to stop it from another thread.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use super::{Error, Result};
 
@@ -13,13 +14,20 @@ struct Shared {
     done: AtomicU64,
     total: AtomicU64,
     cancelled: AtomicBool,
-    watcher: Option<Box<dyn Fn(u64) + Send + Sync>>,
+    watcher: Option<Mutex<Watcher>>,
+}
+
+struct Watcher {
+    period: Duration,
+    last_call: Instant,
+    call: Box<dyn FnMut(Option<u64>) + Send>,
 }
 
 impl Progress {
-    /// `watcher` is told the percentage whenever that changes, on the thread that does the work.
-    pub fn watched_by(watcher: impl Fn(u64) + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Shared { watcher: Some(Box::new(watcher)), ..Shared::default() }))
+    /// The work itself passes the percentage to `call`, at most once in each `period`.
+    pub fn watched(period: Duration, call: impl FnMut(Option<u64>) + Send + 'static) -> Self {
+        let watcher = Watcher { period, last_call: Instant::now(), call: Box::new(call) };
+        Self(Arc::new(Shared { watcher: Some(Mutex::new(watcher)), ..Shared::default() }))
     }
 
     /// Starts a stage of `total` units.
@@ -30,14 +38,19 @@ impl Progress {
 
     /// Counts finished units. Fails once the work has been cancelled.
     pub fn advance(&self, units: u64) -> Result<()> {
-        let before = self.0.done.fetch_add(units, Relaxed);
-        if let Some(watcher) = &self.0.watcher
-            && let Some(percent) =
-                self.percent().filter(|now| Some(*now) != self.percent_at(before))
-        {
-            watcher(percent);
-        }
+        self.0.done.fetch_add(units, Relaxed);
+        self.pulse();
         if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Gives the watcher its turn, from work that can't be stopped here.
+    pub fn pulse(&self) {
+        if let Some(Ok(mut watcher)) = self.0.watcher.as_ref().map(Mutex::try_lock)
+            && watcher.last_call.elapsed() >= watcher.period
+        {
+            (watcher.call)(self.percent());
+            watcher.last_call = Instant::now();
+        }
     }
 
     pub fn cancel(&self) {
@@ -50,21 +63,20 @@ impl Progress {
 
     /// `None` until a stage has begun.
     pub fn percent(&self) -> Option<u64> {
-        self.percent_at(self.0.done.load(Relaxed))
-    }
-
-    fn percent_at(&self, done: u64) -> Option<u64> {
-        done.saturating_mul(100).checked_div(self.0.total.load(Relaxed)).map(|it| it.min(100))
+        let done = u128::from(self.0.done.load(Relaxed)) * 100;
+        done.checked_div(self.0.total.load(Relaxed).into()).map(|percent| percent.min(100) as u64)
     }
 }
 
 #[cfg(test)]
 #[test]
-fn a_watcher_hears_of_each_percentage_once() {
-    let (sender, heard) = std::sync::mpsc::channel();
-    let progress = Progress::watched_by(move |percent| sender.send(percent).unwrap());
-    progress.advance(7).unwrap();
-    progress.begin(1000);
-    (0..1200).for_each(|_| progress.advance(1).unwrap());
-    assert!(heard.try_iter().eq(1..=100));
+fn a_watcher_is_called_only_when_its_period_is_over() {
+    for (period, expected) in [(Duration::ZERO, &[None, Some(25)][..]), (Duration::MAX, &[])] {
+        let (sender, heard) = std::sync::mpsc::channel();
+        let progress = Progress::watched(period, move |percent| sender.send(percent).unwrap());
+        progress.pulse();
+        progress.begin(8);
+        progress.advance(2).unwrap();
+        assert_eq!(heard.try_iter().collect::<Vec<_>>(), expected);
+    }
 }

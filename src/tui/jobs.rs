@@ -13,6 +13,9 @@ const UNNOTICED: Duration = Duration::from_millis(300);
 const PROGRESS_PERIOD: Duration = Duration::from_millis(125);
 /// Waiting this long for a result spares a frame that would show nothing new.
 const MOMENT: Duration = Duration::from_millis(20);
+/// However low its priority, a thread keeps its core until the next tick, some 4 ms. A key that
+/// arrives on that core would wait, so background work gives way this often.
+const LONGEST_TURN: Duration = Duration::from_micros(300);
 #[cfg(target_os = "linux")]
 const LOWEST_PRIORITY: i32 = 19;
 
@@ -31,6 +34,13 @@ pub enum Lane {
 impl Lane {
     fn holds_keys(self) -> bool {
         matches!(self, Self::Foreground | Self::Writing)
+    }
+
+    fn progress(self) -> Progress {
+        if self.holds_keys() {
+            return Progress::default();
+        }
+        Progress::watched(LONGEST_TURN, |_| std::thread::yield_now())
     }
 }
 
@@ -74,7 +84,7 @@ impl Jobs {
     ) {
         self.stop(lane);
         self.started += 1;
-        let (id, progress) = (self.started, Progress::default());
+        let (id, progress) = (self.started, lane.progress());
         let (sender, wake, shared) = (self.sender.clone(), self.wake.clone(), progress.clone());
         let spawned = std::thread::Builder::new().spawn(move || {
             // Keys come first. Only on Linux does this affect one thread and not the whole program.

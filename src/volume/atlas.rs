@@ -96,7 +96,10 @@ impl Atlas {
         let (mut free, mut list_blocks) = (BlockSet::empty_for(volume), HashSet::new());
         let ending = volume.free_space(&mut |run| {
             free.insert(&run.blocks);
-            list_blocks.extend(run.holds_list.then_some(run.blocks.start));
+            if run.holds_list {
+                list_blocks.insert(run.blocks.start);
+                progress.pulse();
+            }
         });
         let free = (!matches!(ending, FreeSpace::Unknown(_))).then_some(free);
         Ok(Self { names: Names::collect(volume, progress)?, claims, reach, free, list_blocks })
