@@ -81,6 +81,14 @@ fn set_changes_just_its_bytes_and_needs_one_destination() {
 }
 
 #[test]
+fn a_name_given_as_it_is_printed_is_told_from_its_bytes() {
+    let sandbox = with_disk();
+    sandbox.ok(&["run", "disk", "-c", "mv /empty /a\\xff", "--in-place"]);
+    let error = sandbox.fails(1, &["cat", "disk", "/a\\xff"]);
+    assert!(error.contains("give its bytes, as a shell's $'a\\xff' does"), "{error}");
+}
+
+#[test]
 fn diff_follows_diffs_exit_codes_and_names_files() {
     let sandbox = with_disk();
     sandbox.write("note", "other::1:\nnew::2:\n");

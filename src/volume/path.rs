@@ -1,7 +1,7 @@
 //! The way from a path to its inode.
 
 use super::{Inode, Kind, Trace, Volume, contents, find_entry, inode_label, list_directory};
-use crate::support::{Result, did_you_mean_or, escape, fail};
+use crate::support::{Result, did_you_mean_or, escape, escape_line, fail};
 
 pub(super) const MOST_LINKS_FOLLOWED: usize = 40;
 
@@ -59,6 +59,12 @@ fn look_up(
     let found = find_entry(volume, directory, name).map_err(|error| error.within(&shown))?;
     let Some(entry) = found else {
         let (entries, _) = list_directory(volume, directory);
+        if entries.iter().any(|entry| escape(&entry.name).as_bytes() == name) {
+            let spelled = escape_line(name);
+            return Err(fail!(
+                "{spelled} is how a name in {shown} is printed; give its bytes, as a shell's $'{spelled}' does"
+            ));
+        }
         let hint = did_you_mean_or(
             &wanted,
             entries.iter().map(|entry| escape(&entry.name)),
