@@ -37,17 +37,18 @@ pub fn score(dialects: impl Iterator<Item = Dialect>, image: &Image, start: u64)
     if start >= image.len() {
         return scored;
     }
-    for table in worth_weighing(dialects.map(|dialect| Table { dialect, image, start }).collect()) {
-        let dialect = table.dialect;
-        let known = samples.iter().position(|sample| sample.serves(dialect));
-        let index = known.unwrap_or_else(|| {
-            samples.push(Sample::of_the_start(table));
-            samples.len() - 1
-        });
-        let sample = &samples[index];
-        if let Some(sizes) = sample.dots.is_none().then(|| vouched_sizes(table)).flatten() {
-            let survivors = Sample::of_what_survives(table, sizes);
-            scored.extend(weigh(table, survivors.as_ref().unwrap_or(sample)));
+    let tables = worth_weighing(dialects.map(|dialect| Table { dialect, image, start }).collect());
+    for table in &tables {
+        if !samples.iter().any(|sample| sample.serves(table.dialect)) {
+            samples.push(Sample::of_the_start(*table));
+        }
+    }
+    // If any dialect can read a directory, the start of the table is there.
+    let is_start_lost = samples.iter().all(|sample| sample.dots.is_none());
+    for table in tables {
+        let Some(sample) = samples.iter().find(|it| it.serves(table.dialect)) else { continue };
+        if let Some(sizes) = is_start_lost.then(|| vouched_sizes(table)).flatten() {
+            scored.extend(weigh_survivors(table, sizes, sample));
         } else if !sample.files.is_empty() || has_magic(table) {
             scored.extend(weigh(table, sample));
         }
@@ -86,6 +87,19 @@ fn vouched_sizes(table: Table) -> Option<Sizes> {
     trail.first_group().is_some_and(|slots| !slots.is_empty()).then_some(sizes)
 }
 
+fn weigh_survivors(table: Table, sizes: Sizes, of_the_start: &Sample) -> Option<Scored> {
+    let survivors = Sample::of_what_survives(table, sizes);
+    let sample = survivors.as_ref().unwrap_or(of_the_start);
+    let superblock = Superblock::of(table.dialect, table.start).ok()?;
+    let trail = Trail { table, superblock: &superblock, data: sizes.data() };
+    let is_long = trail.follow(trail.first_link(), TELLING_GROUPS).groups == TELLING_GROUPS;
+    let mut scored = weigh(table, sample)?;
+    if sample.dots.is_none() && is_long {
+        scored.award(4, "no directory can be read, but the free chain goes on from block to block");
+    }
+    Some(scored)
+}
+
 fn has_magic(Table { dialect: Dialect { variant, .. }, image, start }: Table) -> bool {
     variant.magic.is_some_and(|magic| {
         let site =
@@ -117,10 +131,6 @@ fn weigh(table: Table, sample: &Sample) -> Option<Scored> {
     let data = sane.map_or(widest_data(table), Sizes::data);
     let trail = Trail { table, superblock: &superblock, data };
     let has_chain = weigh_free_lists(&mut scored, &trail);
-    let is_long = || trail.follow(trail.first_link(), TELLING_GROUPS).groups == TELLING_GROUPS;
-    if sample.dots.is_none() && sane.is_some() && is_long() {
-        scored.award(4, "no directory can be read, but the free chain goes on from block to block");
-    }
     weigh_inodes(&mut scored, sample, sane, widest_data(table));
     // Inodes look the same from any start, so something else must say that this is the right one.
     if !(sample.dots.is_some() || (sane.is_some() && has_chain) || has_magic(table)) {
