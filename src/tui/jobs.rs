@@ -106,10 +106,8 @@ impl Jobs {
         self.running.push(Running { id, lane, doing, progress, started, thread });
     }
 
-    /// Says whether anything was running there.
-    pub fn stop(&mut self, lane: Lane) -> bool {
-        let index = self.running.iter().position(|job| job.lane == lane);
-        index.map(|index| self.running.remove(index).progress.cancel()).is_some()
+    pub fn stop(&mut self, lane: Lane) {
+        self.running.extract_if(.., |job| job.lane == lane).for_each(|job| job.progress.cancel());
     }
 
     pub fn stop_all(&mut self) {

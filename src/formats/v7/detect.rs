@@ -47,8 +47,8 @@ pub fn score(dialects: impl Iterator<Item = Dialect>, image: &Image, start: u64)
     let is_start_lost = samples.iter().all(|sample| sample.dots.is_none());
     for table in tables {
         let Some(sample) = samples.iter().find(|it| it.serves(table.dialect)) else { continue };
-        if let Some(sizes) = is_start_lost.then(|| vouched_sizes(table)).flatten() {
-            scored.extend(weigh_survivors(table, sizes, sample));
+        if is_start_lost && let Some(by_survivors) = weigh_survivors(table, sample) {
+            scored.push(by_survivors);
         } else if !sample.files.is_empty() || has_magic(table) {
             scored.extend(weigh(table, sample));
         }
@@ -78,20 +78,16 @@ pub fn best<'a>(scored: impl DoubleEndedIterator<Item = &'a Scored>) -> Option<&
     scored.rev().max_by_key(|scored| scored.candidate.score)
 }
 
-/// The superblock's sizes, if it is sound enough to be believed before any inode is.
-fn vouched_sizes(table: Table) -> Option<Sizes> {
+/// `None` unless the superblock is sound enough to be believed before any inode is.
+fn weigh_survivors(table: Table, of_the_start: &Sample) -> Option<Scored> {
     let superblock = Superblock::of(table.dialect, table.start).ok()?;
-    let sizes =
-        Some(superblock.sizes(table.image)).filter(|it| table.dialect.variant.allows(*it))?;
+    let sizes = superblock.sizes(table.image);
     let trail = Trail { table, superblock: &superblock, data: sizes.data() };
-    trail.first_group().is_some_and(|slots| !slots.is_empty()).then_some(sizes)
-}
-
-fn weigh_survivors(table: Table, sizes: Sizes, of_the_start: &Sample) -> Option<Scored> {
+    if !table.dialect.variant.allows(sizes) || trail.first_group()?.is_empty() {
+        return None;
+    }
     let survivors = Sample::of_what_survives(table, sizes);
     let sample = survivors.as_ref().unwrap_or(of_the_start);
-    let superblock = Superblock::of(table.dialect, table.start).ok()?;
-    let trail = Trail { table, superblock: &superblock, data: sizes.data() };
     let is_long = trail.follow(trail.first_link(), TELLING_GROUPS).groups == TELLING_GROUPS;
     let mut scored = weigh(table, sample)?;
     if sample.dots.is_none() && is_long {
