@@ -1,20 +1,20 @@
 //! Addresses outside the data area.
 
 use super::free_space::Space;
-use super::inodes::Astray;
+use super::inodes::BadAddresses;
 use super::originals::{self, Guess};
 use super::relocate::Mover;
 use super::scan::{Holding, Scan};
 use super::{mend, wording};
 use crate::support::numbers::counted;
 use crate::volume::{
-    Code, Finding, Fix, Flow, Inode, Kind, Report, Run, RunKind, STRUCTURAL, Volume, store,
+    Code, Finding, Findings, Fix, Flow, Inode, Kind, Run, RunKind, STRUCTURAL, Volume, store,
     walk_map,
 };
 
-pub fn report(scan: &mut Scan, space: &mut Space, mover: &mut Mover, astray: &[Astray]) {
-    for Astray { inode, runs } in astray {
-        // What looks like a wild address in a shared block may be the other file's contents.
+pub fn report(scan: &mut Scan, space: &mut Space, mover: &mut Mover, astray: &[BadAddresses]) {
+    for BadAddresses { inode, runs } in astray {
+        // What looks like an out-of-range address in a shared block may be the other file's contents.
         let mut runs = runs.clone();
         runs.retain(|run| !scan.is_contested(run.pointer.offset));
         if runs.is_empty() {
@@ -46,7 +46,7 @@ pub fn blocks_sought(scan: &Scan, inode: &Inode, runs: &[Run]) -> u64 {
 }
 
 fn describe(scan: &Scan, inode: &Inode, runs: &[Run]) -> Finding {
-    let (label, site) = (scan.label(inode.number), runs[0].pointer);
+    let (label, location) = (scan.label(inode.number), runs[0].pointer);
     let blocks = wording::block_range(runs[0].blocks(scan.geometry));
     let bounds = match scan.geometry.data_areas.as_slice() {
         [area] => format!("the data area ({})", wording::block_range(area.clone())),
@@ -54,15 +54,15 @@ fn describe(scan: &Scan, inode: &Inode, runs: &[Run]) -> Finding {
     };
     let holder = match runs[0].depth {
         0 => label,
-        _ => format!("index block {} of {label}", scan.geometry.block_at(site.offset)),
+        _ => format!("index block {} of {label}", scan.geometry.block_at(location.offset)),
     };
     let others = match runs.len() - 1 {
         0 => String::new(),
         1 => ", as does one more address".to_owned(),
         more => format!(", as do {more} more addresses"),
     };
-    let message = format!("{site} of {holder} names {blocks}, outside {bounds}{others}.");
-    Finding::new(Code::BlockOutOfRange, site, message)
+    let message = format!("{location} of {holder} names {blocks}, outside {bounds}{others}.");
+    Finding::new(Code::BlockOutOfRange, location, message)
 }
 
 fn fixes(
@@ -117,9 +117,9 @@ pub fn loss(inode: &Inode, runs: &[Run]) -> String {
 /// Whether this format takes an address of 0 for a hole.
 fn allows_hole(scan: &Scan, inode: &Inode, run: &Run) -> bool {
     let complaints = |volume: &dyn Volume| {
-        let mut report = Report::default();
+        let mut report = Findings::default();
         volume.check_inode(inode, 0, &mut report);
-        report.findings.iter().filter(|finding| finding.code == Code::ExtentBad).count()
+        report.list.iter().filter(|finding| finding.code == Code::ExtentBad).count()
     };
     let Ok(image) = store::set_number(scan.volume, run.pointer, 0) else { return false };
     let trial = scan.volume.reopen(image);

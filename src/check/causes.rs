@@ -3,12 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::Verdict;
+use super::CheckReport;
 use super::free_space::Space;
 use super::scan::{Scan, State, spoils_contents};
 use crate::volume::{BlockSet, Code, Finding};
 
-pub fn conclude(mut scan: Scan, space: &Space) -> Verdict {
+pub fn conclude(mut scan: Scan, space: &Space) -> CheckReport {
     let (mut own, mut findings) =
         (std::mem::take(&mut scan.own), std::mem::take(&mut scan.generic));
     let is_garbage = |inode: &u64| scan.tally(*inode).state == State::Garbage;
@@ -32,7 +32,7 @@ pub fn conclude(mut scan: Scan, space: &Space) -> Verdict {
         scan.names();
     }
     let names = scan.names.take().unwrap_or_default();
-    Verdict { findings, not_checked: scan.not_checked, names }
+    CheckReport { findings, not_checked: scan.not_checked, names }
 }
 
 fn name_the_file(scan: &Scan, finding: &mut Finding) {
@@ -80,12 +80,12 @@ fn drop_consequences(findings: &mut Vec<Finding>) {
 }
 
 fn count_the_unlisted(scan: &Scan, findings: &mut Vec<Finding>) {
-    for (code, met) in scan.met.iter().filter(|(_, met)| **met > scan.most_listed) {
+    for (code, met) in scan.met.iter().filter(|(_, met)| **met > scan.max_listed) {
         let Some(last) = findings.iter().rposition(|finding| finding.code == *code) else {
             continue;
         };
         let message =
-            format!("{} more findings of this kind are not listed.", met - scan.most_listed);
+            format!("{} more findings of this kind are not listed.", met - scan.max_listed);
         let summary = Finding::over(*code, findings[last].bytes.clone(), message);
         let severity = findings[last].severity;
         findings.insert(last + 1, summary.rated(severity));

@@ -6,10 +6,10 @@ use super::modes;
 use super::names::is_legal;
 use super::scan::{Scan, State};
 use crate::support::{Error, Result};
-use crate::volume::{Entry, Flow, Inode, Kind, Listed, Naming, Ration, Role};
+use crate::volume::{Entry, Flow, Inode, Kind, Naming, OwnedEntry, ReadBudget, Role};
 
 /// One directory's faulty entries are listed up to here. The next check finds the rest.
-const MOST_FAULTS: usize = 4096;
+const MAX_FAULTS: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fault {
@@ -30,11 +30,11 @@ impl Fault {
 
 pub struct Directory {
     pub inode: Inode,
-    pub dot: Option<Listed>,
-    pub dot_dot: Option<Listed>,
+    pub dot: Option<OwnedEntry>,
+    pub dot_dot: Option<OwnedEntry>,
     /// The entries that name directories.
-    pub children: Vec<Listed>,
-    pub faults: Vec<(Fault, Listed)>,
+    pub children: Vec<OwnedEntry>,
+    pub faults: Vec<(Fault, OwnedEntry)>,
     /// Why it could not be read to its end.
     pub trouble: Option<Error>,
 }
@@ -51,7 +51,8 @@ pub fn read_all(scan: &mut Scan) -> Result<Vec<Directory>> {
     if scan.tally(scan.geometry.root).state == State::Absent {
         look_up(scan, scan.geometry.root);
     }
-    let mut reader = Reader { hashes: Vec::new(), ration: Ration::for_directories(scan.volume) };
+    let mut reader =
+        Reader { hashes: Vec::new(), read_budget: ReadBudget::for_directories(scan.volume) };
     let mut directories = Vec::with_capacity(scan.directories.len());
     // Reading one directory can bring another back to life.
     while !scan.directories.is_empty() {
@@ -77,12 +78,12 @@ pub fn has_all_names(scan: &Scan, directories: &[Directory]) -> bool {
 struct Reader<'a> {
     /// Of the names in the present directory.
     hashes: Vec<u64>,
-    ration: Ration<'a>,
+    read_budget: ReadBudget<'a>,
 }
 
 impl Reader<'_> {
     fn read(&mut self, scan: &mut Scan, inode: Inode) -> Directory {
-        let (volume, listed) = (scan.volume, self.ration.trim(&inode));
+        let (volume, listed) = (scan.volume, self.read_budget.trim(&inode));
         let is_cut = listed.size < inode.size;
         let (children, faults) = (Vec::new(), Vec::new());
         let mut directory =
@@ -111,7 +112,7 @@ impl Reader<'_> {
         if entry.is_dot() && scan.geometry.naming == Naming::WithDots {
             let dot = if entry.name == b"." { &mut directory.dot } else { &mut directory.dot_dot };
             if dot.is_none() {
-                *dot = Some(entry.to_listed());
+                *dot = Some(entry.to_owned_entry());
                 return;
             }
         }
@@ -122,7 +123,7 @@ impl Reader<'_> {
         };
         match scan.tally_mut(entry.inode) {
             Some(tally) if tally.state == State::Directory => {
-                directory.children.push(entry.to_listed());
+                directory.children.push(entry.to_owned_entry());
             }
             Some(tally) if tally.state == State::File => {
                 tally.names = tally.names.saturating_add(1)
@@ -133,9 +134,9 @@ impl Reader<'_> {
         let is_stray_dot = entry.is_dot() && scan.geometry.naming != Naming::WithDots;
         let is_illegal = !is_legal(entry.name) || is_stray_dot;
         if let Some(fault) = fault.or(is_illegal.then_some(Fault::IllegalName))
-            && directory.faults.len() < MOST_FAULTS
+            && directory.faults.len() < MAX_FAULTS
         {
-            directory.faults.push((fault, entry.to_listed()));
+            directory.faults.push((fault, entry.to_owned_entry()));
         }
     }
 }
@@ -176,8 +177,8 @@ fn find_repeats(scan: &Scan, directory: &mut Directory) {
         let counts =
             !entry.deleted && !faulty.contains(&entry.offset) && offsets.insert(entry.offset);
         if counts && !names.insert(entry.name.to_vec()) {
-            directory.faults.push((Fault::RepeatedName, entry.to_listed()));
+            directory.faults.push((Fault::RepeatedName, entry.to_owned_entry()));
         }
-        if directory.faults.len() < MOST_FAULTS { Flow::Continue } else { Flow::Stop }
+        if directory.faults.len() < MAX_FAULTS { Flow::Continue } else { Flow::Stop }
     });
 }

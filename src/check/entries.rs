@@ -8,7 +8,7 @@ use super::scan::{Scan, State, spoils_contents};
 use super::{mend, wording};
 use crate::support::numbers::counted;
 use crate::support::{Error, escape, series};
-use crate::volume::{Code, Finding, Fix, Flow, Listed, Naming};
+use crate::volume::{Code, Finding, Fix, Flow, Naming, OwnedEntry};
 
 /// From this many faults of a kind in one directory, they share a finding.
 const MANY: usize = 4;
@@ -24,7 +24,7 @@ pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &mut Vec<u64
     let partner = nameless.first().copied().filter(|_| is_only_one && nameless.len() == 1);
     for directory in directories {
         report_trouble(scan, directory);
-        let mut by_fault: BTreeMap<Fault, Vec<Listed>> = BTreeMap::new();
+        let mut by_fault: BTreeMap<Fault, Vec<OwnedEntry>> = BTreeMap::new();
         let garbage = report_garbage(scan, directory);
         for (fault, entry) in &directory.faults {
             let block = scan.geometry.block_at(entry.offset);
@@ -77,14 +77,14 @@ fn report_trouble(scan: &mut Scan, directory: &Directory) {
     };
     if scan.has_room_for(Code::DirectoryBroken) && !scan.own.iter().any(is_explained) {
         let message = format!("{} can't be read whole: {error}.", scan.label(inode.number));
-        let site = inode.site(inode.fields.size);
-        scan.add(Finding::new(Code::DirectoryBroken, site, message).of_inode(inode.number));
+        let location = inode.location(inode.fields.size);
+        scan.add(Finding::new(Code::DirectoryBroken, location, message).of_inode(inode.number));
     }
 }
 
 /// Reports the blocks in which most entries make no sense, and says which those are.
 fn report_garbage(scan: &mut Scan, directory: &Directory) -> HashSet<u64> {
-    let mut senseless: BTreeMap<u64, (usize, Vec<Listed>)> = BTreeMap::new();
+    let mut senseless: BTreeMap<u64, (usize, Vec<OwnedEntry>)> = BTreeMap::new();
     for (fault, entry) in &directory.faults {
         if matches!(fault, Fault::NoSuchInode | Fault::IllegalName) {
             senseless.entry(scan.geometry.block_at(entry.offset)).or_default().0 += 1;
@@ -92,20 +92,20 @@ fn report_garbage(scan: &mut Scan, directory: &Directory) -> HashSet<u64> {
     }
     // A directory that has lost its "." too needs less to convict it.
     let lacks_dot = scan.geometry.naming == Naming::WithDots && directory.dot.is_none();
-    let least = if lacks_dot { MANY / 2 } else { MANY };
-    senseless.retain(|block, (faults, _)| *faults >= least && !scan.contested.contains(*block));
+    let min = if lacks_dot { MANY / 2 } else { MANY };
+    senseless.retain(|block, (faults, _)| *faults >= min && !scan.contested.contains(*block));
     if senseless.is_empty() {
         return HashSet::new();
     }
     let _ = scan.volume.entries(&directory.inode, &mut |entry| {
         if let Some((_, all)) = senseless.get_mut(&scan.geometry.block_at(entry.offset)) {
-            all.extend((!entry.deleted).then(|| entry.to_listed()));
+            all.extend((!entry.deleted).then(|| entry.to_owned_entry()));
         }
         Flow::Continue
     });
     senseless.retain(|_, (faults, all)| *faults * 2 > all.len());
     let blocks: Vec<_> = senseless.keys().map(|block| *block..block + 1).collect();
-    let mut doomed: Vec<Listed> = senseless.into_values().flat_map(|(_, all)| all).collect();
+    let mut doomed: Vec<OwnedEntry> = senseless.into_values().flat_map(|(_, all)| all).collect();
     // Part of the block may have been spared.
     doomed.retain(|entry| !seems_sound(scan, entry));
     if let Some(first) = blocks.first() {
@@ -124,13 +124,13 @@ fn report_garbage(scan: &mut Scan, directory: &Directory) -> HashSet<u64> {
     blocks.into_iter().map(|block| block.start).collect()
 }
 
-fn seems_sound(scan: &Scan, entry: &Listed) -> bool {
+fn seems_sound(scan: &Scan, entry: &OwnedEntry) -> bool {
     matches!(scan.tally(entry.inode).state, State::File | State::Directory)
         && is_legal(&entry.name)
         && entry.name.iter().all(u8::is_ascii_graphic)
 }
 
-fn paths(scan: &Scan, directory: u64, entries: &[Listed]) -> String {
+fn paths(scan: &Scan, directory: u64, entries: &[OwnedEntry]) -> String {
     series(entries.iter().map(|entry| wording::entry_path(scan, directory, &entry.name)))
 }
 
@@ -138,7 +138,7 @@ fn dangling_names(
     scan: &Scan,
     directory: &Directory,
     fault: Fault,
-    entries: &[Listed],
+    entries: &[OwnedEntry],
     partner: Option<u64>,
 ) -> Finding {
     let (number, first) = (directory.inode.number, &entries[0]);
@@ -181,7 +181,7 @@ fn bad_names(
     scan: &Scan,
     directory: &Directory,
     fault: Fault,
-    entries: &[Listed],
+    entries: &[OwnedEntry],
     taken: &mut HashSet<Vec<u8>>,
 ) -> Finding {
     let (number, label) = (directory.inode.number, scan.label(directory.inode.number));
@@ -196,8 +196,8 @@ fn bad_names(
     if !scan.can_write() {
         return finding;
     }
-    let longest = scan.geometry.longest_name;
-    let rename = |entry: &Listed| unused_name(&entry.name, entry.inode, longest, taken);
+    let longest = scan.geometry.max_name_len;
+    let rename = |entry: &OwnedEntry| unused_name(&entry.name, entry.inode, longest, taken);
     let new_names: Vec<Vec<u8>> = entries.iter().map(rename).collect();
     let shown = series(new_names.iter().map(|name| quoted(name)));
     let (entries, checked) = (entries.to_vec(), scan.volume.image().clone());

@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::originals::{self, Guess};
 use super::scan::Scan;
 use super::wording;
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::Result;
 use crate::volume::{
-    BlockSet, Census, Code, Finding, Fix, Flow, FreeRun, FreeSpace, Inode, Severity, WHOLE_FILE,
-    walk_map,
+    BlockSet, Code, Finding, Fix, Flow, FreeRun, FreeSpace, Inode, Severity, UsageCounts,
+    WHOLE_FILE, walk_map,
 };
 
 const ALL_BLOCKS: Range<u64> = 0..u64::MAX;
@@ -23,7 +23,7 @@ pub struct Space {
     /// Both in a file and free.
     conflicts: BlockSet,
     /// The first block that is listed twice, and where.
-    repeat: Option<(u64, Site)>,
+    repeat: Option<(u64, FieldLocation)>,
     /// Blocks that fixes would copy into.
     pub taken: BlockSet,
     /// Whether open findings may need the lost blocks.
@@ -36,7 +36,7 @@ impl Space {
         let (mut free, mut lost, taken, mut repeat) = (empty(), empty(), empty(), None);
         let ending = scan.volume.free_space(&mut |run| {
             if repeat.is_none() && free.contains_any(&run.blocks) {
-                repeat = Some((run.blocks.start, run.site));
+                repeat = Some((run.blocks.start, run.location));
             }
             free.insert(&run.blocks);
             if run.holds_list {
@@ -67,13 +67,13 @@ impl Space {
         is_free
     }
 
-    pub fn census(&self, scan: &mut Scan) -> Census {
+    pub fn usage_counts(&self, scan: &mut Scan) -> UsageCounts {
         let mut owned = scan.owned.clone();
         owned.insert_all(&scan.promised);
         let unowned = |area: &Range<u64>| area.end - area.start - owned.count(area);
         // Until an inode's type is settled, so are the totals and maps that count it.
         let is_unsettled = |finding: &Finding| finding.code <= Code::EntryToFreeInode;
-        Census {
+        UsageCounts {
             unowned_blocks: scan.geometry.data_areas.iter().map(unowned).sum(),
             owned,
             free_inodes: scan.free_inodes,
@@ -101,10 +101,11 @@ pub fn report(scan: &mut Scan, space: &mut Space) -> Result<()> {
         scan.add(finding);
         explained = explained.saturating_add(space.conflicts.count(&ALL_BLOCKS));
     }
-    if let Some((block, site)) = space.repeat.filter(|_| is_whole) {
-        let message = format!("Block {block} is listed as free twice, the second time at {site}.");
+    if let Some((block, location)) = space.repeat.filter(|_| is_whole) {
+        let message =
+            format!("Block {block} is listed as free twice, the second time at {location}.");
         let fix = Fix::rebuild_free_space();
-        scan.add(Finding::new(Code::FreeListBroken, site, message).fixed_by(fix));
+        scan.add(Finding::new(Code::FreeListBroken, location, message).fixed_by(fix));
         return Ok(());
     }
     let mut lost = space.lost.clone();
@@ -166,7 +167,8 @@ fn used_and_free(scan: &mut Scan, space: &Space) -> Result<Finding> {
             listing = Some(run.clone());
         }
     });
-    let site = listing.map_or(Site::new("", scan.geometry.superblock, 0), |run| run.site);
+    let location =
+        listing.map_or(FieldLocation::new("", scan.geometry.superblock, 0), |run| run.location);
     let (blocks, files) = (wording::blocks(&ranges), wording::files(scan, &inodes));
     let count = wording::count(&ranges);
     let verb = wording::is_or_are(count);
@@ -183,7 +185,7 @@ fn used_and_free(scan: &mut Scan, space: &Space) -> Result<Finding> {
     {
         fixes.insert(0, guess.fix(scan));
     }
-    Ok(Finding { inodes, fixes, ..Finding::new(Code::BlockUsedAndFree, site, message) })
+    Ok(Finding { inodes, fixes, ..Finding::new(Code::BlockUsedAndFree, location, message) })
 }
 
 fn lost_blocks(scan: &Scan, space: &Space, ranges: &[Range<u64>]) -> Finding {

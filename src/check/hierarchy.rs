@@ -5,7 +5,7 @@ use std::collections::{HashSet, VecDeque};
 use super::directories::Directory;
 use super::mend::Counts;
 use super::scan::{Scan, State};
-use crate::volume::MOST_DEPTH;
+use crate::volume::MAX_DEPTH;
 
 /// An entry that names a directory: the index of its holder, and its own among the children.
 type Edge = (usize, usize);
@@ -114,7 +114,7 @@ impl Tree {
 
     pub fn is_above(&self, upper: usize, lower: usize) -> bool {
         let ancestors = std::iter::successors(Some(lower), |index| self.parents[*index]);
-        ancestors.take(MOST_DEPTH).any(|index| index == upper)
+        ancestors.take(MAX_DEPTH).any(|index| index == upper)
     }
 }
 

@@ -1,28 +1,28 @@
 //! The first pass: every inode, and the blocks that it claims.
 
-use super::scan::{Mistyped, Scan, State, owns_blocks};
+use super::scan::{Scan, State, WrongType, owns_blocks};
 use super::{modes, sizes};
 use crate::support::{Error, Result};
 use crate::volume::{
-    BlockSet, Flaw, Flow, Inode, Kind, Ration, Role, Run, RunKind, WHOLE_FILE, walk_map,
+    BlockSet, Flow, Inode, Kind, ReadBudget, Role, Run, RunError, RunKind, WHOLE_FILE, walk_map,
 };
 
 /// One fix cuts at most this many addresses of a file. The next check finds the rest.
-const MOST_WILD_RUNS: usize = 4096;
+const MAX_OUT_OF_RANGE_RUNS: usize = 4096;
 
 /// Past this many times the volume's size, claims on shared blocks are no longer followed.
-const MOST_OVERLAP: u64 = 64;
+const MAX_OVERLAP: u64 = 64;
 
 const INODES_PER_STEP: u64 = 1024;
 
 /// An inode with addresses outside the data area.
-pub struct Astray {
+pub struct BadAddresses {
     pub inode: Inode,
     pub runs: Vec<Run>,
 }
 
 /// An inode whose size and blocks disagree.
-pub struct Misfit {
+pub struct SizeMismatch {
     pub inode: Inode,
     /// The data run that reaches furthest.
     pub last: Option<Run>,
@@ -31,8 +31,8 @@ pub struct Misfit {
 #[derive(Default)]
 pub struct Suspects {
     pub garbage: Vec<Inode>,
-    pub astray: Vec<Astray>,
-    pub misfits: Vec<Misfit>,
+    pub astray: Vec<BadAddresses>,
+    pub misfits: Vec<SizeMismatch>,
     /// Files that the image's end cuts off, each with the first run that it hits.
     pub cut_short: Vec<(u64, Run)>,
 }
@@ -42,7 +42,7 @@ pub struct Suspects {
 struct Walked {
     blocks: u64,
     last: Option<Run>,
-    wild: Vec<Run>,
+    out_of_range: Vec<Run>,
     cut_short: Option<Run>,
     /// Part of the map could not be followed, so its extent is unknown.
     is_partial: bool,
@@ -56,19 +56,19 @@ struct Survey<'a, 'b> {
     indexes: BlockSet,
     overlap_left: u64,
     /// For the format's own rules, which read a directory's blocks.
-    directories: Ration<'b>,
+    directories: ReadBudget<'b>,
 }
 
 pub fn survey(scan: &mut Scan) -> Result<Suspects> {
     let (volume, geometry) = (scan.volume, scan.geometry);
     let indexes = BlockSet::empty_for(volume);
-    let overlap_left = indexes.capacity().saturating_mul(MOST_OVERLAP);
+    let overlap_left = indexes.capacity().saturating_mul(MAX_OVERLAP);
     let mut survey = Survey {
         scan,
         suspects: Suspects::default(),
         indexes,
         overlap_left,
-        directories: Ration::for_directories(volume),
+        directories: ReadBudget::for_directories(volume),
     };
     survey.scan.progress.begin(geometry.inodes.end);
     for number in geometry.all_inodes() {
@@ -102,7 +102,7 @@ impl Survey<'_, '_> {
         }
         let likely = if is_reserved { None } else { modes::truer_kind(self.scan, &inode) };
         if let Some(likely) = likely {
-            self.scan.mistyped.push(Mistyped { inode: inode.clone(), likely });
+            self.scan.mistyped.push(WrongType { inode: inode.clone(), likely });
             inode.kind = likely;
         }
         let state = match inode.kind {
@@ -122,32 +122,32 @@ impl Survey<'_, '_> {
     }
 
     fn note_faults(&mut self, inode: Inode, walked: Walked, is_well_typed: bool) {
-        if walked.is_partial || walked.cut_short.is_some() || !walked.wild.is_empty() {
+        if walked.is_partial || walked.cut_short.is_some() || !walked.out_of_range.is_empty() {
             self.scan.hurt.insert(inode.number);
         }
         self.suspects.cut_short.extend(walked.cut_short.map(|run| (inode.number, run)));
-        if !walked.wild.is_empty() {
-            self.suspects.astray.push(Astray { inode, runs: walked.wild });
+        if !walked.out_of_range.is_empty() {
+            self.suspects.astray.push(BadAddresses { inode, runs: walked.out_of_range });
         } else if is_well_typed
             && !walked.is_partial
             && sizes::disagrees(self.scan.volume, &inode, walked.last.as_ref())
         {
-            self.suspects.misfits.push(Misfit { inode, last: walked.last });
+            self.suspects.misfits.push(SizeMismatch { inode, last: walked.last });
         }
     }
 
     fn claim(&mut self, inode: &Inode) -> Walked {
         let mut walked = Walked::default();
-        let ending = walk_map(self.scan.volume, inode, WHOLE_FILE, |run, flaw| {
-            if flaw == Some(Flaw::OutsideData) {
-                walked.wild.push(*run);
-                let is_full = walked.wild.len() >= MOST_WILD_RUNS;
+        let ending = walk_map(self.scan.volume, inode, WHOLE_FILE, |run, run_error| {
+            if run_error == Some(RunError::OutsideData) {
+                walked.out_of_range.push(*run);
+                let is_full = walked.out_of_range.len() >= MAX_OUT_OF_RANGE_RUNS;
                 return if is_full { Flow::Stop } else { Flow::Skip };
             }
-            if flaw == Some(Flaw::PastEnd) && self.loses_bytes(inode, run) {
+            if run_error == Some(RunError::PastEnd) && self.loses_bytes(inode, run) {
                 walked.cut_short.get_or_insert(*run);
             }
-            self.claim_run(run, flaw, &mut walked)
+            self.claim_run(run, run_error, &mut walked)
         });
         if let Err(error) = ending {
             walked.is_partial = true;
@@ -165,7 +165,7 @@ impl Survey<'_, '_> {
     }
 
     #[inline]
-    fn claim_run(&mut self, run: &Run, flaw: Option<Flaw>, walked: &mut Walked) -> Flow {
+    fn claim_run(&mut self, run: &Run, run_error: Option<RunError>, walked: &mut Walked) -> Flow {
         let scan = &mut *self.scan;
         let blocks = run.blocks(scan.geometry);
         walked.blocks = walked.blocks.saturating_add(blocks.end - blocks.start);
@@ -187,7 +187,7 @@ impl Survey<'_, '_> {
             }
             return Flow::Continue;
         }
-        if flaw == Some(Flaw::PastEnd) || scan.unread.overlaps(&run.bytes()) {
+        if run_error == Some(RunError::PastEnd) || scan.unread.overlaps(&run.bytes()) {
             (walked.is_partial, scan.is_complete) = (true, false);
         }
         // Entering a shared index for each of its owners could take for ever.

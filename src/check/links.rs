@@ -24,16 +24,17 @@ pub fn report(scan: &mut Scan, directories: &[Directory]) {
 
 fn describe(scan: &Scan, number: u64) -> Option<Finding> {
     let (inode, tally) = (scan.volume.inode(number).ok()?, scan.tally(number));
-    let (label, site, names) = (scan.label(number), inode.site(inode.fields.links), tally.names);
+    let (label, location, names) =
+        (scan.label(number), inode.location(inode.fields.links), tally.names);
     let truth = match (tally.state, names) {
         (State::Directory, _) => format!("it should be {names}: 2, and 1 for each subdirectory"),
         (_, 1) => "1 entry names it".to_owned(),
         _ => format!("{} name it", counted(names, "entry")),
     };
     let clause = format!("the link count of {label} is {}, but {truth}", tally.links);
-    let fix = Fix::new(format!("set {site} of {label} to {names}"), move |volume| {
+    let fix = Fix::new(format!("set {location} of {label} to {names}"), move |volume| {
         mend::set_links(volume, number, names)
     });
-    let finding = Finding::new(Code::LinkCount, site, wording::sentence(clause));
+    let finding = Finding::new(Code::LinkCount, location, wording::sentence(clause));
     Some(finding.of_inode(number).fixed_by(fix))
 }

@@ -3,16 +3,16 @@
 use super::scan::Scan;
 use super::wording;
 use crate::image::Image;
-use crate::layout::{Meaning, Node, Site, Typed};
+use crate::layout::{FieldKind, FieldLocation, Node, ParsedValue};
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{Attributes, Writer, open_writer};
 use crate::volume::{
-    Fix, Flow, Inode, Kind, Listed, Run, Structure, Volume, WHOLE_FILE, inode_label, store,
+    Fix, Flow, Inode, Kind, OwnedEntry, Run, Structure, Volume, WHOLE_FILE, inode_label, store,
     walk_map,
 };
 
 /// No format has more before the name in a directory entry.
-const MOST_HEAD_BYTES: usize = 10;
+const MAX_HEAD_BYTES: usize = 10;
 
 fn described(volume: &dyn Volume, inode: &Inode) -> Result<Structure> {
     let missing = || fail!("inode {} can't be decoded", inode_label(inode.number));
@@ -25,17 +25,21 @@ pub fn mode_text(volume: &dyn Volume, inode: &Inode) -> String {
     described(volume, inode).and_then(text).unwrap_or_default()
 }
 
-/// As [`Inode::site`], but it also finds a field in an arm of a union.
-pub fn site_of(volume: &dyn Volume, inode: &Inode, name: &str) -> Option<Site> {
+/// As [`Inode::location`], but it also finds a field in an arm of a union.
+pub fn location_of(volume: &dyn Volume, inode: &Inode, name: &str) -> Option<FieldLocation> {
     let structure = described(volume, inode).ok()?;
-    structure.root.field(name).ok().map(|field| Site::new(field.name, field.offset, field.size))
+    structure
+        .root
+        .field(name)
+        .ok()
+        .map(|field| FieldLocation::new(field.name, field.offset, field.size))
 }
 
 /// Stores a number in one of an inode's fields.
 pub fn set_field(volume: &dyn Volume, inode: &Inode, name: &str, value: u64) -> Result<Image> {
     let structure = described(volume, inode)?;
     let field = structure.root.field(name)?;
-    store::set_field(volume.image(), None, &structure, field, &Typed::Number(value))
+    store::set_field(volume.image(), None, &structure, field, &ParsedValue::Number(value))
 }
 
 pub fn set_links(volume: &dyn Volume, number: u64, links: u32) -> Result<Image> {
@@ -82,7 +86,7 @@ pub fn set_kind(volume: &dyn Volume, number: u64, kind: Kind, links: Option<u32>
 pub fn store_mode(volume: &dyn Volume, wanted: &Inode) -> Result<Image> {
     let structure = described(volume, wanted)?;
     let field = structure.root.field(wanted.fields.mode)?;
-    let is_mode = field.number().is_some_and(|number| matches!(number.meaning, Meaning::Mode(_)));
+    let is_mode = field.number().is_some_and(|number| matches!(number.kind, FieldKind::Mode(_)));
     let text = if is_mode { wanted.mode_text() } else { wanted.kind.name().to_owned() };
     store::set_field(volume.image(), None, &structure, field, &field.parse(&text)?)
 }
@@ -125,16 +129,17 @@ pub fn store_counts(writer: &mut dyn Writer, counts: &Counts) -> Result<()> {
 }
 
 /// Stores inode numbers in entries or parent fields, and then link counts.
-pub fn repoint(title: String, numbers: Vec<(Site, u64)>, counts: Counts) -> Fix {
+pub fn repoint(title: String, numbers: Vec<(FieldLocation, u64)>, counts: Counts) -> Fix {
     Fix::new(title, move |volume| {
-        let store = |volume: &dyn Volume, &(site, number)| store::set_number(volume, site, number);
+        let store =
+            |volume: &dyn Volume, &(location, number)| store::set_number(volume, location, number);
         let edited = volume.reopen(each(volume, &numbers, store)?);
         each(&*edited, &counts, |volume, &(number, links)| set_links(volume, number, links))
     })
 }
 
 /// Removing one entry can move its neighbours, so each is looked for again.
-pub fn remove_entry(writer: &mut dyn Writer, directory: u64, wanted: &Listed) -> Result<()> {
+pub fn remove_entry(writer: &mut dyn Writer, directory: u64, wanted: &OwnedEntry) -> Result<()> {
     let volume = writer.volume();
     let mut found = None;
     let _ = volume.entries_near(&volume.inode(directory)?, wanted.offset, &mut |entry| {
@@ -152,12 +157,12 @@ pub fn remove_entry(writer: &mut dyn Writer, directory: u64, wanted: &Listed) ->
 pub fn remove_all(
     writer: &mut dyn Writer,
     directory: u64,
-    entries: &[Listed],
+    entries: &[OwnedEntry],
     checked: &Image,
 ) -> Result<()> {
     entries.iter().try_for_each(|entry| {
         // Searching for each of thousands would take time in proportion to their square.
-        let record = |image: &Image| image.bytes(entry.offset, MOST_HEAD_BYTES + entry.name.len());
+        let record = |image: &Image| image.bytes(entry.offset, MAX_HEAD_BYTES + entry.name.len());
         if record(writer.volume().image()) == record(checked) {
             writer.remove_entry(directory, entry.offset)
         } else {
@@ -170,7 +175,7 @@ pub fn remove_entries(
     scan: &Scan,
     title: String,
     directory: u64,
-    entries: Vec<Listed>,
+    entries: Vec<OwnedEntry>,
     counts: Counts,
 ) -> Fix {
     if !scan.can_write() {

@@ -39,13 +39,13 @@ use free_space::Space;
 use scan::Scan;
 
 /// More findings of one code than this are counted, and not listed.
-const MOST_LISTED: usize = 1000;
+const MAX_LISTED: usize = 1000;
 
 /// How many of one inode's paths a finding gives.
-const MOST_PATHS: usize = 32;
+const MAX_PATHS: usize = 32;
 
 #[derive(Default)]
-pub struct Verdict {
+pub struct CheckReport {
     /// Errors first, and causes before their consequences.
     pub findings: Vec<Finding>,
     /// What could not be checked, and why.
@@ -54,7 +54,7 @@ pub struct Verdict {
     pub names: Names,
 }
 
-impl Verdict {
+impl CheckReport {
     pub fn count(&self, severity: Severity) -> usize {
         self.findings.iter().filter(|finding| finding.severity == severity).count()
     }
@@ -75,16 +75,16 @@ impl Verdict {
 
     /// The paths that a finding concerns, the one at fault first.
     pub fn paths(&self, finding: &Finding) -> Vec<Vec<u8>> {
-        finding.inodes.iter().flat_map(|inode| self.names.paths(*inode).take(MOST_PATHS)).collect()
+        finding.inodes.iter().flat_map(|inode| self.names.paths(*inode).take(MAX_PATHS)).collect()
     }
 }
 
 /// Changes nothing, and fails only if it is cancelled.
-pub fn check(volume: &dyn Volume, unread: &Unread, progress: &Progress) -> Result<Verdict> {
-    examine(Scan::new(volume, unread, progress, MOST_LISTED))
+pub fn check(volume: &dyn Volume, unread: &Unread, progress: &Progress) -> Result<CheckReport> {
+    examine(Scan::new(volume, unread, progress, MAX_LISTED))
 }
 
-fn examine(mut scan: Scan) -> Result<Verdict> {
+fn examine(mut scan: Scan) -> Result<CheckReport> {
     let suspects = inodes::survey(&mut scan)?;
     let disputes = sharing::find(&mut scan)?;
     let hits = missing::find_hits(&mut scan)?;
@@ -109,8 +109,8 @@ fn examine(mut scan: Scan) -> Result<Verdict> {
         orphans::report(&mut scan, &listing, &nameless);
         links::report(&mut scan, &listing);
     }
-    let census = space.census(&mut scan);
-    scan.apply_rules(|volume, report| volume.check(&census, report));
+    let usage_counts = space.usage_counts(&mut scan);
+    scan.apply_rules(|volume, report| volume.check(&usage_counts, report));
     free_space::report(&mut scan, &mut space)?;
     scan.progress.advance(0)?;
     Ok(causes::conclude(scan, &space))

@@ -3,10 +3,10 @@
 use super::free_space::Space;
 use super::inodes::Suspects;
 use super::names::is_legal;
-use super::scan::{Mistyped, Scan, State, record_of};
+use super::scan::{Scan, State, WrongType, record_of};
 use super::{mend, wording};
 use crate::volume::{
-    Code, Finding, Fix, Flaw, Flow, Inode, Kind, Naming, Role, Run, RunKind, WHOLE_FILE,
+    Code, Finding, Fix, Flow, Inode, Kind, Naming, Role, Run, RunError, RunKind, WHOLE_FILE,
     inode_label, walk_map,
 };
 
@@ -29,18 +29,19 @@ pub fn is_garbage(scan: &Scan, inode: &Inode) -> bool {
     if count == 0 || !scan.geometry.inodes.contains(&inode.number) {
         return false;
     }
-    let (sound, wild) = count_top_runs(scan, inode);
-    (wild >= 2 && wild > sound) || (count >= 2 && sound == 0)
+    let (sound, out_of_range) = count_top_runs(scan, inode);
+    (out_of_range >= 2 && out_of_range > sound) || (count >= 2 && sound == 0)
 }
 
 /// How many of the inode's own addresses are in the data area, and how many are not.
 fn count_top_runs(scan: &Scan, inode: &Inode) -> (u32, u32) {
-    let (mut sound, mut wild) = (0, 0);
-    let _ = walk_map(scan.volume, inode, WHOLE_FILE, |_, flaw| {
-        *(if flaw == Some(Flaw::OutsideData) { &mut wild } else { &mut sound }) += 1;
+    let (mut sound, mut out_of_range) = (0, 0);
+    let _ = walk_map(scan.volume, inode, WHOLE_FILE, |_, run_error| {
+        *(if run_error == Some(RunError::OutsideData) { &mut out_of_range } else { &mut sound }) +=
+            1;
         Flow::Skip
     });
-    (sound, wild)
+    (sound, out_of_range)
 }
 
 /// The kind that an inode in use really is, if its mode says otherwise.
@@ -107,8 +108,8 @@ fn holds_directory(scan: &Scan, inode: &Inode) -> bool {
 /// Whether, taken as a file, its addresses are sound and unclaimed, and end where its size does.
 fn holds_whole_file(scan: &Scan, inode: &Inode) -> bool {
     let (mut is_sound, mut holds_end) = (true, false);
-    let is_walked = walk_rationed(scan, &as_kind(inode, Kind::Regular), |run, flaw| {
-        is_sound = flaw.is_none() && !scan.owned.contains_any(&run.blocks(scan.geometry));
+    let is_walked = walk_rationed(scan, &as_kind(inode, Kind::Regular), |run, run_error| {
+        is_sound = run_error.is_none() && !scan.owned.contains_any(&run.blocks(scan.geometry));
         holds_end |= run.kind != RunKind::Index && run.file_bytes().contains(&(inode.size - 1));
         if is_sound { Flow::Continue } else { Flow::Stop }
     });
@@ -119,7 +120,7 @@ fn holds_whole_file(scan: &Scan, inode: &Inode) -> bool {
 fn walk_rationed(
     scan: &Scan,
     inode: &Inode,
-    visit: impl FnMut(&Run, Option<Flaw>) -> Flow,
+    visit: impl FnMut(&Run, Option<RunError>) -> Flow,
 ) -> bool {
     let is_admitted = scan.second_looks.borrow_mut().admit_map(inode).is_ok();
     if is_admitted {
@@ -133,9 +134,9 @@ pub fn revive(scan: &mut Scan, inode: &Inode) -> bool {
     let likely = likely_kind(scan, inode);
     let revived = as_kind(inode, likely);
     let (mut is_intact, mut claims) = (true, Vec::new());
-    let is_walked = walk_rationed(scan, &revived, |run, flaw| {
+    let is_walked = walk_rationed(scan, &revived, |run, run_error| {
         let blocks = run.blocks(scan.geometry);
-        is_intact = matches!(flaw, None | Some(Flaw::PastEnd))
+        is_intact = matches!(run_error, None | Some(RunError::PastEnd))
             && !scan.owned.contains_any(&blocks)
             && !scan.promised.contains_any(&blocks);
         claims.push(blocks);
@@ -152,13 +153,13 @@ pub fn revive(scan: &mut Scan, inode: &Inode) -> bool {
         claims.iter().for_each(|blocks| scan.promised.insert(blocks));
     }
     scan.enter(&revived, if likely == Kind::Directory { State::Directory } else { State::File });
-    scan.mistyped.push(Mistyped { inode: inode.clone(), likely });
+    scan.mistyped.push(WrongType { inode: inode.clone(), likely });
     scan.free_inodes = scan.free_inodes.saturating_sub(1);
     true
 }
 
 pub fn report(scan: &mut Scan, space: &Space, suspects: &Suspects) {
-    for Mistyped { inode, likely } in &std::mem::take(&mut scan.mistyped) {
+    for WrongType { inode, likely } in &std::mem::take(&mut scan.mistyped) {
         let code = match inode.kind {
             _ if inode.number == scan.geometry.root => Code::RootBad,
             Kind::Free => Code::EntryToFreeInode,
@@ -179,21 +180,21 @@ pub fn report(scan: &mut Scan, space: &Space, suspects: &Suspects) {
 
 fn mistyped(scan: &Scan, space: &Space, code: Code, inode: &Inode, likely: Kind) -> Finding {
     let (number, label, kind) = (inode.number, scan.label(inode.number), likely.name());
-    let (site, mode) = (inode.site(inode.fields.mode), mend::mode_text(scan.volume, inode));
+    let (location, mode) = (inode.location(inode.fields.mode), mend::mode_text(scan.volume, inode));
     let revived = as_kind(inode, likely);
     let was_freed = inode.kind == Kind::Free && space.calls_any_free(scan, &revived);
     let message = match inode.kind {
         Kind::Free if code == Code::RootBad => format!("The root, inode {number}, is marked free."),
         _ if code == Code::RootBad => {
-            format!("The root is not a directory: {site} of inode {number} is {mode}.")
+            format!("The root is not a directory: {location} of inode {number} is {mode}.")
         }
         Kind::Free => {
             let state = if was_freed { "though free, are in no other file" } else { "are intact" };
             let comma = if was_freed { "," } else { "" };
             format!("{label} names inode {number}, which is free, but its blocks{comma} {state}.")
         }
-        Kind::Unknown => format!("{label} has no known type: {site} is {mode}."),
-        stated => format!("{site} of {label} says {}, but it holds a {kind}.", stated.name()),
+        Kind::Unknown => format!("{label} has no known type: {location} is {mode}."),
+        stated => format!("{location} of {label} says {}, but it holds a {kind}.", stated.name()),
     };
     let verb = if inode.kind == Kind::Free { "revive" } else { "mark" };
     let links = (inode.links == 0).then_some(if likely == Kind::Directory { 2 } else { 1 });
@@ -201,7 +202,7 @@ fn mistyped(scan: &Scan, space: &Space, code: Code, inode: &Inode, likely: Kind)
         mend::set_kind(volume, number, likely, links)
     });
     let retype = if was_freed { retype.then_rebuilding() } else { retype };
-    let finding = Finding::new(code, site, message).of_inode(number).fixed_by(retype);
+    let finding = Finding::new(code, location, message).of_inode(number).fixed_by(retype);
     if code == Code::RootBad {
         return finding;
     }

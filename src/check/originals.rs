@@ -51,15 +51,16 @@ impl Guess {
 
     /// The fix. A likely block is promised to this file, and so to no other.
     pub fn fix(&self, scan: &mut Scan) -> Fix {
-        let (site, label) = (self.holding.run.pointer, scan.label(self.holding.inode));
+        let (location, label) = (self.holding.run.pointer, scan.label(self.holding.inode));
         let blocks = wording::block_range(self.blocks.clone());
-        let fix = Fix::set(site, self.blocks.start);
+        let fix = Fix::set(location, self.blocks.start);
         if self.is_likely() {
             scan.promised.insert(&self.blocks);
-            return fix
-                .titled(format!("point {site} of {label} at lost {blocks}, the likely original"));
+            return fix.titled(format!(
+                "point {location} of {label} at lost {blocks}, the likely original"
+            ));
         }
-        fix.titled(format!("point {site} of {label} at lost {blocks}, a possible original"))
+        fix.titled(format!("point {location} of {label} at lost {blocks}, a possible original"))
             .losing("the present address, for a guess")
     }
 }
@@ -76,8 +77,8 @@ pub fn best(scan: &Scan, space: &Space, holding: &Holding) -> Option<Guess> {
     }
     let trial = Trial::new(scan, space, holding)?;
     let present = holding.run.blocks(scan.geometry);
-    let is_wild = !scan.geometry.is_data(&present);
-    let baseline = if is_wild { 0 } else { trial.fit(present.start) };
+    let is_out_of_range = !scan.geometry.is_data(&present);
+    let baseline = if is_out_of_range { 0 } else { trial.fit(present.start) };
     let is_only_loss =
         space.ending == FreeSpace::Whole && wording::count(&space.lost_ranges) == trial.length;
     let cost = 1 + if trial.inode.kind == Kind::Directory {
@@ -88,7 +89,7 @@ pub fn best(scan: &Scan, space: &Space, holding: &Holding) -> Option<Guess> {
     let score = |block: u64| {
         let slip = differs_in_one_byte(block, present.start);
         trial.fit(block) - baseline
-            + if is_wild { SIGN * i32::from(slip || is_only_loss) } else { 0 }
+            + if is_out_of_range { SIGN * i32::from(slip || is_only_loss) } else { 0 }
     };
     let candidates = trial.candidates(present.start).into_iter().take_while(|_| scan.may_try(cost));
     let mut scored: Vec<(i32, u64)> = candidates.map(|block| (score(block), block)).collect();
@@ -121,11 +122,11 @@ impl<'a, 'b> Trial<'a, 'b> {
         let length = run.length / scan.geometry.block_size;
         let mut expected = [None; 2];
         let around = run.position.saturating_sub(1)..run.file_bytes().end.saturating_add(1);
-        let _ = walk_map(scan.volume, &inode, around, |other, flaw| {
+        let _ = walk_map(scan.volume, &inode, around, |other, run_error| {
             let blocks = other.blocks(scan.geometry);
             if other.pointer == run.pointer {
                 return Flow::Skip;
-            } else if flaw.is_none() && other.kind == RunKind::Data {
+            } else if run_error.is_none() && other.kind == RunKind::Data {
                 let is_before = other.position < run.position;
                 expected[usize::from(!is_before)] =
                     if is_before { Some(blocks.end) } else { blocks.start.checked_sub(length) };
@@ -190,13 +191,13 @@ impl<'a, 'b> Trial<'a, 'b> {
     fn fit_as_index(&self, moved: &dyn Volume, block: u64) -> i32 {
         let is_present = block == self.scan.geometry.block_at(self.run.offset);
         let (mut children, mut is_sound) = (0, true);
-        let _ = walk_map(moved, &self.inode, self.run.file_bytes(), |child, flaw| {
+        let _ = walk_map(moved, &self.inode, self.run.file_bytes(), |child, run_error| {
             if child.depth <= self.run.depth {
                 return Flow::Continue;
             }
             let blocks = child.blocks(self.scan.geometry);
             children += 1;
-            is_sound = flaw.is_none()
+            is_sound = run_error.is_none()
                 && child.position < self.inode.size
                 && (is_present || self.is_available(&blocks));
             if is_sound { Flow::Skip } else { Flow::Stop }

@@ -8,7 +8,7 @@ use super::mend::{self, Counts};
 use super::names::unused_name;
 use super::scan::{Scan, State, spoils_contents};
 use super::{parents, wording};
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::numbers::counted;
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{Attributes, Writer, create};
@@ -17,16 +17,16 @@ use crate::volume::{Code, Finding, Fix, Kind, Naming, Volume, find_entry, list_d
 const LOST_AND_FOUND: &[u8] = b"lost+found";
 
 /// More orphans than this share one finding, even if no cause is known.
-const MOST_APART: usize = 20;
+const MAX_APART: usize = 20;
 
 /// One orphan, as a fix needs to know it.
 #[derive(Clone)]
-struct Foundling {
+struct Orphan {
     number: u64,
     name: Vec<u8>,
     links: u32,
     is_directory: bool,
-    parent_site: Option<Site>,
+    parent_location: Option<FieldLocation>,
     /// Its former parent's link count, which has one too many now.
     counts: Counts,
 }
@@ -59,11 +59,11 @@ pub fn report(scan: &mut Scan, directories: &[Directory], nameless: &[u64]) {
     let gap = position(scan, is_gap);
     let has_cause =
         !has_all_names(scan, directories) || directories.iter().any(|own| !own.faults.is_empty());
-    let group_size = if has_cause || nameless.len() > MOST_APART { nameless.len() } else { 1 };
+    let group_size = if has_cause || nameless.len() > MAX_APART { nameless.len() } else { 1 };
     let mut taken = names_in_use(scan.volume);
     for group in nameless.chunks(group_size) {
-        let prepare = |number: &u64| foundling(scan, directories, *number, &mut taken);
-        let foundlings: Vec<Foundling> = group.iter().map(prepare).collect();
+        let prepare = |number: &u64| orphan(scan, directories, *number, &mut taken);
+        let foundlings: Vec<Orphan> = group.iter().map(prepare).collect();
         let fixes = fixes(scan, foundlings);
         match gap {
             Some(cause) => blame(scan, cause, group, fixes),
@@ -108,7 +108,7 @@ fn describe(scan: &Scan, group: &[u64]) -> Option<Finding> {
         _ => format!("{} no name, though in use", have(group)),
     };
     let finding =
-        Finding::new(Code::Orphan, inode.site(inode.fields.links), wording::sentence(clause));
+        Finding::new(Code::Orphan, inode.location(inode.fields.links), wording::sentence(clause));
     Some(Finding { inodes: group.to_vec(), ..finding })
 }
 
@@ -119,25 +119,25 @@ fn names_in_use(volume: &dyn Volume) -> HashSet<Vec<u8>> {
     homes.flat_map(|home| list_directory(volume, &home).0).map(|entry| entry.name).collect()
 }
 
-fn foundling(
+fn orphan(
     scan: &mut Scan,
     directories: &[Directory],
     number: u64,
     taken: &mut HashSet<Vec<u8>>,
-) -> Foundling {
-    let name = unused_name(number.to_string().as_bytes(), 1, scan.geometry.longest_name, taken);
+) -> Orphan {
+    let name = unused_name(number.to_string().as_bytes(), 1, scan.geometry.max_name_len, taken);
     let directory = hierarchy::index_of(directories, number).map(|index| &directories[index]);
-    Foundling {
+    Orphan {
         number,
         name,
         links: scan.tally(number).names.max(1),
         is_directory: directory.is_some(),
-        parent_site: directory.and_then(|directory| parents::parent_site(scan, directory)),
+        parent_location: directory.and_then(|directory| parents::parent_location(scan, directory)),
         counts: hierarchy::settle(scan, directory.and_then(Directory::stated_parent)),
     }
 }
 
-fn fixes(scan: &Scan, foundlings: Vec<Foundling>) -> Vec<Fix> {
+fn fixes(scan: &Scan, foundlings: Vec<Orphan>) -> Vec<Fix> {
     if !scan.can_write() {
         return Vec::new();
     }
@@ -177,21 +177,21 @@ fn provide_home(writer: &mut dyn Writer) -> Result<u64> {
         Some(_) => Err(fail!("/lost+found is not a directory; rename it first")),
         None => {
             // What is found may have lain in a private directory.
-            let usual = Attributes::new(Kind::Directory, writer.ledger().now);
+            let usual = Attributes::new(Kind::Directory, writer.ownership().now);
             let root = volume.geometry().root;
             create(writer, root, LOST_AND_FOUND, &Attributes { permissions: 0o700, ..usual })
         }
     }
 }
 
-fn adopt(writer: &mut dyn Writer, home: u64, orphan: &Foundling) -> Result<()> {
+fn adopt(writer: &mut dyn Writer, home: u64, orphan: &Orphan) -> Result<()> {
     writer.add_entry(home, &orphan.name, orphan.number)?;
     writer.change_inode(orphan.number, |inode| inode.links = orphan.links)?;
     if !orphan.is_directory {
         return Ok(());
     }
-    if let Some(site) = orphan.parent_site {
-        *writer.image_mut() = store::set_number(writer.volume(), site, home)?;
+    if let Some(location) = orphan.parent_location {
+        *writer.image_mut() = store::set_number(writer.volume(), location, home)?;
     } else if writer.volume().geometry().naming == Naming::WithDots {
         writer.add_entry(orphan.number, b"..", home)?;
     }

@@ -4,10 +4,10 @@ use super::directories::Directory;
 use super::hierarchy::{Tree, index_of, settle};
 use super::scan::Scan;
 use super::{mend, wording};
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::{escape, series};
-use crate::volume::contents::{Whereabouts, pieces};
-use crate::volume::{Code, Finding, Fix, Listed, Naming, Severity};
+use crate::volume::contents::{Location, pieces};
+use crate::volume::{Code, Finding, Fix, Naming, OwnedEntry, Severity};
 
 pub fn report(scan: &mut Scan, directories: &[Directory], tree: &Tree) {
     let root = scan.geometry.root;
@@ -15,10 +15,10 @@ pub fn report(scan: &mut Scan, directories: &[Directory], tree: &Tree) {
         Some(parent) => Some(directories[parent].inode.number),
         None => (directories[index].inode.number == root).then_some(root),
     };
-    let mut misnamed: Vec<Vec<Listed>> = vec![Vec::new(); directories.len()];
+    let mut misnamed: Vec<Vec<OwnedEntry>> = vec![Vec::new(); directories.len()];
     for &(holder, rank) in &tree.surplus {
         let (directory, entry) = (&directories[holder], &directories[holder].children[rank]);
-        let lacks = |dot: &Option<Listed>, target: Option<u64>| {
+        let lacks = |dot: &Option<OwnedEntry>, target: Option<u64>| {
             scan.geometry.naming == Naming::WithDots && dot.is_none() && target == Some(entry.inode)
         };
         if lacks(&directory.dot, Some(directory.inode.number))
@@ -43,7 +43,7 @@ pub fn report(scan: &mut Scan, directories: &[Directory], tree: &Tree) {
     }
 }
 
-fn second_name(scan: &mut Scan, holder: u64, entry: &Listed, is_loop: bool) -> Finding {
+fn second_name(scan: &mut Scan, holder: u64, entry: &OwnedEntry, is_loop: bool) -> Finding {
     let (path, target) = (wording::entry_path(scan, holder, &entry.name), entry.inode);
     let other_path = scan.names().paths(target).map(|own| escape(&own)).find(|own| *own != path);
     let label = other_path.unwrap_or_else(|| format!("inode {target}"));
@@ -63,7 +63,12 @@ fn second_name(scan: &mut Scan, holder: u64, entry: &Listed, is_loop: bool) -> F
     finding.of_inode(target).of_inode(holder).fixed_by(fix.losing("that name"))
 }
 
-fn report_dots(scan: &mut Scan, directory: &Directory, parent: Option<u64>, misnamed: Vec<Listed>) {
+fn report_dots(
+    scan: &mut Scan,
+    directory: &Directory,
+    parent: Option<u64>,
+    misnamed: Vec<OwnedEntry>,
+) {
     let number = directory.inode.number;
     if let Some(dot) = directory.dot.as_ref().filter(|dot| dot.inode != number)
         && scan.has_room_for(Code::DotWrong)
@@ -91,17 +96,17 @@ fn missing_dots(
     code: Code,
     directory: &Directory,
     missing: Vec<(&'static str, u64)>,
-    misnamed: Vec<Listed>,
+    misnamed: Vec<OwnedEntry>,
 ) -> Finding {
     let (number, label) = (directory.inode.number, scan.label(directory.inode.number));
     let names = series(missing.iter().map(|(name, _)| format!("\"{name}\"")));
     let first_byte = pieces(scan.volume, &directory.inode, 0..1);
-    let site = match first_byte.first().map(|piece| piece.whereabouts) {
+    let location = match first_byte.first().map(|piece| piece.location) {
         _ if !misnamed.is_empty() => misnamed[0].number,
-        Some(Whereabouts::Stored(offset)) => Site::new("", offset, 1),
-        _ => directory.inode.site(directory.inode.fields.size),
+        Some(Location::Stored(offset)) => FieldLocation::new("", offset, 1),
+        _ => directory.inode.location(directory.inode.fields.size),
     };
-    let finding = Finding::new(code, site, format!("Directory {label} lacks {names}."));
+    let finding = Finding::new(code, location, format!("Directory {label} lacks {names}."));
     let finding = finding.of_inode(number);
     if missing.len() == 2 {
         // Its first block was wiped, and other names went with them.
@@ -121,8 +126,9 @@ fn missing_dots(
 }
 
 /// Where a directory names its parent: in `..`, or in a field of its inode.
-pub fn parent_site(scan: &Scan, directory: &Directory) -> Option<Site> {
-    let in_inode = || mend::site_of(scan.volume, &directory.inode, directory.inode.fields.parent?);
+pub fn parent_location(scan: &Scan, directory: &Directory) -> Option<FieldLocation> {
+    let in_inode =
+        || mend::location_of(scan.volume, &directory.inode, directory.inode.fields.parent?);
     directory.dot_dot.as_ref().map(|entry| entry.number).or_else(in_inode)
 }
 
@@ -132,17 +138,20 @@ fn report_parent(scan: &mut Scan, directory: &Directory, parent: Option<u64>) {
     if stated == parent || !scan.has_room_for(Code::ParentWrong) {
         return;
     }
-    let Some(site) = parent_site(scan, directory) else { return };
+    let Some(location) = parent_location(scan, directory) else { return };
     let subject = match directory.dot_dot {
         Some(_) => wording::entry_path(scan, number, b".."),
-        None => format!("{site} of {}", scan.label(number)),
+        None => format!("{location} of {}", scan.label(number)),
     };
     let (wrong, right) = (scan.label(stated), scan.label(parent));
     let clause = format!("{subject} names {wrong}, but its parent is {right}");
     let counts = settle(scan, [parent, stated]);
     let also = if counts.is_empty() { "" } else { ", and correct the link counts" };
-    let fix =
-        mend::repoint(format!("point {subject} at {right}{also}"), vec![(site, parent)], counts);
-    let finding = Finding::new(Code::ParentWrong, site, wording::sentence(clause));
+    let fix = mend::repoint(
+        format!("point {subject} at {right}{also}"),
+        vec![(location, parent)],
+        counts,
+    );
+    let finding = Finding::new(Code::ParentWrong, location, wording::sentence(clause));
     scan.add(finding.of_inode(number).fixed_by(fix));
 }

@@ -10,7 +10,7 @@ use crate::support::Result;
 use crate::volume::{Fix, FreeSpace, Run, Volume, store};
 
 /// How many free blocks are read in the search for empty ones, for each run.
-const MOST_PROBES: u64 = 4096;
+const MAX_PROBES: u64 = 4096;
 
 /// Looks for room on behalf of all the fixes of one pass, so that no two take the same.
 #[derive(Default)]
@@ -62,7 +62,7 @@ impl Mover {
         let empty = gap(scan, *empty_from, length, |block| {
             let is_candidate = is_usable(block);
             probes += u64::from(is_candidate);
-            (probes <= MOST_PROBES + length).then(|| is_candidate && is_empty(block))
+            (probes <= MAX_PROBES + length).then(|| is_candidate && is_empty(block))
         });
         *empty_from = empty.as_ref().map_or(u64::MAX, |blocks| blocks.end);
         let any = || gap(scan, *any_from, length, |block| Some(is_usable(block)));

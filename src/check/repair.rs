@@ -3,30 +3,30 @@
 use std::collections::{HashMap, HashSet};
 
 use super::scan::Scan;
-use super::{Unread, Verdict, check, examine};
+use super::{CheckReport, Unread, check, examine};
 use crate::image::Image;
 use crate::support::{Progress, Result};
 use crate::volume::{Code, Failure, Finding, Fix, Severity, Volume};
 
-/// How many findings of one code are mended between two checks.
-const MOST_PER_ROUND: usize = 100_000;
+/// How many findings of one code are fixed between two checks.
+const MAX_PER_ROUND: usize = 100_000;
 
 /// Each round takes a check. No sound plan needs as many.
-const MOST_ROUNDS: usize = 200;
+const MAX_ROUNDS: usize = 200;
 
 /// Nor does one need to weigh as many findings, over all its rounds.
-const MOST_WEIGHED: usize = 100_000;
+const MAX_WEIGHED: usize = 100_000;
 
 /// A fault that keeps coming back is being undone by another fix. Neither does any good.
-const MOST_RETURNS: u8 = 8;
+const MAX_RETURNS: u8 = 8;
 
 /// After this many failures in a round, the volume is probably full.
-const MOST_FAILURES: usize = 8;
+const MAX_FAILURES: usize = 8;
 
 pub struct Repair {
     /// What was done, and the image after it.
     pub steps: Vec<(String, Image)>,
-    pub remaining: Verdict,
+    pub remaining: CheckReport,
     /// Whether there were errors to begin with.
     pub had_errors: bool,
 }
@@ -46,7 +46,7 @@ struct Plan {
     all: bool,
     /// The fixes that failed or did not help, since the volume last changed for the better.
     useless: HashSet<(Identity, usize)>,
-    /// How often each fault was mended, and how many steps came before the first time.
+    /// How often each fault was fixed, and how many steps came before the first time.
     applied: HashMap<Identity, (u8, usize)>,
     /// The faults that kept coming back.
     abandoned: HashSet<Identity>,
@@ -55,15 +55,15 @@ struct Plan {
 /// Applies the fixes that lose nothing. With `all`, also the first choice for every other error.
 pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Repair> {
     let unread = Unread::default();
-    let look = |volume: &dyn Volume| examine(Scan::new(volume, &unread, progress, MOST_PER_ROUND));
+    let look = |volume: &dyn Volume| examine(Scan::new(volume, &unread, progress, MAX_PER_ROUND));
     let mut plan =
         Plan { all, useless: HashSet::new(), applied: HashMap::new(), abandoned: HashSet::new() };
     let mut current = volume.reopen(volume.image().clone());
     let (mut verdict, mut steps, mut steps_at_retry) = (look(&*current)?, Vec::new(), 0);
     let had_errors = verdict.has_errors();
     let mut weighed = 0;
-    for _ in 0..MOST_ROUNDS {
-        if weighed > MOST_WEIGHED {
+    for _ in 0..MAX_ROUNDS {
+        if weighed > MAX_WEIGHED {
             break;
         }
         weighed += verdict.findings.len();
@@ -91,7 +91,7 @@ pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Rep
             verdict = look(&*current)?;
         }
     }
-    let is_long = verdict.findings.len() > super::MOST_LISTED;
+    let is_long = verdict.findings.len() > super::MAX_LISTED;
     let remaining = if is_long { check(&*current, &unread, progress)? } else { verdict };
     Ok(Repair { steps, remaining, had_errors })
 }
@@ -115,7 +115,7 @@ fn record(
 
 impl Plan {
     /// The findings of the earliest code for which there is something to try.
-    fn next_attempts<'a>(&self, verdict: &'a Verdict) -> Vec<Attempt<'a>> {
+    fn next_attempts<'a>(&self, verdict: &'a CheckReport) -> Vec<Attempt<'a>> {
         // Under a wrong geometry, sound files look like garbage.
         let is_unsure = verdict.findings.iter().any(|finding| {
             finding.severity == Severity::Error
@@ -143,7 +143,7 @@ impl Plan {
 
     /// Gives up on faults that keep coming back, and says how many steps came before their fixes.
     fn abandon_returning(&mut self) -> Option<usize> {
-        let returning = self.applied.iter().filter(|(_, (times, _))| *times >= MOST_RETURNS);
+        let returning = self.applied.iter().filter(|(_, (times, _))| *times >= MAX_RETURNS);
         let steps_before = returning.clone().map(|(_, (_, steps))| *steps).min()?;
         self.abandoned.extend(returning.map(|(identity, _)| identity.clone()));
         self.applied.retain(|_, (_, steps)| *steps < steps_before);
@@ -168,8 +168,8 @@ impl Plan {
                 Err(Failure { index, .. }) => {
                     failures += 1;
                     let failed = match failures {
-                        ..MOST_FAILURES => index..index + 1,
-                        MOST_FAILURES => index..attempts.len(),
+                        ..MAX_FAILURES => index..index + 1,
+                        MAX_FAILURES => index..attempts.len(),
                         _ => 0..attempts.len(),
                     };
                     self.give_up(&attempts.drain(failed).collect::<Vec<_>>());
@@ -178,7 +178,12 @@ impl Plan {
         }
     }
 
-    fn has_helped(&mut self, attempts: &[Attempt], after: &Verdict, steps_before: usize) -> bool {
+    fn has_helped(
+        &mut self,
+        attempts: &[Attempt],
+        after: &CheckReport,
+        steps_before: usize,
+    ) -> bool {
         let open: HashSet<Identity> = after.findings.iter().map(identity).collect();
         let (stubborn, gone): (Vec<Attempt>, Vec<Attempt>) =
             attempts.iter().partition(|(finding, _)| open.contains(&identity(finding)));

@@ -8,15 +8,15 @@ use super::Unread;
 use crate::support::{Progress, Result};
 use crate::volume::write::open_writer;
 use crate::volume::{
-    BlockSet, Code, Finding, Flaw, Flow, Geometry, Inode, Kind, Names, Ration, Report, Role, Run,
-    RunKind, Severity, Volume, WHOLE_FILE, walk_map,
+    BlockSet, Code, Finding, Findings, Flow, Geometry, Inode, Kind, Names, ReadBudget, Role, Run,
+    RunError, RunKind, Severity, Volume, WHOLE_FILE, walk_map,
 };
 
 /// How many guesses at a block's owner one check may try out.
-const MOST_TRIALS: u64 = 20_000;
+const MAX_TRIALS: u64 = 20_000;
 
 /// How many runs one search for the holders of some blocks may give.
-const MOST_HOLDINGS: usize = 1 << 18;
+const MAX_HOLDINGS: usize = 1 << 18;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum State {
@@ -31,7 +31,7 @@ pub enum State {
 
 /// The little that is kept of each inode.
 #[derive(Clone, Copy, Default)]
-pub struct Tally {
+pub struct InodeSummary {
     pub state: State,
     pub links: u32,
     /// What its link count should be, once the hierarchy is known.
@@ -39,7 +39,7 @@ pub struct Tally {
 }
 
 /// An inode whose mode is wrong, with the kind that its contents suggest.
-pub struct Mistyped {
+pub struct WrongType {
     pub inode: Inode,
     pub likely: Kind,
 }
@@ -56,13 +56,13 @@ pub struct Scan<'a> {
     pub geometry: &'a Geometry,
     pub unread: &'a Unread,
     pub progress: &'a Progress,
-    pub tallies: Vec<Tally>,
+    pub tallies: Vec<InodeSummary>,
     /// Those that are still to be read.
     pub directories: Vec<Inode>,
-    pub mistyped: Vec<Mistyped>,
+    pub mistyped: Vec<WrongType>,
     pub owned: BlockSet,
     pub shared: BlockSet,
-    /// Shared blocks whose contents may be the other claimant's, and so must not be mended.
+    /// Shared blocks whose contents may be the other claimant's, and so must not be fixed.
     pub contested: BlockSet,
     /// Blocks that no inode holds, but that a fix would give to one.
     pub promised: BlockSet,
@@ -84,12 +84,12 @@ pub struct Scan<'a> {
     pub not_checked: Vec<String>,
     /// How many faults of each code there were, listed or not.
     pub met: BTreeMap<Code, usize>,
-    pub most_listed: usize,
+    pub max_listed: usize,
     pub names: OnceCell<Names>,
     can_write: OnceCell<bool>,
     trials_left: Cell<u64>,
     /// For reading an inode as something that its mode does not say.
-    pub second_looks: RefCell<Ration<'a>>,
+    pub second_looks: RefCell<ReadBudget<'a>>,
 }
 
 impl<'a> Scan<'a> {
@@ -97,7 +97,7 @@ impl<'a> Scan<'a> {
         volume: &'a dyn Volume,
         unread: &'a Unread,
         progress: &'a Progress,
-        most_listed: usize,
+        max_listed: usize,
     ) -> Self {
         Self {
             volume,
@@ -122,22 +122,22 @@ impl<'a> Scan<'a> {
             own: Vec::new(),
             not_checked: Vec::new(),
             met: BTreeMap::new(),
-            most_listed,
+            max_listed,
             names: OnceCell::new(),
             can_write: OnceCell::new(),
-            trials_left: Cell::new(MOST_TRIALS),
-            second_looks: RefCell::new(Ration::for_files(volume)),
+            trials_left: Cell::new(MAX_TRIALS),
+            second_looks: RefCell::new(ReadBudget::for_files(volume)),
         }
     }
 
     #[inline]
-    pub fn tally(&self, number: u64) -> Tally {
+    pub fn tally(&self, number: u64) -> InodeSummary {
         let index = usize::try_from(number).ok();
         index.and_then(|index| self.tallies.get(index)).copied().unwrap_or_default()
     }
 
     #[inline]
-    pub fn tally_mut(&mut self, number: u64) -> Option<&mut Tally> {
+    pub fn tally_mut(&mut self, number: u64) -> Option<&mut InodeSummary> {
         self.tallies.get_mut(usize::try_from(number).ok()?)
     }
 
@@ -150,9 +150,9 @@ impl<'a> Scan<'a> {
         let is_users = self.geometry.inodes.contains(&inode.number);
         let Some(index) = usize::try_from(inode.number).ok().filter(|_| is_users) else { return };
         if self.tallies.len() <= index {
-            self.tallies.resize(index + 1, Tally::default());
+            self.tallies.resize(index + 1, InodeSummary::default());
         }
-        self.tallies[index] = Tally { state, links: inode.links, names: 0 };
+        self.tallies[index] = InodeSummary { state, links: inode.links, names: 0 };
         if state == State::Directory {
             self.directories.push(inode.clone());
         }
@@ -185,7 +185,7 @@ impl<'a> Scan<'a> {
     pub fn has_room_for(&mut self, code: Code) -> bool {
         let met = self.met.entry(code).or_default();
         *met += 1;
-        *met <= self.most_listed
+        *met <= self.max_listed
     }
 
     pub fn add(&mut self, finding: Finding) {
@@ -194,17 +194,17 @@ impl<'a> Scan<'a> {
 
     pub fn leave_unchecked(&mut self, what: impl Into<String>) {
         let what = what.into();
-        if self.not_checked.len() < self.most_listed && !self.not_checked.contains(&what) {
+        if self.not_checked.len() < self.max_listed && !self.not_checked.contains(&what) {
             self.not_checked.push(what);
         }
     }
 
     /// Runs some of the format's own rules.
     #[inline]
-    pub fn apply_rules(&mut self, rules: impl FnOnce(&dyn Volume, &mut Report)) {
-        let mut report = Report::default();
+    pub fn apply_rules(&mut self, rules: impl FnOnce(&dyn Volume, &mut Findings)) {
+        let mut report = Findings::default();
         rules(self.volume, &mut report);
-        for finding in report.findings {
+        for finding in report.list {
             if spoils_contents(&finding) {
                 self.hurt.extend(finding.inodes.first());
             }
@@ -239,14 +239,14 @@ impl<'a> Scan<'a> {
             if self.tally(number).state == State::Garbage {
                 continue;
             }
-            let _ = walk_map(self.volume, &inode, WHOLE_FILE, |run, flaw| {
-                if flaw != Some(Flaw::OutsideData)
+            let _ = walk_map(self.volume, &inode, WHOLE_FILE, |run, run_error| {
+                if run_error != Some(RunError::OutsideData)
                     && blocks.contains_any(&run.blocks(self.geometry))
                 {
                     holdings.push(Holding { inode: number, run: *run });
                 }
                 match run.kind {
-                    _ if holdings.len() >= MOST_HOLDINGS => Flow::Stop,
+                    _ if holdings.len() >= MAX_HOLDINGS => Flow::Stop,
                     RunKind::Index if !indexes.insert(run.offset) => Flow::Skip,
                     _ => Flow::Continue,
                 }

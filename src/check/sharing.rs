@@ -12,7 +12,7 @@ use crate::support::Result;
 use crate::volume::{BlockSet, Code, Finding, Fix, Run, STRUCTURAL};
 
 /// Two inodes, or one twice over, and the runs by which they claim the same blocks.
-pub struct Dispute {
+pub struct DuplicateClaim {
     sides: [Side; 2],
     blocks: Vec<Range<u64>>,
 }
@@ -36,13 +36,13 @@ impl Side {
 }
 
 /// Finds who shares what, and settles which blocks are contested.
-pub fn find(scan: &mut Scan) -> Result<Vec<Dispute>> {
+pub fn find(scan: &mut Scan) -> Result<Vec<DuplicateClaim>> {
     if scan.shared.is_empty() {
         return Ok(Vec::new());
     }
     let mut holdings = scan.holders_of(&scan.shared)?;
     scan.contested = scan.shared.clone();
-    // The volume's own files win a dispute: they may hold the very inode that is to be mended.
+    // The volume's own files win a dispute: they may hold the very inode that is to be fixed.
     for holding in holdings.iter().filter(|holding| holding.inode >= STRUCTURAL) {
         scan.contested.remove(&holding.run.blocks(scan.geometry));
     }
@@ -54,13 +54,13 @@ pub fn find(scan: &mut Scan) -> Result<Vec<Dispute>> {
     if !disputes.is_empty() {
         return Ok(disputes);
     }
-    // What is left is an index that names itself, which can only be mended from within.
+    // What is left is an index that names itself, which can only be fixed from within.
     scan.contested = BlockSet::default();
     Ok(pair_up(scan, &holdings))
 }
 
-fn pair_up(scan: &Scan, holdings: &[Holding]) -> Vec<Dispute> {
-    let mut disputes: BTreeMap<(u64, u64), Dispute> = BTreeMap::new();
+fn pair_up(scan: &Scan, holdings: &[Holding]) -> Vec<DuplicateClaim> {
+    let mut disputes: BTreeMap<(u64, u64), DuplicateClaim> = BTreeMap::new();
     let Some((mut furthest, later)) = holdings.split_first() else { return Vec::new() };
     for holding in later {
         let (earlier, own) =
@@ -73,7 +73,7 @@ fn pair_up(scan: &Scan, holdings: &[Holding]) -> Vec<Dispute> {
             let sides = || pair.map(|side| Side { inode: side.inode, runs: Vec::new() });
             let dispute = disputes
                 .entry((pair[0].inode, pair[1].inode))
-                .or_insert_with(|| Dispute { sides: sides(), blocks: Vec::new() });
+                .or_insert_with(|| DuplicateClaim { sides: sides(), blocks: Vec::new() });
             dispute.sides.iter_mut().zip(pair).for_each(|(side, holding)| side.add(holding.run));
             let end = own.end.min(earlier.end);
             match dispute.blocks.last_mut() {
@@ -88,7 +88,12 @@ fn pair_up(scan: &Scan, holdings: &[Holding]) -> Vec<Dispute> {
     disputes.into_values().collect()
 }
 
-pub fn report(scan: &mut Scan, space: &mut Space, mover: &mut Mover, disputes: Vec<Dispute>) {
+pub fn report(
+    scan: &mut Scan,
+    space: &mut Space,
+    mover: &mut Mover,
+    disputes: Vec<DuplicateClaim>,
+) {
     for mut dispute in disputes {
         scan.hurt.extend(dispute.sides.iter().map(|side| side.inode));
         if !scan.has_room_for(Code::BlockShared) {
@@ -111,11 +116,11 @@ pub fn report(scan: &mut Scan, space: &mut Space, mover: &mut Mover, disputes: V
     }
 }
 
-fn describe(scan: &Scan, dispute: &Dispute) -> Finding {
+fn describe(scan: &Scan, dispute: &DuplicateClaim) -> Finding {
     let [other, suspect] = &dispute.sides;
     let (blocks, label) = (wording::blocks(&dispute.blocks), scan.label(suspect.inode));
-    let site = suspect.runs[0].pointer;
-    let finding = |clause| Finding::new(Code::BlockShared, site, wording::sentence(clause));
+    let location = suspect.runs[0].pointer;
+    let finding = |clause| Finding::new(Code::BlockShared, location, wording::sentence(clause));
     if other.inode == suspect.inode {
         return finding(format!("{label} claims {blocks} twice")).of_inode(suspect.inode);
     }
@@ -127,7 +132,7 @@ fn fixes(
     scan: &mut Scan,
     space: &mut Space,
     mover: &mut Mover,
-    dispute: &Dispute,
+    dispute: &DuplicateClaim,
     guesses: [Option<Guess>; 2],
 ) -> Vec<Fix> {
     let suspect = &dispute.sides[1];

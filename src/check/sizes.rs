@@ -1,6 +1,6 @@
 //! A file's size against its blocks.
 
-use super::inodes::Misfit;
+use super::inodes::SizeMismatch;
 use super::mend;
 use super::scan::Scan;
 use crate::support::numbers::counted;
@@ -17,8 +17,8 @@ pub fn disagrees(volume: &dyn Volume, inode: &Inode, last: Option<&Run>) -> bool
     inode.size > last.file_bytes().end || (is_wholly_past && !volume.may_hold(inode, last))
 }
 
-pub fn report(scan: &mut Scan, misfits: &[Misfit]) {
-    for Misfit { inode, last } in misfits {
+pub fn report(scan: &mut Scan, misfits: &[SizeMismatch]) {
+    for SizeMismatch { inode, last } in misfits {
         if !scan.has_room_for(Code::SizeWrong) {
             continue;
         }
@@ -38,19 +38,19 @@ fn too_small(scan: &Scan, inode: &Inode, last: &Run) -> Finding {
     let message =
         format!("The size of {label} is {size}, but its blocks hold {}.", last.file_bytes().end);
     let fix = resize(scan, inode, likely_size(scan, inode, last));
-    Finding::new(Code::SizeWrong, inode.site(inode.fields.size), message).fixed_by(fix)
+    Finding::new(Code::SizeWrong, inode.location(inode.fields.size), message).fixed_by(fix)
 }
 
 fn too_large(scan: &Scan, inode: &Inode, last: Option<&Run>) -> Finding {
     let (label, size) = (scan.label(inode.number), inode.size);
     let held = last.map_or(0, |last| last.file_bytes().end);
-    let is_possible = size <= scan.geometry.largest_file;
+    let is_possible = size <= scan.geometry.max_file_size;
     let is_inline = last.is_some_and(|last| last.kind == RunKind::Inline);
     let may_be_hole = inode.kind == Kind::Regular && is_possible && !is_inline;
     let doubt = if may_be_hole { "; the rest may be a hole" } else { "" };
     let message =
         format!("The size of {label} is {size} bytes, but its blocks end at {held}{doubt}.");
-    let finding = Finding::new(Code::SizeWrong, inode.site(inode.fields.size), message);
+    let finding = Finding::new(Code::SizeWrong, inode.location(inode.fields.size), message);
     let likely = last.map_or(0, |last| likely_size(scan, inode, last));
     let fix = resize(scan, inode, likely);
     if may_be_hole {
@@ -74,16 +74,16 @@ fn likely_size(scan: &Scan, inode: &Inode, last: &Run) -> u64 {
     let tail = scan.volume.image().bytes(last.bytes().end - tail_length, tail_length as usize);
     let tail_start = end.saturating_sub(tail_length);
     let used = tail.iter().rposition(|byte| *byte != 0).map_or(0, |index| index + 1);
-    let least = tail_start + (used as u64).max(1);
+    let min = tail_start + (used as u64).max(1);
     // Damage to the high bytes of a size leaves the low ones to go by.
     let from_low_bytes = tail_start + inode.size.wrapping_sub(tail_start) % tail_length.max(1);
     let is_text = used > 0 && !tail[..used].contains(&0);
     match inode.kind {
         _ if tail.len() as u64 != tail_length => end,
-        Kind::Directory if from_low_bytes < least || inode.size <= end => end,
-        _ if from_low_bytes >= least && inode.size > end && !is_text => from_low_bytes,
+        Kind::Directory if from_low_bytes < min || inode.size <= end => end,
+        _ if from_low_bytes >= min && inode.size > end && !is_text => from_low_bytes,
         Kind::Directory => end,
-        _ if is_text || (used > 0 && from_low_bytes == least) => least,
+        _ if is_text || (used > 0 && from_low_bytes == min) => min,
         _ => end,
     }
 }

@@ -22,7 +22,7 @@ pub struct Apply {
 impl Subcommand for Apply {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.open()?;
-        let before = editor.scene().clone();
+        let before = editor.disk_state().clone();
         let applied = editor
             .with_document(|document| document.apply_patch(&self.patch, self.destination.force))?;
         out.line(applied)?;

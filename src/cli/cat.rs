@@ -24,7 +24,7 @@ impl Subcommand for Cat {
         let place = parse_place(&self.place)?;
         let mut editor = self.source.open()?;
         if !matches!(place, Place::Path(_) | Place::Inode(_)) {
-            editor.atlas()?;
+            editor.owner_map()?;
         }
         let (volume, inode) = (editor.volume()?, editor.inode_at(&place)?);
         let name = format!("inode {}", inode_label(inode.number));

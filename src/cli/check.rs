@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
-use crate::check::{Unread, Verdict, check};
+use crate::check::{CheckReport, Unread, check};
 use crate::support::{Result, escape};
 use crate::volume::{Finding, Fix, Severity};
 
@@ -16,7 +16,7 @@ pub const ERRORS_CORRECTED: u8 = 1;
 pub const ERRORS_REMAIN: u8 = 4;
 pub const COULD_NOT_RUN: u8 = 8;
 
-/// Find damage, and say how it could be mended; changes nothing
+/// Find damage, and say how it could be fixed; changes nothing
 ///
 /// Exits with 0 if there are no errors, 4 if there are, and 8 if it could not run.
 #[derive(clap::Args)]
@@ -35,14 +35,14 @@ impl Subcommand for Check {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let unread = Unread::read_if_given(self.mapfile.as_deref())?;
         let volume = self.source.open()?.volume()?;
-        let verdict = with_progress("checking", |progress| check(&*volume, &unread, progress))?;
+        let report = with_progress("checking", |progress| check(&*volume, &unread, progress))?;
         if self.json {
-            out.json(&verdict_json(&verdict))?;
+            out.json(&report_json(&report))?;
         } else {
-            print_verdict(&verdict, Severity::Note, out)?;
-            out.line(verdict.summary())?;
+            print_report(&report, Severity::Note, out)?;
+            out.line(report.summary())?;
         }
-        Ok(if verdict.has_errors() { ERRORS_REMAIN } else { SUCCESS })
+        Ok(if report.has_errors() { ERRORS_REMAIN } else { SUCCESS })
     }
 
     fn failure_code(&self) -> u8 {
@@ -50,26 +50,26 @@ impl Subcommand for Check {
     }
 }
 
-fn escaped_paths(verdict: &Verdict, finding: &Finding) -> Vec<String> {
-    verdict.paths(finding).iter().map(|path| escape(path)).collect()
+fn escaped_paths(report: &CheckReport, finding: &Finding) -> Vec<String> {
+    report.paths(finding).iter().map(|path| escape(path)).collect()
 }
 
 /// Prints the findings down to the `slightest` severity, and what was not checked.
-pub fn print_verdict(verdict: &Verdict, slightest: Severity, out: &mut Output) -> Result<()> {
-    let mut shown = verdict.findings.iter().filter(|finding| finding.severity <= slightest);
-    shown.try_for_each(|finding| print_finding(verdict, finding, out))?;
-    verdict.not_checked.iter().try_for_each(|what| out.line(format_args!("not checked: {what}")))
+pub fn print_report(report: &CheckReport, slightest: Severity, out: &mut Output) -> Result<()> {
+    let mut shown = report.findings.iter().filter(|finding| finding.severity <= slightest);
+    shown.try_for_each(|finding| print_finding(report, finding, out))?;
+    report.not_checked.iter().try_for_each(|what| out.line(format_args!("not checked: {what}")))
 }
 
-fn print_finding(verdict: &Verdict, finding: &Finding, out: &mut Output) -> Result<()> {
+fn print_finding(report: &CheckReport, finding: &Finding, out: &mut Output) -> Result<()> {
     let (severity, code) = (finding.severity.name(), finding.code.name());
     out.line(format_args!("{severity} {code} @{}: {}", finding.bytes.start, finding.message))?;
-    for path in escaped_paths(verdict, finding) {
+    for path in escaped_paths(report, finding) {
         if !finding.message.contains(&path) {
             out.line(format_args!("    path: {path}"))?;
         }
     }
-    // A note needs no mending.
+    // A note needs no fixing.
     let fixes = finding.fixes.iter().filter(|_| finding.severity != Severity::Note);
     for (rank, fix) in fixes.enumerate() {
         out.line(format_args!(
@@ -81,10 +81,10 @@ fn print_finding(verdict: &Verdict, finding: &Finding, out: &mut Output) -> Resu
     Ok(())
 }
 
-fn verdict_json(verdict: &Verdict) -> Json {
+fn report_json(report: &CheckReport) -> Json {
     let fix_json = |fix: &Fix| json!({ "title": fix.title, "loses": fix.loses });
     let finding_json = |finding: &Finding| {
-        let paths = escaped_paths(verdict, finding);
+        let paths = escaped_paths(report, finding);
         json!({
             "code": finding.code.name(),
             "severity": finding.severity.name(),
@@ -99,7 +99,7 @@ fn verdict_json(verdict: &Verdict) -> Json {
         })
     };
     json!({
-        "findings": verdict.findings.iter().map(finding_json).collect::<Json>(),
-        "not_checked": verdict.not_checked,
+        "findings": report.findings.iter().map(finding_json).collect::<Json>(),
+        "not_checked": report.not_checked,
     })
 }

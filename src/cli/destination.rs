@@ -10,7 +10,7 @@ use super::progress::with_progress;
 use crate::diff::Diff;
 use crate::editor::Editor;
 use crate::support::Result;
-use crate::volume::Scene;
+use crate::volume::DiskState;
 
 #[derive(Args)]
 #[command(next_help_heading = "Where the changes go")]
@@ -32,8 +32,8 @@ pub struct Destination {
 }
 
 impl Destination {
-    /// Sends the edits where they were asked to go. `before` is the scene as it was opened.
-    pub fn deliver(&self, editor: &mut Editor, before: Scene, out: &mut Output) -> Result<()> {
+    /// Sends the edits where they were asked to go. `before` is the disk state as it was opened.
+    pub fn deliver(&self, editor: &mut Editor, before: DiskState, out: &mut Output) -> Result<()> {
         let message = if let Some(path) = &self.out {
             with_progress("writing", |progress| {
                 editor.document().save_copy(path, self.force, progress)
@@ -42,7 +42,7 @@ impl Destination {
             editor.with_document(|document| document.save(self.force))?
         } else {
             let diff = with_progress("comparing", |progress| {
-                Diff::between(before, editor.scene().clone(), progress)
+                Diff::between(before, editor.disk_state().clone(), progress)
             })?;
             print_diff(&diff, out)?;
             "dry run: the image was not changed".to_owned()

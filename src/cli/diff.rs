@@ -30,10 +30,11 @@ impl Subcommand for Diff {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let editor = self.source.choice.open_quietly(&self.source.image)?;
         let (old, new) = match &self.other {
-            Some(other) => {
-                (editor.scene().clone(), self.source.choice.open_quietly(other)?.scene().clone())
-            }
-            None => (editor.original_scene(), editor.scene().clone()),
+            Some(other) => (
+                editor.disk_state().clone(),
+                self.source.choice.open_quietly(other)?.disk_state().clone(),
+            ),
+            None => (editor.original_state(), editor.disk_state().clone()),
         };
         let diff = with_progress("comparing", |progress| diff::Diff::between(old, new, progress))?;
         if self.json { out.json(&diff_json(&diff)) } else { print_diff(&diff, out) }?;

@@ -36,7 +36,7 @@ impl Subcommand for Edit {
             None => Document::in_memory("sample", sample()?),
         };
         let place = self.place.as_deref().map(parse_place).transpose()?;
-        // A place may be in a volume that only a sweep finds. Otherwise the screen sweeps, later.
+        // A place may be in a volume that only a scan finds. Otherwise the screen sweeps, later.
         let selection =
             self.choice.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
         let mut editor = with_progress("searching for file systems", |progress| {

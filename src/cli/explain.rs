@@ -34,8 +34,8 @@ impl Subcommand for Explain {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.open_at(&self.place, None)?;
         if editor.cursor().path.is_none() && editor.view().owner.inode().is_some() {
-            // Only the atlas knows the names of a file that was given by number.
-            editor.atlas()?;
+            // Only the owner map knows the names of a file that was given by number.
+            editor.owner_map()?;
         }
         let explanation = editor.explain(self.byte)?;
         let drawing = self.field.as_ref().map_or(Ok(Vec::new()), |name| draw(&mut editor, name))?;

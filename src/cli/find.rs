@@ -14,7 +14,7 @@ use crate::support::{Progress, Result, escape};
 use crate::volume::Flow;
 
 /// A file with thousands of names may match under each of them.
-const MOST_OWNERS_NAMED: usize = 32;
+const MAX_OWNERS_NAMED: usize = 32;
 
 /// Print where text or bytes occur, each match with its owner; exit 1 if there is none
 #[derive(clap::Args)]
@@ -46,7 +46,7 @@ impl Subcommand for Find {
         let editor = if is_by_name {
             self.source.open()?
         } else {
-            // Owners matter only for matches, so the sweep waits for the first.
+            // Owners matter only for matches, so the scan waits for the first.
             self.source.choice.open_as_selected(&self.source.image, false)?
         };
         let mut matches = Matches { editor, out, is_json: self.json, count: 0 };
@@ -65,8 +65,10 @@ struct Matches<'a> {
 
 impl Matches<'_> {
     fn of_names(&mut self, pattern: &Pattern) -> Result<()> {
-        let (volume, atlas) = (self.editor.volume()?, self.editor.atlas()?);
-        for (path, number) in atlas.names.search(|name| pattern.matches_in(name).next().is_some()) {
+        let (volume, owner_map) = (self.editor.volume()?, self.editor.owner_map()?);
+        for (path, number) in
+            owner_map.names.search(|name| pattern.matches_in(name).next().is_some())
+        {
             if let Ok(offset) = volume.inode_offset(number) {
                 self.print(offset, Some(format!("{}, inode {number}", escape(&path))))?;
             }
@@ -77,7 +79,7 @@ impl Matches<'_> {
     fn of_bytes(&mut self, pattern: &Pattern) -> Result<()> {
         let image = self.editor.image().clone();
         search(&image, pattern, 0..image.len(), false, &Progress::default(), |offset| {
-            if self.count == 0 && self.editor.is_worth_sweeping() {
+            if self.count == 0 && self.editor.is_worth_scanning() {
                 add_swept(&mut self.editor)?;
             }
             self.print(offset, None).map(|()| Flow::Continue)
@@ -88,7 +90,7 @@ impl Matches<'_> {
     /// In text, a `label` takes the place of the owner.
     fn print(&mut self, offset: u64, label: Option<String>) -> Result<()> {
         self.editor.place_cursor(Cursor::at(offset));
-        let ownership = Ownership::at_cursor(&mut self.editor, MOST_OWNERS_NAMED)?;
+        let ownership = Ownership::at_cursor(&mut self.editor, MAX_OWNERS_NAMED)?;
         self.count += 1;
         if self.is_json {
             let lead = if self.count == 1 { "{\"matches\": [" } else { "," };

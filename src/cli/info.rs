@@ -6,7 +6,7 @@ use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
-use crate::formats::{Candidate, sweep};
+use crate::formats::{Candidate, scan};
 use crate::support::Result;
 use crate::support::numbers::human_size;
 
@@ -33,8 +33,8 @@ pub struct Scan {
 impl Subcommand for Info {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.choice.open_quietly(&self.source.image)?;
-        // With no volume, opening has swept already.
-        if editor.mount().is_some() && editor.is_worth_sweeping() && !self.source.choice.is_made() {
+        // With no volume, opening has scanned already.
+        if editor.mount().is_some() && editor.is_worth_scanning() && !self.source.choice.is_made() {
             add_swept(&mut editor)?;
         }
         let only = self.source.choice.is_made().then(|| editor.current_mount());
@@ -74,7 +74,7 @@ fn value_column(line: &str) -> usize {
 
 fn volume_rows(editor: &Editor) -> Vec<Vec<String>> {
     let heading = ["part", "offset", "size", "format"].map(String::from).to_vec();
-    let rows = (1..).zip(&editor.scene().mounts).map(|(part, mount)| {
+    let rows = (1..).zip(&editor.disk_state().mounts).map(|(part, mount)| {
         let geometry = mount.volume.geometry();
         vec![
             format!("{part}"),
@@ -89,8 +89,7 @@ fn volume_rows(editor: &Editor) -> Vec<Vec<String>> {
 
 /// Searches every sector, and adds the volumes that opening had not found.
 pub fn add_swept(editor: &mut Editor) -> Result<()> {
-    let found =
-        with_progress("searching every sector", |progress| sweep(editor.image(), progress))?;
+    let found = with_progress("searching every sector", |progress| scan(editor.image(), progress))?;
     editor.adopt_volumes(found);
     Ok(())
 }
@@ -117,14 +116,15 @@ fn disk_json(editor: &Editor, only: Option<usize>) -> Json {
         "filesystems": shown.map(|index| volume_json(editor, index)).collect::<Json>(),
         "labels": labels.collect::<Json>(),
         "size": editor.image().len(),
-        "compression": editor.document().packing(),
+        "compression": editor.document().compression(),
         "swapped": editor.document().is_swapped(),
         "foreign": disk.foreign,
     })
 }
 
 fn volume_json(editor: &Editor, index: usize) -> Json {
-    let (found, volume) = (&editor.disk().volumes[index], &editor.scene().mounts[index].volume);
+    let (found, volume) =
+        (&editor.disk().volumes[index], &editor.disk_state().mounts[index].volume);
     let geometry = volume.geometry();
     let other = |other: &Candidate| json!({ "format": other.format.name, "score": other.score });
     let choices = volume.choices().into_iter().map(|choice| {

@@ -7,7 +7,7 @@ use super::progress::with_progress;
 use super::source::parse_options;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Document;
-use crate::formats::{self, Recipe, format_named};
+use crate::formats::{self, MkfsOptions, format_named};
 use crate::support::numbers::parse_size;
 use crate::support::{Result, dates};
 use crate::volume::Format;
@@ -43,9 +43,13 @@ impl Subcommand for Mkfs {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let files = self.from.as_deref().map_or(Ok(0), count_host_files)?;
         let options = parse_options(&self.options)?;
-        let recipe =
-            Recipe { inodes: self.inodes, files, options, ..Recipe::new(self.size, dates::now()) };
-        let mut writer = formats::make(self.format, &recipe)?;
+        let mkfs = MkfsOptions {
+            inodes: self.inodes,
+            files,
+            options,
+            ..MkfsOptions::new(self.size, dates::now())
+        };
+        let mut writer = formats::make(self.format, &mkfs)?;
         writer.volume().geometry().notices.iter().for_each(warn);
         let message = with_progress("making", |progress| {
             if let Some(folder) = &self.from {

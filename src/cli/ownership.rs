@@ -21,22 +21,24 @@ pub struct Ownership {
 
 impl Ownership {
     /// Names at most so many paths, and so many other claimants.
-    pub fn at_cursor(editor: &mut Editor, most: usize) -> Result<Self> {
-        let atlas = editor.view().mount.map(|_| editor.atlas()).transpose()?;
-        editor.settle()?;
+    pub fn at_cursor(editor: &mut Editor, max: usize) -> Result<Self> {
+        let owner_map = editor.view().mount.map(|_| editor.owner_map()).transpose()?;
+        editor.resolve_owner()?;
         let (view, offset) = (editor.view(), editor.cursor().offset);
         let block =
             view.mount.and(editor.mount()).map(|mount| mount.volume.geometry().block_at(offset));
         let inode = view.owner.inode();
         let (mut paths, mut rivals) = (Vec::new(), Vec::new());
-        if let (Some(atlas), Some(inode), Some(block)) = (&atlas, inode, block) {
-            paths.extend(atlas.names.paths(inode).take(most).map(|path| escape(&path)));
-            let others =
-                atlas.claims_on(block..block + 1).filter(|claim| claim.inode != inode).take(most);
+        if let (Some(owner_map), Some(inode), Some(block)) = (&owner_map, inode, block) {
+            paths.extend(owner_map.names.paths(inode).take(max).map(|path| escape(&path)));
+            let others = owner_map
+                .claims_on(block..block + 1)
+                .filter(|claim| claim.inode != inode)
+                .take(max);
             rivals.extend(
                 others
                     .filter(|_| matches!(view.owner, Owner::File(..)))
-                    .map(|claim| atlas.names.label(claim.inode)),
+                    .map(|claim| owner_map.names.label(claim.inode)),
             );
         }
         Ok(Self {

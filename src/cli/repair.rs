@@ -1,11 +1,11 @@
 //! `dinode repair`
 
-use super::check::{COULD_NOT_RUN, ERRORS_CORRECTED, ERRORS_REMAIN, print_verdict};
+use super::check::{COULD_NOT_RUN, ERRORS_CORRECTED, ERRORS_REMAIN, print_report};
 use super::destination::Destination;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
-use crate::check::{Verdict, repair};
+use crate::check::{CheckReport, repair};
 use crate::editor::Editor;
 use crate::image::Image;
 use crate::support::Result;
@@ -13,7 +13,7 @@ use crate::support::numbers::counted;
 use crate::volume::{Finding, Severity};
 
 /// A longer repair is recorded as one step, as each step costs a write to the journal.
-const MOST_SEPARATE_STEPS: usize = 100;
+const MAX_SEPARATE_STEPS: usize = 100;
 
 /// Apply the fixes that lose nothing
 ///
@@ -33,7 +33,7 @@ pub struct Repair {
 impl Subcommand for Repair {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.open()?;
-        let (before, volume) = (editor.scene().clone(), editor.volume()?);
+        let (before, volume) = (editor.disk_state().clone(), editor.volume()?);
         let done = with_progress("repairing", |progress| repair(&*volume, self.all, progress))?;
         commit_steps(&mut editor, &done.steps)?;
         // The image comes first, so that a reader who stops reading does not stop the repair.
@@ -54,7 +54,7 @@ impl Subcommand for Repair {
 }
 
 fn commit_steps(editor: &mut Editor, steps: &[(String, Image)]) -> Result<()> {
-    if let Some((_, last)) = steps.last().filter(|_| steps.len() > MOST_SEPARATE_STEPS) {
+    if let Some((_, last)) = steps.last().filter(|_| steps.len() > MAX_SEPARATE_STEPS) {
         let title = format!("repair: {}", counted(steps.len(), "fix"));
         return editor.commit(&title, last.clone()).map(drop);
     }
@@ -62,8 +62,8 @@ fn commit_steps(editor: &mut Editor, steps: &[(String, Image)]) -> Result<()> {
 }
 
 impl Repair {
-    fn print_remaining(&self, remaining: &Verdict, out: &mut Output) -> Result<()> {
-        print_verdict(remaining, Severity::Warning, out)?;
+    fn print_remaining(&self, remaining: &CheckReport, out: &mut Output) -> Result<()> {
+        print_report(remaining, Severity::Warning, out)?;
         let could_go_on = |finding: &Finding| {
             finding.severity == Severity::Error
                 && finding.fixes.first().is_some_and(|fix| fix.loses.is_some())

@@ -24,7 +24,7 @@ impl Subcommand for Revert {
             editor.take_notices().into_iter().for_each(warn);
             out.line(reverted?)?;
         } else {
-            let before = editor.scene().clone();
+            let before = editor.disk_state().clone();
             if !editor.commit("revert", editor.document().original().clone())? {
                 let name = editor.document().name();
                 return Err(fail!("{name} has no saved change, so there is nothing to revert"));

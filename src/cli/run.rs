@@ -40,7 +40,7 @@ impl Subcommand for Run {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let lines = self.lines()?;
         let mut editor = self.source.open()?;
-        let before = editor.scene().clone();
+        let before = editor.disk_state().clone();
         for (origin, line) in lines {
             let message = editor
                 .execute(&line)

@@ -32,7 +32,7 @@ impl Subcommand for Set {
             self.assignments.iter().map(|word| as_command_text(word)).collect();
         let assignments = assignments(&words)?;
         let mut editor = self.source.open_at(&self.place, self.layout.as_deref())?;
-        let before = editor.scene().clone();
+        let before = editor.disk_state().clone();
         editor.set_fields(&assignments)?;
         self.destination.deliver(&mut editor, before, out)?;
         Ok(SUCCESS)

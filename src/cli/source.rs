@@ -64,16 +64,16 @@ impl Choice {
         self.offset.is_some() || self.part.is_some()
     }
 
-    pub fn selection(&self, may_sweep: bool) -> Result<Selection> {
+    pub fn selection(&self, may_scan: bool) -> Result<Selection> {
         let Self { offset, part, format, .. } = *self;
-        Ok(Selection { offset, part, format, options: parse_options(&self.options)?, may_sweep })
+        Ok(Selection { offset, part, format, options: parse_options(&self.options)?, may_scan })
     }
 
     pub fn open_options(&self) -> OpenOptions {
         let usual = OpenOptions::default();
         OpenOptions {
             swapped: self.swapped,
-            most_unpacked: self.max_unpacked.unwrap_or(usual.most_unpacked),
+            max_decompressed: self.max_unpacked.unwrap_or(usual.max_decompressed),
             ..usual
         }
     }
@@ -83,8 +83,8 @@ impl Choice {
         self.open_as_selected(image, true)
     }
 
-    pub fn open_as_selected(&self, image: &Path, may_sweep: bool) -> Result<Editor> {
-        let selection = self.selection(may_sweep)?;
+    pub fn open_as_selected(&self, image: &Path, may_scan: bool) -> Result<Editor> {
+        let selection = self.selection(may_scan)?;
         let document = with_progress("unpacking", |progress| {
             Document::open(image, &self.open_options(), progress)
         })?;
@@ -103,7 +103,7 @@ impl Source {
             warn(format_args!("{pending} See 'dinode recover --help'."));
         }
         let Ok(volume) = editor.volume() else { return Ok(editor) };
-        let (geometry, others) = (volume.geometry(), editor.scene().mounts.len() - 1);
+        let (geometry, others) = (volume.geometry(), editor.disk_state().mounts.len() - 1);
         if others > 0 && !self.choice.is_made() {
             let count = counted(others + 1, "file system");
             warn(format_args!(
@@ -122,7 +122,7 @@ impl Source {
         editor.go_to(&place)?;
         match layout {
             Some(name) => editor.view_as_named(name, None)?,
-            None => editor.settle()?,
+            None => editor.resolve_owner()?,
         }
         Ok(editor)
     }

@@ -6,7 +6,7 @@ use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::support::{Result, escape};
-use crate::volume::write::undelete::{Remnant, candidates, listing};
+use crate::volume::write::undelete::{DeletedFile, candidates, listing};
 
 /// List what is left of deleted files; run -c 'undelete N' restores one
 #[derive(clap::Args)]
@@ -21,24 +21,24 @@ pub struct Undelete {
 impl Subcommand for Undelete {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let volume = self.source.open()?.volume()?;
-        let remnants = with_progress("searching", |progress| candidates(&*volume, progress))?;
+        let deleted_files = with_progress("searching", |progress| candidates(&*volume, progress))?;
         if self.json {
-            let rows: Vec<_> = remnants.iter().zip(1..).map(as_json).collect();
+            let rows: Vec<_> = deleted_files.iter().zip(1..).map(as_json).collect();
             out.json(&json!({ "remnants": rows }))?;
         } else {
-            out.line(listing(&remnants))?;
+            out.line(listing(&deleted_files))?;
         }
         Ok(SUCCESS)
     }
 }
 
-fn as_json((remnant, number): (&Remnant, u64)) -> serde_json::Value {
+fn as_json((deleted_file, number): (&DeletedFile, u64)) -> serde_json::Value {
     json!({
         "number": number,
-        "path": remnant.path.as_deref().map(escape),
-        "inode": remnant.inode,
-        "offset": remnant.offset,
-        "restorable": remnant.is_restorable,
-        "description": remnant.description,
+        "path": deleted_file.path.as_deref().map(escape),
+        "inode": deleted_file.inode,
+        "offset": deleted_file.offset,
+        "restorable": deleted_file.is_restorable,
+        "description": deleted_file.description,
     })
 }

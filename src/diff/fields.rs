@@ -5,19 +5,19 @@ use std::ops::Range;
 
 use super::{Diff, Difference};
 use crate::image::SECTOR;
-use crate::layout::{Meaning, Node, Value};
+use crate::layout::{FieldKind, Node, Value};
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Progress, Result};
-use crate::volume::{Kind, Owner, RunKind, STRUCTURAL, Scene, Spot, Structure};
+use crate::volume::{ByteInfo, DiskState, Kind, Owner, RunKind, STRUCTURAL, Structure};
 
-const MOST_LISTED: usize = 100_000;
+const MAX_LISTED: usize = 100_000;
 /// Looking into a file's map costs a walk over it, so a big file gets only so many looks.
-const MOST_LOOKS_PER_FILE: usize = 64;
-const MOST_BYTES_SPELLED: u64 = 8;
+const MAX_LOOKS_PER_FILE: usize = 64;
+const MAX_BYTES_SPELLED: u64 = 8;
 
 pub fn describe(
-    old: &Scene,
-    new: &Scene,
+    old: &DiskState,
+    new: &DiskState,
     changed: &[Range<u64>],
     diff: &mut Diff,
     progress: &Progress,
@@ -27,7 +27,7 @@ pub fn describe(
     progress.begin(changed.len() as u64);
     for bytes in changed {
         done = bytes.start.max(done);
-        while done < bytes.end && namer.differences.len() < MOST_LISTED {
+        while done < bytes.end && namer.differences.len() < MAX_LISTED {
             done = namer.name_from(done..bytes.end).max(done + 1);
             progress.advance(0)?;
         }
@@ -39,8 +39,8 @@ pub fn describe(
 }
 
 struct Namer<'a> {
-    old: &'a Scene,
-    new: &'a Scene,
+    old: &'a DiskState,
+    new: &'a DiskState,
     differences: Vec<Difference>,
     looks: HashMap<u64, usize>,
 }
@@ -51,11 +51,11 @@ impl<'a> Namer<'a> {
         if let Some(end) = self.name_bulk(&bytes) {
             return end;
         }
-        let (scene, mount, spot) = self.locate(bytes.start);
-        let inode = spot.owner.inode();
+        let (disk_state, mount, byte_info) = self.locate(bytes.start);
+        let inode = byte_info.owner.inode();
         let name = inode.zip(mount).map(|(inode, mount)| self.name_of(mount, inode));
         if let Some(structure) =
-            spot.structure.as_ref().filter(|found| found.root.range().contains(&bytes.start))
+            byte_info.structure.as_ref().filter(|found| found.root.range().contains(&bytes.start))
         {
             let subject = match name {
                 Some(name) if structure.inode.is_none() => format!("{name} ({})", structure.title),
@@ -64,29 +64,29 @@ impl<'a> Namer<'a> {
             self.name_fields(structure, &subject, inode);
             return structure.root.end();
         }
-        let geometry = mount.map(|index| scene.mounts[index].volume.geometry());
+        let geometry = mount.map(|index| disk_state.mounts[index].volume.geometry());
         let block_end = match geometry {
             Some(geometry) => geometry.offset_of(geometry.block_at(bytes.start) + 1),
             None => (bytes.start / SECTOR + 1) * SECTOR,
         };
         let bytes = bytes.start..bytes.end.min(block_end);
-        let place = match spot.owner.file_position(bytes.start) {
+        let place = match byte_info.owner.file_position(bytes.start) {
             Some(position) => format!("data at byte {position}"),
             None => format!("at {:#x}", bytes.start),
         };
-        let subject = name.unwrap_or_else(|| spot.owner.describe(bytes.start));
+        let subject = name.unwrap_or_else(|| byte_info.owner.describe(bytes.start));
         self.push_bytes(subject, place, bytes.clone(), inode);
         bytes.end
     }
 
     /// As the new state has it, unless only the old one has a use for the byte.
-    fn locate(&self, offset: u64) -> (&'a Scene, Option<usize>, Spot) {
-        let look = |scene: &'a Scene| {
-            let mount = scene.mount_at(offset, 0);
-            (scene, mount, scene.locate(offset, mount, None))
+    fn locate(&self, offset: u64) -> (&'a DiskState, Option<usize>, ByteInfo) {
+        let look = |disk_state: &'a DiskState| {
+            let mount = disk_state.mount_at(offset, 0);
+            (disk_state, mount, disk_state.locate(offset, mount, None))
         };
-        let is_unused = |spot: &Spot| {
-            matches!(spot.owner, Owner::Free | Owner::Nobody | Owner::NoFile | Owner::NoVolume)
+        let is_unused = |byte_info: &ByteInfo| {
+            matches!(byte_info.owner, Owner::Free | Owner::Nobody | Owner::NoFile | Owner::NoVolume)
         };
         let new = look(self.new);
         if is_unused(&new.2) {
@@ -97,7 +97,7 @@ impl<'a> Namer<'a> {
     }
 
     fn name_of(&self, mount: usize, inode: u64) -> String {
-        let mounts = [self.new, self.old].map(|scene| scene.mounts.get(mount));
+        let mounts = [self.new, self.old].map(|disk_state| disk_state.mounts.get(mount));
         let mut names = mounts.iter().flatten().map(|mount| mount.name_of(inode));
         names
             .clone()
@@ -106,13 +106,13 @@ impl<'a> Namer<'a> {
             .unwrap_or_default()
     }
 
-    /// Past its share of looks, a file's blocks are named from the atlas alone.
+    /// Past its share of looks, a file's blocks are named from the owner map alone.
     fn name_bulk(&mut self, bytes: &Range<u64>) -> Option<u64> {
         let index = self.new.mount_at(bytes.start, 0)?;
-        let (geometry, atlas) =
-            (self.new.mounts[index].volume.geometry(), self.new.mounts[index].atlas.as_ref()?);
+        let (geometry, owner_map) =
+            (self.new.mounts[index].volume.geometry(), self.new.mounts[index].owner_map.as_ref()?);
         let block = geometry.block_at(bytes.start);
-        let claim = atlas
+        let claim = owner_map
             .claims_on(block..block + 1)
             .next()
             .filter(|claim| claim.file_kind == Kind::Regular)?;
@@ -121,7 +121,7 @@ impl<'a> Namer<'a> {
         }
         let looks = self.looks.entry(claim.inode).or_default();
         *looks += 1;
-        if *looks <= MOST_LOOKS_PER_FILE {
+        if *looks <= MAX_LOOKS_PER_FILE {
             return None;
         }
         let bytes = bytes.start..bytes.end.min(geometry.offset_of(claim.blocks.end));
@@ -138,11 +138,11 @@ impl<'a> Namer<'a> {
     fn name_fields(&mut self, structure: &Structure, subject: &str, inode: Option<u64>) {
         let root = &structure.root;
         let [old, new] =
-            [self.old, self.new].map(|scene| scene.image.bytes(root.offset, root.size));
+            [self.old, self.new].map(|disk_state| disk_state.image.bytes(root.offset, root.size));
         let length = old.len().min(new.len());
         let mut unnamed: Vec<bool> = old.iter().zip(&new).map(|(old, new)| old != new).collect();
         let first = self.differences.len();
-        root.visit(&mut |route, field| {
+        root.visit(&mut |field_path, field| {
             let start = field.offset.saturating_sub(root.offset) as usize;
             let span = start.min(length)..(start + field.size).min(length);
             if !field.children.is_empty() || old[span.clone()] == new[span.clone()] {
@@ -153,7 +153,8 @@ impl<'a> Namer<'a> {
             if was.value == is.value {
                 return;
             }
-            let (name, bits) = (root.name_along(route), field.number().map(|number| number.bits));
+            let (name, bits) =
+                (root.name_along(field_path), field.number().map(|number| number.bits));
             // A bit of a map is known by what it stands for.
             let is_map_bit = field.target.is_some() && bits.is_some_and(|bits| bits.width == 1);
             let name = if is_map_bit { format!("{name} ({})", field.note) } else { name };
@@ -194,8 +195,10 @@ impl<'a> Namer<'a> {
             place = last.field.rsplit_once(", ").map_or(place, |(earlier, _)| earlier.to_owned());
         }
         let length = bytes.end - bytes.start;
-        let spelled = |scene: &Scene| spaced_hex(&scene.image.bytes(bytes.start, length as usize));
-        let values = (length <= MOST_BYTES_SPELLED).then(|| (spelled(self.old), spelled(self.new)));
+        let spelled = |disk_state: &DiskState| {
+            spaced_hex(&disk_state.image.bytes(bytes.start, length as usize))
+        };
+        let values = (length <= MAX_BYTES_SPELLED).then(|| (spelled(self.old), spelled(self.new)));
         let field =
             if values.is_some() { place } else { format!("{place}, {}", counted(length, "byte")) };
         self.differences.push(Difference { subject, field, values, bytes, bits: None, inode });
@@ -204,9 +207,9 @@ impl<'a> Namer<'a> {
 
 /// Each value in the form that says most, and in hex if that would hide the change.
 fn value_texts(old: &Node, new: &Node) -> (String, String) {
-    let text = |field: &Node| match field.number().map(|number| number.meaning) {
-        Some(Meaning::Time | Meaning::Flags(_)) => field.meaning_text(),
-        Some(Meaning::Mode(_) | Meaning::Choice(_)) => field.text().replace("  ", " "),
+    let text = |field: &Node| match field.number().map(|number| number.kind) {
+        Some(FieldKind::Time | FieldKind::Flags(_)) => field.meaning_text(),
+        Some(FieldKind::Mode(_) | FieldKind::Choice(_)) => field.text().replace("  ", " "),
         _ => field.brief_text(),
     };
     match (&old.value, &new.value) {
@@ -215,7 +218,7 @@ fn value_texts(old: &Node, new: &Node) -> (String, String) {
         {
             let first = was.iter().zip(is).position(|(was, is)| was != is).unwrap_or(0);
             let from_there = |bytes: &[u8]| {
-                let end = bytes.len().min(first + MOST_BYTES_SPELLED as usize);
+                let end = bytes.len().min(first + MAX_BYTES_SPELLED as usize);
                 format!("+{first}: {}", spaced_hex(&bytes[first..end]))
             };
             (from_there(was), from_there(is))

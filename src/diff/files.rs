@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::lines::{Line, MOST_TEXT_BYTES, as_text, line_diff};
+use super::lines::{Line, MAX_TEXT_BYTES, as_text, line_diff};
 use super::{files_holding, touches};
 use crate::support::{Progress, Result, escape};
-use crate::volume::contents::{MOST_FILE_BYTES, read_part};
-use crate::volume::{Inode, Kind, Mount, Volume};
+use crate::volume::contents::{MAX_FILE_BYTES, read_part};
+use crate::volume::{Inode, Kind, OpenVolume, Volume};
 
-/// Past this many times the image's size a file has only holes, or a wild size.
-const MOST_IMAGES_PER_FILE: u64 = 16;
+/// Past this many times the image's size a file has only holes, or an out-of-range size.
+const MAX_IMAGES_PER_FILE: u64 = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileState {
@@ -55,15 +55,15 @@ impl FileChange {
 }
 
 pub fn compare(
-    old: &Mount,
-    new: &Mount,
+    old: &OpenVolume,
+    new: &OpenVolume,
     changed: &[Range<u64>],
     prefix: &str,
     progress: &Progress,
 ) -> Result<Vec<FileChange>> {
     let mut paths: BTreeMap<Vec<u8>, [Option<Inode>; 2]> = BTreeMap::new();
     for (side, mount) in [old, new].into_iter().enumerate() {
-        let named = mount.atlas.iter().flat_map(|atlas| atlas.names.search(|_| true));
+        let named = mount.owner_map.iter().flat_map(|owner_map| owner_map.names.search(|_| true));
         for (path, number) in named.chain([(b"/".to_vec(), mount.volume.geometry().root)]) {
             paths.entry(path).or_default()[side] = mount.volume.inode(number).ok();
         }
@@ -76,8 +76,8 @@ pub fn compare(
             && !touched.contains(&is.number)
             && !touches(changed, &record)
     };
-    // Each file may take half of what is left, so that thousands of wild sizes can't stall us.
-    let mut allowance = (MOST_TEXT_BYTES + most_compared(&*new.volume)).saturating_mul(2);
+    // Each file may take half of what is left, so that thousands of out-of-range sizes can't stall us.
+    let mut allowance = (MAX_TEXT_BYTES + max_compared(&*new.volume)).saturating_mul(2);
     let mut files = Vec::new();
     progress.begin(paths.len() as u64);
     for (path, sides) in paths {
@@ -121,9 +121,9 @@ fn compare_file(
     let (was, is) = (old.1, new.1);
     // Lines cost far more than bytes, and are kept, so only twice the image's size is allowed.
     let size = was.size.max(is.size);
-    let may_be_text = size <= MOST_TEXT_BYTES || [was.kind, is.kind].contains(&Kind::Directory);
-    let weight = if may_be_text { MOST_IMAGES_PER_FILE } else { 1 };
-    let cost = size.saturating_mul(weight).min(most_compared(new.0));
+    let may_be_text = size <= MAX_TEXT_BYTES || [was.kind, is.kind].contains(&Kind::Directory);
+    let weight = if may_be_text { MAX_IMAGES_PER_FILE } else { 1 };
+    let cost = size.saturating_mul(weight).min(max_compared(new.0));
     let is_compared = cost <= *allowance / 2;
     *allowance -= if is_compared { cost } else { 0 };
     let texts = is_compared.then(|| as_text(old.0, was).zip(as_text(new.0, is))).flatten();
@@ -146,13 +146,13 @@ fn compare_file(
     Ok((aspects, texts.map_or_else(Vec::new, |(old, new)| line_diff(&old, &new))))
 }
 
-fn most_compared(volume: &dyn Volume) -> u64 {
-    volume.image().len().saturating_mul(MOST_IMAGES_PER_FILE)
+fn max_compared(volume: &dyn Volume) -> u64 {
+    volume.image().len().saturating_mul(MAX_IMAGES_PER_FILE)
 }
 
 fn same_bytes(old: File, new: File, progress: &Progress) -> Result<bool> {
     const STEP: usize = 1 << 20;
-    let length = new.1.size.min(MOST_FILE_BYTES).min(most_compared(new.0));
+    let length = new.1.size.min(MAX_FILE_BYTES).min(max_compared(new.0));
     for position in (0..length).step_by(STEP) {
         progress.advance(0)?;
         if read_part(old.0, old.1, position, STEP) != read_part(new.0, new.1, position, STEP) {

@@ -9,7 +9,7 @@ use crate::support::{escape, escape_line};
 use crate::volume::contents::{is_text, read_part};
 use crate::volume::{Flow, Inode, Kind, Volume};
 
-pub const MOST_TEXT_BYTES: u64 = 1 << 20;
+pub const MAX_TEXT_BYTES: u64 = 1 << 20;
 const CONTEXT_LINES: usize = 2;
 /// Past this, `similar` settles for a longer diff.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -34,8 +34,8 @@ pub fn as_text(volume: &dyn Volume, inode: &Inode) -> Option<String> {
         });
         return Some(text);
     }
-    let bytes = (inode.size <= MOST_TEXT_BYTES)
-        .then(|| read_part(volume, inode, 0, inode.size as usize))?;
+    let bytes =
+        (inode.size <= MAX_TEXT_BYTES).then(|| read_part(volume, inode, 0, inode.size as usize))?;
     for line in is_text(&bytes).then_some(&bytes)?.split_inclusive(|byte| *byte == b'\n') {
         let cells = line.strip_suffix(b"\n").unwrap_or(line).split(|byte| *byte == b'\t');
         text += &cells.map(escape_line).collect::<Vec<_>>().join("\t");

@@ -14,7 +14,7 @@ use ranges::touches;
 
 use crate::layout::Bits;
 use crate::support::{Progress, Result};
-use crate::volume::{Mount, Scene};
+use crate::volume::{DiskState, OpenVolume};
 
 #[derive(Clone, Debug, Default)]
 pub struct Diff {
@@ -53,27 +53,29 @@ impl Difference {
 }
 
 impl Diff {
-    pub fn between(mut old: Scene, mut new: Scene, progress: &Progress) -> Result<Self> {
+    pub fn between(mut old: DiskState, mut new: DiskState, progress: &Progress) -> Result<Self> {
         let lengths = Some((old.image.len(), new.image.len())).filter(|(old, new)| old != new);
         let changed = differing_bytes(&old.image, &new.image, progress)?;
         if changed.is_empty() && lengths.is_none() {
             return Ok(Self::default());
         }
-        let is_touched = |mount: &Mount| {
+        let is_touched = |mount: &OpenVolume| {
             let bytes = mount.volume.geometry().bytes();
             touches(&changed, &bytes) || lengths.is_some_and(|(old, new)| old.min(new) < bytes.end)
         };
         let count = old.mounts.len().max(new.mounts.len());
         let touched: Vec<usize> = (0..count)
             .filter(|index| {
-                [&old, &new].iter().any(|scene| scene.mounts.get(*index).is_some_and(is_touched))
+                [&old, &new]
+                    .iter()
+                    .any(|disk_state| disk_state.mounts.get(*index).is_some_and(is_touched))
             })
             .collect();
         for &index in &touched {
             for mount in
                 [old.mounts.get_mut(index), new.mounts.get_mut(index)].into_iter().flatten()
             {
-                mount.fresh_atlas(progress)?;
+                mount.fresh_owner_map(progress)?;
             }
         }
         let mut diff = Self { lengths, ..Self::default() };
@@ -93,14 +95,14 @@ impl Diff {
     }
 }
 
-/// The inodes of one volume whose blocks hold any of these bytes. It needs the volume's atlas.
-pub fn files_holding(mount: &Mount, changed: &[Range<u64>]) -> BTreeSet<u64> {
+/// The inodes of one volume whose blocks hold any of these bytes. It needs the volume's owner map.
+pub fn files_holding(mount: &OpenVolume, changed: &[Range<u64>]) -> BTreeSet<u64> {
     let geometry = mount.volume.geometry();
     let in_volume = changed.iter().filter(|bytes| bytes.end > geometry.start);
     let blocks =
         in_volume.map(|bytes| geometry.block_at(bytes.start)..geometry.block_at(bytes.end - 1) + 1);
     let claims = blocks.flat_map(|blocks| {
-        mount.atlas.iter().flat_map(move |atlas| atlas.claims_on(blocks.clone()))
+        mount.owner_map.iter().flat_map(move |owner_map| owner_map.claims_on(blocks.clone()))
     });
     claims.map(|claim| claim.inode).collect()
 }

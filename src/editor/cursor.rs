@@ -3,7 +3,7 @@
 use super::{Editor, Place};
 use crate::layout::{Link, Node, Value};
 use crate::support::{Result, escape, fail};
-use crate::volume::{Owner, Placed, Scene, Structure};
+use crate::volume::{DiskState, Owner, Placement, Structure};
 
 #[derive(Clone, Debug)]
 pub struct Cursor {
@@ -13,14 +13,14 @@ pub struct Cursor {
     /// The name that it came by, of the several that the file may have.
     pub path: Option<Vec<u8>>,
     /// Picks among the fields that hold this byte: a group, or a bit field.
-    pub route: Option<Vec<usize>>,
+    pub field_path: Option<Vec<usize>>,
     /// Set by "view as", until the cursor leaves those bytes.
-    pub layout: Option<Placed>,
+    pub layout: Option<Placement>,
 }
 
 impl Cursor {
     pub fn at(offset: u64) -> Self {
-        Self { offset, inode: None, path: None, route: None, layout: None }
+        Self { offset, inode: None, path: None, field_path: None, layout: None }
     }
 
     pub fn in_file(self, inode: u64, path: Option<Vec<u8>>) -> Self {
@@ -35,36 +35,36 @@ pub struct View {
     pub owner: Owner,
     pub structure: Option<Structure>,
     /// To the selected field. Empty if no field holds the byte.
-    pub route: Vec<usize>,
+    pub field_path: Vec<usize>,
 }
 
 impl Default for View {
     fn default() -> Self {
-        Self { mount: None, owner: Owner::NoVolume, structure: None, route: Vec::new() }
+        Self { mount: None, owner: Owner::NoVolume, structure: None, field_path: Vec::new() }
     }
 }
 
 impl View {
-    pub fn of(scene: &Scene, cursor: &Cursor, preferred_mount: usize) -> Self {
-        let mount = scene.mount_at(cursor.offset, preferred_mount);
-        let spot = scene.locate(cursor.offset, mount, cursor.inode);
-        let imposed = cursor.layout.as_ref().map(|placed| placed.structure(&scene.image));
-        let structure = imposed.or(spot.structure);
-        let route = structure
+    pub fn of(disk_state: &DiskState, cursor: &Cursor, preferred_mount: usize) -> Self {
+        let mount = disk_state.mount_at(cursor.offset, preferred_mount);
+        let byte_info = disk_state.locate(cursor.offset, mount, cursor.inode);
+        let imposed = cursor.layout.as_ref().map(|placed| placed.structure(&disk_state.image));
+        let structure = imposed.or(byte_info.structure);
+        let field_path = structure
             .as_ref()
-            .map_or_else(Vec::new, |structure| route_for(&structure.root, cursor));
-        Self { mount, owner: spot.owner, structure, route }
+            .map_or_else(Vec::new, |structure| field_path_for(&structure.root, cursor));
+        Self { mount, owner: byte_info.owner, structure, field_path }
     }
 
     pub fn field(&self) -> Option<&Node> {
-        let structure = self.structure.as_ref().filter(|_| !self.route.is_empty())?;
-        Some(structure.root.along(&self.route))
+        let structure = self.structure.as_ref().filter(|_| !self.field_path.is_empty())?;
+        Some(structure.root.along(&self.field_path))
     }
 
     pub fn field_name(&self) -> Option<String> {
         self.field()
             .and(self.structure.as_ref())
-            .map(|structure| structure.root.name_along(&self.route))
+            .map(|structure| structure.root.name_along(&self.field_path))
     }
 
     pub fn require_structure(&self, offset: u64) -> Result<&Structure> {
@@ -75,19 +75,19 @@ impl View {
     }
 }
 
-fn route_for(root: &Node, cursor: &Cursor) -> Vec<usize> {
-    let still_fits = |route: &&Vec<usize>| {
-        let field = route.iter().try_fold(root, |node, index| node.children.get(*index));
+fn field_path_for(root: &Node, cursor: &Cursor) -> Vec<usize> {
+    let still_fits = |field_path: &&Vec<usize>| {
+        let field = field_path.iter().try_fold(root, |node, index| node.children.get(*index));
         field.is_some_and(|field| {
             field.offset == cursor.offset || field.range().contains(&cursor.offset)
         })
     };
     cursor
-        .route
+        .field_path
         .as_ref()
         .filter(still_fits)
         .cloned()
-        .unwrap_or_else(|| root.route_to(cursor.offset))
+        .unwrap_or_else(|| root.field_path_to(cursor.offset))
 }
 
 impl Editor {
@@ -101,7 +101,7 @@ impl Editor {
 
     pub(super) fn refresh_view(&mut self) {
         self.cursor.offset = self.cursor.offset.min(self.image().len().saturating_sub(1));
-        self.view = View::of(&self.scene, &self.cursor, self.current);
+        self.view = View::of(&self.disk_state, &self.cursor, self.current);
         self.current = self.view.mount.unwrap_or(self.current);
         if let Some(inode) =
             self.view.owner.inode().filter(|inode| Some(*inode) != self.cursor.inode)
@@ -110,32 +110,32 @@ impl Editor {
         }
     }
 
-    /// Finds the owner of the cursor's byte now, if that takes an atlas which is not ready.
-    pub fn settle(&mut self) -> Result<()> {
+    /// Finds the owner of the cursor's byte now, if that takes an owner map which is not ready.
+    pub fn resolve_owner(&mut self) -> Result<()> {
         let is_sure = matches!(
             self.view.owner,
             Owner::Metadata(_) | Owner::Inode(_) | Owner::File(..) | Owner::NoVolume
         );
         if !is_sure {
-            self.atlas()?;
+            self.owner_map()?;
             self.refresh_view();
         }
         Ok(())
     }
 
-    /// A field of the structure under the cursor, and the route to it.
+    /// A field of the structure under the cursor, and the field path to it.
     pub fn named_field(&mut self, name: &str) -> Result<(Vec<usize>, &Node)> {
-        self.settle()?;
+        self.resolve_owner()?;
         let root = &self.view.require_structure(self.cursor.offset)?.root;
-        let route = root.route_near(&self.view.route, name)?;
-        let field = root.along(&route);
-        Ok((route, field))
+        let field_path = root.field_path_near(&self.view.field_path, name)?;
+        let field = root.along(&field_path);
+        Ok((field_path, field))
     }
 
     /// The escaped path of the file under the cursor, if it is known.
     pub fn path_here(&self) -> Option<String> {
         let inode = self.view.owner.inode()?;
-        let known = || self.mount()?.atlas.as_ref()?.names.path(inode);
+        let known = || self.mount()?.owner_map.as_ref()?.names.path(inode);
         self.cursor.path.clone().or_else(known).map(|path| escape(&path))
     }
 
@@ -145,18 +145,18 @@ impl Editor {
         self.cursor.layout.take_if(|_| {
             structure.is_none_or(|structure| !structure.root.range().contains(&offset))
         });
-        (self.cursor.offset, self.cursor.route) = (offset, None);
+        (self.cursor.offset, self.cursor.field_path) = (offset, None);
         self.refresh_view();
     }
 
     /// Moves to a field of the structure under the cursor.
-    pub fn select(&mut self, route: Vec<usize>) {
+    pub fn select(&mut self, field_path: Vec<usize>) {
         let Some(structure) = &self.view.structure else { return };
         // A field past the end of a short image can be read about, though not stood on.
         self.cursor.offset =
-            structure.root.along(&route).offset.min(self.image().len().saturating_sub(1));
-        self.cursor.route = Some(route.clone());
-        self.view.route = route;
+            structure.root.along(&field_path).offset.min(self.image().len().saturating_sub(1));
+        self.cursor.field_path = Some(field_path.clone());
+        self.view.field_path = field_path;
     }
 
     /// Puts the cursor somewhere else, leaving no trail.
@@ -167,7 +167,7 @@ impl Editor {
 
     /// As [`Editor::place_cursor`], in a volume that another may overlap.
     pub fn place_cursor_in(&mut self, mount: usize, cursor: Cursor) {
-        self.current = mount.min(self.scene.mounts.len().saturating_sub(1));
+        self.current = mount.min(self.disk_state.mounts.len().saturating_sub(1));
         self.place_cursor(cursor);
     }
 
@@ -179,9 +179,9 @@ impl Editor {
         };
         let is_record = |field: &Node| field.index.is_some() && field.value == Value::Group;
         let mut routes =
-            (1..self.view.route.len()).map(|length| self.view.route[..length].to_vec());
-        let here = routes.find(|route| {
-            is_record(root.along(route)) && root.along(route).offset == self.cursor.offset
+            (1..self.view.field_path.len()).map(|length| self.view.field_path[..length].to_vec());
+        let here = routes.find(|field_path| {
+            is_record(root.along(field_path)) && root.along(field_path).offset == self.cursor.offset
         });
         let names_an_inode =
             |field: &Node| is_record(field) && matches!(field.link(), Some(Link::Inode(_)));
@@ -190,8 +190,8 @@ impl Editor {
             .iter()
             .position(names_an_inode)
             .filter(|_| root.offset == self.cursor.offset);
-        if let Some(route) = here.or(first_entry.map(|index| vec![index])) {
-            self.select(route);
+        if let Some(field_path) = here.or(first_entry.map(|index| vec![index])) {
+            self.select(field_path);
         }
     }
 
@@ -249,13 +249,13 @@ impl Editor {
             }
         };
         let offset = self.cursor_for(&place)?.offset;
-        self.jump(Cursor { offset, route: None, layout: None, ..self.cursor.clone() });
+        self.jump(Cursor { offset, field_path: None, layout: None, ..self.cursor.clone() });
         self.select_whole_record();
         Ok(())
     }
 
     /// Lays a layout over the bytes from the cursor on, or with `None` takes it away.
-    pub fn view_as(&mut self, layout: Option<Placed>) {
-        self.jump(Cursor { layout, route: None, ..self.cursor.clone() });
+    pub fn view_as(&mut self, layout: Option<Placement>) {
+        self.jump(Cursor { layout, field_path: None, ..self.cursor.clone() });
     }
 }

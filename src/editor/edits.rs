@@ -4,36 +4,36 @@ use std::ops::Range;
 
 use super::{Cursor, Editor, View};
 use crate::image::Image;
-use crate::layout::{Bits, Typed};
+use crate::layout::{Bits, ParsedValue};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::{Flaw, Flow, RunKind, WHOLE_FILE, store, walk_map};
+use crate::volume::{Flow, RunError, RunKind, WHOLE_FILE, store, walk_map};
 
 impl Editor {
     /// Sets fields of the structure under the cursor, each seeing those before it. Says what it did.
     pub fn set_fields(&mut self, assignments: &[(String, String)]) -> Result<String> {
-        self.settle()?;
+        self.resolve_owner()?;
         let anchor = &self.cursor;
-        let (mut scene, mut view) = (self.scene.clone(), self.view.clone());
+        let (mut disk_state, mut view) = (self.disk_state.clone(), self.view.clone());
         let mut done = Vec::new();
         for (name, text) in assignments {
             let structure = view.require_structure(anchor.offset)?;
-            let route = structure.root.route_near(&self.view.route, name)?;
-            let field = structure.root.along(&route);
+            let field_path = structure.root.field_path_near(&self.view.field_path, name)?;
+            let field = structure.root.along(&field_path);
             let value = field.parse(text)?;
             let volume = view
                 .mount
                 .filter(|_| anchor.layout.is_none())
-                .map(|index| &*scene.mounts[index].volume);
-            let edited = store::set_field(&scene.image, volume, structure, field, &value)?;
+                .map(|index| &*disk_state.mounts[index].volume);
+            let edited = store::set_field(&disk_state.image, volume, structure, field, &value)?;
             let shown = field.holding(&edited.bytes(field.offset, field.size)).raw_text();
-            let shown = if matches!(value, Typed::Number(_)) { &shown } else { text };
-            done.push(format!("{}={shown}", structure.root.name_along(&route)));
-            scene = scene.with_image(edited);
-            view = View::of(&scene, anchor, self.current);
+            let shown = if matches!(value, ParsedValue::Number(_)) { &shown } else { text };
+            done.push(format!("{}={shown}", structure.root.name_along(&field_path)));
+            disk_state = disk_state.with_image(edited);
+            view = View::of(&disk_state, anchor, self.current);
         }
         let name = format!("set {} in {}", done.join(" "), self.subject());
-        self.commit_and_tell(name, scene.image)
+        self.commit_and_tell(name, disk_state.image)
     }
 
     /// What the cursor is in, for the name of a step.
@@ -87,7 +87,7 @@ impl Editor {
     }
 
     pub fn correct_checksums(&mut self) -> Result<String> {
-        self.settle()?;
+        self.resolve_owner()?;
         let structure = self.view.require_structure(self.cursor.offset)?;
         let edited = store::correct_checksums(self.image(), &structure.root)?;
         self.commit_and_tell(format!("correct the checksum of the {}", structure.title), edited)
@@ -102,8 +102,8 @@ impl Editor {
         bits: Option<Bits>,
     ) -> Result<String> {
         let view = View::of(
-            &self.scene,
-            &Cursor { offset: bytes.start, route: None, layout: None, ..self.cursor.clone() },
+            &self.disk_state,
+            &Cursor { offset: bytes.start, field_path: None, layout: None, ..self.cursor.clone() },
             self.current,
         );
         let mut edited = self.image().clone();
@@ -123,8 +123,10 @@ impl Editor {
 
     /// Copies the block that holds `offset` from another dump of the same disk.
     pub fn take_block(&mut self, from: &Image, offset: u64) -> Result<String> {
-        let mount =
-            self.scene.mount_at(offset, self.current).map(|index| &self.scene.mounts[index]);
+        let mount = self
+            .disk_state
+            .mount_at(offset, self.current)
+            .map(|index| &self.disk_state.mounts[index]);
         let (start, size) = mount.map_or((0, 512), |mount| {
             (mount.volume.geometry().start, mount.volume.geometry().block_size)
         });
@@ -142,8 +144,8 @@ impl Editor {
     pub fn take_file(&mut self, from: &Image, number: u64) -> Result<String> {
         let other = self.volume()?.reopen(from.clone());
         let mut runs = Vec::new();
-        walk_map(&*other, &other.inode(number)?, WHOLE_FILE, |run, flaw| {
-            runs.extend((flaw != Some(Flaw::OutsideData)).then_some(*run));
+        walk_map(&*other, &other.inode(number)?, WHOLE_FILE, |run, run_error| {
+            runs.extend((run_error != Some(RunError::OutsideData)).then_some(*run));
             Flow::Continue
         })?;
         // Taking blocks that the two inodes don't agree on would overwrite some other file.

@@ -20,17 +20,17 @@ pub use place::Place;
 pub use selection::Selection;
 
 use crate::check::Unread;
-use crate::formats::{Disk, Options};
+use crate::formats::{DetectedDisk, Options};
 use crate::image::Image;
 use crate::support::{Error, Progress, Result, fail};
-use crate::volume::{Atlas, Mount, Scene, Volume};
+use crate::volume::{DiskState, OpenVolume, OwnerMap, Volume};
 
 /// A document, the volumes in it, and the one cursor that all panes share.
 pub struct Editor {
     document: Document,
-    /// What detection found. Its volumes are the scene's mounts, in the same order.
-    disk: Disk,
-    scene: Scene,
+    /// What detection found. Its volumes are the disk state's mounts, in the same order.
+    disk: DetectedDisk,
+    disk_state: DiskState,
     /// The volume that places refer to.
     current: usize,
     options: Options,
@@ -40,7 +40,7 @@ pub struct Editor {
     ahead: Vec<Cursor>,
     jumps: u64,
     revision: u64,
-    kept_ledger: Option<files::KeptLedger>,
+    cached_ownership: Option<files::CachedOwnership>,
     /// The sectors that the rescue could not read.
     pub unread: Arc<Unread>,
 }
@@ -54,13 +54,13 @@ impl Editor {
     pub fn with_document<T>(&mut self, action: impl FnOnce(&mut Document) -> T) -> T {
         self.cover_current_volume();
         let outcome = action(&mut self.document);
-        self.scene = self.scene.with_image(self.document.image().clone());
+        self.disk_state = self.disk_state.with_image(self.document.image().clone());
         self.revision += 1;
         self.refresh_view();
         outcome
     }
 
-    /// Has the fingerprint take in a volume that only an option or a sweep may have found.
+    /// Has the fingerprint take in a volume that only an option or a scan may have found.
     fn cover_current_volume(&mut self) {
         if let Some(found) = self.disk.volumes.get(self.current) {
             self.document.cover_volume(found.best.format, found.start);
@@ -86,18 +86,18 @@ impl Editor {
     }
 
     pub fn image(&self) -> &Image {
-        &self.scene.image
+        &self.disk_state.image
     }
 
-    pub fn scene(&self) -> &Scene {
-        &self.scene
+    pub fn disk_state(&self) -> &DiskState {
+        &self.disk_state
     }
 
-    pub fn original_scene(&self) -> Scene {
-        self.scene.with_image(self.document.original().clone())
+    pub fn original_state(&self) -> DiskState {
+        self.disk_state.with_image(self.document.original().clone())
     }
 
-    pub fn disk(&self) -> &Disk {
+    pub fn disk(&self) -> &DetectedDisk {
         &self.disk
     }
 
@@ -105,24 +105,28 @@ impl Editor {
         self.current
     }
 
-    pub fn mount(&self) -> Option<&Mount> {
-        self.scene.mounts.get(self.current)
+    pub fn mount(&self) -> Option<&OpenVolume> {
+        self.disk_state.mounts.get(self.current)
     }
 
     pub fn volume(&self) -> Result<Arc<dyn Volume>> {
         self.mount().map(|mount| mount.volume.clone()).ok_or_else(|| self.no_volume())
     }
 
-    /// The current volume's atlas, which is made now if it is not up to date.
-    pub fn atlas(&mut self) -> Result<Arc<Atlas>> {
+    /// The current volume's owner map, which is made now if it is not up to date.
+    pub fn owner_map(&mut self) -> Result<Arc<OwnerMap>> {
         let no_volume = self.no_volume();
-        self.scene.mounts.get_mut(self.current).ok_or(no_volume)?.fresh_atlas(&Progress::default())
+        self.disk_state
+            .mounts
+            .get_mut(self.current)
+            .ok_or(no_volume)?
+            .fresh_owner_map(&Progress::default())
     }
 
-    /// Takes an atlas that was made in the background from the present revision.
-    pub fn adopt_atlas(&mut self, mount: usize, atlas: Arc<Atlas>) {
-        if let Some(mount) = self.scene.mounts.get_mut(mount) {
-            mount.set_atlas(atlas);
+    /// Takes an owner map that was made in the background from the present revision.
+    pub fn adopt_owner_map(&mut self, mount: usize, owner_map: Arc<OwnerMap>) {
+        if let Some(mount) = self.disk_state.mounts.get_mut(mount) {
+            mount.set_owner_map(owner_map);
             self.refresh_view();
         }
     }

@@ -130,7 +130,8 @@ impl Editor {
             Place::Inode(number) => volume.inode(*number),
             _ => {
                 let offset = self.cursor_for(place)?.offset;
-                let owner = self.scene.locate(offset, Some(self.current), self.cursor.inode).owner;
+                let owner =
+                    self.disk_state.locate(offset, Some(self.current), self.cursor.inode).owner;
                 let none = || fail!("byte {offset} is in no file; give a path or inode:N");
                 volume.inode(owner.inode().ok_or_else(none)?)
             }

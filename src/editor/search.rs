@@ -15,7 +15,7 @@ use crate::volume::Flow;
 const SEGMENT: u64 = 4 << 20;
 /// Small enough to stay in the processor's cache between the read and the search.
 const CHUNK: usize = 128 << 10;
-const MOST_THREADS: usize = 4;
+const MAX_THREADS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Pattern {
@@ -107,7 +107,7 @@ pub fn search(
         let start = starts.start + if backwards { count - 1 - turn } else { turn } * SEGMENT;
         start..starts.end.min(start + SEGMENT)
     };
-    let threads = thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
+    let threads = thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
     thread::scope(|scope| {
         let start_worker = |first: usize| {
             let (sender, receiver) = sync_channel(2);

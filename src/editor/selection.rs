@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::{Cursor, Document, Editor, View};
-use crate::formats::{self, Candidate, Disk, Found, Options};
+use crate::formats::{self, Candidate, DetectedDisk, DetectedVolume, Options};
 use crate::image::Image;
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, fail};
-use crate::volume::{Format, Mount, Placed, Scene};
+use crate::volume::{DiskState, Format, OpenVolume, Placement};
 
 /// Which file system the user asked for.
 #[derive(Clone, Debug, Default)]
@@ -18,17 +18,22 @@ pub struct Selection {
     pub format: Option<&'static Format>,
     pub options: Options,
     /// Search every sector if the usual places have nothing. The screen does so in the background.
-    pub may_sweep: bool,
+    pub may_scan: bool,
 }
 
 impl Selection {
     /// Adds to a survey what the user asks for, and says which of its volumes is meant.
-    fn choose(&self, image: &Image, mut disk: Disk, progress: &Progress) -> Result<(Disk, usize)> {
+    fn choose(
+        &self,
+        image: &Image,
+        mut disk: DetectedDisk,
+        progress: &Progress,
+    ) -> Result<(DetectedDisk, usize)> {
         let is_told = self.offset.is_some() || self.format.is_some();
-        if self.part.is_some() || (self.may_sweep && !is_told && disk.volumes.is_empty()) {
-            add_volumes(&mut disk.volumes, formats::sweep(image, progress)?);
+        if self.part.is_some() || (self.may_scan && !is_told && disk.volumes.is_empty()) {
+            add_volumes(&mut disk.volumes, formats::scan(image, progress)?);
         }
-        let of_family = |found: &&Found| {
+        let of_family = |found: &&DetectedVolume| {
             self.format.is_none_or(|format| format.family == found.best.format.family)
         };
         let start = match (self.offset, self.part) {
@@ -43,7 +48,7 @@ impl Selection {
             ));
         }
         if is_told {
-            let detected = Found::at(image, start);
+            let detected = DetectedVolume::at(image, start);
             let chosen = match self.format {
                 Some(format) => as_told(format, start, detected),
                 None => detected.ok_or_else(|| {
@@ -58,31 +63,35 @@ impl Selection {
     }
 }
 
-fn nth_volume(volumes: &[Found], part: usize) -> Result<&Found> {
+fn nth_volume(volumes: &[DetectedVolume], part: usize) -> Result<&DetectedVolume> {
     part.checked_sub(1).and_then(|index| volumes.get(index)).ok_or_else(|| {
         let count = counted(volumes.len(), "file system");
         fail!("there is no part {part}: the image has {count}, counted from 1; scan lists them")
     })
 }
 
-fn add_volumes(volumes: &mut Vec<Found>, more: Vec<Found>) {
+fn add_volumes(volumes: &mut Vec<DetectedVolume>, more: Vec<DetectedVolume>) {
     volumes.extend(more);
     volumes.sort_by_key(|found| found.start);
     volumes.dedup_by_key(|found| found.start);
 }
 
-fn as_told(format: &'static Format, start: u64, detected: Option<Found>) -> Found {
+fn as_told(
+    format: &'static Format,
+    start: u64,
+    detected: Option<DetectedVolume>,
+) -> DetectedVolume {
     let length = detected.as_ref().map_or(0, |found| found.length);
     let mut others: Vec<_> =
         detected.into_iter().flat_map(|found| [vec![found.best], found.others].concat()).collect();
     let score = others.iter().find(|other| other.format == format).map_or(0, |own| own.score);
     others.retain(|other| other.format != format);
     let best = Candidate { format, score, evidence: vec!["you named this format".to_owned()] };
-    Found { start, length, best, others }
+    DetectedVolume { start, length, best, others }
 }
 
-fn placed_labels(disk: &Disk) -> Vec<Placed> {
-    let place = |label: &formats::Label| Placed {
+fn placed_labels(disk: &DetectedDisk) -> Vec<Placement> {
+    let place = |label: &formats::Label| Placement {
         title: label.title.to_owned(),
         layout: label.layout,
         offset: label.offset,
@@ -99,15 +108,15 @@ impl Editor {
         progress: &Progress,
     ) -> Result<Self> {
         let image = document.image().clone();
-        let (disk, current) = selection.choose(&image, document.survey(), progress)?;
+        let (disk, current) = selection.choose(&image, document.detect(), progress)?;
         let mut mounts = Vec::new();
         for (index, found) in disk.volumes.iter().enumerate() {
             let options = if index == current { &selection.options } else { &Options::default() };
-            mounts.push(Mount::new(found.open(&image, options)?));
+            mounts.push(OpenVolume::new(found.open(&image, options)?));
         }
         let start = mounts.get(current).map_or(0, |mount| mount.volume.geometry().superblock);
         let mut editor = Self {
-            scene: Scene { image, labels: placed_labels(&disk), mounts },
+            disk_state: DiskState { image, labels: placed_labels(&disk), mounts },
             document,
             disk,
             current,
@@ -117,7 +126,7 @@ impl Editor {
             behind: Vec::new(),
             ahead: Vec::new(),
             revision: 0,
-            kept_ledger: None,
+            cached_ownership: None,
             unread: Arc::default(),
             jumps: 0,
         };
@@ -126,8 +135,8 @@ impl Editor {
         Ok(editor)
     }
 
-    /// Adds the volumes that a sweep found, and says how many were new.
-    pub fn adopt_volumes(&mut self, found: Vec<Found>) -> usize {
+    /// Adds the volumes that a scan found, and says how many were new.
+    pub fn adopt_volumes(&mut self, found: Vec<DetectedVolume>) -> usize {
         let before = self.disk.volumes.len();
         for found in found {
             let place = self.disk.volumes.binary_search_by_key(&found.start, |known| known.start);
@@ -135,7 +144,7 @@ impl Editor {
             {
                 self.current += usize::from(index <= self.current && before > 0);
                 self.disk.volumes.insert(index, found);
-                self.scene.mounts.insert(index, Mount::new(volume));
+                self.disk_state.mounts.insert(index, OpenVolume::new(volume));
                 self.revision += 1;
             }
         }
@@ -155,7 +164,10 @@ impl Editor {
     pub fn choose_format(&mut self, format: &'static Format, start: Option<u64>) -> Result<()> {
         let start =
             start.or(self.disk.volumes.get(self.current).map(|found| found.start)).unwrap_or(0);
-        self.remount(as_told(format, start, Found::at(self.image(), start)), Options::default())
+        self.remount(
+            as_told(format, start, DetectedVolume::at(self.image(), start)),
+            Options::default(),
+        )
     }
 
     /// Overrides one of the current volume's guesses.
@@ -166,14 +178,14 @@ impl Editor {
         self.remount(found.clone(), options)
     }
 
-    fn remount(&mut self, found: Found, options: Options) -> Result<()> {
-        let mount = Mount::new(found.open(self.image(), &options)?);
+    fn remount(&mut self, found: DetectedVolume, options: Options) -> Result<()> {
+        let mount = OpenVolume::new(found.open(self.image(), &options)?);
         self.current = self.disk.volumes.partition_point(|known| known.start < found.start);
         let is_known =
             self.disk.volumes.get(self.current).is_some_and(|known| known.start == found.start);
         let replaced = self.current..self.current + usize::from(is_known);
         self.disk.volumes.splice(replaced.clone(), [found]);
-        self.scene.mounts.splice(replaced, [mount]);
+        self.disk_state.mounts.splice(replaced, [mount]);
         self.options = options;
         self.revision += 1;
         self.refresh_view();

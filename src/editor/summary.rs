@@ -1,7 +1,7 @@
 //! Says in words what was found on the disk, and why it was taken for that.
 
 use super::Editor;
-use crate::formats::{Found, Label};
+use crate::formats::{DetectedVolume, Label};
 use crate::support::numbers::{counted, human_size};
 use crate::volume::Volume;
 
@@ -10,8 +10,8 @@ const SMALLEST_VOLUME: u64 = 64 << 10;
 
 impl Editor {
     /// Whether the known volumes leave room for another.
-    pub fn is_worth_sweeping(&self) -> bool {
-        let known = self.scene.mounts.iter().map(|mount| mount.volume.geometry().bytes());
+    pub fn is_worth_scanning(&self) -> bool {
+        let known = self.disk_state.mounts.iter().map(|mount| mount.volume.geometry().bytes());
         let explained =
             known.fold(0, |sum: u64, bytes| sum.saturating_add(bytes.end - bytes.start));
         explained == 0 || self.image().len().saturating_sub(explained) >= SMALLEST_VOLUME
@@ -40,18 +40,19 @@ impl Editor {
     /// Lines on the image, its labels, and its volumes or `only` one of them.
     pub fn describe_disk(&self, only: Option<usize>) -> Vec<String> {
         let (document, length) = (&self.document, self.image().len());
-        let packing =
-            document.packing().map(|name| format!(", packed with {name}")).unwrap_or_default();
+        let compression =
+            document.compression().map(|name| format!(", packed with {name}")).unwrap_or_default();
         let swapped =
             if document.is_swapped() { ", with the bytes of each pair swapped" } else { "" };
         let mut lines = vec![format!(
-            "{}: {length} bytes ({}){packing}{swapped}",
+            "{}: {length} bytes ({}){compression}{swapped}",
             document.name(),
             human_size(length)
         )];
         lines.extend(self.disk.foreign.clone());
         lines.extend(self.disk.labels.iter().flat_map(describe_label));
-        for (index, (found, mount)) in self.disk.volumes.iter().zip(&self.scene.mounts).enumerate()
+        for (index, (found, mount)) in
+            self.disk.volumes.iter().zip(&self.disk_state.mounts).enumerate()
         {
             if only.is_none_or(|only| only == index) {
                 let format = found.best.format;
@@ -83,7 +84,7 @@ fn describe_label(label: &Label) -> Vec<String> {
         .collect()
 }
 
-fn volume_facts(found: &Found, volume: &dyn Volume) -> Vec<(&'static str, String)> {
+fn volume_facts(found: &DetectedVolume, volume: &dyn Volume) -> Vec<(&'static str, String)> {
     let geometry = volume.geometry();
     let (bytes, inodes) =
         (geometry.bytes(), geometry.inodes.end.saturating_sub(geometry.inodes.start));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Label;
 use crate::image::Image;
-use crate::layout::{Layout, Order};
+use crate::layout::{ByteOrder, Layout};
 use crate::support::numbers::parse_size;
 use crate::support::{Result, escape_line, usage};
 use crate::volume::write::Writer;
@@ -20,7 +20,7 @@ pub trait Family: Sync {
     fn layouts(&self) -> Vec<&'static Layout>;
 
     /// The byte order of its layouts when no volume of the family is open.
-    fn usual_order(&self) -> Order;
+    fn usual_order(&self) -> ByteOrder;
 
     /// The name and help of each option that `open` or `make` takes.
     fn options(&self) -> &'static [(&'static str, &'static str)] {
@@ -36,7 +36,7 @@ pub trait Family: Sync {
     /// so it reads little. A volume whose superblock is lost counts, if `open` can manage it.
     fn probe(&self, image: &Image, start: u64) -> Vec<Candidate>;
 
-    /// For the sweep: if these 512 bytes at `offset` look like a landmark of a volume, adds where
+    /// For the scan: if these 512 bytes at `offset` look like a landmark of a volume, adds where
     /// that would start. It sees every sector of a disk, so a miss must take a few comparisons.
     fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>);
 
@@ -49,7 +49,7 @@ pub trait Family: Sync {
         options: &Options,
     ) -> Result<Box<dyn Volume>>;
 
-    fn make(&self, format: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>>;
+    fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>>;
 }
 
 #[derive(Clone, Debug)]
@@ -89,8 +89,8 @@ impl Options {
     }
 
     /// The option `order`, for a format that comes little-endian and big-endian.
-    pub fn order(&self) -> Result<Option<Order>> {
-        let parse = |name| Order::named(name).filter(|order| *order != Order::Pdp);
+    pub fn order(&self) -> Result<Option<ByteOrder>> {
+        let parse = |name| ByteOrder::named(name).filter(|order| *order != ByteOrder::Pdp);
         let order =
             self.get("order").map(|name| parse(name).ok_or(usage!("order must be little or big")));
         order.transpose()
@@ -109,7 +109,7 @@ impl Options {
 
 /// What to make.
 #[derive(Clone, Debug)]
-pub struct Recipe {
+pub struct MkfsOptions {
     /// Bytes in the image.
     pub size: u64,
     /// How many inodes the user asked for.
@@ -120,20 +120,20 @@ pub struct Recipe {
     pub options: Options,
 }
 
-impl Recipe {
+impl MkfsOptions {
     pub fn new(size: u64, now: i64) -> Self {
         Self { size, inodes: None, files: 0, now, options: Options::default() }
     }
 
     /// As many as were asked for. Failing that, one for each `bytes_each`, and enough for the files.
-    pub fn inode_count(&self, bytes_each: u64, most: u64) -> Result<u64> {
+    pub fn inode_count(&self, bytes_each: u64, max: u64) -> Result<u64> {
         const SPARE: u64 = 16;
         match self.inodes {
-            Some(asked) if asked > most => {
-                Err(usage!("this format holds at most {most} inodes; ask for fewer"))
+            Some(asked) if asked > max => {
+                Err(usage!("this format holds at most {max} inodes; ask for fewer"))
             }
             Some(asked) => Ok(asked.max(4)),
-            None => Ok((self.size / bytes_each).max(self.files + SPARE).min(most)),
+            None => Ok((self.size / bytes_each).max(self.files + SPARE).min(max)),
         }
     }
 }

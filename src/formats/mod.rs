@@ -1,6 +1,6 @@
 //! One folder for each family of file systems, and finding them on a disk.
 
-mod classic;
+mod common;
 mod disk;
 mod family;
 mod guesses;
@@ -13,11 +13,11 @@ mod efs;
 mod v7;
 mod vxfs;
 
-pub use disk::{Disk, Found, Label, Partition, survey, survey_either_way, sweep};
-pub use family::{Candidate, Family, Options, Recipe};
+pub use disk::{DetectedDisk, DetectedVolume, Label, Partition, detect, detect_either_way, scan};
+pub use family::{Candidate, Family, MkfsOptions, Options};
 
 use crate::image::Image;
-use crate::layout::{Layout, Order};
+use crate::layout::{ByteOrder, Layout};
 use crate::support::{Result, did_you_mean_or, escape_line, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
@@ -62,17 +62,17 @@ pub fn open(
 }
 
 /// A new volume that holds only its root, and is ready to be filled.
-pub fn make(format: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
+pub fn make(format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let family = family_of(format);
-    recipe.options.require_known(family)?;
-    family.make(format, recipe)
+    mkfs.options.require_known(family)?;
+    family.make(format, mkfs)
 }
 
 /// A layout under its full name, `efs.dinode`, and the byte order that it mostly comes in.
 pub struct NamedLayout {
     pub name: String,
     pub layout: &'static Layout,
-    pub order: Order,
+    pub order: ByteOrder,
 }
 
 pub fn all_layouts() -> impl Iterator<Item = NamedLayout> {

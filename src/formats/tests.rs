@@ -3,20 +3,20 @@
 use std::collections::HashSet;
 
 use super::all_layouts;
-use crate::layout::{Node, Order};
+use crate::layout::{ByteOrder, Node};
 use crate::support::generated::assert_current;
 
 fn random_bytes(random: &mut fastrand::Rng, length: usize) -> Vec<u8> {
     // Small values reach the arms and counts that noise seldom selects.
-    let most = random.choice([1, 3, 16, 255]).unwrap();
-    (0..length).map(|_| random.u8(..=most)).collect()
+    let max = random.choice([1, 3, 16, 255]).unwrap();
+    (0..length).map(|_| random.u8(..=max)).collect()
 }
 
 #[test]
 fn any_bytes_encode_back_to_themselves() {
     let mut random = fastrand::Rng::with_seed(7);
     for named in all_layouts() {
-        for order in Order::ALL.repeat(20) {
+        for order in ByteOrder::ALL.repeat(20) {
             let bytes = random_bytes(&mut random, named.layout.size + 512);
             let encoded = (named.layout.round_trip)(&bytes, order);
             assert!(encoded.len() >= named.layout.size, "{}", named.name);
@@ -40,8 +40,8 @@ fn every_field_has_help_and_takes_back_what_it_shows() {
         let (name, layout, order) = named;
         let bytes = random_bytes(&mut random, layout.size + 64);
         let root = layout.describe(&bytes, 0, order);
-        root.visit(&mut |route, field| {
-            let name = format!("{name} {}", root.name_along(route));
+        root.visit(&mut |field_path, field| {
+            let name = format!("{name} {}", root.name_along(field_path));
             assert!(field.doc.ends_with('.'), "{name} needs a sentence of help");
             assert!(!field.text().contains(char::is_control), "{name}");
             if field.children.is_empty() && field.size > 0 {

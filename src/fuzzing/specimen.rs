@@ -5,13 +5,13 @@
 
 use std::sync::{LazyLock, OnceLock};
 
-use crate::formats::{self, Options, Recipe};
+use crate::formats::{self, MkfsOptions, Options};
 use crate::image::{Image, SECTOR, is_zeros};
-use crate::layout::{Node, Typed};
+use crate::layout::{Node, ParsedValue};
 use crate::support::{Progress, Result};
 use crate::volume::store::correct_checksums;
 use crate::volume::write::{Attributes, Depth, Writer, create, operations, remove};
-use crate::volume::{Format, Kind, Mount, Records, locate};
+use crate::volume::{Format, ImageExt, Kind, OpenVolume, locate};
 
 /// The bytes of input that make one edit.
 pub const EDIT_SIZE: usize = 8;
@@ -51,13 +51,13 @@ pub fn choose(family: Option<&str>, choice: u8) -> Option<&'static Specimen> {
 
 impl Specimen {
     fn make(format: &'static Format, size: u64) -> Result<Self> {
-        let recipe = Recipe { inodes: Some(32), ..Recipe::new(size, TIME) };
-        let mut writer = formats::make(format, &recipe)?;
+        let mkfs = MkfsOptions { inodes: Some(32), ..MkfsOptions::new(size, TIME) };
+        let mut writer = formats::make(format, &mkfs)?;
         fill(&mut *writer)?;
         let made = writer.finish()?;
         let image = Image::from_bytes(made.bytes(0, made.len() as usize));
-        let mut mount = Mount::new(formats::open(format, &image, 0, &Options::default())?);
-        mount.fresh_atlas(&Progress::default())?;
+        let mut mount = OpenVolume::new(formats::open(format, &image, 0, &Options::default())?);
+        mount.fresh_owner_map(&Progress::default())?;
         Ok(Self { format, parts: parts_of(&mount, &image), image })
     }
 
@@ -108,7 +108,7 @@ fn pick<T>(items: &[T], choice: u8) -> &T {
 fn store(image: &mut Image, field: &Node, value: u64) -> Result<()> {
     match field.number() {
         Some(number) => {
-            image.store(field, &Typed::Number(value & (u64::MAX >> (64 - number.bits.width))))
+            image.store(field, &ParsedValue::Number(value & (u64::MAX >> (64 - number.bits.width))))
         }
         None => image.write(field.offset + (value >> 8) % field.size as u64, &[value as u8]),
     }
@@ -146,7 +146,7 @@ pub fn is_blank(bytes: &[u8]) -> bool {
     bytes.starts_with(&[FILLER; 4]) || is_zeros(bytes)
 }
 
-fn parts_of(mount: &Mount, image: &Image) -> Vec<Part> {
+fn parts_of(mount: &OpenVolume, image: &Image) -> Vec<Part> {
     const SMALLEST_STRUCTURE: u64 = 32;
     let (mut parts, mut offset) = (Vec::new(), 0);
     while offset < image.len() {

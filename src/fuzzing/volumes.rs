@@ -4,16 +4,16 @@ use super::specimen::{self, EDIT_SIZE};
 use super::{require_printable, tolerate};
 use crate::check::{Unread, check, repair};
 use crate::diff::Diff;
-use crate::formats::{self, FAMILIES, Found, Options};
+use crate::formats::{self, DetectedVolume, FAMILIES, Options};
 use crate::image::Image;
 use crate::support::{Progress, Result};
 use crate::volume::write::{Attributes, Depth, Writer, open_writer, operations, remove, undelete};
 use crate::volume::{
-    Flow, Kind, Mount, Scene, Structure, Trace, Visit, Volume, contents, locate, resolve_path,
-    walk_tree,
+    DiskState, Flow, Kind, OpenVolume, Structure, Trace, Visit, Volume, contents, locate,
+    resolve_path, walk_tree,
 };
 
-type Use = fn(Mount, &Image) -> Result<()>;
+type Use = fn(OpenVolume, &Image) -> Result<()>;
 const USES: [Use; 6] = [describe, read_files, mend, change_files, revive, compare];
 
 pub fn seeds(family: &str) -> Vec<Vec<u8>> {
@@ -35,7 +35,7 @@ pub fn damage_and_use(family: &str, input: &[u8]) -> Result<()> {
     let best = probed.flat_map(|own| own.probe(&image, 0)).max_by_key(|candidate| candidate.score);
     let format = best.map_or(specimen.format, |best| best.format);
     let volume = formats::open(format, &image, 0, &Options::default())?;
-    USES[usize::from(*way) % USES.len()](Mount::new(volume), &specimen.image)
+    USES[usize::from(*way) % USES.len()](OpenVolume::new(volume), &specimen.image)
 }
 
 pub fn detection_seeds() -> Vec<Vec<u8>> {
@@ -48,25 +48,25 @@ pub fn detection_seeds() -> Vec<Vec<u8>> {
 
 /// The second byte is how many sectors come before the specimen. The rest overwrite the start.
 pub fn detect(input: &[u8]) -> Result<()> {
-    const MOST_KEPT: u64 = 256 << 10;
+    const MAX_KEPT: u64 = 256 << 10;
     let [choice, sectors, start @ ..] = input else { return Ok(()) };
     let mut bytes = vec![0; usize::from(*sectors) * 512];
     if let Some(specimen) = specimen::choose(None, *choice) {
-        bytes.extend(specimen.image.bytes(0, specimen.image.len().min(MOST_KEPT) as usize));
+        bytes.extend(specimen.image.bytes(0, specimen.image.len().min(MAX_KEPT) as usize));
     }
     bytes.splice(..start.len().min(bytes.len()), start.iter().copied());
     let image = Image::from_bytes(bytes);
-    let (is_swapped, disk) = formats::survey_either_way(&image);
+    let (is_swapped, disk) = formats::detect_either_way(&image);
     let image = if is_swapped { image.swapped() } else { image };
     disk.foreign.iter().for_each(|foreign| require_printable(foreign));
     for label in &disk.labels {
         show(&label.structure(&image));
         label.partitions.iter().for_each(|partition| require_printable(&partition.kind));
     }
-    formats::sweep(&image, &Progress::default())?.iter().try_for_each(|found| tell(found, &image))
+    formats::scan(&image, &Progress::default())?.iter().try_for_each(|found| tell(found, &image))
 }
 
-fn tell(found: &Found, image: &Image) -> Result<()> {
+fn tell(found: &DetectedVolume, image: &Image) -> Result<()> {
     found.best.evidence.iter().for_each(|evidence| require_printable(evidence));
     let volume = found.open(image, &Options::default())?;
     volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
@@ -79,10 +79,10 @@ fn show(structure: &Structure) {
 }
 
 /// Every structure that is not blank.
-fn describe(mut mount: Mount, _: &Image) -> Result<()> {
+fn describe(mut mount: OpenVolume, _: &Image) -> Result<()> {
     const STEP: usize = 64;
-    const MOST_STEPS: usize = 1200;
-    mount.fresh_atlas(&Progress::default())?;
+    const MAX_STEPS: usize = 1200;
+    mount.fresh_owner_map(&Progress::default())?;
     let (volume, image) = (&*mount.volume, mount.volume.image());
     volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
     volume.choices().iter().for_each(|choice| require_printable(&choice.evidence));
@@ -92,18 +92,18 @@ fn describe(mut mount: Mount, _: &Image) -> Result<()> {
     let pieces =
         bytes.chunks(STEP).zip((0..).step_by(STEP)).filter(|(own, _)| !specimen::is_blank(own));
     let mut reached = 0;
-    for (_, offset) in pieces.take(MOST_STEPS) {
+    for (_, offset) in pieces.take(MAX_STEPS) {
         if offset >= reached {
-            let spot = locate(&mount, offset, None);
-            require_printable(&spot.owner.describe(offset));
-            spot.structure.iter().for_each(show);
-            reached = spot.structure.map_or(0, |structure| structure.root.end());
+            let byte_info = locate(&mount, offset, None);
+            require_printable(&byte_info.owner.describe(offset));
+            byte_info.structure.iter().for_each(show);
+            reached = byte_info.structure.map_or(0, |structure| structure.root.end());
         }
     }
     Ok(())
 }
 
-fn read_files(mount: Mount, _: &Image) -> Result<()> {
+fn read_files(mount: OpenVolume, _: &Image) -> Result<()> {
     let volume = &*mount.volume;
     tolerate(resolve_path(volume, b"/link/b", &mut Trace::off()));
     let root = volume.inode(volume.geometry().root)?;
@@ -118,7 +118,7 @@ fn read_files(mount: Mount, _: &Image) -> Result<()> {
     })
 }
 
-fn mend(mount: Mount, _: &Image) -> Result<()> {
+fn mend(mount: OpenVolume, _: &Image) -> Result<()> {
     let progress = Progress::default();
     for finding in check(&*mount.volume, &Unread::default(), &progress)?.findings {
         require_printable(&finding.message);
@@ -130,7 +130,7 @@ fn mend(mount: Mount, _: &Image) -> Result<()> {
 }
 
 /// Each step is a transaction of its own, as in the editor.
-fn change_files(mount: Mount, _: &Image) -> Result<()> {
+fn change_files(mount: OpenVolume, _: &Image) -> Result<()> {
     type Change = fn(&mut dyn Writer) -> Result<()>;
     const CHANGES: [Change; 8] = [
         |writer| operations::make_directory(writer, b"/d/new").map(drop),
@@ -155,20 +155,24 @@ fn change_files(mount: Mount, _: &Image) -> Result<()> {
     Ok(())
 }
 
-fn revive(mount: Mount, _: &Image) -> Result<()> {
-    let remnants = undelete::candidates(&*mount.volume, &Progress::default())?;
-    require_printable(&undelete::listing(&remnants));
-    for remnant in remnants.iter().take(3) {
-        tolerate(undelete::restore(&*mount.volume, remnant, Some(b"/back")));
+fn revive(mount: OpenVolume, _: &Image) -> Result<()> {
+    let deleted_files = undelete::candidates(&*mount.volume, &Progress::default())?;
+    require_printable(&undelete::listing(&deleted_files));
+    for deleted_file in deleted_files.iter().take(3) {
+        tolerate(undelete::restore(&*mount.volume, deleted_file, Some(b"/back")));
     }
     Ok(())
 }
 
 /// The editor gets to damage this way: by reopening a volume that was sound.
-fn compare(mount: Mount, sound: &Image) -> Result<()> {
+fn compare(mount: OpenVolume, sound: &Image) -> Result<()> {
     let volume: &dyn Volume = &*mount.volume;
     let before = formats::open(volume.geometry().format, sound, 0, &Options::default())?;
-    let old = Scene { image: sound.clone(), labels: Vec::new(), mounts: vec![Mount::new(before)] };
+    let old = DiskState {
+        image: sound.clone(),
+        labels: Vec::new(),
+        mounts: vec![OpenVolume::new(before)],
+    };
     let new = old.with_image(volume.image().clone());
     tolerate(check(&*new.mounts[0].volume, &Unread::default(), &Progress::default()));
     let diff = Diff::between(old, new, &Progress::default())?;

@@ -64,7 +64,7 @@ impl Step {
         self.pieces().try_for_each(|(offset, old, new)| replace(image, offset, old, new))
     }
 
-    pub fn take_back(&self, image: &mut Image) -> Result<()> {
+    pub fn undo(&self, image: &mut Image) -> Result<()> {
         self.pieces().try_for_each(|(offset, old, new)| replace(image, offset, new, old))
     }
 

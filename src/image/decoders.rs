@@ -7,7 +7,7 @@ use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
 /// Four times what `xz -9` needs. A stream states its own need, and may ask for gigabytes.
-const MOST_XZ_KIB: u32 = 260 << 10;
+const MAX_XZ_KIB: u32 = 260 << 10;
 
 /// One xz stream. The crate's own reader drops the chunk in which a file ends: up to 2 MiB.
 pub struct XzDecoder<R> {
@@ -17,7 +17,7 @@ pub struct XzDecoder<R> {
 
 impl<R> XzDecoder<R> {
     pub fn new(input: R) -> Self {
-        Self { input, stream: XzStream::new_mem_limit(false, MOST_XZ_KIB) }
+        Self { input, stream: XzStream::new_mem_limit(false, MAX_XZ_KIB) }
     }
 }
 

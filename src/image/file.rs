@@ -9,10 +9,10 @@ use super::{SECTOR, Source};
 
 /// A free chain touches one block in fifty, so a larger chunk would mostly be read in vain.
 const CHUNK: usize = 4 << 10;
-const SLOTS: usize = 512;
+const CACHE_ENTRIES: usize = 512;
 
 #[derive(Default)]
-struct Slot {
+struct CacheEntry {
     start: Option<u64>,
     bytes: Vec<u8>,
 }
@@ -20,7 +20,7 @@ struct Slot {
 pub struct FileSource {
     file: File,
     len: u64,
-    slots: Vec<Mutex<Slot>>,
+    entries: Vec<Mutex<CacheEntry>>,
 }
 
 impl FileSource {
@@ -30,19 +30,19 @@ impl FileSource {
         if len == 0 && file.metadata()?.file_type().is_block_device() {
             len = size_by_reading(&file);
         }
-        Ok(Self { file, len, slots: (0..SLOTS).map(|_| Mutex::default()).collect() })
+        Ok(Self { file, len, entries: (0..CACHE_ENTRIES).map(|_| Mutex::default()).collect() })
     }
 
     fn read_cached(&self, start: u64, within: usize, buffer: &mut [u8]) -> io::Result<()> {
-        let index = (start / CHUNK as u64 % SLOTS as u64) as usize;
-        let mut slot = self.slots[index].lock().unwrap_or_else(PoisonError::into_inner);
-        if slot.start != Some(start) {
-            slot.start = None;
-            slot.bytes.resize((self.len - start).min(CHUNK as u64) as usize, 0);
-            self.file.read_exact_at(&mut slot.bytes, start)?;
-            slot.start = Some(start);
+        let index = (start / CHUNK as u64 % CACHE_ENTRIES as u64) as usize;
+        let mut entry = self.entries[index].lock().unwrap_or_else(PoisonError::into_inner);
+        if entry.start != Some(start) {
+            entry.start = None;
+            entry.bytes.resize((self.len - start).min(CHUNK as u64) as usize, 0);
+            self.file.read_exact_at(&mut entry.bytes, start)?;
+            entry.start = Some(start);
         }
-        buffer.copy_from_slice(&slot.bytes[within..within + buffer.len()]);
+        buffer.copy_from_slice(&entry.bytes[within..within + buffer.len()]);
         Ok(())
     }
 }

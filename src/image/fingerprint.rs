@@ -8,7 +8,7 @@ use super::source::is_zeros;
 use super::{Image, SECTOR};
 
 const CHUNK: u64 = 64 << 10;
-const MOST_RANGES: usize = 4096;
+const MAX_RANGES: usize = 4096;
 
 /// It names its own ranges, so it can be checked when no file system is found any more, and by a
 /// release that would choose other ranges.
@@ -52,7 +52,7 @@ fn tidy(mut ranges: Vec<Range<u64>>, len: u64) -> Vec<Range<u64>> {
             }
             is_near
         });
-        if ranges.len() <= MOST_RANGES {
+        if ranges.len() <= MAX_RANGES {
             return ranges;
         }
         gap = gap * 2 + SECTOR;

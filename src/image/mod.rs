@@ -2,6 +2,7 @@
 
 mod change;
 mod decoders;
+pub mod decompress;
 pub mod durable;
 #[cfg(test)]
 pub mod faults;
@@ -14,7 +15,6 @@ mod overlay;
 pub mod patch;
 mod source;
 mod swapped;
-pub mod unpack;
 
 pub use change::{Change, Step};
 pub use file::FileSource;

@@ -1,6 +1,6 @@
 //! A stretch of an allocation bitmap, described bit by bit.
 
-use super::{Bits, Link, Meaning, Node, Number, Order, Value};
+use super::{Bits, ByteOrder, FieldKind, Link, Node, Number, Value};
 
 pub struct Bitmap {
     pub name: &'static str,
@@ -18,12 +18,12 @@ impl Bitmap {
     pub fn describe(&self, bytes: &[u8], offset: u64, item: impl Fn(u64) -> (u64, Link)) -> Node {
         let mut map = Node::group(self.name, self.doc, offset);
         for (index, &byte) in bytes.iter().enumerate() {
-            let whole = Number::whole(byte.into(), 1, Order::Little, Meaning::Hex);
+            let whole = Number::whole(byte.into(), 1, ByteOrder::Little, FieldKind::Hex);
             let mut node = Node::leaf(map.end(), 1, Value::Number(whole));
             let mut picture = String::new();
             for position in 0..8 {
                 let shift = if self.high_bit_first { 7 - position } else { position };
-                let bit = whole.part(Bits { shift, width: 1 }, Meaning::Choice(self.states));
+                let bit = whole.part(Bits { shift, width: 1 }, FieldKind::Choice(self.states));
                 let (number, link) = item(8 * index as u64 + u64::from(position));
                 let child = Node::leaf(node.offset, 1, Value::Number(bit)).named("bit", self.doc);
                 let note = format!("{} {number}", self.noun);

@@ -4,7 +4,7 @@ use std::io::{Cursor, Read, Seek, Write};
 
 use binrw::{BinResult, Endian};
 
-use super::{Member, Node, Order};
+use super::{ByteOrder, FieldDef, Node};
 
 pub trait Field: Sized {
     /// Bytes on disk. For a counted field, and a layout that ends in one, the fixed part only.
@@ -13,18 +13,18 @@ pub trait Field: Sized {
     const COUNTED: bool = false;
     /// The size of one element, for an array.
     const STRIDE: usize = Self::SIZE;
-    const MEMBERS: &'static [Member] = &[];
+    const FIELD_DEFS: &'static [FieldDef] = &[];
 
     /// The value that zeros decode to.
     fn blank() -> Self;
 
     /// `count` is for counted fields, which stop early if the bytes run out.
-    fn read<R: Read + Seek>(reader: &mut R, order: Order, count: usize) -> BinResult<Self>;
+    fn read<R: Read + Seek>(reader: &mut R, order: ByteOrder, count: usize) -> BinResult<Self>;
 
-    fn write<W: Write + Seek>(&self, writer: &mut W, order: Order) -> BinResult<()>;
+    fn write<W: Write + Seek>(&self, writer: &mut W, order: ByteOrder) -> BinResult<()>;
 
     /// `bytes` start with this value's own, which lie at `offset` in the image.
-    fn describe(&self, bytes: &[u8], offset: u64, order: Order) -> Node;
+    fn describe(&self, bytes: &[u8], offset: u64, order: ByteOrder) -> Node;
 }
 
 /// The hook by which binrw reads a field.
@@ -32,7 +32,7 @@ pub trait Field: Sized {
 pub fn read_field<R: Read + Seek, T: Field>(
     reader: &mut R,
     _: Endian,
-    (order, count): (Order, usize),
+    (order, count): (ByteOrder, usize),
 ) -> BinResult<T> {
     T::read(reader, order, count)
 }
@@ -42,7 +42,7 @@ pub fn write_field<W: Write + Seek, T: Field>(
     value: &T,
     writer: &mut W,
     _: Endian,
-    (order,): (Order,),
+    (order,): (ByteOrder,),
 ) -> BinResult<()> {
     value.write(writer, order)
 }
@@ -53,14 +53,14 @@ pub trait Record: Field {
 
     /// Bytes that are lacking decode as zeros, so check the length where that matters.
     #[inline]
-    fn decode(bytes: &[u8], order: Order) -> Self {
+    fn decode(bytes: &[u8], order: ByteOrder) -> Self {
         if bytes.len() < Self::SIZE {
             return Self::decode(&padded(bytes, Self::SIZE), order);
         }
         Self::read(&mut Cursor::new(bytes), order, 0).unwrap_or_else(|_| Self::blank())
     }
 
-    fn encode(&self, order: Order) -> Vec<u8> {
+    fn encode(&self, order: ByteOrder) -> Vec<u8> {
         let mut writer = Cursor::new(Vec::with_capacity(Self::SIZE));
         // Writing to memory can't fail.
         let _ = self.write(&mut writer, order);
@@ -82,10 +82,10 @@ pub struct Layout {
     pub size: usize,
     /// It ends in a counted field, and so may be longer than `size`.
     pub counted: bool,
-    members: &'static [Member],
-    describe: fn(&[u8], u64, Order) -> Node,
+    field_defs: &'static [FieldDef],
+    describe: fn(&[u8], u64, ByteOrder) -> Node,
     #[cfg(test)]
-    pub round_trip: fn(&[u8], Order) -> Vec<u8>,
+    pub round_trip: fn(&[u8], ByteOrder) -> Vec<u8>,
 }
 
 impl Layout {
@@ -95,7 +95,7 @@ impl Layout {
             doc: doc.trim_ascii(),
             size: T::SIZE,
             counted: T::COUNTED,
-            members: T::MEMBERS,
+            field_defs: T::FIELD_DEFS,
             describe: |bytes, offset, order| T::decode(bytes, order).describe(bytes, offset, order),
             #[cfg(test)]
             round_trip: |bytes, order| T::decode(bytes, order).encode(order),
@@ -103,7 +103,7 @@ impl Layout {
     }
 
     /// Every field of the structure in `bytes`. Fields that the bytes don't reach are missing.
-    pub fn describe(&self, bytes: &[u8], offset: u64, order: Order) -> Node {
+    pub fn describe(&self, bytes: &[u8], offset: u64, order: ByteOrder) -> Node {
         let mut node = (self.describe)(&padded(bytes, self.size), offset, order);
         if bytes.len() < self.size {
             node.mark_missing_from(offset + bytes.len() as u64);
@@ -113,18 +113,20 @@ impl Layout {
 
     /// The fields of a blank structure, with the counted ones that are then empty.
     #[cfg(test)]
-    pub fn declaration(&self, order: Order) -> Node {
+    pub fn declaration(&self, order: ByteOrder) -> Node {
         let mut root = self.describe(&vec![0; self.size], 0, order);
-        let counted = self.members.iter().filter(|member| member.is_counted);
+        let counted = self.field_defs.iter().filter(|field_def| field_def.is_counted);
         root.children.extend(
-            counted.map(|member| Node::group(member.name, member.doc, member.offset as u64)),
+            counted.map(|field_def| {
+                Node::group(field_def.name, field_def.doc, field_def.offset as u64)
+            }),
         );
         root.children.dedup_by_key(|field| field.name);
         root
     }
 
     /// A field by name, at any depth. For code that serves several variants of one structure.
-    pub fn member(&self, name: &str) -> Option<Member> {
-        Member::search(self.members, name)
+    pub fn field_def(&self, name: &str) -> Option<FieldDef> {
+        FieldDef::search(self.field_defs, name)
     }
 }

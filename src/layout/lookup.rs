@@ -1,28 +1,29 @@
 //! Finds a field of a decoded structure, by its name or by one of its bytes.
 //!
-//! A route is the child indexes that lead from the root down to a field.
+//! A field path is the child indexes that lead from the root down to a field.
 
 use super::Node;
 use crate::support::numbers::parse_number;
 use crate::support::{Result, did_you_mean_or, escape_line, fail};
 
 impl Node {
-    /// The field at the end of `route`, or as far along it as there are fields.
-    pub fn along(&self, route: &[usize]) -> &Self {
-        let next =
-            route.split_first().and_then(|(&index, rest)| Some((self.children.get(index)?, rest)));
+    /// The field at the end of `field path`, or as far along it as there are fields.
+    pub fn along(&self, field_path: &[usize]) -> &Self {
+        let next = field_path
+            .split_first()
+            .and_then(|(&index, rest)| Some((self.children.get(index)?, rest)));
         next.map_or(self, |(child, rest)| child.along(rest))
     }
 
-    /// The route to the innermost field that holds the byte at `offset`.
-    pub fn route_to(&self, offset: u64) -> Vec<usize> {
-        let mut route = Vec::new();
+    /// The field path to the innermost field that holds the byte at `offset`.
+    pub fn field_path_to(&self, offset: u64) -> Vec<usize> {
+        let mut field_path = Vec::new();
         let mut node = self;
         while let Some(index) = node.children.iter().position(|child| child.holds(offset)) {
-            route.push(index);
+            field_path.push(index);
             node = &node.children[index];
         }
-        route
+        field_path
     }
 
     /// A group holds only what its children do, as another's may lie in its gaps.
@@ -31,11 +32,11 @@ impl Node {
         self.range().contains(&offset) && (self.children.is_empty() || in_a_child())
     }
 
-    /// The full name of the field at `route`: `di_extents[0].ex_bn`.
-    pub fn name_along(&self, route: &[usize]) -> String {
+    /// The full name of the field at `field path`: `di_extents[0].ex_bn`.
+    pub fn name_along(&self, field_path: &[usize]) -> String {
         let mut labels: Vec<String> = Vec::new();
         let mut parent = self;
-        for &index in route {
+        for &index in field_path {
             let Some(child) = parent.children.get(index) else { break };
             if parent.is_array() {
                 labels.pop();
@@ -53,43 +54,46 @@ impl Node {
 
     fn visit_from<'a>(
         &'a self,
-        route: &mut Vec<usize>,
+        field_path: &mut Vec<usize>,
         visit: &mut impl FnMut(&[usize], &'a Self),
     ) {
         for (index, child) in self.children.iter().enumerate() {
-            route.push(index);
-            visit(route, child);
-            child.visit_from(route, visit);
-            route.pop();
+            field_path.push(index);
+            visit(field_path, child);
+            child.visit_from(field_path, visit);
+            field_path.pop();
         }
     }
 
-    /// The route to a named field. Outer parts of the name may be left out: `i_dotdot`.
-    pub fn route_of(&self, name: &str) -> Result<Vec<usize>> {
-        let mut route = Vec::new();
+    /// The field path to a named field. Outer parts of the name may be left out: `i_dotdot`.
+    pub fn field_path_of(&self, name: &str) -> Result<Vec<usize>> {
+        let mut field_path = Vec::new();
         for part in name.trim().split('.') {
-            let parent = self.along(&route);
+            let parent = self.along(&field_path);
             let (bare, index) = split_index(part)?;
             let is_wanted = |node: &Self| node.name == bare && (node.index == index);
             match parent.nearest(&is_wanted) {
-                Some(further) => route.extend(further),
+                Some(further) => field_path.extend(further),
                 None => return Err(parent.no_such_field(bare, index)),
             }
         }
-        Ok(route)
+        Ok(field_path)
     }
 
-    /// As [`Node::route_of`], for a name that a user typed. Where it could mean any element of an
+    /// As [`Node::field_path_of`], for a name that a user typed. Where it could mean any element of an
     /// array, it means the one that `selected` leads into, and is never guessed.
-    pub fn route_near(&self, selected: &[usize], name: &str) -> Result<Vec<usize>> {
-        let first = self.route_of(name)?;
-        let is_spelled_out = |top: &Self, route: &[usize]| {
-            top.name_along(route).matches('[').count() <= name.matches('[').count()
+    pub fn field_path_near(&self, selected: &[usize], name: &str) -> Result<Vec<usize>> {
+        let first = self.field_path_of(name)?;
+        let is_spelled_out = |top: &Self, field_path: &[usize]| {
+            top.name_along(field_path).matches('[').count() <= name.matches('[').count()
         };
         let within = |depth: usize| {
             let top = self.along(&selected[..depth]);
-            let route = top.route_of(name).ok().filter(|route| is_spelled_out(top, route))?;
-            Some([&selected[..depth], &route].concat())
+            let field_path = top
+                .field_path_of(name)
+                .ok()
+                .filter(|field_path| is_spelled_out(top, field_path))?;
+            Some([&selected[..depth], &field_path].concat())
         };
         (0..=selected.len()).find_map(within).ok_or_else(|| {
             fail!(
@@ -100,20 +104,20 @@ impl Node {
     }
 
     pub fn field(&self, name: &str) -> Result<&Self> {
-        Ok(self.along(&self.route_of(name)?))
+        Ok(self.along(&self.field_path_of(name)?))
     }
 
     pub fn field_mut(&mut self, name: &str) -> Option<&mut Self> {
-        let route = self.route_of(name).ok()?;
-        route.into_iter().try_fold(self, |node, index| node.children.get_mut(index))
+        let field_path = self.field_path_of(name).ok()?;
+        field_path.into_iter().try_fold(self, |node, index| node.children.get_mut(index))
     }
 
-    /// The shortest route to a wanted field, and the first of those.
+    /// The shortest field path to a wanted field, and the first of those.
     fn nearest(&self, is_wanted: &impl Fn(&Self) -> bool) -> Option<Vec<usize>> {
         let mut best: Option<Vec<usize>> = None;
-        self.visit(&mut |route, node| {
-            if is_wanted(node) && best.as_ref().is_none_or(|best| route.len() < best.len()) {
-                best = Some(route.to_vec());
+        self.visit(&mut |field_path, node| {
+            if is_wanted(node) && best.as_ref().is_none_or(|best| field_path.len() < best.len()) {
+                best = Some(field_path.to_vec());
             }
         });
         best

@@ -8,7 +8,7 @@
 ///     pub struct Entry as "direct" {
 ///         /// Each field's help.
 ///         d_ino: Inode32,
-///         /// A field may be refined by methods of `Refine`, which see the other fields.
+///         /// A field may be refined by methods of `FieldBuilder`, which see the other fields.
 ///         d_namlen: u8 => inferred().stale_if(d_ino.0 == 0),
 ///         /// Counted fields come last. `REST` takes all the bytes given.
 ///         d_name: Chars [d_namlen],
@@ -27,7 +27,7 @@ macro_rules! layout {
     )+) => {$(
         $(#[doc = $doc])+
         #[binrw::binrw]
-        #[brw(import_raw(order: $crate::layout::Order))]
+        #[brw(import_raw(order: $crate::layout::ByteOrder))]
         #[derive(Clone, Debug, PartialEq, Eq)]
         $visibility struct $name $(<$(const $parameter: usize),+>)? {$(
             $(#[doc = $help])+
@@ -39,8 +39,8 @@ macro_rules! layout {
         // Every field gets a constant, whether or not any code needs its place.
         #[allow(dead_code, non_upper_case_globals)]
         impl $(<$(const $parameter: usize),+>)? $name $(<$($parameter),+>)? {$(
-            pub const $field: $crate::layout::Member = $crate::layout::Member::listed(
-                <Self as $crate::layout::Field>::MEMBERS,
+            pub const $field: $crate::layout::FieldDef = $crate::layout::FieldDef::listed(
+                <Self as $crate::layout::Field>::FIELD_DEFS,
                 stringify!($field),
             );
         )+}
@@ -55,8 +55,8 @@ macro_rules! layout {
         for $name $(<$($parameter),+>)? {
             const SIZE: usize = 0 $(+ <$type as $crate::layout::Field>::SIZE)+;
             const COUNTED: bool = false $(|| <$type as $crate::layout::Field>::COUNTED)+;
-            const MEMBERS: &'static [$crate::layout::Member] = &$crate::layout::Member::in_a_row([
-                $($crate::layout::Member::of::<$type>(stringify!($field), concat!($($help),+))),+
+            const FIELD_DEFS: &'static [$crate::layout::FieldDef] = &$crate::layout::FieldDef::in_a_row([
+                $($crate::layout::FieldDef::of::<$type>(stringify!($field), concat!($($help),+))),+
             ]);
 
             fn blank() -> Self {
@@ -66,7 +66,7 @@ macro_rules! layout {
             #[inline]
             fn read<R: std::io::Read + std::io::Seek>(
                 reader: &mut R,
-                order: $crate::layout::Order,
+                order: $crate::layout::ByteOrder,
                 _: usize,
             ) -> binrw::BinResult<Self> {
                 binrw::BinRead::read_options(reader, binrw::Endian::Little, order)
@@ -75,7 +75,7 @@ macro_rules! layout {
             fn write<W: std::io::Write + std::io::Seek>(
                 &self,
                 writer: &mut W,
-                order: $crate::layout::Order,
+                order: $crate::layout::ByteOrder,
             ) -> binrw::BinResult<()> {
                 binrw::BinWrite::write_options(self, writer, binrw::Endian::Little, order)
             }
@@ -84,12 +84,12 @@ macro_rules! layout {
                 &self,
                 bytes: &[u8],
                 offset: u64,
-                order: $crate::layout::Order,
+                order: $crate::layout::ByteOrder,
             ) -> $crate::layout::Node {
                 let Self { $($field),+ } = self;
                 let mut parent = $crate::layout::Node::group("", "", offset);
                 $(
-                    $crate::layout::Refine::new(&mut parent, bytes, order, $field)
+                    $crate::layout::FieldBuilder::new(&mut parent, bytes, order, $field)
                         .named(stringify!($field), concat!($($help),+))
                         $($(.$refinement($($argument),*))+)?
                         .finish();
@@ -100,23 +100,23 @@ macro_rules! layout {
     )+};
 }
 
-/// Declares number types: `pub struct Addr24(u32; 3) = Meaning::Block;` is three bytes on disk.
+/// Declares number types: `pub struct Addr24(u32; 3) = FieldKind::Block;` is three bytes on disk.
 macro_rules! numbers {
     ($(
         $(#[doc = $doc:literal])*
-        $visibility:vis struct $name:ident($type:ty; $width:literal) = $meaning:expr;
+        $visibility:vis struct $name:ident($type:ty; $width:literal) = $kind:expr;
     )+) => {$(
-        $crate::layout::numbers!(@word $($doc)*, $visibility, $name, $type, $width, $meaning, []);
+        $crate::layout::numbers!(@word $($doc)*, $visibility, $name, $type, $width, $kind, []);
     )+};
     (@word $($doc:literal)*, $visibility:vis, $name:ident, $type:ty, $width:literal,
-        $meaning:expr, $bit_fields:expr) => {
+        $kind:expr, $bit_fields:expr) => {
         $(#[doc = $doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
         $visibility struct $name(pub $type);
 
         impl $crate::layout::Word for $name {
             const WIDTH: usize = $width;
-            const MEANING: $crate::layout::Meaning = $meaning;
+            const KIND: $crate::layout::FieldKind = $kind;
             const BIT_FIELDS: &'static [$crate::layout::BitField] = &$bit_fields;
 
             #[inline]
@@ -148,16 +148,16 @@ macro_rules! bit_fields {
         $(#[doc = $doc:literal])+
         $visibility:vis struct $name:ident($type:ty; $width:literal) {$(
             $(#[doc = $help:literal])+
-            $field:ident: $high:literal..$low:literal = $meaning:expr
+            $field:ident: $high:literal..$low:literal = $kind:expr
         ),+ $(,)?}
     ) => {
         $crate::layout::numbers!(@word $($doc)+, $visibility, $name, $type, $width,
-            $crate::layout::Meaning::Hex,
+            $crate::layout::FieldKind::Hex,
             [$($crate::layout::BitField {
                 name: stringify!($field),
                 doc: concat!($($help),+),
                 bits: Self::$field,
-                meaning: $meaning,
+                kind: $kind,
             }),+]
         );
 

@@ -5,27 +5,27 @@
 
 mod bitmap;
 mod field;
+mod field_builder;
+mod field_def;
+mod kind;
 mod lookup;
 mod macros;
-mod meaning;
-mod member;
 mod mode;
 mod node;
 mod order;
-mod refine;
-mod typed;
+mod parse;
 mod types;
 
 pub use bitmap::Bitmap;
 pub use field::{Field, Layout, Record, read_field, write_field};
+pub use field_builder::FieldBuilder;
+pub use field_def::{Bits, FieldDef, FieldLocation};
+pub use kind::FieldKind;
 pub(crate) use macros::{bit_fields, layout, numbers};
-pub use meaning::Meaning;
-pub use member::{Bits, Member, Site};
 pub use mode::{ModeTypes, UNIX_TYPES};
 pub use node::{Checksum, ChecksumRule, Link, Node, Number, Value};
-pub use order::Order;
-pub use refine::Refine;
-pub use typed::Typed;
+pub use order::ByteOrder;
+pub use parse::ParsedValue;
 pub use types::*;
 
 #[cfg(test)]

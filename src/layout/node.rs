@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Bits, Meaning, Order, until_nul};
+use super::{Bits, ByteOrder, FieldKind, until_nul};
 use crate::support::escape;
 use crate::support::numbers::{counted, spaced_hex};
 
@@ -40,20 +40,20 @@ pub enum Value {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Number {
     pub raw: u64,
-    pub meaning: Meaning,
-    pub order: Order,
+    pub kind: FieldKind,
+    pub order: ByteOrder,
     /// Which bits of the node's bytes hold it.
     pub bits: Bits,
 }
 
 impl Number {
-    pub fn whole(raw: u64, width: usize, order: Order, meaning: Meaning) -> Self {
+    pub fn whole(raw: u64, width: usize, order: ByteOrder, kind: FieldKind) -> Self {
         let bits = Bits { shift: 0, width: 8 * width as u32 };
-        Self { raw: bits.of(raw), meaning, order, bits }
+        Self { raw: bits.of(raw), kind, order, bits }
     }
 
-    pub fn part(self, bits: Bits, meaning: Meaning) -> Self {
-        Self { raw: bits.of(self.raw), meaning, bits, ..self }
+    pub fn part(self, bits: Bits, kind: FieldKind) -> Self {
+        Self { raw: bits.of(self.raw), kind, bits, ..self }
     }
 }
 
@@ -67,7 +67,7 @@ pub enum Link {
 }
 
 /// Computes a checksum from the bytes that it covers. They may include the stored sum.
-pub type ChecksumRule = fn(&[u8], Order) -> u64;
+pub type ChecksumRule = fn(&[u8], ByteOrder) -> u64;
 
 #[derive(Clone, Debug)]
 pub struct Checksum {
@@ -77,7 +77,7 @@ pub struct Checksum {
 }
 
 impl Checksum {
-    pub fn over(bytes: &[u8], offset: u64, order: Order, rule: ChecksumRule) -> Self {
+    pub fn over(bytes: &[u8], offset: u64, order: ByteOrder, rule: ChecksumRule) -> Self {
         Self { rule, covers: offset..offset + bytes.len() as u64, computed: rule(bytes, order) }
     }
 }
@@ -161,7 +161,7 @@ impl Node {
     /// Where this field points. A record points where its first pointer does.
     pub fn link(&self) -> Option<Link> {
         self.target.or_else(|| match &self.value {
-            Value::Number(number) => number.meaning.link(number.raw),
+            Value::Number(number) => number.kind.link(number.raw),
             _ if self.index.is_some() => self.children.iter().find_map(Self::link),
             _ => None,
         })
@@ -177,7 +177,7 @@ impl Node {
     pub fn raw_text(&self) -> String {
         match &self.value {
             Value::Group | Value::Missing => String::new(),
-            Value::Number(number) => number.meaning.raw_text(number.raw, number.bits),
+            Value::Number(number) => number.kind.raw_text(number.raw, number.bits),
             Value::Text(bytes) => escape(until_nul(bytes)),
             Value::Bytes(bytes) => spaced_hex(bytes),
         }
@@ -199,20 +199,20 @@ impl Node {
 
     /// What the value means, in words. May be empty.
     pub fn meaning_text(&self) -> String {
-        let meaning = match (&self.value, &self.checksum) {
+        let kind = match (&self.value, &self.checksum) {
             (Value::Missing, _) => return "missing: past the end of the image".to_owned(),
             (Value::Number(number), Some(sum)) if sum.computed != number.raw => {
-                format!("wrong: computed {}", number.meaning.raw_text(sum.computed, number.bits))
+                format!("wrong: computed {}", number.kind.raw_text(sum.computed, number.bits))
             }
             (Value::Number(_), Some(_)) => "correct".to_owned(),
-            (Value::Number(number), None) => number.meaning.text(number.raw),
+            (Value::Number(number), None) => number.kind.text(number.raw),
             (Value::Group, _) if self.note.is_empty() => self.summary(),
             _ => String::new(),
         };
-        match (meaning.is_empty(), self.note.is_empty()) {
-            (false, false) => format!("{meaning}, {}", self.note),
+        match (kind.is_empty(), self.note.is_empty()) {
+            (false, false) => format!("{kind}, {}", self.note),
             (true, _) => self.note.clone(),
-            (_, true) => meaning,
+            (_, true) => kind,
         }
     }
 
@@ -260,10 +260,10 @@ impl Node {
         self.throughout(&|node| node.stale = true);
     }
 
-    pub fn set_meaning(&mut self, meaning: Meaning) {
+    pub fn set_kind(&mut self, kind: FieldKind) {
         self.throughout(&|node| {
             if let Value::Number(number) = &mut node.value {
-                number.meaning = meaning;
+                number.kind = kind;
             }
         });
     }

@@ -1,14 +1,14 @@
 //! Byte orders. binrw's own `Endian` has no room for the PDP-11's.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Order {
+pub enum ByteOrder {
     Little,
     Big,
     /// Little-endian 16-bit words, the high word first.
     Pdp,
 }
 
-impl Order {
+impl ByteOrder {
     pub const ALL: [Self; 3] = [Self::Little, Self::Big, Self::Pdp];
 
     pub fn name(self) -> &'static str {

@@ -4,9 +4,9 @@ bit_fields! {
     /// A word.
     struct Packed(u16; 2) {
         /// The top bit.
-        top: 15..15 = Meaning::Number,
+        top: 15..15 = FieldKind::Number,
         /// The bottom four.
-        low: 3..0 = Meaning::Flags(&[(1, "ONE"), (2, "TWO")]),
+        low: 3..0 = FieldKind::Flags(&[(1, "ONE"), (2, "TWO")]),
     }
 }
 
@@ -44,12 +44,12 @@ const BYTES: &[u8] =
     b"\xa4\x81\x22\x11\x44\x33\x02\x80\x11\x33\x22\0\0\0\0\0\0\x07\0\x09\x01\x02abc";
 
 fn sample() -> Node {
-    Sample::LAYOUT.describe(BYTES, 100, Order::Pdp)
+    Sample::LAYOUT.describe(BYTES, 100, ByteOrder::Pdp)
 }
 
 fn typed(name: &str, text: &str) -> Result<u64, String> {
     match sample().field(name).and_then(|field| field.parse(text)) {
-        Ok(Typed::Number(number)) => Ok(number),
+        Ok(ParsedValue::Number(number)) => Ok(number),
         other => Err(other.unwrap_err().to_string()),
     }
 }
@@ -57,26 +57,26 @@ fn typed(name: &str, text: &str) -> Result<u64, String> {
 #[test]
 fn byte_orders() {
     for (order, bytes) in [
-        (Order::Pdp, [0x22, 0x11, 0x44, 0x33]),
-        (Order::Little, [0x44, 0x33, 0x22, 0x11]),
-        (Order::Big, [0x11, 0x22, 0x33, 0x44]),
+        (ByteOrder::Pdp, [0x22, 0x11, 0x44, 0x33]),
+        (ByteOrder::Little, [0x44, 0x33, 0x22, 0x11]),
+        (ByteOrder::Big, [0x11, 0x22, 0x33, 0x44]),
     ] {
         assert_eq!(order.decode(&bytes), 0x1122_3344);
     }
-    assert_eq!(Order::Pdp.decode(&[0x11, 0x33, 0x22]), 0x11_2233);
-    assert_eq!(Order::Pdp.decode(&[0x22, 0x11]), 0x1122);
+    assert_eq!(ByteOrder::Pdp.decode(&[0x11, 0x33, 0x22]), 0x11_2233);
+    assert_eq!(ByteOrder::Pdp.decode(&[0x22, 0x11]), 0x1122);
 }
 
 #[test]
 fn one_declaration_gives_values_places_and_meanings() {
-    let value = Sample::decode(BYTES, Order::Pdp);
+    let value = Sample::decode(BYTES, ByteOrder::Pdp);
     assert_eq!((value.time.0, value.name.0.as_slice()), (0x1122_3344, &b"ab"[..]));
-    assert_eq!(value.encode(Order::Pdp), BYTES[..24]);
-    let site = Sample::pairs.element(100, 1).part(Pair::<1>::first);
-    assert_eq!((site.offset, site.to_string().as_str()), (112, "pairs[1].first"));
+    assert_eq!(value.encode(ByteOrder::Pdp), BYTES[..24]);
+    let location = Sample::pairs.element(100, 1).part(Pair::<1>::first);
+    assert_eq!((location.offset, location.to_string().as_str()), (112, "pairs[1].first"));
 
     let node = sample();
-    assert_eq!(node.name_along(&node.route_to(113)), "pairs[1].first");
+    assert_eq!(node.name_along(&node.field_path_to(113)), "pairs[1].first");
     assert_eq!(node.field("mode").unwrap().text(), "0100644  -rw-r--r-- regular");
     assert_eq!(node.field("low").unwrap().text(), "0x2  TWO");
     assert_eq!(node.field("shared.first").unwrap().link(), Some(Link::Block(7)));
@@ -86,7 +86,7 @@ fn one_declaration_gives_values_places_and_meanings() {
 
 #[test]
 fn fields_past_the_end_are_missing_not_zero() {
-    let node = Sample::LAYOUT.describe(&BYTES[..4], 0, Order::Pdp);
+    let node = Sample::LAYOUT.describe(&BYTES[..4], 0, ByteOrder::Pdp);
     assert_eq!(node.field("mode").unwrap().raw_text(), "0100644");
     assert_eq!(node.field("time").unwrap().value, Value::Missing);
 }
@@ -108,15 +108,16 @@ fn values_are_taken_as_people_type_them() {
 #[test]
 fn a_bit_field_leaves_its_neighbours_alone() {
     let mut bytes = [0x02, 0x80];
-    sample().field("low").unwrap().encode(&Typed::Number(9), &mut bytes).unwrap();
+    sample().field("low").unwrap().encode(&ParsedValue::Number(9), &mut bytes).unwrap();
     assert_eq!(bytes, [0x09, 0x80]);
 }
 
 #[test]
 fn a_bare_name_never_guesses_an_element() {
     let node = sample();
-    let name =
-        |selected: &[usize]| node.route_near(selected, "pad").map(|route| node.name_along(&route));
-    assert_eq!(name(&node.route_to(113)).unwrap(), "pairs[1].pad");
-    assert!(name(&node.route_to(100)).unwrap_err().to_string().contains("say which"));
+    let name = |selected: &[usize]| {
+        node.field_path_near(selected, "pad").map(|field_path| node.name_along(&field_path))
+    };
+    assert_eq!(name(&node.field_path_to(113)).unwrap(), "pairs[1].pad");
+    assert!(name(&node.field_path_to(100)).unwrap_err().to_string().contains("say which"));
 }

@@ -4,7 +4,7 @@ use std::io::{Read, Seek, Write};
 
 use binrw::BinResult;
 
-use super::{Bits, Field, Meaning, Node, Number, Order, Record, UNIX_TYPES, Value, numbers};
+use super::{Bits, ByteOrder, Field, FieldKind, Node, Number, Record, UNIX_TYPES, Value, numbers};
 
 /// As a count: as many as the bytes hold.
 pub const REST: usize = usize::MAX;
@@ -12,7 +12,7 @@ pub const REST: usize = usize::MAX;
 /// A whole number on disk. `numbers!` and `bit_fields!` declare more.
 pub trait Word: Copy {
     const WIDTH: usize;
-    const MEANING: Meaning;
+    const KIND: FieldKind;
     const BIT_FIELDS: &'static [BitField] = &[];
 
     fn from_raw(raw: u64) -> Self;
@@ -23,7 +23,7 @@ pub struct BitField {
     pub name: &'static str,
     pub doc: &'static str,
     pub bits: Bits,
-    pub meaning: Meaning,
+    pub kind: FieldKind,
 }
 
 impl<T: Word> Field for T {
@@ -34,23 +34,23 @@ impl<T: Word> Field for T {
     }
 
     #[inline]
-    fn read<R: Read + Seek>(reader: &mut R, order: Order, _: usize) -> BinResult<Self> {
+    fn read<R: Read + Seek>(reader: &mut R, order: ByteOrder, _: usize) -> BinResult<Self> {
         let mut bytes = [0; 8];
         reader.read_exact(&mut bytes[..T::WIDTH])?;
         Ok(T::from_raw(order.decode(&bytes[..T::WIDTH])))
     }
 
-    fn write<W: Write + Seek>(&self, writer: &mut W, order: Order) -> BinResult<()> {
+    fn write<W: Write + Seek>(&self, writer: &mut W, order: ByteOrder) -> BinResult<()> {
         let mut bytes = [0; 8];
         order.encode(self.raw(), &mut bytes[..T::WIDTH]);
         Ok(writer.write_all(&bytes[..T::WIDTH])?)
     }
 
-    fn describe(&self, _: &[u8], offset: u64, order: Order) -> Node {
-        let whole = Number::whole(self.raw(), T::WIDTH, order, T::MEANING);
+    fn describe(&self, _: &[u8], offset: u64, order: ByteOrder) -> Node {
+        let whole = Number::whole(self.raw(), T::WIDTH, order, T::KIND);
         let mut node = Node::leaf(offset, T::WIDTH, Value::Number(whole));
         node.children.extend(T::BIT_FIELDS.iter().map(|field| {
-            let part = Value::Number(whole.part(field.bits, field.meaning));
+            let part = Value::Number(whole.part(field.bits, field.kind));
             Node::leaf(offset, T::WIDTH, part).named(field.name, field.doc)
         }));
         node
@@ -58,10 +58,10 @@ impl<T: Word> Field for T {
 }
 
 macro_rules! plain_words {
-    ($meaning:expr => $($type:ty),+) => {$(
+    ($kind:expr => $($type:ty),+) => {$(
         impl Word for $type {
             const WIDTH: usize = size_of::<Self>();
-            const MEANING: Meaning = $meaning;
+            const KIND: FieldKind = $kind;
 
             #[inline]
             fn from_raw(raw: u64) -> Self {
@@ -76,24 +76,24 @@ macro_rules! plain_words {
     )+};
 }
 
-plain_words!(Meaning::Number => u8, u16, u32, u64);
-plain_words!(Meaning::Signed => i16, i32);
+plain_words!(FieldKind::Number => u8, u16, u32, u64);
+plain_words!(FieldKind::Signed => i16, i32);
 
 numbers! {
-    pub struct Hex8(u8; 1) = Meaning::Hex;
-    pub struct Hex16(u16; 2) = Meaning::Hex;
-    pub struct Hex32(u32; 4) = Meaning::Hex;
+    pub struct Hex8(u8; 1) = FieldKind::Hex;
+    pub struct Hex16(u16; 2) = FieldKind::Hex;
+    pub struct Hex32(u32; 4) = FieldKind::Hex;
     /// Declared signed in C, but listed unsigned.
-    pub struct Short(u16; 2) = Meaning::EitherSign;
-    pub struct Size32(u32; 4) = Meaning::Bytes;
-    pub struct Time(u32; 4) = Meaning::Time;
-    pub struct Mode(u16; 2) = Meaning::Mode(&UNIX_TYPES);
-    pub struct Block16(u16; 2) = Meaning::Block;
-    pub struct Block24(u32; 3) = Meaning::Block;
-    pub struct Block32(u32; 4) = Meaning::Block;
-    pub struct Sector32(u32; 4) = Meaning::Sector;
-    pub struct Inode16(u16; 2) = Meaning::Inode(0);
-    pub struct Inode32(u32; 4) = Meaning::Inode(0);
+    pub struct Short(u16; 2) = FieldKind::EitherSign;
+    pub struct Size32(u32; 4) = FieldKind::Bytes;
+    pub struct Time(u32; 4) = FieldKind::Time;
+    pub struct Mode(u16; 2) = FieldKind::Mode(&UNIX_TYPES);
+    pub struct Block16(u16; 2) = FieldKind::Block;
+    pub struct Block24(u32; 3) = FieldKind::Block;
+    pub struct Block32(u32; 4) = FieldKind::Block;
+    pub struct Sector32(u32; 4) = FieldKind::Sector;
+    pub struct Inode16(u16; 2) = FieldKind::Inode(0);
+    pub struct Inode32(u32; 4) = FieldKind::Inode(0);
 }
 
 impl<T: Field, const N: usize> Field for [T; N] {
@@ -105,7 +105,7 @@ impl<T: Field, const N: usize> Field for [T; N] {
     }
 
     #[inline]
-    fn read<R: Read + Seek>(reader: &mut R, order: Order, _: usize) -> BinResult<Self> {
+    fn read<R: Read + Seek>(reader: &mut R, order: ByteOrder, _: usize) -> BinResult<Self> {
         let mut elements = Self::blank();
         for element in &mut elements {
             *element = T::read(reader, order, 0)?;
@@ -113,11 +113,11 @@ impl<T: Field, const N: usize> Field for [T; N] {
         Ok(elements)
     }
 
-    fn write<W: Write + Seek>(&self, writer: &mut W, order: Order) -> BinResult<()> {
+    fn write<W: Write + Seek>(&self, writer: &mut W, order: ByteOrder) -> BinResult<()> {
         self.iter().try_for_each(|element| element.write(writer, order))
     }
 
-    fn describe(&self, bytes: &[u8], offset: u64, order: Order) -> Node {
+    fn describe(&self, bytes: &[u8], offset: u64, order: ByteOrder) -> Node {
         describe_elements(self, bytes, offset, order)
     }
 }
@@ -131,21 +131,26 @@ impl<T: Field> Field for Vec<T> {
         Self::new()
     }
 
-    fn read<R: Read + Seek>(reader: &mut R, order: Order, count: usize) -> BinResult<Self> {
+    fn read<R: Read + Seek>(reader: &mut R, order: ByteOrder, count: usize) -> BinResult<Self> {
         // The count comes from the disk, so it sizes no allocation.
         Ok((0..count).map_while(|_| T::read(reader, order, 0).ok()).collect())
     }
 
-    fn write<W: Write + Seek>(&self, writer: &mut W, order: Order) -> BinResult<()> {
+    fn write<W: Write + Seek>(&self, writer: &mut W, order: ByteOrder) -> BinResult<()> {
         self.iter().try_for_each(|element| element.write(writer, order))
     }
 
-    fn describe(&self, bytes: &[u8], offset: u64, order: Order) -> Node {
+    fn describe(&self, bytes: &[u8], offset: u64, order: ByteOrder) -> Node {
         describe_elements(self, bytes, offset, order)
     }
 }
 
-fn describe_elements<T: Field>(elements: &[T], bytes: &[u8], offset: u64, order: Order) -> Node {
+fn describe_elements<T: Field>(
+    elements: &[T],
+    bytes: &[u8],
+    offset: u64,
+    order: ByteOrder,
+) -> Node {
     let mut array = Node::group("", "", offset);
     for (index, element) in elements.iter().enumerate() {
         let own_bytes = bytes.get(array.size..).unwrap_or_default();
@@ -176,18 +181,18 @@ macro_rules! byte_runs {
             }
 
             #[inline]
-            fn read<R: Read + Seek>(reader: &mut R, _: Order, _: usize) -> BinResult<Self> {
+            fn read<R: Read + Seek>(reader: &mut R, _: ByteOrder, _: usize) -> BinResult<Self> {
                 // binrw would read an array a byte at a time.
                 let mut bytes = [0; N];
                 reader.read_exact(&mut bytes)?;
                 Ok(Self(bytes))
             }
 
-            fn write<W: Write + Seek>(&self, writer: &mut W, _: Order) -> BinResult<()> {
+            fn write<W: Write + Seek>(&self, writer: &mut W, _: ByteOrder) -> BinResult<()> {
                 Ok(writer.write_all(&self.0)?)
             }
 
-            fn describe(&self, _: &[u8], offset: u64, _: Order) -> Node {
+            fn describe(&self, _: &[u8], offset: u64, _: ByteOrder) -> Node {
                 Node::leaf(offset, N, $value(self.0.to_vec()))
             }
         }
@@ -204,18 +209,18 @@ macro_rules! byte_runs {
                 Self(Vec::new())
             }
 
-            fn read<R: Read + Seek>(reader: &mut R, _: Order, count: usize) -> BinResult<Self> {
+            fn read<R: Read + Seek>(reader: &mut R, _: ByteOrder, count: usize) -> BinResult<Self> {
                 // With room for any name, this takes one read and no second allocation.
                 let mut bytes = Vec::with_capacity(count.min(256));
                 reader.take(count as u64).read_to_end(&mut bytes)?;
                 Ok(Self(bytes))
             }
 
-            fn write<W: Write + Seek>(&self, writer: &mut W, _: Order) -> BinResult<()> {
+            fn write<W: Write + Seek>(&self, writer: &mut W, _: ByteOrder) -> BinResult<()> {
                 Ok(writer.write_all(&self.0)?)
             }
 
-            fn describe(&self, _: &[u8], offset: u64, _: Order) -> Node {
+            fn describe(&self, _: &[u8], offset: u64, _: ByteOrder) -> Node {
                 Node::leaf(offset, self.0.len(), $value(self.0.clone()))
             }
         }
@@ -246,12 +251,12 @@ impl<const N: usize> Text<N> {
 
 impl<const N: usize> Bytes<N> {
     /// These bytes as one arm of a union.
-    pub fn arm<T: Record>(&self, order: Order) -> T {
+    pub fn arm<T: Record>(&self, order: ByteOrder) -> T {
         T::decode(&self.0, order)
     }
 
     /// Stores one arm of a union, and leaves the bytes beyond it as they are.
-    pub fn set_arm<T: Record>(&mut self, arm: &T, order: Order) {
+    pub fn set_arm<T: Record>(&mut self, arm: &T, order: ByteOrder) {
         self.0.iter_mut().zip(arm.encode(order)).for_each(|(byte, new)| *byte = new);
     }
 }

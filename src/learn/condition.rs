@@ -7,14 +7,14 @@ use crate::editor::{Editor, Place, View};
 use crate::layout::Node;
 use crate::support::numbers::{parse_number, parse_size};
 use crate::support::{Progress, Result, escape_line, fail};
-use crate::volume::contents::{self, Piece, Whereabouts};
+use crate::volume::contents::{self, Location, Piece};
 use crate::volume::{
-    Flow, Inode, Kind, Owner, RunKind, Scene, Severity, Trace, Visit, Volume, resolve_path,
+    DiskState, Flow, Inode, Kind, Owner, RunKind, Severity, Trace, Visit, Volume, resolve_path,
     walk_tree,
 };
 
 /// No more of a file than this is compared or searched.
-const MOST_COMPARED: usize = 64 << 20;
+const MAX_COMPARED: usize = 64 << 20;
 
 pub struct Condition {
     test: &'static Test,
@@ -25,7 +25,7 @@ pub struct Condition {
 /// What a test looks at: the editor now, and the disk before the lesson broke it.
 pub struct Evidence<'a> {
     pub editor: &'a Editor,
-    pub sound: &'a Scene,
+    pub sound: &'a DiskState,
 }
 
 /// A path that leads nowhere makes a test false. An error is a mistake in the lesson.
@@ -91,7 +91,10 @@ impl Evidence<'_> {
     /// The first byte of a place, and what lies there.
     fn view_of(&self, place: &Place) -> Option<(u64, View)> {
         let cursor = self.editor.cursor_for(place).ok()?;
-        Some((cursor.offset, View::of(self.editor.scene(), &cursor, self.editor.current_mount())))
+        Some((
+            cursor.offset,
+            View::of(self.editor.disk_state(), &cursor, self.editor.current_mount()),
+        ))
     }
 }
 
@@ -101,26 +104,27 @@ fn is_at(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     let root = view.structure.as_ref().map(|structure| &structure.root);
     let bytes = match (arguments.get(1), &place, root) {
         (Some(name), _, Some(root)) => {
-            let route = root.route_near(&view.route, name)?;
+            let field_path = root.field_path_near(&view.field_path, name)?;
             // Bit fields share their bytes, so the selection must lead to this very field.
-            if !editor.view().route.starts_with(&route) {
+            if !editor.view().field_path.starts_with(&field_path) {
                 return Ok(false);
             }
-            root.along(&route).range()
+            root.along(&field_path).range()
         }
         (Some(_), _, None) => return Ok(false),
         (None, Place::Block(_), _) => start..start + editor.volume()?.geometry().block_size,
-        (None, Place::Entry(_), Some(root)) => record_at(root, &view.route).range(),
+        (None, Place::Entry(_), Some(root)) => record_at(root, &view.field_path).range(),
         (None, Place::Superblock | Place::Inode(_) | Place::Path(_), Some(root)) => root.range(),
         (None, ..) => start..start + 1,
     };
     Ok(bytes.contains(&editor.cursor().offset))
 }
 
-/// The element of an array, such as a directory entry, that this route leads into.
-fn record_at<'a>(root: &'a Node, route: &[usize]) -> &'a Node {
-    let mut outermost_first = (1..=route.len()).map(|length| root.along(&route[..length]));
-    outermost_first.find(|node| node.index.is_some()).unwrap_or(root.along(route))
+/// The element of an array, such as a directory entry, that this field path leads into.
+fn record_at<'a>(root: &'a Node, field_path: &[usize]) -> &'a Node {
+    let mut outermost_first =
+        (1..=field_path.len()).map(|length| root.along(&field_path[..length]));
+    outermost_first.find(|node| node.index.is_some()).unwrap_or(root.along(field_path))
 }
 
 fn is_in_contents(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
@@ -129,9 +133,9 @@ fn is_in_contents(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     let (volume, offset) = (evidence.editor.volume()?, evidence.editor.cursor().offset);
     let size = volume.geometry().block_size;
     let block = byte.map(|byte| byte - byte % size);
-    let window = block.map_or(0..MOST_COMPARED as u64, |start| start..start.saturating_add(size));
-    let holds_cursor = |piece: &Piece| match piece.whereabouts {
-        Whereabouts::Stored(start) => (start..start + piece.length).contains(&offset),
+    let window = block.map_or(0..MAX_COMPARED as u64, |start| start..start.saturating_add(size));
+    let holds_cursor = |piece: &Piece| match piece.location {
+        Location::Stored(start) => (start..start + piece.length).contains(&offset),
         _ => false,
     };
     Ok(contents::pieces(&*volume, &inode, window).iter().any(holds_cursor))
@@ -149,8 +153,8 @@ fn has_value(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     let (name, value) =
         arguments.text(1).split_once('=').ok_or(fail!("write it as: field PLACE FIELD=VALUE"))?;
     let view = evidence.view_of(&Place::parse(&arguments.bytes(0))?).map(|(_, view)| view);
-    let Some(View { structure: Some(structure), route, .. }) = view else { return Ok(false) };
-    let field = structure.root.along(&structure.root.route_near(&route, name)?);
+    let Some(View { structure: Some(structure), field_path, .. }) = view else { return Ok(false) };
+    let field = structure.root.along(&structure.root.field_path_near(&field_path, name)?);
     let stored = evidence.editor.image().bytes(field.offset, field.size);
     let mut wanted = stored.clone();
     field.encode(&field.parse(value)?, &mut wanted)?;
@@ -159,7 +163,7 @@ fn has_value(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
 
 fn holds_text(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     let Some(inode) = evidence.file(arguments)? else { return Ok(false) };
-    let bytes = contents::read_part(&*evidence.editor.volume()?, &inode, 0, MOST_COMPARED);
+    let bytes = contents::read_part(&*evidence.editor.volume()?, &inode, 0, MAX_COMPARED);
     Ok(memchr::memmem::find(&bytes, &arguments.bytes(1)).is_some())
 }
 
@@ -182,8 +186,7 @@ fn is_intact(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     let (sound, present) = (&*mount.volume, evidence.editor.volume()?);
     let top = arguments.get(0).map_or(b"/".to_vec(), |_| arguments.bytes(0));
     let is_as_made = |path: &[u8], made: &Inode| {
-        let read =
-            |volume: &dyn Volume, inode| contents::read_part(volume, inode, 0, MOST_COMPARED);
+        let read = |volume: &dyn Volume, inode| contents::read_part(volume, inode, 0, MAX_COMPARED);
         let Ok(now) = resolve_path(&*present, path, &mut Trace::off()) else { return false };
         let is_same = || now.size == made.size && read(&*present, &now) == read(sound, made);
         now.kind == made.kind && (made.kind == Kind::Directory || is_same())

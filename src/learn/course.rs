@@ -7,14 +7,14 @@ use super::{catalogue, script};
 use crate::editor::{Cursor, Editor};
 use crate::image::Image;
 use crate::support::{Result, escape_line, fail};
-use crate::volume::Scene;
+use crate::volume::DiskState;
 
 const STALE_ANSWER: &str =
     "skipped, but the answer no longer fits this disk; learn --restart makes it anew";
 
 pub struct Course {
     lesson: Lesson,
-    sound: Scene,
+    sound: DiskState,
     /// How each step up to the present one found things. After the last comes the closing page.
     outsets: Vec<(Image, Cursor)>,
     /// A student who runs ahead should still get to read the step.
@@ -192,7 +192,7 @@ impl Course {
         let Some((image, cursor)) = self.outsets.last().cloned() else { return Ok(()) };
         editor.commit(&format!("return to the start of step {}", self.number()), image)?;
         editor.jump(cursor);
-        editor.settle()
+        editor.resolve_owner()
     }
 
     fn advance(&mut self, editor: &mut Editor) -> Result<()> {
@@ -221,7 +221,7 @@ impl Course {
 }
 
 impl Step {
-    pub(super) fn is_done(&self, editor: &Editor, sound: &Scene) -> bool {
+    pub(super) fn is_done(&self, editor: &Editor, sound: &DiskState) -> bool {
         let evidence = Evidence { editor, sound };
         self.done.iter().all(|done| done.value.holds(&evidence).unwrap_or(false))
     }

@@ -5,15 +5,15 @@ use super::lesson::{Numbered, mistake};
 use super::sample::{self, TIME};
 use super::script;
 use crate::editor::{Document, Editor, Selection};
-use crate::formats::{self, Recipe};
+use crate::formats::{self, MkfsOptions};
 use crate::image::Image;
 use crate::support::numbers::{human_size, parse_number, parse_size};
 use crate::support::{Progress, Result, fail};
 use crate::volume::write::Writer;
-use crate::volume::{Format, Scene};
+use crate::volume::{DiskState, Format};
 
 /// The disk is held in memory, and checked after each edit.
-const MOST_BYTES: u64 = 64 << 20;
+const MAX_BYTES: u64 = 64 << 20;
 
 #[derive(Default)]
 pub struct Plan {
@@ -27,7 +27,7 @@ pub struct Plan {
 /// A volume, before the lesson's own files are put in it.
 pub enum Blank {
     Sample,
-    New(&'static Format, Recipe),
+    New(&'static Format, MkfsOptions),
 }
 
 impl Blank {
@@ -45,37 +45,34 @@ impl Blank {
                 ));
             }
         };
-        let mut recipe = Recipe::new(require_modest(size)?, TIME);
+        let mut mkfs = MkfsOptions::new(require_modest(size)?, TIME);
         for option in options {
             match option.strip_prefix("inodes=") {
-                Some(count) => recipe.inodes = Some(parse_number(count)?),
-                None => recipe.options.set(option)?,
+                Some(count) => mkfs.inodes = Some(parse_number(count)?),
+                None => mkfs.options.set(option)?,
             }
         }
-        Ok(Self::New(format, recipe))
+        Ok(Self::New(format, mkfs))
     }
 
     fn writer(&self) -> Result<Box<dyn Writer>> {
         match self {
             Self::Sample => sample::writer(),
-            Self::New(format, recipe) => formats::make(format, recipe),
+            Self::New(format, mkfs) => formats::make(format, mkfs),
         }
     }
 }
 
 pub fn require_modest(size: u64) -> Result<u64> {
-    if size > MOST_BYTES {
-        return Err(fail!(
-            "a lesson's disk holds at most {}; ask for less",
-            human_size(MOST_BYTES)
-        ));
+    if size > MAX_BYTES {
+        return Err(fail!("a lesson's disk holds at most {}; ask for less", human_size(MAX_BYTES)));
     }
     Ok(size)
 }
 
 impl Plan {
     /// An editor on the disk as the student gets it, and the disk as it was before its faults.
-    pub fn build(&self) -> Result<(Editor, Scene)> {
+    pub fn build(&self) -> Result<(Editor, DiskState)> {
         let (mut bytes, mut starts) = (Vec::new(), Vec::new());
         for volume in &self.volumes {
             let writer = volume.then(Blank::writer)?;
@@ -87,7 +84,7 @@ impl Plan {
             bytes.extend(image.bytes(0, image.len() as usize));
         }
         let mut editor = open(Image::from_bytes(bytes), &starts)?;
-        let sound = editor.scene().clone();
+        let sound = editor.disk_state().clone();
         script::run(&mut editor, &self.faults)?;
         // Opened anew, so that neither undo nor the diff gives the faults away.
         Ok((open(editor.image().clone(), &starts)?, sound))

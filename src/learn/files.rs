@@ -59,7 +59,7 @@ impl Maker {
     }
 
     fn make(&mut self, path: &[u8], kind: Kind) -> Result<u64> {
-        let attributes = Attributes::new(kind, self.writer.ledger().now);
+        let attributes = Attributes::new(kind, self.writer.ownership().now);
         if self.writer.volume().geometry().naming != Naming::Unknown {
             return operations::make(&mut *self.writer, path, &attributes);
         }

@@ -10,7 +10,7 @@ use crate::support::{Error, Result, did_you_mean, escape_line, escape_path, fail
 const LESSON_KEYS: [&str; 4] = ["title", "volume", "make", "break"];
 const STEP_KEYS: [&str; 7] = ["step", "start", "task", "hint", "done", "answer", "keys"];
 /// What the strip can show of one step at 80x24, while the panes still show something.
-const MOST_ROWS: usize = 10;
+const MAX_ROWS: usize = 10;
 const COLUMNS: usize = 78;
 
 pub struct Lesson {
@@ -206,7 +206,7 @@ impl Step {
             (false, true) => "this step has a task, but no done: line to tell when it is done",
             (true, false) => "this step has a done: line, but no task: to say what to do",
             (true, true) if !self.answer.is_empty() => "this step has an answer, but no task:",
-            _ if longest + rows(&self.task) > MOST_ROWS => {
+            _ if longest + rows(&self.task) > MAX_ROWS => {
                 "this step is too long for the screen; split it in two"
             }
             _ => return Ok(()),

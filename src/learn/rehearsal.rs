@@ -5,7 +5,7 @@ use super::lesson::{Lesson, Step, mistake};
 use super::script;
 use crate::editor::Editor;
 use crate::support::Result;
-use crate::volume::Scene;
+use crate::volume::DiskState;
 
 impl Lesson {
     /// Plays the lesson by its answers, as far as it has them, and fails at the first mistake.
@@ -40,7 +40,7 @@ impl Lesson {
 
 impl Step {
     /// The line of the first test that fails.
-    fn first_unmet(&self, editor: &Editor, sound: &Scene) -> Result<Option<usize>> {
+    fn first_unmet(&self, editor: &Editor, sound: &DiskState) -> Result<Option<usize>> {
         let mut unmet = None;
         for done in &self.done {
             if !done.then(|test| test.holds(&Evidence { editor, sound }))? {

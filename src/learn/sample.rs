@@ -1,6 +1,6 @@
 //! The small disk that opens when no image is given.
 
-use crate::formats::{self, Recipe};
+use crate::formats::{self, MkfsOptions};
 use crate::image::Image;
 use crate::support::Result;
 use crate::volume::Kind;
@@ -38,8 +38,8 @@ pub fn sample() -> Result<Image> {
 
 /// The sample, still open for a lesson to add to.
 pub(super) fn writer() -> Result<Box<dyn Writer>> {
-    let recipe = Recipe { inodes: Some(64), ..Recipe::new(360 << 10, TIME) };
-    let mut boxed = formats::make(formats::format_named("v7")?, &recipe)?;
+    let mkfs = MkfsOptions { inodes: Some(64), ..MkfsOptions::new(360 << 10, TIME) };
+    let mut boxed = formats::make(formats::format_named("v7")?, &mkfs)?;
     let writer = &mut *boxed;
     write_file(writer, b"/README", 0, README.as_bytes())?;
     for path in ["/bin", "/dev", "/etc", "/tmp", "/usr"] {

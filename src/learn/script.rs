@@ -55,7 +55,7 @@ pub fn run(editor: &mut Editor, lines: &[Numbered<String>]) -> Result<()> {
         line.then(|text| {
             let (command, arguments) = look_up(text, allowed())?;
             command.run(editor, &arguments)?;
-            editor.settle()
+            editor.resolve_owner()
         })
     })
 }

@@ -6,15 +6,15 @@ use std::path::Path;
 use super::{IoContext, Result, escape_path, fail};
 
 /// No config, theme, script, lesson or mapfile comes near this; a disk given by mistake does.
-const MOST_BYTES: u64 = 256 << 20;
+const MAX_BYTES: u64 = 256 << 20;
 
 /// The file's text: no byte-order mark, lines ending in LF, no blanks at their ends.
 pub fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
-        .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
         .context(|| format!("can't read {}", escape_path(path)))?;
-    if bytes.len() as u64 > MOST_BYTES {
+    if bytes.len() as u64 > MAX_BYTES {
         return Err(fail!("{} is over 256 MiB; is it the right file?", escape_path(path)));
     }
     decode(&bytes).map_err(|error| error.within(escape_path(path)))

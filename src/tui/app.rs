@@ -2,18 +2,18 @@
 
 use std::collections::VecDeque;
 
+use super::analysis::Analysis;
 use super::config::Config;
 use super::frame::Areas;
 use super::glyphs::Glyphs;
 use super::jobs::Jobs;
 use super::keymap::Keymap;
 use super::outside::Request;
-use super::paint::Look;
+use super::paint::Appearance;
 use super::panes::{BlockMap, Fields, Hex, Pane, Tree};
+use super::popups::Popup;
 use super::prompt::Prompt;
 use super::question::Question;
-use super::sheets::Sheet;
-use super::survey::Survey;
 use super::terminal::{Capabilities, ColourDepth, Event};
 use super::theme::Theme;
 use crate::editor::Editor;
@@ -25,7 +25,7 @@ use crate::volume::Owner;
 
 pub struct App {
     pub editor: Editor,
-    pub look: Look,
+    pub appearance: Appearance,
     pub colours: ColourDepth,
     pub keymap: Keymap,
 
@@ -37,7 +37,7 @@ pub struct App {
     /// The first byte of the file that the text view shows.
     pub text_top: u64,
     /// Lists that lie over the panes, the top one last.
-    pub sheets: Vec<Sheet>,
+    pub popups: Vec<Popup>,
     pub map: Option<BlockMap>,
     pub areas: Areas,
 
@@ -48,7 +48,7 @@ pub struct App {
     pub notices: Vec<String>,
 
     pub jobs: Jobs,
-    pub survey: Survey,
+    pub analysis: Analysis,
     /// What was typed while a job ran, and must wait for its result.
     pub typed_ahead: VecDeque<Event>,
     pub requests: Vec<Request>,
@@ -100,7 +100,7 @@ impl App {
         });
         let theme = chosen.unwrap_or_else(|| Theme::default_for(colours));
         let mut app = Self {
-            look: Look { theme, glyphs: Glyphs::new(capabilities.unicode) },
+            appearance: Appearance { theme, glyphs: Glyphs::new(capabilities.unicode) },
             colours,
             keymap: Keymap::new(&config.keys, &mut problems),
             focus: if editor.disk().volumes.is_empty() { Pane::Hex } else { Pane::Tree },
@@ -109,7 +109,7 @@ impl App {
             fields: Fields::default(),
             hex: Hex::default(),
             text_top: 0,
-            sheets: Vec::new(),
+            popups: Vec::new(),
             map: None,
             areas: Areas::default(),
             prompt: None,
@@ -117,7 +117,7 @@ impl App {
             message: None,
             notices: Vec::new(),
             jobs: Jobs::new(),
-            survey: Survey::default(),
+            analysis: Analysis::default(),
             typed_ahead: VecDeque::new(),
             requests: Vec::new(),
             last_search: None,
@@ -148,7 +148,7 @@ impl App {
         match outcome {
             Ok(text) if text.is_empty() => {}
             Ok(text) if text.contains('\n') => {
-                self.sheets.push(Sheet::of_lines("Output", text.lines()))
+                self.popups.push(Popup::of_lines("Output", text.lines()))
             }
             Ok(text) => self.say(text),
             Err(error) => self.message = Some(Message { text: error.to_string(), is_error: true }),

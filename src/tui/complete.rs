@@ -11,7 +11,7 @@ use crate::support::{escape, unescape};
 use crate::volume::{Kind, Trace, list_directory, resolve_path};
 
 /// The line above the prompt could show no more.
-const MOST_LISTED: usize = 40;
+const MAX_LISTED: usize = 40;
 
 pub struct Completion {
     /// The text before the word that is being completed.
@@ -44,7 +44,7 @@ impl Completion {
     pub fn of_value(app: &App, typed: &str) -> Self {
         let (head, word) = typed.split_at(typed.rfind(['|', '+', '-']).map_or(0, |sign| sign + 1));
         let number = app.editor.view().field().and_then(|field| field.number());
-        let names = number.iter().flat_map(|number| number.meaning.names());
+        let names = number.iter().flat_map(|number| number.kind.names());
         Self::new(head, word, names.map(|(_, name)| (*name).to_owned()).collect())
     }
 
@@ -75,7 +75,7 @@ impl Completion {
     /// The candidates from the chosen one on, each without its folder.
     pub fn listing(&self) -> String {
         let turned = self.candidates.iter().cycle().skip(self.chosen.unwrap_or(0));
-        let names = turned.take(self.candidates.len().min(MOST_LISTED));
+        let names = turned.take(self.candidates.len().min(MAX_LISTED));
         names
             .map(|path| path.split_inclusive('/').next_back().unwrap_or(path))
             .collect::<Vec<_>>()
@@ -122,8 +122,8 @@ fn candidates_for(app: &App, command: &str, kind: &str, word: &str) -> Vec<Strin
 fn field_names(app: &App, suffix: &str) -> Vec<String> {
     let mut names = Vec::new();
     if let Some(root) = app.editor.view().structure.as_ref().map(|structure| &structure.root) {
-        root.visit(&mut |route, field| {
-            names.extend(field.children.is_empty().then(|| root.name_along(route) + suffix));
+        root.visit(&mut |field_path, field| {
+            names.extend(field.children.is_empty().then(|| root.name_along(field_path) + suffix));
         });
     }
     names

@@ -9,8 +9,8 @@ use super::panes::{self, Pane};
 use super::theme::Role;
 use super::{lesson, status};
 
-const LEAST_WIDTH: u16 = 48;
-const LEAST_HEIGHT: u16 = 12;
+const MIN_WIDTH: u16 = 48;
+const MIN_HEIGHT: u16 = 12;
 const INFORMATION_HEIGHT: u16 = 2;
 /// The inspector's rows, which are all that a file with no structures needs above its bytes.
 const INSPECTOR_HEIGHT: u16 = 4;
@@ -36,12 +36,12 @@ impl Areas {
         let split = |top: u16| split_rows(body, top).map(inside);
         let usual_top = body.height * 3 / 5;
         let none = Self::default();
-        match (app.sheets.last(), app.focus) {
-            (Some(sheet), _) if sheet.has_places() => {
+        match (app.popups.last(), app.focus) {
+            (Some(popup), _) if popup.has_places() => {
                 let [overlay, hex] = split(body.height - (body.height / 4).max(3));
                 Self { overlay, hex, ..none }
             }
-            _ if !app.sheets.is_empty() || app.map.is_some() => {
+            _ if !app.popups.is_empty() || app.map.is_some() => {
                 Self { overlay: inside(body), ..none }
             }
             (_, Pane::Tree) if app.is_zoomed => Self { tree: inside(body), ..none },
@@ -69,10 +69,10 @@ impl Areas {
 pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
     let screen = buffer.area;
     buffer.reset();
-    buffer.set_style(screen, app.look.theme.style(Role::Text));
-    if screen.width < LEAST_WIDTH || screen.height < LEAST_HEIGHT {
-        let text = format!("The window is too small. dinode needs {LEAST_WIDTH}x{LEAST_HEIGHT}.");
-        let mut canvas = Canvas { buffer, look: &app.look };
+    buffer.set_style(screen, app.appearance.theme.style(Role::Text));
+    if screen.width < MIN_WIDTH || screen.height < MIN_HEIGHT {
+        let text = format!("The window is too small. dinode needs {MIN_WIDTH}x{MIN_HEIGHT}.");
+        let mut canvas = Canvas { buffer, appearance: &app.appearance };
         for (row, line) in wrap(&text, screen.width.into()).iter().enumerate() {
             canvas.row(screen, row).put(line, Role::Warning);
         }
@@ -86,12 +86,12 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
     panes::scroll_to_cursor(app);
 
     let (app, areas) = (&*app, app.areas);
-    let canvas = &mut Canvas { buffer, look: &app.look };
+    let canvas = &mut Canvas { buffer, appearance: &app.appearance };
     status::draw_header(app, canvas, header);
     lesson::draw(app, canvas, strip);
-    if let Some(sheet) = app.sheets.last() {
-        draw_title(canvas, areas.overlay, sheet.title(), true);
-        sheet.draw(canvas, areas.overlay);
+    if let Some(popup) = app.popups.last() {
+        draw_title(canvas, areas.overlay, popup.title(), true);
+        popup.draw(canvas, areas.overlay);
     } else if let Some(map) = &app.map {
         draw_title(canvas, areas.overlay, &map.title(app), true);
         map.draw(app, canvas, areas.overlay);
@@ -114,7 +114,7 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
 
 /// Brackets mark the focused pane where there is no colour.
 fn draw_title(canvas: &mut Canvas, inside: Rect, title: &str, is_focused: bool) {
-    let line = canvas.look.glyphs.horizontal;
+    let line = canvas.appearance.glyphs.horizontal;
     let (text, border, role) = match is_focused {
         true => (format!("[{title}]"), Role::BorderFocused, Role::TitleFocused),
         false => (format!(" {title} "), Role::Border, Role::Title),
@@ -127,7 +127,7 @@ fn draw_title(canvas: &mut Canvas, inside: Rect, title: &str, is_focused: bool) 
 }
 
 fn draw_divider(canvas: &mut Canvas, tree: Rect) {
-    let glyphs = canvas.look.glyphs;
+    let glyphs = canvas.appearance.glyphs;
     let column = Rect::new(tree.right(), tree.y - 1, 1, tree.height + 1);
     for row in 0..usize::from(column.height) {
         canvas

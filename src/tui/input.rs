@@ -6,7 +6,7 @@ use super::app::App;
 use super::key::{Key, KeyCode};
 use super::keymap::Context;
 use super::panes::{Column, Motion, Pane};
-use super::sheets::SheetKind;
+use super::popups::PopupKind;
 use super::terminal::{Event, Mouse, MouseKind};
 use crate::support::Result;
 
@@ -62,17 +62,17 @@ impl App {
     pub(super) fn typing_column(&self) -> Option<Column> {
         self.hex
             .typing
-            .filter(|_| self.focus == Pane::Hex && self.sheets.is_empty() && self.map.is_none())
+            .filter(|_| self.focus == Pane::Hex && self.popups.is_empty() && self.map.is_none())
     }
 
     /// Whose bindings apply now, the most particular first.
     pub(super) fn contexts(&self) -> Vec<Context> {
-        let particular = match (self.sheets.last().map(|sheet| &sheet.kind), self.focus) {
-            (Some(SheetKind::Diff(None)), _) => vec![Context::Diff, Context::Sheet],
-            (Some(SheetKind::Diff(Some(_))), _) => vec![Context::OtherDiff, Context::Sheet],
-            (Some(SheetKind::Findings), _) => vec![Context::Findings, Context::Sheet],
-            (Some(SheetKind::Choices), _) => vec![Context::Choices, Context::Sheet],
-            (Some(_), _) => vec![Context::Sheet],
+        let particular = match (self.popups.last().map(|popup| &popup.kind), self.focus) {
+            (Some(PopupKind::Diff(None)), _) => vec![Context::Diff, Context::Popup],
+            (Some(PopupKind::Diff(Some(_))), _) => vec![Context::OtherDiff, Context::Popup],
+            (Some(PopupKind::Findings), _) => vec![Context::Findings, Context::Popup],
+            (Some(PopupKind::Choices), _) => vec![Context::Choices, Context::Popup],
+            (Some(_), _) => vec![Context::Popup],
             _ if self.map.is_some() => vec![Context::Map],
             _ if self.typing_column() == Some(Column::Text) => vec![Context::Typing],
             _ if self.typing_column().is_some() => vec![Context::Typing, Context::TypingHex],
@@ -101,7 +101,7 @@ impl App {
             return Ok(String::new());
         }
         let point = Position::new(mouse.column, mouse.row);
-        let has_overlay = !self.sheets.is_empty() || self.map.is_some();
+        let has_overlay = !self.popups.is_empty() || self.map.is_some();
         let pane = self.areas.pane_at(point).filter(|_| !has_overlay);
         self.focus_on(pane.unwrap_or(self.focus));
         match (mouse.kind, pane) {

@@ -21,17 +21,17 @@ const LOWEST_PRIORITY: i32 = 19;
 
 /// One job runs in each lane, and a newer one replaces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lane {
+pub enum JobKind {
     /// The user asked for it, and keys wait for it.
     Foreground,
     /// As the foreground, but it writes files. So it is never left half done: it ends by itself
     /// when asked to stop, and is waited for when the link drops.
     Writing,
-    Survey,
-    Sweep,
+    Analysis,
+    Scan,
 }
 
-impl Lane {
+impl JobKind {
     fn holds_keys(self) -> bool {
         matches!(self, Self::Foreground | Self::Writing)
     }
@@ -48,7 +48,7 @@ pub type Finish = Box<dyn FnOnce(&mut App) -> Result<String> + Send>;
 
 struct Running {
     id: u64,
-    lane: Lane,
+    job_kind: JobKind,
     doing: &'static str,
     progress: Progress,
     started: Instant,
@@ -77,23 +77,24 @@ impl Jobs {
     /// Runs `work` on a thread of its own, and later `finish` on this one.
     pub fn start<T: Send + 'static>(
         &mut self,
-        lane: Lane,
+        job_kind: JobKind,
         doing: &'static str,
         work: impl FnOnce(&Progress) -> Result<T> + Send + 'static,
         finish: impl FnOnce(&mut App, T) -> Result<String> + Send + 'static,
     ) {
-        self.stop(lane);
+        self.stop(job_kind);
         self.started += 1;
-        let (id, progress) = (self.started, lane.progress());
+        let (id, progress) = (self.started, job_kind.progress());
         let (sender, wake, shared) = (self.sender.clone(), self.wake.clone(), progress.clone());
         let spawned = std::thread::Builder::new().spawn(move || {
             // Keys come first. Only on Linux does this affect one thread and not the whole program.
             #[cfg(target_os = "linux")]
-            if !lane.holds_keys() {
+            if !job_kind.holds_keys() {
                 let _ = rustix::process::nice(LOWEST_PRIORITY);
             }
             let outcome = work(&shared);
-            let is_wanted = lane == Lane::Writing || !matches!(outcome, Err(Error::Cancelled));
+            let is_wanted =
+                job_kind == JobKind::Writing || !matches!(outcome, Err(Error::Cancelled));
             if is_wanted && sender.send((id, Box::new(move |app| finish(app, outcome?)))).is_ok() {
                 wake();
             }
@@ -103,11 +104,13 @@ impl Jobs {
             let _ = self.sender.send((id, Box::new(|_| Err(error))));
         };
         let (thread, started) = (spawned.map_err(report).ok(), Instant::now());
-        self.running.push(Running { id, lane, doing, progress, started, thread });
+        self.running.push(Running { id, job_kind, doing, progress, started, thread });
     }
 
-    pub fn stop(&mut self, lane: Lane) {
-        self.running.extract_if(.., |job| job.lane == lane).for_each(|job| job.progress.cancel());
+    pub fn stop(&mut self, job_kind: JobKind) {
+        self.running
+            .extract_if(.., |job| job.job_kind == job_kind)
+            .for_each(|job| job.progress.cancel());
     }
 
     pub fn stop_all(&mut self) {
@@ -116,29 +119,29 @@ impl Jobs {
 
     /// Stops the job that keys wait for, or else the one whose progress shows. Gives the message.
     pub fn cancel(&mut self) -> String {
-        let waited_for = self.running.iter().find(|job| job.lane.holds_keys());
+        let waited_for = self.running.iter().find(|job| job.job_kind.holds_keys());
         let Some(job) = waited_for.or(self.shown()) else { return String::new() };
-        if job.lane == Lane::Writing {
+        if job.job_kind == JobKind::Writing {
             job.progress.cancel();
             return String::new();
         }
-        self.stop(job.lane);
+        self.stop(job.job_kind);
         Error::Cancelled.to_string()
     }
 
     pub fn is_busy(&self) -> bool {
-        self.running.iter().any(|job| job.lane.holds_keys())
+        self.running.iter().any(|job| job.job_kind.holds_keys())
     }
 
     /// Lets files be written to their end, before the program's own.
     pub fn finish_writing(&mut self) {
-        let writing = self.running.drain(..).filter(|job| job.lane == Lane::Writing);
+        let writing = self.running.drain(..).filter(|job| job.job_kind == JobKind::Writing);
         writing.filter_map(|job| job.thread).for_each(|thread| _ = thread.join());
     }
 
     fn shown(&self) -> Option<&Running> {
         let noticed = self.running.iter().filter(|job| job.started.elapsed() >= UNNOTICED);
-        noticed.min_by_key(|job| !job.lane.holds_keys())
+        noticed.min_by_key(|job| !job.job_kind.holds_keys())
     }
 
     /// `searching 40%`

@@ -16,7 +16,7 @@ pub enum Context {
     Hex,
     Typing,
     TypingHex,
-    Sheet,
+    Popup,
     Diff,
     OtherDiff,
     Findings,

@@ -2,10 +2,10 @@
 
 use ratatui::layout::Rect;
 
+use super::analysis::Analysis;
 use super::app::App;
 use super::paint::{Canvas, Hint, split_rows, width_of_hints, wrap};
 use super::panes::{Fields, Hex, Pane, Tree};
-use super::survey::Survey;
 use super::theme::Role;
 use crate::learn::{Course, Prospect, Resume};
 use crate::support::{Error, Result, fail};
@@ -13,7 +13,7 @@ use crate::support::{Error, Result, fail};
 /// The strip keeps this height for shorter steps too, so that the panes hold still.
 const USUAL_ROWS: usize = 4;
 /// What the panes keep, however long a step is.
-const LEAST_BODY: u16 = 7;
+const MIN_BODY: u16 = 7;
 
 fn no_lesson() -> Error {
     fail!("no lesson is running; 'dinode learn' starts one")
@@ -23,7 +23,7 @@ impl App {
     /// Moves on if the task has just been done.
     pub(super) fn watch_lesson(&mut self) {
         // A list moves the cursor only to show what is selected in it.
-        let has_settled = self.sheets.is_empty() && self.map.is_none() && self.prompt.is_none();
+        let has_settled = self.popups.is_empty() && self.map.is_none() && self.prompt.is_none();
         let Some(course) = &mut self.lesson else { return };
         let outcome = course.watch(&mut self.editor, has_settled);
         let has_jumped = course.has_jumped(&self.editor);
@@ -57,7 +57,7 @@ impl App {
 
     /// The lesson is about to move the cursor, and the next step speaks of the panes.
     fn clear_the_panes(&mut self) {
-        while self.close_sheet() {}
+        while self.close_popup() {}
         self.hex.stop_editing();
         (self.map, self.hex.file) = (None, None);
     }
@@ -70,7 +70,7 @@ impl App {
         self.jobs.stop_all();
         (self.tree, self.fields, self.hex) =
             (Tree::new(&editor), Fields::default(), Hex::default());
-        (self.editor, self.survey, self.is_zoomed) = (editor, Survey::default(), false);
+        (self.editor, self.analysis, self.is_zoomed) = (editor, Analysis::default(), false);
         self.begin_lesson(course);
         Ok(String::new())
     }
@@ -101,7 +101,7 @@ pub fn divide(app: &App, body: Rect) -> [Rect; 2] {
         .lesson
         .as_ref()
         .map_or(0, |course| 1 + lines(app, course, body.width).len().max(USUAL_ROWS));
-    split_rows(body, rows.min(body.height.saturating_sub(LEAST_BODY).into()) as u16)
+    split_rows(body, rows.min(body.height.saturating_sub(MIN_BODY).into()) as u16)
 }
 
 pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
@@ -128,7 +128,7 @@ fn draw_title(app: &App, course: &Course, canvas: &mut Canvas, area: Rect) {
     let keyed = |(command, word)| Some((app.keymap.key_for(command)?.to_string(), word));
     let hints: Vec<Hint> = offered.into_iter().flatten().filter_map(keyed).collect();
     let left = Rect { width: area.width.saturating_sub(width_of_hints(&hints) as u16), ..area };
-    let line = canvas.look.glyphs.horizontal;
+    let line = canvas.appearance.glyphs.horizontal;
     canvas
         .row(left, 0)
         .put(line, Role::Lesson)

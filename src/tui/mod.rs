@@ -1,5 +1,6 @@
 //! The full-screen editor: draws state, and turns keys into commands.
 
+mod analysis;
 mod app;
 mod bindings;
 mod commands;
@@ -15,11 +16,10 @@ mod lesson;
 mod outside;
 mod paint;
 mod panes;
+mod popups;
 mod prompt;
 mod question;
-mod sheets;
 mod status;
-mod survey;
 mod terminal;
 #[cfg(test)]
 mod tests;

@@ -9,14 +9,14 @@ use super::glyphs::Glyphs;
 use super::theme::{Role, Theme};
 use crate::volume::Severity;
 
-pub struct Look {
+pub struct Appearance {
     pub theme: Theme,
     pub glyphs: &'static Glyphs,
 }
 
 pub struct Canvas<'a> {
     pub buffer: &'a mut Buffer,
-    pub look: &'a Look,
+    pub appearance: &'a Appearance,
 }
 
 impl Canvas<'_> {
@@ -24,7 +24,7 @@ impl Canvas<'_> {
     pub fn row(&mut self, area: Rect, row: usize) -> Pen<'_> {
         let y = area.y + row.min(area.height.into()) as u16;
         let right = if y < area.bottom() { area.right() } else { area.x };
-        Pen { buffer: self.buffer, look: self.look, left: area.x, x: area.x, y, right }
+        Pen { buffer: self.buffer, appearance: self.appearance, left: area.x, x: area.x, y, right }
     }
 
     pub fn clear(&mut self, area: Rect) {
@@ -36,13 +36,13 @@ impl Canvas<'_> {
     }
 
     pub fn style(&self, role: Role) -> Style {
-        self.look.theme.style(role)
+        self.appearance.theme.style(role)
     }
 }
 
 pub struct Pen<'a> {
     buffer: &'a mut Buffer,
-    look: &'a Look,
+    appearance: &'a Appearance,
     left: u16,
     pub x: u16,
     y: u16,
@@ -51,7 +51,7 @@ pub struct Pen<'a> {
 
 impl Pen<'_> {
     pub fn put(&mut self, text: &str, role: Role) -> &mut Self {
-        self.put_styled(text, self.look.theme.style(role))
+        self.put_styled(text, self.appearance.theme.style(role))
     }
 
     /// Text that does not fit ends in an ellipsis.
@@ -62,7 +62,8 @@ impl Pen<'_> {
                 character.width().map_or(('?', 1), |width| (character, width as u16));
             if self.x + width > self.right {
                 if self.x > self.left && character != ' ' {
-                    self.buffer[(self.right - 1, self.y)].set_symbol(self.look.glyphs.ellipsis);
+                    self.buffer[(self.right - 1, self.y)]
+                        .set_symbol(self.appearance.glyphs.ellipsis);
                 }
                 self.x = self.right;
                 break;
@@ -103,8 +104,10 @@ impl Pen<'_> {
     /// Lays a role over all from `column` up to the pen.
     pub fn highlight_from(&mut self, column: usize, role: Role) -> &mut Self {
         let start = (self.left + column as u16).min(self.x);
-        self.buffer
-            .set_style(Rect::new(start, self.y, self.x - start, 1), self.look.theme.style(role));
+        self.buffer.set_style(
+            Rect::new(start, self.y, self.x - start, 1),
+            self.appearance.theme.style(role),
+        );
         self
     }
 }
@@ -153,6 +156,6 @@ pub fn scrolled(top: usize, selected: usize, count: usize, height: usize) -> usi
     let is_far = selected + height / 2 < top || selected > top + height + height / 2;
     let top = if is_far { selected.saturating_sub(height / 2) } else { top };
     let margin = usize::from(height > 4);
-    let least = (selected + margin + 1).saturating_sub(height);
-    top.min(selected.saturating_sub(margin)).max(least).min(count.saturating_sub(height))
+    let min = (selected + margin + 1).saturating_sub(height);
+    top.min(selected.saturating_sub(margin)).max(min).min(count.saturating_sub(height))
 }

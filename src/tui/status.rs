@@ -22,7 +22,7 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     place
         .extend(editor.view().owner.inode().map(|number| format!("inode {}", inode_label(number))));
 
-    let faults = app.survey.fault_count();
+    let faults = app.analysis.fault_count();
     let states = [
         app.jobs.progress_text(),
         geometry
@@ -59,7 +59,7 @@ pub fn draw_hints(app: &App, canvas: &mut Canvas, area: Rect) {
 
 /// The most pressing things there are to say. A long message grows upwards over the panes.
 pub fn draw_information(app: &App, canvas: &mut Canvas, area: Rect) -> Option<Position> {
-    const MOST_MESSAGE_ROWS: usize = 5;
+    const MAX_MESSAGE_ROWS: usize = 5;
     let width = usize::from(area.width) - 2;
     let lines_of =
         |(text, role): (String, Role)| wrap(&text, width).into_iter().map(move |line| (line, role));
@@ -68,7 +68,7 @@ pub fn draw_information(app: &App, canvas: &mut Canvas, area: Rect) -> Option<Po
     });
     let question = app.question.as_ref().map(|question| (question.text.clone(), Role::Prompt));
     let mut lines: Vec<_> =
-        message.into_iter().chain(question).flat_map(lines_of).take(MOST_MESSAGE_ROWS).collect();
+        message.into_iter().chain(question).flat_map(lines_of).take(MAX_MESSAGE_ROWS).collect();
     let room = usize::from(area.height) - usize::from(app.prompt.is_some());
     if lines.is_empty() {
         lines.extend(about_the_cursor(app).into_iter().flat_map(lines_of).take(room));
@@ -88,8 +88,8 @@ fn about_the_cursor(app: &App) -> Vec<(String, Role)> {
     if let Some(prompt) = &app.prompt {
         return vec![(prompt.remark(app), Role::Dim)];
     }
-    if let Some(sheet) = app.sheets.last() {
-        return vec![(sheet.remark.clone(), Role::Dim)];
+    if let Some(popup) = app.popups.last() {
+        return vec![(popup.remark.clone(), Role::Dim)];
     }
     if let Some(map) = &app.map {
         return vec![(map.remark(app), Role::Text)];
@@ -97,7 +97,7 @@ fn about_the_cursor(app: &App) -> Vec<(String, Role)> {
     let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
     let bytes = view.field().map_or(offset..offset + 1, |field| field.range());
     let fault = app
-        .survey
+        .analysis
         .faults_in(bytes)
         .next()
         .map(|finding| (finding.message.clone(), severity_role(finding.severity)));

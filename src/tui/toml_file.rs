@@ -5,7 +5,7 @@ use toml::de::{DeTable, DeValue};
 use crate::support::{Error, Result, escape_line, fail};
 
 /// A file with more broken lines than this is not the TOML file it was taken for.
-const MOST_BROKEN_LINES: usize = 20;
+const MAX_BROKEN_LINES: usize = 20;
 
 /// One `name = value`, with the "file:line" where it stands.
 pub struct Setting {
@@ -34,7 +34,7 @@ impl Value {
 pub fn parse(file_name: &str, text: &str) -> (Vec<Setting>, Vec<Error>) {
     let mut lines: Vec<&str> = text.split('\n').collect();
     let mut errors = Vec::new();
-    while errors.len() < MOST_BROKEN_LINES {
+    while errors.len() < MAX_BROKEN_LINES {
         let text = lines.join("\n");
         let file = File::new(file_name, &text);
         let error = match DeTable::parse(&text) {
@@ -94,9 +94,9 @@ impl<'a> File<'a> {
 
 /// The error for a word that is none of those `known`, with the nearest or else a list.
 pub fn unknown<S: AsRef<str>>(what: &str, word: &str, known: &[S]) -> Error {
-    const MOST_LISTED: usize = 8;
+    const MAX_LISTED: usize = 8;
     let mut advice = crate::support::did_you_mean(word, known);
-    if advice.is_empty() && known.len() <= MOST_LISTED {
+    if advice.is_empty() && known.len() <= MAX_LISTED {
         let names: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
         advice = format!("; use one of {}", names.join(", "));
     } else if advice.is_empty() {

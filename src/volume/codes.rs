@@ -21,7 +21,7 @@ impl Severity {
 
 macro_rules! codes {
     ($($variant:ident $name:literal $severity:ident $summary:literal)+) => {
-        /// In the order in which faults are best mended: causes before their consequences.
+        /// In the order in which faults are best fixed: causes before their consequences.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Code { $($variant),+ }
 

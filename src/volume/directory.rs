@@ -1,7 +1,7 @@
 //! A directory's entries.
 
 use super::{Flow, Inode, Volume};
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
@@ -12,7 +12,7 @@ pub struct Entry<'a> {
     /// Where the record starts.
     pub offset: u64,
     /// The field that holds the inode's number.
-    pub number: Site,
+    pub number: FieldLocation,
     pub deleted: bool,
 }
 
@@ -21,33 +21,33 @@ impl Entry<'_> {
         matches!(self.name, b"." | b"..")
     }
 
-    pub fn to_listed(self) -> Listed {
+    pub fn to_owned_entry(self) -> OwnedEntry {
         let Self { inode, offset, number, .. } = self;
-        Listed { inode, name: self.name.to_vec(), offset, number }
+        OwnedEntry { inode, name: self.name.to_vec(), offset, number }
     }
 }
 
 /// An [`Entry`] that owns its name.
 #[derive(Clone, Debug)]
-pub struct Listed {
+pub struct OwnedEntry {
     pub inode: u64,
     pub name: Vec<u8>,
     pub offset: u64,
-    pub number: Site,
+    pub number: FieldLocation,
 }
 
 /// The live entries but `.` and `..`, sorted by name, and why any more could not be read.
-pub fn list_directory(volume: &dyn Volume, directory: &Inode) -> (Vec<Listed>, Option<Error>) {
+pub fn list_directory(volume: &dyn Volume, directory: &Inode) -> (Vec<OwnedEntry>, Option<Error>) {
     sorted_entries(|visit| volume.entries(directory, visit))
 }
 
 pub(super) fn sorted_entries(
     read: impl FnOnce(&mut dyn FnMut(&Entry) -> Flow) -> Result<()>,
-) -> (Vec<Listed>, Option<Error>) {
+) -> (Vec<OwnedEntry>, Option<Error>) {
     let mut entries = Vec::new();
     let read = read(&mut |entry| {
         if !entry.deleted && !entry.is_dot() {
-            entries.push(entry.to_listed());
+            entries.push(entry.to_owned_entry());
         }
         Flow::Continue
     });
@@ -55,13 +55,17 @@ pub(super) fn sorted_entries(
     (entries, read.err())
 }
 
-pub fn find_entry(volume: &dyn Volume, directory: &Inode, name: &[u8]) -> Result<Option<Listed>> {
+pub fn find_entry(
+    volume: &dyn Volume,
+    directory: &Inode,
+    name: &[u8],
+) -> Result<Option<OwnedEntry>> {
     let mut found = None;
     let read = volume.entries(directory, &mut |entry| {
         if entry.deleted || entry.name != name {
             return Flow::Continue;
         }
-        found = Some(entry.to_listed());
+        found = Some(entry.to_owned_entry());
         Flow::Stop
     });
     if found.is_some() { Ok(found) } else { read.map(|()| None) }

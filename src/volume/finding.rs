@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::{BlockSet, Code, Fix, Records, Severity, Volume, store};
-use crate::layout::{Node, Site};
+use super::{BlockSet, Code, Fix, ImageExt, Severity, Volume, store};
+use crate::layout::{FieldLocation, Node};
 use crate::support::fail;
 
 #[derive(Clone)]
@@ -21,8 +21,12 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub fn new(code: Code, site: Site, message: impl Into<String>) -> Self {
-        Self::over(code, site.offset..site.offset.saturating_add(site.size as u64), message)
+    pub fn new(code: Code, location: FieldLocation, message: impl Into<String>) -> Self {
+        Self::over(
+            code,
+            location.offset..location.offset.saturating_add(location.size as u64),
+            message,
+        )
     }
 
     /// For faulty bytes that are not one field.
@@ -48,7 +52,7 @@ impl Finding {
 }
 
 /// What the generic passes counted, for a format's own rules to compare with its totals.
-pub struct Census {
+pub struct UsageCounts {
     /// The blocks that inodes in use hold.
     pub owned: BlockSet,
     /// Data blocks that no inode holds.
@@ -63,15 +67,15 @@ pub struct Census {
 }
 
 #[derive(Default)]
-pub struct Report {
-    pub findings: Vec<Finding>,
+pub struct Findings {
+    pub list: Vec<Finding>,
     /// What could not be checked, and why.
     pub not_checked: Vec<String>,
 }
 
-impl Report {
+impl Findings {
     pub fn add(&mut self, finding: Finding) {
-        self.findings.push(finding);
+        self.list.push(finding);
     }
 
     pub fn leave_unchecked(&mut self, what: impl Into<String>) {
@@ -91,8 +95,8 @@ impl Report {
                     volume.structure_at(offset).ok_or(fail!("that structure is gone"))?;
                 store::correct_checksums(volume.image(), &structure.root)
             });
-            let site = Site::new(name, field.offset, field.size);
-            self.add(Finding::new(Code::ChecksumWrong, site, message).fixed_by(fix));
+            let location = FieldLocation::new(name, field.offset, field.size);
+            self.add(Finding::new(Code::ChecksumWrong, location, message).fixed_by(fix));
         });
     }
 
@@ -101,14 +105,14 @@ impl Report {
         &mut self,
         volume: &dyn Volume,
         code: Code,
-        site: Site,
+        location: FieldLocation,
         counted: u64,
         what: &str,
     ) {
-        let stored = volume.image().number(site, volume.geometry().order).unwrap_or(counted);
+        let stored = volume.image().number(location, volume.geometry().order).unwrap_or(counted);
         if stored != counted {
-            let message = format!("{site} says {stored} {what}, but there are {counted}.");
-            self.add(Finding::new(code, site, message).fixed_by(Fix::set(site, counted)));
+            let message = format!("{location} says {stored} {what}, but there are {counted}.");
+            self.add(Finding::new(code, location, message).fixed_by(Fix::set(location, counted)));
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::write::{Ledger, Writer};
+use super::write::{BlockOwnership, Writer};
 use super::{BlockSet, Volume, store};
 use crate::image::Image;
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::{Error, Progress, Result, dates, fail};
 
 type Edit = dyn Fn(&dyn Volume) -> Result<Image> + Send + Sync;
@@ -58,9 +58,9 @@ impl Fix {
         Self::of(title, Action::Write(Arc::new(action)))
     }
 
-    pub fn set(site: Site, number: u64) -> Self {
-        Self::new(format!("set {site} to {number}"), move |volume| {
-            store::set_number(volume, site, number)
+    pub fn set(location: FieldLocation, number: u64) -> Self {
+        Self::new(format!("set {location} to {number}"), move |volume| {
+            store::set_number(volume, location, number)
         })
     }
 
@@ -91,7 +91,7 @@ impl Fix {
         self.spared = Arc::clone(blocks);
     }
 
-    /// The volume's image, mended.
+    /// The volume's image, fixed.
     pub fn apply(&self, volume: &dyn Volume) -> Result<Image> {
         let mut images = Self::apply_all(&[self], volume).map_err(|failure| failure.error)?;
         Ok(images.swap_remove(0))
@@ -102,31 +102,31 @@ impl Fix {
     pub fn apply_all(fixes: &[&Self], volume: &dyn Volume) -> Result<Vec<Image>, Failure> {
         let Some(first) = fixes.first() else { return Ok(Vec::new()) };
         let volume = volume.reopen(volume.image().clone());
-        let mut bench = Bench { volume, writer: None, spared: &first.spared };
+        let mut session = FixSession { volume, writer: None, spared: &first.spared };
         let mut images = Vec::with_capacity(fixes.len());
         for (index, fix) in fixes.iter().enumerate() {
-            let before = bench.image().clone();
-            let mut applied = bench.apply(&fix.action);
+            let before = session.image().clone();
+            let mut applied = session.apply(&fix.action);
             if index + 1 == fixes.len() {
-                applied = applied.and_then(|()| bench.finish(fixes));
+                applied = applied.and_then(|()| session.finish(fixes));
             }
             applied
-                .and_then(|()| bench.require_spared_untouched(&before))
+                .and_then(|()| session.require_spared_untouched(&before))
                 .map_err(|error| Failure { index, error })?;
-            images.push(bench.image().clone());
+            images.push(session.image().clone());
         }
         Ok(images)
     }
 }
 
 /// A volume that fixes are being applied to.
-struct Bench<'a> {
+struct FixSession<'a> {
     volume: Box<dyn Volume>,
     writer: Option<Box<dyn Writer>>,
     spared: &'a BlockSet,
 }
 
-impl Bench<'_> {
+impl FixSession<'_> {
     fn image(&self) -> &Image {
         self.writer.as_ref().map_or(self.volume.image(), |writer| writer.volume().image())
     }
@@ -159,9 +159,10 @@ impl Bench<'_> {
     }
 
     fn open_writer(&self) -> Result<Box<dyn Writer>> {
-        let mut ledger = Ledger::survey(&*self.volume, dates::now(), &Progress::default())?;
-        self.spared.ranges().for_each(|blocks| ledger.claim(&blocks));
-        self.volume.writer(ledger)
+        let mut ownership =
+            BlockOwnership::collect(&*self.volume, dates::now(), &Progress::default())?;
+        self.spared.ranges().for_each(|blocks| ownership.claim(&blocks));
+        self.volume.writer(ownership)
     }
 
     fn close_writer(&mut self) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::layout::Order;
+use crate::layout::ByteOrder;
 use crate::support::{Result, fail};
 
 #[derive(Debug, PartialEq, Eq)]
@@ -32,7 +32,7 @@ pub enum Naming {
 #[derive(Clone, Debug)]
 pub struct Geometry {
     pub format: &'static Format,
-    pub order: Order,
+    pub order: ByteOrder,
     pub start: u64,
     pub block_size: u64,
     /// The volume's length. The image may end sooner.
@@ -46,8 +46,8 @@ pub struct Geometry {
     pub structural_inodes: Range<u64>,
     pub root: u64,
     pub naming: Naming,
-    pub longest_name: usize,
-    pub largest_file: u64,
+    pub max_name_len: usize,
+    pub max_file_size: u64,
     /// Set when the superblock was not believed: what the geometry was taken from instead.
     pub assumed: Option<String>,
     /// What to tell the user on opening, such as that the volume continues on another diskette.
@@ -79,11 +79,9 @@ impl Geometry {
     }
 
     pub fn require_file_size(&self, size: u64) -> Result<()> {
-        let most = self.largest_file;
-        if size > most {
-            return Err(fail!(
-                "{size} bytes are too many: this format's files hold at most {most}"
-            ));
+        let max = self.max_file_size;
+        if size > max {
+            return Err(fail!("{size} bytes are too many: this format's files hold at most {max}"));
         }
         Ok(())
     }

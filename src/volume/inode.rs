@@ -1,6 +1,6 @@
 //! What every format's inode comes down to.
 
-use crate::layout::{Layout, ModeTypes, Site};
+use crate::layout::{FieldLocation, Layout, ModeTypes};
 
 /// Added to the number of an inode in the volume's own file set, which counts from 0 again.
 pub const STRUCTURAL: u64 = 1 << 32;
@@ -116,10 +116,10 @@ pub struct InodeFields {
 
 impl Inode {
     /// The place of a named field, or else of the whole inode.
-    pub fn site(&self, name: &str) -> Site {
+    pub fn location(&self, name: &str) -> FieldLocation {
         let layout = self.fields.layout;
-        let whole = || Site::new(layout.name, self.offset, layout.size);
-        layout.member(name).map_or_else(whole, |member| member.at(self.offset))
+        let whole = || FieldLocation::new(layout.name, self.offset, layout.size);
+        layout.field_def(name).map_or_else(whole, |field_def| field_def.at(self.offset))
     }
 
     /// `-rw-r--r--`

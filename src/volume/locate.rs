@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::{
-    Atlas, Claim, Flaw, Flow, Inode, Kind, Mount, Run, RunKind, Structure, Volume, WHOLE_FILE,
-    walk_map,
+    Claim, Flow, Inode, Kind, OpenVolume, OwnerMap, Run, RunError, RunKind, Structure, Volume,
+    WHOLE_FILE, walk_map,
 };
 
 #[derive(Clone, Debug)]
@@ -21,49 +21,54 @@ pub enum Owner {
     /// In no file, on a volume whose record of free space is unknown.
     NoFile,
     NoVolume,
-    /// Only an [`Atlas`] can tell.
+    /// Only an [`OwnerMap`] can tell.
     NotKnownYet,
 }
 
 #[derive(Clone, Debug)]
-pub struct Spot {
+pub struct ByteInfo {
     pub owner: Owner,
     pub structure: Option<Structure>,
 }
 
-/// `likely_inode` spares the atlas, and settles a block that two files claim.
-pub fn locate(mount: &Mount, offset: u64, likely_inode: Option<u64>) -> Spot {
-    let (volume, atlas) = (&*mount.volume, mount.atlas.as_deref());
+/// `likely_inode` spares the owner map, and settles a block that two files claim.
+pub fn locate(mount: &OpenVolume, offset: u64, likely_inode: Option<u64>) -> ByteInfo {
+    let (volume, owner_map) = (&*mount.volume, mount.owner_map.as_deref());
     let structure = volume.structure_at(offset);
     if let Some(number) = structure.as_ref().and_then(|structure| structure.inode) {
-        return Spot { owner: Owner::Inode(number), structure };
+        return ByteInfo { owner: Owner::Inode(number), structure };
     }
     if let Some(region) = volume.regions().iter().find(|region| region.bytes.contains(&offset)) {
-        return Spot { owner: Owner::Metadata(region.name), structure };
+        return ByteInfo { owner: Owner::Metadata(region.name), structure };
     }
     let block = volume.geometry().block_at(offset);
     if let Some((inode, run)) = file_holding(mount, offset, likely_inode) {
         let structure = structure.or_else(|| volume.structure_in(&inode, &run, offset));
-        return Spot { owner: Owner::File(inode, run), structure };
+        return ByteInfo { owner: Owner::File(inode, run), structure };
     }
-    let owner = match atlas {
+    let owner = match owner_map {
         _ if structure.is_some() => Owner::Metadata("metadata"),
         None => Owner::NotKnownYet,
-        Some(atlas) if atlas.list_blocks.contains(&block) => {
-            return Spot { owner: Owner::FreeList, structure: volume.list_structure(block) };
+        Some(owner_map) if owner_map.list_blocks.contains(&block) => {
+            return ByteInfo { owner: Owner::FreeList, structure: volume.list_structure(block) };
         }
-        Some(Atlas { free: None, .. }) => Owner::NoFile,
-        Some(Atlas { free: Some(free), .. }) if free.contains(block) => Owner::Free,
+        Some(OwnerMap { free: None, .. }) => Owner::NoFile,
+        Some(OwnerMap { free: Some(free), .. }) if free.contains(block) => Owner::Free,
         Some(_) => Owner::Nobody,
     };
-    Spot { owner, structure }
+    ByteInfo { owner, structure }
 }
 
 /// A claim says where in the file to look, so that a big file's whole map is seldom walked.
-fn file_holding(mount: &Mount, offset: u64, likely_inode: Option<u64>) -> Option<(Inode, Run)> {
+fn file_holding(
+    mount: &OpenVolume,
+    offset: u64,
+    likely_inode: Option<u64>,
+) -> Option<(Inode, Run)> {
     let (volume, geometry) = (&*mount.volume, mount.volume.geometry());
     let block = geometry.block_at(offset);
-    let claims = || mount.atlas.iter().flat_map(|atlas| atlas.claims_on(block..block + 1));
+    let claims =
+        || mount.owner_map.iter().flat_map(|owner_map| owner_map.claims_on(block..block + 1));
     let by_claim = |claim: &Claim| {
         let position = claim.position_of(block, geometry.block_size);
         let near = run_holding(volume, claim.inode, position..position.saturating_add(1), offset);
@@ -72,7 +77,12 @@ fn file_holding(mount: &Mount, offset: u64, likely_inode: Option<u64>) -> Option
     let likely_claim =
         claims().filter(|claim| Some(claim.inode) == likely_inode).find_map(by_claim);
     let unclaimed = || {
-        run_holding(volume, likely_inode.filter(|_| !mount.has_fresh_atlas())?, WHOLE_FILE, offset)
+        run_holding(
+            volume,
+            likely_inode.filter(|_| !mount.has_fresh_owner_map())?,
+            WHOLE_FILE,
+            offset,
+        )
     };
     likely_claim.or_else(unclaimed).or_else(|| claims().find_map(by_claim))
 }
@@ -85,8 +95,8 @@ fn run_holding(
 ) -> Option<(Inode, Run)> {
     let inode = volume.inode(number).ok().filter(|inode| inode.kind != Kind::Free)?;
     let mut found = None;
-    let _ = walk_map(volume, &inode, window, |run, flaw| {
-        if flaw == Some(Flaw::OutsideData) || !run.bytes().contains(&offset) {
+    let _ = walk_map(volume, &inode, window, |run, run_error| {
+        if run_error == Some(RunError::OutsideData) || !run.bytes().contains(&offset) {
             return Flow::Continue;
         }
         found = Some(*run);

@@ -2,23 +2,23 @@
 //!
 //! Offsets count bytes from the start of the image. Block numbers count from the volume's start.
 
-mod atlas;
 mod block_set;
 mod codes;
 pub mod contents;
 mod directory;
+mod disk_state;
 mod finding;
 mod fix;
 mod geometry;
+mod image_ext;
 mod inode;
 mod locate;
 mod names;
+mod owner_map;
 mod path;
 mod plain_fixes;
-mod ration;
-mod records;
+mod read_budget;
 mod run;
-mod scene;
 pub mod store;
 mod structure;
 mod trace;
@@ -27,29 +27,29 @@ pub mod write;
 
 use std::ops::Range;
 
-pub use atlas::{Atlas, Claim};
 pub use block_set::BlockSet;
 pub use codes::{Code, Severity};
-pub use directory::{Entry, Listed, find_entry, list_directory};
-pub use finding::{Census, Finding, Report};
+pub use directory::{Entry, OwnedEntry, find_entry, list_directory};
+pub use disk_state::{DiskState, OpenVolume, Placement};
+pub use finding::{Finding, Findings, UsageCounts};
 pub use fix::{Failure, Fix};
 pub use geometry::{Choice, Format, Geometry, Naming};
+pub use image_ext::{ImageExt, describe_filling};
 pub use inode::{Inode, InodeFields, Kind, Role, STRUCTURAL, inode_label};
-pub use locate::{Owner, Spot, locate};
+pub use locate::{ByteInfo, Owner, locate};
 pub use names::Names;
+pub use owner_map::{Claim, OwnerMap};
 pub use path::{join_path, resolve_path};
-pub use ration::Ration;
-pub use records::{Records, describe_filling};
-pub use run::{Flaw, Flow, FreeRun, FreeSpace, Run, RunKind, WHOLE_FILE, walk_map};
-pub use scene::{Mount, Placed, Scene};
-pub use structure::{Inside, Region, RegionKind, Section, Structure};
-pub use trace::{Step, Trace};
-pub use walk::{MOST_DEPTH, Visit, require_shallow, walk_tree};
+pub use read_budget::ReadBudget;
+pub use run::{Flow, FreeRun, FreeSpace, Run, RunError, RunKind, WHOLE_FILE, walk_map};
+pub use structure::{Region, RegionKind, Section, SectionContents, Structure};
+pub use trace::{Trace, TraceStep};
+pub use walk::{MAX_DEPTH, Visit, require_shallow, walk_tree};
 
 use crate::image::Image;
-use crate::layout::{Node, Typed};
+use crate::layout::{Node, ParsedValue};
 use crate::support::Result;
-use write::{Ledger, Writer};
+use write::{BlockOwnership, Writer};
 
 /// One file system, as it stands in one state of an image.
 ///
@@ -102,7 +102,7 @@ pub trait Volume: Send + Sync {
 
     /// Visits, in file order, the runs that hold or map any byte of `window`: each index before
     /// what it maps, which [`Flow::Skip`] leaves out. Holes are not visited; runs past the file's
-    /// size are, and so are wild ones. Callers go through [`walk_map`], which guards against those.
+    /// size are, and so are out-of-range ones. Callers go through [`walk_map`], which guards against those.
     fn map(
         &self,
         inode: &Inode,
@@ -134,25 +134,25 @@ pub trait Volume: Send + Sync {
         image: &mut Image,
         _: &Structure,
         field: &Node,
-        value: &Typed,
+        value: &ParsedValue,
     ) -> Result<()> {
         image.store(field, value)
     }
 
     /// Stores an inode's size, and nothing else.
     fn store_size(&self, image: &mut Image, inode: &Inode, size: u64) -> Result<()> {
-        image.set_number(inode.site(inode.fields.size), self.geometry().order, size)
+        image.set_number(inode.location(inode.fields.size), self.geometry().order, size)
     }
 
     /// Starts changing files. Fails with the reason where the allocation format is unknown.
-    fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>>;
+    fn writer(&self, ownership: BlockOwnership) -> Result<Box<dyn Writer>>;
 
     /// This format's own rules for the volume as a whole, run after the generic passes.
-    fn check(&self, census: &Census, report: &mut Report);
+    fn check(&self, usage_counts: &UsageCounts, report: &mut Findings);
 
     /// This format's own rules for one inode that is in use, and for its directory blocks.
     /// `blocks` is how many it holds, index blocks included.
-    fn check_inode(&self, _inode: &Inode, _blocks: u64, _report: &mut Report) {}
+    fn check_inode(&self, _inode: &Inode, _blocks: u64, _report: &mut Findings) {}
 
     /// Whether a file may keep this run, though all of it lies past the file's size.
     fn may_hold(&self, _inode: &Inode, _run: &Run) -> bool {

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet, VecDeque};
 
-use super::{Kind, Ration, Volume, inode_label, join_path, require_shallow};
+use super::{Kind, ReadBudget, Volume, inode_label, join_path, require_shallow};
 use crate::support::{Progress, Result, escape};
 
 type ParentAndName = (u64, Box<[u8]>);
@@ -20,8 +20,8 @@ pub struct Names {
 impl Names {
     pub fn collect(volume: &dyn Volume, progress: &Progress) -> Result<Self> {
         let root = volume.geometry().root;
-        let (mut names, mut ration) =
-            (Self { root, ..Self::default() }, Ration::for_directories(volume));
+        let (mut names, mut read_budget) =
+            (Self { root, ..Self::default() }, ReadBudget::for_directories(volume));
         let mut waiting = VecDeque::from([(root, 0, 0)]);
         while let Some((number, depth, path_length)) = waiting.pop_front() {
             progress.advance(0)?;
@@ -32,7 +32,7 @@ impl Names {
             if require_shallow(depth, path_length).is_err() {
                 names.deep.insert(number);
             }
-            for entry in ration.list(&directory).0 {
+            for entry in read_budget.list(&directory).0 {
                 let known = names.entries.entry(entry.inode).or_default();
                 if known.is_empty() && entry.inode != root {
                     let path_length = path_length.saturating_add(1 + entry.name.len());

@@ -3,7 +3,7 @@
 use super::{Inode, Kind, Trace, Volume, contents, find_entry, inode_label, list_directory};
 use crate::support::{Result, did_you_mean_or, escape, escape_line, fail};
 
-pub(super) const MOST_LINKS_FOLLOWED: usize = 40;
+pub(super) const MAX_LINKS_FOLLOWED: usize = 40;
 
 pub fn join_path(directory: &[u8], name: &[u8]) -> Vec<u8> {
     [directory.strip_suffix(b"/").unwrap_or(directory), b"/", name].concat()
@@ -27,7 +27,7 @@ pub fn resolve_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Resu
             continue;
         }
         links_followed += 1;
-        if links_followed > MOST_LINKS_FOLLOWED {
+        if links_followed > MAX_LINKS_FOLLOWED {
             return Err(fail!("{} leads through a loop of symbolic links", escape(path)));
         }
         let target = contents::link_target(volume, &inode);

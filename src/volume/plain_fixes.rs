@@ -1,14 +1,14 @@
 //! Fixes that store some bytes and nothing more. Unlike with [`Fix::set`], no checksum follows.
 
-use super::{Fix, Records};
+use super::{Fix, ImageExt};
 use crate::image::Image;
-use crate::layout::{Order, Record, Site};
+use crate::layout::{ByteOrder, FieldLocation, Record};
 use crate::support::Result;
 
 impl Fix {
     pub fn editing(
         title: impl Into<String>,
-        edit: impl Fn(&mut Image, Order) -> Result<()> + Send + Sync + 'static,
+        edit: impl Fn(&mut Image, ByteOrder) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
         Self::new(title, move |volume| {
             let mut image = volume.image().clone();
@@ -25,13 +25,15 @@ impl Fix {
         Self::editing(title, move |image, order| image.update(offset, order, &change))
     }
 
-    pub fn storing(title: impl Into<String>, numbers: Vec<(Site, u64)>) -> Self {
+    pub fn storing(title: impl Into<String>, numbers: Vec<(FieldLocation, u64)>) -> Self {
         Self::editing(title, move |image, order| {
-            numbers.iter().try_for_each(|(site, number)| image.set_number(*site, order, *number))
+            numbers
+                .iter()
+                .try_for_each(|(location, number)| image.set_number(*location, order, *number))
         })
     }
 
-    pub fn zeroing(title: impl Into<String>, site: Site) -> Self {
-        Self::editing(title, move |image, _| image.write(site.offset, &vec![0; site.size]))
+    pub fn zeroing(title: impl Into<String>, location: FieldLocation) -> Self {
+        Self::editing(title, move |image, _| image.write(location.offset, &vec![0; location.size]))
     }
 }

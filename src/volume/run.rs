@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::{Geometry, Inode, Volume};
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::Result;
 
 pub const WHOLE_FILE: Range<u64> = 0..u64::MAX;
@@ -38,7 +38,7 @@ pub struct Run {
     /// Its bytes on disk: whole blocks, unless inline.
     pub length: u64,
     /// The field that holds its first block's number. For inline data, the data's own field.
-    pub pointer: Site,
+    pub pointer: FieldLocation,
     /// How many indexes lie between it and the inode.
     pub depth: u8,
 }
@@ -51,14 +51,14 @@ impl Run {
         position: u64,
         block: u64,
         blocks: u64,
-        pointer: Site,
+        pointer: FieldLocation,
     ) -> Self {
         let (offset, length) =
             (geometry.offset_of(block), blocks.saturating_mul(geometry.block_size));
         Self { kind: RunKind::Data, position, span: length, offset, length, pointer, depth: 0 }
     }
 
-    pub fn inline(data: Site) -> Self {
+    pub fn inline(data: FieldLocation) -> Self {
         let (offset, length) = (data.offset, data.size as u64);
         let kind = RunKind::Inline;
         Self { kind, position: 0, span: length, offset, length, pointer: data, depth: 0 }
@@ -97,7 +97,7 @@ impl Run {
 
 /// Why a run can't be taken at its word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Flaw {
+pub enum RunError {
     OutsideData,
     /// An index that this file has already used.
     Repeated,
@@ -105,26 +105,26 @@ pub enum Flaw {
     PastEnd,
 }
 
-/// [`Volume::map`], made safe: it never enters an index that is wild or that it has been in.
+/// [`Volume::map`], made safe: it never enters an index that is out-of-range or that it has been in.
 pub fn walk_map(
     volume: &dyn Volume,
     inode: &Inode,
     window: Range<u64>,
-    mut visit: impl FnMut(&Run, Option<Flaw>) -> Flow,
+    mut visit: impl FnMut(&Run, Option<RunError>) -> Flow,
 ) -> Result<()> {
     let (geometry, image) = (volume.geometry(), volume.image());
     let mut indexes: Option<HashSet<u64>> = None;
     volume.map(inode, window, &mut |run| {
-        let flaw = if run.kind != RunKind::Inline && !geometry.is_data(&run.blocks(geometry)) {
-            Some(Flaw::OutsideData)
+        let run_error = if run.kind != RunKind::Inline && !geometry.is_data(&run.blocks(geometry)) {
+            Some(RunError::OutsideData)
         } else if run.kind == RunKind::Index && !indexes.get_or_insert_default().insert(run.offset)
         {
-            Some(Flaw::Repeated)
+            Some(RunError::Repeated)
         } else {
-            (!image.holds(run.offset, run.length)).then_some(Flaw::PastEnd)
+            (!image.holds(run.offset, run.length)).then_some(RunError::PastEnd)
         };
-        match (visit(run, flaw), flaw) {
-            (Flow::Continue, Some(Flaw::OutsideData | Flaw::Repeated)) => Flow::Skip,
+        match (visit(run, run_error), run_error) {
+            (Flow::Continue, Some(RunError::OutsideData | RunError::Repeated)) => Flow::Skip,
             (flow, _) => flow,
         }
     })
@@ -135,7 +135,7 @@ pub fn walk_map(
 pub struct FreeRun {
     pub blocks: Range<u64>,
     /// The slot of a list, or the byte of a map, that says so of the first.
-    pub site: Site,
+    pub location: FieldLocation,
     /// The block holds the next part of the free list.
     pub holds_list: bool,
 }

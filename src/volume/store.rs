@@ -1,8 +1,8 @@
 //! Field edits, with the values that are derived from them.
 
-use super::{Records, Structure, Volume};
+use super::{ImageExt, Structure, Volume};
 use crate::image::Image;
-use crate::layout::{Node, Site, Typed};
+use crate::layout::{FieldLocation, Node, ParsedValue};
 use crate::support::Result;
 
 /// `image` after a field edit. A checksum follows the bytes that it covers, unless it is itself
@@ -12,7 +12,7 @@ pub fn set_field(
     volume: Option<&dyn Volume>,
     structure: &Structure,
     field: &Node,
-    value: &Typed,
+    value: &ParsedValue,
 ) -> Result<Image> {
     let mut edited = image.clone();
     match volume {
@@ -24,17 +24,17 @@ pub fn set_field(
 }
 
 /// The volume's image with a number stored at `site`, and checksums to match.
-pub fn set_number(volume: &dyn Volume, site: Site, number: u64) -> Result<Image> {
-    set_numbers(volume, &[site], number)
+pub fn set_number(volume: &dyn Volume, location: FieldLocation, number: u64) -> Result<Image> {
+    set_numbers(volume, &[location], number)
 }
 
 /// As [`set_number`], at each of these sites.
-pub fn set_numbers(volume: &dyn Volume, sites: &[Site], number: u64) -> Result<Image> {
+pub fn set_numbers(volume: &dyn Volume, locations: &[FieldLocation], number: u64) -> Result<Image> {
     let mut edited = volume.image().clone();
-    for site in sites {
-        edited.set_number(*site, volume.geometry().order, number)?;
-        if let Some(structure) = volume.structure_at(site.offset) {
-            follow_checksums(&mut edited, &structure.root, site.offset)?;
+    for location in locations {
+        edited.set_number(*location, volume.geometry().order, number)?;
+        if let Some(structure) = volume.structure_at(location.offset) {
+            follow_checksums(&mut edited, &structure.root, location.offset)?;
         }
     }
     Ok(edited)
@@ -45,7 +45,7 @@ pub fn correct_checksums(image: &Image, root: &Node) -> Result<Image> {
     let mut edited = image.clone();
     for field in checksum_fields(root) {
         if let Some(sum) = recompute(&edited, field) {
-            edited.store(field, &Typed::Number(sum))?;
+            edited.store(field, &ParsedValue::Number(sum))?;
         }
     }
     Ok(edited)
@@ -56,7 +56,7 @@ pub fn follow_checksums(edited: &mut Image, before: &Node, edited_offset: u64) -
     for field in checksum_fields(before).into_iter().filter(|field| field.offset != edited_offset) {
         let was_computed = field.checksum.as_ref().map(|checksum| checksum.computed);
         if let Some(sum) = recompute(edited, field).filter(|sum| Some(*sum) != was_computed) {
-            edited.store(field, &Typed::Number(sum))?;
+            edited.store(field, &ParsedValue::Number(sum))?;
         }
     }
     Ok(())

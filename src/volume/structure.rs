@@ -49,11 +49,11 @@ pub struct Region {
 pub struct Section {
     pub label: String,
     pub offset: u64,
-    pub inside: Inside,
+    pub inside: SectionContents,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Inside {
+pub enum SectionContents {
     Nothing,
     Inodes(Range<u64>),
     /// The blocks that hold the free list, which are looked up when the row is opened.
@@ -63,10 +63,10 @@ pub enum Inside {
 
 impl Section {
     pub fn new(label: impl Into<String>, offset: u64) -> Self {
-        Self { label: label.into(), offset, inside: Inside::Nothing }
+        Self { label: label.into(), offset, inside: SectionContents::Nothing }
     }
 
-    pub fn holding(self, inside: Inside) -> Self {
+    pub fn holding(self, inside: SectionContents) -> Self {
         Self { inside, ..self }
     }
 }

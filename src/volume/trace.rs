@@ -2,12 +2,12 @@
 
 /// One line of an explanation, and the byte that it speaks of.
 #[derive(Clone, Debug)]
-pub struct Step {
+pub struct TraceStep {
     pub text: String,
     pub offset: u64,
 }
 
-pub struct Trace(Option<Vec<Step>>);
+pub struct Trace(Option<Vec<TraceStep>>);
 
 impl Trace {
     pub fn on() -> Self {
@@ -21,11 +21,11 @@ impl Trace {
     #[inline]
     pub fn step(&mut self, offset: u64, text: impl FnOnce() -> String) {
         if let Some(steps) = &mut self.0 {
-            steps.push(Step { text: text(), offset });
+            steps.push(TraceStep { text: text(), offset });
         }
     }
 
-    pub fn into_steps(self) -> Vec<Step> {
+    pub fn into_steps(self) -> Vec<TraceStep> {
         self.0.unwrap_or_default()
     }
 }

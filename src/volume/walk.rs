@@ -2,22 +2,22 @@
 
 use std::collections::HashSet;
 
-use super::{Flow, Inode, Kind, Listed, Ration, Volume};
+use super::{Flow, Inode, Kind, OwnedEntry, ReadBudget, Volume};
 use crate::support::{Error, Result, fail};
 
 /// Directories nested deeper than this are not entered.
-pub const MOST_DEPTH: usize = 512;
+pub const MAX_DEPTH: usize = 512;
 
 /// Nor are those with a longer path, as every name below would repeat it.
-const LONGEST_PATH: usize = 4096;
+const MAX_PATH_LEN: usize = 4096;
 
 /// Whether a directory with so many above it, and so long a path, may be entered.
 pub fn require_shallow(depth: usize, path_length: usize) -> Result<()> {
-    if depth >= MOST_DEPTH {
-        return Err(fail!("not entered: it is over {MOST_DEPTH} directories deep"));
+    if depth >= MAX_DEPTH {
+        return Err(fail!("not entered: it is over {MAX_DEPTH} directories deep"));
     }
-    if path_length > LONGEST_PATH {
-        return Err(fail!("not entered: its path is over {LONGEST_PATH} bytes long"));
+    if path_length > MAX_PATH_LEN {
+        return Err(fail!("not entered: its path is over {MAX_PATH_LEN} bytes long"));
     }
     Ok(())
 }
@@ -37,8 +37,8 @@ pub fn walk_tree(
     mut visit: impl FnMut(&[u8], Visit) -> Result<Flow>,
 ) -> Result<()> {
     let mut path = top_path.to_vec();
-    let (mut entered, mut ration) = (HashSet::new(), Ration::for_directories(volume));
-    let mut open: Vec<(usize, std::vec::IntoIter<Listed>)> = Vec::new();
+    let (mut entered, mut read_budget) = (HashSet::new(), ReadBudget::for_directories(volume));
+    let mut open: Vec<(usize, std::vec::IntoIter<OwnedEntry>)> = Vec::new();
     let mut to_enter = Some(top.clone());
     loop {
         if let Some(directory) = to_enter.take() {
@@ -50,7 +50,7 @@ pub fn walk_tree(
                     fail!("not entered again: it is a second name of directory inode {number}");
                 (Vec::new(), Some(error))
             } else {
-                ration.list(&directory)
+                read_budget.list(&directory)
             };
             if let Some(trouble) = trouble {
                 visit(&path, Visit::Trouble(trouble))?;

@@ -3,9 +3,9 @@
 use super::Damaged;
 use super::victims::Victims;
 use crate::check::wording;
-use crate::layout::{Node, Typed};
+use crate::layout::{Node, ParsedValue};
 use crate::support::{Result, fail};
-use crate::volume::{Kind, Records, Structure, store};
+use crate::volume::{ImageExt, Kind, Structure, store};
 
 pub fn bad_address(victims: &mut Victims) -> Result<Damaged> {
     let (file, run) = victims.file_with_blocks()?;
@@ -28,8 +28,8 @@ pub fn shared_block(victims: &mut Victims) -> Result<Damaged> {
     let [(thief, run), (owner, wanted)] = pair;
     let [was, block] = [run, wanted].map(|run| victims.volume.geometry().block_at(run.offset));
     let image = store::set_number(victims.volume, run.pointer, block)?;
-    let (site, thief, owner) = (run.pointer, thief.path, owner.path);
-    Ok((image, format!("{site} of {thief} went from {was} to {block}, a block of {owner}")))
+    let (location, thief, owner) = (run.pointer, thief.path, owner.path);
+    Ok((image, format!("{location} of {thief} went from {was} to {block}, a block of {owner}")))
 }
 
 pub fn used_and_free(victims: &mut Victims) -> Result<Damaged> {
@@ -65,7 +65,7 @@ pub fn checksum(victims: &mut Victims) -> Result<Damaged> {
     });
     let (field, sum) = found.ok_or_else(|| fail!("its superblock has no checksum"))?;
     let mut image = victims.volume.image().clone();
-    image.store(field, &Typed::Number(sum ^ victims.random.u64(1..256)))?;
+    image.store(field, &ParsedValue::Number(sum ^ victims.random.u64(1..256)))?;
     Ok((image, format!("{} of the superblock was changed", field.name)))
 }
 

@@ -27,7 +27,7 @@ const fn kind(
     Kind { name, summary, inflict }
 }
 
-/// Roughly from the easiest to mend to the hardest.
+/// Roughly from the easiest to fix to the hardest.
 #[rustfmt::skip]
 pub const KINDS: &[Kind] = &[
     kind("link-count", inodes::link_count, "a file's link count is too high"),

@@ -4,10 +4,10 @@ use std::collections::{HashMap, HashSet};
 
 use crate::image::Image;
 use crate::support::{Progress, Result, escape, fail};
-use crate::volume::write::{Ledger, Writer};
+use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Flow, Inode, Kind, Listed, Naming, Role, Run, RunKind, Visit, Volume, WHOLE_FILE, find_entry,
-    walk_map, walk_tree,
+    Flow, Inode, Kind, Naming, OwnedEntry, Role, Run, RunKind, Visit, Volume, WHOLE_FILE,
+    find_entry, walk_map, walk_tree,
 };
 
 #[derive(Clone)]
@@ -104,7 +104,7 @@ impl<'a> Victims<'a> {
         }
     }
 
-    pub fn entry(&self, directory: u64, name: &[u8]) -> Result<Listed> {
+    pub fn entry(&self, directory: u64, name: &[u8]) -> Result<OwnedEntry> {
         self.require_entries()?;
         let entry = find_entry(self.volume, &self.volume.inode(directory)?, name)?;
         entry.ok_or_else(|| fail!("its directories hold no \"{}\"", escape(name)))
@@ -113,8 +113,8 @@ impl<'a> Victims<'a> {
     /// Changes the volume by its own rules, at a time that is always the same.
     pub fn write(&self, change: impl FnOnce(&mut dyn Writer) -> Result<()>) -> Result<Image> {
         let time = self.volume.inode(self.volume.geometry().root)?.mtime;
-        let ledger = Ledger::survey(self.volume, time, &Progress::default())?;
-        let mut writer = self.volume.writer(ledger)?;
+        let ownership = BlockOwnership::collect(self.volume, time, &Progress::default())?;
+        let mut writer = self.volume.writer(ownership)?;
         change(&mut *writer)?;
         writer.finish()
     }
@@ -128,11 +128,11 @@ impl<'a> Victims<'a> {
 
 fn first_data_run(volume: &dyn Volume, inode: &Inode) -> Option<Run> {
     let mut first = None;
-    let _ = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
+    let _ = walk_map(volume, inode, WHOLE_FILE, |run, run_error| {
         if run.kind == RunKind::Index {
             return Flow::Continue;
         }
-        first = (run.kind == RunKind::Data && flaw.is_none()).then_some(*run);
+        first = (run.kind == RunKind::Data && run_error.is_none()).then_some(*run);
         Flow::Stop
     });
     first

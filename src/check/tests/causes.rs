@@ -35,11 +35,11 @@ fn overwritten(volume: &dyn Volume, offset: u64, bytes: &[u8]) -> Box<dyn Volume
 
 fn with_broken_free_list(volume: &dyn Volume) -> Box<dyn Volume> {
     let mut link = None;
-    volume.free_space(&mut |run| link = link.or(run.holds_list.then_some(run.site)));
+    volume.free_space(&mut |run| link = link.or(run.holds_list.then_some(run.location)));
     volume.reopen(store::set_number(volume, link.unwrap(), 1).unwrap())
 }
 
-fn finding(verdict: &Verdict, code: Code) -> &Finding {
+fn finding(verdict: &CheckReport, code: Code) -> &Finding {
     let found = verdict.findings.iter().find(|finding| finding.code == code);
     found.unwrap_or_else(|| panic!("no {code:?} in{}", told(verdict)))
 }
@@ -152,7 +152,8 @@ fn thousands_of_findings_are_counted_and_all_mended() {
     const FILES: u64 = 1500;
     let format = formats::all_formats().next().unwrap();
     let mut writer =
-        formats::make(format, &Recipe { files: FILES, ..Recipe::new(1 << 20, NOW) }).unwrap();
+        formats::make(format, &MkfsOptions { files: FILES, ..MkfsOptions::new(1 << 20, NOW) })
+            .unwrap();
     let root = writer.volume().geometry().root;
     for index in 0..FILES {
         let number = add(&mut *writer, root, &index.to_string(), Kind::Regular, b"");

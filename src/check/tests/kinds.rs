@@ -44,11 +44,11 @@ fn is_undecided(finding: &Finding) -> bool {
 }
 
 /// What went wrong with one exercise, if anything did.
-fn flaw(
+fn run_error(
     sound: &dyn Volume,
     broken: Image,
     codes: &[Code],
-    most_changed: usize,
+    max_changed: usize,
     is_noise: bool,
 ) -> Option<String> {
     let Some(broken) = open(sound.geometry().format, &broken) else {
@@ -73,7 +73,7 @@ fn flaw(
     } else {
         told(&done.remaining).is_empty()
     };
-    (!is_mended || changed > most_changed)
+    (!is_mended || changed > max_changed)
         .then(|| format!("{steps:?} changed {changed} files and left{}", told(&done.remaining)))
 }
 
@@ -81,16 +81,16 @@ fn play_all(seeds: std::ops::Range<u64>, volumes: impl Iterator<Item = Box<dyn V
     assert!(KINDS.iter().map(|kind| kind.name).eq(EXPECTED.iter().map(|row| row.0)));
     let (mut flaws, mut played) = (Vec::new(), [false; KINDS.len()]);
     for sound in volumes {
-        for (index, (kind, (_, codes, most_changed))) in KINDS.iter().zip(EXPECTED).enumerate() {
+        for (index, (kind, (_, codes, max_changed))) in KINDS.iter().zip(EXPECTED).enumerate() {
             for seed in seeds.clone() {
                 // Not every format has checksums, dots or a known free list.
                 let Ok((broken, what)) = damage::apply(&*sound, kind, seed) else { continue };
                 played[index] = true;
                 let format = sound.geometry().format.name;
-                // Noise can pass for other faults, or for several, but it must still be mended.
+                // Noise can pass for other faults, or for several, but it must still be fixed.
                 let is_noise = kind.name.starts_with("garbage") && seed > 0;
-                let flaw = flaw(&*sound, broken, codes, *most_changed, is_noise);
-                flaws.extend(flaw.map(|flaw| format!("{format}, {what}: {flaw}")));
+                let run_error = run_error(&*sound, broken, codes, *max_changed, is_noise);
+                flaws.extend(run_error.map(|run_error| format!("{format}, {what}: {run_error}")));
             }
         }
     }

@@ -8,8 +8,8 @@ mod sweep;
 use std::collections::BTreeMap;
 
 use super::repair::Repair;
-use super::{Unread, Verdict, check, repair};
-use crate::formats::{self, Options, Recipe};
+use super::{CheckReport, Unread, check, repair};
+use crate::formats::{self, MkfsOptions, Options};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, Writer, add_name, create};
@@ -39,9 +39,10 @@ fn open(format: &'static Format, image: &Image) -> Option<Box<dyn Volume>> {
 
 /// A small volume with one of most things. `None` for a format that can't be made.
 fn sample(format: &'static Format) -> Option<Box<dyn Volume>> {
-    let recipe = |kibibytes: u64| Recipe { inodes: Some(96), ..Recipe::new(kibibytes << 10, NOW) };
+    let mkfs =
+        |kibibytes: u64| MkfsOptions { inodes: Some(96), ..MkfsOptions::new(kibibytes << 10, NOW) };
     let mut writer =
-        [768, 2048].iter().find_map(|size| formats::make(format, &recipe(*size)).ok())?;
+        [768, 2048].iter().find_map(|size| formats::make(format, &mkfs(*size)).ok())?;
     let (root, own) = (writer.volume().geometry().root, &mut *writer);
     let [etc, bin, usr] =
         ["etc", "bin", "usr"].map(|name| add(own, root, name, Kind::Directory, b""));
@@ -69,17 +70,17 @@ fn samples() -> impl Iterator<Item = Box<dyn Volume>> {
     formats::all_formats().filter_map(sample)
 }
 
-fn verdict_on(volume: &dyn Volume) -> Verdict {
+fn verdict_on(volume: &dyn Volume) -> CheckReport {
     check(volume, &Unread::default(), &Progress::default()).unwrap()
 }
 
 /// The codes of the errors.
-fn errors(verdict: &Verdict) -> Vec<Code> {
+fn errors(verdict: &CheckReport) -> Vec<Code> {
     let errors = verdict.findings.iter().filter(|finding| finding.severity == Severity::Error);
     errors.map(|finding| finding.code).collect()
 }
 
-fn told(verdict: &Verdict) -> String {
+fn told(verdict: &CheckReport) -> String {
     let lines = verdict.findings.iter().filter(|finding| finding.severity != Severity::Note);
     lines.map(|finding| format!("\n  {}: {}", finding.code.name(), finding.message)).collect()
 }

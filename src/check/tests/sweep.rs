@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::*;
-use crate::layout::{Node, Typed, Value};
-use crate::volume::{Flow, Records, RegionKind, RunKind, Structure, WHOLE_FILE, store, walk_map};
+use crate::layout::{Node, ParsedValue, Value};
+use crate::volume::{Flow, ImageExt, RegionKind, RunKind, Structure, WHOLE_FILE, store, walk_map};
 
 /// Of a long array, and of structures that are all alike, only the first few are damaged.
 const FIRST_FEW: usize = 4;
@@ -53,31 +53,33 @@ fn targets(volume: &dyn Volume) -> Vec<Target> {
 
 fn fields(root: &Node) -> Vec<(String, &Node)> {
     let mut fields = Vec::new();
-    root.visit(&mut |route, field| {
-        let is_early = |depth| root.along(&route[..=depth]).index.is_none_or(|own| own < FIRST_FEW);
-        let is_wanted = (0..route.len()).all(is_early) || field.link().is_some() && route.len() < 3;
+    root.visit(&mut |field_path, field| {
+        let is_early =
+            |depth| root.along(&field_path[..=depth]).index.is_none_or(|own| own < FIRST_FEW);
+        let is_wanted =
+            (0..field_path.len()).all(is_early) || field.link().is_some() && field_path.len() < 3;
         if field.children.is_empty() && field.size > 0 && is_wanted && field.index < Some(16) {
-            fields.push((root.name_along(route), field));
+            fields.push((root.name_along(field_path), field));
         }
     });
     fields
 }
 
-fn wrong_values(field: &Node, random: &mut fastrand::Rng) -> Vec<Typed> {
+fn wrong_values(field: &Node, random: &mut fastrand::Rng) -> Vec<ParsedValue> {
     let Some(number) = field.number() else {
         let noise = noise(random.u64(..), field.size);
         let runs = [vec![0; field.size], vec![0xff; field.size], noise];
         return if field.value == Value::Missing {
             Vec::new()
         } else {
-            runs.map(Typed::Bytes).into()
+            runs.map(ParsedValue::Bytes).into()
         };
     };
-    let (raw, most) = (number.raw, number.bits.most());
+    let (raw, max) = (number.raw, number.bits.max());
     let flipped = raw ^ 1 << random.u32(..number.bits.width);
-    let values = [0, most, raw.wrapping_add(1), raw.wrapping_sub(1), flipped, random.u64(..)];
-    let values: std::collections::BTreeSet<u64> = values.map(|value| value & most).into();
-    values.into_iter().filter(|value| *value != raw).map(Typed::Number).collect()
+    let values = [0, max, raw.wrapping_add(1), raw.wrapping_sub(1), flipped, random.u64(..)];
+    let values: std::collections::BTreeSet<u64> = values.map(|value| value & max).into();
+    values.into_iter().filter(|value| *value != raw).map(ParsedValue::Number).collect()
 }
 
 /// Repairs one damaged image, and gives the codes of the errors that remain.
@@ -127,7 +129,7 @@ impl Outcome {
                     else {
                         continue;
                     };
-                    let shown = if let Typed::Number(raw) = value {
+                    let shown = if let ParsedValue::Number(raw) = value {
                         raw.to_string()
                     } else {
                         "bytes".into()
@@ -147,7 +149,7 @@ impl Outcome {
                 .first()
                 .into_iter()
                 .for_each(|code| self.left.entry(*code).or_default().push(case.clone())),
-            Err(flaw) => self.flaws.push(format!("{case}: {flaw}")),
+            Err(run_error) => self.flaws.push(format!("{case}: {run_error}")),
         }
     }
 
@@ -166,7 +168,7 @@ fn damaged(
     sound: &dyn Volume,
     structure: &Structure,
     field: &Node,
-    value: &Typed,
+    value: &ParsedValue,
     keeps_sums: bool,
 ) -> Option<Image> {
     if keeps_sums {

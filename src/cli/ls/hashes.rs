@@ -7,23 +7,28 @@ use sha2::{Digest, Sha256};
 use crate::support::numbers::human_size;
 use crate::support::{Result, fail};
 use crate::volume::contents::{self, Gap};
-use crate::volume::{Inode, Ration, Volume};
+use crate::volume::{Inode, ReadBudget, Volume};
 
-/// One listing hashes at most this many bytes beyond the image's own, so wild sizes can't stall it.
-const MOST_HASHED_HOLES: u64 = 4 << 30;
+/// One listing hashes at most this many bytes beyond the image's own, so out-of-range sizes can't stall it.
+const MAX_HASHED_HOLES: u64 = 4 << 30;
 
 pub struct Hashes<'a> {
     volume: &'a dyn Volume,
     bytes_left: u64,
-    ration: Ration<'a>,
+    read_budget: ReadBudget<'a>,
     /// Of the files that have further names.
     known: HashMap<u64, Result<String, String>>,
 }
 
 impl<'a> Hashes<'a> {
     pub fn new(volume: &'a dyn Volume) -> Self {
-        let bytes_left = MOST_HASHED_HOLES + 2 * volume.image().len();
-        Self { volume, bytes_left, ration: Ration::for_files(volume), known: HashMap::new() }
+        let bytes_left = MAX_HASHED_HOLES + 2 * volume.image().len();
+        Self {
+            volume,
+            bytes_left,
+            read_budget: ReadBudget::for_files(volume),
+            known: HashMap::new(),
+        }
     }
 
     /// A file's SHA-256, or why it has none.
@@ -39,11 +44,11 @@ impl<'a> Hashes<'a> {
     }
 
     fn compute(&mut self, inode: &Inode) -> Result<String> {
-        self.ration.admit(inode).map_err(|why| why.within("not hashed"))?;
+        self.read_budget.admit(inode).map_err(|why| why.within("not hashed"))?;
         require_none(contents::first_gap(self.volume, inode)?.as_slice())?;
         self.bytes_left = self.bytes_left.checked_sub(inode.size).ok_or_else(|| {
-            let most = human_size(MOST_HASHED_HOLES);
-            fail!("not hashed: one listing hashes at most {most} of holes")
+            let max = human_size(MAX_HASHED_HOLES);
+            fail!("not hashed: one listing hashes at most {max} of holes")
         })?;
         let mut hasher = Sha256::new();
         require_none(&contents::read_filled(self.volume, inode, |bytes| {

@@ -40,7 +40,7 @@ pub struct Ls {
     path: OsString,
 }
 
-const MOST_TROUBLES_TOLD: usize = 20;
+const MAX_TROUBLES_TOLD: usize = 20;
 
 impl Subcommand for Ls {
     fn run(&self, out: &mut Output) -> Result<u8> {
@@ -152,8 +152,8 @@ impl Listing<'_> {
             ));
             return FAILURE;
         }
-        self.troubles.iter().take(MOST_TROUBLES_TOLD).for_each(warn);
-        if let Some(more @ 1..) = self.troubles.len().checked_sub(MOST_TROUBLES_TOLD) {
+        self.troubles.iter().take(MAX_TROUBLES_TOLD).for_each(warn);
+        if let Some(more @ 1..) = self.troubles.len().checked_sub(MAX_TROUBLES_TOLD) {
             warn(format_args!("and {more} more; check explains them"));
         }
         FAILURE

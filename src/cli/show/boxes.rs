@@ -14,7 +14,7 @@ const COLOURS: [(&str, &str); 6] = [
     ("#cffafe", "#0e7490"),
 ];
 pub const UNUSED_COLOURS: (&str, &str) = ("#f3f4f6", "#9ca3af");
-const MOST_NOTES: usize = 8;
+const MAX_NOTES: usize = 8;
 
 /// A run of bytes that makes one value, or several bit fields.
 pub struct Field {
@@ -51,7 +51,7 @@ pub fn of(root: &Node) -> (Vec<Field>, Vec<String>) {
             is_text: matches!(node.value, Value::Text(_)),
         });
         // A bitmap has such a word in every byte, and its bits speak for themselves.
-        if word.len() > 1 && !node.stale && node.index.is_none() && notes.len() < MOST_NOTES {
+        if word.len() > 1 && !node.stale && node.index.is_none() && notes.len() < MAX_NOTES {
             notes.push(bit_fields_note(word, node.offset.saturating_sub(root.offset)));
         }
     }

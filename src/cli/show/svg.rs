@@ -18,7 +18,7 @@ const LEFT: u64 = 76;
 const TOP: u64 = 92;
 const MARGIN: u64 = 20;
 const WIDTH: u64 = LEFT + ROW_BYTES * BYTE_WIDTH + MARGIN;
-const LEAST_FONT: u64 = 10;
+const MIN_FONT: u64 = 10;
 /// A character of a monospaced font is this many hundredths of the font's size wide.
 const ADVANCE: u64 = 61;
 
@@ -30,10 +30,10 @@ const FAINT_INK: &str = "#4b5563";
 /// With `is_verbose`, no row is left out.
 pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> String {
     let (fields, notes) = boxes::of(root);
-    let mut sheet = Sheet { image, base: root.offset, body: String::new(), y: TOP };
-    sheet.label(heading, MARGIN..WIDTH - MARGIN, 40, Font::new(24, INK).bold());
+    let mut drawing = Drawing { image, base: root.offset, body: String::new(), y: TOP };
+    drawing.label(heading, MARGIN..WIDTH - MARGIN, 40, Font::new(24, INK).bold());
     for column in 0..ROW_BYTES {
-        sheet.label(
+        drawing.label(
             &format!("+{column}"),
             columns(column..column + 1),
             TOP - 10,
@@ -54,15 +54,15 @@ pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> S
             left_out += row.end - start;
             continue;
         }
-        sheet.gap(std::mem::take(&mut left_out));
-        sheet.row(&row, &within);
+        drawing.gap(std::mem::take(&mut left_out));
+        drawing.row(&row, &within);
     }
-    sheet.gap(left_out);
+    drawing.gap(left_out);
     notes
         .iter()
         .flat_map(|note| textwrap::wrap(note, NOTE_COLUMNS))
-        .for_each(|line| sheet.note(&line));
-    sheet.finish(heading)
+        .for_each(|line| drawing.note(&line));
+    drawing.finish(heading)
 }
 
 fn overlap(one: &Range<u64>, other: &Range<u64>) -> Range<u64> {
@@ -91,7 +91,7 @@ impl Font {
     }
 }
 
-struct Sheet<'a> {
+struct Drawing<'a> {
     image: &'a Image,
     base: u64,
     body: String,
@@ -99,7 +99,7 @@ struct Sheet<'a> {
     y: u64,
 }
 
-impl Sheet<'_> {
+impl Drawing<'_> {
     fn row(&mut self, row: &Range<u64>, fields: &[&Field]) {
         let (middle, offset) = (self.y + BOX_HEIGHT / 2, row.start - self.base);
         self.label(&offset.to_string(), MARGIN / 2..LEFT, middle, Font::new(16, FAINT_INK));
@@ -164,7 +164,7 @@ impl Sheet<'_> {
             return;
         }
         let room = (across.end - across.start - 8) * 100 / ADVANCE;
-        let size = (room / text.width().max(1) as u64).clamp(LEAST_FONT, font.size);
+        let size = (room / text.width().max(1) as u64).clamp(MIN_FONT, font.size);
         let mut shown = text.to_owned();
         if shown.width() as u64 * size > room {
             shown = text.chars().take((room / size) as usize).collect();

@@ -22,7 +22,7 @@ pub const COMMANDS: &[Command<Editor>] = &[
 ];
 
 /// Edits are held in memory, so a slip of the finger must not ask for all of it.
-const MOST_FILLED: u64 = 1 << 30;
+const MAX_FILLED: u64 = 1 << 30;
 
 fn hex(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
     let bytes = parse_hex_bytes(&arguments.rest(0))?;
@@ -36,8 +36,8 @@ fn text(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
 
 fn fill(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
     let length = parse_size(arguments.text(0))?;
-    if length > MOST_FILLED {
-        return Err(usage!("one fill takes at most {}; do it in parts", human_size(MOST_FILLED)));
+    if length > MAX_FILLED {
+        return Err(usage!("one fill takes at most {}; do it in parts", human_size(MAX_FILLED)));
     }
     overwrite(editor, "fill", length, &parse_hex_bytes(&arguments.rest(1))?)
 }

@@ -5,7 +5,7 @@ use crate::editor::extract::{Settings, extract};
 use crate::editor::{Editor, Place};
 use crate::support::numbers::{counted, parse_number, parse_size};
 use crate::support::{Progress, Result, escape, escape_path, fail, usage};
-use crate::volume::write::undelete::{self, Remnant};
+use crate::volume::write::undelete::{self, DeletedFile};
 use crate::volume::write::{Depth, operations, remove};
 
 pub const COMMANDS: &[Command<Editor>] = &[
@@ -52,15 +52,19 @@ pub const COMMANDS: &[Command<Editor>] = &[
 
 fn put(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
     let (volume, host_file) = (editor.volume()?, arguments.host_path(0));
-    let slot = operations::slot_for_host_file(&*volume, &host_file, &arguments.bytes(1))?;
+    let lookup = operations::lookup_for_host_file(&*volume, &host_file, &arguments.bytes(1))?;
     let shown = escape_path(host_file.file_name().map_or(&host_file, |name| name.as_ref()));
-    if slot.entry.is_some() {
-        let number = operations::regular_file(&*volume, &slot.path)?.number;
-        return editor.replace_as(format!("put {shown} over {}", slot.shown()), number, &host_file);
+    if lookup.entry.is_some() {
+        let number = operations::regular_file(&*volume, &lookup.path)?.number;
+        return editor.replace_as(
+            format!("put {shown} over {}", lookup.shown()),
+            number,
+            &host_file,
+        );
     }
     editor.change_files(|writer| {
-        let number = operations::put_new(writer, &host_file, &slot)?;
-        Ok(format!("put {shown} at {} (inode {number})", slot.shown()))
+        let number = operations::put_new(writer, &host_file, &lookup)?;
+        Ok(format!("put {shown} at {} (inode {number})", lookup.shown()))
     })
 }
 
@@ -130,23 +134,34 @@ fn truncate(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
 
 fn undelete(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
     let volume = editor.volume()?;
-    let remnants = undelete::candidates(&*volume, &Progress::default())?;
+    let deleted_files = undelete::candidates(&*volume, &Progress::default())?;
     if arguments.get(0).is_none() {
-        return Ok(undelete::listing(&remnants));
+        return Ok(undelete::listing(&deleted_files));
     }
     let new_path = arguments.get(1).map(|_| arguments.bytes(1));
-    let remnant = choose_remnant(&remnants, arguments)?;
-    let (edited, path) = undelete::restore(&*volume, remnant, new_path.as_deref())?;
+    let deleted_file = choose_deleted_file(&deleted_files, arguments)?;
+    let (edited, path) = undelete::restore(&*volume, deleted_file, new_path.as_deref())?;
     editor.commit_and_tell(format!("undelete {}", escape(&path)), edited)
 }
 
-fn choose_remnant<'a>(remnants: &'a [Remnant], arguments: &Arguments) -> Result<&'a Remnant> {
+fn choose_deleted_file<'a>(
+    deleted_files: &'a [DeletedFile],
+    arguments: &Arguments,
+) -> Result<&'a DeletedFile> {
     let typed = arguments.bytes(0);
     let chosen = match parse_number(arguments.text(0)) {
-        Ok(row) => remnants.iter().zip(1..).find(|(_, at)| *at == row).map(|(remnant, _)| remnant),
+        Ok(row) => deleted_files
+            .iter()
+            .zip(1..)
+            .find(|(_, at)| *at == row)
+            .map(|(deleted_file, _)| deleted_file),
         Err(_) => match Place::parse(&typed)? {
-            Place::Inode(number) => remnants.iter().find(|remnant| remnant.inode == Some(number)),
-            _ => remnants.iter().find(|remnant| remnant.path.as_ref() == Some(&typed)),
+            Place::Inode(number) => {
+                deleted_files.iter().find(|deleted_file| deleted_file.inode == Some(number))
+            }
+            _ => {
+                deleted_files.iter().find(|deleted_file| deleted_file.path.as_ref() == Some(&typed))
+            }
         },
     };
     chosen.ok_or_else(|| {

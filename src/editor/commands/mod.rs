@@ -93,11 +93,11 @@ impl Signature {
 
     pub fn admit(&self, arguments: &Arguments) -> Result<()> {
         let words = self.takes.split_whitespace();
-        let least = words.clone().filter(|word| !word.starts_with('[')).count();
+        let min = words.clone().filter(|word| !word.starts_with('[')).count();
         let is_too_many = arguments.len() > words.count() && !self.takes.contains("...");
-        if arguments.len() < least || is_too_many {
+        if arguments.len() < min || is_too_many {
             let hint =
-                if is_too_many && least > 0 { "; put quotes round a word with spaces" } else { "" };
+                if is_too_many && min > 0 { "; put quotes round a word with spaces" } else { "" };
             return Err(usage!("write it as: {}{hint}", self.usage()));
         }
         Ok(())

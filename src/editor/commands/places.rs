@@ -3,9 +3,9 @@
 use super::{Arguments, Command};
 use crate::editor::{Editor, Place};
 use crate::formats::layout_named;
-use crate::layout::Order;
+use crate::layout::ByteOrder;
 use crate::support::{Result, unescape, usage};
-use crate::volume::Placed;
+use crate::volume::Placement;
 
 pub const COMMANDS: &[Command<Editor>] = &[
     Command::new(
@@ -41,8 +41,8 @@ fn go_to(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
 }
 
 fn select_field(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let (route, _) = editor.named_field(arguments.text(0))?;
-    editor.select(route);
+    let (field_path, _) = editor.named_field(arguments.text(0))?;
+    editor.select(field_path);
     Ok(String::new())
 }
 
@@ -56,7 +56,7 @@ fn follow(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
 fn view_as(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
     let order = arguments
         .get(1)
-        .map(|name| Order::named(name).ok_or(usage!("the order is little, big or pdp")));
+        .map(|name| ByteOrder::named(name).ok_or(usage!("the order is little, big or pdp")));
     match arguments.get(0) {
         Some(name) => editor.view_as_named(name, order.transpose()?)?,
         None => editor.view_as(None),
@@ -65,11 +65,11 @@ fn view_as(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
 }
 
 impl Editor {
-    pub fn view_as_named(&mut self, name: &str, order: Option<Order>) -> Result<()> {
+    pub fn view_as_named(&mut self, name: &str, order: Option<ByteOrder>) -> Result<()> {
         let volume = self.volume().ok();
         let named = layout_named(name, volume.as_deref())?;
         let order = order.unwrap_or(named.order);
-        self.view_as(Some(Placed {
+        self.view_as(Some(Placement {
             title: format!("as {}, {}", named.name, order.name()),
             layout: named.layout,
             offset: self.cursor().offset,

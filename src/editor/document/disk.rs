@@ -10,8 +10,8 @@ use std::time::Duration;
 use sha2::{Digest, Sha256};
 
 use super::metadata::{self, Chosen};
+use crate::image::decompress::Compression;
 use crate::image::host::{self, Lock, Stamp};
-use crate::image::unpack::Packing;
 use crate::image::{FileSource, Fingerprint, Image, Step, durable};
 use crate::support::{Error, IoContext, Result, escape_path, fail};
 
@@ -19,14 +19,14 @@ use crate::support::{Error, IoContext, Result, escape_path, fail};
 const LOCK_PATIENCE: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
-pub struct Disk {
+pub struct BackingFile {
     /// With links resolved.
     pub path: PathBuf,
     /// Unpacked, but in the file's own order. Journals and undo records speak of these bytes, so
     /// they hold even if an edit changes whether the image looks swapped.
     pub bytes: Image,
     pub swapped: bool,
-    pub packing: Option<Packing>,
+    pub compression: Option<Compression>,
     /// `None` for a device.
     pub stamp: Option<Stamp>,
     pub mode: u32,
@@ -34,7 +34,7 @@ pub struct Disk {
     fingerprint: OnceLock<Fingerprint>,
 }
 
-impl Disk {
+impl BackingFile {
     pub fn new(path: PathBuf, file: File, metadata: &Metadata) -> Result<Self> {
         let source =
             FileSource::new(file).context(|| format!("can't read {}", escape_path(&path)))?;
@@ -42,7 +42,7 @@ impl Disk {
             path,
             bytes: Image::new(Arc::new(source)),
             swapped: false,
-            packing: None,
+            compression: None,
             stamp: Stamp::of(metadata),
             mode: metadata.mode(),
             chosen: Vec::new(),
@@ -75,7 +75,7 @@ impl Disk {
         if self.swapped { image.swapped() } else { image.clone() }
     }
 
-    /// As [`Disk::view`], for a step.
+    /// As [`BackingFile::view`], for a step.
     pub fn reorder<'a>(&self, step: &'a Step) -> Cow<'a, Step> {
         if self.swapped { Cow::Owned(step.swapped(self.bytes.len())) } else { Cow::Borrowed(step) }
     }
@@ -93,7 +93,7 @@ impl Disk {
                 &self.bytes,
                 metadata::ranges(&self.view(&self.bytes), &self.chosen),
             );
-            let is_in_time = self.packing.is_some() || Stamp::at(&self.path) == self.stamp;
+            let is_in_time = self.compression.is_some() || Stamp::at(&self.path) == self.stamp;
             if is_in_time { taken } else { Fingerprint::matching_nothing() }
         })
     }

@@ -144,13 +144,13 @@ impl History {
             return Ok(None);
         };
         let mut before = self.image.clone();
-        step.take_back(&mut before)?;
+        step.undo(&mut before)?;
         Ok(Some(before))
     }
 
     pub fn undo(&mut self) -> Result<Option<String>> {
         let Some(index) = self.done.checked_sub(1) else { return Ok(None) };
-        let name = self.cross(index, Step::take_back)?;
+        let name = self.cross(index, Step::undo)?;
         self.done = index;
         Ok(Some(name))
     }

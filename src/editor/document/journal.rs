@@ -5,7 +5,7 @@ use std::io::{self, BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 
 use super::Document;
-use super::disk::{self, Disk};
+use super::disk::{self, BackingFile};
 use super::history::History;
 use crate::image::durable::{self, WriteAt};
 use crate::image::host::Lock;
@@ -33,7 +33,7 @@ pub struct JournalFile {
 }
 
 impl JournalFile {
-    fn create(disk: &Disk) -> Result<Self> {
+    fn create(disk: &BackingFile) -> Result<Self> {
         let folder = disk::make_state_folder(FOLDER)?;
         let action = || format!("can't write in {}", escape_path(&folder));
         let created =
@@ -65,7 +65,7 @@ pub struct Abandoned {
 
 impl Abandoned {
     /// `None` if its editor is alive, or it holds nothing that the image lacks.
-    fn read(path: &Path, disk: &Disk, history: &History) -> Result<Option<Self>, ReadError> {
+    fn read(path: &Path, disk: &BackingFile, history: &History) -> Result<Option<Self>, ReadError> {
         let file = File::open(path).context(|| "it can't be read".into())?;
         // An empty one may be so new that its editor has yet to lock it.
         let is_empty = file.metadata().is_ok_and(|metadata| metadata.len() == 0);
@@ -86,7 +86,7 @@ impl Abandoned {
 }
 
 /// Turns a journal's or undo record's steps from the file's order of bytes to the user's.
-pub fn reorder(record: &mut Record, disk: &Disk) {
+pub fn reorder(record: &mut Record, disk: &BackingFile) {
     for entry in record.entries.iter_mut().filter(|_| disk.swapped) {
         if let Entry::Step(step) = entry {
             *step = disk.reorder(step).into_owned();
@@ -159,7 +159,7 @@ impl Document {
 
     pub(super) fn write_journal(
         &mut self,
-        write: impl FnOnce(&mut Writer, &Disk) -> io::Result<()>,
+        write: impl FnOnce(&mut Writer, &BackingFile) -> io::Result<()>,
     ) {
         append(&mut self.journal, self.disk.as_deref(), &mut self.notices, write);
     }
@@ -174,9 +174,9 @@ impl Document {
 
 fn append(
     journal: &mut Option<Journal>,
-    disk: Option<&Disk>,
+    disk: Option<&BackingFile>,
     notices: &mut Vec<String>,
-    write: impl FnOnce(&mut Writer, &Disk) -> io::Result<()>,
+    write: impl FnOnce(&mut Writer, &BackingFile) -> io::Result<()>,
 ) {
     let (Some(Journal::Open(file)), Some(disk)) = (&mut *journal, disk) else { return };
     if let Err(error) = file.append(|writer| write(writer, disk)) {

@@ -20,7 +20,7 @@ pub struct Chosen {
 
 /// Superblocks, inode tables and maps: what a running system can hardly leave as it found it.
 pub fn ranges(image: &Image, chosen: &[Chosen]) -> Vec<Range<u64>> {
-    let found = formats::survey(image).volumes;
+    let found = formats::detect(image).volumes;
     let found = found.iter().map(|found| Chosen { format: found.best.format, start: found.start });
     let open = |volume: Chosen| {
         formats::open(volume.format, image, volume.start, &Options::default()).ok()

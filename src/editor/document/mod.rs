@@ -16,7 +16,7 @@ mod undo_record;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use disk::Disk;
+use disk::BackingFile;
 use history::History;
 use journal::{Abandoned, Journal};
 pub use open::OpenOptions;
@@ -31,7 +31,7 @@ pub struct Document {
     name: String,
     /// As the user gave it.
     path: Option<PathBuf>,
-    disk: Option<Arc<Disk>>,
+    disk: Option<Arc<BackingFile>>,
     history: History,
     original: Image,
     read_only: bool,
@@ -42,7 +42,7 @@ pub struct Document {
     abandoned: Vec<Abandoned>,
     interrupted: Option<Pending>,
     notices: Vec<String>,
-    opening_survey: Option<crate::formats::Disk>,
+    opening_detection: Option<crate::formats::DetectedDisk>,
 }
 
 impl Document {
@@ -60,7 +60,7 @@ impl Document {
             abandoned: Vec::new(),
             interrupted: None,
             notices: Vec::new(),
-            opening_survey: None,
+            opening_detection: None,
         }
     }
 
@@ -107,8 +107,8 @@ impl Document {
         self.read_only
     }
 
-    pub fn packing(&self) -> Option<&str> {
-        Some(self.disk.as_ref()?.packing?.name())
+    pub fn compression(&self) -> Option<&str> {
+        Some(self.disk.as_ref()?.compression?.name())
     }
 
     pub fn is_swapped(&self) -> bool {

@@ -35,9 +35,9 @@ impl Document {
     fn steps_to_share(&self) -> Result<(Image, Vec<Step>)> {
         let done = &self.steps()[..self.steps_done()];
         let mut base = if done.is_empty() { &self.original } else { self.image() }.clone();
-        done.iter().rev().try_for_each(|step| step.take_back(&mut base))?;
+        done.iter().rev().try_for_each(|step| step.undo(&mut base))?;
         let size: u64 = done.iter().map(Step::size).sum();
-        let mut steps = if done.is_empty() || size > patch::most_bytes(base.len()) {
+        let mut steps = if done.is_empty() || size > patch::max_bytes(base.len()) {
             vec![Step { name: "all changes".into(), changes: self.image().changes_from(&base)? }]
         } else {
             // After a forced save, the old bytes of a step may no longer be the disk's.
@@ -54,7 +54,7 @@ impl Document {
         self.allow_edits()?;
         let shown = escape_path(path);
         let file = File::open(path).context(|| format!("can't open {shown}"))?;
-        let record = patch::parse(&mut BufReader::new(file), patch::most_bytes(self.image().len()))
+        let record = patch::parse(&mut BufReader::new(file), patch::max_bytes(self.image().len()))
             .map_err(|error| fail!("{shown}: {error}"))?;
         if let Some(disk) = &self.disk {
             disk.lock(force)?;

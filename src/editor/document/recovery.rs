@@ -3,10 +3,10 @@
 use std::fmt;
 
 use super::Document;
-use super::disk::{Disk, OVERRIDE};
+use super::disk::{BackingFile, OVERRIDE};
 use super::history::History;
 use super::journal::Abandoned;
-use super::undo_record::{Check, Past, UndoRecord};
+use super::undo_record::{Check, UndoRecord, UndoState};
 use crate::image::{Step, durable};
 use crate::support::numbers::counted;
 use crate::support::{Error, IoContext, Result, escape_path, fail};
@@ -20,7 +20,7 @@ pub enum Pending {
 }
 
 impl Pending {
-    pub(super) fn for_save(record: &UndoRecord, disk: &Disk) -> Option<Self> {
+    pub(super) fn for_save(record: &UndoRecord, disk: &BackingFile) -> Option<Self> {
         let save = record.saves.last()?;
         let bytes = save.changed_bytes();
         let left =
@@ -70,7 +70,8 @@ impl Document {
         let (history, mismatch) = History::replay(self.history.saved().clone(), entries)?;
         let unsaved = history.unsaved()?;
         let is_same = |bytes| left.record.fingerprint().is_some_and(|state| state.matches(bytes));
-        let now = if disk.packing.is_some() { disk.bytes.clone() } else { disk.reopen()?.bytes };
+        let now =
+            if disk.compression.is_some() { disk.bytes.clone() } else { disk.reopen()?.bytes };
         if !force && (mismatch.or(unsaved.first_mismatch(self.image())).is_some() || !is_same(&now))
         {
             return Err(fail!(
@@ -120,21 +121,21 @@ impl Document {
         Ok(format!("rolled back the interrupted save of {}", self.name))
     }
 
-    pub(super) fn roll_back(&mut self, disk: &Disk, record: UndoRecord) -> Result<()> {
-        self.settle(disk, &record, Step::take_back)?;
+    pub(super) fn roll_back(&mut self, disk: &BackingFile, record: UndoRecord) -> Result<()> {
+        self.settle(disk, &record, Step::undo)?;
         record.drop_last_save(disk);
         self.resume(disk)
     }
 
     fn with_interrupted_save(
         &mut self,
-        settle: fn(&mut Self, &Disk, UndoRecord) -> Result<()>,
+        settle: fn(&mut Self, &BackingFile, UndoRecord) -> Result<()>,
     ) -> Result<()> {
         let disk = self.writable_disk()?;
         let _lock = disk.lock(false)?;
         let now = disk.reopen()?;
-        match Past::find(&now, Check::Full) {
-            Past::Interrupted(record) => settle(self, &now, record),
+        match UndoState::find(&now, Check::Full) {
+            UndoState::Interrupted(record) => settle(self, &now, record),
             _ => {
                 self.interrupted = None;
                 Err(fail!("{} has no interrupted save", self.name))
@@ -144,7 +145,7 @@ impl Document {
 
     fn settle(
         &self,
-        disk: &Disk,
+        disk: &BackingFile,
         record: &UndoRecord,
         go: fn(&Step, &mut crate::image::Image) -> Result<()>,
     ) -> Result<()> {
@@ -153,7 +154,7 @@ impl Document {
     }
 
     /// Goes on over the settled disk, and keeps this run's own edits.
-    fn resume(&mut self, disk: &Disk) -> Result<()> {
+    fn resume(&mut self, disk: &BackingFile) -> Result<()> {
         let unsaved = self.history.unsaved()?;
         self.reload(disk, Some(&unsaved))?;
         if !self.is_modified() {

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::disk::{Disk, OVERRIDE};
-use super::undo_record::{self, Check, Past, UndoRecord};
+use super::disk::{BackingFile, OVERRIDE};
+use super::undo_record::{self, Check, UndoRecord, UndoState};
 use super::{Document, Pending};
 use crate::image::{Image, NewFile, Step};
 use crate::support::numbers::{counted, human_size};
@@ -19,8 +19,8 @@ impl Document {
         let disk = self.writable_disk()?;
         let _lock = disk.lock(force)?;
         let now = self.reopen_unchanged(&disk, force)?;
-        let past = Past::find(&now, Check::Full);
-        let bytes = self.write_step(self.history.unsaved()?, &now, past, force)?;
+        let undo_state = UndoState::find(&now, Check::Full);
+        let bytes = self.write_step(self.history.unsaved()?, &now, undo_state, force)?;
         Ok(format!("saved {} to {}", counted(bytes, "changed byte"), self.name))
     }
 
@@ -36,9 +36,9 @@ impl Document {
         force: bool,
     ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
         let image = self.disk.as_ref().map_or(self.image().clone(), |disk| disk.view(self.image()));
-        let unpacked = if self.packing().is_some() { ", unpacked" } else { "" };
+        let decompressed = if self.compression().is_some() { ", unpacked" } else { "" };
         let message =
-            format!("wrote {} ({}{unpacked})", escape_path(path), human_size(image.len()));
+            format!("wrote {} ({}{decompressed})", escape_path(path), human_size(image.len()));
         let file = self.new_file(path, force)?;
         Ok(move |progress: &Progress| file.write_image(&image, progress).map(|()| message))
     }
@@ -50,7 +50,7 @@ impl Document {
         NewFile::for_user(path, force, &inputs)
     }
 
-    pub(super) fn writable_disk(&self) -> Result<Arc<Disk>> {
+    pub(super) fn writable_disk(&self) -> Result<Arc<BackingFile>> {
         self.allow_edits()?;
         match (&self.disk, self.copy_only()) {
             (Some(disk), None) => Ok(disk.clone()),
@@ -65,7 +65,7 @@ impl Document {
         fail!("{} has changed since {moment}, so nothing was written; {OVERRIDE}", self.name)
     }
 
-    pub(super) fn reopen_unchanged(&self, disk: &Disk, force: bool) -> Result<Disk> {
+    pub(super) fn reopen_unchanged(&self, disk: &BackingFile, force: bool) -> Result<BackingFile> {
         let now = disk.reopen()?;
         if disk.differs_from(&now) && !force {
             return Err(self.changed_since("it was opened"));
@@ -77,11 +77,11 @@ impl Document {
     pub(super) fn write_step(
         &mut self,
         unsaved: Step,
-        disk: &Disk,
-        past: Past,
+        disk: &BackingFile,
+        undo_state: UndoState,
         force: bool,
     ) -> Result<u64> {
-        let mut record = self.record_to_extend(past)?;
+        let mut record = self.record_to_extend(undo_state)?;
         let (save, after) = self.plan_save(unsaved, disk, force)?;
         let bytes = save.changed_bytes();
         if bytes > 0 {
@@ -95,7 +95,7 @@ impl Document {
     }
 
     /// The step in the file's order of bytes, and the disk as it will then be.
-    fn plan_save(&self, unsaved: Step, disk: &Disk, force: bool) -> Result<(Step, Image)> {
+    fn plan_save(&self, unsaved: Step, disk: &BackingFile, force: bool) -> Result<(Step, Image)> {
         let save = if disk.swapped { unsaved.swapped(disk.bytes.len()) } else { unsaved };
         if force {
             let mut after = disk.bytes.clone();
@@ -110,7 +110,7 @@ impl Document {
     }
 
     /// The undo record first, then the bytes, then the mark that they are all there.
-    fn write_last_save(&mut self, mut record: UndoRecord, disk: &Disk) -> Result<()> {
+    fn write_last_save(&mut self, mut record: UndoRecord, disk: &BackingFile) -> Result<()> {
         let file = disk.open_for_writing()?;
         if let Some(aside) = record.store(disk)? {
             self.notices
@@ -119,7 +119,7 @@ impl Document {
         let Some(save) = record.saves.last() else { return Ok(()) };
         if let Err(error) = disk.write(&file, save) {
             let unsaved = disk.reorder(save).into_owned();
-            let is_restored = disk.settle(&file, save, Step::take_back).is_ok();
+            let is_restored = disk.settle(&file, save, Step::undo).is_ok();
             if is_restored {
                 record.drop_last_save(disk);
             }
@@ -129,12 +129,14 @@ impl Document {
         Ok(())
     }
 
-    fn record_to_extend(&self, past: Past) -> Result<UndoRecord> {
-        match past {
-            Past::Current(record) => Ok(record),
-            Past::None | Past::Stale(_) | Past::Damaged(_) => Ok(UndoRecord::empty()),
-            Past::Newer(reason) => Err(fail!("{reason}, or save a copy")),
-            Past::Interrupted(_) => Err(fail!(
+    fn record_to_extend(&self, undo_state: UndoState) -> Result<UndoRecord> {
+        match undo_state {
+            UndoState::Current(record) => Ok(record),
+            UndoState::None | UndoState::Stale(_) | UndoState::Damaged(_) => {
+                Ok(UndoRecord::empty())
+            }
+            UndoState::Newer(reason) => Err(fail!("{reason}, or save a copy")),
+            UndoState::Interrupted(_) => Err(fail!(
                 "the last save of {} was interrupted; finish it or roll it back with 'dinode recover'",
                 self.name
             )),
@@ -144,13 +146,13 @@ impl Document {
     fn after_failed_write(
         &mut self,
         error: &Error,
-        disk: &Disk,
+        disk: &BackingFile,
         unsaved: &Step,
         is_restored: bool,
     ) -> Error {
         if !is_restored
             && let Ok(now) = disk.reopen()
-            && let Past::Interrupted(record) = Past::find(&now, Check::Full)
+            && let UndoState::Interrupted(record) = UndoState::find(&now, Check::Full)
         {
             self.interrupted = Pending::for_save(&record, &now);
             return fail!(

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use super::disk::{self, Disk};
+use super::disk::{self, BackingFile};
 use super::metadata;
 use crate::image::durable::{self, WriteAt};
 use crate::image::host::{self, Stamp};
@@ -28,7 +28,7 @@ pub struct UndoRecord {
 }
 
 /// What is known of a disk's earlier saves.
-pub enum Past {
+pub enum UndoState {
     None,
     /// The disk is as the record's last save left it.
     Current(UndoRecord),
@@ -47,9 +47,9 @@ pub enum Check {
     Full,
 }
 
-impl Past {
-    pub fn find(disk: &Disk, check: Check) -> Self {
-        if disk.packing.is_some() {
+impl UndoState {
+    pub fn find(disk: &BackingFile, check: Check) -> Self {
+        if disk.compression.is_some() {
             return Self::None;
         }
         let own: Vec<PathBuf> = beside(disk).into_iter().chain(in_state_folder(disk)).collect();
@@ -68,7 +68,7 @@ impl Past {
         best
     }
 
-    fn judge(path: &Path, disk: &Disk, check: Check) -> Self {
+    fn judge(path: &Path, disk: &BackingFile, check: Check) -> Self {
         let mut record = match UndoRecord::read(path, disk.bytes.len()) {
             Ok(record) => record,
             Err(error) => {
@@ -89,7 +89,7 @@ impl Past {
         };
         let mut before = disk.bytes.clone();
         let is_cut_off = last.is_partly_in(&before)
-            && last.take_back(&mut before).is_ok()
+            && last.undo(&mut before).is_ok()
             && record.leads_to(count - 1, &before, false);
         if !is_cut_off {
             return Self::Stale(record);
@@ -109,7 +109,7 @@ impl UndoRecord {
 
     fn read(path: &Path, image_len: u64) -> Result<Self, ReadError> {
         let found =
-            patch::parse(&mut BufReader::new(host::open(path)?.0), patch::most_bytes(image_len))?;
+            patch::parse(&mut BufReader::new(host::open(path)?.0), patch::max_bytes(image_len))?;
         let mut record = Self { path: Some(path.to_owned()), ..Self::empty() };
         let mut is_whole = false;
         for entry in found.entries {
@@ -132,13 +132,13 @@ impl UndoRecord {
     fn leads_to(&self, count: usize, bytes: &Image, skip_fingerprint: bool) -> bool {
         let mut earlier = bytes.clone();
         let mut saves = self.saves[..count].iter().rev();
-        saves.all(|save| save.is_in(&earlier) && save.take_back(&mut earlier).is_ok())
+        saves.all(|save| save.is_in(&earlier) && save.undo(&mut earlier).is_ok())
             && (skip_fingerprint || self.states[count].matches(bytes))
     }
 
     /// Turns the user's view of the saved image into the original.
-    pub fn take_back(&self, disk: &Disk, image: &mut Image) -> Result<()> {
-        self.saves.iter().rev().try_for_each(|save| disk.reorder(save).take_back(image))
+    pub fn undo(&self, disk: &BackingFile, image: &mut Image) -> Result<()> {
+        self.saves.iter().rev().try_for_each(|save| disk.reorder(save).undo(image))
     }
 
     pub fn forget_last_save(&mut self) {
@@ -147,12 +147,12 @@ impl UndoRecord {
     }
 
     /// Adds the save that will turn `disk` into `after`.
-    pub fn add(&mut self, disk: &Disk, save: Step, after: &Image) -> Result<()> {
+    pub fn add(&mut self, disk: &BackingFile, save: Step, after: &Image) -> Result<()> {
         if self.states.is_empty() {
             self.states.push(disk.fingerprint().clone());
         }
         let size = self.saves.iter().map(Step::size).sum::<u64>() + save.size();
-        if size > patch::most_bytes(after.len()) {
+        if size > patch::max_bytes(after.len()) {
             self.merge_saves(&disk.bytes)?;
         }
         // The earlier ranges count too, in case this save is what hides the file system.
@@ -166,7 +166,7 @@ impl UndoRecord {
     fn merge_saves(&mut self, saved: &Image) -> Result<()> {
         if self.saves.len() > 1 {
             let mut original = saved.clone();
-            self.saves.iter().rev().try_for_each(|save| save.take_back(&mut original))?;
+            self.saves.iter().rev().try_for_each(|save| save.undo(&mut original))?;
             let changes = saved.changes_from(&original)?;
             self.states.drain(1..self.saves.len());
             self.saves = vec![Step { name: "earlier saves".into(), changes }];
@@ -175,7 +175,7 @@ impl UndoRecord {
     }
 
     /// Makes the record durable, beside the image if it can. Gives the name of one set aside.
-    pub fn store(&mut self, disk: &Disk) -> Result<Option<PathBuf>> {
+    pub fn store(&mut self, disk: &BackingFile) -> Result<Option<PathBuf>> {
         let action = |path: &Path| format!("can't write the undo record {}", escape_path(path));
         if let Some(path) = beside(disk) {
             match self.store_at(&path, disk, disk.mode | OWNER_READS_AND_WRITES) {
@@ -187,7 +187,12 @@ impl UndoRecord {
         self.store_at(&path, disk, OWNER_READS_AND_WRITES).context(|| action(&path))
     }
 
-    fn store_at(&mut self, path: &Path, disk: &Disk, mode: u32) -> io::Result<Option<PathBuf>> {
+    fn store_at(
+        &mut self,
+        path: &Path,
+        disk: &BackingFile,
+        mode: u32,
+    ) -> io::Result<Option<PathBuf>> {
         let file = NewFile::start(path, mode, true)?;
         let is_in_the_way = self.path.as_deref() != Some(path) && path.symlink_metadata().is_ok();
         let aside = is_in_the_way.then(|| set_aside(path)).transpose()?;
@@ -196,7 +201,7 @@ impl UndoRecord {
         Ok(aside)
     }
 
-    fn write(&self, output: &mut dyn Write, disk: &Disk) -> io::Result<()> {
+    fn write(&self, output: &mut dyn Write, disk: &BackingFile) -> io::Result<()> {
         let mut writer = Writer(output);
         writer.header(
             Kind::Undo,
@@ -212,7 +217,7 @@ impl UndoRecord {
     /// Notes that the last save is wholly on the disk.
     ///
     /// A failure loses nothing: the next open sees the same from the disk's bytes.
-    pub fn mark_ended(&self, disk: &Disk) {
+    pub fn mark_ended(&self, disk: &BackingFile) {
         let stamp = Stamp::at(&disk.path).map(|stamp| stamp.to_string()).unwrap_or_default();
         let append = |path: &PathBuf| {
             let file = File::options().write(true).open(path)?;
@@ -224,7 +229,7 @@ impl UndoRecord {
     }
 
     /// Drops the last save once none of it is on the disk. A failure loses nothing here either.
-    pub fn drop_last_save(mut self, disk: &Disk) {
+    pub fn drop_last_save(mut self, disk: &BackingFile) {
         self.forget_last_save();
         if self.saves.is_empty() {
             let _ = self.path.as_deref().map(durable::remove);
@@ -234,18 +239,18 @@ impl UndoRecord {
     }
 }
 
-pub fn beside(disk: &Disk) -> Option<PathBuf> {
+pub fn beside(disk: &BackingFile) -> Option<PathBuf> {
     let mut path = disk.path.clone().into_os_string();
     path.push(SUFFIX);
     (!disk.is_device()).then(|| path.into())
 }
 
 /// The path is in the name only so that two disks never share a file. The contents decide.
-fn name_in_state_folder(disk: &Disk) -> String {
+fn name_in_state_folder(disk: &BackingFile) -> String {
     format!("{}-{}{SUFFIX}", disk.bytes.len(), disk.key())
 }
 
-fn in_state_folder(disk: &Disk) -> Option<PathBuf> {
+fn in_state_folder(disk: &BackingFile) -> Option<PathBuf> {
     Some(folders::state()?.join(FOLDER).join(name_in_state_folder(disk)))
 }
 

@@ -1,11 +1,11 @@
 //! Small diagrams of how a field's bytes make its value.
 
 use crate::image::Image;
-use crate::layout::{Bits, Meaning, ModeTypes, Node, Number, Order, Value};
+use crate::layout::{Bits, ByteOrder, FieldKind, ModeTypes, Node, Number, Value};
 use crate::support::numbers::{counted, spaced_hex};
 
 /// More bytes of a text than this would not fit in a line.
-const MOST_CHARACTERS: usize = 16;
+const MAX_CHARACTERS: usize = 16;
 const WIDEST_LINE: usize = 76;
 
 /// Lines of plain ASCII, but for the field's own text. A group has none.
@@ -24,16 +24,16 @@ pub fn diagram(image: &Image, name: &str, field: &Node) -> Vec<String> {
     lines
 }
 
-fn byte_order(bytes: &[u8], order: Order) -> Vec<String> {
+fn byte_order(bytes: &[u8], order: ByteOrder) -> Vec<String> {
     let (width, word) = (bytes.len(), order.decode(bytes));
     if width < 2 {
         return vec![format!("One byte, which has no order: {word:#04x} = {word}")];
     }
     let rule = match (order, width) {
-        (Order::Little, _) | (Order::Pdp, 2) => "the low byte comes first",
-        (Order::Big, _) => "the high byte comes first",
-        (Order::Pdp, 3) => "the top byte, then a word with its low byte first",
-        (Order::Pdp, _) => "high word first, but low byte first in each word",
+        (ByteOrder::Little, _) | (ByteOrder::Pdp, 2) => "the low byte comes first",
+        (ByteOrder::Big, _) => "the high byte comes first",
+        (ByteOrder::Pdp, 3) => "the top byte, then a word with its low byte first",
+        (ByteOrder::Pdp, _) => "high word first, but low byte first in each word",
     };
     let column = |(index, byte): (usize, &u8)| {
         let worth = match order.significance(width, index) {
@@ -59,11 +59,11 @@ fn bit_groups(field: &Node, number: &Number, word: u64) -> Vec<String> {
         let bits = node.number().filter(|_| node.range() == field.range())?.bits;
         Some((bits, node.label(), node.raw_text()))
     };
-    let mut groups: Vec<Group> = match number.meaning {
+    let mut groups: Vec<Group> = match number.kind {
         _ if number.bits.width < word_bits => named(field).into_iter().collect(),
-        Meaning::Mode(types) => mode_groups(types, word),
-        Meaning::Flags(names) => flag_groups(names, word),
-        Meaning::Device { minor_bits } if minor_bits < word_bits => {
+        FieldKind::Mode(types) => mode_groups(types, word),
+        FieldKind::Flags(names) => flag_groups(names, word),
+        FieldKind::Device { minor_bits } if minor_bits < word_bits => {
             let part = |shift, width, name: &str| {
                 let bits = Bits { shift, width };
                 (bits, name.to_owned(), bits.of(word).to_string())
@@ -136,7 +136,7 @@ fn characters(bytes: &[u8]) -> Vec<String> {
         "{} of text, one for each character. A NUL ends it early.",
         counted(bytes.len(), "byte")
     )];
-    lines.extend(table(["stored", "text"], bytes.iter().take(MOST_CHARACTERS).map(column)));
+    lines.extend(table(["stored", "text"], bytes.iter().take(MAX_CHARACTERS).map(column)));
     lines
 }
 

@@ -1,8 +1,10 @@
 //! From a position in a file, through its indexes or extents, to the byte on the disk.
 
 use crate::support::numbers::counted;
-use crate::volume::contents::{self, Loss, Whereabouts};
-use crate::volume::{Flaw, Flow, Geometry, Inode, Owner, Run, RunKind, Trace, Volume, walk_map};
+use crate::volume::contents::{self, Location, MissingReason};
+use crate::volume::{
+    Flow, Geometry, Inode, Owner, Run, RunError, RunKind, Trace, Volume, walk_map,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
@@ -18,11 +20,11 @@ pub enum Ending {
     },
     Hole,
     PastSize,
-    Lost(Loss),
+    Lost(MissingReason),
 }
 
 /// A run, and what is wrong with it.
-type Hop = (Run, Option<Flaw>);
+type Hop = (Run, Option<RunError>);
 
 pub(super) fn tell_byte(
     volume: &dyn Volume,
@@ -31,7 +33,7 @@ pub(super) fn tell_byte(
     trace: &mut Trace,
 ) -> Ending {
     let Some(piece) = contents::pieces(volume, inode, byte..byte.saturating_add(1)).pop() else {
-        let size = inode.site(inode.fields.size);
+        let size = inode.location(inode.fields.size);
         trace.step(size.offset, || {
             format!(
                 "Byte {byte} is past the size: {size} is {}, and bytes count from 0.",
@@ -40,19 +42,20 @@ pub(super) fn tell_byte(
         });
         return Ending::PastSize;
     };
-    let is_goal = |run: &Run, flaw: Option<Flaw>| match piece.whereabouts {
-        Whereabouts::Stored(offset) => {
+    let is_goal = |run: &Run, run_error: Option<RunError>| match piece.location {
+        Location::Stored(offset) => {
             run.kind != RunKind::Index
                 && run.offset.checked_add(byte - run.position) == Some(offset)
         }
-        _ => flaw.is_some_and(|flaw| flaw != Flaw::PastEnd || run.kind != RunKind::Index),
+        _ => run_error
+            .is_some_and(|run_error| run_error != RunError::PastEnd || run.kind != RunKind::Index),
     };
     let hops = hops_towards(volume, inode, byte, is_goal);
     tell_hops(volume.geometry(), &hops, byte, trace);
     let last = hops.last().map(|(run, _)| run);
-    match (piece.whereabouts, last) {
-        (Whereabouts::Stored(offset), Some(run)) => tell_arrival(volume, run, byte, offset, trace),
-        (Whereabouts::Lost(loss), _) => {
+    match (piece.location, last) {
+        (Location::Stored(offset), Some(run)) => tell_arrival(volume, run, byte, offset, trace),
+        (Location::Lost(loss), _) => {
             let offset = last.map_or(inode.offset, |run| run.pointer.offset);
             trace.step(offset, || format!("So byte {byte} can't be read: it is {loss}."));
             Ending::Lost(loss)
@@ -80,18 +83,18 @@ fn hops_towards(
     volume: &dyn Volume,
     inode: &Inode,
     byte: u64,
-    is_goal: impl Fn(&Run, Option<Flaw>) -> bool,
+    is_goal: impl Fn(&Run, Option<RunError>) -> bool,
 ) -> Vec<Hop> {
     let (window, mut hops) = (byte..byte.saturating_add(1), Vec::<Hop>::new());
     // A walk that breaks off shows in the byte's whereabouts.
-    let _ = walk_map(volume, inode, window.clone(), |run, flaw| {
+    let _ = walk_map(volume, inode, window.clone(), |run, run_error| {
         if !run.touches(&window) {
             return Flow::Continue;
         }
-        let has_arrived = is_goal(run, flaw);
+        let has_arrived = is_goal(run, run_error);
         if has_arrived || run.kind == RunKind::Index {
             hops.retain(|(above, _)| above.depth < run.depth);
-            hops.push((*run, flaw));
+            hops.push((*run, run_error));
         }
         if has_arrived { Flow::Stop } else { Flow::Continue }
     });
@@ -100,15 +103,17 @@ fn hops_towards(
 
 fn tell_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
     let mut base = 0;
-    for (run, flaw) in hops.iter().filter(|(run, _)| run.kind != RunKind::Inline) {
+    for (run, run_error) in hops.iter().filter(|(run, _)| run.kind != RunKind::Inline) {
         trace.step(run.pointer.offset, || {
-            let flaw = match flaw {
-                Some(Flaw::OutsideData) => " That is a bad address: it is outside the data area.",
-                Some(Flaw::Repeated) => " That is a bad address: the file has used it already.",
-                Some(Flaw::PastEnd) => " The image ends before that does.",
+            let run_error = match run_error {
+                Some(RunError::OutsideData) => {
+                    " That is a bad address: it is outside the data area."
+                }
+                Some(RunError::Repeated) => " That is a bad address: the file has used it already.",
+                Some(RunError::PastEnd) => " The image ends before that does.",
                 None => "",
             };
-            format!("{} {}{flaw}", choice_text(run, base, byte), target_text(geometry, run))
+            format!("{} {}{run_error}", choice_text(run, base, byte), target_text(geometry, run))
         });
         base = run.position;
     }
@@ -117,13 +122,13 @@ fn tell_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
 /// Why this pointer is the one, among those that map the file from `base` on.
 fn choice_text(run: &Run, base: u64, byte: u64) -> String {
     let (pointer, first, span) = (run.pointer, run.position, run.span);
-    let slot = byte.saturating_sub(base) / span.max(1);
-    let is_by_division = base.saturating_add(slot * span) == first
-        && pointer.to_string().ends_with(&format!("[{slot}]"));
+    let lookup = byte.saturating_sub(base) / span.max(1);
+    let is_by_division = base.saturating_add(lookup * span) == first
+        && pointer.to_string().ends_with(&format!("[{lookup}]"));
     if is_by_division {
         let dividend = difference(byte, base);
         return format!(
-            "Each address here maps {span} bytes, and {dividend} / {span} = {slot}, so take {pointer}."
+            "Each address here maps {span} bytes, and {dividend} / {span} = {lookup}, so take {pointer}."
         );
     }
     match run.file_bytes().end {

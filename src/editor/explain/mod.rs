@@ -11,12 +11,12 @@ pub use mapping::Ending;
 use super::Editor;
 use crate::support::numbers::counted;
 use crate::support::{Result, escape};
-use crate::volume::{Inode, Naming, Step, Trace, Volume, inode_label, resolve_path};
+use crate::volume::{Inode, Naming, Trace, TraceStep, Volume, inode_label, resolve_path};
 
 pub struct Explanation {
     /// `byte 9000 of /usr/dict/words`
     pub subject: String,
-    pub steps: Vec<Step>,
+    pub steps: Vec<TraceStep>,
     /// The file that the steps lead to, if they lead to one.
     pub inode: Option<u64>,
     /// Where the byte of the file turned out to be, if one was asked for.
@@ -63,7 +63,11 @@ impl Editor {
         if volume.geometry().naming == Naming::Unknown {
             return None;
         }
-        let known = self.mount()?.atlas.as_ref().and_then(|atlas| atlas.names.path(inode.number));
+        let known = self
+            .mount()?
+            .owner_map
+            .as_ref()
+            .and_then(|owner_map| owner_map.names.path(inode.number));
         [self.cursor.path.clone(), known].into_iter().flatten().find(|path| {
             resolve_path(volume, path, &mut Trace::off())
                 .is_ok_and(|found| found.number == inode.number)
@@ -113,7 +117,7 @@ fn tell_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Result<()> 
 }
 
 fn tell_inode(inode: &Inode, trace: &mut Trace) {
-    let (mode, size) = (inode.site(inode.fields.mode), inode.site(inode.fields.size));
+    let (mode, size) = (inode.location(inode.fields.mode), inode.location(inode.fields.size));
     trace.step(mode.offset, || {
         format!(
             "{mode} gives its type: {}. {size} gives its length: {}.",

@@ -85,9 +85,9 @@ impl<'a> Archive<'a> {
 }
 
 fn fill_slots(slots: &mut [GnuSparseHeader], segments: &mut impl Iterator<Item = Range<u64>>) {
-    for (slot, segment) in slots.iter_mut().zip(segments) {
-        slot.set_offset(segment.start);
-        slot.set_length(segment.end - segment.start);
+    for (lookup, segment) in slots.iter_mut().zip(segments) {
+        lookup.set_offset(segment.start);
+        lookup.set_length(segment.end - segment.start);
     }
 }
 

@@ -82,8 +82,8 @@ pub fn extract(
     let masked = has_unread.then(|| masked::without_unread(volume, &settings.unread));
     let rescue = Rescue::plan(masked.as_deref().unwrap_or(volume), path, progress)?;
     let name = settings.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
-    let packed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
-    if packed.iter().any(|ending| name.ends_with(ending.as_bytes())) {
+    let compressed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
+    if compressed.iter().any(|ending| name.ends_with(ending.as_bytes())) {
         return Err(usage!("extract does not compress; name a .tar file, and compress that"));
     }
     if name.ends_with(b".tar") {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use crate::support::{IoContext, Progress, Result};
-use crate::volume::contents::{self, Gap, Loss, Whereabouts};
+use crate::volume::contents::{self, Gap, Location, MissingReason};
 use crate::volume::{Flow, Inode, Volume};
 
 /// A tar file can leave out only whole records.
@@ -26,11 +26,11 @@ impl<'a> Shape<'a> {
     pub fn of(volume: &'a dyn Volume, inode: &'a Inode, progress: &Progress) -> Result<Self> {
         let (mut size, mut segments) = (inode.size, Vec::<Range<u64>>::new());
         contents::for_each_piece(volume, inode, |piece| {
-            if piece.whereabouts == Whereabouts::Lost(Loss::ImpossibleSize) {
+            if piece.location == Location::Lost(MissingReason::ImpossibleSize) {
                 size = segments.last().map_or(0, |last| last.end);
                 return Ok(Flow::Stop);
             }
-            if let Whereabouts::Stored(_) = piece.whereabouts {
+            if let Location::Stored(_) = piece.location {
                 let start = piece.position / RECORD * RECORD;
                 let end = piece.end().next_multiple_of(RECORD).min(inode.size);
                 match segments.last_mut() {

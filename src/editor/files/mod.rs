@@ -7,29 +7,29 @@ use std::path::Path;
 
 use super::Editor;
 use crate::support::{Progress, Result, dates, escape_path, fail};
-use crate::volume::write::{Ledger, Writer, overwrite_in_place, replace_contents};
+use crate::volume::write::{BlockOwnership, Writer, overwrite_in_place, replace_contents};
 use crate::volume::{Inode, Kind, inode_label};
 
-/// The ledger as the last operation left it, which spares a script a survey for each line.
-pub(super) struct KeptLedger {
-    ledger: Ledger,
+/// The block ownership as the last operation left it, which spares a script a survey for each line.
+pub(super) struct CachedOwnership {
+    ownership: BlockOwnership,
     revision: u64,
     mount: usize,
 }
 
 impl Editor {
-    fn ledger(&self) -> Result<Ledger> {
+    fn ownership(&self) -> Result<BlockOwnership> {
         let is_current =
-            |kept: &&KeptLedger| (kept.revision, kept.mount) == (self.revision, self.current);
-        let mut ledger = match self.kept_ledger.as_ref().filter(is_current) {
-            Some(kept) => kept.ledger.clone(),
+            |kept: &&CachedOwnership| (kept.revision, kept.mount) == (self.revision, self.current);
+        let mut ownership = match self.cached_ownership.as_ref().filter(is_current) {
+            Some(kept) => kept.ownership.clone(),
             None => {
                 let volume = self.volume()?;
-                Ledger::survey(&*volume, 0, &Progress::default())?.doubting_links(&*volume)
+                BlockOwnership::collect(&*volume, 0, &Progress::default())?.doubting_links(&*volume)
             }
         };
-        ledger.now = dates::now();
-        Ok(ledger)
+        ownership.now = dates::now();
+        Ok(ownership)
     }
 
     /// Runs `change`, which names the step. If it fails, no byte changes.
@@ -37,17 +37,18 @@ impl Editor {
         &mut self,
         change: impl FnOnce(&mut dyn Writer) -> Result<String>,
     ) -> Result<String> {
-        let mut writer = self.volume()?.writer(self.ledger()?)?;
+        let mut writer = self.volume()?.writer(self.ownership()?)?;
         let name = change(&mut *writer)?;
         self.commit_writer(name, writer)
     }
 
     fn commit_writer(&mut self, name: String, writer: Box<dyn Writer>) -> Result<String> {
-        let (ledger, mount) = (writer.ledger().clone(), self.current);
+        let (ownership, mount) = (writer.ownership().clone(), self.current);
         let message = self.commit_and_tell(name, writer.finish()?)?;
         // Only a survey can tell when a block that was claimed twice has one owner again.
         let revision = self.revision;
-        self.kept_ledger = (!ledger.has_shared()).then_some(KeptLedger { ledger, revision, mount });
+        self.cached_ownership =
+            (!ownership.has_shared()).then_some(CachedOwnership { ownership, revision, mount });
         Ok(message)
     }
 
@@ -57,7 +58,7 @@ impl Editor {
         step: impl FnOnce(&mut dyn Writer) -> Result<String>,
     ) -> Result<String> {
         let message = self.change_files(step);
-        self.kept_ledger = None;
+        self.cached_ownership = None;
         message
     }
 
@@ -73,8 +74,9 @@ impl Editor {
         number: u64,
         host_file: &Path,
     ) -> Result<String> {
-        let (volume, inode, ledger) = (self.volume()?, self.regular_inode(number)?, self.ledger()?);
-        let refusal = match volume.writer(ledger.clone()) {
+        let (volume, inode, ownership) =
+            (self.volume()?, self.regular_inode(number)?, self.ownership()?);
+        let refusal = match volume.writer(ownership.clone()) {
             Ok(mut writer) => {
                 replace_contents(&mut *writer, number, host_file)?;
                 return self.commit_writer(name, writer);
@@ -82,7 +84,7 @@ impl Editor {
             Err(refusal) => refusal,
         };
         let edited =
-            overwrite_in_place(&*volume, &ledger, &inode, host_file)?.ok_or_else(|| {
+            overwrite_in_place(&*volume, &ownership, &inode, host_file)?.ok_or_else(|| {
                 let (shown, size) = (escape_path(host_file), inode.size);
                 fail!("{shown} needs other blocks than the file's {size} bytes have, and {refusal}")
             })?;

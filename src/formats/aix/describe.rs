@@ -7,10 +7,10 @@ use super::inode::Dinode;
 use super::readings::Isize;
 use super::superblock::{Caches, Filsys};
 use super::volume::AixVolume;
-use crate::formats::classic::ShortDirectories;
-use crate::layout::{Field, Link, Meaning, Node, Record};
+use crate::formats::common::ShortDirectories;
+use crate::layout::{Field, FieldKind, Link, Node, Record};
 use crate::support::escape;
-use crate::volume::{Inode, Kind, Records, Structure, Volume, contents};
+use crate::volume::{ImageExt, Inode, Kind, Structure, Volume, contents};
 
 impl AixVolume {
     pub fn describe_superblock(&self) -> Structure {
@@ -49,7 +49,7 @@ impl AixVolume {
         let mut root = self.image.describe(layout, offset, 0, self.frame.order);
         if let Ok(inode) = self.inode(number) {
             if let Some(device) = root.field_mut("di_addr[0]").filter(|_| inode.kind.is_device()) {
-                device.set_meaning(Meaning::Device { minor_bits: self.readings.minor_bits });
+                device.set_kind(FieldKind::Device { minor_bits: self.readings.minor_bits });
             }
             let is_shown = self.is_small(offset) && self.image.holds(offset, Dinode::SIZE as u64);
             if let Some(data) = root.field_mut(Dinode::di_sbbuf.name).filter(|_| is_shown) {

@@ -10,9 +10,9 @@ use super::superblock::Filsys;
 use super::volume::AixVolume;
 use crate::formats::{Candidate, Options};
 use crate::image::Image;
-use crate::layout::{Order, Record};
+use crate::layout::{ByteOrder, Record};
 use crate::support::Result;
-use crate::volume::{Flow, Kind, Records, Volume, contents};
+use crate::volume::{Flow, ImageExt, Kind, Volume, contents};
 
 /// What a first look at one version and byte order finds.
 struct Look {
@@ -31,7 +31,7 @@ impl Look {
     /// The likeliest of the versions and orders that the options allow.
     fn best(image: &Image, start: u64, options: &Options) -> Result<Self> {
         let (order, version) = (options.order()?, Version::asked_for(options)?);
-        let orders = [Order::Little, Order::Big].map(|usual| order.unwrap_or(usual));
+        let orders = [ByteOrder::Little, ByteOrder::Big].map(|usual| order.unwrap_or(usual));
         let versions = Version::ALL.each_ref().map(|usual| version.unwrap_or(usual));
         let look = |version, order| Self::at(image, Frame { start, order, version });
         let others =

@@ -2,10 +2,10 @@
 
 use super::inode::{DILONGDIR, Head};
 use crate::image::{Image, is_zeros};
-use crate::layout::{Chars, Field, Inode32, Order, Record, Site, layout, until_nul};
+use crate::layout::{ByteOrder, Chars, Field, FieldLocation, Inode32, Record, layout, until_nul};
 use crate::support::{Error, Result, fail};
-use crate::volume::contents::{self, Gap, Whereabouts};
-use crate::volume::{Entry, Flow, Inode, Records, Volume};
+use crate::volume::contents::{self, Gap, Location};
+use crate::volume::{Entry, Flow, ImageExt, Inode, Volume};
 
 layout! {
     /// A directory entry of variable length.
@@ -22,11 +22,11 @@ layout! {
 }
 
 pub const HEADER: usize = LongDirect::SIZE;
-pub const LONGEST_NAME: usize = 255;
+pub const MAX_NAME_LEN: usize = 255;
 /// A size beyond this is taken to be damage.
-const MOST_DIRECTORY_BYTES: u64 = 64 << 20;
+const MAX_DIRECTORY_BYTES: u64 = 64 << 20;
 
-pub fn starts_with_dot(bytes: &[u8], order: Order) -> bool {
+pub fn starts_with_dot(bytes: &[u8], order: ByteOrder) -> bool {
     let first = LongDirect::decode(bytes, order);
     first.d_name.0 == b"." && usize::from(first.d_reclen) > HEADER
 }
@@ -63,7 +63,7 @@ pub struct Listing {
     pieces: Vec<(usize, u64)>,
     pub has_hole: bool,
     pub gap: Option<Gap>,
-    pub order: Order,
+    pub order: ByteOrder,
     inode_end: u64,
 }
 
@@ -74,20 +74,20 @@ impl Listing {
         let (order, inode_end) = (geometry.order, geometry.inodes.end);
         let (bytes, pieces) = (Vec::new(), Vec::new());
         let mut listing = Self { bytes, pieces, has_hole: false, gap: None, order, inode_end };
-        let end = MOST_DIRECTORY_BYTES.min(image.len());
+        let end = MAX_DIRECTORY_BYTES.min(image.len());
         for piece in contents::pieces(volume, directory, from..end) {
-            let loss = match piece.whereabouts {
-                Whereabouts::Stored(offset) if listing.append(image, offset, piece.length) => {
+            let loss = match piece.location {
+                Location::Stored(offset) if listing.append(image, offset, piece.length) => {
                     continue;
                 }
-                Whereabouts::Stored(_) => contents::Loss::Unreadable,
-                Whereabouts::Hole | Whereabouts::Lost(contents::Loss::StoredElsewhere) => {
+                Location::Stored(_) => contents::MissingReason::Unreadable,
+                Location::Hole | Location::Lost(contents::MissingReason::StoredElsewhere) => {
                     listing.has_hole = true;
                     continue;
                 }
-                Whereabouts::Lost(loss) => loss,
+                Location::Lost(loss) => loss,
             };
-            listing.gap.get_or_insert(Gap { bytes: piece.position..piece.end(), loss });
+            listing.gap.get_or_insert(Gap { bytes: piece.position..piece.end(), reason: loss });
         }
         listing
     }
@@ -119,7 +119,7 @@ impl Listing {
         self.bytes.get(slot.at + HEADER..end).unwrap_or_default()
     }
 
-    fn number_site(&self, slot: &Slot) -> Site {
+    fn number_location(&self, slot: &Slot) -> FieldLocation {
         LongDirect::d_ino.at(self.offset_of(slot.at))
     }
 
@@ -133,7 +133,7 @@ impl Listing {
     fn sound(&self, at: usize) -> Option<Slot> {
         let mut slot = self.stored(at)?;
         let name_fits =
-            slot.name_length <= LONGEST_NAME && HEADER + slot.name_length <= slot.length;
+            slot.name_length <= MAX_NAME_LEN && HEADER + slot.name_length <= slot.length;
         if !name_fits && slot.inode == 0 {
             slot.name_length = 0;
         }
@@ -143,8 +143,8 @@ impl Listing {
     /// The length of the name here by its NUL, if that and the inode are believable.
     fn believable_name(&self, slot: &Slot) -> Option<usize> {
         let rest = self.bytes.get(slot.at + HEADER..).filter(|_| slot.inode < self.inode_end)?;
-        let name = until_nul(&rest[..rest.len().min(LONGEST_NAME + 1)]);
-        let is_legal = (1..=LONGEST_NAME).contains(&name.len()) && !name.contains(&b'/');
+        let name = until_nul(&rest[..rest.len().min(MAX_NAME_LEN + 1)]);
+        let is_legal = (1..=MAX_NAME_LEN).contains(&name.len()) && !name.contains(&b'/');
         (slot.inode != 0 && is_legal).then_some(name.len())
     }
 
@@ -153,7 +153,7 @@ impl Listing {
         let has_length = |at: &usize| {
             let field = at + LongDirect::d_namlen.offset;
             let bytes = self.bytes.get(field..field + LongDirect::d_namlen.size);
-            bytes.is_some_and(|bytes| (1..=LONGEST_NAME as u64).contains(&self.order.decode(bytes)))
+            bytes.is_some_and(|bytes| (1..=MAX_NAME_LEN as u64).contains(&self.order.decode(bytes)))
         };
         let is_entry = |slot: Slot| self.believable_name(&slot) == Some(slot.name_length);
         let mut places = (from..self.bytes.len()).filter(has_length);
@@ -203,7 +203,7 @@ pub fn entries(
     let listing = Listing::load(volume, directory, 0);
     for slot in listing.slots() {
         let (number, name, deleted) =
-            (listing.number_site(&slot), listing.name(&slot), slot.inode == 0);
+            (listing.number_location(&slot), listing.name(&slot), slot.inode == 0);
         let entry = Entry { inode: slot.inode, name, offset: number.offset, number, deleted };
         if !(deleted && until_nul(name).is_empty()) && visit(&entry) == Flow::Stop {
             return Ok(());

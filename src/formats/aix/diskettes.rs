@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::formats::{Label, Partition};
 use crate::image::Image;
-use crate::layout::{Bytes, Order, Record, Text, layout};
+use crate::layout::{ByteOrder, Bytes, Record, Text, layout};
 use crate::support::numbers::human_size;
 
 layout! {
@@ -22,8 +22,8 @@ layout! {
 const JOINING: &str = "join them with: (cat DISK1; tail -c +4097 DISK2) > BOTH";
 
 fn is_diskette_header(image: &Image, offset: u64) -> bool {
-    let site = DisketteHeader::diskid.at(offset);
-    image.bytes(site.offset, site.size) == b"DISKID 2"
+    let location = DisketteHeader::diskid.at(offset);
+    image.bytes(location.offset, location.size) == b"DISKID 2"
 }
 
 pub fn second_diskette(image: &Image) -> Option<Label> {
@@ -34,7 +34,7 @@ pub fn second_diskette(image: &Image) -> Option<Label> {
         offset: layout.size as u64,
         length: image.len().saturating_sub(layout.size as u64),
     };
-    let (title, order, partitions) = ("AIX boot diskette 2", Order::Little, vec![rest]);
+    let (title, order, partitions) = ("AIX boot diskette 2", ByteOrder::Little, vec![rest]);
     is_diskette_header(image, 0).then_some(Label { title, layout, offset: 0, order, partitions })
 }
 

@@ -1,24 +1,24 @@
 //! Renames and adds directory entries of variable length.
 
-use super::directory::{HEADER, LONGEST_NAME, Listing, LongDirect, Slot};
+use super::directory::{HEADER, Listing, LongDirect, MAX_NAME_LEN, Slot};
 use super::shape::SECTOR;
 use crate::image::Image;
-use crate::layout::{Chars, Inode32, Node, Order, Record};
+use crate::layout::{ByteOrder, Chars, Inode32, Node, Record};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
-use crate::volume::{Inode, Records, Structure};
+use crate::volume::{ImageExt, Inode, Structure};
 
 /// The long entry whose name is this field, if it is one.
 pub fn entry_named_by<'a>(structure: &'a Structure, field: &Node) -> Option<&'a Node> {
-    let route = structure.root.route_to(field.offset);
-    let entry = structure.root.along(route.split_last()?.1);
+    let field_path = structure.root.field_path_to(field.offset);
+    let entry = structure.root.along(field_path.split_last()?.1);
     let is_long = entry.children.iter().any(|child| child.name == LongDirect::d_namlen.name);
     (is_long && field.name == LongDirect::d_name.name).then_some(entry)
 }
 
 /// Stores a name and its length, if the entry has room for them.
-pub fn rename(image: &mut Image, order: Order, entry: &Node, name: &[u8]) -> Result<()> {
-    let room = entry.size.saturating_sub(HEADER + 1).min(LONGEST_NAME);
+pub fn rename(image: &mut Image, order: ByteOrder, entry: &Node, name: &[u8]) -> Result<()> {
+    let room = entry.size.saturating_sub(HEADER + 1).min(MAX_NAME_LEN);
     if name.is_empty() || name.len() > room {
         return Err(fail!(
             "d_name: this entry has room for 1 to {room} bytes; use mv for a longer name"

@@ -3,7 +3,7 @@
 use super::readings::FreeListUse;
 use super::superblock::{Filsys, OLD_MAGIC};
 use super::volume::AixVolume;
-use crate::formats::classic::Break;
+use crate::formats::common::Break;
 use crate::volume::FreeRun;
 
 impl AixVolume {

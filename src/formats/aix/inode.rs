@@ -1,8 +1,8 @@
 //! The inode, whose type takes both its mode and its flags to tell.
 
-use crate::formats::classic::AddressTree;
+use crate::formats::common::AddressTree;
 use crate::layout::{
-    Block32, Bytes, Hex8, Hex32, Meaning, ModeTypes, Node, Short, Size32, Time, layout, numbers,
+    Block32, Bytes, FieldKind, Hex8, Hex32, ModeTypes, Node, Short, Size32, Time, layout, numbers,
 };
 use crate::volume::Kind;
 
@@ -15,7 +15,7 @@ pub const DILINK: u16 = 0x080;
 pub const DIFORCE: u16 = 0x100;
 pub const DISOCKET: u16 = 0x800;
 
-pub const FLAGS: Meaning = Meaning::Flags(&[
+pub const FLAGS: FieldKind = FieldKind::Flags(&[
     (DIDEL as u64, "DIDEL"),
     (DISTORE as u64, "DISTORE"),
     (DIALLOC as u64, "DIALLOC"),
@@ -51,7 +51,7 @@ pub const USUAL_MINOR_BITS: u32 = 16;
 pub const TREE: AddressTree = AddressTree::new(Dinode::di_addr, AddressTree::THIRTEEN);
 
 numbers! {
-    pub struct AixMode(u16; 2) = Meaning::Mode(&TYPES);
+    pub struct AixMode(u16; 2) = FieldKind::Mode(&TYPES);
     pub struct InodeFlags(u16; 2) = FLAGS;
 }
 
@@ -195,9 +195,9 @@ fn explain_addresses(addresses: &mut Node, head: &Head) {
         }
         return;
     }
-    addresses.set_meaning(Meaning::Number);
+    addresses.set_kind(FieldKind::Number);
     if let [device, unused @ ..] = addresses.children.as_mut_slice() {
-        device.set_meaning(Meaning::Device { minor_bits: USUAL_MINOR_BITS });
+        device.set_kind(FieldKind::Device { minor_bits: USUAL_MINOR_BITS });
         device.mark_inferred();
         device.doc = "A device has no blocks, so this holds its major and minor numbers.";
         unused.iter_mut().for_each(Node::mark_stale);

@@ -6,25 +6,25 @@ use super::inode::{
 };
 use super::superblock::{BACKBONE, PRIMPACK};
 use super::volume::AixVolume;
-use crate::layout::{Chars, Inode32, Member, Record};
+use crate::layout::{Chars, FieldDef, Inode32, Record};
 use crate::volume::{
-    Code, Finding, Fix, Flow, Inode, Kind, Report, Role, RunKind, Severity, Volume, WHOLE_FILE,
+    Code, Finding, Findings, Fix, Flow, Inode, Kind, Role, RunKind, Severity, Volume, WHOLE_FILE,
     walk_map,
 };
 
-pub fn check(volume: &AixVolume, inode: &Inode, blocks: u64, report: &mut Report) {
+pub fn check(volume: &AixVolume, inode: &Inode, blocks: u64, findings: &mut Findings) {
     let Ok(head) = volume.head(inode) else { return };
     let subject = Subject { volume, inode, head };
-    report.findings.extend(subject.type_fault());
-    report.findings.extend(subject.storage_fault());
-    report.findings.extend(subject.commit_fault());
+    findings.list.extend(subject.type_fault());
+    findings.list.extend(subject.storage_fault());
+    findings.list.extend(subject.commit_fault());
     if inode.role == Role::StoredElsewhere || inode.kind.is_device() {
         return;
     }
-    report.findings.extend(subject.small_block_fault(blocks));
-    report.findings.extend(subject.block_count_fault(blocks));
+    findings.list.extend(subject.small_block_fault(blocks));
+    findings.list.extend(subject.block_count_fault(blocks));
     if inode.kind == Kind::Directory {
-        subject.check_directory(report);
+        subject.check_directory(findings);
     }
 }
 
@@ -36,13 +36,13 @@ struct Subject<'a> {
 
 impl Subject<'_> {
     /// `what` follows the words "Inode 5".
-    fn finding(&self, code: Code, member: Member, what: impl std::fmt::Display) -> Finding {
+    fn finding(&self, code: Code, field_def: FieldDef, what: impl std::fmt::Display) -> Finding {
         let Inode { number, offset, .. } = *self.inode;
-        Finding::new(code, member.at(offset), format!("Inode {number} {what}.")).of_inode(number)
+        Finding::new(code, field_def.at(offset), format!("Inode {number} {what}.")).of_inode(number)
     }
 
-    fn set(&self, member: Member, number: u64) -> Fix {
-        Fix::set(member.at(self.inode.offset), number)
+    fn set(&self, field_def: FieldDef, number: u64) -> Fix {
+        Fix::set(field_def.at(self.inode.offset), number)
     }
 
     fn flag_fix(&self, flag: u16, is_wanted: bool) -> Fix {
@@ -149,9 +149,9 @@ impl Subject<'_> {
             return None;
         }
         let (mut data_blocks, mut is_sound) = (0, true);
-        let walked = walk_map(self.volume, self.inode, WHOLE_FILE, |run, flaw| {
+        let walked = walk_map(self.volume, self.inode, WHOLE_FILE, |run, run_error| {
             data_blocks += u64::from(run.kind == RunKind::Data);
-            is_sound &= flaw.is_none();
+            is_sound &= run_error.is_none();
             if is_sound && data_blocks <= blocks { Flow::Continue } else { Flow::Stop }
         });
         (walked.is_ok() && is_sound && stated != data_blocks).then(|| {
@@ -161,17 +161,17 @@ impl Subject<'_> {
         })
     }
 
-    fn check_directory(&self, report: &mut Report) {
+    fn check_directory(&self, findings: &mut Findings) {
         let is_long = has_long_entries(self.volume, self.inode);
         if !self.head.has(DILONGDIR) && (is_long || self.volume.frame.version.has_small_block()) {
             let finding =
                 self.finding(Code::InodeField, Head::di_dflag, "is a directory without DILONGDIR");
             let mut finding = finding.rated(Severity::Warning);
             finding.fixes.extend(is_long.then(|| self.flag_fix(DILONGDIR, true)));
-            report.add(finding);
+            findings.add(finding);
         }
         if self.head.has(DIHIDDEN) {
-            report.findings.extend(self.subdirectory_fault());
+            findings.list.extend(self.subdirectory_fault());
         }
         if is_long {
             let listing = Listing::load(self.volume, self.inode, 0);
@@ -179,7 +179,7 @@ impl Subject<'_> {
                 listing.slots().into_iter().filter(|slot| slot.is_broken).collect();
             // With part of the directory lost, entries that seem broken may well be sound.
             if listing.gap.is_none() {
-                report.findings.extend(self.broken_entries(&listing, &broken));
+                findings.list.extend(self.broken_entries(&listing, &broken));
             }
         }
     }
@@ -221,7 +221,7 @@ impl Subject<'_> {
             "In directory inode {number}, d_reclen and d_namlen of the entry at byte {position} \
              don't lead to a sound next entry."
         );
-        let site = LongDirect::d_reclen.at(listing.offset_of(first.at));
-        Some(Finding::new(Code::DirectoryBroken, site, message).of_inode(number).fixed_by(fix))
+        let location = LongDirect::d_reclen.at(listing.offset_of(first.at));
+        Some(Finding::new(Code::DirectoryBroken, location, message).of_inode(number).fixed_by(fix))
     }
 }

@@ -6,15 +6,15 @@ use crate::formats::disk::read_labels;
 use crate::formats::{Label, Partition};
 use crate::image::Image;
 use crate::layout::{
-    Bytes, Hex32, Meaning, Order, Record, Sector32, Text, layout, numbers, until_nul,
+    ByteOrder, Bytes, FieldKind, Hex32, Record, Sector32, Text, layout, numbers, until_nul,
 };
 use crate::support::escape;
-use crate::volume::Records;
+use crate::volume::ImageExt;
 
 const END_OF_TABLE: u8 = 0;
 const UNALLOCATED: u8 = 3;
 
-const USES: Meaning = Meaning::Choice(&[
+const USES: FieldKind = FieldKind::Choice(&[
     (END_OF_TABLE as u64, "end of table"),
     (1, "paging"),
     (2, "dump"),
@@ -84,7 +84,7 @@ pub fn find(image: &Image) -> Vec<Label> {
 
 fn minidisk_table(image: &Image, partition: u64) -> Option<Label> {
     let offset = partition + SECTOR;
-    let table: Vtoc = image.decode(offset, Order::Little).ok()?;
+    let table: Vtoc = image.decode(offset, ByteOrder::Little).ok()?;
     if table.magic.0 != *b"VTOC" {
         return None;
     }
@@ -103,7 +103,7 @@ fn minidisk_table(image: &Image, partition: u64) -> Option<Label> {
         length: u64::from(disk.length) * SECTOR,
     });
     let (title, partitions) = ("AIX minidisk table", partitions.collect());
-    Some(Label { title, layout: Vtoc::LAYOUT, offset, order: Order::Little, partitions })
+    Some(Label { title, layout: Vtoc::LAYOUT, offset, order: ByteOrder::Little, partitions })
 }
 
 fn has_magic(image: &Image, start: u64) -> bool {

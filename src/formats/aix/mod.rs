@@ -19,10 +19,10 @@ mod table_scan;
 mod volume;
 mod writer;
 
-use super::classic::{Direct, Indirect};
-use super::{Candidate, Family, Label, Options, Recipe};
+use super::common::{Direct, Indirect};
+use super::{Candidate, Family, Label, MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Layout, Order, Record};
+use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::Result;
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
@@ -61,8 +61,8 @@ impl Family for AixFamily {
         ]
     }
 
-    fn usual_order(&self) -> Order {
-        Order::Little
+    fn usual_order(&self) -> ByteOrder {
+        ByteOrder::Little
     }
 
     fn options(&self) -> &'static [(&'static str, &'static str)] {
@@ -102,7 +102,7 @@ impl Family for AixFamily {
         Ok(Box::new(volume::AixVolume::open(image.clone(), start, options)?))
     }
 
-    fn make(&self, _: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-        mkfs::make(recipe)
+    fn make(&self, _: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+        mkfs::make(mkfs)
     }
 }

@@ -4,8 +4,8 @@ use super::inode::USUAL_MINOR_BITS;
 use super::shape::{FIRST_INODE_BLOCK, Frame, Version};
 use super::superblock::{Caches, Fblk, Filsys};
 use crate::formats::Options;
-use crate::formats::classic::FreeChain;
-use crate::layout::{Field, Member};
+use crate::formats::common::FreeChain;
+use crate::layout::{Field, FieldDef};
 use crate::support::{Result, usage};
 use crate::volume::Choice;
 
@@ -58,10 +58,10 @@ const MINOR_BITS: [(&str, u32); 2] = [("16", 16), ("8", 8)];
 impl Readings {
     /// The options' readings, and the likeliest ones for the rest.
     pub fn from_options(options: &Options) -> Result<Self> {
-        let (least, most) = (Filsys::SIZE, Version::ALL[0].block_size as usize - Caches::SIZE);
-        let caches_at = options.number("caches")?.unwrap_or(least as u64);
-        if !(least as u64..=most as u64).contains(&caches_at) {
-            return Err(usage!("caches must be from {least} to {most}, to fit in the superblock"));
+        let (min, max) = (Filsys::SIZE, Version::ALL[0].block_size as usize - Caches::SIZE);
+        let caches_at = options.number("caches")?.unwrap_or(min as u64);
+        if !(min as u64..=max as u64).contains(&caches_at) {
+            return Err(usage!("caches must be from {min} to {max}, to fit in the superblock"));
         }
         let free_list = options.one_of("free-list", &FreeListUse::NAMES)?;
         Ok(Self {
@@ -76,9 +76,9 @@ impl Readings {
     }
 
     /// A field of [`Caches`], as a field of the superblock.
-    pub fn cache(&self, mut member: Member) -> Member {
-        member.offset += self.caches_at;
-        member
+    pub fn cache(&self, mut field_def: FieldDef) -> FieldDef {
+        field_def.offset += self.caches_at;
+        field_def
     }
 
     pub fn chain(&self, frame: &Frame) -> FreeChain {

@@ -5,33 +5,39 @@ use super::readings::FreeListUse;
 use super::shape::BAD_BLOCK_INODE;
 use super::superblock::{CACHED_INODES, CLEAN, DIRTY, Filsys, MAGIC};
 use super::volume::AixVolume;
-use crate::layout::{Member, Site};
-use crate::volume::{Census, Code, Finding, Fix, Kind, Records, Report, Severity, Volume};
+use crate::layout::{FieldDef, FieldLocation};
+use crate::volume::{Code, Finding, Findings, Fix, ImageExt, Kind, Severity, UsageCounts, Volume};
 
-pub fn check(volume: &AixVolume, census: &Census, report: &mut Report) {
-    check_free_inodes(volume, report);
+pub fn check(volume: &AixVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
+    check_free_inodes(volume, findings);
     if let Some(source) = &volume.geometry.assumed {
-        report.add(superblock_lost(volume, source));
-        report.leave_unchecked("the free list and the totals: the superblock is unusable");
+        findings.add(superblock_lost(volume, source));
+        findings.leave_unchecked("the free list and the totals: the superblock is unusable");
         return;
     }
-    check_superblock(volume, report);
-    check_free_list(volume, census, report);
+    check_superblock(volume, findings);
+    check_free_list(volume, usage_counts, findings);
     // Whether the bad-block inode counts as free while it is unused is not known.
     let stated = u64::from(volume.superblock.s_tinode);
     let bad_block_file = volume.inode(BAD_BLOCK_INODE);
     let spare = u64::from(!bad_block_file.is_ok_and(|inode| inode.kind != Kind::Free));
-    if census.complete && stated != census.free_inodes + spare {
-        let site = field(volume, Filsys::s_tinode);
-        report.check_total(volume, Code::FreeInodeTotal, site, census.free_inodes, "free inodes");
+    if usage_counts.complete && stated != usage_counts.free_inodes + spare {
+        let location = field(volume, Filsys::s_tinode);
+        findings.check_total(
+            volume,
+            Code::FreeInodeTotal,
+            location,
+            usage_counts.free_inodes,
+            "free inodes",
+        );
     }
     if volume.is_replicated() {
-        report.leave_unchecked("the commit list: its layout is unknown");
+        findings.leave_unchecked("the commit list: its layout is unknown");
     }
 }
 
-fn field(volume: &AixVolume, member: Member) -> Site {
-    member.at(volume.frame.superblock())
+fn field(volume: &AixVolume, field_def: FieldDef) -> FieldLocation {
+    field_def.at(volume.frame.superblock())
 }
 
 fn superblock_lost(volume: &AixVolume, source: &str) -> Finding {
@@ -54,13 +60,13 @@ fn superblock_lost(volume: &AixVolume, source: &str) -> Finding {
     Finding::new(Code::SuperblockLost, field(volume, Filsys::s_isize), message).fixed_by(fix)
 }
 
-fn check_superblock(volume: &AixVolume, report: &mut Report) {
+fn check_superblock(volume: &AixVolume, findings: &mut Findings) {
     let superblock = &volume.superblock;
-    let mut add = |code: Code, member, message: String, right: u64| {
-        let site = field(volume, member);
-        let finding = Finding::new(code, site, message).fixed_by(Fix::set(site, right));
+    let mut add = |code: Code, field_def, message: String, right: u64| {
+        let location = field(volume, field_def);
+        let finding = Finding::new(code, location, message).fixed_by(Fix::set(location, right));
         let is_inferred = code == Code::FreeListBroken;
-        report.add(if is_inferred { finding.rated(Severity::Warning) } else { finding });
+        findings.add(if is_inferred { finding.rated(Severity::Warning) } else { finding });
     };
     if !superblock.has_magic() {
         let message = format!("s_magic is {:#010x}, not {MAGIC:#010x}.", superblock.s_magic.0);
@@ -93,36 +99,42 @@ fn check_superblock(volume: &AixVolume, report: &mut Report) {
     }
 }
 
-fn check_free_list(volume: &AixVolume, census: &Census, report: &mut Report) {
+fn check_free_list(volume: &AixVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     if volume.why_no_free_list().is_some() {
         return;
     }
     let (mut listed, mut owned) = (0, 0);
     let fault = volume.walk_free_list(&mut |run| {
         listed += 1;
-        owned += census.owned.count(&run.blocks);
+        owned += usage_counts.owned.count(&run.blocks);
     });
     let total = field(volume, Filsys::s_tfree);
     let is_short = volume.geometry.bytes().end > volume.image.len();
     if fault.is_none()
         && is_short
         && owned == 0
-        && let Some(finding) = size_overstated(volume, census, listed)
+        && let Some(finding) = size_overstated(volume, usage_counts, listed)
     {
-        return report.add(finding);
+        return findings.add(finding);
     }
-    let (site, message) = match fault {
-        None if census.complete && (listed, owned) == (census.unowned_blocks, 0) => {
-            return report.check_total(volume, Code::FreeBlockTotal, total, listed, "free blocks");
+    let (location, message) = match fault {
+        None if usage_counts.complete && (listed, owned) == (usage_counts.unowned_blocks, 0) => {
+            return findings.check_total(
+                volume,
+                Code::FreeBlockTotal,
+                total,
+                listed,
+                "free blocks",
+            );
         }
         Some(fault) if volume.readings.free_list == FreeListUse::Trust => {
-            let finding = Finding::new(Code::FreeListBroken, fault.site, fault.message);
-            return report.add(finding.fixed_by(Fix::rebuild_free_space()));
+            let finding = Finding::new(Code::FreeListBroken, fault.location, fault.message);
+            return findings.add(finding.fixed_by(Fix::rebuild_free_space()));
         }
         _ if is_short || volume.superblock.s_nfree == 0 || volume.free_list_doubt().is_none() => {
             return;
         }
-        Some(fault) => (fault.site, fault.message),
+        Some(fault) => (fault.location, fault.message),
         None => {
             let stated = volume.superblock.s_tfree;
             (total, format!("s_tfree says {stated} free blocks, but the free list has {listed}."))
@@ -133,32 +145,32 @@ fn check_free_list(volume: &AixVolume, census: &Census, report: &mut Report) {
          rebuild it.",
         message.trim_end_matches('.')
     );
-    report.add(Finding::new(Code::FreeListBroken, site, message).rated(Severity::Warning));
+    findings.add(Finding::new(Code::FreeListBroken, location, message).rated(Severity::Warning));
 }
 
 /// An image that was cut short has files or free blocks past its end. If they and a confirmed list
 /// fill just what the image holds, it is `s_fsize` that is wrong.
-fn size_overstated(volume: &AixVolume, census: &Census, listed: u64) -> Option<Finding> {
+fn size_overstated(volume: &AixVolume, usage_counts: &UsageCounts, listed: u64) -> Option<Finding> {
     let (first, end) = (volume.first_data_block(), volume.frame.blocks_held(&volume.image));
-    let is_filled = first + listed + census.owned.count(&(first..end)) == end;
-    let mut is_within = !census.owned.contains_any(&(end..u64::MAX));
+    let is_filled = first + listed + usage_counts.owned.count(&(first..end)) == end;
+    let mut is_within = !usage_counts.owned.contains_any(&(end..u64::MAX));
     volume.walk_free_list(&mut |run| is_within &= run.blocks.end <= end);
     let Filsys { s_fsize, s_nfree, s_tfree, .. } = volume.superblock;
     let is_confirmed = s_nfree > 0 && listed == u64::from(s_tfree);
     (is_confirmed && is_filled && is_within).then(|| {
-        let site = field(volume, Filsys::s_fsize);
+        let location = field(volume, Filsys::s_fsize);
         let message = format!(
             "s_fsize is {s_fsize}, but the files and the free list fill just {end} blocks."
         );
-        Finding::new(Code::GeometryWrong, site, message).fixed_by(Fix::set(site, end))
+        Finding::new(Code::GeometryWrong, location, message).fixed_by(Fix::set(location, end))
     })
 }
 
 /// Flags that contradict each other on inodes that count as free, which no other pass looks at.
-fn check_free_inodes(volume: &AixVolume, report: &mut Report) {
+fn check_free_inodes(volume: &AixVolume, findings: &mut Findings) {
     for number in volume.geometry.inodes.clone() {
-        let site = Head::di_dflag.at(volume.frame.inode_offset(number));
-        let Ok(flags) = volume.image.number(site, volume.frame.order) else { continue };
+        let location = Head::di_dflag.at(volume.frame.inode_offset(number));
+        let Ok(flags) = volume.image.number(location, volume.frame.order) else { continue };
         let state = flags as u16 & (DIDEL | DIALLOC | DISTORE);
         let (severity, what, wrong) = if state & (DIDEL | DIALLOC) == DIDEL | DIALLOC {
             (
@@ -177,12 +189,13 @@ fn check_free_inodes(volume: &AixVolume, report: &mut Report) {
         };
         let fix = Fix::editing("mark the inode as free, and no more", move |image, order| {
             // An earlier fix may have revived it.
-            if image.number(site, order)? == flags {
-                image.set_number(site, order, flags & !u64::from(wrong))?;
+            if image.number(location, order)? == flags {
+                image.set_number(location, order, flags & !u64::from(wrong))?;
             }
             Ok(())
         });
-        let finding = Finding::new(Code::InodeField, site, format!("Inode {number} has {what}."));
-        report.add(finding.rated(severity).of_inode(number).fixed_by(fix));
+        let finding =
+            Finding::new(Code::InodeField, location, format!("Inode {number} has {what}."));
+        findings.add(finding.rated(severity).of_inode(number).fixed_by(fix));
     }
 }

@@ -5,7 +5,7 @@ use super::superblock::Filsys;
 use crate::formats::Options;
 use crate::image::Image;
 pub use crate::image::SECTOR;
-use crate::layout::{Field, Order, Record};
+use crate::layout::{ByteOrder, Field, Record};
 use crate::support::Result;
 use crate::volume::InodeFields;
 
@@ -43,7 +43,7 @@ impl Version {
 #[derive(Clone, Copy)]
 pub struct Frame {
     pub start: u64,
-    pub order: Order,
+    pub order: ByteOrder,
     pub version: &'static Version,
 }
 

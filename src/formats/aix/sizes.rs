@@ -1,6 +1,6 @@
 //! Where the inode table and the volume end: by the superblock, or else by the table itself.
 
-use super::directory::LONGEST_NAME;
+use super::directory::MAX_NAME_LEN;
 use super::diskettes::diskette_notice;
 use super::readings::Readings;
 use super::shape::{FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK, ROOT_INODE};
@@ -12,7 +12,7 @@ use crate::image::Image;
 use crate::volume::{Geometry, Naming, Volume};
 
 /// Inodes past the end of a short image are counted only up to here.
-const MOST_INODES_ON_TRUST: u64 = 1 << 16;
+const MAX_INODES_ON_TRUST: u64 = 1 << 16;
 
 /// How a volume is divided, in blocks.
 pub struct Sizes {
@@ -56,12 +56,12 @@ impl Sizes {
             blocks: self.blocks,
             superblock: frame.superblock(),
             data_areas: std::iter::once(self.first_data..self.blocks).collect(),
-            inodes: 1..inodes.min(held.max(MOST_INODES_ON_TRUST)) + 1,
+            inodes: 1..inodes.min(held.max(MAX_INODES_ON_TRUST)) + 1,
             structural_inodes: 0..0,
             root: ROOT_INODE,
             naming: Naming::WithDots,
-            longest_name: LONGEST_NAME,
-            largest_file: inode::TREE.largest_file(block_size).min(i32::MAX as u64),
+            max_name_len: MAX_NAME_LEN,
+            max_file_size: inode::TREE.max_file_size(block_size).min(i32::MAX as u64),
             assumed: self.assumed,
             notices: Vec::from_iter(diskette_notice(
                 image,

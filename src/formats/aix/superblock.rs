@@ -1,6 +1,8 @@
 //! The superblock, and the blocks of the free chain that hangs from it.
 
-use crate::layout::{Block32, Hex8, Hex32, Inode32, Meaning, Order, Text, Time, layout, numbers};
+use crate::layout::{
+    Block32, ByteOrder, FieldKind, Hex8, Hex32, Inode32, Text, Time, layout, numbers,
+};
 
 pub const MAGIC: u32 = 0xFFEE_DDCD;
 pub const OLD_MAGIC: u32 = 0xFFEE_DDCC;
@@ -15,9 +17,9 @@ pub const CACHED_INODES: usize = 325;
 
 numbers! {
     pub struct Magic(u32; 4) =
-        Meaning::Magic(&[(MAGIC as u64, "current"), (OLD_MAGIC as u64, "old")]);
-    pub struct VersionNumber(u8; 1) = Meaning::Choice(&[(1, "SB_SB4096"), (2, "SB_B1024")]);
-    pub struct VolumeFlags(u16; 2) = Meaning::Flags(&[
+        FieldKind::Magic(&[(MAGIC as u64, "current"), (OLD_MAGIC as u64, "old")]);
+    pub struct VersionNumber(u8; 1) = FieldKind::Choice(&[(1, "SB_SB4096"), (2, "SB_B1024")]);
+    pub struct VolumeFlags(u16; 2) = FieldKind::Flags(&[
         (0x1, "RDONLY"),
         (CLEAN as u64, "CLEAN"),
         (DIRTY as u64, "DIRTY"),
@@ -126,11 +128,11 @@ impl Filsys {
 
 /// The byte order in which these bytes start with either magic number.
 #[inline]
-pub fn order_of_magic(bytes: &[u8]) -> Option<Order> {
+pub fn order_of_magic(bytes: &[u8]) -> Option<ByteOrder> {
     let word = *bytes.first_chunk()?;
     match (u32::from_le_bytes(word), u32::from_be_bytes(word)) {
-        (MAGIC | OLD_MAGIC, _) => Some(Order::Little),
-        (_, MAGIC | OLD_MAGIC) => Some(Order::Big),
+        (MAGIC | OLD_MAGIC, _) => Some(ByteOrder::Little),
+        (_, MAGIC | OLD_MAGIC) => Some(ByteOrder::Big),
         _ => None,
     }
 }

@@ -10,7 +10,7 @@ use crate::layout::Record;
 use crate::volume::Kind;
 
 /// With a superblock to go by, opening looks at no more of the table than this.
-const MOST_BLOCKS_SAMPLED: u64 = 256;
+const MAX_BLOCKS_SAMPLED: u64 = 256;
 /// No flag above these is defined.
 const FLAG_BITS: u16 = 0x0FFF;
 
@@ -34,8 +34,8 @@ impl Tally {
         for slot in slots.filter(|slot| !is_zeros(slot)) {
             let Dinode128 { head, di_addr, .. } = Dinode128::decode(slot, frame.order);
             let has_type = head.mode_kind() != Kind::Unknown;
-            let wild = di_addr.iter().filter(|address| address.0 > HIGHEST_ADDRESS).count();
-            let is_text = wild > di_addr.len() / 2;
+            let out_of_range = di_addr.iter().filter(|address| address.0 > HIGHEST_ADDRESS).count();
+            let is_text = out_of_range > di_addr.len() / 2;
             if is_text || head.di_dflag.0 & !FLAG_BITS != 0 || !has_type && head.di_mode.0 != 0 {
                 tally.junk += 1;
             } else if head.is_live() && has_type {
@@ -69,7 +69,7 @@ impl TableScan {
     /// Reads on until the table plainly ends. `isize` is the superblock's, if it has a sane one.
     pub fn run(image: &Image, frame: &Frame, isize: Option<u64>) -> Self {
         let held = frame.blocks_held(image);
-        let limit = if isize.is_some() { held.min(MOST_BLOCKS_SAMPLED) } else { held };
+        let limit = if isize.is_some() { held.min(MAX_BLOCKS_SAMPLED) } else { held };
         let (end, addresses) = (FIRST_INODE_BLOCK, BTreeSet::new());
         let mut scan = Self { end, live_end: end + 1, live: 0, addresses, met_data: false };
         while scan.end < limit {

@@ -9,14 +9,15 @@ use super::sizes::Sizes;
 use super::superblock::{BACKBONE, Caches, Fblk, Filsys, OLD_MAGIC, PRIMPACK, REPLTYPE};
 use super::writer::AixWriter;
 use super::{directory, entries, inode_rules, rules};
-use crate::formats::classic::{FreeChain, ShortDirectories};
+use crate::formats::common::{FreeChain, ShortDirectories};
 use crate::image::{Image, is_zeros};
-use crate::layout::{Meaning, Node, Record, Typed};
+use crate::layout::{FieldKind, Node, ParsedValue, Record};
 use crate::support::{Result, escape, fail};
-use crate::volume::write::{Ledger, Writer};
+use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Census, Choice, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Inside, Kind, Records,
-    Region, RegionKind, Report, Role, Run, RunKind, Section, Structure, Trace, Volume,
+    Choice, Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Region,
+    RegionKind, Role, Run, RunKind, Section, SectionContents, Structure, Trace, UsageCounts,
+    Volume,
 };
 
 #[derive(Clone)]
@@ -56,8 +57,8 @@ impl AixVolume {
     }
 
     pub fn has_addresses(&self, offset: u64) -> bool {
-        let site = Dinode::di_addr.at(offset);
-        !is_zeros(&self.image.bytes(site.offset, site.size))
+        let location = Dinode::di_addr.at(offset);
+        !is_zeros(&self.image.bytes(location.offset, location.size))
     }
 
     pub fn inode_table(&self) -> Range<u64> {
@@ -110,7 +111,7 @@ impl Volume for AixVolume {
             ("version", format!("{}{old}", self.frame.version.number)),
             ("name", escape(superblock.s_fsmnt.until_nul())),
             ("pack", escape(superblock.s_fpack.until_nul())),
-            ("last written", Meaning::Time.text(superblock.s_time.0.into())),
+            ("last written", FieldKind::Time.text(superblock.s_time.0.into())),
             ("state", if superblock.is_clean() { "clean" } else { "not clean" }.to_owned()),
         ];
         facts.extend(self.is_replicated().then(|| ("replicated", self.replication())));
@@ -135,14 +136,15 @@ impl Volume for AixVolume {
     }
 
     fn sections(&self) -> Vec<Section> {
-        let inodes = Inside::Inodes(self.geometry.inodes.clone());
+        let inodes = SectionContents::Inodes(self.geometry.inodes.clone());
         let mut sections = vec![
             Section::new("superblock", self.frame.superblock()),
             Section::new("inodes", self.inode_table().start).holding(inodes),
         ];
         if self.why_no_free_list().is_none() {
             let slots = self.readings.cache(Caches::s_free).at(self.frame.superblock());
-            sections.push(Section::new("free chain", slots.offset).holding(Inside::FreeList));
+            sections
+                .push(Section::new("free chain", slots.offset).holding(SectionContents::FreeList));
         }
         sections
     }
@@ -265,28 +267,28 @@ impl Volume for AixVolume {
         image: &mut Image,
         structure: &Structure,
         field: &Node,
-        value: &Typed,
+        value: &ParsedValue,
     ) -> Result<()> {
         match (entries::entry_named_by(structure, field), value) {
-            (Some(entry), Typed::Bytes(name)) => {
+            (Some(entry), ParsedValue::Bytes(name)) => {
                 entries::rename(image, self.frame.order, entry, name)
             }
             _ => image.store(field, value),
         }
     }
 
-    fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>> {
+    fn writer(&self, ownership: BlockOwnership) -> Result<Box<dyn Writer>> {
         match self.free_list_doubt() {
             Some(reason) => Err(fail!("nothing can be allocated or freed here: {reason}")),
-            None => Ok(Box::new(AixWriter::new(self.clone(), ledger))),
+            None => Ok(Box::new(AixWriter::new(self.clone(), ownership))),
         }
     }
 
-    fn check(&self, census: &Census, report: &mut Report) {
-        rules::check(self, census, report);
+    fn check(&self, usage_counts: &UsageCounts, findings: &mut Findings) {
+        rules::check(self, usage_counts, findings);
     }
 
-    fn check_inode(&self, inode: &Inode, blocks: u64, report: &mut Report) {
-        inode_rules::check(self, inode, blocks, report);
+    fn check_inode(&self, inode: &Inode, blocks: u64, findings: &mut Findings) {
+        inode_rules::check(self, inode, blocks, findings);
     }
 }

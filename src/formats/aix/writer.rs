@@ -8,21 +8,21 @@ use super::inode::{DIALLOC, DIDEL, Dinode, Head, PERMISSIONS, SBINUSE, SMALL_BLO
 use super::shape::ROOT_INODE;
 use super::superblock::{CACHED_INODES, Caches, Filsys};
 use super::volume::AixVolume;
-use crate::formats::classic::{AddressTree, Direct, ShortDirectories};
+use crate::formats::common::{AddressTree, Direct, ShortDirectories};
 use crate::image::Image;
-use crate::layout::{Field, Member, Short, Site, Time};
+use crate::layout::{Field, FieldDef, FieldLocation, Short, Time};
 use crate::support::{Result, fail};
-use crate::volume::contents::{self, Whereabouts};
-use crate::volume::write::{Attributes, Ledger, Writer};
-use crate::volume::{Inode, Kind, Records, Role, Volume};
+use crate::volume::contents::{self, Location};
+use crate::volume::write::{Attributes, BlockOwnership, Writer};
+use crate::volume::{ImageExt, Inode, Kind, Role, Volume};
 
 /// A new free list takes time and room for each block that the volume claims. So the volume may be
 /// only so many times as long as its image.
-const MOST_OVERSTATEMENT: u64 = 16;
+const MAX_OVERSTATEMENT: u64 = 16;
 
 pub struct AixWriter {
     volume: AixVolume,
-    ledger: Ledger,
+    ownership: BlockOwnership,
     /// For each directory, the entry from which to look for room.
     last_added: HashMap<u64, u64>,
     /// Blocks allocated less blocks freed, from which `di_blocks` follows.
@@ -31,30 +31,30 @@ pub struct AixWriter {
 }
 
 impl AixWriter {
-    pub fn new(volume: AixVolume, ledger: Ledger) -> Self {
+    pub fn new(volume: AixVolume, ownership: BlockOwnership) -> Self {
         let last_added = HashMap::new();
-        Self { volume, ledger, last_added, blocks_taken: 0, superblock_changed: false }
+        Self { volume, ownership, last_added, blocks_taken: 0, superblock_changed: false }
     }
 
-    fn get(&self, site: Site) -> Result<u64> {
-        self.volume.image.number(site, self.volume.frame.order)
+    fn get(&self, location: FieldLocation) -> Result<u64> {
+        self.volume.image.number(location, self.volume.frame.order)
     }
 
-    fn set(&mut self, site: Site, number: u64) -> Result<()> {
-        self.volume.image.set_number(site, self.volume.frame.order, number)
+    fn set(&mut self, location: FieldLocation, number: u64) -> Result<()> {
+        self.volume.image.set_number(location, self.volume.frame.order, number)
     }
 
-    fn add_to(&mut self, site: Site, change: i64) -> Result<()> {
-        self.set(site, self.get(site)?.saturating_add_signed(change).min(u32::MAX.into()))
+    fn add_to(&mut self, location: FieldLocation, change: i64) -> Result<()> {
+        self.set(location, self.get(location)?.saturating_add_signed(change).min(u32::MAX.into()))
     }
 
     /// A field of the superblock that is about to change.
-    fn superblock(&mut self, member: Member) -> Site {
+    fn superblock(&mut self, field_def: FieldDef) -> FieldLocation {
         self.superblock_changed = true;
-        member.at(self.volume.frame.superblock())
+        field_def.at(self.volume.frame.superblock())
     }
 
-    fn cached_inode(&self, index: u64) -> Site {
+    fn cached_inode(&self, index: u64) -> FieldLocation {
         let cache = self.volume.readings.cache(Caches::s_inode);
         cache.element(self.volume.frame.superblock(), index as usize)
     }
@@ -172,7 +172,7 @@ impl AixWriter {
         let position = offset.checked_sub(buffer).filter(|position| *position < SMALL_BLOCK);
         let pieces = position.map(|at| contents::pieces(&self.volume, directory, at..at + 1));
         match pieces.as_deref() {
-            Some([contents::Piece { whereabouts: Whereabouts::Stored(now), .. }]) => *now,
+            Some([contents::Piece { location: Location::Stored(now), .. }]) => *now,
             _ => offset,
         }
     }
@@ -187,13 +187,14 @@ impl Writer for AixWriter {
         &mut self.volume.image
     }
 
-    fn ledger(&self) -> &Ledger {
-        &self.ledger
+    fn ownership(&self) -> &BlockOwnership {
+        &self.ownership
     }
 
     fn allocate_block(&mut self) -> Result<u64> {
         let volume = &mut self.volume;
-        let block = volume.chain.allocate(&mut volume.image, &volume.geometry, &mut self.ledger)?;
+        let block =
+            volume.chain.allocate(&mut volume.image, &volume.geometry, &mut self.ownership)?;
         self.blocks_taken += 1;
         let total = self.superblock(Filsys::s_tfree);
         self.add_to(total, -1).map(|()| block)
@@ -201,7 +202,7 @@ impl Writer for AixWriter {
 
     fn free_block(&mut self, block: u64) -> Result<()> {
         self.blocks_taken -= 1;
-        if self.ledger.release(block) {
+        if self.ownership.release(block) {
             let volume = &mut self.volume;
             volume.chain.free(&mut volume.image, &volume.geometry, block)?;
             let total = self.superblock(Filsys::s_tfree);
@@ -281,9 +282,9 @@ impl Writer for AixWriter {
             self.last_added.insert(directory, position);
             return Ok(());
         }
-        let most = ShortDirectories::LONGEST_NAME;
-        if name.len() > most {
-            return Err(fail!("this directory lacks DILONGDIR; shorten the name to {most} bytes"));
+        let max = ShortDirectories::MAX_NAME_LEN;
+        if name.len() > max {
+            return Err(fail!("this directory lacks DILONGDIR; shorten the name to {max} bytes"));
         }
         ShortDirectories::default().add(self, directory, name, inode)
     }
@@ -299,23 +300,23 @@ impl Writer for AixWriter {
     fn rebuild_free_space(&mut self) -> Result<()> {
         let volume = &mut self.volume;
         let (stated, held) = (volume.geometry.blocks, volume.frame.blocks_held(&volume.image));
-        if stated / MOST_OVERSTATEMENT > held {
+        if stated / MAX_OVERSTATEMENT > held {
             return Err(fail!(
                 "s_fsize is {stated}, but the image has only {held} blocks; correct s_fsize, or pad the image to its full size"
             ));
         }
-        let blocks = volume.chain.rebuild(&mut volume.image, &volume.geometry, &self.ledger)?;
+        let blocks = volume.chain.rebuild(&mut volume.image, &volume.geometry, &self.ownership)?;
         let inodes = volume.geometry.inodes.clone().filter(|number| self.is_free(*number)).count();
         for (total, count) in [(Filsys::s_tfree, blocks), (Filsys::s_tinode, inodes as u64)] {
-            let site = self.superblock(total);
-            self.set(site, count)?;
+            let location = self.superblock(total);
+            self.set(location, count)?;
         }
         Ok(())
     }
 
     fn finish(mut self: Box<Self>) -> Result<Image> {
         if self.superblock_changed {
-            // Blocks that the ledger forbade have left the list too. If the total did not follow,
+            // Blocks that the block ownership forbade have left the list too. If the total did not follow,
             // the list would fail its validating walk from now on.
             let mut listed = 0;
             let is_whole = self.volume.walk_free_list(&mut |_| listed += 1).is_none();
@@ -323,7 +324,7 @@ impl Writer for AixWriter {
             if is_whole {
                 self.set(total, listed)?;
             }
-            self.set(time, u64::from(self.ledger.now as u32))?;
+            self.set(time, u64::from(self.ownership.now as u32))?;
         }
         Ok(self.volume.image)
     }

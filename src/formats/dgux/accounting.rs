@@ -7,13 +7,13 @@ use super::node::Head;
 use super::node_rules::is_misshapen;
 use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE};
-use crate::layout::{Member, Site};
+use crate::layout::{FieldDef, FieldLocation};
 use crate::volume::{
-    Code, Finding, Fix, Flaw, Flow, Report, RunKind, Volume, WHOLE_FILE, walk_map,
+    Code, Finding, Findings, Fix, Flow, RunError, RunKind, Volume, WHOLE_FILE, walk_map,
 };
 
 /// The two things that are counted. An account's arrays are in this order.
-pub const USAGES: [(Member, &str); 2] =
+pub const USAGES: [(FieldDef, &str); 2] =
     [(Head::current_space_usage, "blocks"), (Head::current_file_node_usage, "nodes")];
 
 pub struct Account {
@@ -67,11 +67,11 @@ fn add(sums: &mut [u64; 2], more: [u64; 2]) {
 fn open_account(volume: &DguxVolume, number: u64, indexes: &mut HashSet<u64>) -> Option<Account> {
     let (inode, node) = (volume.inode(number).ok()?, volume.node(number).ok()?);
     let (mut blocks, mut is_doubtful) = (0u64, is_misshapen(volume, &inode, &node));
-    let walked = walk_map(volume, &inode, WHOLE_FILE, |run, flaw| {
+    let walked = walk_map(volume, &inode, WHOLE_FILE, |run, run_error| {
         blocks = blocks.saturating_add(run.length / BLOCK);
         let is_index = run.kind == RunKind::Index;
-        is_doubtful |= flaw == Some(Flaw::OutsideData)
-            || is_index && (flaw.is_some() || !indexes.insert(run.offset));
+        is_doubtful |= run_error == Some(RunError::OutsideData)
+            || is_index && (run_error.is_some() || !indexes.insert(run.offset));
         if is_doubtful { Flow::Stop } else { Flow::Continue }
     });
     Some(Account {
@@ -80,21 +80,21 @@ fn open_account(volume: &DguxVolume, number: u64, indexes: &mut HashSet<u64>) ->
         is_control_point: volume.is_control_point(number, &node),
         parent: 0,
         payer: 0,
-        stored: USAGES.map(|(member, _)| node.get(member).into()),
+        stored: USAGES.map(|(field_def, _)| node.get(field_def).into()),
         total: [blocks, 1],
         stored_sums: [[blocks, 1]; 2],
         is_doubtful: is_doubtful || walked.is_err(),
     })
 }
 
-pub fn check(volume: &DguxVolume, report: &mut Report) {
+pub fn check(volume: &DguxVolume, findings: &mut Findings) {
     let accounts = accounts(volume);
     let division = &volume.plan.division;
     let has_strays = volume.hierarchy().strays.keys().any(|number| *number > ROOT_NODE);
     let has_all_nodes = division.held > division.table(division.dars().saturating_sub(1)).end;
     let can_sum = has_all_nodes && !has_strays;
     if !can_sum || accounts.first().is_some_and(|root| root.is_doubtful) {
-        report.leave_unchecked(
+        findings.leave_unchecked(
             "the usage of some control-point directories: nodes or blocks are out of reach",
         );
     }
@@ -112,12 +112,12 @@ pub fn check(volume: &DguxVolume, report: &mut Report) {
             let is_known =
                 !(account.is_doubtful && usage == 0) && (can_sum || !account.is_control_point);
             if is_known && !is_right {
-                report.add(wrong_usage(&accounts, index, usage, can_sum));
+                findings.add(wrong_usage(&accounts, index, usage, can_sum));
             }
         }
     }
     for (&number, &why) in volume.hierarchy().strays.range(ROOT_NODE..) {
-        report.findings.extend(stray(volume, number, why));
+        findings.list.extend(stray(volume, number, why));
     }
 }
 
@@ -131,17 +131,17 @@ fn reserved_usage(accounts: &[Account]) -> [u64; 2] {
 }
 
 fn wrong_usage(accounts: &[Account], index: usize, usage: usize, can_sum: bool) -> Finding {
-    let (account, (member, unit)) = (&accounts[index], USAGES[usage]);
+    let (account, (field_def, unit)) = (&accounts[index], USAGES[usage]);
     let chain =
         std::iter::successors(Some(index), |index| (*index != 0).then(|| accounts[*index].payer));
     let chain = chain
         .map(|index| &accounts[index])
         .take_while(|above| above.number == account.number || can_sum && !above.is_doubtful);
-    let right: Vec<(Site, u64)> = chain
-        .map(|above| (member.at(above.offset), above.total[usage].min(u32::MAX.into())))
+    let right: Vec<(FieldLocation, u64)> = chain
+        .map(|above| (field_def.at(above.offset), above.total[usage].min(u32::MAX.into())))
         .collect();
     let (number, stored, total) = (account.number, account.stored[usage], account.total[usage]);
-    let title = format!("set {} to {total}, and correct the sums above it", member.name);
+    let title = format!("set {} to {total}, and correct the sums above it", field_def.name);
     let fix = Fix::storing(title, right);
     let whose = if account.is_control_point {
         "it and the nodes charged to it come to"
@@ -149,14 +149,14 @@ fn wrong_usage(accounts: &[Account], index: usize, usage: usize, can_sum: bool) 
         "it comes to"
     };
     let message =
-        format!("{} of node {number} is {stored}, but in {unit} {whose} {total}.", member.name);
-    Finding::new(Code::AccountingWrong, member.at(account.offset), message)
+        format!("{} of node {number} is {stored}, but in {unit} {whose} {total}.", field_def.name);
+    Finding::new(Code::AccountingWrong, field_def.at(account.offset), message)
         .of_inode(number)
         .fixed_by(fix)
 }
 
 fn stray(volume: &DguxVolume, number: u64, why: Stray) -> Option<Finding> {
-    let site = Head::space_parent.at(volume.plan.division.node_offset(number));
+    let location = Head::space_parent.at(volume.plan.division.node_offset(number));
     let (code, what) = match why {
         Stray::NoDirectory => (Code::ParentWrong, "is no live directory"),
         Stray::Loop => (Code::DirectoryLoop, "leads back to it, and never to the root"),
@@ -164,6 +164,6 @@ fn stray(volume: &DguxVolume, number: u64, why: Stray) -> Option<Finding> {
     };
     let parent = volume.hierarchy().space_parent(number);
     let message = format!("space_parent of node {number} is {parent}, which {what}.");
-    let fix = Fix::set(site, ROOT_NODE).titled("charge it to the root");
-    Some(Finding::new(code, site, message).of_inode(number).fixed_by(fix))
+    let fix = Fix::set(location, ROOT_NODE).titled("charge it to the root");
+    Some(Finding::new(code, location, message).of_inode(number).fixed_by(fix))
 }

@@ -8,10 +8,10 @@ use super::elements::IndexBlock;
 use super::fmia::SelfId;
 use super::node::{FreeNode, RawNode, contents_arm};
 use super::volume::DguxVolume;
-use crate::layout::{Field, Layout, Meaning, ModeTypes, Node, Record, Value};
+use crate::layout::{Field, FieldKind, Layout, ModeTypes, Node, Record, Value};
 use crate::support::numbers::counted;
 use crate::volume::{
-    Inode, Inside, Kind, Records, Region, RegionKind, Run, RunKind, Section, Structure,
+    ImageExt, Inode, Kind, Region, RegionKind, Run, RunKind, Section, SectionContents, Structure,
 };
 
 const BITMAP: &str = "bitmap and DAR information";
@@ -50,10 +50,12 @@ pub fn sections(division: &Division) -> Vec<Section> {
     let dars = division.listed_dars().map(|dar| (dar, division.nodes_of(dar)));
     let tables = dars.take_while(|(_, nodes)| nodes.start < present.end).map(|(dar, nodes)| {
         Section::new(format!("DAR {dar}"), division.node_offset(nodes.start))
-            .holding(Inside::Inodes(nodes.start..nodes.end.min(present.end)))
+            .holding(SectionContents::Inodes(nodes.start..nodes.end.min(present.end)))
     });
     let first = division.node_offset(present.start);
-    sections.push(Section::new("file nodes", first).holding(Inside::Sections(tables.collect())));
+    sections.push(
+        Section::new("file nodes", first).holding(SectionContents::Sections(tables.collect())),
+    );
     sections.push(Section::new("FMIA copy", division.offset_of(division.last_block())));
     sections
 }
@@ -134,7 +136,7 @@ fn explain_node(volume: &DguxVolume, number: u64, node: &RawNode, root: &mut Nod
         && kind == Kind::Directory
         && volume.is_control_point(number, node)
     {
-        mode.set_meaning(Meaning::Mode(
+        mode.set_kind(FieldKind::Mode(
             &CONTROL_POINT_TYPES[(node.get(tail.mode) as u16 >> 12) as usize],
         ));
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::BLOCK;
 
 /// DARs past the end of a short image are counted only up to here.
-const MOST_DARS_ON_TRUST: u64 = 4096;
+const MAX_DARS_ON_TRUST: u64 = 4096;
 
 /// How nodes lie in a block of the table.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,7 +33,7 @@ impl Packing {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Placement {
+pub struct TablePlacement {
     pub packing: Packing,
     /// How many blocks into the first DAR its table starts.
     pub table: u64,
@@ -52,7 +52,7 @@ pub struct Division {
     pub dar_size: u64,
     /// 0 if no table was found.
     pub nodes_per_dar: u64,
-    pub placement: Placement,
+    pub placement: TablePlacement,
 }
 
 impl Division {
@@ -71,7 +71,7 @@ impl Division {
 
     /// The DARs that are worth listing.
     pub fn listed_dars(&self) -> Range<u64> {
-        let end = self.dars().min(self.held / self.dar_size + MOST_DARS_ON_TRUST);
+        let end = self.dars().min(self.held / self.dar_size + MAX_DARS_ON_TRUST);
         0..if self.nodes_per_dar == 0 { 0 } else { end }
     }
 

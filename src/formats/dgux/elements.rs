@@ -6,7 +6,7 @@ use super::BLOCK;
 use super::index_form::POINTER;
 use super::node::{DIRECT_ELEMENTS, FileContents, RawNode};
 use super::volume::DguxVolume;
-use crate::layout::{Block32, REST, Site, layout};
+use crate::layout::{Block32, FieldLocation, REST, layout};
 use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Run};
 
@@ -80,7 +80,7 @@ impl Descent<'_> {
     fn follow(
         &mut self,
         block: u64,
-        pointer: Site,
+        pointer: FieldLocation,
         position: u64,
         level: u8,
         depth: u8,
@@ -123,7 +123,7 @@ impl Descent<'_> {
             {
                 let position = index.position.saturating_add(slot.saturating_mul(span));
                 let (target, pointer) =
-                    (volume.geometry.order.decode(address), form.site(index.offset, slot));
+                    (volume.geometry.order.decode(address), form.location(index.offset, slot));
                 if self.follow(target, pointer, position, level, index.depth + 1)? == Flow::Stop {
                     return Ok(Flow::Stop);
                 }

@@ -3,16 +3,16 @@
 use super::accounting::{USAGES, accounts};
 use super::fmia::{MARK, Policy, SelfId};
 use super::node::{
-    DIRECT_ELEMENTS, DeviceContents, FileContents, FreeNode, Head, MOST_FRAGMENT_EXPONENT,
-    NO_LIMIT, Shape,
+    DIRECT_ELEMENTS, DeviceContents, FileContents, FreeNode, Head, MAX_FRAGMENT_EXPONENT, NO_LIMIT,
+    Shape,
 };
 use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE};
 use crate::image::Image;
-use crate::layout::{Bits, Block24, Field, Hex8, Inode32, Site};
+use crate::layout::{Bits, Block24, Field, FieldLocation, Hex8, Inode32};
 use crate::support::{Error, Progress, Result, fail};
-use crate::volume::write::{Attributes, Ledger, Writer};
-use crate::volume::{Inode, Kind, Records, Volume, contents};
+use crate::volume::write::{Attributes, BlockOwnership, Writer};
+use crate::volume::{ImageExt, Inode, Kind, Volume, contents};
 
 /// The share of the space that the root's limit keeps for the superuser.
 const RESERVED_PERCENT: u64 = 10;
@@ -27,7 +27,7 @@ pub struct Settings {
 
 pub struct Filler {
     volume: DguxVolume,
-    ledger: Ledger,
+    ownership: BlockOwnership,
     settings: Settings,
     next_node: u64,
     next_block: u64,
@@ -39,14 +39,14 @@ fn only_adds() -> Error {
 
 impl Filler {
     pub fn new(volume: DguxVolume, settings: Settings, now: i64) -> Result<Self> {
-        let ledger = Ledger::survey(&volume, now, &Progress::default())?;
+        let ownership = BlockOwnership::collect(&volume, now, &Progress::default())?;
         // The image has no names, so the listing that a copy consults for clashes stays empty.
         volume.hierarchy();
-        Ok(Self { volume, ledger, settings, next_node: ROOT_NODE, next_block: 0 })
+        Ok(Self { volume, ownership, settings, next_node: ROOT_NODE, next_block: 0 })
     }
 
-    fn set(&mut self, site: Site, number: u64) -> Result<()> {
-        self.volume.image.set_number(site, self.volume.geometry.order, number)
+    fn set(&mut self, location: FieldLocation, number: u64) -> Result<()> {
+        self.volume.image.set_number(location, self.volume.geometry.order, number)
     }
 
     fn offset_of(&self, number: u64) -> u64 {
@@ -85,7 +85,7 @@ impl Filler {
     }
 
     /// The offset of the element that this pointer leads to, which is made if need be.
-    fn follow(&mut self, number: u64, pointer: Site, is_index: bool) -> Result<u64> {
+    fn follow(&mut self, number: u64, pointer: FieldLocation, is_index: bool) -> Result<u64> {
         let mut first = self.volume.image.number(pointer, self.volume.geometry.order)?;
         if first == 0 {
             let blocks = 1 << if is_index { self.settings.ies } else { self.settings.des };
@@ -118,7 +118,7 @@ impl Filler {
             }
             let mut pointer = FileContents::index_array.element(contents, levels as usize - 1);
             for level in (0..levels).rev() {
-                pointer = form.site(
+                pointer = form.location(
                     self.follow(number, pointer, true)?,
                     rest / pointers.pow(level) % pointers,
                 );
@@ -135,7 +135,7 @@ impl Filler {
             return Ok(());
         }
         let exponent = u64::from(size.div_ceil(BLOCK).next_power_of_two().ilog2());
-        let is_small = exponent <= MOST_FRAGMENT_EXPONENT && exponent < self.settings.des;
+        let is_small = exponent <= MAX_FRAGMENT_EXPONENT && exponent < self.settings.des;
         let fragment = head.fragment_blocks();
         if fragment.map_or(is_small, |blocks| size > blocks * BLOCK) {
             let held = contents::read_part(&self.volume, &inode, 0, inode.size as usize);
@@ -193,8 +193,8 @@ impl Writer for Filler {
         &mut self.volume.image
     }
 
-    fn ledger(&self) -> &Ledger {
-        &self.ledger
+    fn ownership(&self) -> &BlockOwnership {
+        &self.ownership
     }
 
     fn allocate_block(&mut self) -> Result<u64> {
@@ -262,12 +262,13 @@ impl Writer for Filler {
     fn update_inode(&mut self, inode: &Inode) -> Result<()> {
         let tail = self.volume.plan.tail;
         let mode = self.volume.node(inode.number)?.type_bits(tail) | u32::from(inode.permissions);
-        let members = [tail.mode, tail.link_count].into_iter().chain(tail.owners).chain(tail.times);
+        let field_defs =
+            [tail.mode, tail.link_count].into_iter().chain(tail.owners).chain(tail.times);
         let times = [inode.atime, inode.mtime, inode.ctime].map(|time| time as u32);
         let values = [mode, inode.links, inode.uid, inode.gid].into_iter().chain(times);
-        members
+        field_defs
             .zip(values)
-            .try_for_each(|(member, value)| self.set(member.at(inode.offset), value.into()))
+            .try_for_each(|(field_def, value)| self.set(field_def.at(inode.offset), value.into()))
     }
 
     fn write(&mut self, number: u64, mut position: u64, mut bytes: &[u8]) -> Result<()> {
@@ -310,8 +311,8 @@ impl Writer for Filler {
         let (policy, last_block) = (fmia.policy_at(), plan.division.last_block());
         let accounts = accounts(&DguxVolume::new(image, fmia, plan));
         for account in &accounts {
-            for ((member, _), total) in USAGES.iter().zip(account.total) {
-                self.set(member.at(account.offset), total)?;
+            for ((field_def, _), total) in USAGES.iter().zip(account.total) {
+                self.set(field_def.at(account.offset), total)?;
             }
         }
         let [blocks, nodes] = accounts.first().map_or([0; 2], |root| root.total);

@@ -3,17 +3,17 @@
 use super::BLOCK;
 use crate::formats::Options;
 use crate::layout::{
-    Block24, Block32, Bytes, Hex8, Hex16, Hex32, Inode32, Layout, Member, Node, Order, Record,
-    Text, layout, until_nul,
+    Block24, Block32, ByteOrder, Bytes, FieldDef, Hex8, Hex16, Hex32, Inode32, Layout, Node,
+    Record, Text, layout, until_nul,
 };
 use crate::support::Result;
 
 /// DF_NODE_NUMBER_FOR_NON_FILES: the owner that metadata names. It serves as the magic number.
 pub const MARK: u32 = 0o12345670123;
 const MARK_NOTE: &str = "no file owns this block";
-pub const LEAST_DAR_SIZE: u32 = 1000;
-pub const MOST_DES: u8 = 31;
-pub const MOST_IES: u8 = 15;
+pub const MIN_DAR_SIZE: u32 = 1000;
+pub const MAX_DES: u8 = 31;
+pub const MAX_IES: u8 = 15;
 
 layout! {
     /// The label by which a block of metadata says what it is, in its likeliest form.
@@ -99,11 +99,11 @@ fn note_mark(words: &mut Node) {
 pub struct Form {
     pub name: &'static str,
     pub layout: &'static Layout,
-    pub self_id: Member,
-    pub sizes: Member,
-    pub fname: Member,
-    pub fpack: Member,
-    pub policy: Member,
+    pub self_id: FieldDef,
+    pub sizes: FieldDef,
+    pub fname: FieldDef,
+    pub fpack: FieldDef,
+    pub policy: FieldDef,
 }
 
 macro_rules! forms {
@@ -142,12 +142,12 @@ impl PartialEq for Form {
 
 /// At which byte of a block's start the mark lies, and in which order.
 #[inline]
-pub fn find_mark(block: &[u8]) -> Option<(usize, Order)> {
+pub fn find_mark(block: &[u8]) -> Option<(usize, ByteOrder)> {
     let (words, _) = block.get(..16)?.as_chunks::<4>();
     words.iter().enumerate().find_map(|(index, word)| {
         match (u32::from_be_bytes(*word), u32::from_le_bytes(*word)) {
-            (MARK, _) => Some((4 * index, Order::Big)),
-            (_, MARK) => Some((4 * index, Order::Little)),
+            (MARK, _) => Some((4 * index, ByteOrder::Big)),
+            (_, MARK) => Some((4 * index, ByteOrder::Little)),
             _ => None,
         }
     })
@@ -157,7 +157,7 @@ pub fn find_mark(block: &[u8]) -> Option<(usize, Order)> {
 #[derive(Clone)]
 pub struct Stated {
     pub offset: u64,
-    pub order: Order,
+    pub order: ByteOrder,
     pub form: &'static Form,
     pub mark_at: Option<usize>,
     pub sizes: Sizes,
@@ -166,9 +166,9 @@ pub struct Stated {
 }
 
 impl Stated {
-    pub fn read(block: &[u8], offset: u64, order: Order, form: &'static Form) -> Self {
-        let part = |member: Member| {
-            block.get(member.offset..member.offset + member.size).unwrap_or_default()
+    pub fn read(block: &[u8], offset: u64, order: ByteOrder, form: &'static Form) -> Self {
+        let part = |field_def: FieldDef| {
+            block.get(field_def.offset..field_def.offset + field_def.size).unwrap_or_default()
         };
         let mark = find_mark(block).filter(|mark| mark.0 < form.self_id.size && mark.1 == order);
         Self {
@@ -185,7 +185,7 @@ impl Stated {
     /// By the form and order that pass the most tests. The volume has about `room` blocks.
     pub fn best(block: &[u8], offset: u64, room: u64, options: &Options) -> Result<Self> {
         let (order, form) = (options.order()?, options.one_of("fmia", &Form::named())?);
-        let orders = [Order::Big, Order::Little].map(|usual| order.unwrap_or(usual));
+        let orders = [ByteOrder::Big, ByteOrder::Little].map(|usual| order.unwrap_or(usual));
         let mut best = Self::read(block, offset, orders[0], form.unwrap_or(&FORMS[0]));
         for order in orders {
             for candidate in FORMS.iter().filter(|each| form.is_none_or(|form| form == *each)) {
@@ -208,15 +208,15 @@ impl Stated {
             (16, self.mark_at.is_some()),
             (1, self.mark_at == Some(self.form.self_id.size - 4)),
             (6, self.is_usable()),
-            (2, sizes.dar_size >= LEAST_DAR_SIZE),
+            (2, sizes.dar_size >= MIN_DAR_SIZE),
             (2, sizes.fsck_required <= 1 || sizes.fsck_required == u16::MAX),
             (2, self.labels.iter().all(is_text)),
-            (2, exponents.iter().all(|des| *des <= MOST_DES)),
-            (2, index_exponents.iter().all(|ies| *ies <= MOST_IES)),
+            (2, exponents.iter().all(|des| *des <= MAX_DES)),
+            (2, index_exponents.iter().all(|ies| *ies <= MAX_IES)),
             (4, self.has_sound_anniversaries()),
             (2, policy.space_used <= policy.fs_size),
             (2, size > 0 && size <= room),
-            (4, size <= room && room <= self.most_blocks()),
+            (4, size <= room && room <= self.max_blocks()),
         ]
     }
 
@@ -247,7 +247,7 @@ impl Stated {
     }
 
     /// The longest that the volume could be, if `fs_size` leaves out all that files can't use.
-    pub fn most_blocks(&self) -> u64 {
+    pub fn max_blocks(&self) -> u64 {
         const FIXED_OVERHEAD: u64 = 16;
         let (size, dar_size) = (u64::from(self.policy.fs_size), u64::from(self.sizes.dar_size));
         let table = u64::from(self.sizes.file_nodes_per_dar).div_ceil(4);
@@ -258,7 +258,7 @@ impl Stated {
 
     /// Whether it could be the FMIA of a volume of this length.
     pub fn suits(&self, blocks: u64) -> bool {
-        self.is_usable() && (self.policy.fs_size.into()..=self.most_blocks()).contains(&blocks)
+        self.is_usable() && (self.policy.fs_size.into()..=self.max_blocks()).contains(&blocks)
     }
 
     pub fn geometry(&self) -> [u32; 3] {

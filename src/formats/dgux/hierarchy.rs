@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE};
 use crate::image::Image;
-use crate::volume::{Kind, MOST_DEPTH};
+use crate::volume::{Kind, MAX_DEPTH};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Ties {
@@ -103,7 +103,7 @@ impl Hierarchy {
             let children = self.children(number).iter().copied();
             let parents: Vec<u64> =
                 children.filter(|child| self.children.contains_key(child)).collect();
-            let is_too_deep = depth + 1 >= MOST_DEPTH - 2;
+            let is_too_deep = depth + 1 >= MAX_DEPTH - 2;
             if is_too_deep {
                 self.move_to_root(number, &parents, Stray::TooDeep);
             }
@@ -147,7 +147,7 @@ mod tests {
 
     #[test]
     fn many_directories_that_lie_too_deep_are_lifted() {
-        let deepest = MOST_DEPTH as u64 - 2;
+        let deepest = MAX_DEPTH as u64 - 2;
         let wide = 1000..41_000;
         let chain = (ROOT_NODE + 1..=deepest).map(|number| (number, number - 1));
         let pairs =

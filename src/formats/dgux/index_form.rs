@@ -6,7 +6,7 @@ use super::fmia::SelfId;
 use super::node::FileContents;
 use super::volume::DguxVolume;
 use crate::formats::Options;
-use crate::layout::{Field, Record, Site};
+use crate::layout::{Field, FieldLocation, Record};
 use crate::support::Result;
 
 pub const POINTER: u64 = IndexBlock::pointer.stride as u64;
@@ -50,7 +50,7 @@ impl IndexForm {
     }
 
     /// A pointer of the element at this offset.
-    pub fn site(self, element: u64, pointer: u64) -> Site {
+    pub fn location(self, element: u64, pointer: u64) -> FieldLocation {
         let block = self.block_of(pointer);
         let first = element + block * BLOCK + self.header(block);
         IndexBlock::pointer.element(first, (pointer - self.pointers(block)) as usize)

@@ -1,40 +1,40 @@
 //! Makes a teaching image from what is known of the format.
 
-use super::division::{Division, PACKINGS, Placement};
+use super::division::{Division, PACKINGS, TablePlacement};
 use super::filler::{Filler, Settings};
-use super::fmia::{FORMS, Form, LEAST_DAR_SIZE, MARK, MOST_IES, Policy, Sizes, Stated};
+use super::fmia::{FORMS, Form, MARK, MAX_IES, MIN_DAR_SIZE, Policy, Sizes, Stated};
 use super::index_form::IndexForm;
 use super::node::{NO_LIMIT, PERMISSIONS, TAILS, Tail};
 use super::options::{Asked, number_within};
 use super::volume::{DguxVolume, Plan};
 use super::{BLOCK, ROOT_NODE};
-use crate::formats::{Options, Recipe};
+use crate::formats::{MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Field, Order};
+use crate::layout::{ByteOrder, Field};
 use crate::support::numbers::human_size;
 use crate::support::{Result, usage};
 use crate::volume::write::{Attributes, Writer};
-use crate::volume::{Kind, Records};
+use crate::volume::{ImageExt, Kind};
 
 const NOTICE: &str = "this is a teaching image: its bitmaps and directories are empty, since their \
     layouts are unknown, and DG/UX itself would not mount it";
 
 const BYTES_PER_NODE: u64 = 8192;
-const MOST_NODES: u64 = 1 << 20;
+const MAX_NODES: u64 = 1 << 20;
 /// A `self_id` is believed to have three bytes for a block's number.
-const MOST_BLOCKS: u64 = 1 << 24;
-const LEAST_BLOCKS: u64 = 64;
+const MAX_BLOCKS: u64 = 1 << 24;
+const MIN_BLOCKS: u64 = 64;
 const USUAL_DARS: u64 = 16;
 /// The real DG_IFCPD is unknown. This value is one that no other type has.
 const TEACHING_CPD_TYPE: u64 = 0o110000;
 
-pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
-    let mut options = recipe.options.clone();
+pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+    let mut options = mkfs.options.clone();
     if options.get("index").is_none() {
         options.set("index=bare")?;
     }
     IndexForm::asked_for(&options)?;
-    let division = divide(recipe)?;
+    let division = divide(mkfs)?;
     let settings = settings(&options, &division)?;
     let cpd_type =
         number_within(&options, "cpd-type", 0o10000..0o200000)?.unwrap_or(TEACHING_CPD_TYPE);
@@ -46,7 +46,7 @@ pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
             tail.fields.layout.size
         ));
     }
-    let mut image = Image::blank(recipe.size);
+    let mut image = Image::blank(mkfs.size);
     let fmia = write_fmia(&mut image, &options, &division, &settings)?;
     let plan = Plan {
         division,
@@ -57,34 +57,33 @@ pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
     };
     let mut volume = DguxVolume::new(image, fmia, plan);
     volume.geometry.notices.push(NOTICE.to_owned());
-    let mut filler: Box<dyn Writer> = Box::new(Filler::new(volume, settings, recipe.now)?);
-    filler.allocate_inode(&Attributes::new(Kind::Directory, recipe.now), ROOT_NODE)?;
+    let mut filler: Box<dyn Writer> = Box::new(Filler::new(volume, settings, mkfs.now)?);
+    filler.allocate_inode(&Attributes::new(Kind::Directory, mkfs.now), ROOT_NODE)?;
     filler.change_inode(ROOT_NODE, |root| root.links = 2)?;
     Ok(filler)
 }
 
-fn divide(recipe: &Recipe) -> Result<Division> {
-    let (options, blocks) = (&recipe.options, recipe.size / BLOCK);
-    if !(LEAST_BLOCKS..=MOST_BLOCKS).contains(&blocks) {
-        let [least, most] = [LEAST_BLOCKS, MOST_BLOCKS].map(|blocks| human_size(blocks * BLOCK));
-        return Err(usage!("a DG/UX teaching image takes from {least} to {most}"));
+fn divide(mkfs: &MkfsOptions) -> Result<Division> {
+    let (options, blocks) = (&mkfs.options, mkfs.size / BLOCK);
+    if !(MIN_BLOCKS..=MAX_BLOCKS).contains(&blocks) {
+        let [min, max] = [MIN_BLOCKS, MAX_BLOCKS].map(|blocks| human_size(blocks * BLOCK));
+        return Err(usage!("a DG/UX teaching image takes from {min} to {max}"));
     }
     let usual = (blocks / USUAL_DARS).next_power_of_two().max(2048);
     let dar_size =
-        number_within(options, "dar-size", LEAST_DAR_SIZE.into()..MOST_BLOCKS)?.unwrap_or(usual);
+        number_within(options, "dar-size", MIN_DAR_SIZE.into()..MAX_BLOCKS)?.unwrap_or(usual);
     let asked = Asked::from_options(options)?;
     let table = asked.table.unwrap_or(1 + dar_size.div_ceil(8 * BLOCK));
-    let placement = Placement {
+    let placement = TablePlacement {
         packing: asked.packing.unwrap_or(PACKINGS[0]),
         table,
         later_tables: asked.later_tables.unwrap_or(table),
         first_node: asked.first_node.unwrap_or(0),
     };
     // A short last DAR may have no room for its table, so it is not counted on.
-    let nodes =
-        recipe.inode_count(BYTES_PER_NODE, MOST_NODES)?.div_ceil((blocks / dar_size).max(1));
-    let nodes_per_dar = number_within(options, "nodes-per-dar", 4..MOST_NODES)?
-        .unwrap_or(nodes.next_multiple_of(4));
+    let nodes = mkfs.inode_count(BYTES_PER_NODE, MAX_NODES)?.div_ceil((blocks / dar_size).max(1));
+    let nodes_per_dar =
+        number_within(options, "nodes-per-dar", 4..MAX_NODES)?.unwrap_or(nodes.next_multiple_of(4));
     let division = Division { start: 0, blocks, held: blocks, dar_size, nodes_per_dar, placement };
     if table.max(placement.later_tables) + division.table_blocks() >= division.dar(0).end {
         return Err(usage!(
@@ -95,7 +94,7 @@ fn divide(recipe: &Recipe) -> Result<Division> {
 }
 
 fn settings(options: &Options, division: &Division) -> Result<Settings> {
-    let exponents = 0..u64::from(division.file_space(0).count().ilog2()).min(MOST_IES.into()) + 1;
+    let exponents = 0..u64::from(division.file_space(0).count().ilog2()).min(MAX_IES.into()) + 1;
     let limit = |name| {
         let asked = number_within(options, name, 1..NO_LIMIT.into());
         asked.map(|asked| asked.map_or(NO_LIMIT, |limit| limit as u32))
@@ -117,7 +116,7 @@ fn write_fmia(
     settings: &Settings,
 ) -> Result<Stated> {
     let form = options.one_of("fmia", &Form::named())?.unwrap_or(&FORMS[0]);
-    let order = options.order()?.unwrap_or(Order::Big);
+    let order = options.order()?.unwrap_or(ByteOrder::Big);
     let (des, ies, usable) =
         (settings.des as u8, settings.ies as u8, division.file_space(0).count() as u32);
     let sizes = Sizes {

@@ -23,9 +23,9 @@ mod tables;
 mod tails;
 mod volume;
 
-use super::{Candidate, Family, Options, Recipe};
+use super::{Candidate, Family, MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Layout, Order, Record};
+use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::Result;
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
@@ -59,8 +59,8 @@ impl Family for DguxFamily {
         fmias.chain(nodes).chain(others).collect()
     }
 
-    fn usual_order(&self) -> Order {
-        Order::Big
+    fn usual_order(&self) -> ByteOrder {
+        ByteOrder::Big
     }
 
     fn options(&self) -> &'static [(&'static str, &'static str)] {
@@ -106,7 +106,7 @@ impl Family for DguxFamily {
         Ok(Box::new(open::open(image, start, options)?))
     }
 
-    fn make(&self, _: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-        mkfs::make(recipe)
+    fn make(&self, _: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+        mkfs::make(mkfs)
     }
 }

@@ -3,8 +3,8 @@
 use super::BLOCK;
 use crate::image::is_zeros;
 use crate::layout::{
-    Bits, Block32, Bytes, Field, Inode32, Layout, Meaning, Member, Mode, Node, Order, Record,
-    Short, Time, UNIX_TYPES, bit_fields, layout, numbers,
+    Bits, Block32, ByteOrder, Bytes, Field, FieldDef, FieldKind, Inode32, Layout, Mode, Node,
+    Record, Short, Time, UNIX_TYPES, bit_fields, layout, numbers,
 };
 use crate::support::numbers::counted;
 use crate::volume::{InodeFields, Kind};
@@ -14,7 +14,7 @@ pub const PERMISSIONS: u32 = 0o7777;
 pub const DIRECT_ELEMENTS: usize = 10;
 const INDEX_TREES: usize = 3;
 /// DF_MAX_FRAGMENT_SIZE is 16 blocks.
-pub const MOST_FRAGMENT_EXPONENT: u64 = 4;
+pub const MAX_FRAGMENT_EXPONENT: u64 = 4;
 /// No layout reaches further into a node than this.
 pub const NODE_BYTES: usize = 124;
 
@@ -22,19 +22,19 @@ bit_fields! {
     /// The word that opens a live file node.
     pub struct Shape(u32; 4) {
         /// 1 if the node is in use. A free node has another layout.
-        is_allocated: 31..31 = Meaning::Number,
+        is_allocated: 31..31 = FieldKind::Number,
         /// 1 if the file is so small that it has one short element, a fragment, and no more.
-        is_fragmented: 30..30 = Meaning::Number,
+        is_fragmented: 30..30 = FieldKind::Number,
         /// The fragment has 2 to this power blocks, and at most 16. It counts only if fragmented.
-        fragment_size_exponent: 29..27 = Meaning::Number,
+        fragment_size_exponent: 29..27 = FieldKind::Number,
         /// Each data element is a run of 2 to this power blocks. Every file has its own size.
-        des_exponent: 26..22 = Meaning::Number,
+        des_exponent: 26..22 = FieldKind::Number,
         /// Each index element is a run of 2 to this power blocks of pointers.
-        ies_exponent: 21..18 = Meaning::Number,
+        ies_exponent: 21..18 = FieldKind::Number,
         /// Padding.
-        pad_to_double_word: 17..9 = Meaning::Hex,
+        pad_to_double_word: 17..9 = FieldKind::Hex,
         /// The bytes of the file that follow its last whole block.
-        partial_block_byte_count: 8..0 = Meaning::Bytes,
+        partial_block_byte_count: 8..0 = FieldKind::Bytes,
     }
 }
 
@@ -42,14 +42,14 @@ bit_fields! {
     /// The word that opens a free file node.
     pub struct FreeShape(u32; 4) {
         /// 0, since the node is free.
-        is_allocated: 31..31 = Meaning::Number,
+        is_allocated: 31..31 = FieldKind::Number,
         /// Padding, or what is left of the file that was here.
-        pad_to_word: 30..0 = Meaning::Hex,
+        pad_to_word: 30..0 = FieldKind::Hex,
     }
 }
 
 numbers! {
-    pub struct WideMode(u32; 4) = Meaning::Mode(&UNIX_TYPES);
+    pub struct WideMode(u32; 4) = FieldKind::Mode(&UNIX_TYPES);
 }
 
 layout! {
@@ -118,13 +118,13 @@ layout! {
 pub struct Tail {
     pub name: &'static str,
     pub fields: InodeFields,
-    pub mode: Member,
-    pub owners: [Member; 2],
-    pub link_count: Member,
+    pub mode: FieldDef,
+    pub owners: [FieldDef; 2],
+    pub link_count: FieldDef,
     /// Accessed, modified, changed.
-    pub times: [Member; 3],
-    pub microseconds: [Member; 3],
-    pub contents: Member,
+    pub times: [FieldDef; 3],
+    pub microseconds: [FieldDef; 3],
+    pub contents: FieldDef,
 }
 
 macro_rules! tails {
@@ -311,18 +311,18 @@ impl Head {
 pub struct RawNode {
     pub head: Head,
     bytes: [u8; NODE_BYTES],
-    order: Order,
+    order: ByteOrder,
 }
 
 impl RawNode {
     #[inline]
-    pub fn new(bytes: [u8; NODE_BYTES], order: Order) -> Self {
+    pub fn new(bytes: [u8; NODE_BYTES], order: ByteOrder) -> Self {
         Self { head: Head::decode(&bytes[..Head::SIZE], order), bytes, order }
     }
 
     #[inline]
-    pub fn get(&self, member: Member) -> u32 {
-        self.order.decode(&self.bytes[member.offset..member.offset + member.size]) as u32
+    pub fn get(&self, field_def: FieldDef) -> u32 {
+        self.order.decode(&self.bytes[field_def.offset..field_def.offset + field_def.size]) as u32
     }
 
     pub fn type_bits(&self, tail: &Tail) -> u32 {

@@ -1,24 +1,24 @@
 //! DG/UX's own rules for one live file node.
 
 use super::node::{
-    DIRECT_ELEMENTS, DeviceContents, FileContents, Head, MOST_FRAGMENT_EXPONENT, NO_LIMIT, RawNode,
+    DIRECT_ELEMENTS, DeviceContents, FileContents, Head, MAX_FRAGMENT_EXPONENT, NO_LIMIT, RawNode,
     Shape,
 };
 use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE, partial_block};
 use crate::image::is_zeros;
-use crate::layout::{Bits, Field, Member, Site};
-use crate::volume::{Code, Finding, Fix, Inode, Kind, Records, Report, Role, Severity};
+use crate::layout::{Bits, Field, FieldDef, FieldLocation};
+use crate::volume::{Code, Finding, Findings, Fix, ImageExt, Inode, Kind, Role, Severity};
 
-pub fn check(volume: &DguxVolume, inode: &Inode, report: &mut Report) {
+pub fn check(volume: &DguxVolume, inode: &Inode, findings: &mut Findings) {
     let Ok(node) = volume.node(inode.number) else { return };
     if inode.role == Role::Reserved {
         return;
     }
     let subject = Subject { volume, inode, node };
-    subject.check_fields(report);
-    report.findings.extend(subject.type_fault());
-    report.findings.extend(subject.contents_fault().or_else(|| subject.partial_block_fault()));
+    subject.check_fields(findings);
+    findings.list.extend(subject.type_fault());
+    findings.list.extend(subject.contents_fault().or_else(|| subject.partial_block_fault()));
 }
 
 /// Whether a fault in its elements makes it pointless to count its blocks.
@@ -34,35 +34,36 @@ struct Subject<'a> {
 
 impl Subject<'_> {
     /// `what` follows the words "Node 5".
-    fn finding(&self, code: Code, site: Site, what: &str) -> Finding {
-        Finding::new(code, site, format!("Node {} {what}.", self.inode.number))
+    fn finding(&self, code: Code, location: FieldLocation, what: &str) -> Finding {
+        Finding::new(code, location, format!("Node {} {what}.", self.inode.number))
             .of_inode(self.inode.number)
     }
 
-    fn site(&self, member: Member) -> Site {
-        member.at(self.inode.offset)
+    fn location(&self, field_def: FieldDef) -> FieldLocation {
+        field_def.at(self.inode.offset)
     }
 
     fn contents(&self) -> u64 {
-        self.site(self.volume.plan.tail.contents).offset
+        self.location(self.volume.plan.tail.contents).offset
     }
 
     fn set_bits(&self, name: &str, bits: Bits, value: u64) -> Fix {
-        let site = self.site(Head::shape);
+        let location = self.location(Head::shape);
         Fix::editing(format!("set {name} to {value}"), move |image, order| {
-            image.set_number(site, order, bits.set(image.number(site, order)?, value))
+            image.set_number(location, order, bits.set(image.number(location, order)?, value))
         })
     }
 
-    fn check_fields(&self, report: &mut Report) {
+    fn check_fields(&self, findings: &mut Findings) {
         let (head, number) = (&self.node.head, self.inode.number);
-        let mut require = |is_met: bool, code, member: Member, rule: &str, right: u64| {
+        let mut require = |is_met: bool, code, field_def: FieldDef, rule: &str, right: u64| {
             if !is_met {
-                let (site, what) = (
-                    self.site(member),
-                    format!("has {} {}, but {rule}", member.name, self.node.get(member)),
+                let (location, what) = (
+                    self.location(field_def),
+                    format!("has {} {}, but {rule}", field_def.name, self.node.get(field_def)),
                 );
-                report.add(self.finding(code, site, &what).fixed_by(Fix::set(site, right)));
+                findings
+                    .add(self.finding(code, location, &what).fixed_by(Fix::set(location, right)));
             }
         };
         let (links, division) = (self.volume.plan.tail.link_count, &self.volume.plan.division);
@@ -109,10 +110,11 @@ impl Subject<'_> {
         let bits = self.node.type_bits(tail);
         let is_known = bits == cpd_type || Kind::of_mode(bits as u16) == Kind::Directory;
         (self.inode.kind == Kind::Directory && !is_known).then(|| {
-            let (site, mode) = (self.site(tail.mode), cpd_type | u32::from(self.inode.permissions));
+            let (location, mode) =
+                (self.location(tail.mode), cpd_type | u32::from(self.inode.permissions));
             let what = format!("keeps accounts, but its type is {bits:#o}, not {cpd_type:#o}");
-            let fix = Fix::set(site, mode.into()).titled("make it a control-point directory");
-            self.finding(Code::InodeType, site, &what).fixed_by(fix)
+            let fix = Fix::set(location, mode.into()).titled("make it a control-point directory");
+            self.finding(Code::InodeType, location, &what).fixed_by(fix)
         })
     }
 
@@ -133,33 +135,33 @@ impl Subject<'_> {
             "has {size} bytes with partial_block_byte_count {}, but its data ends at byte {right}",
             size % BLOCK
         );
-        let site = self.site(Head::whole_block_count);
+        let location = self.location(Head::whole_block_count);
         let fix = self.resize(format!("set the size to {right} bytes"), right);
         Some(if kind == Kind::Regular && right < size {
             let loses = format!("the {} zeros at its end, if they are meant", size - right);
             let finding =
-                self.finding(Code::SizeWrong, site, &format!("{what}; the rest may be a hole"));
+                self.finding(Code::SizeWrong, location, &format!("{what}; the rest may be a hole"));
             finding.rated(Severity::Warning).fixed_by(fix.losing(loses))
         } else {
-            self.finding(Code::SizeWrong, site, &what).fixed_by(fix)
+            self.finding(Code::SizeWrong, location, &what).fixed_by(fix)
         })
     }
 
     fn device_fault(&self) -> Option<Finding> {
         let device: DeviceContents = self.node.contents(self.volume.plan.tail);
-        let site = DeviceContents::pad_to_union_size.at(self.contents());
+        let location = DeviceContents::pad_to_union_size.at(self.contents());
         (!device.is_padded_with_zeros()).then(|| {
-            let fix = Fix::zeroing("clear the padding", site)
+            let fix = Fix::zeroing("clear the padding", location)
                 .losing("the addresses, if this was once a file");
-            self.finding(Code::InodeField, site, "is a device, but its padding is not zero")
+            self.finding(Code::InodeField, location, "is a device, but its padding is not zero")
                 .fixed_by(fix)
         })
     }
 
     fn fragment_fault(&self, blocks: u64) -> Option<Finding> {
-        let (head, shape, size) = (&self.node.head, self.site(Head::shape), self.inode.size);
+        let (head, shape, size) = (&self.node.head, self.location(Head::shape), self.inode.size);
         let is_legal =
-            |blocks: u64| blocks <= 1 << MOST_FRAGMENT_EXPONENT && blocks < head.element_blocks();
+            |blocks: u64| blocks <= 1 << MAX_FRAGMENT_EXPONENT && blocks < head.element_blocks();
         let needed = size.div_ceil(BLOCK).next_power_of_two();
         // What the node is charged with is a second record of the fragment's size.
         let charged = u64::from(head.current_space_usage);
@@ -210,12 +212,16 @@ impl Subject<'_> {
         } else {
             FileContents::SIZE
         };
-        let site = Site::new("contents", second.offset, end - second.size);
-        (!is_zeros(&self.volume.image.bytes(site.offset, site.size))).then(|| {
-            let fix = Fix::zeroing("clear the other addresses", site)
+        let location = FieldLocation::new("contents", second.offset, end - second.size);
+        (!is_zeros(&self.volume.image.bytes(location.offset, location.size))).then(|| {
+            let fix = Fix::zeroing("clear the other addresses", location)
                 .losing("the way to whatever those blocks hold");
-            self.finding(Code::ExtentBad, site, "is fragmented, but has addresses besides data[0]")
-                .fixed_by(fix)
+            self.finding(
+                Code::ExtentBad,
+                location,
+                "is fragmented, but has addresses besides data[0]",
+            )
+            .fixed_by(fix)
         })
     }
 
@@ -235,7 +241,7 @@ impl Subject<'_> {
         );
         let fix = self.set_bits(name, bits, u32::from(default).min(dar_size.ilog2()).into());
         let fix = fix.losing("the right data, unless the file had the volume's default size");
-        Some(self.finding(Code::ExtentBad, self.site(Head::shape), &what).fixed_by(fix))
+        Some(self.finding(Code::ExtentBad, self.location(Head::shape), &what).fixed_by(fix))
     }
 
     fn directory_fault(&self) -> Option<Finding> {
@@ -244,12 +250,12 @@ impl Subject<'_> {
         if self.inode.kind != Kind::Directory || elements <= DIRECT_ELEMENTS as u64 {
             return None;
         }
-        let most = DIRECT_ELEMENTS as u64 + self.volume.index_form().pointers(head.index_blocks());
-        (elements > most).then(|| {
+        let max = DIRECT_ELEMENTS as u64 + self.volume.index_form().pointers(head.index_blocks());
+        (elements > max).then(|| {
             let what =
-                format!("is a directory of {elements} elements, but its one index reaches {most}");
-            let fix = self.cut_size_to(most * head.element_blocks());
-            self.finding(Code::DirectoryBroken, self.site(Head::whole_block_count), &what)
+                format!("is a directory of {elements} elements, but its one index reaches {max}");
+            let fix = self.cut_size_to(max * head.element_blocks());
+            self.finding(Code::DirectoryBroken, self.location(Head::whole_block_count), &what)
                 .fixed_by(fix)
         })
     }

@@ -1,6 +1,6 @@
 //! Opens a volume, and settles all that the manuals leave open.
 
-use super::division::{Division, PACKINGS, Placement};
+use super::division::{Division, PACKINGS, TablePlacement};
 use super::fmia::{Form, Stated, find_mark};
 use super::index_form::IndexForm;
 use super::node::{PERMISSIONS, TAILS, Tail};
@@ -10,7 +10,7 @@ use super::volume::{DguxVolume, Plan, read_node};
 use super::{BLOCK, ROOT_NODE, tails};
 use crate::formats::Options;
 use crate::image::Image;
-use crate::layout::Order;
+use crate::layout::ByteOrder;
 use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::{Choice, Kind};
@@ -51,7 +51,7 @@ impl<'a> Search<'a> {
     fn find_copy(&self, primary: &Stated) -> Option<Stated> {
         let (size, last) = (u64::from(primary.policy.fs_size), self.held.saturating_sub(1));
         let further = if primary.is_usable() && primary.mark_at.is_some() {
-            size..primary.most_blocks().min(self.held)
+            size..primary.max_blocks().min(self.held)
         } else if nodes_follow(self.image, self.start) {
             1..self.held
         } else {
@@ -92,7 +92,7 @@ impl<'a> Search<'a> {
         let (dar_size, nodes_per_dar) =
             stated_sizes(fmia, options)?.unwrap_or((ends.blocks.max(1), 0));
         let placement =
-            Placement { packing: PACKINGS[0], table: 1, later_tables: 1, first_node: 0 };
+            TablePlacement { packing: PACKINGS[0], table: 1, later_tables: 1, first_node: 0 };
         let division =
             Division { start, blocks: ends.blocks, held, dar_size, nodes_per_dar, placement };
         let (order, asked_tail) = (fmia.order, options.one_of("tail", &Tail::named())?);
@@ -125,7 +125,7 @@ impl<'a> Search<'a> {
     }
 
     fn fmia_choices(&self, fmia: &Stated, ends: &Ends) -> Vec<Choice> {
-        let orders = [("big", Order::Big), ("little", Order::Little)];
+        let orders = [("big", ByteOrder::Big), ("little", ByteOrder::Little)];
         let by =
             if fmia.mark_at.is_some() { "the constant 0x53977053 is stored so" } else { "a guess" };
         vec![
@@ -141,7 +141,7 @@ impl<'a> Search<'a> {
     }
 }
 
-fn table_choices(options: &Options, placement: &Placement, live: usize) -> [Choice; 5] {
+fn table_choices(options: &Options, placement: &TablePlacement, live: usize) -> [Choice; 5] {
     let spacing = format!("{} in the sample lie so", counted(live, "live node"));
     let agreement = "parents, free links and addresses agree best with it";
     let numbering = "this makes the root node 2, and the parents directories";

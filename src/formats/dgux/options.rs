@@ -33,15 +33,15 @@ pub fn number_within(options: &Options, name: &str, range: Range<u64>) -> Result
 
 impl Asked {
     pub fn from_options(options: &Options) -> Result<Self> {
-        const LEAST_NODE: u64 = NodeA::SIZE as u64;
-        let node_size = number_within(options, "node-size", LEAST_NODE..BLOCK + 1)?;
+        const MIN_NODE: u64 = NodeA::SIZE as u64;
+        let node_size = number_within(options, "node-size", MIN_NODE..BLOCK + 1)?;
         let header =
-            number_within(options, "node-header", 0..BLOCK - node_size.unwrap_or(LEAST_NODE) + 1)?;
+            number_within(options, "node-header", 0..BLOCK - node_size.unwrap_or(MIN_NODE) + 1)?;
         let packing = match (node_size, header) {
             (Some(node_size), Some(header)) => Some(Packing { node_size, header }),
             (Some(node_size), None) => Some(Packing { node_size, header: BLOCK % node_size }),
             (None, Some(header)) => {
-                Some(Packing { node_size: ((BLOCK - header) / 4).max(LEAST_NODE), header })
+                Some(Packing { node_size: ((BLOCK - header) / 4).max(MIN_NODE), header })
             }
             (None, None) => None,
         };
@@ -58,8 +58,8 @@ impl Asked {
 pub fn stated_sizes(fmia: &Stated, options: &Options) -> Result<Option<(u64, u64)>> {
     let stated = |value: u32| fmia.is_usable().then_some(u64::from(value));
     let dar_size = number_within(options, "dar-size", ANY_COUNT)?.or(stated(fmia.sizes.dar_size));
-    let most_nodes = dar_size.map_or(ANY_COUNT.end, |blocks| ANY_COUNT.end.min(4 * blocks));
-    let nodes = number_within(options, "nodes-per-dar", 1..most_nodes)?;
-    let stated_nodes = stated(fmia.sizes.file_nodes_per_dar).filter(|nodes| *nodes < most_nodes);
+    let max_nodes = dar_size.map_or(ANY_COUNT.end, |blocks| ANY_COUNT.end.min(4 * blocks));
+    let nodes = number_within(options, "nodes-per-dar", 1..max_nodes)?;
+    let stated_nodes = stated(fmia.sizes.file_nodes_per_dar).filter(|nodes| *nodes < max_nodes);
     Ok(dar_size.zip(nodes.or(stated_nodes)))
 }

@@ -9,7 +9,7 @@ use crate::layout::until_nul;
 use crate::volume::{Flow, Inode, Run, RunKind, WHOLE_FILE, walk_map};
 
 /// Larger elements are not searched for the end of a text.
-const MOST_BYTES_SEARCHED: u64 = 64 << 10;
+const MAX_BYTES_SEARCHED: u64 = 64 << 10;
 
 /// The size that a file should have, if its count of odd bytes does not fit its elements.
 pub fn truer_size(volume: &DguxVolume, inode: &Inode) -> Option<u64> {
@@ -27,8 +27,8 @@ pub fn truer_size(volume: &DguxVolume, inode: &Inode) -> Option<u64> {
 /// Up to two runs of data. `None` if the way to them is damaged.
 fn first_runs(volume: &DguxVolume, inode: &Inode, window: Range<u64>) -> Option<Vec<Run>> {
     let (mut runs, mut is_sound) = (Vec::new(), true);
-    let walked = walk_map(volume, inode, window, |run, flaw| {
-        is_sound &= flaw.is_none();
+    let walked = walk_map(volume, inode, window, |run, run_error| {
+        is_sound &= run_error.is_none();
         runs.extend((run.kind == RunKind::Data).then_some(*run));
         if is_sound && runs.len() < 2 { Flow::Continue } else { Flow::Stop }
     });
@@ -37,7 +37,7 @@ fn first_runs(volume: &DguxVolume, inode: &Inode, window: Range<u64>) -> Option<
 
 /// The length of the text in this run, if that is less than a block and only zeros follow it.
 fn short_text_in(volume: &DguxVolume, run: &Run) -> Option<u64> {
-    let length = Some(run.length).filter(|length| *length <= MOST_BYTES_SEARCHED)?;
+    let length = Some(run.length).filter(|length| *length <= MAX_BYTES_SEARCHED)?;
     let bytes = volume.image.bytes(run.offset, length as usize);
     let (text, rest) = bytes.split_at(until_nul(&bytes).len());
     Some(text.len() as u64).filter(|length| (1..BLOCK).contains(length) && is_zeros(rest))

@@ -2,41 +2,41 @@
 
 use std::collections::BTreeMap;
 
-use super::fmia::{LEAST_DAR_SIZE, MARK, MOST_DES, MOST_IES, Policy, SelfId, Sizes, Stated};
+use super::fmia::{MARK, MAX_DES, MAX_IES, MIN_DAR_SIZE, Policy, SelfId, Sizes, Stated};
 use super::node::FreeNode;
 use super::volume::DguxVolume;
 use super::{BLOCK, ROOT_NODE, accounting};
-use crate::layout::Site;
-use crate::volume::{Census, Code, Finding, Fix, Records, Report, Severity};
+use crate::layout::FieldLocation;
+use crate::volume::{Code, Finding, Findings, Fix, ImageExt, Severity, UsageCounts};
 
-pub fn check(volume: &DguxVolume, census: &Census, report: &mut Report) {
+pub fn check(volume: &DguxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     if volume.geometry.inodes.is_empty() {
         let message =
             "No candidate layout fits the FMIA and the blocks after it, so no node was found.";
-        report.add(Finding::new(Code::TableBroken, whole(&volume.fmia), message));
-        report.leave_unchecked("everything else: there is no node table to start from");
+        findings.add(Finding::new(Code::TableBroken, whole(&volume.fmia), message));
+        findings.leave_unchecked("everything else: there is no node table to start from");
         return;
     }
-    check_copies(volume, report);
+    check_copies(volume, findings);
     if volume.geometry.assumed.is_none() {
-        check_fields(volume, report);
-        check_node_total(volume, census, report);
+        check_fields(volume, findings);
+        check_node_total(volume, usage_counts, findings);
     }
-    accounting::check(volume, report);
+    accounting::check(volume, findings);
     for dar in volume.plan.division.listed_dars() {
-        check_free_nodes(volume, dar, report);
+        check_free_nodes(volume, dar, findings);
     }
-    report.leave_unchecked(
+    findings.leave_unchecked(
         "the DAR entries, and so the heads of the free-node lists: their layout is unknown",
     );
-    report.leave_unchecked("space_used: whether it counts the metadata is unknown");
+    findings.leave_unchecked("space_used: whether it counts the metadata is unknown");
 }
 
-fn whole(fmia: &Stated) -> Site {
-    Site::new("FMIA", fmia.offset, fmia.form.layout.size)
+fn whole(fmia: &Stated) -> FieldLocation {
+    FieldLocation::new("FMIA", fmia.offset, fmia.form.layout.size)
 }
 
-fn check_copies(volume: &DguxVolume, report: &mut Report) {
+fn check_copies(volume: &DguxVolume, findings: &mut Findings) {
     let (primary, copy) = (volume.primary(), volume.copy());
     if let Some(source) = &volume.geometry.assumed {
         let message = format!(
@@ -47,25 +47,26 @@ fn check_copies(volume: &DguxVolume, report: &mut Report) {
         finding.fixes.extend(
             sound.map(|copy| overwrite("restore it from its copy", volume, &copy, &primary)),
         );
-        return report.add(finding);
+        return findings.add(finding);
     }
     if primary.mark_at.is_none() {
         let place =
             copy.as_ref().and_then(|copy| copy.mark_at).unwrap_or(primary.form.self_id.size - 4);
-        let site = primary.form.self_id.element(primary.offset, place / 4);
+        let location = primary.form.self_id.element(primary.offset, place / 4);
         let message = format!("The FMIA's self_id lacks the constant {MARK:#x}.");
-        report.add(
-            Finding::new(Code::MagicWrong, site, message).fixed_by(Fix::set(site, MARK.into())),
+        findings.add(
+            Finding::new(Code::MagicWrong, location, message)
+                .fixed_by(Fix::set(location, MARK.into())),
         );
     }
     let Some(copy) = copy else {
-        return report.leave_unchecked("the FMIA's copy: it lies past the end of the image");
+        return findings.leave_unchecked("the FMIA's copy: it lies past the end of the image");
     };
     let fix = overwrite("copy the FMIA to the last block", volume, &primary, &copy);
     let counts = |fmia: &Stated| (fmia.policy.space_used, fmia.policy.number_of_used_file_nodes);
     if copy.mark_at.is_none() {
         let fix = fix.losing("what the last block now holds");
-        report.add(
+        findings.add(
             Finding::new(
                 Code::CopyDiffers,
                 whole(&copy),
@@ -75,10 +76,10 @@ fn check_copies(volume: &DguxVolume, report: &mut Report) {
         );
     } else if copy.geometry() != primary.geometry() {
         let message = "The FMIA's copy has another dar_size, file_nodes_per_dar or fs_size.";
-        report.add(Finding::new(Code::CopyDiffers, whole(&copy), message).fixed_by(fix));
+        findings.add(Finding::new(Code::CopyDiffers, whole(&copy), message).fixed_by(fix));
     } else if counts(&copy) != counts(&primary) {
         let message = "The FMIA's copy has other totals; it may be written less often.";
-        report.add(Finding::new(Code::Leftover, whole(&copy), message));
+        findings.add(Finding::new(Code::Leftover, whole(&copy), message));
     }
 }
 
@@ -98,43 +99,49 @@ fn overwrite(title: &str, volume: &DguxVolume, from: &Stated, to: &Stated) -> Fi
     })
 }
 
-fn check_fields(volume: &DguxVolume, report: &mut Report) {
+fn check_fields(volume: &DguxVolume, findings: &mut Findings) {
     let fmia = &volume.fmia;
     let Stated { sizes, policy, .. } = fmia;
-    if sizes.dar_size < LEAST_DAR_SIZE {
+    if sizes.dar_size < MIN_DAR_SIZE {
         let message = format!(
-            "dar_size is {}, but a DAR has at least {LEAST_DAR_SIZE} blocks.",
+            "dar_size is {}, but a DAR has at least {MIN_DAR_SIZE} blocks.",
             sizes.dar_size
         );
-        report.add(Finding::new(Code::GeometryWrong, Sizes::dar_size.at(fmia.sizes_at()), message));
+        findings.add(Finding::new(
+            Code::GeometryWrong,
+            Sizes::dar_size.at(fmia.sizes_at()),
+            message,
+        ));
     }
     let exponents = [
-        (Policy::default_des_exponent, policy.default_des_exponent, MOST_DES, 4),
-        (Policy::default_ies_exponent, policy.default_ies_exponent, MOST_IES, 0),
-        (Policy::default_dir_des_exponent, policy.default_dir_des_exponent, MOST_DES, 4),
-        (Policy::default_dir_ies_exponent, policy.default_dir_ies_exponent, MOST_IES, 0),
+        (Policy::default_des_exponent, policy.default_des_exponent, MAX_DES, 4),
+        (Policy::default_ies_exponent, policy.default_ies_exponent, MAX_IES, 0),
+        (Policy::default_dir_des_exponent, policy.default_dir_des_exponent, MAX_DES, 4),
+        (Policy::default_dir_ies_exponent, policy.default_dir_ies_exponent, MAX_IES, 0),
     ];
-    for (member, value, most, modest) in exponents.into_iter().filter(|row| row.1 > row.2) {
-        let site = member.at(fmia.policy_at());
-        let message = format!("{site} is {value}, but a file node can hold at most {most}.");
-        report
-            .add(Finding::new(Code::GeometryWrong, site, message).fixed_by(Fix::set(site, modest)));
+    for (field_def, value, max, modest) in exponents.into_iter().filter(|row| row.1 > row.2) {
+        let location = field_def.at(fmia.policy_at());
+        let message = format!("{location} is {value}, but a file node can hold at most {max}.");
+        findings.add(
+            Finding::new(Code::GeometryWrong, location, message)
+                .fixed_by(Fix::set(location, modest)),
+        );
     }
     if !fmia.has_sound_anniversaries() {
-        report.add(wrong_anniversaries(volume));
+        findings.add(wrong_anniversaries(volume));
     }
     if sizes.fsck_required != 0 {
-        let site = Sizes::fsck_required.at(fmia.sizes_at());
+        let location = Sizes::fsck_required.at(fmia.sizes_at());
         let finding = Finding::new(
             Code::NotClean,
-            site,
+            location,
             "fsck_required is set, so DG/UX would check the volume first.",
         );
         // We can't check all that fsck would, so clearing the flag is left to the user.
-        report.add(
+        findings.add(
             finding
                 .rated(Severity::Note)
-                .fixed_by(Fix::set(site, 0).losing("DG/UX's own, fuller check")),
+                .fixed_by(Fix::set(location, 0).losing("DG/UX's own, fuller check")),
         );
     }
 }
@@ -156,17 +163,20 @@ fn wrong_anniversaries(volume: &DguxVolume) -> Finding {
 }
 
 /// Whether the total counts the reserved nodes is unknown, so either passes.
-fn check_node_total(volume: &DguxVolume, census: &Census, report: &mut Report) {
+fn check_node_total(volume: &DguxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     let live = volume.hierarchy().live().filter(|number| *number >= ROOT_NODE).count() as u64;
     let stated = u64::from(volume.fmia.policy.number_of_used_file_nodes);
-    if census.complete && volume.copy().is_some() && !(live..=live + ROOT_NODE).contains(&stated) {
-        let site = Policy::number_of_used_file_nodes.at(volume.fmia.policy_at());
-        report.check_total(volume, Code::FreeInodeTotal, site, live, "nodes in use");
+    if usage_counts.complete
+        && volume.copy().is_some()
+        && !(live..=live + ROOT_NODE).contains(&stated)
+    {
+        let location = Policy::number_of_used_file_nodes.at(volume.fmia.policy_at());
+        findings.check_total(volume, Code::FreeInodeTotal, location, live, "nodes in use");
     }
 }
 
 /// The list's head is out of reach, so every link is checked. One finding serves a whole DAR.
-fn check_free_nodes(volume: &DguxVolume, dar: u64, report: &mut Report) {
+fn check_free_nodes(volume: &DguxVolume, dar: u64, findings: &mut Findings) {
     let (division, present) = (&volume.plan.division, &volume.geometry.inodes);
     let own = division.nodes_of(dar);
     let link_of = |number: u64| {
@@ -200,13 +210,14 @@ fn check_free_nodes(volume: &DguxVolume, dar: u64, report: &mut Report) {
         }
     }
     let Some(&(number, what)) = faults.first() else { return };
-    let site_of = |number| FreeNode::next_free_file_node_number.at(division.node_offset(number));
-    let ends = faults.iter().map(|(number, _)| (site_of(*number), 0));
+    let location_of =
+        |number| FreeNode::next_free_file_node_number.at(division.node_offset(number));
+    let ends = faults.iter().map(|(number, _)| (location_of(*number), 0));
     let fix = Fix::storing("end the list there", ends.collect());
     let message = format!("Free node {number} leads on to node {}, which {what}.", links[&number]);
     let finding =
-        Finding::new(Code::FreeListBroken, site_of(number), message).rated(Severity::Warning);
-    report.add(
+        Finding::new(Code::FreeListBroken, location_of(number), message).rated(Severity::Warning);
+    findings.add(
         finding
             .fixed_by(fix.losing("the use of the free nodes beyond it, until DG/UX's fsck runs")),
     );

@@ -3,19 +3,19 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::division::{Division, PACKINGS, Placement};
+use super::division::{Division, PACKINGS, TablePlacement};
 use super::node::{FileContents, FreeNode, Head, RawNode, Tail};
 use super::options::Asked;
 use super::{BLOCK, ROOT_NODE};
 use crate::image::{Image, is_zeros};
-use crate::layout::{Bytes, Field, Order};
+use crate::layout::{ByteOrder, Bytes, Field};
 use crate::volume::Kind;
 
 /// How far past its bitmap the first table is looked for.
-const MOST_BLOCKS_SEARCHED: u64 = 2048;
+const MAX_BLOCKS_SEARCHED: u64 = 2048;
 const BLOCKS_SAMPLED: u64 = 64;
 /// How many blocks of a later table may come before the first in which a node was seen.
-const MOST_EMPTY_BLOCKS: u64 = 8;
+const MAX_EMPTY_BLOCKS: u64 = 8;
 const DARS_SAMPLED: u64 = 16;
 
 /// A slot, by one packing, that is not all zeros.
@@ -42,7 +42,7 @@ fn looks_live(head: &Head, division: &Division) -> bool {
 
 fn sightings(
     image: &Image,
-    order: Order,
+    order: ByteOrder,
     division: &Division,
     blocks: Range<u64>,
 ) -> Vec<Sighting> {
@@ -80,10 +80,15 @@ pub fn nodes_follow(image: &Image, start: u64) -> bool {
 
 impl Sample {
     /// By the packing that shows the most live nodes. `None` if none shows any.
-    pub fn take(image: &Image, order: Order, division: &Division, asked: &Asked) -> Option<Self> {
+    pub fn take(
+        image: &Image,
+        order: ByteOrder,
+        division: &Division,
+        asked: &Asked,
+    ) -> Option<Self> {
         let packings = asked.packing.map_or(PACKINGS.to_vec(), |packing| vec![packing]);
         let samples = packings.into_iter().filter_map(|packing| {
-            let placement = Placement { packing, ..division.placement };
+            let placement = TablePlacement { packing, ..division.placement };
             Self::of_first_dar(image, order, Division { placement, ..*division }, asked.table)
         });
         let mut sample = samples.min_by_key(|sample| std::cmp::Reverse(sample.live().count()))?;
@@ -99,12 +104,12 @@ impl Sample {
 
     fn of_first_dar(
         image: &Image,
-        order: Order,
+        order: ByteOrder,
         mut division: Division,
         table: Option<u64>,
     ) -> Option<Self> {
         let end = division.dar(0).end.min(division.held);
-        let searched = end.min(division.dar_size / (8 * BLOCK) + MOST_BLOCKS_SEARCHED);
+        let searched = end.min(division.dar_size / (8 * BLOCK) + MAX_BLOCKS_SEARCHED);
         let first_live = |first: u64| {
             let found =
                 sightings(image, order, &division, first..searched.min(first + BLOCKS_SAMPLED));
@@ -125,7 +130,7 @@ impl Sample {
     /// The placement that makes the most sense of the sample, and its score.
     pub fn place(&self, tail: &Tail, asked: &Asked) -> (Division, i64) {
         let found = self.division.placement;
-        let best = |placements: Vec<Placement>, dars: u64| {
+        let best = |placements: Vec<TablePlacement>, dars: u64| {
             let divisions =
                 placements.into_iter().map(|placement| Division { placement, ..self.division });
             let scored = divisions.map(|division| (division, self.score(&division, tail, dars)));
@@ -136,12 +141,15 @@ impl Sample {
         let tables = either(asked.table, vec![found.table, (found.table - 1).max(1)]);
         let numberings = either(asked.first_node, vec![0, 1]);
         let with_table = |table| {
-            numberings.iter().map(move |&first_node| Placement { table, first_node, ..found })
+            numberings.iter().map(move |&first_node| TablePlacement { table, first_node, ..found })
         };
         let first = best(tables.into_iter().flat_map(with_table).collect(), 1).0.placement;
         let later = either(asked.later_tables, self.later_table_guesses(first.table));
         best(
-            later.into_iter().map(|later_tables| Placement { later_tables, ..first }).collect(),
+            later
+                .into_iter()
+                .map(|later_tables| TablePlacement { later_tables, ..first })
+                .collect(),
             u64::MAX,
         )
     }
@@ -155,7 +163,7 @@ impl Sample {
         let first_seen = seen.map(|sighting| sighting.block % dar_size).min();
         let near_seen = first_seen
             .into_iter()
-            .flat_map(|seen| (seen.saturating_sub(MOST_EMPTY_BLOCKS)..=seen).rev());
+            .flat_map(|seen| (seen.saturating_sub(MAX_EMPTY_BLOCKS)..=seen).rev());
         let usual = [table, table - 1, table.saturating_sub(2), dar_size.div_ceil(8 * BLOCK)];
         usual.into_iter().chain(near_seen.filter(|guess| !usual.contains(guess))).collect()
     }

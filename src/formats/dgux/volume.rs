@@ -12,13 +12,13 @@ use super::options::stated_sizes;
 use super::{BLOCK, FORMAT, ROOT_NODE, describe, elements, node_rules, rules};
 use crate::formats::Options;
 use crate::image::Image;
-use crate::layout::Order;
+use crate::layout::ByteOrder;
 use crate::support::numbers::counted;
 use crate::support::{Result, escape, fail};
-use crate::volume::write::{Ledger, Writer};
+use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Census, Choice, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Kind, Naming, Records,
-    Region, Report, Role, Run, Section, Structure, Trace, Volume,
+    Choice, Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
+    Region, Role, Run, Section, Structure, Trace, UsageCounts, Volume,
 };
 
 const NO_ALLOCATION: &str = "the layout of DG/UX's bitmaps and DAR entries is unknown";
@@ -50,7 +50,7 @@ pub struct DguxVolume {
 }
 
 #[inline]
-pub fn read_node(image: &Image, order: Order, offset: u64) -> Result<RawNode> {
+pub fn read_node(image: &Image, order: ByteOrder, offset: u64) -> Result<RawNode> {
     let mut bytes = [0; NODE_BYTES];
     image.read(offset, &mut bytes)?;
     Ok(RawNode::new(bytes, order))
@@ -73,8 +73,8 @@ impl DguxVolume {
             structural_inodes: 0..0,
             root: ROOT_NODE,
             naming: Naming::Unknown,
-            longest_name: u8::MAX.into(),
-            largest_file: (u64::from(u32::MAX) + 1) * BLOCK - 1,
+            max_name_len: u8::MAX.into(),
+            max_file_size: (u64::from(u32::MAX) + 1) * BLOCK - 1,
             assumed: (fmia.offset != division.start)
                 .then(|| "the FMIA's copy in the last block".into()),
             notices: Vec::from_iter((!has_table).then(|| NO_TABLE.to_owned())),
@@ -323,17 +323,17 @@ impl Volume for DguxVolume {
         image.update(inode.offset, self.geometry.order, |head: &mut Head| head.set_size(size))
     }
 
-    fn writer(&self, _: Ledger) -> Result<Box<dyn Writer>> {
+    fn writer(&self, _: BlockOwnership) -> Result<Box<dyn Writer>> {
         Err(fail!(
             "nothing can be allocated or freed here: {NO_ALLOCATION}; fields and bytes can be edited"
         ))
     }
 
-    fn check(&self, census: &Census, report: &mut Report) {
-        rules::check(self, census, report);
+    fn check(&self, usage_counts: &UsageCounts, findings: &mut Findings) {
+        rules::check(self, usage_counts, findings);
     }
 
-    fn check_inode(&self, inode: &Inode, _: u64, report: &mut Report) {
-        node_rules::check(self, inode, report);
+    fn check_inode(&self, inode: &Inode, _: u64, findings: &mut Findings) {
+        node_rules::check(self, inode, findings);
     }
 }

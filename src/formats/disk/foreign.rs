@@ -1,6 +1,6 @@
 //! Names the containers and file systems that we don't read.
 
-use super::{Found, Label, labels};
+use super::{DetectedVolume, Label, labels};
 use crate::image::Image;
 
 struct Signature {
@@ -104,7 +104,7 @@ impl Signature {
 }
 
 /// A clause that says what the image is, or what one of its partitions is, and what to do.
-pub fn identify(image: &Image, labels: &[Label], volumes: &[Found]) -> Option<String> {
+pub fn identify(image: &Image, labels: &[Label], volumes: &[DetectedVolume]) -> Option<String> {
     let look = |signatures: &'static [Signature], start: u64| {
         let is_ours = volumes.iter().any(|found| found.bytes().contains(&start));
         signatures.iter().find(|signature| !is_ours && signature.is_at(image, start))

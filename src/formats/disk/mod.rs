@@ -1,29 +1,29 @@
 //! A whole disk: its labels, and the volumes on it.
 
+mod detect;
 mod foreign;
 mod labels;
 mod nesting;
-mod survey;
-mod sweep;
+mod scan;
 
+pub use detect::{detect, detect_either_way};
 pub(super) use labels::label_layouts;
 pub(super) use labels::read as read_labels;
-pub use survey::{survey, survey_either_way};
-pub use sweep::sweep;
+pub use scan::scan;
 
 use std::ops::Range;
 
 use super::{Candidate, FAMILIES, Options};
 use crate::image::{Image, SECTOR};
-use crate::layout::{Layout, Order};
+use crate::layout::{ByteOrder, Layout};
 use crate::support::Result;
-use crate::volume::{Records, Structure, Volume};
+use crate::volume::{ImageExt, Structure, Volume};
 
 #[derive(Clone, Debug, Default)]
-pub struct Disk {
+pub struct DetectedDisk {
     pub labels: Vec<Label>,
     /// In order of offset.
-    pub volumes: Vec<Found>,
+    pub volumes: Vec<DetectedVolume>,
     /// A container or file system that we don't read, and what to do about it.
     pub foreign: Option<String>,
 }
@@ -34,7 +34,7 @@ pub struct Label {
     pub title: &'static str,
     pub layout: &'static Layout,
     pub offset: u64,
-    pub order: Order,
+    pub order: ByteOrder,
     /// The slots that are in use.
     pub partitions: Vec<Partition>,
 }
@@ -57,7 +57,7 @@ pub struct Partition {
 
 /// A volume that detection accepted.
 #[derive(Clone, Debug)]
-pub struct Found {
+pub struct DetectedVolume {
     pub start: u64,
     /// In bytes. The image may end sooner.
     pub length: u64,
@@ -66,7 +66,7 @@ pub struct Found {
     pub others: Vec<Candidate>,
 }
 
-impl Found {
+impl DetectedVolume {
     pub fn at(image: &Image, start: u64) -> Option<Self> {
         let mut candidates: Vec<_> =
             FAMILIES.iter().flat_map(|family| family.probe(image, start)).collect();

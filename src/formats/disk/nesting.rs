@@ -2,11 +2,11 @@
 
 use std::cell::OnceCell;
 
-use super::Found;
+use super::DetectedVolume;
 use crate::formats::Options;
 use crate::image::Image;
 use crate::support::{Progress, Result};
-use crate::volume::write::Ledger;
+use crate::volume::write::BlockOwnership;
 use crate::volume::{BlockSet, FreeSpace, Geometry};
 
 /// The part of a volume by which it is recognised. A stored image's may be scattered a little.
@@ -15,13 +15,13 @@ const HEAD_BYTES: u64 = 8 << 10;
 /// The volumes that are no part of an earlier one, in order of offset.
 pub fn outermost(
     image: &Image,
-    mut volumes: Vec<Found>,
+    mut volumes: Vec<DetectedVolume>,
     progress: &Progress,
-) -> Result<Vec<Found>> {
+) -> Result<Vec<DetectedVolume>> {
     volumes.sort_by_key(|found| found.start);
-    let mut kept: Vec<(Found, OnceCell<Option<Territory>>)> = Vec::new();
+    let mut kept: Vec<(DetectedVolume, OnceCell<Option<Territory>>)> = Vec::new();
     for inner in volumes {
-        let holds_inner = |(outer, territory): &(Found, OnceCell<Option<Territory>>)| {
+        let holds_inner = |(outer, territory): &(DetectedVolume, OnceCell<Option<Territory>>)| {
             outer.bytes().contains(&inner.start)
                 && territory
                     .get_or_init(|| Territory::of(image, outer, progress))
@@ -45,10 +45,11 @@ struct Territory {
 
 impl Territory {
     /// `None` if nothing better is known than the size that the volume claims.
-    fn of(image: &Image, found: &Found, progress: &Progress) -> Option<Self> {
+    fn of(image: &Image, found: &DetectedVolume, progress: &Progress) -> Option<Self> {
         let volume = found.open(image, &Options::default()).ok()?;
         let geometry = volume.geometry().clone();
-        let mut accounted_for = Ledger::survey(&*volume, 0, progress).ok()?.owned().clone();
+        let mut accounted_for =
+            BlockOwnership::collect(&*volume, 0, progress).ok()?.owned().clone();
         let ending = volume.free_space(&mut |run| accounted_for.insert(&run.blocks));
         let is_size_doubtful = geometry.assumed.is_some() || geometry.bytes().end > image.len();
         (ending == FreeSpace::Whole || is_size_doubtful).then_some(Self { geometry, accounted_for })

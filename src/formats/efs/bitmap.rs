@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::BLOCK;
 use super::volume::EfsVolume;
-use crate::layout::{Bitmap, Link, Meaning, Node, Site};
+use crate::layout::{Bitmap, FieldKind, FieldLocation, Link, Node};
 use crate::support::Result;
 use crate::volume::{FreeRun, FreeSpace, Structure};
 
@@ -17,8 +17,8 @@ const BITMAP: Bitmap = Bitmap {
 };
 
 /// A running IRIX keeps hints in the bits over inode blocks. A formatter leaves them 0.
-const INODE_HINTS: Meaning =
-    Meaning::Choice(&[(0, "inodes, no hint"), (1, "inodes, some may be free")]);
+const INODE_HINTS: FieldKind =
+    FieldKind::Choice(&[(0, "inodes, no hint"), (1, "inodes, some may be free")]);
 
 impl EfsVolume {
     /// The byte that holds a block's bit.
@@ -60,8 +60,8 @@ impl EfsVolume {
     pub fn walk_bitmap(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
         let walked = self.geometry.data_areas.iter().try_for_each(|area| {
             self.free_among(area, |blocks| {
-                let site = Site::new(BITMAP.name, self.bitmap_byte(blocks.start), 1);
-                visit(&FreeRun { blocks, site, holds_list: false });
+                let location = FieldLocation::new(BITMAP.name, self.bitmap_byte(blocks.start), 1);
+                visit(&FreeRun { blocks, location, holds_list: false });
             })
         });
         match walked {
@@ -106,7 +106,7 @@ impl EfsVolume {
             each_bit.zip(first..).filter(|(_, block)| self.inode_at_block(*block).is_some())
         {
             bit.doc = "Over inodes the bit is not allocation state. IRIX keeps a hint in it.";
-            bit.set_meaning(INODE_HINTS);
+            bit.set_kind(INODE_HINTS);
         }
         if !spare.is_empty() {
             root.push(Node::unused(

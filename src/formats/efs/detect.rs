@@ -8,7 +8,7 @@ use super::superblock::{SUPERBLOCK, SuperIrix, USUAL_BITMAP_BLOCK};
 use super::{BLOCK, ORDER};
 use crate::formats::Candidate;
 use crate::image::Image;
-use crate::layout::Member;
+use crate::layout::FieldDef;
 
 pub fn probe(image: &Image, start: u64) -> Vec<Candidate> {
     let grounds = Dialect::ALL.map(|dialect| Ground { dialect, image, start });
@@ -71,7 +71,7 @@ fn is_a_replica(ground: &Ground, shape: &Shape) -> bool {
 }
 
 pub fn hint_starts(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
-    let number = |field: Member| ORDER.decode(&sector[field.offset..][..4]);
+    let number = |field: FieldDef| ORDER.decode(&sector[field.offset..][..4]);
     let has_magic =
         |dialect: Dialect| dialect.magics().contains(&(number(dialect.magic_field()) as u32));
     if has_magic(Dialect::Irix) {

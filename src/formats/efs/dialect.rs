@@ -1,9 +1,9 @@
 //! The two formats that share the name EFS, and the limits in which they differ.
 
-use super::extent::LONGEST_EXTENT;
+use super::extent::MAX_EXTENT_LEN;
 use super::inode::{Dinode, Dinode1987};
 use super::superblock::{GROWN_MAGIC, IRIX_MAGIC, MAGIC_1987, MARK_2_MAGIC, Super1987, SuperIrix};
-use crate::layout::{Layout, Member, Record};
+use crate::layout::{FieldDef, Layout, Record};
 use crate::volume::{Format, InodeFields};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +61,7 @@ impl Dialect {
         self.pick(&IRIX_INODE, &IRIS_INODE)
     }
 
-    pub fn magic_field(self) -> Member {
+    pub fn magic_field(self) -> FieldDef {
         self.pick(SuperIrix::fs_magic, Super1987::fs_magic)
     }
 
@@ -70,13 +70,13 @@ impl Dialect {
         self.pick([IRIX_MAGIC, GROWN_MAGIC], [MAGIC_1987, MARK_2_MAGIC])
     }
 
-    pub fn most_extents(self) -> usize {
+    pub fn max_extents(self) -> usize {
         self.pick(32767, 2048)
     }
 
     /// The longest that its own programs write.
-    pub fn longest_extent(self) -> u64 {
-        self.pick(LONGEST_EXTENT, u8::MAX.into())
+    pub fn max_extent_len(self) -> u64 {
+        self.pick(MAX_EXTENT_LEN, u8::MAX.into())
     }
 
     /// Neither format uses inodes 0 and 1, but that of 1987 counts one of them in `fs_tinode`.

@@ -4,17 +4,17 @@ use std::ops::Range;
 
 use super::ORDER;
 use super::inode::{Dinode, InodeHead, kind_of};
-use crate::layout::{Block24, Bytes, Field, Hex8, Meaning, Node, Record, layout, numbers};
+use crate::layout::{Block24, Bytes, Field, FieldKind, Hex8, Node, Record, layout, numbers};
 use crate::support::numbers::counted;
 use crate::volume::Kind;
 
 pub const DIRECT_EXTENTS: usize = 12;
 pub const EXTENTS_PER_BLOCK: usize = 64;
 /// The most that the kernels write. The field, and one formatter, go up to 255.
-pub const LONGEST_EXTENT: u64 = 248;
+pub const MAX_EXTENT_LEN: u64 = 248;
 
 numbers! {
-    pub struct Number24(u32; 3) = Meaning::Number;
+    pub struct Number24(u32; 3) = FieldKind::Number;
 }
 
 layout! {

@@ -4,19 +4,19 @@ use super::basis::{Basis, Ground, Source};
 use super::dialect::Dialect;
 use super::extent::Extent;
 use super::inode::{Dinode, INODE_BYTES, kind_of};
-use super::shape::{MOST_BLOCKS, REPLICA_REACH, Shape};
+use super::shape::{MAX_BLOCKS, REPLICA_REACH, Shape};
 use super::superblock::USUAL_BITMAP_BLOCK;
 use super::{BLOCK, ORDER, ROOT_INODE, directory};
-use crate::formats::classic::Direct;
+use crate::formats::common::Direct;
 use crate::image::is_zeros;
 use crate::layout::{Field, Record};
-use crate::volume::{Kind, Records};
+use crate::volume::{ImageExt, Kind};
 
 /// Formatters round the first group's place up, by no more than this.
-const MOST_ALIGNMENT: u64 = 256;
+const MAX_ALIGNMENT: u64 = 256;
 const BLOCKS_PER_BITMAP_BLOCK: u64 = 8 * BLOCK;
 const BLOCKS_AT_ONCE: u64 = 64;
-const MOST_GROUPS_TRIED: u64 = 1024;
+const MAX_GROUPS_TRIED: u64 = 1024;
 
 /// The root directory, recognised by its own `.` entry.
 #[derive(Clone, Copy)]
@@ -55,7 +55,7 @@ impl Root {
 /// Looks for the first inode table, as far in as the bitmap of a volume of `blocks` could push it.
 pub fn find_root(ground: &Ground, blocks: u64) -> Option<(u64, Root)> {
     let first = USUAL_BITMAP_BLOCK + 1;
-    let count = blocks.min(MOST_BLOCKS) / BLOCKS_PER_BITMAP_BLOCK + MOST_ALIGNMENT;
+    let count = blocks.min(MAX_BLOCKS) / BLOCKS_PER_BITMAP_BLOCK + MAX_ALIGNMENT;
 
     let holds_a_directory = |block: &[u8]| {
         let mode = &block[(ROOT_INODE * INODE_BYTES) as usize..][..2];
@@ -104,7 +104,7 @@ fn search_replica(ground: &Ground, from: u64) -> Option<Shape> {
 /// Divides a known size into as many groups as have an inode table in the right place.
 fn divide(ground: &Ground, bitmap: &[u8], known: Shape) -> Option<Shape> {
     let room = known.size.checked_sub(known.first_group)?;
-    let counts = (1..=MOST_GROUPS_TRIED).rev().filter(|groups| room.is_multiple_of(*groups));
+    let counts = (1..=MAX_GROUPS_TRIED).rev().filter(|groups| room.is_multiple_of(*groups));
     let mut shapes = counts.map(|groups| Shape { groups, group_blocks: room / groups, ..known });
     shapes.find(|shape| {
         let mut tables = (1..shape.groups).map(|group| shape.inode_table(group));

@@ -5,11 +5,11 @@ use super::extent::{self, ExtentArm, Plan};
 use super::{BLOCK, ORDER, ROOT_INODE};
 use crate::image::Image;
 use crate::layout::{
-    Bytes, Field, Layout, Meaning, ModeTypes, Record, Short, Size32, Text, Time, UNIX_TYPES,
+    Bytes, Field, FieldKind, Layout, ModeTypes, Record, Short, Size32, Text, Time, UNIX_TYPES,
     layout, numbers,
 };
 use crate::support::{Result, fail};
-use crate::volume::{Inode, Kind, Records, Role};
+use crate::volume::{ImageExt, Inode, Kind, Role};
 
 pub const INODE_BYTES: u64 = Dinode::SIZE as u64;
 pub const INODES_PER_BLOCK: u64 = BLOCK / INODE_BYTES;
@@ -30,9 +30,9 @@ const SEE_NEW_DEVICE: u16 = 0xFFFF;
 const NEW_MINOR_BITS: u32 = 18;
 
 numbers! {
-    pub struct EfsMode(u16; 2) = Meaning::Mode(&TYPES);
-    pub struct OldDevice(u16; 2) = Meaning::Device { minor_bits: 8 };
-    pub struct NewDevice(u32; 4) = Meaning::Device { minor_bits: NEW_MINOR_BITS };
+    pub struct EfsMode(u16; 2) = FieldKind::Mode(&TYPES);
+    pub struct OldDevice(u16; 2) = FieldKind::Device { minor_bits: 8 };
+    pub struct NewDevice(u32; 4) = FieldKind::Device { minor_bits: NEW_MINOR_BITS };
 }
 
 layout! {
@@ -94,7 +94,7 @@ layout! {
     pub struct DeviceArm as "dinode-device" {
         /// The driver and its unit, a byte each. 0xffff means that they need the room of di_ndev.
         di_dev: OldDevice => with(|node| if di_dev.0 == SEE_NEW_DEVICE {
-            node.set_meaning(Meaning::Magic(&[(SEE_NEW_DEVICE as u64, "see di_ndev")]));
+            node.set_kind(FieldKind::Magic(&[(SEE_NEW_DEVICE as u64, "see di_ndev")]));
         }),
         /// Aligns the next field.
         di_pad: Bytes<2>,
@@ -159,12 +159,11 @@ impl DeviceArm {
         if major <= dialect.pick(127, 255) && minor <= 255 {
             return Ok(Self { di_dev: OldDevice((major << 8 | minor) as u16), ..Self::blank() });
         }
-        let most =
-            dialect.pick((u32::MAX >> NEW_MINOR_BITS, (1 << NEW_MINOR_BITS) - 1), (255, 255));
-        if major > most.0 || minor > most.1 {
-            let (most_major, most_minor) = most;
+        let max = dialect.pick((u32::MAX >> NEW_MINOR_BITS, (1 << NEW_MINOR_BITS) - 1), (255, 255));
+        if major > max.0 || minor > max.1 {
+            let (max_major, max_minor) = max;
             return Err(fail!(
-                "this format can't store device {major},{minor}; the highest is {most_major},{most_minor}"
+                "this format can't store device {major},{minor}; the highest is {max_major},{max_minor}"
             ));
         }
         Ok(Self::wide(major << NEW_MINOR_BITS | minor))
@@ -209,9 +208,9 @@ pub fn write_attributes(image: &mut Image, inode: &Inode) -> Result<()> {
     ];
     let old: InodeHead = image.decode(inode.offset, ORDER)?;
     let stored = [old.di_nlink, old.di_uid, old.di_gid];
-    for ((value, most, what), stored) in limits.into_iter().zip(stored) {
-        if value > most.max(stored.0.into()) {
-            return Err(fail!("EFS can't store {value} as {what}; the most is {most}"));
+    for ((value, max, what), stored) in limits.into_iter().zip(stored) {
+        if value > max.max(stored.0.into()) {
+            return Err(fail!("EFS can't store {value} as {what}; the most is {max}"));
         }
     }
     let keeps_type = kind_of(old.di_mode) == inode.kind;

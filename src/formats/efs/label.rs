@@ -4,16 +4,16 @@ use super::{BLOCK, ORDER};
 use crate::formats::{Label, Partition};
 use crate::image::Image;
 use crate::layout::{
-    Bytes, Hex32, Meaning, Node, Order, Record, Sector32, Size32, Text, layout, numbers,
+    ByteOrder, Bytes, FieldKind, Hex32, Node, Record, Sector32, Size32, Text, layout, numbers,
 };
 use crate::support::escape;
 use crate::support::numbers::human_size;
-use crate::volume::Records;
+use crate::volume::ImageExt;
 
 const HEADER_MAGIC: u32 = 0x0BE5_A941;
 const LABEL_MAGIC: u32 = 0x0007_2959;
 
-const PARTITION_TYPES: Meaning = Meaning::Choice(&[
+const PARTITION_TYPES: FieldKind = FieldKind::Choice(&[
     (0, "volume header"),
     (1, "track replacement"),
     (2, "sector replacement"),
@@ -32,10 +32,10 @@ const PARTITION_TYPES: Meaning = Meaning::Choice(&[
 ]);
 
 numbers! {
-    pub struct HeaderMagic(u32; 4) = Meaning::Magic(&[(HEADER_MAGIC as u64, "VHMAGIC")]);
-    pub struct LabelMagic(u32; 4) = Meaning::Magic(&[(LABEL_MAGIC as u64, "D_MAGIC")]);
+    pub struct HeaderMagic(u32; 4) = FieldKind::Magic(&[(HEADER_MAGIC as u64, "VHMAGIC")]);
+    pub struct LabelMagic(u32; 4) = FieldKind::Magic(&[(LABEL_MAGIC as u64, "D_MAGIC")]);
     pub struct PartitionType(u32; 4) = PARTITION_TYPES;
-    pub struct Controller(u16; 2) = Meaning::Choice(&[
+    pub struct Controller(u16; 2) = FieldKind::Choice(&[
         (0, "DSD 5217"),
         (1, "Xylogics 450"),
         (2, "Interphase 2190"),
@@ -190,11 +190,11 @@ layout! {
     /// One of blocks 1 to 4 of an IRIS disk, which list its bad blocks.
     pub struct BadBlocks as "iris-bad-blocks" {
         /// The label's d_badspots says how many of the pairs are in use.
-        spot: [BadSpot; 64],
+        byte_info: [BadSpot; 64],
     }
 }
 
-fn header_checksum(bytes: &[u8], order: Order) -> u64 {
+fn header_checksum(bytes: &[u8], order: ByteOrder) -> u64 {
     let own_word = VolumeHeader::vh_csum.offset / 4;
     let others = bytes.chunks_exact(4).enumerate().filter(|(index, _)| *index != own_word);
     others.fold(0u32, |sum, (_, word)| sum.wrapping_sub(order.decode(word) as u32)).into()
@@ -206,7 +206,7 @@ fn sum_up(table: &mut Node, summaries: impl Iterator<Item = Option<String>>) {
         if summary.is_none() {
             row.mark_stale();
             row.children.iter_mut().filter(|field| field.link().is_some()).for_each(|pointer| {
-                pointer.set_meaning(Meaning::Number);
+                pointer.set_kind(FieldKind::Number);
             });
         }
         row.note = summary.unwrap_or_else(|| "unused".to_owned());

@@ -7,37 +7,39 @@ use super::extent::{EXTENTS_PER_BLOCK, Extent, ExtentArm, IndirectBlock, Plan, d
 use super::inode::{Dinode, LinkArm, kind_of};
 use super::volume::EfsVolume;
 use super::{BLOCK, ORDER};
-use crate::layout::{Field, Node, Record, Site};
+use crate::layout::{Field, FieldLocation, Node, Record};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::{Flow, Inode, Records, Run, Structure};
+use crate::volume::{Flow, ImageExt, Inode, Run, Structure};
 
 /// An extent, and the place of its record.
 #[derive(Clone, Copy)]
-pub struct Placed {
+pub struct LocatedExtent {
     pub extent: Extent,
-    pub site: Site,
+    pub location: FieldLocation,
 }
 
 /// A pointer to indirect blocks, and how many extents they hold.
 pub struct Pointer {
-    pub placed: Placed,
+    pub placed: LocatedExtent,
     extents: usize,
     /// The blocks that the file's size calls for.
     file_blocks: u64,
 }
 
 /// The first `count` of an inode's own twelve.
-pub fn in_inode(stored: &Dinode, offset: u64, count: usize) -> impl Iterator<Item = Placed> {
+pub fn in_inode(stored: &Dinode, offset: u64, count: usize) -> impl Iterator<Item = LocatedExtent> {
     let union = Dinode::di_u.at(offset).offset;
-    let place =
-        move |(index, extent)| Placed { extent, site: ExtentArm::di_extents.element(union, index) };
+    let place = move |(index, extent)| LocatedExtent {
+        extent,
+        location: ExtentArm::di_extents.element(union, index),
+    };
     decode_all(&stored.di_u.0).take(count).enumerate().map(place)
 }
 
 pub fn pointers(stored: &Dinode, offset: u64, plan: Plan) -> Vec<Pointer> {
     let Plan::Indirect { pointers, extents: mut left } = plan else { return Vec::new() };
-    let share_out = |placed: Placed| {
+    let share_out = |placed: LocatedExtent| {
         let extents = left.min(placed.extent.length() as usize * EXTENTS_PER_BLOCK);
         left -= extents;
         Pointer { placed, extents, file_blocks: stored.head.blocks_needed() }
@@ -46,18 +48,21 @@ pub fn pointers(stored: &Dinode, offset: u64, plan: Plan) -> Vec<Pointer> {
 }
 
 impl EfsVolume {
-    /// The extents behind a pointer, as far as the image has them. A wild pointer has none.
-    fn extents_behind(&self, pointer: &Pointer) -> Vec<Placed> {
+    /// The extents behind a pointer, as far as the image has them. An out-of-range pointer has none.
+    fn extents_behind(&self, pointer: &Pointer) -> Vec<LocatedExtent> {
         let blocks = pointer.placed.extent.blocks();
         let count = if self.geometry.is_data(&blocks) { pointer.extents } else { 0 };
         let bytes = self.image.bytes(self.geometry.offset_of(blocks.start), count * Extent::SIZE);
         let place = |(index, extent)| {
             let block = self.geometry.offset_of(blocks.start + (index / EXTENTS_PER_BLOCK) as u64);
-            Placed { extent, site: IndirectBlock::extent.element(block, index % EXTENTS_PER_BLOCK) }
+            LocatedExtent {
+                extent,
+                location: IndirectBlock::extent.element(block, index % EXTENTS_PER_BLOCK),
+            }
         };
-        let mut extents: Vec<Placed> = decode_all(&bytes).enumerate().map(place).collect();
+        let mut extents: Vec<LocatedExtent> = decode_all(&bytes).enumerate().map(place).collect();
         // A count that is too high would take the leftovers after the list for extents.
-        let is_the_end = |pair: &[Placed]| {
+        let is_the_end = |pair: &[LocatedExtent]| {
             pair[0].extent.end() == pointer.file_blocks
                 && pair[1].extent.position() != pointer.file_blocks
         };
@@ -68,7 +73,7 @@ impl EfsVolume {
     }
 
     /// All of a file's data extents that can be read.
-    pub fn extents_by(&self, plan: Plan, stored: &Dinode, offset: u64) -> Vec<Placed> {
+    pub fn extents_by(&self, plan: Plan, stored: &Dinode, offset: u64) -> Vec<LocatedExtent> {
         if let Plan::Direct(count) = plan {
             return in_inode(stored, offset, count).collect();
         }
@@ -122,7 +127,8 @@ impl EfsVolume {
         let stored: Dinode = self.image.decode(inode.offset, ORDER).ok()?;
         let extents = self.extents_by(stored.plan(), &stored, inode.offset);
         let block = offset..offset + BLOCK;
-        let in_use = extents.iter().filter(|placed| block.contains(&placed.site.offset)).count();
+        let in_use =
+            extents.iter().filter(|placed| block.contains(&placed.location.offset)).count();
         let mut root = self.image.describe(IndirectBlock::LAYOUT, offset, 0, ORDER);
         let array = root.children.first_mut()?;
         array.children.iter_mut().skip(in_use).for_each(Node::mark_stale);
@@ -145,12 +151,12 @@ impl Walk<'_> {
         if run.touches(&self.window) { (self.visit)(&run) } else { Flow::Continue }
     }
 
-    fn run_of(&self, Placed { extent, site }: &Placed) -> Run {
-        let (position, pointer) = (extent.position() * BLOCK, site.part(Extent::ex_bn));
+    fn run_of(&self, LocatedExtent { extent, location }: &LocatedExtent) -> Run {
+        let (position, pointer) = (extent.position() * BLOCK, location.part(Extent::ex_bn));
         Run::data(&self.volume.geometry, position, extent.block(), extent.length(), pointer)
     }
 
-    fn extents(&mut self, extents: impl Iterator<Item = Placed>, depth: u8) -> bool {
+    fn extents(&mut self, extents: impl Iterator<Item = LocatedExtent>, depth: u8) -> bool {
         for placed in extents.filter(|placed| placed.extent.length() > 0) {
             let run = self.run_of(&placed).at_depth(depth);
             if run.position <= self.reached {

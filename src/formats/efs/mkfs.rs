@@ -2,17 +2,17 @@
 
 use super::dialect::Dialect;
 use super::inode::{INODE_NUMBERS_1987, INODES_PER_BLOCK};
-use super::shape::{MOST_BLOCKS, MOST_SHORT, Shape};
+use super::shape::{MAX_BLOCKS, MAX_SHORT, Shape};
 use super::superblock::{SUPERBLOCK, Superblock, USUAL_BITMAP_BLOCK};
 use super::volume::EfsVolume;
 use super::writer::EfsWriter;
 use super::{BLOCK, ROOT_INODE};
-use crate::formats::Recipe;
+use crate::formats::MkfsOptions;
 use crate::image::Image;
 use crate::support::numbers::human_size;
 use crate::support::{Progress, Result, usage};
 use crate::volume::Kind;
-use crate::volume::write::{Attributes, Ledger, Writer};
+use crate::volume::write::{Attributes, BlockOwnership, Writer};
 
 const BYTES_PER_INODE: u64 = 4096;
 /// A volume has this many groups, unless that would make them smaller or larger than these.
@@ -20,23 +20,24 @@ const USUAL_GROUPS: u64 = 4;
 const SMALLEST_GROUP: u64 = 1024;
 const LARGEST_GROUP: u64 = 32768;
 
-pub fn make(dialect: Dialect, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-    let shape = plan(dialect, recipe)?;
-    let mut image = Image::blank(recipe.size);
+pub fn make(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+    let shape = plan(dialect, mkfs)?;
+    let mut image = Image::blank(mkfs.size);
     Superblock::in_block(dialect, 0, SUPERBLOCK).create(&mut image, &shape)?;
     let volume = EfsVolume::open(dialect, &image, 0)?;
-    let ledger = Ledger::survey(&volume, recipe.now, &Progress::default())?;
-    let mut writer: Box<dyn Writer> = Box::new(EfsWriter::new(volume, ledger)?.with_new_replica());
+    let ownership = BlockOwnership::collect(&volume, mkfs.now, &Progress::default())?;
+    let mut writer: Box<dyn Writer> =
+        Box::new(EfsWriter::new(volume, ownership)?.with_new_replica());
     writer.rebuild_free_space()?;
-    writer.allocate_inode(&Attributes::new(Kind::Directory, recipe.now), ROOT_INODE)?;
+    writer.allocate_inode(&Attributes::new(Kind::Directory, mkfs.now), ROOT_INODE)?;
     writer.change_inode(ROOT_INODE, |root| root.links = 2)?;
     Ok(writer)
 }
 
-fn plan(dialect: Dialect, recipe: &Recipe) -> Result<Shape> {
-    let blocks = recipe.size / BLOCK;
-    if blocks > MOST_BLOCKS {
-        return Err(usage!("an EFS volume holds at most {}", human_size(MOST_BLOCKS * BLOCK)));
+fn plan(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Shape> {
+    let blocks = mkfs.size / BLOCK;
+    if blocks > MAX_BLOCKS {
+        return Err(usage!("an EFS volume holds at most {}", human_size(MAX_BLOCKS * BLOCK)));
     }
     let replica = dialect.pick(blocks.checked_sub(1), None);
     let first_group = USUAL_BITMAP_BLOCK + blocks.div_ceil(8 * BLOCK);
@@ -44,14 +45,14 @@ fn plan(dialect: Dialect, recipe: &Recipe) -> Result<Shape> {
     let groups = (room / SMALLEST_GROUP).clamp(1, USUAL_GROUPS).max(room.div_ceil(LARGEST_GROUP));
     let group_blocks = room / groups;
 
-    let numbers = dialect.pick(MOST_BLOCKS * INODES_PER_BLOCK, INODE_NUMBERS_1987);
-    let inodes = recipe.inode_count(BYTES_PER_INODE, numbers - ROOT_INODE)?;
+    let numbers = dialect.pick(MAX_BLOCKS * INODES_PER_BLOCK, INODE_NUMBERS_1987);
+    let inodes = mkfs.inode_count(BYTES_PER_INODE, numbers - ROOT_INODE)?;
     let table_blocks = (inodes + ROOT_INODE).div_ceil(INODES_PER_BLOCK);
     let inode_blocks = table_blocks.div_ceil(groups).min(numbers / INODES_PER_BLOCK / groups);
-    if inode_blocks >= group_blocks.min(MOST_SHORT) {
+    if inode_blocks >= group_blocks.min(MAX_SHORT) {
         return Err(usage!(
             "{} is too small for an EFS volume with {inodes} inodes; give a larger --size or fewer --inodes",
-            human_size(recipe.size)
+            human_size(mkfs.size)
         ));
     }
     let size = first_group + groups * group_blocks;

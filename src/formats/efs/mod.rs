@@ -20,17 +20,17 @@ mod tests;
 mod volume;
 mod writer;
 
-use super::classic::Direct;
-use super::{Candidate, Family, Label, Options, Recipe};
+use super::common::Direct;
+use super::{Candidate, Family, Label, MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Layout, Order, Record};
+use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::Result;
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
 use dialect::Dialect;
 use volume::EfsVolume;
 
-const ORDER: Order = Order::Big;
+const ORDER: ByteOrder = ByteOrder::Big;
 /// Bytes in a block, on any medium.
 const BLOCK: u64 = 512;
 const ROOT_INODE: u64 = 2;
@@ -66,7 +66,7 @@ impl Family for EfsFamily {
         ]
     }
 
-    fn usual_order(&self) -> Order {
+    fn usual_order(&self) -> ByteOrder {
         ORDER
     }
 
@@ -92,7 +92,7 @@ impl Family for EfsFamily {
         Ok(Box::new(EfsVolume::open(Dialect::of(format), image, start)?))
     }
 
-    fn make(&self, format: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-        mkfs::make(Dialect::of(format), recipe)
+    fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+        mkfs::make(Dialect::of(format), mkfs)
     }
 }

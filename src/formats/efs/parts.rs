@@ -7,7 +7,7 @@ use super::superblock::{SUPERBLOCK, USUAL_BITMAP_BLOCK};
 use super::volume::EfsVolume;
 use super::{BLOCK, ORDER};
 use crate::support::numbers::counted;
-use crate::volume::{Inside, Records, Region, RegionKind, Section, Structure};
+use crate::volume::{ImageExt, Region, RegionKind, Section, SectionContents, Structure};
 
 impl EfsVolume {
     /// The groups that the image holds at least the start of.
@@ -97,14 +97,14 @@ impl EfsVolume {
         let bitmap = Section::new("bitmap", at(shape.bitmap().start));
         sections.push(match shape.bitmap_blocks() {
             1 => bitmap,
-            _ => bitmap.holding(Inside::Sections(bitmap_blocks.collect())),
+            _ => bitmap.holding(SectionContents::Sections(bitmap_blocks.collect())),
         });
         let each = shape.inodes_per_group();
         let groups = self.groups_held().map(|group| {
-            let inodes = Inside::Inodes(group * each..(group + 1) * each);
+            let inodes = SectionContents::Inodes(group * each..(group + 1) * each);
             Section::new(format!("group {group}"), at(shape.group_start(group))).holding(inodes)
         });
-        let groups = Inside::Sections(groups.collect());
+        let groups = SectionContents::Sections(groups.collect());
         sections.push(Section::new("cylinder groups", at(shape.first_group)).holding(groups));
         sections
     }

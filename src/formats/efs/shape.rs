@@ -7,9 +7,9 @@ use super::inode::INODES_PER_BLOCK;
 use super::superblock::USUAL_BITMAP_BLOCK;
 
 /// Extents have 24 bits for an address.
-pub const MOST_BLOCKS: u64 = 1 << 24;
+pub const MAX_BLOCKS: u64 = 1 << 24;
 /// The kernels read the counts of groups and of their inode blocks as signed 16-bit numbers.
-pub const MOST_SHORT: u64 = i16::MAX as u64;
+pub const MAX_SHORT: u64 = i16::MAX as u64;
 /// How far past the last group a replica is believed to be, if that is more than a group.
 pub const REPLICA_REACH: u64 = 1 << 16;
 
@@ -41,9 +41,9 @@ impl Shape {
     /// Whether the numbers obey the rules that the kernel tests before it mounts.
     pub fn adds_up(&self) -> bool {
         let end = self.groups_end();
-        (1..=MOST_SHORT).contains(&self.groups)
+        (1..=MAX_SHORT).contains(&self.groups)
             && (1..self.group_blocks).contains(&self.inode_blocks)
-            && self.size <= MOST_BLOCKS
+            && self.size <= MAX_BLOCKS
             && if self.is_grown { end <= self.size } else { end == self.size }
             && self.first_group > USUAL_BITMAP_BLOCK
             && (self.moved_bitmap.is_some()

@@ -5,11 +5,11 @@ use super::shape::Shape;
 use super::{BLOCK, ORDER};
 use crate::image::Image;
 use crate::layout::{
-    Block32, Bytes, Field, Hex32, Inode32, Link, Meaning, Order, Record, Site, Size32, Text, Time,
-    layout, numbers,
+    Block32, ByteOrder, Bytes, Field, FieldKind, FieldLocation, Hex32, Inode32, Link, Record,
+    Size32, Text, Time, layout, numbers,
 };
 use crate::support::Result;
-use crate::volume::Records;
+use crate::volume::ImageExt;
 
 pub const SUPERBLOCK: u64 = 1;
 pub const USUAL_BITMAP_BLOCK: u64 = 2;
@@ -20,7 +20,7 @@ pub const GROWN_MAGIC: u32 = 0x0007_295A;
 pub const MAGIC_1987: u32 = 0x0004_1755;
 pub const MARK_2_MAGIC: u32 = 0x0004_1756;
 
-pub const STATES: Meaning = Meaning::Choice(&[
+pub const STATES: FieldKind = FieldKind::Choice(&[
     (0, "clean"),
     (0x7777, "mounted"),
     (0x0BAD, "mounted while dirty"),
@@ -31,9 +31,9 @@ pub const STATES: Meaning = Meaning::Choice(&[
 numbers! {
     pub struct State(u16; 2) = STATES;
     pub struct IrixMagic(u32; 4) =
-        Meaning::Magic(&[(IRIX_MAGIC as u64, "EFS"), (GROWN_MAGIC as u64, "grown EFS")]);
+        FieldKind::Magic(&[(IRIX_MAGIC as u64, "EFS"), (GROWN_MAGIC as u64, "grown EFS")]);
     pub struct Magic1987(u32; 4) =
-        Meaning::Magic(&[(MAGIC_1987 as u64, "EFS of 1987"), (MARK_2_MAGIC as u64, "mark 2")]);
+        FieldKind::Magic(&[(MAGIC_1987 as u64, "EFS of 1987"), (MARK_2_MAGIC as u64, "mark 2")]);
 }
 
 layout! {
@@ -132,13 +132,13 @@ fn split_sum(bytes: &[u8]) -> (&[u8], u64) {
 }
 
 /// IRIX also accepts the sum of its early releases, which shifted instead of rotating.
-fn irix_checksum(bytes: &[u8], _: Order) -> u64 {
+fn irix_checksum(bytes: &[u8], _: ByteOrder) -> u64 {
     let (covered, stored) = split_sum(bytes);
     let is_early_form = stored != 0 && stored == fold_words(covered, |sum| sum << 1);
     if is_early_form { stored } else { rotating_sum(covered) }
 }
 
-fn checksum_1987(bytes: &[u8], _: Order) -> u64 {
+fn checksum_1987(bytes: &[u8], _: ByteOrder) -> u64 {
     let (covered, stored) = split_sum(bytes);
     if stored == 0 { 0 } else { nonzero_sum(covered) }
 }
@@ -174,16 +174,18 @@ impl Superblock {
     }
 
     /// A field by name, or else the whole superblock.
-    pub fn site(self, name: &str) -> Site {
+    pub fn location(self, name: &str) -> FieldLocation {
         let layout = self.dialect.superblock();
-        let whole = || Site::new("superblock", self.offset, layout.size);
-        layout.member(name).map_or_else(whole, |member| member.at(self.offset))
+        let whole = || FieldLocation::new("superblock", self.offset, layout.size);
+        layout.field_def(name).map_or_else(whole, |field_def| field_def.at(self.offset))
     }
 
     /// 0 for a field that this form or the image lacks.
     pub fn number(self, image: &Image, name: &str) -> u64 {
-        let member = self.dialect.superblock().member(name);
-        member.and_then(|member| image.number(member.at(self.offset), ORDER).ok()).unwrap_or(0)
+        let field_def = self.dialect.superblock().field_def(name);
+        field_def
+            .and_then(|field_def| image.number(field_def.at(self.offset), ORDER).ok())
+            .unwrap_or(0)
     }
 
     fn bytes(self, image: &Image) -> Result<Vec<u8>> {
@@ -236,12 +238,12 @@ impl Superblock {
     /// Stores these fields, and a checksum to match.
     pub fn store(self, image: &mut Image, fields: &[(&str, u64)]) -> Result<()> {
         for (name, value) in fields {
-            image.set_number(self.site(name), ORDER, *value)?;
+            image.set_number(self.location(name), ORDER, *value)?;
         }
         let bytes = self.bytes(image)?;
         let (covered, _) = split_sum(&bytes);
         let sum = self.dialect.pick(rotating_sum(covered), nonzero_sum(covered));
-        image.set_number(self.site("fs_checksum"), ORDER, sum)
+        image.set_number(self.location("fs_checksum"), ORDER, sum)
     }
 
     /// Writes a whole superblock, with the hints that SGI's formatters give, and totals of 0.

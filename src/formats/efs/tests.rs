@@ -6,11 +6,12 @@ use super::*;
 use crate::volume::contents::read_part;
 use crate::volume::write::{Attributes, create};
 use crate::volume::{
-    BlockSet, Census, Flow, Kind, Records, Report, WHOLE_FILE, find_entry, list_directory, walk_map,
+    BlockSet, Findings, Flow, ImageExt, Kind, UsageCounts, WHOLE_FILE, find_entry, list_directory,
+    walk_map,
 };
 
 fn blank(dialect: Dialect, size: u64) -> Box<dyn Writer> {
-    mkfs::make(dialect, &Recipe::new(size, 1)).unwrap()
+    mkfs::make(dialect, &MkfsOptions::new(size, 1)).unwrap()
 }
 
 fn add(writer: &mut dyn Writer, name: &str, kind: Kind) -> u64 {
@@ -116,7 +117,7 @@ fn volumes_of_every_size_add_up() {
 
 /// Reads and checks all of a volume, and tries every fix.
 fn exercise(volume: &dyn Volume, offset: u64) {
-    let mut report = Report::default();
+    let mut findings = Findings::default();
     for inode in
         volume.geometry().all_inodes().take(16).filter_map(|number| volume.inode(number).ok())
     {
@@ -129,24 +130,20 @@ fn exercise(volume: &dyn Volume, offset: u64) {
         read_part(volume, &inode, 0, 1 << 16);
         if inode.kind != Kind::Free {
             list_directory(volume, &inode);
-            volume.check_inode(&inode, 0, &mut report);
+            volume.check_inode(&inode, 0, &mut findings);
         }
     }
     volume.structure_at(offset);
     let owned = BlockSet::default();
-    let census = Census {
+    let usage_counts = UsageCounts {
         owned,
         unowned_blocks: 0,
         free_inodes: 0,
         complete: true,
         free_space_agrees: true,
     };
-    volume.check(&census, &mut report);
-    report
-        .findings
-        .iter()
-        .flat_map(|finding| &finding.fixes)
-        .for_each(|fix| drop(fix.apply(volume)));
+    volume.check(&usage_counts, &mut findings);
+    findings.list.iter().flat_map(|finding| &finding.fixes).for_each(|fix| drop(fix.apply(volume)));
     assert!(
         !(volume.facts().is_empty() || volume.regions().is_empty() || volume.sections().is_empty())
     );

@@ -7,22 +7,22 @@ use super::basis::{Basis, Ground, Source};
 use super::dialect::Dialect;
 use super::infer::{Root, find_root, infer};
 use super::inode::{self, INODE_BYTES, INODES_PER_BLOCK, InodeHead, LinkArm};
-use super::shape::{MOST_BLOCKS, Shape};
+use super::shape::{MAX_BLOCKS, Shape};
 use super::superblock::{SUPERBLOCK, Superblock};
 use super::writer::EfsWriter;
 use super::{BLOCK, ORDER, ROOT_INODE, directory, rules};
-use crate::formats::classic::ShortDirectories;
+use crate::formats::common::ShortDirectories;
 use crate::image::Image;
-use crate::layout::{Node, Record, Typed};
+use crate::layout::{Node, ParsedValue, Record};
 use crate::support::{Progress, Result, fail};
-use crate::volume::write::{Ledger, Writer};
+use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    BlockSet, Census, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Kind, Naming, Records,
-    Region, Report, Run, RunKind, Section, Structure, Trace, Volume,
+    BlockSet, Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
+    Region, Run, RunKind, Section, Structure, Trace, UsageCounts, Volume,
 };
 
 /// Inodes past the end of a short image exist only up to here: over twice what 8 GiB usually has.
-const MOST_INODES_ON_TRUST: u64 = 1 << 22;
+const MAX_INODES_ON_TRUST: u64 = 1 << 22;
 
 #[derive(Clone)]
 pub struct EfsVolume {
@@ -34,7 +34,7 @@ pub struct EfsVolume {
     /// Whether directories have the 16-byte entries of 1987.
     pub has_short_names: bool,
     /// Surveyed only when a fix must know it.
-    ledger: OnceLock<Option<Arc<Ledger>>>,
+    ownership: OnceLock<Option<Arc<BlockOwnership>>>,
 }
 
 impl EfsVolume {
@@ -44,7 +44,7 @@ impl EfsVolume {
         }
         let ground = Ground { dialect, image, start };
         let searched = || {
-            let (table, root) = find_root(&ground, MOST_BLOCKS)?;
+            let (table, root) = find_root(&ground, MAX_BLOCKS)?;
             infer(&ground, table, root)
         };
         Ok(Self::on(&ground, ground.stated(None).or_else(searched).unwrap_or_else(Basis::nothing)))
@@ -59,7 +59,7 @@ impl EfsVolume {
         let replica = shape.replica.filter(|_| source == Source::Replica);
         let inodes_held = shape.groups_before(ground.blocks_held()) * shape.inodes_per_group();
         let inodes = shape.groups * shape.inodes_per_group();
-        let mappable = dialect.most_extents() as u64 * dialect.longest_extent() * BLOCK;
+        let mappable = dialect.max_extents() as u64 * dialect.max_extent_len() * BLOCK;
         let geometry = Geometry {
             format: dialect.format(),
             order: ORDER,
@@ -68,16 +68,16 @@ impl EfsVolume {
             blocks: shape.blocks(),
             superblock: ground.offset_of(replica.unwrap_or(SUPERBLOCK)),
             data_areas: (0..shape.groups).map(|group| shape.data_area(group)).collect(),
-            inodes: 0..inodes.min(inodes_held.max(MOST_INODES_ON_TRUST)),
+            inodes: 0..inodes.min(inodes_held.max(MAX_INODES_ON_TRUST)),
             structural_inodes: 0..0,
             root: ROOT_INODE,
             naming: Naming::WithDots,
-            longest_name: if has_short_names {
-                ShortDirectories::LONGEST_NAME
+            max_name_len: if has_short_names {
+                ShortDirectories::MAX_NAME_LEN
             } else {
                 u8::MAX.into()
             },
-            largest_file: mappable.min(i32::MAX as u64),
+            max_file_size: mappable.min(i32::MAX as u64),
             assumed: basis.assumed_from(),
             notices: Vec::new(),
         };
@@ -88,7 +88,7 @@ impl EfsVolume {
             shape,
             source,
             has_short_names,
-            ledger: OnceLock::new(),
+            ownership: OnceLock::new(),
         }
     }
 
@@ -110,8 +110,8 @@ impl EfsVolume {
 
     /// The blocks that files own. The first call takes a pass over all inodes.
     pub fn owned(&self) -> Option<&BlockSet> {
-        let survey = || Ledger::survey(self, 0, &Progress::default()).ok().map(Arc::new);
-        self.ledger.get_or_init(survey).as_deref().map(Ledger::owned)
+        let survey = || BlockOwnership::collect(self, 0, &Progress::default()).ok().map(Arc::new);
+        self.ownership.get_or_init(survey).as_deref().map(BlockOwnership::owned)
     }
 
     pub fn superblock_in(&self, block: u64) -> Superblock {
@@ -159,13 +159,13 @@ impl EfsVolume {
         let superblock = self.superblock_in_use();
         let table = self.shape.group_start(group);
         let base = self.geometry.offset_of(table);
-        trace.step(superblock.site("fs_cgisize").offset, || {
+        trace.step(superblock.location("fs_cgisize").offset, || {
             format!(
                 "Each group has fs_cgisize x 4 = {inode_blocks} x 4 = {each} inodes. {number} / {each} \
                  = {group}, leaving {index}, so inode {number} is number {index} of group {group}."
             )
         });
-        trace.step(superblock.site("fs_firstcg").offset, || {
+        trace.step(superblock.location("fs_firstcg").offset, || {
             format!(
                 "That group starts with its inodes, in block fs_firstcg + {group} x fs_cgfsize = \
                  {first_group} + {group} x {group_blocks} = {table}, at byte {base}."
@@ -279,16 +279,16 @@ impl Volume for EfsVolume {
         image: &mut Image,
         structure: &Structure,
         field: &Node,
-        value: &Typed,
+        value: &ParsedValue,
     ) -> Result<()> {
         let is_in_slotted_block = structure.root.name == directory::DirectoryBlock::LAYOUT.name;
         match value {
-            Typed::Bytes(name)
+            ParsedValue::Bytes(name)
                 if is_in_slotted_block && field.name == directory::Dent::d_name.name =>
             {
                 directory::rename(image, structure.root.offset, field.offset, name)
             }
-            Typed::Bytes(path) if field.name == LinkArm::di_symlink.name => {
+            ParsedValue::Bytes(path) if field.name == LinkArm::di_symlink.name => {
                 image.store(field, value)?;
                 let size = InodeHead::di_size.at(structure.root.offset);
                 structure.inode.map_or(Ok(()), |_| image.set_number(size, ORDER, path.len() as u64))
@@ -297,15 +297,15 @@ impl Volume for EfsVolume {
         }
     }
 
-    fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(EfsWriter::new(self.clone(), ledger)?))
+    fn writer(&self, ownership: BlockOwnership) -> Result<Box<dyn Writer>> {
+        Ok(Box::new(EfsWriter::new(self.clone(), ownership)?))
     }
 
-    fn check(&self, census: &Census, report: &mut Report) {
-        rules::check(self, census, report);
+    fn check(&self, usage_counts: &UsageCounts, findings: &mut Findings) {
+        rules::check(self, usage_counts, findings);
     }
 
-    fn check_inode(&self, inode: &Inode, _: u64, report: &mut Report) {
-        rules::check_inode(self, inode, report);
+    fn check_inode(&self, inode: &Inode, _: u64, findings: &mut Findings) {
+        rules::check_inode(self, inode, findings);
     }
 }

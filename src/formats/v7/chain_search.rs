@@ -56,9 +56,9 @@ impl Trail<'_> {
     }
 
     /// The blocks that the groups from `link` on name, as long as those are full and sound.
-    pub fn follow(&self, mut link: u64, most_groups: usize) -> Followed {
+    pub fn follow(&self, mut link: u64, max_groups: usize) -> Followed {
         let (mut followed, mut seen) = (Followed::default(), HashSet::new());
-        while followed.groups < most_groups && seen.insert(link) {
+        while followed.groups < max_groups && seen.insert(link) {
             let Some(slots) = self.full_group(link) else { break };
             link = slots[0];
             followed.blocks.extend(slots.into_iter().filter(|block| *block != 0));

@@ -11,7 +11,7 @@ use super::variants::Dialect;
 use super::volume::FIRST_INODE_BLOCK;
 use crate::formats::Candidate;
 use crate::image::Image;
-use crate::volume::Records;
+use crate::volume::ImageExt;
 
 const GROUPS_FOLLOWED: usize = 8;
 /// So many full groups in a row are no chance, and lie there from one start only.
@@ -98,9 +98,11 @@ fn weigh_survivors(table: Table, of_the_start: &Sample) -> Option<Scored> {
 
 fn has_magic(Table { dialect: Dialect { variant, .. }, image, start }: Table) -> bool {
     variant.magic.is_some_and(|magic| {
-        let site =
-            variant.superblock.member("s_magic").map(|it| it.at(start + variant.superblock_at));
-        site.is_some_and(|site| image.number(site, variant.order).is_ok_and(|found| found == magic))
+        let location =
+            variant.superblock.field_def("s_magic").map(|it| it.at(start + variant.superblock_at));
+        location.is_some_and(|location| {
+            image.number(location, variant.order).is_ok_and(|found| found == magic)
+        })
     })
 }
 
@@ -136,8 +138,8 @@ fn weigh(table: Table, sample: &Sample) -> Option<Scored> {
 }
 
 fn weigh_marks(scored: &mut Scored, superblock: &Superblock, image: &Image) {
-    if let Some([(site, magic), (type_site, code)]) = superblock.stamp_fields() {
-        let difference = (superblock.number(image, site) ^ magic).to_le_bytes();
+    if let Some([(location, magic), (type_location, code)]) = superblock.stamp_fields() {
+        let difference = (superblock.number(image, location) ^ magic).to_le_bytes();
         let wrong_bytes = difference.iter().filter(|byte| **byte != 0).count();
         match wrong_bytes {
             0 => scored.award(3, "the magic number is there"),
@@ -145,12 +147,13 @@ fn weigh_marks(scored: &mut Scored, superblock: &Superblock, image: &Image) {
             _ => {}
         }
         // By itself, so small a number is often just a leftover.
-        if wrong_bytes <= 1 && superblock.number(image, type_site) == code {
+        if wrong_bytes <= 1 && superblock.number(image, type_location) == code {
             scored.award(1, format!("s_type says {}-byte blocks", scored.dialect.block_size));
         }
     }
     let is_there = |(name, text): &&(&str, &str)| {
-        let stored = superblock.site(name).map(|site| image.bytes(site.offset, text.len()));
+        let stored =
+            superblock.location(name).map(|location| image.bytes(location.offset, text.len()));
         stored.is_some_and(|stored| stored == text.as_bytes())
     };
     if let Some((name, text)) = scored.dialect.variant.hallmarks.iter().find(is_there) {
@@ -175,15 +178,15 @@ fn weigh_free_lists(scored: &mut Scored, trail: &Trail) -> bool {
     let (Some(tfree), Some(tinode)) = (superblock.tfree, superblock.tinode) else {
         return has_chain;
     };
-    let [blocks, inodes] = [tfree, tinode].map(|site| superblock.number(image, site));
-    let most_inodes = match scored.has_sane_sizes {
+    let [blocks, inodes] = [tfree, tinode].map(|location| superblock.number(image, location));
+    let max_inodes = match scored.has_sane_sizes {
         true => trail.data.start * scored.dialect.inodes_per_block(),
         false => u64::MAX,
     };
     let cached = first.map_or(0, |slots| slots.iter().filter(|block| **block != 0).count());
     if followed.has_ended && blocks > 0 && blocks == (cached + followed.blocks.len()) as u64 {
         scored.award(2, "s_tfree is the length of the free chain");
-    } else if inodes > 0 && inodes <= most_inodes && blocks <= trail.data.end {
+    } else if inodes > 0 && inodes <= max_inodes && blocks <= trail.data.end {
         scored.award(1, "the totals are possible");
     }
     has_chain

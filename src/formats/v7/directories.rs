@@ -1,8 +1,8 @@
 //! Chooses between the two forms of directory.
 
 use super::long_directory::{self, CHUNK, LongDirectories};
-use crate::formats::classic::{Direct, ShortDirectories};
-use crate::layout::{Field, Order, Record};
+use crate::formats::common::{Direct, ShortDirectories};
+use crate::layout::{ByteOrder, Field, Record};
 use crate::support::Result;
 use crate::volume::{Entry, Flow, Inode, Run, Structure, Volume};
 
@@ -23,10 +23,10 @@ pub struct Glimpse {
 }
 
 impl Directories {
-    pub fn longest_name(self) -> usize {
+    pub fn max_name_len(self) -> usize {
         match self {
-            Self::Short => ShortDirectories::LONGEST_NAME,
-            Self::Long => LongDirectories::LONGEST_NAME,
+            Self::Short => ShortDirectories::MAX_NAME_LEN,
+            Self::Long => LongDirectories::MAX_NAME_LEN,
         }
     }
 
@@ -55,7 +55,7 @@ impl Directories {
     }
 
     /// The names in a block, deleted ones of inode 0 included.
-    pub fn glimpse(self, block: &[u8], order: Order) -> Vec<Glimpse> {
+    pub fn glimpse(self, block: &[u8], order: ByteOrder) -> Vec<Glimpse> {
         let units = block.chunks_exact(self.unit() as usize).zip(1..);
         let names = units.flat_map(|(bytes, count)| {
             let end = count * bytes.len();
@@ -72,7 +72,7 @@ impl Directories {
     }
 
     /// The inodes that `.` and `..` name, if the block starts with those two in either order.
-    pub fn dots(self, block: &[u8], order: Order) -> Option<(u64, u64)> {
+    pub fn dots(self, block: &[u8], order: ByteOrder) -> Option<(u64, u64)> {
         let names = self.glimpse(&block[..block.len().min(2 * self.unit() as usize)], order);
         let named = |wanted: &[u8]| names.iter().take(2).find(|glimpse| glimpse.name == wanted);
         Some((named(b".")?.inode, named(b"..")?.inode))

@@ -7,14 +7,14 @@ use fixedbitset::FixedBitSet;
 use super::chain_search::Trail;
 use super::superblock::{Sizes, Superblock};
 use super::table::{File, SAMPLED_INODES, Table, Verdict};
-use super::volume::{FIRST_INODE_BLOCK, MOST_INODES, V7Volume};
-use crate::volume::{Flaw, Flow, RunKind, WHOLE_FILE, walk_map};
+use super::volume::{FIRST_INODE_BLOCK, MAX_INODES, V7Volume};
+use crate::volume::{Flow, RunError, RunKind, WHOLE_FILE, walk_map};
 
 const GROUPS_FOLLOWED: usize = 8;
 /// So many blocks after the table are searched for inodes that s_isize leaves out.
 const BLOCKS_AFTER_THE_TABLE: u64 = 16;
-/// Past the end of a short image, an address this far from all lower ones is taken to be wild.
-const LONGEST_GAP: u64 = 4096;
+/// Past the end of a short image, an address this far from all lower ones is taken to be out-of-range.
+const MAX_GAP_LEN: u64 = 4096;
 /// The table of a volume that shows no inodes at all.
 const DEFAULT_TABLE_BLOCKS: u64 = 8;
 
@@ -42,7 +42,7 @@ impl Inference<'_> {
     }
 
     fn widest(&self) -> Sizes {
-        let blocks = self.table.dialect.variant.most_blocks;
+        let blocks = self.table.dialect.variant.max_blocks;
         Sizes { first_data_block: FIRST_INODE_BLOCK + 1, blocks }
     }
 
@@ -64,8 +64,10 @@ impl Inference<'_> {
         let trail = self.trail(self.stated);
         let Some(first) = trail.first_group() else { return false };
         let followed = trail.follow(trail.first_link(), GROUPS_FOLLOWED);
-        let total =
-            self.superblock.tfree.map(|site| self.superblock.number(self.table.image, site));
+        let total = self
+            .superblock
+            .tfree
+            .map(|location| self.superblock.number(self.table.image, location));
         let has_last_block =
             first.iter().chain(&followed.blocks).any(|at| at + 1 == self.stated.blocks);
         total.is_none_or(|total| total <= self.stated.blocks)
@@ -102,8 +104,7 @@ impl Inference<'_> {
     fn table_end(&self) -> TableEnd {
         let table = self.table;
         let mut end = TableEnd { last_used: FIRST_INODE_BLOCK, first_foreign: None };
-        for block in FIRST_INODE_BLOCK..table.first_blocks(MOST_INODES).end.min(self.blocks_held())
-        {
+        for block in FIRST_INODE_BLOCK..table.first_blocks(MAX_INODES).end.min(self.blocks_held()) {
             if end.first_foreign.is_some_and(|foreign| block >= foreign) {
                 break;
             }
@@ -131,11 +132,11 @@ impl Inference<'_> {
         let mut named = FixedBitSet::with_capacity(widest.blocks as usize + 1);
         let volume = V7Volume::with_sizes(*self.superblock, table.image.clone(), widest);
         let mut indexes = HashSet::new();
-        let blocks = FIRST_INODE_BLOCK..table_end.min(table.first_blocks(MOST_INODES).end);
+        let blocks = FIRST_INODE_BLOCK..table_end.min(table.first_blocks(MAX_INODES).end);
         for file in blocks.flat_map(|block| table.files(block..block + 1)) {
             // What can't be read names nothing.
-            let _ = walk_map(&volume, &file.inode, WHOLE_FILE, |run, flaw| {
-                if flaw != Some(Flaw::OutsideData) {
+            let _ = walk_map(&volume, &file.inode, WHOLE_FILE, |run, run_error| {
+                if run_error != Some(RunError::OutsideData) {
                     named.insert(volume.geometry.block_at(run.offset) as usize);
                 }
                 let is_seen = run.kind == RunKind::Index && !indexes.insert(run.offset);
@@ -151,7 +152,7 @@ impl Inference<'_> {
 
     /// The first block after the inodes in use that is named, or that is plainly not inodes.
     fn first_data_block(&self, end: &TableEnd, named: &FixedBitSet) -> u64 {
-        let limit = self.table.first_blocks(MOST_INODES).end.min(self.blocks_held());
+        let limit = self.table.first_blocks(MAX_INODES).end.min(self.blocks_held());
         let is_data =
             |block: &u64| named.contains(*block as usize) || self.table.holds_other_things(*block);
         let found = (end.last_used + 1..limit).find(is_data).or(end.first_foreign);
@@ -165,7 +166,7 @@ impl Inference<'_> {
         let held = self.blocks_held();
         let highest = |named: &FixedBitSet| {
             let climb = |top: u64, block: u64| {
-                if block < held || block <= top.max(held) + LONGEST_GAP { block } else { top }
+                if block < held || block <= top.max(held) + MAX_GAP_LEN { block } else { top }
             };
             named.ones().map(|block| block as u64).fold(0, climb)
         };
@@ -184,7 +185,7 @@ impl Inference<'_> {
     }
 }
 
-/// A wild address or two prove nothing. The volume goes on past `stated` only for as far as most
+/// An out-of-range address or two prove nothing. The volume goes on past `stated` only for as far as most
 /// of the blocks there are named.
 fn grown_end(stated: u64, named: &FixedBitSet) -> u64 {
     let beyond = named.ones().map(|block| block as u64).filter(|block| *block >= stated);

@@ -1,11 +1,11 @@
-//! The sectors that give a volume away to the sweep: its first inodes, and its superblock.
+//! The sectors that give a volume away to the scan: its first inodes, and its superblock.
 
-use super::inode::sixth::InodeV6;
+use super::inode::v6::InodeV6;
 use super::inode::{Dinode, InodeHead};
 use super::superblock::Lists;
 use super::table::is_like_a_root;
 use super::volume::FIRST_INODE_BLOCK;
-use crate::layout::{Field, Member, Order, Record};
+use crate::layout::{ByteOrder, Field, FieldDef, Record};
 use crate::volume::Kind;
 
 type Sector = [u8; 512];
@@ -13,7 +13,7 @@ type Sector = [u8; 512];
 const BLOCK_SIZES: [u64; 3] = [512, 1024, 2048];
 const SUPERBLOCK_OFFSETS: [u64; 2] = [512, 1024];
 const LARGEST_GROUP: u8 = 100;
-const MOST_BLOCKS: u64 = 1 << 24;
+const MAX_BLOCKS: u64 = 1 << 24;
 
 /// [`crate::formats::Family::hint_starts`]
 pub fn hint_starts(sector: &Sector, offset: u64, starts: &mut Vec<u64>) {
@@ -40,7 +40,7 @@ fn starts_a_table(sector: &Sector) -> bool {
     sector[LINKS] | sector[LINKS + 1] == 0
         && sector[ROOT] | sector[ROOT + 1] != 0
         && (is_directory(sector[ROOT]) || is_directory(sector[ROOT + 1]))
-        && Order::ALL.into_iter().any(is_root)
+        && ByteOrder::ALL.into_iter().any(is_root)
 }
 
 /// A small directory, whose last address is unused.
@@ -48,7 +48,7 @@ fn starts_a_table(sector: &Sector) -> bool {
 fn starts_a_v6_table(sector: &Sector) -> bool {
     const DIRECTORY: u8 = 0o140000_u16.to_be_bytes()[0];
     sector[1] & 0xf0 == DIRECTORY && sector[InodeV6::i_size.offset] == 0 && {
-        let root = InodeV6::decode(sector, Order::Pdp);
+        let root = InodeV6::decode(sector, ByteOrder::Pdp);
         is_like_a_root(root.i_nlink.into(), root.i_size.0.into()) && root.i_addr[7].0 == 0
     }
 }
@@ -57,19 +57,20 @@ fn starts_a_v6_table(sector: &Sector) -> bool {
 #[inline]
 fn is_a_superblock<const PAD: usize>(sector: &Sector) -> bool {
     let at = Lists::<50, PAD>::s_nfree.offset;
-    let (count, orders): (u8, &[Order]) = match (sector[at], sector[at + 1]) {
-        (count @ 1..=LARGEST_GROUP, 0) => (count, &[Order::Pdp, Order::Little]),
-        (0, count @ 1..=LARGEST_GROUP) => (count, &[Order::Big]),
+    let (count, orders): (u8, &[ByteOrder]) = match (sector[at], sector[at + 1]) {
+        (count @ 1..=LARGEST_GROUP, 0) => (count, &[ByteOrder::Pdp, ByteOrder::Little]),
+        (0, count @ 1..=LARGEST_GROUP) => (count, &[ByteOrder::Big]),
         _ => return false,
     };
     orders.iter().any(|order| {
-        let field = |member: Member| order.decode(&sector[member.offset..][..member.size]);
+        let field =
+            |field_def: FieldDef| order.decode(&sector[field_def.offset..][..field_def.size]);
         let data = field(Lists::<50, PAD>::s_isize)..field(Lists::<50, PAD>::s_fsize);
         let group = Lists::<50, PAD>::s_free;
         let slots = sector[group.offset..].chunks(group.stride).take(count.into());
         let mut blocks = slots.map(|slot| order.decode(slot)).enumerate();
         (FIRST_INODE_BLOCK + 1..data.end).contains(&data.start)
-            && data.end <= MOST_BLOCKS
+            && data.end <= MAX_BLOCKS
             && blocks.all(|(index, block)| data.contains(&block) || (index, block) == (0, 0))
     })
 }

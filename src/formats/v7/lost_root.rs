@@ -5,8 +5,8 @@ use super::table::is_like_a_root;
 use super::volume::V7Volume;
 use crate::image::Image;
 use crate::support::Progress;
-use crate::volume::write::Ledger;
-use crate::volume::{FreeSpace, Inode, Kind, Records, Volume};
+use crate::volume::write::BlockOwnership;
+use crate::volume::{FreeSpace, ImageExt, Inode, Kind, Volume};
 
 /// mkfs gives the root one of the first data blocks, and it grows soon after or never.
 const SEARCHED_BLOCKS: usize = 1 << 15;
@@ -58,7 +58,7 @@ fn names_in(volume: &V7Volume, block: u64) -> Vec<Glimpse> {
 
 /// The root's first block, then further directory blocks that are neither in a file nor free.
 fn find_blocks(volume: &V7Volume) -> Option<Vec<u64>> {
-    let mut taken = Ledger::survey(volume, 0, &Progress::default()).ok()?.owned().clone();
+    let mut taken = BlockOwnership::collect(volume, 0, &Progress::default()).ok()?.owned().clone();
     let mut free_blocks = 0;
     let ending = volume.free_space(&mut |run| {
         taken.insert(&run.blocks);

@@ -3,65 +3,67 @@
 use super::inode::BAD_BLOCK_INODE;
 use super::superblock::{Sizes, Superblock};
 use super::variants::Dialect;
-use super::volume::{FIRST_INODE_BLOCK, MOST_INODES, V7Volume};
+use super::volume::{FIRST_INODE_BLOCK, MAX_INODES, V7Volume};
 use super::writer::V7Writer;
-use crate::formats::Recipe;
+use crate::formats::MkfsOptions;
 use crate::image::Image;
 use crate::support::numbers::human_size;
 use crate::support::{Progress, Result, usage};
-use crate::volume::write::{Attributes, Ledger, Writer};
-use crate::volume::{Kind, Records, Volume};
+use crate::volume::write::{Attributes, BlockOwnership, Writer};
+use crate::volume::{ImageExt, Kind, Volume};
 
 const BYTES_PER_INODE: u64 = 4096;
 
-fn plan(dialect: Dialect, recipe: &Recipe) -> Result<Sizes> {
+fn plan(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Sizes> {
     let Dialect { variant, block_size, .. } = dialect;
     let (title, per_block) = (variant.format.title, dialect.inodes_per_block());
-    let inodes = recipe.inode_count(BYTES_PER_INODE, MOST_INODES)?;
+    let inodes = mkfs.inode_count(BYTES_PER_INODE, MAX_INODES)?;
     let first_data_block =
-        FIRST_INODE_BLOCK + inodes.div_ceil(per_block).min(MOST_INODES / per_block);
-    let blocks = recipe.size / block_size;
-    if blocks > variant.most_blocks {
+        FIRST_INODE_BLOCK + inodes.div_ceil(per_block).min(MAX_INODES / per_block);
+    let blocks = mkfs.size / block_size;
+    if blocks > variant.max_blocks {
         return Err(usage!(
             "a {title} volume holds at most {}",
-            human_size(variant.most_blocks * block_size)
+            human_size(variant.max_blocks * block_size)
         ));
     }
     if blocks < first_data_block + 2 {
-        let least = (first_data_block + 2) * block_size;
-        return Err(usage!("a {title} volume with {inodes} inodes needs at least {least} bytes"));
+        let min = (first_data_block + 2) * block_size;
+        return Err(usage!("a {title} volume with {inodes} inodes needs at least {min} bytes"));
     }
     Ok(Sizes { first_data_block, blocks })
 }
 
-fn first_superblock(superblock: &Superblock, sizes: Sizes, recipe: &Recipe) -> Result<Image> {
+fn first_superblock(superblock: &Superblock, sizes: Sizes, mkfs: &MkfsOptions) -> Result<Image> {
     let variant = superblock.dialect.variant;
-    let mut image = Image::blank(recipe.size);
+    let mut image = Image::blank(mkfs.size);
     superblock.establish(&mut image, sizes)?;
     for (name, text) in variant.hallmarks {
-        superblock.site(name).map_or(Ok(()), |site| image.write(site.offset, text.as_bytes()))?;
+        superblock
+            .location(name)
+            .map_or(Ok(()), |location| image.write(location.offset, text.as_bytes()))?;
     }
-    if let Some((site, clean)) = superblock.clean_mark(&image) {
-        image.set_number(site, variant.order, clean)?;
+    if let Some((location, clean)) = superblock.clean_mark(&image) {
+        image.set_number(location, variant.order, clean)?;
     }
     Ok(image)
 }
 
-pub fn make(dialect: Dialect, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-    let (sizes, superblock) = (plan(dialect, recipe)?, Superblock::of(dialect, 0)?);
-    let image = first_superblock(&superblock, sizes, recipe)?;
+pub fn make(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+    let (sizes, superblock) = (plan(dialect, mkfs)?, Superblock::of(dialect, 0)?);
+    let image = first_superblock(&superblock, sizes, mkfs)?;
     let volume = V7Volume::with_sizes(superblock, image, sizes);
     let (root, root_links) = (volume.geometry.root, 2 + volume.extra_root_links());
-    let ledger = Ledger::survey(&volume, recipe.now, &Progress::default())?;
+    let ownership = BlockOwnership::collect(&volume, mkfs.now, &Progress::default())?;
 
     // Even where the kernel lets the totals go stale, mkfs leaves them exact.
-    let mut writer = V7Writer::new(volume, ledger, true);
+    let mut writer = V7Writer::new(volume, ownership, true);
     writer.rebuild_free_space()?;
     if root != BAD_BLOCK_INODE {
-        let nameless = Attributes { permissions: 0, ..Attributes::new(Kind::Regular, recipe.now) };
+        let nameless = Attributes { permissions: 0, ..Attributes::new(Kind::Regular, mkfs.now) };
         writer.start_inode(BAD_BLOCK_INODE, &nameless, root)?;
     }
-    writer.start_inode(root, &Attributes::new(Kind::Directory, recipe.now), root)?;
+    writer.start_inode(root, &Attributes::new(Kind::Directory, mkfs.now), root)?;
     let mut writer: Box<dyn Writer> = Box::new(writer);
     writer.change_inode(root, |inode| inode.links = root_links)?;
     Ok(writer)

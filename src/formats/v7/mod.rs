@@ -19,10 +19,10 @@ mod variants;
 mod volume;
 mod writer;
 
-use super::classic::Direct;
-use super::{Candidate, Family, Options, Recipe};
+use super::common::Direct;
+use super::{Candidate, Family, MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Layout, Order, Record};
+use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::{Result, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
@@ -33,7 +33,7 @@ use volume::V7Volume;
 const BLOCK_SIZE_OPTION: &str = "block-size";
 
 /// Below this, a variant is not worth naming even as a runner-up.
-const LEAST_SCORE: u32 = 6;
+const MIN_SCORE: u32 = 6;
 
 pub struct V7Family;
 
@@ -57,8 +57,8 @@ impl Family for V7Family {
         layouts
     }
 
-    fn usual_order(&self) -> Order {
-        Order::Pdp
+    fn usual_order(&self) -> ByteOrder {
+        ByteOrder::Pdp
     }
 
     fn options(&self) -> &'static [(&'static str, &'static str)] {
@@ -69,7 +69,7 @@ impl Family for V7Family {
         let scored = detect::score(VARIANTS.iter().flat_map(Variant::dialects), image, start);
         let by_variant = scored.chunk_by(|one, next| one.candidate.format == next.candidate.format);
         let candidates = by_variant.filter_map(|dialects| detect::best(dialects.iter()));
-        let worthy = candidates.filter(|best| best.candidate.score >= LEAST_SCORE);
+        let worthy = candidates.filter(|best| best.candidate.score >= MIN_SCORE);
         worthy.map(|best| best.candidate.clone()).collect()
     }
 
@@ -93,8 +93,8 @@ impl Family for V7Family {
         Ok(Box::new(V7Volume::open(dialect, image.clone(), start)?))
     }
 
-    fn make(&self, format: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-        mkfs::make(dialects_allowed(format, &recipe.options)?[0], recipe)
+    fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+        mkfs::make(dialects_allowed(format, &mkfs.options)?[0], mkfs)
     }
 }
 

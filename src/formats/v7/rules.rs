@@ -7,99 +7,110 @@ use super::inode::Quirk;
 use super::long_directory;
 use super::superblock::{EAFS_MAGIC, Sizes, state_name};
 use super::volume::V7Volume;
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::volume::write::open_writer;
-use crate::volume::{BlockSet, Census, Code, Finding, Fix, Inode, Kind, Report, Severity, Volume};
+use crate::volume::{
+    BlockSet, Code, Finding, Findings, Fix, Inode, Kind, Severity, UsageCounts, Volume,
+};
 
 /// mkfs may leave a few blocks out, and a crash may lose a group or two.
-const MOST_IDLE_BLOCKS: u64 = 256;
+const MAX_IDLE_BLOCKS: u64 = 256;
 /// However a chain is interleaved, so many of its blocks hold at least one group.
 const LONGEST_STRIDE: u64 = 1024;
 
-pub fn check(volume: &V7Volume, census: &Census, report: &mut Report) {
-    check_root(volume, report);
+pub fn check(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Findings) {
+    check_root(volume, findings);
     if volume.geometry.assumed.is_some() {
-        report.add(wrong_sizes(volume, volume.sizes()));
+        findings.add(wrong_sizes(volume, volume.sizes()));
     }
     if volume.is_superblock_lost() {
-        return report.leave_unchecked("free space and totals, until the superblock is restored");
+        return findings.leave_unchecked("free space and totals, until the superblock is restored");
     }
-    check_stamp(volume, report);
-    check_clean_mark(volume, report);
-    check_inode_cache(volume, report);
-    if !census.free_space_agrees {
-        check_chain(volume, census, report);
+    check_stamp(volume, findings);
+    check_clean_mark(volume, findings);
+    check_inode_cache(volume, findings);
+    if !usage_counts.free_space_agrees {
+        check_chain(volume, usage_counts, findings);
     }
-    if census.complete {
-        check_totals(volume, census, report);
+    if usage_counts.complete {
+        check_totals(volume, usage_counts, findings);
     }
 }
 
 fn wrong_sizes(volume: &V7Volume, sizes: Sizes) -> Finding {
     let superblock = volume.superblock;
-    let stored = |site| superblock.number(&volume.image, site);
+    let stored = |location| superblock.number(&volume.image, location);
     let fields = superblock.size_fields(sizes).into_iter();
-    let wrong: Vec<(Site, u64)> = fields.filter(|(site, right)| stored(*site) != *right).collect();
-    let listed = |phrase: &dyn Fn(Site, u64) -> String| {
-        wrong.iter().map(|(site, right)| phrase(*site, *right)).collect::<Vec<_>>().join(" and ")
+    let wrong: Vec<(FieldLocation, u64)> =
+        fields.filter(|(location, right)| stored(*location) != *right).collect();
+    let listed = |phrase: &dyn Fn(FieldLocation, u64) -> String| {
+        wrong
+            .iter()
+            .map(|(location, right)| phrase(*location, *right))
+            .collect::<Vec<_>>()
+            .join(" and ")
     };
     let message = format!(
         "{}, but the inodes and the free chain call for {}.",
-        listed(&|site, _| format!("{site} is {}", stored(site))),
+        listed(&|location, _| format!("{location} is {}", stored(location))),
         listed(&|_, right| right.to_string()),
     );
-    let title = format!("set {}", listed(&|site, right| format!("{site} to {right}")));
+    let title = format!("set {}", listed(&|location, right| format!("{location} to {right}")));
     let fix = Fix::editing(title, move |image, _| superblock.establish(image, sizes));
     let code = if volume.is_superblock_lost() { Code::SuperblockLost } else { Code::GeometryWrong };
-    let site = wrong.first().map_or(superblock.isize, |(site, _)| *site);
-    Finding::new(code, site, message).fixed_by(fix)
+    let location = wrong.first().map_or(superblock.isize, |(location, _)| *location);
+    Finding::new(code, location, message).fixed_by(fix)
 }
 
-fn check_root(volume: &V7Volume, report: &mut Report) {
+fn check_root(volume: &V7Volume, findings: &mut Findings) {
     let Ok(root) = volume.inode(volume.geometry.root) else { return };
     if let Some(mended) = &volume.with_mended_root {
-        let (offset, site) = (root.offset, root.site(root.fields.mode));
+        let (offset, location) = (root.offset, root.location(root.fields.mode));
         let bytes = mended.image.bytes(offset, root.fields.layout.size);
         let fix = Fix::editing("rebuild the root inode from its directory", move |image, _| {
             image.write(offset, &bytes)
         });
         let message = "The root inode describes no directory, but the root's entries survive.";
-        report.add(Finding::new(Code::RootBad, site, message).of_inode(root.number).fixed_by(fix));
+        findings.add(
+            Finding::new(Code::RootBad, location, message).of_inode(root.number).fixed_by(fix),
+        );
     } else if volume.extra_root_links() > 0 {
         let message = "Coherent gives the root one more link than it has names.";
-        let finding = Finding::new(Code::Leftover, root.site(root.fields.links), message);
-        report.add(finding.of_inode(root.number));
+        let finding = Finding::new(Code::Leftover, root.location(root.fields.links), message);
+        findings.add(finding.of_inode(root.number));
     }
 }
 
-fn check_stamp(volume: &V7Volume, report: &mut Report) {
-    let Some([(magic_site, magic), (type_site, code)]) = volume.superblock.stamp_fields() else {
+fn check_stamp(volume: &V7Volume, findings: &mut Findings) {
+    let Some([(magic_location, magic), (type_location, code)]) = volume.superblock.stamp_fields()
+    else {
         return;
     };
-    let stored = |site| volume.superblock.number(&volume.image, site);
-    let (found, title) = (stored(magic_site), volume.geometry.format.title);
+    let stored = |location| volume.superblock.number(&volume.image, location);
+    let (found, title) = (stored(magic_location), volume.geometry.format.title);
     if found != magic {
-        let message = format!("{magic_site} is {found:#010x}, but {title} needs {magic:#010x}.");
-        let mut fix =
-            Fix::set(magic_site, magic).titled(format!("set {magic_site} to {magic:#010x}"));
+        let message =
+            format!("{magic_location} is {found:#010x}, but {title} needs {magic:#010x}.");
+        let mut fix = Fix::set(magic_location, magic)
+            .titled(format!("set {magic_location} to {magic:#010x}"));
         if found == EAFS_MAGIC {
             fix = fix.losing("the mark of SCO's EAFS, if this is such a volume");
         }
-        report.add(Finding::new(Code::MagicWrong, magic_site, message).fixed_by(fix));
+        findings.add(Finding::new(Code::MagicWrong, magic_location, message).fixed_by(fix));
     }
-    if stored(type_site) != code {
-        let (found, size) = (stored(type_site), volume.geometry.block_size);
+    if stored(type_location) != code {
+        let (found, size) = (stored(type_location), volume.geometry.block_size);
         let message =
-            format!("{type_site} is {found}, but blocks of {size} bytes call for {code}.");
-        let finding = Finding::new(Code::GeometryWrong, type_site, message);
-        report.add(finding.fixed_by(Fix::set(type_site, code)));
+            format!("{type_location} is {found}, but blocks of {size} bytes call for {code}.");
+        let finding = Finding::new(Code::GeometryWrong, type_location, message);
+        findings.add(finding.fixed_by(Fix::set(type_location, code)));
     }
 }
 
-fn check_clean_mark(volume: &V7Volume, report: &mut Report) {
+fn check_clean_mark(volume: &V7Volume, findings: &mut Findings) {
     let (superblock, image) = (volume.superblock, &volume.image);
-    let Some((site, clean)) = superblock.clean_mark(image) else { return };
-    let stored = superblock.number(image, site);
+    let Some((location, clean)) = superblock.clean_mark(image) else { return };
+    let stored = superblock.number(image, location);
     let is_xenix = volume.dialect.variant.inode.quirk == Quirk::Xenix;
     // Early releases of System V leave the field alone.
     if stored == clean || (stored == 0 && !is_xenix) {
@@ -108,42 +119,44 @@ fn check_clean_mark(volume: &V7Volume, report: &mut Report) {
     let time = superblock.number(image, superblock.time);
     let state = if is_xenix { "not clean" } else { state_name(stored, time) };
     let message =
-        format!("{site} marks the volume as \"{state}\", so the system will want a check.");
+        format!("{location} marks the volume as \"{state}\", so the system will want a check.");
     // Other fixes may move s_time, on which the mark depends.
     let fix = Fix::new("mark the volume as clean", move |volume| {
-        let (site, clean) = superblock.clean_mark(volume.image()).unwrap_or((site, clean));
-        Fix::set(site, clean).apply(volume)
+        let (location, clean) = superblock.clean_mark(volume.image()).unwrap_or((location, clean));
+        Fix::set(location, clean).apply(volume)
     });
-    report.add(Finding::new(Code::NotClean, site, message).fixed_by(fix));
+    findings.add(Finding::new(Code::NotClean, location, message).fixed_by(fix));
 }
 
-fn check_inode_cache(volume: &V7Volume, report: &mut Report) {
-    let (site, most) = (volume.superblock.ninode, volume.superblock.inode_cache_capacity());
-    let count = volume.superblock.number(&volume.image, site);
-    if count > most {
-        let message = format!("{site} is {count}, but s_inode holds at most {most}.");
-        report.add(Finding::new(Code::FreeListBroken, site, message).fixed_by(Fix::set(site, 0)));
+fn check_inode_cache(volume: &V7Volume, findings: &mut Findings) {
+    let (location, max) = (volume.superblock.ninode, volume.superblock.inode_cache_capacity());
+    let count = volume.superblock.number(&volume.image, location);
+    if count > max {
+        let message = format!("{location} is {count}, but s_inode holds at most {max}.");
+        findings.add(
+            Finding::new(Code::FreeListBroken, location, message).fixed_by(Fix::set(location, 0)),
+        );
     }
 }
 
-fn check_chain(volume: &V7Volume, census: &Census, report: &mut Report) {
+fn check_chain(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Findings) {
     let mut listed = BlockSet::empty_for(volume);
     let chain = volume.superblock.chain;
     let fault = chain.walk(&volume.image, &volume.geometry, &mut |run| listed.insert(&run.blocks));
     if fault.as_ref().is_some_and(|fault| fault.is_past_the_image) {
-        return report.leave_unchecked("the part of the free list past the end of the image");
+        return findings.leave_unchecked("the part of the free list past the end of the image");
     }
     // Either kind of trouble with the chain may be only a symptom of wrong sizes.
     let better_sizes = match fault {
         _ if volume.geometry.assumed.is_some() => None,
         Some(_) => Some(inferred_sizes(volume)),
-        None => sizes_without_an_idle_end(volume, &listed, census),
+        None => sizes_without_an_idle_end(volume, &listed, usage_counts),
     };
     if let Some(sizes) = better_sizes.filter(|sizes| *sizes != volume.sizes()) {
-        report.add(wrong_sizes(volume, sizes));
+        findings.add(wrong_sizes(volume, sizes));
     } else if let Some(fault) = fault {
-        let finding = Finding::new(Code::FreeListBroken, fault.site, fault.message);
-        report.add(finding.fixed_by(Fix::rebuild_free_space()));
+        let finding = Finding::new(Code::FreeListBroken, fault.location, fault.message);
+        findings.add(finding.fixed_by(Fix::rebuild_free_space()));
     }
 }
 
@@ -154,12 +167,16 @@ fn inferred_sizes(volume: &V7Volume) -> Sizes {
 
 /// An s_fsize that is too large shows as a long run of lost blocks at the end. Freeing those would
 /// hand out the next partition. A chain that was cut looks the same, but leaves its groups there.
-fn sizes_without_an_idle_end(volume: &V7Volume, free: &BlockSet, census: &Census) -> Option<Sizes> {
+fn sizes_without_an_idle_end(
+    volume: &V7Volume,
+    free: &BlockSet,
+    usage_counts: &UsageCounts,
+) -> Option<Sizes> {
     let sizes = volume.sizes();
-    let idle = sizes.blocks.checked_sub(MOST_IDLE_BLOCKS)?..sizes.blocks;
+    let idle = sizes.blocks.checked_sub(MAX_IDLE_BLOCKS)?..sizes.blocks;
     let trail = Trail { table: volume.table(), superblock: &volume.superblock, data: sizes.data() };
     let is_accounted_for =
-        |blocks| free.contains_any(&blocks) || census.owned.contains_any(&blocks);
+        |blocks| free.contains_any(&blocks) || usage_counts.owned.contains_any(&blocks);
     if is_accounted_for(idle) {
         return None;
     }
@@ -175,63 +192,73 @@ fn sizes_without_an_idle_end(volume: &V7Volume, free: &BlockSet, census: &Census
     let is_cut_off =
         (beyond..sizes.blocks.min(beyond + LONGEST_STRIDE)).any(|block| trail.starts_at(block));
     // The last block of a full volume may be that of a file which can't be read.
-    let is_last_known = census.complete || free.contains(end);
+    let is_last_known = usage_counts.complete || free.contains(end);
     (has_ended && is_last_known && !is_cut_off).then_some(Sizes { blocks: beyond, ..sizes })
 }
 
-fn check_totals(volume: &V7Volume, census: &Census, report: &mut Report) {
-    let mut totals = Report::default();
-    if let Some(site) = volume.superblock.tfree.filter(|_| census.free_space_agrees) {
+fn check_totals(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Findings) {
+    let mut totals = Findings::default();
+    if let Some(location) = volume.superblock.tfree.filter(|_| usage_counts.free_space_agrees) {
         totals.check_total(
             volume,
             Code::FreeBlockTotal,
-            site,
-            census.unowned_blocks,
+            location,
+            usage_counts.unowned_blocks,
             "free blocks",
         );
     }
-    if let Some(site) = volume.superblock.tinode {
-        totals.check_total(volume, Code::FreeInodeTotal, site, census.free_inodes, "free inodes");
+    if let Some(location) = volume.superblock.tinode {
+        totals.check_total(
+            volume,
+            Code::FreeInodeTotal,
+            location,
+            usage_counts.free_inodes,
+            "free inodes",
+        );
     }
-    for mut finding in totals.findings {
+    for mut finding in totals.list {
         if !volume.dialect.variant.keeps_totals {
             finding.message.pop();
             finding.message.push_str("; this system never updates it.");
             finding.severity = Severity::Note;
         }
-        report.add(finding);
+        findings.add(finding);
     }
 }
 
-pub fn check_inode(volume: &V7Volume, inode: &Inode, report: &mut Report) {
+pub fn check_inode(volume: &V7Volume, inode: &Inode, findings: &mut Findings) {
     let variant = volume.dialect.variant;
     let is_xenix_name = variant.inode.quirk == Quirk::Xenix && inode.kind == Kind::Socket;
     if !(variant.can_hold(inode.kind) || is_xenix_name || inode.kind == Kind::Unknown) {
-        report.add(foreign_kind(inode, variant.format.title));
+        findings.add(foreign_kind(inode, variant.format.title));
     }
     if inode.kind != Kind::Directory {
         return;
     }
-    let (site, size, unit) =
-        (inode.site(inode.fields.size), inode.size, variant.directories.unit());
+    let (location, size, unit) =
+        (inode.location(inode.fields.size), inode.size, variant.directories.unit());
     let rounded = size.next_multiple_of(unit);
-    if size != rounded && rounded <= volume.geometry.largest_file {
-        let message = format!("{site} is {size}, but a directory's size is a multiple of {unit}.");
-        let finding = Finding::new(Code::DirectoryBroken, site, message).of_inode(inode.number);
-        report.add(finding.fixed_by(Fix::set(site, rounded)));
+    if size != rounded && rounded <= volume.geometry.max_file_size {
+        let message =
+            format!("{location} is {size}, but a directory's size is a multiple of {unit}.");
+        let finding = Finding::new(Code::DirectoryBroken, location, message).of_inode(inode.number);
+        findings.add(finding.fixed_by(Fix::set(location, rounded)));
     }
     if variant.directories == Directories::Long {
-        long_directory::check(volume, inode, report);
+        long_directory::check(volume, inode, findings);
     }
 }
 
 fn foreign_kind(inode: &Inode, system: &str) -> Finding {
-    let (number, site, kind) = (inode.number, inode.site(inode.fields.mode), inode.kind.name());
+    let (number, location, kind) =
+        (inode.number, inode.location(inode.fields.mode), inode.kind.name());
     let fix = Fix::new("make it a regular file", move |volume| {
         let mut writer = open_writer(volume)?;
         writer.change_inode(number, |inode| inode.kind = Kind::Regular)?;
         writer.finish()
     });
-    let message = format!("{site} makes this a {kind}, which {system} does not have.");
-    Finding::new(Code::InodeType, site, message).of_inode(number).fixed_by(fix.losing("its type"))
+    let message = format!("{location} makes this a {kind}, which {system} does not have.");
+    Finding::new(Code::InodeType, location, message)
+        .of_inode(number)
+        .fixed_by(fix.losing("its type"))
 }

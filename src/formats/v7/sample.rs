@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::superblock::Sizes;
 use super::table::{File, SAMPLED_INODES, Table, Verdict, is_like_a_root};
 use super::variants::Dialect;
-use super::volume::{FIRST_INODE_BLOCK, MOST_INODES};
+use super::volume::{FIRST_INODE_BLOCK, MAX_INODES};
 use crate::volume::Kind;
 
 /// If the first so many inodes are mostly nonsense, and none is a file, no more are read.
@@ -51,7 +51,7 @@ impl Sample {
                 && !verdicts.iter().any(|it| matches!(it, Verdict::Nonsense))
         };
         let held = table.dialect.blocks_held(table.image.len(), table.start);
-        let end = table.first_blocks(MOST_INODES).end.min(sizes.first_data_block).min(held);
+        let end = table.first_blocks(MAX_INODES).end.min(sizes.first_data_block).min(held);
         let first = (FIRST_INODE_BLOCK..end).find(is_whole)?;
         Some(Self::from_block(table, first, end))
     }

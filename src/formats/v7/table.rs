@@ -11,8 +11,8 @@ use crate::volume::{Inode, Kind};
 pub const SAMPLED_INODES: u64 = 256;
 
 /// Noise seldom gives a count this small.
-const MOST_LIKELY_LINKS: u32 = 1000;
-const MOST_LIKELY_ROOT_SIZE: u64 = 1 << 20;
+const MAX_LIKELY_LINKS: u32 = 1000;
+const MAX_LIKELY_ROOT_SIZE: u64 = 1 << 20;
 
 pub enum Verdict {
     Free,
@@ -117,7 +117,7 @@ impl Table<'_> {
             return Verdict::Free;
         }
         let inode = style.decode(bytes, order, number, offset);
-        if matches!(inode.kind, Kind::Free | Kind::Unknown) || inode.links > MOST_LIKELY_LINKS {
+        if matches!(inode.kind, Kind::Free | Kind::Unknown) || inode.links > MAX_LIKELY_LINKS {
             return Verdict::Nonsense;
         }
         let Some(tree) = style.tree_for(inode.kind, || mode).filter(|_| inode.size > 0) else {
@@ -141,7 +141,7 @@ impl Table<'_> {
         if !is_zeros(unused) {
             return Verdict::Nonsense;
         }
-        if highest == 0 || inode.size > position || highest >= self.dialect.variant.most_blocks {
+        if highest == 0 || inode.size > position || highest >= self.dialect.variant.max_blocks {
             return Verdict::Nonsense;
         }
         Verdict::Fits(File { inode, first_address, addresses: lowest..=highest })
@@ -151,5 +151,5 @@ impl Table<'_> {
 /// Whether a directory with this link count and size could be a root.
 pub fn is_like_a_root(links: u64, size: u64) -> bool {
     const ENTRY: u64 = 16;
-    links >= 2 && size.is_multiple_of(ENTRY) && (2 * ENTRY..MOST_LIKELY_ROOT_SIZE).contains(&size)
+    links >= 2 && size.is_multiple_of(ENTRY) && (2 * ENTRY..MAX_LIKELY_ROOT_SIZE).contains(&size)
 }

@@ -3,16 +3,16 @@
 use super::V7Family;
 use super::variants::VARIANTS;
 use crate::check::{Unread, check};
-use crate::formats::{Family, Options, Recipe, sweep};
+use crate::formats::{Family, MkfsOptions, Options, scan};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, create};
-use crate::volume::{Atlas, Format, Kind, Mount, locate};
+use crate::volume::{Format, Kind, OpenVolume, OwnerMap, locate};
 
 const SIZE: u64 = 160 << 10;
 
 fn small_volume(format: &'static Format) -> Image {
-    let mut writer = V7Family.make(format, &Recipe::new(SIZE, 1000)).unwrap();
+    let mut writer = V7Family.make(format, &MkfsOptions::new(SIZE, 1000)).unwrap();
     let root = writer.volume().geometry().root;
     let folder = create(&mut *writer, root, b"etc", &Attributes::new(Kind::Directory, 0)).unwrap();
     for (name, length) in [("a", 10), ("bb", 600), ("a longer one", 12_000)] {
@@ -34,24 +34,27 @@ fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
             bytes.filter(|(_, byte)| !b"\0x".contains(byte)).map(|(at, _)| at).collect();
         for _ in 0..rounds {
             let mut image = sound.clone();
-            let mut spot = 0;
+            let mut byte_info = 0;
             for _ in 0..random.usize(1..12) {
                 let early = random.usize(1..=in_use.len());
-                spot = in_use[random.usize(..early)] + random.u64(..3);
+                byte_info = in_use[random.usize(..early)] + random.u64(..3);
                 let any = random.u8(..);
                 image
-                    .write(spot, &vec![random.choice([0, 0xff, any]).unwrap(); random.usize(1..5)])
+                    .write(
+                        byte_info,
+                        &vec![random.choice([0, 0xff, any]).unwrap(); random.usize(1..5)],
+                    )
                     .unwrap();
             }
             if random.u8(..6) == 0 {
                 image = Image::from_bytes(image.bytes(0, random.usize(1..40 << 10)));
             }
-            assert!(sweep(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
+            assert!(scan(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
             let volume = V7Family.open(format, &image, 0, &Options::default()).unwrap();
-            let mut mount = Mount::new(volume.reopen(image.clone()));
-            mount.atlas = Some(Atlas::build(&*volume, &progress).unwrap().into());
-            let shown = locate(&mount, spot, None).structure;
-            assert!(shown.is_none_or(|shown| shown.root.offset <= spot));
+            let mut mount = OpenVolume::new(volume.reopen(image.clone()));
+            mount.owner_map = Some(OwnerMap::build(&*volume, &progress).unwrap().into());
+            let shown = locate(&mount, byte_info, None).structure;
+            assert!(shown.is_none_or(|shown| shown.root.offset <= byte_info));
             let verdict = check(&*volume, &Unread::default(), &progress).unwrap();
             for fix in verdict.findings.iter().flat_map(|finding| &finding.fixes).take(4) {
                 let mended = fix.apply(&*volume).map(|image| volume.reopen(image));

@@ -8,12 +8,12 @@ use super::superblock::{
     FilsysV6, FilsysXenix, FilsysXenix3, SYSTEM_V_MAGIC, Sizes, XENIX_MAGIC,
 };
 use super::volume::FIRST_INODE_BLOCK;
-use crate::layout::{Layout, Order, Record};
+use crate::layout::{ByteOrder, Layout, Record};
 use crate::volume::{Format, Kind};
 
 pub struct Variant {
     pub format: Format,
-    pub order: Order,
+    pub order: ByteOrder,
     /// The usual one first.
     pub block_sizes: &'static [u64],
     /// Bytes from the volume's start.
@@ -32,7 +32,7 @@ pub struct Variant {
     pub keeps_totals: bool,
     /// Whether s_isize counts the blocks of inodes, rather than naming the first data block.
     pub isize_is_a_count: bool,
-    pub most_blocks: u64,
+    pub max_blocks: u64,
 }
 
 const fn format(name: &'static str, title: &'static str, verified: &'static str) -> Format {
@@ -50,7 +50,7 @@ const WIDE_OR_NARROW: &[&Layout] = &[FblkWide::LAYOUT, Fblk::LAYOUT];
 
 const V7: Variant = Variant {
     format: format("v7", "V7 (PDP-11)", "a real disk, and V7's own icheck and dcheck"),
-    order: Order::Pdp,
+    order: ByteOrder::Pdp,
     block_sizes: &[512],
     superblock_at: 512,
     superblock: Filsys::LAYOUT,
@@ -63,7 +63,7 @@ const V7: Variant = Variant {
     keeps_totals: false,
     isize_is_a_count: false,
     // Inodes have 24 bits for an address.
-    most_blocks: 1 << 24,
+    max_blocks: 1 << 24,
 };
 
 /// Vendors added named pipes to their ports of V7.
@@ -88,7 +88,7 @@ const SYS3: Variant = Variant {
 
 const SYSV: Variant = Variant {
     format: format("sysv", "System V (386)", REAL_AND_LINUX),
-    order: Order::Little,
+    order: ByteOrder::Little,
     block_sizes: &[1024, 512, 2048],
     superblock: FilsysSysvAligned::LAYOUT,
     chain_blocks: WIDE,
@@ -100,7 +100,7 @@ const SYSV: Variant = Variant {
 
 const XENIX3: Variant = Variant {
     format: format("xenix3-le2", "Xenix 3 (8086)", UNMET),
-    order: Order::Little,
+    order: ByteOrder::Little,
     block_sizes: &[512, 1024],
     superblock: FilsysXenix3::LAYOUT,
     inode: &inode::XENIX,
@@ -126,7 +126,7 @@ pub static VARIANTS: &[Variant] = &[
         chain_blocks: &[FblkV6::LAYOUT],
         inode: &inode::V6,
         isize_is_a_count: true,
-        most_blocks: u16::MAX as u64,
+        max_blocks: u16::MAX as u64,
         ..V7
     },
     Variant {
@@ -147,40 +147,40 @@ pub static VARIANTS: &[Variant] = &[
     },
     Variant {
         format: format("v7-be2", "V7 (68000, Z8000)", REAL),
-        order: Order::Big,
+        order: ByteOrder::Big,
         chain_blocks: NARROW_OR_WIDE,
         ..V7_PORT
     },
     Variant {
         format: format("v7-le4", "32V or V7/x86", "a real disk of V7/x86"),
-        order: Order::Little,
+        order: ByteOrder::Little,
         superblock: FilsysAligned::LAYOUT,
         chain_blocks: WIDE,
         ..V7_PORT
     },
-    Variant { format: format("v7-le2", "V7 (8086)", UNMET), order: Order::Little, ..V7_PORT },
+    Variant { format: format("v7-le2", "V7 (8086)", UNMET), order: ByteOrder::Little, ..V7_PORT },
     Variant {
         format: format("v7-be4", "V7 (big-endian)", UNMET),
-        order: Order::Big,
+        order: ByteOrder::Big,
         superblock: FilsysAligned::LAYOUT,
         chain_blocks: WIDE,
         ..V7_PORT
     },
     Variant {
         format: format("sys3-le4", "System III (VAX)", UNMET),
-        order: Order::Little,
+        order: ByteOrder::Little,
         superblock: FilsysSys3Aligned::LAYOUT,
         chain_blocks: WIDE,
         ..SYS3
     },
     Variant {
         format: format("sys3-le2", "System III (8086)", UNMET),
-        order: Order::Little,
+        order: ByteOrder::Little,
         ..SYS3
     },
     Variant {
         format: format("sys3-be2", "System III (68000)", UNMET),
-        order: Order::Big,
+        order: ByteOrder::Big,
         chain_blocks: WIDE_OR_NARROW,
         ..SYS3
     },
@@ -199,17 +199,21 @@ pub static VARIANTS: &[Variant] = &[
         chain_blocks: NARROW_OR_WIDE,
         ..SYSV
     },
-    Variant { format: format("sysv-be4", "System V (3B2)", ONLY_LINUX), order: Order::Big, ..SYSV },
+    Variant {
+        format: format("sysv-be4", "System V (3B2)", ONLY_LINUX),
+        order: ByteOrder::Big,
+        ..SYSV
+    },
     Variant {
         format: format("sysv-be2", "System V (68000)", UNMET),
-        order: Order::Big,
+        order: ByteOrder::Big,
         superblock: FilsysSysv::LAYOUT,
         chain_blocks: WIDE_OR_NARROW,
         ..SYSV
     },
     Variant {
         format: format("sysv-3b1", "System V (3B1)", REAL),
-        order: Order::Big,
+        order: ByteOrder::Big,
         block_sizes: &[1024, 512],
         superblock: Filsys3b1::LAYOUT,
         chain_blocks: WIDE_OR_NARROW,
@@ -218,7 +222,7 @@ pub static VARIANTS: &[Variant] = &[
     XENIX3,
     Variant {
         format: format("xenix3-be2", "Xenix 3 (68000)", UNMET),
-        order: Order::Big,
+        order: ByteOrder::Big,
         chain_blocks: NARROW_OR_WIDE,
         ..XENIX3
     },
@@ -237,7 +241,7 @@ impl Variant {
 
     pub fn allows(&self, sizes: Sizes) -> bool {
         (FIRST_INODE_BLOCK + 1..sizes.blocks).contains(&sizes.first_data_block)
-            && sizes.blocks <= self.most_blocks
+            && sizes.blocks <= self.max_blocks
     }
 
     /// The usual one first.
@@ -263,7 +267,7 @@ impl Dialect {
     }
 
     /// Dialects that agree in this find the same files in an inode table.
-    pub fn reading_of_inodes(self) -> (Order, u64, usize) {
+    pub fn reading_of_inodes(self) -> (ByteOrder, u64, usize) {
         (self.variant.order, self.block_size, self.variant.inode.tree.addresses.size)
     }
 
@@ -274,6 +278,6 @@ impl Dialect {
 
     /// How many whole blocks the image has from `start` on, up to the most that a volume can.
     pub fn blocks_held(self, image_length: u64, start: u64) -> u64 {
-        (image_length.saturating_sub(start) / self.block_size).min(self.variant.most_blocks)
+        (image_length.saturating_sub(start) / self.block_size).min(self.variant.max_blocks)
     }
 }

@@ -5,25 +5,25 @@ use std::ops::Range;
 use super::directories::Directories;
 use super::infer::Inference;
 use super::inode::Quirk;
-use super::inode::sixth::{LARGE, SMALL_TREE};
+use super::inode::v6::{LARGE, SMALL_TREE};
 use super::superblock::{Sizes, Superblock};
 use super::table::Table;
 use super::variants::Dialect;
 use super::writer::V7Writer;
 use super::{long_directory, lost_root, rules};
-use crate::formats::classic::AddressTree;
+use crate::formats::common::AddressTree;
 use crate::image::Image;
-use crate::layout::{Node, Typed};
+use crate::layout::{Node, ParsedValue};
 use crate::support::{Result, fail};
-use crate::volume::write::{Ledger, Writer};
+use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Census, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Inside, Kind, Naming, Records,
-    Region, RegionKind, Report, Run, RunKind, Section, Structure, Trace, Volume,
+    Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming, Region,
+    RegionKind, Run, RunKind, Section, SectionContents, Structure, Trace, UsageCounts, Volume,
 };
 
 pub const FIRST_INODE_BLOCK: u64 = 2;
 /// Directory entries have 16 bits for the number.
-pub const MOST_INODES: u64 = 65535;
+pub const MAX_INODES: u64 = 65535;
 
 #[derive(Clone)]
 pub struct V7Volume {
@@ -68,7 +68,7 @@ impl V7Volume {
     pub fn with_sizes(superblock: Superblock, image: Image, sizes: Sizes) -> Self {
         let dialect @ Dialect { variant, block_size, .. } = superblock.dialect;
         let table_blocks = sizes.first_data_block.saturating_sub(FIRST_INODE_BLOCK);
-        let size_bits = if variant.inode.quirk == Quirk::Sixth { 24 } else { 31 };
+        let size_bits = if variant.inode.quirk == Quirk::V6 { 24 } else { 31 };
         let geometry = Geometry {
             format: &variant.format,
             order: variant.order,
@@ -77,12 +77,12 @@ impl V7Volume {
             blocks: sizes.blocks,
             superblock: superblock.offset,
             data_areas: vec![sizes.data()],
-            inodes: 1..(table_blocks * dialect.inodes_per_block()).min(MOST_INODES) + 1,
+            inodes: 1..(table_blocks * dialect.inodes_per_block()).min(MAX_INODES) + 1,
             structural_inodes: 0..0,
             root: variant.inode.root(),
             naming: Naming::WithDots,
-            longest_name: variant.directories.longest_name(),
-            largest_file: variant.inode.tree.largest_file(block_size).min((1 << size_bits) - 1),
+            max_name_len: variant.directories.max_name_len(),
+            max_file_size: variant.inode.tree.max_file_size(block_size).min((1 << size_bits) - 1),
             assumed: None,
             notices: Vec::new(),
         };
@@ -105,9 +105,9 @@ impl V7Volume {
 
     /// How this inode reaches its blocks, if it has any.
     pub fn tree_of(&self, inode: &Inode) -> Option<&'static AddressTree> {
-        let mode = || match self.superblock.number(&self.image, inode.site(inode.fields.mode)) {
+        let mode = || match self.superblock.number(&self.image, inode.location(inode.fields.mode)) {
             // A cleared mode has lost V6's flag for large files, which the size gives back.
-            0 if inode.size > SMALL_TREE.largest_file(self.geometry.block_size) => LARGE.into(),
+            0 if inode.size > SMALL_TREE.max_file_size(self.geometry.block_size) => LARGE.into(),
             mode => mode,
         };
         self.dialect.variant.inode.tree_for(inode.kind, mode)
@@ -188,13 +188,14 @@ impl Volume for V7Volume {
             .dialect
             .variant
             .superblock
-            .member("s_nfree")
+            .field_def("s_nfree")
             .map_or(0, |count| count.offset as u64);
         vec![
             Section::new("superblock", self.superblock.offset),
             Section::new("inodes", self.inode_table().start)
-                .holding(Inside::Inodes(self.geometry.inodes.clone())),
-            Section::new("free chain", self.superblock.offset + cache).holding(Inside::FreeList),
+                .holding(SectionContents::Inodes(self.geometry.inodes.clone())),
+            Section::new("free chain", self.superblock.offset + cache)
+                .holding(SectionContents::FreeList),
         ]
     }
 
@@ -284,34 +285,34 @@ impl Volume for V7Volume {
         image: &mut Image,
         _: &Structure,
         field: &Node,
-        value: &Typed,
+        value: &ParsedValue,
     ) -> Result<()> {
         let has_long_names = self.dialect.variant.directories == Directories::Long;
         match value {
-            Typed::Number(time)
+            ParsedValue::Number(time)
                 if field.name == "s_time" && field.offset == self.superblock.time.offset =>
             {
                 self.superblock.set_time(image, *time)
             }
-            Typed::Bytes(name) if field.name == "d_name" && has_long_names => {
+            ParsedValue::Bytes(name) if field.name == "d_name" && has_long_names => {
                 long_directory::rename(image, field.offset, name)
             }
             _ => image.store(field, value),
         }
     }
 
-    fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>> {
+    fn writer(&self, ownership: BlockOwnership) -> Result<Box<dyn Writer>> {
         if self.with_mended_root.is_some() {
             return Err(fail!("the root inode is damaged; repair the volume first"));
         }
-        Ok(Box::new(V7Writer::new(self.clone(), ledger, self.dialect.variant.keeps_totals)))
+        Ok(Box::new(V7Writer::new(self.clone(), ownership, self.dialect.variant.keeps_totals)))
     }
 
-    fn check(&self, census: &Census, report: &mut Report) {
-        rules::check(self, census, report);
+    fn check(&self, usage_counts: &UsageCounts, findings: &mut Findings) {
+        rules::check(self, usage_counts, findings);
     }
 
-    fn check_inode(&self, inode: &Inode, _: u64, report: &mut Report) {
-        rules::check_inode(self, inode, report);
+    fn check_inode(&self, inode: &Inode, _: u64, findings: &mut Findings) {
+        rules::check_inode(self, inode, findings);
     }
 }

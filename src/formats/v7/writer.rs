@@ -4,19 +4,19 @@ use std::mem::take;
 
 use super::directories::Directories;
 use super::inode::Quirk;
-use super::inode::sixth::{InodeV6, LARGE, SMALL_TREE};
+use super::inode::v6::{InodeV6, LARGE, SMALL_TREE};
 use super::long_directory::LongDirectories;
 use super::volume::V7Volume;
-use crate::formats::classic::{AddressTree, ShortDirectories};
+use crate::formats::common::{AddressTree, ShortDirectories};
 use crate::image::Image;
-use crate::layout::{Block16, Site};
+use crate::layout::{Block16, FieldLocation};
 use crate::support::{Result, fail};
-use crate::volume::write::{Attributes, Ledger, Writer};
-use crate::volume::{Inode, Kind, Records, Role, Volume};
+use crate::volume::write::{Attributes, BlockOwnership, Writer};
+use crate::volume::{ImageExt, Inode, Kind, Role, Volume};
 
 pub struct V7Writer {
     volume: V7Volume,
-    ledger: Ledger,
+    ownership: BlockOwnership,
     short_directories: ShortDirectories,
     long_directories: LongDirectories,
     keeps_totals: bool,
@@ -26,11 +26,11 @@ pub struct V7Writer {
 }
 
 impl V7Writer {
-    pub fn new(volume: V7Volume, ledger: Ledger, keeps_totals: bool) -> Self {
+    pub fn new(volume: V7Volume, ownership: BlockOwnership, keeps_totals: bool) -> Self {
         Self {
             inodes_used_below: volume.geometry.root,
             volume,
-            ledger,
+            ownership,
             short_directories: ShortDirectories::default(),
             long_directories: LongDirectories::default(),
             keeps_totals,
@@ -38,20 +38,20 @@ impl V7Writer {
         }
     }
 
-    fn number(&self, site: Site) -> Result<u64> {
-        self.volume.image.number(site, self.volume.dialect.variant.order)
+    fn number(&self, location: FieldLocation) -> Result<u64> {
+        self.volume.image.number(location, self.volume.dialect.variant.order)
     }
 
-    fn set(&mut self, site: Site, number: u64) -> Result<()> {
+    fn set(&mut self, location: FieldLocation, number: u64) -> Result<()> {
         self.superblock_changed = true;
-        self.volume.image.set_number(site, self.volume.dialect.variant.order, number)
+        self.volume.image.set_number(location, self.volume.dialect.variant.order, number)
     }
 
-    fn adjust_total(&mut self, total: Option<Site>, change: i64) -> Result<()> {
+    fn adjust_total(&mut self, total: Option<FieldLocation>, change: i64) -> Result<()> {
         self.superblock_changed = true;
-        let Some(site) = total.filter(|_| self.keeps_totals) else { return Ok(()) };
-        let most = u64::MAX >> (64 - 8 * site.size);
-        self.set(site, self.number(site)?.saturating_add_signed(change).min(most))
+        let Some(location) = total.filter(|_| self.keeps_totals) else { return Ok(()) };
+        let max = u64::MAX >> (64 - 8 * location.size);
+        self.set(location, self.number(location)?.saturating_add_signed(change).min(max))
     }
 
     fn is_free(&self, number: u64) -> bool {
@@ -139,8 +139,8 @@ impl V7Writer {
     /// When a file of V6 outgrows its eight addresses, they move into its first indirect block.
     fn make_large_if_need_be(&mut self, inode: &Inode, size: u64) -> Result<()> {
         let (order, block_size) = (self.volume.geometry.order, self.volume.geometry.block_size);
-        if self.volume.dialect.variant.inode.quirk != Quirk::Sixth
-            || size <= SMALL_TREE.largest_file(block_size)
+        if self.volume.dialect.variant.inode.quirk != Quirk::V6
+            || size <= SMALL_TREE.max_file_size(block_size)
         {
             return Ok(());
         }
@@ -186,19 +186,19 @@ impl Writer for V7Writer {
         &mut self.volume.image
     }
 
-    fn ledger(&self) -> &Ledger {
-        &self.ledger
+    fn ownership(&self) -> &BlockOwnership {
+        &self.ownership
     }
 
     fn allocate_block(&mut self) -> Result<u64> {
         let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
-        let block = superblock.chain.allocate(image, geometry, &mut self.ledger)?;
+        let block = superblock.chain.allocate(image, geometry, &mut self.ownership)?;
         self.adjust_total(self.volume.superblock.tfree, -1)?;
         Ok(block)
     }
 
     fn free_block(&mut self, block: u64) -> Result<()> {
-        if !self.ledger.release(block) {
+        if !self.ownership.release(block) {
             return Ok(());
         }
         let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
@@ -277,14 +277,14 @@ impl Writer for V7Writer {
 
     fn rebuild_free_space(&mut self) -> Result<()> {
         let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
-        let free_blocks = superblock.chain.rebuild(image, geometry, &self.ledger)?;
+        let free_blocks = superblock.chain.rebuild(image, geometry, &self.ownership)?;
         let (inodes, superblock) = (geometry.inodes.clone(), *superblock);
         let free_inodes = inodes.filter(|number| self.is_free(*number)).count() as u64;
         if self.number(superblock.ninode)? > superblock.inode_cache_capacity() {
             self.set(superblock.ninode, 0)?;
         }
         for (total, count) in [(superblock.tfree, free_blocks), (superblock.tinode, free_inodes)] {
-            total.map_or(Ok(()), |site| self.set(site, count))?;
+            total.map_or(Ok(()), |location| self.set(location, count))?;
         }
         Ok(())
     }
@@ -293,7 +293,7 @@ impl Writer for V7Writer {
         if self.superblock_changed {
             self.volume
                 .superblock
-                .set_time(&mut self.volume.image, u64::from(self.ledger.now as u32))?;
+                .set_time(&mut self.volume.image, u64::from(self.ownership.now as u32))?;
         }
         Ok(self.volume.image)
     }

@@ -9,14 +9,14 @@ use super::layouts::attribute::{
 };
 use super::layouts::inode::Dinode;
 use super::volume::VxVolume;
-use crate::layout::{Field, Layout, Node, Order, Record};
+use crate::layout::{ByteOrder, Field, Layout, Node, Record};
 use crate::volume::describe_filling;
 
 pub struct AttributeArea {
     /// Where `bytes` start: just after the inode's fields.
     pub offset: u64,
     bytes: Vec<u8>,
-    order: Order,
+    order: ByteOrder,
     /// Where the first record is.
     first: usize,
     pub records: Vec<Range<usize>>,
@@ -35,7 +35,7 @@ impl AttributeArea {
         }
         // No length is as small as a format, so a sound first record settles where they start.
         let usual =
-            if order == Order::Big && volume.plan.layout() > 2 { Overlays::SIZE } else { 0 };
+            if order == ByteOrder::Big && volume.plan.layout() > 2 { Overlays::SIZE } else { 0 };
         area.first = [0, Overlays::SIZE]
             .into_iter()
             .find(|at| area.record_at(*at).is_some())
@@ -55,13 +55,13 @@ impl AttributeArea {
 
     fn record_at(&self, at: usize) -> Option<Range<usize>> {
         let head = self.head_at(at)?;
-        let least = match head.format.0 {
+        let min = match head.format.0 {
             IMMEDIATE => ImmediateAttribute::SIZE,
             DIRECT | MORE_DATA => AttributeHead::SIZE,
             _ => return None,
         };
         let length = head.length.0 as usize;
-        (least..=self.bytes.len() - at).contains(&length).then(|| at..at + length)
+        (min..=self.bytes.len() - at).contains(&length).then(|| at..at + length)
     }
 
     /// The class and subclass of each attribute that a record holds or points to.

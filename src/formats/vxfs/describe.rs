@@ -19,9 +19,9 @@ use super::plan::{ADDRESSES, CHUNK_BYTES, SUPERBLOCK_ROOM};
 use super::search::Basis;
 use super::volume::VxVolume;
 use crate::image::SECTOR;
-use crate::layout::{Bitmap, Field, Layout, Link, Meaning, Node, Order, Record, Value};
+use crate::layout::{Bitmap, ByteOrder, Field, FieldKind, Layout, Link, Node, Record, Value};
 use crate::volume::{
-    Flow, Inode, Kind, Records, Role, Run, RunKind, STRUCTURAL, Structure, Volume, WHOLE_FILE,
+    Flow, ImageExt, Inode, Kind, Role, Run, RunKind, STRUCTURAL, Structure, Volume, WHOLE_FILE,
     describe_filling, inode_label, walk_map,
 };
 
@@ -69,8 +69,8 @@ impl VxVolume {
         in_use.into_iter().find_map(|number| {
             let inode = self.inode(number).ok().filter(|inode| inode.role != Role::Mirror)?;
             let mut found = None;
-            let _ = walk_map(self, &inode, WHOLE_FILE, |run, flaw| {
-                found = (flaw.is_none() && run.bytes().contains(&offset)).then_some(*run);
+            let _ = walk_map(self, &inode, WHOLE_FILE, |run, run_error| {
+                found = (run_error.is_none() && run.bytes().contains(&offset)).then_some(*run);
                 if found.is_some() { Flow::Stop } else { Flow::Continue }
             });
             self.describe_in(&inode, &found?, offset)
@@ -204,8 +204,8 @@ impl VxVolume {
         if stored.i_mode.kind().is_device()
             && let Some(device) = root.field_mut(DeviceArea::i_rdev.name)
         {
-            device.set_meaning(Meaning::Device { minor_bits: self.minor_bits() });
-            device.inferred = self.plan.order == Order::Little;
+            device.set_kind(FieldKind::Device { minor_bits: self.minor_bits() });
+            device.inferred = self.plan.order == ByteOrder::Little;
         }
         if stored.i_orgtype == IMMED && stored.i_mode.kind() == Kind::Directory {
             let directory =

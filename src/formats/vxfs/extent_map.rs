@@ -9,7 +9,7 @@ use super::bits::{bit, set_bit};
 use super::layouts::superblock::TIERS;
 use super::plan::Plan;
 use super::volume::VxVolume;
-use crate::layout::{Bitmap, Link, Node, Site};
+use crate::layout::{Bitmap, FieldLocation, Link, Node};
 use crate::volume::{FreeRun, FreeSpace};
 
 pub const PIECE_BYTES: u64 = 512;
@@ -82,7 +82,7 @@ impl ExtentMap {
     }
 
     /// Works out all else from the bits for single blocks, and counts the free extents by size.
-    pub fn settle(&mut self) -> Counts {
+    pub fn recompute(&mut self) -> Counts {
         let (runs, mut counts) = (self.free_runs(), [0; TIERS]);
         for piece in self.bytes.chunks_mut(PIECE_BYTES as usize) {
             piece[(tier_start(1) / 8) as usize..].fill(0);
@@ -125,7 +125,7 @@ pub fn free_space(volume: &VxVolume, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpa
             let byte = bit_for(blocks.start - map.area.start, 0) / 8;
             visit(&FreeRun {
                 blocks,
-                site: Site::new("emap", map.offset + byte, 1),
+                location: FieldLocation::new("emap", map.offset + byte, 1),
                 holds_list: false,
             });
         }

@@ -11,16 +11,16 @@ use super::layouts::inode::{
 };
 use super::plan::{ADDRESSES, CHUNK_BYTES, Plan};
 use super::volume::VxVolume;
-use crate::layout::{Field, Member, Order, Record, Site};
+use crate::layout::{ByteOrder, Field, FieldDef, FieldLocation, Record};
 use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Kind, Run, STRUCTURAL};
 
 /// Typed extents that nest deeper than this are not followed.
-const MOST_NESTING: u8 = 32;
+const MAX_NESTING: u8 = 32;
 
 /// The organisation to read an inode by: the stored one, unless the rest of the inode rules it out.
 #[inline]
-fn organisation(stored: &Dinode, layout: u32, order: Order) -> Organisation {
+fn organisation(stored: &Dinode, layout: u32, order: ByteOrder) -> Organisation {
     let kind = stored.i_mode.kind();
     if !kind.has_contents() && !stored.i_mode.is_structural() {
         let is_typeless = matches!(kind, Kind::Free | Kind::Unknown);
@@ -47,8 +47,8 @@ fn organisation(stored: &Dinode, layout: u32, order: Order) -> Organisation {
 /// Where an EXT4 inode keeps what its indirect extents need.
 #[derive(Clone, Copy)]
 pub struct Dialect {
-    pub extent_size: Member,
-    pub roots: Member,
+    pub extent_size: FieldDef,
+    pub roots: FieldDef,
 }
 
 impl Dialect {
@@ -57,7 +57,7 @@ impl Dialect {
 
     /// HP-UX never wrote a little-endian volume of the first two layouts.
     pub fn of(stored: &Dinode, plan: &Plan) -> Self {
-        let may_be_hp = plan.order == Order::Big || !plan.has_units();
+        let may_be_hp = plan.order == ByteOrder::Big || !plan.has_units();
         if may_be_hp && is_hp_dialect(&stored.ic_org) { Self::HP } else { Self::SVR4 }
     }
 
@@ -65,11 +65,11 @@ impl Dialect {
         self.roots.size / self.roots.stride
     }
 
-    pub fn extent_blocks(self, stored: &Dinode, order: Order) -> u64 {
+    pub fn extent_blocks(self, stored: &Dinode, order: ByteOrder) -> u64 {
         order.decode(&stored.ic_org.0[self.extent_size.offset..][..WORD])
     }
 
-    pub fn root(self, stored: &Dinode, level: usize, order: Order) -> u64 {
+    pub fn root(self, stored: &Dinode, level: usize, order: ByteOrder) -> u64 {
         order.decode(&stored.ic_org.0[self.roots.offset + level * WORD..][..WORD])
     }
 
@@ -94,7 +94,7 @@ impl TypedExtent {
 }
 
 /// The typed extents in these bytes, each with its slot.
-pub fn typed_extents(bytes: &[u8], order: Order) -> impl Iterator<Item = (usize, TypedExtent)> {
+pub fn typed_extents(bytes: &[u8], order: ByteOrder) -> impl Iterator<Item = (usize, TypedExtent)> {
     let mut next = 0;
     std::iter::from_fn(move || {
         let slot = next;
@@ -281,9 +281,9 @@ impl Walk<'_> {
 
     fn enter_typed(&mut self, index: &Run) -> Flow {
         match self.offer(index) {
-            Flow::Continue if index.depth >= MOST_NESTING => {
+            Flow::Continue if index.depth >= MAX_NESTING => {
                 self.trouble =
-                    Err(fail!("its indirect extents are nested over {MOST_NESTING} deep"));
+                    Err(fail!("its indirect extents are nested over {MAX_NESTING} deep"));
                 Flow::Continue
             }
             Flow::Continue => {
@@ -298,7 +298,7 @@ impl Walk<'_> {
 /// One address on the way down an EXT4 tree.
 #[derive(Clone, Copy)]
 struct Step {
-    pointer: Site,
+    pointer: FieldLocation,
     position: u64,
     /// How many address extents lie between it and the data.
     level: u32,

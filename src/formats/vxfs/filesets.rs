@@ -12,11 +12,11 @@ use super::olt::Olt;
 use super::plan::CHUNK_BYTES;
 use super::table::Table;
 use super::volume::{ROOT_INODE, VxVolume};
-use crate::layout::{Node, Order, Record};
-use crate::volume::{Kind, Records, Run, STRUCTURAL};
+use crate::layout::{ByteOrder, Node, Record};
+use crate::volume::{ImageExt, Kind, Run, STRUCTURAL};
 
 /// Inodes past the end of a short image are believed in only up to this many.
-const MOST_INODES_ON_TRUST: u64 = 1 << 20;
+const MAX_INODES_ON_TRUST: u64 = 1 << 20;
 
 /// The files that describe the volume all have low numbers. Attributes may take any number more.
 const FIRST_STRUCTURAL_INODES: u64 = 128;
@@ -179,8 +179,9 @@ impl VxVolume {
         let mut root = self.image.describe(shape, offset, self.geometry.block_size as usize, order);
         if let Some(checksum) = root.field_mut(FilesetHeader::checksum.name) {
             // Only HP-UX is known to follow the rule for layout 4.
-            let is_foreign =
-                layout == 4 && order == Order::Little && checksum.corrected_checksum().is_some();
+            let is_foreign = layout == 4
+                && order == ByteOrder::Little
+                && checksum.corrected_checksum().is_some();
             leave_unjudged_if(checksum, layout == 3 || is_foreign);
         }
         root
@@ -198,16 +199,16 @@ impl VxVolume {
             let counted = fileset.header.as_ref().map_or(0, |(_, header)| header.ninode.into());
             let list = fileset.list_inode.and_then(|number| self.dinode(number).ok());
             let claimed = list.map_or(u64::MAX, |list| (list.i_size.0 / inode_size).max(counted));
-            claimed.min(fileset.list.end() / inode_size).min(self.most_inodes())
+            claimed.min(fileset.list.end() / inode_size).min(self.max_inodes())
         };
         let (structural, user) = (count(&self.filesets.structural), count(&self.filesets.user));
         self.geometry.structural_inodes = STRUCTURAL..STRUCTURAL + structural;
         self.geometry.inodes = 0..user;
     }
 
-    pub(super) fn most_inodes(&self) -> u64 {
+    pub(super) fn max_inodes(&self) -> u64 {
         let (volume, inode_size) = (self.geometry.bytes(), self.plan.inode_size());
-        let believed = self.image.len() / inode_size + MOST_INODES_ON_TRUST;
+        let believed = self.image.len() / inode_size + MAX_INODES_ON_TRUST;
         ((volume.end - volume.start) / inode_size).min(believed).min(u32::MAX.into())
     }
 }

@@ -9,13 +9,13 @@ use super::layouts::superblock::Summary;
 use super::volume::VxVolume;
 use crate::image::Image;
 use crate::support::Result;
-use crate::volume::Records;
+use crate::volume::ImageExt;
 
 /// Summaries count wholly free groups of this many inodes.
 const GROUP: u64 = 8;
 
 /// No system made a map for inodes near this long.
-const MOST_MAP_BLOCKS: u32 = 64;
+const MAX_MAP_BLOCKS: u32 = 64;
 
 /// The size of an inode allocation unit.
 #[derive(Clone, Copy)]
@@ -90,7 +90,7 @@ impl VxVolume {
     pub fn iau_shape(&self) -> Option<IauShape> {
         let (tail, block_size) = (&self.plan.tail, self.geometry.block_size);
         let is_sane =
-            (1..=MOST_MAP_BLOCKS).contains(&tail.iauimlen) && tail.iausize >= 2 + 2 * tail.iauimlen;
+            (1..=MAX_MAP_BLOCKS).contains(&tail.iauimlen) && tail.iausize >= 2 + 2 * tail.iauimlen;
         let bytes = |blocks: u32| u64::from(blocks) * block_size;
         is_sane.then(|| IauShape { bytes: bytes(tail.iausize), map_bytes: bytes(tail.iauimlen) })
     }

@@ -11,9 +11,9 @@ use super::layouts::superblock::{Fixed, Superblock, Tail};
 use super::plan::LAST_KNOWN_LAYOUT;
 use super::volume::{ROOT_INODE, VxVolume};
 use crate::image::Image;
-use crate::layout::{Order, Record};
+use crate::layout::{ByteOrder, Record};
 use crate::support::{Result, fail};
-use crate::volume::{Inode, InodeFields, Kind, Records, Role, STRUCTURAL, Trace, inode_label};
+use crate::volume::{ImageExt, Inode, InodeFields, Kind, Role, STRUCTURAL, Trace, inode_label};
 
 static FIELDS: InodeFields = InodeFields {
     layout: Dinode::LAYOUT,
@@ -45,7 +45,7 @@ impl VxVolume {
 
     /// HP-UX and UnixWare divide a device number differently.
     pub fn minor_bits(&self) -> u32 {
-        if self.plan.order == Order::Big && self.plan.layout() > 1 { 24 } else { 18 }
+        if self.plan.order == ByteOrder::Big && self.plan.layout() > 1 { 24 } else { 18 }
     }
 
     pub fn read_inode(&self, number: u64) -> Result<Inode> {

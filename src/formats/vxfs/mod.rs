@@ -21,9 +21,9 @@ mod usage;
 mod volume;
 mod write;
 
-use super::{Candidate, Family, Options, Recipe};
+use super::{Candidate, Family, MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Layout, Order};
+use crate::layout::{ByteOrder, Layout};
 use crate::support::Result;
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
@@ -57,8 +57,8 @@ impl Family for VxfsFamily {
         layouts::all()
     }
 
-    fn usual_order(&self) -> Order {
-        Order::Little
+    fn usual_order(&self) -> ByteOrder {
+        ByteOrder::Little
     }
 
     fn options(&self) -> &'static [(&'static str, &'static str)] {
@@ -87,7 +87,7 @@ impl Family for VxfsFamily {
         )))
     }
 
-    fn make(&self, _: &'static Format, recipe: &Recipe) -> Result<Box<dyn Writer>> {
-        write::make(recipe)
+    fn make(&self, _: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+        write::make(mkfs)
     }
 }

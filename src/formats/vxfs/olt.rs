@@ -6,11 +6,11 @@ use super::layouts::olt::{OltHeader, RecordHead};
 use super::layouts::{OLT_MAGIC, sum};
 use super::plan::Plan;
 use crate::image::Image;
-use crate::layout::{Checksum, Field, Node, Order, Record};
+use crate::layout::{ByteOrder, Checksum, Field, Node, Record};
 use crate::volume::describe_filling;
 
 /// No system made a table near this long.
-const MOST_BYTES: u64 = 64 << 10;
+const MAX_BYTES: u64 = 64 << 10;
 const RECORD_ALIGNMENT: usize = 8;
 /// Late releases have wider addresses in the header.
 const WIDE_HEADER: usize = 64;
@@ -19,13 +19,13 @@ const WIDE_HEADER: usize = 64;
 pub struct Olt {
     pub offset: u64,
     pub bytes: Vec<u8>,
-    order: Order,
+    order: ByteOrder,
 }
 
 impl Olt {
     pub fn place(plan: &Plan, copy: usize) -> Range<u64> {
         let offset = plan.offset_of(plan.tail.oltext[copy].0);
-        let length = (u64::from(plan.tail.oltsize.max(1)) * plan.block_size()).min(MOST_BYTES);
+        let length = (u64::from(plan.tail.oltsize.max(1)) * plan.block_size()).min(MAX_BYTES);
         offset..offset.saturating_add(length)
     }
 
@@ -85,7 +85,7 @@ impl Olt {
             field.checksum = Some(Checksum::over(&self.bytes, self.offset, self.order, checksum));
         }
         let mut spans: Vec<_> = self.records().into_iter().map(|(bytes, _)| bytes).collect();
-        // The record that ended the walk is shown too, so that it can be mended.
+        // The record that ended the walk is shown too, so that it can be fixed.
         spans.extend(Some(self.records_end()..self.bytes.len()).filter(|rest| !rest.is_empty()));
         for (index, span) in spans.into_iter().enumerate() {
             let (offset, bytes) = (self.offset + span.start as u64, &self.bytes[span]);
@@ -100,12 +100,12 @@ impl Olt {
     }
 }
 
-fn checksum(table: &[u8], order: Order) -> u64 {
+fn checksum(table: &[u8], order: ByteOrder) -> u64 {
     sum(table.get(OltHeader::spare1.offset..).unwrap_or_default(), order)
 }
 
 /// Stores the checksum that a table's bytes give.
-pub fn seal(table: &mut [u8], order: Order) {
+pub fn seal(table: &mut [u8], order: ByteOrder) {
     let (sum, field) = (checksum(table, order), OltHeader::checksum);
     order.encode(sum, &mut table[field.offset..field.offset + field.size]);
 }

@@ -8,7 +8,7 @@ use super::layouts::superblock::Fixed;
 use super::olt::Olt;
 use super::plan::SUPERBLOCK_ROOM;
 use super::volume::VxVolume;
-use crate::volume::{Inside, Kind, Region, RegionKind, Section, Volume, inode_label};
+use crate::volume::{Kind, Region, RegionKind, Section, SectionContents, Volume, inode_label};
 
 /// Each but the first three belongs to the allocation unit of that number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -153,7 +153,7 @@ impl VxVolume {
         let units = (0..self.units).map(|unit| {
             let parts = self.unit_parts(unit).into_iter().map(|part| self.section_of(part));
             Section::new(format!("unit {unit}"), self.plan.unit_offset(unit, 0))
-                .holding(Inside::Sections(parts.collect()))
+                .holding(SectionContents::Sections(parts.collect()))
         });
         sections.extend(folder("allocation units", units.collect()));
         let files =
@@ -170,12 +170,12 @@ impl VxVolume {
         let Part::Inodes(unit) = part else { return section };
         let per_unit = u64::from(self.plan.fixed.inopau);
         let end = ((unit + 1) * per_unit).min(self.geometry.inodes.end);
-        section.holding(Inside::Inodes((unit * per_unit).min(end)..end))
+        section.holding(SectionContents::Inodes((unit * per_unit).min(end)..end))
     }
 
     fn inode_section(&self, label: &str, numbers: Range<u64>) -> Option<Section> {
         let offset = self.offset_of_inode(numbers.start).ok()?;
-        Some(Section::new(label, offset).holding(Inside::Inodes(numbers)))
+        Some(Section::new(label, offset).holding(SectionContents::Inodes(numbers)))
     }
 
     /// A row for the inode, which opens on the file's contents.
@@ -206,10 +206,10 @@ impl VxVolume {
             .filter_map(|(label, at)| Some(Section::new(label, file.offset_of(at)?)));
         let section =
             Section::new(format!("{} {whose}{name}{replica}", inode_label(number)), inode.offset);
-        Some(section.holding(Inside::Sections(contents.collect())))
+        Some(section.holding(SectionContents::Sections(contents.collect())))
     }
 }
 
 fn folder(label: &str, rows: Vec<Section>) -> Option<Section> {
-    Some(Section::new(label, rows.first()?.offset).holding(Inside::Sections(rows)))
+    Some(Section::new(label, rows.first()?.offset).holding(SectionContents::Sections(rows)))
 }

@@ -6,9 +6,9 @@ use super::layouts::inode::{DIRECT_EXTENTS, IMMEDIATE_BYTES};
 use super::layouts::superblock::{Fixed, Superblock, Tail, UnitHeader};
 use super::layouts::{Magic, SUPERBLOCK_MAGIC, UNIT_MAGIC, sum_before_last};
 use crate::image::Image;
-use crate::layout::{Block32, Field, Hex32, Node, Order, Record};
+use crate::layout::{Block32, ByteOrder, Field, Hex32, Node, Record};
 use crate::support::Result;
-use crate::volume::Records;
+use crate::volume::ImageExt;
 
 pub const BLOCK_SIZES: [u32; 4] = [1024, 2048, 4096, 8192];
 pub const INODE_SIZES: [u32; 2] = [256, 512];
@@ -30,34 +30,39 @@ const BLOCKS_PER_MAP_BYTE: u64 = 4;
 pub const LAST_KNOWN_LAYOUT: u32 = 4;
 
 /// Units past the end of a short image are believed in only up to this many.
-const MOST_UNITS_ON_TRUST: u64 = 4096;
+const MAX_UNITS_ON_TRUST: u64 = 4096;
 
 /// HP-UX is the big-endian system.
-pub fn usual_superblock(order: Order) -> u64 {
-    if order == Order::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
+pub fn usual_superblock(order: ByteOrder) -> u64 {
+    if order == ByteOrder::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Plan {
     pub fixed: Fixed,
     pub tail: Tail,
-    pub order: Order,
+    pub order: ByteOrder,
     /// The offset of block 0.
     pub start: u64,
 }
 
 impl Plan {
-    pub fn blank(order: Order, start: u64) -> Self {
+    pub fn blank(order: ByteOrder, start: u64) -> Self {
         Self { fixed: Fixed::blank(), tail: Tail::blank(), order, start }
     }
 
-    pub fn of_superblock(image: &Image, offset: u64, order: Order, start: u64) -> Result<Self> {
+    pub fn of_superblock(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Result<Self> {
         let Superblock { fixed, tail, .. } = image.decode(offset, order)?;
         Ok(Self { fixed, tail, order, start })
     }
 
     /// The copy in this header, if it is sound and lies where it says that it should.
-    pub fn of_header(header: UnitHeader, offset: u64, order: Order, start: u64) -> Option<Self> {
+    pub fn of_header(
+        header: UnitHeader,
+        offset: u64,
+        order: ByteOrder,
+        start: u64,
+    ) -> Option<Self> {
         let UnitHeader { au_magic, au_number, fixed, tail } = header;
         let plan = Self { fixed, tail, order, start };
         let is_sound = au_magic.0 == UNIT_MAGIC && plan.has_units() && plan.is_usable();
@@ -126,7 +131,7 @@ impl Plan {
             return 0;
         }
         let held = image.len() / self.block_size() / u64::from(self.fixed.aulen);
-        u64::from(self.fixed.nau).min(held + MOST_UNITS_ON_TRUST)
+        u64::from(self.fixed.nau).min(held + MAX_UNITS_ON_TRUST)
     }
 
     /// The superblock can only be high if nothing else starts before it ends.

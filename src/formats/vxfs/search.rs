@@ -8,10 +8,10 @@ use super::plan::{
     usual_superblock,
 };
 use crate::image::Image;
-use crate::layout::{Block32, Order, Size32};
-use crate::volume::Records;
+use crate::layout::{Block32, ByteOrder, Size32};
+use crate::volume::ImageExt;
 
-const ORDERS: [Order; 2] = [Order::Little, Order::Big];
+const ORDERS: [ByteOrder; 2] = [ByteOrder::Little, ByteOrder::Big];
 pub const PLACES: [u64; 2] = [LOW_SUPERBLOCK, HIGH_SUPERBLOCK];
 
 /// Every structure starts at a multiple of this.
@@ -57,10 +57,10 @@ impl Footing {
 
 /// The byte order in which these bytes start with `magic`.
 #[inline]
-pub fn order_of(bytes: &[u8], magic: u32) -> Option<Order> {
+pub fn order_of(bytes: &[u8], magic: u32) -> Option<ByteOrder> {
     match *bytes.first_chunk::<WORD>()? {
-        word if word == magic.to_le_bytes() => Some(Order::Little),
-        word if word == magic.to_be_bytes() => Some(Order::Big),
+        word if word == magic.to_le_bytes() => Some(ByteOrder::Little),
+        word if word == magic.to_be_bytes() => Some(ByteOrder::Big),
         _ => None,
     }
 }
@@ -115,7 +115,7 @@ pub fn find(image: &Image, start: u64, reach: u64, earlier: Option<&Plan>) -> Op
 
 /// For a volume that the user insists on.
 pub fn guess(image: &Image, start: u64) -> Footing {
-    let (plan, basis) = (Plan::blank(Order::Little, start), Basis::Guess);
+    let (plan, basis) = (Plan::blank(ByteOrder::Little, start), Basis::Guess);
     let blank = Footing { plan, superblock: start.saturating_add(LOW_SUPERBLOCK), basis };
     Footing { basis, ..mend(image, &blank) }
 }
@@ -153,7 +153,7 @@ fn copy_by(image: &Image, guide: &Plan) -> Option<Footing> {
         .find_map(|unit| copy_at(image, guide.unit_offset(unit, 0), guide.order, guide.start))
 }
 
-fn copy_at(image: &Image, offset: u64, order: Order, start: u64) -> Option<Footing> {
+fn copy_at(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Option<Footing> {
     let plan = Plan::of_header(image.decode(offset, order).ok()?, offset, order, start)?;
     let basis = Basis::Copy(UnitHeader::fixed.at(offset).offset);
     Some(Footing { superblock: plan.likely_superblock(), plan, basis })
@@ -189,7 +189,7 @@ fn scan(image: &Image, start: u64, reach: u64) -> (Option<Footing>, Option<Footi
 }
 
 /// The table holds its own block number, which gives the block size.
-fn from_table(image: &Image, offset: u64, order: Order, start: u64) -> Option<Footing> {
+fn from_table(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Option<Footing> {
     let header: OltHeader = image.decode(offset, order).ok()?;
     let lies_here = |size: &u32| {
         header.extents.iter().any(|block| u64::from(block.0) * u64::from(*size) == offset - start)

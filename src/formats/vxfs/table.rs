@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::volume::VxVolume;
-use crate::volume::{Flaw, Flow, Run, RunKind, Volume, WHOLE_FILE, walk_map};
+use crate::volume::{Flow, Run, RunError, RunKind, Volume, WHOLE_FILE, walk_map};
 
 /// Extents past the end of a short image are believed in only up to this many.
-const MOST_EXTENTS_ON_TRUST: u64 = 1 << 16;
+const MAX_EXTENTS_ON_TRUST: u64 = 1 << 16;
 
 #[derive(Clone, Default)]
 pub struct Table {
@@ -47,15 +47,15 @@ impl VxVolume {
     /// The sound data extents of a file.
     pub fn table(&self, number: u64) -> Table {
         // Only a file that names the same blocks over and over has more.
-        let most = self.image.len() / self.geometry.block_size + MOST_EXTENTS_ON_TRUST;
+        let max = self.image.len() / self.geometry.block_size + MAX_EXTENTS_ON_TRUST;
         let mut runs = Vec::new();
         // What a broken map does give is still worth having.
         let _ = self.inode(number).and_then(|inode| {
-            walk_map(self, &inode, WHOLE_FILE, |run, flaw| {
-                if run.kind == RunKind::Data && flaw != Some(Flaw::OutsideData) {
+            walk_map(self, &inode, WHOLE_FILE, |run, run_error| {
+                if run.kind == RunKind::Data && run_error != Some(RunError::OutsideData) {
                     runs.push(*run);
                 }
-                if (runs.len() as u64) < most { Flow::Continue } else { Flow::Stop }
+                if (runs.len() as u64) < max { Flow::Continue } else { Flow::Stop }
             })
         });
         Table::new(runs)

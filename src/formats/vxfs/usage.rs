@@ -5,19 +5,19 @@ use super::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET, Usage};
 use super::layouts::inode::USAGE_FILE;
 use super::layouts::olt::{USAGE_RECORD, UsageRecord};
 use super::volume::VxVolume;
-use crate::layout::{Field, Site};
-use crate::volume::{BlockSet, Flow, Kind, Records, Role, Volume, WHOLE_FILE, walk_map};
+use crate::layout::{Field, FieldLocation};
+use crate::volume::{BlockSet, Flow, ImageExt, Kind, Role, Volume, WHOLE_FILE, walk_map};
 
 impl VxVolume {
     /// The free extents of all units by size, if every map can be read.
     pub fn free_extents(&self) -> Option<Counts> {
         let units: Option<Vec<_>> =
-            (0..self.units).map(|unit| Some(ExtentMap::read(self, unit)?.settle())).collect();
+            (0..self.units).map(|unit| Some(ExtentMap::read(self, unit)?.recompute())).collect();
         units.filter(|_| self.units == u64::from(self.plan.fixed.nau)).map(extent_map::total)
     }
 
     /// Where the usage table counts the blocks of the structural fileset, and of the user's.
-    pub fn usage_sites(&self) -> [Option<Site>; 2] {
+    pub fn usage_locations(&self) -> [Option<FieldLocation>; 2] {
         let record =
             self.filesets.olt.as_ref().and_then(|olt| olt.record::<UsageRecord>(USAGE_RECORD));
         let files = self.structural_files(

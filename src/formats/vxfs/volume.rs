@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::directory::{Block, LONGEST_NAME};
+use super::directory::{Block, MAX_NAME_LEN};
 use super::filesets::Filesets;
 use super::layouts::directory::Direct;
 use super::layouts::inode::{Dinode, IMMED, IMMEDIATE_BYTES, ImmediateText};
@@ -12,12 +12,12 @@ use super::search::{self, Basis, Footing};
 use super::write::VxWriter;
 use super::{FORMAT, extent_map, rules};
 use crate::image::Image;
-use crate::layout::{Field, Node, Record, Typed, Value};
+use crate::layout::{Field, Node, ParsedValue, Record, Value};
 use crate::support::{Result, fail};
-use crate::volume::write::{Ledger, Writer};
+use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Census, Entry, Flow, FreeRun, FreeSpace, Geometry, Inode, Naming, Records, Region, Report, Run,
-    Section, Structure, Trace, Volume, contents,
+    Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Naming, Region, Run,
+    Section, Structure, Trace, UsageCounts, Volume, contents,
 };
 
 pub const ROOT_INODE: u64 = 2;
@@ -52,8 +52,8 @@ impl VxVolume {
             structural_inodes: 0..0,
             root: ROOT_INODE,
             naming: Naming::WithoutDots,
-            longest_name: LONGEST_NAME,
-            largest_file: if plan.has_units() { i32::MAX as u64 } else { i64::MAX as u64 },
+            max_name_len: MAX_NAME_LEN,
+            max_file_size: if plan.has_units() { i32::MAX as u64 } else { i64::MAX as u64 },
             assumed,
             notices: Vec::new(),
         };
@@ -63,7 +63,7 @@ impl VxVolume {
             volume.load_filesets();
         } else if volume.plan.layout() == 1 {
             volume.geometry.inodes.end =
-                (units * u64::from(volume.plan.fixed.inopau)).min(volume.most_inodes());
+                (units * u64::from(volume.plan.fixed.inopau)).min(volume.max_inodes());
         } else {
             volume.geometry.notices.push(volume.unknown_layout());
         }
@@ -272,9 +272,9 @@ impl Volume for VxVolume {
         image: &mut Image,
         structure: &Structure,
         field: &Node,
-        value: &Typed,
+        value: &ParsedValue,
     ) -> Result<()> {
-        let (root, Typed::Bytes(text)) = (&structure.root, value) else {
+        let (root, ParsedValue::Bytes(text)) = (&structure.root, value) else {
             return image.store(field, value);
         };
         if field.name == Direct::d_name.name && root.name != Direct::LAYOUT.name {
@@ -296,16 +296,16 @@ impl Volume for VxVolume {
         Ok(())
     }
 
-    fn writer(&self, ledger: Ledger) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(VxWriter::new(self.clone(), ledger)?))
+    fn writer(&self, ownership: BlockOwnership) -> Result<Box<dyn Writer>> {
+        Ok(Box::new(VxWriter::new(self.clone(), ownership)?))
     }
 
-    fn check(&self, census: &Census, report: &mut Report) {
-        rules::check(self, census, report);
+    fn check(&self, usage_counts: &UsageCounts, findings: &mut Findings) {
+        rules::check(self, usage_counts, findings);
     }
 
-    fn check_inode(&self, inode: &Inode, blocks: u64, report: &mut Report) {
-        rules::check_inode(self, inode, blocks, report);
+    fn check_inode(&self, inode: &Inode, blocks: u64, findings: &mut Findings) {
+        rules::check_inode(self, inode, blocks, findings);
     }
 
     fn may_hold(&self, inode: &Inode, run: &Run) -> bool {

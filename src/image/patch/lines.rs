@@ -4,7 +4,7 @@ use std::io::BufRead;
 
 use crate::support::{IoContext, Result, escape_line, fail};
 
-const LONGEST_LINE: usize = 1 << 20;
+const MAX_LINE_LEN: usize = 1 << 20;
 
 pub struct Lines<'a> {
     input: &'a mut dyn BufRead,
@@ -48,7 +48,7 @@ impl<'a> Lines<'a> {
             }
             let end = memchr::memchr2(b'\n', b'\r', buffer);
             let text = &buffer[..end.unwrap_or(buffer.len())];
-            if self.bytes.len() + text.len() > LONGEST_LINE {
+            if self.bytes.len() + text.len() > MAX_LINE_LEN {
                 return Err(fail!("it is over 1 MiB long"));
             }
             self.bytes.extend_from_slice(text);

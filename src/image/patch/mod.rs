@@ -14,7 +14,7 @@ use super::{Fingerprint, Step};
 const VERSION: u64 = 1;
 
 /// The most bytes that one line of a step may stand for.
-const LONGEST_RUN: usize = 1 << 20;
+const MAX_RUN_LEN: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -68,7 +68,7 @@ impl Record {
 
 /// The most bytes that the steps of a patch or undo record may span in all. A short line can
 /// stand for a long run, so without this a small file could fill the memory.
-pub fn most_bytes(image_len: u64) -> u64 {
+pub fn max_bytes(image_len: u64) -> u64 {
     image_len.saturating_mul(4).saturating_add(16 << 20)
 }
 

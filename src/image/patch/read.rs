@@ -4,13 +4,13 @@ use std::io::{BufRead, Read};
 use std::ops::Range;
 
 use super::lines::Lines;
-use super::{Entry, Kind, LONGEST_RUN, Record, VERSION, checksum};
+use super::{Entry, Kind, MAX_RUN_LEN, Record, VERSION, checksum};
 use crate::image::{Change, Fingerprint, Step};
 use crate::support::numbers::{human_size, parse_number};
 use crate::support::{Error, IoContext, Result, escape_line, fail, text_file};
 
 /// UTF-16 is decoded in memory. We never write it, so only a small file that was edited has it.
-const MOST_UTF16_BYTES: u64 = 256 << 20;
+const MAX_UTF16_BYTES: u64 = 256 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ReadError {
@@ -24,23 +24,23 @@ pub enum ReadError {
     Unreadable(#[from] Error),
 }
 
-/// Stops, as at damage, once the steps span over `most` bytes. See [`super::most_bytes`].
-pub fn parse(input: &mut dyn BufRead, most: u64) -> Result<Record, ReadError> {
+/// Stops, as at damage, once the steps span over `most` bytes. See [`super::max_bytes`].
+pub fn parse(input: &mut dyn BufRead, max: u64) -> Result<Record, ReadError> {
     let action = || "it can't be read".to_owned();
     let start = input.fill_buf().context(action)?;
     if !matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=0x7f, 0, ..] | [0, 1..=0x7f, ..])
     {
-        return parse_lines(Lines::new(input), most);
+        return parse_lines(Lines::new(input), max);
     }
     let mut bytes = Vec::new();
-    input.take(MOST_UTF16_BYTES).read_to_end(&mut bytes).context(action)?;
+    input.take(MAX_UTF16_BYTES).read_to_end(&mut bytes).context(action)?;
     let text = text_file::decode(&bytes).map_err(|_| ReadError::Foreign)?;
-    parse_lines(Lines::new(&mut text.as_bytes()), most)
+    parse_lines(Lines::new(&mut text.as_bytes()), max)
 }
 
-fn parse_lines(mut lines: Lines, most: u64) -> Result<Record, ReadError> {
+fn parse_lines(mut lines: Lines, max: u64) -> Result<Record, ReadError> {
     let kind = parse_header(&lines.next().ok().flatten().unwrap_or_default())?;
-    let mut parser = Parser { lines, most, spanned: 0 };
+    let mut parser = Parser { lines, max, spanned: 0 };
     let mut record = Record { kind, entries: Vec::new(), damage: None };
     loop {
         match parser.entry() {
@@ -68,7 +68,7 @@ fn parse_header(line: &str) -> Result<Kind, ReadError> {
 
 struct Parser<'a> {
     lines: Lines<'a>,
-    most: u64,
+    max: u64,
     spanned: u64,
 }
 
@@ -118,11 +118,8 @@ impl Parser<'_> {
         }
         span(offset, new.len() as u64, changes.last().map(|last| last.range().end))?;
         self.spanned += new.len() as u64;
-        if self.spanned > self.most {
-            return Err(fail!(
-                "it changes over {}, too much for this image",
-                human_size(self.most)
-            ));
+        if self.spanned > self.max {
+            return Err(fail!("it changes over {}, too much for this image", human_size(self.max)));
         }
         Change::append(changes, offset, &old, &new);
         Ok(())
@@ -155,8 +152,8 @@ fn parse_side(text: &str) -> Result<Vec<u8>> {
     let Some((pattern, length)) = text.split_once('*') else { return parse_hex(text) };
     let pattern = parse_hex(pattern)?;
     let length =
-        usize::try_from(number(length)?).ok().filter(|length| (1..=LONGEST_RUN).contains(length));
-    let length = length.ok_or_else(|| fail!("a run is 1 to {LONGEST_RUN} bytes long"))?;
+        usize::try_from(number(length)?).ok().filter(|length| (1..=MAX_RUN_LEN).contains(length));
+    let length = length.ok_or_else(|| fail!("a run is 1 to {MAX_RUN_LEN} bytes long"))?;
     let mut bytes = pattern.repeat(length.div_ceil(pattern.len()));
     bytes.truncate(length);
     Ok(bytes)

@@ -9,7 +9,7 @@ const TYPED: &str =
     "dinode patch 1\n# why\nstep né\n  0x10 00 01 -> DE:AD\n  32 0102*5 -> ff*5\nend\nfinish\n";
 
 fn parsed(mut bytes: &[u8]) -> Record {
-    parse(&mut bytes, most_bytes(0)).unwrap()
+    parse(&mut bytes, max_bytes(0)).unwrap()
 }
 
 fn written(step: &Step) -> Vec<u8> {

@@ -2,13 +2,13 @@
 
 use std::io::{self, Write};
 
-use super::{Entry, Kind, LONGEST_RUN, VERSION, checksum};
+use super::{Entry, Kind, MAX_RUN_LEN, VERSION, checksum};
 use crate::image::{Change, Fingerprint, Step};
 use crate::support::escape_line;
 
 const BYTES_PER_LINE: usize = 32;
-const LONGEST_PATTERN: usize = 16;
-const LONGEST_NAME: usize = 1000;
+const MAX_PATTERN_LEN: usize = 16;
+const MAX_NAME_LEN: usize = 1000;
 
 pub struct Writer<'a>(pub &'a mut dyn Write);
 
@@ -46,7 +46,7 @@ impl Writer<'_> {
     }
 
     fn labelled(&mut self, word: &str, text: &str) -> io::Result<()> {
-        let text = escape_line(&text.as_bytes()[..text.floor_char_boundary(LONGEST_NAME)]);
+        let text = escape_line(&text.as_bytes()[..text.floor_char_boundary(MAX_NAME_LEN)]);
         self.0.write_all((format!("{word} {text}").trim_end().to_owned() + "\n").as_bytes())
     }
 
@@ -86,7 +86,7 @@ impl Writer<'_> {
 /// repeating. Any longer run with a short pattern has this same one.
 fn period(bytes: &[u8]) -> Option<usize> {
     let start = bytes.get(..BYTES_PER_LINE)?;
-    (1..=LONGEST_PATTERN).find(|&period| start[period] == start[0] && repeats(start, period))
+    (1..=MAX_PATTERN_LEN).find(|&period| start[period] == start[0] && repeats(start, period))
 }
 
 fn repeats(bytes: &[u8], period: usize) -> bool {
@@ -99,7 +99,7 @@ fn line_length(old: &[u8], new: &[u8]) -> usize {
     let periods = period(old).and_then(|old_period| Some((old_period, period(new)?)));
     let Some((old_period, new_period)) = periods else { return length };
     loop {
-        let longer = (length * 2).min(new.len()).min(LONGEST_RUN);
+        let longer = (length * 2).min(new.len()).min(MAX_RUN_LEN);
         let goes_on = |bytes: &[u8], period| repeats(&bytes[length - period..longer], period);
         if longer == length || !goes_on(old, old_period) || !goes_on(new, new_period) {
             return length;

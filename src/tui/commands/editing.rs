@@ -27,7 +27,7 @@ pub const COMMANDS: &[Command<App>] = &[
 ];
 
 /// Longer runs of bytes are better edited in the hex pane.
-const MOST_BYTES_IN_PROMPT: usize = 16;
+const MAX_BYTES_IN_PROMPT: usize = 16;
 
 fn require_writable(app: &App) -> Result<()> {
     if app.editor.document().is_read_only() {
@@ -45,10 +45,9 @@ fn edit(app: &mut App, _: &Arguments) -> Result<String> {
         app.focus_on(Pane::Fields);
         select_editable_part(app);
         if let Some((field, name)) = app.editor.view().field().zip(app.editor.view().field_name())
-            && !matches!(&field.value, Value::Bytes(bytes) if bytes.len() > MOST_BYTES_IN_PROMPT)
+            && !matches!(&field.value, Value::Bytes(bytes) if bytes.len() > MAX_BYTES_IN_PROMPT)
         {
-            let offered =
-                field.number().and_then(|number| number.meaning.editable_text(number.raw));
+            let offered = field.number().and_then(|number| number.kind.editable_text(number.raw));
             app.prompt = Some(Prompt::new(
                 Purpose::Value(name),
                 offered.unwrap_or_else(|| field.raw_text()),
@@ -75,7 +74,7 @@ fn select_editable_part(app: &mut App) {
             .children
             .iter()
             .position(|child| matches!(child.value, Value::Text(_)) && !has_unfolded);
-        app.editor.select([&app.editor.view().route[..], &[name.unwrap_or(0)]].concat());
+        app.editor.select([&app.editor.view().field_path[..], &[name.unwrap_or(0)]].concat());
     }
 }
 

@@ -8,7 +8,7 @@ mod searching;
 mod views;
 
 use super::app::App;
-use super::jobs::Lane;
+use super::jobs::JobKind;
 use crate::editor::commands::{
     self as document, Arguments, Command, Export, Line, Signature, Started,
 };
@@ -91,7 +91,7 @@ impl App {
         Ok(match started? {
             Started::Done(message) => message,
             Started::Export(Export { doing, work }) => {
-                self.jobs.start(Lane::Writing, doing, work, |_, message| Ok(message));
+                self.jobs.start(JobKind::Writing, doing, work, |_, message| Ok(message));
                 String::new()
             }
         })

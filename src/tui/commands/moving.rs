@@ -85,7 +85,7 @@ fn change_pane(app: &mut App, arguments: &Arguments) -> Result<String> {
 }
 
 fn enter(app: &mut App, _: &Arguments) -> Result<String> {
-    if !app.sheets.is_empty() {
+    if !app.popups.is_empty() {
         return app.enter_item();
     }
     if let Some(map) = app.map.take() {
@@ -123,7 +123,7 @@ impl App {
 
 /// The innermost thing first.
 fn escape(app: &mut App, _: &Arguments) -> Result<String> {
-    let has_left = app.close_sheet() || app.map.take().is_some() || app.hex.anchor.take().is_some();
+    let has_left = app.close_popup() || app.map.take().is_some() || app.hex.anchor.take().is_some();
     if has_left {
         return Ok(String::new());
     }
@@ -158,17 +158,17 @@ fn change_structure(app: &mut App, arguments: &Arguments) -> Result<String> {
     let offset = moved(cursor.offset)
         .filter(|offset| *offset < app.editor.image().len())
         .ok_or(fail!("the image ends here"))?;
-    let layout = cursor
-        .layout
-        .and_then(|placed| Some(crate::volume::Placed { offset: moved(placed.offset)?, ..placed }));
+    let layout = cursor.layout.and_then(|placed| {
+        Some(crate::volume::Placement { offset: moved(placed.offset)?, ..placed })
+    });
     app.editor.place_cursor(Cursor { offset, layout, ..cursor });
     Ok(String::new())
 }
 
 fn go_to_change(app: &mut App, arguments: &Arguments) -> Result<String> {
     let backwards = is_backwards(arguments)?;
-    app.after_survey(move |app| {
-        let (changes, offset) = (app.survey.changed_bytes(), app.editor.cursor().offset);
+    app.after_analysis(move |app| {
+        let (changes, offset) = (app.analysis.changed_bytes(), app.editor.cursor().offset);
         let nearest = match backwards {
             true => changes.iter().rfind(|bytes| bytes.start < offset).or(changes.last()),
             false => changes.iter().find(|bytes| bytes.start > offset).or(changes.first()),

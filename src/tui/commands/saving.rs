@@ -5,7 +5,7 @@ use crate::editor::Document;
 use crate::editor::commands::{Arguments, Command};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::jobs::Lane;
+use crate::tui::jobs::JobKind;
 use crate::tui::outside::Request;
 
 pub const COMMANDS: &[Command<App>] = &[
@@ -48,7 +48,7 @@ fn save(app: &mut App, arguments: &Arguments) -> Result<String> {
 fn save_copy(app: &mut App, arguments: &Arguments, then_quit: bool) -> Result<String> {
     let work = app.editor.document().begin_copy(&arguments.host_path(0), arguments.is_forced)?;
     let image = app.editor.image().clone();
-    app.jobs.start(Lane::Writing, "saving", work, move |app, message| {
+    app.jobs.start(JobKind::Writing, "saving", work, move |app, message| {
         (app.copied, app.wants_to_quit) = (Some(image), then_quit);
         Ok(message)
     });

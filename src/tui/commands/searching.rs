@@ -6,7 +6,7 @@ use crate::editor::commands::{Arguments, Command};
 use crate::editor::search::{Pattern, end_of_run, find_next};
 use crate::support::{Progress, Result, fail, unescape};
 use crate::tui::app::App;
-use crate::tui::jobs::Lane;
+use crate::tui::jobs::JobKind;
 use crate::tui::panes::Pane;
 use crate::tui::prompt::{Prompt, Purpose};
 
@@ -30,7 +30,7 @@ pub const COMMANDS: &[Command<App>] = &[
     ),
     Command::new("skip", "[back]", "Go past a run of equal bytes.", skip),
     Command::new("scan", "", "Search every sector for more file systems.", |app, _| {
-        app.start_sweep(Lane::Foreground);
+        app.start_scan(JobKind::Foreground);
         Ok(String::new())
     }),
 ];
@@ -46,7 +46,7 @@ fn find_text(app: &mut App, arguments: &Arguments) -> Result<String> {
 fn filter(app: &mut App, arguments: &Arguments) -> Result<String> {
     app.editor.volume()?;
     let text = arguments.rest(0);
-    app.after_survey(move |app| {
+    app.after_analysis(move |app| {
         app.prompt = text.is_empty().then(|| Prompt::new(Purpose::Filter, String::new()));
         app.show_filtered(&text);
         Ok(String::new())
@@ -57,7 +57,7 @@ fn skip(app: &mut App, arguments: &Arguments) -> Result<String> {
     let backwards = choose(arguments, &[("", false), ("back", true)])?;
     let (image, from) = (app.editor.image().clone(), app.editor.cursor().offset);
     app.jobs.start(
-        Lane::Foreground,
+        JobKind::Foreground,
         "skipping",
         move |progress| end_of_run(&image, from, backwards, progress),
         |app, found| {
@@ -86,7 +86,7 @@ impl App {
         let (image, from) = (self.editor.image().clone(), self.editor.cursor().offset + skipped);
         let work =
             move |progress: &Progress| find_next(&image, &pattern, from, backwards, progress);
-        self.jobs.start(Lane::Foreground, "searching", work, move |app, found| {
+        self.jobs.start(JobKind::Foreground, "searching", work, move |app, found| {
             let offset = found.ok_or(fail!("not found"))?;
             app.editor.jump(Cursor { inode: app.editor.cursor().inode, ..Cursor::at(offset) });
             app.focus_on(Pane::Hex);

@@ -10,10 +10,10 @@ use crate::editor::{Document, Editor, OpenOptions, Selection};
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, fail};
 use crate::tui::app::App;
-use crate::tui::jobs::Lane;
+use crate::tui::jobs::JobKind;
 use crate::tui::outside::Request;
 use crate::tui::panes::{BlockMap, Pane};
-use crate::tui::sheets::Sheet;
+use crate::tui::popups::Popup;
 use crate::tui::theme::Theme;
 
 pub const COMMANDS: &[Command<App>] = &[
@@ -73,7 +73,7 @@ pub const COMMANDS: &[Command<App>] = &[
         Ok(String::new())
     }),
     Command::new("theme", "NAME", "Use another theme.", |app, arguments| {
-        app.look.theme = Theme::load(arguments.text(0), app.colours)?;
+        app.appearance.theme = Theme::load(arguments.text(0), app.colours)?;
         Ok(String::new())
     }),
     Command::new("redraw", "", "Draw the whole screen again.", |app, _| {
@@ -84,7 +84,7 @@ pub const COMMANDS: &[Command<App>] = &[
 
 fn diff(app: &mut App, arguments: &Arguments) -> Result<String> {
     if arguments.get(0).is_none() {
-        app.start_diff(None, App::open_sheet);
+        app.start_diff(None, App::open_popup);
         return Ok(String::new());
     }
     let path = arguments.host_path(0);
@@ -94,16 +94,12 @@ fn diff(app: &mut App, arguments: &Arguments) -> Result<String> {
             &OpenOptions { read_only: true, ..OpenOptions::default() },
             progress,
         )?;
-        Ok(Editor::open(
-            document,
-            &Selection { may_sweep: true, ..Selection::default() },
-            progress,
-        )?
-        .scene()
-        .clone())
+        Ok(Editor::open(document, &Selection { may_scan: true, ..Selection::default() }, progress)?
+            .disk_state()
+            .clone())
     };
-    app.jobs.start(Lane::Foreground, "opening", open, |app, other| {
-        app.start_diff(Some(other), App::open_sheet);
+    app.jobs.start(JobKind::Foreground, "opening", open, |app, other| {
+        app.start_diff(Some(other), App::open_popup);
         Ok(String::new())
     });
     Ok(String::new())
@@ -119,7 +115,7 @@ fn take(app: &mut App, arguments: &Arguments) -> Result<String> {
 fn repair_volume(app: &mut App, arguments: &Arguments) -> Result<String> {
     let (all, volume) = (choose(arguments, &[("", false), ("all", true)])?, app.editor.volume()?);
     app.jobs.start(
-        Lane::Foreground,
+        JobKind::Foreground,
         "repairing",
         move |progress| repair(&*volume, all, progress),
         |app, repair| {
@@ -139,8 +135,8 @@ fn repair_volume(app: &mut App, arguments: &Arguments) -> Result<String> {
 fn info(app: &mut App, _: &Arguments) -> Result<String> {
     let gap = (!app.notices.is_empty()).then(String::new);
     let lines = app.notices.iter().cloned().chain(gap).chain(app.editor.describe_disk(None));
-    let sheet = Sheet::of_lines("About this disk", lines);
-    app.open_sheet(sheet.remarking(":format NAME decodes a volume as another variant, and :option NAME=VALUE overrides a guess."));
+    let popup = Popup::of_lines("About this disk", lines);
+    app.open_popup(popup.remarking(":format NAME decodes a volume as another variant, and :option NAME=VALUE overrides a guess."));
     Ok(String::new())
 }
 
@@ -164,8 +160,8 @@ fn contents(app: &mut App, _: &Arguments) -> Result<String> {
 
 fn map(app: &mut App, _: &Arguments) -> Result<String> {
     app.editor.volume()?;
-    app.after_survey(|app| {
-        while app.close_sheet() {}
+    app.after_analysis(|app| {
+        while app.close_popup() {}
         let (offset, inode) = (app.editor.cursor().offset, app.editor.view().owner.inode());
         app.map = Some(BlockMap::new(app.editor.volume()?.geometry(), offset, inode));
         Ok(String::new())
@@ -181,7 +177,7 @@ fn scale(app: &mut App, arguments: &Arguments) -> Result<String> {
 impl App {
     pub fn read_mapfile(&mut self, path: &Path) -> Result<()> {
         self.editor.unread = Arc::new(Unread::read(path)?);
-        self.survey.forget();
+        self.analysis.forget();
         Ok(())
     }
 }

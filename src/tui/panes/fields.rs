@@ -15,19 +15,19 @@ use crate::tui::theme::Role;
 
 /// An array of numbers up to this long shows its elements at once, under no heading.
 const SHORT_ARRAY: usize = 16;
-const LEAST_ZEROS_FOLDED: usize = 3;
+const MIN_ZEROS_FOLDED: usize = 3;
 const WIDEST_NAME: usize = 26;
 const WIDEST_VALUE: usize = 12;
 
 #[derive(Default)]
 pub struct Fields {
-    /// What the user has opened or closed, by layout and route.
+    /// What the user has opened or closed, by layout and field path.
     chosen_folds: HashMap<(&'static str, Vec<usize>), bool>,
     top: usize,
 }
 
 struct Row<'a> {
-    route: Vec<usize>,
+    field_path: Vec<usize>,
     field: &'a Node,
     depth: usize,
     shape: Shape,
@@ -77,55 +77,58 @@ impl Fields {
         &self,
         editor: &'a Editor,
         parent: &'a Node,
-        route: &[usize],
+        field_path: &[usize],
         depth: usize,
         rows: &mut Vec<Row<'a>>,
     ) {
         for (index, field) in parent.children.iter().enumerate() {
-            let route = [route, &[index]].concat();
+            let field_path = [field_path, &[index]].concat();
             let is_bare_array = field.is_array() && field.value == Value::Group;
             let is_short = field.children.len() <= SHORT_ARRAY;
             if is_bare_array && (is_short || parent.children.len() == 1) {
                 let first_row = rows.len();
-                self.push_rows(editor, field, &route, depth, rows);
-                if let Some(first) = self.folded_zeros(editor, field, &route).filter(|_| is_short) {
+                self.push_rows(editor, field, &field_path, depth, rows);
+                if let Some(first) =
+                    self.folded_zeros(editor, field, &field_path).filter(|_| is_short)
+                {
                     let kept = rows[first_row..]
                         .iter()
-                        .take_while(|row| row.route[route.len()] < first)
+                        .take_while(|row| row.field_path[field_path.len()] < first)
                         .count();
                     rows.truncate(first_row + kept);
-                    rows.push(Row { route, field, depth, shape: Shape::Zeros(first) });
+                    rows.push(Row { field_path, field, depth, shape: Shape::Zeros(first) });
                 }
                 continue;
             }
-            let is_open = self.is_open(editor, &route, field.index.is_none() && !is_bare_array);
+            let is_open =
+                self.is_open(editor, &field_path, field.index.is_none() && !is_bare_array);
             let shape = match field.children.is_empty() {
                 true => Shape::Plain,
                 false if is_open => Shape::Open,
                 false => Shape::Closed,
             };
-            rows.push(Row { route: route.clone(), field, depth, shape });
+            rows.push(Row { field_path: field_path.clone(), field, depth, shape });
             if shape == Shape::Open {
-                self.push_rows(editor, field, &route, depth + 2, rows);
+                self.push_rows(editor, field, &field_path, depth + 2, rows);
             }
         }
     }
 
-    fn chosen_fold(&self, editor: &Editor, route: &[usize]) -> Option<bool> {
+    fn chosen_fold(&self, editor: &Editor, field_path: &[usize]) -> Option<bool> {
         self.chosen_folds
-            .get(&(editor.view().structure.as_ref()?.root.name, route.to_vec()))
+            .get(&(editor.view().structure.as_ref()?.root.name, field_path.to_vec()))
             .copied()
     }
 
     /// What holds the selected field is open for as long as it does.
-    fn is_open(&self, editor: &Editor, route: &[usize], by_default: bool) -> bool {
-        let selected = &editor.view().route;
-        (selected.len() > route.len() && selected.starts_with(route))
-            || self.chosen_fold(editor, route).unwrap_or(by_default)
+    fn is_open(&self, editor: &Editor, field_path: &[usize], by_default: bool) -> bool {
+        let selected = &editor.view().field_path;
+        (selected.len() > field_path.len() && selected.starts_with(field_path))
+            || self.chosen_fold(editor, field_path).unwrap_or(by_default)
     }
 
     /// Where the zeros start that end an array, if they are folded. Changed ones never are.
-    fn folded_zeros(&self, editor: &Editor, array: &Node, route: &[usize]) -> Option<usize> {
+    fn folded_zeros(&self, editor: &Editor, array: &Node, field_path: &[usize]) -> Option<usize> {
         let is_zero = |element: &&Node| {
             let images = [editor.image(), editor.document().original()];
             element.value != Value::Missing
@@ -137,25 +140,25 @@ impl Fields {
         let first = array.children.len() - zeros;
         let holds_selection = editor
             .view()
-            .route
-            .strip_prefix(route)
+            .field_path
+            .strip_prefix(field_path)
             .and_then(<[usize]>::first)
             .is_some_and(|index| *index >= first);
-        (zeros >= LEAST_ZEROS_FOLDED
+        (zeros >= MIN_ZEROS_FOLDED
             && !holds_selection
-            && self.chosen_fold(editor, route) != Some(true))
+            && self.chosen_fold(editor, field_path) != Some(true))
         .then_some(first)
     }
 
-    fn set_fold(&mut self, editor: &Editor, route: &[usize], is_open: bool) {
+    fn set_fold(&mut self, editor: &Editor, field_path: &[usize], is_open: bool) {
         if let Some(structure) = &editor.view().structure {
-            self.chosen_folds.insert((structure.root.name, route.to_vec()), is_open);
+            self.chosen_folds.insert((structure.root.name, field_path.to_vec()), is_open);
         }
     }
 
     /// The selected row, or else the first that lies after the cursor.
     fn selected_row(rows: &[Row], editor: &Editor) -> usize {
-        let exact = rows.iter().position(|row| row.route == editor.view().route);
+        let exact = rows.iter().position(|row| row.field_path == editor.view().field_path);
         exact
             .or_else(|| rows.iter().position(|row| row.field.end() > editor.cursor().offset))
             .unwrap_or(0)
@@ -170,14 +173,14 @@ impl Fields {
     pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, height: u16) -> bool {
         let rows = self.rows(editor);
         let index = Self::selected_row(&rows, editor);
-        let Some(Row { route, shape, depth, .. }) = rows.get(index) else {
+        let Some(Row { field_path, shape, depth, .. }) = rows.get(index) else {
             return motion != Motion::Left;
         };
         let target = match (motion, shape) {
             (Motion::Right, Shape::Closed | Shape::Zeros(_)) => return self.unfold(editor),
             (Motion::Right, Shape::Open) => &rows[index + 1],
             (Motion::Left, Shape::Open) => {
-                self.set_fold(editor, route, false);
+                self.set_fold(editor, field_path, false);
                 return true;
             }
             (Motion::Left, _) => match rows[..index].iter().rfind(|row| row.depth < *depth) {
@@ -186,20 +189,21 @@ impl Fields {
             },
             _ => &rows[motion.apply(index, rows.len(), height)],
         };
-        editor.select(target.route.clone());
+        editor.select(target.field_path.clone());
         true
     }
 
     /// Opens the selected row, and says whether it was folded.
     pub fn unfold(&mut self, editor: &mut Editor) -> bool {
         let rows = self.rows(editor);
-        let Some(Row { route, shape, .. }) = rows.get(Self::selected_row(&rows, editor)) else {
+        let Some(Row { field_path, shape, .. }) = rows.get(Self::selected_row(&rows, editor))
+        else {
             return false;
         };
-        let (route, shape) = (route.clone(), *shape);
+        let (field_path, shape) = (field_path.clone(), *shape);
         match shape {
-            Shape::Zeros(first) => editor.select([&route[..], &[first]].concat()),
-            Shape::Closed => self.set_fold(editor, &route, true),
+            Shape::Zeros(first) => editor.select([&field_path[..], &[first]].concat()),
+            Shape::Closed => self.set_fold(editor, &field_path, true),
             _ => return false,
         }
         true
@@ -207,18 +211,22 @@ impl Fields {
 
     /// Closes the selected row, and says whether it was open.
     pub fn fold(&mut self, editor: &Editor) -> bool {
-        let route = &editor.view().route;
-        let is_open =
-            self.rows(editor).iter().any(|row| row.route == *route && row.shape == Shape::Open);
+        let field_path = &editor.view().field_path;
+        let is_open = self
+            .rows(editor)
+            .iter()
+            .any(|row| row.field_path == *field_path && row.shape == Shape::Open);
         if is_open {
-            self.set_fold(editor, route, false);
+            self.set_fold(editor, field_path, false);
         }
         is_open
     }
 
     pub fn click(&mut self, editor: &mut Editor, row: usize) {
-        if let Some(route) = self.rows(editor).get(self.top + row).map(|row| row.route.clone()) {
-            editor.select(route);
+        if let Some(field_path) =
+            self.rows(editor).get(self.top + row).map(|row| row.field_path.clone())
+        {
+            editor.select(field_path);
         }
     }
 
@@ -236,13 +244,14 @@ impl Fields {
             .map(|row| row.shown().brief_text().width())
             .filter(|width| *width <= WIDEST_VALUE);
         let meaning_column = value_column + widths.max().unwrap_or(0).max(9) + 1;
-        let (glyphs, colours) = (canvas.look.glyphs, field_colours(root, &canvas.look.theme));
+        let (glyphs, colours) =
+            (canvas.appearance.glyphs, field_colours(root, &canvas.appearance.theme));
 
         for (line, row) in visible().enumerate() {
             let field = row.shown();
             let was = original_text(editor, field);
             let severity =
-                app.survey.faults_in(field.range()).map(|finding| finding.severity).min();
+                app.analysis.faults_in(field.range()).map(|finding| finding.severity).min();
             let (mark, mark_role) = row_mark(severity, was.is_some());
             let plain = if field.stale { Role::Dim } else { Role::Text };
             let mut pen = canvas.row(area, line);
@@ -260,7 +269,7 @@ impl Fields {
                 Some((_, style)) => pen.put_styled(&row.label(), *style),
                 None => pen.put(&row.label(), plain),
             };
-            if row.route == editor.view().route {
+            if row.field_path == editor.view().field_path {
                 pen.highlight_from(name_column + row.depth, selection_role(is_focused));
             }
             pen.put(if field.inferred { "?" } else { "" }, Role::Inferred).tab(value_column, 1);

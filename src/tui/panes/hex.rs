@@ -12,10 +12,10 @@ use crate::editor::{Cursor, Editor};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 use crate::volume::Inode;
-use crate::volume::contents::{self, MOST_FILE_BYTES, Whereabouts};
+use crate::volume::contents::{self, Location, MAX_FILE_BYTES};
 
 /// Copies and fills are held in memory.
-const MOST_SELECTED: u64 = 256 << 20;
+const MAX_SELECTED: u64 = 256 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Column {
@@ -55,19 +55,19 @@ impl Hex {
     }
 
     pub fn length(&self, editor: &Editor) -> u64 {
-        self.inode(editor).map_or(editor.image().len(), |inode| inode.size.min(MOST_FILE_BYTES))
+        self.inode(editor).map_or(editor.image().len(), |inode| inode.size.min(MAX_FILE_BYTES))
     }
 
     /// Where these positions lie, as lengths with their whereabouts.
-    pub fn whereabouts(&self, editor: &Editor, positions: Range<u64>) -> Vec<(u64, Whereabouts)> {
+    pub fn location(&self, editor: &Editor, positions: Range<u64>) -> Vec<(u64, Location)> {
         match editor.mount().zip(self.inode(editor)) {
             Some((mount, inode)) => {
                 let pieces = contents::pieces(&*mount.volume, &inode, positions).into_iter();
-                pieces.map(|piece| (piece.length, piece.whereabouts)).collect()
+                pieces.map(|piece| (piece.length, piece.location)).collect()
             }
             None => vec![(
                 positions.end.min(editor.image().len()).saturating_sub(positions.start),
-                Whereabouts::Stored(positions.start),
+                Location::Stored(positions.start),
             )],
         }
     }
@@ -81,14 +81,14 @@ impl Hex {
                 counted(excess, "byte")
             ));
         }
-        let range = |(length, whereabouts)| match whereabouts {
-            Whereabouts::Stored(offset) => Ok(offset..offset + length),
-            Whereabouts::Hole => Err(fail!(
+        let range = |(length, location)| match location {
+            Location::Stored(offset) => Ok(offset..offset + length),
+            Location::Hole => Err(fail!(
                 "this part of the file is a hole, with no bytes on disk; put can replace the file"
             )),
-            Whereabouts::Lost(loss) => Err(fail!("this part of the file is {loss}")),
+            Location::Lost(loss) => Err(fail!("this part of the file is {loss}")),
         };
-        self.whereabouts(editor, positions).into_iter().map(range).collect()
+        self.location(editor, positions).into_iter().map(range).collect()
     }
 
     pub fn selection(&self, editor: &Editor) -> Option<Range<u64>> {
@@ -100,18 +100,18 @@ impl Hex {
         let selection = self
             .selection(editor)
             .ok_or(fail!("no bytes are selected; v starts a range in the hex pane"))?;
-        if selection.end - selection.start > MOST_SELECTED {
+        if selection.end - selection.start > MAX_SELECTED {
             return Err(fail!("that range is over 256 MiB; take it in parts"));
         }
         Ok(selection)
     }
 
     pub fn read(&self, editor: &Editor, positions: Range<u64>) -> Vec<u8> {
-        let part = |(length, whereabouts): (u64, _)| match whereabouts {
-            Whereabouts::Stored(offset) => editor.image().bytes(offset, length as usize),
+        let part = |(length, location): (u64, _)| match location {
+            Location::Stored(offset) => editor.image().bytes(offset, length as usize),
             _ => vec![0; length as usize],
         };
-        self.whereabouts(editor, positions).into_iter().flat_map(part).collect()
+        self.location(editor, positions).into_iter().flat_map(part).collect()
     }
 
     pub fn stop_editing(&mut self) {
@@ -122,9 +122,7 @@ impl Hex {
         self.is_on_low_nibble = false;
         let position = position.min(self.length(editor).saturating_sub(1));
         let Some(FileCursor { inode, .. }) = self.file else { return editor.step_to(position) };
-        if let [(_, Whereabouts::Stored(offset))] =
-            self.whereabouts(editor, position..position + 1)[..]
-        {
+        if let [(_, Location::Stored(offset))] = self.location(editor, position..position + 1)[..] {
             let path = editor.cursor().path.clone();
             editor.place_cursor(Cursor::at(offset).in_file(inode, path));
         }

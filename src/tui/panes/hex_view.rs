@@ -12,7 +12,7 @@ use crate::support::numbers::counted;
 use crate::tui::app::App;
 use crate::tui::paint::{Canvas, severity_role};
 use crate::tui::theme::{Role, Theme};
-use crate::volume::contents::Whereabouts;
+use crate::volume::contents::Location;
 use crate::volume::{Owner, Structure, inode_label};
 
 /// Where things go in a row.
@@ -63,17 +63,15 @@ pub fn title(app: &App) -> String {
     let name =
         |inode| editor.path_here().or(mount.map(|mount| mount.name_of(inode))).unwrap_or_default();
     let place = match (app.hex.file, &view.owner) {
-        (Some(file), _) => {
-            match app.hex.whereabouts(editor, file.position..file.position + 1)[..] {
-                [(_, Whereabouts::Stored(_))] => {
-                    format!("Contents of {}: byte {}, in {block}", name(file.inode), file.position)
-                }
-                [(_, Whereabouts::Lost(loss))] => {
-                    format!("Contents of {}: byte {}, {loss}", name(file.inode), file.position)
-                }
-                _ => format!("Contents of {}: byte {}, in a hole", name(file.inode), file.position),
+        (Some(file), _) => match app.hex.location(editor, file.position..file.position + 1)[..] {
+            [(_, Location::Stored(_))] => {
+                format!("Contents of {}: byte {}, in {block}", name(file.inode), file.position)
             }
-        }
+            [(_, Location::Lost(loss))] => {
+                format!("Contents of {}: byte {}, {loss}", name(file.inode), file.position)
+            }
+            _ => format!("Contents of {}: byte {}, in a hole", name(file.inode), file.position),
+        },
         (_, Owner::NoVolume) if editor.mount().is_none() => format!("Hex {offset:#x}"),
         (_, owner) if mount.is_none() => format!("Hex {offset:#x}: {}", owner.describe(offset)),
         (_, Owner::Inode(inode)) => match editor.path_here() {
@@ -149,21 +147,21 @@ impl<'a> Stretch<'a> {
     }
 
     fn lay(&mut self, bytes: Range<u64>, role: Role) {
-        let style = self.app.look.theme.style(role);
+        let style = self.app.appearance.theme.style(role);
         self.cells_in(bytes).iter_mut().for_each(|cell| cell.style = cell.style.patch(style));
     }
 
     fn colour_structures(&mut self) {
-        let (editor, scene) = (&self.app.editor, self.app.editor.scene());
+        let (editor, disk_state) = (&self.app.editor, self.app.editor.disk_state());
         let own = editor.view().structure.as_ref();
         let mut offset = self.bytes.start;
         while offset < self.bytes.end && self.app.has_tree() {
-            let mount = scene.mount_at(offset, editor.current_mount());
+            let mount = disk_state.mount_at(offset, editor.current_mount());
             let is_own = own.is_some_and(|own| own.root.range().contains(&offset));
             let found = if is_own {
                 None
             } else {
-                scene.locate(offset, mount, editor.cursor().inode).structure
+                disk_state.locate(offset, mount, editor.cursor().inode).structure
             };
             found.iter().for_each(|structure| self.colour(structure, mount));
             let structure = found.as_ref().or(own.filter(|_| is_own));
@@ -176,10 +174,10 @@ impl<'a> Stretch<'a> {
     }
 
     fn colour(&mut self, structure: &Structure, mount: Option<usize>) {
-        for (bytes, style) in field_colours(&structure.root, &self.app.look.theme) {
+        for (bytes, style) in field_colours(&structure.root, &self.app.appearance.theme) {
             self.cells_in(bytes).iter_mut().for_each(|cell| cell.style = style);
         }
-        let mount = mount.and_then(|index| self.app.editor.scene().mounts.get(index));
+        let mount = mount.and_then(|index| self.app.editor.disk_state().mounts.get(index));
         let path = mount
             .zip(structure.inode)
             .map(|(mount, inode)| mount.name_of(inode))
@@ -202,7 +200,7 @@ impl<'a> Stretch<'a> {
                 .step_by(16)
                 .for_each(|cell| cell.caption = Some("never read".to_owned()));
         }
-        for finding in app.survey.faults_in(bytes.clone()) {
+        for finding in app.analysis.faults_in(bytes.clone()) {
             self.lay(finding.bytes.clone(), severity_role(finding.severity));
         }
         let original = app.editor.document().original().bytes(bytes.start, self.cells.len());
@@ -227,12 +225,12 @@ impl<'a> Stretch<'a> {
 
 fn visible_cells(app: &App, positions: Range<u64>) -> Vec<Cell> {
     let mut cells = Vec::new();
-    for (length, whereabouts) in app.hex.whereabouts(&app.editor, positions) {
-        let Whereabouts::Stored(offset) = whereabouts else {
-            let stand_in = if whereabouts == Whereabouts::Hole { "-" } else { "?" };
+    for (length, location) in app.hex.location(&app.editor, positions) {
+        let Location::Stored(offset) = location else {
+            let stand_in = if location == Location::Hole { "-" } else { "?" };
             cells.resize(
                 cells.len() + length as usize,
-                Cell { stand_in, style: app.look.theme.style(Role::Dim), ..Cell::default() },
+                Cell { stand_in, style: app.appearance.theme.style(Role::Dim), ..Cell::default() },
             );
             continue;
         };

@@ -2,7 +2,7 @@
 
 use ratatui::layout::Rect;
 
-use crate::layout::Order;
+use crate::layout::ByteOrder;
 use crate::support::dates::format_date;
 use crate::tui::app::App;
 use crate::tui::paint::{Canvas, wrap};
@@ -26,7 +26,8 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     if has_byte_column {
         headings.tab(BYTE_COLUMN, 0).put("the byte", Role::Dim);
     }
-    for (row, (order, name)) in Order::ALL.into_iter().zip(["little", "big", "PDP-11"]).enumerate()
+    for (row, (order, name)) in
+        ByteOrder::ALL.into_iter().zip(["little", "big", "PDP-11"]).enumerate()
     {
         let number = |width: usize| bytes.get(..width).map(|bytes| order.decode(bytes));
         let mut pen = canvas.row(area, row + 1);
@@ -49,7 +50,7 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     let lines =
         wrap(explanation(&app.editor.view().owner), usize::from(area.width).saturating_sub(2));
     for (row, line) in lines.iter().enumerate() {
-        canvas.row(area, Order::ALL.len() + 2 + row).tab(1, 0).put(line, Role::Dim);
+        canvas.row(area, ByteOrder::ALL.len() + 2 + row).tab(1, 0).put(line, Role::Dim);
     }
 }
 

@@ -10,7 +10,7 @@ use crate::support::numbers::counted;
 use crate::tui::app::App;
 use crate::tui::paint::Canvas;
 use crate::tui::theme::Role;
-use crate::volume::{Atlas, Geometry, Kind, Region, RegionKind, RunKind};
+use crate::volume::{Geometry, Kind, OwnerMap, Region, RegionKind, RunKind};
 
 const LABEL_WIDTH: u16 = 10;
 const LEGEND_ROWS: u16 = 2;
@@ -116,7 +116,7 @@ impl BlockMap {
 
     /// The block of the selected cell that gives the cell its look.
     pub fn target(&self, app: &App) -> Option<Cursor> {
-        let surveyor = Surveyor::new(app, self.inode)?;
+        let surveyor = MapBuilder::new(app, self.inode)?;
         let mut blocks = self.cell_at(self.block);
         let wanted = surveyor.use_of(blocks.clone());
         while blocks.end - blocks.start > 1 {
@@ -141,18 +141,18 @@ impl BlockMap {
 
     /// What is in the selected cell.
     pub fn remark(&self, app: &App) -> String {
-        const MOST_NAMED: usize = 12;
-        let Some(surveyor) = Surveyor::new(app, self.inode) else { return String::new() };
+        const MAX_NAMED: usize = 12;
+        let Some(surveyor) = MapBuilder::new(app, self.inode) else { return String::new() };
         let blocks = self.cell_at(self.block);
         let mut owners: Vec<String> =
             surveyor.regions_on(&blocks).map(|region| region.name.to_owned()).collect();
-        for claim in surveyor.atlas.claims_on(blocks.clone()).take(8 * MOST_NAMED) {
-            let name = surveyor.atlas.names.label(claim.inode);
-            if owners.len() < MOST_NAMED && !owners.contains(&name) {
+        for claim in surveyor.owner_map.claims_on(blocks.clone()).take(8 * MAX_NAMED) {
+            let name = surveyor.owner_map.names.label(claim.inode);
+            if owners.len() < MAX_NAMED && !owners.contains(&name) {
                 owners.push(name);
             }
         }
-        let free = surveyor.atlas.free.as_ref().map_or(0, |free| free.count(&blocks));
+        let free = surveyor.owner_map.free.as_ref().map_or(0, |free| free.count(&blocks));
         owners.splice(..0, (free > 0).then(|| format!("{free} free")));
         let place = if blocks.end - blocks.start == 1 {
             format!("Block {}", blocks.start)
@@ -166,7 +166,7 @@ impl BlockMap {
     }
 
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect) {
-        let Some(surveyor) = Surveyor::new(app, self.inode) else { return };
+        let Some(surveyor) = MapBuilder::new(app, self.inode) else { return };
         let per_row = self.columns * self.scale();
         for row in 0..self.rows {
             let first = (self.top_row + row) * per_row;
@@ -197,9 +197,9 @@ impl BlockMap {
 }
 
 /// Says what any stretch of blocks is used for.
-struct Surveyor<'a> {
+struct MapBuilder<'a> {
     geometry: &'a Geometry,
-    atlas: &'a Atlas,
+    owner_map: &'a OwnerMap,
     regions: Vec<Region>,
     /// Sorted byte ranges that don't overlap, and what they make of a cell.
     marks: [(Use, std::borrow::Cow<'a, [Range<u64>]>); 3],
@@ -207,10 +207,11 @@ struct Surveyor<'a> {
     inode: Option<u64>,
 }
 
-impl<'a> Surveyor<'a> {
+impl<'a> MapBuilder<'a> {
     fn new(app: &'a App, inode: Option<u64>) -> Option<Self> {
         let mount = app.editor.mount()?;
-        let mut damage: Vec<_> = app.survey.faults().map(|finding| finding.bytes.clone()).collect();
+        let mut damage: Vec<_> =
+            app.analysis.faults().map(|finding| finding.bytes.clone()).collect();
         damage.sort_by_key(|bytes| bytes.start);
         damage.dedup_by(|later, earlier| {
             let overlaps = later.start <= earlier.end;
@@ -220,12 +221,12 @@ impl<'a> Surveyor<'a> {
         let marks = [
             (Use::Damage, damage.into()),
             (Use::Unread, app.editor.unread.ranges().into()),
-            (Use::Edited, app.survey.changed_bytes().into()),
+            (Use::Edited, app.analysis.changed_bytes().into()),
         ];
         let (geometry, regions) = (mount.volume.geometry(), mount.volume.regions());
         Some(Self {
             geometry,
-            atlas: mount.atlas.as_ref()?,
+            owner_map: mount.owner_map.as_ref()?,
             regions,
             marks,
             image_length: app.editor.image().len(),
@@ -253,7 +254,7 @@ impl<'a> Surveyor<'a> {
         let regions = self.regions_on(&blocks).map(|region| {
             if region.kind == RegionKind::Inodes { Use::Inodes } else { Use::Header }
         });
-        let claims = self.atlas.claims_on(blocks.clone()).map(|claim| {
+        let claims = self.owner_map.claims_on(blocks.clone()).map(|claim| {
             match (claim.run_kind, claim.file_kind) {
                 _ if Some(claim.inode) == self.inode => Use::Selected,
                 (RunKind::Index, _) => Use::Index,
@@ -262,7 +263,7 @@ impl<'a> Surveyor<'a> {
             }
         });
         let is_all_free = self
-            .atlas
+            .owner_map
             .free
             .as_ref()
             .is_none_or(|free| free.count(&blocks) == blocks.end - blocks.start);

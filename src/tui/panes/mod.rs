@@ -96,8 +96,8 @@ pub fn scroll_to_cursor(app: &mut App) {
     if let Some(file) = text::shown_file(app).filter(|_| !areas.fields.is_empty()) {
         app.text_top = file.scrolled(app.text_top, areas.fields);
     }
-    if let Some(sheet) = app.sheets.last_mut() {
-        sheet.scroll(areas.overlay);
+    if let Some(popup) = app.popups.last_mut() {
+        popup.scroll(areas.overlay);
     } else if let Some(map) = &mut app.map {
         map.fit(areas.overlay);
     }
@@ -118,8 +118,8 @@ impl App {
 
     pub fn make_motion(&mut self, motion: Motion) {
         let (areas, editor) = (self.areas, &mut self.editor);
-        if let Some(sheet) = self.sheets.last_mut() {
-            sheet.make_motion(editor, motion, areas.overlay);
+        if let Some(popup) = self.popups.last_mut() {
+            popup.make_motion(editor, motion, areas.overlay);
         } else if let Some(map) = &mut self.map {
             map.make_motion(motion);
         } else if self.focus == Pane::Tree {

@@ -9,7 +9,7 @@ use crate::tui::theme::Role;
 use crate::volume::contents::{is_text, read_part};
 use crate::volume::{Kind, Owner};
 
-const LEAST_ROWS: u16 = 4;
+const MIN_ROWS: u16 = 4;
 const BYTES_READ: usize = 2048;
 
 pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
@@ -20,13 +20,13 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     let file = app
         .inode_here()
         .ok()
-        .filter(|inode| is_wanted && area.height >= LEAST_ROWS && inode.kind == Kind::Regular);
+        .filter(|inode| is_wanted && area.height >= MIN_ROWS && inode.kind == Kind::Regular);
     let Some((mount, inode)) = editor.mount().zip(file) else { return };
     let bytes = read_part(&*mount.volume, &inode, 0, BYTES_READ);
     if bytes.is_empty() || !is_text(&bytes) {
         return;
     }
-    let bar = canvas.look.glyphs.vertical;
+    let bar = canvas.appearance.glyphs.vertical;
     let lines = bytes.strip_suffix(b"\n").unwrap_or(&bytes).split(|byte| *byte == b'\n');
     for (row, line) in lines.take(area.height.into()).enumerate() {
         let mut pen = canvas.row(area, row);

@@ -133,7 +133,7 @@ impl TextFile {
         let Some(mount) = app
             .editor
             .mount()
-            .filter(|_| app.survey.has_changes() || app.editor.document().is_modified())
+            .filter(|_| app.analysis.has_changes() || app.editor.document().is_modified())
         else {
             return Vec::new();
         };

@@ -6,7 +6,7 @@ use super::capabilities::Dialect;
 use crate::support::{Result, fail};
 
 /// Encoded, this stays under the 100,000 bytes at which some terminals drop the request.
-const MOST_BYTES: usize = 72 << 10;
+const MAX_BYTES: usize = 72 << 10;
 
 /// GNU screen prints whatever part of a control string overflows its small buffer.
 const SCREEN_STRING_BYTES: usize = 240;
@@ -16,8 +16,8 @@ pub fn request(text: &str, dialect: Dialect) -> Result<Vec<u8>> {
     if !dialect.is_emulator() {
         return Err(fail!("this kind of terminal has no clipboard"));
     }
-    if text.len() > MOST_BYTES {
-        return Err(fail!("a terminal's clipboard takes {} KiB; copy less", MOST_BYTES >> 10));
+    if text.len() > MAX_BYTES {
+        return Err(fail!("a terminal's clipboard takes {} KiB; copy less", MAX_BYTES >> 10));
     }
     let plain = format!("\x1b]52;c;{}\x07", BASE64_STANDARD.encode(text)).into_bytes();
     Ok(match dialect {
@@ -52,6 +52,6 @@ mod tests {
     #[test]
     fn nothing_is_sent_that_would_be_printed_or_cut() {
         assert!(request("hi", Dialect::Linux).is_err());
-        assert!(request(&"x".repeat(MOST_BYTES + 1), Dialect::Xterm).is_err());
+        assert!(request(&"x".repeat(MAX_BYTES + 1), Dialect::Xterm).is_err());
     }
 }

@@ -70,15 +70,15 @@ fn nearest(candidates: impl IntoIterator<Item = u8>, wanted: Rgb) -> u8 {
 /// Keeps the hue: by distance alone, every soft colour would turn grey.
 fn nearest_named(rgb: Rgb) -> Color {
     const GREYS: [u8; 4] = [0, 7, 8, 15];
-    const LEAST_TINT: u8 = 32;
-    const LEAST_BRIGHT: u8 = 230;
+    const MIN_TINT: u8 = 32;
+    const MIN_BRIGHT: u8 = 230;
     let [red, green, blue] = rgb;
     let (low, high) = (red.min(green).min(blue), red.max(green).max(blue));
-    let index = if high - low < LEAST_TINT {
+    let index = if high - low < MIN_TINT {
         nearest(GREYS, rgb)
     } else {
         let lit = |channel: u8| u8::from(channel > low.midpoint(high));
-        lit(red) | lit(green) << 1 | lit(blue) << 2 | u8::from(high >= LEAST_BRIGHT) << 3
+        lit(red) | lit(green) << 1 | lit(blue) << 2 | u8::from(high >= MIN_BRIGHT) << 3
     };
     NAMED_COLOURS[usize::from(index)].1
 }

@@ -1,12 +1,12 @@
 //! Drives the editor with random keys on damaged volumes of every format.
 
 use super::Driver;
-use crate::formats::{self, Recipe, all_formats};
+use crate::formats::{self, MkfsOptions, all_formats};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::tui::terminal::{Event, Mouse, MouseKind};
 use crate::volume::write::{Attributes, create};
-use crate::volume::{Atlas, Format, Kind};
+use crate::volume::{Format, Kind, OwnerMap};
 
 /// Nothing here can name a file on this computer.
 const KEYS: &[&str] = &[
@@ -73,7 +73,8 @@ const KEYS: &[&str] = &[
 
 fn damaged_volume(format: &'static Format, random: &mut fastrand::Rng) -> Image {
     let mut writer =
-        formats::make(format, &Recipe { inodes: Some(32), ..Recipe::new(1 << 20, 0) }).unwrap();
+        formats::make(format, &MkfsOptions { inodes: Some(32), ..MkfsOptions::new(1 << 20, 0) })
+            .unwrap();
     let root = writer.volume().geometry().root;
     let folder = create(&mut *writer, root, b"dir", &Attributes::new(Kind::Directory, 0)).unwrap();
     for (name, length) in [(&b"big"[..], 60_000), (b"\x1b[2Jevil\x9b", 30)] {
@@ -82,7 +83,7 @@ fn damaged_volume(format: &'static Format, random: &mut fastrand::Rng) -> Image 
     }
     let volume = writer.volume().reopen(writer.volume().image().clone());
     let mut image = writer.finish().unwrap();
-    let claims = Atlas::build(&*volume, &Progress::default()).unwrap().claims;
+    let claims = OwnerMap::build(&*volume, &Progress::default()).unwrap().claims;
     let mut targets: Vec<u64> =
         claims.iter().map(|claim| volume.geometry().offset_of(claim.blocks.start)).collect();
     targets.extend([

@@ -4,7 +4,7 @@ mod pieces;
 
 use std::ops::Range;
 
-pub use pieces::{Loss, MOST_FILE_BYTES, Piece, Whereabouts, for_each_piece, pieces};
+pub use pieces::{Location, MAX_FILE_BYTES, MissingReason, Piece, for_each_piece, pieces};
 
 use super::{Flow, Inode, Volume, inode_label};
 use crate::image::SECTOR;
@@ -13,13 +13,13 @@ use crate::support::{Result, fail};
 const BUFFER_BYTES: u64 = 128 << 10;
 
 /// No system allowed a symbolic link a longer text.
-pub const LONGEST_TARGET: usize = 4095;
+pub const MAX_TARGET_LEN: usize = 4095;
 
 /// Part of a file that could not be read.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Gap {
     pub bytes: Range<u64>,
-    pub loss: Loss,
+    pub reason: MissingReason,
 }
 
 /// Says in one clause what is missing from a file, if anything is.
@@ -27,15 +27,20 @@ pub fn describe_gaps(gaps: &[Gap]) -> Option<String> {
     let first = gaps.first()?;
     let more =
         if gaps.len() > 1 { format!(", and {} more parts", gaps.len() - 1) } else { String::new() };
-    Some(format!("bytes {} to {} are {}{more}", first.bytes.start, first.bytes.end - 1, first.loss))
+    Some(format!(
+        "bytes {} to {} are {}{more}",
+        first.bytes.start,
+        first.bytes.end - 1,
+        first.reason
+    ))
 }
 
 /// What the file's map alone shows to be missing first. No data is read.
 pub fn first_gap(volume: &dyn Volume, inode: &Inode) -> Result<Option<Gap>> {
     let mut gap = None;
     for_each_piece(volume, inode, |piece| {
-        let Whereabouts::Lost(loss) = piece.whereabouts else { return Ok(Flow::Continue) };
-        gap = Some(Gap { bytes: piece.position..piece.end(), loss });
+        let Location::Lost(reason) = piece.location else { return Ok(Flow::Continue) };
+        gap = Some(Gap { bytes: piece.position..piece.end(), reason });
         Ok(Flow::Stop)
     })?;
     Ok(gap)
@@ -48,16 +53,18 @@ pub fn read_stored(
     mut take: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<Vec<Gap>> {
     let mut gaps: Vec<Gap> = Vec::new();
-    let mut lose = |bytes: Range<u64>, loss| match gaps.last_mut() {
-        Some(gap) if gap.bytes.end == bytes.start && gap.loss == loss => gap.bytes.end = bytes.end,
-        _ => gaps.push(Gap { bytes, loss }),
+    let mut lose = |bytes: Range<u64>, reason| match gaps.last_mut() {
+        Some(gap) if gap.bytes.end == bytes.start && gap.reason == reason => {
+            gap.bytes.end = bytes.end
+        }
+        _ => gaps.push(Gap { bytes, reason }),
     };
     let mut buffer = vec![0; inode.size.min(BUFFER_BYTES) as usize];
     for_each_piece(volume, inode, |piece| {
-        match piece.whereabouts {
-            Whereabouts::Hole => {}
-            Whereabouts::Lost(loss) => lose(piece.position..piece.end(), loss),
-            Whereabouts::Stored(start) => {
+        match piece.location {
+            Location::Hole => {}
+            Location::Lost(reason) => lose(piece.position..piece.end(), reason),
+            Location::Stored(start) => {
                 let mut position = piece.position;
                 while position < piece.end() {
                     let (offset, left) =
@@ -68,7 +75,7 @@ pub fn read_stored(
                         take(position, &room[..length as usize])?;
                     } else {
                         length = left.min(SECTOR - offset % SECTOR);
-                        lose(position..position + length, Loss::Unreadable);
+                        lose(position..position + length, MissingReason::Unreadable);
                     }
                     position += length;
                 }
@@ -92,8 +99,9 @@ pub fn read_filled(
         reached = position + bytes.len() as u64;
         take(bytes)
     })?;
-    let was_never_here =
-        |gap: &&Gap| matches!(gap.loss, Loss::ImpossibleSize | Loss::StoredElsewhere);
+    let was_never_here = |gap: &&Gap| {
+        matches!(gap.reason, MissingReason::ImpossibleSize | MissingReason::StoredElsewhere)
+    };
     let end = gaps.last().filter(was_never_here).map_or(inode.size, |gap| gap.bytes.start);
     give_zeros(end - reached, &mut take)?;
     Ok(gaps)
@@ -111,16 +119,16 @@ pub fn read_part(volume: &dyn Volume, inode: &Inode, position: u64, length: usiz
     for piece in pieces(volume, inode, position..position.saturating_add(length as u64)) {
         let start = bytes.len();
         bytes.resize(start + piece.length as usize, 0);
-        if let Whereabouts::Stored(offset) = piece.whereabouts {
+        if let Location::Stored(offset) = piece.location {
             volume.image().read_some(offset, &mut bytes[start..]);
         }
     }
     bytes
 }
 
-/// A symbolic link's text, up to one byte more than [`LONGEST_TARGET`].
+/// A symbolic link's text, up to one byte more than [`MAX_TARGET_LEN`].
 pub fn link_target(volume: &dyn Volume, inode: &Inode) -> Vec<u8> {
-    read_part(volume, inode, 0, LONGEST_TARGET + 1)
+    read_part(volume, inode, 0, MAX_TARGET_LEN + 1)
 }
 
 /// Visits a directory's stored bytes `size` at a time, with the offset of each such block.
@@ -134,18 +142,18 @@ pub fn for_each_block(
     let mut buffer = vec![0; size];
     let mut first_gap = None;
     for_each_piece(volume, inode, |piece| {
-        let mut note_loss = |loss| {
-            first_gap.get_or_insert(Gap { bytes: piece.position..piece.end(), loss });
+        let mut note_loss = |reason| {
+            first_gap.get_or_insert(Gap { bytes: piece.position..piece.end(), reason });
         };
-        match piece.whereabouts {
-            Whereabouts::Hole | Whereabouts::Lost(Loss::StoredElsewhere) => {}
-            Whereabouts::Lost(loss) => note_loss(loss),
-            Whereabouts::Stored(start) => {
+        match piece.location {
+            Location::Hole | Location::Lost(MissingReason::StoredElsewhere) => {}
+            Location::Lost(reason) => note_loss(reason),
+            Location::Stored(start) => {
                 for offset in (start..start + piece.length).step_by(size) {
                     let block =
                         &mut buffer[..(start + piece.length - offset).min(size as u64) as usize];
                     if volume.image().read(offset, block).is_err() {
-                        note_loss(Loss::Unreadable);
+                        note_loss(MissingReason::Unreadable);
                     } else if visit(offset, block) == Flow::Stop {
                         return Ok(Flow::Stop);
                     }

@@ -4,28 +4,28 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::support::Result;
-use crate::volume::{Flaw, Flow, Inode, Role, RunKind, Volume, walk_map};
+use crate::volume::{Flow, Inode, Role, RunError, RunKind, Volume, walk_map};
 
 /// Holes are real zeros up to this file size. Past it, the size is taken to be damaged.
-pub const MOST_FILE_BYTES: u64 = 16 << 30;
+pub const MAX_FILE_BYTES: u64 = 16 << 30;
 
 /// How much of a file is mapped at a time, so that memory does not grow with its size.
 const WINDOW: u64 = 4 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Loss {
+pub enum MissingReason {
     PastEnd,
-    WildAddress,
+    OutOfRange,
     Unreadable,
     StoredElsewhere,
     ImpossibleSize,
 }
 
-impl fmt::Display for Loss {
+impl fmt::Display for MissingReason {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
             Self::PastEnd => "past the end of the image",
-            Self::WildAddress => "behind a bad block address",
+            Self::OutOfRange => "behind a bad block address",
             Self::Unreadable => "unreadable",
             Self::StoredElsewhere => "stored elsewhere",
             Self::ImpossibleSize => "beyond any size that this volume could hold",
@@ -34,18 +34,18 @@ impl fmt::Display for Loss {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Whereabouts {
+pub enum Location {
     /// At this offset in the image.
     Stored(u64),
     Hole,
-    Lost(Loss),
+    Lost(MissingReason),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Piece {
     pub position: u64,
     pub length: u64,
-    pub whereabouts: Whereabouts,
+    pub location: Location,
 }
 
 impl Piece {
@@ -59,23 +59,28 @@ pub fn pieces(volume: &dyn Volume, inode: &Inode, window: Range<u64>) -> Vec<Pie
     let end = window.end.min(inode.size);
     let mut row = Row { pieces: Vec::new(), reached: window.start };
     if inode.role == Role::StoredElsewhere {
-        row.extend_to(end, Whereabouts::Lost(Loss::StoredElsewhere));
+        row.extend_to(end, Location::Lost(MissingReason::StoredElsewhere));
         return row.pieces;
     }
-    let believed_end = end.min(volume.geometry().largest_file).min(MOST_FILE_BYTES);
+    let believed_end = end.min(volume.geometry().max_file_size).min(MAX_FILE_BYTES);
     let (mut stored, mut doubtful) = (Vec::new(), Vec::new());
-    let walked = walk_map(volume, inode, window.start..believed_end, |run, flaw| {
-        let loss =
-            flaw.map(|flaw| if flaw == Flaw::PastEnd { Loss::PastEnd } else { Loss::WildAddress });
-        doubtful.extend(loss.map(|loss| (run.file_bytes(), loss)));
-        if run.kind != RunKind::Index && loss != Some(Loss::WildAddress) {
+    let walked = walk_map(volume, inode, window.start..believed_end, |run, run_error| {
+        let reason = run_error.map(|run_error| {
+            if run_error == RunError::PastEnd {
+                MissingReason::PastEnd
+            } else {
+                MissingReason::OutOfRange
+            }
+        });
+        doubtful.extend(reason.map(|reason| (run.file_bytes(), reason)));
+        if run.kind != RunKind::Index && reason != Some(MissingReason::OutOfRange) {
             let held = run.length.min(volume.image().len().saturating_sub(run.offset));
             stored.push((run.position..run.position.saturating_add(held), run.offset));
         }
         Flow::Continue
     });
     if walked.is_err() {
-        doubtful.push((window.start..end, Loss::Unreadable));
+        doubtful.push((window.start..end, MissingReason::Unreadable));
     }
     stored.sort_by_key(|(bytes, _)| bytes.start);
     doubtful.sort_by_key(|(bytes, _)| std::cmp::Reverse(bytes.start));
@@ -84,11 +89,11 @@ pub fn pieces(volume: &dyn Volume, inode: &Inode, window: Range<u64>) -> Vec<Pie
         let overlap = row.reached.saturating_sub(bytes.start);
         row.extend_to(
             bytes.end.min(believed_end),
-            Whereabouts::Stored(offset.saturating_add(overlap)),
+            Location::Stored(offset.saturating_add(overlap)),
         );
     }
     row.fill_gap_to(believed_end, &mut doubtful);
-    row.extend_to(end, Whereabouts::Lost(Loss::ImpossibleSize));
+    row.extend_to(end, Location::Lost(MissingReason::ImpossibleSize));
     row.pieces
 }
 
@@ -98,33 +103,33 @@ struct Row {
 }
 
 impl Row {
-    fn extend_to(&mut self, end: u64, whereabouts: Whereabouts) {
+    fn extend_to(&mut self, end: u64, location: Location) {
         if end <= self.reached {
             return;
         }
-        let continues = |last: &Piece| match last.whereabouts {
-            Whereabouts::Stored(offset) => whereabouts == Whereabouts::Stored(offset + last.length),
-            other => other == whereabouts,
+        let continues = |last: &Piece| match last.location {
+            Location::Stored(offset) => location == Location::Stored(offset + last.length),
+            other => other == location,
         };
         let length = end - self.reached;
         match self.pieces.last_mut() {
             Some(last) if continues(last) => last.length += length,
-            _ => self.pieces.push(Piece { position: self.reached, length, whereabouts }),
+            _ => self.pieces.push(Piece { position: self.reached, length, location }),
         }
         self.reached = end;
     }
 
     /// What no run holds is a hole, unless a flawed run may have. `doubtful` ends with its first.
-    fn fill_gap_to(&mut self, end: u64, doubtful: &mut Vec<(Range<u64>, Loss)>) {
-        while let Some((bytes, loss)) = doubtful.last().filter(|(bytes, _)| bytes.start < end) {
-            self.extend_to(bytes.start, Whereabouts::Hole);
-            self.extend_to(bytes.end.min(end), Whereabouts::Lost(*loss));
+    fn fill_gap_to(&mut self, end: u64, doubtful: &mut Vec<(Range<u64>, MissingReason)>) {
+        while let Some((bytes, reason)) = doubtful.last().filter(|(bytes, _)| bytes.start < end) {
+            self.extend_to(bytes.start, Location::Hole);
+            self.extend_to(bytes.end.min(end), Location::Lost(*reason));
             if bytes.end > end {
                 break;
             }
             doubtful.pop();
         }
-        self.extend_to(end, Whereabouts::Hole);
+        self.extend_to(end, Location::Hole);
     }
 }
 
@@ -141,11 +146,11 @@ pub fn for_each_piece(
         let end = position.saturating_add(window);
         let allowance_before = allowance;
         for piece in pieces(volume, inode, position..end) {
-            if let Whereabouts::Stored(_) = piece.whereabouts {
+            if let Location::Stored(_) = piece.location {
                 let Some(left) = allowance.checked_sub(piece.length) else {
-                    let whereabouts = Whereabouts::Lost(Loss::ImpossibleSize);
+                    let location = Location::Lost(MissingReason::ImpossibleSize);
                     let length = inode.size - piece.position;
-                    return visit(Piece { length, whereabouts, ..piece }).map(drop);
+                    return visit(Piece { length, location, ..piece }).map(drop);
                 };
                 allowance = left;
             }

@@ -34,12 +34,9 @@ pub fn check_name(geometry: &Geometry, name: &[u8]) -> Result<()> {
     if matches!(name, b"" | b"." | b"..") || name.contains(&b'/') || name.contains(&0) {
         return Err(fail!("'{}' can't be a file's name; choose another", shown()));
     }
-    if name.len() > geometry.longest_name {
-        let (length, most) = (name.len(), geometry.longest_name);
-        return Err(fail!(
-            "the name {} has {length} bytes; shorten it to {most} or fewer",
-            shown()
-        ));
+    if name.len() > geometry.max_name_len {
+        let (length, max) = (name.len(), geometry.max_name_len);
+        return Err(fail!("the name {} has {length} bytes; shorten it to {max} or fewer", shown()));
     }
     Ok(())
 }

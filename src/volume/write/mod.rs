@@ -1,8 +1,8 @@
 //! Changing files. A format supplies allocation and directory entries; the rest is written once.
 
 mod create;
-mod ledger;
 pub mod operations;
+mod ownership;
 mod paths;
 mod populate;
 mod remove;
@@ -11,7 +11,7 @@ pub mod steps;
 pub mod undelete;
 
 pub use create::{Attributes, add_name, check_name, create};
-pub use ledger::Ledger;
+pub use ownership::BlockOwnership;
 pub use paths::{follow_path, names_itself, split_path};
 pub use populate::{count_host_files, populate};
 pub use remove::{Depth, remove};
@@ -32,9 +32,9 @@ pub trait Writer {
     /// For bytes that need no bookkeeping, such as a file's contents or an entry's inode number.
     fn image_mut(&mut self) -> &mut Image;
 
-    fn ledger(&self) -> &Ledger;
+    fn ownership(&self) -> &BlockOwnership;
 
-    /// The next free block, which the [`Ledger`] must allow. Its contents are left as they are.
+    /// The next free block, which the [`BlockOwnership`] must allow. Its contents are left as they are.
     fn allocate_block(&mut self) -> Result<u64>;
 
     fn free_block(&mut self, block: u64) -> Result<()>;
@@ -62,7 +62,7 @@ pub trait Writer {
     /// Removes the entry whose record starts at `offset`.
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()>;
 
-    /// Makes free just the blocks that the ledger says no file owns, and corrects inode maps and
+    /// Makes free just the blocks that the block ownership says no file owns, and corrects inode maps and
     /// totals. Unowned blocks may hold deleted files, so as few as possible are written to.
     fn rebuild_free_space(&mut self) -> Result<()>;
 
@@ -71,5 +71,5 @@ pub trait Writer {
 }
 
 pub fn open_writer(volume: &dyn Volume) -> Result<Box<dyn Writer>> {
-    volume.writer(Ledger::survey(volume, dates::now(), &Progress::default())?)
+    volume.writer(BlockOwnership::collect(volume, dates::now(), &Progress::default())?)
 }

@@ -1,38 +1,38 @@
 //! What the system calls did: making, linking, moving and resizing files by path.
 //!
-//! Times come from the writer's ledger. After an error, drop the writer.
+//! Times come from the writer's block ownership. After an error, drop the writer.
 
 use std::path::Path;
 
-use super::paths::{Slot, follow_path, split_path};
+use super::paths::{PathLookup, follow_path, split_path};
 use super::remove::{Depth, remove_slot};
 use super::{Attributes, Writer, add_name, check_name, copy_host_file, create, replace};
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::{Result, escape, escape_path, fail};
 use crate::volume::{Flow, Inode, Kind, Naming, Visit, Volume, find_entry, store, walk_tree};
 
 /// The systems kept the count in a signed short.
-const MOST_LINKS: u32 = i16::MAX as u32;
+const MAX_LINKS: u32 = i16::MAX as u32;
 /// The longest path that any of them took.
-const LONGEST_LINK: usize = 1023;
+const MAX_LINK_LEN: usize = 1023;
 
 /// Makes an empty file of any kind, such as a device, and gives its inode.
 pub fn make(writer: &mut dyn Writer, path: &[u8], attributes: &Attributes) -> Result<u64> {
-    let slot = Slot::at(writer.volume(), path)?;
-    make_in(writer, &slot, attributes)
+    let lookup = PathLookup::at(writer.volume(), path)?;
+    make_in(writer, &lookup, attributes)
 }
 
-fn make_in(writer: &mut dyn Writer, slot: &Slot, attributes: &Attributes) -> Result<u64> {
-    slot.require_vacant()?;
+fn make_in(writer: &mut dyn Writer, lookup: &PathLookup, attributes: &Attributes) -> Result<u64> {
+    lookup.require_vacant()?;
     if attributes.kind == Kind::Directory {
-        require_room_for_link(&writer.volume().inode(slot.directory)?)?;
+        require_room_for_link(&writer.volume().inode(lookup.directory)?)?;
     }
-    writer.touch(slot.directory)?;
-    create(writer, slot.directory, &slot.name, attributes)
+    writer.touch(lookup.directory)?;
+    create(writer, lookup.directory, &lookup.name, attributes)
 }
 
 pub fn make_directory(writer: &mut dyn Writer, path: &[u8]) -> Result<u64> {
-    let attributes = Attributes::new(Kind::Directory, writer.ledger().now);
+    let attributes = Attributes::new(Kind::Directory, writer.ownership().now);
     make(writer, path, &attributes)
 }
 
@@ -43,11 +43,11 @@ pub fn write_file(
     position: u64,
     bytes: &[u8],
 ) -> Result<u64> {
-    let slot = Slot::at(writer.volume(), path)?;
-    let attributes = Attributes::new(Kind::Regular, writer.ledger().now);
-    let number = match slot.entry {
+    let lookup = PathLookup::at(writer.volume(), path)?;
+    let attributes = Attributes::new(Kind::Regular, writer.ownership().now);
+    let number = match lookup.entry {
         Some(_) => regular_file(writer.volume(), path)?.number,
-        None => make_in(writer, &slot, &attributes)?,
+        None => make_in(writer, &lookup, &attributes)?,
     };
     writer.touch(number)?;
     writer.write(number, position, bytes)?;
@@ -55,16 +55,20 @@ pub fn write_file(
 }
 
 /// Where `put` would store this host file.
-pub fn slot_for_host_file(volume: &dyn Volume, host_file: &Path, path: &[u8]) -> Result<Slot> {
+pub fn lookup_for_host_file(
+    volume: &dyn Volume,
+    host_file: &Path,
+    path: &[u8],
+) -> Result<PathLookup> {
     let name = host_file.file_name().unwrap_or_default();
-    Slot::at_or_within(volume, path, name.as_encoded_bytes())
+    PathLookup::at_or_within(volume, path, name.as_encoded_bytes())
 }
 
 /// Copies a host file to a vacant name. It belongs to root, and keeps its plain permissions.
-pub fn put_new(writer: &mut dyn Writer, host_file: &Path, slot: &Slot) -> Result<u64> {
+pub fn put_new(writer: &mut dyn Writer, host_file: &Path, lookup: &PathLookup) -> Result<u64> {
     let permissions = replace::HostFile::open(host_file)?.permissions;
-    let usual = Attributes::new(Kind::Regular, writer.ledger().now);
-    let number = make_in(writer, slot, &Attributes { permissions, ..usual })?;
+    let usual = Attributes::new(Kind::Regular, writer.ownership().now);
+    let number = make_in(writer, lookup, &Attributes { permissions, ..usual })?;
     copy_host_file(writer, number, host_file)
         .map_err(|error| error.within(escape_path(host_file)))?;
     Ok(number)
@@ -73,7 +77,7 @@ pub fn put_new(writer: &mut dyn Writer, host_file: &Path, slot: &Slot) -> Result
 /// Gives a file another name, and returns that name's path.
 pub fn link(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>> {
     let volume = writer.volume();
-    let from = Slot::at(volume, old)?;
+    let from = PathLookup::at(volume, old)?;
     let inode = volume.inode(from.require_entry(volume)?.inode)?;
     match inode.kind {
         Kind::Directory => {
@@ -82,7 +86,7 @@ pub fn link(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>> 
         Kind::Free => return Err(fail!("{} names a free inode; see undelete", from.shown())),
         _ => require_room_for_link(&inode)?,
     }
-    let to = Slot::at_or_within(volume, new, &from.name)?;
+    let to = PathLookup::at_or_within(volume, new, &from.name)?;
     to.require_vacant()?;
     writer.touch(to.directory)?;
     add_name(writer, to.directory, &to.name, inode.number)?;
@@ -92,22 +96,22 @@ pub fn link(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>> 
 
 /// Makes a symbolic link, and returns its path.
 pub fn symlink(writer: &mut dyn Writer, target: &[u8], new: &[u8]) -> Result<Vec<u8>> {
-    if target.is_empty() || target.len() > LONGEST_LINK || target.contains(&0) {
-        return Err(fail!("a link's target has 1 to {LONGEST_LINK} bytes, none of them NUL"));
+    if target.is_empty() || target.len() > MAX_LINK_LEN || target.contains(&0) {
+        return Err(fail!("a link's target has 1 to {MAX_LINK_LEN} bytes, none of them NUL"));
     }
-    let slot = Slot::at_or_within(writer.volume(), new, split_path(target).1)?;
-    let attributes = Attributes::new(Kind::Symlink, writer.ledger().now);
-    let number = make_in(writer, &slot, &attributes)?;
+    let lookup = PathLookup::at_or_within(writer.volume(), new, split_path(target).1)?;
+    let attributes = Attributes::new(Kind::Symlink, writer.ownership().now);
+    let number = make_in(writer, &lookup, &attributes)?;
     writer.write(number, 0, target)?;
-    Ok(slot.path)
+    Ok(lookup.path)
 }
 
 /// Moves a name, replacing a file or an empty directory, and returns the new path.
 pub fn rename(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>> {
     let volume = writer.volume();
-    let from = Slot::at(volume, old)?;
+    let from = PathLookup::at(volume, old)?;
     let inode = volume.inode(from.require_entry(volume)?.inode)?;
-    let to = Slot::at_or_within(volume, new, &from.name)?;
+    let to = PathLookup::at_or_within(volume, new, &from.name)?;
     check_name(volume.geometry(), &to.name)?;
     let is_directory = inode.kind == Kind::Directory;
     let changes_parent = is_directory && from.directory != to.directory;
@@ -136,7 +140,12 @@ pub fn rename(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>
 }
 
 /// Searches downwards, as a damaged `..` could hide the way up.
-fn require_outside(volume: &dyn Volume, moved: &Inode, from: &Slot, to: &Slot) -> Result<()> {
+fn require_outside(
+    volume: &dyn Volume,
+    moved: &Inode,
+    from: &PathLookup,
+    to: &PathLookup,
+) -> Result<()> {
     let mut is_inside = moved.number == to.directory;
     walk_tree(volume, moved, &from.path, |_, visit| {
         is_inside |= matches!(visit, Visit::Found(inode) if inode.number == to.directory);
@@ -151,17 +160,18 @@ fn require_outside(volume: &dyn Volume, moved: &Inode, from: &Slot, to: &Slot) -
 pub(super) fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -> Result<()> {
     let volume = writer.volume();
     let inode = volume.inode(directory)?;
-    writer.ledger().require_sole_owner(volume, &inode)?;
-    let site = match volume.geometry().naming {
+    writer.ownership().require_sole_owner(volume, &inode)?;
+    let location = match volume.geometry().naming {
         Naming::WithDots => find_entry(volume, &inode, b"..")?.map(|entry| entry.number),
         // The field may lie in an arm of a union, which only the decoded inode has.
         _ => volume.structure_at(inode.offset).and_then(|structure| {
             let field = structure.root.field(inode.fields.parent?).ok()?;
-            Some(Site::new(field.name, field.offset, field.size))
+            Some(FieldLocation::new(field.name, field.offset, field.size))
         }),
     };
-    let site = site.ok_or(fail!("directory inode {directory} has no ..; repair it first"))?;
-    *writer.image_mut() = store::set_number(volume, site, parent)?;
+    let location =
+        location.ok_or(fail!("directory inode {directory} has no ..; repair it first"))?;
+    *writer.image_mut() = store::set_number(volume, location, parent)?;
     Ok(())
 }
 
@@ -172,7 +182,7 @@ pub fn truncate(writer: &mut dyn Writer, path: &[u8], size: u64) -> Result<()> {
         return Ok(());
     }
     if size > 0 {
-        writer.ledger().require_sole_owner(writer.volume(), &inode)?;
+        writer.ownership().require_sole_owner(writer.volume(), &inode)?;
     }
     writer.set_size(inode.number, size)?;
     writer.touch(inode.number)
@@ -187,7 +197,7 @@ pub fn regular_file(volume: &dyn Volume, path: &[u8]) -> Result<Inode> {
 }
 
 fn require_room_for_link(inode: &Inode) -> Result<()> {
-    if inode.links < MOST_LINKS {
+    if inode.links < MAX_LINKS {
         return Ok(());
     }
     let (number, links) = (inode.number, inode.links);
@@ -197,13 +207,13 @@ fn require_room_for_link(inode: &Inode) -> Result<()> {
 impl dyn Writer + '_ {
     /// Notes that an inode's contents change now. Refuses if another file has the same blocks.
     pub(super) fn touch(&mut self, number: u64) -> Result<()> {
-        let (inode, now) = (self.volume().inode(number)?, self.ledger().now);
-        self.ledger().require_sole_owner(self.volume(), &inode)?;
+        let (inode, now) = (self.volume().inode(number)?, self.ownership().now);
+        self.ownership().require_sole_owner(self.volume(), &inode)?;
         self.update_inode(&Inode { mtime: now, ctime: now, ..inode })
     }
 
     pub(super) fn touch_status(&mut self, number: u64) -> Result<()> {
-        let now = self.ledger().now;
+        let now = self.ownership().now;
         self.change_inode(number, |inode| inode.ctime = now)
     }
 

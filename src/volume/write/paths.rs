@@ -1,20 +1,21 @@
 //! Finds where a typed path leads, when its last name may not exist yet.
 
 use crate::support::{Result, escape, fail, usage};
-use crate::volume::path::MOST_LINKS_FOLLOWED;
+use crate::volume::path::MAX_LINKS_FOLLOWED;
 use crate::volume::{
-    Flow, Inode, Kind, Listed, Naming, Trace, Volume, contents, find_entry, join_path, resolve_path,
+    Flow, Inode, Kind, Naming, OwnedEntry, Trace, Volume, contents, find_entry, join_path,
+    resolve_path,
 };
 
 /// A name in a directory, taken or not.
-pub struct Slot {
+pub struct PathLookup {
     pub path: Vec<u8>,
     pub directory: u64,
     pub name: Vec<u8>,
-    pub entry: Option<Listed>,
+    pub entry: Option<OwnedEntry>,
 }
 
-impl Slot {
+impl PathLookup {
     pub fn at(volume: &dyn Volume, path: &[u8]) -> Result<Self> {
         require_absolute(path)?;
         let (parent, name) = split_path(path);
@@ -38,10 +39,10 @@ impl Slot {
     pub fn at_or_within(volume: &dyn Volume, path: &[u8], name: &[u8]) -> Result<Self> {
         require_absolute(path)?;
         if !path.ends_with(b"/") && !matches!(split_path(path).1, b"." | b"..") {
-            let slot = Self::at(volume, path)?;
+            let lookup = Self::at(volume, path)?;
             let is_directory = |inode: Inode| inode.kind == Kind::Directory;
-            if slot.entry.is_none() || !follow_path(volume, path).is_ok_and(is_directory) {
-                return Ok(slot);
+            if lookup.entry.is_none() || !follow_path(volume, path).is_ok_and(is_directory) {
+                return Ok(lookup);
             }
         }
         Self::at(volume, &join_path(path, name))
@@ -51,7 +52,7 @@ impl Slot {
         escape(&self.path)
     }
 
-    pub fn require_entry(&self, volume: &dyn Volume) -> Result<&Listed> {
+    pub fn require_entry(&self, volume: &dyn Volume) -> Result<&OwnedEntry> {
         // The usual look-up words the error, with a guess at what was meant.
         self.entry.as_ref().ok_or_else(|| {
             let missing = resolve_path(volume, &self.path, &mut Trace::off()).err();
@@ -87,7 +88,7 @@ pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
 pub fn follow_path(volume: &dyn Volume, path: &[u8]) -> Result<Inode> {
     require_absolute(path)?;
     let mut reached = path.to_vec();
-    for _ in 0..MOST_LINKS_FOLLOWED {
+    for _ in 0..MAX_LINKS_FOLLOWED {
         let inode = resolve_path(volume, &reached, &mut Trace::off())?;
         if inode.kind != Kind::Symlink {
             return Ok(inode);

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Attributes, Writer, add_name, copy_host_file, create};
 use crate::support::{IoContext, Progress, Result, escape_path, fail};
-use crate::volume::{Kind, MOST_DEPTH, list_directory};
+use crate::volume::{Kind, MAX_DEPTH, list_directory};
 
 /// Owners that old systems can't store become this one, as they do over NFS.
 const NOBODY: u32 = 65534;
@@ -42,8 +42,8 @@ struct Copier<'a> {
 
 impl Copier<'_> {
     fn copy_folder(&mut self, folder: &Path, directory: u64, depth: usize) -> Result<()> {
-        if depth >= MOST_DEPTH {
-            return Err(fail!("{} is over {MOST_DEPTH} folders deep", escape_path(folder)));
+        if depth >= MAX_DEPTH {
+            return Err(fail!("{} is over {MAX_DEPTH} folders deep", escape_path(folder)));
         }
         // A new volume may come with a lost+found of its own.
         let volume = self.writer.volume();

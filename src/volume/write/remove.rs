@@ -1,10 +1,10 @@
 //! Removes names, and frees each inode with its last.
 
 use super::Writer;
-use super::ledger::count_names;
-use super::paths::{Slot, stated_parent};
+use super::ownership::count_names;
+use super::paths::{PathLookup, stated_parent};
 use crate::support::{Result, escape, fail};
-use crate::volume::{Inode, Kind, Listed, MOST_DEPTH, Role, join_path, list_directory};
+use crate::volume::{Inode, Kind, MAX_DEPTH, OwnedEntry, Role, join_path, list_directory};
 
 /// What may be removed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,13 +18,17 @@ pub enum Depth {
 
 /// Gives the number of inodes that were freed.
 pub fn remove(writer: &mut dyn Writer, path: &[u8], depth: Depth) -> Result<u64> {
-    let slot = Slot::at(writer.volume(), path)?;
-    remove_slot(writer, &slot, depth)
+    let lookup = PathLookup::at(writer.volume(), path)?;
+    remove_slot(writer, &lookup, depth)
 }
 
-pub(super) fn remove_slot(writer: &mut dyn Writer, slot: &Slot, depth: Depth) -> Result<u64> {
-    let (volume, shown) = (writer.volume(), slot.shown());
-    let entry = slot.require_entry(volume)?;
+pub(super) fn remove_slot(
+    writer: &mut dyn Writer,
+    lookup: &PathLookup,
+    depth: Depth,
+) -> Result<u64> {
+    let (volume, shown) = (writer.volume(), lookup.shown());
+    let entry = lookup.require_entry(volume)?;
     let directory = volume.inode(entry.inode).ok().filter(|inode| inode.kind == Kind::Directory);
     match (depth, directory) {
         (Depth::File, Some(_)) => {
@@ -39,8 +43,8 @@ pub(super) fn remove_slot(writer: &mut dyn Writer, slot: &Slot, depth: Depth) ->
         _ => {}
     }
     let mut removal = Removal { writer, open: Vec::new(), freed: 0 };
-    removal.writer.remove_name(slot.directory, &slot.name)?;
-    removal.drop_link(slot.directory, entry, &slot.path)?;
+    removal.writer.remove_name(lookup.directory, &lookup.name)?;
+    removal.drop_link(lookup.directory, entry, &lookup.path)?;
     Ok(removal.freed)
 }
 
@@ -53,7 +57,7 @@ struct Removal<'a> {
 
 impl Removal<'_> {
     /// Accounts for an entry of `parent` that is gone.
-    fn drop_link(&mut self, parent: u64, entry: &Listed, path: &[u8]) -> Result<()> {
+    fn drop_link(&mut self, parent: u64, entry: &OwnedEntry, path: &[u8]) -> Result<()> {
         let is_counted = |inode: &Inode| inode.kind != Kind::Free && inode.role == Role::Ordinary;
         let Some(inode) = self.writer.volume().inode(entry.inode).ok().filter(is_counted) else {
             return Ok(());
@@ -71,10 +75,8 @@ impl Removal<'_> {
         if self.is_spare_name(parent, inode) {
             return self.keep(inode.clone(), inode.links.saturating_sub(1).max(2));
         }
-        if self.open.len() >= MOST_DEPTH {
-            return Err(fail!(
-                "it is over {MOST_DEPTH} directories deep; remove a lower one first"
-            ));
+        if self.open.len() >= MAX_DEPTH {
+            return Err(fail!("it is over {MAX_DEPTH} directories deep; remove a lower one first"));
         }
         let (entries, trouble) = list_directory(self.writer.volume(), inode);
         if let Some(trouble) = trouble {
@@ -83,7 +85,7 @@ impl Removal<'_> {
         self.open.push(inode.number);
         for entry in entries {
             // Entries go with their directory's blocks, unless names are about to be counted.
-            if self.writer.ledger().has_doubtful_links(entry.inode) {
+            if self.writer.ownership().has_doubtful_links(entry.inode) {
                 self.writer.remove_name(inode.number, &entry.name)?;
             }
             self.drop_link(inode.number, &entry, &join_path(path, &entry.name))?;
@@ -111,14 +113,14 @@ impl Removal<'_> {
 
     /// 0 where the link count can be trusted. A count that is too low must not cost a file.
     fn names_left(&self, number: u64) -> u32 {
-        if !self.writer.ledger().has_doubtful_links(number) {
+        if !self.writer.ownership().has_doubtful_links(number) {
             return 0;
         }
         count_names(self.writer.volume()).get(&number).copied().unwrap_or(0)
     }
 
     fn keep(&mut self, inode: Inode, links: u32) -> Result<()> {
-        self.writer.update_inode(&Inode { links, ctime: self.writer.ledger().now, ..inode })
+        self.writer.update_inode(&Inode { links, ctime: self.writer.ownership().now, ..inode })
     }
 
     fn free(&mut self, number: u64) -> Result<()> {

@@ -6,10 +6,10 @@ use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::{Ledger, Writer};
+use super::{BlockOwnership, Writer};
 use crate::image::Image;
 use crate::support::{IoContext, Result, escape_path, fail};
-use crate::volume::contents::{self, Whereabouts};
+use crate::volume::contents::{self, Location};
 use crate::volume::{Flow, Inode, Role, RunKind, Volume, WHOLE_FILE, walk_map};
 
 const CHUNK: u64 = 1 << 20;
@@ -98,7 +98,7 @@ fn differing_blocks(old: &[u8], new: &[u8], block_size: usize) -> Vec<Range<usiz
 /// Replaces a file's contents, and keeps its inode, owner and mode.
 pub fn replace_contents(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<()> {
     let inode = writer.volume().inode(number)?;
-    let starts_afresh = !can_reuse_blocks(writer.volume(), writer.ledger(), &inode);
+    let starts_afresh = !can_reuse_blocks(writer.volume(), writer.ownership(), &inode);
     if starts_afresh {
         writer.set_size(number, 0)?;
     }
@@ -109,26 +109,26 @@ pub fn replace_contents(writer: &mut dyn Writer, number: u64, path: &Path) -> Re
 }
 
 /// Whether writing through the file's map would land where it should, and on nothing else.
-fn can_reuse_blocks(volume: &dyn Volume, ledger: &Ledger, inode: &Inode) -> bool {
-    let mut is_sound = inode.size <= volume.geometry().largest_file;
-    let walked = walk_map(volume, inode, WHOLE_FILE, |_, flaw| {
-        is_sound &= flaw.is_none();
+fn can_reuse_blocks(volume: &dyn Volume, ownership: &BlockOwnership, inode: &Inode) -> bool {
+    let mut is_sound = inode.size <= volume.geometry().max_file_size;
+    let walked = walk_map(volume, inode, WHOLE_FILE, |_, run_error| {
+        is_sound &= run_error.is_none();
         if is_sound { Flow::Continue } else { Flow::Stop }
     });
-    is_sound && walked.is_ok() && ledger.require_sole_owner(volume, inode).is_ok()
+    is_sound && walked.is_ok() && ownership.require_sole_owner(volume, inode).is_ok()
 }
 
 /// For a volume with no [`Writer`]: changes only the file's bytes and its size. `None` if a block
 /// would have to be allocated or freed.
 pub fn overwrite_in_place(
     volume: &dyn Volume,
-    ledger: &Ledger,
+    ownership: &BlockOwnership,
     inode: &Inode,
     path: &Path,
 ) -> Result<Option<Image>> {
     let source = HostFile::open(path)?;
     let resized = Inode { size: source.length, ..inode.clone() };
-    ledger.require_sole_owner(volume, inode)?;
+    ownership.require_sole_owner(volume, inode)?;
     if inode.role != Role::Ordinary || !keeps_its_blocks(volume, inode, &resized) {
         return Ok(None);
     }
@@ -137,10 +137,10 @@ pub fn overwrite_in_place(
     source.for_each_chunk(|position, chunk| {
         for piece in contents::pieces(volume, &resized, position..position + chunk.len() as u64) {
             let bytes = &chunk[(piece.position - position) as usize..][..piece.length as usize];
-            match piece.whereabouts {
-                Whereabouts::Stored(offset) => image.write(offset, bytes)?,
-                Whereabouts::Hole => fits &= bytes.iter().all(|&byte| byte == 0),
-                Whereabouts::Lost(_) => fits = false,
+            match piece.location {
+                Location::Stored(offset) => image.write(offset, bytes)?,
+                Location::Hole => fits &= bytes.iter().all(|&byte| byte == 0),
+                Location::Lost(_) => fits = false,
             }
         }
         Ok(())
@@ -151,7 +151,7 @@ pub fn overwrite_in_place(
 fn keeps_its_blocks(volume: &dyn Volume, old: &Inode, new: &Inode) -> bool {
     if new.size > old.size {
         let last = contents::pieces(volume, new, new.size - 1..new.size);
-        return last.iter().all(|piece| matches!(piece.whereabouts, Whereabouts::Stored(_)));
+        return last.iter().all(|piece| matches!(piece.location, Location::Stored(_)));
     }
     let mut is_inline = false;
     let _ = walk_map(volume, old, WHOLE_FILE, |run, _| {

@@ -1,6 +1,6 @@
 //! The four bare steps that the V7 manual describes, each with nothing done around it.
 
-use super::ledger::count_names;
+use super::ownership::count_names;
 use super::{Attributes, Writer};
 use crate::support::{Result, fail};
 use crate::volume::{Kind, Role, inode_label};
@@ -11,10 +11,10 @@ pub fn free_block(writer: &mut dyn Writer, block: u64) -> Result<()> {
     if !volume.geometry().is_data(&(block..block.saturating_add(1))) {
         return Err(fail!("block {block} is outside the data area, so it can't be free"));
     }
-    if writer.ledger().owned().contains(block) {
+    if writer.ownership().owned().contains(block) {
         return Err(fail!("block {block} belongs to a file; rm or truncate frees it"));
     }
-    if !writer.ledger().may_allocate(block) {
+    if !writer.ownership().may_allocate(block) {
         return Err(fail!("block {block} lies past the end of the image"));
     }
     let mut is_free = false;
@@ -27,7 +27,7 @@ pub fn free_block(writer: &mut dyn Writer, block: u64) -> Result<()> {
 
 /// Takes an inode, as an empty file with no name.
 pub fn allocate_inode(writer: &mut dyn Writer) -> Result<u64> {
-    let attributes = Attributes::new(Kind::Regular, writer.ledger().now);
+    let attributes = Attributes::new(Kind::Regular, writer.ownership().now);
     writer.allocate_inode(&attributes, writer.volume().geometry().root)
 }
 

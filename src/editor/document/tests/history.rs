@@ -6,10 +6,10 @@ use super::*;
 fn any_edits_saves_and_crashes_then_undo_give_the_original() {
     for seed in 0..8 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let scene = Scene::holding("disk.img", (0..3001).map(|_| random.u8(..3)).collect());
+        let fixture = Fixture::holding("disk.img", (0..3001).map(|_| random.u8(..3)).collect());
         let swapped = Some(seed % 2 == 1);
         let options = OpenOptions { journal: true, swapped, ..OpenOptions::default() };
-        let mut document = scene.open_with(&options).unwrap();
+        let mut document = fixture.open_with(&options).unwrap();
         let mut states = vec![all(document.image())];
         let (mut at, mut saved) = (0, states[0].clone());
         for _ in 0..150 {
@@ -22,7 +22,7 @@ fn any_edits_saves_and_crashes_then_undo_give_the_original() {
                 }
                 6 if document.is_modified() => {
                     drop(document);
-                    document = scene.open_with(&options).unwrap();
+                    document = fixture.open_with(&options).unwrap();
                     document.recover(false).unwrap();
                 }
                 _ => {
@@ -45,7 +45,7 @@ fn any_edits_saves_and_crashes_then_undo_give_the_original() {
         while document.undo().unwrap().is_some() {}
         assert_eq!(document.changes().unwrap(), []);
         document.save(false).unwrap();
-        assert_eq!(scene.on_disk(), scene.first);
+        assert_eq!(fixture.on_disk(), fixture.first);
     }
 }
 

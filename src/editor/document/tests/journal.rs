@@ -3,18 +3,18 @@
 use super::*;
 use crate::image::faults::{Fault, inject};
 
-fn crashed(edits: &[(u64, &str)]) -> Scene {
-    let scene = Scene::new();
-    let mut document = scene.editor();
+fn crashed(edits: &[(u64, &str)]) -> Fixture {
+    let fixture = Fixture::new();
+    let mut document = fixture.editor();
     for (offset, text) in edits {
         edit(&mut document, *offset, text);
     }
-    scene
+    fixture
 }
 
 #[test]
 fn a_journal_cut_at_any_byte_gives_the_steps_before_the_cut() {
-    let scene = crashed(&[(1, "one"), (100, "two"), (200, "three")]);
+    let fixture = crashed(&[(1, "one"), (100, "two"), (200, "three")]);
     let path = journals().remove(0);
     let text = fs::read_to_string(&path).unwrap();
     for cut in 0..=text.len() {
@@ -23,7 +23,7 @@ fn a_journal_cut_at_any_byte_gives_the_steps_before_the_cut() {
         let whole = lines
             .filter(|line| *line == "end" || line.starts_with("end ") && line.len() == 12)
             .count();
-        let mut document = scene.editor();
+        let mut document = fixture.editor();
         assert_eq!(document.recover(false).is_ok(), whole > 0, "{cut}");
         assert_eq!(step_names(&document), ["one", "two", "three"][..whole]);
         document.close();
@@ -32,11 +32,11 @@ fn a_journal_cut_at_any_byte_gives_the_steps_before_the_cut() {
 
 #[test]
 fn quitting_or_saving_drops_the_journal() {
-    let scene = Scene::new();
-    let mut document = scene.editor();
+    let fixture = Fixture::new();
+    let mut document = fixture.editor();
     assert!(!folders::state().unwrap().exists());
     edit(&mut document, 0, "one");
-    assert_eq!((journals().len(), scene.file_count()), (1, 1));
+    assert_eq!((journals().len(), fixture.file_count()), (1, 1));
     document.save(false).unwrap();
     assert_eq!(journals().len(), 0);
     edit(&mut document, 0, "two");
@@ -46,40 +46,40 @@ fn quitting_or_saving_drops_the_journal() {
 
 #[test]
 fn a_changed_image_is_reported_and_the_journal_kept() {
-    let scene = crashed(&[(1, "mine")]);
-    scene.write_underneath(9, "theirs");
-    let mut document = scene.editor();
+    let fixture = crashed(&[(1, "mine")]);
+    fixture.write_underneath(9, "theirs");
+    let mut document = fixture.editor();
     assert_eq!(document.pending(), Some(Pending::Edits { steps: 1, image_changed: true }));
     assert_refused(document.recover(false), "has changed since");
     document.close();
-    let mut document = scene.editor();
+    let mut document = fixture.editor();
     document.recover(true).unwrap();
-    assert!(all(document.image()) == scene.first_with(&[(1, "mine"), (9, "theirs")]));
+    assert!(all(document.image()) == fixture.first_with(&[(1, "mine"), (9, "theirs")]));
 }
 
 #[test]
 fn editing_without_answering_keeps_the_old_journal() {
-    let scene = crashed(&[(1, "old")]);
-    let mut document = scene.editor();
+    let fixture = crashed(&[(1, "old")]);
+    let mut document = fixture.editor();
     edit(&mut document, 50, "dropped");
     document.close();
-    let mut document = scene.editor();
+    let mut document = fixture.editor();
     edit(&mut document, 60, "new");
     document.recover(false).unwrap();
-    assert!(all(document.image()) == scene.first_with(&[(1, "old"), (60, "new")]));
+    assert!(all(document.image()) == fixture.first_with(&[(1, "old"), (60, "new")]));
 }
 
 #[test]
 fn two_editors_keep_apart() {
-    let scene = Scene::new();
-    let mut first = scene.editor();
+    let fixture = Fixture::new();
+    let mut first = fixture.editor();
     edit(&mut first, 1, "first");
-    let mut second = scene.editor();
+    let mut second = fixture.editor();
     assert_eq!(second.pending(), None);
     edit(&mut second, 100, "second");
     drop((first, second));
 
-    let mut third = scene.editor();
+    let mut third = fixture.editor();
     third.discard_recovery().unwrap();
     third.recover(false).unwrap();
     assert_eq!((third.pending(), third.steps().len(), journals().len()), (None, 1, 1));
@@ -87,24 +87,24 @@ fn two_editors_keep_apart() {
 
 #[test]
 fn a_journal_that_cant_be_written_is_one_notice() {
-    let scene = Scene::new();
-    let mut document = scene.editor();
+    let fixture = Fixture::new();
+    let mut document = fixture.editor();
     edit(&mut document, 0, "kept");
     inject(Some((0, Fault::FullDisk)), || edit(&mut document, 10, "torn"));
     edit(&mut document, 20, "later");
     assert_eq!((document.take_notices().len(), document.steps_done()), (1, 3));
     drop(document);
-    let mut document = scene.editor();
+    let mut document = fixture.editor();
     document.recover(false).unwrap();
     assert_eq!(step_names(&document), ["kept"]);
 }
 
 #[test]
 fn a_newer_journal_is_left_alone() {
-    let scene = crashed(&[(1, "one")]);
+    let fixture = crashed(&[(1, "one")]);
     let path = journals().remove(0);
     fs::write(&path, "dinode journal 2\n").unwrap();
-    let mut document = scene.editor();
+    let mut document = fixture.editor();
     assert!(document.pending().is_none() && document.take_notices()[0].contains("newer dinode"));
     document.close();
     assert!(path.exists());
@@ -112,10 +112,10 @@ fn a_newer_journal_is_left_alone() {
 
 #[test]
 fn a_journal_applies_as_a_patch_to_an_image_that_was_moved() {
-    let scene = crashed(&[(1, "one"), (100, "two")]);
-    let elsewhere = Scene::new();
+    let fixture = crashed(&[(1, "one"), (100, "two")]);
+    let elsewhere = Fixture::new();
     assert_eq!(elsewhere.editor().pending(), None);
     let mut moved = elsewhere.open();
     moved.apply_patch(&journals()[0], false).unwrap();
-    assert!(all(moved.image()) == scene.first_with(&[(1, "one"), (100, "two")]));
+    assert!(all(moved.image()) == fixture.first_with(&[(1, "one"), (100, "two")]));
 }

@@ -20,13 +20,13 @@ use crate::support::{Progress, Result, folders};
 const LEN: usize = 20_001;
 
 /// An image of noise, alone in a folder.
-struct Scene {
+struct Fixture {
     folder: tempfile::TempDir,
     path: PathBuf,
     first: Vec<u8>,
 }
 
-impl Scene {
+impl Fixture {
     fn new() -> Self {
         Self::holding("disk.img", noise(LEN))
     }

@@ -8,20 +8,18 @@ use super::*;
 
 const PACKINGS: [&str; 4] = ["gzip", "xz", "zstd", "bzip2"];
 
-fn pack(packing: &str, bytes: &[u8]) -> Vec<u8> {
-    let mut packed = Vec::new();
-    match packing {
-        "gzip" => {
-            flate2::write::GzEncoder::new(&mut packed, flate2::Compression::fast()).write_all(bytes)
-        }
-        "bzip2" => {
-            bzip2::write::BzEncoder::new(&mut packed, bzip2::Compression::fast()).write_all(bytes)
-        }
+fn pack(compression: &str, bytes: &[u8]) -> Vec<u8> {
+    let mut compressed = Vec::new();
+    match compression {
+        "gzip" => flate2::write::GzEncoder::new(&mut compressed, flate2::Compression::fast())
+            .write_all(bytes),
+        "bzip2" => bzip2::write::BzEncoder::new(&mut compressed, bzip2::Compression::fast())
+            .write_all(bytes),
         "zstd" => return compress_to_vec(bytes, CompressionLevel::Fastest),
         _ => return stored_xz(bytes),
     }
     .unwrap();
-    packed
+    compressed
 }
 
 /// An xz stream of chunks stored as they are: we build the xz crate without its encoder.
@@ -54,43 +52,49 @@ fn stored_xz(bytes: &[u8]) -> Vec<u8> {
 #[test]
 fn every_packing_is_told_by_content_with_all_its_streams() {
     let (first, second) = (noise(3000), vec![0; 300_001]);
-    for packing in PACKINGS {
-        let packed = [pack(packing, &first), pack(packing, &second), vec![0; 512]].concat();
-        let scene = Scene::holding("disk.img", packed);
-        let mut document = scene.open();
-        assert_eq!((document.take_notices(), document.packing()), (vec![], Some(packing)));
+    for compression in PACKINGS {
+        let compressed =
+            [pack(compression, &first), pack(compression, &second), vec![0; 512]].concat();
+        let fixture = Fixture::holding("disk.img", compressed);
+        let mut document = fixture.open();
+        assert_eq!((document.take_notices(), document.compression()), (vec![], Some(compression)));
         assert!(all(document.image()) == [&first[..], &second].concat());
         edit(&mut document, 0, "edit");
         assert_refused(document.save(true), "only a copy");
-        let limit = OpenOptions { most_unpacked: 303_000, ..OpenOptions::default() };
-        assert_refused(scene.open_with(&limit), "--max-unpacked");
+        let limit = OpenOptions { max_decompressed: 303_000, ..OpenOptions::default() };
+        assert_refused(fixture.open_with(&limit), "--max-unpacked");
     }
 }
 
 #[test]
 fn a_stream_cut_short_gives_what_came_before() {
     let whole = noise(400_000);
-    for packing in PACKINGS {
-        let packed = pack(packing, &whole);
-        let mut document = Scene::holding("disk", packed[..packed.len() * 3 / 4].to_vec()).open();
+    for compression in PACKINGS {
+        let compressed = pack(compression, &whole);
+        let mut document =
+            Fixture::holding("disk", compressed[..compressed.len() * 3 / 4].to_vec()).open();
         let found = all(document.image());
-        assert!(found.len() > 190_000 && whole.starts_with(&found), "{packing}: {}", found.len());
-        assert!(document.take_notices()[0].contains("cut short"), "{packing}");
+        assert!(
+            found.len() > 190_000 && whole.starts_with(&found),
+            "{compression}: {}",
+            found.len()
+        );
+        assert!(document.take_notices()[0].contains("cut short"), "{compression}");
     }
 }
 
 #[test]
 fn a_changed_byte_in_a_stream_never_goes_unnoticed() {
     let (whole, mut random) = (noise(5000).repeat(3), fastrand::Rng::with_seed(3));
-    for packing in PACKINGS {
-        let sound = pack(packing, &whole);
+    for compression in PACKINGS {
+        let sound = pack(compression, &whole);
         for _ in 0..60 {
-            let mut packed = sound.clone();
-            packed[random.usize(6..sound.len())] ^= random.u8(1..);
-            let mut document = Scene::holding("disk", packed).open();
+            let mut compressed = sound.clone();
+            compressed[random.usize(6..sound.len())] ^= random.u8(1..);
+            let mut document = Fixture::holding("disk", compressed).open();
             assert!(
                 all(document.image()) == whole || !document.take_notices().is_empty(),
-                "{packing}"
+                "{compression}"
             );
         }
     }
@@ -102,10 +106,10 @@ fn a_raw_disk_that_only_begins_like_a_stream_opens_raw() {
         [&b"\x1f\x8b\x08"[..], b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd", b"P*M\x18\xff\xff", b"BZh9"];
     for magic in magics {
         for rest in [noise(LEN), vec![0; LEN]] {
-            let scene = Scene::holding("disk", [magic, &rest].concat());
-            let document = scene.open();
+            let fixture = Fixture::holding("disk", [magic, &rest].concat());
+            let document = fixture.open();
             assert!(
-                document.packing().is_none() && all(document.image()) == scene.first,
+                document.compression().is_none() && all(document.image()) == fixture.first,
                 "{magic:x?}"
             );
         }
@@ -114,17 +118,21 @@ fn a_raw_disk_that_only_begins_like_a_stream_opens_raw() {
 
 #[test]
 fn unpacking_can_be_stopped() {
-    let scene = Scene::holding("disk", pack("gzip", &noise(LEN)));
+    let fixture = Fixture::holding("disk", pack("gzip", &noise(LEN)));
     let progress = Progress::default();
     progress.cancel();
-    assert_refused(Document::open(&scene.path, &OpenOptions::default(), &progress), "stopped");
+    assert_refused(Document::open(&fixture.path, &OpenOptions::default(), &progress), "stopped");
 }
 
 #[test]
 fn what_is_no_image_gets_one_clear_line() {
-    let scene = Scene::holding("empty", Vec::new());
+    let fixture = Fixture::holding("empty", Vec::new());
     assert!(
-        std::process::Command::new("mkfifo").arg(scene.beside("pipe")).status().unwrap().success()
+        std::process::Command::new("mkfifo")
+            .arg(fixture.beside("pipe"))
+            .status()
+            .unwrap()
+            .success()
     );
     let cases = [
         ("empty", "is empty"),
@@ -134,7 +142,7 @@ fn what_is_no_image_gets_one_clear_line() {
     ];
     for (name, reason) in cases {
         assert_refused(
-            Document::open(&scene.beside(name), &OpenOptions::default(), &Progress::default()),
+            Document::open(&fixture.beside(name), &OpenOptions::default(), &Progress::default()),
             reason,
         );
     }

@@ -20,19 +20,19 @@ fn repaired() -> Vec<u8> {
 
 #[test]
 fn the_stored_patch_applies() {
-    let scene = Scene::holding("disk.img", original());
-    fs::write(scene.beside("patch"), PATCH).unwrap();
-    let mut document = scene.open();
-    document.apply_patch(&scene.beside("patch"), false).unwrap();
+    let fixture = Fixture::holding("disk.img", original());
+    fs::write(fixture.beside("patch"), PATCH).unwrap();
+    let mut document = fixture.open();
+    document.apply_patch(&fixture.beside("patch"), false).unwrap();
     assert_eq!((all(document.image()), step_names(&document)), (repaired(), vec!["name", "fill"]));
 }
 
 #[test]
 fn the_stored_journal_recovers_with_its_history() {
-    let scene = Scene::holding("disk.img", repaired());
-    edit(&mut scene.editor(), 0, "only to learn the journal's name");
+    let fixture = Fixture::holding("disk.img", repaired());
+    edit(&mut fixture.editor(), 0, "only to learn the journal's name");
     fs::write(&journals()[0], JOURNAL).unwrap();
-    let mut document = scene.editor();
+    let mut document = fixture.editor();
     document.recover(false).unwrap();
     assert_eq!(
         (step_names(&document), document.steps_done()),
@@ -45,8 +45,8 @@ fn the_stored_journal_recovers_with_its_history() {
 
 #[test]
 fn the_stored_undo_record_reverts() {
-    let scene = Scene::holding("disk.img", repaired());
-    fs::write(scene.record(), UNDO).unwrap();
-    scene.open().revert(false).unwrap();
-    assert_eq!(scene.on_disk(), original());
+    let fixture = Fixture::holding("disk.img", repaired());
+    fs::write(fixture.record(), UNDO).unwrap();
+    fixture.open().revert(false).unwrap();
+    assert_eq!(fixture.on_disk(), original());
 }

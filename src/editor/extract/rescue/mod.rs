@@ -11,10 +11,10 @@ use super::shape::Shape;
 use super::{Remark, Sink, Summary};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result, escape, fail};
-use crate::volume::contents::{self, LONGEST_TARGET, describe_gaps};
+use crate::volume::contents::{self, MAX_TARGET_LEN, describe_gaps};
 use crate::volume::write::{follow_path, names_itself, split_path};
 use crate::volume::{
-    Flow, Inode, Kind, Ration, Role, Trace, Visit, Volume, join_path, require_shallow,
+    Flow, Inode, Kind, ReadBudget, Role, Trace, Visit, Volume, join_path, require_shallow,
     resolve_path, walk_tree,
 };
 
@@ -38,9 +38,9 @@ pub struct Rescue<'a> {
     /// The names given so far, in the folders that nameless inodes may add to.
     taken: HashMap<Vec<u8>, HashSet<Vec<u8>>>,
     /// Apart, so that files that claim the same blocks can't cost a directory its names.
-    file_ration: Ration<'a>,
-    directory_ration: Ration<'a>,
-    recognition_ration: Ration<'a>,
+    file_budget: ReadBudget<'a>,
+    directory_budget: ReadBudget<'a>,
+    recognition_budget: ReadBudget<'a>,
     summary: Summary,
 }
 
@@ -76,9 +76,9 @@ impl<'a> Rescue<'a> {
             reached,
             copied: HashMap::new(),
             taken: HashMap::new(),
-            file_ration: Ration::for_files(volume),
-            directory_ration: Ration::for_directories(volume),
-            recognition_ration: Ration::for_files(volume),
+            file_budget: ReadBudget::for_files(volume),
+            directory_budget: ReadBudget::for_directories(volume),
+            recognition_budget: ReadBudget::for_files(volume),
             summary: Summary::default(),
         })
     }
@@ -114,7 +114,7 @@ impl<'a> Rescue<'a> {
         depth: usize,
     ) -> Result<()> {
         self.copied.insert(directory.number, path.to_vec());
-        let (mut entries, trouble) = self.directory_ration.list(directory);
+        let (mut entries, trouble) = self.directory_budget.list(directory);
         if let Some(trouble) = trouble {
             self.complain(path, trouble);
         }
@@ -163,7 +163,7 @@ impl<'a> Rescue<'a> {
         }
         let directory = Inode { kind: Kind::Directory, permissions: 0o755, ..inode.clone() };
         let start = Inode { size: inode.size.min(DOTS_WITHIN), ..directory.clone() };
-        if self.recognition_ration.admit(&start).is_err() || !names_itself(self.volume, &start) {
+        if self.recognition_budget.admit(&start).is_err() || !names_itself(self.volume, &start) {
             return inode;
         }
         self.summary
@@ -226,7 +226,7 @@ impl<'a> Rescue<'a> {
 
     fn copy_file(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
         let refusal = |why| fail!("not copied: {why}; cat prints it");
-        self.file_ration.admit(inode).map_err(refusal)?;
+        self.file_budget.admit(inode).map_err(refusal)?;
         let shape = Shape::of(self.volume, inode, self.progress)?;
         let doubt = (inode.kind != Kind::Regular).then(|| match inode.kind {
             Kind::Free => format!("it names inode {}, which is free", inode.number),
@@ -250,7 +250,7 @@ impl<'a> Rescue<'a> {
     fn copy_symlink(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
         let mut target = contents::link_target(self.volume, inode);
         target.truncate(target.iter().position(|&byte| byte == 0).unwrap_or(target.len()));
-        if target.is_empty() || target.len() > LONGEST_TARGET {
+        if target.is_empty() || target.len() > MAX_TARGET_LEN {
             return Err(fail!("the target of this symbolic link can't be read"));
         }
         sink.symlink(path, inode, &target)?;

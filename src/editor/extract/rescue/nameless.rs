@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::{Rescue, Sink};
 use crate::support::Result;
 use crate::support::numbers::counted;
-use crate::volume::{Inode, Kind, Ration, Role, Trace, resolve_path};
+use crate::volume::{Inode, Kind, ReadBudget, Role, Trace, resolve_path};
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
 
@@ -55,9 +55,9 @@ impl Rescue<'_> {
                 Err(_) => unreadable += 1,
             }
         }
-        let mut ration = Ration::for_directories(self.volume);
+        let mut read_budget = ReadBudget::for_directories(self.volume);
         for directory in nameless.iter().filter(|inode| inode.kind == Kind::Directory) {
-            named.extend(ration.list(directory).0.iter().map(|entry| entry.inode));
+            named.extend(read_budget.list(directory).0.iter().map(|entry| entry.inode));
         }
         if unreadable > 0 {
             let reason = format!(

@@ -3,7 +3,7 @@
 use super::{Rescue, within};
 use crate::support::escape;
 
-const LONGEST_NAME: usize = 255;
+const MAX_NAME_LEN: usize = 255;
 
 impl Rescue<'_> {
     /// A path for this entry that is its own, and that stays within `parent`.
@@ -16,7 +16,7 @@ impl Rescue<'_> {
         let mut attempt = taken.len();
         let mut suffix = format!("~{number}");
         let given = loop {
-            let stem = name.iter().take(LONGEST_NAME - suffix.len()).map(tame);
+            let stem = name.iter().take(MAX_NAME_LEN - suffix.len()).map(tame);
             let given: Vec<u8> = stem.chain(suffix.bytes()).collect();
             if taken.insert(given.clone()) {
                 break given;
@@ -33,6 +33,6 @@ impl Rescue<'_> {
 
 pub(super) fn is_safe(name: &[u8]) -> bool {
     !matches!(name, b"" | b"." | b"..")
-        && name.len() <= LONGEST_NAME
+        && name.len() <= MAX_NAME_LEN
         && !name.iter().any(|byte| matches!(byte, b'/' | 0))
 }

@@ -7,7 +7,7 @@ use tempfile::NamedTempFile;
 
 use crate::check::{Unread, check};
 use crate::editor::{Document, Editor, Place, Selection};
-use crate::formats::{self, Recipe};
+use crate::formats::{self, MkfsOptions};
 use crate::image::Image;
 use crate::support::{Progress, Result};
 use crate::volume::write::{Attributes, operations};
@@ -15,30 +15,30 @@ use crate::volume::{Code, Format, Inode, Kind, Severity, contents};
 
 const SIZE: u64 = 2 << 20;
 
-struct Bench {
+struct Fixture {
     editor: Editor,
     format: &'static Format,
 }
 
-impl Bench {
+impl Fixture {
     fn of(format: &'static Format, image: Image) -> Self {
         let selection = Selection { format: Some(format), ..Selection::default() };
         let document = Document::in_memory(format.name, image);
         Self { editor: Editor::open(document, &selection, &Progress::default()).unwrap(), format }
     }
 
-    fn new(format: &'static Format, recipe: &Recipe) -> Option<Self> {
-        let bench = Self::of(format, formats::make(format, recipe).ok()?.finish().unwrap());
-        let writer = bench.editor.volume().unwrap().writer(bench.editor.ledger().unwrap());
-        writer.is_ok().then_some(bench)
+    fn new(format: &'static Format, mkfs: &MkfsOptions) -> Option<Self> {
+        let fixture = Self::of(format, formats::make(format, mkfs).ok()?.finish().unwrap());
+        let writer = fixture.editor.volume().unwrap().writer(fixture.editor.ownership().unwrap());
+        writer.is_ok().then_some(fixture)
     }
 
     fn named(name: &str) -> Self {
-        Self::new(formats::format_named(name).unwrap(), &Recipe::new(SIZE, 1 << 29)).unwrap()
+        Self::new(formats::format_named(name).unwrap(), &MkfsOptions::new(SIZE, 1 << 29)).unwrap()
     }
 
-    fn all(recipe: &Recipe) -> impl Iterator<Item = Self> {
-        formats::all_formats().filter_map(|format| Self::new(format, recipe))
+    fn all(mkfs: &MkfsOptions) -> impl Iterator<Item = Self> {
+        formats::all_formats().filter_map(|format| Self::new(format, mkfs))
     }
 
     #[track_caller]
@@ -67,7 +67,7 @@ impl Bench {
 
     #[track_caller]
     fn refuses_line(&mut self, line: &str, words: &str) {
-        self.refuses(words, |bench| bench.editor.execute(line));
+        self.refuses(words, |fixture| fixture.editor.execute(line));
     }
 
     fn inode(&self, path: &str) -> Inode {
@@ -103,86 +103,89 @@ fn noise(seed: u64, length: usize) -> Vec<u8> {
 
 #[test]
 fn bad_requests_change_nothing() {
-    for mut bench in Bench::all(&Recipe::new(SIZE, 0)) {
-        bench.run(&["mkdir /a", "mkdir /a/b"]);
-        bench.put(b"text", "/a/f").unwrap();
-        bench.refuses("or use a larger", |bench| bench.put(&vec![1; SIZE as usize], "/a/f"));
-        bench.refuses_line(&format!("mkdir /{}", "n".repeat(256)), "shorten it");
-        bench.refuses_line("truncate /a/f 0x7fffffffffffffff", "at most");
-        bench.refuses_line("mv /a /a/b", "into itself");
-        bench.refuses_line("mv /a /a/", "into itself");
-        bench.refuses_line("mv /a/f /a/f", "the same file");
-        bench.refuses_line("ln /a /c", "is a directory");
-        bench.refuses_line("rm /a", "rm -r");
-        bench.refuses_line("rm -r /", "does not end in a name");
-        bench.refuses_line("rmdir /a", "not empty");
-        bench.refuses_line("rm /a/g", "has no entry g");
-        bench.refuses_line("mkdir a", "did you mean /a?");
-        bench.refuses_line("mkdir /a/f/x", "not a directory");
+    for mut fixture in Fixture::all(&MkfsOptions::new(SIZE, 0)) {
+        fixture.run(&["mkdir /a", "mkdir /a/b"]);
+        fixture.put(b"text", "/a/f").unwrap();
+        fixture.refuses("or use a larger", |fixture| fixture.put(&vec![1; SIZE as usize], "/a/f"));
+        fixture.refuses_line(&format!("mkdir /{}", "n".repeat(256)), "shorten it");
+        fixture.refuses_line("truncate /a/f 0x7fffffffffffffff", "at most");
+        fixture.refuses_line("mv /a /a/b", "into itself");
+        fixture.refuses_line("mv /a /a/", "into itself");
+        fixture.refuses_line("mv /a/f /a/f", "the same file");
+        fixture.refuses_line("ln /a /c", "is a directory");
+        fixture.refuses_line("rm /a", "rm -r");
+        fixture.refuses_line("rm -r /", "does not end in a name");
+        fixture.refuses_line("rmdir /a", "not empty");
+        fixture.refuses_line("rm /a/g", "has no entry g");
+        fixture.refuses_line("mkdir a", "did you mean /a?");
+        fixture.refuses_line("mkdir /a/f/x", "not a directory");
     }
 }
 
 #[test]
 fn the_last_inode_can_be_used_and_then_there_is_none() {
-    for mut bench in Bench::all(&Recipe { inodes: Some(16), ..Recipe::new(SIZE / 8, 0) }) {
-        let failed = (0..).find(|count| bench.editor.execute(&format!("mkdir /d{count}")).is_err());
-        bench.refuses_line("mkdir /more", "remove");
-        bench.run(&[&format!("rmdir /d{}", failed.unwrap() - 1), "mkdir /more"]);
-        bench.require_sound();
+    for mut fixture in
+        Fixture::all(&MkfsOptions { inodes: Some(16), ..MkfsOptions::new(SIZE / 8, 0) })
+    {
+        let failed =
+            (0..).find(|count| fixture.editor.execute(&format!("mkdir /d{count}")).is_err());
+        fixture.refuses_line("mkdir /more", "remove");
+        fixture.run(&[&format!("rmdir /d{}", failed.unwrap() - 1), "mkdir /more"]);
+        fixture.require_sound();
     }
 }
 
 #[test]
 fn replacing_changes_only_what_differs() {
-    for mut bench in Bench::all(&Recipe::new(SIZE, 0)) {
+    for mut fixture in Fixture::all(&MkfsOptions::new(SIZE, 0)) {
         let mut bytes = noise(1, 40_000);
-        bench.put(&bytes, "/f").unwrap();
-        assert_eq!(bench.put(&bytes, "/f").unwrap(), "no byte changed");
-        let (before, inode) = (bench.editor.image().clone(), bench.inode("/f"));
+        fixture.put(&bytes, "/f").unwrap();
+        assert_eq!(fixture.put(&bytes, "/f").unwrap(), "no byte changed");
+        let (before, inode) = (fixture.editor.image().clone(), fixture.inode("/f"));
         bytes[30_000] ^= 1;
-        bench.put(&bytes, "/f").unwrap();
+        fixture.put(&bytes, "/f").unwrap();
         let own = inode.offset..inode.offset + inode.fields.layout.size as u64;
-        let mut changes = bench.editor.image().changes_from(&before).unwrap();
+        let mut changes = fixture.editor.image().changes_from(&before).unwrap();
         changes.retain(|change| !own.contains(&change.offset));
         let changed: Vec<_> = changes.into_iter().map(|change| change.new).collect();
-        assert_eq!(changed, [[bytes[30_000]]], "{}", bench.format.name);
+        assert_eq!(changed, [[bytes[30_000]]], "{}", fixture.format.name);
     }
 }
 
 #[test]
 fn changes_stamp_the_times_that_the_systems_did() {
     let mut writer =
-        formats::make(formats::format_named("v7").unwrap(), &Recipe::new(SIZE, 5)).unwrap();
+        formats::make(formats::format_named("v7").unwrap(), &MkfsOptions::new(SIZE, 5)).unwrap();
     operations::make_directory(&mut *writer, b"/d").unwrap();
     operations::write_file(&mut *writer, b"/d/f", 9000, b"late").unwrap();
     let device = Attributes { device: Some((3, 7)), ..Attributes::new(Kind::BlockDevice, 5) };
     operations::make(&mut *writer, b"/rp0", &device).unwrap();
-    let mut bench = Bench::of(writer.volume().geometry().format, writer.finish().unwrap());
-    assert_eq!(bench.inode("/rp0").device, Some((3, 7)));
-    bench.run(&["goto /d/f", "ln /d/f /g"]);
+    let mut fixture = Fixture::of(writer.volume().geometry().format, writer.finish().unwrap());
+    assert_eq!(fixture.inode("/rp0").device, Some((3, 7)));
+    fixture.run(&["goto /d/f", "ln /d/f /g"]);
     let is_stamped = |inode: Inode| [inode.atime, inode.mtime, inode.ctime].map(|time| time != 5);
-    assert_eq!(is_stamped(bench.inode("/g")), [false, false, true]);
-    assert_eq!(is_stamped(bench.inode("/")), [false, true, true]);
-    assert_eq!(is_stamped(bench.inode("/d")), [false, false, false]);
-    assert_eq!(bench.editor.cursor().offset, bench.inode("/g").offset);
-    assert_eq!(bench.contents("/g")[8999..], *b"\0late");
+    assert_eq!(is_stamped(fixture.inode("/g")), [false, false, true]);
+    assert_eq!(is_stamped(fixture.inode("/")), [false, true, true]);
+    assert_eq!(is_stamped(fixture.inode("/d")), [false, false, false]);
+    assert_eq!(fixture.editor.cursor().offset, fixture.inode("/g").offset);
+    assert_eq!(fixture.contents("/g")[8999..], *b"\0late");
 }
 
 #[test]
 fn the_bare_steps_undo_each_other() {
-    for mut bench in Bench::all(&Recipe::new(SIZE, 0)) {
-        let taken = bench.run(&["alloc-block", "alloc-inode"]);
+    for mut fixture in Fixture::all(&MkfsOptions::new(SIZE, 0)) {
+        let taken = fixture.run(&["alloc-block", "alloc-inode"]);
         let numbers: Vec<_> = taken.lines().filter_map(|line| line.rsplit(' ').next()).collect();
         let frees = [format!("free-block {}", numbers[0]), format!("free-inode {}", numbers[1])];
         for line in frees {
-            bench.run(&[&line]);
-            bench.refuses_line(&line, "free already");
+            fixture.run(&[&line]);
+            fixture.refuses_line(&line, "free already");
         }
-        bench.require_sound();
-        bench.put(&noise(1, 5000), "/f").unwrap();
-        bench.refuses_line(&format!("free-inode {}", bench.inode("/f").number), "has a name");
-        bench.refuses_line("free-block 0", "outside the data area");
-        let owned = bench.editor.atlas().unwrap().claims.last().unwrap().blocks.start;
-        bench.refuses_line(&format!("free-block {owned}"), "belongs to a file");
+        fixture.require_sound();
+        fixture.put(&noise(1, 5000), "/f").unwrap();
+        fixture.refuses_line(&format!("free-inode {}", fixture.inode("/f").number), "has a name");
+        fixture.refuses_line("free-block 0", "outside the data area");
+        let owned = fixture.editor.owner_map().unwrap().claims.last().unwrap().blocks.start;
+        fixture.refuses_line(&format!("free-block {owned}"), "belongs to a file");
     }
 }

@@ -6,11 +6,11 @@ use std::rc::Rc;
 
 use fastrand::Rng;
 
-use super::{Bench, SIZE, noise};
+use super::{Fixture, SIZE, noise};
 use crate::editor::Document;
-use crate::formats::{Recipe, all_formats};
+use crate::formats::{MkfsOptions, all_formats};
 use crate::support::Progress;
-use crate::volume::write::Ledger;
+use crate::volume::write::BlockOwnership;
 use crate::volume::{Flow, Kind, Visit, walk_tree};
 
 /// Hard links share the contents.
@@ -96,7 +96,7 @@ impl Model {
 }
 
 struct Trial {
-    bench: Bench,
+    fixture: Fixture,
     model: Model,
     random: Rng,
     has_symlinks: bool,
@@ -117,14 +117,14 @@ impl Trial {
             _ if self.model.kind(&near) == Some(Kind::Directory) => &near,
             _ => parent(&near),
         };
-        let longest = self.bench.editor.volume().unwrap().geometry().longest_name;
+        let longest = self.fixture.editor.volume().unwrap().geometry().max_name_len;
         let letters = (0..self.random.usize(1..=longest)).map(|_| self.random.lowercase());
         format!("{directory}/{}", letters.collect::<String>())
     }
 
     fn size(&mut self) -> usize {
-        let most = self.random.choice([1, 90, 500, 5000, 5000, 12_000, 80_000]).unwrap();
-        self.random.choice([self.random.clone().usize(..most), most / 512 * 512]).unwrap()
+        let max = self.random.choice([1, 90, 500, 5000, 5000, 12_000, 80_000]).unwrap();
+        self.random.choice([self.random.clone().usize(..max), max / 512 * 512]).unwrap()
     }
 
     fn step(&mut self) {
@@ -158,12 +158,12 @@ impl Trial {
                 model.change(&old, |bytes| bytes.resize(size, 0)),
             ),
         };
-        let outcome = self.bench.editor.execute(&line);
+        let outcome = self.fixture.editor.execute(&line);
         assert_eq!(
             outcome.is_ok(),
             expected.is_some(),
             "{}: {line}: {outcome:?}",
-            self.bench.format.name
+            self.fixture.format.name
         );
     }
 
@@ -172,59 +172,62 @@ impl Trial {
             return;
         }
         let bytes = noise(self.random.u64(..3), size);
-        let outcome = self.bench.put(&bytes, path);
+        let outcome = self.fixture.put(&bytes, path);
         let made = self.model.make(path, Kind::Regular, &bytes);
         let expected = made.or_else(|| self.model.change(path, |old| *old = bytes));
         assert_eq!(
             outcome.is_ok(),
             expected.is_some(),
             "{}: put {path}: {outcome:?}",
-            self.bench.format.name
+            self.fixture.format.name
         );
     }
 
     fn require_agreement(&self) {
-        let (volume, name) = (self.bench.editor.volume().unwrap(), self.bench.format.name);
+        let (volume, name) = (self.fixture.editor.volume().unwrap(), self.fixture.format.name);
         let mut expected = self.model.listing();
-        walk_tree(&*volume, &self.bench.inode("/"), b"/", |path, visit| {
+        walk_tree(&*volume, &self.fixture.inode("/"), b"/", |path, visit| {
             let (path, Visit::Found(inode)) = (std::str::from_utf8(path).unwrap(), visit) else {
                 panic!("{name}: a directory can't be read");
             };
-            let bytes =
-                if inode.kind == Kind::Directory { Vec::new() } else { self.bench.contents(path) };
+            let bytes = if inode.kind == Kind::Directory {
+                Vec::new()
+            } else {
+                self.fixture.contents(path)
+            };
             let agrees = expected.remove(path) == Some((inode.kind, inode.links, bytes));
             assert!(agrees || path == "/lost+found", "{name}: {path} is {inode:?}");
             Ok(Flow::Continue)
         })
         .unwrap();
         assert!(expected.is_empty(), "{name} lacks {:?}", expected.keys());
-        let surveyed = Ledger::survey(&*volume, 0, &Progress::default()).unwrap();
+        let surveyed = BlockOwnership::collect(&*volume, 0, &Progress::default()).unwrap();
         assert!(
-            self.bench.editor.ledger().unwrap().owned() == surveyed.owned(),
+            self.fixture.editor.ownership().unwrap().owned() == surveyed.owned(),
             "{name}: the ledger"
         );
-        self.bench.require_sound();
+        self.fixture.require_sound();
     }
 }
 
 /// Each format gets a seed of its own, so that relatives which share code try different things.
 fn try_formats(is_wanted: impl Fn(&str) -> bool, seed: u64, rounds: usize, steps: usize) {
     let size = SIZE.max((rounds * steps * 8000) as u64);
-    let recipe = Recipe { inodes: Some((rounds * steps) as u64), ..Recipe::new(size, 0) };
+    let mkfs = MkfsOptions { inodes: Some((rounds * steps) as u64), ..MkfsOptions::new(size, 0) };
     let formats = all_formats().filter(|format| is_wanted(format.family));
-    let benches: Vec<_> = formats.filter_map(|format| Bench::new(format, &recipe)).collect();
+    let benches: Vec<_> = formats.filter_map(|format| Fixture::new(format, &mkfs)).collect();
     assert!(!benches.is_empty());
-    for (mut bench, seed) in benches.into_iter().zip(seed..) {
-        let original = bench.editor.image().clone();
+    for (mut fixture, seed) in benches.into_iter().zip(seed..) {
+        let original = fixture.editor.image().clone();
         let has_symlinks =
-            bench.editor.execute("ln -s x /x").is_ok() && !bench.run(&["undo"]).is_empty();
+            fixture.editor.execute("ln -s x /x").is_ok() && !fixture.run(&["undo"]).is_empty();
         let mut trial =
-            Trial { bench, model: Model::default(), random: Rng::with_seed(seed), has_symlinks };
+            Trial { fixture, model: Model::default(), random: Rng::with_seed(seed), has_symlinks };
         for _ in 0..rounds {
             (0..steps).for_each(|_| trial.step());
             trial.require_agreement();
         }
-        let editor = &mut trial.bench.editor;
+        let editor = &mut trial.fixture.editor;
         while editor.with_document(Document::undo).unwrap().is_some() {}
         assert!(editor.image().changes_from(&original).unwrap().is_empty());
     }

@@ -2,11 +2,11 @@
 
 use super::{Label, SECTOR, kind_named, partition};
 use crate::image::Image;
-use crate::layout::{Field, Hex16, Hex32, Meaning, Order, Record, Sector32, Text, layout};
-use crate::volume::Records;
+use crate::layout::{ByteOrder, Field, FieldKind, Hex16, Hex32, Record, Sector32, Text, layout};
+use crate::volume::ImageExt;
 
 const DISK_MAGIC: u32 = 0x8256_4557;
-const MAGIC: Meaning = Meaning::Magic(&[(DISK_MAGIC as u64, "disk label")]);
+const MAGIC: FieldKind = FieldKind::Magic(&[(DISK_MAGIC as u64, "disk label")]);
 const TYPES: &[(u64, &str)] = &[(0, "unused"), (1, "swap"), (5, "file system")];
 
 layout! {
@@ -19,7 +19,7 @@ layout! {
         /// The size of its file system's smallest block.
         p_fsize: u16,
         /// What it holds.
-        p_fstype: u8 => meaning(Meaning::Choice(TYPES)),
+        p_fstype: u8 => kind(FieldKind::Choice(TYPES)),
         /// How many of the smallest blocks make a whole one.
         p_frag: u8,
     }
@@ -27,7 +27,7 @@ layout! {
     /// The label in the second sector of a 2.11BSD disk: the drive's shape and its partitions.
     pub struct Disklabel as "disklabel-bsd211" {
         /// Marks the start of the label.
-        d_magic: u32 => meaning(MAGIC),
+        d_magic: u32 => kind(MAGIC),
         /// The kind of controller.
         d_type: u8,
         /// A number whose meaning depends on the controller.
@@ -65,7 +65,7 @@ layout! {
         /// Room for the driver's own use, and for later versions.
         d_spare: [Hex32; 9] => inferred(),
         /// Marks the end of the drive's description.
-        d_magic2: u32 => meaning(MAGIC),
+        d_magic2: u32 => kind(MAGIC),
         /// Makes the exclusive or of all the label's words come to 0.
         d_checksum: Hex16 => checksum(exclusive_or, Self::SIZE),
         /// How many slots of d_partitions are in use.
@@ -79,7 +79,7 @@ layout! {
     }
 }
 
-fn exclusive_or(bytes: &[u8], order: Order) -> u64 {
+fn exclusive_or(bytes: &[u8], order: ByteOrder) -> u64 {
     let label = Disklabel::decode(bytes, order);
     let length = Disklabel::d_partitions.offset + usize::from(label.d_npartitions) * Slot::SIZE;
     let words = bytes.chunks_exact(2).take(length / 2).map(|word| order.decode(word));
@@ -87,7 +87,7 @@ fn exclusive_or(bytes: &[u8], order: Order) -> u64 {
 }
 
 pub fn read(image: &Image) -> Option<Label> {
-    let label: Disklabel = image.decode(SECTOR, Order::Pdp).ok()?;
+    let label: Disklabel = image.decode(SECTOR, ByteOrder::Pdp).ok()?;
     let used = ('a'..).zip(&label.d_partitions).take(label.d_npartitions.into());
     let partitions = used.filter_map(|(letter, slot)| {
         let kind = kind_named(TYPES, slot.p_fstype);
@@ -97,7 +97,7 @@ pub fn read(image: &Image) -> Option<Label> {
         title: "2.11BSD disk label",
         layout: Disklabel::LAYOUT,
         offset: SECTOR,
-        order: Order::Pdp,
+        order: ByteOrder::Pdp,
         partitions: partitions.collect(),
     })
 }

@@ -2,8 +2,8 @@
 
 use super::{Label, Partition, SECTOR};
 use crate::image::Image;
-use crate::layout::{Field, Hex8, Hex32, Meaning, Order, Record, Size32, Text, layout};
-use crate::volume::Records;
+use crate::layout::{ByteOrder, Field, FieldKind, Hex8, Hex32, Record, Size32, Text, layout};
+use crate::volume::ImageExt;
 
 const MAGIC: u16 = 0x0100;
 const LARGEST_DISK: u32 = 64 << 20;
@@ -29,12 +29,12 @@ layout! {
         /// Its sides and interleave.
         format_byte: Hex8,
         /// Marks the file as DiskCopy's.
-        private: u16 => meaning(Meaning::Magic(&[(MAGIC as u64, "DiskCopy 4.2")])),
+        private: u16 => kind(FieldKind::Magic(&[(MAGIC as u64, "DiskCopy 4.2")])),
     }
 }
 
 pub fn read(image: &Image) -> Option<Label> {
-    let header: Header = image.decode(0, Order::Big).ok()?;
+    let header: Header = image.decode(0, ByteOrder::Big).ok()?;
     let length = u64::from(header.data_size.0);
     let is_header = header.private == MAGIC
         && usize::from(header.name_length) <= Header::disk_name.size
@@ -46,7 +46,7 @@ pub fn read(image: &Image) -> Option<Label> {
         title: "DiskCopy 4.2 header",
         layout: Header::LAYOUT,
         offset: 0,
-        order: Order::Big,
+        order: ByteOrder::Big,
         partitions: vec![Partition { slot, kind, offset: Header::SIZE as u64, length }],
     })
 }

@@ -12,7 +12,7 @@ pub use unix_pc::spare_sector_advice;
 
 use super::{Label, Partition, SECTOR};
 use crate::image::Image;
-use crate::layout::{Layout, Meaning, Order, Record};
+use crate::layout::{ByteOrder, FieldKind, Layout, Record};
 
 pub fn read(image: &Image) -> Vec<Label> {
     let readers = [disk_copy::read, bsd211::read, unix_pc::read, vtoc::read_3b2];
@@ -26,15 +26,15 @@ pub fn read(image: &Image) -> Vec<Label> {
     labels
 }
 
-pub fn label_layouts() -> Vec<(&'static Layout, Order)> {
+pub fn label_layouts() -> Vec<(&'static Layout, ByteOrder)> {
     vec![
-        (pc::BootRecord::LAYOUT, Order::Little),
-        (pc::Divvy::LAYOUT, Order::Little),
-        (vtoc::Vtoc386::LAYOUT, Order::Little),
-        (vtoc::Vtoc3b2::LAYOUT, Order::Big),
-        (bsd211::Disklabel::LAYOUT, Order::Pdp),
-        (unix_pc::HomeBlock::LAYOUT, Order::Big),
-        (disk_copy::Header::LAYOUT, Order::Big),
+        (pc::BootRecord::LAYOUT, ByteOrder::Little),
+        (pc::Divvy::LAYOUT, ByteOrder::Little),
+        (vtoc::Vtoc386::LAYOUT, ByteOrder::Little),
+        (vtoc::Vtoc3b2::LAYOUT, ByteOrder::Big),
+        (bsd211::Disklabel::LAYOUT, ByteOrder::Pdp),
+        (unix_pc::HomeBlock::LAYOUT, ByteOrder::Big),
+        (disk_copy::Header::LAYOUT, ByteOrder::Big),
     ]
 }
 
@@ -47,5 +47,5 @@ fn partition(slot: impl ToString, kind: String, first: u64, sectors: u64) -> Opt
 fn kind_named(names: &'static [(u64, &'static str)], code: impl Into<u64>) -> String {
     let code = code.into();
     let is_known = names.iter().any(|(known, _)| *known == code);
-    if is_known { Meaning::Choice(names).text(code) } else { format!("type {code:#04x}") }
+    if is_known { FieldKind::Choice(names).text(code) } else { format!("type {code:#04x}") }
 }

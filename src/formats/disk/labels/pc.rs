@@ -1,10 +1,10 @@
 //! The PC's master boot record, and the ways in which Xenix and V7/x86 divide its partitions.
 
 use super::{Label, Partition, SECTOR, kind_named, partition};
-use crate::formats::Found;
+use crate::formats::DetectedVolume;
 use crate::image::Image;
-use crate::layout::{Bytes, Meaning, Order, Record, Sector32, layout};
-use crate::volume::Records;
+use crate::layout::{ByteOrder, Bytes, FieldKind, Record, Sector32, layout};
+use crate::volume::ImageExt;
 
 const BOOT_SIGNATURE: u16 = 0xaa55;
 const ACTIVE: u8 = 0x80;
@@ -42,11 +42,11 @@ layout! {
     /// One slot of a PC's partition table.
     pub struct BootEntry as "mbr-entry" {
         /// Marks the partition that the machine boots from.
-        bootid: u8 => meaning(Meaning::Magic(&[(0, "not active"), (ACTIVE as u64, "active")])),
+        bootid: u8 => kind(FieldKind::Magic(&[(0, "not active"), (ACTIVE as u64, "active")])),
         /// The first sector as head, sector and cylinder, for the BIOS.
         begin_chs: Bytes<3>,
         /// Which system the partition belongs to.
-        systid: u8 => meaning(Meaning::Magic(TYPES)),
+        systid: u8 => kind(FieldKind::Magic(TYPES)),
         /// The last sector as head, sector and cylinder.
         end_chs: Bytes<3>,
         /// The first sector, counted from the start of the disk.
@@ -62,7 +62,7 @@ layout! {
         /// The four partitions.
         parts: [BootEntry; 4],
         /// The BIOS boots only from a sector that ends in this.
-        signature: u16 => meaning(Meaning::Magic(&[(BOOT_SIGNATURE as u64, "bootable")])),
+        signature: u16 => kind(FieldKind::Magic(&[(BOOT_SIGNATURE as u64, "bootable")])),
     }
 
     /// One division of a Xenix partition.
@@ -76,14 +76,14 @@ layout! {
     /// The table by which Xenix divides its partition into file systems and swap space.
     pub struct Divvy as "divvy" {
         /// Marks the table as valid.
-        p_magic: u16 => meaning(Meaning::Magic(&[(DIVVY_MAGIC as u64, "divvy")])),
+        p_magic: u16 => kind(FieldKind::Magic(&[(DIVVY_MAGIC as u64, "divvy")])),
         /// The divisions. The first is the root, and the second is swap space.
         p: [Division; 16],
     }
 }
 
 pub fn read(image: &Image) -> Option<Label> {
-    let record: BootRecord = image.decode(0, Order::Little).ok()?;
+    let record: BootRecord = image.decode(0, ByteOrder::Little).ok()?;
     // A floppy's boot sector has the signature too, with code where the table would be.
     let is_table = record.parts.iter().all(|entry| entry.bootid & !ACTIVE == 0);
     let used = (1..).zip(&record.parts).filter(|(_, entry)| entry.systid != 0);
@@ -97,7 +97,7 @@ pub fn read(image: &Image) -> Option<Label> {
         title: "master boot record",
         layout: BootRecord::LAYOUT,
         offset: 0,
-        order: Order::Little,
+        order: ByteOrder::Little,
         partitions,
     })
 }
@@ -111,7 +111,7 @@ pub fn implied_starts(label: &Label) -> impl Iterator<Item = u64> {
 /// The table lists partitions only if a volume shows where its divisions count from.
 pub fn read_divvy(image: &Image, outer: &Partition) -> Option<Label> {
     let offset = outer.offset + DIVVY_SECTOR * SECTOR;
-    let table: Divvy = image.decode(offset, Order::Little).ok()?;
+    let table: Divvy = image.decode(offset, ByteOrder::Little).ok()?;
     if table.p_magic != DIVVY_MAGIC {
         return None;
     }
@@ -121,7 +121,7 @@ pub fn read_divvy(image: &Image, outer: &Partition) -> Option<Label> {
     let left_over = ends.filter_map(|end| outer.length.checked_sub(end)).filter(|left| *left > 0);
     let reserves = DIVVY_RESERVES.map(|reserve| reserve * DIVVY_UNIT).into_iter();
     let mut bases = reserves.chain(left_over.min()).map(|reserve| outer.offset + reserve);
-    let base = bases.find(|base| Found::at(image, start_of(*base, &table.p[0])).is_some());
+    let base = bases.find(|base| DetectedVolume::at(image, start_of(*base, &table.p[0])).is_some());
     let used = table.p.iter().enumerate().filter(|(_, division)| division.p_size > 0);
     let partitions = used.filter_map(|(slot, division)| {
         Some(Partition {
@@ -135,7 +135,7 @@ pub fn read_divvy(image: &Image, outer: &Partition) -> Option<Label> {
         title: "Xenix division table",
         layout: Divvy::LAYOUT,
         offset,
-        order: Order::Little,
+        order: ByteOrder::Little,
         partitions: partitions.collect(),
     })
 }

@@ -2,8 +2,8 @@
 
 use super::{Label, SECTOR, partition};
 use crate::image::Image;
-use crate::layout::{Bytes, Hex8, Hex32, Order, Record, Text, layout};
-use crate::volume::Records;
+use crate::layout::{ByteOrder, Bytes, Hex8, Hex32, Record, Text, layout};
+use crate::volume::ImageExt;
 
 const MAGIC: &[u8; 4] = b"UQVQ";
 
@@ -37,14 +37,14 @@ layout! {
     }
 }
 
-fn complement_of_sum(bytes: &[u8], order: Order) -> u64 {
+fn complement_of_sum(bytes: &[u8], order: ByteOrder) -> u64 {
     let words = bytes.chunks_exact(4).map(|word| order.decode(word) as u32);
     let stored = HomeBlock::decode(bytes, order).chksum.0;
     (!words.fold(0, u32::wrapping_add).wrapping_sub(stored)).into()
 }
 
 fn home_block(image: &Image) -> Option<HomeBlock> {
-    image.decode(0, Order::Big).ok().filter(|block: &HomeBlock| block.magic.0 == *MAGIC)
+    image.decode(0, ByteOrder::Big).ok().filter(|block: &HomeBlock| block.magic.0 == *MAGIC)
 }
 
 impl HomeBlock {
@@ -68,7 +68,7 @@ pub fn read(image: &Image) -> Option<Label> {
         title: "3B1 home block",
         layout: HomeBlock::LAYOUT,
         offset: 0,
-        order: Order::Big,
+        order: ByteOrder::Big,
         partitions: partitions.collect(),
     })
 }

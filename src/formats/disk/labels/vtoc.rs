@@ -2,11 +2,11 @@
 
 use super::{Label, Partition, SECTOR, kind_named, partition};
 use crate::image::Image;
-use crate::layout::{Bytes, Hex16, Hex32, Meaning, Order, Record, Text, layout};
-use crate::volume::Records;
+use crate::layout::{ByteOrder, Bytes, FieldKind, Hex16, Hex32, Record, Text, layout};
+use crate::volume::ImageExt;
 
 const VTOC_MAGIC: u32 = 0x600d_deee;
-const SANITY: Meaning = Meaning::Magic(&[(VTOC_MAGIC as u64, "VTOC")]);
+const SANITY: FieldKind = FieldKind::Magic(&[(VTOC_MAGIC as u64, "VTOC")]);
 const DRIVE_MAGIC: u32 = 0xca5e_600d;
 const DRIVE_SECTOR_386: u64 = 29;
 
@@ -33,7 +33,7 @@ layout! {
     /// One slice of a System V disk.
     pub struct Slice as "vtoc-entry" {
         /// What the slice is for.
-        p_tag: u16 => meaning(Meaning::Choice(TAGS)),
+        p_tag: u16 => kind(FieldKind::Choice(TAGS)),
         /// Whether it is valid, and may be mounted or written.
         p_flag: Hex16,
         /// Its first sector.
@@ -45,7 +45,7 @@ layout! {
     /// The table by which System V/386 divides its partition into slices.
     pub struct Vtoc386 as "vtoc-386" {
         /// Marks the table as valid.
-        v_sanity: u32 => meaning(SANITY),
+        v_sanity: u32 => kind(SANITY),
         /// The version of this table's layout.
         v_version: u32,
         /// The disk's name.
@@ -63,7 +63,7 @@ layout! {
         /// For the firmware, to find the boot program.
         v_bootinfo: [Hex32; 3],
         /// Marks the table as valid.
-        v_sanity: u32 => meaning(SANITY),
+        v_sanity: u32 => kind(SANITY),
         /// The version of this table's layout.
         v_version: u32,
         /// The disk's name.
@@ -79,7 +79,7 @@ layout! {
     }
 }
 
-fn drive_info(image: &Image, offset: u64, order: Order) -> Option<DriveInfo> {
+fn drive_info(image: &Image, offset: u64, order: ByteOrder) -> Option<DriveInfo> {
     image.decode(offset, order).ok().filter(|info: &DriveInfo| info.sanity.0 == DRIVE_MAGIC)
 }
 
@@ -94,7 +94,7 @@ fn slices(slices: &[Slice], count: u16, first_sector: u64) -> Vec<Partition> {
 
 /// The table of the PC partition that starts at `start`.
 pub fn read_386(image: &Image, start: u64) -> Option<Label> {
-    let order = Order::Little;
+    let order = ByteOrder::Little;
     let pointer = drive_info(image, start + DRIVE_SECTOR_386 * SECTOR, order)?.vtoc_ptr;
     let offset = start + u64::from(pointer);
     let table: Vtoc386 = image.decode(offset, order).ok()?;
@@ -105,7 +105,7 @@ pub fn read_386(image: &Image, start: u64) -> Option<Label> {
 }
 
 pub fn read_3b2(image: &Image) -> Option<Label> {
-    let order = Order::Big;
+    let order = ByteOrder::Big;
     let first_sector = drive_info(image, 0, order).map_or(0, |info| u64::from(info.logicalst));
     let offset = (first_sector + 1) * SECTOR;
     let table: Vtoc3b2 = image.decode(offset, order).ok()?;

@@ -3,7 +3,7 @@
 use super::slotted::{BLOCK_BYTES, FIRST_SLOT, Named, Slotted};
 use crate::formats::efs::ORDER;
 use crate::layout::{
-    Blob, Bytes, Chars, Field, Inode32, Link, Meaning, Node, Record, layout, numbers,
+    Blob, Bytes, Chars, Field, FieldKind, Inode32, Link, Node, Record, layout, numbers,
 };
 use crate::support::escape;
 use crate::support::numbers::counted;
@@ -11,7 +11,7 @@ use crate::support::numbers::counted;
 pub const DIRECTORY_MAGIC: u16 = 0xBEEF;
 
 numbers! {
-    pub struct DirectoryMagic(u16; 2) = Meaning::Magic(&[(DIRECTORY_MAGIC as u64, "directory block")]);
+    pub struct DirectoryMagic(u16; 2) = FieldKind::Magic(&[(DIRECTORY_MAGIC as u64, "directory block")]);
 }
 
 layout! {

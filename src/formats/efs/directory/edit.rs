@@ -2,7 +2,7 @@
 
 use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
 use super::slotted::{
-    BLOCK_BYTES, Block, FIRST_SLOT, FIRST_USED, MOST_SLOTS, SLOT_COUNT, Slotted, entry_size,
+    BLOCK_BYTES, Block, FIRST_SLOT, FIRST_USED, MAX_SLOTS, SLOT_COUNT, Slotted, entry_size,
     read_block, used_from,
 };
 use crate::formats::efs::ORDER;
@@ -38,7 +38,7 @@ pub fn insert(block: &mut Block, name: &[u8], inode: u64) -> bool {
     let count = usize::from(block[SLOT_COUNT]);
     let slot = slots(block).iter().position(|half| *half == 0).unwrap_or(count);
     let offset = used_from(block).saturating_sub(entry_size(name.len()));
-    if slot >= MOST_SLOTS || offset <= FIRST_SLOT + count {
+    if slot >= MAX_SLOTS || offset <= FIRST_SLOT + count {
         return false;
     }
     put_entry(block, offset, name, inode);
@@ -98,9 +98,9 @@ pub fn rename(image: &mut Image, start: u64, field: u64, name: &[u8]) -> Result<
     let (slot, end, inode) = find(&block, offset)?;
     let room = used_from(&block) - FIRST_SLOT - slots(&mut block).len() + end - offset;
     if entry_size(name.len()) > room {
-        let most = room / 2 * 2 - Dent::SIZE;
+        let max = room / 2 * 2 - Dent::SIZE;
         return Err(fail!(
-            "d_name: this block has room for a name of {most} bytes; use mv for a longer one"
+            "d_name: this block has room for a name of {max} bytes; use mv for a longer one"
         ));
     }
     let new_offset = end - entry_size(name.len());

@@ -4,17 +4,17 @@ use std::ops::Range;
 
 use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
 use crate::formats::efs::inode::INODES_PER_BLOCK;
-use crate::formats::efs::shape::MOST_BLOCKS;
+use crate::formats::efs::shape::MAX_BLOCKS;
 use crate::formats::efs::{BLOCK, ORDER, ROOT_INODE};
 use crate::image::Image;
-use crate::layout::{Field, Member, Site};
+use crate::layout::{Field, FieldDef, FieldLocation};
 use crate::support::Result;
 
 pub const BLOCK_BYTES: usize = BLOCK as usize;
 pub const FIRST_SLOT: usize = DirectoryBlock::space.offset;
 pub const FIRST_USED: usize = DirectoryBlock::firstused.offset;
 pub const SLOT_COUNT: usize = DirectoryBlock::slots.offset;
-pub const MOST_SLOTS: usize = 72;
+pub const MAX_SLOTS: usize = 72;
 
 pub type Block = [u8; BLOCK_BYTES];
 
@@ -56,7 +56,7 @@ impl<'a> Named<'a> {
     }
 
     fn is_plausible(&self) -> bool {
-        (ROOT_INODE..MOST_BLOCKS * INODES_PER_BLOCK).contains(&self.inode)
+        (ROOT_INODE..MAX_BLOCKS * INODES_PER_BLOCK).contains(&self.inode)
             && !self.name.iter().any(|byte| matches!(byte, 0 | b'/'))
     }
 }
@@ -73,14 +73,14 @@ pub enum Fault {
 }
 
 impl Fault {
-    pub fn site(self, block: u64) -> Site {
-        let field = |member: Member| member.at(block);
+    pub fn location(self, block: u64) -> FieldLocation {
+        let field = |field_def: FieldDef| field_def.at(block);
         match self {
             Self::Magic => field(DirectoryBlock::magic),
             Self::SlotCount => field(DirectoryBlock::slots),
             Self::FirstUsed => field(DirectoryBlock::firstused),
             Self::Slot(slot) | Self::Overlap(slot) => {
-                Site::new("slot", block + (FIRST_SLOT + slot) as u64, 1)
+                FieldLocation::new("slot", block + (FIRST_SLOT + slot) as u64, 1)
             }
         }
     }
@@ -115,7 +115,7 @@ impl<'a> Slotted<'a> {
         let mut read =
             Self { names: Vec::new(), fault: None, hides_names: false, slots_end: FIRST_SLOT };
         let mut lowest = BLOCK_BYTES;
-        for slot in 0..stated.min(MOST_SLOTS) {
+        for slot in 0..stated.min(MAX_SLOTS) {
             if read.slots_end >= lowest {
                 break;
             }

@@ -1,6 +1,6 @@
 //! The rules for a directory's size, and for the form of its blocks.
 
-use crate::formats::classic::Direct;
+use crate::formats::common::Direct;
 use crate::formats::efs::BLOCK;
 use crate::formats::efs::directory::{self, Block, Named, Slotted};
 use crate::formats::efs::inode::InodeHead;
@@ -13,10 +13,10 @@ use crate::volume::{Code, Finding, Fix, Flow, Inode, Kind, Volume};
 pub fn check(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
     let unit = if volume.has_short_names { Direct::SIZE as u64 } else { BLOCK };
     if !inode.size.is_multiple_of(unit) {
-        let (site, size) = (InodeHead::di_size.at(inode.offset), inode.size);
+        let (location, size) = (InodeHead::di_size.at(inode.offset), inode.size);
         let message = format!("di_size is {size}, but a directory's size is a multiple of {unit}.");
-        let fix = Fix::set(site, size.next_multiple_of(unit));
-        return Some(Finding::new(Code::DirectoryBroken, site, message).fixed_by(fix));
+        let fix = Fix::set(location, size.next_multiple_of(unit));
+        return Some(Finding::new(Code::DirectoryBroken, location, message).fixed_by(fix));
     }
     if volume.has_short_names { None } else { check_blocks(volume, inode) }
 }
@@ -49,7 +49,7 @@ fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
         Ok(image)
     });
     let fix = if is_lossless { fix } else { fix.losing("the bytes in it that form no entry") };
-    Some(Finding::new(Code::DirectoryBroken, fault.site(offset), message).fixed_by(fix))
+    Some(Finding::new(Code::DirectoryBroken, fault.location(offset), message).fixed_by(fix))
 }
 
 /// A sound block with all that can be saved from this one, and whether nothing else was in it.

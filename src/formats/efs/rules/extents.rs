@@ -5,13 +5,13 @@ use crate::formats::efs::extent::{
     self, DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, Plan, count_covering,
 };
 use crate::formats::efs::inode::{Dinode, InodeHead};
-use crate::formats::efs::mapping::{self, Placed};
+use crate::formats::efs::mapping::{self, LocatedExtent};
 use crate::formats::efs::volume::EfsVolume;
 use crate::formats::efs::{BLOCK, ORDER};
 use crate::image::is_zeros;
-use crate::layout::{Member, Record, Site};
+use crate::layout::{FieldDef, FieldLocation, Record};
 use crate::support::numbers::counted;
-use crate::volume::{Code, Finding, Fix, Inode, Kind, Records};
+use crate::volume::{Code, Finding, Fix, ImageExt, Inode, Kind};
 
 /// The first fault, as later ones mostly follow from it.
 pub fn check(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
@@ -31,21 +31,21 @@ struct File<'a> {
     stored: Dinode,
     plan: Plan,
     /// Those that can be read.
-    extents: Vec<Placed>,
+    extents: Vec<LocatedExtent>,
     /// Blocks, by the file's size.
     needed: u64,
 }
 
-fn fault(site: Site, message: String, fix: Fix) -> Option<Finding> {
-    Some(Finding::new(Code::ExtentBad, site, message).fixed_by(fix))
+fn fault(location: FieldLocation, message: String, fix: Fix) -> Option<Finding> {
+    Some(Finding::new(Code::ExtentBad, location, message).fixed_by(fix))
 }
 
-fn bare(extents: &[Placed]) -> impl Iterator<Item = Extent> {
+fn bare(extents: &[LocatedExtent]) -> impl Iterator<Item = Extent> {
     extents.iter().map(|placed| placed.extent)
 }
 
 impl File<'_> {
-    fn site(&self, field: Member) -> Site {
+    fn location(&self, field: FieldDef) -> FieldLocation {
         field.at(self.inode.offset)
     }
 
@@ -58,7 +58,7 @@ impl File<'_> {
         if is_readable && count_covering(bare(&self.extents), self.needed) == self.stated_count() {
             return None;
         }
-        let (site, stated) = (self.site(Dinode::di_numextents), self.stored.di_numextents);
+        let (location, stated) = (self.location(Dinode::di_numextents), self.stored.di_numextents);
         let count = self.recount().filter(|count| Some(*count) != self.stated_count())?;
         // Extents past the size are the size's fault, if they go on in good order.
         let reach = self.extents.last().map_or(0, |last| last.extent.end());
@@ -70,13 +70,13 @@ impl File<'_> {
         }
         let message =
             format!("di_numextents is {stated}, but the file is in {}.", counted(count, "extent"));
-        fault(site, message, Fix::set(site, count as u64))
+        fault(location, message, Fix::set(location, count as u64))
     }
 
     /// How many extents the file has, going by its size and by the records themselves.
     fn recount(&self) -> Option<usize> {
         count_covering(extent::decode_all(&self.stored.di_u.0), self.needed).or_else(|| {
-            let all = Plan::indirect(&self.stored.di_u, self.volume.dialect.most_extents());
+            let all = Plan::indirect(&self.stored.di_u, self.volume.dialect.max_extents());
             let extents = self.volume.extents_by(all, &self.stored, self.inode.offset);
             count_covering(bare(&extents), self.needed).filter(|count| *count > DIRECT_EXTENTS)
         })
@@ -90,10 +90,11 @@ impl File<'_> {
             bare(&own[..pointers]).map(|run| run.length() as usize).sum::<usize>()
                 * EXTENTS_PER_BLOCK
         };
-        let (stated, site) = (own[0].extent.position(), own[0].site.part(Extent::ex_offset));
+        let (stated, location) =
+            (own[0].extent.position(), own[0].location.part(Extent::ex_offset));
         let is_count_legal =
             stated == believed as u64 || stated == 0 && self.volume.dialect == Dialect::Iris;
-        let is_stray = |placed: &Placed| placed.extent.length() == 0;
+        let is_stray = |placed: &LocatedExtent| placed.extent.length() == 0;
         let enough = (1..=DIRECT_EXTENTS).find(|pointers| room(*pointers) >= extents);
         match enough {
             Some(enough)
@@ -102,15 +103,15 @@ impl File<'_> {
                     || own[enough..believed].iter().any(is_stray) =>
             {
                 let message = format!(
-                    "{site} is {stated}, but the extents lie behind {}.",
+                    "{location} is {stated}, but the extents lie behind {}.",
                     counted(enough, "pointer")
                 );
-                fault(site, message, Fix::set(site, enough as u64))
+                fault(location, message, Fix::set(location, enough as u64))
             }
             Some(_)
                 if self
                     .stated_count()
-                    .is_some_and(|count| count <= self.volume.dialect.most_extents()) =>
+                    .is_some_and(|count| count <= self.volume.dialect.max_extents()) =>
             {
                 None
             }
@@ -119,8 +120,8 @@ impl File<'_> {
     }
 
     /// For a count that the indirect blocks have no room for.
-    fn too_many(&self, last: &Placed, room: usize) -> Option<Finding> {
-        let (site, stated) = (self.site(Dinode::di_numextents), self.stored.di_numextents);
+    fn too_many(&self, last: &LocatedExtent, room: usize) -> Option<Finding> {
+        let (location, stated) = (self.location(Dinode::di_numextents), self.stored.di_numextents);
         let message = format!(
             "di_numextents is {stated}, but the indirect blocks have room for {room} extents."
         );
@@ -128,13 +129,14 @@ impl File<'_> {
             self.stated_count().unwrap_or(0).saturating_sub(room).div_ceil(EXTENTS_PER_BLOCK);
         let longer = last.extent.length() + lacking as u64;
         let mut lengthened = self.stored.clone();
-        let length = last.site.part(Extent::ex_length);
-        lengthened.di_u.0[(length.offset - self.site(Dinode::di_u).offset) as usize] = longer as u8;
+        let length = last.location.part(Extent::ex_length);
+        lengthened.di_u.0[(length.offset - self.location(Dinode::di_u).offset) as usize] =
+            longer as u8;
         let extents = self.volume.extents_by(self.plan, &lengthened, self.inode.offset);
         if count_covering(bare(&extents), self.needed) == self.stated_count() {
             return fault(length, message, Fix::set(length, longer));
         }
-        fault(site, message, self.keep_the_sound())
+        fault(location, message, self.keep_the_sound())
     }
 
     fn magic(&self) -> Option<Finding> {
@@ -144,24 +146,24 @@ impl File<'_> {
         let wrong: Vec<_> = all.filter(|placed| placed.extent.ex_magic.0 != 0 && !is_afs).collect();
         let (first, magic) = wrong
             .first()
-            .map(|first| (first.site.part(Extent::ex_magic), first.extent.ex_magic.0))?;
+            .map(|first| (first.location.part(Extent::ex_magic), first.extent.ex_magic.0))?;
         let message = format!("{first} is {magic:#04x}, but must be 0.");
         if let Some(disorder) = self.order() {
             return Some(disorder);
         }
-        let zeros = wrong.iter().map(|placed| (placed.site.part(Extent::ex_magic), 0));
+        let zeros = wrong.iter().map(|placed| (placed.location.part(Extent::ex_magic), 0));
         fault(first, message, Fix::storing("set ex_magic to 0", zeros.collect()))
     }
 
     fn order(&self) -> Option<Finding> {
         let mut reached = 0;
         let is_whole = self.stated_count() == Some(self.extents.len());
-        for (index, Placed { extent, site }) in self.extents.iter().enumerate() {
+        for (index, LocatedExtent { extent, location }) in self.extents.iter().enumerate() {
             if extent.length() == 0 {
-                let site = site.part(Extent::ex_length);
-                let message = format!("{site} is 0, but an extent has at least one block.");
+                let location = location.part(Extent::ex_length);
+                let message = format!("{location} is 0, but an extent has at least one block.");
                 return fault(
-                    site,
+                    location,
                     message,
                     self.mend_length(index).unwrap_or_else(|| self.keep_the_sound()),
                 );
@@ -176,13 +178,13 @@ impl File<'_> {
     }
 
     fn misplaced(&self, index: usize, reached: u64) -> Option<Finding> {
-        let Placed { extent, site } = self.extents[index];
-        let (site, stated) = (site.part(Extent::ex_offset), extent.position());
+        let LocatedExtent { extent, location } = self.extents[index];
+        let (location, stated) = (location.part(Extent::ex_offset), extent.position());
         let message = format!(
-            "{site} is {stated}, but the extents before it end at block {reached} of the file."
+            "{location} is {stated}, but the extents before it end at block {reached} of the file."
         );
         let mended = self.reorder().or_else(|| self.mend_length(index.checked_sub(1)?));
-        fault(site, message, mended.unwrap_or_else(|| self.keep_the_sound()))
+        fault(location, message, mended.unwrap_or_else(|| self.keep_the_sound()))
     }
 
     /// If the extents have just the blocks that the size needs, only their order or offsets are wrong.
@@ -205,11 +207,11 @@ impl File<'_> {
 
     fn rewrite(&self, title: &str, extents: Vec<Extent>) -> Fix {
         let number = |extent: Extent| ORDER.decode(&extent.encode(ORDER));
-        let sites = self.extents.iter().map(|placed| placed.site);
-        Fix::storing(title, sites.zip(extents.into_iter().map(number)).collect())
+        let locations = self.extents.iter().map(|placed| placed.location);
+        Fix::storing(title, locations.zip(extents.into_iter().map(number)).collect())
     }
 
-    /// The length that would make an extent end where the next starts, if that mends the whole file
+    /// The length that would make an extent end where the next starts, if that fixes the whole file
     /// and takes in no block that is free or another file's.
     fn mend_length(&self, index: usize) -> Option<Fix> {
         let mut extents: Vec<Extent> = bare(&self.extents).collect();
@@ -220,28 +222,29 @@ impl File<'_> {
         count_covering(extents.into_iter(), self.needed)
             .filter(|_| self.volume.geometry.is_data(&blocks))?;
         self.volume.free_among(&blocks, |_| any_free = true).ok()?;
-        let Placed { extent, site } = self.extents[index];
+        let LocatedExtent { extent, location } = self.extents[index];
         let gained = extent.blocks().end..blocks.end;
         let is_unclaimed = || self.volume.owned().is_some_and(|owned| !owned.contains_any(&gained));
-        (!any_free && is_unclaimed()).then(|| Fix::set(site.part(Extent::ex_length), length))
+        (!any_free && is_unclaimed()).then(|| Fix::set(location.part(Extent::ex_length), length))
     }
 
     /// Keeps the extents that are in order and in range. The writer gives the gaps blocks of zeros.
     fn keep_the_sound(&self) -> Fix {
         let (mut reached, mut bad) = (0, Vec::new());
-        for Placed { extent, site } in &self.extents {
+        for LocatedExtent { extent, location } in &self.extents {
             let is_in_place = extent.position() >= reached && extent.end() <= self.needed;
             if is_in_place && extent.length() > 0 && self.volume.geometry.is_data(&extent.blocks())
             {
                 reached = extent.end();
             } else {
-                bad.push(*site);
+                bad.push(*location);
             }
         }
         let (number, size) = (self.inode.number, self.inode.size.min(reached * BLOCK));
         let fix =
             Fix::writing("drop the bad extents, and fill the gaps with zeros", move |writer| {
-                bad.iter().try_for_each(|site| writer.image_mut().set_number(*site, ORDER, 0))?;
+                bad.iter()
+                    .try_for_each(|location| writer.image_mut().set_number(*location, ORDER, 0))?;
                 writer.set_size(number, size)
             });
         fix.losing("the parts of the file that the bad extents stood for")
@@ -249,19 +252,20 @@ impl File<'_> {
 
     /// Other formats would call the rest a hole. Here either the size or the last extent is wrong.
     fn too_short(&self, reached: u64) -> Option<Finding> {
-        let (site, size, held) = (self.site(InodeHead::di_size), self.inode.size, reached * BLOCK);
+        let (location, size, held) =
+            (self.location(InodeHead::di_size), self.inode.size, reached * BLOCK);
         let message =
             format!("di_size is {size}, but the extents end at byte {held}, and EFS has no holes.");
         let last = self.extents.len().checked_sub(1);
         // If the blocks after the last extent are waiting for it, its length is what is wrong.
         let finding = match last.and_then(|last| Some((last, self.mend_length(last)?))) {
             Some((last, lengthen)) => {
-                let length = self.extents[last].site.part(Extent::ex_length);
+                let length = self.extents[last].location.part(Extent::ex_length);
                 Finding::new(Code::ExtentBad, length, message).fixed_by(lengthen)
             }
-            None => Finding::new(Code::SizeWrong, site, message),
+            None => Finding::new(Code::SizeWrong, location, message),
         };
-        Some(finding.fixed_by(Fix::set(site, self.likely_size(held))))
+        Some(finding.fixed_by(Fix::set(location, self.likely_size(held))))
     }
 
     /// Damage to the high bytes of a size leaves the low ones, which zeros after them bear out.

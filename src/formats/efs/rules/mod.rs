@@ -6,46 +6,49 @@ mod superblock;
 
 use super::volume::EfsVolume;
 use super::{BLOCK, ORDER, label};
-use crate::layout::Site;
-use crate::volume::{Census, Code, Finding, Fix, Inode, Kind, Records, Report, Severity, store};
+use crate::layout::FieldLocation;
+use crate::volume::{
+    Code, Finding, Findings, Fix, ImageExt, Inode, Kind, Severity, UsageCounts, store,
+};
 
-pub fn check(volume: &EfsVolume, census: &Census, report: &mut Report) {
-    check_label(volume, report);
+pub fn check(volume: &EfsVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
+    check_label(volume, findings);
     if let Some(source) = &volume.geometry.assumed {
-        report.add(superblock::lost(volume, source));
-        report.leave_unchecked("the totals and the clean flag, until the superblock is restored");
+        findings.add(superblock::lost(volume, source));
+        findings.leave_unchecked("the totals and the clean flag, until the superblock is restored");
         return;
     }
-    superblock::check_primary(volume, report);
-    superblock::check_replica(volume, report);
-    check_totals(volume, census, report);
+    superblock::check_primary(volume, findings);
+    superblock::check_replica(volume, findings);
+    check_totals(volume, usage_counts, findings);
 }
 
-pub fn check_inode(volume: &EfsVolume, inode: &Inode, report: &mut Report) {
+pub fn check_inode(volume: &EfsVolume, inode: &Inode, findings: &mut Findings) {
     let mut finding = extents::check(volume, inode);
     if finding.is_none() && inode.kind == Kind::Directory {
         finding = directory::check(volume, inode);
     }
-    report.findings.extend(finding.map(|finding| finding.of_inode(inode.number)));
+    findings.list.extend(finding.map(|finding| finding.of_inode(inode.number)));
 }
 
-fn check_totals(volume: &EfsVolume, census: &Census, report: &mut Report) {
-    let (blocks, inodes) = (volume.primary().site("fs_tfree"), volume.primary().site("fs_tinode"));
+fn check_totals(volume: &EfsVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
+    let (blocks, inodes) =
+        (volume.primary().location("fs_tfree"), volume.primary().location("fs_tinode"));
     // Where some inodes can't be read, the total can still be held against the bitmap.
-    let is_explained = census.complete && !census.free_space_agrees;
+    let is_explained = usage_counts.complete && !usage_counts.free_space_agrees;
     if let Some(free) = volume.count_free_blocks().filter(|_| !is_explained) {
-        report.check_total(volume, Code::FreeBlockTotal, blocks, free, "free blocks");
+        findings.check_total(volume, Code::FreeBlockTotal, blocks, free, "free blocks");
     }
     if volume.holds_all_inodes() {
-        let free = census.free_inodes + volume.dialect.reserved_inodes_counted_free();
-        report.check_total(volume, Code::FreeInodeTotal, inodes, free, "free inodes");
+        let free = usage_counts.free_inodes + volume.dialect.reserved_inodes_counted_free();
+        findings.check_total(volume, Code::FreeInodeTotal, inodes, free, "free inodes");
     } else {
-        report.leave_unchecked("fs_tinode, as some inodes lie past the end of the image");
+        findings.leave_unchecked("fs_tinode, as some inodes lie past the end of the image");
     }
 }
 
 /// The label in front of the volume: its checksum, and the room that it gives the volume.
-fn check_label(volume: &EfsVolume, report: &mut Report) {
+fn check_label(volume: &EfsVolume, findings: &mut Findings) {
     let Some(label) = label::find(&volume.image) else { return };
     let root = label.structure(&volume.image).root;
     let own = label.partitions.iter().filter(|slot| slot.offset == volume.geometry.start);
@@ -54,8 +57,9 @@ fn check_label(volume: &EfsVolume, report: &mut Report) {
         let (name, blocks) = (&slot.slot, slot.length / BLOCK);
         let message =
             format!("The volume has {needed} blocks, but partition {name} has only {blocks}.");
-        let finding = Finding::new(Code::GeometryWrong, volume.primary().site("fs_size"), message);
-        report.add(finding.rated(Severity::Warning));
+        let finding =
+            Finding::new(Code::GeometryWrong, volume.primary().location("fs_size"), message);
+        findings.add(finding.rated(Severity::Warning));
     }
     for field in &root.children {
         let Some(computed) = field.corrected_checksum() else { continue };
@@ -66,7 +70,7 @@ fn check_label(volume: &EfsVolume, report: &mut Report) {
         let fix = Fix::new("store the computed checksum", move |volume| {
             store::correct_checksums(volume.image(), &volume.image().describe(layout, 0, 0, ORDER))
         });
-        let site = Site::new(name, field.offset, field.size);
-        report.add(Finding::new(Code::ChecksumWrong, site, message).fixed_by(fix));
+        let location = FieldLocation::new(name, field.offset, field.size);
+        findings.add(Finding::new(Code::ChecksumWrong, location, message).fixed_by(fix));
     }
 }

@@ -1,24 +1,24 @@
 //! The rules for the superblock and its replica.
 
 use crate::formats::efs::basis::Source;
-use crate::formats::efs::shape::MOST_SHORT;
+use crate::formats::efs::shape::MAX_SHORT;
 use crate::formats::efs::superblock::{STATES, Superblock, USUAL_SECTORS};
 use crate::formats::efs::volume::EfsVolume;
 use crate::image::{Image, is_zeros};
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::Result;
-use crate::volume::{Code, Finding, Fix, Report, Severity};
+use crate::volume::{Code, Finding, Findings, Fix, Severity};
 
 /// A field that does not hold what the volume's shape calls for.
 struct Mismatch {
-    site: Site,
+    location: FieldLocation,
     stored: u64,
     wanted: u64,
 }
 
 fn mismatches(volume: &EfsVolume, superblock: Superblock) -> impl Iterator<Item = Mismatch> {
     let compare = move |(name, wanted)| Mismatch {
-        site: superblock.site(name),
+        location: superblock.location(name),
         stored: superblock.number(&volume.image, name),
         wanted,
     };
@@ -34,15 +34,15 @@ fn has_magic(superblock: Superblock, image: &Image) -> bool {
 pub fn lost(volume: &EfsVolume, source: &str) -> Finding {
     let (primary, is_known) = (volume.primary(), volume.source != Source::Nothing);
     let is_there = has_magic(primary, &volume.image);
-    let (site, trouble) = match mismatches(volume, primary).next().filter(|_| is_there && is_known)
-    {
-        Some(Mismatch { site, stored, wanted }) => {
-            (site, format!("{site} is {stored} where {wanted} would fit"))
-        }
-        None => (primary.site("superblock"), "The superblock is unusable".to_owned()),
-    };
+    let (location, trouble) =
+        match mismatches(volume, primary).next().filter(|_| is_there && is_known) {
+            Some(Mismatch { location, stored, wanted }) => {
+                (location, format!("{location} is {stored} where {wanted} would fit"))
+            }
+            None => (primary.location("superblock"), "The superblock is unusable".to_owned()),
+        };
     let message = format!("{trouble}, so the geometry is assumed from {source}.");
-    let finding = Finding::new(Code::SuperblockLost, site, message);
+    let finding = Finding::new(Code::SuperblockLost, location, message);
     let title = match volume.source {
         Source::Nothing => return finding,
         Source::Replica if is_there => "take the superblock's geometry from the replica",
@@ -69,35 +69,35 @@ fn restore(volume: EfsVolume) -> Result<Image> {
     Ok(image)
 }
 
-pub fn check_primary(volume: &EfsVolume, report: &mut Report) {
+pub fn check_primary(volume: &EfsVolume, findings: &mut Findings) {
     let (primary, image) = (volume.primary(), &volume.image);
     let faults =
         if has_magic(primary, image) { field_faults(volume) } else { vec![wrong_magic(volume)] };
-    // A wrong field explains a wrong checksum, and mending it mends both.
+    // A wrong field explains a wrong checksum, and fixing it fixes both.
     if faults.iter().all(|fault| fault.severity != Severity::Error) {
-        report.check_checksums(volume, primary.offset);
+        findings.check_checksums(volume, primary.offset);
     }
-    report.findings.extend(faults);
+    findings.list.extend(faults);
 
-    let (site, state) = (primary.site("fs_dirty"), primary.number(image, "fs_dirty"));
+    let (location, state) = (primary.location("fs_dirty"), primary.number(image, "fs_dirty"));
     if state != 0 {
         let message = format!(
             "fs_dirty is {state:#06x} ({}), so the system would want a check before mounting.",
             STATES.text(state)
         );
-        let fix = Fix::set(site, 0).titled("mark the volume clean");
-        report.add(Finding::new(Code::NotClean, site, message).fixed_by(fix));
+        let fix = Fix::set(location, 0).titled("mark the volume clean");
+        findings.add(Finding::new(Code::NotClean, location, message).fixed_by(fix));
     }
 }
 
 fn wrong_magic(volume: &EfsVolume) -> Finding {
-    let (site, stored) =
-        (volume.primary().site("fs_magic"), volume.primary().number(&volume.image, "fs_magic"));
+    let (location, stored) =
+        (volume.primary().location("fs_magic"), volume.primary().number(&volume.image, "fs_magic"));
     let wanted = volume.dialect.magics()[usize::from(volume.shape.is_grown)];
     let message =
         format!("fs_magic is {stored:#010x}, not {wanted:#010x}, so no system would mount this.");
-    let fix = Fix::set(site, wanted.into()).titled(format!("set fs_magic to {wanted:#010x}"));
-    Finding::new(Code::MagicWrong, site, message).fixed_by(fix)
+    let fix = Fix::set(location, wanted.into()).titled(format!("set fs_magic to {wanted:#010x}"));
+    Finding::new(Code::MagicWrong, location, message).fixed_by(fix)
 }
 
 /// The fields that can be wrong without putting the groups in doubt.
@@ -105,8 +105,9 @@ fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
     let (primary, shape) = (volume.primary(), &volume.shape);
     let number = |name| primary.number(&volume.image, name);
     let fault = |name, wanted: u64, why: &str| {
-        let (site, message) = (primary.site(name), format!("{name} is {}, {why}.", number(name)));
-        Finding::new(Code::GeometryWrong, site, message).fixed_by(Fix::set(site, wanted))
+        let (location, message) =
+            (primary.location(name), format!("{name} is {}, {why}.", number(name)));
+        Finding::new(Code::GeometryWrong, location, message).fixed_by(Fix::set(location, wanted))
     };
     let mut faults = Vec::new();
     if number("fs_bmsize") != shape.bitmap_bytes() {
@@ -121,7 +122,7 @@ fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
             "but must be 0 unless the bitmap has moved behind the groups",
         ));
     }
-    if !(1..=MOST_SHORT).contains(&number("fs_sectors")) {
+    if !(1..=MAX_SHORT).contains(&number("fs_sectors")) {
         faults.push(fault("fs_sectors", USUAL_SECTORS.into(), "but must be positive for a mount"));
     }
     if number("fs_replsb") != 0 && shape.replica.is_none() {
@@ -134,23 +135,23 @@ fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
 }
 
 /// The kernel never updates the replica, so only its geometry has to agree.
-pub fn check_replica(volume: &EfsVolume, report: &mut Report) {
+pub fn check_replica(volume: &EfsVolume, findings: &mut Findings) {
     let Some(block) = volume.shape.replica else { return };
     let (primary, replica) = (volume.primary(), volume.superblock_in(block));
     let Ok(copy) = replica.read(&volume.image) else {
-        return report
+        return findings
             .leave_unchecked("the replica of the superblock, which the image does not hold");
     };
-    let (site, message) = match mismatches(volume, replica).next() {
-        None => return report.check_checksums(volume, replica.offset),
-        Some(Mismatch { site, stored, wanted }) if copy.has_magic => (
-            site,
+    let (location, message) = match mismatches(volume, replica).next() {
+        None => return findings.check_checksums(volume, replica.offset),
+        Some(Mismatch { location, stored, wanted }) if copy.has_magic => (
+            location,
             format!(
-                "The replica in block {block} has {site} {stored}, but the superblock has {wanted}."
+                "The replica in block {block} has {location} {stored}, but the superblock has {wanted}."
             ),
         ),
         Some(_) => (
-            replica.site("superblock"),
+            replica.location("superblock"),
             format!("Block {block} should hold the replica of the superblock, and does not."),
         ),
     };
@@ -162,10 +163,10 @@ pub fn check_replica(volume: &EfsVolume, report: &mut Report) {
     if copy.is_intact() || !is_wreck {
         renew = renew.losing(format!("what block {block} starts with now"));
     }
-    let mut finding = Finding::new(Code::CopyDiffers, site, message).fixed_by(renew);
+    let mut finding = Finding::new(Code::CopyDiffers, location, message).fixed_by(renew);
     if copy.is_intact() {
         let fix = copying("copy the replica back to block 1", replica, primary);
         finding = finding.fixed_by(fix.losing("the superblock's present geometry and totals"));
     }
-    report.add(finding);
+    findings.add(finding);
 }

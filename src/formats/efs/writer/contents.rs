@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use super::EfsWriter;
 use super::file_map::FileMap;
-use crate::formats::efs::extent::{LONGEST_EXTENT, Plan};
+use crate::formats::efs::extent::{MAX_EXTENT_LEN, Plan};
 use crate::formats::efs::inode::{Dinode, InodeHead};
 use crate::formats::efs::{BLOCK, ORDER};
 use crate::layout::Field;
 use crate::support::{Result, fail};
-use crate::volume::{Inode, Records, Volume};
+use crate::volume::{ImageExt, Inode, Volume};
 
 impl EfsWriter {
     pub(super) fn write_contents(
@@ -60,9 +60,9 @@ impl EfsWriter {
 
     /// The inode of a file that may come to hold `size` bytes in extents.
     fn open_contents(&mut self, number: u64, size: u64) -> Result<Inode> {
-        let most = self.volume.geometry.largest_file;
-        if size > most {
-            return Err(fail!("that is {size} bytes, and a file of this EFS holds at most {most}"));
+        let max = self.volume.geometry.max_file_size;
+        if size > max {
+            return Err(fail!("that is {size} bytes, and a file of this EFS holds at most {max}"));
         }
         let inode = self.volume.inode(number)?;
         let stored = self.stored(&inode)?;
@@ -88,8 +88,8 @@ impl EfsWriter {
         let extents = map.take_extents().into_iter();
         for extent in extents.filter(|extent| extent.length() > 0) {
             let (reached, is_hole) = (map.end(), extent.block() == 0);
-            let is_wild = !is_hole && !self.volume.geometry.is_data(&extent.blocks());
-            if extent.position() < reached || is_wild {
+            let is_out_of_range = !is_hole && !self.volume.geometry.is_data(&extent.blocks());
+            if extent.position() < reached || is_out_of_range {
                 return Err(fail!("inode {} has a bad extent; repair it first", inode.number));
             }
             let gap_end = if is_hole { extent.end() } else { extent.position() };
@@ -107,7 +107,7 @@ impl EfsWriter {
         let home = shape.data_area(inode.number / shape.inodes_per_group()).start;
         while map.end() < blocks {
             let goal = map.extents.last().map_or(home, |last| last.blocks().end);
-            map.append(self.allocate(goal, (blocks - map.end()).min(LONGEST_EXTENT))?);
+            map.append(self.allocate(goal, (blocks - map.end()).min(MAX_EXTENT_LEN))?);
         }
         Ok(())
     }

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::EfsWriter;
 use crate::formats::efs::extent::{
-    DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, LONGEST_EXTENT, Plan,
+    DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, MAX_EXTENT_LEN, Plan,
 };
 use crate::formats::efs::inode::Dinode;
 use crate::formats::efs::{ORDER, mapping};
 use crate::layout::{Bytes, Field, Record};
 use crate::support::{Result, fail};
-use crate::volume::{Inode, Records};
+use crate::volume::{ImageExt, Inode};
 
 /// The IRIX kernel keeps each run of indirect blocks to this length.
 const LONGEST_POINTER: u64 = 64;
@@ -22,7 +22,7 @@ pub struct FileMap {
     index: Vec<Range<u64>>,
     /// How many extents, from the first, are on disk as they are here.
     unchanged: usize,
-    /// Whether it is known to have no gaps, overlaps or wild extents.
+    /// Whether it is known to have no gaps, overlaps or out-of-range extents.
     pub is_sound: bool,
 }
 
@@ -47,11 +47,11 @@ impl FileMap {
         self.unchanged = self.unchanged.min(self.extents.len().saturating_sub(1));
         if let Some(last) = self.extents.last_mut().filter(|last| last.blocks().end == blocks.start)
         {
-            let added = LONGEST_EXTENT.saturating_sub(last.length()).min(blocks.end - blocks.start);
+            let added = MAX_EXTENT_LEN.saturating_sub(last.length()).min(blocks.end - blocks.start);
             last.ex_length += added as u8;
             blocks.start += added;
         }
-        for piece in pieces(blocks, LONGEST_EXTENT) {
+        for piece in pieces(blocks, MAX_EXTENT_LEN) {
             self.extents.push(Extent::new(&piece, self.end()));
         }
     }
@@ -105,10 +105,10 @@ impl EfsWriter {
 
     /// Stores a map, with the indirect blocks that it now needs.
     pub(super) fn store_map(&mut self, inode: &Inode, mut map: FileMap) -> Result<()> {
-        let (count, most) = (map.extents.len(), self.volume.dialect.most_extents());
-        if count > most {
+        let (count, max) = (map.extents.len(), self.volume.dialect.max_extents());
+        if count > max {
             return Err(fail!(
-                "the file would need over {most} extents; make it smaller, or free more space"
+                "the file would need over {max} extents; make it smaller, or free more space"
             ));
         }
         let needed = if count > DIRECT_EXTENTS { count.div_ceil(EXTENTS_PER_BLOCK) } else { 0 };

@@ -11,19 +11,19 @@ use super::dialect::Dialect;
 use super::inode::{self, DeviceArm, Dinode, INODE_NUMBERS_1987};
 use super::volume::EfsVolume;
 use super::{ORDER, ROOT_INODE};
-use crate::formats::classic::ShortDirectories;
+use crate::formats::common::ShortDirectories;
 use crate::image::Image;
 use crate::layout::Field;
 use crate::support::{Result, fail};
-use crate::volume::write::{Attributes, Ledger, Writer};
-use crate::volume::{Inode, Kind, Records, Volume};
+use crate::volume::write::{Attributes, BlockOwnership, Writer};
+use crate::volume::{ImageExt, Inode, Kind, Volume};
 use file_map::FileMap;
 use names::Room;
 use space::FreeRuns;
 
 pub struct EfsWriter {
     volume: EfsVolume,
-    ledger: Ledger,
+    ownership: BlockOwnership,
     /// Read from the bitmap when a block is first needed.
     free_runs: Option<FreeRuns>,
     /// The maps of files with indirect extents, which are slow to read again for each write.
@@ -39,13 +39,13 @@ pub struct EfsWriter {
 }
 
 impl EfsWriter {
-    pub fn new(volume: EfsVolume, ledger: Ledger) -> Result<Self> {
+    pub fn new(volume: EfsVolume, ownership: BlockOwnership) -> Result<Self> {
         if volume.geometry.assumed.is_some() {
             return Err(fail!("the superblock is damaged; restore it first, as check offers to"));
         }
         Ok(Self {
             volume,
-            ledger,
+            ownership,
             free_runs: None,
             maps: HashMap::new(),
             short_directories: ShortDirectories::default(),
@@ -92,7 +92,7 @@ impl EfsWriter {
         let (dialect, old) = (self.volume.dialect, self.stored(inode)?);
         let mut stored = Dinode { di_gen: old.di_gen, ..Dinode::blank() };
         if dialect == Dialect::Irix && stored.di_gen == 0 {
-            stored.di_gen = (self.ledger.now as u32).max(1);
+            stored.di_gen = (self.ownership.now as u32).max(1);
         }
         match (attributes.device, attributes.kind) {
             (Some(device), _) => stored.di_u.set_arm(&DeviceArm::of(dialect, device)?, ORDER),
@@ -113,8 +113,8 @@ impl Writer for EfsWriter {
         &mut self.volume.image
     }
 
-    fn ledger(&self) -> &Ledger {
-        &self.ledger
+    fn ownership(&self) -> &BlockOwnership {
+        &self.ownership
     }
 
     fn allocate_block(&mut self) -> Result<u64> {
@@ -219,12 +219,12 @@ impl Writer for EfsWriter {
     }
 
     fn finish(self: Box<Self>) -> Result<Image> {
-        let Self { mut volume, changed, ledger, writes_replica, .. } = *self;
+        let Self { mut volume, changed, ownership, writes_replica, .. } = *self;
         let primary = volume.primary();
         let mut fields: Vec<_> = changed.into_iter().collect();
         fields.retain(|(name, value)| primary.number(&volume.image, name) != *value);
         if !fields.is_empty() {
-            fields.push(("fs_time", (ledger.now as u32).into()));
+            fields.push(("fs_time", (ownership.now as u32).into()));
             primary.store(&mut volume.image, &fields)?;
         }
         if let Some(block) = volume.shape.replica.filter(|_| writes_replica) {

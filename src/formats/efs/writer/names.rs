@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::EfsWriter;
-use crate::formats::classic::ShortDirectories;
+use crate::formats::common::ShortDirectories;
 use crate::formats::efs::BLOCK;
 use crate::formats::efs::directory::{self, Slotted};
 use crate::support::Result;

@@ -59,13 +59,13 @@ fn stretches(blocks: Range<u64>, mut test: impl FnMut(u64) -> bool) -> Vec<Range
 impl EfsWriter {
     fn free_runs(&mut self) -> Result<&mut FreeRuns> {
         if self.free_runs.is_none() {
-            let (mut runs, ledger) = (FreeRuns::default(), &self.ledger);
+            let (mut runs, ownership) = (FreeRuns::default(), &self.ownership);
             let image_end = self.volume.ground().blocks_held();
             for area in self.volume.geometry.data_areas.iter().filter(|area| area.start < image_end)
             {
                 self.volume.free_among(&(area.start..area.end.min(image_end)), |free| {
-                    if ledger.owned().contains_any(&free) {
-                        let unowned = stretches(free, |block| ledger.may_allocate(block));
+                    if ownership.owned().contains_any(&free) {
+                        let unowned = stretches(free, |block| ownership.may_allocate(block));
                         unowned.into_iter().for_each(|blocks| runs.add(blocks));
                     } else {
                         runs.add(free);
@@ -81,7 +81,7 @@ impl EfsWriter {
         let blocks = chosen
             .ok_or_else(|| fail!("the volume is full; remove a file, or use a larger one"))?;
         self.free_runs()?.remove(&blocks);
-        self.ledger.claim(&blocks);
+        self.ownership.claim(&blocks);
         let taken = self.volume.mark(&blocks, false)?;
         self.adjust_total("fs_tfree", -(taken as i64));
         Ok(blocks)
@@ -101,13 +101,13 @@ impl EfsWriter {
         self.claim(chosen)
     }
 
-    /// Frees these blocks, but for those that another file also claims. A wild run frees none.
+    /// Frees these blocks, but for those that another file also claims. An out-of-range run frees none.
     pub(super) fn release(&mut self, blocks: Range<u64>) -> Result<()> {
         if !self.volume.geometry.is_data(&blocks) {
             return Ok(());
         }
         let image_end = self.volume.ground().blocks_held();
-        for freed in stretches(blocks, |block| self.ledger.release(block)) {
+        for freed in stretches(blocks, |block| self.ownership.release(block)) {
             let count = self.volume.mark(&freed, true)?;
             self.adjust_total("fs_tfree", count as i64);
             if let Some(runs) = self.free_runs.as_mut().filter(|_| freed.start < image_end) {
@@ -117,12 +117,12 @@ impl EfsWriter {
         Ok(())
     }
 
-    /// Sets each data block's bit by the ledger, and says how many are free.
+    /// Sets each data block's bit by the block ownership, and says how many are free.
     pub(super) fn rebuild_bitmap(&mut self) -> Result<u64> {
         self.free_runs = None;
         let mut free = 0;
         for area in self.volume.geometry.data_areas.clone() {
-            let owned = self.ledger.owned();
+            let owned = self.ownership.owned();
             free += area.end - area.start - owned.count(&area);
             self.volume.mark(&area, true)?;
             if owned.contains_any(&area) {

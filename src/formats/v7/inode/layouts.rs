@@ -1,9 +1,9 @@
 //! The 64-byte inode, in each of its forms.
 
-use crate::formats::classic::AddressTree;
+use crate::formats::common::AddressTree;
 use crate::layout::{
-    Block24, Block32, Bytes, Field, Hex16, Meaning, ModeTypes, Node, Order, Record, Short, Size32,
-    Time, UNIX_TYPES, layout, numbers,
+    Block24, Block32, ByteOrder, Bytes, Field, FieldKind, Hex16, ModeTypes, Node, Record, Short,
+    Size32, Time, UNIX_TYPES, layout, numbers,
 };
 use crate::volume::Kind;
 
@@ -18,7 +18,7 @@ const TYPES: ModeTypes = UNIX_TYPES.extended(&[
 ]);
 
 numbers! {
-    pub struct V7Mode(u16; 2) = Meaning::Mode(&TYPES);
+    pub struct V7Mode(u16; 2) = FieldKind::Mode(&TYPES);
 }
 
 impl V7Mode {
@@ -29,7 +29,7 @@ impl V7Mode {
 
 /// A Coherent pipe keeps counters where the indirect addresses would be.
 pub const PIPE_ADDRESSES: usize = 10;
-pub const DEVICE_NUMBER: Meaning = Meaning::Device { minor_bits: 8 };
+pub const DEVICE_NUMBER: FieldKind = FieldKind::Device { minor_bits: 8 };
 
 pub const SEVEN: &[u8] = &[0, 0, 0, 0, 1, 2, 3];
 
@@ -111,7 +111,7 @@ layout! {
     /// What a Coherent device has in place of addresses.
     pub struct CoherentDevice as "dinode-coherent-device" {
         /// Which driver serves the device, and which of its units this is.
-        di_rdev: u16 => meaning(DEVICE_NUMBER),
+        di_rdev: u16 => kind(DEVICE_NUMBER),
         /// Whatever lay in the kernel's memory.
         di_rest: Bytes<37> => stale_if(true),
     }
@@ -121,14 +121,14 @@ fn label_coherent(addresses: &mut Node, mode: V7Mode, stored: &[Block24; 13]) {
     if kind_of(mode).is_device() {
         let mut bytes = [0; CoherentDevice::SIZE];
         for (address, room) in stored.iter().zip(bytes.chunks_mut(Block24::SIZE)) {
-            Order::Pdp.encode(address.0.into(), room);
+            ByteOrder::Pdp.encode(address.0.into(), room);
         }
-        let device = CoherentDevice::LAYOUT.describe(&bytes, addresses.offset, Order::Pdp);
+        let device = CoherentDevice::LAYOUT.describe(&bytes, addresses.offset, ByteOrder::Pdp);
         return addresses.adopt(device.children);
     }
     if kind_of(mode) == Kind::Fifo {
         for counters in &mut addresses.children[PIPE_ADDRESSES..] {
-            counters.set_meaning(Meaning::Hex);
+            counters.set_kind(FieldKind::Hex);
             counters.doc = "A pipe keeps three 16-bit counters where its indirect blocks would be.";
         }
     }
@@ -141,8 +141,8 @@ fn label_addresses(addresses: &mut Node, mode: V7Mode, levels: &[u8]) {
 
 pub fn label_by_kind(addresses: &mut Node, kind: Kind, levels: &[u8]) {
     if kind.is_device() {
-        addresses.set_meaning(Meaning::Number);
-        addresses.children[0].set_meaning(DEVICE_NUMBER);
+        addresses.set_kind(FieldKind::Number);
+        addresses.children[0].set_kind(DEVICE_NUMBER);
         addresses.children[0].doc = "A device has no blocks. Its first address holds its number.";
         addresses.children[1..].iter_mut().for_each(Node::mark_stale);
         return;

@@ -1,20 +1,20 @@
 //! Reads and writes inodes, whatever their form.
 
 mod layouts;
-pub mod sixth;
+pub mod v6;
 
 pub use layouts::{Dinode, InodeHead};
 
-use crate::formats::classic::AddressTree;
+use crate::formats::common::AddressTree;
 use crate::image::Image;
-use crate::layout::{Order, Record, Short, Site, Size32, Time};
+use crate::layout::{ByteOrder, FieldLocation, Record, Short, Size32, Time};
 use crate::support::{Result, fail};
-use crate::volume::{Inode, InodeFields, Kind, Records, Role};
+use crate::volume::{ImageExt, Inode, InodeFields, Kind, Role};
 use layouts::{
     CoherentDevice, DinodeBsd211, DinodeCoherent, DinodeSeven, InodeTimes, PIPE_ADDRESSES, SEVEN,
     V7Mode, kind_of,
 };
-use sixth::InodeV6;
+use v6::InodeV6;
 
 /// It owns the bad blocks, and has no name. V6 has none.
 pub const BAD_BLOCK_INODE: u64 = 1;
@@ -24,7 +24,7 @@ pub const BAD_BLOCK_INODE: u64 = 1;
 pub enum Quirk {
     None,
     /// All is different: see [`sixth`].
-    Sixth,
+    V6,
     /// Devices and pipes have their own fields, and the root has a link too many.
     Coherent,
     /// Device numbers may be wide.
@@ -43,7 +43,7 @@ pub struct InodeStyle {
 
 const fn style<T: Record>(tree: AddressTree, quirk: Quirk) -> InodeStyle {
     let (mode, links, size) = match quirk {
-        Quirk::Sixth => ("i_mode", "i_nlink", "i_size"),
+        Quirk::V6 => ("i_mode", "i_nlink", "i_size"),
         _ => ("di_mode", "di_nlink", "di_size"),
     };
     let fields = InodeFields { layout: T::LAYOUT, mode, links, size, parent: None };
@@ -58,7 +58,7 @@ pub static V7: InodeStyle = style::<Dinode>(THIRTEEN, Quirk::None);
 pub static SYSTEM_V: InodeStyle = style::<Dinode>(THIRTEEN, Quirk::SystemV);
 pub static XENIX: InodeStyle = style::<Dinode>(THIRTEEN, Quirk::Xenix);
 pub static COHERENT: InodeStyle = style::<DinodeCoherent>(THIRTEEN, Quirk::Coherent);
-pub static V6: InodeStyle = style::<InodeV6>(sixth::LARGE_TREE, Quirk::Sixth);
+pub static V6: InodeStyle = style::<InodeV6>(v6::LARGE_TREE, Quirk::V6);
 pub static BSD29: InodeStyle =
     style::<DinodeSeven>(AddressTree::new(DinodeSeven::di_addr, SEVEN), Quirk::None);
 pub static BSD211: InodeStyle =
@@ -68,8 +68,8 @@ fn split_device(number: u64) -> (u32, u32) {
     ((number >> 8 & 0xff) as u32, (number & 0xff) as u32)
 }
 
-fn number_at(bytes: &[u8], site: Site, order: Order) -> u64 {
-    order.decode(&bytes[site.offset as usize..][..site.size])
+fn number_at(bytes: &[u8], location: FieldLocation, order: ByteOrder) -> u64 {
+    order.decode(&bytes[location.offset as usize..][..location.size])
 }
 
 impl InodeStyle {
@@ -78,13 +78,13 @@ impl InodeStyle {
     }
 
     pub fn root(&self) -> u64 {
-        if self.quirk == Quirk::Sixth { 1 } else { 2 }
+        if self.quirk == Quirk::V6 { 1 } else { 2 }
     }
 
     pub fn read(
         &'static self,
         image: &Image,
-        order: Order,
+        order: ByteOrder,
         number: u64,
         offset: u64,
     ) -> Result<Inode> {
@@ -94,7 +94,13 @@ impl InodeStyle {
     }
 
     /// `bytes` are one whole inode.
-    pub fn decode(&'static self, bytes: &[u8], order: Order, number: u64, offset: u64) -> Inode {
+    pub fn decode(
+        &'static self,
+        bytes: &[u8],
+        order: ByteOrder,
+        number: u64,
+        offset: u64,
+    ) -> Inode {
         let blank = Inode {
             number,
             offset,
@@ -112,7 +118,7 @@ impl InodeStyle {
             parent: None,
             fields: &self.fields,
         };
-        if self.quirk == Quirk::Sixth {
+        if self.quirk == Quirk::V6 {
             return InodeV6::decode(bytes, order).fill_in(blank);
         }
         // All the 64-byte forms have these fields in the same places.
@@ -143,19 +149,19 @@ impl InodeStyle {
         }
     }
 
-    fn device_site(&self, inode_offset: u64) -> Site {
+    fn device_location(&self, inode_offset: u64) -> FieldLocation {
         match self.quirk {
             Quirk::Coherent => self.tree.addresses.at(inode_offset).part(CoherentDevice::di_rdev),
             _ => self.tree.addresses.element(inode_offset, 0),
         }
     }
 
-    fn device_in(&self, bytes: &[u8], order: Order) -> (u32, u32) {
+    fn device_in(&self, bytes: &[u8], order: ByteOrder) -> (u32, u32) {
         let address = |index| number_at(bytes, self.tree.addresses.element(0, index), order) as u32;
         if self.quirk == Quirk::SystemV && address(1) & 1 != 0 {
             return (address(2), address(3));
         }
-        split_device(number_at(bytes, self.device_site(0), order))
+        split_device(number_at(bytes, self.device_location(0), order))
     }
 
     /// How an inode with this kind and stored mode reaches its blocks, if it has any.
@@ -163,14 +169,14 @@ impl InodeStyle {
         match (self.quirk, kind) {
             (_, Kind::CharacterDevice | Kind::BlockDevice) | (Quirk::Xenix, Kind::Socket) => None,
             (Quirk::Coherent, Kind::Fifo) => Some(&PIPE),
-            (Quirk::Sixth, _) => Some(sixth::V6Mode(mode() as u16).tree()),
+            (Quirk::V6, _) => Some(v6::V6Mode(mode() as u16).tree()),
             _ => Some(&self.tree),
         }
     }
 
     /// Stores all but the block addresses.
-    pub fn write(&self, image: &mut Image, order: Order, inode: &Inode) -> Result<()> {
-        if self.quirk == Quirk::Sixth {
+    pub fn write(&self, image: &mut Image, order: ByteOrder, inode: &Inode) -> Result<()> {
+        if self.quirk == Quirk::V6 {
             let mut stored: InodeV6 = image.decode(inode.offset, order)?;
             stored.take_from(inode)?;
             return image.encode(inode.offset, order, &stored);
@@ -200,7 +206,7 @@ impl InodeStyle {
     pub fn write_device(
         &self,
         image: &mut Image,
-        order: Order,
+        order: ByteOrder,
         offset: u64,
         (major, minor): (u32, u32),
     ) -> Result<()> {
@@ -209,6 +215,6 @@ impl InodeStyle {
                 "this format can't store device {major},{minor}; each part ends at 255"
             ));
         }
-        image.set_number(self.device_site(offset), order, (major << 8 | minor).into())
+        image.set_number(self.device_location(offset), order, (major << 8 | minor).into())
     }
 }

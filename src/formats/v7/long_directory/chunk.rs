@@ -1,10 +1,10 @@
 //! Takes apart, and puts together, the 512 bytes that no record of a directory may cross.
 
-use crate::layout::{Chars, Field, Inode16, Member, Order, Record, layout, until_nul};
+use crate::layout::{ByteOrder, Chars, Field, FieldDef, Inode16, Record, layout, until_nul};
 
 pub const CHUNK: usize = 512;
-pub const LONGEST_NAME: usize = 63;
-pub const ORDER: Order = Order::Pdp;
+pub const MAX_NAME_LEN: usize = 63;
+pub const ORDER: ByteOrder = ByteOrder::Pdp;
 const ALIGNMENT: usize = 4;
 
 layout! {
@@ -54,7 +54,7 @@ impl<'a> Slot<'a> {
             at,
             inode: head.d_ino.0.into(),
             length: head.d_reclen.into(),
-            name: until_nul(&rest[..rest.len().min(LONGEST_NAME + 1)]),
+            name: until_nul(&rest[..rest.len().min(MAX_NAME_LEN + 1)]),
             stated_name_length: head.d_namlen.into(),
         })
     }
@@ -65,7 +65,7 @@ impl<'a> Slot<'a> {
     }
 
     fn has_sound_name(&self) -> bool {
-        self.name.len() == self.stated_name_length && (1..=LONGEST_NAME).contains(&self.name.len())
+        self.name.len() == self.stated_name_length && (1..=MAX_NAME_LEN).contains(&self.name.len())
     }
 
     fn has_sound_length(&self, chunk: &[u8]) -> bool {
@@ -75,7 +75,7 @@ impl<'a> Slot<'a> {
     }
 
     /// The field that is wrong, if one is.
-    fn fault(&self, chunk: &[u8]) -> Option<Member> {
+    fn fault(&self, chunk: &[u8]) -> Option<FieldDef> {
         if self.has_sound_length(chunk) && self.inode != 0 && !self.has_sound_name() {
             return Some(LongDirect::d_namlen);
         }
@@ -102,7 +102,7 @@ pub struct Chunk<'a> {
     /// Past a fault, those that a search finds.
     pub slots: Vec<Slot<'a>>,
     /// The first record that is malformed, and its field.
-    pub fault: Option<(usize, Member)>,
+    pub fault: Option<(usize, FieldDef)>,
 }
 
 impl<'a> Chunk<'a> {
@@ -122,7 +122,7 @@ impl<'a> Chunk<'a> {
             chunk.fault.get_or_insert((at, field));
             // One bad field leaves the name to be trusted; two suggest that this is no record.
             let is_kept = (slot.has_sound_name() || field.name == LongDirect::d_namlen.name)
-                && (1..=LONGEST_NAME).contains(&slot.name.len())
+                && (1..=MAX_NAME_LEN).contains(&slot.name.len())
                 && at + room_for(slot.name.len()) <= bytes.len();
             chunk.slots.extend(is_kept.then_some(slot));
             let from = at + if is_kept { room_for(slot.name.len()) } else { ALIGNMENT };

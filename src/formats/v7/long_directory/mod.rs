@@ -7,11 +7,11 @@ use std::collections::HashMap;
 pub use chunk::{CHUNK, Chunk, LongDirect};
 
 use crate::image::Image;
-use crate::layout::{Field, Member, Node, Record};
+use crate::layout::{Field, FieldDef, Node, Record};
 use crate::support::{Result, escape, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Code, Entry, Finding, Fix, Flow, Inode, Records, Report, Run, Structure, Volume, contents,
+    Code, Entry, Finding, Findings, Fix, Flow, ImageExt, Inode, Run, Structure, Volume, contents,
 };
 use chunk::{ORDER, Slot, room_for};
 
@@ -30,7 +30,7 @@ fn records(bytes: &[u8]) -> impl Iterator<Item = (Slot<'_>, bool)> {
 }
 
 impl LongDirectories {
-    pub const LONGEST_NAME: usize = chunk::LONGEST_NAME;
+    pub const MAX_NAME_LEN: usize = chunk::MAX_NAME_LEN;
 
     /// [`Volume::entries`]
     pub fn entries(
@@ -91,13 +91,13 @@ impl LongDirectories {
         let start = offset - at as u64;
         let bytes = writer.volume().image().bytes(start, CHUNK);
         let chunk = Chunk::parse(&bytes);
-        let (site, value) = match chunk.slots.windows(2).find(|pair| pair[1].at == at) {
+        let (location, value) = match chunk.slots.windows(2).find(|pair| pair[1].at == at) {
             Some([before, doomed]) if chunk.fault.is_none() => {
                 (LongDirect::d_reclen.at(start + before.at as u64), before.length + doomed.length)
             }
             _ => (LongDirect::d_ino.at(offset), 0),
         };
-        writer.image_mut().set_number(site, ORDER, value as u64)
+        writer.image_mut().set_number(location, ORDER, value as u64)
     }
 
     /// To be called when a directory's inode is freed.
@@ -111,10 +111,10 @@ pub fn rename(image: &mut Image, name_offset: u64, name: &[u8]) -> Result<()> {
     let offset = name_offset.saturating_sub(LongDirect::SIZE as u64);
     let record: LongDirect = image.decode(offset, ORDER)?;
     let length = usize::from(record.d_reclen);
-    let most = length.saturating_sub(LongDirect::SIZE + 1).min(chunk::LONGEST_NAME);
-    if !(1..=most).contains(&name.len()) {
+    let max = length.saturating_sub(LongDirect::SIZE + 1).min(chunk::MAX_NAME_LEN);
+    if !(1..=max).contains(&name.len()) {
         return Err(fail!(
-            "d_name: this record holds a name of 1 to {most} bytes; mv can give a longer one"
+            "d_name: this record holds a name of 1 to {max} bytes; mv can give a longer one"
         ));
     }
     image.set_number(LongDirect::d_namlen.at(offset), ORDER, name.len() as u64)?;
@@ -162,13 +162,13 @@ fn describe_record(bytes: &[u8], offset: u64, slot: &Slot, deleted: bool) -> Nod
     entry
 }
 
-/// Reports the first chunk whose records don't lead from its start to its end. The fix mends all.
-pub fn check(volume: &dyn Volume, directory: &Inode, report: &mut Report) {
+/// Reports the first chunk whose records don't lead from its start to its end. The fix fixes all.
+pub fn check(volume: &dyn Volume, directory: &Inode, findings: &mut Findings) {
     let broken = broken_chunks(volume, directory);
     let Some(&(start, (at, field))) = broken.first() else { return };
-    let site = field.at(start + at as u64);
-    let value = volume.image().number(site, ORDER).unwrap_or(0);
-    let message = format!("{site} is {value}, which does not fit its directory record.");
+    let location = field.at(start + at as u64);
+    let value = volume.image().number(location, ORDER).unwrap_or(0);
+    let message = format!("{location} is {value}, which does not fit its directory record.");
     let number = directory.number;
     let fix = Fix::new("link up the records that can be read", move |volume| {
         let mut image = volume.image().clone();
@@ -178,10 +178,11 @@ pub fn check(volume: &dyn Volume, directory: &Inode, report: &mut Report) {
         }
         Ok(image)
     });
-    report.add(Finding::new(Code::DirectoryBroken, site, message).of_inode(number).fixed_by(fix));
+    findings
+        .add(Finding::new(Code::DirectoryBroken, location, message).of_inode(number).fixed_by(fix));
 }
 
-fn broken_chunks(volume: &dyn Volume, directory: &Inode) -> Vec<(u64, (usize, Member))> {
+fn broken_chunks(volume: &dyn Volume, directory: &Inode) -> Vec<(u64, (usize, FieldDef))> {
     let mut broken = Vec::new();
     // What can't be read at all is for the generic passes to report.
     let _ = contents::for_each_block(volume, directory, CHUNK, |start, bytes| {

@@ -1,20 +1,20 @@
 //! The runs of fields that the variants' superblocks are put together from.
 
-use crate::layout::{Block16, Block32, Bytes, Hex32, Inode16, Meaning, Text, Time, layout};
+use crate::layout::{Block16, Block32, Bytes, FieldKind, Hex32, Inode16, Text, Time, layout};
 
 pub const SYSTEM_V_MAGIC: u64 = 0xfd18_7e20;
 pub const EAFS_MAGIC: u64 = 0xfd18_7e21;
 pub const XENIX_MAGIC: u64 = 0x002b_5544;
 pub const XENIX_CLEAN: u64 = 0x46;
 
-const MAGICS: Meaning = Meaning::Magic(&[
+const MAGICS: FieldKind = FieldKind::Magic(&[
     (SYSTEM_V_MAGIC, "System V"),
     (EAFS_MAGIC, "SCO EAFS"),
     (XENIX_MAGIC, "Xenix"),
 ]);
-const TYPES: Meaning =
-    Meaning::Choice(&[(1, "512-byte blocks"), (2, "1K blocks"), (3, "2K blocks")]);
-const CLEANNESS: Meaning = Meaning::Magic(&[(XENIX_CLEAN, "clean"), (0, "not clean")]);
+const TYPES: FieldKind =
+    FieldKind::Choice(&[(1, "512-byte blocks"), (2, "1K blocks"), (3, "2K blocks")]);
+const CLEANNESS: FieldKind = FieldKind::Magic(&[(XENIX_CLEAN, "clean"), (0, "not clean")]);
 
 /// What s_type says for this size of block.
 pub fn type_code(block_size: u64) -> u64 {
@@ -148,9 +148,9 @@ layout! {
         /// Room that puts the last fields at the end of the superblock.
         s_fill: Bytes<FILL>,
         /// Says which system's volume this is. It refuses to mount any other.
-        s_magic: u32 => meaning(MAGICS),
+        s_magic: u32 => kind(MAGICS),
         /// The size of a block.
-        s_type: u32 => meaning(TYPES),
+        s_type: u32 => kind(TYPES),
     }
 
     /// All the fields of System V.
@@ -176,7 +176,7 @@ layout! {
         /// Its labels.
         labels: Labels => flatten(),
         /// Says whether the volume was unmounted cleanly. If not, Xenix asks for a check.
-        s_clean: u8 => meaning(CLEANNESS),
+        s_clean: u8 => kind(CLEANNESS),
         /// Magic number and block size.
         stamp: Stamp<FILL> => flatten(),
     }

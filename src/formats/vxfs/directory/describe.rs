@@ -24,7 +24,7 @@ impl Block {
             records.push((*slot, slot.is_live()));
             records.extend(lingering.map(|old| (old, false)));
         }
-        // The record that broke the walk is shown too, so that it can be mended.
+        // The record that broke the walk is shown too, so that it can be fixed.
         let is_clear = |at: usize| {
             records.iter().all(|(slot, _)| {
                 slot.at + entry_bytes(slot.name_length) <= at || at + entry_bytes(0) <= slot.at

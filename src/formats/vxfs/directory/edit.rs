@@ -1,16 +1,16 @@
 //! Changes a directory block, and keeps its hash chains and its count of free bytes true.
 
-use super::{Block, LONGEST_NAME, Slot, entry_bytes};
+use super::{Block, MAX_NAME_LEN, Slot, entry_bytes};
 use crate::formats::vxfs::layouts::directory::{Direct, DirectoryHeader};
 use crate::image::Image;
-use crate::layout::{Field, Member, Order};
+use crate::layout::{ByteOrder, Field, FieldDef};
 use crate::support::{Result, fail};
 
 /// An inode's number, and its name.
 type Named = (u64, Vec<u8>);
 
 impl Block {
-    pub fn empty(offset: u64, length: usize, order: Order) -> Self {
+    pub fn empty(offset: u64, length: usize, order: ByteOrder) -> Self {
         let mut block = Self::parse(offset, vec![0; length], order);
         block.pack(&[]);
         block
@@ -20,7 +20,7 @@ impl Block {
         image.write(self.offset, &self.bytes)
     }
 
-    fn set(&mut self, at: usize, field: Member, value: usize) {
+    fn set(&mut self, at: usize, field: FieldDef, value: usize) {
         let bytes =
             self.bytes.get_mut(at + field.offset..).and_then(|rest| rest.get_mut(..field.stride));
         bytes.into_iter().for_each(|bytes| self.order.encode(value as u64, bytes));
@@ -65,7 +65,7 @@ impl Block {
             packed.slots.push(slot);
             at += length;
         }
-        packed.settle();
+        packed.recompute();
         *self = packed;
         true
     }
@@ -112,12 +112,12 @@ impl Block {
             self.resize(index - 1, self.slots[index - 1].length + removed.length);
             self.slots.remove(index);
         }
-        self.settle();
+        self.recompute();
     }
 
     pub fn rename(&mut self, index: usize, name: &[u8]) -> Result<()> {
-        if !(1..=LONGEST_NAME).contains(&name.len()) {
-            return Err(fail!("d_name: a name has 1 to {LONGEST_NAME} bytes, not {}", name.len()));
+        if !(1..=MAX_NAME_LEN).contains(&name.len()) {
+            return Err(fail!("d_name: a name has 1 to {MAX_NAME_LEN} bytes, not {}", name.len()));
         }
         let slot = self.slots[index];
         if self.name(&slot) == name {
@@ -129,34 +129,34 @@ impl Block {
             self.slots[index] =
                 Slot { length: slot.length, ..self.put(slot.at, length, slot.inode, name) };
             self.set(slot.at, Direct::d_hashnext, next);
-            self.settle();
+            self.recompute();
             return Ok(());
         }
         let mut entries = self.names();
         entries[self.live().take_while(|live| live.at < slot.at).count()].1 = name.to_vec();
-        let most = slot.used() + self.free_bytes() - Direct::SIZE;
+        let max = slot.used() + self.free_bytes() - Direct::SIZE;
         if self.broken_at.is_none() && self.pack(&entries) {
             return Ok(());
         }
-        Err(fail!("d_name: there is room here for a name of {most} bytes; use mv for a longer one"))
+        Err(fail!("d_name: there is room here for a name of {max} bytes; use mv for a longer one"))
     }
 
     /// Makes the header and the chains agree with the records. Links that are right stay as they are.
-    pub fn settle(&mut self) {
-        let mut members = vec![Vec::new(); self.chains];
+    pub fn recompute(&mut self) {
+        let mut field_defs = vec![Vec::new(); self.chains];
         for slot in self.live() {
-            self.chain_of(slot).into_iter().for_each(|chain| members[chain].push(slot.at));
+            self.chain_of(slot).into_iter().for_each(|chain| field_defs[chain].push(slot.at));
         }
-        for (chain, members) in
-            members.iter_mut().enumerate().filter(|(_, members)| members.len() > 1)
+        for (chain, field_defs) in
+            field_defs.iter_mut().enumerate().filter(|(_, field_defs)| field_defs.len() > 1)
         {
             let stored = self.chain(chain);
-            members.reverse();
-            members.sort_by_cached_key(|at| stored.iter().position(|linked| linked == at));
+            field_defs.reverse();
+            field_defs.sort_by_cached_key(|at| stored.iter().position(|linked| linked == at));
         }
-        for (chain, members) in members.into_iter().enumerate() {
+        for (chain, field_defs) in field_defs.into_iter().enumerate() {
             let mut link = (Self::head_at(chain), DirectoryHeader::d_hash);
-            for at in members.into_iter().chain([0]) {
+            for at in field_defs.into_iter().chain([0]) {
                 self.set(link.0, link.1, at);
                 link = (at, Direct::d_hashnext);
             }

@@ -10,10 +10,10 @@ use fixedbitset::FixedBitSet;
 use super::layouts::WORD;
 use super::layouts::directory::{Direct, DirectoryHeader};
 use super::layouts::inode::IMMEDIATE_BYTES;
-use crate::layout::{Field, Member, Order};
+use crate::layout::{ByteOrder, Field, FieldDef};
 use crate::volume::{Entry, Flow};
 
-pub const LONGEST_NAME: usize = 255;
+pub const MAX_NAME_LEN: usize = 255;
 const BYTES_PER_CHAIN: usize = 32;
 
 /// The bytes that an entry with a name this long takes.
@@ -49,7 +49,7 @@ impl Slot {
 pub struct Block {
     pub offset: u64,
     pub bytes: Vec<u8>,
-    order: Order,
+    order: ByteOrder,
     /// How many chains it was read with, which is not `d_nhash` if that makes no sense.
     pub chains: usize,
     /// Its records in order. After a broken one, they are those that could be picked out.
@@ -59,7 +59,7 @@ pub struct Block {
 }
 
 impl Block {
-    pub fn parse(offset: u64, bytes: Vec<u8>, order: Order) -> Self {
+    pub fn parse(offset: u64, bytes: Vec<u8>, order: ByteOrder) -> Self {
         let mut block =
             Self { offset, bytes, order, chains: 0, slots: Vec::new(), broken_at: None };
         let (stored, usual) = (block.get(0, DirectoryHeader::d_nhash), block.usual_chains());
@@ -83,7 +83,7 @@ impl Block {
 
     /// A field of the structure that starts `at` bytes in. 0 if the block ends before it.
     #[inline]
-    pub fn get(&self, at: usize, field: Member) -> usize {
+    pub fn get(&self, at: usize, field: FieldDef) -> usize {
         let bytes = self.bytes.get(at + field.offset..).and_then(|rest| rest.get(..field.stride));
         bytes.map_or(0, |bytes| self.order.decode(bytes) as usize)
     }
@@ -126,7 +126,7 @@ impl Block {
             let slot = self.slot_at(at);
             let fits =
                 slot.length >= slot.used().max(entry_bytes(0)) && slot.end() <= self.bytes.len();
-            let has_name = !slot.is_live() || slot.name_length <= LONGEST_NAME;
+            let has_name = !slot.is_live() || slot.name_length <= MAX_NAME_LEN;
             if !fits || !has_name || !slot.length.is_multiple_of(WORD) {
                 self.broken_at = Some(at);
                 return;
@@ -159,7 +159,7 @@ impl Block {
         }
         while at + entry_bytes(1) <= within.end {
             let name_length = self.get(at, Direct::d_namlen);
-            let fits = (1..=LONGEST_NAME).contains(&name_length)
+            let fits = (1..=MAX_NAME_LEN).contains(&name_length)
                 && at + entry_bytes(name_length) <= within.end;
             let has_legal_name =
                 |slot: &Slot| !self.name(slot).iter().any(|byte| matches!(byte, 0 | b'/'));

@@ -1,7 +1,7 @@
 //! The attribute records that fill what is left of an inode.
 
 use super::Structural;
-use crate::layout::{Blob, Bytes, Hex16, Meaning, REST, Size32, layout, numbers};
+use crate::layout::{Blob, Bytes, FieldKind, Hex16, REST, Size32, layout, numbers};
 
 pub const END: u32 = 0;
 pub const IMMEDIATE: u32 = 1;
@@ -13,13 +13,13 @@ pub const ACCESS_LIST: (i32, i32) = (1, 1);
 pub const FREE_CLASS: i32 = -2;
 
 numbers! {
-    pub struct AttributeFormat(u32; 4) = Meaning::Choice(&[
+    pub struct AttributeFormat(u32; 4) = FieldKind::Choice(&[
         (END as u64, "ATTR_NONE"),
         (IMMEDIATE as u64, "ATTR_IMMED"),
         (DIRECT as u64, "ATTR_DIRECT"),
         (MORE_DATA as u64, "ATTR_EXTIMMED"),
     ]);
-    pub struct Grantee(u32; 4) = Meaning::Flags(&[
+    pub struct Grantee(u32; 4) = FieldKind::Flags(&[
         (0x1, "OWNER"),
         (0x2, "USER"),
         (0x4, "OWNING_GROUP"),
@@ -88,7 +88,7 @@ layout! {
         /// The user or group, where the entry names one.
         id: u32,
         /// What is allowed.
-        rights: Hex16 => meaning(Meaning::Flags(&[(4, "READ"), (2, "WRITE"), (1, "EXECUTE")])),
+        rights: Hex16 => kind(FieldKind::Flags(&[(4, "READ"), (2, "WRITE"), (1, "EXECUTE")])),
         /// Not used.
         spare: Bytes<2>,
     }

@@ -2,7 +2,7 @@
 
 use super::{IAU_MAGIC, Magic, Structural, WORD, sum, sum_before_last};
 use crate::layout::{
-    Bytes, Hex32, Meaning, Order, REST, Record, Text, Time, bit_fields, layout, numbers,
+    ByteOrder, Bytes, FieldKind, Hex32, REST, Record, Text, Time, bit_fields, layout, numbers,
 };
 
 pub const STRUCTURAL_FILESET: u32 = 1;
@@ -13,7 +13,7 @@ pub const HOLDS_STRUCTURE: u32 = 2;
 pub const NOT_MOUNTABLE: u32 = 8;
 
 numbers! {
-    pub struct FilesetFlags(u32; 4) = Meaning::Flags(&[
+    pub struct FilesetFlags(u32; 4) = FieldKind::Flags(&[
         (UNNAMED as u64, "UNNAMED"),
         (HOLDS_STRUCTURE as u64, "STRUCTURAL"),
         (NOT_MOUNTABLE as u64, "NOMOUNT"),
@@ -24,9 +24,9 @@ bit_fields! {
     /// One structural inode's entry in the link count table.
     pub struct LinkCount(u32; 4) {
         /// Set if the inode is waiting to be removed.
-        remove: 31..31 = Meaning::Number,
+        remove: 31..31 = FieldKind::Number,
         /// How many references it has.
-        count: 30..0 = Meaning::Number,
+        count: 30..0 = FieldKind::Number,
     }
 }
 
@@ -124,7 +124,7 @@ layout! {
 
 impl FilesetHeader {
     /// Stores the checksum that its fields give.
-    pub fn seal(&mut self, order: Order) {
+    pub fn seal(&mut self, order: ByteOrder) {
         self.checksum = Hex32(sum_before_last(&self.encode(order), order) as u32);
     }
 }
@@ -143,7 +143,7 @@ pub fn fileset_name(index: u32) -> &'static str {
     }
 }
 
-fn sum_of_the_others(bytes: &[u8], order: Order) -> u64 {
+fn sum_of_the_others(bytes: &[u8], order: ByteOrder) -> u64 {
     let own = bytes.get(LongFilesetHeader::checksum.offset..).and_then(|rest| rest.get(..WORD));
     (sum(bytes, order) as u32).wrapping_sub(order.decode(own.unwrap_or_default()) as u32).into()
 }

@@ -3,7 +3,7 @@
 use super::Structural;
 use super::fileset::fileset_name;
 use crate::layout::{
-    Block32, Bytes, Hex32, Inode32, Layout, Meaning, ModeTypes, Node, REST, Record, Text, Time,
+    Block32, Bytes, FieldKind, Hex32, Inode32, Layout, ModeTypes, Node, REST, Record, Text, Time,
     UNIX_TYPES, bit_fields, layout, numbers,
 };
 use crate::volume::Kind;
@@ -59,9 +59,9 @@ pub const REMOTE_DATA_EXTENT: u64 = 4;
 pub const EMPTY_INDIRECT_EXTENT: u64 = 5;
 
 numbers! {
-    pub struct VxMode(u32; 4) = Meaning::Mode(&TYPES);
-    pub struct Size64(u64; 8) = Meaning::Bytes;
-    pub struct AllocationFlags(u8; 1) = Meaning::Flags(&[
+    pub struct VxMode(u32; 4) = FieldKind::Mode(&TYPES);
+    pub struct Size64(u64; 8) = FieldKind::Bytes;
+    pub struct AllocationFlags(u8; 1) = FieldKind::Flags(&[
         (IBAD as u64, "VX_AF_IBAD"),
         (0x2, "VX_AF_NOEXTEND"),
         (0x4, "VX_AF_ALIGN"),
@@ -71,8 +71,8 @@ numbers! {
         (0x40, "VX_AF_NOCLONE"),
     ]);
     pub struct Organisation(u8; 1) =
-        Meaning::Choice(&[(0, "IORG_NONE"), (1, "IORG_EXT4"), (2, "IORG_IMMED"), (3, "IORG_TYPED")]);
-    pub struct PendingFlags(u16; 2) = Meaning::Flags(&[
+        FieldKind::Choice(&[(0, "IORG_NONE"), (1, "IORG_EXT4"), (2, "IORG_IMMED"), (3, "IORG_TYPED")]);
+    pub struct PendingFlags(u16; 2) = FieldKind::Flags(&[
         (0x1, "REMOVE"),
         (0x2, "TRUNCATE"),
         (0x4, "TRIM"),
@@ -90,7 +90,7 @@ bit_fields! {
     /// What a typed extent is, and which part of the file it is for.
     pub struct ExtentHead(u64; 8) {
         /// Whether the extent holds data, or more records like this one.
-        ext_type: 63..56 = Meaning::Choice(&[
+        ext_type: 63..56 = FieldKind::Choice(&[
             (UNUSED_EXTENT, "unused"),
             (INDIRECT_EXTENT, "indirect"),
             (DATA_EXTENT, "data"),
@@ -99,7 +99,7 @@ bit_fields! {
             (EMPTY_INDIRECT_EXTENT, "empty indirect"),
         ]),
         /// The first block of the file that it is for. What no record covers is a hole.
-        ext_offset: 55..0 = Meaning::Number,
+        ext_offset: 55..0 = FieldKind::Number,
     }
 }
 

@@ -1,9 +1,9 @@
 //! The records of the intent log, as layouts 1 and 2 have them.
 
-use crate::layout::{Blob, Meaning, layout, numbers};
+use crate::layout::{Blob, FieldKind, layout, numbers};
 
 numbers! {
-    pub struct Function(u16; 2) = Meaning::Choice(&[
+    pub struct Function(u16; 2) = FieldKind::Choice(&[
         (1, "inode"),
         (2, "add name"),
         (3, "add name, second form"),

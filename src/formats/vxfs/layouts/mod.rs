@@ -8,7 +8,7 @@ pub mod log;
 pub mod olt;
 pub mod superblock;
 
-use crate::layout::{Layout, Meaning, Order, Record, numbers};
+use crate::layout::{ByteOrder, FieldKind, Layout, Record, numbers};
 use crate::volume::STRUCTURAL;
 
 pub const SUPERBLOCK_MAGIC: u32 = 0xa501_fcf5;
@@ -17,7 +17,7 @@ pub const OLT_MAGIC: u32 = 0xa504_fcf5;
 const IAU_MAGIC: u32 = 0xa505_fcf5;
 
 numbers! {
-    pub struct Magic(u32; 4) = Meaning::Magic(&[
+    pub struct Magic(u32; 4) = FieldKind::Magic(&[
         (SUPERBLOCK_MAGIC as u64, "superblock"),
         (UNIT_MAGIC as u64, "allocation unit"),
         (OLT_MAGIC as u64, "object location table"),
@@ -25,7 +25,7 @@ numbers! {
         (0xa501_fcf6, "snapshot"),
     ]);
     /// An inode of the structural fileset.
-    pub struct Structural(u32; 4) = Meaning::Inode(STRUCTURAL);
+    pub struct Structural(u32; 4) = FieldKind::Inode(STRUCTURAL);
 }
 
 impl Structural {
@@ -37,13 +37,13 @@ impl Structural {
 pub const WORD: usize = 4;
 
 /// The rule behind every checksum here: the sum of 32-bit words.
-pub fn sum(bytes: &[u8], order: Order) -> u64 {
+pub fn sum(bytes: &[u8], order: ByteOrder) -> u64 {
     let words = bytes.chunks_exact(WORD).map(|word| order.decode(word) as u32);
     words.fold(0, u32::wrapping_add).into()
 }
 
 /// For a structure that ends in its checksum.
-pub fn sum_before_last(bytes: &[u8], order: Order) -> u64 {
+pub fn sum_before_last(bytes: &[u8], order: ByteOrder) -> u64 {
     sum(&bytes[..bytes.len().saturating_sub(WORD)], order)
 }
 

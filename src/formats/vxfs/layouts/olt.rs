@@ -2,7 +2,7 @@
 
 use super::{Magic, Structural};
 use crate::layout::{
-    Block32, Bytes, Hex32, Layout, Meaning, Record, Size32, Time, layout, numbers,
+    Block32, Bytes, FieldKind, Hex32, Layout, Record, Size32, Time, layout, numbers,
 };
 
 pub const FREE_RECORD: u32 = 1;
@@ -13,7 +13,7 @@ const DEVICE_RECORD: u32 = 5;
 const FILES_RECORD: u32 = 6;
 
 numbers! {
-    pub struct RecordType(u32; 4) = Meaning::Choice(&[
+    pub struct RecordType(u32; 4) = FieldKind::Choice(&[
         (FREE_RECORD as u64, "free"),
         (HEADER_RECORD as u64, "fileset headers"),
         (USAGE_RECORD as u64, "usage table"),

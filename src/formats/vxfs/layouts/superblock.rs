@@ -1,7 +1,7 @@
 //! The superblock, and the header and summary of an allocation unit.
 
 use super::{Magic, sum_before_last};
-use crate::layout::{Block32, Bytes, Hex32, Meaning, Node, Size32, Text, Time, layout, numbers};
+use crate::layout::{Block32, Bytes, FieldKind, Hex32, Node, Size32, Text, Time, layout, numbers};
 use crate::support::numbers::counted;
 
 /// One count for each power of two.
@@ -11,7 +11,7 @@ pub const CLEAN: u8 = 0x5a;
 pub const DIRTY: u8 = 0x3c;
 
 numbers! {
-    pub struct VolumeFlags(u32; 4) = Meaning::Flags(&[
+    pub struct VolumeFlags(u32; 4) = FieldKind::Flags(&[
         (0x1, "VX_FULLFSCK"),
         (0x2, "VX_LOGBAD"),
         (0x4, "VX_NOLOG"),
@@ -21,7 +21,7 @@ numbers! {
         (0x100, "VX_METAIOERR"),
         (0x200, "VX_DATAIOERR"),
     ]);
-    pub struct CleanMark(u8; 1) = Meaning::Magic(&[(CLEAN as u64, "clean"), (DIRTY as u64, "mounted")]);
+    pub struct CleanMark(u8; 1) = FieldKind::Magic(&[(CLEAN as u64, "clean"), (DIRTY as u64, "mounted")]);
 }
 
 layout! {

@@ -6,37 +6,37 @@ use crate::formats::vxfs::extents::Dialect;
 use crate::formats::vxfs::layouts::directory::{Direct, DirectoryHeader};
 use crate::formats::vxfs::layouts::inode::{Dinode, IMMED};
 use crate::formats::vxfs::volume::VxVolume;
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::escape;
 use crate::support::numbers::counted;
-use crate::volume::{Code, Finding, Fix, Flow, Inode, Report, RunKind, WHOLE_FILE, walk_map};
+use crate::volume::{Code, Finding, Findings, Fix, Flow, Inode, RunKind, WHOLE_FILE, walk_map};
 
 /// One directory's faulty blocks are listed up to here. The next check finds the rest.
-const MOST_FAULTS: usize = 16;
+const MAX_FAULTS: usize = 16;
 
-pub fn check(volume: &VxVolume, directory: &Inode, stored: &Dinode, report: &mut Report) {
-    let mut findings = Vec::new();
+pub fn check(volume: &VxVolume, directory: &Inode, stored: &Dinode, findings: &mut Findings) {
+    let mut faults = Vec::new();
     if volume.organisation(stored) != IMMED {
-        findings.extend(check_extents(volume, directory, stored));
+        faults.extend(check_extents(volume, directory, stored));
     }
     // What can't be read has a finding of its own.
     let _ = volume.for_each_directory_block(directory, |block| {
-        findings.extend(check_block(volume, &block));
-        if findings.len() < MOST_FAULTS { Flow::Continue } else { Flow::Stop }
+        faults.extend(check_block(volume, &block));
+        if faults.len() < MAX_FAULTS { Flow::Continue } else { Flow::Stop }
     });
-    findings.into_iter().for_each(|finding| report.add(finding.of_inode(directory.number)));
+    faults.into_iter().for_each(|finding| findings.add(finding.of_inode(directory.number)));
 }
 
 fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Option<Finding> {
     let (block_size, mut reached, mut hole) = (volume.geometry.block_size, 0, None);
-    let _ = walk_map(volume, directory, WHOLE_FILE, |run, flaw| {
-        if run.kind == RunKind::Data || flaw.is_some() {
+    let _ = walk_map(volume, directory, WHOLE_FILE, |run, run_error| {
+        if run.kind == RunKind::Data || run_error.is_some() {
             hole = hole.or((run.position > reached).then_some(reached));
             reached = run.file_bytes().end;
         }
         Flow::Continue
     });
-    let site = Dinode::i_size.at(directory.offset);
+    let location = Dinode::i_size.at(directory.offset);
     if directory.size < reached
         && volume.plan.has_units()
         && !Dialect::of(stored, &volume.plan).has_indirects(stored)
@@ -46,7 +46,7 @@ fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Optio
             directory.size
         );
         return Some(
-            Finding::new(Code::SizeWrong, site, message).fixed_by(Fix::set(site, reached)),
+            Finding::new(Code::SizeWrong, location, message).fixed_by(Fix::set(location, reached)),
         );
     }
     let (position, number) = (hole?, directory.number);
@@ -59,7 +59,7 @@ fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Optio
     Some(if volume.units > 0 { finding.fixed_by(fill) } else { finding })
 }
 
-/// The gravest fault of a block. Its fix mends the lesser ones too.
+/// The gravest fault of a block. Its fix fixes the lesser ones too.
 fn check_block(volume: &VxVolume, block: &Block) -> Option<Finding> {
     if let Some(at) = block.broken_at {
         return Some(broken_entry(volume, block, at));
@@ -70,10 +70,10 @@ fn check_block(volume: &VxVolume, block: &Block) -> Option<Finding> {
         let fix = if chains == block.chains {
             repack(volume, block)
         } else {
-            mend(volume, block, "store the right count", Block::settle)
+            mend(volume, block, "store the right count", Block::recompute)
         };
-        let site = DirectoryHeader::d_nhash.at(block.offset);
-        return Some(Finding::new(Code::DirectoryBroken, site, message).fixed_by(fix));
+        let location = DirectoryHeader::d_nhash.at(block.offset);
+        return Some(Finding::new(Code::DirectoryBroken, location, message).fixed_by(fix));
     }
     if !block.are_chains_sound() {
         return wrong_chains(volume, block);
@@ -81,9 +81,9 @@ fn check_block(volume: &VxVolume, block: &Block) -> Option<Finding> {
     let (stated, free) = (block.get(0, DirectoryHeader::d_tfree), block.free_bytes());
     (stated != free).then(|| {
         let message = format!("d_tfree says {stated} free bytes, but there are {free}.");
-        let fix = mend(volume, block, &format!("set d_tfree to {free}"), Block::settle);
-        let site = DirectoryHeader::d_tfree.at(block.offset);
-        Finding::new(Code::DirectoryBroken, site, message).fixed_by(fix)
+        let fix = mend(volume, block, &format!("set d_tfree to {free}"), Block::recompute);
+        let location = DirectoryHeader::d_tfree.at(block.offset);
+        Finding::new(Code::DirectoryBroken, location, message).fixed_by(fix)
     })
 }
 
@@ -102,7 +102,7 @@ fn broken_entry(volume: &VxVolume, block: &Block, at: usize) -> Finding {
 
 fn wrong_chains(volume: &VxVolume, block: &Block) -> Option<Finding> {
     let (mut settled, heads) = (block.clone(), DirectoryHeader::d_hash);
-    settled.settle();
+    settled.recompute();
     let within = first_difference(&block.bytes[heads.offset..], &settled.bytes[heads.offset..])?;
     let at = heads.at(block.offset).offset + within;
     let message = match block.unchained() {
@@ -112,9 +112,9 @@ fn wrong_chains(volume: &VxVolume, block: &Block) -> Option<Finding> {
         ),
         None => "A hash chain leads to something that does not belong on it.".to_owned(),
     };
-    let site = Site::new(heads.name, at - at % 2, heads.stride);
-    let fix = mend(volume, block, "link the chains anew", Block::settle);
-    Some(Finding::new(Code::HashChainWrong, site, message).fixed_by(fix))
+    let location = FieldLocation::new(heads.name, at - at % 2, heads.stride);
+    let fix = mend(volume, block, "link the chains anew", Block::recompute);
+    Some(Finding::new(Code::HashChainWrong, location, message).fixed_by(fix))
 }
 
 fn repack(volume: &VxVolume, block: &Block) -> Fix {

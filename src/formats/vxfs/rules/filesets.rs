@@ -9,34 +9,34 @@ use crate::formats::vxfs::layouts::fileset::{
 };
 use crate::formats::vxfs::layouts::inode::{Dinode, LINK_COUNT_FILE};
 use crate::formats::vxfs::volume::VxVolume;
-use crate::layout::{Field, Member, Record};
-use crate::volume::{Code, Finding, Fix, Records, Report, Volume, inode_label};
+use crate::layout::{Field, FieldDef, Record};
+use crate::volume::{Code, Finding, Findings, Fix, ImageExt, Volume, inode_label};
 
-pub fn check(volume: &VxVolume, report: &mut Report) {
+pub fn check(volume: &VxVolume, findings: &mut Findings) {
     let Some(olt) = &volume.filesets.olt else { return };
     let is_whole = is_all_there(volume);
     let broken = |what: String| Finding::over(Code::TableBroken, olt.offset..olt.offset + 1, what);
     if is_whole && volume.filesets.header_files.len() < 2 {
         let found = volume.filesets.header_files.len();
-        report.add(broken(format!("Of the two files of fileset headers, {found} can be found.")));
+        findings.add(broken(format!("Of the two files of fileset headers, {found} can be found.")));
     }
     for (index, fileset) in
         [(STRUCTURAL_FILESET, &volume.filesets.structural), (USER_FILESET, &volume.filesets.user)]
     {
         if is_whole && fileset.list_inode.is_none() {
-            report.add(broken(format!(
+            findings.add(broken(format!(
                 "The {} has no inode list that can be read.",
                 fileset_name(index)
             )));
         }
-        check_headers(volume, index, fileset, report);
-        check_replica(volume, fileset, report);
+        check_headers(volume, index, fileset, findings);
+        check_replica(volume, fileset, findings);
         if volume.plan.has_units() {
-            check_inode_units(volume, index, fileset, report);
+            check_inode_units(volume, index, fileset, findings);
         }
     }
     if volume.plan.layout() == 3 {
-        report.leave_unchecked("the checksums of the fileset headers, as their place is unknown");
+        findings.leave_unchecked("the checksums of the fileset headers, as their place is unknown");
     }
 }
 
@@ -45,30 +45,32 @@ fn is_all_there(volume: &VxVolume) -> bool {
     volume.geometry.bytes().end <= volume.image.len()
 }
 
-fn check_headers(volume: &VxVolume, index: u32, fileset: &Fileset, report: &mut Report) {
+fn check_headers(volume: &VxVolume, index: u32, fileset: &Fileset, findings: &mut Findings) {
     let Some((used, header)) = &fileset.header else { return };
     if !volume.is_header_sound(*used) {
-        return report.check_checksums(volume, *used);
+        return findings.check_checksums(volume, *used);
     }
     let length =
         if volume.plan.layout() == 4 { LongFilesetHeader::SIZE } else { FilesetHeader::SIZE };
     let name = fileset_name(index);
     let mut wrong = expectations(volume, index, fileset, header).into_iter().filter_map(
-        |(member, element, expected)| {
-            let site = if member.size == member.stride {
-                member.at(*used)
+        |(field_def, element, expected)| {
+            let location = if field_def.size == field_def.stride {
+                field_def.at(*used)
             } else {
-                member.element(*used, element)
+                field_def.element(*used, element)
             };
-            let stored = volume.image.number(site, volume.plan.order).ok()?;
-            (stored != expected).then_some((site, stored, expected))
+            let stored = volume.image.number(location, volume.plan.order).ok()?;
+            (stored != expected).then_some((location, stored, expected))
         },
     );
-    if let Some((site, stored, expected)) = wrong.next() {
-        let message =
-            format!("In the header of the {name} {site} is {stored}, but should be {expected}.");
-        return report.add(
-            Finding::new(Code::TableBroken, site, message).fixed_by(Fix::set(site, expected)),
+    if let Some((location, stored, expected)) = wrong.next() {
+        let message = format!(
+            "In the header of the {name} {location} is {stored}, but should be {expected}."
+        );
+        return findings.add(
+            Finding::new(Code::TableBroken, location, message)
+                .fixed_by(Fix::set(location, expected)),
         );
     }
     let good = volume.image.bytes(*used, length);
@@ -84,7 +86,7 @@ fn check_headers(volume: &VxVolume, index: u32, fileset: &Fileset, report: &mut 
         let message =
             format!("The header of the {name} at byte {offset} {fault} its copy at byte {used}.");
         let finding = Finding::over(code, offset + at..offset + at + 1, message);
-        report.add(finding.fixed_by(overwrite("write the copy over it", offset, good.clone())));
+        findings.add(finding.fixed_by(overwrite("write the copy over it", offset, good.clone())));
     }
 }
 
@@ -94,7 +96,7 @@ fn expectations(
     index: u32,
     fileset: &Fileset,
     header: &FilesetFields,
-) -> Vec<(Member, usize, u64)> {
+) -> Vec<(FieldDef, usize, u64)> {
     let own = |number: u64| u64::from(number as u32);
     let mut expected = vec![(FilesetFields::fsetindex, 0, index.into())];
     if let (Some(list), Some(spare)) = (fileset.list_inode, fileset.spare_list_inode) {
@@ -126,7 +128,7 @@ fn expectations(
     expected
 }
 
-fn check_replica(volume: &VxVolume, fileset: &Fileset, report: &mut Report) {
+fn check_replica(volume: &VxVolume, fileset: &Fileset, findings: &mut Findings) {
     let (Some(list), Some(spare)) = (fileset.list_inode, fileset.spare_list_inode) else { return };
     let (Ok(good), Ok(other), Ok(inode)) =
         (volume.dinode(list), volume.dinode(spare), volume.inode(spare))
@@ -152,25 +154,25 @@ fn check_replica(volume: &VxVolume, fileset: &Fileset, report: &mut Report) {
     let copy = fix(volume, format!("make {label} like {model}"), move |volume| {
         volume.with_replica_of(list, spare).map(|image| volume.image = image)
     });
-    report.add(
+    findings.add(
         Finding::new(Code::CopyDiffers, field.at(inode.offset), message)
             .of_inode(spare)
             .fixed_by(copy),
     );
 }
 
-fn check_inode_units(volume: &VxVolume, index: u32, fileset: &Fileset, report: &mut Report) {
+fn check_inode_units(volume: &VxVolume, index: u32, fileset: &Fileset, findings: &mut Findings) {
     let (Some((used, header)), Some(shape)) = (&fileset.header, volume.iau_shape()) else { return };
     let file = volume.iau_file(index).map(|file| volume.table(file)).unwrap_or_default();
     let count = (fileset.list.end() / volume.plan.inode_size()).min(header.ninode.into());
-    for unit in 0..count.min(volume.most_inodes()).div_ceil(shape.inodes()) {
+    for unit in 0..count.min(volume.max_inodes()).div_ceil(shape.inodes()) {
         let (name, expected) = (fileset_name(index), IauHeader::new(index, unit));
         let Some(offset) = file.offset_of(unit * shape.bytes) else {
             if is_all_there(volume) {
                 let message = format!(
                     "The {name} has no inode allocation unit {unit}, and so no map of its free inodes."
                 );
-                report.add(Finding::new(
+                findings.add(Finding::new(
                     Code::TableBroken,
                     FilesetFields::iauino.at(*used),
                     message,
@@ -186,7 +188,7 @@ fn check_inode_units(volume: &VxVolume, index: u32, fileset: &Fileset, report: &
                 format!("The header of inode allocation unit {unit} of the {name} is wrong.");
             let rewrite =
                 overwrite("write that header anew", offset, expected.encode(volume.plan.order));
-            report.add(
+            findings.add(
                 Finding::over(code, offset..offset + IauHeader::SIZE as u64, message)
                     .fixed_by(rewrite),
             );

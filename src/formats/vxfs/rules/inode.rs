@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{directory, fix, meaning};
+use super::{directory, fix, kind};
 use crate::formats::vxfs::attributes::AttributeArea;
 use crate::formats::vxfs::extents::{Dialect, typed_extents};
 use crate::formats::vxfs::layouts::attribute::AttributeHead;
@@ -13,15 +13,15 @@ use crate::formats::vxfs::layouts::inode::{
 };
 use crate::formats::vxfs::plan::CHUNK_BYTES;
 use crate::formats::vxfs::volume::VxVolume;
-use crate::layout::{Site, Word};
+use crate::layout::{FieldLocation, Word};
 use crate::volume::{
-    Code, Finding, Fix, Flaw, Flow, Inode, Kind, Records, Report, Role, RunKind, STRUCTURAL,
+    Code, Finding, Findings, Fix, Flow, ImageExt, Inode, Kind, Role, RunError, RunKind, STRUCTURAL,
     Severity, Volume, WHOLE_FILE, inode_label, store, walk_map,
 };
 
-pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, report: &mut Report) {
+pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, findings: &mut Findings) {
     let Ok(stored) = volume.dinode_at(inode.offset) else { return };
-    let mut rules = Rules { volume, inode, stored, report };
+    let mut rules = Rules { volume, inode, stored, findings };
     rules.flags();
     if volume.plan.has_filesets() {
         rules.attributes();
@@ -30,7 +30,7 @@ pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, report: &mut Report)
     if rules.organisation() && rules.extents() && inode.role != Role::Mirror {
         rules.block_count(blocks);
         if inode.kind == Kind::Directory {
-            directory::check(volume, inode, &rules.stored, rules.report);
+            directory::check(volume, inode, &rules.stored, rules.findings);
         }
     }
 }
@@ -39,55 +39,54 @@ struct Rules<'a> {
     volume: &'a VxVolume,
     inode: &'a Inode,
     stored: Dinode,
-    report: &'a mut Report,
+    findings: &'a mut Findings,
 }
 
 fn known_bits<T: Word>() -> u64 {
-    T::MEANING.names().iter().fold(0, |bits, (bit, _)| bits | bit)
+    T::KIND.names().iter().fold(0, |bits, (bit, _)| bits | bit)
 }
 
 impl Rules<'_> {
-    fn finding(&self, code: Code, site: Site, fault: String) -> Finding {
+    fn finding(&self, code: Code, location: FieldLocation, fault: String) -> Finding {
         let number = self.inode.number;
-        Finding::new(code, site, format!("In inode {}, {fault}.", inode_label(number)))
+        Finding::new(code, location, format!("In inode {}, {fault}.", inode_label(number)))
             .of_inode(number)
     }
 
-    fn add(&mut self, code: Code, site: Site, fault: String, fix: Option<Fix>) {
-        let finding = self.finding(code, site, fault);
-        self.report.add(fix.into_iter().fold(finding, Finding::fixed_by));
+    fn add(&mut self, code: Code, location: FieldLocation, fault: String, fix: Option<Fix>) {
+        let finding = self.finding(code, location, fault);
+        self.findings.add(fix.into_iter().fold(finding, Finding::fixed_by));
     }
 
     fn flags(&mut self) {
         let (flags, pending, offset) =
             (self.stored.i_aflags, self.stored.i_eopflags, self.inode.offset);
-        let (site, known) = (Dinode::i_aflags.at(offset), known_bits::<AllocationFlags>());
+        let (location, known) = (Dinode::i_aflags.at(offset), known_bits::<AllocationFlags>());
         let kept = flags.raw() & known & !u64::from(IBAD);
         if flags.0 & IBAD != 0 {
             let fault = "i_aflags has VX_AF_IBAD: the system met trouble with it, and bars it until it is checked";
-            let clear = Fix::set(site, kept).titled("clear VX_AF_IBAD, and keep the file");
-            self.add(Code::InodeMarkedBad, site, fault.to_owned(), Some(clear));
+            let clear = Fix::set(location, kept).titled("clear VX_AF_IBAD, and keep the file");
+            self.add(Code::InodeMarkedBad, location, fault.to_owned(), Some(clear));
         } else if flags.raw() != kept && self.volume.plan.has_units() {
             self.add(
                 Code::InodeField,
-                site,
-                format!("i_aflags has unknown bits: {}", meaning(&flags)),
-                Some(Fix::set(site, kept)),
+                location,
+                format!("i_aflags has unknown bits: {}", kind(&flags)),
+                Some(Fix::set(location, kept)),
             );
         }
-        let (site, known) = (Dinode::i_eopflags.at(offset), known_bits::<PendingFlags>());
+        let (location, known) = (Dinode::i_eopflags.at(offset), known_bits::<PendingFlags>());
         if pending.raw() & !known != 0 && self.volume.plan.has_units() {
-            let fault = format!("i_eopflags has unknown bits: {}", meaning(&pending));
-            self.add(Code::InodeField, site, fault, Some(Fix::set(site, 0)));
+            let fault = format!("i_eopflags has unknown bits: {}", kind(&pending));
+            self.add(Code::InodeField, location, fault, Some(Fix::set(location, 0)));
         } else if pending.0 != 0 {
-            let fault = format!(
-                "i_eopflags has {}, which the next mount will carry out",
-                meaning(&pending)
-            );
-            let cancel =
-                Fix::set(site, 0).titled("cancel the operation").losing("the pending operation");
-            self.report.add(
-                self.finding(Code::InodeField, site, fault)
+            let fault =
+                format!("i_eopflags has {}, which the next mount will carry out", kind(&pending));
+            let cancel = Fix::set(location, 0)
+                .titled("cancel the operation")
+                .losing("the pending operation");
+            self.findings.add(
+                self.finding(Code::InodeField, location, fault)
                     .rated(Severity::Warning)
                     .fixed_by(cancel),
             );
@@ -107,60 +106,60 @@ impl Rules<'_> {
         let (stated, likely) = (self.stored.i_orgtype, self.volume.organisation(&self.stored));
         let is_judged = self.volume.plan.has_units() || self.inode.kind.has_contents();
         if stated != likely && is_judged {
-            let (site, name) = (Dinode::i_orgtype.at(self.inode.offset), meaning(&likely));
+            let (location, name) = (Dinode::i_orgtype.at(self.inode.offset), kind(&likely));
             let fault = format!(
                 "i_orgtype is {} ({}), but the rest of it calls for {name}",
                 stated.0,
-                meaning(&stated)
+                kind(&stated)
             );
             self.add(
                 Code::InodeField,
-                site,
+                location,
                 fault,
-                Some(Fix::set(site, likely.raw()).titled(format!("set i_orgtype to {name}"))),
+                Some(Fix::set(location, likely.raw()).titled(format!("set i_orgtype to {name}"))),
             );
             return false;
         }
-        let most = IMMEDIATE_BYTES as u64;
-        if likely == IMMED && self.inode.kind == Kind::Directory && self.inode.size != most {
-            let site = Dinode::i_size.at(self.inode.offset);
+        let max = IMMEDIATE_BYTES as u64;
+        if likely == IMMED && self.inode.kind == Kind::Directory && self.inode.size != max {
+            let location = Dinode::i_size.at(self.inode.offset);
             let fault = format!(
-                "i_size is {}, but a directory within its inode always has {most} bytes",
+                "i_size is {}, but a directory within its inode always has {max} bytes",
                 self.inode.size
             );
-            self.add(Code::SizeWrong, site, fault, Some(Fix::set(site, most)));
+            self.add(Code::SizeWrong, location, fault, Some(Fix::set(location, max)));
         }
         true
     }
 
     /// Says whether they are all well formed.
     fn extents(&mut self) -> bool {
-        let before = self.report.findings.len();
+        let before = self.findings.list.len();
         let (dialect, order) =
             (Dialect::of(&self.stored, &self.volume.plan), self.volume.plan.order);
         match self.volume.organisation(&self.stored) {
             EXT4 if dialect.has_indirects(&self.stored)
                 && dialect.extent_blocks(&self.stored, order) == 0 =>
             {
-                let site = dialect.extent_size.at(Dinode::ic_org.at(self.inode.offset).offset);
+                let location = dialect.extent_size.at(Dinode::ic_org.at(self.inode.offset).offset);
                 let fault = "i_ies is 0, though it has indirect extents".to_owned();
                 self.add(
                     Code::ExtentBad,
-                    site,
+                    location,
                     fault,
-                    self.likely_extent_size(site).map(|size| Fix::set(site, size)),
+                    self.likely_extent_size(location).map(|size| Fix::set(location, size)),
                 );
             }
             TYPED => self.typed_extents(),
             _ => {}
         }
-        self.report.findings.len() == before
+        self.findings.list.len() == before
     }
 
     /// The length of indirect data extents that makes the file hold `i_blocks` blocks.
-    fn likely_extent_size(&self, site: Site) -> Option<u64> {
+    fn likely_extent_size(&self, location: FieldLocation) -> Option<u64> {
         let mut trial = self.volume.clone();
-        trial.image.set_number(site, trial.plan.order, 1).ok()?;
+        trial.image.set_number(location, trial.plan.order, 1).ok()?;
         let (mut indirect, mut others) = (0, 0);
         let counted = walk_map(&trial, self.inode, WHOLE_FILE, |run, _| {
             let sum = if run.depth > 0 && run.kind == RunKind::Data {
@@ -177,20 +176,20 @@ impl Rules<'_> {
 
     fn typed_extents(&mut self) {
         let mut lists = vec![(Dinode::ic_org.at(self.inode.offset).offset, IMMEDIATE_BYTES)];
-        let _ = walk_map(self.volume, self.inode, WHOLE_FILE, |run, flaw| {
-            let is_list = run.kind == RunKind::Index && flaw.is_none();
+        let _ = walk_map(self.volume, self.inode, WHOLE_FILE, |run, run_error| {
+            let is_list = run.kind == RunKind::Index && run_error.is_none();
             lists.extend(is_list.then(|| (run.offset, run.length.min(CHUNK_BYTES) as usize)));
             Flow::Continue
         });
         for (offset, length) in lists {
             let (bytes, mut reached) = (self.volume.image.bytes(offset, length), 0);
             for (slot, extent) in typed_extents(&bytes, self.volume.plan.order) {
-                let site = TypedExtents::i_typed.element(offset, slot);
-                let (head, position) = (site.part(TypedExtent::head), extent.position());
+                let location = TypedExtents::i_typed.element(offset, slot);
+                let (head, position) = (location.part(TypedExtent::head), extent.position());
                 let retyped = |kind| Fix::set(head, ExtentHead::ext_type.set(extent.head.0, kind));
                 match extent.extent_type() {
                     _ if extent.is_remote() => {
-                        self.report.leave_unchecked("extents that lie on another device")
+                        self.findings.leave_unchecked("extents that lie on another device")
                     }
                     UNUSED_EXTENT | EMPTY_INDIRECT_EXTENT | INDIRECT_EXTENT => {}
                     DATA_EXTENT if position >= reached => {
@@ -198,13 +197,13 @@ impl Rules<'_> {
                     }
                     DATA_EXTENT => {
                         let fault = format!(
-                            "{site} starts at file block {position}, but the extent before it reaches {reached}"
+                            "{location} starts at file block {position}, but the extent before it reaches {reached}"
                         );
                         let follow =
                             Fix::set(head, ExtentHead::ext_offset.set(extent.head.0, reached));
                         return self.add(
                             Code::ExtentBad,
-                            site,
+                            location,
                             fault,
                             Some(follow.titled(format!("let it start at file block {reached}"))),
                         );
@@ -216,8 +215,8 @@ impl Rules<'_> {
                         };
                         return self.add(
                             Code::ExtentBad,
-                            site,
-                            format!("{site} has the unknown type {unknown}"),
+                            location,
+                            format!("{location} has the unknown type {unknown}"),
                             Some(fix),
                         );
                     }
@@ -231,26 +230,27 @@ impl Rules<'_> {
         if blocks == u64::from(stated) {
             return;
         }
-        // Behind an address that is wild or past the image's end, the true count can't be known.
+        // Behind an address that is out-of-range or past the image's end, the true count can't be known.
         let mut is_certain = true;
-        let walked = walk_map(self.volume, self.inode, WHOLE_FILE, |run, flaw| {
-            is_certain &=
-                flaw.is_none_or(|flaw| flaw == Flaw::PastEnd && run.kind != RunKind::Index);
+        let walked = walk_map(self.volume, self.inode, WHOLE_FILE, |run, run_error| {
+            is_certain &= run_error.is_none_or(|run_error| {
+                run_error == RunError::PastEnd && run.kind != RunKind::Index
+            });
             Flow::Continue
         });
         if is_certain && walked.is_ok() {
-            let (site, number) = (Dinode::i_blocks.at(self.inode.offset), self.inode.number);
+            let (location, number) = (Dinode::i_blocks.at(self.inode.offset), self.inode.number);
             let recount = Fix::new(format!("set i_blocks to {blocks}"), move |volume| {
                 let mut held = 0;
                 walk_map(volume, &volume.inode(number)?, WHOLE_FILE, |run, _| {
                     held += run.blocks(volume.geometry()).count() as u64;
                     Flow::Continue
                 })?;
-                store::set_number(volume, site, held)
+                store::set_number(volume, location, held)
             });
             self.add(
                 Code::BlockCountWrong,
-                site,
+                location,
                 format!("i_blocks is {stated}, but its extents hold {blocks}"),
                 Some(recount),
             );
@@ -290,10 +290,10 @@ impl Rules<'_> {
             Err(_) => !self.volume.geometry.structural_inodes.contains(&list.number()),
         };
         if list.0 != 0 && is_absent() {
-            let site = Dinode::i_iattrino.at(self.inode.offset);
+            let location = Dinode::i_iattrino.at(self.inode.offset);
             let fault =
                 format!("i_iattrino names structural inode {}, which is not in use", list.0);
-            self.add(Code::AttributeBad, site, fault, Some(Fix::set(site, 0)));
+            self.add(Code::AttributeBad, location, fault, Some(Fix::set(location, 0)));
         }
     }
 }

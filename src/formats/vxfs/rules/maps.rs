@@ -9,34 +9,34 @@ use crate::formats::vxfs::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET, f
 use crate::formats::vxfs::layouts::superblock::{State, Summary};
 use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
-use crate::layout::Site;
+use crate::layout::FieldLocation;
 use crate::support::numbers::counted;
 use crate::support::series;
-use crate::volume::{Census, Code, Finding, Fix, Records, Report};
+use crate::volume::{Code, Finding, Findings, Fix, ImageExt, UsageCounts};
 
-pub fn check(volume: &VxVolume, census: &Census, report: &mut Report) {
+pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     if volume.units == 0 {
-        return report.leave_unchecked(
+        return findings.leave_unchecked(
             "the maps of free extents and inodes, their summaries, and the totals",
         );
     }
     // Wrong bits for single blocks have their own finding, whose fix works out all the rest.
-    if census.free_space_agrees {
-        check_extent_maps(volume, report);
+    if usage_counts.free_space_agrees {
+        check_extent_maps(volume, findings);
     }
-    check_inode_maps(volume, report);
-    if census.free_space_agrees && census.complete {
-        check_usage(volume, census, report);
+    check_inode_maps(volume, findings);
+    if usage_counts.free_space_agrees && usage_counts.complete {
+        check_usage(volume, usage_counts, findings);
     }
 }
 
-fn check_usage(volume: &VxVolume, census: &Census, report: &mut Report) {
+fn check_usage(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     let counts =
-        [STRUCTURAL_FILESET, USER_FILESET].into_iter().zip(volume.count_usage(&census.owned));
-    for (site, (index, blocks)) in volume.usage_sites().into_iter().zip(counts) {
-        let Some(site) = site else { continue };
+        [STRUCTURAL_FILESET, USER_FILESET].into_iter().zip(volume.count_usage(&usage_counts.owned));
+    for (location, (index, blocks)) in volume.usage_locations().into_iter().zip(counts) {
+        let Some(location) = location else { continue };
         let what = format!("in the {}", fileset_name(index));
-        report.check_total(volume, Code::FreeBlockTotal, site, blocks, &what);
+        findings.check_total(volume, Code::FreeBlockTotal, location, blocks, &what);
     }
 }
 
@@ -50,36 +50,36 @@ fn recount(volume: &VxVolume, title: &str, units: Vec<u64>) -> Fix {
     })
 }
 
-fn check_extent_maps(volume: &VxVolume, report: &mut Report) {
+fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
     let (order, mut all_counts) = (volume.plan.order, Vec::new());
     for unit in 0..volume.units {
         let offset = volume.plan.summary_offset(unit);
         let (Some(stored), Ok(summary)) =
             (ExtentMap::read(volume, unit), volume.image.decode::<Summary>(offset, order))
         else {
-            return report
+            return findings
                 .leave_unchecked("the maps that the image lacks, and the total of free blocks");
         };
         let mut map = stored.clone();
-        let counts = map.settle();
+        let counts = map.recompute();
         let fault = first_difference(&stored.bytes, &map.bytes).map(|at| {
             let message = format!("The extent map of allocation unit {unit} marks runs as free that do not follow from its single blocks.");
-            (Site::new("emap", map.offset + at, 1), message)
+            (FieldLocation::new("emap", map.offset + at, 1), message)
         });
         let miscount = || {
             let tier = (0..counts.len()).find(|tier| counts[*tier] != summary.efree[*tier])?;
-            let (site, stated) = (Summary::efree.element(offset, tier), summary.efree[tier]);
+            let (location, stated) = (Summary::efree.element(offset, tier), summary.efree[tier]);
             Some((
-                site,
+                location,
                 format!(
-                    "{site} of allocation unit {unit} is {stated}, but its map gives {}.",
+                    "{location} of allocation unit {unit} is {stated}, but its map gives {}.",
                     counts[tier]
                 ),
             ))
         };
-        if let Some((site, message)) = fault.or_else(miscount) {
+        if let Some((location, message)) = fault.or_else(miscount) {
             let title = "work out the runs and the summary from the single blocks";
-            report.add(Finding::new(Code::MapWrong, site, message).fixed_by(recount(
+            findings.add(Finding::new(Code::MapWrong, location, message).fixed_by(recount(
                 volume,
                 title,
                 vec![unit],
@@ -87,10 +87,10 @@ fn check_extent_maps(volume: &VxVolume, report: &mut Report) {
         }
         all_counts.push(counts);
     }
-    check_free_totals(volume, &extent_map::total(all_counts), report);
+    check_free_totals(volume, &extent_map::total(all_counts), findings);
 }
 
-fn check_free_totals(volume: &VxVolume, counts: &Counts, report: &mut Report) {
+fn check_free_totals(volume: &VxVolume, counts: &Counts, findings: &mut Findings) {
     let (offset, order) = (volume.state_offset(), volume.plan.order);
     let Some(state) =
         volume.image.decode::<State>(offset, order).ok().filter(|_| has_state(volume))
@@ -98,34 +98,35 @@ fn check_free_totals(volume: &VxVolume, counts: &Counts, report: &mut Report) {
         return;
     };
     let free = extent_map::blocks_in(counts);
-    let (site, message) = match (0..counts.len()).find(|tier| counts[*tier] != state.efree[*tier]) {
-        _ if free != u64::from(state.free) => (
-            State::free.at(offset),
-            format!("free says {} free blocks, but there are {free}.", state.free),
-        ),
-        Some(tier) => {
-            let site = State::efree.element(offset, tier);
-            (
-                site,
-                format!(
-                    "{site} of the superblock is {}, but the maps give {}.",
-                    state.efree[tier], counts[tier]
-                ),
-            )
-        }
-        None => return,
-    };
+    let (location, message) =
+        match (0..counts.len()).find(|tier| counts[*tier] != state.efree[*tier]) {
+            _ if free != u64::from(state.free) => (
+                State::free.at(offset),
+                format!("free says {} free blocks, but there are {free}.", state.free),
+            ),
+            Some(tier) => {
+                let location = State::efree.element(offset, tier);
+                (
+                    location,
+                    format!(
+                        "{location} of the superblock is {}, but the maps give {}.",
+                        state.efree[tier], counts[tier]
+                    ),
+                )
+            }
+            None => return,
+        };
     let fix = recount(volume, "store the totals that the maps give", Vec::new());
-    report.add(Finding::new(Code::FreeBlockTotal, site, message).fixed_by(fix));
+    findings.add(Finding::new(Code::FreeBlockTotal, location, message).fixed_by(fix));
 }
 
-fn check_inode_maps(volume: &VxVolume, report: &mut Report) {
+fn check_inode_maps(volume: &VxVolume, findings: &mut Findings) {
     let mut free = Some(0);
     for unit in volume.inode_units() {
-        free = free.zip(check_inode_unit(volume, &unit, report)).map(|(sum, more)| sum + more);
+        free = free.zip(check_inode_unit(volume, &unit, findings)).map(|(sum, more)| sum + more);
     }
     if let Some(free) = free.filter(|_| volume.plan.layout() == 1 && has_state(volume)) {
-        report.check_total(
+        findings.check_total(
             volume,
             Code::FreeInodeTotal,
             State::ifree.at(volume.state_offset()),
@@ -136,7 +137,7 @@ fn check_inode_maps(volume: &VxVolume, report: &mut Report) {
 }
 
 /// How many of the unit's inodes are free, if its map is right.
-fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, report: &mut Report) -> Option<u64> {
+fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, findings: &mut Findings) -> Option<u64> {
     let (map, mut wrong) = (unit.read_map(&volume.image).ok()?, Vec::new());
     volume.for_each_state(unit.inodes.clone(), |number, is_free, links| {
         // An inode that has lost only its mode is the generic passes' business.
@@ -153,7 +154,7 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, report: &mut Report) ->
             "The map of free inodes is wrong about {}: {faults}.",
             counted(wrong.len(), "inode")
         );
-        let (site, unit) = (Site::new("imap", unit.byte_of(*first), 1), unit.clone());
+        let (location, unit) = (FieldLocation::new("imap", unit.byte_of(*first), 1), unit.clone());
         let correct = fix(volume, "correct the map from the inodes", move |volume| {
             for (number, _) in &wrong {
                 let is_free = volume.counts_as_free(*number)?;
@@ -161,7 +162,7 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, report: &mut Report) ->
             }
             store_inode_totals(volume)
         });
-        report.add(Finding::new(Code::MapWrong, site, message).fixed_by(correct));
+        findings.add(Finding::new(Code::MapWrong, location, message).fixed_by(correct));
         return None;
     }
     let summed = unit.summed(volume).ok()?;
@@ -173,7 +174,7 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, report: &mut Report) ->
         let bytes =
             Summary::dirifree.at(unit.summary).offset..Summary::efree.at(unit.summary).offset;
         let recount = fix(volume, "count the free inodes anew", store_inode_totals);
-        report.add(Finding::over(Code::MapWrong, bytes, message).fixed_by(recount));
+        findings.add(Finding::over(Code::MapWrong, bytes, message).fixed_by(recount));
     }
     Some((summed.ifree + summed.dirifree).into())
 }

@@ -13,21 +13,21 @@ use super::plan::LAST_KNOWN_LAYOUT;
 use super::volume::VxVolume;
 use crate::layout::Word;
 use crate::support::Result;
-use crate::volume::{Census, Fix, Report};
+use crate::volume::{Findings, Fix, UsageCounts};
 
-pub fn check(volume: &VxVolume, census: &Census, report: &mut Report) {
-    superblock::check(volume, report);
+pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
+    superblock::check(volume, findings);
     if volume.plan.layout() > LAST_KNOWN_LAYOUT {
-        return report
+        return findings
             .leave_unchecked(format!("all but the superblock: {}", volume.unknown_layout()));
     }
     if volume.plan.has_filesets() {
-        tables::check(volume, report);
-        filesets::check(volume, report);
+        tables::check(volume, findings);
+        filesets::check(volume, findings);
     }
-    maps::check(volume, census, report);
+    maps::check(volume, usage_counts, findings);
     if !volume.plan.has_units() {
-        report.leave_unchecked("the superblock's checksums, the label, device and unit state files, as their rules are unknown");
+        findings.leave_unchecked("the superblock's checksums, the label, device and unit state files, as their rules are unknown");
     }
 }
 
@@ -58,6 +58,6 @@ fn first_difference(one: &[u8], other: &[u8]) -> Option<u64> {
 }
 
 /// The names of the flags, or of the choice, that a value stands for.
-fn meaning<T: Word>(value: &T) -> String {
-    T::MEANING.text(value.raw())
+fn kind<T: Word>(value: &T) -> String {
+    T::KIND.text(value.raw())
 }

@@ -1,6 +1,6 @@
 //! The superblock, its flags, and its copies in the unit headers.
 
-use super::{fix, meaning};
+use super::{fix, kind};
 use crate::formats::vxfs::layouts::superblock::{
     CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader,
 };
@@ -11,23 +11,23 @@ use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
 use crate::image::is_zeros;
 use crate::layout::{Field, Node};
 use crate::support::{Result, series};
-use crate::volume::{Code, Finding, Fix, Records, Report};
+use crate::volume::{Code, Finding, Findings, Fix, ImageExt};
 
 /// The most of a log that is read to see whether it is empty.
-const MOST_LOG_BYTES: u64 = 16 << 20;
+const MAX_LOG_BYTES: u64 = 16 << 20;
 
-pub fn check(volume: &VxVolume, report: &mut Report) {
+pub fn check(volume: &VxVolume, findings: &mut Findings) {
     let Ok(stored) = volume.stored_plan() else { return };
     if volume.basis == Basis::Superblock {
-        report.check_checksums(volume, volume.geometry.superblock);
-        check_derived(volume, report);
+        findings.check_checksums(volume, volume.geometry.superblock);
+        check_derived(volume, findings);
     } else {
-        report.add(unbelieved(volume, &stored));
+        findings.add(unbelieved(volume, &stored));
     }
     if has_state(volume) {
-        check_state(volume, report);
+        check_state(volume, findings);
     }
-    check_unit_headers(volume, report);
+    check_unit_headers(volume, findings);
 }
 
 /// Whether the totals and flags are worth judging, rather than lost with the rest.
@@ -114,7 +114,7 @@ fn restore(volume: &mut VxVolume, plan: &Plan) -> Result<()> {
     if plan.layout() == 1 { store_inode_totals(volume) } else { Ok(()) }
 }
 
-fn check_derived(volume: &VxVolume, report: &mut Report) {
+fn check_derived(volume: &VxVolume, findings: &mut Findings) {
     let (offset, derived) = (volume.geometry.superblock, volume.plan.clone().derived().summed());
     let differences = volume.plan.differences(&derived);
     if !differences.is_empty() {
@@ -123,49 +123,49 @@ fn check_derived(volume: &VxVolume, report: &mut Report) {
         let store = fix(volume, "store what the other fields give", move |volume| {
             derived.store(&mut volume.image, offset)
         });
-        report.add(at_first(Code::GeometryWrong, offset, &differences, message).fixed_by(store));
+        findings.add(at_first(Code::GeometryWrong, offset, &differences, message).fixed_by(store));
     } else if volume.units > 0 && volume.log_bytes().is_empty() {
         let message =
             "logstart and logend do not give a log that lies before the first allocation unit.";
-        report.add(Finding::new(Code::GeometryWrong, Fixed::logstart.at(offset), message));
+        findings.add(Finding::new(Code::GeometryWrong, Fixed::logstart.at(offset), message));
     }
 }
 
-fn check_state(volume: &VxVolume, report: &mut Report) {
+fn check_state(volume: &VxVolume, findings: &mut Findings) {
     let offset = volume.state_offset();
     let Ok(State { flags, clean, .. }) = volume.image.decode(offset, volume.plan.order) else {
         return;
     };
     if flags.0 != 0 {
-        let names = meaning(&flags);
+        let names = kind(&flags);
         let message = format!(
             "The superblock's flags have {names}: the system wants the volume checked before it is mounted."
         );
-        let site = State::flags.at(offset);
-        report.add(
-            Finding::new(Code::NotClean, site, message)
-                .fixed_by(Fix::set(site, 0).titled(format!("clear {names}"))),
+        let location = State::flags.at(offset);
+        findings.add(
+            Finding::new(Code::NotClean, location, message)
+                .fixed_by(Fix::set(location, 0).titled(format!("clear {names}"))),
         );
     }
     if clean.0 != CLEAN {
-        let (site, log) = (State::clean.at(offset), volume.log_bytes());
+        let (location, log) = (State::clean.at(offset), volume.log_bytes());
         let message = format!(
             "clean is {:#04x}, so the volume was not unmounted; the intent log may hold changes that were never made.",
             clean.0
         );
-        let mark = Fix::set(site, CLEAN.into()).titled("mark the volume as clean");
-        let length = (log.end - log.start).min(MOST_LOG_BYTES) as usize;
+        let mark = Fix::set(location, CLEAN.into()).titled("mark the volume as clean");
+        let length = (log.end - log.start).min(MAX_LOG_BYTES) as usize;
         let is_log_empty = length > 0 && is_zeros(&volume.image.bytes(log.start, length));
         let mark = if is_log_empty {
             mark
         } else {
             mark.losing("the changes that only the intent log holds")
         };
-        report.add(Finding::new(Code::NotClean, site, message).fixed_by(mark));
+        findings.add(Finding::new(Code::NotClean, location, message).fixed_by(mark));
     }
 }
 
-fn check_unit_headers(volume: &VxVolume, report: &mut Report) {
+fn check_unit_headers(volume: &VxVolume, findings: &mut Findings) {
     let (plan, order) = (volume.plan.clone().summed(), volume.plan.order);
     let stored = |unit| volume.image.decode::<UnitHeader>(plan.unit_offset(unit, 0), order).ok();
     let wrong: Vec<u64> = (0..volume.units)
@@ -179,7 +179,7 @@ fn check_unit_headers(volume: &VxVolume, report: &mut Report) {
         Plan { fixed: header.fixed.clone(), tail: header.tail.clone(), ..plan.clone() },
     );
     let differences = copy.differences(&plan);
-    let (code, site, fault) = if header.au_magic != plan.unit_header(unit).au_magic {
+    let (code, location, fault) = if header.au_magic != plan.unit_header(unit).au_magic {
         (Code::MagicWrong, UnitHeader::au_magic, "the magic number is missing".to_owned())
     } else if u64::from(header.au_number) != unit {
         (Code::CopyDiffers, UnitHeader::au_number, format!("au_number is {}", header.au_number))
@@ -200,5 +200,5 @@ fn check_unit_headers(volume: &VxVolume, report: &mut Report) {
             volume.image.encode(plan.unit_offset(*unit, 0), order, &plan.unit_header(*unit))
         })
     });
-    report.add(Finding::new(code, site.at(offset), message).fixed_by(rewrite));
+    findings.add(Finding::new(code, location.at(offset), message).fixed_by(rewrite));
 }

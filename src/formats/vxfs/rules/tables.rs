@@ -10,17 +10,17 @@ use crate::formats::vxfs::olt::{Olt, seal};
 use crate::formats::vxfs::outline::Part;
 use crate::formats::vxfs::search::holds_table;
 use crate::formats::vxfs::volume::VxVolume;
-use crate::layout::{Field, Record, Site, Size32};
-use crate::volume::{Code, Finding, Report};
+use crate::layout::{Field, FieldLocation, Record, Size32};
+use crate::volume::{Code, Finding, Findings};
 
-pub fn check(volume: &VxVolume, report: &mut Report) {
+pub fn check(volume: &VxVolume, findings: &mut Findings) {
     let copies = [0, 1].map(|copy| Olt::read(&volume.image, &volume.plan, copy));
     let Some(used) = &volume.filesets.olt else {
         if copies.iter().all(Option::is_some) {
-            let site = Tail::oltext.at(Superblock::tail.at(volume.geometry.superblock).offset);
+            let location = Tail::oltext.at(Superblock::tail.at(volume.geometry.superblock).offset);
             let message =
                 "Neither object location table that oltext names says where the inodes are.";
-            report.add(Finding::new(Code::TableBroken, site, message));
+            findings.add(Finding::new(Code::TableBroken, location, message));
         }
         return;
     };
@@ -35,11 +35,11 @@ pub fn check(volume: &VxVolume, report: &mut Report) {
         .flatten()
         .filter_map(|olt| Some((olt, fault(volume, olt, &good)?)));
     let faults: Vec<_> = faults.collect();
-    let Some((olt, (code, site, fault))) = faults.first() else { return };
+    let Some((olt, (code, location, fault))) = faults.first() else { return };
     let is_first = copies[0].as_ref().is_some_and(|first| first.offset == olt.offset);
     let also = if faults.len() > 1 { "; the other copy is wrong too" } else { "" };
     let message = format!("In the {} {fault}{also}.", Part::Olt(usize::from(!is_first)).name());
-    let finding = Finding::new(*code, *site, message);
+    let finding = Finding::new(*code, *location, message);
     let targets: Vec<u64> = faults
         .iter()
         .map(|(olt, _)| olt)
@@ -53,7 +53,7 @@ pub fn check(volume: &VxVolume, report: &mut Report) {
         Code::ChecksumWrong => "store the computed checksum, and make both copies the same",
         _ => "mend the table, and make both copies the same",
     };
-    report.add(match targets.as_slice() {
+    findings.add(match targets.as_slice() {
         [] => finding,
         [only] => finding.fixed_by(overwrite(title, *only, good)),
         _ => finding.fixed_by(fix(volume, title, move |volume| {
@@ -97,7 +97,7 @@ fn mended(volume: &VxVolume, olt: &Olt) -> Vec<u8> {
     bytes
 }
 
-fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, Site, String)> {
+fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocation, String)> {
     let (header, offset) = (olt.header(), olt.offset);
     if header.magic.0 != OLT_MAGIC {
         return Some((
@@ -117,17 +117,17 @@ fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, Site, Strin
     let at = first_difference(&olt.bytes[from..], &good[from..]).map(|at| at + from as u64);
     let at = offset + at.or(first_difference(&olt.bytes[..OltHeader::checksum.offset], good))?;
     let root = olt.describe();
-    let route = root.route_to(at);
-    let (field, name) = (root.along(&route), root.name_along(&route));
-    let site = Site::new(field.name, field.offset, field.size);
+    let field_path = root.field_path_to(at);
+    let (field, name) = (root.along(&field_path), root.name_along(&field_path));
+    let location = FieldLocation::new(field.name, field.offset, field.size);
     let is_used = volume.filesets.olt.as_ref().is_some_and(|used| used.offset == offset);
     Some(if is_used || olt.record::<ListRecord>(LIST_RECORD).is_none() {
         (
             Code::TableBroken,
-            site,
+            location,
             format!("{name} is {}, which does not fit the volume", field.brief_text()),
         )
     } else {
-        (Code::CopyDiffers, site, format!("{name} is not as the other copy has it"))
+        (Code::CopyDiffers, location, format!("{name} is not as the other copy has it"))
     })
 }

@@ -12,9 +12,9 @@ use crate::formats::vxfs::layouts::inode::{
     AddressExtent, DIRECT_EXTENTS, Dinode, DirectExtent, EXT4, Ext4,
 };
 use crate::formats::vxfs::plan::{ADDRESSES, CHUNK_BYTES, HIGH_SUPERBLOCK};
-use crate::layout::{Block32, Order, Site};
+use crate::layout::{Block32, ByteOrder, FieldLocation};
 use crate::support::{Result, fail};
-use crate::volume::{Flaw, Flow, Inode, Records, Run, RunKind, WHOLE_FILE, walk_map};
+use crate::volume::{Flow, ImageExt, Inode, Run, RunError, RunKind, WHOLE_FILE, walk_map};
 
 /// A file that asks for this much at once is likely to ask again.
 const LARGE_BYTES: u64 = 256 << 10;
@@ -34,7 +34,7 @@ impl Extent {
 }
 
 /// The direct extents with data, and how many blocks they and the holes among them span.
-fn direct_extents(stored: &Dinode, order: Order) -> (Vec<Extent>, u64) {
+fn direct_extents(stored: &Dinode, order: ByteOrder) -> (Vec<Extent>, u64) {
     let (mut extents, mut position) = (Vec::new(), 0);
     for DirectExtent { i_de, i_des } in stored.ic_org.arm::<Ext4>(order).i_dext {
         let extent = Extent { position, block: i_de.0.into(), length: i_des.into() };
@@ -109,7 +109,7 @@ impl VxWriter {
             }
             let first = gap.start - (gap.start - direct_end) % each;
             let want =
-                Want { least: each, ..Want::exactly((gap.end - first).next_multiple_of(each)) };
+                Want { min: each, ..Want::exactly((gap.end - first).next_multiple_of(each)) };
             let extent = self.take_for(inode, first, want, written)?;
             return self.store_indirect(inode, extent, direct_end).map(|()| extent.end());
         }
@@ -117,12 +117,8 @@ impl VxWriter {
         let before = direct.iter().find(|extent| extent.end() == gap.start);
         let near = before.map(|extent| extent.block + extent.length);
         let may_grow = direct.len() > 1 || length * self.volume.geometry.block_size >= LARGE_BYTES;
-        let extent = self.take_for(
-            inode,
-            gap.start,
-            Want { least: 1, most: length, near, may_grow },
-            written,
-        )?;
+        let extent =
+            self.take_for(inode, gap.start, Want { min: 1, max: length, near, may_grow }, written)?;
         direct.push(extent);
         let row = in_a_row(direct, if has_indirects { direct_end } else { 0 });
         if row.len() <= DIRECT_EXTENTS {
@@ -186,14 +182,14 @@ impl VxWriter {
                     )?;
                 }
             }
-            let site = AddressExtent::addr.element(table, (slot % ADDRESSES) as usize);
-            self.volume.image.set_number(site, order, extent.block + within)?;
+            let location = AddressExtent::addr.element(table, (slot % ADDRESSES) as usize);
+            self.volume.image.set_number(location, order, extent.block + within)?;
         }
         Ok(())
     }
 
     /// The offset of the address extent that `pointer` names, which is made if there is none.
-    fn address_extent(&mut self, inode: &Inode, pointer: Site) -> Result<u64> {
+    fn address_extent(&mut self, inode: &Inode, pointer: FieldLocation) -> Result<u64> {
         let order = self.volume.plan.order;
         let mut block = self.volume.image.number(pointer, order)?;
         if block == 0 {
@@ -240,8 +236,10 @@ impl VxWriter {
     /// The runs within the data areas that hold or map anything from this byte on.
     fn owned_runs(&self, inode: &Inode, position: u64) -> Result<Vec<Run>> {
         let mut runs = Vec::new();
-        walk_map(&self.volume, inode, position..u64::MAX, |run, flaw| {
-            runs.extend(flaw.is_none_or(|flaw| flaw == Flaw::PastEnd).then_some(*run));
+        walk_map(&self.volume, inode, position..u64::MAX, |run, run_error| {
+            runs.extend(
+                run_error.is_none_or(|run_error| run_error == RunError::PastEnd).then_some(*run),
+            );
             Flow::Continue
         })?;
         Ok(runs)

@@ -6,7 +6,7 @@ use super::VxWriter;
 use crate::formats::vxfs::layouts::inode::{Dinode, EXT4, IMMED, IMMEDIATE_BYTES, Size64};
 use crate::layout::Bytes;
 use crate::support::{Result, fail};
-use crate::volume::{Flaw, Flow, Inode, Run, RunKind, Volume, inode_label, walk_map};
+use crate::volume::{Flow, Inode, Run, RunError, RunKind, Volume, inode_label, walk_map};
 
 impl VxWriter {
     pub(super) fn write_file(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
@@ -86,14 +86,16 @@ impl VxWriter {
 
     /// The runs with data in `window`, which must all be sound.
     pub(super) fn data_runs(&self, inode: &Inode, window: &Range<u64>) -> Result<Vec<Run>> {
-        let (mut runs, mut wild) = (Vec::new(), None);
-        walk_map(&self.volume, inode, window.clone(), |run, flaw| {
-            wild = wild.or(flaw.filter(|flaw| *flaw != Flaw::PastEnd).map(|_| run.pointer));
+        let (mut runs, mut out_of_range) = (Vec::new(), None);
+        walk_map(&self.volume, inode, window.clone(), |run, run_error| {
+            out_of_range = out_of_range.or(run_error
+                .filter(|run_error| *run_error != RunError::PastEnd)
+                .map(|_| run.pointer));
             runs.extend((run.kind != RunKind::Index).then_some(*run));
             Flow::Continue
         })?;
         let label = || inode_label(inode.number);
-        wild.map_or(Ok(runs), |pointer| {
+        out_of_range.map_or(Ok(runs), |pointer| {
             Err(fail!("{pointer} of inode {} is a bad address; mend that first", label()))
         })
     }

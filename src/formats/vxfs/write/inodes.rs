@@ -9,10 +9,10 @@ use crate::formats::vxfs::layouts::inode::{
 };
 use crate::formats::vxfs::plan::CHUNK_BYTES;
 use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
-use crate::layout::{Field, Hex32, Inode32, Order, Record, Time};
+use crate::layout::{ByteOrder, Field, Hex32, Inode32, Record, Time};
 use crate::support::{Result, fail};
 use crate::volume::write::Attributes;
-use crate::volume::{Kind, Records, Volume};
+use crate::volume::{ImageExt, Kind, Volume};
 
 pub struct InodePool {
     units: Vec<InodeUnit>,
@@ -88,7 +88,7 @@ impl VxWriter {
     ) -> Result<()> {
         let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
         let (order, offset) = (self.volume.plan.order, self.volume.inode(number)?.offset);
-        if kind == Kind::Socket && order == Order::Little {
+        if kind == Kind::Socket && order == ByteOrder::Little {
             return Err(fail!("UnixWare's VxFS can't hold a socket; leave it out"));
         }
         let (time, old) = (Time(time as u32), self.volume.dinode_at(offset)?);

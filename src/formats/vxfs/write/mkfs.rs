@@ -10,13 +10,13 @@ use crate::formats::vxfs::plan::{
 };
 use crate::formats::vxfs::search::{Basis, Footing};
 use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
-use crate::formats::{Options, Recipe};
+use crate::formats::{MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Block32, Field, Hex32, Order, Size32, Time};
+use crate::layout::{Block32, ByteOrder, Field, Hex32, Size32, Time};
 use crate::support::numbers::human_size;
 use crate::support::{Error, Progress, Result, usage};
-use crate::volume::write::{Attributes, Ledger, Writer, create};
-use crate::volume::{Kind, Records};
+use crate::volume::write::{Attributes, BlockOwnership, Writer, create};
+use crate::volume::{ImageExt, Kind};
 
 pub const OPTIONS: &[(&str, &str)] = &[
     ("order", "mkfs: little (UnixWare, the default) or big (HP-UX)"),
@@ -26,14 +26,14 @@ pub const OPTIONS: &[(&str, &str)] = &[
     ("holes", "mkfs: fill (the default, as Linux can't read holes) or keep"),
 ];
 
-const MOST_BLOCKS: u64 = i32::MAX as u64;
+const MAX_BLOCKS: u64 = i32::MAX as u64;
 /// An inode list is a file, and so ends at 2 GiB.
-const MOST_INODES: u64 = 4_000_000;
+const MAX_INODES: u64 = 4_000_000;
 const BYTES_PER_INODE: u64 = 8192;
 
 /// Units get this many blocks, until there would be too many for ten extents to span the volume.
 const USUAL_UNIT: u64 = 32768;
-const MOST_UNITS: u64 = 8;
+const MAX_UNITS: u64 = 8;
 /// A volume this large gets a second unit, and so a second copy of its superblock.
 const SECOND_UNIT_FROM: u64 = 1024;
 
@@ -41,28 +41,28 @@ const DEFAULT_INDIRECT_EXTENT: u32 = 64;
 const INODE_IO_BYTES: u32 = 2048;
 const INODE_MAP_BYTES: u32 = 2048;
 
-pub fn make(recipe: &Recipe) -> Result<Box<dyn Writer>> {
-    let fills_holes = match recipe.options.get("holes") {
+pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+    let fills_holes = match mkfs.options.get("holes") {
         None | Some("fill") => true,
         Some("keep") => false,
         Some(_) => return Err(usage!("holes must be fill or keep")),
     };
-    let (plan, inodes) = draw_plan(recipe)?;
-    let (superblock, mut image) = (usual_superblock(plan.order), Image::blank(recipe.size));
+    let (plan, inodes) = draw_plan(mkfs)?;
+    let (superblock, mut image) = (usual_superblock(plan.order), Image::blank(mkfs.size));
     plan.store(&mut image, superblock)?;
     image.encode(Superblock::state.at(superblock).offset, plan.order, &State::fresh(&plan))?;
     for unit in 0..plan.fixed.nau.into() {
         image.encode(plan.unit_offset(unit, 0), plan.order, &plan.unit_header(unit))?;
     }
     if plan.has_filesets() {
-        structural::make(&mut image, &plan, inodes).ok_or_else(|| too_small(recipe, inodes))??;
+        structural::make(&mut image, &plan, inodes).ok_or_else(|| too_small(mkfs, inodes))??;
     }
 
     let volume = VxVolume::new(image, Footing { plan, superblock, basis: Basis::Superblock });
-    let ledger = Ledger::survey(&volume, recipe.now, &Progress::default())?;
-    let mut writer = VxWriter { fills_holes, ..VxWriter::new(volume, ledger)? };
+    let ownership = BlockOwnership::collect(&volume, mkfs.now, &Progress::default())?;
+    let mut writer = VxWriter { fills_holes, ..VxWriter::new(volume, ownership)? };
     writer.rebuild_free_space()?;
-    let directory = Attributes::new(Kind::Directory, recipe.now);
+    let directory = Attributes::new(Kind::Directory, mkfs.now);
     writer.start_inode(ROOT_INODE, &directory, ROOT_INODE)?;
     let mut writer: Box<dyn Writer> = Box::new(writer);
     writer.change_inode(ROOT_INODE, |root| root.links = 2)?;
@@ -78,8 +78,8 @@ impl State {
     }
 }
 
-fn too_small(recipe: &Recipe, inodes: u64) -> Error {
-    let size = human_size(recipe.size);
+fn too_small(mkfs: &MkfsOptions, inodes: u64) -> Error {
+    let size = human_size(mkfs.size);
     usage!("{size} is too small for a VxFS volume with {inodes} inodes; ask for a larger size")
 }
 
@@ -93,20 +93,20 @@ fn one_of(options: &Options, name: &str, allowed: &[u32]) -> Result<u32> {
 }
 
 /// The superblock, and how many inodes to start with.
-fn draw_plan(recipe: &Recipe) -> Result<(Plan, u64)> {
-    let options = &recipe.options;
-    let mut plan = Plan::blank(options.order()?.unwrap_or(Order::Little), 0);
+fn draw_plan(mkfs: &MkfsOptions) -> Result<(Plan, u64)> {
+    let options = &mkfs.options;
+    let mut plan = Plan::blank(options.order()?.unwrap_or(ByteOrder::Little), 0);
     let (fixed, layout) = (&mut plan.fixed, one_of(options, "layout", &[2, 1])?);
     let block_size = one_of(options, "block-size", &BLOCK_SIZES)?;
     let inode_size = one_of(options, "inode-size", &INODE_SIZES[..layout as usize])?;
-    let blocks = recipe.size / u64::from(block_size);
-    if blocks > MOST_BLOCKS {
-        let most = human_size(MOST_BLOCKS * u64::from(block_size));
-        return Err(usage!("a VxFS volume with this block size holds at most {most}"));
+    let blocks = mkfs.size / u64::from(block_size);
+    if blocks > MAX_BLOCKS {
+        let max = human_size(MAX_BLOCKS * u64::from(block_size));
+        return Err(usage!("a VxFS volume with this block size holds at most {max}"));
     }
     (fixed.magic, fixed.version) = (Magic(SUPERBLOCK_MAGIC), layout);
     (fixed.bsize, fixed.size) = (Size32(block_size), blocks as u32);
-    (fixed.ctime, fixed.defiextsize) = (Time(recipe.now as u32), DEFAULT_INDIRECT_EXTENT);
+    (fixed.ctime, fixed.defiextsize) = (Time(mkfs.now as u32), DEFAULT_INDIRECT_EXTENT);
 
     // The vendor's table has 8 KiB, but Linux refuses one of more than a block.
     let table_blocks = u32::from(layout > 1);
@@ -123,16 +123,15 @@ fn draw_plan(recipe: &Recipe) -> Result<(Plan, u64)> {
     }
     // An inode list grows on demand, so it starts with just what is needed.
     let inodes =
-        recipe.inode_count(if layout == 1 { BYTES_PER_INODE } else { u64::MAX }, MOST_INODES)?;
-    divide_into_units(&mut plan, inodes).ok_or_else(|| too_small(recipe, inodes))?;
+        mkfs.inode_count(if layout == 1 { BYTES_PER_INODE } else { u64::MAX }, MAX_INODES)?;
+    divide_into_units(&mut plan, inodes).ok_or_else(|| too_small(mkfs, inodes))?;
     Ok((plan.derived().summed(), inodes))
 }
 
 fn divide_into_units(plan: &mut Plan, inodes: u64) -> Option<()> {
     let (block_size, inode_size, fixed) = (plan.block_size(), plan.inode_size(), &mut plan.fixed);
     let room = u64::from(fixed.size.checked_sub(fixed.aufirst.0)?);
-    let units =
-        room.div_ceil(USUAL_UNIT).clamp(1 + u64::from(room >= SECOND_UNIT_FROM), MOST_UNITS);
+    let units = room.div_ceil(USUAL_UNIT).clamp(1 + u64::from(room >= SECOND_UNIT_FROM), MAX_UNITS);
     let length = room.div_ceil(units);
     (fixed.nau, fixed.aulen, fixed.emap) = (units as u32, length as u32, 2);
     fixed.auemlen = (length.div_ceil(PIECE_BLOCKS) * PIECE_BYTES).div_ceil(block_size) as u32;

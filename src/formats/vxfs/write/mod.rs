@@ -20,14 +20,14 @@ use super::volume::VxVolume;
 use crate::image::Image;
 use crate::layout::Time;
 use crate::support::{Result, fail};
-use crate::volume::write::{Attributes, Ledger, Writer};
-use crate::volume::{Inode, Records, STRUCTURAL, Volume};
+use crate::volume::write::{Attributes, BlockOwnership, Writer};
+use crate::volume::{ImageExt, Inode, STRUCTURAL, Volume};
 use inodes::InodePool;
 use space::{Space, Want};
 
 pub struct VxWriter {
     volume: VxVolume,
-    ledger: Ledger,
+    ownership: BlockOwnership,
     space: Space,
     pool: InodePool,
     /// For each directory, a position before which no more entries are tried.
@@ -41,16 +41,16 @@ pub struct VxWriter {
 }
 
 impl VxWriter {
-    pub fn new(volume: VxVolume, ledger: Ledger) -> Result<Self> {
+    pub fn new(volume: VxVolume, ownership: BlockOwnership) -> Result<Self> {
         volume.require_known_allocation()?;
         if volume.geometry.inodes.is_empty() {
             return Err(fail!("the inode list is lost, so no block is known to be free"));
         }
         Ok(Self {
-            space: Space::read(&volume, &ledger),
+            space: Space::read(&volume, &ownership),
             pool: InodePool::new(&volume),
             volume,
-            ledger,
+            ownership,
             full_until: HashMap::new(),
             charged: [0; 2],
             next_block: None,
@@ -80,8 +80,8 @@ impl Writer for VxWriter {
         &mut self.volume.image
     }
 
-    fn ledger(&self) -> &Ledger {
-        &self.ledger
+    fn ownership(&self) -> &BlockOwnership {
+        &self.ownership
     }
 
     fn allocate_block(&mut self) -> Result<u64> {
@@ -146,10 +146,10 @@ impl Writer for VxWriter {
     }
 
     fn rebuild_free_space(&mut self) -> Result<()> {
-        self.space.rebuild(&self.ledger);
+        self.space.rebuild(&self.ownership);
         self.pool.rebuild(&mut self.volume)?;
         self.charged = [0; 2];
-        totals::store_usage(&mut self.volume, self.ledger.owned())
+        totals::store_usage(&mut self.volume, self.ownership.owned())
     }
 
     fn finish(mut self: Box<Self>) -> Result<Image> {
@@ -164,7 +164,11 @@ impl Writer for VxWriter {
         totals::adjust_usage(volume, self.charged)?;
         if is_changed {
             let time = State::time.at(volume.state_offset());
-            volume.image.set_number(time, volume.plan.order, u64::from(self.ledger.now as u32))?;
+            volume.image.set_number(
+                time,
+                volume.plan.order,
+                u64::from(self.ownership.now as u32),
+            )?;
         }
         Ok(self.volume.image)
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::VxWriter;
 use crate::formats::vxfs::directory::Block;
 use crate::support::{Result, fail};
-use crate::volume::contents::{self, Whereabouts};
+use crate::volume::contents::{self, Location};
 use crate::volume::{Inode, Volume};
 
 /// Up to this many blocks a table doubles when it must move on, and after that it quadruples.
@@ -56,8 +56,8 @@ impl VxWriter {
 
     fn block_of(&self, directory: &Inode, position: u64) -> Result<Block> {
         let pieces = contents::pieces(&self.volume, directory, position..position + 1);
-        match pieces.first().map(|piece| piece.whereabouts) {
-            Some(Whereabouts::Stored(offset)) => self.volume.directory_block(offset),
+        match pieces.first().map(|piece| piece.location) {
+            Some(Location::Stored(offset)) => self.volume.directory_block(offset),
             _ => Err(fail!("part of the directory is missing; repair it first")),
         }
     }
@@ -98,7 +98,7 @@ impl VxWriter {
         let length =
             if can_stay && step == block_size { step } else { leap.min(affordable).min(room) };
         let added = end..end + (length / step).max(1) * step;
-        if added.end > self.volume.geometry.largest_file {
+        if added.end > self.volume.geometry.max_file_size {
             return Err(fail!("a directory or inode list can't grow past {end} bytes"));
         }
         self.store_size(table, added.end)?;

@@ -7,12 +7,12 @@ use super::VxWriter;
 use crate::formats::vxfs::extent_map::ExtentMap;
 use crate::formats::vxfs::volume::VxVolume;
 use crate::support::{Result, fail};
-use crate::volume::write::Ledger;
+use crate::volume::write::BlockOwnership;
 
 #[derive(Clone, Copy)]
 pub struct Want {
-    pub least: u64,
-    pub most: u64,
+    pub min: u64,
+    pub max: u64,
     /// Where it would continue an extent.
     pub near: Option<u64>,
     /// Whether more is likely to follow, so that it should start where there is most room.
@@ -21,7 +21,7 @@ pub struct Want {
 
 impl Want {
     pub fn exactly(blocks: u64) -> Self {
-        Self { least: blocks, most: blocks, near: None, may_grow: false }
+        Self { min: blocks, max: blocks, near: None, may_grow: false }
     }
 }
 
@@ -35,36 +35,36 @@ pub struct Space {
 }
 
 impl Space {
-    pub fn read(volume: &VxVolume, ledger: &Ledger) -> Self {
+    pub fn read(volume: &VxVolume, ownership: &BlockOwnership) -> Self {
         let maps =
             (0..volume.units).map_while(|unit| Some((ExtentMap::read(volume, unit)?, false)));
         let mut space =
             Self { maps: maps.collect(), ends: BTreeMap::new(), by_length: BTreeSet::new() };
-        space.gather(ledger);
+        space.gather(ownership);
         space
     }
 
-    fn gather(&mut self, ledger: &Ledger) {
+    fn gather(&mut self, ownership: &BlockOwnership) {
         (self.ends, self.by_length) = Default::default();
         let runs: Vec<_> = self.maps.iter().flat_map(|(map, _)| map.free_runs()).collect();
         for run in runs {
-            if !ledger.owned().contains_any(&run) && ledger.may_allocate(run.end - 1) {
+            if !ownership.owned().contains_any(&run) && ownership.may_allocate(run.end - 1) {
                 self.offer(run);
             } else {
-                run.filter(|block| ledger.may_allocate(*block))
+                run.filter(|block| ownership.may_allocate(*block))
                     .for_each(|block| self.offer(block..block + 1));
             }
         }
     }
 
-    pub fn rebuild(&mut self, ledger: &Ledger) {
+    pub fn rebuild(&mut self, ownership: &BlockOwnership) {
         for (map, is_changed) in &mut self.maps {
             for block in map.area.clone() {
-                map.mark(block..block + 1, !ledger.owned().contains(block));
+                map.mark(block..block + 1, !ownership.owned().contains(block));
             }
             *is_changed = true;
         }
-        self.gather(ledger);
+        self.gather(ownership);
     }
 
     pub fn changed_maps(&self) -> Vec<(u64, ExtentMap)> {
@@ -112,11 +112,11 @@ impl Space {
     fn take(&mut self, want: Want) -> Option<Range<u64>> {
         let near = want.near.and_then(|start| Some((self.ends.get(&start)? - start, start)));
         let snug =
-            || self.by_length.range((want.most, 0)..).next().copied().filter(|_| !want.may_grow);
+            || self.by_length.range((want.max, 0)..).next().copied().filter(|_| !want.may_grow);
         let longest = || self.by_length.last().copied();
-        let suits = |(length, _): &(u64, u64)| *length >= want.least;
+        let suits = |(length, _): &(u64, u64)| *length >= want.min;
         let (length, start) = near.filter(suits).or_else(snug).or_else(longest).filter(suits)?;
-        let taken = start..start + length.min(want.most) / want.least * want.least;
+        let taken = start..start + length.min(want.max) / want.min * want.min;
         self.withdraw(start);
         if taken.end < start + length {
             self.offer(taken.end..start + length);
@@ -136,19 +136,19 @@ impl VxWriter {
             0 => fail!("no block is free; remove a file, or use a larger volume"),
             _ => fail!(
                 "no {} adjacent blocks are free; remove a file, or use a larger volume",
-                want.least
+                want.min
             ),
         })?;
-        self.ledger.claim(&blocks);
+        self.ownership.claim(&blocks);
         Ok(blocks)
     }
 
     pub(super) fn release(&mut self, blocks: Range<u64>) {
         let mut freed: Vec<Range<u64>> = Vec::new();
         for block in blocks {
-            if self.ledger.release(block)
+            if self.ownership.release(block)
                 && self.space.mark(&(block..block + 1), true)
-                && self.ledger.may_allocate(block)
+                && self.ownership.may_allocate(block)
             {
                 match freed.last_mut() {
                     Some(last) if last.end == block => last.end += 1,

@@ -20,7 +20,7 @@ use crate::formats::vxfs::plan::{CHUNK_BYTES, Plan};
 use crate::image::Image;
 use crate::layout::{Block32, Field, Hex32, Record, Size32};
 use crate::support::Result;
-use crate::volume::Records;
+use crate::volume::ImageExt;
 
 /// The vendor's numbers. The rest of the files have those of the list's second extent.
 const USAGE: u32 = 3;

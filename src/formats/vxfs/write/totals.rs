@@ -4,13 +4,13 @@ use crate::formats::vxfs::extent_map::{self, ExtentMap};
 use crate::formats::vxfs::layouts::superblock::{State, Summary};
 use crate::formats::vxfs::volume::VxVolume;
 use crate::support::Result;
-use crate::volume::{BlockSet, Records};
+use crate::volume::{BlockSet, ImageExt};
 
 /// Stores these units' maps with their summaries, and then the totals over all units.
 pub fn store_space_totals(volume: &mut VxVolume, maps: Vec<(u64, ExtentMap)>) -> Result<()> {
     let order = volume.plan.order;
     for (unit, mut map) in maps {
-        let counts = map.settle();
+        let counts = map.recompute();
         volume.image.write(map.offset, &map.bytes)?;
         volume.image.update(volume.plan.summary_offset(unit), order, |summary: &mut Summary| {
             summary.efree = counts
@@ -37,18 +37,20 @@ pub fn store_inode_totals(volume: &mut VxVolume) -> Result<()> {
 }
 
 pub fn store_usage(volume: &mut VxVolume, owned: &BlockSet) -> Result<()> {
-    for (site, blocks) in volume.usage_sites().into_iter().zip(volume.count_usage(owned)) {
-        site.map_or(Ok(()), |site| volume.image.set_number(site, volume.plan.order, blocks))?;
+    for (location, blocks) in volume.usage_locations().into_iter().zip(volume.count_usage(owned)) {
+        location.map_or(Ok(()), |location| {
+            volume.image.set_number(location, volume.plan.order, blocks)
+        })?;
     }
     Ok(())
 }
 
 pub fn adjust_usage(volume: &mut VxVolume, changes: [i64; 2]) -> Result<()> {
     let order = volume.plan.order;
-    for (site, change) in volume.usage_sites().into_iter().zip(changes) {
-        if let Some(site) = site.filter(|_| change != 0) {
-            let blocks = volume.image.number(site, order)?.saturating_add_signed(change);
-            volume.image.set_number(site, order, blocks.min(u32::MAX.into()))?;
+    for (location, change) in volume.usage_locations().into_iter().zip(changes) {
+        if let Some(location) = location.filter(|_| change != 0) {
+            let blocks = volume.image.number(location, order)?.saturating_add_signed(change);
+            volume.image.set_number(location, order, blocks.min(u32::MAX.into()))?;
         }
     }
     Ok(())

@@ -10,14 +10,14 @@ use crate::tui::app::App;
 use crate::tui::paint::{Canvas, row_mark, selection_role};
 use crate::tui::theme::Role;
 use crate::volume::contents::link_target;
-use crate::volume::{Inode, Inside, Kind, Role as InodeRole, Severity};
+use crate::volume::{Inode, Kind, Role as InodeRole, SectionContents, Severity};
 
 /// Narrower than this, the tree has no room for sizes.
 const ROOMY: u16 = 34;
 
 impl Tree {
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
-        let glyphs = canvas.look.glyphs;
+        let glyphs = canvas.appearance.glyphs;
         // Deep in a tree, the rows shift left so that the selected one keeps some room.
         let deepest = usize::from(area.width / 2);
         let shift = self.rows.get(self.selected).map_or(0, |row| row.depth.saturating_sub(deepest));
@@ -66,17 +66,20 @@ fn mark_of(app: &App, row: &Row, inode: Option<&Inode>) -> (&'static str, Role) 
         (Item::Trouble(_) | Item::Nameless, _) => (None, Some(Severity::Warning)),
         (_, Some(inode)) => (
             Some(inode.offset..inode.offset + inode.fields.layout.size as u64),
-            app.survey.severity_of_inode(row.mount, inode.number),
+            app.analysis.severity_of_inode(row.mount, inode.number),
         ),
         (Item::File { .. }, None) => (None, Some(Severity::Error)),
-        (Item::Section(section), _) if section.inside == Inside::Nothing => {
+        (Item::Section(section), _) if section.inside == SectionContents::Nothing => {
             let structure =
                 row.volume(editor).and_then(|volume| volume.structure_at(section.offset));
             let bytes = structure
                 .map_or(section.offset..section.offset.saturating_add(512), |structure| {
                     structure.root.range()
                 });
-            (Some(bytes.clone()), app.survey.faults_in(bytes).map(|finding| finding.severity).min())
+            (
+                Some(bytes.clone()),
+                app.analysis.faults_in(bytes).map(|finding| finding.severity).min(),
+            )
         }
         _ => (None, None),
     };
@@ -87,7 +90,7 @@ fn mark_of(app: &App, row: &Row, inode: Option<&Inode>) -> (&'static str, Role) 
     });
     row_mark(
         severity,
-        differs || inode.is_some_and(|inode| app.survey.is_file_changed(row.mount, inode.number)),
+        differs || inode.is_some_and(|inode| app.analysis.is_file_changed(row.mount, inode.number)),
     )
 }
 
@@ -102,7 +105,7 @@ fn role_of(row: &Row, inode: Option<&Inode>) -> Role {
 
 /// What follows the name.
 fn detail(app: &App, row: &Row, inode: Option<&Inode>) -> String {
-    let Some(mount) = app.editor.scene().mounts.get(row.mount) else { return String::new() };
+    let Some(mount) = app.editor.disk_state().mounts.get(row.mount) else { return String::new() };
     match (&row.item, inode) {
         (Item::Volume, _) => mount.volume.geometry().format.title.to_owned(),
         (Item::File { .. } | Item::Inode(_), None) => "unreadable".to_owned(),
@@ -111,7 +114,7 @@ fn detail(app: &App, row: &Row, inode: Option<&Inode>) -> String {
             "stored elsewhere".to_owned()
         }
         (Item::Inode(number), Some(inode)) => {
-            match mount.atlas.as_ref().map(|atlas| atlas.names.path(*number)) {
+            match mount.owner_map.as_ref().map(|owner_map| owner_map.names.path(*number)) {
                 Some(Some(path)) => escape(&path),
                 _ if inode.role != InodeRole::Ordinary => "reserved".to_owned(),
                 Some(None) => format!("nameless {}", inode.kind.name()),
@@ -119,7 +122,11 @@ fn detail(app: &App, row: &Row, inode: Option<&Inode>) -> String {
             }
         }
         (_, Some(inode)) if inode.kind == Kind::Symlink => {
-            format!("{} {}", app.look.glyphs.arrow, escape(&link_target(&*mount.volume, inode)))
+            format!(
+                "{} {}",
+                app.appearance.glyphs.arrow,
+                escape(&link_target(&*mount.volume, inode))
+            )
         }
         (_, Some(Inode { device: Some((major, minor)), .. })) => format!("{major},{minor}"),
         _ => String::new(),

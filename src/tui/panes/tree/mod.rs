@@ -105,7 +105,7 @@ impl Tree {
             (Some(own), Some(wanted)) => own == wanted && row.mount == mount,
             _ => row.offset(editor).is_some_and(|offset| bytes.contains(&offset)),
         };
-        let known = || editor.mount()?.atlas.as_ref()?.names.path(view.owner.inode()?);
+        let known = || editor.mount()?.owner_map.as_ref()?.names.path(view.owner.inode()?);
         let path =
             editor.cursor().path.clone().filter(|_| view.owner.inode().is_some()).or_else(known);
         let is_named_otherwise =

@@ -8,12 +8,13 @@ use crate::editor::Editor;
 use crate::support::escape;
 use crate::support::numbers::human_size;
 use crate::volume::{
-    Inside, Kind, MOST_DEPTH, Section, Trace, Volume, inode_label, list_directory, resolve_path,
+    Kind, MAX_DEPTH, Section, SectionContents, Trace, Volume, inode_label, list_directory,
+    resolve_path,
 };
 
 /// A long table opens into at most this many rows, which are ranges if need be.
 const FAN_OUT: u64 = 100;
-const MOST_MATCHES: usize = 2000;
+const MAX_MATCHES: usize = 2000;
 
 /// Stays the same while rows come and go around it.
 pub type RowId = u64;
@@ -50,7 +51,7 @@ impl Row {
     }
 
     pub fn volume<'a>(&self, editor: &'a Editor) -> Option<&'a dyn Volume> {
-        editor.scene().mounts.get(self.mount).map(|mount| &*mount.volume)
+        editor.disk_state().mounts.get(self.mount).map(|mount| &*mount.volume)
     }
 
     pub fn offset(&self, editor: &Editor) -> Option<u64> {
@@ -76,7 +77,7 @@ impl Row {
     pub fn can_open(&self, editor: &Editor) -> bool {
         match (&self.item, self.volume(editor).zip(self.inode())) {
             (Item::Volume | Item::Nameless, _) => true,
-            (Item::Section(section), _) => section.inside != Inside::Nothing,
+            (Item::Section(section), _) => section.inside != SectionContents::Nothing,
             // A root whose mode is lost may still have its entries.
             (_, Some((volume, number))) => {
                 number == volume.geometry().root
@@ -130,11 +131,11 @@ fn top_level(editor: &Editor) -> Vec<Row> {
         mount: editor.current_mount(),
         item: Item::Section(Section::new(label, offset)),
     };
-    let scene = editor.scene();
-    let labels = scene.labels.iter().map(|label| {
+    let disk_state = editor.disk_state();
+    let labels = disk_state.labels.iter().map(|label| {
         (label.offset..label.offset + 512, section(label.title.clone(), label.offset))
     });
-    let volumes = scene.mounts.iter().enumerate().map(|(mount, each)| {
+    let volumes = disk_state.mounts.iter().enumerate().map(|(mount, each)| {
         (
             each.volume.geometry().bytes(),
             Row { id: volume_id(&*each.volume), depth: 0, mount, item: Item::Volume },
@@ -153,7 +154,7 @@ fn top_level(editor: &Editor) -> Vec<Row> {
         rows.push(row);
         reached = reached.max(bytes.end);
     }
-    rows.extend(gap(reached..scene.image.len()));
+    rows.extend(gap(reached..disk_state.image.len()));
     rows
 }
 
@@ -185,7 +186,7 @@ impl Builder<'_> {
             (_, Some(inode)) if self.ancestors.contains(&inode) => {
                 vec![Item::Trouble("loops back".to_owned())]
             }
-            (_, Some(_)) if depth > MOST_DEPTH => vec![Item::Trouble("too deep".to_owned())],
+            (_, Some(_)) if depth > MAX_DEPTH => vec![Item::Trouble("too deep".to_owned())],
             (_, Some(inode)) => directory_items(volume, inode),
             _ => Vec::new(),
         };
@@ -215,15 +216,19 @@ impl Builder<'_> {
     }
 }
 
-fn section_items(volume: &dyn Volume, inside: &Inside) -> Vec<Item> {
+fn section_items(volume: &dyn Volume, inside: &SectionContents) -> Vec<Item> {
     match inside {
-        Inside::Nothing => Vec::new(),
-        Inside::Sections(sections) => sections.iter().cloned().map(Item::Section).collect(),
-        Inside::Inodes(numbers) if numbers.end.saturating_sub(numbers.start) <= FAN_OUT => {
+        SectionContents::Nothing => Vec::new(),
+        SectionContents::Sections(sections) => {
+            sections.iter().cloned().map(Item::Section).collect()
+        }
+        SectionContents::Inodes(numbers)
+            if numbers.end.saturating_sub(numbers.start) <= FAN_OUT =>
+        {
             numbers.clone().map(Item::Inode).collect()
         }
-        Inside::Inodes(numbers) => inode_ranges(volume, numbers),
-        Inside::FreeList => {
+        SectionContents::Inodes(numbers) => inode_ranges(volume, numbers),
+        SectionContents::FreeList => {
             let mut items = Vec::new();
             volume.free_space(&mut |run| {
                 let block = run.blocks.start;
@@ -247,7 +252,7 @@ fn inode_ranges(volume: &dyn Volume, numbers: &Range<u64>) -> Vec<Item> {
     let section = |range: Range<u64>| {
         let label = format!("{}-{}", inode_label(range.start), inode_label(range.end - 1));
         Section::new(label, volume.inode_offset(range.start).unwrap_or(u64::MAX))
-            .holding(Inside::Inodes(range))
+            .holding(SectionContents::Inodes(range))
     };
     ranges.map(section).map(Item::Section).collect()
 }
@@ -268,14 +273,14 @@ fn directory_items(volume: &dyn Volume, number: u64) -> Vec<Item> {
 
 /// The current volume's files whose names hold `filter`, each under its folders.
 pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
-    let Some((mount, atlas)) =
-        editor.mount().and_then(|mount| Some((mount, mount.atlas.as_ref()?)))
+    let Some((mount, owner_map)) =
+        editor.mount().and_then(|mount| Some((mount, mount.owner_map.as_ref()?)))
     else {
         return Vec::new();
     };
-    let mut found = atlas.names.search(|name| escape(name).to_lowercase().contains(filter));
-    let is_cut = found.len() > MOST_MATCHES;
-    found.truncate(MOST_MATCHES);
+    let mut found = owner_map.names.search(|name| escape(name).to_lowercase().contains(filter));
+    let is_cut = found.len() > MAX_MATCHES;
+    found.truncate(MAX_MATCHES);
     found.sort_by(|a, b| a.0.split(|byte| *byte == b'/').cmp(b.0.split(|byte| *byte == b'/')));
     let (mut rows, mut listed) = (Vec::new(), HashSet::new());
     let row = |id, depth, item| Row { id, depth, mount: editor.current_mount(), item };

@@ -16,7 +16,7 @@ use self::writer::Writer;
 use super::capabilities::{Capabilities, Dialect};
 
 /// One for each band of panes that can scroll on the same key.
-const MOST_SCROLLS: usize = 3;
+const MAX_SCROLLS: usize = 3;
 
 /// A model of what the terminal shows. It does no input or output.
 pub struct Screen {
@@ -78,7 +78,7 @@ impl Screen {
     }
 
     fn scroll(&mut self) {
-        for _ in 0..MOST_SCROLLS {
+        for _ in 0..MAX_SCROLLS {
             let Some(scroll) = Scroll::best(&self.shown, &self.wanted) else { return };
             self.writer.scroll(&scroll);
             scroll.apply(&mut self.shown);

@@ -14,7 +14,7 @@ const PEN_COST: isize = 5;
 
 /// Shifts this short are always tried, since a band may move with no row left quite the same.
 const SHORT_DISTANCE: isize = 3;
-const MOST_LONG_SHIFTS: usize = 3;
+const MAX_LONG_SHIFTS: usize = 3;
 
 pub struct Scroll {
     /// The scroll region, with the rows that come in blank.
@@ -76,7 +76,7 @@ impl Search<'_> {
         let mut long: Vec<_> =
             votes.keys().copied().filter(|it| it.abs() > SHORT_DISTANCE).collect();
         long.sort_by_key(|shift| Reverse(votes[shift]));
-        long.truncate(MOST_LONG_SHIFTS);
+        long.truncate(MAX_LONG_SHIFTS);
         (1..=SHORT_DISTANCE).flat_map(|distance| [distance, -distance]).chain(long).collect()
     }
 

@@ -40,13 +40,13 @@ fn looks(emulator: &vt100::Parser) -> Vec<String> {
     let places =
         (0..rows.get()).flat_map(|row| (0..columns.get()).map(move |column| (row, column)));
     let cells = places.map(|(row, column)| emulator.screen().cell(row, column).unwrap());
-    let look = |cell: &vt100::Cell| {
+    let appearance = |cell: &vt100::Cell| {
         let (text, marks) = (cell.contents().trim(), (cell.underline(), cell.inverse()));
         let is_inked = !text.is_empty() || marks != (false, false);
         let ink = is_inked.then(|| (cell.fgcolor(), cell.bold(), cell.dim(), cell.italic()));
         format!("{text} {:?}", (!cell.is_wide_continuation()).then(|| (cell.bgcolor(), marks, ink)))
     };
-    cells.map(look).collect()
+    cells.map(appearance).collect()
 }
 
 fn assert_shows(emulator: &vt100::Parser, buffer: &Buffer) {
@@ -97,9 +97,9 @@ fn random_scrolling_and_resizing_match_a_full_redraw() {
             shuffle(&mut lines, &mut random);
             let mut buffer = Buffer::empty(area);
             (0..).zip(&lines).for_each(|(row, seed)| draw_line(&mut buffer, row, *seed));
-            let spot = Position::new(random.u16(..area.width), random.u16(..area.height));
-            buffer[spot].set_style(random_style(&mut random));
-            let cursor = random.bool().then_some(spot);
+            let byte_info = Position::new(random.u16(..area.width), random.u16(..area.height));
+            buffer[byte_info].set_style(random_style(&mut random));
+            let cursor = random.bool().then_some(byte_info);
 
             let bytes = screen.draw(&buffer, cursor);
             scrolls += usize::from(frame % 20 != 0 && bytes.windows(3).any(|it| it == b"\x1b[r"));
@@ -108,7 +108,10 @@ fn random_scrolling_and_resizing_match_a_full_redraw() {
             fresh.process(&Screen::new(capabilities).draw(&buffer, cursor));
             assert_eq!(looks(&emulator), looks(&fresh), "seed {seed}, frame {frame}");
             assert_shows(&emulator, &buffer);
-            assert!(cursor.is_none() || emulator.screen().cursor_position() == (spot.y, spot.x));
+            assert!(
+                cursor.is_none()
+                    || emulator.screen().cursor_position() == (byte_info.y, byte_info.x)
+            );
             assert_eq!(screen.draw(&buffer, cursor), b"");
         }
         assert!(scrolls > 40, "{scrolls}");

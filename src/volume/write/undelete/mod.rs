@@ -9,13 +9,13 @@ pub use restore::restore;
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, escape};
 use crate::volume::{
-    Atlas, Flow, Inode, Kind, Listed, Ration, Role, RunKind, Volume, WHOLE_FILE, join_path,
-    walk_map,
+    Flow, Inode, Kind, OwnedEntry, OwnerMap, ReadBudget, Role, RunKind, Volume, WHOLE_FILE,
+    join_path, walk_map,
 };
 
 /// A lingering name, a freed inode that still holds addresses, or the two together.
 #[derive(Clone, Debug)]
-pub struct Remnant {
+pub struct DeletedFile {
     pub path: Option<Vec<u8>>,
     pub inode: Option<u64>,
     /// Of the entry, or else of the inode.
@@ -25,7 +25,7 @@ pub struct Remnant {
     pub is_restorable: bool,
 }
 
-impl Remnant {
+impl DeletedFile {
     /// A verdict is what would come back, or else the obstacle.
     fn new(path: Option<Vec<u8>>, inode: Option<u64>, offset: u64, verdict: Verdict) -> Self {
         let subject = match (&path, inode) {
@@ -44,86 +44,95 @@ impl Remnant {
 type Verdict = Result<String, String>;
 
 /// Those that can be restored come first, then all in order of path.
-pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Remnant>> {
-    let (atlas, geometry) = (Atlas::build(volume, progress)?, volume.geometry());
+pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<DeletedFile>> {
+    let (owner_map, geometry) = (OwnerMap::build(volume, progress)?, volume.geometry());
     let (mut freed, mut lingering) = (BTreeMap::new(), Vec::new());
-    let (mut directories, mut files) = (Ration::for_directories(volume), Ration::for_files(volume));
+    let (mut directories, mut files) =
+        (ReadBudget::for_directories(volume), ReadBudget::for_files(volume));
     progress.begin(geometry.inodes.end);
     for number in geometry.inodes.clone() {
         progress.advance(1)?;
         let Ok(inode) = volume.inode(number) else { continue };
         if inode.kind == Kind::Directory {
-            lingering.extend(lingering_names(&mut directories, &atlas, &inode));
+            lingering.extend(lingering_names(&mut directories, &owner_map, &inode));
         } else if inode.kind == Kind::Free && inode.role == Role::Ordinary {
             let verdict = match files.admit_map(&inode) {
-                Ok(()) => judge_freed(volume, &atlas, &inode),
+                Ok(()) => judge_freed(volume, &owner_map, &inode),
                 Err(why) => Some(Err(why.to_string())),
             };
             freed.extend(verdict.map(|verdict| (number, (inode.offset, verdict))));
         }
     }
-    let (mut remnants, mut nameless) = (Vec::new(), freed.clone());
+    let (mut deleted_files, mut nameless) = (Vec::new(), freed.clone());
     for (path, entry) in lingering {
         nameless.remove(&entry.inode);
         let verdict = match freed.get(&entry.inode) {
             Some((_, verdict)) => verdict.clone(),
-            None => judge_name(volume, &atlas, entry.inode),
+            None => judge_name(volume, &owner_map, entry.inode),
         };
         let number = (entry.inode != 0).then_some(entry.inode);
-        remnants.push(Remnant::new(Some(path), number, entry.offset, verdict));
+        deleted_files.push(DeletedFile::new(Some(path), number, entry.offset, verdict));
     }
     for (number, (offset, verdict)) in nameless {
-        remnants.push(Remnant::new(atlas.names.path(number), Some(number), offset, verdict));
+        deleted_files.push(DeletedFile::new(
+            owner_map.names.path(number),
+            Some(number),
+            offset,
+            verdict,
+        ));
     }
-    remnants.sort_by_cached_key(|remnant| (!remnant.is_restorable, remnant.path.clone()));
-    Ok(remnants)
+    deleted_files.sort_by_cached_key(|deleted_file| {
+        (!deleted_file.is_restorable, deleted_file.path.clone())
+    });
+    Ok(deleted_files)
 }
 
 fn lingering_names(
-    ration: &mut Ration,
-    atlas: &Atlas,
+    read_budget: &mut ReadBudget,
+    owner_map: &OwnerMap,
     directory: &Inode,
-) -> Vec<(Vec<u8>, Listed)> {
+) -> Vec<(Vec<u8>, OwnedEntry)> {
     let mut entries = Vec::new();
     // What can be read of a damaged directory still counts.
-    let _ = ration.entries(directory, &mut |entry| {
-        entries.extend((entry.deleted && !entry.is_dot()).then(|| entry.to_listed()));
+    let _ = read_budget.entries(directory, &mut |entry| {
+        entries.extend((entry.deleted && !entry.is_dot()).then(|| entry.to_owned_entry()));
         Flow::Continue
     });
     let by_number = || format!("inode:{}", directory.number).into_bytes();
-    let path = atlas.names.path(directory.number).unwrap_or_else(by_number);
+    let path = owner_map.names.path(directory.number).unwrap_or_else(by_number);
     entries.into_iter().map(|entry| (join_path(&path, &entry.name), entry)).collect()
 }
 
 /// For a name whose inode is not a freed one with addresses.
-fn judge_name(volume: &dyn Volume, atlas: &Atlas, number: u64) -> Verdict {
+fn judge_name(volume: &dyn Volume, owner_map: &OwnerMap, number: u64) -> Verdict {
     if number == 0 {
         return Err("the system wiped its inode number".to_owned());
     }
     let inode = volume.inode(number).map_err(|_| "there is no such inode")?;
     if inode.kind == Kind::Free {
         Err("the system wiped the inode's addresses".to_owned())
-    } else if inode.role != Role::Ordinary || atlas.names.path(number).is_some() {
-        Err(format!("the inode is now {}", atlas.names.label(number)))
+    } else if inode.role != Role::Ordinary || owner_map.names.path(number).is_some() {
+        Err(format!("the inode is now {}", owner_map.names.label(number)))
     } else {
         Ok(format!("the inode is still a {}, with no name", inode.kind.name()))
     }
 }
 
 /// `None` if the inode holds no address that could be real.
-fn judge_freed(volume: &dyn Volume, atlas: &Atlas, inode: &Inode) -> Option<Verdict> {
+fn judge_freed(volume: &dyn Volume, owner_map: &OwnerMap, inode: &Inode) -> Option<Verdict> {
     let (mut is_real, mut blocks, mut overwritten, mut obstacle) = (false, 0, 0, None);
-    let walked = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
+    let walked = walk_map(volume, inode, WHOLE_FILE, |run, run_error| {
         let held = run.blocks(volume.geometry());
-        is_real |= flaw.is_none() && (!held.is_empty() || inode.size > 0);
-        if flaw.is_some() {
+        is_real |= run_error.is_none() && (!held.is_empty() || inode.size > 0);
+        if run_error.is_some() {
             obstacle = Some("one of its addresses leads nowhere".to_owned());
-        } else if let Some(claim) = atlas.claims_on(held.clone()).find(|_| !held.is_empty()) {
+        } else if let Some(claim) = owner_map.claims_on(held.clone()).find(|_| !held.is_empty()) {
             let (block, owner) =
-                (claim.blocks.start.max(held.start), atlas.names.label(claim.inode));
+                (claim.blocks.start.max(held.start), owner_map.names.label(claim.inode));
             obstacle = Some(format!("its block {block} now belongs to {owner}"));
         } else {
-            let in_list = held.clone().filter(|block| atlas.list_blocks.contains(block)).count();
+            let in_list =
+                held.clone().filter(|block| owner_map.list_blocks.contains(block)).count();
             if in_list > 0 && run.kind == RunKind::Index {
                 obstacle = Some("the free list has overwritten its indirect block".to_owned());
             }
@@ -148,12 +157,13 @@ fn describe_remains(inode: &Inode, blocks: u64, overwritten: usize) -> String {
 }
 
 /// A line for each, under the number that `undelete` takes.
-pub fn listing(remnants: &[Remnant]) -> String {
-    if remnants.is_empty() {
+pub fn listing(deleted_files: &[DeletedFile]) -> String {
+    if deleted_files.is_empty() {
         return "nothing is left of deleted files: no name lingers, and no free inode holds an address".to_owned();
     }
-    let width = remnants.len().to_string().len();
-    let rows = remnants.iter().zip(1..);
-    let lines = rows.map(|(remnant, row)| format!("{row:width$}  {}", remnant.description));
+    let width = deleted_files.len().to_string().len();
+    let rows = deleted_files.iter().zip(1..);
+    let lines =
+        rows.map(|(deleted_file, row)| format!("{row:width$}  {}", deleted_file.description));
     lines.collect::<Vec<_>>().join("\n")
 }

@@ -1,11 +1,11 @@
 //! Brings a deleted file back, in its own inode and its own blocks.
 
-use super::Remnant;
+use super::DeletedFile;
 use crate::image::Image;
 use crate::support::{Result, fail};
-use crate::volume::write::ledger::count_names;
 use crate::volume::write::operations::set_parent;
-use crate::volume::write::paths::{Slot, follow_path, names_itself, split_path};
+use crate::volume::write::ownership::count_names;
+use crate::volume::write::paths::{PathLookup, follow_path, names_itself, split_path};
 use crate::volume::write::replace::with_size;
 use crate::volume::write::{Attributes, Writer, check_name, open_writer};
 use crate::volume::{Flow, Inode, Kind, RunKind, Volume, WHOLE_FILE, list_directory, walk_map};
@@ -13,18 +13,18 @@ use crate::volume::{Flow, Inode, Kind, RunKind, Volume, WHOLE_FILE, list_directo
 /// The image with the file back, and its path: `new_path`, its old one, or one in `lost+found`.
 pub fn restore(
     volume: &dyn Volume,
-    remnant: &Remnant,
+    deleted_file: &DeletedFile,
     new_path: Option<&[u8]>,
 ) -> Result<(Image, Vec<u8>)> {
-    let Some(number) = remnant.inode.filter(|_| remnant.is_restorable) else {
-        return Err(fail!("{}", remnant.description));
+    let Some(number) = deleted_file.inode.filter(|_| deleted_file.is_restorable) else {
+        return Err(fail!("{}", deleted_file.description));
     };
-    let slot = destination(volume, remnant, number, new_path)?;
+    let lookup = destination(volume, deleted_file, number, new_path)?;
     // Where only the mode was cleared, the name is still there.
-    let is_named = slot.entry.as_ref().is_some_and(|entry| entry.inode == number);
+    let is_named = lookup.entry.as_ref().is_some_and(|entry| entry.inode == number);
     if !is_named {
-        slot.require_vacant()?;
-        check_name(volume.geometry(), &slot.name)?;
+        lookup.require_vacant()?;
+        check_name(volume.geometry(), &lookup.name)?;
     }
     let inode = volume.inode(number)?;
     let mut writer = match inode.kind {
@@ -32,37 +32,37 @@ pub fn restore(
         _ => open_writer(volume)?,
     };
     if !is_named {
-        writer.touch(slot.directory)?;
-        writer.add_entry(slot.directory, &slot.name, number)?;
+        writer.touch(lookup.directory)?;
+        writer.add_entry(lookup.directory, &lookup.name, number)?;
     }
     let mut links = count_names(writer.volume()).get(&number).copied().unwrap_or(1);
     if writer.volume().inode(number)?.kind == Kind::Directory {
-        set_parent(&mut *writer, number, slot.directory)?;
+        set_parent(&mut *writer, number, lookup.directory)?;
         links += 1 + drop_stale_entries(&mut *writer, number)?;
         let added = u32::from(!is_named);
-        writer.change_inode(slot.directory, |up| up.links = up.links.saturating_add(added))?;
+        writer.change_inode(lookup.directory, |up| up.links = up.links.saturating_add(added))?;
     }
     writer.change_inode(number, |inode| inode.links = links)?;
     writer.touch_status(number)?;
-    Ok((writer.finish()?, slot.path))
+    Ok((writer.finish()?, lookup.path))
 }
 
 fn destination(
     volume: &dyn Volume,
-    remnant: &Remnant,
+    deleted_file: &DeletedFile,
     number: u64,
     new_path: Option<&[u8]>,
-) -> Result<Slot> {
+) -> Result<PathLookup> {
     let by_number = number.to_string();
-    let old_path = remnant.path.as_deref();
+    let old_path = deleted_file.path.as_deref();
     let name = old_path.map_or(by_number.as_bytes(), |path| split_path(path).1);
     match new_path.or(old_path.filter(|path| path.starts_with(b"/"))) {
-        Some(path) if new_path.is_some() => Slot::at_or_within(volume, path, name),
-        Some(path) => Slot::at(volume, path),
+        Some(path) if new_path.is_some() => PathLookup::at_or_within(volume, path, name),
+        Some(path) => PathLookup::at(volume, path),
         None if follow_path(volume, b"/lost+found").is_ok() => {
-            Slot::at_or_within(volume, b"/lost+found/", name)
+            PathLookup::at_or_within(volume, b"/lost+found/", name)
         }
-        None => Slot::at_or_within(volume, b"/", name),
+        None => PathLookup::at_or_within(volume, b"/", name),
     }
 }
 
@@ -85,7 +85,7 @@ fn revive(volume: &dyn Volume, freed: Inode) -> Result<Box<dyn Writer>> {
 
     let revived = volume.reopen(writer.finish()?);
     let mut writer = open_writer(&*revived)?;
-    let (owned, mut is_listed_free) = (writer.ledger().owned(), false);
+    let (owned, mut is_listed_free) = (writer.ownership().owned(), false);
     revived.free_space(&mut |run| is_listed_free |= owned.contains_any(&run.blocks));
     if is_listed_free {
         writer.rebuild_free_space()?;

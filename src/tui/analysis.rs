@@ -5,20 +5,20 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::app::App;
-use super::jobs::{Finish, Lane};
+use super::jobs::{Finish, JobKind};
 use super::panes::Pane;
-use crate::check::{Verdict, check};
+use crate::check::{CheckReport, check};
 use crate::diff::{differing_bytes, files_holding};
-use crate::formats::sweep;
+use crate::formats::scan;
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
-use crate::volume::{Atlas, Finding, Severity};
+use crate::volume::{Finding, OwnerMap, Severity};
 
 /// The revision and the volume that a survey is of.
 type Subject = (u64, usize);
 
 #[derive(Default)]
-pub struct Survey {
+pub struct Analysis {
     /// It stays on screen until the next one is ready.
     latest: Option<Results>,
     started_for: Option<Subject>,
@@ -27,20 +27,20 @@ pub struct Survey {
 
 struct Results {
     subject: Subject,
-    atlas: Option<Arc<Atlas>>,
-    verdict: Option<Verdict>,
+    owner_map: Option<Arc<OwnerMap>>,
+    report: Option<CheckReport>,
     worst_by_inode: HashMap<u64, Severity>,
     changed_bytes: Vec<Range<u64>>,
     changed_files: BTreeSet<u64>,
 }
 
-impl Survey {
-    pub fn verdict(&self) -> Option<&Verdict> {
-        self.latest.as_ref()?.verdict.as_ref()
+impl Analysis {
+    pub fn report(&self) -> Option<&CheckReport> {
+        self.latest.as_ref()?.report.as_ref()
     }
 
     pub fn findings(&self) -> &[Finding] {
-        self.verdict().map_or(&[], |verdict| &verdict.findings)
+        self.report().map_or(&[], |report| &report.findings)
     }
 
     /// Errors and warnings. Notes are what healthy disks have too, so they mark nothing.
@@ -85,83 +85,85 @@ impl Survey {
 }
 
 impl App {
-    fn survey_subject(&self) -> Subject {
+    fn analysis_subject(&self) -> Subject {
         (self.editor.revision(), self.editor.current_mount())
     }
 
     pub(super) fn start_background_work(&mut self) {
         self.editor.document().prepare_for_edits();
-        if self.survey.started_for != Some(self.survey_subject()) {
-            self.start_survey(Lane::Survey, Box::new(|_| Ok(String::new())));
+        if self.analysis.started_for != Some(self.analysis_subject()) {
+            self.start_analysis(JobKind::Analysis, Box::new(|_| Ok(String::new())));
         }
-        if !std::mem::replace(&mut self.survey.has_swept, true) && self.editor.is_worth_sweeping() {
-            self.start_sweep(Lane::Sweep);
+        if !std::mem::replace(&mut self.analysis.has_swept, true) && self.editor.is_worth_scanning()
+        {
+            self.start_scan(JobKind::Scan);
         }
     }
 
     /// Runs `then` once the survey is up to date, which may be at once.
-    pub(super) fn after_survey(
+    pub(super) fn after_analysis(
         &mut self,
         then: impl FnOnce(&mut Self) -> Result<String> + Send + 'static,
     ) -> Result<String> {
         if self
-            .survey
+            .analysis
             .latest
             .as_ref()
-            .is_some_and(|results| results.subject == self.survey_subject())
+            .is_some_and(|results| results.subject == self.analysis_subject())
         {
             return then(self);
         }
-        self.jobs.stop(Lane::Survey);
-        self.start_survey(Lane::Foreground, Box::new(then));
+        self.jobs.stop(JobKind::Analysis);
+        self.start_analysis(JobKind::Foreground, Box::new(then));
         Ok(String::new())
     }
 
-    fn start_survey(&mut self, lane: Lane, then: Finish) {
-        let subject = self.survey_subject();
-        self.survey.started_for = Some(subject);
+    fn start_analysis(&mut self, job_kind: JobKind, then: Finish) {
+        let subject = self.analysis_subject();
+        self.analysis.started_for = Some(subject);
         let (mut mount, unread) = (self.editor.mount().cloned(), self.editor.unread.clone());
         let (original, image) =
             (self.editor.document().original().clone(), self.editor.image().clone());
         let work = move |progress: &Progress| {
             let changed_bytes = differing_bytes(&original, &image, progress)?;
-            let verdict =
+            let report =
                 mount.as_ref().map(|mount| check(&*mount.volume, &unread, progress)).transpose()?;
-            let atlas = mount.as_mut().map(|mount| mount.fresh_atlas(progress)).transpose()?;
+            let owner_map =
+                mount.as_mut().map(|mount| mount.fresh_owner_map(progress)).transpose()?;
             let changed_files =
                 mount.map(|mount| files_holding(&mount, &changed_bytes)).unwrap_or_default();
-            let worst_by_inode = verdict.as_ref().map(worst_by_inode).unwrap_or_default();
-            Ok(Results { subject, atlas, verdict, worst_by_inode, changed_bytes, changed_files })
+            let worst_by_inode = report.as_ref().map(worst_by_inode).unwrap_or_default();
+            Ok(Results { subject, owner_map, report, worst_by_inode, changed_bytes, changed_files })
         };
-        self.jobs.start(lane, "checking", work, move |app, results| {
-            if results.subject == app.survey_subject() {
-                app.adopt_survey(results);
+        self.jobs.start(job_kind, "checking", work, move |app, results| {
+            if results.subject == app.analysis_subject() {
+                app.adopt_analysis(results);
                 return then(app);
             }
-            // A sweep that ended meanwhile has overtaken it.
-            app.start_survey(lane, then);
+            // A scan that ended meanwhile has overtaken it.
+            app.start_analysis(job_kind, then);
             Ok(String::new())
         });
     }
 
-    fn adopt_survey(&mut self, results: Results) {
-        if let Some(atlas) = results.atlas.clone() {
-            self.editor.adopt_atlas(results.subject.1, atlas);
+    fn adopt_analysis(&mut self, results: Results) {
+        if let Some(owner_map) = results.owner_map.clone() {
+            self.editor.adopt_owner_map(results.subject.1, owner_map);
         }
         // Freeing the names of a big volume takes longer than a frame may.
-        if let Some(outdated) = self.survey.latest.replace(results) {
+        if let Some(outdated) = self.analysis.latest.replace(results) {
             let _ = std::thread::Builder::new().spawn(move || drop(outdated));
         }
-        self.tree.note_nameless(&self.editor, self.survey.findings());
+        self.tree.note_nameless(&self.editor, self.analysis.findings());
         self.refresh_findings();
     }
 
-    pub(super) fn start_sweep(&mut self, lane: Lane) {
+    pub(super) fn start_scan(&mut self, job_kind: JobKind) {
         let image = self.editor.image().clone();
         self.jobs.start(
-            lane,
+            job_kind,
             "scanning",
-            move |progress| sweep(&image, progress),
+            move |progress| scan(&image, progress),
             move |app, found| {
                 let was_lost = app.editor.mount().is_none() && app.editor.cursor().offset == 0;
                 let count = app.editor.adopt_volumes(found);
@@ -172,7 +174,7 @@ impl App {
                     app.announce(notices);
                 }
                 Ok(match count {
-                    0 if lane == Lane::Sweep => String::new(),
+                    0 if job_kind == JobKind::Scan => String::new(),
                     0 => "no further file system was found".to_owned(),
                     _ if app.message.is_some() => String::new(),
                     count => format!(
@@ -185,9 +187,9 @@ impl App {
     }
 }
 
-fn worst_by_inode(verdict: &Verdict) -> HashMap<u64, Severity> {
+fn worst_by_inode(report: &CheckReport) -> HashMap<u64, Severity> {
     let mut worst = HashMap::new();
-    for finding in verdict.findings.iter().filter(|finding| finding.severity != Severity::Note) {
+    for finding in report.findings.iter().filter(|finding| finding.severity != Severity::Note) {
         for inode in &finding.inodes {
             let severity = worst.entry(*inode).or_insert(finding.severity);
             *severity = finding.severity.min(*severity);

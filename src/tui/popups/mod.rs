@@ -19,14 +19,14 @@ use crate::diff::Difference;
 use crate::editor::{Cursor, Editor};
 use crate::image::Image;
 use crate::support::Result;
-use crate::volume::Scene;
+use crate::volume::DiskState;
 
 const WIDEST_LEAD: usize = 26;
 
-pub enum SheetKind {
+pub enum PopupKind {
     Plain,
     /// Against another image, or else against the original.
-    Diff(Option<Scene>),
+    Diff(Option<DiskState>),
     Findings,
     History,
     /// Enter acts on the selected item.
@@ -87,8 +87,8 @@ impl Item {
     }
 }
 
-pub struct Sheet {
-    pub kind: SheetKind,
+pub struct Popup {
+    pub kind: PopupKind,
     name: String,
     /// For the lines below the list.
     pub remark: String,
@@ -111,8 +111,8 @@ fn lead_width(items: &[Item]) -> usize {
     widths.get(widths.len() * 9 / 10).map_or(0, |width| WIDEST_LEAD.min(*width))
 }
 
-impl Sheet {
-    pub fn new(kind: SheetKind, name: impl Into<String>, items: Vec<Item>) -> Self {
+impl Popup {
+    pub fn new(kind: PopupKind, name: impl Into<String>, items: Vec<Item>) -> Self {
         Self {
             kind,
             name: name.into(),
@@ -129,7 +129,7 @@ impl Sheet {
 
     pub fn of_lines<S: Into<String>>(name: &str, lines: impl IntoIterator<Item = S>) -> Self {
         Self::new(
-            SheetKind::Plain,
+            PopupKind::Plain,
             name,
             lines.into_iter().map(|line| Item::line(line, Role::Text)).collect(),
         )
@@ -241,62 +241,62 @@ impl Sheet {
 
 impl App {
     /// Shows a list in place of any other.
-    pub fn open_sheet(&mut self, sheet: Sheet) {
-        while self.close_sheet() {}
-        self.push_sheet(sheet);
+    pub fn open_popup(&mut self, popup: Popup) {
+        while self.close_popup() {}
+        self.push_popup(popup);
     }
 
     /// Shows a list over the present one.
-    pub fn push_sheet(&mut self, mut sheet: Sheet) {
+    pub fn push_popup(&mut self, mut popup: Popup) {
         self.hex.stop_editing();
-        sheet.show_place(&mut self.editor);
-        self.sheets.push(sheet);
+        popup.show_place(&mut self.editor);
+        self.popups.push(popup);
     }
 
     /// False if none was open.
-    pub fn close_sheet(&mut self) -> bool {
-        let Some(sheet) = self.sheets.pop() else { return false };
-        sheet.origin.into_iter().for_each(|cursor| self.editor.place_cursor(cursor));
+    pub fn close_popup(&mut self) -> bool {
+        let Some(popup) = self.popups.pop() else { return false };
+        popup.origin.into_iter().for_each(|cursor| self.editor.place_cursor(cursor));
         true
     }
 
     /// Gives the top list new items, and keeps the selection where it was.
-    fn replace_sheet(&mut self, mut new: Sheet) {
-        let Some(old) = self.sheets.pop() else { return };
+    fn replace_popup(&mut self, mut new: Popup) {
+        let Some(old) = self.popups.pop() else { return };
         let last = old.selected.min(new.items.len().saturating_sub(1));
         new.selected = (0..=last)
             .rfind(|index| new.items.get(*index).is_some_and(Item::is_a_stop))
             .unwrap_or(new.selected);
         (new.top, new.origin) = (old.top.min(new.selected), old.origin);
-        self.push_sheet(new);
+        self.push_popup(new);
     }
 
     /// After an edit. Findings follow later, with the next check.
     pub fn refresh_sheets(&mut self) {
-        match self.sheets.last().map(|sheet| &sheet.kind) {
-            Some(SheetKind::Diff(other)) => self.start_diff(other.clone(), Self::replace_sheet),
-            Some(SheetKind::History) => self.open_history(),
-            Some(SheetKind::Choices) => _ = self.close_sheet(),
+        match self.popups.last().map(|popup| &popup.kind) {
+            Some(PopupKind::Diff(other)) => self.start_diff(other.clone(), Self::replace_popup),
+            Some(PopupKind::History) => self.open_history(),
+            Some(PopupKind::Choices) => _ = self.close_popup(),
             _ => {}
         }
     }
 
-    pub fn sheet_leads_somewhere(&self) -> bool {
-        self.sheets.last().is_some_and(|sheet| sheet.has_stops)
+    pub fn popup_leads_somewhere(&self) -> bool {
+        self.popups.last().is_some_and(|popup| popup.has_stops)
     }
 
     pub fn enter_item(&mut self) -> Result<String> {
-        let Some(item) = self.sheets.last().and_then(Sheet::item).cloned() else {
+        let Some(item) = self.popups.last().and_then(Popup::item).cloned() else {
             return Ok(String::new());
         };
         match (item.action, item.place) {
             (Action::Commit(name, image), _) => {
-                self.close_sheet();
+                self.close_popup();
                 return self.editor.commit_and_tell(name, image);
             }
             (Action::Travel(steps), _) => return self.travel_to(steps),
             (_, Some(place)) => {
-                while self.close_sheet() {}
+                while self.close_popup() {}
                 self.editor.jump(place);
                 self.focus_on(self.pane_of_cursor());
             }

@@ -1,16 +1,16 @@
 //! Keeps a pass over many files in proportion to the image, though all may claim the same blocks.
 
 use super::directory::sorted_entries;
-use super::{BlockSet, Entry, Flaw, Flow, Inode, Listed, Volume, walk_map};
+use super::{BlockSet, Entry, Flow, Inode, OwnedEntry, RunError, Volume, walk_map};
 use crate::support::{Error, Result, fail};
 
 /// How many times the image's size a pass over files may read over again.
-const MOST_FILE_REPEATS: u64 = 2;
+const MAX_FILE_REPEATS: u64 = 2;
 
 /// A pass over directories gets far less, as it keeps a path for each few bytes: this fraction of
 /// the image, and so many blocks.
 const DIRECTORY_FRACTION: u64 = 32;
-const LEAST_DIRECTORY_REPEATS: u64 = 256;
+const MIN_DIRECTORY_REPEATS: u64 = 256;
 
 #[derive(Clone, Copy)]
 enum Pass {
@@ -19,19 +19,19 @@ enum Pass {
 }
 
 /// A block's first reading is free, so a sound volume never runs short.
-pub struct Ration<'a> {
+pub struct ReadBudget<'a> {
     volume: &'a dyn Volume,
     seen: BlockSet,
     repeats_left: u64,
 }
 
-impl<'a> Ration<'a> {
+impl<'a> ReadBudget<'a> {
     pub fn for_files(volume: &'a dyn Volume) -> Self {
-        Self::new(volume, |blocks| blocks * MOST_FILE_REPEATS)
+        Self::new(volume, |blocks| blocks * MAX_FILE_REPEATS)
     }
 
     pub fn for_directories(volume: &'a dyn Volume) -> Self {
-        Self::new(volume, |blocks| blocks / DIRECTORY_FRACTION + LEAST_DIRECTORY_REPEATS)
+        Self::new(volume, |blocks| blocks / DIRECTORY_FRACTION + MIN_DIRECTORY_REPEATS)
     }
 
     fn new(volume: &'a dyn Volume, repeats_for: fn(u64) -> u64) -> Self {
@@ -45,25 +45,25 @@ impl<'a> Ration<'a> {
         let image_end = geometry.block_at(self.volume.image().len()) + 1;
         // Contents are read a window at a time, and an index that is repeated may be new to its
         // window. So it costs all that it may map, up to a share of the most that a file can hold.
-        let (length, mut most_hidden) = match pass {
+        let (length, mut max_hidden) = match pass {
             Pass::Contents => (inode.size, image_end / 2),
             Pass::Map => (u64::MAX, 0),
         };
         // Taking at most half of what is left keeps room for small files after large ones.
         let (reserve, mut outcome) = (self.repeats_left / 2, Ok(()));
         // A map that breaks off is reported by whoever reads the file.
-        let _ = walk_map(self.volume, inode, 0..length, |run, flaw| {
-            if flaw == Some(Flaw::OutsideData) {
+        let _ = walk_map(self.volume, inode, 0..length, |run, run_error| {
+            if run_error == Some(RunError::OutsideData) {
                 return Flow::Continue;
             }
             let blocks = run.blocks(geometry);
             let blocks = blocks.start..blocks.end.min(image_end);
             let mut cost = self.seen.count(&blocks);
-            if flaw == Some(Flaw::Repeated) {
+            if run_error == Some(RunError::Repeated) {
                 let mapped =
                     run.span.min(length.saturating_sub(run.position)) / geometry.block_size;
-                let hidden = mapped.min(most_hidden);
-                (cost, most_hidden) = (cost + hidden, most_hidden - hidden);
+                let hidden = mapped.min(max_hidden);
+                (cost, max_hidden) = (cost + hidden, max_hidden - hidden);
             }
             let left = self.repeats_left.checked_sub(cost);
             let Some(left) = left.filter(|left| *left >= reserve) else {
@@ -93,7 +93,7 @@ impl<'a> Ration<'a> {
         Inode { size, ..directory.clone() }
     }
 
-    /// [`Volume::entries`], as far as the ration goes.
+    /// [`Volume::entries`], as far as the read budget goes.
     pub fn entries(
         &mut self,
         directory: &Inode,
@@ -108,8 +108,8 @@ impl<'a> Ration<'a> {
         }
     }
 
-    /// [`super::list_directory`], as far as the ration goes.
-    pub fn list(&mut self, directory: &Inode) -> (Vec<Listed>, Option<Error>) {
+    /// [`super::list_directory`], as far as the read budget goes.
+    pub fn list(&mut self, directory: &Inode) -> (Vec<OwnedEntry>, Option<Error>) {
         sorted_entries(|visit| self.entries(directory, visit))
     }
 }

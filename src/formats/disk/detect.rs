@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Disk, Found, Label, SECTOR, foreign, labels, sweep};
+use super::{DetectedDisk, DetectedVolume, Label, SECTOR, foreign, labels, scan};
 use crate::formats::FAMILIES;
 use crate::image::{Image, is_zeros};
 use crate::support::Progress;
@@ -21,28 +21,28 @@ const USUAL_SECTORS: &[u64] = &[
 /// No volume starts with this many zeros, unless it has lost more than a survey can make up for.
 const LONGEST_BLANK_START: u64 = 64 << 10;
 
-/// Every superblock lies within this. A mere habit is no reason to search beyond it; the sweep does.
+/// Every superblock lies within this. A mere habit is no reason to search beyond it; the scan does.
 const TELLING_BYTES: usize = 9 << 10;
 
 /// A table that lies, or a row of tiny volumes, must not hold up the first frame.
-const MOST_STARTS: usize = 128;
+const MAX_STARTS: usize = 128;
 
 /// A score that a swapped dump never reaches, as its directories make no sense.
 const BEYOND_DOUBT: u32 = 16;
 
-/// How much of a swapped dump is swept when nothing is in the usual places.
+/// How much of a swapped dump is scanned when nothing is in the usual places.
 const SWEPT_FOR_SWAPPING: u64 = 1 << 20;
 
 /// The labels, and the volumes where the labels or custom put them.
-pub fn survey(image: &Image) -> Disk {
+pub fn detect(image: &Image) -> DetectedDisk {
     let mut labels = labels::read(image);
     labels.extend(FAMILIES.iter().flat_map(|family| family.labels(image)));
     labels.sort_by_key(|label| label.offset);
     let volumes = volumes_at_likely_starts(image, &labels);
-    Disk { foreign: foreign::identify(image, &labels, &volumes), labels, volumes }
+    DetectedDisk { foreign: foreign::identify(image, &labels, &volumes), labels, volumes }
 }
 
-fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
+fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<DetectedVolume> {
     let origin = labels::first_sector(image);
     let partitions = labels.iter().flat_map(|label| &label.partitions);
     let listed: BTreeSet<u64> =
@@ -51,12 +51,13 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
     waiting.extend(USUAL_SECTORS.iter().map(|sector| origin + sector * SECTOR));
     waiting.extend(labels.iter().flat_map(labels::implied_starts));
 
-    let mut volumes: Vec<Found> = Vec::new();
-    for _ in 0..MOST_STARTS {
+    let mut volumes: Vec<DetectedVolume> = Vec::new();
+    for _ in 0..MAX_STARTS {
         let Some(start) = waiting.pop_first().filter(|start| *start < image.len()) else { break };
         // A volume that overruns the image may have a wrong size, so it rules nothing out.
-        let rules_out =
-            |outer: &Found| outer.bytes().contains(&start) && outer.bytes().end <= image.len();
+        let rules_out = |outer: &DetectedVolume| {
+            outer.bytes().contains(&start) && outer.bytes().end <= image.len()
+        };
         let is_passed_over = match listed.contains(&start) {
             true => image.next_data(start).saturating_sub(start) > LONGEST_BLANK_START && start > 0,
             false => volumes.iter().any(rules_out) || is_zeros(&image.bytes(start, TELLING_BYTES)),
@@ -64,7 +65,7 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
         if is_passed_over {
             continue;
         }
-        if let Some(found) = Found::at(image, start) {
+        if let Some(found) = DetectedVolume::at(image, start) {
             waiting.extend(Some(found.bytes().end).filter(|end| *end > start));
             volumes.push(found);
         }
@@ -75,29 +76,29 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<Found> {
 
 /// Whether the image makes sense only with the bytes of each pair exchanged, and the survey of
 /// the view that does make sense.
-pub fn survey_either_way(image: &Image) -> (bool, Disk) {
-    let straight = survey(image);
+pub fn detect_either_way(image: &Image) -> (bool, DetectedDisk) {
+    let straight = detect(image);
     let is_all_hole = image.next_data(0) >= image.len();
     if is_all_hole || best_score(&straight.volumes) >= BEYOND_DOUBT {
         return (false, straight);
     }
     let view = image.swapped();
-    let swapped = survey(&view);
+    let swapped = detect(&view);
     if explains_more(&view, &swapped, &straight) { (true, swapped) } else { (false, straight) }
 }
 
 /// Whether `swapped`, which is the survey of `view`, is the better one.
-fn explains_more(view: &Image, swapped: &Disk, straight: &Disk) -> bool {
+fn explains_more(view: &Image, swapped: &DetectedDisk, straight: &DetectedDisk) -> bool {
     if !(straight.volumes.is_empty() && swapped.volumes.is_empty()) {
         return best_score(&swapped.volumes) > best_score(&straight.volumes);
     }
     if !(straight.labels.is_empty() && swapped.labels.is_empty()) {
         return straight.labels.is_empty();
     }
-    let swept = sweep::sweep_until(view, SWEPT_FOR_SWAPPING, Vec::new(), &Progress::default());
+    let swept = scan::scan_until(view, SWEPT_FOR_SWAPPING, Vec::new(), &Progress::default());
     swept.is_ok_and(|volumes| best_score(&volumes) >= BEYOND_DOUBT)
 }
 
-fn best_score(volumes: &[Found]) -> u32 {
+fn best_score(volumes: &[DetectedVolume]) -> u32 {
     volumes.iter().map(|found| found.best.score).max().unwrap_or(0)
 }

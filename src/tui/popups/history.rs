@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Action, Item, Sheet, SheetKind};
+use super::{Action, Item, Popup, PopupKind};
 use crate::support::{Result, escape_line};
 use crate::tui::app::App;
 use crate::tui::theme::Role;
@@ -24,10 +24,10 @@ impl App {
             );
             Item { role, ..item }.doing(Action::Travel(number))
         });
-        let sheet = Sheet::new(SheetKind::History, "History", items.collect());
-        self.open_sheet(Sheet {
+        let popup = Popup::new(PopupKind::History, "History", items.collect());
+        self.open_popup(Popup {
             selected: done,
-            ..sheet.remarking("Enter undoes or redoes up to the selected step.")
+            ..popup.remarking("Enter undoes or redoes up to the selected step.")
         });
     }
 

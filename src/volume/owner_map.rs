@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::{
-    BlockSet, Flaw, Flow, FreeSpace, Kind, Names, Role, RunKind, Volume, WHOLE_FILE, walk_map,
+    BlockSet, Flow, FreeSpace, Kind, Names, Role, RunError, RunKind, Volume, WHOLE_FILE, walk_map,
 };
 use crate::support::{Progress, Result};
 
@@ -46,9 +46,9 @@ pub fn collect_claims(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Cl
             continue;
         }
         // What a broken map did give is still this file's.
-        let _ = walk_map(volume, &inode, WHOLE_FILE, |run, flaw| {
+        let _ = walk_map(volume, &inode, WHOLE_FILE, |run, run_error| {
             let blocks = run.blocks(geometry);
-            if blocks.is_empty() || flaw == Some(Flaw::OutsideData) {
+            if blocks.is_empty() || run_error == Some(RunError::OutsideData) {
                 return Flow::Continue;
             }
             let position = run.position;
@@ -74,7 +74,7 @@ pub fn collect_claims(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Cl
     Ok(claims)
 }
 
-pub struct Atlas {
+pub struct OwnerMap {
     pub names: Names,
     pub claims: Vec<Claim>,
     /// For each claim, the furthest end of it and of all before it.
@@ -85,7 +85,7 @@ pub struct Atlas {
     pub list_blocks: HashSet<u64>,
 }
 
-impl Atlas {
+impl OwnerMap {
     pub fn build(volume: &dyn Volume, progress: &Progress) -> Result<Self> {
         let claims = collect_claims(volume, progress)?;
         let furthest = |reach: &mut u64, claim: &Claim| {

@@ -15,14 +15,14 @@ const BUFFER: usize = 256 << 10;
 const READ: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Packing {
+pub enum Compression {
     Gzip,
     Xz,
     Zstd,
     Bzip2,
 }
 
-impl Packing {
+impl Compression {
     pub fn of(file: &File) -> Option<Self> {
         let mut start = [0; 6];
         file.read_exact_at(&mut start, 0).ok()?;
@@ -55,7 +55,7 @@ impl Packing {
     }
 }
 
-pub struct Unpacked {
+pub struct Decompressed {
     pub file: File,
     pub len: u64,
     /// What stopped the unpacking early, as in "is cut short".
@@ -63,21 +63,26 @@ pub struct Unpacked {
 }
 
 /// Unpacks every stream in `packed`, up to any damage. Refuses to give over `most` bytes.
-pub fn unpack(packed: &File, packing: Packing, most: u64, progress: &Progress) -> Result<Unpacked> {
-    let mut input = BufReader::new(Counted { file: packed, progress });
-    let size = { packed }.rewind().and_then(|()| packed.metadata());
+pub fn decompress(
+    compressed: &File,
+    compression: Compression,
+    max: u64,
+    progress: &Progress,
+) -> Result<Decompressed> {
+    let mut input = BufReader::new(Counted { file: compressed, progress });
+    let size = { compressed }.rewind().and_then(|()| compressed.metadata());
     progress.begin(size.context(|| "can't read it".into())?.len());
-    let mut output = Unpacked { file: scratch_file().context(no_room)?, len: 0, trouble: None };
+    let mut output = Decompressed { file: scratch_file().context(no_room)?, len: 0, trouble: None };
     let mut buffer = vec![0; BUFFER];
     let mut failure = None;
     let mut has_more = true;
     while has_more && failure.is_none() {
-        let mut decoder = packing.decoder(&mut input);
+        let mut decoder = compression.decoder(&mut input);
         let mut count = BUFFER;
         while count == BUFFER {
             (count, failure) = fill(&mut decoder, &mut buffer);
             progress.advance(0)?;
-            output.append(&buffer[..count], most)?;
+            output.append(&buffer[..count], max)?;
         }
         drop(decoder);
         has_more = skip_padding(&mut input).unwrap_or(true);
@@ -92,12 +97,12 @@ pub fn unpack(packed: &File, packing: Packing, most: u64, progress: &Progress) -
     Ok(output)
 }
 
-impl Unpacked {
-    fn append(&mut self, bytes: &[u8], most: u64) -> Result<()> {
-        if bytes.len() as u64 > most - self.len {
-            let most = human_size(most);
+impl Decompressed {
+    fn append(&mut self, bytes: &[u8], max: u64) -> Result<()> {
+        if bytes.len() as u64 > max - self.len {
+            let max = human_size(max);
             return Err(fail!(
-                "it unpacks to over {most}; raise the limit with --max-unpacked SIZE"
+                "it unpacks to over {max}; raise the limit with --max-unpacked SIZE"
             ));
         }
         durable::write_sparse(&self.file, self.len, bytes).context(no_room)?;

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use crate::layout::{Block32, Field, Layout, Member, REST, Record, Site, layout};
+use crate::layout::{Block32, Field, FieldDef, FieldLocation, Layout, REST, Record, layout};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Flow, Geometry, Inode, Records, Run, RunKind, Structure, Volume, inode_label, walk_map,
+    Flow, Geometry, ImageExt, Inode, Run, RunKind, Structure, Volume, inode_label, walk_map,
 };
 
 layout! {
@@ -18,17 +18,17 @@ layout! {
 }
 
 /// The largest block of any format that has such trees.
-const MOST_BLOCK_BYTES: usize = 4096;
+const MAX_BLOCK_BYTES: usize = 4096;
 
 #[derive(Clone, Copy)]
 pub struct AddressTree {
     /// The inode's array of addresses.
-    pub addresses: Member,
+    pub addresses: FieldDef,
     /// For each of them, how many indirect blocks lie between it and the data.
     pub levels: &'static [u8],
     pub indirect: &'static Layout,
     /// The array in an indirect block.
-    pub slots: Member,
+    pub slots: FieldDef,
 }
 
 impl AddressTree {
@@ -36,7 +36,7 @@ impl AddressTree {
     pub const THIRTEEN: &[u8] = &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3];
 
     /// A tree whose indirect blocks hold 32-bit numbers.
-    pub const fn new(addresses: Member, levels: &'static [u8]) -> Self {
+    pub const fn new(addresses: FieldDef, levels: &'static [u8]) -> Self {
         Self { addresses, levels, indirect: Indirect::LAYOUT, slots: Indirect::addr }
     }
 
@@ -50,7 +50,7 @@ impl AddressTree {
         }
     }
 
-    pub fn largest_file(&self, block_size: u64) -> u64 {
+    pub fn max_file_size(&self, block_size: u64) -> u64 {
         self.levels.iter().map(|level| self.span(block_size, *level)).sum()
     }
 
@@ -145,7 +145,7 @@ impl AddressTree {
             }
             return Ok(offset);
         }
-        Err(fail!("this format's files hold at most {} bytes", self.largest_file(block_size)))
+        Err(fail!("this format's files hold at most {} bytes", self.max_file_size(block_size)))
     }
 
     /// Frees the blocks past `size`, last first as the kernel did, and clears what would show
@@ -184,18 +184,19 @@ impl AddressTree {
     }
 }
 
-fn follow_or_allocate(writer: &mut dyn Writer, pointer: Site) -> Result<u64> {
+fn follow_or_allocate(writer: &mut dyn Writer, pointer: FieldLocation) -> Result<u64> {
     let geometry = writer.volume().geometry();
     let (order, block_size) = (geometry.order, geometry.block_size);
     let block = writer.volume().image().number(pointer, order)?;
     if block != 0 {
         let is_sound = geometry.is_data(&(block..block + 1));
-        let wild = || fail!("{pointer} is {block}, outside the data area; mend that address first");
-        return is_sound.then(|| geometry.offset_of(block)).ok_or_else(wild);
+        let out_of_range =
+            || fail!("{pointer} is {block}, outside the data area; mend that address first");
+        return is_sound.then(|| geometry.offset_of(block)).ok_or_else(out_of_range);
     }
     let block = writer.allocate_block()?;
     let offset = writer.volume().geometry().offset_of(block);
-    writer.image_mut().write(offset, &[0; MOST_BLOCK_BYTES][..block_size as usize])?;
+    writer.image_mut().write(offset, &[0; MAX_BLOCK_BYTES][..block_size as usize])?;
     writer.image_mut().set_number(pointer, order, block)?;
     Ok(offset)
 }
@@ -210,7 +211,14 @@ struct Descent<'a> {
 }
 
 impl Descent<'_> {
-    fn follow(&mut self, block: u64, pointer: Site, position: u64, level: u8, depth: u8) -> Flow {
+    fn follow(
+        &mut self,
+        block: u64,
+        pointer: FieldLocation,
+        position: u64,
+        level: u8,
+        depth: u8,
+    ) -> Flow {
         let run = Run::data(self.geometry, position, block, 1, pointer).at_depth(depth);
         let run = if level == 0 { run } else { run.as_index(self.tree.span(run.length, level)) };
         if block == 0 || !run.touches(&self.window) {

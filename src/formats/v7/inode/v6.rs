@@ -1,8 +1,8 @@
 //! The 32-byte inode of V5 and V6.
 
 use super::layouts::label_by_kind;
-use crate::formats::classic::AddressTree;
-use crate::layout::{Block16, Meaning, ModeTypes, REST, Record, Time, layout, numbers};
+use crate::formats::common::AddressTree;
+use crate::layout::{Block16, FieldKind, ModeTypes, REST, Record, Time, layout, numbers};
 use crate::support::{Result, fail};
 use crate::volume::{Inode, Kind};
 
@@ -28,8 +28,8 @@ const TYPES: ModeTypes = ModeTypes::only(&[
 ]);
 
 numbers! {
-    pub struct V6Mode(u16; 2) = Meaning::Mode(&TYPES);
-    pub struct Size24(u32; 3) = Meaning::Bytes;
+    pub struct V6Mode(u16; 2) = FieldKind::Mode(&TYPES);
+    pub struct Size24(u32; 3) = FieldKind::Bytes;
 }
 
 layout! {
@@ -103,7 +103,7 @@ impl InodeV6 {
         const BLOCK_SIZE: u64 = 512;
         let is_large = match self.i_mode.kind() {
             // A cleared mode has lost the flag, which the size then gives back.
-            Kind::Free => inode.size > SMALL_TREE.largest_file(BLOCK_SIZE),
+            Kind::Free => inode.size > SMALL_TREE.max_file_size(BLOCK_SIZE),
             _ => self.i_mode.0 & LARGE != 0,
         };
         let flags = ALLOCATED | if is_large { LARGE } else { 0 };

@@ -1,27 +1,27 @@
 //! The list of findings, and each one's fixes with their previews.
 
-use super::{Action, Item, Sheet, SheetKind, diff};
+use super::{Action, Item, Popup, PopupKind, diff};
 use crate::diff::Diff;
 use crate::editor::Cursor;
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, fail};
 use crate::tui::app::App;
-use crate::tui::jobs::Lane;
+use crate::tui::jobs::JobKind;
 use crate::tui::paint::severity_role;
 use crate::tui::theme::Role;
-use crate::volume::{Finding, Fix, Scene, Severity};
+use crate::volume::{DiskState, Finding, Fix, Severity};
 
-const MOST_PREVIEW_ROWS: usize = 12;
+const MAX_PREVIEW_ROWS: usize = 12;
 
 pub fn place_of(finding: &Finding) -> Cursor {
     Cursor { inode: finding.inodes.first().copied(), ..Cursor::at(finding.bytes.start) }
 }
 
 impl App {
-    fn findings_sheet(&self) -> Sheet {
-        let findings = self.survey.findings();
+    fn findings_popup(&self) -> Popup {
+        let findings = self.analysis.findings();
         let mut items = Vec::new();
-        if self.survey.fault_count() == 0 {
+        if self.analysis.fault_count() == 0 {
             items.push(Item::line("No errors or warnings.", Role::Message));
         }
         for (index, finding) in findings.iter().enumerate() {
@@ -36,8 +36,7 @@ impl App {
                 ..Item::new(" ", Role::Dim, format!("fix: {}", fix.title))
             }));
         }
-        let not_checked =
-            self.survey.verdict().into_iter().flat_map(|verdict| &verdict.not_checked);
+        let not_checked = self.analysis.report().into_iter().flat_map(|report| &report.not_checked);
         items.extend(not_checked.map(|what| Item::line(format!("Not checked: {what}"), Role::Dim)));
         let tally = [Severity::Error, Severity::Warning, Severity::Note].map(|severity| {
             counted(
@@ -46,33 +45,33 @@ impl App {
             )
         });
         let remark = "Mend a field by hand and its finding goes. A fix shows what it would change first, and is one undo step.";
-        Sheet::new(SheetKind::Findings, format!("Findings: {}", tally.join(", ")), items)
+        Popup::new(PopupKind::Findings, format!("Findings: {}", tally.join(", ")), items)
             .remarking(remark)
     }
 
     pub fn open_findings(&mut self) -> Result<String> {
         self.editor.volume()?;
-        self.after_survey(|app| {
-            app.open_sheet(app.findings_sheet());
+        self.after_analysis(|app| {
+            app.open_popup(app.findings_popup());
             Ok(String::new())
         })
     }
 
     pub fn refresh_findings(&mut self) {
-        if self.sheets.last().is_some_and(|sheet| matches!(sheet.kind, SheetKind::Findings)) {
-            self.replace_sheet(self.findings_sheet());
+        if self.popups.last().is_some_and(|popup| matches!(popup.kind, PopupKind::Findings)) {
+            self.replace_popup(self.findings_popup());
         }
     }
 
     pub fn go_to_finding(&mut self, backwards: bool) -> Result<String> {
-        self.after_survey(move |app| {
+        self.after_analysis(move |app| {
             let offset = app.editor.cursor().offset;
             // Distances wrap, so the search goes on from the other end.
             let distance = |to: u64| {
                 if backwards { offset.wrapping_sub(to) } else { to.wrapping_sub(offset) }
                     .wrapping_sub(1)
             };
-            let nearest = app.survey.faults().min_by_key(|finding| distance(finding.bytes.start));
+            let nearest = app.analysis.faults().min_by_key(|finding| distance(finding.bytes.start));
             let place = nearest.map(place_of).ok_or(fail!("there are no errors or warnings"))?;
             app.editor.jump(place);
             Ok(String::new())
@@ -81,29 +80,32 @@ impl App {
 
     /// Offers the fixes of the selected finding, or of the one under the cursor.
     pub fn open_fixes(&mut self) -> Result<String> {
-        self.after_survey(|app| {
+        self.after_analysis(|app| {
             let offset = app.editor.cursor().offset;
-            let finding = match app.sheets.last().and_then(Sheet::item).map(|item| &item.action) {
-                Some(Action::Finding(index)) => app.survey.findings().get(*index),
-                _ => app.survey.faults_in(offset..offset + 1).next(),
+            let finding = match app.popups.last().and_then(Popup::item).map(|item| &item.action) {
+                Some(Action::Finding(index)) => app.analysis.findings().get(*index),
+                _ => app.analysis.faults_in(offset..offset + 1).next(),
             };
             let finding = finding.ok_or(fail!("there is no finding here; c lists them"))?.clone();
             if finding.fixes.is_empty() {
                 return Err(fail!("no fix is known for this; Enter goes to the bytes"));
             }
-            let (scene, mount, arrow) =
-                (app.editor.scene().clone(), app.editor.current_mount(), app.look.glyphs.arrow);
+            let (disk_state, mount, arrow) = (
+                app.editor.disk_state().clone(),
+                app.editor.current_mount(),
+                app.appearance.glyphs.arrow,
+            );
             let work = move |progress: &Progress| {
                 let mut items = vec![Item::line(&finding.message, severity_role(finding.severity))];
                 for (fix, number) in finding.fixes.iter().zip(1..) {
                     items.push(Item::line("", Role::Text));
-                    items.extend(preview(fix, number, &scene, mount, arrow, progress)?);
+                    items.extend(preview(fix, number, &disk_state, mount, arrow, progress)?);
                 }
                 Ok(items)
             };
-            app.jobs.start(Lane::Foreground, "trying the fixes", work, |app, items| {
-                app.push_sheet(
-                    Sheet::new(SheetKind::Choices, "Fixes, best first", items)
+            app.jobs.start(JobKind::Foreground, "trying the fixes", work, |app, items| {
+                app.push_popup(
+                    Popup::new(PopupKind::Choices, "Fixes, best first", items)
                         .remarking("Nothing has changed yet."),
                 );
                 Ok(String::new())
@@ -116,7 +118,7 @@ impl App {
 fn preview(
     fix: &Fix,
     number: usize,
-    scene: &Scene,
+    disk_state: &DiskState,
     mount: usize,
     arrow: &str,
     progress: &Progress,
@@ -127,7 +129,7 @@ fn preview(
         .map_or_else(|| "loses nothing".to_owned(), |what| format!("loses {what}"));
     let heading =
         Item::new(format!("fix {number}"), Role::Accent, format!("{} ({cost})", fix.title));
-    let image = match fix.apply(&*scene.mounts[mount].volume) {
+    let image = match fix.apply(&*disk_state.mounts[mount].volume) {
         Ok(image) => image,
         Err(error) => {
             return Ok(vec![
@@ -136,15 +138,15 @@ fn preview(
             ]);
         }
     };
-    let diff = Diff::between(scene.clone(), scene.with_image(image.clone()), progress)?;
+    let diff = Diff::between(disk_state.clone(), disk_state.with_image(image.clone()), progress)?;
     let rows = diff::items(&Diff { files: Vec::new(), ..diff }, arrow, false);
     let mut items = vec![heading.doing(Action::Commit(fix.title.clone(), image))];
     items.extend(
         rows.iter()
-            .take(MOST_PREVIEW_ROWS)
+            .take(MAX_PREVIEW_ROWS)
             .map(|row| Item::line(format!("  {}  {}", row.lead, row.text), Role::Dim)),
     );
-    if let Some(more @ 1..) = rows.len().checked_sub(MOST_PREVIEW_ROWS) {
+    if let Some(more @ 1..) = rows.len().checked_sub(MAX_PREVIEW_ROWS) {
         items.push(Item::line(format!("  and {more} more, which d will list"), Role::Dim));
     }
     Ok(items)

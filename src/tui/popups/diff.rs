@@ -1,14 +1,14 @@
 //! The list of differences from the original, or from another image.
 
-use super::{Action, Item, Sheet, SheetKind};
+use super::{Action, Item, Popup, PopupKind};
 use crate::diff::Diff;
 use crate::editor::Cursor;
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::jobs::Lane;
+use crate::tui::jobs::JobKind;
 use crate::tui::theme::Role;
-use crate::volume::Scene;
+use crate::volume::DiskState;
 
 /// The list's rows. `with_places` is false for bytes that are not in the image yet.
 pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
@@ -49,18 +49,18 @@ pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
 
 impl App {
     /// Compares in the background, and hands the list to `show`.
-    pub fn start_diff(&mut self, other: Option<Scene>, show: fn(&mut Self, Sheet)) {
+    pub fn start_diff(&mut self, other: Option<DiskState>, show: fn(&mut Self, Popup)) {
         let (old, new) = (
-            other.clone().unwrap_or_else(|| self.editor.original_scene()),
-            self.editor.scene().clone(),
+            other.clone().unwrap_or_else(|| self.editor.original_state()),
+            self.editor.disk_state().clone(),
         );
         self.jobs.start(
-            Lane::Foreground,
+            JobKind::Foreground,
             "comparing",
             move |progress| Diff::between(old, new, progress),
             move |app, diff| {
                 let against = if other.is_some() { "the other image" } else { "the original" };
-                let mut items = items(&diff, app.look.glyphs.arrow, true);
+                let mut items = items(&diff, app.appearance.glyphs.arrow, true);
                 items
                     .extend(diff.is_empty().then(|| {
                         Item::line(format!("Nothing differs from {against}."), Role::Dim)
@@ -71,9 +71,9 @@ impl App {
                 );
                 let remark = format!(
                     "Each row reads: as in {against} {} as it is now.",
-                    app.look.glyphs.arrow
+                    app.appearance.glyphs.arrow
                 );
-                show(app, Sheet::new(SheetKind::Diff(other), name, items).remarking(remark));
+                show(app, Popup::new(PopupKind::Diff(other), name, items).remarking(remark));
                 Ok(String::new())
             },
         );
@@ -81,15 +81,17 @@ impl App {
 
     /// Copies the selected difference, its `block` or its `file` from what the diff compares with.
     pub fn take_difference(&mut self, extent: Option<&str>) -> Result<String> {
-        let Some(sheet @ Sheet { kind: SheetKind::Diff(other), .. }) = self.sheets.last() else {
+        let Some(popup @ Popup { kind: PopupKind::Diff(other), .. }) = self.popups.last() else {
             return Err(fail!("take works in the diff; open that first"));
         };
-        let Some(Action::Difference(difference)) = sheet.item().map(|item| item.action.clone())
+        let Some(Action::Difference(difference)) = popup.item().map(|item| item.action.clone())
         else {
             return Err(fail!("select one of the differences at the top of the list"));
         };
-        let from =
-            other.as_ref().map_or(self.editor.document().original(), |scene| &scene.image).clone();
+        let from = other
+            .as_ref()
+            .map_or(self.editor.document().original(), |disk_state| &disk_state.image)
+            .clone();
         match extent {
             Some("block") => self.editor.take_block(&from, difference.bytes.start),
             Some(_) => self

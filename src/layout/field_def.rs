@@ -6,27 +6,27 @@ use super::Field;
 
 /// A field's place within its layout. `layout!` gives each a constant: `Dinode::di_size`.
 #[derive(Clone, Copy, Debug)]
-pub struct Member {
+pub struct FieldDef {
     pub name: &'static str,
     pub offset: usize,
     pub size: usize,
     /// The size of one element, for an array.
     pub stride: usize,
-    inner: &'static [Member],
+    inner: &'static [FieldDef],
     #[cfg(test)]
     pub(super) doc: &'static str,
     #[cfg(test)]
     pub(super) is_counted: bool,
 }
 
-impl Member {
+impl FieldDef {
     pub const fn of<T: Field>(name: &'static str, _doc: &'static str) -> Self {
         Self {
             name,
             offset: 0,
             size: T::SIZE,
             stride: T::STRIDE,
-            inner: T::MEMBERS,
+            inner: T::FIELD_DEFS,
             #[cfg(test)]
             doc: _doc,
             #[cfg(test)]
@@ -35,55 +35,58 @@ impl Member {
     }
 
     /// Places each member after the one before it.
-    pub const fn in_a_row<const N: usize>(mut members: [Self; N]) -> [Self; N] {
+    pub const fn in_a_row<const N: usize>(mut field_defs: [Self; N]) -> [Self; N] {
         let mut index = 1;
         while index < N {
-            members[index].offset = members[index - 1].offset + members[index - 1].size;
+            field_defs[index].offset = field_defs[index - 1].offset + field_defs[index - 1].size;
             index += 1;
         }
-        members
+        field_defs
     }
 
     /// For `layout!`, which asks only for names that it has just listed.
-    pub const fn listed(members: &[Self], name: &str) -> Self {
+    pub const fn listed(field_defs: &[Self], name: &str) -> Self {
         let mut index = 0;
-        while !members[index].name.as_bytes().eq_ignore_ascii_case(name.as_bytes()) {
+        while !field_defs[index].name.as_bytes().eq_ignore_ascii_case(name.as_bytes()) {
             index += 1;
         }
-        members[index]
+        field_defs[index]
     }
 
-    pub(super) fn search(members: &[Self], name: &str) -> Option<Self> {
+    pub(super) fn search(field_defs: &[Self], name: &str) -> Option<Self> {
         // A plain loop, as detection asks this hundreds of times before the first frame.
-        for member in members {
-            if member.name == name {
-                return Some(*member);
+        for field_def in field_defs {
+            if field_def.name == name {
+                return Some(*field_def);
             }
-            if !member.inner.is_empty()
-                && let Some(inner) = Self::search(member.inner, name)
+            if !field_def.inner.is_empty()
+                && let Some(inner) = Self::search(field_def.inner, name)
             {
-                return Some(Self { offset: member.offset + inner.offset, ..inner });
+                return Some(Self { offset: field_def.offset + inner.offset, ..inner });
             }
         }
         None
     }
 
     /// This field, in the structure that starts at `base`.
-    pub fn at(self, base: u64) -> Site {
-        Site::new(self.name, base + self.offset as u64, self.size)
+    pub fn at(self, base: u64) -> FieldLocation {
+        FieldLocation::new(self.name, base + self.offset as u64, self.size)
     }
 
     /// One element of this array, in the structure that starts at `base`.
     #[inline]
-    pub fn element(self, base: u64, index: usize) -> Site {
+    pub fn element(self, base: u64, index: usize) -> FieldLocation {
         let offset = base + (self.offset + index * self.stride) as u64;
-        Site { index: Some(index as u32), ..Site::new(self.name, offset, self.stride) }
+        FieldLocation {
+            index: Some(index as u32),
+            ..FieldLocation::new(self.name, offset, self.stride)
+        }
     }
 }
 
 /// A field's place in an image, under its name: `di_extents[0].ex_bn`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Site {
+pub struct FieldLocation {
     pub offset: u64,
     pub size: usize,
     name: &'static str,
@@ -91,20 +94,20 @@ pub struct Site {
     part: Option<&'static str>,
 }
 
-impl Site {
+impl FieldLocation {
     pub const fn new(name: &'static str, offset: u64, size: usize) -> Self {
         Self { offset, size, name, index: None, part: None }
     }
 
     /// A field of the structure that lies here.
     #[inline]
-    pub fn part(self, member: Member) -> Self {
-        let offset = self.offset + member.offset as u64;
-        Self { offset, size: member.size, part: Some(member.name), ..self }
+    pub fn part(self, field_def: FieldDef) -> Self {
+        let offset = self.offset + field_def.offset as u64;
+        Self { offset, size: field_def.size, part: Some(field_def.name), ..self }
     }
 }
 
-impl fmt::Display for Site {
+impl fmt::Display for FieldLocation {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(self.name)?;
         if let Some(index) = self.index {
@@ -123,16 +126,16 @@ pub struct Bits {
 }
 
 impl Bits {
-    pub const fn most(self) -> u64 {
+    pub const fn max(self) -> u64 {
         u64::MAX >> (64 - self.width)
     }
 
     pub const fn of(self, word: u64) -> u64 {
-        word >> self.shift & self.most()
+        word >> self.shift & self.max()
     }
 
     /// `word`, with these bits replaced by `value`.
     pub const fn set(self, word: u64, value: u64) -> u64 {
-        word & !(self.most() << self.shift) | (value & self.most()) << self.shift
+        word & !(self.max() << self.shift) | (value & self.max()) << self.shift
     }
 }

@@ -7,7 +7,7 @@ use crate::support::numbers::human_size;
 pub type Names = &'static [(u64, &'static str)];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Meaning {
+pub enum FieldKind {
     Number,
     Signed,
     /// Shown unsigned, but may be typed negative.
@@ -35,7 +35,7 @@ pub enum Meaning {
     Magic(Names),
 }
 
-impl Meaning {
+impl FieldKind {
     pub fn link(self, raw: u64) -> Option<Link> {
         match self {
             Self::Block if raw != 0 => Some(Link::Block(raw)),

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use crate::layout::{Field, Inode16, Node, Order, Record, Text, layout, until_nul};
+use crate::layout::{ByteOrder, Field, Inode16, Node, Record, Text, layout, until_nul};
 use crate::support::{Result, escape, fail};
-use crate::volume::contents::{self, Whereabouts};
+use crate::volume::contents::{self, Location};
 use crate::volume::write::Writer;
-use crate::volume::{Entry, Flow, Inode, Records, Run, Structure, Volume};
+use crate::volume::{Entry, Flow, ImageExt, Inode, Run, Structure, Volume};
 
 layout! {
     /// A directory entry.
@@ -26,7 +26,7 @@ pub struct ShortDirectories {
 }
 
 impl ShortDirectories {
-    pub const LONGEST_NAME: usize = Direct::d_name.size;
+    pub const MAX_NAME_LEN: usize = Direct::d_name.size;
 
     /// [`Volume::entries`]
     pub fn entries(
@@ -75,7 +75,7 @@ impl ShortDirectories {
     }
 
     /// Entries from byte `in_use` on are past the directory's size.
-    pub fn describe(bytes: &[u8], offset: u64, in_use: u64, order: Order) -> Node {
+    pub fn describe(bytes: &[u8], offset: u64, in_use: u64, order: ByteOrder) -> Node {
         let mut root =
             Node::group("directory", "Names, each with the number of its inode.", offset);
         for (index, bytes) in bytes.chunks(Direct::SIZE).enumerate() {
@@ -136,10 +136,10 @@ impl ShortDirectories {
 fn first_empty_slot(volume: &dyn Volume, directory: &Inode, from: u64) -> Result<u64> {
     let end = directory.size - directory.size % Direct::SIZE as u64;
     for piece in contents::pieces(volume, directory, from..end) {
-        let offset = match piece.whereabouts {
-            Whereabouts::Stored(offset) => offset,
-            Whereabouts::Hole => return Ok(piece.position),
-            Whereabouts::Lost(loss) => {
+        let offset = match piece.location {
+            Location::Stored(offset) => offset,
+            Location::Hole => return Ok(piece.position),
+            Location::Lost(loss) => {
                 return Err(fail!("part of the directory is {loss}; repair it first"));
             }
         };

@@ -1,20 +1,20 @@
 //! Reads and writes layouts in an image.
 
 use crate::image::Image;
-use crate::layout::{Layout, Node, Order, Record, Site, Typed};
+use crate::layout::{ByteOrder, FieldLocation, Layout, Node, ParsedValue, Record};
 use crate::support::{Result, fail};
 
-pub trait Records {
+pub trait ImageExt {
     /// The fixed part of a structure. Fails if the image does not hold it.
-    fn decode<T: Record>(&self, offset: u64, order: Order) -> Result<T>;
+    fn decode<T: Record>(&self, offset: u64, order: ByteOrder) -> Result<T>;
 
-    fn encode<T: Record>(&mut self, offset: u64, order: Order, record: &T) -> Result<()>;
+    fn encode<T: Record>(&mut self, offset: u64, order: ByteOrder, record: &T) -> Result<()>;
 
     /// Decodes, changes and encodes a structure.
     fn update<T: Record>(
         &mut self,
         offset: u64,
-        order: Order,
+        order: ByteOrder,
         change: impl FnOnce(&mut T),
     ) -> Result<()> {
         let mut record = self.decode(offset, order)?;
@@ -22,24 +22,24 @@ pub trait Records {
         self.encode(offset, order, &record)
     }
 
-    fn number(&self, site: Site, order: Order) -> Result<u64>;
+    fn number(&self, location: FieldLocation, order: ByteOrder) -> Result<u64>;
 
     /// Fails if the number does not fit.
-    fn set_number(&mut self, site: Site, order: Order, number: u64) -> Result<()>;
+    fn set_number(&mut self, location: FieldLocation, order: ByteOrder, number: u64) -> Result<()>;
 
     /// Describes the structure in `room` bytes. What it leaves over shows as unused.
-    fn describe(&self, layout: &Layout, offset: u64, room: usize, order: Order) -> Node;
+    fn describe(&self, layout: &Layout, offset: u64, room: usize, order: ByteOrder) -> Node;
 
     /// Stores one described field, and nothing else.
-    fn store(&mut self, field: &Node, value: &Typed) -> Result<()>;
+    fn store(&mut self, field: &Node, value: &ParsedValue) -> Result<()>;
 }
 
 /// Structures up to this size are read without an allocation.
 const SMALL_RECORD: usize = 256;
 
-impl Records for Image {
+impl ImageExt for Image {
     #[inline]
-    fn decode<T: Record>(&self, offset: u64, order: Order) -> Result<T> {
+    fn decode<T: Record>(&self, offset: u64, order: ByteOrder) -> Result<T> {
         let read = |bytes: &mut [u8]| self.read(offset, bytes).map(|()| T::decode(bytes, order));
         match [0; SMALL_RECORD].get_mut(..T::SIZE) {
             Some(bytes) => read(bytes),
@@ -47,30 +47,33 @@ impl Records for Image {
         }
     }
 
-    fn encode<T: Record>(&mut self, offset: u64, order: Order, record: &T) -> Result<()> {
+    fn encode<T: Record>(&mut self, offset: u64, order: ByteOrder, record: &T) -> Result<()> {
         self.write(offset, &record.encode(order))
     }
 
-    fn number(&self, site: Site, order: Order) -> Result<u64> {
-        let bytes = &mut [0; 8][..site.size.min(8)];
-        self.read(site.offset, bytes)?;
+    fn number(&self, location: FieldLocation, order: ByteOrder) -> Result<u64> {
+        let bytes = &mut [0; 8][..location.size.min(8)];
+        self.read(location.offset, bytes)?;
         Ok(order.decode(bytes))
     }
 
-    fn set_number(&mut self, site: Site, order: Order, number: u64) -> Result<()> {
-        let bytes = &mut [0; 8][..site.size.min(8)];
+    fn set_number(&mut self, location: FieldLocation, order: ByteOrder, number: u64) -> Result<()> {
+        let bytes = &mut [0; 8][..location.size.min(8)];
         order.encode(number, bytes);
         if order.decode(bytes) != number {
-            return Err(fail!("{number} does not fit in {site}, which has {} bits", 8 * site.size));
+            return Err(fail!(
+                "{number} does not fit in {location}, which has {} bits",
+                8 * location.size
+            ));
         }
-        self.write(site.offset, bytes)
+        self.write(location.offset, bytes)
     }
 
-    fn describe(&self, layout: &Layout, offset: u64, room: usize, order: Order) -> Node {
+    fn describe(&self, layout: &Layout, offset: u64, room: usize, order: ByteOrder) -> Node {
         describe_filling(layout, &self.bytes(offset, room.max(layout.size)), offset, order)
     }
 
-    fn store(&mut self, field: &Node, value: &Typed) -> Result<()> {
+    fn store(&mut self, field: &Node, value: &ParsedValue) -> Result<()> {
         let mut bytes = vec![0; field.size];
         self.read(field.offset, &mut bytes)?;
         field.encode(value, &mut bytes)?;
@@ -79,7 +82,7 @@ impl Records for Image {
 }
 
 /// Describes the structure that `bytes` start with, and what it leaves of them as unused.
-pub fn describe_filling(layout: &Layout, bytes: &[u8], offset: u64, order: Order) -> Node {
+pub fn describe_filling(layout: &Layout, bytes: &[u8], offset: u64, order: ByteOrder) -> Node {
     let mut node = layout.describe(bytes, offset, order);
     if let Some(spare) = bytes.get(node.size..).filter(|spare| !spare.is_empty()) {
         let doc = "No field uses these bytes. They may hold leftovers, which do no harm.";

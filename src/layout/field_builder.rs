@@ -1,21 +1,26 @@
 //! What a declaration can say about a field after `=>`.
 
-use super::{Checksum, ChecksumRule, Field, Layout, Link, Meaning, Node, Order, Value};
+use super::{ByteOrder, Checksum, ChecksumRule, Field, FieldKind, Layout, Link, Node, Value};
 
 /// A field on its way into its parent's description.
-pub struct Refine<'a> {
+pub struct FieldBuilder<'a> {
     parent: &'a mut Node,
     /// The parent's bytes.
     bytes: &'a [u8],
-    order: Order,
+    order: ByteOrder,
     node: Node,
     flattened: bool,
 }
 
 // Thousands of fields call these three, and inlining them there only slows the build.
-impl<'a> Refine<'a> {
+impl<'a> FieldBuilder<'a> {
     #[inline(never)]
-    pub fn new(parent: &'a mut Node, bytes: &'a [u8], order: Order, value: &impl Field) -> Self {
+    pub fn new(
+        parent: &'a mut Node,
+        bytes: &'a [u8],
+        order: ByteOrder,
+        value: &impl Field,
+    ) -> Self {
         let own_bytes = bytes.get(parent.size..).unwrap_or_default();
         let node = value.describe(own_bytes, parent.end(), order);
         Self { parent, bytes, order, node, flattened: false }
@@ -52,8 +57,8 @@ impl<'a> Refine<'a> {
     }
 
     /// For a number, or every number of an array.
-    pub fn meaning(self, meaning: Meaning) -> Self {
-        self.with(|node| node.set_meaning(meaning))
+    pub fn kind(self, kind: FieldKind) -> Self {
+        self.with(|node| node.set_kind(kind))
     }
 
     /// Words to show after the value's own meaning.

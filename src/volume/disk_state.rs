@@ -2,30 +2,30 @@
 
 use std::sync::Arc;
 
-use super::{Atlas, Owner, Records, Spot, Structure, Volume, inode_label, locate};
+use super::{ByteInfo, ImageExt, Owner, OwnerMap, Structure, Volume, inode_label, locate};
 use crate::image::Image;
-use crate::layout::{Layout, Order};
+use crate::layout::{ByteOrder, Layout};
 use crate::support::{Progress, Result};
 
 #[derive(Clone)]
-pub struct Scene {
+pub struct DiskState {
     pub image: Image,
-    pub labels: Vec<Placed>,
-    pub mounts: Vec<Mount>,
+    pub labels: Vec<Placement>,
+    pub mounts: Vec<OpenVolume>,
 }
 
 /// A layout laid over bytes that no volume explains.
 #[derive(Clone, Debug)]
-pub struct Placed {
+pub struct Placement {
     pub title: String,
     pub layout: &'static Layout,
     pub offset: u64,
     /// How many bytes a counted layout may take.
     pub room: usize,
-    pub order: Order,
+    pub order: ByteOrder,
 }
 
-impl Placed {
+impl Placement {
     pub fn structure(&self, image: &Image) -> Structure {
         let room = if self.layout.counted { self.room } else { 0 };
         Structure::new(&self.title, image.describe(self.layout, self.offset, room, self.order))
@@ -33,48 +33,48 @@ impl Placed {
 }
 
 #[derive(Clone)]
-pub struct Mount {
+pub struct OpenVolume {
     pub volume: Arc<dyn Volume>,
     /// It may be from before the last edits, which is better than none while a new one is made.
-    pub atlas: Option<Arc<Atlas>>,
-    atlas_is_fresh: bool,
+    pub owner_map: Option<Arc<OwnerMap>>,
+    owner_map_is_fresh: bool,
 }
 
-impl Mount {
+impl OpenVolume {
     pub fn new(volume: Box<dyn Volume>) -> Self {
-        Self { volume: volume.into(), atlas: None, atlas_is_fresh: false }
+        Self { volume: volume.into(), owner_map: None, owner_map_is_fresh: false }
     }
 
-    pub fn has_fresh_atlas(&self) -> bool {
-        self.atlas_is_fresh
+    pub fn has_fresh_owner_map(&self) -> bool {
+        self.owner_map_is_fresh
     }
 
-    pub fn set_atlas(&mut self, atlas: Arc<Atlas>) {
-        (self.atlas, self.atlas_is_fresh) = (Some(atlas), true);
+    pub fn set_owner_map(&mut self, owner_map: Arc<OwnerMap>) {
+        (self.owner_map, self.owner_map_is_fresh) = (Some(owner_map), true);
     }
 
-    pub fn fresh_atlas(&mut self, progress: &Progress) -> Result<Arc<Atlas>> {
-        let atlas = match self.atlas.clone().filter(|_| self.atlas_is_fresh) {
-            Some(atlas) => atlas,
-            None => Arc::new(Atlas::build(&*self.volume, progress)?),
+    pub fn fresh_owner_map(&mut self, progress: &Progress) -> Result<Arc<OwnerMap>> {
+        let owner_map = match self.owner_map.clone().filter(|_| self.owner_map_is_fresh) {
+            Some(owner_map) => owner_map,
+            None => Arc::new(OwnerMap::build(&*self.volume, progress)?),
         };
-        self.set_atlas(atlas.clone());
-        Ok(atlas)
+        self.set_owner_map(owner_map.clone());
+        Ok(owner_map)
     }
 
     /// The inode's escaped path if that is known, or else its number.
     pub fn name_of(&self, inode: u64) -> String {
         let by_number = || format!("inode {}", inode_label(inode));
-        self.atlas.as_ref().map_or_else(by_number, |atlas| atlas.names.label(inode))
+        self.owner_map.as_ref().map_or_else(by_number, |owner_map| owner_map.names.label(inode))
     }
 }
 
-impl Scene {
+impl DiskState {
     /// The same labels and volumes, decoded from other bytes.
     pub fn with_image(&self, image: Image) -> Self {
-        let reopen = |mount: &Mount| Mount {
-            atlas: mount.atlas.clone(),
-            ..Mount::new(mount.volume.reopen(image.clone()))
+        let reopen = |mount: &OpenVolume| OpenVolume {
+            owner_map: mount.owner_map.clone(),
+            ..OpenVolume::new(mount.volume.reopen(image.clone()))
         };
         Self {
             labels: self.labels.clone(),
@@ -97,21 +97,23 @@ impl Scene {
         [preferred].into_iter().chain((0..self.mounts.len()).rev()).find(holds)
     }
 
-    /// Who owns this byte. `mount` is as [`Scene::mount_at`] gives it.
-    pub fn locate(&self, offset: u64, mount: Option<usize>, likely_inode: Option<u64>) -> Spot {
-        let spot = match mount.and_then(|index| self.mounts.get(index)) {
+    /// Who owns this byte. `mount` is as [`DiskState::mount_at`] gives it.
+    pub fn locate(&self, offset: u64, mount: Option<usize>, likely_inode: Option<u64>) -> ByteInfo {
+        let byte_info = match mount.and_then(|index| self.mounts.get(index)) {
             Some(mount) => locate(mount, offset, likely_inode),
-            None => Spot { owner: Owner::NoVolume, structure: None },
+            None => ByteInfo { owner: Owner::NoVolume, structure: None },
         };
-        if spot.structure.is_some() {
-            return spot;
+        if byte_info.structure.is_some() {
+            return byte_info;
         }
         // A label may lie in a volume's boot block.
         let labels = self.labels.iter().filter(|label| label.offset <= offset);
         let mut structures = labels.map(|label| label.structure(&self.image));
         match structures.find(|structure| structure.root.range().contains(&offset)) {
-            Some(label) => Spot { owner: Owner::Metadata("disk label"), structure: Some(label) },
-            None => spot,
+            Some(label) => {
+                ByteInfo { owner: Owner::Metadata("disk label"), structure: Some(label) }
+            }
+            None => byte_info,
         }
     }
 }

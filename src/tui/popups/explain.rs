@@ -1,6 +1,6 @@
 //! The steps that lead to the cursor, and a diagram of the selected field.
 
-use super::{Item, Sheet, SheetKind};
+use super::{Item, Popup, PopupKind};
 use crate::editor::Cursor;
 use crate::editor::explain::diagram;
 use crate::support::Result;
@@ -15,7 +15,7 @@ impl App {
         // A layout can be laid over an image that has no volume, and its fields still explained.
         let explanation = match self.editor.explain(byte) {
             Err(_) if !items.is_empty() => {
-                self.open_sheet(Sheet::new(SheetKind::Plain, "This field", items));
+                self.open_popup(Popup::new(PopupKind::Plain, "This field", items));
                 return Ok(String::new());
             }
             outcome => outcome?,
@@ -26,10 +26,10 @@ impl App {
             Item::new(number.to_string(), Role::Link, step.text).at(place)
         }));
         let name = format!("The way to {}", explanation.subject);
-        let sheet = Sheet::new(SheetKind::Plain, name, items);
+        let popup = Popup::new(PopupKind::Plain, name, items);
         let remark =
             "The hex pane shows the selected step. :explain N goes on to byte N of a file.";
-        self.open_sheet(sheet.remarking(remark));
+        self.open_popup(popup.remarking(remark));
         Ok(String::new())
     }
 

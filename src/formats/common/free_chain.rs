@@ -3,25 +3,25 @@
 use std::collections::HashSet;
 
 use crate::image::Image;
-use crate::layout::{Member, Order, Site};
+use crate::layout::{ByteOrder, FieldDef, FieldLocation};
 use crate::support::{Error, Result, fail};
-use crate::volume::write::Ledger;
-use crate::volume::{FreeRun, Geometry, Records};
+use crate::volume::write::BlockOwnership;
+use crate::volume::{FreeRun, Geometry, ImageExt};
 
 /// Where a group's count and slots lie.
 #[derive(Clone, Copy)]
 struct Group {
     offset: u64,
-    count: Member,
-    slots: Member,
+    count: FieldDef,
+    slots: FieldDef,
 }
 
 impl Group {
-    fn count(&self) -> Site {
+    fn count(&self) -> FieldLocation {
         self.count.at(self.offset)
     }
 
-    fn slot(&self, index: u64) -> Site {
+    fn slot(&self, index: u64) -> FieldLocation {
         self.slots.element(self.offset, index as usize)
     }
 }
@@ -36,7 +36,7 @@ pub struct FreeChain {
 
 /// Where a chain goes wrong.
 pub struct Break {
-    pub site: Site,
+    pub location: FieldLocation,
     /// A sentence.
     pub message: String,
     /// Nothing is known to be wrong: the image just ends before the chain does.
@@ -45,7 +45,7 @@ pub struct Break {
 
 impl FreeChain {
     /// Each pair is the count and the slots: of the superblock, and of a chain block.
-    pub fn new(superblock: u64, first: (Member, Member), later: (Member, Member)) -> Self {
+    pub fn new(superblock: u64, first: (FieldDef, FieldDef), later: (FieldDef, FieldDef)) -> Self {
         Self {
             first: Group { offset: superblock, count: first.0, slots: first.1 },
             later: Group { offset: 0, count: later.0, slots: later.1 },
@@ -64,7 +64,7 @@ impl FreeChain {
     pub fn stored_group(
         &self,
         image: &Image,
-        order: Order,
+        order: ByteOrder,
         offset: Option<u64>,
     ) -> Result<(u64, Vec<u64>)> {
         read_group(
@@ -81,56 +81,56 @@ impl FreeChain {
         geometry: &Geometry,
         visit: &mut dyn FnMut(&FreeRun),
     ) -> Option<Break> {
-        let (mut group, mut link_site) = (self.first, self.first.count());
+        let (mut group, mut link_location) = (self.first, self.first.count());
         let (mut links, mut first_fault) = (HashSet::new(), None);
         loop {
             let Ok((count, slots)) = read_group(image, geometry.order, &group) else {
                 return first_fault.or(Some(Break {
-                    site: link_site,
+                    location: link_location,
                     message: format!(
-                        "{link_site} leads the free list to a block that can't be read."
+                        "{link_location} leads the free list to a block that can't be read."
                     ),
                     is_past_the_image: !image.holds(group.offset, geometry.block_size),
                 }));
             };
-            let mut note = |site, message| {
-                first_fault.get_or_insert(Break { site, message, is_past_the_image: false });
+            let mut note = |location, message| {
+                first_fault.get_or_insert(Break { location, message, is_past_the_image: false });
             };
             if count > self.capacity() {
-                let (site, most) = (group.count(), self.capacity());
+                let (location, max) = (group.count(), self.capacity());
                 note(
-                    site,
+                    location,
                     format!(
-                        "{site} is {count}, but a group of the free list holds at most {most}."
+                        "{location} is {count}, but a group of the free list holds at most {max}."
                     ),
                 );
                 return first_fault;
             }
             let mut next = None;
             for (index, &block) in slots[..count as usize].iter().enumerate().rev() {
-                let (site, blocks, holds_list) =
+                let (location, blocks, holds_list) =
                     (group.slot(index as u64), block..block + 1, index == 0);
                 if holds_list && block == 0 {
                     break;
                 } else if !geometry.is_data(&blocks) {
                     note(
-                        site,
+                        location,
                         format!(
-                            "{site} lists block {block} as free, which is outside the data area."
+                            "{location} lists block {block} as free, which is outside the data area."
                         ),
                     );
                 } else if holds_list && !links.insert(block) {
                     note(
-                        site,
-                        format!("{site} leads back to block {block}, so the free list loops."),
+                        location,
+                        format!("{location} leads back to block {block}, so the free list loops."),
                     );
                 } else {
-                    visit(&FreeRun { blocks, site, holds_list });
+                    visit(&FreeRun { blocks, location, holds_list });
                     next = holds_list.then_some(block);
                 }
             }
             let Some(block) = next else { return first_fault };
-            (link_site, group) = (group.slot(0), self.group_in(geometry, block));
+            (link_location, group) = (group.slot(0), self.group_in(geometry, block));
         }
     }
 
@@ -139,7 +139,7 @@ impl FreeChain {
         &self,
         image: &mut Image,
         geometry: &Geometry,
-        ledger: &mut Ledger,
+        ownership: &mut BlockOwnership,
     ) -> Result<u64> {
         loop {
             let count = self.cached_count(image, geometry)?;
@@ -150,7 +150,7 @@ impl FreeChain {
             if block == 0 && count <= 1 {
                 return Err(fail!("the volume is full; remove something, or use a larger one"));
             }
-            let is_usable = geometry.is_data(&(block..block + 1)) && ledger.may_allocate(block);
+            let is_usable = geometry.is_data(&(block..block + 1)) && ownership.may_allocate(block);
             if count > 1 {
                 image.set_number(self.first.count(), geometry.order, count - 1)?;
             } else if is_usable {
@@ -167,7 +167,7 @@ impl FreeChain {
                 )));
             }
             if is_usable {
-                ledger.claim(&(block..block + 1));
+                ownership.claim(&(block..block + 1));
                 return Ok(block);
             }
         }
@@ -196,8 +196,13 @@ impl FreeChain {
     }
 
     /// Makes a new chain of all the unowned data blocks, and says how many those are.
-    pub fn rebuild(&self, image: &mut Image, geometry: &Geometry, ledger: &Ledger) -> Result<u64> {
-        let owned = ledger.owned();
+    pub fn rebuild(
+        &self,
+        image: &mut Image,
+        geometry: &Geometry,
+        ownership: &BlockOwnership,
+    ) -> Result<u64> {
+        let owned = ownership.owned();
         let areas = geometry.data_areas.iter().rev();
         let data = areas.flat_map(|area| (area.start..area.end.min(owned.capacity())).rev());
         let mut blocks: Vec<u64> = data.filter(|block| !owned.contains(*block)).collect();
@@ -257,7 +262,7 @@ fn damaged(how: std::fmt::Arguments) -> Error {
     fail!("the free list is damaged: {how}; repair the volume first")
 }
 
-fn read_group(image: &Image, order: Order, group: &Group) -> Result<(u64, Vec<u64>)> {
+fn read_group(image: &Image, order: ByteOrder, group: &Group) -> Result<(u64, Vec<u64>)> {
     let mut bytes = vec![0; group.slots.size];
     image.read(group.slot(0).offset, &mut bytes)?;
     let slots = bytes.chunks(group.slots.stride).map(|slot| order.decode(slot));

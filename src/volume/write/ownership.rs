@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use crate::support::{Progress, Result, fail};
-use crate::volume::atlas::collect_claims;
+use crate::volume::owner_map::collect_claims;
 use crate::volume::{
-    BlockSet, Flow, Inode, Kind, Ration, RunKind, Volume, WHOLE_FILE, inode_label, walk_map,
+    BlockSet, Flow, Inode, Kind, ReadBudget, RunKind, Volume, WHOLE_FILE, inode_label, walk_map,
 };
 
 #[derive(Clone)]
-pub struct Ledger {
+pub struct BlockOwnership {
     owned: BlockSet,
     /// Claimed twice, so one claimant letting go does not make them free.
     shared: BlockSet,
@@ -23,8 +23,8 @@ pub struct Ledger {
     pub now: i64,
 }
 
-impl Ledger {
-    pub fn survey(volume: &dyn Volume, now: i64, progress: &Progress) -> Result<Self> {
+impl BlockOwnership {
+    pub fn collect(volume: &dyn Volume, now: i64, progress: &Progress) -> Result<Self> {
         let (mut owned, mut shared) = (BlockSet::empty_for(volume), BlockSet::empty_for(volume));
         let (claims, mut reach) = (collect_claims(volume, progress)?, 0);
         for claim in &claims {
@@ -118,10 +118,10 @@ fn share_below_indexes(
     entered: &mut HashSet<(u64, u64)>,
 ) {
     let mut shared_depth = None;
-    let _ = walk_map(volume, inode, WHOLE_FILE, |run, flaw| {
+    let _ = walk_map(volume, inode, WHOLE_FILE, |run, run_error| {
         let blocks = run.blocks(volume.geometry());
         shared_depth = shared_depth.filter(|depth| run.depth > *depth);
-        if shared_depth.is_some() && flaw.is_none() {
+        if shared_depth.is_some() && run_error.is_none() {
             shared.insert(&blocks);
         } else if run.kind == RunKind::Index && shared.contains_any(&blocks) {
             shared_depth = shared_depth.or(Some(run.depth));
@@ -137,11 +137,12 @@ fn share_below_indexes(
 
 /// How many entries name each inode, leaving out `.` and `..`. Nameless directories count too.
 pub(super) fn count_names(volume: &dyn Volume) -> HashMap<u64, u32> {
-    let (mut names, mut ration) = (HashMap::<u64, u32>::new(), Ration::for_directories(volume));
+    let (mut names, mut read_budget) =
+        (HashMap::<u64, u32>::new(), ReadBudget::for_directories(volume));
     let inodes = volume.geometry().inodes.clone().filter_map(|number| volume.inode(number).ok());
     for directory in inodes.filter(|inode| inode.kind == Kind::Directory) {
         // What can be read of a damaged directory still counts.
-        let _ = ration.entries(&directory, &mut |entry| {
+        let _ = read_budget.entries(&directory, &mut |entry| {
             if !entry.deleted && !entry.is_dot() {
                 let count = names.entry(entry.inode).or_default();
                 *count = count.saturating_add(1);

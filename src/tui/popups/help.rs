@@ -1,6 +1,6 @@
 //! The help, which is made from the tables of keys and commands.
 
-use super::{Item, Sheet, SheetKind};
+use super::{Item, Popup, PopupKind};
 use crate::tui::app::App;
 use crate::tui::bindings::BINDINGS;
 use crate::tui::commands;
@@ -14,7 +14,7 @@ const CONTEXTS: [(Context, &str); 12] = [
     (Context::Everywhere, "Everywhere"),
     (Context::Typing, "While editing bytes"),
     (Context::TypingHex, "While editing in the hex column"),
-    (Context::Sheet, "In any list"),
+    (Context::Popup, "In any list"),
     (Context::Diff, "In the diff"),
     (Context::OtherDiff, "In the diff with another image"),
     (Context::Findings, "In the findings"),
@@ -79,7 +79,7 @@ impl App {
             }));
         }
         let remark = "In the panes, * marks a change, ! a fault, and ? an inferred field. Nothing reaches the disk before :w.";
-        self.sheets.pop_if(|sheet| sheet.name == "Help");
-        self.push_sheet(Sheet::new(SheetKind::Plain, "Help", items.split_off(1)).remarking(remark));
+        self.popups.pop_if(|popup| popup.name == "Help");
+        self.push_popup(Popup::new(PopupKind::Plain, "Help", items.split_off(1)).remarking(remark));
     }
 }
