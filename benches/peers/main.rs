@@ -3,13 +3,14 @@
 //! `cargo bench` runs all of it. `cargo bench -- screen`, `batch` or `growth` runs one part.
 
 // A benchmark's way to fail is to panic.
-#![allow(clippy::unwrap_used, clippy::expect_used)]
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod batch;
 mod growth;
 mod inputs;
 mod screen;
-#[path = "../../tests/support/mod.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/it/support/mod.rs"]
 mod support;
 
 use std::time::Duration;

@@ -1,11 +1,9 @@
 //! The installed program needs nothing from its source tree.
 
-mod support;
-
 use std::process::Command;
 
-use support::Sandbox;
-use support::screen::Session;
+use crate::support::Sandbox;
+use crate::support::screen::Session;
 
 #[test]
 #[ignore = "needs git, and makes a release build"]

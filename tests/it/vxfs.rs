@@ -1,10 +1,8 @@
 //! VxFS, through the binary.
 
-mod support;
-
 use std::fs;
 
-use support::{Sandbox, noise, shared, text};
+use crate::support::{Sandbox, noise, shared, text};
 
 const SUPERBLOCK: u64 = 1024;
 

@@ -1,21 +1,15 @@
 //! No image can hurt the user: not by what it claims, and not by what its names hold.
 
-// A test's way to fail is to panic, in its helpers too.
-#![allow(clippy::unwrap_used)]
-
-#[path = "hostile/escapes.rs"]
 mod escapes;
-#[path = "hostile/images.rs"]
 mod images;
-mod support;
 
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use crate::support::screen::Session;
+use crate::support::{BINARY, Sandbox, text};
 use images::{AIX, DGUX, EFS, Family, Hostile, V7, VXFS};
-use support::screen::Session;
-use support::{BINARY, Sandbox, text};
 
 /// `PLACE` stands for the inode that was tampered with.
 const COMMANDS: [&str; 13] = [

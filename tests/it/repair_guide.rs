@@ -1,14 +1,10 @@
 //! Runs the commands of the repair guide, and compares what they print with the page.
 
-#![allow(clippy::unwrap_used)]
-
-mod support;
-
 use std::path::Path;
 
-use support::{BINARY, Sandbox, text};
+use crate::support::{BINARY, Sandbox, text};
 
-const GUIDE: &str = include_str!("../docs/repair.md");
+const GUIDE: &str = include_str!("../../docs/repair.md");
 
 /// A line of `...` on the page stands for any number of lines.
 fn matches(shown: &[&str], printed: &[&str]) -> bool {

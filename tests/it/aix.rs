@@ -1,11 +1,8 @@
 //! AIX PS/2 and 370, on volumes written out by hand and on our own.
 
-mod by_hand;
-mod support;
-
-use by_hand::aix::{LIVE, LONG_NAME, Recipe, SMALL, USUAL};
-use by_hand::{damage, findings, holding, is_found_and_mended, survives_mutation};
-use support::{Sandbox, noise, text};
+use crate::by_hand::aix::{LIVE, LONG_NAME, Recipe, SMALL, USUAL};
+use crate::by_hand::{damage, findings, holding, is_found_and_mended, survives_mutation};
+use crate::support::{Sandbox, noise, text};
 
 const REPLICATED: Recipe = Recipe { flags: 0x22, has_free_list: false, ..USUAL };
 

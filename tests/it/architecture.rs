@@ -16,7 +16,6 @@ const ROWS: [&[&str]; 8] = [
 ];
 
 /// Each source file of a folder, without its tests, which may reach anywhere.
-#[cfg(test)]
 fn sources(folder: &str) -> Vec<(PathBuf, String)> {
     let mut waiting = vec![Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(folder)];
     let mut found = Vec::new();

@@ -1,8 +1,5 @@
 //! Images whose every offset is written out here, so that they owe nothing to our own writer.
 
-// Each test program uses only some of this, and a test's way to fail is to panic.
-#![allow(dead_code, clippy::unwrap_used, clippy::panic)]
-
 pub mod aix;
 pub mod dgux;
 

@@ -1,12 +1,8 @@
 //! The V7 family: every variant from mkfs, the real disks of the corpus, and damage to both.
 
-#![allow(clippy::unwrap_used)]
-
-mod support;
-
 use std::fs;
 
-use support::{Sandbox, noise, shared, text};
+use crate::support::{Sandbox, noise, shared, text};
 
 const SUPERBLOCK: u64 = 512;
 const ROOT_INODE: u64 = 1024 + 64;
@@ -290,7 +286,7 @@ fn a_wiped_root_inode_hides_nothing() {
     let sandbox = Sandbox::new();
     (0..40).for_each(|index| sandbox.write(format!("tree/top{index}"), "x"));
     let below_the_root = |listing: String| listing.lines().skip(2).collect::<Vec<_>>().join("\n");
-    let mut noise = support::noise(5, 64);
+    let mut noise = crate::support::noise(5, 64);
     noise[..2].copy_from_slice(&0o40755_u16.to_le_bytes());
     for rubble in [vec![0; 2], vec![0; 64], noise] {
         let sound = below_the_root(make(&sandbox, "v7", &[]));
@@ -311,7 +307,7 @@ fn a_volume_is_recognised_whatever_became_of_its_first_inodes() {
         sandbox.ok(&[&["mkfs", format, "--from", "tree"], &arguments[..]].concat());
         let table = 512 * if format == "v6" { 32 } else { 64 };
         for lost in [table / 16, table * 5 / 8, table] {
-            for rubble in [vec![0; lost], support::noise(3, lost)] {
+            for rubble in [vec![0; lost], crate::support::noise(3, lost)] {
                 sandbox.write("disk", sandbox.read("sound"));
                 sandbox.poke("disk", 2 * block, &rubble);
                 let found = &sandbox.json(&["info", "disk"])["filesystems"][0];

@@ -1,12 +1,10 @@
 //! The full-screen editor, through a real pseudo-terminal.
 
-mod support;
-
 use std::time::Duration;
 
+use crate::support::screen::Session;
+use crate::support::{BINARY, Sandbox};
 use rustix::process::Signal;
-use support::screen::Session;
-use support::{BINARY, Sandbox};
 
 fn with_disk() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -188,7 +186,7 @@ fn a_copy_reaches_the_clipboard() {
     let mut session = sandbox.on_terminal(&["disk", "/etc/passwd"]);
     session.expect("di_size").send("jjjjy").expect("copied 4 bytes");
     // "31", the file's size, in base 64.
-    assert!(support::text(&session.received).contains("]52;c;MzE="));
+    assert!(crate::support::text(&session.received).contains("]52;c;MzE="));
 }
 
 #[test]

@@ -1,12 +1,8 @@
 //! Whole disks: labels, the search for volumes, and what is not ours.
 
-#![allow(clippy::unwrap_used)]
-
-mod support;
-
 use std::fs;
 
-use support::{Sandbox, noise, shared, text};
+use crate::support::{Sandbox, noise, shared, text};
 
 const MIB: u64 = 1 << 20;
 

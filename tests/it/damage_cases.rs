@@ -1,13 +1,9 @@
 //! Damage from public reports, made again on the corpus: what check finds, and what repair leaves.
 
-#![allow(clippy::unwrap_used, clippy::panic)]
-
-mod support;
-
 use std::collections::HashMap;
 
+use crate::support::{Sandbox, shared, text};
 use serde_json::Value as Json;
-use support::{Sandbox, shared, text};
 
 struct Case {
     number: u32,

@@ -1,8 +1,5 @@
 //! Runs the real binary in a folder of its own.
 
-// Each test program uses only some of this, and a test's way to fail is to panic.
-#![allow(dead_code, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
-
 pub mod screen;
 
 use std::ffi::OsStr;

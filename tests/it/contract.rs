@@ -1,11 +1,9 @@
 //! The command-line contract: what scripts may rely on in every later release.
 
-mod support;
-
 use std::process::Stdio;
 
+use crate::support::{BINARY, Sandbox, noise, text};
 use serde_json::json;
-use support::{BINARY, Sandbox, noise, text};
 
 fn with_disk() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -177,7 +175,6 @@ fn damage_never_stops_a_listing() {
     assert!(sandbox.exits(1, &["cat", "disk", "/bin/sh"]).stdout == wanted);
 }
 
-#[cfg(test)]
 fn require_quiet_with_closed_pipe(sandbox: &Sandbox, arguments: &[&str]) {
     let mut command = sandbox.program(BINARY);
     let mut child =

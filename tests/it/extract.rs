@@ -1,17 +1,12 @@
 //! `dinode extract`
 
-// A test's way to fail is to panic.
-#![allow(clippy::unwrap_used)]
-
-mod support;
-
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, symlink};
 
+use crate::support::{Sandbox, noise, shared, text};
 use sha2::{Digest, Sha256};
-use support::{Sandbox, noise, shared, text};
 
 fn disk(format: &str, lines: &[&str]) -> Sandbox {
     let sandbox = Sandbox::new();
@@ -209,7 +204,8 @@ fn memory_does_not_grow_with_a_file() {
     sandbox.ok(&["mkfs", "efs", "-o", "disk.img", "--size", "32M", "--from", "tree"]);
     for out in ["out", "out.tar"] {
         let line = format!("ulimit -d 12000 && exec \"$0\" extract disk.img -o {out}");
-        let output = sandbox.program("sh").args(["-c", &line, support::BINARY]).output().unwrap();
+        let output =
+            sandbox.program("sh").args(["-c", &line, crate::support::BINARY]).output().unwrap();
         assert!(output.status.success(), "{}", text(&output.stderr));
     }
     assert!(sandbox.read("out/big") == sandbox.read("tree/big"));

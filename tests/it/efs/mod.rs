@@ -2,16 +2,13 @@
 
 #![cfg(test)]
 
-#[path = "efs/damage.rs"]
 mod damage;
-#[path = "efs/outside.rs"]
 mod outside;
-mod support;
 
 use std::os::unix::fs::symlink;
 
+use crate::support::{Sandbox, noise, text};
 use serde_json::Value;
-use support::{Sandbox, noise, text};
 
 const FORMATS: [&str; 2] = ["efs", "efs-1987"];
 const DISK: &str = "disk.img";

@@ -1,17 +1,14 @@
 //! `explain`, `learn` and the handouts, through the binary.
 
-mod support;
-
 use std::fs;
 use std::path::Path;
 
-use support::{Sandbox, noise};
+use crate::support::{Sandbox, noise};
 
 /// Small enough for an inode, small, large, and one that is to get a hole.
 const FILES: [(&str, usize); 4] = [("a", 60), ("b", 3000), ("c", 700_000), ("d", 0)];
 
 /// Bytes of a file must lie where `explain` ends, in the block that it names.
-#[cfg(test)]
 fn explain_agrees_with_cat(format: &str) {
     let sandbox = Sandbox::new();
     for (seed, (name, length)) in (0..).zip(FILES) {
@@ -28,7 +25,7 @@ fn explain_agrees_with_cat(format: &str) {
     let block_size =
         sandbox.json(&["info", "volume"])["filesystems"][0]["block_size"].as_u64().unwrap();
     let (mut random, listing) =
-        (fastrand::Rng::with_seed(8), support::text(&sandbox.listing("volume", &[])));
+        (fastrand::Rng::with_seed(8), crate::support::text(&sandbox.listing("volume", &[])));
     let rows = listing.lines().map(|line| line.split('\t').collect::<Vec<_>>());
     let paths: Vec<&str> = rows.filter(|row| row[2] == "f").map(|row| row[0]).collect();
     assert_eq!(paths.len(), FILES.len());
@@ -112,8 +109,9 @@ fn explain_stops_at_a_bad_address() {
     let sandbox = Sandbox::new();
     sandbox.small_image("v7", "disk");
     sandbox.ok(&["set", "disk", "/bin/sh", "di_addr[10]=999999", "--in-place"]);
-    let text =
-        support::text(&sandbox.exits(1, &["explain", "disk", "/bin/sh", "--byte", "6000"]).stdout);
+    let text = crate::support::text(
+        &sandbox.exits(1, &["explain", "disk", "/bin/sh", "--byte", "6000"]).stdout,
+    );
     assert!(text.contains("block 999999") && text.contains("bad address"), "{text}");
 }
 
@@ -129,7 +127,7 @@ fn the_list_has_a_line_for_each_lesson_file() {
 
 #[test]
 fn the_lesson_in_the_manual_runs_however_it_is_saved() {
-    let manual = include_str!("../docs/writing-lessons.md");
+    let manual = include_str!("../../docs/writing-lessons.md");
     let lesson = manual.split("```lesson\n").nth(1).unwrap().split("```").next().unwrap();
     let sandbox = Sandbox::new();
     sandbox.write("plain", lesson);

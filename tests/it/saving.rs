@@ -1,14 +1,12 @@
 //! Saving, reverting and patching, through the binary.
 
-mod support;
-
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::Write;
 use std::os::unix::fs::symlink;
 
+use crate::support::{BINARY, Sandbox, text};
 use rustix::fs::{FlockOperation, fcntl_lock};
-use support::{BINARY, Sandbox, text};
 
 const IMAGE: &str = "disk.img";
 const SET: [&str; 4] = ["set", IMAGE, "/etc/passwd", "di_uid=77"];
@@ -212,7 +210,7 @@ fn paths_with_spaces_and_odd_bytes_work() {
 fn a_real_packed_disk_unpacks_to_the_same_bytes() {
     let sandbox = Sandbox::new();
     sandbox.corpus("v7/v7-rp04", IMAGE);
-    let packed = support::shared("corpus/v7/v7-rp04.img.xz");
+    let packed = crate::support::shared("corpus/v7/v7-rp04.img.xz");
     sandbox.ok(&["set", packed.to_str().unwrap(), SET[2], SET[3], "-o", "copy"]);
     sandbox.ok(&with(&SET, &["--in-place"]));
     assert!(sandbox.read("copy") == sandbox.read(IMAGE));

@@ -1,11 +1,7 @@
 //! `check`, `repair` and `damage`, through the binary.
 
-#![allow(clippy::unwrap_used)]
-
-mod support;
-
+use crate::support::{Sandbox, text};
 use serde_json::{Value as Json, json};
-use support::{Sandbox, text};
 
 enum Harm {
     /// A kind of `dinode damage`.
@@ -82,7 +78,7 @@ fn sound(format: &str) -> Sandbox {
 
 #[test]
 fn every_code_has_its_provocation() {
-    let page = include_str!("../docs/findings.md");
+    let page = include_str!("../../docs/findings.md");
     let table = page.split_once("## Codes").unwrap().1;
     let listed = table.lines().filter_map(|row| row.strip_prefix("| `")?.split('`').next());
     assert!(listed.eq(PROVOCATIONS.iter().map(|row| row.0)));
@@ -177,7 +173,7 @@ fn exit_codes_follow_fsck() {
     let sandbox = sound("v7");
     sandbox.ok(&["check", "sound"]);
     sandbox.ok(&["repair", "sound", "--in-place"]);
-    sandbox.write("noise", support::noise(1, 100_000));
+    sandbox.write("noise", crate::support::noise(1, 100_000));
     sandbox.exits(8, &["check", "noise"]);
     sandbox.exits(8, &["repair", "absent", "--dry-run"]);
     sandbox.exits(2, &["repair", "sound"]);

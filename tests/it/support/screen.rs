@@ -20,6 +20,7 @@ pub struct Session {
     emulator: vt100::Parser,
     /// All that the program has sent.
     pub received: Vec<u8>,
+    #[allow(dead_code, reason = "the benchmark reads it")]
     pub started: Instant,
     /// When the last of that came.
     pub last_heard: Instant,

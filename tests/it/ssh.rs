@@ -1,20 +1,17 @@
 //! The editor through a real sshd on this computer, with keys and a config of its own.
 
-mod support;
-
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
-use support::screen::Session;
-use support::{BINARY, Sandbox};
+use crate::support::screen::Session;
+use crate::support::{BINARY, Sandbox};
 
 struct Server {
     process: Child,
     port: u16,
 }
 
-#[cfg(test)]
 impl Server {
     fn start(sandbox: &Sandbox) -> Self {
         for key in ["host-key", "user-key"] {

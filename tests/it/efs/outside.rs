@@ -1,7 +1,7 @@
 //! Judged from outside: by volumes from SGI's formatters, and by Linux's driver.
 
-use super::support::shared;
 use super::*;
+use crate::support::shared;
 
 const TREE: &str = "irix-mkfs-tree";
 const CD: &str = "irix-mkfs-cd";

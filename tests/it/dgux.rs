@@ -1,11 +1,8 @@
 //! DG/UX, on volumes written out by hand in every candidate layout, and on our teaching image.
 
-mod by_hand;
-mod support;
-
-use by_hand::dgux::{BLOCKS, FRAGMENT, Recipe, TAILS, USUAL, elements};
-use by_hand::{damage, findings, holding, is_found_and_mended, survives_mutation};
-use support::{Sandbox, noise, text};
+use crate::by_hand::dgux::{BLOCKS, FRAGMENT, Recipe, TAILS, USUAL, elements};
+use crate::by_hand::{damage, findings, holding, is_found_and_mended, survives_mutation};
+use crate::support::{Sandbox, noise, text};
 
 /// Path, type, permissions, links, owner, group and time.
 fn rows(sandbox: &Sandbox, image: &str) -> Vec<String> {

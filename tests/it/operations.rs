@@ -1,11 +1,6 @@
 //! File operations through `run`, judged by the corpus and the original systems.
 
-// A test's way to fail is to panic.
-#![allow(clippy::unwrap_used)]
-
-mod support;
-
-use support::{Sandbox, noise, shared, text};
+use crate::support::{Sandbox, noise, shared, text};
 
 /// Every kind of operation that all the formats can take. It makes no hole, as Linux can't read
 /// one on VxFS.

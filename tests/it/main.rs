@@ -1,0 +1,26 @@
+//! The tests that run the real binary: a module for each family and each topic.
+
+// A test fails by panicking.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod aix;
+mod architecture;
+mod by_hand;
+mod check;
+mod contract;
+mod damage_cases;
+mod dgux;
+mod disks;
+mod efs;
+mod extract;
+mod hostile;
+mod install;
+mod operations;
+mod repair_guide;
+mod saving;
+mod ssh;
+mod support;
+mod teaching;
+mod terminal;
+mod v7;
+mod vxfs;
