@@ -21,7 +21,8 @@ fn described(volume: &dyn Volume, inode: &Inode) -> Result<Structure> {
 
 /// The mode as it is stored.
 pub fn mode_text(volume: &dyn Volume, inode: &Inode) -> String {
-    let text = |structure: Structure| structure.root.field(inode.fields.mode).map(Node::raw_text);
+    let text =
+        |structure: Structure| structure.root.field(inode.fields.mode.name).map(Node::raw_text);
     described(volume, inode).and_then(text).unwrap_or_default()
 }
 
@@ -44,14 +45,14 @@ pub fn set_field(volume: &dyn Volume, inode: &Inode, name: &str, value: u64) -> 
 
 pub fn set_links(volume: &dyn Volume, number: u64, links: u32) -> Result<Image> {
     let inode = volume.inode(number)?;
-    set_field(volume, &inode, inode.fields.links, links.into())
+    set_field(volume, &inode, inode.fields.links.name, links.into())
 }
 
 pub fn set_size(volume: &dyn Volume, number: u64, size: u64) -> Result<Image> {
     let (inode, mut image) = (volume.inode(number)?, volume.image().clone());
     volume.store_size(&mut image, &inode, size)?;
     if volume.reopen(image.clone()).inode(number)?.size != size {
-        return Err(fail!("{} can't hold {size}", inode.fields.size));
+        return Err(fail!("{} can't hold {size}", inode.fields.size.name));
     }
     Ok(image)
 }
@@ -85,7 +86,7 @@ pub fn set_kind(volume: &dyn Volume, number: u64, kind: Kind, links: Option<u32>
 
 pub fn store_mode(volume: &dyn Volume, wanted: &Inode) -> Result<Image> {
     let structure = described(volume, wanted)?;
-    let field = structure.root.field(wanted.fields.mode)?;
+    let field = structure.root.field(wanted.fields.mode.name)?;
     let is_mode = field.number().is_some_and(|number| matches!(number.kind, FieldKind::Mode(_)));
     let text = if is_mode { wanted.mode_text() } else { wanted.kind.name().to_owned() };
     store::set_field(volume.image(), None, &structure, field, &field.parse(&text)?)

@@ -128,7 +128,7 @@ fn missing_dots(
 /// Where a directory names its parent: in `..`, or in a field of its inode.
 pub fn parent_location(scan: &Scan, directory: &Directory) -> Option<FieldLocation> {
     let in_inode =
-        || mend::location_of(scan.volume, &directory.inode, directory.inode.fields.parent?);
+        || mend::location_of(scan.volume, &directory.inode, directory.inode.fields.parent?.name);
     directory.dot_dot.as_ref().map(|entry| entry.number).or_else(in_inode)
 }
 

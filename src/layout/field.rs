@@ -129,4 +129,9 @@ impl Layout {
     pub fn field_def(&self, name: &str) -> Option<FieldDef> {
         FieldDef::search(self.field_defs, name)
     }
+
+    /// Where this layout has a field that a sibling layout or a shared part declares.
+    pub fn find(&self, field: FieldDef) -> Option<FieldDef> {
+        self.field_def(field.name)
+    }
 }

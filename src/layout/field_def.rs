@@ -62,10 +62,20 @@ impl FieldDef {
             if !field_def.inner.is_empty()
                 && let Some(inner) = Self::search(field_def.inner, name)
             {
-                return Some(Self { offset: field_def.offset + inner.offset, ..inner });
+                return Some(field_def.part(inner));
             }
         }
         None
+    }
+
+    /// A field of the structure that this field holds, as a field of the outer structure.
+    pub const fn part(self, inner: Self) -> Self {
+        Self { offset: self.offset + inner.offset, ..inner }
+    }
+
+    /// How many elements this array has.
+    pub const fn count(self) -> usize {
+        self.size / self.stride
     }
 
     /// This field, in the structure that starts at `base`.

@@ -1,6 +1,6 @@
 //! What every format's inode comes down to.
 
-use crate::layout::{FieldLocation, Layout, ModeTypes};
+use crate::layout::{FieldDef, FieldLocation, Layout, ModeTypes};
 
 /// Added to the number of an inode in the volume's own file set, which counts from 0 again.
 pub const STRUCTURAL: u64 = 1 << 32;
@@ -104,22 +104,20 @@ pub struct Inode {
     pub fields: &'static InodeFields,
 }
 
-/// An inode's layout, and the names that it has for the fields that all inodes share.
+/// An inode's layout, and where it has the fields that all inodes share.
 #[derive(Debug)]
 pub struct InodeFields {
     pub layout: &'static Layout,
-    pub mode: &'static str,
-    pub links: &'static str,
-    pub size: &'static str,
-    pub parent: Option<&'static str>,
+    pub mode: FieldDef,
+    pub links: FieldDef,
+    pub size: FieldDef,
+    pub parent: Option<FieldDef>,
 }
 
 impl Inode {
-    /// The place of a named field, or else of the whole inode.
-    pub fn location(&self, name: &str) -> FieldLocation {
-        let layout = self.fields.layout;
-        let whole = || FieldLocation::new(layout.name, self.offset, layout.size);
-        layout.field_def(name).map_or_else(whole, |field_def| field_def.at(self.offset))
+    /// Where one of this inode's fields lies in the image.
+    pub fn location(&self, field: FieldDef) -> FieldLocation {
+        field.at(self.offset)
     }
 
     /// `-rw-r--r--`

@@ -35,7 +35,7 @@ pub fn shared_block(victims: &mut Victims) -> Result<Damaged> {
 pub fn used_and_free(victims: &mut Victims) -> Result<Damaged> {
     let (file, run) = victims.file_with_blocks()?;
     let block = victims.volume.geometry().block_at(run.offset);
-    let mut image = victims.write(|writer| writer.free_block(block))?;
+    let mut image = victims.write(|writer| writer.free_blocks(block..block + 1))?;
     // Freeing may have stored part of the free list in the block itself.
     let contents =
         victims.volume.image().bytes(run.offset, victims.volume.geometry().block_size as usize);
@@ -46,10 +46,9 @@ pub fn used_and_free(victims: &mut Victims) -> Result<Damaged> {
 pub fn lost_blocks(victims: &mut Victims) -> Result<Damaged> {
     let (count, mut blocks) = (victims.random.u64(1..=4), Vec::new());
     let image = victims.write(|writer| {
-        (0..count).try_for_each(|_| writer.allocate_block().map(|block| blocks.push(block)))
+        (0..count).try_for_each(|_| writer.allocate_blocks(None, 1).map(|run| blocks.push(run)))
     })?;
-    let ranges: Vec<_> = blocks.into_iter().map(|block| block..block + 1).collect();
-    Ok((image, format!("{} left the free space, for no file", wording::blocks(&ranges))))
+    Ok((image, format!("{} left the free space, for no file", wording::blocks(&blocks))))
 }
 
 fn superblock(victims: &Victims) -> Result<Structure> {

@@ -41,7 +41,7 @@ pub fn cleared_root(victims: &mut Victims) -> Result<Damaged> {
 }
 
 fn clear_mode(victims: &Victims, inode: &Inode, path: &str) -> Result<Damaged> {
-    let (name, was) = (inode.fields.mode, mend::mode_text(victims.volume, inode));
+    let (name, was) = (inode.fields.mode.name, mend::mode_text(victims.volume, inode));
     let image = mend::set_field(victims.volume, inode, name, 0)?;
     Ok((image, format!("{name} of {path} went from {was} to 0")))
 }

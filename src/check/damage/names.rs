@@ -22,7 +22,7 @@ pub fn wrong_parent(victims: &mut Victims) -> Result<Damaged> {
     })?;
     let (volume, number) = (victims.volume, stranger.inode.number);
     let image = match directory.inode.fields.parent {
-        Some(field) => mend::set_field(volume, &directory.inode, field, number)?,
+        Some(field) => mend::set_field(volume, &directory.inode, field.name, number)?,
         None => {
             store::set_number(volume, victims.entry(directory.inode.number, b"..")?.number, number)?
         }

@@ -55,7 +55,7 @@ fn require_restored(sound: &dyn Volume, broken: &dyn Volume) {
 fn a_rebuild_by_hand_spares_a_cleared_inodes_blocks() {
     let sound = first_sample();
     let file = inode_at(&*sound, "/usr/lib/warp");
-    let cleared = sound.reopen(mend::set_field(&*sound, &file, file.fields.mode, 0).unwrap());
+    let cleared = sound.reopen(mend::set_field(&*sound, &file, file.fields.mode.name, 0).unwrap());
     let broken = with_broken_free_list(&*cleared);
     let verdict = verdict_on(&*broken);
     assert_eq!(errors(&verdict), [Code::EntryToFreeInode, Code::FreeListBroken]);

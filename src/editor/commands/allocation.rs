@@ -24,7 +24,9 @@ pub const COMMANDS: &[Command<Editor>] = &[
 ];
 
 fn allocate_block(editor: &mut Editor, _: &Arguments) -> Result<String> {
-    editor.take_bare_step(|writer| Ok(format!("allocate block {}", writer.allocate_block()?)))
+    editor.take_bare_step(|writer| {
+        Ok(format!("allocate block {}", writer.allocate_blocks(None, 1)?.start))
+    })
 }
 
 fn free_block(editor: &mut Editor, arguments: &Arguments) -> Result<String> {

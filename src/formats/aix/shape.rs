@@ -1,6 +1,6 @@
 //! The two versions of the format, and where each has its superblock and inodes.
 
-use super::inode::{Dinode, Dinode128};
+use super::inode::{Dinode, Dinode128, Head};
 use super::superblock::Filsys;
 use crate::formats::Options;
 use crate::image::Image;
@@ -21,7 +21,7 @@ pub struct Version {
 }
 
 const fn version<T: Record>(number: u8) -> Version {
-    let (mode, links, size) = ("di_mode", "di_nlink", "di_size");
+    let (mode, links, size) = (Head::di_mode, Head::di_nlink, Head::di_size);
     let fields = InodeFields { layout: T::LAYOUT, mode, links, size, parent: None };
     Version { number, block_size: INODES_PER_BLOCK * T::SIZE as u64, fields }
 }

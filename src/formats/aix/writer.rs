@@ -1,6 +1,7 @@
 //! Allocates and frees on a volume of version 1 whose free list is known.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::directory::{LongDirect, has_long_entries};
 use super::entries;
@@ -54,6 +55,11 @@ impl AixWriter {
         field_def.at(self.volume.frame.superblock())
     }
 
+    fn adjust_total(&mut self, total: FieldDef, change: i64) -> Result<()> {
+        self.superblock_changed |= change != 0;
+        self.add_to(total.at(self.volume.frame.superblock()), change)
+    }
+
     fn cached_inode(&self, index: u64) -> FieldLocation {
         let cache = self.volume.readings.cache(Caches::s_inode);
         cache.element(self.volume.frame.superblock(), index as usize)
@@ -88,11 +94,7 @@ impl AixWriter {
         let was_free = self.is_free(inode.number);
         self.volume.image.update(inode.offset, self.volume.frame.order, change)?;
         let freed = i64::from(self.is_free(inode.number)) - i64::from(was_free);
-        if freed != 0 {
-            let total = self.superblock(Filsys::s_tinode);
-            self.add_to(total, freed)?;
-        }
-        Ok(())
+        self.adjust_total(Filsys::s_tinode, freed)
     }
 
     /// Sets up this inode as an empty file with no links.
@@ -191,24 +193,19 @@ impl Writer for AixWriter {
         &self.ownership
     }
 
-    fn allocate_block(&mut self) -> Result<u64> {
-        let volume = &mut self.volume;
-        let block =
-            volume.chain.allocate(&mut volume.image, &volume.geometry, &mut self.ownership)?;
+    /// The free chain hands out one block at a time, in its own order.
+    fn allocate_blocks(&mut self, _: Option<u64>, _: u64) -> Result<Range<u64>> {
+        let AixVolume { image, geometry, chain, .. } = &mut self.volume;
+        let block = chain.allocate(image, geometry, &mut self.ownership)?;
         self.blocks_taken += 1;
-        let total = self.superblock(Filsys::s_tfree);
-        self.add_to(total, -1).map(|()| block)
+        self.adjust_total(Filsys::s_tfree, -1).map(|()| block..block + 1)
     }
 
-    fn free_block(&mut self, block: u64) -> Result<()> {
-        self.blocks_taken -= 1;
-        if self.ownership.release(block) {
-            let volume = &mut self.volume;
-            volume.chain.free(&mut volume.image, &volume.geometry, block)?;
-            let total = self.superblock(Filsys::s_tfree);
-            self.add_to(total, 1)?;
-        }
-        Ok(())
+    fn free_blocks(&mut self, blocks: Range<u64>) -> Result<()> {
+        self.blocks_taken -= (blocks.end - blocks.start) as i64;
+        let AixVolume { image, geometry, chain, .. } = &mut self.volume;
+        let freed = chain.release(image, geometry, &mut self.ownership, blocks)?;
+        self.adjust_total(Filsys::s_tfree, freed)
     }
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {

@@ -180,7 +180,7 @@ impl AddressTree {
         let blocks = doomed.iter().rev().map(|run| run.blocks(&geometry));
         let mut to_free =
             blocks.filter(|blocks| geometry.is_data(blocks) && freed.insert(blocks.start));
-        to_free.try_for_each(|blocks| writer.free_block(blocks.start))
+        to_free.try_for_each(|blocks| writer.free_blocks(blocks))
     }
 }
 
@@ -194,7 +194,8 @@ fn follow_or_allocate(writer: &mut dyn Writer, pointer: FieldLocation) -> Result
             || fail!("{pointer} is {block}, outside the data area; mend that address first");
         return is_sound.then(|| geometry.offset_of(block)).ok_or_else(out_of_range);
     }
-    let block = writer.allocate_block()?;
+    let goal = geometry.block_at(pointer.offset);
+    let block = writer.allocate_blocks(Some(goal), 1)?.start;
     let offset = writer.volume().geometry().offset_of(block);
     writer.image_mut().write(offset, &[0; MAX_BLOCK_BYTES][..block_size as usize])?;
     writer.image_mut().set_number(pointer, order, block)?;

@@ -1,6 +1,7 @@
 //! The free list: groups of block numbers, where slot 0 of each names the block with the next.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use crate::image::Image;
 use crate::layout::{ByteOrder, FieldDef, FieldLocation};
@@ -53,7 +54,7 @@ impl FreeChain {
     }
 
     fn capacity(&self) -> u64 {
-        (self.first.slots.size / self.first.slots.stride) as u64
+        self.first.slots.count() as u64
     }
 
     fn group_in(&self, geometry: &Geometry, block: u64) -> Group {
@@ -173,8 +174,20 @@ impl FreeChain {
         }
     }
 
+    /// Adds those of `blocks` that no second file claims, and says how many those are.
+    pub fn release(
+        &self,
+        image: &mut Image,
+        geometry: &Geometry,
+        ownership: &mut BlockOwnership,
+        blocks: Range<u64>,
+    ) -> Result<i64> {
+        let mut released = blocks.rev().filter(|block| ownership.release(*block));
+        released.try_fold(0, |count, block| self.push(image, geometry, block).map(|()| count + 1))
+    }
+
     /// Appends a block. A full group is first moved into that block.
-    pub fn free(&self, image: &mut Image, geometry: &Geometry, block: u64) -> Result<()> {
+    fn push(&self, image: &mut Image, geometry: &Geometry, block: u64) -> Result<()> {
         let mut count = self.cached_count(image, geometry)?;
         if count == 0 {
             image.set_number(self.first.slot(0), geometry.order, 0)?;
@@ -209,7 +222,7 @@ impl FreeChain {
         self.put_spare_blocks_in_the_links(image, geometry, &mut blocks);
         image.set_number(self.first.count(), geometry.order, 1)?;
         image.set_number(self.first.slot(0), geometry.order, 0)?;
-        blocks.iter().try_for_each(|block| self.free(image, geometry, *block))?;
+        blocks.iter().try_for_each(|block| self.push(image, geometry, *block))?;
         Ok(blocks.len() as u64)
     }
 

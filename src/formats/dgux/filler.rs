@@ -1,5 +1,7 @@
 //! Fills a new teaching image. It hands out nodes and blocks in order, and never takes any back.
 
+use std::ops::Range;
+
 use super::accounting::{USAGES, accounts};
 use super::fmia::{MARK, Policy, SelfId};
 use super::node::{
@@ -197,11 +199,11 @@ impl Writer for Filler {
         &self.ownership
     }
 
-    fn allocate_block(&mut self) -> Result<u64> {
-        self.take_blocks(1)
+    fn allocate_blocks(&mut self, _: Option<u64>, count: u64) -> Result<Range<u64>> {
+        self.take_blocks(count).map(|first| first..first + count)
     }
 
-    fn free_block(&mut self, _: u64) -> Result<()> {
+    fn free_blocks(&mut self, _: Range<u64>) -> Result<()> {
         Err(only_adds())
     }
 

@@ -167,9 +167,9 @@ macro_rules! tails {
             name: $option,
             fields: InodeFields {
                 layout: $name::LAYOUT,
-                mode: "mode",
-                links: "link_count",
-                size: "whole_block_count",
+                mode: $name::mode,
+                links: $name::link_count,
+                size: Head::whole_block_count,
                 parent: None,
             },
             mode: $name::mode,

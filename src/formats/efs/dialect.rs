@@ -1,7 +1,7 @@
 //! The two formats that share the name EFS, and the limits in which they differ.
 
 use super::extent::MAX_EXTENT_LEN;
-use super::inode::{Dinode, Dinode1987};
+use super::inode::{Dinode, Dinode1987, InodeHead};
 use super::superblock::{GROWN_MAGIC, IRIX_MAGIC, MAGIC_1987, MARK_2_MAGIC, Super1987, SuperIrix};
 use crate::layout::{FieldDef, Layout, Record};
 use crate::volume::{Format, InodeFields};
@@ -30,7 +30,8 @@ static IRIS: Format = Format {
 };
 
 const fn fields(layout: &'static Layout) -> InodeFields {
-    InodeFields { layout, mode: "di_mode", links: "di_nlink", size: "di_size", parent: None }
+    let (mode, links, size) = (InodeHead::di_mode, InodeHead::di_nlink, InodeHead::di_size);
+    InodeFields { layout, mode, links, size, parent: None }
 }
 
 static IRIX_INODE: InodeFields = fields(Dinode::LAYOUT);

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::chain_search::Trail;
 use super::sample::Sample;
-use super::superblock::{Sizes, Superblock};
+use super::superblock::{Sizes, Stamp, Superblock};
 use super::table::Table;
 use super::variants::Dialect;
 use super::volume::FIRST_INODE_BLOCK;
@@ -98,8 +98,10 @@ fn weigh_survivors(table: Table, of_the_start: &Sample) -> Option<Scored> {
 
 fn has_magic(Table { dialect: Dialect { variant, .. }, image, start }: Table) -> bool {
     variant.magic.is_some_and(|magic| {
-        let location =
-            variant.superblock.field_def("s_magic").map(|it| it.at(start + variant.superblock_at));
+        let location = variant
+            .superblock
+            .find(Stamp::<0>::s_magic)
+            .map(|it| it.at(start + variant.superblock_at));
         location.is_some_and(|location| {
             image.number(location, variant.order).is_ok_and(|found| found == magic)
         })

@@ -1,6 +1,7 @@
 //! Allocates and frees as the V7 kernel did.
 
 use std::mem::take;
+use std::ops::Range;
 
 use super::directories::Directories;
 use super::inode::Quirk;
@@ -153,7 +154,7 @@ impl V7Writer {
             let addresses = InodeV6::i_addr.at(inode.offset);
             let mut indirect = self.volume.image.bytes(addresses.offset, addresses.size);
             indirect.resize(block_size as usize, 0);
-            let block = self.allocate_block()?;
+            let block = self.allocate_blocks(None, 1)?.start;
             self.volume.image.write(self.volume.geometry.offset_of(block), &indirect)?;
             stored.i_addr.fill(Block16(0));
             stored.i_addr[0] = Block16(block as u16);
@@ -190,20 +191,20 @@ impl Writer for V7Writer {
         &self.ownership
     }
 
-    fn allocate_block(&mut self) -> Result<u64> {
+    /// The free chain hands out one block at a time, in its own order.
+    fn allocate_blocks(&mut self, _: Option<u64>, _: u64) -> Result<Range<u64>> {
         let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
         let block = superblock.chain.allocate(image, geometry, &mut self.ownership)?;
         self.adjust_total(self.volume.superblock.tfree, -1)?;
-        Ok(block)
+        Ok(block..block + 1)
     }
 
-    fn free_block(&mut self, block: u64) -> Result<()> {
-        if !self.ownership.release(block) {
-            return Ok(());
-        }
+    fn free_blocks(&mut self, blocks: Range<u64>) -> Result<()> {
         let V7Volume { image, geometry, superblock, .. } = &mut self.volume;
-        superblock.chain.free(image, geometry, block)?;
-        self.adjust_total(self.volume.superblock.tfree, 1)
+        match superblock.chain.release(image, geometry, &mut self.ownership, blocks)? {
+            0 => Ok(()),
+            freed => self.adjust_total(self.volume.superblock.tfree, freed),
+        }
     }
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {

@@ -17,10 +17,10 @@ use crate::volume::{ImageExt, Inode, InodeFields, Kind, Role, STRUCTURAL, Trace,
 
 static FIELDS: InodeFields = InodeFields {
     layout: Dinode::LAYOUT,
-    mode: Dinode::i_mode.name,
-    links: Dinode::i_nlink.name,
-    size: Dinode::i_size.name,
-    parent: Some(DirectoryArea::i_dotdot.name),
+    mode: Dinode::i_mode,
+    links: Dinode::i_nlink,
+    size: Dinode::i_size,
+    parent: Some(Dinode::i_ftarea.part(DirectoryArea::i_dotdot)),
 };
 
 /// The two inodes before the root are never handed out.

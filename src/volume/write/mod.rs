@@ -10,6 +10,8 @@ mod replace;
 pub mod steps;
 pub mod undelete;
 
+use std::ops::Range;
+
 pub use create::{Attributes, add_name, check_name, create};
 pub use ownership::BlockOwnership;
 pub use paths::{follow_path, names_itself, split_path};
@@ -34,10 +36,12 @@ pub trait Writer {
 
     fn ownership(&self) -> &BlockOwnership;
 
-    /// The next free block, which the [`BlockOwnership`] must allow. Its contents are left as they are.
-    fn allocate_block(&mut self) -> Result<u64>;
+    /// Takes from one to `count` adjacent free blocks, which the [`BlockOwnership`] must allow.
+    /// They start at or near block `goal`, if the format can choose. Their contents are not cleared.
+    fn allocate_blocks(&mut self, goal: Option<u64>, count: u64) -> Result<Range<u64>>;
 
-    fn free_block(&mut self, block: u64) -> Result<()>;
+    /// Marks blocks as free, except those that a second file also claims.
+    fn free_blocks(&mut self, blocks: Range<u64>) -> Result<()>;
 
     /// An empty inode with no links. Fails if the format can't hold that kind of file.
     /// A directory comes with its `.` and `..`, or whatever stands for them.

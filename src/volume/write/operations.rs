@@ -7,7 +7,6 @@ use std::path::Path;
 use super::paths::{PathLookup, follow_path, split_path};
 use super::remove::{Depth, remove_slot};
 use super::{Attributes, Writer, add_name, check_name, copy_host_file, create, replace};
-use crate::layout::FieldLocation;
 use crate::support::{Result, escape, escape_path, fail};
 use crate::volume::{Flow, Inode, Kind, Naming, Visit, Volume, find_entry, store, walk_tree};
 
@@ -163,11 +162,7 @@ pub(super) fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -
     writer.ownership().require_sole_owner(volume, &inode)?;
     let location = match volume.geometry().naming {
         Naming::WithDots => find_entry(volume, &inode, b"..")?.map(|entry| entry.number),
-        // The field may lie in an arm of a union, which only the decoded inode has.
-        _ => volume.structure_at(inode.offset).and_then(|structure| {
-            let field = structure.root.field(inode.fields.parent?).ok()?;
-            Some(FieldLocation::new(field.name, field.offset, field.size))
-        }),
+        _ => inode.fields.parent.map(|field| inode.location(field)),
     };
     let location =
         location.ok_or(fail!("directory inode {directory} has no ..; repair it first"))?;

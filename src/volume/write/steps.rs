@@ -22,7 +22,7 @@ pub fn free_block(writer: &mut dyn Writer, block: u64) -> Result<()> {
     if is_free {
         return Err(fail!("block {block} is free already"));
     }
-    writer.free_block(block)
+    writer.free_blocks(block..block + 1)
 }
 
 /// Takes an inode, as an empty file with no name.

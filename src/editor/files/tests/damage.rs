@@ -112,7 +112,8 @@ fn an_inode_that_kept_its_addresses_comes_back_until_they_are_reused() {
         // As a system would leave it that only marked the inode free.
         let (freed, mut image) = (fixture.editor.image().clone(), fixture.editor.image().clone());
         image.write(inode.offset, &bytes).unwrap();
-        for mark in [inode.fields.mode, "di_dflag"].map(|name| inode.fields.layout.field_def(name))
+        for mark in
+            [inode.fields.mode.name, "di_dflag"].map(|name| inode.fields.layout.field_def(name))
         {
             let Some(location) = mark.map(|field_def| field_def.at(inode.offset)) else { continue };
             image.write(location.offset, &freed.bytes(location.offset, location.size)).unwrap();

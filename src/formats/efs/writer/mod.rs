@@ -6,6 +6,7 @@ mod names;
 mod space;
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::dialect::Dialect;
 use super::inode::{self, DeviceArm, Dinode, INODE_NUMBERS_1987};
@@ -117,15 +118,15 @@ impl Writer for EfsWriter {
         &self.ownership
     }
 
-    fn allocate_block(&mut self) -> Result<u64> {
-        Ok(self.allocate(0, 1)?.start)
+    fn allocate_blocks(&mut self, goal: Option<u64>, count: u64) -> Result<Range<u64>> {
+        self.allocate(goal.unwrap_or(0), count)
     }
 
-    fn free_block(&mut self, block: u64) -> Result<()> {
-        if !self.volume.geometry.is_data(&(block..block.saturating_add(1))) {
-            return Err(fail!("block {block} is not a data block, so it can't be freed"));
+    fn free_blocks(&mut self, blocks: Range<u64>) -> Result<()> {
+        if !self.volume.geometry.is_data(&blocks) {
+            return Err(fail!("block {} is not a data block, so it can't be freed", blocks.start));
         }
-        self.release(block..block + 1)
+        self.release(blocks)
     }
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {

@@ -43,8 +43,8 @@ pub struct InodeStyle {
 
 const fn style<T: Record>(tree: AddressTree, quirk: Quirk) -> InodeStyle {
     let (mode, links, size) = match quirk {
-        Quirk::V6 => ("i_mode", "i_nlink", "i_size"),
-        _ => ("di_mode", "di_nlink", "di_size"),
+        Quirk::V6 => (InodeV6::i_mode, InodeV6::i_nlink, InodeV6::i_size),
+        _ => (InodeHead::di_mode, InodeHead::di_nlink, InodeHead::di_size),
     };
     let fields = InodeFields { layout: T::LAYOUT, mode, links, size, parent: None };
     InodeStyle { fields, tree, quirk }

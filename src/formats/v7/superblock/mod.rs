@@ -5,7 +5,8 @@ mod parts;
 
 pub use layouts::*;
 pub use parts::{
-    EAFS_MAGIC, Lists, SYSTEM_V_MAGIC, XENIX_CLEAN, XENIX_MAGIC, clean_state, state_name, type_code,
+    EAFS_MAGIC, Lists, SYSTEM_V_MAGIC, Stamp, XENIX_CLEAN, XENIX_MAGIC, clean_state, state_name,
+    type_code,
 };
 
 use super::variants::Dialect;

@@ -10,6 +10,7 @@ mod structural;
 mod totals;
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 pub use mkfs::{OPTIONS, make};
 pub use totals::{store_inode_totals, store_space_totals};
@@ -34,7 +35,7 @@ pub struct VxWriter {
     full_until: HashMap<u64, u64>,
     /// How many more blocks the structural and the user's fileset hold than before.
     charged: [i64; 2],
-    /// The block after the last that [`Writer::allocate_block`] gave.
+    /// The block after the last that [`Writer::allocate_blocks`] gave.
     next_block: Option<u64>,
     /// Whether holes are stored as zeros, since Linux can't read them.
     fills_holes: bool,
@@ -84,14 +85,15 @@ impl Writer for VxWriter {
         &self.ownership
     }
 
-    fn allocate_block(&mut self) -> Result<u64> {
-        let blocks = self.take(Want { near: self.next_block, ..Want::exactly(1) })?;
+    fn allocate_blocks(&mut self, goal: Option<u64>, count: u64) -> Result<Range<u64>> {
+        let near = goal.or(self.next_block);
+        let blocks = self.take(Want { near, max: count, ..Want::exactly(1) })?;
         self.next_block = Some(blocks.end);
-        Ok(blocks.start)
+        Ok(blocks)
     }
 
-    fn free_block(&mut self, block: u64) -> Result<()> {
-        self.release(block..block.saturating_add(1));
+    fn free_blocks(&mut self, blocks: Range<u64>) -> Result<()> {
+        self.release(blocks);
         Ok(())
     }
 
