@@ -9,6 +9,7 @@ use crate::editor::Editor;
 use crate::formats::{Candidate, scan};
 use crate::support::Result;
 use crate::support::numbers::human_size;
+use crate::volume::OpenVolume;
 
 /// Print the labels, partitions and file systems found, and the evidence for each
 #[derive(clap::Args)]
@@ -34,10 +35,13 @@ impl Subcommand for Info {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.choice.open_quietly(&self.source.image)?;
         // With no volume, opening has scanned already.
-        if editor.mount().is_some() && editor.is_worth_scanning() && !self.source.choice.is_made() {
+        if editor.current_volume().is_some()
+            && editor.is_worth_scanning()
+            && !self.source.choice.is_made()
+        {
             add_swept(&mut editor)?;
         }
-        let only = self.source.choice.is_made().then(|| editor.current_mount());
+        let only = self.source.choice.is_made().then(|| editor.current_start());
         if self.json {
             out.json(&disk_json(&editor, only))?;
         } else {
@@ -56,7 +60,7 @@ impl Subcommand for Scan {
         add_swept(&mut editor)?;
         if self.json {
             out.json(&disk_json(&editor, None))?;
-        } else if editor.mount().is_none() {
+        } else if editor.current_volume().is_none() {
             out.line("no file system was found")?;
         } else {
             out.table(&volume_rows(&editor))?;
@@ -74,8 +78,8 @@ fn value_column(line: &str) -> usize {
 
 fn volume_rows(editor: &Editor) -> Vec<Vec<String>> {
     let heading = ["part", "offset", "size", "format"].map(String::from).to_vec();
-    let rows = (1..).zip(&editor.disk_state().mounts).map(|(part, mount)| {
-        let geometry = mount.volume.geometry();
+    let rows = (1..).zip(editor.disk_state().volumes()).map(|(part, volume)| {
+        let geometry = volume.geometry();
         vec![
             format!("{part}"),
             geometry.start.to_string(),
@@ -94,8 +98,8 @@ pub fn add_swept(editor: &mut Editor) -> Result<()> {
     Ok(())
 }
 
-fn disk_json(editor: &Editor, only: Option<usize>) -> Json {
-    let disk = editor.disk();
+fn disk_json(editor: &Editor, only: Option<u64>) -> Json {
+    let disk = editor.disk_state();
     let labels = disk.labels.iter().map(|label| {
         let partitions = label.partitions.iter().map(|partition| {
             json!({
@@ -111,20 +115,21 @@ fn disk_json(editor: &Editor, only: Option<usize>) -> Json {
             "partitions": partitions.collect::<Json>(),
         })
     });
-    let shown = (0..disk.volumes.len()).filter(|index| only.is_none_or(|only| only == *index));
+    let shown = (1..)
+        .zip(disk.volumes())
+        .filter(|(_, volume)| only.is_none_or(|only| only == volume.start()));
     json!({
-        "filesystems": shown.map(|index| volume_json(editor, index)).collect::<Json>(),
+        "filesystems": shown.map(|(part, volume)| volume_json(volume, part)).collect::<Json>(),
         "labels": labels.collect::<Json>(),
         "size": editor.image().len(),
         "compression": editor.document().compression(),
         "swapped": editor.document().is_swapped(),
-        "foreign": disk.foreign,
+        "foreign": editor.foreign(),
     })
 }
 
-fn volume_json(editor: &Editor, index: usize) -> Json {
-    let (found, volume) =
-        (&editor.disk().volumes[index], &editor.disk_state().mounts[index].volume);
+fn volume_json(volume: &OpenVolume, part: usize) -> Json {
+    let (found, volume) = (&volume.detected, &volume.reader);
     let geometry = volume.geometry();
     let other = |other: &Candidate| json!({ "format": other.format.name, "score": other.score });
     let choices = volume.choices().into_iter().map(|choice| {
@@ -141,7 +146,7 @@ fn volume_json(editor: &Editor, index: usize) -> Json {
         "family": geometry.format.family,
         "offset": geometry.start,
         "block_size": geometry.block_size,
-        "part": index + 1,
+        "part": part,
         "title": geometry.format.title,
         "size": geometry.bytes().end - geometry.start,
         "blocks": geometry.blocks,

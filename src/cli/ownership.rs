@@ -22,11 +22,10 @@ pub struct Ownership {
 impl Ownership {
     /// Names at most so many paths, and so many other claimants.
     pub fn at_cursor(editor: &mut Editor, max: usize) -> Result<Self> {
-        let owner_map = editor.view().mount.map(|_| editor.owner_map()).transpose()?;
+        let owner_map = editor.view().volume_start.map(|_| editor.owner_map()).transpose()?;
         editor.resolve_owner()?;
         let (view, offset) = (editor.view(), editor.cursor().offset);
-        let block =
-            view.mount.and(editor.mount()).map(|mount| mount.volume.geometry().block_at(offset));
+        let block = editor.volume_here().map(|volume| volume.geometry().block_at(offset));
         let inode = view.owner.inode();
         let (mut paths, mut rivals) = (Vec::new(), Vec::new());
         if let (Some(owner_map), Some(inode), Some(block)) = (&owner_map, inode, block) {

@@ -103,7 +103,7 @@ impl Source {
             warn(format_args!("{pending} See 'dinode recover --help'."));
         }
         let Ok(volume) = editor.volume() else { return Ok(editor) };
-        let (geometry, others) = (volume.geometry(), editor.disk_state().mounts.len() - 1);
+        let (geometry, others) = (volume.geometry(), editor.disk_state().volumes().len() - 1);
         if others > 0 && !self.choice.is_made() {
             let count = counted(others + 1, "file system");
             warn(format_args!(

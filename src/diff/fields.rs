@@ -8,7 +8,7 @@ use crate::image::SECTOR;
 use crate::layout::{FieldKind, Node, Value};
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Progress, Result};
-use crate::volume::{ByteInfo, DiskState, Kind, Owner, RunKind, STRUCTURAL, Structure};
+use crate::volume::{ByteInfo, DiskState, Kind, OpenVolume, Owner, RunKind, STRUCTURAL, Structure};
 
 const MAX_LISTED: usize = 100_000;
 /// Looking into a file's map costs a walk over it, so a big file gets only so many looks.
@@ -51,9 +51,9 @@ impl<'a> Namer<'a> {
         if let Some(end) = self.name_bulk(&bytes) {
             return end;
         }
-        let (disk_state, mount, byte_info) = self.locate(bytes.start);
+        let (volume, byte_info) = self.locate(bytes.start);
         let inode = byte_info.owner.inode();
-        let name = inode.zip(mount).map(|(inode, mount)| self.name_of(mount, inode));
+        let name = inode.zip(volume).map(|(inode, volume)| self.name_of(volume, inode));
         if let Some(structure) =
             byte_info.structure.as_ref().filter(|found| found.root.range().contains(&bytes.start))
         {
@@ -64,8 +64,7 @@ impl<'a> Namer<'a> {
             self.name_fields(structure, &subject, inode);
             return structure.root.end();
         }
-        let geometry = mount.map(|index| disk_state.mounts[index].volume.geometry());
-        let block_end = match geometry {
+        let block_end = match volume.map(OpenVolume::geometry) {
             Some(geometry) => geometry.offset_of(geometry.block_at(bytes.start) + 1),
             None => (bytes.start / SECTOR + 1) * SECTOR,
         };
@@ -80,25 +79,25 @@ impl<'a> Namer<'a> {
     }
 
     /// As the new state has it, unless only the old one has a use for the byte.
-    fn locate(&self, offset: u64) -> (&'a DiskState, Option<usize>, ByteInfo) {
+    fn locate(&self, offset: u64) -> (Option<&'a OpenVolume>, ByteInfo) {
         let look = |disk_state: &'a DiskState| {
-            let mount = disk_state.mount_at(offset, 0);
-            (disk_state, mount, disk_state.locate(offset, mount, None))
+            let volume = disk_state.volume_at(offset, first_start(disk_state));
+            (volume, disk_state.locate(offset, volume, None))
         };
         let is_unused = |byte_info: &ByteInfo| {
             matches!(byte_info.owner, Owner::Free | Owner::Nobody | Owner::NoFile | Owner::NoVolume)
         };
         let new = look(self.new);
-        if is_unused(&new.2) {
-            Some(look(self.old)).filter(|old| !is_unused(&old.2)).unwrap_or(new)
+        if is_unused(&new.1) {
+            Some(look(self.old)).filter(|old| !is_unused(&old.1)).unwrap_or(new)
         } else {
             new
         }
     }
 
-    fn name_of(&self, mount: usize, inode: u64) -> String {
-        let mounts = [self.new, self.old].map(|disk_state| disk_state.mounts.get(mount));
-        let mut names = mounts.iter().flatten().map(|mount| mount.name_of(inode));
+    fn name_of(&self, volume: &OpenVolume, inode: u64) -> String {
+        let volumes = [self.new, self.old].map(|disk_state| disk_state.volume(volume.start()));
+        let mut names = volumes.iter().flatten().map(|volume| volume.name_of(inode));
         names
             .clone()
             .find(|name| name.starts_with('/'))
@@ -108,9 +107,8 @@ impl<'a> Namer<'a> {
 
     /// Past its share of looks, a file's blocks are named from the owner map alone.
     fn name_bulk(&mut self, bytes: &Range<u64>) -> Option<u64> {
-        let index = self.new.mount_at(bytes.start, 0)?;
-        let (geometry, owner_map) =
-            (self.new.mounts[index].volume.geometry(), self.new.mounts[index].owner_map.as_ref()?);
+        let volume = self.new.volume_at(bytes.start, first_start(self.new))?;
+        let (geometry, owner_map) = (volume.geometry(), volume.owner_map.as_ref()?);
         let block = geometry.block_at(bytes.start);
         let claim = owner_map
             .claims_on(block..block + 1)
@@ -127,7 +125,7 @@ impl<'a> Namer<'a> {
         let bytes = bytes.start..bytes.end.min(geometry.offset_of(claim.blocks.end));
         let what = if claim.run_kind == RunKind::Index { "index" } else { "data" };
         self.push_bytes(
-            self.name_of(index, claim.inode),
+            self.name_of(volume, claim.inode),
             format!("{what} in block {block}"),
             bytes.clone(),
             Some(claim.inode),
@@ -153,10 +151,10 @@ impl<'a> Namer<'a> {
             if was.value == is.value {
                 return;
             }
-            let (name, bits) =
-                (root.name_along(field_path), field.number().map(|number| number.bits));
+            let (name, number) = (root.name_along(field_path), field.number().copied());
             // A bit of a map is known by what it stands for.
-            let is_map_bit = field.target.is_some() && bits.is_some_and(|bits| bits.width == 1);
+            let is_map_bit =
+                field.target.is_some() && number.is_some_and(|number| number.bits.width == 1);
             let name = if is_map_bit { format!("{name} ({})", field.note) } else { name };
             let values = Some(value_texts(&was, &is));
             self.differences.push(Difference {
@@ -164,7 +162,7 @@ impl<'a> Namer<'a> {
                 field: name,
                 values,
                 bytes: field.range(),
-                bits,
+                number,
                 inode,
             });
         });
@@ -201,8 +199,12 @@ impl<'a> Namer<'a> {
         let values = (length <= MAX_BYTES_SPELLED).then(|| (spelled(self.old), spelled(self.new)));
         let field =
             if values.is_some() { place } else { format!("{place}, {}", counted(length, "byte")) };
-        self.differences.push(Difference { subject, field, values, bytes, bits: None, inode });
+        self.differences.push(Difference { subject, field, values, bytes, number: None, inode });
     }
+}
+
+fn first_start(disk_state: &DiskState) -> u64 {
+    disk_state.volumes().next().map_or(0, OpenVolume::start)
 }
 
 /// Each value in the form that says most, and in hex if that would hide the change.

@@ -62,10 +62,10 @@ pub fn compare(
     progress: &Progress,
 ) -> Result<Vec<FileChange>> {
     let mut paths: BTreeMap<Vec<u8>, [Option<Inode>; 2]> = BTreeMap::new();
-    for (side, mount) in [old, new].into_iter().enumerate() {
-        let named = mount.owner_map.iter().flat_map(|owner_map| owner_map.names.search(|_| true));
-        for (path, number) in named.chain([(b"/".to_vec(), mount.volume.geometry().root)]) {
-            paths.entry(path).or_default()[side] = mount.volume.inode(number).ok();
+    for (side, volume) in [old, new].into_iter().enumerate() {
+        let named = volume.owner_map.iter().flat_map(|owner_map| owner_map.names.search(|_| true));
+        for (path, number) in named.chain([(b"/".to_vec(), volume.geometry().root)]) {
+            paths.entry(path).or_default()[side] = volume.reader.inode(number).ok();
         }
     }
     let touched = &files_holding(old, changed) | &files_holding(new, changed);
@@ -77,7 +77,7 @@ pub fn compare(
             && !touches(changed, &record)
     };
     // Each file may take half of what is left, so that thousands of out-of-range sizes can't stall us.
-    let mut allowance = (MAX_TEXT_BYTES + max_compared(&*new.volume)).saturating_mul(2);
+    let mut allowance = (MAX_TEXT_BYTES + max_compared(&*new.reader)).saturating_mul(2);
     let mut files = Vec::new();
     progress.begin(paths.len() as u64);
     for (path, sides) in paths {
@@ -95,8 +95,8 @@ pub fn compare(
             [Some(was), None] => files.push(change(FileState::Removed, was)),
             [Some(was), Some(is)] if !is_untouched(was, is) => {
                 let (aspects, lines) = compare_file(
-                    (&*old.volume, was),
-                    (&*new.volume, is),
+                    (&*old.reader, was),
+                    (&*new.reader, is),
                     &mut allowance,
                     progress,
                 )?;

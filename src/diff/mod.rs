@@ -12,7 +12,7 @@ use files::FileChange;
 pub use ranges::differing_bytes;
 use ranges::touches;
 
-use crate::layout::Bits;
+use crate::layout::Number;
 use crate::support::{Progress, Result};
 use crate::volume::{DiskState, OpenVolume};
 
@@ -37,8 +37,8 @@ pub struct Difference {
     /// The old and the new value, unless they are too long to show.
     pub values: Option<(String, String)>,
     pub bytes: Range<u64>,
-    /// For a number, which of those bits are its own.
-    pub bits: Option<Bits>,
+    /// If the field is a number: which bits of those bytes are its own.
+    pub number: Option<Number>,
     pub inode: Option<u64>,
 }
 
@@ -59,32 +59,23 @@ impl Diff {
         if changed.is_empty() && lengths.is_none() {
             return Ok(Self::default());
         }
-        let is_touched = |mount: &OpenVolume| {
-            let bytes = mount.volume.geometry().bytes();
+        let is_touched = |volume: &&OpenVolume| {
+            let bytes = volume.geometry().bytes();
             touches(&changed, &bytes) || lengths.is_some_and(|(old, new)| old.min(new) < bytes.end)
         };
-        let count = old.mounts.len().max(new.mounts.len());
-        let touched: Vec<usize> = (0..count)
-            .filter(|index| {
-                [&old, &new]
-                    .iter()
-                    .any(|disk_state| disk_state.mounts.get(*index).is_some_and(is_touched))
-            })
-            .collect();
-        for &index in &touched {
-            for mount in
-                [old.mounts.get_mut(index), new.mounts.get_mut(index)].into_iter().flatten()
-            {
-                mount.fresh_owner_map(progress)?;
+        let touched: BTreeSet<u64> =
+            old.volumes().chain(new.volumes()).filter(is_touched).map(OpenVolume::start).collect();
+        for &start in &touched {
+            for volume in [old.volume_mut(start), new.volume_mut(start)].into_iter().flatten() {
+                volume.fresh_owner_map(progress)?;
             }
         }
         let mut diff = Self { lengths, ..Self::default() };
         fields::describe(&old, &new, &changed, &mut diff, progress)?;
-        for index in touched {
-            let Some((old, new)) = old.mounts.get(index).zip(new.mounts.get(index)) else {
-                continue;
-            };
-            let prefix = if index == 0 { String::new() } else { format!("part {}: ", index + 1) };
+        for start in touched {
+            let part = new.part_number(start);
+            let Some((old, new)) = old.volume(start).zip(new.volume(start)) else { continue };
+            let prefix = if part == 1 { String::new() } else { format!("part {part}: ") };
             diff.files.extend(files::compare(old, new, &changed, &prefix, progress)?);
         }
         Ok(diff)
@@ -96,13 +87,13 @@ impl Diff {
 }
 
 /// The inodes of one volume whose blocks hold any of these bytes. It needs the volume's owner map.
-pub fn files_holding(mount: &OpenVolume, changed: &[Range<u64>]) -> BTreeSet<u64> {
-    let geometry = mount.volume.geometry();
+pub fn files_holding(volume: &OpenVolume, changed: &[Range<u64>]) -> BTreeSet<u64> {
+    let geometry = volume.geometry();
     let in_volume = changed.iter().filter(|bytes| bytes.end > geometry.start);
     let blocks =
         in_volume.map(|bytes| geometry.block_at(bytes.start)..geometry.block_at(bytes.end - 1) + 1);
     let claims = blocks.flat_map(|blocks| {
-        mount.owner_map.iter().flat_map(move |owner_map| owner_map.claims_on(blocks.clone()))
+        volume.owner_map.iter().flat_map(move |owner_map| owner_map.claims_on(blocks.clone()))
     });
     claims.map(|claim| claim.inode).collect()
 }

@@ -3,7 +3,7 @@
 use super::{Editor, Place};
 use crate::layout::{Link, Node, Value};
 use crate::support::{Result, escape, fail};
-use crate::volume::{DiskState, Owner, Placement, Structure};
+use crate::volume::{ByteInfo, DiskState, OpenVolume, Owner, Placement, Structure};
 
 #[derive(Clone, Debug)]
 pub struct Cursor {
@@ -14,13 +14,19 @@ pub struct Cursor {
     pub path: Option<Vec<u8>>,
     /// Picks among the fields that hold this byte: a group, or a bit field.
     pub field_path: Option<Vec<usize>>,
-    /// Set by "view as", until the cursor leaves those bytes.
-    pub layout: Option<Placement>,
+    /// Shows the volume's own structure though a placement covers it. Set when the user names
+    /// that structure, as in `goto inode:5`, and until the cursor leaves it.
+    pub skips_placements: bool,
 }
 
 impl Cursor {
     pub fn at(offset: u64) -> Self {
-        Self { offset, inode: None, path: None, field_path: None, layout: None }
+        Self { offset, inode: None, path: None, field_path: None, skips_placements: false }
+    }
+
+    /// At one of the volume's own structures, whatever is placed over it.
+    pub fn at_structure(offset: u64) -> Self {
+        Self { skips_placements: true, ..Self::at(offset) }
     }
 
     pub fn in_file(self, inode: u64, path: Option<Vec<u8>>) -> Self {
@@ -29,31 +35,41 @@ impl Cursor {
 }
 
 /// What lies under the cursor.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct View {
-    pub mount: Option<usize>,
+    /// The start of the volume that the byte lies in.
+    pub volume_start: Option<u64>,
     pub owner: Owner,
     pub structure: Option<Structure>,
+    /// Whether the structure comes from a placement.
+    pub is_placed: bool,
     /// To the selected field. Empty if no field holds the byte.
     pub field_path: Vec<usize>,
 }
 
-impl Default for View {
-    fn default() -> Self {
-        Self { mount: None, owner: Owner::NoVolume, structure: None, field_path: Vec::new() }
-    }
-}
-
 impl View {
-    pub fn of(disk_state: &DiskState, cursor: &Cursor, preferred_mount: usize) -> Self {
-        let mount = disk_state.mount_at(cursor.offset, preferred_mount);
-        let byte_info = disk_state.locate(cursor.offset, mount, cursor.inode);
-        let imposed = cursor.layout.as_ref().map(|placed| placed.structure(&disk_state.image));
-        let structure = imposed.or(byte_info.structure);
+    /// Where volumes overlap, the one that starts at `preferred` is used.
+    pub fn of(disk_state: &DiskState, cursor: &Cursor, preferred: u64) -> Self {
+        let volume = disk_state.volume_at(cursor.offset, preferred);
+        let is_placed =
+            !cursor.skips_placements && disk_state.placement_at(cursor.offset).is_some();
+        let locate = if is_placed { DiskState::locate } else { DiskState::locate_unplaced };
+        let ByteInfo { owner, structure } = locate(disk_state, cursor.offset, volume, cursor.inode);
         let field_path = structure
             .as_ref()
             .map_or_else(Vec::new, |structure| field_path_for(&structure.root, cursor));
-        Self { mount, owner: byte_info.owner, structure, field_path }
+        Self {
+            volume_start: volume.map(OpenVolume::start),
+            owner,
+            structure,
+            is_placed,
+            field_path,
+        }
+    }
+
+    /// The structure, if it holds this byte.
+    pub fn structure_holding(&self, offset: u64) -> Option<&Structure> {
+        self.structure.as_ref().filter(|structure| structure.root.range().contains(&offset))
     }
 
     pub fn field(&self) -> Option<&Node> {
@@ -99,10 +115,15 @@ impl Editor {
         &self.view
     }
 
+    /// The volume that the cursor is in. Between volumes there is none, though one stays current.
+    pub fn volume_here(&self) -> Option<&OpenVolume> {
+        self.disk_state.volume(self.view.volume_start?)
+    }
+
     pub(super) fn refresh_view(&mut self) {
         self.cursor.offset = self.cursor.offset.min(self.image().len().saturating_sub(1));
         self.view = View::of(&self.disk_state, &self.cursor, self.current);
-        self.current = self.view.mount.unwrap_or(self.current);
+        self.current = self.view.volume_start.unwrap_or(self.current);
         if let Some(inode) =
             self.view.owner.inode().filter(|inode| Some(*inode) != self.cursor.inode)
         {
@@ -135,16 +156,13 @@ impl Editor {
     /// The escaped path of the file under the cursor, if it is known.
     pub fn path_here(&self) -> Option<String> {
         let inode = self.view.owner.inode()?;
-        let known = || self.mount()?.owner_map.as_ref()?.names.path(inode);
+        let known = || self.current_volume()?.path_of(inode);
         self.cursor.path.clone().or_else(known).map(|path| escape(&path))
     }
 
     /// A small move, which leaves no trail.
     pub fn step_to(&mut self, offset: u64) {
-        let structure = self.view.structure.as_ref();
-        self.cursor.layout.take_if(|_| {
-            structure.is_none_or(|structure| !structure.root.range().contains(&offset))
-        });
+        self.cursor.skips_placements &= self.view.structure_holding(offset).is_some();
         (self.cursor.offset, self.cursor.field_path) = (offset, None);
         self.refresh_view();
     }
@@ -166,8 +184,8 @@ impl Editor {
     }
 
     /// As [`Editor::place_cursor`], in a volume that another may overlap.
-    pub fn place_cursor_in(&mut self, mount: usize, cursor: Cursor) {
-        self.current = mount.min(self.disk_state.mounts.len().saturating_sub(1));
+    pub fn place_cursor_in(&mut self, volume_start: u64, cursor: Cursor) {
+        self.current = volume_start;
         self.place_cursor(cursor);
     }
 
@@ -248,14 +266,34 @@ impl Editor {
                 ));
             }
         };
-        let offset = self.cursor_for(&place)?.offset;
-        self.jump(Cursor { offset, field_path: None, layout: None, ..self.cursor.clone() });
+        let Cursor { offset, skips_placements, .. } = self.cursor_for(&place)?;
+        self.jump(Cursor { offset, field_path: None, skips_placements, ..self.cursor.clone() });
         self.select_whole_record();
         Ok(())
     }
 
-    /// Lays a layout over the bytes from the cursor on, or with `None` takes it away.
-    pub fn view_as(&mut self, layout: Option<Placement>) {
-        self.jump(Cursor { layout, field_path: None, ..self.cursor.clone() });
+    /// Adds a placement, or with `None` removes those under the cursor.
+    pub fn view_as(&mut self, placement: Option<Placement>) {
+        let offset = self.cursor.offset;
+        self.disk_state.placements.retain(|old| match &placement {
+            Some(new) => old.offset != new.offset,
+            None => !old.bytes().contains(&offset),
+        });
+        self.disk_state.placements.extend(placement);
+        // So that `back` shows the volume's own structure again.
+        self.cursor.skips_placements = !self.view.is_placed;
+        self.jump(Cursor { skips_placements: false, field_path: None, ..self.cursor.clone() });
+    }
+
+    /// Moves to the same field of a neighbouring structure. A placement moves with the cursor.
+    pub fn slide_to(&mut self, offset: u64) {
+        let (from, placements) = (self.cursor.offset, &mut self.disk_state.placements);
+        let shown = placements.iter().rposition(|placement| placement.bytes().contains(&from));
+        if let Some(index) = shown.filter(|_| self.view.is_placed) {
+            let moved = placements.remove(index);
+            let start = offset.checked_sub(from - moved.offset);
+            placements.extend(start.map(|offset| Placement { offset, ..moved }));
+        }
+        self.place_cursor(Cursor { offset, ..self.cursor.clone() });
     }
 }

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::{Cursor, Editor, View};
-use crate::image::Image;
-use crate::layout::{Bits, ParsedValue};
+use super::{Editor, View};
+use crate::image::{Image, SECTOR};
+use crate::layout::{Number, ParsedValue};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::{Flow, RunError, RunKind, WHOLE_FILE, store, walk_map};
+use crate::volume::{Flow, OpenVolume, RunError, RunKind, WHOLE_FILE, store, walk_map};
 
 impl Editor {
     /// Sets fields of the structure under the cursor, each seeing those before it. Says what it did.
@@ -21,10 +21,10 @@ impl Editor {
             let field_path = structure.root.field_path_near(&self.view.field_path, name)?;
             let field = structure.root.along(&field_path);
             let value = field.parse(text)?;
-            let volume = view
-                .mount
-                .filter(|_| anchor.layout.is_none())
-                .map(|index| &*disk_state.mounts[index].volume);
+            // A placed field is stored as plain bytes: the volume knows nothing of it.
+            let start = view.volume_start.filter(|_| !view.is_placed);
+            let volume =
+                start.and_then(|start| disk_state.volume(start)).map(|volume| &*volume.reader);
             let edited = store::set_field(&disk_state.image, volume, structure, field, &value)?;
             let shown = field.holding(&edited.bytes(field.offset, field.size)).raw_text();
             let shown = if matches!(value, ParsedValue::Number(_)) { &shown } else { text };
@@ -93,29 +93,27 @@ impl Editor {
         self.commit_and_tell(format!("correct the checksum of the {}", structure.title), edited)
     }
 
-    /// Copies these bytes, or only some bits of them, from another state of the image.
+    /// Copies these bytes from another state of the image. If they hold a `number`, only its own
+    /// bits are copied.
     pub fn take_bytes(
         &mut self,
         name: String,
         from: &Image,
         bytes: Range<u64>,
-        bits: Option<Bits>,
+        number: Option<Number>,
     ) -> Result<String> {
-        let view = View::of(
-            &self.disk_state,
-            &Cursor { offset: bytes.start, field_path: None, layout: None, ..self.cursor.clone() },
-            self.current,
-        );
         let mut edited = self.image().clone();
         copy_bytes(from, &mut edited, bytes.clone())?;
-        if let (Some(bits), Some(number)) = (bits, view.field().and_then(|field| field.number())) {
+        if let Some(Number { bits, order, .. }) = number {
             let length = (bytes.end - bytes.start) as usize;
-            let word = |image: &Image| number.order.decode(&image.bytes(bytes.start, length));
+            let word = |image: &Image| order.decode(&image.bytes(bytes.start, length));
             let mut merged = vec![0; length];
-            number.order.encode(bits.set(word(self.image()), bits.of(word(from))), &mut merged);
+            order.encode(bits.set(word(self.image()), bits.of(word(from))), &mut merged);
             edited.write(bytes.start, &merged)?;
         }
-        if let Some(structure) = &view.structure {
+        let volume = self.disk_state.volume_at(bytes.start, self.current);
+        let located = self.disk_state.locate(bytes.start, volume, self.cursor.inode).structure;
+        if let Some(structure) = self.view.structure_holding(bytes.start).or(located.as_ref()) {
             store::follow_checksums(&mut edited, &structure.root, bytes.start)?;
         }
         self.commit_and_tell(name, edited)
@@ -123,13 +121,9 @@ impl Editor {
 
     /// Copies the block that holds `offset` from another dump of the same disk.
     pub fn take_block(&mut self, from: &Image, offset: u64) -> Result<String> {
-        let mount = self
-            .disk_state
-            .mount_at(offset, self.current)
-            .map(|index| &self.disk_state.mounts[index]);
-        let (start, size) = mount.map_or((0, 512), |mount| {
-            (mount.volume.geometry().start, mount.volume.geometry().block_size)
-        });
+        let geometry = self.disk_state.volume_at(offset, self.current).map(OpenVolume::geometry);
+        let (start, size) =
+            geometry.map_or((0, SECTOR), |geometry| (geometry.start, geometry.block_size));
         let block = (offset - start) / size;
         let mut edited = self.image().clone();
         copy_bytes(
@@ -160,7 +154,7 @@ impl Editor {
         }
         let mut edited = self.image().clone();
         runs.iter().try_for_each(|run| copy_bytes(from, &mut edited, run.bytes()))?;
-        let name = self.mount().map(|mount| mount.name_of(number)).unwrap_or_default();
+        let name = self.current_volume().map(|volume| volume.name_of(number)).unwrap_or_default();
         self.commit_and_tell(format!("take the blocks of {name} from the other image"), edited)
     }
 }

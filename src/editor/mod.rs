@@ -20,7 +20,7 @@ pub use place::Place;
 pub use selection::Selection;
 
 use crate::check::Unread;
-use crate::formats::{DetectedDisk, Options};
+
 use crate::image::Image;
 use crate::support::{Error, Progress, Result, fail};
 use crate::volume::{DiskState, OpenVolume, OwnerMap, Volume};
@@ -28,12 +28,11 @@ use crate::volume::{DiskState, OpenVolume, OwnerMap, Volume};
 /// A document, the volumes in it, and the one cursor that all panes share.
 pub struct Editor {
     document: Document,
-    /// What detection found. Its volumes are the disk state's mounts, in the same order.
-    disk: DetectedDisk,
     disk_state: DiskState,
-    /// The volume that places refer to.
-    current: usize,
-    options: Options,
+    /// A container or file system that was recognised but can't be read, and what to do about it.
+    foreign: Option<String>,
+    /// The start of the volume that places and commands refer to.
+    current: u64,
     cursor: Cursor,
     view: View,
     behind: Vec<Cursor>,
@@ -62,8 +61,8 @@ impl Editor {
 
     /// Has the fingerprint take in a volume that only an option or a scan may have found.
     fn cover_current_volume(&mut self) {
-        if let Some(found) = self.disk.volumes.get(self.current) {
-            self.document.cover_volume(found.best.format, found.start);
+        if let Some(volume) = self.disk_state.volume(self.current) {
+            self.document.cover_volume(volume.geometry().format, volume.start());
         }
     }
 
@@ -97,43 +96,44 @@ impl Editor {
         self.disk_state.with_image(self.document.original().clone())
     }
 
-    pub fn disk(&self) -> &DetectedDisk {
-        &self.disk
+    pub fn foreign(&self) -> Option<&str> {
+        self.foreign.as_deref()
     }
 
-    pub fn current_mount(&self) -> usize {
+    /// The start of the current volume, which is how to find it in a [`DiskState`].
+    pub fn current_start(&self) -> u64 {
         self.current
     }
 
-    pub fn mount(&self) -> Option<&OpenVolume> {
-        self.disk_state.mounts.get(self.current)
+    pub fn current_volume(&self) -> Option<&OpenVolume> {
+        self.disk_state.volume(self.current)
     }
 
+    /// The current volume's reader. Fails with advice if there is no volume.
     pub fn volume(&self) -> Result<Arc<dyn Volume>> {
-        self.mount().map(|mount| mount.volume.clone()).ok_or_else(|| self.no_volume())
+        self.current_volume().map(|volume| volume.reader.clone()).ok_or_else(|| self.no_volume())
     }
 
     /// The current volume's owner map, which is made now if it is not up to date.
     pub fn owner_map(&mut self) -> Result<Arc<OwnerMap>> {
         let no_volume = self.no_volume();
         self.disk_state
-            .mounts
-            .get_mut(self.current)
+            .volume_mut(self.current)
             .ok_or(no_volume)?
             .fresh_owner_map(&Progress::default())
     }
 
     /// Takes an owner map that was made in the background from the present revision.
-    pub fn adopt_owner_map(&mut self, mount: usize, owner_map: Arc<OwnerMap>) {
-        if let Some(mount) = self.disk_state.mounts.get_mut(mount) {
-            mount.set_owner_map(owner_map);
+    pub fn adopt_owner_map(&mut self, start: u64, owner_map: Arc<OwnerMap>) {
+        if let Some(volume) = self.disk_state.volume_mut(start) {
+            volume.set_owner_map(owner_map);
             self.refresh_view();
         }
     }
 
     fn no_volume(&self) -> Error {
         let name = self.document.name();
-        match &self.disk.foreign {
+        match &self.foreign {
             Some(foreign) => fail!("{name} has no file system that dinode reads: {foreign}"),
             None => fail!(
                 "no file system was found in {name}; if you know of one, give --offset and --format"

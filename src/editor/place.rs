@@ -80,10 +80,11 @@ fn without_last_slash(path: &[u8]) -> &[u8] {
 impl Editor {
     pub fn cursor_for(&self, place: &Place) -> Result<Cursor> {
         let cursor = match place {
-            Place::Superblock => Cursor::at(self.volume()?.geometry().superblock),
-            Place::Inode(number) => Cursor::at(self.volume()?.inode_offset(*number)?),
+            Place::Superblock => Cursor::at_structure(self.volume()?.geometry().superblock),
+            Place::Inode(number) => Cursor::at_structure(self.volume()?.inode_offset(*number)?),
             Place::Block(block) => {
-                let in_volume = self.mount().map(|mount| mount.volume.geometry().offset_of(*block));
+                let in_volume =
+                    self.current_volume().map(|volume| volume.geometry().offset_of(*block));
                 Cursor::at(in_volume.unwrap_or(block.saturating_mul(SECTOR)))
             }
             Place::Offset(offset) => Cursor::at(*offset),
@@ -96,7 +97,7 @@ impl Editor {
             Place::End => Cursor::at(self.image().len().saturating_sub(1)),
             Place::Path(path) => {
                 let inode = self.inode_at(place)?;
-                Cursor::at(inode.offset)
+                Cursor::at_structure(inode.offset)
                     .in_file(inode.number, Some(without_last_slash(path).to_vec()))
             }
             Place::Entry(path) => self.cursor_for_entry(path)?,
@@ -118,7 +119,7 @@ impl Editor {
         let entry = find_entry(&*volume, &directory, name)?;
         let entry =
             entry.ok_or_else(|| fail!("{} has no entry {}", escape(parent), escape(name)))?;
-        Ok(Cursor::at(entry.offset)
+        Ok(Cursor::at_structure(entry.offset)
             .in_file(directory.number, Some(without_last_slash(parent).to_vec())))
     }
 
@@ -131,7 +132,7 @@ impl Editor {
             _ => {
                 let offset = self.cursor_for(place)?.offset;
                 let owner =
-                    self.disk_state.locate(offset, Some(self.current), self.cursor.inode).owner;
+                    self.disk_state.locate(offset, self.current_volume(), self.cursor.inode).owner;
                 let none = || fail!("byte {offset} is in no file; give a path or inode:N");
                 volume.inode(owner.inode().ok_or_else(none)?)
             }

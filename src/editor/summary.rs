@@ -1,9 +1,9 @@
 //! Says in words what was found on the disk, and why it was taken for that.
 
 use super::Editor;
-use crate::formats::{DetectedVolume, Label};
+
 use crate::support::numbers::{counted, human_size};
-use crate::volume::Volume;
+use crate::volume::{Label, OpenVolume};
 
 /// No volume is smaller, so less unexplained space than this hides none.
 const SMALLEST_VOLUME: u64 = 64 << 10;
@@ -11,7 +11,7 @@ const SMALLEST_VOLUME: u64 = 64 << 10;
 impl Editor {
     /// Whether the known volumes leave room for another.
     pub fn is_worth_scanning(&self) -> bool {
-        let known = self.disk_state.mounts.iter().map(|mount| mount.volume.geometry().bytes());
+        let known = self.disk_state.volumes().map(|volume| volume.geometry().bytes());
         let explained =
             known.fold(0, |sum: u64, bytes| sum.saturating_add(bytes.end - bytes.start));
         explained == 0 || self.image().len().saturating_sub(explained) >= SMALLEST_VOLUME
@@ -21,7 +21,7 @@ impl Editor {
     pub fn opening_notices(&mut self) -> Vec<String> {
         let mut notices = self.take_notices();
         notices.extend(self.volume_notices());
-        notices.extend(self.disk.foreign.clone().filter(|_| self.mount().is_none()));
+        notices.extend(self.foreign.clone().filter(|_| self.current_volume().is_none()));
         let is_a_file = self.document.path().is_some() && !self.document.is_read_only();
         let copy_only = self.document.copy_only().filter(|_| is_a_file);
         notices.extend(copy_only.map(|reason| format!("{reason}, so only a copy can be saved")));
@@ -29,7 +29,7 @@ impl Editor {
     }
 
     pub fn volume_notices(&self) -> Vec<String> {
-        let Some(geometry) = self.mount().map(|mount| mount.volume.geometry()) else {
+        let Some(geometry) = self.current_volume().map(|volume| volume.geometry()) else {
             return Vec::new();
         };
         let assumed =
@@ -37,8 +37,8 @@ impl Editor {
         assumed.chain(geometry.notices.clone()).collect()
     }
 
-    /// Lines on the image, its labels, and its volumes or `only` one of them.
-    pub fn describe_disk(&self, only: Option<usize>) -> Vec<String> {
+    /// Lines on the image, its labels, and its volumes or `only` the one with this start.
+    pub fn describe_disk(&self, only: Option<u64>) -> Vec<String> {
         let (document, length) = (&self.document, self.image().len());
         let compression =
             document.compression().map(|name| format!(", packed with {name}")).unwrap_or_default();
@@ -49,21 +49,19 @@ impl Editor {
             document.name(),
             human_size(length)
         )];
-        lines.extend(self.disk.foreign.clone());
-        lines.extend(self.disk.labels.iter().flat_map(describe_label));
-        for (index, (found, mount)) in
-            self.disk.volumes.iter().zip(&self.disk_state.mounts).enumerate()
-        {
-            if only.is_none_or(|only| only == index) {
-                let format = found.best.format;
+        lines.extend(self.foreign.clone());
+        lines.extend(self.disk_state.labels.iter().flat_map(describe_label));
+        for (part, volume) in (1..).zip(self.disk_state.volumes()) {
+            let (title, start) = (volume.geometry().format.title, volume.start());
+            if only.is_none_or(|only| only == start) {
                 lines.push(String::new());
-                lines.push(format!("part {}: {} at byte {}", index + 1, format.title, found.start));
-                let facts = volume_facts(found, &*mount.volume);
+                lines.push(format!("part {part}: {title} at byte {start}"));
+                let facts = volume_facts(volume);
                 let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
                 lines.extend(facts.iter().map(|(name, value)| format!("  {name:width$}  {value}")));
             }
         }
-        if self.disk.volumes.is_empty() {
+        if self.current_volume().is_none() {
             lines.push("no file system was found".to_owned());
         }
         lines
@@ -84,8 +82,8 @@ fn describe_label(label: &Label) -> Vec<String> {
         .collect()
 }
 
-fn volume_facts(found: &DetectedVolume, volume: &dyn Volume) -> Vec<(&'static str, String)> {
-    let geometry = volume.geometry();
+fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
+    let (found, geometry, volume) = (&volume.detected, volume.geometry(), &volume.reader);
     let (bytes, inodes) =
         (geometry.bytes(), geometry.inodes.end.saturating_sub(geometry.inodes.start));
     let size = human_size(bytes.end - bytes.start);

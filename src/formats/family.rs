@@ -1,14 +1,11 @@
 //! What a family of formats must offer: recognising, opening and making its volumes.
 
-use std::collections::BTreeMap;
-
-use super::Label;
 use crate::image::Image;
 use crate::layout::{ByteOrder, Layout};
-use crate::support::numbers::parse_size;
-use crate::support::{Result, escape_line, usage};
+
+use crate::support::{Result, usage};
 use crate::volume::write::Writer;
-use crate::volume::{Format, Volume};
+use crate::volume::{Candidate, Format, Label, Options, Volume};
 
 pub trait Family: Sync {
     fn name(&self) -> &'static str;
@@ -50,61 +47,6 @@ pub trait Family: Sync {
     ) -> Result<Box<dyn Volume>>;
 
     fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>>;
-}
-
-#[derive(Clone, Debug)]
-pub struct Candidate {
-    pub format: &'static Format,
-    /// From [`Candidate::ACCEPTED`] up to about [`Candidate::CERTAIN`]. Less is only a runner-up.
-    pub score: u32,
-    /// Short phrases, each a test that it passed.
-    pub evidence: Vec<String>,
-}
-
-impl Candidate {
-    pub const ACCEPTED: u32 = 9;
-    /// A magic number, a sound geometry and a root directory.
-    pub const CERTAIN: u32 = 22;
-}
-
-/// What the user gave as `--option NAME=VALUE`.
-#[derive(Clone, Debug, Default)]
-pub struct Options(BTreeMap<String, String>);
-
-impl Options {
-    pub fn set(&mut self, assignment: &str) -> Result<()> {
-        let (name, value) = assignment.split_once('=').ok_or_else(|| {
-            usage!("write the option '{}' as NAME=VALUE", escape_line(assignment.as_bytes()))
-        })?;
-        self.0.insert(name.trim().to_owned(), value.trim().to_owned());
-        Ok(())
-    }
-
-    pub fn get(&self, name: &str) -> Option<&str> {
-        self.0.get(name).map(String::as_str)
-    }
-
-    pub fn number(&self, name: &str) -> Result<Option<u64>> {
-        self.get(name).map(parse_size).transpose().map_err(|error| error.within(name))
-    }
-
-    /// The option `order`, for a format that comes little-endian and big-endian.
-    pub fn order(&self) -> Result<Option<ByteOrder>> {
-        let parse = |name| ByteOrder::named(name).filter(|order| *order != ByteOrder::Pdp);
-        let order =
-            self.get("order").map(|name| parse(name).ok_or(usage!("order must be little or big")));
-        order.transpose()
-    }
-
-    pub(super) fn require_known(&self, family: &dyn Family) -> Result<()> {
-        let known: Vec<&str> = family.options().iter().map(|(name, _)| *name).collect();
-        let Some(unknown) = self.0.keys().find(|name| !known.contains(&name.as_str())) else {
-            return Ok(());
-        };
-        let listed = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
-        let (family, unknown) = (family.name(), escape_line(unknown.as_bytes()));
-        Err(usage!("the {family} family has no option {unknown}; it has {listed}"))
-    }
 }
 
 /// What to make.

@@ -13,8 +13,10 @@ mod efs;
 mod v7;
 mod vxfs;
 
-pub use disk::{DetectedDisk, DetectedVolume, Label, Partition, detect, detect_either_way, scan};
-pub use family::{Candidate, Family, MkfsOptions, Options};
+pub use disk::{DetectedDisk, detect, detect_either_way, scan};
+pub use family::{Family, MkfsOptions};
+
+pub use crate::volume::{Candidate, DetectedVolume, Label, Options, Partition};
 
 use crate::image::Image;
 use crate::layout::{ByteOrder, Layout};
@@ -57,14 +59,14 @@ pub fn open(
     options: &Options,
 ) -> Result<Box<dyn Volume>> {
     let family = family_of(format);
-    options.require_known(family)?;
+    options.require_known(family.name(), family.options())?;
     family.open(format, image, start, options)
 }
 
 /// A new volume that holds only its root, and is ready to be filled.
 pub fn make(format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let family = family_of(format);
-    mkfs.options.require_known(family)?;
+    mkfs.options.require_known(family.name(), family.options())?;
     family.make(format, mkfs)
 }
 

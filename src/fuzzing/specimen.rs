@@ -5,13 +5,13 @@
 
 use std::sync::{LazyLock, OnceLock};
 
-use crate::formats::{self, MkfsOptions, Options};
+use crate::formats::{self, DetectedVolume, MkfsOptions, Options};
 use crate::image::{Image, SECTOR, is_zeros};
 use crate::layout::{Node, ParsedValue};
 use crate::support::{Progress, Result};
 use crate::volume::store::correct_checksums;
 use crate::volume::write::{Attributes, Depth, Writer, create, operations, remove};
-use crate::volume::{Format, ImageExt, Kind, OpenVolume, locate};
+use crate::volume::{Format, ImageExt, Kind, OpenVolume};
 
 /// The bytes of input that make one edit.
 pub const EDIT_SIZE: usize = 8;
@@ -49,6 +49,11 @@ pub fn choose(family: Option<&str>, choice: u8) -> Option<&'static Specimen> {
     made.as_ref()
 }
 
+/// Opens the image as this format, with no detection.
+pub fn open(format: &'static Format, image: &Image) -> Result<OpenVolume> {
+    DetectedVolume::named(format, 0, None).open(image, Options::default())
+}
+
 impl Specimen {
     fn make(format: &'static Format, size: u64) -> Result<Self> {
         let mkfs = MkfsOptions { inodes: Some(32), ..MkfsOptions::new(size, TIME) };
@@ -56,9 +61,9 @@ impl Specimen {
         fill(&mut *writer)?;
         let made = writer.finish()?;
         let image = Image::from_bytes(made.bytes(0, made.len() as usize));
-        let mut mount = OpenVolume::new(formats::open(format, &image, 0, &Options::default())?);
-        mount.fresh_owner_map(&Progress::default())?;
-        Ok(Self { format, parts: parts_of(&mount, &image), image })
+        let mut volume = open(format, &image)?;
+        volume.fresh_owner_map(&Progress::default())?;
+        Ok(Self { format, parts: parts_of(&volume, &image), image })
     }
 
     pub fn damaged(&self, edits: &[u8]) -> Image {
@@ -146,12 +151,12 @@ pub fn is_blank(bytes: &[u8]) -> bool {
     bytes.starts_with(&[FILLER; 4]) || is_zeros(bytes)
 }
 
-fn parts_of(mount: &OpenVolume, image: &Image) -> Vec<Part> {
+fn parts_of(volume: &OpenVolume, image: &Image) -> Vec<Part> {
     const SMALLEST_STRUCTURE: u64 = 32;
     let (mut parts, mut offset) = (Vec::new(), 0);
     while offset < image.len() {
         let is_blank = is_blank(&image.bytes(offset, SMALLEST_STRUCTURE as usize));
-        let structure = (!is_blank).then(|| locate(mount, offset, None).structure).flatten();
+        let structure = (!is_blank).then(|| volume.locate(offset, None).structure).flatten();
         offset += SMALLEST_STRUCTURE;
         if let Some(root) = structure.map(|structure| structure.root) {
             offset = offset.max(root.end());

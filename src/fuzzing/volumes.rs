@@ -9,8 +9,7 @@ use crate::image::Image;
 use crate::support::{Progress, Result};
 use crate::volume::write::{Attributes, Depth, Writer, open_writer, operations, remove, undelete};
 use crate::volume::{
-    DiskState, Flow, Kind, OpenVolume, Structure, Trace, Visit, Volume, contents, locate,
-    resolve_path, walk_tree,
+    DiskState, Flow, Kind, OpenVolume, Structure, Trace, Visit, contents, resolve_path, walk_tree,
 };
 
 type Use = fn(OpenVolume, &Image) -> Result<()>;
@@ -34,8 +33,8 @@ pub fn damage_and_use(family: &str, input: &[u8]) -> Result<()> {
     let probed = FAMILIES.iter().filter(|own| own.name() == family && *way >= 128);
     let best = probed.flat_map(|own| own.probe(&image, 0)).max_by_key(|candidate| candidate.score);
     let format = best.map_or(specimen.format, |best| best.format);
-    let volume = formats::open(format, &image, 0, &Options::default())?;
-    USES[usize::from(*way) % USES.len()](OpenVolume::new(volume), &specimen.image)
+
+    USES[usize::from(*way) % USES.len()](specimen::open(format, &image)?, &specimen.image)
 }
 
 pub fn detection_seeds() -> Vec<Vec<u8>> {
@@ -68,7 +67,7 @@ pub fn detect(input: &[u8]) -> Result<()> {
 
 fn tell(found: &DetectedVolume, image: &Image) -> Result<()> {
     found.best.evidence.iter().for_each(|evidence| require_printable(evidence));
-    let volume = found.open(image, &Options::default())?;
+    let volume = found.open(image, Options::default())?.reader;
     volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
     Ok(())
 }
@@ -79,11 +78,11 @@ fn show(structure: &Structure) {
 }
 
 /// Every structure that is not blank.
-fn describe(mut mount: OpenVolume, _: &Image) -> Result<()> {
+fn describe(mut open: OpenVolume, _: &Image) -> Result<()> {
     const STEP: usize = 64;
     const MAX_STEPS: usize = 1200;
-    mount.fresh_owner_map(&Progress::default())?;
-    let (volume, image) = (&*mount.volume, mount.volume.image());
+    open.fresh_owner_map(&Progress::default())?;
+    let (volume, image) = (&*open.reader, open.reader.image());
     volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
     volume.choices().iter().for_each(|choice| require_printable(&choice.evidence));
     volume.sections().iter().for_each(|section| require_printable(&section.label));
@@ -94,7 +93,7 @@ fn describe(mut mount: OpenVolume, _: &Image) -> Result<()> {
     let mut reached = 0;
     for (_, offset) in pieces.take(MAX_STEPS) {
         if offset >= reached {
-            let byte_info = locate(&mount, offset, None);
+            let byte_info = open.locate(offset, None);
             require_printable(&byte_info.owner.describe(offset));
             byte_info.structure.iter().for_each(show);
             reached = byte_info.structure.map_or(0, |structure| structure.root.end());
@@ -103,8 +102,8 @@ fn describe(mut mount: OpenVolume, _: &Image) -> Result<()> {
     Ok(())
 }
 
-fn read_files(mount: OpenVolume, _: &Image) -> Result<()> {
-    let volume = &*mount.volume;
+fn read_files(open: OpenVolume, _: &Image) -> Result<()> {
+    let volume = &*open.reader;
     tolerate(resolve_path(volume, b"/link/b", &mut Trace::off()));
     let root = volume.inode(volume.geometry().root)?;
     walk_tree(volume, &root, b"/", |_, visit| {
@@ -118,19 +117,19 @@ fn read_files(mount: OpenVolume, _: &Image) -> Result<()> {
     })
 }
 
-fn mend(mount: OpenVolume, _: &Image) -> Result<()> {
+fn mend(open: OpenVolume, _: &Image) -> Result<()> {
     let progress = Progress::default();
-    for finding in check(&*mount.volume, &Unread::default(), &progress)?.findings {
+    for finding in check(&*open.reader, &Unread::default(), &progress)?.findings {
         require_printable(&finding.message);
         for fix in finding.fixes.iter() {
             require_printable(&fix.with_loss());
         }
     }
-    repair(&*mount.volume, true, &progress).map(drop)
+    repair(&*open.reader, true, &progress).map(drop)
 }
 
 /// Each step is a transaction of its own, as in the editor.
-fn change_files(mount: OpenVolume, _: &Image) -> Result<()> {
+fn change_files(open: OpenVolume, _: &Image) -> Result<()> {
     type Change = fn(&mut dyn Writer) -> Result<()>;
     const CHANGES: [Change; 8] = [
         |writer| operations::make_directory(writer, b"/d/new").map(drop),
@@ -145,7 +144,7 @@ fn change_files(mount: OpenVolume, _: &Image) -> Result<()> {
         |writer| remove(writer, b"/d", Depth::Tree).map(drop),
         |writer| writer.rebuild_free_space(),
     ];
-    let mut volume = mount.volume.reopen(mount.volume.image().clone());
+    let mut volume = open.reader.reopen(open.reader.image().clone());
     for change in CHANGES {
         let mut writer = open_writer(&*volume)?;
         if let Some(image) = tolerate(change(&mut *writer).and_then(|()| writer.finish())) {
@@ -155,26 +154,23 @@ fn change_files(mount: OpenVolume, _: &Image) -> Result<()> {
     Ok(())
 }
 
-fn revive(mount: OpenVolume, _: &Image) -> Result<()> {
-    let deleted_files = undelete::candidates(&*mount.volume, &Progress::default())?;
+fn revive(open: OpenVolume, _: &Image) -> Result<()> {
+    let deleted_files = undelete::candidates(&*open.reader, &Progress::default())?;
     require_printable(&undelete::listing(&deleted_files));
     for deleted_file in deleted_files.iter().take(3) {
-        tolerate(undelete::restore(&*mount.volume, deleted_file, Some(b"/back")));
+        tolerate(undelete::restore(&*open.reader, deleted_file, Some(b"/back")));
     }
     Ok(())
 }
 
 /// The editor gets to damage this way: by reopening a volume that was sound.
-fn compare(mount: OpenVolume, sound: &Image) -> Result<()> {
-    let volume: &dyn Volume = &*mount.volume;
-    let before = formats::open(volume.geometry().format, sound, 0, &Options::default())?;
-    let old = DiskState {
-        image: sound.clone(),
-        labels: Vec::new(),
-        mounts: vec![OpenVolume::new(before)],
-    };
-    let new = old.with_image(volume.image().clone());
-    tolerate(check(&*new.mounts[0].volume, &Unread::default(), &Progress::default()));
+fn compare(open: OpenVolume, sound: &Image) -> Result<()> {
+    let mut old = DiskState::new(sound.clone(), Vec::new());
+    old.insert_volume(specimen::open(open.geometry().format, sound)?);
+    let new = old.with_image(open.reader.image().clone());
+    for volume in new.volumes() {
+        tolerate(check(&*volume.reader, &Unread::default(), &Progress::default()));
+    }
     let diff = Diff::between(old, new, &Progress::default())?;
     for difference in &diff.differences {
         require_printable(&difference.subject);

@@ -50,7 +50,8 @@ const TESTS: &[Test] = &[
     on_cursor("in", "PATH [BYTE]", is_in_contents),
     on_cursor("index", "PATH [DEPTH]", is_in_index),
     on_cursor("part", "N", |evidence, arguments| {
-        Ok(parse_number(arguments.text(0))? == evidence.editor.current_mount() as u64 + 1)
+        let part = evidence.editor.disk_state().part_number(evidence.editor.current_start());
+        Ok(parse_number(arguments.text(0))? == part as u64)
     }),
     on_disk("field", "PLACE FIELD=VALUE", has_value),
     on_disk("exists", "PATH", |evidence, arguments| Ok(evidence.file(arguments)?.is_some())),
@@ -93,7 +94,7 @@ impl Evidence<'_> {
         let cursor = self.editor.cursor_for(place).ok()?;
         Some((
             cursor.offset,
-            View::of(self.editor.disk_state(), &cursor, self.editor.current_mount()),
+            View::of(self.editor.disk_state(), &cursor, self.editor.current_start()),
         ))
     }
 }
@@ -180,10 +181,10 @@ fn is_clean(evidence: &Evidence, _: &Arguments) -> Result<bool> {
 
 /// Whether a file, or all below a directory, has the name and the contents that it was made with.
 fn is_intact(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
-    let Some(mount) = evidence.sound.mounts.get(evidence.editor.current_mount()) else {
+    let Some(volume) = evidence.sound.volume(evidence.editor.current_start()) else {
         return Ok(false);
     };
-    let (sound, present) = (&*mount.volume, evidence.editor.volume()?);
+    let (sound, present) = (&*volume.reader, evidence.editor.volume()?);
     let top = arguments.get(0).map_or(b"/".to_vec(), |_| arguments.bytes(0));
     let is_as_made = |path: &[u8], made: &Inode| {
         let read = |volume: &dyn Volume, inode| contents::read_part(volume, inode, 0, MAX_COMPARED);

@@ -97,11 +97,11 @@ fn open(image: Image, starts: &[(&'static Format, u64)]) -> Result<Editor> {
     let mut editor = Editor::open(document, &Selection::default(), &Progress::default())?;
     let first = editor.cursor().clone();
     for &(format, start) in starts {
-        let volumes = &editor.disk().volumes;
-        if !volumes.iter().any(|found| found.start == start && found.best.format == format) {
+        let volume = editor.disk_state().volume(start);
+        if volume.is_none_or(|volume| volume.geometry().format != format) {
             editor.choose_format(format, Some(start))?;
         }
     }
-    editor.place_cursor_in(0, first);
+    editor.place_cursor_in(starts.first().map_or(0, |(_, start)| *start), first);
     Ok(editor)
 }

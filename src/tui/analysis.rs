@@ -14,8 +14,8 @@ use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
 use crate::volume::{Finding, OwnerMap, Severity};
 
-/// The revision and the volume that a survey is of.
-type Subject = (u64, usize);
+/// The revision, and the start of the volume, that an analysis is of.
+type Subject = (u64, u64);
 
 #[derive(Default)]
 pub struct Analysis {
@@ -58,16 +58,16 @@ impl Analysis {
         })
     }
 
-    pub fn severity_of_inode(&self, mount: usize, inode: u64) -> Option<Severity> {
-        self.of_mount(mount)?.worst_by_inode.get(&inode).copied()
+    pub fn severity_of_inode(&self, volume_start: u64, inode: u64) -> Option<Severity> {
+        self.of_volume(volume_start)?.worst_by_inode.get(&inode).copied()
     }
 
-    pub fn is_file_changed(&self, mount: usize, inode: u64) -> bool {
-        self.of_mount(mount).is_some_and(|results| results.changed_files.contains(&inode))
+    pub fn is_file_changed(&self, volume_start: u64, inode: u64) -> bool {
+        self.of_volume(volume_start).is_some_and(|results| results.changed_files.contains(&inode))
     }
 
-    fn of_mount(&self, mount: usize) -> Option<&Results> {
-        self.latest.as_ref().filter(|results| results.subject.1 == mount)
+    fn of_volume(&self, volume_start: u64) -> Option<&Results> {
+        self.latest.as_ref().filter(|results| results.subject.1 == volume_start)
     }
 
     pub fn changed_bytes(&self) -> &[Range<u64>] {
@@ -86,7 +86,7 @@ impl Analysis {
 
 impl App {
     fn analysis_subject(&self) -> Subject {
-        (self.editor.revision(), self.editor.current_mount())
+        (self.editor.revision(), self.editor.current_start())
     }
 
     pub(super) fn start_background_work(&mut self) {
@@ -121,17 +121,20 @@ impl App {
     fn start_analysis(&mut self, job_kind: JobKind, then: Finish) {
         let subject = self.analysis_subject();
         self.analysis.started_for = Some(subject);
-        let (mut mount, unread) = (self.editor.mount().cloned(), self.editor.unread.clone());
+        let (mut volume, unread) =
+            (self.editor.current_volume().cloned(), self.editor.unread.clone());
         let (original, image) =
             (self.editor.document().original().clone(), self.editor.image().clone());
         let work = move |progress: &Progress| {
             let changed_bytes = differing_bytes(&original, &image, progress)?;
-            let report =
-                mount.as_ref().map(|mount| check(&*mount.volume, &unread, progress)).transpose()?;
+            let report = volume
+                .as_ref()
+                .map(|volume| check(&*volume.reader, &unread, progress))
+                .transpose()?;
             let owner_map =
-                mount.as_mut().map(|mount| mount.fresh_owner_map(progress)).transpose()?;
+                volume.as_mut().map(|volume| volume.fresh_owner_map(progress)).transpose()?;
             let changed_files =
-                mount.map(|mount| files_holding(&mount, &changed_bytes)).unwrap_or_default();
+                volume.map(|volume| files_holding(&volume, &changed_bytes)).unwrap_or_default();
             let worst_by_inode = report.as_ref().map(worst_by_inode).unwrap_or_default();
             Ok(Results { subject, owner_map, report, worst_by_inode, changed_bytes, changed_files })
         };
@@ -165,7 +168,8 @@ impl App {
             "scanning",
             move |progress| scan(&image, progress),
             move |app, found| {
-                let was_lost = app.editor.mount().is_none() && app.editor.cursor().offset == 0;
+                let was_lost =
+                    app.editor.current_volume().is_none() && app.editor.cursor().offset == 0;
                 let count = app.editor.adopt_volumes(found);
                 if count > 0 && was_lost && app.hex.typing.is_none() {
                     app.editor.choose_part(1)?;

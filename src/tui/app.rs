@@ -103,7 +103,7 @@ impl App {
             appearance: Appearance { theme, glyphs: Glyphs::new(capabilities.unicode) },
             colours,
             keymap: Keymap::new(&config.keys, &mut problems),
-            focus: if editor.disk().volumes.is_empty() { Pane::Hex } else { Pane::Tree },
+            focus: if editor.current_volume().is_none() { Pane::Hex } else { Pane::Tree },
             is_zoomed: false,
             tree: Tree::new(&editor),
             fields: Fields::default(),

@@ -99,8 +99,11 @@ fn candidates_for(app: &App, command: &str, kind: &str, word: &str) -> Vec<Strin
         ("format", "NAME") => all_formats().map(|format| format.name.to_owned()).collect(),
         ("theme", _) => Theme::names(),
         ("option", _) => {
-            let choices =
-                app.editor.mount().map(|mount| mount.volume.choices()).unwrap_or_default();
+            let choices = app
+                .editor
+                .current_volume()
+                .map(|volume| volume.reader.choices())
+                .unwrap_or_default();
             let each = |choice: &crate::volume::Choice| {
                 choice
                     .alternatives

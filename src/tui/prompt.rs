@@ -186,7 +186,7 @@ impl App {
     fn press_tab(&mut self, prompt: &mut Prompt, backwards: bool) {
         prompt.purpose = match prompt.purpose.clone() {
             Purpose::FindText => Purpose::FindHex,
-            Purpose::FindHex if self.editor.mount().is_some() => Purpose::Filter,
+            Purpose::FindHex if self.editor.current_volume().is_some() => Purpose::Filter,
             Purpose::FindHex | Purpose::Filter => {
                 self.tree.set_filter(&mut self.editor, "");
                 Purpose::FindText

@@ -12,7 +12,7 @@ use crate::volume::inode_label;
 
 pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     let (editor, document) = (&app.editor, app.editor.document());
-    let geometry = editor.mount().map(|mount| mount.volume.geometry());
+    let geometry = editor.current_volume().map(|volume| volume.geometry());
     let mut place = vec![document.name().to_owned()];
     place.push(geometry.map_or_else(
         || human_size(editor.image().len()),

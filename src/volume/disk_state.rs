@@ -1,20 +1,24 @@
-//! One state of a whole image: its bytes, its labels and its volumes. Cheap to clone.
+//! One state of a whole image, and the structure that each of its bytes is shown as.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::ops::Range;
 
-use super::{ByteInfo, ImageExt, Owner, OwnerMap, Structure, Volume, inode_label, locate};
+use super::{ByteInfo, ImageExt, Label, OpenVolume, Owner, Structure};
 use crate::image::Image;
 use crate::layout::{ByteOrder, Layout};
-use crate::support::{Progress, Result};
 
+/// An image's bytes, and how they are decoded. Cheap to clone, so jobs and diffs take their own.
 #[derive(Clone)]
 pub struct DiskState {
     pub image: Image,
-    pub labels: Vec<Placement>,
-    pub mounts: Vec<OpenVolume>,
+    pub labels: Vec<Label>,
+    /// Where they overlap, the last one is shown.
+    pub placements: Vec<Placement>,
+    /// By their starts.
+    volumes: BTreeMap<u64, OpenVolume>,
 }
 
-/// A layout laid over bytes that no volume explains.
+/// A layout that the user has laid over some bytes. It hides the structure that they are part of.
 #[derive(Clone, Debug)]
 pub struct Placement {
     pub title: String,
@@ -26,81 +30,96 @@ pub struct Placement {
 }
 
 impl Placement {
+    fn size(&self) -> usize {
+        self.layout.size.max(if self.layout.counted { self.room } else { 0 })
+    }
+
+    pub fn bytes(&self) -> Range<u64> {
+        self.offset..self.offset + self.size() as u64
+    }
+
     pub fn structure(&self, image: &Image) -> Structure {
-        let room = if self.layout.counted { self.room } else { 0 };
-        Structure::new(&self.title, image.describe(self.layout, self.offset, room, self.order))
-    }
-}
-
-#[derive(Clone)]
-pub struct OpenVolume {
-    pub volume: Arc<dyn Volume>,
-    /// It may be from before the last edits, which is better than none while a new one is made.
-    pub owner_map: Option<Arc<OwnerMap>>,
-    owner_map_is_fresh: bool,
-}
-
-impl OpenVolume {
-    pub fn new(volume: Box<dyn Volume>) -> Self {
-        Self { volume: volume.into(), owner_map: None, owner_map_is_fresh: false }
-    }
-
-    pub fn has_fresh_owner_map(&self) -> bool {
-        self.owner_map_is_fresh
-    }
-
-    pub fn set_owner_map(&mut self, owner_map: Arc<OwnerMap>) {
-        (self.owner_map, self.owner_map_is_fresh) = (Some(owner_map), true);
-    }
-
-    pub fn fresh_owner_map(&mut self, progress: &Progress) -> Result<Arc<OwnerMap>> {
-        let owner_map = match self.owner_map.clone().filter(|_| self.owner_map_is_fresh) {
-            Some(owner_map) => owner_map,
-            None => Arc::new(OwnerMap::build(&*self.volume, progress)?),
-        };
-        self.set_owner_map(owner_map.clone());
-        Ok(owner_map)
-    }
-
-    /// The inode's escaped path if that is known, or else its number.
-    pub fn name_of(&self, inode: u64) -> String {
-        let by_number = || format!("inode {}", inode_label(inode));
-        self.owner_map.as_ref().map_or_else(by_number, |owner_map| owner_map.names.label(inode))
+        let root = image.describe(self.layout, self.offset, self.size(), self.order);
+        Structure::new(&self.title, root)
     }
 }
 
 impl DiskState {
-    /// The same labels and volumes, decoded from other bytes.
+    pub fn new(image: Image, labels: Vec<Label>) -> Self {
+        Self { image, labels, placements: Vec::new(), volumes: BTreeMap::new() }
+    }
+
+    /// The same labels, volumes and placements, decoded from other bytes.
     pub fn with_image(&self, image: Image) -> Self {
-        let reopen = |mount: &OpenVolume| OpenVolume {
-            owner_map: mount.owner_map.clone(),
-            ..OpenVolume::new(mount.volume.reopen(image.clone()))
-        };
-        Self {
-            labels: self.labels.clone(),
-            mounts: self.mounts.iter().map(reopen).collect(),
-            image,
-        }
+        let volumes = self
+            .volumes()
+            .map(|volume| (volume.start(), volume.with_image(image.clone())))
+            .collect();
+        Self { image, labels: self.labels.clone(), placements: self.placements.clone(), volumes }
     }
 
-    /// The volume that this byte lies in. Where volumes overlap, `preferred` wins.
-    pub fn mount_at(&self, offset: u64, preferred: usize) -> Option<usize> {
-        let holds = |index: &usize| {
-            self.mounts.get(*index).is_some_and(|mount| {
-                let volume = &mount.volume;
-                // A backup superblock can lie beyond the volume's stated size.
-                let in_a_region =
-                    || volume.regions().iter().any(|region| region.bytes.contains(&offset));
-                volume.geometry().bytes().contains(&offset) || in_a_region()
-            })
-        };
-        [preferred].into_iter().chain((0..self.mounts.len()).rev()).find(holds)
+    /// In order of start.
+    pub fn volumes(&self) -> impl DoubleEndedIterator<Item = &OpenVolume> + ExactSizeIterator {
+        self.volumes.values()
     }
 
-    /// Who owns this byte. `mount` is as [`DiskState::mount_at`] gives it.
-    pub fn locate(&self, offset: u64, mount: Option<usize>, likely_inode: Option<u64>) -> ByteInfo {
-        let byte_info = match mount.and_then(|index| self.mounts.get(index)) {
-            Some(mount) => locate(mount, offset, likely_inode),
+    pub fn volume(&self, start: u64) -> Option<&OpenVolume> {
+        self.volumes.get(&start)
+    }
+
+    pub fn volume_mut(&mut self, start: u64) -> Option<&mut OpenVolume> {
+        self.volumes.get_mut(&start)
+    }
+
+    /// Replaces any volume that has the same start.
+    pub fn insert_volume(&mut self, volume: OpenVolume) {
+        self.volumes.insert(volume.start(), volume);
+    }
+
+    /// What the user calls the volume with this start: its rank, counted from 1.
+    pub fn part_number(&self, start: u64) -> usize {
+        self.volumes.range(..start).count() + 1
+    }
+
+    /// The volume that this byte lies in. Of several, the one that starts at `preferred`, or else
+    /// the innermost.
+    pub fn volume_at(&self, offset: u64, preferred: u64) -> Option<&OpenVolume> {
+        let mut volumes = self.volume(preferred).into_iter().chain(self.volumes().rev());
+        volumes.find(|volume| volume.contains(offset))
+    }
+
+    pub fn placement_at(&self, offset: u64) -> Option<&Placement> {
+        self.placements.iter().rfind(|placement| placement.bytes().contains(&offset))
+    }
+
+    /// Where the first placement after this byte starts, or `u64::MAX`.
+    pub fn next_placement(&self, offset: u64) -> u64 {
+        let starts = self.placements.iter().map(|placement| placement.offset);
+        starts.filter(|start| *start > offset).min().unwrap_or(u64::MAX)
+    }
+
+    /// Who owns this byte, and the structure that it is shown as. `volume` is the one that it
+    /// lies in.
+    pub fn locate(
+        &self,
+        offset: u64,
+        volume: Option<&OpenVolume>,
+        likely_inode: Option<u64>,
+    ) -> ByteInfo {
+        let ByteInfo { owner, structure } = self.locate_unplaced(offset, volume, likely_inode);
+        let placed = self.placement_at(offset).map(|placement| placement.structure(&self.image));
+        ByteInfo { owner, structure: placed.or(structure) }
+    }
+
+    /// As [`DiskState::locate`], as if there were no placements.
+    pub fn locate_unplaced(
+        &self,
+        offset: u64,
+        volume: Option<&OpenVolume>,
+        likely_inode: Option<u64>,
+    ) -> ByteInfo {
+        let byte_info = match volume {
+            Some(volume) => volume.locate(offset, likely_inode),
             None => ByteInfo { owner: Owner::NoVolume, structure: None },
         };
         if byte_info.structure.is_some() {

@@ -7,7 +7,7 @@ use super::{
     WHOLE_FILE, walk_map,
 };
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub enum Owner {
     /// Part of a region of metadata, by its name.
     Metadata(&'static str),
@@ -20,6 +20,7 @@ pub enum Owner {
     Nobody,
     /// In no file, on a volume whose record of free space is unknown.
     NoFile,
+    #[default]
     NoVolume,
     /// Only an [`OwnerMap`] can tell.
     NotKnownYet,
@@ -31,60 +32,59 @@ pub struct ByteInfo {
     pub structure: Option<Structure>,
 }
 
-/// `likely_inode` spares the owner map, and settles a block that two files claim.
-pub fn locate(mount: &OpenVolume, offset: u64, likely_inode: Option<u64>) -> ByteInfo {
-    let (volume, owner_map) = (&*mount.volume, mount.owner_map.as_deref());
-    let structure = volume.structure_at(offset);
-    if let Some(number) = structure.as_ref().and_then(|structure| structure.inode) {
-        return ByteInfo { owner: Owner::Inode(number), structure };
-    }
-    if let Some(region) = volume.regions().iter().find(|region| region.bytes.contains(&offset)) {
-        return ByteInfo { owner: Owner::Metadata(region.name), structure };
-    }
-    let block = volume.geometry().block_at(offset);
-    if let Some((inode, run)) = file_holding(mount, offset, likely_inode) {
-        let structure = structure.or_else(|| volume.structure_in(&inode, &run, offset));
-        return ByteInfo { owner: Owner::File(inode, run), structure };
-    }
-    let owner = match owner_map {
-        _ if structure.is_some() => Owner::Metadata("metadata"),
-        None => Owner::NotKnownYet,
-        Some(owner_map) if owner_map.list_blocks.contains(&block) => {
-            return ByteInfo { owner: Owner::FreeList, structure: volume.list_structure(block) };
+impl OpenVolume {
+    /// `likely_inode` is tried first. It finds a file's bytes before the owner map is ready, and
+    /// chooses between two files that claim one block.
+    pub fn locate(&self, offset: u64, likely_inode: Option<u64>) -> ByteInfo {
+        let (volume, owner_map) = (&*self.reader, self.owner_map.as_deref());
+        let structure = volume.structure_at(offset);
+        if let Some(number) = structure.as_ref().and_then(|structure| structure.inode) {
+            return ByteInfo { owner: Owner::Inode(number), structure };
         }
-        Some(OwnerMap { free: None, .. }) => Owner::NoFile,
-        Some(OwnerMap { free: Some(free), .. }) if free.contains(block) => Owner::Free,
-        Some(_) => Owner::Nobody,
-    };
-    ByteInfo { owner, structure }
-}
+        if let Some(region) = volume.regions().iter().find(|region| region.bytes.contains(&offset))
+        {
+            return ByteInfo { owner: Owner::Metadata(region.name), structure };
+        }
+        let block = volume.geometry().block_at(offset);
+        if let Some((inode, run)) = self.file_holding(offset, likely_inode) {
+            let structure = structure.or_else(|| volume.structure_in(&inode, &run, offset));
+            return ByteInfo { owner: Owner::File(inode, run), structure };
+        }
+        let owner = match owner_map {
+            _ if structure.is_some() => Owner::Metadata("metadata"),
+            None => Owner::NotKnownYet,
+            Some(owner_map) if owner_map.list_blocks.contains(&block) => {
+                return ByteInfo {
+                    owner: Owner::FreeList,
+                    structure: volume.list_structure(block),
+                };
+            }
+            Some(OwnerMap { free: None, .. }) => Owner::NoFile,
+            Some(OwnerMap { free: Some(free), .. }) if free.contains(block) => Owner::Free,
+            Some(_) => Owner::Nobody,
+        };
+        ByteInfo { owner, structure }
+    }
 
-/// A claim says where in the file to look, so that a big file's whole map is seldom walked.
-fn file_holding(
-    mount: &OpenVolume,
-    offset: u64,
-    likely_inode: Option<u64>,
-) -> Option<(Inode, Run)> {
-    let (volume, geometry) = (&*mount.volume, mount.volume.geometry());
-    let block = geometry.block_at(offset);
-    let claims =
-        || mount.owner_map.iter().flat_map(|owner_map| owner_map.claims_on(block..block + 1));
-    let by_claim = |claim: &Claim| {
-        let position = claim.position_of(block, geometry.block_size);
-        let near = run_holding(volume, claim.inode, position..position.saturating_add(1), offset);
-        near.or_else(|| run_holding(volume, claim.inode, WHOLE_FILE, offset))
-    };
-    let likely_claim =
-        claims().filter(|claim| Some(claim.inode) == likely_inode).find_map(by_claim);
-    let unclaimed = || {
-        run_holding(
-            volume,
-            likely_inode.filter(|_| !mount.has_fresh_owner_map())?,
-            WHOLE_FILE,
-            offset,
-        )
-    };
-    likely_claim.or_else(unclaimed).or_else(|| claims().find_map(by_claim))
+    /// A claim says where in the file to look, so that a big file's whole map is seldom walked.
+    fn file_holding(&self, offset: u64, likely_inode: Option<u64>) -> Option<(Inode, Run)> {
+        let (volume, geometry) = (&*self.reader, self.geometry());
+        let block = geometry.block_at(offset);
+        let claims =
+            || self.owner_map.iter().flat_map(|owner_map| owner_map.claims_on(block..block + 1));
+        let by_claim = |claim: &Claim| {
+            let position = claim.position_of(block, geometry.block_size);
+            let near =
+                run_holding(volume, claim.inode, position..position.saturating_add(1), offset);
+            near.or_else(|| run_holding(volume, claim.inode, WHOLE_FILE, offset))
+        };
+        let likely_claim =
+            claims().filter(|claim| Some(claim.inode) == likely_inode).find_map(by_claim);
+        let unmapped = likely_inode.filter(|_| !self.owner_map_is_fresh);
+        likely_claim
+            .or_else(|| run_holding(volume, unmapped?, WHOLE_FILE, offset))
+            .or_else(|| claims().find_map(by_claim))
+    }
 }
 
 fn run_holding(

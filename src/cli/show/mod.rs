@@ -98,8 +98,8 @@ impl Show {
 /// For a place that has no structure: the rest of its block, sixteen bytes to a row.
 fn plain_bytes(editor: &Editor) -> Structure {
     let offset = editor.cursor().offset;
-    let length = editor.mount().map_or(PLAIN_BYTES, |mount| {
-        let geometry = mount.volume.geometry();
+    let length = editor.current_volume().map_or(PLAIN_BYTES, |volume| {
+        let geometry = volume.geometry();
         geometry
             .offset_of(geometry.block_at(offset) + 1)
             .saturating_sub(offset)

@@ -28,10 +28,10 @@ fn set(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
 fn restore(editor: &mut Editor, _: &Arguments) -> Result<String> {
     let (offset, field) = (editor.cursor().offset, editor.view().field());
     let bytes = field.map_or(offset..offset + 1, |field| field.range());
-    let bits = field.and_then(|field| field.number()).map(|number| number.bits);
+    let number = field.and_then(|field| field.number()).copied();
     let name = editor.view().field_name().unwrap_or_else(|| format!("byte {offset:#x}"));
     let original = editor.document().original().clone();
-    editor.take_bytes(format!("restore {name}"), &original, bytes, bits)
+    editor.take_bytes(format!("restore {name}"), &original, bytes, number)
 }
 
 impl Editor {

@@ -63,11 +63,7 @@ impl Editor {
         if volume.geometry().naming == Naming::Unknown {
             return None;
         }
-        let known = self
-            .mount()?
-            .owner_map
-            .as_ref()
-            .and_then(|owner_map| owner_map.names.path(inode.number));
+        let known = self.current_volume()?.path_of(inode.number);
         [self.cursor.path.clone(), known].into_iter().flatten().find(|path| {
             resolve_path(volume, path, &mut Trace::off())
                 .is_ok_and(|found| found.number == inode.number)
@@ -78,7 +74,7 @@ impl Editor {
         let (geometry, offset) = (volume.geometry(), self.cursor.offset);
         trace.step(offset, || {
             let (owner, size) = (self.view.owner.describe(offset), geometry.block_size);
-            match offset.checked_sub(geometry.start).filter(|_| self.view.mount.is_some()) {
+            match offset.checked_sub(geometry.start).filter(|_| self.view.volume_start.is_some()) {
                 Some(within) => {
                     let block = within / size;
                     let dividend = mapping::difference(offset, geometry.start);

@@ -14,13 +14,14 @@ use crate::volume::{Inode, Kind, inode_label};
 pub(super) struct CachedOwnership {
     ownership: BlockOwnership,
     revision: u64,
-    mount: usize,
+    volume_start: u64,
 }
 
 impl Editor {
     fn ownership(&self) -> Result<BlockOwnership> {
-        let is_current =
-            |kept: &&CachedOwnership| (kept.revision, kept.mount) == (self.revision, self.current);
+        let is_current = |kept: &&CachedOwnership| {
+            (kept.revision, kept.volume_start) == (self.revision, self.current)
+        };
         let mut ownership = match self.cached_ownership.as_ref().filter(is_current) {
             Some(kept) => kept.ownership.clone(),
             None => {
@@ -43,12 +44,15 @@ impl Editor {
     }
 
     fn commit_writer(&mut self, name: String, writer: Box<dyn Writer>) -> Result<String> {
-        let (ownership, mount) = (writer.ownership().clone(), self.current);
+        let (ownership, volume_start) = (writer.ownership().clone(), self.current);
         let message = self.commit_and_tell(name, writer.finish()?)?;
         // Only a survey can tell when a block that was claimed twice has one owner again.
         let revision = self.revision;
-        self.cached_ownership =
-            (!ownership.has_shared()).then_some(CachedOwnership { ownership, revision, mount });
+        self.cached_ownership = (!ownership.has_shared()).then_some(CachedOwnership {
+            ownership,
+            revision,
+            volume_start,
+        });
         Ok(message)
     }
 
@@ -64,7 +68,7 @@ impl Editor {
 
     /// Gives a file the contents of a host file. Its inode, owner and mode stay.
     pub fn replace_contents(&mut self, inode: u64, host_file: &Path) -> Result<String> {
-        let name = self.mount().map(|mount| mount.name_of(inode)).unwrap_or_default();
+        let name = self.current_volume().map(|volume| volume.name_of(inode)).unwrap_or_default();
         self.replace_as(format!("edit the contents of {name}"), inode, host_file)
     }
 

@@ -11,13 +11,11 @@ pub(super) use labels::label_layouts;
 pub(super) use labels::read as read_labels;
 pub use scan::scan;
 
-use std::ops::Range;
-
 use super::{Candidate, FAMILIES, Options};
 use crate::image::{Image, SECTOR};
-use crate::layout::{ByteOrder, Layout};
+
 use crate::support::Result;
-use crate::volume::{ImageExt, Structure, Volume};
+use crate::volume::{DetectedVolume, Label, OpenVolume};
 
 #[derive(Clone, Debug, Default)]
 pub struct DetectedDisk {
@@ -26,44 +24,6 @@ pub struct DetectedDisk {
     pub volumes: Vec<DetectedVolume>,
     /// A container or file system that we don't read, and what to do about it.
     pub foreign: Option<String>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Label {
-    /// `SGI volume header`
-    pub title: &'static str,
-    pub layout: &'static Layout,
-    pub offset: u64,
-    pub order: ByteOrder,
-    /// The slots that are in use.
-    pub partitions: Vec<Partition>,
-}
-
-impl Label {
-    pub fn structure(&self, image: &Image) -> Structure {
-        Structure::new(self.title, image.describe(self.layout, self.offset, 0, self.order))
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct Partition {
-    /// As its system calls it: `7`, `a`.
-    pub slot: String,
-    /// What the label says is in it.
-    pub kind: String,
-    pub offset: u64,
-    pub length: u64,
-}
-
-/// A volume that detection accepted.
-#[derive(Clone, Debug)]
-pub struct DetectedVolume {
-    pub start: u64,
-    /// In bytes. The image may end sooner.
-    pub length: u64,
-    pub best: Candidate,
-    /// The other formats that it could be, best first.
-    pub others: Vec<Candidate>,
 }
 
 impl DetectedVolume {
@@ -77,11 +37,8 @@ impl DetectedVolume {
         Some(Self { start, length, best, others: candidates.split_off(1) })
     }
 
-    fn bytes(&self) -> Range<u64> {
-        self.start..self.start.saturating_add(self.length)
-    }
-
-    pub fn open(&self, image: &Image, options: &Options) -> Result<Box<dyn Volume>> {
-        super::open(self.best.format, image, self.start, options)
+    pub fn open(&self, image: &Image, options: Options) -> Result<OpenVolume> {
+        let reader = super::open(self.best.format, image, self.start, &options)?;
+        Ok(OpenVolume::new(self.clone(), options, reader))
     }
 }

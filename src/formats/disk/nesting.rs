@@ -46,7 +46,7 @@ struct Territory {
 impl Territory {
     /// `None` if nothing better is known than the size that the volume claims.
     fn of(image: &Image, found: &DetectedVolume, progress: &Progress) -> Option<Self> {
-        let volume = found.open(image, &Options::default()).ok()?;
+        let volume = found.open(image, Options::default()).ok()?.reader;
         let geometry = volume.geometry().clone();
         let mut accounted_for =
             BlockOwnership::collect(&*volume, 0, progress).ok()?.owned().clone();

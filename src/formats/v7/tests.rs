@@ -7,7 +7,7 @@ use crate::formats::{Family, MkfsOptions, Options, scan};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, create};
-use crate::volume::{Format, Kind, OpenVolume, OwnerMap, locate};
+use crate::volume::{DetectedVolume, Format, Kind, OpenVolume};
 
 const SIZE: u64 = 160 << 10;
 
@@ -51,9 +51,11 @@ fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
             }
             assert!(scan(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
             let volume = V7Family.open(format, &image, 0, &Options::default()).unwrap();
-            let mut mount = OpenVolume::new(volume.reopen(image.clone()));
-            mount.owner_map = Some(OwnerMap::build(&*volume, &progress).unwrap().into());
-            let shown = locate(&mount, byte_info, None).structure;
+            let detected = DetectedVolume::named(format, 0, None);
+            let mut open =
+                OpenVolume::new(detected, Options::default(), volume.reopen(image.clone()));
+            open.fresh_owner_map(&progress).unwrap();
+            let shown = open.locate(byte_info, None).structure;
             assert!(shown.is_none_or(|shown| shown.root.offset <= byte_info));
             let verdict = check(&*volume, &Unread::default(), &progress).unwrap();
             for fix in verdict.findings.iter().flat_map(|finding| &finding.fixes).take(4) {

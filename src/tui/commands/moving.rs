@@ -136,7 +136,7 @@ fn escape(app: &mut App, _: &Arguments) -> Result<String> {
         app.editor.jump(Cursor::at(offset).in_file(file.inode, app.editor.cursor().path.clone()));
     } else if app.tree.is_filtered() {
         app.tree.set_filter(&mut app.editor, "");
-    } else if app.editor.cursor().layout.is_some() {
+    } else if app.editor.view().is_placed {
         app.editor.view_as(None);
     } else {
         return Ok(app.jobs.cancel());
@@ -145,23 +145,17 @@ fn escape(app: &mut App, _: &Arguments) -> Result<String> {
 }
 
 fn change_structure(app: &mut App, arguments: &Arguments) -> Result<String> {
-    let (cursor, backwards) = (app.editor.cursor().clone(), is_backwards(arguments)?);
-    let block_size = app.editor.mount().map_or(512, |mount| mount.volume.geometry().block_size);
+    let (from, backwards) = (app.editor.cursor().offset, is_backwards(arguments)?);
+    let block_size = app.editor.current_volume().map_or(512, |volume| volume.geometry().block_size);
     let size = app
         .editor
         .view()
         .structure
         .as_ref()
         .map_or(block_size, |structure| structure.root.size.max(1) as u64);
-    let moved =
-        |offset: u64| if backwards { offset.checked_sub(size) } else { Some(offset + size) };
-    let offset = moved(cursor.offset)
-        .filter(|offset| *offset < app.editor.image().len())
-        .ok_or(fail!("the image ends here"))?;
-    let layout = cursor.layout.and_then(|placed| {
-        Some(crate::volume::Placement { offset: moved(placed.offset)?, ..placed })
-    });
-    app.editor.place_cursor(Cursor { offset, layout, ..cursor });
+    let offset = if backwards { from.checked_sub(size) } else { Some(from + size) };
+    let offset = offset.filter(|offset| *offset < app.editor.image().len());
+    app.editor.slide_to(offset.ok_or(fail!("the image ends here"))?);
     Ok(String::new())
 }
 

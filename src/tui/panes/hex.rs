@@ -47,7 +47,7 @@ pub struct Hex {
 
 impl Hex {
     fn inode(&self, editor: &Editor) -> Option<Inode> {
-        editor.mount()?.volume.inode(self.file?.inode).ok()
+        editor.current_volume()?.reader.inode(self.file?.inode).ok()
     }
 
     pub fn position(&self, editor: &Editor) -> u64 {
@@ -60,9 +60,9 @@ impl Hex {
 
     /// Where these positions lie, as lengths with their whereabouts.
     pub fn location(&self, editor: &Editor, positions: Range<u64>) -> Vec<(u64, Location)> {
-        match editor.mount().zip(self.inode(editor)) {
-            Some((mount, inode)) => {
-                let pieces = contents::pieces(&*mount.volume, &inode, positions).into_iter();
+        match editor.current_volume().zip(self.inode(editor)) {
+            Some((volume, inode)) => {
+                let pieces = contents::pieces(&*volume.reader, &inode, positions).into_iter();
                 pieces.map(|piece| (piece.length, piece.location)).collect()
             }
             None => vec![(

@@ -13,7 +13,7 @@ use crate::tui::app::App;
 use crate::tui::paint::{Canvas, severity_role};
 use crate::tui::theme::{Role, Theme};
 use crate::volume::contents::Location;
-use crate::volume::{Owner, Structure, inode_label};
+use crate::volume::{OpenVolume, Owner, Structure, inode_label};
 
 /// Where things go in a row.
 pub struct Columns {
@@ -56,12 +56,13 @@ pub fn title(app: &App) -> String {
         .hex
         .selection(editor)
         .map(|range| format!(", {} selected", counted(range.end - range.start, "byte")));
-    let mount = view.mount.and(editor.mount());
-    let block = mount
-        .map(|mount| format!("block {}", mount.volume.geometry().block_at(offset)))
+    let volume = editor.volume_here();
+    let block = volume
+        .map(|volume| format!("block {}", volume.geometry().block_at(offset)))
         .unwrap_or_default();
-    let name =
-        |inode| editor.path_here().or(mount.map(|mount| mount.name_of(inode))).unwrap_or_default();
+    let name = |inode| {
+        editor.path_here().or(volume.map(|volume| volume.name_of(inode))).unwrap_or_default()
+    };
     let place = match (app.hex.file, &view.owner) {
         (Some(file), _) => match app.hex.location(editor, file.position..file.position + 1)[..] {
             [(_, Location::Stored(_))] => {
@@ -72,8 +73,8 @@ pub fn title(app: &App) -> String {
             }
             _ => format!("Contents of {}: byte {}, in a hole", name(file.inode), file.position),
         },
-        (_, Owner::NoVolume) if editor.mount().is_none() => format!("Hex {offset:#x}"),
-        (_, owner) if mount.is_none() => format!("Hex {offset:#x}: {}", owner.describe(offset)),
+        (_, Owner::NoVolume) if editor.current_volume().is_none() => format!("Hex {offset:#x}"),
+        (_, owner) if volume.is_none() => format!("Hex {offset:#x}: {}", owner.describe(offset)),
         (_, Owner::Inode(inode)) => match editor.path_here() {
             Some(path) => format!("Hex {offset:#x}: {block}, inode of {path}"),
             None => format!("Hex {offset:#x}: {block}, inode {}", inode_label(*inode)),
@@ -156,31 +157,33 @@ impl<'a> Stretch<'a> {
         let own = editor.view().structure.as_ref();
         let mut offset = self.bytes.start;
         while offset < self.bytes.end && self.app.has_tree() {
-            let mount = disk_state.mount_at(offset, editor.current_mount());
+            let volume = disk_state.volume_at(offset, editor.current_start());
             let is_own = own.is_some_and(|own| own.root.range().contains(&offset));
             let found = if is_own {
                 None
             } else {
-                disk_state.locate(offset, mount, editor.cursor().inode).structure
+                disk_state.locate(offset, volume, editor.cursor().inode).structure
             };
-            found.iter().for_each(|structure| self.colour(structure, mount));
+            found.iter().for_each(|structure| self.colour(structure, volume));
             let structure = found.as_ref().or(own.filter(|_| is_own));
-            // No structure starts within a sector that begins with none.
-            offset = structure.map_or((offset / SECTOR + 1) * SECTOR, |structure| {
-                structure.root.end().max(offset + 1)
-            });
+            // Only a placement starts within a sector that begins with no structure.
+            offset = structure
+                .map_or((offset / SECTOR + 1) * SECTOR, |structure| {
+                    structure.root.end().max(offset + 1)
+                })
+                .min(disk_state.next_placement(offset));
         }
-        own.into_iter().for_each(|structure| self.colour(structure, editor.view().mount));
+        own.into_iter().for_each(|structure| self.colour(structure, editor.volume_here()));
     }
 
-    fn colour(&mut self, structure: &Structure, mount: Option<usize>) {
+    fn colour(&mut self, structure: &Structure, volume: Option<&OpenVolume>) {
         for (bytes, style) in field_colours(&structure.root, &self.app.appearance.theme) {
             self.cells_in(bytes).iter_mut().for_each(|cell| cell.style = style);
         }
-        let mount = mount.and_then(|index| self.app.editor.disk_state().mounts.get(index));
-        let path = mount
+
+        let path = volume
             .zip(structure.inode)
-            .map(|(mount, inode)| mount.name_of(inode))
+            .map(|(volume, inode)| volume.name_of(inode))
             .filter(|name| name.starts_with('/'));
         if let Some(cell) =
             self.cells_in(structure.root.offset..structure.root.offset + 1).first_mut()

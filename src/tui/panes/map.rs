@@ -133,9 +133,9 @@ impl BlockMap {
     pub fn title(&self, app: &App) -> String {
         let lit = app
             .editor
-            .mount()
+            .current_volume()
             .zip(self.inode)
-            .map(|(mount, inode)| format!(", with {} lit", mount.name_of(inode)));
+            .map(|(volume, inode)| format!(", with {} lit", volume.name_of(inode)));
         format!("Map: {} in each cell{}", counted(self.scale(), "block"), lit.unwrap_or_default())
     }
 
@@ -209,7 +209,7 @@ struct MapBuilder<'a> {
 
 impl<'a> MapBuilder<'a> {
     fn new(app: &'a App, inode: Option<u64>) -> Option<Self> {
-        let mount = app.editor.mount()?;
+        let volume = app.editor.current_volume()?;
         let mut damage: Vec<_> =
             app.analysis.faults().map(|finding| finding.bytes.clone()).collect();
         damage.sort_by_key(|bytes| bytes.start);
@@ -223,10 +223,10 @@ impl<'a> MapBuilder<'a> {
             (Use::Unread, app.editor.unread.ranges().into()),
             (Use::Edited, app.analysis.changed_bytes().into()),
         ];
-        let (geometry, regions) = (mount.volume.geometry(), mount.volume.regions());
+        let (geometry, regions) = (volume.geometry(), volume.reader.regions());
         Some(Self {
             geometry,
-            owner_map: mount.owner_map.as_ref()?,
+            owner_map: volume.owner_map.as_ref()?,
             regions,
             marks,
             image_length: app.editor.image().len(),

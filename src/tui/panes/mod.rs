@@ -105,7 +105,7 @@ pub fn scroll_to_cursor(app: &mut App) {
 
 impl App {
     pub fn has_tree(&self) -> bool {
-        !(self.editor.disk().volumes.is_empty() && self.editor.disk().labels.is_empty())
+        self.editor.current_volume().is_some() || !self.editor.disk_state().labels.is_empty()
     }
 
     /// The inode that the cursor is in, or whose contents it is in.

@@ -21,8 +21,8 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
         .inode_here()
         .ok()
         .filter(|inode| is_wanted && area.height >= MIN_ROWS && inode.kind == Kind::Regular);
-    let Some((mount, inode)) = editor.mount().zip(file) else { return };
-    let bytes = read_part(&*mount.volume, &inode, 0, BYTES_READ);
+    let Some((volume, inode)) = editor.current_volume().zip(file) else { return };
+    let bytes = read_part(&*volume.reader, &inode, 0, BYTES_READ);
     if bytes.is_empty() || !is_text(&bytes) {
         return;
     }

@@ -26,7 +26,7 @@ pub struct TextFile {
 /// The file to show as text: the one whose contents were asked for, or text under the cursor.
 pub fn shown_file(app: &App) -> Option<TextFile> {
     let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
-    let volume = &app.editor.mount()?.volume;
+    let volume = &app.editor.current_volume()?.reader;
     let (inode, cursor) = match (app.hex.file, &view.owner) {
         (Some(file), _) => (
             volume.inode(file.inode).ok().filter(|inode| inode.kind != Kind::Directory)?,
@@ -130,14 +130,14 @@ impl TextFile {
     }
 
     fn original_bytes(&self, app: &App, positions: Range<u64>) -> Vec<u8> {
-        let Some(mount) = app
+        let Some(volume) = app
             .editor
-            .mount()
+            .current_volume()
             .filter(|_| app.analysis.has_changes() || app.editor.document().is_modified())
         else {
             return Vec::new();
         };
-        let volume = mount.volume.reopen(app.editor.document().original().clone());
+        let volume = volume.reader.reopen(app.editor.document().original().clone());
         let length = (positions.end - positions.start) as usize;
         volume
             .inode(self.inode.number)

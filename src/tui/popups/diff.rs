@@ -104,7 +104,7 @@ impl App {
                     difference.field,
                     difference.subject
                 );
-                self.editor.take_bytes(name, &from, difference.bytes, difference.bits)
+                self.editor.take_bytes(name, &from, difference.bytes, difference.number)
             }
         }
     }

@@ -9,7 +9,7 @@ use crate::tui::app::App;
 use crate::tui::jobs::JobKind;
 use crate::tui::paint::severity_role;
 use crate::tui::theme::Role;
-use crate::volume::{DiskState, Finding, Fix, Severity};
+use crate::volume::{DiskState, Finding, Fix, Severity, Volume};
 
 const MAX_PREVIEW_ROWS: usize = 12;
 
@@ -90,16 +90,16 @@ impl App {
             if finding.fixes.is_empty() {
                 return Err(fail!("no fix is known for this; Enter goes to the bytes"));
             }
-            let (disk_state, mount, arrow) = (
+            let (disk_state, volume, arrow) = (
                 app.editor.disk_state().clone(),
-                app.editor.current_mount(),
+                app.editor.volume()?,
                 app.appearance.glyphs.arrow,
             );
             let work = move |progress: &Progress| {
                 let mut items = vec![Item::line(&finding.message, severity_role(finding.severity))];
                 for (fix, number) in finding.fixes.iter().zip(1..) {
                     items.push(Item::line("", Role::Text));
-                    items.extend(preview(fix, number, &disk_state, mount, arrow, progress)?);
+                    items.extend(preview(fix, number, &disk_state, &*volume, arrow, progress)?);
                 }
                 Ok(items)
             };
@@ -119,7 +119,7 @@ fn preview(
     fix: &Fix,
     number: usize,
     disk_state: &DiskState,
-    mount: usize,
+    volume: &dyn Volume,
     arrow: &str,
     progress: &Progress,
 ) -> Result<Vec<Item>> {
@@ -129,7 +129,7 @@ fn preview(
         .map_or_else(|| "loses nothing".to_owned(), |what| format!("loses {what}"));
     let heading =
         Item::new(format!("fix {number}"), Role::Accent, format!("{} ({cost})", fix.title));
-    let image = match fix.apply(&*disk_state.mounts[mount].volume) {
+    let image = match fix.apply(volume) {
         Ok(image) => image,
         Err(error) => {
             return Ok(vec![

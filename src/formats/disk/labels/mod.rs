@@ -10,9 +10,9 @@ pub use disk_copy::first_sector;
 pub use pc::implied_starts;
 pub use unix_pc::spare_sector_advice;
 
-use super::{Label, Partition, SECTOR};
-use crate::image::Image;
+use crate::image::{Image, SECTOR};
 use crate::layout::{ByteOrder, FieldKind, Layout, Record};
+use crate::volume::{Label, Partition};
 
 pub fn read(image: &Image) -> Vec<Label> {
     let readers = [disk_copy::read, bsd211::read, unix_pc::read, vtoc::read_3b2];

@@ -41,7 +41,7 @@ impl Tree {
                 .tab(0, 1);
             let start = pen.column();
             pen.put(
-                &row.name(),
+                &row.name(&app.editor),
                 if mark == " " { role_of(row, inode.as_ref()) } else { mark_role },
             );
             if index == self.selected {
@@ -66,7 +66,7 @@ fn mark_of(app: &App, row: &Row, inode: Option<&Inode>) -> (&'static str, Role) 
         (Item::Trouble(_) | Item::Nameless, _) => (None, Some(Severity::Warning)),
         (_, Some(inode)) => (
             Some(inode.offset..inode.offset + inode.fields.layout.size as u64),
-            app.analysis.severity_of_inode(row.mount, inode.number),
+            app.analysis.severity_of_inode(row.volume_start, inode.number),
         ),
         (Item::File { .. }, None) => (None, Some(Severity::Error)),
         (Item::Section(section), _) if section.inside == SectionContents::Nothing => {
@@ -90,7 +90,9 @@ fn mark_of(app: &App, row: &Row, inode: Option<&Inode>) -> (&'static str, Role) 
     });
     row_mark(
         severity,
-        differs || inode.is_some_and(|inode| app.analysis.is_file_changed(row.mount, inode.number)),
+        differs
+            || inode
+                .is_some_and(|inode| app.analysis.is_file_changed(row.volume_start, inode.number)),
     )
 }
 
@@ -105,16 +107,18 @@ fn role_of(row: &Row, inode: Option<&Inode>) -> Role {
 
 /// What follows the name.
 fn detail(app: &App, row: &Row, inode: Option<&Inode>) -> String {
-    let Some(mount) = app.editor.disk_state().mounts.get(row.mount) else { return String::new() };
+    let Some(volume) = app.editor.disk_state().volume(row.volume_start) else {
+        return String::new();
+    };
     match (&row.item, inode) {
-        (Item::Volume, _) => mount.volume.geometry().format.title.to_owned(),
+        (Item::Volume, _) => volume.geometry().format.title.to_owned(),
         (Item::File { .. } | Item::Inode(_), None) => "unreadable".to_owned(),
         (_, Some(inode)) if inode.kind == Kind::Free => "free".to_owned(),
         (_, Some(inode)) if inode.role == InodeRole::StoredElsewhere => {
             "stored elsewhere".to_owned()
         }
         (Item::Inode(number), Some(inode)) => {
-            match mount.owner_map.as_ref().map(|owner_map| owner_map.names.path(*number)) {
+            match volume.owner_map.as_ref().map(|owner_map| owner_map.names.path(*number)) {
                 Some(Some(path)) => escape(&path),
                 _ if inode.role != InodeRole::Ordinary => "reserved".to_owned(),
                 Some(None) => format!("nameless {}", inode.kind.name()),
@@ -125,7 +129,7 @@ fn detail(app: &App, row: &Row, inode: Option<&Inode>) -> String {
             format!(
                 "{} {}",
                 app.appearance.glyphs.arrow,
-                escape(&link_target(&*mount.volume, inode))
+                escape(&link_target(&*volume.reader, inode))
             )
         }
         (_, Some(Inode { device: Some((major, minor)), .. })) => format!("{major},{minor}"),

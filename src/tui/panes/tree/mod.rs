@@ -20,7 +20,7 @@ pub struct Tree {
     /// Part of a name, in lower case. If set, only such files and their folders show.
     filter: String,
     /// A volume, and its inodes that are in use but have no name.
-    nameless: (usize, Vec<u64>),
+    nameless: (u64, Vec<u64>),
 }
 
 impl Tree {
@@ -68,7 +68,7 @@ impl Tree {
         let mut numbers: Vec<u64> = orphans.flat_map(|finding| finding.inodes.clone()).collect();
         numbers.sort_unstable();
         numbers.dedup();
-        let nameless = (editor.current_mount(), numbers);
+        let nameless = (editor.current_start(), numbers);
         if nameless != self.nameless || self.is_filtered() {
             self.nameless = nameless;
             self.rebuild(editor);
@@ -81,11 +81,9 @@ impl Tree {
         }
         self.filter = filter.to_lowercase();
         self.rebuild(editor);
-        match self
-            .rows
-            .iter()
-            .position(|row| self.is_filtered() && row.name().to_lowercase().contains(&self.filter))
-        {
+        match self.rows.iter().position(|row| {
+            self.is_filtered() && row.name(editor).to_lowercase().contains(&self.filter)
+        }) {
             Some(first_match) => self.select(editor, first_match),
             None => _ = self.reveal(editor, true),
         }
@@ -94,7 +92,7 @@ impl Tree {
     /// Selects the row of what the cursor is in. With `may_open`, folders open on the way to it.
     /// False if it has no row.
     pub fn reveal(&mut self, editor: &Editor, may_open: bool) -> bool {
-        let (view, mount) = (editor.view(), editor.current_mount());
+        let (view, start) = (editor.view(), editor.current_start());
         let bytes = view
             .structure
             .as_ref()
@@ -102,10 +100,10 @@ impl Tree {
                 structure.root.range()
             });
         let stands_for_cursor = |row: &Row| match (row.inode(), view.owner.inode()) {
-            (Some(own), Some(wanted)) => own == wanted && row.mount == mount,
+            (Some(own), Some(wanted)) => own == wanted && row.volume_start == start,
             _ => row.offset(editor).is_some_and(|offset| bytes.contains(&offset)),
         };
-        let known = || editor.mount()?.owner_map.as_ref()?.names.path(view.owner.inode()?);
+        let known = || editor.current_volume()?.path_of(view.owner.inode()?);
         let path =
             editor.cursor().path.clone().filter(|_| view.owner.inode().is_some()).or_else(known);
         let is_named_otherwise =
@@ -153,7 +151,7 @@ impl Tree {
         let Some(row) = self.rows.get(index) else { return };
         if let Some(offset) = row.offset(editor).filter(|offset| *offset < editor.image().len()) {
             editor.place_cursor_in(
-                row.mount,
+                row.volume_start,
                 Cursor { inode: row.inode(), path: self.path_of(index), ..Cursor::at(offset) },
             );
         }

@@ -23,7 +23,7 @@ pub type RowId = u64;
 pub struct Row {
     pub id: RowId,
     pub depth: usize,
-    pub mount: usize,
+    pub volume_start: u64,
     pub item: Item,
 }
 
@@ -51,7 +51,7 @@ impl Row {
     }
 
     pub fn volume<'a>(&self, editor: &'a Editor) -> Option<&'a dyn Volume> {
-        editor.disk_state().mounts.get(self.mount).map(|mount| &*mount.volume)
+        editor.disk_state().volume(self.volume_start).map(|volume| &*volume.reader)
     }
 
     pub fn offset(&self, editor: &Editor) -> Option<u64> {
@@ -62,9 +62,9 @@ impl Row {
         }
     }
 
-    pub fn name(&self) -> String {
+    pub fn name(&self, editor: &Editor) -> String {
         match &self.item {
-            Item::Volume => format!("part {}", self.mount + 1),
+            Item::Volume => format!("part {}", editor.disk_state().part_number(self.volume_start)),
             Item::Section(section) => section.label.clone(),
             Item::Inode(number) => inode_label(*number),
             Item::File { name, .. } if name.is_empty() => "/".to_owned(),
@@ -101,7 +101,7 @@ fn volume_id(volume: &dyn Volume) -> RowId {
 /// The current volume's row, then the row of each name on the path.
 pub fn ids_down_to(editor: &Editor, path: &[u8]) -> Vec<RowId> {
     let mut ids: Vec<RowId> =
-        editor.mount().map(|mount| volume_id(&*mount.volume)).into_iter().collect();
+        editor.current_volume().map(|volume| volume_id(&*volume.reader)).into_iter().collect();
     let names = path.split(|byte| *byte == b'/').filter(|name| !name.is_empty());
     for name in [&b""[..]].into_iter().chain(names) {
         ids.extend(ids.last().map(|parent| id_of(*parent, name)));
@@ -113,7 +113,7 @@ pub fn ids_down_to_root(editor: &Editor) -> Vec<RowId> {
     ids_down_to(editor, b"/")
 }
 
-pub fn visible(editor: &Editor, open: &HashSet<RowId>, nameless: &(usize, Vec<u64>)) -> Vec<Row> {
+pub fn visible(editor: &Editor, open: &HashSet<RowId>, nameless: &(u64, Vec<u64>)) -> Vec<Row> {
     let mut builder = Builder { editor, open, nameless, rows: Vec::new(), ancestors: Vec::new() };
     let top = top_level(editor);
     match &top[..] {
@@ -128,18 +128,16 @@ fn top_level(editor: &Editor) -> Vec<Row> {
     let section = |label: String, offset| Row {
         id: id_of(1, (&label, offset)),
         depth: 0,
-        mount: editor.current_mount(),
+        volume_start: editor.current_start(),
         item: Item::Section(Section::new(label, offset)),
     };
     let disk_state = editor.disk_state();
     let labels = disk_state.labels.iter().map(|label| {
-        (label.offset..label.offset + 512, section(label.title.clone(), label.offset))
+        (label.offset..label.offset + 512, section(label.title.to_owned(), label.offset))
     });
-    let volumes = disk_state.mounts.iter().enumerate().map(|(mount, each)| {
-        (
-            each.volume.geometry().bytes(),
-            Row { id: volume_id(&*each.volume), depth: 0, mount, item: Item::Volume },
-        )
+    let volumes = disk_state.volumes().map(|volume| {
+        let (id, volume_start) = (volume_id(&*volume.reader), volume.start());
+        (volume.geometry().bytes(), Row { id, depth: 0, volume_start, item: Item::Volume })
     });
     let mut parts: Vec<(Range<u64>, Row)> = labels.chain(volumes).collect();
     parts.sort_by_key(|(bytes, _)| bytes.start);
@@ -161,7 +159,7 @@ fn top_level(editor: &Editor) -> Vec<Row> {
 struct Builder<'a> {
     editor: &'a Editor,
     open: &'a HashSet<RowId>,
-    nameless: &'a (usize, Vec<u64>),
+    nameless: &'a (u64, Vec<u64>),
     rows: Vec<Row>,
     /// The directories above the row in hand.
     ancestors: Vec<u64>,
@@ -180,7 +178,7 @@ impl Builder<'_> {
     fn push_children(&mut self, parent: &Row, depth: usize) {
         let Some(volume) = parent.volume(self.editor) else { return };
         let items = match (&parent.item, parent.inode()) {
-            (Item::Volume, _) => self.volume_items(volume, parent.mount),
+            (Item::Volume, _) => self.volume_items(volume, parent.volume_start),
             (Item::Section(section), _) => section_items(volume, &section.inside),
             (Item::Nameless, _) => self.nameless.1.iter().copied().map(Item::Inode).collect(),
             (_, Some(inode)) if self.ancestors.contains(&inode) => {
@@ -192,21 +190,22 @@ impl Builder<'_> {
         };
         self.ancestors.push(parent.inode().unwrap_or(u64::MAX));
         for item in items {
-            let row = Row { id: 0, depth, mount: parent.mount, item };
+            let row = Row { id: 0, depth, volume_start: parent.volume_start, item };
             let id = if let Item::File { name, .. } = &row.item {
                 id_of(parent.id, &name[..])
             } else {
-                id_of(parent.id, row.name())
+                id_of(parent.id, row.name(self.editor))
             };
             self.push(Row { id, ..row });
         }
         self.ancestors.pop();
     }
 
-    fn volume_items(&self, volume: &dyn Volume, mount: usize) -> Vec<Item> {
+    fn volume_items(&self, volume: &dyn Volume, volume_start: u64) -> Vec<Item> {
         let mut items: Vec<Item> = volume.sections().into_iter().map(Item::Section).collect();
         items.extend(
-            (self.nameless.0 == mount && !self.nameless.1.is_empty()).then_some(Item::Nameless),
+            (self.nameless.0 == volume_start && !self.nameless.1.is_empty())
+                .then_some(Item::Nameless),
         );
         let root = volume.geometry().root;
         items.extend(
@@ -273,8 +272,8 @@ fn directory_items(volume: &dyn Volume, number: u64) -> Vec<Item> {
 
 /// The current volume's files whose names hold `filter`, each under its folders.
 pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
-    let Some((mount, owner_map)) =
-        editor.mount().and_then(|mount| Some((mount, mount.owner_map.as_ref()?)))
+    let Some((volume, owner_map)) =
+        editor.current_volume().and_then(|volume| Some((volume, volume.owner_map.as_ref()?)))
     else {
         return Vec::new();
     };
@@ -283,7 +282,7 @@ pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
     found.truncate(MAX_MATCHES);
     found.sort_by(|a, b| a.0.split(|byte| *byte == b'/').cmp(b.0.split(|byte| *byte == b'/')));
     let (mut rows, mut listed) = (Vec::new(), HashSet::new());
-    let row = |id, depth, item| Row { id, depth, mount: editor.current_mount(), item };
+    let row = |id, depth, item| Row { id, depth, volume_start: editor.current_start(), item };
     for (path, inode) in found {
         let names: Vec<&[u8]> = path.split(|byte| *byte == b'/').collect();
         for (depth, id) in ids_down_to(editor, &path)
@@ -293,7 +292,7 @@ pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
             .filter(|(_, id)| listed.insert(*id))
         {
             let folder = || {
-                resolve_path(&*mount.volume, &names[..=depth].join(&b'/'), &mut Trace::off())
+                resolve_path(&*volume.reader, &names[..=depth].join(&b'/'), &mut Trace::off())
                     .map_or(inode, |folder| folder.number)
             };
             let inode = if depth + 1 == names.len() { inode } else { folder() };
