@@ -1,5 +1,6 @@
 //! Sends each key, paste and click to whatever should have it.
 
+use crossterm::event::{MouseEvent, MouseEventKind};
 use ratatui::layout::Position;
 
 use super::app::App;
@@ -7,7 +8,7 @@ use super::key::{Key, KeyCode};
 use super::keymap::Context;
 use super::panes::{Column, Motion, Pane};
 use super::popups::PopupKind;
-use super::terminal::{Event, Mouse, MouseKind};
+use super::terminal::Event;
 use crate::support::Result;
 
 const WHEEL_ROWS: usize = 3;
@@ -96,7 +97,7 @@ impl App {
         self.hex.overwrite(&mut self.editor, "paste", &bytes)
     }
 
-    fn click(&mut self, mouse: Mouse) -> Result<String> {
+    fn click(&mut self, mouse: MouseEvent) -> Result<String> {
         if self.question.is_some() || self.prompt.is_some() {
             return Ok(String::new());
         }
@@ -105,8 +106,10 @@ impl App {
         let pane = self.areas.pane_at(point).filter(|_| !has_overlay);
         self.focus_on(pane.unwrap_or(self.focus));
         match (mouse.kind, pane) {
-            (MouseKind::ScrollUp, _) => (0..WHEEL_ROWS).for_each(|_| self.make_motion(Motion::Up)),
-            (MouseKind::ScrollDown, _) => {
+            (MouseEventKind::ScrollUp, _) => {
+                (0..WHEEL_ROWS).for_each(|_| self.make_motion(Motion::Up))
+            }
+            (MouseEventKind::ScrollDown, _) => {
                 (0..WHEEL_ROWS).for_each(|_| self.make_motion(Motion::Down))
             }
             (_, Some(Pane::Tree)) => {

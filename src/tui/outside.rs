@@ -37,7 +37,7 @@ fn edit_contents(app: &mut App, terminal: &mut Terminal, inode: u64) -> Result<S
     let folder = tempfile::tempdir().context(|| "can't make a temporary folder".to_owned())?;
     let path = folder.path().join(format!("inode-{inode}"));
     app.editor.export_contents(inode, &path)?;
-    terminal.with_plain_terminal(|| run_text_editor(&path))??;
+    terminal.while_restored(|| run_text_editor(&path))??;
     // What the user typed there must outlive a full volume.
     app.editor.replace_contents(inode, &path).map_err(|error| {
         let _ = folder.keep();

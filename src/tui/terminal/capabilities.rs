@@ -1,4 +1,4 @@
-//! What the terminal can do, judged from the environment alone: it is never asked.
+//! What the terminal can do, judged from the environment alone, without querying it.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ const MODERN_TERMINALS: [&str; 6] = ["alacritty", "foot", "ghostty", "kitty", "t
 
 /// Families of terminals, by the control sequences that they understand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
+pub enum TerminalKind {
     Xterm,
     Tmux,
     Screen,
@@ -25,12 +25,13 @@ pub enum Dialect {
     Dumb,
 }
 
+/// What the editor may use on this terminal, after the user's overrides.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Capabilities {
     pub colours: ColourDepth,
     pub unicode: bool,
     pub mouse: bool,
-    pub dialect: Dialect,
+    pub kind: TerminalKind,
     /// How long an ESC byte waits for the rest of a sequence before it counts as the Esc key.
     pub escape_wait: Duration,
 }
@@ -42,7 +43,7 @@ impl Default for Capabilities {
             colours: ColourDepth::Ansi256,
             unicode: true,
             mouse: true,
-            dialect: Dialect::Xterm,
+            kind: TerminalKind::Xterm,
             escape_wait: LOCAL_ESCAPE_WAIT,
         }
     }
@@ -56,32 +57,32 @@ impl Capabilities {
 
     /// `variable` gives a value in lower case, empty if it is not set.
     fn from_environment(config: &Config, variable: impl Fn(&str) -> String) -> Self {
-        let dialect = Dialect::named(&variable("TERM"), !variable("TMUX").is_empty());
+        let kind = TerminalKind::named(&variable("TERM"), !variable("TMUX").is_empty());
         let locale = ["LC_ALL", "LC_CTYPE", "LANG"].map(&variable);
         let locale = locale.iter().find(|name| !name.is_empty());
         let is_utf8 = locale.is_some_and(|name| name.replace('-', "").contains("utf8"));
         let is_remote = !variable("SSH_CONNECTION").is_empty();
         let escape_wait = if is_remote { REMOTE_ESCAPE_WAIT } else { LOCAL_ESCAPE_WAIT };
         Self {
-            colours: config.colours.unwrap_or_else(|| colour_depth(dialect, &variable)),
-            unicode: config.unicode.unwrap_or(is_utf8 && dialect != Dialect::Vt100),
-            mouse: config.mouse.unwrap_or(dialect.is_emulator()),
-            dialect,
+            colours: config.colours.unwrap_or_else(|| colour_depth(kind, &variable)),
+            unicode: config.unicode.unwrap_or(is_utf8 && kind != TerminalKind::Vt100),
+            mouse: config.mouse.unwrap_or(kind.is_emulator()),
+            kind,
             escape_wait: config.escape_wait.unwrap_or(escape_wait),
         }
     }
 }
 
-fn colour_depth(dialect: Dialect, variable: impl Fn(&str) -> String) -> ColourDepth {
+fn colour_depth(kind: TerminalKind, variable: impl Fn(&str) -> String) -> ColourDepth {
     let term = variable("TERM");
     let is_mono = term.ends_with("-m") || term.ends_with("-mono");
     let claims_true = matches!(variable("COLORTERM").as_str(), "truecolor" | "24bit");
-    match dialect {
+    match kind {
         _ if is_mono || !variable("NO_COLOR").is_empty() => ColourDepth::None,
-        Dialect::Vt100 | Dialect::Dumb => ColourDepth::None,
-        Dialect::Linux => ColourDepth::Ansi16,
+        TerminalKind::Vt100 | TerminalKind::Dumb => ColourDepth::None,
+        TerminalKind::Linux => ColourDepth::Ansi16,
         // GNU screen hands on the COLORTERM of the terminal outside it, but not its colours.
-        Dialect::Xterm | Dialect::Tmux if claims_true || term.ends_with("-direct") => {
+        TerminalKind::Xterm | TerminalKind::Tmux if claims_true || term.ends_with("-direct") => {
             ColourDepth::True
         }
         _ if term.contains("256") || MODERN_TERMINALS.iter().any(|name| term.contains(name)) => {
@@ -91,7 +92,7 @@ fn colour_depth(dialect: Dialect, variable: impl Fn(&str) -> String) -> ColourDe
     }
 }
 
-impl Dialect {
+impl TerminalKind {
     fn named(term: &str, inside_tmux: bool) -> Self {
         match term.split(['-', '.']).next().unwrap_or_default() {
             "dumb" => Self::Dumb,
@@ -105,7 +106,7 @@ impl Dialect {
         }
     }
 
-    /// Whether it lives in a window, and so has a second screen, a mouse and a clipboard.
+    /// Whether it runs in a window, and so has an alternate screen, a mouse and a clipboard.
     pub(super) fn is_emulator(self) -> bool {
         matches!(self, Self::Xterm | Self::Tmux | Self::Screen)
     }

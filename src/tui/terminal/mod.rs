@@ -1,4 +1,7 @@
 //! The terminal: events in, frames out, and always left as it was found.
+//!
+//! crossterm sets the modes, gives the size, and supplies the types of keys and mouse events.
+//! `input` and `screen` each say why they do their part by hand.
 
 mod capabilities;
 mod clipboard;
@@ -11,77 +14,68 @@ mod signals;
 
 use std::time::{Duration, Instant};
 
+use crossterm::event::MouseEvent;
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::process::{self, Signal};
 use rustix::stdio::{stdin, stdout};
-use rustix::termios::{isatty, tcgetwinsize};
+use rustix::termios::isatty;
+use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SIGTSTP, SIGWINCH};
 
 pub use self::capabilities::Capabilities;
-use self::capabilities::Dialect;
+use self::capabilities::TerminalKind;
 pub use self::colour::{ColourDepth, NAMED_COLOURS};
 use self::input::Decoder;
 use self::pacing::Pacer;
 pub use self::screen::Screen;
-use self::signals::Signals;
-pub use self::signals::Waker;
+use self::signals::{Signals, Waker};
 use super::key::Key;
 use crate::support::{IoContext, Result, fail};
 
 /// The size of a terminal that reports none, as on a serial line.
-const USUAL_COLUMNS: u16 = 80;
-const USUAL_ROWS: u16 = 24;
+const DEFAULT_COLUMNS: u16 = 80;
+const DEFAULT_ROWS: u16 = 24;
 /// Bounds the memory that a frame takes, whatever size is reported.
-const LONGEST_SIDE: u16 = 1000;
+const MAX_SIDE: u16 = 1000;
 
+/// What the terminal, a signal or another thread has to tell the editor.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {
     Key(Key),
     /// Lines end in a line feed, whatever the terminal sent.
     Paste(String),
-    Mouse(Mouse),
+    Mouse(MouseEvent),
     /// The size may have changed, and the screen must be drawn again.
     Resize,
+    /// Another thread may have a result.
     Wake,
     /// A signal, a lost terminal or a panic on another thread: end without asking.
     Terminate,
 }
 
-/// Columns and rows count from zero.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Mouse {
-    pub kind: MouseKind,
-    pub column: u16,
-    pub row: u16,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum MouseKind {
-    Press,
-    ScrollUp,
-    ScrollDown,
-}
-
+/// The terminal, in the modes that the editor needs until this is dropped.
 pub struct Terminal {
     capabilities: Capabilities,
     screen: Screen,
     decoder: Decoder,
     pacer: Pacer,
     signals: Signals,
+    /// Signals that have been received but not yet acted on.
+    received: Vec<i32>,
     events: Vec<Event>,
     is_gone: bool,
 }
 
 impl Terminal {
     pub fn enter(capabilities: Capabilities) -> Result<Self> {
-        const OTHERWISE: &str = "use a subcommand such as ls, show or check (see dinode --help)";
+        const ADVICE: &str = "use a subcommand such as ls, show or check (see dinode --help)";
         if !isatty(stdin()) || !isatty(stdout()) {
-            return Err(fail!("the editor needs a terminal; connect with ssh -t, or {OTHERWISE}"));
+            return Err(fail!("the editor needs a terminal; connect with ssh -t, or {ADVICE}"));
         }
-        if capabilities.dialect == Dialect::Dumb {
-            return Err(fail!("the editor can't draw with TERM=dumb; set TERM, or {OTHERWISE}"));
+        if capabilities.kind == TerminalKind::Dumb {
+            return Err(fail!("the editor can't draw with TERM=dumb; set TERM, or {ADVICE}"));
         }
         let mut terminal = Self {
             capabilities,
@@ -89,33 +83,35 @@ impl Terminal {
             decoder: Decoder::new(&capabilities),
             pacer: Pacer::new(),
             signals: Signals::install().context(|| "can't watch for signals".into())?,
+            received: Vec::new(),
             events: Vec::new(),
             is_gone: false,
         };
-        give_back_on_panic(terminal.waker());
-        terminal.take_over()?;
+        restore_on_panic(terminal.waker());
+        terminal.set_modes()?;
         Ok(terminal)
     }
 
     pub fn size(&self) -> Rect {
-        let (columns, rows) = tcgetwinsize(stdout()).map_or((0, 0), |it| (it.ws_col, it.ws_row));
+        let size = crossterm::terminal::window_size();
+        let (columns, rows) = size.map_or((0, 0), |size| (size.columns, size.rows));
         let side = |reported: u16, usual| if reported == 0 { usual } else { reported };
-        let (columns, rows) = (side(columns, USUAL_COLUMNS), side(rows, USUAL_ROWS));
-        Rect::new(0, 0, columns.min(LONGEST_SIDE), rows.min(LONGEST_SIDE))
+        let (columns, rows) = (side(columns, DEFAULT_COLUMNS), side(rows, DEFAULT_ROWS));
+        Rect::new(0, 0, columns.min(MAX_SIDE), rows.min(MAX_SIDE))
     }
 
     pub fn waker(&self) -> Waker {
-        self.signals.waker()
+        self.signals.waker.clone()
     }
 
     /// Sleeps until something happens, and returns all that has. Empty means the time ran out.
     pub fn wait(&mut self, timeout: Option<Duration>) -> Result<Vec<Event>> {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         loop {
-            let has_news = !self.events.is_empty() || self.is_gone;
-            let limits = [deadline, self.decoder.deadline(), has_news.then(Instant::now)];
-            self.listen(limits.into_iter().flatten().min())?;
-            self.heed_signals()?;
+            let has_events = !self.events.is_empty() || self.is_gone;
+            let limits = [deadline, self.decoder.deadline(), has_events.then(Instant::now)];
+            self.poll_input(limits.into_iter().flatten().min())?;
+            self.handle_signals()?;
             if !self.events.is_empty() || deadline.is_some_and(|end| Instant::now() >= end) {
                 return Ok(std::mem::take(&mut self.events));
             }
@@ -129,7 +125,7 @@ impl Terminal {
         self.send(&frame)
     }
 
-    /// Whether earlier frames are still on their way, so that this one is better skipped.
+    /// Whether the link is still busy with earlier frames, so that the next should be skipped.
     pub fn is_backed_up(&self) -> bool {
         let mut output = [PollFd::from_borrowed_fd(stdout(), PollFlags::OUT)];
         self.pacer.is_backed_up(Instant::now())
@@ -138,12 +134,12 @@ impl Terminal {
 
     /// Makes the next frame paint the whole screen.
     pub fn redraw_all(&mut self) {
-        self.screen.forget();
+        self.screen.invalidate();
     }
 
     /// Fails if the terminal has no clipboard, or the text is too long for one.
     pub fn copy(&mut self, text: &str) -> Result<()> {
-        self.send(&clipboard::request(text, self.capabilities.dialect)?)
+        self.send(&clipboard::copy_sequence(text, self.capabilities.kind)?)
     }
 
     /// Stops the job, as Ctrl-Z does, and returns once it is continued.
@@ -152,42 +148,41 @@ impl Terminal {
         if process::getsid(None) == Ok(process::getpgrp()) {
             return Err(fail!("can't suspend: there is no shell to return to"));
         }
-        self.with_plain_terminal(|| process::kill_current_process_group(Signal::TSTP))?
+        self.while_restored(|| process::kill_current_process_group(Signal::TSTP))?
             .map_err(std::io::Error::from)
             .context(|| "can't suspend".into())
     }
 
-    /// Lends the terminal, as it was found, to `work`. The next wait gives [`Event::Resize`].
-    pub fn with_plain_terminal<T>(&mut self, work: impl FnOnce() -> T) -> Result<T> {
-        self.give_back();
-        self.signals.stops_at_once.set(true);
+    /// Runs `work` with the terminal restored. The next wait gives [`Event::Resize`].
+    pub fn while_restored<T>(&mut self, work: impl FnOnce() -> T) -> Result<T> {
+        self.restore();
         let outcome = work();
-        self.signals.stops_at_once.set(false);
-        for meant_for_then in [&self.signals.interrupted, &self.signals.asked_to_stop] {
-            meant_for_then.take();
-        }
-        self.take_over()?;
-        self.signals.continued.take();
+        self.signals.set_stops_at_once(false);
+        self.set_modes()?;
+        // A Ctrl-C or Ctrl-Z typed meanwhile was meant for the other program.
+        let ends_us = |signal: &i32| matches!(*signal, SIGTERM | SIGHUP);
+        self.received.extend(self.signals.take().filter(ends_us));
         self.events.push(Event::Resize);
         Ok(outcome)
     }
 
-    fn take_over(&mut self) -> Result<()> {
+    fn set_modes(&mut self) -> Result<()> {
         self.redraw_all();
-        modes::take_over(&self.capabilities).context(|| "can't set up the terminal".into())
+        modes::set(&self.capabilities).context(|| "can't set up the terminal".into())
     }
 
-    /// First collects the answers still on their way, which the shell would take for typing.
-    fn give_back(&mut self) {
-        const LONGEST_WAIT: Duration = Duration::from_secs(1);
-        let limit = Instant::now() + LONGEST_WAIT;
+    /// First reads the status reports that are still due, which the shell would take for typing.
+    fn restore(&mut self) {
+        const MAX_WAIT: Duration = Duration::from_secs(1);
+        let limit = Instant::now() + MAX_WAIT;
         while let Some(due) = self.pacer.answers_due().map(|due| due.min(limit)) {
-            let is_listening = !self.is_gone && modes::is_taken_over();
-            if !is_listening || self.listen(Some(due)).is_err() || Instant::now() >= due {
-                self.pacer.forget();
+            let is_listening = !self.is_gone && modes::are_set();
+            if !is_listening || self.poll_input(Some(due)).is_err() || Instant::now() >= due {
+                self.pacer.reset();
             }
         }
-        modes::give_back();
+        modes::restore();
+        self.signals.set_stops_at_once(true);
     }
 
     fn send(&mut self, bytes: &[u8]) -> Result<()> {
@@ -201,19 +196,20 @@ impl Terminal {
     }
 
     /// Sleeps until there is input or a signal, or the time has come, and decodes any input.
-    fn listen(&mut self, until: Option<Instant>) -> Result<()> {
+    fn poll_input(&mut self, until: Option<Instant>) -> Result<()> {
         let timeout = until.map(|until| until.saturating_duration_since(Instant::now()));
         let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
         let mut sources =
-            [stdin(), self.signals.ear()].map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
+            [stdin(), self.signals.socket()].map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
         match poll(&mut sources, timeout.as_ref()) {
             Ok(_) => {}
             Err(Errno::INTR) => return Ok(()),
             Err(error) => return Err(error.into()).context(|| "can't wait for a key".into()),
         }
-        let [has_input, has_rung] = sources.map(|source| !source.revents().is_empty());
-        if has_rung {
-            self.signals.silence();
+        let [has_input, is_woken] = sources.map(|source| !source.revents().is_empty());
+        if is_woken {
+            self.received.extend(self.signals.take());
+            self.events.push(Event::Wake);
         }
         if has_input {
             self.read_input();
@@ -238,27 +234,21 @@ impl Terminal {
         }
     }
 
-    fn heed_signals(&mut self) -> Result<()> {
-        let is_signalled = self.signals.terminated.take() || self.signals.interrupted.take();
-        if is_signalled || self.is_gone || !modes::is_taken_over() {
+    fn handle_signals(&mut self) -> Result<()> {
+        let received = std::mem::take(&mut self.received);
+        let is_fatal = |signal: &i32| matches!(*signal, SIGTERM | SIGHUP | SIGINT | SIGQUIT);
+        if received.iter().any(is_fatal) || self.is_gone || !modes::are_set() {
             self.events.push(Event::Terminate);
-            return Ok(());
-        }
-        if self.signals.asked_to_stop.take() {
-            self.with_plain_terminal(|| signal_hook::low_level::raise(Signal::STOP.as_raw()))?
+        } else if received.contains(&SIGTSTP) {
+            self.while_restored(|| signal_hook::low_level::raise(SIGSTOP))?
                 .context(|| "can't suspend".into())?;
-        }
-        // After a SIGSTOP, the shell will have put the terminal in its own modes.
-        if self.signals.continued.take() {
-            self.take_over()?;
-            self.signals.resized.set(true);
-        }
-        if self.signals.resized.take() {
+        } else if received.contains(&SIGCONT) {
+            // After a SIGSTOP, the shell will have put the terminal in its own modes.
+            self.set_modes()?;
+            self.events.push(Event::Resize);
+        } else if received.contains(&SIGWINCH) {
             self.redraw_all();
             self.events.push(Event::Resize);
-        }
-        if self.signals.woken.take() {
-            self.events.push(Event::Wake);
         }
         Ok(())
     }
@@ -266,8 +256,7 @@ impl Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        self.give_back();
-        self.signals.stops_at_once.set(true);
+        self.restore();
     }
 }
 
@@ -276,11 +265,11 @@ fn is_hang_up(error: Errno) -> bool {
 }
 
 /// The message then prints on the ordinary screen. If the panic was on another thread, the next
-/// wait finds the terminal given back, and ends the editor.
-fn give_back_on_panic(waker: Waker) {
+/// wait finds the terminal restored, and ends the editor.
+fn restore_on_panic(waker: Waker) {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        modes::give_back();
+        modes::restore();
         report(panic);
         waker.wake();
     }));

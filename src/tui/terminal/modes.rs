@@ -1,64 +1,71 @@
-//! Takes the terminal over and gives it back, from any thread and on any way out.
+//! Sets the terminal's modes, and restores them from any thread and on any way out.
 
 use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crossterm::cursor::{MoveTo, Show};
+use crossterm::event::{DisableBracketedPaste, EnableBracketedPaste};
+use crossterm::queue;
+use crossterm::style::ResetColor;
+use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 use rustix::stdio::{stdin, stdout};
-use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
+use rustix::termios::{OptionalActions, tcgetattr, tcsetattr};
 
-use super::capabilities::{Capabilities, Dialect};
+use super::capabilities::{Capabilities, TerminalKind};
 
-/// What it takes to give the terminal back.
-struct Takeover {
-    settings: Termios,
-    farewell: String,
+/// Buttons and the wheel only. crossterm's `EnableMouseCapture` also asks for every movement of
+/// the pointer, which would flood a slow link.
+const ENABLE_MOUSE: &[u8] = b"\x1b[?1000h\x1b[?1006h";
+const DISABLE_MOUSE: &[u8] = b"\x1b[?1006l\x1b[?1000l";
+
+/// The bytes that undo our modes, while they are set. Global, because the panic hook needs it.
+static RESET: Mutex<Option<Vec<u8>>> = Mutex::new(None);
+
+fn lock_reset() -> MutexGuard<'static, Option<Vec<u8>>> {
+    RESET.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Global, because the panic hook needs it.
-static TAKEOVER: Mutex<Option<Takeover>> = Mutex::new(None);
-
-fn takeover() -> MutexGuard<'static, Option<Takeover>> {
-    TAKEOVER.lock().unwrap_or_else(PoisonError::into_inner)
+/// Safe to repeat: [`restore`] still returns to the settings from before the first call.
+pub fn set(capabilities: &Capabilities) -> io::Result<()> {
+    let mut reset = lock_reset();
+    let (on, off) = sequences(capabilities)?;
+    *reset = Some(off);
+    enable_raw_mode()?;
+    write_all(&on)
 }
 
-/// Safe to repeat: the settings that are put back stay those from before the first time.
-pub fn take_over(capabilities: &Capabilities) -> io::Result<()> {
-    let mut takeover = takeover();
-    let (greeting, farewell) = switches(capabilities);
-    let settings = match &*takeover {
-        Some(earlier) => earlier.settings.clone(),
-        None => tcgetattr(stdin())?,
-    };
-    let mut raw = settings.clone();
-    raw.make_raw();
-    // A serial line keeps its speed and parity.
-    raw.control_modes = settings.control_modes;
-    rustix::io::retry_on_intr(|| tcsetattr(stdin(), OptionalActions::Now, &raw))?;
-    *takeover = Some(Takeover { settings, farewell });
-    write_all(greeting.as_bytes())
-}
-
-pub fn give_back() {
-    if let Some(Takeover { settings, farewell }) = takeover().take() {
+pub fn restore() {
+    if let Some(off) = lock_reset().take() {
         // These fail only if the terminal has gone, and then there is nothing to restore.
-        let _ = write_all(farewell.as_bytes());
-        let _ = tcsetattr(stdin(), OptionalActions::Now, &settings);
+        let _ = write_all(&off);
+        let _ = terminal::disable_raw_mode();
     }
 }
 
-pub fn is_taken_over() -> bool {
-    takeover().is_some()
+pub fn are_set() -> bool {
+    lock_reset().is_some()
 }
 
-/// Writes only while the terminal is ours, so that no frame lands on a panic's message.
+/// Writes only while our modes are set, so that no frame overwrites a panic's message.
 pub fn send(bytes: &[u8]) -> io::Result<()> {
-    let takeover = takeover();
-    if takeover.is_some() { write_all(bytes) } else { Ok(()) }
+    let reset = lock_reset();
+    if reset.is_some() { write_all(bytes) } else { Ok(()) }
 }
 
-/// The standard library's stdout would split a frame at its last line feed.
+fn enable_raw_mode() -> io::Result<()> {
+    // After a SIGSTOP the shell has left raw mode, but crossterm believes that it is still on.
+    terminal::disable_raw_mode()?;
+    let original = tcgetattr(stdin())?;
+    terminal::enable_raw_mode()?;
+    // crossterm forces 8 bits and no parity, but a serial line must keep its own settings.
+    let mut raw = tcgetattr(stdin())?;
+    raw.control_modes = original.control_modes;
+    Ok(rustix::io::retry_on_intr(|| tcsetattr(stdin(), OptionalActions::Now, &raw))?)
+}
+
+/// The standard library's stdout would split a frame in two at its last line feed.
 fn write_all(mut bytes: &[u8]) -> io::Result<()> {
     while !bytes.is_empty() {
         match rustix::io::write(stdout(), bytes) {
@@ -76,23 +83,22 @@ fn write_all(mut bytes: &[u8]) -> io::Result<()> {
 }
 
 /// The sequences that turn our modes on, and those that turn them off.
-fn switches(capabilities: &Capabilities) -> (String, String) {
-    const SECOND_SCREEN: u16 = 1049;
-    const BRACKETED_PASTE: u16 = 2004;
-    const MOUSE_BUTTONS: u16 = 1000;
-    const MOUSE_IN_DECIMAL: u16 = 1006;
-    let has_second_screen = capabilities.dialect.is_emulator();
-    let is_vt100 = capabilities.dialect == Dialect::Vt100;
-    let modes = [
-        (SECOND_SCREEN, has_second_screen),
-        (BRACKETED_PASTE, !is_vt100),
-        (MOUSE_BUTTONS, capabilities.mouse),
-        (MOUSE_IN_DECIMAL, capabilities.mouse),
-    ];
-    let wanted = modes.iter().filter(|(_, is_wanted)| *is_wanted).map(|(mode, _)| mode);
-    let greeting = wanted.clone().map(|mode| format!("\x1b[?{mode}h")).collect();
-    let clear = if has_second_screen { "" } else { "\x1b[H\x1b[J" };
-    let show_cursor = if is_vt100 { "" } else { "\x1b[?25h" };
-    let off: String = wanted.rev().map(|mode| format!("\x1b[?{mode}l")).collect();
-    (greeting, format!("\x1b[m{clear}{show_cursor}{off}"))
+fn sequences(capabilities: &Capabilities) -> io::Result<(Vec<u8>, Vec<u8>)> {
+    let (mut on, mut off) = (Vec::new(), Vec::new());
+    queue!(off, ResetColor)?;
+    if capabilities.kind != TerminalKind::Vt100 {
+        queue!(on, EnableBracketedPaste)?;
+        queue!(off, DisableBracketedPaste, Show)?;
+    }
+    if capabilities.mouse {
+        on.extend(ENABLE_MOUSE);
+        off.extend(DISABLE_MOUSE);
+    }
+    if capabilities.kind.is_emulator() {
+        queue!(on, EnterAlternateScreen)?;
+        queue!(off, LeaveAlternateScreen)?;
+    } else {
+        queue!(off, MoveTo(0, 0), Clear(ClearType::FromCursorDown))?;
+    }
+    Ok((on, off))
 }

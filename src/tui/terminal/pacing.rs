@@ -9,26 +9,28 @@ use std::time::{Duration, Instant};
 
 const STATUS_REQUEST: &[u8] = b"\x1b[5n";
 const BYTES_PER_REQUEST: usize = 256;
-const FIRST_WINDOW: usize = 1024;
-const LARGEST_WINDOW: usize = 64 << 10;
+const INITIAL_WINDOW: usize = 1024;
+const MAX_WINDOW: usize = 64 << 10;
 
 /// How much later than the quickest answer one may come before the link counts as full.
-const TOLERATED_QUEUE: Duration = Duration::from_millis(100);
+const MAX_QUEUE_DELAY: Duration = Duration::from_millis(100);
 /// An answer this late is taken as lost.
-const PATIENCE: Duration = Duration::from_secs(5);
-/// How long after asking a terminal that has yet to answer we still expect that it might.
-const FIRST_PATIENCE: Duration = Duration::from_millis(250);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
+/// The same for a terminal that has never answered, and perhaps never will.
+const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_millis(250);
 
-struct Request {
+/// A status request that the terminal has yet to answer.
+struct Probe {
     sent: Instant,
     /// The output since the request before.
     bytes: usize,
 }
 
+#[derive(Default)]
 pub struct Pacer {
-    unanswered: VecDeque<Request>,
+    unanswered: VecDeque<Probe>,
     bytes_since_request: usize,
-    /// How many bytes may be on their way. It grows on a link that is long but not narrow.
+    /// How many bytes may be in flight. It grows on a link with high latency but room to spare.
     window: usize,
     quickest_answer: Option<Duration>,
     has_drawn: bool,
@@ -36,13 +38,7 @@ pub struct Pacer {
 
 impl Pacer {
     pub fn new() -> Self {
-        Self {
-            unanswered: VecDeque::new(),
-            bytes_since_request: 0,
-            window: FIRST_WINDOW,
-            quickest_answer: None,
-            has_drawn: false,
-        }
+        Self { window: INITIAL_WINDOW, ..Self::default() }
     }
 
     /// Counts a frame that is about to go out, and adds a request to it if one is due.
@@ -52,7 +48,7 @@ impl Pacer {
             return;
         }
         if self.answers_due().is_some_and(|due| now >= due) && self.quickest_answer.is_some() {
-            self.forget();
+            self.reset();
         }
         self.bytes_since_request = self.bytes_since_request.saturating_add(frame.len());
         let is_due = match self.quickest_answer {
@@ -62,41 +58,42 @@ impl Pacer {
         if is_due {
             frame.extend(STATUS_REQUEST);
             let bytes = std::mem::take(&mut self.bytes_since_request);
-            self.unanswered.push_back(Request { sent: now, bytes });
+            self.unanswered.push_back(Probe { sent: now, bytes });
         }
     }
 
     pub fn answered(&mut self, now: Instant) {
-        let was_busy = self.bytes_on_their_way() >= self.window / 2;
+        let was_busy = self.bytes_in_flight() >= self.window / 2;
         let Some(request) = self.unanswered.pop_front() else { return };
         let delay = now - request.sent;
         let quickest = self.quickest_answer.map_or(delay, |quickest| quickest.min(delay));
         self.quickest_answer = Some(quickest);
-        if delay > quickest + TOLERATED_QUEUE {
+        if delay > quickest + MAX_QUEUE_DELAY {
             self.window = (self.window / 2).max(BYTES_PER_REQUEST);
         } else if was_busy {
-            self.window = (self.window + BYTES_PER_REQUEST).min(LARGEST_WINDOW);
+            self.window = (self.window + BYTES_PER_REQUEST).min(MAX_WINDOW);
         }
     }
 
     pub fn is_backed_up(&self, now: Instant) -> bool {
         self.quickest_answer.is_some()
-            && self.bytes_on_their_way() >= self.window
+            && self.bytes_in_flight() >= self.window
             && self.answers_due().is_some_and(|due| now < due)
     }
 
-    /// Until when the next answer may still come, if any is owed.
+    /// When the oldest unanswered request times out.
     pub fn answers_due(&self) -> Option<Instant> {
-        let patience = if self.quickest_answer.is_some() { PATIENCE } else { FIRST_PATIENCE };
-        Some(self.unanswered.front()?.sent + patience)
+        let timeout =
+            if self.quickest_answer.is_some() { ANSWER_TIMEOUT } else { FIRST_ANSWER_TIMEOUT };
+        Some(self.unanswered.front()?.sent + timeout)
     }
 
-    /// Gives up on the answers owed, and finds out afresh whether the terminal gives any.
-    pub fn forget(&mut self) {
+    /// Drops the unanswered requests, and finds out again whether the terminal answers at all.
+    pub fn reset(&mut self) {
         *self = Self { has_drawn: true, ..Self::new() };
     }
 
-    fn bytes_on_their_way(&self) -> usize {
+    fn bytes_in_flight(&self) -> usize {
         self.unanswered.iter().fold(0, |sum, request| sum.saturating_add(request.bytes))
     }
 }

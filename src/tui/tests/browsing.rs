@@ -1,9 +1,11 @@
+use crossterm::event::{KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use insta::assert_snapshot;
+
 use ratatui::style::Modifier;
 
 use super::Driver;
 use crate::image::Image;
-use crate::tui::terminal::{Event, Mouse, MouseKind};
+use crate::tui::terminal::Event;
 
 /// Down the tree to etc, into it, and down to passwd.
 pub const TO_PASSWD: &str = "jjjjjjj<Enter>jj";
@@ -110,7 +112,14 @@ fn a_small_window_says_so_and_recovers() {
 
 #[test]
 fn a_click_selects() {
-    let click = |column, row| Event::Mouse(Mouse { kind: MouseKind::Press, column, row });
+    let click = |column, row| {
+        Event::Mouse(MouseEvent {
+            modifiers: KeyModifiers::NONE,
+            kind: MouseEventKind::Down(MouseButton::Left),
+            column,
+            row,
+        })
+    };
     Driver::of_sample()
         .send(click(8, 6))
         .shows("/README")

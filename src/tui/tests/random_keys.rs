@@ -1,10 +1,12 @@
 //! Drives the editor with random keys on damaged volumes of every format.
 
+use crossterm::event::{KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
+
 use super::Driver;
 use crate::formats::{self, MkfsOptions, all_formats};
 use crate::image::Image;
 use crate::support::Progress;
-use crate::tui::terminal::{Event, Mouse, MouseKind};
+use crate::tui::terminal::Event;
 use crate::volume::write::{Attributes, create};
 use crate::volume::{Format, Kind, OwnerMap};
 
@@ -104,8 +106,9 @@ fn play(seed: u64, presses: usize) {
     for _ in 0..presses {
         match random.u8(..40) {
             0 => driver.resize(random.u16(40..170), random.u16(8..55)),
-            1 => driver.send(Event::Mouse(Mouse {
-                kind: MouseKind::Press,
+            1 => driver.send(Event::Mouse(MouseEvent {
+                kind: MouseEventKind::Down(MouseButton::Left),
+                modifiers: KeyModifiers::NONE,
                 column: random.u16(..100),
                 row: random.u16(..30),
             })),

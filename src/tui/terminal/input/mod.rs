@@ -1,7 +1,9 @@
-//! Turns input into events, however the link has cut it up.
+//! Decodes input into events, however the link has split it up.
 //!
-//! An ESC byte is both a key and the start of most others. Alone, it is reported as Esc after a
-//! short wait but kept a while longer, so that a late tail is still its key and never letters.
+//! An ESC byte is both a key and the start of most others. crossterm's reader takes an ESC at the
+//! end of a read for the key, so an arrow split by a slow link would type letters. It also drops
+//! the status reports that pacing needs. Here a lone ESC is reported as Esc after a short wait, but
+//! is kept a while longer, so that the rest of a sequence is still recognised if it comes late.
 
 mod sequence;
 #[cfg(test)]
@@ -11,18 +13,18 @@ use std::time::{Duration, Instant};
 
 use self::sequence::{ESC, Token, next_token};
 use super::Event;
-use super::capabilities::{Capabilities, Dialect};
+use super::capabilities::{Capabilities, TerminalKind};
 use crate::tui::key::KeyCode;
 
 /// How long what may be the start of a sequence waits for the rest.
 const TAIL_WAIT: Duration = Duration::from_millis(1500);
-/// A paste that falls silent for this long has lost its end mark.
+/// A paste that pauses for this long has lost its end marker.
 const PASTE_WAIT: Duration = Duration::from_secs(10);
 const PASTE_END: &[u8] = b"\x1b[201~";
 
 pub struct Decoder {
     escape_wait: Duration,
-    dialect: Dialect,
+    kind: TerminalKind,
     pending: Vec<u8>,
     last_input: Instant,
     /// The ESC at the front of `pending` has been reported as the Esc key.
@@ -36,7 +38,7 @@ impl Decoder {
     pub fn new(capabilities: &Capabilities) -> Self {
         Self {
             escape_wait: capabilities.escape_wait,
-            dialect: capabilities.dialect,
+            kind: capabilities.kind,
             pending: Vec::new(),
             last_input: Instant::now(),
             escape_reported: false,
@@ -55,8 +57,8 @@ impl Decoder {
         self.pending.drain(..used);
     }
 
-    /// When silence will settle what the pending bytes mean. Those that can only be part of a
-    /// sequence or a character wait for ever.
+    /// When to stop waiting for the rest of the pending bytes. There is no limit if they can only
+    /// be the start of a sequence or of a character.
     pub fn deadline(&self) -> Option<Instant> {
         let wait = match self.pending[..] {
             _ if self.pasted.is_some() => PASTE_WAIT,
@@ -101,7 +103,7 @@ impl Decoder {
             return Some(end? + PASTE_END.len());
         }
         let (token, length) = match bytes {
-            [ESC, b'\t', ..] if self.dialect == Dialect::Linux && !self.escape_reported => {
+            [ESC, b'\t', ..] if self.kind == TerminalKind::Linux && !self.escape_reported => {
                 (KeyCode::BackTab.into(), 2)
             }
             _ => next_token(bytes)?,

@@ -1,17 +1,18 @@
-//! Recognises what the bytes at the front of the input mean, knowing nothing of time.
+//! Parses the key or escape sequence at the start of the input. Timeouts are left to the caller.
+
+use crossterm::event::{KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
 use crate::tui::key::{Key, KeyCode};
-use crate::tui::terminal::{Mouse, MouseKind};
 
 pub const ESC: u8 = 0x1b;
 
 /// No key or mouse report is this long.
-const LONGEST_PARAMETERS: usize = 64;
+const MAX_PARAMETER_BYTES: usize = 64;
 const PASTE_START: u32 = 200;
 
 pub enum Token {
     Key(Key),
-    Mouse(Mouse),
+    Mouse(MouseEvent),
     PasteStart,
     StatusReport,
     Ignored,
@@ -58,7 +59,7 @@ fn sequence(introducer: u8, body: &[u8]) -> Option<(Token, usize)> {
     let is_parameter = |byte: &&u8| matches!(byte, b'0'..=b'9' | b';');
     let marker = usize::from(matches!(body, [b'<'..=b'?', ..]));
     let end =
-        marker + body[marker..].iter().take(LONGEST_PARAMETERS).take_while(is_parameter).count();
+        marker + body[marker..].iter().take(MAX_PARAMETER_BYTES).take_while(is_parameter).count();
     let last = *body.get(end)?;
     let numbers: Vec<u32> = body[marker..end].split(|&byte| byte == b';').map(number).collect();
     let token = match (introducer, &body[..marker], numbers.as_slice(), last) {
@@ -119,11 +120,12 @@ fn numbered_key(number: u8) -> Option<KeyCode> {
 fn mouse(button: u32, column: u32, row: u32) -> Token {
     const MODIFIER_BITS: u32 = 0b11100;
     let kind = match button & !MODIFIER_BITS {
-        0 => MouseKind::Press,
-        64 => MouseKind::ScrollUp,
-        65 => MouseKind::ScrollDown,
+        0 => MouseEventKind::Down(MouseButton::Left),
+        64 => MouseEventKind::ScrollUp,
+        65 => MouseEventKind::ScrollDown,
         _ => return Token::Ignored,
     };
     let from_zero = |place: u32| u16::try_from(place.saturating_sub(1)).unwrap_or(u16::MAX);
-    Token::Mouse(Mouse { kind, column: from_zero(column), row: from_zero(row) })
+    let [column, row] = [column, row].map(from_zero);
+    Token::Mouse(MouseEvent { kind, column, row, modifiers: KeyModifiers::NONE })
 }

@@ -1,8 +1,9 @@
 //! Tests of decoding, on a made-up clock.
 
+use crossterm::event::{KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
+
 use super::*;
 use crate::tui::key::Key;
-use crate::tui::terminal::{Mouse, MouseKind};
 
 /// The events from pieces of input, each followed by that many milliseconds of silence.
 fn decode<'a>(pieces: impl IntoIterator<Item = &'a [u8]>, silence: u64) -> Vec<Event> {
@@ -63,9 +64,18 @@ fn a_paste_is_one_event_wherever_it_is_cut() {
 
 #[test]
 fn mouse_reports_count_from_zero() {
-    let mouse = |kind| Event::Mouse(Mouse { kind, column: 4, row: 1 });
+    let mouse =
+        |kind| Event::Mouse(MouseEvent { kind, column: 4, row: 1, modifiers: KeyModifiers::NONE });
     let events = decode(b"\x1b[<0;5;2M\x1b[<65;5;2M\x1b[M`%\"".chunks(1), 0);
-    assert_eq!(events, [MouseKind::Press, MouseKind::ScrollDown, MouseKind::ScrollUp].map(mouse));
+    assert_eq!(
+        events,
+        [
+            MouseEventKind::Down(MouseButton::Left),
+            MouseEventKind::ScrollDown,
+            MouseEventKind::ScrollUp
+        ]
+        .map(mouse)
+    );
 }
 
 #[test]

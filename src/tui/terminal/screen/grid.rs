@@ -1,39 +1,41 @@
-//! A frame reduced to what the terminal will really show, so that equal looks compare equal.
+//! A frame reduced to what the terminal will really show, so that cells that look alike are equal.
 
 use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Modifier};
 use unicode_width::UnicodeWidthChar;
 
-use super::pen::Pen;
+use super::rendition::Rendition;
 use crate::tui::glyphs::nearest_ascii;
-use crate::tui::terminal::capabilities::{Capabilities, Dialect};
+use crate::tui::terminal::capabilities::{Capabilities, TerminalKind};
 
-/// Stands in the right half of a wide character.
-const COVERED: char = '\0';
+/// Fills the right half of a wide character.
+const CONTINUATION: char = '\0';
 
 #[derive(Clone, Copy, PartialEq)]
-pub struct Cell {
+pub struct ScreenCell {
     pub glyph: char,
     pub accent: Option<char>,
-    pub pen: Pen,
+    pub rendition: Rendition,
 }
 
-impl Cell {
+impl ScreenCell {
     /// What erasing and scrolling leave behind.
-    pub const BLANK: Self = Self { glyph: ' ', accent: None, pen: Pen::PLAIN };
+    pub const BLANK: Self = Self { glyph: ' ', accent: None, rendition: Rendition::PLAIN };
 
-    pub fn is_covered(&self) -> bool {
-        self.glyph == COVERED
+    pub fn is_continuation(&self) -> bool {
+        self.glyph == CONTINUATION
     }
 
     /// Whether only its background shows.
     pub fn is_empty(&self) -> bool {
-        self.glyph == ' ' && self.accent.is_none() && !self.pen.marks_spaces()
+        self.glyph == ' ' && self.accent.is_none() && !self.rendition.shows_on_spaces()
     }
 
-    pub fn looks_right_in(&self, pen: Pen) -> bool {
-        self.pen == pen
-            || self.is_empty() && !pen.marks_spaces() && pen.background == self.pen.background
+    pub fn looks_right_in(&self, rendition: Rendition) -> bool {
+        self.rendition == rendition
+            || self.is_empty()
+                && !rendition.shows_on_spaces()
+                && rendition.background == self.rendition.background
     }
 }
 
@@ -41,39 +43,43 @@ impl Cell {
 pub struct Grid {
     pub width: usize,
     pub height: usize,
-    pub cells: Vec<Cell>,
+    pub cells: Vec<ScreenCell>,
 }
 
 impl Grid {
-    pub fn row(&self, row: usize) -> &[Cell] {
+    pub fn row(&self, row: usize) -> &[ScreenCell] {
         &self.cells[row * self.width..][..self.width]
     }
 
     pub fn clear(&mut self, width: usize, height: usize) {
         (self.width, self.height) = (width, height);
         self.cells.clear();
-        self.cells.resize(width * height, Cell::BLANK);
+        self.cells.resize(width * height, ScreenCell::BLANK);
     }
 
     pub fn fill(&mut self, buffer: &Buffer, capabilities: &Capabilities) {
         self.clear(buffer.area.width.into(), buffer.area.height.into());
-        let (mut style, mut pen) = ((Color::Reset, Color::Reset, Modifier::empty()), Pen::PLAIN);
+        let (mut style, mut rendition) =
+            ((Color::Reset, Color::Reset, Modifier::empty()), Rendition::PLAIN);
         let width = self.width.max(1);
         for (sources, row) in buffer.content.chunks(width).zip(self.cells.chunks_mut(width)) {
             let mut places = sources.iter().zip(row);
             while let Some((source, place)) = places.next() {
                 if style != (source.fg, source.bg, source.modifier) {
                     style = (source.fg, source.bg, source.modifier);
-                    pen = Pen::new(source, capabilities);
+                    rendition = Rendition::new(source, capabilities);
                 }
                 let (glyph, accent) = printable(source.symbol(), capabilities);
-                *place = Cell { glyph, accent, pen };
+                *place = ScreenCell { glyph, accent, rendition };
                 if place.is_empty() {
-                    place.pen = Pen { background: pen.background, ..Pen::PLAIN };
+                    place.rendition =
+                        Rendition { background: rendition.background, ..Rendition::PLAIN };
                 } else if !glyph.is_ascii() && glyph.width() == Some(2) {
                     match places.next() {
-                        Some((_, right)) => *right = Cell { glyph: COVERED, accent: None, pen },
-                        None => *place = Cell { glyph: '?', accent: None, pen },
+                        Some((_, right)) => {
+                            *right = ScreenCell { glyph: CONTINUATION, accent: None, rendition }
+                        }
+                        None => *place = ScreenCell { glyph: '?', accent: None, rendition },
                     }
                 }
             }
@@ -88,7 +94,7 @@ fn printable(symbol: &str, capabilities: &Capabilities) -> (char, Option<char>) 
     }
     let mut characters = symbol.chars();
     let glyph = characters.next().unwrap_or(' ');
-    let font_lacks_it = capabilities.dialect == Dialect::Linux && matches!(glyph, '▸' | '▾');
+    let font_lacks_it = capabilities.kind == TerminalKind::Linux && matches!(glyph, '▸' | '▾');
     if !capabilities.unicode || font_lacks_it {
         return (nearest_ascii(glyph), None);
     }

@@ -1,7 +1,11 @@
-//! Turns each frame into the few bytes that take the terminal there from the frame before.
+//! Turns each frame into the fewest bytes that update the terminal from the frame before.
+//!
+//! The sequences are written by hand, because every byte counts on a slow link. crossterm has no
+//! command for a scroll region, and spells cursor moves and colours out in full, where we choose
+//! the shortest form that a VT100 knows.
 
 mod grid;
-mod pen;
+mod rendition;
 mod scroll;
 #[cfg(test)]
 mod tests;
@@ -10,12 +14,12 @@ mod writer;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Position;
 
-use self::grid::{Cell, Grid};
+use self::grid::{Grid, ScreenCell};
 use self::scroll::Scroll;
 use self::writer::Writer;
-use super::capabilities::{Capabilities, Dialect};
+use super::capabilities::{Capabilities, TerminalKind};
 
-/// One for each band of panes that can scroll on the same key.
+/// One key can scroll this many panes.
 const MAX_SCROLLS: usize = 3;
 
 /// A model of what the terminal shows. It does no input or output.
@@ -33,18 +37,18 @@ impl Screen {
             capabilities,
             shown: Grid::default(),
             wanted: Grid::default(),
-            writer: Writer::new(capabilities.dialect),
+            writer: Writer::new(capabilities.kind),
             is_cursor_shown: None,
         }
     }
 
     /// Makes the next frame paint everything.
-    pub fn forget(&mut self) {
+    pub fn invalidate(&mut self) {
         self.shown.clear(0, 0);
         self.is_cursor_shown = None;
     }
 
-    /// The bytes that show `buffer`, which is the whole screen. None if nothing has changed.
+    /// The bytes that show `buffer`, which is the whole screen. Empty if nothing has changed.
     pub fn draw(&mut self, buffer: &Buffer, cursor: Option<Position>) -> Vec<u8> {
         self.wanted.fill(buffer, &self.capabilities);
         let (width, height) = (self.wanted.width, self.wanted.height);
@@ -63,8 +67,8 @@ impl Screen {
         if let Some(Position { x, y }) = cursor {
             self.writer.move_to(y.into(), x.into());
             self.show_cursor(true);
-        } else if self.capabilities.dialect == Dialect::Vt100 && !self.writer.output.is_empty() {
-            // Its cursor can't be hidden, so it is put where it won't be taken for ours.
+        } else if self.capabilities.kind == TerminalKind::Vt100 && !self.writer.output.is_empty() {
+            // Its cursor can't be hidden, so it is parked in the corner, out of the way.
             self.writer.move_to(height.saturating_sub(1), width.saturating_sub(1));
         }
         std::mem::take(&mut self.writer.output)
@@ -72,7 +76,7 @@ impl Screen {
 
     fn show_cursor(&mut self, is_shown: bool) {
         let has_changed = self.is_cursor_shown.replace(is_shown) != Some(is_shown);
-        if has_changed && self.capabilities.dialect != Dialect::Vt100 {
+        if has_changed && self.capabilities.kind != TerminalKind::Vt100 {
             self.writer.output.extend(if is_shown { b"\x1b[?25h" } else { b"\x1b[?25l" });
         }
     }
@@ -88,12 +92,13 @@ impl Screen {
     fn paint_row(&mut self, row: usize) {
         let (shown, wanted) = (self.shown.row(row), self.wanted.row(row));
         let differs = |column: &usize| shown[*column] != wanted[*column];
-        let text_end = wanted.iter().rposition(|it| *it != Cell::BLANK).map_or(0, |last| last + 1);
+        let text_end =
+            wanted.iter().rposition(|it| *it != ScreenCell::BLANK).map_or(0, |last| last + 1);
         let mut stale = (text_end..wanted.len()).filter(differs);
         // Erasing is worth its three bytes from the second cell on.
         let erase_from = stale.next().filter(|_| stale.next().is_some());
         for column in (0..erase_from.unwrap_or(wanted.len())).filter(differs) {
-            if !wanted[column].is_covered() {
+            if !wanted[column].is_continuation() {
                 self.writer.put(row, column, wanted, row + 1 == self.wanted.height);
             }
         }

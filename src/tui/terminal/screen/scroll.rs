@@ -1,16 +1,16 @@
-//! Finds the band of rows that the terminal had better move than have sent again.
+//! Finds a band of rows that is cheaper to scroll than to send again.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::grid::{Cell, Grid};
-use super::pen::Pen;
+use super::grid::{Grid, ScreenCell};
+use super::rendition::Rendition;
 
 /// Rough costs, in bytes.
 const SCROLL_COST: isize = 24;
 const MOVE_COST: isize = 3;
-const PEN_COST: isize = 5;
+const RENDITION_COST: isize = 5;
 
 /// Shifts this short are always tried, since a band may move with no row left quite the same.
 const SHORT_DISTANCE: isize = 3;
@@ -32,7 +32,7 @@ impl Scroll {
         if in_place.iter().sum::<isize>() <= SCROLL_COST {
             return None;
         }
-        let blank = vec![Cell::BLANK; wanted.width];
+        let blank = vec![ScreenCell::BLANK; wanted.width];
         let from_blank = rows.map(|row| cost(&blank, wanted.row(row))).collect();
         let search = Search { shown, wanted, in_place, from_blank };
         let bands = search.likely_shifts().into_iter().filter_map(|shift| search.best_band(shift));
@@ -44,11 +44,11 @@ impl Scroll {
         let region = &mut grid.cells[self.rows.start * grid.width..self.rows.end * grid.width];
         let lost = self.distance * grid.width;
         if self.is_up {
-            region[..lost].fill(Cell::BLANK);
+            region[..lost].fill(ScreenCell::BLANK);
             region.rotate_left(lost);
         } else {
             region.rotate_right(lost);
-            region[..lost].fill(Cell::BLANK);
+            region[..lost].fill(ScreenCell::BLANK);
         }
     }
 }
@@ -62,7 +62,7 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Distances upwards. Each changed row votes for wherever its text stood before.
+    /// The shifts worth trying, positive for up. Each changed row votes for where its text was.
     fn likely_shifts(&self) -> Vec<isize> {
         let rows = 0..self.shown.height;
         let before: Vec<_> = rows.clone().map(|row| text_hash(self.shown.row(row))).collect();
@@ -107,9 +107,9 @@ impl Search<'_> {
 }
 
 /// About how many bytes turn one row into the other.
-fn cost(shown: &[Cell], wanted: &[Cell]) -> isize {
-    let (mut total, mut pen, mut cursor) = (0, Pen::PLAIN, None);
-    let end = wanted.iter().rposition(|cell| *cell != Cell::BLANK).map_or(0, |last| last + 1);
+fn cost(shown: &[ScreenCell], wanted: &[ScreenCell]) -> isize {
+    let (mut total, mut rendition, mut cursor) = (0, Rendition::PLAIN, None);
+    let end = wanted.iter().rposition(|cell| *cell != ScreenCell::BLANK).map_or(0, |last| last + 1);
     for (column, (old, new)) in shown.iter().zip(&wanted[..end]).enumerate() {
         if old == new {
             continue;
@@ -117,16 +117,16 @@ fn cost(shown: &[Cell], wanted: &[Cell]) -> isize {
         let gap = cursor.map_or(MOVE_COST, |cursor| (column - cursor) as isize);
         total += gap.min(MOVE_COST) + new.glyph.len_utf8() as isize;
         cursor = Some(column + 1);
-        if !new.looks_right_in(pen) {
-            total += PEN_COST;
-            pen = new.pen;
+        if !new.looks_right_in(rendition) {
+            total += RENDITION_COST;
+            rendition = new.rendition;
         }
     }
     if shown[end..] == wanted[end..] { total } else { total + MOVE_COST }
 }
 
 /// Leaves out the styles, so that a row still matches when the cursor has left it.
-fn text_hash(cells: &[Cell]) -> u64 {
+fn text_hash(cells: &[ScreenCell]) -> u64 {
     const FNV_PRIME: u64 = 0x100_0000_01b3;
     cells.iter().fold(0, |hash, cell| (hash ^ u64::from(cell.glyph)).wrapping_mul(FNV_PRIME))
 }

@@ -40,13 +40,13 @@ fn looks(emulator: &vt100::Parser) -> Vec<String> {
     let places =
         (0..rows.get()).flat_map(|row| (0..columns.get()).map(move |column| (row, column)));
     let cells = places.map(|(row, column)| emulator.screen().cell(row, column).unwrap());
-    let appearance = |cell: &vt100::Cell| {
+    let look = |cell: &vt100::Cell| {
         let (text, marks) = (cell.contents().trim(), (cell.underline(), cell.inverse()));
         let is_inked = !text.is_empty() || marks != (false, false);
         let ink = is_inked.then(|| (cell.fgcolor(), cell.bold(), cell.dim(), cell.italic()));
         format!("{text} {:?}", (!cell.is_wide_continuation()).then(|| (cell.bgcolor(), marks, ink)))
     };
-    cells.map(appearance).collect()
+    cells.map(look).collect()
 }
 
 fn assert_shows(emulator: &vt100::Parser, buffer: &Buffer) {
@@ -82,9 +82,10 @@ fn shuffle(lines: &mut [u64], random: &mut Rng) {
 
 #[test]
 fn random_scrolling_and_resizing_match_a_full_redraw() {
-    for (seed, dialect) in [(1, Dialect::Xterm), (2, Dialect::Vt100), (3, Dialect::Screen)] {
-        let capabilities =
-            Capabilities { colours: ColourDepth::True, dialect, ..Default::default() };
+    for (seed, kind) in
+        [(1, TerminalKind::Xterm), (2, TerminalKind::Vt100), (3, TerminalKind::Screen)]
+    {
+        let capabilities = Capabilities { colours: ColourDepth::True, kind, ..Default::default() };
         let (mut random, mut screen) = (Rng::with_seed(seed), Screen::new(capabilities));
         let (mut area, mut lines, mut scrolls) = (Rect::default(), Vec::new(), 0);
         let mut emulator = vt100::Parser::default();
@@ -97,9 +98,9 @@ fn random_scrolling_and_resizing_match_a_full_redraw() {
             shuffle(&mut lines, &mut random);
             let mut buffer = Buffer::empty(area);
             (0..).zip(&lines).for_each(|(row, seed)| draw_line(&mut buffer, row, *seed));
-            let byte_info = Position::new(random.u16(..area.width), random.u16(..area.height));
-            buffer[byte_info].set_style(random_style(&mut random));
-            let cursor = random.bool().then_some(byte_info);
+            let point = Position::new(random.u16(..area.width), random.u16(..area.height));
+            buffer[point].set_style(random_style(&mut random));
+            let cursor = random.bool().then_some(point);
 
             let bytes = screen.draw(&buffer, cursor);
             scrolls += usize::from(frame % 20 != 0 && bytes.windows(3).any(|it| it == b"\x1b[r"));
@@ -108,10 +109,7 @@ fn random_scrolling_and_resizing_match_a_full_redraw() {
             fresh.process(&Screen::new(capabilities).draw(&buffer, cursor));
             assert_eq!(looks(&emulator), looks(&fresh), "seed {seed}, frame {frame}");
             assert_shows(&emulator, &buffer);
-            assert!(
-                cursor.is_none()
-                    || emulator.screen().cursor_position() == (byte_info.y, byte_info.x)
-            );
+            assert!(cursor.is_none() || emulator.screen().cursor_position() == (point.y, point.x));
             assert_eq!(screen.draw(&buffer, cursor), b"");
         }
         assert!(scrolls > 40, "{scrolls}");

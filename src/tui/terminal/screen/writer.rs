@@ -1,39 +1,39 @@
-//! Writes control sequences, all of which a VT100 knows, and tracks the cursor and the pen.
+//! Writes control sequences, all of which a VT100 knows, and tracks the cursor and the rendition.
 
-use super::grid::Cell;
-use super::pen::Pen;
+use super::grid::ScreenCell;
+use super::rendition::Rendition;
 use super::scroll::Scroll;
-use crate::tui::terminal::capabilities::Dialect;
+use crate::tui::terminal::capabilities::TerminalKind;
 
 /// The length of `ESC [ C`, the shortest sequence that there is.
 const SHORTEST_SEQUENCE: usize = 3;
 
 pub struct Writer {
     pub output: Vec<u8>,
-    dialect: Dialect,
-    pen: Pen,
+    kind: TerminalKind,
+    rendition: Rendition,
     /// Row and column. Unknown after writing in the last column, where terminals differ.
     cursor: Option<(usize, usize)>,
 }
 
 impl Writer {
-    pub fn new(dialect: Dialect) -> Self {
-        Self { output: Vec::new(), dialect, pen: Pen::PLAIN, cursor: None }
+    pub fn new(kind: TerminalKind) -> Self {
+        Self { output: Vec::new(), kind, rendition: Rendition::PLAIN, cursor: None }
     }
 
     /// Assumes nothing of the state that the terminal is in.
     pub fn clear_screen(&mut self) {
         self.output.extend(b"\x1b[m\x1b[r\x1b[H\x1b[J");
-        (self.pen, self.cursor) = (Pen::PLAIN, Some((0, 0)));
+        (self.rendition, self.cursor) = (Rendition::PLAIN, Some((0, 0)));
     }
 
     pub fn erase_to_end_of_row(&mut self) {
-        self.prepare_for(&Cell::BLANK);
+        self.prepare_for(&ScreenCell::BLANK);
         self.output.extend(b"\x1b[K");
     }
 
     pub fn scroll(&mut self, scroll: &Scroll) {
-        self.prepare_for(&Cell::BLANK);
+        self.prepare_for(&ScreenCell::BLANK);
         self.push_pair(scroll.rows.start + 1, scroll.rows.end, b'r');
         self.cursor = None;
         let (edge, step): (_, &[u8]) =
@@ -45,11 +45,13 @@ impl Writer {
     }
 
     /// Writes the character at that column of `cells`, which are those of the whole row.
-    pub fn put(&mut self, row: usize, column: usize, cells: &[Cell], is_last_row: bool) {
+    pub fn put(&mut self, row: usize, column: usize, cells: &[ScreenCell], is_last_row: bool) {
         self.advance_to(row, column, cells);
         let cell = &cells[column];
         self.prepare_for(cell);
-        let next = column + 1 + usize::from(cells.get(column + 1).is_some_and(Cell::is_covered));
+        let next = column
+            + 1
+            + usize::from(cells.get(column + 1).is_some_and(ScreenCell::is_continuation));
         // With wrapping on, some terminals scroll as soon as their last cell is written.
         let is_last_cell = is_last_row && next == cells.len();
         if is_last_cell {
@@ -65,13 +67,13 @@ impl Writer {
     }
 
     /// Moves the cursor, by writing the cells in between again if that is shorter.
-    pub fn advance_to(&mut self, row: usize, column: usize, cells: &[Cell]) {
+    pub fn advance_to(&mut self, row: usize, column: usize, cells: &[ScreenCell]) {
         let from = self.cursor.filter(|(from_row, _)| *from_row == row);
         let gap = from.and_then(|(_, from_column)| cells.get(from_column..column));
-        let is_one_byte = |cell: &Cell| {
+        let is_one_byte = |cell: &ScreenCell| {
             matches!(cell.glyph, ' '..='~')
                 && cell.accent.is_none()
-                && cell.looks_right_in(self.pen)
+                && cell.looks_right_in(self.rendition)
         };
         match gap.filter(|gap| gap.len() <= SHORTEST_SEQUENCE && gap.iter().all(is_one_byte)) {
             Some(gap) => {
@@ -90,14 +92,14 @@ impl Writer {
         }
         let Some((from_row, from_column)) = self.cursor.replace((row, column)) else { return };
         for returns_first in [false, true] {
-            let rival = self.output.len();
+            let relative = self.output.len();
             self.output.extend(returns_first.then_some(b'\r'));
             self.step_rows(from_row, row);
             self.step_columns(if returns_first { 0 } else { from_column }, column);
-            if self.output.len() - rival < rival - start {
-                self.output.drain(start..rival);
+            if self.output.len() - relative < relative - start {
+                self.output.drain(start..relative);
             } else {
-                self.output.truncate(rival);
+                self.output.truncate(relative);
             }
         }
     }
@@ -127,10 +129,10 @@ impl Writer {
         }
     }
 
-    fn prepare_for(&mut self, cell: &Cell) {
-        if !cell.looks_right_in(self.pen) {
-            self.pen.change_to(cell.pen, self.dialect, &mut self.output);
-            self.pen = cell.pen;
+    fn prepare_for(&mut self, cell: &ScreenCell) {
+        if !cell.looks_right_in(self.rendition) {
+            self.rendition.change_to(cell.rendition, self.kind, &mut self.output);
+            self.rendition = cell.rendition;
         }
     }
 

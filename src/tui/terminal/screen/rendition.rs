@@ -5,7 +5,7 @@ use ratatui::style::{Color, Modifier};
 
 use super::writer::push_number;
 use crate::tui::terminal::NAMED_COLOURS;
-use crate::tui::terminal::capabilities::{Capabilities, Dialect};
+use crate::tui::terminal::capabilities::{Capabilities, TerminalKind};
 
 /// Each attribute, with the codes that turn it on and off.
 const ATTRIBUTES: [(Modifier, u8, u8); 6] = [
@@ -20,20 +20,21 @@ const ATTRIBUTES: [(Modifier, u8, u8); 6] = [
 const FOREGROUND: u8 = 30;
 const BACKGROUND: u8 = 40;
 
+/// A graphic rendition: what the SGR sequence sets.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Pen {
+pub struct Rendition {
     pub foreground: Color,
     pub background: Color,
     pub attributes: Modifier,
 }
 
-impl Pen {
+impl Rendition {
     pub const PLAIN: Self =
         Self { foreground: Color::Reset, background: Color::Reset, attributes: Modifier::empty() };
 
     /// As much of the cell's style as the terminal can show.
     pub fn new(cell: &Cell, capabilities: &Capabilities) -> Self {
-        let mut attributes = cell.modifier & capabilities.dialect.attributes();
+        let mut attributes = cell.modifier & capabilities.kind.attributes();
         // Terminals disagree on what the two together mean.
         if attributes.contains(Modifier::BOLD) {
             attributes.remove(Modifier::DIM);
@@ -42,24 +43,26 @@ impl Pen {
         Self { foreground, background, attributes }
     }
 
-    pub fn marks_spaces(self) -> bool {
+    pub fn shows_on_spaces(self) -> bool {
         let marking = Modifier::UNDERLINED | Modifier::REVERSED | Modifier::CROSSED_OUT;
         self.attributes.intersects(marking)
     }
 
-    pub fn change_to(self, wanted: Self, dialect: Dialect, output: &mut Vec<u8>) {
+    pub fn change_to(self, wanted: Self, kind: TerminalKind, output: &mut Vec<u8>) {
         output.extend(b"\x1b[");
         let start = output.len();
         self.push_changes(wanted, output);
         let is_dropping = !wanted.attributes.contains(self.attributes);
-        // Starting afresh may be shorter, and is a VT100's only way to turn an attribute off.
-        let afresh = output.len();
+        // A full reset may be shorter, and is a VT100's only way to turn an attribute off.
+        let from_reset = output.len();
         output.extend(if wanted == Self::PLAIN { &b";"[..] } else { b"0;" });
         Self::PLAIN.push_changes(wanted, output);
-        if output.len() - afresh < afresh - start || is_dropping && dialect == Dialect::Vt100 {
-            output.drain(start..afresh);
+        if output.len() - from_reset < from_reset - start
+            || is_dropping && kind == TerminalKind::Vt100
+        {
+            output.drain(start..from_reset);
         } else {
-            output.truncate(afresh);
+            output.truncate(from_reset);
         }
         output.pop();
         output.push(b'm');
