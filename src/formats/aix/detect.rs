@@ -111,7 +111,7 @@ impl AixVolume {
         Ok(volume)
     }
 
-    fn alignment_in_root(&self) -> Option<u64> {
+    fn alignment_in_root(&self) -> Option<usize> {
         let bytes = contents::read_part(self, &self.inode(ROOT_INODE).ok()?, 0, 16);
         let length = LongDirect::decode(&bytes, self.frame.order).d_reclen;
         starts_with_dot(&bytes, self.frame.order).then(|| 1 << length.trailing_zeros().min(4))

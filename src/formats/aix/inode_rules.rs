@@ -1,12 +1,12 @@
 //! AIX's own rules for one inode, and for the form of its directory entries.
 
-use super::directory::{Listing, LongDirect, Slot, has_long_entries};
+use super::directory::{ENTRY, Listing, LongDirect, has_long_entries};
 use super::inode::{
     DIFORCE, DIHIDDEN, DILINK, DILONGDIR, DISOCKET, DISTORE, Dinode, FLAGS, Head, SMALL_BLOCK,
 };
 use super::superblock::{BACKBONE, PRIMPACK};
 use super::volume::AixVolume;
-use crate::layout::{Chars, FieldDef, Inode32, Record};
+use crate::layout::FieldDef;
 use crate::volume::{
     Code, Finding, Findings, Fix, Flow, Inode, Kind, Role, RunKind, Severity, Volume, WHOLE_FILE,
     walk_map,
@@ -175,11 +175,9 @@ impl Subject<'_> {
         }
         if is_long {
             let listing = Listing::load(self.volume, self.inode, 0);
-            let broken: Vec<Slot> =
-                listing.slots().into_iter().filter(|slot| slot.is_broken).collect();
             // With part of the directory lost, entries that seem broken may well be sound.
             if listing.gap.is_none() {
-                findings.list.extend(self.broken_entries(&listing, &broken));
+                findings.list.extend(self.broken_entries(&listing));
             }
         }
     }
@@ -197,18 +195,17 @@ impl Subject<'_> {
         Some(self.finding(Code::InodeField, Head::di_dflag, what).rated(Severity::Warning))
     }
 
-    fn broken_entries(&self, listing: &Listing, broken: &[Slot]) -> Option<Finding> {
-        let first = broken.first()?;
+    fn broken_entries(&self, listing: &Listing) -> Option<Finding> {
+        let first = listing.broken.first()?;
         let mut patches = Vec::new();
-        for slot in broken {
-            let header = LongDirect {
-                d_ino: Inode32(slot.inode as u32),
-                d_reclen: slot.length.min(u16::MAX.into()) as u16,
-                d_namlen: slot.name_length as u16,
-                d_name: Chars(Vec::new()),
-            };
-            let bytes = header.encode(listing.order).into_iter().enumerate();
-            patches.extend(bytes.map(|(index, byte)| (listing.offset_of(slot.at + index), byte)));
+        for record in &listing.broken {
+            let length = record.length.min(u16::MAX.into());
+            let name = vec![0; record.name_length];
+            let bytes = ENTRY.encode(listing.chunk.order, record.inode, length, &name);
+            // A header may be split between two blocks, so each byte is placed by itself.
+            let offsets =
+                (record.at..record.at + ENTRY.layout.size).map(|at| listing.offset_of(at));
+            patches.extend(offsets.zip(bytes));
         }
         let fix = Fix::editing(
             "set the lengths so that each entry leads to the next",

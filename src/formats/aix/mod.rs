@@ -4,7 +4,6 @@ mod describe;
 mod detect;
 mod directory;
 mod diskettes;
-mod entries;
 mod free_list;
 mod inode;
 mod inode_rules;

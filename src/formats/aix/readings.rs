@@ -46,13 +46,13 @@ pub struct Readings {
     pub caches_at: usize,
     pub free_list: FreeListUse,
     /// For new directory entries.
-    pub alignment: u64,
+    pub alignment: usize,
     pub minor_bits: u32,
     /// What the user has settled.
     pub options: Options,
 }
 
-const ALIGNMENTS: [(&str, u64); 5] = [("16", 16), ("8", 8), ("4", 4), ("2", 2), ("1", 1)];
+const ALIGNMENTS: [(&str, usize); 5] = [("16", 16), ("8", 8), ("4", 4), ("2", 2), ("1", 1)];
 const MINOR_BITS: [(&str, u32); 2] = [("16", 16), ("8", 8)];
 
 impl Readings {

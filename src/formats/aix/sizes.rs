@@ -1,6 +1,6 @@
 //! Where the inode table and the volume end: by the superblock, or else by the table itself.
 
-use super::directory::MAX_NAME_LEN;
+use super::directory::ENTRY;
 use super::diskettes::diskette_notice;
 use super::readings::Readings;
 use super::shape::{FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK, ROOT_INODE};
@@ -60,7 +60,7 @@ impl Sizes {
             structural_inodes: 0..0,
             root: ROOT_INODE,
             naming: Naming::WithDots,
-            max_name_len: MAX_NAME_LEN,
+            max_name_len: ENTRY.max_name_len,
             max_file_size: inode::TREE.max_file_size(block_size).min(i32::MAX as u64),
             assumed: self.assumed,
             notices: Vec::from_iter(diskette_notice(

@@ -8,8 +8,8 @@ use super::shape::{BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Frame};
 use super::sizes::Sizes;
 use super::superblock::{BACKBONE, Caches, Fblk, Filsys, OLD_MAGIC, PRIMPACK, REPLTYPE};
 use super::writer::AixWriter;
-use super::{directory, entries, inode_rules, rules};
-use crate::formats::common::{FreeChain, ShortDirectories};
+use super::{directory, inode_rules, rules};
+use crate::formats::common::FreeChain;
 use crate::image::{Image, is_zeros};
 use crate::layout::{FieldKind, Node, ParsedValue, Record};
 use crate::support::{Result, escape, fail};
@@ -163,10 +163,7 @@ impl Volume for AixVolume {
         match run.kind {
             RunKind::Index => Some(TREE.describe_indirect(self, run)),
             _ if inode.kind != Kind::Directory => None,
-            _ => {
-                let root = self.describe_entries(inode, run.position, run.bytes());
-                Some(Structure::new("directory block", root))
-            }
+            _ => Some(Structure::new("directory block", directory::describe(self, inode, run))),
         }
     }
 
@@ -248,11 +245,7 @@ impl Volume for AixVolume {
     }
 
     fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
-        if directory::has_long_entries(self, directory) {
-            directory::entries(self, directory, visit)
-        } else {
-            ShortDirectories::entries(self, directory, visit)
-        }
+        directory::entries(self, directory, visit)
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
@@ -269,9 +262,9 @@ impl Volume for AixVolume {
         field: &Node,
         value: &ParsedValue,
     ) -> Result<()> {
-        match (entries::entry_named_by(structure, field), value) {
+        match (directory::entry_named_by(structure, field), value) {
             (Some(entry), ParsedValue::Bytes(name)) => {
-                entries::rename(image, self.frame.order, entry, name)
+                directory::rename(image, self.frame.order, entry, name)
             }
             _ => image.store(field, value),
         }

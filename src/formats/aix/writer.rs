@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::directory::{LongDirect, has_long_entries};
-use super::entries;
+use super::directory::{self, LongDirect, has_long_entries};
 use super::inode::{DIALLOC, DIDEL, Dinode, Head, PERMISSIONS, SBINUSE, SMALL_BLOCK, TREE};
 use super::shape::ROOT_INODE;
 use super::superblock::{CACHED_INODES, Caches, Filsys};
 use super::volume::AixVolume;
-use crate::formats::common::{AddressTree, Direct, ShortDirectories};
+use crate::formats::common::{AddressTree, Direct, short_directory};
 use crate::image::Image;
 use crate::layout::{Field, FieldDef, FieldLocation, Short, Time};
 use crate::support::{Result, fail};
@@ -275,15 +274,15 @@ impl Writer for AixWriter {
         if has_long_entries(&self.volume, &parent) {
             let from = self.last_added.get(&directory).copied().unwrap_or(0);
             let alignment = self.volume.readings.alignment;
-            let position = entries::add(self, &parent, from, alignment, (name, inode))?;
+            let position = directory::add(self, &parent, from, alignment, (name, inode))?;
             self.last_added.insert(directory, position);
             return Ok(());
         }
-        let max = ShortDirectories::MAX_NAME_LEN;
+        let max = short_directory::MAX_NAME_LEN;
         if name.len() > max {
             return Err(fail!("this directory lacks DILONGDIR; shorten the name to {max} bytes"));
         }
-        ShortDirectories::default().add(self, directory, name, inode)
+        short_directory::add(self, &parent, 0, name, inode).map(|_| ())
     }
 
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {

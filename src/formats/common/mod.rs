@@ -1,9 +1,13 @@
-//! The mechanisms that V7 introduced and that other families kept.
+//! The mechanisms that several families share.
 
 mod address_tree;
+mod directory_view;
 mod free_chain;
-mod short_directory;
+mod long_directory;
+pub mod short_directory;
 
 pub use address_tree::{AddressTree, Indirect};
+pub use directory_view::{annotate_entry, directory_node, push_unused};
 pub use free_chain::{Break, FreeChain};
-pub use short_directory::{Direct, ShortDirectories};
+pub use long_directory::{Chunk, ChunkedDirectory, DirRecord, EntryFormat};
+pub use short_directory::Direct;

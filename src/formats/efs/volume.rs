@@ -11,7 +11,7 @@ use super::shape::{MAX_BLOCKS, Shape};
 use super::superblock::{SUPERBLOCK, Superblock};
 use super::writer::EfsWriter;
 use super::{BLOCK, ORDER, ROOT_INODE, directory, rules};
-use crate::formats::common::ShortDirectories;
+use crate::formats::common::short_directory;
 use crate::image::Image;
 use crate::layout::{Node, ParsedValue, Record};
 use crate::support::{Progress, Result, fail};
@@ -73,7 +73,7 @@ impl EfsVolume {
             root: ROOT_INODE,
             naming: Naming::WithDots,
             max_name_len: if has_short_names {
-                ShortDirectories::MAX_NAME_LEN
+                short_directory::MAX_NAME_LEN
             } else {
                 u8::MAX.into()
             },
@@ -221,7 +221,12 @@ impl Volume for EfsVolume {
             RunKind::Index => self.describe_indirect(inode, block),
             _ if inode.kind != Kind::Directory => None,
             _ if self.has_short_names => {
-                Some(ShortDirectories::describe_block(self, inode, run, offset))
+                let position = run.position + (block - run.offset);
+                let one_block = Run { position, offset: block, length: BLOCK, ..*run };
+                Some(Structure::new(
+                    "directory block",
+                    short_directory::describe(self, inode, &one_block),
+                ))
             }
             _ => {
                 let root = self.image.describe(directory::DirectoryBlock::LAYOUT, block, 0, ORDER);
@@ -251,7 +256,7 @@ impl Volume for EfsVolume {
 
     fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
         if self.has_short_names {
-            ShortDirectories::entries(self, directory, visit)
+            short_directory::entries(self, directory, visit)
         } else {
             directory::entries(self, directory, visit)
         }

@@ -1,6 +1,6 @@
 //! Rebuilds a root inode that is lost, so that the files below it can still be reached.
 
-use super::directories::Glimpse;
+use super::directory::RawEntry;
 use super::table::is_like_a_root;
 use super::volume::V7Volume;
 use crate::image::Image;
@@ -41,9 +41,9 @@ pub fn mended_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
         let last_end = names_in(volume, *blocks.last()?).last()?.end as u64;
         root.size = (blocks.len() as u64 - 1) * volume.dialect.block_size + last_end;
         let names = blocks.iter().flat_map(|block| names_in(volume, *block));
-        let is_subdirectory = |glimpse: &Glimpse| {
-            glimpse.inode != root.number
-                && volume.inode(glimpse.inode).is_ok_and(|inode| inode.kind == Kind::Directory)
+        let is_subdirectory = |entry: &RawEntry| {
+            entry.inode != root.number
+                && volume.inode(entry.inode).is_ok_and(|inode| inode.kind == Kind::Directory)
         };
         root.links = 2 + volume.extra_root_links() + names.filter(is_subdirectory).count() as u32;
     }
@@ -51,9 +51,9 @@ pub fn mended_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
     Some(image)
 }
 
-fn names_in(volume: &V7Volume, block: u64) -> Vec<Glimpse> {
+fn names_in(volume: &V7Volume, block: u64) -> Vec<RawEntry> {
     let variant = volume.dialect.variant;
-    variant.directories.glimpse(&volume.table().block(block), variant.order)
+    variant.directories.raw_entries(&volume.table().block(block), variant.order)
 }
 
 /// The root's first block, then further directory blocks that are neither in a file nor free.
@@ -86,12 +86,12 @@ fn is_full(volume: &V7Volume, block: u64) -> bool {
 
 /// Whether a block has names, all of them legal and of inodes that are in use.
 fn continues_one(volume: &V7Volume, block: u64) -> bool {
-    let is_sound = |Glimpse { inode, name, .. }: &Glimpse| {
+    let is_sound = |RawEntry { inode, name, .. }: &RawEntry| {
         let is_in_use = || volume.inode(*inode).is_ok_and(|inode| inode.kind != Kind::Free);
         !matches!(&name[..], b"" | b"." | b"..")
             && !name.contains(&b'/')
             && (*inode == 0 || is_in_use())
     };
     let names = names_in(volume, block);
-    names.iter().any(|glimpse| glimpse.inode != 0) && names.iter().all(is_sound)
+    names.iter().any(|entry| entry.inode != 0) && names.iter().all(is_sound)
 }

@@ -2,11 +2,10 @@
 
 mod chain_search;
 mod detect;
-mod directories;
+mod directory;
 mod infer;
 mod inode;
 mod landmarks;
-mod long_directory;
 mod lost_root;
 mod mkfs;
 mod rules;
@@ -26,7 +25,7 @@ use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::{Result, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
-use long_directory::LongDirect;
+use directory::LongDirect;
 use variants::{Dialect, VARIANTS, Variant};
 use volume::V7Volume;
 

@@ -1,10 +1,9 @@
 //! The V7 family's own rules, beyond the generic checks.
 
 use super::chain_search::Trail;
-use super::directories::Directories;
+use super::directory::{BSD211, DirectoryFormat};
 use super::infer::Inference;
 use super::inode::Quirk;
-use super::long_directory;
 use super::superblock::{EAFS_MAGIC, Sizes, state_name};
 use super::volume::V7Volume;
 use crate::layout::FieldLocation;
@@ -236,7 +235,7 @@ pub fn check_inode(volume: &V7Volume, inode: &Inode, findings: &mut Findings) {
         return;
     }
     let (location, size, unit) =
-        (inode.location(inode.fields.size), inode.size, variant.directories.unit());
+        (inode.location(inode.fields.size), inode.size, variant.directories.unit() as u64);
     let rounded = size.next_multiple_of(unit);
     if size != rounded && rounded <= volume.geometry.max_file_size {
         let message =
@@ -244,8 +243,8 @@ pub fn check_inode(volume: &V7Volume, inode: &Inode, findings: &mut Findings) {
         let finding = Finding::new(Code::DirectoryBroken, location, message).of_inode(inode.number);
         findings.add(finding.fixed_by(Fix::set(location, rounded)));
     }
-    if variant.directories == Directories::Long {
-        long_directory::check(volume, inode, findings);
+    if variant.directories == DirectoryFormat::Long {
+        BSD211.check(volume, inode, findings);
     }
 }
 

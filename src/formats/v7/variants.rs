@@ -1,6 +1,6 @@
 //! The table of variants. All that tells one from another is here.
 
-use super::directories::Directories;
+use super::directory::DirectoryFormat;
 use super::inode::{self, InodeStyle};
 use super::superblock::{
     Fblk, FblkCoherent, FblkV6, FblkWide, FblkXenix, Filsys, Filsys3b1, FilsysAligned, FilsysBsd,
@@ -22,7 +22,7 @@ pub struct Variant {
     /// The usual one first. A 68000's compiler may make the count 16 or 32 bits wide.
     pub chain_blocks: &'static [&'static Layout],
     pub inode: &'static InodeStyle,
-    pub directories: Directories,
+    pub directories: DirectoryFormat,
     pub magic: Option<u64>,
     /// Fields of the superblock, and text that they usually start with.
     pub hallmarks: &'static [(&'static str, &'static str)],
@@ -56,7 +56,7 @@ const V7: Variant = Variant {
     superblock: Filsys::LAYOUT,
     chain_blocks: &[Fblk::LAYOUT],
     inode: &inode::V7,
-    directories: Directories::Short,
+    directories: DirectoryFormat::Short,
     magic: None,
     hallmarks: &[],
     further_kinds: &[],
@@ -116,7 +116,7 @@ pub static VARIANTS: &[Variant] = &[
         format: format("bsd211", "2.11BSD", REAL),
         superblock: FilsysBsd211::LAYOUT,
         inode: &inode::BSD211,
-        directories: Directories::Long,
+        directories: DirectoryFormat::Long,
         further_kinds: &[Kind::Symlink, Kind::Socket],
         ..BSD29
     },

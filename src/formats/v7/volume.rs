@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::directories::Directories;
+use super::directory::{BSD211, DirectoryFormat};
 use super::infer::Inference;
 use super::inode::Quirk;
 use super::inode::v6::{LARGE, SMALL_TREE};
@@ -10,7 +10,7 @@ use super::superblock::{Sizes, Superblock};
 use super::table::Table;
 use super::variants::Dialect;
 use super::writer::V7Writer;
-use super::{long_directory, lost_root, rules};
+use super::{lost_root, rules};
 use crate::formats::common::AddressTree;
 use crate::image::Image;
 use crate::layout::{Node, ParsedValue};
@@ -216,12 +216,12 @@ impl Volume for V7Volume {
         Some(Structure::of_inode(number, root))
     }
 
-    fn structure_in(&self, inode: &Inode, run: &Run, offset: u64) -> Option<Structure> {
+    fn structure_in(&self, inode: &Inode, run: &Run, _: u64) -> Option<Structure> {
         if run.kind == RunKind::Index {
             return Some(self.dialect.variant.inode.tree.describe_indirect(self, run));
         }
         (inode.kind == Kind::Directory)
-            .then(|| self.dialect.variant.directories.describe(self, inode, run, offset))
+            .then(|| self.dialect.variant.directories.describe(self, inode, run))
     }
 
     fn list_structure(&self, block: u64) -> Option<Structure> {
@@ -287,7 +287,7 @@ impl Volume for V7Volume {
         field: &Node,
         value: &ParsedValue,
     ) -> Result<()> {
-        let has_long_names = self.dialect.variant.directories == Directories::Long;
+        let has_long_names = self.dialect.variant.directories == DirectoryFormat::Long;
         match value {
             ParsedValue::Number(time)
                 if field.name == "s_time" && field.offset == self.superblock.time.offset =>
@@ -295,7 +295,7 @@ impl Volume for V7Volume {
                 self.superblock.set_time(image, *time)
             }
             ParsedValue::Bytes(name) if field.name == "d_name" && has_long_names => {
-                long_directory::rename(image, field.offset, name)
+                BSD211.rename(image, self.geometry.order, field.offset, name)
             }
             _ => image.store(field, value),
         }

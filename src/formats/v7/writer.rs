@@ -1,14 +1,12 @@
 //! Allocates and frees as the V7 kernel did.
 
-use std::mem::take;
+use std::collections::HashMap;
 use std::ops::Range;
 
-use super::directories::Directories;
 use super::inode::Quirk;
 use super::inode::v6::{InodeV6, LARGE, SMALL_TREE};
-use super::long_directory::LongDirectories;
 use super::volume::V7Volume;
-use crate::formats::common::{AddressTree, ShortDirectories};
+use crate::formats::common::AddressTree;
 use crate::image::Image;
 use crate::layout::{Block16, FieldLocation};
 use crate::support::{Result, fail};
@@ -18,8 +16,8 @@ use crate::volume::{ImageExt, Inode, Kind, Role, Volume};
 pub struct V7Writer {
     volume: V7Volume,
     ownership: BlockOwnership,
-    short_directories: ShortDirectories,
-    long_directories: LongDirectories,
+    /// For each directory, the position from which to look for room.
+    full_until: HashMap<u64, u64>,
     keeps_totals: bool,
     /// No inode below this is free, so a search for free ones may start here.
     inodes_used_below: u64,
@@ -32,8 +30,7 @@ impl V7Writer {
             inodes_used_below: volume.geometry.root,
             volume,
             ownership,
-            short_directories: ShortDirectories::default(),
-            long_directories: LongDirectories::default(),
+            full_until: HashMap::new(),
             keeps_totals,
             superblock_changed: false,
         }
@@ -161,21 +158,6 @@ impl V7Writer {
         }
         self.volume.image.encode(inode.offset, order, &stored)
     }
-
-    /// Lends out what is remembered of the directories, as changing them needs the writer too.
-    fn change_directory(
-        &mut self,
-        short: impl FnOnce(&mut ShortDirectories, &mut Self) -> Result<()>,
-        long: impl FnOnce(&mut LongDirectories, &mut Self) -> Result<()>,
-    ) -> Result<()> {
-        let mut memory = (take(&mut self.short_directories), take(&mut self.long_directories));
-        let changed = match self.volume.dialect.variant.directories {
-            Directories::Short => short(&mut memory.0, self),
-            Directories::Long => long(&mut memory.1, self),
-        };
-        (self.short_directories, self.long_directories) = memory;
-        changed
-    }
 }
 
 impl Writer for V7Writer {
@@ -221,8 +203,7 @@ impl Writer for V7Writer {
         let inode = self.volume.inode(number)?;
         AddressTree::cut(self, &inode, 0)?;
         self.store(&Inode { kind: Kind::Free, permissions: 0, links: 0, size: 0, ..inode })?;
-        self.short_directories.forget(number);
-        self.long_directories.forget(number);
+        self.full_until.remove(&number);
         self.inodes_used_below = self.inodes_used_below.min(number);
         let superblock = self.volume.superblock;
         let cached = self.number(superblock.ninode)?;
@@ -263,17 +244,17 @@ impl Writer for V7Writer {
     }
 
     fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
-        self.change_directory(
-            |short, writer| short.add(writer, directory, name, inode),
-            |long, writer| long.add(writer, directory, name, inode),
-        )
+        let (format, parent) =
+            (self.volume.dialect.variant.directories, self.volume.inode(directory)?);
+        let from = self.full_until.get(&directory).copied().unwrap_or(0);
+        let next = format.add(self, &parent, from, name, inode)?;
+        self.full_until.insert(directory, next);
+        Ok(())
     }
 
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
-        self.change_directory(
-            |short, writer| short.remove(writer, directory, offset),
-            |long, writer| long.remove(writer, directory, offset),
-        )
+        self.full_until.remove(&directory);
+        self.volume.dialect.variant.directories.remove(self, offset)
     }
 
     fn rebuild_free_space(&mut self) -> Result<()> {

@@ -50,7 +50,6 @@ impl EfsWriter {
         self.store_map(&inode, map)?;
         self.store_size(&inode, inode.size.min(size))?;
         self.rooms.remove(&number);
-        self.short_directories.forget(number);
         self.write_contents(number, size, &[])
     }
 

@@ -12,7 +12,7 @@ use super::dialect::Dialect;
 use super::inode::{self, DeviceArm, Dinode, INODE_NUMBERS_1987};
 use super::volume::EfsVolume;
 use super::{ORDER, ROOT_INODE};
-use crate::formats::common::ShortDirectories;
+use crate::formats::common::short_directory;
 use crate::image::Image;
 use crate::layout::Field;
 use crate::support::{Result, fail};
@@ -29,8 +29,7 @@ pub struct EfsWriter {
     free_runs: Option<FreeRuns>,
     /// The maps of files with indirect extents, which are slow to read again for each write.
     maps: HashMap<u64, FileMap>,
-    short_directories: ShortDirectories,
-    /// For each slotted directory that has been added to.
+    /// For each directory that has been added to.
     rooms: HashMap<u64, Room>,
     /// No inode below this is free.
     inodes_used_below: u64,
@@ -49,7 +48,6 @@ impl EfsWriter {
             ownership,
             free_runs: None,
             maps: HashMap::new(),
-            short_directories: ShortDirectories::default(),
             rooms: HashMap::new(),
             inodes_used_below: ROOT_INODE,
             changed: HashMap::new(),
@@ -165,7 +163,6 @@ impl Writer for EfsWriter {
         self.volume.image.update(inode.offset, ORDER, |stored: &mut Dinode| {
             (stored.head.di_size, stored.di_u) = (Field::blank(), Field::blank());
         })?;
-        self.short_directories.forget(number);
         self.rooms.remove(&number);
         self.update_inode(&Inode { kind: Kind::Free, permissions: 0, links: 0, ..inode })
     }
@@ -193,7 +190,7 @@ impl Writer for EfsWriter {
 
     fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
         if self.volume.has_short_names {
-            self.with_short_directories(|short, writer| short.add(writer, directory, name, inode))
+            self.add_short(directory, name, inode)
         } else {
             self.add_slotted(directory, name, inode)
         }
@@ -201,7 +198,8 @@ impl Writer for EfsWriter {
 
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
         if self.volume.has_short_names {
-            self.with_short_directories(|short, writer| short.remove(writer, directory, offset))
+            self.rooms.remove(&directory);
+            short_directory::remove(self, offset)
         } else {
             self.remove_slotted(directory, offset)
         }

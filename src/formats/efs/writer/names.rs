@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::EfsWriter;
-use crate::formats::common::ShortDirectories;
+use crate::formats::common::short_directory;
 use crate::formats::efs::BLOCK;
 use crate::formats::efs::directory::{self, Slotted};
 use crate::support::Result;
 use crate::volume::Volume;
 
-/// Where a slotted directory may have room, so that many changes to it take linear time.
+/// Where a directory may have room, so that many changes to it take linear time.
 #[derive(Default)]
 pub struct Room {
     /// The first block of the file that has not been found full.
@@ -19,14 +19,12 @@ pub struct Room {
 }
 
 impl EfsWriter {
-    pub(super) fn with_short_directories(
-        &mut self,
-        change: impl FnOnce(&mut ShortDirectories, &mut Self) -> Result<()>,
-    ) -> Result<()> {
-        let mut directories = std::mem::take(&mut self.short_directories);
-        let outcome = change(&mut directories, self);
-        self.short_directories = directories;
-        outcome
+    pub(super) fn add_short(&mut self, directory: u64, name: &[u8], number: u64) -> Result<()> {
+        let (inode, room) =
+            (self.volume.inode(directory)?, self.rooms.remove(&directory).unwrap_or_default());
+        let from = short_directory::add(self, &inode, room.from * BLOCK, name, number)? / BLOCK;
+        self.rooms.insert(directory, Room { from, ..room });
+        Ok(())
     }
 
     /// Puts an entry in the first sound block that has room, or in a new one.

@@ -1,0 +1,157 @@
+//! Directories. Their records vary in length and may run on into the next block, but a directory
+//! without DILONGDIR has V7's entries.
+
+mod listing;
+
+pub use listing::Listing;
+
+use super::inode::{DILONGDIR, Head};
+use crate::formats::common::{
+    DirRecord, EntryFormat, directory_node, push_unused, short_directory,
+};
+use crate::image::{Image, SECTOR};
+use crate::layout::{ByteOrder, Chars, Field, Inode32, Node, Record, layout, until_nul};
+use crate::support::{Result, fail};
+use crate::volume::write::Writer;
+use crate::volume::{Entry, Flow, ImageExt, Inode, Run, Structure, Volume, contents};
+
+layout! {
+    /// A directory entry of variable length.
+    pub struct LongDirect as "long-direct" {
+        /// The inode that this name stands for. 0 marks an unused entry, whose name may linger.
+        d_ino: Inode32,
+        /// How many bytes it is to the next entry. The last may reach past the directory's end.
+        d_reclen: u16,
+        /// How long the name is, up to 255.
+        d_namlen: u16,
+        /// The name. A NUL follows it.
+        d_name: Chars [d_namlen],
+    }
+}
+
+/// The real alignment is unknown, so any is read. New records get the one that `add` is given.
+pub const ENTRY: EntryFormat = EntryFormat {
+    layout: LongDirect::LAYOUT,
+    inode: LongDirect::d_ino,
+    length: LongDirect::d_reclen,
+    name_length: LongDirect::d_namlen,
+    max_name_len: 255,
+    has_nul: true,
+    alignment: 1,
+    padding_help: "The NUL after the name, and the spare room up to the next entry.",
+};
+
+pub fn starts_with_dot(bytes: &[u8], order: ByteOrder) -> bool {
+    let first = LongDirect::decode(bytes, order);
+    first.d_name.0 == b"." && usize::from(first.d_reclen) > LongDirect::SIZE
+}
+
+/// True if DILONGDIR is set, or if it was lost but the directory starts with a long `.` entry.
+pub fn has_long_entries(volume: &dyn Volume, directory: &Inode) -> bool {
+    let order = volume.geometry().order;
+    volume.image().decode::<Head>(directory.offset, order).is_ok_and(|head| head.has(DILONGDIR))
+        || starts_with_dot(&contents::read_part(volume, directory, 0, LongDirect::SIZE + 1), order)
+}
+
+/// [`Volume::entries`]
+pub fn entries(
+    volume: &dyn Volume,
+    directory: &Inode,
+    visit: &mut dyn FnMut(&Entry) -> Flow,
+) -> Result<()> {
+    if !has_long_entries(volume, directory) {
+        return short_directory::entries(volume, directory, visit);
+    }
+    let listing = Listing::load(volume, directory, 0);
+    for record in &listing.chunk.records {
+        let entry = listing.chunk.entry(record, listing.offset_of(record.at), !record.is_live());
+        if !(entry.deleted && until_nul(entry.name).is_empty()) && visit(&entry) == Flow::Stop {
+            return Ok(());
+        }
+    }
+    let gap = contents::describe_gaps(listing.gap.as_slice());
+    gap.map_or(Ok(()), |gap| Err(fail!("in directory inode {}, {gap}", directory.number)))
+}
+
+/// Describes the entries that start in this run: a block of the directory, or its small block.
+pub fn describe(volume: &dyn Volume, directory: &Inode, run: &Run) -> Node {
+    if !has_long_entries(volume, directory) {
+        return short_directory::describe(volume, directory, run);
+    }
+    let (listing, mut root) = (Listing::load(volume, directory, 0), directory_node(run.offset));
+    let fill_to = |root: &mut Node, end: u64, help| {
+        let bytes = volume.image().bytes(root.end(), end.saturating_sub(root.end()) as usize);
+        push_unused(root, &bytes, help);
+    };
+    if let Some(first) = listing.index_of(run.offset) {
+        let (chunk, end) = (&listing.chunk, first + run.length as usize);
+        let is_here =
+            |record: &&DirRecord| record.at >= first && record.at + LongDirect::SIZE <= end;
+        for (index, record) in chunk.records.iter().filter(is_here).enumerate() {
+            let offset = listing.offset_of(record.at);
+            fill_to(&mut root, offset, "The end of an entry from the block before.");
+            root.push(
+                chunk
+                    .describe(record, end.min(record.end()), offset, !record.is_live())
+                    .indexed(index),
+            );
+        }
+    }
+    let help = "No entry starts here. The directory may grow into these bytes.";
+    fill_to(&mut root, run.bytes().end, help);
+    root
+}
+
+/// The long entry whose name is this field, if there is one.
+pub fn entry_named_by<'a>(structure: &'a Structure, field: &Node) -> Option<&'a Node> {
+    let field_path = structure.root.field_path_to(field.offset);
+    let entry = structure.root.along(field_path.split_last()?.1);
+    let is_long = entry.children.iter().any(|child| child.name == LongDirect::d_namlen.name);
+    (is_long && field.name == LongDirect::d_name.name).then_some(entry)
+}
+
+/// Stores a name and its length, if the entry has room for them.
+pub fn rename(image: &mut Image, order: ByteOrder, entry: &Node, name: &[u8]) -> Result<()> {
+    let room = ENTRY.name_room(entry.size);
+    if !(1..=room).contains(&name.len()) {
+        return Err(fail!(
+            "d_name: this entry has room for 1 to {room} bytes; use mv for a longer name"
+        ));
+    }
+    ENTRY.store_name(image, order, entry.offset, name)
+}
+
+/// Puts a long entry in the first free space from the record at position `from` on, or at the
+/// end. Gives its position.
+pub fn add(
+    writer: &mut dyn Writer,
+    directory: &Inode,
+    from: u64,
+    alignment: usize,
+    (name, inode): (&[u8], u64),
+) -> Result<u64> {
+    let Listing { chunk, broken, .. } = Listing::load(writer.volume(), directory, from);
+    if chunk.bytes.len() as u64 != directory.size.saturating_sub(from) || !broken.is_empty() {
+        return Err(fail!("directory inode {} is damaged; repair it first", directory.number));
+    }
+    let format = EntryFormat { alignment, ..ENTRY };
+    let needed = format.size_for(name.len()) as u64;
+    let span = |host: &DirRecord| from + host.at as u64..from + host.end() as u64;
+    // We don't know what boundary an entry must not cross, so new ones keep within a sector.
+    let place_in = |host: &DirRecord| {
+        let used = if host.is_live() { format.size_for(host.name_length) } else { 0 };
+        let after = span(host).start + used as u64;
+        if after % SECTOR + needed > SECTOR { after.next_multiple_of(SECTOR) } else { after }
+    };
+    let with_room = chunk.records.iter().find(|host| place_in(host) + needed <= span(host).end);
+    let host = with_room.or(chunk.records.last());
+    let (position, end) = host.map_or((from, 0), |host| (place_in(host), span(host).end));
+    let length = end.saturating_sub(position).clamp(needed, u16::MAX.into()) as usize;
+    writer.write(directory.number, position, &format.encode(chunk.order, inode, length, name))?;
+    if let Some(start) = host.map(|host| span(host).start).filter(|start| *start < position) {
+        let mut length = [0; LongDirect::d_reclen.size];
+        chunk.order.encode(position - start, &mut length);
+        writer.write(directory.number, LongDirect::d_reclen.at(start).offset, &length)?;
+    }
+    Ok(position)
+}

@@ -1,0 +1,169 @@
+//! A whole directory in the Berkeley style: chunks of one size that hold nothing but records.
+
+use super::{Chunk, DirRecord, EntryFormat};
+use crate::formats::common::{directory_node, push_unused};
+use crate::image::Image;
+use crate::layout::{ByteOrder, FieldLocation};
+use crate::support::{Result, fail};
+use crate::volume::write::Writer;
+use crate::volume::{
+    Code, Entry, Finding, Findings, Fix, Flow, ImageExt, Inode, Run, Structure, Volume, contents,
+};
+
+/// Reads, changes and checks the directories of one such format.
+#[derive(Clone, Copy)]
+pub struct ChunkedDirectory {
+    pub format: &'static EntryFormat,
+    pub chunk_size: usize,
+}
+
+impl ChunkedDirectory {
+    /// Reads a chunk's records. After a broken one, it goes on at the next that a search finds.
+    pub fn parse(self, bytes: &[u8], order: ByteOrder) -> Chunk {
+        let (format, mut from) = (self.format, 0);
+        let mut chunk = Chunk::new(format, order, bytes.to_vec());
+        while let Some(at) = chunk.walk(from) {
+            if at + format.layout.size > bytes.len() {
+                // No header fits here, so it is the length before that is wrong.
+                chunk.broken_at.get_or_insert(chunk.records.last().map_or(0, |last| last.at));
+                break;
+            }
+            chunk.broken_at.get_or_insert(at);
+            let record = chunk.record_at(at);
+            let length = format.size_for(record.name_length);
+            // With one wrong field the name is kept. Two suggest that this is no record at all.
+            let is_kept = (chunk.has_sound_name(&record)
+                || chunk.wrong_field(&record) == Some(format.name_length))
+                && (1..=format.max_name_len).contains(&record.name_length)
+                && at + length <= bytes.len();
+            chunk.records.extend(is_kept.then_some(DirRecord { length, ..record }));
+            let rest = at + if is_kept { length } else { format.alignment }..bytes.len();
+            from = chunk.search(rest).first().map_or(bytes.len(), |next| next.at);
+        }
+        chunk
+    }
+
+    /// [`Volume::entries`]
+    pub fn entries(
+        self,
+        volume: &dyn Volume,
+        directory: &Inode,
+        visit: &mut dyn FnMut(&Entry) -> Flow,
+    ) -> Result<()> {
+        contents::for_each_block(volume, directory, self.chunk_size, |offset, bytes| {
+            self.parse(bytes, volume.geometry().order).visit_entries(offset, visit)
+        })
+    }
+
+    /// Describes a run of the directory as its records.
+    pub fn describe(self, volume: &dyn Volume, directory: &Inode, run: &Run) -> Structure {
+        const HELP: &str = "Room for further names.";
+        let block = volume.image().bytes(run.offset, run.length as usize);
+        let in_use = directory.size.saturating_sub(run.position).min(block.len() as u64) as usize;
+        let (mut root, mut indexes) = (directory_node(run.offset), 0..);
+        for start in (0..in_use).step_by(self.chunk_size) {
+            let chunk = self
+                .parse(&block[start..in_use.min(start + self.chunk_size)], volume.geometry().order);
+            for ((record, deleted), index) in chunk.with_deleted().zip(&mut indexes) {
+                let gap = block.get(root.size..start + record.at).unwrap_or_default();
+                push_unused(&mut root, gap, HELP);
+                let end = record.at + self.format.size_for(record.name_length);
+                root.push(chunk.describe(&record, end, root.end(), deleted).indexed(index));
+            }
+        }
+        let rest = block.get(root.size..).unwrap_or_default();
+        push_unused(&mut root, rest, HELP);
+        Structure::new("directory block", root)
+    }
+
+    /// Puts an entry in the first chunk with room from position `from` on, or in a new one.
+    /// Gives that chunk's position.
+    pub fn add(
+        self,
+        writer: &mut dyn Writer,
+        directory: &Inode,
+        from: u64,
+        name: &[u8],
+        inode: u64,
+    ) -> Result<u64> {
+        let (order, mut position) = (writer.volume().geometry().order, from);
+        while position < directory.size {
+            let bytes = contents::read_part(writer.volume(), directory, position, self.chunk_size);
+            let mut chunk = self.parse(&bytes, order);
+            if chunk.broken_at.is_some() || bytes.len() < self.chunk_size {
+                return Err(fail!("the directory's records are malformed; repair it first"));
+            }
+            if chunk.insert(name, inode).is_some() {
+                return writer.write(directory.number, position, &chunk.bytes).map(|()| position);
+            }
+            position += self.chunk_size as u64;
+        }
+        let mut bytes = self.format.encode(order, inode, self.chunk_size, name);
+        bytes.resize(self.chunk_size, 0);
+        writer.write(directory.number, position, &bytes).map(|()| position)
+    }
+
+    /// [`Writer::remove_entry`]
+    pub fn remove(self, writer: &mut dyn Writer, offset: u64) -> Result<()> {
+        let (image, geometry) = (writer.volume().image(), writer.volume().geometry());
+        let start = offset - (offset - geometry.start) % self.chunk_size as u64;
+        let mut chunk = self.parse(&image.bytes(start, self.chunk_size), geometry.order);
+        let index = chunk.records.iter().position(|record| start + record.at as u64 == offset);
+        chunk.remove(index.ok_or_else(|| fail!("no entry starts at byte {offset}"))?);
+        writer.image_mut().write(start, &chunk.bytes)
+    }
+
+    /// Stores a name and its length in the record whose name lies at `name_offset`.
+    pub fn rename(
+        self,
+        image: &mut Image,
+        order: ByteOrder,
+        name_offset: u64,
+        name: &[u8],
+    ) -> Result<()> {
+        let offset = name_offset.saturating_sub(self.format.layout.size as u64);
+        let max =
+            self.format.name_room(image.number(self.format.length.at(offset), order)? as usize);
+        if !(1..=max).contains(&name.len()) {
+            return Err(fail!(
+                "d_name: this record holds a name of 1 to {max} bytes; mv can give a longer one"
+            ));
+        }
+        self.format.store_name(image, order, offset, name)
+    }
+
+    /// Reports the directory's first broken record. The fix relinks every broken chunk.
+    pub fn check(self, volume: &dyn Volume, directory: &Inode, findings: &mut Findings) {
+        let Some(&(_, location)) = self.broken_chunks(volume, directory).first() else { return };
+        let (number, order) = (directory.number, volume.geometry().order);
+        let value = volume.image().number(location, order).unwrap_or(0);
+        let message = format!("{location} is {value}, which does not fit its directory record.");
+        let fix = Fix::new("link up the records that can be read", move |volume| {
+            let mut image = volume.image().clone();
+            for (offset, _) in self.broken_chunks(volume, &volume.inode(number)?) {
+                let mut chunk = self.parse(&image.bytes(offset, self.chunk_size), order);
+                chunk.relink();
+                image.write(offset, &chunk.bytes)?;
+            }
+            Ok(image)
+        });
+        findings.add(
+            Finding::new(Code::DirectoryBroken, location, message).of_inode(number).fixed_by(fix),
+        );
+    }
+
+    /// The offset of each broken chunk, and its first wrong field.
+    fn broken_chunks(self, volume: &dyn Volume, directory: &Inode) -> Vec<(u64, FieldLocation)> {
+        let mut broken = Vec::new();
+        // What can't be read at all is for the generic passes to report.
+        let _ = contents::for_each_block(volume, directory, self.chunk_size, |offset, bytes| {
+            let chunk = self.parse(bytes, volume.geometry().order);
+            if let Some(at) = chunk.broken_at.filter(|_| bytes.len() == self.chunk_size) {
+                let field = chunk.wrong_field(&chunk.record_at(at)).unwrap_or(self.format.length);
+                broken.push((offset, field.at(offset + at as u64)));
+            }
+            Flow::Continue
+        });
+        broken
+    }
+}
