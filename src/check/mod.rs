@@ -29,7 +29,7 @@ mod tests;
 mod unread;
 mod wording;
 
-pub use repair::repair;
+pub use repair::{Repair, repair};
 pub use unread::Unread;
 
 use crate::support::numbers::counted;

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use serde_json::{Value as Json, json};
 
-use super::progress::with_progress;
+use super::progress::run_job;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
-use crate::check::{CheckReport, Unread, check};
+use crate::check::CheckReport;
 use crate::support::{Result, escape};
 use crate::volume::{Finding, Fix, Severity};
 
@@ -33,15 +33,10 @@ pub struct Check {
 
 impl Subcommand for Check {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let unread = Unread::read_if_given(self.mapfile.as_deref())?;
-        let volume = self.source.open()?.volume()?;
-        let report = with_progress("checking", |progress| check(&*volume, &unread, progress))?;
-        if self.json {
-            out.json(&report_json(&report))?;
-        } else {
-            print_report(&report, Severity::Note, out)?;
-            out.line(report.summary())?;
-        }
+        let mut editor = self.source.open()?;
+        self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
+        let report = run_job(editor.check()?, &mut editor)?;
+        if self.json { out.json(&report_json(&report)) } else { print_report(&report, out) }?;
         Ok(if report.has_errors() { ERRORS_REMAIN } else { SUCCESS })
     }
 
@@ -54,9 +49,14 @@ fn escaped_paths(report: &CheckReport, finding: &Finding) -> Vec<String> {
     report.paths(finding).iter().map(|path| escape(path)).collect()
 }
 
-/// Prints the findings down to the `slightest` severity, and what was not checked.
-pub fn print_report(report: &CheckReport, slightest: Severity, out: &mut Output) -> Result<()> {
-    let mut shown = report.findings.iter().filter(|finding| finding.severity <= slightest);
+pub fn print_report(report: &CheckReport, out: &mut Output) -> Result<()> {
+    print_findings(report, Severity::Note, out)?;
+    out.line(report.summary())
+}
+
+/// Prints the findings down to the `mildest` severity, and what was not checked.
+pub fn print_findings(report: &CheckReport, mildest: Severity, out: &mut Output) -> Result<()> {
+    let mut shown = report.findings.iter().filter(|finding| finding.severity <= mildest);
     shown.try_for_each(|finding| print_finding(report, finding, out))?;
     report.not_checked.iter().try_for_each(|what| out.line(format_args!("not checked: {what}")))
 }

@@ -6,8 +6,7 @@ use clap::Args;
 
 use super::diff::print_diff;
 use super::output::{Output, warn};
-use super::progress::with_progress;
-use crate::diff::Diff;
+use super::progress::{run_job, with_progress};
 use crate::editor::Editor;
 use crate::support::Result;
 use crate::volume::DiskState;
@@ -41,10 +40,7 @@ impl Destination {
         } else if self.in_place {
             editor.with_document(|document| document.save(self.force))?
         } else {
-            let diff = with_progress("comparing", |progress| {
-                Diff::between(before, editor.disk_state().clone(), progress)
-            })?;
-            print_diff(&diff, out)?;
+            print_diff(&run_job(editor.diff(Some(before)), editor)?.diff, out)?;
             "dry run: the image was not changed".to_owned()
         };
         editor.take_notices().into_iter().for_each(warn);

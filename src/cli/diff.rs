@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value as Json, json};
 
-use super::progress::with_progress;
+use super::progress::run_job;
 use super::source::Source;
 use super::{Output, Subcommand};
 use crate::diff;
@@ -28,15 +28,13 @@ const TROUBLE: u8 = 2;
 
 impl Subcommand for Diff {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let editor = self.source.choice.open_quietly(&self.source.image)?;
-        let (old, new) = match &self.other {
-            Some(other) => (
-                editor.disk_state().clone(),
-                self.source.choice.open_quietly(other)?.disk_state().clone(),
-            ),
-            None => (editor.original_state(), editor.disk_state().clone()),
-        };
-        let diff = with_progress("comparing", |progress| diff::Diff::between(old, new, progress))?;
+        let mut editor = self.source.choice.open_quietly(&self.source.image)?;
+        let mut earlier = None;
+        if let Some(later) = &self.other {
+            earlier = Some(editor.disk_state().clone());
+            editor = self.source.choice.open_quietly(later)?;
+        }
+        let diff = run_job(editor.diff(earlier), &mut editor)?.diff;
         if self.json { out.json(&diff_json(&diff)) } else { print_diff(&diff, out) }?;
         Ok(u8::from(!diff.is_empty()))
     }

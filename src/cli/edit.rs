@@ -36,18 +36,19 @@ impl Subcommand for Edit {
             None => Document::in_memory("sample", sample()?),
         };
         let place = self.place.as_deref().map(parse_place).transpose()?;
-        // A place may be in a volume that only a scan finds. Otherwise the screen sweeps, later.
+        // A place may be in a volume that only a scan finds. Otherwise the screen scans later.
         let selection =
             self.choice.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
         let mut editor = with_progress("searching for file systems", |progress| {
             Editor::open(document, &selection, progress)
         })?;
         place.map_or(Ok(()), |place| editor.go_to(&place))?;
+        self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         tui::run(editor, |app| {
             if self.image.is_none() && app.message.is_none() {
                 app.say(SAMPLE_HINT);
             }
-            self.mapfile.as_ref().map_or(Ok(()), |path| app.read_mapfile(path))
+            Ok(())
         })?;
         Ok(SUCCESS)
     }

@@ -4,17 +4,13 @@ use std::ffi::OsString;
 
 use serde_json::json;
 
-use super::info::add_swept;
-use super::ownership::Ownership;
+use super::info::scan_for_volumes;
 use super::source::Source;
+use super::whose::owner_json;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
-use crate::editor::search::{Pattern, search};
-use crate::editor::{Cursor, Editor};
-use crate::support::{Progress, Result, escape};
-use crate::volume::Flow;
-
-/// A file with thousands of names may match under each of them.
-const MAX_OWNERS_NAMED: usize = 32;
+use crate::editor::search::Pattern;
+use crate::editor::{ByteOwner, Editor};
+use crate::support::{Result, escape};
 
 /// Print where text or bytes occur, each match with its owner; exit 1 if there is none
 #[derive(clap::Args)]
@@ -42,61 +38,51 @@ impl Subcommand for Find {
             (Some(hex), _) => Pattern::hex(hex)?,
             (None, text) => Pattern::text(text.map_or(&[], |text| text.as_encoded_bytes()))?,
         };
-        let is_by_name = self.name.is_some();
-        let editor = if is_by_name {
-            self.source.open()?
+        let mut printer = Printer { out, is_json: self.json, count: 0 };
+        if self.name.is_some() {
+            let mut editor = self.source.open()?;
+            let volume = editor.volume()?;
+            for (path, inode) in editor.find_names(&pattern)? {
+                let Ok(offset) = volume.inode_offset(inode) else { continue };
+                let label = format!("{}, inode {inode}", escape(&path));
+                printer.print(&mut editor, offset, Some(label))?;
+            }
         } else {
-            // Owners matter only for matches, so the scan waits for the first.
-            self.source.choice.open_as_selected(&self.source.image, false)?
-        };
-        let mut matches = Matches { editor, out, is_json: self.json, count: 0 };
-        if is_by_name { matches.of_names(&pattern) } else { matches.of_bytes(&pattern) }?;
-        matches.finish()
+            let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
+            editor.visit_matches(&pattern, |editor, offset| {
+                // Volumes are needed only to name owners, so the scan waits for the first match.
+                if printer.count == 0 && editor.is_worth_scanning() {
+                    scan_for_volumes(editor)?;
+                }
+                printer.print(editor, offset, None)
+            })?;
+        }
+        printer.finish()
     }
 }
 
-/// There may be millions, so they are printed as they come.
-struct Matches<'a> {
-    editor: Editor,
+pub fn print_matches(pattern: &Pattern, editor: &mut Editor, out: &mut Output) -> Result<()> {
+    let mut printer = Printer { out, is_json: false, count: 0 };
+    editor.visit_matches(pattern, |editor, offset| printer.print(editor, offset, None))
+}
+
+/// There may be millions of matches, so they are printed as they come.
+struct Printer<'a> {
     out: &'a mut Output,
     is_json: bool,
     count: u64,
 }
 
-impl Matches<'_> {
-    fn of_names(&mut self, pattern: &Pattern) -> Result<()> {
-        let (volume, owner_map) = (self.editor.volume()?, self.editor.owner_map()?);
-        for (path, number) in
-            owner_map.names.search(|name| pattern.matches_in(name).next().is_some())
-        {
-            if let Ok(offset) = volume.inode_offset(number) {
-                self.print(offset, Some(format!("{}, inode {number}", escape(&path))))?;
-            }
-        }
-        Ok(())
-    }
-
-    fn of_bytes(&mut self, pattern: &Pattern) -> Result<()> {
-        let image = self.editor.image().clone();
-        search(&image, pattern, 0..image.len(), false, &Progress::default(), |offset| {
-            if self.count == 0 && self.editor.is_worth_scanning() {
-                add_swept(&mut self.editor)?;
-            }
-            self.print(offset, None).map(|()| Flow::Continue)
-        })?;
-        Ok(())
-    }
-
+impl Printer<'_> {
     /// In text, a `label` takes the place of the owner.
-    fn print(&mut self, offset: u64, label: Option<String>) -> Result<()> {
-        self.editor.place_cursor(Cursor::at(offset));
-        let ownership = Ownership::at_cursor(&mut self.editor, MAX_OWNERS_NAMED)?;
+    fn print(&mut self, editor: &mut Editor, offset: u64, label: Option<String>) -> Result<()> {
+        let owner = ByteOwner::of_match(editor, offset)?;
         self.count += 1;
         if self.is_json {
             let lead = if self.count == 1 { "{\"matches\": [" } else { "," };
-            return self.out.bytes(format!("{lead}\n{}", ownership.json()).as_bytes());
+            return self.out.bytes(format!("{lead}\n{}", owner_json(&owner)).as_bytes());
         }
-        self.out.line(format_args!("{offset}  {}", label.unwrap_or_else(|| ownership.text())))
+        self.out.line(format_args!("{offset}  {}", label.unwrap_or_else(|| owner.text())))
     }
 
     fn finish(self) -> Result<u8> {

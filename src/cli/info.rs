@@ -39,7 +39,7 @@ impl Subcommand for Info {
             && editor.is_worth_scanning()
             && !self.source.choice.is_made()
         {
-            add_swept(&mut editor)?;
+            scan_for_volumes(&mut editor)?;
         }
         let only = self.source.choice.is_made().then(|| editor.current_start());
         if self.json {
@@ -57,7 +57,7 @@ impl Subcommand for Info {
 impl Subcommand for Scan {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
-        add_swept(&mut editor)?;
+        scan_for_volumes(&mut editor)?;
         if self.json {
             out.json(&disk_json(&editor, None))?;
         } else if editor.current_volume().is_none() {
@@ -92,7 +92,7 @@ fn volume_rows(editor: &Editor) -> Vec<Vec<String>> {
 }
 
 /// Searches every sector, and adds the volumes that opening had not found.
-pub fn add_swept(editor: &mut Editor) -> Result<()> {
+pub fn scan_for_volumes(editor: &mut Editor) -> Result<()> {
     let found = with_progress("searching every sector", |progress| scan(editor.image(), progress))?;
     editor.adopt_volumes(found);
     Ok(())
@@ -136,7 +136,7 @@ fn volume_json(volume: &OpenVolume, part: usize) -> Json {
         json!({
             "option": choice.name,
             "value": choice.value,
-            "alternatives": choice.alternatives,
+            "alternatives": choice.describe_alternatives(),
             "evidence": choice.evidence,
         })
     });

@@ -18,7 +18,6 @@ mod ls;
 mod manual;
 mod mkfs;
 mod output;
-mod ownership;
 mod progress;
 mod recover;
 mod repair;

@@ -5,9 +5,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use crate::support::Progress;
+use crate::editor::Editor;
+use crate::editor::commands::Job;
+use crate::support::{Progress, Result};
 
 const PERIOD: Duration = Duration::from_millis(250);
+
+pub fn run_job<T: 'static>(job: Job<T>, editor: &mut Editor) -> Result<T> {
+    with_progress(job.doing, |progress| job.run(editor, progress))
+}
 
 /// Runs `work`, and on a terminal shows how far it has come if it takes a while.
 pub fn with_progress<T>(doing: &'static str, work: impl FnOnce(&Progress) -> T) -> T {

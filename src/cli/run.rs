@@ -3,11 +3,17 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use super::check::print_report;
 use super::destination::Destination;
+use super::diff::print_diff;
+use super::find::print_matches;
 use super::output::hanging;
+use super::progress::run_job;
+use super::repair::print_repair;
 use super::source::{Source, as_command_text};
 use super::{Output, SUCCESS, Subcommand};
-use crate::editor::commands::GROUPS;
+use crate::editor::Editor;
+use crate::editor::commands::{self, List, Outcome};
 use crate::support::{Result, escape_path, fail, text_file};
 
 /// Run editor commands; if one fails, nothing is written
@@ -28,8 +34,7 @@ pub struct Run {
 
 fn command_list() -> String {
     const USAGE_COLUMNS: usize = 27;
-    let commands = GROUPS.iter().flat_map(|(_, commands)| *commands);
-    let entries = commands.map(|command| {
+    let entries = commands::all().map(|command| {
         let lead = format!("  {:USAGE_COLUMNS$}  ", command.signature.usage());
         hanging(&lead, command.signature.help) + "\n"
     });
@@ -42,15 +47,12 @@ impl Subcommand for Run {
         let mut editor = self.source.open()?;
         let before = editor.disk_state().clone();
         for (origin, line) in lines {
-            let message = editor
-                .execute(&line)
-                .map_err(|error| fail!("{origin}: {error} (the image was not changed)"))?;
-            // A reader who stops reading must not stop the save.
-            if !message.is_empty()
-                && let Err(error) = out.line(message)
-                && !error.is_closed_pipe()
-            {
-                return Err(error);
+            match editor.start_command(&line).and_then(|done| self.print(done, &mut editor, out)) {
+                // A closed pipe must not stop the save.
+                Err(error) if !error.is_closed_pipe() => {
+                    return Err(fail!("{origin}: {error} (the image was not changed)"));
+                }
+                _ => {}
             }
         }
         self.destination.deliver(&mut editor, before, out)?;
@@ -59,6 +61,26 @@ impl Subcommand for Run {
 }
 
 impl Run {
+    /// Runs any job, and prints its result as the subcommand of the same name would.
+    fn print(&self, outcome: Outcome, editor: &mut Editor, out: &mut Output) -> Result<()> {
+        match outcome {
+            Outcome::Nothing => Ok(()),
+            Outcome::Message(message) => out.line(message),
+            Outcome::Job(job) => self.print(run_job(job, editor)?, editor, out),
+            Outcome::List(list) => match *list {
+                List::Text(text) => out.line(text),
+                List::Findings(report) => print_report(&report, out),
+                List::Repair(repair) => print_repair(&repair, self.destination.dry_run, None, out),
+                List::Differences(found) if found.diff.is_empty() => out.line("nothing differs"),
+                List::Differences(found) => print_diff(&found.diff, out),
+                List::Matches { pattern, message } => {
+                    print_matches(&pattern, editor, out)?;
+                    out.line(message)
+                }
+            },
+        }
+    }
+
     /// Each command, with the way to name it in an error.
     fn lines(&self) -> Result<Vec<(String, String)>> {
         let Some(path) = &self.script else {

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use super::destination::Destination;
 use super::source::{Source, as_command_text};
 use super::{Output, SUCCESS, Subcommand};
-use crate::editor::commands::assignments;
+use crate::editor::commands::arguments::assignments;
 use crate::support::Result;
 
 /// Edit fields of a structure

@@ -2,9 +2,11 @@
 
 use std::ffi::OsString;
 
-use super::ownership::Ownership;
+use serde_json::{Value as Json, json};
+
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
+use crate::editor::ByteOwner;
 use crate::support::Result;
 
 /// Say who owns a byte or a block: path, inode, structure and field
@@ -22,14 +24,28 @@ pub struct Whose {
 
 impl Subcommand for Whose {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let ownership =
-            Ownership::at_cursor(&mut self.source.open_at(&self.place, None)?, usize::MAX)?;
+        let owner = ByteOwner::at_cursor(&mut self.source.open_at(&self.place, None)?, usize::MAX)?;
         if self.json {
-            out.json(&ownership.json())?;
+            out.json(&owner_json(&owner))?;
         } else {
-            let block = ownership.block.map(|block| format!(", block {block}")).unwrap_or_default();
-            out.line(format_args!("byte {}{block}: {}", ownership.offset, ownership.text()))?;
+            let block = owner.block.map(|block| format!(", block {block}")).unwrap_or_default();
+            out.line(format_args!("byte {}{block}: {}", owner.offset, owner.text()))?;
         }
         Ok(SUCCESS)
     }
+}
+
+pub fn owner_json(owner: &ByteOwner) -> Json {
+    json!({
+        "offset": owner.offset,
+        "block": owner.block,
+        "owner": owner.text(),
+        "path": owner.paths.first(),
+        "paths": owner.paths,
+        "inode": owner.inode,
+        "file_offset": owner.file_offset,
+        "structure": owner.structure,
+        "field": owner.field,
+        "also_claimed_by": owner.also_claimed_by,
+    })
 }

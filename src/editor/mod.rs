@@ -1,5 +1,6 @@
 //! The open document: places, commands, history and saving. It knows no terminal.
 
+mod byte_owner;
 pub mod commands;
 mod cursor;
 mod document;
@@ -14,6 +15,7 @@ mod summary;
 
 use std::sync::Arc;
 
+pub use byte_owner::ByteOwner;
 pub use cursor::{Cursor, View};
 pub use document::{Document, OpenOptions, Pending};
 pub use place::Place;
@@ -40,6 +42,7 @@ pub struct Editor {
     jumps: u64,
     revision: u64,
     cached_ownership: Option<files::CachedOwnership>,
+    pub last_search: Option<search::Pattern>,
     /// The sectors that the rescue could not read.
     pub unread: Arc<Unread>,
 }

@@ -98,6 +98,7 @@ impl Editor {
             ahead: Vec::new(),
             revision: 0,
             cached_ownership: None,
+            last_search: None,
             unread: Arc::default(),
             jumps: 0,
         };

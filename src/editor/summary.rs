@@ -114,7 +114,7 @@ fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
                 choice.name,
                 choice.value,
                 choice.evidence,
-                choice.alternatives.join(", ")
+                choice.describe_alternatives().join(", ")
             ),
         )
     }));

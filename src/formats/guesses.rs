@@ -17,7 +17,7 @@ impl Options {
     pub fn choice(&self, name: &'static str, value: impl ToString, evidence: &str) -> Choice {
         let evidence = if self.get(name).is_some() { "set by an option" } else { evidence };
         let (value, evidence) = (value.to_string(), evidence.to_owned());
-        Choice { name, value, alternatives: vec!["another number".to_owned()], evidence }
+        Choice { name, value, alternatives: None, evidence }
     }
 
     /// As [`Options::choice`], with the rest of a table as the alternatives.
@@ -29,7 +29,7 @@ impl Options {
         evidence: &str,
     ) -> Choice {
         let (chosen, others): (Vec<_>, Vec<_>) = table.iter().partition(|row| row.1 == value);
-        let alternatives = others.iter().map(|row| row.0.to_owned()).collect();
+        let alternatives = Some(others.iter().map(|row| row.0.to_owned()).collect());
         Choice {
             alternatives,
             ..self.choice(name, chosen.first().map_or("", |row| row.0), evidence)

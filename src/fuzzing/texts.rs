@@ -2,7 +2,7 @@
 
 use super::{require_printable, specimen, tolerate};
 use crate::check::Unread;
-use crate::editor::commands::{self, Line};
+use crate::editor::commands::{self, Candidates, Line};
 use crate::editor::{Document, Editor, Selection};
 use crate::image::patch::{self, Entry, Kind, Writer};
 use crate::image::{Change, Image, Step};
@@ -93,6 +93,7 @@ pub fn commands(input: &[u8]) -> Result<()> {
 }
 
 fn names_a_host_file(line: &Line) -> bool {
-    let takes = commands::named(&line.name).map_or("", |command| command.signature.takes);
-    ["FILE", "DEST", "DIR"].iter().any(|word| takes.contains(word))
+    let arguments =
+        commands::named(&line.name).map_or(&[][..], |command| command.signature.arguments);
+    arguments.iter().any(|argument| matches!(argument.candidates, Candidates::HostPaths))
 }

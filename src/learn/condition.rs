@@ -2,10 +2,10 @@
 
 use super::lesson::advice;
 use crate::check::{Unread, check};
-use crate::editor::commands::{Arguments, Line, Signature};
+use crate::editor::commands::arguments::{Arity, FIELD, NUMBER, PATH, PLACE, SIZE, TEXT, WORD};
+use crate::editor::commands::{Command, Line, commands};
 use crate::editor::{Editor, Place, View};
 use crate::layout::Node;
-use crate::support::numbers::{parse_number, parse_size};
 use crate::support::{Progress, Result, escape_line, fail};
 use crate::volume::contents::{self, Location, Piece};
 use crate::volume::{
@@ -17,76 +17,86 @@ use crate::volume::{
 const MAX_COMPARED: usize = 64 << 20;
 
 pub struct Condition {
-    test: &'static Test,
-    arguments: Arguments,
+    line: Line,
     is_negated: bool,
 }
 
 /// What a test looks at: the editor now, and the disk before the lesson broke it.
+#[derive(Clone, Copy)]
 pub struct Evidence<'a> {
     pub editor: &'a Editor,
     pub sound: &'a DiskState,
 }
 
 /// A path that leads nowhere makes a test false. An error is a mistake in the lesson.
-type Judge = fn(&Evidence, &Arguments) -> Result<bool>;
-
-struct Test {
-    signature: Signature,
-    is_about_cursor: bool,
-    judge: Judge,
-}
-
-const fn on_disk(name: &'static str, takes: &'static str, judge: Judge) -> Test {
-    Test { signature: Signature { name, takes, help: "" }, is_about_cursor: false, judge }
-}
-
-const fn on_cursor(name: &'static str, takes: &'static str, judge: Judge) -> Test {
-    Test { is_about_cursor: true, ..on_disk(name, takes, judge) }
-}
-
-const TESTS: &[Test] = &[
-    on_cursor("at", "PLACE [FIELD]", is_at),
-    on_cursor("in", "PATH [BYTE]", is_in_contents),
-    on_cursor("index", "PATH [DEPTH]", is_in_index),
-    on_cursor("part", "N", |evidence, arguments| {
-        let part = evidence.editor.disk_state().part_number(evidence.editor.current_start());
-        Ok(parse_number(arguments.text(0))? == part as u64)
-    }),
-    on_disk("field", "PLACE FIELD=VALUE", has_value),
-    on_disk("exists", "PATH", |evidence, arguments| Ok(evidence.file(arguments)?.is_some())),
-    on_disk("holds", "PATH TEXT", holds_text),
-    on_disk("free", "BLOCK", is_free),
-    on_disk("clean", "", is_clean),
-    on_disk("intact", "[PATH]", is_intact),
-];
+type Test<'a> = Command<Evidence<'a>, bool>;
 
 impl Condition {
     pub fn parse(text: &str) -> Result<Self> {
         let negated = text.strip_prefix("not ");
         let line = Line::parse(negated.unwrap_or(text))?.ok_or(fail!("the line names no test"))?;
-        let test = TESTS.iter().find(|test| test.signature.name == line.name).ok_or_else(|| {
-            let names: Vec<&str> = TESTS.iter().map(|test| test.signature.name).collect();
-            let hint = advice(&line.name, &names);
-            fail!("there is no test {}{hint}", escape_line(line.name.as_bytes()))
-        })?;
-        test.signature.admit(&line.arguments)?;
-        Ok(Self { test, arguments: line.arguments, is_negated: negated.is_some() })
+        Evidence::test_named(&line.name)?.signature.bind(&line)?;
+        Ok(Self { line, is_negated: negated.is_some() })
     }
 
     pub fn is_about_cursor(&self) -> bool {
-        self.test.is_about_cursor
+        Evidence::CURSOR_TESTS.iter().any(|test| test.signature.name == self.line.name)
     }
 
     pub fn holds(&self, evidence: &Evidence) -> Result<bool> {
-        Ok((self.test.judge)(evidence, &self.arguments)? != self.is_negated)
+        let test = Evidence::test_named(&self.line.name)?;
+        Ok(test.run(&mut { *evidence }, &self.line)? != self.is_negated)
     }
 }
 
-impl Evidence<'_> {
-    /// The inode that the first argument names.
-    fn file(&self, arguments: &Arguments) -> Result<Option<Inode>> {
-        Ok(self.editor.inode_at(&Place::parse(&arguments.bytes(0))?).ok())
+impl<'a> Evidence<'a> {
+    const CURSOR_TESTS: &'a [Test<'a>] = commands![evidence:
+        /// The cursor is at this place, or on this field of it.
+        "at" (place: PLACE) [field: FIELD] => is_at(evidence, &place, field),
+        /// The cursor is in this file's contents, or in the block that holds this byte of them.
+        "in" (file: PLACE.named("PATH")) [byte: SIZE.named("BYTE")] => {
+            is_in_contents(evidence, &file, byte)
+        },
+        /// The cursor is in one of this file's indirect blocks.
+        "index" (file: PLACE.named("PATH")) [depth: NUMBER.named("DEPTH")] => {
+            Ok(is_in_index(evidence, &file, depth))
+        },
+        /// The cursor is in this volume.
+        "part" (part: NUMBER) => {
+            let editor = evidence.editor;
+            Ok(editor.disk_state().part_number(editor.current_start()) as u64 == part)
+        },
+    ];
+
+    const DISK_TESTS: &'a [Test<'a>] = commands![evidence:
+        /// A field has this value.
+        "field" (place: PLACE, assignment: WORD.named("FIELD=VALUE")) => {
+            has_value(evidence, &place, &assignment)
+        },
+        /// The file exists.
+        "exists" (file: PLACE.named("PATH")) => Ok(evidence.file(&file).is_some()),
+        /// The file holds this text.
+        "holds" (file: PLACE.named("PATH"), text: TEXT.with_arity(Arity::One)) => {
+            holds_text(evidence, &file, &text)
+        },
+        /// The block is free.
+        "free" (block: NUMBER.named("BLOCK")) => is_free(evidence, block),
+        /// The check finds no error or warning.
+        "clean" => is_clean(evidence),
+        /// A file, or all below a directory, has the name and the contents that it was made with.
+        "intact" [top: PATH] => is_intact(evidence, top.as_deref().unwrap_or(b"/")),
+    ];
+
+    fn test_named(name: &str) -> Result<&'a Test<'a>> {
+        let tests = Self::CURSOR_TESTS.iter().chain(Self::DISK_TESTS);
+        tests.clone().find(|test| test.signature.name == name).ok_or_else(|| {
+            let names: Vec<&str> = tests.map(|test| test.signature.name).collect();
+            fail!("there is no test {}{}", escape_line(name.as_bytes()), advice(name, &names))
+        })
+    }
+
+    fn file(&self, place: &Place) -> Option<Inode> {
+        self.editor.inode_at(place).ok()
     }
 
     /// The first byte of a place, and what lies there.
@@ -99,11 +109,11 @@ impl Evidence<'_> {
     }
 }
 
-fn is_at(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
-    let (editor, place) = (evidence.editor, Place::parse(&arguments.bytes(0))?);
-    let Some((start, view)) = evidence.view_of(&place) else { return Ok(false) };
+fn is_at(evidence: &Evidence, place: &Place, field: Option<String>) -> Result<bool> {
+    let editor = evidence.editor;
+    let Some((start, view)) = evidence.view_of(place) else { return Ok(false) };
     let root = view.structure.as_ref().map(|structure| &structure.root);
-    let bytes = match (arguments.get(1), &place, root) {
+    let bytes = match (field.as_deref(), place, root) {
         (Some(name), _, Some(root)) => {
             let field_path = root.field_path_near(&view.field_path, name)?;
             // Bit fields share their bytes, so the selection must lead to this very field.
@@ -128,9 +138,8 @@ fn record_at<'a>(root: &'a Node, field_path: &[usize]) -> &'a Node {
     outermost_first.find(|node| node.index.is_some()).unwrap_or(root.along(field_path))
 }
 
-fn is_in_contents(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
-    let byte = arguments.get(1).map(parse_size).transpose()?;
-    let Some(inode) = evidence.file(arguments)? else { return Ok(false) };
+fn is_in_contents(evidence: &Evidence, file: &Place, byte: Option<u64>) -> Result<bool> {
+    let Some(inode) = evidence.file(file) else { return Ok(false) };
     let (volume, offset) = (evidence.editor.volume()?, evidence.editor.cursor().offset);
     let size = volume.geometry().block_size;
     let block = byte.map(|byte| byte - byte % size);
@@ -142,18 +151,17 @@ fn is_in_contents(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     Ok(contents::pieces(&*volume, &inode, window).iter().any(holds_cursor))
 }
 
-fn is_in_index(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
-    let depth = arguments.get(1).map(parse_number).transpose()?;
-    let wanted = evidence.file(arguments)?.map(|inode| inode.number);
-    let Owner::File(inode, run) = &evidence.editor.view().owner else { return Ok(false) };
+fn is_in_index(evidence: &Evidence, file: &Place, depth: Option<u64>) -> bool {
+    let wanted = evidence.file(file).map(|inode| inode.number);
+    let Owner::File(inode, run) = &evidence.editor.view().owner else { return false };
     let is_at_depth = depth.is_none_or(|depth| depth == u64::from(run.depth) + 1);
-    Ok(Some(inode.number) == wanted && run.kind == RunKind::Index && is_at_depth)
+    Some(inode.number) == wanted && run.kind == RunKind::Index && is_at_depth
 }
 
-fn has_value(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+fn has_value(evidence: &Evidence, place: &Place, assignment: &str) -> Result<bool> {
     let (name, value) =
-        arguments.text(1).split_once('=').ok_or(fail!("write it as: field PLACE FIELD=VALUE"))?;
-    let view = evidence.view_of(&Place::parse(&arguments.bytes(0))?).map(|(_, view)| view);
+        assignment.split_once('=').ok_or(fail!("usage: field PLACE FIELD=VALUE"))?;
+    let view = evidence.view_of(place).map(|(_, view)| view);
     let Some(View { structure: Some(structure), field_path, .. }) = view else { return Ok(false) };
     let field = structure.root.along(&structure.root.field_path_near(&field_path, name)?);
     let stored = evidence.editor.image().bytes(field.offset, field.size);
@@ -162,40 +170,38 @@ fn has_value(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
     Ok(wanted == stored)
 }
 
-fn holds_text(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
-    let Some(inode) = evidence.file(arguments)? else { return Ok(false) };
+fn holds_text(evidence: &Evidence, file: &Place, text: &[u8]) -> Result<bool> {
+    let Some(inode) = evidence.file(file) else { return Ok(false) };
     let bytes = contents::read_part(&*evidence.editor.volume()?, &inode, 0, MAX_COMPARED);
-    Ok(memchr::memmem::find(&bytes, &arguments.bytes(1)).is_some())
+    Ok(memchr::memmem::find(&bytes, text).is_some())
 }
 
-fn is_free(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
-    let (block, mut is_free) = (parse_number(arguments.text(0))?, false);
+fn is_free(evidence: &Evidence, block: u64) -> Result<bool> {
+    let mut is_free = false;
     evidence.editor.volume()?.free_space(&mut |run| is_free |= run.blocks.contains(&block));
     Ok(is_free)
 }
 
-fn is_clean(evidence: &Evidence, _: &Arguments) -> Result<bool> {
+fn is_clean(evidence: &Evidence) -> Result<bool> {
     let verdict = check(&*evidence.editor.volume()?, &Unread::default(), &Progress::default())?;
     Ok(verdict.findings.iter().all(|finding| finding.severity == Severity::Note))
 }
 
-/// Whether a file, or all below a directory, has the name and the contents that it was made with.
-fn is_intact(evidence: &Evidence, arguments: &Arguments) -> Result<bool> {
+fn is_intact(evidence: &Evidence, top: &[u8]) -> Result<bool> {
     let Some(volume) = evidence.sound.volume(evidence.editor.current_start()) else {
         return Ok(false);
     };
     let (sound, present) = (&*volume.reader, evidence.editor.volume()?);
-    let top = arguments.get(0).map_or(b"/".to_vec(), |_| arguments.bytes(0));
     let is_as_made = |path: &[u8], made: &Inode| {
         let read = |volume: &dyn Volume, inode| contents::read_part(volume, inode, 0, MAX_COMPARED);
         let Ok(now) = resolve_path(&*present, path, &mut Trace::off()) else { return false };
         let is_same = || now.size == made.size && read(&*present, &now) == read(sound, made);
         now.kind == made.kind && (made.kind == Kind::Directory || is_same())
     };
-    let made = resolve_path(sound, &top, &mut Trace::off())?;
-    let mut is_intact = is_as_made(&top, &made);
+    let made = resolve_path(sound, top, &mut Trace::off())?;
+    let mut is_intact = is_as_made(top, &made);
     if made.kind == Kind::Directory {
-        walk_tree(sound, &made, &top, |path, visit| {
+        walk_tree(sound, &made, top, |path, visit| {
             is_intact &= !matches!(visit, Visit::Found(made) if !is_as_made(path, made));
             Ok(if is_intact { Flow::Continue } else { Flow::Stop })
         })?;

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::disk::require_modest;
 use super::script;
-use crate::editor::commands::{Arguments, Command};
+use crate::editor::commands::arguments::{Argument, Arity, PATH, SIZE, TEXT};
+use crate::editor::commands::{Command, commands};
 use crate::image::Image;
 use crate::support::numbers::parse_size;
 use crate::support::{Result, escape, fail};
@@ -17,31 +18,31 @@ pub struct Maker {
     nameless: HashMap<Vec<u8>, u64>,
 }
 
-const COMMANDS: &[Command<Maker>] = &[
-    Command::new("mkdir", "PATH", "Make a directory.", |maker, arguments| {
-        quietly(maker.make(&arguments.bytes(0), Kind::Directory))
-    }),
-    Command::new(
-        "write",
-        "PATH TEXT [POSITION]",
-        "Add text at a file's end, or at a position.",
-        write,
-    ),
-    Command::new("grow", "PATH SIZE", "Lengthen a file with lines that say where they are.", grow),
-    Command::new("ln", "OLD NEW", "Give a file another name.", |maker, arguments| {
-        quietly(operations::link(&mut *maker.writer, &arguments.bytes(0), &arguments.bytes(1)))
-    }),
-    Command::new("symlink", "TARGET NEW", "Make a symbolic link.", |maker, arguments| {
-        quietly(operations::symlink(&mut *maker.writer, &arguments.bytes(0), &arguments.bytes(1)))
-    }),
-    Command::new("rm", "PATH", "Remove a name.", |maker, arguments| {
-        quietly(remove(&mut *maker.writer, &arguments.bytes(0), Depth::File))
-    }),
-];
+/// Text with spaces spills into this argument, so the error speaks of quotes too.
+const POSITION: Argument<u64> = Argument::new("POSITION", |words| {
+    parse_size(words[0]).map_err(|error| fail!("{error}, or put quotes round text with spaces"))
+});
 
-fn quietly<T>(outcome: Result<T>) -> Result<String> {
-    outcome.map(|_| String::new())
-}
+const COMMANDS: &[Command<Maker, ()>] = commands![maker:
+    /// Make a directory.
+    "mkdir" (path: PATH) => maker.make(&path, Kind::Directory).map(drop),
+    /// Add text at a file's end, or at a position.
+    "write" (path: PATH, text: TEXT.with_arity(Arity::One)) [position: POSITION] => {
+        write(maker, &path, &text, position)
+    },
+    /// Lengthen a file with lines that say where they are.
+    "grow" (path: PATH, size: SIZE) => grow(maker, &path, require_modest(size)?),
+    /// Give a file another name.
+    "ln" (old: PATH.named("OLD"), new: PATH.named("NEW")) => {
+        operations::link(&mut *maker.writer, &old, &new).map(drop)
+    },
+    /// Make a symbolic link.
+    "symlink" (target: PATH.named("TARGET"), new: PATH.named("NEW")) => {
+        operations::symlink(&mut *maker.writer, &target, &new).map(drop)
+    },
+    /// Remove a name.
+    "rm" (path: PATH) => remove(&mut *maker.writer, &path, Depth::File).map(drop),
+];
 
 impl Maker {
     pub fn new(writer: Box<dyn Writer>) -> Self {
@@ -50,8 +51,8 @@ impl Maker {
     }
 
     pub fn run(&mut self, text: &str) -> Result<()> {
-        let (command, arguments) = script::look_up(text, COMMANDS.iter())?;
-        command.run(self, &arguments).map(drop)
+        let (command, line) = script::look_up(text, COMMANDS.iter())?;
+        command.run(self, &line)
     }
 
     pub fn finish(self) -> Result<Image> {
@@ -86,26 +87,23 @@ impl Maker {
     }
 }
 
-fn write(maker: &mut Maker, arguments: &Arguments) -> Result<String> {
-    let (number, size) = maker.file(&arguments.bytes(0))?;
-    let position = arguments.get(2).map_or(Ok(size), parse_size);
-    let position =
-        position.map_err(|error| fail!("{error}, or put quotes round text with spaces"))?;
+fn write(maker: &mut Maker, path: &[u8], text: &[u8], position: Option<u64>) -> Result<()> {
+    let (number, size) = maker.file(path)?;
+    let position = position.unwrap_or(size);
     if position > u32::MAX.into() {
         return Err(fail!("a lesson's files end at 4 GiB; give a smaller position"));
     }
-    quietly(maker.writer.write(number, position, &arguments.bytes(1)))
+    maker.writer.write(number, position, text)
 }
 
 /// Each line fills one row of the hex pane, with the file's name and the line's own position.
-fn grow(maker: &mut Maker, arguments: &Arguments) -> Result<String> {
+fn grow(maker: &mut Maker, path: &[u8], size: u64) -> Result<()> {
     const LINE: u64 = 16;
-    let (path, size) = (arguments.bytes(0), require_modest(parse_size(arguments.text(1))?)?);
-    let (number, start) = maker.file(&path)?;
-    let name = split_path(&path).1.escape_ascii().to_string();
+    let (number, start) = maker.file(path)?;
+    let name = split_path(path).1.escape_ascii().to_string();
     let lines = (start / LINE..size.div_ceil(LINE))
         .flat_map(|line| format!("{name:7.7}{:8}\n", line * LINE).into_bytes());
     let bytes: Vec<u8> =
         lines.skip((start % LINE) as usize).take(size.saturating_sub(start) as usize).collect();
-    quietly(maker.writer.write(number, start, &bytes))
+    maker.writer.write(number, start, &bytes)
 }

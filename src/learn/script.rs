@@ -3,8 +3,8 @@
 use super::lesson::{Numbered, advice};
 use crate::check::damage;
 use crate::editor::Editor;
-use crate::editor::commands::{self, Arguments, Command, Line};
-use crate::support::numbers::parse_number;
+use crate::editor::commands::arguments::{NUMBER, WORD};
+use crate::editor::commands::{self, Command, Line, commands};
 use crate::support::{Result, escape_line, fail};
 
 /// Named one by one, so that a new command is never allowed by oversight. Undo and back are left
@@ -17,32 +17,32 @@ const ALLOWED: &[&str] = &[
     "alloc-block", "free-block", "alloc-inode", "free-inode",
 ];
 
-const DAMAGE: Command<Editor> = Command::new("damage", "KIND [SEED]", "Break the volume.", inflict);
+const DAMAGE: &[Command<Editor>] = commands![editor:
+    /// Break the volume.
+    "damage" (kind: WORD.named("KIND")) [seed: NUMBER.named("SEED")] => {
+        let kind = damage::kind_named(&kind)?;
+        let (broken, what) = damage::apply(&*editor.volume()?, kind, seed.unwrap_or(1))?;
+        editor.commit_and_tell(what, broken)
+    },
+];
 
-fn inflict(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let (kind, seed) =
-        (damage::kind_named(arguments.text(0))?, arguments.get(1).map_or(Ok(1), parse_number)?);
-    let (broken, what) = damage::apply(&*editor.volume()?, kind, seed)?;
-    editor.commit_and_tell(what, broken)
-}
-
-/// The command of this table that a line names, and its arguments.
-pub fn look_up<'a, Target>(
+/// The command of this table that a line names, and the line parsed.
+pub fn look_up<'a, Target, Output>(
     text: &str,
-    table: impl Iterator<Item = &'a Command<Target>> + Clone,
-) -> Result<(&'a Command<Target>, Arguments)> {
-    let Line { name, arguments } = Line::parse(text)?.ok_or(fail!("the line names no command"))?;
-    let Some(command) = table.clone().find(|command| command.signature.name == name) else {
+    table: impl Iterator<Item = &'a Command<Target, Output>> + Clone,
+) -> Result<(&'a Command<Target, Output>, Line)> {
+    let line = Line::parse(text)?.ok_or(fail!("the line names no command"))?;
+    let Some(command) = table.clone().find(|command| command.signature.name == line.name) else {
         let names: Vec<&str> = table.map(|command| command.signature.name).collect();
-        let hint = advice(&name, &names);
-        return Err(fail!("a lesson can't use {} here{hint}", escape_line(name.as_bytes())));
+        let hint = advice(&line.name, &names);
+        return Err(fail!("a lesson can't use {} here{hint}", escape_line(line.name.as_bytes())));
     };
-    command.signature.admit(&arguments)?;
-    Ok((command, arguments))
+    command.signature.bind(&line)?;
+    Ok((command, line))
 }
 
 fn allowed() -> impl Iterator<Item = &'static Command<Editor>> + Clone {
-    ALLOWED.iter().filter_map(|name| commands::named(name)).chain([&DAMAGE])
+    ALLOWED.iter().filter_map(|name| commands::named(name)).chain(DAMAGE)
 }
 
 /// Passes a line that could run, and refuses any other.
@@ -53,8 +53,8 @@ pub fn admit(text: &str) -> Result<String> {
 pub fn run(editor: &mut Editor, lines: &[Numbered<String>]) -> Result<()> {
     lines.iter().try_for_each(|line| {
         line.then(|text| {
-            let (command, arguments) = look_up(text, allowed())?;
-            command.run(editor, &arguments)?;
+            let (command, line) = look_up(text, allowed())?;
+            command.run(editor, &line)?.complete(editor)?;
             editor.resolve_owner()
         })
     })

@@ -77,11 +77,6 @@ impl Analysis {
     pub fn has_changes(&self) -> bool {
         !self.changed_bytes().is_empty()
     }
-
-    /// Makes the next survey start afresh, as after a new map of unread sectors.
-    pub fn forget(&mut self) {
-        (self.latest, self.started_for) = (None, None);
-    }
 }
 
 impl App {

@@ -17,7 +17,6 @@ use super::question::Question;
 use super::terminal::{Capabilities, ColourDepth, Event};
 use super::theme::Theme;
 use crate::editor::Editor;
-use crate::editor::search::Pattern;
 use crate::image::Image;
 use crate::learn::Course;
 use crate::support::Result;
@@ -53,7 +52,6 @@ pub struct App {
     pub typed_ahead: VecDeque<Event>,
     pub requests: Vec<Request>,
 
-    pub last_search: Option<Pattern>,
     pub clipboard: Vec<u8>,
     pub command_history: Vec<String>,
     /// The image as it was last saved to a copy, which then holds the edits.
@@ -120,7 +118,6 @@ impl App {
             analysis: Analysis::default(),
             typed_ahead: VecDeque::new(),
             requests: Vec::new(),
-            last_search: None,
             clipboard: Vec::new(),
             command_history: Vec::new(),
             copied: None,

@@ -1,18 +1,13 @@
-//! What Tab can make of the text in the prompt.
-
-use std::path::Path;
+//! Tab completion in the prompt.
 
 use super::app::App;
 use super::commands;
-use super::theme::Theme;
 use crate::editor::commands::Line;
-use crate::formats::{all_formats, all_layouts};
-use crate::support::{escape, unescape};
-use crate::volume::{Kind, Trace, list_directory, resolve_path};
 
-/// The line above the prompt could show no more.
+/// More candidates than this never fit on the line above the prompt.
 const MAX_LISTED: usize = 40;
 
+/// The candidates for the last word in the prompt, and which of them Tab has reached.
 pub struct Completion {
     /// The text before the word that is being completed.
     head: String,
@@ -22,22 +17,14 @@ pub struct Completion {
 
 impl Completion {
     pub fn of_command(app: &App, typed: &str) -> Self {
-        let (head, word) = typed.split_at(typed.rfind(' ').map_or(0, |space| space + 1));
-        let candidates = match commands::signature_of(head) {
-            None if head.trim().is_empty() => {
-                commands::signatures().map(|signature| signature.name.to_owned()).collect()
-            }
-            None => Vec::new(),
-            Some(signature) => {
-                let wanted: Vec<&str> =
-                    signature.takes.split(' ').filter(|part| !part.starts_with("[-")).collect();
-                let given =
-                    head.split_whitespace().skip(1).filter(|word| !word.starts_with('-')).count();
-                let kind = wanted.get(given).or(wanted.last()).copied().unwrap_or_default();
-                candidates_for(app, signature.name, kind.trim_matches(['[', ']', '.']), word)
-            }
+        let (head, word) = Line::split_last_word(typed);
+        let candidates = match Line::parse(head) {
+            Ok(Some(line)) => commands::signature_of(&line.name)
+                .and_then(|signature| signature.argument_after(&line.words))
+                .map_or_else(Vec::new, |argument| argument.candidates.list(&app.editor, &word)),
+            _ => commands::signatures().map(|signature| signature.name.to_owned()).collect(),
         };
-        Self::new(head, word, candidates)
+        Self::new(head, &word, candidates)
     }
 
     /// The names that the selected field takes.
@@ -74,89 +61,11 @@ impl Completion {
 
     /// The candidates from the chosen one on, each without its folder.
     pub fn listing(&self) -> String {
-        let turned = self.candidates.iter().cycle().skip(self.chosen.unwrap_or(0));
-        let names = turned.take(self.candidates.len().min(MAX_LISTED));
+        let rotated = self.candidates.iter().cycle().skip(self.chosen.unwrap_or(0));
+        let names = rotated.take(self.candidates.len().min(MAX_LISTED));
         names
             .map(|path| path.split_inclusive('/').next_back().unwrap_or(path))
             .collect::<Vec<_>>()
             .join("  ")
     }
-}
-
-fn candidates_for(app: &App, command: &str, kind: &str, word: &str) -> Vec<String> {
-    let words = |words: &[&str]| words.iter().map(|word| (*word).to_owned()).collect();
-    match (command, kind) {
-        (_, "FILE" | "HOSTFILE" | "DEST" | "IMAGE") => host_paths(word),
-        (_, "PLACE") if !word.starts_with('/') => {
-            words(&["super", "inode:", "block:", "entry:/", "end", "/"])
-        }
-        (_, "FIELD") => field_names(app, ""),
-        (_, "FIELD=VALUE") => field_names(app, "="),
-        (_, "LAYOUT") => {
-            all_layouts().flat_map(|named| [named.layout.name.to_owned(), named.name]).collect()
-        }
-        (_, "ORDER") => words(&["little", "big", "pdp"]),
-        ("format", "NAME") => all_formats().map(|format| format.name.to_owned()).collect(),
-        ("theme", _) => Theme::names(),
-        ("option", _) => {
-            let choices = app
-                .editor
-                .current_volume()
-                .map(|volume| volume.reader.choices())
-                .unwrap_or_default();
-            let each = |choice: &crate::volume::Choice| {
-                choice
-                    .alternatives
-                    .iter()
-                    .map(|value| format!("{}={value}", choice.name))
-                    .collect::<Vec<_>>()
-            };
-            choices.iter().flat_map(each).collect()
-        }
-        _ if word.starts_with('/') => volume_paths(app, word).unwrap_or_default(),
-        _ => kind
-            .split('|')
-            .filter(|choice| choice.chars().all(|c| !c.is_uppercase()))
-            .map(str::to_owned)
-            .collect(),
-    }
-}
-
-fn field_names(app: &App, suffix: &str) -> Vec<String> {
-    let mut names = Vec::new();
-    if let Some(root) = app.editor.view().structure.as_ref().map(|structure| &structure.root) {
-        root.visit(&mut |field_path, field| {
-            names.extend(field.children.is_empty().then(|| root.name_along(field_path) + suffix));
-        });
-    }
-    names
-}
-
-fn folder_of(word: &str) -> &str {
-    &word[..word.rfind('/').map_or(0, |slash| slash + 1)]
-}
-
-fn volume_paths(app: &App, word: &str) -> Option<Vec<String>> {
-    let (volume, folder) = (app.editor.volume().ok()?, folder_of(word));
-    let directory = resolve_path(&*volume, &unescape(folder), &mut Trace::off())
-        .ok()
-        .filter(|inode| inode.kind == Kind::Directory)?;
-    let paths = list_directory(&*volume, &directory).0.into_iter().map(|entry| {
-        let is_folder = volume.inode(entry.inode).is_ok_and(|inode| inode.kind == Kind::Directory);
-        format!("{folder}{}{}", escape(&entry.name), if is_folder { "/" } else { "" })
-    });
-    Some(paths.collect())
-}
-
-fn host_paths(word: &str) -> Vec<String> {
-    let folder = folder_of(word);
-    let entries = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
-    let path = |entry: std::fs::DirEntry| {
-        format!(
-            "{folder}{}{}",
-            escape(entry.file_name().as_encoded_bytes()),
-            if entry.path().is_dir() { "/" } else { "" }
-        )
-    };
-    entries.map(path).collect()
 }

@@ -6,58 +6,61 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::app::App;
+use crate::editor::commands::Job;
 use crate::support::{Error, Progress, Result};
 
 /// Work that ends within this never shows its progress.
-const UNNOTICED: Duration = Duration::from_millis(300);
+const PROGRESS_DELAY: Duration = Duration::from_millis(300);
 const PROGRESS_PERIOD: Duration = Duration::from_millis(125);
-/// Waiting this long for a result spares a frame that would show nothing new.
-const MOMENT: Duration = Duration::from_millis(20);
+/// A job that ends within this is waited for, which saves drawing a frame with nothing new in it.
+const BRIEF_WAIT: Duration = Duration::from_millis(20);
 /// However low its priority, a thread keeps its core until the next tick, some 4 ms. A key that
 /// arrives on that core would wait, so background work gives way this often.
-const LONGEST_TURN: Duration = Duration::from_micros(300);
+const YIELD_PERIOD: Duration = Duration::from_micros(300);
 #[cfg(target_os = "linux")]
 const LOWEST_PRIORITY: i32 = 19;
 
-/// One job runs in each lane, and a newer one replaces it.
+/// At most one job of each kind runs at a time; a newer one replaces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum JobKind {
     /// The user asked for it, and keys wait for it.
     Foreground,
-    /// As the foreground, but it writes files. So it is never left half done: it ends by itself
-    /// when asked to stop, and is waited for when the link drops.
+    /// A foreground job that writes files, so it is never abandoned. When cancelled it is left to
+    /// clean up, and when the connection drops it is waited for.
     Writing,
     Analysis,
     Scan,
 }
 
 impl JobKind {
-    fn holds_keys(self) -> bool {
+    fn blocks_input(self) -> bool {
         matches!(self, Self::Foreground | Self::Writing)
     }
 
     fn progress(self) -> Progress {
-        if self.holds_keys() {
+        if self.blocks_input() {
             return Progress::default();
         }
-        Progress::watched(LONGEST_TURN, |_| std::thread::yield_now())
+        Progress::watched(YIELD_PERIOD, |_| std::thread::yield_now())
     }
 }
 
+/// The end of a job, which runs on the drawing thread and gives the message to show.
 pub type Finish = Box<dyn FnOnce(&mut App) -> Result<String> + Send>;
 
 struct Running {
     id: u64,
-    job_kind: JobKind,
+    kind: JobKind,
     doing: &'static str,
     progress: Progress,
     started: Instant,
     thread: Option<JoinHandle<()>>,
 }
 
+/// The jobs that are running, and the channel on which their results arrive.
 pub struct Jobs {
     running: Vec<Running>,
-    started: u64,
+    last_id: u64,
     sender: Sender<(u64, Finish)>,
     receiver: Receiver<(u64, Finish)>,
     wake: Arc<dyn Fn() + Send + Sync>,
@@ -66,7 +69,7 @@ pub struct Jobs {
 impl Jobs {
     pub fn new() -> Self {
         let (sender, receiver) = channel();
-        Self { running: Vec::new(), started: 0, sender, receiver, wake: Arc::new(|| {}) }
+        Self { running: Vec::new(), last_id: 0, sender, receiver, wake: Arc::new(|| {}) }
     }
 
     /// `wake` is called from a job's thread when it has a result.
@@ -77,24 +80,23 @@ impl Jobs {
     /// Runs `work` on a thread of its own, and later `finish` on this one.
     pub fn start<T: Send + 'static>(
         &mut self,
-        job_kind: JobKind,
+        kind: JobKind,
         doing: &'static str,
         work: impl FnOnce(&Progress) -> Result<T> + Send + 'static,
         finish: impl FnOnce(&mut App, T) -> Result<String> + Send + 'static,
     ) {
-        self.stop(job_kind);
-        self.started += 1;
-        let (id, progress) = (self.started, job_kind.progress());
+        self.stop(kind);
+        self.last_id += 1;
+        let (id, progress) = (self.last_id, kind.progress());
         let (sender, wake, shared) = (self.sender.clone(), self.wake.clone(), progress.clone());
         let spawned = std::thread::Builder::new().spawn(move || {
             // Keys come first. Only on Linux does this affect one thread and not the whole program.
             #[cfg(target_os = "linux")]
-            if !job_kind.holds_keys() {
+            if !kind.blocks_input() {
                 let _ = rustix::process::nice(LOWEST_PRIORITY);
             }
             let outcome = work(&shared);
-            let is_wanted =
-                job_kind == JobKind::Writing || !matches!(outcome, Err(Error::Cancelled));
+            let is_wanted = kind == JobKind::Writing || !matches!(outcome, Err(Error::Cancelled));
             if is_wanted && sender.send((id, Box::new(move |app| finish(app, outcome?)))).is_ok() {
                 wake();
             }
@@ -104,13 +106,11 @@ impl Jobs {
             let _ = self.sender.send((id, Box::new(|_| Err(error))));
         };
         let (thread, started) = (spawned.map_err(report).ok(), Instant::now());
-        self.running.push(Running { id, job_kind, doing, progress, started, thread });
+        self.running.push(Running { id, kind, doing, progress, started, thread });
     }
 
-    pub fn stop(&mut self, job_kind: JobKind) {
-        self.running
-            .extract_if(.., |job| job.job_kind == job_kind)
-            .for_each(|job| job.progress.cancel());
+    pub fn stop(&mut self, kind: JobKind) {
+        self.running.extract_if(.., |job| job.kind == kind).for_each(|job| job.progress.cancel());
     }
 
     pub fn stop_all(&mut self) {
@@ -119,29 +119,30 @@ impl Jobs {
 
     /// Stops the job that keys wait for, or else the one whose progress shows. Gives the message.
     pub fn cancel(&mut self) -> String {
-        let waited_for = self.running.iter().find(|job| job.job_kind.holds_keys());
+        let waited_for = self.running.iter().find(|job| job.kind.blocks_input());
         let Some(job) = waited_for.or(self.shown()) else { return String::new() };
-        if job.job_kind == JobKind::Writing {
+        if job.kind == JobKind::Writing {
             job.progress.cancel();
             return String::new();
         }
-        self.stop(job.job_kind);
+        self.stop(job.kind);
         Error::Cancelled.to_string()
     }
 
     pub fn is_busy(&self) -> bool {
-        self.running.iter().any(|job| job.job_kind.holds_keys())
+        self.running.iter().any(|job| job.kind.blocks_input())
     }
 
-    /// Lets files be written to their end, before the program's own.
+    /// Waits for the jobs that write files. Call it before exiting.
     pub fn finish_writing(&mut self) {
-        let writing = self.running.drain(..).filter(|job| job.job_kind == JobKind::Writing);
+        let writing = self.running.drain(..).filter(|job| job.kind == JobKind::Writing);
         writing.filter_map(|job| job.thread).for_each(|thread| _ = thread.join());
     }
 
+    /// The job whose progress is on screen.
     fn shown(&self) -> Option<&Running> {
-        let noticed = self.running.iter().filter(|job| job.started.elapsed() >= UNNOTICED);
-        noticed.min_by_key(|job| !job.job_kind.holds_keys())
+        let slow = self.running.iter().filter(|job| job.started.elapsed() >= PROGRESS_DELAY);
+        slow.min_by_key(|job| !job.kind.blocks_input())
     }
 
     /// `searching 40%`
@@ -154,14 +155,14 @@ impl Jobs {
     pub fn next_tick(&self) -> Option<Duration> {
         self.running
             .iter()
-            .map(|job| UNNOTICED.saturating_sub(job.started.elapsed()).max(PROGRESS_PERIOD))
+            .map(|job| PROGRESS_DELAY.saturating_sub(job.started.elapsed()).max(PROGRESS_PERIOD))
             .min()
     }
 
     /// The next result of a job that is still wanted.
-    fn take_result(&mut self, patience: Duration) -> Option<Finish> {
+    fn take_result(&mut self, timeout: Duration) -> Option<Finish> {
         loop {
-            let (id, finish) = self.receiver.recv_timeout(patience).ok()?;
+            let (id, finish) = self.receiver.recv_timeout(timeout).ok()?;
             if let Some(index) = self.running.iter().position(|job| job.id == id) {
                 self.running.remove(index);
                 return Some(finish);
@@ -171,7 +172,20 @@ impl Jobs {
 }
 
 impl App {
-    /// Takes in finished jobs, and then the keys that waited for them.
+    /// Runs a command's job while keys wait, and hands its result to `show`.
+    pub fn start_job<T: 'static>(
+        &mut self,
+        job: Job<T>,
+        show: impl FnOnce(&mut Self, T) -> Result<String> + Send + 'static,
+    ) {
+        let kind = if job.writes_files { JobKind::Writing } else { JobKind::Foreground };
+        self.jobs.start(kind, job.doing, job.work, |app, finish| {
+            let result = finish(&mut app.editor)?;
+            show(app, result)
+        });
+    }
+
+    /// Applies the results of finished jobs, and then handles the keys typed meanwhile.
     pub(super) fn collect_jobs(&mut self) {
         while self.finish_one_job(Duration::ZERO) {}
         while let Some(event) = self.typed_ahead.pop_front_if(|_| !self.jobs.is_busy()) {
@@ -180,11 +194,11 @@ impl App {
     }
 
     pub(super) fn give_job_a_moment(&mut self) {
-        while self.jobs.is_busy() && self.finish_one_job(MOMENT) {}
+        while self.jobs.is_busy() && self.finish_one_job(BRIEF_WAIT) {}
     }
 
-    fn finish_one_job(&mut self, patience: Duration) -> bool {
-        let Some(finish) = self.jobs.take_result(patience) else { return false };
+    fn finish_one_job(&mut self, timeout: Duration) -> bool {
+        let Some(finish) = self.jobs.take_result(timeout) else { return false };
         let outcome = finish(self);
         self.report(outcome);
         true

@@ -105,6 +105,14 @@ pub struct Choice {
     /// The option that overrides it.
     pub name: &'static str,
     pub value: String,
-    pub alternatives: Vec<String>,
+    /// The other values that the option takes. `None` if it takes any number.
+    pub alternatives: Option<Vec<String>>,
     pub evidence: String,
+}
+
+impl Choice {
+    /// For people to read, and not to be given as values.
+    pub fn describe_alternatives(&self) -> Vec<String> {
+        self.alternatives.clone().unwrap_or_else(|| vec!["another number".to_owned()])
+    }
 }

@@ -124,6 +124,86 @@ fn a_failing_command_in_a_run_writes_nothing() {
     assert!(sandbox.read("disk") == first);
 }
 
+/// What `run` prints for these commands on `disk`, which it leaves as it is.
+#[track_caller]
+fn dry_run(sandbox: &Sandbox, commands: &[&str]) -> String {
+    sandbox.write("script", commands.join("\n"));
+    sandbox.ok(&["run", "disk", "--script", "script", "--dry-run"])
+}
+
+#[test]
+fn run_checks_and_repairs_as_the_subcommands_do() {
+    let sandbox = with_disk();
+    sandbox.ok(&["set", "disk", "/etc/passwd", "di_nlink=5", "--in-place"]);
+    let findings = text(&sandbox.exits(4, &["check", "disk"]).stdout);
+    let printed = dry_run(&sandbox, &["check", "repair", "check"]);
+    let after = printed.strip_prefix(&findings).unwrap();
+    assert!(after.starts_with("would fix: ") && after.contains("\nno errors"), "{after}");
+
+    sandbox.exits(1, &["repair", "disk", "-o", "by-subcommand"]);
+    sandbox.ok(&["run", "disk", "-c", "repair", "-o", "by-run"]);
+    assert!(sandbox.read("by-run") == sandbox.read("by-subcommand"));
+    assert_eq!(sandbox.get("by-run", "/etc/passwd", "di_nlink"), 1);
+}
+
+#[test]
+fn a_long_repair_is_one_step_and_a_short_one_a_step_for_each_fix() {
+    let sandbox = with_disk();
+    for (count, undone) in [(2, "undid: set"), (101, "undid: repair: 101 fixes")] {
+        let damage = (0..count).map(|n| format!("mkdir /d{n}\ngoto /d{n}\nset di_nlink=9\n"));
+        let printed = dry_run(&sandbox, &[&damage.collect::<String>(), "repair", "undo"]);
+        assert!(printed.contains(undone), "{printed}");
+    }
+}
+
+#[test]
+fn run_compares_with_the_original_or_another_image() {
+    let sandbox = with_disk();
+    assert!(dry_run(&sandbox, &["diff"]).starts_with("nothing differs\n"));
+    let printed = dry_run(&sandbox, &["goto /", "set di_uid=7", "diff", "undo"]);
+    assert!(printed.contains("di_uid  0 → 7"), "{printed}");
+    sandbox.ok(&["set", "disk", "/", "di_uid=7", "-o", "other"]);
+    let differences = text(&sandbox.exits(1, &["diff", "other", "disk"]).stdout);
+    assert!(dry_run(&sandbox, &["diff other"]).starts_with(&differences));
+}
+
+#[test]
+fn run_lists_every_match_and_goes_to_the_first() {
+    let sandbox = with_disk();
+    let matches = sandbox.ok(&["find", "disk", "--text", "::/:"]);
+    assert_eq!(matches.lines().count(), 2);
+    for command in ["find ::/:", "find-hex 3a 3a ?? 3a"] {
+        assert!(dry_run(&sandbox, &[command]).contains(&matches), "{command}");
+    }
+    sandbox.ok(&["run", "disk", "-c", "find ::/:", "-c", "text :-", "-o", "copy"]);
+    assert_eq!(sandbox.ok(&["cat", "copy", "/etc/passwd"]), "root::0:1:-/:\ndaemon:x:1:1::/:\n");
+    let error = sandbox.fails(1, &["run", "disk", "-c", "find nowhere at all", "--dry-run"]);
+    assert!(error.contains("command 1: not found"), "{error}");
+}
+
+#[test]
+fn run_honours_a_mapfile() {
+    let sandbox = with_disk();
+    let offset = sandbox.get("disk", "/etc/passwd", "di_addr[0]") * 512;
+    sandbox.write("map", format!("0 +\n{offset} 512 -\n"));
+    let findings = text(&sandbox.run(&["check", "disk", "--mapfile", "map"]).stdout);
+    assert!(findings.contains("/etc/passwd"), "{findings}");
+    assert!(dry_run(&sandbox, &["mapfile map", "check"]).starts_with(&findings));
+}
+
+#[test]
+fn too_few_or_too_many_words_get_the_usage() {
+    let sandbox = with_disk();
+    for (command, usage) in [
+        ("put x", "usage: put HOSTFILE PATH"),
+        ("rm -r", "usage: rm [-r] PATH"),
+        ("ln a b c", "usage: ln [-s] OLD NEW; put quotes"),
+    ] {
+        let error = sandbox.fails(1, &["run", "disk", "-c", command, "--dry-run"]);
+        assert!(error.contains(usage), "{error}");
+    }
+}
+
 #[test]
 fn bad_input_gets_one_line_and_the_right_code() {
     let sandbox = with_disk();

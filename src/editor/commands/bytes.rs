@@ -1,45 +1,28 @@
 //! Commands that overwrite bytes at the cursor, and nothing else.
 
-use super::{Arguments, Command};
+use super::arguments::{HEX_BYTES, SIZE, TEXT};
+use super::{Command, commands};
 use crate::editor::Editor;
-use crate::support::numbers::{human_size, parse_hex_bytes, parse_size};
-use crate::support::{Result, unescape, usage};
+use crate::support::numbers::human_size;
+use crate::support::{Result, usage};
 
-pub const COMMANDS: &[Command<Editor>] = &[
-    Command::new("hex", "BYTES...", "Overwrite bytes from here on: hex de ad be ef.", hex),
-    Command::new(
-        "text",
-        "TEXT...",
-        "Overwrite bytes from here on with text, which may hold \\n or \\xNN.",
-        text,
-    ),
-    Command::new(
-        "fill",
-        "LENGTH BYTES...",
-        "Repeat hex bytes over a length from here on: fill 512 00.",
-        fill,
-    ),
+pub const COMMANDS: &[Command<Editor>] = commands![editor:
+    /// Overwrite bytes from here on: hex de ad be ef.
+    "hex" (bytes: HEX_BYTES) => overwrite(editor, "write", bytes.len() as u64, &bytes),
+    /// Overwrite bytes from here on with text, which may hold \n or \xNN.
+    "text" (bytes: TEXT) => overwrite(editor, "write", bytes.len() as u64, &bytes),
+    /// Repeat hex bytes over a length from here on: fill 512 00.
+    "fill" (length: SIZE.named("LENGTH"), bytes: HEX_BYTES) => fill(editor, length, &bytes),
 ];
 
-/// Edits are held in memory, so a slip of the finger must not ask for all of it.
+/// Edits are held in memory, so a mistyped length must not use all of it.
 const MAX_FILLED: u64 = 1 << 30;
 
-fn hex(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let bytes = parse_hex_bytes(&arguments.rest(0))?;
-    overwrite(editor, "write", bytes.len() as u64, &bytes)
-}
-
-fn text(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let bytes = unescape(&arguments.rest(0));
-    overwrite(editor, "write", bytes.len() as u64, &bytes)
-}
-
-fn fill(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let length = parse_size(arguments.text(0))?;
+fn fill(editor: &mut Editor, length: u64, pattern: &[u8]) -> Result<String> {
     if length > MAX_FILLED {
         return Err(usage!("one fill takes at most {}; do it in parts", human_size(MAX_FILLED)));
     }
-    overwrite(editor, "fill", length, &parse_hex_bytes(&arguments.rest(1))?)
+    overwrite(editor, "fill", length, pattern)
 }
 
 fn overwrite(editor: &mut Editor, verb: &str, length: u64, pattern: &[u8]) -> Result<String> {

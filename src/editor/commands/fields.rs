@@ -1,31 +1,23 @@
 //! Commands on the fields of the structure under the cursor.
 
-use super::{Arguments, Command, assignments};
+use super::arguments::{ASSIGNMENTS, FIELD};
+use super::{Command, commands};
 use crate::editor::Editor;
 use crate::layout::Value;
 use crate::support::{Result, fail};
 
-pub const COMMANDS: &[Command<Editor>] = &[
-    Command::new(
-        "set",
-        "FIELD=VALUE...",
-        "Change fields of this structure. Its checksum follows.",
-        set,
-    ),
-    Command::new("get", "FIELD", "Print a field's raw value.", |editor, arguments| {
-        editor.raw_value(arguments.text(0))
-    }),
-    Command::new("checksum", "", "Store the computed checksums of this structure.", |editor, _| {
-        editor.correct_checksums()
-    }),
-    Command::new("restore", "", "Put back the original value of this field, or byte.", restore),
+pub const COMMANDS: &[Command<Editor>] = commands![editor:
+    /// Change fields of this structure. Its checksum follows.
+    "set" (assignments: ASSIGNMENTS) => editor.set_fields(&assignments),
+    /// Print a field's raw value.
+    "get" (name: FIELD) => editor.raw_value(&name),
+    /// Store the computed checksums of this structure.
+    "checksum" => editor.correct_checksums(),
+    /// Put back the original value of this field, or byte.
+    "restore" => restore(editor),
 ];
 
-fn set(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    editor.set_fields(&assignments(arguments.words())?)
-}
-
-fn restore(editor: &mut Editor, _: &Arguments) -> Result<String> {
+fn restore(editor: &mut Editor) -> Result<String> {
     let (offset, field) = (editor.cursor().offset, editor.view().field());
     let bytes = field.map_or(offset..offset + 1, |field| field.range());
     let number = field.and_then(|field| field.number()).copied();

@@ -1,184 +1,119 @@
 //! Commands on whole files.
 
-use super::{Arguments, Command, Export};
+use std::path::{Path, PathBuf};
+
+use super::arguments::{Argument, FILE, FORCE, PATH, SIZE};
+use super::{Command, Job, List, Outcome, commands};
 use crate::editor::extract::{Settings, extract};
 use crate::editor::{Editor, Place};
-use crate::support::numbers::{counted, parse_number, parse_size};
-use crate::support::{Progress, Result, escape, escape_path, fail, usage};
+use crate::support::numbers::{counted, parse_number};
+use crate::support::{Result, escape, escape_path, fail};
 use crate::volume::write::undelete::{self, DeletedFile};
 use crate::volume::write::{Depth, operations, remove};
 
-pub const COMMANDS: &[Command<Editor>] = &[
-    Command::new(
-        "put",
-        "HOSTFILE PATH",
-        "Copy a file in. Replacing one keeps its inode, owner and mode.",
-        put,
-    ),
-    Command::new(
-        "rm",
-        "[-r] PATH",
-        "Remove a name, or with -r a directory and all in it.",
-        remove_name,
-    ),
-    Command::new("mkdir", "PATH", "Make a directory.", make_directory),
-    Command::new("rmdir", "PATH", "Remove an empty directory.", remove_directory),
-    Command::new(
-        "ln",
-        "[-s] OLD NEW",
-        "Give a file another name, or with -s make a symbolic link.",
-        link,
-    ),
-    Command::new("mv", "OLD NEW", "Rename or move a file or a directory.", rename),
-    Command::new(
-        "truncate",
-        "PATH SIZE",
-        "Cut a file to a size, or lengthen it with zeros.",
-        truncate,
-    ),
-    Command::new(
-        "undelete",
-        "[N|PATH] [NEWPATH]",
-        "List what is left of deleted files, or restore one of them.",
-        undelete,
-    ),
-    Command::exporting(
-        "extract",
-        "PATH DEST",
-        "Copy files out to a folder or a .tar file. extract! replaces what is there.",
-        copy_out,
-    ),
-];
+const OLD: Argument<Vec<u8>> = PATH.named("OLD");
+const NEW: Argument<Vec<u8>> = PATH.named("NEW");
 
-fn put(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let (volume, host_file) = (editor.volume()?, arguments.host_path(0));
-    let lookup = operations::lookup_for_host_file(&*volume, &host_file, &arguments.bytes(1))?;
-    let shown = escape_path(host_file.file_name().map_or(&host_file, |name| name.as_ref()));
-    if lookup.entry.is_some() {
-        let number = operations::regular_file(&*volume, &lookup.path)?.number;
-        return editor.replace_as(
-            format!("put {shown} over {}", lookup.shown()),
-            number,
-            &host_file,
-        );
-    }
-    editor.change_files(|writer| {
-        let number = operations::put_new(writer, &host_file, &lookup)?;
-        Ok(format!("put {shown} at {} (inode {number})", lookup.shown()))
-    })
-}
-
-/// Whether the arguments start with `flag`. Just `count` words must follow.
-fn has_flag(arguments: &Arguments, flag: &str, count: usize, usage: &str) -> Result<bool> {
-    let is_given = arguments.text(0) == flag;
-    if arguments.len() == count + usize::from(is_given) {
-        return Ok(is_given);
-    }
-    Err(usage!("write it as: {usage}"))
-}
-
-fn remove_name(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let is_recursive = has_flag(arguments, "-r", 1, "rm PATH, or rm -r PATH")?;
-    let path = arguments.bytes(is_recursive.into());
-    editor.change_files(|writer| {
+pub const COMMANDS: &[Command<Editor>] = commands![editor:
+    /// Copy a file in. Replacing one keeps its inode, owner and mode.
+    "put" (host_file: FILE.named("HOSTFILE"), path: PATH) => put(editor, &host_file, &path),
+    /// Remove a name, or with -r a directory and all in it.
+    "rm" (is_recursive: Argument::flag("-r"), path: PATH) => editor.change_files(|writer| {
         let freed = remove(writer, &path, if is_recursive { Depth::Tree } else { Depth::File })?;
         Ok(format!("remove {} ({} freed)", escape(&path), counted(freed, "inode")))
-    })
-}
-
-fn make_directory(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let path = arguments.bytes(0);
-    editor.change_files(|writer| {
+    }),
+    /// Make a directory.
+    "mkdir" (path: PATH) => editor.change_files(|writer| {
         let number = operations::make_directory(writer, &path)?;
         Ok(format!("make the directory {} (inode {number})", escape(&path)))
-    })
-}
-
-fn remove_directory(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let path = arguments.bytes(0);
-    editor.change_files(|writer| {
+    }),
+    /// Remove an empty directory.
+    "rmdir" (path: PATH) => editor.change_files(|writer| {
         remove(writer, &path, Depth::EmptyDirectory)?;
         Ok(format!("remove the directory {}", escape(&path)))
-    })
-}
-
-fn link(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let is_symbolic = has_flag(arguments, "-s", 2, "ln OLD NEW, or ln -s TARGET NEW")?;
-    let first = usize::from(is_symbolic);
-    let (old, new) = (arguments.bytes(first), arguments.bytes(first + 1));
-    editor.change_files(|writer| {
+    }),
+    /// Give a file another name, or with -s make a symbolic link.
+    "ln" (is_symbolic: Argument::flag("-s"), old: OLD, new: NEW) => editor.change_files(|writer| {
         Ok(if is_symbolic {
             let path = operations::symlink(writer, &old, &new)?;
             format!("make {} a symbolic link to {}", escape(&path), escape(&old))
         } else {
             format!("link {} to {}", escape(&operations::link(writer, &old, &new)?), escape(&old))
         })
-    })
-}
-
-fn rename(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let old = arguments.bytes(0);
-    editor.change_files(|writer| {
-        let path = operations::rename(writer, &old, &arguments.bytes(1))?;
+    }),
+    /// Rename or move a file or a directory.
+    "mv" (old: OLD, new: NEW) => editor.change_files(|writer| {
+        let path = operations::rename(writer, &old, &new)?;
         Ok(format!("move {} to {}", escape(&old), escape(&path)))
-    })
-}
-
-fn truncate(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let (path, size) = (arguments.bytes(0), parse_size(arguments.text(1))?);
-    editor.change_files(|writer| {
+    }),
+    /// Cut a file to a size, or lengthen it with zeros.
+    "truncate" (path: PATH, size: SIZE) => editor.change_files(|writer| {
         operations::truncate(writer, &path, size)?;
         Ok(format!("truncate {} to {}", escape(&path), counted(size, "byte")))
+    }),
+    /// List what is left of deleted files, or restore one of them.
+    "undelete" [which: PATH.named("N|PATH"), new_path: PATH.named("NEWPATH")] => {
+        undelete(editor, which, new_path)
+    },
+    /// Copy files out to a folder or a .tar file. extract! replaces what is there.
+    "extract" (force: FORCE, path: PATH, destination: FILE.named("DEST")) => {
+        copy_out(editor, path, destination, force)
+    },
+];
+
+fn put(editor: &mut Editor, host_file: &Path, path: &[u8]) -> Result<String> {
+    let volume = editor.volume()?;
+    let lookup = operations::lookup_for_host_file(&*volume, host_file, path)?;
+    let shown = escape_path(host_file.file_name().map_or(host_file, Path::new));
+    if lookup.entry.is_some() {
+        let number = operations::regular_file(&*volume, &lookup.path)?.number;
+        let step = format!("put {shown} over {}", lookup.shown());
+        return editor.replace_contents_as_step(step, number, host_file);
+    }
+    editor.change_files(|writer| {
+        let number = operations::put_new(writer, host_file, &lookup)?;
+        Ok(format!("put {shown} at {} (inode {number})", lookup.shown()))
     })
 }
 
-fn undelete(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
+fn undelete(editor: &Editor, which: Option<Vec<u8>>, new_path: Option<Vec<u8>>) -> Result<Job> {
     let volume = editor.volume()?;
-    let deleted_files = undelete::candidates(&*volume, &Progress::default())?;
-    if arguments.get(0).is_none() {
-        return Ok(undelete::listing(&deleted_files));
-    }
-    let new_path = arguments.get(1).map(|_| arguments.bytes(1));
-    let deleted_file = choose_deleted_file(&deleted_files, arguments)?;
-    let (edited, path) = undelete::restore(&*volume, deleted_file, new_path.as_deref())?;
-    editor.commit_and_tell(format!("undelete {}", escape(&path)), edited)
+    let search = Job::new("searching", move |progress| undelete::candidates(&*volume, progress));
+    Ok(search.then(move |editor, files| match which {
+        None if files.is_empty() => Ok(Outcome::Message(undelete::listing(&files))),
+        None => Ok(List::Text(undelete::listing(&files)).into()),
+        Some(which) => {
+            let file = choose_deleted_file(&files, &which)?;
+            let (edited, path) = undelete::restore(&*editor.volume()?, file, new_path.as_deref())?;
+            editor.commit_and_tell(format!("undelete {}", escape(&path)), edited).map(Into::into)
+        }
+    }))
 }
 
-fn choose_deleted_file<'a>(
-    deleted_files: &'a [DeletedFile],
-    arguments: &Arguments,
-) -> Result<&'a DeletedFile> {
-    let typed = arguments.bytes(0);
-    let chosen = match parse_number(arguments.text(0)) {
-        Ok(row) => deleted_files
-            .iter()
-            .zip(1..)
-            .find(|(_, at)| *at == row)
-            .map(|(deleted_file, _)| deleted_file),
-        Err(_) => match Place::parse(&typed)? {
-            Place::Inode(number) => {
-                deleted_files.iter().find(|deleted_file| deleted_file.inode == Some(number))
-            }
-            _ => {
-                deleted_files.iter().find(|deleted_file| deleted_file.path.as_ref() == Some(&typed))
-            }
+/// `which` is a row of the listing, `inode:N`, or a path.
+fn choose_deleted_file<'a>(files: &'a [DeletedFile], which: &[u8]) -> Result<&'a DeletedFile> {
+    let chosen = match parse_number(&escape(which)) {
+        Ok(row) => files.iter().zip(1..).find(|(_, at)| *at == row).map(|(file, _)| file),
+        Err(_) => match Place::parse(which)? {
+            Place::Inode(number) => files.iter().find(|file| file.inode == Some(number)),
+            _ => files.iter().find(|file| file.path.as_deref() == Some(which)),
         },
     };
     chosen.ok_or_else(|| {
-        fail!("{} is not among what is left; undelete alone lists that", escape(&typed))
+        fail!("{} is not among what is left; undelete alone lists that", escape(which))
     })
 }
 
-fn copy_out(editor: &Editor, arguments: &Arguments) -> Result<Export> {
-    let usual = Settings::new(editor.document(), arguments.host_path(1), arguments.is_forced);
-    let settings = Settings { unread: (*editor.unread).clone(), ..usual };
-    let (volume, path) = (editor.volume()?, arguments.bytes(0));
-    let work = Box::new(move |progress: &Progress| {
+fn copy_out(editor: &Editor, path: Vec<u8>, to: PathBuf, force: bool) -> Result<Job<String>> {
+    let defaults = Settings::new(editor.document(), to, force);
+    let settings = Settings { unread: (*editor.unread).clone(), ..defaults };
+    let volume = editor.volume()?;
+    let job = Job::new("extracting", move |progress| {
         let summary = extract(&*volume, &path, &settings, progress)?;
         match summary.incomplete.first() {
             Some(first) => Err(fail!("{}, first {first}", summary.headline())),
             None => Ok(summary.headline()),
         }
     });
-    Ok(Export { doing: "extracting", work })
+    Ok(Job { writes_files: true, ..job })
 }

@@ -1,22 +1,14 @@
-//! Splits a command line into its name and arguments.
+//! Splits a command line into words.
 
-use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
-use std::path::PathBuf;
+use crate::support::{Result, usage};
 
-use crate::support::{Result, escape_line, unescape, usage};
-
+/// A command as it was typed.
 pub struct Line {
     pub name: String,
-    pub arguments: Arguments,
-}
-
-/// Words with their quotes removed. Escapes such as `\x1b` are still in them.
-#[derive(Debug, Default)]
-pub struct Arguments {
-    words: Vec<String>,
-    /// The command's name ended in `!`.
+    /// The name ended in `!`.
     pub is_forced: bool,
+    /// The words after the name, without their quotes. Escapes such as `\x1b` are still in them.
+    pub words: Vec<String>,
 }
 
 impl Line {
@@ -26,11 +18,23 @@ impl Line {
         if text.starts_with('#') {
             return Ok(None);
         }
-        let mut words = split_words(text)?.into_iter();
-        Ok(words.next().map(|first| Self {
+        let Split { mut words, open_quote, .. } = Split::of(text);
+        if let Some(quote) = open_quote {
+            return Err(usage!(
+                "a {quote} is not closed; write \\{quote} for the character itself"
+            ));
+        }
+        Ok((!words.is_empty()).then(|| words.remove(0)).map(|first| Self {
             name: first.trim_end_matches('!').to_owned(),
-            arguments: Arguments { words: words.collect(), is_forced: first.ends_with('!') },
+            is_forced: first.ends_with('!'),
+            words,
         }))
+    }
+
+    /// Splits an unfinished line into the text before its last word, and that word unquoted.
+    pub fn split_last_word(text: &str) -> (&str, String) {
+        let (head, last) = text.split_at(Split::of(text).last_word_start);
+        (head, Split::of(last).words.concat())
     }
 
     /// Spells an argument so that it is read back as one word. It must be escaped already.
@@ -44,96 +48,52 @@ impl Line {
     }
 }
 
-fn split_words(text: &str) -> Result<Vec<String>> {
-    let (mut words, mut word, mut quote) = (Vec::new(), None::<String>, None);
-    let mut characters = text.chars().peekable();
-    while let Some(character) = characters.next() {
-        match character {
-            '\\' => match characters.next_if(|next| "\\\"' ".contains(*next)) {
-                Some('\\') => word.get_or_insert_default().push_str("\\\\"),
-                escaped => word.get_or_insert_default().push(escaped.unwrap_or('\\')),
-            },
-            _ if quote == Some(character) => quote = None,
-            '"' | '\'' if quote.is_none() => {
-                quote = Some(character);
-                word.get_or_insert_default();
-            }
-            _ if character.is_whitespace() && quote.is_none() => words.extend(word.take()),
-            _ => word.get_or_insert_default().push(character),
-        }
-    }
-    match quote {
-        Some(quote) => {
-            Err(usage!("a {quote} is not closed; write \\{quote} for the character itself"))
-        }
-        None => Ok(words.into_iter().chain(word).collect()),
-    }
+struct Split {
+    words: Vec<String>,
+    /// Just after the last space between words.
+    last_word_start: usize,
+    open_quote: Option<char>,
 }
 
-impl Arguments {
-    pub fn len(&self) -> usize {
-        self.words.len()
-    }
-
-    pub fn words(&self) -> &[String] {
-        &self.words
-    }
-
-    pub fn get(&self, index: usize) -> Option<&str> {
-        self.words.get(index).map(String::as_str)
-    }
-
-    /// An argument that the command's signature requires.
-    pub fn text(&self, index: usize) -> &str {
-        self.get(index).unwrap_or_default()
-    }
-
-    /// The words from `index` on, as one.
-    pub fn rest(&self, index: usize) -> String {
-        self.words.get(index..).unwrap_or_default().join(" ")
-    }
-
-    pub fn bytes(&self, index: usize) -> Vec<u8> {
-        unescape(self.text(index))
-    }
-
-    /// A file on this computer. No shell has been at it, so `~/` is expanded here.
-    pub fn host_path(&self, index: usize) -> PathBuf {
-        let path = PathBuf::from(OsString::from_vec(self.bytes(index)));
-        match (path.strip_prefix("~"), std::env::home_dir()) {
-            (Ok(within), Some(home)) => home.join(within),
-            _ => path,
-        }
-    }
-}
-
-/// Reads `FIELD=VALUE` words. A word with no `=` continues the value before it, as in a date.
-pub fn assignments(words: &[String]) -> Result<Vec<(String, String)>> {
-    let mut pairs: Vec<(String, String)> = Vec::new();
-    for word in words {
-        match (word.split_once('=').filter(|(name, _)| !name.is_empty()), pairs.last_mut()) {
-            (Some((name, value)), _) => pairs.push((name.to_owned(), value.to_owned())),
-            (None, Some((_, value))) => *value = format!("{value} {word}"),
-            (None, None) => {
-                return Err(usage!(
-                    "write '{}' as FIELD=VALUE, with no space round the =",
-                    escape_line(word.as_bytes())
-                ));
+impl Split {
+    fn of(text: &str) -> Self {
+        let (mut words, mut word) = (Vec::new(), None::<String>);
+        let (mut last_word_start, mut open_quote) = (0, None);
+        let mut characters = text.char_indices().peekable();
+        while let Some((index, character)) = characters.next() {
+            match character {
+                '\\' => match characters.next_if(|(_, next)| "\\\"' ".contains(*next)) {
+                    Some((_, '\\')) => word.get_or_insert_default().push_str("\\\\"),
+                    Some((_, escaped)) => word.get_or_insert_default().push(escaped),
+                    None => word.get_or_insert_default().push('\\'),
+                },
+                _ if open_quote == Some(character) => open_quote = None,
+                '"' | '\'' if open_quote.is_none() => {
+                    open_quote = Some(character);
+                    word.get_or_insert_default();
+                }
+                _ if character.is_whitespace() && open_quote.is_none() => {
+                    words.extend(word.take());
+                    last_word_start = index + character.len_utf8();
+                }
+                _ => word.get_or_insert_default().push(character),
             }
         }
+        words.extend(word);
+        Self { words, last_word_start, open_quote }
     }
-    Ok(pairs)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::support::unescape;
 
     #[test]
     fn quotes_and_escapes_make_any_name() {
         let line = Line::parse(r#" :mv! "a b"c 'it"s' x\ y\xff\\ "" "#).unwrap().unwrap();
-        assert_eq!((line.name.as_str(), line.arguments.is_forced), ("mv", true));
-        let words: Vec<_> = (0..4).map(|index| line.arguments.bytes(index)).collect();
+        assert_eq!((line.name.as_str(), line.is_forced), ("mv", true));
+        let words: Vec<_> = line.words.iter().map(|word| unescape(word)).collect();
         assert_eq!(words, [&b"a bc"[..], b"it\"s", b"x y\xff\\", b""]);
         assert!(Line::parse("goto \"/etc").is_err());
         assert!(Line::parse("  # it's a comment").unwrap().is_none());
@@ -142,7 +102,7 @@ mod tests {
     #[test]
     fn a_quoted_word_reads_back() {
         for word in ["", "a b", "say \"it's\"", "end\\\\"] {
-            assert_eq!(split_words(&Line::quote(word)).unwrap(), [word]);
+            assert_eq!(Split::of(&Line::quote(word)).words, [word]);
         }
     }
 }

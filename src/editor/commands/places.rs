@@ -1,67 +1,48 @@
 //! Commands that move the cursor.
 
-use super::{Arguments, Command};
-use crate::editor::{Editor, Place};
-use crate::formats::layout_named;
+use super::arguments::{Argument, Arity, FIELD, PLACE, WORD};
+use super::{Candidates, Command, commands};
+use crate::editor::Editor;
+use crate::formats::{all_layouts, layout_named};
 use crate::layout::ByteOrder;
-use crate::support::{Result, unescape, usage};
+use crate::support::{Result, usage};
 use crate::volume::Placement;
 
-pub const COMMANDS: &[Command<Editor>] = &[
-    Command::new(
-        "goto",
-        "PLACE...",
-        "Go to super, inode:N, block:N, @OFFSET, /PATH, entry:/PATH, +N, -N or end.",
-        go_to,
-    ),
-    Command::new("field", "FIELD", "Select a field of this structure.", select_field),
-    Command::new(
-        "follow",
-        "[FIELD]",
-        "Go where a field points. From a file's data, go to its inode.",
-        follow,
-    ),
-    Command::new("back", "", "Go back to where the last jump came from.", |editor, _| {
-        editor.go_back().map(|()| String::new())
-    }),
-    Command::new("forward", "", "Make again the jump that back took back.", |editor, _| {
-        editor.go_forward().map(|()| String::new())
-    }),
-    Command::new(
-        "as",
-        "[LAYOUT] [ORDER]",
-        "View the bytes from here on as a layout, or with none, as what they are.",
-        view_as,
-    ),
+const LAYOUT: Argument<String> = WORD.named("LAYOUT").completing(Candidates::From(|_, _| {
+    all_layouts().flat_map(|named| [named.layout.name.to_owned(), named.name]).collect()
+}));
+const ORDER: Argument<ByteOrder> = Argument::among(&["little", "big", "pdp"], |words| {
+    ByteOrder::named(words[0]).ok_or(usage!("the order is little, big or pdp"))
+});
+
+pub const COMMANDS: &[Command<Editor>] = commands![editor:
+    /// Go to super, inode:N, block:N, @OFFSET, /PATH, entry:/PATH, +N, -N or end.
+    "goto" (place: PLACE.with_arity(Arity::Rest)) => editor.go_to(&place),
+    /// Select a field of this structure.
+    "field" (name: FIELD) => select_field(editor, &name),
+    /// Go where a field points. From a file's data, go to its inode.
+    "follow" [name: FIELD] => {
+        name.map_or(Ok(()), |name| select_field(editor, &name))?;
+        editor.follow()
+    },
+    /// Go back to where the last jump came from.
+    "back" => editor.go_back(),
+    /// Go forward again.
+    "forward" => editor.go_forward(),
+    /// View the bytes from here on as a layout, or with none, as what they are.
+    "as" [layout: LAYOUT, order: ORDER.named("ORDER")] => {
+        match layout {
+            Some(name) => editor.view_as_named(&name, order)?,
+            None => editor.view_as(None),
+        }
+        Ok(())
+    },
 ];
 
-fn go_to(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    editor.go_to(&Place::parse(&unescape(&arguments.rest(0)))?)?;
-    Ok(String::new())
-}
-
-fn select_field(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let (field_path, _) = editor.named_field(arguments.text(0))?;
+fn select_field(editor: &mut Editor, name: &str) -> Result<()> {
+    let (field_path, _) = editor.named_field(name)?;
     editor.select(field_path);
-    Ok(String::new())
-}
-
-fn follow(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    if arguments.get(0).is_some() {
-        select_field(editor, arguments)?;
-    }
-    editor.follow().map(|()| String::new())
-}
-
-fn view_as(editor: &mut Editor, arguments: &Arguments) -> Result<String> {
-    let order = arguments
-        .get(1)
-        .map(|name| ByteOrder::named(name).ok_or(usage!("the order is little, big or pdp")));
-    match arguments.get(0) {
-        Some(name) => editor.view_as_named(name, order.transpose()?)?,
-        None => editor.view_as(None),
-    }
-    Ok(String::new())
+    Ok(())
 }
 
 impl Editor {

@@ -10,7 +10,8 @@ use crate::support::{Progress, Result, dates, escape_path, fail};
 use crate::volume::write::{BlockOwnership, Writer, overwrite_in_place, replace_contents};
 use crate::volume::{Inode, Kind, inode_label};
 
-/// The block ownership as the last operation left it, which spares a script a survey for each line.
+/// The block ownership as the last operation left it, so that a script does not walk the whole
+/// volume again for each line.
 pub(super) struct CachedOwnership {
     ownership: BlockOwnership,
     revision: u64,
@@ -19,11 +20,11 @@ pub(super) struct CachedOwnership {
 
 impl Editor {
     fn ownership(&self) -> Result<BlockOwnership> {
-        let is_current = |kept: &&CachedOwnership| {
-            (kept.revision, kept.volume_start) == (self.revision, self.current)
+        let is_current = |cached: &&CachedOwnership| {
+            (cached.revision, cached.volume_start) == (self.revision, self.current)
         };
         let mut ownership = match self.cached_ownership.as_ref().filter(is_current) {
-            Some(kept) => kept.ownership.clone(),
+            Some(cached) => cached.ownership.clone(),
             None => {
                 let volume = self.volume()?;
                 BlockOwnership::collect(&*volume, 0, &Progress::default())?.doubting_links(&*volume)
@@ -33,7 +34,7 @@ impl Editor {
         Ok(ownership)
     }
 
-    /// Runs `change`, which names the step. If it fails, no byte changes.
+    /// Runs `change`, which returns the name of the step. If it fails, no byte changes.
     pub(super) fn change_files(
         &mut self,
         change: impl FnOnce(&mut dyn Writer) -> Result<String>,
@@ -46,18 +47,14 @@ impl Editor {
     fn commit_writer(&mut self, name: String, writer: Box<dyn Writer>) -> Result<String> {
         let (ownership, volume_start) = (writer.ownership().clone(), self.current);
         let message = self.commit_and_tell(name, writer.finish()?)?;
-        // Only a survey can tell when a block that was claimed twice has one owner again.
-        let revision = self.revision;
-        self.cached_ownership = (!ownership.has_shared()).then_some(CachedOwnership {
-            ownership,
-            revision,
-            volume_start,
-        });
+        // Only a new walk can tell when a block that was claimed twice has one owner again.
+        let cached = CachedOwnership { ownership, revision: self.revision, volume_start };
+        self.cached_ownership = (!cached.ownership.has_shared()).then_some(cached);
         Ok(message)
     }
 
     /// As [`Editor::change_files`], for a step that may leave a block neither free nor in a file.
-    pub(super) fn take_bare_step(
+    pub(super) fn change_allocation(
         &mut self,
         step: impl FnOnce(&mut dyn Writer) -> Result<String>,
     ) -> Result<String> {
@@ -69,10 +66,10 @@ impl Editor {
     /// Gives a file the contents of a host file. Its inode, owner and mode stay.
     pub fn replace_contents(&mut self, inode: u64, host_file: &Path) -> Result<String> {
         let name = self.current_volume().map(|volume| volume.name_of(inode)).unwrap_or_default();
-        self.replace_as(format!("edit the contents of {name}"), inode, host_file)
+        self.replace_contents_as_step(format!("edit the contents of {name}"), inode, host_file)
     }
 
-    pub(super) fn replace_as(
+    pub(super) fn replace_contents_as_step(
         &mut self,
         name: String,
         number: u64,

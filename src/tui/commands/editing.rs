@@ -1,8 +1,9 @@
 //! Commands that start editing, and those on ranges of bytes.
 
-use crate::editor::commands::{Arguments, Command, Line};
+use crate::editor::commands::arguments::{Argument, Arity, HEX_BYTES};
+use crate::editor::commands::{Command, Line, commands};
 use crate::layout::Value;
-use crate::support::numbers::{counted, parse_hex_bytes, spaced_hex};
+use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
 use crate::tui::outside::Request;
@@ -10,20 +11,41 @@ use crate::tui::panes::{Column, Pane};
 use crate::tui::prompt::{Prompt, Purpose};
 use crate::volume::Kind;
 
-pub const COMMANDS: &[Command<App>] = &[
-    Command::new("edit", "", "Edit the selected field, or in the hex pane, the bytes.", edit),
-    Command::new("column", "", "Switch between typing hex and typing text.", switch_column),
-    Command::new("select", "", "Start or drop a range of bytes.", select),
-    Command::new("copy", "", "Copy the range, or the field, also to your clipboard.", copy),
-    Command::new("paste", "", "Overwrite bytes from here on with those copied.", paste),
-    Command::new("fill-range", "BYTES...", "Repeat hex bytes over the selected range.", fill_range),
-    Command::new("edit-contents", "", "Edit this file's contents in $EDITOR.", edit_contents),
-    Command::new(
-        "prompt",
-        "[TEXT...]",
-        "Open the prompt with this text. {path} and {folder} stand for the selected file's.",
-        prompt,
-    ),
+const WORDS: Argument<Vec<String>> =
+    Argument::new("TEXT", |words| Ok(words.iter().map(|word| (*word).to_owned()).collect()));
+
+pub const COMMANDS: &[Command<App>] = commands![app:
+    /// Edit the selected field, or in the hex pane, the bytes.
+    "edit" => edit(app),
+    /// Switch between typing hex and typing text.
+    "column" => {
+        let other = |column| if column == Column::Hex { Column::Text } else { Column::Hex };
+        (app.hex.typing, app.hex.is_on_low_nibble) = (app.hex.typing.map(other), false);
+        Ok(())
+    },
+    /// Start or drop a range of bytes.
+    "select" => {
+        app.focus_on(Pane::Hex);
+        app.hex.anchor = app.hex.anchor.is_none().then(|| app.hex.position(&app.editor));
+        Ok(())
+    },
+    /// Copy the range, or the field, also to your clipboard.
+    "copy" => copy(app),
+    /// Overwrite bytes from here on with those copied.
+    "paste" => paste(app),
+    /// Repeat hex bytes over the selected range.
+    "fill-range" (bytes: HEX_BYTES) => {
+        let selection = app.hex.require_selection(&app.editor)?;
+        app.hex.fill(&mut app.editor, "fill", selection, &bytes)
+    },
+    /// Edit this file's contents in $EDITOR.
+    "edit-contents" => {
+        require_writable(app)?;
+        app.requests.push(Request::EditContents(app.inode_here()?.number));
+        Ok(())
+    },
+    /// Open the prompt with this text. {path} and {folder} stand for the selected file's.
+    "prompt" [words: WORDS.with_arity(Arity::Rest)] => prompt(app, &words.unwrap_or_default()),
 ];
 
 /// Longer runs of bytes are better edited in the hex pane.
@@ -36,7 +58,7 @@ fn require_writable(app: &App) -> Result<()> {
     Ok(())
 }
 
-fn edit(app: &mut App, _: &Arguments) -> Result<String> {
+fn edit(app: &mut App) -> Result<()> {
     require_writable(app)?;
     let was_in_text = app.focus == Pane::Fields
         && !app.shows_fields()
@@ -52,12 +74,12 @@ fn edit(app: &mut App, _: &Arguments) -> Result<String> {
                 Purpose::Value(name),
                 offered.unwrap_or_else(|| field.raw_text()),
             ));
-            return Ok(String::new());
+            return Ok(());
         }
     }
     app.focus_on(Pane::Hex);
     app.hex.typing = Some(if was_in_text { Column::Text } else { Column::Hex });
-    Ok(String::new())
+    Ok(())
 }
 
 /// From a group, goes down to its name if it has one, or else to its first field.
@@ -78,20 +100,7 @@ fn select_editable_part(app: &mut App) {
     }
 }
 
-fn switch_column(app: &mut App, _: &Arguments) -> Result<String> {
-    app.hex.is_on_low_nibble = false;
-    app.hex.typing =
-        app.hex.typing.map(|column| if column == Column::Hex { Column::Text } else { Column::Hex });
-    Ok(String::new())
-}
-
-fn select(app: &mut App, _: &Arguments) -> Result<String> {
-    app.focus_on(Pane::Hex);
-    app.hex.anchor = app.hex.anchor.is_none().then(|| app.hex.position(&app.editor));
-    Ok(String::new())
-}
-
-fn copy(app: &mut App, _: &Arguments) -> Result<String> {
+fn copy(app: &mut App) -> Result<String> {
     let (editor, position) = (&app.editor, app.hex.position(&app.editor));
     let field = editor
         .view()
@@ -108,27 +117,16 @@ fn copy(app: &mut App, _: &Arguments) -> Result<String> {
     Ok(format!("copied {}", counted(app.clipboard.len(), "byte")))
 }
 
-fn paste(app: &mut App, _: &Arguments) -> Result<String> {
+fn paste(app: &mut App) -> Result<String> {
     if app.clipboard.is_empty() {
         return Err(fail!("nothing has been copied; v selects bytes, and y copies them"));
     }
     app.hex.overwrite(&mut app.editor, "paste", &app.clipboard)
 }
 
-fn fill_range(app: &mut App, arguments: &Arguments) -> Result<String> {
-    let selection = app.hex.require_selection(&app.editor)?;
-    app.hex.fill(&mut app.editor, "fill", selection, &parse_hex_bytes(&arguments.rest(0))?)
-}
-
-fn edit_contents(app: &mut App, _: &Arguments) -> Result<String> {
-    require_writable(app)?;
-    app.requests.push(Request::EditContents(app.inode_here()?.number));
-    Ok(String::new())
-}
-
-fn prompt(app: &mut App, arguments: &Arguments) -> Result<String> {
+fn prompt(app: &mut App, words: &[String]) -> Result<()> {
     let mut text = String::new();
-    for word in arguments.words() {
+    for word in words {
         text += &match word.as_str() {
             "{path}" => format!("{} ", Line::quote(&path_here(app)?)),
             "{folder}" => Line::quote(&folder_here(app)),
@@ -136,7 +134,7 @@ fn prompt(app: &mut App, arguments: &Arguments) -> Result<String> {
         };
     }
     app.prompt = Some(Prompt::new(Purpose::Command, text));
-    Ok(String::new())
+    Ok(())
 }
 
 fn path_here(app: &App) -> Result<String> {

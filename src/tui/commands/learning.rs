@@ -1,29 +1,16 @@
 //! Commands that explain, and those that move through a lesson.
 
-use super::choose;
-use crate::editor::commands::{Arguments, Command};
+use crate::editor::commands::arguments::{Argument, SIZE, one_of};
+use crate::editor::commands::{Command, commands};
 use crate::support::Result;
-use crate::support::numbers::parse_size;
 use crate::tui::app::App;
 
-pub const COMMANDS: &[Command<App>] = &[
-    Command::new(
-        "explain",
-        "[BYTE]",
-        "Show the steps from the superblock to here, or to a byte of this file.",
-        |app, arguments| app.open_explanation(arguments.get(0).map(parse_size).transpose()?),
-    ),
-    Command::new(
-        "lesson",
-        "next|back|hint",
-        "In a lesson, go on or skip the task, go back a step, or show a hint.",
-        lesson,
-    ),
-];
+const LESSON_ACTION: Argument<fn(&mut App) -> Result<String>> =
+    one_of!["next" => App::next_step, "back" => App::previous_step, "hint" => App::show_hint];
 
-fn lesson(app: &mut App, arguments: &Arguments) -> Result<String> {
-    type Move = fn(&mut App) -> Result<String>;
-    let moves: [(&str, Move); 3] =
-        [("next", App::next_step), ("back", App::previous_step), ("hint", App::show_hint)];
-    choose(arguments, &moves)?(app)
-}
+pub const COMMANDS: &[Command<App>] = commands![app:
+    /// Show the steps from the superblock to here, or to a byte of this file.
+    "explain" [byte: SIZE.named("BYTE")] => app.open_explanation(byte),
+    /// In a lesson, go on or skip the task, go back a step, or show a hint.
+    "lesson" (action: LESSON_ACTION) => action(app),
+];

@@ -1,4 +1,4 @@
-//! The commands that need a screen. With the editor's own, they make the one command table.
+//! The commands that need a screen, and how the screen presents what any command gives.
 
 mod editing;
 mod learning;
@@ -8,22 +8,23 @@ mod searching;
 mod views;
 
 use super::app::App;
-use super::jobs::JobKind;
-use crate::editor::commands::{
-    self as document, Arguments, Command, Export, Line, Signature, Started,
-};
-use crate::support::{Result, usage};
+use super::panes::Pane;
+use super::popups::Popup;
+use super::prompt::{Prompt, Purpose};
+use crate::editor::commands::{self as editor, Command, Line, List, Outcome, Signature};
+use crate::support::Result;
+use crate::support::numbers::counted;
 
-const GROUPS: &[(&str, &[Command<App>])] = &[
+const TOPICS: &[(&str, &[Command<App>])] = &[
     ("Saving and quitting", saving::COMMANDS),
-    ("Searching", searching::COMMANDS),
+    ("Searching on screen", searching::COMMANDS),
     ("Views", views::COMMANDS),
     ("Editing on screen", editing::COMMANDS),
     ("Moving", moving::COMMANDS),
     ("Learning", learning::COMMANDS),
 ];
 
-/// Long names that people try out of habit.
+/// Names that people try out of habit. `check` is here because the screen has checked already.
 const ALIASES: [(&str, &str); 6] = [
     ("write", "w"),
     ("save", "w"),
@@ -40,7 +41,7 @@ pub fn by_topic() -> Vec<(&'static str, Vec<&'static Signature>)> {
     ) -> (&'static str, Vec<&'static Signature>) {
         (name, commands.iter().map(|command| &command.signature).collect())
     }
-    document::GROUPS.iter().map(topic).chain(GROUPS.iter().map(topic)).collect()
+    editor::TOPICS.iter().map(topic).chain(TOPICS.iter().map(topic)).collect()
 }
 
 pub fn signatures() -> impl Iterator<Item = &'static Signature> {
@@ -57,43 +58,63 @@ pub fn signature_of(line: &str) -> Option<&'static Signature> {
     signatures().find(|signature| signature.name == name)
 }
 
-/// Fails if the line could never run.
+/// Fails if the line names no command, or has too few or too many words for it.
 pub fn validate(text: &str) -> Result<()> {
     let Some(line) = Line::parse(text)? else { return Ok(()) };
-    signature_of(&line.name)
-        .ok_or_else(|| document::unknown(&line.name, signatures()))?
-        .admit(&line.arguments)
-}
-
-/// The value that goes with the first argument. With no argument, the first value.
-fn choose<T: Copy>(arguments: &Arguments, choices: &[(&str, T)]) -> Result<T> {
-    let chosen =
-        choices.iter().find(|(word, _)| arguments.get(0).is_none_or(|given| given == *word));
-    chosen.map(|(_, value)| *value).ok_or_else(|| {
-        let words = choices.iter().map(|(word, _)| *word).filter(|word| !word.is_empty());
-        usage!("give one of: {}", words.collect::<Vec<_>>().join(", "))
-    })
+    let signature =
+        signature_of(&line.name).ok_or_else(|| editor::unknown(&line.name, signatures()))?;
+    signature.bind(&line).map(drop)
 }
 
 impl App {
+    /// Runs one line, and gives the message to show.
     pub fn execute(&mut self, text: &str) -> Result<String> {
-        let Some(Line { name, arguments }) = Line::parse(text)? else { return Ok(String::new()) };
-        let name = without_alias(&name);
-        let mut own = GROUPS.iter().flat_map(|(_, commands)| *commands);
-        let started = match own.find(|command| command.signature.name == name) {
-            Some(command) => command.start(self, &arguments),
+        let Some(line) = Line::parse(text)? else { return Ok(String::new()) };
+        let name = without_alias(&line.name);
+        let mut own = TOPICS.iter().flat_map(|(_, commands)| *commands);
+        let outcome = match own.find(|command| command.signature.name == name) {
+            Some(command) => command.run(self, &line)?,
+            // A script must say what to find, but the screen can ask.
+            None if name == "find" && line.words.is_empty() => {
+                self.prompt = Some(Prompt::new(Purpose::FindText, String::new()));
+                Outcome::Nothing
+            }
             None => {
-                let unknown = || document::unknown(name, signatures());
+                let command =
+                    editor::named(name).ok_or_else(|| editor::unknown(name, signatures()))?;
                 self.hex.is_on_low_nibble = false;
-                document::named(name).ok_or_else(unknown)?.start(&mut self.editor, &arguments)
+                command.run(&mut self.editor, &line)?
             }
         };
-        Ok(match started? {
-            Started::Done(message) => message,
-            Started::Export(Export { doing, work }) => {
-                self.jobs.start(JobKind::Writing, doing, work, |_, message| Ok(message));
-                String::new()
+        self.present(outcome)
+    }
+
+    /// Opens a list, or starts a job. Gives the message to show.
+    pub fn present(&mut self, outcome: impl Into<Outcome>) -> Result<String> {
+        match outcome.into() {
+            Outcome::Nothing => {}
+            Outcome::Message(message) => return Ok(message),
+            Outcome::List(list) => return self.present_list(*list),
+            Outcome::Job(job) => self.start_job(job, Self::present),
+        }
+        Ok(String::new())
+    }
+
+    fn present_list(&mut self, list: List) -> Result<String> {
+        match list {
+            List::Text(text) => self.push_popup(Popup::of_lines("Output", text.lines())),
+            // The list on screen follows the edits, so it is made from the background check.
+            List::Findings(_) => return self.open_findings(),
+            List::Repair(repair) => {
+                let fixes = counted(repair.steps.len(), "fix");
+                return Ok(format!("applied {fixes}; d shows what changed, and U lists the steps"));
             }
-        })
+            List::Differences(comparison) => self.open_popup(self.diff_popup(comparison)),
+            List::Matches { message, .. } => {
+                self.focus_on(Pane::Hex);
+                return Ok(message);
+            }
+        }
+        Ok(String::new())
     }
 }

@@ -1,90 +1,67 @@
 //! Commands that move within and between the panes.
 
-use super::choose;
 use crate::editor::Cursor;
-use crate::editor::commands::{Arguments, Command};
+use crate::editor::commands::arguments::{Argument, one_of};
+use crate::editor::commands::{Command, commands};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
 use crate::tui::panes::{Motion, Pane};
 
-pub const COMMANDS: &[Command<App>] = &[
-    Command::new(
-        "move",
-        "DIRECTION",
-        "Move up, down, left, right, page-up, page-down, first or last.",
-        make_motion,
-    ),
-    Command::new(
-        "pane",
-        "[next|previous|tree|struct|hex]",
-        "Give the keys to another pane.",
-        change_pane,
-    ),
-    Command::new("enter", "", "Follow a block or inode number, or unfold a row.", enter),
-    Command::new(
-        "escape",
-        "",
-        "Back out: of a list, editing, a range, a filter, a file's contents or a zoom.",
-        escape,
-    ),
-    Command::new(
-        "structure",
-        "[next|previous]",
-        "Go to the same field of the next structure, or of the one before.",
-        change_structure,
-    ),
-    Command::new(
-        "finding",
-        "[next|previous]",
-        "Go to the next error or warning, or the one before.",
-        |app, arguments| app.go_to_finding(is_backwards(arguments)?),
-    ),
-    Command::new(
-        "change",
-        "[next|previous]",
-        "Go to the next changed bytes, or those before.",
-        go_to_change,
-    ),
+const MOTION: Argument<Motion> = one_of![
+    "up" => Motion::Up,
+    "down" => Motion::Down,
+    "left" => Motion::Left,
+    "right" => Motion::Right,
+    "page-up" => Motion::PageUp,
+    "page-down" => Motion::PageDown,
+    "first" => Motion::First,
+    "last" => Motion::Last,
+    "next" => Motion::Next,
+    "previous" => Motion::Previous,
+];
+const PANE: Argument<fn(&App) -> Pane> = one_of![
+    "next" => |app| neighbouring_pane(app, false),
+    "previous" => |app| neighbouring_pane(app, true),
+    "tree" => |app| panes(app)[0],
+    "struct" => |_| Pane::Fields,
+    "hex" => |_| Pane::Hex,
+];
+const BACKWARDS: Argument<bool> = one_of!["next" => false, "previous" => true];
+
+pub const COMMANDS: &[Command<App>] = commands![app:
+    /// Move up, down, left, right, page-up, page-down, first or last.
+    "move" (motion: MOTION.named("DIRECTION")) => {
+        app.make_motion(motion);
+        Ok(())
+    },
+    /// Focus the next pane, or another one.
+    "pane" [pane: PANE] => {
+        app.focus_on(pane.map_or(neighbouring_pane(app, false), |pane| pane(app)));
+        Ok(())
+    },
+    /// Follow a block or inode number, or unfold a row.
+    "enter" => enter(app),
+    /// Back out: of a list, editing, a range, a filter, a file's contents or a zoom.
+    "escape" => escape(app),
+    /// Go to the same field of the next structure, or of the one before.
+    "structure" [backwards: BACKWARDS] => change_structure(app, backwards.unwrap_or(false)),
+    /// Go to the next error or warning, or the one before.
+    "finding" [backwards: BACKWARDS] => app.go_to_finding(backwards.unwrap_or(false)),
+    /// Go to the next changed bytes, or those before.
+    "change" [backwards: BACKWARDS] => go_to_change(app, backwards.unwrap_or(false)),
 ];
 
-fn is_backwards(arguments: &Arguments) -> Result<bool> {
-    choose(arguments, &[("next", false), ("previous", true)])
+fn panes(app: &App) -> &'static [Pane] {
+    &[Pane::Tree, Pane::Fields, Pane::Hex][usize::from(!app.has_tree())..]
 }
 
-fn make_motion(app: &mut App, arguments: &Arguments) -> Result<String> {
-    const MOTIONS: [(&str, Motion); 10] = [
-        ("up", Motion::Up),
-        ("down", Motion::Down),
-        ("left", Motion::Left),
-        ("right", Motion::Right),
-        ("page-up", Motion::PageUp),
-        ("page-down", Motion::PageDown),
-        ("first", Motion::First),
-        ("last", Motion::Last),
-        ("next", Motion::Next),
-        ("previous", Motion::Previous),
-    ];
-    app.make_motion(choose(arguments, &MOTIONS)?);
-    Ok(String::new())
+fn neighbouring_pane(app: &App, backwards: bool) -> Pane {
+    let panes = panes(app);
+    let index = panes.iter().position(|pane| *pane == app.focus).unwrap_or(0);
+    panes[(index + if backwards { panes.len() - 1 } else { 1 }) % panes.len()]
 }
 
-fn change_pane(app: &mut App, arguments: &Arguments) -> Result<String> {
-    let panes = &[Pane::Tree, Pane::Fields, Pane::Hex][usize::from(!app.has_tree())..];
-    let along = |steps: usize| {
-        panes[(panes.iter().position(|pane| *pane == app.focus).unwrap_or(0) + steps) % panes.len()]
-    };
-    let choices = [
-        ("next", along(1)),
-        ("previous", along(panes.len() - 1)),
-        ("tree", panes[0]),
-        ("struct", Pane::Fields),
-        ("hex", Pane::Hex),
-    ];
-    app.focus_on(choose(arguments, &choices)?);
-    Ok(String::new())
-}
-
-fn enter(app: &mut App, _: &Arguments) -> Result<String> {
+fn enter(app: &mut App) -> Result<String> {
     if !app.popups.is_empty() {
         return app.enter_item();
     }
@@ -121,8 +98,8 @@ impl App {
     }
 }
 
-/// The innermost thing first.
-fn escape(app: &mut App, _: &Arguments) -> Result<String> {
+/// Leaves the innermost mode.
+fn escape(app: &mut App) -> Result<String> {
     let has_left = app.close_popup() || app.map.take().is_some() || app.hex.anchor.take().is_some();
     if has_left {
         return Ok(String::new());
@@ -144,8 +121,8 @@ fn escape(app: &mut App, _: &Arguments) -> Result<String> {
     Ok(String::new())
 }
 
-fn change_structure(app: &mut App, arguments: &Arguments) -> Result<String> {
-    let (from, backwards) = (app.editor.cursor().offset, is_backwards(arguments)?);
+fn change_structure(app: &mut App, backwards: bool) -> Result<String> {
+    let from = app.editor.cursor().offset;
     let block_size = app.editor.current_volume().map_or(512, |volume| volume.geometry().block_size);
     let size = app
         .editor
@@ -159,8 +136,7 @@ fn change_structure(app: &mut App, arguments: &Arguments) -> Result<String> {
     Ok(String::new())
 }
 
-fn go_to_change(app: &mut App, arguments: &Arguments) -> Result<String> {
-    let backwards = is_backwards(arguments)?;
+fn go_to_change(app: &mut App, backwards: bool) -> Result<String> {
     app.after_analysis(move |app| {
         let (changes, offset) = (app.analysis.changed_bytes(), app.editor.cursor().offset);
         let nearest = match backwards {

@@ -212,7 +212,7 @@ impl<'a> Stretch<'a> {
                 self.lay(offset..offset + 1, Role::Changed);
             }
         }
-        if let Some(pattern) = &app.last_search {
+        if let Some(pattern) = &app.editor.last_search {
             let offset = app.editor.cursor().offset;
             if pattern.matches_in(&app.editor.image().bytes(offset, pattern.len())).next().is_some()
             {

@@ -3,12 +3,17 @@
 use super::{Action, Item, Popup, PopupKind};
 use crate::diff::Diff;
 use crate::editor::Cursor;
+use crate::editor::commands::Comparison;
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::jobs::JobKind;
 use crate::tui::theme::Role;
-use crate::volume::DiskState;
+
+/// How much around a difference `take` copies with it.
+pub enum TakeScope {
+    Block,
+    File,
+}
 
 /// The list's rows. `with_places` is false for bytes that are not in the image yet.
 pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
@@ -48,39 +53,20 @@ pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
 }
 
 impl App {
-    /// Compares in the background, and hands the list to `show`.
-    pub fn start_diff(&mut self, other: Option<DiskState>, show: fn(&mut Self, Popup)) {
-        let (old, new) = (
-            other.clone().unwrap_or_else(|| self.editor.original_state()),
-            self.editor.disk_state().clone(),
-        );
-        self.jobs.start(
-            JobKind::Foreground,
-            "comparing",
-            move |progress| Diff::between(old, new, progress),
-            move |app, diff| {
-                let against = if other.is_some() { "the other image" } else { "the original" };
-                let mut items = items(&diff, app.appearance.glyphs.arrow, true);
-                items
-                    .extend(diff.is_empty().then(|| {
-                        Item::line(format!("Nothing differs from {against}."), Role::Dim)
-                    }));
-                let name = format!(
-                    "Diff: {} from {against}",
-                    counted(diff.differences.len(), "difference")
-                );
-                let remark = format!(
-                    "Each row reads: as in {against} {} as it is now.",
-                    app.appearance.glyphs.arrow
-                );
-                show(app, Popup::new(PopupKind::Diff(other), name, items).remarking(remark));
-                Ok(String::new())
-            },
-        );
+    pub fn diff_popup(&self, Comparison { diff, other }: Comparison) -> Popup {
+        let against = if other.is_some() { "the other image" } else { "the original" };
+        let arrow = self.appearance.glyphs.arrow;
+        let mut items = items(&diff, arrow, true);
+        if diff.is_empty() {
+            items.push(Item::line(format!("Nothing differs from {against}."), Role::Dim));
+        }
+        let count = counted(diff.differences.len(), "difference");
+        Popup::new(PopupKind::Diff(other), format!("Diff: {count} from {against}"), items)
+            .remarking(format!("Each row reads: as in {against} {arrow} as it is now."))
     }
 
-    /// Copies the selected difference, its `block` or its `file` from what the diff compares with.
-    pub fn take_difference(&mut self, extent: Option<&str>) -> Result<String> {
+    /// Copies the selected difference, or more, from what the diff compares with.
+    pub fn take_difference(&mut self, scope: Option<TakeScope>) -> Result<String> {
         let Some(popup @ Popup { kind: PopupKind::Diff(other), .. }) = self.popups.last() else {
             return Err(fail!("take works in the diff; open that first"));
         };
@@ -92,9 +78,9 @@ impl App {
             .as_ref()
             .map_or(self.editor.document().original(), |disk_state| &disk_state.image)
             .clone();
-        match extent {
-            Some("block") => self.editor.take_block(&from, difference.bytes.start),
-            Some(_) => self
+        match scope {
+            Some(TakeScope::Block) => self.editor.take_block(&from, difference.bytes.start),
+            Some(TakeScope::File) => self
                 .editor
                 .take_file(&from, difference.inode.ok_or(fail!("those bytes are in no file"))?),
             None => {

@@ -8,6 +8,7 @@ mod history;
 
 use ratatui::layout::Rect;
 
+pub use diff::TakeScope;
 #[cfg(test)]
 pub use help::key_groups;
 
@@ -274,7 +275,12 @@ impl App {
     /// After an edit. Findings follow later, with the next check.
     pub fn refresh_sheets(&mut self) {
         match self.popups.last().map(|popup| &popup.kind) {
-            Some(PopupKind::Diff(other)) => self.start_diff(other.clone(), Self::replace_popup),
+            Some(PopupKind::Diff(other)) => {
+                self.start_job(self.editor.diff(other.clone()), |app, comparison| {
+                    app.replace_popup(app.diff_popup(comparison));
+                    Ok(String::new())
+                })
+            }
             Some(PopupKind::History) => self.open_history(),
             Some(PopupKind::Choices) => _ = self.close_popup(),
             _ => {}

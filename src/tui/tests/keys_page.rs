@@ -21,7 +21,7 @@ fn the_page_of_keys_and_commands_is_current() {
     }
     page += "\n## Commands\n";
     for (index, (topic, signatures)) in by_topic().into_iter().enumerate() {
-        let scope = if index < crate::editor::commands::GROUPS.len() {
+        let scope = if index < crate::editor::commands::TOPICS.len() {
             "also in `dinode run`"
         } else {
             "on screen only"

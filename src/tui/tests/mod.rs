@@ -1,6 +1,7 @@
 //! Keystroke tests: keys in, screens out.
 
 mod browsing;
+mod completing;
 mod copying;
 mod editing;
 mod keys_page;

@@ -1,40 +1,47 @@
-//! Who owns a byte, as `whose` and `find` tell it.
+//! Who owns a byte, as `whose` and `find` report it.
 
-use serde_json::{Value as Json, json};
-
-use crate::editor::Editor;
+use super::{Cursor, Editor};
 use crate::support::{Result, escape};
 use crate::volume::{Owner, inode_label};
 
-pub struct Ownership {
+/// All that is known about one byte: its file, structure and field. The texts are escaped.
+pub struct ByteOwner {
     pub offset: u64,
     pub block: Option<u64>,
-    inode: Option<u64>,
-    paths: Vec<String>,
+    pub inode: Option<u64>,
+    pub paths: Vec<String>,
     role: String,
-    position: Option<u64>,
-    structure: Option<String>,
-    field: Option<String>,
+    pub file_offset: Option<u64>,
+    pub structure: Option<String>,
+    pub field: Option<String>,
     /// Other files that claim the same block.
-    rivals: Vec<String>,
+    pub also_claimed_by: Vec<String>,
 }
 
-impl Ownership {
-    /// Names at most so many paths, and so many other claimants.
+impl ByteOwner {
+    /// Moves the cursor to a search's match, and describes it.
+    pub fn of_match(editor: &mut Editor, offset: u64) -> Result<Self> {
+        // A file with thousands of names may match under each of them.
+        const MAX_NAMED: usize = 32;
+        editor.place_cursor(Cursor::at(offset));
+        Self::at_cursor(editor, MAX_NAMED)
+    }
+
+    /// Names at most `max` paths, and `max` other claimants.
     pub fn at_cursor(editor: &mut Editor, max: usize) -> Result<Self> {
         let owner_map = editor.view().volume_start.map(|_| editor.owner_map()).transpose()?;
         editor.resolve_owner()?;
         let (view, offset) = (editor.view(), editor.cursor().offset);
         let block = editor.volume_here().map(|volume| volume.geometry().block_at(offset));
         let inode = view.owner.inode();
-        let (mut paths, mut rivals) = (Vec::new(), Vec::new());
+        let (mut paths, mut also_claimed_by) = (Vec::new(), Vec::new());
         if let (Some(owner_map), Some(inode), Some(block)) = (&owner_map, inode, block) {
             paths.extend(owner_map.names.paths(inode).take(max).map(|path| escape(&path)));
             let others = owner_map
                 .claims_on(block..block + 1)
                 .filter(|claim| claim.inode != inode)
                 .take(max);
-            rivals.extend(
+            also_claimed_by.extend(
                 others
                     .filter(|_| matches!(view.owner, Owner::File(..)))
                     .map(|claim| owner_map.names.label(claim.inode)),
@@ -46,10 +53,10 @@ impl Ownership {
             inode,
             paths,
             role: view.owner.describe(offset),
-            position: view.owner.file_position(offset),
+            file_offset: view.owner.file_position(offset),
             structure: view.structure.as_ref().map(|structure| structure.title.clone()),
             field: view.field_name(),
-            rivals,
+            also_claimed_by,
         })
     }
 
@@ -58,22 +65,7 @@ impl Ownership {
         parts.extend(self.inode.map(|number| format!("inode {}", inode_label(number))));
         parts.push(self.structure.clone().unwrap_or_else(|| self.role.clone()));
         parts.extend(self.field.clone());
-        parts.extend(self.rivals.iter().map(|rival| format!("also claimed by {rival}")));
+        parts.extend(self.also_claimed_by.iter().map(|other| format!("also claimed by {other}")));
         parts.join(", ")
-    }
-
-    pub fn json(&self) -> Json {
-        json!({
-            "offset": self.offset,
-            "block": self.block,
-            "owner": self.text(),
-            "path": self.paths.first(),
-            "paths": self.paths,
-            "inode": self.inode,
-            "file_offset": self.position,
-            "structure": self.structure,
-            "field": self.field,
-            "also_claimed_by": self.rivals,
-        })
     }
 }

@@ -1,0 +1,82 @@
+//! Commands that check, repair and compare. The subcommands and the screen use the same jobs.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::arguments::{FILE, one_of};
+use super::{Command, Comparison, Job, List, Outcome, commands};
+use crate::check::{CheckReport, Repair, Unread, check, repair};
+use crate::diff::Diff;
+use crate::editor::{Document, Editor, OpenOptions, Selection};
+use crate::support::Result;
+use crate::support::numbers::counted;
+use crate::volume::DiskState;
+
+pub const COMMANDS: &[Command<Editor>] = commands![editor:
+    /// Check the volume, and list the findings.
+    "check" => Ok(editor.check()?.map(List::Findings)),
+    /// Apply the fixes that lose nothing; with all, the first choice for other errors too.
+    "repair" [all: one_of!["all" => ()]] => Ok(editor.repair(all.is_some())?.map(List::Repair)),
+    /// List what differs from the original, or from another image.
+    "diff" [image: FILE.named("IMAGE")] => Ok(match image {
+        Some(path) => diff_with_file(path),
+        None => Outcome::from(editor.diff(None).map(List::Differences)),
+    }),
+    /// Mark the sectors that a GNU ddrescue map says were not read.
+    "mapfile" (file: FILE) => editor.read_mapfile(&file),
+];
+
+/// A repair with more fixes is recorded as one step, since each step costs a write to the journal.
+const MAX_SEPARATE_STEPS: usize = 100;
+
+fn diff_with_file(path: PathBuf) -> Outcome {
+    let open = Job::new("opening", move |progress| {
+        let options = OpenOptions { read_only: true, ..OpenOptions::default() };
+        let selection = Selection { may_scan: true, ..Selection::default() };
+        let document = Document::open(&path, &options, progress)?;
+        Ok(Editor::open(document, &selection, progress)?.disk_state().clone())
+    });
+    open.then(|editor, other| Ok(editor.diff(Some(other)).map(List::Differences))).into()
+}
+
+impl Editor {
+    pub fn check(&self) -> Result<Job<CheckReport>> {
+        let (volume, unread) = (self.volume()?, self.unread.clone());
+        Ok(Job::new("checking", move |progress| check(&*volume, &unread, progress)))
+    }
+
+    /// Works out the fixes, and then commits them. With `all`, a fix may lose something.
+    pub fn repair(&self, all: bool) -> Result<Job<Repair>> {
+        let volume = self.volume()?;
+        let job = Job::new("repairing", move |progress| repair(&*volume, all, progress));
+        Ok(job.then(|editor, repair| {
+            match &repair.steps[..] {
+                steps @ [.., (_, last)] if steps.len() > MAX_SEPARATE_STEPS => {
+                    let name = format!("repair: {}", counted(steps.len(), "fix"));
+                    editor.commit(&name, last.clone())?;
+                }
+                steps => {
+                    for (name, image) in steps {
+                        editor.commit(name, image.clone())?;
+                    }
+                }
+            }
+            Ok(repair)
+        }))
+    }
+
+    /// What changed from `other`, or else from the original, to the document as it is now.
+    pub fn diff(&self, other: Option<DiskState>) -> Job<Comparison> {
+        let old = other.clone().unwrap_or_else(|| self.original_state());
+        let new = self.disk_state().clone();
+        Job::new("comparing", move |progress| {
+            Ok(Comparison { diff: Diff::between(old, new, progress)?, other })
+        })
+    }
+
+    pub fn read_mapfile(&mut self, path: &Path) -> Result<()> {
+        self.unread = Arc::new(Unread::read(path)?);
+        self.revision += 1;
+        Ok(())
+    }
+}
