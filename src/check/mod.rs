@@ -1,42 +1,28 @@
-//! One checker for all formats: what is wrong with a volume, and how to put it right.
+//! One checker for all formats: what is wrong with a volume, and how to fix it.
 //!
-//! The passes first gather facts, and only then word findings. A sound volume thus costs no
-//! allocation for each file, and each finding can weigh what the other passes saw.
+//! The `passes` gather `facts` first, and only then describe findings, to which they attach
+//! `fixes`. A sound volume thus costs no allocation for each file, and each finding can take
+//! account of what the other passes saw. `repair` applies fixes and checks again.
 
-mod addresses;
-mod causes;
-pub mod damage;
-mod directories;
-mod entries;
-mod free_space;
-mod hierarchy;
-mod inodes;
-mod links;
-mod mend;
-mod missing;
-mod modes;
+mod facts;
+mod fixes;
 mod names;
-mod originals;
-mod orphans;
-mod parents;
-mod relocate;
+mod passes;
 mod repair;
-mod scan;
-mod sharing;
-mod sizes;
 #[cfg(test)]
 mod tests;
 mod unread;
 mod wording;
 
+pub use fixes::inodes as inode_edits;
 pub use repair::{Repair, repair};
 pub use unread::Unread;
+pub use wording::blocks as describe_blocks;
 
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
-use crate::volume::{Finding, Names, Naming, Severity, Volume};
-use free_space::Space;
-use scan::Scan;
+use crate::volume::{Finding, Names, Severity, Volume};
+use facts::Facts;
 
 /// More findings of one code than this are counted, and not listed.
 const MAX_LISTED: usize = 1000;
@@ -44,6 +30,7 @@ const MAX_LISTED: usize = 1000;
 /// How many of one inode's paths a finding gives.
 const MAX_PATHS: usize = 32;
 
+/// The result of checking one volume.
 #[derive(Default)]
 pub struct CheckReport {
     /// Errors first, and causes before their consequences.
@@ -81,37 +68,5 @@ impl CheckReport {
 
 /// Changes nothing, and fails only if it is cancelled.
 pub fn check(volume: &dyn Volume, unread: &Unread, progress: &Progress) -> Result<CheckReport> {
-    examine(Scan::new(volume, unread, progress, MAX_LISTED))
-}
-
-fn examine(mut scan: Scan) -> Result<CheckReport> {
-    let suspects = inodes::survey(&mut scan)?;
-    let disputes = sharing::find(&mut scan)?;
-    let hits = missing::find_hits(&mut scan)?;
-    let listing = if scan.geometry.naming == Naming::Unknown {
-        scan.leave_unchecked("directory entries and link counts, as their format is unknown");
-        None
-    } else {
-        Some(directories::read_all(&mut scan)?)
-    };
-    let mut space = Space::survey(&mut scan);
-    modes::report(&mut scan, &space, &suspects);
-    let mut mover = relocate::Mover::default();
-    addresses::report(&mut scan, &mut space, &mut mover, &suspects.astray);
-    sharing::report(&mut scan, &mut space, &mut mover, disputes);
-    sizes::report(&mut scan, &suspects.misfits);
-    missing::report(&mut scan, &suspects.cut_short, &hits);
-    if let Some(listing) = listing {
-        let tree = hierarchy::resolve(&mut scan, &listing);
-        let mut nameless = orphans::find(&scan, &tree);
-        entries::report(&mut scan, &listing, &mut nameless);
-        parents::report(&mut scan, &listing, &tree);
-        orphans::report(&mut scan, &listing, &nameless);
-        links::report(&mut scan, &listing);
-    }
-    let usage_counts = space.usage_counts(&mut scan);
-    scan.apply_rules(|volume, report| volume.check(&usage_counts, report));
-    free_space::report(&mut scan, &mut space)?;
-    scan.progress.advance(0)?;
-    Ok(causes::conclude(scan, &space))
+    passes::run(Facts::new(volume, unread, progress), MAX_LISTED)
 }

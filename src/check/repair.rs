@@ -1,28 +1,30 @@
 //! Applies fixes, causes first, until none is left that helps.
 
 use std::collections::{HashMap, HashSet};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::scan::Scan;
-use super::{CheckReport, Unread, check, examine};
+use super::{CheckReport, Facts, MAX_LISTED, Unread, check, passes};
 use crate::image::Image;
 use crate::support::{Progress, Result};
-use crate::volume::{Code, Failure, Finding, Fix, Severity, Volume};
+use crate::volume::{Finding, Fix, FixFailure, Flag, Phase, Severity, Volume};
 
 /// How many findings of one code are fixed between two checks.
 const MAX_PER_ROUND: usize = 100_000;
 
-/// Each round takes a check. No sound plan needs as many.
+/// A repair that takes this many checks, or sees this many findings in all, is getting nowhere.
 const MAX_ROUNDS: usize = 200;
+const MAX_FINDINGS_SEEN: usize = 100_000;
 
-/// Nor does one need to weigh as many findings, over all its rounds.
-const MAX_WEIGHED: usize = 100_000;
-
-/// A fault that keeps coming back is being undone by another fix. Neither does any good.
+/// A finding that comes back this often is being undone by another fix, so neither is kept.
 const MAX_RETURNS: u8 = 8;
 
 /// After this many failures in a round, the volume is probably full.
 const MAX_FAILURES: usize = 8;
 
+/// How many of a finding's faulty bytes count towards its identity.
+const IDENTITY_BYTES: u64 = 512;
+
+/// What a repair would do. The caller decides whether to keep it.
 pub struct Repair {
     /// What was done, and the image after it.
     pub steps: Vec<(String, Image)>,
@@ -31,166 +33,155 @@ pub struct Repair {
     pub had_errors: bool,
 }
 
-/// What tells a finding from the others, from one check to the next.
-type Identity = (Code, u64, String);
+/// Recognises a finding in a later check: the same fault, in the same files and the same bytes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Identity(u64);
 
-fn identity(finding: &Finding) -> Identity {
-    (finding.code, finding.bytes.start, finding.message.clone())
+impl Identity {
+    fn of(finding: &Finding, image: &Image) -> Self {
+        let Finding { code, severity, bytes, inodes, .. } = finding;
+        let length = bytes.end.saturating_sub(bytes.start).min(IDENTITY_BYTES);
+        let parts = (code, severity, bytes, inodes, image.bytes(bytes.start, length as usize));
+        Self(BuildHasherDefault::<DefaultHasher>::new().hash_one(parts))
+    }
 }
 
-/// A finding, and the rank of the fix that is to be tried on it.
-type Attempt<'a> = (&'a Finding, usize);
+/// A fix to try, with its finding and its index among that finding's fixes.
+struct Attempt<'a> {
+    fix: &'a Fix,
+    finding: Identity,
+    index: usize,
+}
 
-struct Plan {
-    /// Whether a fix may lose something.
-    all: bool,
-    /// The fixes that failed or did not help, since the volume last changed for the better.
+/// Chooses the fixes for each round, from what came of earlier ones.
+#[derive(Default)]
+struct Planner {
+    allows_loss: bool,
+    /// The fixes that failed or did not help.
     useless: HashSet<(Identity, usize)>,
-    /// How often each fault was fixed, and how many steps came before the first time.
-    applied: HashMap<Identity, (u8, usize)>,
-    /// The faults that kept coming back.
+    /// How often each finding was fixed, and how many steps came before the first time.
+    fixed: HashMap<Identity, (u8, usize)>,
+    /// The findings that kept coming back.
     abandoned: HashSet<Identity>,
 }
 
 /// Applies the fixes that lose nothing. With `all`, also the first choice for every other error.
 pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Repair> {
     let unread = Unread::default();
-    let look = |volume: &dyn Volume| examine(Scan::new(volume, &unread, progress, MAX_PER_ROUND));
-    let mut plan =
-        Plan { all, useless: HashSet::new(), applied: HashMap::new(), abandoned: HashSet::new() };
+    let recheck =
+        |volume: &dyn Volume| passes::run(Facts::new(volume, &unread, progress), MAX_PER_ROUND);
+    let mut planner = Planner { allows_loss: all, ..Planner::default() };
     let mut current = volume.reopen(volume.image().clone());
-    let (mut verdict, mut steps, mut steps_at_retry) = (look(&*current)?, Vec::new(), 0);
-    let had_errors = verdict.has_errors();
-    let mut weighed = 0;
+    let mut report = recheck(&*current)?;
+    let (had_errors, mut steps) = (report.has_errors(), Vec::new());
+    let (mut findings_seen, mut steps_at_retry) = (0, 0);
     for _ in 0..MAX_ROUNDS {
-        if weighed > MAX_WEIGHED {
+        if findings_seen > MAX_FINDINGS_SEEN {
             break;
         }
-        weighed += verdict.findings.len();
-        let attempts = plan.next_attempts(&verdict);
+        findings_seen += report.findings.len();
+        let mut attempts = planner.next_attempts(&report, current.image());
         if attempts.is_empty() {
-            if plan.useless.is_empty() || steps_at_retry == steps.len() {
+            if planner.useless.is_empty() || steps_at_retry == steps.len() {
                 break;
             }
             // What failed earlier may work now.
-            plan.useless.clear();
+            planner.useless.clear();
             steps_at_retry = steps.len();
             continue;
         }
-        let (attempts, images) = plan.apply(attempts, &*current);
+        let images = planner.apply(&mut attempts, &*current);
         let Some(last) = images.last() else { continue };
-        let mended = current.reopen(last.clone());
-        let after = look(&*mended)?;
-        if plan.has_helped(&attempts, &after, steps.len()) {
-            record(&mut steps, current.image(), &attempts, images)?;
-            (current, verdict) = (mended, after);
+        let fixed = current.reopen(last.clone());
+        let after = recheck(&*fixed)?;
+        let open = after.findings.iter().map(|finding| Identity::of(finding, last)).collect();
+        if planner.record(&attempts, &open, steps.len()) {
+            let befores = std::iter::once(current.image()).chain(&images);
+            for ((attempt, image), before) in attempts.iter().zip(&images).zip(befores) {
+                if !image.changes_from(before)?.is_empty() {
+                    steps.push((attempt.fix.with_loss(), image.clone()));
+                }
+            }
+            (current, report) = (fixed, after);
         }
-        if let Some(steps_before) = plan.abandon_returning() {
+        if let Some(steps_before) = planner.abandon_returning() {
             steps.truncate(steps_before);
             current = volume.reopen(steps.last().map_or(volume.image(), |step| &step.1).clone());
-            verdict = look(&*current)?;
+            report = recheck(&*current)?;
         }
     }
-    let is_long = verdict.findings.len() > super::MAX_LISTED;
-    let remaining = if is_long { check(&*current, &unread, progress)? } else { verdict };
+    let is_long = report.findings.len() > MAX_LISTED;
+    let remaining = if is_long { check(&*current, &unread, progress)? } else { report };
     Ok(Repair { steps, remaining, had_errors })
 }
 
-fn record(
-    steps: &mut Vec<(String, Image)>,
-    start: &Image,
-    attempts: &[Attempt],
-    images: Vec<Image>,
-) -> Result<()> {
-    let mut before = start.clone();
-    for ((finding, rank), image) in attempts.iter().zip(images) {
-        let fix = &finding.fixes[*rank];
-        if !image.changes_from(&before)?.is_empty() {
-            steps.push((fix.with_loss(), image.clone()));
-        }
-        before = image;
-    }
-    Ok(())
-}
-
-impl Plan {
-    /// The findings of the earliest code for which there is something to try.
-    fn next_attempts<'a>(&self, verdict: &'a CheckReport) -> Vec<Attempt<'a>> {
-        // Under a wrong geometry, sound files look like garbage.
-        let is_unsure = verdict.findings.iter().any(|finding| {
-            finding.severity == Severity::Error
-                && matches!(finding.code, Code::SuperblockLost | Code::GeometryWrong)
-        });
-        let attempt = |finding: &'a Finding| Some((finding, self.choose(finding, is_unsure)?));
-        let mut attempts = verdict.findings.iter().filter_map(attempt).peekable();
-        let code = attempts.peek().map(|(finding, _)| finding.code);
-        attempts.take_while(|(finding, _)| Some(finding.code) == code).collect()
+impl Planner {
+    /// A fix for each finding of the first code for which there is something to try.
+    fn next_attempts<'a>(&self, report: &'a CheckReport, image: &Image) -> Vec<Attempt<'a>> {
+        let doubts =
+            |finding: &Finding| finding.is_error() && finding.code.has(Flag::DoubtsGeometry);
+        let is_unsure = report.findings.iter().any(doubts);
+        let choose = |finding| Some((finding, self.choose(finding, image, is_unsure)?));
+        let mut chosen = report.findings.iter().filter_map(choose).peekable();
+        let code = chosen.peek().map(|(finding, _)| finding.code);
+        chosen
+            .map_while(|(finding, attempt)| (Some(finding.code) == code).then_some(attempt))
+            .collect()
     }
 
-    fn choose(&self, finding: &Finding, is_unsure: bool) -> Option<usize> {
-        let identity = identity(finding);
+    fn choose<'a>(&self, finding: &'a Finding, image: &Image, unsure: bool) -> Option<Attempt<'a>> {
+        let identity = Identity::of(finding, image);
         if finding.severity == Severity::Note || self.abandoned.contains(&identity) {
             return None;
         }
-        let may_lose = self.all
-            && finding.severity == Severity::Error
-            && (!is_unsure || finding.code <= Code::TableBroken);
-        (0..finding.fixes.len()).find(|rank| {
-            (finding.fixes[*rank].loses.is_none() || (may_lose && *rank == 0))
-                && !self.useless.contains(&(identity.clone(), *rank))
-        })
+        // Under a wrong geometry, sound files look like garbage.
+        let is_trusted = !unsure || finding.code.policy().phase == Phase::Volume;
+        let may_lose = self.allows_loss && finding.is_error() && is_trusted;
+        let (index, fix) = finding.fixes.iter().enumerate().find(|&(index, fix)| {
+            (fix.loses.is_none() || (may_lose && index == 0))
+                && !self.useless.contains(&(identity, index))
+        })?;
+        Some(Attempt { fix, finding: identity, index })
     }
 
-    /// Gives up on faults that keep coming back, and says how many steps came before their fixes.
-    fn abandon_returning(&mut self) -> Option<usize> {
-        let returning = self.applied.iter().filter(|(_, (times, _))| *times >= MAX_RETURNS);
-        let steps_before = returning.clone().map(|(_, (_, steps))| *steps).min()?;
-        self.abandoned.extend(returning.map(|(identity, _)| identity.clone()));
-        self.applied.retain(|_, (_, steps)| *steps < steps_before);
-        Some(steps_before)
-    }
-
-    fn give_up(&mut self, attempts: &[Attempt]) {
-        self.useless.extend(attempts.iter().map(|(finding, rank)| (identity(finding), *rank)));
-    }
-
-    /// Gives the attempts that could be applied, and the image after each.
-    fn apply<'a>(
-        &mut self,
-        mut attempts: Vec<Attempt<'a>>,
-        volume: &dyn Volume,
-    ) -> (Vec<Attempt<'a>>, Vec<Image>) {
+    /// Drops the attempts that can't be applied, and returns the image after each of the others.
+    fn apply(&mut self, attempts: &mut Vec<Attempt>, volume: &dyn Volume) -> Vec<Image> {
         let mut failures = 0;
         loop {
-            let fixes: Vec<&Fix> = attempts.iter().map(|(own, rank)| &own.fixes[*rank]).collect();
-            match Fix::apply_all(&fixes, volume) {
-                Ok(images) => return (attempts, images),
-                Err(Failure { index, .. }) => {
-                    failures += 1;
-                    let failed = match failures {
-                        ..MAX_FAILURES => index..index + 1,
-                        MAX_FAILURES => index..attempts.len(),
-                        _ => 0..attempts.len(),
-                    };
-                    self.give_up(&attempts.drain(failed).collect::<Vec<_>>());
-                }
-            }
+            let fixes: Vec<&Fix> = attempts.iter().map(|attempt| attempt.fix).collect();
+            let index = match Fix::apply_all(&fixes, volume) {
+                Ok(images) => return images,
+                Err(FixFailure { index, .. }) => index,
+            };
+            failures += 1;
+            let failed = match failures {
+                ..MAX_FAILURES => index..index + 1,
+                MAX_FAILURES => index..attempts.len(),
+                _ => 0..attempts.len(),
+            };
+            self.useless
+                .extend(attempts.drain(failed).map(|failed| (failed.finding, failed.index)));
         }
     }
 
-    fn has_helped(
-        &mut self,
-        attempts: &[Attempt],
-        after: &CheckReport,
-        steps_before: usize,
-    ) -> bool {
-        let open: HashSet<Identity> = after.findings.iter().map(identity).collect();
-        let (stubborn, gone): (Vec<Attempt>, Vec<Attempt>) =
-            attempts.iter().partition(|(finding, _)| open.contains(&identity(finding)));
-        self.give_up(&stubborn);
-        for (finding, _) in &gone {
-            self.applied.entry(identity(finding)).or_insert((0, steps_before)).0 += 1;
+    /// Notes which of the attempts made their findings go away, and says whether any did.
+    fn record(&mut self, attempts: &[Attempt], open: &HashSet<Identity>, steps: usize) -> bool {
+        for &Attempt { finding, index, .. } in attempts {
+            if open.contains(&finding) {
+                self.useless.insert((finding, index));
+            } else {
+                self.fixed.entry(finding).or_insert((0, steps)).0 += 1;
+            }
         }
-        !gone.is_empty()
+        attempts.iter().any(|attempt| !open.contains(&attempt.finding))
+    }
+
+    /// Gives up on findings that keep coming back, and says how many steps came before their fixes.
+    fn abandon_returning(&mut self) -> Option<usize> {
+        let returning = self.fixed.iter().filter(|(_, (times, _))| *times >= MAX_RETURNS);
+        let steps_before = returning.clone().map(|(_, (_, steps))| *steps).min()?;
+        self.abandoned.extend(returning.map(|(identity, _)| identity));
+        self.fixed.retain(|_, (_, steps)| *steps < steps_before);
+        Some(steps_before)
     }
 }

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use super::scan::Scan;
+use super::facts::Facts;
 use crate::support::{escape, series};
 use crate::volume::inode_label;
 
-pub fn files(scan: &Scan, inodes: &[u64]) -> String {
-    series(inodes.iter().map(|inode| scan.label(*inode)))
+/// `/etc/passwd and inode 9`
+pub fn files(facts: &Facts, inodes: &[u64]) -> String {
+    series(inodes.iter().map(|inode| facts.label(*inode)))
 }
 
 /// `inode 7`, `inodes 7 and 9`
@@ -26,27 +27,23 @@ pub fn blocks(ranges: &[Range<u64>]) -> String {
     format!("{noun} {}", series(ranges.iter().map(spell)))
 }
 
-pub fn block_range(range: Range<u64>) -> String {
-    blocks(&[range])
-}
-
+/// How many blocks these ranges hold.
 pub fn count(ranges: &[Range<u64>]) -> u64 {
     ranges.iter().map(|range| range.end - range.start).sum()
 }
 
-pub fn is_or_are(count: u64) -> &'static str {
-    if count == 1 { "is" } else { "are" }
+pub fn is_or_are(ranges: &[Range<u64>]) -> &'static str {
+    if count(ranges) == 1 { "is" } else { "are" }
 }
 
 /// The path of an entry, whatever it names.
-pub fn entry_path(scan: &Scan, directory: u64, name: &[u8]) -> String {
-    let parent = scan.label(directory);
+pub fn entry_path(facts: &Facts, directory: u64, name: &[u8]) -> String {
+    let parent = facts.label(directory);
     format!("{}/{}", parent.strip_suffix('/').unwrap_or(&parent), escape(name))
 }
 
-/// Gives a clause its capital, unless it starts with a path or a field's name.
-pub fn sentence(clause: impl Into<String>) -> String {
-    let mut text = clause.into();
+/// Adds a full stop, and a capital unless the text starts with a path or a field's name.
+pub fn sentence(mut text: String) -> String {
     let is_plain_word = text.split(' ').next().is_some_and(|word| !word.contains('_'));
     if let Some(first) = text.get_mut(..1).filter(|_| is_plain_word) {
         first.make_ascii_uppercase();

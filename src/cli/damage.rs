@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use super::progress::with_progress;
 use super::source::{Choice, Source};
 use super::{Output, SUCCESS, Subcommand};
-use crate::check::damage::{self, Kind};
 use crate::editor::Document;
 use crate::image::NewFile;
+use crate::learn::damage::{self, Kind};
 use crate::support::{Result, escape_path, usage};
 
 /// Make a broken copy to practise on, with the answer as a patch

@@ -1,8 +1,9 @@
-//! Lessons, and the images that they run on.
+//! Lessons, the images that they run on, and breaking a volume for an exercise.
 
 pub mod catalogue;
 mod condition;
 mod course;
+pub mod damage;
 mod disk;
 mod files;
 mod lesson;

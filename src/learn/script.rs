@@ -1,7 +1,7 @@
 //! The editor's commands that a lesson may run. A lesson is data, so none reaches a host file.
 
+use super::damage;
 use super::lesson::{Numbered, advice};
-use crate::check::damage;
 use crate::editor::Editor;
 use crate::editor::commands::arguments::{NUMBER, WORD};
 use crate::editor::commands::{self, Command, Line, commands};

@@ -1,6 +1,10 @@
-//! The one table of finding codes. Scripts match on these names, so they never change.
+//! The table of finding codes, and how the checker treats each. `docs/findings.md` says what they
+//! mean. Scripts match on the names, so those never change.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+use Code::{BlockCountWrong, DirectoryBroken, HashChainWrong, SizeWrong};
+
+/// How serious a finding is. The most serious sorts first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Severity {
     /// A native checker would complain of it.
     Error,
@@ -19,77 +23,123 @@ impl Severity {
     }
 }
 
-macro_rules! codes {
-    ($($variant:ident $name:literal $severity:ident $summary:literal)+) => {
-        /// In the order in which faults are best fixed: causes before their consequences.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub enum Code { $($variant),+ }
+/// The part of a volume that a code is about. Each part is read by way of those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// The superblock, and the tables that describe the whole volume.
+    Volume,
+    Inodes,
+    /// The addresses and sizes of files.
+    Files,
+    Names,
+    /// Free space, totals and state.
+    Totals,
+}
 
-        const TABLE: &[(Code, &str, Severity, &str)] =
-            &[$((Code::$variant, $name, Severity::$severity, $summary)),+];
+/// A special treatment that findings with some codes get.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flag {
+    /// The whole volume may be misread, so `repair --all` applies no lossy fix to files.
+    DoubtsGeometry,
+    /// When a format's rule reports it, blocks in use may look lost, so none is freed.
+    HidesBlocks,
+    /// Lost blocks may be mentioned in it, instead of getting a finding of their own.
+    ExplainsLost,
+    /// It is dropped if a format's rule reports the same bytes, as the format knows them best.
+    YieldsToRules,
+    /// It is reported even if it points at bytes that were never read, or that two files claim.
+    AlwaysShown,
+}
+
+/// A row of the table of codes.
+pub struct Policy {
+    pub name: &'static str,
+    /// Findings of one severity are listed and fixed from the lowest rank up.
+    pub rank: u16,
+    pub phase: Phase,
+    /// The usual severity. A format may rate a finding otherwise.
+    pub severity: Severity,
+    pub flags: &'static [Flag],
+    /// What else it makes look wrong in the same file. Those findings wait until it is fixed.
+    pub consequences: &'static [Code],
+}
+
+macro_rules! codes {
+    ($($code:ident $name:literal $rank:literal $phase:ident $severity:ident
+        [$($flag:ident)*] $consequences:expr;)+) => {
+        /// What kind of fault a finding is.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Code { $($code),+ }
+
+        impl Code {
+            #[cfg(test)]
+            pub const ALL: &[Self] = &[$(Self::$code),+];
+
+            pub fn policy(self) -> &'static Policy {
+                match self {
+                    $(Self::$code => &Policy {
+                        name: $name, rank: $rank, phase: Phase::$phase, severity: Severity::$severity,
+                        flags: &[$(Flag::$flag),*], consequences: &$consequences,
+                    }),+
+                }
+            }
+        }
     };
 }
 
+/// What follows from a fault in the map of a file's blocks.
+const BAD_MAP: [Code; 4] = [SizeWrong, BlockCountWrong, DirectoryBroken, HashChainWrong];
+const BAD_SIZE: [Code; 3] = [BlockCountWrong, DirectoryBroken, HashChainWrong];
+
 codes! {
-    SuperblockLost "superblock-lost" Error "The superblock is unusable, so the geometry is assumed."
-    MagicWrong "magic-wrong" Error "A structure does not have its magic number."
-    GeometryWrong "geometry-wrong" Error "A size, place or limit does not agree with the others."
-    CopyDiffers "copy-differs" Error "A backup copy of a structure differs from the original."
-    ChecksumWrong "checksum-wrong" Error "A stored checksum is not the computed one."
-    TableBroken "table-broken" Error "A table that describes the volume is malformed."
-    ImageShort "image-short" Note "The image ends before the volume does."
-    RootBad "root-bad" Error "The root inode is not a directory."
-    InodeType "inode-type" Error "An inode has a type that the format does not define."
-    InodeMarkedBad "inode-marked-bad" Error "The system has marked an inode as not to be trusted."
-    InodeField "inode-field" Error "A flag or field of an inode breaks the format's rules."
-    EntryToFreeInode "entry-to-free-inode" Error "A name points to a free inode."
-    ExtentBad "extent-bad" Error "An extent, element or fragment is malformed or out of order."
-    AttributeBad "attribute-bad" Error "An inode's attribute records are malformed."
-    BlockOutOfRange "block-out-of-range" Error "An address lies outside the data area."
-    BlockShared "block-shared" Error "A block is claimed twice."
-    DataMissing "data-missing" Error "Part of a file lies past the end of the image."
-    DataUnread "data-unread" Error "Part of the volume was never read from the disk."
-    SizeWrong "size-wrong" Error "A file's size does not agree with its blocks."
-    BlockCountWrong "block-count-wrong" Error "An inode's count of its blocks is wrong."
-    DirectoryBroken "directory-broken" Error "A directory's size, header or records are malformed."
-    HashChainWrong "hash-chain-wrong" Error "A directory's hash chains miss or misplace a name."
-    EntryOutOfRange "entry-out-of-range" Error "A name points to an inode that does not exist."
-    NameIllegal "name-illegal" Error "A name is empty, or holds a slash or a NUL."
-    NameRepeated "name-repeated" Error "A directory holds one name twice."
-    DirectoryLoop "directory-loop" Error "A directory has a second name, or contains itself."
-    DotWrong "dot-wrong" Error "A directory's . is missing or wrong."
-    ParentWrong "parent-wrong" Error "A directory does not name its true parent."
-    Orphan "orphan" Error "An inode is in use but has no name."
-    LinkCount "link-count" Error "A link count differs from the number of names."
-    FreeListBroken "free-list-broken" Error "The free list has a bad count or address, or loops."
-    BlockUsedAndFree "block-used-and-free" Error "A block is in a file and also free."
-    BlocksLost "blocks-lost" Error "Blocks are in no file and not free."
-    MapWrong "map-wrong" Error "A map or summary disagrees with what it sums up."
-    AccountingWrong "accounting-wrong" Error "The usage charged to a directory is wrong."
-    ReplicationOdd "replication-odd" Warning "Replication fields disagree with each other."
-    FreeBlockTotal "free-block-total" Warning "The total of free or used blocks is wrong."
-    FreeInodeTotal "free-inode-total" Warning "The total of free or used inodes is wrong."
-    NotClean "not-clean" Warning "The volume is marked as mounted, or as needing a check."
-    Leftover "leftover" Note "Something that looks wrong, but that this system always does."
+    SuperblockLost   "superblock-lost"     100 Volume Error   [DoubtsGeometry ExplainsLost AlwaysShown] [];
+    MagicWrong       "magic-wrong"         105 Volume Error   [ExplainsLost] [];
+    GeometryWrong    "geometry-wrong"      110 Volume Error   [DoubtsGeometry HidesBlocks ExplainsLost] [];
+    CopyDiffers      "copy-differs"        115 Volume Error   [ExplainsLost] [];
+    ChecksumWrong    "checksum-wrong"      120 Volume Error   [] [];
+    TableBroken      "table-broken"        125 Volume Error   [HidesBlocks ExplainsLost] [];
+    ImageShort       "image-short"         130 Volume Note    [AlwaysShown] [];
+    RootBad          "root-bad"            200 Inodes Error   [ExplainsLost YieldsToRules] [];
+    InodeType        "inode-type"          205 Inodes Error   [ExplainsLost YieldsToRules] [];
+    InodeMarkedBad   "inode-marked-bad"    210 Inodes Error   [ExplainsLost] [];
+    InodeField       "inode-field"         215 Inodes Error   [HidesBlocks ExplainsLost] BAD_MAP;
+    EntryToFreeInode "entry-to-free-inode" 220 Inodes Error   [ExplainsLost] [];
+    ExtentBad        "extent-bad"          300 Files  Error   [HidesBlocks ExplainsLost] BAD_MAP;
+    AttributeBad     "attribute-bad"       305 Files  Error   [HidesBlocks ExplainsLost] [];
+    BlockOutOfRange  "block-out-of-range"  310 Files  Error   [ExplainsLost YieldsToRules] BAD_MAP;
+    BlockShared      "block-shared"        315 Files  Error   [ExplainsLost AlwaysShown] BAD_MAP;
+    DataMissing      "data-missing"        320 Files  Error   [AlwaysShown] [];
+    DataUnread       "data-unread"         325 Files  Error   [AlwaysShown] [];
+    SizeWrong        "size-wrong"          330 Files  Error   [YieldsToRules] BAD_SIZE;
+    BlockCountWrong  "block-count-wrong"   335 Files  Error   [] [];
+    DirectoryBroken  "directory-broken"    400 Names  Error   [] [HashChainWrong];
+    HashChainWrong   "hash-chain-wrong"    405 Names  Error   [] [];
+    EntryOutOfRange  "entry-out-of-range"  410 Names  Error   [] [];
+    NameIllegal      "name-illegal"        415 Names  Error   [] [];
+    NameRepeated     "name-repeated"       420 Names  Error   [] [];
+    DirectoryLoop    "directory-loop"      425 Names  Error   [] [];
+    DotWrong         "dot-wrong"           430 Names  Error   [] [];
+    ParentWrong      "parent-wrong"        435 Names  Error   [YieldsToRules] [];
+    Orphan           "orphan"              440 Names  Error   [YieldsToRules AlwaysShown] [];
+    LinkCount        "link-count"          445 Names  Error   [YieldsToRules] [];
+    FreeListBroken   "free-list-broken"    500 Totals Error   [AlwaysShown] [];
+    BlockUsedAndFree "block-used-and-free" 505 Totals Error   [AlwaysShown] [];
+    BlocksLost       "blocks-lost"         510 Totals Error   [AlwaysShown] [];
+    MapWrong         "map-wrong"           515 Totals Error   [] [];
+    AccountingWrong  "accounting-wrong"    520 Totals Error   [] [];
+    ReplicationOdd   "replication-odd"     525 Totals Warning [] [];
+    FreeBlockTotal   "free-block-total"    530 Totals Warning [] [];
+    FreeInodeTotal   "free-inode-total"    535 Totals Warning [] [];
+    NotClean         "not-clean"           540 Totals Warning [] [];
+    Leftover         "leftover"            545 Totals Note    [] [];
 }
 
 impl Code {
-    #[cfg(test)]
-    pub fn all() -> impl Iterator<Item = Self> {
-        TABLE.iter().map(|row| row.0)
-    }
-
     pub fn name(self) -> &'static str {
-        TABLE[self as usize].1
+        self.policy().name
     }
 
-    /// The usual severity. A format may rate a finding otherwise.
-    pub fn severity(self) -> Severity {
-        TABLE[self as usize].2
-    }
-
-    #[cfg(test)]
-    pub fn summary(self) -> &'static str {
-        TABLE[self as usize].3
+    pub fn has(self, flag: Flag) -> bool {
+        self.policy().flags.contains(&flag)
     }
 }

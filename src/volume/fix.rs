@@ -1,11 +1,11 @@
-//! A way to put a finding right.
+//! Fixes, and how several are applied together.
 
 use std::sync::Arc;
 
 use super::write::{BlockOwnership, Writer};
-use super::{BlockSet, Volume, store};
+use super::{BlockSet, ImageExt, Volume, store};
 use crate::image::Image;
-use crate::layout::FieldLocation;
+use crate::layout::{ByteOrder, FieldLocation, Record};
 use crate::support::{Error, Progress, Result, dates, fail};
 
 type Edit = dyn Fn(&dyn Volume) -> Result<Image> + Send + Sync;
@@ -18,28 +18,29 @@ enum Action {
     Rebuild,
 }
 
+/// One way to correct a finding. Nothing changes until it is applied.
 #[derive(Clone)]
 pub struct Fix {
-    /// An order: `set di_nlink to 1`.
+    /// In the imperative: `set di_nlink to 1`.
     pub title: String,
     /// What it would lose, if anything.
     pub loses: Option<String>,
     action: Action,
     then_rebuilds: bool,
     /// Blocks that open findings may still need. They are neither freed nor written to.
-    spared: Arc<BlockSet>,
+    protected: Arc<BlockSet>,
 }
 
 /// Which of several fixes could not be applied, and why.
-pub struct Failure {
+pub struct FixFailure {
     pub index: usize,
     pub error: Error,
 }
 
 impl Fix {
-    fn of(title: impl Into<String>, action: Action) -> Self {
-        let (title, spared) = (title.into(), Arc::default());
-        Self { title, loses: None, action, then_rebuilds: false, spared }
+    fn with_action(title: impl Into<String>, action: Action) -> Self {
+        let (title, protected) = (title.into(), Arc::default());
+        Self { title, loses: None, action, then_rebuilds: false, protected }
     }
 
     /// `action` gets the volume as it is when the fix is applied, which may be after other fixes.
@@ -47,28 +48,59 @@ impl Fix {
         title: impl Into<String>,
         action: impl Fn(&dyn Volume) -> Result<Image> + Send + Sync + 'static,
     ) -> Self {
-        Self::of(title, Action::Edit(Arc::new(action)))
+        Self::with_action(title, Action::Edit(Arc::new(action)))
     }
 
-    /// A fix that allocates or frees. Its writer keeps off the blocks that other findings need.
+    /// A fix that allocates or frees. Its writer avoids the blocks that other findings need.
     pub fn writing(
         title: impl Into<String>,
         action: impl Fn(&mut dyn Writer) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
-        Self::of(title, Action::Write(Arc::new(action)))
+        Self::with_action(title, Action::Write(Arc::new(action)))
     }
 
+    /// Stores a number, and updates the checksums that cover it.
     pub fn set(location: FieldLocation, number: u64) -> Self {
         Self::new(format!("set {location} to {number}"), move |volume| {
             store::set_number(volume, location, number)
         })
     }
 
-    pub fn rebuild_free_space() -> Self {
-        Self::of("rebuild the record of free space from the files", Action::Rebuild)
+    /// Stores bytes and nothing more: no checksum is updated. The next three build on it.
+    pub fn editing(
+        title: impl Into<String>,
+        edit: impl Fn(&mut Image, ByteOrder) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(title, move |volume| {
+            let mut image = volume.image().clone();
+            edit(&mut image, volume.geometry().order).map(|()| image)
+        })
     }
 
-    /// Brings the record of free space into line afterwards, where the format can write one.
+    /// Changes the structure at `offset`, as it is when the fix is applied.
+    pub fn updating<T: Record>(
+        title: impl Into<String>,
+        offset: u64,
+        change: impl Fn(&mut T) + Send + Sync + 'static,
+    ) -> Self {
+        Self::editing(title, move |image, order| image.update(offset, order, &change))
+    }
+
+    pub fn storing(title: impl Into<String>, numbers: Vec<(FieldLocation, u64)>) -> Self {
+        Self::editing(title, move |image, order| {
+            numbers.iter().try_for_each(|&(field, number)| image.set_number(field, order, number))
+        })
+    }
+
+    pub fn zeroing(title: impl Into<String>, location: FieldLocation) -> Self {
+        Self::editing(title, move |image, _| image.write(location.offset, &vec![0; location.size]))
+    }
+
+    pub fn rebuild_free_space() -> Self {
+        Self::with_action("rebuild the record of free space from the files", Action::Rebuild)
+    }
+
+    /// Rebuilds the free list or bitmap afterwards, where the format can write one.
     pub fn then_rebuilding(self) -> Self {
         Self { then_rebuilds: true, ..self }
     }
@@ -87,8 +119,8 @@ impl Fix {
         format!("{}{}", self.title, loss.unwrap_or_default())
     }
 
-    pub fn spare(&mut self, blocks: &Arc<BlockSet>) {
-        self.spared = Arc::clone(blocks);
+    pub fn protect(&mut self, blocks: &Arc<BlockSet>) {
+        self.protected = Arc::clone(blocks);
     }
 
     /// The volume's image, fixed.
@@ -98,11 +130,11 @@ impl Fix {
     }
 
     /// The image after each of these fixes, which come from one check. They share one writer and
-    /// one rebuild, as those cost a pass over the volume; so only the last image is whole.
-    pub fn apply_all(fixes: &[&Self], volume: &dyn Volume) -> Result<Vec<Image>, Failure> {
+    /// one rebuild, as those cost a pass over the volume; so only the last image is consistent.
+    pub fn apply_all(fixes: &[&Self], volume: &dyn Volume) -> Result<Vec<Image>, FixFailure> {
         let Some(first) = fixes.first() else { return Ok(Vec::new()) };
         let volume = volume.reopen(volume.image().clone());
-        let mut session = FixSession { volume, writer: None, spared: &first.spared };
+        let mut session = FixSession { volume, writer: None, protected: &first.protected };
         let mut images = Vec::with_capacity(fixes.len());
         for (index, fix) in fixes.iter().enumerate() {
             let before = session.image().clone();
@@ -111,8 +143,8 @@ impl Fix {
                 applied = applied.and_then(|()| session.finish(fixes));
             }
             applied
-                .and_then(|()| session.require_spared_untouched(&before))
-                .map_err(|error| Failure { index, error })?;
+                .and_then(|()| session.require_protected_unchanged(&before))
+                .map_err(|error| FixFailure { index, error })?;
             images.push(session.image().clone());
         }
         Ok(images)
@@ -123,7 +155,7 @@ impl Fix {
 struct FixSession<'a> {
     volume: Box<dyn Volume>,
     writer: Option<Box<dyn Writer>>,
-    spared: &'a BlockSet,
+    protected: &'a BlockSet,
 }
 
 impl FixSession<'_> {
@@ -161,7 +193,7 @@ impl FixSession<'_> {
     fn open_writer(&self) -> Result<Box<dyn Writer>> {
         let mut ownership =
             BlockOwnership::collect(&*self.volume, dates::now(), &Progress::default())?;
-        self.spared.ranges().for_each(|blocks| ownership.claim(&blocks));
+        self.protected.ranges().for_each(|blocks| ownership.claim(&blocks));
         self.volume.writer(ownership)
     }
 
@@ -172,17 +204,17 @@ impl FixSession<'_> {
         Ok(())
     }
 
-    fn require_spared_untouched(&self, before: &Image) -> Result<()> {
-        if self.spared.capacity() == 0 {
+    fn require_protected_unchanged(&self, before: &Image) -> Result<()> {
+        if self.protected.capacity() == 0 {
             return Ok(());
         }
         let geometry = self.volume.geometry();
         for change in self.image().changes_from(before)? {
             let mut blocks = geometry.block_at(change.offset)
                 ..=geometry.block_at(change.range().end.saturating_sub(1));
-            if let Some(block) = blocks.find(|block| self.spared.contains(*block)) {
+            if let Some(block) = blocks.find(|block| self.protected.contains(*block)) {
                 return Err(fail!(
-                    "that would write to block {block}, which another finding may need; mend \
+                    "that would write to block {block}, which another finding may need; fix \
                      that one first"
                 ));
             }

@@ -3,27 +3,28 @@
 use crate::support::{Sandbox, text};
 use serde_json::{Value as Json, json};
 
-enum Harm {
+/// How to make a volume that has a finding.
+enum Cause {
     /// A kind of `dinode damage`.
     Kind(&'static str),
     /// A place, and assignments to its fields.
     Set(&'static str, &'static str),
-    /// It has no fix, and a test of its own below.
-    Incurable,
+    /// It has no fix, and is tested by itself below.
+    Unfixable,
 }
 
-use Harm::{Incurable, Kind, Set};
+use Cause::{Kind, Set, Unfixable};
 
-/// For each code: a format, and how to provoke it there.
+/// For each code: a format, and how to cause it there.
 #[rustfmt::skip]
-const PROVOCATIONS: &[(&str, &str, Harm)] = &[
+const CAUSES: &[(&str, &str, Cause)] = &[
     ("superblock-lost", "efs", Kind("lost-superblock")),
     ("magic-wrong", "aix", Set("super", "s_magic=1")),
     ("geometry-wrong", "efs", Set("super", "fs_bmsize=1")),
     ("copy-differs", "efs", Set("block:4095", "fs_ncg=9")),
     ("checksum-wrong", "efs", Kind("checksum")),
     ("table-broken", "vxfs", Set("block:39", "version=9")),
-    ("image-short", "v7", Incurable),
+    ("image-short", "v7", Unfixable),
     ("root-bad", "efs", Kind("cleared-root")),
     ("inode-type", "v7", Kind("wrong-type")),
     ("inode-marked-bad", "vxfs", Set("/etc", "i_aflags=1")),
@@ -33,8 +34,8 @@ const PROVOCATIONS: &[(&str, &str, Harm)] = &[
     ("attribute-bad", "vxfs", Set("/bin/sh", "i_iattrino=9")),
     ("block-out-of-range", "v7", Kind("bad-address")),
     ("block-shared", "efs", Kind("shared-block")),
-    ("data-missing", "v7", Incurable),
-    ("data-unread", "v7", Incurable),
+    ("data-missing", "v7", Unfixable),
+    ("data-unread", "v7", Unfixable),
     ("size-wrong", "v7", Kind("wrong-size")),
     ("block-count-wrong", "aix", Set("/bin/sh", "di_blocks=999")),
     ("directory-broken", "v7", Kind("garbage-directory")),
@@ -56,7 +57,7 @@ const PROVOCATIONS: &[(&str, &str, Harm)] = &[
     ("free-block-total", "bsd29", Set("super", "s_tfree=1")),
     ("free-inode-total", "bsd29", Set("super", "s_tinode=1")),
     ("not-clean", "efs", Set("super", "fs_dirty=1")),
-    ("leftover", "coherent", Incurable),
+    ("leftover", "coherent", Unfixable),
 ];
 
 fn findings(sandbox: &Sandbox, arguments: &[&str]) -> Vec<Json> {
@@ -77,25 +78,27 @@ fn sound(format: &str) -> Sandbox {
 }
 
 #[test]
-fn every_code_has_its_provocation() {
+fn every_code_has_a_cause() {
     let page = include_str!("../../docs/findings.md");
     let table = page.split_once("## Codes").unwrap().1;
     let listed = table.lines().filter_map(|row| row.strip_prefix("| `")?.split('`').next());
-    assert!(listed.eq(PROVOCATIONS.iter().map(|row| row.0)));
+    assert!(listed.eq(CAUSES.iter().map(|row| row.0)));
 }
 
-fn provoke_mend_and_revert(sandbox: &Sandbox, code: &str, harm: &Harm) {
-    match harm {
+fn damage_repair_and_revert(sandbox: &Sandbox, code: &str, cause: &Cause) {
+    match cause {
         Kind(kind) => sandbox.ok(&["damage", "sound", "--kind", kind, "-o", code]),
         Set(place, assignments) => {
             let command = ["set", "-o", code, "sound", place].into_iter();
             sandbox.ok(&command.chain(assignments.split(' ')).collect::<Vec<_>>())
         }
-        Incurable => return,
+        Unfixable => return,
     };
     let (broken, found) = (sandbox.read(code), codes(sandbox, code));
-    assert!(found.iter().any(|own| own == code), "{code}: {found:?}");
-    let said = text(&sandbox.run(&["repair", code, "--all", "--in-place"]).stdout);
+    assert!(found.iter().any(|found| found == code), "{code}: {found:?}");
+    let repair = sandbox.run(&["repair", code, "--all", "--in-place"]);
+    let said = text(&repair.stdout);
+    assert!(matches!(repair.status.code(), Some(0 | 1)), "{code}: {said}");
     let left = findings(sandbox, &[code]);
     let is_harmless = |finding: &Json| {
         finding["severity"] == "note"
@@ -107,19 +110,19 @@ fn provoke_mend_and_revert(sandbox: &Sandbox, code: &str, harm: &Harm) {
 }
 
 #[test]
-fn each_code_is_found_mended_and_reverted() {
+fn each_code_is_found_fixed_and_reverted() {
     let mut sandboxes = std::collections::HashMap::new();
-    let fails = |(code, format, harm): &&(&str, &str, Harm)| {
+    let fails = |(code, format, cause): &&(&str, &str, Cause)| {
         let attempt = std::panic::AssertUnwindSafe(|| {
-            provoke_mend_and_revert(
+            damage_repair_and_revert(
                 sandboxes.entry(format.to_string()).or_insert_with(|| sound(format)),
                 code,
-                harm,
+                cause,
             );
         });
         std::panic::catch_unwind(attempt).is_err()
     };
-    let failed: Vec<&str> = PROVOCATIONS.iter().filter(fails).map(|row| row.0).collect();
+    let failed: Vec<&str> = CAUSES.iter().filter(fails).map(|row| row.0).collect();
     assert!(failed.is_empty(), "{failed:?}");
 }
 
@@ -183,7 +186,7 @@ fn exit_codes_follow_fsck() {
     sandbox.exits(4, &["check", "broken"]);
     assert!(text(&sandbox.exits(4, &["repair", "broken", "--in-place"]).stdout).contains("--all"));
     let preview = text(&sandbox.exits(1, &["repair", "broken", "--all", "--dry-run"]).stdout);
-    assert!(preview.contains("would fix: remove") && preview.contains("d_ino"), "{preview}");
+    assert!(preview.contains("/loop") && preview.contains("d_ino"), "{preview}");
     assert!(sandbox.read("broken") == broken);
     sandbox.exits(1, &["repair", "broken", "--all", "--in-place"]);
     sandbox.ok(&["repair", "broken", "--all", "--in-place"]);
@@ -196,15 +199,18 @@ fn a_finding_in_json_points_at_its_field() {
     let shown = sandbox.json(&["show", "broken", "/bin/sh"]);
     let found = &findings(&sandbox, &["broken"])[0];
     assert_eq!(found["offset"], shown["fields"][1]["offset"]);
-    assert_eq!(found["message"], "The link count of /bin/sh is 2, but 1 entry names it.");
+    assert_eq!((&found["code"], &found["size"]), (&json!("link-count"), &json!(2)));
+    assert!(found["message"].as_str().unwrap().contains("/bin/sh"));
     assert_eq!((&found["severity"], &found["path"]), (&json!("error"), &json!("/bin/sh")));
-    assert_eq!(found["fixes"], json!([{ "title": "set di_nlink of /bin/sh to 1", "loses": null }]));
+    let title = found["fixes"][0]["title"].as_str().unwrap();
+    assert!(title.contains("di_nlink"), "{title}");
+    assert_eq!(found["fixes"], json!([{ "title": title, "loses": null }]));
 }
 
 #[test]
 fn a_size_is_set_to_the_byte_even_where_it_takes_two_fields() {
     let (lines, binary) = (b"a line\n".repeat(2320), b"\0binary".repeat(2320));
-    for (format, contents, harm) in [
+    for (format, contents, cause) in [
         ("dgux", &lines, "whole_block_count=0 partial_block_byte_count=0"),
         ("dgux", &binary, "whole_block_count=0"),
         ("v7", &binary, "di_size=368"),
@@ -218,13 +224,12 @@ fn a_size_is_set_to_the_byte_even_where_it_takes_two_fields() {
             "-c",
             "goto /3",
             "-c",
-            &format!("set {harm}"),
+            &format!("set {cause}"),
             "-o",
             "broken",
         ]);
-        let said = text(&sandbox.exits(1, &["repair", "broken", "-o", "mended"]).stdout);
-        assert!(said.contains("set the size of /3 to 16240"), "{harm}: {said}");
-        assert!(sandbox.read("mended") == sandbox.read("sound"), "{harm}");
+        sandbox.exits(1, &["repair", "broken", "-o", "fixed"]);
+        assert!(sandbox.read("fixed") == sandbox.read("sound"), "{cause}");
     }
 }
 
@@ -234,7 +239,7 @@ fn names_from_the_image_are_escaped() {
     sandbox.write("tree/a\x1b[2J\nb", "text");
     sandbox.ok(&["mkfs", "v7", "-o", "sound", "--size", "500K", "--from", "tree"]);
     sandbox.ok(&["damage", "sound", "--kind", "link-count", "-o", "broken"]);
-    assert!(text(&sandbox.exits(4, &["check", "broken"]).stdout).contains("/a\\x1b[2J\\nb is"));
+    assert!(text(&sandbox.exits(4, &["check", "broken"]).stdout).contains("/a\\x1b[2J\\nb"));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Damage from public reports, made again on the corpus: what check finds, and what repair leaves.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::support::{Sandbox, shared, text};
 use serde_json::Value as Json;
@@ -9,16 +9,20 @@ struct Case {
     number: u32,
     /// The code of each error and warning, in order.
     codes: &'static [&'static str],
-    /// What check must say.
-    words: &'static [&'static str],
+    /// The paths, fields and numbers that check must mention.
+    mentions: &'static [&'static str],
     /// Where the first finding must point.
     offset: Option<u64>,
     /// The files whose contents or names a repair can't bring back. `*` is any.
     victims: &'static [&'static str],
 }
 
-const fn case(number: u32, codes: &'static [&'static str], words: &'static [&'static str]) -> Case {
-    Case { number, codes, words, offset: None, victims: &[] }
+const fn case(
+    number: u32,
+    codes: &'static [&'static str],
+    mentions: &'static [&'static str],
+) -> Case {
+    Case { number, codes, mentions, offset: None, victims: &[] }
 }
 
 impl Case {
@@ -26,34 +30,34 @@ impl Case {
         Self { offset: Some(offset), ..self }
     }
 
-    const fn costing(self, victims: &'static [&'static str]) -> Self {
+    const fn losing(self, victims: &'static [&'static str]) -> Self {
         Self { victims, ..self }
     }
 }
 
 #[rustfmt::skip]
 const CASES: &[Case] = &[
-    case(1, &["block-shared"], &["/etc/group", "/etc/passwd", "2470, the likely original"]).at(9740),
-    case(2, &["block-used-and-free"], &["/etc/passwd", "take block 2473"]).at(616),
-    case(3, &["link-count"], &["/bin/ls is 2, but 1 entry"]).at(7106),
-    case(4, &["entry-to-free-inode"], &["intact", "revive /etc/passwd"]).at(9792),
-    case(5, &["orphan"], &["/lost+found/21", "free inode 21"]),
+    case(1, &["block-shared"], &["/etc/group", "/etc/passwd", "2470"]).at(9740),
+    case(2, &["block-used-and-free"], &["/etc/passwd", "2473"]).at(616),
+    case(3, &["link-count"], &["/bin/ls", "di_nlink"]).at(7106),
+    case(4, &["entry-to-free-inode"], &["/etc/passwd"]).at(9792),
+    case(5, &["orphan"], &["/lost+found/21"]),
     case(6, &["block-out-of-range"], &["/etc/group"]).at(9740),
-    case(7, &["free-list-broken"], &["rebuild"]).at(518),
-    case(8, &["free-list-broken"], &["loops"]).at(1_916_418),
-    case(9, &["size-wrong"], &["warning", "may be a hole"]).at(9800).costing(&["/etc/passwd"]),
-    case(10, &["parent-wrong"], &["/etc/.. names /bin"]).at(117_776),
+    case(7, &["free-list-broken"], &["s_nfree"]).at(518),
+    case(8, &["free-list-broken"], &[]).at(1_916_418),
+    case(9, &["size-wrong"], &["warning size-wrong", "/etc/passwd"]).at(9800).losing(&["/etc/passwd"]),
+    case(10, &["parent-wrong"], &["/etc/..", "/bin"]).at(117_776),
     case(11, &["superblock-lost"], &["202"]),
     case(12, &[], &[]),
     case(13, &[], &[]),
     case(14, &["magic-wrong"], &[]).at(1016),
-    case(15, &["data-missing"], &["/indirect.dat", "past its end"]).costing(&["*"]),
+    case(15, &["data-missing"], &["/indirect.dat"]).losing(&["*"]),
     case(16, &[], &[]),
-    case(17, &["superblock-lost"], &["replica"]),
+    case(17, &["superblock-lost"], &[]),
     case(18, &["checksum-wrong"], &["fs_checksum", "0x"]),
     case(19, &[], &[]),
-    case(20, &["orphan"], &["Inode 7"]).costing(&["/sizes/one"]),
-    case(21, &["blocks-lost"], &["Block 691 is"]),
+    case(20, &["orphan"], &["/lost+found/7"]).losing(&["/sizes/one"]),
+    case(21, &["blocks-lost"], &[" 691 "]),
     case(23, &["checksum-wrong"], &[]),
     case(24, &["superblock-lost"], &["36872"]),
     case(25, &["superblock-lost"], &[]),
@@ -61,11 +65,14 @@ const CASES: &[Case] = &[
     case(27, &[], &[]),
 ];
 
+/// The cases that are not tried here, and why.
+const SKIPPED: &[(u32, &str)] = &[(22, "it is about `put`, on a volume that has no damage")];
+
 /// The path of an image of the corpus, by its bare name.
 fn corpus_name(bare: &str) -> String {
     let index = std::fs::read_to_string(shared("corpus/index.tsv")).unwrap();
     let mut images =
-        index.lines().filter_map(|line| line.split_once(".img.xz").map(|(own, _)| own));
+        index.lines().filter_map(|line| line.split_once(".img.xz").map(|(image, _)| image));
     images.find(|image| image.ends_with(&format!("/{bare}"))).unwrap().to_owned()
 }
 
@@ -111,23 +118,23 @@ fn hashes(sandbox: &Sandbox, image: &str) -> HashMap<String, String> {
     listing.lines().filter_map(ends).collect()
 }
 
-fn play(case: &Case, sandbox: &Sandbox) {
+fn check_and_repair(case: &Case, sandbox: &Sandbox) {
     let number = case.number;
     let (found, said) =
         (faults(sandbox, &["broken"]), text(&sandbox.run(&["check", "broken"]).stdout));
     assert_eq!(codes(&found), case.codes, "case {number}\n{said}");
-    assert!(case.words.iter().all(|words| said.contains(words)), "case {number}\n{said}");
+    assert!(case.mentions.iter().all(|fact| said.contains(fact)), "case {number}\n{said}");
     assert!(case.offset.is_none_or(|offset| found[0]["offset"] == offset), "case {number}\n{said}");
 
     let has_errors = found.iter().any(|fault| fault["severity"] == "error");
     let is_beyond_repair = case.victims == ["*"];
     let code = if is_beyond_repair { 4 } else { i32::from(has_errors) };
-    sandbox.exits(code, &["repair", "broken", "--all", "-o", "mended"]);
-    sandbox.exits(code & 4, &["repair", "mended", "--all", "-o", "again"]);
-    assert!(sandbox.read("again") == sandbox.read("mended"), "case {number}");
-    assert_eq!(sandbox.read("mended").len(), sandbox.read("broken").len(), "case {number}");
+    sandbox.exits(code, &["repair", "broken", "--all", "-o", "fixed"]);
+    sandbox.exits(code & 4, &["repair", "fixed", "--all", "-o", "again"]);
+    assert!(sandbox.read("again") == sandbox.read("fixed"), "case {number}");
+    assert_eq!(sandbox.read("fixed").len(), sandbox.read("broken").len(), "case {number}");
 
-    let (mut kept, after) = (hashes(sandbox, "sound"), hashes(sandbox, "mended"));
+    let (mut kept, after) = (hashes(sandbox, "sound"), hashes(sandbox, "fixed"));
     let readable = hashes(sandbox, "broken");
     kept.retain(|path, hash| {
         !case.victims.contains(&path.as_str())
@@ -141,19 +148,24 @@ fn play(case: &Case, sandbox: &Sandbox) {
 #[test]
 #[ignore = "needs the corpus"]
 fn each_case_is_found_and_repaired() {
+    let table = std::fs::read_to_string(shared("corpus/damage.md")).unwrap();
+    let listed = table.lines().filter_map(|row| row.split('|').nth(1)?.trim().parse().ok());
+    let known = CASES.iter().map(|case| case.number).chain(SKIPPED.iter().map(|row| row.0));
+    assert_eq!(BTreeSet::from_iter(listed), BTreeSet::from_iter(known));
     let fails = |case: &&Case| {
         let sandbox = Sandbox::new();
         prepare(&sandbox, case.number);
-        std::panic::catch_unwind(|| play(case, &sandbox)).is_err()
+        std::panic::catch_unwind(|| check_and_repair(case, &sandbox)).is_err()
     };
     let failed: Vec<u32> = CASES.iter().filter(fails).map(|case| case.number).collect();
     assert!(failed.is_empty(), "{failed:?}");
 }
 
 fn require_accepted(sandbox: &Sandbox, system: &str, flags: &[&str]) {
-    sandbox.run(&["repair", "broken", "--all", "-o", "mended", "--force"]);
+    let repair = sandbox.run(&["repair", "broken", "--all", "-o", "fixed", "--force"]);
+    assert!(matches!(repair.status.code(), Some(0 | 1)), "{}", text(&repair.stdout));
     let boot = shared(&format!("corpus/v7/{system}.img.xz"));
-    sandbox.oracle("simh-check", &[flags, &[boot.to_str().unwrap(), "mended"]].concat());
+    sandbox.oracle("simh-check", &[flags, &[boot.to_str().unwrap(), "fixed"]].concat());
 }
 
 #[test]
@@ -188,32 +200,34 @@ fn both_systems_accept_a_repair_of_many_faults() {
     }
 }
 
-/// The errors of the volumes that are not sound.
-const KNOWN_DAMAGE: &[(&str, &[&str])] = &[
-    ("v7/bsd29-rl02", &["Blocks 1689 and 10239 are"]),
-    ("v7/v7be-callan-floppy", &["Inode 34"]),
-    ("efs/gl2-mkfs", &["Inode 223"]),
-    ("efs/gl2-disk-swab", &["Inode 223"]),
+/// The volumes that are not sound, each with its one error: the code, and the inode at fault.
+const KNOWN_DAMAGE: &[(&str, &str, Option<u64>)] = &[
+    ("efs/gl2-disk-swab", "orphan", Some(223)),
+    ("efs/gl2-mkfs", "orphan", Some(223)),
+    ("v7/bsd29-rl02", "blocks-lost", None),
+    ("v7/v7be-callan-floppy", "orphan", Some(34)),
 ];
 
 #[test]
 #[ignore = "needs the corpus"]
 fn the_corpus_has_just_its_known_damage() {
     let index = std::fs::read_to_string(shared("corpus/index.tsv")).unwrap();
+    let (mut errors, mut without_volume) = (Vec::new(), Vec::new());
     for row in index.lines().skip(1).map(|row| row.split('\t').collect::<Vec<_>>()) {
         let (image, offset, sandbox) = (row[0].trim_end_matches(".img.xz"), row[2], Sandbox::new());
         if offset == "-" {
+            without_volume.push(image);
             continue;
         }
         sandbox.corpus(image, "disk");
-        let mut errors = faults(&sandbox, &["disk", "--offset", offset]);
-        errors.retain(|fault| fault["severity"] == "error");
-        let known = KNOWN_DAMAGE.iter().find(|(own, _)| *own == image).map_or(&[][..], |row| row.1);
-        let says =
-            |(error, words): (&Json, &&str)| error["message"].as_str().unwrap().contains(words);
-        assert!(
-            errors.len() == known.len() && errors.iter().zip(known).all(says),
-            "{image}: {errors:#?}"
-        );
+        let found = faults(&sandbox, &["disk", "--offset", offset]).into_iter();
+        errors
+            .extend(found.filter(|fault| fault["severity"] == "error").map(|error| (image, error)));
     }
+    errors.sort_by_key(|(image, _)| *image);
+    let rows = errors
+        .iter()
+        .map(|(image, error)| (*image, error["code"].as_str().unwrap(), error["inode"].as_u64()));
+    assert_eq!(rows.collect::<Vec<_>>(), KNOWN_DAMAGE);
+    assert_eq!(without_volume, ["efs/irix-volhdr"]);
 }

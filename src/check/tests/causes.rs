@@ -1,7 +1,7 @@
 //! One cause gives one finding, and no fix harms what another finding needs.
 
 use super::*;
-use crate::check::mend;
+use crate::check::inode_edits;
 use crate::volume::{Finding, Flow, Run, RunKind, WHOLE_FILE, find_entry, store, walk_map};
 
 /// The first format has a free list, whose rebuilding writes into free blocks.
@@ -39,28 +39,29 @@ fn with_broken_free_list(volume: &dyn Volume) -> Box<dyn Volume> {
     volume.reopen(store::set_number(volume, link.unwrap(), 1).unwrap())
 }
 
-fn finding(verdict: &CheckReport, code: Code) -> &Finding {
-    let found = verdict.findings.iter().find(|finding| finding.code == code);
-    found.unwrap_or_else(|| panic!("no {code:?} in{}", told(verdict)))
+fn finding(report: &CheckReport, code: Code) -> &Finding {
+    let found = report.findings.iter().find(|finding| finding.code == code);
+    found.unwrap_or_else(|| panic!("no {code:?} in{}", listing(report)))
 }
 
 #[track_caller]
 fn require_restored(sound: &dyn Volume, broken: &dyn Volume) {
-    let (mended, done) = repaired(broken, false);
-    assert_eq!(told(&done.remaining), "");
-    assert!(files_of(&*mended) == files_of(sound));
+    let (fixed, outcome) = repaired(broken, false);
+    assert_eq!(listing(&outcome.remaining), "");
+    assert!(files_of(&*fixed) == files_of(sound));
 }
 
 #[test]
-fn a_rebuild_by_hand_spares_a_cleared_inodes_blocks() {
+fn a_rebuild_by_hand_protects_a_cleared_inodes_blocks() {
     let sound = first_sample();
     let file = inode_at(&*sound, "/usr/lib/warp");
-    let cleared = sound.reopen(mend::set_field(&*sound, &file, file.fields.mode.name, 0).unwrap());
+    let cleared =
+        sound.reopen(inode_edits::set_field(&*sound, &file, file.fields.mode.name, 0).unwrap());
     let broken = with_broken_free_list(&*cleared);
-    let verdict = verdict_on(&*broken);
-    assert_eq!(errors(&verdict), [Code::EntryToFreeInode, Code::FreeListBroken]);
+    let report = report_on(&*broken);
+    assert_eq!(errors(&report), [Code::EntryToFreeInode, Code::FreeListBroken]);
 
-    let rebuild = &finding(&verdict, Code::FreeListBroken).fixes[0];
+    let rebuild = &finding(&report, Code::FreeListBroken).fixes[0];
     let rebuilt = broken.reopen(rebuild.apply(&*broken).unwrap());
     let held: Vec<u64> = runs_of(&*sound, "/usr/lib/warp").iter().map(|run| run.offset).collect();
     rebuilt.free_space(&mut |run| {
@@ -70,26 +71,26 @@ fn a_rebuild_by_hand_spares_a_cleared_inodes_blocks() {
 }
 
 #[test]
-fn a_wild_index_is_found_again_even_without_a_free_list() {
+fn an_out_of_range_index_is_found_again_even_without_a_free_list() {
     let sound = first_sample();
-    let astray = pointed(&*sound, &index_of(&*sound, "/bin/sh"), 0x7f_0000);
-    assert_eq!(errors(&verdict_on(&*astray)), [Code::BlockOutOfRange]);
-    require_restored(&*sound, &*astray);
-    require_restored(&*sound, &*with_broken_free_list(&*astray));
+    let broken = pointed(&*sound, &index_of(&*sound, "/bin/sh"), 0x7f_0000);
+    assert_eq!(errors(&report_on(&*broken)), [Code::BlockOutOfRange]);
+    require_restored(&*sound, &*broken);
+    require_restored(&*sound, &*with_broken_free_list(&*broken));
 }
 
 #[test]
-fn an_index_that_strays_into_a_file_does_that_file_no_harm() {
+fn an_index_that_points_into_a_file_does_that_file_no_harm() {
     let sound = first_sample();
     let innocent = sound.geometry().block_at(runs_of(&*sound, "/usr/note1")[0].offset);
     let broken = pointed(&*sound, &index_of(&*sound, "/bin/sh"), innocent);
-    let verdict = verdict_on(&*broken);
-    assert_eq!(errors(&verdict), [Code::BlockShared]);
+    let report = report_on(&*broken);
+    assert_eq!(errors(&report), [Code::BlockShared]);
     let note = inode_at(&*sound, "/usr/note1").number;
-    let copy = &verdict.findings[0].fixes[1];
-    let (mended, done) = repaired(&*broken.reopen(copy.apply(&*broken).unwrap()), true);
-    assert!(!done.remaining.has_errors());
-    assert_eq!(files_of(&*mended)[&note], files_of(&*sound)[&note]);
+    let copy = &report.findings[0].fixes[1];
+    let (fixed, outcome) = repaired(&*broken.reopen(copy.apply(&*broken).unwrap()), true);
+    assert!(!outcome.remaining.has_errors());
+    assert_eq!(files_of(&*fixed)[&note], files_of(&*sound)[&note]);
     require_restored(&*sound, &*broken);
 }
 
@@ -102,11 +103,12 @@ fn a_copy_lets_both_files_keep_a_shared_block() {
         &runs_of(&*sound, "/etc/group")[0],
         sound.geometry().block_at(wanted.offset),
     );
-    let verdict = verdict_on(&*broken);
-    let copy = verdict.findings[0].fixes.iter().find(|fix| fix.title.contains("own copy")).unwrap();
+    let report = report_on(&*broken);
+    // The copy comes after any likely original, and is the last fix that loses nothing.
+    let copy = report.findings[0].fixes.iter().rfind(|fix| fix.loses.is_none()).unwrap();
     let copied = broken.reopen(copy.apply(&*broken).unwrap());
-    assert!(copy.loses.is_none() && files_of(&*copied) == files_of(&*broken));
-    assert_eq!(errors(&verdict_on(&*copied)), [Code::BlocksLost]);
+    assert!(files_of(&*copied) == files_of(&*broken));
+    assert_eq!(errors(&report_on(&*copied)), [Code::BlocksLost]);
 }
 
 #[test]
@@ -114,28 +116,28 @@ fn a_wiped_directory_is_one_finding_and_its_files_are_found() {
     let sound = first_sample();
     let block = runs_of(&*sound, "/usr")[0];
     let broken = overwritten(&*sound, block.offset, &vec![0; block.length as usize]);
-    let verdict = verdict_on(&*broken);
-    assert_eq!(errors(&verdict), [Code::DotWrong]);
-    assert_eq!(verdict.findings[0].inodes.len(), 1 + 7);
-    let (mended, _) = repaired(&*broken, false);
+    let report = report_on(&*broken);
+    assert_eq!(errors(&report), [Code::DotWrong]);
+    assert_eq!(report.findings[0].inodes.len(), 1 + 7);
+    let (fixed, _) = repaired(&*broken, false);
     let lib = inode_at(&*sound, "/usr/lib").number;
-    assert_eq!(inode_at(&*mended, &format!("/lost+found/{lib}/warp")).size, 18 * 4096);
+    assert_eq!(inode_at(&*fixed, &format!("/lost+found/{lib}/warp")).size, 18 * 4096);
     require_restored(&*sound, &*broken);
 }
 
 #[test]
-fn a_ring_that_the_root_does_not_reach_is_reconnected() {
+fn a_cycle_that_the_root_does_not_reach_is_reconnected() {
     let sound = first_sample();
     let entry =
         |path, name: &[u8]| find_entry(&*sound, &inode_at(&*sound, path), name).unwrap().unwrap();
     let usr = entry("/", b"usr");
     let cut_off = sound.reopen(store::set_number(&*sound, usr.number, 0).unwrap());
-    let ring = store::set_number(&*cut_off, entry("/usr/lib", b"weft").number, usr.inode).unwrap();
-    let broken = sound.reopen(ring);
-    assert_eq!(errors(&verdict_on(&*broken)), [Code::DirectoryLoop, Code::Orphan, Code::Orphan]);
-    let (mended, done) = repaired(&*broken, true);
-    assert_eq!(told(&done.remaining), "");
-    assert!(files_of(&*mended) == files_of(&*sound));
+    let cycle = store::set_number(&*cut_off, entry("/usr/lib", b"weft").number, usr.inode).unwrap();
+    let broken = sound.reopen(cycle);
+    assert_eq!(errors(&report_on(&*broken)), [Code::DirectoryLoop, Code::Orphan, Code::Orphan]);
+    let (fixed, outcome) = repaired(&*broken, true);
+    assert_eq!(listing(&outcome.remaining), "");
+    assert!(files_of(&*fixed) == files_of(&*sound));
 }
 
 #[test]
@@ -144,11 +146,11 @@ fn only_all_applies_a_fix_that_loses_something() {
     let file = inode_at(&*sound, "/etc/group");
     let broken = overwritten(&*sound, file.offset, &vec![0; file.fields.layout.size]);
     assert_eq!(errors(&repaired(&*broken, false).1.remaining), [Code::EntryToFreeInode]);
-    assert_eq!(told(&repaired(&*broken, true).1.remaining), "");
+    assert_eq!(listing(&repaired(&*broken, true).1.remaining), "");
 }
 
 #[test]
-fn thousands_of_findings_are_counted_and_all_mended() {
+fn thousands_of_findings_are_counted_and_all_fixed() {
     const FILES: u64 = 1500;
     let format = formats::all_formats().next().unwrap();
     let mut writer =
@@ -160,11 +162,11 @@ fn thousands_of_findings_are_counted_and_all_mended() {
         writer.change_inode(number, |inode| inode.links = 3).unwrap();
     }
     let broken = open(format, &writer.finish().unwrap()).unwrap();
-    let verdict = verdict_on(&*broken);
-    assert_eq!(errors(&verdict).len(), 1001);
-    assert_eq!(verdict.findings[1000].message, "500 more findings of this kind are not listed.");
-    let (_, done) = repaired(&*broken, false);
-    assert_eq!((done.steps.len() as u64, told(&done.remaining)), (FILES, String::new()));
+    let report = report_on(&*broken);
+    assert_eq!(errors(&report).len(), 1001);
+    assert!(report.findings[1000].message.contains(&(FILES - 1000).to_string()));
+    let (_, outcome) = repaired(&*broken, false);
+    assert_eq!((outcome.steps.len() as u64, listing(&outcome.remaining)), (FILES, String::new()));
 }
 
 #[test]
@@ -177,10 +179,11 @@ fn unread_sectors_name_what_they_hit_and_nothing_follows_from_them() {
         .fold(first_sample(), |volume, offset| overwritten(&*volume, *offset, &[0; 512]));
     let mapfile: String = sectors.iter().map(|offset| format!("{offset} 512 -\n")).collect();
     let unread = Unread::parse(mapfile.as_bytes()).unwrap();
-    let verdict = check(&*broken, &unread, &Progress::default()).unwrap();
-    assert_eq!(errors(&verdict), [Code::DataUnread; 2], "{}", told(&verdict));
-    assert!(verdict.paths(&verdict.findings[0]).contains(&b"/usr/note5".to_vec()));
-    assert!(verdict.findings[1].message.ends_with("sh were never read, the first at byte 1024."));
+    let report = check(&*broken, &unread, &Progress::default()).unwrap();
+    assert_eq!(errors(&report), [Code::DataUnread; 2], "{}", listing(&report));
+    assert!(report.paths(&report.findings[0]).contains(&b"/usr/note5".to_vec()));
+    assert!(report.paths(&report.findings[1]).contains(&b"/bin/sh".to_vec()));
+    assert_eq!(report.findings[1].bytes, sectors[1]..sectors[1] + 512);
 }
 
 #[test]

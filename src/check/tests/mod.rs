@@ -19,6 +19,9 @@ use crate::volume::{
 
 const NOW: i64 = 300_000_000;
 
+/// How many formats the tests must cover.
+const FORMATS: usize = 27;
+
 fn add(writer: &mut dyn Writer, parent: u64, name: &str, kind: Kind, bytes: &[u8]) -> u64 {
     let number = create(writer, parent, name.as_bytes(), &Attributes::new(kind, NOW)).unwrap();
     if !bytes.is_empty() {
@@ -37,58 +40,63 @@ fn open(format: &'static Format, image: &Image) -> Option<Box<dyn Volume>> {
     formats::open(format, image, 0, &Options::default()).ok()
 }
 
-/// A small volume with one of most things. `None` for a format that can't be made.
-fn sample(format: &'static Format) -> Option<Box<dyn Volume>> {
+/// A small volume with one of most things.
+fn sample(format: &'static Format) -> Box<dyn Volume> {
     let mkfs =
         |kibibytes: u64| MkfsOptions { inodes: Some(96), ..MkfsOptions::new(kibibytes << 10, NOW) };
-    let mut writer =
-        [768, 2048].iter().find_map(|size| formats::make(format, &mkfs(*size)).ok())?;
-    let (root, own) = (writer.volume().geometry().root, &mut *writer);
+    let made = formats::make(format, &mkfs(768)).or_else(|_| formats::make(format, &mkfs(2048)));
+    let mut writer = made.unwrap_or_else(|error| panic!("mkfs {}: {error}", format.name));
+    let (root, writing) = (writer.volume().geometry().root, &mut *writer);
     let [etc, bin, usr] =
-        ["etc", "bin", "usr"].map(|name| add(own, root, name, Kind::Directory, b""));
-    let lib = add(own, usr, "lib", Kind::Directory, b"");
-    add(own, etc, "passwd", Kind::Regular, "root::0:1::/:\n".repeat(30).as_bytes());
-    add(own, etc, "group", Kind::Regular, "other::1:\n".repeat(45).as_bytes());
-    add(own, root, "empty", Kind::Regular, b"");
-    let shell = add(own, bin, "sh", Kind::Regular, &noise(1, 20_000));
-    add_name(own, bin, b"rsh", shell).unwrap();
+        ["etc", "bin", "usr"].map(|name| add(writing, root, name, Kind::Directory, b""));
+    let lib = add(writing, usr, "lib", Kind::Directory, b"");
+    add(writing, etc, "passwd", Kind::Regular, "root::0:1::/:\n".repeat(30).as_bytes());
+    add(writing, etc, "group", Kind::Regular, "other::1:\n".repeat(45).as_bytes());
+    add(writing, root, "empty", Kind::Regular, b"");
+    let shell = add(writing, bin, "sh", Kind::Regular, &noise(1, 20_000));
+    add_name(writing, bin, b"rsh", shell).unwrap();
     let tty = Attributes { device: Some((1, 2)), ..Attributes::new(Kind::CharacterDevice, NOW) };
-    create(own, etc, b"tty", &tty).unwrap();
+    create(writing, etc, b"tty", &tty).unwrap();
     // Two files that grow by turns need many extents, and so an index.
-    let woven = ["warp", "weft"].map(|name| add(own, lib, name, Kind::Regular, b""));
+    let interleaved = ["warp", "weft"].map(|name| add(writing, lib, name, Kind::Regular, b""));
     for (turn, piece) in (0..).zip(noise(2, 36 * 4096).chunks(4096)) {
-        own.write(woven[turn as usize % 2], turn / 2 * 4096, piece).unwrap();
+        writing.write(interleaved[turn as usize % 2], turn / 2 * 4096, piece).unwrap();
     }
     for index in 0..6 {
-        add(own, usr, &format!("note{index}"), Kind::Regular, &noise(index, 700));
+        add(writing, usr, &format!("note{index}"), Kind::Regular, &noise(index, 700));
     }
     let image = writer.finish().unwrap();
-    open(format, &Image::from_bytes(image.bytes(0, usize::MAX)))
+    let volume = open(format, &Image::from_bytes(image.bytes(0, usize::MAX))).unwrap();
+    // The tests compare these before and after a repair, which proves nothing if none is read.
+    assert_eq!(files_of(&*volume).len(), 12, "{}", format.name);
+    volume
 }
 
 fn samples() -> impl Iterator<Item = Box<dyn Volume>> {
-    formats::all_formats().filter_map(sample)
+    assert_eq!(formats::all_formats().count(), FORMATS);
+    formats::all_formats().map(sample)
 }
 
-fn verdict_on(volume: &dyn Volume) -> CheckReport {
+fn report_on(volume: &dyn Volume) -> CheckReport {
     check(volume, &Unread::default(), &Progress::default()).unwrap()
 }
 
 /// The codes of the errors.
-fn errors(verdict: &CheckReport) -> Vec<Code> {
-    let errors = verdict.findings.iter().filter(|finding| finding.severity == Severity::Error);
+fn errors(report: &CheckReport) -> Vec<Code> {
+    let errors = report.findings.iter().filter(|finding| finding.is_error());
     errors.map(|finding| finding.code).collect()
 }
 
-fn told(verdict: &CheckReport) -> String {
-    let lines = verdict.findings.iter().filter(|finding| finding.severity != Severity::Note);
+/// The errors and warnings, one on each line.
+fn listing(report: &CheckReport) -> String {
+    let lines = report.findings.iter().filter(|finding| finding.severity != Severity::Note);
     lines.map(|finding| format!("\n  {}: {}", finding.code.name(), finding.message)).collect()
 }
 
 fn repaired(volume: &dyn Volume, all: bool) -> (Box<dyn Volume>, Repair) {
-    let done = repair(volume, all, &Progress::default()).unwrap();
-    let image = done.steps.last().map_or(volume.image(), |(_, image)| image);
-    (volume.reopen(image.clone()), done)
+    let outcome = repair(volume, all, &Progress::default()).unwrap();
+    let image = outcome.steps.last().map_or(volume.image(), |(_, image)| image);
+    (volume.reopen(image.clone()), outcome)
 }
 
 fn inode_at(volume: &dyn Volume, path: &str) -> Inode {
@@ -98,7 +106,7 @@ fn inode_at(volume: &dyn Volume, path: &str) -> Inode {
 /// The start of every plain file, by inode. The sample's files fit whole.
 fn files_of(volume: &dyn Volume) -> BTreeMap<u64, Vec<u8>> {
     let inodes =
-        volume.geometry().inodes.clone().take(4096).filter_map(|own| volume.inode(own).ok());
+        volume.geometry().inodes.clone().take(4096).filter_map(|number| volume.inode(number).ok());
     let files = inodes.filter(|inode| inode.kind == Kind::Regular && inode.role == Role::Ordinary);
     files.map(|file| (file.number, contents::read_part(volume, &file, 0, 1 << 17))).collect()
 }

@@ -1,7 +1,9 @@
 //! Damages each field of each structure in several ways, on every format.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use insta::assert_snapshot;
 
 use super::*;
 use crate::layout::{Node, ParsedValue, Value};
@@ -23,7 +25,8 @@ fn targets(volume: &dyn Volume) -> Vec<Target> {
         let after =
             |last: &Structure| volume.structure_at(last.root.end().max(last.root.offset + 1));
         let row = std::iter::successors(volume.structure_at(region.bytes.start), after);
-        let within = row.take_while(|own| own.root.offset < region.bytes.end).take(FIRST_FEW);
+        let within =
+            row.take_while(|structure| structure.root.offset < region.bytes.end).take(FIRST_FEW);
         found.extend(within.map(|structure| Target { structure, owner: None }));
     }
     let mut free_seen = 0;
@@ -55,7 +58,7 @@ fn fields(root: &Node) -> Vec<(String, &Node)> {
     let mut fields = Vec::new();
     root.visit(&mut |field_path, field| {
         let is_early =
-            |depth| root.along(&field_path[..=depth]).index.is_none_or(|own| own < FIRST_FEW);
+            |depth| root.along(&field_path[..=depth]).index.is_none_or(|index| index < FIRST_FEW);
         let is_wanted =
             (0..field_path.len()).all(is_early) || field.link().is_some() && field_path.len() < 3;
         if field.children.is_empty() && field.size > 0 && is_wanted && field.index < Some(16) {
@@ -78,23 +81,27 @@ fn wrong_values(field: &Node, random: &mut fastrand::Rng) -> Vec<ParsedValue> {
     let (raw, max) = (number.raw, number.bits.max());
     let flipped = raw ^ 1 << random.u32(..number.bits.width);
     let values = [0, max, raw.wrapping_add(1), raw.wrapping_sub(1), flipped, random.u64(..)];
-    let values: std::collections::BTreeSet<u64> = values.map(|value| value & max).into();
+    let values: BTreeSet<u64> = values.map(|value| value & max).into();
     values.into_iter().filter(|value| *value != raw).map(ParsedValue::Number).collect()
 }
 
 /// Repairs one damaged image, and gives the codes of the errors that remain.
-fn mend(sound: &dyn Volume, image: &Image, owner: Option<u64>) -> Result<Vec<Code>, String> {
+fn repair_and_verify(
+    sound: &dyn Volume,
+    image: &Image,
+    owner: Option<u64>,
+) -> Result<Vec<Code>, String> {
     // The editor keeps a volume open that could no longer be opened afresh.
     let broken =
         open(sound.geometry().format, image).unwrap_or_else(|| sound.reopen(image.clone()));
-    let (mended, done) = repaired(&*broken, true);
-    let steps: Vec<_> = done.steps.iter().map(|(title, _)| title).take(8).collect();
-    if !done.steps.is_empty() {
-        let (_, again) = repaired(&*mended, true);
+    let (fixed, outcome) = repaired(&*broken, true);
+    let steps: Vec<_> = outcome.steps.iter().map(|(title, _)| title).take(8).collect();
+    if !outcome.steps.is_empty() {
+        let (_, again) = repaired(&*fixed, true);
         if let Some((title, _)) = again.steps.first() {
             return Err(format!("after {steps:?}, a second repair would {title}"));
         }
-        let (readable, after) = (files_of(&*broken), files_of(&*mended));
+        let (readable, after) = (files_of(&*broken), files_of(&*fixed));
         let is_harmed = |(number, bytes): &(u64, Vec<u8>)| {
             Some(*number) != owner
                 && readable.get(number) == Some(bytes)
@@ -104,63 +111,85 @@ fn mend(sound: &dyn Volume, image: &Image, owner: Option<u64>) -> Result<Vec<Cod
             return Err(format!("{steps:?} harmed inode {number}"));
         }
     }
-    Ok(errors(&done.remaining))
+    Ok(errors(&outcome.remaining))
+}
+
+/// How the cases of one family went.
+#[derive(Default)]
+struct FamilyResults {
+    cases: usize,
+    /// Values that the field refused to store, so that there was nothing to repair.
+    refused: usize,
+    /// For each code, in how many cases the repair left an error with it.
+    unfixed: BTreeMap<&'static str, usize>,
 }
 
 #[derive(Default)]
-struct Outcome {
-    cases: usize,
-    flaws: Vec<String>,
-    /// For each code that a repair left, the cases in which it did.
-    left: BTreeMap<Code, Vec<String>>,
+struct Sweep {
+    families: BTreeMap<&'static str, FamilyResults>,
+    failures: Vec<String>,
 }
 
-impl Outcome {
+impl Sweep {
     /// Tries about one case in `thinning`.
-    fn sweep(&mut self, sound: &dyn Volume, thinning: u32) {
+    fn damage_fields(&mut self, sound: &dyn Volume, thinning: u32) {
         let mut random = fastrand::Rng::with_seed(7);
         for Target { structure, owner } in targets(sound) {
             for (name, field) in fields(&structure.root) {
                 for value in wrong_values(field, &mut random) {
                     let (is_chosen, keeps_sums) = (random.u32(..thinning) == 0, random.u8(..4) > 0);
-                    let Some(image) = is_chosen
-                        .then(|| damaged(sound, &structure, field, &value, keeps_sums))
-                        .flatten()
-                    else {
+                    if !is_chosen {
+                        continue;
+                    }
+                    let Some(image) = damaged(sound, &structure, field, &value, keeps_sums) else {
+                        self.results(sound).refused += 1;
                         continue;
                     };
-                    let shown = if let ParsedValue::Number(raw) = value {
-                        raw.to_string()
-                    } else {
-                        "bytes".into()
+                    let shown = match value {
+                        ParsedValue::Number(raw) => raw.to_string(),
+                        _ => "bytes".into(),
                     };
                     let (format, title) = (sound.geometry().format.name, &structure.title);
                     let case = format!("{format} {title} @{} {name}={shown}", field.offset);
-                    self.judge(case, || mend(sound, &image, owner));
+                    self.record(sound, case, || repair_and_verify(sound, &image, owner));
                 }
             }
         }
     }
 
-    fn judge(&mut self, case: String, attempt: impl FnOnce() -> Result<Vec<Code>, String>) {
-        self.cases += 1;
+    fn results(&mut self, volume: &dyn Volume) -> &mut FamilyResults {
+        self.families.entry(volume.geometry().format.family).or_default()
+    }
+
+    fn record(
+        &mut self,
+        sound: &dyn Volume,
+        case: String,
+        attempt: impl FnOnce() -> Result<Vec<Code>, String>,
+    ) {
+        self.results(sound).cases += 1;
         match catch_unwind(AssertUnwindSafe(attempt)).unwrap_or(Err("panicked".into())) {
-            Ok(left) => left
-                .first()
-                .into_iter()
-                .for_each(|code| self.left.entry(*code).or_default().push(case.clone())),
-            Err(run_error) => self.flaws.push(format!("{case}: {run_error}")),
+            Ok(left) => {
+                for code in BTreeSet::from_iter(left.into_iter().map(Code::name)) {
+                    println!("left {code}: {case}");
+                    *self.results(sound).unfixed.entry(code).or_default() += 1;
+                }
+            }
+            Err(failure) => self.failures.push(format!("{case}: {failure}")),
         }
     }
 
-    fn require_no_flaws(&self) {
-        let unmended: usize = self.left.values().map(Vec::len).sum();
-        println!("{} cases, {unmended} with errors left", self.cases);
-        for (code, cases) in &self.left {
-            cases.iter().for_each(|case| println!("left {}: {case}", code.name()));
+    /// Fails if a repair panicked, did harm or needed a second run. Otherwise counts what was left.
+    fn summary(&self) -> String {
+        assert!(self.failures.is_empty(), "{}", self.failures.join("\n"));
+        let mut text = String::new();
+        for (family, FamilyResults { cases, refused, unfixed }) in &self.families {
+            text += &format!("{family}: {cases} cases, {refused} values refused\n");
+            text.extend(
+                unfixed.iter().map(|(code, count)| format!("    {code} left in {count}\n")),
+            );
         }
-        assert!(self.flaws.is_empty(), "{} flaws\n{}", self.flaws.len(), self.flaws.join("\n"));
-        assert!(unmended * 20 < self.cases, "over one case in twenty was left unmended");
+        text
     }
 }
 
@@ -179,35 +208,27 @@ fn damaged(
 }
 
 #[test]
-fn a_sample_of_fields_is_mended() {
-    let mut outcome = Outcome::default();
-    samples().for_each(|sound| outcome.sweep(&*sound, 200));
-    outcome.require_no_flaws();
+fn a_sample_of_fields_is_fixed() {
+    let mut sweep = Sweep::default();
+    samples().for_each(|sound| sweep.damage_fields(&*sound, 200));
+    assert_snapshot!(sweep.summary());
 }
 
-/// `DINODE_SWEEP=efs,v7` narrows it to some formats.
 #[test]
 #[ignore = "needs several minutes"]
-fn every_field_is_mended() {
-    let wanted = std::env::var("DINODE_SWEEP").ok();
-    let is_wanted = |format: &&Format| {
-        wanted.as_ref().is_none_or(|all| all.split(',').any(|name| name == format.name))
-    };
-    let mut outcome = Outcome::default();
-    formats::all_formats()
-        .filter(is_wanted)
-        .filter_map(sample)
-        .for_each(|sound| outcome.sweep(&*sound, 1));
-    outcome.require_no_flaws();
+fn every_field_is_fixed() {
+    let mut sweep = Sweep::default();
+    samples().for_each(|sound| sweep.damage_fields(&*sound, 1));
+    assert_snapshot!(sweep.summary());
 }
 
 /// Failing disks lose whole sectors, to zeros or to noise.
 #[test]
 #[ignore = "needs a minute"]
 fn every_sector_of_metadata_can_be_lost() {
-    let mut outcome = Outcome::default();
+    let mut sweep = Sweep::default();
     for sound in samples() {
-        let sectors: std::collections::BTreeSet<u64> = targets(&*sound)
+        let sectors: BTreeSet<u64> = targets(&*sound)
             .iter()
             .map(|target| target.structure.root.offset / 512 * 512)
             .collect();
@@ -219,8 +240,8 @@ fn every_sector_of_metadata_can_be_lost() {
                 .write(offset, &if seed == 0 { vec![0; 512] } else { noise(offset + seed, 512) })
                 .unwrap();
             let case = format!("{} sector @{offset}, seed {seed}", sound.geometry().format.name);
-            outcome.judge(case, || mend(&*sound, &image, None));
+            sweep.record(&*sound, case, || repair_and_verify(&*sound, &image, None));
         }
     }
-    outcome.require_no_flaws();
+    assert_snapshot!(sweep.summary());
 }

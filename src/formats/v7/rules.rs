@@ -70,13 +70,12 @@ fn check_root(volume: &V7Volume, findings: &mut Findings) {
             image.write(offset, &bytes)
         });
         let message = "The root inode describes no directory, but the root's entries survive.";
-        findings.add(
-            Finding::new(Code::RootBad, location, message).of_inode(root.number).fixed_by(fix),
-        );
+        let finding = Finding::new(Code::RootBad, location, message).of_inode(root.number);
+        findings.add(Finding { names_file: true, ..finding.fixed_by(fix) });
     } else if volume.extra_root_links() > 0 {
         let message = "Coherent gives the root one more link than it has names.";
         let finding = Finding::new(Code::Leftover, root.location(root.fields.links), message);
-        findings.add(finding.of_inode(root.number));
+        findings.add(Finding { names_file: true, ..finding.of_inode(root.number) });
     }
 }
 

@@ -10,6 +10,7 @@ use crate::volume::{
     find_entry, walk_map, walk_tree,
 };
 
+/// A file or directory that could be damaged.
 #[derive(Clone)]
 pub struct Victim {
     pub inode: Inode,
@@ -19,6 +20,17 @@ pub struct Victim {
     pub parent: u64,
 }
 
+impl Victim {
+    pub fn is_file(&self) -> bool {
+        self.inode.kind == Kind::Regular
+    }
+
+    pub fn is_directory(&self) -> bool {
+        self.inode.kind == Kind::Directory
+    }
+}
+
+/// A sound volume, and a seeded random choice among its files.
 pub struct Victims<'a> {
     pub volume: &'a dyn Volume,
     pub random: fastrand::Rng,
@@ -27,7 +39,7 @@ pub struct Victims<'a> {
 }
 
 impl<'a> Victims<'a> {
-    pub fn survey(volume: &'a dyn Volume, seed: u64) -> Result<Self> {
+    pub fn collect(volume: &'a dyn Volume, seed: u64) -> Result<Self> {
         let root = volume.inode(volume.geometry().root)?;
         let (mut all, mut ancestors) = (Vec::new(), vec![root.number]);
         walk_tree(volume, &root, b"/", |path, visit| {
@@ -45,7 +57,7 @@ impl<'a> Victims<'a> {
         Ok(Self { volume, random: fastrand::Rng::with_seed(seed), all })
     }
 
-    /// `wanted` is for the error, if there is none that suits.
+    /// Picks one that suits, at random. `wanted` describes it for the error, if there is none.
     pub fn pick(&mut self, wanted: &str, suits: impl Fn(&Victim) -> bool) -> Result<Victim> {
         let suited: Vec<&Victim> = self.all.iter().filter(|victim| suits(victim)).collect();
         // Drawn as 64 bits, so that a seed means the same on every machine.
@@ -54,27 +66,22 @@ impl<'a> Victims<'a> {
     }
 
     pub fn file(&mut self) -> Result<Victim> {
-        self.pick("file", |victim| victim.inode.kind == Kind::Regular)
+        self.pick("file", Victim::is_file)
     }
 
-    /// A file, and its first run of data.
     pub fn file_with_blocks(&mut self) -> Result<(Victim, Run)> {
-        self.with_first_run("file with blocks", Kind::Regular, |_, _| true)
+        self.pick_with_blocks("file with blocks", Victim::is_file)
     }
 
-    pub fn with_first_run(
+    /// As [`Victims::pick`], among those that have blocks. Also returns the first run of data.
+    pub fn pick_with_blocks(
         &mut self,
         wanted: &str,
-        kind: Kind,
-        suits: impl Fn(&Victim, &Run) -> bool,
+        suits: impl Fn(&Victim) -> bool,
     ) -> Result<(Victim, Run)> {
         let volume = self.volume;
-        let run_of = |victim: &Victim| {
-            let run =
-                (victim.inode.kind == kind).then(|| first_data_run(volume, &victim.inode))??;
-            suits(victim, &run).then_some(run)
-        };
-        let victim = self.pick(wanted, |victim| run_of(victim).is_some())?;
+        let run_of = |victim: &Victim| first_data_run(volume, &victim.inode);
+        let victim = self.pick(wanted, |victim| suits(victim) && run_of(victim).is_some())?;
         let run = run_of(&victim).ok_or_else(|| fail!("the volume has no {wanted}"))?;
         Ok((victim, run))
     }
@@ -82,8 +89,8 @@ impl<'a> Victims<'a> {
     /// A directory that holds something, as an empty one makes a dull exercise.
     pub fn directory(&mut self) -> Result<Victim> {
         self.require_entries()?;
-        let parents: HashSet<u64> = self.all.iter().map(|own| own.parent).collect();
-        self.pick("directory with files below its root", |own| parents.contains(&own.inode.number))
+        let parents: HashSet<u64> = self.all.iter().map(|victim| victim.parent).collect();
+        self.pick("directory with files below its root", |it| parents.contains(&it.inode.number))
     }
 
     /// A file, and another entry of its directory.
@@ -91,9 +98,9 @@ impl<'a> Victims<'a> {
         let mut children: HashMap<u64, usize> = HashMap::new();
         self.all.iter().for_each(|victim| *children.entry(victim.parent).or_default() += 1);
         let wanted = "directory with two files";
-        let is_file = |victim: &Victim| victim.inode.kind == Kind::Regular;
-        let file = self.pick(wanted, |own| is_file(own) && children[&own.parent] > 1)?;
-        let other = self.pick(wanted, |own| own.parent == file.parent && own.name != file.name)?;
+        let file = self.pick(wanted, |file| file.is_file() && children[&file.parent] > 1)?;
+        let other =
+            self.pick(wanted, |next| next.parent == file.parent && next.name != file.name)?;
         Ok((file, other))
     }
 
@@ -110,7 +117,7 @@ impl<'a> Victims<'a> {
         entry.ok_or_else(|| fail!("its directories hold no \"{}\"", escape(name)))
     }
 
-    /// Changes the volume by its own rules, at a time that is always the same.
+    /// Changes the volume through its format's writer, with a fixed time so that the result repeats.
     pub fn write(&self, change: impl FnOnce(&mut dyn Writer) -> Result<()>) -> Result<Image> {
         let time = self.volume.inode(self.volume.geometry().root)?.mtime;
         let ownership = BlockOwnership::collect(self.volume, time, &Progress::default())?;
@@ -128,11 +135,11 @@ impl<'a> Victims<'a> {
 
 fn first_data_run(volume: &dyn Volume, inode: &Inode) -> Option<Run> {
     let mut first = None;
-    let _ = walk_map(volume, inode, WHOLE_FILE, |run, run_error| {
+    let _ = walk_map(volume, inode, WHOLE_FILE, |run, error| {
         if run.kind == RunKind::Index {
             return Flow::Continue;
         }
-        first = (run.kind == RunKind::Data && run_error.is_none()).then_some(*run);
+        first = (run.kind == RunKind::Data && error.is_none()).then_some(*run);
         Flow::Stop
     });
     first

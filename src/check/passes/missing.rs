@@ -1,0 +1,152 @@
+//! What the image lacks: all that lies past its end, and sectors that were never read.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use crate::check::facts::{Facts, State};
+use crate::check::wording;
+use crate::support::numbers::counted;
+use crate::support::{Error, Result};
+use crate::volume::{BlockSet, Code, Finding, Findings, RegionKind, Run, RunKind, Severity};
+
+/// The part of a file that lies in unread sectors.
+pub struct UnreadPart {
+    /// The first unread bytes, and the run that holds them.
+    first: Range<u64>,
+    run: Run,
+    total_bytes: u64,
+}
+
+/// The unread part of each file that has one, by inode.
+pub fn find_unread_files(facts: &mut Facts) -> Result<BTreeMap<u64, UnreadPart>> {
+    let mut files = BTreeMap::new();
+    if !facts.unread.overlaps(&facts.geometry.bytes()) {
+        return Ok(files);
+    }
+    let mut blocks = BlockSet::empty_for(facts.volume);
+    for bytes in facts.unread.within(facts.geometry.bytes()) {
+        blocks.insert(&blocks_of(facts, &bytes));
+    }
+    for (inode, run) in facts.owners_of(&blocks)? {
+        let size = facts.volume.inode(inode).map_or(0, |inode| inode.size);
+        let used =
+            if run.kind == RunKind::Index { run.length } else { size.saturating_sub(run.position) };
+        for bytes in facts.unread.within(run.offset..run.offset + used.min(run.length)) {
+            let part = UnreadPart { first: bytes.clone(), run, total_bytes: 0 };
+            files.entry(inode).or_insert(part).total_bytes += bytes.end - bytes.start;
+        }
+    }
+    facts.inodes.damaged.extend(files.keys());
+    Ok(files)
+}
+
+/// The blocks that hold any of these bytes.
+fn blocks_of(facts: &Facts, bytes: &Range<u64>) -> Range<u64> {
+    let last = bytes.end.saturating_sub(1).max(bytes.start);
+    facts.geometry.block_at(bytes.start)..facts.geometry.block_at(last).saturating_add(1)
+}
+
+pub fn report(
+    facts: &Facts,
+    findings: &mut Findings,
+    truncated: &[(u64, Run)],
+    unread_files: &BTreeMap<u64, UnreadPart>,
+) {
+    let mut named = facts.inodes.unreadable.clone();
+    named.sort_unstable();
+    named.dedup();
+    let is_past_end =
+        |number: &u64| matches!(facts.volume.inode(*number), Err(Error::Missing { .. }));
+    let (past_end, unread): (Vec<u64>, Vec<u64>) = named.into_iter().partition(is_past_end);
+    findings.list.extend(describe_short_image(facts, truncated, past_end));
+    report_unread_metadata(facts, findings, unread);
+    for (inode, part) in unread_files {
+        findings.add_within_limit(Code::DataUnread, || describe_unread_file(facts, *inode, part));
+    }
+    let is_harmless = !findings.list.iter().any(|finding| finding.code == Code::DataUnread);
+    if let Some(first) = facts.unread.within(facts.geometry.bytes()).next().filter(|_| is_harmless)
+    {
+        let message = "Some sectors were never read, but no file or table is known to use them.";
+        findings.add(Finding::over(Code::DataUnread, first, message).rated(Severity::Note));
+    }
+}
+
+fn describe_short_image(
+    facts: &Facts,
+    truncated: &[(u64, Run)],
+    past_end: Vec<u64>,
+) -> Option<Finding> {
+    let image_end = facts.volume.image().len();
+    let missing = facts.geometry.bytes().end.checked_sub(image_end).filter(|bytes| *bytes > 0)?;
+    let short = format!("The image ends {} before the volume does", counted(missing, "byte"));
+    let last_byte = image_end.saturating_sub(1)..image_end;
+    let mut inodes: Vec<u64> = truncated.iter().map(|(inode, _)| *inode).chain(past_end).collect();
+    inodes.sort_by_cached_key(|inode| facts.names().path(*inode).is_none());
+    if inodes.is_empty() {
+        let message = format!("{short}, but no file is cut off.");
+        return Some(Finding::over(Code::ImageShort, last_byte, message));
+    }
+    let verb = if inodes.len() == 1 { "lies" } else { "lie" };
+    let files = wording::files(facts, &inodes);
+    let message = format!("{short}, so {files} {verb} wholly or partly past its end.");
+    let finding = match truncated.first() {
+        Some((_, run)) => Finding::new(Code::DataMissing, run.pointer, message),
+        None => Finding::over(Code::DataMissing, last_byte, message),
+    };
+    Some(Finding { inodes, ..finding })
+}
+
+/// One finding for each table that has unread sectors. `inodes` are the named ones in those.
+fn report_unread_metadata(facts: &Facts, findings: &mut Findings, mut inodes: Vec<u64>) {
+    if facts.unread.ranges().is_empty() && inodes.is_empty() {
+        return;
+    }
+    let mut by_name: BTreeMap<&str, (RegionKind, Vec<Range<u64>>)> = BTreeMap::new();
+    for region in
+        facts.volume.regions().into_iter().filter(|region| region.kind != RegionKind::Unused)
+    {
+        for bytes in facts.unread.within(region.bytes) {
+            by_name.entry(region.name).or_insert((region.kind, Vec::new())).1.push(bytes);
+        }
+    }
+    facts.volume.free_space(&mut |run| {
+        for bytes in facts.unread.within(facts.bytes_of(&run.blocks)).filter(|_| run.holds_list) {
+            by_name.entry("free list").or_insert((RegionKind::Map, Vec::new())).1.push(bytes);
+        }
+    });
+    for (name, (kind, ranges)) in by_name {
+        let blocks: Vec<_> = ranges.iter().map(|bytes| blocks_of(facts, bytes)).collect();
+        let message =
+            format!("Part of the {name} was never read, in {}.", wording::blocks(&blocks));
+        let mut finding = Finding::over(Code::DataUnread, ranges[0].clone(), message);
+        if kind == RegionKind::Inodes && !inodes.is_empty() {
+            let clause = format!("it holds the inodes of {}", wording::files(facts, &inodes));
+            wording::append(&mut finding.message, &clause);
+            finding.inodes = std::mem::take(&mut inodes);
+        }
+        findings.add(finding);
+    }
+    if let Some(first) = inodes.first() {
+        let offset = facts.volume.inode_offset(*first).unwrap_or(facts.geometry.start);
+        let message =
+            format!("The inodes of {} could not be read.", wording::files(facts, &inodes));
+        let finding = Finding::over(Code::DataUnread, offset..offset + 1, message);
+        findings.add(Finding { inodes, ..finding });
+    }
+}
+
+fn describe_unread_file(facts: &Facts, inode: u64, part: &UnreadPart) -> Finding {
+    let is_directory = facts.summary(inode).state == State::Directory;
+    let label = format!("{}{}", if is_directory { "directory " } else { "" }, facts.label(inode));
+    let (start, amount) = (part.run.position, counted(part.total_bytes, "byte"));
+    let message = if part.run.kind == RunKind::Index {
+        format!(
+            "An index of {label} was never read, so the blocks from byte {start} on are in doubt."
+        )
+    } else {
+        let position = start.saturating_add(part.first.start - part.run.offset);
+        let verb = if part.total_bytes == 1 { "was" } else { "were" };
+        format!("{amount} of {label} {verb} never read, the first at byte {position}.")
+    };
+    Finding::over(Code::DataUnread, part.first.clone(), message).of_inode(inode)
+}

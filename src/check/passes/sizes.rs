@@ -1,0 +1,72 @@
+//! Compares each file's size with its blocks.
+
+use crate::check::Facts;
+use crate::check::fixes::inodes::set_size;
+use crate::support::numbers::counted;
+use crate::volume::{
+    Code, Finding, Findings, Fix, Inode, Kind, Role, Run, RunKind, Severity, Volume,
+};
+
+/// `last` is the data run that reaches furthest.
+#[inline]
+pub fn is_wrong(volume: &dyn Volume, inode: &Inode, last: Option<&Run>) -> bool {
+    if inode.role != Role::Ordinary || !inode.kind.has_contents() {
+        return false;
+    }
+    let Some(last) = last else { return inode.size > 0 };
+    let is_wholly_past = last.kind == RunKind::Data && last.position >= inode.size;
+    inode.size > last.file_bytes().end || (is_wholly_past && !volume.may_hold(inode, last))
+}
+
+pub fn report(facts: &mut Facts, findings: &mut Findings, files: &[(Inode, Option<Run>)]) {
+    for (inode, last) in files {
+        findings.add_within_limit(Code::SizeWrong, || {
+            let finding = describe(facts, inode, last.as_ref());
+            facts.inodes.damaged.extend(finding.is_error().then_some(inode.number));
+            finding
+        });
+    }
+}
+
+fn describe(facts: &Facts, inode: &Inode, last: Option<&Run>) -> Finding {
+    let (number, size, label) = (inode.number, inode.size, facts.label(inode.number));
+    let held = last.map_or(0, |last| last.file_bytes().end);
+    let likely = last.map_or(0, |last| likely_size(facts, inode, last));
+    let title = format!("set the size of {label} to {likely}");
+    let fix = Fix::new(title, move |volume| set_size(volume, number, likely));
+    let finding = |problem: String| {
+        let message = format!("The size of {label} is {}, but {problem}.", counted(size, "byte"));
+        Finding::new(Code::SizeWrong, inode.location(inode.fields.size), message).of_inode(number)
+    };
+    let is_inline = last.is_some_and(|last| last.kind == RunKind::Inline);
+    if last.is_some_and(|last| size <= last.position) {
+        finding(format!("its blocks hold {held}")).fixed_by(fix)
+    } else if inode.kind == Kind::Regular && size <= facts.geometry.max_file_size && !is_inline {
+        let loses = format!("the {} zeros at its end, if they are meant", size - likely);
+        let finding = finding(format!("its blocks end at {held}; the rest may be a hole"));
+        finding.rated(Severity::Warning).fixed_by(fix.losing(loses))
+    } else {
+        finding(format!("its blocks end at {held}")).fixed_by(fix)
+    }
+}
+
+/// A size that ends in the last block, and leaves out nothing but zeros.
+fn likely_size(facts: &Facts, inode: &Inode, last: &Run) -> u64 {
+    let end = last.file_bytes().end;
+    let tail_length = last.length.min(facts.geometry.block_size);
+    let tail = facts.volume.image().bytes(last.bytes().end - tail_length, tail_length as usize);
+    let tail_start = end.saturating_sub(tail_length);
+    let used = tail.iter().rposition(|byte| *byte != 0).map_or(0, |index| index + 1);
+    let min = tail_start + (used as u64).max(1);
+    // Damage to the high bytes of a size leaves the low ones to go by.
+    let from_low_bytes = tail_start + inode.size.wrapping_sub(tail_start) % tail_length.max(1);
+    let is_text = used > 0 && !tail[..used].contains(&0);
+    match inode.kind {
+        _ if tail.len() as u64 != tail_length => end,
+        Kind::Directory if from_low_bytes < min || inode.size <= end => end,
+        _ if from_low_bytes >= min && inode.size > end && !is_text => from_low_bytes,
+        Kind::Directory => end,
+        _ if is_text || (used > 0 && from_low_bytes == min) => min,
+        _ => end,
+    }
+}
