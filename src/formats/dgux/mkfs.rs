@@ -1,12 +1,14 @@
 //! Makes a teaching image from what is known of the format.
 
-use super::division::{Division, PACKINGS, TablePlacement};
-use super::filler::{Filler, Settings};
-use super::fmia::{FORMS, Form, MARK, MAX_IES, MIN_DAR_SIZE, Policy, Sizes, Stated};
-use super::index_form::IndexForm;
-use super::node::{NO_LIMIT, PERMISSIONS, TAILS, Tail};
-use super::options::{Asked, number_within};
-use super::volume::{DguxVolume, Plan};
+use super::layouts::{
+    FMIA_VARIANTS, FmiaVariant, MAGIC, MAX_IES, MIN_DAR_SIZE, NO_LIMIT, PERMISSIONS, Policy, Sizes,
+    TAILS, Tail,
+};
+use super::params::{
+    Dars, Fmia, IndexVariant, PACKINGS, Params, TableOptions, TablePlacement, number_within,
+};
+use super::volume::DguxVolume;
+use super::writer::{DguxWriter, FileDefaults};
 use super::{BLOCK, ROOT_NODE};
 use crate::formats::{MkfsOptions, Options};
 use crate::image::Image;
@@ -33,37 +35,29 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     if options.get("index").is_none() {
         options.set("index=bare")?;
     }
-    IndexForm::asked_for(&options)?;
-    let division = divide(mkfs)?;
-    let settings = settings(&options, &division)?;
+    IndexVariant::from_options(&options)?;
+    let dars = divide(mkfs)?;
+    let defaults = defaults(&options, &dars)?;
     let cpd_type =
         number_within(&options, "cpd-type", 0o10000..0o200000)?.unwrap_or(TEACHING_CPD_TYPE);
     let tail = options.one_of("tail", &Tail::named())?.unwrap_or(&TAILS[0]);
-    if tail.fields.layout.size as u64 > division.placement.packing.node_size {
-        return Err(usage!(
-            "tail {} needs a node-size of {} or more",
-            tail.name,
-            tail.fields.layout.size
-        ));
+    let node_size = tail.fields.layout.size as u64;
+    if node_size > dars.placement.packing.node_size {
+        return Err(usage!("tail {} needs a node-size of {node_size} or more", tail.name));
     }
     let mut image = Image::blank(mkfs.size);
-    let fmia = write_fmia(&mut image, &options, &division, &settings)?;
-    let plan = Plan {
-        division,
-        tail,
-        cpd_type: cpd_type as u32 & !PERMISSIONS,
-        choices: Vec::new(),
-        options,
-    };
-    let mut volume = DguxVolume::new(image, fmia, plan);
+    let fmia = write_fmia(&mut image, &options, &dars, &defaults)?;
+    let cpd_type = cpd_type as u32 & !PERMISSIONS;
+    let params = Params { fmia, dars, tail, cpd_type, choices: Vec::new(), options };
+    let mut volume = DguxVolume::new(image, params);
     volume.geometry.notices.push(NOTICE.to_owned());
-    let mut filler: Box<dyn Writer> = Box::new(Filler::new(volume, settings, mkfs.now)?);
-    filler.allocate_inode(&Attributes::new(Kind::Directory, mkfs.now), ROOT_NODE)?;
-    filler.change_inode(ROOT_NODE, |root| root.links = 2)?;
-    Ok(filler)
+    let mut writer: Box<dyn Writer> = Box::new(DguxWriter::new(volume, defaults, mkfs.now)?);
+    writer.allocate_inode(&Attributes::new(Kind::Directory, mkfs.now), ROOT_NODE)?;
+    writer.change_inode(ROOT_NODE, |root| root.links = 2)?;
+    Ok(writer)
 }
 
-fn divide(mkfs: &MkfsOptions) -> Result<Division> {
+fn divide(mkfs: &MkfsOptions) -> Result<Dars> {
     let (options, blocks) = (&mkfs.options, mkfs.size / BLOCK);
     if !(MIN_BLOCKS..=MAX_BLOCKS).contains(&blocks) {
         let [min, max] = [MIN_BLOCKS, MAX_BLOCKS].map(|blocks| human_size(blocks * BLOCK));
@@ -72,37 +66,37 @@ fn divide(mkfs: &MkfsOptions) -> Result<Division> {
     let usual = (blocks / USUAL_DARS).next_power_of_two().max(2048);
     let dar_size =
         number_within(options, "dar-size", MIN_DAR_SIZE.into()..MAX_BLOCKS)?.unwrap_or(usual);
-    let asked = Asked::from_options(options)?;
-    let table = asked.table.unwrap_or(1 + dar_size.div_ceil(8 * BLOCK));
+    let forced = TableOptions::from_options(options)?;
+    let table = forced.table.unwrap_or(1 + dar_size.div_ceil(8 * BLOCK));
     let placement = TablePlacement {
-        packing: asked.packing.unwrap_or(PACKINGS[0]),
+        packing: forced.packing.unwrap_or(PACKINGS[0]),
         table,
-        later_tables: asked.later_tables.unwrap_or(table),
-        first_node: asked.first_node.unwrap_or(0),
+        later_tables: forced.later_tables.unwrap_or(table),
+        first_node: forced.first_node.unwrap_or(0),
     };
     // A short last DAR may have no room for its table, so it is not counted on.
     let nodes = mkfs.inode_count(BYTES_PER_NODE, MAX_NODES)?.div_ceil((blocks / dar_size).max(1));
     let nodes_per_dar =
         number_within(options, "nodes-per-dar", 4..MAX_NODES)?.unwrap_or(nodes.next_multiple_of(4));
-    let division = Division { start: 0, blocks, held: blocks, dar_size, nodes_per_dar, placement };
-    if table.max(placement.later_tables) + division.table_blocks() >= division.dar(0).end {
+    let dars = Dars { start: 0, blocks, image_blocks: blocks, dar_size, nodes_per_dar, placement };
+    if table.max(placement.later_tables) + dars.table_blocks() >= dars.blocks_of(0).end {
         return Err(usage!(
             "{nodes_per_dar} nodes leave no room for data in a DAR; ask for fewer, or a larger size"
         ));
     }
-    Ok(division)
+    Ok(dars)
 }
 
-fn settings(options: &Options, division: &Division) -> Result<Settings> {
-    let exponents = 0..u64::from(division.file_space(0).count().ilog2()).min(MAX_IES.into()) + 1;
+fn defaults(options: &Options, dars: &Dars) -> Result<FileDefaults> {
+    let exponents = 0..u64::from(dars.file_space(0).count().ilog2()).min(MAX_IES.into()) + 1;
     let limit = |name| {
-        let asked = number_within(options, name, 1..NO_LIMIT.into());
-        asked.map(|asked| asked.map_or(NO_LIMIT, |limit| limit as u32))
+        let forced = number_within(options, name, 1..NO_LIMIT.into());
+        forced.map(|forced| forced.map_or(NO_LIMIT, |limit| limit as u32))
     };
-    Ok(Settings {
+    Ok(FileDefaults {
         des: number_within(options, "des", exponents.clone())?.unwrap_or(4.min(exponents.end - 1)),
         ies: number_within(options, "ies", exponents)?.unwrap_or(0),
-        folders_are_control_points: options
+        makes_control_points: options
             .one_of("folders", &[("cpd", true), ("plain", false)])?
             .unwrap_or(true),
         limits: [limit("space-limit")?, limit("node-limit")?],
@@ -112,16 +106,16 @@ fn settings(options: &Options, division: &Division) -> Result<Settings> {
 fn write_fmia(
     image: &mut Image,
     options: &Options,
-    division: &Division,
-    settings: &Settings,
-) -> Result<Stated> {
-    let form = options.one_of("fmia", &Form::named())?.unwrap_or(&FORMS[0]);
+    dars: &Dars,
+    defaults: &FileDefaults,
+) -> Result<Fmia> {
+    let variant = options.one_of("fmia", &FmiaVariant::named())?.unwrap_or(&FMIA_VARIANTS[0]);
     let order = options.order()?.unwrap_or(ByteOrder::Big);
     let (des, ies, usable) =
-        (settings.des as u8, settings.ies as u8, division.file_space(0).count() as u32);
+        (defaults.des as u8, defaults.ies as u8, dars.file_space(0).count() as u32);
     let sizes = Sizes {
-        dar_size: division.dar_size as u32,
-        file_nodes_per_dar: division.nodes_per_dar as u32,
+        dar_size: dars.dar_size as u32,
+        file_nodes_per_dar: dars.nodes_per_dar as u32,
         ..Sizes::blank()
     };
     let policy = Policy {
@@ -131,12 +125,16 @@ fn write_fmia(
         default_dir_ies_exponent: ies,
         first_anniversary: usable,
         second_anniversary: usable,
-        fs_size: division.blocks as u32,
+        fs_size: dars.blocks as u32,
         ..Policy::blank()
     };
-    image.set_number(form.self_id.element(0, form.self_id.size / 4 - 1), order, MARK.into())?;
-    image.encode(form.sizes.at(0).offset, order, &sizes)?;
-    image.write(form.fname.at(0).offset, b"teach")?;
-    image.encode(form.policy.at(0).offset, order, &policy)?;
-    Ok(Stated::read(&image.bytes(0, BLOCK as usize), 0, order, form))
+    image.set_number(
+        variant.self_id.element(0, variant.self_id.size / 4 - 1),
+        order,
+        MAGIC.into(),
+    )?;
+    image.encode(variant.sizes.at(0).offset, order, &sizes)?;
+    image.write(variant.fname.at(0).offset, b"teach")?;
+    image.encode(variant.policy.at(0).offset, order, &policy)?;
+    Ok(Fmia::read(&image.bytes(0, BLOCK as usize), 0, order, variant))
 }

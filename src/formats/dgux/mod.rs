@@ -3,25 +3,14 @@
 //! Its manuals give the order of fields but few sizes. So each possible layout is declared, and
 //! the volume's own bytes choose among them.
 
-mod accounting;
-mod describe;
 mod detect;
-mod division;
-mod elements;
-mod filler;
-mod fmia;
-mod hierarchy;
-mod index_form;
+mod directory;
+mod layouts;
 mod mkfs;
-mod node;
-mod node_rules;
-mod open;
-mod options;
-mod partial_block;
+mod params;
 mod rules;
-mod tables;
-mod tails;
 mod volume;
+mod writer;
 
 use super::{Candidate, Family, MkfsOptions, Options};
 use crate::image::Image;
@@ -29,6 +18,8 @@ use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::Result;
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
+use layouts::{FMIA_VARIANTS, FreeNode, IndexBlock, SelfId, TAILS, find_magic};
+use volume::DguxVolume;
 
 const BLOCK: u64 = 512;
 const ROOT_NODE: u64 = 2;
@@ -53,9 +44,9 @@ impl Family for DguxFamily {
     }
 
     fn layouts(&self) -> Vec<&'static Layout> {
-        let fmias = fmia::FORMS.iter().map(|form| form.layout);
-        let nodes = node::TAILS.iter().map(|tail| tail.fields.layout);
-        let others = [node::FreeNode::LAYOUT, elements::IndexBlock::LAYOUT, fmia::SelfId::LAYOUT];
+        let fmias = FMIA_VARIANTS.iter().map(|variant| variant.layout);
+        let nodes = TAILS.iter().map(|tail| tail.fields.layout);
+        let others = [FreeNode::LAYOUT, IndexBlock::LAYOUT, SelfId::LAYOUT];
         fmias.chain(nodes).chain(others).collect()
     }
 
@@ -91,7 +82,7 @@ impl Family for DguxFamily {
     }
 
     fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
-        if fmia::find_mark(sector).is_some() {
+        if find_magic(sector).is_some() {
             detect::hint_starts(sector, offset, starts);
         }
     }
@@ -103,7 +94,7 @@ impl Family for DguxFamily {
         start: u64,
         options: &Options,
     ) -> Result<Box<dyn Volume>> {
-        Ok(Box::new(open::open(image, start, options)?))
+        Ok(Box::new(DguxVolume::new(image.clone(), detect::params(image, start, options)?)))
     }
 
     fn make(&self, _: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {

@@ -1,11 +1,17 @@
 //! DG/UX's own rules for the FMIA and for the lists of free nodes.
 
+pub mod accounting;
+mod node;
+mod partial_block;
+
+pub use node::check as check_node;
+
 use std::collections::BTreeMap;
 
-use super::fmia::{MARK, MAX_DES, MAX_IES, MIN_DAR_SIZE, Policy, SelfId, Sizes, Stated};
-use super::node::FreeNode;
+use super::layouts::{FreeNode, MAGIC, MAX_DES, MAX_IES, MIN_DAR_SIZE, Policy, SelfId, Sizes};
+use super::params::Fmia;
 use super::volume::DguxVolume;
-use super::{BLOCK, ROOT_NODE, accounting};
+use super::{BLOCK, ROOT_NODE};
 use crate::layout::FieldLocation;
 use crate::volume::{Code, Finding, Findings, Fix, ImageExt, Severity, UsageCounts};
 
@@ -13,7 +19,7 @@ pub fn check(volume: &DguxVolume, usage_counts: &UsageCounts, findings: &mut Fin
     if volume.geometry.inodes.is_empty() {
         let message =
             "No candidate layout fits the FMIA and the blocks after it, so no node was found.";
-        findings.add(Finding::new(Code::TableBroken, whole(&volume.fmia), message));
+        findings.add(Finding::new(Code::TableBroken, whole(&volume.params.fmia), message));
         findings.leave_unchecked("everything else: there is no node table to start from");
         return;
     }
@@ -23,7 +29,7 @@ pub fn check(volume: &DguxVolume, usage_counts: &UsageCounts, findings: &mut Fin
         check_node_total(volume, usage_counts, findings);
     }
     accounting::check(volume, findings);
-    for dar in volume.plan.division.listed_dars() {
+    for dar in volume.params.dars.listed() {
         check_free_nodes(volume, dar, findings);
     }
     findings.leave_unchecked(
@@ -32,48 +38,43 @@ pub fn check(volume: &DguxVolume, usage_counts: &UsageCounts, findings: &mut Fin
     findings.leave_unchecked("space_used: whether it counts the metadata is unknown");
 }
 
-fn whole(fmia: &Stated) -> FieldLocation {
-    FieldLocation::new("FMIA", fmia.offset, fmia.form.layout.size)
+fn whole(fmia: &Fmia) -> FieldLocation {
+    FieldLocation::new("FMIA", fmia.offset, fmia.variant.layout.size)
 }
 
 fn check_copies(volume: &DguxVolume, findings: &mut Findings) {
-    let (primary, copy) = (volume.primary(), volume.copy());
+    let (primary, copy) =
+        (volume.params.fmia_in(&volume.image, 0), volume.params.fmia_copy(&volume.image));
     if let Some(source) = &volume.geometry.assumed {
         let message = format!(
             "The sizes in the FMIA don't fit this volume, so they are taken from {source}."
         );
         let mut finding = Finding::new(Code::SuperblockLost, whole(&primary), message);
-        let sound = copy.filter(|copy| copy.offset == volume.fmia.offset);
+        let sound = copy.filter(|copy| copy.offset == volume.params.fmia.offset);
         finding.fixes.extend(
             sound.map(|copy| overwrite("restore it from its copy", volume, &copy, &primary)),
         );
         return findings.add(finding);
     }
-    if primary.mark_at.is_none() {
-        let place =
-            copy.as_ref().and_then(|copy| copy.mark_at).unwrap_or(primary.form.self_id.size - 4);
-        let location = primary.form.self_id.element(primary.offset, place / 4);
-        let message = format!("The FMIA's self_id lacks the constant {MARK:#x}.");
-        findings.add(
-            Finding::new(Code::MagicWrong, location, message)
-                .fixed_by(Fix::set(location, MARK.into())),
-        );
+    if primary.magic_at.is_none() {
+        let place = copy
+            .as_ref()
+            .and_then(|copy| copy.magic_at)
+            .unwrap_or(primary.variant.self_id.size - 4);
+        let location = primary.variant.self_id.element(primary.offset, place / 4);
+        let message = format!("The FMIA's self_id lacks the constant {MAGIC:#x}.");
+        let fix = Fix::set(location, MAGIC.into());
+        findings.add(Finding::new(Code::MagicWrong, location, message).fixed_by(fix));
     }
     let Some(copy) = copy else {
         return findings.leave_unchecked("the FMIA's copy: it lies past the end of the image");
     };
     let fix = overwrite("copy the FMIA to the last block", volume, &primary, &copy);
-    let counts = |fmia: &Stated| (fmia.policy.space_used, fmia.policy.number_of_used_file_nodes);
-    if copy.mark_at.is_none() {
+    let counts = |fmia: &Fmia| (fmia.policy.space_used, fmia.policy.number_of_used_file_nodes);
+    if copy.magic_at.is_none() {
         let fix = fix.losing("what the last block now holds");
-        findings.add(
-            Finding::new(
-                Code::CopyDiffers,
-                whole(&copy),
-                "The last block holds no copy of the FMIA.",
-            )
-            .fixed_by(fix),
-        );
+        let message = "The last block holds no copy of the FMIA.";
+        findings.add(Finding::new(Code::CopyDiffers, whole(&copy), message).fixed_by(fix));
     } else if copy.geometry() != primary.geometry() {
         let message = "The FMIA's copy has another dar_size, file_nodes_per_dar or fs_size.";
         findings.add(Finding::new(Code::CopyDiffers, whole(&copy), message).fixed_by(fix));
@@ -84,8 +85,8 @@ fn check_copies(volume: &DguxVolume, findings: &mut Findings) {
 }
 
 /// Copies one FMIA over the other, which keeps its own `self_id` if it has one.
-fn overwrite(title: &str, volume: &DguxVolume, from: &Stated, to: &Stated) -> Fix {
-    let kept = if to.mark_at.is_some() { to.form.self_id.size } else { 0 };
+fn overwrite(title: &str, volume: &DguxVolume, from: &Fmia, to: &Fmia) -> Fix {
+    let kept = if to.magic_at.is_some() { to.variant.self_id.size } else { 0 };
     let (from, to) = (from.offset, to.offset);
     let [from_block, to_block] = [from, to].map(|offset| volume.geometry.block_at(offset));
     Fix::editing(title, move |image, order| {
@@ -100,18 +101,12 @@ fn overwrite(title: &str, volume: &DguxVolume, from: &Stated, to: &Stated) -> Fi
 }
 
 fn check_fields(volume: &DguxVolume, findings: &mut Findings) {
-    let fmia = &volume.fmia;
-    let Stated { sizes, policy, .. } = fmia;
+    let fmia = &volume.params.fmia;
+    let Fmia { sizes, policy, .. } = fmia;
     if sizes.dar_size < MIN_DAR_SIZE {
-        let message = format!(
-            "dar_size is {}, but a DAR has at least {MIN_DAR_SIZE} blocks.",
-            sizes.dar_size
-        );
-        findings.add(Finding::new(
-            Code::GeometryWrong,
-            Sizes::dar_size.at(fmia.sizes_at()),
-            message,
-        ));
+        let (location, size) = (Sizes::dar_size.at(fmia.sizes_at()), sizes.dar_size);
+        let message = format!("dar_size is {size}, but a DAR has at least {MIN_DAR_SIZE} blocks.");
+        findings.add(Finding::new(Code::GeometryWrong, location, message));
     }
     let exponents = [
         (Policy::default_des_exponent, policy.default_des_exponent, MAX_DES, 4),
@@ -119,37 +114,31 @@ fn check_fields(volume: &DguxVolume, findings: &mut Findings) {
         (Policy::default_dir_des_exponent, policy.default_dir_des_exponent, MAX_DES, 4),
         (Policy::default_dir_ies_exponent, policy.default_dir_ies_exponent, MAX_IES, 0),
     ];
-    for (field_def, value, max, modest) in exponents.into_iter().filter(|row| row.1 > row.2) {
-        let location = field_def.at(fmia.policy_at());
+    for (field, value, max, default) in exponents.into_iter().filter(|row| row.1 > row.2) {
+        let location = field.at(fmia.policy_at());
         let message = format!("{location} is {value}, but a file node can hold at most {max}.");
-        findings.add(
-            Finding::new(Code::GeometryWrong, location, message)
-                .fixed_by(Fix::set(location, modest)),
-        );
+        let fix = Fix::set(location, default);
+        findings.add(Finding::new(Code::GeometryWrong, location, message).fixed_by(fix));
     }
     if !fmia.has_sound_anniversaries() {
         findings.add(wrong_anniversaries(volume));
     }
     if sizes.fsck_required != 0 {
         let location = Sizes::fsck_required.at(fmia.sizes_at());
-        let finding = Finding::new(
-            Code::NotClean,
-            location,
-            "fsck_required is set, so DG/UX would check the volume first.",
-        );
+        let message = "fsck_required is set, so DG/UX would check the volume first.";
         // We can't check all that fsck would, so clearing the flag is left to the user.
+        let fix = Fix::set(location, 0).losing("DG/UX's own, fuller check");
         findings.add(
-            finding
-                .rated(Severity::Note)
-                .fixed_by(Fix::set(location, 0).losing("DG/UX's own, fuller check")),
+            Finding::new(Code::NotClean, location, message).rated(Severity::Note).fixed_by(fix),
         );
     }
 }
 
 fn wrong_anniversaries(volume: &DguxVolume) -> Finding {
-    let Policy { first_anniversary: first, second_anniversary: second, .. } = volume.fmia.policy;
+    let Policy { first_anniversary: first, second_anniversary: second, .. } =
+        volume.params.fmia.policy;
     let (at, usable) =
-        (volume.fmia.policy_at(), volume.plan.division.file_space(0).count().max(1) as u32);
+        (volume.params.fmia.policy_at(), volume.params.dars.file_space(0).count().max(1) as u32);
     let new_second = if second == 0 { usable } else { second.min(usable) };
     let new_first = first.clamp(1, new_second);
     let title = format!("set the anniversaries to {new_first} and {new_second}");
@@ -165,20 +154,18 @@ fn wrong_anniversaries(volume: &DguxVolume) -> Finding {
 /// Whether the total counts the reserved nodes is unknown, so either passes.
 fn check_node_total(volume: &DguxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     let live = volume.hierarchy().live().filter(|number| *number >= ROOT_NODE).count() as u64;
-    let stated = u64::from(volume.fmia.policy.number_of_used_file_nodes);
-    if usage_counts.complete
-        && volume.copy().is_some()
-        && !(live..=live + ROOT_NODE).contains(&stated)
-    {
-        let location = Policy::number_of_used_file_nodes.at(volume.fmia.policy_at());
+    let stated = u64::from(volume.params.fmia.policy.number_of_used_file_nodes);
+    let has_last_block = volume.params.fmia_copy(&volume.image).is_some();
+    if usage_counts.complete && has_last_block && !(live..=live + ROOT_NODE).contains(&stated) {
+        let location = Policy::number_of_used_file_nodes.at(volume.params.fmia.policy_at());
         findings.check_total(volume, Code::FreeInodeTotal, location, live, "nodes in use");
     }
 }
 
-/// The list's head is out of reach, so every link is checked. One finding serves a whole DAR.
+/// Where the list starts is unknown, so every link is checked. Each DAR gets one finding.
 fn check_free_nodes(volume: &DguxVolume, dar: u64, findings: &mut Findings) {
-    let (division, present) = (&volume.plan.division, &volume.geometry.inodes);
-    let own = division.nodes_of(dar);
+    let (dars, present) = (&volume.params.dars, &volume.geometry.inodes);
+    let own = dars.nodes_of(dar);
     let link_of = |number: u64| {
         let node = volume.node(number).ok().filter(|node| !node.head.is_allocated())?;
         Some((number, u64::from(node.get(FreeNode::next_free_file_node_number))))
@@ -196,10 +183,8 @@ fn check_free_nodes(volume: &DguxVolume, dar: u64, findings: &mut Findings) {
         while let (None, Some(&next)) = (first_visited_from.get(&number), links.get(&number)) {
             first_visited_from.insert(number, start);
             if !is_sound(next) {
-                faults.push((
-                    number,
-                    if own.contains(&next) { "is in use" } else { "is not in its DAR" },
-                ));
+                let why = if own.contains(&next) { "is in use" } else { "is not in its DAR" };
+                faults.push((number, why));
             } else if first_visited_from.get(&next) == Some(&start) {
                 faults.push((number, "closes a loop"));
             }
@@ -210,15 +195,12 @@ fn check_free_nodes(volume: &DguxVolume, dar: u64, findings: &mut Findings) {
         }
     }
     let Some(&(number, what)) = faults.first() else { return };
-    let location_of =
-        |number| FreeNode::next_free_file_node_number.at(division.node_offset(number));
+    let location_of = |number| FreeNode::next_free_file_node_number.at(dars.node_offset(number));
     let ends = faults.iter().map(|(number, _)| (location_of(*number), 0));
-    let fix = Fix::storing("end the list there", ends.collect());
+    let fix = Fix::storing("end the list there", ends.collect())
+        .losing("the use of the free nodes beyond it, until DG/UX's fsck runs");
     let message = format!("Free node {number} leads on to node {}, which {what}.", links[&number]);
     let finding =
         Finding::new(Code::FreeListBroken, location_of(number), message).rated(Severity::Warning);
-    findings.add(
-        finding
-            .fixed_by(fix.losing("the use of the free nodes beyond it, until DG/UX's fsck runs")),
-    );
+    findings.add(finding.fixed_by(fix));
 }

@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use super::hierarchy::Stray;
-use super::node::Head;
-use super::node_rules::is_misshapen;
-use super::volume::DguxVolume;
-use super::{BLOCK, ROOT_NODE};
+use super::node::has_bad_elements;
+use crate::formats::dgux::directory::MoveReason;
+use crate::formats::dgux::layouts::NodeHead;
+use crate::formats::dgux::volume::DguxVolume;
+use crate::formats::dgux::{BLOCK, ROOT_NODE};
 use crate::layout::{FieldDef, FieldLocation};
 use crate::volume::{
     Code, Finding, Findings, Fix, Flow, RunError, RunKind, Volume, WHOLE_FILE, walk_map,
@@ -14,8 +14,9 @@ use crate::volume::{
 
 /// The two things that are counted. An account's arrays are in this order.
 pub const USAGES: [(FieldDef, &str); 2] =
-    [(Head::current_space_usage, "blocks"), (Head::current_file_node_usage, "nodes")];
+    [(NodeHead::current_space_usage, "blocks"), (NodeHead::current_file_node_usage, "nodes")];
 
+/// The usage that one node has stored, and what it should be.
 pub struct Account {
     pub number: u64,
     pub offset: u64,
@@ -27,10 +28,10 @@ pub struct Account {
     stored: [u64; 2],
     /// What the node should say.
     pub total: [u64; 2],
-    /// Its own usage, plus what the nodes charged to it say: by `payer`, and by `parent`.
+    /// Its own usage plus the stored usage of the nodes below it, by `payer` and by `parent`.
     stored_sums: [[u64; 2]; 2],
     /// A bad address or element hides some of its blocks, or of those below it.
-    is_doubtful: bool,
+    is_incomplete: bool,
 }
 
 /// Every node's account, with parents before their children, and the root's first.
@@ -49,13 +50,13 @@ pub fn accounts(volume: &DguxVolume) -> Vec<Account> {
         accounts.push(account);
     }
     for index in (1..accounts.len()).rev() {
-        let Account { parent, payer, stored, total, is_doubtful, .. } = accounts[index];
+        let Account { parent, payer, stored, total, is_incomplete, .. } = accounts[index];
         add(&mut accounts[payer].total, total);
         add(&mut accounts[payer].stored_sums[0], stored);
         if parent == payer {
             add(&mut accounts[parent].stored_sums[1], stored);
         }
-        accounts[payer].is_doubtful |= is_doubtful;
+        accounts[payer].is_incomplete |= is_incomplete;
     }
     accounts
 }
@@ -66,13 +67,13 @@ fn add(sums: &mut [u64; 2], more: [u64; 2]) {
 
 fn open_account(volume: &DguxVolume, number: u64, indexes: &mut HashSet<u64>) -> Option<Account> {
     let (inode, node) = (volume.inode(number).ok()?, volume.node(number).ok()?);
-    let (mut blocks, mut is_doubtful) = (0u64, is_misshapen(volume, &inode, &node));
+    let (mut blocks, mut is_incomplete) = (0u64, has_bad_elements(volume, &inode, &node));
     let walked = walk_map(volume, &inode, WHOLE_FILE, |run, run_error| {
         blocks = blocks.saturating_add(run.length / BLOCK);
         let is_index = run.kind == RunKind::Index;
-        is_doubtful |= run_error == Some(RunError::OutsideData)
+        is_incomplete |= run_error == Some(RunError::OutsideData)
             || is_index && (run_error.is_some() || !indexes.insert(run.offset));
-        if is_doubtful { Flow::Stop } else { Flow::Continue }
+        if is_incomplete { Flow::Stop } else { Flow::Continue }
     });
     Some(Account {
         number,
@@ -80,20 +81,20 @@ fn open_account(volume: &DguxVolume, number: u64, indexes: &mut HashSet<u64>) ->
         is_control_point: volume.is_control_point(number, &node),
         parent: 0,
         payer: 0,
-        stored: USAGES.map(|(field_def, _)| node.get(field_def).into()),
+        stored: USAGES.map(|(field, _)| node.get(field).into()),
         total: [blocks, 1],
         stored_sums: [[blocks, 1]; 2],
-        is_doubtful: is_doubtful || walked.is_err(),
+        is_incomplete: is_incomplete || walked.is_err(),
     })
 }
 
 pub fn check(volume: &DguxVolume, findings: &mut Findings) {
     let accounts = accounts(volume);
-    let division = &volume.plan.division;
-    let has_strays = volume.hierarchy().strays.keys().any(|number| *number > ROOT_NODE);
-    let has_all_nodes = division.held > division.table(division.dars().saturating_sub(1)).end;
-    let can_sum = has_all_nodes && !has_strays;
-    if !can_sum || accounts.first().is_some_and(|root| root.is_doubtful) {
+    let dars = &volume.params.dars;
+    let has_moved = volume.hierarchy().moved_to_root.keys().any(|number| *number > ROOT_NODE);
+    let has_all_nodes = dars.image_blocks > dars.table(dars.count().saturating_sub(1)).end;
+    let can_sum = has_all_nodes && !has_moved;
+    if !can_sum || accounts.first().is_some_and(|root| root.is_incomplete) {
         findings.leave_unchecked(
             "the usage of some control-point directories: nodes or blocks are out of reach",
         );
@@ -103,21 +104,21 @@ pub fn check(volume: &DguxVolume, findings: &mut Findings) {
         accounts.iter().enumerate().filter(|(_, account)| account.number >= ROOT_NODE)
     {
         for usage in 0..USAGES.len() {
-            // A sum that is wrong only by its parts is left to the findings on those parts.
+            // If a sum is wrong only because its terms are, just those terms are reported.
             let stored = account.stored[usage];
             let without_reserved =
                 account.total[usage] - if index == 0 { reserved[usage] } else { 0 };
             let is_right = [account.total[usage], without_reserved].contains(&stored)
                 || account.stored_sums.iter().any(|sums| sums[usage] == stored);
             let is_known =
-                !(account.is_doubtful && usage == 0) && (can_sum || !account.is_control_point);
+                !(account.is_incomplete && usage == 0) && (can_sum || !account.is_control_point);
             if is_known && !is_right {
                 findings.add(wrong_usage(&accounts, index, usage, can_sum));
             }
         }
     }
-    for (&number, &why) in volume.hierarchy().strays.range(ROOT_NODE..) {
-        findings.list.extend(stray(volume, number, why));
+    for (&number, &why) in volume.hierarchy().moved_to_root.range(ROOT_NODE..) {
+        findings.list.extend(bad_parent(volume, number, why));
     }
 }
 
@@ -131,17 +132,17 @@ fn reserved_usage(accounts: &[Account]) -> [u64; 2] {
 }
 
 fn wrong_usage(accounts: &[Account], index: usize, usage: usize, can_sum: bool) -> Finding {
-    let (account, (field_def, unit)) = (&accounts[index], USAGES[usage]);
+    let (account, (field, unit)) = (&accounts[index], USAGES[usage]);
     let chain =
         std::iter::successors(Some(index), |index| (*index != 0).then(|| accounts[*index].payer));
     let chain = chain
         .map(|index| &accounts[index])
-        .take_while(|above| above.number == account.number || can_sum && !above.is_doubtful);
+        .take_while(|above| above.number == account.number || can_sum && !above.is_incomplete);
     let right: Vec<(FieldLocation, u64)> = chain
-        .map(|above| (field_def.at(above.offset), above.total[usage].min(u32::MAX.into())))
+        .map(|above| (field.at(above.offset), above.total[usage].min(u32::MAX.into())))
         .collect();
     let (number, stored, total) = (account.number, account.stored[usage], account.total[usage]);
-    let title = format!("set {} to {total}, and correct the sums above it", field_def.name);
+    let title = format!("set {} to {total}, and correct the sums above it", field.name);
     let fix = Fix::storing(title, right);
     let whose = if account.is_control_point {
         "it and the nodes charged to it come to"
@@ -149,18 +150,18 @@ fn wrong_usage(accounts: &[Account], index: usize, usage: usize, can_sum: bool) 
         "it comes to"
     };
     let message =
-        format!("{} of node {number} is {stored}, but in {unit} {whose} {total}.", field_def.name);
-    Finding::new(Code::AccountingWrong, field_def.at(account.offset), message)
+        format!("{} of node {number} is {stored}, but in {unit} {whose} {total}.", field.name);
+    Finding::new(Code::AccountingWrong, field.at(account.offset), message)
         .of_inode(number)
         .fixed_by(fix)
 }
 
-fn stray(volume: &DguxVolume, number: u64, why: Stray) -> Option<Finding> {
-    let location = Head::space_parent.at(volume.plan.division.node_offset(number));
+fn bad_parent(volume: &DguxVolume, number: u64, why: MoveReason) -> Option<Finding> {
+    let location = NodeHead::space_parent.at(volume.params.dars.node_offset(number));
     let (code, what) = match why {
-        Stray::NoDirectory => (Code::ParentWrong, "is no live directory"),
-        Stray::Loop => (Code::DirectoryLoop, "leads back to it, and never to the root"),
-        Stray::TooDeep => return None,
+        MoveReason::NoDirectory => (Code::ParentWrong, "is no live directory"),
+        MoveReason::Loop => (Code::DirectoryLoop, "leads back to it, and never to the root"),
+        MoveReason::TooDeep => return None,
     };
     let parent = volume.hierarchy().space_parent(number);
     let message = format!("space_parent of node {number} is {parent}, which {what}.");

@@ -1,11 +1,12 @@
 //! The file node, which is DG/UX's inode, in each of the layouts that its manual allows.
 
-use super::BLOCK;
-use crate::image::is_zeros;
+use crate::formats::dgux::BLOCK;
+use crate::image::Image;
 use crate::layout::{
-    Bits, Block32, ByteOrder, Bytes, Field, FieldDef, FieldKind, Inode32, Layout, Mode, Node,
-    Record, Short, Time, UNIX_TYPES, bit_fields, layout, numbers,
+    BitField, Bits, Block32, ByteOrder, Bytes, Field, FieldDef, FieldKind, Inode32, Layout, Mode,
+    Node, Record, Short, Time, UNIX_TYPES, Word, bit_fields, layout, numbers,
 };
+use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::{InodeFields, Kind};
 
@@ -20,7 +21,7 @@ pub const NODE_BYTES: usize = 124;
 
 bit_fields! {
     /// The word that opens a live file node.
-    pub struct Shape(u32; 4) {
+    pub struct NodeFlags(u32; 4) {
         /// 1 if the node is in use. A free node has another layout.
         is_allocated: 31..31 = FieldKind::Number,
         /// 1 if the file is so small that it has one short element, a fragment, and no more.
@@ -40,7 +41,7 @@ bit_fields! {
 
 bit_fields! {
     /// The word that opens a free file node.
-    pub struct FreeShape(u32; 4) {
+    pub struct FreeNodeFlags(u32; 4) {
         /// 0, since the node is free.
         is_allocated: 31..31 = FieldKind::Number,
         /// Padding, or what is left of the file that was here.
@@ -54,11 +55,11 @@ numbers! {
 
 layout! {
     /// The fields of a file node whose places are firm.
-    pub struct Head as "file-node-head" {
+    pub struct NodeHead as "file-node-head" {
         /// Whether it is in use, and the sizes of its elements.
-        shape: Shape => with(|node| explain_shape(node, *shape)).flatten(),
+        flags: NodeFlags => with(|node| explain_flags(node, *flags)).flatten(),
         /// The file's whole blocks. Its size is this times 512, plus partial_block_byte_count.
-        whole_block_count: u32 => note(format!("size {}", counted(size(*shape, *whole_block_count), "byte"))),
+        whole_block_count: u32 => note(format!("size {}", counted(size(*flags, *whole_block_count), "byte"))),
         /// Rises each time the node is freed, so that a stale handle can't reach the next file.
         generation_number: u32,
         /// The DAR, counted from 0, in which to look first for room for this file.
@@ -106,7 +107,7 @@ layout! {
     /// A file node that is not in use. Each DAR keeps its free nodes on a list.
     pub struct FreeNode as "free-file-node" {
         /// Says that it is free.
-        shape: FreeShape => flatten(),
+        flags: FreeNodeFlags => flatten(),
         /// The next free node of this DAR. The list probably ends with 0.
         next_free_file_node_number: Inode32 => inferred(),
         /// Kept while the node is free, for the next file that takes it.
@@ -134,7 +135,7 @@ macro_rules! tails {
             #[doc = $doc]
             pub struct $name as $label {
                 /// Size, elements and accounting.
-                head: Head => flatten(),
+                head: NodeHead => flatten(),
                 /// Type and permissions. A control-point directory has a type of its own.
                 mode: $mode => inferred(),
                 /// The user who owns the file.
@@ -169,7 +170,7 @@ macro_rules! tails {
                 layout: $name::LAYOUT,
                 mode: $name::mode,
                 links: $name::link_count,
-                size: Head::whole_block_count,
+                size: NodeHead::whole_block_count,
                 parent: None,
             },
             mode: $name::mode,
@@ -225,17 +226,20 @@ pub fn contents_arm(kind: Kind) -> &'static Layout {
     }
 }
 
-fn size(shape: Shape, whole_blocks: u32) -> u64 {
-    u64::from(whole_blocks) * BLOCK + Shape::partial_block_byte_count.of(shape.0.into())
+fn size(flags: NodeFlags, whole_blocks: u32) -> u64 {
+    u64::from(whole_blocks) * BLOCK + NodeFlags::partial_block_byte_count.of(flags.0.into())
 }
 
-fn explain_shape(word: &mut Node, shape: Shape) {
-    for field in word.children.iter_mut().filter(|field| field.name.ends_with("exponent")) {
-        field.note =
-            field.number().map(|power| counted(1u64 << power.raw, "block")).unwrap_or_default();
-        if field.name.starts_with("fragment") && Shape::is_fragmented.of(shape.0.into()) == 0 {
-            field.note = "not used".to_owned();
-        }
+fn explain_flags(word: &mut Node, flags: NodeFlags) {
+    let is_fragmented = NodeFlags::is_fragmented.of(flags.0.into()) == 1;
+    for (field, BitField { bits, .. }) in word.children.iter_mut().zip(NodeFlags::BIT_FIELDS) {
+        field.note = match *bits {
+            NodeFlags::fragment_size_exponent if !is_fragmented => "not used".to_owned(),
+            NodeFlags::fragment_size_exponent
+            | NodeFlags::des_exponent
+            | NodeFlags::ies_exponent => counted(1u64 << bits.of(flags.0.into()), "block"),
+            _ => continue,
+        };
     }
 }
 
@@ -251,33 +255,34 @@ fn usage_note(usage: u32, limit: u32, unit: &str) -> String {
     }
 }
 
-impl DeviceContents {
-    pub fn is_padded_with_zeros(&self) -> bool {
-        is_zeros(&self.pad_to_union_size.0)
+impl NodeFlags {
+    /// The name of one of its bit fields, for messages.
+    pub fn name_of(bits: Bits) -> &'static str {
+        Self::BIT_FIELDS.iter().find(|field| field.bits == bits).map_or("", |field| field.name)
     }
 }
 
-impl Head {
+impl NodeHead {
     pub fn bits(&self, bits: Bits) -> u64 {
-        bits.of(self.shape.0.into())
+        bits.of(self.flags.0.into())
     }
 
     pub fn is_allocated(&self) -> bool {
-        self.bits(Shape::is_allocated) == 1
+        self.bits(NodeFlags::is_allocated) == 1
     }
 
     /// The blocks of its fragment, if it has one.
     pub fn fragment_blocks(&self) -> Option<u64> {
-        (self.bits(Shape::is_fragmented) == 1)
-            .then(|| 1 << self.bits(Shape::fragment_size_exponent))
+        (self.bits(NodeFlags::is_fragmented) == 1)
+            .then(|| 1 << self.bits(NodeFlags::fragment_size_exponent))
     }
 
     pub fn element_blocks(&self) -> u64 {
-        1 << self.bits(Shape::des_exponent)
+        1 << self.bits(NodeFlags::des_exponent)
     }
 
     pub fn index_blocks(&self) -> u64 {
-        1 << self.bits(Shape::ies_exponent)
+        1 << self.bits(NodeFlags::ies_exponent)
     }
 
     /// How many of `index_array`'s pointers a node of this kind may use.
@@ -290,12 +295,12 @@ impl Head {
     }
 
     pub fn size(&self) -> u64 {
-        size(self.shape, self.whole_block_count)
+        size(self.flags, self.whole_block_count)
     }
 
     pub fn set_size(&mut self, size: u64) {
-        self.shape.0 =
-            Shape::partial_block_byte_count.set(self.shape.0.into(), size % BLOCK) as u32;
+        self.flags.0 =
+            NodeFlags::partial_block_byte_count.set(self.flags.0.into(), size % BLOCK) as u32;
         self.whole_block_count = (size / BLOCK) as u32;
     }
 
@@ -309,7 +314,7 @@ impl Head {
 /// A node's bytes, to be read by any [`Tail`].
 #[derive(Clone)]
 pub struct RawNode {
-    pub head: Head,
+    pub head: NodeHead,
     bytes: [u8; NODE_BYTES],
     order: ByteOrder,
 }
@@ -317,12 +322,18 @@ pub struct RawNode {
 impl RawNode {
     #[inline]
     pub fn new(bytes: [u8; NODE_BYTES], order: ByteOrder) -> Self {
-        Self { head: Head::decode(&bytes[..Head::SIZE], order), bytes, order }
+        Self { head: NodeHead::decode(&bytes[..NodeHead::SIZE], order), bytes, order }
     }
 
     #[inline]
-    pub fn get(&self, field_def: FieldDef) -> u32 {
-        self.order.decode(&self.bytes[field_def.offset..field_def.offset + field_def.size]) as u32
+    pub fn read(image: &Image, offset: u64, order: ByteOrder) -> Result<Self> {
+        let mut bytes = [0; NODE_BYTES];
+        image.read(offset, &mut bytes).map(|()| Self::new(bytes, order))
+    }
+
+    #[inline]
+    pub fn get(&self, field: FieldDef) -> u32 {
+        self.order.decode(&self.bytes[field.offset..field.offset + field.size]) as u32
     }
 
     pub fn type_bits(&self, tail: &Tail) -> u32 {

@@ -2,21 +2,13 @@
 
 use std::ops::Range;
 
-use super::BLOCK;
-use super::index_form::POINTER;
-use super::node::{DIRECT_ELEMENTS, FileContents, RawNode};
-use super::volume::DguxVolume;
-use crate::layout::{Block32, FieldLocation, REST, layout};
+use super::DguxVolume;
+use crate::formats::dgux::BLOCK;
+use crate::formats::dgux::layouts::{DIRECT_ELEMENTS, FileContents, RawNode};
+use crate::formats::dgux::params::POINTER;
+use crate::layout::FieldLocation;
 use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Run};
-
-layout! {
-    /// A block of an index element.
-    pub struct IndexBlock as "index-block" {
-        /// The first block of a data element, or of an index element one level down. 0 is a hole.
-        pointer: Vec<Block32> [REST],
-    }
-}
 
 /// [`crate::volume::Volume::map`]
 pub fn map(
@@ -26,16 +18,16 @@ pub fn map(
     window: Range<u64>,
     visit: &mut dyn FnMut(&Run) -> Flow,
 ) -> Result<()> {
-    let contents = volume.plan.tail.contents.at(inode.offset).offset;
-    let FileContents { data, index_array } = node.contents(volume.plan.tail);
+    let contents = volume.params.tail.contents.at(inode.offset).offset;
+    let FileContents { data, index_array } = node.contents(volume.params.tail);
     let fragment = node.head.fragment_blocks();
-    let mut descent = Descent {
+    let mut walk = Walk {
         volume,
         window,
         visit,
         element_blocks: fragment.unwrap_or(node.head.element_blocks()),
         index_blocks: node.head.index_blocks(),
-        allowance: volume.plan.division.held,
+        reads_left: volume.params.dars.image_blocks,
     };
     let direct = if fragment.is_some() { 1 } else { DIRECT_ELEMENTS };
     let trees = node.head.index_trees(inode.kind);
@@ -48,32 +40,32 @@ pub fn map(
     });
     let mut position = 0u64;
     for (address, pointer, level) in direct.chain(tops) {
-        if descent.follow(address.0.into(), pointer, position, level, 0)? == Flow::Stop {
+        if walk.follow(address.0.into(), pointer, position, level, 0)? == Flow::Stop {
             break;
         }
-        position = position.saturating_add(descent.span(level));
+        position = position.saturating_add(walk.span(level));
     }
     Ok(())
 }
 
-struct Descent<'a> {
+struct Walk<'a> {
     volume: &'a DguxVolume,
     window: Range<u64>,
     visit: &'a mut dyn FnMut(&Run) -> Flow,
     element_blocks: u64,
     index_blocks: u64,
-    /// Index elements that overlap could have the same blocks read over and over.
-    allowance: u64,
+    /// How many more index blocks may be read. It bounds the work when index elements overlap.
+    reads_left: u64,
 }
 
-impl Descent<'_> {
-    /// How many bytes of the file one pointer maps, so many levels above the data.
+impl Walk<'_> {
+    /// How many bytes of the file one pointer maps, `level` levels above the data.
     fn span(&self, level: u8) -> u64 {
         let element = self.element_blocks * BLOCK;
         if level == 0 {
             return element;
         }
-        let pointers = self.volume.index_form().pointers(self.index_blocks);
+        let pointers = self.volume.index_variant().pointers(self.index_blocks);
         element.saturating_mul(pointers.saturating_pow(level.into()))
     }
 
@@ -95,7 +87,7 @@ impl Descent<'_> {
         if !run.touches(&self.window) {
             return Ok(Flow::Continue);
         }
-        if blocks > self.volume.plan.division.dar_size {
+        if blocks > self.volume.params.dars.dar_size {
             return Err(fail!("an element of {blocks} blocks can't fit in a DAR"));
         }
         match (self.visit)(&run) {
@@ -107,23 +99,25 @@ impl Descent<'_> {
     /// Reads just the blocks of an index element whose pointers reach the window.
     fn enter(&mut self, index: &Run, level: u8) -> Result<Flow> {
         let (volume, span) = (self.volume, self.span(level));
-        let form = volume.index_form();
+        let variant = volume.index_variant();
         let block_for =
-            |position: u64| form.block_of(position.saturating_sub(index.position) / span);
+            |position: u64| variant.block_of(position.saturating_sub(index.position) / span);
         let held = volume.image.len().saturating_sub(index.offset) / BLOCK;
         let end = (block_for(self.window.end) + 1).min(self.index_blocks).min(held);
         let mut bytes = [0; BLOCK as usize];
         for block in block_for(self.window.start)..end {
-            self.allowance =
-                self.allowance.checked_sub(1).ok_or_else(|| fail!("its index elements overlap"))?;
+            self.reads_left = self
+                .reads_left
+                .checked_sub(1)
+                .ok_or_else(|| fail!("its index elements overlap"))?;
             volume.image.read(index.offset + block * BLOCK, &mut bytes)?;
-            let addresses = bytes[form.header(block) as usize..].chunks_exact(POINTER as usize);
+            let addresses = bytes[variant.header(block) as usize..].chunks_exact(POINTER as usize);
             for (slot, address) in
-                (form.pointers(block)..).zip(addresses).filter(|slot| slot.1 != [0; 4])
+                (variant.pointers(block)..).zip(addresses).filter(|slot| slot.1 != [0; 4])
             {
                 let position = index.position.saturating_add(slot.saturating_mul(span));
                 let (target, pointer) =
-                    (volume.geometry.order.decode(address), form.location(index.offset, slot));
+                    (volume.geometry.order.decode(address), variant.location(index.offset, slot));
                 if self.follow(target, pointer, position, level, index.depth + 1)? == Flow::Stop {
                     return Ok(Flow::Stop);
                 }

@@ -1,11 +1,13 @@
 //! DG/UX's own rules for one live file node.
 
-use super::node::{
-    DIRECT_ELEMENTS, DeviceContents, FileContents, Head, MAX_FRAGMENT_EXPONENT, NO_LIMIT, RawNode,
-    Shape,
+use super::partial_block;
+use crate::formats::dgux::layouts::{
+    DIRECT_ELEMENTS, DeviceContents, FileContents, MAX_FRAGMENT_EXPONENT, NO_LIMIT, NodeFlags,
+    NodeHead, RawNode,
 };
-use super::volume::DguxVolume;
-use super::{BLOCK, ROOT_NODE, partial_block};
+use crate::formats::dgux::params::Params;
+use crate::formats::dgux::volume::DguxVolume;
+use crate::formats::dgux::{BLOCK, ROOT_NODE};
 use crate::image::is_zeros;
 use crate::layout::{Bits, Field, FieldDef, FieldLocation};
 use crate::volume::{Code, Finding, Findings, Fix, ImageExt, Inode, Kind, Role, Severity};
@@ -15,40 +17,40 @@ pub fn check(volume: &DguxVolume, inode: &Inode, findings: &mut Findings) {
     if inode.role == Role::Reserved {
         return;
     }
-    let subject = Subject { volume, inode, node };
-    subject.check_fields(findings);
-    findings.list.extend(subject.type_fault());
-    findings.list.extend(subject.contents_fault().or_else(|| subject.partial_block_fault()));
+    let check = NodeCheck { volume, inode, node };
+    check.check_fields(findings);
+    findings.list.extend(check.type_fault());
+    findings.list.extend(check.contents_fault().or_else(|| check.partial_block_fault()));
 }
 
 /// Whether a fault in its elements makes it pointless to count its blocks.
-pub fn is_misshapen(volume: &DguxVolume, inode: &Inode, node: &RawNode) -> bool {
-    Subject { volume, inode, node: node.clone() }.contents_fault().is_some()
+pub fn has_bad_elements(volume: &DguxVolume, inode: &Inode, node: &RawNode) -> bool {
+    NodeCheck { volume, inode, node: node.clone() }.contents_fault().is_some()
 }
 
-struct Subject<'a> {
+struct NodeCheck<'a> {
     volume: &'a DguxVolume,
     inode: &'a Inode,
     node: RawNode,
 }
 
-impl Subject<'_> {
+impl NodeCheck<'_> {
     /// `what` follows the words "Node 5".
     fn finding(&self, code: Code, location: FieldLocation, what: &str) -> Finding {
         Finding::new(code, location, format!("Node {} {what}.", self.inode.number))
             .of_inode(self.inode.number)
     }
 
-    fn location(&self, field_def: FieldDef) -> FieldLocation {
-        field_def.at(self.inode.offset)
+    fn location(&self, field: FieldDef) -> FieldLocation {
+        field.at(self.inode.offset)
     }
 
     fn contents(&self) -> u64 {
-        self.location(self.volume.plan.tail.contents).offset
+        self.location(self.volume.params.tail.contents).offset
     }
 
-    fn set_bits(&self, name: &str, bits: Bits, value: u64) -> Fix {
-        let location = self.location(Head::shape);
+    fn set_bits(&self, bits: Bits, value: u64) -> Fix {
+        let (name, location) = (NodeFlags::name_of(bits), self.location(NodeHead::flags));
         Fix::editing(format!("set {name} to {value}"), move |image, order| {
             image.set_number(location, order, bits.set(image.number(location, order)?, value))
         })
@@ -56,57 +58,35 @@ impl Subject<'_> {
 
     fn check_fields(&self, findings: &mut Findings) {
         let (head, number) = (&self.node.head, self.inode.number);
-        let mut require = |is_met: bool, code, field_def: FieldDef, rule: &str, right: u64| {
-            if !is_met {
-                let (location, what) = (
-                    self.location(field_def),
-                    format!("has {} {}, but {rule}", field_def.name, self.node.get(field_def)),
-                );
-                findings
-                    .add(self.finding(code, location, &what).fixed_by(Fix::set(location, right)));
-            }
+        let mut report = |code, field: FieldDef, rule: &str, right: u64| {
+            let location = self.location(field);
+            let what = format!("has {} {}, but {rule}", field.name, self.node.get(field));
+            findings.add(self.finding(code, location, &what).fixed_by(Fix::set(location, right)));
         };
-        let (links, division) = (self.volume.plan.tail.link_count, &self.volume.plan.division);
-        require(
-            self.node.get(links) as i16 > 0,
-            Code::LinkCount,
-            links,
-            "a live node has a name",
-            1,
-        );
-        let has_dar = u64::from(head.dar_index) < division.dars();
-        require(
-            has_dar,
-            Code::InodeField,
-            Head::dar_index,
-            "there is no such DAR",
-            division.slot_of(number).0,
-        );
-        let is_anchored = number != ROOT_NODE || u64::from(head.space_parent.0) == ROOT_NODE;
-        require(
-            is_anchored,
-            Code::ParentWrong,
-            Head::space_parent,
-            "the root is its own",
-            ROOT_NODE,
-        );
+        let Params { tail, dars, .. } = &self.volume.params;
+        if self.node.get(tail.link_count) as i16 <= 0 {
+            report(Code::LinkCount, tail.link_count, "a live node has a name", 1);
+        }
+        if u64::from(head.dar_index) >= dars.count() {
+            let (dar, _) = dars.slot_of(number);
+            report(Code::InodeField, NodeHead::dar_index, "there is no such DAR", dar);
+        }
+        if number == ROOT_NODE && u64::from(head.space_parent.0) != ROOT_NODE {
+            report(Code::ParentWrong, NodeHead::space_parent, "the root is its own", ROOT_NODE);
+        }
         let may_have_limits =
             self.volume.is_control_point(number, &self.node) || self.inode.kind == Kind::Unknown;
-        for limit in [Head::maximum_space_usage, Head::maximum_file_node_usage] {
-            let is_met = may_have_limits || self.node.get(limit) == NO_LIMIT;
-            require(
-                is_met,
-                Code::AccountingWrong,
-                limit,
-                "only a control-point directory has limits",
-                NO_LIMIT.into(),
-            );
+        for limit in [NodeHead::maximum_space_usage, NodeHead::maximum_file_node_usage] {
+            if !may_have_limits && self.node.get(limit) != NO_LIMIT {
+                let rule = "only a control-point directory has limits";
+                report(Code::AccountingWrong, limit, rule, NO_LIMIT.into());
+            }
         }
     }
 
     /// A node of no known type is taken for a control-point directory if it keeps accounts.
     fn type_fault(&self) -> Option<Finding> {
-        let (tail, cpd_type) = (self.volume.plan.tail, self.volume.plan.cpd_type);
+        let (tail, cpd_type) = (self.volume.params.tail, self.volume.params.cpd_type);
         let bits = self.node.type_bits(tail);
         let is_known = bits == cpd_type || Kind::of_mode(bits as u16) == Kind::Directory;
         (self.inode.kind == Kind::Directory && !is_known).then(|| {
@@ -126,16 +106,17 @@ impl Subject<'_> {
         }
     }
 
-    /// It points where the shared rule's finding would, and so takes that one's place.
+    /// Its location is that of the generic size finding, which it therefore replaces.
     fn partial_block_fault(&self) -> Option<Finding> {
         let Inode { kind, size, .. } = *self.inode;
-        let right =
-            kind.has_contents().then(|| partial_block::truer_size(self.volume, self.inode))??;
+        let right = kind
+            .has_contents()
+            .then(|| partial_block::corrected_size(self.volume, self.inode))??;
         let what = format!(
             "has {size} bytes with partial_block_byte_count {}, but its data ends at byte {right}",
             size % BLOCK
         );
-        let location = self.location(Head::whole_block_count);
+        let location = self.location(NodeHead::whole_block_count);
         let fix = self.resize(format!("set the size to {right} bytes"), right);
         Some(if kind == Kind::Regular && right < size {
             let loses = format!("the {} zeros at its end, if they are meant", size - right);
@@ -148,9 +129,9 @@ impl Subject<'_> {
     }
 
     fn device_fault(&self) -> Option<Finding> {
-        let device: DeviceContents = self.node.contents(self.volume.plan.tail);
+        let device: DeviceContents = self.node.contents(self.volume.params.tail);
         let location = DeviceContents::pad_to_union_size.at(self.contents());
-        (!device.is_padded_with_zeros()).then(|| {
+        (!is_zeros(&device.pad_to_union_size.0)).then(|| {
             let fix = Fix::zeroing("clear the padding", location)
                 .losing("the addresses, if this was once a file");
             self.finding(Code::InodeField, location, "is a device, but its padding is not zero")
@@ -159,7 +140,8 @@ impl Subject<'_> {
     }
 
     fn fragment_fault(&self, blocks: u64) -> Option<Finding> {
-        let (head, shape, size) = (&self.node.head, self.location(Head::shape), self.inode.size);
+        let (head, flags, size) =
+            (&self.node.head, self.location(NodeHead::flags), self.inode.size);
         let is_legal =
             |blocks: u64| blocks <= 1 << MAX_FRAGMENT_EXPONENT && blocks < head.element_blocks();
         let needed = size.div_ceil(BLOCK).next_power_of_two();
@@ -168,12 +150,8 @@ impl Subject<'_> {
         let is_charged_in_full =
             charged >= head.element_blocks() && head.current_file_node_usage == 1;
         let likely = if charged.is_power_of_two() && charged >= needed { charged } else { needed };
-        let resize = self.set_bits(
-            "fragment_size_exponent",
-            Shape::fragment_size_exponent,
-            likely.ilog2().into(),
-        );
-        let unfragment = self.set_bits("is_fragmented", Shape::is_fragmented, 0);
+        let resize = self.set_bits(NodeFlags::fragment_size_exponent, likely.ilog2().into());
+        let unfragment = self.set_bits(NodeFlags::is_fragmented, 0);
         let what = if !is_legal(blocks) {
             format!(
                 "has a fragment of {blocks} blocks, but a fragment has at most 16, and fewer than an element"
@@ -190,9 +168,9 @@ impl Subject<'_> {
         } else if is_legal(blocks) {
             self.cut_size_to(blocks)
         } else {
-            self.set_bits("des_exponent", Shape::des_exponent, (blocks.ilog2() + 1).into())
+            self.set_bits(NodeFlags::des_exponent, (blocks.ilog2() + 1).into())
         };
-        Some(self.finding(Code::ExtentBad, shape, &what).fixed_by(fix))
+        Some(self.finding(Code::ExtentBad, flags, &what).fixed_by(fix))
     }
 
     fn cut_size_to(&self, blocks: u64) -> Fix {
@@ -201,7 +179,7 @@ impl Subject<'_> {
     }
 
     fn resize(&self, title: String, size: u64) -> Fix {
-        Fix::updating(title, self.inode.offset, move |head: &mut Head| head.set_size(size))
+        Fix::updating(title, self.inode.offset, move |head: &mut NodeHead| head.set_size(size))
     }
 
     fn spare_address_fault(&self) -> Option<Finding> {
@@ -212,36 +190,35 @@ impl Subject<'_> {
         } else {
             FileContents::SIZE
         };
-        let location = FieldLocation::new("contents", second.offset, end - second.size);
+        let location = FieldLocation::new(
+            self.volume.params.tail.contents.name,
+            second.offset,
+            end - second.size,
+        );
         (!is_zeros(&self.volume.image.bytes(location.offset, location.size))).then(|| {
             let fix = Fix::zeroing("clear the other addresses", location)
                 .losing("the way to whatever those blocks hold");
-            self.finding(
-                Code::ExtentBad,
-                location,
-                "is fragmented, but has addresses besides data[0]",
-            )
-            .fixed_by(fix)
+            let what = "is fragmented, but has addresses besides data[0]";
+            self.finding(Code::ExtentBad, location, what).fixed_by(fix)
         })
     }
 
     /// An element must fit in the file space of a DAR.
     fn element_fault(&self) -> Option<Finding> {
-        let (head, policy) = (&self.node.head, &self.volume.fmia.policy);
-        let dar_size = self.volume.plan.division.dar_size;
+        let (head, policy) = (&self.node.head, &self.volume.params.fmia.policy);
+        let dar_size = self.volume.params.dars.dar_size;
         let exponents = [
-            ("des_exponent", Shape::des_exponent, policy.default_des_exponent),
-            ("ies_exponent", Shape::ies_exponent, policy.default_ies_exponent),
+            (NodeFlags::des_exponent, policy.default_des_exponent),
+            (NodeFlags::ies_exponent, policy.default_ies_exponent),
         ];
-        let (name, bits, default) =
-            exponents.into_iter().find(|row| 1 << head.bits(row.1) > dar_size)?;
+        let (bits, default) = exponents.into_iter().find(|row| 1 << head.bits(row.0) > dar_size)?;
+        let (name, exponent) = (NodeFlags::name_of(bits), head.bits(bits));
         let what = format!(
-            "has {name} {}, but such an element can't fit in a DAR of {dar_size} blocks",
-            head.bits(bits)
+            "has {name} {exponent}, but such an element can't fit in a DAR of {dar_size} blocks"
         );
-        let fix = self.set_bits(name, bits, u32::from(default).min(dar_size.ilog2()).into());
+        let fix = self.set_bits(bits, u32::from(default).min(dar_size.ilog2()).into());
         let fix = fix.losing("the right data, unless the file had the volume's default size");
-        Some(self.finding(Code::ExtentBad, self.location(Head::shape), &what).fixed_by(fix))
+        Some(self.finding(Code::ExtentBad, self.location(NodeHead::flags), &what).fixed_by(fix))
     }
 
     fn directory_fault(&self) -> Option<Finding> {
@@ -250,12 +227,13 @@ impl Subject<'_> {
         if self.inode.kind != Kind::Directory || elements <= DIRECT_ELEMENTS as u64 {
             return None;
         }
-        let max = DIRECT_ELEMENTS as u64 + self.volume.index_form().pointers(head.index_blocks());
+        let max =
+            DIRECT_ELEMENTS as u64 + self.volume.index_variant().pointers(head.index_blocks());
         (elements > max).then(|| {
             let what =
                 format!("is a directory of {elements} elements, but its one index reaches {max}");
             let fix = self.cut_size_to(max * head.element_blocks());
-            self.finding(Code::DirectoryBroken, self.location(Head::whole_block_count), &what)
+            self.finding(Code::DirectoryBroken, self.location(NodeHead::whole_block_count), &what)
                 .fixed_by(fix)
         })
     }

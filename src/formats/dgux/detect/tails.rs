@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 
-use super::BLOCK;
-use super::node::{DIRECT_ELEMENTS, DeviceContents, FileContents, RawNode, TAILS, Tail};
 use super::tables::{Sample, could_be_directory};
+use crate::formats::dgux::BLOCK;
+use crate::formats::dgux::layouts::{
+    DIRECT_ELEMENTS, DeviceContents, FileContents, RawNode, TAILS, Tail,
+};
+use crate::image::is_zeros;
 use crate::support::numbers::counted;
 use crate::volume::Kind;
 
 /// From 1973 to 2038.
-const BELIEVABLE_TIMES: Range<u32> = 100_000_000..1 << 31;
+const PLAUSIBLE_TIMES: Range<u32> = 100_000_000..1 << 31;
 const MICROSECONDS: u32 = 1_000_000;
 
 /// The tail that makes the most sense of the live nodes, and the evidence for it.
@@ -29,11 +32,11 @@ fn points(node: &RawNode, tail: &Tail, blocks: u64) -> i64 {
     let kind = Kind::of_mode(node.type_bits(tail) as u16);
     let has_type = !matches!(kind, Kind::Unknown | Kind::Free)
         || could_be_directory(node, tail) && !node.head.has_plain_accounts();
-    let dates = tail.times.iter().filter(|time| BELIEVABLE_TIMES.contains(&node.get(**time)));
+    let dates = tail.times.iter().filter(|time| PLAUSIBLE_TIMES.contains(&node.get(**time)));
     let overflows = tail.microseconds.iter().filter(|part| node.get(**part) >= MICROSECONDS);
     let contents = if kind.is_device() {
         let device: DeviceContents = node.contents(tail);
-        3 * i64::from(device.is_padded_with_zeros())
+        3 * i64::from(is_zeros(&device.pad_to_union_size.0))
     } else {
         address_points(node, tail, blocks)
     };
@@ -57,7 +60,8 @@ fn address_points(node: &RawNode, tail: &Tail, blocks: u64) -> i64 {
         + 2 * i64::from(spare.iter().all(|address| address.0 == 0))
 }
 
-/// The root's type, unless that is a standard one and other nodes with accounts have their own.
+/// The type of control-point directories: the root's if it is unusual, or else that of a node with
+/// limits or charges.
 pub fn cpd_type(sample: &Sample, root: Option<&RawNode>, tail: &Tail) -> (u32, &'static str) {
     let plain = u32::from(Kind::Directory.mode_bits());
     let is_special =

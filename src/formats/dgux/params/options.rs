@@ -2,19 +2,19 @@
 
 use std::ops::Range;
 
-use super::BLOCK;
-use super::division::Packing;
-use super::fmia::Stated;
-use super::node::NodeA;
+use super::dars::Packing;
+use super::fmia::Fmia;
 use crate::formats::Options;
+use crate::formats::dgux::BLOCK;
+use crate::formats::dgux::layouts::NodeA;
 use crate::layout::Field;
 use crate::support::{Result, usage};
 
-/// What a volume or a DAR may have of blocks.
+/// The block counts allowed for a volume or a DAR.
 pub const ANY_COUNT: Range<u64> = 8..1 << 32;
 
-/// What the options say of where the nodes lie.
-pub struct Asked {
+/// The options that override the detected placement of the node tables.
+pub struct TableOptions {
     pub packing: Option<Packing>,
     pub table: Option<u64>,
     pub later_tables: Option<u64>,
@@ -31,7 +31,7 @@ pub fn number_within(options: &Options, name: &str, range: Range<u64>) -> Result
     }
 }
 
-impl Asked {
+impl TableOptions {
     pub fn from_options(options: &Options) -> Result<Self> {
         const MIN_NODE: u64 = NodeA::SIZE as u64;
         let node_size = number_within(options, "node-size", MIN_NODE..BLOCK + 1)?;
@@ -55,7 +55,7 @@ impl Asked {
 }
 
 /// The blocks and the nodes in a DAR, by the options or else by the FMIA.
-pub fn stated_sizes(fmia: &Stated, options: &Options) -> Result<Option<(u64, u64)>> {
+pub fn stated_sizes(fmia: &Fmia, options: &Options) -> Result<Option<(u64, u64)>> {
     let stated = |value: u32| fmia.is_usable().then_some(u64::from(value));
     let dar_size = number_within(options, "dar-size", ANY_COUNT)?.or(stated(fmia.sizes.dar_size));
     let max_nodes = dar_size.map_or(ANY_COUNT.end, |blocks| ANY_COUNT.end.min(4 * blocks));

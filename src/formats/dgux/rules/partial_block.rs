@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::BLOCK;
-use super::volume::DguxVolume;
+use crate::formats::dgux::BLOCK;
+use crate::formats::dgux::volume::DguxVolume;
 use crate::image::is_zeros;
 use crate::layout::until_nul;
 use crate::volume::{Flow, Inode, Run, RunKind, WHOLE_FILE, walk_map};
@@ -11,8 +11,8 @@ use crate::volume::{Flow, Inode, Run, RunKind, WHOLE_FILE, walk_map};
 /// Larger elements are not searched for the end of a text.
 const MAX_BYTES_SEARCHED: u64 = 64 << 10;
 
-/// The size that a file should have, if its count of odd bytes does not fit its elements.
-pub fn truer_size(volume: &DguxVolume, inode: &Inode) -> Option<u64> {
+/// The corrected size, if `partial_block_byte_count` disagrees with the file's elements.
+pub fn corrected_size(volume: &DguxVolume, inode: &Inode) -> Option<u64> {
     let whole = inode.size - inode.size % BLOCK;
     let runs_in = |window| first_runs(volume, inode, window);
     match runs_in(whole..u64::MAX)?[..] {
@@ -24,7 +24,7 @@ pub fn truer_size(volume: &DguxVolume, inode: &Inode) -> Option<u64> {
     }
 }
 
-/// Up to two runs of data. `None` if the way to them is damaged.
+/// The first two data runs in `window`, or `None` if a pointer to them is damaged.
 fn first_runs(volume: &DguxVolume, inode: &Inode, window: Range<u64>) -> Option<Vec<Run>> {
     let (mut runs, mut is_sound) = (Vec::new(), true);
     let walked = walk_map(volume, inode, window, |run, run_error| {

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::BLOCK;
+use crate::formats::dgux::BLOCK;
 
-/// DARs past the end of a short image are counted only up to here.
-const MAX_DARS_ON_TRUST: u64 = 4096;
+/// The most DARs that are listed past the end of a truncated image.
+const MAX_DARS_PAST_END: u64 = 4096;
 
 /// How nodes lie in a block of the table.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +32,7 @@ impl Packing {
     }
 }
 
+/// Where each DAR has its node table, and how the slots are numbered.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct TablePlacement {
     pub packing: Packing,
@@ -43,21 +44,26 @@ pub struct TablePlacement {
     pub first_node: u64,
 }
 
+/// How a volume is divided into DARs.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Division {
+pub struct Dars {
     pub start: u64,
     pub blocks: u64,
     /// How many blocks the image holds from `start` on.
-    pub held: u64,
+    pub image_blocks: u64,
     pub dar_size: u64,
     /// 0 if no table was found.
     pub nodes_per_dar: u64,
     pub placement: TablePlacement,
 }
 
-impl Division {
+impl Dars {
     pub fn offset_of(&self, block: u64) -> u64 {
         self.start.saturating_add(block.saturating_mul(BLOCK))
+    }
+
+    pub fn block_at(&self, offset: u64) -> u64 {
+        offset.saturating_sub(self.start) / BLOCK
     }
 
     /// The block of the FMIA's copy, which lies outside every DAR.
@@ -65,17 +71,17 @@ impl Division {
         self.blocks.saturating_sub(1)
     }
 
-    pub fn dars(&self) -> u64 {
+    pub fn count(&self) -> u64 {
         self.last_block().div_ceil(self.dar_size)
     }
 
-    /// The DARs that are worth listing.
-    pub fn listed_dars(&self) -> Range<u64> {
-        let end = self.dars().min(self.held / self.dar_size + MAX_DARS_ON_TRUST);
+    /// The DARs to show and check. There are none if no node table was found.
+    pub fn listed(&self) -> Range<u64> {
+        let end = self.count().min(self.image_blocks / self.dar_size + MAX_DARS_PAST_END);
         0..if self.nodes_per_dar == 0 { 0 } else { end }
     }
 
-    pub fn dar(&self, dar: u64) -> Range<u64> {
+    pub fn blocks_of(&self, dar: u64) -> Range<u64> {
         let first = dar * self.dar_size;
         first..(first + self.dar_size).min(self.last_block()).max(first)
     }
@@ -90,13 +96,13 @@ impl Division {
     }
 
     pub fn table(&self, dar: u64) -> Range<u64> {
-        let whole = self.dar(dar);
+        let whole = self.blocks_of(dar);
         let first = whole.start + self.table_start(dar);
         first.min(whole.end)..(first + self.table_blocks()).min(whole.end)
     }
 
     pub fn file_space(&self, dar: u64) -> Range<u64> {
-        self.table(dar).end..self.dar(dar).end
+        self.table(dar).end..self.blocks_of(dar).end
     }
 
     pub fn nodes_of(&self, dar: u64) -> Range<u64> {
@@ -106,7 +112,10 @@ impl Division {
 
     /// The nodes whose slots lie in the volume and in the image.
     pub fn nodes(&self) -> Range<u64> {
-        let end = self.last_block().min(self.held);
+        if self.nodes_per_dar == 0 {
+            return 0..0;
+        }
+        let end = self.last_block().min(self.image_blocks);
         let dar = end.saturating_sub(1) / self.dar_size;
         let blocks = end.saturating_sub(dar * self.dar_size + self.table_start(dar));
         let slots = self.nodes_per_dar.min(blocks * self.placement.packing.per_block());
@@ -137,9 +146,7 @@ impl Division {
 
     pub fn node_at(&self, offset: u64) -> Option<u64> {
         let (within, packing) = (offset.checked_sub(self.start)?, self.placement.packing);
-        self.node_in(
-            within / BLOCK,
-            (within % BLOCK).checked_sub(packing.header)? / packing.node_size,
-        )
+        let slot = (within % BLOCK).checked_sub(packing.header)? / packing.node_size;
+        self.node_in(within / BLOCK, slot)
     }
 }
