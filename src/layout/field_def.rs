@@ -5,7 +5,7 @@ use std::fmt;
 use super::Field;
 
 /// A field's place within its layout. `layout!` gives each a constant: `Dinode::di_size`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FieldDef {
     pub name: &'static str,
     pub offset: usize,

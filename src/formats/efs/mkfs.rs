@@ -1,9 +1,7 @@
 //! Makes an empty volume.
 
-use super::dialect::Dialect;
-use super::inode::{INODE_NUMBERS_1987, INODES_PER_BLOCK};
-use super::shape::{MAX_BLOCKS, MAX_SHORT, Shape};
-use super::superblock::{SUPERBLOCK, Superblock, USUAL_BITMAP_BLOCK};
+use super::layouts::{INODE_NUMBERS_1987, INODES_PER_BLOCK, SUPERBLOCK, USUAL_BITMAP_BLOCK};
+use super::params::{MAX_BLOCKS, MAX_SHORT, Params, Superblock, Variant};
 use super::volume::EfsVolume;
 use super::writer::EfsWriter;
 use super::{BLOCK, ROOT_INODE};
@@ -17,14 +15,14 @@ use crate::volume::write::{Attributes, BlockOwnership, Writer};
 const BYTES_PER_INODE: u64 = 4096;
 /// A volume has this many groups, unless that would make them smaller or larger than these.
 const USUAL_GROUPS: u64 = 4;
-const SMALLEST_GROUP: u64 = 1024;
-const LARGEST_GROUP: u64 = 32768;
+const MIN_GROUP_BLOCKS: u64 = 1024;
+const MAX_GROUP_BLOCKS: u64 = 32768;
 
-pub fn make(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
-    let shape = plan(dialect, mkfs)?;
+pub fn make(variant: Variant, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+    let params = choose_params(variant, mkfs)?;
     let mut image = Image::blank(mkfs.size);
-    Superblock::in_block(dialect, 0, SUPERBLOCK).create(&mut image, &shape)?;
-    let volume = EfsVolume::open(dialect, &image, 0)?;
+    Superblock::in_block(variant, 0, SUPERBLOCK).create(&mut image, &params)?;
+    let volume = EfsVolume::open(variant, &image, 0)?;
     let ownership = BlockOwnership::collect(&volume, mkfs.now, &Progress::default())?;
     let mut writer: Box<dyn Writer> =
         Box::new(EfsWriter::new(volume, ownership)?.with_new_replica());
@@ -34,18 +32,19 @@ pub fn make(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     Ok(writer)
 }
 
-fn plan(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Shape> {
+fn choose_params(variant: Variant, mkfs: &MkfsOptions) -> Result<Params> {
     let blocks = mkfs.size / BLOCK;
     if blocks > MAX_BLOCKS {
         return Err(usage!("an EFS volume holds at most {}", human_size(MAX_BLOCKS * BLOCK)));
     }
-    let replica = dialect.pick(blocks.checked_sub(1), None);
+    let replica = variant.pick(blocks.checked_sub(1), None);
     let first_group = USUAL_BITMAP_BLOCK + blocks.div_ceil(8 * BLOCK);
     let room = replica.unwrap_or(blocks).saturating_sub(first_group);
-    let groups = (room / SMALLEST_GROUP).clamp(1, USUAL_GROUPS).max(room.div_ceil(LARGEST_GROUP));
+    let groups =
+        (room / MIN_GROUP_BLOCKS).clamp(1, USUAL_GROUPS).max(room.div_ceil(MAX_GROUP_BLOCKS));
     let group_blocks = room / groups;
 
-    let numbers = dialect.pick(MAX_BLOCKS * INODES_PER_BLOCK, INODE_NUMBERS_1987);
+    let numbers = variant.pick(MAX_BLOCKS * INODES_PER_BLOCK, INODE_NUMBERS_1987);
     let inodes = mkfs.inode_count(BYTES_PER_INODE, numbers - ROOT_INODE)?;
     let table_blocks = (inodes + ROOT_INODE).div_ceil(INODES_PER_BLOCK);
     let inode_blocks = table_blocks.div_ceil(groups).min(numbers / INODES_PER_BLOCK / groups);
@@ -56,5 +55,13 @@ fn plan(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Shape> {
         ));
     }
     let size = first_group + groups * group_blocks;
-    Ok(Shape { size, first_group, group_blocks, inode_blocks, groups, replica, ..Shape::default() })
+    Ok(Params {
+        size,
+        first_group,
+        group_blocks,
+        inode_blocks,
+        groups,
+        replica,
+        ..Params::default()
+    })
 }

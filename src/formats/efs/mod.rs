@@ -1,20 +1,11 @@
 //! SGI's Extent File System, in its IRIX and 1987 forms, and SGI's two disk labels.
 
-mod basis;
-mod bitmap;
 mod detect;
-mod dialect;
 mod directory;
-mod extent;
-mod infer;
-mod inode;
-mod label;
-mod mapping;
+mod layouts;
 mod mkfs;
-mod parts;
+mod params;
 mod rules;
-mod shape;
-mod superblock;
 #[cfg(test)]
 mod tests;
 mod volume;
@@ -27,7 +18,8 @@ use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::Result;
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
-use dialect::Dialect;
+use layouts::find_label;
+use params::Variant;
 use volume::EfsVolume;
 
 const ORDER: ByteOrder = ByteOrder::Big;
@@ -43,23 +35,23 @@ impl Family for EfsFamily {
     }
 
     fn formats(&self) -> Vec<&'static Format> {
-        Dialect::ALL.map(Dialect::format).to_vec()
+        Variant::ALL.map(Variant::format).to_vec()
     }
 
     fn layouts(&self) -> Vec<&'static Layout> {
         vec![
-            label::VolumeHeader::LAYOUT,
-            label::SgiLabel::LAYOUT,
-            label::DiskLabel::LAYOUT,
-            label::BadBlocks::LAYOUT,
-            superblock::SuperIrix::LAYOUT,
-            superblock::Super1987::LAYOUT,
-            inode::Dinode::LAYOUT,
-            inode::Dinode1987::LAYOUT,
-            inode::DeviceArm::LAYOUT,
-            inode::LinkArm::LAYOUT,
-            extent::Extent::LAYOUT,
-            extent::IndirectBlock::LAYOUT,
+            layouts::VolumeHeader::LAYOUT,
+            layouts::SgiLabel::LAYOUT,
+            layouts::DiskLabel::LAYOUT,
+            layouts::BadBlocks::LAYOUT,
+            layouts::SuperIrix::LAYOUT,
+            layouts::Super1987::LAYOUT,
+            layouts::Dinode::LAYOUT,
+            layouts::Dinode1987::LAYOUT,
+            layouts::DeviceArm::LAYOUT,
+            layouts::LinkArm::LAYOUT,
+            layouts::Extent::LAYOUT,
+            layouts::IndirectBlock::LAYOUT,
             directory::DirectoryBlock::LAYOUT,
             directory::Dent::LAYOUT,
             Direct::LAYOUT,
@@ -71,7 +63,7 @@ impl Family for EfsFamily {
     }
 
     fn labels(&self, image: &Image) -> Vec<Label> {
-        label::find(image).into_iter().collect()
+        find_label(image).into_iter().collect()
     }
 
     fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
@@ -89,10 +81,10 @@ impl Family for EfsFamily {
         start: u64,
         _: &Options,
     ) -> Result<Box<dyn Volume>> {
-        Ok(Box::new(EfsVolume::open(Dialect::of(format), image, start)?))
+        Ok(Box::new(EfsVolume::open(Variant::of(format), image, start)?))
     }
 
     fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
-        mkfs::make(Dialect::of(format), mkfs)
+        mkfs::make(Variant::of(format), mkfs)
     }
 }

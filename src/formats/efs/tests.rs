@@ -1,7 +1,6 @@
 //! The writer's hard cases, and a seeded search for bytes that make the reader panic.
 
-use super::extent::Plan;
-use super::inode::Dinode;
+use super::layouts::{Dinode, Storage, SuperIrix};
 use super::*;
 use crate::volume::contents::read_part;
 use crate::volume::write::{Attributes, create};
@@ -10,24 +9,24 @@ use crate::volume::{
     walk_map,
 };
 
-fn blank(dialect: Dialect, size: u64) -> Box<dyn Writer> {
-    mkfs::make(dialect, &MkfsOptions::new(size, 1)).unwrap()
+fn blank(variant: Variant, size: u64) -> Box<dyn Writer> {
+    mkfs::make(variant, &MkfsOptions::new(size, 1)).unwrap()
 }
 
 fn add(writer: &mut dyn Writer, name: &str, kind: Kind) -> u64 {
     create(writer, ROOT_INODE, name.as_bytes(), &Attributes::new(kind, 1)).unwrap()
 }
 
-fn finish(dialect: Dialect, writer: Box<dyn Writer>) -> EfsVolume {
-    EfsVolume::open(dialect, &writer.finish().unwrap(), 0).unwrap()
+fn finish(variant: Variant, writer: Box<dyn Writer>) -> EfsVolume {
+    EfsVolume::open(variant, &writer.finish().unwrap(), 0).unwrap()
 }
 
 fn contents(volume: &dyn Volume, number: u64) -> Vec<u8> {
     read_part(volume, &volume.inode(number).unwrap(), 0, 1 << 30)
 }
 
-fn plan(volume: &dyn Volume, number: u64) -> Plan {
-    volume.image().decode::<Dinode>(volume.inode(number).unwrap().offset, ORDER).unwrap().plan()
+fn storage(volume: &dyn Volume, number: u64) -> Storage {
+    volume.image().decode::<Dinode>(volume.inode(number).unwrap().offset, ORDER).unwrap().storage()
 }
 
 /// Grows two files by turns, so that each block is an extent. Gives the first and its bytes.
@@ -46,34 +45,40 @@ fn assert_totals_hold(volume: &EfsVolume) {
     let unowned: u64 =
         areas.map(|area| area.end - area.start - volume.owned().unwrap().count(area)).sum();
     assert_eq!(volume.count_free_blocks(), Some(unowned));
-    assert_eq!(volume.primary().number(&volume.image, "fs_tfree"), unowned);
-    assert_eq!(volume.primary().number(&volume.image, "fs_tinode"), volume.count_free_inodes());
+    assert_eq!(volume.primary().number(&volume.image, SuperIrix::fs_tfree), unowned);
+    assert_eq!(
+        volume.primary().number(&volume.image, SuperIrix::fs_tinode),
+        volume.count_free_inodes()
+    );
     assert!(volume.primary().read(&volume.image).unwrap().is_intact());
 }
 
 #[test]
 fn over_4096_extents_take_a_second_pointer_and_give_it_back() {
-    let mut writer = blank(Dialect::Irix, 8 << 20);
+    let mut writer = blank(Variant::Irix, 8 << 20);
     let (file, bytes) = interleave(&mut *writer, 4200);
-    assert!(matches!(plan(writer.volume(), file), Plan::Indirect { pointers: 2, extents: 4100.. }));
+    assert!(matches!(
+        storage(writer.volume(), file),
+        Storage::Indirect { pointers: 2, extents: 4100.. }
+    ));
     assert!(contents(writer.volume(), file) == bytes);
     writer.set_size(file, 3000).unwrap();
-    assert_eq!(plan(writer.volume(), file), Plan::Direct(6));
-    let volume = finish(Dialect::Irix, writer);
+    assert_eq!(storage(writer.volume(), file), Storage::Direct(6));
+    let volume = finish(Variant::Irix, writer);
     assert_eq!(contents(&volume, file), bytes[..3000]);
     assert_totals_hold(&volume);
 }
 
 #[test]
 fn skipped_bytes_are_zeros_whatever_their_blocks_held() {
-    for dialect in Dialect::ALL {
-        let mut writer = blank(dialect, 300 << 10);
+    for variant in Variant::ALL {
+        let mut writer = blank(variant, 300 << 10);
         let file = add(&mut *writer, "file", Kind::Regular);
         writer.write(file, 0, &[0xff; 200_000]).unwrap();
         writer.set_size(file, 10).unwrap();
         writer.write(file, 100_000, b"end").unwrap();
         writer.set_size(file, 150_000).unwrap();
-        let volume = finish(dialect, writer);
+        let volume = finish(variant, writer);
         let expected = [&[0xff; 10][..], &[0; 99_990], b"end", &[0; 49_997]].concat();
         assert!(contents(&volume, file) == expected);
         assert_totals_hold(&volume);
@@ -83,7 +88,7 @@ fn skipped_bytes_are_zeros_whatever_their_blocks_held() {
 #[test]
 fn a_directory_block_emptied_again_is_as_it_was() {
     let mut random = fastrand::Rng::with_seed(3);
-    let mut writer = blank(Dialect::Irix, 1 << 20);
+    let mut writer = blank(Variant::Irix, 1 << 20);
     let mut names: Vec<String> =
         (0..200).map(|index| format!("{index}{}", "n".repeat(random.usize(..250)))).collect();
     names.iter().for_each(|name| writer.add_entry(ROOT_INODE, name.as_bytes(), 9).unwrap());
@@ -101,9 +106,9 @@ fn a_directory_block_emptied_again_is_as_it_was() {
 
 #[test]
 fn volumes_of_every_size_add_up() {
-    for dialect in Dialect::ALL {
+    for variant in Variant::ALL {
         for size in [8 << 10, 100_001, 1 << 20, 77_777_777] {
-            let volume = finish(dialect, blank(dialect, size));
+            let volume = finish(variant, blank(variant, size));
             assert_eq!(volume.geometry.assumed, None);
             assert_totals_hold(&volume);
             let in_regions: u64 =
@@ -152,12 +157,12 @@ fn exercise(volume: &dyn Volume, offset: u64) {
 #[test]
 fn no_damage_makes_it_panic() {
     let mut random = fastrand::Rng::with_seed(11);
-    for dialect in Dialect::ALL {
-        let mut writer = blank(dialect, 128 << 10);
+    for variant in Variant::ALL {
+        let mut writer = blank(variant, 128 << 10);
         let (file, _) = interleave(&mut *writer, 20);
         let link = add(&mut *writer, "link", Kind::Symlink);
         writer.write(link, 0, b"first").unwrap();
-        let sound = finish(dialect, writer);
+        let sound = finish(variant, writer);
         let [root, file, link] =
             [ROOT_INODE, file, link].map(|number| sound.inode(number).unwrap());
         let mut targets = vec![BLOCK..BLOCK + 24, BLOCK..BLOCK + 92];
@@ -182,7 +187,7 @@ fn no_damage_makes_it_panic() {
                 image.write(image.len() - BLOCK, &[0; 92]).unwrap();
             }
             EfsFamily.probe(&image, 0);
-            exercise(&EfsVolume::open(dialect, &image, 0).unwrap(), offset);
+            exercise(&EfsVolume::open(variant, &image, 0).unwrap(), offset);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The layouts of a directory block and its entries.
 
-use super::slotted::{BLOCK_BYTES, FIRST_SLOT, Named, Slotted};
+use super::parse::{BLOCK_BYTES, FIRST_SLOT, ParsedBlock, SlotEntry};
 use crate::formats::efs::ORDER;
 use crate::layout::{
     Blob, Bytes, Chars, Field, FieldKind, Inode32, Link, Node, Record, layout, numbers,
@@ -55,31 +55,31 @@ fn point_within(node: &mut Node, start: u64, half: u8) {
 fn describe_space(space: &mut Node, whole: &DirectoryBlock) {
     let (start, block) =
         (space.offset - FIRST_SLOT as u64, Bytes::<BLOCK_BYTES>::padded(&whole.encode(ORDER)).0);
-    let slotted = Slotted::read(&block);
+    let parsed = ParsedBlock::read(&block);
     let mut parts = Vec::new();
-    if slotted.slots_end > FIRST_SLOT {
-        parts.push(describe_slots(&block[FIRST_SLOT..slotted.slots_end], start, &slotted.names));
+    if parsed.slots_end > FIRST_SLOT {
+        parts.push(describe_slots(&block[FIRST_SLOT..parsed.slots_end], start, &parsed.names));
     }
-    let entries = [slotted.names.clone(), slotted.lingering(&block)].concat();
-    let mut spare_indexes = slotted.slots_end - FIRST_SLOT..;
-    for named in &entries {
-        let index = named.slot.or_else(|| spare_indexes.next()).unwrap_or(0);
-        parts.push(describe_entry(&block[named.bytes()], start, named).indexed(index));
+    let entries = [parsed.names.clone(), parsed.unreferenced(&block)].concat();
+    let mut spare_indexes = parsed.slots_end - FIRST_SLOT..;
+    for entry in &entries {
+        let index = entry.slot.or_else(|| spare_indexes.next()).unwrap_or(0);
+        parts.push(describe_entry(&block[entry.bytes()], start, entry).indexed(index));
     }
-    for gap in slotted.gaps(&entries) {
+    for gap in parsed.gaps(&entries) {
         let doc = "Free room. A new entry takes its end, and a new slot its start.";
         parts.push(Node::unused(start + gap.start as u64, block[gap].to_vec(), doc));
     }
     space.adopt(parts);
 }
 
-fn describe_slots(slots: &[u8], start: u64, names: &[Named]) -> Node {
+fn describe_slots(slots: &[u8], start: u64, names: &[SlotEntry]) -> Node {
     let mut array =
         slots.to_vec().describe(slots, start + FIRST_SLOT as u64, ORDER).named("slot", SLOT_HELP);
     for (node, half) in array.children.iter_mut().zip(slots) {
         point_within(node, start, *half);
-        match names.iter().find(|named| named.slot == node.index) {
-            Some(named) => node.note = format!("{}: {}", node.note, escape(named.name)),
+        match names.iter().find(|entry| entry.slot == node.index) {
+            Some(entry) => node.note = format!("{}: {}", node.note, escape(entry.name)),
             None if *half == 0 => "vacant".clone_into(&mut node.note),
             None => node.note.push_str(", which is no entry"),
         }
@@ -88,16 +88,16 @@ fn describe_slots(slots: &[u8], start: u64, names: &[Named]) -> Node {
     array
 }
 
-fn describe_entry(bytes: &[u8], start: u64, named: &Named) -> Node {
-    let mut entry = Dent::LAYOUT
-        .describe(bytes, start + named.offset as u64, ORDER)
+fn describe_entry(bytes: &[u8], start: u64, entry: &SlotEntry) -> Node {
+    let mut node = Dent::LAYOUT
+        .describe(bytes, start + entry.offset as u64, ORDER)
         .named("entry", Dent::LAYOUT.doc);
-    let (name, inode) = (escape(named.name), named.inode);
-    if named.slot.is_some() {
-        entry.note = format!("{name:14}  inode {inode}");
+    let (name, inode) = (escape(entry.name), entry.inode);
+    if entry.slot.is_some() {
+        node.note = format!("{name:14}  inode {inode}");
     } else {
-        entry.note = format!("{name}  (inode {inode}, but no slot points here)");
-        entry.mark_stale();
+        node.note = format!("{name}  (inode {inode}, but no slot points here)");
+        node.mark_stale();
     }
-    entry
+    node
 }

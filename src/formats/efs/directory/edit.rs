@@ -1,8 +1,8 @@
 //! Changes one directory block as the IRIX kernel does, keeping its entries packed.
 
 use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
-use super::slotted::{
-    BLOCK_BYTES, Block, FIRST_SLOT, FIRST_USED, MAX_SLOTS, SLOT_COUNT, Slotted, entry_size,
+use super::parse::{
+    BLOCK_BYTES, Block, FIRST_SLOT, FIRST_USED, MAX_SLOTS, ParsedBlock, SLOT_COUNT, entry_size,
     read_block, used_from,
 };
 use crate::formats::efs::ORDER;
@@ -63,12 +63,12 @@ fn slide(block: &mut Block, from: usize, to: usize) {
 
 /// The slot, end and inode of the entry at `offset`.
 fn find(block: &Block, offset: usize) -> Result<(usize, usize, u64)> {
-    let slotted = Slotted::read(block);
-    if let Some(fault) = slotted.fault {
+    let parsed = ParsedBlock::read(block);
+    if let Some(fault) = parsed.fault {
         return Err(fail!("that directory block {}; repair it first", fault.text()));
     }
-    let named = slotted.names.iter().find(|named| named.offset == offset);
-    let found = named.and_then(|named| Some((named.slot?, named.bytes().end, named.inode)));
+    let entry = parsed.names.iter().find(|entry| entry.offset == offset);
+    let found = entry.and_then(|entry| Some((entry.slot?, entry.bytes().end, entry.inode)));
     found.ok_or(fail!("no slot points at that entry; set a vacant slot to {} first", offset / 2))
 }
 

@@ -2,20 +2,19 @@
 
 mod describe;
 mod edit;
-mod slotted;
+mod parse;
 
 pub use describe::{Dent, DirectoryBlock};
 pub use edit::{empty_block, insert, remove, rename};
-pub use slotted::{Block, Named, Slotted, read_block};
+pub use parse::{Block, ParsedBlock, SlotEntry, read_block};
 
 use super::BLOCK;
-use super::volume::EfsVolume;
 use crate::support::{Result, fail};
-use crate::volume::{Entry, Flow, Inode, contents};
+use crate::volume::{Entry, Flow, Geometry, Inode, Volume, contents};
 
 /// Visits each block whole, even if a damaged size ends within it.
 pub fn for_each_block(
-    volume: &EfsVolume,
+    volume: &dyn Volume,
     directory: &Inode,
     mut visit: impl FnMut(u64, &Block) -> Flow,
 ) -> Result<()> {
@@ -27,17 +26,17 @@ pub fn for_each_block(
 
 /// [`crate::volume::Volume::entries`]
 pub fn entries(
-    volume: &EfsVolume,
+    volume: &dyn Volume,
     directory: &Inode,
     visit: &mut dyn FnMut(&Entry) -> Flow,
 ) -> Result<()> {
     let mut first_broken = None;
     for_each_block(volume, directory, |start, block| {
-        let slotted = Slotted::read(block);
-        if slotted.hides_names {
-            first_broken.get_or_insert(volume.geometry.block_at(start));
+        let parsed = ParsedBlock::read(block);
+        if parsed.hides_names {
+            first_broken.get_or_insert(volume.geometry().block_at(start));
         }
-        visit_entries(start, block, &slotted, visit)
+        visit_entries(start, block, &parsed, visit)
     })?;
     first_broken.map_or(Ok(()), |block| {
         Err(fail!("directory block {block} is malformed, so names may be missing; check says how"))
@@ -46,27 +45,32 @@ pub fn entries(
 
 /// The entries of the block that holds this byte. An entry may slide, but never out of its block.
 pub fn entries_in_block(
-    volume: &EfsVolume,
+    volume: &dyn Volume,
     offset: u64,
     visit: &mut dyn FnMut(&Entry) -> Flow,
 ) -> Result<()> {
-    let start = volume.block_start(offset);
-    let block = read_block(&volume.image, start)?;
-    visit_entries(start, &block, &Slotted::read(&block), visit);
+    let start = block_start(volume.geometry(), offset);
+    let block = read_block(volume.image(), start)?;
+    visit_entries(start, &block, &ParsedBlock::read(&block), visit);
     Ok(())
 }
 
 fn visit_entries(
     start: u64,
     block: &Block,
-    slotted: &Slotted,
+    parsed: &ParsedBlock,
     visit: &mut dyn FnMut(&Entry) -> Flow,
 ) -> Flow {
-    let stopped = slotted.names.iter().chain(&slotted.lingering(block)).any(|named| {
-        let offset = start + named.offset as u64;
-        let (number, deleted) = (Dent::d_inum.at(offset), named.slot.is_none());
-        visit(&Entry { inode: named.inode, name: named.name, offset, number, deleted })
-            == Flow::Stop
+    let stopped = parsed.names.iter().chain(&parsed.unreferenced(block)).any(|entry| {
+        let offset = start + entry.offset as u64;
+        let (number, deleted) = (Dent::d_inum.at(offset), entry.slot.is_none());
+        let SlotEntry { inode, name, .. } = *entry;
+        visit(&Entry { inode, name, offset, number, deleted }) == Flow::Stop
     });
     if stopped { Flow::Stop } else { Flow::Continue }
+}
+
+/// Where the block that holds this byte starts.
+pub fn block_start(geometry: &Geometry, offset: u64) -> u64 {
+    geometry.offset_of(geometry.block_at(offset))
 }

@@ -1,10 +1,10 @@
 //! The rules for a directory's size, and for the form of its blocks.
 
 use crate::formats::common::Direct;
-use crate::formats::efs::BLOCK;
-use crate::formats::efs::directory::{self, Block, Named, Slotted};
-use crate::formats::efs::inode::InodeHead;
+use crate::formats::efs::directory::{Block, ParsedBlock, SlotEntry};
+use crate::formats::efs::layouts::InodeHead;
 use crate::formats::efs::volume::EfsVolume;
+use crate::formats::efs::{BLOCK, directory};
 use crate::image::is_zeros;
 use crate::layout::Field;
 use crate::support::numbers::counted;
@@ -25,7 +25,7 @@ fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
     let (mut broken, mut is_lossless) = (Vec::new(), true);
     // Blocks that can't be read are reported by their addresses.
     let _ = directory::for_each_block(volume, inode, |offset, block| {
-        if let Some(fault) = Slotted::read(block).fault {
+        if let Some(fault) = ParsedBlock::read(block).fault {
             broken.push((offset, fault));
             is_lossless &= rebuilt(volume, block).1;
         }
@@ -42,7 +42,7 @@ fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
         let mut image = volume.image().clone();
         for (offset, _) in &broken {
             let block = directory::read_block(&image, *offset)?;
-            if Slotted::read(&block).fault.is_some() {
+            if ParsedBlock::read(&block).fault.is_some() {
                 image.write(*offset, &rebuilt(volume, &block).0)?;
             }
         }
@@ -54,16 +54,16 @@ fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
 
 /// A sound block with all that can be saved from this one, and whether nothing else was in it.
 fn rebuilt(volume: &dyn Volume, block: &Block) -> (Block, bool) {
-    let slotted = Slotted::read(block);
+    let parsed = ParsedBlock::read(block);
     let is_live =
-        |named: &Named| volume.inode(named.inode).is_ok_and(|inode| inode.kind != Kind::Free);
-    let mut saved = slotted.names.clone();
-    saved.extend(slotted.lingering(block).into_iter().filter(is_live));
+        |entry: &SlotEntry| volume.inode(entry.inode).is_ok_and(|inode| inode.kind != Kind::Free);
+    let mut saved = parsed.names.clone();
+    saved.extend(parsed.unreferenced(block).into_iter().filter(is_live));
     // From the top down, so that each entry lands where it was, and . and .. come first.
-    saved.sort_by_key(|named| std::cmp::Reverse(named.offset));
+    saved.sort_by_key(|entry| std::cmp::Reverse(entry.offset));
     let mut new = directory::empty_block();
-    saved.retain(|named| directory::insert(&mut new, named.name, named.inode));
-    let slots_end = slotted.slots_end.max(Slotted::read(&new).slots_end);
-    let mut gaps = slotted.gaps(&saved).into_iter();
+    saved.retain(|entry| directory::insert(&mut new, entry.name, entry.inode));
+    let slots_end = parsed.slots_end.max(ParsedBlock::read(&new).slots_end);
+    let mut gaps = parsed.gaps(&saved).into_iter();
     (new, gaps.all(|gap| is_zeros(&block[gap.start.max(slots_end).min(gap.end)..gap.end])))
 }

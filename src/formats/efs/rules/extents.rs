@@ -1,35 +1,43 @@
 //! The rules for a file's extents: their count, their form and their order.
 
-use crate::formats::efs::dialect::Dialect;
-use crate::formats::efs::extent::{
-    self, DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, Plan, count_covering,
+use crate::formats::efs::layouts::{
+    DIRECT_EXTENTS, Dinode, EXTENTS_PER_BLOCK, Extent, InodeHead, Storage, count_covering,
+    decode_all,
 };
-use crate::formats::efs::inode::{Dinode, InodeHead};
-use crate::formats::efs::mapping::{self, LocatedExtent};
+use crate::formats::efs::params::Variant;
 use crate::formats::efs::volume::EfsVolume;
+use crate::formats::efs::volume::extents::{LocatedExtent, indirect_pointers, inode_extents};
 use crate::formats::efs::{BLOCK, ORDER};
 use crate::image::is_zeros;
 use crate::layout::{FieldDef, FieldLocation, Record};
 use crate::support::numbers::counted;
+use crate::volume::write::Writer;
 use crate::volume::{Code, Finding, Fix, ImageExt, Inode, Kind};
 
 /// The first fault, as later ones mostly follow from it.
 pub fn check(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
     let stored: Dinode = volume.image.decode(inode.offset, ORDER).ok()?;
-    let plan = stored.plan();
-    if matches!(plan, Plan::Nowhere | Plan::Inline) || inode.kind == Kind::Unknown {
+    let storage = stored.storage();
+    if matches!(storage, Storage::Nowhere | Storage::Inline) || inode.kind == Kind::Unknown {
         return None;
     }
-    let extents = volume.extents_by(plan, &stored, inode.offset);
-    let file = File { volume, inode, needed: stored.head.blocks_needed(), stored, plan, extents };
+    let extents = volume.extents_by(storage, &stored, inode.offset);
+    let file = ExtentCheck {
+        volume,
+        inode,
+        needed: stored.head.blocks_needed(),
+        stored,
+        storage,
+        extents,
+    };
     file.count().or_else(|| file.pointers()).or_else(|| file.magic()).or_else(|| file.order())
 }
 
-struct File<'a> {
+struct ExtentCheck<'a> {
     volume: &'a EfsVolume,
     inode: &'a Inode,
     stored: Dinode,
-    plan: Plan,
+    storage: Storage,
     /// Those that can be read.
     extents: Vec<LocatedExtent>,
     /// Blocks, by the file's size.
@@ -41,10 +49,10 @@ fn fault(location: FieldLocation, message: String, fix: Fix) -> Option<Finding> 
 }
 
 fn bare(extents: &[LocatedExtent]) -> impl Iterator<Item = Extent> {
-    extents.iter().map(|placed| placed.extent)
+    extents.iter().map(|located| located.extent)
 }
 
-impl File<'_> {
+impl ExtentCheck<'_> {
     fn location(&self, field: FieldDef) -> FieldLocation {
         field.at(self.inode.offset)
     }
@@ -60,12 +68,10 @@ impl File<'_> {
         }
         let (location, stated) = (self.location(Dinode::di_numextents), self.stored.di_numextents);
         let count = self.recount().filter(|count| Some(*count) != self.stated_count())?;
-        // Extents past the size are the size's fault, if they go on in good order.
+        // If the extents go on in order past the size, it is the size that is wrong.
         let reach = self.extents.last().map_or(0, |last| last.extent.end());
-        if is_readable
-            && count < self.extents.len()
-            && count_covering(bare(&self.extents), reach) == self.stated_count()
-        {
+        let is_in_order = count_covering(bare(&self.extents), reach) == self.stated_count();
+        if is_readable && count < self.extents.len() && is_in_order {
             return None;
         }
         let message =
@@ -75,17 +81,16 @@ impl File<'_> {
 
     /// How many extents the file has, going by its size and by the records themselves.
     fn recount(&self) -> Option<usize> {
-        count_covering(extent::decode_all(&self.stored.di_u.0), self.needed).or_else(|| {
-            let all = Plan::indirect(&self.stored.di_u, self.volume.dialect.max_extents());
+        count_covering(decode_all(&self.stored.di_u.0), self.needed).or_else(|| {
+            let all = Storage::indirect(&self.stored.di_u, self.volume.variant.max_extents());
             let extents = self.volume.extents_by(all, &self.stored, self.inode.offset);
             count_covering(bare(&extents), self.needed).filter(|count| *count > DIRECT_EXTENTS)
         })
     }
 
     fn pointers(&self) -> Option<Finding> {
-        let Plan::Indirect { pointers: believed, extents } = self.plan else { return None };
-        let own: Vec<_> =
-            mapping::in_inode(&self.stored, self.inode.offset, DIRECT_EXTENTS).collect();
+        let Storage::Indirect { pointers: in_use, extents } = self.storage else { return None };
+        let own: Vec<_> = inode_extents(&self.stored, self.inode.offset, DIRECT_EXTENTS).collect();
         let room = |pointers: usize| {
             bare(&own[..pointers]).map(|run| run.length() as usize).sum::<usize>()
                 * EXTENTS_PER_BLOCK
@@ -93,29 +98,22 @@ impl File<'_> {
         let (stated, location) =
             (own[0].extent.position(), own[0].location.part(Extent::ex_offset));
         let is_count_legal =
-            stated == believed as u64 || stated == 0 && self.volume.dialect == Dialect::Iris;
-        let is_stray = |placed: &LocatedExtent| placed.extent.length() == 0;
+            stated == in_use as u64 || stated == 0 && self.volume.variant == Variant::Iris;
+        let is_empty = |located: &LocatedExtent| located.extent.length() == 0;
         let enough = (1..=DIRECT_EXTENTS).find(|pointers| room(*pointers) >= extents);
+        let is_wrong = |enough: usize| {
+            !is_count_legal || enough > in_use || own[enough..in_use].iter().any(is_empty)
+        };
+        let max = self.volume.variant.max_extents();
         match enough {
-            Some(enough)
-                if !is_count_legal
-                    || enough > believed
-                    || own[enough..believed].iter().any(is_stray) =>
-            {
-                let message = format!(
-                    "{location} is {stated}, but the extents lie behind {}.",
-                    counted(enough, "pointer")
-                );
+            Some(enough) if is_wrong(enough) => {
+                let pointers = counted(enough, "pointer");
+                let message =
+                    format!("{location} is {stated}, but the extents lie behind {pointers}.");
                 fault(location, message, Fix::set(location, enough as u64))
             }
-            Some(_)
-                if self
-                    .stated_count()
-                    .is_some_and(|count| count <= self.volume.dialect.max_extents()) =>
-            {
-                None
-            }
-            _ => self.too_many(&own[believed - 1], room(believed)),
+            Some(_) if self.stated_count().is_some_and(|count| count <= max) => None,
+            _ => self.too_many(&own[in_use - 1], room(in_use)),
         }
     }
 
@@ -132,26 +130,26 @@ impl File<'_> {
         let length = last.location.part(Extent::ex_length);
         lengthened.di_u.0[(length.offset - self.location(Dinode::di_u).offset) as usize] =
             longer as u8;
-        let extents = self.volume.extents_by(self.plan, &lengthened, self.inode.offset);
+        let extents = self.volume.extents_by(self.storage, &lengthened, self.inode.offset);
         if count_covering(bare(&extents), self.needed) == self.stated_count() {
             return fault(length, message, Fix::set(length, longer));
         }
-        fault(location, message, self.keep_the_sound())
+        fault(location, message, self.drop_bad_extents())
     }
 
     fn magic(&self) -> Option<Finding> {
-        let is_afs = self.volume.dialect == Dialect::Irix && self.stored.is_of_afs();
-        let pointers = mapping::pointers(&self.stored, self.inode.offset, self.plan);
-        let all = pointers.iter().map(|pointer| &pointer.placed).chain(&self.extents);
-        let wrong: Vec<_> = all.filter(|placed| placed.extent.ex_magic.0 != 0 && !is_afs).collect();
-        let (first, magic) = wrong
-            .first()
-            .map(|first| (first.location.part(Extent::ex_magic), first.extent.ex_magic.0))?;
+        let is_afs = self.volume.variant == Variant::Irix && self.stored.is_afs();
+        let pointers = indirect_pointers(&self.stored, self.inode.offset, self.storage);
+        let all = pointers.iter().map(|pointer| &pointer.located).chain(&self.extents);
+        let wrong: Vec<_> =
+            all.filter(|located| located.extent.ex_magic.0 != 0 && !is_afs).collect();
+        let (first, magic) =
+            (wrong.first()?.location.part(Extent::ex_magic), wrong[0].extent.ex_magic.0);
         let message = format!("{first} is {magic:#04x}, but must be 0.");
         if let Some(disorder) = self.order() {
             return Some(disorder);
         }
-        let zeros = wrong.iter().map(|placed| (placed.location.part(Extent::ex_magic), 0));
+        let zeros = wrong.iter().map(|located| (located.location.part(Extent::ex_magic), 0));
         fault(first, message, Fix::storing("set ex_magic to 0", zeros.collect()))
     }
 
@@ -162,11 +160,8 @@ impl File<'_> {
             if extent.length() == 0 {
                 let location = location.part(Extent::ex_length);
                 let message = format!("{location} is 0, but an extent has at least one block.");
-                return fault(
-                    location,
-                    message,
-                    self.mend_length(index).unwrap_or_else(|| self.keep_the_sound()),
-                );
+                let fix = self.fix_length(index).unwrap_or_else(|| self.drop_bad_extents());
+                return fault(location, message, fix);
             }
             if extent.position() != reached {
                 // Behind a pointer that can't be followed, a gap is to be expected.
@@ -183,8 +178,8 @@ impl File<'_> {
         let message = format!(
             "{location} is {stated}, but the extents before it end at block {reached} of the file."
         );
-        let mended = self.reorder().or_else(|| self.mend_length(index.checked_sub(1)?));
-        fault(location, message, mended.unwrap_or_else(|| self.keep_the_sound()))
+        let fix = self.reorder().or_else(|| self.fix_length(index.checked_sub(1)?));
+        fault(location, message, fix.unwrap_or_else(|| self.drop_bad_extents()))
     }
 
     /// If the extents have just the blocks that the size needs, only their order or offsets are wrong.
@@ -207,13 +202,13 @@ impl File<'_> {
 
     fn rewrite(&self, title: &str, extents: Vec<Extent>) -> Fix {
         let number = |extent: Extent| ORDER.decode(&extent.encode(ORDER));
-        let locations = self.extents.iter().map(|placed| placed.location);
+        let locations = self.extents.iter().map(|located| located.location);
         Fix::storing(title, locations.zip(extents.into_iter().map(number)).collect())
     }
 
     /// The length that would make an extent end where the next starts, if that fixes the whole file
     /// and takes in no block that is free or another file's.
-    fn mend_length(&self, index: usize) -> Option<Fix> {
+    fn fix_length(&self, index: usize) -> Option<Fix> {
         let mut extents: Vec<Extent> = bare(&self.extents).collect();
         let end = extents.get(index + 1).map_or(self.needed, Extent::position);
         let extent = &mut extents[index];
@@ -229,7 +224,7 @@ impl File<'_> {
     }
 
     /// Keeps the extents that are in order and in range. The writer gives the gaps blocks of zeros.
-    fn keep_the_sound(&self) -> Fix {
+    fn drop_bad_extents(&self) -> Fix {
         let (mut reached, mut bad) = (0, Vec::new());
         for LocatedExtent { extent, location } in &self.extents {
             let is_in_place = extent.position() >= reached && extent.end() <= self.needed;
@@ -241,13 +236,12 @@ impl File<'_> {
             }
         }
         let (number, size) = (self.inode.number, self.inode.size.min(reached * BLOCK));
-        let fix =
-            Fix::writing("drop the bad extents, and fill the gaps with zeros", move |writer| {
-                bad.iter()
-                    .try_for_each(|location| writer.image_mut().set_number(*location, ORDER, 0))?;
-                writer.set_size(number, size)
-            });
-        fix.losing("the parts of the file that the bad extents stood for")
+        let drop_bad = move |writer: &mut dyn Writer| {
+            bad.iter().try_for_each(|extent| writer.image_mut().set_number(*extent, ORDER, 0))?;
+            writer.set_size(number, size)
+        };
+        Fix::writing("drop the bad extents, and fill the gaps with zeros", drop_bad)
+            .losing("the parts of the file that the bad extents stood for")
     }
 
     /// Other formats would call the rest a hole. Here either the size or the last extent is wrong.
@@ -257,8 +251,8 @@ impl File<'_> {
         let message =
             format!("di_size is {size}, but the extents end at byte {held}, and EFS has no holes.");
         let last = self.extents.len().checked_sub(1);
-        // If the blocks after the last extent are waiting for it, its length is what is wrong.
-        let finding = match last.and_then(|last| Some((last, self.mend_length(last)?))) {
+        // If the blocks after the last extent are in use but in no file, its length is wrong.
+        let finding = match last.and_then(|last| Some((last, self.fix_length(last)?))) {
             Some((last, lengthen)) => {
                 let length = self.extents[last].location.part(Extent::ex_length);
                 Finding::new(Code::ExtentBad, length, message).fixed_by(lengthen)
@@ -268,13 +262,13 @@ impl File<'_> {
         Some(finding.fixed_by(Fix::set(location, self.likely_size(held))))
     }
 
-    /// Damage to the high bytes of a size leaves the low ones, which zeros after them bear out.
+    /// Damage to the high bytes of a size leaves the low ones. Zeros after that point confirm them.
     fn likely_size(&self, held: u64) -> u64 {
         let slack = self.inode.size.next_multiple_of(BLOCK) - self.inode.size;
-        let is_borne_out = self.extents.last().is_some_and(|last| {
+        let is_confirmed = self.extents.last().is_some_and(|last| {
             let end = self.volume.geometry.offset_of(last.extent.blocks().end);
             is_zeros(&self.volume.image.bytes(end - slack, slack as usize))
         });
-        if is_borne_out { held - slack } else { held }
+        if is_confirmed { held - slack } else { held }
     }
 }

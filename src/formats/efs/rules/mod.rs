@@ -4,8 +4,9 @@ mod directory;
 mod extents;
 mod superblock;
 
+use super::layouts::{SuperHead, SuperIrix, find_label};
 use super::volume::EfsVolume;
-use super::{BLOCK, ORDER, label};
+use super::{BLOCK, ORDER};
 use crate::layout::FieldLocation;
 use crate::volume::{
     Code, Finding, Findings, Fix, ImageExt, Inode, Kind, Severity, UsageCounts, store,
@@ -32,15 +33,17 @@ pub fn check_inode(volume: &EfsVolume, inode: &Inode, findings: &mut Findings) {
 }
 
 fn check_totals(volume: &EfsVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
-    let (blocks, inodes) =
-        (volume.primary().location("fs_tfree"), volume.primary().location("fs_tinode"));
-    // Where some inodes can't be read, the total can still be held against the bitmap.
+    let (blocks, inodes) = (
+        volume.primary().location(SuperIrix::fs_tfree),
+        volume.primary().location(SuperIrix::fs_tinode),
+    );
+    // Even if some inodes can't be read, the total can be compared with the bitmap.
     let is_explained = usage_counts.complete && !usage_counts.free_space_agrees;
     if let Some(free) = volume.count_free_blocks().filter(|_| !is_explained) {
         findings.check_total(volume, Code::FreeBlockTotal, blocks, free, "free blocks");
     }
     if volume.holds_all_inodes() {
-        let free = usage_counts.free_inodes + volume.dialect.reserved_inodes_counted_free();
+        let free = usage_counts.free_inodes + volume.variant.reserved_inodes_counted_free();
         findings.check_total(volume, Code::FreeInodeTotal, inodes, free, "free inodes");
     } else {
         findings.leave_unchecked("fs_tinode, as some inodes lie past the end of the image");
@@ -49,16 +52,19 @@ fn check_totals(volume: &EfsVolume, usage_counts: &UsageCounts, findings: &mut F
 
 /// The label in front of the volume: its checksum, and the room that it gives the volume.
 fn check_label(volume: &EfsVolume, findings: &mut Findings) {
-    let Some(label) = label::find(&volume.image) else { return };
+    let Some(label) = find_label(&volume.image) else { return };
     let root = label.structure(&volume.image).root;
     let own = label.partitions.iter().filter(|slot| slot.offset == volume.geometry.start);
-    let (longest, needed) = (own.max_by_key(|slot| slot.length), volume.shape.size);
+    let (longest, needed) = (own.max_by_key(|slot| slot.length), volume.params.size);
     if let Some(slot) = longest.filter(|slot| slot.length / BLOCK < needed) {
         let (name, blocks) = (&slot.slot, slot.length / BLOCK);
         let message =
             format!("The volume has {needed} blocks, but partition {name} has only {blocks}.");
-        let finding =
-            Finding::new(Code::GeometryWrong, volume.primary().location("fs_size"), message);
+        let finding = Finding::new(
+            Code::GeometryWrong,
+            volume.primary().location(SuperHead::fs_size),
+            message,
+        );
         findings.add(finding.rated(Severity::Warning));
     }
     for field in &root.children {

@@ -1,15 +1,15 @@
 //! The rules for the superblock and its replica.
 
-use crate::formats::efs::basis::Source;
-use crate::formats::efs::shape::MAX_SHORT;
-use crate::formats::efs::superblock::{STATES, Superblock, USUAL_SECTORS};
+use crate::formats::efs::detect::Source;
+use crate::formats::efs::layouts::{STATES, SuperHead, SuperIrix, USUAL_SECTORS};
+use crate::formats::efs::params::{MAX_SHORT, Superblock};
 use crate::formats::efs::volume::EfsVolume;
 use crate::image::{Image, is_zeros};
 use crate::layout::FieldLocation;
 use crate::support::Result;
 use crate::volume::{Code, Finding, Findings, Fix, Severity};
 
-/// A field that does not hold what the volume's shape calls for.
+/// A field whose value differs from the one that the parameters give.
 struct Mismatch {
     location: FieldLocation,
     stored: u64,
@@ -17,17 +17,17 @@ struct Mismatch {
 }
 
 fn mismatches(volume: &EfsVolume, superblock: Superblock) -> impl Iterator<Item = Mismatch> {
-    let compare = move |(name, wanted)| Mismatch {
-        location: superblock.location(name),
-        stored: superblock.number(&volume.image, name),
+    let compare = move |(field, wanted)| Mismatch {
+        location: superblock.location(field),
+        stored: superblock.number(&volume.image, field),
         wanted,
     };
-    let fields = superblock.fields_of(&volume.shape).into_iter();
+    let fields = superblock.fields_of(&volume.params).into_iter();
     fields.map(compare).filter(|field| field.stored != field.wanted)
 }
 
 fn has_magic(superblock: Superblock, image: &Image) -> bool {
-    superblock.read(image).is_ok_and(|statement| statement.has_magic)
+    superblock.read(image).is_ok_and(|stored| stored.has_magic)
 }
 
 /// The finding for a volume whose geometry is assumed from `source`.
@@ -39,7 +39,7 @@ pub fn lost(volume: &EfsVolume, source: &str) -> Finding {
             Some(Mismatch { location, stored, wanted }) => {
                 (location, format!("{location} is {stored} where {wanted} would fit"))
             }
-            None => (primary.location("superblock"), "The superblock is unusable".to_owned()),
+            None => (primary.whole(), "The superblock is unusable".to_owned()),
         };
     let message = format!("{trouble}, so the geometry is assumed from {source}.");
     let finding = Finding::new(Code::SuperblockLost, location, message);
@@ -50,20 +50,22 @@ pub fn lost(volume: &EfsVolume, source: &str) -> Finding {
         _ => "store the assumed geometry in the superblock",
     };
     let before = volume.clone();
-    finding.fixed_by(Fix::new(title, move |now| restore(before.refreshed(now.image()))))
+    finding.fixed_by(Fix::new(title, move |now| restore(before.reopened(now.image()))))
 }
 
 /// What is left of the superblock stays. The replica's totals are stale, so they are counted anew.
 fn restore(volume: EfsVolume) -> Result<Image> {
     let (primary, mut image) = (volume.primary(), volume.image.clone());
-    let mut fields = primary.fields_of(&volume.shape);
+    let mut fields = primary.fields_of(&volume.params);
     if !has_magic(primary, &image) {
-        match volume.shape.replica.map(|block| volume.superblock_in(block)) {
+        match volume.params.replica.map(|block| volume.superblock_in(block)) {
             Some(replica) if has_magic(replica, &image) => replica.copy_to(&mut image, primary)?,
-            _ => primary.create(&mut image, &volume.shape)?,
+            _ => primary.create(&mut image, &volume.params)?,
         }
-        fields.extend(volume.count_free_blocks().map(|count| ("fs_tfree", count)));
-        fields.extend(volume.holds_all_inodes().then(|| ("fs_tinode", volume.count_free_inodes())));
+        fields.extend(volume.count_free_blocks().map(|count| (SuperIrix::fs_tfree, count)));
+        fields.extend(
+            volume.holds_all_inodes().then(|| (SuperIrix::fs_tinode, volume.count_free_inodes())),
+        );
     }
     primary.store(&mut image, &fields)?;
     Ok(image)
@@ -79,7 +81,8 @@ pub fn check_primary(volume: &EfsVolume, findings: &mut Findings) {
     }
     findings.list.extend(faults);
 
-    let (location, state) = (primary.location("fs_dirty"), primary.number(image, "fs_dirty"));
+    let (location, state) =
+        (primary.location(SuperHead::fs_dirty), primary.number(image, SuperHead::fs_dirty));
     if state != 0 {
         let message = format!(
             "fs_dirty is {state:#06x} ({}), so the system would want a check before mounting.",
@@ -91,9 +94,9 @@ pub fn check_primary(volume: &EfsVolume, findings: &mut Findings) {
 }
 
 fn wrong_magic(volume: &EfsVolume) -> Finding {
-    let (location, stored) =
-        (volume.primary().location("fs_magic"), volume.primary().number(&volume.image, "fs_magic"));
-    let wanted = volume.dialect.magics()[usize::from(volume.shape.is_grown)];
+    let location = volume.primary().location(SuperIrix::fs_magic);
+    let stored = volume.primary().number(&volume.image, SuperIrix::fs_magic);
+    let wanted = volume.variant.magics()[usize::from(volume.params.is_grown)];
     let message =
         format!("fs_magic is {stored:#010x}, not {wanted:#010x}, so no system would mount this.");
     let fix = Fix::set(location, wanted.into()).titled(format!("set fs_magic to {wanted:#010x}"));
@@ -102,33 +105,37 @@ fn wrong_magic(volume: &EfsVolume) -> Finding {
 
 /// The fields that can be wrong without putting the groups in doubt.
 fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
-    let (primary, shape) = (volume.primary(), &volume.shape);
-    let number = |name| primary.number(&volume.image, name);
-    let fault = |name, wanted: u64, why: &str| {
-        let (location, message) =
-            (primary.location(name), format!("{name} is {}, {why}.", number(name)));
+    let (primary, params) = (volume.primary(), &volume.params);
+    let number = |field| primary.number(&volume.image, field);
+    let fault = |field, wanted: u64, why: &str| {
+        let location = primary.location(field);
+        let message = format!("{location} is {}, {why}.", number(field));
         Finding::new(Code::GeometryWrong, location, message).fixed_by(Fix::set(location, wanted))
     };
     let mut faults = Vec::new();
-    if number("fs_bmsize") != shape.bitmap_bytes() {
+    if number(SuperIrix::fs_bmsize) != params.bitmap_bytes() {
         let why =
-            format!("but {} blocks need {} bytes of bitmap", shape.size, shape.bitmap_bytes());
-        faults.push(fault("fs_bmsize", shape.bitmap_bytes(), &why));
+            format!("but {} blocks need {} bytes of bitmap", params.size, params.bitmap_bytes());
+        faults.push(fault(SuperIrix::fs_bmsize, params.bitmap_bytes(), &why));
     }
-    if number("fs_bmblock") != 0 && shape.moved_bitmap.is_none() {
+    if number(SuperIrix::fs_bmblock) != 0 && params.moved_bitmap.is_none() {
+        let why = "but must be 0 unless the bitmap has moved behind the groups";
+        faults.push(fault(SuperIrix::fs_bmblock, 0, why));
+    }
+    if !(1..=MAX_SHORT).contains(&number(SuperHead::fs_sectors)) {
         faults.push(fault(
-            "fs_bmblock",
-            0,
-            "but must be 0 unless the bitmap has moved behind the groups",
+            SuperHead::fs_sectors,
+            USUAL_SECTORS.into(),
+            "but must be positive for a mount",
         ));
     }
-    if !(1..=MAX_SHORT).contains(&number("fs_sectors")) {
-        faults.push(fault("fs_sectors", USUAL_SECTORS.into(), "but must be positive for a mount"));
-    }
-    if number("fs_replsb") != 0 && shape.replica.is_none() {
-        let found = volume.ground().replica(None).and_then(|copy| copy.replica);
-        let finding =
-            fault("fs_replsb", found.unwrap_or(0), "which is not just behind the last group");
+    if number(SuperIrix::fs_replsb) != 0 && params.replica.is_none() {
+        let found = volume.detector().replica(None).and_then(|copy| copy.replica);
+        let finding = fault(
+            SuperIrix::fs_replsb,
+            found.unwrap_or(0),
+            "which is not just behind the last group",
+        );
         faults.push(finding.rated(Severity::Warning));
     }
     faults
@@ -136,7 +143,7 @@ fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
 
 /// The kernel never updates the replica, so only its geometry has to agree.
 pub fn check_replica(volume: &EfsVolume, findings: &mut Findings) {
-    let Some(block) = volume.shape.replica else { return };
+    let Some(block) = volume.params.replica else { return };
     let (primary, replica) = (volume.primary(), volume.superblock_in(block));
     let Ok(copy) = replica.read(&volume.image) else {
         return findings
@@ -151,16 +158,16 @@ pub fn check_replica(volume: &EfsVolume, findings: &mut Findings) {
             ),
         ),
         Some(_) => (
-            replica.location("superblock"),
+            replica.whole(),
             format!("Block {block} should hold the replica of the superblock, and does not."),
         ),
     };
     let copying =
         |title, from: Superblock, to| Fix::editing(title, move |image, _| from.copy_to(image, to));
     let mut renew = copying("copy the superblock to the replica's block", primary, replica);
-    let held = volume.image.bytes(replica.offset, volume.dialect.superblock().size);
-    let is_wreck = mismatches(volume, replica).count() == 1 || is_zeros(&held);
-    if copy.is_intact() || !is_wreck {
+    let held = volume.image.bytes(replica.offset, volume.variant.superblock().size);
+    let is_damaged_replica = mismatches(volume, replica).count() == 1 || is_zeros(&held);
+    if copy.is_intact() || !is_damaged_replica {
         renew = renew.losing(format!("what block {block} starts with now"));
     }
     let mut finding = Finding::new(Code::CopyDiffers, location, message).fixed_by(renew);

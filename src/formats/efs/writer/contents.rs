@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::EfsWriter;
 use super::file_map::FileMap;
-use crate::formats::efs::extent::{MAX_EXTENT_LEN, Plan};
-use crate::formats::efs::inode::{Dinode, InodeHead};
+use crate::formats::efs::layouts::{Dinode, InodeHead, MAX_EXTENT_LEN, Storage};
 use crate::formats::efs::{BLOCK, ORDER};
 use crate::layout::Field;
 use crate::support::{Result, fail};
+use crate::volume::write::Writer;
 use crate::volume::{ImageExt, Inode, Volume};
 
 impl EfsWriter {
@@ -21,16 +21,16 @@ impl EfsWriter {
         let end = position.saturating_add(bytes.len() as u64);
         let inode = self.open_contents(number, end)?;
         let mut map = self.take_map(&inode)?;
-        self.make_sound(&inode, &mut map)?;
+        self.fill_gaps(&inode, &mut map)?;
         let held = map.end() * BLOCK;
         self.grow(&inode, &mut map, end.div_ceil(BLOCK))?;
-        // New blocks, and the slack of the last old one, hold what others left there.
+        // New blocks, and the unused end of the last old one, may hold stale data.
         self.wipe(&map, inode.size.min(held)..position)?;
         self.wipe(&map, end.max(held)..map.end() * BLOCK)?;
         let mut rest = bytes;
-        for place in self.places(&map, position..end) {
-            let (piece, after) = rest.split_at((place.end - place.start) as usize);
-            self.volume.image.write(place.start, piece)?;
+        for range in self.image_ranges(&map, position..end) {
+            let (piece, after) = rest.split_at((range.end - range.start) as usize);
+            self.volume.image.write(range.start, piece)?;
             rest = after;
         }
         self.store_map(&inode, map)?;
@@ -49,7 +49,7 @@ impl EfsWriter {
         }
         self.store_map(&inode, map)?;
         self.store_size(&inode, inode.size.min(size))?;
-        self.rooms.remove(&number);
+        self.insert_hints.remove(&number);
         self.write_contents(number, size, &[])
     }
 
@@ -65,22 +65,22 @@ impl EfsWriter {
         }
         let inode = self.volume.inode(number)?;
         let stored = self.stored(&inode)?;
-        match stored.plan() {
-            Plan::Nowhere => return Err(fail!("a {} has no contents", inode.kind.name())),
-            Plan::Inline => {
+        match stored.storage() {
+            Storage::Nowhere => return Err(fail!("a {} has no contents", inode.kind.name())),
+            Storage::Inline => {
                 // Not every system reads a link from its inode, so a changed one gets a block.
                 let mut emptied = Dinode { di_u: Field::blank(), ..stored.clone() };
                 emptied.head.di_size = Field::blank();
                 self.volume.image.encode(inode.offset, ORDER, &emptied)?;
                 self.write_contents(number, 0, &stored.di_u.0[..inode.size as usize])?;
             }
-            Plan::Direct(_) | Plan::Indirect { .. } => {}
+            Storage::Direct(_) | Storage::Indirect { .. } => {}
         }
         Ok(inode)
     }
 
     /// Gives zeroed blocks to any gaps that damage has left. Other damage must be repaired first.
-    fn make_sound(&mut self, inode: &Inode, map: &mut FileMap) -> Result<()> {
+    fn fill_gaps(&mut self, inode: &Inode, map: &mut FileMap) -> Result<()> {
         if map.is_sound {
             return Ok(());
         }
@@ -100,34 +100,34 @@ impl EfsWriter {
         Ok(())
     }
 
-    /// A file goes on where it ends, and starts in the group of its inode.
+    /// Allocates up to `blocks`: after the file's last extent, or else in its inode's group.
     fn grow(&mut self, inode: &Inode, map: &mut FileMap, blocks: u64) -> Result<()> {
-        let shape = self.volume.shape;
-        let home = shape.data_area(inode.number / shape.inodes_per_group()).start;
+        let params = self.volume.params;
+        let home = params.data_area(inode.number / params.inodes_per_group()).start;
         while map.end() < blocks {
             let goal = map.extents.last().map_or(home, |last| last.blocks().end);
-            map.append(self.allocate(goal, (blocks - map.end()).min(MAX_EXTENT_LEN))?);
+            map.append(self.allocate_blocks(Some(goal), (blocks - map.end()).min(MAX_EXTENT_LEN))?);
         }
         Ok(())
     }
 
     /// Where in the image these bytes of the file lie.
-    fn places(&self, map: &FileMap, mut bytes: Range<u64>) -> Vec<Range<u64>> {
-        let mut places = Vec::new();
+    fn image_ranges(&self, map: &FileMap, mut bytes: Range<u64>) -> Vec<Range<u64>> {
+        let mut image_ranges = Vec::new();
         while let Some(blocks) = map.blocks_from(bytes.start / BLOCK).filter(|_| !bytes.is_empty())
         {
             let start = self.volume.geometry.offset_of(blocks.start) + bytes.start % BLOCK;
             let end =
                 self.volume.geometry.offset_of(blocks.end).min(start + bytes.end - bytes.start);
-            places.push(start..end);
+            image_ranges.push(start..end);
             bytes.start += end - start;
         }
-        places
+        image_ranges
     }
 
     fn wipe(&mut self, map: &FileMap, bytes: Range<u64>) -> Result<()> {
-        self.places(map, bytes).into_iter().try_for_each(|place| {
-            self.volume.image.write(place.start, &vec![0; (place.end - place.start) as usize])
+        self.image_ranges(map, bytes).into_iter().try_for_each(|range| {
+            self.volume.image.write(range.start, &vec![0; (range.end - range.start) as usize])
         })
     }
 }

@@ -3,17 +3,17 @@
 use std::ops::Range;
 
 use super::EfsWriter;
-use crate::formats::efs::extent::{
-    DIRECT_EXTENTS, EXTENTS_PER_BLOCK, Extent, MAX_EXTENT_LEN, Plan,
+use crate::formats::efs::ORDER;
+use crate::formats::efs::layouts::{
+    DIRECT_EXTENTS, Dinode, EXTENTS_PER_BLOCK, Extent, MAX_EXTENT_LEN, Storage,
 };
-use crate::formats::efs::inode::Dinode;
-use crate::formats::efs::{ORDER, mapping};
+use crate::formats::efs::volume::extents::indirect_pointers;
 use crate::layout::{Bytes, Field, Record};
 use crate::support::{Result, fail};
 use crate::volume::{ImageExt, Inode};
 
 /// The IRIX kernel keeps each run of indirect blocks to this length.
-const LONGEST_POINTER: u64 = 64;
+const MAX_POINTER_BLOCKS: u64 = 64;
 
 #[derive(Default)]
 pub struct FileMap {
@@ -36,7 +36,7 @@ impl FileMap {
         self.extents.iter().map(Extent::blocks).chain(self.index.iter().cloned())
     }
 
-    /// Hands over the extents, to be put back one by one.
+    /// Removes all the extents, for the caller to add back one by one.
     pub fn take_extents(&mut self) -> Vec<Extent> {
         self.unchanged = 0;
         std::mem::take(&mut self.extents)
@@ -81,22 +81,23 @@ impl EfsWriter {
             return Ok(map);
         }
         let stored = self.stored(inode)?;
-        let plan = stored.plan();
-        let placed = self.volume.extents_by(plan, &stored, inode.offset);
-        let pointers = mapping::pointers(&stored, inode.offset, plan);
-        let index = pointers.iter().map(|pointer| pointer.placed.extent.blocks());
+        let storage = stored.storage();
+        let located = self.volume.extents_by(storage, &stored, inode.offset);
+        let pointers = indirect_pointers(&stored, inode.offset, storage);
+        let index = pointers.iter().map(|pointer| pointer.located.extent.blocks());
         let index =
             index.filter(|blocks| !blocks.is_empty() && self.volume.geometry.is_data(blocks));
-        let is_whole = !matches!(plan, Plan::Indirect { extents, .. } if extents != placed.len());
+        let is_whole =
+            !matches!(storage, Storage::Indirect { extents, .. } if extents != located.len());
         Ok(FileMap {
-            unchanged: if is_whole { placed.len() } else { 0 },
-            extents: placed.iter().map(|placed| placed.extent).collect(),
+            unchanged: if is_whole { located.len() } else { 0 },
+            extents: located.iter().map(|located| located.extent).collect(),
             index: index.collect(),
             is_sound: false,
         })
     }
 
-    /// Keeps a map that has not changed, if it took long to read.
+    /// Caches a stored map if it has indirect blocks, which are slow to read.
     pub(super) fn keep_map(&mut self, inode: &Inode, map: FileMap) {
         if !map.index.is_empty() {
             self.maps.insert(inode.number, map);
@@ -105,7 +106,7 @@ impl EfsWriter {
 
     /// Stores a map, with the indirect blocks that it now needs.
     pub(super) fn store_map(&mut self, inode: &Inode, mut map: FileMap) -> Result<()> {
-        let (count, max) = (map.extents.len(), self.volume.dialect.max_extents());
+        let (count, max) = (map.extents.len(), self.volume.variant.max_extents());
         if count > max {
             return Err(fail!(
                 "the file would need over {max} extents; make it smaller, or free more space"
@@ -160,7 +161,7 @@ impl EfsWriter {
         map.unchanged = 0;
         while map.index_blocks() < needed {
             let blocks = self.allocate_longest(goal, needed - map.index_blocks())?;
-            map.index.extend(pieces(blocks, LONGEST_POINTER));
+            map.index.extend(pieces(blocks, MAX_POINTER_BLOCKS));
             if map.index.len() > DIRECT_EXTENTS {
                 return Err(fail!(
                     "the free space is too scattered for a file this large; free more of it"

@@ -1,26 +1,27 @@
 //! Changes files: allocates inodes, blocks and directory entries, and keeps the totals.
 
 mod contents;
+mod directories;
 mod file_map;
-mod names;
+
 mod space;
 
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::dialect::Dialect;
-use super::inode::{self, DeviceArm, Dinode, INODE_NUMBERS_1987};
-use super::volume::EfsVolume;
+use super::layouts::{DeviceArm, Dinode, INODE_NUMBERS_1987, SuperIrix};
+use super::params::Variant;
+use super::volume::{EfsVolume, inode};
 use super::{ORDER, ROOT_INODE};
-use crate::formats::common::short_directory;
+use crate::formats::common::{FreeRuns, short_directory};
 use crate::image::Image;
-use crate::layout::Field;
+use crate::layout::{Field, FieldDef};
 use crate::support::{Result, fail};
 use crate::volume::write::{Attributes, BlockOwnership, Writer};
 use crate::volume::{ImageExt, Inode, Kind, Volume};
+use directories::InsertHint;
 use file_map::FileMap;
-use names::Room;
-use space::FreeRuns;
+use space::{RUNS_TRIED, choose};
 
 pub struct EfsWriter {
     volume: EfsVolume,
@@ -30,11 +31,11 @@ pub struct EfsWriter {
     /// The maps of files with indirect extents, which are slow to read again for each write.
     maps: HashMap<u64, FileMap>,
     /// For each directory that has been added to.
-    rooms: HashMap<u64, Room>,
+    insert_hints: HashMap<u64, InsertHint>,
     /// No inode below this is free.
     inodes_used_below: u64,
     /// The fields of the superblock that `finish` must store.
-    changed: HashMap<&'static str, u64>,
+    changed: HashMap<FieldDef, u64>,
     writes_replica: bool,
 }
 
@@ -48,7 +49,7 @@ impl EfsWriter {
             ownership,
             free_runs: None,
             maps: HashMap::new(),
-            rooms: HashMap::new(),
+            insert_hints: HashMap::new(),
             inodes_used_below: ROOT_INODE,
             changed: HashMap::new(),
             writes_replica: false,
@@ -60,10 +61,10 @@ impl EfsWriter {
         Self { writes_replica: true, ..self }
     }
 
-    fn adjust_total(&mut self, name: &'static str, change: i64) {
+    fn adjust_total(&mut self, field: FieldDef, change: i64) {
         if change != 0 {
-            let stored = || self.volume.primary().number(&self.volume.image, name);
-            let total = self.changed.entry(name).or_insert_with(stored);
+            let stored = || self.volume.primary().number(&self.volume.image, field);
+            let total = self.changed.entry(field).or_insert_with(stored);
             *total = total.saturating_add_signed(change).min(u32::MAX.into());
         }
     }
@@ -80,21 +81,21 @@ impl EfsWriter {
         let free = free
             .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))?;
         self.inodes_used_below = free.number + 1;
-        if self.volume.dialect == Dialect::Irix {
-            self.changed.insert("fs_lastialloc", free.number);
+        if self.volume.variant == Variant::Irix {
+            self.changed.insert(SuperIrix::fs_lastialloc, free.number);
         }
         Ok(free)
     }
 
     /// Empties an inode's record, and gives it what its kind has in place of extents.
     fn reset(&mut self, inode: &Inode, attributes: &Attributes) -> Result<()> {
-        let (dialect, old) = (self.volume.dialect, self.stored(inode)?);
+        let (variant, old) = (self.volume.variant, self.stored(inode)?);
         let mut stored = Dinode { di_gen: old.di_gen, ..Dinode::blank() };
-        if dialect == Dialect::Irix && stored.di_gen == 0 {
+        if variant == Variant::Irix && stored.di_gen == 0 {
             stored.di_gen = (self.ownership.now as u32).max(1);
         }
         match (attributes.device, attributes.kind) {
-            (Some(device), _) => stored.di_u.set_arm(&DeviceArm::of(dialect, device)?, ORDER),
+            (Some(device), _) => stored.di_u.set_arm(&DeviceArm::of(variant, device)?, ORDER),
             (None, Kind::Socket) => stored.di_u.set_arm(&DeviceArm::wide(u32::MAX), ORDER),
             (None, _) => {}
         }
@@ -117,7 +118,8 @@ impl Writer for EfsWriter {
     }
 
     fn allocate_blocks(&mut self, goal: Option<u64>, count: u64) -> Result<Range<u64>> {
-        self.allocate(goal.unwrap_or(0), count)
+        let chosen = choose(self.free_runs()?, goal.unwrap_or(0), count, RUNS_TRIED);
+        self.claim(chosen)
     }
 
     fn free_blocks(&mut self, blocks: Range<u64>) -> Result<()> {
@@ -129,23 +131,14 @@ impl Writer for EfsWriter {
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
         let Attributes { kind, permissions, uid, gid, time, .. } = *attributes;
-        if kind == Kind::Socket && self.volume.dialect == Dialect::Iris {
+        if kind == Kind::Socket && self.volume.variant == Variant::Iris {
             return Err(fail!("the EFS of 1987 can't hold a socket; leave it out"));
         }
         let free = self.take_free_inode()?;
         self.reset(&free, attributes)?;
         let (number, [atime, mtime, ctime]) = (free.number, [time; 3]);
-        self.update_inode(&Inode {
-            kind,
-            permissions,
-            links: 0,
-            uid,
-            gid,
-            atime,
-            mtime,
-            ctime,
-            ..free
-        })?;
+        let dated = Inode { atime, mtime, ctime, ..free };
+        self.update_inode(&Inode { kind, permissions, links: 0, uid, gid, ..dated })?;
         if kind == Kind::Directory {
             self.add_entry(number, b".", number)?;
             self.add_entry(number, b"..", parent)?;
@@ -163,7 +156,7 @@ impl Writer for EfsWriter {
         self.volume.image.update(inode.offset, ORDER, |stored: &mut Dinode| {
             (stored.head.di_size, stored.di_u) = (Field::blank(), Field::blank());
         })?;
-        self.rooms.remove(&number);
+        self.insert_hints.remove(&number);
         self.update_inode(&Inode { kind: Kind::Free, permissions: 0, links: 0, ..inode })
     }
 
@@ -172,7 +165,7 @@ impl Writer for EfsWriter {
         inode::write_attributes(&mut self.volume.image, inode)?;
         if inode.number >= ROOT_INODE {
             let is_free = inode.kind == Kind::Free;
-            self.adjust_total("fs_tinode", i64::from(is_free) - i64::from(was_free));
+            self.adjust_total(SuperIrix::fs_tinode, i64::from(is_free) - i64::from(was_free));
             if is_free {
                 self.inodes_used_below = self.inodes_used_below.min(inode.number);
             }
@@ -198,7 +191,7 @@ impl Writer for EfsWriter {
 
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
         if self.volume.has_short_names {
-            self.rooms.remove(&directory);
+            self.insert_hints.remove(&directory);
             short_directory::remove(self, offset)
         } else {
             self.remove_slotted(directory, offset)
@@ -212,8 +205,8 @@ impl Writer for EfsWriter {
             ));
         }
         let free_blocks = self.rebuild_bitmap()?;
-        self.changed
-            .extend([("fs_tfree", free_blocks), ("fs_tinode", self.volume.count_free_inodes())]);
+        self.changed.insert(SuperIrix::fs_tfree, free_blocks);
+        self.changed.insert(SuperIrix::fs_tinode, self.volume.count_free_inodes());
         Ok(())
     }
 
@@ -221,12 +214,12 @@ impl Writer for EfsWriter {
         let Self { mut volume, changed, ownership, writes_replica, .. } = *self;
         let primary = volume.primary();
         let mut fields: Vec<_> = changed.into_iter().collect();
-        fields.retain(|(name, value)| primary.number(&volume.image, name) != *value);
+        fields.retain(|(field, value)| primary.number(&volume.image, *field) != *value);
         if !fields.is_empty() {
-            fields.push(("fs_time", (ownership.now as u32).into()));
+            fields.push((SuperIrix::fs_time, (ownership.now as u32).into()));
             primary.store(&mut volume.image, &fields)?;
         }
-        if let Some(block) = volume.shape.replica.filter(|_| writes_replica) {
+        if let Some(block) = volume.params.replica.filter(|_| writes_replica) {
             let replica = volume.superblock_in(block);
             primary.copy_to(&mut volume.image, replica)?;
         }

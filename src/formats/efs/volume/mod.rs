@@ -1,14 +1,16 @@
 //! Reads an EFS volume.
 
+mod bitmap;
+mod describe;
+pub mod extents;
+pub mod inode;
+
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::basis::{Basis, Ground, Source};
-use super::dialect::Dialect;
-use super::infer::{Root, find_root, infer};
-use super::inode::{self, INODE_BYTES, INODES_PER_BLOCK, InodeHead, LinkArm};
-use super::shape::{MAX_BLOCKS, Shape};
-use super::superblock::{SUPERBLOCK, Superblock};
+use super::detect::{Detected, Detector, Root, Source, find_root, infer};
+use super::layouts::{INODE_BYTES, INODES_PER_BLOCK, InodeHead, LinkArm, SUPERBLOCK, SuperHead};
+use super::params::{MAX_BLOCKS, Params, Superblock, Variant};
 use super::writer::EfsWriter;
 use super::{BLOCK, ORDER, ROOT_INODE, directory, rules};
 use crate::formats::common::short_directory;
@@ -21,126 +23,117 @@ use crate::volume::{
     Region, Run, RunKind, Section, Structure, Trace, UsageCounts, Volume,
 };
 
-/// Inodes past the end of a short image exist only up to here: over twice what 8 GiB usually has.
-const MAX_INODES_ON_TRUST: u64 = 1 << 22;
+/// The most inodes assumed in a truncated image: over twice what 8 GiB usually has.
+const MAX_INODES_PAST_END: u64 = 1 << 22;
 
 #[derive(Clone)]
 pub struct EfsVolume {
-    pub dialect: Dialect,
+    pub variant: Variant,
     pub image: Image,
     pub geometry: Geometry,
-    pub shape: Shape,
+    pub params: Params,
     pub source: Source,
     /// Whether directories have the 16-byte entries of 1987.
     pub has_short_names: bool,
-    /// Surveyed only when a fix must know it.
+    /// Collected only when a fix needs it.
     ownership: OnceLock<Option<Arc<BlockOwnership>>>,
 }
 
 impl EfsVolume {
-    pub fn open(dialect: Dialect, image: &Image, start: u64) -> Result<Self> {
+    pub fn open(variant: Variant, image: &Image, start: u64) -> Result<Self> {
         if start >= image.len() {
             return Err(fail!("the image ends before byte {start}, so no volume starts there"));
         }
-        let ground = Ground { dialect, image, start };
+        let detector = Detector { variant, image, start };
         let searched = || {
-            let (table, root) = find_root(&ground, MAX_BLOCKS)?;
-            infer(&ground, table, root)
+            let (table, root) = find_root(&detector, MAX_BLOCKS)?;
+            infer(&detector, table, root)
         };
-        Ok(Self::on(&ground, ground.stated(None).or_else(searched).unwrap_or_else(Basis::nothing)))
+        Ok(Self::new(
+            &detector,
+            detector.read_superblocks(None).or_else(searched).unwrap_or_else(Detected::nothing),
+        ))
     }
 
-    fn on(ground: &Ground, basis: Basis) -> Self {
-        let (Ground { dialect, image, start }, Basis { shape, source }) = (*ground, basis);
+    fn new(detector: &Detector, detected: Detected) -> Self {
+        let (Detector { variant, image, start }, Detected { params, source }) =
+            (*detector, detected);
         // The first IRIX may have kept the old directories, so there the root decides.
-        let has_short_names = dialect == Dialect::Iris
-            || Root::in_table_at(ground, shape.first_group)
+        let has_short_names = variant == Variant::Iris
+            || Root::in_table_at(detector, params.first_group)
                 .is_some_and(|root| root.has_short_names);
-        let replica = shape.replica.filter(|_| source == Source::Replica);
-        let inodes_held = shape.groups_before(ground.blocks_held()) * shape.inodes_per_group();
-        let inodes = shape.groups * shape.inodes_per_group();
-        let mappable = dialect.max_extents() as u64 * dialect.max_extent_len() * BLOCK;
+        let replica = params.replica.filter(|_| source == Source::Replica);
+        let inodes_held = params.groups_before(detector.blocks_held()) * params.inodes_per_group();
+        let inodes = params.groups * params.inodes_per_group();
+        let mappable = variant.max_extents() as u64 * variant.max_extent_len() * BLOCK;
+        let max_name_len =
+            if has_short_names { short_directory::MAX_NAME_LEN } else { u8::MAX.into() };
         let geometry = Geometry {
-            format: dialect.format(),
+            format: variant.format(),
             order: ORDER,
             start,
             block_size: BLOCK,
-            blocks: shape.blocks(),
-            superblock: ground.offset_of(replica.unwrap_or(SUPERBLOCK)),
-            data_areas: (0..shape.groups).map(|group| shape.data_area(group)).collect(),
-            inodes: 0..inodes.min(inodes_held.max(MAX_INODES_ON_TRUST)),
+            blocks: params.blocks(),
+            superblock: detector.offset_of(replica.unwrap_or(SUPERBLOCK)),
+            data_areas: (0..params.groups).map(|group| params.data_area(group)).collect(),
+            inodes: 0..inodes.min(inodes_held.max(MAX_INODES_PAST_END)),
             structural_inodes: 0..0,
             root: ROOT_INODE,
             naming: Naming::WithDots,
-            max_name_len: if has_short_names {
-                short_directory::MAX_NAME_LEN
-            } else {
-                u8::MAX.into()
-            },
+            max_name_len,
             max_file_size: mappable.min(i32::MAX as u64),
-            assumed: basis.assumed_from(),
+            assumed: detected.assumed_from(),
             notices: Vec::new(),
         };
-        Self {
-            dialect,
-            image: image.clone(),
-            geometry,
-            shape,
-            source,
-            has_short_names,
-            ownership: OnceLock::new(),
-        }
+        let (image, ownership) = (image.clone(), OnceLock::new());
+        Self { variant, image, geometry, params, source, has_short_names, ownership }
     }
 
     /// The same volume in a later state of the image.
-    pub fn refreshed(&self, image: &Image) -> Self {
-        let ground = Ground { image, ..self.ground() };
+    pub fn reopened(&self, image: &Image) -> Self {
+        let detector = Detector { image, ..self.detector() };
         let source = match self.source {
             Source::Contents | Source::Nothing => self.source,
             _ => Source::Earlier,
         };
-        let basis =
-            ground.stated(self.shape.replica).unwrap_or(Basis { shape: self.shape, source });
-        Self::on(&ground, basis)
+        let detected = detector
+            .read_superblocks(self.params.replica)
+            .unwrap_or(Detected { params: self.params, source });
+        Self::new(&detector, detected)
     }
 
-    pub fn ground(&self) -> Ground<'_> {
-        Ground { dialect: self.dialect, image: &self.image, start: self.geometry.start }
+    pub fn detector(&self) -> Detector<'_> {
+        Detector { variant: self.variant, image: &self.image, start: self.geometry.start }
     }
 
     /// The blocks that files own. The first call takes a pass over all inodes.
     pub fn owned(&self) -> Option<&BlockSet> {
-        let survey = || BlockOwnership::collect(self, 0, &Progress::default()).ok().map(Arc::new);
-        self.ownership.get_or_init(survey).as_deref().map(BlockOwnership::owned)
+        let collect = || BlockOwnership::collect(self, 0, &Progress::default()).ok().map(Arc::new);
+        self.ownership.get_or_init(collect).as_deref().map(BlockOwnership::owned)
     }
 
     pub fn superblock_in(&self, block: u64) -> Superblock {
-        Superblock::in_block(self.dialect, self.geometry.start, block)
+        Superblock::in_block(self.variant, self.geometry.start, block)
     }
 
     pub fn primary(&self) -> Superblock {
         self.superblock_in(SUPERBLOCK)
     }
 
-    /// The primary, or the replica if that is believed instead.
+    /// The primary, or the replica if the parameters came from that.
     pub fn superblock_in_use(&self) -> Superblock {
-        Superblock { dialect: self.dialect, offset: self.geometry.superblock }
-    }
-
-    /// Where the block that holds this byte starts.
-    pub fn block_start(&self, offset: u64) -> u64 {
-        self.geometry.offset_of(self.geometry.block_at(offset))
+        Superblock { variant: self.variant, offset: self.geometry.superblock }
     }
 
     /// The first inode in a block, if it is a block of inodes.
     pub fn inode_at_block(&self, block: u64) -> Option<u64> {
-        let group = self.shape.group_of(block)?;
-        let table = Some(self.shape.inode_table(group)).filter(|table| table.contains(&block))?;
-        Some(group * self.shape.inodes_per_group() + (block - table.start) * INODES_PER_BLOCK)
+        let group = self.params.group_of(block)?;
+        let table = Some(self.params.inode_table(group)).filter(|table| table.contains(&block))?;
+        Some(group * self.params.inodes_per_group() + (block - table.start) * INODES_PER_BLOCK)
     }
 
     pub fn holds_all_inodes(&self) -> bool {
-        let last_table = self.shape.inode_table(self.shape.groups.saturating_sub(1));
+        let last_table = self.params.inode_table(self.params.groups.saturating_sub(1));
         self.geometry.offset_of(last_table.end) <= self.image.len()
     }
 
@@ -149,23 +142,23 @@ impl EfsVolume {
         let inodes =
             (ROOT_INODE..self.geometry.inodes.end).map_while(|number| self.inode(number).ok());
         let free = inodes.filter(|inode| inode.kind == Kind::Free).count() as u64;
-        free + self.dialect.reserved_inodes_counted_free()
+        free + self.variant.reserved_inodes_counted_free()
     }
 
     fn explain_inode(&self, number: u64, offset: u64, trace: &mut Trace) {
-        let Shape { first_group, group_blocks, inode_blocks, .. } = self.shape;
-        let each = self.shape.inodes_per_group();
+        let Params { first_group, group_blocks, inode_blocks, .. } = self.params;
+        let each = self.params.inodes_per_group();
         let (group, index) = (number / each, number % each);
         let superblock = self.superblock_in_use();
-        let table = self.shape.group_start(group);
+        let table = self.params.group_start(group);
         let base = self.geometry.offset_of(table);
-        trace.step(superblock.location("fs_cgisize").offset, || {
+        trace.step(superblock.location(SuperHead::fs_cgisize).offset, || {
             format!(
                 "Each group has fs_cgisize x 4 = {inode_blocks} x 4 = {each} inodes. {number} / {each} \
                  = {group}, leaving {index}, so inode {number} is number {index} of group {group}."
             )
         });
-        trace.step(superblock.location("fs_firstcg").offset, || {
+        trace.step(superblock.location(SuperHead::fs_firstcg).offset, || {
             format!(
                 "That group starts with its inodes, in block fs_firstcg + {group} x fs_cgfsize = \
                  {first_group} + {group} x {group_blocks} = {table}, at byte {base}."
@@ -180,8 +173,8 @@ impl EfsVolume {
     #[inline]
     fn offset_of_inode(&self, number: u64) -> Result<u64> {
         self.geometry.require_inode(number)?;
-        let each = self.shape.inodes_per_group();
-        Ok(self.geometry.offset_of(self.shape.group_start(number / each))
+        let each = self.params.inodes_per_group();
+        Ok(self.geometry.offset_of(self.params.group_start(number / each))
             + number % each * INODE_BYTES)
     }
 }
@@ -196,7 +189,7 @@ impl Volume for EfsVolume {
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {
-        Box::new(self.refreshed(&image))
+        Box::new(self.reopened(&image))
     }
 
     fn facts(&self) -> Vec<(&'static str, String)> {
@@ -216,7 +209,7 @@ impl Volume for EfsVolume {
     }
 
     fn structure_in(&self, inode: &Inode, run: &Run, offset: u64) -> Option<Structure> {
-        let block = self.block_start(offset);
+        let block = directory::block_start(&self.geometry, offset);
         match run.kind {
             RunKind::Index => self.describe_indirect(inode, block),
             _ if inode.kind != Kind::Directory => None,
@@ -242,7 +235,7 @@ impl Volume for EfsVolume {
     }
 
     fn inode(&self, number: u64) -> Result<Inode> {
-        inode::read(self.dialect, &self.image, number, self.offset_of_inode(number)?)
+        inode::read(self.variant, &self.image, number, self.offset_of_inode(number)?)
     }
 
     fn map(

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::BLOCK;
-use super::volume::EfsVolume;
+use super::EfsVolume;
+use crate::formats::efs::BLOCK;
 use crate::layout::{Bitmap, FieldKind, FieldLocation, Link, Node};
 use crate::support::Result;
 use crate::volume::{FreeRun, FreeSpace, Structure};
@@ -23,7 +23,7 @@ const INODE_HINTS: FieldKind =
 impl EfsVolume {
     /// The byte that holds a block's bit.
     fn bitmap_byte(&self, block: u64) -> u64 {
-        self.geometry.offset_of(self.shape.bitmap().start) + block / 8
+        self.geometry.offset_of(self.params.bitmap().start) + block / 8
     }
 
     /// The bytes that hold the bits of these blocks.
@@ -95,10 +95,10 @@ impl EfsVolume {
     /// One block of the bitmap.
     pub fn describe_bitmap(&self, block: u64) -> Structure {
         let (offset, before) =
-            (self.geometry.offset_of(block), (block - self.shape.bitmap().start) * BLOCK);
+            (self.geometry.offset_of(block), (block - self.params.bitmap().start) * BLOCK);
         let bytes = self.image.bytes(offset, BLOCK as usize);
         let (bits, spare) =
-            bytes.split_at(bytes.len().min((self.shape.bitmap_bytes() - before) as usize));
+            bytes.split_at(bytes.len().min((self.params.bitmap_bytes() - before) as usize));
         let first = 8 * before;
         let mut root = BITMAP.describe(bits, offset, |bit| (first + bit, Link::Block(first + bit)));
         let each_bit = root.children.iter_mut().flat_map(|byte| &mut byte.children);
@@ -109,13 +109,10 @@ impl EfsVolume {
             bit.set_kind(INODE_HINTS);
         }
         if !spare.is_empty() {
-            root.push(Node::unused(
-                root.end(),
-                spare.to_vec(),
-                "The bitmap ends before its block does.",
-            ));
+            let doc = "The bitmap ends before its block does.";
+            root.push(Node::unused(root.end(), spare.to_vec(), doc));
         }
-        let last = (first + 8 * BLOCK).min(self.shape.size) - 1;
+        let last = (first + 8 * BLOCK).min(self.params.size) - 1;
         Structure::new(format!("bitmap of blocks {first} to {last}"), root)
     }
 }

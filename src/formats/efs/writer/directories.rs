@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use super::EfsWriter;
 use crate::formats::common::short_directory;
-use crate::formats::efs::BLOCK;
-use crate::formats::efs::directory::{self, Slotted};
+use crate::formats::efs::directory::ParsedBlock;
+use crate::formats::efs::{BLOCK, directory};
 use crate::support::Result;
 use crate::volume::Volume;
 
 /// Where a directory may have room, so that many changes to it take linear time.
 #[derive(Default)]
-pub struct Room {
+pub struct InsertHint {
     /// The first block of the file that has not been found full.
     from: u64,
     /// The offsets of the blocks that have lost an entry since the search began.
@@ -20,29 +20,29 @@ pub struct Room {
 
 impl EfsWriter {
     pub(super) fn add_short(&mut self, directory: u64, name: &[u8], number: u64) -> Result<()> {
-        let (inode, room) =
-            (self.volume.inode(directory)?, self.rooms.remove(&directory).unwrap_or_default());
-        let from = short_directory::add(self, &inode, room.from * BLOCK, name, number)? / BLOCK;
-        self.rooms.insert(directory, Room { from, ..room });
+        let inode = self.volume.inode(directory)?;
+        let hint = self.insert_hints.remove(&directory).unwrap_or_default();
+        let from = short_directory::add(self, &inode, hint.from * BLOCK, name, number)? / BLOCK;
+        self.insert_hints.insert(directory, InsertHint { from, ..hint });
         Ok(())
     }
 
     /// Puts an entry in the first sound block that has room, or in a new one.
     pub(super) fn add_slotted(&mut self, directory: u64, name: &[u8], number: u64) -> Result<()> {
-        let mut room = self.rooms.remove(&directory).unwrap_or_default();
-        if !self.add_to_reopened(&mut room, name, number)? {
-            room.from = self.add_from(directory, room.from, name, number)?;
+        let mut hint = self.insert_hints.remove(&directory).unwrap_or_default();
+        if !self.add_to_reopened(&mut hint, name, number)? {
+            hint.from = self.add_from(directory, hint.from, name, number)?;
         }
-        self.rooms.insert(directory, room);
+        self.insert_hints.insert(directory, hint);
         Ok(())
     }
 
-    fn add_to_reopened(&mut self, room: &mut Room, name: &[u8], number: u64) -> Result<bool> {
-        while let Some(&offset) = room.reopened.first() {
+    fn add_to_reopened(&mut self, hint: &mut InsertHint, name: &[u8], number: u64) -> Result<bool> {
+        while let Some(&offset) = hint.reopened.first() {
             if self.add_to_block(offset, name, number)? {
                 return Ok(true);
             }
-            room.reopened.remove(&offset);
+            hint.reopened.remove(&offset);
         }
         Ok(false)
     }
@@ -70,8 +70,8 @@ impl EfsWriter {
     /// Says whether the block was sound and had the room.
     fn add_to_block(&mut self, offset: u64, name: &[u8], number: u64) -> Result<bool> {
         let mut block = directory::read_block(&self.volume.image, offset)?;
-        let fits =
-            Slotted::read(&block).fault.is_none() && directory::insert(&mut block, name, number);
+        let fits = ParsedBlock::read(&block).fault.is_none()
+            && directory::insert(&mut block, name, number);
         if fits {
             self.volume.image.write(offset, &block)?;
         }
@@ -79,11 +79,11 @@ impl EfsWriter {
     }
 
     pub(super) fn remove_slotted(&mut self, directory: u64, offset: u64) -> Result<()> {
-        let start = self.volume.block_start(offset);
+        let start = directory::block_start(&self.volume.geometry, offset);
         let mut block = directory::read_block(&self.volume.image, start)?;
         directory::remove(&mut block, (offset - start) as usize)?;
-        if let Some(room) = self.rooms.get_mut(&directory) {
-            room.reopened.insert(start);
+        if let Some(hint) = self.insert_hints.get_mut(&directory) {
+            hint.reopened.insert(start);
         }
         self.volume.image.write(start, &block)
     }

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
-use crate::formats::efs::inode::INODES_PER_BLOCK;
-use crate::formats::efs::shape::MAX_BLOCKS;
+use crate::formats::efs::layouts::INODES_PER_BLOCK;
+use crate::formats::efs::params::MAX_BLOCKS;
 use crate::formats::efs::{BLOCK, ORDER, ROOT_INODE};
 use crate::image::Image;
-use crate::layout::{Field, FieldDef, FieldLocation};
+use crate::layout::{Field, FieldLocation};
 use crate::support::Result;
 
 pub const BLOCK_BYTES: usize = BLOCK as usize;
@@ -33,8 +33,9 @@ pub fn used_from(block: &Block) -> usize {
     if block[FIRST_USED] == 0 { BLOCK_BYTES } else { 2 * usize::from(block[FIRST_USED]) }
 }
 
+/// A directory entry, as found in its block.
 #[derive(Clone, Copy, Debug)]
-pub struct Named<'a> {
+pub struct SlotEntry<'a> {
     /// `None` for an entry that no slot points at.
     pub slot: Option<usize>,
     /// Within the block.
@@ -43,7 +44,7 @@ pub struct Named<'a> {
     pub name: &'a [u8],
 }
 
-impl<'a> Named<'a> {
+impl<'a> SlotEntry<'a> {
     fn at(block: &'a Block, offset: usize, slot: Option<usize>) -> Option<Self> {
         let (fixed, rest) = block.get(offset..)?.split_at_checked(Dent::SIZE)?;
         let name =
@@ -74,11 +75,10 @@ pub enum Fault {
 
 impl Fault {
     pub fn location(self, block: u64) -> FieldLocation {
-        let field = |field_def: FieldDef| field_def.at(block);
         match self {
-            Self::Magic => field(DirectoryBlock::magic),
-            Self::SlotCount => field(DirectoryBlock::slots),
-            Self::FirstUsed => field(DirectoryBlock::firstused),
+            Self::Magic => DirectoryBlock::magic.at(block),
+            Self::SlotCount => DirectoryBlock::slots.at(block),
+            Self::FirstUsed => DirectoryBlock::firstused.at(block),
             Self::Slot(slot) | Self::Overlap(slot) => {
                 FieldLocation::new("slot", block + (FIRST_SLOT + slot) as u64, 1)
             }
@@ -98,18 +98,19 @@ impl Fault {
     }
 }
 
-pub struct Slotted<'a> {
+/// A directory block's entries, and what is wrong with it.
+pub struct ParsedBlock<'a> {
     /// In order of slot.
-    pub names: Vec<Named<'a>>,
-    /// The first that was met.
+    pub names: Vec<SlotEntry<'a>>,
+    /// The first fault found.
     pub fault: Option<Fault>,
     /// Whether a fault kept some slot from being followed.
     pub hides_names: bool,
-    /// Where the slots that can be believed end.
+    /// Where the usable slots end.
     pub slots_end: usize,
 }
 
-impl<'a> Slotted<'a> {
+impl<'a> ParsedBlock<'a> {
     pub fn read(block: &'a Block) -> Self {
         let stated = usize::from(block[SLOT_COUNT]);
         let mut read =
@@ -121,11 +122,11 @@ impl<'a> Slotted<'a> {
             }
             let offset = 2 * usize::from(block[read.slots_end]);
             read.slots_end += 1;
-            match Named::at(block, offset, Some(slot)).filter(|_| offset >= read.slots_end) {
+            match SlotEntry::at(block, offset, Some(slot)).filter(|_| offset >= read.slots_end) {
                 _ if offset == 0 => {}
-                Some(named) => {
+                Some(entry) => {
                     lowest = lowest.min(offset);
-                    read.names.push(named);
+                    read.names.push(entry);
                 }
                 None => read.skip(Fault::Slot(slot)),
             }
@@ -137,7 +138,7 @@ impl<'a> Slotted<'a> {
             read.fault.get_or_insert(Fault::FirstUsed);
         }
         if ORDER.decode(&block[..DirectoryBlock::magic.size]) != u64::from(DIRECTORY_MAGIC) {
-            read.doubt();
+            read.reject_unless_sound();
         }
         read
     }
@@ -146,8 +147,8 @@ impl<'a> Slotted<'a> {
     fn has_uncounted_slot(&self, block: &Block) -> bool {
         let offset = 2 * usize::from(block[self.slots_end]);
         (self.slots_end + 1..=offset).contains(&used_from(block))
-            && self.names.iter().all(|named| !named.bytes().contains(&offset))
-            && Named::at(block, offset, None).is_some_and(|named| named.is_plausible())
+            && self.names.iter().all(|entry| !entry.bytes().contains(&offset))
+            && SlotEntry::at(block, offset, None).is_some_and(|entry| entry.is_plausible())
     }
 
     fn skip(&mut self, fault: Fault) {
@@ -155,12 +156,10 @@ impl<'a> Slotted<'a> {
         self.hides_names = true;
     }
 
-    /// Without its magic, a block is taken for a directory's only if all else is in order.
-    fn doubt(&mut self) {
-        if self.fault.is_some()
-            || self.names.is_empty()
-            || !self.names.iter().all(Named::is_plausible)
-        {
+    /// A block without the magic number is read as a directory's only if nothing else is wrong.
+    fn reject_unless_sound(&mut self) {
+        let has_names = !self.names.is_empty() && self.names.iter().all(SlotEntry::is_plausible);
+        if self.fault.is_some() || !has_names {
             (self.names, self.hides_names, self.slots_end) = (Vec::new(), true, FIRST_SLOT);
         }
         self.fault = Some(Fault::Magic);
@@ -172,24 +171,21 @@ impl<'a> Slotted<'a> {
             return;
         }
         let mut waiting = std::mem::take(&mut self.names);
-        waiting.sort_by_key(|named| !named.is_plausible());
-        for named in waiting {
-            if self
-                .names
-                .iter()
-                .any(|kept| kept.offset < named.bytes().end && named.offset < kept.bytes().end)
-            {
-                self.skip(Fault::Overlap(named.slot.unwrap_or(0)));
+        waiting.sort_by_key(|entry| !entry.is_plausible());
+        for entry in waiting {
+            let Range { start, end } = entry.bytes();
+            if self.names.iter().any(|kept| kept.offset < end && start < kept.bytes().end) {
+                self.skip(Fault::Overlap(entry.slot.unwrap_or(0)));
             } else {
-                self.names.push(named);
+                self.names.push(entry);
             }
         }
-        self.names.sort_by_key(|named| named.slot);
+        self.names.sort_by_key(|entry| entry.slot);
     }
 
     /// The stretches after the slots that none of these entries covers.
-    pub fn gaps(&self, entries: &[Named]) -> Vec<Range<usize>> {
-        let mut taken: Vec<_> = entries.iter().map(Named::bytes).collect();
+    pub fn gaps(&self, entries: &[SlotEntry]) -> Vec<Range<usize>> {
+        let mut taken: Vec<_> = entries.iter().map(SlotEntry::bytes).collect();
         taken.sort_by_key(|bytes| bytes.start);
         taken.push(BLOCK_BYTES..BLOCK_BYTES);
         let mut reached = self.slots_end;
@@ -199,9 +195,9 @@ impl<'a> Slotted<'a> {
     }
 
     /// Entries that have lost their slot. IRIX wipes what it removes, so only damage leaves these.
-    pub fn lingering(&self, block: &'a Block) -> Vec<Named<'a>> {
+    pub fn unreferenced(&self, block: &'a Block) -> Vec<SlotEntry<'a>> {
         let mut found = Vec::new();
-        let packed: usize = self.names.iter().map(|named| named.bytes().len()).sum();
+        let packed: usize = self.names.iter().map(|entry| entry.bytes().len()).sum();
         if self.fault.is_none() && used_from(block) + packed == BLOCK_BYTES {
             return found;
         }
@@ -209,10 +205,10 @@ impl<'a> Slotted<'a> {
         for gap in self.gaps(&self.names) {
             let mut offset = gap.start.max(floor).next_multiple_of(2);
             while offset < gap.end {
-                let fits = |named: &Named| named.is_plausible() && named.bytes().end <= gap.end;
-                let named = Named::at(block, offset, None).filter(fits);
-                offset = named.map_or(offset + 2, |named| named.bytes().end);
-                found.extend(named);
+                let fits = |entry: &SlotEntry| entry.is_plausible() && entry.bytes().end <= gap.end;
+                let entry = SlotEntry::at(block, offset, None).filter(fits);
+                offset = entry.map_or(offset + 2, |entry| entry.bytes().end);
+                found.extend(entry);
             }
         }
         found

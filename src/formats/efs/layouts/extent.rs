@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::ORDER;
 use super::inode::{Dinode, InodeHead, kind_of};
+use crate::formats::efs::ORDER;
 use crate::layout::{Block24, Bytes, Field, FieldKind, Hex8, Node, Record, layout, numbers};
 use crate::support::numbers::counted;
 use crate::volume::Kind;
@@ -39,7 +39,7 @@ layout! {
     /// A block of the extents of a file that has too many for its inode.
     pub struct IndirectBlock as "indirect-extents" {
         /// The runs that hold the data. The list goes on in the next block, then at the next pointer.
-        extent: [Extent; EXTENTS_PER_BLOCK] => with(|node| sum_up(&mut node.children, extent)),
+        extent: [Extent; EXTENTS_PER_BLOCK] => with(|node| summarise_extents(&mut node.children, extent)),
     }
 }
 
@@ -97,17 +97,17 @@ pub fn count_covering(extents: impl Iterator<Item = Extent>, blocks: u64) -> Opt
     (reached == blocks).then_some(count)
 }
 
-/// Where an inode keeps its contents.
+/// How an inode stores its contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Plan {
+pub enum Storage {
     Nowhere,
     Inline,
     Direct(usize),
     Indirect { pointers: usize, extents: usize },
 }
 
-impl Plan {
-    /// A free inode has one too, so that a mode cleared by mistake can be put back.
+impl Storage {
+    /// Free inodes are decoded too, so that a mode cleared by mistake can be put back.
     #[inline]
     pub fn of(head: &InodeHead, count: i16, union: &Bytes<96>) -> Self {
         match kind_of(head.di_mode) {
@@ -133,12 +133,12 @@ impl Plan {
 }
 
 impl Dinode {
-    pub fn plan(&self) -> Plan {
-        Plan::of(&self.head, self.di_numextents, &self.di_u)
+    pub fn storage(&self) -> Storage {
+        Storage::of(&self.head, self.di_numextents, &self.di_u)
     }
 }
 
-fn sum_up(nodes: &mut [Node], extents: &[Extent]) {
+fn summarise_extents(nodes: &mut [Node], extents: &[Extent]) {
     for (node, extent) in nodes.iter_mut().zip(extents) {
         node.note = match extent.length() {
             0 if *extent == Extent::blank() => "empty".to_owned(),
@@ -148,19 +148,19 @@ fn sum_up(nodes: &mut [Node], extents: &[Extent]) {
 }
 
 /// Says, in an inode's description, what each of its twelve extents is for.
-pub fn annotate(union: &mut Node, plan: Plan, stored: &Bytes<96>) {
+pub fn annotate_extents(union: &mut Node, storage: Storage, stored: &Bytes<96>) {
     let Some(array) = union.field_mut(ExtentArm::di_extents.name) else { return };
     let extents: Vec<Extent> = decode_all(&stored.0).collect();
-    sum_up(&mut array.children, &extents);
-    let (in_use, noun) = match plan {
-        Plan::Direct(count) => (count, "extent"),
-        Plan::Indirect { pointers, .. } => {
+    summarise_extents(&mut array.children, &extents);
+    let (in_use, noun) = match storage {
+        Storage::Direct(count) => (count, "extent"),
+        Storage::Indirect { pointers, .. } => {
             for (node, extent) in array.children.iter_mut().zip(&extents).take(pointers) {
                 annotate_pointer(node, extent);
             }
             (pointers, "pointer")
         }
-        Plan::Nowhere | Plan::Inline => (0, "extent"),
+        Storage::Nowhere | Storage::Inline => (0, "extent"),
     };
     array.children[in_use..].iter_mut().for_each(Node::mark_stale);
     array.note = format!("{} in use", counted(in_use, noun));

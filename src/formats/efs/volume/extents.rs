@@ -1,12 +1,14 @@
-//! The way from an inode, through any indirect blocks, to the runs that hold its file.
+//! Maps a file: from its inode, through any indirect blocks, to the runs of its data.
 
 use std::ops::Range;
 
-use super::dialect::Dialect;
-use super::extent::{EXTENTS_PER_BLOCK, Extent, ExtentArm, IndirectBlock, Plan, decode_all};
-use super::inode::{Dinode, LinkArm, kind_of};
-use super::volume::EfsVolume;
-use super::{BLOCK, ORDER};
+use super::EfsVolume;
+use crate::formats::efs::layouts::{
+    Dinode, EXTENTS_PER_BLOCK, Extent, ExtentArm, IndirectBlock, LinkArm, Storage, decode_all,
+    kind_of,
+};
+use crate::formats::efs::params::Variant;
+use crate::formats::efs::{BLOCK, ORDER};
 use crate::layout::{Field, FieldLocation, Node, Record};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
@@ -21,14 +23,18 @@ pub struct LocatedExtent {
 
 /// A pointer to indirect blocks, and how many extents they hold.
 pub struct Pointer {
-    pub placed: LocatedExtent,
+    pub located: LocatedExtent,
     extents: usize,
     /// The blocks that the file's size calls for.
     file_blocks: u64,
 }
 
-/// The first `count` of an inode's own twelve.
-pub fn in_inode(stored: &Dinode, offset: u64, count: usize) -> impl Iterator<Item = LocatedExtent> {
+/// The first `count` of the twelve extents within an inode.
+pub fn inode_extents(
+    stored: &Dinode,
+    offset: u64,
+    count: usize,
+) -> impl Iterator<Item = LocatedExtent> {
     let union = Dinode::di_u.at(offset).offset;
     let place = move |(index, extent)| LocatedExtent {
         extent,
@@ -37,28 +43,27 @@ pub fn in_inode(stored: &Dinode, offset: u64, count: usize) -> impl Iterator<Ite
     decode_all(&stored.di_u.0).take(count).enumerate().map(place)
 }
 
-pub fn pointers(stored: &Dinode, offset: u64, plan: Plan) -> Vec<Pointer> {
-    let Plan::Indirect { pointers, extents: mut left } = plan else { return Vec::new() };
-    let share_out = |placed: LocatedExtent| {
-        let extents = left.min(placed.extent.length() as usize * EXTENTS_PER_BLOCK);
+/// The pointers of an inode whose extents lie in indirect blocks. Other inodes have none.
+pub fn indirect_pointers(stored: &Dinode, offset: u64, storage: Storage) -> Vec<Pointer> {
+    let Storage::Indirect { pointers, extents: mut left } = storage else { return Vec::new() };
+    let share_out = |located: LocatedExtent| {
+        let extents = left.min(located.extent.length() as usize * EXTENTS_PER_BLOCK);
         left -= extents;
-        Pointer { placed, extents, file_blocks: stored.head.blocks_needed() }
+        Pointer { located, extents, file_blocks: stored.head.blocks_needed() }
     };
-    in_inode(stored, offset, pointers).map(share_out).collect()
+    inode_extents(stored, offset, pointers).map(share_out).collect()
 }
 
 impl EfsVolume {
     /// The extents behind a pointer, as far as the image has them. An out-of-range pointer has none.
     fn extents_behind(&self, pointer: &Pointer) -> Vec<LocatedExtent> {
-        let blocks = pointer.placed.extent.blocks();
+        let blocks = pointer.located.extent.blocks();
         let count = if self.geometry.is_data(&blocks) { pointer.extents } else { 0 };
         let bytes = self.image.bytes(self.geometry.offset_of(blocks.start), count * Extent::SIZE);
         let place = |(index, extent)| {
             let block = self.geometry.offset_of(blocks.start + (index / EXTENTS_PER_BLOCK) as u64);
-            LocatedExtent {
-                extent,
-                location: IndirectBlock::extent.element(block, index % EXTENTS_PER_BLOCK),
-            }
+            let location = IndirectBlock::extent.element(block, index % EXTENTS_PER_BLOCK);
+            LocatedExtent { extent, location }
         };
         let mut extents: Vec<LocatedExtent> = decode_all(&bytes).enumerate().map(place).collect();
         // A count that is too high would take the leftovers after the list for extents.
@@ -73,14 +78,12 @@ impl EfsVolume {
     }
 
     /// All of a file's data extents that can be read.
-    pub fn extents_by(&self, plan: Plan, stored: &Dinode, offset: u64) -> Vec<LocatedExtent> {
-        if let Plan::Direct(count) = plan {
-            return in_inode(stored, offset, count).collect();
+    pub fn extents_by(&self, storage: Storage, stored: &Dinode, offset: u64) -> Vec<LocatedExtent> {
+        if let Storage::Direct(count) = storage {
+            return inode_extents(stored, offset, count).collect();
         }
-        pointers(stored, offset, plan)
-            .iter()
-            .flat_map(|pointer| self.extents_behind(pointer))
-            .collect()
+        let pointers = indirect_pointers(stored, offset, storage);
+        pointers.iter().flat_map(|pointer| self.extents_behind(pointer)).collect()
     }
 
     /// [`crate::volume::Volume::map`]. It fails if extents are lacking, as EFS has no holes.
@@ -96,16 +99,16 @@ impl EfsVolume {
         let stored: Dinode = self.image.decode(inode.offset, ORDER)?;
         let wanted = window.end.min(inode.size);
         let mut walk = Walk { volume: self, reached: window.start, window, visit };
-        let is_whole = match stored.plan() {
-            Plan::Nowhere => false,
-            Plan::Inline => {
-                walk.offer(Run::inline(
-                    LinkArm::di_symlink.at(Dinode::di_u.at(inode.offset).offset),
-                ));
+        let is_whole = match stored.storage() {
+            Storage::Nowhere => false,
+            Storage::Inline => {
+                walk.offer(Run::inline(Dinode::di_u.part(LinkArm::di_symlink).at(inode.offset)));
                 false
             }
-            Plan::Direct(count) => walk.extents(in_inode(&stored, inode.offset, count), 0),
-            plan => walk.indirect(&pointers(&stored, inode.offset, plan), inode.size),
+            Storage::Direct(count) => walk.extents(inode_extents(&stored, inode.offset, count), 0),
+            storage => {
+                walk.indirect(&indirect_pointers(&stored, inode.offset, storage), inode.size)
+            }
         };
         if is_whole && walk.reached < wanted && kind_of(stored.head.di_mode).has_contents() {
             return Err(fail!("inode {} has no extent for byte {}", inode.number, walk.reached));
@@ -115,7 +118,7 @@ impl EfsVolume {
 
     fn end_behind(&self, pointer: &Pointer) -> Option<u64> {
         let blocks =
-            Some(pointer.placed.extent.blocks()).filter(|blocks| self.geometry.is_data(blocks))?;
+            Some(pointer.located.extent.blocks()).filter(|blocks| self.geometry.is_data(blocks))?;
         let within = (pointer.extents.checked_sub(1)? * Extent::SIZE) as u64;
         let last: Extent =
             self.image.decode(self.geometry.offset_of(blocks.start) + within, ORDER).ok()?;
@@ -125,10 +128,10 @@ impl EfsVolume {
     /// The indirect block of this inode that starts at `offset`.
     pub fn describe_indirect(&self, inode: &Inode, offset: u64) -> Option<Structure> {
         let stored: Dinode = self.image.decode(inode.offset, ORDER).ok()?;
-        let extents = self.extents_by(stored.plan(), &stored, inode.offset);
+        let extents = self.extents_by(stored.storage(), &stored, inode.offset);
         let block = offset..offset + BLOCK;
         let in_use =
-            extents.iter().filter(|placed| block.contains(&placed.location.offset)).count();
+            extents.iter().filter(|located| block.contains(&located.location.offset)).count();
         let mut root = self.image.describe(IndirectBlock::LAYOUT, offset, 0, ORDER);
         let array = root.children.first_mut()?;
         array.children.iter_mut().skip(in_use).for_each(Node::mark_stale);
@@ -145,7 +148,7 @@ struct Walk<'a> {
     visit: &'a mut dyn FnMut(&Run) -> Flow,
 }
 
-/// Its walks say whether they saw all the extents that touch the window.
+/// Each method that returns a `bool` says whether it saw all the extents that touch the window.
 impl Walk<'_> {
     fn offer(&mut self, run: Run) -> Flow {
         if run.touches(&self.window) { (self.visit)(&run) } else { Flow::Continue }
@@ -157,13 +160,13 @@ impl Walk<'_> {
     }
 
     fn extents(&mut self, extents: impl Iterator<Item = LocatedExtent>, depth: u8) -> bool {
-        for placed in extents.filter(|placed| placed.extent.length() > 0) {
-            let run = self.run_of(&placed).at_depth(depth);
+        for located in extents.filter(|located| located.extent.length() > 0) {
+            let run = self.run_of(&located).at_depth(depth);
             if run.position <= self.reached {
                 self.reached = self.reached.max(run.file_bytes().end);
             }
             // The headers of 1987 allow for this kind of hole, though no kernel makes one.
-            let is_hole = placed.extent.block() == 0 && self.volume.dialect == Dialect::Iris;
+            let is_hole = located.extent.block() == 0 && self.volume.variant == Variant::Iris;
             if !is_hole && self.offer(run) == Flow::Stop {
                 return false;
             }
@@ -174,10 +177,10 @@ impl Walk<'_> {
     fn indirect(&mut self, pointers: &[Pointer], size: u64) -> bool {
         let (mut position, mut is_whole) = (0, true);
         for (index, pointer) in pointers.iter().enumerate() {
-            // Nothing says how much of the file a pointer maps, except its last extent.
+            // Only a pointer's last extent shows how much of the file it maps.
             let known_end = self.volume.end_behind(pointer).filter(|_| index + 1 < pointers.len());
             let span = known_end.unwrap_or(size).saturating_sub(position).max(1);
-            let run = Run { position, ..self.run_of(&pointer.placed) }.as_index(span);
+            let run = Run { position, ..self.run_of(&pointer.located) }.as_index(span);
             position = known_end.filter(|end| *end <= size).unwrap_or(position);
             if run.length == 0 || !run.touches(&self.window) {
                 continue;

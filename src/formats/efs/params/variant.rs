@@ -1,13 +1,15 @@
 //! The two formats that share the name EFS, and the limits in which they differ.
 
-use super::extent::MAX_EXTENT_LEN;
-use super::inode::{Dinode, Dinode1987, InodeHead};
-use super::superblock::{GROWN_MAGIC, IRIX_MAGIC, MAGIC_1987, MARK_2_MAGIC, Super1987, SuperIrix};
+use crate::formats::efs::layouts::{
+    Dinode, Dinode1987, GROWN_MAGIC, IRIX_MAGIC, InodeHead, MAGIC_1987, MARK_2_MAGIC,
+    MAX_EXTENT_LEN, Super1987, SuperIrix,
+};
 use crate::layout::{FieldDef, Layout, Record};
 use crate::volume::{Format, InodeFields};
 
+/// Which of the two formats a volume has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
+pub enum Variant {
     Irix,
     /// The IRIS 2000 and 3000 of 1987.
     Iris,
@@ -37,14 +39,14 @@ const fn fields(layout: &'static Layout) -> InodeFields {
 static IRIX_INODE: InodeFields = fields(Dinode::LAYOUT);
 static IRIS_INODE: InodeFields = fields(Dinode1987::LAYOUT);
 
-impl Dialect {
+impl Variant {
     pub const ALL: [Self; 2] = [Self::Irix, Self::Iris];
 
     pub fn of(format: &Format) -> Self {
         if format.name == IRIS.name { Self::Iris } else { Self::Irix }
     }
 
-    /// The first for IRIX, the second for 1987.
+    /// Chooses between two values by variant.
     #[inline]
     pub fn pick<T>(self, irix: T, iris: T) -> T {
         if self == Self::Irix { irix } else { iris }
@@ -66,7 +68,7 @@ impl Dialect {
         self.pick(SuperIrix::fs_magic, Super1987::fs_magic)
     }
 
-    /// The usual one first.
+    /// The magic numbers, the usual one first.
     pub fn magics(self) -> [u32; 2] {
         self.pick([IRIX_MAGIC, GROWN_MAGIC], [MAGIC_1987, MARK_2_MAGIC])
     }
@@ -75,7 +77,7 @@ impl Dialect {
         self.pick(32767, 2048)
     }
 
-    /// The longest that its own programs write.
+    /// The longest extent that this variant's own programs write.
     pub fn max_extent_len(self) -> u64 {
         self.pick(MAX_EXTENT_LEN, u8::MAX.into())
     }

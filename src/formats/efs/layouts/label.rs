@@ -1,6 +1,6 @@
 //! What block 0 of an SGI disk holds: the volume header of IRIX, or the older IRIS label.
 
-use super::{BLOCK, ORDER};
+use crate::formats::efs::{BLOCK, ORDER};
 use crate::formats::{Label, Partition};
 use crate::image::Image;
 use crate::layout::{
@@ -105,10 +105,10 @@ layout! {
         /// The drive's geometry and settings. No file system depends on them.
         vh_dp: DriveParameters,
         /// The volume directory: stand-alone programs such as sash, kept in slot 8.
-        vh_vd: [VolumeFile; 15] => with(|node| sum_up(node, vh_vd.iter().map(VolumeFile::summary))),
+        vh_vd: [VolumeFile; 15] => with(|node| summarise_rows(node, vh_vd.iter().map(VolumeFile::summary))),
         /// The partitions. By custom 0 is root, 1 swap, 6 /usr, 7 data, 8 this header, 10 the disk.
         vh_pt: [PartitionSlot; 16]
-            => with(|node| sum_up(node, vh_pt.iter().map(PartitionSlot::summary))),
+            => with(|node| summarise_rows(node, vh_pt.iter().map(PartitionSlot::summary))),
         /// Makes the block's 128 words add up to 0. Linux ignores a header whose sum is wrong.
         vh_csum: Hex32 => checksum(header_checksum, Self::SIZE),
         /// Padding, which counts in the checksum.
@@ -158,7 +158,7 @@ layout! {
         /// The slot that is used for swapping.
         d_swapfs: u8,
         /// The partitions a to h. They may overlap.
-        d_map: [MapSlot; 8] => with(|node| sum_up(node, d_map.iter().map(MapSlot::summary))),
+        d_map: [MapSlot; 8] => with(|node| summarise_rows(node, d_map.iter().map(MapSlot::summary))),
         /// How far apart consecutive sectors were put on a track.
         d_interleave: u8,
         /// How far each track is turned against the one before, to allow for a change of head.
@@ -190,18 +190,18 @@ layout! {
     /// One of blocks 1 to 4 of an IRIS disk, which list its bad blocks.
     pub struct BadBlocks as "iris-bad-blocks" {
         /// The label's d_badspots says how many of the pairs are in use.
-        byte_info: [BadSpot; 64],
+        spot: [BadSpot; 64],
     }
 }
 
 fn header_checksum(bytes: &[u8], order: ByteOrder) -> u64 {
-    let own_word = VolumeHeader::vh_csum.offset / 4;
-    let others = bytes.chunks_exact(4).enumerate().filter(|(index, _)| *index != own_word);
+    let sum_index = VolumeHeader::vh_csum.offset / 4;
+    let others = bytes.chunks_exact(4).enumerate().filter(|(index, _)| *index != sum_index);
     others.fold(0u32, |sum, (_, word)| sum.wrapping_sub(order.decode(word) as u32)).into()
 }
 
 /// Gives each row of a table its summary. A row without one is unused, and leads nowhere.
-fn sum_up(table: &mut Node, summaries: impl Iterator<Item = Option<String>>) {
+fn summarise_rows(table: &mut Node, summaries: impl Iterator<Item = Option<String>>) {
     for (row, summary) in table.children.iter_mut().zip(summaries) {
         if summary.is_none() {
             row.mark_stale();
@@ -271,7 +271,7 @@ impl DiskLabel {
 }
 
 /// A wrong checksum does not make it any less a label.
-pub fn find(image: &Image) -> Option<Label> {
+pub fn find_label(image: &Image) -> Option<Label> {
     let (title, layout, partitions) = match image.number(VolumeHeader::vh_magic.at(0), ORDER) {
         Ok(magic) if magic == u64::from(HEADER_MAGIC) => {
             let header: VolumeHeader = image.decode(0, ORDER).ok()?;

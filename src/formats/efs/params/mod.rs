@@ -1,21 +1,26 @@
 //! How a volume is divided: the numbers of the superblock, and the arithmetic on them.
 
+mod superblock;
+mod variant;
+
+pub use superblock::{StoredSuperblock, Superblock};
+pub use variant::Variant;
+
 use std::ops::Range;
 
 use super::BLOCK;
-use super::inode::INODES_PER_BLOCK;
-use super::superblock::USUAL_BITMAP_BLOCK;
+use super::layouts::{INODES_PER_BLOCK, USUAL_BITMAP_BLOCK};
 
 /// Extents have 24 bits for an address.
 pub const MAX_BLOCKS: u64 = 1 << 24;
 /// The kernels read the counts of groups and of their inode blocks as signed 16-bit numbers.
 pub const MAX_SHORT: u64 = i16::MAX as u64;
-/// How far past the last group a replica is believed to be, if that is more than a group.
+/// How far past the last group a replica may lie, unless a group is longer than this.
 pub const REPLICA_REACH: u64 = 1 << 16;
 
-/// All are counts or numbers of blocks, and none exceeds 32 bits. The default has no groups.
+/// A volume's sizes and positions, in blocks. None exceeds 32 bits. The default has no groups.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Shape {
+pub struct Params {
     pub size: u64,
     pub first_group: u64,
     pub group_blocks: u64,
@@ -27,9 +32,9 @@ pub struct Shape {
     pub replica: Option<u64>,
 }
 
-impl Shape {
-    /// Adds what only IRIX has. A bitmap or a replica in an impossible place is left out.
-    pub fn with_tail(self, is_grown: bool, bitmap: u64, replica: u64) -> Self {
+impl Params {
+    /// Adds the fields that only IRIX has. A bitmap or replica in an impossible place is left out.
+    pub fn with_irix_fields(self, is_grown: bool, bitmap: u64, replica: u64) -> Self {
         let after_groups = self.groups_end().max(USUAL_BITMAP_BLOCK + 1);
         let reach = after_groups..self.size + self.group_blocks.max(REPLICA_REACH);
         let replica = Some(replica).filter(|block| reach.contains(block));
@@ -39,7 +44,7 @@ impl Shape {
     }
 
     /// Whether the numbers obey the rules that the kernel tests before it mounts.
-    pub fn adds_up(&self) -> bool {
+    pub fn is_consistent(&self) -> bool {
         let end = self.groups_end();
         (1..=MAX_SHORT).contains(&self.groups)
             && (1..self.group_blocks).contains(&self.inode_blocks)

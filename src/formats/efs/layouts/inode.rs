@@ -1,15 +1,12 @@
 //! The inode in both its forms, with the three things that its last 96 bytes can hold.
 
-use super::dialect::Dialect;
-use super::extent::{self, ExtentArm, Plan};
-use super::{BLOCK, ORDER, ROOT_INODE};
-use crate::image::Image;
+use super::extent::{ExtentArm, Storage, annotate_extents};
+use crate::formats::efs::BLOCK;
 use crate::layout::{
     Bytes, Field, FieldKind, Layout, ModeTypes, Record, Short, Size32, Text, Time, UNIX_TYPES,
     layout, numbers,
 };
-use crate::support::{Result, fail};
-use crate::volume::{ImageExt, Inode, Kind, Role};
+use crate::volume::Kind;
 
 pub const INODE_BYTES: u64 = Dinode::SIZE as u64;
 pub const INODES_PER_BLOCK: u64 = BLOCK / INODE_BYTES;
@@ -18,7 +15,7 @@ pub const INODE_NUMBERS_1987: u64 = 1 << 16;
 
 const CHARACTER_LINK: u16 = 0o030000;
 const BLOCK_LINK: u16 = 0o070000;
-const PERMISSIONS: u16 = 0o7777;
+pub const PERMISSIONS: u16 = 0o7777;
 
 const TYPES: ModeTypes = UNIX_TYPES.extended(&[
     (CHARACTER_LINK as u64, 'l', "character special link"),
@@ -26,8 +23,8 @@ const TYPES: ModeTypes = UNIX_TYPES.extended(&[
 ]);
 
 /// In `di_dev`, it says that the number is in the wider field.
-const SEE_NEW_DEVICE: u16 = 0xFFFF;
-const NEW_MINOR_BITS: u32 = 18;
+pub const SEE_NEW_DEVICE: u16 = 0xFFFF;
+pub const NEW_MINOR_BITS: u32 = 18;
 
 numbers! {
     pub struct EfsMode(u16; 2) = FieldKind::Mode(&TYPES);
@@ -70,7 +67,7 @@ layout! {
         di_spare: u8,
         /// Extents, a device's number or a link's text, as the type and di_numextents decide.
         di_u: Bytes<96> => arm(arm_of(head, *di_numextents))
-            .with(|node| extent::annotate(node, Plan::of(head, *di_numextents, di_u), di_u))
+            .with(|node| annotate_extents(node, Storage::of(head, *di_numextents, di_u), di_u))
             .flatten(),
     }
 
@@ -86,7 +83,7 @@ layout! {
         di_unused: u16,
         /// Extents, a device's number or a link's text, as the type and di_numextents decide.
         di_u: Bytes<96> => arm(arm_of(head, *di_numextents))
-            .with(|node| extent::annotate(node, Plan::of(head, *di_numextents, di_u), di_u))
+            .with(|node| annotate_extents(node, Storage::of(head, *di_numextents, di_u), di_u))
             .flatten(),
     }
 
@@ -131,7 +128,7 @@ impl InodeHead {
 }
 
 impl Dinode {
-    pub fn is_of_afs(&self) -> bool {
+    pub fn is_afs(&self) -> bool {
         matches!(self.di_version, 1 | 2)
     }
 }
@@ -142,88 +139,4 @@ fn arm_of(head: &InodeHead, extents: i16) -> &'static Layout {
         _ if head.is_inline_link(extents) => LinkArm::LAYOUT,
         _ => ExtentArm::LAYOUT,
     }
-}
-
-impl DeviceArm {
-    fn numbers(&self, dialect: Dialect) -> (u32, u32) {
-        let (old, new) = (u32::from(self.di_dev.0), self.di_ndev.0);
-        if self.di_dev.0 == SEE_NEW_DEVICE && dialect == Dialect::Irix {
-            (new >> NEW_MINOR_BITS, new & ((1 << NEW_MINOR_BITS) - 1))
-        } else {
-            (old >> 8, old & 0xff)
-        }
-    }
-
-    /// The old form wherever it will do, as IRIX has it.
-    pub fn of(dialect: Dialect, (major, minor): (u32, u32)) -> Result<Self> {
-        if major <= dialect.pick(127, 255) && minor <= 255 {
-            return Ok(Self { di_dev: OldDevice((major << 8 | minor) as u16), ..Self::blank() });
-        }
-        let max = dialect.pick((u32::MAX >> NEW_MINOR_BITS, (1 << NEW_MINOR_BITS) - 1), (255, 255));
-        if major > max.0 || minor > max.1 {
-            let (max_major, max_minor) = max;
-            return Err(fail!(
-                "this format can't store device {major},{minor}; the highest is {max_major},{max_minor}"
-            ));
-        }
-        Ok(Self::wide(major << NEW_MINOR_BITS | minor))
-    }
-
-    pub fn wide(number: u32) -> Self {
-        Self { di_dev: OldDevice(SEE_NEW_DEVICE), di_ndev: NewDevice(number), ..Self::blank() }
-    }
-}
-
-/// Both forms have these fields in the same places.
-#[inline]
-pub fn read(dialect: Dialect, image: &Image, number: u64, offset: u64) -> Result<Inode> {
-    let head: InodeHead = image.decode(offset, ORDER)?;
-    let kind = kind_of(head.di_mode);
-    let device = kind.is_device().then(|| image.decode(Dinode::di_u.at(offset).offset, ORDER));
-    Ok(Inode {
-        number,
-        offset,
-        kind,
-        role: if number < ROOT_INODE { Role::Reserved } else { Role::Ordinary },
-        permissions: head.di_mode.0 & PERMISSIONS,
-        links: head.di_nlink.0.into(),
-        uid: head.di_uid.0.into(),
-        gid: head.di_gid.0.into(),
-        size: head.di_size.0.into(),
-        atime: head.di_atime.0.into(),
-        mtime: head.di_mtime.0.into(),
-        ctime: head.di_ctime.0.into(),
-        device: device.transpose()?.map(|arm: DeviceArm| arm.numbers(dialect)),
-        parent: None,
-        fields: dialect.inode(),
-    })
-}
-
-/// Stores the mode, links, owners and times.
-pub fn write_attributes(image: &mut Image, inode: &Inode) -> Result<()> {
-    let limits = [
-        (inode.links, i16::MAX as u32, "a link count"),
-        (inode.uid, u16::MAX.into(), "an owner"),
-        (inode.gid, u16::MAX.into(), "a group"),
-    ];
-    let old: InodeHead = image.decode(inode.offset, ORDER)?;
-    let stored = [old.di_nlink, old.di_uid, old.di_gid];
-    for ((value, max, what), stored) in limits.into_iter().zip(stored) {
-        if value > max.max(stored.0.into()) {
-            return Err(fail!("EFS can't store {value} as {what}; the most is {max}"));
-        }
-    }
-    let keeps_type = kind_of(old.di_mode) == inode.kind;
-    let type_bits = if keeps_type { old.di_mode.0 & !PERMISSIONS } else { inode.kind.mode_bits() };
-    let head = InodeHead {
-        di_mode: EfsMode(type_bits | inode.permissions),
-        di_nlink: Short(inode.links as u16),
-        di_uid: Short(inode.uid as u16),
-        di_gid: Short(inode.gid as u16),
-        di_size: old.di_size,
-        di_atime: Time(inode.atime as u32),
-        di_mtime: Time(inode.mtime as u32),
-        di_ctime: Time(inode.ctime as u32),
-    };
-    image.encode(inode.offset, ORDER, &head)
 }
