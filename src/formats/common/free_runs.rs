@@ -38,6 +38,19 @@ impl FreeRuns {
         Some(end)
     }
 
+    pub fn starting_at(&self, block: u64) -> Option<Range<u64>> {
+        self.ends.get(&block).map(|end| block..*end)
+    }
+
+    /// The shortest run that has at least `count` blocks.
+    pub fn best_fit(&self, count: u64) -> Option<Range<u64>> {
+        self.by_length.range((count, 0)..).next().map(|&(length, start)| start..start + length)
+    }
+
+    pub fn longest(&self) -> Option<Range<u64>> {
+        self.by_length.last().map(|&(length, start)| start..start + length)
+    }
+
     /// All the runs in order from block `goal`, wrapping round at the end.
     pub fn wrapping_from(&self, goal: u64) -> impl Iterator<Item = Range<u64>> + Clone {
         self.ends.range(goal..).chain(self.ends.range(..goal)).map(|(start, end)| *start..*end)

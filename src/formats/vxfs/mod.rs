@@ -1,33 +1,24 @@
 //! The VERITAS file system, as SVR4.2, UnixWare and HP-UX have it.
 
-mod attributes;
-mod bits;
-mod describe;
 mod detect;
 mod directory;
-mod extent_map;
-mod extents;
-mod filesets;
-mod inode_map;
-mod inodes;
 mod layouts;
-mod olt;
-mod outline;
-mod plan;
+mod mkfs;
+mod params;
 mod rules;
-mod search;
-mod table;
-mod usage;
 mod volume;
-mod write;
+mod writer;
 
 use super::{Candidate, Family, MkfsOptions, Options};
 use crate::image::Image;
 use crate::layout::{ByteOrder, Layout};
 use crate::support::Result;
 use crate::volume::write::Writer;
-use crate::volume::{Format, Volume};
+use crate::volume::{Format, Kind, Volume};
+use detect::Detected;
 use volume::VxVolume;
+
+const ROOT_INODE: u64 = 2;
 
 static FORMAT: Format = Format {
     name: "vxfs",
@@ -62,11 +53,15 @@ impl Family for VxfsFamily {
     }
 
     fn options(&self) -> &'static [(&'static str, &'static str)] {
-        write::OPTIONS
+        mkfs::OPTIONS
     }
 
     fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
-        detect::probe(image, start).into_iter().collect()
+        let score = |detected: Detected| {
+            let root = VxVolume::new(image.clone(), detected.clone()).inode(ROOT_INODE);
+            detect::score(image, &detected, root.is_ok_and(|root| root.kind == Kind::Directory))
+        };
+        detect::probe(image, start).map(score).into_iter().collect()
     }
 
     fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
@@ -80,14 +75,12 @@ impl Family for VxfsFamily {
         start: u64,
         _: &Options,
     ) -> Result<Box<dyn Volume>> {
-        let footing = search::find(image, start, FORCED_REACH, None);
-        Ok(Box::new(VxVolume::new(
-            image.clone(),
-            footing.unwrap_or_else(|| search::guess(image, start)),
-        )))
+        let detected = detect::find(image, start, FORCED_REACH, None);
+        let detected = detected.unwrap_or_else(|| detect::guess(image, start));
+        Ok(Box::new(VxVolume::new(image.clone(), detected)))
     }
 
     fn make(&self, _: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
-        write::make(mkfs)
+        mkfs::make(mkfs)
     }
 }

@@ -1,7 +1,8 @@
 //! Shows a directory block as its header and entries.
 
-use super::{Block, Slot, entry_bytes};
-use crate::formats::vxfs::layouts::directory::{Direct, DirectoryHeader};
+use super::{Block, ENTRY};
+use crate::formats::common::{DirRecord, push_unused};
+use crate::formats::vxfs::layouts::{Direct, DirectoryHeader};
 use crate::layout::{Field, Link, Node, Record};
 use crate::support::escape;
 
@@ -10,79 +11,66 @@ const DOC: &str =
 
 impl Block {
     pub fn describe(&self) -> Node {
-        let header = &self.bytes[..self.first_slot().min(self.bytes.len())];
+        let header = &self.chunk.bytes[..self.first_record().min(self.chunk.bytes.len())];
         let mut root = DirectoryHeader::LAYOUT
-            .describe(header, self.offset, self.order)
+            .describe(header, self.offset, self.chunk.order)
             .named("directory", DOC);
         for head in root.children.iter_mut().flat_map(|array| &mut array.children) {
             self.label_link(head);
         }
-        let mut records: Vec<(Slot, bool)> = Vec::new();
-        for slot in &self.slots {
-            let lingering =
-                self.lingering(slot).into_iter().filter(|old| old.at >= slot.at + entry_bytes(0));
-            records.push((*slot, slot.is_live()));
-            records.extend(lingering.map(|old| (old, false)));
-        }
+        let mut records: Vec<_> = self.chunk.with_deleted().collect();
         // The record that broke the walk is shown too, so that it can be fixed.
         let is_clear = |at: usize| {
-            records.iter().all(|(slot, _)| {
-                slot.at + entry_bytes(slot.name_length) <= at || at + entry_bytes(0) <= slot.at
+            records.iter().all(|(record, _)| {
+                record.at + ENTRY.size_for(record.name_length) <= at
+                    || at + ENTRY.size_for(0) <= record.at
             })
         };
-        if let Some(at) =
-            self.broken_at.filter(|at| at + entry_bytes(0) <= self.bytes.len() && is_clear(*at))
+        if let Some(at) = self
+            .chunk
+            .broken_at
+            .filter(|at| at + ENTRY.size_for(0) <= self.chunk.bytes.len() && is_clear(*at))
         {
-            records.push((self.slot_at(at), false));
-            records.sort_by_key(|(slot, _)| slot.at);
+            records.push((self.chunk.record_at(at), false));
+            records.sort_by_key(|(record, _)| record.at);
         }
-        for (index, (slot, is_live)) in records.iter().enumerate() {
-            let end = records.get(index + 1).map_or(self.bytes.len(), |(next, _)| next.at);
-            self.fill_to(&mut root, slot.at);
-            root.push(self.describe_entry(slot, end, *is_live).indexed(index));
+        for (index, (record, deleted)) in records.iter().enumerate() {
+            let end = records.get(index + 1).map_or(self.chunk.bytes.len(), |(next, _)| next.at);
+            self.fill_to(&mut root, record.at);
+            root.push(self.describe_entry(record, end, *deleted).indexed(index));
         }
-        self.fill_to(&mut root, self.bytes.len());
+        self.fill_to(&mut root, self.chunk.bytes.len());
         root
     }
 
     /// Shows what lies between the end of `node` and `end` as unused.
     fn fill_to(&self, node: &mut Node, end: usize) {
-        let spare = self.bytes.get((node.end() - self.offset) as usize..end).unwrap_or_default();
-        if !spare.is_empty() {
-            node.push(Node::unused(
-                node.end(),
-                spare.to_vec(),
-                "Padding, and room for more entries.",
-            ));
-        }
+        let spare =
+            self.chunk.bytes.get((node.end() - self.offset) as usize..end).unwrap_or_default();
+        push_unused(node, spare, ENTRY.padding_help);
     }
 
-    fn describe_entry(&self, slot: &Slot, end: usize, is_live: bool) -> Node {
-        let bytes = &self.bytes[slot.at..end.max(slot.at + Direct::SIZE).min(self.bytes.len())];
-        let offset = self.offset + slot.at as u64;
-        let mut entry =
-            Direct::LAYOUT.describe(bytes, offset, self.order).named("entry", Direct::LAYOUT.doc);
+    fn describe_entry(&self, record: &DirRecord, end: usize, deleted: bool) -> Node {
+        let end = end.max(record.at + Direct::SIZE).min(self.chunk.bytes.len());
+        let mut entry = self.chunk.describe(record, end, self.offset + record.at as u64, deleted);
         entry.field_mut(Direct::d_hashnext.name).into_iter().for_each(|link| self.label_link(link));
-        self.fill_to(&mut entry, end);
-        let name = escape(&Direct::decode(bytes, self.order).d_name.0);
-        entry.note = match self.chain_of(slot) {
-            _ if self.broken_at == Some(slot.at) => format!("{name}  (impossible lengths)"),
-            _ if !is_live && name.is_empty() => "empty".to_owned(),
-            _ if !is_live => format!("{name}  (deleted)"),
-            Some(chain) => format!("{name:14}  inode {}, chain {chain}", slot.inode),
-            None => format!("{name:14}  inode {}", slot.inode),
+        let name =
+            escape(&Direct::decode(&self.chunk.bytes[record.at..end], self.chunk.order).d_name.0);
+        entry.note = match self.chain_of(record) {
+            _ if self.chunk.broken_at == Some(record.at) => format!("{name}  (impossible lengths)"),
+            _ if deleted && name.is_empty() => "empty".to_owned(),
+            _ if deleted => format!("{name}  (deleted)"),
+            Some(chain) => format!("{name:14}  inode {}, chain {chain}", record.inode),
+            None => format!("{name:14}  inode {}", record.inode),
         };
-        if !is_live && self.broken_at != Some(slot.at) {
-            entry.mark_stale();
-        }
         entry
     }
 
     fn label_link(&self, link: &mut Node) {
         let Some(at) = link.number().map(|number| number.raw).filter(|at| *at != 0) else { return };
         link.target = Some(Link::Offset(self.offset + at));
-        let found = self.live().find(|slot| slot.at as u64 == at);
-        link.note =
-            found.map_or("no entry starts there".to_owned(), |slot| escape(self.name(slot)));
+        let found = self.live().find(|record| record.at as u64 == at);
+        link.note = found
+            .map_or("no entry starts there".to_owned(), |record| escape(self.chunk.name(record)));
     }
 }

@@ -124,7 +124,7 @@ layout! {
 
 impl FilesetHeader {
     /// Stores the checksum that its fields give.
-    pub fn seal(&mut self, order: ByteOrder) {
+    pub fn store_checksum(&mut self, order: ByteOrder) {
         self.checksum = Hex32(sum_before_last(&self.encode(order), order) as u32);
     }
 }

@@ -292,8 +292,8 @@ impl VxMode {
     }
 }
 
-/// The word that the older dialect leaves 0 is the one where HP-UX keeps `i_ies`.
-pub fn is_hp_dialect(organised: &Bytes<IMMEDIATE_BYTES>) -> bool {
+/// The word that the older variant leaves 0 is the one where HP-UX keeps `i_ies`.
+pub fn is_hp_variant(organised: &Bytes<IMMEDIATE_BYTES>) -> bool {
     organised.0[..Ext4::i_spare.size].iter().any(|&byte| byte != 0)
 }
 
@@ -303,7 +303,7 @@ fn organisation_arm(
     organised: &Bytes<IMMEDIATE_BYTES>,
 ) -> Option<&'static Layout> {
     match organisation {
-        EXT4 if is_hp_dialect(organised) => Some(HpExt4::LAYOUT),
+        EXT4 if is_hp_variant(organised) => Some(HpExt4::LAYOUT),
         EXT4 => Some(Ext4::LAYOUT),
         IMMED if mode.kind() == Kind::Symlink => Some(ImmediateText::LAYOUT),
         IMMED => Some(Immediate::LAYOUT),

@@ -1,12 +1,20 @@
 //! Every structure that a VxFS volume holds.
 
-pub mod attribute;
-pub mod directory;
-pub mod fileset;
-pub mod inode;
-pub mod log;
-pub mod olt;
-pub mod superblock;
+mod attribute;
+mod directory;
+mod fileset;
+mod inode;
+mod log;
+mod olt;
+mod superblock;
+
+pub use attribute::*;
+pub use directory::*;
+pub use fileset::*;
+pub use inode::*;
+pub use log::*;
+pub use olt::*;
+pub use superblock::*;
 
 use crate::layout::{ByteOrder, FieldKind, Layout, Record, numbers};
 use crate::volume::STRUCTURAL;
@@ -49,33 +57,47 @@ pub fn sum_before_last(bytes: &[u8], order: ByteOrder) -> u64 {
 
 pub fn all() -> Vec<&'static Layout> {
     vec![
-        superblock::Superblock::LAYOUT,
-        superblock::UnitHeader::LAYOUT,
-        superblock::Summary::LAYOUT,
-        superblock::ShortSummary::LAYOUT,
-        olt::OltHeader::LAYOUT,
-        olt::HeaderRecord::LAYOUT,
-        olt::UsageRecord::LAYOUT,
-        olt::ListRecord::LAYOUT,
-        olt::DeviceRecord::LAYOUT,
-        olt::FilesRecord::LAYOUT,
-        fileset::FilesetHeader::LAYOUT,
-        fileset::LongFilesetHeader::LAYOUT,
-        fileset::IauHeader::LAYOUT,
-        fileset::UsageTable::LAYOUT,
-        fileset::LinkCounts::LAYOUT,
-        inode::Dinode::LAYOUT,
-        inode::Ext4::LAYOUT,
-        inode::HpExt4::LAYOUT,
-        inode::AddressExtent::LAYOUT,
-        inode::TypedExtent::LAYOUT,
-        inode::RemoteExtent::LAYOUT,
-        attribute::ImmediateAttribute::LAYOUT,
-        attribute::DirectAttribute::LAYOUT,
-        attribute::AccessList::LAYOUT,
-        attribute::OtherAttribute::LAYOUT,
-        directory::DirectoryHeader::LAYOUT,
-        directory::Direct::LAYOUT,
-        log::LogRecord::LAYOUT,
+        Superblock::LAYOUT,
+        UnitHeader::LAYOUT,
+        Summary::LAYOUT,
+        ShortSummary::LAYOUT,
+        OltHeader::LAYOUT,
+        HeaderRecord::LAYOUT,
+        UsageRecord::LAYOUT,
+        ListRecord::LAYOUT,
+        DeviceRecord::LAYOUT,
+        FilesRecord::LAYOUT,
+        FilesetHeader::LAYOUT,
+        LongFilesetHeader::LAYOUT,
+        IauHeader::LAYOUT,
+        UsageTable::LAYOUT,
+        LinkCounts::LAYOUT,
+        Dinode::LAYOUT,
+        Ext4::LAYOUT,
+        HpExt4::LAYOUT,
+        AddressExtent::LAYOUT,
+        TypedExtent::LAYOUT,
+        RemoteExtent::LAYOUT,
+        ImmediateAttribute::LAYOUT,
+        DirectAttribute::LAYOUT,
+        AccessList::LAYOUT,
+        OtherAttribute::LAYOUT,
+        DirectoryHeader::LAYOUT,
+        Direct::LAYOUT,
+        LogRecord::LAYOUT,
     ]
+}
+
+/// In every bitmap of this format, the first item of a byte is its high bit.
+#[inline]
+pub fn bit(bytes: &[u8], index: u64) -> bool {
+    bytes.get((index / 8) as usize).is_some_and(|byte| byte & (0x80 >> (index % 8)) != 0)
+}
+
+#[inline]
+pub fn set_bit(bytes: &mut [u8], index: u64, is_set: bool) {
+    if let Some(byte) = bytes.get_mut((index / 8) as usize) {
+        let mask = 0x80 >> (index % 8);
+        *byte = if is_set { *byte | mask } else { *byte & !mask };
+    }
 }

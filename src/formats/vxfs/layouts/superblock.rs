@@ -120,7 +120,7 @@ layout! {
         /// inopilb - 1, in layout 1.
         inomask: Hex32,
         /// The sum of all the 32-bit words before it. The rule is known for layouts 1 and 2 only.
-        checksum: Hex32 => checksum(sum_before_last, Self::SIZE).with(|node| leave_unjudged_if(node, *version > 2)),
+        checksum: Hex32 => checksum(sum_before_last, Self::SIZE).with(|node| skip_checksum_if(node, *version > 2)),
     }
 
     /// The part of the superblock that changes in use. It has no checksum and no copy.
@@ -180,7 +180,7 @@ layout! {
         /// Totals and flags.
         state: State => flatten(),
         /// The way to the inodes.
-        tail: Tail => with(|tail| tail.children.iter_mut().for_each(|node| leave_unjudged_if(node, fixed.version != 2))).flatten(),
+        tail: Tail => with(|tail| tail.children.iter_mut().for_each(|node| skip_checksum_if(node, fixed.version != 2))).flatten(),
     }
 
     /// The first block of an allocation unit. It holds the copy from which a lost superblock is restored.
@@ -192,7 +192,7 @@ layout! {
         /// The superblock's sizes and places.
         fixed: Fixed => flatten(),
         /// The superblock's way to the inodes.
-        tail: Tail => with(|tail| tail.children.iter_mut().for_each(|node| leave_unjudged_if(node, fixed.version != 2))).flatten(),
+        tail: Tail => with(|tail| tail.children.iter_mut().for_each(|node| skip_checksum_if(node, fixed.version != 2))).flatten(),
     }
 
     /// What is free in one unit, so that the system can pick a unit without reading its maps.
@@ -218,7 +218,7 @@ layout! {
     }
 }
 
-pub fn leave_unjudged_if(field: &mut Node, is_rule_unknown: bool) {
+pub fn skip_checksum_if(field: &mut Node, is_rule_unknown: bool) {
     if field.checksum.take_if(|_| is_rule_unknown).is_some() {
         "not judged in this layout".clone_into(&mut field.note);
     }

@@ -2,10 +2,9 @@
 
 use super::{first_difference, fix};
 use crate::formats::vxfs::directory::Block;
-use crate::formats::vxfs::extents::Dialect;
-use crate::formats::vxfs::layouts::directory::{Direct, DirectoryHeader};
-use crate::formats::vxfs::layouts::inode::{Dinode, IMMED};
+use crate::formats::vxfs::layouts::{Dinode, Direct, DirectoryHeader, IMMED};
 use crate::formats::vxfs::volume::VxVolume;
+use crate::formats::vxfs::volume::extents::Ext4Variant;
 use crate::layout::FieldLocation;
 use crate::support::escape;
 use crate::support::numbers::counted;
@@ -29,8 +28,8 @@ pub fn check(volume: &VxVolume, directory: &Inode, stored: &Dinode, findings: &m
 
 fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Option<Finding> {
     let (block_size, mut reached, mut hole) = (volume.geometry.block_size, 0, None);
-    let _ = walk_map(volume, directory, WHOLE_FILE, |run, run_error| {
-        if run.kind == RunKind::Data || run_error.is_some() {
+    let _ = walk_map(volume, directory, WHOLE_FILE, |run, error| {
+        if run.kind == RunKind::Data || error.is_some() {
             hole = hole.or((run.position > reached).then_some(reached));
             reached = run.file_bytes().end;
         }
@@ -38,39 +37,37 @@ fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Optio
     });
     let location = Dinode::i_size.at(directory.offset);
     if directory.size < reached
-        && volume.plan.has_units()
-        && !Dialect::of(stored, &volume.plan).has_indirects(stored)
+        && volume.params.has_units()
+        && !Ext4Variant::of(stored, &volume.params).has_indirects(stored)
     {
-        let message = format!(
-            "The directory's size is {}, but its blocks hold {reached} bytes.",
-            directory.size
-        );
-        return Some(
-            Finding::new(Code::SizeWrong, location, message).fixed_by(Fix::set(location, reached)),
-        );
+        let size = directory.size;
+        let message =
+            format!("The directory's size is {size}, but its blocks hold {reached} bytes.");
+        let fix = Fix::set(location, reached);
+        return Some(Finding::new(Code::SizeWrong, location, message).fixed_by(fix));
     }
     let (position, number) = (hole?, directory.number);
     let message = format!("The directory has a hole at byte {position}.");
     let finding = Finding::new(Code::DirectoryBroken, Dinode::ic_org.at(directory.offset), message);
-    let empty = Block::empty(0, block_size as usize, volume.plan.order).bytes;
+    let empty = Block::empty(0, block_size as usize, volume.params.order).chunk.bytes;
     let fill = Fix::writing("fill the hole with an empty block", move |writer| {
         writer.write(number, position, &empty)
     });
     Some(if volume.units > 0 { finding.fixed_by(fill) } else { finding })
 }
 
-/// The gravest fault of a block. Its fix fixes the lesser ones too.
+/// A block's most serious fault. The fix for it corrects the lesser ones too.
 fn check_block(volume: &VxVolume, block: &Block) -> Option<Finding> {
-    if let Some(at) = block.broken_at {
+    if let Some(at) = block.chunk.broken_at {
         return Some(broken_entry(volume, block, at));
     }
-    let chains = block.get(0, DirectoryHeader::d_nhash);
-    if chains != block.usual_chains() && (chains != block.chains || volume.plan.has_units()) {
+    let chains = block.chunk.get(0, DirectoryHeader::d_nhash);
+    if chains != block.usual_chains() && (chains != block.chains || volume.params.has_units()) {
         let message = format!("d_nhash is {chains}, but should be {}.", block.usual_chains());
         let fix = if chains == block.chains {
             repack(volume, block)
         } else {
-            mend(volume, block, "store the right count", Block::recompute)
+            fix_block(volume, block, "store the right count", Block::recompute)
         };
         let location = DirectoryHeader::d_nhash.at(block.offset);
         return Some(Finding::new(Code::DirectoryBroken, location, message).fixed_by(fix));
@@ -78,10 +75,10 @@ fn check_block(volume: &VxVolume, block: &Block) -> Option<Finding> {
     if !block.are_chains_sound() {
         return wrong_chains(volume, block);
     }
-    let (stated, free) = (block.get(0, DirectoryHeader::d_tfree), block.free_bytes());
+    let (stated, free) = (block.chunk.get(0, DirectoryHeader::d_tfree), block.free_bytes());
     (stated != free).then(|| {
         let message = format!("d_tfree says {stated} free bytes, but there are {free}.");
-        let fix = mend(volume, block, &format!("set d_tfree to {free}"), Block::recompute);
+        let fix = fix_block(volume, block, &format!("set d_tfree to {free}"), Block::recompute);
         let location = DirectoryHeader::d_tfree.at(block.offset);
         Finding::new(Code::DirectoryBroken, location, message).fixed_by(fix)
     })
@@ -89,43 +86,47 @@ fn check_block(volume: &VxVolume, block: &Block) -> Option<Finding> {
 
 fn broken_entry(volume: &VxVolume, block: &Block, at: usize) -> Finding {
     let start = block.offset + at as u64;
-    let (length, name_length) = (block.get(at, Direct::d_reclen), block.get(at, Direct::d_namlen));
+    let (length, name_length) =
+        (block.chunk.get(at, Direct::d_reclen), block.chunk.get(at, Direct::d_namlen));
     let message = format!(
         "The directory entry at byte {start} has d_reclen {length} and d_namlen {name_length}, which can't be."
     );
     let mut fix = repack(volume, block);
-    if block.get(0, DirectoryHeader::d_tfree) != block.free_bytes() {
+    if block.chunk.get(0, DirectoryHeader::d_tfree) != block.free_bytes() {
         fix = fix.losing("what is left of any other names in that block");
     }
     Finding::new(Code::DirectoryBroken, Direct::d_reclen.at(start), message).fixed_by(fix)
 }
 
 fn wrong_chains(volume: &VxVolume, block: &Block) -> Option<Finding> {
-    let (mut settled, heads) = (block.clone(), DirectoryHeader::d_hash);
-    settled.recompute();
-    let within = first_difference(&block.bytes[heads.offset..], &settled.bytes[heads.offset..])?;
+    let (mut relinked, heads) = (block.clone(), DirectoryHeader::d_hash);
+    relinked.recompute();
+    let within = first_difference(
+        &block.chunk.bytes[heads.offset..],
+        &relinked.chunk.bytes[heads.offset..],
+    )?;
     let at = heads.at(block.offset).offset + within;
     let message = match block.unchained() {
-        Some(slot) => format!(
+        Some(record) => format!(
             "The name {} is not on its hash chain, so the system can't find it.",
-            escape(block.name(slot))
+            escape(block.chunk.name(record))
         ),
         None => "A hash chain leads to something that does not belong on it.".to_owned(),
     };
     let location = FieldLocation::new(heads.name, at - at % 2, heads.stride);
-    let fix = mend(volume, block, "link the chains anew", Block::recompute);
+    let fix = fix_block(volume, block, "link the chains anew", Block::recompute);
     Some(Finding::new(Code::HashChainWrong, location, message).fixed_by(fix))
 }
 
 fn repack(volume: &VxVolume, block: &Block) -> Fix {
     let names = counted(block.live().count(), "name");
     let title = format!("lay the block out anew, with the {names} that can be read");
-    mend(volume, block, &title, |block| _ = block.pack(&block.names()))
+    fix_block(volume, block, &title, |block| _ = block.pack(&block.names()))
 }
 
-/// A fix that changes this block as it is by then.
-fn mend(volume: &VxVolume, block: &Block, title: &str, change: fn(&mut Block)) -> Fix {
-    let (offset, length) = (block.offset, block.bytes.len());
+/// A fix that reads this block again when it is applied, and changes it.
+fn fix_block(volume: &VxVolume, block: &Block, title: &str, change: fn(&mut Block)) -> Fix {
+    let (offset, length) = (block.offset, block.chunk.bytes.len());
     fix(volume, title, move |volume| {
         let mut block = volume.read_directory(offset, length)?;
         change(&mut block);

@@ -1,20 +1,18 @@
 //! Fileset headers, the inodes of the inode lists, and the headers of inode allocation units.
 
 use super::{first_difference, fix, overwrite};
-use crate::formats::vxfs::filesets::Fileset;
-use crate::formats::vxfs::layouts::Structural;
-use crate::formats::vxfs::layouts::fileset::{
-    FilesetFields, FilesetHeader, IauHeader, LongFilesetHeader, STRUCTURAL_FILESET, USER_FILESET,
-    fileset_name,
+use crate::formats::vxfs::layouts::{
+    Dinode, FilesetFields, FilesetHeader, IauHeader, LINK_COUNT_FILE, LongFilesetHeader,
+    STRUCTURAL_FILESET, Structural, USER_FILESET, fileset_name,
 };
-use crate::formats::vxfs::layouts::inode::{Dinode, LINK_COUNT_FILE};
 use crate::formats::vxfs::volume::VxVolume;
-use crate::layout::{Field, FieldDef, Record};
+use crate::formats::vxfs::volume::filesets::Fileset;
+use crate::layout::{Field, FieldLocation, Record};
 use crate::volume::{Code, Finding, Findings, Fix, ImageExt, Volume, inode_label};
 
 pub fn check(volume: &VxVolume, findings: &mut Findings) {
     let Some(olt) = &volume.filesets.olt else { return };
-    let is_whole = is_all_there(volume);
+    let is_whole = is_image_complete(volume);
     let broken = |what: String| Finding::over(Code::TableBroken, olt.offset..olt.offset + 1, what);
     if is_whole && volume.filesets.header_files.len() < 2 {
         let found = volume.filesets.header_files.len();
@@ -24,24 +22,22 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         [(STRUCTURAL_FILESET, &volume.filesets.structural), (USER_FILESET, &volume.filesets.user)]
     {
         if is_whole && fileset.list_inode.is_none() {
-            findings.add(broken(format!(
-                "The {} has no inode list that can be read.",
-                fileset_name(index)
-            )));
+            let name = fileset_name(index);
+            findings.add(broken(format!("The {name} has no inode list that can be read.")));
         }
         check_headers(volume, index, fileset, findings);
         check_replica(volume, fileset, findings);
-        if volume.plan.has_units() {
+        if volume.params.has_units() {
             check_inode_units(volume, index, fileset, findings);
         }
     }
-    if volume.plan.layout() == 3 {
+    if volume.params.layout() == 3 {
         findings.leave_unchecked("the checksums of the fileset headers, as their place is unknown");
     }
 }
 
-/// If not, what can't be found may just lie past the image's end.
-fn is_all_there(volume: &VxVolume) -> bool {
+/// In a truncated image, what can't be found may just lie past the end.
+fn is_image_complete(volume: &VxVolume) -> bool {
     volume.geometry.bytes().end <= volume.image.len()
 }
 
@@ -51,27 +47,17 @@ fn check_headers(volume: &VxVolume, index: u32, fileset: &Fileset, findings: &mu
         return findings.check_checksums(volume, *used);
     }
     let length =
-        if volume.plan.layout() == 4 { LongFilesetHeader::SIZE } else { FilesetHeader::SIZE };
+        if volume.params.layout() == 4 { LongFilesetHeader::SIZE } else { FilesetHeader::SIZE };
     let name = fileset_name(index);
-    let mut wrong = expectations(volume, index, fileset, header).into_iter().filter_map(
-        |(field_def, element, expected)| {
-            let location = if field_def.size == field_def.stride {
-                field_def.at(*used)
-            } else {
-                field_def.element(*used, element)
-            };
-            let stored = volume.image.number(location, volume.plan.order).ok()?;
-            (stored != expected).then_some((location, stored, expected))
-        },
-    );
-    if let Some((location, stored, expected)) = wrong.next() {
-        let message = format!(
-            "In the header of the {name} {location} is {stored}, but should be {expected}."
-        );
-        return findings.add(
-            Finding::new(Code::TableBroken, location, message)
-                .fixed_by(Fix::set(location, expected)),
-        );
+    for (location, expected) in expectations(volume, index, fileset, header, *used) {
+        let stored = volume.image.number(location, volume.params.order).unwrap_or(expected);
+        if stored != expected {
+            let message = format!(
+                "In the header of the {name} {location} is {stored}, but should be {expected}."
+            );
+            let fix = Fix::set(location, expected);
+            return findings.add(Finding::new(Code::TableBroken, location, message).fixed_by(fix));
+        }
     }
     let good = volume.image.bytes(*used, length);
     for offset in volume.header_offsets(index) {
@@ -90,40 +76,38 @@ fn check_headers(volume: &VxVolume, index: u32, fileset: &Fileset, findings: &mu
     }
 }
 
-/// The fields whose value follows from what was found: each with its element, and that value.
+/// The fields of the header at `offset` whose values follow from what was found, with those values.
 fn expectations(
     volume: &VxVolume,
     index: u32,
     fileset: &Fileset,
     header: &FilesetFields,
-) -> Vec<(FieldDef, usize, u64)> {
+    offset: u64,
+) -> Vec<(FieldLocation, u64)> {
     let own = |number: u64| u64::from(number as u32);
-    let mut expected = vec![(FilesetFields::fsetindex, 0, index.into())];
+    let mut expected = vec![(FilesetFields::fsetindex.at(offset), index.into())];
     if let (Some(list), Some(spare)) = (fileset.list_inode, fileset.spare_list_inode) {
         let [first, second] = header.ilistino.map(Structural::number);
         let pair = if first == spare || second == list { [spare, list] } else { [list, spare] };
-        expected
-            .extend([0, 1].map(|element| (FilesetFields::ilistino, element, own(pair[element]))));
+        let named = |index| (FilesetFields::ilistino.element(offset, index), own(pair[index]));
+        expected.extend([0, 1].map(named));
     }
-    expected.extend(volume.iau_file(index).map(|file| (FilesetFields::iauino, 0, own(file))));
-    if volume.plan.has_units() {
-        expected.push((FilesetFields::version, 0, 1));
+    expected
+        .extend(volume.iau_file(index).map(|file| (FilesetFields::iauino.at(offset), own(file))));
+    if volume.params.has_units() {
+        expected.push((FilesetFields::version.at(offset), 1));
         let size =
             fileset.list_inode.and_then(|list| volume.inode(list).ok()).map(|list| list.size);
-        if let Some(count) = size
-            .filter(|size| *size == fileset.list.end())
-            .map(|size| size / volume.plan.inode_size())
-        {
-            expected.push((FilesetFields::ninode, 0, count));
-            expected.extend(
-                volume
-                    .iau_shape()
-                    .map(|shape| (FilesetFields::niau, 0, count.div_ceil(shape.inodes()))),
-            );
+        if size == Some(fileset.list.end()) {
+            let count = fileset.list.end() / volume.params.inode_size();
+            expected.push((FilesetFields::ninode.at(offset), count));
+            let units = volume.iau_size().map(|iau| count.div_ceil(iau.inodes()));
+            expected.extend(units.map(|units| (FilesetFields::niau.at(offset), units)));
         }
         let tables =
             volume.structural_files([header.lctino.number()], LINK_COUNT_FILE, Some(index));
-        expected.extend(tables.first().map(|table| (FilesetFields::lctino, 0, own(*table))));
+        expected
+            .extend(tables.first().map(|table| (FilesetFields::lctino.at(offset), own(*table))));
     }
     expected
 }
@@ -135,14 +119,12 @@ fn check_replica(volume: &VxVolume, fileset: &Fileset, findings: &mut Findings) 
     else {
         return;
     };
+    let fileset_of = |inode| volume.structural_area(inode).i_fsetindex;
     let differs = [
         (Dinode::i_mode, good.i_mode != other.i_mode),
         (Dinode::i_size, good.i_size != other.i_size),
         (Dinode::i_orgtype, good.i_orgtype != other.i_orgtype),
-        (
-            Dinode::i_ftarea,
-            volume.structural_area(&good).i_fsetindex != volume.structural_area(&other).i_fsetindex,
-        ),
+        (Dinode::i_ftarea, fileset_of(&good) != fileset_of(&other)),
         (Dinode::ic_org, good.ic_org != other.ic_org),
     ];
     let Some((field, _)) = differs.into_iter().find(|(_, differs)| *differs) else { return };
@@ -154,44 +136,36 @@ fn check_replica(volume: &VxVolume, fileset: &Fileset, findings: &mut Findings) 
     let copy = fix(volume, format!("make {label} like {model}"), move |volume| {
         volume.with_replica_of(list, spare).map(|image| volume.image = image)
     });
-    findings.add(
-        Finding::new(Code::CopyDiffers, field.at(inode.offset), message)
-            .of_inode(spare)
-            .fixed_by(copy),
-    );
+    let finding = Finding::new(Code::CopyDiffers, field.at(inode.offset), message);
+    findings.add(finding.of_inode(spare).fixed_by(copy));
 }
 
 fn check_inode_units(volume: &VxVolume, index: u32, fileset: &Fileset, findings: &mut Findings) {
-    let (Some((used, header)), Some(shape)) = (&fileset.header, volume.iau_shape()) else { return };
-    let file = volume.iau_file(index).map(|file| volume.table(file)).unwrap_or_default();
-    let count = (fileset.list.end() / volume.plan.inode_size()).min(header.ninode.into());
-    for unit in 0..count.min(volume.max_inodes()).div_ceil(shape.inodes()) {
+    let (Some((used, header)), Some(iau)) = (&fileset.header, volume.iau_size()) else { return };
+    let file = volume.iau_file(index).map(|file| volume.file_map(file)).unwrap_or_default();
+    let count = (fileset.list.end() / volume.params.inode_size()).min(header.ninode.into());
+    for unit in 0..count.min(volume.max_inodes()).div_ceil(iau.inodes()) {
         let (name, expected) = (fileset_name(index), IauHeader::new(index, unit));
-        let Some(offset) = file.offset_of(unit * shape.bytes) else {
-            if is_all_there(volume) {
+        let Some(offset) = file.offset_of(unit * iau.bytes) else {
+            if is_image_complete(volume) {
                 let message = format!(
                     "The {name} has no inode allocation unit {unit}, and so no map of its free inodes."
                 );
-                findings.add(Finding::new(
-                    Code::TableBroken,
-                    FilesetFields::iauino.at(*used),
-                    message,
-                ));
+                let location = FilesetFields::iauino.at(*used);
+                findings.add(Finding::new(Code::TableBroken, location, message));
             }
             return;
         };
-        let stored = volume.image.decode::<IauHeader>(offset, volume.plan.order);
+        let stored = volume.decode::<IauHeader>(offset);
         if let Some(stored) = stored.ok().filter(|stored| *stored != expected) {
             let code =
                 if stored.magic == expected.magic { Code::TableBroken } else { Code::MagicWrong };
             let message =
                 format!("The header of inode allocation unit {unit} of the {name} is wrong.");
             let rewrite =
-                overwrite("write that header anew", offset, expected.encode(volume.plan.order));
-            findings.add(
-                Finding::over(code, offset..offset + IauHeader::SIZE as u64, message)
-                    .fixed_by(rewrite),
-            );
+                overwrite("write that header anew", offset, expected.encode(volume.params.order));
+            let bytes = offset..offset + IauHeader::SIZE as u64;
+            findings.add(Finding::over(code, bytes, message).fixed_by(rewrite));
         }
     }
 }

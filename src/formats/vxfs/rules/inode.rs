@@ -2,40 +2,39 @@
 
 use std::collections::HashSet;
 
-use super::{directory, fix, kind};
-use crate::formats::vxfs::attributes::AttributeArea;
-use crate::formats::vxfs::extents::{Dialect, typed_extents};
-use crate::formats::vxfs::layouts::attribute::AttributeHead;
-use crate::formats::vxfs::layouts::inode::{
-    AllocationFlags, DATA_EXTENT, Dinode, EMPTY_INDIRECT_EXTENT, EXT4, ExtentHead, IBAD, IMMED,
-    IMMEDIATE_BYTES, INDIRECT_EXTENT, PendingFlags, TYPED, TypedExtent, TypedExtents,
+use super::{directory, fix, names_of};
+use crate::formats::vxfs::layouts::{
+    AllocationFlags, AttributeHead, DATA_EXTENT, Dinode, EMPTY_INDIRECT_EXTENT, EXT4, ExtentHead,
+    IBAD, IMMED, IMMEDIATE_BYTES, INDIRECT_EXTENT, PendingFlags, TYPED, TypedExtent, TypedExtents,
     UNUSED_EXTENT,
 };
-use crate::formats::vxfs::plan::CHUNK_BYTES;
+use crate::formats::vxfs::params::CHUNK_BYTES;
 use crate::formats::vxfs::volume::VxVolume;
+use crate::formats::vxfs::volume::attributes::AttributeArea;
+use crate::formats::vxfs::volume::extents::{Ext4Variant, typed_extents};
 use crate::layout::{FieldLocation, Word};
 use crate::volume::{
-    Code, Finding, Findings, Fix, Flow, ImageExt, Inode, Kind, Role, RunError, RunKind, STRUCTURAL,
-    Severity, Volume, WHOLE_FILE, inode_label, store, walk_map,
+    Code, Finding, Findings, Fix, Flow, Inode, Kind, Role, RunError, RunKind, STRUCTURAL, Severity,
+    Volume, WHOLE_FILE, inode_label, store, walk_map,
 };
 
 pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, findings: &mut Findings) {
     let Ok(stored) = volume.dinode_at(inode.offset) else { return };
-    let mut rules = Rules { volume, inode, stored, findings };
-    rules.flags();
-    if volume.plan.has_filesets() {
-        rules.attributes();
-        rules.attribute_list();
+    let mut check = InodeCheck { volume, inode, stored, findings };
+    check.flags();
+    if volume.params.has_filesets() {
+        check.attributes();
+        check.attribute_list();
     }
-    if rules.organisation() && rules.extents() && inode.role != Role::Mirror {
-        rules.block_count(blocks);
+    if check.organisation() && check.extents() && inode.role != Role::Mirror {
+        check.block_count(blocks);
         if inode.kind == Kind::Directory {
-            directory::check(volume, inode, &rules.stored, rules.findings);
+            directory::check(volume, inode, &check.stored, check.findings);
         }
     }
 }
 
-struct Rules<'a> {
+struct InodeCheck<'a> {
     volume: &'a VxVolume,
     inode: &'a Inode,
     stored: Dinode,
@@ -46,7 +45,7 @@ fn known_bits<T: Word>() -> u64 {
     T::KIND.names().iter().fold(0, |bits, (bit, _)| bits | bit)
 }
 
-impl Rules<'_> {
+impl InodeCheck<'_> {
     fn finding(&self, code: Code, location: FieldLocation, fault: String) -> Finding {
         let number = self.inode.number;
         Finding::new(code, location, format!("In inode {}, {fault}.", inode_label(number)))
@@ -67,33 +66,26 @@ impl Rules<'_> {
             let fault = "i_aflags has VX_AF_IBAD: the system met trouble with it, and bars it until it is checked";
             let clear = Fix::set(location, kept).titled("clear VX_AF_IBAD, and keep the file");
             self.add(Code::InodeMarkedBad, location, fault.to_owned(), Some(clear));
-        } else if flags.raw() != kept && self.volume.plan.has_units() {
-            self.add(
-                Code::InodeField,
-                location,
-                format!("i_aflags has unknown bits: {}", kind(&flags)),
-                Some(Fix::set(location, kept)),
-            );
+        } else if flags.raw() != kept && self.volume.params.has_units() {
+            let fault = format!("i_aflags has unknown bits: {}", names_of(&flags));
+            self.add(Code::InodeField, location, fault, Some(Fix::set(location, kept)));
         }
         let (location, known) = (Dinode::i_eopflags.at(offset), known_bits::<PendingFlags>());
-        if pending.raw() & !known != 0 && self.volume.plan.has_units() {
-            let fault = format!("i_eopflags has unknown bits: {}", kind(&pending));
+        if pending.raw() & !known != 0 && self.volume.params.has_units() {
+            let fault = format!("i_eopflags has unknown bits: {}", names_of(&pending));
             self.add(Code::InodeField, location, fault, Some(Fix::set(location, 0)));
         } else if pending.0 != 0 {
-            let fault =
-                format!("i_eopflags has {}, which the next mount will carry out", kind(&pending));
-            let cancel = Fix::set(location, 0)
-                .titled("cancel the operation")
-                .losing("the pending operation");
-            self.findings.add(
-                self.finding(Code::InodeField, location, fault)
-                    .rated(Severity::Warning)
-                    .fixed_by(cancel),
+            let fault = format!(
+                "i_eopflags has {}, which the next mount will carry out",
+                names_of(&pending)
             );
+            let cancel = Fix::set(location, 0).titled("cancel the operation");
+            let finding = self.finding(Code::InodeField, location, fault).rated(Severity::Warning);
+            self.findings.add(finding.fixed_by(cancel.losing("the pending operation")));
         }
         let mode = self.stored.i_mode;
         if self.inode.number >= STRUCTURAL
-            && self.volume.plan.has_units()
+            && self.volume.params.has_units()
             && !(mode.is_structural() && mode.type_name().is_some())
         {
             let fault = "i_mode has no type that the volume's own files can have".to_owned();
@@ -101,23 +93,17 @@ impl Rules<'_> {
         }
     }
 
-    /// Says whether it is right.
+    /// Returns whether `i_orgtype` is right.
     fn organisation(&mut self) -> bool {
         let (stated, likely) = (self.stored.i_orgtype, self.volume.organisation(&self.stored));
-        let is_judged = self.volume.plan.has_units() || self.inode.kind.has_contents();
+        let is_judged = self.volume.params.has_units() || self.inode.kind.has_contents();
         if stated != likely && is_judged {
-            let (location, name) = (Dinode::i_orgtype.at(self.inode.offset), kind(&likely));
-            let fault = format!(
-                "i_orgtype is {} ({}), but the rest of it calls for {name}",
-                stated.0,
-                kind(&stated)
-            );
-            self.add(
-                Code::InodeField,
-                location,
-                fault,
-                Some(Fix::set(location, likely.raw()).titled(format!("set i_orgtype to {name}"))),
-            );
+            let (location, name) = (Dinode::i_orgtype.at(self.inode.offset), names_of(&likely));
+            let (raw, meaning) = (stated.0, names_of(&stated));
+            let fault =
+                format!("i_orgtype is {raw} ({meaning}), but the rest of it calls for {name}");
+            let fix = Fix::set(location, likely.raw()).titled(format!("set i_orgtype to {name}"));
+            self.add(Code::InodeField, location, fault, Some(fix));
             return false;
         }
         let max = IMMEDIATE_BYTES as u64;
@@ -132,23 +118,19 @@ impl Rules<'_> {
         true
     }
 
-    /// Says whether they are all well formed.
+    /// Returns whether all the extents are well formed.
     fn extents(&mut self) -> bool {
         let before = self.findings.list.len();
-        let (dialect, order) =
-            (Dialect::of(&self.stored, &self.volume.plan), self.volume.plan.order);
+        let (variant, order) =
+            (Ext4Variant::of(&self.stored, &self.volume.params), self.volume.params.order);
         match self.volume.organisation(&self.stored) {
-            EXT4 if dialect.has_indirects(&self.stored)
-                && dialect.extent_blocks(&self.stored, order) == 0 =>
+            EXT4 if variant.has_indirects(&self.stored)
+                && variant.extent_blocks(&self.stored, order) == 0 =>
             {
-                let location = dialect.extent_size.at(Dinode::ic_org.at(self.inode.offset).offset);
+                let location = variant.extent_size.at(Dinode::ic_org.at(self.inode.offset).offset);
                 let fault = "i_ies is 0, though it has indirect extents".to_owned();
-                self.add(
-                    Code::ExtentBad,
-                    location,
-                    fault,
-                    self.likely_extent_size(location).map(|size| Fix::set(location, size)),
-                );
+                let fix = self.likely_extent_size(location).map(|size| Fix::set(location, size));
+                self.add(Code::ExtentBad, location, fault, fix);
             }
             TYPED => self.typed_extents(),
             _ => {}
@@ -159,14 +141,11 @@ impl Rules<'_> {
     /// The length of indirect data extents that makes the file hold `i_blocks` blocks.
     fn likely_extent_size(&self, location: FieldLocation) -> Option<u64> {
         let mut trial = self.volume.clone();
-        trial.image.set_number(location, trial.plan.order, 1).ok()?;
+        trial.set_number(location, 1).ok()?;
         let (mut indirect, mut others) = (0, 0);
         let counted = walk_map(&trial, self.inode, WHOLE_FILE, |run, _| {
-            let sum = if run.depth > 0 && run.kind == RunKind::Data {
-                &mut indirect
-            } else {
-                &mut others
-            };
+            let is_indirect = run.depth > 0 && run.kind == RunKind::Data;
+            let sum = if is_indirect { &mut indirect } else { &mut others };
             *sum += run.length / trial.geometry.block_size;
             Flow::Continue
         });
@@ -176,14 +155,14 @@ impl Rules<'_> {
 
     fn typed_extents(&mut self) {
         let mut lists = vec![(Dinode::ic_org.at(self.inode.offset).offset, IMMEDIATE_BYTES)];
-        let _ = walk_map(self.volume, self.inode, WHOLE_FILE, |run, run_error| {
-            let is_list = run.kind == RunKind::Index && run_error.is_none();
+        let _ = walk_map(self.volume, self.inode, WHOLE_FILE, |run, error| {
+            let is_list = run.kind == RunKind::Index && error.is_none();
             lists.extend(is_list.then(|| (run.offset, run.length.min(CHUNK_BYTES) as usize)));
             Flow::Continue
         });
         for (offset, length) in lists {
             let (bytes, mut reached) = (self.volume.image.bytes(offset, length), 0);
-            for (slot, extent) in typed_extents(&bytes, self.volume.plan.order) {
+            for (slot, extent) in typed_extents(&bytes, self.volume.params.order) {
                 let location = TypedExtents::i_typed.element(offset, slot);
                 let (head, position) = (location.part(TypedExtent::head), extent.position());
                 let retyped = |kind| Fix::set(head, ExtentHead::ext_type.set(extent.head.0, kind));
@@ -199,26 +178,18 @@ impl Rules<'_> {
                         let fault = format!(
                             "{location} starts at file block {position}, but the extent before it reaches {reached}"
                         );
-                        let follow =
-                            Fix::set(head, ExtentHead::ext_offset.set(extent.head.0, reached));
-                        return self.add(
-                            Code::ExtentBad,
-                            location,
-                            fault,
-                            Some(follow.titled(format!("let it start at file block {reached}"))),
-                        );
+                        let fix =
+                            Fix::set(head, ExtentHead::ext_offset.set(extent.head.0, reached))
+                                .titled(format!("let it start at file block {reached}"));
+                        return self.add(Code::ExtentBad, location, fault, Some(fix));
                     }
                     unknown => {
                         let fix = match extent.ext_size {
                             0 => retyped(UNUSED_EXTENT).titled("mark it as unused"),
                             _ => retyped(DATA_EXTENT).titled("take it as an extent of data"),
                         };
-                        return self.add(
-                            Code::ExtentBad,
-                            location,
-                            format!("{location} has the unknown type {unknown}"),
-                            Some(fix),
-                        );
+                        let fault = format!("{location} has the unknown type {unknown}");
+                        return self.add(Code::ExtentBad, location, fault, Some(fix));
                     }
                 }
             }
@@ -230,12 +201,12 @@ impl Rules<'_> {
         if blocks == u64::from(stated) {
             return;
         }
-        // Behind an address that is out-of-range or past the image's end, the true count can't be known.
+        // The true count is unknown if an address is out of range, or an index lies past the
+        // image's end.
         let mut is_certain = true;
-        let walked = walk_map(self.volume, self.inode, WHOLE_FILE, |run, run_error| {
-            is_certain &= run_error.is_none_or(|run_error| {
-                run_error == RunError::PastEnd && run.kind != RunKind::Index
-            });
+        let walked = walk_map(self.volume, self.inode, WHOLE_FILE, |run, error| {
+            is_certain &=
+                error.is_none_or(|error| error == RunError::PastEnd && run.kind != RunKind::Index);
             Flow::Continue
         });
         if is_certain && walked.is_ok() {
@@ -248,12 +219,8 @@ impl Rules<'_> {
                 })?;
                 store::set_number(volume, location, held)
             });
-            self.add(
-                Code::BlockCountWrong,
-                location,
-                format!("i_blocks is {stated}, but its extents hold {blocks}"),
-                Some(recount),
-            );
+            let fault = format!("i_blocks is {stated}, but its extents hold {blocks}");
+            self.add(Code::BlockCountWrong, location, fault, Some(recount));
         }
     }
 
@@ -269,17 +236,13 @@ impl Rules<'_> {
         };
         if let Some((at, fault)) = fault {
             let (start, end) =
-                (area.offset + at as u64, self.inode.offset + self.volume.plan.inode_size());
+                (area.offset + at as u64, self.inode.offset + self.volume.params.inode_size());
             let cut = fix(self.volume, "end the attributes before that record", move |volume| {
                 volume.image.fill(start..end, &[0])
             });
             let cut = cut.losing("that attribute, and any after it");
-            self.add(
-                Code::AttributeBad,
-                AttributeHead::format.at(start),
-                fault.to_owned(),
-                Some(cut),
-            );
+            let location = AttributeHead::format.at(start);
+            self.add(Code::AttributeBad, location, fault.to_owned(), Some(cut));
         }
     }
 

@@ -2,13 +2,13 @@
 
 use super::superblock::has_state;
 use super::{first_difference, fix};
-use crate::formats::vxfs::bits::bit;
-use crate::formats::vxfs::extent_map::{self, Counts, ExtentMap};
-use crate::formats::vxfs::inode_map::InodeUnit;
-use crate::formats::vxfs::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET, fileset_name};
-use crate::formats::vxfs::layouts::superblock::{State, Summary};
-use crate::formats::vxfs::volume::VxVolume;
-use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
+use crate::formats::vxfs::layouts::{
+    STRUCTURAL_FILESET, State, Summary, TIERS, USER_FILESET, bit, fileset_name,
+};
+use crate::formats::vxfs::volume::extent_map::{Counts, ExtentMap};
+use crate::formats::vxfs::volume::inode_map::InodeUnit;
+use crate::formats::vxfs::volume::totals::{store_inode_totals, store_space_totals};
+use crate::formats::vxfs::volume::{VxVolume, extent_map};
 use crate::layout::FieldLocation;
 use crate::support::numbers::counted;
 use crate::support::series;
@@ -42,18 +42,16 @@ fn check_usage(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Fin
 
 fn recount(volume: &VxVolume, title: &str, units: Vec<u64>) -> Fix {
     fix(volume, title, move |volume| {
-        let maps = units
-            .iter()
-            .filter_map(|unit| Some((*unit, ExtentMap::read(volume, *unit)?)))
-            .collect();
+        let read = |unit: &u64| Some((*unit, ExtentMap::read(volume, *unit)?));
+        let maps = units.iter().filter_map(read).collect();
         store_space_totals(volume, maps)
     })
 }
 
 fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
-    let (order, mut all_counts) = (volume.plan.order, Vec::new());
+    let (order, mut all_counts) = (volume.params.order, Vec::new());
     for unit in 0..volume.units {
-        let offset = volume.plan.summary_offset(unit);
+        let offset = volume.params.summary_offset(unit);
         let (Some(stored), Ok(summary)) =
             (ExtentMap::read(volume, unit), volume.image.decode::<Summary>(offset, order))
         else {
@@ -69,21 +67,16 @@ fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
         let miscount = || {
             let tier = (0..counts.len()).find(|tier| counts[*tier] != summary.efree[*tier])?;
             let (location, stated) = (Summary::efree.element(offset, tier), summary.efree[tier]);
-            Some((
-                location,
-                format!(
-                    "{location} of allocation unit {unit} is {stated}, but its map gives {}.",
-                    counts[tier]
-                ),
-            ))
+            let right = counts[tier];
+            let message = format!(
+                "{location} of allocation unit {unit} is {stated}, but its map gives {right}."
+            );
+            Some((location, message))
         };
         if let Some((location, message)) = fault.or_else(miscount) {
             let title = "work out the runs and the summary from the single blocks";
-            findings.add(Finding::new(Code::MapWrong, location, message).fixed_by(recount(
-                volume,
-                title,
-                vec![unit],
-            )));
+            let fix = recount(volume, title, vec![unit]);
+            findings.add(Finding::new(Code::MapWrong, location, message).fixed_by(fix));
         }
         all_counts.push(counts);
     }
@@ -91,31 +84,23 @@ fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
 }
 
 fn check_free_totals(volume: &VxVolume, counts: &Counts, findings: &mut Findings) {
-    let (offset, order) = (volume.state_offset(), volume.plan.order);
-    let Some(state) =
-        volume.image.decode::<State>(offset, order).ok().filter(|_| has_state(volume))
-    else {
+    let offset = volume.state_offset();
+    let Some(state) = volume.decode::<State>(offset).ok().filter(|_| has_state(volume)) else {
         return;
     };
     let free = extent_map::blocks_in(counts);
-    let (location, message) =
-        match (0..counts.len()).find(|tier| counts[*tier] != state.efree[*tier]) {
-            _ if free != u64::from(state.free) => (
-                State::free.at(offset),
-                format!("free says {} free blocks, but there are {free}.", state.free),
-            ),
-            Some(tier) => {
-                let location = State::efree.element(offset, tier);
-                (
-                    location,
-                    format!(
-                        "{location} of the superblock is {}, but the maps give {}.",
-                        state.efree[tier], counts[tier]
-                    ),
-                )
-            }
-            None => return,
-        };
+    let (location, message) = if free != u64::from(state.free) {
+        (
+            State::free.at(offset),
+            format!("free says {} free blocks, but there are {free}.", state.free),
+        )
+    } else if let Some(tier) = (0..TIERS).find(|tier| counts[*tier] != state.efree[*tier]) {
+        let location = State::efree.element(offset, tier);
+        let (stated, right) = (state.efree[tier], counts[tier]);
+        (location, format!("{location} of the superblock is {stated}, but the maps give {right}."))
+    } else {
+        return;
+    };
     let fix = recount(volume, "store the totals that the maps give", Vec::new());
     findings.add(Finding::new(Code::FreeBlockTotal, location, message).fixed_by(fix));
 }
@@ -125,14 +110,9 @@ fn check_inode_maps(volume: &VxVolume, findings: &mut Findings) {
     for unit in volume.inode_units() {
         free = free.zip(check_inode_unit(volume, &unit, findings)).map(|(sum, more)| sum + more);
     }
-    if let Some(free) = free.filter(|_| volume.plan.layout() == 1 && has_state(volume)) {
-        findings.check_total(
-            volume,
-            Code::FreeInodeTotal,
-            State::ifree.at(volume.state_offset()),
-            free,
-            "free inodes",
-        );
+    if let Some(free) = free.filter(|_| volume.params.layout() == 1 && has_state(volume)) {
+        let location = State::ifree.at(volume.state_offset());
+        findings.check_total(volume, Code::FreeInodeTotal, location, free, "free inodes");
     }
 }
 
@@ -140,7 +120,7 @@ fn check_inode_maps(volume: &VxVolume, findings: &mut Findings) {
 fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, findings: &mut Findings) -> Option<u64> {
     let (map, mut wrong) = (unit.read_map(&volume.image).ok()?, Vec::new());
     volume.for_each_state(unit.inodes.clone(), |number, is_free, links| {
-        // An inode that has lost only its mode is the generic passes' business.
+        // An inode that has lost only its mode is reported by the generic passes.
         if bit(&map, number - unit.inodes.start) != is_free && !(is_free && links != 0) {
             wrong.push((number, is_free));
         }
@@ -166,7 +146,7 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, findings: &mut Findings
         return None;
     }
     let summed = unit.summed(volume).ok()?;
-    if summed != volume.image.decode(unit.summary, volume.plan.order).ok()? {
+    if summed != volume.decode(unit.summary).ok()? {
         let (first, last) = (unit.inodes.start, unit.inodes.end - 1);
         let message = format!(
             "The summary for inodes {first} to {last} does not count what their map has free."

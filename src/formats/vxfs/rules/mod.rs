@@ -4,12 +4,12 @@ mod directory;
 mod filesets;
 mod inode;
 mod maps;
+mod olt;
 mod superblock;
-mod tables;
 
 pub use inode::check as check_inode;
 
-use super::plan::LAST_KNOWN_LAYOUT;
+use super::params::LAST_KNOWN_LAYOUT;
 use super::volume::VxVolume;
 use crate::layout::Word;
 use crate::support::Result;
@@ -17,39 +17,36 @@ use crate::volume::{Findings, Fix, UsageCounts};
 
 pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     superblock::check(volume, findings);
-    if volume.plan.layout() > LAST_KNOWN_LAYOUT {
+    if volume.params.layout() > LAST_KNOWN_LAYOUT {
         return findings
             .leave_unchecked(format!("all but the superblock: {}", volume.unknown_layout()));
     }
-    if volume.plan.has_filesets() {
-        tables::check(volume, findings);
+    if volume.params.has_filesets() {
+        olt::check(volume, findings);
         filesets::check(volume, findings);
     }
     maps::check(volume, usage_counts, findings);
-    if !volume.plan.has_units() {
+    if !volume.params.has_units() {
         findings.leave_unchecked("the superblock's checksums, the label, device and unit state files, as their rules are unknown");
     }
 }
 
-/// A fix that changes this volume as it is by then.
+/// A fix that reopens the volume when it is applied, and changes it.
 fn fix(
     volume: &VxVolume,
     title: impl Into<String>,
     action: impl Fn(&mut VxVolume) -> Result<()> + Send + Sync + 'static,
 ) -> Fix {
-    let footing = volume.footing();
+    let detected = volume.detected();
     Fix::new(title, move |present| {
-        let mut volume = VxVolume::follow(footing.clone(), present.image().clone());
+        let mut volume = VxVolume::reopened(detected.clone(), present.image().clone());
         action(&mut volume).map(|()| volume.image)
     })
 }
 
 /// A fix that stores bytes that are known now.
 fn overwrite(title: impl Into<String>, offset: u64, bytes: Vec<u8>) -> Fix {
-    Fix::new(title, move |volume| {
-        let mut image = volume.image().clone();
-        image.write(offset, &bytes).map(|()| image)
-    })
+    Fix::editing(title, move |image, _| image.write(offset, &bytes))
 }
 
 /// The index of the first byte in which two stretches differ.
@@ -58,6 +55,6 @@ fn first_difference(one: &[u8], other: &[u8]) -> Option<u64> {
 }
 
 /// The names of the flags, or of the choice, that a value stands for.
-fn kind<T: Word>(value: &T) -> String {
+fn names_of<T: Word>(value: &T) -> String {
     T::KIND.text(value.raw())
 }

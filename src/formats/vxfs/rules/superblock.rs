@@ -1,13 +1,11 @@
 //! The superblock, its flags, and its copies in the unit headers.
 
-use super::{fix, kind};
-use crate::formats::vxfs::layouts::superblock::{
-    CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader,
-};
-use crate::formats::vxfs::plan::{Plan, SUPERBLOCK_ROOM};
-use crate::formats::vxfs::search::Basis;
+use super::{fix, names_of};
+use crate::formats::vxfs::detect::Source;
+use crate::formats::vxfs::layouts::{CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader};
+use crate::formats::vxfs::params::{Params, SUPERBLOCK_ROOM};
 use crate::formats::vxfs::volume::VxVolume;
-use crate::formats::vxfs::write::{store_inode_totals, store_space_totals};
+use crate::formats::vxfs::volume::totals::{store_inode_totals, store_space_totals};
 use crate::image::is_zeros;
 use crate::layout::{Field, Node};
 use crate::support::{Result, series};
@@ -17,12 +15,12 @@ use crate::volume::{Code, Finding, Findings, Fix, ImageExt};
 const MAX_LOG_BYTES: u64 = 16 << 20;
 
 pub fn check(volume: &VxVolume, findings: &mut Findings) {
-    let Ok(stored) = volume.stored_plan() else { return };
-    if volume.basis == Basis::Superblock {
+    let Ok(stored) = volume.stored_params() else { return };
+    if volume.source == Source::Superblock {
         findings.check_checksums(volume, volume.geometry.superblock);
         check_derived(volume, findings);
     } else {
-        findings.add(unbelieved(volume, &stored));
+        findings.add(damaged_superblock(volume, &stored));
     }
     if has_state(volume) {
         check_state(volume, findings);
@@ -30,11 +28,11 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
     check_unit_headers(volume, findings);
 }
 
-/// Whether the totals and flags are worth judging, rather than lost with the rest.
+/// Whether the superblock's totals and flags have survived, and so can be checked.
 pub fn has_state(volume: &VxVolume) -> bool {
-    let state = volume.image.decode::<State>(volume.state_offset(), volume.plan.order);
+    let state = volume.decode::<State>(volume.state_offset());
     state.is_ok_and(|state| {
-        volume.basis == Basis::Superblock || [CLEAN, DIRTY].contains(&state.clean.0)
+        volume.source == Source::Superblock || [CLEAN, DIRTY].contains(&state.clean.0)
     })
 }
 
@@ -51,39 +49,33 @@ fn at_first(code: Code, superblock: u64, differences: &[(Node, Node)], message: 
     Finding::over(code, superblock + bytes.start..superblock + bytes.end, message)
 }
 
-fn unbelieved(volume: &VxVolume, stored: &Plan) -> Finding {
-    let (offset, differences) = (volume.geometry.superblock, stored.differences(&volume.plan));
+fn damaged_superblock(volume: &VxVolume, stored: &Params) -> Finding {
+    let (offset, differences) = (volume.geometry.superblock, stored.differences(&volume.params));
     let source = volume.geometry.assumed.as_deref().unwrap_or_default();
-    let is_copy = matches!(volume.basis, Basis::Copy(_));
+    let is_copy = matches!(volume.source, Source::Copy(_));
     let fault = if is_zeros(&volume.image.bytes(offset, Superblock::SIZE)) {
         "The superblock is all zeros".to_owned()
     } else if differences.is_empty() {
         "The superblock is unusable".to_owned()
     } else {
-        format!(
-            "In the superblock {}",
-            contrast(&differences, if is_copy { "the copy has" } else { "taken to be" })
-        )
+        let other = if is_copy { "the copy has" } else { "taken to be" };
+        format!("In the superblock {}", contrast(&differences, other))
     };
     let code = match differences.as_slice() {
         [(field, _)] if field.name == Fixed::magic.name => Code::MagicWrong,
         _ if !stored.is_usable() => Code::SuperblockLost,
-        _ if !stored.sums_hold() => Code::ChecksumWrong,
+        _ if !stored.has_right_checksums() => Code::ChecksumWrong,
         _ => Code::GeometryWrong,
     };
     let sum = if code == Code::ChecksumWrong { ", and its checksum is wrong" } else { "" };
-    let finding = at_first(
-        code,
-        offset,
-        &differences,
-        format!("{fault}{sum}, so the geometry is taken from {source}."),
-    );
+    let message = format!("{fault}{sum}, so the geometry is taken from {source}.");
+    let finding = at_first(code, offset, &differences, message);
     let restore = |title: &str| {
-        let plan = volume.plan.clone();
-        fix(volume, title, move |volume| restore(volume, &plan))
+        let params = volume.params.clone();
+        fix(volume, title, move |volume| restore(volume, &params))
     };
-    match volume.basis {
-        Basis::Copy(_) if code == Code::ChecksumWrong => {
+    match volume.source {
+        Source::Copy(_) if code == Code::ChecksumWrong => {
             let summed = stored.clone().summed();
             let accept =
                 fix(volume, "keep these values, and store the computed checksum", move |volume| {
@@ -91,8 +83,8 @@ fn unbelieved(volume: &VxVolume, stored: &Plan) -> Finding {
                 });
             finding.fixed_by(restore("restore the superblock from its copy")).fixed_by(accept)
         }
-        Basis::Copy(_) => finding.fixed_by(restore("restore the superblock from its copy")),
-        Basis::Mended if volume.plan.is_usable() => {
+        Source::Copy(_) => finding.fixed_by(restore("restore the superblock from its copy")),
+        Source::Corrected if volume.params.is_usable() => {
             finding.fixed_by(restore("store the assumed values"))
         }
         _ => finding,
@@ -100,23 +92,23 @@ fn unbelieved(volume: &VxVolume, stored: &Plan) -> Finding {
 }
 
 /// No copy has the totals and flags, so where those are lost too they are made anew.
-fn restore(volume: &mut VxVolume, plan: &Plan) -> Result<()> {
+fn restore(volume: &mut VxVolume, params: &Params) -> Result<()> {
     let (offset, keeps_state) = (volume.geometry.superblock, has_state(volume));
     if !keeps_state {
         volume.image.fill(offset..offset + SUPERBLOCK_ROOM, &[0])?;
-        volume.image.encode(volume.state_offset(), plan.order, &State::fresh(plan))?;
+        volume.image.encode(volume.state_offset(), params.order, &State::fresh(params))?;
     }
-    plan.store(&mut volume.image, offset)?;
+    params.store(&mut volume.image, offset)?;
     if keeps_state || volume.units == 0 {
         return Ok(());
     }
     store_space_totals(volume, Vec::new())?;
-    if plan.layout() == 1 { store_inode_totals(volume) } else { Ok(()) }
+    if params.layout() == 1 { store_inode_totals(volume) } else { Ok(()) }
 }
 
 fn check_derived(volume: &VxVolume, findings: &mut Findings) {
-    let (offset, derived) = (volume.geometry.superblock, volume.plan.clone().derived().summed());
-    let differences = volume.plan.differences(&derived);
+    let (offset, derived) = (volume.geometry.superblock, volume.params.clone().derived().summed());
+    let differences = volume.params.differences(&derived);
     if !differences.is_empty() {
         let message =
             format!("In the superblock {}.", contrast(&differences, "the other fields give"));
@@ -133,19 +125,17 @@ fn check_derived(volume: &VxVolume, findings: &mut Findings) {
 
 fn check_state(volume: &VxVolume, findings: &mut Findings) {
     let offset = volume.state_offset();
-    let Ok(State { flags, clean, .. }) = volume.image.decode(offset, volume.plan.order) else {
+    let Ok(State { flags, clean, .. }) = volume.decode(offset) else {
         return;
     };
     if flags.0 != 0 {
-        let names = kind(&flags);
+        let names = names_of(&flags);
         let message = format!(
             "The superblock's flags have {names}: the system wants the volume checked before it is mounted."
         );
         let location = State::flags.at(offset);
-        findings.add(
-            Finding::new(Code::NotClean, location, message)
-                .fixed_by(Fix::set(location, 0).titled(format!("clear {names}"))),
-        );
+        let clear = Fix::set(location, 0).titled(format!("clear {names}"));
+        findings.add(Finding::new(Code::NotClean, location, message).fixed_by(clear));
     }
     if clean.0 != CLEAN {
         let (location, log) = (State::clean.at(offset), volume.log_bytes());
@@ -156,30 +146,25 @@ fn check_state(volume: &VxVolume, findings: &mut Findings) {
         let mark = Fix::set(location, CLEAN.into()).titled("mark the volume as clean");
         let length = (log.end - log.start).min(MAX_LOG_BYTES) as usize;
         let is_log_empty = length > 0 && is_zeros(&volume.image.bytes(log.start, length));
-        let mark = if is_log_empty {
-            mark
-        } else {
-            mark.losing("the changes that only the intent log holds")
-        };
+        let loss = "the changes that only the intent log holds";
+        let mark = if is_log_empty { mark } else { mark.losing(loss) };
         findings.add(Finding::new(Code::NotClean, location, message).fixed_by(mark));
     }
 }
 
 fn check_unit_headers(volume: &VxVolume, findings: &mut Findings) {
-    let (plan, order) = (volume.plan.clone().summed(), volume.plan.order);
-    let stored = |unit| volume.image.decode::<UnitHeader>(plan.unit_offset(unit, 0), order).ok();
+    let (params, order) = (volume.params.clone().summed(), volume.params.order);
+    let stored = |unit| volume.image.decode::<UnitHeader>(params.unit_offset(unit, 0), order).ok();
     let wrong: Vec<u64> = (0..volume.units)
-        .filter(|unit| stored(*unit).is_some_and(|it| it != plan.unit_header(*unit)))
+        .filter(|unit| stored(*unit).is_some_and(|it| it != params.unit_header(*unit)))
         .collect();
     let Some((unit, header)) = wrong.first().and_then(|unit| Some((*unit, stored(*unit)?))) else {
         return;
     };
-    let (offset, copy) = (
-        plan.unit_offset(unit, 0),
-        Plan { fixed: header.fixed.clone(), tail: header.tail.clone(), ..plan.clone() },
-    );
-    let differences = copy.differences(&plan);
-    let (code, location, fault) = if header.au_magic != plan.unit_header(unit).au_magic {
+    let offset = params.unit_offset(unit, 0);
+    let copy = Params { fixed: header.fixed.clone(), tail: header.tail.clone(), ..params.clone() };
+    let differences = copy.differences(&params);
+    let (code, location, fault) = if header.au_magic != params.unit_header(unit).au_magic {
         (Code::MagicWrong, UnitHeader::au_magic, "the magic number is missing".to_owned())
     } else if u64::from(header.au_number) != unit {
         (Code::CopyDiffers, UnitHeader::au_number, format!("au_number is {}", header.au_number))
@@ -195,9 +180,9 @@ fn check_unit_headers(volume: &VxVolume, findings: &mut Findings) {
     };
     let message = format!("In the header of allocation unit {unit} {fault}{others}.");
     let rewrite = fix(volume, "write the unit headers anew from the superblock", move |volume| {
-        let plan = volume.plan.clone().summed();
+        let params = volume.params.clone().summed();
         wrong.iter().try_for_each(|unit| {
-            volume.image.encode(plan.unit_offset(*unit, 0), order, &plan.unit_header(*unit))
+            volume.image.encode(params.unit_offset(*unit, 0), order, &params.unit_header(*unit))
         })
     });
     findings.add(Finding::new(code, location.at(offset), message).fixed_by(rewrite));

@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::VxWriter;
 use crate::formats::vxfs::directory::Block;
 use crate::support::{Result, fail};
-use crate::volume::contents::{self, Location};
-use crate::volume::{Inode, Volume};
+use crate::volume::contents::Location;
+use crate::volume::{Inode, Volume, contents};
 
-/// Up to this many blocks a table doubles when it must move on, and after that it quadruples.
+/// A table that can't grow in place doubles up to this many blocks, and then quadruples.
 const SMALL_TABLE: u64 = 32;
 
 impl VxWriter {
@@ -19,14 +19,14 @@ impl VxWriter {
             if block.insert(name, inode) {
                 return block.store(&mut self.volume.image);
             }
-            if block.broken_at.is_some() {
+            if block.chunk.broken_at.is_some() {
                 return Err(fail!("the directory's entries are malformed; repair it first"));
             }
             self.reset_extents(&directory)?;
             directory.size = 0;
             self.grow_directory(&mut directory, &block.names())?;
         }
-        let block_size = self.volume.geometry.block_size;
+        let block_size = self.block_size();
         let mut position = self.full_until.get(&number).copied().unwrap_or(0);
         loop {
             if position >= directory.size {
@@ -64,14 +64,11 @@ impl VxWriter {
 
     /// Adds empty blocks, the first of which gets `entries`.
     fn grow_directory(&mut self, directory: &mut Inode, entries: &[(u64, Vec<u8>)]) -> Result<()> {
-        let (block_size, order) = (self.volume.geometry.block_size, self.volume.plan.order);
+        let (block_size, order) = (self.block_size(), self.order());
         let added = self.grow_table(directory, block_size, u64::MAX)?;
         for position in added.clone().step_by(block_size as usize) {
-            let mut block = Block::empty(
-                self.block_of(directory, position)?.offset,
-                block_size as usize,
-                order,
-            );
+            let offset = self.block_of(directory, position)?.offset;
+            let mut block = Block::empty(offset, block_size as usize, order);
             if position == added.start {
                 block.pack(entries);
             }
@@ -81,28 +78,28 @@ impl VxWriter {
     }
 
     /// Lengthens a directory or an inode list by a multiple of `step` bytes, but at most `room`.
-    /// One that can't grow where it is grows by leaps, so that ten direct extents go a long way.
+    /// If it can't grow in place it grows in large steps, so that ten direct extents last.
     pub(super) fn grow_table(
         &mut self,
         table: &mut Inode,
         step: u64,
         room: u64,
     ) -> Result<Range<u64>> {
-        let (block_size, end) =
-            (self.volume.geometry.block_size, table.size.next_multiple_of(step));
+        let (block_size, end) = (self.block_size(), table.size.next_multiple_of(step));
         let last = self.data_runs(table, &(end.saturating_sub(1)..end))?.pop();
-        let can_stay =
-            last.is_some_and(|run| self.space.starts_at(run.blocks(&self.volume.geometry).end));
-        let leap = if end < SMALL_TABLE * block_size { end } else { 3 * end };
+        let can_stay = last.is_some_and(|run| {
+            self.space.runs.starting_at(run.blocks(&self.volume.geometry).end).is_some()
+        });
+        let increase = if end < SMALL_TABLE * block_size { end } else { 3 * end };
         let affordable = self.space.longest() * block_size / 8;
         let length =
-            if can_stay && step == block_size { step } else { leap.min(affordable).min(room) };
+            if can_stay && step == block_size { step } else { increase.min(affordable).min(room) };
         let added = end..end + (length / step).max(1) * step;
         if added.end > self.volume.geometry.max_file_size {
             return Err(fail!("a directory or inode list can't grow past {end} bytes"));
         }
         self.store_size(table, added.end)?;
-        self.provide(table, &added, false)?;
+        self.fill_holes(table, &added, false)?;
         Ok(added)
     }
 }

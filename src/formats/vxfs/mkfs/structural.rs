@@ -2,27 +2,21 @@
 
 use std::ops::Range;
 
-use crate::formats::vxfs::layouts::fileset::{
-    FilesetFields, FilesetFlags, FilesetHeader, HOLDS_STRUCTURE, IauHeader, LinkCounts,
-    NOT_MOUNTABLE, STRUCTURAL_FILESET, UNNAMED, USER_FILESET, Usage, UsageTable,
+use crate::formats::vxfs::layouts::{
+    DIRECT_EXTENTS, Dinode, DirectExtent, EXT4, Ext4, FREE_RECORD, FilesetFields, FilesetFlags,
+    FilesetHeader, HEADER_FILE, HEADER_RECORD, HOLDS_STRUCTURE, HeaderRecord, IAU_FILE, INODE_LIST,
+    IauHeader, LINK_COUNT_FILE, LIST_RECORD, LinkCounts, ListRecord, Magic, NOT_MOUNTABLE,
+    OLT_MAGIC, OltHeader, RecordHead, STRUCTURAL_FILESET, Size64, Structural, StructuralArea,
+    UNNAMED, USAGE_FILE, USAGE_RECORD, USER_FILESET, Usage, UsageRecord, UsageTable, VxMode, WORD,
 };
-use crate::formats::vxfs::layouts::inode::{
-    DIRECT_EXTENTS, Dinode, DirectExtent, EXT4, Ext4, HEADER_FILE, IAU_FILE, INODE_LIST,
-    LINK_COUNT_FILE, Size64, StructuralArea, USAGE_FILE, VxMode,
-};
-use crate::formats::vxfs::layouts::olt::{
-    FREE_RECORD, HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord, OltHeader, RecordHead,
-    USAGE_RECORD, UsageRecord,
-};
-use crate::formats::vxfs::layouts::{Magic, OLT_MAGIC, Structural, WORD};
-use crate::formats::vxfs::olt;
-use crate::formats::vxfs::plan::{CHUNK_BYTES, Plan};
+use crate::formats::vxfs::params::{CHUNK_BYTES, Params};
+use crate::formats::vxfs::volume::olt;
 use crate::image::Image;
 use crate::layout::{Block32, Field, Hex32, Record, Size32};
 use crate::support::Result;
 use crate::volume::ImageExt;
 
-/// The vendor's numbers. The rest of the files have those of the list's second extent.
+/// The inode numbers that the vendor's mkfs uses. The other files are in the list's second extent.
 const USAGE: u32 = 3;
 const HEADERS: u32 = 4;
 const OWN_IAU: u32 = 5;
@@ -33,10 +27,10 @@ const RECORD_BYTES: usize = 16;
 
 type Extents = Vec<Range<u64>>;
 
-/// The blocks of each unit that are not yet given out.
-struct Room(Extents);
+/// The blocks of each unit that are not yet allocated.
+struct FreeAreas(Extents);
 
-impl Room {
+impl FreeAreas {
     /// Replicas go to the far end of the volume, so that one accident can't take both.
     fn take_last(&mut self, blocks: u64) -> Option<Extents> {
         let area = self.0.iter_mut().rfind(|area| area.end - area.start >= blocks)?;
@@ -56,7 +50,7 @@ impl Room {
     }
 }
 
-struct File {
+struct StructuralFile {
     number: u32,
     file_type: u32,
     fileset: u32,
@@ -64,24 +58,25 @@ struct File {
     extents: Extents,
 }
 
-struct Maker<'a> {
-    plan: &'a Plan,
+struct FilesetBuilder<'a> {
+    params: &'a Params,
     /// How far a replica's number is from its original's.
     distance: u32,
     inodes: u64,
-    files: Vec<File>,
+    files: Vec<StructuralFile>,
 }
 
 /// `None` if there is no room.
-pub fn make(image: &mut Image, plan: &Plan, inodes: u64) -> Option<Result<()>> {
-    let distance = CHUNK_BYTES / plan.inode_size();
+pub fn make(image: &mut Image, params: &Params, inodes: u64) -> Option<Result<()>> {
+    let distance = CHUNK_BYTES / params.inode_size();
     let inodes = inodes.next_multiple_of(distance);
-    let mut maker = Maker { plan, distance: distance as u32, inodes, files: Vec::new() };
-    maker.place_files()?;
-    Some(maker.write(image))
+    let mut builder =
+        FilesetBuilder { params, distance: distance as u32, inodes, files: Vec::new() };
+    builder.place_files()?;
+    Some(builder.write(image))
 }
 
-impl Maker<'_> {
+impl FilesetBuilder<'_> {
     fn link_counts(&self) -> u32 {
         USAGE + self.distance
     }
@@ -91,69 +86,58 @@ impl Maker<'_> {
     }
 
     fn inodes_per_unit(&self) -> u64 {
-        u64::from(self.plan.tail.iauimlen) * self.plan.block_size() * 8
+        u64::from(self.params.tail.iauimlen) * self.params.block_size() * 8
     }
 
     fn place_files(&mut self) -> Option<()> {
-        let (plan, distance) = (self.plan, self.distance);
-        let mut room = Room((0..plan.fixed.nau.into()).map(|unit| plan.data_area(unit)).collect());
-        let (chunk, iau) = (CHUNK_BYTES / plan.block_size(), u64::from(plan.tail.iausize));
-        let blocks = |bytes: u64| bytes / plan.block_size();
-        let headers = room.take(2, 2)?;
-        let own_list = [room.take(chunk, chunk)?, room.take_last(chunk)?].concat();
-        let user_list = room.take(blocks(self.inodes * plan.inode_size()), chunk)?;
+        let (params, distance) = (self.params, self.distance);
+        let mut free =
+            FreeAreas((0..params.fixed.nau.into()).map(|unit| params.data_area(unit)).collect());
+        let (chunk, iau) = (CHUNK_BYTES / params.block_size(), u64::from(params.tail.iausize));
+        let blocks = |bytes: u64| bytes / params.block_size();
+        let headers = free.take(2, 2)?;
+        let own_list = [free.take(chunk, chunk)?, free.take_last(chunk)?].concat();
+        let user_list = free.take(blocks(self.inodes * params.inode_size()), chunk)?;
         let user_iaus = self.inodes.div_ceil(self.inodes_per_unit());
+        let links = self.link_counts();
         let link_blocks = blocks(self.inodes_per_unit() * WORD as u64);
         for (number, file_type, fileset, extents, replicated) in [
-            (HEADERS, HEADER_FILE, 0, headers, Some(room.take_last(2)?)),
+            (HEADERS, HEADER_FILE, 0, headers, Some(free.take_last(2)?)),
             (OWN_LIST, INODE_LIST, STRUCTURAL_FILESET, own_list.clone(), Some(own_list)),
             (USER_LIST, INODE_LIST, USER_FILESET, user_list.clone(), Some(user_list)),
-            (OWN_IAU, IAU_FILE, STRUCTURAL_FILESET, room.take(iau, iau)?, None),
-            (self.user_iau(), IAU_FILE, USER_FILESET, room.take(user_iaus * iau, iau)?, None),
-            (USAGE, USAGE_FILE, 0, room.take(1, 1)?, None),
-            (
-                self.link_counts(),
-                LINK_COUNT_FILE,
-                STRUCTURAL_FILESET,
-                room.take(link_blocks, 1)?,
-                None,
-            ),
+            (OWN_IAU, IAU_FILE, STRUCTURAL_FILESET, free.take(iau, iau)?, None),
+            (self.user_iau(), IAU_FILE, USER_FILESET, free.take(user_iaus * iau, iau)?, None),
+            (USAGE, USAGE_FILE, 0, free.take(1, 1)?, None),
+            (links, LINK_COUNT_FILE, STRUCTURAL_FILESET, free.take(link_blocks, 1)?, None),
         ] {
             let replica = if replicated.is_some() { number + distance } else { 0 };
-            self.files.push(File { number, file_type, fileset, replica, extents });
-            self.files.extend(replicated.map(|extents| File {
+            self.files.push(StructuralFile { number, file_type, fileset, replica, extents });
+            let copy = |extents| StructuralFile {
                 number: replica,
                 file_type,
                 fileset,
                 replica: number,
                 extents,
-            }));
+            };
+            self.files.extend(replicated.map(copy));
         }
         Some(())
     }
 
     /// The offset of a byte of one of the files.
     fn offset(&self, number: u32, position: u64) -> u64 {
-        let extents = self
-            .files
-            .iter()
-            .filter(|file| file.number == number)
-            .flat_map(|file| file.extents.clone());
-        let block = extents.flatten().nth((position / self.plan.block_size()) as usize);
-        self.plan
-            .offset_of(block.unwrap_or(u64::MAX))
-            .saturating_add(position % self.plan.block_size())
+        let (block_size, files) = (self.params.block_size(), self.files.iter());
+        let extents = files.filter(|file| file.number == number).flat_map(|it| it.extents.clone());
+        let block = extents.flatten().nth((position / block_size) as usize);
+        self.params.offset_of(block.unwrap_or(u64::MAX)).saturating_add(position % block_size)
     }
 
     fn write(&self, image: &mut Image) -> Result<()> {
-        let (order, block_size) = (self.plan.order, self.plan.block_size());
+        let (order, block_size) = (self.params.order, self.params.block_size());
         for file in &self.files {
             let number = u64::from(file.number);
-            image.encode(
-                self.offset(OWN_LIST, number * self.plan.inode_size()),
-                order,
-                &self.inode(file),
-            )?;
+            let offset = self.offset(OWN_LIST, number * self.params.inode_size());
+            image.encode(offset, order, &self.inode(file))?;
             let count =
                 LinkCounts::links.element(self.offset(self.link_counts(), 0), number as usize);
             image.set_number(count, order, if file.replica == 0 { 1 } else { 2 })?;
@@ -161,28 +145,25 @@ impl Maker<'_> {
         let filesets = self.filesets();
         for (position, fields) in [0, block_size].into_iter().zip(&filesets) {
             let mut header = FilesetHeader { fields: fields.clone(), checksum: Hex32(0) };
-            header.seal(order);
+            header.store_checksum(order);
             for file in [HEADERS, HEADERS + self.distance] {
                 image.encode(self.offset(file, position), order, &header)?;
             }
             for number in 0..fields.niau {
-                let position = u64::from(number * self.plan.tail.iausize) * block_size;
+                let position = u64::from(number * self.params.tail.iausize) * block_size;
                 let header = IauHeader::new(fields.fsetindex, number.into());
                 image.encode(self.offset(fields.iauino.0, position), order, &header)?;
             }
         }
         let usage = filesets.map(|fields| Usage { fsetindex: fields.fsetindex, ..Usage::blank() });
         image.encode(self.offset(USAGE, 0), order, &UsageTable { usage: usage.to_vec() })?;
-        let table = self.location_table();
-        self.plan
-            .tail
-            .oltext
-            .iter()
-            .try_for_each(|block| image.write(self.plan.offset_of(block.0), &table))
+        let (table, [first, second]) = (self.location_table(), self.params.tail.oltext);
+        image.write(self.params.offset_of(first.0), &table)?;
+        image.write(self.params.offset_of(second.0), &table)
     }
 
-    fn inode(&self, file: &File) -> Dinode {
-        let (order, time) = (self.plan.order, self.plan.fixed.ctime);
+    fn inode(&self, file: &StructuralFile) -> Dinode {
+        let (order, time) = (self.params.order, self.params.fixed.ctime);
         let mut extents = Ext4::blank();
         for (slot, blocks) in extents.i_dext.iter_mut().zip(&file.extents) {
             *slot = DirectExtent {
@@ -194,7 +175,7 @@ impl Maker<'_> {
         let mut inode = Dinode {
             i_mode: VxMode(file.file_type | 0o777),
             i_nlink: 1,
-            i_size: Size64(u64::from(blocks) * self.plan.block_size()),
+            i_size: Size64(u64::from(blocks) * self.params.block_size()),
             i_atime: time,
             i_mtime: time,
             i_ctime: time,
@@ -213,10 +194,10 @@ impl Maker<'_> {
         let fields = |fsetindex, ninode: u64, flags, iau, list: u32| FilesetFields {
             version: 1,
             fsetindex,
-            time: self.plan.fixed.ctime,
+            time: self.params.fixed.ctime,
             ninode: ninode as u32,
             niau: ninode.div_ceil(self.inodes_per_unit()) as u32,
-            ilesize: (CHUNK_BYTES / self.plan.block_size()) as u32,
+            ilesize: (CHUNK_BYTES / self.params.block_size()) as u32,
             flags: FilesetFlags(flags),
             maxinode: i32::MAX as u32,
             iauino: Structural(iau),
@@ -224,23 +205,18 @@ impl Maker<'_> {
             ..FilesetFields::blank()
         };
         let own_inodes = 2 * u64::from(self.distance);
-        let own = fields(
-            STRUCTURAL_FILESET,
-            own_inodes,
-            HOLDS_STRUCTURE | NOT_MOUNTABLE,
-            OWN_IAU,
-            OWN_LIST,
-        );
+        let own_flags = HOLDS_STRUCTURE | NOT_MOUNTABLE;
+        let own = fields(STRUCTURAL_FILESET, own_inodes, own_flags, OWN_IAU, OWN_LIST);
         let user = fields(USER_FILESET, self.inodes, UNNAMED, self.user_iau(), USER_LIST);
         [FilesetFields { lctino: Structural(self.link_counts()), ..own }, user]
     }
 
     fn location_table(&self) -> Vec<u8> {
-        let (plan, order) = (self.plan, self.plan.order);
+        let (params, order) = (self.params, self.params.order);
         let head = |record_type| RecordHead::new(record_type, RECORD_BYTES);
         let fshino = [HEADERS, HEADERS + self.distance].map(Structural);
         let iext = [0, CHUNK_BYTES]
-            .map(|at| Block32((self.offset(OWN_LIST, at) / plan.block_size()) as u32));
+            .map(|at| Block32((self.offset(OWN_LIST, at) / params.block_size()) as u32));
         let mut records = Vec::new();
         for record in [
             HeaderRecord { head: head(HEADER_RECORD), fshino }.encode(order),
@@ -250,22 +226,22 @@ impl Maker<'_> {
             records.extend(record);
             records.resize(records.len().next_multiple_of(RECORD_BYTES), 0);
         }
-        let length = plan.block_size() as usize * plan.tail.oltsize as usize;
+        let length = params.block_size() as usize * params.tail.oltsize as usize;
         let free = length - OltHeader::SIZE - records.len();
         let header = OltHeader {
             magic: Magic(OLT_MAGIC),
             hdrsize: Size32(OltHeader::SIZE as u32),
-            time: plan.fixed.ctime,
+            time: params.fixed.ctime,
             totfree: Size32(free as u32),
-            extents: plan.tail.oltext,
-            esize: plan.tail.oltsize,
+            extents: params.tail.oltext,
+            esize: params.tail.oltsize,
             ..OltHeader::blank()
         };
         let mut table =
             [header.encode(order), records, RecordHead::new(FREE_RECORD, free).encode(order)]
                 .concat();
         table.resize(length, 0);
-        olt::seal(&mut table, order);
+        olt::store_checksum(&mut table, order);
         table
     }
 }

@@ -1,20 +1,19 @@
 //! The two copies of the object location table.
 
-use super::{first_difference, fix, overwrite};
-use crate::formats::vxfs::layouts::olt::{
-    FREE_RECORD, HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord, OltHeader, RecordHead,
+use super::first_difference;
+use crate::formats::vxfs::detect::holds_table;
+use crate::formats::vxfs::layouts::{
+    FREE_RECORD, HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord, Magic, OLT_MAGIC, OltHeader,
+    RecordHead, Superblock, Tail,
 };
-use crate::formats::vxfs::layouts::superblock::{Superblock, Tail};
-use crate::formats::vxfs::layouts::{Magic, OLT_MAGIC};
-use crate::formats::vxfs::olt::{Olt, seal};
-use crate::formats::vxfs::outline::Part;
-use crate::formats::vxfs::search::holds_table;
 use crate::formats::vxfs::volume::VxVolume;
+use crate::formats::vxfs::volume::olt::{Olt, store_checksum};
+use crate::formats::vxfs::volume::outline::Part;
 use crate::layout::{Field, FieldLocation, Record, Size32};
-use crate::volume::{Code, Finding, Findings};
+use crate::volume::{Code, Finding, Findings, Fix};
 
 pub fn check(volume: &VxVolume, findings: &mut Findings) {
-    let copies = [0, 1].map(|copy| Olt::read(&volume.image, &volume.plan, copy));
+    let copies = [0, 1].map(|copy| Olt::read(&volume.image, &volume.params, copy));
     let Some(used) = &volume.filesets.olt else {
         if copies.iter().all(Option::is_some) {
             let location = Tail::oltext.at(Superblock::tail.at(volume.geometry.superblock).offset);
@@ -24,17 +23,14 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         }
         return;
     };
-    let good = mended(volume, used);
+    let good = corrected(volume, used);
     let other = copies.iter().flatten().find(|olt| olt.offset != used.offset);
     // What lies where a wrong oltext points may be anything, and must not be written over.
     let is_placed = |olt: &Olt| {
-        used.header().extents.iter().any(|block| volume.plan.offset_of(block.0) == olt.offset)
+        used.header().extents.iter().any(|block| volume.params.offset_of(block.0) == olt.offset)
     };
-    let faults = [Some(used), other]
-        .into_iter()
-        .flatten()
-        .filter_map(|olt| Some((olt, fault(volume, olt, &good)?)));
-    let faults: Vec<_> = faults.collect();
+    let both = [Some(used), other].into_iter().flatten();
+    let faults: Vec<_> = both.filter_map(|olt| Some((olt, fault(volume, olt, &good)?))).collect();
     let Some((olt, (code, location, fault))) = faults.first() else { return };
     let is_first = copies[0].as_ref().is_some_and(|first| first.offset == olt.offset);
     let also = if faults.len() > 1 { "; the other copy is wrong too" } else { "" };
@@ -53,24 +49,25 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         Code::ChecksumWrong => "store the computed checksum, and make both copies the same",
         _ => "mend the table, and make both copies the same",
     };
-    findings.add(match targets.as_slice() {
-        [] => finding,
-        [only] => finding.fixed_by(overwrite(title, *only, good)),
-        _ => finding.fixed_by(fix(volume, title, move |volume| {
-            targets.iter().try_for_each(|offset| volume.image.write(*offset, &good))
-        })),
+    findings.add(if targets.is_empty() {
+        finding
+    } else {
+        finding.fixed_by(Fix::editing(title, move |image, _| {
+            targets.iter().try_for_each(|offset| image.write(*offset, &good))
+        }))
     });
 }
 
-/// The table in use, with all that can be worked out put right.
-fn mended(volume: &VxVolume, olt: &Olt) -> Vec<u8> {
-    let (mut bytes, order, mut header) = (olt.bytes.clone(), volume.plan.order, olt.header());
+/// The table in use, with every field corrected that can be derived.
+fn corrected(volume: &VxVolume, olt: &Olt) -> Vec<u8> {
+    let (mut bytes, order, mut header) = (olt.bytes.clone(), volume.params.order, olt.header());
     header.magic = Magic(OLT_MAGIC);
     if olt.first_record() == OltHeader::SIZE {
-        (header.hdrsize, header.esize) = (Size32(OltHeader::SIZE as u32), volume.plan.tail.oltsize);
-        let places = volume.plan.tail.oltext;
+        (header.hdrsize, header.esize) =
+            (Size32(OltHeader::SIZE as u32), volume.params.tail.oltsize);
+        let places = volume.params.tail.oltext;
         if header.extents != [places[1], places[0]]
-            && places.iter().all(|block| holds_table(&volume.image, &volume.plan, *block))
+            && places.iter().all(|block| holds_table(&volume.image, &volume.params, *block))
         {
             header.extents = places;
         }
@@ -93,18 +90,15 @@ fn mended(volume: &VxVolume, olt: &Olt) -> Vec<u8> {
                 .for_each(|(byte, new)| *byte = new);
         }
     }
-    seal(&mut bytes, order);
+    store_checksum(&mut bytes, order);
     bytes
 }
 
 fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocation, String)> {
     let (header, offset) = (olt.header(), olt.offset);
     if header.magic.0 != OLT_MAGIC {
-        return Some((
-            Code::MagicWrong,
-            OltHeader::magic.at(offset),
-            "the magic number is missing".to_owned(),
-        ));
+        let fault = "the magic number is missing".to_owned();
+        return Some((Code::MagicWrong, OltHeader::magic.at(offset), fault));
     }
     if !olt.is_sound() {
         let computed = olt.describe().field(OltHeader::checksum.name).ok()?.corrected_checksum()?;
@@ -113,7 +107,7 @@ fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocati
         return Some((Code::ChecksumWrong, OltHeader::checksum.at(offset), fault));
     }
     // Later layouts may give each copy a header of its own.
-    let from = if volume.plan.has_units() { OltHeader::spare1.offset } else { OltHeader::SIZE };
+    let from = if volume.params.has_units() { OltHeader::spare1.offset } else { OltHeader::SIZE };
     let at = first_difference(&olt.bytes[from..], &good[from..]).map(|at| at + from as u64);
     let at = offset + at.or(first_difference(&olt.bytes[..OltHeader::checksum.offset], good))?;
     let root = olt.describe();
@@ -122,11 +116,8 @@ fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocati
     let location = FieldLocation::new(field.name, field.offset, field.size);
     let is_used = volume.filesets.olt.as_ref().is_some_and(|used| used.offset == offset);
     Some(if is_used || olt.record::<ListRecord>(LIST_RECORD).is_none() {
-        (
-            Code::TableBroken,
-            location,
-            format!("{name} is {}, which does not fit the volume", field.brief_text()),
-        )
+        let fault = format!("{name} is {}, which does not fit the volume", field.brief_text());
+        (Code::TableBroken, location, fault)
     } else {
         (Code::CopyDiffers, location, format!("{name} is not as the other copy has it"))
     })

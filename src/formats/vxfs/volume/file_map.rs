@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use super::volume::VxVolume;
+use super::VxVolume;
 use crate::volume::{Flow, Run, RunError, RunKind, Volume, WHOLE_FILE, walk_map};
 
-/// Extents past the end of a short image are believed in only up to this many.
-const MAX_EXTENTS_ON_TRUST: u64 = 1 << 16;
+/// The most extents that are followed past the end of a truncated image.
+const MAX_EXTENTS_PAST_END: u64 = 1 << 16;
 
+/// A file's data runs, in order of position.
 #[derive(Clone, Default)]
-pub struct Table {
+pub struct FileMap {
     runs: Arc<[Run]>,
 }
 
-impl Table {
+impl FileMap {
     pub fn new(mut runs: Vec<Run>) -> Self {
         runs.sort_by_key(|run| run.position);
         Self { runs: runs.into() }
@@ -45,19 +46,19 @@ impl Table {
 
 impl VxVolume {
     /// The sound data extents of a file.
-    pub fn table(&self, number: u64) -> Table {
+    pub fn file_map(&self, number: u64) -> FileMap {
         // Only a file that names the same blocks over and over has more.
-        let max = self.image.len() / self.geometry.block_size + MAX_EXTENTS_ON_TRUST;
+        let max = self.image.len() / self.geometry.block_size + MAX_EXTENTS_PAST_END;
         let mut runs = Vec::new();
         // What a broken map does give is still worth having.
         let _ = self.inode(number).and_then(|inode| {
-            walk_map(self, &inode, WHOLE_FILE, |run, run_error| {
-                if run.kind == RunKind::Data && run_error != Some(RunError::OutsideData) {
+            walk_map(self, &inode, WHOLE_FILE, |run, error| {
+                if run.kind == RunKind::Data && error != Some(RunError::OutsideData) {
                     runs.push(*run);
                 }
                 if (runs.len() as u64) < max { Flow::Continue } else { Flow::Stop }
             })
         });
-        Table::new(runs)
+        FileMap::new(runs)
     }
 }

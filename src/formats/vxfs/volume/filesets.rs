@@ -1,31 +1,32 @@
-//! Follows the way from the superblock to the inode lists, taking a replica wherever it must.
+//! Finds the filesets' headers and inode lists, using replicas where the originals are damaged.
 
 use std::ops::Range;
 
-use super::layouts::fileset::{
-    FilesetFields, FilesetHeader, LongFilesetHeader, STRUCTURAL_FILESET, USER_FILESET,
-};
-use super::layouts::inode::{Dinode, HEADER_FILE, INODE_LIST, StructuralArea};
-use super::layouts::olt::{HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord};
-use super::layouts::superblock::leave_unjudged_if;
+use super::VxVolume;
+use super::file_map::FileMap;
 use super::olt::Olt;
-use super::plan::CHUNK_BYTES;
-use super::table::Table;
-use super::volume::{ROOT_INODE, VxVolume};
+use crate::formats::vxfs::ROOT_INODE;
+use crate::formats::vxfs::layouts::{
+    Dinode, FilesetFields, FilesetHeader, HEADER_FILE, HEADER_RECORD, HeaderRecord, INODE_LIST,
+    LIST_RECORD, ListRecord, LongFilesetHeader, STRUCTURAL_FILESET, StructuralArea, USER_FILESET,
+    skip_checksum_if,
+};
+use crate::formats::vxfs::params::CHUNK_BYTES;
 use crate::layout::{ByteOrder, Node, Record};
 use crate::volume::{ImageExt, Kind, Run, STRUCTURAL};
 
-/// Inodes past the end of a short image are believed in only up to this many.
-const MAX_INODES_ON_TRUST: u64 = 1 << 20;
+/// The most inodes that are assumed past the end of a truncated image.
+const MAX_INODES_PAST_END: u64 = 1 << 20;
 
 /// The files that describe the volume all have low numbers. Attributes may take any number more.
 const FIRST_STRUCTURAL_INODES: u64 = 128;
 
+/// A set of inodes with numbers of its own: its header and its inode list.
 #[derive(Clone, Default)]
 pub struct Fileset {
     /// The header in use, and its offset.
     pub header: Option<(u64, FilesetFields)>,
-    pub list: Table,
+    pub list: FileMap,
     /// The inode that `list` came from, and the other one that should name the same blocks.
     pub list_inode: Option<u64>,
     pub spare_list_inode: Option<u64>,
@@ -36,7 +37,7 @@ pub struct Filesets {
     /// The copy of the table that is in use.
     pub olt: Option<Olt>,
     /// The two files of fileset headers, or as many as were found.
-    pub header_files: Vec<(u64, Table)>,
+    pub header_files: Vec<(u64, FileMap)>,
     pub structural: Fileset,
     pub user: Fileset,
 }
@@ -44,7 +45,7 @@ pub struct Filesets {
 impl VxVolume {
     pub(super) fn load_filesets(&mut self) {
         let mut tables: Vec<_> =
-            (0..2).filter_map(|copy| Olt::read(&self.image, &self.plan, copy)).collect();
+            (0..2).filter_map(|copy| Olt::read(&self.image, &self.params, copy)).collect();
         tables.sort_by_key(|olt| !olt.is_sound());
         for olt in tables {
             self.load_filesets_by(olt);
@@ -61,15 +62,18 @@ impl VxVolume {
             let pointer = ListRecord::iext.element(offset, index);
             Run::data(&self.geometry, index as u64 * CHUNK_BYTES, block.0.into(), blocks, pointer)
         });
-        let structural = Fileset { list: Table::new(initial.collect()), ..Fileset::default() };
+        let structural = Fileset { list: FileMap::new(initial.collect()), ..Fileset::default() };
         let named = olt.record::<HeaderRecord>(HEADER_RECORD).map(|(_, record)| record.fshino);
         self.filesets = Filesets { olt: Some(olt), structural, ..Filesets::default() };
         self.count_inodes();
 
         let named = named.into_iter().flatten().map(|inode| inode.number());
         let header_files = self.structural_files(named, HEADER_FILE, None);
-        self.filesets.header_files =
-            header_files.into_iter().take(2).map(|number| (number, self.table(number))).collect();
+        self.filesets.header_files = header_files
+            .into_iter()
+            .take(2)
+            .map(|number| (number, self.file_map(number)))
+            .collect();
         let structural = self.load_fileset(STRUCTURAL_FILESET);
         if structural.list_inode.is_some() {
             self.filesets.structural = structural;
@@ -83,25 +87,22 @@ impl VxVolume {
 
     fn load_fileset(&self, index: u32) -> Fileset {
         let copies = self.header_offsets(index).into_iter();
-        let headers: Vec<_> = copies
-            .filter_map(|offset| {
-                Some((offset, self.image.decode::<FilesetFields>(offset, self.plan.order).ok()?))
-            })
-            .collect();
-        let doubts = |(offset, header): &&(u64, FilesetFields)| {
+        let headers: Vec<(u64, FilesetFields)> =
+            copies.filter_map(|offset| Some((offset, self.decode(offset).ok()?))).collect();
+        let faults = |(offset, header): &&(u64, FilesetFields)| {
             (header.fsetindex != index, !self.is_header_sound(*offset))
         };
-        // Copies that agree need no weighing, which would slow every reopening.
+        // Comparing checksums would slow every reopening, so it is skipped if the copies agree.
         let header = match headers.as_slice() {
             [first, second] if self.have_same_block(first.0, second.0) => Some(first),
-            _ => headers.iter().min_by_key(doubts),
+            _ => headers.iter().min_by_key(faults),
         }
         .cloned();
         let named: Vec<_> =
             header.iter().flat_map(|(_, header)| header.ilistino).map(|it| it.number()).collect();
         let candidates = self.structural_files(named.iter().copied(), INODE_LIST, Some(index));
-        let lists = candidates.iter().take(4).map(|&number| (number, self.table(number)));
-        let best = lists.min_by_key(|(number, list)| self.list_doubts(index, *number, list));
+        let lists = candidates.iter().take(4).map(|&number| (number, self.file_map(number)));
+        let best = lists.min_by_key(|(number, list)| self.list_faults(index, *number, list));
         let Some((number, list)) = best.filter(|(_, list)| list.end() > 0) else {
             return Fileset { header, ..Fileset::default() };
         };
@@ -118,9 +119,9 @@ impl VxVolume {
         block(one) == block(other)
     }
 
-    /// What speaks against this as a fileset's inode list, the gravest first.
-    fn list_doubts(&self, index: u32, number: u64, list: &Table) -> [bool; 3] {
-        let position = |inode: u64| inode % STRUCTURAL * self.plan.inode_size();
+    /// The faults of this candidate for a fileset's inode list, the most serious first.
+    fn list_faults(&self, index: u32, number: u64, list: &FileMap) -> [bool; 3] {
+        let position = |inode: u64| inode % STRUCTURAL * self.params.inode_size();
         let is_anchored = if index == USER_FILESET {
             let root = list.offset_of(position(ROOT_INODE)).map(|offset| self.dinode_at(offset));
             matches!(root, Some(Ok(root)) if root.i_mode.kind() == Kind::Directory)
@@ -133,7 +134,8 @@ impl VxVolume {
         [!is_anchored, held < size, held != size]
     }
 
-    /// The structural inodes of one type: those `named`, and if one is amiss, all for that fileset.
+    /// The structural inodes of one type: those `named`, or if one of them is wrong, all that serve
+    /// that fileset.
     pub fn structural_files(
         &self,
         named: impl IntoIterator<Item = u64>,
@@ -164,7 +166,7 @@ impl VxVolume {
     }
 
     pub fn structural_area(&self, inode: &Dinode) -> StructuralArea {
-        inode.i_ftarea.arm(self.plan.order)
+        inode.i_ftarea.arm(self.params.order)
     }
 
     /// Where each file of headers keeps this fileset's: the structural one is first, the user's next.
@@ -174,15 +176,16 @@ impl VxVolume {
     }
 
     pub fn describe_fileset_header(&self, offset: u64) -> Node {
-        let (layout, order) = (self.plan.layout(), self.plan.order);
-        let shape = if layout == 4 { LongFilesetHeader::LAYOUT } else { FilesetHeader::LAYOUT };
-        let mut root = self.image.describe(shape, offset, self.geometry.block_size as usize, order);
+        let (layout, order) = (self.params.layout(), self.params.order);
+        let header = if layout == 4 { LongFilesetHeader::LAYOUT } else { FilesetHeader::LAYOUT };
+        let mut root =
+            self.image.describe(header, offset, self.geometry.block_size as usize, order);
         if let Some(checksum) = root.field_mut(FilesetHeader::checksum.name) {
             // Only HP-UX is known to follow the rule for layout 4.
             let is_foreign = layout == 4
                 && order == ByteOrder::Little
                 && checksum.corrected_checksum().is_some();
-            leave_unjudged_if(checksum, layout == 3 || is_foreign);
+            skip_checksum_if(checksum, layout == 3 || is_foreign);
         }
         root
     }
@@ -194,7 +197,7 @@ impl VxVolume {
 
     /// Sets the geometry's ranges of inodes from the lists.
     fn count_inodes(&mut self) {
-        let inode_size = self.plan.inode_size();
+        let inode_size = self.params.inode_size();
         let count = |fileset: &Fileset| {
             let counted = fileset.header.as_ref().map_or(0, |(_, header)| header.ninode.into());
             let list = fileset.list_inode.and_then(|number| self.dinode(number).ok());
@@ -206,9 +209,9 @@ impl VxVolume {
         self.geometry.inodes = 0..user;
     }
 
-    pub(super) fn max_inodes(&self) -> u64 {
-        let (volume, inode_size) = (self.geometry.bytes(), self.plan.inode_size());
-        let believed = self.image.len() / inode_size + MAX_INODES_ON_TRUST;
-        ((volume.end - volume.start) / inode_size).min(believed).min(u32::MAX.into())
+    pub fn max_inodes(&self) -> u64 {
+        let (volume, inode_size) = (self.geometry.bytes(), self.params.inode_size());
+        let limit = self.image.len() / inode_size + MAX_INODES_PAST_END;
+        ((volume.end - volume.start) / inode_size).min(limit).min(u32::MAX.into())
     }
 }

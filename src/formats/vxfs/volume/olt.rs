@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::layouts::olt::{OltHeader, RecordHead};
-use super::layouts::{OLT_MAGIC, sum};
-use super::plan::Plan;
+use crate::formats::vxfs::layouts::{OLT_MAGIC, OltHeader, RecordHead, sum};
+use crate::formats::vxfs::params::Params;
 use crate::image::Image;
 use crate::layout::{ByteOrder, Checksum, Field, Node, Record};
 use crate::volume::describe_filling;
@@ -23,18 +22,18 @@ pub struct Olt {
 }
 
 impl Olt {
-    pub fn place(plan: &Plan, copy: usize) -> Range<u64> {
-        let offset = plan.offset_of(plan.tail.oltext[copy].0);
-        let length = (u64::from(plan.tail.oltsize.max(1)) * plan.block_size()).min(MAX_BYTES);
+    pub fn place(params: &Params, copy: usize) -> Range<u64> {
+        let offset = params.offset_of(params.tail.oltext[copy].0);
+        let length = (u64::from(params.tail.oltsize.max(1)) * params.block_size()).min(MAX_BYTES);
         offset..offset.saturating_add(length)
     }
 
     /// `None` if the image does not hold all of it.
-    pub fn read(image: &Image, plan: &Plan, copy: usize) -> Option<Self> {
-        let place = Self::place(plan, copy);
+    pub fn read(image: &Image, params: &Params, copy: usize) -> Option<Self> {
+        let place = Self::place(params, copy);
         let mut bytes = vec![0; (place.end - place.start) as usize];
         image.read(place.start, &mut bytes).ok()?;
-        Some(Self { offset: place.start, bytes, order: plan.order })
+        Some(Self { offset: place.start, bytes, order: params.order })
     }
 
     pub fn header(&self) -> OltHeader {
@@ -105,7 +104,7 @@ fn checksum(table: &[u8], order: ByteOrder) -> u64 {
 }
 
 /// Stores the checksum that a table's bytes give.
-pub fn seal(table: &mut [u8], order: ByteOrder) {
+pub fn store_checksum(table: &mut [u8], order: ByteOrder) {
     let (sum, field) = (checksum(table, order), OltHeader::checksum);
     order.encode(sum, &mut table[field.offset..field.offset + field.size]);
 }

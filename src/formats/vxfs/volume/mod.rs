@@ -1,50 +1,60 @@
 //! Reads a VxFS volume.
 
+pub mod attributes;
+mod describe;
+pub mod extent_map;
+pub mod extents;
+mod file_map;
+pub mod filesets;
+pub mod inode_map;
+mod inodes;
+pub mod olt;
+pub mod outline;
+pub mod totals;
+
 use std::ops::Range;
 
+use super::detect::{Detected, Source};
 use super::directory::{Block, MAX_NAME_LEN};
-use super::filesets::Filesets;
-use super::layouts::directory::Direct;
-use super::layouts::inode::{Dinode, IMMED, IMMEDIATE_BYTES, ImmediateText};
-use super::layouts::superblock::{State, Superblock};
-use super::plan::{LAST_KNOWN_LAYOUT, Plan};
-use super::search::{self, Basis, Footing};
-use super::write::VxWriter;
-use super::{FORMAT, extent_map, rules};
+use super::layouts::{
+    Dinode, Direct, Fixed, IMMED, IMMEDIATE_BYTES, ImmediateText, State, Superblock,
+};
+use super::params::{LAST_KNOWN_LAYOUT, Params};
+use super::writer::VxWriter;
+use super::{FORMAT, ROOT_INODE, detect, rules};
 use crate::image::Image;
-use crate::layout::{Field, Node, ParsedValue, Record, Value};
+use crate::layout::{Field, FieldLocation, Node, ParsedValue, Record, Value};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
     Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Naming, Region, Run,
     Section, Structure, Trace, UsageCounts, Volume, contents,
 };
-
-pub const ROOT_INODE: u64 = 2;
+use filesets::Filesets;
 
 #[derive(Clone)]
 pub struct VxVolume {
     pub image: Image,
     pub geometry: Geometry,
-    pub plan: Plan,
-    pub basis: Basis,
+    pub params: Params,
+    pub source: Source,
     /// How many allocation units have headers and maps: none after layout 2.
     pub units: u64,
     pub filesets: Filesets,
 }
 
 impl VxVolume {
-    pub fn new(image: Image, footing: Footing) -> Self {
-        let assumed = footing.assumption();
-        let Footing { plan, superblock, basis } = footing;
-        let (units, blocks) = (plan.units_in(&image), u64::from(plan.fixed.size));
-        let areas =
-            (0..units.max(1)).map(|unit| if units == 0 { 0..blocks } else { plan.data_area(unit) });
+    pub fn new(image: Image, detected: Detected) -> Self {
+        let assumed = detected.assumption();
+        let Detected { params, superblock, source } = detected;
+        let (units, blocks) = (params.units_in(&image), u64::from(params.fixed.size));
+        let areas = (0..units.max(1))
+            .map(|unit| if units == 0 { 0..blocks } else { params.data_area(unit) });
         let geometry = Geometry {
             format: &FORMAT,
-            order: plan.order,
-            start: plan.start,
-            block_size: plan.block_size(),
+            order: params.order,
+            start: params.start,
+            block_size: params.block_size(),
             blocks,
             superblock,
             data_areas: areas.collect(),
@@ -53,17 +63,17 @@ impl VxVolume {
             root: ROOT_INODE,
             naming: Naming::WithoutDots,
             max_name_len: MAX_NAME_LEN,
-            max_file_size: if plan.has_units() { i32::MAX as u64 } else { i64::MAX as u64 },
+            max_file_size: if params.has_units() { i32::MAX as u64 } else { i64::MAX as u64 },
             assumed,
             notices: Vec::new(),
         };
         let mut volume =
-            Self { image, geometry, plan, basis, units, filesets: Filesets::default() };
-        if volume.plan.has_filesets() {
+            Self { image, geometry, params, source, units, filesets: Filesets::default() };
+        if volume.params.has_filesets() {
             volume.load_filesets();
-        } else if volume.plan.layout() == 1 {
+        } else if volume.params.layout() == 1 {
             volume.geometry.inodes.end =
-                (units * u64::from(volume.plan.fixed.inopau)).min(volume.max_inodes());
+                (units * u64::from(volume.params.fixed.inopau)).min(volume.max_inodes());
         } else {
             volume.geometry.notices.push(volume.unknown_layout());
         }
@@ -71,31 +81,53 @@ impl VxVolume {
     }
 
     pub fn unknown_layout(&self) -> String {
-        let layout = self.plan.layout();
+        let layout = self.params.layout();
         format!(
             "this is VxFS layout {layout}; past layout {LAST_KNOWN_LAYOUT} all but the superblock is unknown"
         )
     }
 
-    pub fn footing(&self) -> Footing {
-        Footing { plan: self.plan.clone(), superblock: self.geometry.superblock, basis: self.basis }
+    pub fn detected(&self) -> Detected {
+        Detected {
+            params: self.params.clone(),
+            superblock: self.geometry.superblock,
+            source: self.source,
+        }
     }
 
-    /// The volume that stood on `earlier`, in another state of the image.
-    pub fn follow(earlier: Footing, image: Image) -> Self {
-        let found = search::find(&image, earlier.plan.start, 0, Some(&earlier.plan));
-        let is_usable = |found: &Footing| {
-            found.basis != Basis::Mended || search::has_landmark(&image, &found.plan)
+    /// Reopens the volume in another state of the image. `earlier` is used if detection now fails.
+    pub fn reopened(earlier: Detected, image: Image) -> Self {
+        let found = detect::find(&image, earlier.params.start, 0, Some(&earlier.params));
+        let is_usable = |found: &Detected| {
+            found.source != Source::Corrected || detect::has_landmark(&image, &found.params)
         };
-        let basis =
-            if matches!(earlier.basis, Basis::Table(_)) { earlier.basis } else { Basis::Guess };
-        let footing = found.filter(is_usable).unwrap_or(Footing { basis, ..earlier });
-        Self::new(image, footing)
+        let source =
+            if matches!(earlier.source, Source::Table(_)) { earlier.source } else { Source::Guess };
+        let detected = found.filter(is_usable).unwrap_or(Detected { source, ..earlier });
+        Self::new(image, detected)
     }
 
-    /// What the superblock itself says, believed or not.
-    pub fn stored_plan(&self) -> Result<Plan> {
-        Plan::of_superblock(&self.image, self.geometry.superblock, self.plan.order, self.plan.start)
+    /// What the superblock itself says, whether or not that is in use.
+    pub fn stored_params(&self) -> Result<Params> {
+        Params::of_superblock(
+            &self.image,
+            self.geometry.superblock,
+            self.params.order,
+            self.params.start,
+        )
+    }
+
+    #[inline]
+    pub fn decode<T: Record>(&self, offset: u64) -> Result<T> {
+        self.image.decode(offset, self.geometry.order)
+    }
+
+    pub fn set_number(&mut self, location: FieldLocation, number: u64) -> Result<()> {
+        self.image.set_number(location, self.geometry.order, number)
+    }
+
+    pub fn update<T: Record>(&mut self, offset: u64, change: impl FnOnce(&mut T)) -> Result<()> {
+        self.image.update(offset, self.geometry.order, change)
     }
 
     pub fn state_offset(&self) -> u64 {
@@ -103,10 +135,10 @@ impl VxVolume {
     }
 
     pub fn require_known_allocation(&self) -> Result<()> {
-        match self.plan.layout() {
+        match self.params.layout() {
             _ if self.units > 0 => Ok(()),
             1 | 2 => Err(fail!("the superblock does not say where the maps of free space are")),
-            _ if matches!(self.basis, Basis::Table(_)) => {
+            _ if matches!(self.source, Source::Table(_)) => {
                 Err(fail!("the superblock, which places the maps of free space, is lost"))
             }
             layout => Err(fail!("how VxFS layout {layout} records free space is not fully known")),
@@ -133,7 +165,7 @@ impl VxVolume {
     pub fn read_directory(&self, offset: u64, length: usize) -> Result<Block> {
         let mut bytes = vec![0; length];
         self.image.read(offset, &mut bytes)?;
-        Ok(Block::parse(offset, bytes, self.plan.order))
+        Ok(Block::parse(offset, bytes, self.params.order))
     }
 
     pub fn for_each_directory_block(
@@ -145,19 +177,15 @@ impl VxVolume {
             visit(self.immediate_directory(directory.offset)?);
             return Ok(());
         }
-        // A block means nothing in part, so a size that ends within one takes in all of it.
+        // A block can only be parsed whole, so the size is rounded up.
         let block_size = self.geometry.block_size;
         let size = directory.size.checked_next_multiple_of(block_size).unwrap_or(directory.size);
-        contents::for_each_block(
-            self,
-            &Inode { size, ..directory.clone() },
-            block_size as usize,
-            |offset, bytes| {
-                let mut whole = bytes.to_vec();
-                whole.resize(block_size as usize, 0);
-                visit(Block::parse(offset, whole, self.plan.order))
-            },
-        )
+        let rounded = Inode { size, ..directory.clone() };
+        contents::for_each_block(self, &rounded, block_size as usize, |offset, bytes| {
+            let mut whole = bytes.to_vec();
+            whole.resize(block_size as usize, 0);
+            visit(Block::parse(offset, whole, self.params.order))
+        })
     }
 }
 
@@ -171,28 +199,28 @@ impl Volume for VxVolume {
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {
-        Box::new(Self::follow(self.footing(), image))
+        Box::new(Self::reopened(self.detected(), image))
     }
 
     fn facts(&self) -> Vec<(&'static str, String)> {
         let mut facts = vec![
-            ("layout", self.plan.layout().to_string()),
-            ("byte order", self.plan.order.name().to_owned()),
+            ("layout", self.params.layout().to_string()),
+            ("byte order", self.params.order.name().to_owned()),
         ];
-        if self.plan.layout() <= LAST_KNOWN_LAYOUT {
-            facts.push(("inode size", self.plan.inode_size().to_string()));
+        if self.params.layout() <= LAST_KNOWN_LAYOUT {
+            facts.push(("inode size", self.params.inode_size().to_string()));
         }
-        facts.extend(
-            (self.units > 0).then(|| ("allocation units", self.plan.fixed.nau.to_string())),
-        );
-        if !self.stored_plan().is_ok_and(|stored| stored.has_magic()) {
+        if self.units > 0 {
+            facts.push(("allocation units", self.params.fixed.nau.to_string()));
+        }
+        if !self.stored_params().is_ok_and(|stored| stored.has_magic()) {
             return facts;
         }
         let root = self.describe_superblock().root;
         let labels = [("name", State::fname.name), ("pack", State::fpack.name)];
         let labels = labels.map(|(fact, name)| (fact, root.field(name).map(Node::raw_text)));
         let meanings = [
-            ("created", "ctime"),
+            ("created", Fixed::ctime.name),
             ("last written", State::time.name),
             ("state", State::clean.name),
             ("flags", State::flags.name),
@@ -241,8 +269,9 @@ impl Volume for VxVolume {
     fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
         let mut first_broken = None;
         self.for_each_directory_block(directory, |block| {
-            first_broken = first_broken.or(block.broken_at.map(|at| block.offset + at as u64));
-            block.visit_entries(visit)
+            first_broken =
+                first_broken.or(block.chunk.broken_at.map(|at| block.offset + at as u64));
+            block.chunk.visit_entries(block.offset, visit)
         })?;
         first_broken.map_or(Ok(()), |offset| {
             Err(fail!("the directory entry at byte {offset} has impossible lengths, so names may be missing"))
@@ -259,7 +288,8 @@ impl Volume for VxVolume {
         if (directory.offset..directory.offset + Dinode::SIZE as u64).contains(&offset) {
             return self.entries(directory, visit);
         }
-        self.directory_block_around(offset)?.visit_entries(visit);
+        let block = self.directory_block_around(offset)?;
+        block.chunk.visit_entries(block.offset, visit);
         Ok(())
     }
 
@@ -278,12 +308,11 @@ impl Volume for VxVolume {
             return image.store(field, value);
         };
         if field.name == Direct::d_name.name && root.name != Direct::LAYOUT.name {
-            let block = if structure.inode.is_some() {
-                self.immediate_directory(root.offset)
+            let mut block = if structure.inode.is_some() {
+                self.immediate_directory(root.offset)?
             } else {
-                self.directory_block(root.offset)
+                self.directory_block(root.offset)?
             };
-            let mut block = block?;
             if let Some(index) = block.live_index(field.offset - Direct::SIZE as u64) {
                 block.rename(index, text)?;
                 return block.store(image);
@@ -291,7 +320,11 @@ impl Volume for VxVolume {
         }
         image.store(field, value)?;
         if field.name == ImmediateText::i_immed.name && matches!(field.value, Value::Text(_)) {
-            image.set_number(Dinode::i_size.at(root.offset), self.plan.order, text.len() as u64)?;
+            image.set_number(
+                Dinode::i_size.at(root.offset),
+                self.params.order,
+                text.len() as u64,
+            )?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::VxWriter;
-use crate::formats::vxfs::layouts::inode::{Dinode, EXT4, IMMED, IMMEDIATE_BYTES, Size64};
+use crate::formats::vxfs::layouts::{Dinode, EXT4, IMMED, IMMEDIATE_BYTES, Size64};
 use crate::layout::Bytes;
 use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Run, RunError, RunKind, Volume, inode_label, walk_map};
@@ -20,7 +20,7 @@ impl VxWriter {
         if span.end > inode.size {
             self.store_size(&mut inode, span.end)?;
         }
-        self.provide(&inode, &span, true)?;
+        self.fill_holes(&inode, &span, true)?;
         for run in self.data_runs(&inode, &span)? {
             let part = overlap(&run, &span);
             let source = &bytes[(part.start - position) as usize..(part.end - position) as usize];
@@ -35,7 +35,7 @@ impl VxWriter {
         let added = inode.size..size;
         self.store_size(&mut inode, size)?;
         if added.is_empty() {
-            return self.cut(&inode, self.blocks_allowed(&inode)?);
+            return self.truncate(&inode, self.blocks_allowed(&inode)?);
         }
         // Slack and reserved blocks hold leftovers, which would show through.
         for run in self.data_runs(&inode, &added)? {
@@ -43,7 +43,7 @@ impl VxWriter {
             let start = run.offset + (part.start - run.position);
             self.volume.image.fill(start..start + (part.end - part.start), &[0])?;
         }
-        if self.fills_holes { self.provide(&inode, &added, false) } else { Ok(()) }
+        if self.fills_holes { self.fill_holes(&inode, &added, false) } else { Ok(()) }
     }
 
     pub(super) fn store_size(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
@@ -54,7 +54,7 @@ impl VxWriter {
     /// How many blocks from its start a file may hold: enough for its size, or its reservation.
     pub(super) fn blocks_allowed(&self, inode: &Inode) -> Result<u64> {
         let reserved = self.volume.reservation(inode)?;
-        Ok(inode.size.div_ceil(self.volume.geometry.block_size).max(reserved))
+        Ok(inode.size.div_ceil(self.block_size()).max(reserved))
     }
 
     /// Makes sure that the file can hold `size` bytes, moving its data out of the inode if need be.
@@ -87,10 +87,9 @@ impl VxWriter {
     /// The runs with data in `window`, which must all be sound.
     pub(super) fn data_runs(&self, inode: &Inode, window: &Range<u64>) -> Result<Vec<Run>> {
         let (mut runs, mut out_of_range) = (Vec::new(), None);
-        walk_map(&self.volume, inode, window.clone(), |run, run_error| {
-            out_of_range = out_of_range.or(run_error
-                .filter(|run_error| *run_error != RunError::PastEnd)
-                .map(|_| run.pointer));
+        walk_map(&self.volume, inode, window.clone(), |run, error| {
+            let is_bad = error.is_some_and(|error| error != RunError::PastEnd);
+            out_of_range = out_of_range.or(is_bad.then_some(run.pointer));
             runs.extend((run.kind != RunKind::Index).then_some(*run));
             Flow::Continue
         })?;

@@ -5,10 +5,9 @@
 
 use std::ops::Range;
 
-use super::bits::{bit, set_bit};
-use super::layouts::superblock::TIERS;
-use super::plan::Plan;
-use super::volume::VxVolume;
+use super::VxVolume;
+use crate::formats::vxfs::layouts::{TIERS, bit, set_bit};
+use crate::formats::vxfs::params::Params;
 use crate::layout::{Bitmap, FieldLocation, Link, Node};
 use crate::volume::{FreeRun, FreeSpace};
 
@@ -17,6 +16,7 @@ pub const PIECE_BLOCKS: u64 = 2048;
 const PIECE_BITS: u64 = 8 * PIECE_BYTES;
 const TOP_TIER: u32 = PIECE_BLOCKS.ilog2();
 
+/// How many free extents there are of each power of two.
 pub type Counts = [u32; TIERS];
 
 fn tier_start(tier: u32) -> u64 {
@@ -29,6 +29,7 @@ fn bit_for(block: u64, tier: u32) -> u64 {
     block / PIECE_BLOCKS * PIECE_BITS + tier_start(tier) + ((block % PIECE_BLOCKS) >> tier)
 }
 
+/// A copy in memory of one unit's map.
 #[derive(Clone)]
 pub struct ExtentMap {
     pub offset: u64,
@@ -38,23 +39,16 @@ pub struct ExtentMap {
 }
 
 impl ExtentMap {
-    pub fn length(plan: &Plan) -> u64 {
-        u64::from(plan.fixed.aublocks).div_ceil(PIECE_BLOCKS) * PIECE_BYTES
+    pub fn length(params: &Params) -> u64 {
+        u64::from(params.fixed.aublocks).div_ceil(PIECE_BLOCKS) * PIECE_BYTES
     }
 
     /// `None` if it can't be read whole.
     pub fn read(volume: &VxVolume, unit: u64) -> Option<Self> {
-        let (offset, length) =
-            (volume.plan.unit_offset(unit, volume.plan.fixed.emap), Self::length(&volume.plan));
-        let bytes = volume
-            .image
-            .holds(offset, length)
-            .then(|| volume.image.bytes(offset, length as usize))?;
-        (bytes.len() as u64 == length).then(|| Self {
-            offset,
-            bytes,
-            area: volume.plan.data_area(unit),
-        })
+        let VxVolume { image, params, .. } = volume;
+        let (offset, length) = (params.unit_offset(unit, params.fixed.emap), Self::length(params));
+        let bytes = image.holds(offset, length).then(|| image.bytes(offset, length as usize))?;
+        (bytes.len() as u64 == length).then(|| Self { offset, bytes, area: params.data_area(unit) })
     }
 
     pub fn mark(&mut self, blocks: Range<u64>, is_free: bool) {
@@ -81,7 +75,8 @@ impl ExtentMap {
         runs
     }
 
-    /// Works out all else from the bits for single blocks, and counts the free extents by size.
+    /// Recomputes the bits for runs from those for single blocks, and counts the free extents by
+    /// size.
     pub fn recompute(&mut self) -> Counts {
         let (runs, mut counts) = (self.free_runs(), [0; TIERS]);
         for piece in self.bytes.chunks_mut(PIECE_BYTES as usize) {
@@ -123,11 +118,8 @@ pub fn free_space(volume: &VxVolume, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpa
         let Some(map) = ExtentMap::read(volume, unit) else { return FreeSpace::Broken };
         for blocks in map.free_runs() {
             let byte = bit_for(blocks.start - map.area.start, 0) / 8;
-            visit(&FreeRun {
-                blocks,
-                location: FieldLocation::new("emap", map.offset + byte, 1),
-                holds_list: false,
-            });
+            let location = FieldLocation::new(SINGLES.name, map.offset + byte, 1);
+            visit(&FreeRun { blocks, location, holds_list: false });
         }
     }
     FreeSpace::Whole

@@ -2,15 +2,15 @@
 
 use std::ops::Range;
 
-use super::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET, fileset_name};
-use super::layouts::inode::{HEADER_FILE, IAU_FILE, INODE_LIST};
-use super::layouts::superblock::Fixed;
+use super::VxVolume;
 use super::olt::Olt;
-use super::plan::SUPERBLOCK_ROOM;
-use super::volume::VxVolume;
+use crate::formats::vxfs::layouts::{
+    Fixed, HEADER_FILE, IAU_FILE, INODE_LIST, STRUCTURAL_FILESET, USER_FILESET, fileset_name,
+};
+use crate::formats::vxfs::params::SUPERBLOCK_ROOM;
 use crate::volume::{Kind, Region, RegionKind, Section, SectionContents, Volume, inode_label};
 
-/// Each but the first three belongs to the allocation unit of that number.
+/// A part in a fixed place. From `Header` on, the number is that of its allocation unit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
     Superblock,
@@ -50,62 +50,58 @@ impl Part {
     }
 }
 
-type PlacedPart = (Part, Range<u64>);
+type PartRange = (Part, Range<u64>);
 
 impl VxVolume {
     /// The unit that holds a byte, and how many blocks into it that is.
     pub fn unit_at(&self, offset: u64) -> Option<(u64, u64)> {
-        let block = self.geometry.block_at(offset).checked_sub(self.plan.fixed.aufirst.0.into())?;
-        let length = u64::from(self.plan.fixed.aulen);
+        let block =
+            self.geometry.block_at(offset).checked_sub(self.params.fixed.aufirst.0.into())?;
+        let length = u64::from(self.params.fixed.aulen);
         let unit = block.checked_div(length).filter(|unit| *unit < self.units)?;
         Some((unit, block % length))
     }
 
     /// Empty unless the log lies where it can: before the first unit.
     pub fn log_bytes(&self) -> Range<u64> {
-        let Fixed { logstart, logend, aufirst, .. } = self.plan.fixed;
+        let Fixed { logstart, logend, aufirst, .. } = self.params.fixed;
         let is_placed =
             self.units > 0 && 0 < logstart.0 && logstart.0 <= logend.0 && logend.0 < aufirst.0;
-        if is_placed {
-            self.plan.offset_of(logstart.0)..self.plan.offset_of(logend.0 + 1)
-        } else {
-            0..0
-        }
+        let at = |block: u32| self.params.offset_of(block);
+        if is_placed { at(logstart.0)..at(logend.0 + 1) } else { 0..0 }
     }
 
-    fn leading_parts(&self) -> Vec<PlacedPart> {
+    fn leading_parts(&self) -> Vec<PartRange> {
         let superblock = self.geometry.superblock;
         let mut parts =
             vec![(Part::Superblock, superblock..superblock.saturating_add(SUPERBLOCK_ROOM))];
-        if self.plan.has_filesets() {
-            let copies = (0..2).filter(|copy| self.plan.tail.oltext[*copy].0 != 0);
-            parts.extend(copies.map(|copy| (Part::Olt(copy), Olt::place(&self.plan, copy))));
+        if self.params.has_filesets() {
+            let copies = (0..2).filter(|copy| self.params.tail.oltext[*copy].0 != 0);
+            parts.extend(copies.map(|copy| (Part::Olt(copy), Olt::place(&self.params, copy))));
         }
         parts.extend(Some((Part::Log, self.log_bytes())).filter(|(_, bytes)| !bytes.is_empty()));
         parts
     }
 
-    fn unit_parts(&self, unit: u64) -> Vec<PlacedPart> {
-        let Fixed { emap, imap, iextop, istart, auemlen, auimlen, auilen, .. } = self.plan.fixed;
+    fn unit_parts(&self, unit: u64) -> Vec<PartRange> {
+        let Fixed { emap, imap, iextop, istart, auemlen, auimlen, auilen, .. } = self.params.fixed;
         let mut parts = vec![
             (Part::Header(unit), 0, 1),
             (Part::Summary(unit), 1, 1),
             (Part::ExtentMap(unit), emap, auemlen),
         ];
-        if self.plan.layout() == 1 {
+        if self.params.layout() == 1 {
             parts.push((Part::InodeMap(unit), imap, auimlen));
             parts.push((Part::PendingMap(unit), iextop, auimlen));
             parts.push((Part::Inodes(unit), istart, auilen));
         }
         parts.sort_by_key(|(_, first, _)| *first);
-        let at = |within| self.plan.unit_offset(unit, within);
-        parts
-            .into_iter()
-            .map(|(part, first, blocks)| (part, at(first)..at(first + blocks)))
-            .collect()
+        let at = |within| self.params.unit_offset(unit, within);
+        let place = |(part, first, blocks)| (part, at(first)..at(first + blocks));
+        parts.into_iter().map(place).collect()
     }
 
-    pub fn part_at(&self, offset: u64) -> Option<PlacedPart> {
+    pub fn part_at(&self, offset: u64) -> Option<PartRange> {
         let in_unit = self.unit_at(offset).map_or(Vec::new(), |(unit, _)| self.unit_parts(unit));
         self.leading_parts().into_iter().chain(in_unit).find(|(_, bytes)| bytes.contains(&offset))
     }
@@ -114,32 +110,25 @@ impl VxVolume {
     pub fn list_regions(&self) -> Vec<Region> {
         let mut parts = self.leading_parts();
         // From layout 3 on, files own the tables.
-        parts.retain(|(part, _)| self.plan.has_units() || *part == Part::Superblock);
+        parts.retain(|(part, _)| self.params.has_units() || *part == Part::Superblock);
         parts.extend((0..self.units).flat_map(|unit| self.unit_parts(unit)));
         let mut spans: Vec<_> =
             parts.into_iter().map(|(part, bytes)| (Some(part), bytes)).collect();
-        let areas = self.geometry.data_areas.iter().filter(|_| self.units > 0);
-        spans
-            .extend(areas.map(|area| {
-                (None, self.plan.offset_of(area.start)..self.plan.offset_of(area.end))
-            }));
-        spans.extend(
-            (self.units > 0).then(|| (None, self.geometry.bytes().end..self.geometry.bytes().end)),
-        );
+        let (end, at) = (self.geometry.bytes().end, |block: u64| self.params.offset_of(block));
+        if self.units > 0 {
+            let areas = self.geometry.data_areas.iter().map(|area| at(area.start)..at(area.end));
+            spans.extend(areas.map(|bytes| (None, bytes)));
+            spans.push((None, end..end));
+        }
         spans.sort_by_key(|(_, bytes)| bytes.start);
 
-        let (mut regions, mut reached) = (Vec::new(), self.plan.start);
-        for (part, bytes) in
-            spans.into_iter().filter(|(_, bytes)| bytes.start <= self.geometry.bytes().end)
-        {
+        let (mut regions, mut reached) = (Vec::new(), self.params.start);
+        for (part, bytes) in spans.into_iter().filter(|(_, bytes)| bytes.start <= end) {
             let name = if regions.is_empty() { "boot area" } else { "padding" };
             regions.push(Region { name, kind: RegionKind::Unused, bytes: reached..bytes.start });
             let own = bytes.start.max(reached)..bytes.end;
-            regions.extend(part.map(|part| Region {
-                name: part.name(),
-                kind: part.kind(),
-                bytes: own,
-            }));
+            let region = |part: Part| Region { name: part.name(), kind: part.kind(), bytes: own };
+            regions.extend(part.map(region));
             reached = reached.max(bytes.end);
         }
         regions.retain(|region| !region.bytes.is_empty());
@@ -152,7 +141,7 @@ impl VxVolume {
             self.leading_parts().into_iter().map(|part| self.section_of(part)).collect();
         let units = (0..self.units).map(|unit| {
             let parts = self.unit_parts(unit).into_iter().map(|part| self.section_of(part));
-            Section::new(format!("unit {unit}"), self.plan.unit_offset(unit, 0))
+            Section::new(format!("unit {unit}"), self.params.unit_offset(unit, 0))
                 .holding(SectionContents::Sections(parts.collect()))
         });
         sections.extend(folder("allocation units", units.collect()));
@@ -165,10 +154,10 @@ impl VxVolume {
         sections
     }
 
-    fn section_of(&self, (part, bytes): PlacedPart) -> Section {
+    fn section_of(&self, (part, bytes): PartRange) -> Section {
         let section = Section::new(part.name().trim_start_matches("allocation unit "), bytes.start);
         let Part::Inodes(unit) = part else { return section };
-        let per_unit = u64::from(self.plan.fixed.inopau);
+        let per_unit = u64::from(self.params.fixed.inopau);
         let end = ((unit + 1) * per_unit).min(self.geometry.inodes.end);
         section.holding(SectionContents::Inodes((unit * per_unit).min(end)..end))
     }
@@ -190,7 +179,7 @@ impl VxVolume {
         };
         let replica = if self.original_of(number, &stored).is_some() { " (replica)" } else { "" };
         let name = stored.i_mode.type_name().unwrap_or("file of unknown type");
-        let (file, block_size) = (self.table(number), self.geometry.block_size);
+        let (file, block_size) = (self.file_map(number), self.geometry.block_size);
         let starts = match file_type {
             HEADER_FILE => vec![
                 (fileset_name(STRUCTURAL_FILESET), 0),

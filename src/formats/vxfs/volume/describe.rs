@@ -1,23 +1,21 @@
 //! Decodes whichever structure holds a byte.
 
 use super::attributes::AttributeArea;
-use super::directory::Block;
-use super::extent_map::{self, PIECE_BLOCKS, PIECE_BYTES};
+use super::extent_map::{PIECE_BLOCKS, PIECE_BYTES};
 use super::extents::typed_extents;
-use super::layouts::WORD;
-use super::layouts::fileset::{IauHeader, LinkCounts, USER_FILESET, UsageTable};
-use super::layouts::inode::{
-    AddressExtent, DATA_EXTENT, DeviceArea, Dinode, HEADER_FILE, IAU_FILE, IMMED, INDIRECT_EXTENT,
-    INODE_LIST, Immediate, LINK_COUNT_FILE, LOG_FILE, MAP_FILE, RemoteExtent, SUMMARY_FILE, TYPED,
-    TypedExtent, TypedExtents, UNUSED_EXTENT, USAGE_FILE, extent_note,
-};
-use super::layouts::log::LogRecord;
-use super::layouts::superblock::{ShortSummary, Summary, Superblock, UnitHeader};
 use super::olt::Olt;
 use super::outline::Part;
-use super::plan::{ADDRESSES, CHUNK_BYTES, SUPERBLOCK_ROOM};
-use super::search::Basis;
-use super::volume::VxVolume;
+use super::{VxVolume, extent_map};
+use crate::formats::vxfs::detect::Source;
+use crate::formats::vxfs::directory::Block;
+use crate::formats::vxfs::layouts::{
+    AddressExtent, DATA_EXTENT, DeviceArea, Dinode, HEADER_FILE, IAU_FILE, IMMED, INDIRECT_EXTENT,
+    INODE_LIST, IauHeader, Immediate, LINK_COUNT_FILE, LOG_FILE, LinkCounts, LogRecord, MAP_FILE,
+    RemoteExtent, SUMMARY_FILE, ShortSummary, Summary, Superblock, TYPED, TypedExtent,
+    TypedExtents, UNUSED_EXTENT, USAGE_FILE, USER_FILESET, UnitHeader, UsageTable, WORD,
+    extent_note,
+};
+use crate::formats::vxfs::params::{ADDRESSES, CHUNK_BYTES, SUPERBLOCK_ROOM};
 use crate::image::SECTOR;
 use crate::layout::{Bitmap, ByteOrder, Field, FieldKind, Layout, Link, Node, Record, Value};
 use crate::volume::{
@@ -45,12 +43,12 @@ const PENDING_INODES: Bitmap = Bitmap {
 
 impl VxVolume {
     fn show(&self, title: impl Into<String>, layout: &Layout, offset: u64, room: u64) -> Structure {
-        Structure::new(title, self.image.describe(layout, offset, room as usize, self.plan.order))
+        Structure::new(title, self.image.describe(layout, offset, room as usize, self.params.order))
     }
 
-    /// The start of the stretch of `size` bytes, counted from the volume's start, that holds `offset`.
+    /// Rounds `offset` down to a multiple of `size`, counted from the volume's start.
     pub fn round_down(&self, offset: u64, size: u64) -> u64 {
-        offset - offset.saturating_sub(self.plan.start) % size
+        offset - offset.saturating_sub(self.params.start) % size
     }
 
     /// [`Volume::structure_at`]
@@ -61,7 +59,7 @@ impl VxVolume {
         if let Some(number) = self.inode_at(offset) {
             return self.describe_inode(number);
         }
-        // Every field edit comes by here, and most of these inodes are free.
+        // This runs on every field edit, so the free inodes, which are most, are skipped cheaply.
         let mut in_use = Vec::new();
         self.for_each_state(self.first_structural_inodes(), |number, is_free, _| {
             in_use.extend((!is_free).then_some(number));
@@ -69,8 +67,8 @@ impl VxVolume {
         in_use.into_iter().find_map(|number| {
             let inode = self.inode(number).ok().filter(|inode| inode.role != Role::Mirror)?;
             let mut found = None;
-            let _ = walk_map(self, &inode, WHOLE_FILE, |run, run_error| {
-                found = (run_error.is_none() && run.bytes().contains(&offset)).then_some(*run);
+            let _ = walk_map(self, &inode, WHOLE_FILE, |run, error| {
+                found = (error.is_none() && run.bytes().contains(&offset)).then_some(*run);
                 if found.is_some() { Flow::Stop } else { Flow::Continue }
             });
             self.describe_in(&inode, &found?, offset)
@@ -78,28 +76,21 @@ impl VxVolume {
     }
 
     fn describe_part(&self, part: Part, start: u64, offset: u64) -> Option<Structure> {
-        let block_size = self.geometry.block_size;
-        let first_inode = |unit: u64| unit * u64::from(self.plan.fixed.inopau);
+        let of_unit = |what: &str, unit: u64, layout| {
+            let title = format!("{what} of allocation unit {unit}");
+            self.show(title, layout, start, self.geometry.block_size)
+        };
+        let first_inode = |unit: u64| unit * u64::from(self.params.fixed.inopau);
         Some(match part {
             Part::Superblock => self.describe_superblock(),
             Part::Olt(copy) => {
-                Structure::new(part.name(), Olt::read(&self.image, &self.plan, copy)?.describe())
+                Structure::new(part.name(), Olt::read(&self.image, &self.params, copy)?.describe())
             }
             Part::Log => self.describe_log(offset),
-            Part::Header(unit) => self.show(
-                format!("header of allocation unit {unit}"),
-                UnitHeader::LAYOUT,
-                start,
-                block_size,
-            ),
-            Part::Summary(unit) => self.show(
-                format!("summary of allocation unit {unit}"),
-                Summary::LAYOUT,
-                start,
-                block_size,
-            ),
+            Part::Header(unit) => of_unit("header", unit, UnitHeader::LAYOUT),
+            Part::Summary(unit) => of_unit("summary", unit, Summary::LAYOUT),
             Part::ExtentMap(unit) => {
-                self.describe_extent_map(offset, offset - start, self.plan.data_area(unit).start)
+                self.describe_extent_map(offset, offset - start, self.params.data_area(unit).start)
             }
             Part::InodeMap(unit) => {
                 self.describe_inode_map(&FREE_INODES, offset, offset - start, first_inode(unit))
@@ -111,15 +102,15 @@ impl VxVolume {
         })
     }
 
-    /// Where a copy is in use, each field that differs from it says so, and leads there.
+    /// If a copy is in use, each field that differs from it gets a note and a link to the copy.
     pub fn describe_superblock(&self) -> Structure {
         let offset = self.geometry.superblock;
         let mut structure = self.show("superblock", Superblock::LAYOUT, offset, SUPERBLOCK_ROOM);
         for (_, trusted) in
-            self.stored_plan().map_or(Vec::new(), |stored| stored.differences(&self.plan))
+            self.stored_params().map_or(Vec::new(), |stored| stored.differences(&self.params))
         {
             let Some(field) = structure.root.field_mut(&trusted.label()) else { continue };
-            if let Basis::Copy(copy) = self.basis {
+            if let Source::Copy(copy) = self.source {
                 let is_in_tail = trusted.offset >= Superblock::tail.offset as u64;
                 let skipped = if is_in_tail { Superblock::state.size as u64 } else { 0 };
                 field.note = format!("the copy at byte {copy} has {}", trusted.brief_text());
@@ -134,30 +125,21 @@ impl VxVolume {
     fn describe_log(&self, offset: u64) -> Structure {
         let start = self.round_down(offset, SECTOR);
         let bytes = self.image.bytes(start, SECTOR as usize);
-        let mut root = Node::group(
-            "log",
-            "A sector of the intent log, where changes are noted before they are made.",
-            start,
-        );
+        let doc = "A sector of the intent log, where changes are noted before they are made.";
+        let mut root = Node::group("log", doc, start);
         while let Some(rest) = bytes.get(root.size..).filter(|rest| !rest.is_empty()) {
-            let record = LogRecord::decode(rest, self.plan.order);
-            if !self.plan.has_units() {
+            let record = LogRecord::decode(rest, self.params.order);
+            if !self.params.has_units() {
                 let doc = "The format of the records is not known for this layout.";
-                root.push(
-                    Node::leaf(start, rest.len(), Value::Bytes(rest.to_vec()))
-                        .named("records", doc),
-                );
+                let records = Node::leaf(start, rest.len(), Value::Bytes(rest.to_vec()));
+                root.push(records.named("records", doc));
             } else if record.id == 0 || rest.len() < LogRecord::SIZE {
                 root.push(Node::unused(root.end(), rest.to_vec(), "No record is stored here."));
             } else {
                 let length =
                     (LogRecord::SIZE + record.data.0.len()).next_multiple_of(LOG_ALIGNMENT);
-                let node = describe_filling(
-                    LogRecord::LAYOUT,
-                    &rest[..length.min(rest.len())],
-                    root.end(),
-                    self.plan.order,
-                );
+                let own = &rest[..length.min(rest.len())];
+                let node = describe_filling(LogRecord::LAYOUT, own, root.end(), self.params.order);
                 root.push(Node { name: "record", ..node.indexed(root.children.len()) });
             }
         }
@@ -167,14 +149,10 @@ impl VxVolume {
     /// `position` is where the byte at `offset` comes in a map that starts with block `first`.
     fn describe_extent_map(&self, offset: u64, position: u64, first: u64) -> Structure {
         let start = offset - position % PIECE_BYTES;
-        let first = first
-            .saturating_add((position / PIECE_BYTES).saturating_mul(PIECE_BLOCKS))
-            .min(u32::MAX.into());
-        let root = extent_map::describe_piece(
-            &self.image.bytes(start, PIECE_BYTES as usize),
-            start,
-            first,
-        );
+        let skipped = (position / PIECE_BYTES).saturating_mul(PIECE_BLOCKS);
+        let first = first.saturating_add(skipped).min(u32::MAX.into());
+        let bytes = self.image.bytes(start, PIECE_BYTES as usize);
+        let root = extent_map::describe_piece(&bytes, start, first);
         Structure::new(format!("free extent map, from block {first}"), root)
     }
 
@@ -196,7 +174,7 @@ impl VxVolume {
 
     pub fn describe_inode(&self, number: u64) -> Option<Structure> {
         let offset = self.offset_of_inode(number).ok()?;
-        let mut root = self.image.describe(Dinode::LAYOUT, offset, 0, self.plan.order);
+        let mut root = self.image.describe(Dinode::LAYOUT, offset, 0, self.params.order);
         let Ok(stored) = self.dinode_at(offset) else {
             return Some(Structure::of_inode(number, root));
         };
@@ -205,11 +183,11 @@ impl VxVolume {
             && let Some(device) = root.field_mut(DeviceArea::i_rdev.name)
         {
             device.set_kind(FieldKind::Device { minor_bits: self.minor_bits() });
-            device.inferred = self.plan.order == ByteOrder::Little;
+            device.inferred = self.params.order == ByteOrder::Little;
         }
         if stored.i_orgtype == IMMED && stored.i_mode.kind() == Kind::Directory {
             let directory =
-                Block::parse(base, stored.ic_org.0.to_vec(), self.plan.order).describe();
+                Block::parse(base, stored.ic_org.0.to_vec(), self.params.order).describe();
             let data = root.field_mut(Immediate::i_immed.name)?;
             data.adopt(directory.children);
             "a directory".clone_into(&mut data.note);
@@ -224,12 +202,12 @@ impl VxVolume {
     fn describe_typed(&self, bytes: &[u8], offset: u64) -> Node {
         let doc = "Typed extents, each of data or of further such records.";
         let mut root = Node::group("typed-extents", doc, offset);
-        for (slot, extent) in typed_extents(bytes, self.plan.order) {
+        for (slot, extent) in typed_extents(bytes, self.params.order) {
             let layout =
                 if extent.is_remote() { RemoteExtent::LAYOUT } else { TypedExtent::LAYOUT };
             let own = &bytes[slot * TypedExtent::SIZE..];
             let layout = if own.len() < layout.size { TypedExtent::LAYOUT } else { layout };
-            let mut node = layout.describe(own, root.end(), self.plan.order);
+            let mut node = layout.describe(own, root.end(), self.params.order);
             let (position, block) = (extent.position(), extent.ext_block.0);
             node.note = match extent.extent_type() {
                 UNUSED_EXTENT => "empty".to_owned(),
@@ -309,22 +287,21 @@ impl VxVolume {
     }
 
     fn describe_iau(&self, file: &Dinode, offset: u64, position: u64) -> Option<Structure> {
-        let (block_size, shape) = (self.geometry.block_size, self.iau_shape()?);
-        let (unit, within) = (position / shape.bytes, position % shape.bytes);
+        let (block_size, iau) = (self.geometry.block_size, self.iau_size()?);
+        let (unit, within) = (position / iau.bytes, position % iau.bytes);
         let is_users = self.structural_area(file).i_fsetindex == USER_FILESET;
-        let first = unit.saturating_mul(shape.inodes()).min(u32::MAX.into())
+        let first = unit.saturating_mul(iau.inodes()).min(u32::MAX.into())
             + if is_users { 0 } else { STRUCTURAL };
-        let (block, title) = (offset - within % block_size, |part| {
-            format!("{part} of inode allocation unit {unit}")
-        });
+        let block = offset - within % block_size;
+        let title = |part| format!("{part} of inode allocation unit {unit}");
         Some(match within.checked_sub(2 * block_size) {
             None if within < block_size => {
                 self.show(title("header"), IauHeader::LAYOUT, block, block_size)
             }
             None => self.show(title("summary"), Summary::LAYOUT, block, block_size),
             Some(position) => {
-                let map = if position < shape.map_bytes { &FREE_INODES } else { &PENDING_INODES };
-                self.describe_inode_map(map, offset, position % shape.map_bytes, first)
+                let map = if position < iau.map_bytes { &FREE_INODES } else { &PENDING_INODES };
+                self.describe_inode_map(map, offset, position % iau.map_bytes, first)
             }
         })
     }

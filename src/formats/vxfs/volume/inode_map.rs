@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
-use super::bits::{bit, set_bit};
-use super::layouts::fileset::{STRUCTURAL_FILESET, USER_FILESET};
-use super::layouts::inode::IAU_FILE;
-use super::layouts::superblock::Summary;
-use super::volume::VxVolume;
+use super::VxVolume;
+use super::filesets::Filesets;
+use crate::formats::vxfs::layouts::{
+    IAU_FILE, STRUCTURAL_FILESET, Summary, USER_FILESET, bit, set_bit,
+};
 use crate::image::Image;
 use crate::support::Result;
-use crate::volume::ImageExt;
 
 /// Summaries count wholly free groups of this many inodes.
 const GROUP: u64 = 8;
@@ -19,12 +18,12 @@ const MAX_MAP_BLOCKS: u32 = 64;
 
 /// The size of an inode allocation unit.
 #[derive(Clone, Copy)]
-pub struct IauShape {
+pub struct IauSize {
     pub bytes: u64,
     pub map_bytes: u64,
 }
 
-impl IauShape {
+impl IauSize {
     pub fn inodes(self) -> u64 {
         8 * self.map_bytes
     }
@@ -78,30 +77,27 @@ impl InodeUnit {
         let (first, rest) = (0..self.for_directories, self.for_directories..count);
         Ok(Summary {
             dirifree: groups(first.clone(), 1),
-            dirgroups: groups(first, self.block_size / volume.plan.inode_size()),
+            dirgroups: groups(first, self.block_size / volume.params.inode_size()),
             ifree: groups(rest.clone(), 1),
             igroups: groups(rest, GROUP),
-            ..volume.image.decode(self.summary, volume.plan.order)?
+            ..volume.decode(self.summary)?
         })
     }
 }
 
 impl VxVolume {
-    pub fn iau_shape(&self) -> Option<IauShape> {
-        let (tail, block_size) = (&self.plan.tail, self.geometry.block_size);
+    pub fn iau_size(&self) -> Option<IauSize> {
+        let (tail, block_size) = (&self.params.tail, self.geometry.block_size);
         let is_sane =
             (1..=MAX_MAP_BLOCKS).contains(&tail.iauimlen) && tail.iausize >= 2 + 2 * tail.iauimlen;
         let bytes = |blocks: u32| u64::from(blocks) * block_size;
-        is_sane.then(|| IauShape { bytes: bytes(tail.iausize), map_bytes: bytes(tail.iauimlen) })
+        is_sane.then(|| IauSize { bytes: bytes(tail.iausize), map_bytes: bytes(tail.iauimlen) })
     }
 
     /// The structural inode of a fileset's inode allocation units.
     pub fn iau_file(&self, index: u32) -> Option<u64> {
-        let fileset = if index == STRUCTURAL_FILESET {
-            &self.filesets.structural
-        } else {
-            &self.filesets.user
-        };
+        let Filesets { structural, user, .. } = &self.filesets;
+        let fileset = if index == STRUCTURAL_FILESET { structural } else { user };
         let named = fileset.header.as_ref().map(|(_, header)| header.iauino.number());
         self.structural_files(named, IAU_FILE, Some(index)).first().copied()
     }
@@ -123,40 +119,39 @@ impl VxVolume {
     pub fn inode_units(&self) -> Vec<InodeUnit> {
         let (block_size, end) = (self.geometry.block_size, self.geometry.inodes.end);
         let inodes = |unit: u64, each: u64| unit * each..end.min((unit + 1) * each);
-        if self.plan.layout() == 1 {
-            let fixed = &self.plan.fixed;
+        if self.params.layout() == 1 {
+            let fixed = &self.params.fixed;
             let each = u64::from(fixed.inopau.max(1));
             let unit = |unit| {
-                let (inodes, map) = (inodes(unit, each), self.plan.unit_offset(unit, fixed.imap));
+                let (inodes, map) = (inodes(unit, each), self.params.unit_offset(unit, fixed.imap));
                 let count = inodes.end - inodes.start;
+                let blocks = 0..count.div_ceil(8 * block_size);
                 InodeUnit {
                     inodes,
                     for_directories: count.min(fixed.ndiripau.into()),
-                    summary: self.plan.summary_offset(unit),
-                    map_blocks: (0..count.div_ceil(8 * block_size))
-                        .map(|index| map + index * block_size)
-                        .collect(),
+                    summary: self.params.summary_offset(unit),
+                    map_blocks: blocks.map(|index| map + index * block_size).collect(),
                     block_size,
                 }
             };
             return (0..end.div_ceil(each)).map(unit).collect();
         }
-        let (Some(shape), Some(file)) = (self.iau_shape(), self.iau_file(USER_FILESET)) else {
+        let (Some(iau), Some(file)) = (self.iau_size(), self.iau_file(USER_FILESET)) else {
             return Vec::new();
         };
-        let file = self.table(file);
+        let file = self.file_map(file);
         let unit = |unit: u64| {
-            let block = |index: u64| file.offset_of(unit * shape.bytes + index * block_size);
+            let block = |index: u64| file.offset_of(unit * iau.bytes + index * block_size);
             Some(InodeUnit {
-                inodes: inodes(unit, shape.inodes()),
+                inodes: inodes(unit, iau.inodes()),
                 for_directories: 0,
                 summary: block(1)?,
-                map_blocks: (0..shape.map_bytes / block_size)
+                map_blocks: (0..iau.map_bytes / block_size)
                     .map(|index| block(2 + index))
                     .collect::<Option<_>>()?,
                 block_size,
             })
         };
-        (0..end.div_ceil(shape.inodes())).map_while(unit).collect()
+        (0..end.div_ceil(iau.inodes())).map_while(unit).collect()
     }
 }

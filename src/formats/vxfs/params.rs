@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::layouts::inode::{DIRECT_EXTENTS, IMMEDIATE_BYTES};
-use super::layouts::superblock::{Fixed, Superblock, Tail, UnitHeader};
-use super::layouts::{Magic, SUPERBLOCK_MAGIC, UNIT_MAGIC, sum_before_last};
+use super::layouts::{
+    CLEAN, CleanMark, DIRECT_EXTENTS, Fixed, IMMEDIATE_BYTES, Magic, SUPERBLOCK_MAGIC, State,
+    Superblock, Tail, UNIT_MAGIC, UnitHeader, sum_before_last,
+};
 use crate::image::Image;
 use crate::layout::{Block32, ByteOrder, Field, Hex32, Node, Record};
 use crate::support::Result;
@@ -29,16 +30,17 @@ const BLOCKS_PER_MAP_BYTE: u64 = 4;
 /// The last layout of which more than the superblock is known.
 pub const LAST_KNOWN_LAYOUT: u32 = 4;
 
-/// Units past the end of a short image are believed in only up to this many.
-const MAX_UNITS_ON_TRUST: u64 = 4096;
+/// The most units that are assumed past the end of a truncated image.
+const MAX_UNITS_PAST_END: u64 = 4096;
 
 /// HP-UX is the big-endian system.
 pub fn usual_superblock(order: ByteOrder) -> u64 {
     if order == ByteOrder::Big { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
 }
 
+/// The parts of a superblock that mkfs sets once, and how to read the volume's bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Plan {
+pub struct Params {
     pub fixed: Fixed,
     pub tail: Tail,
     pub order: ByteOrder,
@@ -46,7 +48,7 @@ pub struct Plan {
     pub start: u64,
 }
 
-impl Plan {
+impl Params {
     pub fn blank(order: ByteOrder, start: u64) -> Self {
         Self { fixed: Fixed::blank(), tail: Tail::blank(), order, start }
     }
@@ -64,10 +66,12 @@ impl Plan {
         start: u64,
     ) -> Option<Self> {
         let UnitHeader { au_magic, au_number, fixed, tail } = header;
-        let plan = Self { fixed, tail, order, start };
-        let is_sound = au_magic.0 == UNIT_MAGIC && plan.has_units() && plan.is_usable();
-        (is_sound && plan.sums_hold() && plan.unit_offset(au_number.into(), 0) == offset)
-            .then_some(plan)
+        let params = Self { fixed, tail, order, start };
+        let is_sound = au_magic.0 == UNIT_MAGIC && params.has_units() && params.is_usable();
+        (is_sound
+            && params.has_right_checksums()
+            && params.unit_offset(au_number.into(), 0) == offset)
+            .then_some(params)
     }
 
     pub fn store(&self, image: &mut Image, superblock: u64) -> Result<()> {
@@ -131,7 +135,7 @@ impl Plan {
             return 0;
         }
         let held = image.len() / self.block_size() / u64::from(self.fixed.aulen);
-        u64::from(self.fixed.nau).min(held + MAX_UNITS_ON_TRUST)
+        u64::from(self.fixed.nau).min(held + MAX_UNITS_PAST_END)
     }
 
     /// The superblock can only be high if nothing else starts before it ends.
@@ -146,7 +150,7 @@ impl Plan {
         self.fixed.magic.0 == SUPERBLOCK_MAGIC
     }
 
-    /// Whether a volume can be read by it at all.
+    /// Whether these parameters allow a volume to be read at all.
     pub fn is_usable(&self) -> bool {
         let has_inode_size = !self.has_filesets() || INODE_SIZES.contains(&self.tail.dinosize.0);
         self.has_magic()
@@ -191,11 +195,11 @@ impl Plan {
         parts
     }
 
-    pub fn sums_hold(&self) -> bool {
+    pub fn has_right_checksums(&self) -> bool {
         *self == self.clone().summed()
     }
 
-    /// With the checksums that the rule gives, in the layouts for which it is known.
+    /// Recomputes the checksums, in the layouts whose rule is known.
     pub fn summed(mut self) -> Self {
         let sum = |bytes: Vec<u8>| Hex32(sum_before_last(&bytes, self.order) as u32);
         if self.has_units() {
@@ -207,7 +211,7 @@ impl Plan {
         self
     }
 
-    /// With every field that follows from the others worked out. The plan must be usable.
+    /// Recomputes every field that follows from the others. The parameters must be usable.
     pub fn derived(mut self) -> Self {
         let (block_size, fixed) = (self.fixed.bsize.0, &mut self.fixed);
         if fixed.version <= LAST_KNOWN_LAYOUT {
@@ -240,7 +244,7 @@ impl Plan {
         }
     }
 
-    /// The fields but checksums in which `other` differs: as this has each, and as `other` does.
+    /// The fields that differ, except checksums, each as `self` has it and as `other` does.
     /// Their offsets count from the start of a superblock.
     pub fn differences(&self, other: &Self) -> Vec<(Node, Node)> {
         if self == other {
@@ -263,5 +267,13 @@ impl Plan {
             });
         }
         fields
+    }
+}
+
+impl State {
+    /// The state of a new volume, with all totals 0.
+    pub fn fresh(params: &Params) -> Self {
+        let logversion = (params.layout() > 1).into();
+        Self { clean: CleanMark(CLEAN), time: params.fixed.ctime, logversion, ..Self::blank() }
     }
 }

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use super::layouts::WORD;
-use super::layouts::attribute::{
-    ACCESS_LIST, AccessList, AttributeHead, AttributeName, DIRECT, DirectAttribute, END,
-    FREE_CLASS, IMMEDIATE, ImmediateAttribute, MORE_DATA, OtherAttribute, Overlays,
+use super::VxVolume;
+use crate::formats::common::push_unused;
+use crate::formats::vxfs::layouts::{
+    ACCESS_LIST, AccessList, AttributeHead, AttributeName, DIRECT, Dinode, DirectAttribute, END,
+    FREE_CLASS, IMMEDIATE, ImmediateAttribute, MORE_DATA, OtherAttribute, Overlays, WORD,
 };
-use super::layouts::inode::Dinode;
-use super::volume::VxVolume;
 use crate::layout::{ByteOrder, Field, Layout, Node, Record};
 use crate::volume::describe_filling;
 
+/// The bytes of an inode after its fields, divided into attribute records.
 pub struct AttributeArea {
     /// Where `bytes` start: just after the inode's fields.
     pub offset: u64,
@@ -26,16 +26,16 @@ pub struct AttributeArea {
 
 impl AttributeArea {
     pub fn read(volume: &VxVolume, inode_offset: u64) -> Self {
-        let (offset, order) = (inode_offset + Dinode::SIZE as u64, volume.plan.order);
-        let bytes = volume.image.bytes(offset, volume.plan.inode_size() as usize - Dinode::SIZE);
+        let (offset, order) = (inode_offset + Dinode::SIZE as u64, volume.params.order);
+        let bytes = volume.image.bytes(offset, volume.params.inode_size() as usize - Dinode::SIZE);
         let mut area =
             Self { offset, bytes, order, first: 0, records: Vec::new(), broken_at: None };
-        if volume.plan.layout() == 1 {
+        if volume.params.layout() == 1 {
             return area;
         }
-        // No length is as small as a format, so a sound first record settles where they start.
+        // A length can't be mistaken for a format, so a sound first record shows where they start.
         let usual =
-            if order == ByteOrder::Big && volume.plan.layout() > 2 { Overlays::SIZE } else { 0 };
+            if order == ByteOrder::Big && volume.params.layout() > 2 { Overlays::SIZE } else { 0 };
         area.first = [0, Overlays::SIZE]
             .into_iter()
             .find(|at| area.record_at(*at).is_some())
@@ -69,11 +69,10 @@ impl AttributeArea {
         let bytes = &self.bytes[record.clone()];
         let names = match AttributeHead::decode(bytes, self.order).format.0 {
             IMMEDIATE => vec![ImmediateAttribute::decode(bytes, self.order).name],
-            DIRECT => DirectAttribute::decode(bytes, self.order)
-                .slot
-                .into_iter()
-                .map(|slot| slot.name)
-                .collect(),
+            DIRECT => {
+                let slots = DirectAttribute::decode(bytes, self.order).slot;
+                slots.into_iter().map(|slot| slot.name).collect()
+            }
             _ => Vec::new(),
         };
         let pairs = names.into_iter().map(|AttributeName { class, subclass }| (class, subclass));
@@ -96,38 +95,24 @@ impl AttributeArea {
     /// Adds the records, and the room behind them, to their inode's description.
     pub fn describe_into(&self, inode: &mut Node) {
         let describe = |layout, span: Range<usize>| {
-            describe_filling(
-                layout,
-                &self.bytes[span.clone()],
-                self.offset + span.start as u64,
-                self.order,
-            )
+            let offset = self.offset + span.start as u64;
+            describe_filling(layout, &self.bytes[span], offset, self.order)
         };
         if self.first > 0 && self.first <= self.bytes.len() {
-            describe(Overlays::LAYOUT, 0..self.first)
-                .children
-                .into_iter()
-                .for_each(|it| inode.push(it));
+            let overlays = describe(Overlays::LAYOUT, 0..self.first);
+            overlays.children.into_iter().for_each(|field| inode.push(field));
         }
         let sound = self.records.iter().map(|record| (self.layout_of(record), record.clone()));
         let broken = self.broken_at.map(|at| (AttributeHead::LAYOUT, at..at + AttributeHead::SIZE));
         for (index, (layout, span)) in sound.chain(broken).enumerate() {
             let padded = span.start..span.end.next_multiple_of(WORD).min(self.bytes.len());
             let mut record = describe(layout, span.clone());
-            if padded.end > span.end {
-                record.push(Node::unused(
-                    record.end(),
-                    self.bytes[span.end..padded.end].to_vec(),
-                    "Padding.",
-                ));
-            }
+            push_unused(&mut record, &self.bytes[span.end..padded.end], "Padding.");
             record.note = record.children[0].meaning_text();
             inode.push(Node { name: "attribute", ..record.indexed(index) });
         }
         let used = inode.end().saturating_sub(self.offset) as usize;
-        if let Some(rest) = self.bytes.get(used..).filter(|rest| !rest.is_empty()) {
-            let doc = "Room for attribute records, from layout 2 on. A word of 0 ends their list.";
-            inode.push(Node::unused(inode.end(), rest.to_vec(), doc));
-        }
+        let doc = "Room for attribute records, from layout 2 on. A word of 0 ends their list.";
+        push_unused(inode, self.bytes.get(used..).unwrap_or_default(), doc);
     }
 }

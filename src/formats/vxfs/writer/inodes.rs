@@ -1,19 +1,21 @@
-//! Hands out and takes back inodes, and lengthens the inode list when none is free.
+//! Allocates and frees inodes, and lengthens the inode list when none is free.
 
 use super::VxWriter;
+use crate::formats::vxfs::ROOT_INODE;
 use crate::formats::vxfs::directory::Block;
-use crate::formats::vxfs::inode_map::InodeUnit;
-use crate::formats::vxfs::layouts::fileset::{FilesetHeader, IauHeader, USER_FILESET};
-use crate::formats::vxfs::layouts::inode::{
-    DeviceArea, Dinode, DirectoryArea, EXT4, IMMED, IMMEDIATE_BYTES, NONE, Size64, VxMode,
+use crate::formats::vxfs::layouts::{
+    DeviceArea, Dinode, DirectoryArea, EXT4, FilesetHeader, IMMED, IMMEDIATE_BYTES, IauHeader,
+    NONE, Size64, USER_FILESET, VxMode,
 };
-use crate::formats::vxfs::plan::CHUNK_BYTES;
-use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
+use crate::formats::vxfs::params::CHUNK_BYTES;
+use crate::formats::vxfs::volume::VxVolume;
+use crate::formats::vxfs::volume::inode_map::InodeUnit;
 use crate::layout::{ByteOrder, Field, Hex32, Inode32, Record, Time};
 use crate::support::{Result, fail};
 use crate::volume::write::Attributes;
 use crate::volume::{ImageExt, Kind, Volume};
 
+/// Finds free inodes, and remembers where the search can resume.
 pub struct InodePool {
     units: Vec<InodeUnit>,
     /// No inode below these is free: among the ordinary ones, and among those kept for directories.
@@ -60,7 +62,7 @@ impl VxWriter {
             if let Some(number) = found.or_else(|| self.pool.find(&self.volume, !is_directory)) {
                 return Ok(number);
             }
-            if may_grow && self.volume.plan.layout() > 1 {
+            if may_grow && self.volume.params.layout() > 1 {
                 self.grow_inode_list()?;
             }
         }
@@ -80,14 +82,9 @@ impl VxWriter {
     }
 
     /// Sets up this inode as an empty file with no links.
-    pub(super) fn start_inode(
-        &mut self,
-        number: u64,
-        attributes: &Attributes,
-        parent: u64,
-    ) -> Result<()> {
+    pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
         let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
-        let (order, offset) = (self.volume.plan.order, self.volume.inode(number)?.offset);
+        let (order, offset) = (self.order(), self.volume.inode(number)?.offset);
         if kind == Kind::Socket && order == ByteOrder::Little {
             return Err(fail!("UnixWare's VxFS can't hold a socket; leave it out"));
         }
@@ -113,10 +110,10 @@ impl VxWriter {
         if kind == Kind::Directory {
             stored.i_size = Size64(IMMEDIATE_BYTES as u64);
             stored.i_ftarea.set_arm(&DirectoryArea { i_dotdot: Inode32(parent as u32) }, order);
-            stored.ic_org.0.copy_from_slice(&Block::empty(0, IMMEDIATE_BYTES, order).bytes);
+            stored.ic_org.0.copy_from_slice(&Block::empty(0, IMMEDIATE_BYTES, order).chunk.bytes);
         }
         let mut bytes = stored.encode(order);
-        bytes.resize(self.volume.plan.inode_size() as usize, 0);
+        bytes.resize(self.volume.params.inode_size() as usize, 0);
         self.volume.image.write(offset, &bytes)?;
         self.mark_inode(number)
     }
@@ -132,7 +129,7 @@ impl VxWriter {
     /// As on the real systems, the file is first cut to nothing, so no address is left behind.
     pub(super) fn wipe_inode(&mut self, number: u64) -> Result<()> {
         let inode = self.volume.inode(number)?;
-        self.cut(&inode, 0)?;
+        self.truncate(&inode, 0)?;
         self.change_dinode(inode.offset, |stored| {
             (stored.i_mode, stored.i_nlink, stored.i_size) = (VxMode(0), 0, Size64(0));
             (stored.i_blocks, stored.i_gen) = (0, stored.i_gen.wrapping_add(1));
@@ -142,7 +139,8 @@ impl VxWriter {
     }
 
     fn grow_inode_list(&mut self) -> Result<()> {
-        let (user, inode_size) = (self.volume.filesets.user.clone(), self.volume.plan.inode_size());
+        let (user, inode_size) =
+            (self.volume.filesets.user.clone(), self.volume.params.inode_size());
         let count = self.volume.geometry.inodes.end;
         let damaged = || {
             fail!("no inode is free, and the inode list is too damaged to grow; repair it first")
@@ -162,39 +160,38 @@ impl VxWriter {
         if let Some(spare) = user.spare_list_inode {
             self.volume.image = self.volume.with_replica_of(number, spare)?;
         }
-        let units = self.provide_inode_units(grown)?.ok_or_else(damaged)?;
+        let units = self.add_inode_units(grown)?.ok_or_else(damaged)?;
         for offset in self.volume.header_offsets(USER_FILESET) {
-            let order = self.volume.plan.order;
+            let order = self.order();
             self.volume.image.update(offset, order, |header: &mut FilesetHeader| {
                 (header.fields.ninode, header.fields.niau) = (grown as u32, units as u32);
-                header.seal(order);
+                header.store_checksum(order);
             })?;
         }
-        self.volume = VxVolume::follow(self.volume.footing(), self.volume.image.clone());
+        self.volume = VxVolume::reopened(self.volume.detected(), self.volume.image.clone());
         self.pool.units = self.volume.inode_units();
         (count..grown).try_for_each(|number| self.mark_inode(number))
     }
 
     /// Adds inode allocation units until they cover `count` inodes, and says how many there are.
     /// `None` if their file is lost, or their size can't be true.
-    fn provide_inode_units(&mut self, count: u64) -> Result<Option<u64>> {
-        let (Some(shape), Some(file)) =
-            (self.volume.iau_shape(), self.volume.iau_file(USER_FILESET))
+    fn add_inode_units(&mut self, count: u64) -> Result<Option<u64>> {
+        let (Some(iau), Some(file)) = (self.volume.iau_size(), self.volume.iau_file(USER_FILESET))
         else {
             return Ok(None);
         };
         let (present, needed) =
-            (self.volume.inode(file)?.size / shape.bytes, count.div_ceil(shape.inodes()));
-        if needed.saturating_mul(shape.bytes) > self.volume.image.len() {
+            (self.volume.inode(file)?.size / iau.bytes, count.div_ceil(iau.inodes()));
+        if needed.saturating_mul(iau.bytes) > self.volume.image.len() {
             return Ok(None);
         }
         let mut bytes = Vec::new();
         for unit in present..needed {
             let header = IauHeader::new(USER_FILESET, unit);
-            bytes.extend(header.encode(self.volume.plan.order));
-            bytes.resize(((unit + 1 - present) * shape.bytes) as usize, 0);
+            bytes.extend(header.encode(self.order()));
+            bytes.resize(((unit + 1 - present) * iau.bytes) as usize, 0);
         }
-        self.write_file(file, present * shape.bytes, &bytes)?;
+        self.write_file(file, present * iau.bytes, &bytes)?;
         Ok(Some(present.max(needed)))
     }
 }

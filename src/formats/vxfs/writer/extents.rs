@@ -1,4 +1,4 @@
-//! Gives an EXT4 file blocks, and takes them away.
+//! Adds blocks to an EXT4 file, and frees them.
 //!
 //! Indirect data extents must all have one length. Those made here have a single block, which
 //! can describe any file on any volume, however scattered, without moving its data.
@@ -6,14 +6,15 @@
 use std::ops::Range;
 
 use super::VxWriter;
-use super::space::Want;
-use crate::formats::vxfs::extents::Dialect;
-use crate::formats::vxfs::layouts::inode::{
+use super::space::RunRequest;
+use crate::formats::vxfs::layouts::{
     AddressExtent, DIRECT_EXTENTS, Dinode, DirectExtent, EXT4, Ext4,
 };
-use crate::formats::vxfs::plan::{ADDRESSES, CHUNK_BYTES, HIGH_SUPERBLOCK};
+use crate::formats::vxfs::params::{ADDRESSES, CHUNK_BYTES, HIGH_SUPERBLOCK};
+use crate::formats::vxfs::volume::extents::Ext4Variant;
 use crate::layout::{Block32, ByteOrder, FieldLocation};
 use crate::support::{Result, fail};
+use crate::volume::write::Writer;
 use crate::volume::{Flow, ImageExt, Inode, Run, RunError, RunKind, WHOLE_FILE, walk_map};
 
 /// A file that asks for this much at once is likely to ask again.
@@ -45,7 +46,7 @@ fn direct_extents(stored: &Dinode, order: ByteOrder) -> (Vec<Extent>, u64) {
 }
 
 /// In order, with neighbours joined, and holes wherever they leave a gap before `end`.
-fn in_a_row(mut extents: Vec<Extent>, end: u64) -> Vec<Extent> {
+fn with_holes(mut extents: Vec<Extent>, end: u64) -> Vec<Extent> {
     extents.sort_by_key(|extent| extent.position);
     let mut row: Vec<Extent> = Vec::new();
     for extent in extents.into_iter().chain([Extent { position: end, block: 0, length: 0 }]) {
@@ -66,13 +67,13 @@ fn in_a_row(mut extents: Vec<Extent>, end: u64) -> Vec<Extent> {
 
 impl VxWriter {
     /// Fills the holes among these bytes. New blocks are cleared, but for what is about to be written.
-    pub(super) fn provide(
+    pub(super) fn fill_holes(
         &mut self,
         inode: &Inode,
         bytes: &Range<u64>,
         is_written: bool,
     ) -> Result<()> {
-        let block_size = self.volume.geometry.block_size;
+        let block_size = self.block_size();
         let written = if is_written { bytes.clone() } else { 0..0 };
         let (mut reached, mut gaps) = (bytes.start / block_size, Vec::new());
         if bytes.is_empty() {
@@ -91,64 +92,70 @@ impl VxWriter {
         Ok(())
     }
 
-    /// Allocates one extent for a gap, and says which block of the file that has led up to.
+    /// Allocates one extent at the start of a gap, and returns the file block after it.
     fn fill_start_of(
         &mut self,
         inode: &Inode,
         gap: Range<u64>,
         written: &Range<u64>,
     ) -> Result<u64> {
-        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
+        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
         let (mut direct, direct_end) = direct_extents(&stored, order);
-        let dialect = Dialect::of(&stored, &self.volume.plan);
-        let has_indirects = dialect.has_indirects(&stored);
+        let variant = Ext4Variant::of(&stored, &self.volume.params);
+        let has_indirects = variant.has_indirects(&stored);
         if has_indirects && gap.start >= direct_end {
-            let each = dialect.extent_blocks(&stored, order);
+            let each = variant.extent_blocks(&stored, order);
             if each > self.space.longest().max(1) {
-                return self.lay_out_anew(inode, None).map(|()| gap.start);
+                return self.rewrite_extents(inode, None).map(|()| gap.start);
             }
             let first = gap.start - (gap.start - direct_end) % each;
-            let want =
-                Want { min: each, ..Want::exactly((gap.end - first).next_multiple_of(each)) };
-            let extent = self.take_for(inode, first, want, written)?;
+            let request = RunRequest {
+                min: each,
+                ..RunRequest::exactly((gap.end - first).next_multiple_of(each))
+            };
+            let extent = self.allocate_for(inode, first, request, written)?;
             return self.store_indirect(inode, extent, direct_end).map(|()| extent.end());
         }
         let length = if has_indirects { gap.end.min(direct_end) } else { gap.end } - gap.start;
         let before = direct.iter().find(|extent| extent.end() == gap.start);
-        let near = before.map(|extent| extent.block + extent.length);
-        let may_grow = direct.len() > 1 || length * self.volume.geometry.block_size >= LARGE_BYTES;
-        let extent =
-            self.take_for(inode, gap.start, Want { min: 1, max: length, near, may_grow }, written)?;
+        let goal = before.map(|extent| extent.block + extent.length);
+        let may_grow = direct.len() > 1 || length * self.block_size() >= LARGE_BYTES;
+        let extent = self.allocate_for(
+            inode,
+            gap.start,
+            RunRequest { min: 1, max: length, goal, may_grow },
+            written,
+        )?;
         direct.push(extent);
-        let row = in_a_row(direct, if has_indirects { direct_end } else { 0 });
+        let row = with_holes(direct, if has_indirects { direct_end } else { 0 });
         if row.len() <= DIRECT_EXTENTS {
             self.store_direct(inode, &row)?;
         } else {
-            self.lay_out_anew(inode, Some(extent))?;
+            self.rewrite_extents(inode, Some(extent))?;
         }
         Ok(extent.end())
     }
 
-    fn take_for(
+    fn allocate_for(
         &mut self,
         inode: &Inode,
         position: u64,
-        want: Want,
+        request: RunRequest,
         written: &Range<u64>,
     ) -> Result<Extent> {
-        let blocks = self.take(want)?;
+        let blocks = self.allocate(request)?;
         let extent = Extent { position, block: blocks.start, length: blocks.end - blocks.start };
         let (geometry, image) = (&self.volume.geometry, &mut self.volume.image);
         let (start, end) = (position * geometry.block_size, extent.end() * geometry.block_size);
         let offset = |at: u64| geometry.offset_of(extent.block) + (at.clamp(start, end) - start);
         image.fill(offset(start)..offset(written.start), &[0])?;
         image.fill(offset(written.end)..offset(end), &[0])?;
-        self.charge(inode, extent.length as i64)?;
+        self.add_to_block_count(inode, extent.length as i64)?;
         Ok(extent)
     }
 
     fn store_direct(&mut self, inode: &Inode, row: &[Extent]) -> Result<()> {
-        let order = self.volume.plan.order;
+        let order = self.order();
         let pair = |index: usize| {
             let (block, length) =
                 row.get(index).map_or((0, 0), |extent| (extent.block, extent.length));
@@ -162,24 +169,22 @@ impl VxWriter {
 
     /// Enters blocks in the address extents, which map the file from block `direct_end` on.
     fn store_indirect(&mut self, inode: &Inode, extent: Extent, direct_end: u64) -> Result<()> {
-        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
-        let (dialect, base) =
-            (Dialect::of(&stored, &self.volume.plan), Dinode::ic_org.at(inode.offset).offset);
-        let each = dialect.extent_blocks(&stored, order);
+        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
+        let (variant, base) =
+            (Ext4Variant::of(&stored, &self.volume.params), Dinode::ic_org.at(inode.offset).offset);
+        let each = variant.extent_blocks(&stored, order);
         let mut table = 0;
         for within in (0..extent.length).step_by(each as usize) {
             let slot = (extent.position + within - direct_end) / each;
             if within == 0 || slot.is_multiple_of(ADDRESSES) {
                 let level = usize::from(slot >= ADDRESSES);
-                table = self.address_extent(inode, dialect.roots.element(base, level))?;
+                table = self.address_extent(inode, variant.roots.element(base, level))?;
                 if let Some(upper) = (slot / ADDRESSES).checked_sub(1) {
                     if upper >= ADDRESSES {
                         return Err(fail!("the file is too large for its indirect extents"));
                     }
-                    table = self.address_extent(
-                        inode,
-                        AddressExtent::addr.element(table, upper as usize),
-                    )?;
+                    let pointer = AddressExtent::addr.element(table, upper as usize);
+                    table = self.address_extent(inode, pointer)?;
                 }
             }
             let location = AddressExtent::addr.element(table, (slot % ADDRESSES) as usize);
@@ -190,45 +195,38 @@ impl VxWriter {
 
     /// The offset of the address extent that `pointer` names, which is made if there is none.
     fn address_extent(&mut self, inode: &Inode, pointer: FieldLocation) -> Result<u64> {
-        let order = self.volume.plan.order;
+        let order = self.order();
         let mut block = self.volume.image.number(pointer, order)?;
         if block == 0 {
-            let want = Want::exactly(CHUNK_BYTES / self.volume.geometry.block_size);
-            block = self.take_for(inode, 0, want, &(0..0))?.block;
+            let request = RunRequest::exactly(CHUNK_BYTES / self.block_size());
+            block = self.allocate_for(inode, 0, request, &(0..0))?.block;
             self.volume.image.set_number(pointer, order, block)?;
         }
         Ok(self.volume.geometry.offset_of(block))
     }
 
-    /// Describes the file's blocks and one more extent afresh: ten extents directly, the rest singly.
-    fn lay_out_anew(&mut self, inode: &Inode, added: Option<Extent>) -> Result<()> {
+    /// Rewrites the file's extents, with `added`: ten as direct extents, the rest block by block.
+    fn rewrite_extents(&mut self, inode: &Inode, added: Option<Extent>) -> Result<()> {
         self.data_runs(inode, &WHOLE_FILE)?;
         let (mut extents, allowed) = (Vec::from_iter(added), self.blocks_allowed(inode)?);
         for run in self.owned_runs(inode, 0)? {
             let (blocks, position) =
-                (run.blocks(&self.volume.geometry), run.position / self.volume.geometry.block_size);
+                (run.blocks(&self.volume.geometry), run.position / self.block_size());
             let kept =
                 if run.kind == RunKind::Index { 0 } else { allowed.saturating_sub(position) };
             let length = kept.min(blocks.end - blocks.start);
-            extents.extend((length > 0).then_some(Extent {
-                position,
-                block: blocks.start,
-                length,
-            }));
-            self.give_back(inode, blocks.start + length..blocks.end)?;
+            let extent = Extent { position, block: blocks.start, length };
+            extents.extend((length > 0).then_some(extent));
+            self.free_from(inode, blocks.start + length..blocks.end)?;
         }
-        let row = in_a_row(extents, 0);
+        let row = with_holes(extents, 0);
         let (direct, rest) = row.split_at(row.len().min(DIRECT_EXTENTS));
         self.reset_extents(inode)?;
         self.store_direct(inode, direct)?;
         let Some(first) = rest.first() else { return Ok(()) };
-        let is_hp = self.volume.geometry.superblock - self.volume.plan.start == HIGH_SUPERBLOCK;
-        let size = if is_hp { Dialect::HP } else { Dialect::SVR4 }.extent_size;
-        self.volume.image.set_number(
-            size.at(Dinode::ic_org.at(inode.offset).offset),
-            self.volume.plan.order,
-            1,
-        )?;
+        let is_hp = self.volume.geometry.superblock - self.volume.params.start == HIGH_SUPERBLOCK;
+        let size = if is_hp { Ext4Variant::HP } else { Ext4Variant::SVR4 }.extent_size;
+        self.volume.set_number(Dinode::ic_org.part(size).at(inode.offset), 1)?;
         let mut data = rest.iter().filter(|extent| extent.block != 0);
         data.try_for_each(|extent| self.store_indirect(inode, *extent, first.position))
     }
@@ -236,33 +234,30 @@ impl VxWriter {
     /// The runs within the data areas that hold or map anything from this byte on.
     fn owned_runs(&self, inode: &Inode, position: u64) -> Result<Vec<Run>> {
         let mut runs = Vec::new();
-        walk_map(&self.volume, inode, position..u64::MAX, |run, run_error| {
-            runs.extend(
-                run_error.is_none_or(|run_error| run_error == RunError::PastEnd).then_some(*run),
-            );
+        walk_map(&self.volume, inode, position..u64::MAX, |run, error| {
+            runs.extend(error.is_none_or(|error| error == RunError::PastEnd).then_some(*run));
             Flow::Continue
         })?;
         Ok(runs)
     }
 
-    fn give_back(&mut self, inode: &Inode, blocks: Range<u64>) -> Result<()> {
+    fn free_from(&mut self, inode: &Inode, blocks: Range<u64>) -> Result<()> {
         let count = (blocks.end - blocks.start) as i64;
-        self.release(blocks);
-        if count == 0 { Ok(()) } else { self.charge(inode, -count) }
+        self.free_blocks(blocks)?;
+        if count == 0 { Ok(()) } else { self.add_to_block_count(inode, -count) }
     }
 
     /// Frees all but the file's first `kept` blocks. An indirect data extent goes whole or not at all.
-    pub(super) fn cut(&mut self, inode: &Inode, kept: u64) -> Result<()> {
-        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.volume.plan.order);
-        let (block_size, is_ext4) =
-            (self.volume.geometry.block_size, self.volume.organisation(&stored) == EXT4);
+    pub(super) fn truncate(&mut self, inode: &Inode, kept: u64) -> Result<()> {
+        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
+        let (block_size, is_ext4) = (self.block_size(), self.volume.organisation(&stored) == EXT4);
         let mut freed_end = 0;
         for run in self.owned_runs(inode, kept * block_size)? {
             let (blocks, position) = (run.blocks(&self.volume.geometry), run.position / block_size);
             if run.depth == 0 && run.kind == RunKind::Data {
-                self.give_back(inode, blocks.start + kept.saturating_sub(position)..blocks.end)?;
+                self.free_from(inode, blocks.start + kept.saturating_sub(position)..blocks.end)?;
             } else if position >= kept && run.kind != RunKind::Inline {
-                self.give_back(inode, blocks)?;
+                self.free_from(inode, blocks)?;
                 // A pointer within an extent that is itself freed is left as it is.
                 if run.position >= freed_end {
                     self.volume.image.set_number(run.pointer, order, 0)?;
@@ -275,10 +270,10 @@ impl VxWriter {
             return Ok(());
         }
         direct.retain(|extent| extent.position < kept);
-        direct
-            .iter_mut()
-            .for_each(|extent| extent.length = extent.length.min(kept - extent.position));
+        for extent in &mut direct {
+            extent.length = extent.length.min(kept - extent.position);
+        }
         self.reset_extents(inode)?;
-        self.store_direct(inode, &in_a_row(direct, 0))
+        self.store_direct(inode, &with_holes(direct, 0))
     }
 }

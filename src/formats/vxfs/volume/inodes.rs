@@ -1,15 +1,15 @@
-//! Finds an inode, and reads what all formats' inodes have.
+//! Locates inodes, and converts them to the generic [`Inode`].
 
 use std::ops::Range;
 
+use super::VxVolume;
 use super::filesets::Fileset;
-use super::layouts::Structural;
-use super::layouts::fileset::FilesetFields;
-use super::layouts::inode::{DeviceArea, Dinode, DirectoryArea, RegularArea, StructuralArea};
-use super::layouts::olt::{LIST_RECORD, ListRecord};
-use super::layouts::superblock::{Fixed, Superblock, Tail};
-use super::plan::LAST_KNOWN_LAYOUT;
-use super::volume::{ROOT_INODE, VxVolume};
+use crate::formats::vxfs::ROOT_INODE;
+use crate::formats::vxfs::layouts::{
+    DeviceArea, Dinode, DirectoryArea, FilesetFields, Fixed, LIST_RECORD, ListRecord, RegularArea,
+    Structural, Superblock, Tail,
+};
+use crate::formats::vxfs::params::LAST_KNOWN_LAYOUT;
 use crate::image::Image;
 use crate::layout::{ByteOrder, Record};
 use crate::support::{Result, fail};
@@ -23,7 +23,7 @@ static FIELDS: InodeFields = InodeFields {
     parent: Some(Dinode::i_ftarea.part(DirectoryArea::i_dotdot)),
 };
 
-/// The two inodes before the root are never handed out.
+/// The two inodes before the root are never allocated.
 fn counts_as_free(number: u64, mode: u64) -> bool {
     mode == 0 && number >= ROOT_INODE
 }
@@ -31,7 +31,7 @@ fn counts_as_free(number: u64, mode: u64) -> bool {
 impl VxVolume {
     #[inline]
     pub fn dinode_at(&self, offset: u64) -> Result<Dinode> {
-        self.image.decode(offset, self.plan.order)
+        self.decode(offset)
     }
 
     #[inline]
@@ -45,18 +45,15 @@ impl VxVolume {
 
     /// HP-UX and UnixWare divide a device number differently.
     pub fn minor_bits(&self) -> u32 {
-        if self.plan.order == ByteOrder::Big && self.plan.layout() > 1 { 24 } else { 18 }
+        if self.params.order == ByteOrder::Big && self.params.layout() > 1 { 24 } else { 18 }
     }
 
     pub fn read_inode(&self, number: u64) -> Result<Inode> {
         let offset = self.offset_of_inode(number)?;
-        let (stored, order) = (self.dinode_at(offset)?, self.plan.order);
+        let (stored, order) = (self.dinode_at(offset)?, self.params.order);
         let is_structural = number >= STRUCTURAL;
-        let kind = if is_structural && stored.i_mode.0 != 0 {
-            Kind::Regular
-        } else {
-            stored.i_mode.kind()
-        };
+        let is_own_file = is_structural && stored.i_mode.0 != 0;
+        let kind = if is_own_file { Kind::Regular } else { stored.i_mode.kind() };
         let role = match number {
             _ if is_structural && self.is_mirror(number, &stored) => Role::Mirror,
             _ if is_structural || number < ROOT_INODE => Role::Reserved,
@@ -89,23 +86,18 @@ impl VxVolume {
 
     /// How many blocks are set aside for a file, whatever its size.
     pub fn reservation(&self, inode: &Inode) -> Result<u64> {
-        let area: RegularArea = self.dinode_at(inode.offset)?.i_ftarea.arm(self.plan.order);
-        Ok(if inode.kind == Kind::Regular && inode.number < STRUCTURAL {
-            area.i_reserve.into()
-        } else {
-            0
-        })
+        let area: RegularArea = self.dinode_at(inode.offset)?.i_ftarea.arm(self.params.order);
+        let can_reserve = inode.kind == Kind::Regular && inode.number < STRUCTURAL;
+        Ok(if can_reserve { area.i_reserve.into() } else { 0 })
     }
 
     /// The image, with structural inode `replica` made to describe the same file as `original`.
     pub fn with_replica_of(&self, original: u64, replica: u64) -> Result<Image> {
         let (mut image, mut stored) = (self.image.clone(), self.dinode(original)?);
-        let area = StructuralArea {
-            i_matchino: Structural(original as u32),
-            ..self.structural_area(&stored)
-        };
-        stored.i_ftarea.set_arm(&area, self.plan.order);
-        image.encode(self.offset_of_inode(replica)?, self.plan.order, &stored)?;
+        let mut area = self.structural_area(&stored);
+        area.i_matchino = Structural(original as u32);
+        stored.i_ftarea.set_arm(&area, self.params.order);
+        image.encode(self.offset_of_inode(replica)?, self.params.order, &stored)?;
         Ok(image)
     }
 
@@ -122,8 +114,8 @@ impl VxVolume {
             let offset = self.offset_of_inode(number);
             if offset.and_then(|offset| self.image.read(offset, &mut bytes)).is_ok() {
                 let (mode, links) = bytes.split_at(Dinode::i_nlink.offset);
-                let is_free = counts_as_free(number, self.plan.order.decode(mode));
-                visit(number, is_free, self.plan.order.decode(links));
+                let is_free = counts_as_free(number, self.params.order.decode(mode));
+                visit(number, is_free, self.params.order.decode(links));
             }
         }
     }
@@ -150,16 +142,16 @@ impl VxVolume {
 
     #[inline]
     pub fn find_inode(&self, number: u64, trace: &mut Trace) -> Result<u64> {
-        if self.plan.layout() > LAST_KNOWN_LAYOUT {
+        if self.params.layout() > LAST_KNOWN_LAYOUT {
             return Err(fail!("{}", self.unknown_layout()));
         }
         self.geometry.require_inode(number)?;
-        if self.plan.layout() == 1 {
+        if self.params.layout() == 1 {
             return Ok(self.find_in_unit(number, trace));
         }
         let fileset =
             if number >= STRUCTURAL { &self.filesets.structural } else { &self.filesets.user };
-        let (index, size) = (number % STRUCTURAL, self.plan.inode_size());
+        let (index, size) = (number % STRUCTURAL, self.params.inode_size());
         let position = index * size;
         let run = fileset.list.run_at(position).ok_or_else(|| {
             fail!("the inode list has no sound extent for inode {}", inode_label(number))
@@ -184,9 +176,9 @@ impl VxVolume {
     }
 
     fn find_in_unit(&self, number: u64, trace: &mut Trace) -> u64 {
-        let Fixed { inopau, istart, aulen, aufirst, .. } = self.plan.fixed;
+        let Fixed { inopau, istart, aulen, aufirst, .. } = self.params.fixed;
         let (unit, index) = (number / u64::from(inopau), number % u64::from(inopau));
-        let (table, size) = (self.plan.unit_offset(unit, istart), self.plan.inode_size());
+        let (table, size) = (self.params.unit_offset(unit, istart), self.params.inode_size());
         trace.step(Fixed::inopau.at(self.geometry.superblock).offset, || {
             format!(
                 "Each allocation unit has inopau = {inopau} inodes, so inode {number} is number {index} \
@@ -230,12 +222,12 @@ impl VxVolume {
 
     /// The inode that this byte is part of.
     pub fn inode_at(&self, offset: u64) -> Option<u64> {
-        let size = self.plan.inode_size();
-        if self.plan.layout() == 1 {
+        let size = self.params.inode_size();
+        if self.params.layout() == 1 {
             let (unit, _) = self.unit_at(offset)?;
             let index =
-                offset.checked_sub(self.plan.unit_offset(unit, self.plan.fixed.istart))? / size;
-            let per_unit = u64::from(self.plan.fixed.inopau);
+                offset.checked_sub(self.params.unit_offset(unit, self.params.fixed.istart))? / size;
+            let per_unit = u64::from(self.params.fixed.inopau);
             return (index < per_unit).then(|| unit * per_unit + index);
         }
         let lists = [

@@ -2,15 +2,14 @@
 
 use std::ops::Range;
 
-use super::layouts::WORD;
-use super::layouts::inode::{
+use super::VxVolume;
+use crate::formats::vxfs::layouts::{
     AddressExtent, DATA_EXTENT, Dinode, DirectExtent, EMPTY_INDIRECT_EXTENT, EXT4, Ext4,
     ExtentHead, HpExt4, IMMED, IMMEDIATE_BYTES, INDIRECT_EXTENT, Immediate, NONE, Organisation,
     REMOTE_DATA_EXTENT, REMOTE_INDIRECT_EXTENT, RemoteExtent, TYPED, TypedExtent, TypedExtents,
-    UNUSED_EXTENT, is_hp_dialect,
+    UNUSED_EXTENT, WORD, is_hp_variant,
 };
-use super::plan::{ADDRESSES, CHUNK_BYTES, Plan};
-use super::volume::VxVolume;
+use crate::formats::vxfs::params::{ADDRESSES, CHUNK_BYTES, Params};
 use crate::layout::{ByteOrder, Field, FieldDef, FieldLocation, Record};
 use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Kind, Run, STRUCTURAL};
@@ -46,23 +45,19 @@ fn organisation(stored: &Dinode, layout: u32, order: ByteOrder) -> Organisation 
 
 /// Where an EXT4 inode keeps what its indirect extents need.
 #[derive(Clone, Copy)]
-pub struct Dialect {
+pub struct Ext4Variant {
     pub extent_size: FieldDef,
     pub roots: FieldDef,
 }
 
-impl Dialect {
+impl Ext4Variant {
     pub const SVR4: Self = Self { extent_size: Ext4::i_ies, roots: Ext4::i_ie };
     pub const HP: Self = Self { extent_size: HpExt4::i_ies, roots: HpExt4::i_ie };
 
     /// HP-UX never wrote a little-endian volume of the first two layouts.
-    pub fn of(stored: &Dinode, plan: &Plan) -> Self {
-        let may_be_hp = plan.order == ByteOrder::Big || !plan.has_units();
-        if may_be_hp && is_hp_dialect(&stored.ic_org) { Self::HP } else { Self::SVR4 }
-    }
-
-    pub fn levels(self) -> usize {
-        self.roots.size / self.roots.stride
+    pub fn of(stored: &Dinode, params: &Params) -> Self {
+        let may_be_hp = params.order == ByteOrder::Big || !params.has_units();
+        if may_be_hp && is_hp_variant(&stored.ic_org) { Self::HP } else { Self::SVR4 }
     }
 
     pub fn extent_blocks(self, stored: &Dinode, order: ByteOrder) -> u64 {
@@ -98,10 +93,8 @@ pub fn typed_extents(bytes: &[u8], order: ByteOrder) -> impl Iterator<Item = (us
     let mut next = 0;
     std::iter::from_fn(move || {
         let slot = next;
-        let extent = TypedExtent::decode(
-            bytes.get(slot * TypedExtent::SIZE..)?.get(..TypedExtent::SIZE)?,
-            order,
-        );
+        let own = bytes.get(slot * TypedExtent::SIZE..)?.get(..TypedExtent::SIZE)?;
+        let extent = TypedExtent::decode(own, order);
         next += if extent.is_remote() { RemoteExtent::SIZE / TypedExtent::SIZE } else { 1 };
         Some((slot, extent))
     })
@@ -110,7 +103,7 @@ pub fn typed_extents(bytes: &[u8], order: ByteOrder) -> impl Iterator<Item = (us
 impl VxVolume {
     #[inline]
     pub fn organisation(&self, stored: &Dinode) -> Organisation {
-        organisation(stored, self.plan.layout(), self.plan.order)
+        organisation(stored, self.params.layout(), self.params.order)
     }
 
     /// [`crate::volume::Volume::map`]
@@ -123,14 +116,14 @@ impl VxVolume {
         let stored = self.dinode_at(inode.offset)?;
         let base = Dinode::ic_org.at(inode.offset).offset;
         let owns_block_zero = inode.number >= STRUCTURAL;
-        let mut walk = Walk { volume: self, window, visit, owns_block_zero, trouble: Ok(()) };
+        let mut walk = Walk { volume: self, window, visit, owns_block_zero, result: Ok(()) };
         match self.organisation(&stored) {
             IMMED => walk.offer(&Run::inline(Immediate::i_immed.at(base))),
             EXT4 => walk.ext4(&stored, base),
             TYPED => walk.typed(&stored.ic_org.0, base, u64::MAX, 0),
             _ => Flow::Continue,
         };
-        walk.trouble
+        walk.result
     }
 }
 
@@ -138,9 +131,9 @@ struct Walk<'a> {
     volume: &'a VxVolume,
     window: Range<u64>,
     visit: &'a mut dyn FnMut(&Run) -> Flow,
-    /// The label file starts there. For a user's file, block 0 is a hole.
+    /// Whether block 0 is a real address, as in the label file. In a user's file it is a hole.
     owns_block_zero: bool,
-    trouble: Result<()>,
+    result: Result<()>,
 }
 
 impl Walk<'_> {
@@ -157,7 +150,7 @@ impl Walk<'_> {
         if held > 0
             && let Err(error) = image.read(index.offset, &mut bytes)
         {
-            self.trouble = Err(error);
+            self.result = Err(error);
             bytes.clear();
         }
         bytes
@@ -177,19 +170,19 @@ impl Walk<'_> {
             }
             position += run.span;
         }
-        let dialect = Dialect::of(stored, &self.volume.plan);
-        if !dialect.has_indirects(stored) {
+        let variant = Ext4Variant::of(stored, &self.volume.params);
+        if !variant.has_indirects(stored) {
             return Flow::Continue;
         }
-        let blocks = dialect.extent_blocks(stored, geometry.order);
+        let blocks = variant.extent_blocks(stored, geometry.order);
         if blocks == 0 {
-            self.trouble = Err(fail!("i_ies is 0, so the indirect extents have no length"));
+            self.result = Err(fail!("i_ies is 0, so the indirect extents have no length"));
             return Flow::Continue;
         }
-        for index in 0..dialect.levels() {
-            let (block, level) = (dialect.root(stored, index, geometry.order), index as u32 + 1);
+        for index in 0..variant.roots.count() {
+            let (block, level) = (variant.root(stored, index, geometry.order), index as u32 + 1);
             let step =
-                Step { pointer: dialect.roots.element(base, index), position, level, depth: 0 };
+                Step { pointer: variant.roots.element(base, index), position, level, depth: 0 };
             if block != 0 && self.follow(block, blocks, step) == Flow::Stop {
                 return Flow::Stop;
             }
@@ -198,7 +191,7 @@ impl Walk<'_> {
         Flow::Continue
     }
 
-    /// How many bytes of the file one address maps, so many levels above the data.
+    /// How many bytes of the file one address maps, `level` levels above the data.
     fn span(&self, extent_blocks: u64, level: u32) -> u64 {
         (extent_blocks * self.volume.geometry.block_size).saturating_mul(ADDRESSES.pow(level))
     }
@@ -265,10 +258,8 @@ impl Walk<'_> {
                     } else {
                         "has an unknown type"
                     };
-                    self.trouble = Err(fail!(
-                        "the typed extent at byte {} {why}",
-                        base + (slot * TypedExtent::SIZE) as u64
-                    ));
+                    let offset = base + (slot * TypedExtent::SIZE) as u64;
+                    self.result = Err(fail!("the typed extent at byte {offset} {why}"));
                     continue;
                 }
             };
@@ -282,8 +273,7 @@ impl Walk<'_> {
     fn enter_typed(&mut self, index: &Run) -> Flow {
         match self.offer(index) {
             Flow::Continue if index.depth >= MAX_NESTING => {
-                self.trouble =
-                    Err(fail!("its indirect extents are nested over {MAX_NESTING} deep"));
+                self.result = Err(fail!("its indirect extents are nested over {MAX_NESTING} deep"));
                 Flow::Continue
             }
             Flow::Continue => {

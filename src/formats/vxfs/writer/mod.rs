@@ -1,30 +1,25 @@
 //! Changes the files of a volume of layout 1 or 2.
 
+mod contents;
+mod directories;
 mod extents;
-mod file;
 mod inodes;
-mod mkfs;
-mod names;
 mod space;
-mod structural;
-mod totals;
 
 use std::collections::HashMap;
 use std::ops::Range;
 
-pub use mkfs::{OPTIONS, make};
-pub use totals::{store_inode_totals, store_space_totals};
-
-use super::layouts::inode::{Dinode, TYPE_MASK, VxMode};
-use super::layouts::superblock::State;
-use super::volume::VxVolume;
+use super::layouts::{Dinode, State, TYPE_MASK, VxMode};
+use super::volume::totals::{store_inode_totals, store_space_totals};
+use super::volume::{VxVolume, totals};
+use crate::formats::common::runs_where;
 use crate::image::Image;
-use crate::layout::Time;
+use crate::layout::{ByteOrder, Time};
 use crate::support::{Result, fail};
 use crate::volume::write::{Attributes, BlockOwnership, Writer};
-use crate::volume::{ImageExt, Inode, STRUCTURAL, Volume};
+use crate::volume::{Inode, STRUCTURAL, Volume};
 use inodes::InodePool;
-use space::{Space, Want};
+use space::{RunRequest, Space};
 
 pub struct VxWriter {
     volume: VxVolume,
@@ -38,7 +33,7 @@ pub struct VxWriter {
     /// The block after the last that [`Writer::allocate_blocks`] gave.
     next_block: Option<u64>,
     /// Whether holes are stored as zeros, since Linux can't read them.
-    fills_holes: bool,
+    pub fills_holes: bool,
 }
 
 impl VxWriter {
@@ -59,12 +54,20 @@ impl VxWriter {
         })
     }
 
-    fn change_dinode(&mut self, offset: u64, change: impl FnOnce(&mut Dinode)) -> Result<()> {
-        self.volume.image.update(offset, self.volume.plan.order, change)
+    fn order(&self) -> ByteOrder {
+        self.volume.geometry.order
     }
 
-    /// Notes that a file holds so many more blocks.
-    fn charge(&mut self, inode: &Inode, blocks: i64) -> Result<()> {
+    fn block_size(&self) -> u64 {
+        self.volume.geometry.block_size
+    }
+
+    fn change_dinode(&mut self, offset: u64, change: impl FnOnce(&mut Dinode)) -> Result<()> {
+        self.volume.update(offset, change)
+    }
+
+    /// Adds `blocks`, which may be negative, to a file's count and to its fileset's.
+    fn add_to_block_count(&mut self, inode: &Inode, blocks: i64) -> Result<()> {
         self.charged[usize::from(inode.number < STRUCTURAL)] += blocks;
         self.change_dinode(inode.offset, |stored| {
             stored.i_blocks = u64::from(stored.i_blocks).saturating_add_signed(blocks) as u32;
@@ -86,14 +89,19 @@ impl Writer for VxWriter {
     }
 
     fn allocate_blocks(&mut self, goal: Option<u64>, count: u64) -> Result<Range<u64>> {
-        let near = goal.or(self.next_block);
-        let blocks = self.take(Want { near, max: count, ..Want::exactly(1) })?;
+        let goal = goal.or(self.next_block);
+        let blocks = self.allocate(RunRequest { goal, max: count, ..RunRequest::exactly(1) })?;
         self.next_block = Some(blocks.end);
         Ok(blocks)
     }
 
     fn free_blocks(&mut self, blocks: Range<u64>) -> Result<()> {
-        self.release(blocks);
+        let freed = runs_where(blocks, |block| {
+            self.ownership.release(block)
+                && self.space.mark(&(block..block + 1), true)
+                && self.ownership.may_allocate(block)
+        });
+        freed.into_iter().for_each(|run| self.space.runs.insert(run));
         Ok(())
     }
 
@@ -110,12 +118,8 @@ impl Writer for VxWriter {
     fn update_inode(&mut self, inode: &Inode) -> Result<()> {
         let present = self.volume.inode(inode.number)?;
         self.change_dinode(present.offset, |stored| {
-            let is_same_kind = present.kind == inode.kind;
-            let type_bits = if is_same_kind {
-                stored.i_mode.0 & TYPE_MASK
-            } else {
-                inode.kind.mode_bits().into()
-            };
+            let (old, new) = (stored.i_mode.0 & TYPE_MASK, inode.kind.mode_bits().into());
+            let type_bits = if present.kind == inode.kind { old } else { new };
             stored.i_mode = VxMode(type_bits | u32::from(inode.permissions));
             (stored.i_nlink, stored.i_uid, stored.i_gid) = (inode.links, inode.uid, inode.gid);
             for (new, seconds, fraction) in [
@@ -166,11 +170,7 @@ impl Writer for VxWriter {
         totals::adjust_usage(volume, self.charged)?;
         if is_changed {
             let time = State::time.at(volume.state_offset());
-            volume.image.set_number(
-                time,
-                volume.plan.order,
-                u64::from(self.ownership.now as u32),
-            )?;
+            volume.set_number(time, u64::from(self.ownership.now as u32))?;
         }
         Ok(self.volume.image)
     }

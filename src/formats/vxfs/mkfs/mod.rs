@@ -1,18 +1,19 @@
 //! Makes an empty volume, after the pattern of UnixWare 2's mkfs.
 
-use super::VxWriter;
-use super::structural;
-use crate::formats::vxfs::extent_map::{PIECE_BLOCKS, PIECE_BYTES};
-use crate::formats::vxfs::layouts::superblock::{CLEAN, CleanMark, State, Superblock};
-use crate::formats::vxfs::layouts::{Magic, SUPERBLOCK_MAGIC};
-use crate::formats::vxfs::plan::{
-    BLOCK_SIZES, CHUNK_BYTES, INODE_SIZES, Plan, SUPERBLOCK_ROOM, usual_superblock,
+mod structural;
+
+use super::ROOT_INODE;
+use super::detect::{Detected, Source};
+use super::layouts::{Magic, SUPERBLOCK_MAGIC, State, Superblock};
+use super::params::{
+    BLOCK_SIZES, CHUNK_BYTES, INODE_SIZES, Params, SUPERBLOCK_ROOM, usual_superblock,
 };
-use crate::formats::vxfs::search::{Basis, Footing};
-use crate::formats::vxfs::volume::{ROOT_INODE, VxVolume};
+use super::volume::VxVolume;
+use super::volume::extent_map::{PIECE_BLOCKS, PIECE_BYTES};
+use super::writer::VxWriter;
 use crate::formats::{MkfsOptions, Options};
 use crate::image::Image;
-use crate::layout::{Block32, ByteOrder, Field, Hex32, Size32, Time};
+use crate::layout::{Block32, ByteOrder, Hex32, Size32, Time};
 use crate::support::numbers::human_size;
 use crate::support::{Error, Progress, Result, usage};
 use crate::volume::write::{Attributes, BlockOwnership, Writer, create};
@@ -47,20 +48,21 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
         Some("keep") => false,
         Some(_) => return Err(usage!("holes must be fill or keep")),
     };
-    let (plan, inodes) = draw_plan(mkfs)?;
-    let (superblock, mut image) = (usual_superblock(plan.order), Image::blank(mkfs.size));
-    plan.store(&mut image, superblock)?;
-    image.encode(Superblock::state.at(superblock).offset, plan.order, &State::fresh(&plan))?;
-    for unit in 0..plan.fixed.nau.into() {
-        image.encode(plan.unit_offset(unit, 0), plan.order, &plan.unit_header(unit))?;
+    let (params, inodes) = choose_params(mkfs)?;
+    let (superblock, mut image) = (usual_superblock(params.order), Image::blank(mkfs.size));
+    params.store(&mut image, superblock)?;
+    image.encode(Superblock::state.at(superblock).offset, params.order, &State::fresh(&params))?;
+    for unit in 0..params.fixed.nau.into() {
+        image.encode(params.unit_offset(unit, 0), params.order, &params.unit_header(unit))?;
     }
-    if plan.has_filesets() {
-        structural::make(&mut image, &plan, inodes).ok_or_else(|| too_small(mkfs, inodes))??;
+    if params.has_filesets() {
+        structural::make(&mut image, &params, inodes).ok_or_else(|| too_small(mkfs, inodes))??;
     }
 
-    let volume = VxVolume::new(image, Footing { plan, superblock, basis: Basis::Superblock });
+    let volume = VxVolume::new(image, Detected { params, superblock, source: Source::Superblock });
     let ownership = BlockOwnership::collect(&volume, mkfs.now, &Progress::default())?;
-    let mut writer = VxWriter { fills_holes, ..VxWriter::new(volume, ownership)? };
+    let mut writer = VxWriter::new(volume, ownership)?;
+    writer.fills_holes = fills_holes;
     writer.rebuild_free_space()?;
     let directory = Attributes::new(Kind::Directory, mkfs.now);
     writer.start_inode(ROOT_INODE, &directory, ROOT_INODE)?;
@@ -68,14 +70,6 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     writer.change_inode(ROOT_INODE, |root| root.links = 2)?;
     create(&mut *writer, ROOT_INODE, b"lost+found", &directory)?;
     Ok(writer)
-}
-
-impl State {
-    /// That of a new volume, before anything is counted.
-    pub fn fresh(plan: &Plan) -> Self {
-        let logversion = (plan.layout() > 1).into();
-        Self { clean: CleanMark(CLEAN), time: plan.fixed.ctime, logversion, ..Self::blank() }
-    }
 }
 
 fn too_small(mkfs: &MkfsOptions, inodes: u64) -> Error {
@@ -93,10 +87,10 @@ fn one_of(options: &Options, name: &str, allowed: &[u32]) -> Result<u32> {
 }
 
 /// The superblock, and how many inodes to start with.
-fn draw_plan(mkfs: &MkfsOptions) -> Result<(Plan, u64)> {
+fn choose_params(mkfs: &MkfsOptions) -> Result<(Params, u64)> {
     let options = &mkfs.options;
-    let mut plan = Plan::blank(options.order()?.unwrap_or(ByteOrder::Little), 0);
-    let (fixed, layout) = (&mut plan.fixed, one_of(options, "layout", &[2, 1])?);
+    let mut params = Params::blank(options.order()?.unwrap_or(ByteOrder::Little), 0);
+    let (fixed, layout) = (&mut params.fixed, one_of(options, "layout", &[2, 1])?);
     let block_size = one_of(options, "block-size", &BLOCK_SIZES)?;
     let inode_size = one_of(options, "inode-size", &INODE_SIZES[..layout as usize])?;
     let blocks = mkfs.size / u64::from(block_size);
@@ -110,13 +104,14 @@ fn draw_plan(mkfs: &MkfsOptions) -> Result<(Plan, u64)> {
 
     // The vendor's table has 8 KiB, but Linux refuses one of more than a block.
     let table_blocks = u32::from(layout > 1);
-    let first = (usual_superblock(plan.order) + SUPERBLOCK_ROOM).div_ceil(block_size.into()) as u32;
+    let first =
+        (usual_superblock(params.order) + SUPERBLOCK_ROOM).div_ceil(block_size.into()) as u32;
     let log_blocks = (fixed.size / 64).clamp(32, 256) * BLOCK_SIZES[0] / block_size;
     fixed.logstart = Block32(first + table_blocks);
     fixed.logend = Block32(fixed.logstart.0 + log_blocks - 1);
     fixed.aufirst = Block32(fixed.logend.0 + 1 + table_blocks);
     if layout > 1 {
-        let tail = &mut plan.tail;
+        let tail = &mut params.tail;
         (tail.oltext, tail.oltsize) = ([Block32(first), Block32(fixed.logend.0 + 1)], table_blocks);
         (tail.iauimlen, tail.dinosize) = (INODE_MAP_BYTES.div_ceil(block_size), Size32(inode_size));
         tail.iausize = 2 + 2 * tail.iauimlen;
@@ -124,12 +119,13 @@ fn draw_plan(mkfs: &MkfsOptions) -> Result<(Plan, u64)> {
     // An inode list grows on demand, so it starts with just what is needed.
     let inodes =
         mkfs.inode_count(if layout == 1 { BYTES_PER_INODE } else { u64::MAX }, MAX_INODES)?;
-    divide_into_units(&mut plan, inodes).ok_or_else(|| too_small(mkfs, inodes))?;
-    Ok((plan.derived().summed(), inodes))
+    divide_into_units(&mut params, inodes).ok_or_else(|| too_small(mkfs, inodes))?;
+    Ok((params.derived().summed(), inodes))
 }
 
-fn divide_into_units(plan: &mut Plan, inodes: u64) -> Option<()> {
-    let (block_size, inode_size, fixed) = (plan.block_size(), plan.inode_size(), &mut plan.fixed);
+fn divide_into_units(params: &mut Params, inodes: u64) -> Option<()> {
+    let (block_size, inode_size, fixed) =
+        (params.block_size(), params.inode_size(), &mut params.fixed);
     let room = u64::from(fixed.size.checked_sub(fixed.aufirst.0)?);
     let units = room.div_ceil(USUAL_UNIT).clamp(1 + u64::from(room >= SECOND_UNIT_FROM), MAX_UNITS);
     let length = room.div_ceil(units);
@@ -149,5 +145,5 @@ fn divide_into_units(plan: &mut Plan, inodes: u64) -> Option<()> {
         fixed.bstart = fixed.istart + fixed.auilen;
     }
     fixed.aublocks = fixed.aulen.checked_sub(fixed.bstart)?;
-    (plan.is_usable() && !plan.data_area(units - 1).is_empty()).then_some(())
+    (params.is_usable() && !params.data_area(units - 1).is_empty()).then_some(())
 }

@@ -1,0 +1,62 @@
+//! Recognises a volume, and the landmarks that tell where one starts.
+
+mod search;
+
+pub use search::{Detected, Source, find, guess, has_landmark, holds_table};
+
+use super::FORMAT;
+use super::layouts::{SUPERBLOCK_MAGIC, UNIT_MAGIC, UnitHeader};
+use super::params::{LOW_SUPERBLOCK, Params, usual_superblock};
+use crate::formats::Candidate;
+use crate::image::Image;
+use crate::layout::Record;
+use search::{PLACES, order_of};
+
+/// How far to look for the first unit's header, which follows the log: when the superblock's
+/// sector holds something else, and when it was wiped, which makes a lost volume likelier.
+const SHORT_REACH: u64 = 320 << 10;
+const LONG_REACH: u64 = 4352 << 10;
+
+/// Looks for a volume at `start`, reading little.
+pub fn probe(image: &Image, start: u64) -> Option<Detected> {
+    let sector = image.bytes(start.saturating_add(LOW_SUPERBLOCK), 512);
+    let is_wiped = sector.windows(2).all(|pair| pair[0] == pair[1]);
+    find(image, start, if is_wiped { LONG_REACH } else { SHORT_REACH }, None)
+}
+
+pub fn score(image: &Image, detected: &Detected, has_root: bool) -> Candidate {
+    let (Detected { params, superblock, source }, start) = (detected, detected.params.start);
+    let origin = match source {
+        Source::Superblock => {
+            (8, format!("the superblock at byte {superblock} has the VxFS magic"))
+        }
+        Source::Copy(offset) => {
+            (8, format!("an allocation unit has a sound superblock copy at byte {offset}"))
+        }
+        Source::Table(offset) => (0, format!("an object location table lies at byte {offset}")),
+        Source::Corrected | Source::Guess => {
+            (3, format!("byte {superblock} holds the remains of a superblock"))
+        }
+    };
+    // The superblock lies 1 or 8 KiB into a volume, so it alone does not show where that starts.
+    let is_in_place = superblock - start == usual_superblock(params.order) || start == 0;
+    let tests = [
+        (2, is_in_place, format!("layout {}, {}", params.layout(), params.order.name())),
+        (5, has_landmark(image, params), "its tables lie where it says".to_owned()),
+        (7, has_root, "the root inode is a directory".to_owned()),
+    ];
+    let passed =
+        tests.into_iter().filter(|test| test.1).map(|(points, _, phrase)| (points, phrase));
+    let (points, evidence): (Vec<u32>, _) = std::iter::once(origin).chain(passed).unzip();
+    Candidate { format: &FORMAT, score: points.iter().sum(), evidence }
+}
+
+pub fn hint_starts(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    if order_of(sector, SUPERBLOCK_MAGIC).is_some() {
+        starts.extend(PLACES.into_iter().filter_map(|place| offset.checked_sub(place)));
+    } else if let Some(order) = order_of(sector, UNIT_MAGIC) {
+        let UnitHeader { au_number, fixed, tail, .. } = UnitHeader::decode(sector, order);
+        let params = Params { fixed, tail, order, start: 0 };
+        starts.extend(offset.checked_sub(params.unit_offset(au_number.into(), 0)));
+    }
+}

@@ -1,0 +1,252 @@
+//! Finds the superblock, or else the best substitute for it.
+
+use crate::formats::vxfs::layouts::{
+    Magic, OLT_MAGIC, OltHeader, SUPERBLOCK_MAGIC, UNIT_MAGIC, UnitHeader, WORD,
+};
+use crate::formats::vxfs::params::{
+    BLOCK_SIZES, HIGH_SUPERBLOCK, INODE_SIZES, LAST_KNOWN_LAYOUT, LOW_SUPERBLOCK, Params,
+    usual_superblock,
+};
+use crate::image::Image;
+use crate::layout::{Block32, ByteOrder, Size32};
+use crate::volume::ImageExt;
+
+const ORDERS: [ByteOrder; 2] = [ByteOrder::Little, ByteOrder::Big];
+pub const PLACES: [u64; 2] = [LOW_SUPERBLOCK, HIGH_SUPERBLOCK];
+
+/// Every structure starts at a multiple of this.
+const STEP: usize = BLOCK_SIZES[0] as usize;
+const SCAN_BYTES: usize = 64 << 10;
+
+/// Where a volume's parameters came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Superblock,
+    /// The copy at this offset, in a unit's header.
+    Copy(u64),
+    /// The superblock, with its impossible fields replaced.
+    Corrected,
+    /// The object location table at this offset. That gives too little to write a superblock from.
+    Table(u64),
+    /// What was in use before an edit, or nothing at all.
+    Guess,
+}
+
+/// The parameters that detection chose, and their source.
+#[derive(Clone, Debug)]
+pub struct Detected {
+    pub params: Params,
+    /// Where the superblock is, or should be.
+    pub superblock: u64,
+    pub source: Source,
+}
+
+impl Detected {
+    /// For [`crate::volume::Geometry::assumed`].
+    pub fn assumption(&self) -> Option<String> {
+        Some(match self.source {
+            Source::Superblock => return None,
+            Source::Copy(offset) => {
+                format!("the superblock's copy at byte {offset}, in an allocation unit's header")
+            }
+            Source::Corrected => "what is left of the superblock, and the image's size".to_owned(),
+            Source::Table(offset) => format!("the object location table at byte {offset}"),
+            Source::Guess => "guesses, as neither the superblock nor a copy can be used".to_owned(),
+        })
+    }
+}
+
+/// The byte order in which these bytes start with `magic`.
+#[inline]
+pub fn order_of(bytes: &[u8], magic: u32) -> Option<ByteOrder> {
+    match *bytes.first_chunk::<WORD>()? {
+        word if word == magic.to_le_bytes() => Some(ByteOrder::Little),
+        word if word == magic.to_be_bytes() => Some(ByteOrder::Big),
+        _ => None,
+    }
+}
+
+fn has_magic(image: &Image, offset: u64, magic: u32) -> bool {
+    order_of(&image.bytes(offset, WORD), magic).is_some()
+}
+
+/// Whether an object location table starts in this block.
+pub fn holds_table(image: &Image, params: &Params, block: Block32) -> bool {
+    has_magic(image, params.offset_of(block.0), OLT_MAGIC)
+}
+
+/// Finds a volume's parameters. `reach` is how many bytes to search for a copy of the superblock,
+/// and `earlier` is what was in use before an edit.
+pub fn find(image: &Image, start: u64, reach: u64, earlier: Option<&Params>) -> Option<Detected> {
+    let candidates: Vec<Detected> = PLACES
+        .into_iter()
+        .flat_map(|place| ORDERS.map(|order| (start.saturating_add(place), order)))
+        .filter_map(|(superblock, order)| {
+            let params = Params::of_superblock(image, superblock, order, start).ok()?;
+            Some(Detected { params, superblock, source: Source::Superblock })
+        })
+        .collect();
+    let with_magic = candidates.iter().filter(|candidate| candidate.params.has_magic());
+    let with_magic = with_magic.min_by_key(|candidate| !is_trustworthy(image, &candidate.params));
+    if let Some(with_magic) =
+        with_magic.filter(|with_magic| is_trustworthy(image, &with_magic.params))
+    {
+        return Some(with_magic.clone());
+    }
+    let mut guides = candidates.iter().map(|candidate| &candidate.params).chain(earlier);
+    let guided = guides.find_map(|guide| copy_by(image, guide));
+    let (copy, table) = if guided.is_some() { (guided, None) } else { scan(image, start, reach) };
+    match (with_magic, copy) {
+        (Some(with_magic), Some(copy))
+            if with_magic.params.differences(&copy.params).is_empty() =>
+        {
+            Some(with_magic.clone())
+        }
+        (Some(with_magic), Some(copy)) => {
+            Some(Detected { superblock: with_magic.superblock, ..copy })
+        }
+        (None, Some(copy)) => Some(copy),
+        (Some(with_magic), None) if with_magic.params.is_usable() => Some(with_magic.clone()),
+        (Some(with_magic), None) => {
+            let corrected = correct(image, with_magic);
+            Some(if has_landmark(image, &corrected.params) {
+                corrected
+            } else {
+                table.unwrap_or(corrected)
+            })
+        }
+        (None, None) => {
+            let sized =
+                candidates.iter().filter(|it| BLOCK_SIZES.contains(&it.params.fixed.bsize.0));
+            let mut corrected = sized.map(|candidate| correct(image, candidate));
+            corrected.find(|it| has_landmark(image, &it.params)).or(table)
+        }
+    }
+}
+
+/// Default parameters, for when the user names the format and nothing was found.
+pub fn guess(image: &Image, start: u64) -> Detected {
+    let (params, source) = (Params::blank(ByteOrder::Little, start), Source::Guess);
+    let blank = Detected { params, superblock: start.saturating_add(LOW_SUPERBLOCK), source };
+    Detected { source, ..correct(image, &blank) }
+}
+
+fn is_trustworthy(image: &Image, params: &Params) -> bool {
+    let has_tables = || {
+        !params.has_filesets()
+            || params.tail.oltext.iter().all(|block| holds_table(image, params, *block))
+    };
+    // A later layout's checksum can't be tested. But if a layout 1 or 2 copy has the same one, the
+    // superblock's version is wrong.
+    let is_misnumbered = || {
+        let copy = copy_by(image, params).filter(|_| !params.has_units());
+        copy.is_some_and(|copy| copy.params.fixed.checksum == params.fixed.checksum)
+    };
+    params.is_usable()
+        && params.has_right_checksums()
+        && *params == params.clone().derived()
+        && has_tables()
+        && !is_misnumbered()
+}
+
+/// Whether an object location table or a unit header lies where `params` put it.
+pub fn has_landmark(image: &Image, params: &Params) -> bool {
+    params.tail.oltext.iter().any(|block| holds_table(image, params, *block))
+        || has_magic(image, params.unit_offset(0, 0), UNIT_MAGIC)
+}
+
+/// The first sound copy among the first few units that `guide` places.
+fn copy_by(image: &Image, guide: &Params) -> Option<Detected> {
+    const UNITS_TRIED: u64 = 4;
+    if !BLOCK_SIZES.contains(&guide.fixed.bsize.0) {
+        return None;
+    }
+    (0..UNITS_TRIED)
+        .find_map(|unit| copy_at(image, guide.unit_offset(unit, 0), guide.order, guide.start))
+}
+
+fn copy_at(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Option<Detected> {
+    let params = Params::of_header(image.decode(offset, order).ok()?, offset, order, start)?;
+    let source = Source::Copy(UnitHeader::fixed.at(offset).offset);
+    Some(Detected { superblock: params.likely_superblock(), params, source })
+}
+
+/// The first sound copy within reach, and what the first object location table gives.
+fn scan(image: &Image, start: u64, reach: u64) -> (Option<Detected>, Option<Detected>) {
+    let end = start.saturating_add(reach).min(image.len());
+    let mut table: Option<Detected> = None;
+    let hole = image.next_data(start).min(end).saturating_sub(start) / SCAN_BYTES as u64;
+    for chunk in (start..end).step_by(SCAN_BYTES).skip(hole as usize) {
+        if image.next_data(chunk) >= chunk + SCAN_BYTES as u64 {
+            continue;
+        }
+        for (offset, block) in
+            (chunk..).step_by(STEP).zip(image.bytes(chunk, SCAN_BYTES).chunks(STEP))
+        {
+            let mut header = order_of(block, UNIT_MAGIC).map(|order| (offset, order));
+            if let Some(order) = order_of(block, OLT_MAGIC).filter(|_| table.is_none()) {
+                table = from_table(image, offset, order, start);
+                // In layout 2 the first unit follows the table's copy, however long the log is.
+                header = table.as_ref().map(|Detected { params, .. }| {
+                    let after = u64::from(params.tail.oltext[1].0) + u64::from(params.tail.oltsize);
+                    (params.offset_of(after), order)
+                });
+            }
+            if let Some(copy) = header.and_then(|(at, order)| copy_at(image, at, order, start)) {
+                return (Some(copy), table);
+            }
+        }
+    }
+    (None, table)
+}
+
+/// The table holds its own block number, which gives the block size.
+fn from_table(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Option<Detected> {
+    let header: OltHeader = image.decode(offset, order).ok()?;
+    let lies_here = |size: &u32| {
+        header.extents.iter().any(|block| u64::from(block.0) * u64::from(*size) == offset - start)
+    };
+    let mut params = Params::blank(order, start);
+    params.fixed.bsize = Size32(BLOCK_SIZES.into_iter().find(lies_here)?);
+    // Layout 3 assumes least: no unit headers, and no checksum in the fileset headers.
+    params.fixed.version = 3;
+    (params.tail.oltext, params.tail.oltsize) = (header.extents, header.esize);
+    let found = Detected {
+        params,
+        superblock: start + usual_superblock(order),
+        source: Source::Table(offset),
+    };
+    Some(Detected { source: found.source, ..correct(image, &found) })
+}
+
+/// Replaces impossible values with those that the other fields, or the image's size, suggest.
+fn correct(image: &Image, damaged: &Detected) -> Detected {
+    let mut params = damaged.params.clone();
+    let (fixed, tail) = (&mut params.fixed, &mut params.tail);
+    fixed.magic = Magic(SUPERBLOCK_MAGIC);
+    if fixed.version == 0 {
+        fixed.version = match (tail.oltsize, fixed.aufirst.0) {
+            (0, _) => 1,
+            (_, 0) => LAST_KNOWN_LAYOUT,
+            _ => 2,
+        };
+    }
+    let first_of = |known: &[u32], guesses: [u32; 2]| {
+        Size32(guesses.into_iter().find(|guess| known.contains(guess)).unwrap_or(known[0]))
+    };
+    fixed.bsize = first_of(&BLOCK_SIZES, [fixed.bsize.0, fixed.bmask.0.wrapping_neg()]);
+    if fixed.version > 1 {
+        let by_count = fixed.bsize.0.checked_div(fixed.inopb).unwrap_or(0);
+        tail.dinosize = first_of(&INODE_SIZES, [tail.dinosize.0, by_count]);
+    }
+    if fixed.size == 0 {
+        let held = image.len().saturating_sub(params.start) / u64::from(fixed.bsize.0);
+        fixed.size = u32::try_from(held).unwrap_or(u32::MAX).max(fixed.dsize);
+        fixed.dsize = if fixed.dsize == 0 { fixed.size } else { fixed.dsize };
+    }
+    Detected {
+        params: params.derived().summed(),
+        superblock: damaged.superblock,
+        source: Source::Corrected,
+    }
+}
