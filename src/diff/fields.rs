@@ -8,11 +8,11 @@ use crate::image::SECTOR;
 use crate::layout::{FieldKind, Node, Value};
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Progress, Result};
-use crate::volume::{ByteInfo, DiskState, Kind, OpenVolume, Owner, RunKind, STRUCTURAL, Structure};
+use crate::volume::{ByteInfo, DiskState, Kind, OpenVolume, Owner, RunKind, STRUCTURAL};
 
 const MAX_LISTED: usize = 100_000;
-/// Looking into a file's map costs a walk over it, so a big file gets only so many looks.
-const MAX_LOOKS_PER_FILE: usize = 64;
+/// Finding a byte's place in a file means walking its map, so that is done only this many times.
+const MAX_WALKS_PER_FILE: usize = 64;
 const MAX_BYTES_SPELLED: u64 = 8;
 
 pub fn describe(
@@ -22,7 +22,7 @@ pub fn describe(
     diff: &mut Diff,
     progress: &Progress,
 ) -> Result<()> {
-    let mut namer = Namer { old, new, differences: Vec::new(), looks: HashMap::new() };
+    let mut namer = Namer { old, new, differences: Vec::new(), walks: HashMap::new() };
     let mut done = 0;
     progress.begin(changed.len() as u64);
     for bytes in changed {
@@ -42,108 +42,95 @@ struct Namer<'a> {
     old: &'a DiskState,
     new: &'a DiskState,
     differences: Vec<Difference>,
-    looks: HashMap<u64, usize>,
+    /// By the start of the volume, and the inode.
+    walks: HashMap<(u64, u64), usize>,
 }
 
 impl<'a> Namer<'a> {
     /// Names the first of these bytes and those that belong with it. Gives where the rest start.
     fn name_from(&mut self, bytes: Range<u64>) -> u64 {
+        let (start, limit) = (bytes.start, self.new.next_placement(bytes.start));
+        let bytes = start..bytes.end.min(limit);
         if let Some(end) = self.name_bulk(&bytes) {
             return end;
         }
-        let (volume, byte_info) = self.locate(bytes.start);
-        let inode = byte_info.owner.inode();
+        let (volume, ByteInfo { owner, structure }) = self.locate(start);
+        let inode = owner.inode();
         let name = inode.zip(volume).map(|(inode, volume)| self.name_of(volume, inode));
-        if let Some(structure) =
-            byte_info.structure.as_ref().filter(|found| found.root.range().contains(&bytes.start))
-        {
+        if let Some(structure) = structure.filter(|found| found.root.range().contains(&start)) {
             let subject = match name {
                 Some(name) if structure.inode.is_none() => format!("{name} ({})", structure.title),
-                name => name.unwrap_or_else(|| structure.title.clone()),
+                name => name.unwrap_or(structure.title),
             };
-            self.name_fields(structure, &subject, inode);
-            return structure.root.end();
+            let end = structure.root.end().min(limit);
+            self.name_fields(&structure.root, start..end, &subject, inode);
+            return end;
         }
         let block_end = match volume.map(OpenVolume::geometry) {
-            Some(geometry) => geometry.offset_of(geometry.block_at(bytes.start) + 1),
-            None => (bytes.start / SECTOR + 1) * SECTOR,
+            Some(geometry) => geometry.offset_of(geometry.block_at(start) + 1),
+            None => (start / SECTOR + 1) * SECTOR,
         };
-        let bytes = bytes.start..bytes.end.min(block_end);
-        let place = match byte_info.owner.file_position(bytes.start) {
+        let place = match owner.file_position(start) {
             Some(position) => format!("data at byte {position}"),
-            None => format!("at {:#x}", bytes.start),
+            None => format!("at {start:#x}"),
         };
-        let subject = name.unwrap_or_else(|| byte_info.owner.describe(bytes.start));
-        self.push_bytes(subject, place, bytes.clone(), inode);
-        bytes.end
+        let subject = name.unwrap_or_else(|| owner.describe(start));
+        self.push_bytes(subject, place, start..bytes.end.min(block_end), inode)
     }
 
     /// As the new state has it, unless only the old one has a use for the byte.
     fn locate(&self, offset: u64) -> (Option<&'a OpenVolume>, ByteInfo) {
-        let look = |disk_state: &'a DiskState| {
-            let volume = disk_state.volume_at(offset, first_start(disk_state));
-            (volume, disk_state.locate(offset, volume, None))
+        let look = |state: &'a DiskState| {
+            let volume = volume_at(state, offset);
+            (volume, state.locate(offset, volume, None))
         };
-        let is_unused = |byte_info: &ByteInfo| {
-            matches!(byte_info.owner, Owner::Free | Owner::Nobody | Owner::NoFile | Owner::NoVolume)
+        let is_used = |(_, found): &(_, ByteInfo)| {
+            found.structure.is_some()
+                || !matches!(
+                    found.owner,
+                    Owner::Free | Owner::Nobody | Owner::NoFile | Owner::NoVolume
+                )
         };
         let new = look(self.new);
-        if is_unused(&new.1) {
-            Some(look(self.old)).filter(|old| !is_unused(&old.1)).unwrap_or(new)
-        } else {
-            new
-        }
+        if is_used(&new) { new } else { Some(look(self.old)).filter(is_used).unwrap_or(new) }
     }
 
+    /// The inode's path in the new state, or else in the old, or else its number.
     fn name_of(&self, volume: &OpenVolume, inode: u64) -> String {
-        let volumes = [self.new, self.old].map(|disk_state| disk_state.volume(volume.start()));
+        let volumes = [self.new, self.old].map(|state| state.volume(volume.start()));
         let mut names = volumes.iter().flatten().map(|volume| volume.name_of(inode));
-        names
-            .clone()
-            .find(|name| name.starts_with('/'))
-            .or_else(|| names.next())
-            .unwrap_or_default()
+        names.find(|name| name.starts_with('/')).unwrap_or_else(|| volume.name_of(inode))
     }
 
-    /// Past its share of looks, a file's blocks are named from the owner map alone.
+    /// Once a file's map has been walked too often, names its blocks from the owner map alone.
     fn name_bulk(&mut self, bytes: &Range<u64>) -> Option<u64> {
-        let volume = self.new.volume_at(bytes.start, first_start(self.new))?;
-        let (geometry, owner_map) = (volume.geometry(), volume.owner_map.as_ref()?);
-        let block = geometry.block_at(bytes.start);
-        let claim = owner_map
-            .claims_on(block..block + 1)
-            .next()
-            .filter(|claim| claim.file_kind == Kind::Regular)?;
-        if claim.inode >= STRUCTURAL {
+        let volume = volume_at(self.new, bytes.start).or(volume_at(self.old, bytes.start))?;
+        let block = volume.geometry().block_at(bytes.start);
+        let claim = volume.owner_map.as_ref()?.claims_on(block..block + 1).next()?;
+        let is_plain_file = claim.file_kind == Kind::Regular && claim.inode < STRUCTURAL;
+        let walks = self.walks.entry((volume.start(), claim.inode)).or_default();
+        *walks += usize::from(is_plain_file);
+        if *walks <= MAX_WALKS_PER_FILE || self.new.placement_at(bytes.start).is_some() {
             return None;
         }
-        let looks = self.looks.entry(claim.inode).or_default();
-        *looks += 1;
-        if *looks <= MAX_LOOKS_PER_FILE {
-            return None;
-        }
-        let bytes = bytes.start..bytes.end.min(geometry.offset_of(claim.blocks.end));
+        let bytes = bytes.start..bytes.end.min(volume.geometry().offset_of(claim.blocks.end));
         let what = if claim.run_kind == RunKind::Index { "index" } else { "data" };
-        self.push_bytes(
-            self.name_of(volume, claim.inode),
-            format!("{what} in block {block}"),
-            bytes.clone(),
-            Some(claim.inode),
-        );
-        Some(bytes.end)
+        let name = self.name_of(volume, claim.inode);
+        Some(self.push_bytes(name, format!("{what} in block {block}"), bytes, Some(claim.inode)))
     }
 
-    fn name_fields(&mut self, structure: &Structure, subject: &str, inode: Option<u64>) {
-        let root = &structure.root;
+    /// Names the fields that differ within `window`. A placement may hide the others.
+    fn name_fields(&mut self, root: &Node, window: Range<u64>, subject: &str, inode: Option<u64>) {
         let [old, new] =
-            [self.old, self.new].map(|disk_state| disk_state.image.bytes(root.offset, root.size));
+            [self.old, self.new].map(|state| state.image.bytes(root.offset, root.size));
         let length = old.len().min(new.len());
-        let mut unnamed: Vec<bool> = old.iter().zip(&new).map(|(old, new)| old != new).collect();
+        let differs = |at: usize| old[at] != new[at] && window.contains(&(root.offset + at as u64));
+        let mut unnamed: Vec<bool> = (0..length).map(differs).collect();
         let first = self.differences.len();
-        root.visit(&mut |field_path, field| {
+        root.visit(&mut |path, field| {
             let start = field.offset.saturating_sub(root.offset) as usize;
             let span = start.min(length)..(start + field.size).min(length);
-            if !field.children.is_empty() || old[span.clone()] == new[span.clone()] {
+            if !field.children.is_empty() || !span.clone().any(differs) {
                 return;
             }
             unnamed[span.clone()].fill(false);
@@ -151,20 +138,13 @@ impl<'a> Namer<'a> {
             if was.value == is.value {
                 return;
             }
-            let (name, number) = (root.name_along(field_path), field.number().copied());
-            // A bit of a map is known by what it stands for.
-            let is_map_bit =
-                field.target.is_some() && number.is_some_and(|number| number.bits.width == 1);
-            let name = if is_map_bit { format!("{name} ({})", field.note) } else { name };
+            let (name, number) = (root.name_along(path), field.number().copied());
+            // A bit of a bitmap is named after the block or inode that it stands for.
+            let is_map_bit = field.target.is_some() && number.is_some_and(|it| it.bits.width == 1);
+            let (subject, bytes) = (subject.to_owned(), field.range());
+            let field = if is_map_bit { format!("{name} ({})", field.note) } else { name };
             let values = Some(value_texts(&was, &is));
-            self.differences.push(Difference {
-                subject: subject.to_owned(),
-                field: name,
-                values,
-                bytes: field.range(),
-                number,
-                inode,
-            });
+            self.differences.push(Difference { subject, field, values, bytes, number, inode });
         });
         let mut at = root.offset;
         for stretch in unnamed.chunk_by(|one, next| one == next) {
@@ -177,14 +157,14 @@ impl<'a> Namer<'a> {
         self.differences[first..].sort_by_key(|difference| difference.bytes.start);
     }
 
-    /// Bytes that follow on from the last difference, and have its owner, join it.
+    /// Bytes that follow on from the last difference, and have its owner, join it. Gives their end.
     fn push_bytes(
         &mut self,
         subject: String,
         mut place: String,
         mut bytes: Range<u64>,
         inode: Option<u64>,
-    ) {
+    ) -> u64 {
         let follows = |last: &mut Difference| {
             last.values.is_none() && last.subject == subject && last.bytes.end == bytes.start
         };
@@ -192,19 +172,19 @@ impl<'a> Namer<'a> {
             bytes.start = last.bytes.start;
             place = last.field.rsplit_once(", ").map_or(place, |(earlier, _)| earlier.to_owned());
         }
-        let length = bytes.end - bytes.start;
-        let spelled = |disk_state: &DiskState| {
-            spaced_hex(&disk_state.image.bytes(bytes.start, length as usize))
-        };
-        let values = (length <= MAX_BYTES_SPELLED).then(|| (spelled(self.old), spelled(self.new)));
+        let (length, end) = (bytes.end - bytes.start, bytes.end);
+        let hex = |state: &DiskState| spaced_hex(&state.image.bytes(bytes.start, length as usize));
+        let values = (length <= MAX_BYTES_SPELLED).then(|| (hex(self.old), hex(self.new)));
         let field =
             if values.is_some() { place } else { format!("{place}, {}", counted(length, "byte")) };
         self.differences.push(Difference { subject, field, values, bytes, number: None, inode });
+        end
     }
 }
 
-fn first_start(disk_state: &DiskState) -> u64 {
-    disk_state.volumes().next().map_or(0, OpenVolume::start)
+/// Where volumes overlap, the first is preferred.
+fn volume_at(state: &DiskState, offset: u64) -> Option<&OpenVolume> {
+    state.volume_at(offset, state.volumes().next()?.start())
 }
 
 /// Each value in the form that says most, and in hex if that would hide the change.

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::lines::{Line, MAX_TEXT_BYTES, as_text, line_diff};
+use super::lines::{DiffLine, MAX_TEXT_BYTES, as_text, line_diff};
 use super::{files_holding, touches};
 use crate::support::{Progress, Result, escape};
 use crate::volume::contents::{MAX_FILE_BYTES, read_part};
-use crate::volume::{Inode, Kind, OpenVolume, Volume};
+use crate::volume::{Geometry, Inode, Kind, OpenVolume, Volume};
 
-/// Past this many times the image's size a file has only holes, or an out-of-range size.
+/// A file over this many times the image's size is mostly holes, or its size is damaged.
 const MAX_IMAGES_PER_FILE: u64 = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,7 @@ impl FileState {
     }
 }
 
+/// A file that was added, removed or changed.
 #[derive(Clone, Debug)]
 pub struct FileChange {
     /// Escaped.
@@ -39,18 +40,25 @@ pub struct FileChange {
     pub offset: u64,
     /// For a changed file: `contents`, `owner` and so on.
     pub aspects: Vec<&'static str>,
-    pub lines: Vec<Line>,
+    pub lines: Vec<DiffLine>,
 }
 
 impl FileChange {
+    /// Stands for all the files of a volume that only one of the disks has.
+    pub(super) fn of_volume(state: FileState, volume: &OpenVolume, part: usize) -> Self {
+        let Geometry { format, root, superblock, .. } = *volume.geometry();
+        let (path, aspects) = (format!("part {part}: /"), vec!["whole volume", format.name]);
+        Self { path, state, inode: root, offset: superblock, aspects, lines: Vec::new() }
+    }
+
     /// `changed /etc/passwd (contents, times)`
     pub fn heading(&self) -> String {
-        let aspects = if self.aspects.is_empty() {
-            String::new()
+        let heading = format!("{:7} {}", self.state.name(), self.path);
+        if self.aspects.is_empty() {
+            heading
         } else {
-            format!(" ({})", self.aspects.join(", "))
-        };
-        format!("{:7} {}{aspects}", self.state.name(), self.path)
+            format!("{heading} ({})", self.aspects.join(", "))
+        }
     }
 }
 
@@ -58,9 +66,10 @@ pub fn compare(
     old: &OpenVolume,
     new: &OpenVolume,
     changed: &[Range<u64>],
-    prefix: &str,
+    part: usize,
     progress: &Progress,
 ) -> Result<Vec<FileChange>> {
+    let prefix = if part == 1 { String::new() } else { format!("part {part}: ") };
     let mut paths: BTreeMap<Vec<u8>, [Option<Inode>; 2]> = BTreeMap::new();
     for (side, volume) in [old, new].into_iter().enumerate() {
         let named = volume.owner_map.iter().flat_map(|owner_map| owner_map.names.search(|_| true));
@@ -71,12 +80,11 @@ pub fn compare(
     let touched = &files_holding(old, changed) | &files_holding(new, changed);
     let is_untouched = |was: &Inode, is: &Inode| {
         let record = is.offset..is.offset + is.fields.layout.size as u64;
-
         (was.number, was.offset) == (is.number, is.offset)
             && !touched.contains(&is.number)
             && !touches(changed, &record)
     };
-    // Each file may take half of what is left, so that thousands of out-of-range sizes can't stall us.
+    // Each file may use half of what is left, so that thousands of bad sizes can't stall the diff.
     let mut allowance = (MAX_TEXT_BYTES + max_compared(&*new.reader)).saturating_mul(2);
     let mut files = Vec::new();
     progress.begin(paths.len() as u64);
@@ -94,12 +102,8 @@ pub fn compare(
             [None, Some(is)] => files.push(change(FileState::Added, is)),
             [Some(was), None] => files.push(change(FileState::Removed, was)),
             [Some(was), Some(is)] if !is_untouched(was, is) => {
-                let (aspects, lines) = compare_file(
-                    (&*old.reader, was),
-                    (&*new.reader, is),
-                    &mut allowance,
-                    progress,
-                )?;
+                let (old, new) = ((&*old.reader, was), (&*new.reader, is));
+                let (aspects, lines) = compare_file(old, new, &mut allowance, progress)?;
                 if !aspects.is_empty() {
                     files.push(FileChange { aspects, lines, ..change(FileState::Changed, is) });
                 }
@@ -110,16 +114,17 @@ pub fn compare(
     Ok(files)
 }
 
-type File<'a> = (&'a dyn Volume, &'a Inode);
+/// A file as one of the two disks has it.
+type Version<'a> = (&'a dyn Volume, &'a Inode);
 
 fn compare_file(
-    old: File,
-    new: File,
+    old: Version,
+    new: Version,
     allowance: &mut u64,
     progress: &Progress,
-) -> Result<(Vec<&'static str>, Vec<Line>)> {
+) -> Result<(Vec<&'static str>, Vec<DiffLine>)> {
     let (was, is) = (old.1, new.1);
-    // Lines cost far more than bytes, and are kept, so only twice the image's size is allowed.
+    // Text is slow to compare and its lines are kept, so it uses up the allowance faster.
     let size = was.size.max(is.size);
     let may_be_text = size <= MAX_TEXT_BYTES || [was.kind, is.kind].contains(&Kind::Directory);
     let weight = if may_be_text { MAX_IMAGES_PER_FILE } else { 1 };
@@ -150,7 +155,7 @@ fn max_compared(volume: &dyn Volume) -> u64 {
     volume.image().len().saturating_mul(MAX_IMAGES_PER_FILE)
 }
 
-fn same_bytes(old: File, new: File, progress: &Progress) -> Result<bool> {
+fn same_bytes(old: Version, new: Version, progress: &Progress) -> Result<bool> {
     const STEP: usize = 1 << 20;
     let length = new.1.size.min(MAX_FILE_BYTES).min(max_compared(new.0));
     for position in (0..length).step_by(STEP) {

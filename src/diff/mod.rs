@@ -1,14 +1,15 @@
-//! What differs between two states of a disk, told by structure, field and file.
+//! What differs between two states of a disk, by structure, field and file.
 
 mod fields;
 mod files;
 mod lines;
 mod ranges;
+mod volumes;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use files::FileChange;
+use files::{FileChange, FileState};
 pub use ranges::differing_bytes;
 use ranges::touches;
 
@@ -16,18 +17,20 @@ use crate::layout::Number;
 use crate::support::{Progress, Result};
 use crate::volume::{DiskState, OpenVolume};
 
+/// All that differs between two states of a disk, ready to be listed.
 #[derive(Clone, Debug, Default)]
 pub struct Diff {
     /// In order of offset.
     pub differences: Vec<Difference>,
     /// Bytes that differ beyond those, when there are too many to list.
     pub unlisted_bytes: u64,
-    /// In order of path.
+    /// By volume, and then in order of path.
     pub files: Vec<FileChange>,
     /// The old and the new length, if they differ.
     pub lengths: Option<(u64, u64)>,
 }
 
+/// One field, or one run of bytes, that differs.
 #[derive(Clone, Debug)]
 pub struct Difference {
     /// A path, or the name of a structure.
@@ -59,25 +62,30 @@ impl Diff {
         if changed.is_empty() && lengths.is_none() {
             return Ok(Self::default());
         }
-        let is_touched = |volume: &&OpenVolume| {
+        let is_touched = |volume: &OpenVolume| {
             let bytes = volume.geometry().bytes();
             touches(&changed, &bytes) || lengths.is_some_and(|(old, new)| old.min(new) < bytes.end)
         };
-        let touched: BTreeSet<u64> =
-            old.volumes().chain(new.volumes()).filter(is_touched).map(OpenVolume::start).collect();
-        for &start in &touched {
-            for volume in [old.volume_mut(start), new.volume_mut(start)].into_iter().flatten() {
+        let mut diff = Self { lengths, ..Self::default() };
+        for (part, [was, is]) in (1..).zip(volumes::pair_up(&old, &new)) {
+            let mut sides = [
+                was.and_then(|start| old.volume_mut(start)),
+                is.and_then(|start| new.volume_mut(start)),
+            ];
+            if was == is && !sides.iter().flatten().any(|volume| is_touched(volume)) {
+                continue;
+            }
+            for volume in sides.iter_mut().flatten() {
                 volume.fresh_owner_map(progress)?;
             }
+            diff.files.extend(match sides {
+                [Some(old), Some(new)] => files::compare(old, new, &changed, part, progress)?,
+                [Some(old), None] => vec![FileChange::of_volume(FileState::Removed, old, part)],
+                [None, Some(new)] => vec![FileChange::of_volume(FileState::Added, new, part)],
+                [None, None] => Vec::new(),
+            });
         }
-        let mut diff = Self { lengths, ..Self::default() };
         fields::describe(&old, &new, &changed, &mut diff, progress)?;
-        for start in touched {
-            let part = new.part_number(start);
-            let Some((old, new)) = old.volume(start).zip(new.volume(start)) else { continue };
-            let prefix = if part == 1 { String::new() } else { format!("part {part}: ") };
-            diff.files.extend(files::compare(old, new, &changed, &prefix, progress)?);
-        }
         Ok(diff)
     }
 
@@ -92,8 +100,6 @@ pub fn files_holding(volume: &OpenVolume, changed: &[Range<u64>]) -> BTreeSet<u6
     let in_volume = changed.iter().filter(|bytes| bytes.end > geometry.start);
     let blocks =
         in_volume.map(|bytes| geometry.block_at(bytes.start)..geometry.block_at(bytes.end - 1) + 1);
-    let claims = blocks.flat_map(|blocks| {
-        volume.owner_map.iter().flat_map(move |owner_map| owner_map.claims_on(blocks.clone()))
-    });
-    claims.map(|claim| claim.inode).collect()
+    let Some(owner_map) = &volume.owner_map else { return BTreeSet::new() };
+    blocks.flat_map(|blocks| owner_map.claims_on(blocks)).map(|claim| claim.inode).collect()
 }

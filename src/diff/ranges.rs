@@ -30,10 +30,8 @@ pub fn differing_bytes(old: &Image, new: &Image, progress: &Progress) -> Result<
         old.read(data, &mut old_bytes[..count])?;
         new.read(data, &mut new_bytes[..count])?;
         if old_bytes[..count] != new_bytes[..count] {
-            for at in (0..count)
-                .filter(|&index| old_bytes[index] != new_bytes[index])
-                .map(|index| data + index as u64)
-            {
+            for index in (0..count).filter(|&index| old_bytes[index] != new_bytes[index]) {
+                let at = data + index as u64;
                 let gap = JOINED_GAP << (ranges.len() / RANGES_PER_WIDENING).min(32);
                 match ranges.last_mut() {
                     Some(last) if at - last.end < gap => last.end = at + 1,

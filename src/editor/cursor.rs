@@ -1,16 +1,17 @@
-//! The cursor, what lies under it, and the trail that it leaves.
+//! The cursor, what lies under it, and the history of its jumps.
 
 use super::{Editor, Place};
 use crate::layout::{Link, Node, Value};
 use crate::support::{Result, escape, fail};
 use crate::volume::{ByteInfo, DiskState, OpenVolume, Owner, Placement, Structure};
 
+/// A position in the image, with the context that decides what is shown there.
 #[derive(Clone, Debug)]
 pub struct Cursor {
     pub offset: u64,
-    /// The file that the cursor came by, which likely owns the byte.
+    /// The file through which the cursor got here, which likely owns the byte.
     pub inode: Option<u64>,
-    /// The name that it came by, of the several that the file may have.
+    /// Which of that file's paths was used.
     pub path: Option<Vec<u8>>,
     /// Picks among the fields that hold this byte: a group, or a bit field.
     pub field_path: Option<Vec<usize>>,
@@ -43,7 +44,7 @@ pub struct View {
     pub structure: Option<Structure>,
     /// Whether the structure comes from a placement.
     pub is_placed: bool,
-    /// To the selected field. Empty if no field holds the byte.
+    /// Leads to the selected field. Empty if no field holds the byte.
     pub field_path: Vec<usize>,
 }
 
@@ -55,9 +56,8 @@ impl View {
             !cursor.skips_placements && disk_state.placement_at(cursor.offset).is_some();
         let locate = if is_placed { DiskState::locate } else { DiskState::locate_unplaced };
         let ByteInfo { owner, structure } = locate(disk_state, cursor.offset, volume, cursor.inode);
-        let field_path = structure
-            .as_ref()
-            .map_or_else(Vec::new, |structure| field_path_for(&structure.root, cursor));
+        let field_path =
+            structure.as_ref().map_or(Vec::new(), |it| selected_field(&it.root, cursor));
         Self {
             volume_start: volume.map(OpenVolume::start),
             owner,
@@ -78,9 +78,7 @@ impl View {
     }
 
     pub fn field_name(&self) -> Option<String> {
-        self.field()
-            .and(self.structure.as_ref())
-            .map(|structure| structure.root.name_along(&self.field_path))
+        Some(self.field().and(self.structure.as_ref())?.root.name_along(&self.field_path))
     }
 
     pub fn require_structure(&self, offset: u64) -> Result<&Structure> {
@@ -91,19 +89,14 @@ impl View {
     }
 }
 
-fn field_path_for(root: &Node, cursor: &Cursor) -> Vec<usize> {
-    let still_fits = |field_path: &&Vec<usize>| {
-        let field = field_path.iter().try_fold(root, |node, index| node.children.get(*index));
-        field.is_some_and(|field| {
-            field.offset == cursor.offset || field.range().contains(&cursor.offset)
-        })
+/// The cursor's own field path if that still leads to its byte, or else the innermost field there.
+fn selected_field(root: &Node, cursor: &Cursor) -> Vec<usize> {
+    let still_fits = |path: &Vec<usize>| {
+        let field = path.iter().try_fold(root, |node, index| node.children.get(*index));
+        field.is_some_and(|it| it.offset == cursor.offset || it.range().contains(&cursor.offset))
     };
-    cursor
-        .field_path
-        .as_ref()
-        .filter(still_fits)
-        .cloned()
-        .unwrap_or_else(|| root.field_path_to(cursor.offset))
+    let kept = cursor.field_path.clone().filter(still_fits);
+    kept.unwrap_or_else(|| root.field_path_to(cursor.offset))
 }
 
 impl Editor {
@@ -124,10 +117,9 @@ impl Editor {
         self.cursor.offset = self.cursor.offset.min(self.image().len().saturating_sub(1));
         self.view = View::of(&self.disk_state, &self.cursor, self.current);
         self.current = self.view.volume_start.unwrap_or(self.current);
-        if let Some(inode) =
-            self.view.owner.inode().filter(|inode| Some(*inode) != self.cursor.inode)
-        {
-            (self.cursor.inode, self.cursor.path) = (Some(inode), None);
+        let inode = self.view.owner.inode();
+        if inode.is_some() && inode != self.cursor.inode {
+            (self.cursor.inode, self.cursor.path) = (inode, None);
         }
     }
 
@@ -160,7 +152,7 @@ impl Editor {
         self.cursor.path.clone().or_else(known).map(|path| escape(&path))
     }
 
-    /// A small move, which leaves no trail.
+    /// A small move, which `back` does not retrace.
     pub fn step_to(&mut self, offset: u64) {
         self.cursor.skips_placements &= self.view.structure_holding(offset).is_some();
         (self.cursor.offset, self.cursor.field_path) = (offset, None);
@@ -170,14 +162,14 @@ impl Editor {
     /// Moves to a field of the structure under the cursor.
     pub fn select(&mut self, field_path: Vec<usize>) {
         let Some(structure) = &self.view.structure else { return };
-        // A field past the end of a short image can be read about, though not stood on.
+        // A field past the end of a short image can be selected, but the cursor can't go there.
         self.cursor.offset =
             structure.root.along(&field_path).offset.min(self.image().len().saturating_sub(1));
         self.cursor.field_path = Some(field_path.clone());
         self.view.field_path = field_path;
     }
 
-    /// Puts the cursor somewhere else, leaving no trail.
+    /// Puts the cursor somewhere else, without recording a jump.
     pub fn place_cursor(&mut self, cursor: Cursor) {
         self.cursor = cursor;
         self.refresh_view();
@@ -192,22 +184,14 @@ impl Editor {
     /// Selects the record, such as a directory entry, that starts at the cursor. From the head of
     /// a directory block, that is the first entry.
     pub fn select_whole_record(&mut self) {
-        let Some(root) = self.view.structure.as_ref().map(|structure| &structure.root) else {
-            return;
-        };
+        let Some(Structure { root, .. }) = &self.view.structure else { return };
+        let (selected, offset) = (&self.view.field_path, self.cursor.offset);
         let is_record = |field: &Node| field.index.is_some() && field.value == Value::Group;
-        let mut routes =
-            (1..self.view.field_path.len()).map(|length| self.view.field_path[..length].to_vec());
-        let here = routes.find(|field_path| {
-            is_record(root.along(field_path)) && root.along(field_path).offset == self.cursor.offset
-        });
-        let names_an_inode =
-            |field: &Node| is_record(field) && matches!(field.link(), Some(Link::Inode(_)));
-        let first_entry = root
-            .children
-            .iter()
-            .position(names_an_inode)
-            .filter(|_| root.offset == self.cursor.offset);
+        let mut parents = (1..selected.len()).map(|length| selected[..length].to_vec());
+        let here =
+            parents.find(|path| is_record(root.along(path)) && root.along(path).offset == offset);
+        let is_entry = |it: &Node| is_record(it) && matches!(it.link(), Some(Link::Inode(_)));
+        let first_entry = root.children.iter().position(is_entry).filter(|_| root.offset == offset);
         if let Some(field_path) = here.or(first_entry.map(|index| vec![index])) {
             self.select(field_path);
         }
@@ -260,10 +244,8 @@ impl Editor {
             (Some(Some(Link::Offset(offset))), _) => Place::Offset(offset),
             (None, Owner::File(inode, _)) => Place::Inode(inode.number),
             _ => {
-                return Err(fail!(
-                    "{} points nowhere",
-                    self.view.field_name().unwrap_or("this byte".into())
-                ));
+                let name = self.view.field_name().unwrap_or("this byte".into());
+                return Err(fail!("{name} points nowhere"));
             }
         };
         let Cursor { offset, skips_placements, .. } = self.cursor_for(&place)?;

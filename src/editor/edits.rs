@@ -2,22 +2,22 @@
 
 use std::ops::Range;
 
-use super::{Editor, View};
+use super::{Document, Editor, View};
 use crate::image::{Image, SECTOR};
 use crate::layout::{Number, ParsedValue};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::{Flow, OpenVolume, RunError, RunKind, WHOLE_FILE, store, walk_map};
+use crate::volume::{Flow, OpenVolume, RunError, RunKind, Structure, WHOLE_FILE, store, walk_map};
 
 impl Editor {
     /// Sets fields of the structure under the cursor, each seeing those before it. Says what it did.
     pub fn set_fields(&mut self, assignments: &[(String, String)]) -> Result<String> {
         self.resolve_owner()?;
-        let anchor = &self.cursor;
+        let cursor = &self.cursor;
         let (mut disk_state, mut view) = (self.disk_state.clone(), self.view.clone());
         let mut done = Vec::new();
         for (name, text) in assignments {
-            let structure = view.require_structure(anchor.offset)?;
+            let structure = view.require_structure(cursor.offset)?;
             let field_path = structure.root.field_path_near(&self.view.field_path, name)?;
             let field = structure.root.along(&field_path);
             let value = field.parse(text)?;
@@ -30,7 +30,7 @@ impl Editor {
             let shown = if matches!(value, ParsedValue::Number(_)) { &shown } else { text };
             done.push(format!("{}={shown}", structure.root.name_along(&field_path)));
             disk_state = disk_state.with_image(edited);
-            view = View::of(&disk_state, anchor, self.current);
+            view = View::of(&disk_state, cursor, self.current);
         }
         let name = format!("set {} in {}", done.join(" "), self.subject());
         self.commit_and_tell(name, disk_state.image)
@@ -38,12 +38,10 @@ impl Editor {
 
     /// What the cursor is in, for the name of a step.
     fn subject(&self) -> String {
-        let title = self.view.structure.as_ref().map(|structure| structure.title.clone());
-        let is_inode =
-            self.view.structure.as_ref().is_some_and(|structure| structure.inode.is_some());
-        match (self.path_here(), title) {
-            (Some(path), Some(title)) if !is_inode => format!("{path} ({title})"),
-            (path, title) => path.or(title).unwrap_or_default(),
+        match (self.path_here(), &self.view.structure) {
+            (Some(path), Some(Structure { title, inode: None, .. })) => format!("{path} ({title})"),
+            (None, Some(structure)) => structure.title.clone(),
+            (path, _) => path.unwrap_or_default(),
         }
     }
 
@@ -57,14 +55,14 @@ impl Editor {
         let (mut edited, mut done) = (self.image().clone(), 0);
         for range in ranges {
             if range.end > edited.len() {
+                let excess = counted(range.end - edited.len(), "byte");
                 return Err(fail!(
-                    "that would run {} past the end of the image, which never grows",
-                    counted(range.end - edited.len(), "byte")
+                    "that would run {excess} past the end of the image, which never grows"
                 ));
             }
-            let mut turned = pattern.to_vec();
-            turned.rotate_left((done % pattern.len().max(1) as u64) as usize);
-            edited.fill(range.clone(), &turned)?;
+            let mut rotated = pattern.to_vec();
+            rotated.rotate_left((done % pattern.len().max(1) as u64) as usize);
+            edited.fill(range.clone(), &rotated)?;
             done += range.end - range.start;
         }
         let start = ranges.first().map_or(0, |range| range.start);
@@ -76,14 +74,8 @@ impl Editor {
         let mut edited = self.image().clone();
         edited.write(offset, &[byte])?;
         let name = format!("type {byte:02x} at {offset:#x}");
-        self.with_document(|document| {
-            if is_second_nibble {
-                document.amend(&name, edited)
-            } else {
-                document.commit(&name, edited)
-            }
-        })?;
-        Ok(())
+        let commit = if is_second_nibble { Document::amend } else { Document::commit };
+        self.with_document(|document| commit(document, &name, edited)).map(drop)
     }
 
     pub fn correct_checksums(&mut self) -> Result<String> {
@@ -125,12 +117,8 @@ impl Editor {
         let (start, size) =
             geometry.map_or((0, SECTOR), |geometry| (geometry.start, geometry.block_size));
         let block = (offset - start) / size;
-        let mut edited = self.image().clone();
-        copy_bytes(
-            from,
-            &mut edited,
-            start + block * size..(start + (block + 1) * size).min(self.image().len()),
-        )?;
+        let (first, mut edited) = (start + block * size, self.image().clone());
+        copy_bytes(from, &mut edited, first..(first + size).min(self.image().len()))?;
         self.commit_and_tell(format!("take block {block} from the other image"), edited)
     }
 
@@ -138,17 +126,18 @@ impl Editor {
     pub fn take_file(&mut self, from: &Image, number: u64) -> Result<String> {
         let other = self.volume()?.reopen(from.clone());
         let mut runs = Vec::new();
-        walk_map(&*other, &other.inode(number)?, WHOLE_FILE, |run, run_error| {
-            runs.extend((run_error != Some(RunError::OutsideData)).then_some(*run));
+        walk_map(&*other, &other.inode(number)?, WHOLE_FILE, |run, error| {
+            runs.extend((error != Some(RunError::OutsideData)).then_some(*run));
             Flow::Continue
         })?;
         // Taking blocks that the two inodes don't agree on would overwrite some other file.
         for run in runs.iter().filter(|run| run.depth == 0 && run.kind != RunKind::Inline) {
-            let pointer = |image: &Image| image.bytes(run.pointer.offset, run.pointer.size);
-            if pointer(from) != pointer(self.image()) {
+            let pointer = run.pointer;
+            if from.bytes(pointer.offset, pointer.size)
+                != self.image().bytes(pointer.offset, pointer.size)
+            {
                 return Err(fail!(
-                    "the two images differ in {}; take the inode's fields first",
-                    run.pointer
+                    "the two images differ in {pointer}; take the inode's fields first"
                 ));
             }
         }

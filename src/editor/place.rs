@@ -3,9 +3,10 @@
 use super::{Cursor, Editor};
 use crate::image::SECTOR;
 use crate::support::numbers::{parse_number, parse_size};
-use crate::support::{Result, did_you_mean, escape, fail, usage};
+use crate::support::{Result, did_you_mean_or, escape, fail, usage};
 use crate::volume::{Inode, STRUCTURAL, Trace, find_entry, resolve_path};
 
+/// A place as the user names it, such as `inode:5` or `/etc/passwd`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Place {
     Superblock,
@@ -60,17 +61,10 @@ fn advice(text: &str) -> String {
         return format!("; say inode:{text}, block:{text} or @{text}");
     }
     let number = text.trim_start_matches(|c: char| !c.is_ascii_digit());
-    let near = did_you_mean(
-        text,
-        ["super".to_owned(), format!("inode:{number}"), format!("block:{number}")],
-    );
-    if !near.is_empty() {
-        near
-    } else if text.contains('/') {
-        format!("; did you mean /{text}?")
-    } else {
-        format!("; give {FORMS}")
-    }
+    let near = ["super".to_owned(), format!("inode:{number}"), format!("block:{number}")];
+    let otherwise =
+        if text.contains('/') { format!("did you mean /{text}?") } else { format!("give {FORMS}") };
+    did_you_mean_or(text, near, &otherwise)
 }
 
 fn without_last_slash(path: &[u8]) -> &[u8] {
@@ -89,10 +83,9 @@ impl Editor {
             }
             Place::Offset(offset) => Cursor::at(*offset),
             Place::Relative(distance) => {
-                let offset = self.cursor.offset.checked_add_signed(*distance);
-                Cursor::at(offset.ok_or_else(|| {
-                    fail!("the image starts only {} bytes back", self.cursor.offset)
-                })?)
+                let offset = self.cursor.offset;
+                let too_far = || fail!("the image starts only {offset} bytes back");
+                Cursor::at(offset.checked_add_signed(*distance).ok_or_else(too_far)?)
             }
             Place::End => Cursor::at(self.image().len().saturating_sub(1)),
             Place::Path(path) => {

@@ -3,10 +3,10 @@
 use super::Editor;
 
 use crate::support::numbers::{counted, human_size};
-use crate::volume::{Label, OpenVolume};
+use crate::volume::{Candidate, Label, OpenVolume, Partition};
 
-/// No volume is smaller, so less unexplained space than this hides none.
-const SMALLEST_VOLUME: u64 = 64 << 10;
+/// No volume is smaller than this, so a smaller gap is not worth scanning.
+const MIN_VOLUME_BYTES: u64 = 64 << 10;
 
 impl Editor {
     /// Whether the known volumes leave room for another.
@@ -14,7 +14,7 @@ impl Editor {
         let known = self.disk_state.volumes().map(|volume| volume.geometry().bytes());
         let explained =
             known.fold(0, |sum: u64, bytes| sum.saturating_add(bytes.end - bytes.start));
-        explained == 0 || self.image().len().saturating_sub(explained) >= SMALLEST_VOLUME
+        explained == 0 || self.image().len().saturating_sub(explained) >= MIN_VOLUME_BYTES
     }
 
     /// What the user should hear about the file and its volume before editing.
@@ -69,35 +69,22 @@ impl Editor {
 }
 
 fn describe_label(label: &Label) -> Vec<String> {
-    let partitions = label.partitions.iter().map(|partition| {
-        let size = human_size(partition.length);
-        format!(
-            "  {:>2}  at {:<11} {size:>10}  {}",
-            partition.slot, partition.offset, partition.kind
-        )
-    });
-    [String::new(), format!("{} at byte {}", label.title, label.offset)]
-        .into_iter()
-        .chain(partitions)
-        .collect()
+    let mut lines = vec![String::new(), format!("{} at byte {}", label.title, label.offset)];
+    for Partition { slot, kind, offset, length } in &label.partitions {
+        lines.push(format!("  {slot:>2}  at {offset:<11} {:>10}  {kind}", human_size(*length)));
+    }
+    lines
 }
 
 fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
     let (found, geometry, volume) = (&volume.detected, volume.geometry(), &volume.reader);
     let (bytes, inodes) =
         (geometry.bytes(), geometry.inodes.end.saturating_sub(geometry.inodes.start));
-    let size = human_size(bytes.end - bytes.start);
+    let (size, blocks) = (human_size(bytes.end - bytes.start), counted(geometry.blocks, "block"));
+    let (inodes, block_size) = (counted(inodes, "inode"), geometry.block_size);
     let mut facts = vec![
         ("format", format!("{}, {}", geometry.format.name, geometry.order.name())),
-        (
-            "size",
-            format!(
-                "{size}: {} of {} bytes, {}",
-                counted(geometry.blocks, "block"),
-                geometry.block_size,
-                counted(inodes, "inode")
-            ),
-        ),
+        ("size", format!("{size}: {blocks} of {block_size} bytes, {inodes}")),
     ];
     let shortfall = bytes.end.checked_sub(volume.image().len()).filter(|bytes| *bytes > 0);
     facts.extend(shortfall.map(|bytes| {
@@ -106,22 +93,15 @@ fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
     facts.extend(geometry.assumed.clone().map(|basis| ("assumed", basis)));
     facts.extend(geometry.notices.iter().map(|notice| ("note", notice.clone())));
     facts.extend(volume.facts());
-    facts.extend(volume.choices().into_iter().map(|choice| {
-        (
+    for choice in volume.choices() {
+        let (name, others) = (choice.name, choice.describe_alternatives().join(", "));
+        facts.push((
             "chosen",
-            format!(
-                "{}={}: {} (or {})",
-                choice.name,
-                choice.value,
-                choice.evidence,
-                choice.describe_alternatives().join(", ")
-            ),
-        )
-    }));
-    facts.push((
-        "evidence",
-        format!("{} (score {})", found.best.evidence.join("; "), found.best.score),
-    ));
+            format!("{name}={}: {} (or {others})", choice.value, choice.evidence),
+        ));
+    }
+    let Candidate { evidence, score, .. } = &found.best;
+    facts.push(("evidence", format!("{} (score {score})", evidence.join("; "))));
     let tied = found.others.iter().filter(|other| other.score == found.best.score);
     let tied: Vec<&str> = tied.map(|other| other.format.name).collect();
     if !tied.is_empty() {

@@ -23,25 +23,26 @@ const TIME: i64 = 600_000_000;
 /// The first that a format accepts is taken.
 const SIZES: [u64; 4] = [320 << 10, 1 << 20, 4 << 20, 16 << 20];
 
+/// A small sound volume that fuzz inputs are applied to.
 pub struct Specimen {
     pub format: &'static Format,
     pub image: Image,
-    parts: Vec<Part>,
+    targets: Vec<Target>,
 }
 
 /// A structure that is not blank, and the fields of it that are worth changing.
-struct Part {
+struct Target {
     root: Node,
     fields: Vec<Node>,
 }
 
 /// One of a family's specimens, or with no family, one of all. Each is made when first needed.
 pub fn choose(family: Option<&str>, choice: u8) -> Option<&'static Specimen> {
-    type Shelf = Vec<(&'static Format, OnceLock<Option<Specimen>>)>;
-    static SHELF: LazyLock<Shelf> =
+    type Cache = Vec<(&'static Format, OnceLock<Option<Specimen>>)>;
+    static CACHE: LazyLock<Cache> =
         LazyLock::new(|| formats::all_formats().map(|format| (format, OnceLock::new())).collect());
     let is_wanted = |format: &Format| family.is_none_or(|family| family == format.family);
-    let wanted: Vec<_> = SHELF.iter().filter(|(format, _)| is_wanted(format)).collect();
+    let wanted: Vec<_> = CACHE.iter().filter(|(format, _)| is_wanted(format)).collect();
     let (format, slot) = wanted[usize::from(choice).checked_rem(wanted.len())?];
     let made =
         slot.get_or_init(|| SIZES.iter().find_map(|size| Specimen::make(format, *size).ok()));
@@ -63,7 +64,7 @@ impl Specimen {
         let image = Image::from_bytes(made.bytes(0, made.len() as usize));
         let mut volume = open(format, &image)?;
         volume.fresh_owner_map(&Progress::default())?;
-        Ok(Self { format, parts: parts_of(&volume, &image), image })
+        Ok(Self { format, targets: targets_in(&volume, &image), image })
     }
 
     pub fn damaged(&self, edits: &[u8]) -> Image {
@@ -76,13 +77,13 @@ impl Specimen {
     }
 
     fn apply(&self, image: &mut Image, edit: [u8; EDIT_SIZE]) -> Result<()> {
-        let [part, field, way, has_checksum, value @ ..] = edit;
-        let part = pick(&self.parts, part);
-        let (field, other) = (pick(&part.fields, field), pick(&self.parts, value[0]));
+        let [target, field, operation, has_checksum, value @ ..] = edit;
+        let target = pick(&self.targets, target);
+        let (field, other) = (pick(&target.fields, field), pick(&self.targets, value[0]));
         let wide = u64::from(u32::from_le_bytes(value));
         let raw = |field: &Node| field.number().map_or(0, |number| number.raw);
         let sector = field.offset / SECTOR * SECTOR;
-        match way % 16 {
+        match operation % 16 {
             0..=3 => store(image, field, value[0].into()),
             4 | 5 => store(image, field, raw(field).wrapping_add_signed((value[0] as i8).into())),
             6 | 7 => store(image, field, wide),
@@ -90,7 +91,7 @@ impl Specimen {
             9 => store(image, field, 1 << (value[0] % 64)),
             10 | 11 => store(image, field, raw(pick(&other.fields, value[1]))),
             12 => image.write(field.offset, &value),
-            13 => image.write(part.root.offset, &image.bytes(other.root.offset, other.root.size)),
+            13 => image.write(target.root.offset, &image.bytes(other.root.offset, other.root.size)),
             14 => image.fill(sector..sector + SECTOR, &value[..1]),
             _ => {
                 let length = (field.offset + u64::from(value[0]) * SECTOR).min(image.len());
@@ -99,7 +100,7 @@ impl Specimen {
             }
         }?;
         if has_checksum % 4 != 3 {
-            *image = correct_checksums(image, &part.root)?;
+            *image = correct_checksums(image, &target.root)?;
         }
         Ok(())
     }
@@ -112,9 +113,7 @@ fn pick<T>(items: &[T], choice: u8) -> &T {
 /// As much of `value` as fits.
 fn store(image: &mut Image, field: &Node, value: u64) -> Result<()> {
     match field.number() {
-        Some(number) => {
-            image.store(field, &ParsedValue::Number(value & (u64::MAX >> (64 - number.bits.width))))
-        }
+        Some(number) => image.store(field, &ParsedValue::Number(value & number.bits.max())),
         None => image.write(field.offset + (value >> 8) % field.size as u64, &[value as u8]),
     }
 }
@@ -151,20 +150,20 @@ pub fn is_blank(bytes: &[u8]) -> bool {
     bytes.starts_with(&[FILLER; 4]) || is_zeros(bytes)
 }
 
-fn parts_of(volume: &OpenVolume, image: &Image) -> Vec<Part> {
-    const SMALLEST_STRUCTURE: u64 = 32;
-    let (mut parts, mut offset) = (Vec::new(), 0);
+fn targets_in(volume: &OpenVolume, image: &Image) -> Vec<Target> {
+    const MIN_STRUCTURE: u64 = 32;
+    let (mut targets, mut offset) = (Vec::new(), 0);
     while offset < image.len() {
-        let is_blank = is_blank(&image.bytes(offset, SMALLEST_STRUCTURE as usize));
+        let is_blank = is_blank(&image.bytes(offset, MIN_STRUCTURE as usize));
         let structure = (!is_blank).then(|| volume.locate(offset, None).structure).flatten();
-        offset += SMALLEST_STRUCTURE;
+        offset += MIN_STRUCTURE;
         if let Some(root) = structure.map(|structure| structure.root) {
             offset = offset.max(root.end());
             let fields = fields_of(&root);
-            parts.extend((!fields.is_empty()).then_some(Part { root, fields }));
+            targets.extend((!fields.is_empty()).then_some(Target { root, fields }));
         }
     }
-    parts
+    targets
 }
 
 /// Of an array's unused elements, the first stands for all.

@@ -13,28 +13,29 @@ use crate::volume::{
 };
 
 type Use = fn(OpenVolume, &Image) -> Result<()>;
-const USES: [Use; 6] = [describe, read_files, mend, change_files, revive, compare];
+const ACTIONS: [Use; 6] =
+    [describe, read_files, check_and_repair, change_files, undelete_files, compare];
 
 pub fn seeds(family: &str) -> Vec<Vec<u8>> {
     let count = formats::all_formats().filter(|format| format.family == family).count();
     let mut random = fastrand::Rng::with_seed(1);
-    let headers =
-        (0..count as u8).flat_map(|choice| (0..USES.len() as u8).map(move |way| [choice, way]));
+    let headers = (0..count as u8)
+        .flat_map(|choice| (0..ACTIONS.len() as u8).map(move |action| [choice, action]));
     let mut edit = || [(); EDIT_SIZE].map(|()| random.u8(..));
     headers.map(|header| [&header[..], &edit()].concat()).collect()
 }
 
 /// The first byte chooses the specimen, and the second what is done with it.
 pub fn damage_and_use(family: &str, input: &[u8]) -> Result<()> {
-    let [choice, way, edits @ ..] = input else { return Ok(()) };
+    let [choice, action, edits @ ..] = input else { return Ok(()) };
     let Some(specimen) = specimen::choose(Some(family), *choice) else { return Ok(()) };
     let image = specimen.damaged(edits);
     // Half of the inputs leave the variant to detection, which may pick a wrong one.
-    let probed = FAMILIES.iter().filter(|own| own.name() == family && *way >= 128);
+    let probed = FAMILIES.iter().filter(|own| own.name() == family && *action >= 128);
     let best = probed.flat_map(|own| own.probe(&image, 0)).max_by_key(|candidate| candidate.score);
     let format = best.map_or(specimen.format, |best| best.format);
 
-    USES[usize::from(*way) % USES.len()](specimen::open(format, &image)?, &specimen.image)
+    ACTIONS[usize::from(*action) % ACTIONS.len()](specimen::open(format, &image)?, &specimen.image)
 }
 
 pub fn detection_seeds() -> Vec<Vec<u8>> {
@@ -62,10 +63,12 @@ pub fn detect(input: &[u8]) -> Result<()> {
         show(&label.structure(&image));
         label.partitions.iter().for_each(|partition| require_printable(&partition.kind));
     }
-    formats::scan(&image, &Progress::default())?.iter().try_for_each(|found| tell(found, &image))
+    formats::scan(&image, &Progress::default())?
+        .iter()
+        .try_for_each(|found| open_detected(found, &image))
 }
 
-fn tell(found: &DetectedVolume, image: &Image) -> Result<()> {
+fn open_detected(found: &DetectedVolume, image: &Image) -> Result<()> {
     found.best.evidence.iter().for_each(|evidence| require_printable(evidence));
     let volume = found.open(image, Options::default())?.reader;
     volume.facts().iter().for_each(|(_, fact)| require_printable(fact));
@@ -117,7 +120,7 @@ fn read_files(open: OpenVolume, _: &Image) -> Result<()> {
     })
 }
 
-fn mend(open: OpenVolume, _: &Image) -> Result<()> {
+fn check_and_repair(open: OpenVolume, _: &Image) -> Result<()> {
     let progress = Progress::default();
     for finding in check(&*open.reader, &Unread::default(), &progress)?.findings {
         require_printable(&finding.message);
@@ -154,7 +157,7 @@ fn change_files(open: OpenVolume, _: &Image) -> Result<()> {
     Ok(())
 }
 
-fn revive(open: OpenVolume, _: &Image) -> Result<()> {
+fn undelete_files(open: OpenVolume, _: &Image) -> Result<()> {
     let deleted_files = undelete::candidates(&*open.reader, &Progress::default())?;
     require_printable(&undelete::listing(&deleted_files));
     for deleted_file in deleted_files.iter().take(3) {
@@ -163,7 +166,7 @@ fn revive(open: OpenVolume, _: &Image) -> Result<()> {
     Ok(())
 }
 
-/// The editor gets to damage this way: by reopening a volume that was sound.
+/// The editor gets to damage this action: by reopening a volume that was sound.
 fn compare(open: OpenVolume, sound: &Image) -> Result<()> {
     let mut old = DiskState::new(sound.clone(), Vec::new());
     old.insert_volume(specimen::open(open.geometry().format, sound)?);

@@ -2,6 +2,7 @@
 
 use super::{Bits, ByteOrder, FieldKind, Link, Node, Number, Value};
 
+/// How a format names and orders the bits of an allocation bitmap.
 pub struct Bitmap {
     pub name: &'static str,
     pub doc: &'static str,
@@ -14,7 +15,7 @@ pub struct Bitmap {
 }
 
 impl Bitmap {
-    /// `item` gives, for the nth bit of `bytes`, the number of what it stands for and the way there.
+    /// `item` gives, for the nth bit of `bytes`, the number of its block or inode, and a link.
     pub fn describe(&self, bytes: &[u8], offset: u64, item: impl Fn(u64) -> (u64, Link)) -> Node {
         let mut map = Node::group(self.name, self.doc, offset);
         for (index, &byte) in bytes.iter().enumerate() {

@@ -6,6 +6,7 @@ use binrw::{BinResult, Endian};
 
 use super::{ByteOrder, FieldDef, Node};
 
+/// A type that can be a field of a layout.
 pub trait Field: Sized {
     /// Bytes on disk. For a counted field, and a layout that ends in one, the fixed part only.
     const SIZE: usize;

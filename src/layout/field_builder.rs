@@ -2,7 +2,7 @@
 
 use super::{ByteOrder, Checksum, ChecksumRule, Field, FieldKind, Layout, Link, Node, Value};
 
-/// A field on its way into its parent's description.
+/// Adjusts a field's description, and then adds it to its parent's.
 pub struct FieldBuilder<'a> {
     parent: &'a mut Node,
     /// The parent's bytes.

@@ -4,8 +4,9 @@ use super::{Bits, Link, ModeTypes};
 use crate::support::dates::format_date;
 use crate::support::numbers::human_size;
 
-pub type Names = &'static [(u64, &'static str)];
+pub type NamedValues = &'static [(u64, &'static str)];
 
+/// What a number stands for, which decides how it is shown, parsed and followed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum FieldKind {
     Number,
@@ -28,11 +29,11 @@ pub enum FieldKind {
         minor_bits: u32,
     },
     /// Masks, any number of which may be set.
-    Flags(Names),
+    Flags(NamedValues),
     /// One of these values.
-    Choice(Names),
+    Choice(NamedValues),
     /// As `Choice`, but shown in hex.
-    Magic(Names),
+    Magic(NamedValues),
 }
 
 impl FieldKind {
@@ -58,7 +59,7 @@ impl FieldKind {
         }
     }
 
-    /// What the number says. Empty if it speaks for itself.
+    /// What the number says. Empty if there is nothing to add.
     pub fn text(self, raw: u64) -> String {
         match self {
             Self::Bytes if raw >= 1024 => format!("bytes, {}", human_size(raw)),
@@ -87,7 +88,7 @@ impl FieldKind {
     }
 
     /// The names that can be typed for it.
-    pub fn names(self) -> Names {
+    pub fn names(self) -> NamedValues {
         match self {
             Self::Flags(names) | Self::Choice(names) | Self::Magic(names) => names,
             _ => &[],
@@ -95,7 +96,7 @@ impl FieldKind {
     }
 }
 
-fn flags_text(raw: u64, names: Names) -> String {
+fn flags_text(raw: u64, names: NamedValues) -> String {
     let set = names.iter().filter(|(mask, _)| raw & mask == *mask);
     let unknown = set.clone().fold(raw, |left, (mask, _)| left & !mask);
     let mut parts: Vec<String> = set.map(|(_, name)| (*name).to_owned()).collect();

@@ -7,36 +7,34 @@ use crate::support::numbers::parse_number;
 use crate::support::{Result, did_you_mean_or, escape_line, fail};
 
 impl Node {
-    /// The field at the end of `field path`, or as far along it as there are fields.
-    pub fn along(&self, field_path: &[usize]) -> &Self {
-        let next = field_path
-            .split_first()
-            .and_then(|(&index, rest)| Some((self.children.get(index)?, rest)));
-        next.map_or(self, |(child, rest)| child.along(rest))
+    /// The field at the end of `path`, or as far along it as there are fields.
+    pub fn along(&self, path: &[usize]) -> &Self {
+        let [index, rest @ ..] = path else { return self };
+        self.children.get(*index).map_or(self, |child| child.along(rest))
     }
 
     /// The field path to the innermost field that holds the byte at `offset`.
     pub fn field_path_to(&self, offset: u64) -> Vec<usize> {
-        let mut field_path = Vec::new();
+        let mut path = Vec::new();
         let mut node = self;
         while let Some(index) = node.children.iter().position(|child| child.holds(offset)) {
-            field_path.push(index);
+            path.push(index);
             node = &node.children[index];
         }
-        field_path
+        path
     }
 
-    /// A group holds only what its children do, as another's may lie in its gaps.
+    /// A group holds only its children's bytes, as another group's fields may lie in its gaps.
     fn holds(&self, offset: u64) -> bool {
         let in_a_child = || self.children.iter().any(|child| child.holds(offset));
         self.range().contains(&offset) && (self.children.is_empty() || in_a_child())
     }
 
-    /// The full name of the field at `field path`: `di_extents[0].ex_bn`.
-    pub fn name_along(&self, field_path: &[usize]) -> String {
+    /// The full name of the field at `path`: `di_extents[0].ex_bn`.
+    pub fn name_along(&self, path: &[usize]) -> String {
         let mut labels: Vec<String> = Vec::new();
         let mut parent = self;
-        for &index in field_path {
+        for &index in path {
             let Some(child) = parent.children.get(index) else { break };
             if parent.is_array() {
                 labels.pop();
@@ -52,54 +50,45 @@ impl Node {
         self.visit_from(&mut Vec::new(), visit);
     }
 
-    fn visit_from<'a>(
-        &'a self,
-        field_path: &mut Vec<usize>,
-        visit: &mut impl FnMut(&[usize], &'a Self),
-    ) {
+    fn visit_from<'a>(&'a self, path: &mut Vec<usize>, visit: &mut impl FnMut(&[usize], &'a Self)) {
         for (index, child) in self.children.iter().enumerate() {
-            field_path.push(index);
-            visit(field_path, child);
-            child.visit_from(field_path, visit);
-            field_path.pop();
+            path.push(index);
+            visit(path, child);
+            child.visit_from(path, visit);
+            path.pop();
         }
     }
 
     /// The field path to a named field. Outer parts of the name may be left out: `i_dotdot`.
     pub fn field_path_of(&self, name: &str) -> Result<Vec<usize>> {
-        let mut field_path = Vec::new();
+        let mut path = Vec::new();
         for part in name.trim().split('.') {
-            let parent = self.along(&field_path);
+            let parent = self.along(&path);
             let (bare, index) = split_index(part)?;
             let is_wanted = |node: &Self| node.name == bare && (node.index == index);
             match parent.nearest(&is_wanted) {
-                Some(further) => field_path.extend(further),
+                Some(further) => path.extend(further),
                 None => return Err(parent.no_such_field(bare, index)),
             }
         }
-        Ok(field_path)
+        Ok(path)
     }
 
     /// As [`Node::field_path_of`], for a name that a user typed. Where it could mean any element of an
     /// array, it means the one that `selected` leads into, and is never guessed.
     pub fn field_path_near(&self, selected: &[usize], name: &str) -> Result<Vec<usize>> {
         let first = self.field_path_of(name)?;
-        let is_spelled_out = |top: &Self, field_path: &[usize]| {
-            top.name_along(field_path).matches('[').count() <= name.matches('[').count()
+        let is_spelled_out = |top: &Self, path: &[usize]| {
+            top.name_along(path).matches('[').count() <= name.matches('[').count()
         };
         let within = |depth: usize| {
             let top = self.along(&selected[..depth]);
-            let field_path = top
-                .field_path_of(name)
-                .ok()
-                .filter(|field_path| is_spelled_out(top, field_path))?;
-            Some([&selected[..depth], &field_path].concat())
+            let path = top.field_path_of(name).ok().filter(|path| is_spelled_out(top, path))?;
+            Some([&selected[..depth], &path].concat())
         };
         (0..=selected.len()).find_map(within).ok_or_else(|| {
-            fail!(
-                "{name} is in every element of an array; say which, as in {}",
-                self.name_along(&first)
-            )
+            let example = self.name_along(&first);
+            fail!("{name} is in every element of an array; say which, as in {example}")
         })
     }
 
@@ -108,16 +97,16 @@ impl Node {
     }
 
     pub fn field_mut(&mut self, name: &str) -> Option<&mut Self> {
-        let field_path = self.field_path_of(name).ok()?;
-        field_path.into_iter().try_fold(self, |node, index| node.children.get_mut(index))
+        let path = self.field_path_of(name).ok()?;
+        path.into_iter().try_fold(self, |node, index| node.children.get_mut(index))
     }
 
     /// The shortest field path to a wanted field, and the first of those.
     fn nearest(&self, is_wanted: &impl Fn(&Self) -> bool) -> Option<Vec<usize>> {
         let mut best: Option<Vec<usize>> = None;
-        self.visit(&mut |field_path, node| {
-            if is_wanted(node) && best.as_ref().is_none_or(|best| field_path.len() < best.len()) {
-                best = Some(field_path.to_vec());
+        self.visit(&mut |path, node| {
+            if is_wanted(node) && best.as_ref().is_none_or(|best| path.len() < best.len()) {
+                best = Some(path.to_vec());
             }
         });
         best

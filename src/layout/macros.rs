@@ -139,7 +139,7 @@ macro_rules! numbers {
 ///     /// What the word is.
 ///     pub struct Header(u32; 4) {
 ///         /// Help, then the highest and the lowest bit.
-///         exponent: 26..22 = Meaning::Number,
+///         exponent: 26..22 = FieldKind::Number,
 ///     }
 /// }
 /// ```

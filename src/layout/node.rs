@@ -6,6 +6,7 @@ use super::{Bits, ByteOrder, FieldKind, until_nul};
 use crate::support::escape;
 use crate::support::numbers::{counted, spaced_hex};
 
+/// A decoded structure or field: its bytes in the image, its value, and its own fields.
 #[derive(Clone, Debug)]
 pub struct Node {
     pub name: &'static str,
@@ -27,6 +28,7 @@ pub struct Node {
     pub stale: bool,
 }
 
+/// What a [`Node`] holds.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     Group,
@@ -37,6 +39,7 @@ pub enum Value {
     Missing,
 }
 
+/// A stored number, with what it takes to show it and to store another.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Number {
     pub raw: u64,
@@ -57,6 +60,7 @@ impl Number {
     }
 }
 
+/// Where a field points.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Link {
     /// Counted from the start of the volume.
@@ -69,6 +73,7 @@ pub enum Link {
 /// Computes a checksum from the bytes that it covers. They may include the stored sum.
 pub type ChecksumRule = fn(&[u8], ByteOrder) -> u64;
 
+/// What a checksum field covers, and what it should hold.
 #[derive(Clone, Debug)]
 pub struct Checksum {
     pub rule: ChecksumRule,
@@ -199,7 +204,7 @@ impl Node {
 
     /// What the value means, in words. May be empty.
     pub fn meaning_text(&self) -> String {
-        let kind = match (&self.value, &self.checksum) {
+        let meaning = match (&self.value, &self.checksum) {
             (Value::Missing, _) => return "missing: past the end of the image".to_owned(),
             (Value::Number(number), Some(sum)) if sum.computed != number.raw => {
                 format!("wrong: computed {}", number.kind.raw_text(sum.computed, number.bits))
@@ -209,10 +214,10 @@ impl Node {
             (Value::Group, _) if self.note.is_empty() => self.summary(),
             _ => String::new(),
         };
-        match (kind.is_empty(), self.note.is_empty()) {
-            (false, false) => format!("{kind}, {}", self.note),
+        match (meaning.is_empty(), self.note.is_empty()) {
+            (false, false) => format!("{meaning}, {}", self.note),
             (true, _) => self.note.clone(),
-            (_, true) => kind,
+            (_, true) => meaning,
         }
     }
 
@@ -221,7 +226,7 @@ impl Node {
         format!("{}  {}", self.brief_text(), self.meaning_text()).trim().to_owned()
     }
 
-    /// This field as it would be if it held `bytes`, without what was said of its present value.
+    /// This field as it would be if it held `bytes`. Its note, link and checksum are dropped.
     pub fn holding(&self, bytes: &[u8]) -> Self {
         let value = match &self.value {
             _ if bytes.len() < self.size => Value::Missing,

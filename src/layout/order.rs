@@ -1,5 +1,6 @@
 //! Byte orders. binrw's own `Endian` has no room for the PDP-11's.
 
+/// The order in which a number's bytes are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ByteOrder {
     Little,

@@ -15,14 +15,14 @@ pub enum ParsedValue {
 
 impl Node {
     pub fn parse(&self, text: &str) -> Result<ParsedValue> {
-        let typed = match &self.value {
+        let parsed = match &self.value {
             Value::Number(number) => parse_for(number, text.trim()).map(ParsedValue::Number),
             Value::Text(_) => Ok(ParsedValue::Bytes(unescape(text))),
             Value::Bytes(_) => parse_hex_bytes(text).map(ParsedValue::Bytes),
             Value::Missing => Err(fail!("it lies past the end of the image, which never grows")),
             Value::Group => Err(self.needs_a_part()),
         };
-        typed.map_err(|error| fail!("{}: {error}", self.label()))
+        parsed.map_err(|error| fail!("{}: {error}", self.label()))
     }
 
     /// The error for a group that was asked for one value.

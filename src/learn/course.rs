@@ -12,15 +12,16 @@ use crate::volume::DiskState;
 const STALE_ANSWER: &str =
     "skipped, but the answer no longer fits this disk; learn --restart makes it anew";
 
+/// A student's way through one lesson.
 pub struct Course {
     lesson: Lesson,
     sound: DiskState,
-    /// How each step up to the present one found things. After the last comes the closing page.
-    outsets: Vec<(Image, Cursor)>,
+    /// The image and cursor at the start of each step so far. The closing page counts as a step.
+    checkpoints: Vec<(Image, Cursor)>,
     /// A student who runs ahead should still get to read the step.
-    was_done_at_outset: bool,
-    /// Whether the student's own doing led here.
-    was_earned: bool,
+    was_done_at_start: bool,
+    /// Whether the student solved the step before, rather than skipping it.
+    was_just_solved: bool,
     /// Which hint shows in place of the text.
     hint: Option<usize>,
     /// Why progress is not being remembered, until the student has been told.
@@ -29,6 +30,7 @@ pub struct Course {
     jumps_seen: u64,
 }
 
+/// Whether a lesson that was begun earlier goes on or starts again.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Resume {
     WhereLeft,
@@ -46,7 +48,7 @@ pub enum Prospect {
 impl Course {
     /// Makes the lesson's disk. To resume, it does the earlier tasks by their answers.
     pub fn start(lesson: Lesson, resume: Resume) -> Result<(Self, Editor)> {
-        let (mut editor, sound) = lesson.plan.build()?;
+        let (mut editor, sound) = lesson.disk.build()?;
         let reached = match Record::load().unwrap_or_default().standing(&lesson.name) {
             Standing::Reached(step) if resume == Resume::WhereLeft => step,
             _ => 1,
@@ -54,9 +56,9 @@ impl Course {
         let mut course = Self {
             lesson,
             sound,
-            outsets: Vec::new(),
-            was_done_at_outset: false,
-            was_earned: false,
+            checkpoints: Vec::new(),
+            was_done_at_start: false,
+            was_just_solved: false,
             hint: None,
             trouble: None,
             is_remembered: false,
@@ -77,7 +79,7 @@ impl Course {
 
     /// The present step, counted from 1.
     pub fn number(&self) -> usize {
-        self.outsets.len()
+        self.checkpoints.len()
     }
 
     fn step(&self) -> Option<&Step> {
@@ -87,7 +89,7 @@ impl Course {
     pub fn prospect(&self) -> Prospect {
         match self.step() {
             None => Prospect::End,
-            Some(step) if step.task.is_empty() || self.was_done_at_outset => Prospect::Reading,
+            Some(step) if step.task.is_empty() || self.was_done_at_start => Prospect::Reading,
             Some(_) => Prospect::Task,
         }
     }
@@ -99,11 +101,8 @@ impl Course {
     /// `The superblock, 2 of 6`
     pub fn heading(&self) -> String {
         let (title, count) = (&self.lesson.title, self.lesson.steps.len());
-        let praise = if self.was_earned {
-            format!("Step {} done! ", self.number() - 1)
-        } else {
-            String::new()
-        };
+        let praise = self.was_just_solved.then(|| format!("Step {} done! ", self.number() - 1));
+        let praise = praise.unwrap_or_default();
         match self.step() {
             Some(_) => format!("{praise}{title}, {} of {count}", self.number()),
             None => format!("{praise}{title}"),
@@ -114,10 +113,9 @@ impl Course {
     pub fn page(&self, next_key: &str) -> (String, String) {
         let Some(step) = self.step() else {
             let onward = match self.following() {
-                Some(lesson) => format!(
-                    "Press {next_key} for the next lesson, \"{}\", or q to quit.",
-                    lesson.title
-                ),
+                Some(Lesson { title, .. }) => {
+                    format!("Press {next_key} for the next lesson, \"{title}\", or q to quit.")
+                }
                 None => "Press q to quit.".to_owned(),
             };
             let text = "You have finished this lesson. The disk is yours to play with. \
@@ -144,15 +142,16 @@ impl Course {
         Ok(())
     }
 
-    /// Goes on if the task is done. A cursor that has not settled counts for nothing.
-    pub fn watch(&mut self, editor: &mut Editor, has_settled: bool) -> Result<()> {
+    /// Goes on if the task is done. A cursor that is only passing by does not count.
+    pub fn watch(&mut self, editor: &mut Editor, is_cursor_still: bool) -> Result<()> {
         let Some(step) = self.step().filter(|_| self.prospect() == Prospect::Task) else {
             return Ok(());
         };
-        let can_judge = has_settled || !step.done.iter().any(|done| done.value.is_about_cursor());
+        let can_judge =
+            is_cursor_still || !step.done.iter().any(|done| done.value.is_about_cursor());
         if can_judge && step.is_done(editor, &self.sound) {
             self.advance(editor)?;
-            self.was_earned = true;
+            self.was_just_solved = true;
         }
         Ok(())
     }
@@ -162,7 +161,7 @@ impl Course {
         let is_open = self.prospect() == Prospect::Task;
         let mut message = String::new();
         if let Some(step) = self.step().filter(|step| is_open && !step.answer.is_empty()) {
-            self.restore_outset(editor)?;
+            self.restore_checkpoint(editor)?;
             message = match script::run(editor, &step.answer) {
                 Ok(()) => format!("skipped, by doing {}", step.answer_text()),
                 Err(_) => STALE_ANSWER.to_owned(),
@@ -173,8 +172,8 @@ impl Course {
 
     /// Goes to the step before, as it began. The first step begins again.
     pub fn go_back(&mut self, editor: &mut Editor) -> Result<()> {
-        self.outsets.truncate((self.number() - 1).max(1));
-        self.restore_outset(editor)?;
+        self.checkpoints.truncate((self.number() - 1).max(1));
+        self.restore_checkpoint(editor)?;
         self.arrive(editor);
         Ok(())
     }
@@ -188,8 +187,8 @@ impl Course {
         self.trouble.take()
     }
 
-    fn restore_outset(&self, editor: &mut Editor) -> Result<()> {
-        let Some((image, cursor)) = self.outsets.last().cloned() else { return Ok(()) };
+    fn restore_checkpoint(&self, editor: &mut Editor) -> Result<()> {
+        let Some((image, cursor)) = self.checkpoints.last().cloned() else { return Ok(()) };
         editor.commit(&format!("return to the start of step {}", self.number()), image)?;
         editor.jump(cursor);
         editor.resolve_owner()
@@ -198,14 +197,14 @@ impl Course {
     fn advance(&mut self, editor: &mut Editor) -> Result<()> {
         let next = self.lesson.steps.get(self.number());
         let started = next.map_or(Ok(()), |step| script::run(editor, &step.start));
-        self.outsets.push((editor.image().clone(), editor.cursor().clone()));
+        self.checkpoints.push((editor.image().clone(), editor.cursor().clone()));
         self.arrive(editor);
         started
     }
 
     fn arrive(&mut self, editor: &Editor) {
-        self.was_done_at_outset = self.step().is_some_and(|step| step.is_done(editor, &self.sound));
-        (self.hint, self.was_earned) = (None, false);
+        self.was_done_at_start = self.step().is_some_and(|step| step.is_done(editor, &self.sound));
+        (self.hint, self.was_just_solved) = (None, false);
         self.remember();
     }
 

@@ -15,22 +15,23 @@ use crate::volume::{DiskState, Format};
 /// The disk is held in memory, and checked after each edit.
 const MAX_BYTES: u64 = 64 << 20;
 
+/// What a lesson's `volume:`, `make:` and `break:` lines ask for.
 #[derive(Default)]
-pub struct Plan {
+pub struct DiskSpec {
     /// They lie one after the other.
-    pub volumes: Vec<Numbered<Blank>>,
+    pub volumes: Vec<Numbered<VolumeSpec>>,
     /// Every volume gets the same files.
     pub files: Vec<Numbered<String>>,
     pub faults: Vec<Numbered<String>>,
 }
 
 /// A volume, before the lesson's own files are put in it.
-pub enum Blank {
+pub enum VolumeSpec {
     Sample,
     New(&'static Format, MkfsOptions),
 }
 
-impl Blank {
+impl VolumeSpec {
     /// `sample`, or `FORMAT SIZE [NAME=VALUE...]`.
     pub fn parse(text: &str) -> Result<Self> {
         let words: Vec<&str> = text.split_whitespace().collect();
@@ -70,12 +71,12 @@ pub fn require_modest(size: u64) -> Result<u64> {
     Ok(size)
 }
 
-impl Plan {
+impl DiskSpec {
     /// An editor on the disk as the student gets it, and the disk as it was before its faults.
     pub fn build(&self) -> Result<(Editor, DiskState)> {
         let (mut bytes, mut starts) = (Vec::new(), Vec::new());
         for volume in &self.volumes {
-            let writer = volume.then(Blank::writer)?;
+            let writer = volume.then(VolumeSpec::writer)?;
             starts.push((writer.volume().geometry().format, bytes.len() as u64));
             let mut maker = Maker::new(writer);
             self.files.iter().try_for_each(|line| line.then(|text| maker.run(text)))?;

@@ -3,24 +3,27 @@
 use std::path::Path;
 
 use super::condition::Condition;
-use super::disk::{self, Plan};
+use super::disk::{self, DiskSpec};
 use super::script;
-use crate::support::{Error, Result, did_you_mean, escape_line, escape_path, fail, text_file};
+use crate::support::{Error, Result, did_you_mean_or, escape_line, escape_path, fail, text_file};
 
 const LESSON_KEYS: [&str; 4] = ["title", "volume", "make", "break"];
 const STEP_KEYS: [&str; 7] = ["step", "start", "task", "hint", "done", "answer", "keys"];
-/// What the strip can show of one step at 80x24, while the panes still show something.
+/// The most rows that a step may take at 80x24, leaving some for the panes.
 const MAX_ROWS: usize = 10;
 const COLUMNS: usize = 78;
 
+/// A parsed lesson file: a disk to make, and the steps to take on it.
+#[derive(Default)]
 pub struct Lesson {
     /// What progress is remembered under.
     pub name: String,
     pub title: String,
-    pub(super) plan: Plan,
+    pub(super) disk: DiskSpec,
     pub steps: Vec<Step>,
 }
 
+/// One page of a lesson, and its task if it has one.
 #[derive(Default)]
 pub struct Step {
     pub(super) line: usize,
@@ -37,7 +40,7 @@ pub struct Step {
     pub keys: String,
 }
 
-/// Something that a line of the file says.
+/// A value, with the number of the line that it was read from.
 #[derive(Clone)]
 pub(super) struct Numbered<T> {
     pub line: usize,
@@ -57,8 +60,7 @@ pub(super) fn mistake(line: usize, what: impl std::fmt::Display) -> Error {
 
 /// For a word that is not `known`: the one that was meant, or else all of them.
 pub(super) fn advice(typed: &str, known: &[&str]) -> String {
-    let near = did_you_mean(typed, known);
-    if near.is_empty() { format!("; the choices are {}", known.join(", ")) } else { near }
+    did_you_mean_or(typed, known, &format!("the choices are {}", known.join(", ")))
 }
 
 /// A key, with its own line and those that continue it.
@@ -85,10 +87,8 @@ impl Paragraph {
 
     fn fill(&self, slot: &mut String) -> Result<()> {
         if !slot.is_empty() {
-            return Err(mistake(
-                self.line,
-                format!("{}: is given twice; to go on, indent the line", self.key),
-            ));
+            let problem = format!("{}: is given twice; to go on, indent the line", self.key);
+            return Err(mistake(self.line, problem));
         }
         *slot = self.prose();
         Ok(())
@@ -120,11 +120,8 @@ fn split_key(line: &str) -> Result<(String, &str)> {
         split.ok_or(fail!("write it as key: value, or indent it to continue the line above"))?;
     let (key, known) = (key.trim_end().to_lowercase(), [&LESSON_KEYS[..], &STEP_KEYS].concat());
     if !known.contains(&key.as_str()) {
-        return Err(fail!(
-            "there is no key {}{}",
-            escape_line(key.as_bytes()),
-            advice(&key, &known)
-        ));
+        let shown = escape_line(key.as_bytes());
+        return Err(fail!("there is no key {shown}{}", advice(&key, &known)));
     }
     Ok((key, value.trim()))
 }
@@ -141,28 +138,16 @@ impl Lesson {
     }
 
     pub(super) fn parse(name: &str, text: &str) -> Result<Self> {
-        let mut lesson = Self {
-            name: name.to_owned(),
-            title: String::new(),
-            plan: Plan::default(),
-            steps: Vec::new(),
-        };
+        let mut lesson = Self { name: name.to_owned(), ..Self::default() };
         paragraphs(text)?.iter().try_for_each(|paragraph| lesson.take(paragraph))?;
         let Some(first) = lesson.steps.first() else {
-            return Err(mistake(
-                text.lines().count().max(1),
-                "the lesson ends with no step; add a step: line",
-            ));
+            let last_line = text.lines().count().max(1);
+            return Err(mistake(last_line, "the lesson ends with no step; add a step: line"));
         };
-        for (key, is_missing) in
-            [("title", lesson.title.is_empty()), ("volume", lesson.plan.volumes.is_empty())]
-        {
-            if is_missing {
-                return Err(mistake(
-                    first.line,
-                    format!("a {key}: line must come before the first step"),
-                ));
-            }
+        if lesson.title.is_empty() || lesson.disk.volumes.is_empty() {
+            let key = if lesson.title.is_empty() { "title" } else { "volume" };
+            let problem = format!("a {key}: line must come before the first step");
+            return Err(mistake(first.line, problem));
         }
         lesson.steps.iter().try_for_each(Step::require_whole)?;
         Ok(lesson)
@@ -180,9 +165,9 @@ impl Lesson {
                 ..Step::default()
             }),
             ("title", None) => paragraph.fill(&mut self.title)?,
-            ("volume", None) => self.plan.volumes.extend(paragraph.each(disk::Blank::parse)?),
-            ("make", None) => self.plan.files.extend(paragraph.each(|line| Ok(line.to_owned()))?),
-            ("break", None) => self.plan.faults.extend(paragraph.each(script::admit)?),
+            ("volume", None) => self.disk.volumes.extend(paragraph.each(disk::VolumeSpec::parse)?),
+            ("make", None) => self.disk.files.extend(paragraph.each(|line| Ok(line.to_owned()))?),
+            ("break", None) => self.disk.faults.extend(paragraph.each(script::admit)?),
             (_, None) => return refuse("belongs to a step; put a step: line before it"),
             ("start", Some(step)) => step.start.extend(paragraph.each(script::admit)?),
             ("task", Some(step)) => paragraph.fill(&mut step.task)?,

@@ -11,6 +11,7 @@ const FILE_NAME: &str = "lessons";
 const HEADING: &str = "dinode lessons ";
 const VERSION: u32 = 1;
 
+/// How far the student has come in one lesson.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Standing {
     Untouched,
@@ -19,7 +20,7 @@ pub enum Standing {
     Finished,
 }
 
-/// Lessons by name, with the one last worked on at the end.
+/// The student's progress in each lesson, with the one last worked on at the end.
 #[derive(Default)]
 pub struct Record(Vec<(String, Standing)>);
 
@@ -38,10 +39,8 @@ impl Record {
 
     /// A line that makes no sense costs only its own lesson's progress.
     pub(super) fn parse(text: &str) -> Result<Self> {
-        let version = text
-            .lines()
-            .next()
-            .and_then(|line| line.trim().strip_prefix(HEADING)?.parse::<u32>().ok());
+        let heading = text.lines().next().unwrap_or_default().trim();
+        let version = heading.strip_prefix(HEADING).and_then(|number| number.parse::<u32>().ok());
         if version.is_some_and(|version| version > VERSION) {
             return Err(fail!("a newer dinode wrote it; use that one, or remove the file"));
         }

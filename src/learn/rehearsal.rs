@@ -1,52 +1,37 @@
 //! Plays a lesson by its answers, to find its mistakes before a student does.
 
 use super::condition::Evidence;
-use super::lesson::{Lesson, Step, mistake};
+use super::lesson::{Lesson, mistake};
 use super::script;
-use crate::editor::Editor;
 use crate::support::Result;
-use crate::volume::DiskState;
 
 impl Lesson {
     /// Plays the lesson by its answers, as far as it has them, and fails at the first mistake.
     pub(super) fn rehearse(&self) -> Result<()> {
-        let (mut editor, sound) = self.plan.build()?;
+        let (mut editor, sound) = self.disk.build()?;
         for step in &self.steps {
             script::run(&mut editor, &step.start)?;
             if step.task.is_empty() {
                 continue;
             }
             if step.is_done(&editor, &sound) {
-                return Err(mistake(
-                    step.line,
-                    "this step's task is done before it begins; make done: stricter",
-                ));
+                let problem = "this step's task is done before it begins; make done: stricter";
+                return Err(mistake(step.line, problem));
             }
             script::run(&mut editor, &step.answer)?;
-            match step.first_unmet(&editor, &sound)? {
-                Some(_) if step.answer.is_empty() => break,
-                Some(line) => {
-                    return Err(mistake(
-                        line,
-                        "this is still not true after the step's answer; mend one or the other",
-                    ));
+            let (evidence, mut first_unmet) = (Evidence { editor: &editor, sound: &sound }, None);
+            for done in &step.done {
+                if !done.then(|test| test.holds(&evidence))? {
+                    first_unmet.get_or_insert(done.line);
                 }
-                None => {}
             }
+            let Some(line) = first_unmet else { continue };
+            if step.answer.is_empty() {
+                break;
+            }
+            let problem = "this is still not true after the step's answer; fix one or the other";
+            return Err(mistake(line, problem));
         }
         Ok(())
-    }
-}
-
-impl Step {
-    /// The line of the first test that fails.
-    fn first_unmet(&self, editor: &Editor, sound: &DiskState) -> Result<Option<usize>> {
-        let mut unmet = None;
-        for done in &self.done {
-            if !done.then(|test| test.holds(&Evidence { editor, sound }))? {
-                unmet = unmet.or(Some(done.line));
-            }
-        }
-        Ok(unmet)
     }
 }

@@ -45,18 +45,11 @@ pub(super) fn writer() -> Result<Box<dyn Writer>> {
     for path in ["/bin", "/dev", "/etc", "/tmp", "/usr"] {
         make_directory(writer, path.as_bytes())?;
     }
-    write_file(
-        writer,
-        b"/etc/passwd",
-        0,
-        b"root::0:1::/:\ndaemon:x:1:1::/:\nguest::7:1::/usr/guest:\n",
-    )?;
+    let passwd = b"root::0:1::/:\ndaemon:x:1:1::/:\nguest::7:1::/usr/guest:\n";
+    write_file(writer, b"/etc/passwd", 0, passwd)?;
     write_file(writer, b"/etc/motd", 0, b"Welcome to 1979.\n")?;
-    make(
-        writer,
-        b"/bin/test",
-        &Attributes { permissions: 0o755, ..Attributes::new(Kind::Regular, TIME) },
-    )?;
+    let program = Attributes { permissions: 0o755, ..Attributes::new(Kind::Regular, TIME) };
+    make(writer, b"/bin/test", &program)?;
     write_file(writer, b"/bin/test", 0, b": one inode, with the two names test and [\n")?;
     link(writer, b"/bin/test", b"/bin/[")?;
     let console =

@@ -4,6 +4,7 @@ use std::io;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// Any failure. Its kind decides the exit code, and whether a long job goes on.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("byte {offset} lies past the end of the image")]
@@ -43,6 +44,7 @@ fn reason(cause: &io::Error) -> String {
     text.split(" (os error").next().unwrap_or(&text).to_owned()
 }
 
+/// Turns an I/O error into an [`Error`] that says what was being done.
 pub trait IoContext<T> {
     /// Names what was being tried, as in "can't open disk.img".
     fn context(self, action: impl FnOnce() -> String) -> Result<T>;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::{Error, Result};
 
+/// Shared between a long piece of work, which reports to it, and whoever shows or cancels it.
 #[derive(Clone, Default)]
 pub struct Progress(Arc<Shared>);
 
@@ -43,7 +44,7 @@ impl Progress {
         if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
     }
 
-    /// Gives the watcher its turn, from work that can't be stopped here.
+    /// Calls the watcher if it is due. For work that can't be cancelled at this point.
     pub fn pulse(&self) {
         if let Some(Ok(mut watcher)) = self.0.watcher.as_ref().map(Mutex::try_lock)
             && watcher.last_call.elapsed() >= watcher.period

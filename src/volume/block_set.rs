@@ -7,9 +7,9 @@ use fixedbitset::FixedBitSet;
 use super::Volume;
 
 /// Blocks past the end of a short image are tracked only up to here: two megabytes of bits.
-const MAX_BLOCKS_ON_TRUST: u64 = 1 << 24;
+const MAX_BLOCKS_PAST_END: u64 = 1 << 24;
 
-/// Blocks outside the volume are never members.
+/// A bitmap of one volume's blocks. Blocks outside the volume are never members.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BlockSet(FixedBitSet);
 
@@ -17,7 +17,7 @@ impl BlockSet {
     pub fn empty_for(volume: &dyn Volume) -> Self {
         let geometry = volume.geometry();
         let in_image = geometry.block_at(volume.image().len()) + 1;
-        let tracked = geometry.blocks.min(in_image.max(MAX_BLOCKS_ON_TRUST));
+        let tracked = geometry.blocks.min(in_image.max(MAX_BLOCKS_PAST_END));
         Self(FixedBitSet::with_capacity(usize::try_from(tracked).unwrap_or(usize::MAX)))
     }
 
@@ -73,11 +73,11 @@ impl BlockSet {
 
     /// The members in order, with neighbours merged.
     pub fn ranges(&self) -> impl Iterator<Item = Range<u64>> {
-        let mut field_defs = self.0.ones().map(|block| block as u64).peekable();
+        let mut members = self.0.ones().map(|block| block as u64).peekable();
         std::iter::from_fn(move || {
-            let start = field_defs.next()?;
+            let start = members.next()?;
             let mut end = start + 1;
-            while field_defs.next_if_eq(&end).is_some() {
+            while members.next_if_eq(&end).is_some() {
                 end += 1;
             }
             Some(start..end)

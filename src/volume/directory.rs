@@ -4,6 +4,7 @@ use super::{Flow, Inode, Volume};
 use crate::layout::FieldLocation;
 use crate::support::{Error, Result};
 
+/// A directory entry of any format, borrowed from the block that is being read.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry<'a> {
     /// In a deleted entry, whatever number lingers: often 0.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::layout::ByteOrder;
 use crate::support::{Result, fail};
 
+/// A variant of a file system that can be named with `--format`.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Format {
     /// As typed after `--format`.
@@ -18,6 +19,7 @@ pub struct Format {
     pub verified: &'static str,
 }
 
+/// How a format links directories to their parents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Naming {
     /// Directories hold `.` and `..`.
@@ -28,7 +30,8 @@ pub enum Naming {
     Unknown,
 }
 
-/// Every range here is bounded by the image or by the format, never by a number on disk alone.
+/// A volume's place and sizes. Every range here is bounded by the image or by the format, never
+/// by a number on disk alone.
 #[derive(Clone, Debug)]
 pub struct Geometry {
     pub format: &'static Format,

@@ -4,6 +4,7 @@ use crate::image::Image;
 use crate::layout::{ByteOrder, FieldLocation, Layout, Node, ParsedValue, Record};
 use crate::support::{Result, fail};
 
+/// Reads and writes structures and numbers in an [`Image`], which itself knows only bytes.
 pub trait ImageExt {
     /// The fixed part of a structure. Fails if the image does not hold it.
     fn decode<T: Record>(&self, offset: u64, order: ByteOrder) -> Result<T>;

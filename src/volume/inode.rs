@@ -1,4 +1,4 @@
-//! What every format's inode comes down to.
+//! What the inodes of all formats have in common.
 
 use crate::layout::{FieldDef, FieldLocation, Layout, ModeTypes};
 
@@ -10,6 +10,7 @@ pub fn inode_label(number: u64) -> String {
     number.checked_sub(STRUCTURAL).map_or_else(|| number.to_string(), |own| format!("s{own}"))
 }
 
+/// The file type of an inode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Free,
@@ -70,6 +71,7 @@ impl Kind {
     }
 }
 
+/// Whether an inode is a user's file, or has a special use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Ordinary,
@@ -81,6 +83,7 @@ pub enum Role {
     StoredElsewhere,
 }
 
+/// An inode of any format, for generic code.
 #[derive(Clone, Debug)]
 pub struct Inode {
     pub number: u64,

@@ -7,6 +7,7 @@ use super::{
     WHOLE_FILE, walk_map,
 };
 
+/// What a byte of the image belongs to.
 #[derive(Clone, Debug, Default)]
 pub enum Owner {
     /// Part of a region of metadata, by its name.
@@ -26,6 +27,7 @@ pub enum Owner {
     NotKnownYet,
 }
 
+/// A byte's owner, and the structure that it is part of.
 #[derive(Clone, Debug)]
 pub struct ByteInfo {
     pub owner: Owner,
@@ -95,8 +97,8 @@ fn run_holding(
 ) -> Option<(Inode, Run)> {
     let inode = volume.inode(number).ok().filter(|inode| inode.kind != Kind::Free)?;
     let mut found = None;
-    let _ = walk_map(volume, &inode, window, |run, run_error| {
-        if run_error == Some(RunError::OutsideData) || !run.bytes().contains(&offset) {
+    let _ = walk_map(volume, &inode, window, |run, error| {
+        if error == Some(RunError::OutsideData) || !run.bytes().contains(&offset) {
             return Flow::Continue;
         }
         found = Some(*run);

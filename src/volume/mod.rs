@@ -58,7 +58,7 @@ use write::{BlockOwnership, Writer};
 
 /// One file system, as it stands in one state of an image.
 ///
-/// Opening reads only what the geometry needs. Nothing here judges: a bad value is passed on as
+/// Opening reads only what the geometry needs. Nothing here validates: a bad value is passed on as
 /// it is, and a read that can't go on gives what it has, then an error.
 pub trait Volume: Send + Sync {
     fn image(&self) -> &Image;
@@ -88,8 +88,8 @@ pub trait Volume: Send + Sync {
     /// The rows that the tree shows above the root directory.
     fn sections(&self) -> Vec<Section>;
 
-    /// The structure that holds this byte, for all metadata but what hangs from a user's file or
-    /// from a free list. Large tables come an inode or a block at a time.
+    /// The structure that holds this byte, for all metadata that is not part of a user's file or
+    /// of a free list. Large tables come an inode or a block at a time.
     fn structure_at(&self, offset: u64) -> Option<Structure>;
 
     /// The structure that holds this byte of a file's run: a directory block or an index block.
@@ -107,7 +107,8 @@ pub trait Volume: Send + Sync {
 
     /// Visits, in file order, the runs that hold or map any byte of `window`: each index before
     /// what it maps, which [`Flow::Skip`] leaves out. Holes are not visited; runs past the file's
-    /// size are, and so are out-of-range ones. Callers go through [`walk_map`], which guards against those.
+    /// size are, and so are those out of range. Callers go through [`walk_map`], which guards
+    /// against those.
     fn map(
         &self,
         inode: &Inode,
@@ -118,8 +119,8 @@ pub trait Volume: Send + Sync {
     /// Visits all the entries that can be read, with `.`, `..` and deleted names, in disk order.
     fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()>;
 
-    /// Visits at least the entries that the one listed at `offset` may be by now, after others
-    /// have been added or removed.
+    /// Visits the entries near `offset`: enough to find the one that was listed there, though
+    /// adding or removing others may have moved it.
     fn entries_near(
         &self,
         directory: &Inode,

@@ -45,20 +45,14 @@ pub fn collect_claims(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Cl
         if inode.kind == Kind::Free || inode.role == Role::Mirror {
             continue;
         }
-        // What a broken map did give is still this file's.
-        let _ = walk_map(volume, &inode, WHOLE_FILE, |run, run_error| {
+        // If the map breaks off, the runs before the break still count.
+        let _ = walk_map(volume, &inode, WHOLE_FILE, |run, error| {
             let blocks = run.blocks(geometry);
-            if blocks.is_empty() || run_error == Some(RunError::OutsideData) {
+            if blocks.is_empty() || error == Some(RunError::OutsideData) {
                 return Flow::Continue;
             }
-            let position = run.position;
-            let claim = Claim {
-                blocks,
-                inode: number,
-                position,
-                file_kind: inode.kind,
-                run_kind: run.kind,
-            };
+            let (position, file_kind, run_kind) = (run.position, inode.kind, run.kind);
+            let claim = Claim { blocks, inode: number, position, file_kind, run_kind };
             match claims.last_mut() {
                 Some(last) if last.is_continued_by(&claim, geometry.block_size) => {
                     last.blocks.end = claim.blocks.end
@@ -74,6 +68,7 @@ pub fn collect_claims(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Cl
     Ok(claims)
 }
 
+/// Maps blocks back to their files, and inodes back to their paths.
 pub struct OwnerMap {
     pub names: Names,
     pub claims: Vec<Claim>,

@@ -1,4 +1,4 @@
-//! Keeps a pass over many files in proportion to the image, though all may claim the same blocks.
+//! Bounds the work of a pass over many files, which on a damaged volume may all share blocks.
 
 use super::directory::sorted_entries;
 use super::{BlockSet, Entry, Flow, Inode, OwnedEntry, RunError, Volume, walk_map};
@@ -7,8 +7,8 @@ use crate::support::{Error, Result, fail};
 /// How many times the image's size a pass over files may read over again.
 const MAX_FILE_REPEATS: u64 = 2;
 
-/// A pass over directories gets far less, as it keeps a path for each few bytes: this fraction of
-/// the image, and so many blocks.
+/// Directories cost more memory to read, as each entry keeps a path. So they may repeat only this
+/// fraction of the image's blocks, plus this many.
 const DIRECTORY_FRACTION: u64 = 32;
 const MIN_DIRECTORY_REPEATS: u64 = 256;
 
@@ -18,7 +18,8 @@ enum Pass {
     Map,
 }
 
-/// A block's first reading is free, so a sound volume never runs short.
+/// Limits how often a pass rereads blocks. Reading a block for the first time costs nothing, so
+/// only a damaged volume can run out.
 pub struct ReadBudget<'a> {
     volume: &'a dyn Volume,
     seen: BlockSet,
@@ -39,12 +40,12 @@ impl<'a> ReadBudget<'a> {
         Self { volume, seen: BlockSet::empty_for(volume), repeats_left }
     }
 
-    /// Charges for data and indexes alike. Fails with the position that it can afford.
+    /// Charges for data and indexes alike. Fails with the position where the budget ran out.
     fn charge(&mut self, inode: &Inode, pass: Pass) -> Result<(), u64> {
         let geometry = self.volume.geometry();
         let image_end = geometry.block_at(self.volume.image().len()) + 1;
-        // Contents are read a window at a time, and an index that is repeated may be new to its
-        // window. So it costs all that it may map, up to a share of the most that a file can hold.
+        // Contents are read a window at a time, so a repeated index may be followed again in each
+        // window. It is charged for all that it may map, up to half of the image for one file.
         let (length, mut max_hidden) = match pass {
             Pass::Contents => (inode.size, image_end / 2),
             Pass::Map => (u64::MAX, 0),
@@ -52,14 +53,14 @@ impl<'a> ReadBudget<'a> {
         // Taking at most half of what is left keeps room for small files after large ones.
         let (reserve, mut outcome) = (self.repeats_left / 2, Ok(()));
         // A map that breaks off is reported by whoever reads the file.
-        let _ = walk_map(self.volume, inode, 0..length, |run, run_error| {
-            if run_error == Some(RunError::OutsideData) {
+        let _ = walk_map(self.volume, inode, 0..length, |run, error| {
+            if error == Some(RunError::OutsideData) {
                 return Flow::Continue;
             }
             let blocks = run.blocks(geometry);
             let blocks = blocks.start..blocks.end.min(image_end);
             let mut cost = self.seen.count(&blocks);
-            if run_error == Some(RunError::Repeated) {
+            if error == Some(RunError::Repeated) {
                 let mapped =
                     run.span.min(length.saturating_sub(run.position)) / geometry.block_size;
                 let hidden = mapped.min(max_hidden);

@@ -9,6 +9,7 @@ use crate::support::Result;
 
 pub const WHOLE_FILE: Range<u64> = 0..u64::MAX;
 
+/// What a visitor tells a walk to do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flow {
     Continue,
@@ -17,6 +18,7 @@ pub enum Flow {
     Stop,
 }
 
+/// What a [`Run`] holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunKind {
     Data,
@@ -95,7 +97,7 @@ impl Run {
     }
 }
 
-/// Why a run can't be taken at its word.
+/// What is wrong with a run's address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunError {
     OutsideData,
@@ -105,7 +107,7 @@ pub enum RunError {
     PastEnd,
 }
 
-/// [`Volume::map`], made safe: it never enters an index that is out-of-range or that it has been in.
+/// [`Volume::map`], made safe: it enters no index that is out of range or was entered before.
 pub fn walk_map(
     volume: &dyn Volume,
     inode: &Inode,
@@ -115,7 +117,7 @@ pub fn walk_map(
     let (geometry, image) = (volume.geometry(), volume.image());
     let mut indexes: Option<HashSet<u64>> = None;
     volume.map(inode, window, &mut |run| {
-        let run_error = if run.kind != RunKind::Inline && !geometry.is_data(&run.blocks(geometry)) {
+        let error = if run.kind != RunKind::Inline && !geometry.is_data(&run.blocks(geometry)) {
             Some(RunError::OutsideData)
         } else if run.kind == RunKind::Index && !indexes.get_or_insert_default().insert(run.offset)
         {
@@ -123,7 +125,7 @@ pub fn walk_map(
         } else {
             (!image.holds(run.offset, run.length)).then_some(RunError::PastEnd)
         };
-        match (visit(run, run_error), run_error) {
+        match (visit(run, error), error) {
             (Flow::Continue, Some(RunError::OutsideData | RunError::Repeated)) => Flow::Skip,
             (flow, _) => flow,
         }

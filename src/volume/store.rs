@@ -23,12 +23,12 @@ pub fn set_field(
     Ok(edited)
 }
 
-/// The volume's image with a number stored at `site`, and checksums to match.
+/// The volume's image with a number stored at `location`, and checksums to match.
 pub fn set_number(volume: &dyn Volume, location: FieldLocation, number: u64) -> Result<Image> {
     set_numbers(volume, &[location], number)
 }
 
-/// As [`set_number`], at each of these sites.
+/// As [`set_number`], at each of these locations.
 pub fn set_numbers(volume: &dyn Volume, locations: &[FieldLocation], number: u64) -> Result<Image> {
     let mut edited = volume.image().clone();
     for location in locations {

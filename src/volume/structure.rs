@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::inode_label;
 use crate::layout::Node;
 
+/// A decoded on-disk structure, with the title that it is shown under.
 #[derive(Clone, Debug)]
 pub struct Structure {
     /// `dinode 138`, `superblock`, `directory block`
@@ -25,6 +26,7 @@ impl Structure {
     }
 }
 
+/// What a [`Region`] is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RegionKind {
     /// Boot code, padding, and whatever else the file system never reads.
@@ -36,6 +38,7 @@ pub enum RegionKind {
     Log,
 }
 
+/// A fixed area of a volume that holds metadata.
 #[derive(Clone, Debug)]
 pub struct Region {
     /// `inode table`
@@ -52,6 +55,7 @@ pub struct Section {
     pub inside: SectionContents,
 }
 
+/// What a [`Section`] shows when it is opened.
 #[derive(Clone, Debug, PartialEq)]
 pub enum SectionContents {
     Nothing,

@@ -7,6 +7,7 @@ pub struct TraceStep {
     pub offset: u64,
 }
 
+/// Collects the steps of an explanation. When it is off, no text is built.
 pub struct Trace(Option<Vec<TraceStep>>);
 
 impl Trace {

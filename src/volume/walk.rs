@@ -22,6 +22,7 @@ pub fn require_shallow(depth: usize, path_length: usize) -> Result<()> {
     Ok(())
 }
 
+/// What [`walk_tree`] found at a path.
 pub enum Visit<'a> {
     Found(&'a Inode),
     /// An entry whose inode can't be read, or a directory that can't be listed whole.
@@ -42,7 +43,7 @@ pub fn walk_tree(
     let mut to_enter = Some(top.clone());
     loop {
         if let Some(directory) = to_enter.take() {
-            let (entries, trouble) = if let Err(error) = require_shallow(open.len(), path.len()) {
+            let (entries, error) = if let Err(error) = require_shallow(open.len(), path.len()) {
                 (Vec::new(), Some(error))
             } else if !entered.insert(directory.number) {
                 let number = directory.number;
@@ -52,8 +53,8 @@ pub fn walk_tree(
             } else {
                 read_budget.list(&directory)
             };
-            if let Some(trouble) = trouble {
-                visit(&path, Visit::Trouble(trouble))?;
+            if let Some(error) = error {
+                visit(&path, Visit::Trouble(error))?;
             }
             open.push((path.strip_suffix(b"/").unwrap_or(&path).len(), entries.into_iter()));
         }

@@ -23,4 +23,5 @@ mod support;
 mod teaching;
 mod terminal;
 mod v7;
+mod volumes;
 mod vxfs;

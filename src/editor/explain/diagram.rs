@@ -6,7 +6,7 @@ use crate::support::numbers::{counted, spaced_hex};
 
 /// More bytes of a text than this would not fit in a line.
 const MAX_CHARACTERS: usize = 16;
-const WIDEST_LINE: usize = 76;
+const MAX_LINE_LEN: usize = 76;
 
 /// Lines of plain ASCII, but for the field's own text. A group has none.
 pub fn diagram(image: &Image, name: &str, field: &Node) -> Vec<String> {
@@ -51,7 +51,7 @@ fn byte_order(bytes: &[u8], order: ByteOrder) -> Vec<String> {
 }
 
 /// A name for some bits of a word, and what they say.
-type Group = (Bits, String, String);
+type BitGroup = (Bits, String, String);
 
 fn bit_groups(field: &Node, number: &Number, word: u64) -> Vec<String> {
     let word_bits = 8 * field.size.min(8) as u32;
@@ -59,7 +59,7 @@ fn bit_groups(field: &Node, number: &Number, word: u64) -> Vec<String> {
         let bits = node.number().filter(|_| node.range() == field.range())?.bits;
         Some((bits, node.label(), node.raw_text()))
     };
-    let mut groups: Vec<Group> = match number.kind {
+    let mut groups: Vec<BitGroup> = match number.kind {
         _ if number.bits.width < word_bits => named(field).into_iter().collect(),
         FieldKind::Mode(types) => mode_groups(types, word),
         FieldKind::Flags(names) => flag_groups(names, word),
@@ -79,18 +79,15 @@ fn bit_groups(field: &Node, number: &Number, word: u64) -> Vec<String> {
     table(["bits", "", ""], columns)
 }
 
-fn mode_groups(types: &ModeTypes, mode: u64) -> Vec<Group> {
+fn mode_groups(types: &ModeTypes, mode: u64) -> Vec<BitGroup> {
     let shift = types.mask.trailing_zeros();
     let type_bits = Bits { shift, width: u64::BITS - types.mask.leading_zeros() - shift };
     let mut groups =
         vec![(type_bits, "type".to_owned(), types.name_of(mode).unwrap_or("none").to_owned())];
     for (shift, name) in [(11, "setuid"), (10, "setgid"), (9, "sticky")] {
         let bits = Bits { shift, width: 1 };
-        groups.push((
-            bits,
-            name.to_owned(),
-            if bits.of(mode) == 1 { "yes" } else { "no" }.to_owned(),
-        ));
+        let answer = if bits.of(mode) == 1 { "yes" } else { "no" };
+        groups.push((bits, name.to_owned(), answer.to_owned()));
     }
     for (shift, name) in [(6, "owner"), (3, "group"), (0, "others")] {
         let bits = Bits { shift, width: 3 };
@@ -100,7 +97,7 @@ fn mode_groups(types: &ModeTypes, mode: u64) -> Vec<Group> {
     groups
 }
 
-fn flag_groups(names: &[(u64, &str)], word: u64) -> Vec<Group> {
+fn flag_groups(names: &[(u64, &str)], word: u64) -> Vec<BitGroup> {
     let set = names.iter().filter(|(mask, _)| mask.is_power_of_two() && word & mask != 0);
     set.map(|(mask, name)| {
         (Bits { shift: mask.trailing_zeros(), width: 1 }, (*name).to_owned(), String::new())
@@ -109,7 +106,7 @@ fn flag_groups(names: &[(u64, &str)], word: u64) -> Vec<Group> {
 }
 
 /// Adds nameless groups for the bits between these, which go from the highest down.
-fn with_gaps(groups: Vec<Group>, word_bits: u32) -> Vec<Group> {
+fn with_gaps(groups: Vec<BitGroup>, word_bits: u32) -> Vec<BitGroup> {
     let gap = |shift: u32, end: u32| {
         (shift < end).then(|| (Bits { shift, width: end - shift }, String::new(), String::new()))
     };
@@ -132,10 +129,8 @@ fn characters(bytes: &[u8]) -> Vec<String> {
         };
         [format!("{byte:02x}"), letter]
     };
-    let mut lines = vec![format!(
-        "{} of text, one for each character. A NUL ends it early.",
-        counted(bytes.len(), "byte")
-    )];
+    let length = counted(bytes.len(), "byte");
+    let mut lines = vec![format!("{length} of text, one for each character. A NUL ends it early.")];
     lines.extend(table(["stored", "text"], bytes.iter().take(MAX_CHARACTERS).map(column)));
     lines
 }
@@ -148,7 +143,7 @@ fn table<const ROWS: usize>(
     let mut lines: Vec<String> = Vec::new();
     for column in columns {
         let width = column.iter().map(String::len).max().unwrap_or(0);
-        if lines.last().is_none_or(|line| line.len() + 2 + width > WIDEST_LINE) {
+        if lines.last().is_none_or(|line| line.len() + 2 + width > MAX_LINE_LEN) {
             lines.extend(headings.map(|heading| format!("  {heading:6}")));
         }
         for (line, cell) in lines.iter_mut().rev().zip(column.iter().rev()) {

@@ -1,11 +1,14 @@
 //! From a position in a file, through its indexes or extents, to the byte on the disk.
 
+use std::ops::Range;
+
 use crate::support::numbers::counted;
 use crate::volume::contents::{self, Location, MissingReason};
 use crate::volume::{
     Flow, Geometry, Inode, Owner, Run, RunError, RunKind, Trace, Volume, walk_map,
 };
 
+/// Where an explanation found a byte of a file, or why it found none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     /// In a data block, at this offset of the image.
@@ -26,39 +29,35 @@ pub enum Ending {
 /// A run, and what is wrong with it.
 type Hop = (Run, Option<RunError>);
 
-pub(super) fn tell_byte(
+pub(super) fn trace_byte(
     volume: &dyn Volume,
     inode: &Inode,
     byte: u64,
     trace: &mut Trace,
 ) -> Ending {
     let Some(piece) = contents::pieces(volume, inode, byte..byte.saturating_add(1)).pop() else {
-        let size = inode.location(inode.fields.size);
-        trace.step(size.offset, || {
-            format!(
-                "Byte {byte} is past the size: {size} is {}, and bytes count from 0.",
-                inode.size
-            )
+        let (field, size) = (inode.location(inode.fields.size), inode.size);
+        trace.step(field.offset, || {
+            format!("Byte {byte} is past the size: {field} is {size}, and bytes count from 0.")
         });
         return Ending::PastSize;
     };
-    let is_goal = |run: &Run, run_error: Option<RunError>| match piece.location {
+    let is_goal = |run: &Run, error: Option<RunError>| match piece.location {
         Location::Stored(offset) => {
             run.kind != RunKind::Index
                 && run.offset.checked_add(byte - run.position) == Some(offset)
         }
-        _ => run_error
-            .is_some_and(|run_error| run_error != RunError::PastEnd || run.kind != RunKind::Index),
+        _ => error.is_some_and(|error| error != RunError::PastEnd || run.kind != RunKind::Index),
     };
     let hops = hops_towards(volume, inode, byte, is_goal);
-    tell_hops(volume.geometry(), &hops, byte, trace);
+    trace_hops(volume.geometry(), &hops, byte, trace);
     let last = hops.last().map(|(run, _)| run);
     match (piece.location, last) {
-        (Location::Stored(offset), Some(run)) => tell_arrival(volume, run, byte, offset, trace),
-        (Location::Lost(loss), _) => {
+        (Location::Stored(offset), Some(run)) => trace_arrival(volume, run, byte, offset, trace),
+        (Location::Lost(reason), _) => {
             let offset = last.map_or(inode.offset, |run| run.pointer.offset);
-            trace.step(offset, || format!("So byte {byte} can't be read: it is {loss}."));
-            Ending::Lost(loss)
+            trace.step(offset, || format!("So byte {byte} can't be read: it is {reason}."));
+            Ending::Lost(reason)
         }
         _ => {
             trace.step(last.map_or(inode.offset, |run| run.offset), || {
@@ -70,11 +69,11 @@ pub(super) fn tell_byte(
     }
 }
 
-/// The way to the index that `owner` names, if it names one.
-pub(super) fn tell_index(volume: &dyn Volume, owner: &Owner, trace: &mut Trace) {
+/// If `owner` is an index block of a file, explains the way from the inode to it.
+pub(super) fn trace_index(volume: &dyn Volume, owner: &Owner, trace: &mut Trace) {
     if let Owner::File(inode, index) = owner {
         let hops = hops_towards(volume, inode, index.position, |run, _| run == index);
-        tell_hops(volume.geometry(), &hops, index.position, trace);
+        trace_hops(volume.geometry(), &hops, index.position, trace);
     }
 }
 
@@ -86,26 +85,26 @@ fn hops_towards(
     is_goal: impl Fn(&Run, Option<RunError>) -> bool,
 ) -> Vec<Hop> {
     let (window, mut hops) = (byte..byte.saturating_add(1), Vec::<Hop>::new());
-    // A walk that breaks off shows in the byte's whereabouts.
-    let _ = walk_map(volume, inode, window.clone(), |run, run_error| {
+    // If the walk breaks off, the caller reports the byte as unreadable.
+    let _ = walk_map(volume, inode, window.clone(), |run, error| {
         if !run.touches(&window) {
             return Flow::Continue;
         }
-        let has_arrived = is_goal(run, run_error);
+        let has_arrived = is_goal(run, error);
         if has_arrived || run.kind == RunKind::Index {
             hops.retain(|(above, _)| above.depth < run.depth);
-            hops.push((*run, run_error));
+            hops.push((*run, error));
         }
         if has_arrived { Flow::Stop } else { Flow::Continue }
     });
     hops
 }
 
-fn tell_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
+fn trace_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
     let mut base = 0;
-    for (run, run_error) in hops.iter().filter(|(run, _)| run.kind != RunKind::Inline) {
+    for (run, error) in hops.iter().filter(|(run, _)| run.kind != RunKind::Inline) {
         trace.step(run.pointer.offset, || {
-            let run_error = match run_error {
+            let warning = match error {
                 Some(RunError::OutsideData) => {
                     " That is a bad address: it is outside the data area."
                 }
@@ -113,7 +112,7 @@ fn tell_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
                 Some(RunError::PastEnd) => " The image ends before that does.",
                 None => "",
             };
-            format!("{} {}{run_error}", choice_text(run, base, byte), target_text(geometry, run))
+            format!("{} {}{warning}", choice_text(run, base, byte), target_text(geometry, run))
         });
         base = run.position;
     }
@@ -122,39 +121,33 @@ fn tell_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
 /// Why this pointer is the one, among those that map the file from `base` on.
 fn choice_text(run: &Run, base: u64, byte: u64) -> String {
     let (pointer, first, span) = (run.pointer, run.position, run.span);
-    let lookup = byte.saturating_sub(base) / span.max(1);
-    let is_by_division = base.saturating_add(lookup * span) == first
-        && pointer.to_string().ends_with(&format!("[{lookup}]"));
+    let slot = byte.saturating_sub(base) / span.max(1);
+    let is_by_division = base.saturating_add(slot * span) == first
+        && pointer.to_string().ends_with(&format!("[{slot}]"));
     if is_by_division {
         let dividend = difference(byte, base);
         return format!(
-            "Each address here maps {span} bytes, and {dividend} / {span} = {lookup}, so take {pointer}."
+            "Each address here maps {span} bytes, and {dividend} / {span} = {slot}, so take {pointer}."
         );
     }
+    let length = counted(span, "byte");
     match run.file_bytes().end {
         u64::MAX => format!("{pointer} maps the file from byte {first} on."),
-        end => format!(
-            "{pointer} maps {}, from {first} to {}, so take it.",
-            counted(span, "byte"),
-            end - 1
-        ),
+        end => format!("{pointer} maps {length}, from {first} to {}, so take it.", end - 1),
     }
 }
 
 fn target_text(geometry: &Geometry, run: &Run) -> String {
-    let blocks = run.blocks(geometry);
+    let Range { start, end } = run.blocks(geometry);
     let contents =
         if run.kind == RunKind::Index { "an index of more addresses" } else { "the data" };
-    match blocks.end - blocks.start {
-        ..=1 => format!("It points at block {}: {contents}.", blocks.start),
-        count => format!(
-            "It points at {count} blocks in a row, from block {}: {contents}.",
-            blocks.start
-        ),
+    match end - start {
+        ..=1 => format!("It points at block {start}: {contents}."),
+        count => format!("It points at {count} blocks in a row, from block {start}: {contents}."),
     }
 }
 
-fn tell_arrival(
+fn trace_arrival(
     volume: &dyn Volume,
     run: &Run,
     byte: u64,
@@ -177,7 +170,7 @@ fn tell_arrival(
     }
     let (within, first) = (offset - geometry.offset_of(block), geometry.block_at(run.offset));
     trace.step(offset, || {
-        let finding = if run.length > size {
+        let arithmetic = if run.length > size {
             let (dividend, skipped) = (difference(byte, run.position), block - first);
             format!("{dividend} / {size} = {skipped}, leaving {within}, and {first} + {skipped} = {block}. ")
         } else if run.position > 0 {
@@ -187,7 +180,7 @@ fn tell_arrival(
         };
         let start = if geometry.start > 0 { format!("{} + ", geometry.start) } else { String::new() };
         format!(
-            "{finding}So byte {byte} is byte {within} of block {block}, at {start}{block} x \
+            "{arithmetic}So byte {byte} is byte {within} of block {block}, at {start}{block} x \
              {size} + {within} = byte {offset} of the image.{value}"
         )
     });

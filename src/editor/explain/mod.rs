@@ -1,6 +1,6 @@
 //! The steps from the superblock to an inode, or to one byte of a file.
 //!
-//! Each step is told by the code that reads the volume, or is worked out from what that returns.
+//! Each step is written by the code that reads the volume, or is worked out from what that returns.
 
 mod diagram;
 mod mapping;
@@ -13,6 +13,7 @@ use crate::support::numbers::counted;
 use crate::support::{Result, escape};
 use crate::volume::{Inode, Naming, Trace, TraceStep, Volume, inode_label, resolve_path};
 
+/// How the system gets to an inode or a byte, step by step, for `explain`.
 pub struct Explanation {
     /// `byte 9000 of /usr/dict/words`
     pub subject: String,
@@ -28,28 +29,23 @@ impl Editor {
     pub fn explain(&self, byte: Option<u64>) -> Result<Explanation> {
         let (volume, offset, owner) = (self.volume()?, self.cursor.offset, &self.view.owner);
         let mut trace = Trace::on();
-        tell_superblock(&*volume, &mut trace);
+        trace_superblock(&*volume, &mut trace);
         if owner.inode().is_none() && byte.is_none() {
-            self.tell_other_byte(&*volume, &mut trace);
-            let subject = format!("byte {offset} of the image");
-            return Ok(Explanation {
-                subject,
-                steps: trace.into_steps(),
-                inode: None,
-                ending: None,
-            });
+            self.trace_other_byte(&*volume, &mut trace);
+            let (subject, steps) = (format!("byte {offset} of the image"), trace.into_steps());
+            return Ok(Explanation { subject, steps, inode: None, ending: None });
         }
         let inode = self.inode_at(&super::Place::Offset(offset))?;
         let path = self.path_leading_to(&*volume, &inode);
         if let Some(path) = &path {
-            tell_path(&*volume, path, &mut trace)?;
+            trace_path(&*volume, path, &mut trace)?;
         }
         volume.locate_inode(inode.number, &mut trace)?;
-        tell_inode(&inode, &mut trace);
+        trace_inode(&inode, &mut trace);
         let byte = byte.or(owner.file_position(offset));
-        let ending = byte.map(|byte| mapping::tell_byte(&*volume, &inode, byte, &mut trace));
+        let ending = byte.map(|byte| mapping::trace_byte(&*volume, &inode, byte, &mut trace));
         if byte.is_none() {
-            mapping::tell_index(&*volume, owner, &mut trace);
+            mapping::trace_index(&*volume, owner, &mut trace);
         }
         let file =
             path.map_or(format!("inode {}", inode_label(inode.number)), |path| escape(&path));
@@ -57,7 +53,7 @@ impl Editor {
         Ok(Explanation { subject, steps: trace.into_steps(), inode: Some(inode.number), ending })
     }
 
-    /// The name that the cursor came by, or any other. An edit may have made either stale.
+    /// The cursor's path to the file, or any other. Each is tried, as an edit may have broken it.
     fn path_leading_to(&self, volume: &dyn Volume, inode: &Inode) -> Option<Vec<u8>> {
         // Where the entries' form is unknown, paths are made up, and the system took no such steps.
         if volume.geometry().naming == Naming::Unknown {
@@ -70,7 +66,7 @@ impl Editor {
         })
     }
 
-    fn tell_other_byte(&self, volume: &dyn Volume, trace: &mut Trace) {
+    fn trace_other_byte(&self, volume: &dyn Volume, trace: &mut Trace) {
         let (geometry, offset) = (volume.geometry(), self.cursor.offset);
         trace.step(offset, || {
             let (owner, size) = (self.view.owner.describe(offset), geometry.block_size);
@@ -86,7 +82,7 @@ impl Editor {
     }
 }
 
-fn tell_superblock(volume: &dyn Volume, trace: &mut Trace) {
+fn trace_superblock(volume: &dyn Volume, trace: &mut Trace) {
     let geometry = volume.geometry();
     trace.step(geometry.superblock, || {
         let assumed = geometry.assumed.as_ref().map(|basis| format!(" That is assumed: {basis}."));
@@ -103,7 +99,7 @@ fn tell_superblock(volume: &dyn Volume, trace: &mut Trace) {
     });
 }
 
-fn tell_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Result<()> {
+fn trace_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Result<()> {
     let root = volume.geometry().root;
     let offset = volume.inode_offset(root)?;
     trace.step(offset, || {
@@ -112,13 +108,10 @@ fn tell_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Result<()> 
     resolve_path(volume, path, trace).map(drop)
 }
 
-fn tell_inode(inode: &Inode, trace: &mut Trace) {
+fn trace_inode(inode: &Inode, trace: &mut Trace) {
     let (mode, size) = (inode.location(inode.fields.mode), inode.location(inode.fields.size));
     trace.step(mode.offset, || {
-        format!(
-            "{mode} gives its type: {}. {size} gives its length: {}.",
-            inode.kind.name(),
-            counted(inode.size, "byte")
-        )
+        let (kind, length) = (inode.kind.name(), counted(inode.size, "byte"));
+        format!("{mode} gives its type: {kind}. {size} gives its length: {length}.")
     });
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 
 use super::Sink;
-use super::shape::{RECORD, Shape, cant_write};
+use super::sparse::{SparseFile, TAR_BLOCK, cant_write};
 use crate::support::{IoContext, Result};
 use crate::volume::contents::Gap;
 use crate::volume::{Inode, Kind};
@@ -25,7 +25,7 @@ impl<'a> Archive<'a> {
     }
 
     pub fn finish(mut self) -> io::Result<()> {
-        self.zeros(2 * RECORD)?;
+        self.zeros(2 * TAR_BLOCK)?;
         self.output.flush()
     }
 
@@ -34,7 +34,7 @@ impl<'a> Archive<'a> {
     }
 
     fn pad_after(&mut self, length: u64) -> io::Result<()> {
-        self.zeros(length.next_multiple_of(RECORD) - length)
+        self.zeros(length.next_multiple_of(TAR_BLOCK) - length)
     }
 
     /// Names go in byte for byte: the crate's setters would tidy a link's target.
@@ -58,19 +58,19 @@ impl<'a> Archive<'a> {
         self.output.write_all(header.as_bytes())
     }
 
-    fn start_file(&mut self, path: &[u8], shape: &Shape) -> io::Result<()> {
-        let is_sparse = shape.stored() < shape.size;
+    fn start_file(&mut self, path: &[u8], source: &SparseFile) -> io::Result<()> {
+        let is_sparse = source.stored() < source.size;
         let kind = if is_sparse { EntryType::GNUSparse } else { EntryType::Regular };
-        let mut header = header_for(shape.inode, kind);
-        header.set_size(shape.stored());
+        let mut header = header_for(source.inode, kind);
+        header.set_size(source.stored());
         let Some(gnu) = header.as_gnu_mut().filter(|_| is_sparse) else {
             return self.start(header, path, b"");
         };
         // An empty segment marks the end of a file that ends in a hole.
-        let ends_in_hole = shape.segments.last().is_none_or(|last| last.end < shape.size);
-        let closing = ends_in_hole.then_some(shape.size..shape.size);
-        let mut segments = shape.segments.iter().cloned().chain(closing).peekable();
-        gnu.set_real_size(shape.size);
+        let ends_in_hole = source.segments.last().is_none_or(|last| last.end < source.size);
+        let closing = ends_in_hole.then_some(source.size..source.size);
+        let mut segments = source.segments.iter().cloned().chain(closing).peekable();
+        gnu.set_real_size(source.size);
         fill_slots(&mut gnu.sparse, &mut segments);
         gnu.set_is_extended(segments.peek().is_some());
         self.start(header, path, b"")?;
@@ -85,9 +85,9 @@ impl<'a> Archive<'a> {
 }
 
 fn fill_slots(slots: &mut [GnuSparseHeader], segments: &mut impl Iterator<Item = Range<u64>>) {
-    for (lookup, segment) in slots.iter_mut().zip(segments) {
-        lookup.set_offset(segment.start);
-        lookup.set_length(segment.end - segment.start);
+    for (slot, segment) in slots.iter_mut().zip(segments) {
+        slot.set_offset(segment.start);
+        slot.set_length(segment.end - segment.start);
     }
 }
 
@@ -125,11 +125,11 @@ impl Sink for Archive<'_> {
         self.start(header, &[path, b"/"].concat(), b"").context(cant_write)
     }
 
-    fn file(&mut self, path: &[u8], shape: &Shape) -> Result<Vec<Gap>> {
-        self.start_file(path, shape).context(cant_write)?;
+    fn file(&mut self, path: &[u8], source: &SparseFile) -> Result<Vec<Gap>> {
+        self.start_file(path, source).context(cant_write)?;
         // The segments lie end to end here. `passed` is the length of those that are done with.
-        let (mut segments, mut passed, mut written) = (shape.segments.iter().peekable(), 0, 0);
-        let gaps = shape.read(|position, bytes| {
+        let (mut segments, mut passed, mut written) = (source.segments.iter().peekable(), 0, 0);
+        let gaps = source.read(|position, bytes| {
             while let Some(done) = segments.next_if(|segment| segment.end <= position) {
                 passed += done.end - done.start;
             }
@@ -139,7 +139,7 @@ impl Sink for Archive<'_> {
             written = start + bytes.len() as u64;
             self.output.write_all(bytes)
         })?;
-        let rest = shape.stored().next_multiple_of(RECORD).saturating_sub(written);
+        let rest = source.stored().next_multiple_of(TAR_BLOCK).saturating_sub(written);
         self.zeros(rest).context(cant_write)?;
         Ok(gaps)
     }

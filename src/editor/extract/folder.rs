@@ -12,13 +12,13 @@ use std::rc::Rc;
 use rustix::fs::{self as host, AtFlags, FileType, Gid, Mode, OFlags, RawMode, Stat, Uid};
 use rustix::io::Errno;
 
-use super::shape::{Shape, cant_write};
+use super::sparse::{SparseFile, cant_write};
 use super::{Remark, Settings, Sink};
 use crate::support::{IoContext, Result, escape, escape_path, fail};
 use crate::volume::contents::Gap;
 use crate::volume::{Inode, Kind};
 
-/// Keeping every level open could use up the descriptors.
+/// One folder in this many along a path stays open. Keeping all could use up the descriptors.
 const LEVELS_PER_WAYPOINT: usize = 16;
 const SET_IDS: u16 = 0o6000;
 const AS_FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
@@ -40,7 +40,8 @@ pub struct Folder<'a> {
     inputs: HashSet<Identity>,
     /// Where the host ignores case, a later name can lead to a file that was just written.
     written: HashSet<Identity>,
-    /// Modes and times come last, as filling a folder would change one and be barred by the other.
+    /// Folders get their modes and times last: filling one changes its time, and its mode may
+    /// forbid writing.
     unfinished: Vec<(Vec<u8>, Inode)>,
     sets_owners: bool,
 }
@@ -72,7 +73,7 @@ impl<'a> Folder<'a> {
         let mut remarks = Vec::new();
         while let Some((path, inode)) = self.unfinished.pop() {
             if let Err(cause) =
-                self.descend(&path).and_then(|folder| self.describe(&folder, &inode))
+                self.descend(&path).and_then(|folder| self.set_attributes(&folder, &inode))
             {
                 let reason = format!("its mode and times were not set: {}", cause.kind());
                 remarks.push(Remark { path: escape(&path), reason });
@@ -110,7 +111,7 @@ impl<'a> Folder<'a> {
         Ok((self.recent.1.clone(), name))
     }
 
-    /// Runs `make`, which must fail if the name is taken. By force, clears the name and tries again.
+    /// Runs `make`, which must fail if the name is taken. With `force`, replaces what is there.
     fn create<T>(
         &mut self,
         path: &[u8],
@@ -158,7 +159,7 @@ impl<'a> Folder<'a> {
     }
 
     /// Owners are set where the host allows it. They go first, as they clear the set-uid bit.
-    fn describe(&self, file: impl std::os::fd::AsFd, inode: &Inode) -> io::Result<()> {
+    fn set_attributes(&self, file: impl std::os::fd::AsFd, inode: &Inode) -> io::Result<()> {
         if let Some((user, group)) = self.owners(inode) {
             let _ = host::fchown(&file, user, group);
         }
@@ -171,7 +172,7 @@ impl<'a> Folder<'a> {
     }
 
     /// For what can't be opened. Not every host keeps a link's owner and times.
-    fn describe_by_name(&mut self, path: &[u8], inode: &Inode) -> Result<()> {
+    fn set_attributes_by_name(&mut self, path: &[u8], inode: &Inode) -> Result<()> {
         let (folder, name) = self.parent_and_name(path)?;
         if let Some((user, group)) = self.owners(inode) {
             let _ = host::chownat(&folder, name, user, group, AtFlags::SYMLINK_NOFOLLOW);
@@ -223,20 +224,21 @@ impl Sink for Folder<'_> {
         Ok(())
     }
 
-    fn file(&mut self, path: &[u8], shape: &Shape) -> Result<Vec<Gap>> {
+    fn file(&mut self, path: &[u8], source: &SparseFile) -> Result<Vec<Gap>> {
         let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
         let open = |folder: &OwnedFd, name: &[u8]| {
             host::openat(folder, name, flags, Mode::RUSR | Mode::WUSR)
         };
         let file = File::from(self.create(path, open)?);
-        let gaps = shape.write_to(&file)?;
-        self.describe(&file, shape.inode).context(|| "can't set its mode and times".to_owned())?;
+        let gaps = source.write_to(&file)?;
+        self.set_attributes(&file, source.inode)
+            .context(|| "can't set its mode and times".to_owned())?;
         Ok(gaps)
     }
 
     fn symlink(&mut self, path: &[u8], inode: &Inode, target: &[u8]) -> Result<()> {
         self.create(path, |folder, name| host::symlinkat(target, folder, name))?;
-        self.describe_by_name(path, inode)
+        self.set_attributes_by_name(path, inode)
     }
 
     fn hard_link(&mut self, path: &[u8], _: &Inode, earlier: &[u8]) -> Result<()> {
@@ -254,7 +256,7 @@ impl Sink for Folder<'_> {
         };
         if is_made {
             self.create(path, |folder, name| make_node(folder, name, inode))?;
-            self.describe_by_name(path, inode)?;
+            self.set_attributes_by_name(path, inode)?;
         }
         Ok(is_made)
     }

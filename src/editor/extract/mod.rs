@@ -1,10 +1,10 @@
 //! Copies files out of a volume, to a folder or a tar file, rescuing all that can be read.
 
 mod archive;
+mod extraction;
 mod folder;
 mod masked;
-mod rescue;
-mod shape;
+mod sparse;
 mod summary;
 
 use std::fs::File;
@@ -20,10 +20,11 @@ use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
 use crate::volume::{Inode, Volume};
 use archive::Archive;
+use extraction::Extraction;
 use folder::Folder;
-use rescue::Rescue;
-use shape::Shape;
+use sparse::SparseFile;
 
+/// Where [`extract`] writes, and what it may replace and keep.
 #[derive(Clone, Debug)]
 pub struct Settings {
     /// A tar file if its name ends in `.tar`, and else a folder.
@@ -43,14 +44,8 @@ pub struct Settings {
 impl Settings {
     pub fn new(document: &Document, destination: PathBuf, force: bool) -> Self {
         let inputs = document.path().into_iter().map(Path::to_owned).collect();
-        Self {
-            destination,
-            force,
-            set_ids: false,
-            devices: false,
-            inputs,
-            unread: Unread::default(),
-        }
+        let unread = Unread::default();
+        Self { destination, force, set_ids: false, devices: false, inputs, unread }
     }
 }
 
@@ -58,13 +53,13 @@ impl Settings {
 trait Sink {
     fn directory(&mut self, path: &[u8], inode: &Inode) -> Result<()>;
 
-    fn file(&mut self, path: &[u8], shape: &Shape) -> Result<Vec<Gap>>;
+    fn file(&mut self, path: &[u8], source: &SparseFile) -> Result<Vec<Gap>>;
 
     fn symlink(&mut self, path: &[u8], inode: &Inode, target: &[u8]) -> Result<()>;
 
     fn hard_link(&mut self, path: &[u8], inode: &Inode, earlier: &[u8]) -> Result<()>;
 
-    /// A device, a FIFO or a socket. False if such are left out.
+    /// A device, a FIFO or a socket. False if the sink leaves it out.
     fn special(&mut self, path: &[u8], inode: &Inode) -> Result<bool>;
 
     /// Whether there is no use in going on to the next file after this.
@@ -80,31 +75,30 @@ pub fn extract(
 ) -> Result<Summary> {
     let has_unread = !settings.unread.ranges().is_empty();
     let masked = has_unread.then(|| masked::without_unread(volume, &settings.unread));
-    let rescue = Rescue::plan(masked.as_deref().unwrap_or(volume), path, progress)?;
+    let extraction = Extraction::new(masked.as_deref().unwrap_or(volume), path, progress)?;
     let name = settings.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
     let compressed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
     if compressed.iter().any(|ending| name.ends_with(ending.as_bytes())) {
         return Err(usage!("extract does not compress; name a .tar file, and compress that"));
     }
     if name.ends_with(b".tar") {
-        return to_archive(rescue, settings);
+        return to_archive(extraction, settings);
     }
     let mut folder = Folder::open(settings)?;
-    let outcome = rescue.run(&mut folder);
+    let outcome = extraction.run(&mut folder);
     let remarks = folder.finish();
-    outcome.map(|mut summary| {
-        summary.notes.extend(remarks);
-        summary
-    })
+    let mut summary = outcome?;
+    summary.notes.extend(remarks);
+    Ok(summary)
 }
 
-fn to_archive(rescue: Rescue, settings: &Settings) -> Result<Summary> {
+fn to_archive(extraction: Extraction, settings: &Settings) -> Result<Summary> {
     let inputs: Vec<&Path> = settings.inputs.iter().map(PathBuf::as_path).collect();
     let file = NewFile::for_user(&settings.destination, settings.force, &inputs)?;
     let mut outcome = Ok(Summary::default());
     let written = file.write_with(|output| {
         let mut archive = Archive::new(output);
-        outcome = rescue.run(&mut archive);
+        outcome = extraction.run(&mut archive);
         if outcome.is_ok() { archive.finish() } else { Err(io::ErrorKind::Other.into()) }
     });
     let summary = outcome?;
@@ -120,9 +114,9 @@ impl Editor {
         if self.document().path().is_some_and(|image| host::is_same_file(image, host_file)) {
             return Err(fail!("{shown} is the image itself; choose another name"));
         }
-        let shape = Shape::of(&*volume, &inode, &Progress::default())?;
+        let source = SparseFile::of(&*volume, &inode, &Progress::default())?;
         let file = File::create(host_file).context(|| format!("can't write {shown}"))?;
-        match describe_gaps(&shape.write_to(&file)?) {
+        match describe_gaps(&source.write_to(&file)?) {
             Some(gaps) => Err(fail!("{gaps}; extract rescues the rest, and put replaces the file")),
             None => Ok(()),
         }

@@ -2,6 +2,7 @@
 
 use crate::support::numbers::{counted, human_size};
 
+/// What [`super::extract`] copied, and what it could not.
 #[derive(Clone, Debug, Default)]
 pub struct Summary {
     /// Names of anything but directories, partial files included.
@@ -18,7 +19,7 @@ pub struct Summary {
     pub notes: Vec<Remark>,
 }
 
-/// Both parts are escaped.
+/// Something to report about one file. Both parts are escaped.
 #[derive(Clone, Debug)]
 pub struct Remark {
     pub path: String,

@@ -24,18 +24,13 @@ pub struct Gap {
 
 /// Says in one clause what is missing from a file, if anything is.
 pub fn describe_gaps(gaps: &[Gap]) -> Option<String> {
-    let first = gaps.first()?;
+    let Gap { bytes, reason } = gaps.first()?;
     let more =
         if gaps.len() > 1 { format!(", and {} more parts", gaps.len() - 1) } else { String::new() };
-    Some(format!(
-        "bytes {} to {} are {}{more}",
-        first.bytes.start,
-        first.bytes.end - 1,
-        first.reason
-    ))
+    Some(format!("bytes {} to {} are {reason}{more}", bytes.start, bytes.end - 1))
 }
 
-/// What the file's map alone shows to be missing first. No data is read.
+/// The first gap that the file's map shows. No data is read.
 pub fn first_gap(volume: &dyn Volume, inode: &Inode) -> Result<Option<Gap>> {
     let mut gap = None;
     for_each_piece(volume, inode, |piece| {
@@ -87,7 +82,7 @@ pub fn read_stored(
 }
 
 /// Hands over the file in order, with zeros for holes and for what is lost. Returns what was lost.
-/// A lost end that was never on this volume is left off.
+/// A final gap is left off if the size is impossible, or if the data is stored elsewhere.
 pub fn read_filled(
     volume: &dyn Volume,
     inode: &Inode,

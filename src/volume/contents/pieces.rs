@@ -12,6 +12,7 @@ pub const MAX_FILE_BYTES: u64 = 16 << 30;
 /// How much of a file is mapped at a time, so that memory does not grow with its size.
 const WINDOW: u64 = 4 << 20;
 
+/// Why part of a file can't be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MissingReason {
     PastEnd,
@@ -33,6 +34,7 @@ impl fmt::Display for MissingReason {
     }
 }
 
+/// Where a [`Piece`] of a file is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Location {
     /// At this offset in the image.
@@ -41,6 +43,7 @@ pub enum Location {
     Lost(MissingReason),
 }
 
+/// Adjacent bytes of a file that lie together, or are missing for one reason.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Piece {
     pub position: u64,
@@ -57,20 +60,17 @@ impl Piece {
 /// Pieces in file order, which together cover all of `window` that lies within the file's size.
 pub fn pieces(volume: &dyn Volume, inode: &Inode, window: Range<u64>) -> Vec<Piece> {
     let end = window.end.min(inode.size);
-    let mut row = Row { pieces: Vec::new(), reached: window.start };
+    let mut list = PieceList { pieces: Vec::new(), reached: window.start };
     if inode.role == Role::StoredElsewhere {
-        row.extend_to(end, Location::Lost(MissingReason::StoredElsewhere));
-        return row.pieces;
+        list.extend_to(end, Location::Lost(MissingReason::StoredElsewhere));
+        return list.pieces;
     }
-    let believed_end = end.min(volume.geometry().max_file_size).min(MAX_FILE_BYTES);
+    let plausible_end = end.min(volume.geometry().max_file_size).min(MAX_FILE_BYTES);
     let (mut stored, mut doubtful) = (Vec::new(), Vec::new());
-    let walked = walk_map(volume, inode, window.start..believed_end, |run, run_error| {
-        let reason = run_error.map(|run_error| {
-            if run_error == RunError::PastEnd {
-                MissingReason::PastEnd
-            } else {
-                MissingReason::OutOfRange
-            }
+    let walked = walk_map(volume, inode, window.start..plausible_end, |run, error| {
+        let reason = error.map(|error| match error {
+            RunError::PastEnd => MissingReason::PastEnd,
+            _ => MissingReason::OutOfRange,
         });
         doubtful.extend(reason.map(|reason| (run.file_bytes(), reason)));
         if run.kind != RunKind::Index && reason != Some(MissingReason::OutOfRange) {
@@ -85,24 +85,21 @@ pub fn pieces(volume: &dyn Volume, inode: &Inode, window: Range<u64>) -> Vec<Pie
     stored.sort_by_key(|(bytes, _)| bytes.start);
     doubtful.sort_by_key(|(bytes, _)| std::cmp::Reverse(bytes.start));
     for (bytes, offset) in stored {
-        row.fill_gap_to(bytes.start.min(believed_end), &mut doubtful);
-        let overlap = row.reached.saturating_sub(bytes.start);
-        row.extend_to(
-            bytes.end.min(believed_end),
-            Location::Stored(offset.saturating_add(overlap)),
-        );
+        list.fill_gap_to(bytes.start.min(plausible_end), &mut doubtful);
+        let offset = offset.saturating_add(list.reached.saturating_sub(bytes.start));
+        list.extend_to(bytes.end.min(plausible_end), Location::Stored(offset));
     }
-    row.fill_gap_to(believed_end, &mut doubtful);
-    row.extend_to(end, Location::Lost(MissingReason::ImpossibleSize));
-    row.pieces
+    list.fill_gap_to(plausible_end, &mut doubtful);
+    list.extend_to(end, Location::Lost(MissingReason::ImpossibleSize));
+    list.pieces
 }
 
-struct Row {
+struct PieceList {
     pieces: Vec<Piece>,
     reached: u64,
 }
 
-impl Row {
+impl PieceList {
     fn extend_to(&mut self, end: u64, location: Location) {
         if end <= self.reached {
             return;
@@ -119,7 +116,7 @@ impl Row {
         self.reached = end;
     }
 
-    /// What no run holds is a hole, unless a flawed run may have. `doubtful` ends with its first.
+    /// Bytes in no run are a hole, unless a bad run maps them. `doubtful` is in reverse order.
     fn fill_gap_to(&mut self, end: u64, doubtful: &mut Vec<(Range<u64>, MissingReason)>) {
         while let Some((bytes, reason)) = doubtful.last().filter(|(bytes, _)| bytes.start < end) {
             self.extend_to(bytes.start, Location::Hole);

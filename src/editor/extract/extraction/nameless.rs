@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 
-use super::{Rescue, Sink};
+use super::{Extraction, Sink};
 use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::{Inode, Kind, ReadBudget, Role, Trace, resolve_path};
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
 
-impl Rescue<'_> {
+impl Extraction<'_> {
     pub(super) fn copy_nameless(&mut self, sink: &mut dyn Sink) -> Result<()> {
         let nameless = self.find_nameless()?;
         let Some(first) = nameless.first() else { return Ok(()) };
@@ -21,14 +21,8 @@ impl Rescue<'_> {
         let mut folder = LOST_AND_FOUND.to_vec();
         if !own.is_some_and(is_there) {
             folder = self.claim_name(b"", LOST_AND_FOUND, 0);
-            let made_up = Inode {
-                kind: Kind::Directory,
-                permissions: 0o755,
-                uid: 0,
-                gid: 0,
-                device: None,
-                ..first.clone()
-            };
+            let (kind, permissions) = (Kind::Directory, 0o755);
+            let made_up = Inode { kind, permissions, uid: 0, gid: 0, device: None, ..*first };
             let outcome = sink.directory(&folder, &made_up);
             if !self.tolerate(sink, &folder, outcome)? {
                 return Ok(());
@@ -60,11 +54,8 @@ impl Rescue<'_> {
             named.extend(read_budget.list(directory).0.iter().map(|entry| entry.inode));
         }
         if unreadable > 0 {
-            let reason = format!(
-                "{} could not be searched for nameless files",
-                counted(unreadable, "inode")
-            );
-            self.summary.notes.push(self.remark(b"", reason));
+            let inodes = counted(unreadable, "inode");
+            self.note(b"", format!("{inodes} could not be searched for nameless files"));
         }
         nameless
             .sort_by_key(|inode| (named.contains(&inode.number), inode.kind != Kind::Directory));

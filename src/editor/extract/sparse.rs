@@ -9,20 +9,21 @@ use crate::support::{IoContext, Progress, Result};
 use crate::volume::contents::{self, Gap, Location, MissingReason};
 use crate::volume::{Flow, Inode, Volume};
 
-/// A tar file can leave out only whole records.
-pub const RECORD: u64 = 512;
+/// A tar file can leave out only whole blocks.
+pub const TAR_BLOCK: u64 = 512;
 
-pub struct Shape<'a> {
+/// A file that is about to be copied, and the parts of it that hold data.
+pub struct SparseFile<'a> {
     volume: &'a dyn Volume,
     progress: Progress,
     pub inode: &'a Inode,
     /// The inode's size. Where that is impossible, the end of the last byte that is stored.
     pub size: u64,
-    /// What is stored, rounded out to records.
+    /// What is stored, rounded out to tar blocks.
     pub segments: Vec<Range<u64>>,
 }
 
-impl<'a> Shape<'a> {
+impl<'a> SparseFile<'a> {
     pub fn of(volume: &'a dyn Volume, inode: &'a Inode, progress: &Progress) -> Result<Self> {
         let (mut size, mut segments) = (inode.size, Vec::<Range<u64>>::new());
         contents::for_each_piece(volume, inode, |piece| {
@@ -31,8 +32,8 @@ impl<'a> Shape<'a> {
                 return Ok(Flow::Stop);
             }
             if let Location::Stored(_) = piece.location {
-                let start = piece.position / RECORD * RECORD;
-                let end = piece.end().next_multiple_of(RECORD).min(inode.size);
+                let start = piece.position / TAR_BLOCK * TAR_BLOCK;
+                let end = piece.end().next_multiple_of(TAR_BLOCK).min(inode.size);
                 match segments.last_mut() {
                     Some(last) if last.end >= start => last.end = end,
                     _ => segments.push(start..end),

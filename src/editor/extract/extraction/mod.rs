@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 
 use names::is_safe;
 
-use super::shape::Shape;
+use super::sparse::SparseFile;
 use super::{Remark, Sink, Summary};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result, escape, fail};
@@ -24,7 +24,8 @@ const NAME_WEIGHT: u64 = 32 << 10;
 /// How much of a file is read to see whether it starts as a directory does.
 const DOTS_WITHIN: u64 = 8192;
 
-pub struct Rescue<'a> {
+/// One run of `extract`: walks the tree below `top`, and hands each file to a [`Sink`].
+pub struct Extraction<'a> {
     volume: &'a dyn Volume,
     progress: &'a Progress,
     top: Option<Inode>,
@@ -33,19 +34,19 @@ pub struct Rescue<'a> {
     top_name: Vec<u8>,
     /// The inodes that the top leads to.
     reached: HashSet<u64>,
-    /// Where each inode went first.
+    /// The path of the first copy of each inode.
     copied: HashMap<u64, Vec<u8>>,
     /// The names given so far, in the folders that nameless inodes may add to.
     taken: HashMap<Vec<u8>, HashSet<Vec<u8>>>,
-    /// Apart, so that files that claim the same blocks can't cost a directory its names.
+    /// The budgets are separate, so that cross-linked files can't use up the directories' share.
     file_budget: ReadBudget<'a>,
     directory_budget: ReadBudget<'a>,
     recognition_budget: ReadBudget<'a>,
     summary: Summary,
 }
 
-impl<'a> Rescue<'a> {
-    pub fn plan(volume: &'a dyn Volume, path: &[u8], progress: &'a Progress) -> Result<Self> {
+impl<'a> Extraction<'a> {
+    pub fn new(volume: &'a dyn Volume, path: &[u8], progress: &'a Progress) -> Result<Self> {
         let (base, name) = split_path(path);
         let top = match name {
             b"" => volume.inode(volume.geometry().root).ok(),
@@ -90,7 +91,9 @@ impl<'a> Rescue<'a> {
         match top {
             Some(top) if !name.is_empty() => self.copy_as(sink, b"", &name, &top, 0)?,
             Some(top) if top.kind == Kind::Directory => self.copy_entries(sink, b"", &top, 0)?,
-            _ => self.complain(b"", "it is not a directory that can be read; check says why"),
+            _ => {
+                self.note_incomplete(b"", "it is not a directory that can be read; check says why")
+            }
         }
         if is_whole && name.is_empty() {
             self.copy_nameless(sink)?;
@@ -102,7 +105,11 @@ impl<'a> Rescue<'a> {
         Remark { path: escape(&join_path(&self.base, path)), reason: reason.to_string() }
     }
 
-    fn complain(&mut self, path: &[u8], reason: impl ToString) {
+    fn note(&mut self, path: &[u8], reason: impl ToString) {
+        self.summary.notes.push(self.remark(path, reason));
+    }
+
+    fn note_incomplete(&mut self, path: &[u8], reason: impl ToString) {
         self.summary.incomplete.push(self.remark(path, reason));
     }
 
@@ -114,16 +121,16 @@ impl<'a> Rescue<'a> {
         depth: usize,
     ) -> Result<()> {
         self.copied.insert(directory.number, path.to_vec());
-        let (mut entries, trouble) = self.directory_budget.list(directory);
-        if let Some(trouble) = trouble {
-            self.complain(path, trouble);
+        let (mut entries, error) = self.directory_budget.list(directory);
+        if let Some(error) = error {
+            self.note_incomplete(path, error);
         }
-        // A name that has to change must not push a sound one aside.
+        // Legal names go first, so that a renamed entry can't take one of them.
         entries.sort_by_key(|entry| !is_safe(&entry.name));
         for entry in entries {
             match self.volume.inode(entry.inode) {
                 Ok(inode) => self.copy_as(sink, path, &entry.name, &inode, depth)?,
-                Err(error) => self.complain(&within(path, &entry.name), error),
+                Err(error) => self.note_incomplete(&within(path, &entry.name), error),
             }
         }
         if depth > 1 {
@@ -153,7 +160,7 @@ impl<'a> Rescue<'a> {
         Ok(())
     }
 
-    /// A directory whose mode is damaged still gives itself away by its `.`.
+    /// A directory whose mode is damaged can still be recognised by its `.` entry.
     fn recognise(&mut self, path: &[u8], inode: Inode) -> Inode {
         let is_root = inode.number == self.volume.geometry().root;
         if inode.kind == Kind::Directory
@@ -166,9 +173,7 @@ impl<'a> Rescue<'a> {
         if self.recognition_budget.admit(&start).is_err() || !names_itself(self.volume, &start) {
             return inode;
         }
-        self.summary
-            .notes
-            .push(self.remark(path, "read as a directory, though its mode says otherwise"));
+        self.note(path, "read as a directory, though its mode says otherwise");
         directory
     }
 
@@ -180,7 +185,7 @@ impl<'a> Rescue<'a> {
             Error::Io { cause, .. } if sink.is_fatal(cause) => {
                 return Err(error.within(escape(path)));
             }
-            _ => self.complain(path, error),
+            _ => self.note_incomplete(path, error),
         }
         Ok(false)
     }
@@ -227,22 +232,22 @@ impl<'a> Rescue<'a> {
     fn copy_file(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
         let refusal = |why| fail!("not copied: {why}; cat prints it");
         self.file_budget.admit(inode).map_err(refusal)?;
-        let shape = Shape::of(self.volume, inode, self.progress)?;
+        let source = SparseFile::of(self.volume, inode, self.progress)?;
         let doubt = (inode.kind != Kind::Regular).then(|| match inode.kind {
             Kind::Free => format!("it names inode {}, which is free", inode.number),
             _ => format!("inode {} has no known type", inode.number),
         });
-        if let Some(doubt) = doubt.as_ref().filter(|_| shape.segments.is_empty()) {
+        if let Some(doubt) = doubt.as_ref().filter(|_| source.segments.is_empty()) {
             return Err(fail!("{doubt}"));
         }
-        let gaps = describe_gaps(&sink.file(path, &shape)?);
-        self.summary.bytes += shape.stored();
+        let gaps = describe_gaps(&sink.file(path, &source)?);
+        self.summary.bytes += source.stored();
         let cut =
-            (shape.size < inode.size).then(|| format!("cut to {}", counted(shape.size, "byte")));
+            (source.size < inode.size).then(|| format!("cut to {}", counted(source.size, "byte")));
         let doubt = doubt.map(|doubt| format!("{doubt}, so these bytes may not be its own"));
         let faults: Vec<String> = [gaps, cut, doubt].into_iter().flatten().collect();
         if !faults.is_empty() {
-            self.complain(path, faults.join("; "));
+            self.note_incomplete(path, faults.join("; "));
         }
         Ok(())
     }
@@ -256,7 +261,7 @@ impl<'a> Rescue<'a> {
         sink.symlink(path, inode, &target)?;
         // Some systems count a closing NUL.
         if (target.len() as u64) < inode.size - 1 {
-            self.complain(path, "only the start of this symbolic link's target can be read");
+            self.note_incomplete(path, "only the start of this symbolic link's target can be read");
         }
         Ok(())
     }
