@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
-use crate::editor::explain::{Ending, Explanation, diagram};
+use crate::editor::explain::{ByteOutcome, Explanation, diagram};
 use crate::support::Result;
 use crate::support::numbers::parse_size;
 
@@ -44,7 +44,8 @@ impl Subcommand for Explain {
         } else {
             print(out, &explanation, &drawing)?;
         }
-        let is_short = matches!(explanation.ending, Some(Ending::PastSize | Ending::Lost(_)));
+        let is_short =
+            matches!(explanation.ending, Some(ByteOutcome::PastSize | ByteOutcome::Lost(_)));
         Ok(if is_short { FAILURE } else { SUCCESS })
     }
 }
@@ -73,11 +74,11 @@ fn print(out: &mut Output, explanation: &Explanation, drawing: &[String]) -> Res
 
 fn as_json(explanation: &Explanation, drawing: &[String]) -> Json {
     let (ending, place) = match explanation.ending {
-        Some(Ending::Stored { block, offset }) => (Some("stored"), Some((block, offset))),
-        Some(Ending::Inline { block, offset }) => (Some("inline"), Some((block, offset))),
-        Some(Ending::Hole) => (Some("hole"), None),
-        Some(Ending::PastSize) => (Some("past-size"), None),
-        Some(Ending::Lost(_)) => (Some("lost"), None),
+        Some(ByteOutcome::Stored { block, offset }) => (Some("stored"), Some((block, offset))),
+        Some(ByteOutcome::Inline { block, offset }) => (Some("inline"), Some((block, offset))),
+        Some(ByteOutcome::Hole) => (Some("hole"), None),
+        Some(ByteOutcome::PastSize) => (Some("past-size"), None),
+        Some(ByteOutcome::Lost(_)) => (Some("lost"), None),
         None => (None, None),
     };
     let steps =

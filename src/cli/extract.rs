@@ -10,7 +10,7 @@ use super::progress::with_progress;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::check::Unread;
-use crate::editor::extract::{Remark, Settings, Summary, extract};
+use crate::editor::extract::{ExtractOptions, ExtractReport, Remark, extract};
 use crate::support::Result;
 
 /// Copy files out to a folder or a tar file, rescuing all that can be read
@@ -46,24 +46,25 @@ impl Subcommand for Extract {
         let unread = Unread::read_if_given(self.mapfile.as_deref())?;
         let editor = self.source.open()?;
         let volume = editor.volume()?;
-        let mut usual = Settings::new(editor.document(), self.out.clone(), self.force);
+        let mut usual = ExtractOptions::new(editor.document(), self.out.clone(), self.force);
         usual.inputs.extend(self.mapfile.clone());
-        let settings = Settings { set_ids: self.setuid, devices: self.devices, unread, ..usual };
-        let summary = with_progress("extracting", |progress| {
-            extract(&*volume, self.path.as_encoded_bytes(), &settings, progress)
+        let options =
+            ExtractOptions { set_ids: self.setuid, devices: self.devices, unread, ..usual };
+        let report = with_progress("extracting", |progress| {
+            extract(&*volume, self.path.as_encoded_bytes(), &options, progress)
         })?;
         if self.json {
-            out.json(&as_json(&summary))?;
+            out.json(&as_json(&report))?;
         } else {
-            out.line(summary.headline())?;
+            out.line(report.headline())?;
             out.flush()?;
-            summary.notes.iter().chain(&summary.incomplete).for_each(warn);
+            report.notes.iter().chain(&report.incomplete).for_each(warn);
         }
-        Ok(if summary.is_whole() { SUCCESS } else { FAILURE })
+        Ok(if report.is_whole() { SUCCESS } else { FAILURE })
     }
 }
 
-fn as_json(summary: &Summary) -> Json {
+fn as_json(report: &ExtractReport) -> Json {
     let listed = |remarks: &[Remark]| -> Json {
         remarks
             .iter()
@@ -71,12 +72,12 @@ fn as_json(summary: &Summary) -> Json {
             .collect()
     };
     json!({
-        "files": summary.files,
-        "directories": summary.directories,
-        "bytes": summary.bytes,
-        "nameless": summary.nameless,
-        "left_out": summary.left_out,
-        "incomplete": listed(&summary.incomplete),
-        "notes": listed(&summary.notes),
+        "files": report.files,
+        "directories": report.directories,
+        "bytes": report.bytes,
+        "nameless": report.nameless,
+        "left_out": report.left_out,
+        "incomplete": listed(&report.incomplete),
+        "notes": listed(&report.notes),
     })
 }

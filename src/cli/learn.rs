@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::output::warn;
 use super::{Output, SUCCESS, Subcommand};
-use crate::learn::{Course, Lesson, Record, Resume, Standing, catalogue};
+use crate::learn::{Course, Lesson, Resume, Status, StudentRecord, catalogue};
 use crate::support::numbers::counted;
 use crate::support::{Result, did_you_mean_or, escape_path, fail};
 use crate::tui;
@@ -35,7 +35,7 @@ impl Subcommand for Learn {
         if self.list {
             return self.print_list(out).map(|()| SUCCESS);
         }
-        let due = || catalogue::next_due(&Record::load().unwrap_or_default()).into();
+        let due = || catalogue::next_due(&StudentRecord::load().unwrap_or_default()).into();
         let lesson = find(&self.lesson.clone().unwrap_or_else(due))?;
         if self.check {
             out.line(format_args!(
@@ -70,12 +70,12 @@ fn find(typed: &Path) -> Result<Lesson> {
 
 impl Learn {
     fn print_list(&self, out: &mut Output) -> Result<()> {
-        let record = Record::load().map_err(warn).unwrap_or_default();
+        let record = StudentRecord::load().map_err(warn).unwrap_or_default();
         let row = |lesson: Lesson| {
-            let progress = match record.standing(&lesson.name) {
-                Standing::Untouched => String::new(),
-                Standing::Reached(step) => format!("step {step} of {}", lesson.steps.len()),
-                Standing::Finished => "finished".to_owned(),
+            let progress = match record.status(&lesson.name) {
+                Status::Untouched => String::new(),
+                Status::Reached(step) => format!("step {step} of {}", lesson.steps.len()),
+                Status::Finished => "finished".to_owned(),
             };
             vec![lesson.name, lesson.title, progress]
         };

@@ -88,7 +88,7 @@ impl<'a> Namer<'a> {
             found.structure.is_some()
                 || !matches!(
                     found.owner,
-                    Owner::Free | Owner::Nobody | Owner::NoFile | Owner::NoVolume
+                    Owner::Free | Owner::Lost | Owner::Unclaimed | Owner::NoVolume
                 )
         };
         let new = look(self.new);

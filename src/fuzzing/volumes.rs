@@ -114,7 +114,7 @@ fn read_files(open: OpenVolume, _: &Image) -> Result<()> {
             Visit::Found(inode) => {
                 drop(tolerate(contents::read_stored(volume, inode, |_, _| Ok(()))))
             }
-            Visit::Trouble(error) => require_printable(&error.to_string()),
+            Visit::Error(error) => require_printable(&error.to_string()),
         }
         Ok(Flow::Continue)
     })

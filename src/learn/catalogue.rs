@@ -1,6 +1,6 @@
 //! The lessons that are built in.
 
-use super::{Lesson, Record, Standing};
+use super::{Lesson, Status, StudentRecord};
 use crate::support::Result;
 
 macro_rules! lessons {
@@ -47,8 +47,8 @@ pub fn after(name: &str) -> Option<&'static str> {
 }
 
 /// The lesson last worked on, or the first from there on that is not finished.
-pub fn next_due(record: &Record) -> &'static str {
+pub fn next_due(record: &StudentRecord) -> &'static str {
     let from_latest = names().skip_while(|name| Some(*name) != record.latest());
-    let is_open = |name: &&str| record.standing(name) != Standing::Finished;
+    let is_open = |name: &&str| record.status(name) != Status::Finished;
     from_latest.chain(names()).find(is_open).unwrap_or(LESSONS[0].0)
 }

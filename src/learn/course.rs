@@ -2,7 +2,7 @@
 
 use super::condition::Evidence;
 use super::lesson::{Lesson, Step};
-use super::record::{Record, Standing};
+use super::record::{Status, StudentRecord};
 use super::{catalogue, script};
 use crate::editor::{Cursor, Editor};
 use crate::image::Image;
@@ -49,8 +49,8 @@ impl Course {
     /// Makes the lesson's disk. To resume, it does the earlier tasks by their answers.
     pub fn start(lesson: Lesson, resume: Resume) -> Result<(Self, Editor)> {
         let (mut editor, sound) = lesson.disk.build()?;
-        let reached = match Record::load().unwrap_or_default().standing(&lesson.name) {
-            Standing::Reached(step) if resume == Resume::WhereLeft => step,
+        let reached = match StudentRecord::load().unwrap_or_default().status(&lesson.name) {
+            Status::Reached(step) if resume == Resume::WhereLeft => step,
             _ => 1,
         };
         let mut course = Self {
@@ -209,9 +209,9 @@ impl Course {
     }
 
     fn remember(&mut self) {
-        let standing = self.step().map_or(Standing::Finished, |_| Standing::Reached(self.number()));
+        let status = self.step().map_or(Status::Finished, |_| Status::Reached(self.number()));
         if self.is_remembered
-            && let Err(error) = Record::note(&self.lesson.name, standing)
+            && let Err(error) = StudentRecord::note(&self.lesson.name, status)
         {
             self.trouble = Some(format!("your progress will not be remembered: {error}"));
             self.is_remembered = false;

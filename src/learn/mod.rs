@@ -16,5 +16,5 @@ mod tests;
 
 pub use course::{Course, Prospect, Resume};
 pub use lesson::Lesson;
-pub use record::{Record, Standing};
+pub use record::{Status, StudentRecord};
 pub use sample::{SAMPLE_HINT, sample};

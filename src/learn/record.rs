@@ -13,7 +13,7 @@ const VERSION: u32 = 1;
 
 /// How far the student has come in one lesson.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum Status {
     Untouched,
     /// At this step, counted from 1.
     Reached(usize),
@@ -22,13 +22,13 @@ pub enum Standing {
 
 /// The student's progress in each lesson, with the one last worked on at the end.
 #[derive(Default)]
-pub struct Record(Vec<(String, Standing)>);
+pub struct StudentRecord(Vec<(String, Status)>);
 
 fn folder() -> Result<PathBuf> {
     folders::state().ok_or(fail!("there is no home folder; set HOME or XDG_STATE_HOME"))
 }
 
-impl Record {
+impl StudentRecord {
     pub fn load() -> Result<Self> {
         let path = folder()?.join(FILE_NAME);
         if !path.exists() {
@@ -45,15 +45,15 @@ impl Record {
             return Err(fail!("a newer dinode wrote it; use that one, or remove the file"));
         }
         let entry = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
-            [name, "finished"] => Some((name.to_owned(), Standing::Finished)),
-            [name, "step", step] => Some((name.to_owned(), Standing::Reached(step.parse().ok()?))),
+            [name, "finished"] => Some((name.to_owned(), Status::Finished)),
+            [name, "step", step] => Some((name.to_owned(), Status::Reached(step.parse().ok()?))),
             _ => None,
         };
         Ok(Self(text.lines().filter_map(entry).collect()))
     }
 
-    pub fn standing(&self, name: &str) -> Standing {
-        self.0.iter().rfind(|(known, _)| known == name).map_or(Standing::Untouched, |entry| entry.1)
+    pub fn status(&self, name: &str) -> Status {
+        self.0.iter().rfind(|(known, _)| known == name).map_or(Status::Untouched, |entry| entry.1)
     }
 
     pub fn latest(&self) -> Option<&str> {
@@ -61,12 +61,12 @@ impl Record {
     }
 
     /// Reads the file anew, as another lesson may be running. A finished lesson stays finished.
-    pub(super) fn note(name: &str, standing: Standing) -> Result<()> {
+    pub(super) fn note(name: &str, status: Status) -> Result<()> {
         let mut record = Self::load()?;
-        let standing =
-            if record.standing(name) == Standing::Finished { Standing::Finished } else { standing };
+        let status =
+            if record.status(name) == Status::Finished { Status::Finished } else { status };
         record.0.retain(|(known, _)| known != name);
-        record.0.push((name.to_owned(), standing));
+        record.0.push((name.to_owned(), status));
         let folder = folder()?;
         let replace = || {
             fs::create_dir_all(&folder)?;
@@ -78,10 +78,10 @@ impl Record {
     }
 
     pub(super) fn text(&self) -> String {
-        let lines = self.0.iter().map(|(name, standing)| match standing {
-            Standing::Untouched => String::new(),
-            Standing::Reached(step) => format!("{name} step {step}\n"),
-            Standing::Finished => format!("{name} finished\n"),
+        let lines = self.0.iter().map(|(name, status)| match status {
+            Status::Untouched => String::new(),
+            Status::Reached(step) => format!("{name} step {step}\n"),
+            Status::Finished => format!("{name} finished\n"),
         });
         format!("{HEADING}{VERSION}\n{}", lines.collect::<String>())
     }

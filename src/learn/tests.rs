@@ -1,6 +1,6 @@
 //! Lesson files, their mistakes, and the record of progress.
 
-use super::{Lesson, Record, Standing, catalogue};
+use super::{Lesson, Status, StudentRecord, catalogue};
 
 const HEAD: &str = "title: T\nvolume: v7 64K\n";
 
@@ -65,10 +65,10 @@ fn a_lesson_sends_no_escape_to_the_terminal() {
 #[test]
 fn the_first_form_of_the_record_is_still_read() {
     let text = include_str!("../../tests/stored/v1.lessons");
-    let record = Record::parse(text).unwrap();
-    assert_eq!(record.standing("tour"), Standing::Finished);
-    assert_eq!(record.standing("inode"), Standing::Reached(3));
-    assert_eq!(record.standing("path"), Standing::Untouched);
+    let record = StudentRecord::parse(text).unwrap();
+    assert_eq!(record.status("tour"), Status::Finished);
+    assert_eq!(record.status("inode"), Status::Reached(3));
+    assert_eq!(record.status("path"), Status::Untouched);
     assert_eq!(catalogue::next_due(&record), "inode");
     assert_eq!(record.text(), text);
 }
@@ -78,7 +78,7 @@ fn a_record_from_a_newer_release_is_left_alone() {
     let folder = crate::support::folders::state().unwrap();
     std::fs::create_dir_all(&folder).unwrap();
     std::fs::write(folder.join("lessons"), "dinode lessons 2\n").unwrap();
-    assert!(Record::note("tour", Standing::Finished).is_err());
-    assert!(Record::parse("dinode lessons 2 \r\n").is_err());
+    assert!(StudentRecord::note("tour", Status::Finished).is_err());
+    assert!(StudentRecord::parse("dinode lessons 2 \r\n").is_err());
     assert_eq!(std::fs::read(folder.join("lessons")).unwrap(), b"dinode lessons 2\n");
 }

@@ -41,7 +41,7 @@ impl Progress {
     pub fn advance(&self, units: u64) -> Result<()> {
         self.0.done.fetch_add(units, Relaxed);
         self.pulse();
-        if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+        if self.0.cancelled.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// Calls the watcher if it is due. For work that can't be cancelled at this point.
@@ -56,10 +56,6 @@ impl Progress {
 
     pub fn cancel(&self) {
         self.0.cancelled.store(true, Relaxed);
-    }
-
-    pub fn is_cancelled(&self) -> bool {
-        self.0.cancelled.load(Relaxed)
     }
 
     /// `None` until a stage has begun.

@@ -18,9 +18,9 @@ pub enum Owner {
     FreeList,
     Free,
     /// In no file, and not free.
-    Nobody,
+    Lost,
     /// In no file, on a volume whose record of free space is unknown.
-    NoFile,
+    Unclaimed,
     #[default]
     NoVolume,
     /// Only an [`OwnerMap`] can tell.
@@ -38,7 +38,7 @@ impl OpenVolume {
     /// `likely_inode` is tried first. It finds a file's bytes before the owner map is ready, and
     /// chooses between two files that claim one block.
     pub fn locate(&self, offset: u64, likely_inode: Option<u64>) -> ByteInfo {
-        let (volume, owner_map) = (&*self.reader, self.owner_map.as_deref());
+        let volume = &*self.reader;
         let structure = volume.structure_at(offset);
         if let Some(number) = structure.as_ref().and_then(|structure| structure.inode) {
             return ByteInfo { owner: Owner::Inode(number), structure };
@@ -52,7 +52,7 @@ impl OpenVolume {
             let structure = structure.or_else(|| volume.structure_in(&inode, &run, offset));
             return ByteInfo { owner: Owner::File(inode, run), structure };
         }
-        let owner = match owner_map {
+        let owner = match self.owner_map.as_deref() {
             _ if structure.is_some() => Owner::Metadata("metadata"),
             None => Owner::NotKnownYet,
             Some(owner_map) if owner_map.list_blocks.contains(&block) => {
@@ -61,9 +61,9 @@ impl OpenVolume {
                     structure: volume.list_structure(block),
                 };
             }
-            Some(OwnerMap { free: None, .. }) => Owner::NoFile,
+            Some(OwnerMap { free: None, .. }) => Owner::Unclaimed,
             Some(OwnerMap { free: Some(free), .. }) if free.contains(block) => Owner::Free,
-            Some(_) => Owner::Nobody,
+            Some(_) => Owner::Lost,
         };
         ByteInfo { owner, structure }
     }
@@ -138,8 +138,8 @@ impl Owner {
             (Self::Inode(_), _) => "inode".to_owned(),
             (Self::FreeList, _) => "free, and holds part of the free list".to_owned(),
             (Self::Free, _) => "free".to_owned(),
-            (Self::Nobody, _) => "in no file, and not free".to_owned(),
-            (Self::NoFile, _) => "in no file".to_owned(),
+            (Self::Lost, _) => "in no file, and not free".to_owned(),
+            (Self::Unclaimed, _) => "in no file".to_owned(),
             (Self::NoVolume, _) => "in no file system".to_owned(),
             (Self::NotKnownYet, _) => "finding its owner".to_owned(),
         }

@@ -26,7 +26,7 @@ pub fn require_shallow(depth: usize, path_length: usize) -> Result<()> {
 pub enum Visit<'a> {
     Found(&'a Inode),
     /// An entry whose inode can't be read, or a directory that can't be listed whole.
-    Trouble(Error),
+    Error(Error),
 }
 
 /// Visits all below `top` by path: parents first, and names in order. A directory is entered
@@ -54,7 +54,7 @@ pub fn walk_tree(
                 read_budget.list(&directory)
             };
             if let Some(error) = error {
-                visit(&path, Visit::Trouble(error))?;
+                visit(&path, Visit::Error(error))?;
             }
             open.push((path.strip_suffix(b"/").unwrap_or(&path).len(), entries.into_iter()));
         }
@@ -73,7 +73,7 @@ pub fn walk_tree(
                     (flow == Flow::Continue && inode.kind == Kind::Directory).then_some(inode);
                 flow
             }
-            Err(error) => visit(&path, Visit::Trouble(error))?,
+            Err(error) => visit(&path, Visit::Error(error))?,
         };
         if flow == Flow::Stop {
             return Ok(());

@@ -104,7 +104,7 @@ impl Listing<'_> {
         walk_tree(self.volume, top, top_path, |path, visit| {
             match visit {
                 Visit::Found(inode) => self.add(out, path, &path[hidden..], inode)?,
-                Visit::Trouble(error) => self.complain(path, error),
+                Visit::Error(error) => self.complain(path, error),
             }
             Ok(flow)
         })

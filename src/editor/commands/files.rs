@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{Argument, FILE, FORCE, PATH, SIZE};
 use super::{Command, Job, List, Outcome, commands};
-use crate::editor::extract::{Settings, extract};
+use crate::editor::extract::{ExtractOptions, extract};
 use crate::editor::{Editor, Place};
 use crate::support::numbers::{counted, parse_number};
 use crate::support::{Result, escape, escape_path, fail};
@@ -105,11 +105,11 @@ fn choose_deleted_file<'a>(files: &'a [DeletedFile], which: &[u8]) -> Result<&'a
 }
 
 fn copy_out(editor: &Editor, path: Vec<u8>, to: PathBuf, force: bool) -> Result<Job<String>> {
-    let defaults = Settings::new(editor.document(), to, force);
-    let settings = Settings { unread: (*editor.unread).clone(), ..defaults };
+    let defaults = ExtractOptions::new(editor.document(), to, force);
+    let options = ExtractOptions { unread: (*editor.unread).clone(), ..defaults };
     let volume = editor.volume()?;
     let job = Job::new("extracting", move |progress| {
-        let summary = extract(&*volume, &path, &settings, progress)?;
+        let summary = extract(&*volume, &path, &options, progress)?;
         match summary.incomplete.first() {
             Some(first) => Err(fail!("{}, first {first}", summary.headline())),
             None => Ok(summary.headline()),

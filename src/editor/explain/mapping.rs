@@ -10,7 +10,7 @@ use crate::volume::{
 
 /// Where an explanation found a byte of a file, or why it found none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
+pub enum ByteOutcome {
     /// In a data block, at this offset of the image.
     Stored {
         block: u64,
@@ -34,13 +34,13 @@ pub(super) fn trace_byte(
     inode: &Inode,
     byte: u64,
     trace: &mut Trace,
-) -> Ending {
+) -> ByteOutcome {
     let Some(piece) = contents::pieces(volume, inode, byte..byte.saturating_add(1)).pop() else {
         let (field, size) = (inode.location(inode.fields.size), inode.size);
         trace.step(field.offset, || {
             format!("Byte {byte} is past the size: {field} is {size}, and bytes count from 0.")
         });
-        return Ending::PastSize;
+        return ByteOutcome::PastSize;
     };
     let is_goal = |run: &Run, error: Option<RunError>| match piece.location {
         Location::Stored(offset) => {
@@ -57,14 +57,14 @@ pub(super) fn trace_byte(
         (Location::Lost(reason), _) => {
             let offset = last.map_or(inode.offset, |run| run.pointer.offset);
             trace.step(offset, || format!("So byte {byte} can't be read: it is {reason}."));
-            Ending::Lost(reason)
+            ByteOutcome::Lost(reason)
         }
         _ => {
             trace.step(last.map_or(inode.offset, |run| run.offset), || {
                 let holder = if last.is_some() { "that index" } else { "the inode" };
                 format!("No address in {holder} maps byte {byte}. It is in a hole, which has no block and reads as zeros.")
             });
-            Ending::Hole
+            ByteOutcome::Hole
         }
     }
 }
@@ -153,7 +153,7 @@ fn trace_arrival(
     byte: u64,
     offset: u64,
     trace: &mut Trace,
-) -> Ending {
+) -> ByteOutcome {
     let geometry = volume.geometry();
     let (block, size) = (geometry.block_at(offset), geometry.block_size);
     let value =
@@ -166,7 +166,7 @@ fn trace_arrival(
                  in block {block}, at {start} + {byte} = byte {offset} of the image.{value}"
             )
         });
-        return Ending::Inline { block, offset };
+        return ByteOutcome::Inline { block, offset };
     }
     let (within, first) = (offset - geometry.offset_of(block), geometry.block_at(run.offset));
     trace.step(offset, || {
@@ -184,7 +184,7 @@ fn trace_arrival(
              {size} + {within} = byte {offset} of the image.{value}"
         )
     });
-    Ending::Stored { block, offset }
+    ByteOutcome::Stored { block, offset }
 }
 
 fn value_text(value: u8) -> String {

@@ -6,7 +6,7 @@ mod diagram;
 mod mapping;
 
 pub use diagram::diagram;
-pub use mapping::Ending;
+pub use mapping::ByteOutcome;
 
 use super::Editor;
 use crate::support::numbers::counted;
@@ -21,7 +21,7 @@ pub struct Explanation {
     /// The file that the steps lead to, if they lead to one.
     pub inode: Option<u64>,
     /// Where the byte of the file turned out to be, if one was asked for.
-    pub ending: Option<Ending>,
+    pub ending: Option<ByteOutcome>,
 }
 
 impl Editor {

@@ -13,7 +13,7 @@ use rustix::fs::{self as host, AtFlags, FileType, Gid, Mode, OFlags, RawMode, St
 use rustix::io::Errno;
 
 use super::sparse::{SparseFile, cant_write};
-use super::{Remark, Settings, Sink};
+use super::{ExtractOptions, Remark, Sink};
 use crate::support::{IoContext, Result, escape, escape_path, fail};
 use crate::volume::contents::Gap;
 use crate::volume::{Inode, Kind};
@@ -31,7 +31,7 @@ fn identity(status: Stat) -> Identity {
 }
 
 pub struct Folder<'a> {
-    settings: &'a Settings,
+    options: &'a ExtractOptions,
     top: Rc<OwnedFd>,
     /// The folder that was used last, under its path.
     recent: (Vec<u8>, Rc<OwnedFd>),
@@ -47,8 +47,8 @@ pub struct Folder<'a> {
 }
 
 impl<'a> Folder<'a> {
-    pub fn open(settings: &'a Settings) -> Result<Self> {
-        let (path, shown) = (&settings.destination, escape_path(&settings.destination));
+    pub fn open(options: &'a ExtractOptions) -> Result<Self> {
+        let (path, shown) = (&options.destination, escape_path(&options.destination));
         if fs::metadata(path).is_ok_and(|found| !found.is_dir()) {
             return Err(fail!("{shown} is not a folder; name one, or a file that ends in .tar"));
         }
@@ -56,9 +56,9 @@ impl<'a> Folder<'a> {
             fs::create_dir_all(path).and_then(|()| Ok(host::open(path, AS_FOLDER, Mode::empty())?));
         let top = Rc::new(opened.context(|| format!("can't make the folder {shown}"))?);
         let inputs =
-            settings.inputs.iter().flat_map(|input| [host::stat(input), host::lstat(input)]);
+            options.inputs.iter().flat_map(|input| [host::stat(input), host::lstat(input)]);
         Ok(Self {
-            settings,
+            options,
             recent: (Vec::new(), top.clone()),
             waypoints: Vec::new(),
             top,
@@ -123,7 +123,7 @@ impl<'a> Folder<'a> {
             self.clear(&folder, name)?;
             made = make(&folder, name);
         }
-        if self.settings.force && made.is_ok() {
+        if self.options.force && made.is_ok() {
             self.written
                 .extend(host::statat(&folder, name, AtFlags::SYMLINK_NOFOLLOW).map(identity));
         }
@@ -138,7 +138,7 @@ impl<'a> Folder<'a> {
             Err(fail!("not written: the image itself is there; choose another folder"))
         } else if FileType::from_raw_mode(found.st_mode).is_dir() {
             Err(fail!("not written: a folder is there; move it away"))
-        } else if !self.settings.force {
+        } else if !self.options.force {
             Err(fail!("not written: that name exists; --force (extract!) replaces it"))
         } else if self.written.contains(&identity(found)) {
             Err(fail!("not written: the host takes it for another file's name; use a .tar"))
@@ -148,7 +148,7 @@ impl<'a> Folder<'a> {
     }
 
     fn mode(&self, inode: &Inode) -> Mode {
-        let dropped = if self.settings.set_ids { 0 } else { SET_IDS };
+        let dropped = if self.options.set_ids { 0 } else { SET_IDS };
         Mode::from_raw_mode(RawMode::from(inode.permissions & !dropped))
     }
 
@@ -215,7 +215,7 @@ impl Sink for Folder<'_> {
     fn directory(&mut self, path: &[u8], inode: &Inode) -> Result<()> {
         let (parent, name) = self.parent_and_name(path)?;
         match open_folder(&parent, name) {
-            Ok(_) if !self.settings.force => return Ok(()),
+            Ok(_) if !self.options.force => return Ok(()),
             // An earlier run may have left it read-only. If this fails, each file will say so.
             Ok(existing) => _ = host::fchmod(existing, self.mode(inode) | Mode::RWXU),
             Err(_) => self.create(path, |folder, name| host::mkdirat(folder, name, Mode::RWXU))?,
@@ -252,7 +252,7 @@ impl Sink for Folder<'_> {
     fn special(&mut self, path: &[u8], inode: &Inode) -> Result<bool> {
         let is_made = match inode.kind {
             Kind::Fifo => cfg!(not(target_vendor = "apple")),
-            kind => kind.is_device() && self.settings.devices,
+            kind => kind.is_device() && self.options.devices,
         };
         if is_made {
             self.create(path, |folder, name| make_node(folder, name, inode))?;

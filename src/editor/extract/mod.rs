@@ -4,14 +4,14 @@ mod archive;
 mod extraction;
 mod folder;
 mod masked;
+mod report;
 mod sparse;
-mod summary;
 
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub use summary::{Remark, Summary};
+pub use report::{ExtractReport, Remark};
 
 use super::{Document, Editor};
 use crate::check::Unread;
@@ -26,7 +26,7 @@ use sparse::SparseFile;
 
 /// Where [`extract`] writes, and what it may replace and keep.
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct ExtractOptions {
     /// A tar file if its name ends in `.tar`, and else a folder.
     pub destination: PathBuf,
     /// Replace what is already there.
@@ -41,7 +41,7 @@ pub struct Settings {
     pub unread: Unread,
 }
 
-impl Settings {
+impl ExtractOptions {
     pub fn new(document: &Document, destination: PathBuf, force: bool) -> Self {
         let inputs = document.path().into_iter().map(Path::to_owned).collect();
         let unread = Unread::default();
@@ -70,40 +70,40 @@ trait Sink {
 pub fn extract(
     volume: &dyn Volume,
     path: &[u8],
-    settings: &Settings,
+    options: &ExtractOptions,
     progress: &Progress,
-) -> Result<Summary> {
-    let has_unread = !settings.unread.ranges().is_empty();
-    let masked = has_unread.then(|| masked::without_unread(volume, &settings.unread));
+) -> Result<ExtractReport> {
+    let has_unread = !options.unread.ranges().is_empty();
+    let masked = has_unread.then(|| masked::without_unread(volume, &options.unread));
     let extraction = Extraction::new(masked.as_deref().unwrap_or(volume), path, progress)?;
-    let name = settings.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
+    let name = options.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
     let compressed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
     if compressed.iter().any(|ending| name.ends_with(ending.as_bytes())) {
         return Err(usage!("extract does not compress; name a .tar file, and compress that"));
     }
     if name.ends_with(b".tar") {
-        return to_archive(extraction, settings);
+        return to_archive(extraction, options);
     }
-    let mut folder = Folder::open(settings)?;
+    let mut folder = Folder::open(options)?;
     let outcome = extraction.run(&mut folder);
     let remarks = folder.finish();
-    let mut summary = outcome?;
-    summary.notes.extend(remarks);
-    Ok(summary)
+    let mut report = outcome?;
+    report.notes.extend(remarks);
+    Ok(report)
 }
 
-fn to_archive(extraction: Extraction, settings: &Settings) -> Result<Summary> {
-    let inputs: Vec<&Path> = settings.inputs.iter().map(PathBuf::as_path).collect();
-    let file = NewFile::for_user(&settings.destination, settings.force, &inputs)?;
-    let mut outcome = Ok(Summary::default());
+fn to_archive(extraction: Extraction, options: &ExtractOptions) -> Result<ExtractReport> {
+    let inputs: Vec<&Path> = options.inputs.iter().map(PathBuf::as_path).collect();
+    let file = NewFile::for_user(&options.destination, options.force, &inputs)?;
+    let mut outcome = Ok(ExtractReport::default());
     let written = file.write_with(|output| {
         let mut archive = Archive::new(output);
         outcome = extraction.run(&mut archive);
         if outcome.is_ok() { archive.finish() } else { Err(io::ErrorKind::Other.into()) }
     });
-    let summary = outcome?;
-    written.context(|| format!("can't write {}", escape_path(&settings.destination)))?;
-    Ok(summary)
+    let report = outcome?;
+    written.context(|| format!("can't write {}", escape_path(&options.destination)))?;
+    Ok(report)
 }
 
 impl Editor {

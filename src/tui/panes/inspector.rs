@@ -60,7 +60,7 @@ fn explanation(owner: &Owner) -> &'static str {
             "These bytes belong to a file. Enter goes to its inode, and t shows all its contents in order."
         }
         Owner::Free => "This block is free. It may still hold what a deleted file left in it.",
-        Owner::Nobody => {
+        Owner::Lost => {
             "No file owns this block, and it is not free either. It may belong to a damaged file."
         }
         Owner::NotKnownYet => "",

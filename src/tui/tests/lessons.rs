@@ -1,7 +1,7 @@
 //! Plays the lessons as a student would, and explains places.
 
 use super::Driver;
-use crate::learn::{Course, Prospect, Record, Resume, Standing, catalogue};
+use crate::learn::{Course, Prospect, Resume, Status, StudentRecord, catalogue};
 
 fn begin(name: &str) -> Driver {
     let lesson = catalogue::named(name).unwrap().unwrap();
@@ -39,7 +39,7 @@ fn play(name: &str) {
         driver.press(keys);
     }
     assert_eq!(course(&driver).prospect(), Prospect::End, "{name}\n{}", driver.screen());
-    assert_eq!(Record::load().unwrap().standing(name), Standing::Finished);
+    assert_eq!(StudentRecord::load().unwrap().status(name), Status::Finished);
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn a_lesson_quits_without_asking_and_resumes_with_its_disk() {
     let mut driver = begin("links");
     driver.press(":ln /poem /verse<Enter>q");
     assert!(driver.app.wants_to_quit);
-    assert_eq!(catalogue::next_due(&Record::load().unwrap()), "links");
+    assert_eq!(catalogue::next_due(&StudentRecord::load().unwrap()), "links");
     begin("links").shows("2 of 7").press("gentry:/verse<Enter>").shows("3 of 7");
 }
 

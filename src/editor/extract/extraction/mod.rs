@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use names::is_safe;
 
 use super::sparse::SparseFile;
-use super::{Remark, Sink, Summary};
+use super::{ExtractReport, Remark, Sink};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result, escape, fail};
 use crate::volume::contents::{self, MAX_TARGET_LEN, describe_gaps};
@@ -42,7 +42,7 @@ pub struct Extraction<'a> {
     file_budget: ReadBudget<'a>,
     directory_budget: ReadBudget<'a>,
     recognition_budget: ReadBudget<'a>,
-    summary: Summary,
+    report: ExtractReport,
 }
 
 impl<'a> Extraction<'a> {
@@ -80,11 +80,11 @@ impl<'a> Extraction<'a> {
             file_budget: ReadBudget::for_files(volume),
             directory_budget: ReadBudget::for_directories(volume),
             recognition_budget: ReadBudget::for_files(volume),
-            summary: Summary::default(),
+            report: ExtractReport::default(),
         })
     }
 
-    pub fn run(mut self, sink: &mut dyn Sink) -> Result<Summary> {
+    pub fn run(mut self, sink: &mut dyn Sink) -> Result<ExtractReport> {
         let name = std::mem::take(&mut self.top_name);
         let top = self.top.take().map(|top| self.recognise(&name, top));
         let is_whole = top.as_ref().is_none_or(|top| top.number == self.volume.geometry().root);
@@ -98,7 +98,7 @@ impl<'a> Extraction<'a> {
         if is_whole && name.is_empty() {
             self.copy_nameless(sink)?;
         }
-        Ok(self.summary)
+        Ok(self.report)
     }
 
     fn remark(&self, path: &[u8], reason: impl ToString) -> Remark {
@@ -106,11 +106,11 @@ impl<'a> Extraction<'a> {
     }
 
     fn note(&mut self, path: &[u8], reason: impl ToString) {
-        self.summary.notes.push(self.remark(path, reason));
+        self.report.notes.push(self.remark(path, reason));
     }
 
     fn note_incomplete(&mut self, path: &[u8], reason: impl ToString) {
-        self.summary.incomplete.push(self.remark(path, reason));
+        self.report.incomplete.push(self.remark(path, reason));
     }
 
     fn copy_entries(
@@ -203,7 +203,7 @@ impl<'a> Extraction<'a> {
         }
         require_shallow(depth, path.len())?;
         sink.directory(path, inode)?;
-        self.summary.directories += 1;
+        self.report.directories += 1;
         Ok(())
     }
 
@@ -219,13 +219,13 @@ impl<'a> Extraction<'a> {
                 Kind::Symlink => self.copy_symlink(sink, path, inode)?,
                 _ if sink.special(path, inode)? => {}
                 _ => {
-                    self.summary.left_out += 1;
+                    self.report.left_out += 1;
                     return Ok(());
                 }
             }
             self.copied.insert(inode.number, path.to_vec());
         }
-        self.summary.files += 1;
+        self.report.files += 1;
         Ok(())
     }
 
@@ -241,7 +241,7 @@ impl<'a> Extraction<'a> {
             return Err(fail!("{doubt}"));
         }
         let gaps = describe_gaps(&sink.file(path, &source)?);
-        self.summary.bytes += source.stored();
+        self.report.bytes += source.stored();
         let cut =
             (source.size < inode.size).then(|| format!("cut to {}", counted(source.size, "byte")));
         let doubt = doubt.map(|doubt| format!("{doubt}, so these bytes may not be its own"));

@@ -30,7 +30,7 @@ impl Extraction<'_> {
         }
         for inode in nameless {
             if !self.copied.contains_key(&inode.number) {
-                self.summary.nameless += 1;
+                self.report.nameless += 1;
                 self.copy_as(sink, &folder, inode.number.to_string().as_bytes(), &inode, 1)?;
             }
         }

@@ -4,7 +4,7 @@ use crate::support::numbers::{counted, human_size};
 
 /// What [`super::extract`] copied, and what it could not.
 #[derive(Clone, Debug, Default)]
-pub struct Summary {
+pub struct ExtractReport {
     /// Names of anything but directories, partial files included.
     pub files: u64,
     pub directories: u64,
@@ -32,7 +32,7 @@ impl std::fmt::Display for Remark {
     }
 }
 
-impl Summary {
+impl ExtractReport {
     pub fn is_whole(&self) -> bool {
         self.incomplete.is_empty()
     }
