@@ -13,7 +13,10 @@ const PATCHED_BYTES: u64 = 1 << 16;
 pub fn patch_seeds() -> Vec<Vec<u8>> {
     let text = Change { offset: 512, old: vec![0; 4], new: b"text".to_vec() };
     let run = Change { offset: 4096, old: vec![0; 300], new: vec![0xff; 300] };
-    let step = Step { name: "two changes".to_owned(), changes: vec![text, run] };
+    let mut step = Step::empty("two changes");
+    if step.push(&text).and_then(|()| step.push(&run)).is_err() {
+        return Vec::new();
+    }
     let entries =
         [Entry::Step(step), Entry::Undo, Entry::Redo, Entry::Saved("1".to_owned()), Entry::Finish];
     let written = |kind| {

@@ -1,4 +1,4 @@
-//! Unpacks a compressed dump into a temporary file that has no name.
+//! Decompresses a dump into a temporary file that has no name.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
@@ -9,11 +9,12 @@ use super::durable;
 use crate::support::numbers::human_size;
 use crate::support::{IoContext, Progress, Result, fail};
 
-const BUFFER: usize = 256 << 10;
+const BUFFER_LEN: usize = 256 << 10;
 
 /// A decoder that meets damage drops what it had decoded in that call, so calls are kept short.
-const READ: usize = 4096;
+const MAX_READ_LEN: usize = 4096;
 
+/// A compression format that dinode recognises by the first bytes of a file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Compression {
     Gzip,
@@ -55,31 +56,32 @@ impl Compression {
     }
 }
 
+/// The temporary file that holds a decompressed dump.
 pub struct Decompressed {
     pub file: File,
     pub len: u64,
-    /// What stopped the unpacking early, as in "is cut short".
-    pub trouble: Option<String>,
+    /// Why decompression stopped early, as in "is cut short".
+    pub damage: Option<String>,
 }
 
-/// Unpacks every stream in `packed`, up to any damage. Refuses to give over `most` bytes.
+/// Decompresses every stream in the file, up to any damage. Fails if that is over `max` bytes.
 pub fn decompress(
     compressed: &File,
     compression: Compression,
     max: u64,
     progress: &Progress,
 ) -> Result<Decompressed> {
-    let mut input = BufReader::new(Counted { file: compressed, progress });
+    let mut input = BufReader::new(ProgressReader { file: compressed, progress });
     let size = { compressed }.rewind().and_then(|()| compressed.metadata());
     progress.begin(size.context(|| "can't read it".into())?.len());
-    let mut output = Decompressed { file: scratch_file().context(no_room)?, len: 0, trouble: None };
-    let mut buffer = vec![0; BUFFER];
+    let mut output = Decompressed { file: scratch_file().context(no_room)?, len: 0, damage: None };
+    let mut buffer = vec![0; BUFFER_LEN];
     let mut failure = None;
     let mut has_more = true;
     while has_more && failure.is_none() {
         let mut decoder = compression.decoder(&mut input);
-        let mut count = BUFFER;
-        while count == BUFFER {
+        let mut count = BUFFER_LEN;
+        while count == BUFFER_LEN {
             (count, failure) = fill(&mut decoder, &mut buffer);
             progress.advance(0)?;
             output.append(&buffer[..count], max)?;
@@ -88,7 +90,7 @@ pub fn decompress(
         has_more = skip_padding(&mut input).unwrap_or(true);
     }
     durable::resize(&output.file, output.len).context(no_room)?;
-    output.trouble = failure.map(|error| match error.kind() {
+    output.damage = failure.map(|error| match error.kind() {
         ErrorKind::UnexpectedEof => "is cut short".to_owned(),
         ErrorKind::OutOfMemory => "needs too much memory".to_owned(),
         _ if !has_more => "is cut short or damaged".to_owned(),
@@ -126,7 +128,7 @@ fn scratch_file() -> io::Result<File> {
 fn fill(decoder: &mut dyn Read, buffer: &mut [u8]) -> (usize, Option<io::Error>) {
     let mut done = 0;
     while done < buffer.len() {
-        let end = buffer.len().min(done + READ);
+        let end = buffer.len().min(done + MAX_READ_LEN);
         match decoder.read(&mut buffer[done..end]) {
             Ok(0) => break,
             Ok(count) => done += count,
@@ -136,7 +138,7 @@ fn fill(decoder: &mut dyn Read, buffer: &mut [u8]) -> (usize, Option<io::Error>)
     (done, None)
 }
 
-/// Passes the zeros that tapes and xz put after a stream, and says whether anything follows.
+/// Skips the zeros that tapes and xz put after a stream, and says whether anything follows.
 fn skip_padding(input: &mut impl BufRead) -> io::Result<bool> {
     loop {
         let buffer = input.fill_buf()?;
@@ -148,12 +150,12 @@ fn skip_padding(input: &mut impl BufRead) -> io::Result<bool> {
     }
 }
 
-struct Counted<'a> {
+struct ProgressReader<'a> {
     file: &'a File,
     progress: &'a Progress,
 }
 
-impl Read for Counted<'_> {
+impl Read for ProgressReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.file.read(buffer)?;
         self.progress.advance(count as u64).map_err(io::Error::other)?;

@@ -8,6 +8,7 @@ use std::path::Path;
 #[cfg(test)]
 use super::faults::permit;
 
+/// A system call that a test can make fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operation {
     Write,
@@ -18,7 +19,7 @@ pub enum Operation {
     Remove,
 }
 
-/// How many of an operation's `bytes` may go through.
+/// How many of an operation's `bytes` may be written. Outside tests, that is all of them.
 #[cfg(not(test))]
 fn permit(_: Operation, bytes: usize) -> io::Result<usize> {
     Ok(bytes)

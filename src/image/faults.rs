@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 
 use super::durable::Operation;
 
+/// A way in which a test makes an operation fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     /// This operation fails, and later ones work.
@@ -23,26 +24,28 @@ pub const ALL: [Fault; 5] =
     [Fault::Error, Fault::ShortWrite, Fault::FullDisk, Fault::Stop, Fault::StopWithin];
 
 #[derive(Default)]
-struct Plan {
+struct Injection {
     fault: Option<(usize, Fault)>,
     seen: Vec<Operation>,
 }
 
-thread_local!(static PLAN: RefCell<Option<Plan>> = const { RefCell::new(None) });
+thread_local!(static INJECTION: RefCell<Option<Injection>> = const { RefCell::new(None) });
 
 /// Runs `work` with a fault at the operation of that index, and lists the operations it tried.
 pub fn inject<T>(fault: Option<(usize, Fault)>, work: impl FnOnce() -> T) -> (T, Vec<Operation>) {
-    PLAN.set(Some(Plan { fault, seen: Vec::new() }));
+    INJECTION.set(Some(Injection { fault, seen: Vec::new() }));
     let outcome = work();
-    (outcome, PLAN.take().unwrap_or_default().seen)
+    (outcome, INJECTION.take().unwrap_or_default().seen)
 }
 
 pub(super) fn permit(operation: Operation, bytes: usize) -> io::Result<usize> {
-    PLAN.with_borrow_mut(|plan| {
-        let Some(plan) = plan else { return Ok(bytes) };
-        let index = plan.seen.len();
-        plan.seen.push(operation);
-        let Some((at, fault)) = plan.fault.filter(|(at, _)| index >= *at) else { return Ok(bytes) };
+    INJECTION.with_borrow_mut(|injection| {
+        let Some(injection) = injection else { return Ok(bytes) };
+        let index = injection.seen.len();
+        injection.seen.push(operation);
+        let Some((at, fault)) = injection.fault.filter(|(at, _)| index >= *at) else {
+            return Ok(bytes);
+        };
         let (is_first, is_write) = (index == at, operation == Operation::Write);
         match fault {
             Fault::Error if is_first => Err(io::Error::other("input/output error")),

@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::{SECTOR, Source};
 
-/// A free chain touches one block in fifty, so a larger chunk would mostly be read in vain.
+/// Walking a free list reads one block in fifty, so most of a larger chunk would go unused.
 const CHUNK: usize = 4 << 10;
 const CACHE_ENTRIES: usize = 512;
 
@@ -17,6 +17,7 @@ struct CacheEntry {
     bytes: Vec<u8>,
 }
 
+/// The source of an image that is a file or a block device on the host.
 pub struct FileSource {
     file: File,
     len: u64,

@@ -10,6 +10,8 @@ use super::{Image, SECTOR};
 const CHUNK: u64 = 64 << 10;
 const MAX_RANGES: usize = 4096;
 
+/// Tells whether something else has written to an image since a patch, journal or save was made.
+///
 /// It names its own ranges, so it can be checked when no file system is found any more, and by a
 /// release that would choose other ranges.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,11 +23,11 @@ pub struct Fingerprint {
 
 impl Fingerprint {
     pub fn take(image: &Image, ranges: Vec<Range<u64>>) -> Self {
-        let ranges = tidy(ranges, image.len());
+        let ranges = normalise(ranges, image.len());
         Self { digest: digest(image, &ranges), ranges }
     }
 
-    /// For a state that was gone before it could be hashed.
+    /// Stands in for the fingerprint of a file that changed before it could be hashed.
     pub fn matching_nothing() -> Self {
         Self { digest: [0; 32], ranges: Vec::new() }
     }
@@ -36,8 +38,9 @@ impl Fingerprint {
     }
 }
 
-/// Whole byte pairs within the image, joined across ever wider gaps until they are few enough.
-fn tidy(mut ranges: Vec<Range<u64>>, len: u64) -> Vec<Range<u64>> {
+/// Rounds the ranges to whole byte pairs within the image, sorts them, and joins neighbours until
+/// there are few enough.
+fn normalise(mut ranges: Vec<Range<u64>>, len: u64) -> Vec<Range<u64>> {
     for range in &mut ranges {
         *range = range.start & !1..(range.end.saturating_add(1) & !1).min(len);
     }

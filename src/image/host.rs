@@ -31,16 +31,16 @@ pub fn open(path: &Path) -> Result<(File, Metadata)> {
     Ok((file, metadata))
 }
 
-/// Asks without opening for writing, which on a device makes the system read its partitions anew.
+/// Does not open the file: opening a device for writing makes the system reread its partitions.
 pub fn is_writable(path: &Path) -> bool {
     rustix::fs::access(path, Access::WRITE_OK).is_ok()
 }
 
 /// Refuses a device that is mounted, or that has a mounted partition.
 pub fn open_for_writing(path: &Path, is_device: bool) -> Result<File> {
-    // Linux answers "busy" only if asked for sole use. macOS does so unasked.
-    let sole_use = is_device && cfg!(target_os = "linux");
-    let flags = if sole_use { OFlags::EXCL } else { OFlags::empty() };
+    // Linux answers "busy" only if asked for exclusive use. macOS does so unasked.
+    let is_exclusive = is_device && cfg!(target_os = "linux");
+    let flags = if is_exclusive { OFlags::EXCL } else { OFlags::empty() };
     let shown = escape_path(path);
     match File::options().write(true).custom_flags(flags.bits() as i32).open(path) {
         Err(error) if error.kind() == ErrorKind::ResourceBusy => {
@@ -56,7 +56,7 @@ pub fn is_same_file(left: &Path, right: &Path) -> bool {
     identity(left).is_some_and(|found| Some(found) == identity(right))
 }
 
-/// What the host says of a file. Any ordinary write to it changes this.
+/// A file's inode number, size and modification time. Any ordinary write changes it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Stamp {
     inode: u64,
@@ -83,7 +83,7 @@ impl fmt::Display for Stamp {
     }
 }
 
-/// Sole use of a file among programs that ask, until it is dropped or the process dies.
+/// An exclusive advisory lock on a file, held until it is dropped or the process dies.
 pub struct Lock(File);
 
 impl Lock {

@@ -1,6 +1,5 @@
 //! The bytes of a disk: where they come from, the edits that lie over them, and how they are saved.
 
-mod change;
 mod decoders;
 pub mod decompress;
 pub mod durable;
@@ -9,20 +8,23 @@ pub mod faults;
 mod file;
 mod fingerprint;
 pub mod host;
-mod metered;
+mod mapping;
+mod meter;
 mod new_file;
 mod overlay;
 pub mod patch;
 mod source;
+mod step;
 mod swapped;
 
-pub use change::{Change, Step};
 pub use file::FileSource;
 pub use fingerprint::Fingerprint;
-pub use metered::Meter;
+pub use mapping::Mapping;
+pub use meter::Meter;
 pub use new_file::NewFile;
 pub use overlay::Image;
 pub use source::{Source, is_zeros};
+pub use step::{Change, Step};
 
 /// The unit in which disks are addressed, and in which they fail.
 pub const SECTOR: u64 = 512;

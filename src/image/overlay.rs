@@ -1,7 +1,7 @@
 //! An image: a read-only source with edited pages lying over it.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
@@ -13,6 +13,18 @@ use crate::support::{Error, Result};
 const PAGE: usize = 512;
 const PAGE_BYTES: u64 = PAGE as u64;
 
+/// Equal bytes between two differences cost less than a second range, up to about this many.
+const MAX_JOINED_GAP: usize = 8;
+
+type Page = Arc<[u8; PAGE]>;
+
+/// A page whose bytes differ between two images.
+pub(super) struct ChangedPage {
+    pub number: u64,
+    pub old: Page,
+    pub new: Page,
+}
+
 /// One state of a disk's bytes.
 ///
 /// A clone costs next to nothing and is independent. So a transaction is a clone that is kept
@@ -20,7 +32,7 @@ const PAGE_BYTES: u64 = PAGE as u64;
 #[derive(Clone)]
 pub struct Image {
     source: Arc<dyn Source>,
-    pages: OrdMap<u64, Arc<[u8; PAGE]>>,
+    pub(super) pages: OrdMap<u64, Page>,
     len: u64,
 }
 
@@ -33,7 +45,7 @@ impl Image {
         Self::new(Arc::new(bytes))
     }
 
-    /// All zeros. Only what is then written takes memory.
+    /// An image of zeros. Only the bytes that are later written take memory.
     pub fn blank(len: u64) -> Self {
         Self::new(Arc::new(Zeros(len)))
     }
@@ -133,7 +145,7 @@ impl Image {
                 let mut page = self.source_page(number)?;
                 if page[span.clone()] != *piece {
                     page[span].copy_from_slice(piece);
-                    self.pages.insert(number, Arc::new(page));
+                    self.pages.insert(number, shared(page));
                 }
             }
             at += piece.len() as u64;
@@ -152,21 +164,6 @@ impl Image {
         Ok(())
     }
 
-    /// Holds these bytes in memory, so that they stay as they are if the source changes.
-    pub fn pin(&mut self, range: Range<u64>) -> Result<()> {
-        let mut zeros = None;
-        for number in range.start / PAGE_BYTES..range.end.min(self.len).div_ceil(PAGE_BYTES) {
-            if !self.pages.contains_key(&number) {
-                let page = match self.source_page(number)? {
-                    page if is_zeros(&page) => zeros.get_or_insert_with(|| Arc::new(page)).clone(),
-                    page => Arc::new(page),
-                };
-                self.pages.insert(number, page);
-            }
-        }
-        Ok(())
-    }
-
     fn source_page(&self, number: u64) -> Result<[u8; PAGE]> {
         let mut page = [0; PAGE];
         let length = (self.len - number * PAGE_BYTES).min(PAGE_BYTES) as usize;
@@ -174,41 +171,70 @@ impl Image {
         Ok(page)
     }
 
-    /// Whether both lie over one source, so that [`Image::changes_from`] can compare them.
+    /// Whether both lie over one source, so that they can be compared without reading it all.
     pub fn shares_source_with(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.source, &other.source)
     }
 
-    /// What turns `earlier` into this image, in order of offset. Both must share a source.
-    pub fn changes_from(&self, earlier: &Self) -> Result<Vec<Change>> {
-        let mut changes = Vec::new();
-        for item in earlier.pages.diff(&self.pages) {
-            let (number, old, new) = match item {
-                DiffItem::Add(number, new) => (*number, self.source_page(*number)?, **new),
-                DiffItem::Remove(number, old) => (*number, **old, self.source_page(*number)?),
-                DiffItem::Update { old, new } => (*old.0, **old.1, **new.1),
-            };
-            push_differences(&mut changes, number * PAGE_BYTES, &old, &new);
+    /// Where this image differs from `earlier`, in order of offset. Both must share a source.
+    pub fn changed_ranges(&self, earlier: &Self) -> Result<Vec<Range<u64>>> {
+        let mut ranges = Vec::new();
+        for page in self.changed_pages(earlier) {
+            add_changed_ranges(&mut ranges, &page?);
         }
-        Ok(changes)
+        Ok(ranges)
+    }
+
+    /// As [`Image::changed_ranges`], with a copy of the old and new bytes.
+    pub fn changes_from(&self, earlier: &Self) -> Result<Vec<Change>> {
+        let change = |range: Range<u64>| {
+            let (offset, length) = (range.start, (range.end - range.start) as usize);
+            Change { offset, old: earlier.bytes(offset, length), new: self.bytes(offset, length) }
+        };
+        Ok(self.changed_ranges(earlier)?.into_iter().map(change).collect())
+    }
+
+    pub(super) fn changed_pages(
+        &self,
+        earlier: &Self,
+    ) -> impl Iterator<Item = Result<ChangedPage>> {
+        let unedited = |number| self.source_page(number).map(shared);
+        let pages = earlier.pages.diff(&self.pages).map(move |item| {
+            let (number, old, new) = match item {
+                DiffItem::Add(&number, new) => (number, unedited(number)?, new.clone()),
+                DiffItem::Remove(&number, old) => (number, old.clone(), unedited(number)?),
+                DiffItem::Update { old, new } => (*old.0, old.1.clone(), new.1.clone()),
+            };
+            Ok((old != new).then_some(ChangedPage { number, old, new }))
+        });
+        pages.filter_map(Result::transpose)
     }
 }
 
-/// Equal bytes between two differences cost less than a second [`Change`], up to about this many.
-const JOINED_GAP: usize = 8;
+/// All pages of zeros share one allocation, since free space is mostly zeros.
+fn shared(page: [u8; PAGE]) -> Page {
+    static ZEROS: LazyLock<Page> = LazyLock::new(|| Arc::new([0; PAGE]));
+    if is_zeros(&page) { ZEROS.clone() } else { Arc::new(page) }
+}
 
-fn push_differences(changes: &mut Vec<Change>, page_start: u64, old: &[u8], new: &[u8]) {
-    let differs = |index: &usize| old[*index] != new[*index];
-    let mut next = if old == new { new.len() } else { 0 };
-    while let Some(first) = (next..new.len()).find(differs) {
-        let mut last = first;
-        while let Some(near) = (last + 1..new.len().min(last + 1 + JOINED_GAP)).rfind(differs) {
-            last = near;
+pub(super) fn add_changed_ranges(ranges: &mut Vec<Range<u64>>, page: &ChangedPage) {
+    let differs = |index: &usize| page.old[*index] != page.new[*index];
+    let page_start = page.number * PAGE_BYTES;
+    let mut end = 0;
+    while let Some(first) = (end..PAGE).find(differs) {
+        end = first + 1;
+        while let Some(near) = (end..PAGE.min(end + MAX_JOINED_GAP)).rfind(differs) {
+            end = near + 1;
         }
-        next = last + 1;
-        let (offset, old, new) =
-            (page_start + first as u64, &old[first..=last], &new[first..=last]);
-        Change::append(changes, offset, old, new);
+        add_range(ranges, page_start + first as u64..page_start + end as u64);
+    }
+}
+
+/// Appends a range, and joins it to the last one if they touch.
+pub(super) fn add_range(ranges: &mut Vec<Range<u64>>, range: Range<u64>) {
+    match ranges.last_mut() {
+        Some(last) if last.end == range.start => last.end = range.end,
+        _ => ranges.push(range),
     }
 }
 
@@ -230,9 +256,7 @@ mod tests {
             assert_eq!(image.bytes(0, usize::MAX), model);
 
             let mut undone = image.clone();
-            for change in image.changes_from(&before).unwrap() {
-                undone.write(change.offset, &change.old).unwrap();
-            }
+            crate::image::Step::between("", &before, &image).unwrap().undo(&mut undone).unwrap();
             assert_eq!(undone.bytes(0, usize::MAX), model_before);
         }
     }

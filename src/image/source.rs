@@ -2,6 +2,7 @@
 
 use std::io;
 
+/// Read-only bytes that an [`Image`](super::Image) lays its edits over.
 pub trait Source: Send + Sync {
     fn len(&self) -> u64;
 
@@ -26,7 +27,7 @@ impl Source for Vec<u8> {
     }
 }
 
-/// So many zeros, held in no memory.
+/// A source of this many zeros, which takes no memory.
 pub struct Zeros(pub u64);
 
 impl Source for Zeros {

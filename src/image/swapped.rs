@@ -3,15 +3,23 @@
 use std::io;
 use std::sync::Arc;
 
-use super::{Change, Image, Source, Step};
+use super::{Image, Source, Step};
 use crate::support::Error;
 
-struct Swapped(Image);
+struct Swapped {
+    image: Image,
+    /// The length of the dump. If it is odd, the last byte has no partner.
+    dump_len: u64,
+}
 
 impl Image {
     /// The same bytes with each pair swapped. The last byte of an odd length stays where it is.
     pub fn swapped(&self) -> Self {
-        Self::new(Arc::new(Swapped(self.clone())))
+        self.swapped_up_to(self.len())
+    }
+
+    fn swapped_up_to(&self, dump_len: u64) -> Self {
+        Self::new(Arc::new(Swapped { image: self.clone(), dump_len }))
     }
 
     /// [`Image::read`], for a source that is a view of this image.
@@ -25,15 +33,18 @@ impl Image {
 
 impl Swapped {
     fn read_pairs(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.0.read_as_source(offset, buffer)?;
-        swap_pairs(buffer);
+        self.image.read_as_source(offset, buffer)?;
+        let paired = self.dump_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
+        for pair in buffer[..paired].as_chunks_mut::<2>().0 {
+            pair.swap(0, 1);
+        }
         Ok(())
     }
 }
 
 impl Source for Swapped {
     fn len(&self) -> u64 {
-        self.0.len()
+        self.image.len()
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -49,43 +60,28 @@ impl Source for Swapped {
     }
 
     fn next_data(&self, offset: u64) -> u64 {
-        match self.0.next_data(offset & !1) {
+        match self.image.next_data(offset & !1) {
             end if end >= self.len() => end,
             data => data & !1,
         }
     }
 }
 
-fn swap_pairs(bytes: &mut [u8]) {
-    for pair in bytes.as_chunks_mut::<2>().0 {
-        pair.swap(0, 1);
-    }
-}
-
 impl Step {
     /// The same step, for the swapped view of an image of `len` bytes.
-    pub fn swapped(&self, len: u64) -> Self {
-        let mut changes = Vec::new();
-        for change in &self.changes {
-            let size = change.new.len();
-            let head = size.min(change.offset as usize % 2);
-            let tail = size - (size - head) % 2;
-            for part in
-                [0..head, head..tail, tail..size].into_iter().filter(|part| !part.is_empty())
-            {
-                let mut offset = change.offset + part.start as u64;
-                if part.len() == 1 && offset ^ 1 < len {
-                    offset ^= 1;
-                }
-                let (mut old, mut new) =
-                    (change.old[part.clone()].to_vec(), change.new[part].to_vec());
-                swap_pairs(&mut old);
-                swap_pairs(&mut new);
-                changes.push(Change { offset, old, new });
-            }
+    pub(super) fn swapped(&self, len: u64) -> Self {
+        let partner = |offset: u64| if offset | 1 < len { offset ^ 1 } else { offset };
+        let mut ranges = Vec::new();
+        for range in &self.ranges {
+            // Whole pairs stay in their range. A lone byte at either end moves to its partner.
+            let pairs = range.start.next_multiple_of(2)..range.end & !1;
+            let lone_bytes = (range.start..pairs.start).chain(pairs.end..range.end);
+            ranges.extend(lone_bytes.map(partner).map(|offset| offset..offset + 1));
+            ranges.extend((!pairs.is_empty()).then_some(pairs));
         }
-        changes.sort_by_key(|change| change.offset);
-        Self { name: self.name.clone(), changes }
+        ranges.sort_by_key(|range| range.start);
+        let (before, after) = (self.before.swapped_up_to(len), self.after.swapped_up_to(len));
+        Self { name: self.name.clone(), before, after, ranges }
     }
 }
 
@@ -102,7 +98,7 @@ mod tests {
 
             let (mut edited, mut saved) = (view.clone(), file.clone());
             edited.write(start as u64, &b"ABCDEFG"[start..end]).unwrap();
-            let step = Step { name: String::new(), changes: edited.changes_from(&view).unwrap() };
+            let step = Step::between("", &view, &edited).unwrap();
             assert_eq!(step.swapped(7).first_mismatch(&file), None);
             step.swapped(7).apply(&mut saved).unwrap();
             assert_eq!(saved.swapped().bytes(0, 7), edited.bytes(0, 7));

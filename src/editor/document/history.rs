@@ -1,4 +1,4 @@
-//! The steps that were made, where among them we are, and how far that is from what is saved.
+//! The undo history: the steps that were made, how many are undone, and which are saved.
 
 use crate::image::patch::Entry;
 use crate::image::{Image, Step};
@@ -6,15 +6,17 @@ use crate::support::Result;
 
 pub struct History {
     image: Image,
-    /// Every edited page is pinned here, so that another program's writes never pass for edits.
+    /// The image as last saved. It keeps the old bytes of every edited page in memory, so that
+    /// another program's writes are never mistaken for edits.
     saved: Image,
     steps: Vec<Step>,
     done: usize,
     /// How many of `steps` the saved state has.
     saved_steps: usize,
-    /// How many more it has, which were undone and then replaced.
+    /// How many saved steps were undone and then replaced by new edits.
     saved_and_dropped: usize,
     unsaved_bytes: i64,
+    /// Whether the next edit may be folded into the last step.
     last_step_is_open: bool,
 }
 
@@ -32,7 +34,7 @@ impl History {
         }
     }
 
-    /// Goes through a journal's entries. Also gives the first offset whose old byte was not found.
+    /// Rebuilds a history from a journal. Also returns the first offset whose old byte differs.
     pub fn replay(saved: Image, entries: &[Entry]) -> Result<(Self, Option<u64>)> {
         let mut history = Self::new(saved);
         let mark = entries.iter().position(|entry| matches!(entry, Entry::Saved(_)));
@@ -65,11 +67,10 @@ impl History {
     fn force(&mut self, step: &Step) -> Result<()> {
         let mut edited = self.image.clone();
         let real = step.force_onto(&mut edited)?;
-        self.prepare_for(&real)?;
-        let is_idle = real.changes.is_empty() && !step.changes.is_empty();
+        let changes_nothing = real.is_empty() && !step.is_empty();
         self.push(real, edited);
-        if is_idle {
-            self.add(Step { name: step.name.clone(), changes: Vec::new() });
+        if changes_nothing {
+            self.add(Step::empty(&step.name));
         }
         Ok(())
     }
@@ -107,25 +108,27 @@ impl History {
             0 | 1 => last.to_owned(),
             count => format!("{count} steps, ending with {last}"),
         };
-        Ok(Step { name, changes: self.image.changes_from(&self.saved)? })
-    }
-
-    /// Does the part of [`History::push`] that can fail.
-    pub fn prepare_for(&mut self, step: &Step) -> Result<()> {
-        pin(&mut self.saved, step)
+        Step::between(&name, &self.saved, &self.image)
     }
 
     /// Drops what was undone, and adds `step`, which led to `edited`, unless it is empty.
     pub fn push(&mut self, step: Step, edited: Image) {
-        self.unsaved_bytes += step.distance_added(&self.saved, &self.image, &edited);
-        self.image = edited;
+        self.set_image(&step, edited);
         self.saved_and_dropped += self.saved_steps.saturating_sub(self.done);
         self.saved_steps = self.saved_steps.min(self.done);
         self.steps.truncate(self.done);
-        self.last_step_is_open = !step.changes.is_empty();
+        self.last_step_is_open = !step.is_empty();
         if self.last_step_is_open {
             self.add(step);
         }
+    }
+
+    /// Moves to `edited`, which `step` leads to from the present image.
+    fn set_image(&mut self, step: &Step, edited: Image) {
+        step.pin_old_pages(&mut self.saved);
+        self.unsaved_bytes += step.differences_added(&self.saved);
+        self.image = edited;
+        self.last_step_is_open = false;
     }
 
     fn add(&mut self, step: Step) {
@@ -150,48 +153,35 @@ impl History {
 
     pub fn undo(&mut self) -> Result<Option<String>> {
         let Some(index) = self.done.checked_sub(1) else { return Ok(None) };
-        let name = self.cross(index, Step::undo)?;
+        let name = self.apply(&self.steps[index].reversed())?;
         self.done = index;
         Ok(Some(name))
     }
 
     pub fn redo(&mut self) -> Result<Option<String>> {
-        if self.done == self.steps.len() {
-            return Ok(None);
-        }
-        let name = self.cross(self.done, Step::apply)?;
+        let Some(step) = self.steps.get(self.done).cloned() else { return Ok(None) };
+        let name = self.apply(&step)?;
         self.done += 1;
         Ok(Some(name))
     }
 
-    fn cross(&mut self, index: usize, go: fn(&Step, &mut Image) -> Result<()>) -> Result<String> {
-        let step = &self.steps[index];
-        pin(&mut self.saved, step)?;
+    /// Changes the image but not the list of steps, and returns the step's name.
+    fn apply(&mut self, step: &Step) -> Result<String> {
         let mut edited = self.image.clone();
-        go(step, &mut edited)?;
-        self.unsaved_bytes += step.distance_added(&self.saved, &self.image, &edited);
-        self.image = edited;
-        self.last_step_is_open = false;
-        Ok(step.name.clone())
+        let real = step.force_onto(&mut edited)?;
+        self.set_image(&real, edited);
+        Ok(real.name)
     }
 
-    /// Carries on over the disk as it now is, with `unsaved` on top.
-    pub fn move_onto(&mut self, mut saved: Image, unsaved: Option<&Step>) -> Result<()> {
-        let (mut image, mut unsaved_bytes) = (saved.clone(), 0);
-        if let Some(step) = unsaved {
-            step.apply(&mut image)?;
-            pin(&mut saved, step)?;
-            unsaved_bytes = step.distance_added(&saved, &saved, &image);
-        }
-        if unsaved_bytes == 0 {
+    /// Replaces the saved image after a write to the file, and applies `unsaved` on top.
+    pub fn rebase(&mut self, saved: Image, unsaved: &Step) -> Result<()> {
+        let mut edited = saved.clone();
+        let real = unsaved.force_onto(&mut edited)?;
+        (self.saved, self.unsaved_bytes) = (saved, 0);
+        self.set_image(&real, edited);
+        if !self.is_modified() {
             (self.saved_steps, self.saved_and_dropped) = (self.done, 0);
         }
-        (self.image, self.saved, self.unsaved_bytes) = (image, saved, unsaved_bytes);
-        self.last_step_is_open = false;
         Ok(())
     }
-}
-
-fn pin(image: &mut Image, step: &Step) -> Result<()> {
-    step.changes.iter().try_for_each(|change| image.pin(change.range()))
 }

@@ -5,11 +5,11 @@ use std::io::{self, BufReader, BufWriter};
 use std::path::{Path, PathBuf};
 
 use super::Document;
-use super::disk::{self, BackingFile};
+use super::backing_file::{self, BackingFile};
 use super::history::History;
 use crate::image::durable::{self, WriteAt};
 use crate::image::host::Lock;
-use crate::image::patch::{self, Entry, Kind, ReadError, Record, Writer};
+use crate::image::patch::{self, Entry, Kind, PatchFile, ReadError, Writer};
 use crate::support::{IoContext, Result, escape_path, fail, folders};
 
 const FOLDER: &str = "journals";
@@ -21,11 +21,11 @@ pub enum Journal {
     #[default]
     NotBegun,
     Open(JournalFile),
-    /// A write failed. What the file has is still good, but nothing may follow a gap.
+    /// A write failed. The entries so far are valid, but later ones would depend on the lost one.
     Broken(Option<JournalFile>),
 }
 
-/// The lock tells other editors that its owner is alive.
+/// A journal that is being written. Its lock tells other editors that this one is running.
 pub struct JournalFile {
     path: PathBuf,
     lock: Lock,
@@ -33,18 +33,18 @@ pub struct JournalFile {
 }
 
 impl JournalFile {
-    fn create(disk: &BackingFile) -> Result<Self> {
-        let folder = disk::make_state_folder(FOLDER)?;
+    fn create(backing: &BackingFile) -> Result<Self> {
+        let folder = backing_file::make_state_folder(FOLDER)?;
         let action = || format!("can't write in {}", escape_path(&folder));
         let created =
-            tempfile::Builder::new().prefix(&disk.key()).suffix(SUFFIX).tempfile_in(&folder);
+            tempfile::Builder::new().prefix(&backing.key()).suffix(SUFFIX).tempfile_in(&folder);
         let kept = created.and_then(|file| Ok(file.keep()?));
         let (file, path) = kept.map_err(|error| error.kind().into()).context(action)?;
         let lock = Lock::take(file).ok_or_else(|| fail!("{} is locked", escape_path(&path)))?;
         Ok(Self { path, lock, len: 0 })
     }
 
-    /// There is no sync: the system outlives the editor, and a key must not wait for the disk.
+    /// Does not sync: the data survives a killed editor anyway, and a key must not wait for it.
     fn append(&mut self, write: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<()> {
         let mut output = BufWriter::new(WriteAt { file: self.lock.file(), offset: self.len });
         let end = write(&mut Writer(&mut output)).and_then(|()| Ok(output.into_inner()?.offset));
@@ -54,56 +54,60 @@ impl JournalFile {
 }
 
 /// The journal of an editor that is gone. Holding its lock keeps it from being offered twice.
-pub struct Abandoned {
+pub struct AbandonedJournal {
     pub path: PathBuf,
-    /// Its steps are in the user's order of bytes.
-    pub record: Record,
+    /// Its steps are in logical bytes.
+    pub contents: PatchFile,
     pub steps: usize,
     pub is_stale: bool,
     _lock: Lock,
 }
 
-impl Abandoned {
+impl AbandonedJournal {
     /// `None` if its editor is alive, or it holds nothing that the image lacks.
-    fn read(path: &Path, disk: &BackingFile, history: &History) -> Result<Option<Self>, ReadError> {
+    fn read(
+        path: &Path,
+        backing: &BackingFile,
+        history: &History,
+    ) -> Result<Option<Self>, ReadError> {
         let file = File::open(path).context(|| "it can't be read".into())?;
         // An empty one may be so new that its editor has yet to lock it.
         let is_empty = file.metadata().is_ok_and(|metadata| metadata.len() == 0);
         let Some(lock) = (!is_empty).then(|| Lock::take(file)).flatten() else { return Ok(None) };
-        let mut record = patch::parse(&mut BufReader::new(lock.file()), u64::MAX)?;
-        reorder(&mut record, disk);
-        let (replayed, mismatch) = History::replay(history.saved().clone(), &record.entries)?;
+        let mut contents = patch::parse(&mut BufReader::new(lock.file()), u64::MAX)?;
+        map_to_logical(&mut contents, backing);
+        let (replayed, mismatch) = History::replay(history.saved().clone(), &contents.entries)?;
         if !replayed.is_modified() {
-            if record.damage.is_none() {
+            if contents.damage.is_none() {
                 let _ = durable::remove(path);
             }
             return Ok(None);
         }
-        let is_same = record.fingerprint().is_some_and(|state| state.matches(&disk.bytes));
+        let is_same = contents.fingerprint().is_some_and(|state| state.matches(&backing.stored));
         let (steps, is_stale) = (replayed.unsaved_steps(), mismatch.is_some() || !is_same);
-        Ok(Some(Self { path: path.to_owned(), record, steps, is_stale, _lock: lock }))
+        Ok(Some(Self { path: path.to_owned(), contents, steps, is_stale, _lock: lock }))
     }
 }
 
-/// Turns a journal's or undo record's steps from the file's order of bytes to the user's.
-pub fn reorder(record: &mut Record, disk: &BackingFile) {
-    for entry in record.entries.iter_mut().filter(|_| disk.swapped) {
+/// Converts the steps of a journal or undo record from stored to logical bytes.
+pub fn map_to_logical(contents: &mut PatchFile, backing: &BackingFile) {
+    for entry in &mut contents.entries {
         if let Entry::Step(step) = entry {
-            *step = disk.reorder(step).into_owned();
+            *step = backing.mapping.logical_step(step);
         }
     }
 }
 
 impl Document {
-    /// Half-written bytes would make every journal look stale, so that is settled first.
+    /// Finds none while a save is interrupted, since its bytes would make every journal look stale.
     pub(super) fn find_abandoned_journals(&mut self) {
         self.abandoned.clear();
-        let (Some(disk), Some(state)) = (&self.disk, folders::state()) else { return };
+        let (Some(backing), Some(state)) = (&self.backing, folders::state()) else { return };
         if self.journal.is_none() || self.interrupted.is_some() {
             return;
         }
-        for path in disk::files_named(&state.join(FOLDER), &disk.key()) {
-            match Abandoned::read(&path, disk, &self.history) {
+        for path in backing_file::files_named(&state.join(FOLDER), &backing.key()) {
+            match AbandonedJournal::read(&path, backing, &self.history) {
                 Ok(found) => self.abandoned.extend(found),
                 Err(error) => {
                     self.notices
@@ -113,15 +117,18 @@ impl Document {
         }
     }
 
-    /// Before the first edit since a save: notes the history so far, so that it comes back too.
+    /// Starts the journal, if need be, with the history so far, so that recovery restores that too.
     pub(super) fn begin_journal(&mut self) {
         if !matches!(self.journal, Some(Journal::NotBegun)) {
             return;
         }
         self.start_journal_file();
         let history = &self.history;
-        append(&mut self.journal, self.disk.as_deref(), &mut self.notices, |writer, disk| {
-            history.steps().iter().try_for_each(|step| writer.step(&disk.reorder(step)))?;
+        append(&mut self.journal, self.backing.as_deref(), &mut self.notices, |writer, backing| {
+            history
+                .steps()
+                .iter()
+                .try_for_each(|step| writer.step(&backing.mapping.stored_step(step)))?;
             (history.done()..history.steps().len()).try_for_each(|_| writer.entry(&Entry::Undo))?;
             writer.entry(&Entry::Saved(String::new()))
         });
@@ -131,29 +138,29 @@ impl Document {
     pub(super) fn continue_journal(&mut self, entries: &[Entry]) -> bool {
         self.end_journal();
         self.start_journal_file();
-        self.write_journal(|writer, disk| {
+        self.write_journal(|writer, backing| {
             entries.iter().try_for_each(|entry| match entry {
-                Entry::Step(step) => writer.step(&disk.reorder(step)),
+                Entry::Step(step) => writer.step(&backing.mapping.stored_step(step)),
                 Entry::Image(_) | Entry::Fingerprint(_) => Ok(()),
                 other => writer.entry(other),
             })
         });
-        self.is_journal_sound()
+        self.is_journal_working()
     }
 
-    pub(super) fn is_journal_sound(&self) -> bool {
+    pub(super) fn is_journal_working(&self) -> bool {
         matches!(self.journal, Some(Journal::Open(_)))
     }
 
     fn start_journal_file(&mut self) {
-        let (Some(journal), Some(disk)) = (&mut self.journal, &self.disk) else { return };
-        *journal = JournalFile::create(disk).map(Journal::Open).unwrap_or_else(|error| {
+        let (Some(journal), Some(backing)) = (&mut self.journal, &self.backing) else { return };
+        *journal = JournalFile::create(backing).map(Journal::Open).unwrap_or_else(|error| {
             self.notices.push(no_journal(&error));
             Journal::Broken(None)
         });
-        self.write_journal(|writer, disk| {
-            writer.header(Kind::Journal, &escape_path(&disk.path))?;
-            writer.fingerprint(disk.fingerprint())
+        self.write_journal(|writer, backing| {
+            writer.header(Kind::Journal, &escape_path(&backing.path))?;
+            writer.fingerprint(backing.fingerprint())
         });
     }
 
@@ -161,7 +168,7 @@ impl Document {
         &mut self,
         write: impl FnOnce(&mut Writer, &BackingFile) -> io::Result<()>,
     ) {
-        append(&mut self.journal, self.disk.as_deref(), &mut self.notices, write);
+        append(&mut self.journal, self.backing.as_deref(), &mut self.notices, write);
     }
 
     pub(super) fn end_journal(&mut self) {
@@ -174,12 +181,12 @@ impl Document {
 
 fn append(
     journal: &mut Option<Journal>,
-    disk: Option<&BackingFile>,
+    backing: Option<&BackingFile>,
     notices: &mut Vec<String>,
     write: impl FnOnce(&mut Writer, &BackingFile) -> io::Result<()>,
 ) {
-    let (Some(Journal::Open(file)), Some(disk)) = (&mut *journal, disk) else { return };
-    if let Err(error) = file.append(|writer| write(writer, disk)) {
+    let (Some(Journal::Open(file)), Some(backing)) = (&mut *journal, backing) else { return };
+    if let Err(error) = file.append(|writer| write(writer, backing)) {
         notices.push(no_journal(&error));
         if let Some(Journal::Open(file)) = journal.take() {
             *journal = Some(Journal::Broken(Some(file)));

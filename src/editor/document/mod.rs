@@ -1,10 +1,11 @@
 //! An open image with its history of edits, and all the ways in which those reach a disk.
 
-mod disk;
+mod backing_file;
+mod coverage;
 mod history;
 mod journal;
-mod metadata;
 mod open;
+mod original;
 mod patches;
 mod recovery;
 mod revert;
@@ -12,36 +13,39 @@ mod save;
 #[cfg(test)]
 mod tests;
 mod undo_record;
+mod undo_state;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use disk::BackingFile;
+use backing_file::BackingFile;
 use history::History;
-use journal::{Abandoned, Journal};
+use journal::{AbandonedJournal, Journal};
 pub use open::OpenOptions;
+use original::Original;
 pub use recovery::Pending;
 
-use crate::image::Image;
-pub use crate::image::Step;
 use crate::image::patch::Entry;
+use crate::image::{Image, Mapping, Step};
 use crate::support::{Result, fail};
 
+/// An image that is being edited. It keeps the undo history and the journal, and does all saving.
 pub struct Document {
     name: String,
-    /// As the user gave it.
+    /// The path as the user gave it.
     path: Option<PathBuf>,
-    disk: Option<Arc<BackingFile>>,
+    backing: Option<Arc<BackingFile>>,
     history: History,
-    original: Image,
+    original: Arc<Original>,
     read_only: bool,
     copy_only: Option<String>,
     /// Only the full-screen editor keeps one.
     journal: Option<Journal>,
     /// Journals that other editors left behind, the newest last.
-    abandoned: Vec<Abandoned>,
+    abandoned: Vec<AbandonedJournal>,
     interrupted: Option<Pending>,
     notices: Vec<String>,
+    /// What opening detected, kept so that the editor need not detect it again.
     opening_detection: Option<crate::formats::DetectedDisk>,
 }
 
@@ -51,8 +55,8 @@ impl Document {
         Self {
             name: name.to_owned(),
             path: None,
-            disk: None,
-            original: image.clone(),
+            backing: None,
+            original: Arc::new(Original::new(image.clone(), None)),
             history: History::new(image),
             read_only: false,
             copy_only: Some(format!("{name} exists only in memory")),
@@ -73,20 +77,30 @@ impl Document {
         self.path.as_deref()
     }
 
-    /// After a save it lies over a new source, so clones from before can't be committed.
+    /// The image with all edits. A clone taken before a save can't be committed after it.
     pub fn image(&self) -> &Image {
         self.history.image()
     }
 
-    /// The image as first opened, however often it has been saved since.
+    /// The image before dinode first saved it. The first call may read a large undo record.
     pub fn original(&self) -> &Image {
-        &self.original
+        self.original.get()
+    }
+
+    /// For drawing, which must not wait: the original once it is known, and the saved image before.
+    pub fn original_if_known(&self) -> &Image {
+        self.original.get_or_saved()
+    }
+
+    /// For a background job, which can then work out the original on its own thread.
+    pub fn lazy_original(&self) -> Arc<Original> {
+        self.original.clone()
     }
 
     /// From the original to the image as it is now.
     #[cfg(test)]
     pub fn changes(&self) -> Result<Vec<crate::image::Change>> {
-        self.image().changes_from(&self.original)
+        self.image().changes_from(self.original())
     }
 
     /// Whether any byte differs from what is saved.
@@ -108,15 +122,18 @@ impl Document {
     }
 
     pub fn compression(&self) -> Option<&str> {
-        Some(self.disk.as_ref()?.compression?.name())
+        Some(self.backing.as_ref()?.compression?.name())
     }
 
     pub fn is_swapped(&self) -> bool {
-        self.disk.as_ref().is_some_and(|disk| disk.swapped)
+        self.backing
+            .as_ref()
+            .is_some_and(|backing| matches!(backing.mapping, Mapping::Swapped { .. }))
     }
 
-    /// Things that the user should hear once, and that stopped nothing.
+    /// Warnings that the user has not yet been shown.
     pub fn take_notices(&mut self) -> Vec<String> {
+        self.notices.extend(self.original.take_notice());
         std::mem::take(&mut self.notices)
     }
 
@@ -133,10 +150,10 @@ impl Document {
     pub fn commit(&mut self, name: &str, edited: Image) -> Result<bool> {
         let step = self.step_to(name, &edited, self.image())?;
         self.history.close_last_step();
-        if step.changes.is_empty() {
+        if step.is_empty() {
             return Ok(false);
         }
-        self.push(step, edited)?;
+        self.push(step, edited);
         Ok(true)
     }
 
@@ -145,25 +162,25 @@ impl Document {
         let Some(before) = self.history.before_open_step()? else {
             return self.commit(name, edited);
         };
-        if self.step_to(name, &edited, self.image())?.changes.is_empty() {
+        if self.step_to(name, &edited, self.image())?.is_empty() {
             return Ok(false);
         }
         let step = self.step_to(name, &edited, &before)?;
         self.undo()?;
-        self.push(step, edited)?;
+        self.push(step, edited);
         Ok(true)
     }
 
     /// Gives the name of the step undone, if there was one.
     pub fn undo(&mut self) -> Result<Option<String>> {
-        self.travel(&Entry::Undo, History::undo)
+        self.undo_or_redo(&Entry::Undo, History::undo)
     }
 
     pub fn redo(&mut self) -> Result<Option<String>> {
-        self.travel(&Entry::Redo, History::redo)
+        self.undo_or_redo(&Entry::Redo, History::redo)
     }
 
-    /// The user quit on purpose, so the journal goes. A plain drop keeps it.
+    /// Removes the journal, for when the user quits on purpose. Dropping a document keeps it.
     pub fn close(mut self) {
         self.end_journal();
     }
@@ -183,26 +200,24 @@ impl Document {
         if !edited.shares_source_with(before) {
             return Err(fail!("the image was saved while this edit was being made; make it again"));
         }
-        Ok(Step { name: name.to_owned(), changes: edited.changes_from(before)? })
+        Step::between(name, before, edited)
     }
 
-    fn push(&mut self, step: Step, edited: Image) -> Result<()> {
-        self.history.prepare_for(&step)?;
+    fn push(&mut self, step: Step, edited: Image) {
         self.begin_journal();
-        self.write_journal(|writer, disk| writer.step(&disk.reorder(&step)));
+        self.write_journal(|writer, backing| writer.step(&backing.mapping.stored_step(&step)));
         self.history.push(step, edited);
-        Ok(())
     }
 
-    fn travel(
+    fn undo_or_redo(
         &mut self,
         entry: &Entry,
-        go: fn(&mut History) -> Result<Option<String>>,
+        action: fn(&mut History) -> Result<Option<String>>,
     ) -> Result<Option<String>> {
         if !self.steps().is_empty() {
             self.begin_journal();
         }
-        let name = go(&mut self.history)?;
+        let name = action(&mut self.history)?;
         if name.is_some() {
             self.write_journal(|writer, _| writer.entry(entry));
         }

@@ -1,24 +1,26 @@
-//! Opens an image as it is kept: raw, packed or swapped, in a file or on a device.
+//! Opens an image as it is kept: raw, compressed or swapped, in a file or on a device.
 
 use std::fs::{self, File, Metadata};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::disk::BackingFile;
+use super::backing_file::BackingFile;
+use super::coverage::CoveredVolume;
 use super::journal::Journal;
-use super::metadata::Chosen;
-use super::undo_record::{self, UndoState};
+use super::original::{Original, stale_notice};
+use super::undo_state::{UndoState, UndoSummary};
 use super::{Document, Pending};
 use crate::formats;
 use crate::image::decompress::{Compression, decompress};
-use crate::image::{Step, host};
+use crate::image::{Mapping, Step, host};
 use crate::support::numbers::human_size;
 use crate::support::{IoContext, Progress, Result, escape_path, fail};
 use crate::volume::Format;
 
-/// Chance bytes after a magic number can unpack to a little, but hardly to a whole sector.
-const MIN_BELIEVABLE: u64 = 512;
+/// Random bytes after a magic number may decompress to a few bytes, but hardly to a whole sector.
+const MIN_DECOMPRESSED_LEN: u64 = 512;
 
+/// How [`Document::open`] treats a file.
 #[derive(Clone, Debug)]
 pub struct OpenOptions {
     pub read_only: bool,
@@ -42,33 +44,35 @@ impl Document {
         let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let second = file.try_clone().context(|| format!("can't open {shown}"))?;
         let raw = BackingFile::new(real, second, &metadata)?;
-        let (mut disk, notice) = decompressed(raw, &file, &metadata, options, progress)
+        let (mut backing, notice) = decompressed(raw, &file, &metadata, options, progress)
             .map_err(|error| error.within(&shown))?;
-        if disk.bytes.len() == 0 {
+        if backing.stored.len() == 0 {
             return Err(fail!("{shown} is empty; is it the right file, and was it copied whole?"));
         }
-        let detect;
-        (disk.swapped, detect) = match options.swapped {
-            Some(swapped) => (swapped, None),
+        let (is_swapped, detected) = match options.swapped {
+            Some(is_swapped) => (is_swapped, None),
             None => {
-                let (swapped, detect) = formats::detect_either_way(&disk.bytes);
-                (swapped, Some(detect))
+                let (is_swapped, detected) = formats::detect_either_way(&backing.stored);
+                (is_swapped, Some(detected))
             }
         };
+        if is_swapped {
+            backing.mapping = Mapping::Swapped { len: backing.stored.len() };
+        }
 
         let name = escape_path(path.file_name().map_or(path, Path::new));
-        let mut document = Self::in_memory(&name, disk.view(&disk.bytes));
+        let mut document = Self::in_memory(&name, backing.logical());
         document.notices.extend(notice.map(|notice| format!("{name} {notice}")));
         document.path = Some(path.to_owned());
         document.read_only = options.read_only;
-        document.copy_only = match disk.compression {
+        document.copy_only = match backing.compression {
             Some(compression) => Some(format!("{name} is packed with {}", compression.name())),
             None => (!host::is_writable(path)).then(|| format!("{name} can't be written")),
         };
         document.journal = (options.journal && !options.read_only).then(Journal::default);
-        document.attach(disk);
+        document.attach(backing);
         document.find_abandoned_journals();
-        document.opening_detection = detect;
+        document.opening_detection = detected;
         Ok(document)
     }
 
@@ -80,7 +84,7 @@ impl Document {
 
     /// Takes the fingerprint on another thread, so that the first edit need not wait for it.
     pub fn prepare_for_edits(&self) {
-        self.disk
+        self.backing
             .iter()
             .filter(|_| self.journal.is_some())
             .for_each(BackingFile::start_fingerprint);
@@ -89,47 +93,46 @@ impl Document {
     /// Names the volume that the user works in, so that fingerprints cover it even if only
     /// `--offset`, `--format` or a scan could find it. It reads nothing, and may be called often.
     pub fn cover_volume(&mut self, format: &'static Format, start: u64) {
-        let is_this = |known: &Chosen| known.start == start && known.format.name == format.name;
-        if let Some(disk) = self.disk.as_ref().filter(|disk| !disk.chosen.iter().any(is_this)) {
-            self.disk = Some(Arc::new(disk.covering(Chosen { format, start })));
+        let is_this =
+            |known: &CoveredVolume| known.start == start && known.format.name == format.name;
+        if let Some(backing) =
+            self.backing.as_ref().filter(|backing| !backing.covered.iter().any(is_this))
+        {
+            self.backing = Some(Arc::new(backing.covering(CoveredVolume { format, start })));
         }
     }
 
-    /// Carries on over the disk as a write has left it, with `unsaved` on top.
-    pub(super) fn reload(&mut self, disk: &BackingFile, unsaved: Option<&Step>) -> Result<()> {
-        let now = disk.reopen()?;
-        self.history.move_onto(now.view(&now.bytes), unsaved)?;
+    /// Reopens the file after a write to it, and applies `unsaved` on top.
+    pub(super) fn reload(&mut self, backing: &BackingFile, unsaved: &Step) -> Result<()> {
+        let now = backing.reopen()?;
+        self.history.rebase(now.logical(), unsaved)?;
         self.attach(now);
         Ok(())
     }
 
-    fn attach(&mut self, disk: BackingFile) {
-        let undo_state = UndoState::find(&disk, undo_record::Check::TrustStamp);
-        self.original = self.history.saved().clone();
+    /// Adopts a newly opened file. Its undo record is read in full only if a save was cut off.
+    fn attach(&mut self, backing: BackingFile) {
+        let summary = UndoSummary::find(&backing);
+        let has_record = matches!(summary, UndoSummary::Current | UndoSummary::Unknown);
+        let saved = self.history.saved().clone();
+        self.original = Arc::new(Original::new(saved, has_record.then(|| backing.clone())));
         (self.interrupted, self.opening_detection) = (None, None);
-        if let UndoState::Interrupted(record) = &undo_state {
-            self.interrupted = Pending::for_save(record, &disk);
-        }
-        match &undo_state {
-            UndoState::Current(record) | UndoState::Interrupted(record) => {
-                if let Err(error) = record.undo(&disk, &mut self.original) {
-                    self.notices.push(format!("the original can't be shown whole: {error}"));
+        match summary {
+            UndoSummary::None | UndoSummary::Current => {}
+            UndoSummary::Stale => self.notices.push(stale_notice(&self.name)),
+            UndoSummary::Unknown => {
+                let state = UndoState::find(&backing);
+                if let UndoState::Interrupted(record) = &state {
+                    self.interrupted = Pending::for_save(record, &backing);
                 }
+                self.original.set_from(&state, &backing);
             }
-            UndoState::Stale(_) => self.notices.push(format!(
-                "{} has changed since dinode last saved it, so it now counts as the original",
-                self.name
-            )),
-            UndoState::Damaged(reason) | UndoState::Newer(reason) => {
-                self.notices.push(reason.clone())
-            }
-            UndoState::None => {}
         }
-        self.disk = Some(Arc::new(disk));
+        self.backing = Some(Arc::new(backing));
     }
 }
 
-/// The disk that `raw` unpacks to, or else `raw` itself; and what the user should know of that.
+/// Decompresses `raw` if it is compressed. Also returns a warning if the stream is damaged.
 fn decompressed(
     raw: BackingFile,
     file: &File,
@@ -143,20 +146,20 @@ fn decompressed(
     let output = decompress(file, compression, options.max_decompressed, progress)?;
     let (kind, size) = (compression.name(), human_size(output.len));
     let has_volume =
-        || output.len < raw.bytes.len() && !formats::detect(&raw.bytes).volumes.is_empty();
-    let notice = match output.trouble {
-        None if output.len >= raw.bytes.len() || !has_volume() => None,
-        Some(trouble) if output.len >= MIN_BELIEVABLE && !has_volume() => {
-            Some(format!("{trouble}: only {size} could be unpacked from its {kind} stream"))
+        || output.len < raw.stored.len() && !formats::detect(&raw.stored).volumes.is_empty();
+    let notice = match output.damage {
+        None if output.len >= raw.stored.len() || !has_volume() => None,
+        Some(damage) if output.len >= MIN_DECOMPRESSED_LEN && !has_volume() => {
+            Some(format!("{damage}: only {size} could be unpacked from its {kind} stream"))
         }
-        trouble => {
-            let trouble = trouble.unwrap_or_else(|| "is not all of it".into());
+        damage => {
+            let damage = damage.unwrap_or_else(|| "is not all of it".into());
             let notice =
-                format!("begins like a {kind} stream, which {trouble}; it is shown as it is");
+                format!("begins like a {kind} stream, which {damage}; it is shown as it is");
             return Ok((raw, Some(notice)));
         }
     };
-    let mut disk = BackingFile::new(raw.path, output.file, metadata)?;
-    disk.compression = Some(compression);
-    Ok((disk, notice))
+    let mut backing = BackingFile::new(raw.path, output.file, metadata)?;
+    backing.compression = Some(compression);
+    Ok((backing, notice))
 }

@@ -1,13 +1,13 @@
-//! Shares a repair as a patch, and takes one in.
+//! Writes the edits as a patch, and applies a patch.
 
 use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
 
-use super::disk::OVERRIDE;
+use super::backing_file::OVERRIDE;
 use super::history::History;
-use super::{Document, journal, metadata};
-use crate::image::patch::{self, Entry, Kind, Record, Writer};
+use super::{Document, coverage, journal};
+use crate::image::patch::{self, Entry, Kind, PatchFile, Writer};
 use crate::image::{Fingerprint, Image, Step};
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Error, IoContext, Result, escape_path, fail};
@@ -19,8 +19,8 @@ impl Document {
         if steps.is_empty() {
             return Err(fail!("{} has no changes to put in a patch", self.name));
         }
-        let chosen = self.disk.as_ref().map_or(&[][..], |disk| &disk.chosen);
-        let fingerprint = Fingerprint::take(&base, metadata::ranges(&base, chosen));
+        let covered = self.backing.as_ref().map_or(&[][..], |backing| &backing.covered);
+        let fingerprint = Fingerprint::take(&base, coverage::ranges(&base, covered));
         let written = self.new_file(path, force)?.write_with(|output| {
             let mut writer = Writer(output);
             writer.header(Kind::Patch, &self.name)?;
@@ -34,17 +34,17 @@ impl Document {
 
     fn steps_to_share(&self) -> Result<(Image, Vec<Step>)> {
         let done = &self.steps()[..self.steps_done()];
-        let mut base = if done.is_empty() { &self.original } else { self.image() }.clone();
+        let mut base = if done.is_empty() { self.original() } else { self.image() }.clone();
         done.iter().rev().try_for_each(|step| step.undo(&mut base))?;
         let size: u64 = done.iter().map(Step::size).sum();
         let mut steps = if done.is_empty() || size > patch::max_bytes(base.len()) {
-            vec![Step { name: "all changes".into(), changes: self.image().changes_from(&base)? }]
+            vec![Step::between("all changes", &base, self.image())?]
         } else {
             // After a forced save, the old bytes of a step may no longer be the disk's.
             let mut image = base.clone();
             done.iter().map(|step| step.force_onto(&mut image)).collect::<Result<_>>()?
         };
-        steps.retain(|step| !step.changes.is_empty());
+        steps.retain(|step| !step.is_empty());
         Ok((base, steps))
     }
 
@@ -54,12 +54,13 @@ impl Document {
         self.allow_edits()?;
         let shown = escape_path(path);
         let file = File::open(path).context(|| format!("can't open {shown}"))?;
-        let record = patch::parse(&mut BufReader::new(file), patch::max_bytes(self.image().len()))
-            .map_err(|error| fail!("{shown}: {error}"))?;
-        if let Some(disk) = &self.disk {
-            disk.lock(force)?;
+        let contents =
+            patch::parse(&mut BufReader::new(file), patch::max_bytes(self.image().len()))
+                .map_err(|error| fail!("{shown}: {error}"))?;
+        if let Some(backing) = &self.backing {
+            backing.lock(force)?;
         }
-        let steps = self.fitting_steps(record, force).map_err(|error| error.within(&shown))?;
+        let steps = self.verified_steps(contents, force).map_err(|error| error.within(&shown))?;
         let (count, bytes) = (steps.len(), steps.iter().map(Step::changed_bytes).sum::<u64>());
         for step in steps {
             let mut edited = self.image().clone();
@@ -71,16 +72,16 @@ impl Document {
     }
 
     /// A journal or an undo record serves as a patch too, for when its image was moved or lost.
-    fn fitting_steps(&self, mut record: Record, force: bool) -> Result<Vec<Step>> {
+    fn verified_steps(&self, mut contents: PatchFile, force: bool) -> Result<Vec<Step>> {
         let mut fingerprinted = self.image().clone();
-        if let Some(disk) = self.disk.as_ref().filter(|_| record.kind != Kind::Patch) {
-            journal::reorder(&mut record, disk);
-            fingerprinted = disk.view(&fingerprinted);
+        if let Some(backing) = self.backing.as_ref().filter(|_| contents.kind != Kind::Patch) {
+            journal::map_to_logical(&mut contents, backing);
+            fingerprinted = backing.mapping.stored_image(&fingerprinted);
         }
-        let fingerprint = record.fingerprint().cloned();
-        let steps = match record.kind {
-            Kind::Journal => self.steps_of_journal(&record)?,
-            Kind::Patch | Kind::Undo => steps_of_whole_file(record)?,
+        let fingerprint = contents.fingerprint().cloned();
+        let steps = match contents.kind {
+            Kind::Journal => self.steps_of_journal(&contents)?,
+            Kind::Patch | Kind::Undo => steps_of_whole_file(contents)?,
         };
         let mut image = self.image().clone();
         for step in &steps {
@@ -98,8 +99,8 @@ impl Document {
         Ok(steps)
     }
 
-    fn steps_of_journal(&self, record: &Record) -> Result<Vec<Step>> {
-        match History::replay(self.image().clone(), &record.entries)? {
+    fn steps_of_journal(&self, contents: &PatchFile) -> Result<Vec<Step>> {
+        match History::replay(self.image().clone(), &contents.entries)? {
             (history, None) => Ok(vec![history.unsaved()?]),
             (_, Some(offset)) => Err(fail!("{}", self.mismatch_at(offset))),
         }
@@ -110,14 +111,12 @@ impl Document {
     }
 
     fn mismatch(&self, image: &Image, step: &Step, offset: u64) -> Error {
-        let change = step.changes.iter().find(|change| change.range().contains(&offset));
-        let expected = change.map(|change| change.old[(offset - change.offset) as usize]);
         let cause = match &image.bytes(offset, 1)[..] {
             [] => "that byte is missing from the image".to_owned(),
             _ if step.is_in(image) => "the image has its new bytes already".to_owned(),
             found => format!(
                 "it expects {}, but finds {}",
-                spaced_hex(expected.as_slice()),
+                spaced_hex(&step.old_byte(offset)),
                 spaced_hex(found)
             ),
         };
@@ -125,12 +124,12 @@ impl Document {
     }
 }
 
-fn steps_of_whole_file(record: Record) -> Result<Vec<Step>> {
-    if let Some(damage) = record.damage {
+fn steps_of_whole_file(contents: PatchFile) -> Result<Vec<Step>> {
+    if let Some(damage) = contents.damage {
         return Err(Error::Failed(damage));
     }
     let (mut steps, mut is_finished) = (Vec::new(), false);
-    for entry in record.entries {
+    for entry in contents.entries {
         match entry {
             Entry::Step(step) => {
                 steps.push(step);

@@ -1,16 +1,18 @@
-//! Takes up what an earlier run left unfinished: edits that were never saved, or half a save.
+//! Recovers what an earlier run left unfinished: edits that were never saved, or half a save.
 
 use std::fmt;
 
 use super::Document;
-use super::disk::{BackingFile, OVERRIDE};
+use super::backing_file::{BackingFile, OVERRIDE};
 use super::history::History;
-use super::journal::Abandoned;
-use super::undo_record::{Check, UndoRecord, UndoState};
-use crate::image::{Step, durable};
+use super::journal::AbandonedJournal;
+use super::undo_record::UndoRecord;
+use super::undo_state::UndoState;
+use crate::image::durable;
 use crate::support::numbers::counted;
 use crate::support::{Error, IoContext, Result, escape_path, fail};
 
+/// Unfinished work from an earlier run, which the user must decide about.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Pending {
     /// Answer with [`Document::recover`] or [`Document::discard_recovery`].
@@ -20,12 +22,12 @@ pub enum Pending {
 }
 
 impl Pending {
-    pub(super) fn for_save(record: &UndoRecord, disk: &BackingFile) -> Option<Self> {
+    pub(super) fn for_save(record: &UndoRecord, backing: &BackingFile) -> Option<Self> {
         let save = record.saves.last()?;
         let bytes = save.changed_bytes();
-        let left =
-            save.force_onto(&mut disk.bytes.clone()).map_or(bytes, |rest| rest.changed_bytes());
-        Some(Self::InterruptedSave { written: bytes.saturating_sub(left), bytes })
+        let unwritten =
+            save.force_onto(&mut backing.stored.clone()).map_or(bytes, |rest| rest.changed_bytes());
+        Some(Self::InterruptedSave { written: bytes.saturating_sub(unwritten), bytes })
     }
 }
 
@@ -48,70 +50,80 @@ impl fmt::Display for Pending {
 impl Document {
     /// What the user should be asked about. After each answer there may be more.
     pub fn pending(&self) -> Option<Pending> {
-        let edits =
-            |left: &Abandoned| Pending::Edits { steps: left.steps, image_changed: left.is_stale };
+        let edits = |journal: &AbandonedJournal| Pending::Edits {
+            steps: journal.steps,
+            image_changed: journal.is_stale,
+        };
         self.interrupted.clone().or_else(|| self.abandoned.last().map(edits))
     }
 
     /// Brings back the edits on offer, with their undo history. They are still unsaved.
     pub fn recover(&mut self, force: bool) -> Result<String> {
-        let left = self.abandoned.pop().ok_or_else(nothing_to_recover)?;
-        let outcome = self.take_up(&left, force);
+        let journal = self.abandoned.pop().ok_or_else(nothing_to_recover)?;
+        let outcome = self.recover_journal(&journal, force);
         if outcome.is_err() {
-            self.abandoned.push(left);
+            self.abandoned.push(journal);
         }
         outcome
     }
 
-    fn take_up(&mut self, left: &Abandoned, force: bool) -> Result<String> {
-        let disk = self.disk.clone().ok_or_else(nothing_to_recover)?;
-        let _lock = disk.lock(force)?;
-        let entries = &left.record.entries;
+    fn recover_journal(&mut self, journal: &AbandonedJournal, force: bool) -> Result<String> {
+        let backing = self.backing.clone().ok_or_else(nothing_to_recover)?;
+        let _lock = backing.lock(force)?;
+        let entries = &journal.contents.entries;
         let (history, mismatch) = History::replay(self.history.saved().clone(), entries)?;
         let unsaved = history.unsaved()?;
-        let is_same = |bytes| left.record.fingerprint().is_some_and(|state| state.matches(bytes));
-        let now =
-            if disk.compression.is_some() { disk.bytes.clone() } else { disk.reopen()?.bytes };
+        let is_same =
+            |bytes| journal.contents.fingerprint().is_some_and(|state| state.matches(bytes));
+        let now = if backing.compression.is_some() {
+            backing.stored.clone()
+        } else {
+            backing.reopen()?.stored
+        };
         if !force && (mismatch.or(unsaved.first_mismatch(self.image())).is_some() || !is_same(&now))
         {
             return Err(fail!(
                 "{} has changed since those edits were made; {OVERRIDE}. They are kept in {}",
                 self.name,
-                escape_path(&left.path)
+                escape_path(&journal.path)
             ));
         }
         let is_safe = if self.steps().is_empty() {
             self.history = history;
             self.continue_journal(entries)
         } else {
-            // Two histories can't be woven into one, so these edits come as a single step.
+            // Two histories can't be merged, so these edits come as a single step.
             let mut edited = self.image().clone();
             unsaved.apply(&mut edited)?;
             self.commit("recover edits", edited)?;
-            self.is_journal_sound()
+            self.is_journal_working()
         };
         if is_safe {
-            let _ = durable::remove(&left.path);
+            let _ = durable::remove(&journal.path);
         }
-        let torn =
-            if left.record.damage.is_some() { "; the journal's last record was torn" } else { "" };
-        Ok(format!("recovered {}{torn}", counted(left.steps, "unsaved edit")))
+        let torn = if journal.contents.damage.is_some() {
+            "; the journal's last record was torn"
+        } else {
+            ""
+        };
+        Ok(format!("recovered {}{torn}", counted(journal.steps, "unsaved edit")))
     }
 
     pub fn discard_recovery(&mut self) -> Result<String> {
-        let left = self.abandoned.last().ok_or_else(nothing_to_recover)?;
-        durable::remove(&left.path)
-            .context(|| format!("can't remove {}", escape_path(&left.path)))?;
-        let message = format!("discarded {}", counted(left.steps, "unsaved edit"));
+        let journal = self.abandoned.last().ok_or_else(nothing_to_recover)?;
+        durable::remove(&journal.path)
+            .context(|| format!("can't remove {}", escape_path(&journal.path)))?;
+        let message = format!("discarded {}", counted(journal.steps, "unsaved edit"));
         self.abandoned.pop();
         Ok(message)
     }
 
     pub fn finish_save(&mut self) -> Result<String> {
-        self.with_interrupted_save(|document, disk, record| {
-            document.settle(disk, &record, Step::apply)?;
-            record.mark_ended(disk);
-            document.resume(disk)
+        self.with_interrupted_save(|document, backing, record| {
+            let file = backing.open_for_writing()?;
+            record.saves.last().map_or(Ok(()), |save| backing.write_rest(&file, save))?;
+            record.mark_complete(backing);
+            document.resume(backing)
         })?;
         Ok(format!("finished the interrupted save of {}", self.name))
     }
@@ -121,42 +133,29 @@ impl Document {
         Ok(format!("rolled back the interrupted save of {}", self.name))
     }
 
-    pub(super) fn roll_back(&mut self, disk: &BackingFile, record: UndoRecord) -> Result<()> {
-        self.settle(disk, &record, Step::undo)?;
-        record.drop_last_save(disk);
-        self.resume(disk)
+    pub(super) fn roll_back(&mut self, backing: &BackingFile, record: UndoRecord) -> Result<()> {
+        record.roll_back(backing, &backing.open_for_writing()?)?;
+        self.resume(backing)
     }
 
     fn with_interrupted_save(
         &mut self,
-        settle: fn(&mut Self, &BackingFile, UndoRecord) -> Result<()>,
+        action: fn(&mut Self, &BackingFile, UndoRecord) -> Result<()>,
     ) -> Result<()> {
-        let disk = self.writable_disk()?;
-        let _lock = disk.lock(false)?;
-        let now = disk.reopen()?;
-        match UndoState::find(&now, Check::Full) {
-            UndoState::Interrupted(record) => settle(self, &now, record),
-            _ => {
-                self.interrupted = None;
-                Err(fail!("{} has no interrupted save", self.name))
-            }
-        }
+        let backing = self.writable_file()?;
+        let _lock = backing.lock(false)?;
+        let now = backing.reopen()?;
+        let UndoState::Interrupted(record) = UndoState::find(&now) else {
+            self.interrupted = None;
+            return Err(fail!("{} has no interrupted save", self.name));
+        };
+        action(self, &now, record)
     }
 
-    fn settle(
-        &self,
-        disk: &BackingFile,
-        record: &UndoRecord,
-        go: fn(&Step, &mut crate::image::Image) -> Result<()>,
-    ) -> Result<()> {
-        let file = disk.open_for_writing()?;
-        record.saves.last().map_or(Ok(()), |save| disk.settle(&file, save, go))
-    }
-
-    /// Goes on over the settled disk, and keeps this run's own edits.
-    fn resume(&mut self, disk: &BackingFile) -> Result<()> {
+    /// Reopens the file after a save was finished or rolled back, and keeps this run's edits.
+    fn resume(&mut self, backing: &BackingFile) -> Result<()> {
         let unsaved = self.history.unsaved()?;
-        self.reload(disk, Some(&unsaved))?;
+        self.reload(backing, &unsaved)?;
         if !self.is_modified() {
             self.end_journal();
         }

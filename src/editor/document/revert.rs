@@ -1,8 +1,8 @@
 //! Puts the original back, as a save like any other.
 
 use super::Document;
-use super::disk::BackingFile;
-use super::undo_record::{Check, UndoState};
+use super::backing_file::BackingFile;
+use super::undo_state::UndoState;
 use crate::image::{Image, Step};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
@@ -11,20 +11,20 @@ const REVERT: &str = "revert";
 const UNDO_REVERT: &str = "take back the revert";
 
 impl Document {
-    /// Saves the original. Straight after that, it saves what the first call replaced.
+    /// Saves the original in place. A second call straight after the first undoes it.
     pub fn revert(&mut self, force: bool) -> Result<String> {
-        let disk = self.writable_disk()?;
-        let _lock = disk.lock(force)?;
-        let mut now = self.reopen_unchanged(&disk, force)?;
+        let backing = self.writable_file()?;
+        let _lock = backing.lock(force)?;
+        let mut now = self.reopen_unchanged(&backing, force)?;
         if force {
-            self.reload(&now, Some(&self.history.unsaved()?))?;
+            self.reload(&now, &self.history.unsaved()?)?;
         }
-        let mut undo_state = UndoState::find(&now, Check::Full);
+        let mut undo_state = UndoState::find(&now);
         let was_interrupted = matches!(undo_state, UndoState::Interrupted(_));
         if let UndoState::Interrupted(record) = undo_state {
             self.roll_back(&now, record)?;
             now = now.reopen()?;
-            undo_state = UndoState::find(&now, Check::Full);
+            undo_state = UndoState::find(&now);
         }
         let Some((name, wanted)) = self.revert_target(&now, &undo_state, force)? else {
             return match undo_state {
@@ -36,7 +36,7 @@ impl Document {
             };
         };
         let is_new_step = self.commit(name, wanted)?;
-        let unsaved = Step { name: name.to_owned(), ..self.history.unsaved()? };
+        let unsaved = Step::between(name, self.history.saved(), self.image())?;
         let written = self.write_step(unsaved, &now, undo_state, force);
         if written.is_err() && is_new_step && self.interrupted.is_none() {
             self.undo()?;
@@ -48,7 +48,7 @@ impl Document {
     /// The step's name and the image to save, if there is anything to do.
     fn revert_target(
         &self,
-        disk: &BackingFile,
+        backing: &BackingFile,
         undo_state: &UndoState,
         force: bool,
     ) -> Result<Option<(&'static str, Image)>> {
@@ -60,14 +60,14 @@ impl Document {
             UndoState::Damaged(reason) | UndoState::Newer(reason) => return Err(fail!("{reason}")),
             UndoState::None => return Ok(self.is_modified().then_some((REVERT, wanted))),
         };
-        record.undo(disk, &mut wanted)?;
-        if self.is_modified() || !wanted.changes_from(self.image())?.is_empty() {
+        record.undo(backing, &mut wanted)?;
+        if self.is_modified() || !wanted.changed_ranges(self.image())?.is_empty() {
             return Ok(Some((REVERT, wanted)));
         }
         let Some(revert) = record.saves.last().filter(|last| last.name == REVERT) else {
             return Ok(None);
         };
-        disk.reorder(revert).undo(&mut wanted)?;
+        backing.mapping.logical_step(revert).undo(&mut wanted)?;
         Ok(Some((UNDO_REVERT, wanted)))
     }
 }

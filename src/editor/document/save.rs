@@ -3,8 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::disk::{BackingFile, OVERRIDE};
-use super::undo_record::{self, Check, UndoRecord, UndoState};
+use super::backing_file::{BackingFile, OVERRIDE};
+use super::undo_record::{self, UndoRecord};
+use super::undo_state::UndoState;
 use super::{Document, Pending};
 use crate::image::{Image, NewFile, Step};
 use crate::support::numbers::{counted, human_size};
@@ -16,10 +17,10 @@ impl Document {
         if !self.is_modified() {
             return Ok(format!("{} has no changes to save", self.name));
         }
-        let disk = self.writable_disk()?;
-        let _lock = disk.lock(force)?;
-        let now = self.reopen_unchanged(&disk, force)?;
-        let undo_state = UndoState::find(&now, Check::Full);
+        let backing = self.writable_file()?;
+        let _lock = backing.lock(force)?;
+        let now = self.reopen_unchanged(&backing, force)?;
+        let undo_state = UndoState::find(&now);
         let bytes = self.write_step(self.history.unsaved()?, &now, undo_state, force)?;
         Ok(format!("saved {} to {}", counted(bytes, "changed byte"), self.name))
     }
@@ -29,13 +30,16 @@ impl Document {
         self.begin_copy(path, force)?(progress)
     }
 
-    /// Refuses now what [`Document::save_copy`] would, and gives the rest of its work.
+    /// Checks that a copy may be written, and returns the writing as a job for another thread.
     pub fn begin_copy(
         &self,
         path: &Path,
         force: bool,
     ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
-        let image = self.disk.as_ref().map_or(self.image().clone(), |disk| disk.view(self.image()));
+        let image = self
+            .backing
+            .as_ref()
+            .map_or(self.image().clone(), |backing| backing.mapping.stored_image(self.image()));
         let decompressed = if self.compression().is_some() { ", unpacked" } else { "" };
         let message =
             format!("wrote {} ({}{decompressed})", escape_path(path), human_size(image.len()));
@@ -44,16 +48,16 @@ impl Document {
     }
 
     pub(super) fn new_file(&self, path: &Path, force: bool) -> Result<NewFile> {
-        let record = self.disk.as_deref().and_then(undo_record::beside);
-        let image = self.disk.as_ref().map(|disk| disk.path.as_path());
+        let record = self.backing.as_deref().and_then(undo_record::beside);
+        let image = self.backing.as_ref().map(|backing| backing.path.as_path());
         let inputs: Vec<&Path> = image.into_iter().chain(record.as_deref()).collect();
         NewFile::for_user(path, force, &inputs)
     }
 
-    pub(super) fn writable_disk(&self) -> Result<Arc<BackingFile>> {
+    pub(super) fn writable_file(&self) -> Result<Arc<BackingFile>> {
         self.allow_edits()?;
-        match (&self.disk, self.copy_only()) {
-            (Some(disk), None) => Ok(disk.clone()),
+        match (&self.backing, self.copy_only()) {
+            (Some(backing), None) => Ok(backing.clone()),
             (_, reason) => Err(fail!(
                 "{}, so only a copy can be saved: use -o FILE (:w FILE)",
                 reason.unwrap_or_default()
@@ -65,67 +69,73 @@ impl Document {
         fail!("{} has changed since {moment}, so nothing was written; {OVERRIDE}", self.name)
     }
 
-    pub(super) fn reopen_unchanged(&self, disk: &BackingFile, force: bool) -> Result<BackingFile> {
-        let now = disk.reopen()?;
-        if disk.differs_from(&now) && !force {
+    pub(super) fn reopen_unchanged(
+        &self,
+        backing: &BackingFile,
+        force: bool,
+    ) -> Result<BackingFile> {
+        let now = backing.reopen()?;
+        if backing.differs_from(&now) && !force {
             return Err(self.changed_since("it was opened"));
         }
         Ok(now)
     }
 
-    /// Saves `unsaved`, and carries on over the saved disk. Gives the count of changed bytes.
+    /// Saves `unsaved` and reopens the file. Returns the count of changed bytes.
     pub(super) fn write_step(
         &mut self,
         unsaved: Step,
-        disk: &BackingFile,
+        backing: &BackingFile,
         undo_state: UndoState,
         force: bool,
     ) -> Result<u64> {
         let mut record = self.record_to_extend(undo_state)?;
-        let (save, after) = self.plan_save(unsaved, disk, force)?;
+        let (save, after) = self.stored_save(unsaved, backing, force)?;
         let bytes = save.changed_bytes();
         if bytes > 0 {
-            record.add(disk, save, &after)?;
+            record.add(backing, save, &after)?;
             drop(after);
-            self.write_last_save(record, disk)?;
+            self.write_last_save(record, backing)?;
         }
         self.end_journal();
-        self.reload(disk, None)?;
+        self.reload(backing, &Step::empty(""))?;
         Ok(bytes)
     }
 
-    /// The step in the file's order of bytes, and the disk as it will then be.
-    fn plan_save(&self, unsaved: Step, disk: &BackingFile, force: bool) -> Result<(Step, Image)> {
-        let save = if disk.swapped { unsaved.swapped(disk.bytes.len()) } else { unsaved };
+    /// The step to write, and the file's contents after it, both in stored bytes.
+    fn stored_save(
+        &self,
+        unsaved: Step,
+        backing: &BackingFile,
+        force: bool,
+    ) -> Result<(Step, Image)> {
+        let save = backing.mapping.stored_step(&unsaved);
         if force {
-            let mut after = disk.bytes.clone();
+            let mut after = backing.stored.clone();
             return Ok((save.force_onto(&mut after)?, after));
         }
-        match save.first_mismatch(&disk.bytes) {
+        match save.first_mismatch(&backing.stored) {
             Some(offset) => {
                 Err(self.changed_since(&format!("it was opened, at offset {offset:#x}")))
             }
-            None => Ok((save, disk.view(self.image()))),
+            None => Ok((save, backing.mapping.stored_image(self.image()))),
         }
     }
 
-    /// The undo record first, then the bytes, then the mark that they are all there.
-    fn write_last_save(&mut self, mut record: UndoRecord, disk: &BackingFile) -> Result<()> {
-        let file = disk.open_for_writing()?;
-        if let Some(aside) = record.store(disk)? {
+    /// Writes the undo record, then the image, and then marks the record as complete.
+    fn write_last_save(&mut self, mut record: UndoRecord, backing: &BackingFile) -> Result<()> {
+        let file = backing.open_for_writing()?;
+        if let Some(aside) = record.store(backing)? {
             self.notices
                 .push(format!("the earlier undo record is kept as {}", escape_path(&aside)));
         }
         let Some(save) = record.saves.last() else { return Ok(()) };
-        if let Err(error) = disk.write(&file, save) {
-            let unsaved = disk.reorder(save).into_owned();
-            let is_restored = disk.settle(&file, save, Step::undo).is_ok();
-            if is_restored {
-                record.drop_last_save(disk);
-            }
-            return Err(self.after_failed_write(&error, disk, &unsaved, is_restored));
+        if let Err(error) = backing.write(&file, save) {
+            let unsaved = backing.mapping.logical_step(save);
+            let is_restored = record.roll_back(backing, &file).is_ok();
+            return Err(self.after_failed_write(&error, backing, &unsaved, is_restored));
         }
-        record.mark_ended(disk);
+        record.mark_complete(backing);
         Ok(())
     }
 
@@ -133,7 +143,7 @@ impl Document {
         match undo_state {
             UndoState::Current(record) => Ok(record),
             UndoState::None | UndoState::Stale(_) | UndoState::Damaged(_) => {
-                Ok(UndoRecord::empty())
+                Ok(UndoRecord::default())
             }
             UndoState::Newer(reason) => Err(fail!("{reason}, or save a copy")),
             UndoState::Interrupted(_) => Err(fail!(
@@ -146,13 +156,13 @@ impl Document {
     fn after_failed_write(
         &mut self,
         error: &Error,
-        disk: &BackingFile,
+        backing: &BackingFile,
         unsaved: &Step,
         is_restored: bool,
     ) -> Error {
         if !is_restored
-            && let Ok(now) = disk.reopen()
-            && let UndoState::Interrupted(record) = UndoState::find(&now, Check::Full)
+            && let Ok(now) = backing.reopen()
+            && let UndoState::Interrupted(record) = UndoState::find(&now)
         {
             self.interrupted = Pending::for_save(&record, &now);
             return fail!(
@@ -160,7 +170,7 @@ impl Document {
             );
         }
         // Our own writes changed the stamp, which must not stop the next try.
-        let _ = self.reload(disk, Some(unsaved));
+        let _ = self.reload(backing, unsaved);
         if is_restored {
             return fail!("{error}; the image is as it was");
         }

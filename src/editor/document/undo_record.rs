@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, BufReader, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use super::disk::{self, BackingFile};
-use super::metadata;
+use super::backing_file::{self, BackingFile};
+use super::coverage;
 use crate::image::durable::{self, WriteAt};
 use crate::image::host::{self, Stamp};
 use crate::image::patch::{self, Entry, Kind, ReadError, Writer};
@@ -16,149 +16,75 @@ const SUFFIX: &str = ".dinode-undo";
 const FOLDER: &str = "undo";
 const OWNER_READS_AND_WRITES: u32 = 0o600;
 
+/// The saves made to one image, which `diff` and `revert` undo to get its original.
+#[derive(Default)]
 pub struct UndoRecord {
     /// Where it was read from, or last written.
-    pub path: Option<PathBuf>,
-    /// One step for each save, in the file's order of bytes.
+    path: Option<PathBuf>,
+    /// One step for each save, in stored bytes.
     pub saves: Vec<Step>,
-    /// Before each save, and after the last.
-    states: Vec<Fingerprint>,
-    /// The image's stamp after the last save. Without it, that save may not have ended.
-    ended: Option<String>,
-}
-
-/// What is known of a disk's earlier saves.
-pub enum UndoState {
-    None,
-    /// The disk is as the record's last save left it.
-    Current(UndoRecord),
-    /// The record's last save is partly written.
-    Interrupted(UndoRecord),
-    /// Something else has written to the disk since.
-    Stale(UndoRecord),
-    Damaged(String),
-    Newer(String),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Check {
-    /// Skips the fingerprint if the file seems untouched. Good enough for showing, not for writing.
-    TrustStamp,
-    Full,
-}
-
-impl UndoState {
-    pub fn find(disk: &BackingFile, check: Check) -> Self {
-        if disk.compression.is_some() {
-            return Self::None;
-        }
-        let own: Vec<PathBuf> = beside(disk).into_iter().chain(in_state_folder(disk)).collect();
-        let prefix = format!("{}-", disk.bytes.len());
-        let others = folders::state().map(|state| disk::files_named(&state.join(FOLDER), &prefix));
-        let others = others.iter().flatten().rev().filter(|path| !own.contains(path));
-        let mut best = Self::None;
-        for path in own.iter().filter(|path| path.symlink_metadata().is_ok()).chain(others) {
-            match Self::judge(path, disk, check) {
-                found @ (Self::Current(_) | Self::Interrupted(_)) => return found,
-                found @ Self::Newer(_) if own.contains(path) => return found,
-                found if own.contains(path) && matches!(best, Self::None) => best = found,
-                _ => {}
-            }
-        }
-        best
-    }
-
-    fn judge(path: &Path, disk: &BackingFile, check: Check) -> Self {
-        let mut record = match UndoRecord::read(path, disk.bytes.len()) {
-            Ok(record) => record,
-            Err(error) => {
-                let reason =
-                    format!("the undo record {} can't be used: {error}", escape_path(path));
-                let is_newer = matches!(error, ReadError::Newer(_));
-                return if is_newer { Self::Newer(reason) } else { Self::Damaged(reason) };
-            }
-        };
-        let stamp = disk.stamp.map(|stamp| stamp.to_string());
-        let is_untouched = check == Check::TrustStamp && stamp.is_some() && stamp == record.ended;
-        let count = record.saves.len();
-        if record.leads_to(count, &disk.bytes, is_untouched) {
-            return Self::Current(record);
-        }
-        let Some(last) = record.saves.last().filter(|_| record.ended.is_none()) else {
-            return Self::Stale(record);
-        };
-        let mut before = disk.bytes.clone();
-        let is_cut_off = last.is_partly_in(&before)
-            && last.undo(&mut before).is_ok()
-            && record.leads_to(count - 1, &before, false);
-        if !is_cut_off {
-            return Self::Stale(record);
-        }
-        if last.first_mismatch(&disk.bytes).is_some() {
-            return Self::Interrupted(record);
-        }
-        record.forget_last_save();
-        Self::Current(record)
-    }
+    /// The image's fingerprint before each save, and after the last.
+    fingerprints: Vec<Fingerprint>,
+    /// Whether the last save is known to have been written in full.
+    pub is_complete: bool,
 }
 
 impl UndoRecord {
-    pub fn empty() -> Self {
-        Self { path: None, saves: Vec::new(), states: Vec::new(), ended: None }
-    }
-
-    fn read(path: &Path, image_len: u64) -> Result<Self, ReadError> {
+    pub fn read(path: &Path, image_len: u64) -> Result<Self, ReadError> {
         let found =
             patch::parse(&mut BufReader::new(host::open(path)?.0), patch::max_bytes(image_len))?;
-        let mut record = Self { path: Some(path.to_owned()), ..Self::empty() };
+        let mut record = Self { path: Some(path.to_owned()), ..Self::default() };
         let mut is_whole = false;
         for entry in found.entries {
             match entry {
                 Entry::Step(step) => record.saves.push(step),
-                Entry::Fingerprint(state) => record.states.push(state),
-                Entry::Saved(stamp) => record.ended = Some(stamp),
+                Entry::Fingerprint(fingerprint) => record.fingerprints.push(fingerprint),
+                Entry::Saved(_) => record.is_complete = true,
                 Entry::Finish => is_whole = true,
                 _ => {}
             }
         }
-        if found.kind != Kind::Undo || !is_whole || record.states.len() != record.saves.len() + 1 {
+        if found.kind != Kind::Undo
+            || !is_whole
+            || record.fingerprints.len() != record.saves.len() + 1
+        {
             let damage = found.damage.unwrap_or_else(|| "a part of it is missing".into());
             return Err(Error::Failed(damage).into());
         }
         Ok(record)
     }
 
-    /// Whether the first `count` saves end in these bytes.
-    fn leads_to(&self, count: usize, bytes: &Image, skip_fingerprint: bool) -> bool {
-        let mut earlier = bytes.clone();
+    /// Whether `stored` is the result of the first `count` saves.
+    pub fn leads_to(&self, count: usize, stored: &Image) -> bool {
+        let mut earlier = stored.clone();
         let mut saves = self.saves[..count].iter().rev();
         saves.all(|save| save.is_in(&earlier) && save.undo(&mut earlier).is_ok())
-            && (skip_fingerprint || self.states[count].matches(bytes))
+            && self.fingerprints[count].matches(stored)
     }
 
-    /// Turns the user's view of the saved image into the original.
-    pub fn undo(&self, disk: &BackingFile, image: &mut Image) -> Result<()> {
-        self.saves.iter().rev().try_for_each(|save| disk.reorder(save).undo(image))
+    /// Turns the saved image, in logical bytes, into the original.
+    pub fn undo(&self, backing: &BackingFile, image: &mut Image) -> Result<()> {
+        self.saves.iter().rev().try_for_each(|save| backing.mapping.logical_step(save).undo(image))
     }
 
     pub fn forget_last_save(&mut self) {
         self.saves.pop();
-        self.states.pop();
+        self.fingerprints.pop();
     }
 
-    /// Adds the save that will turn `disk` into `after`.
-    pub fn add(&mut self, disk: &BackingFile, save: Step, after: &Image) -> Result<()> {
-        if self.states.is_empty() {
-            self.states.push(disk.fingerprint().clone());
+    /// Adds the save that will turn the stored bytes into `after`.
+    pub fn add(&mut self, backing: &BackingFile, save: Step, after: &Image) -> Result<()> {
+        if self.fingerprints.is_empty() {
+            self.fingerprints.push(backing.fingerprint().clone());
         }
         let size = self.saves.iter().map(Step::size).sum::<u64>() + save.size();
         if size > patch::max_bytes(after.len()) {
-            self.merge_saves(&disk.bytes)?;
+            self.merge_saves(&backing.stored)?;
         }
         // The earlier ranges count too, in case this save is what hides the file system.
-        let mut ranges = metadata::ranges(&disk.view(after), &disk.chosen);
-        ranges.extend_from_slice(&disk.fingerprint().ranges);
-        self.states.push(Fingerprint::take(after, ranges));
+        let mut ranges = coverage::ranges(&backing.mapping.logical_image(after), &backing.covered);
+        ranges.extend_from_slice(&backing.fingerprint().ranges);
+        self.fingerprints.push(Fingerprint::take(after, ranges));
         self.saves.push(save);
         Ok(())
     }
@@ -167,48 +93,45 @@ impl UndoRecord {
         if self.saves.len() > 1 {
             let mut original = saved.clone();
             self.saves.iter().rev().try_for_each(|save| save.undo(&mut original))?;
-            let changes = saved.changes_from(&original)?;
-            self.states.drain(1..self.saves.len());
-            self.saves = vec![Step { name: "earlier saves".into(), changes }];
+            self.fingerprints.drain(1..self.saves.len());
+            self.saves = vec![Step::between("earlier saves", &original, saved)?];
         }
         Ok(())
     }
 
-    /// Makes the record durable, beside the image if it can. Gives the name of one set aside.
-    pub fn store(&mut self, disk: &BackingFile) -> Result<Option<PathBuf>> {
+    /// Makes the record durable, beside the image if possible. If another record was in the way,
+    /// returns its new name.
+    pub fn store(&mut self, backing: &BackingFile) -> Result<Option<PathBuf>> {
         let action = |path: &Path| format!("can't write the undo record {}", escape_path(path));
-        if let Some(path) = beside(disk) {
-            match self.store_at(&path, disk, disk.mode | OWNER_READS_AND_WRITES) {
-                Err(error) if is_no_place_for_it(&error) => {}
+        if let Some(path) = beside(backing) {
+            match self.store_at(&path, backing, backing.mode | OWNER_READS_AND_WRITES) {
+                Err(error) if is_unwritable_place(&error) => {}
                 outcome => return outcome.context(|| action(&path)),
             }
         }
-        let path = disk::make_state_folder(FOLDER)?.join(name_in_state_folder(disk));
-        self.store_at(&path, disk, OWNER_READS_AND_WRITES).context(|| action(&path))
+        let path = backing_file::make_state_folder(FOLDER)?.join(name_in_state_folder(backing));
+        self.store_at(&path, backing, OWNER_READS_AND_WRITES).context(|| action(&path))
     }
 
     fn store_at(
         &mut self,
         path: &Path,
-        disk: &BackingFile,
+        backing: &BackingFile,
         mode: u32,
     ) -> io::Result<Option<PathBuf>> {
         let file = NewFile::start(path, mode, true)?;
         let is_in_the_way = self.path.as_deref() != Some(path) && path.symlink_metadata().is_ok();
         let aside = is_in_the_way.then(|| set_aside(path)).transpose()?;
-        file.write_with(|output| self.write(output, disk))?;
+        file.write_with(|output| self.write(output, backing))?;
         self.path = Some(path.to_owned());
         Ok(aside)
     }
 
-    fn write(&self, output: &mut dyn Write, disk: &BackingFile) -> io::Result<()> {
+    fn write(&self, output: &mut dyn Write, backing: &BackingFile) -> io::Result<()> {
         let mut writer = Writer(output);
-        writer.header(
-            Kind::Undo,
-            &escape_path(disk.path.file_name().map_or(&disk.path, Path::new)),
-        )?;
-        for (index, state) in self.states.iter().enumerate() {
-            writer.fingerprint(state)?;
+        writer.header(Kind::Undo, &backing.name())?;
+        for (index, fingerprint) in self.fingerprints.iter().enumerate() {
+            writer.fingerprint(fingerprint)?;
             self.saves.get(index).map_or(Ok(()), |save| writer.step(save))?;
         }
         writer.entry(&Entry::Finish)
@@ -217,8 +140,8 @@ impl UndoRecord {
     /// Notes that the last save is wholly on the disk.
     ///
     /// A failure loses nothing: the next open sees the same from the disk's bytes.
-    pub fn mark_ended(&self, disk: &BackingFile) {
-        let stamp = Stamp::at(&disk.path).map(|stamp| stamp.to_string()).unwrap_or_default();
+    pub fn mark_complete(&self, backing: &BackingFile) {
+        let stamp = Stamp::at(&backing.path).map(|stamp| stamp.to_string()).unwrap_or_default();
         let append = |path: &PathBuf| {
             let file = File::options().write(true).open(path)?;
             let mut end = WriteAt { file: &file, offset: file.metadata()?.len() };
@@ -228,33 +151,52 @@ impl UndoRecord {
         let _ = self.path.as_ref().map(append);
     }
 
-    /// Drops the last save once none of it is on the disk. A failure loses nothing here either.
-    pub fn drop_last_save(mut self, disk: &BackingFile) {
+    /// Puts back the old bytes of a last save that is partly written, and drops it from the record.
+    pub fn roll_back(mut self, backing: &BackingFile, file: &File) -> Result<()> {
+        let Some(save) = self.saves.last() else { return Ok(()) };
+        backing.write_rest(file, &save.reversed())?;
+        // A later failure loses nothing: the next open sees that none of the save is written.
         self.forget_last_save();
         if self.saves.is_empty() {
             let _ = self.path.as_deref().map(durable::remove);
-        } else if self.store(disk).is_ok() {
-            self.mark_ended(disk);
+        } else if self.store(backing).is_ok() {
+            self.mark_complete(backing);
         }
+        Ok(())
     }
 }
 
-pub fn beside(disk: &BackingFile) -> Option<PathBuf> {
-    let mut path = disk.path.clone().into_os_string();
+/// The files that may be this image's record, the likeliest first, each with whether it is named
+/// for the image. The others are those of images of the same size, which may have been renamed.
+pub fn candidates(backing: &BackingFile) -> Vec<(PathBuf, bool)> {
+    if backing.compression.is_some() {
+        return Vec::new();
+    }
+    let folder = folders::state().map(|state| state.join(FOLDER));
+    let in_folder = folder.as_ref().map(|folder| folder.join(name_in_state_folder(backing)));
+    let mut own: Vec<PathBuf> = beside(backing).into_iter().chain(in_folder).collect();
+    own.retain(|path| path.symlink_metadata().is_ok());
+    let prefix = format!("{}-", backing.stored.len());
+    let mut others =
+        folder.map_or(Vec::new(), |folder| backing_file::files_named(&folder, &prefix));
+    others.retain(|path| !own.contains(path));
+    let others = others.into_iter().rev().map(|path| (path, false));
+    own.into_iter().map(|path| (path, true)).chain(others).collect()
+}
+
+/// The record's usual path, beside the image. A device has none.
+pub fn beside(backing: &BackingFile) -> Option<PathBuf> {
+    let mut path = backing.path.clone().into_os_string();
     path.push(SUFFIX);
-    (!disk.is_device()).then(|| path.into())
+    (!backing.is_device()).then(|| path.into())
 }
 
-/// The path is in the name only so that two disks never share a file. The contents decide.
-fn name_in_state_folder(disk: &BackingFile) -> String {
-    format!("{}-{}{SUFFIX}", disk.bytes.len(), disk.key())
+/// The key keeps two images from sharing a file. Which record fits is decided by the contents.
+fn name_in_state_folder(backing: &BackingFile) -> String {
+    format!("{}-{}{SUFFIX}", backing.stored.len(), backing.key())
 }
 
-fn in_state_folder(disk: &BackingFile) -> Option<PathBuf> {
-    Some(folders::state()?.join(FOLDER).join(name_in_state_folder(disk)))
-}
-
-fn is_no_place_for_it(error: &io::Error) -> bool {
+fn is_unwritable_place(error: &io::Error) -> bool {
     use ErrorKind::{InvalidFilename, PermissionDenied, ReadOnlyFilesystem};
     matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem | InvalidFilename)
 }

@@ -1,4 +1,4 @@
-//! The lines of a file too long to hold in memory, whichever way they end.
+//! Reads a file line by line, whether its lines end in LF, CRLF or CR.
 
 use std::io::BufRead;
 
@@ -10,7 +10,7 @@ pub struct Lines<'a> {
     input: &'a mut dyn BufRead,
     bytes: Vec<u8>,
     follows_return: bool,
-    /// Of the line last read.
+    /// The number of the line last read.
     pub number: u64,
 }
 

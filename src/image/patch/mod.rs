@@ -6,16 +6,17 @@ mod read;
 mod tests;
 mod write;
 
-pub use read::{ReadError, parse};
+pub use read::{ReadError, parse, parse_undo_ending};
 pub use write::Writer;
 
-use super::{Fingerprint, Step};
+use super::{Change, Fingerprint, Step};
 
 const VERSION: u64 = 1;
 
 /// The most bytes that one line of a step may stand for.
 const MAX_RUN_LEN: usize = 1 << 20;
 
+/// What a file in this format is for, as its first line says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Patch,
@@ -33,7 +34,7 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// One item of a file: a whole step, or a single line outside the steps.
 pub enum Entry {
     /// The image's name, escaped.
     Image(String),
@@ -47,16 +48,15 @@ pub enum Entry {
     Finish,
 }
 
-/// What could be read of a file.
-#[derive(Debug)]
-pub struct Record {
+/// The contents of a patch, journal or undo record, as far as they could be read.
+pub struct PatchFile {
     pub kind: Kind,
     pub entries: Vec<Entry>,
     /// Why the reading stopped early. The entries before that are whole.
     pub damage: Option<String>,
 }
 
-impl Record {
+impl PatchFile {
     /// The state that the steps start from.
     pub fn fingerprint(&self) -> Option<&Fingerprint> {
         self.entries.iter().find_map(|entry| match entry {
@@ -72,20 +72,30 @@ pub fn max_bytes(image_len: u64) -> u64 {
     image_len.saturating_mul(4).saturating_add(16 << 20)
 }
 
-fn checksum(step: &Step) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    let mut end = None;
-    // Changes that touch count as one, as they do once they are read back.
-    let (mut old, mut new) = (hasher.clone(), hasher.clone());
-    for change in &step.changes {
-        if end != Some(change.offset) {
-            hasher.update(&change.offset.to_be_bytes());
+/// The checksum of a step, computed as its changes are written or read.
+#[derive(Default)]
+struct Checksum {
+    offsets: crc32fast::Hasher,
+    old: crc32fast::Hasher,
+    new: crc32fast::Hasher,
+    /// Where the last change ended.
+    end: Option<u64>,
+}
+
+impl Checksum {
+    fn add(&mut self, change: &Change) {
+        // Changes that touch count as one, so the sum does not depend on where lines break.
+        if self.end != Some(change.offset) {
+            self.offsets.update(&change.offset.to_be_bytes());
         }
-        old.update(&change.old);
-        new.update(&change.new);
-        end = Some(change.range().end);
+        self.old.update(&change.old);
+        self.new.update(&change.new);
+        self.end = Some(change.range().end);
     }
-    hasher.combine(&old);
-    hasher.combine(&new);
-    hasher.finalize()
+
+    fn finish(mut self) -> u32 {
+        self.offsets.combine(&self.old);
+        self.offsets.combine(&self.new);
+        self.offsets.finalize()
+    }
 }

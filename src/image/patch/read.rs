@@ -1,10 +1,12 @@
-//! Reads entries from text, as far as it is sound.
+//! Reads entries from text, up to the first damage.
 
-use std::io::{BufRead, Read};
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
 use std::ops::Range;
+use std::os::unix::fs::FileExt;
 
 use super::lines::Lines;
-use super::{Entry, Kind, MAX_RUN_LEN, Record, VERSION, checksum};
+use super::{Checksum, Entry, Kind, MAX_RUN_LEN, PatchFile, VERSION};
 use crate::image::{Change, Fingerprint, Step};
 use crate::support::numbers::{human_size, parse_number};
 use crate::support::{Error, IoContext, Result, escape_line, fail, text_file};
@@ -12,6 +14,10 @@ use crate::support::{Error, IoContext, Result, escape_line, fail, text_file};
 /// UTF-16 is decoded in memory. We never write it, so only a small file that was edited has it.
 const MAX_UTF16_BYTES: u64 = 256 << 20;
 
+/// The last lines of an undo record fit in this, even with the longest fingerprint that we write.
+const MAX_ENDING_BYTES: u64 = 192 << 10;
+
+/// Why nothing at all could be read from a file.
 #[derive(Debug, thiserror::Error)]
 pub enum ReadError {
     #[error(
@@ -24,8 +30,8 @@ pub enum ReadError {
     Unreadable(#[from] Error),
 }
 
-/// Stops, as at damage, once the steps span over `most` bytes. See [`super::max_bytes`].
-pub fn parse(input: &mut dyn BufRead, max: u64) -> Result<Record, ReadError> {
+/// Steps that span more than `max` bytes in all count as damage. See [`super::max_bytes`].
+pub fn parse(input: &mut dyn BufRead, max: u64) -> Result<PatchFile, ReadError> {
     let action = || "it can't be read".to_owned();
     let start = input.fill_buf().context(action)?;
     if !matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1..=0x7f, 0, ..] | [0, 1..=0x7f, ..])
@@ -38,18 +44,34 @@ pub fn parse(input: &mut dyn BufRead, max: u64) -> Result<Record, ReadError> {
     parse_lines(Lines::new(&mut text.as_bytes()), max)
 }
 
-fn parse_lines(mut lines: Lines, max: u64) -> Result<Record, ReadError> {
+/// The fingerprint and stamp after an undo record's last save, read without reading its steps.
+/// `None` unless the file begins and ends as a completed save leaves it.
+pub fn parse_undo_ending(file: &File) -> Option<(Fingerprint, String)> {
+    let header = Lines::new(&mut BufReader::new(file)).next().ok()??;
+    parse_header(&header).ok().filter(|kind| *kind == Kind::Undo)?;
+    let len = file.metadata().ok()?.len();
+    let mut tail = vec![0; len.min(MAX_ENDING_BYTES) as usize];
+    file.read_exact_at(&mut tail, len.saturating_sub(MAX_ENDING_BYTES)).ok()?;
+    let mut ending = &tail[memchr::memmem::rfind(&tail, b"\nfingerprint ")?..];
+    let mut parser = Parser { lines: Lines::new(&mut ending), max: 0, spanned: 0 };
+    match [parser.entry().ok()??, parser.entry().ok()??, parser.entry().ok()??] {
+        [Entry::Fingerprint(last), Entry::Finish, Entry::Saved(stamp)] => Some((last, stamp)),
+        _ => None,
+    }
+}
+
+fn parse_lines(mut lines: Lines, max: u64) -> Result<PatchFile, ReadError> {
     let kind = parse_header(&lines.next().ok().flatten().unwrap_or_default())?;
     let mut parser = Parser { lines, max, spanned: 0 };
-    let mut record = Record { kind, entries: Vec::new(), damage: None };
+    let mut file = PatchFile { kind, entries: Vec::new(), damage: None };
     loop {
         match parser.entry() {
-            Ok(Some(entry)) => record.entries.push(entry),
-            Ok(None) => return Ok(record),
+            Ok(Some(entry)) => file.entries.push(entry),
+            Ok(None) => return Ok(file),
             Err(error @ Error::Io { .. }) => return Err(error.into()),
             Err(error) => {
-                record.damage = Some(format!("line {}: {error}", parser.lines.number));
-                return Ok(record);
+                file.damage = Some(format!("line {}: {error}", parser.lines.number));
+                return Ok(file);
             }
         }
     }
@@ -79,7 +101,7 @@ impl Parser<'_> {
         Ok(Some(match split_word(&line) {
             ("image", name) => Entry::Image(text(name)),
             ("fingerprint", rest) => Entry::Fingerprint(parse_fingerprint(rest)?),
-            ("step", name) => Entry::Step(self.step(text(name))?),
+            ("step", name) => Entry::Step(self.step(&text(name))?),
             ("undo", "") => Entry::Undo,
             ("redo", "") => Entry::Redo,
             ("saved", stamp) => Entry::Saved(text(stamp)),
@@ -88,26 +110,28 @@ impl Parser<'_> {
         }))
     }
 
-    fn step(&mut self, name: String) -> Result<Step> {
-        let mut step = Step { name, changes: Vec::new() };
+    fn step(&mut self, name: &str) -> Result<Step> {
+        let (mut step, mut checksum) = (Step::empty(name), Checksum::default());
         loop {
             let line = self.lines.next()?.ok_or_else(|| fail!("the file ends within a step"))?;
             match split_word(&line) {
                 ("end", "") => return Ok(step),
-                ("end", sum) if u32::from_str_radix(sum, 16) == Ok(checksum(&step)) => {
-                    return Ok(step);
+                ("end", sum) => {
+                    let is_right = u32::from_str_radix(sum, 16) == Ok(checksum.finish());
+                    return is_right.then_some(step).ok_or_else(|| {
+                        fail!("the step's checksum is wrong; if you edited it, leave a bare 'end'")
+                    });
                 }
-                ("end", _) => {
-                    return Err(fail!(
-                        "the step's checksum is wrong; if you edited it, leave a bare 'end'"
-                    ));
+                (offset, sides) => {
+                    let change = self.change(offset, sides, checksum.end)?;
+                    checksum.add(&change);
+                    step.push(&change)?;
                 }
-                (offset, sides) => self.change(offset, sides, &mut step.changes)?,
             }
         }
     }
 
-    fn change(&mut self, offset: &str, sides: &str, changes: &mut Vec<Change>) -> Result<()> {
+    fn change(&mut self, offset: &str, sides: &str, earlier_end: Option<u64>) -> Result<Change> {
         let (old, new) =
             sides.split_once("->").ok_or_else(|| fail!("expected 'OFFSET OLD -> NEW' or 'end'"))?;
         let (offset, old, new) = (number(offset)?, parse_side(old)?, parse_side(new)?);
@@ -116,13 +140,12 @@ impl Parser<'_> {
                 "the old and new bytes differ in length, but an image's never changes"
             ));
         }
-        span(offset, new.len() as u64, changes.last().map(|last| last.range().end))?;
+        span(offset, new.len() as u64, earlier_end)?;
         self.spanned += new.len() as u64;
         if self.spanned > self.max {
             return Err(fail!("it changes over {}, too much for this image", human_size(self.max)));
         }
-        Change::append(changes, offset, &old, &new);
-        Ok(())
+        Ok(Change { offset, old, new })
     }
 }
 
@@ -159,7 +182,7 @@ fn parse_side(text: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// What we write is read directly, for speed. Other spellings take the long way.
+/// Plain pairs of digits, as we write them, have a fast path. Other spellings use the general parser.
 fn parse_hex(text: &str) -> Result<Vec<u8>> {
     let digit = |byte: u8| char::from(byte).to_digit(16);
     let byte = |[high, low]: &[u8; 2]| Some((digit(*high)? << 4 | digit(*low)?) as u8);

@@ -8,14 +8,21 @@ use crate::image::Change;
 const TYPED: &str =
     "dinode patch 1\n# why\nstep né\n  0x10 00 01 -> DE:AD\n  32 0102*5 -> ff*5\nend\nfinish\n";
 
-fn parsed(mut bytes: &[u8]) -> Record {
+fn parsed(mut bytes: &[u8]) -> PatchFile {
     parse(&mut bytes, max_bytes(0)).unwrap()
 }
 
-fn written(step: &Step) -> Vec<u8> {
+fn changes_of(entry: &Entry) -> Vec<Change> {
+    let Entry::Step(step) = entry else { panic!("it should be a step") };
+    step.changes().collect()
+}
+
+fn written(change: &Change) -> Vec<u8> {
+    let mut step = Step::empty("a step");
+    step.push(change).unwrap();
     let mut text = Vec::new();
     let mut writer = Writer(&mut text);
-    writer.header(Kind::Patch, "disk").and_then(|()| writer.step(step)).unwrap();
+    writer.header(Kind::Patch, "disk").and_then(|()| writer.step(&step)).unwrap();
     text
 }
 
@@ -25,14 +32,17 @@ fn every_way_of_saving_gives_the_same_steps() {
         Change { offset: 16, old: vec![0, 1], new: vec![0xde, 0xad] },
         Change { offset: 32, old: vec![1, 2, 1, 2, 1], new: vec![0xff; 5] },
     ];
-    let expected = [Entry::Step(Step { name: "né".into(), changes }), Entry::Finish];
     for ending in ["\n", "\r\n", "\r", " \t\r\n\r\n"] {
         for start in ["", "\u{feff}", "\n"] {
             let text = format!("{start}{}", TYPED.replace('\n', ending));
             let wide = |unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
             for bytes in [text.clone().into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)]
             {
-                assert_eq!(parsed(&bytes).entries, expected);
+                let entries = parsed(&bytes).entries;
+                assert!(
+                    matches!(&entries[..], [Entry::Step(step), Entry::Finish] if step.name == "né")
+                );
+                assert_eq!(changes_of(&entries[0]), changes);
             }
         }
     }
@@ -51,16 +61,15 @@ fn any_step_reads_back_as_it_was_written() {
             }
             bytes[..length].to_vec()
         };
-        let changes = vec![Change { offset: 7, old: side(), new: side() }];
-        let step = Step { name: "a step".into(), changes };
-        assert_eq!(parsed(&written(&step)).entries[1], Entry::Step(step));
+        let change = Change { offset: 7, old: side(), new: side() };
+        assert_eq!(changes_of(&parsed(&written(&change)).entries[1]), [change]);
     }
 }
 
 #[test]
 fn a_long_run_takes_a_line_for_each_mebibyte() {
     let change = Change { offset: 0, old: vec![0; 3 << 20], new: b"abc".repeat(1 << 20) };
-    let text = written(&Step { name: "fill".into(), changes: vec![change] });
+    let text = written(&change);
     assert_eq!(text.lines().count(), 2 + 3 + 2);
 }
 
@@ -101,7 +110,7 @@ fn mutated_text_gives_only_well_formed_changes() {
         }
         for entry in parse(&mut &text[..], 1 << 20).into_iter().flat_map(|record| record.entries) {
             if let Entry::Step(step) = entry {
-                assert!(step.changes.iter().all(|change| change.old.len() == change.new.len()));
+                assert!(step.changes().all(|change| change.old.len() == change.new.len()));
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{Entry, Kind, MAX_RUN_LEN, VERSION, checksum};
+use super::{Checksum, Entry, Kind, MAX_RUN_LEN, VERSION};
 use crate::image::{Change, Fingerprint, Step};
 use crate::support::escape_line;
 
@@ -10,6 +10,7 @@ const BYTES_PER_LINE: usize = 32;
 const MAX_PATTERN_LEN: usize = 16;
 const MAX_NAME_LEN: usize = 1000;
 
+/// Streams a patch, journal or undo record to its output.
 pub struct Writer<'a>(pub &'a mut dyn Write);
 
 impl Writer<'_> {
@@ -41,8 +42,12 @@ impl Writer<'_> {
 
     pub fn step(&mut self, step: &Step) -> io::Result<()> {
         self.labelled("step", &step.name)?;
-        step.changes.iter().try_for_each(|change| self.change(change))?;
-        writeln!(self.0, "end {:08x}", checksum(step))
+        let mut checksum = Checksum::default();
+        for change in step.changes() {
+            checksum.add(&change);
+            self.change(&change)?;
+        }
+        writeln!(self.0, "end {:08x}", checksum.finish())
     }
 
     fn labelled(&mut self, word: &str, text: &str) -> io::Result<()> {
@@ -71,7 +76,7 @@ impl Writer<'_> {
         write!(self.0, "*{}", bytes.len())
     }
 
-    /// Takes at most a line's bytes.
+    /// `bytes` must fit on one line.
     fn hex(&mut self, bytes: &[u8]) -> io::Result<()> {
         const DIGITS: &[u8; 16] = b"0123456789abcdef";
         let mut text = [[0; 2]; BYTES_PER_LINE];
@@ -82,8 +87,7 @@ impl Writer<'_> {
     }
 }
 
-/// The length of the shortest pattern that a full line's worth of bytes, or more, begins by
-/// repeating. Any longer run with a short pattern has this same one.
+/// The length of the shortest pattern that repeats through the first line's worth of `bytes`.
 fn period(bytes: &[u8]) -> Option<usize> {
     let start = bytes.get(..BYTES_PER_LINE)?;
     (1..=MAX_PATTERN_LEN).find(|&period| start[period] == start[0] && repeats(start, period))
@@ -93,7 +97,7 @@ fn repeats(bytes: &[u8], period: usize) -> bool {
     bytes[period..] == bytes[..bytes.len() - period]
 }
 
-/// One line's worth, doubled for as long as both sides go on repeating.
+/// How many bytes the next line covers: more than usual if both sides repeat a pattern.
 fn line_length(old: &[u8], new: &[u8]) -> usize {
     let mut length = new.len().min(BYTES_PER_LINE);
     let periods = period(old).and_then(|old_period| Some((old_period, period(new)?)));

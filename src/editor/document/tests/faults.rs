@@ -24,7 +24,7 @@ fn for_every_fault(mut attempt: impl FnMut(Option<(usize, Fault)>) -> usize) {
 }
 
 /// Answers the next open's question, and says whether there was one.
-fn settle(fixture: &Fixture, finish: bool, old: &[u8], new: &[u8]) -> bool {
+fn answer_next_open(fixture: &Fixture, finish: bool, old: &[u8], new: &[u8]) -> bool {
     let mut document = fixture.open();
     let is_interrupted = matches!(document.pending(), Some(Pending::InterruptedSave { .. }));
     assert_eq!(is_interrupted, fixture.on_disk() != old && fixture.on_disk() != new);
@@ -48,7 +48,7 @@ fn the_undo_record_is_durable_before_the_image_is_touched() {
 }
 
 #[test]
-fn a_failed_save_is_old_or_new_or_can_be_settled_and_loses_no_edit() {
+fn a_failed_save_is_old_or_new_or_can_be_recovered_and_loses_no_edit() {
     let mut interruptions = 0;
     for (finish, is_first_save) in [(true, true), (false, true), (true, false), (false, false)] {
         for_every_fault(|fault| {
@@ -61,7 +61,7 @@ fn a_failed_save_is_old_or_new_or_can_be_settled_and_loses_no_edit() {
             let (outcome, operations) = inject(fault, || document.save(false));
             assert!(outcome.is_err() || fixture.on_disk() == new, "{fault:?}");
             drop(document);
-            interruptions += usize::from(settle(&fixture, finish, &old, &new));
+            interruptions += usize::from(answer_next_open(&fixture, finish, &old, &new));
 
             let mut document = fixture.editor();
             if fixture.on_disk() == old {
@@ -97,14 +97,14 @@ fn a_failed_save_can_be_tried_again_in_the_same_run() {
 }
 
 #[test]
-fn a_failed_revert_is_old_or_new_or_can_be_settled() {
+fn a_failed_revert_is_old_or_new_or_can_be_recovered() {
     for finish in [true, false] {
         for_every_fault(|fault| {
             let fixture = Fixture::new();
             with_edits(&fixture).save(false).unwrap();
             let (outcome, operations) = inject(fault, || fixture.open().revert(false));
             assert!(outcome.is_err() || fixture.on_disk() == fixture.first);
-            settle(&fixture, finish, &fixture.first_with(&EDITS), &fixture.first);
+            answer_next_open(&fixture, finish, &fixture.first_with(&EDITS), &fixture.first);
             operations.len()
         });
     }
@@ -120,12 +120,12 @@ fn interrupted() -> Fixture {
 }
 
 #[test]
-fn settling_can_itself_fail_and_be_done_again() {
+fn finishing_or_rolling_back_can_itself_fail_and_be_done_again() {
     for answer in [Document::finish_save, Document::roll_back_save] {
         for_every_fault(|fault| {
             let fixture = interrupted();
             let (_, operations) = inject(fault, || answer(&mut fixture.open()));
-            settle(&fixture, true, &fixture.first, &fixture.first_with(&EDITS));
+            answer_next_open(&fixture, true, &fixture.first, &fixture.first_with(&EDITS));
             operations.len()
         });
     }

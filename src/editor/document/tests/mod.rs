@@ -118,7 +118,7 @@ fn step_names(document: &Document) -> Vec<&str> {
 }
 
 fn journals() -> Vec<PathBuf> {
-    super::disk::files_named(&folders::state().unwrap().join("journals"), "")
+    super::backing_file::files_named(&folders::state().unwrap().join("journals"), "")
 }
 
 #[track_caller]

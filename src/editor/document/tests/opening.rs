@@ -6,9 +6,9 @@ use ruzstd::encoding::{CompressionLevel, compress_to_vec};
 
 use super::*;
 
-const PACKINGS: [&str; 4] = ["gzip", "xz", "zstd", "bzip2"];
+const COMPRESSIONS: [&str; 4] = ["gzip", "xz", "zstd", "bzip2"];
 
-fn pack(compression: &str, bytes: &[u8]) -> Vec<u8> {
+fn compress(compression: &str, bytes: &[u8]) -> Vec<u8> {
     let mut compressed = Vec::new();
     match compression {
         "gzip" => flate2::write::GzEncoder::new(&mut compressed, flate2::Compression::fast())
@@ -50,11 +50,11 @@ fn stored_xz(bytes: &[u8]) -> Vec<u8> {
 }
 
 #[test]
-fn every_packing_is_told_by_content_with_all_its_streams() {
+fn every_compression_is_recognised_by_content_with_all_its_streams() {
     let (first, second) = (noise(3000), vec![0; 300_001]);
-    for compression in PACKINGS {
+    for compression in COMPRESSIONS {
         let compressed =
-            [pack(compression, &first), pack(compression, &second), vec![0; 512]].concat();
+            [compress(compression, &first), compress(compression, &second), vec![0; 512]].concat();
         let fixture = Fixture::holding("disk.img", compressed);
         let mut document = fixture.open();
         assert_eq!((document.take_notices(), document.compression()), (vec![], Some(compression)));
@@ -69,8 +69,8 @@ fn every_packing_is_told_by_content_with_all_its_streams() {
 #[test]
 fn a_stream_cut_short_gives_what_came_before() {
     let whole = noise(400_000);
-    for compression in PACKINGS {
-        let compressed = pack(compression, &whole);
+    for compression in COMPRESSIONS {
+        let compressed = compress(compression, &whole);
         let mut document =
             Fixture::holding("disk", compressed[..compressed.len() * 3 / 4].to_vec()).open();
         let found = all(document.image());
@@ -86,8 +86,8 @@ fn a_stream_cut_short_gives_what_came_before() {
 #[test]
 fn a_changed_byte_in_a_stream_never_goes_unnoticed() {
     let (whole, mut random) = (noise(5000).repeat(3), fastrand::Rng::with_seed(3));
-    for compression in PACKINGS {
-        let sound = pack(compression, &whole);
+    for compression in COMPRESSIONS {
+        let sound = compress(compression, &whole);
         for _ in 0..60 {
             let mut compressed = sound.clone();
             compressed[random.usize(6..sound.len())] ^= random.u8(1..);
@@ -117,8 +117,8 @@ fn a_raw_disk_that_only_begins_like_a_stream_opens_raw() {
 }
 
 #[test]
-fn unpacking_can_be_stopped() {
-    let fixture = Fixture::holding("disk", pack("gzip", &noise(LEN)));
+fn decompression_can_be_stopped() {
+    let fixture = Fixture::holding("disk", compress("gzip", &noise(LEN)));
     let progress = Progress::default();
     progress.cancel();
     assert_refused(Document::open(&fixture.path, &OpenOptions::default(), &progress), "stopped");

@@ -5,10 +5,10 @@ use std::os::unix::fs::MetadataExt;
 use super::*;
 use crate::editor::document::undo_record::UndoRecord;
 use crate::formats::{self, MkfsOptions};
-use crate::image::{Change, Step};
+use crate::image::Step;
 
 #[test]
-fn the_original_outlasts_saves_and_a_revert_can_be_taken_back() {
+fn the_original_outlasts_saves_and_a_revert_can_be_undone() {
     let fixture = Fixture::new();
     assert_refused(fixture.open().revert(false), "no undo record");
     fixture.save_edit(5, "one");
@@ -86,7 +86,7 @@ fn a_stale_record_stops_a_revert_and_is_set_aside_by_a_save() {
 }
 
 #[test]
-fn a_forced_revert_of_a_stale_record_can_be_taken_back() {
+fn a_forced_revert_of_a_stale_record_can_be_undone() {
     let fixture = Fixture::new();
     fixture.save_edit(0, "fix");
     fixture.write_underneath(2, "boot");
@@ -114,6 +114,30 @@ fn a_newer_record_is_left_alone_and_a_damaged_one_set_aside() {
 }
 
 #[test]
+fn damage_within_a_record_is_reported_once_the_original_is_asked_for() {
+    let fixture = Fixture::new();
+    fixture.save_edit(5, "one");
+    let text = fs::read_to_string(fixture.record()).unwrap();
+    fs::write(fixture.record(), text.replace("-> 6f6e65", "-> 6f6e66")).unwrap();
+    let mut document = fixture.open();
+    assert!(document.take_notices().is_empty());
+    assert!(all(document.original()) == fixture.on_disk());
+    assert!(document.take_notices()[0].contains("checksum is wrong"));
+    assert_refused(document.revert(true), "can't be used");
+}
+
+#[test]
+fn drawing_sees_the_saved_image_until_a_job_has_worked_out_the_original() {
+    let fixture = Fixture::new();
+    fixture.save_edit(5, "one");
+    let document = fixture.editor();
+    assert!(all(document.original_if_known()) == fixture.on_disk());
+    let original = document.lazy_original();
+    std::thread::spawn(move || _ = original.get()).join().unwrap();
+    assert!(all(document.original_if_known()) == fixture.first);
+}
+
+#[test]
 fn with_no_place_beside_it_the_record_is_found_by_the_contents() {
     // No longer name can be made, even by root.
     let mut fixture = Fixture::holding(&"n".repeat(250), noise(LEN));
@@ -131,18 +155,19 @@ fn with_no_place_beside_it_the_record_is_found_by_the_contents() {
 fn many_big_saves_leave_a_record_that_can_still_be_read() {
     const SIZE: u64 = 4 << 20;
     let fixture = Fixture::holding("disk.img", vec![0; 8]);
-    let mut disk = fixture.open().disk.unwrap().reopen().unwrap();
-    disk.bytes = Image::blank(SIZE);
-    let mut record = UndoRecord::empty();
+    let mut backing = fixture.open().backing.unwrap().reopen().unwrap();
+    backing.stored = Image::blank(SIZE);
+    let mut record = UndoRecord::default();
     for byte in 1..=9 {
-        let (old, new) = (vec![byte - 1; SIZE as usize], vec![byte; SIZE as usize]);
-        let after = Image::from_bytes(new.clone());
-        let changes = vec![Change { offset: 0, old, new }];
-        record.add(&disk, Step { name: "fill".into(), changes }, &after).unwrap();
-        disk.bytes = after;
+        let mut after = backing.stored.clone();
+        after.fill(0..SIZE, &[byte]).unwrap();
+        let save = Step::between("fill", &backing.stored, &after).unwrap();
+        record.add(&backing, save, &after).unwrap();
+        backing.stored = after;
     }
     assert_eq!(record.saves.len(), 2);
-    assert!(record.saves[0].changes[0].old == vec![0; SIZE as usize]);
+    assert_eq!(record.saves[0].size(), SIZE);
+    assert_eq!(record.saves[0].first_mismatch(&Image::blank(SIZE)), None);
 }
 
 #[test]

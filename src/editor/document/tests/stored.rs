@@ -50,3 +50,13 @@ fn the_stored_undo_record_reverts() {
     fixture.open().revert(false).unwrap();
     assert_eq!(fixture.on_disk(), original());
 }
+
+#[test]
+fn the_stored_undo_record_is_extended_by_a_save() {
+    let fixture = Fixture::holding("disk.img", repaired());
+    fs::write(fixture.record(), UNDO).unwrap();
+    fixture.save_edit(3000, "more");
+    let (steps, _) = UNDO.split_once("finish").unwrap();
+    assert!(fs::read_to_string(fixture.record()).unwrap().starts_with(steps));
+    assert_eq!(all(fixture.open().original()), original());
+}

@@ -11,21 +11,22 @@ const WHOLE_UP_TO: u64 = 4 << 20;
 const SAMPLES: u64 = 16;
 const SAMPLE_BYTES: u64 = 64 << 10;
 
-/// A volume that the user works in, which a survey may not find.
+/// A volume that the user works in, which detection may not find.
 #[derive(Clone, Copy)]
-pub struct Chosen {
+pub struct CoveredVolume {
     pub format: &'static Format,
     pub start: u64,
 }
 
-/// Superblocks, inode tables and maps: what a running system can hardly leave as it found it.
-pub fn ranges(image: &Image, chosen: &[Chosen]) -> Vec<Range<u64>> {
+/// The superblocks, inode tables and maps, since a running system nearly always writes to them.
+pub fn ranges(image: &Image, covered: &[CoveredVolume]) -> Vec<Range<u64>> {
     let found = formats::detect(image).volumes;
-    let found = found.iter().map(|found| Chosen { format: found.best.format, start: found.start });
-    let open = |volume: Chosen| {
+    let found =
+        found.iter().map(|found| CoveredVolume { format: found.best.format, start: found.start });
+    let open = |volume: CoveredVolume| {
         formats::open(volume.format, image, volume.start, &Options::default()).ok()
     };
-    let volumes = found.chain(chosen.iter().copied()).filter_map(open);
+    let volumes = found.chain(covered.iter().copied()).filter_map(open);
     let regions = volumes.flat_map(|volume| volume.regions());
     let ranges: Vec<_> = regions
         .filter(|region| region.kind != RegionKind::Unused)

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{Image, Source};
 
+/// Counts the bytes read through an image made by [`Image::metered`].
 pub struct Meter {
     image: Image,
     bytes_read: AtomicU64,

@@ -1,6 +1,5 @@
 //! The file or device behind a document, as it was at one moment.
 
-use std::borrow::Cow;
 use std::fs::{File, Metadata};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -9,28 +8,30 @@ use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
-use super::metadata::{self, Chosen};
+use super::coverage::{self, CoveredVolume};
 use crate::image::decompress::Compression;
 use crate::image::host::{self, Lock, Stamp};
-use crate::image::{FileSource, Fingerprint, Image, Step, durable};
+use crate::image::{FileSource, Fingerprint, Image, Mapping, Step, durable};
 use crate::support::{Error, IoContext, Result, escape_path, fail};
 
 /// Another dinode, or udev, holds a lock only for a moment.
-const LOCK_PATIENCE: Duration = Duration::from_millis(100);
+const LOCK_RETRY_DELAY: Duration = Duration::from_millis(100);
 
+/// An open file or device. After a write, [`BackingFile::reopen`] gives its new state.
 #[derive(Clone)]
 pub struct BackingFile {
-    /// With links resolved.
+    /// The path, with symbolic links resolved.
     pub path: PathBuf,
-    /// Unpacked, but in the file's own order. Journals and undo records speak of these bytes, so
-    /// they hold even if an edit changes whether the image looks swapped.
-    pub bytes: Image,
-    pub swapped: bool,
+    /// The file's bytes, decompressed but not mapped. Journals and undo records refer to these,
+    /// so they stay valid even if an edit changes which mapping is detected.
+    pub stored: Image,
+    pub mapping: Mapping,
     pub compression: Option<Compression>,
     /// `None` for a device.
     pub stamp: Option<Stamp>,
     pub mode: u32,
-    pub chosen: Vec<Chosen>,
+    /// Volumes that the fingerprint covers besides those that are detected.
+    pub covered: Vec<CoveredVolume>,
     fingerprint: OnceLock<Fingerprint>,
 }
 
@@ -40,78 +41,76 @@ impl BackingFile {
             FileSource::new(file).context(|| format!("can't read {}", escape_path(&path)))?;
         Ok(Self {
             path,
-            bytes: Image::new(Arc::new(source)),
-            swapped: false,
+            stored: Image::new(Arc::new(source)),
+            mapping: Mapping::Plain,
             compression: None,
             stamp: Stamp::of(metadata),
             mode: metadata.mode(),
-            chosen: Vec::new(),
+            covered: Vec::new(),
             fingerprint: OnceLock::new(),
         })
     }
 
-    /// What is at this path now. Not for a packed image.
+    /// Opens the path again, to see what it holds now. Not for a compressed image.
     pub fn reopen(&self) -> Result<Self> {
         let (file, metadata) = host::open(&self.path)?;
         let mut now = Self::new(self.path.clone(), file, &metadata)?;
-        (now.swapped, now.chosen) = (self.swapped, self.chosen.clone());
+        (now.mapping, now.covered) = (self.mapping, self.covered.clone());
         Ok(now)
     }
 
-    /// The same moment, with one more volume in its fingerprint.
-    pub fn covering(&self, volume: Chosen) -> Self {
-        let chosen = [&self.chosen[..], &[volume]].concat();
-        // A device has no stamp to vouch for a later fingerprint, so one that it has must stay.
+    /// A copy whose fingerprint covers one more volume.
+    pub fn covering(&self, volume: CoveredVolume) -> Self {
+        let covered = [&self.covered[..], &[volume]].concat();
+        // A device has no stamp to show that it is unchanged, so its fingerprint can't be retaken.
         let fingerprint = if self.is_device() { self.fingerprint.clone() } else { OnceLock::new() };
-        Self { chosen, fingerprint, ..self.clone() }
+        Self { covered, fingerprint, ..self.clone() }
     }
 
     pub fn is_device(&self) -> bool {
         self.stamp.is_none()
     }
 
-    /// From the file's order of bytes to the user's, or back.
-    pub fn view(&self, image: &Image) -> Image {
-        if self.swapped { image.swapped() } else { image.clone() }
+    pub fn logical(&self) -> Image {
+        self.mapping.logical_image(&self.stored)
     }
 
-    /// As [`BackingFile::view`], for a step.
-    pub fn reorder<'a>(&self, step: &'a Step) -> Cow<'a, Step> {
-        if self.swapped { Cow::Owned(step.swapped(self.bytes.len())) } else { Cow::Borrowed(step) }
+    /// The file's name, escaped.
+    pub fn name(&self) -> String {
+        escape_path(self.path.file_name().map_or(&self.path, Path::new))
     }
 
-    /// Stands for the path in the names of files in the state folder.
+    /// A hash of the path, used to name its files in the state folder.
     pub fn key(&self) -> String {
         let digest = Sha256::digest(self.path.as_os_str().as_encoded_bytes());
         digest[..8].iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
-    /// Of the bytes as they were opened. It is taken late, so the stamp must vouch for it.
+    /// The fingerprint of the file as it was opened. It is taken on first use, and matches nothing
+    /// if the stamp has changed by then.
     pub fn fingerprint(&self) -> &Fingerprint {
         self.fingerprint.get_or_init(|| {
-            let taken = Fingerprint::take(
-                &self.bytes,
-                metadata::ranges(&self.view(&self.bytes), &self.chosen),
-            );
+            let taken =
+                Fingerprint::take(&self.stored, coverage::ranges(&self.logical(), &self.covered));
             let is_in_time = self.compression.is_some() || Stamp::at(&self.path) == self.stamp;
             if is_in_time { taken } else { Fingerprint::matching_nothing() }
         })
     }
 
-    /// Has a thread take the fingerprint, unless one is at it: that would be the other holder.
+    /// Takes the fingerprint on another thread. A second reference means that one is running.
     pub fn start_fingerprint(self: &Arc<Self>) {
         if self.fingerprint.get().is_none() && Arc::strong_count(self) == 1 {
-            let disk = self.clone();
+            let backing = self.clone();
             // If no thread can be had, the first edit takes the fingerprint.
-            let _ = std::thread::Builder::new().spawn(move || _ = disk.fingerprint());
+            let _ = std::thread::Builder::new().spawn(move || _ = backing.fingerprint());
         }
     }
 
-    /// Whether anything has written to it between this moment and `now`.
+    /// Whether anything has written to it between this opening and `now`.
     pub fn differs_from(&self, now: &Self) -> bool {
         let is_same = self.stamp == now.stamp
-            && self.bytes.len() == now.bytes.len()
-            && self.fingerprint().matches(&now.bytes);
+            && self.stored.len() == now.stored.len()
+            && self.fingerprint().matches(&now.stored);
         if is_same {
             now.fingerprint.get_or_init(|| self.fingerprint().clone());
         }
@@ -122,7 +121,7 @@ impl BackingFile {
     pub fn lock(&self, force: bool) -> Result<Option<Lock>> {
         let mut lock = Lock::take(host::open(&self.path)?.0);
         if lock.is_none() && !force {
-            std::thread::sleep(LOCK_PATIENCE);
+            std::thread::sleep(LOCK_RETRY_DELAY);
             lock = Lock::take(host::open(&self.path)?.0);
         }
         let shown = escape_path(&self.path);
@@ -145,26 +144,17 @@ impl BackingFile {
 
     /// Writes a step's new bytes, and waits until they are on the medium.
     pub fn write(&self, file: &File, step: &Step) -> Result<()> {
-        step.changes
-            .iter()
+        step.changes()
             .try_for_each(|change| durable::write_at(file, change.offset, &change.new))
             .and_then(|()| durable::sync(file))
             .context(|| format!("can't write {}", escape_path(&self.path)))
     }
 
-    /// Completes a step that is partly written, or takes it back, as `go` does to an image.
+    /// Completes a step that is partly written. To roll one back, pass it reversed.
     ///
     /// Only bytes that are wrong now are written: on a full disk, filling a hole would fail.
-    pub fn settle(
-        &self,
-        file: &File,
-        step: &Step,
-        go: fn(&Step, &mut Image) -> Result<()>,
-    ) -> Result<()> {
-        let now = self.reopen()?.bytes;
-        let mut wanted = now.clone();
-        go(step, &mut wanted)?;
-        self.write(file, &Step { name: String::new(), changes: wanted.changes_from(&now)? })
+    pub fn write_rest(&self, file: &File, step: &Step) -> Result<()> {
+        self.write(file, &step.force_onto(&mut self.reopen()?.stored)?)
     }
 }
 
