@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value as Json, json};
 
+use super::output::warn;
 use super::progress::run_job;
 use super::source::Source;
 use super::{Output, Subcommand};
@@ -35,6 +36,7 @@ impl Subcommand for Diff {
             editor = self.source.choice.open_quietly(later)?;
         }
         let diff = run_job(editor.diff(earlier), &mut editor)?.diff;
+        editor.take_notices().into_iter().for_each(warn);
         if self.json { out.json(&diff_json(&diff)) } else { print_diff(&diff, out) }?;
         Ok(u8::from(!diff.is_empty()))
     }

@@ -25,7 +25,9 @@ impl Subcommand for Revert {
             out.line(reverted?)?;
         } else {
             let before = editor.disk_state().clone();
-            if !editor.commit("revert", editor.document().original().clone())? {
+            let original = editor.document().original().clone();
+            editor.take_notices().into_iter().for_each(warn);
+            if !editor.commit("revert", original)? {
                 let name = editor.document().name();
                 return Err(fail!("{name} has no saved change, so there is nothing to revert"));
             }

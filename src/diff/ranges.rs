@@ -14,7 +14,7 @@ const RANGES_PER_WIDENING: usize = 100_000;
 /// In order of offset, within the length that both have. A range may hold a few equal bytes.
 pub fn differing_bytes(old: &Image, new: &Image, progress: &Progress) -> Result<Vec<Range<u64>>> {
     if new.shares_source_with(old) {
-        return Ok(new.changes_from(old)?.iter().map(|change| change.range()).collect());
+        return new.changed_ranges(old);
     }
     let length = old.len().min(new.len());
     progress.begin(length);

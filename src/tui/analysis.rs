@@ -87,6 +87,7 @@ impl App {
     pub(super) fn start_background_work(&mut self) {
         self.editor.document().prepare_for_edits();
         if self.analysis.started_for != Some(self.analysis_subject()) {
+            self.start_loading_original();
             self.start_analysis(JobKind::Analysis, Box::new(|_| Ok(String::new())));
         }
         if !std::mem::replace(&mut self.analysis.has_swept, true) && self.editor.is_worth_scanning()
@@ -119,7 +120,7 @@ impl App {
         let (mut volume, unread) =
             (self.editor.current_volume().cloned(), self.editor.unread.clone());
         let (original, image) =
-            (self.editor.document().original().clone(), self.editor.image().clone());
+            (self.editor.document().original_if_known().clone(), self.editor.image().clone());
         let work = move |progress: &Progress| {
             let changed_bytes = differing_bytes(&original, &image, progress)?;
             let report = volume
@@ -140,6 +141,19 @@ impl App {
             }
             // A scan that ended meanwhile has overtaken it.
             app.start_analysis(job_kind, then);
+            Ok(String::new())
+        });
+    }
+
+    /// A large undo record takes seconds to read, so the analysis runs without it and then again.
+    fn start_loading_original(&mut self) {
+        let Some(load) = self.editor.document().original_loader() else { return };
+        let work = move |_: &Progress| {
+            load();
+            Ok(())
+        };
+        self.jobs.start(JobKind::UndoRecord, "reading the undo record", work, |app, ()| {
+            app.analysis.started_for = None;
             Ok(String::new())
         });
     }

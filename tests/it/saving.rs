@@ -57,6 +57,47 @@ fn saves_keep_a_footer_and_revert_goes_back_to_the_first_state() {
     assert!(sandbox.read(IMAGE) == saved);
 }
 
+/// Linux adds the bytes that a child has read to its parent's count.
+#[cfg(target_os = "linux")]
+#[test]
+fn listing_reads_only_the_ends_of_a_large_undo_record() {
+    const MAX_EXTRA_BYTES: u64 = 256 << 10;
+    let (sandbox, _) = with_image();
+    let bytes_read_by_ls = |image: &str| {
+        let script = ["-c", "\"$@\" >/dev/null && cat /proc/$$/io", "sh", BINARY, "ls", image];
+        let counts = text(&sandbox.program("sh").args(script).output().unwrap().stdout);
+        let count = counts.lines().find_map(|line| line.strip_prefix("rchar: "));
+        count.unwrap().parse::<u64>().unwrap()
+    };
+    let limit = bytes_read_by_ls(IMAGE) + MAX_EXTRA_BYTES;
+    sandbox.write("big", crate::support::noise(2, 1 << 20));
+    sandbox.ok(&["run", IMAGE, "-c", "put big /big", "--in-place"]);
+    let record = sandbox.read("disk.img.dinode-undo");
+    assert!(record.len() as u64 > 8 * MAX_EXTRA_BYTES);
+    assert!(bytes_read_by_ls(IMAGE) < limit);
+
+    // For a copy, and after a boot, the fingerprint is checked too: under 256 KiB on this volume.
+    sandbox.write("copy", sandbox.read(IMAGE));
+    sandbox.write("copy.dinode-undo", record);
+    sandbox.poke(IMAGE, SUPERBLOCK_TIME, b"boot");
+    for image in ["copy", IMAGE] {
+        assert!(bytes_read_by_ls(image) < limit + MAX_EXTRA_BYTES, "{image}");
+    }
+    assert!(text(&sandbox.exits(1, &["diff", "copy"]).stdout).contains("/big"));
+}
+
+#[test]
+fn damage_within_the_undo_record_is_reported_by_the_commands_that_read_it() {
+    let (sandbox, _) = with_image();
+    sandbox.ok(&with(&SET, &["--in-place"]));
+    let record = text(&sandbox.read("disk.img.dinode-undo"));
+    sandbox.write("disk.img.dinode-undo", record.replace("-> 4d", "-> 4e"));
+    for command in [&["diff", IMAGE][..], &["revert", IMAGE, "--dry-run"], &REVERT] {
+        let errors = text(&sandbox.run(command).stderr);
+        assert!(errors.contains("checksum is wrong"), "{command:?}: {errors}");
+    }
+}
+
 #[test]
 fn a_copy_never_replaces_the_input_or_what_is_no_regular_file() {
     let (sandbox, first) = with_image();
@@ -138,16 +179,18 @@ fn either_kind_of_lock_stops_all_but_force() {
 }
 
 #[test]
-fn a_packed_image_takes_the_same_patch_and_saves_only_to_a_raw_copy() {
+fn a_compressed_image_takes_the_same_patch_and_saves_only_to_a_raw_copy() {
     let (sandbox, first) = with_image();
     write_patch(&sandbox);
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(&first).unwrap();
-    sandbox.write("packed", encoder.finish().unwrap());
+    sandbox.write("disk.gz", encoder.finish().unwrap());
 
-    assert!(sandbox.fails(1, &["apply", "packed", "fix", "--in-place"]).contains("only a copy"));
-    assert!(sandbox.fails(1, &["ls", "packed", "--max-unpacked", "1M"]).contains("--max-unpacked"));
-    sandbox.ok(&["apply", "packed", "fix", "-o", "copy"]);
+    assert!(sandbox.fails(1, &["apply", "disk.gz", "fix", "--in-place"]).contains("only a copy"));
+    assert!(
+        sandbox.fails(1, &["ls", "disk.gz", "--max-unpacked", "1M"]).contains("--max-unpacked")
+    );
+    sandbox.ok(&["apply", "disk.gz", "fix", "-o", "copy"]);
     sandbox.ok(&with(&SET, &["--in-place"]));
     assert!(sandbox.read("copy") == sandbox.read(IMAGE));
 }
@@ -207,11 +250,11 @@ fn paths_with_spaces_and_odd_bytes_work() {
 
 #[test]
 #[ignore = "needs the corpus"]
-fn a_real_packed_disk_unpacks_to_the_same_bytes() {
+fn a_real_compressed_disk_decompresses_to_the_same_bytes() {
     let sandbox = Sandbox::new();
     sandbox.corpus("v7/v7-rp04", IMAGE);
-    let packed = crate::support::shared("corpus/v7/v7-rp04.img.xz");
-    sandbox.ok(&["set", packed.to_str().unwrap(), SET[2], SET[3], "-o", "copy"]);
+    let compressed = crate::support::shared("corpus/v7/v7-rp04.img.xz");
+    sandbox.ok(&["set", compressed.to_str().unwrap(), SET[2], SET[3], "-o", "copy"]);
     sandbox.ok(&with(&SET, &["--in-place"]));
     assert!(sandbox.read("copy") == sandbox.read(IMAGE));
 }

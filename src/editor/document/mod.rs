@@ -92,9 +92,10 @@ impl Document {
         self.original.get_or_saved()
     }
 
-    /// For a background job, which can then work out the original on its own thread.
-    pub fn lazy_original(&self) -> Arc<Original> {
-        self.original.clone()
+    /// Work for another thread, after which the original is known. `None` if it is known already.
+    pub fn original_loader(&self) -> Option<impl FnOnce() + Send + use<>> {
+        let original = self.original.clone();
+        (!original.is_known()).then_some(move || _ = original.get())
     }
 
     /// From the original to the image as it is now.

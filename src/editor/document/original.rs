@@ -18,7 +18,7 @@ pub struct Original {
 }
 
 impl Original {
-    pub(super) fn new(saved: Image, backing: Option<BackingFile>) -> Self {
+    pub fn new(saved: Image, backing: Option<BackingFile>) -> Self {
         Self { saved, backing, image: OnceLock::new(), notice: Mutex::default() }
     }
 
@@ -27,17 +27,21 @@ impl Original {
         self.image.get_or_init(|| self.undo_saves(&UndoState::find(backing), backing))
     }
 
+    pub fn is_known(&self) -> bool {
+        self.backing.is_none() || self.image.get().is_some()
+    }
+
     /// Never waits: until the original is known, this is the image as last saved.
-    pub(super) fn get_or_saved(&self) -> &Image {
+    pub fn get_or_saved(&self) -> &Image {
         self.image.get().unwrap_or(&self.saved)
     }
 
     /// Works the original out now, from a record that had to be read anyway.
-    pub(super) fn set_from(&self, state: &UndoState, backing: &BackingFile) {
+    pub fn set_from(&self, state: &UndoState, backing: &BackingFile) {
         self.image.get_or_init(|| self.undo_saves(state, backing));
     }
 
-    pub(super) fn take_notice(&self) -> Option<String> {
+    pub fn take_notice(&self) -> Option<String> {
         self.notice.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 

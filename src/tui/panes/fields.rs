@@ -130,7 +130,7 @@ impl Fields {
     /// Where the zeros start that end an array, if they are folded. Changed ones never are.
     fn folded_zeros(&self, editor: &Editor, array: &Node, field_path: &[usize]) -> Option<usize> {
         let is_zero = |element: &&Node| {
-            let images = [editor.image(), editor.document().original()];
+            let images = [editor.image(), editor.document().original_if_known()];
             element.value != Value::Missing
                 && images.iter().all(|image| {
                     image.bytes(element.offset, element.size).iter().all(|byte| *byte == 0)
@@ -324,7 +324,7 @@ fn link_noun(field: &Node) -> &'static str {
 
 /// What the field held at first, if that differs. Empty for a group or a long run of bytes.
 fn original_text(editor: &Editor, field: &Node) -> Option<String> {
-    let [old, new] = [editor.document().original(), editor.image()]
+    let [old, new] = [editor.document().original_if_known(), editor.image()]
         .map(|image| image.bytes(field.offset, field.size));
     if old == new {
         return None;

@@ -206,7 +206,8 @@ impl<'a> Stretch<'a> {
         for finding in app.analysis.faults_in(bytes.clone()) {
             self.lay(finding.bytes.clone(), severity_role(finding.severity));
         }
-        let original = app.editor.document().original().bytes(bytes.start, self.cells.len());
+        let original =
+            app.editor.document().original_if_known().bytes(bytes.start, self.cells.len());
         for (offset, old) in bytes.zip(original) {
             if self.cells[(offset - self.bytes.start) as usize].byte != Some(old) {
                 self.lay(offset..offset + 1, Role::Changed);

@@ -137,7 +137,7 @@ impl TextFile {
         else {
             return Vec::new();
         };
-        let volume = volume.reader.reopen(app.editor.document().original().clone());
+        let volume = volume.reader.reopen(app.editor.document().original_if_known().clone());
         let length = (positions.end - positions.start) as usize;
         volume
             .inode(self.inode.number)

@@ -132,8 +132,8 @@ fn drawing_sees_the_saved_image_until_a_job_has_worked_out_the_original() {
     fixture.save_edit(5, "one");
     let document = fixture.editor();
     assert!(all(document.original_if_known()) == fixture.on_disk());
-    let original = document.lazy_original();
-    std::thread::spawn(move || _ = original.get()).join().unwrap();
+    std::thread::spawn(document.original_loader().unwrap()).join().unwrap();
+    assert!(document.original_loader().is_none());
     assert!(all(document.original_if_known()) == fixture.first);
 }
 

@@ -86,7 +86,7 @@ fn mark_of(app: &App, row: &Row, inode: Option<&Inode>) -> (&'static str, Role) 
     let differs = bytes.is_some_and(|bytes| {
         let length = (bytes.end - bytes.start) as usize;
         editor.image().bytes(bytes.start, length)
-            != editor.document().original().bytes(bytes.start, length)
+            != editor.document().original_if_known().bytes(bytes.start, length)
     });
     row_mark(
         severity,
