@@ -1,12 +1,10 @@
 //! Makes an empty volume.
 
-use super::readings::Readings;
-use super::shape::{
-    BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Frame, INODES_PER_BLOCK, ROOT_INODE, Version,
+use super::layouts::{CLEAN, Filsys, MAGIC, Magic, VersionNumber, VolumeFlags};
+use super::params::{
+    Assumptions, BAD_BLOCK_INODE, FIRST_INODE_BLOCK, INODES_PER_BLOCK, Params, ROOT_INODE, Version,
 };
-use super::sizes::Sizes;
-use super::superblock::{CLEAN, Filsys, MAGIC, Magic, VersionNumber, VolumeFlags};
-use super::volume::AixVolume;
+use super::volume::{AixVolume, Sizes};
 use super::writer::AixWriter;
 use crate::formats::MkfsOptions;
 use crate::image::Image;
@@ -27,11 +25,11 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     if !version.has_small_block() {
         return Err(usage!("where version 2 keeps its free list is unknown; make version 1"));
     }
-    let frame = Frame { start: 0, order: options.order()?.unwrap_or(ByteOrder::Little), version };
-    let readings = Readings::from_options(options)?;
+    let params = Params { start: 0, order: options.order()?.unwrap_or(ByteOrder::Little), version };
+    let assumptions = Assumptions::from_options(options)?;
     let inodes = mkfs.inode_count(BYTES_PER_INODE, MAX_INODES)?;
     let first_data = FIRST_INODE_BLOCK + inodes.div_ceil(INODES_PER_BLOCK);
-    let min = frame.offset_of(first_data + 1);
+    let min = params.offset_of(first_data + 1);
     if !(min..=MAX_BYTES).contains(&mkfs.size) {
         let max = human_size(MAX_BYTES);
         return Err(usage!("an AIX volume with {inodes} inodes takes from {min} bytes to {max}"));
@@ -41,15 +39,15 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let superblock = Filsys {
         s_magic: Magic(MAGIC),
         s_fsize: blocks as u32,
-        s_isize: (first_data - readings.isize.bias()) as u32,
+        s_isize: (first_data - assumptions.isize.bias()) as u32,
         s_flags: VolumeFlags(CLEAN),
         s_version: VersionNumber(version.number),
         ..Filsys::blank()
     };
     let mut image = Image::blank(mkfs.size);
-    image.encode(frame.superblock(), frame.order, &superblock)?;
+    image.encode(params.superblock(), params.order, &superblock)?;
     let volume =
-        AixVolume::new(image, frame, readings, Sizes { first_data, blocks, assumed: None });
+        AixVolume::new(image, params, assumptions, Sizes { first_data, blocks, assumed: None });
     let ownership = BlockOwnership::collect(&volume, mkfs.now, &Progress::default())?;
     let mut writer = AixWriter::new(volume, ownership);
     writer.rebuild_free_space()?;

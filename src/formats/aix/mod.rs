@@ -1,20 +1,11 @@
 //! AIX 1.x for the PS/2 and the System/370, whose file system came from LOCUS.
 
-mod describe;
 mod detect;
 mod directory;
-mod diskettes;
-mod free_list;
-mod inode;
-mod inode_rules;
-mod minidisks;
+mod layouts;
 mod mkfs;
-mod readings;
+mod params;
 mod rules;
-mod shape;
-mod sizes;
-mod superblock;
-mod table_scan;
 mod volume;
 mod writer;
 
@@ -26,14 +17,6 @@ use crate::support::Result;
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
 
-static FORMAT: Format = Format {
-    name: "aix",
-    family: "aix",
-    title: "AIX PS/2 and 370",
-    works: "read, edit, check, mkfs; change files where the free list is known",
-    verified: "not yet tried on a real disk",
-};
-
 pub struct AixFamily;
 
 impl Family for AixFamily {
@@ -42,21 +25,21 @@ impl Family for AixFamily {
     }
 
     fn formats(&self) -> Vec<&'static Format> {
-        vec![&FORMAT]
+        vec![&params::FORMAT]
     }
 
     fn layouts(&self) -> Vec<&'static Layout> {
         vec![
-            superblock::Filsys::LAYOUT,
-            superblock::Caches::LAYOUT,
-            superblock::Fblk::LAYOUT,
-            inode::Dinode::LAYOUT,
-            inode::Dinode128::LAYOUT,
+            layouts::Filsys::LAYOUT,
+            layouts::Caches::LAYOUT,
+            layouts::Fblk::LAYOUT,
+            layouts::Dinode::LAYOUT,
+            layouts::Dinode128::LAYOUT,
             Indirect::LAYOUT,
-            directory::LongDirect::LAYOUT,
+            layouts::LongDirect::LAYOUT,
             Direct::LAYOUT,
-            minidisks::Vtoc::LAYOUT,
-            diskettes::DisketteHeader::LAYOUT,
+            detect::Vtoc::LAYOUT,
+            detect::DisketteHeader::LAYOUT,
         ]
     }
 
@@ -77,16 +60,16 @@ impl Family for AixFamily {
     }
 
     fn labels(&self, image: &Image) -> Vec<Label> {
-        minidisks::find(image).into_iter().chain(diskettes::second_diskette(image)).collect()
+        detect::minidisk_tables(image).into_iter().chain(detect::second_diskette(image)).collect()
     }
 
     fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
-        detect::probe(image, start).into_iter().collect()
+        detect::probe(image, start, volume::root_has_dots).into_iter().collect()
     }
 
     fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
-        if superblock::order_of_magic(sector).is_some() {
-            let versions = shape::Version::ALL.iter();
+        if layouts::order_of_magic(sector).is_some() {
+            let versions = params::Version::ALL.iter();
             starts.extend(versions.filter_map(|version| offset.checked_sub(version.block_size)));
         }
     }

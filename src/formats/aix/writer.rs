@@ -3,27 +3,30 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::directory::{self, LongDirect, has_long_entries};
-use super::inode::{DIALLOC, DIDEL, Dinode, Head, PERMISSIONS, SBINUSE, SMALL_BLOCK, TREE};
-use super::shape::ROOT_INODE;
-use super::superblock::{CACHED_INODES, Caches, Filsys};
+use super::directory::{self, has_long_entries};
+use super::layouts::{
+    DIALLOC, DIDEL, Dinode, Filsys, Head, LongDirect, PERMISSIONS, SBINUSE, SMALL_BLOCK, TREE,
+};
+use super::params::ROOT_INODE;
 use super::volume::AixVolume;
-use crate::formats::common::{AddressTree, Direct, short_directory};
+use crate::formats::common::{AddressTree, Direct, InodeCache, is_free_inode, short_directory};
 use crate::image::Image;
 use crate::layout::{Field, FieldDef, FieldLocation, Short, Time};
 use crate::support::{Result, fail};
 use crate::volume::contents::{self, Location};
 use crate::volume::write::{Attributes, BlockOwnership, Writer};
-use crate::volume::{ImageExt, Inode, Kind, Role, Volume};
+use crate::volume::{ImageExt, Inode, Kind, Volume};
 
-/// A new free list takes time and room for each block that the volume claims. So the volume may be
-/// only so many times as long as its image.
+/// A new free list costs time and memory for each block that the volume claims, so the volume may
+/// be at most this many times as long as its image.
 const MAX_OVERSTATEMENT: u64 = 16;
 
+/// The [`Writer`] for version 1.
 pub struct AixWriter {
     volume: AixVolume,
     ownership: BlockOwnership,
-    /// For each directory, the entry from which to look for room.
+    inode_cache: InodeCache,
+    /// For each directory, the entry from which to evidence for room.
     last_added: HashMap<u64, u64>,
     /// Blocks allocated less blocks freed, from which `di_blocks` follows.
     blocks_taken: i64,
@@ -32,16 +35,24 @@ pub struct AixWriter {
 
 impl AixWriter {
     pub fn new(volume: AixVolume, ownership: BlockOwnership) -> Self {
-        let last_added = HashMap::new();
-        Self { volume, ownership, last_added, blocks_taken: 0, superblock_changed: false }
+        let (inode_cache, last_added) =
+            (volume.assumptions.inode_cache(&volume.params), HashMap::new());
+        Self {
+            volume,
+            ownership,
+            inode_cache,
+            last_added,
+            blocks_taken: 0,
+            superblock_changed: false,
+        }
     }
 
     fn get(&self, location: FieldLocation) -> Result<u64> {
-        self.volume.image.number(location, self.volume.frame.order)
+        self.volume.image.number(location, self.volume.geometry.order)
     }
 
     fn set(&mut self, location: FieldLocation, number: u64) -> Result<()> {
-        self.volume.image.set_number(location, self.volume.frame.order, number)
+        self.volume.image.set_number(location, self.volume.geometry.order, number)
     }
 
     fn add_to(&mut self, location: FieldLocation, change: i64) -> Result<()> {
@@ -49,35 +60,25 @@ impl AixWriter {
     }
 
     /// A field of the superblock that is about to change.
-    fn superblock(&mut self, field_def: FieldDef) -> FieldLocation {
+    fn superblock(&mut self, field: FieldDef) -> FieldLocation {
         self.superblock_changed = true;
-        field_def.at(self.volume.frame.superblock())
+        field.at(self.volume.params.superblock())
     }
 
     fn adjust_total(&mut self, total: FieldDef, change: i64) -> Result<()> {
         self.superblock_changed |= change != 0;
-        self.add_to(total.at(self.volume.frame.superblock()), change)
-    }
-
-    fn cached_inode(&self, index: u64) -> FieldLocation {
-        let cache = self.volume.readings.cache(Caches::s_inode);
-        cache.element(self.volume.frame.superblock(), index as usize)
+        self.add_to(total.at(self.volume.params.superblock()), change)
     }
 
     fn is_free(&self, number: u64) -> bool {
-        let inode = self.volume.inode(number);
-        inode.is_ok_and(|inode| inode.kind == Kind::Free && inode.role != Role::Reserved)
+        is_free_inode(&self.volume, number)
     }
 
     /// From the superblock's cache, or else the next free one from `s_lasti` on.
     fn take_free_inode(&mut self) -> Result<u64> {
-        let count = self.superblock(Filsys::s_ninode);
-        for last in (0..self.get(count)?.min(CACHED_INODES as u64)).rev() {
-            self.set(count, last)?;
-            let number = self.get(self.cached_inode(last))?;
-            if self.is_free(number) {
-                return Ok(number);
-            }
+        self.superblock_changed = true;
+        if let Some(number) = self.inode_cache.pop(self)? {
+            return Ok(number);
         }
         let (start, end) = (self.superblock(Filsys::s_lasti), self.volume.geometry.inodes.end);
         let first = self.get(start)?.clamp(ROOT_INODE, end);
@@ -91,14 +92,13 @@ impl AixWriter {
     /// Changes an inode's leading fields, and keeps the count of free inodes.
     fn change_head(&mut self, inode: &Inode, change: impl FnOnce(&mut Head)) -> Result<()> {
         let was_free = self.is_free(inode.number);
-        self.volume.image.update(inode.offset, self.volume.frame.order, change)?;
+        self.volume.image.update(inode.offset, self.volume.geometry.order, change)?;
         let freed = i64::from(self.is_free(inode.number)) - i64::from(was_free);
         self.adjust_total(Filsys::s_tinode, freed)
     }
 
     /// Sets up this inode as an empty file with no links.
     pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
-        let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
         let free = self.volume.inode(number)?;
         let renewed =
             |head: &Head| Head { di_uniqid: head.di_uniqid.wrapping_add(1), ..Head::blank() };
@@ -106,13 +106,12 @@ impl AixWriter {
         let addresses = Dinode::di_addr.at(free.offset);
         self.volume.image.write(addresses.offset, &[0; Dinode::di_addr.size])?;
         self.set(Dinode::di_sbflag.at(free.offset), 0)?;
-        let (atime, mtime, ctime) = (time, time, time);
-        let inode = Inode { kind, permissions, links: 0, uid, gid, atime, mtime, ctime, ..free };
+        let inode = attributes.applied_to(free);
         self.update_inode(&inode)?;
-        if let Some(device) = device {
+        if let Some(device) = attributes.device {
             self.set_device(&inode, device)?;
         }
-        if kind == Kind::Directory {
+        if inode.kind == Kind::Directory {
             self.add_entry(number, b".", number)?;
             self.add_entry(number, b"..", parent)?;
         }
@@ -120,7 +119,7 @@ impl AixWriter {
     }
 
     fn set_device(&mut self, inode: &Inode, (major, minor): (u32, u32)) -> Result<()> {
-        let bits = self.volume.readings.minor_bits;
+        let bits = self.volume.assumptions.minor_bits;
         if minor >> bits != 0 || major >> bits != 0 {
             return Err(fail!("this format can't store device {major},{minor}; leave it out"));
         }
@@ -142,7 +141,7 @@ impl AixWriter {
     }
 
     /// Gives the file room for `size` bytes: in its inode if they fit, and otherwise in blocks.
-    fn rehouse(&mut self, inode: &Inode, size: u64) -> Result<()> {
+    fn make_room(&mut self, inode: &Inode, size: u64) -> Result<()> {
         let (flag, buffer) =
             (Dinode::di_sbflag.at(inode.offset), Dinode::di_sbbuf.at(inode.offset));
         let was_small = self.volume.is_small(inode.offset);
@@ -168,7 +167,7 @@ impl AixWriter {
     }
 
     /// Where an entry is now. It may have been listed before its directory outgrew the inode.
-    fn present_offset(&self, directory: &Inode, offset: u64) -> u64 {
+    fn current_offset(&self, directory: &Inode, offset: u64) -> u64 {
         let buffer = Dinode::di_sbbuf.at(directory.offset).offset;
         let position = offset.checked_sub(buffer).filter(|position| *position < SMALL_BLOCK);
         let pieces = position.map(|at| contents::pieces(&self.volume, directory, at..at + 1));
@@ -219,13 +218,8 @@ impl Writer for AixWriter {
             head.set_kind(Kind::Free);
             (head.di_nlink, head.di_blocks) = (Short(0), 0);
         })?;
-        let count = self.superblock(Filsys::s_ninode);
-        let cached = self.get(count)?;
-        if cached < CACHED_INODES as u64 {
-            self.set(self.cached_inode(cached), number)?;
-            self.set(count, cached + 1)?;
-        }
-        Ok(())
+        self.superblock_changed = true;
+        self.inode_cache.push(self, number).map(|_| ())
     }
 
     fn update_inode(&mut self, inode: &Inode) -> Result<()> {
@@ -253,7 +247,7 @@ impl Writer for AixWriter {
         let size = inode.size.max(position.saturating_add(bytes.len() as u64));
         self.resizing(&inode, size, |writer| {
             if size > inode.size && (inode.size <= SMALL_BLOCK || position > inode.size) {
-                writer.rehouse(&inode, size)?;
+                writer.make_room(&inode, size)?;
             }
             if size <= SMALL_BLOCK && writer.volume.is_small(inode.offset) {
                 let buffer = Dinode::di_sbbuf.at(inode.offset);
@@ -266,14 +260,14 @@ impl Writer for AixWriter {
     fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
         let inode = self.volume.inode(number)?;
         self.last_added.remove(&number);
-        self.resizing(&inode, size, |writer| writer.rehouse(&inode, size))
+        self.resizing(&inode, size, |writer| writer.make_room(&inode, size))
     }
 
     fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
         let parent = self.volume.inode(directory)?;
         if has_long_entries(&self.volume, &parent) {
             let from = self.last_added.get(&directory).copied().unwrap_or(0);
-            let alignment = self.volume.readings.alignment;
+            let alignment = self.volume.assumptions.alignment;
             let position = directory::add(self, &parent, from, alignment, (name, inode))?;
             self.last_added.insert(directory, position);
             return Ok(());
@@ -290,12 +284,12 @@ impl Writer for AixWriter {
         self.last_added.remove(&directory);
         let is_long = has_long_entries(&self.volume, &parent);
         let number = if is_long { LongDirect::d_ino } else { Direct::d_ino };
-        self.set(number.at(self.present_offset(&parent, offset)), 0)
+        self.set(number.at(self.current_offset(&parent, offset)), 0)
     }
 
     fn rebuild_free_space(&mut self) -> Result<()> {
         let volume = &mut self.volume;
-        let (stated, held) = (volume.geometry.blocks, volume.frame.blocks_held(&volume.image));
+        let (stated, held) = (volume.geometry.blocks, volume.params.blocks_held(&volume.image));
         if stated / MAX_OVERSTATEMENT > held {
             return Err(fail!(
                 "s_fsize is {stated}, but the image has only {held} blocks; correct s_fsize, or pad the image to its full size"
@@ -312,8 +306,8 @@ impl Writer for AixWriter {
 
     fn finish(mut self: Box<Self>) -> Result<Image> {
         if self.superblock_changed {
-            // Blocks that the block ownership forbade have left the list too. If the total did not follow,
-            // the list would fail its validating walk from now on.
+            // Allocation also drops listed blocks that a file owns. Unless s_tfree counts that,
+            // the list would never be confirmed again.
             let mut listed = 0;
             let is_whole = self.volume.walk_free_list(&mut |_| listed += 1).is_none();
             let (total, time) = (self.superblock(Filsys::s_tfree), self.superblock(Filsys::s_time));

@@ -53,6 +53,11 @@ impl FreeChain {
         }
     }
 
+    /// The count of the superblock's group, where the chain starts.
+    pub fn head(&self) -> FieldLocation {
+        self.first.count()
+    }
+
     fn capacity(&self) -> u64 {
         self.first.slots.count() as u64
     }

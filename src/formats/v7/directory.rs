@@ -1,24 +1,12 @@
 //! The two forms of directory: V7's 16-byte entries, and the records of 2.11BSD.
 
+use super::layouts::LongDirect;
+use super::params::DirectoryFormat;
 use crate::formats::common::{ChunkedDirectory, Direct, EntryFormat, short_directory};
-use crate::layout::{ByteOrder, Chars, Field, Inode16, Record, layout};
+use crate::layout::{ByteOrder, Field, Record};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{Entry, Flow, Inode, Run, Structure, Volume};
-
-layout! {
-    /// A directory entry of 2.11BSD, which is as long as its name needs.
-    pub struct LongDirect as "direct-bsd211" {
-        /// The inode that this name stands for. 0 marks a record that is not in use.
-        d_ino: Inode16,
-        /// Bytes up to the next record. To delete a name, the record before it swallows it.
-        d_reclen: u16,
-        /// How many bytes the name has, without the NUL that follows it.
-        d_namlen: u16,
-        /// The name, of up to 63 bytes.
-        d_name: Chars [d_namlen],
-    }
-}
 
 pub const BSD211: ChunkedDirectory = ChunkedDirectory {
     format: &EntryFormat {
@@ -33,13 +21,6 @@ pub const BSD211: ChunkedDirectory = ChunkedDirectory {
     },
     chunk_size: 512,
 };
-
-/// Which form of directory a variant has.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum DirectoryFormat {
-    Short,
-    Long,
-}
 
 /// A name read from a block that is only suspected to be part of a directory.
 pub struct RawEntry {

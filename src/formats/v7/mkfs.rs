@@ -1,9 +1,7 @@
 //! Makes an empty volume.
 
-use super::inode::BAD_BLOCK_INODE;
-use super::superblock::{Sizes, Superblock};
-use super::variants::Dialect;
-use super::volume::{FIRST_INODE_BLOCK, MAX_INODES, V7Volume};
+use super::params::{BAD_BLOCK_INODE, FIRST_INODE_BLOCK, MAX_INODES, Params, Sizes, Superblock};
+use super::volume::V7Volume;
 use super::writer::V7Writer;
 use crate::formats::MkfsOptions;
 use crate::image::Image;
@@ -14,9 +12,9 @@ use crate::volume::{ImageExt, Kind, Volume};
 
 const BYTES_PER_INODE: u64 = 4096;
 
-fn plan(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Sizes> {
-    let Dialect { variant, block_size, .. } = dialect;
-    let (title, per_block) = (variant.format.title, dialect.inodes_per_block());
+fn choose_sizes(params: Params, mkfs: &MkfsOptions) -> Result<Sizes> {
+    let Params { variant, block_size, .. } = params;
+    let (title, per_block) = (variant.format.title, params.inodes_per_block());
     let inodes = mkfs.inode_count(BYTES_PER_INODE, MAX_INODES)?;
     let first_data_block =
         FIRST_INODE_BLOCK + inodes.div_ceil(per_block).min(MAX_INODES / per_block);
@@ -35,13 +33,13 @@ fn plan(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Sizes> {
 }
 
 fn first_superblock(superblock: &Superblock, sizes: Sizes, mkfs: &MkfsOptions) -> Result<Image> {
-    let variant = superblock.dialect.variant;
+    let variant = superblock.params.variant;
     let mut image = Image::blank(mkfs.size);
-    superblock.establish(&mut image, sizes)?;
-    for (name, text) in variant.hallmarks {
-        superblock
-            .location(name)
-            .map_or(Ok(()), |location| image.write(location.offset, text.as_bytes()))?;
+    superblock.store_geometry(&mut image, sizes)?;
+    for (field, text) in variant.usual_labels {
+        if let Some(location) = superblock.params.superblock_field(*field) {
+            image.write(location.offset, text.as_bytes())?;
+        }
     }
     if let Some((location, clean)) = superblock.clean_mark(&image) {
         image.set_number(location, variant.order, clean)?;
@@ -49,8 +47,8 @@ fn first_superblock(superblock: &Superblock, sizes: Sizes, mkfs: &MkfsOptions) -
     Ok(image)
 }
 
-pub fn make(dialect: Dialect, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
-    let (sizes, superblock) = (plan(dialect, mkfs)?, Superblock::of(dialect, 0)?);
+pub fn make(params: Params, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
+    let (sizes, superblock) = (choose_sizes(params, mkfs)?, Superblock::of(params)?);
     let image = first_superblock(&superblock, sizes, mkfs)?;
     let volume = V7Volume::with_sizes(superblock, image, sizes);
     let (root, root_links) = (volume.geometry.root, 2 + volume.extra_root_links());

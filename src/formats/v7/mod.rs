@@ -1,20 +1,13 @@
 //! Seventh Edition UNIX and its relatives.
 
-mod chain_search;
 mod detect;
 mod directory;
-mod infer;
-mod inode;
-mod landmarks;
-mod lost_root;
+mod layouts;
 mod mkfs;
+mod params;
 mod rules;
-mod sample;
-mod superblock;
-mod table;
 #[cfg(test)]
 mod tests;
-mod variants;
 mod volume;
 mod writer;
 
@@ -25,8 +18,8 @@ use crate::layout::{ByteOrder, Layout, Record};
 use crate::support::{Result, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
-use directory::LongDirect;
-use variants::{Dialect, VARIANTS, Variant};
+use layouts::LongDirect;
+use params::{Params, VARIANTS, Variant};
 use volume::V7Volume;
 
 const BLOCK_SIZE_OPTION: &str = "block-size";
@@ -65,15 +58,16 @@ impl Family for V7Family {
     }
 
     fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
-        let scored = detect::score(VARIANTS.iter().flat_map(Variant::dialects), image, start);
+        let scored =
+            detect::score(VARIANTS.iter().flat_map(|variant| variant.all_params(start)), image);
         let by_variant = scored.chunk_by(|one, next| one.candidate.format == next.candidate.format);
-        let candidates = by_variant.filter_map(|dialects| detect::best(dialects.iter()));
+        let candidates = by_variant.filter_map(|all| detect::best(all.iter()));
         let worthy = candidates.filter(|best| best.candidate.score >= MIN_SCORE);
         worthy.map(|best| best.candidate.clone()).collect()
     }
 
     fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
-        landmarks::hint_starts(sector, offset, starts);
+        detect::hint_starts(sector, offset, starts);
     }
 
     fn open(
@@ -83,29 +77,29 @@ impl Family for V7Family {
         start: u64,
         options: &Options,
     ) -> Result<Box<dyn Volume>> {
-        let dialects = dialects_allowed(format, options)?;
-        let scored = match dialects.len() {
+        let all = allowed_params(format, start, options)?;
+        let scored = match all.len() {
             1 => Vec::new(),
-            _ => detect::score(dialects.iter().copied(), image, start),
+            _ => detect::score(all.iter().copied(), image),
         };
-        let dialect = detect::best(scored.iter()).map_or(dialects[0], |best| best.dialect);
-        Ok(Box::new(V7Volume::open(dialect, image.clone(), start)?))
+        let params = detect::best(scored.iter()).map_or(all[0], |best| best.params);
+        Ok(Box::new(V7Volume::open(params, image.clone())?))
     }
 
     fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
-        mkfs::make(dialects_allowed(format, &mkfs.options)?[0], mkfs)
+        mkfs::make(allowed_params(format, 0, &mkfs.options)?[0], mkfs)
     }
 }
 
-/// At least one, with the usual one first.
-fn dialects_allowed(format: &Format, options: &Options) -> Result<Vec<Dialect>> {
+/// The params that the options allow: at least one, with the usual one first.
+fn allowed_params(format: &Format, start: u64, options: &Options) -> Result<Vec<Params>> {
     let (variant, wanted) = (Variant::of(format), options.number(BLOCK_SIZE_OPTION)?);
-    let is_wanted = |dialect: &Dialect| wanted.is_none_or(|size| size == dialect.block_size);
-    let dialects: Vec<Dialect> = variant.dialects().filter(is_wanted).collect();
-    if dialects.is_empty() {
+    let is_wanted = |params: &Params| wanted.is_none_or(|size| size == params.block_size);
+    let all: Vec<Params> = variant.all_params(start).filter(is_wanted).collect();
+    if all.is_empty() {
         let sizes: Vec<String> = variant.block_sizes.iter().map(u64::to_string).collect();
         let (name, sizes) = (format.name, sizes.join(" or "));
         return Err(usage!("for {name}, {BLOCK_SIZE_OPTION} must be {sizes}"));
     }
-    Ok(dialects)
+    Ok(all)
 }

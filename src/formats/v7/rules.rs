@@ -1,11 +1,10 @@
 //! The V7 family's own rules, beyond the generic checks.
 
-use super::chain_search::Trail;
-use super::directory::{BSD211, DirectoryFormat};
-use super::infer::Inference;
-use super::inode::Quirk;
-use super::superblock::{EAFS_MAGIC, Sizes, state_name};
-use super::volume::V7Volume;
+use super::detect::ChainSearch;
+use super::directory::BSD211;
+use super::layouts::{EAFS_MAGIC, state_name};
+use super::params::{DirectoryFormat, InodeRules, Sizes};
+use super::volume::{Inference, V7Volume};
 use crate::layout::FieldLocation;
 use crate::volume::write::open_writer;
 use crate::volume::{
@@ -13,11 +12,11 @@ use crate::volume::{
 };
 
 /// mkfs may leave a few blocks out, and a crash may lose a group or two.
-const MAX_IDLE_BLOCKS: u64 = 256;
-/// However a chain is interleaved, so many of its blocks hold at least one group.
+const MAX_LOST_BLOCKS: u64 = 256;
+/// However a chain is interleaved, this many of its blocks include one that holds a group.
 const LONGEST_STRIDE: u64 = 1024;
 
-pub fn check(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Findings) {
+pub fn check(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {
     check_root(volume, findings);
     if volume.geometry.assumed.is_some() {
         findings.add(wrong_sizes(volume, volume.sizes()));
@@ -25,14 +24,14 @@ pub fn check(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Findi
     if volume.is_superblock_lost() {
         return findings.leave_unchecked("free space and totals, until the superblock is restored");
     }
-    check_stamp(volume, findings);
+    check_magic(volume, findings);
     check_clean_mark(volume, findings);
     check_inode_cache(volume, findings);
-    if !usage_counts.free_space_agrees {
-        check_chain(volume, usage_counts, findings);
+    if !usage.free_space_agrees {
+        check_chain(volume, usage, findings);
     }
-    if usage_counts.complete {
-        check_totals(volume, usage_counts, findings);
+    if usage.complete {
+        check_totals(volume, usage, findings);
     }
 }
 
@@ -55,7 +54,7 @@ fn wrong_sizes(volume: &V7Volume, sizes: Sizes) -> Finding {
         listed(&|_, right| right.to_string()),
     );
     let title = format!("set {}", listed(&|location, right| format!("{location} to {right}")));
-    let fix = Fix::editing(title, move |image, _| superblock.establish(image, sizes));
+    let fix = Fix::editing(title, move |image, _| superblock.store_geometry(image, sizes));
     let code = if volume.is_superblock_lost() { Code::SuperblockLost } else { Code::GeometryWrong };
     let location = wrong.first().map_or(superblock.isize, |(location, _)| *location);
     Finding::new(code, location, message).fixed_by(fix)
@@ -63,9 +62,9 @@ fn wrong_sizes(volume: &V7Volume, sizes: Sizes) -> Finding {
 
 fn check_root(volume: &V7Volume, findings: &mut Findings) {
     let Ok(root) = volume.inode(volume.geometry.root) else { return };
-    if let Some(mended) = &volume.with_mended_root {
+    if let Some(rebuilt) = &volume.with_rebuilt_root {
         let (offset, location) = (root.offset, root.location(root.fields.mode));
-        let bytes = mended.image.bytes(offset, root.fields.layout.size);
+        let bytes = rebuilt.image.bytes(offset, root.fields.layout.size);
         let fix = Fix::editing("rebuild the root inode from its directory", move |image, _| {
             image.write(offset, &bytes)
         });
@@ -79,8 +78,8 @@ fn check_root(volume: &V7Volume, findings: &mut Findings) {
     }
 }
 
-fn check_stamp(volume: &V7Volume, findings: &mut Findings) {
-    let Some([(magic_location, magic), (type_location, code)]) = volume.superblock.stamp_fields()
+fn check_magic(volume: &V7Volume, findings: &mut Findings) {
+    let Some([(magic_location, magic), (type_location, code)]) = volume.superblock.magic_fields()
     else {
         return;
     };
@@ -109,7 +108,7 @@ fn check_clean_mark(volume: &V7Volume, findings: &mut Findings) {
     let (superblock, image) = (volume.superblock, &volume.image);
     let Some((location, clean)) = superblock.clean_mark(image) else { return };
     let stored = superblock.number(image, location);
-    let is_xenix = volume.dialect.variant.inode.quirk == Quirk::Xenix;
+    let is_xenix = volume.variant().inode.rules == InodeRules::Xenix;
     // Early releases of System V leave the field alone.
     if stored == clean || (stored == 0 && !is_xenix) {
         return;
@@ -127,7 +126,8 @@ fn check_clean_mark(volume: &V7Volume, findings: &mut Findings) {
 }
 
 fn check_inode_cache(volume: &V7Volume, findings: &mut Findings) {
-    let (location, max) = (volume.superblock.ninode, volume.superblock.inode_cache_capacity());
+    let cache = volume.superblock.inode_cache;
+    let (location, max) = (cache.count, cache.capacity());
     let count = volume.superblock.number(&volume.image, location);
     if count > max {
         let message = format!("{location} is {count}, but s_inode holds at most {max}.");
@@ -137,7 +137,7 @@ fn check_inode_cache(volume: &V7Volume, findings: &mut Findings) {
     }
 }
 
-fn check_chain(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Findings) {
+fn check_chain(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {
     let mut listed = BlockSet::empty_for(volume);
     let chain = volume.superblock.chain;
     let fault = chain.walk(&volume.image, &volume.geometry, &mut |run| listed.insert(&run.blocks));
@@ -148,7 +148,7 @@ fn check_chain(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Fin
     let better_sizes = match fault {
         _ if volume.geometry.assumed.is_some() => None,
         Some(_) => Some(inferred_sizes(volume)),
-        None => sizes_without_an_idle_end(volume, &listed, usage_counts),
+        None => sizes_without_lost_end(volume, &listed, usage),
     };
     if let Some(sizes) = better_sizes.filter(|sizes| *sizes != volume.sizes()) {
         findings.add(wrong_sizes(volume, sizes));
@@ -165,57 +165,47 @@ fn inferred_sizes(volume: &V7Volume) -> Sizes {
 
 /// An s_fsize that is too large shows as a long run of lost blocks at the end. Freeing those would
 /// hand out the next partition. A chain that was cut looks the same, but leaves its groups there.
-fn sizes_without_an_idle_end(
+fn sizes_without_lost_end(
     volume: &V7Volume,
     free: &BlockSet,
-    usage_counts: &UsageCounts,
+    usage: &UsageCounts,
 ) -> Option<Sizes> {
     let sizes = volume.sizes();
-    let idle = sizes.blocks.checked_sub(MAX_IDLE_BLOCKS)?..sizes.blocks;
-    let trail = Trail { table: volume.table(), superblock: &volume.superblock, data: sizes.data() };
-    let is_accounted_for =
-        |blocks| free.contains_any(&blocks) || usage_counts.owned.contains_any(&blocks);
-    if is_accounted_for(idle) {
+    let last_blocks = sizes.blocks.checked_sub(MAX_LOST_BLOCKS)?..sizes.blocks;
+    let chain =
+        ChainSearch { image: &volume.image, superblock: &volume.superblock, data: sizes.data() };
+    let is_accounted_for = |blocks| free.contains_any(&blocks) || usage.owned.contains_any(&blocks);
+    if is_accounted_for(last_blocks) {
         return None;
     }
-    // Closes in on the last block that is accounted for.
+    // A binary search for the last block that is in a file or free.
     let (mut end, mut beyond) = (sizes.first_data_block, sizes.blocks);
     while end + 1 < beyond {
         let middle = end.midpoint(beyond);
         (end, beyond) =
             if is_accounted_for(middle..sizes.blocks) { (middle, beyond) } else { (end, middle) };
     }
-    let has_ended = trail.first_group().is_some_and(|slots| !slots.is_empty())
-        && trail.follow(trail.first_link(), usize::MAX).has_ended;
+    let has_ended = chain.first_group().is_some_and(|slots| !slots.is_empty())
+        && chain.follow(chain.first_link(), usize::MAX).has_ended;
     let is_cut_off =
-        (beyond..sizes.blocks.min(beyond + LONGEST_STRIDE)).any(|block| trail.starts_at(block));
+        (beyond..sizes.blocks.min(beyond + LONGEST_STRIDE)).any(|block| chain.starts_at(block));
     // The last block of a full volume may be that of a file which can't be read.
-    let is_last_known = usage_counts.complete || free.contains(end);
+    let is_last_known = usage.complete || free.contains(end);
     (has_ended && is_last_known && !is_cut_off).then_some(Sizes { blocks: beyond, ..sizes })
 }
 
-fn check_totals(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Findings) {
+fn check_totals(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {
     let mut totals = Findings::default();
-    if let Some(location) = volume.superblock.tfree.filter(|_| usage_counts.free_space_agrees) {
-        totals.check_total(
-            volume,
-            Code::FreeBlockTotal,
-            location,
-            usage_counts.unowned_blocks,
-            "free blocks",
-        );
+    if let Some(location) = volume.superblock.tfree.filter(|_| usage.free_space_agrees) {
+        let free = usage.unowned_blocks;
+        totals.check_total(volume, Code::FreeBlockTotal, location, free, "free blocks");
     }
     if let Some(location) = volume.superblock.tinode {
-        totals.check_total(
-            volume,
-            Code::FreeInodeTotal,
-            location,
-            usage_counts.free_inodes,
-            "free inodes",
-        );
+        let free = usage.free_inodes;
+        totals.check_total(volume, Code::FreeInodeTotal, location, free, "free inodes");
     }
     for mut finding in totals.list {
-        if !volume.dialect.variant.keeps_totals {
+        if !volume.variant().keeps_totals {
             finding.message.pop();
             finding.message.push_str("; this system never updates it.");
             finding.severity = Severity::Note;
@@ -225,8 +215,8 @@ fn check_totals(volume: &V7Volume, usage_counts: &UsageCounts, findings: &mut Fi
 }
 
 pub fn check_inode(volume: &V7Volume, inode: &Inode, findings: &mut Findings) {
-    let variant = volume.dialect.variant;
-    let is_xenix_name = variant.inode.quirk == Quirk::Xenix && inode.kind == Kind::Socket;
+    let variant = volume.variant();
+    let is_xenix_name = variant.inode.rules == InodeRules::Xenix && inode.kind == Kind::Socket;
     if !(variant.can_hold(inode.kind) || is_xenix_name || inode.kind == Kind::Unknown) {
         findings.add(foreign_kind(inode, variant.format.title));
     }

@@ -1,7 +1,7 @@
 //! Seeded damage to the metadata of every variant, which must never make anything panic.
 
 use super::V7Family;
-use super::variants::VARIANTS;
+use super::params::VARIANTS;
 use crate::check::{Unread, check};
 use crate::formats::{Family, MkfsOptions, Options, scan};
 use crate::image::Image;
@@ -24,7 +24,7 @@ fn small_volume(format: &'static Format) -> Image {
 }
 
 #[test]
-fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
+fn damaged_metadata_can_be_opened_shown_checked_and_fixed() {
     let (mut random, progress) = (fastrand::Rng::with_seed(5), Progress::default());
     let rounds = std::env::var("DINODE_ROUNDS").map_or(6, |rounds| rounds.parse().unwrap());
     for format in VARIANTS.iter().map(|variant| &variant.format) {
@@ -34,14 +34,14 @@ fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
             bytes.filter(|(_, byte)| !b"\0x".contains(byte)).map(|(at, _)| at).collect();
         for _ in 0..rounds {
             let mut image = sound.clone();
-            let mut byte_info = 0;
+            let mut offset = 0;
             for _ in 0..random.usize(1..12) {
                 let early = random.usize(1..=in_use.len());
-                byte_info = in_use[random.usize(..early)] + random.u64(..3);
+                offset = in_use[random.usize(..early)] + random.u64(..3);
                 let any = random.u8(..);
                 image
                     .write(
-                        byte_info,
+                        offset,
                         &vec![random.choice([0, 0xff, any]).unwrap(); random.usize(1..5)],
                     )
                     .unwrap();
@@ -55,14 +55,12 @@ fn damaged_metadata_can_be_opened_shown_checked_and_mended() {
             let mut open =
                 OpenVolume::new(detected, Options::default(), volume.reopen(image.clone()));
             open.fresh_owner_map(&progress).unwrap();
-            let shown = open.locate(byte_info, None).structure;
-            assert!(shown.is_none_or(|shown| shown.root.offset <= byte_info));
-            let verdict = check(&*volume, &Unread::default(), &progress).unwrap();
-            for fix in verdict.findings.iter().flat_map(|finding| &finding.fixes).take(4) {
-                let mended = fix.apply(&*volume).map(|image| volume.reopen(image));
-                assert!(
-                    mended.is_err() || mended.is_ok_and(|new| new.image().len() == image.len())
-                );
+            let shown = open.locate(offset, None).structure;
+            assert!(shown.is_none_or(|shown| shown.root.offset <= offset));
+            let report = check(&*volume, &Unread::default(), &progress).unwrap();
+            for fix in report.findings.iter().flat_map(|finding| &finding.fixes).take(4) {
+                let fixed = fix.apply(&*volume).map(|image| volume.reopen(image));
+                assert!(fixed.is_err() || fixed.is_ok_and(|new| new.image().len() == image.len()));
             }
         }
     }

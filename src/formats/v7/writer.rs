@@ -3,16 +3,17 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::inode::Quirk;
-use super::inode::v6::{InodeV6, LARGE, SMALL_TREE};
+use super::layouts::{InodeV6, LARGE, SMALL_TREE};
+use super::params::InodeRules;
 use super::volume::V7Volume;
-use crate::formats::common::AddressTree;
+use crate::formats::common::{AddressTree, is_free_inode};
 use crate::image::Image;
 use crate::layout::{Block16, FieldLocation};
 use crate::support::{Result, fail};
 use crate::volume::write::{Attributes, BlockOwnership, Writer};
-use crate::volume::{ImageExt, Inode, Kind, Role, Volume};
+use crate::volume::{ImageExt, Inode, Kind, Volume};
 
+/// The [`Writer`] for every variant.
 pub struct V7Writer {
     volume: V7Volume,
     ownership: BlockOwnership,
@@ -37,12 +38,12 @@ impl V7Writer {
     }
 
     fn number(&self, location: FieldLocation) -> Result<u64> {
-        self.volume.image.number(location, self.volume.dialect.variant.order)
+        self.volume.image.number(location, self.volume.geometry.order)
     }
 
     fn set(&mut self, location: FieldLocation, number: u64) -> Result<()> {
         self.superblock_changed = true;
-        self.volume.image.set_number(location, self.volume.dialect.variant.order, number)
+        self.volume.image.set_number(location, self.volume.geometry.order, number)
     }
 
     fn adjust_total(&mut self, total: Option<FieldLocation>, change: i64) -> Result<()> {
@@ -53,70 +54,39 @@ impl V7Writer {
     }
 
     fn is_free(&self, number: u64) -> bool {
-        self.volume
-            .inode(number)
-            .is_ok_and(|inode| inode.kind == Kind::Free && inode.role == Role::Ordinary)
+        is_free_inode(&self.volume, number)
     }
 
     /// Pops the superblock's cache, refilling it from the table when it is empty.
     fn take_free_inode(&mut self) -> Result<u64> {
-        let superblock = self.volume.superblock;
-        loop {
-            let cached = self.number(superblock.ninode)?.min(superblock.inode_cache_capacity());
-            let Some(last) = cached.checked_sub(1) else {
-                self.refill_inode_cache()?;
-                continue;
-            };
-            self.set(superblock.ninode, last)?;
-            let number = self.number(superblock.cached_inode(last))?;
-            if self.is_free(number) {
-                return Ok(number);
-            }
+        let cache = self.volume.superblock.inode_cache;
+        self.superblock_changed = true;
+        if let Some(number) = cache.pop(self)? {
+            return Ok(number);
         }
-    }
-
-    fn refill_inode_cache(&mut self) -> Result<()> {
-        let superblock = self.volume.superblock;
-        let free = (self.inodes_used_below..self.volume.geometry.inodes.end)
-            .filter(|number| self.is_free(*number));
-        let found: Vec<u64> = free.take(superblock.inode_cache_capacity() as usize).collect();
-        self.inodes_used_below = *found
-            .first()
-            .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))?;
-        for (index, number) in (0..).zip(&found) {
-            self.set(superblock.cached_inode(index), *number)?;
+        let unsearched = self.inodes_used_below..self.volume.geometry.inodes.end;
+        let free = unsearched.filter(|number| self.is_free(*number));
+        let found: Vec<u64> = free.take(cache.capacity() as usize).collect();
+        self.inodes_used_below = found.first().copied().unwrap_or(self.inodes_used_below);
+        for number in found {
+            cache.push(self, number)?;
         }
-        self.set(superblock.ninode, found.len() as u64)
+        cache
+            .pop(self)?
+            .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))
     }
 
     /// Sets up this inode as an empty file with no links.
     pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
-        let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
-        let (variant, free) = (self.volume.dialect.variant, self.volume.inode(number)?);
-        let addresses = variant.inode.tree.addresses.at(free.offset);
+        let (format, order) = (self.volume.variant().inode, self.volume.geometry.order);
+        let inode = attributes.applied_to(self.volume.inode(number)?);
+        let addresses = inode.location(format.tree.addresses);
         self.volume.image.write(addresses.offset, &vec![0; addresses.size])?;
-        let (atime, mtime, ctime) = (time, time, time);
-        self.store(&Inode {
-            kind,
-            permissions,
-            links: 0,
-            uid,
-            gid,
-            size: 0,
-            atime,
-            mtime,
-            ctime,
-            ..free
-        })?;
-        if let Some(device) = device {
-            variant.inode.write_device(
-                &mut self.volume.image,
-                variant.order,
-                free.offset,
-                device,
-            )?;
+        self.store(&inode)?;
+        if let Some(device) = attributes.device {
+            format.write_device(&mut self.volume.image, order, inode.offset, device)?;
         }
-        if kind == Kind::Directory {
+        if inode.kind == Kind::Directory {
             self.add_entry(number, b".", number)?;
             self.add_entry(number, b"..", parent)?;
         }
@@ -126,7 +96,7 @@ impl V7Writer {
     /// Stores an inode with its size, and keeps the count of free inodes.
     fn store(&mut self, inode: &Inode) -> Result<()> {
         let was_free = self.is_free(inode.number);
-        let variant = self.volume.dialect.variant;
+        let variant = self.volume.variant();
         variant.inode.write(&mut self.volume.image, variant.order, inode)?;
         match i64::from(self.is_free(inode.number)) - i64::from(was_free) {
             0 => Ok(()),
@@ -135,9 +105,9 @@ impl V7Writer {
     }
 
     /// When a file of V6 outgrows its eight addresses, they move into its first indirect block.
-    fn make_large_if_need_be(&mut self, inode: &Inode, size: u64) -> Result<()> {
+    fn make_large_if_needed(&mut self, inode: &Inode, size: u64) -> Result<()> {
         let (order, block_size) = (self.volume.geometry.order, self.volume.geometry.block_size);
-        if self.volume.dialect.variant.inode.quirk != Quirk::V6
+        if self.volume.variant().inode.rules != InodeRules::V6
             || size <= SMALL_TREE.max_file_size(block_size)
         {
             return Ok(());
@@ -190,8 +160,8 @@ impl Writer for V7Writer {
     }
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
-        if !self.volume.dialect.variant.can_hold(attributes.kind) {
-            let (title, kind) = (self.volume.dialect.variant.format.title, attributes.kind.name());
+        if !self.volume.variant().can_hold(attributes.kind) {
+            let (title, kind) = (self.volume.variant().format.title, attributes.kind.name());
             return Err(fail!("{title} can't hold a {kind}; leave it out"));
         }
         let number = self.take_free_inode()?;
@@ -205,12 +175,7 @@ impl Writer for V7Writer {
         self.store(&Inode { kind: Kind::Free, permissions: 0, links: 0, size: 0, ..inode })?;
         self.full_until.remove(&number);
         self.inodes_used_below = self.inodes_used_below.min(number);
-        let superblock = self.volume.superblock;
-        let cached = self.number(superblock.ninode)?;
-        if cached < superblock.inode_cache_capacity() {
-            self.set(superblock.cached_inode(cached), number)?;
-            self.set(superblock.ninode, cached + 1)?;
-        }
+        self.superblock_changed |= self.volume.superblock.inode_cache.push(self, number)?;
         Ok(())
     }
 
@@ -226,11 +191,9 @@ impl Writer for V7Writer {
         if position > inode.size {
             AddressTree::cut(self, &inode, position)?;
         }
-        self.make_large_if_need_be(&inode, end)?;
-        let tree = self
-            .volume
-            .tree_of(&inode)
-            .ok_or_else(|| fail!("a {} holds no data", inode.kind.name()))?;
+        self.make_large_if_needed(&inode, end)?;
+        let tree = self.volume.tree_of(&inode);
+        let tree = tree.ok_or_else(|| fail!("a {} holds no data", inode.kind.name()))?;
         tree.write(self, inode.offset, position, bytes)?;
         self.store(&Inode { size: inode.size.max(end), ..inode })
     }
@@ -239,13 +202,12 @@ impl Writer for V7Writer {
         self.volume.geometry.require_file_size(size)?;
         let inode = self.volume.inode(number)?;
         AddressTree::cut(self, &inode, size)?;
-        self.make_large_if_need_be(&inode, size)?;
+        self.make_large_if_needed(&inode, size)?;
         self.store(&Inode { size, ..inode })
     }
 
     fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
-        let (format, parent) =
-            (self.volume.dialect.variant.directories, self.volume.inode(directory)?);
+        let (format, parent) = (self.volume.variant().directories, self.volume.inode(directory)?);
         let from = self.full_until.get(&directory).copied().unwrap_or(0);
         let next = format.add(self, &parent, from, name, inode)?;
         self.full_until.insert(directory, next);
@@ -254,7 +216,7 @@ impl Writer for V7Writer {
 
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
         self.full_until.remove(&directory);
-        self.volume.dialect.variant.directories.remove(self, offset)
+        self.volume.variant().directories.remove(self, offset)
     }
 
     fn rebuild_free_space(&mut self) -> Result<()> {
@@ -262,8 +224,8 @@ impl Writer for V7Writer {
         let free_blocks = superblock.chain.rebuild(image, geometry, &self.ownership)?;
         let (inodes, superblock) = (geometry.inodes.clone(), *superblock);
         let free_inodes = inodes.filter(|number| self.is_free(*number)).count() as u64;
-        if self.number(superblock.ninode)? > superblock.inode_cache_capacity() {
-            self.set(superblock.ninode, 0)?;
+        if self.number(superblock.inode_cache.count)? > superblock.inode_cache.capacity() {
+            self.set(superblock.inode_cache.count, 0)?;
         }
         for (total, count) in [(superblock.tfree, free_blocks), (superblock.tinode, free_inodes)] {
             total.map_or(Ok(()), |location| self.set(location, count))?;
@@ -273,9 +235,8 @@ impl Writer for V7Writer {
 
     fn finish(mut self: Box<Self>) -> Result<Image> {
         if self.superblock_changed {
-            self.volume
-                .superblock
-                .set_time(&mut self.volume.image, u64::from(self.ownership.now as u32))?;
+            let now = u64::from(self.ownership.now as u32);
+            self.volume.superblock.set_time(&mut self.volume.image, now)?;
         }
         Ok(self.volume.image)
     }

@@ -27,6 +27,13 @@ impl Attributes {
         };
         Self { kind, permissions, uid: 0, gid: 0, time, device: None }
     }
+
+    /// A free inode as it is once it becomes an empty file with these attributes and no links.
+    pub fn applied_to(&self, free: Inode) -> Inode {
+        let Self { kind, permissions, uid, gid, time, .. } = *self;
+        let (atime, mtime, ctime) = (time, time, time);
+        Inode { kind, permissions, links: 0, uid, gid, size: 0, atime, mtime, ctime, ..free }
+    }
 }
 
 pub fn check_name(geometry: &Geometry, name: &[u8]) -> Result<()> {

@@ -5,29 +5,15 @@ mod listing;
 
 pub use listing::Listing;
 
-use super::inode::{DILONGDIR, Head};
+use super::layouts::{DILONGDIR, Head, LongDirect};
 use crate::formats::common::{
     DirRecord, EntryFormat, directory_node, push_unused, short_directory,
 };
 use crate::image::{Image, SECTOR};
-use crate::layout::{ByteOrder, Chars, Field, Inode32, Node, Record, layout, until_nul};
+use crate::layout::{ByteOrder, Field, Node, Record, until_nul};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{Entry, Flow, ImageExt, Inode, Run, Structure, Volume, contents};
-
-layout! {
-    /// A directory entry of variable length.
-    pub struct LongDirect as "long-direct" {
-        /// The inode that this name stands for. 0 marks an unused entry, whose name may linger.
-        d_ino: Inode32,
-        /// How many bytes it is to the next entry. The last may reach past the directory's end.
-        d_reclen: u16,
-        /// How long the name is, up to 255.
-        d_namlen: u16,
-        /// The name. A NUL follows it.
-        d_name: Chars [d_namlen],
-    }
-}
 
 /// The real alignment is unknown, so any is read. New records get the one that `add` is given.
 pub const ENTRY: EntryFormat = EntryFormat {
