@@ -13,7 +13,6 @@ pub struct Apply {
     #[command(flatten)]
     source: Source,
     /// As the editor's patch command writes it
-    #[arg(help_heading = None)]
     patch: PathBuf,
     #[command(flatten)]
     destination: Destination,
@@ -26,7 +25,7 @@ impl Subcommand for Apply {
         let applied = editor
             .with_document(|document| document.apply_patch(&self.patch, self.destination.force))?;
         out.line(applied)?;
-        self.destination.deliver(&mut editor, before, out)?;
+        self.destination.save(&mut editor, before, out)?;
         Ok(SUCCESS)
     }
 }

@@ -15,7 +15,6 @@ pub struct Cat {
     #[command(flatten)]
     source: Source,
     /// /PATH, inode:N, or any place within the file
-    #[arg(help_heading = None)]
     place: OsString,
 }
 
@@ -37,9 +36,9 @@ impl Subcommand for Cat {
         let gaps = contents::read_filled(&*volume, &inode, |bytes| out.bytes(bytes))?;
         let doubt = (inode.kind == Kind::Free)
             .then(|| "it is free, so its blocks may have been reused".to_owned());
-        let Some(trouble) = contents::describe_gaps(&gaps).or(doubt) else { return Ok(SUCCESS) };
+        let Some(problem) = contents::describe_gaps(&gaps).or(doubt) else { return Ok(SUCCESS) };
         out.flush()?;
-        warn(format_args!("{name}: {trouble}"));
+        warn(format_args!("{name}: {problem}"));
         Ok(FAILURE)
     }
 }

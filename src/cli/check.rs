@@ -72,11 +72,8 @@ fn print_finding(report: &CheckReport, finding: &Finding, out: &mut Output) -> R
     // A note needs no fixing.
     let fixes = finding.fixes.iter().filter(|_| finding.severity != Severity::Note);
     for (rank, fix) in fixes.enumerate() {
-        out.line(format_args!(
-            "    {} {}",
-            if rank == 0 { "fix:" } else { "or: " },
-            fix.with_loss()
-        ))?;
+        let label = if rank == 0 { "fix:" } else { "or: " };
+        out.line(format_args!("    {label} {}", fix.with_loss()))?;
     }
     Ok(())
 }

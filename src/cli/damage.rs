@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::progress::with_progress;
-use super::source::{Choice, Source};
+use super::source::{OpenArgs, Source};
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Document;
 use crate::image::NewFile;
@@ -37,20 +37,21 @@ pub struct Damage {
     #[arg(required_unless_present = "list")]
     image: Option<PathBuf>,
     #[command(flatten)]
-    choice: Choice,
+    open_args: OpenArgs,
 }
 
 impl Subcommand for Damage {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let (Some(image), Some(copy)) = (&self.image, &self.out) else {
             let row = |kind: &Kind| vec![kind.name.to_owned(), kind.summary.to_owned()];
-            out.table(&damage::KINDS.iter().map(row).collect::<Vec<_>>())?;
+            out.table(damage::KINDS.iter().map(row))?;
             return Ok(SUCCESS);
         };
         let answer_path =
             self.answer.clone().unwrap_or_else(|| copy.with_added_extension("answer"));
         self.require_room_for_answer(&answer_path, [image, copy])?;
-        let mut editor = Source { image: image.clone(), choice: self.choice.clone() }.open()?;
+        let mut editor =
+            Source { image: image.clone(), open_args: self.open_args.clone() }.open()?;
         let mut faults = Vec::new();
         for (kind, turn) in self.kind.iter().zip(0..) {
             let sound = editor.image().clone();

@@ -31,8 +31,8 @@ pub struct Destination {
 }
 
 impl Destination {
-    /// Sends the edits where they were asked to go. `before` is the disk state as it was opened.
-    pub fn deliver(&self, editor: &mut Editor, before: DiskState, out: &mut Output) -> Result<()> {
+    /// Saves in place, saves a copy, or prints the diff. `before` is the disk state as it was opened.
+    pub fn save(&self, editor: &mut Editor, before: DiskState, out: &mut Output) -> Result<()> {
         let message = if let Some(path) = &self.out {
             with_progress("writing", |progress| {
                 editor.document().save_copy(path, self.force, progress)

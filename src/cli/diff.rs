@@ -21,7 +21,6 @@ pub struct Diff {
     #[command(flatten)]
     source: Source,
     /// The later image. Without it, IMAGE is compared with what it was before its first save
-    #[arg(help_heading = None)]
     other: Option<PathBuf>,
 }
 
@@ -29,11 +28,11 @@ const TROUBLE: u8 = 2;
 
 impl Subcommand for Diff {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.choice.open_quietly(&self.source.image)?;
+        let mut editor = self.source.open_quietly(true)?;
         let mut earlier = None;
         if let Some(later) = &self.other {
             earlier = Some(editor.disk_state().clone());
-            editor = self.source.choice.open_quietly(later)?;
+            editor = self.source.open_args.open(later, true)?;
         }
         let diff = run_job(editor.diff(earlier), &mut editor)?.diff;
         editor.take_notices().into_iter().for_each(warn);
@@ -51,7 +50,7 @@ pub fn print_diff(diff: &diff::Diff, out: &mut Output) -> Result<()> {
         .differences
         .iter()
         .map(|difference| vec![difference.subject.clone(), difference.change_text("→")]);
-    out.table(&rows.collect::<Vec<_>>())?;
+    out.table(rows)?;
     if diff.unlisted_bytes > 0 {
         out.line(format_args!("and {} more", counted(diff.unlisted_bytes, "byte")))?;
     }

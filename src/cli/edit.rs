@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use clap::CommandFactory;
 
 use super::progress::with_progress;
-use super::source::{Choice, parse_place};
+use super::source::{OpenArgs, parse_place};
 use super::{Arguments, Output, SUCCESS, Subcommand};
 use crate::editor::{Document, Editor, OpenOptions};
 use crate::learn::{SAMPLE_HINT, sample};
-use crate::support::{Result, did_you_mean, escape_path, fail};
+use crate::support::{Error, Result, did_you_mean, escape_path, fail};
 use crate::tui;
 
 #[derive(clap::Args)]
@@ -26,7 +26,7 @@ pub struct Edit {
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
     #[command(flatten)]
-    choice: Choice,
+    open_args: OpenArgs,
 }
 
 impl Subcommand for Edit {
@@ -38,7 +38,7 @@ impl Subcommand for Edit {
         let place = self.place.as_deref().map(parse_place).transpose()?;
         // A place may be in a volume that only a scan finds. Otherwise the screen scans later.
         let selection =
-            self.choice.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
+            self.open_args.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
         let mut editor = with_progress("searching for file systems", |progress| {
             Editor::open(document, &selection, progress)
         })?;
@@ -56,23 +56,17 @@ impl Subcommand for Edit {
 
 impl Edit {
     fn open(&self, path: &Path) -> Result<Document> {
-        let options = OpenOptions {
-            read_only: self.read_only,
-            journal: !self.read_only,
-            ..self.choice.open_options()
-        };
-        with_progress("unpacking", |progress| Document::open(path, &options, progress)).map_err(
-            |error| {
-                let names: Vec<String> = Arguments::command()
-                    .get_subcommands()
-                    .map(|command| command.get_name().to_owned())
-                    .collect();
-                let typed = escape_path(path);
-                match did_you_mean(&typed, names) {
-                    hint if hint.is_empty() || typed.contains(['.', '/']) || path.exists() => error,
-                    hint => fail!("there is no file or command {typed}{hint}"),
-                }
-            },
-        )
+        let (read_only, journal) = (self.read_only, !self.read_only);
+        let options = OpenOptions { read_only, journal, ..self.open_args.open_options() };
+        with_progress("unpacking", |progress| Document::open(path, &options, progress))
+            .map_err(|error| mistyped_subcommand(path).unwrap_or(error))
     }
+}
+
+/// The error for an image's name that looks more like a misspelt subcommand.
+fn mistyped_subcommand(path: &Path) -> Option<Error> {
+    let (typed, top) = (escape_path(path), Arguments::command());
+    let hint = did_you_mean(&typed, top.get_subcommands().map(clap::Command::get_name));
+    let is_likely = !hint.is_empty() && !typed.contains(['.', '/']) && !path.exists();
+    is_likely.then(|| fail!("there is no file or command {typed}{hint}"))
 }

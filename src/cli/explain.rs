@@ -26,7 +26,6 @@ pub struct Explain {
     #[command(flatten)]
     source: Source,
     /// super, inode:N, block:N, @OFFSET or /PATH
-    #[arg(help_heading = None)]
     place: OsString,
 }
 
@@ -44,9 +43,9 @@ impl Subcommand for Explain {
         } else {
             print(out, &explanation, &drawing)?;
         }
-        let is_short =
+        let is_unreachable =
             matches!(explanation.ending, Some(ByteOutcome::PastSize | ByteOutcome::Lost(_)));
-        Ok(if is_short { FAILURE } else { SUCCESS })
+        Ok(if is_unreachable { FAILURE } else { SUCCESS })
     }
 }
 

@@ -37,7 +37,7 @@ pub struct Extract {
     #[command(flatten)]
     source: Source,
     /// A file or directory, which keeps its last name. The root also brings the nameless inodes
-    #[arg(default_value = "/", help_heading = None)]
+    #[arg(default_value = "/")]
     path: OsString,
 }
 
@@ -46,10 +46,10 @@ impl Subcommand for Extract {
         let unread = Unread::read_if_given(self.mapfile.as_deref())?;
         let editor = self.source.open()?;
         let volume = editor.volume()?;
-        let mut usual = ExtractOptions::new(editor.document(), self.out.clone(), self.force);
-        usual.inputs.extend(self.mapfile.clone());
+        let mut defaults = ExtractOptions::new(editor.document(), self.out.clone(), self.force);
+        defaults.inputs.extend(self.mapfile.clone());
         let options =
-            ExtractOptions { set_ids: self.setuid, devices: self.devices, unread, ..usual };
+            ExtractOptions { set_ids: self.setuid, devices: self.devices, unread, ..defaults };
         let report = with_progress("extracting", |progress| {
             extract(&*volume, self.path.as_encoded_bytes(), &options, progress)
         })?;

@@ -48,7 +48,7 @@ impl Subcommand for Find {
                 printer.print(&mut editor, offset, Some(label))?;
             }
         } else {
-            let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
+            let mut editor = self.source.open_quietly(false)?;
             editor.visit_matches(&pattern, |editor, offset| {
                 // Volumes are needed only to name owners, so the scan waits for the first match.
                 if printer.count == 0 && editor.is_worth_scanning() {

@@ -22,10 +22,9 @@ impl Subcommand for Formats {
         if self.json {
             out.json(&as_json())?;
         } else if self.layouts {
-            let rows = all_layouts().map(|named| vec![named.name, named.layout.doc.to_owned()]);
-            out.table(&rows.collect::<Vec<_>>())?;
+            out.table(all_layouts().map(|named| vec![named.name, named.layout.doc.to_owned()]))?;
         } else {
-            out.table(&format_rows())?;
+            out.table(format_rows())?;
         }
         Ok(SUCCESS)
     }

@@ -33,15 +33,13 @@ pub struct Scan {
 
 impl Subcommand for Info {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.choice.open_quietly(&self.source.image)?;
+        let mut editor = self.source.open_quietly(true)?;
+        let is_one_volume = self.source.open_args.names_a_volume();
         // With no volume, opening has scanned already.
-        if editor.current_volume().is_some()
-            && editor.is_worth_scanning()
-            && !self.source.choice.is_made()
-        {
+        if editor.current_volume().is_some() && editor.is_worth_scanning() && !is_one_volume {
             scan_for_volumes(&mut editor)?;
         }
-        let only = self.source.choice.is_made().then(|| editor.current_start());
+        let only = is_one_volume.then(|| editor.current_start());
         if self.json {
             out.json(&disk_json(&editor, only))?;
         } else {
@@ -56,14 +54,14 @@ impl Subcommand for Info {
 
 impl Subcommand for Scan {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
+        let mut editor = self.source.open_quietly(false)?;
         scan_for_volumes(&mut editor)?;
         if self.json {
             out.json(&disk_json(&editor, None))?;
         } else if editor.current_volume().is_none() {
             out.line("no file system was found")?;
         } else {
-            out.table(&volume_rows(&editor))?;
+            out.table(volume_rows(&editor))?;
         }
         Ok(SUCCESS)
     }

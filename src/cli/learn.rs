@@ -38,11 +38,8 @@ impl Subcommand for Learn {
         let due = || catalogue::next_due(&StudentRecord::load().unwrap_or_default()).into();
         let lesson = find(&self.lesson.clone().unwrap_or_else(due))?;
         if self.check {
-            out.line(format_args!(
-                "{}: {}, no mistakes found",
-                lesson.title,
-                counted(lesson.steps.len(), "step")
-            ))?;
+            let steps = counted(lesson.steps.len(), "step");
+            out.line(format_args!("{}: {steps}, no mistakes found", lesson.title))?;
             return Ok(SUCCESS);
         }
         let resume = if self.restart { Resume::Afresh } else { Resume::WhereLeft };
@@ -81,7 +78,7 @@ impl Learn {
         };
         let rows: Vec<Vec<String>> = catalogue::all()?.into_iter().map(row).collect();
         if !self.json {
-            return out.table(&rows);
+            return out.table(rows);
         }
         let lessons =
             rows.iter().map(|row| json!({"name": row[0], "title": row[1], "progress": row[2]}));

@@ -43,12 +43,8 @@ impl Subcommand for Mkfs {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let files = self.from.as_deref().map_or(Ok(0), count_host_files)?;
         let options = parse_options(&self.options)?;
-        let mkfs = MkfsOptions {
-            inodes: self.inodes,
-            files,
-            options,
-            ..MkfsOptions::new(self.size, dates::now())
-        };
+        let defaults = MkfsOptions::new(self.size, dates::now());
+        let mkfs = MkfsOptions { inodes: self.inodes, files, options, ..defaults };
         let mut writer = formats::make(self.format, &mkfs)?;
         writer.volume().geometry().notices.iter().for_each(warn);
         let message = with_progress("making", |progress| {

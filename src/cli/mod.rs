@@ -60,7 +60,7 @@ trait Subcommand {
 }
 
 const SUCCESS: u8 = 0;
-/// Also for a partial result.
+/// A partial result gives this too.
 const FAILURE: u8 = 1;
 const WRONG_USAGE: u8 = 2;
 
@@ -107,12 +107,13 @@ subcommands! {
     manual::Man,
 }
 
-/// clap's errors quote arguments as they are, so those that we print come from escaped ones.
+/// clap quotes arguments unescaped in its errors. So after an error they are escaped and parsed
+/// again, and that second error is printed.
 fn parse_arguments() -> Arguments {
     Arguments::try_parse().unwrap_or_else(|error| {
         let escaped = std::env::args_os().map(|word| escape_line(word.as_encoded_bytes()));
         let mut whole = Arguments::command();
-        // The help lists each subcommand's summary, which is not there until this.
+        // Subcommands are defined lazily, and the help needs their summaries.
         whole.build();
         whole.try_get_matches_from(escaped).err().unwrap_or(error).exit()
     })

@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use crate::support::{IoContext, Result, escape_line};
 
 /// A longer cell pushes the rest of its own row aside, and not the whole column.
-const WIDEST_COLUMN: usize = 32;
+const MAX_COLUMN_WIDTH: usize = 32;
 
 /// What fits a terminal of 80 columns.
 const PROSE_COLUMNS: usize = 79;
@@ -39,10 +39,15 @@ impl Output {
 
     /// On a terminal the text is wrapped beside its lead. A pipe gets one line, for grep.
     pub fn paragraph(&mut self, lead: &str, text: &str) -> Result<()> {
-        self.line(if self.is_terminal { hanging(lead, text) } else { format!("{lead}{text}") })
+        self.line(if self.is_terminal {
+            hanging_indent(lead, text)
+        } else {
+            format!("{lead}{text}")
+        })
     }
 
-    /// As they are to a pipe or a file. A terminal gets all but tabs and line ends escaped.
+    /// A pipe or a file gets the bytes unchanged. On a terminal, control characters other than
+    /// tabs and newlines are escaped.
     pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
         if !self.is_terminal {
             return self.writer.write_all(bytes).context(cant_write);
@@ -58,12 +63,12 @@ impl Output {
     }
 
     /// Rows in aligned columns.
-    pub fn table(&mut self, rows: &[Vec<String>]) -> Result<()> {
-        let mut widths = Vec::new();
-        for row in rows {
+    pub fn table(&mut self, rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
+        let (rows, mut widths) = (Vec::from_iter(rows), Vec::new());
+        for row in &rows {
             widths.resize(widths.len().max(row.len()), 0);
             for (width, cell) in widths.iter_mut().zip(row) {
-                *width = cell.chars().count().clamp(*width, (*width).max(WIDEST_COLUMN));
+                *width = cell.chars().count().clamp(*width, (*width).max(MAX_COLUMN_WIDTH));
             }
         }
         rows.iter().try_for_each(|row| {
@@ -85,7 +90,7 @@ impl Output {
 }
 
 /// Wraps text into a column that starts after the lead.
-pub fn hanging(lead: &str, text: &str) -> String {
+pub fn hanging_indent(lead: &str, text: &str) -> String {
     let indent = " ".repeat(lead.len());
     let options = textwrap::Options::new(PROSE_COLUMNS).break_words(false);
     textwrap::fill(text, options.initial_indent(lead).subsequent_indent(&indent))

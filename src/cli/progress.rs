@@ -1,4 +1,4 @@
-//! A line on the terminal that says how far long work has come.
+//! A progress line on the terminal.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
@@ -15,7 +15,7 @@ pub fn run_job<T: 'static>(job: Job<T>, editor: &mut Editor) -> Result<T> {
     with_progress(job.doing, |progress| job.run(editor, progress))
 }
 
-/// Runs `work`, and on a terminal shows how far it has come if it takes a while.
+/// Runs `work`, and on a terminal shows its progress if it takes a while.
 pub fn with_progress<T>(doing: &'static str, work: impl FnOnce(&Progress) -> T) -> T {
     if !io::stderr().is_terminal() {
         return work(&Progress::default());

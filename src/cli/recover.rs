@@ -22,12 +22,9 @@ pub struct Recover {
 
 impl Subcommand for Recover {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
-        let outcome = editor.with_document(if self.finish {
-            Document::finish_save
-        } else {
-            Document::roll_back_save
-        });
+        let mut editor = self.source.open_quietly(false)?;
+        let action = if self.finish { Document::finish_save } else { Document::roll_back_save };
+        let outcome = editor.with_document(action);
         editor.take_notices().into_iter().for_each(warn);
         out.line(outcome?)?;
         Ok(SUCCESS)

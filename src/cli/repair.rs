@@ -30,7 +30,7 @@ impl Subcommand for Repair {
         let before = editor.disk_state().clone();
         let done = run_job(editor.repair(self.all)?, &mut editor)?;
         // Saving comes before printing, so that a closed pipe does not stop the repair.
-        self.destination.deliver(&mut editor, before, out)?;
+        self.destination.save(&mut editor, before, out)?;
         print_repair(&done, self.destination.dry_run, (!self.all).then_some("--all"), out)?;
         Ok(match done.had_errors {
             _ if done.remaining.has_errors() => ERRORS_REMAIN,

@@ -6,7 +6,7 @@ use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::support::{Result, fail};
 
-/// Put back the original from the undo record; a second revert takes that back
+/// Put back the original from the undo record; a second revert undoes that
 #[derive(clap::Args)]
 pub struct Revert {
     #[command(flatten)]
@@ -17,7 +17,7 @@ pub struct Revert {
 
 impl Subcommand for Revert {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.choice.open_as_selected(&self.source.image, false)?;
+        let mut editor = self.source.open_quietly(false)?;
         let force = self.destination.force;
         if self.destination.in_place {
             let reverted = editor.with_document(|document| document.revert(force));
@@ -31,7 +31,7 @@ impl Subcommand for Revert {
                 let name = editor.document().name();
                 return Err(fail!("{name} has no saved change, so there is nothing to revert"));
             }
-            self.destination.deliver(&mut editor, before, out)?;
+            self.destination.save(&mut editor, before, out)?;
         }
         Ok(SUCCESS)
     }

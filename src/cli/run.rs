@@ -7,7 +7,7 @@ use super::check::print_report;
 use super::destination::Destination;
 use super::diff::print_diff;
 use super::find::print_matches;
-use super::output::hanging;
+use super::output::hanging_indent;
 use super::progress::run_job;
 use super::repair::print_repair;
 use super::source::{Source, as_command_text};
@@ -36,7 +36,7 @@ fn command_list() -> String {
     const USAGE_COLUMNS: usize = 27;
     let entries = commands::all().map(|command| {
         let lead = format!("  {:USAGE_COLUMNS$}  ", command.signature.usage());
-        hanging(&lead, command.signature.help) + "\n"
+        hanging_indent(&lead, command.signature.help) + "\n"
     });
     format!("Commands:\n{}", entries.collect::<String>())
 }
@@ -55,7 +55,7 @@ impl Subcommand for Run {
                 _ => {}
             }
         }
-        self.destination.deliver(&mut editor, before, out)?;
+        self.destination.save(&mut editor, before, out)?;
         Ok(SUCCESS)
     }
 }
@@ -81,7 +81,7 @@ impl Run {
         }
     }
 
-    /// Each command, with the way to name it in an error.
+    /// Each command, and how an error refers to it.
     fn lines(&self) -> Result<Vec<(String, String)>> {
         let Some(path) = &self.script else {
             let numbered = self.commands.iter().zip(1..);

@@ -1,6 +1,6 @@
 //! The options that say which image, and which file system in it.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -9,38 +9,51 @@ use super::output::warn;
 use super::progress::with_progress;
 use crate::editor::{Document, Editor, OpenOptions, Place, Selection};
 use crate::formats::{Options, format_named};
-use crate::support::numbers::{counted, parse_size};
+use crate::support::numbers::parse_size;
 use crate::support::{Result, escape_line};
 use crate::volume::Format;
+
+const HEADING: &str = "Choosing a file system";
 
 #[derive(Args)]
 pub struct Source {
     /// A disk image, compressed or not, or a device
     pub image: PathBuf,
     #[command(flatten)]
-    pub choice: Choice,
+    pub open_args: OpenArgs,
+}
+
+#[derive(Args)]
+pub struct StructureArgs {
+    /// View the bytes as this layout; 'formats --layouts' lists them
+    #[arg(long = "as", value_name = "LAYOUT")]
+    layout: Option<String>,
+    #[command(flatten)]
+    source: Source,
+    /// super, inode:N, block:N, @OFFSET or /PATH
+    place: OsString,
 }
 
 #[derive(Args, Clone)]
-#[command(next_help_heading = "Choosing a file system")]
-pub struct Choice {
+pub struct OpenArgs {
     /// Use the file system that starts at this byte
-    #[arg(long, value_name = "BYTES", value_parser = parse_size, conflicts_with = "part")]
+    #[arg(long, value_name = "BYTES", value_parser = parse_size, conflicts_with = "part", help_heading = HEADING)]
     offset: Option<u64>,
     /// Use the Nth file system that scan lists, counting from 1
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", help_heading = HEADING)]
     part: Option<usize>,
     /// Skip detection, and decode as this format
-    #[arg(long, value_name = "NAME", value_parser = format_named)]
+    #[arg(long, value_name = "NAME", value_parser = format_named, help_heading = HEADING)]
     format: Option<&'static Format>,
     /// Override a guess about the format; info shows them
-    #[arg(long = "option", value_name = "NAME=VALUE")]
+    #[arg(long = "option", value_name = "NAME=VALUE", help_heading = HEADING)]
     options: Vec<String>,
     /// Whether the bytes of each pair are exchanged [default: detected]
-    #[arg(long, value_name = "true|false", num_args = 0..=1, require_equals = true, default_missing_value = "true", hide_possible_values = true)]
+    #[arg(long, value_name = "true|false", hide_possible_values = true, help_heading = HEADING)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     swapped: Option<bool>,
     /// Raise the limit on a compressed image's unpacked size
-    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
+    #[arg(long, value_name = "BYTES", value_parser = parse_size, help_heading = HEADING)]
     max_unpacked: Option<u64>,
 }
 
@@ -54,13 +67,13 @@ pub fn parse_place(typed: &OsStr) -> Result<Place> {
     Place::parse(typed.as_encoded_bytes())
 }
 
-/// An argument as the command language spells it, with bytes that are no text as escapes.
+/// An argument as the command language spells it, with escapes for bytes that are not UTF-8.
 pub fn as_command_text(typed: &OsStr) -> String {
     typed.to_str().map_or_else(|| escape_line(typed.as_encoded_bytes()), str::to_owned)
 }
 
-impl Choice {
-    pub fn is_made(&self) -> bool {
+impl OpenArgs {
+    pub fn names_a_volume(&self) -> bool {
         self.offset.is_some() || self.part.is_some()
     }
 
@@ -70,20 +83,16 @@ impl Choice {
     }
 
     pub fn open_options(&self) -> OpenOptions {
-        let usual = OpenOptions::default();
+        let defaults = OpenOptions::default();
         OpenOptions {
             swapped: self.swapped,
-            max_decompressed: self.max_unpacked.unwrap_or(usual.max_decompressed),
-            ..usual
+            max_decompressed: self.max_unpacked.unwrap_or(defaults.max_decompressed),
+            ..defaults
         }
     }
 
-    /// Opens an image, and passes on only what concerns the file itself.
-    pub fn open_quietly(&self, image: &Path) -> Result<Editor> {
-        self.open_as_selected(image, true)
-    }
-
-    pub fn open_as_selected(&self, image: &Path, may_scan: bool) -> Result<Editor> {
+    /// Opens an image, and prints only the warnings about the file itself.
+    pub fn open(&self, image: &Path, may_scan: bool) -> Result<Editor> {
         let selection = self.selection(may_scan)?;
         let document = with_progress("unpacking", |progress| {
             Document::open(image, &self.open_options(), progress)
@@ -97,18 +106,21 @@ impl Choice {
 }
 
 impl Source {
+    pub fn open_quietly(&self, may_scan: bool) -> Result<Editor> {
+        self.open_args.open(&self.image, may_scan)
+    }
+
+    /// Opens the image to work on one volume, and prints the warnings about that too.
     pub fn open(&self) -> Result<Editor> {
-        let editor = self.choice.open_quietly(&self.image)?;
+        let editor = self.open_quietly(true)?;
         if let Some(pending) = editor.document().pending() {
             warn(format_args!("{pending} See 'dinode recover --help'."));
         }
         let Ok(volume) = editor.volume() else { return Ok(editor) };
-        let (geometry, others) = (volume.geometry(), editor.disk_state().volumes().len() - 1);
-        if others > 0 && !self.choice.is_made() {
-            let count = counted(others + 1, "file system");
+        let (start, count) = (volume.geometry().start, editor.disk_state().volumes().len());
+        if count > 1 && !self.open_args.names_a_volume() {
             warn(format_args!(
-                "the image has {count}; using the one at byte {}. Choose another with --part",
-                geometry.start
+                "the image has {count} file systems; using the one at byte {start}. Choose another with --part"
             ));
         }
         editor.volume_notices().into_iter().for_each(warn);
@@ -125,5 +137,11 @@ impl Source {
             None => editor.resolve_owner()?,
         }
         Ok(editor)
+    }
+}
+
+impl StructureArgs {
+    pub fn open(&self) -> Result<Editor> {
+        self.source.open_at(&self.place, self.layout.as_deref())
     }
 }

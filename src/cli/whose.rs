@@ -18,7 +18,6 @@ pub struct Whose {
     #[command(flatten)]
     source: Source,
     /// block:N, @OFFSET, or any other place
-    #[arg(help_heading = None)]
     place: OsString,
 }
 

@@ -6,7 +6,7 @@ use std::thread;
 
 use memchr::memmem::Finder;
 
-use crate::image::Image;
+use crate::image::{Image, SECTOR};
 use crate::support::numbers::parse_hex_pattern;
 use crate::support::{Progress, Result, usage};
 use crate::volume::Flow;
@@ -17,6 +17,7 @@ const SEGMENT: u64 = 4 << 20;
 const CHUNK: usize = 128 << 10;
 const MAX_THREADS: usize = 4;
 
+/// Bytes to search for, some of which may be wildcards.
 #[derive(Clone, Debug)]
 pub struct Pattern {
     /// `None` matches any byte.
@@ -62,11 +63,11 @@ impl Pattern {
             Some(start)
         });
         candidates.filter(|start| {
-            let agrees =
+            let is_equal =
                 |(wanted, byte): (&Option<u8>, &u8)| wanted.is_none_or(|wanted| wanted == *byte);
             haystack
                 .get(*start..start + self.len())
-                .is_some_and(|found| self.bytes.iter().zip(found).all(agrees))
+                .is_some_and(|found| self.bytes.iter().zip(found).all(is_equal))
         })
     }
 
@@ -83,17 +84,15 @@ impl Pattern {
             let step = (starts.end - offset).min(CHUNK as u64);
             let count = image.read_some(offset, &mut buffer[..(step + overlap) as usize]);
             found.extend(self.matches_in(&buffer[..count]).map(|start| offset + start as u64));
-            offset += if (count as u64) < step {
-                count as u64 + 512 - (offset + count as u64) % 512
-            } else {
-                step
-            };
+            // After a short read, the search goes on past the sector that failed.
+            let next_sector = (offset + count as u64 + 1).next_multiple_of(SECTOR);
+            offset = if (count as u64) < step { next_sector } else { offset + step };
         }
         found
     }
 }
 
-/// Visits the matches that start in `starts`, in order of offset or against it.
+/// Visits the matches that start in `starts`, in ascending order, or `backwards` in descending.
 pub fn search(
     image: &Image,
     pattern: &Pattern,
@@ -103,8 +102,8 @@ pub fn search(
     mut visit: impl FnMut(u64) -> Result<Flow>,
 ) -> Result<()> {
     let count = starts.end.saturating_sub(starts.start).div_ceil(SEGMENT);
-    let segment = |turn: u64| {
-        let start = starts.start + if backwards { count - 1 - turn } else { turn } * SEGMENT;
+    let segment = |index: u64| {
+        let start = starts.start + if backwards { count - 1 - index } else { index } * SEGMENT;
         start..starts.end.min(start + SEGMENT)
     };
     let threads = thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
@@ -114,9 +113,9 @@ pub fn search(
             scope.spawn(move || {
                 let mut buffer = vec![0; CHUNK + pattern.len()];
                 // A send fails once the search has ended early.
-                let mut turns = (first as u64..count).step_by(threads);
-                turns.try_for_each(|turn| {
-                    sender.send(pattern.matches_among(image, segment(turn), &mut buffer))
+                let mut indexes = (first as u64..count).step_by(threads);
+                indexes.try_for_each(|index| {
+                    sender.send(pattern.matches_among(image, segment(index), &mut buffer))
                 })
             });
             receiver

@@ -1,4 +1,4 @@
-//! Hashes the files of one listing, at a cost that the image's size bounds.
+//! Hashes the files of one listing. The work is limited, in proportion to the image's size.
 
 use std::collections::HashMap;
 
@@ -9,15 +9,15 @@ use crate::support::{Result, fail};
 use crate::volume::contents::{self, Gap};
 use crate::volume::{Inode, ReadBudget, Volume};
 
-/// One listing hashes at most this many bytes beyond the image's own, so out-of-range sizes can't stall it.
+/// How many bytes of holes one listing hashes, so that a damaged size can't stall it.
 const MAX_HASHED_HOLES: u64 = 4 << 30;
 
 pub struct Hashes<'a> {
     volume: &'a dyn Volume,
     bytes_left: u64,
     read_budget: ReadBudget<'a>,
-    /// Of the files that have further names.
-    known: HashMap<u64, Result<String, String>>,
+    /// The hashes of files with several links, by inode.
+    cached: HashMap<u64, Result<String, String>>,
 }
 
 impl<'a> Hashes<'a> {
@@ -27,31 +27,31 @@ impl<'a> Hashes<'a> {
             volume,
             bytes_left,
             read_budget: ReadBudget::for_files(volume),
-            known: HashMap::new(),
+            cached: HashMap::new(),
         }
     }
 
     /// A file's SHA-256, or why it has none.
     pub fn of(&mut self, inode: &Inode) -> Result<String, String> {
-        if let Some(known) = self.known.get(&inode.number) {
-            return known.clone();
+        if let Some(cached) = self.cached.get(&inode.number) {
+            return cached.clone();
         }
         let hash = self.compute(inode).map_err(|error| error.to_string());
         if inode.links > 1 {
-            self.known.insert(inode.number, hash.clone());
+            self.cached.insert(inode.number, hash.clone());
         }
         hash
     }
 
     fn compute(&mut self, inode: &Inode) -> Result<String> {
         self.read_budget.admit(inode).map_err(|why| why.within("not hashed"))?;
-        require_none(contents::first_gap(self.volume, inode)?.as_slice())?;
+        require_no_gaps(contents::first_gap(self.volume, inode)?.as_slice())?;
         self.bytes_left = self.bytes_left.checked_sub(inode.size).ok_or_else(|| {
             let max = human_size(MAX_HASHED_HOLES);
             fail!("not hashed: one listing hashes at most {max} of holes")
         })?;
         let mut hasher = Sha256::new();
-        require_none(&contents::read_filled(self.volume, inode, |bytes| {
+        require_no_gaps(&contents::read_filled(self.volume, inode, |bytes| {
             hasher.update(bytes);
             Ok(())
         })?)?;
@@ -59,6 +59,6 @@ impl<'a> Hashes<'a> {
     }
 }
 
-fn require_none(gaps: &[Gap]) -> Result<()> {
+fn require_no_gaps(gaps: &[Gap]) -> Result<()> {
     contents::describe_gaps(gaps).map_or(Ok(()), |gaps| Err(fail!("{gaps}")))
 }

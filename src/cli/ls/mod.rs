@@ -36,11 +36,11 @@ pub struct Ls {
     #[command(flatten)]
     source: Source,
     /// An absolute path, or inode:N
-    #[arg(default_value = "/", help_heading = None)]
+    #[arg(default_value = "/")]
     path: OsString,
 }
 
-const MAX_TROUBLES_TOLD: usize = 20;
+const MAX_PROBLEMS_SHOWN: usize = 20;
 
 impl Subcommand for Ls {
     fn run(&self, out: &mut Output) -> Result<u8> {
@@ -59,17 +59,17 @@ impl Subcommand for Ls {
             volume: &*volume,
             hashes: self.sha256.then(|| Hashes::new(&*volume)),
             rows: Vec::new(),
-            troubles: Vec::new(),
+            problems: Vec::new(),
         };
         listing.walk(out, &top, &top_path)?;
         listing.rows.sort_by(|one, other| one.path.cmp(&other.path));
         if self.tsv {
             print_tsv(out, &listing.rows)?;
         } else if self.json {
-            print_json(out, &*volume, &listing.rows, &listing.troubles)?;
+            print_json(out, &*volume, &listing.rows, &listing.problems)?;
         }
         out.flush()?;
-        Ok(listing.tell_troubles())
+        Ok(listing.report_problems())
     }
 }
 
@@ -77,9 +77,9 @@ struct Listing<'a> {
     options: &'a Ls,
     volume: &'a dyn Volume,
     hashes: Option<Hashes<'a>>,
-    /// Kept for the forms that are sorted by path. Plain lines are printed as they come.
+    /// TSV and JSON are sorted by path, so their rows are kept. Plain lines are printed as they come.
     rows: Vec<Row>,
-    troubles: Vec<String>,
+    problems: Vec<String>,
 }
 
 impl Listing<'_> {
@@ -88,7 +88,7 @@ impl Listing<'_> {
     }
 
     fn walk(&mut self, out: &mut Output, top: &Inode, top_path: &[u8]) -> Result<()> {
-        // A root whose mode is lost may still have its entries.
+        // A root with a damaged mode may still have its entries.
         let has_entries = top.kind == Kind::Directory || top.number == self.volume.geometry().root;
         if self.is_sorted() || !has_entries {
             self.add(out, top_path, top_path, top)?;
@@ -104,7 +104,7 @@ impl Listing<'_> {
         walk_tree(self.volume, top, top_path, |path, visit| {
             match visit {
                 Visit::Found(inode) => self.add(out, path, &path[hidden..], inode)?,
-                Visit::Error(error) => self.complain(path, error),
+                Visit::Error(error) => self.add_problem(path, error),
             }
             Ok(flow)
         })
@@ -116,7 +116,7 @@ impl Listing<'_> {
         if matches!(inode.kind, Kind::Free | Kind::Unknown) {
             let article = if inode.kind == Kind::Free { "a" } else { "an" };
             let (number, kind) = (inode.number, inode.kind.name());
-            self.complain(path, format_args!("names inode {number}, {article} {kind}"));
+            self.add_problem(path, format_args!("names inode {number}, {article} {kind}"));
         }
         if self.is_sorted() {
             self.rows.push(Row { path: path.to_vec(), inode: inode.clone(), hash });
@@ -127,33 +127,33 @@ impl Listing<'_> {
 
     fn hash(&mut self, path: &[u8], inode: &Inode) -> Option<String> {
         let hashes = self.hashes.as_mut().filter(|_| inode.kind == Kind::Regular)?;
-        // A healthy replica lacks such a file's data, so that is no trouble.
+        // Such a file's data is on another replica, so its absence here is normal.
         if inode.role != Role::StoredElsewhere || inode.size == 0 {
             match hashes.of(inode) {
                 Ok(hash) => return Some(hash),
-                Err(why) => self.complain(path, why),
+                Err(why) => self.add_problem(path, why),
             }
         }
         Some("?".to_owned())
     }
 
-    fn complain(&mut self, path: &[u8], reason: impl std::fmt::Display) {
-        self.troubles.push(format!("{}: {reason}", escape(path)));
+    fn add_problem(&mut self, path: &[u8], reason: impl std::fmt::Display) {
+        self.problems.push(format!("{}: {reason}", escape(path)));
     }
 
     /// Gives the exit code.
-    fn tell_troubles(&self) -> u8 {
-        let Some(first) = self.troubles.first() else { return SUCCESS };
+    fn report_problems(&self) -> u8 {
+        let Some(first) = self.problems.first() else { return SUCCESS };
         let (length, end) = (self.volume.image().len(), self.volume.geometry().bytes().end);
         if length < end {
-            let (short, count) = (human_size(end - length), counted(self.troubles.len(), "entry"));
+            let (short, count) = (human_size(end - length), counted(self.problems.len(), "entry"));
             warn(format_args!(
                 "the image ends {short} before its volume does, and {count} can't be read whole; check names them (first {first})"
             ));
             return FAILURE;
         }
-        self.troubles.iter().take(MAX_TROUBLES_TOLD).for_each(warn);
-        if let Some(more @ 1..) = self.troubles.len().checked_sub(MAX_TROUBLES_TOLD) {
+        self.problems.iter().take(MAX_PROBLEMS_SHOWN).for_each(warn);
+        if let Some(more @ 1..) = self.problems.len().checked_sub(MAX_PROBLEMS_SHOWN) {
             warn(format_args!("and {more} more; check explains them"));
         }
         FAILURE

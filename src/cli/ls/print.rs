@@ -50,7 +50,7 @@ impl Ls {
     }
 }
 
-/// Only what would break a row is escaped. [`Output::bytes`] sees to the rest on a terminal.
+/// Only what would break a row is escaped. [`Output::bytes`] escapes the rest on a terminal.
 fn print_path(out: &mut Output, path: &[u8]) -> Result<()> {
     for piece in path.split_inclusive(|byte| b"\\\t\r\n".contains(byte)) {
         match piece.split_last() {
@@ -66,7 +66,7 @@ fn print_path(out: &mut Output, path: &[u8]) -> Result<()> {
 
 pub fn print_tsv(out: &mut Output, rows: &[Row]) -> Result<()> {
     out.bytes(TSV_HEADER)?;
-    // The format has no letter for a free or unknown inode; those are told on standard error.
+    // The format has no letter for a free or unknown inode; those are reported on standard error.
     for Row { path, inode, hash } in rows.iter().filter(|row| row.inode.kind.letter() != '?') {
         let Inode { number, permissions, links, uid, gid, size, mtime, .. } = inode;
         let (kind, hash) = (inode.kind.letter(), hash.as_deref().unwrap_or("-"));
@@ -80,7 +80,7 @@ pub fn print_json(
     out: &mut Output,
     volume: &dyn Volume,
     rows: &[Row],
-    troubles: &[String],
+    problems: &[String],
 ) -> Result<()> {
     let entry = |Row { path, inode, hash }: &Row| {
         json!({
@@ -99,6 +99,6 @@ pub fn print_json(
         })
     };
     out.json(
-        &json!({ "entries": rows.iter().map(entry).collect::<Vec<_>>(), "problems": troubles }),
+        &json!({ "entries": rows.iter().map(entry).collect::<Vec<_>>(), "problems": problems }),
     )
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::layout::{Node, Value};
 
-/// Fill and edge, in turn for each field. An array's elements share theirs.
+/// Fill and border colours, which the fields take in turn. An array's elements share theirs.
 const COLOURS: [(&str, &str); 6] = [
     ("#dbeafe", "#2563eb"),
     ("#fef3c7", "#b45309"),
@@ -24,7 +24,7 @@ pub struct Field {
     pub meaning: String,
     pub colours: (&'static str, &'static str),
     /// No field before it has its name, apart from an index.
-    pub is_novel: bool,
+    pub is_first_of_its_name: bool,
     pub is_text: bool,
 }
 
@@ -47,10 +47,10 @@ pub fn of(root: &Node) -> (Vec<Field>, Vec<String>) {
             value,
             meaning,
             colours: if node.stale { UNUSED_COLOURS } else { colours },
-            is_novel: known.is_none(),
+            is_first_of_its_name: known.is_none(),
             is_text: matches!(node.value, Value::Text(_)),
         });
-        // A bitmap has such a word in every byte, and its bits speak for themselves.
+        // Arrays get no notes, or a bitmap would have one for every byte.
         if word.len() > 1 && !node.stale && node.index.is_none() && notes.len() < MAX_NOTES {
             notes.push(bit_fields_note(word, node.offset.saturating_sub(root.offset)));
         }

@@ -16,7 +16,7 @@ pub fn page(heading: &str, rows: &[Row]) -> String {
     page
 }
 
-/// Leaves nothing that a renderer could take for markup, for a link, or for the end of a cell.
+/// Escapes all that a renderer could take for markup, a link, or the end of a cell.
 fn as_text(text: &str) -> String {
     let mut safe = String::new();
     for (index, character) in text.char_indices() {

@@ -5,11 +5,9 @@ mod markdown;
 mod rows;
 mod svg;
 
-use std::ffi::OsString;
-
 use serde_json::{Value as Json, json};
 
-use super::source::Source;
+use super::source::StructureArgs;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
 use crate::image::Image;
@@ -18,15 +16,12 @@ use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::Structure;
 
-/// How many bytes are shown where no volume says what a block is.
+/// How many bytes are shown outside any volume, where there is no block size.
 const PLAIN_BYTES: u64 = 512;
 
 /// Print a decoded structure
 #[derive(clap::Args)]
 pub struct Show {
-    /// View the bytes as this layout; 'formats --layouts' lists them
-    #[arg(long = "as", value_name = "LAYOUT")]
-    layout: Option<String>,
     /// Print every part of every field, with its help
     #[arg(short, long)]
     verbose: bool,
@@ -40,15 +35,12 @@ pub struct Show {
     #[arg(long, group = "form")]
     markdown: bool,
     #[command(flatten)]
-    source: Source,
-    /// super, inode:N, block:N, @OFFSET or /PATH
-    #[arg(help_heading = None)]
-    place: OsString,
+    structure: StructureArgs,
 }
 
 impl Subcommand for Show {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let editor = self.source.open_at(&self.place, self.layout.as_deref())?;
+        let editor = self.structure.open()?;
         let offset = editor.cursor().offset;
         let plain = plain_bytes(&editor);
         let structure = editor.view().structure.as_ref().unwrap_or(&plain);
@@ -91,7 +83,7 @@ impl Show {
             }
         }
         out.line(heading)?;
-        out.table(&table)
+        out.table(table)
     }
 }
 
@@ -100,10 +92,8 @@ fn plain_bytes(editor: &Editor) -> Structure {
     let offset = editor.cursor().offset;
     let length = editor.current_volume().map_or(PLAIN_BYTES, |volume| {
         let geometry = volume.geometry();
-        geometry
-            .offset_of(geometry.block_at(offset) + 1)
-            .saturating_sub(offset)
-            .min(geometry.block_size)
+        let block_end = geometry.offset_of(geometry.block_at(offset) + 1);
+        block_end.saturating_sub(offset).min(geometry.block_size)
     });
     let mut root = Node::group("bytes", "Bytes with no known structure.", offset);
     for (index, row) in editor.image().bytes(offset, length as usize).chunks(16).enumerate() {

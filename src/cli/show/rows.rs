@@ -2,10 +2,10 @@
 
 use crate::layout::{Node, Value};
 
-/// The zeros that end an array longer than this say nothing, and take one row.
+/// In an array longer than this, trailing zeros are folded into one row.
 const SHORT_ARRAY: usize = 16;
 
-/// Its texts are safe for a terminal.
+/// One field. Its texts are already escaped.
 pub struct Row {
     /// From the start of the structure.
     pub offset: u64,
@@ -58,14 +58,14 @@ impl Listing {
         if field.is_array() && field.number().is_none() {
             return self.push_children(field, depth);
         }
-        let is_opened = self.is_verbose || (field.index.is_none() && !field.children.is_empty());
+        let is_expanded = self.is_verbose || (field.index.is_none() && !field.children.is_empty());
         let marks = [
             (field.inferred, " (inferred)"),
             (field.stale && field.number().is_some(), " (not in use)"),
         ];
         let marks: String =
             marks.iter().filter_map(|(applies, mark)| applies.then_some(*mark)).collect();
-        let meaning = if is_opened && field.value == Value::Group {
+        let meaning = if is_expanded && field.value == Value::Group {
             field.note.clone()
         } else {
             field.meaning_text()
@@ -79,7 +79,7 @@ impl Listing {
             meaning: format!("{meaning}{marks}").trim().to_owned(),
             help: field.index.is_none_or(|index| index == 0).then_some(field.doc),
         });
-        if is_opened {
+        if is_expanded {
             self.push_children(field, depth + 1);
         }
     }

@@ -45,8 +45,9 @@ pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> S
         let row = start..root.end().min(start + ROW_BYTES);
         let within: Vec<&Field> =
             fields.iter().filter(|field| !overlap(&field.bytes, &row).is_empty()).collect();
-        let has_novel =
-            within.iter().any(|field| field.is_novel && row.contains(&field.bytes.start));
+        let has_novel = within
+            .iter()
+            .any(|field| field.is_first_of_its_name && row.contains(&field.bytes.start));
         since_novel = if has_novel { 0 } else { since_novel + 1 };
         let is_blank = image.bytes(start, (row.end - start) as usize).iter().all(|byte| *byte == 0);
         let is_monotonous = since_novel > 2 && !within.iter().any(|field| field.is_text);

@@ -40,8 +40,7 @@ pub enum Arity {
 }
 
 /// The words that a line gives to each of its command's arguments, in order.
-#[derive(Default)]
-pub struct Given<'a>(VecDeque<Vec<&'a str>>);
+pub struct Given<'a>(pub(super) VecDeque<Vec<&'a str>>);
 
 pub const FORCE: Argument<bool> = Argument::flag("!").with_arity(Arity::Force);
 pub const WORD: Argument<String> = Argument::new("WORD", |words| Ok(words.join(" ")));
@@ -132,11 +131,7 @@ impl ArgumentSpec {
     }
 }
 
-impl<'a> Given<'a> {
-    pub(super) fn push(&mut self, words: Vec<&'a str>) {
-        self.0.push_back(words);
-    }
-
+impl Given<'_> {
     pub fn required<T>(&mut self, argument: &Argument<T>) -> Result<T> {
         (argument.parse)(&self.0.pop_front().unwrap_or_default())
     }

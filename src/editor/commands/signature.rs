@@ -65,7 +65,7 @@ impl Signature {
     /// Gives each argument its words. Fails if the line has too few or too many.
     pub fn bind<'a>(&self, line: &'a Line) -> Result<Given<'a>> {
         let mut words = line.words.iter().map(String::as_str).peekable();
-        let mut given = Given::default();
+        let mut given = Vec::new();
         for argument in self.arguments {
             given.push(match argument.arity {
                 Arity::Force => line.is_forced.then_some("!").into_iter().collect(),
@@ -82,7 +82,7 @@ impl Signature {
             let hint = if may_need_quotes { "; put quotes round a word with spaces" } else { "" };
             return Err(usage!("usage: {}{hint}", self.usage()));
         }
-        Ok(given)
+        Ok(Given(given.into()))
     }
 
     /// The argument that a word typed after these `words` would belong to.

@@ -82,9 +82,9 @@ impl Fixture {
     #[track_caller]
     fn require_sound(&self) {
         let volume = self.editor.volume().unwrap();
-        let verdict = check(&*volume, &Unread::default(), &Progress::default()).unwrap();
+        let report = check(&*volume, &Unread::default(), &Progress::default()).unwrap();
         // A file that ends in a hole looks like one whose size is too large.
-        let faults = verdict.findings.iter().filter(|finding| {
+        let faults = report.findings.iter().filter(|finding| {
             !matches!(
                 (finding.severity, finding.code),
                 (Severity::Note, _) | (Severity::Warning, Code::SizeWrong)

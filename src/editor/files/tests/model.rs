@@ -201,10 +201,10 @@ impl Trial {
         })
         .unwrap();
         assert!(expected.is_empty(), "{name} lacks {:?}", expected.keys());
-        let surveyed = BlockOwnership::collect(&*volume, 0, &Progress::default()).unwrap();
+        let collected = BlockOwnership::collect(&*volume, 0, &Progress::default()).unwrap();
         assert!(
-            self.fixture.editor.ownership().unwrap().owned() == surveyed.owned(),
-            "{name}: the ledger"
+            self.fixture.editor.ownership().unwrap().owned() == collected.owned(),
+            "{name}: the cached block ownership"
         );
         self.fixture.require_sound();
     }
