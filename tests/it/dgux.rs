@@ -53,7 +53,7 @@ fn every_layout_of_a_node_is_recognised() {
 }
 
 #[test]
-fn a_root_alone_is_enough_to_go_by() {
+fn a_root_alone_is_enough_for_detection() {
     for tail in 0..TAILS.len() {
         for (has_node_headers, first_node) in [(false, 0), (false, 1), (true, 0), (true, 1)] {
             let has_free_lists = tail % 2 == 0;
@@ -70,7 +70,7 @@ fn a_root_alone_is_enough_to_go_by() {
 }
 
 #[test]
-fn every_form_of_the_fmia_is_recognised() {
+fn every_variant_of_the_fmia_is_recognised() {
     for self_id in [8, 12, 16] {
         for [fsid, label] in [[4, 6], [4, 8], [8, 6], [8, 8]] {
             let recipe = Recipe { fmia: [self_id, fsid, label], ..USUAL };
@@ -82,7 +82,7 @@ fn every_form_of_the_fmia_is_recognised() {
 }
 
 #[test]
-fn every_form_of_index_is_read_to_three_levels() {
+fn every_variant_of_index_is_read_to_three_levels() {
     for index in ["bare", "per-block", "per-element"] {
         for ies in [0, 1] {
             is_read_right(Recipe { index, ies, levels: 3, has_node_headers: ies == 0, ..USUAL });
@@ -155,7 +155,7 @@ fn a_bit_field_is_edited_alone() {
 }
 
 #[test]
-fn each_rule_finds_its_damage_and_mends_it() {
+fn each_rule_finds_its_damage_and_fixes_it() {
     let sandbox = holding(USUAL);
     for (edit, finding) in [
         ("super self_id[1]=0", "error magic-wrong"),
@@ -266,7 +266,7 @@ fn nothing_is_allocated_but_bytes_can_be_overwritten() {
 }
 
 #[test]
-fn the_sweep_finds_each_volume_once() {
+fn the_scan_finds_each_volume_once() {
     let (sandbox, volume) = (Sandbox::new(), Recipe { has_node_headers: true, ..USUAL }.build());
     sandbox.write("disk", [&[0; 5 * 512][..], &volume, &volume, &[0; 3 * 512], &volume].concat());
     let offsets = |image| {
@@ -320,7 +320,7 @@ fn damaged_metadata_never_crashes() {
 }
 
 #[test]
-fn a_wrong_count_of_odd_bytes_is_mended() {
+fn a_wrong_count_of_odd_bytes_is_fixed() {
     let sandbox = holding(USUAL);
     for edit in [
         "inode:41 partial_block_byte_count=0",

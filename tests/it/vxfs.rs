@@ -37,7 +37,7 @@ fn block_offset(sandbox: &Sandbox, place: &str, field: &str) -> u64 {
 
 /// The damage gives just these findings and costs no file, before or after the repair.
 #[track_caller]
-fn mends(sandbox: &Sandbox, damage: &[(u64, &[u8])], expected: &[&str]) {
+fn assert_repairs(sandbox: &Sandbox, damage: &[(u64, &[u8])], expected: &[&str]) {
     let listing = text(&sandbox.listing("disk", &[]));
     sandbox.write("hurt", sandbox.read("disk"));
     damage.iter().for_each(|(offset, bytes)| sandbox.poke("hurt", *offset, bytes));
@@ -49,7 +49,7 @@ fn mends(sandbox: &Sandbox, damage: &[(u64, &[u8])], expected: &[&str]) {
 }
 
 #[test]
-fn every_shape_that_mkfs_makes_is_sound() {
+fn every_variant_that_mkfs_makes_is_sound() {
     let sandbox = sample();
     let shapes: [&[&str]; 4] = [
         &["order=big"],
@@ -123,14 +123,18 @@ fn a_name_edit_relinks_the_hash_chains() {
 fn a_damaged_superblock_or_table_costs_no_file() {
     let sandbox = sample();
     let tables = ["oltext[0]", "oltext[1]"].map(|field| block_offset(&sandbox, "super", field));
-    mends(&sandbox, &[(tables[0] + 16, &[1; 4]), (tables[1] + 16, &[1; 4])], &["checksum-wrong"]);
-    mends(&sandbox, &[(tables[0], &[0; 1024])], &["magic-wrong"]);
-    mends(&sandbox, &[(SUPERBLOCK, &[0; 1024])], &["superblock-lost"]);
-    mends(&sandbox, &[(SUPERBLOCK + 0x24, &[0; 8])], &["superblock-lost"]);
+    assert_repairs(
+        &sandbox,
+        &[(tables[0] + 16, &[1; 4]), (tables[1] + 16, &[1; 4])],
+        &["checksum-wrong"],
+    );
+    assert_repairs(&sandbox, &[(tables[0], &[0; 1024])], &["magic-wrong"]);
+    assert_repairs(&sandbox, &[(SUPERBLOCK, &[0; 1024])], &["superblock-lost"]);
+    assert_repairs(&sandbox, &[(SUPERBLOCK + 0x24, &[0; 8])], &["superblock-lost"]);
     assert!(sandbox.ok(&["show", "hurt", "super"]).contains("the copy at byte"));
     let unit = block_offset(&sandbox, "super", "aufirst");
-    mends(&sandbox, &[(unit + 4, &[7])], &["copy-differs"]);
-    mends(&sandbox, &[(offset_of(&sandbox, "inode:s7"), &[0; 256])], &["copy-differs"]);
+    assert_repairs(&sandbox, &[(unit + 4, &[7])], &["copy-differs"]);
+    assert_repairs(&sandbox, &[(offset_of(&sandbox, "inode:s7"), &[0; 256])], &["copy-differs"]);
 }
 
 #[test]
@@ -138,18 +142,18 @@ fn each_rule_for_inodes_and_maps_has_a_fix() {
     let sandbox = sample();
     let (many, file) = (offset_of(&sandbox, "/many"), offset_of(&sandbox, "/bin/sh"));
     let flags = (SUPERBLOCK + 0x148, &[1][..]);
-    mends(&sandbox, &[(many + 0x30, &[1]), flags], &["inode-marked-bad", "not-clean"]);
-    mends(&sandbox, &[(file + 0x31, &[9])], &["inode-field"]);
-    mends(&sandbox, &[(file + 0x40, &[99])], &["block-count-wrong"]);
-    mends(&sandbox, &[(file + 0xb4, &[7])], &["attribute-bad"]);
+    assert_repairs(&sandbox, &[(many + 0x30, &[1]), flags], &["inode-marked-bad", "not-clean"]);
+    assert_repairs(&sandbox, &[(file + 0x31, &[9])], &["inode-field"]);
+    assert_repairs(&sandbox, &[(file + 0x40, &[99])], &["block-count-wrong"]);
+    assert_repairs(&sandbox, &[(file + 0xb4, &[7])], &["attribute-bad"]);
     let entries = block_offset(&sandbox, "/many", "i_dext[0].i_de");
-    mends(&sandbox, &[(entries + 4, &[0; 64])], &["hash-chain-wrong"]);
-    mends(&sandbox, &[(entries + 68 + 4, &[3, 0])], &["directory-broken"]);
+    assert_repairs(&sandbox, &[(entries + 4, &[0; 64])], &["hash-chain-wrong"]);
+    assert_repairs(&sandbox, &[(entries + 68 + 4, &[3, 0])], &["directory-broken"]);
     let summary = block_offset(&sandbox, "super", "aufirst") + 1024;
-    mends(&sandbox, &[(summary + 0x14, &[99])], &["map-wrong"]);
+    assert_repairs(&sandbox, &[(summary + 0x14, &[99])], &["map-wrong"]);
     let inode_map = block_offset(&sandbox, "inode:s37", "i_dext[0].i_de") + 2048;
-    mends(&sandbox, &[(inode_map, &[0x08])], &["map-wrong"]);
-    mends(&sandbox, &[(SUPERBLOCK + 0xc2, &[1])], &["free-block-total"]);
+    assert_repairs(&sandbox, &[(inode_map, &[0x08])], &["map-wrong"]);
+    assert_repairs(&sandbox, &[(SUPERBLOCK + 0xc2, &[1])], &["free-block-total"]);
 }
 
 #[test]
@@ -199,14 +203,14 @@ fn the_corpus_lists_rightly_and_has_no_findings() {
 
 #[test]
 #[ignore = "needs the corpus"]
-fn reported_damage_is_mended() {
+fn reported_damage_is_fixed() {
     let sandbox = Sandbox::new();
     sandbox.corpus("vxfs/syn-le-v2", "disk");
-    mends(&sandbox, &[(2064, &[1]), (35856, &[1])], &["checksum-wrong"]);
-    mends(&sandbox, &[(1060, &[0; 8])], &["superblock-lost"]);
+    assert_repairs(&sandbox, &[(2064, &[1]), (35856, &[1])], &["checksum-wrong"]);
+    assert_repairs(&sandbox, &[(1060, &[0; 8])], &["superblock-lost"]);
     assert!(sandbox.ok(&["show", "hurt", "super"]).contains("the copy at byte 36872 has 2042"));
-    mends(&sandbox, &[(1024, &[0; 1024])], &["superblock-lost"]);
-    mends(&sandbox, &[(161840, &[1]), (1352, &[1])], &["inode-marked-bad", "not-clean"]);
+    assert_repairs(&sandbox, &[(1024, &[0; 1024])], &["superblock-lost"]);
+    assert_repairs(&sandbox, &[(161840, &[1]), (1352, &[1])], &["inode-marked-bad", "not-clean"]);
 
     sandbox.corpus("vxfs/syn-le-v2-hard", "disk");
     assert_eq!(sandbox.run(&["cat", "disk", "/files/ext4-hole"]).stdout[1024..5120], [0; 4096]);

@@ -54,7 +54,7 @@ fn a_wiped_superblock_is_restored() {
         }
         assert_eq!(sandbox.files(), listing);
         assert_eq!(sandbox.ok(&["info", DISK]).contains("replica of the superblock"), has_replica);
-        sandbox.assert_mended("superblock-lost", &listing);
+        sandbox.assert_fixed("superblock-lost", &listing);
         assert_eq!(sandbox.number("super", "fs_ncg"), groups);
     }
 }
@@ -78,7 +78,7 @@ fn a_wrong_field_of_the_superblock_is_put_back() {
             ("fs_dirty=0x7777", "not-clean"),
         ] {
             sandbox.set("@512", &[assignment]);
-            sandbox.assert_mended(code, &listing);
+            sandbox.assert_fixed(code, &listing);
             assert!(sandbox.read(DISK) == sound, "{format} {assignment}");
         }
     }
@@ -99,10 +99,10 @@ fn the_replica_must_share_only_the_geometry() {
         ("@512", "fs_sectors=0", "geometry-wrong"),
     ] {
         sandbox.set(place, &[assignment]);
-        sandbox.assert_mended(code, &listing);
+        sandbox.assert_fixed(code, &listing);
     }
     sandbox.poke(DISK, 4095 * BLOCK, &[0; BLOCK as usize]);
-    sandbox.assert_mended("copy-differs", &listing);
+    sandbox.assert_fixed("copy-differs", &listing);
 }
 
 #[test]
@@ -111,7 +111,7 @@ fn a_rename_in_hex_leaves_only_the_checksum_wrong() {
     let listing = sandbox.files();
     sandbox.poke(DISK, 544, b"X");
     assert!(sandbox.ok(&["show", DISK, "super"]).contains("wrong: computed"));
-    sandbox.assert_mended("checksum-wrong", &listing);
+    sandbox.assert_fixed("checksum-wrong", &listing);
     assert!(sandbox.ok(&["info", DISK]).contains("Xoname"));
 }
 
@@ -135,11 +135,11 @@ fn a_link_can_lie_in_its_inode() {
     let sandbox = made("efs");
     sandbox.set("/link", &["di_numextents=0", "di_symlink=bin/../README"]);
     assert_eq!(sandbox.cat("/link"), b"bin/../README");
-    sandbox.assert_mended("blocks-lost", &sandbox.files());
+    sandbox.assert_fixed("blocks-lost", &sandbox.files());
 }
 
 #[test]
-fn malformed_extents_are_mended_without_loss() {
+fn malformed_extents_are_fixed_without_loss() {
     for format in FORMATS {
         let sandbox = made(format);
         let listing = sandbox.files();
@@ -156,13 +156,13 @@ fn malformed_extents_are_mended_without_loss() {
             ("di_size=365536", "size-wrong"),
         ] {
             sandbox.set(BIG, &[assignment]);
-            sandbox.assert_mended(code, &listing);
+            sandbox.assert_fixed(code, &listing);
         }
     }
 }
 
 #[test]
-fn malformed_pointers_are_mended_without_loss() {
+fn malformed_pointers_are_fixed_without_loss() {
     let sandbox = made("efs");
     sandbox.add_scattered_file();
     let listing = sandbox.files();
@@ -175,7 +175,7 @@ fn malformed_pointers_are_mended_without_loss() {
         "di_extents[0].ex_offset=9",
     ] {
         sandbox.set("/scattered", &[assignment]);
-        sandbox.assert_mended("extent-bad", &listing);
+        sandbox.assert_fixed("extent-bad", &listing);
     }
 }
 
@@ -205,12 +205,12 @@ fn a_malformed_directory_block_keeps_its_names() {
         "slot[3]=253",
     ] {
         sandbox.set(&format!("block:{block}"), &[assignment]);
-        sandbox.assert_mended("directory-broken", &listing);
+        sandbox.assert_fixed("directory-broken", &listing);
     }
     sandbox.poke(DISK, block * BLOCK, &[0; 32]);
-    sandbox.assert_mended("directory-broken", &listing);
+    sandbox.assert_fixed("directory-broken", &listing);
     sandbox.set("/etc", &["di_size=500"]);
-    sandbox.assert_mended("directory-broken", &listing);
+    sandbox.assert_fixed("directory-broken", &listing);
 }
 
 #[test]

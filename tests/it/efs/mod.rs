@@ -71,7 +71,7 @@ impl Sandbox {
 
     /// The damage gives just this finding, and `repair` brings back this listing.
     #[track_caller]
-    fn assert_mended(&self, code: &str, listing: &str) {
+    fn assert_fixed(&self, code: &str, listing: &str) {
         self.assert_faults(&[code]);
         self.run(&["repair", DISK, "--in-place"]);
         self.assert_faults(&[]);
@@ -191,7 +191,7 @@ fn a_volume_header_leads_to_the_volume_and_keeps_its_checksum() {
     sandbox.set("@0", &["vh_bootfile=/unix"]);
     sandbox.assert_faults(&[]);
     sandbox.set("@0", &["vh_csum=1"]);
-    sandbox.assert_mended("checksum-wrong", &listing);
+    sandbox.assert_fixed("checksum-wrong", &listing);
     sandbox.set("@0", &["vh_pt[7].pt_nblks=1000"]);
     sandbox.assert_faults(&["geometry-wrong"]);
 }

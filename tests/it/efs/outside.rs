@@ -71,7 +71,7 @@ fn every_volume_survives_the_loss_of_its_superblock() {
         let before = geometry();
         sandbox.poke(DISK, sandbox.offset("super"), &[0; 512]);
         assert_eq!(sandbox.files(), listing);
-        sandbox.assert_mended("superblock-lost", &listing);
+        sandbox.assert_fixed("superblock-lost", &listing);
         assert_eq!(geometry(), before, "{name}");
     }
 }
@@ -84,13 +84,13 @@ fn a_rename_hint_bits_a_vacant_slot_and_an_inline_link() {
     assert_eq!(sandbox.findings(), [] as [Value; 0]);
 
     sandbox.poke(DISK, 544, b"X");
-    sandbox.assert_mended("checksum-wrong", &listing);
+    sandbox.assert_fixed("checksum-wrong", &listing);
 
     sandbox.poke(DISK, 19100, &[0, 0]);
     sandbox.poke(DISK, 19104, b"../hello.txt");
     assert_eq!(sandbox.cat("/links/short"), b"../hello.txt");
     assert!(sandbox.findings()[0]["message"].as_str().unwrap().contains("691"));
-    sandbox.assert_mended("blocks-lost", &listing);
+    sandbox.assert_fixed("blocks-lost", &listing);
 
     sandbox.poke(DISK, 54791, &[0]);
     sandbox.assert_faults(&["orphan"]);

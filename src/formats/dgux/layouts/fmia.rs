@@ -92,7 +92,7 @@ fn note_magic(words: &mut Node) {
     }
 }
 
-/// One guess at the three sizes that the manual leaves out.
+/// One candidate layout of the FMIA. The manual leaves out three of its sizes.
 pub struct FmiaVariant {
     pub name: &'static str,
     pub layout: &'static Layout,

@@ -115,7 +115,7 @@ layout! {
     }
 }
 
-/// One guess at the widths of the mode and the times.
+/// One candidate layout of a node from its mode on. The widths of the mode and times are unknown.
 pub struct Tail {
     pub name: &'static str,
     pub fields: InodeFields,

@@ -182,7 +182,7 @@ impl ExtentCheck<'_> {
         fault(location, message, fix.unwrap_or_else(|| self.drop_bad_extents()))
     }
 
-    /// If the extents have just the blocks that the size needs, only their order or offsets are wrong.
+    /// If the lengths add up to the size, only the order or the offsets of the extents are wrong.
     fn reorder(&self) -> Option<Fix> {
         if bare(&self.extents).map(|extent| extent.length()).sum::<u64>() != self.needed {
             return None;

@@ -53,7 +53,7 @@ pub fn lost(volume: &EfsVolume, source: &str) -> Finding {
     finding.fixed_by(Fix::new(title, move |now| restore(before.reopened(now.image()))))
 }
 
-/// What is left of the superblock stays. The replica's totals are stale, so they are counted anew.
+/// What is left of the superblock stays. The replica's totals are stale, so they are recounted.
 fn restore(volume: EfsVolume) -> Result<Image> {
     let (primary, mut image) = (volume.primary(), volume.image.clone());
     let mut fields = primary.fields_of(&volume.params);

@@ -91,7 +91,7 @@ fn damaged_superblock(volume: &VxVolume, stored: &Params) -> Finding {
     }
 }
 
-/// No copy has the totals and flags, so where those are lost too they are made anew.
+/// No copy has the totals and flags, so where those are lost too they are recomputed.
 fn restore(volume: &mut VxVolume, params: &Params) -> Result<()> {
     let (offset, keeps_state) = (volume.geometry.superblock, has_state(volume));
     if !keeps_state {

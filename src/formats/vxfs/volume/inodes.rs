@@ -134,7 +134,7 @@ impl VxVolume {
                 .is_some_and(|original| self.dinode(original).is_ok_and(is_same))
     }
 
-    /// The structural inode that this one is a replica of. Of a pair, the original has the lower number.
+    /// The structural inode that this one is a replica of. The original has the lower number.
     pub fn original_of(&self, number: u64, stored: &Dinode) -> Option<u64> {
         let partner = self.structural_area(stored).i_matchino.number();
         (STRUCTURAL + 1..number).contains(&partner).then_some(partner)

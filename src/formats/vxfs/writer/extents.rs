@@ -66,7 +66,8 @@ fn with_holes(mut extents: Vec<Extent>, end: u64) -> Vec<Extent> {
 }
 
 impl VxWriter {
-    /// Fills the holes among these bytes. New blocks are cleared, but for what is about to be written.
+    /// Allocates blocks for the holes among these bytes. New blocks are zeroed, except for `bytes`
+    /// itself if the caller is about to write there.
     pub(super) fn fill_holes(
         &mut self,
         inode: &Inode,
@@ -247,7 +248,7 @@ impl VxWriter {
         if count == 0 { Ok(()) } else { self.add_to_block_count(inode, -count) }
     }
 
-    /// Frees all but the file's first `kept` blocks. An indirect data extent goes whole or not at all.
+    /// Frees all but the first `kept` blocks. An indirect data extent is never freed in part.
     pub(super) fn truncate(&mut self, inode: &Inode, kept: u64) -> Result<()> {
         let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
         let (block_size, is_ext4) = (self.block_size(), self.volume.organisation(&stored) == EXT4);
