@@ -1,4 +1,4 @@
-//! What the background works out after opening and after each edit: owners, faults and changes.
+//! Background work after opening and after each edit: owners, faults and changes.
 
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::app::App;
 use super::jobs::{Finish, JobKind};
 use super::panes::Pane;
+use super::popups;
 use crate::check::{CheckReport, check};
 use crate::diff::{differing_bytes, files_holding};
 use crate::formats::scan;
@@ -14,19 +15,19 @@ use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
 use crate::volume::{Finding, OwnerMap, Severity};
 
-/// The revision, and the start of the volume, that an analysis is of.
-type Subject = (u64, u64);
+/// The revision, and the start of the volume, that an analysis covers.
+type AnalysisKey = (u64, u64);
 
 #[derive(Default)]
 pub struct Analysis {
     /// It stays on screen until the next one is ready.
     latest: Option<Results>,
-    started_for: Option<Subject>,
-    has_swept: bool,
+    started_for: Option<AnalysisKey>,
+    has_scanned: bool,
 }
 
 struct Results {
-    subject: Subject,
+    key: AnalysisKey,
     owner_map: Option<Arc<OwnerMap>>,
     report: Option<CheckReport>,
     worst_by_inode: HashMap<u64, Severity>,
@@ -43,7 +44,7 @@ impl Analysis {
         self.report().map_or(&[], |report| &report.findings)
     }
 
-    /// Errors and warnings. Notes are what healthy disks have too, so they mark nothing.
+    /// Errors and warnings. Healthy disks have notes too, so those are not marked on screen.
     pub fn faults(&self) -> impl Iterator<Item = &Finding> {
         self.findings().iter().filter(|finding| finding.severity != Severity::Note)
     }
@@ -58,6 +59,10 @@ impl Analysis {
         })
     }
 
+    pub fn worst_in(&self, bytes: Range<u64>) -> Option<Severity> {
+        self.faults_in(bytes).map(|finding| finding.severity).min()
+    }
+
     pub fn severity_of_inode(&self, volume_start: u64, inode: u64) -> Option<Severity> {
         self.of_volume(volume_start)?.worst_by_inode.get(&inode).copied()
     }
@@ -67,7 +72,7 @@ impl Analysis {
     }
 
     fn of_volume(&self, volume_start: u64) -> Option<&Results> {
-        self.latest.as_ref().filter(|results| results.subject.1 == volume_start)
+        self.latest.as_ref().filter(|results| results.key.1 == volume_start)
     }
 
     pub fn changed_bytes(&self) -> &[Range<u64>] {
@@ -80,33 +85,29 @@ impl Analysis {
 }
 
 impl App {
-    fn analysis_subject(&self) -> Subject {
+    fn analysis_key(&self) -> AnalysisKey {
         (self.editor.revision(), self.editor.current_start())
     }
 
     pub(super) fn start_background_work(&mut self) {
         self.editor.document().prepare_for_edits();
-        if self.analysis.started_for != Some(self.analysis_subject()) {
+        if self.analysis.started_for != Some(self.analysis_key()) {
             self.start_loading_original();
             self.start_analysis(JobKind::Analysis, Box::new(|_| Ok(String::new())));
         }
-        if !std::mem::replace(&mut self.analysis.has_swept, true) && self.editor.is_worth_scanning()
+        if !std::mem::replace(&mut self.analysis.has_scanned, true)
+            && self.editor.is_worth_scanning()
         {
             self.start_scan(JobKind::Scan);
         }
     }
 
-    /// Runs `then` once the survey is up to date, which may be at once.
+    /// Runs `then` once the analysis is up to date, which may be at once.
     pub(super) fn after_analysis(
         &mut self,
         then: impl FnOnce(&mut Self) -> Result<String> + Send + 'static,
     ) -> Result<String> {
-        if self
-            .analysis
-            .latest
-            .as_ref()
-            .is_some_and(|results| results.subject == self.analysis_subject())
-        {
+        if self.analysis.latest.as_ref().map(|it| it.key) == Some(self.analysis_key()) {
             return then(self);
         }
         self.jobs.stop(JobKind::Analysis);
@@ -114,9 +115,9 @@ impl App {
         Ok(String::new())
     }
 
-    fn start_analysis(&mut self, job_kind: JobKind, then: Finish) {
-        let subject = self.analysis_subject();
-        self.analysis.started_for = Some(subject);
+    fn start_analysis(&mut self, kind: JobKind, then: Finish) {
+        let key = self.analysis_key();
+        self.analysis.started_for = Some(key);
         let (mut volume, unread) =
             (self.editor.current_volume().cloned(), self.editor.unread.clone());
         let (original, image) =
@@ -132,15 +133,15 @@ impl App {
             let changed_files =
                 volume.map(|volume| files_holding(&volume, &changed_bytes)).unwrap_or_default();
             let worst_by_inode = report.as_ref().map(worst_by_inode).unwrap_or_default();
-            Ok(Results { subject, owner_map, report, worst_by_inode, changed_bytes, changed_files })
+            Ok(Results { key, owner_map, report, worst_by_inode, changed_bytes, changed_files })
         };
-        self.jobs.start(job_kind, "checking", work, move |app, results| {
-            if results.subject == app.analysis_subject() {
+        self.jobs.start(kind, "checking", work, move |app, results| {
+            if results.key == app.analysis_key() {
                 app.adopt_analysis(results);
                 return then(app);
             }
-            // A scan that ended meanwhile has overtaken it.
-            app.start_analysis(job_kind, then);
+            // A scan has changed the volumes meanwhile, so these results are out of date.
+            app.start_analysis(kind, then);
             Ok(String::new())
         });
     }
@@ -160,43 +161,35 @@ impl App {
 
     fn adopt_analysis(&mut self, results: Results) {
         if let Some(owner_map) = results.owner_map.clone() {
-            self.editor.adopt_owner_map(results.subject.1, owner_map);
+            self.editor.adopt_owner_map(results.key.1, owner_map);
         }
         // Freeing the names of a big volume takes longer than a frame may.
         if let Some(outdated) = self.analysis.latest.replace(results) {
             let _ = std::thread::Builder::new().spawn(move || drop(outdated));
         }
-        self.tree.note_nameless(&self.editor, self.analysis.findings());
-        self.refresh_findings();
+        self.tree.set_orphans(&self.editor, self.analysis.findings());
+        popups::refresh_findings(self);
     }
 
-    pub(super) fn start_scan(&mut self, job_kind: JobKind) {
+    pub(super) fn start_scan(&mut self, kind: JobKind) {
         let image = self.editor.image().clone();
-        self.jobs.start(
-            job_kind,
-            "scanning",
-            move |progress| scan(&image, progress),
-            move |app, found| {
-                let was_lost =
-                    app.editor.current_volume().is_none() && app.editor.cursor().offset == 0;
-                let count = app.editor.adopt_volumes(found);
-                if count > 0 && was_lost && app.hex.typing.is_none() {
-                    app.editor.choose_part(1)?;
-                    app.focus_on(Pane::Tree);
-                    let notices = app.editor.volume_notices();
-                    app.announce(notices);
-                }
-                Ok(match count {
-                    0 if job_kind == JobKind::Scan => String::new(),
-                    0 => "no further file system was found".to_owned(),
-                    _ if app.message.is_some() => String::new(),
-                    count => format!(
-                        "found {} by searching; see the tree",
-                        counted(count, "file system")
-                    ),
-                })
-            },
-        );
+        let work = move |progress: &Progress| scan(&image, progress);
+        self.jobs.start(kind, "scanning", work, move |app, found| {
+            let had_none = app.editor.current_volume().is_none() && app.editor.cursor().offset == 0;
+            let count = app.editor.adopt_volumes(found);
+            if count > 0 && had_none && app.hex.typing.is_none() {
+                app.editor.choose_part(1)?;
+                app.focus_on(Pane::Tree);
+                let notices = app.editor.volume_notices();
+                app.announce(notices);
+            }
+            Ok(match count {
+                0 if kind == JobKind::Scan => String::new(),
+                0 => "no further file system was found".to_owned(),
+                _ if app.message.is_some() => String::new(),
+                _ => format!("found {} by searching; see the tree", counted(count, "file system")),
+            })
+        });
     }
 }
 

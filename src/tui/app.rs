@@ -1,30 +1,30 @@
-//! All that the screen shows, and keeping it in step with the editor.
+//! The screen's state: it takes input, and keeps the panes in step with the editor.
 
 use std::collections::VecDeque;
 
 use super::analysis::Analysis;
 use super::config::Config;
 use super::frame::Areas;
-use super::glyphs::Glyphs;
 use super::jobs::Jobs;
-use super::keymap::Keymap;
-use super::outside::Request;
-use super::paint::Appearance;
-use super::panes::{BlockMap, Fields, Hex, Pane, Tree};
-use super::popups::Popup;
-use super::prompt::Prompt;
-use super::question::Question;
+use super::key::Key;
+use super::keymap::{Context, Keymap};
+use super::layers::Layers;
+use super::panes::{self, Column, Fields, Hex, Pane, Tree};
+use super::popups;
+use super::question;
+use super::requests::TerminalRequest;
 use super::terminal::{Capabilities, ColourDepth, Event};
 use super::theme::Theme;
 use crate::editor::Editor;
 use crate::image::Image;
 use crate::learn::Course;
-use crate::support::Result;
-use crate::volume::Owner;
+use crate::support::{Result, fail};
+use crate::volume::{Inode, Owner};
 
+/// The editor together with all that the screen shows of it.
 pub struct App {
     pub editor: Editor,
-    pub appearance: Appearance,
+    pub theme: Theme,
     pub colours: ColourDepth,
     pub keymap: Keymap,
 
@@ -35,22 +35,18 @@ pub struct App {
     pub hex: Hex,
     /// The first byte of the file that the text view shows.
     pub text_top: u64,
-    /// Lists that lie over the panes, the top one last.
-    pub popups: Vec<Popup>,
-    pub map: Option<BlockMap>,
     pub areas: Areas,
 
-    pub prompt: Option<Prompt>,
-    pub question: Option<Question>,
+    pub layers: Layers,
     pub message: Option<Message>,
-    /// All that the user was told once, for the info sheet.
+    /// Every notice so far, for `:info`.
     pub notices: Vec<String>,
 
     pub jobs: Jobs,
     pub analysis: Analysis,
-    /// What was typed while a job ran, and must wait for its result.
+    /// Input that arrived while a job ran, and waits for its result.
     pub typed_ahead: VecDeque<Event>,
-    pub requests: Vec<Request>,
+    pub requests: Vec<TerminalRequest>,
 
     pub clipboard: Vec<u8>,
     pub command_history: Vec<String>,
@@ -58,29 +54,27 @@ pub struct App {
     pub copied: Option<Image>,
     pub lesson: Option<Course>,
     pub wants_to_quit: bool,
-    seen: Seen,
+    synced: SyncPoint,
 }
 
+/// The outcome of the last command, shown until the next key.
 pub struct Message {
     pub text: String,
     pub is_error: bool,
 }
 
-/// The editor's state when the panes last caught up with it.
+/// Enough of the editor's state to tell whether the panes need updating.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Seen {
+struct SyncPoint {
     revision: u64,
     jumps: u64,
     offset: u64,
 }
 
-impl Seen {
+impl SyncPoint {
     fn of(editor: &Editor) -> Self {
-        Self {
-            revision: editor.revision(),
-            jumps: editor.jump_count(),
-            offset: editor.cursor().offset,
-        }
+        let offset = editor.cursor().offset;
+        Self { revision: editor.revision(), jumps: editor.jump_count(), offset }
     }
 }
 
@@ -98,7 +92,7 @@ impl App {
         });
         let theme = chosen.unwrap_or_else(|| Theme::default_for(colours));
         let mut app = Self {
-            appearance: Appearance { theme, glyphs: Glyphs::new(capabilities.unicode) },
+            theme,
             colours,
             keymap: Keymap::new(&config.keys, &mut problems),
             focus: if editor.current_volume().is_none() { Pane::Hex } else { Pane::Tree },
@@ -107,11 +101,8 @@ impl App {
             fields: Fields::default(),
             hex: Hex::default(),
             text_top: 0,
-            popups: Vec::new(),
-            map: None,
             areas: Areas::default(),
-            prompt: None,
-            question: None,
+            layers: Layers::default(),
             message: None,
             notices: Vec::new(),
             jobs: Jobs::new(),
@@ -123,7 +114,7 @@ impl App {
             copied: None,
             lesson: None,
             wants_to_quit: false,
-            seen: Seen::of(&editor),
+            synced: SyncPoint::of(&editor),
             editor,
         };
         if app.editor.jump_count() > 0 {
@@ -132,31 +123,77 @@ impl App {
         }
         problems.extend(app.editor.opening_notices());
         app.announce(problems);
-        app.ask_about_recovery();
+        question::ask_about_recovery(&mut app);
         app
     }
 
-    pub fn say(&mut self, text: impl Into<String>) {
-        self.message = Some(Message { text: text.into(), is_error: false });
+    /// Passes a key, a paste or a click to the top layer, unless a job must finish first.
+    pub(super) fn handle(&mut self, event: Event) {
+        if self.wants_to_quit || matches!(event, Event::Resize | Event::Wake | Event::Terminate) {
+            return;
+        }
+        if self.jobs.is_busy() {
+            return self.hold_or_cancel(event);
+        }
+        self.message = None;
+        let outcome = match event {
+            Event::Key(key) => self.press(key),
+            Event::Paste(text) => self.offer(|layer, app| layer.paste(app, &text)).map(|message| {
+                message.unwrap_or_else(|| "nothing was pasted: start editing first".to_owned())
+            }),
+            Event::Mouse(mouse) => {
+                self.with_top_layer(|layer, app| layer.mouse(app, mouse));
+                Ok(String::new())
+            }
+            _ => return,
+        };
+        self.report(outcome);
+        self.give_job_a_moment();
     }
 
-    /// Shows how a command went, and lets the panes catch up with what it did.
+    fn hold_or_cancel(&mut self, event: Event) {
+        if matches!(event, Event::Key(key) if key.is_cancel()) {
+            self.typed_ahead.clear();
+            let message = self.jobs.cancel();
+            self.report(Ok(message));
+        } else {
+            self.typed_ahead.push_back(event);
+        }
+    }
+
+    fn press(&mut self, key: Key) -> Result<String> {
+        if let Some(message) = self.offer(|layer, app| layer.press(app, key))? {
+            return Ok(message);
+        }
+        let command = self.keymap.command_for(&self.contexts(), key).unwrap_or_default().to_owned();
+        self.execute(&command)
+    }
+
+    /// The key bindings that apply now, most specific first.
+    pub(super) fn contexts(&self) -> Vec<Context> {
+        [self.layers.top().contexts(self), vec![Context::Everywhere]].concat()
+    }
+
+    pub fn say(&mut self, text: impl Into<String>) {
+        let text = text.into();
+        if !text.is_empty() {
+            self.message = Some(Message { text, is_error: false });
+        }
+    }
+
+    /// Shows a command's outcome, and brings the panes up to date with what it did.
     pub fn report(&mut self, outcome: Result<String>) {
         match outcome {
-            Ok(text) if text.is_empty() => {}
-            Ok(text) if text.contains('\n') => {
-                self.popups.push(Popup::of_lines("Output", text.lines()))
-            }
             Ok(text) => self.say(text),
             Err(error) => self.message = Some(Message { text: error.to_string(), is_error: true }),
         }
         let notices = self.editor.take_notices();
         self.announce(notices);
         self.watch_lesson();
-        self.catch_up();
+        self.sync_panes();
     }
 
-    /// Tells the user these things once, and keeps them for the info sheet.
+    /// Shows the first of these notices, and keeps them all for `:info`.
     pub(super) fn announce(&mut self, notices: Vec<String>) {
         let Some(first) = notices.first() else { return };
         let more = match (notices.len() - 1, self.keymap.key_for("info")) {
@@ -170,23 +207,57 @@ impl App {
         self.notices.extend(notices);
     }
 
-    pub(super) fn catch_up(&mut self) {
-        let (before, now) = (self.seen, Seen::of(&self.editor));
-        self.seen = now;
+    pub(super) fn sync_panes(&mut self) {
+        let (before, now) = (self.synced, SyncPoint::of(&self.editor));
+        self.synced = now;
         if now.revision != before.revision {
             self.tree.rebuild(&self.editor);
-            self.refresh_sheets();
+            popups::refresh(self);
         }
         if now != before {
             let has_jumped = now.jumps != before.jumps;
             self.hex.follow_cursor(&self.editor, has_jumped);
             let has_row = self.tree.reveal(&self.editor, has_jumped);
-            // The tree shows files, not their blocks, so its keys would lead away from such a place.
+            // The tree shows files, not their blocks, so moving in it would leave this place.
             let is_in_a_block = matches!(self.editor.view().owner, Owner::File(..));
             if has_jumped && self.focus == Pane::Tree && (!has_row || is_in_a_block) {
                 self.focus = self.pane_of_cursor();
             }
         }
+    }
+
+    pub(super) fn focus_on(&mut self, pane: Pane) {
+        if pane != Pane::Hex {
+            self.hex.stop_editing();
+        }
+        self.focus = pane;
+    }
+
+    /// The column of the hex pane in which keys overwrite bytes, if any.
+    pub(super) fn typing_column(&self) -> Option<Column> {
+        self.hex.typing.filter(|_| self.focus == Pane::Hex)
+    }
+
+    pub fn has_tree(&self) -> bool {
+        self.editor.current_volume().is_some() || !self.editor.disk_state().labels.is_empty()
+    }
+
+    /// The inode that the cursor is in, or whose contents it is in.
+    pub fn inode_here(&self) -> Result<Inode> {
+        let number = self.hex.file.map(|file| file.inode).or(self.editor.view().owner.inode());
+        self.editor
+            .volume()?
+            .inode(number.ok_or_else(|| fail!("the cursor is in no file; go to one first"))?)
+    }
+
+    /// The pane that says most about the cursor's byte.
+    pub fn pane_of_cursor(&self) -> Pane {
+        if self.editor.view().structure.is_some() { Pane::Fields } else { Pane::Hex }
+    }
+
+    /// Whether the middle pane shows fields, and not text or the inspector.
+    pub fn shows_fields(&self) -> bool {
+        self.editor.view().structure.is_some() && panes::shown_file(self).is_none()
     }
 
     /// Whether quitting now would lose anything.
@@ -196,7 +267,7 @@ impl App {
             copy.shares_source_with(image)
                 && image.changes_from(copy).is_ok_and(|changes| changes.is_empty())
         };
-        // A lesson's disk is made anew each time.
+        // A lesson's disk is rebuilt each time.
         self.lesson.is_none()
             && self.editor.document().is_modified()
             && !self.copied.as_ref().is_some_and(is_the_copy)

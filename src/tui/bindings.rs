@@ -4,8 +4,9 @@
 
 use super::app::App;
 use super::keymap::Context::{self, *};
-use super::keymap::{Binding, Condition};
+use super::keymap::{Binding, HintTest};
 use super::panes::Pane;
+use super::popups;
 use crate::volume::Owner;
 
 const fn bind(context: Context, keys: &'static str, command: &'static str) -> Binding {
@@ -17,7 +18,7 @@ impl Binding {
         self.hint_if(word, |_| true)
     }
 
-    const fn hint_if(self, word: &'static str, applies: Condition) -> Self {
+    const fn hint_if(self, word: &'static str, applies: HintTest) -> Self {
         Self { hint: Some((word, applies)), ..self }
     }
 
@@ -78,11 +79,11 @@ pub const BINDINGS: &[Binding] = &[
     bind(OtherDiff, "f", "take file").hint("take file").help("Take its file's blocks from the other image."),
     bind(Findings, "f", "fix").hint("fix"),
     bind(Findings, "R", "prompt repair").hint("repair").help("Apply all the fixes that lose nothing."),
-    bind(Choices, "Enter", "enter").hint("choose").help("Do what is selected."),
-    bind(Popup, "Enter", "enter").hint_if("go there", App::popup_leads_somewhere).help("Go to what is selected."),
-    bind(Popup, "n", "move next").hint_if("next", App::popup_leads_somewhere).help("Select the next item."),
-    bind(Popup, "p N", "move previous").hint_if("previous", App::popup_leads_somewhere).help("Select the one before."),
-    bind(Popup, "Space", "move page-down").hint_if("more", |app| !app.popup_leads_somewhere()).help("Move a page down."),
+    bind(Fixes, "Enter", "enter").hint("choose").help("Do what is selected."),
+    bind(Popup, "Enter", "enter").hint_if("go there", popups::has_selection).help("Go to what is selected."),
+    bind(Popup, "n", "move next").hint_if("next", popups::has_selection).help("Select the next item."),
+    bind(Popup, "p N", "move previous").hint_if("previous", popups::has_selection).help("Select the one before."),
+    bind(Popup, "Space", "move page-down").hint_if("more", |app| !popups::has_selection(app)).help("Move a page down."),
     bind(Popup, "Esc q Bksp", "escape").hint("close").help("Close the list."),
     bind(Popup, "u", "undo"),
     bind(Popup, "d", "diff"),

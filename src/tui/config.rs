@@ -9,7 +9,7 @@ use super::toml_file::{self, Setting, Value, unknown};
 use crate::support::{Result, escape_path, fail, text_file};
 
 const SETTINGS: [&str; 6] = ["theme", "colours", "unicode", "mouse", "escape-wait", "keys"];
-const LONGEST_ESCAPE_WAIT_MS: u64 = 1000;
+const MAX_ESCAPE_WAIT_MS: u64 = 1000;
 
 /// A setting that is `None` is left to detection.
 #[derive(Clone, Debug, Default)]
@@ -21,11 +21,12 @@ pub struct Config {
     pub unicode: Option<bool>,
     pub mouse: Option<bool>,
     pub escape_wait: Option<Duration>,
-    pub keys: Vec<Binding>,
+    pub keys: Vec<UserBinding>,
 }
 
+/// A line under `[keys]`.
 #[derive(Clone, Debug)]
-pub struct Binding {
+pub struct UserBinding {
     pub key: Key,
     /// A command line, or "none".
     pub command: String,
@@ -94,7 +95,11 @@ impl Config {
         if key.alt && matches!(key.code, KeyCode::Char(_)) {
             return Err(fail!("{key} arrives as Esc and then the key; choose another"));
         }
-        self.keys.push(Binding { key, command: value.text()?.to_owned(), origin: origin.clone() });
+        self.keys.push(UserBinding {
+            key,
+            command: value.text()?.to_owned(),
+            origin: origin.clone(),
+        });
         Ok(())
     }
 }
@@ -120,9 +125,9 @@ fn switch(word: &str) -> Result<Option<bool>> {
 }
 
 fn escape_wait(number: &str) -> Result<Duration> {
-    let milliseconds = number.parse().ok().filter(|&wait| wait <= LONGEST_ESCAPE_WAIT_MS);
+    let milliseconds = number.parse().ok().filter(|&wait| wait <= MAX_ESCAPE_WAIT_MS);
     let wait = milliseconds.map(Duration::from_millis);
-    wait.ok_or_else(|| fail!("escape-wait takes milliseconds, 0 to {LONGEST_ESCAPE_WAIT_MS}"))
+    wait.ok_or_else(|| fail!("escape-wait takes milliseconds, 0 to {MAX_ESCAPE_WAIT_MS}"))
 }
 
 #[cfg(test)]
@@ -136,7 +141,7 @@ mod tests {
         let (config, problems) = Config::parse("config.toml", text);
         assert_eq!((config.theme, config.mouse), (None, None));
         assert_eq!((config.colours, config.unicode), (Some(ColourDepth::Ansi256), Some(false)));
-        let shown = |it: &Binding| format!("{} {} {}", it.origin, it.key, it.command);
+        let shown = |it: &UserBinding| format!("{} {} {}", it.origin, it.key, it.command);
         let bindings: Vec<_> = config.keys.iter().map(shown).collect();
         assert_eq!(bindings, ["config.toml:6 Ctrl-S w", "config.toml:9 q none"]);
         let lines: Vec<_> = problems.iter().map(|it| it.split(':').nth(1).unwrap()).collect();

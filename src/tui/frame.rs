@@ -1,17 +1,18 @@
-//! Divides the screen among the panes, and draws the lines between them.
+//! Divides the screen among the layers and the panes, and draws them from the bottom up.
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 
 use super::app::App;
-use super::paint::{Canvas, split_rows, wrap};
-use super::panes::{self, Pane};
+use super::layers::{FreeSpace, Layer};
+use super::paint::{Canvas, below_title, split_rows, wrap};
+use super::panes::{Pane, Panes, shown_file};
 use super::theme::Role;
 use super::{lesson, status};
 
 const MIN_WIDTH: u16 = 48;
 const MIN_HEIGHT: u16 = 12;
-const INFORMATION_HEIGHT: u16 = 2;
+const STATUS_HEIGHT: u16 = 2;
 /// The inspector's rows, which are all that a file with no structures needs above its bytes.
 const INSPECTOR_HEIGHT: u16 = 4;
 
@@ -21,38 +22,29 @@ pub struct Areas {
     pub tree: Rect,
     pub fields: Rect,
     pub hex: Rect,
-    pub overlay: Rect,
+    /// A layer has taken the rest of the body, so no pane has the focus.
+    pub is_covered: bool,
 }
 
 impl Areas {
-    pub fn pane_at(&self, point: Position) -> Option<Pane> {
+    /// The panes that are on screen.
+    pub fn panes(self) -> impl Iterator<Item = (Pane, Rect)> {
         let panes = [(Pane::Tree, self.tree), (Pane::Fields, self.fields), (Pane::Hex, self.hex)];
-        panes.into_iter().find_map(|(pane, area)| area.contains(point).then_some(pane))
+        panes.into_iter().filter(|(_, area)| !area.is_empty())
     }
 
-    fn divide(app: &App, body: Rect) -> Self {
-        let inside =
-            |area: Rect| Rect { y: area.y + 1, height: area.height.saturating_sub(1), ..area };
-        let split = |top: u16| split_rows(body, top).map(inside);
-        let usual_top = body.height * 3 / 5;
-        let none = Self::default();
-        match (app.popups.last(), app.focus) {
-            (Some(popup), _) if popup.has_places() => {
-                let [overlay, hex] = split(body.height - (body.height / 4).max(3));
-                Self { overlay, hex, ..none }
-            }
-            _ if !app.popups.is_empty() || app.map.is_some() => {
-                Self { overlay: inside(body), ..none }
-            }
-            (_, Pane::Tree) if app.is_zoomed => Self { tree: inside(body), ..none },
-            (_, Pane::Fields) if app.is_zoomed => Self { fields: inside(body), ..none },
-            (_, Pane::Hex) if app.is_zoomed => Self { hex: inside(body), ..none },
+    fn divide(app: &App, body: Rect, is_covered: bool) -> Self {
+        let split = |top: u16| split_rows(body, top).map(below_title);
+        let (usual_top, whole, none) = (body.height * 3 / 5, below_title(body), Self::default());
+        match app.focus {
+            _ if is_covered => Self { hex: whole, is_covered, ..none },
+            Pane::Tree if app.is_zoomed => Self { tree: whole, ..none },
+            Pane::Fields if app.is_zoomed => Self { fields: whole, ..none },
+            Pane::Hex if app.is_zoomed => Self { hex: whole, ..none },
             _ if !app.has_tree() => {
-                let [fields, hex] = split(if app.editor.view().structure.is_some() {
-                    usual_top
-                } else {
-                    INSPECTOR_HEIGHT + 1
-                });
+                let has_fields = app.editor.view().structure.is_some();
+                let [fields, hex] =
+                    split(if has_fields { usual_top } else { INSPECTOR_HEIGHT + 1 });
                 Self { fields, hex, ..none }
             }
             _ => {
@@ -69,69 +61,43 @@ impl Areas {
 pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
     let screen = buffer.area;
     buffer.reset();
-    buffer.set_style(screen, app.appearance.theme.style(Role::Text));
+    buffer.set_style(screen, app.theme.style(Role::Text));
     if screen.width < MIN_WIDTH || screen.height < MIN_HEIGHT {
         let text = format!("The window is too small. dinode needs {MIN_WIDTH}x{MIN_HEIGHT}.");
-        let mut canvas = Canvas { buffer, appearance: &app.appearance };
+        let mut canvas = Canvas { buffer, theme: &app.theme };
         for (row, line) in wrap(&text, screen.width.into()).iter().enumerate() {
             canvas.row(screen, row).put(line, Role::Warning);
         }
         return None;
     }
     let [header, rest] = split_rows(screen, 1);
-    let [body, rest] = split_rows(rest, rest.height - INFORMATION_HEIGHT - 1);
-    let [information, hints] = split_rows(rest, INFORMATION_HEIGHT);
+    let [body, rest] = split_rows(rest, rest.height - STATUS_HEIGHT - 1);
+    let [status, hints] = split_rows(rest, STATUS_HEIGHT);
     let [strip, body] = lesson::divide(app, body);
-    app.areas = Areas::divide(app, body);
-    panes::scroll_to_cursor(app);
+    let mut free = FreeSpace { body, status };
+    app.layers.arrange(&mut free);
+    app.areas = Areas::divide(app, free.body, free.body != body);
+    scroll_panes(app);
 
-    let (app, areas) = (&*app, app.areas);
-    let canvas = &mut Canvas { buffer, appearance: &app.appearance };
+    let canvas = &mut Canvas { buffer, theme: &app.theme };
     status::draw_header(app, canvas, header);
     lesson::draw(app, canvas, strip);
-    if let Some(popup) = app.popups.last() {
-        draw_title(canvas, areas.overlay, popup.title(), true);
-        popup.draw(canvas, areas.overlay);
-    } else if let Some(map) = &app.map {
-        draw_title(canvas, areas.overlay, &map.title(app), true);
-        map.draw(app, canvas, areas.overlay);
+    let mut cursor = Panes.draw(app, canvas);
+    for layer in app.layers.visible() {
+        cursor = layer.draw(app, canvas);
     }
-    for (pane, area) in
-        [(Pane::Tree, areas.tree), (Pane::Fields, areas.fields), (Pane::Hex, areas.hex)]
-    {
-        if !area.is_empty() {
-            let is_focused = pane == app.focus && areas.overlay.is_empty();
-            draw_title(canvas, area, &pane.title(app), is_focused);
-            pane.draw(app, canvas, area, is_focused);
-        }
-    }
-    if !areas.tree.is_empty() && !areas.fields.is_empty() {
-        draw_divider(canvas, areas.tree);
-    }
+    status::draw_status(app, canvas, free.status);
     status::draw_hints(app, canvas, hints);
-    status::draw_information(app, canvas, information)
+    cursor
 }
 
-/// Brackets mark the focused pane where there is no colour.
-fn draw_title(canvas: &mut Canvas, inside: Rect, title: &str, is_focused: bool) {
-    let line = canvas.appearance.glyphs.horizontal;
-    let (text, border, role) = match is_focused {
-        true => (format!("[{title}]"), Role::BorderFocused, Role::TitleFocused),
-        false => (format!(" {title} "), Role::Border, Role::Title),
-    };
-    canvas
-        .row(Rect { y: inside.y - 1, height: 1, ..inside }, 0)
-        .put(line, border)
-        .put(&text, role)
-        .fill(line, border);
-}
-
-fn draw_divider(canvas: &mut Canvas, tree: Rect) {
-    let glyphs = canvas.appearance.glyphs;
-    let column = Rect::new(tree.right(), tree.y - 1, 1, tree.height + 1);
-    for row in 0..usize::from(column.height) {
-        canvas
-            .row(column, row)
-            .put(if row == 0 { glyphs.tee_down } else { glyphs.vertical }, Role::Border);
+/// Scrolls each pane so that the cursor shows, once the sizes are known.
+fn scroll_panes(app: &mut App) {
+    let areas = app.areas;
+    app.tree.scroll(areas.tree.height);
+    app.fields.scroll(&app.editor, areas.fields.height);
+    app.hex.scroll(&app.editor, areas.hex, app.focus == Pane::Hex && !areas.is_covered);
+    if let Some(file) = shown_file(app).filter(|_| !areas.fields.is_empty()) {
+        app.text_top = file.scroll_top(app.text_top, areas.fields);
     }
 }

@@ -1,42 +1,14 @@
-//! The characters that lines and marks are drawn with, and their ASCII stand-ins.
+//! The characters that lines and marks are drawn with.
+//!
+//! On a terminal without Unicode, each is replaced by [`nearest_ascii`] as the frame is sent.
 
-/// Every glyph is one column wide in both sets, so a layout never depends on the locale.
-#[derive(Debug)]
-pub struct Glyphs {
-    pub horizontal: &'static str,
-    pub vertical: &'static str,
-    pub tee_down: &'static str,
-    pub open: &'static str,
-    pub closed: &'static str,
-    pub arrow: &'static str,
-    pub ellipsis: &'static str,
-}
-
-static UNICODE: Glyphs = Glyphs {
-    horizontal: "─",
-    vertical: "│",
-    tee_down: "┬",
-    open: "▾",
-    closed: "▸",
-    arrow: "→",
-    ellipsis: "…",
-};
-
-static ASCII: Glyphs = Glyphs {
-    horizontal: "-",
-    vertical: "|",
-    tee_down: "+",
-    open: "v",
-    closed: ">",
-    arrow: ">",
-    ellipsis: "~",
-};
-
-impl Glyphs {
-    pub fn new(unicode: bool) -> &'static Self {
-        if unicode { &UNICODE } else { &ASCII }
-    }
-}
+pub const HORIZONTAL: &str = "─";
+pub const VERTICAL: &str = "│";
+pub const TEE_DOWN: &str = "┬";
+pub const OPEN: &str = "▾";
+pub const CLOSED: &str = "▸";
+pub const ARROW: &str = "→";
+pub const ELLIPSIS: &str = "…";
 
 /// The ASCII character that looks most like this one.
 pub fn nearest_ascii(character: char) -> char {

@@ -82,6 +82,11 @@ impl Key {
         }
     }
 
+    /// Esc or Ctrl-C.
+    pub fn is_cancel(self) -> bool {
+        self.code == KeyCode::Esc || self == Self::control('c')
+    }
+
     /// The keys of a script such as `jj<Enter>:set a=1<Ctrl-R>`, where `<lt>` is `<`.
     #[cfg(test)]
     pub fn sequence(script: &str) -> Vec<Self> {

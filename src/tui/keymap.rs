@@ -7,6 +7,7 @@ use super::config;
 use super::key::Key;
 use super::paint::Hint;
 
+/// Where a key binding applies. The top layer says which contexts are active.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Context {
     Everywhere,
@@ -20,19 +21,21 @@ pub enum Context {
     Diff,
     OtherDiff,
     Findings,
-    Choices,
+    Fixes,
     Map,
 }
 
-pub type Condition = fn(&App) -> bool;
+/// Whether a hint is worth showing now.
+pub type HintTest = fn(&App) -> bool;
 
+/// A row of the table of default keys.
 pub struct Binding {
     pub context: Context,
     /// Separated by spaces. The first is the one that hints show.
     pub keys: &'static str,
     pub command: &'static str,
-    /// Its word in the hint line, and when it deserves one.
-    pub hint: Option<(&'static str, Condition)>,
+    /// Its word in the hint line, and when to show it.
+    pub hint: Option<(&'static str, HintTest)>,
     /// For the help, where the command's own help would not say enough.
     pub help: Option<&'static str>,
 }
@@ -43,7 +46,7 @@ pub struct Keymap {
 
 impl Keymap {
     /// The user's bindings apply in the panes. Those with a mistake are left out, and reported.
-    pub fn new(own: &[config::Binding], problems: &mut Vec<String>) -> Self {
+    pub fn new(own: &[config::UserBinding], problems: &mut Vec<String>) -> Self {
         let defaults = BINDINGS.iter().flat_map(|binding| {
             let keys = binding.keys.split(' ').filter_map(|name| Key::parse(name).ok());
             keys.map(|key| (binding.context, key, binding.command.to_owned()))
@@ -71,17 +74,15 @@ impl Keymap {
     }
 
     pub fn keys_for(&self, context: Context, command: &str) -> impl Iterator<Item = Key> {
-        self.bound
-            .iter()
-            .filter(move |bound| bound.0 == context && bound.2 == command)
-            .map(|bound| bound.1)
+        let bound = self.bound.iter().filter(move |it| it.0 == context && it.2 == command);
+        bound.map(|(_, key, _)| *key)
     }
 
     /// A key that runs this command in the panes.
     pub fn key_for(&self, command: &str) -> Option<Key> {
-        self.keys_for(Context::Panes, command)
-            .chain(self.keys_for(Context::Everywhere, command))
-            .next()
+        [Context::Panes, Context::Everywhere]
+            .iter()
+            .find_map(|it| self.keys_for(*it, command).next())
     }
 
     /// The user's bindings to commands that no default key runs.
@@ -98,25 +99,21 @@ impl Keymap {
     /// What can be done now, the most useful first.
     pub fn hints(&self, app: &App) -> Vec<Hint> {
         let contexts = app.contexts();
-        let is_typed_as_text = |key: &Key| {
-            !contexts.contains(&Context::TypingHex)
-                && contexts.contains(&Context::Typing)
-                && key.to_string().len() == 1
+        let is_typing_text =
+            contexts.contains(&Context::Typing) && !contexts.contains(&Context::TypingHex);
+        let works = |key: &Key, command| {
+            let is_typed = is_typing_text && key.to_string().len() == 1;
+            !is_typed && self.command_for(&contexts, *key) == Some(command)
         };
-        let hint = |binding: &Binding| {
-            let (word, _) = binding
-                .hint
-                .filter(|(_, applies)| contexts.contains(&binding.context) && applies(app))?;
-            let mut keys = self
-                .keys_for(binding.context, binding.command)
-                .filter(|key| !is_typed_as_text(key));
-            let key =
-                keys.find(|key| self.command_for(&contexts, *key) == Some(binding.command))?;
+        let hint = |&Binding { context, command, hint, .. }: &Binding| {
+            let (word, _) =
+                hint.filter(|(_, applies)| contexts.contains(&context) && applies(app))?;
+            let key = self.keys_for(context, command).find(|key| works(key, command))?;
             Some((key.to_string(), word))
         };
         let mut hints: Vec<Hint> = Vec::new();
         for (key, word) in BINDINGS.iter().filter_map(hint) {
-            // The more particular binding comes first, and has the better word.
+            // The more specific binding comes first, and has the better word.
             if hints.iter().all(|(earlier, _)| *earlier != key) {
                 hints.push((key, word));
             }

@@ -4,6 +4,8 @@ use ratatui::layout::Rect;
 
 use super::analysis::Analysis;
 use super::app::App;
+use super::glyphs;
+use super::layers::Level;
 use super::paint::{Canvas, Hint, split_rows, width_of_hints, wrap};
 use super::panes::{Fields, Hex, Pane, Tree};
 use super::theme::Role;
@@ -12,7 +14,7 @@ use crate::support::{Error, Result, fail};
 
 /// The strip keeps this height for shorter steps too, so that the panes hold still.
 const USUAL_ROWS: usize = 4;
-/// What the panes keep, however long a step is.
+/// The rows left for the panes, however long a step is.
 const MIN_BODY: u16 = 7;
 
 fn no_lesson() -> Error {
@@ -22,15 +24,15 @@ fn no_lesson() -> Error {
 impl App {
     /// Moves on if the task has just been done.
     pub(super) fn watch_lesson(&mut self) {
-        // A list moves the cursor only to show what is selected in it.
-        let has_settled = self.popups.is_empty() && self.map.is_none() && self.prompt.is_none();
+        // A popup moves the cursor only as a preview, which must not count as doing the task.
+        let is_on_panes = self.layers.top().level() == Level::Panes;
         let Some(course) = &mut self.lesson else { return };
-        let outcome = course.watch(&mut self.editor, has_settled);
+        let outcome = course.watch(&mut self.editor, is_on_panes);
         let has_jumped = course.has_jumped(&self.editor);
         let notices =
             course.take_trouble().into_iter().chain(outcome.err().map(|error| error.to_string()));
         self.announce(notices.collect());
-        // Tasks speak of fields, and a newcomer should not first have to find the right pane.
+        // Tasks refer to fields, and a newcomer should not first have to find the right pane.
         if has_jumped && self.shows_fields() {
             self.focus_on(Pane::Fields);
         }
@@ -40,13 +42,13 @@ impl App {
         if self.lesson.as_ref().ok_or_else(no_lesson)?.prospect() == Prospect::End {
             return self.next_lesson();
         }
-        self.clear_the_panes();
+        self.uncover_panes();
         self.lesson.as_mut().ok_or_else(no_lesson)?.go_on(&mut self.editor)
     }
 
     pub(super) fn previous_step(&mut self) -> Result<String> {
         self.lesson.as_ref().ok_or_else(no_lesson)?;
-        self.clear_the_panes();
+        self.uncover_panes();
         self.lesson.as_mut().ok_or_else(no_lesson)?.go_back(&mut self.editor)?;
         Ok(String::new())
     }
@@ -55,18 +57,18 @@ impl App {
         self.lesson.as_mut().ok_or_else(no_lesson)?.turn_hint().map(|()| String::new())
     }
 
-    /// The lesson is about to move the cursor, and the next step speaks of the panes.
-    fn clear_the_panes(&mut self) {
-        while self.close_popup() {}
+    /// The lesson is about to move the cursor, and the next step refers to the panes.
+    fn uncover_panes(&mut self) {
+        while self.close_layer() {}
         self.hex.stop_editing();
-        (self.map, self.hex.file) = (None, None);
+        self.hex.file = None;
     }
 
     fn next_lesson(&mut self) -> Result<String> {
         let following = self.lesson.as_ref().and_then(Course::following);
         let lesson = following.ok_or(fail!("that was the last lesson; :q quits"))?;
         let (course, editor) = Course::start(lesson, Resume::WhereLeft)?;
-        self.clear_the_panes();
+        self.uncover_panes();
         self.jobs.stop_all();
         (self.tree, self.fields, self.hex) =
             (Tree::new(&editor), Fields::default(), Hex::default());
@@ -97,17 +99,15 @@ fn lines(app: &App, course: &Course, width: u16) -> Vec<(String, Role)> {
 
 /// Takes the strip's rows from the top of the body. Without a lesson it has none.
 pub fn divide(app: &App, body: Rect) -> [Rect; 2] {
-    let rows = app
-        .lesson
-        .as_ref()
-        .map_or(0, |course| 1 + lines(app, course, body.width).len().max(USUAL_ROWS));
+    let height = |course| 1 + lines(app, course, body.width).len().max(USUAL_ROWS);
+    let rows = app.lesson.as_ref().map_or(0, height);
     split_rows(body, rows.min(body.height.saturating_sub(MIN_BODY).into()) as u16)
 }
 
 pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     let Some(course) = &app.lesson else { return };
     let lines = lines(app, course, area.width);
-    // In a small window the task matters most, so it is the title that goes, and then the text.
+    // In a small window the task matters most, so the title is dropped first, then the text.
     let has_title = lines.len() < usize::from(area.height);
     if has_title {
         draw_title(app, course, canvas, area);
@@ -128,11 +128,8 @@ fn draw_title(app: &App, course: &Course, canvas: &mut Canvas, area: Rect) {
     let keyed = |(command, word)| Some((app.keymap.key_for(command)?.to_string(), word));
     let hints: Vec<Hint> = offered.into_iter().flatten().filter_map(keyed).collect();
     let left = Rect { width: area.width.saturating_sub(width_of_hints(&hints) as u16), ..area };
-    let line = canvas.appearance.glyphs.horizontal;
-    canvas
-        .row(left, 0)
-        .put(line, Role::Lesson)
-        .put(&format!(" {} ", course.heading()), Role::TitleFocused)
-        .fill(line, Role::Lesson);
+    let line = glyphs::HORIZONTAL;
+    let (heading, role) = (format!(" {} ", course.heading()), Role::Lesson);
+    canvas.row(left, 0).put(line, role).put(&heading, Role::TitleFocused).fill(line, role);
     canvas.row(area, 0).tab(left.width.into(), 0).put_hints(&hints);
 }

@@ -8,17 +8,17 @@ mod complete;
 mod config;
 mod frame;
 mod glyphs;
-mod input;
 mod jobs;
 mod key;
 mod keymap;
+mod layers;
 mod lesson;
-mod outside;
 mod paint;
 mod panes;
 mod popups;
 mod prompt;
 mod question;
+mod requests;
 mod status;
 mod terminal;
 #[cfg(test)]
@@ -36,7 +36,7 @@ use self::terminal::{Capabilities, Event, Terminal};
 use crate::editor::Editor;
 use crate::support::{Result, fail};
 
-/// How soon to try again a frame that a slow link had no room for.
+/// How soon to retry a frame that was skipped on a slow link.
 const RETRY: Duration = Duration::from_millis(15);
 
 /// Runs the editor until the user quits. `prepare` sees the screen's state before the first frame.
@@ -48,12 +48,12 @@ pub fn run(editor: Editor, prepare: impl FnOnce(&mut App) -> Result<()>) -> Resu
     let mut terminal = Terminal::enter(capabilities)?;
     let waker = terminal.waker();
     app.jobs.wake_with(move || waker.wake());
-    let outcome = serve(&mut app, &mut terminal);
+    let outcome = event_loop(&mut app, &mut terminal);
     app.jobs.finish_writing();
     outcome.map(|()| app.editor.into_document().close())
 }
 
-fn serve(app: &mut App, terminal: &mut Terminal) -> Result<()> {
+fn event_loop(app: &mut App, terminal: &mut Terminal) -> Result<()> {
     let mut buffer = Buffer::default();
     while !app.wants_to_quit {
         let is_skipped = terminal.is_backed_up();
@@ -69,10 +69,10 @@ fn serve(app: &mut App, terminal: &mut Terminal) -> Result<()> {
                 return Err(interrupted(app));
             }
             app.handle(event);
-            outside::serve_requests(app, terminal);
+            requests::serve(app, terminal);
         }
         app.collect_jobs();
-        outside::serve_requests(app, terminal);
+        requests::serve(app, terminal);
     }
     Ok(())
 }

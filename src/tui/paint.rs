@@ -5,26 +5,32 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::glyphs::Glyphs;
+use super::glyphs::{ELLIPSIS, HORIZONTAL};
 use super::theme::{Role, Theme};
 use crate::volume::Severity;
 
-pub struct Appearance {
-    pub theme: Theme,
-    pub glyphs: &'static Glyphs,
-}
-
+/// The frame being drawn, with the theme that styles it.
 pub struct Canvas<'a> {
     pub buffer: &'a mut Buffer,
-    pub appearance: &'a Appearance,
+    pub theme: &'a Theme,
 }
 
 impl Canvas<'_> {
-    /// A pen at the start of one row of `area`. Outside the area, it writes nothing.
-    pub fn row(&mut self, area: Rect, row: usize) -> Pen<'_> {
+    /// A writer at the start of one row of `area`. Outside the area, it writes nothing.
+    pub fn row(&mut self, area: Rect, row: usize) -> RowWriter<'_> {
         let y = area.y + row.min(area.height.into()) as u16;
         let right = if y < area.bottom() { area.right() } else { area.x };
-        Pen { buffer: self.buffer, appearance: self.appearance, left: area.x, x: area.x, y, right }
+        RowWriter { buffer: self.buffer, theme: self.theme, left: area.x, x: area.x, y, right }
+    }
+
+    /// Draws the title line above `area`. Brackets mark the focus where there is no colour.
+    pub fn title(&mut self, area: Rect, title: &str, is_focused: bool) {
+        let (text, border, role) = match is_focused {
+            true => (format!("[{title}]"), Role::BorderFocused, Role::TitleFocused),
+            false => (format!(" {title} "), Role::Border, Role::Title),
+        };
+        let mut out = self.row(Rect { y: area.y - 1, height: 1, ..area }, 0);
+        out.put(HORIZONTAL, border).put(&text, role).fill(HORIZONTAL, border);
     }
 
     pub fn clear(&mut self, area: Rect) {
@@ -36,34 +42,34 @@ impl Canvas<'_> {
     }
 
     pub fn style(&self, role: Role) -> Style {
-        self.appearance.theme.style(role)
+        self.theme.style(role)
     }
 }
 
-pub struct Pen<'a> {
+/// Writes along one row, from left to right.
+pub struct RowWriter<'a> {
     buffer: &'a mut Buffer,
-    appearance: &'a Appearance,
+    theme: &'a Theme,
     left: u16,
     pub x: u16,
     y: u16,
     right: u16,
 }
 
-impl Pen<'_> {
+impl RowWriter<'_> {
     pub fn put(&mut self, text: &str, role: Role) -> &mut Self {
-        self.put_styled(text, self.appearance.theme.style(role))
+        self.put_styled(text, self.theme.style(role))
     }
 
     /// Text that does not fit ends in an ellipsis.
     pub fn put_styled(&mut self, text: &str, style: Style) -> &mut Self {
         for character in text.chars() {
-            // A control character would be one that an escape was forgotten for.
+            // Callers escape control characters. This catches any that they miss.
             let (character, width) =
                 character.width().map_or(('?', 1), |width| (character, width as u16));
             if self.x + width > self.right {
                 if self.x > self.left && character != ' ' {
-                    self.buffer[(self.right - 1, self.y)]
-                        .set_symbol(self.appearance.glyphs.ellipsis);
+                    self.buffer[(self.right - 1, self.y)].set_symbol(ELLIPSIS);
                 }
                 self.x = self.right;
                 break;
@@ -101,13 +107,11 @@ impl Pen<'_> {
         }
     }
 
-    /// Lays a role over all from `column` up to the pen.
+    /// Restyles what has been written from `column` on.
     pub fn highlight_from(&mut self, column: usize, role: Role) -> &mut Self {
         let start = (self.left + column as u16).min(self.x);
-        self.buffer.set_style(
-            Rect::new(start, self.y, self.x - start, 1),
-            self.appearance.theme.style(role),
-        );
+        let area = Rect::new(start, self.y, self.x - start, 1);
+        self.buffer.set_style(area, self.theme.style(role));
         self
     }
 }
@@ -116,6 +120,10 @@ impl Pen<'_> {
 pub fn split_rows(area: Rect, rows: u16) -> [Rect; 2] {
     let height = rows.min(area.height);
     [Rect { height, ..area }, Rect { y: area.y + height, height: area.height - height, ..area }]
+}
+
+pub fn below_title(area: Rect) -> Rect {
+    split_rows(area, 1)[1]
 }
 
 /// A key, and a word for what it does.
@@ -137,7 +145,7 @@ pub fn severity_role(severity: Severity) -> Role {
     }
 }
 
-/// The one-column mark before a row. A fault outranks a change.
+/// The one-column mark before a row. A fault takes precedence over an edit.
 pub fn row_mark(severity: Option<Severity>, is_changed: bool) -> (&'static str, Role) {
     match severity {
         Some(severity) => ("!", severity_role(severity)),
@@ -150,9 +158,9 @@ pub fn wrap(text: &str, width: usize) -> Vec<String> {
     textwrap::wrap(text, width.max(1)).into_iter().map(String::from).collect()
 }
 
-/// The first row to show, moved as little as it takes to keep `selected` in view. After a long
-/// jump, that is in the middle.
-pub fn scrolled(top: usize, selected: usize, count: usize, height: usize) -> usize {
+/// The first row to show, moved as little as it takes to keep `selected` in view. A long jump
+/// centres it.
+pub fn scroll_top(top: usize, selected: usize, count: usize, height: usize) -> usize {
     let is_far = selected + height / 2 < top || selected > top + height + height / 2;
     let top = if is_far { selected.saturating_sub(height / 2) } else { top };
     let margin = usize::from(height > 4);

@@ -1,10 +1,10 @@
-//! Reads a TOML file so that every mistake has a line number and costs only its own line.
+//! Reads a TOML file so that every mistake has a line number and loses only its own line.
 
 use toml::de::{DeTable, DeValue};
 
 use crate::support::{Error, Result, escape_line, fail};
 
-/// A file with more broken lines than this is not the TOML file it was taken for.
+/// A file with more broken lines than this is probably not TOML at all.
 const MAX_BROKEN_LINES: usize = 20;
 
 /// One `name = value`, with the "file:line" where it stands.
@@ -36,12 +36,12 @@ pub fn parse(file_name: &str, text: &str) -> (Vec<Setting>, Vec<Error>) {
     let mut errors = Vec::new();
     while errors.len() < MAX_BROKEN_LINES {
         let text = lines.join("\n");
-        let file = File::new(file_name, &text);
+        let file = TomlFile::new(file_name, &text);
         let error = match DeTable::parse(&text) {
             Ok(table) => return (file.settings(table.get_ref()), errors),
             Err(error) => error,
         };
-        // Something left open is only noticed further down.
+        // An unclosed quote or bracket is reported on a later line.
         let noticed = file.line_index(error.span().map_or(text.len(), |span| span.start));
         let broken = lines.iter().take(noticed + 1).rposition(|line| !line.is_empty()).unwrap_or(0);
         let message = escape_line(error.message().as_bytes());
@@ -52,12 +52,12 @@ pub fn parse(file_name: &str, text: &str) -> (Vec<Setting>, Vec<Error>) {
     (Vec::new(), errors)
 }
 
-struct File<'a> {
+struct TomlFile<'a> {
     name: &'a str,
     line_ends: Vec<usize>,
 }
 
-impl<'a> File<'a> {
+impl<'a> TomlFile<'a> {
     fn new(name: &'a str, text: &str) -> Self {
         Self { name, line_ends: memchr::memchr_iter(b'\n', text.as_bytes()).collect() }
     }

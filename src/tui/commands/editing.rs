@@ -6,9 +6,9 @@ use crate::layout::Value;
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::outside::Request;
 use crate::tui::panes::{Column, Pane};
-use crate::tui::prompt::{Prompt, Purpose};
+use crate::tui::prompt::{Prompt, PromptKind};
+use crate::tui::requests::TerminalRequest;
 use crate::volume::Kind;
 
 const WORDS: Argument<Vec<String>> =
@@ -41,7 +41,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     /// Edit this file's contents in $EDITOR.
     "edit-contents" => {
         require_writable(app)?;
-        app.requests.push(Request::EditContents(app.inode_here()?.number));
+        app.requests.push(TerminalRequest::EditContents(app.inode_here()?.number));
         Ok(())
     },
     /// Open the prompt with this text. {path} and {folder} stand for the selected file's.
@@ -70,8 +70,8 @@ fn edit(app: &mut App) -> Result<()> {
             && !matches!(&field.value, Value::Bytes(bytes) if bytes.len() > MAX_BYTES_IN_PROMPT)
         {
             let offered = field.number().and_then(|number| number.kind.editable_text(number.raw));
-            app.prompt = Some(Prompt::new(
-                Purpose::Value(name),
+            app.open_layer(Prompt::new(
+                PromptKind::Value(name),
                 offered.unwrap_or_else(|| field.raw_text()),
             ));
             return Ok(());
@@ -112,7 +112,7 @@ fn copy(app: &mut App) -> Result<String> {
         None => app.hex.read(editor, app.hex.require_selection(editor)?),
     };
     let value = field.map(|field| field.raw_text()).filter(|text| !text.is_empty());
-    app.requests.push(Request::Copy(value.unwrap_or_else(|| spaced_hex(&app.clipboard))));
+    app.requests.push(TerminalRequest::Copy(value.unwrap_or_else(|| spaced_hex(&app.clipboard))));
     app.hex.anchor = None;
     Ok(format!("copied {}", counted(app.clipboard.len(), "byte")))
 }
@@ -133,7 +133,7 @@ fn prompt(app: &mut App, words: &[String]) -> Result<()> {
             _ => format!("{word} "),
         };
     }
-    app.prompt = Some(Prompt::new(Purpose::Command, text));
+    app.open_layer(Prompt::new(PromptKind::Command, text));
     Ok(())
 }
 

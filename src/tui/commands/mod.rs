@@ -9,8 +9,8 @@ mod views;
 
 use super::app::App;
 use super::panes::Pane;
-use super::popups::Popup;
-use super::prompt::{Prompt, Purpose};
+use super::popups::{self, Popup};
+use super::prompt::{Prompt, PromptKind};
 use crate::editor::commands::{self as editor, Command, Line, List, Outcome, Signature};
 use crate::support::Result;
 use crate::support::numbers::counted;
@@ -76,7 +76,7 @@ impl App {
             Some(command) => command.run(self, &line)?,
             // A script must say what to find, but the screen can ask.
             None if name == "find" && line.words.is_empty() => {
-                self.prompt = Some(Prompt::new(Purpose::FindText, String::new()));
+                self.open_layer(Prompt::new(PromptKind::FindText, String::new()));
                 Outcome::Nothing
             }
             None => {
@@ -102,14 +102,14 @@ impl App {
 
     fn present_list(&mut self, list: List) -> Result<String> {
         match list {
-            List::Text(text) => self.push_popup(Popup::of_lines("Output", text.lines())),
+            List::Text(text) => self.push_layer(Popup::of_lines("Output", text.lines())),
             // The list on screen follows the edits, so it is made from the background check.
-            List::Findings(_) => return self.open_findings(),
+            List::Findings(_) => return popups::open_findings(self),
             List::Repair(repair) => {
                 let fixes = counted(repair.steps.len(), "fix");
                 return Ok(format!("applied {fixes}; d shows what changed, and U lists the steps"));
             }
-            List::Differences(comparison) => self.open_popup(self.diff_popup(comparison)),
+            List::Differences(comparison) => self.open_layer(popups::diff_popup(comparison)),
             List::Matches { message, .. } => {
                 self.focus_on(Pane::Hex);
                 return Ok(message);

@@ -6,6 +6,7 @@ use crate::editor::commands::{Command, commands};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
 use crate::tui::panes::{Motion, Pane};
+use crate::tui::popups;
 
 const MOTION: Argument<Motion> = one_of![
     "up" => Motion::Up,
@@ -31,7 +32,7 @@ const BACKWARDS: Argument<bool> = one_of!["next" => false, "previous" => true];
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Move up, down, left, right, page-up, page-down, first or last.
     "move" (motion: MOTION.named("DIRECTION")) => {
-        app.make_motion(motion);
+        app.with_top_layer(|layer, app| layer.make_motion(app, motion));
         Ok(())
     },
     /// Focus the next pane, or another one.
@@ -46,7 +47,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     /// Go to the same field of the next structure, or of the one before.
     "structure" [backwards: BACKWARDS] => change_structure(app, backwards.unwrap_or(false)),
     /// Go to the next error or warning, or the one before.
-    "finding" [backwards: BACKWARDS] => app.go_to_finding(backwards.unwrap_or(false)),
+    "finding" [backwards: BACKWARDS] => popups::go_to_finding(app, backwards.unwrap_or(false)),
     /// Go to the next changed bytes, or those before.
     "change" [backwards: BACKWARDS] => go_to_change(app, backwards.unwrap_or(false)),
 ];
@@ -62,31 +63,7 @@ fn neighbouring_pane(app: &App, backwards: bool) -> Pane {
 }
 
 fn enter(app: &mut App) -> Result<String> {
-    if !app.popups.is_empty() {
-        return app.enter_item();
-    }
-    if let Some(map) = app.map.take() {
-        map.target(app).into_iter().for_each(|cursor| app.editor.jump(cursor));
-        app.focus_on(Pane::Hex);
-        return Ok(String::new());
-    }
-    if app.focus == Pane::Tree {
-        if !app.tree.toggle(&app.editor) {
-            app.focus_on(Pane::Fields);
-        }
-        return Ok(String::new());
-    }
-    let has_link = app.editor.view().field().is_some_and(|field| field.link().is_some());
-    if app.focus == Pane::Fields
-        && app.shows_fields()
-        && !has_link
-        && (app.fields.unfold(&mut app.editor) || app.fields.fold(&app.editor))
-    {
-        return Ok(String::new());
-    }
-    app.editor.follow()?;
-    app.hex.file = None;
-    Ok(String::new())
+    Ok(app.offer(|layer, app| layer.enter(app))?.unwrap_or_default())
 }
 
 impl App {
@@ -100,7 +77,7 @@ impl App {
 
 /// Leaves the innermost mode.
 fn escape(app: &mut App) -> Result<String> {
-    let has_left = app.close_popup() || app.map.take().is_some() || app.hex.anchor.take().is_some();
+    let has_left = app.close_layer() || app.hex.anchor.take().is_some();
     if has_left {
         return Ok(String::new());
     }

@@ -7,7 +7,8 @@ use crate::editor::commands::arguments::{Argument, FILE, FORCE, one_of};
 use crate::editor::commands::{Command, Job, commands};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::outside::Request;
+use crate::tui::question;
+use crate::tui::requests::TerminalRequest;
 
 const RECOVERY: Argument<fn(&mut Document) -> Result<String>> = one_of![
     "discard" => Document::discard_recovery,
@@ -24,7 +25,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     /// Quit, asking first if edits are unsaved. q! drops them.
     "q" (force: FORCE) => {
         if app.has_unsaved_edits() && !force {
-            app.ask_before_quitting();
+            question::ask_before_quitting(app);
         } else {
             app.wants_to_quit = true;
         }
@@ -40,12 +41,12 @@ pub const COMMANDS: &[Command<App>] = commands![app:
             Some(action) => action(document),
             None => document.recover(force),
         })?;
-        app.ask_about_recovery();
+        question::ask_about_recovery(app);
         Ok(message)
     },
     /// Go back to the shell; fg returns.
     "suspend" => {
-        app.requests.push(Request::Suspend);
+        app.requests.push(TerminalRequest::Suspend);
         Ok(())
     },
 ];

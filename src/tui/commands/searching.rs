@@ -7,7 +7,7 @@ use crate::support::{Result, fail};
 use crate::tui::app::App;
 use crate::tui::jobs::JobKind;
 use crate::tui::panes::Pane;
-use crate::tui::prompt::{Prompt, Purpose};
+use crate::tui::prompt::{Prompt, PromptKind};
 
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Go to the next match.
@@ -38,7 +38,9 @@ fn find_again(app: &mut App, skipped: u64, backwards: bool) -> Result<()> {
 fn filter(app: &mut App, text: String) -> Result<String> {
     app.editor.volume()?;
     app.after_analysis(move |app| {
-        app.prompt = text.is_empty().then(|| Prompt::new(Purpose::Filter, String::new()));
+        if text.is_empty() {
+            app.open_layer(Prompt::new(PromptKind::Filter, String::new()));
+        }
         app.show_filtered(&text);
         Ok(String::new())
     })

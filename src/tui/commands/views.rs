@@ -4,9 +4,10 @@ use crate::editor::commands::arguments::{Argument, WORD, one_of};
 use crate::editor::commands::{Candidates, Command, commands};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::outside::Request;
+use crate::tui::layers::Level;
 use crate::tui::panes::{BlockMap, Pane};
-use crate::tui::popups::{Popup, TakeScope};
+use crate::tui::popups::{self, Popup, TakeScope};
+use crate::tui::requests::TerminalRequest;
 use crate::tui::theme::Theme;
 
 const THEME: Argument<String> =
@@ -15,25 +16,25 @@ const THEME: Argument<String> =
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// List the keys and commands.
     "help" => {
-        app.open_help();
+        popups::open_help(app);
         Ok(())
     },
     /// In the diff, put back the selected difference, its block, or its file's blocks.
     "take" [scope: one_of!["block" => TakeScope::Block, "file" => TakeScope::File]] => {
-        app.take_difference(scope)
+        popups::take_difference(app, scope)
     },
     /// List what the check found.
-    "findings" => app.open_findings(),
+    "findings" => popups::open_findings(app),
     /// Offer this finding's fixes, each with what it would change.
-    "fix" => app.open_fixes(),
+    "fix" => popups::open_fixes(app),
     /// List the steps made, to undo or redo several.
     "history" => {
-        app.open_history();
+        popups::open_history(app);
         Ok(())
     },
     /// Say what was found on this disk, and why.
     "info" => {
-        app.open_popup(info(app));
+        app.open_layer(info(app));
         Ok(())
     },
     /// Show this file's contents in order, as text and as hex to edit.
@@ -42,7 +43,8 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     "map" => map(app),
     /// Zoom the map.
     "scale" (inwards: one_of!["in" => true, "out" => false]) => {
-        app.map.as_mut().ok_or(fail!("scale works in the map; open that first"))?.zoom(inwards);
+        let map = app.layers.find_mut::<BlockMap>();
+        map.ok_or(fail!("scale works in the map; open that first"))?.zoom(inwards);
         Ok(())
     },
     /// Let this pane fill the screen, or show all the panes again.
@@ -51,10 +53,10 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         Ok(())
     },
     /// Use another theme.
-    "theme" (name: THEME) => Theme::load(&name, app.colours).map(|new| app.appearance.theme = new),
+    "theme" (name: THEME) => Theme::load(&name, app.colours).map(|new| app.theme = new),
     /// Draw the whole screen again.
     "redraw" => {
-        app.requests.push(Request::Redraw);
+        app.requests.push(TerminalRequest::Redraw);
         Ok(())
     },
 ];
@@ -62,7 +64,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
 fn info(app: &App) -> Popup {
     let gap = (!app.notices.is_empty()).then(String::new);
     let lines = app.notices.iter().cloned().chain(gap).chain(app.editor.describe_disk(None));
-    Popup::of_lines("About this disk", lines).remarking(
+    Popup::of_lines("About this disk", lines).with_footer(
         ":format NAME decodes a volume as another variant, and :option NAME=VALUE overrides a guess.",
     )
 }
@@ -88,9 +90,9 @@ fn contents(app: &mut App) -> Result<String> {
 fn map(app: &mut App) -> Result<String> {
     app.editor.volume()?;
     app.after_analysis(|app| {
-        while app.close_popup() {}
+        app.close_layers(Level::Popup);
         let (offset, inode) = (app.editor.cursor().offset, app.editor.view().owner.inode());
-        app.map = Some(BlockMap::new(app.editor.volume()?.geometry(), offset, inode));
+        app.open_layer(BlockMap::new(app.editor.volume()?.geometry(), offset, inode));
         Ok(String::new())
     })
 }

@@ -1,4 +1,4 @@
-//! The struct pane: a row for each field, with its offset, raw value and meaning.
+//! The fields pane: a row for each field, with its offset, raw value and meaning.
 
 use std::collections::HashMap;
 
@@ -10,14 +10,16 @@ use super::hex_view::field_colours;
 use crate::editor::Editor;
 use crate::layout::{Link, Node, Value};
 use crate::tui::app::App;
-use crate::tui::paint::{Canvas, row_mark, scrolled, selection_role};
+use crate::tui::glyphs;
+use crate::tui::paint::{Canvas, row_mark, scroll_top, selection_role, split_rows};
 use crate::tui::theme::Role;
+use crate::volume::Structure;
 
 /// An array of numbers up to this long shows its elements at once, under no heading.
 const SHORT_ARRAY: usize = 16;
 const MIN_ZEROS_FOLDED: usize = 3;
-const WIDEST_NAME: usize = 26;
-const WIDEST_VALUE: usize = 12;
+const MAX_NAME_WIDTH: usize = 26;
+const MAX_VALUE_WIDTH: usize = 12;
 
 #[derive(Default)]
 pub struct Fields {
@@ -26,46 +28,41 @@ pub struct Fields {
     top: usize,
 }
 
-struct Row<'a> {
+struct FieldRow<'a> {
     field_path: Vec<usize>,
     field: &'a Node,
     depth: usize,
-    shape: Shape,
+    fold: Fold,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Shape {
-    Plain,
+enum Fold {
+    Leaf,
     Open,
     Closed,
     /// Stands for the zeros that end a short array, from this element on.
     Zeros(usize),
 }
 
-impl Row<'_> {
+impl FieldRow<'_> {
     fn label(&self) -> String {
-        match self.shape {
-            Shape::Zeros(first) => {
-                format!("{}[{first}..{}]", self.field.name, self.field.children.len() - 1)
-            }
-            _ => self.field.label(),
-        }
+        let Fold::Zeros(first) = self.fold else { return self.field.label() };
+        format!("{}[{first}..{}]", self.field.name, self.field.children.len() - 1)
     }
 
     /// The field whose offset and value the row shows.
     fn shown(&self) -> &Node {
-        if let Shape::Zeros(first) = self.shape { &self.field.children[first] } else { self.field }
+        if let Fold::Zeros(first) = self.fold { &self.field.children[first] } else { self.field }
     }
 
     fn name_width(&self) -> usize {
-        self.depth
-            + self.label().len()
-            + if matches!(self.shape, Shape::Open | Shape::Closed) { 2 } else { 0 }
+        let has_arrow = matches!(self.fold, Fold::Open | Fold::Closed);
+        self.depth + self.label().len() + 2 * usize::from(has_arrow)
     }
 }
 
 impl Fields {
-    fn rows<'a>(&self, editor: &'a Editor) -> Vec<Row<'a>> {
+    fn rows<'a>(&self, editor: &'a Editor) -> Vec<FieldRow<'a>> {
         let mut rows = Vec::new();
         if let Some(structure) = &editor.view().structure {
             self.push_rows(editor, &structure.root, &[], 0, &mut rows);
@@ -79,7 +76,7 @@ impl Fields {
         parent: &'a Node,
         field_path: &[usize],
         depth: usize,
-        rows: &mut Vec<Row<'a>>,
+        rows: &mut Vec<FieldRow<'a>>,
     ) {
         for (index, field) in parent.children.iter().enumerate() {
             let field_path = [field_path, &[index]].concat();
@@ -88,46 +85,40 @@ impl Fields {
             if is_bare_array && (is_short || parent.children.len() == 1) {
                 let first_row = rows.len();
                 self.push_rows(editor, field, &field_path, depth, rows);
-                if let Some(first) =
-                    self.folded_zeros(editor, field, &field_path).filter(|_| is_short)
-                {
-                    let kept = rows[first_row..]
-                        .iter()
-                        .take_while(|row| row.field_path[field_path.len()] < first)
-                        .count();
-                    rows.truncate(first_row + kept);
-                    rows.push(Row { field_path, field, depth, shape: Shape::Zeros(first) });
+                if is_short && let Some(first) = self.folded_zeros(editor, field, &field_path) {
+                    let is_kept = |row: &FieldRow| row.field_path[field_path.len()] < first;
+                    rows.truncate(first_row + rows[first_row..].partition_point(is_kept));
+                    rows.push(FieldRow { field_path, field, depth, fold: Fold::Zeros(first) });
                 }
                 continue;
             }
             let is_open =
                 self.is_open(editor, &field_path, field.index.is_none() && !is_bare_array);
-            let shape = match field.children.is_empty() {
-                true => Shape::Plain,
-                false if is_open => Shape::Open,
-                false => Shape::Closed,
+            let fold = match field.children.is_empty() {
+                true => Fold::Leaf,
+                false if is_open => Fold::Open,
+                false => Fold::Closed,
             };
-            rows.push(Row { field_path: field_path.clone(), field, depth, shape });
-            if shape == Shape::Open {
+            rows.push(FieldRow { field_path: field_path.clone(), field, depth, fold });
+            if fold == Fold::Open {
                 self.push_rows(editor, field, &field_path, depth + 2, rows);
             }
         }
     }
 
     fn chosen_fold(&self, editor: &Editor, field_path: &[usize]) -> Option<bool> {
-        self.chosen_folds
-            .get(&(editor.view().structure.as_ref()?.root.name, field_path.to_vec()))
-            .copied()
+        let layout = editor.view().structure.as_ref()?.root.name;
+        self.chosen_folds.get(&(layout, field_path.to_vec())).copied()
     }
 
-    /// What holds the selected field is open for as long as it does.
+    /// A group stays open while the selected field is inside it.
     fn is_open(&self, editor: &Editor, field_path: &[usize], by_default: bool) -> bool {
         let selected = &editor.view().field_path;
         (selected.len() > field_path.len() && selected.starts_with(field_path))
             || self.chosen_fold(editor, field_path).unwrap_or(by_default)
     }
 
-    /// Where the zeros start that end an array, if they are folded. Changed ones never are.
+    /// The index at which an array's trailing zeros start, if they are folded. Edited ones never are.
     fn folded_zeros(&self, editor: &Editor, array: &Node, field_path: &[usize]) -> Option<usize> {
         let is_zero = |element: &&Node| {
             let images = [editor.image(), editor.document().original_if_known()];
@@ -138,16 +129,10 @@ impl Fields {
         };
         let zeros = array.children.iter().rev().take_while(is_zero).count();
         let first = array.children.len() - zeros;
-        let holds_selection = editor
-            .view()
-            .field_path
-            .strip_prefix(field_path)
-            .and_then(<[usize]>::first)
-            .is_some_and(|index| *index >= first);
-        (zeros >= MIN_ZEROS_FOLDED
-            && !holds_selection
-            && self.chosen_fold(editor, field_path) != Some(true))
-        .then_some(first)
+        let selected = editor.view().field_path.strip_prefix(field_path).and_then(<[usize]>::first);
+        let is_open =
+            selected >= Some(&first) || self.chosen_fold(editor, field_path) == Some(true);
+        (zeros >= MIN_ZEROS_FOLDED && !is_open).then_some(first)
     }
 
     fn set_fold(&mut self, editor: &Editor, field_path: &[usize], is_open: bool) {
@@ -157,7 +142,7 @@ impl Fields {
     }
 
     /// The selected row, or else the first that lies after the cursor.
-    fn selected_row(rows: &[Row], editor: &Editor) -> usize {
+    fn selected_row(rows: &[FieldRow], editor: &Editor) -> usize {
         let exact = rows.iter().position(|row| row.field_path == editor.view().field_path);
         exact
             .or_else(|| rows.iter().position(|row| row.field.end() > editor.cursor().offset))
@@ -166,20 +151,21 @@ impl Fields {
 
     pub fn scroll(&mut self, editor: &Editor, height: u16) {
         let rows = self.rows(editor);
-        self.top = scrolled(self.top, Self::selected_row(&rows, editor), rows.len(), height.into());
+        self.top =
+            scroll_top(self.top, Self::selected_row(&rows, editor), rows.len(), height.into());
     }
 
-    /// False if it leads out of the pane, to the left.
+    /// False if the motion leaves the pane, to the left.
     pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, height: u16) -> bool {
         let rows = self.rows(editor);
         let index = Self::selected_row(&rows, editor);
-        let Some(Row { field_path, shape, depth, .. }) = rows.get(index) else {
+        let Some(FieldRow { field_path, fold, depth, .. }) = rows.get(index) else {
             return motion != Motion::Left;
         };
-        let target = match (motion, shape) {
-            (Motion::Right, Shape::Closed | Shape::Zeros(_)) => return self.unfold(editor),
-            (Motion::Right, Shape::Open) => &rows[index + 1],
-            (Motion::Left, Shape::Open) => {
+        let target = match (motion, fold) {
+            (Motion::Right, Fold::Closed | Fold::Zeros(_)) => return self.unfold(editor),
+            (Motion::Right, Fold::Open) => &rows[index + 1],
+            (Motion::Left, Fold::Open) => {
                 self.set_fold(editor, field_path, false);
                 return true;
             }
@@ -196,121 +182,96 @@ impl Fields {
     /// Opens the selected row, and says whether it was folded.
     pub fn unfold(&mut self, editor: &mut Editor) -> bool {
         let rows = self.rows(editor);
-        let Some(Row { field_path, shape, .. }) = rows.get(Self::selected_row(&rows, editor))
-        else {
-            return false;
-        };
-        let (field_path, shape) = (field_path.clone(), *shape);
-        match shape {
-            Shape::Zeros(first) => editor.select([&field_path[..], &[first]].concat()),
-            Shape::Closed => self.set_fold(editor, &field_path, true),
+        let Some(row) = rows.get(Self::selected_row(&rows, editor)) else { return false };
+        let (field_path, fold) = (row.field_path.clone(), row.fold);
+        match fold {
+            Fold::Zeros(first) => editor.select([&field_path[..], &[first]].concat()),
+            Fold::Closed => self.set_fold(editor, &field_path, true),
             _ => return false,
         }
         true
     }
 
-    /// Closes the selected row, and says whether it was open.
-    pub fn fold(&mut self, editor: &Editor) -> bool {
-        let field_path = &editor.view().field_path;
-        let is_open = self
-            .rows(editor)
-            .iter()
-            .any(|row| row.field_path == *field_path && row.shape == Shape::Open);
-        if is_open {
-            self.set_fold(editor, field_path, false);
+    /// Opens or closes the selected row. False if it has nothing to fold.
+    pub fn toggle(&mut self, editor: &mut Editor) -> bool {
+        let path = editor.view().field_path.clone();
+        if self.rows(editor).iter().any(|row| row.field_path == path && row.fold == Fold::Open) {
+            self.set_fold(editor, &path, false);
+            return true;
         }
-        is_open
+        self.unfold(editor)
     }
 
     pub fn click(&mut self, editor: &mut Editor, row: usize) {
-        if let Some(field_path) =
-            self.rows(editor).get(self.top + row).map(|row| row.field_path.clone())
-        {
-            editor.select(field_path);
+        if let Some(row) = self.rows(editor).get(self.top + row) {
+            editor.select(row.field_path.clone());
         }
     }
 
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
         let (editor, rows) = (&app.editor, self.rows(&app.editor));
-        let Some(root) = editor.view().structure.as_ref().map(|structure| &structure.root) else {
-            return;
-        };
+        let Some(Structure { root, .. }) = &editor.view().structure else { return };
         let digits = format!("{:x}", root.size.saturating_sub(1)).len().max(2);
         let name_column = digits + 3;
-        let value_column =
-            name_column + rows.iter().map(Row::name_width).max().unwrap_or(0).min(WIDEST_NAME) + 1;
+        let value_column = name_column
+            + rows.iter().map(FieldRow::name_width).max().unwrap_or(0).min(MAX_NAME_WIDTH)
+            + 1;
         let visible = || rows.iter().skip(self.top).take(area.height.into());
-        let widths = visible()
-            .map(|row| row.shown().brief_text().width())
-            .filter(|width| *width <= WIDEST_VALUE);
-        let meaning_column = value_column + widths.max().unwrap_or(0).max(9) + 1;
-        let (glyphs, colours) =
-            (canvas.appearance.glyphs, field_colours(root, &canvas.appearance.theme));
+        let widths = visible().map(|row| row.shown().brief_text().width());
+        let value_width =
+            widths.filter(|width| *width <= MAX_VALUE_WIDTH).max().unwrap_or(0).max(9);
+        let meaning_column = value_column + value_width + 1;
+        let colours = field_colours(root, canvas.theme);
 
         for (line, row) in visible().enumerate() {
             let field = row.shown();
             let was = original_text(editor, field);
-            let severity =
-                app.analysis.faults_in(field.range()).map(|finding| finding.severity).min();
+            let severity = app.analysis.worst_in(field.range());
             let (mark, mark_role) = row_mark(severity, was.is_some());
             let plain = if field.stale { Role::Dim } else { Role::Text };
-            let mut pen = canvas.row(area, line);
-            pen.put(mark, mark_role).put(
-                &format!("+{:0digits$x}", field.offset.saturating_sub(root.offset)),
-                Role::Offset,
-            );
-            pen.tab(name_column + row.depth, 0);
-            match row.shape {
-                Shape::Open => pen.put(glyphs.open, Role::Dim).tab(0, 1),
-                Shape::Closed => pen.put(glyphs.closed, Role::Dim).tab(0, 1),
-                _ => &mut pen,
+            let mut out = canvas.row(area, line);
+            let offset = field.offset.saturating_sub(root.offset);
+            out.put(mark, mark_role).put(&format!("+{offset:0digits$x}"), Role::Offset);
+            out.tab(name_column + row.depth, 0);
+            match row.fold {
+                Fold::Open => out.put(glyphs::OPEN, Role::Dim).tab(0, 1),
+                Fold::Closed => out.put(glyphs::CLOSED, Role::Dim).tab(0, 1),
+                _ => &mut out,
             };
             match colours.iter().find(|(bytes, _)| *bytes == field.range()) {
-                Some((_, style)) => pen.put_styled(&row.label(), *style),
-                None => pen.put(&row.label(), plain),
+                Some((_, style)) => out.put_styled(&row.label(), *style),
+                None => out.put(&row.label(), plain),
             };
             if row.field_path == editor.view().field_path {
-                pen.highlight_from(name_column + row.depth, selection_role(is_focused));
+                out.highlight_from(name_column + row.depth, selection_role(is_focused));
             }
-            pen.put(if field.inferred { "?" } else { "" }, Role::Inferred).tab(value_column, 1);
+            out.put(if field.inferred { "?" } else { "" }, Role::Inferred).tab(value_column, 1);
 
             let is_link = field.link().is_some() && !field.stale;
             if field.value != Value::Group {
-                let value_role = if mark != " " {
-                    mark_role
-                } else if is_link {
-                    Role::Link
-                } else {
-                    plain
-                };
-                pen.put(&field.brief_text(), value_role).tab(meaning_column, 1);
+                let unmarked = if is_link { Role::Link } else { plain };
+                let role = if mark == " " { unmarked } else { mark_role };
+                out.put(&field.brief_text(), role).tab(meaning_column, 1);
+                if is_link {
+                    out.put(glyphs::ARROW, Role::Link).tab(0, 1);
+                }
             }
-
-            if is_link && field.value != Value::Group {
-                pen.put(glyphs.arrow, Role::Link).tab(0, 1);
-            }
-            let meaning = match (row.shape, &field.value) {
-                (Shape::Open | Shape::Zeros(_), Value::Group) => field.note.clone(),
-                (Shape::Zeros(_), _) => String::new(),
+            let meaning = match (row.fold, &field.value) {
+                (Fold::Open | Fold::Zeros(_), Value::Group) => field.note.clone(),
+                (Fold::Zeros(_), _) => String::new(),
                 _ => field.meaning_text(),
             };
             let meaning =
                 if meaning.is_empty() && is_link { link_noun(field).to_owned() } else { meaning };
-            pen.put(
-                &meaning,
-                if field.corrected_checksum().is_some() { Role::Faulty } else { plain },
-            );
+            let is_wrong = field.corrected_checksum().is_some();
+            out.put(&meaning, if is_wrong { Role::Faulty } else { plain });
             if let Some(was) = was.filter(|was| !was.is_empty()) {
-                pen.tab(0, if meaning.is_empty() { 0 } else { 2 })
+                out.tab(0, if meaning.is_empty() { 0 } else { 2 })
                     .put(&format!("was {was}"), Role::Changed);
             }
         }
-        let used = (rows.len() + 1).min(area.height.into()) as u16;
-        super::preview::draw(
-            app,
-            canvas,
-            Rect { y: area.y + used, height: area.height - used, ..area },
-        );
+        let [_, rest] = split_rows(area, (rows.len() + 1).min(area.height.into()) as u16);
+        super::preview::draw(app, canvas, rest);
     }
 }
 
@@ -322,7 +283,7 @@ fn link_noun(field: &Node) -> &'static str {
     }
 }
 
-/// What the field held at first, if that differs. Empty for a group or a long run of bytes.
+/// The field's value in the original image, if that differs. Empty for a group or a long run of bytes.
 fn original_text(editor: &Editor, field: &Node) -> Option<String> {
     let [old, new] = [editor.document().original_if_known(), editor.image()]
         .map(|image| image.bytes(field.offset, field.size));

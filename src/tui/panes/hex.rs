@@ -7,7 +7,7 @@ use std::ops::Range;
 use ratatui::layout::{Position, Rect};
 
 use super::Motion;
-use super::hex_view::Columns;
+use super::hex_view::RowLayout;
 use crate::editor::{Cursor, Editor};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
@@ -23,11 +23,12 @@ pub enum Column {
     Text,
 }
 
+/// The cursor's place in the file whose contents are shown.
 #[derive(Clone, Copy)]
 pub struct FileCursor {
     pub inode: u64,
     pub position: u64,
-    /// Where the editor's cursor was left. In a hole, that is not this byte.
+    /// The editor's cursor when this was set. It does not follow into a hole, which has no offset.
     offset: u64,
 }
 
@@ -58,18 +59,14 @@ impl Hex {
         self.inode(editor).map_or(editor.image().len(), |inode| inode.size.min(MAX_FILE_BYTES))
     }
 
-    /// Where these positions lie, as lengths with their whereabouts.
+    /// Where these positions are stored: the length and location of each piece.
     pub fn location(&self, editor: &Editor, positions: Range<u64>) -> Vec<(u64, Location)> {
-        match editor.current_volume().zip(self.inode(editor)) {
-            Some((volume, inode)) => {
-                let pieces = contents::pieces(&*volume.reader, &inode, positions).into_iter();
-                pieces.map(|piece| (piece.length, piece.location)).collect()
-            }
-            None => vec![(
-                positions.end.min(editor.image().len()).saturating_sub(positions.start),
-                Location::Stored(positions.start),
-            )],
-        }
+        let Some((volume, inode)) = editor.current_volume().zip(self.inode(editor)) else {
+            let length = positions.end.min(editor.image().len()).saturating_sub(positions.start);
+            return vec![(length, Location::Stored(positions.start))];
+        };
+        let pieces = contents::pieces(&*volume.reader, &inode, positions).into_iter();
+        pieces.map(|piece| (piece.length, piece.location)).collect()
     }
 
     /// The image's bytes that hold these positions, if all are stored.
@@ -86,7 +83,7 @@ impl Hex {
             Location::Hole => Err(fail!(
                 "this part of the file is a hole, with no bytes on disk; put can replace the file"
             )),
-            Location::Lost(loss) => Err(fail!("this part of the file is {loss}")),
+            Location::Lost(reason) => Err(fail!("this part of the file is {reason}")),
         };
         self.location(editor, positions).into_iter().map(range).collect()
     }
@@ -97,9 +94,8 @@ impl Hex {
     }
 
     pub fn require_selection(&self, editor: &Editor) -> Result<Range<u64>> {
-        let selection = self
-            .selection(editor)
-            .ok_or(fail!("no bytes are selected; v starts a range in the hex pane"))?;
+        let none = fail!("no bytes are selected; v starts a range in the hex pane");
+        let selection = self.selection(editor).ok_or(none)?;
         if selection.end - selection.start > MAX_SELECTED {
             return Err(fail!("that range is over 256 MiB; take it in parts"));
         }
@@ -138,7 +134,7 @@ impl Hex {
         self.go_to_position(editor, position);
     }
 
-    /// Catches up with a cursor that something else has moved. The file stays if it is still in it.
+    /// Follows a cursor that something else has moved. A file stays shown while the cursor is in it.
     pub fn follow_cursor(&mut self, editor: &Editor, has_jumped: bool) {
         self.is_on_low_nibble &= !has_jumped;
         let (offset, owner) = (editor.cursor().offset, &editor.view().owner);
@@ -148,30 +144,22 @@ impl Hex {
             false => owner.file_position(offset).filter(|_| owner.inode() == Some(file.inode)),
         };
         let size = self.inode(editor).map_or(0, |inode| inode.size);
-        self.file = position.filter(|position| *position < size).map(|position| FileCursor {
-            position,
-            offset,
-            ..file
-        });
+        let position = position.filter(|position| *position < size);
+        self.file = position.map(|position| FileCursor { position, offset, ..file });
         self.anchor = self.anchor.filter(|_| self.file.is_some());
     }
 
     pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, area: Rect) {
         let (position, length) = (self.position(editor), self.length(editor));
-        let row = Columns::fitting(area, length).bytes_per_row;
+        let row = RowLayout::fitting(area, length).bytes_per_row;
         let page = row * u64::from(area.height.max(1));
         let last_row_start = length.saturating_sub(1) / row * row;
         let target = match motion {
             Motion::Left => position.saturating_sub(1),
             Motion::Right => position + 1,
             Motion::Up | Motion::Previous => position.checked_sub(row).unwrap_or(position),
-            Motion::Down | Motion::Next => {
-                if position < last_row_start {
-                    position + row
-                } else {
-                    position
-                }
-            }
+            Motion::Down | Motion::Next if position < last_row_start => position + row,
+            Motion::Down | Motion::Next => position,
             Motion::PageUp => {
                 self.top = self.top.saturating_sub(page);
                 position.checked_sub(page).unwrap_or(position % row)
@@ -187,38 +175,29 @@ impl Hex {
     }
 
     pub fn click(&mut self, editor: &mut Editor, area: Rect, point: Position) {
-        let columns = Columns::fitting(area, self.length(editor));
+        let columns = RowLayout::fitting(area, self.length(editor));
         if let Some(index) = columns.byte_at(usize::from(point.x - area.x)) {
-            self.go_to_position(
-                editor,
-                self.top + u64::from(point.y - area.y) * columns.bytes_per_row + index,
-            );
+            let row_start = self.top + u64::from(point.y - area.y) * columns.bytes_per_row;
+            self.go_to_position(editor, row_start + index);
         }
     }
 
-    /// While another pane leads, the whole structure shows if it fits, and a jump lands at the top.
+    /// Without the focus, shows the whole structure if it fits. A long jump lands on the top row.
     pub fn scroll(&mut self, editor: &Editor, area: Rect, is_focused: bool) {
         let (length, height) = (self.length(editor), u64::from(area.height.max(1)));
-        let width = Columns::fitting(area, length).bytes_per_row;
+        let width = RowLayout::fitting(area, length).bytes_per_row;
         let rows_of = |bytes: Range<u64>| bytes.start / width..bytes.end.div_ceil(width);
         let cursor = self.position(editor) / width;
         let view = editor.view();
         let wholes = [view.structure.as_ref().map(|structure| &structure.root), view.field()];
-        let mut fitting = wholes.into_iter().flatten().map(|node| rows_of(node.range()));
-        let wanted = fitting.find(|rows| {
-            !is_focused
-                && self.file.is_none()
-                && rows.contains(&cursor)
-                && rows.end - rows.start <= height
-        });
-        let wanted = wanted.unwrap_or(cursor..cursor + 1);
+        let mut candidates = wholes.into_iter().flatten().map(|node| rows_of(node.range()));
+        let fits = |rows: &Range<u64>| rows.contains(&cursor) && rows.end - rows.start <= height;
+        let whole = candidates.find(fits).filter(|_| !is_focused && self.file.is_none());
+        let wanted = whole.unwrap_or(cursor..cursor + 1);
         let top = self.top / width;
         let is_far = wanted.end + height / 2 < top || wanted.start > top + height + height / 2;
-        let top = if is_far {
-            wanted.start
-        } else {
-            top.min(wanted.start).max(wanted.end.saturating_sub(height))
-        };
+        let nearest = top.min(wanted.start).max(wanted.end.saturating_sub(height));
+        let top = if is_far { wanted.start } else { nearest };
         self.top = top.min(length.div_ceil(width).saturating_sub(height)) * width;
     }
 
@@ -227,14 +206,10 @@ impl Hex {
         let position = self.position(editor);
         let digit = character.to_digit(16).filter(|_| self.typing == Some(Column::Hex));
         let Some(digit) = digit.map(|digit| digit as u8) else {
-            return self
-                .overwrite(editor, "type", character.encode_utf8(&mut [0; 4]).as_bytes())
-                .map(drop);
+            return self.overwrite(editor, "type", character.to_string().as_bytes()).map(drop);
         };
-        let offset = self
-            .stored_ranges(editor, position..position + 1)?
-            .first()
-            .map_or(0, |range| range.start);
+        let stored = self.stored_ranges(editor, position..position + 1)?;
+        let offset = stored.first().map_or(0, |range| range.start);
         let mut old = [0];
         editor.image().read(offset, &mut old)?;
         let new =

@@ -26,25 +26,20 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     if has_byte_column {
         headings.tab(BYTE_COLUMN, 0).put("the byte", Role::Dim);
     }
-    for (row, (order, name)) in
-        ByteOrder::ALL.into_iter().zip(["little", "big", "PDP-11"]).enumerate()
-    {
+    let orders = ByteOrder::ALL.into_iter().zip(["little", "big", "PDP-11"]);
+    for (row, (order, name)) in orders.enumerate() {
         let number = |width: usize| bytes.get(..width).map(|bytes| order.decode(bytes));
-        let mut pen = canvas.row(area, row + 1);
-        pen.tab(1, 0).put(name, Role::Dim);
+        let mut out = canvas.row(area, row + 1);
+        out.tab(1, 0).put(name, Role::Dim);
         for (width, _, column) in NUMBERS {
-            pen.tab(column, 0).put(
-                &number(width).map(|number| number.to_string()).unwrap_or_default(),
-                Role::Text,
-            );
+            let text = number(width).map(|number| number.to_string());
+            out.tab(column, 0).put(&text.unwrap_or_default(), Role::Text);
         }
-        pen.tab(TIME_COLUMN, 0).put(
-            &number(4).map(|seconds| format_date(seconds as i64)).unwrap_or_default(),
-            Role::Text,
-        );
+        let time = number(4).map(|seconds| format_date(seconds as i64));
+        out.tab(TIME_COLUMN, 0).put(&time.unwrap_or_default(), Role::Text);
         if let Some(byte) = bytes.first().filter(|_| has_byte_column) {
             let spellings = [byte.to_string(), format!("0o{byte:03o}"), format!("0b{byte:08b}")];
-            pen.tab(BYTE_COLUMN, 0).put(&spellings[row], Role::Text);
+            out.tab(BYTE_COLUMN, 0).put(&spellings[row], Role::Text);
         }
     }
     let lines =

@@ -4,6 +4,7 @@ use ratatui::layout::Rect;
 
 use crate::support::escape_line;
 use crate::tui::app::App;
+use crate::tui::glyphs;
 use crate::tui::paint::Canvas;
 use crate::tui::theme::Role;
 use crate::volume::contents::{is_text, read_part};
@@ -17,23 +18,21 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     // Only for a file reached by name, so that scrolling through a table stays cheap on a slow link.
     let is_wanted =
         matches!(editor.view().owner, Owner::Inode(_)) && editor.cursor().path.is_some();
-    let file = app
-        .inode_here()
-        .ok()
-        .filter(|inode| is_wanted && area.height >= MIN_ROWS && inode.kind == Kind::Regular);
+    let has_room = area.height >= MIN_ROWS;
+    let file = app.inode_here().ok().filter(|it| is_wanted && has_room && it.kind == Kind::Regular);
     let Some((volume, inode)) = editor.current_volume().zip(file) else { return };
     let bytes = read_part(&*volume.reader, &inode, 0, BYTES_READ);
     if bytes.is_empty() || !is_text(&bytes) {
         return;
     }
-    let bar = canvas.appearance.glyphs.vertical;
+    let bar = glyphs::VERTICAL;
     let lines = bytes.strip_suffix(b"\n").unwrap_or(&bytes).split(|byte| *byte == b'\n');
     for (row, line) in lines.take(area.height.into()).enumerate() {
-        let mut pen = canvas.row(area, row);
-        pen.tab(1, 0).put(bar, Role::Border).tab(0, 1);
+        let mut out = canvas.row(area, row);
+        out.tab(1, 0).put(bar, Role::Border).tab(0, 1);
         for cell in line.split(|byte| *byte == b'\t') {
-            let column = pen.put(&escape_line(cell), Role::Dim).column();
-            pen.tab((column.saturating_sub(3) / 8 + 1) * 8 + 3, 0);
+            let column = out.put(&escape_line(cell), Role::Dim).column();
+            out.tab((column.saturating_sub(3) / 8 + 1) * 8 + 3, 0);
         }
     }
 }

@@ -6,7 +6,7 @@ use ratatui::layout::Rect;
 
 use super::Motion;
 use crate::tui::app::App;
-use crate::tui::paint::{Canvas, scrolled};
+use crate::tui::paint::{Canvas, scroll_top};
 use crate::tui::theme::Role;
 use crate::volume::contents::{is_text, read_part};
 use crate::volume::{Inode, Kind, Owner};
@@ -28,10 +28,10 @@ pub fn shown_file(app: &App) -> Option<TextFile> {
     let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
     let volume = &app.editor.current_volume()?.reader;
     let (inode, cursor) = match (app.hex.file, &view.owner) {
-        (Some(file), _) => (
-            volume.inode(file.inode).ok().filter(|inode| inode.kind != Kind::Directory)?,
-            file.position,
-        ),
+        (Some(file), _) => {
+            let inode = volume.inode(file.inode).ok()?;
+            (inode.kind != Kind::Directory).then_some((inode, file.position))?
+        }
         (None, Owner::File(inode, _)) if view.structure.is_none() => {
             let position =
                 view.owner.file_position(offset).filter(|position| *position < inode.size)?;
@@ -41,12 +41,8 @@ pub fn shown_file(app: &App) -> Option<TextFile> {
         _ => return None,
     };
     let start = (cursor / PIECE).saturating_sub(1) * PIECE;
-    Some(TextFile {
-        bytes: read_part(&**volume, &inode, start, 3 * PIECE as usize),
-        inode,
-        cursor,
-        start,
-    })
+    let bytes = read_part(&**volume, &inode, start, 3 * PIECE as usize);
+    Some(TextFile { inode, cursor, start, bytes })
 }
 
 fn advance(column: usize, byte: u8) -> usize {
@@ -74,14 +70,10 @@ impl TextFile {
     }
 
     /// The first position to show, moved as little as it takes from `top`.
-    pub fn scrolled(&self, top: u64, area: Rect) -> u64 {
+    pub fn scroll_top(&self, top: u64, area: Rect) -> u64 {
         let lines = self.lines(area);
-        let top = scrolled(
-            Self::line_of(&lines, top),
-            Self::line_of(&lines, self.cursor),
-            lines.len(),
-            area.height.into(),
-        );
+        let [top, cursor] = [top, self.cursor].map(|position| Self::line_of(&lines, position));
+        let top = scroll_top(top, cursor, lines.len(), area.height.into());
         lines.get(top).map_or(0, |line| line.start)
     }
 
@@ -106,7 +98,7 @@ impl TextFile {
         let shown = app.text_top..visible.clone().next_back().map_or(app.text_top, |line| line.end);
         let original = self.original_bytes(app, shown.clone());
         for (row, line) in visible.enumerate() {
-            let (mut pen, mut column) = (canvas.row(area, row), 0);
+            let (mut out, mut column) = (canvas.row(area, row), 0);
             for position in line.clone() {
                 let byte = self.bytes[(position - self.start) as usize];
                 let (character, plain) = match byte {
@@ -114,16 +106,15 @@ impl TextFile {
                     b' '..=b'~' => (byte.into(), Role::Text),
                     _ => ('.', Role::Dim),
                 };
-                let was = position
-                    .checked_sub(shown.start)
-                    .and_then(|index| original.get(index as usize));
+                let was =
+                    position.checked_sub(shown.start).and_then(|it| original.get(it as usize));
                 let role = match position == self.cursor {
                     true if is_focused => Role::Cursor,
                     true => Role::FieldMark,
                     false if was.is_some_and(|was| *was != byte) => Role::Changed,
                     false => plain,
                 };
-                pen.tab(column + 1, 0).put(character.encode_utf8(&mut [0; 4]), role);
+                out.tab(column + 1, 0).put(character.encode_utf8(&mut [0; 4]), role);
                 column = advance(column, byte);
             }
         }

@@ -7,6 +7,7 @@ use crate::editor::commands::Comparison;
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 use crate::tui::app::App;
+use crate::tui::glyphs::ARROW;
 use crate::tui::theme::Role;
 
 /// How much around a difference `take` copies with it.
@@ -16,25 +17,23 @@ pub enum TakeScope {
 }
 
 /// The list's rows. `with_places` is false for bytes that are not in the image yet.
-pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
+pub fn items(diff: &Diff, with_places: bool) -> Vec<Item> {
     let mut items = Vec::new();
     for difference in &diff.differences {
-        let item = Item::new(&difference.subject, Role::Changed, difference.change_text(arrow));
+        let item = Item::new(&difference.subject, Role::Changed, difference.change_text(ARROW));
         let place = Cursor { inode: difference.inode, ..Cursor::at(difference.bytes.start) };
         items.push(if with_places {
-            item.at(place).doing(Action::Difference(Box::new(difference.clone())))
+            item.at(place).with_action(Action::Difference(Box::new(difference.clone())))
         } else {
             item
         });
     }
     if diff.unlisted_bytes > 0 {
-        items.push(Item::line(
-            format!("and {} more", counted(diff.unlisted_bytes, "byte")),
-            Role::Dim,
-        ));
+        let count = counted(diff.unlisted_bytes, "byte");
+        items.push(Item::line(format!("and {count} more"), Role::Dim));
     }
     items.extend(diff.lengths.map(|(old, new)| {
-        Item::new("the image's length", Role::Changed, format!("{old} {arrow} {new}"))
+        Item::new("the image's length", Role::Changed, format!("{old} {ARROW} {new}"))
     }));
     items.extend((!diff.files.is_empty()).then(|| Item::line("", Role::Text)));
     for file in &diff.files {
@@ -52,46 +51,39 @@ pub fn items(diff: &Diff, arrow: &str, with_places: bool) -> Vec<Item> {
     items
 }
 
-impl App {
-    pub fn diff_popup(&self, Comparison { diff, other }: Comparison) -> Popup {
-        let against = if other.is_some() { "the other image" } else { "the original" };
-        let arrow = self.appearance.glyphs.arrow;
-        let mut items = items(&diff, arrow, true);
-        if diff.is_empty() {
-            items.push(Item::line(format!("Nothing differs from {against}."), Role::Dim));
-        }
-        let count = counted(diff.differences.len(), "difference");
-        Popup::new(PopupKind::Diff(other), format!("Diff: {count} from {against}"), items)
-            .remarking(format!("Each row reads: as in {against} {arrow} as it is now."))
+pub fn diff_popup(Comparison { diff, other }: Comparison) -> Popup {
+    let against = if other.is_some() { "the other image" } else { "the original" };
+    let mut items = items(&diff, true);
+    if diff.is_empty() {
+        items.push(Item::line(format!("Nothing differs from {against}."), Role::Dim));
     }
+    let count = counted(diff.differences.len(), "difference");
+    Popup::new(PopupKind::Diff(other), format!("Diff: {count} from {against}"), items)
+        .with_footer(format!("Each row reads: as in {against} {ARROW} as it is now."))
+}
 
-    /// Copies the selected difference, or more, from what the diff compares with.
-    pub fn take_difference(&mut self, scope: Option<TakeScope>) -> Result<String> {
-        let Some(popup @ Popup { kind: PopupKind::Diff(other), .. }) = self.popups.last() else {
-            return Err(fail!("take works in the diff; open that first"));
-        };
-        let Some(Action::Difference(difference)) = popup.item().map(|item| item.action.clone())
-        else {
-            return Err(fail!("select one of the differences at the top of the list"));
-        };
-        let from = other
-            .as_ref()
-            .map_or(self.editor.document().original(), |disk_state| &disk_state.image)
-            .clone();
-        match scope {
-            Some(TakeScope::Block) => self.editor.take_block(&from, difference.bytes.start),
-            Some(TakeScope::File) => self
-                .editor
-                .take_file(&from, difference.inode.ok_or(fail!("those bytes are in no file"))?),
-            None => {
-                let name = format!(
-                    "{} {} of {}",
-                    if other.is_some() { "take" } else { "revert" },
-                    difference.field,
-                    difference.subject
-                );
-                self.editor.take_bytes(name, &from, difference.bytes, difference.number)
-            }
+/// Copies the selected difference, or more, from what the diff compares with.
+pub fn take_difference(app: &mut App, scope: Option<TakeScope>) -> Result<String> {
+    let Some(popup @ Popup { kind: PopupKind::Diff(other), .. }) = app.layers.find::<Popup>()
+    else {
+        return Err(fail!("take works in the diff; open that first"));
+    };
+    let Some(Action::Difference(difference)) = popup.item().map(|item| item.action.clone()) else {
+        return Err(fail!("select one of the differences at the top of the list"));
+    };
+    let from = other
+        .as_ref()
+        .map_or(app.editor.document().original(), |disk_state| &disk_state.image)
+        .clone();
+    match scope {
+        Some(TakeScope::Block) => app.editor.take_block(&from, difference.bytes.start),
+        Some(TakeScope::File) => app
+            .editor
+            .take_file(&from, difference.inode.ok_or(fail!("those bytes are in no file"))?),
+        None => {
+            let verb = if other.is_some() { "take" } else { "revert" };
+            let name = format!("{verb} {} of {}", difference.field, difference.subject);
+            app.editor.take_bytes(name, &from, difference.bytes, difference.number)
         }
     }
 }

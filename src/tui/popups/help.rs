@@ -18,7 +18,7 @@ const CONTEXTS: [(Context, &str); 12] = [
     (Context::Diff, "In the diff"),
     (Context::OtherDiff, "In the diff with another image"),
     (Context::Findings, "In the findings"),
-    (Context::Choices, "Among the fixes"),
+    (Context::Fixes, "Among the fixes"),
     (Context::Map, "In the map"),
 ];
 
@@ -31,18 +31,11 @@ pub struct KeyGroup {
 
 pub fn key_groups(keymap: &Keymap) -> Vec<KeyGroup> {
     let row = |binding: &Binding| {
-        let own = |key: &String| {
-            binding.keys.split(' ').any(|default| default == key)
-                || binding.context == Context::Panes
-        };
-        let keys: Vec<String> = keymap
-            .keys_for(binding.context, binding.command)
-            .map(|key| key.to_string())
-            .filter(own)
-            .collect();
-        let help = binding
-            .help
-            .or(commands::signature_of(binding.command).map(|signature| signature.help))?;
+        let is_in_panes = binding.context == Context::Panes;
+        let is_own = |key: &String| is_in_panes || binding.keys.split(' ').any(|it| it == key);
+        let keys = keymap.keys_for(binding.context, binding.command).map(|key| key.to_string());
+        let keys: Vec<String> = keys.filter(is_own).collect();
+        let help = binding.help.or_else(|| Some(commands::signature_of(binding.command)?.help))?;
         (!keys.is_empty()).then(|| (keys, help.to_owned()))
     };
     let group = |(context, heading)| {
@@ -55,31 +48,28 @@ pub fn key_groups(keymap: &Keymap) -> Vec<KeyGroup> {
     CONTEXTS.into_iter().map(group).collect()
 }
 
-impl App {
-    /// The keys that apply now come first.
-    pub fn open_help(&mut self) {
-        let contexts = self.contexts();
-        let mut groups = key_groups(&self.keymap);
-        groups.sort_by_key(|group| !contexts.contains(&group.context));
-        let heading = |text: &str| [Item::line("", Role::Text), Item::line(text, Role::Accent)];
-        let mut items = Vec::new();
-        for group in groups {
-            items.extend(heading(group.heading));
-            items.extend(
-                group
-                    .rows
-                    .into_iter()
-                    .map(|(keys, help)| Item::new(keys.join(" "), Role::HintKey, help)),
-            );
+/// The keys that apply now come first.
+pub fn open_help(app: &mut App) {
+    let contexts = app.contexts();
+    let mut groups = key_groups(&app.keymap);
+    groups.sort_by_key(|group| !contexts.contains(&group.context));
+    let heading = |text: &str| [Item::line("", Role::Text), Item::line(text, Role::Accent)];
+    let mut items = Vec::new();
+    for group in groups {
+        items.extend(heading(group.heading));
+        for (keys, help) in group.rows {
+            items.push(Item::new(keys.join(" "), Role::HintKey, help));
         }
-        for (topic, signatures) in commands::by_topic() {
-            items.extend(heading(&format!("Commands: {}", topic.to_lowercase())));
-            items.extend(signatures.iter().map(|signature| {
-                Item::new(format!(":{}", signature.usage()), Role::HintKey, signature.help)
-            }));
-        }
-        let remark = "In the panes, * marks a change, ! a fault, and ? an inferred field. Nothing reaches the disk before :w.";
-        self.popups.pop_if(|popup| popup.name == "Help");
-        self.push_popup(Popup::new(PopupKind::Plain, "Help", items.split_off(1)).remarking(remark));
     }
+    for (topic, signatures) in commands::by_topic() {
+        items.extend(heading(&format!("Commands: {}", topic.to_lowercase())));
+        items.extend(signatures.iter().map(|signature| {
+            Item::new(format!(":{}", signature.usage()), Role::HintKey, signature.help)
+        }));
+    }
+    let footer = "In the panes, * marks a change, ! a fault, and ? an inferred field. Nothing reaches the disk before :w.";
+    if app.layers.find::<Popup>().is_some_and(|popup| popup.name == "Help") {
+        app.close_layer();
+    }
+    app.push_layer(Popup::new(PopupKind::Plain, "Help", items.split_off(1)).with_footer(footer));
 }

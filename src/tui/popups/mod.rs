@@ -6,14 +6,20 @@ mod findings;
 mod help;
 mod history;
 
-use ratatui::layout::Rect;
+use ratatui::layout::{Position, Rect};
 
-pub use diff::TakeScope;
+pub use diff::{TakeScope, diff_popup, take_difference};
+pub use explain::open_explanation;
+pub use findings::{go_to_finding, open_findings, open_fixes, refresh_findings};
 #[cfg(test)]
 pub use help::key_groups;
+pub use help::open_help;
+pub use history::open_history;
 
 use super::app::App;
-use super::paint::{Canvas, wrap};
+use super::keymap::Context;
+use super::layers::{FreeSpace, Layer, Level, Response};
+use super::paint::{Canvas, below_title, split_rows, wrap};
 use super::panes::Motion;
 use super::theme::Role;
 use crate::diff::Difference;
@@ -22,8 +28,9 @@ use crate::image::Image;
 use crate::support::Result;
 use crate::volume::DiskState;
 
-const WIDEST_LEAD: usize = 26;
+const MAX_LABEL_WIDTH: usize = 26;
 
+/// Decides a list's keys, and how it is updated after an edit.
 pub enum PopupKind {
     Plain,
     /// Against another image, or else against the original.
@@ -31,14 +38,15 @@ pub enum PopupKind {
     Findings,
     History,
     /// Enter acts on the selected item.
-    Choices,
+    Fixes,
 }
 
+/// One entry of a list.
 #[derive(Clone)]
 pub struct Item {
     /// The first column.
-    lead: String,
-    lead_role: Role,
+    label: String,
+    label_role: Role,
     /// Wrapped to fit.
     text: String,
     role: Role,
@@ -52,22 +60,16 @@ enum Action {
     None,
     Difference(Box<Difference>),
     Finding(usize),
-    /// Makes a step of this image.
+    /// Commits this image as an undo step of that name.
     Commit(String, Image),
     /// Undoes or redoes until so many steps are done.
-    Travel(usize),
+    GoToStep(usize),
 }
 
 impl Item {
-    pub fn new(lead: impl Into<String>, lead_role: Role, text: impl Into<String>) -> Self {
-        Self {
-            lead: lead.into(),
-            lead_role,
-            text: text.into(),
-            role: Role::Text,
-            place: None,
-            action: Action::None,
-        }
+    pub fn new(label: impl Into<String>, label_role: Role, text: impl Into<String>) -> Self {
+        let (label, text) = (label.into(), text.into());
+        Self { label, label_role, text, role: Role::Text, place: None, action: Action::None }
     }
 
     /// Text across the whole width.
@@ -79,37 +81,39 @@ impl Item {
         Self { place: Some(place), ..self }
     }
 
-    fn doing(self, action: Action) -> Self {
+    fn with_action(self, action: Action) -> Self {
         Self { action, ..self }
     }
 
-    fn is_a_stop(&self) -> bool {
+    fn is_selectable(&self) -> bool {
         self.place.is_some() || !matches!(self.action, Action::None)
     }
 }
 
+/// The layer that shows a list.
 pub struct Popup {
-    pub kind: PopupKind,
+    kind: PopupKind,
     name: String,
-    /// For the lines below the list.
-    pub remark: String,
+    /// Shown in the status lines.
+    footer: String,
     items: Vec<Item>,
-    lead_width: usize,
-    /// With no item to stop at, the list just scrolls.
-    has_stops: bool,
+    label_width: usize,
+    /// If no item is selectable, the list only scrolls.
+    has_selection: bool,
     has_places: bool,
     selected: usize,
     top: usize,
     /// Where the cursor was, before selected items moved it.
     origin: Option<Cursor>,
+    area: Rect,
 }
 
-/// Wide enough for nine leads in ten, so that a few long ones don't squeeze all the text.
-fn lead_width(items: &[Item]) -> usize {
-    let widths = items.iter().map(|item| item.lead.chars().count());
+/// Wide enough for nine labels in ten, so that a few long ones don't squeeze all the text.
+fn label_width(items: &[Item]) -> usize {
+    let widths = items.iter().map(|item| item.label.chars().count());
     let mut widths: Vec<usize> = widths.filter(|width| *width > 0).collect();
     widths.sort_unstable();
-    widths.get(widths.len() * 9 / 10).map_or(0, |width| WIDEST_LEAD.min(*width))
+    widths.get(widths.len() * 9 / 10).map_or(0, |width| MAX_LABEL_WIDTH.min(*width))
 }
 
 impl Popup {
@@ -117,48 +121,38 @@ impl Popup {
         Self {
             kind,
             name: name.into(),
-            remark: String::new(),
-            lead_width: lead_width(&items),
-            has_stops: items.iter().any(Item::is_a_stop),
+            footer: String::new(),
+            label_width: label_width(&items),
+            has_selection: items.iter().any(Item::is_selectable),
             has_places: items.iter().any(|item| item.place.is_some()),
-            selected: items.iter().position(Item::is_a_stop).unwrap_or(0),
+            selected: items.iter().position(Item::is_selectable).unwrap_or(0),
             items,
             top: 0,
             origin: None,
+            area: Rect::default(),
         }
     }
 
     pub fn of_lines<S: Into<String>>(name: &str, lines: impl IntoIterator<Item = S>) -> Self {
-        Self::new(
-            PopupKind::Plain,
-            name,
-            lines.into_iter().map(|line| Item::line(line, Role::Text)).collect(),
-        )
+        let items = lines.into_iter().map(|line| Item::line(line, Role::Text));
+        Self::new(PopupKind::Plain, name, items.collect())
     }
 
-    pub fn remarking(self, remark: impl Into<String>) -> Self {
-        Self { remark: remark.into(), ..self }
-    }
-
-    pub fn title(&self) -> &str {
-        &self.name
-    }
-
-    pub fn has_places(&self) -> bool {
-        self.has_places
+    pub fn with_footer(self, footer: impl Into<String>) -> Self {
+        Self { footer: footer.into(), ..self }
     }
 
     fn item(&self) -> Option<&Item> {
         self.items.get(self.selected)
     }
 
-    /// The column at which an item's text starts, and its lines. An overlong lead has its own line.
+    /// The column at which an item's text starts, and its lines. An overlong label has its own line.
     fn lay_out(&self, item: &Item, area: Rect) -> (usize, Vec<String>) {
         let indent = item.text.len() - item.text.trim_start().len();
-        let column = 1 + indent + if item.lead.is_empty() { 0 } else { self.lead_width + 2 };
+        let column = 1 + indent + if item.label.is_empty() { 0 } else { self.label_width + 2 };
         let mut lines =
             wrap(item.text.trim_start(), usize::from(area.width).saturating_sub(column + 1));
-        if item.lead.chars().count() > self.lead_width {
+        if item.label.chars().count() > self.label_width {
             lines.insert(0, String::new());
         }
         (column, lines)
@@ -168,50 +162,24 @@ impl Popup {
     fn top_showing(&self, last: usize, area: Rect) -> usize {
         let mut room = usize::from(area.height);
         let fits = |index: &usize| {
-            room.checked_sub(self.lay_out(&self.items[*index], area).1.len())
-                .map(|left| room = left)
-                .is_some()
+            let rows = self.lay_out(&self.items[*index], area).1.len();
+            room.checked_sub(rows).inspect(|left| room = *left).is_some()
         };
         (0..self.items.len().min(last + 1)).rev().take_while(fits).last().unwrap_or(last)
     }
 
-    pub fn scroll(&mut self, area: Rect) {
-        if !self.has_stops {
+    fn scroll(&mut self, area: Rect) {
+        if !self.has_selection {
             self.selected = self.selected.min(self.top_showing(self.items.len(), area));
             self.top = self.selected;
             return;
         }
-        // What belongs to the selected item should show with it, as far as it can.
-        let own = self
-            .items
-            .iter()
-            .skip(self.selected + 1)
-            .take_while(|item| !item.is_a_stop())
-            .take(area.height.into())
-            .count();
-        let is_first = !self.items[..self.selected].iter().rev().any(Item::is_a_stop);
+        // Show as many as fit of the plain lines that follow the selected item.
+        let following = self.items.iter().skip(self.selected + 1).take(area.height.into());
+        let own = following.take_while(|item| !item.is_selectable()).count();
+        let is_first = !self.items[..self.selected].iter().rev().any(Item::is_selectable);
         let top = if is_first && self.top_showing(self.selected, area) == 0 { 0 } else { self.top };
         self.top = top.max(self.top_showing(self.selected + own, area)).min(self.selected);
-    }
-
-    pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, area: Rect) {
-        let is_stop = |index: &usize| self.items[*index].is_a_stop();
-        let next = (self.selected + 1..self.items.len()).find(is_stop);
-        let previous = (0..self.selected).rfind(is_stop);
-        // Plain steps skip to a stop too, unless that would leap over unseen lines.
-        let is_near = |index: &usize| index.abs_diff(self.selected) < usize::from(area.height) / 2;
-        let stop = match motion {
-            Motion::Next => next.or(Some(self.selected)),
-            Motion::Previous => previous.or(Some(self.selected)),
-            Motion::Down => next.filter(is_near),
-            Motion::Up => previous.filter(is_near),
-            _ => None,
-        };
-        let page = if self.has_stops { area.height / 2 } else { area.height * 2 / 3 };
-        self.selected = stop
-            .filter(|_| self.has_stops)
-            .unwrap_or_else(|| motion.apply(self.selected, self.items.len(), page));
-        self.show_place(editor);
     }
 
     fn show_place(&mut self, editor: &mut Editor) {
@@ -220,94 +188,131 @@ impl Popup {
             editor.place_cursor(place);
         }
     }
+}
 
-    pub fn draw(&self, canvas: &mut Canvas, area: Rect) {
-        let mut row = 0;
+impl Layer for Popup {
+    fn level(&self) -> Level {
+        Level::Popup
+    }
+
+    fn open(&mut self, app: &mut App) {
+        app.hex.stop_editing();
+        self.show_place(&mut app.editor);
+    }
+
+    fn close(&mut self, editor: &mut Editor) {
+        self.origin.take().into_iter().for_each(|cursor| editor.place_cursor(cursor));
+    }
+
+    fn contexts(&self, _: &App) -> Vec<Context> {
+        match self.kind {
+            PopupKind::Diff(None) => vec![Context::Diff, Context::Popup],
+            PopupKind::Diff(Some(_)) => vec![Context::OtherDiff, Context::Popup],
+            PopupKind::Findings => vec![Context::Findings, Context::Popup],
+            PopupKind::Fixes => vec![Context::Fixes, Context::Popup],
+            PopupKind::Plain | PopupKind::History => vec![Context::Popup],
+        }
+    }
+
+    fn make_motion(&mut self, app: &mut App, motion: Motion) {
+        let area = self.area;
+        let selectable = |index: &usize| self.items[*index].is_selectable();
+        let next = (self.selected + 1..self.items.len()).find(selectable);
+        let previous = (0..self.selected).rfind(selectable);
+        // Up and Down skip to a selectable item too, unless that would pass unseen lines.
+        let is_near = |index: &usize| index.abs_diff(self.selected) < usize::from(area.height) / 2;
+        let target = match motion {
+            Motion::Next => next.or(Some(self.selected)),
+            Motion::Previous => previous.or(Some(self.selected)),
+            Motion::Down => next.filter(is_near),
+            Motion::Up => previous.filter(is_near),
+            _ => None,
+        };
+        let page = if self.has_selection { area.height / 2 } else { area.height * 2 / 3 };
+        self.selected = target
+            .filter(|_| self.has_selection)
+            .unwrap_or_else(|| motion.apply(self.selected, self.items.len(), page));
+        self.show_place(&mut app.editor);
+    }
+
+    fn enter(&mut self, app: &mut App) -> Result<Response> {
+        match self.item().cloned().map(|item| (item.action, item.place)) {
+            Some((Action::Commit(name, image), _)) => {
+                Ok(Response::close_then(|app| app.editor.commit_and_tell(name, image)))
+            }
+            Some((Action::GoToStep(steps), _)) => {
+                let message = history::go_to_step(app, steps)?;
+                app.say(message);
+                Ok(Response::Handled)
+            }
+            Some((_, Some(place))) => Ok(Response::close_then(|app| {
+                app.close_layers(Level::Popup);
+                app.editor.jump(place);
+                app.focus_on(app.pane_of_cursor());
+                Ok(String::new())
+            })),
+            _ => Ok(Response::Handled),
+        }
+    }
+
+    fn status(&self, _: &App) -> Vec<(String, Role)> {
+        vec![(self.footer.clone(), Role::Dim)]
+    }
+
+    /// If items have places, a strip is left for the hex pane to show them in.
+    fn arrange(&mut self, free: &mut FreeSpace) {
+        let hex_rows = if self.has_places { (free.body.height / 4).max(3) } else { 0 };
+        let [area, rest] = split_rows(free.body, free.body.height - hex_rows);
+        (self.area, free.body) = (below_title(area), rest);
+        self.scroll(self.area);
+    }
+
+    fn draw(&self, _: &App, canvas: &mut Canvas) -> Option<Position> {
+        let (area, mut row) = (self.area, 0);
+        canvas.title(area, &self.name, true);
         for (index, item) in self.items.iter().enumerate().skip(self.top).take(area.height.into()) {
             let (column, lines) = self.lay_out(item, area);
             for (number, line) in lines.iter().enumerate() {
-                let mut pen = canvas.row(area, row + number);
-                let is_selected = number == 0 && index == self.selected && self.has_stops;
-                pen.put(if is_selected { ">" } else { " " }, Role::Accent)
-                    .put(if number == 0 { &item.lead } else { "" }, item.lead_role);
-                if is_selected && !item.lead.is_empty() {
-                    pen.highlight_from(1, Role::Selected);
+                let mut out = canvas.row(area, row + number);
+                let is_selected = number == 0 && index == self.selected && self.has_selection;
+                out.put(if is_selected { ">" } else { " " }, Role::Accent)
+                    .put(if number == 0 { &item.label } else { "" }, item.label_role);
+                if is_selected && !item.label.is_empty() {
+                    out.highlight_from(1, Role::Selected);
                 }
-                pen.tab(column, 0).put(line, item.role);
+                out.tab(column, 0).put(line, item.role);
             }
             row += lines.len();
         }
+        None
     }
 }
 
-impl App {
-    /// Shows a list in place of any other.
-    pub fn open_popup(&mut self, popup: Popup) {
-        while self.close_popup() {}
-        self.push_popup(popup);
-    }
+/// Gives the top popup new items, and keeps the selection where it was.
+fn replace(app: &mut App, mut new: Popup) {
+    let Some(old) = app.layers.find_mut::<Popup>() else { return };
+    let before = new.items.iter().take(old.selected + 1).rposition(Item::is_selectable);
+    new.selected = before.unwrap_or(new.selected);
+    *old =
+        Popup { top: old.top.min(new.selected), origin: old.origin.take(), area: old.area, ..new };
+    old.show_place(&mut app.editor);
+}
 
-    /// Shows a list over the present one.
-    pub fn push_popup(&mut self, mut popup: Popup) {
-        self.hex.stop_editing();
-        popup.show_place(&mut self.editor);
-        self.popups.push(popup);
-    }
-
-    /// False if none was open.
-    pub fn close_popup(&mut self) -> bool {
-        let Some(popup) = self.popups.pop() else { return false };
-        popup.origin.into_iter().for_each(|cursor| self.editor.place_cursor(cursor));
-        true
-    }
-
-    /// Gives the top list new items, and keeps the selection where it was.
-    fn replace_popup(&mut self, mut new: Popup) {
-        let Some(old) = self.popups.pop() else { return };
-        let last = old.selected.min(new.items.len().saturating_sub(1));
-        new.selected = (0..=last)
-            .rfind(|index| new.items.get(*index).is_some_and(Item::is_a_stop))
-            .unwrap_or(new.selected);
-        (new.top, new.origin) = (old.top.min(new.selected), old.origin);
-        self.push_popup(new);
-    }
-
-    /// After an edit. Findings follow later, with the next check.
-    pub fn refresh_sheets(&mut self) {
-        match self.popups.last().map(|popup| &popup.kind) {
-            Some(PopupKind::Diff(other)) => {
-                self.start_job(self.editor.diff(other.clone()), |app, comparison| {
-                    app.replace_popup(app.diff_popup(comparison));
-                    Ok(String::new())
-                })
-            }
-            Some(PopupKind::History) => self.open_history(),
-            Some(PopupKind::Choices) => _ = self.close_popup(),
-            _ => {}
+/// Updates the top popup after an edit. The findings follow later, with the next check.
+pub fn refresh(app: &mut App) {
+    match app.layers.find::<Popup>().map(|popup| &popup.kind) {
+        Some(PopupKind::Diff(other)) => {
+            app.start_job(app.editor.diff(other.clone()), |app, comparison| {
+                replace(app, diff_popup(comparison));
+                Ok(String::new())
+            })
         }
+        Some(PopupKind::History) => open_history(app),
+        Some(PopupKind::Fixes) => _ = app.close_layer(),
+        _ => {}
     }
+}
 
-    pub fn popup_leads_somewhere(&self) -> bool {
-        self.popups.last().is_some_and(|popup| popup.has_stops)
-    }
-
-    pub fn enter_item(&mut self) -> Result<String> {
-        let Some(item) = self.popups.last().and_then(Popup::item).cloned() else {
-            return Ok(String::new());
-        };
-        match (item.action, item.place) {
-            (Action::Commit(name, image), _) => {
-                self.close_popup();
-                return self.editor.commit_and_tell(name, image);
-            }
-            (Action::Travel(steps), _) => return self.travel_to(steps),
-            (_, Some(place)) => {
-                while self.close_popup() {}
-                self.editor.jump(place);
-                self.focus_on(self.pane_of_cursor());
-            }
-            _ => {}
-        }
-        Ok(String::new())
-    }
+pub fn has_selection(app: &App) -> bool {
+    app.layers.find::<Popup>().is_some_and(|popup| popup.has_selection)
 }

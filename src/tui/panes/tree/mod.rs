@@ -5,34 +5,28 @@ mod rows;
 
 use std::collections::HashSet;
 
-use rows::{Item, Row, RowId};
+use rows::{RowId, RowKind, TreeRow};
 
 use super::Motion;
 use crate::editor::{Cursor, Editor};
-use crate::tui::paint::scrolled;
+use crate::tui::paint::scroll_top;
 use crate::volume::{Code, Finding, join_path};
 
+#[derive(Default)]
 pub struct Tree {
-    rows: Vec<Row>,
+    rows: Vec<TreeRow>,
     open: HashSet<RowId>,
     selected: usize,
     top: usize,
     /// Part of a name, in lower case. If set, only such files and their folders show.
     filter: String,
     /// A volume, and its inodes that are in use but have no name.
-    nameless: (u64, Vec<u64>),
+    orphans: (u64, Vec<u64>),
 }
 
 impl Tree {
     pub fn new(editor: &Editor) -> Self {
-        let mut tree = Self {
-            rows: Vec::new(),
-            open: HashSet::new(),
-            selected: 0,
-            top: 0,
-            filter: String::new(),
-            nameless: (0, Vec::new()),
-        };
+        let mut tree = Self::default();
         tree.rebuild(editor);
         tree.reveal(editor, false);
         tree
@@ -46,31 +40,31 @@ impl Tree {
         !self.filter.is_empty()
     }
 
-    /// Reads the open rows anew, and keeps the selection on the same thing if it is still there.
+    /// Reads the open rows again, and keeps the selection on the same thing if it is still there.
     pub fn rebuild(&mut self, editor: &Editor) {
         let selected = self.rows.get(self.selected).map(|row| row.id);
         let had_volume =
-            self.rows.iter().any(|row| matches!(row.item, Item::File { .. } | Item::Volume));
+            self.rows.iter().any(|row| matches!(row.kind, RowKind::File { .. } | RowKind::Volume));
         if !had_volume {
-            self.open.extend(rows::ids_down_to_root(editor));
+            self.open.extend(rows::ids_down_to(editor, b"/"));
         }
         self.rows = if self.is_filtered() {
             rows::matching(editor, &self.filter)
         } else {
-            rows::visible(editor, &self.open, &self.nameless)
+            rows::visible(editor, &self.open, &self.orphans)
         };
         let same = self.rows.iter().position(|row| Some(row.id) == selected);
         self.selected = same.unwrap_or(self.selected).min(self.rows.len().saturating_sub(1));
     }
 
-    pub fn note_nameless(&mut self, editor: &Editor, findings: &[Finding]) {
-        let orphans = findings.iter().filter(|finding| finding.code == Code::Orphan);
-        let mut numbers: Vec<u64> = orphans.flat_map(|finding| finding.inodes.clone()).collect();
+    pub fn set_orphans(&mut self, editor: &Editor, findings: &[Finding]) {
+        let findings = findings.iter().filter(|finding| finding.code == Code::Orphan);
+        let mut numbers: Vec<u64> = findings.flat_map(|finding| finding.inodes.clone()).collect();
         numbers.sort_unstable();
         numbers.dedup();
-        let nameless = (editor.current_start(), numbers);
-        if nameless != self.nameless || self.is_filtered() {
-            self.nameless = nameless;
+        let orphans = (editor.current_start(), numbers);
+        if orphans != self.orphans || self.is_filtered() {
+            self.orphans = orphans;
             self.rebuild(editor);
         }
     }
@@ -81,9 +75,8 @@ impl Tree {
         }
         self.filter = filter.to_lowercase();
         self.rebuild(editor);
-        match self.rows.iter().position(|row| {
-            self.is_filtered() && row.name(editor).to_lowercase().contains(&self.filter)
-        }) {
+        let matches = |row: &TreeRow| row.name(editor).to_lowercase().contains(&self.filter);
+        match self.rows.iter().position(matches).filter(|_| self.is_filtered()) {
             Some(first_match) => self.select(editor, first_match),
             None => _ = self.reveal(editor, true),
         }
@@ -93,13 +86,9 @@ impl Tree {
     /// False if it has no row.
     pub fn reveal(&mut self, editor: &Editor, may_open: bool) -> bool {
         let (view, start) = (editor.view(), editor.current_start());
-        let bytes = view
-            .structure
-            .as_ref()
-            .map_or(editor.cursor().offset..editor.cursor().offset + 1, |structure| {
-                structure.root.range()
-            });
-        let stands_for_cursor = |row: &Row| match (row.inode(), view.owner.inode()) {
+        let offset = editor.cursor().offset;
+        let bytes = view.structure.as_ref().map_or(offset..offset + 1, |it| it.root.range());
+        let stands_for_cursor = |row: &TreeRow| match (row.inode(), view.owner.inode()) {
             (Some(own), Some(wanted)) => own == wanted && row.volume_start == start,
             _ => row.offset(editor).is_some_and(|offset| bytes.contains(&offset)),
         };
@@ -117,11 +106,11 @@ impl Tree {
             self.rebuild(editor);
         }
         let by_path = self.rows.iter().position(|row| Some(&row.id) == ids.last());
-        // Past the table's own row, to the inode's.
+        // For an inode, skip the row of its table, which starts at the same offset.
         let by_place = || {
             self.rows.iter().position(|row| {
                 view.owner.inode().is_none_or(|_| row.inode().is_some())
-                    && row.item != Item::Volume
+                    && row.kind != RowKind::Volume
                     && stands_for_cursor(row)
             })
         };
@@ -135,11 +124,11 @@ impl Tree {
         self.rows[..index].iter().rposition(|row| row.depth < depth)
     }
 
-    /// `None` for what is no file, or lies below a nameless directory.
+    /// `None` if the row is not a file, or lies below an orphaned directory.
     fn path_of(&self, index: usize) -> Option<Vec<u8>> {
-        match &self.rows.get(index)?.item {
-            Item::File { name, .. } if name.is_empty() => Some(b"/".to_vec()),
-            Item::File { name, .. } => {
+        match &self.rows.get(index)?.kind {
+            RowKind::File { name, .. } if name.is_empty() => Some(b"/".to_vec()),
+            RowKind::File { name, .. } => {
                 Some(join_path(&self.path_of(self.parent_of(index)?)?, name))
             }
             _ => None,
@@ -150,10 +139,8 @@ impl Tree {
         self.selected = index;
         let Some(row) = self.rows.get(index) else { return };
         if let Some(offset) = row.offset(editor).filter(|offset| *offset < editor.image().len()) {
-            editor.place_cursor_in(
-                row.volume_start,
-                Cursor { inode: row.inode(), path: self.path_of(index), ..Cursor::at(offset) },
-            );
+            let (inode, path) = (row.inode(), self.path_of(index));
+            editor.place_cursor_in(row.volume_start, Cursor { inode, path, ..Cursor::at(offset) });
         }
     }
 
@@ -163,11 +150,10 @@ impl Tree {
 
     /// Opens or closes the selected row. False if there is nothing in it.
     pub fn toggle(&mut self, editor: &Editor) -> bool {
-        let Some(id) =
-            self.rows.get(self.selected).map(|row| row.id).filter(|_| self.can_open(editor))
-        else {
+        if !self.can_open(editor) {
             return false;
-        };
+        }
+        let id = self.rows[self.selected].id;
         if !self.open.remove(&id) {
             self.open.insert(id);
         }
@@ -175,20 +161,17 @@ impl Tree {
         true
     }
 
-    /// False if it leads out of the pane, to the right.
+    /// False if the motion leaves the pane, to the right.
     pub fn make_motion(&mut self, editor: &mut Editor, motion: Motion, height: u16) -> bool {
         let is_open = self.can_open(editor) && self.open.contains(&self.rows[self.selected].id);
-        match motion {
+        let target = match motion {
             Motion::Right if !is_open => return self.toggle(editor),
             Motion::Left if is_open => return self.toggle(editor),
-            Motion::Right => {
-                self.select(editor, Motion::Down.apply(self.selected, self.rows.len(), height))
-            }
-            Motion::Left => {
-                self.select(editor, self.parent_of(self.selected).unwrap_or(self.selected))
-            }
-            _ => self.select(editor, motion.apply(self.selected, self.rows.len(), height)),
-        }
+            Motion::Right => Motion::Down.apply(self.selected, self.rows.len(), height),
+            Motion::Left => self.parent_of(self.selected).unwrap_or(self.selected),
+            _ => motion.apply(self.selected, self.rows.len(), height),
+        };
+        self.select(editor, target);
         true
     }
 
@@ -202,6 +185,6 @@ impl Tree {
     }
 
     pub fn scroll(&mut self, height: u16) {
-        self.top = scrolled(self.top, self.selected, self.rows.len(), height.into());
+        self.top = scroll_top(self.top, self.selected, self.rows.len(), height.into());
     }
 }

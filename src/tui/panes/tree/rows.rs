@@ -20,15 +20,15 @@ const MAX_MATCHES: usize = 2000;
 pub type RowId = u64;
 
 #[derive(Clone)]
-pub struct Row {
+pub struct TreeRow {
     pub id: RowId,
     pub depth: usize,
     pub volume_start: u64,
-    pub item: Item,
+    pub kind: RowKind,
 }
 
 #[derive(Clone, PartialEq)]
-pub enum Item {
+pub enum RowKind {
     Volume,
     Section(Section),
     Inode(u64),
@@ -37,15 +37,15 @@ pub enum Item {
         name: Vec<u8>,
         inode: u64,
     },
-    Nameless,
-    /// Why a directory is not shown whole.
-    Trouble(String),
+    Orphans,
+    /// Says why a listing is incomplete.
+    Problem(String),
 }
 
-impl Row {
+impl TreeRow {
     pub fn inode(&self) -> Option<u64> {
-        match self.item {
-            Item::Inode(inode) | Item::File { inode, .. } => Some(inode),
+        match self.kind {
+            RowKind::Inode(inode) | RowKind::File { inode, .. } => Some(inode),
             _ => None,
         }
     }
@@ -55,29 +55,31 @@ impl Row {
     }
 
     pub fn offset(&self, editor: &Editor) -> Option<u64> {
-        match &self.item {
-            Item::Volume => Some(self.volume(editor)?.geometry().superblock),
-            Item::Section(section) => Some(section.offset),
+        match &self.kind {
+            RowKind::Volume => Some(self.volume(editor)?.geometry().superblock),
+            RowKind::Section(section) => Some(section.offset),
             _ => self.volume(editor)?.inode_offset(self.inode()?).ok(),
         }
     }
 
     pub fn name(&self, editor: &Editor) -> String {
-        match &self.item {
-            Item::Volume => format!("part {}", editor.disk_state().part_number(self.volume_start)),
-            Item::Section(section) => section.label.clone(),
-            Item::Inode(number) => inode_label(*number),
-            Item::File { name, .. } if name.is_empty() => "/".to_owned(),
-            Item::File { name, .. } => escape(name),
-            Item::Nameless => "nameless".to_owned(),
-            Item::Trouble(why) => why.clone(),
+        match &self.kind {
+            RowKind::Volume => {
+                format!("part {}", editor.disk_state().part_number(self.volume_start))
+            }
+            RowKind::Section(section) => section.label.clone(),
+            RowKind::Inode(number) => inode_label(*number),
+            RowKind::File { name, .. } if name.is_empty() => "/".to_owned(),
+            RowKind::File { name, .. } => escape(name),
+            RowKind::Orphans => "nameless".to_owned(),
+            RowKind::Problem(why) => why.clone(),
         }
     }
 
     pub fn can_open(&self, editor: &Editor) -> bool {
-        match (&self.item, self.volume(editor).zip(self.inode())) {
-            (Item::Volume | Item::Nameless, _) => true,
-            (Item::Section(section), _) => section.inside != SectionContents::Nothing,
+        match (&self.kind, self.volume(editor).zip(self.inode())) {
+            (RowKind::Volume | RowKind::Orphans, _) => true,
+            (RowKind::Section(section), _) => section.inside != SectionContents::Nothing,
             // A root whose mode is lost may still have its entries.
             (_, Some((volume, number))) => {
                 number == volume.geometry().root
@@ -109,27 +111,23 @@ pub fn ids_down_to(editor: &Editor, path: &[u8]) -> Vec<RowId> {
     ids
 }
 
-pub fn ids_down_to_root(editor: &Editor) -> Vec<RowId> {
-    ids_down_to(editor, b"/")
-}
-
-pub fn visible(editor: &Editor, open: &HashSet<RowId>, nameless: &(u64, Vec<u64>)) -> Vec<Row> {
-    let mut builder = Builder { editor, open, nameless, rows: Vec::new(), ancestors: Vec::new() };
+pub fn visible(editor: &Editor, open: &HashSet<RowId>, orphans: &(u64, Vec<u64>)) -> Vec<TreeRow> {
+    let mut builder = RowBuilder { editor, open, orphans, rows: Vec::new(), ancestors: Vec::new() };
     let top = top_level(editor);
     match &top[..] {
-        [only @ Row { item: Item::Volume, .. }] => builder.push_children(only, 0),
+        [only @ TreeRow { kind: RowKind::Volume, .. }] => builder.push_children(only, 0),
         _ => top.into_iter().for_each(|row| builder.push(row)),
     }
     builder.rows
 }
 
 /// The labels, the volumes, and the space between them, in order of offset.
-fn top_level(editor: &Editor) -> Vec<Row> {
-    let section = |label: String, offset| Row {
+fn top_level(editor: &Editor) -> Vec<TreeRow> {
+    let section = |label: String, offset| TreeRow {
         id: id_of(1, (&label, offset)),
         depth: 0,
         volume_start: editor.current_start(),
-        item: Item::Section(Section::new(label, offset)),
+        kind: RowKind::Section(Section::new(label, offset)),
     };
     let disk_state = editor.disk_state();
     let labels = disk_state.labels.iter().map(|label| {
@@ -137,9 +135,9 @@ fn top_level(editor: &Editor) -> Vec<Row> {
     });
     let volumes = disk_state.volumes().map(|volume| {
         let (id, volume_start) = (volume_id(&*volume.reader), volume.start());
-        (volume.geometry().bytes(), Row { id, depth: 0, volume_start, item: Item::Volume })
+        (volume.geometry().bytes(), TreeRow { id, depth: 0, volume_start, kind: RowKind::Volume })
     });
-    let mut parts: Vec<(Range<u64>, Row)> = labels.chain(volumes).collect();
+    let mut parts: Vec<(Range<u64>, TreeRow)> = labels.chain(volumes).collect();
     parts.sort_by_key(|(bytes, _)| bytes.start);
     let (mut rows, mut reached) = (Vec::new(), 0);
     let gap = |bytes: Range<u64>| {
@@ -156,17 +154,17 @@ fn top_level(editor: &Editor) -> Vec<Row> {
     rows
 }
 
-struct Builder<'a> {
+struct RowBuilder<'a> {
     editor: &'a Editor,
     open: &'a HashSet<RowId>,
-    nameless: &'a (u64, Vec<u64>),
-    rows: Vec<Row>,
-    /// The directories above the row in hand.
+    orphans: &'a (u64, Vec<u64>),
+    rows: Vec<TreeRow>,
+    /// The directories above the row being built.
     ancestors: Vec<u64>,
 }
 
-impl Builder<'_> {
-    fn push(&mut self, row: Row) {
+impl RowBuilder<'_> {
+    fn push(&mut self, row: TreeRow) {
         let parent =
             (self.open.contains(&row.id) && row.can_open(self.editor)).then(|| row.clone());
         self.rows.push(row);
@@ -175,76 +173,70 @@ impl Builder<'_> {
         }
     }
 
-    fn push_children(&mut self, parent: &Row, depth: usize) {
+    fn push_children(&mut self, parent: &TreeRow, depth: usize) {
         let Some(volume) = parent.volume(self.editor) else { return };
-        let items = match (&parent.item, parent.inode()) {
-            (Item::Volume, _) => self.volume_items(volume, parent.volume_start),
-            (Item::Section(section), _) => section_items(volume, &section.inside),
-            (Item::Nameless, _) => self.nameless.1.iter().copied().map(Item::Inode).collect(),
+        let items = match (&parent.kind, parent.inode()) {
+            (RowKind::Volume, _) => self.volume_items(volume, parent.volume_start),
+            (RowKind::Section(section), _) => section_items(volume, &section.inside),
+            (RowKind::Orphans, _) => self.orphans.1.iter().copied().map(RowKind::Inode).collect(),
             (_, Some(inode)) if self.ancestors.contains(&inode) => {
-                vec![Item::Trouble("loops back".to_owned())]
+                vec![RowKind::Problem("loops back".to_owned())]
             }
-            (_, Some(_)) if depth > MAX_DEPTH => vec![Item::Trouble("too deep".to_owned())],
+            (_, Some(_)) if depth > MAX_DEPTH => vec![RowKind::Problem("too deep".to_owned())],
             (_, Some(inode)) => directory_items(volume, inode),
             _ => Vec::new(),
         };
         self.ancestors.push(parent.inode().unwrap_or(u64::MAX));
-        for item in items {
-            let row = Row { id: 0, depth, volume_start: parent.volume_start, item };
-            let id = if let Item::File { name, .. } = &row.item {
-                id_of(parent.id, &name[..])
-            } else {
-                id_of(parent.id, row.name(self.editor))
+        for kind in items {
+            let row = TreeRow { id: 0, depth, volume_start: parent.volume_start, kind };
+            let id = match &row.kind {
+                RowKind::File { name, .. } => id_of(parent.id, &name[..]),
+                _ => id_of(parent.id, row.name(self.editor)),
             };
-            self.push(Row { id, ..row });
+            self.push(TreeRow { id, ..row });
         }
         self.ancestors.pop();
     }
 
-    fn volume_items(&self, volume: &dyn Volume, volume_start: u64) -> Vec<Item> {
-        let mut items: Vec<Item> = volume.sections().into_iter().map(Item::Section).collect();
-        items.extend(
-            (self.nameless.0 == volume_start && !self.nameless.1.is_empty())
-                .then_some(Item::Nameless),
-        );
+    fn volume_items(&self, volume: &dyn Volume, volume_start: u64) -> Vec<RowKind> {
+        let mut items: Vec<RowKind> = volume.sections().into_iter().map(RowKind::Section).collect();
+        if self.orphans.0 == volume_start && !self.orphans.1.is_empty() {
+            items.push(RowKind::Orphans);
+        }
         let root = volume.geometry().root;
-        items.extend(
-            volume.inode_offset(root).is_ok().then(|| Item::File { name: Vec::new(), inode: root }),
-        );
+        if volume.inode_offset(root).is_ok() {
+            items.push(RowKind::File { name: Vec::new(), inode: root });
+        }
         items
     }
 }
 
-fn section_items(volume: &dyn Volume, inside: &SectionContents) -> Vec<Item> {
+fn section_items(volume: &dyn Volume, inside: &SectionContents) -> Vec<RowKind> {
     match inside {
         SectionContents::Nothing => Vec::new(),
         SectionContents::Sections(sections) => {
-            sections.iter().cloned().map(Item::Section).collect()
+            sections.iter().cloned().map(RowKind::Section).collect()
         }
-        SectionContents::Inodes(numbers)
-            if numbers.end.saturating_sub(numbers.start) <= FAN_OUT =>
-        {
-            numbers.clone().map(Item::Inode).collect()
-        }
-        SectionContents::Inodes(numbers) => inode_ranges(volume, numbers),
+        SectionContents::Inodes(numbers) => inode_items(volume, numbers),
         SectionContents::FreeList => {
             let mut items = Vec::new();
             volume.free_space(&mut |run| {
-                let block = run.blocks.start;
-                items.extend(run.holds_list.then(|| {
-                    Item::Section(Section::new(
-                        format!("block {block}"),
-                        volume.geometry().offset_of(block),
-                    ))
-                }));
+                if run.holds_list {
+                    let (block, geometry) = (run.blocks.start, volume.geometry());
+                    let section = Section::new(format!("block {block}"), geometry.offset_of(block));
+                    items.push(RowKind::Section(section));
+                }
             });
             items
         }
     }
 }
 
-/// Splits at round numbers: 1-99, 100-199, and so on.
-fn inode_ranges(volume: &dyn Volume, numbers: &Range<u64>) -> Vec<Item> {
+/// A long table is split at round numbers: 1-99, 100-199, and so on.
+fn inode_items(volume: &dyn Volume, numbers: &Range<u64>) -> Vec<RowKind> {
+    if numbers.end.saturating_sub(numbers.start) <= FAN_OUT {
+        return numbers.clone().map(RowKind::Inode).collect();
+    }
     let step = FAN_OUT.pow((numbers.end - numbers.start - 1).ilog(FAN_OUT));
     let starts = (numbers.start / step..numbers.end.div_ceil(step)).map(|index| index * step);
     let ranges = starts.map(|start| start.max(numbers.start)..(start + step).min(numbers.end));
@@ -253,54 +245,46 @@ fn inode_ranges(volume: &dyn Volume, numbers: &Range<u64>) -> Vec<Item> {
         Section::new(label, volume.inode_offset(range.start).unwrap_or(u64::MAX))
             .holding(SectionContents::Inodes(range))
     };
-    ranges.map(section).map(Item::Section).collect()
+    ranges.map(section).map(RowKind::Section).collect()
 }
 
-fn directory_items(volume: &dyn Volume, number: u64) -> Vec<Item> {
-    let (entries, trouble) = match volume.inode(number) {
+fn directory_items(volume: &dyn Volume, number: u64) -> Vec<RowKind> {
+    let (entries, error) = match volume.inode(number) {
         Ok(directory) => list_directory(volume, &directory),
         Err(error) => (Vec::new(), Some(error)),
     };
     // An empty name stands for the root, so a damaged one gets a NUL to show.
-    let file = |name: Vec<u8>, inode| Item::File {
+    let file = |name: Vec<u8>, inode| RowKind::File {
         name: if name.is_empty() { vec![0] } else { name },
         inode,
     };
     let files = entries.into_iter().map(|entry| file(entry.name, entry.inode));
-    files.chain(trouble.map(|_| Item::Trouble("more is unreadable".to_owned()))).collect()
+    files.chain(error.map(|_| RowKind::Problem("more is unreadable".to_owned()))).collect()
 }
 
 /// The current volume's files whose names hold `filter`, each under its folders.
-pub fn matching(editor: &Editor, filter: &str) -> Vec<Row> {
-    let Some((volume, owner_map)) =
-        editor.current_volume().and_then(|volume| Some((volume, volume.owner_map.as_ref()?)))
-    else {
-        return Vec::new();
-    };
+pub fn matching(editor: &Editor, filter: &str) -> Vec<TreeRow> {
+    let Some(volume) = editor.current_volume() else { return Vec::new() };
+    let Some(owner_map) = &volume.owner_map else { return Vec::new() };
     let mut found = owner_map.names.search(|name| escape(name).to_lowercase().contains(filter));
     let is_cut = found.len() > MAX_MATCHES;
     found.truncate(MAX_MATCHES);
     found.sort_by(|a, b| a.0.split(|byte| *byte == b'/').cmp(b.0.split(|byte| *byte == b'/')));
     let (mut rows, mut listed) = (Vec::new(), HashSet::new());
-    let row = |id, depth, item| Row { id, depth, volume_start: editor.current_start(), item };
+    let row = |id, depth, kind| TreeRow { id, depth, volume_start: editor.current_start(), kind };
     for (path, inode) in found {
         let names: Vec<&[u8]> = path.split(|byte| *byte == b'/').collect();
-        for (depth, id) in ids_down_to(editor, &path)
-            .into_iter()
-            .skip(1)
-            .enumerate()
-            .filter(|(_, id)| listed.insert(*id))
-        {
+        let ids = ids_down_to(editor, &path).into_iter().skip(1);
+        for (depth, id) in ids.enumerate().filter(|(_, id)| listed.insert(*id)) {
             let folder = || {
                 resolve_path(&*volume.reader, &names[..=depth].join(&b'/'), &mut Trace::off())
                     .map_or(inode, |folder| folder.number)
             };
             let inode = if depth + 1 == names.len() { inode } else { folder() };
-            rows.push(row(id, depth, Item::File { name: names[depth].to_vec(), inode }));
+            rows.push(row(id, depth, RowKind::File { name: names[depth].to_vec(), inode }));
         }
     }
-    let remark =
-        if rows.is_empty() { Some("no name matches") } else { is_cut.then_some("and more") };
-    rows.extend(remark.map(|remark| row(0, 0, Item::Trouble(remark.to_owned()))));
+    let note = if rows.is_empty() { Some("no name matches") } else { is_cut.then_some("and more") };
+    rows.extend(note.map(|note| row(0, 0, RowKind::Problem(note.to_owned()))));
     rows
 }

@@ -71,13 +71,13 @@ impl Screen {
             // Its cursor can't be hidden, so it is parked in the corner, out of the way.
             self.writer.move_to(height.saturating_sub(1), width.saturating_sub(1));
         }
-        std::mem::take(&mut self.writer.output)
+        std::mem::take(&mut self.writer.output).into_bytes()
     }
 
     fn show_cursor(&mut self, is_shown: bool) {
         let has_changed = self.is_cursor_shown.replace(is_shown) != Some(is_shown);
         if has_changed && self.capabilities.kind != TerminalKind::Vt100 {
-            self.writer.output.extend(if is_shown { b"\x1b[?25h" } else { b"\x1b[?25l" });
+            self.writer.output += if is_shown { "\x1b[?25h" } else { "\x1b[?25l" };
         }
     }
 

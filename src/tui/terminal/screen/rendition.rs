@@ -3,7 +3,6 @@
 use ratatui::buffer::Cell;
 use ratatui::style::{Color, Modifier};
 
-use super::writer::push_number;
 use crate::tui::terminal::NAMED_COLOURS;
 use crate::tui::terminal::capabilities::{Capabilities, TerminalKind};
 
@@ -48,63 +47,45 @@ impl Rendition {
         self.attributes.intersects(marking)
     }
 
-    pub fn change_to(self, wanted: Self, kind: TerminalKind, output: &mut Vec<u8>) {
-        output.extend(b"\x1b[");
-        let start = output.len();
-        self.push_changes(wanted, output);
-        let is_dropping = !wanted.attributes.contains(self.attributes);
-        // A full reset may be shorter, and is a VT100's only way to turn an attribute off.
-        let from_reset = output.len();
-        output.extend(if wanted == Self::PLAIN { &b";"[..] } else { b"0;" });
-        Self::PLAIN.push_changes(wanted, output);
-        if output.len() - from_reset < from_reset - start
-            || is_dropping && kind == TerminalKind::Vt100
-        {
-            output.drain(start..from_reset);
-        } else {
-            output.truncate(from_reset);
-        }
-        output.pop();
-        output.push(b'm');
+    /// The shortest sequence that changes this rendition to `wanted`.
+    pub fn change_to(self, wanted: Self, kind: TerminalKind) -> String {
+        let stepwise = join(self.codes_to(wanted));
+        let reset = (wanted != Self::PLAIN).then_some(0);
+        let from_reset = join(reset.into_iter().chain(Self::PLAIN.codes_to(wanted)));
+        // A reset is a VT100's only way to turn an attribute off.
+        let must_reset =
+            kind == TerminalKind::Vt100 && !wanted.attributes.contains(self.attributes);
+        let resets = must_reset || from_reset.len() < stepwise.len();
+        format!("\x1b[{}m", if resets { from_reset } else { stepwise })
     }
 
-    /// Each code is followed by a semicolon.
-    fn push_changes(self, wanted: Self, output: &mut Vec<u8>) {
-        let (dropped, added) =
-            (self.attributes - wanted.attributes, wanted.attributes - self.attributes);
-        for (_, _, off) in ATTRIBUTES.iter().filter(|(it, ..)| dropped.contains(*it)) {
-            push_codes(&[*off], output);
-        }
-        for (_, on, _) in ATTRIBUTES.iter().filter(|(it, ..)| added.contains(*it)) {
-            push_codes(&[*on], output);
-        }
+    fn codes_to(self, wanted: Self) -> Vec<u8> {
+        let among = |set: Modifier| ATTRIBUTES.iter().filter(move |(it, ..)| set.contains(*it));
+        let mut codes = Vec::from_iter(among(self.attributes - wanted.attributes).map(|it| it.2));
+        codes.extend(among(wanted.attributes - self.attributes).map(|it| it.1));
         if self.foreground != wanted.foreground {
-            push_colour(wanted.foreground, FOREGROUND, output);
+            codes.extend(colour_codes(wanted.foreground, FOREGROUND));
         }
         if self.background != wanted.background {
-            push_colour(wanted.background, BACKGROUND, output);
+            codes.extend(colour_codes(wanted.background, BACKGROUND));
         }
+        codes
     }
 }
 
-fn push_colour(colour: Color, layer: u8, output: &mut Vec<u8>) {
+fn colour_codes(colour: Color, base: u8) -> Vec<u8> {
     const EXTENDED: u8 = 8;
     const DEFAULT: u8 = 9;
     const BRIGHT: u8 = 60;
     let named = (0u8..).zip(&NAMED_COLOURS).find(|(_, (_, named, _))| *named == colour);
     match (colour, named) {
-        (Color::Indexed(index), _) => push_codes(&[layer + EXTENDED, 5, index], output),
-        (Color::Rgb(red, green, blue), _) => {
-            push_codes(&[layer + EXTENDED, 2, red, green, blue], output);
-        }
-        (_, Some((index, _))) => push_codes(&[layer + index % 8 + index / 8 * BRIGHT], output),
-        (_, None) => push_codes(&[layer + DEFAULT], output),
+        (Color::Indexed(index), _) => vec![base + EXTENDED, 5, index],
+        (Color::Rgb(red, green, blue), _) => vec![base + EXTENDED, 2, red, green, blue],
+        (_, Some((index, _))) => vec![base + index % 8 + index / 8 * BRIGHT],
+        (_, None) => vec![base + DEFAULT],
     }
 }
 
-fn push_codes(codes: &[u8], output: &mut Vec<u8>) {
-    for &code in codes {
-        push_number(code.into(), output);
-        output.push(b';');
-    }
+fn join(codes: impl IntoIterator<Item = u8>) -> String {
+    Vec::from_iter(codes.into_iter().map(|code| code.to_string())).join(";")
 }

@@ -1,4 +1,4 @@
-//! What commands ask of the world outside the screen: the clipboard, the shell, a text editor.
+//! What commands need the terminal for: the clipboard, suspending, and running a text editor.
 
 use std::path::Path;
 use std::process::Command;
@@ -7,7 +7,8 @@ use super::app::App;
 use super::terminal::Terminal;
 use crate::support::{IoContext, Result, escape_path, fail};
 
-pub enum Request {
+/// Queued by a command, which has no access to the terminal, and served by the main loop.
+pub enum TerminalRequest {
     Copy(String),
     Suspend,
     Redraw,
@@ -15,19 +16,19 @@ pub enum Request {
     EditContents(u64),
 }
 
-pub fn serve_requests(app: &mut App, terminal: &mut Terminal) {
+pub fn serve(app: &mut App, terminal: &mut Terminal) {
     for request in std::mem::take(&mut app.requests) {
         let outcome = match request {
-            Request::Copy(text) => terminal
+            TerminalRequest::Copy(text) => terminal
                 .copy(&text)
                 .map(|()| String::new())
                 .map_err(|error| error.within("copied within dinode only")),
-            Request::Suspend => terminal.suspend().map(|()| String::new()),
-            Request::Redraw => {
+            TerminalRequest::Suspend => terminal.suspend().map(|()| String::new()),
+            TerminalRequest::Redraw => {
                 terminal.redraw_all();
                 Ok(String::new())
             }
-            Request::EditContents(inode) => edit_contents(app, terminal, inode),
+            TerminalRequest::EditContents(inode) => edit_contents(app, terminal, inode),
         };
         app.report(outcome);
     }
@@ -38,7 +39,7 @@ fn edit_contents(app: &mut App, terminal: &mut Terminal, inode: u64) -> Result<S
     let path = folder.path().join(format!("inode-{inode}"));
     app.editor.export_contents(inode, &path)?;
     terminal.while_restored(|| run_text_editor(&path))??;
-    // What the user typed there must outlive a full volume.
+    // If the volume is full, the user's text must not be lost.
     app.editor.replace_contents(inode, &path).map_err(|error| {
         let _ = folder.keep();
         fail!("{error}. Your text is kept in {}", escape_path(&path))
@@ -50,7 +51,7 @@ fn run_text_editor(path: &Path) -> Result<()> {
         .into_iter()
         .find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()));
     let editor = named.unwrap_or_else(|| "vi".to_owned());
-    // The variable may hold arguments, so the shell reads it. The path goes round the shell.
+    // The variable may hold arguments, so the shell reads it. The path is passed unparsed.
     let status =
         Command::new("sh").arg("-c").arg(format!("{editor} \"$1\"")).arg("sh").arg(path).status();
     if !status.context(|| format!("can't run {editor}"))?.success() {

@@ -1,0 +1,139 @@
+//! The panes as a layer: input goes to the focused one.
+
+use crossterm::event::{MouseEvent, MouseEventKind};
+use ratatui::layout::{Position, Rect};
+
+use super::{Column, Motion, Pane, text};
+use crate::support::Result;
+use crate::support::numbers::parse_hex_bytes;
+use crate::tui::app::App;
+use crate::tui::glyphs;
+use crate::tui::key::{Key, KeyCode};
+use crate::tui::keymap::Context;
+use crate::tui::layers::{Layer, Level, Response, wheel_motions};
+use crate::tui::paint::{Canvas, severity_role};
+use crate::tui::theme::Role;
+
+/// The bottom layer. Its state is kept in the [`App`], where commands can reach it.
+pub struct Panes;
+
+impl Layer for Panes {
+    fn level(&self) -> Level {
+        Level::Panes
+    }
+
+    fn contexts(&self, app: &App) -> Vec<Context> {
+        match (app.typing_column(), app.focus) {
+            (Some(Column::Text), _) => vec![Context::Typing],
+            (Some(Column::Hex), _) => vec![Context::Typing, Context::TypingHex],
+            (_, Pane::Tree) => vec![Context::Tree, Context::Panes],
+            (_, Pane::Fields) => vec![Context::Panes],
+            (_, Pane::Hex) => vec![Context::Hex, Context::Panes],
+        }
+    }
+
+    fn press(&mut self, app: &mut App, key: Key) -> Result<Response> {
+        if let (Some(column), KeyCode::Char(character)) = (app.typing_column(), key.code)
+            && !key.ctrl
+            && (column == Column::Text || character.is_ascii_hexdigit())
+        {
+            app.hex.type_character(&mut app.editor, character)?;
+            return Ok(Response::Handled);
+        }
+        Ok(Response::Ignored)
+    }
+
+    fn paste(&mut self, app: &mut App, text: &str) -> Result<Response> {
+        let bytes = match app.typing_column() {
+            Some(Column::Hex) => parse_hex_bytes(text)?,
+            Some(Column::Text) => text.as_bytes().to_vec(),
+            None => return Ok(Response::Ignored),
+        };
+        let message = app.hex.overwrite(&mut app.editor, "paste", &bytes)?;
+        app.say(message);
+        Ok(Response::Handled)
+    }
+
+    fn mouse(&mut self, app: &mut App, mouse: MouseEvent) {
+        let point = Position::new(mouse.column, mouse.row);
+        let hit = app.areas.panes().find(|(_, area)| area.contains(point));
+        app.focus_on(hit.map_or(app.focus, |(pane, _)| pane));
+        wheel_motions(mouse).for_each(|motion| self.make_motion(app, motion));
+        let (Some((pane, area)), MouseEventKind::Down(_)) = (hit, mouse.kind) else { return };
+        match pane {
+            Pane::Tree => app.tree.click(&mut app.editor, usize::from(point.y - area.y)),
+            Pane::Fields => app.fields.click(&mut app.editor, usize::from(point.y - area.y)),
+            Pane::Hex => app.hex.click(&mut app.editor, area, point),
+        }
+    }
+
+    fn make_motion(&mut self, app: &mut App, motion: Motion) {
+        let areas = app.areas;
+        if app.focus == Pane::Tree {
+            if !app.tree.make_motion(&mut app.editor, motion, areas.tree.height) {
+                app.focus = Pane::Fields;
+            }
+        } else if let Some(file) = text::shown_file(app).filter(|_| app.focus == Pane::Fields) {
+            let position = file.after_motion(motion, areas.fields);
+            app.hex.go_to_file_byte(&mut app.editor, file.inode.number, position);
+        } else if app.focus == Pane::Hex || app.editor.view().structure.is_none() {
+            app.hex.make_motion(&mut app.editor, motion, areas.hex);
+        } else if !app.fields.make_motion(&mut app.editor, motion, areas.fields.height)
+            && app.has_tree()
+        {
+            app.focus = Pane::Tree;
+        }
+    }
+
+    fn enter(&mut self, app: &mut App) -> Result<Response> {
+        let has_link = app.editor.view().field().is_some_and(|field| field.link().is_some());
+        let may_fold = app.focus == Pane::Fields && app.shows_fields() && !has_link;
+        if app.focus == Pane::Tree {
+            if !app.tree.toggle(&app.editor) {
+                app.focus_on(Pane::Fields);
+            }
+        } else if !(may_fold && app.fields.toggle(&mut app.editor)) {
+            app.editor.follow()?;
+            app.hex.file = None;
+        }
+        Ok(Response::Handled)
+    }
+
+    fn draw(&self, app: &App, canvas: &mut Canvas) -> Option<Position> {
+        for (pane, area) in app.areas.panes() {
+            let is_focused = pane == app.focus && !app.areas.is_covered;
+            canvas.title(area, &pane.title(app), is_focused);
+            pane.draw(app, canvas, area, is_focused);
+        }
+        let tree = app.areas.tree;
+        if !tree.is_empty() && !app.areas.fields.is_empty() {
+            let divider = Rect::new(tree.right(), tree.y - 1, 1, tree.height + 1);
+            for row in 0..usize::from(divider.height) {
+                let glyph = if row == 0 { glyphs::TEE_DOWN } else { glyphs::VERTICAL };
+                canvas.row(divider, row).put(glyph, Role::Border);
+            }
+        }
+        None
+    }
+
+    fn status(&self, app: &App) -> Vec<(String, Role)> {
+        let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
+        let bytes = view.field().map_or(offset..offset + 1, |field| field.range());
+        let finding = app.analysis.faults_in(bytes).next();
+        let fault = finding.map(|it| (it.message.clone(), severity_role(it.severity)));
+        let typing = app.typing_column().map(|column| {
+            let keys =
+                if column == Column::Hex { "hex digits" } else { "the characters that you type" };
+            (format!("Editing: {keys} overwrite the bytes."), Role::Prompt)
+        });
+        let help = view.field().map(|field| {
+            let doubt = if field.inferred {
+                " (Inferred: no manual or real disk confirms this.)"
+            } else {
+                ""
+            };
+            (format!("{}: {}{doubt}", field.label(), field.doc), Role::Dim)
+        });
+        [typing, fault, help].into_iter().flatten().collect()
+    }
+}
