@@ -7,10 +7,11 @@ use crate::support::{Result, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Candidate, Format, Label, Options, Volume};
 
+/// A group of related formats. Each is one row of [`super::FAMILIES`].
 pub trait Family: Sync {
     fn name(&self) -> &'static str;
 
-    /// In the order that settles a tie.
+    /// When two score alike, the earlier wins.
     fn formats(&self) -> Vec<&'static Format>;
 
     /// Every layout that bytes can be viewed as, each under a name of its own.
@@ -29,11 +30,11 @@ pub trait Family: Sync {
         Vec::new()
     }
 
-    /// The formats that a volume starting here could be. This is on the way to the first frame,
-    /// so it reads little. A volume whose superblock is lost counts, if `open` can manage it.
+    /// The formats that a volume starting here could be. It runs whenever an image is
+    /// opened, so it reads little. A volume whose superblock is lost counts, if `open` can manage it.
     fn probe(&self, image: &Image, start: u64) -> Vec<Candidate>;
 
-    /// For the scan: if these 512 bytes at `offset` look like a landmark of a volume, adds where
+    /// For the scan: if these 512 bytes at `offset` look like part of a volume, adds where
     /// that would start. It sees every sector of a disk, so a miss must take a few comparisons.
     fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>);
 
@@ -49,7 +50,7 @@ pub trait Family: Sync {
     fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>>;
 }
 
-/// What to make.
+/// The size and settings of a volume that mkfs is to make.
 #[derive(Clone, Debug)]
 pub struct MkfsOptions {
     /// Bytes in the image.

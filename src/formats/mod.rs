@@ -90,7 +90,7 @@ pub fn all_layouts() -> impl Iterator<Item = NamedLayout> {
     })
 }
 
-/// Takes a full name or a bare one. The open volume settles a bare name, and the byte order.
+/// Takes a full name or a bare one. The open volume decides a bare name, and the byte order.
 pub fn layout_named(name: &str, volume: Option<&dyn Volume>) -> Result<NamedLayout> {
     let geometry = volume.map(Volume::geometry);
     let own_prefix = geometry.map(|geometry| format!("{}.", geometry.format.family));

@@ -130,7 +130,7 @@ fn a_name_is_edited_within_its_entry() {
 }
 
 #[test]
-fn each_rule_finds_its_damage_and_mends_it() {
+fn each_rule_finds_its_damage_and_fixes_it() {
     let sandbox = holding(USUAL);
     for (edit, finding) in [
         ("super s_magic=0", "error magic-wrong"),
@@ -268,7 +268,7 @@ fn one_diskette_of_a_pair_says_so() {
 }
 
 #[test]
-fn minidisks_are_found_by_their_table_and_by_the_sweep() {
+fn minidisks_are_found_by_their_table_and_by_the_scan() {
     // The partition starts at sector 17, and the volume at sector 101 of the disk.
     for start in [101, 84] {
         let sandbox = Sandbox::new();

@@ -45,7 +45,7 @@ fn motd(sandbox: &Sandbox) -> String {
 }
 
 #[test]
-fn the_sweep_finds_every_format_at_an_odd_sector_among_noise() {
+fn the_scan_finds_every_format_at_an_odd_sector_among_noise() {
     let sandbox = Sandbox::new();
     let formats = ["v7", "v6", "bsd211", "coherent", "v7-be2", "sysv", "sysv-3b1", "xenix", "efs"];
     sandbox.write("disk", noise(1, formats.len() << 19));
@@ -57,7 +57,7 @@ fn the_sweep_finds_every_format_at_an_odd_sector_among_noise() {
 }
 
 #[test]
-fn the_sweep_needs_only_one_of_the_superblock_and_the_root_inode() {
+fn the_scan_needs_only_one_of_the_superblock_and_the_root_inode() {
     let start = 333 * 512;
     for (wiped, length) in [(512, 512), (1024 + 64, 64)] {
         let sandbox = Sandbox::new();
@@ -68,7 +68,7 @@ fn the_sweep_needs_only_one_of_the_superblock_and_the_root_inode() {
 }
 
 #[test]
-fn the_sweep_steps_over_holes() {
+fn the_scan_steps_over_holes() {
     let sandbox = Sandbox::new();
     let start = (8 << 30) + 512;
     place(&sandbox, "v7", start);
@@ -179,7 +179,7 @@ fn a_swapped_dump_is_not_taken_for_the_other_byte_order() {
 }
 
 #[test]
-fn noise_zeros_and_nothing_but_landmarks_give_no_volume() {
+fn noise_zeros_and_nothing_but_superblocks_give_no_volume() {
     let sandbox = Sandbox::new();
     let first_inodes = volume_bytes(&sandbox, "v7")[1024..1536].repeat(4096);
     for bytes in [noise(5, 4 << 20), vec![0; 1 << 20], vec![0xff; 1 << 20], vec![1], first_inodes] {

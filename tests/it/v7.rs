@@ -46,15 +46,15 @@ fn set(sandbox: &Sandbox, place: &str, assignment: &str) {
 
 /// The damage gives this one finding and hides no file, and repair leaves nothing to find.
 #[track_caller]
-fn is_found_and_mended(sandbox: &Sandbox, code: &str, sound: &str) {
+fn is_found_and_fixed(sandbox: &Sandbox, code: &str, sound: &str) {
     assert_eq!(listing(sandbox), sound);
     assert_eq!(faults(sandbox), [code]);
-    mend(sandbox);
+    repair_fully(sandbox);
     assert_eq!(listing(sandbox), sound);
 }
 
 #[track_caller]
-fn mend(sandbox: &Sandbox) {
+fn repair_fully(sandbox: &Sandbox) {
     sandbox.run(&["repair", "disk", "--all", "-o", "mended"]);
     fs::rename(sandbox.path("mended"), sandbox.path("disk")).unwrap();
     assert_eq!(faults(sandbox), [""; 0]);
@@ -88,7 +88,7 @@ fn system_v_takes_three_sizes_of_block() {
         assert_eq!(volume(&sandbox)["block_size"], size);
         assert_eq!(sandbox.get("disk", "super", "s_type"), code);
         set(&sandbox, "super", &format!("s_type={}", code % 3 + 1));
-        is_found_and_mended(&sandbox, "geometry-wrong", &sound);
+        is_found_and_fixed(&sandbox, "geometry-wrong", &sound);
     }
     let refusal = sandbox
         .fails(2, &["mkfs", "v7", "-o", "no", "--size", "1M", "--option", "block-size=1024"]);
@@ -149,7 +149,7 @@ fn a_broken_record_of_2_11bsd_hides_no_name() {
     for damage in ["entry[4].d_reclen=0", "entry[4].d_reclen=600", "entry[5].d_namlen=99"] {
         let sound = make(&sandbox, "bsd211", &[]);
         set(&sandbox, &format!("block:{}", sandbox.get("disk", "/bin", "di_addr[0]")), damage);
-        is_found_and_mended(&sandbox, "directory-broken", &sound);
+        is_found_and_fixed(&sandbox, "directory-broken", &sound);
     }
 }
 
@@ -161,7 +161,7 @@ fn s_state_follows_s_time_only_on_a_clean_volume() {
     assert_eq!(sandbox.get("disk", "super", "s_state"), 0x7c26_9d38 - 1000);
     set(&sandbox, "super", "s_state=0x5e72d81a");
     set(&sandbox, "super", "s_time=2000");
-    is_found_and_mended(&sandbox, "not-clean", &sound);
+    is_found_and_fixed(&sandbox, "not-clean", &sound);
 }
 
 #[test]
@@ -181,7 +181,7 @@ fn each_wrong_field_of_a_superblock_is_one_finding() {
         let sound = make(&sandbox, format, &[]);
         set(&sandbox, "super", damage);
         assert_eq!(volume(&sandbox)["format"], format, "{damage}");
-        is_found_and_mended(&sandbox, code, &sound);
+        is_found_and_fixed(&sandbox, code, &sound);
     }
 }
 
@@ -203,7 +203,7 @@ fn a_chain_that_loops_is_one_finding() {
     let sound = make(&sandbox, "v7", &[]);
     let link = sandbox.get("disk", "super", "s_free[0]");
     set(&sandbox, &format!("block:{link}"), &format!("df_free[0]={link}"));
-    is_found_and_mended(&sandbox, "free-list-broken", &sound);
+    is_found_and_fixed(&sandbox, "free-list-broken", &sound);
 }
 
 #[test]
@@ -216,7 +216,7 @@ fn a_kind_or_a_size_that_the_system_lacks_is_an_error() {
     ] {
         set(&sandbox, place, damage);
         assert_eq!(faults(&sandbox), [code]);
-        mend(&sandbox);
+        repair_fully(&sandbox);
         assert_eq!(listing(&sandbox), sound);
     }
 }
@@ -240,14 +240,14 @@ fn wrong_sizes_hide_nothing_and_are_put_back() {
         for (field, value, code) in cases {
             println!("{format} {field}={value}");
             set(&sandbox, "super", &format!("{field}={value}"));
-            is_found_and_mended(&sandbox, code, &sound);
+            is_found_and_fixed(&sandbox, code, &sound);
             assert_eq!(sizes(&sandbox), right);
         }
     }
 }
 
 #[test]
-fn one_wild_address_does_not_move_the_geometry() {
+fn one_bad_address_does_not_move_the_geometry() {
     let sandbox = Sandbox::new();
     make(&sandbox, "v7", &[]);
     let [isize, fsize] = sizes(&sandbox);
@@ -276,7 +276,7 @@ fn a_wiped_superblock_is_inferred() {
         sandbox.poke("disk", size, &vec![0; size as usize]);
         assert_eq!(volume(&sandbox)["format"], format);
         assert!(volume(&sandbox)["assumed"].is_string());
-        is_found_and_mended(&sandbox, "superblock-lost", &sound);
+        is_found_and_fixed(&sandbox, "superblock-lost", &sound);
         assert_eq!(sizes(&sandbox), right, "{format}");
     }
 }
@@ -293,7 +293,7 @@ fn a_wiped_root_inode_hides_nothing() {
         sandbox.poke("disk", ROOT_INODE, &rubble);
         assert_eq!(below_the_root(listing(&sandbox)), sound);
         assert_eq!(faults(&sandbox), ["root-bad"]);
-        mend(&sandbox);
+        repair_fully(&sandbox);
         assert_eq!(below_the_root(listing(&sandbox)), sound);
     }
 }
@@ -394,7 +394,7 @@ fn real_disks_list_without_their_superblock_or_their_root_inode() {
 
 #[test]
 #[ignore = "needs the corpus"]
-fn damage_to_real_disks_is_found_and_mended() {
+fn damage_to_real_disks_is_found_and_fixed() {
     let sandbox = Sandbox::new();
     let cases = [
         ("v7-rp04", SUPERBLOCK + 6, "3300", "free-list-broken"),
@@ -406,7 +406,7 @@ fn damage_to_real_disks_is_found_and_mended() {
         let sound = real_disk(&sandbox, image);
         let right = sizes(&sandbox);
         poke_hex(&sandbox, offset, hex);
-        is_found_and_mended(&sandbox, code, &sound);
+        is_found_and_fixed(&sandbox, code, &sound);
         assert_eq!(sizes(&sandbox), right);
     }
     let sound = real_disk(&sandbox, "v7-rp04");

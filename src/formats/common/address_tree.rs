@@ -6,7 +6,7 @@ use crate::layout::{Block32, Field, FieldDef, FieldLocation, Layout, REST, Recor
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Flow, Geometry, ImageExt, Inode, Run, RunKind, Structure, Volume, inode_label, walk_map,
+    Flow, ImageExt, Inode, Run, RunKind, Structure, Volume, inode_label, walk_map,
 };
 
 layout! {
@@ -20,6 +20,7 @@ layout! {
 /// The largest block of any format that has such trees.
 const MAX_BLOCK_BYTES: usize = 4096;
 
+/// How one form of inode reaches its blocks. It maps, extends and truncates such files.
 #[derive(Clone, Copy)]
 pub struct AddressTree {
     /// The inode's array of addresses.
@@ -40,7 +41,7 @@ impl AddressTree {
         Self { addresses, levels, indirect: Indirect::LAYOUT, slots: Indirect::addr }
     }
 
-    /// How many bytes of the file one address maps, so many levels above the data.
+    /// How many bytes of the file one address maps, at this many levels above the data.
     #[inline]
     pub fn span(&self, block_size: u64, level: u8) -> u64 {
         if level == 0 {
@@ -62,24 +63,11 @@ impl AddressTree {
         window: Range<u64>,
         visit: &mut dyn FnMut(&Run) -> Flow,
     ) -> Result<()> {
-        let geometry = volume.geometry();
         let bytes = &mut [0; 13 * Block32::SIZE][..self.addresses.size];
         volume.image().read(self.addresses.at(inode_offset).offset, bytes)?;
-        let mut descent = Descent { tree: self, volume, geometry, window, visit, trouble: Ok(()) };
-        let mut position = 0;
-        for (index, (address, &level)) in
-            bytes.chunks(self.addresses.stride).zip(self.levels).enumerate()
-        {
-            let pointer = || self.addresses.element(inode_offset, index);
-            if address.iter().any(|&byte| byte != 0)
-                && descent.follow(geometry.order.decode(address), pointer(), position, level, 0)
-                    == Flow::Stop
-            {
-                break;
-            }
-            position += self.span(geometry.block_size, level);
-        }
-        descent.trouble
+        let mut descent = Descent { tree: self, volume, window, visit, result: Ok(()) };
+        descent.follow(bytes, (self.addresses, inode_offset), self.levels.iter().copied(), 0, 0);
+        descent.result
     }
 
     pub fn describe_indirect(&self, volume: &dyn Volume, run: &Run) -> Structure {
@@ -103,7 +91,7 @@ impl AddressTree {
         Structure::new(format!("{depth} indirect block"), root)
     }
 
-    /// Writes into the file's blocks, allocating those that it lacks. Its size is not touched.
+    /// Writes into the file's blocks, allocating those that it lacks. The size field is not changed.
     pub fn write(
         &self,
         writer: &mut dyn Writer,
@@ -148,15 +136,15 @@ impl AddressTree {
         Err(fail!("this format's files hold at most {} bytes", self.max_file_size(block_size)))
     }
 
-    /// Frees the blocks past `size`, last first as the kernel did, and clears what would show
-    /// through if the file grew again. Its size is not touched.
+    /// Frees the blocks past `size`, last first as the kernel did. If the file grows, it zeroes
+    /// the rest of the last block. The size field is not changed.
     pub fn cut(writer: &mut dyn Writer, inode: &Inode, size: u64) -> Result<()> {
         let (volume, geometry) = (writer.volume(), writer.volume().geometry().clone());
         let kept = size.min(inode.size);
-        let (mut doomed, mut tail) = (Vec::new(), None);
+        let (mut removed, mut tail) = (Vec::new(), None);
         walk_map(volume, inode, kept..u64::MAX, |run, _| {
             if run.position >= size {
-                doomed.push(*run);
+                removed.push(*run);
             } else if run.kind == RunKind::Data && run.position < kept && size > inode.size {
                 tail = geometry
                     .is_data(&run.blocks(&geometry))
@@ -170,14 +158,14 @@ impl AddressTree {
         }
         // A pointer within a block that is itself freed is left as it is.
         let mut freed_index_end = 0;
-        for run in &doomed {
+        for run in &removed {
             if run.position >= freed_index_end {
                 writer.image_mut().set_number(run.pointer, geometry.order, 0)?;
                 freed_index_end = run.file_bytes().end;
             }
         }
         let mut freed = std::collections::HashSet::new();
-        let blocks = doomed.iter().rev().map(|run| run.blocks(&geometry));
+        let blocks = removed.iter().rev().map(|run| run.blocks(&geometry));
         let mut to_free =
             blocks.filter(|blocks| geometry.is_data(blocks) && freed.insert(blocks.start));
         to_free.try_for_each(|blocks| writer.free_blocks(blocks))
@@ -202,61 +190,54 @@ fn follow_or_allocate(writer: &mut dyn Writer, pointer: FieldLocation) -> Result
     Ok(offset)
 }
 
+/// One walk down a file's tree.
 struct Descent<'a> {
     tree: &'a AddressTree,
     volume: &'a dyn Volume,
-    geometry: &'a Geometry,
     window: Range<u64>,
     visit: &'a mut dyn FnMut(&Run) -> Flow,
-    trouble: Result<()>,
+    /// A read that fails does not stop the walk, but is reported at its end.
+    result: Result<()>,
 }
 
 impl Descent<'_> {
+    /// Visits what an array of addresses leads to. It is a field of the structure at `base`.
     fn follow(
         &mut self,
-        block: u64,
-        pointer: FieldLocation,
-        position: u64,
-        level: u8,
+        bytes: &[u8],
+        (array, base): (FieldDef, u64),
+        levels: impl Iterator<Item = u8>,
+        mut position: u64,
         depth: u8,
     ) -> Flow {
-        let run = Run::data(self.geometry, position, block, 1, pointer).at_depth(depth);
-        let run = if level == 0 { run } else { run.as_index(self.tree.span(run.length, level)) };
-        if block == 0 || !run.touches(&self.window) {
-            return Flow::Continue;
-        }
-        match (self.visit)(&run) {
-            Flow::Continue if level > 0 => self.enter(&run, level - 1),
-            flow => flow,
-        }
-    }
-
-    fn enter(&mut self, index: &Run, level_below: u8) -> Flow {
-        let image = self.volume.image();
-        let mut bytes =
-            vec![0; index.length.min(image.len().saturating_sub(index.offset)) as usize];
-        if !bytes.is_empty()
-            && let Err(error) = image.read(index.offset, &mut bytes)
-        {
-            self.trouble = Err(error);
-            return Flow::Continue;
-        }
-        let (slots, span) = (self.tree.slots, self.tree.span(index.length, level_below));
-        for (slot, address) in bytes.chunks_exact(slots.stride).enumerate() {
-            let (block, position) =
-                (self.geometry.order.decode(address), index.position + slot as u64 * span);
-            if block != 0
-                && self.follow(
-                    block,
-                    slots.element(index.offset, slot),
-                    position,
-                    level_below,
-                    index.depth + 1,
-                ) == Flow::Stop
-            {
-                return Flow::Stop;
+        let geometry = self.volume.geometry();
+        for (index, (address, level)) in bytes.chunks_exact(array.stride).zip(levels).enumerate() {
+            let span = self.tree.span(geometry.block_size, level);
+            if address.iter().any(|&byte| byte != 0) {
+                let (block, pointer) = (geometry.order.decode(address), array.element(base, index));
+                let run = Run::data(geometry, position, block, 1, pointer).at_depth(depth);
+                let run = if level == 0 { run } else { run.as_index(span) };
+                if run.touches(&self.window) && self.enter(&run, level) == Flow::Stop {
+                    return Flow::Stop;
+                }
             }
+            position += span;
         }
         Flow::Continue
+    }
+
+    /// Visits a run, and then what it maps if it is an indirect block.
+    fn enter(&mut self, run: &Run, level: u8) -> Flow {
+        let (flow, image) = ((self.visit)(run), self.volume.image());
+        if flow != Flow::Continue || level == 0 || run.offset >= image.len() {
+            return flow;
+        }
+        let mut bytes = vec![0; run.length.min(image.len() - run.offset) as usize];
+        if let Err(error) = image.read(run.offset, &mut bytes) {
+            self.result = Err(error);
+            return Flow::Continue;
+        }
+        let levels = std::iter::repeat(level - 1);
+        self.follow(&bytes, (self.tree.slots, run.offset), levels, run.position, run.depth + 1)
     }
 }

@@ -27,6 +27,7 @@ impl Group {
     }
 }
 
+/// Where a volume keeps such a list. It reads the list, and allocates from it as the kernel did.
 #[derive(Clone, Copy)]
 pub struct FreeChain {
     /// In the superblock.
@@ -38,10 +39,16 @@ pub struct FreeChain {
 /// Where a chain goes wrong.
 pub struct Break {
     pub location: FieldLocation,
-    /// A sentence.
+    /// A whole sentence, for a finding.
     pub message: String,
     /// Nothing is known to be wrong: the image just ends before the chain does.
     pub is_past_the_image: bool,
+}
+
+impl Break {
+    fn new(location: FieldLocation, what: &str) -> Self {
+        Self { location, message: format!("{location} {what}."), is_past_the_image: false }
+    }
 }
 
 impl FreeChain {
@@ -73,11 +80,8 @@ impl FreeChain {
         order: ByteOrder,
         offset: Option<u64>,
     ) -> Result<(u64, Vec<u64>)> {
-        read_group(
-            image,
-            order,
-            &offset.map_or(self.first, |offset| Group { offset, ..self.later }),
-        )
+        let group = offset.map_or(self.first, |offset| Group { offset, ..self.later });
+        read_group(image, order, &group)
     }
 
     /// Visits the free blocks for as far as the chain can be followed, and gives its first fault.
@@ -87,56 +91,38 @@ impl FreeChain {
         geometry: &Geometry,
         visit: &mut dyn FnMut(&FreeRun),
     ) -> Option<Break> {
-        let (mut group, mut link_location) = (self.first, self.first.count());
+        let (mut group, mut link) = (self.first, self.first.count());
         let (mut links, mut first_fault) = (HashSet::new(), None);
         loop {
             let Ok((count, slots)) = read_group(image, geometry.order, &group) else {
-                return first_fault.or(Some(Break {
-                    location: link_location,
-                    message: format!(
-                        "{link_location} leads the free list to a block that can't be read."
-                    ),
-                    is_past_the_image: !image.holds(group.offset, geometry.block_size),
-                }));
-            };
-            let mut note = |location, message| {
-                first_fault.get_or_insert(Break { location, message, is_past_the_image: false });
+                let (location, is_past_the_image) =
+                    (link, !image.holds(group.offset, geometry.block_size));
+                let message = format!("{link} leads the free list to a block that can't be read.");
+                return first_fault.or(Some(Break { location, message, is_past_the_image }));
             };
             if count > self.capacity() {
-                let (location, max) = (group.count(), self.capacity());
-                note(
-                    location,
-                    format!(
-                        "{location} is {count}, but a group of the free list holds at most {max}."
-                    ),
-                );
-                return first_fault;
+                let max = self.capacity();
+                let what = format!("is {count}, but a group of the free list holds at most {max}");
+                return first_fault.or(Some(Break::new(group.count(), &what)));
             }
             let mut next = None;
             for (index, &block) in slots[..count as usize].iter().enumerate().rev() {
-                let (location, blocks, holds_list) =
-                    (group.slot(index as u64), block..block + 1, index == 0);
-                if holds_list && block == 0 {
+                let (location, holds_list) = (group.slot(index as u64), index == 0);
+                let what = if holds_list && block == 0 {
                     break;
-                } else if !geometry.is_data(&blocks) {
-                    note(
-                        location,
-                        format!(
-                            "{location} lists block {block} as free, which is outside the data area."
-                        ),
-                    );
+                } else if !geometry.is_data(&(block..block + 1)) {
+                    format!("lists block {block} as free, which is outside the data area")
                 } else if holds_list && !links.insert(block) {
-                    note(
-                        location,
-                        format!("{location} leads back to block {block}, so the free list loops."),
-                    );
+                    format!("leads back to block {block}, so the free list loops")
                 } else {
-                    visit(&FreeRun { blocks, location, holds_list });
+                    visit(&FreeRun { blocks: block..block + 1, location, holds_list });
                     next = holds_list.then_some(block);
-                }
+                    continue;
+                };
+                first_fault.get_or_insert(Break::new(location, &what));
             }
             let Some(block) = next else { return first_fault };
-            (link_location, group) = (group.slot(0), self.group_in(geometry, block));
+            (link, group) = (group.slot(0), self.group_in(geometry, block));
         }
     }
 
@@ -168,9 +154,7 @@ impl FreeChain {
                     "the rest of the free space lies past the end of the image; pad the image to its full size"
                 ));
             } else {
-                return Err(damaged(format_args!(
-                    "it goes on in block {block}, which is not free"
-                )));
+                return Err(damaged(format!("it goes on in block {block}, which is not free")));
             }
             if is_usable {
                 ownership.claim(&(block..block + 1));
@@ -208,7 +192,7 @@ impl FreeChain {
     fn cached_count(&self, image: &Image, geometry: &Geometry) -> Result<u64> {
         let count = image.number(self.first.count(), geometry.order)?;
         if count > self.capacity() {
-            return Err(damaged(format_args!("{} is {count}", self.first.count())));
+            return Err(damaged(format!("{} is {count}", self.first.count())));
         }
         Ok(count)
     }
@@ -224,21 +208,16 @@ impl FreeChain {
         let areas = geometry.data_areas.iter().rev();
         let data = areas.flat_map(|area| (area.start..area.end.min(owned.capacity())).rev());
         let mut blocks: Vec<u64> = data.filter(|block| !owned.contains(*block)).collect();
-        self.put_spare_blocks_in_the_links(image, geometry, &mut blocks);
+        self.choose_links(image, geometry, &mut blocks);
         image.set_number(self.first.count(), geometry.order, 1)?;
         image.set_number(self.first.slot(0), geometry.order, 0)?;
         blocks.iter().try_for_each(|block| self.push(image, geometry, *block))?;
         Ok(blocks.len() as u64)
     }
 
-    /// Every so many of `blocks` will be overwritten with a group. Reorders them so that these
-    /// are old chain blocks or empty ones, and not what is left of deleted files.
-    fn put_spare_blocks_in_the_links(
-        &self,
-        image: &Image,
-        geometry: &Geometry,
-        blocks: &mut [u64],
-    ) {
+    /// One of `blocks` in each group will be overwritten with the next group. Reorders them so
+    /// that those are old chain blocks or empty ones, and not what is left of deleted files.
+    fn choose_links(&self, image: &Image, geometry: &Geometry, blocks: &mut [u64]) {
         let mut old_links = HashSet::new();
         self.walk(image, geometry, &mut |run| {
             old_links.extend(run.holds_list.then_some(run.blocks.start))
@@ -246,8 +225,7 @@ impl FreeChain {
         let is_present = |block: u64| image.holds(geometry.offset_of(block), geometry.block_size);
         let is_spare = |block: u64| {
             is_present(block)
-                && (old_links.contains(&block)
-                    || self.holds_nothing_of_value(image, geometry, block))
+                && (old_links.contains(&block) || self.is_expendable(image, geometry, block))
         };
         let capacity = self.capacity() as usize;
         let is_link = |index: usize| index % capacity == capacity - 1;
@@ -263,8 +241,8 @@ impl FreeChain {
         }
     }
 
-    /// One byte over and over, or a full group that a break in the chain has cut off.
-    fn holds_nothing_of_value(&self, image: &Image, geometry: &Geometry, block: u64) -> bool {
+    /// Whether a block repeats one byte, or holds a full group that a break has cut off.
+    fn is_expendable(&self, image: &Image, geometry: &Geometry, block: u64) -> bool {
         let bytes = image.bytes(geometry.offset_of(block), geometry.block_size as usize);
         let is_full_group = |(count, slots): (u64, Vec<u64>)| {
             count == self.capacity()
@@ -276,7 +254,7 @@ impl FreeChain {
     }
 }
 
-fn damaged(how: std::fmt::Arguments) -> Error {
+fn damaged(how: String) -> Error {
     fail!("the free list is damaged: {how}; repair the volume first")
 }
 
@@ -294,5 +272,5 @@ fn copy_group(image: &mut Image, geometry: &Geometry, from: &Group, to: &Group) 
     let count = image.number(from.count(), geometry.order)?;
     image
         .set_number(to.count(), geometry.order, count)
-        .map_err(|_| damaged(format_args!("{} is {count}", from.count())))
+        .map_err(|_| damaged(format!("{} is {count}", from.count())))
 }

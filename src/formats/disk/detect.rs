@@ -7,7 +7,7 @@ use crate::formats::FAMILIES;
 use crate::image::{Image, is_zeros};
 use crate::support::Progress;
 
-/// The sectors at which drivers and habit put a volume on a disk that has no table.
+/// The sectors at which drivers and custom put a volume on a disk that has no table.
 #[rustfmt::skip]
 const USUAL_SECTORS: &[u64] = &[
     // Floppies, after the room for booting: 3B2, System V/386, 3B1 and Lisa.
@@ -18,20 +18,20 @@ const USUAL_SECTORS: &[u64] = &[
     7000, 18392, 171_798, 179_740, 9600, 72320, 18240, 182_400, 252_320, 334_400,
 ];
 
-/// No volume starts with this many zeros, unless it has lost more than a survey can make up for.
+/// No volume starts with this many zeros, unless it has lost more than detection can make up for.
 const LONGEST_BLANK_START: u64 = 64 << 10;
 
-/// Every superblock lies within this. A mere habit is no reason to search beyond it; the scan does.
-const TELLING_BYTES: usize = 9 << 10;
+/// Every superblock lies within this. A usual start that is blank this far is skipped.
+const SUPERBLOCK_REACH: usize = 9 << 10;
 
-/// A table that lies, or a row of tiny volumes, must not hold up the first frame.
+/// A wrong partition table, or a row of tiny volumes, must not make opening slow.
 const MAX_STARTS: usize = 128;
 
 /// A score that a swapped dump never reaches, as its directories make no sense.
-const BEYOND_DOUBT: u32 = 16;
+const UNSWAPPED_SCORE: u32 = 16;
 
 /// How much of a swapped dump is scanned when nothing is in the usual places.
-const SWEPT_FOR_SWAPPING: u64 = 1 << 20;
+const SCANNED_FOR_SWAPPING: u64 = 1 << 20;
 
 /// The labels, and the volumes where the labels or custom put them.
 pub fn detect(image: &Image) -> DetectedDisk {
@@ -60,7 +60,9 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<DetectedVolu
         };
         let is_passed_over = match listed.contains(&start) {
             true => image.next_data(start).saturating_sub(start) > LONGEST_BLANK_START && start > 0,
-            false => volumes.iter().any(rules_out) || is_zeros(&image.bytes(start, TELLING_BYTES)),
+            false => {
+                volumes.iter().any(rules_out) || is_zeros(&image.bytes(start, SUPERBLOCK_REACH))
+            }
         };
         if is_passed_over {
             continue;
@@ -70,16 +72,16 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<DetectedVolu
             volumes.push(found);
         }
     }
-    // Nobody holds this progress, so nobody can cancel.
+    // It fails only if cancelled, and this `Progress` is never cancelled.
     super::nesting::outermost(image, volumes, &Progress::default()).unwrap_or_default()
 }
 
-/// Whether the image makes sense only with the bytes of each pair exchanged, and the survey of
+/// Whether the image makes sense only with the bytes of each pair exchanged, and what is on
 /// the view that does make sense.
 pub fn detect_either_way(image: &Image) -> (bool, DetectedDisk) {
     let straight = detect(image);
     let is_all_hole = image.next_data(0) >= image.len();
-    if is_all_hole || best_score(&straight.volumes) >= BEYOND_DOUBT {
+    if is_all_hole || best_score(&straight.volumes) >= UNSWAPPED_SCORE {
         return (false, straight);
     }
     let view = image.swapped();
@@ -87,7 +89,7 @@ pub fn detect_either_way(image: &Image) -> (bool, DetectedDisk) {
     if explains_more(&view, &swapped, &straight) { (true, swapped) } else { (false, straight) }
 }
 
-/// Whether `swapped`, which is the survey of `view`, is the better one.
+/// Whether `swapped`, which was detected in `view`, is the better result.
 fn explains_more(view: &Image, swapped: &DetectedDisk, straight: &DetectedDisk) -> bool {
     if !(straight.volumes.is_empty() && swapped.volumes.is_empty()) {
         return best_score(&swapped.volumes) > best_score(&straight.volumes);
@@ -95,8 +97,8 @@ fn explains_more(view: &Image, swapped: &DetectedDisk, straight: &DetectedDisk) 
     if !(straight.labels.is_empty() && swapped.labels.is_empty()) {
         return straight.labels.is_empty();
     }
-    let swept = scan::scan_until(view, SWEPT_FOR_SWAPPING, Vec::new(), &Progress::default());
-    swept.is_ok_and(|volumes| best_score(&volumes) >= BEYOND_DOUBT)
+    let scanned = scan::scan_until(view, SCANNED_FOR_SWAPPING, Vec::new(), &Progress::default());
+    scanned.is_ok_and(|volumes| best_score(&volumes) >= UNSWAPPED_SCORE)
 }
 
 fn best_score(volumes: &[DetectedVolume]) -> u32 {

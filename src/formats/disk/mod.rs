@@ -17,6 +17,7 @@ use crate::image::{Image, SECTOR};
 use crate::support::Result;
 use crate::volume::{DetectedVolume, Label, OpenVolume};
 
+/// What detection found on a disk, from which the editor opens its volumes.
 #[derive(Clone, Debug, Default)]
 pub struct DetectedDisk {
     pub labels: Vec<Label>,

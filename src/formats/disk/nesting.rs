@@ -19,14 +19,14 @@ pub fn outermost(
     progress: &Progress,
 ) -> Result<Vec<DetectedVolume>> {
     volumes.sort_by_key(|found| found.start);
-    let mut kept: Vec<(DetectedVolume, OnceCell<Option<Territory>>)> = Vec::new();
+    let mut kept: Vec<(DetectedVolume, OnceCell<Option<UsedBlocks>>)> = Vec::new();
     for inner in volumes {
-        let holds_inner = |(outer, territory): &(DetectedVolume, OnceCell<Option<Territory>>)| {
+        let holds_inner = |(outer, used): &(DetectedVolume, OnceCell<Option<UsedBlocks>>)| {
             outer.bytes().contains(&inner.start)
-                && territory
-                    .get_or_init(|| Territory::of(image, outer, progress))
+                && used
+                    .get_or_init(|| UsedBlocks::of(image, outer, progress))
                     .as_ref()
-                    .is_none_or(|territory| territory.holds(inner.start))
+                    .is_none_or(|used| used.holds(inner.start))
         };
         if !kept.last().is_some_and(holds_inner) {
             kept.push((inner, OnceCell::new()));
@@ -36,14 +36,14 @@ pub fn outermost(
     Ok(kept.into_iter().map(|(found, _)| found).collect())
 }
 
-/// What a volume really has, which is less than it claims if its size is damaged.
-struct Territory {
+/// The blocks that a volume accounts for: fewer than it claims if its size is damaged.
+struct UsedBlocks {
     geometry: Geometry,
     /// In a file, or free.
     accounted_for: BlockSet,
 }
 
-impl Territory {
+impl UsedBlocks {
     /// `None` if nothing better is known than the size that the volume claims.
     fn of(image: &Image, found: &DetectedVolume, progress: &Progress) -> Option<Self> {
         let volume = found.open(image, Options::default()).ok()?.reader;

@@ -11,7 +11,7 @@ use crate::support::{Progress, Result};
 /// Small enough to stay in the processor's cache between reading and looking.
 const CHUNK: usize = 128 << 10;
 
-/// A disk could be made of nothing but landmarks. So probes are limited: this many may come in a
+/// Every sector of a disk could look like a superblock. So probes are limited: this many may come in a
 /// burst, and another is earned by each stretch of the disk.
 const PROBES_IN_A_BURST: u64 = 2048;
 const BYTES_PER_PROBE: u64 = 256 << 10;
@@ -23,7 +23,7 @@ const PROBE_BYTES_PER_BYTE: u64 = 8;
 const MAX_VOLUMES: usize = 1024;
 const MAX_STARTS_REMEMBERED: usize = 1 << 16;
 
-/// Every volume on the disk, in order of offset. Those that [`survey`] finds are among them.
+/// Every volume on the disk, in order of offset. Those that [`detect`] finds are among them.
 pub fn scan(image: &Image, progress: &Progress) -> Result<Vec<DetectedVolume>> {
     scan_until(image, image.len(), detect(image).volumes, progress)
 }
@@ -64,7 +64,7 @@ struct Prober {
     may_read: u64,
     volumes: Vec<DetectedVolume>,
     tried: HashSet<u64>,
-    /// The probes in hand, counted in the bytes that earn them.
+    /// The probes that may still be made, counted in the bytes that earn them.
     credit: u64,
 }
 

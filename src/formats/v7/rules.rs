@@ -1,9 +1,8 @@
 //! The V7 family's own rules, beyond the generic checks.
 
 use super::detect::ChainSearch;
-use super::directory::BSD211;
 use super::layouts::{EAFS_MAGIC, state_name};
-use super::params::{DirectoryFormat, InodeRules, Sizes};
+use super::params::{InodeRules, Sizes};
 use super::volume::{Inference, V7Volume};
 use crate::layout::FieldLocation;
 use crate::volume::write::open_writer;
@@ -224,7 +223,7 @@ pub fn check_inode(volume: &V7Volume, inode: &Inode, findings: &mut Findings) {
         return;
     }
     let (location, size, unit) =
-        (inode.location(inode.fields.size), inode.size, variant.directories.unit() as u64);
+        (inode.location(inode.fields.size), inode.size, variant.directory_unit() as u64);
     let rounded = size.next_multiple_of(unit);
     if size != rounded && rounded <= volume.geometry.max_file_size {
         let message =
@@ -232,8 +231,8 @@ pub fn check_inode(volume: &V7Volume, inode: &Inode, findings: &mut Findings) {
         let finding = Finding::new(Code::DirectoryBroken, location, message).of_inode(inode.number);
         findings.add(finding.fixed_by(Fix::set(location, rounded)));
     }
-    if variant.directories == DirectoryFormat::Long {
-        BSD211.check(volume, inode, findings);
+    if let Some(long) = variant.long_directory {
+        long.check(volume, inode, findings);
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::layouts::{InodeV6, LARGE, SMALL_TREE};
 use super::params::InodeRules;
 use super::volume::V7Volume;
-use crate::formats::common::{AddressTree, is_free_inode};
+use crate::formats::common::{AddressTree, is_free_inode, short_directory};
 use crate::image::Image;
 use crate::layout::{Block16, FieldLocation};
 use crate::support::{Result, fail};
@@ -207,16 +207,22 @@ impl Writer for V7Writer {
     }
 
     fn add_entry(&mut self, directory: u64, name: &[u8], inode: u64) -> Result<()> {
-        let (format, parent) = (self.volume.variant().directories, self.volume.inode(directory)?);
+        let parent = self.volume.inode(directory)?;
         let from = self.full_until.get(&directory).copied().unwrap_or(0);
-        let next = format.add(self, &parent, from, name, inode)?;
+        let next = match self.volume.variant().long_directory {
+            Some(long) => long.add(self, &parent, from, name, inode)?,
+            None => short_directory::add(self, &parent, from, name, inode)?,
+        };
         self.full_until.insert(directory, next);
         Ok(())
     }
 
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()> {
         self.full_until.remove(&directory);
-        self.volume.variant().directories.remove(self, offset)
+        match self.volume.variant().long_directory {
+            Some(long) => long.remove(self, offset),
+            None => short_directory::remove(self, offset),
+        }
     }
 
     fn rebuild_free_space(&mut self) -> Result<()> {

@@ -26,7 +26,7 @@ use crate::support::{Progress, Result, dates};
 /// A transaction on a private clone of the image. After an error, drop it: nothing has changed.
 ///
 /// Each step follows its system's own rules, and changes no byte that it need not. Link counts
-/// and inode times are the caller's business.
+/// and inode times are left to the caller.
 pub trait Writer {
     /// The volume as changed so far. Its free space and totals are right only after `finish`.
     fn volume(&self) -> &dyn Volume;
@@ -66,7 +66,7 @@ pub trait Writer {
     /// Removes the entry whose record starts at `offset`.
     fn remove_entry(&mut self, directory: u64, offset: u64) -> Result<()>;
 
-    /// Makes free just the blocks that the block ownership says no file owns, and corrects inode maps and
+    /// Marks exactly the blocks that no file owns as free, and corrects the inode maps and the
     /// totals. Unowned blocks may hold deleted files, so as few as possible are written to.
     fn rebuild_free_space(&mut self) -> Result<()>;
 

@@ -1,11 +1,11 @@
 //! What the system calls did: making, linking, moving and resizing files by path.
 //!
-//! Times come from the writer's block ownership. After an error, drop the writer.
+//! The time comes from `BlockOwnership::now`. After an error, drop the writer.
 
 use std::path::Path;
 
 use super::paths::{PathLookup, follow_path, split_path};
-use super::remove::{Depth, remove_slot};
+use super::remove::{Depth, remove_at};
 use super::{Attributes, Writer, add_name, check_name, copy_host_file, create, replace};
 use crate::support::{Result, escape, escape_path, fail};
 use crate::volume::{Flow, Inode, Kind, Naming, Visit, Volume, find_entry, store, walk_tree};
@@ -121,7 +121,7 @@ pub fn rename(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>
         if replaced.inode == inode.number {
             return Err(fail!("{} and {} are the same file", from.shown(), to.shown()));
         }
-        remove_slot(writer, &to, if is_directory { Depth::EmptyDirectory } else { Depth::File })?;
+        remove_at(writer, &to, if is_directory { Depth::EmptyDirectory } else { Depth::File })?;
     }
     writer.remove_name(from.directory, &from.name)?;
     writer.touch(to.directory)?;

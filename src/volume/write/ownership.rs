@@ -9,10 +9,11 @@ use crate::volume::{
     BlockSet, Flow, Inode, Kind, ReadBudget, RunKind, Volume, WHOLE_FILE, inode_label, walk_map,
 };
 
+/// Stops a [`super::Writer`] from allocating or freeing a block that another file holds.
 #[derive(Clone)]
 pub struct BlockOwnership {
     owned: BlockSet,
-    /// Claimed twice, so one claimant letting go does not make them free.
+    /// Blocks claimed twice, which stay in use when one file releases them.
     shared: BlockSet,
     has_shared: bool,
     /// Inodes with more names than their link counts allow for.
@@ -109,7 +110,7 @@ impl BlockOwnership {
     }
 }
 
-/// Claims list what a shared index maps only once, yet all its owners hold that too.
+/// Marks the blocks below a shared index as shared, since the claims list them only once.
 /// `entered` has the shared indexes that are done, with the span that each was taken to map.
 fn share_below_indexes(
     volume: &dyn Volume,
@@ -137,12 +138,11 @@ fn share_below_indexes(
 
 /// How many entries name each inode, leaving out `.` and `..`. Nameless directories count too.
 pub(super) fn count_names(volume: &dyn Volume) -> HashMap<u64, u32> {
-    let (mut names, mut read_budget) =
-        (HashMap::<u64, u32>::new(), ReadBudget::for_directories(volume));
+    let (mut names, mut budget) = (HashMap::<u64, u32>::new(), ReadBudget::for_directories(volume));
     let inodes = volume.geometry().inodes.clone().filter_map(|number| volume.inode(number).ok());
     for directory in inodes.filter(|inode| inode.kind == Kind::Directory) {
         // What can be read of a damaged directory still counts.
-        let _ = read_budget.entries(&directory, &mut |entry| {
+        let _ = budget.entries(&directory, &mut |entry| {
             if !entry.deleted && !entry.is_dot() {
                 let count = names.entry(entry.inode).or_default();
                 *count = count.saturating_add(1);
@@ -154,7 +154,7 @@ pub(super) fn count_names(volume: &dyn Volume) -> HashMap<u64, u32> {
 }
 
 impl Inode {
-    /// Whether that many names, which is at least one, are more than this inode knows of.
+    /// Whether this many names (at least one) are more than the inode's link count allows.
     pub(super) fn lacks_links_for(&self, names: u32) -> bool {
         match self.kind {
             Kind::Free => true,

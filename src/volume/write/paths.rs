@@ -53,7 +53,7 @@ impl PathLookup {
     }
 
     pub fn require_entry(&self, volume: &dyn Volume) -> Result<&OwnedEntry> {
-        // The usual look-up words the error, with a guess at what was meant.
+        // `resolve_path` gives the better error, with a guess at what was meant.
         self.entry.as_ref().ok_or_else(|| {
             let missing = resolve_path(volume, &self.path, &mut Trace::off()).err();
             missing.unwrap_or_else(|| fail!("there is no {}", self.shown()))

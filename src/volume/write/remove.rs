@@ -1,4 +1,4 @@
-//! Removes names, and frees each inode with its last.
+//! Removes names, and frees an inode when its last name goes.
 
 use super::Writer;
 use super::ownership::count_names;
@@ -19,14 +19,10 @@ pub enum Depth {
 /// Gives the number of inodes that were freed.
 pub fn remove(writer: &mut dyn Writer, path: &[u8], depth: Depth) -> Result<u64> {
     let lookup = PathLookup::at(writer.volume(), path)?;
-    remove_slot(writer, &lookup, depth)
+    remove_at(writer, &lookup, depth)
 }
 
-pub(super) fn remove_slot(
-    writer: &mut dyn Writer,
-    lookup: &PathLookup,
-    depth: Depth,
-) -> Result<u64> {
+pub(super) fn remove_at(writer: &mut dyn Writer, lookup: &PathLookup, depth: Depth) -> Result<u64> {
     let (volume, shown) = (writer.volume(), lookup.shown());
     let entry = lookup.require_entry(volume)?;
     let directory = volume.inode(entry.inode).ok().filter(|inode| inode.kind == Kind::Directory);
@@ -72,15 +68,15 @@ impl Removal<'_> {
     }
 
     fn drop_directory(&mut self, parent: u64, inode: &Inode, path: &[u8]) -> Result<()> {
-        if self.is_spare_name(parent, inode) {
+        if self.is_extra_name(parent, inode) {
             return self.keep(inode.clone(), inode.links.saturating_sub(1).max(2));
         }
         if self.open.len() >= MAX_DEPTH {
             return Err(fail!("it is over {MAX_DEPTH} directories deep; remove a lower one first"));
         }
-        let (entries, trouble) = list_directory(self.writer.volume(), inode);
-        if let Some(trouble) = trouble {
-            return Err(fail!("{} can't be read whole: {trouble}; repair it first", escape(path)));
+        let (entries, error) = list_directory(self.writer.volume(), inode);
+        if let Some(error) = error {
+            return Err(fail!("{} can't be read whole: {error}; repair it first", escape(path)));
         }
         self.open.push(inode.number);
         for entry in entries {
@@ -98,8 +94,8 @@ impl Removal<'_> {
         self.writer.change_inode(parent, |parent| parent.links = parent.links.saturating_sub(1))
     }
 
-    /// Whether this directory lives on under its proper name.
-    fn is_spare_name(&self, parent: u64, directory: &Inode) -> bool {
+    /// Whether the removed name was an extra one, so that the directory keeps its proper name.
+    fn is_extra_name(&self, parent: u64, directory: &Inode) -> bool {
         let volume = self.writer.volume();
         let is_named_there = |parent: Inode| {
             list_directory(volume, &parent).0.iter().any(|entry| entry.inode == directory.number)

@@ -98,11 +98,11 @@ fn differing_blocks(old: &[u8], new: &[u8], block_size: usize) -> Vec<Range<usiz
 /// Replaces a file's contents, and keeps its inode, owner and mode.
 pub fn replace_contents(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<()> {
     let inode = writer.volume().inode(number)?;
-    let starts_afresh = !can_reuse_blocks(writer.volume(), writer.ownership(), &inode);
-    if starts_afresh {
+    let starts_empty = !can_reuse_blocks(writer.volume(), writer.ownership(), &inode);
+    if starts_empty {
         writer.set_size(number, 0)?;
     }
-    if copy_host_file(writer, number, path)? || starts_afresh {
+    if copy_host_file(writer, number, path)? || starts_empty {
         writer.touch(number)?;
     }
     Ok(())

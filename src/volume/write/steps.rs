@@ -1,4 +1,4 @@
-//! The four bare steps that the V7 manual describes, each with nothing done around it.
+//! Allocating or freeing one block or inode, with no change to any directory.
 
 use super::ownership::count_names;
 use super::{Attributes, Writer};

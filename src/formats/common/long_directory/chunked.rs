@@ -3,11 +3,11 @@
 use super::{Chunk, DirRecord, EntryFormat};
 use crate::formats::common::{directory_node, push_unused};
 use crate::image::Image;
-use crate::layout::{ByteOrder, FieldLocation};
+use crate::layout::{ByteOrder, FieldLocation, Node};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Code, Entry, Finding, Findings, Fix, Flow, ImageExt, Inode, Run, Structure, Volume, contents,
+    Code, Entry, Finding, Findings, Fix, Flow, ImageExt, Inode, Run, Volume, contents,
 };
 
 /// Reads, changes and checks the directories of one such format.
@@ -56,7 +56,7 @@ impl ChunkedDirectory {
     }
 
     /// Describes a run of the directory as its records.
-    pub fn describe(self, volume: &dyn Volume, directory: &Inode, run: &Run) -> Structure {
+    pub fn describe(self, volume: &dyn Volume, directory: &Inode, run: &Run) -> Node {
         const HELP: &str = "Room for further names.";
         let block = volume.image().bytes(run.offset, run.length as usize);
         let in_use = directory.size.saturating_sub(run.position).min(block.len() as u64) as usize;
@@ -73,7 +73,7 @@ impl ChunkedDirectory {
         }
         let rest = block.get(root.size..).unwrap_or_default();
         push_unused(&mut root, rest, HELP);
-        Structure::new("directory block", root)
+        root
     }
 
     /// Puts an entry in the first chunk with room from position `from` on, or in a new one.
@@ -86,6 +86,9 @@ impl ChunkedDirectory {
         name: &[u8],
         inode: u64,
     ) -> Result<u64> {
+        if inode >> (8 * self.format.inode.size) != 0 {
+            return Err(fail!("a directory here can't name inode {inode}"));
+        }
         let (order, mut position) = (writer.volume().geometry().order, from);
         while position < directory.size {
             let bytes = contents::read_part(writer.volume(), directory, position, self.chunk_size);

@@ -111,7 +111,7 @@ impl InodeTable<'_> {
 
     /// The inodes that `.` and `..` name, if this block starts a directory.
     pub fn dots_in(&self, block: u64) -> Option<(u64, u64)> {
-        self.params.variant.directories.dots(&self.block(block), self.params.variant.order)
+        self.params.variant.dots(&self.block(block))
     }
 
     fn classify(&self, bytes: &[u8], number: u64, offset: u64) -> InodeClass {

@@ -10,7 +10,8 @@ pub use inode_v6::*;
 pub use superblock::*;
 pub use superblock_parts::*;
 
-use crate::layout::{Chars, Inode16, layout};
+use crate::formats::common::{ChunkedDirectory, EntryFormat};
+use crate::layout::{Chars, Inode16, Record, layout};
 
 layout! {
     /// A directory entry of 2.11BSD, which is as long as its name needs.
@@ -25,3 +26,17 @@ layout! {
         d_name: Chars [d_namlen],
     }
 }
+
+pub const LONG_DIRECTORY: ChunkedDirectory = ChunkedDirectory {
+    format: &EntryFormat {
+        layout: LongDirect::LAYOUT,
+        inode: LongDirect::d_ino,
+        length: LongDirect::d_reclen,
+        name_length: LongDirect::d_namlen,
+        max_name_len: 63,
+        has_nul: true,
+        alignment: 4,
+        padding_help: "The NUL that ends the name, and padding up to a multiple of 4.",
+    },
+    chunk_size: 512,
+};

@@ -71,18 +71,6 @@ impl InodeFormat {
         if self.rules == InodeRules::V6 { 1 } else { 2 }
     }
 
-    pub fn read(
-        &'static self,
-        image: &Image,
-        order: ByteOrder,
-        number: u64,
-        offset: u64,
-    ) -> Result<Inode> {
-        let bytes = &mut [0; Dinode::LAYOUT.size][..self.size()];
-        image.read(offset, bytes)?;
-        Ok(self.decode(bytes, order, number, offset))
-    }
-
     /// `bytes` are one whole inode.
     pub fn decode(
         &'static self,

@@ -61,10 +61,3 @@ impl Sizes {
         self.first_data_block..self.blocks.max(self.first_data_block)
     }
 }
-
-/// Which form of directory a variant has.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum DirectoryFormat {
-    Short,
-    Long,
-}

@@ -32,6 +32,7 @@ impl Superblock {
         let chained = |field| require(params.chain_block, field);
         let first_group = (own(Lists::<50, 0>::s_nfree)?, own(Lists::<50, 0>::s_free)?);
         let later_group = (chained(Group::<50>::df_nfree)?, chained(Group::<50>::df_free)?);
+        let (count, slots) = (own(InodeList::s_ninode)?, own(InodeList::s_inode)?);
         Ok(Self {
             params,
             offset,
@@ -41,11 +42,7 @@ impl Superblock {
             tfree: params.superblock_field(Totals::s_tfree),
             tinode: params.superblock_field(Totals::s_tinode),
             chain: FreeChain::new(offset, first_group, later_group),
-            inode_cache: InodeCache::new(
-                offset,
-                own(InodeList::s_ninode)?,
-                own(InodeList::s_inode)?,
-            ),
+            inode_cache: InodeCache::new(offset, count, slots),
         })
     }
 

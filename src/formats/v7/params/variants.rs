@@ -1,11 +1,13 @@
 //! The table of variants. Every difference between them is stated here.
 
 use super::inode::{self, InodeFormat};
-use super::{DirectoryFormat, FIRST_INODE_BLOCK, Params, Sizes};
+use super::{FIRST_INODE_BLOCK, Params, Sizes};
+use crate::formats::common::ChunkedDirectory;
 use crate::formats::v7::layouts::{
     Fblk, FblkCoherent, FblkV6, FblkWide, FblkXenix, Filsys, Filsys3b1, FilsysAligned, FilsysBsd,
     FilsysBsd211, FilsysCoherent, FilsysSys3, FilsysSys3Aligned, FilsysSysv, FilsysSysvAligned,
-    FilsysV6, FilsysXenix, FilsysXenix3, Labels, SYSTEM_V_MAGIC, TailBsd, XENIX_MAGIC,
+    FilsysV6, FilsysXenix, FilsysXenix3, LONG_DIRECTORY, Labels, SYSTEM_V_MAGIC, TailBsd,
+    XENIX_MAGIC,
 };
 use crate::layout::{ByteOrder, FieldDef, Layout, Record};
 use crate::volume::{Format, Kind};
@@ -22,7 +24,8 @@ pub struct Variant {
     /// The usual one first. A 68000's compiler may make the count 16 or 32 bits wide.
     pub chain_blocks: &'static [&'static Layout],
     pub inode: &'static InodeFormat,
-    pub directories: DirectoryFormat,
+    /// `None` for V7's entries of 16 bytes.
+    pub long_directory: Option<ChunkedDirectory>,
     pub magic: Option<u64>,
     /// Fields of the superblock, and text that they usually start with.
     pub usual_labels: &'static [(FieldDef, &'static str)],
@@ -56,7 +59,7 @@ const V7: Variant = Variant {
     superblock: Filsys::LAYOUT,
     chain_blocks: &[Fblk::LAYOUT],
     inode: &inode::V7,
-    directories: DirectoryFormat::Short,
+    long_directory: None,
     magic: None,
     usual_labels: &[],
     extra_kinds: &[],
@@ -116,7 +119,7 @@ pub static VARIANTS: &[Variant] = &[
         format: format("bsd211", "2.11BSD", REAL),
         superblock: FilsysBsd211::LAYOUT,
         inode: &inode::BSD211,
-        directories: DirectoryFormat::Long,
+        long_directory: Some(LONG_DIRECTORY),
         extra_kinds: &[Kind::Symlink, Kind::Socket],
         ..BSD29
     },

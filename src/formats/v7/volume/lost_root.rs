@@ -52,8 +52,7 @@ pub fn rebuilt_image(volume: &V7Volume, broken: &Inode) -> Option<Image> {
 }
 
 fn names_in(volume: &V7Volume, block: u64) -> Vec<RawEntry> {
-    let variant = volume.variant();
-    variant.directories.raw_entries(&volume.table().block(block), variant.order)
+    volume.variant().raw_entries(&volume.table().block(block))
 }
 
 /// The root's first block, then further directory blocks that are neither in a file nor free.

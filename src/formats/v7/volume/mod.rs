@@ -8,16 +8,17 @@ use std::ops::Range;
 pub use infer::Inference;
 
 use super::detect::InodeTable;
-use super::directory::BSD211;
-use super::layouts::{Head, LARGE, Labels, LongDirect, S_CLEAN, S_STATE, SMALL_TREE, TailBsd};
+use super::layouts::{
+    Dinode, Head, LARGE, Labels, LongDirect, S_CLEAN, S_STATE, SMALL_TREE, TailBsd,
+};
 use super::params::{
-    DirectoryFormat, FIRST_INODE_BLOCK, InodeRules, MAX_INODES, Params, Sizes, Superblock, Variant,
+    FIRST_INODE_BLOCK, InodeRules, MAX_INODES, Params, Sizes, Superblock, Variant,
 };
 use super::rules;
 use super::writer::V7Writer;
-use crate::formats::common::AddressTree;
+use crate::formats::common::{AddressTree, short_directory};
 use crate::image::Image;
-use crate::layout::{FieldDef, Layout, Node, ParsedValue};
+use crate::layout::{FieldDef, Layout, Node, ParsedValue, Record};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
@@ -83,7 +84,7 @@ impl V7Volume {
             structural_inodes: 0..0,
             root: variant.inode.root(),
             naming: Naming::WithDots,
-            max_name_len: variant.directories.max_name_len(),
+            max_name_len: variant.max_name_len(),
             max_file_size: variant.inode.tree.max_file_size(block_size).min((1 << size_bits) - 1),
             assumed: None,
             notices: Vec::new(),
@@ -138,11 +139,8 @@ impl V7Volume {
     }
 
     fn describe_superblock(&self) -> Node {
-        self.describe(
-            self.variant().superblock,
-            self.superblock.offset,
-            self.variant().superblock_at,
-        )
+        let Variant { superblock, superblock_at, .. } = *self.variant();
+        self.describe(superblock, self.superblock.offset, superblock_at)
     }
 }
 
@@ -213,11 +211,15 @@ impl Volume for V7Volume {
     }
 
     fn structure_in(&self, inode: &Inode, run: &Run, _: u64) -> Option<Structure> {
-        if run.kind == RunKind::Index {
-            return Some(self.variant().inode.tree.describe_indirect(self, run));
-        }
-        (inode.kind == Kind::Directory)
-            .then(|| self.variant().directories.describe(self, inode, run))
+        let root = match (run.kind, self.variant().long_directory) {
+            (RunKind::Index, _) => {
+                return Some(self.variant().inode.tree.describe_indirect(self, run));
+            }
+            _ if inode.kind != Kind::Directory => return None,
+            (_, Some(long)) => long.describe(self, inode, run),
+            (_, None) => short_directory::describe(self, inode, run),
+        };
+        Some(Structure::new("directory block", root))
     }
 
     fn list_structure(&self, block: u64) -> Option<Structure> {
@@ -243,12 +245,10 @@ impl Volume for V7Volume {
 
     fn inode(&self, number: u64) -> Result<Inode> {
         let offset = self.locate_inode(number, &mut Trace::off())?;
-        self.variant().inode.read(
-            &self.source_of(number).image,
-            self.geometry.order,
-            number,
-            offset,
-        )
+        let format = self.variant().inode;
+        let bytes = &mut [0; Dinode::LAYOUT.size][..format.size()];
+        self.source_of(number).image.read(offset, bytes)?;
+        Ok(format.decode(bytes, self.geometry.order, number, offset))
     }
 
     fn map(
@@ -262,7 +262,10 @@ impl Volume for V7Volume {
     }
 
     fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
-        self.variant().directories.entries(self, directory, visit)
+        match self.variant().long_directory {
+            Some(long) => long.entries(self, directory, visit),
+            None => short_directory::entries(self, directory, visit),
+        }
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
@@ -282,14 +285,13 @@ impl Volume for V7Volume {
         field: &Node,
         value: &ParsedValue,
     ) -> Result<()> {
-        let has_long_names = self.variant().directories == DirectoryFormat::Long;
         let is_time =
             field.name == Head::<50, 0>::s_time.name && field.offset == self.superblock.time.offset;
         let is_name = field.name == LongDirect::d_name.name;
-        match value {
-            ParsedValue::Number(time) if is_time => self.superblock.set_time(image, *time),
-            ParsedValue::Bytes(name) if is_name && has_long_names => {
-                BSD211.rename(image, self.geometry.order, field.offset, name)
+        match (value, self.variant().long_directory) {
+            (ParsedValue::Number(time), _) if is_time => self.superblock.set_time(image, *time),
+            (ParsedValue::Bytes(name), Some(long)) if is_name => {
+                long.rename(image, self.geometry.order, field.offset, name)
             }
             _ => image.store(field, value),
         }

@@ -13,7 +13,7 @@ use crate::volume::{
     join_path, walk_map,
 };
 
-/// A lingering name, a freed inode that still holds addresses, or the two together.
+/// A deleted name, a freed inode that still holds addresses, or the two together.
 #[derive(Clone, Debug)]
 pub struct DeletedFile {
     pub path: Option<Vec<u8>>,
@@ -26,27 +26,27 @@ pub struct DeletedFile {
 }
 
 impl DeletedFile {
-    /// A verdict is what would come back, or else the obstacle.
-    fn new(path: Option<Vec<u8>>, inode: Option<u64>, offset: u64, verdict: Verdict) -> Self {
+    fn new(path: Option<Vec<u8>>, inode: Option<u64>, offset: u64, prospect: Prospect) -> Self {
         let subject = match (&path, inode) {
             (Some(path), Some(number)) => format!("{} (inode {number})", escape(path)),
             (Some(path), None) => escape(path),
             (None, number) => format!("inode {}", number.unwrap_or(0)),
         };
-        let description = match &verdict {
+        let description = match &prospect {
             Ok(left) => format!("{subject} can be restored: {left}"),
             Err(obstacle) => format!("{subject} can't be restored: {obstacle}"),
         };
-        Self { path, inode, offset, description, is_restorable: verdict.is_ok() }
+        Self { path, inode, offset, description, is_restorable: prospect.is_ok() }
     }
 }
 
-type Verdict = Result<String, String>;
+/// What restoring a file would bring back, or else what prevents it.
+type Prospect = Result<String, String>;
 
 /// Those that can be restored come first, then all in order of path.
 pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<DeletedFile>> {
     let (owner_map, geometry) = (OwnerMap::build(volume, progress)?, volume.geometry());
-    let (mut freed, mut lingering) = (BTreeMap::new(), Vec::new());
+    let (mut freed, mut names) = (BTreeMap::new(), Vec::new());
     let (mut directories, mut files) =
         (ReadBudget::for_directories(volume), ReadBudget::for_files(volume));
     progress.begin(geometry.inodes.end);
@@ -54,47 +54,41 @@ pub fn candidates(volume: &dyn Volume, progress: &Progress) -> Result<Vec<Delete
         progress.advance(1)?;
         let Ok(inode) = volume.inode(number) else { continue };
         if inode.kind == Kind::Directory {
-            lingering.extend(lingering_names(&mut directories, &owner_map, &inode));
+            names.extend(deleted_names(&mut directories, &owner_map, &inode));
         } else if inode.kind == Kind::Free && inode.role == Role::Ordinary {
-            let verdict = match files.admit_map(&inode) {
+            let prospect = match files.admit_map(&inode) {
                 Ok(()) => judge_freed(volume, &owner_map, &inode),
                 Err(why) => Some(Err(why.to_string())),
             };
-            freed.extend(verdict.map(|verdict| (number, (inode.offset, verdict))));
+            freed.extend(prospect.map(|prospect| (number, (inode.offset, prospect))));
         }
     }
     let (mut deleted_files, mut nameless) = (Vec::new(), freed.clone());
-    for (path, entry) in lingering {
+    for (path, entry) in names {
         nameless.remove(&entry.inode);
-        let verdict = match freed.get(&entry.inode) {
-            Some((_, verdict)) => verdict.clone(),
+        let prospect = match freed.get(&entry.inode) {
+            Some((_, prospect)) => prospect.clone(),
             None => judge_name(volume, &owner_map, entry.inode),
         };
         let number = (entry.inode != 0).then_some(entry.inode);
-        deleted_files.push(DeletedFile::new(Some(path), number, entry.offset, verdict));
+        deleted_files.push(DeletedFile::new(Some(path), number, entry.offset, prospect));
     }
-    for (number, (offset, verdict)) in nameless {
-        deleted_files.push(DeletedFile::new(
-            owner_map.names.path(number),
-            Some(number),
-            offset,
-            verdict,
-        ));
+    for (number, (offset, prospect)) in nameless {
+        let path = owner_map.names.path(number);
+        deleted_files.push(DeletedFile::new(path, Some(number), offset, prospect));
     }
-    deleted_files.sort_by_cached_key(|deleted_file| {
-        (!deleted_file.is_restorable, deleted_file.path.clone())
-    });
+    deleted_files.sort_by_cached_key(|file| (!file.is_restorable, file.path.clone()));
     Ok(deleted_files)
 }
 
-fn lingering_names(
-    read_budget: &mut ReadBudget,
+fn deleted_names(
+    budget: &mut ReadBudget,
     owner_map: &OwnerMap,
     directory: &Inode,
 ) -> Vec<(Vec<u8>, OwnedEntry)> {
     let mut entries = Vec::new();
     // What can be read of a damaged directory still counts.
-    let _ = read_budget.entries(directory, &mut |entry| {
+    let _ = budget.entries(directory, &mut |entry| {
         entries.extend((entry.deleted && !entry.is_dot()).then(|| entry.to_owned_entry()));
         Flow::Continue
     });
@@ -104,7 +98,7 @@ fn lingering_names(
 }
 
 /// For a name whose inode is not a freed one with addresses.
-fn judge_name(volume: &dyn Volume, owner_map: &OwnerMap, number: u64) -> Verdict {
+fn judge_name(volume: &dyn Volume, owner_map: &OwnerMap, number: u64) -> Prospect {
     if number == 0 {
         return Err("the system wiped its inode number".to_owned());
     }
@@ -119,7 +113,7 @@ fn judge_name(volume: &dyn Volume, owner_map: &OwnerMap, number: u64) -> Verdict
 }
 
 /// `None` if the inode holds no address that could be real.
-fn judge_freed(volume: &dyn Volume, owner_map: &OwnerMap, inode: &Inode) -> Option<Verdict> {
+fn judge_freed(volume: &dyn Volume, owner_map: &OwnerMap, inode: &Inode) -> Option<Prospect> {
     let (mut is_real, mut blocks, mut overwritten, mut obstacle) = (false, 0, 0, None);
     let walked = walk_map(volume, inode, WHOLE_FILE, |run, run_error| {
         let held = run.blocks(volume.geometry());
@@ -163,7 +157,6 @@ pub fn listing(deleted_files: &[DeletedFile]) -> String {
     }
     let width = deleted_files.len().to_string().len();
     let rows = deleted_files.iter().zip(1..);
-    let lines =
-        rows.map(|(deleted_file, row)| format!("{row:width$}  {}", deleted_file.description));
+    let lines = rows.map(|(file, row)| format!("{row:width$}  {}", file.description));
     lines.collect::<Vec<_>>().join("\n")
 }

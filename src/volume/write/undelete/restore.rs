@@ -13,13 +13,13 @@ use crate::volume::{Flow, Inode, Kind, RunKind, Volume, WHOLE_FILE, list_directo
 /// The image with the file back, and its path: `new_path`, its old one, or one in `lost+found`.
 pub fn restore(
     volume: &dyn Volume,
-    deleted_file: &DeletedFile,
+    file: &DeletedFile,
     new_path: Option<&[u8]>,
 ) -> Result<(Image, Vec<u8>)> {
-    let Some(number) = deleted_file.inode.filter(|_| deleted_file.is_restorable) else {
-        return Err(fail!("{}", deleted_file.description));
+    let Some(number) = file.inode.filter(|_| file.is_restorable) else {
+        return Err(fail!("{}", file.description));
     };
-    let lookup = destination(volume, deleted_file, number, new_path)?;
+    let lookup = destination(volume, file, number, new_path)?;
     // Where only the mode was cleared, the name is still there.
     let is_named = lookup.entry.as_ref().is_some_and(|entry| entry.inode == number);
     if !is_named {
@@ -49,12 +49,12 @@ pub fn restore(
 
 fn destination(
     volume: &dyn Volume,
-    deleted_file: &DeletedFile,
+    file: &DeletedFile,
     number: u64,
     new_path: Option<&[u8]>,
 ) -> Result<PathLookup> {
     let by_number = number.to_string();
-    let old_path = deleted_file.path.as_deref();
+    let old_path = file.path.as_deref();
     let name = old_path.map_or(by_number.as_bytes(), |path| split_path(path).1);
     match new_path.or(old_path.filter(|path| path.starts_with(b"/"))) {
         Some(path) if new_path.is_some() => PathLookup::at_or_within(volume, path, name),
