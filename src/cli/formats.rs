@@ -33,11 +33,11 @@ impl Subcommand for Formats {
 fn format_rows() -> Vec<Vec<String>> {
     let mut rows = Vec::new();
     for family in FAMILIES {
-        for format in family.formats() {
+        for format in (family.formats)() {
             rows.push(vec![format.name.to_owned(), format!("{}: {}", format.title, format.works)]);
             rows.push(vec![String::new(), format!("verified: {}", format.verified)]);
         }
-        let options = family.options().iter();
+        let options = family.options.iter();
         rows.extend(
             options.map(|(name, help)| vec![String::new(), format!("--option {name}: {help}")]),
         );

@@ -7,48 +7,31 @@ use crate::support::{Result, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Candidate, Format, Label, Options, Volume};
 
-/// A group of related formats. Each is one row of [`super::FAMILIES`].
-pub trait Family: Sync {
-    fn name(&self) -> &'static str;
-
-    /// When two score alike, the earlier wins.
-    fn formats(&self) -> Vec<&'static Format>;
-
-    /// Every layout that bytes can be viewed as, each under a name of its own.
-    fn layouts(&self) -> Vec<&'static Layout>;
-
+/// A row of [`super::FAMILIES`]: the entry points of one family's folder.
+pub struct Family {
+    pub name: &'static str,
     /// The byte order of its layouts when no volume of the family is open.
-    fn usual_order(&self) -> ByteOrder;
-
+    pub usual_order: ByteOrder,
+    /// When two formats score the same, the earlier one wins.
+    pub formats: fn() -> Vec<&'static Format>,
+    /// Every layout that bytes can be viewed as, each under a name of its own.
+    pub layouts: fn() -> Vec<&'static Layout>,
     /// The name and help of each option that `open` or `make` takes.
-    fn options(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
-    }
-
+    pub options: &'static [(&'static str, &'static str)],
     /// The disk labels of this family's systems that the image has.
-    fn labels(&self, _: &Image) -> Vec<Label> {
-        Vec::new()
-    }
-
-    /// The formats that a volume starting here could be. It runs whenever an image is
-    /// opened, so it reads little. A volume whose superblock is lost counts, if `open` can manage it.
-    fn probe(&self, image: &Image, start: u64) -> Vec<Candidate>;
-
-    /// For the scan: if these 512 bytes at `offset` look like part of a volume, adds where
-    /// that would start. It sees every sector of a disk, so a miss must take a few comparisons.
-    fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>);
-
+    pub labels: fn(&Image) -> Vec<Label>,
+    /// The formats that a volume starting here could be. This runs before the first frame, so it
+    /// reads little. A volume whose superblock is lost counts, if `open` can manage it.
+    pub probe: fn(&Image, start: u64) -> Vec<Candidate>,
+    /// For the scan: if the sector at `offset` looks like a known part of a volume, adds where that
+    /// volume would start. It sees every sector of a disk, so a miss must take a few comparisons.
+    pub hint_starts: fn(&[u8; 512], offset: u64, starts: &mut Vec<u64>),
     /// Opens whatever is there as this format, as far as that can be done at all.
-    fn open(
-        &self,
-        format: &'static Format,
-        image: &Image,
-        start: u64,
-        options: &Options,
-    ) -> Result<Box<dyn Volume>>;
-
-    fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>>;
+    pub open: OpenFn,
+    pub make: fn(&'static Format, &MkfsOptions) -> Result<Box<dyn Writer>>,
 }
+
+type OpenFn = fn(&'static Format, &Image, u64, &Options) -> Result<Box<dyn Volume>>;
 
 /// The size and settings of a volume that mkfs is to make.
 #[derive(Clone, Debug)]

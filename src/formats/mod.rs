@@ -24,17 +24,11 @@ use crate::support::{Result, did_you_mean_or, escape_line, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
 
-#[rustfmt::skip]
-pub const FAMILIES: &[&dyn Family] = &[
-    &v7::V7Family,
-    &efs::EfsFamily,
-    &vxfs::VxfsFamily,
-    &aix::AixFamily,
-    &dgux::DguxFamily,
-];
+pub static FAMILIES: &[&Family] =
+    &[&v7::FAMILY, &efs::FAMILY, &vxfs::FAMILY, &aix::FAMILY, &dgux::FAMILY];
 
 pub fn all_formats() -> impl Iterator<Item = &'static Format> {
-    FAMILIES.iter().flat_map(|family| family.formats())
+    FAMILIES.iter().flat_map(|family| (family.formats)())
 }
 
 pub fn format_named(name: &str) -> Result<&'static Format> {
@@ -48,8 +42,8 @@ pub fn format_named(name: &str) -> Result<&'static Format> {
     })
 }
 
-fn family_of(format: &Format) -> &'static dyn Family {
-    *FAMILIES.iter().find(|family| family.name() == format.family).unwrap_or(&FAMILIES[0])
+fn family_of(format: &Format) -> &'static Family {
+    FAMILIES.iter().find(|family| family.name == format.family).unwrap_or(&FAMILIES[0])
 }
 
 pub fn open(
@@ -59,15 +53,15 @@ pub fn open(
     options: &Options,
 ) -> Result<Box<dyn Volume>> {
     let family = family_of(format);
-    options.require_known(family.name(), family.options())?;
-    family.open(format, image, start, options)
+    options.require_known(family.name, family.options)?;
+    (family.open)(format, image, start, options)
 }
 
 /// A new volume that holds only its root, and is ready to be filled.
 pub fn make(format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let family = family_of(format);
-    mkfs.options.require_known(family.name(), family.options())?;
-    family.make(format, mkfs)
+    mkfs.options.require_known(family.name, family.options)?;
+    (family.make)(format, mkfs)
 }
 
 /// A layout under its full name, `efs.dinode`, and the byte order that it mostly comes in.
@@ -79,7 +73,7 @@ pub struct NamedLayout {
 
 pub fn all_layouts() -> impl Iterator<Item = NamedLayout> {
     let of_families = FAMILIES.iter().flat_map(|family| {
-        family.layouts().into_iter().map(|layout| (family.name(), layout, family.usual_order()))
+        (family.layouts)().into_iter().map(|layout| (family.name, layout, family.usual_order))
     });
     let of_labels =
         disk::label_layouts().into_iter().map(|(layout, order)| ("label", layout, order));

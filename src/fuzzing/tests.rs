@@ -40,7 +40,7 @@ fn survives(targets: &[&str], rounds: usize) {
 
 #[test]
 fn damaged_volumes_are_safe_to_use() {
-    survives(&FAMILIES.iter().map(|family| family.name()).collect::<Vec<_>>(), 60);
+    survives(&FAMILIES.iter().map(|family| family.name).collect::<Vec<_>>(), 60);
 }
 
 #[test]

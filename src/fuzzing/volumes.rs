@@ -31,8 +31,9 @@ pub fn damage_and_use(family: &str, input: &[u8]) -> Result<()> {
     let Some(specimen) = specimen::choose(Some(family), *choice) else { return Ok(()) };
     let image = specimen.damaged(edits);
     // Half of the inputs leave the variant to detection, which may pick a wrong one.
-    let probed = FAMILIES.iter().filter(|own| own.name() == family && *action >= 128);
-    let best = probed.flat_map(|own| own.probe(&image, 0)).max_by_key(|candidate| candidate.score);
+    let probed = FAMILIES.iter().filter(|own| own.name == family && *action >= 128);
+    let best =
+        probed.flat_map(|own| (own.probe)(&image, 0)).max_by_key(|candidate| candidate.score);
     let format = best.map_or(specimen.format, |best| best.format);
 
     ACTIONS[usize::from(*action) % ACTIONS.len()](specimen::open(format, &image)?, &specimen.image)

@@ -17,6 +17,9 @@ pub struct Entry<'a> {
     pub deleted: bool,
 }
 
+/// Is called for each entry of a directory, and says whether to go on.
+pub type EntryVisitor<'a> = dyn FnMut(&Entry) -> Flow + 'a;
+
 impl Entry<'_> {
     pub fn is_dot(&self) -> bool {
         matches!(self.name, b"." | b"..")
@@ -43,7 +46,7 @@ pub fn list_directory(volume: &dyn Volume, directory: &Inode) -> (Vec<OwnedEntry
 }
 
 pub(super) fn sorted_entries(
-    read: impl FnOnce(&mut dyn FnMut(&Entry) -> Flow) -> Result<()>,
+    read: impl FnOnce(&mut EntryVisitor) -> Result<()>,
 ) -> (Vec<OwnedEntry>, Option<Error>) {
     let mut entries = Vec::new();
     let read = read(&mut |entry| {

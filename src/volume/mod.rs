@@ -32,7 +32,7 @@ use std::ops::Range;
 pub use block_set::BlockSet;
 pub use codes::{Code, Flag, Phase, Severity};
 pub use detected::{Candidate, DetectedVolume, Label, Partition};
-pub use directory::{Entry, OwnedEntry, find_entry, list_directory};
+pub use directory::{Entry, EntryVisitor, OwnedEntry, find_entry, list_directory};
 pub use disk_state::{DiskState, Placement};
 pub use finding::{Finding, Findings, UsageCounts};
 pub use fix::{Fix, FixFailure};
@@ -46,7 +46,7 @@ pub use options::Options;
 pub use owner_map::{Claim, OwnerMap};
 pub use path::{join_path, resolve_path};
 pub use read_budget::ReadBudget;
-pub use run::{Flow, FreeRun, FreeSpace, Run, RunError, RunKind, WHOLE_FILE, walk_map};
+pub use run::{Flow, FreeRun, FreeSpace, Run, RunError, RunKind, RunVisitor, WHOLE_FILE, walk_map};
 pub use structure::{Region, RegionKind, Section, SectionContents, Structure};
 pub use trace::{Trace, TraceStep};
 pub use walk::{MAX_DEPTH, Visit, require_shallow, walk_tree};
@@ -109,15 +109,10 @@ pub trait Volume: Send + Sync {
     /// what it maps, which [`Flow::Skip`] leaves out. Holes are not visited; runs past the file's
     /// size are, and so are those out of range. Callers go through [`walk_map`], which guards
     /// against those.
-    fn map(
-        &self,
-        inode: &Inode,
-        window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
-    ) -> Result<()>;
+    fn map(&self, inode: &Inode, window: Range<u64>, visit: &mut RunVisitor) -> Result<()>;
 
     /// Visits all the entries that can be read, with `.`, `..` and deleted names, in disk order.
-    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()>;
+    fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()>;
 
     /// Visits the entries near `offset`: enough to find the one that was listed there, though
     /// adding or removing others may have moved it.
@@ -125,7 +120,7 @@ pub trait Volume: Send + Sync {
         &self,
         directory: &Inode,
         _offset: u64,
-        visit: &mut dyn FnMut(&Entry) -> Flow,
+        visit: &mut EntryVisitor,
     ) -> Result<()> {
         self.entries(directory, visit)
     }

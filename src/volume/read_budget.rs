@@ -1,7 +1,7 @@
 //! Bounds the work of a pass over many files, which on a damaged volume may all share blocks.
 
 use super::directory::sorted_entries;
-use super::{BlockSet, Entry, Flow, Inode, OwnedEntry, RunError, Volume, walk_map};
+use super::{BlockSet, EntryVisitor, Flow, Inode, OwnedEntry, RunError, Volume, walk_map};
 use crate::support::{Error, Result, fail};
 
 /// How many times the image's size a pass over files may read over again.
@@ -95,11 +95,7 @@ impl<'a> ReadBudget<'a> {
     }
 
     /// [`Volume::entries`], as far as the read budget goes.
-    pub fn entries(
-        &mut self,
-        directory: &Inode,
-        visit: &mut dyn FnMut(&Entry) -> Flow,
-    ) -> Result<()> {
+    pub fn entries(&mut self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
         let trimmed = self.trim(directory);
         let read = self.volume.entries(&trimmed, visit);
         if trimmed.size < directory.size {

@@ -45,6 +45,9 @@ pub struct Run {
     pub depth: u8,
 }
 
+/// Is called for each run of a file, and says how the walk goes on.
+pub type RunVisitor<'a> = dyn FnMut(&Run) -> Flow + 'a;
+
 impl Run {
     /// Data in `blocks` blocks from `block`, which the inode itself points at.
     #[inline]

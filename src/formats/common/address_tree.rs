@@ -6,7 +6,7 @@ use crate::layout::{Block32, Field, FieldDef, FieldLocation, Layout, REST, Recor
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Flow, ImageExt, Inode, Run, RunKind, Structure, Volume, inode_label, walk_map,
+    Flow, ImageExt, Inode, Run, RunKind, RunVisitor, Structure, Volume, inode_label, walk_map,
 };
 
 layout! {
@@ -61,7 +61,7 @@ impl AddressTree {
         volume: &dyn Volume,
         inode_offset: u64,
         window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
+        visit: &mut RunVisitor,
     ) -> Result<()> {
         let bytes = &mut [0; 13 * Block32::SIZE][..self.addresses.size];
         volume.image().read(self.addresses.at(inode_offset).offset, bytes)?;

@@ -5,7 +5,7 @@ use crate::layout::{Field, Inode16, Node, Record, Text, layout};
 use crate::support::{Result, escape, fail};
 use crate::volume::contents::{self, Location};
 use crate::volume::write::Writer;
-use crate::volume::{Entry, Flow, ImageExt, Inode, Run, Volume};
+use crate::volume::{Entry, EntryVisitor, Flow, ImageExt, Inode, Run, Volume};
 
 layout! {
     /// A directory entry.
@@ -20,11 +20,7 @@ layout! {
 pub const MAX_NAME_LEN: usize = Direct::d_name.size;
 
 /// [`Volume::entries`]
-pub fn entries(
-    volume: &dyn Volume,
-    directory: &Inode,
-    visit: &mut dyn FnMut(&Entry) -> Flow,
-) -> Result<()> {
+pub fn entries(volume: &dyn Volume, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
     let geometry = volume.geometry();
     contents::for_each_block(volume, directory, geometry.block_size as usize, |start, block| {
         for (index, bytes) in block.chunks_exact(Direct::SIZE).enumerate() {

@@ -12,12 +12,9 @@ mod rules;
 mod volume;
 mod writer;
 
-use super::{Candidate, Family, MkfsOptions, Options};
-use crate::image::Image;
-use crate::layout::{ByteOrder, Layout, Record};
-use crate::support::Result;
-use crate::volume::write::Writer;
-use crate::volume::{Format, Volume};
+use super::Family;
+use crate::layout::{ByteOrder, Record};
+use crate::volume::Format;
 use layouts::{FMIA_VARIANTS, FreeNode, IndexBlock, SelfId, TAILS, find_magic};
 use volume::DguxVolume;
 
@@ -32,72 +29,45 @@ static FORMAT: Format = Format {
     verified: "not yet tried on a real disk",
 };
 
-pub struct DguxFamily;
-
-impl Family for DguxFamily {
-    fn name(&self) -> &'static str {
-        "dgux"
-    }
-
-    fn formats(&self) -> Vec<&'static Format> {
-        vec![&FORMAT]
-    }
-
-    fn layouts(&self) -> Vec<&'static Layout> {
+pub static FAMILY: Family = Family {
+    name: "dgux",
+    usual_order: ByteOrder::Big,
+    formats: || vec![&FORMAT],
+    layouts: || {
         let fmias = FMIA_VARIANTS.iter().map(|variant| variant.layout);
         let nodes = TAILS.iter().map(|tail| tail.fields.layout);
         let others = [FreeNode::LAYOUT, IndexBlock::LAYOUT, SelfId::LAYOUT];
         fmias.chain(nodes).chain(others).collect()
-    }
-
-    fn usual_order(&self) -> ByteOrder {
-        ByteOrder::Big
-    }
-
-    fn options(&self) -> &'static [(&'static str, &'static str)] {
-        &[
-            ("order", "big (AViiON) or little"),
-            ("fmia", "the bytes of the FMIA's self_id, fsid and each label, such as 8-4-6"),
-            ("blocks", "the volume's length in blocks"),
-            ("dar-size", "the blocks in a DAR, whatever the FMIA says"),
-            ("nodes-per-dar", "the slots in each node table, whatever the FMIA says"),
-            ("node-size", "the bytes in a file node, such as 128 or 126"),
-            ("node-header", "the bytes before the first node of each table block, such as 0 or 8"),
-            ("table", "the block at which the first DAR's node table starts"),
-            ("later-tables", "how many blocks into each later DAR its node table starts"),
-            ("first-node", "the number of the first slot: 0 or 1"),
-            ("tail", "a file node's layout from its mode on: a, b, c, d, c-packed or d-packed"),
-            ("index", "where index elements have a self_id: bare, per-block or per-element"),
-            ("cpd-type", "the type bits of a control-point directory's mode, such as 0o110000"),
-            ("des", "for mkfs: a data element has 2^des blocks"),
-            ("ies", "for mkfs: an index element has 2^ies blocks"),
-            ("folders", "for mkfs: make folders into cpd (control-point) or plain directories"),
-            ("space-limit", "for mkfs: the limit in blocks of each control-point directory"),
-            ("node-limit", "for mkfs: the limit in nodes of each control-point directory"),
-        ]
-    }
-
-    fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
-        detect::probe(image, start).into_iter().collect()
-    }
-
-    fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    },
+    options: &[
+        ("order", "big (AViiON) or little"),
+        ("fmia", "the bytes of the FMIA's self_id, fsid and each label, such as 8-4-6"),
+        ("blocks", "the volume's length in blocks"),
+        ("dar-size", "the blocks in a DAR, whatever the FMIA says"),
+        ("nodes-per-dar", "the slots in each node table, whatever the FMIA says"),
+        ("node-size", "the bytes in a file node, such as 128 or 126"),
+        ("node-header", "the bytes before the first node of each table block, such as 0 or 8"),
+        ("table", "the block at which the first DAR's node table starts"),
+        ("later-tables", "how many blocks into each later DAR its node table starts"),
+        ("first-node", "the number of the first slot: 0 or 1"),
+        ("tail", "a file node's layout from its mode on: a, b, c, d, c-packed or d-packed"),
+        ("index", "where index elements have a self_id: bare, per-block or per-element"),
+        ("cpd-type", "the type bits of a control-point directory's mode, such as 0o110000"),
+        ("des", "for mkfs: a data element has 2^des blocks"),
+        ("ies", "for mkfs: an index element has 2^ies blocks"),
+        ("folders", "for mkfs: make folders into cpd (control-point) or plain directories"),
+        ("space-limit", "for mkfs: the limit in blocks of each control-point directory"),
+        ("node-limit", "for mkfs: the limit in nodes of each control-point directory"),
+    ],
+    labels: |_| Vec::new(),
+    probe: |image, start| detect::probe(image, start).into_iter().collect(),
+    hint_starts: |sector, offset, starts| {
         if find_magic(sector).is_some() {
             detect::hint_starts(sector, offset, starts);
         }
-    }
-
-    fn open(
-        &self,
-        _: &'static Format,
-        image: &Image,
-        start: u64,
-        options: &Options,
-    ) -> Result<Box<dyn Volume>> {
+    },
+    open: |_, image, start, options| {
         Ok(Box::new(DguxVolume::new(image.clone(), detect::params(image, start, options)?)))
-    }
-
-    fn make(&self, _: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
-        mkfs::make(mkfs)
-    }
-}
+    },
+    make: |_, mkfs| mkfs::make(mkfs),
+};

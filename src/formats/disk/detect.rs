@@ -36,7 +36,7 @@ const SCANNED_FOR_SWAPPING: u64 = 1 << 20;
 /// The labels, and the volumes where the labels or custom put them.
 pub fn detect(image: &Image) -> DetectedDisk {
     let mut labels = labels::read(image);
-    labels.extend(FAMILIES.iter().flat_map(|family| family.labels(image)));
+    labels.extend(FAMILIES.iter().flat_map(|family| (family.labels)(image)));
     labels.sort_by_key(|label| label.offset);
     let volumes = volumes_at_likely_starts(image, &labels);
     DetectedDisk { foreign: foreign::identify(image, &labels, &volumes), labels, volumes }

@@ -30,7 +30,7 @@ pub struct DetectedDisk {
 impl DetectedVolume {
     pub fn at(image: &Image, start: u64) -> Option<Self> {
         let mut candidates: Vec<_> =
-            FAMILIES.iter().flat_map(|family| family.probe(image, start)).collect();
+            FAMILIES.iter().flat_map(|family| (family.probe)(image, start)).collect();
         candidates.sort_by_key(|candidate| std::cmp::Reverse(candidate.score));
         let best = candidates.first().filter(|best| best.score >= Candidate::ACCEPTED)?.clone();
         let volume = super::open(best.format, image, start, &Options::default()).ok()?;

@@ -43,7 +43,7 @@ pub(super) fn scan_until(
         let read = image.read_some(offset + hole, &mut chunk);
         let (sectors, _) = chunk[..read].as_chunks::<{ SECTOR as usize }>();
         for (sector, at) in sectors.iter().zip((offset + hole..).step_by(SECTOR as usize)) {
-            FAMILIES.iter().for_each(|family| family.hint_starts(sector, at, &mut starts));
+            FAMILIES.iter().for_each(|family| (family.hint_starts)(sector, at, &mut starts));
         }
         // A short read stopped at the image's end or at a bad sector, which is stepped over.
         let passed = hole + (sectors.len() as u64 + u64::from(read < CHUNK)) * SECTOR;

@@ -11,13 +11,9 @@ mod tests;
 mod volume;
 mod writer;
 
+use super::Family;
 use super::common::Direct;
-use super::{Candidate, Family, Label, MkfsOptions, Options};
-use crate::image::Image;
-use crate::layout::{ByteOrder, Layout, Record};
-use crate::support::Result;
-use crate::volume::write::Writer;
-use crate::volume::{Format, Volume};
+use crate::layout::{ByteOrder, Record};
 use layouts::find_label;
 use params::Variant;
 use volume::EfsVolume;
@@ -27,18 +23,11 @@ const ORDER: ByteOrder = ByteOrder::Big;
 const BLOCK: u64 = 512;
 const ROOT_INODE: u64 = 2;
 
-pub struct EfsFamily;
-
-impl Family for EfsFamily {
-    fn name(&self) -> &'static str {
-        "efs"
-    }
-
-    fn formats(&self) -> Vec<&'static Format> {
-        Variant::ALL.map(Variant::format).to_vec()
-    }
-
-    fn layouts(&self) -> Vec<&'static Layout> {
+pub static FAMILY: Family = Family {
+    name: "efs",
+    usual_order: ORDER,
+    formats: || Variant::ALL.map(Variant::format).to_vec(),
+    layouts: || {
         vec![
             layouts::VolumeHeader::LAYOUT,
             layouts::SgiLabel::LAYOUT,
@@ -56,35 +45,13 @@ impl Family for EfsFamily {
             directory::Dent::LAYOUT,
             Direct::LAYOUT,
         ]
-    }
-
-    fn usual_order(&self) -> ByteOrder {
-        ORDER
-    }
-
-    fn labels(&self, image: &Image) -> Vec<Label> {
-        find_label(image).into_iter().collect()
-    }
-
-    fn probe(&self, image: &Image, start: u64) -> Vec<Candidate> {
-        detect::probe(image, start)
-    }
-
-    fn hint_starts(&self, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
-        detect::hint_starts(sector, offset, starts);
-    }
-
-    fn open(
-        &self,
-        format: &'static Format,
-        image: &Image,
-        start: u64,
-        _: &Options,
-    ) -> Result<Box<dyn Volume>> {
+    },
+    options: &[],
+    labels: |image| find_label(image).into_iter().collect(),
+    probe: detect::probe,
+    hint_starts: detect::hint_starts,
+    open: |format, image, start, _| {
         Ok(Box::new(EfsVolume::open(Variant::of(format), image, start)?))
-    }
-
-    fn make(&self, format: &'static Format, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
-        mkfs::make(Variant::of(format), mkfs)
-    }
-}
+    },
+    make: |format, mkfs| mkfs::make(Variant::of(format), mkfs),
+};

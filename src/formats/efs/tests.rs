@@ -2,7 +2,10 @@
 
 use super::layouts::{Dinode, Storage, SuperIrix};
 use super::*;
+use crate::formats::MkfsOptions;
+use crate::volume::Volume;
 use crate::volume::contents::read_part;
+use crate::volume::write::Writer;
 use crate::volume::write::{Attributes, create};
 use crate::volume::{
     BlockSet, Findings, Flow, ImageExt, Kind, UsageCounts, WHOLE_FILE, find_entry, list_directory,
@@ -186,7 +189,7 @@ fn no_damage_makes_it_panic() {
                 sound.primary().store(&mut image, &[]).unwrap();
                 image.write(image.len() - BLOCK, &[0; 92]).unwrap();
             }
-            EfsFamily.probe(&image, 0);
+            (FAMILY.probe)(&image, 0);
             exercise(&EfsVolume::open(variant, &image, 0).unwrap(), offset);
         }
     }

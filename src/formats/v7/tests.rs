@@ -1,9 +1,9 @@
 //! Seeded damage to the metadata of every variant, which must never make anything panic.
 
-use super::V7Family;
+use super::FAMILY;
 use super::params::VARIANTS;
 use crate::check::{Unread, check};
-use crate::formats::{Family, MkfsOptions, Options, scan};
+use crate::formats::{MkfsOptions, Options, scan};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, create};
@@ -12,7 +12,7 @@ use crate::volume::{DetectedVolume, Format, Kind, OpenVolume};
 const SIZE: u64 = 160 << 10;
 
 fn small_volume(format: &'static Format) -> Image {
-    let mut writer = V7Family.make(format, &MkfsOptions::new(SIZE, 1000)).unwrap();
+    let mut writer = (FAMILY.make)(format, &MkfsOptions::new(SIZE, 1000)).unwrap();
     let root = writer.volume().geometry().root;
     let folder = create(&mut *writer, root, b"etc", &Attributes::new(Kind::Directory, 0)).unwrap();
     for (name, length) in [("a", 10), ("bb", 600), ("a longer one", 12_000)] {
@@ -50,7 +50,7 @@ fn damaged_metadata_can_be_opened_shown_checked_and_fixed() {
                 image = Image::from_bytes(image.bytes(0, random.usize(1..40 << 10)));
             }
             assert!(scan(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
-            let volume = V7Family.open(format, &image, 0, &Options::default()).unwrap();
+            let volume = (FAMILY.open)(format, &image, 0, &Options::default()).unwrap();
             let detected = DetectedVolume::named(format, 0, None);
             let mut open =
                 OpenVolume::new(detected, Options::default(), volume.reopen(image.clone()));

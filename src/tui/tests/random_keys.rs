@@ -101,7 +101,7 @@ fn damaged_volume(format: &'static Format, random: &mut fastrand::Rng) -> Image 
 
 fn play(seed: u64, presses: usize) {
     let random = &mut fastrand::Rng::with_seed(seed);
-    let formats: Vec<_> = formats::FAMILIES[seed as usize % formats::FAMILIES.len()].formats();
+    let formats: Vec<_> = (formats::FAMILIES[seed as usize % formats::FAMILIES.len()].formats)();
     let mut driver = Driver::of_image(damaged_volume(random.choice(formats).unwrap(), random));
     for _ in 0..presses {
         match random.u8(..40) {

@@ -13,7 +13,7 @@ use crate::image::{Image, SECTOR};
 use crate::layout::{ByteOrder, Field, Node, Record, until_nul};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
-use crate::volume::{Entry, Flow, ImageExt, Inode, Run, Structure, Volume, contents};
+use crate::volume::{EntryVisitor, Flow, ImageExt, Inode, Run, Structure, Volume, contents};
 
 /// The real alignment is unknown, so any is read. New records get the one that `add` is given.
 pub const ENTRY: EntryFormat = EntryFormat {
@@ -40,11 +40,7 @@ pub fn has_long_entries(volume: &dyn Volume, directory: &Inode) -> bool {
 }
 
 /// [`Volume::entries`]
-pub fn entries(
-    volume: &dyn Volume,
-    directory: &Inode,
-    visit: &mut dyn FnMut(&Entry) -> Flow,
-) -> Result<()> {
+pub fn entries(volume: &dyn Volume, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
     if !has_long_entries(volume, directory) {
         return short_directory::entries(volume, directory, visit);
     }

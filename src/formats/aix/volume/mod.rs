@@ -21,9 +21,9 @@ use crate::layout::{FieldKind, Node, ParsedValue, Record};
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Choice, Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Region,
-    RegionKind, Role, Run, RunKind, Section, SectionContents, Structure, Trace, UsageCounts,
-    Volume,
+    Choice, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Region,
+    RegionKind, Role, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace,
+    UsageCounts, Volume,
 };
 
 /// An open volume of either version.
@@ -225,12 +225,7 @@ impl Volume for AixVolume {
         })
     }
 
-    fn map(
-        &self,
-        inode: &Inode,
-        window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
-    ) -> Result<()> {
+    fn map(&self, inode: &Inode, window: Range<u64>, visit: &mut RunVisitor) -> Result<()> {
         if inode.kind.is_device() || inode.role == Role::StoredElsewhere {
             return Ok(());
         }
@@ -246,7 +241,7 @@ impl Volume for AixVolume {
         Ok(())
     }
 
-    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
+    fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
         directory::entries(self, directory, visit)
     }
 

@@ -6,7 +6,7 @@ use super::{DirRecord, EntryFormat};
 use crate::formats::common::{annotate_entry, push_unused};
 use crate::image::is_zeros;
 use crate::layout::{ByteOrder, FieldDef, Node, until_nul};
-use crate::volume::{Entry, Flow};
+use crate::volume::{Entry, EntryVisitor, Flow};
 
 /// Bytes that records fill exactly: a directory block, or the part of one that no record crosses.
 #[derive(Clone)]
@@ -148,7 +148,7 @@ impl Chunk {
     }
 
     /// Visits the live and the deleted names of a chunk that lies at `offset` in the image.
-    pub fn visit_entries(&self, offset: u64, visit: &mut dyn FnMut(&Entry) -> Flow) -> Flow {
+    pub fn visit_entries(&self, offset: u64, visit: &mut EntryVisitor) -> Flow {
         for host in &self.records {
             let has_name = host.is_live() || self.format.has_nul && host.name_length > 0;
             let deleted = self.deleted_in(host).into_iter().map(|old| (old, true));

@@ -7,7 +7,7 @@ use crate::layout::{ByteOrder, FieldLocation, Node};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Code, Entry, Finding, Findings, Fix, Flow, ImageExt, Inode, Run, Volume, contents,
+    Code, EntryVisitor, Finding, Findings, Fix, Flow, ImageExt, Inode, Run, Volume, contents,
 };
 
 /// Reads, changes and checks the directories of one such format.
@@ -48,7 +48,7 @@ impl ChunkedDirectory {
         self,
         volume: &dyn Volume,
         directory: &Inode,
-        visit: &mut dyn FnMut(&Entry) -> Flow,
+        visit: &mut EntryVisitor,
     ) -> Result<()> {
         contents::for_each_block(volume, directory, self.chunk_size, |offset, bytes| {
             self.parse(bytes, volume.geometry().order).visit_entries(offset, visit)

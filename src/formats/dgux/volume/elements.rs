@@ -8,7 +8,7 @@ use crate::formats::dgux::layouts::{DIRECT_ELEMENTS, FileContents, RawNode};
 use crate::formats::dgux::params::POINTER;
 use crate::layout::FieldLocation;
 use crate::support::{Result, fail};
-use crate::volume::{Flow, Inode, Run};
+use crate::volume::{Flow, Inode, Run, RunVisitor};
 
 /// [`crate::volume::Volume::map`]
 pub fn map(
@@ -16,7 +16,7 @@ pub fn map(
     inode: &Inode,
     node: &RawNode,
     window: Range<u64>,
-    visit: &mut dyn FnMut(&Run) -> Flow,
+    visit: &mut RunVisitor,
 ) -> Result<()> {
     let contents = volume.params.tail.contents.at(inode.offset).offset;
     let FileContents { data, index_array } = node.contents(volume.params.tail);

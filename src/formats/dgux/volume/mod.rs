@@ -16,8 +16,8 @@ use crate::support::numbers::counted;
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Choice, Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
-    Region, Role, Run, Section, Structure, Trace, UsageCounts, Volume,
+    Choice, Entry, EntryVisitor, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode,
+    Kind, Naming, Region, Role, Run, RunVisitor, Section, Structure, Trace, UsageCounts, Volume,
 };
 
 const NO_ALLOCATION: &str = "the layout of DG/UX's bitmaps and DAR entries is unknown";
@@ -232,12 +232,7 @@ impl Volume for DguxVolume {
         })
     }
 
-    fn map(
-        &self,
-        inode: &Inode,
-        window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
-    ) -> Result<()> {
+    fn map(&self, inode: &Inode, window: Range<u64>, visit: &mut RunVisitor) -> Result<()> {
         if inode.kind.is_device() {
             return Ok(());
         }
@@ -245,7 +240,7 @@ impl Volume for DguxVolume {
         elements::map(self, inode, &node, window, visit)
     }
 
-    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
+    fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
         for &inode in self.hierarchy().children(directory.number) {
             let (offset, name) = (self.params.dars.node_offset(inode), inode.to_string());
             let number = NodeHead::space_parent.at(offset);

@@ -10,7 +10,7 @@ pub use parse::{Block, ParsedBlock, SlotEntry, read_block};
 
 use super::BLOCK;
 use crate::support::{Result, fail};
-use crate::volume::{Entry, Flow, Geometry, Inode, Volume, contents};
+use crate::volume::{Entry, EntryVisitor, Flow, Geometry, Inode, Volume, contents};
 
 /// Visits each block whole, even if a damaged size ends within it.
 pub fn for_each_block(
@@ -25,11 +25,7 @@ pub fn for_each_block(
 }
 
 /// [`crate::volume::Volume::entries`]
-pub fn entries(
-    volume: &dyn Volume,
-    directory: &Inode,
-    visit: &mut dyn FnMut(&Entry) -> Flow,
-) -> Result<()> {
+pub fn entries(volume: &dyn Volume, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
     let mut first_broken = None;
     for_each_block(volume, directory, |start, block| {
         let parsed = ParsedBlock::read(block);
@@ -44,11 +40,7 @@ pub fn entries(
 }
 
 /// The entries of the block that holds this byte. An entry may slide, but never out of its block.
-pub fn entries_in_block(
-    volume: &dyn Volume,
-    offset: u64,
-    visit: &mut dyn FnMut(&Entry) -> Flow,
-) -> Result<()> {
+pub fn entries_in_block(volume: &dyn Volume, offset: u64, visit: &mut EntryVisitor) -> Result<()> {
     let start = block_start(volume.geometry(), offset);
     let block = read_block(volume.image(), start)?;
     visit_entries(start, &block, &ParsedBlock::read(&block), visit);
@@ -59,7 +51,7 @@ fn visit_entries(
     start: u64,
     block: &Block,
     parsed: &ParsedBlock,
-    visit: &mut dyn FnMut(&Entry) -> Flow,
+    visit: &mut EntryVisitor,
 ) -> Flow {
     let stopped = parsed.names.iter().chain(&parsed.unreferenced(block)).any(|entry| {
         let offset = start + entry.offset as u64;

@@ -12,7 +12,7 @@ use crate::formats::efs::{BLOCK, ORDER};
 use crate::layout::{Field, FieldLocation, Node, Record};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::{Flow, ImageExt, Inode, Run, Structure};
+use crate::volume::{Flow, ImageExt, Inode, Run, RunVisitor, Structure};
 
 /// An extent, and the place of its record.
 #[derive(Clone, Copy)]
@@ -91,7 +91,7 @@ impl EfsVolume {
         &self,
         inode: &Inode,
         window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
+        visit: &mut RunVisitor,
     ) -> Result<()> {
         if window.is_empty() {
             return Ok(());

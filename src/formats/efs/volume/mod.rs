@@ -19,8 +19,8 @@ use crate::layout::{Node, ParsedValue, Record};
 use crate::support::{Progress, Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    BlockSet, Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
-    Region, Run, RunKind, Section, Structure, Trace, UsageCounts, Volume,
+    BlockSet, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
+    Region, Run, RunKind, RunVisitor, Section, Structure, Trace, UsageCounts, Volume,
 };
 
 /// The most inodes assumed in a truncated image: over twice what 8 GiB usually has.
@@ -238,16 +238,11 @@ impl Volume for EfsVolume {
         inode::read(self.variant, &self.image, number, self.offset_of_inode(number)?)
     }
 
-    fn map(
-        &self,
-        inode: &Inode,
-        window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
-    ) -> Result<()> {
+    fn map(&self, inode: &Inode, window: Range<u64>, visit: &mut RunVisitor) -> Result<()> {
         self.map_extents(inode, window, visit)
     }
 
-    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
+    fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
         if self.has_short_names {
             short_directory::entries(self, directory, visit)
         } else {
@@ -255,12 +250,7 @@ impl Volume for EfsVolume {
         }
     }
 
-    fn entries_near(
-        &self,
-        directory: &Inode,
-        offset: u64,
-        visit: &mut dyn FnMut(&Entry) -> Flow,
-    ) -> Result<()> {
+    fn entries_near(&self, directory: &Inode, offset: u64, visit: &mut EntryVisitor) -> Result<()> {
         if self.has_short_names {
             self.entries(directory, visit)
         } else {

@@ -22,8 +22,9 @@ use crate::layout::{FieldDef, Layout, Node, ParsedValue, Record};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming, Region,
-    RegionKind, Run, RunKind, Section, SectionContents, Structure, Trace, UsageCounts, Volume,
+    EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming, Region,
+    RegionKind, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace, UsageCounts,
+    Volume,
 };
 
 /// An open volume of any variant.
@@ -251,17 +252,12 @@ impl Volume for V7Volume {
         Ok(format.decode(bytes, self.geometry.order, number, offset))
     }
 
-    fn map(
-        &self,
-        inode: &Inode,
-        window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
-    ) -> Result<()> {
+    fn map(&self, inode: &Inode, window: Range<u64>, visit: &mut RunVisitor) -> Result<()> {
         let source = self.source_of(inode.number);
         source.tree_of(inode).map_or(Ok(()), |tree| tree.map(source, inode.offset, window, visit))
     }
 
-    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
+    fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
         match self.variant().long_directory {
             Some(long) => long.entries(self, directory, visit),
             None => short_directory::entries(self, directory, visit),

@@ -12,7 +12,7 @@ use crate::formats::vxfs::layouts::{
 use crate::formats::vxfs::params::{ADDRESSES, CHUNK_BYTES, Params};
 use crate::layout::{ByteOrder, Field, FieldDef, FieldLocation, Record};
 use crate::support::{Result, fail};
-use crate::volume::{Flow, Inode, Kind, Run, STRUCTURAL};
+use crate::volume::{Flow, Inode, Kind, Run, RunVisitor, STRUCTURAL};
 
 /// Typed extents that nest deeper than this are not followed.
 const MAX_NESTING: u8 = 32;
@@ -111,7 +111,7 @@ impl VxVolume {
         &self,
         inode: &Inode,
         window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
+        visit: &mut RunVisitor,
     ) -> Result<()> {
         let stored = self.dinode_at(inode.offset)?;
         let base = Dinode::ic_org.at(inode.offset).offset;

@@ -27,8 +27,8 @@ use crate::layout::{Field, FieldLocation, Node, ParsedValue, Record, Value};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Entry, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Naming, Region, Run,
-    Section, Structure, Trace, UsageCounts, Volume, contents,
+    EntryVisitor, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Naming, Region,
+    Run, RunVisitor, Section, Structure, Trace, UsageCounts, Volume, contents,
 };
 use filesets::Filesets;
 
@@ -257,16 +257,11 @@ impl Volume for VxVolume {
         self.read_inode(number)
     }
 
-    fn map(
-        &self,
-        inode: &Inode,
-        window: Range<u64>,
-        visit: &mut dyn FnMut(&Run) -> Flow,
-    ) -> Result<()> {
+    fn map(&self, inode: &Inode, window: Range<u64>, visit: &mut RunVisitor) -> Result<()> {
         self.walk_extents(inode, window, visit)
     }
 
-    fn entries(&self, directory: &Inode, visit: &mut dyn FnMut(&Entry) -> Flow) -> Result<()> {
+    fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
         let mut first_broken = None;
         self.for_each_directory_block(directory, |block| {
             first_broken =
@@ -279,12 +274,7 @@ impl Volume for VxVolume {
     }
 
     /// An entry never leaves its block, though a whole directory may leave its inode.
-    fn entries_near(
-        &self,
-        directory: &Inode,
-        offset: u64,
-        visit: &mut dyn FnMut(&Entry) -> Flow,
-    ) -> Result<()> {
+    fn entries_near(&self, directory: &Inode, offset: u64, visit: &mut EntryVisitor) -> Result<()> {
         if (directory.offset..directory.offset + Dinode::SIZE as u64).contains(&offset) {
             return self.entries(directory, visit);
         }
