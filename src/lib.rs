@@ -5,6 +5,7 @@
 mod check;
 mod cli;
 mod diff;
+mod dump;
 mod editor;
 mod formats;
 #[cfg(any(test, feature = "fuzzing"))]

@@ -4,7 +4,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::Unread;
+use crate::image::Defects;
 use crate::support::{Progress, Result};
 use crate::volume::write::open_writer;
 use crate::volume::{
@@ -19,7 +19,7 @@ const MAX_OWNER_RUNS: usize = 1 << 18;
 pub struct Facts<'a> {
     pub volume: &'a dyn Volume,
     pub geometry: &'a Geometry,
-    pub unread: &'a Unread,
+    pub defects: Defects,
     pub progress: &'a Progress,
     pub inodes: InodeFacts,
     pub blocks: BlockFacts,
@@ -107,12 +107,12 @@ impl BlockFacts {
 }
 
 impl<'a> Facts<'a> {
-    pub fn new(volume: &'a dyn Volume, unread: &'a Unread, progress: &'a Progress) -> Self {
+    pub fn new(volume: &'a dyn Volume, progress: &'a Progress) -> Self {
         let [owned, shared, promised, allocated] = [volume; 4].map(BlockSet::empty_for);
         Self {
             volume,
             geometry: volume.geometry(),
-            unread,
+            defects: volume.image().likely_defects(volume.geometry().bytes()),
             progress,
             inodes: InodeFacts::default(),
             blocks: BlockFacts { owned, shared, promised, allocated, ..BlockFacts::default() },
@@ -176,7 +176,7 @@ impl<'a> Facts<'a> {
 
     #[inline]
     pub fn is_unread(&self, inode: &Inode) -> bool {
-        self.unread.overlaps(&inode_bytes(inode))
+        self.defects.unread.overlaps(&inode_bytes(inode))
     }
 
     pub fn is_contested(&self, offset: u64) -> bool {

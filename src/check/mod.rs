@@ -11,12 +11,10 @@ mod passes;
 mod repair;
 #[cfg(test)]
 mod tests;
-mod unread;
 mod wording;
 
 pub use fixes::inodes as inode_edits;
 pub use repair::{Repair, repair};
-pub use unread::Unread;
 pub use wording::blocks as describe_blocks;
 
 use crate::support::numbers::counted;
@@ -67,6 +65,6 @@ impl CheckReport {
 }
 
 /// Changes nothing, and fails only if it is cancelled.
-pub fn check(volume: &dyn Volume, unread: &Unread, progress: &Progress) -> Result<CheckReport> {
-    passes::run(Facts::new(volume, unread, progress), MAX_LISTED)
+pub fn check(volume: &dyn Volume, progress: &Progress) -> Result<CheckReport> {
+    passes::run(Facts::new(volume, progress), MAX_LISTED)
 }

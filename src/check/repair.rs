@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::{CheckReport, Facts, MAX_LISTED, Unread, check, passes};
+use super::{CheckReport, Facts, MAX_LISTED, check, passes};
 use crate::image::Image;
 use crate::support::{Progress, Result};
 use crate::volume::{Finding, Fix, FixFailure, Flag, Phase, Severity, Volume};
@@ -67,9 +67,7 @@ struct Planner {
 
 /// Applies the fixes that lose nothing. With `all`, also the first choice for every other error.
 pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Repair> {
-    let unread = Unread::default();
-    let recheck =
-        |volume: &dyn Volume| passes::run(Facts::new(volume, &unread, progress), MAX_PER_ROUND);
+    let recheck = |volume: &dyn Volume| passes::run(Facts::new(volume, progress), MAX_PER_ROUND);
     let mut planner = Planner { allows_loss: all, ..Planner::default() };
     let mut current = volume.reopen(volume.image().clone());
     let mut report = recheck(&*current)?;
@@ -111,7 +109,7 @@ pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Rep
         }
     }
     let is_long = report.findings.len() > MAX_LISTED;
-    let remaining = if is_long { check(&*current, &unread, progress)? } else { report };
+    let remaining = if is_long { check(&*current, progress)? } else { report };
     Ok(Repair { steps, remaining, had_errors })
 }
 

@@ -9,7 +9,6 @@ use super::output::warn;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
-use crate::check::Unread;
 use crate::editor::extract::{ExtractOptions, ExtractReport, Remark, extract};
 use crate::support::Result;
 
@@ -43,13 +42,12 @@ pub struct Extract {
 
 impl Subcommand for Extract {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let unread = Unread::read_if_given(self.mapfile.as_deref())?;
-        let editor = self.source.open()?;
+        let mut editor = self.source.open()?;
+        self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         let volume = editor.volume()?;
         let mut defaults = ExtractOptions::new(editor.document(), self.out.clone(), self.force);
         defaults.inputs.extend(self.mapfile.clone());
-        let options =
-            ExtractOptions { set_ids: self.setuid, devices: self.devices, unread, ..defaults };
+        let options = ExtractOptions { set_ids: self.setuid, devices: self.devices, ..defaults };
         let report = with_progress("extracting", |progress| {
             extract(&*volume, self.path.as_encoded_bytes(), &options, progress)
         })?;

@@ -1,5 +1,7 @@
 //! `dinode repair`
 
+use std::path::PathBuf;
+
 use super::check::{COULD_NOT_RUN, ERRORS_CORRECTED, ERRORS_REMAIN, print_findings};
 use super::destination::Destination;
 use super::progress::run_job;
@@ -18,6 +20,9 @@ pub struct Repair {
     /// Also apply the first choice for every other error, whatever it loses
     #[arg(long)]
     all: bool,
+    /// A GNU ddrescue mapfile: allow for the sectors that were not read
+    #[arg(long, value_name = "FILE")]
+    mapfile: Option<PathBuf>,
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
@@ -27,6 +32,7 @@ pub struct Repair {
 impl Subcommand for Repair {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.open()?;
+        self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         let before = editor.disk_state().clone();
         let done = run_job(editor.repair(self.all)?, &mut editor)?;
         // Saving comes before printing, so that a closed pipe does not stop the repair.

@@ -21,8 +21,6 @@ pub use document::{Document, OpenOptions, Pending};
 pub use place::Place;
 pub use selection::Selection;
 
-use crate::check::Unread;
-
 use crate::image::Image;
 use crate::support::{Error, Progress, Result, fail};
 use crate::volume::{DiskState, OpenVolume, OwnerMap, Volume};
@@ -43,8 +41,6 @@ pub struct Editor {
     revision: u64,
     cached_ownership: Option<files::CachedOwnership>,
     pub last_search: Option<search::Pattern>,
-    /// The sectors that the rescue could not read.
-    pub unread: Arc<Unread>,
 }
 
 impl Editor {

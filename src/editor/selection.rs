@@ -1,7 +1,6 @@
 //! Finds the volumes of a document, and picks the one to work on.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use super::{Cursor, Document, Editor, View};
 use crate::formats::{self, DetectedDisk};
@@ -99,7 +98,6 @@ impl Editor {
             revision: 0,
             cached_ownership: None,
             last_search: None,
-            unread: Arc::default(),
             jumps: 0,
         };
         editor.cover_current_volume();

@@ -1,12 +1,12 @@
 //! The parsers of text that comes from other people: patches, mapfiles and commands.
 
 use super::{require_printable, specimen, tolerate};
-use crate::check::Unread;
+use crate::dump::mapfile;
 use crate::editor::commands::{self, Candidates, Line};
 use crate::editor::{Document, Editor, Selection};
 use crate::image::patch::{self, Entry, Kind, Writer};
 use crate::image::{Change, Image, Step};
-use crate::support::{Progress, Result};
+use crate::support::{Progress, Result, text_file};
 
 const PATCHED_BYTES: u64 = 1 << 16;
 
@@ -55,12 +55,12 @@ pub fn patch(mut input: &[u8]) -> Result<()> {
 }
 
 pub fn mapfile_seeds() -> Vec<Vec<u8>> {
-    let text = "# Mapfile\n0x600 + 1\n0x0 0x200 +\n0x200 512 - # bad\n02000 0x200 ?\n";
+    let text = "# Command line: ddrescue -fi 1Ki -o2s\n0x600 + 1\n0x0 0x200 +\n0x200 512 - # bad\n02000 0x200 ?\n";
     vec![text.into(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()]
 }
 
 pub fn mapfile(input: &[u8]) -> Result<()> {
-    let unread = Unread::parse(input)?;
+    let unread = mapfile::parse(&text_file::decode(input)?)?;
     assert!(unread.ranges().is_sorted_by(|first, second| first.end < second.start));
     assert!(unread.ranges().iter().all(|bytes| unread.overlaps(bytes)));
     Ok(())

@@ -2,7 +2,7 @@
 
 use super::specimen::{self, EDIT_SIZE};
 use super::{require_printable, tolerate};
-use crate::check::{Unread, check, repair};
+use crate::check::{check, repair};
 use crate::diff::Diff;
 use crate::formats::{self, DetectedVolume, FAMILIES, Options};
 use crate::image::Image;
@@ -123,7 +123,7 @@ fn read_files(open: OpenVolume, _: &Image) -> Result<()> {
 
 fn check_and_repair(open: OpenVolume, _: &Image) -> Result<()> {
     let progress = Progress::default();
-    for finding in check(&*open.reader, &Unread::default(), &progress)?.findings {
+    for finding in check(&*open.reader, &progress)?.findings {
         require_printable(&finding.message);
         for fix in finding.fixes.iter() {
             require_printable(&fix.with_loss());
@@ -173,7 +173,7 @@ fn compare(open: OpenVolume, sound: &Image) -> Result<()> {
     old.insert_volume(specimen::open(open.geometry().format, sound)?);
     let new = old.with_image(open.reader.image().clone());
     for volume in new.volumes() {
-        tolerate(check(&*volume.reader, &Unread::default(), &Progress::default()));
+        tolerate(check(&*volume.reader, &Progress::default()));
     }
     let diff = Diff::between(old, new, &Progress::default())?;
     for difference in &diff.differences {

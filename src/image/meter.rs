@@ -16,7 +16,7 @@ impl Image {
     /// The same bytes, and a meter of what is read through them.
     pub fn metered(&self) -> (Self, Arc<Meter>) {
         let meter = Arc::new(Meter { image: self.clone(), bytes_read: AtomicU64::new(0) });
-        (Self::new(meter.clone()), meter)
+        (Self::new(meter.clone()).with_defects(self.recorded_defects()), meter)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod decoders;
 pub mod decompress;
+mod defects;
 pub mod durable;
 #[cfg(test)]
 pub mod faults;
@@ -17,6 +18,7 @@ mod source;
 mod step;
 mod swapped;
 
+pub use defects::Defects;
 pub use file::FileSource;
 pub use fingerprint::Fingerprint;
 pub use mapping::Mapping;

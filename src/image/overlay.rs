@@ -7,8 +7,9 @@ use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
 use super::Change;
+use super::defects::RecordedDefects;
 use super::source::{Source, Zeros, is_zeros};
-use crate::support::{Error, Result};
+use crate::support::{Error, RangeSet, Result};
 
 const PAGE: usize = 512;
 const PAGE_BYTES: u64 = PAGE as u64;
@@ -16,7 +17,7 @@ const PAGE_BYTES: u64 = PAGE as u64;
 /// Equal bytes between two differences cost less than a second range, up to about this many.
 const MAX_JOINED_GAP: usize = 8;
 
-type Page = Arc<[u8; PAGE]>;
+pub(super) type Page = Arc<[u8; PAGE]>;
 
 /// A page whose bytes differ between two images.
 pub(super) struct ChangedPage {
@@ -33,12 +34,13 @@ pub(super) struct ChangedPage {
 pub struct Image {
     source: Arc<dyn Source>,
     pub(super) pages: OrdMap<u64, Page>,
+    pub(super) defects: Arc<RecordedDefects>,
     len: u64,
 }
 
 impl Image {
     pub fn new(source: Arc<dyn Source>) -> Self {
-        Self { len: source.len(), source, pages: OrdMap::new() }
+        Self { len: source.len(), source, pages: OrdMap::new(), defects: Arc::default() }
     }
 
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
@@ -169,6 +171,25 @@ impl Image {
         let length = (self.len - number * PAGE_BYTES).min(PAGE_BYTES) as usize;
         self.read_source(number * PAGE_BYTES, &mut page[..length])?;
         Ok(page)
+    }
+
+    /// The pages in which some of these bytes differ from those in `earlier`, or in the source.
+    pub(super) fn edited_sectors(
+        &self,
+        earlier: &OrdMap<u64, Page>,
+        range: Range<u64>,
+    ) -> RangeSet {
+        let pages = self.pages.range(range.start / PAGE_BYTES..range.end.div_ceil(PAGE_BYTES));
+        let if_edited = |(number, page): (&u64, &Page)| {
+            let start = number * PAGE_BYTES;
+            let part = range.start.saturating_sub(start) as usize
+                ..(range.end - start).min(PAGE_BYTES) as usize;
+            let old =
+                earlier.get(number).map_or_else(|| self.source_page(*number), |old| Ok(**old));
+            let is_same = old.is_ok_and(|old| old[part.clone()] == page[part]);
+            (!is_same).then_some(start..start + PAGE_BYTES)
+        };
+        pages.filter_map(if_edited).collect()
     }
 
     /// Whether both lie over one source, so that they can be compared without reading it all.

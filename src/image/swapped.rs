@@ -15,7 +15,7 @@ struct Swapped {
 impl Image {
     /// The same bytes with each pair swapped. The last byte of an odd length stays where it is.
     pub fn swapped(&self) -> Self {
-        self.swapped_up_to(self.len())
+        self.swapped_up_to(self.len()).with_defects(self.recorded_defects())
     }
 
     fn swapped_up_to(&self, dump_len: u64) -> Self {
@@ -69,7 +69,7 @@ impl Source for Swapped {
 
 impl Step {
     /// The same step, for the swapped view of an image of `len` bytes.
-    pub(super) fn swapped(&self, len: u64) -> Self {
+    pub fn swapped(&self, len: u64) -> Self {
         let partner = |offset: u64| if offset | 1 < len { offset ^ 1 } else { offset };
         let mut ranges = Vec::new();
         for range in &self.ranges {

@@ -1,7 +1,7 @@
 //! What must be true of the disk, or of the cursor, for a task to count as done.
 
 use super::lesson::advice;
-use crate::check::{Unread, check};
+use crate::check::check;
 use crate::editor::commands::arguments::{Arity, FIELD, NUMBER, PATH, PLACE, SIZE, TEXT, WORD};
 use crate::editor::commands::{Command, Line, commands};
 use crate::editor::{Editor, Place, View};
@@ -183,7 +183,7 @@ fn is_free(evidence: &Evidence, block: u64) -> Result<bool> {
 }
 
 fn is_clean(evidence: &Evidence) -> Result<bool> {
-    let verdict = check(&*evidence.editor.volume()?, &Unread::default(), &Progress::default())?;
+    let verdict = check(&*evidence.editor.volume()?, &Progress::default())?;
     Ok(verdict.findings.iter().all(|finding| finding.severity == Severity::Note))
 }
 

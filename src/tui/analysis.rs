@@ -118,16 +118,13 @@ impl App {
     fn start_analysis(&mut self, kind: JobKind, then: Finish) {
         let key = self.analysis_key();
         self.analysis.started_for = Some(key);
-        let (mut volume, unread) =
-            (self.editor.current_volume().cloned(), self.editor.unread.clone());
+        let mut volume = self.editor.current_volume().cloned();
         let (original, image) =
             (self.editor.document().original_if_known().clone(), self.editor.image().clone());
         let work = move |progress: &Progress| {
             let changed_bytes = differing_bytes(&original, &image, progress)?;
-            let report = volume
-                .as_ref()
-                .map(|volume| check(&*volume.reader, &unread, progress))
-                .transpose()?;
+            let report =
+                volume.as_ref().map(|volume| check(&*volume.reader, progress)).transpose()?;
             let owner_map =
                 volume.as_mut().map(|volume| volume.fresh_owner_map(progress)).transpose()?;
             let changed_files =

@@ -5,13 +5,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the top down.
-const ROWS: [&[&str]; 8] = [
+const ROWS: [&[&str]; 9] = [
     &["cli"],
     &["tui"],
     &["learn"],
     &["editor"],
     &["formats", "check", "diff"],
     &["volume"],
+    &["dump"],
     &["image", "layout"],
     &["support"],
 ];

@@ -248,3 +248,17 @@ fn unescaped(listed: &[u8]) -> Vec<u8> {
     };
     std::iter::from_fn(next).collect()
 }
+
+#[test]
+fn a_dumping_tools_marker_is_missing_data_without_a_map() {
+    let sandbox = Sandbox::new();
+    sandbox.small_image("v7", "disk.img");
+    let block = sandbox.get("disk.img", "/etc/group", "di_addr[0]");
+    sandbox.poke("disk.img", block * 512, &b"-=[BAD SECTOR]=-".repeat(32));
+    assert!(sandbox.fails(1, &["cat", "disk.img", "/etc/group"]).contains("never read"));
+    assert!(sandbox.fails(1, &["extract", "disk.img", "-o", "out"]).contains("/etc/group"));
+    assert!(text(&sandbox.exits(4, &["check", "disk.img"]).stdout).contains("data-unread"));
+    let listing = text(&sandbox.listing("disk.img", &[]));
+    let unknown: Vec<&str> = listing.lines().filter(|line| line.ends_with('?')).collect();
+    assert!(unknown.len() == 1 && unknown[0].starts_with("/etc/group"), "{listing}");
+}

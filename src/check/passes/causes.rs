@@ -52,7 +52,8 @@ fn add_path(facts: &Facts, finding: &mut Finding) {
 fn has_evidence(facts: &Facts, finding: &Finding) -> bool {
     let start = finding.bytes.start;
     finding.code.has(Flag::AlwaysShown)
-        || !(facts.is_contested(start) || facts.unread.overlaps(&(start..start.saturating_add(1))))
+        || !(facts.is_contested(start)
+            || facts.defects.unread.overlaps(&(start..start.saturating_add(1))))
 }
 
 /// Drops the findings that may go away when another in the same file is fixed.

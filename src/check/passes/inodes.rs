@@ -171,7 +171,7 @@ impl InodePass<'_, '_> {
             }
             return Flow::Continue;
         }
-        if error == Some(RunError::PastEnd) || facts.unread.overlaps(&run.bytes()) {
+        if error == Some(RunError::PastEnd) || facts.defects.unread.overlaps(&run.bytes()) {
             (map.is_partial, facts.is_complete) = (true, false);
         }
         // Entering a shared index for each of its owners could take forever.

@@ -20,18 +20,18 @@ pub struct UnreadPart {
 /// The unread part of each file that has one, by inode.
 pub fn find_unread_files(facts: &mut Facts) -> Result<BTreeMap<u64, UnreadPart>> {
     let mut files = BTreeMap::new();
-    if !facts.unread.overlaps(&facts.geometry.bytes()) {
+    if !facts.defects.unread.overlaps(&facts.geometry.bytes()) {
         return Ok(files);
     }
     let mut blocks = BlockSet::empty_for(facts.volume);
-    for bytes in facts.unread.within(facts.geometry.bytes()) {
+    for bytes in facts.defects.unread.within(facts.geometry.bytes()) {
         blocks.insert(&blocks_of(facts, &bytes));
     }
     for (inode, run) in facts.owners_of(&blocks)? {
         let size = facts.volume.inode(inode).map_or(0, |inode| inode.size);
         let used =
             if run.kind == RunKind::Index { run.length } else { size.saturating_sub(run.position) };
-        for bytes in facts.unread.within(run.offset..run.offset + used.min(run.length)) {
+        for bytes in facts.defects.unread.within(run.offset..run.offset + used.min(run.length)) {
             let part = UnreadPart { first: bytes.clone(), run, total_bytes: 0 };
             files.entry(inode).or_insert(part).total_bytes += bytes.end - bytes.start;
         }
@@ -64,7 +64,8 @@ pub fn report(
         findings.add_within_limit(Code::DataUnread, || describe_unread_file(facts, *inode, part));
     }
     let is_harmless = !findings.list.iter().any(|finding| finding.code == Code::DataUnread);
-    if let Some(first) = facts.unread.within(facts.geometry.bytes()).next().filter(|_| is_harmless)
+    if let Some(first) =
+        facts.defects.unread.within(facts.geometry.bytes()).next().filter(|_| is_harmless)
     {
         let message = "Some sectors were never read, but no file or table is known to use them.";
         findings.add(Finding::over(Code::DataUnread, first, message).rated(Severity::Note));
@@ -98,19 +99,21 @@ fn describe_short_image(
 
 /// One finding for each table that has unread sectors. `inodes` are the named ones in those.
 fn report_unread_metadata(facts: &Facts, findings: &mut Findings, mut inodes: Vec<u64>) {
-    if facts.unread.ranges().is_empty() && inodes.is_empty() {
+    if facts.defects.unread.is_empty() && inodes.is_empty() {
         return;
     }
     let mut by_name: BTreeMap<&str, (RegionKind, Vec<Range<u64>>)> = BTreeMap::new();
     for region in
         facts.volume.regions().into_iter().filter(|region| region.kind != RegionKind::Unused)
     {
-        for bytes in facts.unread.within(region.bytes) {
+        for bytes in facts.defects.unread.within(region.bytes) {
             by_name.entry(region.name).or_insert((region.kind, Vec::new())).1.push(bytes);
         }
     }
     facts.volume.free_space(&mut |run| {
-        for bytes in facts.unread.within(facts.bytes_of(&run.blocks)).filter(|_| run.holds_list) {
+        for bytes in
+            facts.defects.unread.within(facts.bytes_of(&run.blocks)).filter(|_| run.holds_list)
+        {
             by_name.entry("free list").or_insert((RegionKind::Map, Vec::new())).1.push(bytes);
         }
     });

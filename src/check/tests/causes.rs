@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::check::inode_edits;
+use crate::image::Defects;
 use crate::volume::{Finding, Flow, Run, RunKind, WHOLE_FILE, find_entry, store, walk_map};
 
 /// The first format has a free list, whose rebuilding writes into free blocks.
@@ -177,9 +178,10 @@ fn unread_sectors_name_what_they_hit_and_nothing_follows_from_them() {
     let broken = sectors
         .iter()
         .fold(first_sample(), |volume, offset| overwritten(&*volume, *offset, &[0; 512]));
-    let mapfile: String = sectors.iter().map(|offset| format!("{offset} 512 -\n")).collect();
-    let unread = Unread::parse(mapfile.as_bytes()).unwrap();
-    let report = check(&*broken, &unread, &Progress::default()).unwrap();
+    let unread = sectors.iter().map(|offset| *offset..offset + 512).collect();
+    let image = broken.image().clone();
+    let broken = broken.reopen(image.with_defects(Defects { unread, ..Defects::default() }));
+    let report = check(&*broken, &Progress::default()).unwrap();
     assert_eq!(errors(&report), [Code::DataUnread; 2], "{}", listing(&report));
     assert!(report.paths(&report.findings[0]).contains(&b"/usr/note5".to_vec()));
     assert!(report.paths(&report.findings[1]).contains(&b"/bin/sh".to_vec()));
@@ -190,5 +192,5 @@ fn unread_sectors_name_what_they_hit_and_nothing_follows_from_them() {
 fn a_check_can_be_stopped() {
     let progress = Progress::default();
     progress.cancel();
-    assert!(check(&*first_sample(), &Unread::default(), &progress).is_err());
+    assert!(check(&*first_sample(), &progress).is_err());
 }

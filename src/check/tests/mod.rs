@@ -8,7 +8,7 @@ mod sweep;
 use std::collections::BTreeMap;
 
 use super::repair::Repair;
-use super::{CheckReport, Unread, check, repair};
+use super::{CheckReport, check, repair};
 use crate::formats::{self, MkfsOptions, Options};
 use crate::image::Image;
 use crate::support::Progress;
@@ -78,7 +78,7 @@ fn samples() -> impl Iterator<Item = Box<dyn Volume>> {
 }
 
 fn report_on(volume: &dyn Volume) -> CheckReport {
-    check(volume, &Unread::default(), &Progress::default()).unwrap()
+    check(volume, &Progress::default()).unwrap()
 }
 
 /// The codes of the errors.

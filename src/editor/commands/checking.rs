@@ -1,12 +1,12 @@
 //! Commands that check, repair and compare. The subcommands and the screen use the same jobs.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::arguments::{FILE, one_of};
 use super::{Command, Comparison, Job, List, Outcome, commands};
-use crate::check::{CheckReport, Repair, Unread, check, repair};
+use crate::check::{CheckReport, Repair, check, repair};
 use crate::diff::Diff;
+use crate::dump::mapfile;
 use crate::editor::{Document, Editor, OpenOptions, Selection};
 use crate::support::Result;
 use crate::support::numbers::counted;
@@ -41,8 +41,8 @@ fn diff_with_file(path: PathBuf) -> Outcome {
 
 impl Editor {
     pub fn check(&self) -> Result<Job<CheckReport>> {
-        let (volume, unread) = (self.volume()?, self.unread.clone());
-        Ok(Job::new("checking", move |progress| check(&*volume, &unread, progress)))
+        let volume = self.volume()?;
+        Ok(Job::new("checking", move |progress| check(&*volume, progress)))
     }
 
     /// Works out the fixes, and then commits them. With `all`, a fix may lose something.
@@ -75,8 +75,8 @@ impl Editor {
     }
 
     pub fn read_mapfile(&mut self, path: &Path) -> Result<()> {
-        self.unread = Arc::new(Unread::read(path)?);
-        self.revision += 1;
+        let unread = mapfile::read(path)?;
+        self.with_document(|document| document.set_mapfile(unread));
         Ok(())
     }
 }

@@ -105,8 +105,7 @@ fn choose_deleted_file<'a>(files: &'a [DeletedFile], which: &[u8]) -> Result<&'a
 }
 
 fn copy_out(editor: &Editor, path: Vec<u8>, to: PathBuf, force: bool) -> Result<Job<String>> {
-    let defaults = ExtractOptions::new(editor.document(), to, force);
-    let options = ExtractOptions { unread: (*editor.unread).clone(), ..defaults };
+    let options = ExtractOptions::new(editor.document(), to, force);
     let volume = editor.volume()?;
     let job = Job::new("extracting", move |progress| {
         let summary = extract(&*volume, &path, &options, progress)?;

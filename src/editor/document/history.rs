@@ -1,7 +1,7 @@
 //! The undo history: the steps that were made, how many are undone, and which are saved.
 
 use crate::image::patch::Entry;
-use crate::image::{Image, Step};
+use crate::image::{Defects, Image, Step};
 use crate::support::Result;
 
 pub struct History {
@@ -81,6 +81,12 @@ impl History {
 
     pub fn saved(&self) -> &Image {
         &self.saved
+    }
+
+    /// Replaces the recorded defects of the saved image, and so of all that is made from it.
+    pub fn set_defects(&mut self, defects: Defects) {
+        self.saved = self.saved.clone().with_defects(defects);
+        self.image.inherit_defects(&self.saved);
     }
 
     pub fn steps(&self) -> &[Step] {

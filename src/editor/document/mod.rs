@@ -26,8 +26,8 @@ use original::Original;
 pub use recovery::Pending;
 
 use crate::image::patch::Entry;
-use crate::image::{Image, Mapping, Step};
-use crate::support::{Result, fail};
+use crate::image::{Defects, Image, Mapping, Step};
+use crate::support::{RangeSet, Result, fail};
 
 /// An image that is being edited. It keeps the undo history and the journal, and does all saving.
 pub struct Document {
@@ -44,6 +44,8 @@ pub struct Document {
     /// Journals that other editors left behind, the newest last.
     abandoned: Vec<AbandonedJournal>,
     interrupted: Option<Pending>,
+    /// Those of the saved image. They outlast a save, which opens the file anew.
+    defects: Defects,
     notices: Vec<String>,
     /// What opening detected, kept so that the editor need not detect it again.
     opening_detection: Option<crate::formats::DetectedDisk>,
@@ -57,6 +59,7 @@ impl Document {
             path: None,
             backing: None,
             original: Arc::new(Original::new(image.clone(), None)),
+            defects: image.recorded_defects(),
             history: History::new(image),
             read_only: false,
             copy_only: Some(format!("{name} exists only in memory")),
@@ -130,6 +133,12 @@ impl Document {
         self.backing
             .as_ref()
             .is_some_and(|backing| matches!(backing.mapping, Mapping::Swapped { .. }))
+    }
+
+    /// Takes the unread bytes that a ddrescue map lists, in place of those of any earlier map.
+    pub fn set_mapfile(&mut self, unread: RangeSet) {
+        self.defects = Defects { unread, ..Defects::default() };
+        self.history.set_defects(self.defects.clone());
     }
 
     /// Warnings that the user has not yet been shown.

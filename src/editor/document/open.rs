@@ -105,7 +105,7 @@ impl Document {
     /// Reopens the file after a write to it, and applies `unsaved` on top.
     pub(super) fn reload(&mut self, backing: &BackingFile, unsaved: &Step) -> Result<()> {
         let now = backing.reopen()?;
-        self.history.rebase(now.logical(), unsaved)?;
+        self.history.rebase(now.logical().with_defects(self.defects.clone()), unsaved)?;
         self.attach(now);
         Ok(())
     }

@@ -92,11 +92,14 @@ impl Document {
         let mut record = self.record_to_extend(undo_state)?;
         let (save, after) = self.stored_save(unsaved, backing, force)?;
         let bytes = save.changed_bytes();
+        // Which sectors the edits fill can be told only while the file has their old bytes.
+        let defects = self.image().recorded_defects();
         if bytes > 0 {
             record.add(backing, save, &after)?;
             drop(after);
             self.write_last_save(record, backing)?;
         }
+        self.defects = defects;
         self.end_journal();
         self.reload(backing, &Step::empty(""))?;
         Ok(bytes)

@@ -3,13 +3,13 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::check::Unread;
 use crate::image::{Image, Source};
+use crate::support::RangeSet;
 use crate::volume::Volume;
 
 struct Masked {
     image: Image,
-    unread: Unread,
+    unread: RangeSet,
 }
 
 impl Source for Masked {
@@ -19,14 +19,17 @@ impl Source for Masked {
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         if self.unread.overlaps(&(offset..offset + buffer.len() as u64)) {
-            return Err(io::Error::other("the mapfile says that it was not rescued"));
+            return Err(io::Error::other("it was never read from the disk"));
         }
         self.image.read(offset, buffer).map_err(io::Error::other)
     }
 }
 
-/// The same volume, in which the unread sectors fail as they did on the disk.
-pub fn without_unread(volume: &dyn Volume, unread: &Unread) -> Box<dyn Volume> {
-    let masked = Masked { image: volume.image().clone(), unread: unread.clone() };
-    volume.reopen(Image::new(Arc::new(masked)))
+/// The same volume, in which unread sectors fail as they did on the disk. `None` if it has none.
+pub fn without_unread(volume: &dyn Volume) -> Option<Box<dyn Volume>> {
+    let image = volume.image().clone();
+    let defects = image.likely_defects(volume.geometry().bytes());
+    let masked = Masked { image, unread: defects.unread.clone() };
+    (!defects.unread.is_empty())
+        .then(|| volume.reopen(Image::new(Arc::new(masked)).with_defects(defects)))
 }

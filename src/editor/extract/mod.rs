@@ -14,7 +14,6 @@ use std::path::{Path, PathBuf};
 pub use report::{ExtractReport, Remark};
 
 use super::{Document, Editor};
-use crate::check::Unread;
 use crate::image::{NewFile, host};
 use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
@@ -37,15 +36,12 @@ pub struct ExtractOptions {
     pub devices: bool,
     /// Files that are never replaced.
     pub inputs: Vec<PathBuf>,
-    /// Sectors that count as gaps, whatever the image holds there.
-    pub unread: Unread,
 }
 
 impl ExtractOptions {
     pub fn new(document: &Document, destination: PathBuf, force: bool) -> Self {
         let inputs = document.path().into_iter().map(Path::to_owned).collect();
-        let unread = Unread::default();
-        Self { destination, force, set_ids: false, devices: false, inputs, unread }
+        Self { destination, force, set_ids: false, devices: false, inputs }
     }
 }
 
@@ -73,8 +69,7 @@ pub fn extract(
     options: &ExtractOptions,
     progress: &Progress,
 ) -> Result<ExtractReport> {
-    let has_unread = !options.unread.ranges().is_empty();
-    let masked = has_unread.then(|| masked::without_unread(volume, &options.unread));
+    let masked = masked::without_unread(volume);
     let extraction = Extraction::new(masked.as_deref().unwrap_or(volume), path, progress)?;
     let name = options.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
     let compressed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];

@@ -2,7 +2,7 @@
 
 use super::FAMILY;
 use super::params::VARIANTS;
-use crate::check::{Unread, check};
+use crate::check::check;
 use crate::formats::{MkfsOptions, Options, scan};
 use crate::image::Image;
 use crate::support::Progress;
@@ -57,7 +57,7 @@ fn damaged_metadata_can_be_opened_shown_checked_and_fixed() {
             open.fresh_owner_map(&progress).unwrap();
             let shown = open.locate(offset, None).structure;
             assert!(shown.is_none_or(|shown| shown.root.offset <= offset));
-            let report = check(&*volume, &Unread::default(), &progress).unwrap();
+            let report = check(&*volume, &progress).unwrap();
             for fix in report.findings.iter().flat_map(|finding| &finding.fixes).take(4) {
                 let fixed = fix.apply(&*volume).map(|image| volume.reopen(image));
                 assert!(fixed.is_err() || fixed.is_ok_and(|new| new.image().len() == image.len()));

@@ -176,9 +176,7 @@ impl<'a> CellRange<'a> {
 
     fn highlight_marks(&mut self) {
         let (app, bytes) = (self.app, self.bytes.clone());
-        let unread = app.editor.unread.ranges();
-        let later = &unread[unread.partition_point(|range| range.end <= bytes.start)..];
-        for range in later.iter().take_while(|range| range.start < bytes.end) {
+        for range in app.editor.image().defects(bytes.clone()).unread.ranges() {
             self.highlight(range.clone(), Role::Unread);
             let row_starts = self.cells_in(range.clone()).iter_mut().step_by(16);
             row_starts.for_each(|cell| cell.caption = Some("never read".to_owned()));

@@ -231,7 +231,10 @@ impl<'a> UsageMap<'a> {
         });
         let marks = [
             (BlockUse::Damage, damage.into()),
-            (BlockUse::Unread, app.editor.unread.ranges().into()),
+            (
+                BlockUse::Unread,
+                app.editor.image().recorded_defects().unread.ranges().to_vec().into(),
+            ),
             (BlockUse::Edited, app.analysis.changed_bytes().into()),
         ];
         let (geometry, regions) = (volume.geometry(), volume.reader.regions());

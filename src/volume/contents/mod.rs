@@ -66,9 +66,19 @@ pub fn read_stored(
                         (start + (position - piece.position), piece.end() - position);
                     let room = &mut buffer[..left.min(BUFFER_BYTES) as usize];
                     let mut length = volume.image().read_some(offset, room) as u64;
-                    if length > 0 {
-                        take(position, &room[..length as usize])?;
-                    } else {
+                    let unread = volume.image().unread_among(offset, &room[..length as usize]);
+                    let in_file = |part: Range<u64>| {
+                        position + (part.start - offset)..position + (part.end - offset)
+                    };
+                    for part in unread.gaps(offset..offset + length) {
+                        let bytes =
+                            &room[(part.start - offset) as usize..(part.end - offset) as usize];
+                        take(in_file(part).start, bytes)?;
+                    }
+                    for part in unread.ranges() {
+                        lose(in_file(part.clone()), MissingReason::Unread);
+                    }
+                    if length == 0 {
                         length = left.min(SECTOR - offset % SECTOR);
                         lose(position..position + length, MissingReason::Unreadable);
                     }
@@ -149,7 +159,14 @@ pub fn for_each_block(
                         &mut buffer[..(start + piece.length - offset).min(size as u64) as usize];
                     if volume.image().read(offset, block).is_err() {
                         note_loss(MissingReason::Unreadable);
-                    } else if visit(offset, block) == Flow::Stop {
+                        continue;
+                    }
+                    let unread = volume.image().unread_among(offset, block);
+                    for part in unread.ranges() {
+                        note_loss(MissingReason::Unread);
+                        block[(part.start - offset) as usize..(part.end - offset) as usize].fill(0);
+                    }
+                    if unread.size() < block.len() as u64 && visit(offset, block) == Flow::Stop {
                         return Ok(Flow::Stop);
                     }
                 }

@@ -18,6 +18,7 @@ pub enum MissingReason {
     PastEnd,
     OutOfRange,
     Unreadable,
+    Unread,
     StoredElsewhere,
     ImpossibleSize,
 }
@@ -28,6 +29,7 @@ impl fmt::Display for MissingReason {
             Self::PastEnd => "past the end of the image",
             Self::OutOfRange => "behind a bad block address",
             Self::Unreadable => "unreadable",
+            Self::Unread => "in sectors that were never read",
             Self::StoredElsewhere => "stored elsewhere",
             Self::ImpossibleSize => "beyond any size that this volume could hold",
         })
@@ -72,6 +74,9 @@ pub fn pieces(volume: &dyn Volume, inode: &Inode, window: Range<u64>) -> Vec<Pie
             RunError::PastEnd => MissingReason::PastEnd,
             _ => MissingReason::OutOfRange,
         });
+        let is_unread_index =
+            || run.kind == RunKind::Index && !volume.image().defects(run.bytes()).unread.is_empty();
+        let reason = reason.or_else(|| is_unread_index().then_some(MissingReason::Unread));
         doubtful.extend(reason.map(|reason| (run.file_bytes(), reason)));
         if run.kind != RunKind::Index && reason != Some(MissingReason::OutOfRange) {
             let held = run.length.min(volume.image().len().saturating_sub(run.offset));

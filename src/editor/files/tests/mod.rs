@@ -5,7 +5,7 @@ mod model;
 
 use tempfile::NamedTempFile;
 
-use crate::check::{Unread, check};
+use crate::check::check;
 use crate::editor::{Document, Editor, Place, Selection};
 use crate::formats::{self, MkfsOptions};
 use crate::image::Image;
@@ -82,7 +82,7 @@ impl Fixture {
     #[track_caller]
     fn require_sound(&self) {
         let volume = self.editor.volume().unwrap();
-        let report = check(&*volume, &Unread::default(), &Progress::default()).unwrap();
+        let report = check(&*volume, &Progress::default()).unwrap();
         // A file that ends in a hole looks like one whose size is too large.
         let faults = report.findings.iter().filter(|finding| {
             !matches!(
