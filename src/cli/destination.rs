@@ -38,6 +38,9 @@ impl Destination {
                 editor.document().save_copy(path, self.force, progress)
             })?
         } else if self.in_place {
+            if editor.document().is_modified() {
+                warn_before_writing(editor);
+            }
             editor.with_document(|document| document.save(self.force))?
         } else {
             print_diff(&run_job(editor.diff(Some(before)), editor)?.diff, out)?;
@@ -46,4 +49,9 @@ impl Destination {
         editor.take_notices().into_iter().for_each(warn);
         out.line(message)
     }
+}
+
+/// A script can't be asked, so it is told what the editor would ask about.
+pub fn warn_before_writing(editor: &Editor) {
+    editor.document().write_warnings().into_iter().for_each(|warning| warn(warning.text));
 }

@@ -1,5 +1,6 @@
 //! `dinode recover`
 
+use super::destination::warn_before_writing;
 use super::output::warn;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
@@ -24,6 +25,7 @@ impl Subcommand for Recover {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.open_quietly(false)?;
         let action = if self.finish { Document::finish_save } else { Document::roll_back_save };
+        warn_before_writing(&editor);
         let outcome = editor.with_document(action);
         editor.take_notices().into_iter().for_each(warn);
         out.line(outcome?)?;

@@ -1,6 +1,6 @@
 //! `dinode revert`
 
-use super::destination::Destination;
+use super::destination::{Destination, warn_before_writing};
 use super::output::warn;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
@@ -20,6 +20,7 @@ impl Subcommand for Revert {
         let mut editor = self.source.open_quietly(false)?;
         let force = self.destination.force;
         if self.destination.in_place {
+            warn_before_writing(&editor);
             let reverted = editor.with_document(|document| document.revert(force));
             editor.take_notices().into_iter().for_each(warn);
             out.line(reverted?)?;

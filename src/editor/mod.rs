@@ -4,6 +4,7 @@ mod byte_owner;
 pub mod commands;
 mod cursor;
 mod document;
+mod draft;
 mod edits;
 pub mod explain;
 pub mod extract;
@@ -17,7 +18,8 @@ use std::sync::Arc;
 
 pub use byte_owner::ByteOwner;
 pub use cursor::{Cursor, View};
-pub use document::{Document, OpenOptions, Pending};
+pub use document::{Document, OpenOptions, Pending, WriteWarning};
+pub use draft::Draft;
 pub use place::Place;
 pub use selection::Selection;
 

@@ -9,7 +9,7 @@ use std::path::Path;
 use rustix::fs::{Access, OFlags};
 use rustix::process::{Flock, FlockType, fcntl_getlk};
 
-use crate::support::{IoContext, Result, escape_path, fail};
+use crate::support::{IoContext, Result, escape_line, escape_path, fail};
 
 /// Opens a regular file or a block device for reading.
 pub fn open(path: &Path) -> Result<(File, Metadata)> {
@@ -107,6 +107,36 @@ impl Drop for Lock {
         // Closing is not enough while a child process that is just starting shares the file.
         let _ = self.0.unlock();
     }
+}
+
+/// Another program that has an image open.
+pub struct Process {
+    pub id: u32,
+    /// Escaped.
+    pub name: String,
+    pub can_write: bool,
+}
+
+/// Those that Linux's `/proc` shows: the user's own, or for root, all. Elsewhere, none.
+pub fn processes_using(path: &Path) -> Vec<Process> {
+    const OWNER_WRITE: u32 = 0o200;
+    let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
+    let has_other_names = path.metadata().is_ok_and(|found| found.nlink() > 1);
+    // The name is compared first, since following a link into a dead network mount would hang.
+    let leads_here = |link: &Path| {
+        let has_our_name = || link.read_link().is_ok_and(|to| to.file_name() == path.file_name());
+        (has_other_names || has_our_name()) && is_same_file(link, path)
+    };
+    let examine = |entry: fs::DirEntry| {
+        let id = entry.file_name().to_str()?.parse().ok().filter(|id| *id != std::process::id())?;
+        let links = entries(&entry.path().join("fd")).filter(|link| leads_here(&link.path()));
+        // A link's own mode says how the file was opened.
+        let modes = links.filter_map(|link| Some(link.metadata().ok()?.mode()));
+        let can_write = modes.map(|mode| mode & OWNER_WRITE != 0).max()?;
+        let name = fs::read(entry.path().join("comm")).ok()?;
+        Some(Process { id, name: escape_line(name.trim_ascii_end()), can_write })
+    };
+    entries(Path::new("/proc")).filter_map(examine).collect()
 }
 
 /// The loop device, such as `loop0`, through which Linux uses this file.

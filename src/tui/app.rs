@@ -15,7 +15,7 @@ use super::question;
 use super::requests::TerminalRequest;
 use super::terminal::{Capabilities, ColourDepth, Event};
 use super::theme::Theme;
-use crate::editor::Editor;
+use crate::editor::{Draft, Editor};
 use crate::image::Image;
 use crate::learn::Course;
 use crate::support::{Result, fail};
@@ -50,8 +50,10 @@ pub struct App {
 
     pub clipboard: Vec<u8>,
     pub command_history: Vec<String>,
-    /// The image as it was last saved to a copy, which then holds the edits.
+    /// The image as it was last saved to a copy.
     pub copied: Option<Image>,
+    /// Text from the user's editor that has not reached its file, the newest last.
+    pub drafts: Vec<Draft>,
     pub lesson: Option<Course>,
     pub wants_to_quit: bool,
     synced: SyncPoint,
@@ -91,10 +93,14 @@ impl App {
             Theme::load(name, colours).map_err(report).ok()
         });
         let theme = chosen.unwrap_or_else(|| Theme::default_for(colours));
+        let mut keymap = Keymap::new(&config.keys, &mut problems);
+        if capabilities.flow_control {
+            keymap.unbind_flow_control();
+        }
         let mut app = Self {
             theme,
             colours,
-            keymap: Keymap::new(&config.keys, &mut problems),
+            keymap,
             focus: if editor.current_volume().is_none() { Pane::Hex } else { Pane::Tree },
             is_zoomed: false,
             tree: Tree::new(&editor),
@@ -112,6 +118,7 @@ impl App {
             clipboard: Vec::new(),
             command_history: Vec::new(),
             copied: None,
+            drafts: editor.abandoned_drafts(),
             lesson: None,
             wants_to_quit: false,
             synced: SyncPoint::of(&editor),
@@ -260,16 +267,21 @@ impl App {
         self.editor.view().structure.is_some() && panes::shown_file(self).is_none()
     }
 
-    /// Whether quitting now would lose anything.
+    /// Whether there is anything to save. A copy counts only if the image itself can't be written.
     pub fn has_unsaved_edits(&self) -> bool {
-        let image = self.editor.image();
-        let is_the_copy = |copy: &Image| {
-            copy.shares_source_with(image)
-                && image.changes_from(copy).is_ok_and(|changes| changes.is_empty())
-        };
+        let document = self.editor.document();
         // A lesson's disk is rebuilt each time.
         self.lesson.is_none()
-            && self.editor.document().is_modified()
-            && !self.copied.as_ref().is_some_and(is_the_copy)
+            && document.is_modified()
+            && !(document.copy_only().is_some() && self.is_copied())
+    }
+
+    /// Whether the last copy holds all the edits.
+    pub fn is_copied(&self) -> bool {
+        let image = self.editor.image();
+        self.copied.as_ref().is_some_and(|copy| {
+            copy.shares_source_with(image)
+                && image.changed_ranges(copy).is_ok_and(|ranges| ranges.is_empty())
+        })
     }
 }

@@ -36,6 +36,11 @@ fn can_edit(app: &App) -> bool {
     app.focus != Pane::Tree && !app.editor.document().is_read_only()
 }
 
+fn can_save(app: &App) -> bool {
+    let document = app.editor.document();
+    document.is_modified() && document.copy_only().is_none()
+}
+
 fn has_wrong_checksum(app: &App) -> bool {
     let mut is_wrong = false;
     if let Some(structure) = &app.editor.view().structure {
@@ -94,6 +99,7 @@ pub const BINDINGS: &[Binding] = &[
     bind(Map, "-", "scale out").hint("zoom out").help("Show more blocks in each cell."),
     bind(Map, "Esc q m Bksp", "escape").hint("close").help("Close the map."),
 
+    bind(Everywhere, "Ctrl-S", "w").hint_if("save", can_save).help("Save in place, as :w does."),
     bind(Tree, "Enter", "enter").hint("open").help("Open or close a folder, or go to a file's fields."),
     bind(Panes, "e", "edit").hint_if("edit", can_edit),
     bind(Panes, "Enter", "enter").hint_if("follow", can_follow),
@@ -148,7 +154,6 @@ pub const BINDINGS: &[Binding] = &[
     bind(Everywhere, ",", "lesson back").help("In a lesson, go back a step."),
     bind(Everywhere, "H", "lesson hint").help("In a lesson, show a hint."),
     bind(Everywhere, "Ctrl-R", "redo"),
-    bind(Everywhere, "Ctrl-S", "w"),
     bind(Everywhere, "Ctrl-C", "q"),
     bind(Everywhere, "Ctrl-Z", "suspend"),
     bind(Everywhere, "Ctrl-L", "redraw"),

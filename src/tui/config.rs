@@ -8,7 +8,8 @@ use super::terminal::ColourDepth;
 use super::toml_file::{self, Setting, Value, unknown};
 use crate::support::{Result, escape_path, fail, text_file};
 
-const SETTINGS: [&str; 6] = ["theme", "colours", "unicode", "mouse", "escape-wait", "keys"];
+const SETTINGS: [&str; 7] =
+    ["theme", "colours", "unicode", "mouse", "flow-control", "escape-wait", "keys"];
 const MAX_ESCAPE_WAIT_MS: u64 = 1000;
 
 /// A setting that is `None` is left to detection.
@@ -20,6 +21,7 @@ pub struct Config {
     pub colours: Option<ColourDepth>,
     pub unicode: Option<bool>,
     pub mouse: Option<bool>,
+    pub flow_control: Option<bool>,
     pub escape_wait: Option<Duration>,
     pub keys: Vec<UserBinding>,
 }
@@ -80,6 +82,7 @@ impl Config {
             "colours" | "colors" => self.colours = colour_depth(value.text()?)?,
             "unicode" => self.unicode = switch(value.text()?)?,
             "mouse" => self.mouse = switch(value.text()?)?,
+            "flow-control" => self.flow_control = switch(value.text()?)?,
             "escape-wait" => self.escape_wait = Some(escape_wait(value.text()?)?),
             "keys" => return Err(fail!("write [keys] on a line, and the bindings below it")),
             _ => return Err(unknown("setting", name, &SETTINGS)),

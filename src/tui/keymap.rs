@@ -66,6 +66,11 @@ impl Keymap {
         Self { bound }
     }
 
+    /// Where the terminal sends these by itself, they must run nothing.
+    pub fn unbind_flow_control(&mut self) {
+        self.bound.retain(|(_, key, _)| !matches!(key.to_string().as_str(), "Ctrl-S" | "Ctrl-Q"));
+    }
+
     pub fn command_for(&self, contexts: &[Context], key: Key) -> Option<&str> {
         let within = |context: &Context| {
             self.bound.iter().find(|bound| (bound.0, bound.1) == (*context, key))
@@ -108,8 +113,16 @@ impl Keymap {
         let hint = |&Binding { context, command, hint, .. }: &Binding| {
             let (word, _) =
                 hint.filter(|(_, applies)| contexts.contains(&context) && applies(app))?;
-            let key = self.keys_for(context, command).find(|key| works(key, command))?;
-            Some((key.to_string(), word))
+            let working_key =
+                |context, command| self.keys_for(context, command).find(|key| works(key, command));
+            match working_key(context, command) {
+                Some(key) => Some((key.to_string(), word)),
+                // There must be a way to save on screen even where Ctrl-S is flow control.
+                None if command == "w" => {
+                    working_key(Context::Everywhere, "prompt").map(|key| (format!("{key}w"), word))
+                }
+                None => None,
+            }
         };
         let mut hints: Vec<Hint> = Vec::new();
         for (key, word) in BINDINGS.iter().filter_map(hint) {

@@ -87,7 +87,8 @@ pub enum Response {
     Close(Callback),
 }
 
-type Callback = Box<dyn FnOnce(&mut App) -> Result<String>>;
+/// What to do once a layer has closed. It gives the message to show.
+pub type Callback = Box<dyn FnOnce(&mut App) -> Result<String>>;
 
 impl Response {
     pub fn close_then(then: impl FnOnce(&mut App) -> Result<String> + 'static) -> Self {

@@ -23,6 +23,7 @@ mod status;
 mod terminal;
 #[cfg(test)]
 mod tests;
+mod text_editor;
 mod theme;
 mod toml_file;
 
@@ -79,7 +80,8 @@ fn event_loop(app: &mut App, terminal: &mut Terminal) -> Result<()> {
 
 fn interrupted(app: &App) -> crate::support::Error {
     let document = app.editor.document();
-    if document.is_modified() && document.path().is_some() {
+    let has_work = document.is_modified() || !app.drafts.is_empty();
+    if has_work && document.path().is_some() {
         return fail!("stopped; open {} again to get the unsaved edits back", document.name());
     }
     fail!("stopped")

@@ -15,6 +15,7 @@ mod efs;
 mod extract;
 mod hostile;
 mod install;
+mod lost_work;
 mod operations;
 mod repair_guide;
 mod saving;

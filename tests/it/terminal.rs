@@ -6,14 +6,14 @@ use crate::support::screen::Session;
 use crate::support::{BINARY, Sandbox};
 use rustix::process::Signal;
 
-fn with_disk() -> Sandbox {
+pub fn with_disk() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.small_image("v7", "disk");
     sandbox
 }
 
 /// The editor, with one unsaved edit.
-fn edited(sandbox: &Sandbox) -> Session {
+pub fn edited(sandbox: &Sandbox) -> Session {
     let mut session = sandbox.on_terminal(&["disk", "/etc/passwd"]);
     session.expect("di_uid").send(":set di_uid=4321\r").expect("1 edit");
     session
@@ -38,7 +38,7 @@ fn the_main_job() {
     session.send("q:w\r").expect("saved");
     assert_eq!(sandbox.get("disk", "/etc/passwd", "di_uid"), 4321);
     assert!(sandbox.ok(&["cat", "disk", "/etc/passwd"]).starts_with("Root:"));
-    session.send(":revert\r").expect("put back the original").send("q");
+    session.send(":revert\ry").expect("put back the original").send("q");
     assert!(session.wait_for_exit().success() && session.is_restored());
     assert!(sandbox.read("disk") == first);
 }
@@ -54,7 +54,7 @@ fn the_main_job_on_real_disks() {
         session.expect("di_uid").send("jje4321\rjjj\r").expect("root:").send("\x7f").expect("was ");
         session.send(":w\r").expect("saved");
         assert_eq!(sandbox.get("disk", "/etc/passwd", "di_uid"), 4321);
-        session.send(":revert\r").expect("put back the original");
+        session.send(":revert\ry").expect("put back the original");
         assert!(sandbox.read("disk") == first);
     }
 }

@@ -186,8 +186,13 @@ impl History {
         (self.saved, self.unsaved_bytes) = (saved, 0);
         self.set_image(&real, edited);
         if !self.is_modified() {
-            (self.saved_steps, self.saved_and_dropped) = (self.done, 0);
+            self.mark_saved();
         }
         Ok(())
+    }
+
+    /// Counts unsaved steps from here on. The image must equal the saved one.
+    pub fn mark_saved(&mut self) {
+        (self.saved_steps, self.saved_and_dropped) = (self.done, 0);
     }
 }

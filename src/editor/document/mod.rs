@@ -14,16 +14,19 @@ mod save;
 mod tests;
 mod undo_record;
 mod undo_state;
+mod warnings;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use backing_file::BackingFile;
+pub(super) use backing_file::{OVERRIDE, files_named, make_state_folder};
 use history::History;
 use journal::{AbandonedJournal, Journal};
 pub use open::OpenOptions;
 use original::Original;
 pub use recovery::Pending;
+pub use warnings::WriteWarning;
 
 use crate::image::patch::Entry;
 use crate::image::{Defects, Image, Mapping, Step};
@@ -78,6 +81,11 @@ impl Document {
 
     pub fn path(&self) -> Option<&Path> {
         self.path.as_deref()
+    }
+
+    /// What the names of its files in the state folder begin with. `None` if it has no file.
+    pub(super) fn state_key(&self) -> Option<String> {
+        self.backing.as_ref().map(|backing| backing.key())
     }
 
     /// The image with all edits. A clone taken before a save can't be committed after it.
@@ -188,6 +196,14 @@ impl Document {
 
     pub fn redo(&mut self) -> Result<Option<String>> {
         self.undo_or_redo(&Entry::Redo, History::redo)
+    }
+
+    /// Goes back to what is saved, in one step that can be undone.
+    pub fn drop_unsaved(&mut self) -> Result<()> {
+        if self.commit("drop the unsaved edits", self.history.saved().clone())? {
+            self.history.mark_saved();
+        }
+        Ok(())
     }
 
     /// Removes the journal, for when the user quits on purpose. Dropping a document keeps it.

@@ -1,6 +1,6 @@
 //! Commands that start editing, and those on ranges of bytes.
 
-use crate::editor::commands::arguments::{Argument, Arity, HEX_BYTES};
+use crate::editor::commands::arguments::{Argument, Arity, FORCE, HEX_BYTES, one_of};
 use crate::editor::commands::{Command, Line, commands};
 use crate::layout::Value;
 use crate::support::numbers::{counted, spaced_hex};
@@ -9,10 +9,24 @@ use crate::tui::app::App;
 use crate::tui::panes::{Column, Pane};
 use crate::tui::prompt::{Prompt, PromptKind};
 use crate::tui::requests::TerminalRequest;
+use crate::tui::{question, text_editor};
 use crate::volume::Kind;
 
 const WORDS: Argument<Vec<String>> =
     Argument::new("TEXT", |words| Ok(words.iter().map(|word| (*word).to_owned()).collect()));
+
+#[derive(Clone, Copy)]
+enum DraftAction {
+    Apply,
+    Edit,
+    Discard,
+}
+
+const DRAFT_ACTION: Argument<DraftAction> = one_of![
+    "apply" => DraftAction::Apply,
+    "edit" => DraftAction::Edit,
+    "discard" => DraftAction::Discard,
+];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Edit the selected field, or in the hex pane, the bytes.
@@ -41,9 +55,12 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     /// Edit this file's contents in $EDITOR.
     "edit-contents" => {
         require_writable(app)?;
-        app.requests.push(TerminalRequest::EditContents(app.inode_here()?.number));
+        let draft = app.editor.start_draft(app.inode_here()?.number)?;
+        app.requests.push(TerminalRequest::Edit { draft, force: false });
         Ok(())
     },
+    /// Deal with text from $EDITOR that has not reached its file. draft! overwrites a changed file.
+    "draft" (force: FORCE) [action: DRAFT_ACTION] => use_draft(app, action, force),
     /// Open the prompt with this text. {path} and {folder} stand for the selected file's.
     "prompt" [words: WORDS.with_arity(Arity::Rest)] => prompt(app, &words.unwrap_or_default()),
 ];
@@ -98,6 +115,23 @@ fn select_editable_part(app: &mut App) {
             .position(|child| matches!(child.value, Value::Text(_)) && !has_unfolded);
         app.editor.select([&app.editor.view().field_path[..], &[name.unwrap_or(0)]].concat());
     }
+}
+
+/// Acts on the newest draft, and then asks about the next. With no action, it only asks.
+fn use_draft(app: &mut App, action: Option<DraftAction>, force: bool) -> Result<String> {
+    let draft = app.drafts.pop().ok_or_else(|| fail!("no text from $EDITOR is waiting"))?;
+    let mut message = String::new();
+    match action {
+        None => app.drafts.push(draft),
+        Some(DraftAction::Apply) => message = text_editor::apply(app, draft, force)?,
+        Some(DraftAction::Edit) => app.requests.push(TerminalRequest::Edit { draft, force }),
+        Some(DraftAction::Discard) => {
+            message = format!("discarded the draft of {}", draft.name);
+            draft.discard();
+        }
+    }
+    question::ask_about_draft(app);
+    Ok(message)
 }
 
 fn copy(app: &mut App) -> Result<String> {

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::editor::Document;
 use crate::editor::commands::arguments::{Argument, FILE, FORCE, one_of};
 use crate::editor::commands::{Command, Job, commands};
+use crate::editor::{Document, Pending, WriteWarning};
+use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 use crate::tui::app::App;
 use crate::tui::question;
@@ -20,7 +21,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     /// Save in place, or save a copy. w! overwrites FILE, or saves over a changed image.
     "w" (force: FORCE) [copy: FILE] => match copy {
         Some(path) => save_copy(app, &path, force, false),
-        None => save_in_place(app, force),
+        None => save_in_place(app, force, false),
     },
     /// Quit, asking first if edits are unsaved. q! drops them.
     "q" (force: FORCE) => {
@@ -33,16 +34,23 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
     /// Save, then quit.
     "wq" (force: FORCE) [copy: FILE] => save_and_quit(app, copy, force),
-    /// Put the original back on disk, after any number of saves. This can be undone.
-    "revert" (force: FORCE) => app.editor.with_document(|document| document.revert(force)),
+    /// As e!, drop the unsaved edits. This can be undone.
+    "e" (force: FORCE) => drop_unsaved(app, force),
+    /// Write the original back to the image at once, after asking. This can be undone.
+    "revert" (force: FORCE) => revert(app, force),
     /// Bring back the edits of an editor that was cut off, or deal with an interrupted save.
     "recover" (force: FORCE) [action: RECOVERY] => {
-        let message = app.editor.with_document(|document| match action {
-            Some(action) => action(document),
-            None => document.recover(force),
-        })?;
-        question::ask_about_recovery(app);
-        Ok(message)
+        let pending = app.editor.document().pending();
+        let writes = action.is_some() && matches!(pending, Some(Pending::InterruptedSave { .. }));
+        let recover = move |app: &mut App| {
+            let message = app.editor.with_document(|document| match action {
+                Some(action) => action(document),
+                None => document.recover(force),
+            })?;
+            question::ask_about_recovery(app);
+            Ok(message)
+        };
+        if writes { write_with_care(app, force, recover) } else { recover(app) }
     },
     /// Go back to the shell; fg returns.
     "suspend" => {
@@ -51,11 +59,39 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
 ];
 
-fn save_in_place(app: &mut App, force: bool) -> Result<String> {
-    if let Some(reason) = app.editor.document().copy_only() {
+/// Does `write`, but asks first if the image is protected or another program may write to it.
+fn write_with_care(
+    app: &mut App,
+    force: bool,
+    write: impl FnOnce(&mut App) -> Result<String> + 'static,
+) -> Result<String> {
+    let warnings = app.editor.document().write_warnings();
+    if !force && warnings.iter().any(|warning| warning.is_serious) {
+        let text = format!("{}Write to it anyway?", sentences(&warnings));
+        question::confirm(app, text, "write", write);
+        return Ok(String::new());
+    }
+    let message = write(app)?;
+    app.say(message);
+    app.announce(warnings.into_iter().map(|warning| warning.text).collect());
+    Ok(String::new())
+}
+
+fn sentences(warnings: &[WriteWarning]) -> String {
+    warnings.iter().map(|warning| format!("{}. ", warning.text)).collect()
+}
+
+fn save_in_place(app: &mut App, force: bool, then_quit: bool) -> Result<String> {
+    let document = app.editor.document();
+    if let Some(reason) = document.copy_only() {
         return Err(fail!("{reason}, so only a copy can be saved: :w FILE"));
     }
-    app.editor.with_document(|document| document.save(force))
+    let save = move |app: &mut App| {
+        let message = app.editor.with_document(|document| document.save(force))?;
+        app.wants_to_quit = then_quit;
+        Ok(message)
+    };
+    if document.is_modified() { write_with_care(app, force, save) } else { save(app) }
 }
 
 fn save_copy(app: &mut App, path: &Path, force: bool, then_quit: bool) -> Result<String> {
@@ -73,8 +109,37 @@ fn save_and_quit(app: &mut App, copy: Option<PathBuf>, force: bool) -> Result<St
         return save_copy(app, &path, force, true);
     }
     if app.has_unsaved_edits() {
-        save_in_place(app, force)?;
+        return save_in_place(app, force, true);
     }
     app.wants_to_quit = true;
+    Ok(String::new())
+}
+
+fn drop_unsaved(app: &mut App, force: bool) -> Result<String> {
+    let document = app.editor.document();
+    if !document.is_modified() {
+        return Ok("there are no unsaved edits".to_owned());
+    }
+    let edits = counted(document.unsaved_steps(), "unsaved edit");
+    if !force {
+        return Err(fail!("{} has {edits}; to drop all that is unsaved, use :e!", document.name()));
+    }
+    app.editor.with_document(Document::drop_unsaved)?;
+    Ok(format!("dropped {edits}; :undo reverses that"))
+}
+
+fn revert(app: &mut App, force: bool) -> Result<String> {
+    const INSTEAD: &str = "To drop only the unsaved edits, use :e!";
+    let document = app.editor.document();
+    if let Some(reason) = document.copy_only() {
+        return Err(fail!("{reason}, so it can't be reverted. {INSTEAD}"));
+    }
+    let revert = move |app: &mut App| app.editor.with_document(|document| document.revert(force));
+    if document.is_read_only() {
+        return revert(app);
+    }
+    let (warnings, name) = (sentences(&document.write_warnings()), document.name());
+    let text = format!("{warnings}Revert {name}? This writes to the image now. {INSTEAD}");
+    question::confirm(app, text, "revert", revert);
     Ok(String::new())
 }

@@ -67,7 +67,7 @@ pub fn open_help(app: &mut App) {
             Item::new(format!(":{}", signature.usage()), Role::HintKey, signature.help)
         }));
     }
-    let footer = "In the panes, * marks a change, ! a fault, and ? an inferred field. Nothing reaches the disk before :w.";
+    let footer = "In the panes, * marks a change, ! a fault, and ? an inferred field. Edits reach the disk only when you save with :w.";
     if app.layers.find::<Popup>().is_some_and(|popup| popup.name == "Help") {
         app.close_layer();
     }

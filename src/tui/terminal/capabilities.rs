@@ -1,10 +1,10 @@
-//! What the terminal can do, judged from the environment alone, without querying it.
+//! What the terminal can do, judged from the environment and the line, without querying it.
 
 use std::time::Duration;
 
 use ratatui::style::Modifier;
 
-use super::ColourDepth;
+use super::{ColourDepth, flow_control};
 use crate::tui::config::Config;
 
 const LOCAL_ESCAPE_WAIT: Duration = Duration::from_millis(100);
@@ -31,6 +31,8 @@ pub struct Capabilities {
     pub colours: ColourDepth,
     pub unicode: bool,
     pub mouse: bool,
+    /// Whether Ctrl-S and Ctrl-Q are left to the line, as XOFF and XON.
+    pub flow_control: bool,
     pub kind: TerminalKind,
     /// How long an ESC byte waits for the rest of a sequence before it counts as the Esc key.
     pub escape_wait: Duration,
@@ -43,6 +45,7 @@ impl Default for Capabilities {
             colours: ColourDepth::Ansi256,
             unicode: true,
             mouse: true,
+            flow_control: false,
             kind: TerminalKind::Xterm,
             escape_wait: LOCAL_ESCAPE_WAIT,
         }
@@ -52,7 +55,10 @@ impl Default for Capabilities {
 impl Capabilities {
     pub fn detect(config: &Config) -> Self {
         let variable = |name: &str| std::env::var_os(name).unwrap_or_default();
-        Self::from_environment(config, |name| variable(name).to_string_lossy().to_lowercase())
+        let found =
+            Self::from_environment(config, |name| variable(name).to_string_lossy().to_lowercase());
+        let flow_control = config.flow_control.unwrap_or_else(|| flow_control::is_used(found.kind));
+        Self { flow_control, ..found }
     }
 
     /// `variable` gives a value in lower case, empty if it is not set.
@@ -67,6 +73,7 @@ impl Capabilities {
             colours: config.colours.unwrap_or_else(|| colour_depth(kind, &variable)),
             unicode: config.unicode.unwrap_or(is_utf8 && kind != TerminalKind::Vt100),
             mouse: config.mouse.unwrap_or(kind.is_emulator()),
+            flow_control: false,
             kind,
             escape_wait: config.escape_wait.unwrap_or(escape_wait),
         }

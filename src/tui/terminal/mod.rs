@@ -6,6 +6,7 @@
 mod capabilities;
 mod clipboard;
 mod colour;
+mod flow_control;
 mod input;
 mod modes;
 mod pacing;

@@ -11,7 +11,7 @@ use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlt
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 use rustix::stdio::{stdin, stdout};
-use rustix::termios::{OptionalActions, tcgetattr, tcsetattr};
+use rustix::termios::{InputModes, OptionalActions, tcgetattr, tcsetattr};
 
 use super::capabilities::{Capabilities, TerminalKind};
 
@@ -32,7 +32,7 @@ pub fn set(capabilities: &Capabilities) -> io::Result<()> {
     let mut reset = lock_reset();
     let (on, off) = sequences(capabilities)?;
     *reset = Some(off);
-    enable_raw_mode()?;
+    enable_raw_mode(capabilities.flow_control)?;
     write_all(&on)
 }
 
@@ -54,7 +54,7 @@ pub fn send(bytes: &[u8]) -> io::Result<()> {
     if reset.is_some() { write_all(bytes) } else { Ok(()) }
 }
 
-fn enable_raw_mode() -> io::Result<()> {
+fn enable_raw_mode(keeps_flow_control: bool) -> io::Result<()> {
     // After a SIGSTOP the shell has left raw mode, but crossterm believes that it is still on.
     terminal::disable_raw_mode()?;
     let original = tcgetattr(stdin())?;
@@ -62,6 +62,9 @@ fn enable_raw_mode() -> io::Result<()> {
     // crossterm forces 8 bits and no parity, but a serial line must keep its own settings.
     let mut raw = tcgetattr(stdin())?;
     raw.control_modes = original.control_modes;
+    if keeps_flow_control {
+        raw.input_modes |= original.input_modes & (InputModes::IXON | InputModes::IXOFF);
+    }
     Ok(rustix::io::retry_on_intr(|| tcsetattr(stdin(), OptionalActions::Now, &raw))?)
 }
 

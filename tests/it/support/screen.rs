@@ -84,6 +84,12 @@ impl Session {
             .collect()
     }
 
+    /// Whether the line takes Ctrl-S and Ctrl-Q for itself.
+    pub fn has_flow_control(&self) -> bool {
+        let modes = rustix::termios::tcgetattr(self.pty.as_ref().unwrap()).unwrap().input_modes;
+        modes.contains(rustix::termios::InputModes::IXON)
+    }
+
     /// Whether the terminal is as a shell would want it.
     pub fn is_restored(&self) -> bool {
         let modes = rustix::termios::tcgetattr(self.pty.as_ref().unwrap()).unwrap().local_modes;

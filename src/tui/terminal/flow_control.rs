@@ -1,0 +1,37 @@
+//! Whether Ctrl-S and Ctrl-Q are keys, or the XOFF and XON with which a terminal paces its input.
+
+use rustix::stdio::stdin;
+use rustix::termios::{InputModes, tcgetattr, ttyname};
+use termini::{BoolCapability, TermInfo};
+
+use super::capabilities::TerminalKind;
+
+/// Whether the terminal may send XOFF by itself.
+pub fn is_used(kind: TerminalKind) -> bool {
+    let modes = tcgetattr(stdin()).map_or(InputModes::empty(), |line| line.input_modes);
+    let is_serial = ttyname(stdin(), Vec::new()).is_ok_and(|name| is_serial_port(name.as_bytes()));
+    let terminfo_asks =
+        || TermInfo::from_env().is_ok_and(|entry| entry.flag_cap(BoolCapability::XonXoff));
+    // Every pseudo-terminal starts with IXON, so that alone asks for nothing. Turning it off
+    // settles the matter for an emulator, but does not stop real hardware from sending XOFF.
+    kind == TerminalKind::Vt100
+        || is_serial
+        || modes.contains(InputModes::IXON)
+            && (modes.contains(InputModes::IXOFF) || terminfo_asks())
+}
+
+/// Goes by the names that Linux, macOS and the BSDs give to their ports.
+fn is_serial_port(path: &[u8]) -> bool {
+    matches!(
+        path.strip_prefix(b"/dev/"),
+        Some([b't', b't', b'y', b'A'..=b'Z' | b'.' | b'u', ..] | [b'c', b'u', ..])
+    )
+}
+
+#[cfg(test)]
+#[test]
+fn serial_ports_are_told_from_consoles_and_pseudo_terminals() {
+    let is_serial = |name: &str| is_serial_port(format!("/dev/{name}").as_bytes());
+    assert!(["ttyS0", "ttyUSB1", "ttyAMA0", "tty.usbserial", "cuaU0"].into_iter().all(is_serial));
+    assert!(!["pts/3", "tty1", "tty", "ttys004", "ttyv0"].into_iter().any(is_serial));
+}
