@@ -14,6 +14,7 @@ pub mod fuzzing;
 mod image;
 mod layout;
 mod learn;
+mod rescue;
 mod support;
 mod tui;
 mod volume;

@@ -9,7 +9,7 @@ use super::output::warn;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
-use crate::editor::extract::{ExtractOptions, ExtractReport, Remark, extract};
+use crate::rescue::{ExtractOptions, ExtractReport, Remark, extract};
 use crate::support::Result;
 
 /// Copy files out to a folder or a tar file, rescuing all that can be read
@@ -45,7 +45,8 @@ impl Subcommand for Extract {
         let mut editor = self.source.open()?;
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         let volume = editor.volume()?;
-        let mut defaults = ExtractOptions::new(editor.document(), self.out.clone(), self.force);
+        let mut defaults =
+            ExtractOptions::new(editor.document().path(), self.out.clone(), self.force);
         defaults.inputs.extend(self.mapfile.clone());
         let options = ExtractOptions { set_ids: self.setuid, devices: self.devices, ..defaults };
         let report = with_progress("extracting", |progress| {

@@ -7,7 +7,6 @@ mod document;
 mod draft;
 mod edits;
 pub mod explain;
-pub mod extract;
 mod files;
 mod place;
 pub mod search;

@@ -5,11 +5,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the top down.
-const ROWS: [&[&str]; 9] = [
+const ROWS: [&[&str]; 10] = [
     &["cli"],
     &["tui"],
     &["learn"],
     &["editor"],
+    &["rescue"],
     &["formats", "check", "diff"],
     &["volume"],
     &["dump"],
@@ -64,7 +65,7 @@ fn a_folder_imports_only_from_rows_below_it() {
 
 #[test]
 fn the_generic_folders_name_no_format() {
-    for (path, text) in ["cli", "tui", "check", "diff"].into_iter().flat_map(sources) {
+    for (path, text) in ["cli", "tui", "rescue", "check", "diff"].into_iter().flat_map(sources) {
         let code: String =
             text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
         for word in code.split(|character: char| !character.is_alphanumeric()) {

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{Argument, FILE, FORCE, PATH, SIZE};
 use super::{Command, Job, List, Outcome, commands};
-use crate::editor::extract::{ExtractOptions, extract};
 use crate::editor::{Editor, Place};
+use crate::rescue::{ExtractOptions, extract};
 use crate::support::numbers::{counted, parse_number};
 use crate::support::{Result, escape, escape_path, fail};
 use crate::volume::write::undelete::{self, DeletedFile};
@@ -105,7 +105,7 @@ fn choose_deleted_file<'a>(files: &'a [DeletedFile], which: &[u8]) -> Result<&'a
 }
 
 fn copy_out(editor: &Editor, path: Vec<u8>, to: PathBuf, force: bool) -> Result<Job<String>> {
-    let options = ExtractOptions::new(editor.document(), to, force);
+    let options = ExtractOptions::new(editor.document().path(), to, force);
     let volume = editor.volume()?;
     let job = Job::new("extracting", move |progress| {
         let summary = extract(&*volume, &path, &options, progress)?;

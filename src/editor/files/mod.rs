@@ -6,6 +6,8 @@ mod tests;
 use std::path::Path;
 
 use super::Editor;
+use crate::image::host;
+use crate::rescue::export_file;
 use crate::support::{Progress, Result, dates, escape_path, fail};
 use crate::volume::write::{BlockOwnership, Writer, overwrite_in_place, replace_contents};
 use crate::volume::{Inode, Kind, inode_label};
@@ -61,6 +63,15 @@ impl Editor {
         let message = self.change_files(step);
         self.cached_ownership = None;
         message
+    }
+
+    /// Writes a file's contents to a host file, for editing. Fails unless it can be read whole.
+    pub fn export_contents(&self, inode: u64, host_file: &Path) -> Result<()> {
+        if self.document.path().is_some_and(|image| host::is_same_file(image, host_file)) {
+            let shown = escape_path(host_file);
+            return Err(fail!("{shown} is the image itself; choose another name"));
+        }
+        export_file(&*self.volume()?, &self.regular_inode(inode)?, host_file)
     }
 
     /// Gives a file the contents of a host file. Its inode, owner and mode stay.

@@ -13,8 +13,7 @@ use std::path::{Path, PathBuf};
 
 pub use report::{ExtractReport, Remark};
 
-use super::{Document, Editor};
-use crate::image::{NewFile, host};
+use crate::image::NewFile;
 use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
 use crate::volume::{Inode, Volume};
@@ -39,8 +38,9 @@ pub struct ExtractOptions {
 }
 
 impl ExtractOptions {
-    pub fn new(document: &Document, destination: PathBuf, force: bool) -> Self {
-        let inputs = document.path().into_iter().map(Path::to_owned).collect();
+    /// `image_file` is the file that the volume is read from.
+    pub fn new(image_file: Option<&Path>, destination: PathBuf, force: bool) -> Self {
+        let inputs = image_file.into_iter().map(Path::to_owned).collect();
         Self { destination, force, set_ids: false, devices: false, inputs }
     }
 }
@@ -101,19 +101,13 @@ fn to_archive(extraction: Extraction, options: &ExtractOptions) -> Result<Extrac
     Ok(report)
 }
 
-impl Editor {
-    /// Writes a file's contents to a host file, for editing. Fails unless it can be read whole.
-    pub fn export_contents(&self, inode: u64, host_file: &Path) -> Result<()> {
-        let (volume, inode) = (self.volume()?, self.regular_inode(inode)?);
-        let shown = escape_path(host_file);
-        if self.document().path().is_some_and(|image| host::is_same_file(image, host_file)) {
-            return Err(fail!("{shown} is the image itself; choose another name"));
-        }
-        let source = SparseFile::of(&*volume, &inode, &Progress::default())?;
-        let file = File::create(host_file).context(|| format!("can't write {shown}"))?;
-        match describe_gaps(&source.write_to(&file)?) {
-            Some(gaps) => Err(fail!("{gaps}; extract rescues the rest, and put replaces the file")),
-            None => Ok(()),
-        }
+/// Writes one file's contents to a host file. Fails unless they can be read whole.
+pub fn export_file(volume: &dyn Volume, inode: &Inode, host_file: &Path) -> Result<()> {
+    let source = SparseFile::of(volume, inode, &Progress::default())?;
+    let file =
+        File::create(host_file).context(|| format!("can't write {}", escape_path(host_file)))?;
+    match describe_gaps(&source.write_to(&file)?) {
+        Some(gaps) => Err(fail!("{gaps}; extract rescues the rest, and put replaces the file")),
+        None => Ok(()),
     }
 }
