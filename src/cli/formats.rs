@@ -3,6 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::{Output, SUCCESS, Subcommand};
+use crate::dump::{CONTAINERS, KNOWN_ORDERS};
 use crate::formats::{FAMILIES, all_formats, all_layouts};
 use crate::support::Result;
 
@@ -25,6 +26,17 @@ impl Subcommand for Formats {
             out.table(all_layouts().map(|named| vec![named.name, named.layout.doc.to_owned()]))?;
         } else {
             out.table(format_rows())?;
+            out.line("\nContainers, which are recognised by their contents:")?;
+            out.table(CONTAINERS.iter().map(|known| {
+                vec![known.name.to_owned(), format!("verified: {}", known.verified)]
+            }))?;
+            out.line("\nSector orders, for --order:")?;
+            out.table(KNOWN_ORDERS.iter().map(|known| {
+                vec![
+                    known.name.to_owned(),
+                    format!("{}; verified: {}", known.title, known.verified),
+                ]
+            }))?;
         }
         Ok(SUCCESS)
     }
@@ -58,5 +70,15 @@ fn as_json() -> Json {
     let layouts = all_layouts().map(
         |named| json!({ "name": named.name, "size": named.layout.size, "doc": named.layout.doc }),
     );
-    json!({ "formats": formats.collect::<Json>(), "layouts": layouts.collect::<Json>() })
+    let containers =
+        CONTAINERS.iter().map(|known| json!({ "name": known.name, "verified": known.verified }));
+    let orders = KNOWN_ORDERS.iter().map(
+        |known| json!({ "name": known.name, "title": known.title, "verified": known.verified }),
+    );
+    json!({
+        "formats": formats.collect::<Json>(),
+        "layouts": layouts.collect::<Json>(),
+        "containers": containers.collect::<Json>(),
+        "orders": orders.collect::<Json>(),
+    })
 }

@@ -116,12 +116,14 @@ fn disk_json(editor: &Editor, only: Option<u64>) -> Json {
     let shown = (1..)
         .zip(disk.volumes())
         .filter(|(_, volume)| only.is_none_or(|only| only == volume.start()));
+    let stages = editor.document().dump().into_iter().flat_map(|dump| &dump.chain);
     json!({
         "filesystems": shown.map(|(part, volume)| volume_json(volume, part)).collect::<Json>(),
         "labels": labels.collect::<Json>(),
         "size": editor.image().len(),
         "compression": editor.document().compression(),
         "swapped": editor.document().is_swapped(),
+        "mapping": stages.map(|stage| stage.name.as_str()).collect::<Json>(),
         "foreign": editor.foreign(),
     })
 }

@@ -3,6 +3,7 @@
 mod apply;
 mod cat;
 mod check;
+mod convert;
 mod damage;
 mod destination;
 mod diff;
@@ -99,6 +100,7 @@ subcommands! {
     recover::Recover,
     extract::Extract,
     undelete::Undelete,
+    convert::Convert,
     mkfs::Mkfs,
     explain::Explain,
     learn::Learn,

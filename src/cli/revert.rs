@@ -17,7 +17,12 @@ pub struct Revert {
 
 impl Subcommand for Revert {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open_quietly(false)?;
+        // An undo record holds the file's own bytes, of which a mapping may not show all.
+        let mut editor = if self.destination.dry_run {
+            self.source.open_quietly(false)
+        } else {
+            self.source.open_as_stored()
+        }?;
         let force = self.destination.force;
         if self.destination.in_place {
             warn_before_writing(&editor);

@@ -7,6 +7,7 @@ use clap::Args;
 
 use super::output::warn;
 use super::progress::with_progress;
+use crate::dump::{DumpOptions, OrderChoice};
 use crate::editor::{Document, Editor, OpenOptions, Place, Selection};
 use crate::formats::{Options, format_named};
 use crate::support::numbers::parse_size;
@@ -52,7 +53,13 @@ pub struct OpenArgs {
     #[arg(long, value_name = "true|false", hide_possible_values = true, help_heading = HEADING)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     swapped: Option<bool>,
-    /// Raise the limit on a compressed image's unpacked size
+    /// The order of the sectors: a name from 'formats', KEY=VALUE pairs, linear, or stored [default: auto]
+    #[arg(long, value_name = "ORDER", value_parser = OrderChoice::parse, help_heading = HEADING)]
+    order: Option<OrderChoice>,
+    /// Which image of a zip archive, by name or number
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    member: Option<String>,
+    /// Raise the limit on the unpacked size of a compressed image or a container
     #[arg(long, value_name = "BYTES", value_parser = parse_size, help_heading = HEADING)]
     max_unpacked: Option<u64>,
 }
@@ -83,12 +90,13 @@ impl OpenArgs {
     }
 
     pub fn open_options(&self) -> OpenOptions {
-        let defaults = OpenOptions::default();
-        OpenOptions {
-            swapped: self.swapped,
-            max_decompressed: self.max_unpacked.unwrap_or(defaults.max_decompressed),
-            ..defaults
-        }
+        let defaults = DumpOptions::default();
+        let dump = DumpOptions {
+            order: self.order.unwrap_or(defaults.order),
+            member: self.member.clone(),
+            max_unpacked: self.max_unpacked.unwrap_or(defaults.max_unpacked),
+        };
+        OpenOptions { swapped: self.swapped, dump, ..OpenOptions::default() }
     }
 
     /// Opens an image, and prints only the warnings about the file itself.
@@ -108,6 +116,14 @@ impl OpenArgs {
 impl Source {
     pub fn open_quietly(&self, may_scan: bool) -> Result<Editor> {
         self.open_args.open(&self.image, may_scan)
+    }
+
+    /// Opens the image to work on the file's own bytes. An order that the user gave still holds.
+    pub fn open_as_stored(&self) -> Result<Editor> {
+        let order = self.open_args.order.or(Some(OrderChoice::Stored));
+        let (offset, part, format, options) = Default::default();
+        OpenArgs { order, offset, part, format, options, ..self.open_args.clone() }
+            .open(&self.image, false)
     }
 
     /// Opens the image to work on one volume, and prints the warnings about that too.

@@ -1,5 +1,6 @@
 //! GNU ddrescue's mapfiles, which list the bytes that a rescue could not read.
 
+use std::io::{self, Write};
 use std::ops::Range;
 use std::path::Path;
 
@@ -55,6 +56,19 @@ pub fn parse(text: &str) -> Result<RangeSet> {
     // The map counts from the start of the disk, wherever the copying began.
     let in_output = |offset: u64| offset.saturating_add(output_start).saturating_sub(input_start);
     Ok(ranges.into_iter().map(|bytes| in_output(bytes.start)..in_output(bytes.end)).collect())
+}
+
+/// Writes the map of an image of `len` bytes.
+pub fn write(output: &mut dyn Write, unread: &RangeSet, len: u64) -> io::Result<()> {
+    writeln!(output, "# Mapfile. Created by dinode\n# current_pos  current_status  current_pass")?;
+    writeln!(output, "0x00000000     +               1\n#      pos        size  status")?;
+    let bad = unread.within(0..len).map(|bytes| (bytes, "-"));
+    let mut blocks: Vec<_> =
+        bad.chain(unread.gaps(0..len).map(|bytes| (bytes, FINISHED))).collect();
+    blocks.sort_by_key(|(bytes, _)| bytes.start);
+    blocks.iter().try_for_each(|(bytes, status)| {
+        writeln!(output, "{:#010X}  {:#010X}  {status}", bytes.start, bytes.end - bytes.start)
+    })
 }
 
 /// Where ddrescue began to read and to write, by the `-i` and `-o` of its command line.
@@ -141,6 +155,9 @@ mod tests {
         assert_eq!(unread.ranges(), [512..1536, 2048..2560]);
         let from_windows = format!("\u{feff}{}", MAP.replace('\n', "\r\n"));
         assert_eq!(parse(&text_file::decode(from_windows.as_bytes()).unwrap()).unwrap(), unread);
+        let mut written = Vec::new();
+        write(&mut written, &unread, 4096).unwrap();
+        assert_eq!(parse(str::from_utf8(&written).unwrap()).unwrap(), unread);
     }
 
     #[test]

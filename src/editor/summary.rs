@@ -2,6 +2,8 @@
 
 use super::Editor;
 
+use crate::dump::Stage;
+use crate::image::Defects;
 use crate::support::numbers::{counted, human_size};
 use crate::volume::{Candidate, Label, OpenVolume, Partition};
 
@@ -49,6 +51,8 @@ impl Editor {
             document.name(),
             human_size(length)
         )];
+        lines.extend(document.dump().map(|dump| describe_chain(&dump.chain)).unwrap_or_default());
+        lines.extend(describe_defects(&self.image().recorded_defects()));
         lines.extend(self.foreign.clone());
         lines.extend(self.disk_state.labels.iter().flat_map(describe_label));
         for (part, volume) in (1..).zip(self.disk_state.volumes()) {
@@ -66,6 +70,23 @@ impl Editor {
         }
         lines
     }
+}
+
+/// The way from the file to its logical bytes, and the evidence for each stage of it.
+fn describe_chain(chain: &[Stage]) -> Vec<String> {
+    let names: Vec<&str> = chain.iter().map(|stage| stage.name.as_str()).collect();
+    let Some(width) = names.iter().map(|name| name.len()).max() else { return Vec::new() };
+    let stages = chain.iter().map(|stage| format!("  {:width$}  {}", stage.name, stage.evidence));
+    [format!("read through {}", names.join(" > "))].into_iter().chain(stages).collect()
+}
+
+fn describe_defects(defects: &Defects) -> impl Iterator<Item = String> {
+    let kinds = [("never read", &defects.unread), ("read with errors", &defects.flagged)];
+    kinds.into_iter().filter_map(|(kind, bytes)| {
+        let (first, places) =
+            (bytes.ranges().first()?.start, counted(bytes.ranges().len(), "place"));
+        Some(format!("{kind}: {} in {places}, from byte {first}", human_size(bytes.size())))
+    })
 }
 
 fn describe_label(label: &Label) -> Vec<String> {

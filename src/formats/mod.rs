@@ -13,7 +13,7 @@ mod efs;
 mod v7;
 mod vxfs;
 
-pub use disk::{DetectedDisk, detect, detect_either_way, scan};
+pub use disk::{Coherence, DetectedDisk, coherence, detect, detect_either_way, scan};
 pub use family::{Family, MkfsOptions};
 
 pub use crate::volume::{Candidate, DetectedVolume, Label, Options, Partition};

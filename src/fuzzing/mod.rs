@@ -1,5 +1,6 @@
 //! The one entry of the fuzz targets. A fault shows as a panic.
 
+mod dumps;
 mod specimen;
 #[cfg(test)]
 mod tests;
@@ -8,13 +9,15 @@ mod volumes;
 
 use crate::support::Result;
 
-/// Runs one input. `target` is `detect`, `patch`, `mapfile`, `command`, or a family's name.
+/// Runs one input. `target` is the name of a file in `fuzz/targets`.
 pub fn run(target: &str, input: &[u8]) {
     tolerate(match target {
         "detect" => volumes::detect(input),
         "patch" => texts::patch(input),
         "mapfile" => texts::mapfile(input),
         "command" => texts::commands(input),
+        "order" => dumps::order(input),
+        _ if dumps::is_target(target) => dumps::open_and_copy(input),
         family => volumes::damage_and_use(family, input),
     });
 }
@@ -26,6 +29,8 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         "patch" => texts::patch_seeds(),
         "mapfile" => texts::mapfile_seeds(),
         "command" => texts::command_seeds(),
+        "order" => dumps::order_seeds(),
+        _ if dumps::is_target(target) => dumps::seeds(target),
         family => volumes::seeds(family),
     }
 }

@@ -57,3 +57,8 @@ fn parsers_take_any_text() {
 fn commands_take_any_text() {
     survives(&["command"], 100);
 }
+
+#[test]
+fn dumps_take_any_bytes() {
+    survives(&["imagedisk", "teledisk", "pcjs", "tape", "cd", "chd", "compress", "order"], 200);
+}

@@ -1,7 +1,5 @@
 //! The bytes of a disk: where they come from, the edits that lie over them, and how they are saved.
 
-mod decoders;
-pub mod decompress;
 mod defects;
 pub mod durable;
 #[cfg(test)]
@@ -9,7 +7,6 @@ pub mod faults;
 mod file;
 mod fingerprint;
 pub mod host;
-mod mapping;
 mod meter;
 mod new_file;
 mod overlay;
@@ -21,7 +18,6 @@ mod swapped;
 pub use defects::Defects;
 pub use file::FileSource;
 pub use fingerprint::Fingerprint;
-pub use mapping::Mapping;
 pub use meter::Meter;
 pub use new_file::NewFile;
 pub use overlay::Image;

@@ -93,6 +93,11 @@ impl Step {
         self.ranges.is_empty()
     }
 
+    /// Where it changes bytes, in order of offset.
+    pub fn ranges(&self) -> &[Range<u64>] {
+        &self.ranges
+    }
+
     /// Reads its changes from the snapshots, one at a time, in order of offset.
     pub fn changes(&self) -> impl Iterator<Item = Change> {
         self.ranges.iter().flat_map(move |range| {

@@ -23,7 +23,7 @@ impl Image {
     }
 
     /// [`Image::read`], for a source that is a view of this image.
-    pub(super) fn read_as_source(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    pub fn read_as_source(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.read(offset, buffer).map_err(|error| match error {
             Error::Unreadable { cause, .. } => cause,
             other => io::Error::other(other),

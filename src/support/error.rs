@@ -2,6 +2,8 @@
 
 use std::io;
 
+use super::numbers::human_size;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Any failure. Its kind decides the exit code, and whether a long job goes on.
@@ -13,6 +15,8 @@ pub enum Error {
     Unreadable { offset: u64, cause: io::Error },
     #[error("{action}: {}", reason(cause))]
     Io { action: String, cause: io::Error },
+    #[error("it unpacks to over {}; raise the limit with --max-unpacked SIZE", human_size(*max_bytes))]
+    OverLimit { max_bytes: u64 },
     /// What was typed is malformed, whatever the image holds.
     #[error("{0}")]
     Usage(String),

@@ -190,12 +190,8 @@ fn noise_zeros_and_nothing_but_superblocks_give_no_volume() {
 
 #[test]
 fn what_we_do_not_read_is_named_with_a_way_on() {
-    let cases: [(u64, &[u8], &str); 10] = [
-        (0, b"IMD 1.18: ", "dsktrans -itype imd"),
-        (0, b"TD\0", "TeleDisk"),
-        (0, b"MComprHD", "chdman"),
+    let cases: [(u64, &[u8], &str); 6] = [
         (0, b"QFI\xfb", "qemu-img"),
-        (0, b"\0\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0", "2352"),
         (0, b"XFSB", "XFS"),
         (9564, b"\x00\x01\x19\x54", "UFS"),
         (1080, b"\x53\xef\x01\0", "ext2"),

@@ -1,6 +1,7 @@
 //! The file or device behind a document, as it was at one moment.
 
 use std::fs::{File, Metadata};
+use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
@@ -9,9 +10,9 @@ use std::time::Duration;
 use sha2::{Digest, Sha256};
 
 use super::coverage::{self, CoveredVolume};
-use crate::image::decompress::Compression;
+use crate::dump::Dump;
 use crate::image::host::{self, Lock, Stamp};
-use crate::image::{FileSource, Fingerprint, Image, Mapping, Step, durable};
+use crate::image::{FileSource, Fingerprint, Image, Step, durable};
 use crate::support::{Error, IoContext, Result, escape_path, fail};
 
 /// Another dinode, or udev, holds a lock only for a moment.
@@ -22,11 +23,7 @@ const LOCK_RETRY_DELAY: Duration = Duration::from_millis(100);
 pub struct BackingFile {
     /// The path, with symbolic links resolved.
     pub path: PathBuf,
-    /// The file's bytes, decompressed but not mapped. Journals and undo records refer to these,
-    /// so they stay valid even if an edit changes which mapping is detected.
-    pub stored: Image,
-    pub mapping: Mapping,
-    pub compression: Option<Compression>,
+    pub dump: Dump,
     /// `None` for a device.
     pub stamp: Option<Stamp>,
     pub mode: u32,
@@ -41,9 +38,7 @@ impl BackingFile {
             FileSource::new(file).context(|| format!("can't read {}", escape_path(&path)))?;
         Ok(Self {
             path,
-            stored: Image::new(Arc::new(source)),
-            mapping: Mapping::Plain,
-            compression: None,
+            dump: Dump::plain(Image::new(Arc::new(source))),
             stamp: Stamp::of(metadata),
             mode: metadata.mode(),
             covered: Vec::new(),
@@ -51,12 +46,18 @@ impl BackingFile {
         })
     }
 
-    /// Opens the path again, to see what it holds now. Not for a compressed image.
+    /// Opens the path again, to see what it holds now. The mapping stays as it is.
     pub fn reopen(&self) -> Result<Self> {
         let (file, metadata) = host::open(&self.path)?;
-        let mut now = Self::new(self.path.clone(), file, &metadata)?;
-        (now.mapping, now.covered) = (self.mapping, self.covered.clone());
-        Ok(now)
+        let now = Self::new(self.path.clone(), file, &metadata)?;
+        let mut dump = self.dump.clone();
+        dump.stored = now.dump.stored;
+        Ok(Self { dump, covered: self.covered.clone(), ..now })
+    }
+
+    /// False if the stored bytes were unpacked or decoded, and so can't be reopened or written.
+    pub fn is_stored_in_file(&self) -> bool {
+        self.dump.copy_only().is_none()
     }
 
     /// A copy whose fingerprint covers one more volume.
@@ -71,8 +72,10 @@ impl BackingFile {
         self.stamp.is_none()
     }
 
-    pub fn logical(&self) -> Image {
-        self.mapping.logical_image(&self.stored)
+    /// What a fingerprint of `stored`, a state of the stored bytes, should cover.
+    pub fn coverage(&self, stored: &Image) -> Vec<Range<u64>> {
+        let mapping = &self.dump.mapping;
+        mapping.stored_ranges(&coverage::ranges(&mapping.logical_image(stored), &self.covered))
     }
 
     /// The file's name, escaped.
@@ -90,9 +93,8 @@ impl BackingFile {
     /// if the stamp has changed by then.
     pub fn fingerprint(&self) -> &Fingerprint {
         self.fingerprint.get_or_init(|| {
-            let taken =
-                Fingerprint::take(&self.stored, coverage::ranges(&self.logical(), &self.covered));
-            let is_in_time = self.compression.is_some() || Stamp::at(&self.path) == self.stamp;
+            let taken = Fingerprint::take(&self.dump.stored, self.coverage(&self.dump.stored));
+            let is_in_time = !self.is_stored_in_file() || Stamp::at(&self.path) == self.stamp;
             if is_in_time { taken } else { Fingerprint::matching_nothing() }
         })
     }
@@ -109,8 +111,8 @@ impl BackingFile {
     /// Whether anything has written to it between this opening and `now`.
     pub fn differs_from(&self, now: &Self) -> bool {
         let is_same = self.stamp == now.stamp
-            && self.stored.len() == now.stored.len()
-            && self.fingerprint().matches(&now.stored);
+            && self.dump.stored.len() == now.dump.stored.len()
+            && self.fingerprint().matches(&now.dump.stored);
         if is_same {
             now.fingerprint.get_or_init(|| self.fingerprint().clone());
         }
@@ -154,7 +156,7 @@ impl BackingFile {
     ///
     /// Only bytes that are wrong now are written: on a full disk, filling a hole would fail.
     pub fn write_rest(&self, file: &File, step: &Step) -> Result<()> {
-        self.write(file, &step.force_onto(&mut self.reopen()?.stored)?)
+        self.write(file, &step.force_onto(&mut self.reopen()?.dump.stored)?)
     }
 }
 

@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use super::Document;
 use super::backing_file::{self, BackingFile};
 use super::history::History;
+use crate::dump::Dump;
+use crate::image::Step;
 use crate::image::durable::{self, WriteAt};
 use crate::image::host::Lock;
 use crate::image::patch::{self, Entry, Kind, PatchFile, ReadError, Writer};
@@ -75,7 +77,7 @@ impl AbandonedJournal {
         let is_empty = file.metadata().is_ok_and(|metadata| metadata.len() == 0);
         let Some(lock) = (!is_empty).then(|| Lock::take(file)).flatten() else { return Ok(None) };
         let mut contents = patch::parse(&mut BufReader::new(lock.file()), u64::MAX)?;
-        map_to_logical(&mut contents, backing);
+        map_to_logical(&mut contents, &backing.dump)?;
         let (replayed, mismatch) = History::replay(history.saved().clone(), &contents.entries)?;
         if !replayed.is_modified() {
             if contents.damage.is_none() {
@@ -83,19 +85,29 @@ impl AbandonedJournal {
             }
             return Ok(None);
         }
-        let is_same = contents.fingerprint().is_some_and(|state| state.matches(&backing.stored));
+        let is_same =
+            contents.fingerprint().is_some_and(|state| state.matches(&backing.dump.stored));
         let (steps, is_stale) = (replayed.unsaved_steps(), mismatch.is_some() || !is_same);
         Ok(Some(Self { path: path.to_owned(), contents, steps, is_stale, _lock: lock }))
     }
 }
 
-/// Converts the steps of a journal or undo record from stored to logical bytes.
-pub fn map_to_logical(contents: &mut PatchFile, backing: &BackingFile) {
+/// Converts steps from stored to logical bytes. Fails if this mapping does not show them all.
+pub fn map_to_logical(contents: &mut PatchFile, dump: &Dump) -> Result<()> {
+    let not_shown = || fail!("it changes bytes that are shown only with --order stored");
+    match contents.mapping() {
+        named if named == dump.decoded_from() => {}
+        Some(container) => {
+            return Err(fail!("it is for the sectors of a file in {container} format"));
+        }
+        None => return Err(not_shown()),
+    }
     for entry in &mut contents.entries {
         if let Entry::Step(step) = entry {
-            *step = backing.mapping.logical_step(step);
+            *step = dump.whole_logical_step(step)?.ok_or_else(not_shown)?;
         }
     }
+    Ok(())
 }
 
 impl Document {
@@ -125,10 +137,7 @@ impl Document {
         self.start_journal_file();
         let history = &self.history;
         append(&mut self.journal, self.backing.as_deref(), &mut self.notices, |writer, backing| {
-            history
-                .steps()
-                .iter()
-                .try_for_each(|step| writer.step(&backing.mapping.stored_step(step)))?;
+            history.steps().iter().try_for_each(|step| write_step(writer, backing, step))?;
             (history.done()..history.steps().len()).try_for_each(|_| writer.entry(&Entry::Undo))?;
             writer.entry(&Entry::Saved(String::new()))
         });
@@ -140,8 +149,8 @@ impl Document {
         self.start_journal_file();
         self.write_journal(|writer, backing| {
             entries.iter().try_for_each(|entry| match entry {
-                Entry::Step(step) => writer.step(&backing.mapping.stored_step(step)),
-                Entry::Image(_) | Entry::Fingerprint(_) => Ok(()),
+                Entry::Step(step) => write_step(writer, backing, step),
+                Entry::Image(_) | Entry::Mapping(_) | Entry::Fingerprint(_) => Ok(()),
                 other => writer.entry(other),
             })
         });
@@ -160,6 +169,8 @@ impl Document {
         });
         self.write_journal(|writer, backing| {
             writer.header(Kind::Journal, &escape_path(&backing.path))?;
+            let container = backing.dump.decoded_from();
+            container.map_or(Ok(()), |name| writer.entry(&Entry::Mapping(name.to_owned())))?;
             writer.fingerprint(backing.fingerprint())
         });
     }
@@ -177,6 +188,11 @@ impl Document {
             let _ = durable::remove(&file.path);
         }
     }
+}
+
+/// A journal counts in stored bytes, so that it holds whatever order is chosen the next time.
+pub fn write_step(writer: &mut Writer, backing: &BackingFile, logical: &Step) -> io::Result<()> {
+    writer.step(&backing.dump.mapping.stored_step(logical).map_err(io::Error::other)?)
 }
 
 fn append(

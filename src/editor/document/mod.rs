@@ -1,12 +1,14 @@
 //! An open image with its history of edits, and all the ways in which those reach a disk.
 
 mod backing_file;
+mod convert;
 mod coverage;
 mod history;
 mod journal;
 mod open;
 mod original;
 mod patches;
+mod reading;
 mod recovery;
 mod revert;
 mod save;
@@ -28,8 +30,9 @@ use original::Original;
 pub use recovery::Pending;
 pub use warnings::WriteWarning;
 
+use crate::dump::Dump;
 use crate::image::patch::Entry;
-use crate::image::{Defects, Image, Mapping, Step};
+use crate::image::{Defects, Image, Step};
 use crate::support::{RangeSet, Result, fail};
 
 /// An image that is being edited. It keeps the undo history and the journal, and does all saving.
@@ -41,6 +44,8 @@ pub struct Document {
     history: History,
     original: Arc<Original>,
     read_only: bool,
+    /// Whether the user asked that no mapping be looked for.
+    is_read_as_stored: bool,
     copy_only: Option<String>,
     /// Only the full-screen editor keeps one.
     journal: Option<Journal>,
@@ -65,6 +70,7 @@ impl Document {
             defects: image.recorded_defects(),
             history: History::new(image),
             read_only: false,
+            is_read_as_stored: false,
             copy_only: Some(format!("{name} exists only in memory")),
             journal: None,
             abandoned: Vec::new(),
@@ -133,19 +139,29 @@ impl Document {
         self.read_only
     }
 
+    /// The file, and how it is mapped. `None` for an image that exists only in memory.
+    pub fn dump(&self) -> Option<&Dump> {
+        self.backing.as_ref().map(|backing| &backing.dump)
+    }
+
     pub fn compression(&self) -> Option<&str> {
-        Some(self.backing.as_ref()?.compression?.name())
+        self.dump()?.compression
     }
 
     pub fn is_swapped(&self) -> bool {
-        self.backing
-            .as_ref()
-            .is_some_and(|backing| matches!(backing.mapping, Mapping::Swapped { .. }))
+        self.dump().is_some_and(|dump| dump.mapping.is_swapped())
     }
 
     /// Takes the unread bytes that a ddrescue map lists, in place of those of any earlier map.
     pub fn set_mapfile(&mut self, unread: RangeSet) {
-        self.defects = Defects { unread, ..Defects::default() };
+        // The map speaks of the file, so its ranges pass through the mapping.
+        let mut stored = self.dump().map_or(self.history.saved(), |dump| &dump.stored).clone();
+        let mut defects =
+            self.dump().map(|dump| dump.stored.recorded_defects()).unwrap_or_default();
+        defects.unread.extend(unread.ranges().iter().cloned());
+        stored = stored.with_defects(defects);
+        let mapping = self.dump().map(|dump| dump.mapping.clone()).unwrap_or_default();
+        self.defects = mapping.logical_image(&stored).recorded_defects();
         self.history.set_defects(self.defects.clone());
     }
 
@@ -226,12 +242,14 @@ impl Document {
         if !edited.shares_source_with(before) {
             return Err(fail!("the image was saved while this edit was being made; make it again"));
         }
-        Step::between(name, before, edited)
+        let step = Step::between(name, before, edited)?;
+        self.dump().map_or(Ok(()), |dump| dump.mapping.require_stored(&step))?;
+        Ok(step)
     }
 
     fn push(&mut self, step: Step, edited: Image) {
         self.begin_journal();
-        self.write_journal(|writer, backing| writer.step(&backing.mapping.stored_step(&step)));
+        self.write_journal(|writer, backing| journal::write_step(writer, backing, &step));
         self.history.push(step, edited);
     }
 

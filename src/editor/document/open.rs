@@ -1,40 +1,32 @@
-//! Opens an image as it is kept: raw, compressed or swapped, in a file or on a device.
+//! Opens an image as it is kept: in a file or on a device, and wrapped in any way.
 
-use std::fs::{self, File, Metadata};
+use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::backing_file::BackingFile;
 use super::coverage::CoveredVolume;
+use super::history::History;
 use super::journal::Journal;
 use super::original::{Original, stale_notice};
+use super::reading::Reading;
 use super::undo_state::{UndoState, UndoSummary};
 use super::{Document, Pending};
+use crate::dump::{Dump, DumpOptions, OrderChoice};
 use crate::formats;
-use crate::image::decompress::{Compression, decompress};
-use crate::image::{Mapping, Step, host};
-use crate::support::numbers::human_size;
-use crate::support::{IoContext, Progress, Result, escape_path, fail};
+use crate::image::{Image, Step, host};
+use crate::support::{Progress, Result, escape_path, fail};
 use crate::volume::Format;
 
-/// Random bytes after a magic number may decompress to a few bytes, but hardly to a whole sector.
-const MIN_DECOMPRESSED_LEN: u64 = 512;
-
 /// How [`Document::open`] treats a file.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct OpenOptions {
     pub read_only: bool,
     /// Keep a journal of the edits, and look for those left behind. For the full-screen editor.
     pub journal: bool,
     /// Whether byte pairs are swapped. `None` goes by the contents.
     pub swapped: Option<bool>,
-    pub max_decompressed: u64,
-}
-
-impl Default for OpenOptions {
-    fn default() -> Self {
-        Self { read_only: false, journal: false, swapped: None, max_decompressed: 16 << 30 }
-    }
+    pub dump: DumpOptions,
 }
 
 impl Document {
@@ -42,38 +34,50 @@ impl Document {
         let shown = escape_path(path);
         let (file, metadata) = host::open(path)?;
         let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let second = file.try_clone().context(|| format!("can't open {shown}"))?;
-        let raw = BackingFile::new(real, second, &metadata)?;
-        let (mut backing, notice) = decompressed(raw, &file, &metadata, options, progress)
-            .map_err(|error| error.within(&shown))?;
-        if backing.stored.len() == 0 {
+        let mut backing = BackingFile::new(real, file, &metadata)?;
+        if !backing.is_device() {
+            let has_volume = |image: &Image| !formats::detect(image).volumes.is_empty();
+            backing.dump =
+                Dump::unpack(backing.dump.stored, path, &options.dump, &has_volume, progress)
+                    .map_err(|error| error.within(&shown))?;
+        }
+        if backing.dump.stored.len() == 0 {
             return Err(fail!("{shown} is empty; is it the right file, and was it copied whole?"));
         }
-        let (is_swapped, detected) = match options.swapped {
-            Some(is_swapped) => (is_swapped, None),
-            None => {
-                let (is_swapped, detected) = formats::detect_either_way(&backing.stored);
-                (is_swapped, Some(detected))
-            }
-        };
-        if is_swapped {
-            backing.mapping = Mapping::Swapped { len: backing.stored.len() };
-        }
+        let reading = Reading::choose(backing.dump.clone(), options, progress)
+            .map_err(|error| error.within(&shown))?;
 
         let name = escape_path(path.file_name().map_or(path, Path::new));
-        let mut document = Self::in_memory(&name, backing.logical());
-        document.notices.extend(notice.map(|notice| format!("{name} {notice}")));
+        let mut document = Self::in_memory(&name, Image::blank(0));
         document.path = Some(path.to_owned());
         document.read_only = options.read_only;
-        document.copy_only = match backing.compression {
-            Some(compression) => Some(format!("{name} is packed with {}", compression.name())),
-            None => (!host::is_writable(path)).then(|| format!("{name} can't be written")),
-        };
+        document.is_read_as_stored = options.dump.order == OrderChoice::Stored;
         document.journal = (options.journal && !options.read_only).then(Journal::default);
-        document.attach(backing);
+        document.start_reading(backing, reading);
         document.find_abandoned_journals();
-        document.opening_detection = detected;
         Ok(document)
+    }
+
+    /// Begins a new history, on the file as `reading` shows it.
+    pub(super) fn start_reading(&mut self, mut backing: BackingFile, reading: Reading) {
+        let (name, dump) = (&self.name, reading.dump);
+        self.notices.extend(dump.notes.iter().map(|clause| format!("{name} {clause}")));
+        let unwritable =
+            || (!host::is_writable(&backing.path)).then(|| "can't be written".to_owned());
+        self.copy_only =
+            dump.copy_only().or_else(unwritable).map(|clause| format!("{name} {clause}"));
+        self.history = History::new(dump.logical());
+        self.defects = self.image().recorded_defects();
+        backing.dump = dump;
+        self.attach(backing);
+        self.notices.extend(self.damage());
+        self.opening_detection = reading.detected;
+    }
+
+    /// What could not be unpacked or decoded, in sentences. They are among the notices too.
+    pub fn damage(&self) -> Vec<String> {
+        let clauses = self.dump().into_iter().flat_map(|dump| &dump.damage);
+        clauses.map(|clause| format!("{} {clause}", self.name)).collect()
     }
 
     /// The labels and volumes. The first call gets those that opening had to look for anyway.
@@ -105,7 +109,7 @@ impl Document {
     /// Reopens the file after a write to it, and applies `unsaved` on top.
     pub(super) fn reload(&mut self, backing: &BackingFile, unsaved: &Step) -> Result<()> {
         let now = backing.reopen()?;
-        self.history.rebase(now.logical().with_defects(self.defects.clone()), unsaved)?;
+        self.history.rebase(now.dump.logical().with_defects(self.defects.clone()), unsaved)?;
         self.attach(now);
         Ok(())
     }
@@ -130,36 +134,4 @@ impl Document {
         }
         self.backing = Some(Arc::new(backing));
     }
-}
-
-/// Decompresses `raw` if it is compressed. Also returns a warning if the stream is damaged.
-fn decompressed(
-    raw: BackingFile,
-    file: &File,
-    metadata: &Metadata,
-    options: &OpenOptions,
-    progress: &Progress,
-) -> Result<(BackingFile, Option<String>)> {
-    let Some(compression) = Compression::of(file).filter(|_| !raw.is_device()) else {
-        return Ok((raw, None));
-    };
-    let output = decompress(file, compression, options.max_decompressed, progress)?;
-    let (kind, size) = (compression.name(), human_size(output.len));
-    let has_volume =
-        || output.len < raw.stored.len() && !formats::detect(&raw.stored).volumes.is_empty();
-    let notice = match output.damage {
-        None if output.len >= raw.stored.len() || !has_volume() => None,
-        Some(damage) if output.len >= MIN_DECOMPRESSED_LEN && !has_volume() => {
-            Some(format!("{damage}: only {size} could be unpacked from its {kind} stream"))
-        }
-        damage => {
-            let damage = damage.unwrap_or_else(|| "is not all of it".into());
-            let notice =
-                format!("begins like a {kind} stream, which {damage}; it is shown as it is");
-            return Ok((raw, Some(notice)));
-        }
-    };
-    let mut backing = BackingFile::new(raw.path, output.file, metadata)?;
-    backing.compression = Some(compression);
-    Ok((backing, notice))
 }

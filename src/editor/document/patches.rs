@@ -7,6 +7,7 @@ use std::path::Path;
 use super::backing_file::OVERRIDE;
 use super::history::History;
 use super::{Document, coverage, journal};
+use crate::dump::Dump;
 use crate::image::patch::{self, Entry, Kind, PatchFile, Writer};
 use crate::image::{Fingerprint, Image, Step};
 use crate::support::numbers::{counted, spaced_hex};
@@ -24,6 +25,8 @@ impl Document {
         let written = self.new_file(path, force)?.write_with(|output| {
             let mut writer = Writer(output);
             writer.header(Kind::Patch, &self.name)?;
+            let mapping = self.dump().and_then(Dump::mapping_names);
+            mapping.map_or(Ok(()), |names| writer.entry(&Entry::Mapping(names)))?;
             writer.fingerprint(&fingerprint)?;
             steps.iter().try_for_each(|step| writer.step(step))?;
             writer.entry(&Entry::Finish)
@@ -73,11 +76,7 @@ impl Document {
 
     /// A journal or an undo record serves as a patch too, for when its image was moved or lost.
     fn verified_steps(&self, mut contents: PatchFile, force: bool) -> Result<Vec<Step>> {
-        let mut fingerprinted = self.image().clone();
-        if let Some(backing) = self.backing.as_ref().filter(|_| contents.kind != Kind::Patch) {
-            journal::map_to_logical(&mut contents, backing);
-            fingerprinted = backing.mapping.stored_image(&fingerprinted);
-        }
+        let fingerprinted = self.make_logical(&mut contents)?;
         let fingerprint = contents.fingerprint().cloned();
         let steps = match contents.kind {
             Kind::Journal => self.steps_of_journal(&contents)?,
@@ -97,6 +96,35 @@ impl Document {
             ));
         }
         Ok(steps)
+    }
+
+    /// Converts the steps to logical bytes. Returns the image in the bytes that they were in.
+    fn make_logical(&self, contents: &mut PatchFile) -> Result<Image> {
+        let is_patch = contents.kind == Kind::Patch;
+        if let Some(names) = contents.mapping().filter(|_| self.is_read_as_stored) {
+            return Err(fail!("it was made through the mapping {names}; leave out --order stored"));
+        }
+        let may_be_stored = |dump: &&Dump| {
+            !is_patch || (contents.mapping().is_none() && dump.mapping_names().is_some())
+        };
+        let Some(dump) = self.dump().filter(may_be_stored) else { return Ok(self.image().clone()) };
+        // A patch counts in bytes that are not swapped, whichever way the file has them.
+        let is_swapped = is_patch && dump.mapping.is_swapped();
+        let stored = self.edited_stored(dump)?;
+        let stored = if is_swapped { stored.swapped() } else { stored };
+        let fits = |image| contents.fingerprint().is_some_and(|state| state.matches(image));
+        let fits_the_file = dump.decoded_from().is_none() && fits(&stored);
+        // One that was made on a plain copy names no mapping either.
+        if is_patch && !fits_the_file && fits(self.image()) {
+            return Ok(self.image().clone());
+        }
+        for entry in contents.entries.iter_mut().filter(|_| is_swapped) {
+            if let Entry::Step(step) = entry {
+                *step = step.swapped(stored.len());
+            }
+        }
+        journal::map_to_logical(contents, dump)?;
+        Ok(stored)
     }
 
     fn steps_of_journal(&self, contents: &PatchFile) -> Result<Vec<Step>> {

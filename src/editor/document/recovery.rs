@@ -25,8 +25,9 @@ impl Pending {
     pub(super) fn for_save(record: &UndoRecord, backing: &BackingFile) -> Option<Self> {
         let save = record.saves.last()?;
         let bytes = save.changed_bytes();
-        let unwritten =
-            save.force_onto(&mut backing.stored.clone()).map_or(bytes, |rest| rest.changed_bytes());
+        let unwritten = save
+            .force_onto(&mut backing.dump.stored.clone())
+            .map_or(bytes, |rest| rest.changed_bytes());
         Some(Self::InterruptedSave { written: bytes.saturating_sub(unwritten), bytes })
     }
 }
@@ -75,10 +76,10 @@ impl Document {
         let unsaved = history.unsaved()?;
         let is_same =
             |bytes| journal.contents.fingerprint().is_some_and(|state| state.matches(bytes));
-        let now = if backing.compression.is_some() {
-            backing.stored.clone()
+        let now = if !backing.is_stored_in_file() {
+            backing.dump.stored.clone()
         } else {
-            backing.reopen()?.stored
+            backing.reopen()?.dump.stored
         };
         if !force && (mismatch.or(unsaved.first_mismatch(self.image())).is_some() || !is_same(&now))
         {

@@ -35,9 +35,12 @@ impl Document {
                 _ => Ok(format!("{} is the original already", self.name)),
             };
         };
-        let is_new_step = self.commit(name, wanted)?;
-        let unsaved = Step::between(name, self.history.saved(), self.image())?;
-        let written = self.write_step(unsaved, &now, undo_state, force);
+        // The save is made in stored bytes, so that those outside the mapping come back too.
+        let save = Step::between(name, &now.dump.stored, &wanted)?;
+        let mut shown = self.history.saved().clone();
+        now.dump.mapping.logical_step(&save)?.apply(&mut shown)?;
+        let is_new_step = self.commit(name, shown)?;
+        let written = self.write_step(save, wanted, &now, undo_state);
         if written.is_err() && is_new_step && self.interrupted.is_none() {
             self.undo()?;
         }
@@ -45,14 +48,14 @@ impl Document {
         Ok(format!("{outcome} of {} ({})", self.name, counted(written?, "changed byte")))
     }
 
-    /// The step's name and the image to save, if there is anything to do.
+    /// The step's name and the stored bytes to save, if there is anything to do.
     fn revert_target(
         &self,
         backing: &BackingFile,
         undo_state: &UndoState,
         force: bool,
     ) -> Result<Option<(&'static str, Image)>> {
-        let mut wanted = self.history.saved().clone();
+        let mut wanted = backing.dump.stored.clone();
         let record = match undo_state {
             UndoState::Current(record) | UndoState::Interrupted(record) => record,
             UndoState::Stale(record) if force => record,
@@ -60,14 +63,14 @@ impl Document {
             UndoState::Damaged(reason) | UndoState::Newer(reason) => return Err(fail!("{reason}")),
             UndoState::None => return Ok(self.is_modified().then_some((REVERT, wanted))),
         };
-        record.undo(backing, &mut wanted)?;
-        if self.is_modified() || !wanted.changed_ranges(self.image())?.is_empty() {
+        record.saves.iter().rev().try_for_each(|save| save.undo(&mut wanted))?;
+        if self.is_modified() || !wanted.changed_ranges(&backing.dump.stored)?.is_empty() {
             return Ok(Some((REVERT, wanted)));
         }
         let Some(revert) = record.saves.last().filter(|last| last.name == REVERT) else {
             return Ok(None);
         };
-        backing.mapping.logical_step(revert).undo(&mut wanted)?;
+        revert.undo(&mut wanted)?;
         Ok(Some((UNDO_REVERT, wanted)))
     }
 }

@@ -7,6 +7,7 @@ use super::backing_file::{BackingFile, OVERRIDE};
 use super::undo_record::{self, UndoRecord};
 use super::undo_state::UndoState;
 use super::{Document, Pending};
+use crate::dump::{Dump, DumpCopy};
 use crate::image::{Image, NewFile, Step};
 use crate::support::numbers::{counted, human_size};
 use crate::support::{Error, Progress, Result, escape_path, fail};
@@ -21,7 +22,8 @@ impl Document {
         let _lock = backing.lock(force)?;
         let now = self.reopen_unchanged(&backing, force)?;
         let undo_state = UndoState::find(&now);
-        let bytes = self.write_step(self.history.unsaved()?, &now, undo_state, force)?;
+        let (save, after) = self.stored_save(&now, force)?;
+        let bytes = self.write_step(save, after, &now, undo_state)?;
         Ok(format!("saved {} to {}", counted(bytes, "changed byte"), self.name))
     }
 
@@ -36,15 +38,25 @@ impl Document {
         path: &Path,
         force: bool,
     ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
-        let image = self
-            .backing
-            .as_ref()
-            .map_or(self.image().clone(), |backing| backing.mapping.stored_image(self.image()));
-        let decompressed = if self.compression().is_some() { ", unpacked" } else { "" };
+        let DumpCopy { bytes: image, difference } = match self.dump() {
+            Some(dump) => dump.copy(self.edited_stored(dump)?)?,
+            None => DumpCopy { bytes: self.image().clone(), difference: None },
+        };
+        let difference = difference.map(|words| format!(", {words}")).unwrap_or_default();
         let message =
-            format!("wrote {} ({}{decompressed})", escape_path(path), human_size(image.len()));
+            format!("wrote {} ({}{difference})", escape_path(path), human_size(image.len()));
         let file = self.new_file(path, force)?;
         Ok(move |progress: &Progress| file.write_image(&image, progress).map(|()| message))
+    }
+
+    /// The dump's stored bytes, with the unsaved edits.
+    pub(super) fn edited_stored(&self, dump: &Dump) -> Result<Image> {
+        if dump.mapping.is_plain() {
+            return Ok(self.image().clone());
+        }
+        let mut stored = dump.stored.clone();
+        dump.apply(&dump.mapping.stored_step(&self.history.unsaved()?)?, &mut stored)?;
+        Ok(stored)
     }
 
     pub(super) fn new_file(&self, path: &Path, force: bool) -> Result<NewFile> {
@@ -81,16 +93,16 @@ impl Document {
         Ok(now)
     }
 
-    /// Saves `unsaved` and reopens the file. Returns the count of changed bytes.
+    /// Writes `save`, which turns the stored bytes into `after`, and reopens the file. Returns the
+    /// count of changed bytes.
     pub(super) fn write_step(
         &mut self,
-        unsaved: Step,
+        save: Step,
+        after: Image,
         backing: &BackingFile,
         undo_state: UndoState,
-        force: bool,
     ) -> Result<u64> {
         let mut record = self.record_to_extend(undo_state)?;
-        let (save, after) = self.stored_save(unsaved, backing, force)?;
         let bytes = save.changed_bytes();
         // Which sectors the edits fill can be told only while the file has their old bytes.
         let defects = self.image().recorded_defects();
@@ -106,23 +118,19 @@ impl Document {
     }
 
     /// The step to write, and the file's contents after it, both in stored bytes.
-    fn stored_save(
-        &self,
-        unsaved: Step,
-        backing: &BackingFile,
-        force: bool,
-    ) -> Result<(Step, Image)> {
-        let save = backing.mapping.stored_step(&unsaved);
-        if force {
-            let mut after = backing.stored.clone();
-            return Ok((save.force_onto(&mut after)?, after));
+    fn stored_save(&self, backing: &BackingFile, force: bool) -> Result<(Step, Image)> {
+        let dump = &backing.dump;
+        let save = dump.mapping.stored_step(&self.history.unsaved()?)?;
+        if let Some(offset) = save.first_mismatch(&dump.stored).filter(|_| !force) {
+            return Err(self.changed_since(&format!("it was opened, at offset {offset:#x}")));
         }
-        match save.first_mismatch(&backing.stored) {
-            Some(offset) => {
-                Err(self.changed_since(&format!("it was opened, at offset {offset:#x}")))
-            }
-            None => Ok((save, backing.mapping.stored_image(self.image()))),
+        // This spares a second copy of the edits, which may be large.
+        if dump.mapping.is_plain() && !force {
+            return Ok((save, self.image().clone()));
         }
+        let mut after = dump.stored.clone();
+        dump.apply(&save, &mut after)?;
+        Ok((Step::between(&save.name, &dump.stored, &after)?, after))
     }
 
     /// Writes the undo record, then the image, and then marks the record as complete.
@@ -134,7 +142,7 @@ impl Document {
         }
         let Some(save) = record.saves.last() else { return Ok(()) };
         if let Err(error) = backing.write(&file, save) {
-            let unsaved = backing.mapping.logical_step(save);
+            let unsaved = backing.dump.mapping.logical_step(save)?;
             let is_restored = record.roll_back(backing, &file).is_ok();
             return Err(self.after_failed_write(&error, backing, &unsaved, is_restored));
         }

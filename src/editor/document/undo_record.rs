@@ -5,7 +5,6 @@ use std::io::{self, BufReader, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::backing_file::{self, BackingFile};
-use super::coverage;
 use crate::image::durable::{self, WriteAt};
 use crate::image::host::{self, Stamp};
 use crate::image::patch::{self, Entry, Kind, ReadError, Writer};
@@ -64,7 +63,10 @@ impl UndoRecord {
 
     /// Turns the saved image, in logical bytes, into the original.
     pub fn undo(&self, backing: &BackingFile, image: &mut Image) -> Result<()> {
-        self.saves.iter().rev().try_for_each(|save| backing.mapping.logical_step(save).undo(image))
+        self.saves
+            .iter()
+            .rev()
+            .try_for_each(|save| backing.dump.mapping.logical_step(save)?.undo(image))
     }
 
     pub fn forget_last_save(&mut self) {
@@ -79,10 +81,10 @@ impl UndoRecord {
         }
         let size = self.saves.iter().map(Step::size).sum::<u64>() + save.size();
         if size > patch::max_bytes(after.len()) {
-            self.merge_saves(&backing.stored)?;
+            self.merge_saves(&backing.dump.stored)?;
         }
         // The earlier ranges count too, in case this save is what hides the file system.
-        let mut ranges = coverage::ranges(&backing.mapping.logical_image(after), &backing.covered);
+        let mut ranges = backing.coverage(after);
         ranges.extend_from_slice(&backing.fingerprint().ranges);
         self.fingerprints.push(Fingerprint::take(after, ranges));
         self.saves.push(save);
@@ -169,14 +171,14 @@ impl UndoRecord {
 /// The files that may be this image's record, the likeliest first, each with whether it is named
 /// for the image. The others are those of images of the same size, which may have been renamed.
 pub fn candidates(backing: &BackingFile) -> Vec<(PathBuf, bool)> {
-    if backing.compression.is_some() {
+    if !backing.is_stored_in_file() {
         return Vec::new();
     }
     let folder = folders::state().map(|state| state.join(FOLDER));
     let in_folder = folder.as_ref().map(|folder| folder.join(name_in_state_folder(backing)));
     let mut own: Vec<PathBuf> = beside(backing).into_iter().chain(in_folder).collect();
     own.retain(|path| path.symlink_metadata().is_ok());
-    let prefix = format!("{}-", backing.stored.len());
+    let prefix = format!("{}-", backing.dump.stored.len());
     let mut others =
         folder.map_or(Vec::new(), |folder| backing_file::files_named(&folder, &prefix));
     others.retain(|path| !own.contains(path));
@@ -193,7 +195,7 @@ pub fn beside(backing: &BackingFile) -> Option<PathBuf> {
 
 /// The key keeps two images from sharing a file. Which record fits is decided by the contents.
 fn name_in_state_folder(backing: &BackingFile) -> String {
-    format!("{}-{}{SUFFIX}", backing.stored.len(), backing.key())
+    format!("{}-{}{SUFFIX}", backing.dump.stored.len(), backing.key())
 }
 
 fn is_unwritable_place(error: &io::Error) -> bool {

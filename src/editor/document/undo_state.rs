@@ -39,7 +39,7 @@ impl UndoSummary {
                 host::open(&path).ok().and_then(|(file, _)| patch::parse_undo_ending(&file));
             let Some((fingerprint, stamp)) = ending else { return Self::Unknown };
             let is_untouched = backing.stamp.is_some_and(|now| now.to_string() == stamp);
-            if is_untouched || fingerprint.matches(&backing.stored) {
+            if is_untouched || fingerprint.matches(&backing.dump.stored) {
                 return Self::Current;
             } else if is_own {
                 summary = Self::Stale;
@@ -64,7 +64,7 @@ impl UndoState {
     }
 
     fn judge(path: &Path, backing: &BackingFile) -> Self {
-        let mut record = match UndoRecord::read(path, backing.stored.len()) {
+        let mut record = match UndoRecord::read(path, backing.dump.stored.len()) {
             Ok(record) => record,
             Err(error) => {
                 let reason =
@@ -74,20 +74,20 @@ impl UndoState {
             }
         };
         let count = record.saves.len();
-        if record.leads_to(count, &backing.stored) {
+        if record.leads_to(count, &backing.dump.stored) {
             return Self::Current(record);
         }
         let Some(last) = record.saves.last().filter(|_| !record.is_complete) else {
             return Self::Stale(record);
         };
-        let mut before = backing.stored.clone();
+        let mut before = backing.dump.stored.clone();
         let is_cut_off = last.is_partly_in(&before)
             && last.undo(&mut before).is_ok()
             && record.leads_to(count - 1, &before);
         if !is_cut_off {
             return Self::Stale(record);
         }
-        if last.first_mismatch(&backing.stored).is_some() {
+        if last.first_mismatch(&backing.dump.stored).is_some() {
             return Self::Interrupted(record);
         }
         // The last save was recorded, but none of it was written.

@@ -10,24 +10,7 @@ struct Signature {
     advice: &'static str,
 }
 
-const CD_SYNC: &[u8] = b"\0\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0";
-
 const CONTAINERS: &[Signature] = &[
-    Signature {
-        marks: &[(0, b"IMD ")],
-        name: "an ImageDisk (IMD) file",
-        advice: "convert it with 'dsktrans -itype imd -otype raw IN OUT', from LibDsk",
-    },
-    Signature {
-        marks: &[(0, b"TD\0"), (0, b"td\0")],
-        name: "a TeleDisk file",
-        advice: "convert it with 'dsktrans -itype tele -otype raw IN OUT', from LibDsk",
-    },
-    Signature {
-        marks: &[(0, b"MComprHD")],
-        name: "a MAME CHD file",
-        advice: "convert it with 'chdman extractraw -i IN -o OUT', or extractcd for a CD",
-    },
     Signature {
         marks: &[(0, b"QFI\xfb")],
         name: "a QEMU qcow2 file",
@@ -37,11 +20,6 @@ const CONTAINERS: &[Signature] = &[
         marks: &[(0, b"KDMV"), (0, b"conectix"), (0, b"vhdxfile"), (64, b"\x7f\x10\xda\xbe")],
         name: "a virtual machine's disk (VMDK, VHD or VDI)",
         advice: "convert it with 'qemu-img convert -O raw IN OUT'",
-    },
-    Signature {
-        marks: &[(0, CD_SYNC)],
-        name: "a CD image with raw 2352-byte sectors",
-        advice: "convert it with 'bchunk IN.bin IN.cue OUT'",
     },
 ];
 

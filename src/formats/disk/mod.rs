@@ -1,11 +1,13 @@
 //! A whole disk: its labels, and the volumes on it.
 
+mod coherence;
 mod detect;
 mod foreign;
 mod labels;
 mod nesting;
 mod scan;
 
+pub use coherence::{Coherence, coherence};
 pub use detect::{detect, detect_either_way};
 pub(super) use labels::label_layouts;
 pub(super) use labels::read as read_labels;

@@ -38,6 +38,8 @@ impl Kind {
 pub enum Entry {
     /// The image's name, escaped.
     Image(String),
+    /// The names of the mappings that were undone before offsets were counted.
+    Mapping(String),
     Fingerprint(Fingerprint),
     Step(Step),
     Undo,
@@ -57,6 +59,13 @@ pub struct PatchFile {
 }
 
 impl PatchFile {
+    pub fn mapping(&self) -> Option<&str> {
+        self.entries.iter().find_map(|entry| match entry {
+            Entry::Mapping(names) => Some(names.as_str()),
+            _ => None,
+        })
+    }
+
     /// The state that the steps start from.
     pub fn fingerprint(&self) -> Option<&Fingerprint> {
         self.entries.iter().find_map(|entry| match entry {

@@ -100,6 +100,7 @@ impl Parser<'_> {
         let text = |rest: &str| escape_line(rest.as_bytes());
         Ok(Some(match split_word(&line) {
             ("image", name) => Entry::Image(text(name)),
+            ("mapping", names) => Entry::Mapping(text(names)),
             ("fingerprint", rest) => Entry::Fingerprint(parse_fingerprint(rest)?),
             ("step", name) => Entry::Step(self.step(&text(name))?),
             ("undo", "") => Entry::Undo,

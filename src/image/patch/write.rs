@@ -22,6 +22,7 @@ impl Writer<'_> {
     pub fn entry(&mut self, entry: &Entry) -> io::Result<()> {
         match entry {
             Entry::Image(name) => self.labelled("image", name),
+            Entry::Mapping(names) => self.labelled("mapping", names),
             Entry::Fingerprint(fingerprint) => self.fingerprint(fingerprint),
             Entry::Step(step) => self.step(step),
             Entry::Undo => writeln!(self.0, "undo"),

@@ -78,6 +78,8 @@ pub fn title(app: &App) -> String {
         }
         (_, owner) => format!("Hex {offset:#x}: {block}, {}", owner.describe(offset)),
     };
+    let address = editor.document().dump().and_then(|dump| dump.address_of(offset));
+    let place = address.map_or(place.clone(), |address| format!("{place}; {address:#}"));
     selected.map_or(place.clone(), |count| format!("{place}, {count} selected"))
 }
 

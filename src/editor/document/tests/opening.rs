@@ -5,6 +5,7 @@ use std::io::Write;
 use ruzstd::encoding::{CompressionLevel, compress_to_vec};
 
 use super::*;
+use crate::dump::DumpOptions;
 
 const COMPRESSIONS: [&str; 4] = ["gzip", "xz", "zstd", "bzip2"];
 
@@ -61,7 +62,10 @@ fn every_compression_is_recognised_by_content_with_all_its_streams() {
         assert!(all(document.image()) == [&first[..], &second].concat());
         edit(&mut document, 0, "edit");
         assert_refused(document.save(true), "only a copy");
-        let limit = OpenOptions { max_decompressed: 303_000, ..OpenOptions::default() };
+        let limit = OpenOptions {
+            dump: DumpOptions { max_unpacked: 303_000, ..DumpOptions::default() },
+            ..OpenOptions::default()
+        };
         assert_refused(fixture.open_with(&limit), "--max-unpacked");
     }
 }

@@ -156,14 +156,14 @@ fn many_big_saves_leave_a_record_that_can_still_be_read() {
     const SIZE: u64 = 4 << 20;
     let fixture = Fixture::holding("disk.img", vec![0; 8]);
     let mut backing = fixture.open().backing.unwrap().reopen().unwrap();
-    backing.stored = Image::blank(SIZE);
+    backing.dump.stored = Image::blank(SIZE);
     let mut record = UndoRecord::default();
     for byte in 1..=9 {
-        let mut after = backing.stored.clone();
+        let mut after = backing.dump.stored.clone();
         after.fill(0..SIZE, &[byte]).unwrap();
-        let save = Step::between("fill", &backing.stored, &after).unwrap();
+        let save = Step::between("fill", &backing.dump.stored, &after).unwrap();
         record.add(&backing, save, &after).unwrap();
-        backing.stored = after;
+        backing.dump.stored = after;
     }
     assert_eq!(record.saves.len(), 2);
     assert_eq!(record.saves[0].size(), SIZE);

@@ -78,9 +78,6 @@ pub fn spare_sector_advice(image: &Image) -> Option<String> {
     let block = home_block(image)?;
     let sectors = u64::from(block.psectrk);
     (sectors % 2 == 1 && image.len() == block.tracks() * sectors * SECTOR).then(|| {
-        format!(
-            "this 3B1 dump seems to include each track's spare sector, which dinode does not \
-             skip; make a copy without the last of every {sectors} sectors"
-        )
+        format!("this 3B1 dump seems to include each track's spare sector; to skip those, give --order sectors={sectors},unused=1")
     })
 }
