@@ -125,7 +125,8 @@ fn unpack(chd: &mut Chd<Reader>, progress: &Progress) -> Result<(Image, u64)> {
             }
             None => chd
                 .hunk(number)
-                .and_then(|mut found| found.read_hunk_in(&mut compressed, &mut hunk)).is_ok_and(|count| count as u64 == size),
+                .and_then(|mut found| found.read_hunk_in(&mut compressed, &mut hunk))
+                .is_ok_and(|count| count as u64 == size),
         };
         let end = len.min(start + size);
         if !is_read {
