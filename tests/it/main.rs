@@ -11,6 +11,7 @@ mod contract;
 mod damage_cases;
 mod dgux;
 mod disks;
+mod dumps;
 mod efs;
 mod extract;
 mod hostile;

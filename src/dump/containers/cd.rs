@@ -87,7 +87,7 @@ fn read(file: &Image, _: u64, progress: &Progress) -> Result<Contents> {
     contents.notes.extend(
         (failed > 0).then(|| format!("has {} with a wrong checksum", counted(failed, "sector"))),
     );
-    let is_cut = !file.len().is_multiple_of(stride as u64) && without_data == 0;
+    let is_cut = !file.len().is_multiple_of(stride as u64);
     contents.damage = is_cut.then(|| "is cut short within its last sector".to_owned());
     Ok(contents)
 }

@@ -5,6 +5,7 @@ pub mod arguments;
 mod bytes;
 mod checking;
 mod completion;
+mod dumps;
 mod fields;
 mod files;
 mod history;
@@ -35,6 +36,7 @@ pub const TOPICS: &[(&str, &[Command<Editor>])] = &[
     ("Checking and comparing", checking::COMMANDS),
     ("History", history::COMMANDS),
     ("Volumes", volumes::COMMANDS),
+    ("Dumps", dumps::COMMANDS),
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Command<Editor>> {

@@ -10,6 +10,7 @@ mod original;
 mod patches;
 mod reading;
 mod recovery;
+mod remap;
 mod revert;
 mod save;
 #[cfg(test)]
@@ -43,9 +44,7 @@ pub struct Document {
     backing: Option<Arc<BackingFile>>,
     history: History,
     original: Arc<Original>,
-    read_only: bool,
-    /// Whether the user asked that no mapping be looked for.
-    is_read_as_stored: bool,
+    options: OpenOptions,
     copy_only: Option<String>,
     /// Only the full-screen editor keeps one.
     journal: Option<Journal>,
@@ -54,6 +53,8 @@ pub struct Document {
     interrupted: Option<Pending>,
     /// Those of the saved image. They outlast a save, which opens the file anew.
     defects: Defects,
+    /// The unread bytes that a ddrescue map listed, as offsets in the file.
+    mapfile: RangeSet,
     notices: Vec<String>,
     /// What opening detected, kept so that the editor need not detect it again.
     opening_detection: Option<crate::formats::DetectedDisk>,
@@ -68,9 +69,9 @@ impl Document {
             backing: None,
             original: Arc::new(Original::new(image.clone(), None)),
             defects: image.recorded_defects(),
+            mapfile: RangeSet::default(),
             history: History::new(image),
-            read_only: false,
-            is_read_as_stored: false,
+            options: OpenOptions::default(),
             copy_only: Some(format!("{name} exists only in memory")),
             journal: None,
             abandoned: Vec::new(),
@@ -136,7 +137,7 @@ impl Document {
     }
 
     pub fn is_read_only(&self) -> bool {
-        self.read_only
+        self.options.read_only
     }
 
     /// The file, and how it is mapped. `None` for an image that exists only in memory.
@@ -150,19 +151,6 @@ impl Document {
 
     pub fn is_swapped(&self) -> bool {
         self.dump().is_some_and(|dump| dump.mapping.is_swapped())
-    }
-
-    /// Takes the unread bytes that a ddrescue map lists, in place of those of any earlier map.
-    pub fn set_mapfile(&mut self, unread: RangeSet) {
-        // The map speaks of the file, so its ranges pass through the mapping.
-        let mut stored = self.dump().map_or(self.history.saved(), |dump| &dump.stored).clone();
-        let mut defects =
-            self.dump().map(|dump| dump.stored.recorded_defects()).unwrap_or_default();
-        defects.unread.extend(unread.ranges().iter().cloned());
-        stored = stored.with_defects(defects);
-        let mapping = self.dump().map(|dump| dump.mapping.clone()).unwrap_or_default();
-        self.defects = mapping.logical_image(&stored).recorded_defects();
-        self.history.set_defects(self.defects.clone());
     }
 
     /// Warnings that the user has not yet been shown.
@@ -228,7 +216,7 @@ impl Document {
     }
 
     fn allow_edits(&self) -> Result<()> {
-        if self.read_only {
+        if self.options.read_only {
             return Err(fail!(
                 "{} was opened read-only; to edit it, leave out --read-only",
                 self.name

@@ -12,7 +12,7 @@ use super::original::{Original, stale_notice};
 use super::reading::Reading;
 use super::undo_state::{UndoState, UndoSummary};
 use super::{Document, Pending};
-use crate::dump::{Dump, DumpOptions, OrderChoice};
+use crate::dump::{Dump, DumpOptions};
 use crate::formats;
 use crate::image::{Image, Step, host};
 use crate::support::{Progress, Result, escape_path, fail};
@@ -50,16 +50,15 @@ impl Document {
         let name = escape_path(path.file_name().map_or(path, Path::new));
         let mut document = Self::in_memory(&name, Image::blank(0));
         document.path = Some(path.to_owned());
-        document.read_only = options.read_only;
-        document.is_read_as_stored = options.dump.order == OrderChoice::Stored;
+        document.options = options.clone();
         document.journal = (options.journal && !options.read_only).then(Journal::default);
         document.start_reading(backing, reading);
         document.find_abandoned_journals();
         Ok(document)
     }
 
-    /// Begins a new history, on the file as `reading` shows it.
-    pub(super) fn start_reading(&mut self, mut backing: BackingFile, reading: Reading) {
+    /// Takes the file, as `reading` shows it.
+    fn start_reading(&mut self, mut backing: BackingFile, reading: Reading) {
         let (name, dump) = (&self.name, reading.dump);
         self.notices.extend(dump.notes.iter().map(|clause| format!("{name} {clause}")));
         let unwritable =

@@ -7,7 +7,7 @@ use std::path::Path;
 use super::backing_file::OVERRIDE;
 use super::history::History;
 use super::{Document, coverage, journal};
-use crate::dump::Dump;
+use crate::dump::{Dump, OrderChoice};
 use crate::image::patch::{self, Entry, Kind, PatchFile, Writer};
 use crate::image::{Fingerprint, Image, Step};
 use crate::support::numbers::{counted, spaced_hex};
@@ -101,7 +101,9 @@ impl Document {
     /// Converts the steps to logical bytes. Returns the image in the bytes that they were in.
     fn make_logical(&self, contents: &mut PatchFile) -> Result<Image> {
         let is_patch = contents.kind == Kind::Patch;
-        if let Some(names) = contents.mapping().filter(|_| self.is_read_as_stored) {
+        if let Some(names) =
+            contents.mapping().filter(|_| self.options.dump.order == OrderChoice::Stored)
+        {
             return Err(fail!("it was made through the mapping {names}; leave out --order stored"));
         }
         let may_be_stored = |dump: &&Dump| {

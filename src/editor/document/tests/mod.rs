@@ -3,6 +3,7 @@
 mod faults;
 mod history;
 mod journal;
+mod mappings;
 mod opening;
 mod patches;
 mod saving;

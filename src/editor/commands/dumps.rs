@@ -1,0 +1,47 @@
+//! Commands that choose how a dump's sectors are read, and write them as a plain image.
+
+use super::arguments::{Argument, Arity, FILE, FORCE};
+use super::{Candidates, Command, Job, commands};
+use crate::dump::{Dump, OrderChoice};
+use crate::editor::{Cursor, Editor, Selection};
+use crate::support::Result;
+
+const ORDER: Argument<OrderChoice> =
+    Argument::new("ORDER", |words| OrderChoice::parse(&words.join(" ")))
+        .with_arity(Arity::Rest)
+        .completing(Candidates::From(|_, _| OrderChoice::names().map(String::from).collect()));
+
+pub const COMMANDS: &[Command<Editor>] = commands![editor:
+    /// Read the sectors in another order: a name, KEY=VALUE pairs, auto, linear or stored.
+    "order" (order: ORDER) => editor.choose_order(order),
+    /// Write the sectors as a plain image, with a map of any that were never read.
+    "convert" (force: FORCE, file: FILE) => {
+        let write = editor.document().begin_convert(&file, 0..editor.image().len(), force)?;
+        Ok(Job { writes_files: true, ..Job::new("writing", write) })
+    },
+];
+
+impl Editor {
+    fn choose_order(&self, order: OrderChoice) -> Result<Job<String>> {
+        let reopen = self.document.begin_reopen(order)?;
+        let job = Job::new("opening", move |progress| {
+            let selection = Selection { may_scan: true, ..Selection::default() };
+            Self::open(reopen(progress)?, &selection, progress)
+        });
+        Ok(job.then(|editor, reopened| {
+            editor.document.replace_by(reopened.document)?;
+            (editor.disk_state, editor.foreign) = (reopened.disk_state, reopened.foreign);
+            (editor.current, editor.cursor) = (reopened.current, Cursor::at(0));
+            // The volumes were found without the unsaved edits.
+            editor.with_document(|_| ());
+            editor.jump(reopened.cursor);
+            // Earlier places mean other bytes now.
+            (editor.behind, editor.ahead) = Default::default();
+            let names = editor.document.dump().and_then(Dump::mapping_names);
+            let how = names.map_or("as stored".to_owned(), |names| format!("through {names}"));
+            let found =
+                editor.volume().map_or("no file system", |volume| volume.geometry().format.title);
+            Ok(format!("reading {how}: {found}"))
+        }))
+    }
+}
