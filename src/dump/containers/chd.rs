@@ -23,7 +23,7 @@ pub const CONTAINER: Container = Container {
 };
 
 /// The sizes that chdman allows, but for the smallest, which would only make the map huge.
-const HUNK_SIZES: std::ops::RangeInclusive<u32> = 128..=1 << 20;
+const HUNK_SIZES: std::ops::RangeInclusive<u32> = 512..=1 << 20;
 /// A map packs a run of like hunks into a few bits, but no further than this.
 const MAX_HUNKS_PER_BYTE: u64 = 1024;
 const MAX_METADATA_ENTRIES: usize = 256;

@@ -20,6 +20,8 @@ pub const CONTAINER: Container = Container {
 const END_OF_COMMENT: u8 = 0x1a;
 const HAS_CYLINDER_MAP: u8 = 0x80;
 const HAS_HEAD_MAP: u8 = 0x40;
+/// Each of 256 cylinders and 2 heads may be there twice.
+const MAX_TRACKS: usize = 1024;
 const MAX_MODE: u8 = 9;
 const MAX_SIZE_CODE: u8 = 6;
 /// In place of a size code: a table of sizes follows the maps.
@@ -83,7 +85,7 @@ fn parse(bytes: &[u8], max_bytes: u64) -> Result<File> {
     while !is_padding(input.0) && file.damage_at.is_none() {
         let start = bytes.len() - input.0.len();
         let mut track = TrackRecord::default();
-        if track.read(&mut input).is_none() {
+        if file.tracks.len() == MAX_TRACKS || track.read(&mut input).is_none() {
             file.damage_at = Some(start);
             if track.sectors.is_empty() {
                 break;
@@ -103,7 +105,6 @@ impl TrackRecord {
         [self.mode, self.cylinder, self.head, count, self.size_code] = input.array()?;
         let is_sound = self.mode <= MAX_MODE
             && self.head & !(HAS_CYLINDER_MAP | HAS_HEAD_MAP) <= 1
-            && (count > 0 || self.cylinder > 0 || self.head > 0 || !input.0.starts_with(&[0; 5]))
             && (self.size_code <= MAX_SIZE_CODE || self.size_code == SIZE_TABLE || count == 0);
         is_sound.then_some(())?;
         let mut table = |width: usize| Some(input.take(width * usize::from(count))?.to_vec());

@@ -3,7 +3,7 @@
 use super::floppy::most_common;
 use super::{Container, Contents, Saving, Sectors};
 use crate::dump::Extents;
-use crate::image::{Image, SECTOR};
+use crate::image::{Image, SECTOR, is_zeros};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result};
 
@@ -20,6 +20,7 @@ const ERASED: u32 = 0xffff_fffe;
 const END_OF_TAPE: u32 = 0xffff_ffff;
 const BAD: u32 = 1 << 31;
 const WORD: u64 = 4;
+const BLANK_STRETCH: usize = 4096;
 
 /// Drives wrote nothing shorter, which they would take for noise, and nothing near so long.
 const MIN_RECORD: u64 = 12;
@@ -97,6 +98,10 @@ fn read(file: &Image, max_bytes: u64, progress: &Progress) -> Result<Contents> {
         if word == TAPE_MARK {
             files += usize::from(!records.is_empty());
             join(&std::mem::take(&mut records), &mut extents);
+            // A blank stretch is all tape marks, and may be long.
+            if is_zeros(&file.bytes(next, BLANK_STRETCH)) {
+                next += BLANK_STRETCH as u64;
+            }
         } else if word != ERASED {
             let found = Record::ending_with(file, offset, word).or_else(|| {
                 damage.get_or_insert(format!("has a damaged or cut record at byte {offset}"));
