@@ -43,6 +43,10 @@ impl Subcommand for Check {
     fn failure_code(&self) -> u8 {
         COULD_NOT_RUN
     }
+
+    fn partial_code(&self) -> u8 {
+        ERRORS_REMAIN
+    }
 }
 
 fn escaped_paths(report: &CheckReport, finding: &Finding) -> Vec<String> {

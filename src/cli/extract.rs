@@ -49,9 +49,10 @@ impl Subcommand for Extract {
             ExtractOptions::new(editor.document().path(), self.out.clone(), self.force);
         defaults.inputs.extend(self.mapfile.clone());
         let options = ExtractOptions { set_ids: self.setuid, devices: self.devices, ..defaults };
-        let report = with_progress("extracting", |progress| {
+        let mut report = with_progress("extracting", |progress| {
             extract(&*volume, self.path.as_encoded_bytes(), &options, progress)
         })?;
+        report.add_dump_damage(self.path.as_encoded_bytes(), editor.document().damage());
         if self.json {
             out.json(&as_json(&report))?;
         } else {

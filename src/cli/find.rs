@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use serde_json::json;
 
 use super::info::scan_for_volumes;
+use super::partial;
 use super::source::Source;
 use super::whose::owner_json;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
@@ -88,7 +89,11 @@ impl Printer<'_> {
     fn finish(self) -> Result<u8> {
         match (self.is_json, self.count) {
             (true, 0) => self.out.json(&json!({ "matches": [] }))?,
-            (true, _) => self.out.bytes(b"\n]}\n")?,
+            (true, _) if partial::damage().is_empty() => self.out.bytes(b"\n]}\n")?,
+            (true, _) => {
+                let end = format!("\n], \"damage\": {}}}\n", json!(partial::damage()));
+                self.out.bytes(end.as_bytes())?;
+            }
             (false, _) => {}
         }
         Ok(if self.count > 0 { SUCCESS } else { FAILURE })

@@ -19,6 +19,7 @@ mod ls;
 mod manual;
 mod mkfs;
 mod output;
+mod partial;
 mod progress;
 mod recover;
 mod repair;
@@ -57,6 +58,11 @@ trait Subcommand {
     /// The exit code if it could not run.
     fn failure_code(&self) -> u8 {
         FAILURE
+    }
+
+    /// The exit code if it ran, but on a dump that is cut short or fails its checksum.
+    fn partial_code(&self) -> u8 {
+        self.failure_code()
     }
 }
 
@@ -131,7 +137,8 @@ pub fn main() -> ExitCode {
     let outcome = command.run(&mut out);
     let flushed = out.flush();
     ExitCode::from(match outcome.and_then(|code| flushed.map(|()| code)) {
-        Ok(code) => code,
+        Ok(code) if partial::damage().is_empty() => code,
+        Ok(_) => command.partial_code(),
         Err(error) if error.is_closed_pipe() => SUCCESS,
         Err(error) => {
             output::warn(&error);

@@ -1,8 +1,10 @@
 //! Standard output and error, kept free of anything that could command a terminal.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
+use super::partial;
 use crate::support::{IoContext, Result, escape_line};
 
 /// A longer cell pushes the rest of its own row aside, and not the whole column.
@@ -77,8 +79,13 @@ impl Output {
         })
     }
 
-    pub fn json(&mut self, value: &serde_json::Value) -> Result<()> {
-        serde_json::to_writer_pretty(&mut self.writer, value)
+    /// Prints the command's one object, with the field `damage` added if there is any.
+    pub fn json(&mut self, object: &serde_json::Value) -> Result<()> {
+        let (mut object, damage) = (Cow::Borrowed(object), partial::damage());
+        if !damage.is_empty() {
+            object.to_mut()["damage"] = damage.into();
+        }
+        serde_json::to_writer_pretty(&mut self.writer, &*object)
             .map_err(io::Error::from)
             .context(cant_write)?;
         self.bytes(b"\n")

@@ -48,6 +48,10 @@ impl Subcommand for Repair {
     fn failure_code(&self) -> u8 {
         COULD_NOT_RUN
     }
+
+    fn partial_code(&self) -> u8 {
+        ERRORS_REMAIN
+    }
 }
 
 /// `all` is how to ask for the fixes that lose something, if it is worth suggesting them.

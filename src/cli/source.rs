@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::output::warn;
+use super::partial;
 use super::progress::with_progress;
 use crate::dump::{DumpOptions, OrderChoice};
 use crate::editor::{Document, Editor, OpenOptions, Place, Selection};
@@ -109,6 +110,7 @@ impl OpenArgs {
             Editor::open(document, &selection, progress)
         })?;
         editor.take_notices().into_iter().for_each(warn);
+        partial::record(editor.document().damage());
         Ok(editor)
     }
 }

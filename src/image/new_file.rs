@@ -75,8 +75,14 @@ impl NewFile {
         self.finish()
     }
 
-    /// Fills the file with `image`, leaving holes for zeros, and puts it in place.
-    pub fn write_image(self, image: &Image, progress: &Progress) -> Result<()> {
+    /// Fills the file with `image`, leaving holes for zeros, and puts it in place unless `verify`,
+    /// which runs once all has been read, fails.
+    pub fn write_image<T>(
+        self,
+        image: &Image,
+        progress: &Progress,
+        verify: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
         let shown = escape_path(&self.target);
         let action = || format!("can't write {shown}");
         let file = self.temporary.as_file();
@@ -93,7 +99,8 @@ impl NewFile {
             progress.advance(end - done)?;
             done = end;
         }
-        self.finish().context(action)
+        let verified = verify()?;
+        self.finish().context(action).map(|()| verified)
     }
 
     fn finish(self) -> io::Result<()> {

@@ -67,6 +67,16 @@ fn a_draft_is_offered_at_once_if_its_editor_fails_after_a_ctrl_c() {
 }
 
 #[test]
+fn a_text_editor_may_carry_on_after_a_ctrl_c() {
+    let sandbox = with_disk();
+    let script = "trap 'echo wheel::0: >>$1; exit 0' INT; echo waiting; read key";
+    save_and_expect_wheel(
+        &sandbox,
+        in_text_editor(&sandbox, script).expect("waiting").send("\x03"),
+    );
+}
+
+#[test]
 fn what_a_text_editor_left_beside_the_draft_is_kept_for_it() {
     let sandbox = with_disk();
     let mut session = in_text_editor(&sandbox, "exit 1");
@@ -95,6 +105,33 @@ fn a_copy_is_no_save_of_the_image() {
     session.send(":w backup\r").expect("wrote backup").send("q").expect("saved only a copy");
     assert!(session.send(":wq\r").wait_for_exit().success());
     assert!(is_saved(&sandbox));
+}
+
+#[test]
+fn a_copy_of_an_overwritten_image_is_refused_and_a_patch_keeps_the_edits() {
+    let sandbox = with_disk();
+    sandbox.write("first", sandbox.read("disk"));
+    let mut session = edited(&sandbox);
+    sandbox.ok(&["set", "disk", "/etc/group", "di_gid=88", "--in-place"]);
+    session.send(":wq copy\r").expect("would mix").expect(":patch");
+    assert!(!sandbox.path("copy").exists());
+
+    session.send(":patch fix\r").expect("wrote 1 step");
+    sandbox.ok(&["apply", "first", "fix", "--dry-run"]);
+    assert!(sandbox.fails(1, &["apply", "disk", "fix", "--dry-run"]).contains("--force"));
+
+    session.send(":w! copy\r").expect("check the copy");
+    sandbox.ok(&SET);
+    assert!(sandbox.read("copy") == sandbox.read("disk"));
+}
+
+#[test]
+fn a_copy_can_still_be_saved_of_an_image_that_was_replaced() {
+    let sandbox = with_disk();
+    let mut session = edited(&sandbox);
+    fs::rename(sandbox.path("tree/bin/sh"), sandbox.path("disk")).unwrap();
+    session.send(":w\r").expect("has changed").send(":w copy\r").expect("wrote copy");
+    assert_eq!(sandbox.get("copy", "/etc/passwd", "di_uid"), 4321);
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod by_hand;
 mod check;
 mod contract;
 mod damage_cases;
+mod damaged_streams;
 mod dgux;
 mod disks;
 mod dumps;

@@ -6,6 +6,7 @@ mod print;
 use std::ffi::OsString;
 
 use super::output::warn;
+use super::partial;
 use super::source::{Source, parse_place};
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Place;
@@ -66,7 +67,8 @@ impl Subcommand for Ls {
         if self.tsv {
             print_tsv(out, &listing.rows)?;
         } else if self.json {
-            print_json(out, &*volume, &listing.rows, &listing.problems)?;
+            let problems = [&partial::damage()[..], &listing.problems].concat();
+            print_json(out, &*volume, &listing.rows, &problems)?;
         }
         out.flush()?;
         Ok(listing.report_problems())

@@ -5,7 +5,7 @@ use std::io::{ErrorKind, Read};
 use zip::ZipArchive;
 use zip::read::{ZipFile, read_zipfile_from_stream};
 
-use super::{Reader, Scratch, Unpacked};
+use super::{Damage, Reader, Scratch, Unpacked};
 use crate::dump::CONTAINERS;
 use crate::image::Image;
 use crate::support::numbers::human_size;
@@ -47,8 +47,8 @@ pub fn unpack(
     })?;
     let mut output = Scratch::new(max_bytes)?;
     if members.is_empty() {
-        let damage = Some("is damaged, encrypted, or packed by a method other than deflate");
-        return Ok(Unpacked { bytes: output.finish()?, member: None, damage });
+        let damage = Some(Damage::Unreadable);
+        return Ok(Unpacked { bytes: output.finish()?, member: None, damage, junk_len: 0 });
     }
     let (member, mut failure) = (choose(&members, wanted)?, None);
     for_each_file(file, |index, entry| {
@@ -59,11 +59,11 @@ pub fn unpack(
     })?;
     let bytes = output.finish()?;
     let damage = match failure.map(|error| error.kind()) {
-        Some(ErrorKind::UnexpectedEof) => Some("is cut short"),
-        _ if bytes.len() < member.size => Some("is cut short or damaged"),
-        failure => failure.map(|_| "is damaged"),
+        Some(ErrorKind::UnexpectedEof) => Some(Damage::CutShort),
+        _ if bytes.len() < member.size => Some(Damage::Corrupt { from: 0, may_be_cut: true }),
+        failure => failure.map(|_| Damage::Corrupt { from: 0, may_be_cut: false }),
     };
-    Ok(Unpacked { bytes, member: Some(member.name.clone()), damage })
+    Ok(Unpacked { bytes, member: Some(member.name.clone()), damage, junk_len: 0 })
 }
 
 /// An archive that is cut short has lost its directory, so its files are then read in turn.

@@ -1,12 +1,14 @@
 //! Compressed streams.
 
-use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
 
 use super::decoders::{XzDecoder, ZstdFrame};
 use super::lzw::CompressDecoder;
-use super::{Reader, Scratch, Unpacked};
+use super::{Damage, Reader, Scratch, Unpacked};
 use crate::image::Image;
 use crate::support::{Progress, Result};
+
+const MAX_MAGIC_LEN: usize = 6;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Compression {
@@ -19,7 +21,7 @@ pub enum Compression {
 
 impl Compression {
     pub fn of(file: &Image) -> Option<Self> {
-        match <[u8; 6]>::try_from(file.bytes(0, 6)).ok()? {
+        match <[u8; MAX_MAGIC_LEN]>::try_from(file.bytes(0, MAX_MAGIC_LEN)).ok()? {
             [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
             [0xfd, b'7', b'z', b'X', b'Z', 0] => Some(Self::Xz),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
@@ -55,18 +57,42 @@ impl Compression {
         let mut input = BufReader::new(Reader::counted(file, progress));
         progress.begin(file.len());
         let mut output = Scratch::new(max_bytes)?;
-        let (mut failure, mut has_more) = (None, true);
-        while has_more && failure.is_none() {
-            failure = output.append_all(&mut self.decoder(&mut input), progress)?;
-            has_more = skip_padding(&mut input).unwrap_or(true);
+        let (mut damage, mut junk_len) = (None, 0);
+        loop {
+            let start = output.len();
+            let failure = output.append_all(&mut self.decoder(&mut input), progress)?;
+            let has_more = skip_padding(&mut input).unwrap_or(true);
+            if let Some(error) = failure {
+                damage = Some(match error.kind() {
+                    ErrorKind::UnexpectedEof => Damage::CutShort,
+                    ErrorKind::OutOfMemory => Damage::TooLarge,
+                    _ => Damage::Corrupt { from: start, may_be_cut: !has_more },
+                });
+                break;
+            }
+            let position = input.stream_position().unwrap_or(0);
+            if !has_more || !self.may_start(&file.bytes(position, MAX_MAGIC_LEN)) {
+                junk_len = file.len() - position;
+                break;
+            }
         }
-        let damage = failure.map(|error| match error.kind() {
-            ErrorKind::UnexpectedEof => "is cut short",
-            ErrorKind::OutOfMemory => "needs too much memory",
-            _ if !has_more => "is cut short or damaged",
-            _ => "is damaged",
-        });
-        Ok(Unpacked { bytes: output.finish()?, member: None, damage })
+        Ok(Unpacked { bytes: output.finish()?, member: None, damage, junk_len })
+    }
+
+    /// Whether another stream may start with these bytes. One with a cut or damaged magic number
+    /// must not pass for junk, since the rest of the disk is in it.
+    fn may_start(self, bytes: &[u8]) -> bool {
+        let is_near = |magic: &[u8]| {
+            let wrong = magic.iter().zip(bytes).filter(|(wanted, found)| wanted != found).count();
+            wrong <= usize::from(bytes.len() >= magic.len())
+        };
+        match self {
+            Self::Gzip => is_near(b"\x1f\x8b\x08"),
+            Self::Xz => is_near(b"\xfd7zXZ\0"),
+            Self::Zstd => is_near(b"\x28\xb5\x2f\xfd") || is_near(b"\x50\x2a\x4d\x18"),
+            Self::Bzip2 => is_near(b"BZh"),
+            Self::Compress => is_near(b"\x1f\x9d"),
+        }
     }
 }
 

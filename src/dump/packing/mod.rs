@@ -13,7 +13,7 @@ pub use split::join_pieces;
 
 use super::{Dump, DumpOptions};
 use crate::image::Image;
-use crate::support::numbers::human_size;
+use crate::support::numbers::{counted, human_size};
 use crate::support::{Progress, Result, usage};
 
 /// A file can be made to unpack to itself.
@@ -27,8 +27,55 @@ pub struct Unpacked {
     bytes: Image,
     /// Its name in the archive, escaped.
     member: Option<String>,
-    /// What stopped the unpacking early, as in "is cut short".
-    damage: Option<&'static str>,
+    damage: Option<Damage>,
+    /// How many bytes follow the last stream, and belong to none.
+    junk_len: u64,
+}
+
+/// What stopped the unpacking, or was found wrong at its end.
+#[derive(Clone, Copy)]
+enum Damage {
+    CutShort,
+    /// Bad data or a failed checksum, in the stream that unpacks to the bytes `from` this offset.
+    Corrupt {
+        from: u64,
+        may_be_cut: bool,
+    },
+    /// It asks for more memory than is allowed.
+    TooLarge,
+    /// An archive in which no file can be opened.
+    Unreadable,
+}
+
+impl Damage {
+    /// A clause that follows the file's name.
+    fn cause(self) -> &'static str {
+        match self {
+            Self::CutShort => "is cut short",
+            Self::Corrupt { may_be_cut: true, .. } => "is cut short or damaged",
+            Self::Corrupt { .. } => "is damaged",
+            Self::TooLarge => "needs too much memory",
+            Self::Unreadable => "is damaged, encrypted, or packed by a method other than deflate",
+        }
+    }
+
+    /// The cause, and what can't be trusted among the `len` bytes that came out.
+    fn describe(self, packing: &str, len: u64) -> String {
+        let (cause, size) = (self.cause(), human_size(len));
+        match self {
+            Self::Corrupt { from, .. } if from < len => {
+                let part = if from > 0 {
+                    format!("any byte from offset {from} on")
+                } else {
+                    "any of that".into()
+                };
+                format!(
+                    "{cause}: its {packing} stream gave {size} but fails its checks, so {part} may be wrong, and more may be missing"
+                )
+            }
+            _ => format!("{cause}: only {size} could be unpacked from its {packing} stream"),
+        }
+    }
 }
 
 /// Replaces the dump's bytes with what they unpack to, for as long as they are packed.
@@ -65,20 +112,20 @@ fn adopt(
     unpacked: Unpacked,
     has_volume: &dyn Fn(&Image) -> bool,
 ) -> bool {
-    let Unpacked { bytes, member, damage } = unpacked;
+    let Unpacked { bytes, member, damage, junk_len } = unpacked;
     let is_a_disk = bytes.len() < dump.stored.len() && has_volume(&dump.stored);
     if is_a_disk || (damage.is_some() && bytes.len() < MIN_UNPACKED_LEN) {
-        let trouble = damage.unwrap_or("is not all of it");
-        dump.notes
-            .push(format!("begins like a {name} stream, which {trouble}; it is shown as it is"));
+        let trouble = damage.map_or("is not all of it", Damage::cause);
+        let list = if is_a_disk { &mut dump.notes } else { &mut dump.damage };
+        list.push(format!("begins like a {name} stream, which {trouble}; it is shown as it is"));
         return false;
     }
     let (packed, size) = (human_size(dump.stored.len()), human_size(bytes.len()));
-    dump.damage.extend(
-        damage.map(|damage| {
-            format!("{damage}: only {size} could be unpacked from its {name} stream")
-        }),
-    );
+    dump.damage.extend(damage.map(|damage| damage.describe(name, bytes.len())));
+    if junk_len > 0 {
+        let junk = counted(junk_len, "stray byte");
+        dump.notes.push(format!("has {junk} after its {name} stream, which is sound"));
+    }
     let evidence = match member {
         Some(member) => format!("its file {member}, of {size}"),
         None => format!("{packed} that unpack to {size}"),

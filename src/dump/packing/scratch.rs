@@ -71,6 +71,10 @@ impl Scratch {
         Ok(Self { file: file.context(no_room)?, len: 0, max_bytes })
     }
 
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
         if bytes.len() as u64 > self.max_bytes - self.len {
             return Err(Error::OverLimit { max_bytes: self.max_bytes });

@@ -34,9 +34,13 @@ fn diff_with_file(path: PathBuf) -> Outcome {
         let options = OpenOptions { read_only: true, ..OpenOptions::default() };
         let selection = Selection { may_scan: true, ..Selection::default() };
         let document = Document::open(&path, &options, progress)?;
-        Ok(Editor::open(document, &selection, progress)?.disk_state().clone())
+        Ok((document.damage(), Editor::open(document, &selection, progress)?.disk_state().clone()))
     });
-    open.then(|editor, other| Ok(editor.diff(Some(other)).map(List::Differences))).into()
+    let compare = |editor: &mut Editor, (damage, other)| {
+        editor.document.add_notices(damage);
+        Ok(editor.diff(Some(other)).map(List::Differences))
+    };
+    open.then(compare).into()
 }
 
 impl Editor {

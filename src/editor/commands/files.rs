@@ -107,8 +107,10 @@ fn choose_deleted_file<'a>(files: &'a [DeletedFile], which: &[u8]) -> Result<&'a
 fn copy_out(editor: &Editor, path: Vec<u8>, to: PathBuf, force: bool) -> Result<Job<String>> {
     let options = ExtractOptions::new(editor.document().path(), to, force);
     let volume = editor.volume()?;
+    let damage = editor.document().damage();
     let job = Job::new("extracting", move |progress| {
-        let summary = extract(&*volume, &path, &options, progress)?;
+        let mut summary = extract(&*volume, &path, &options, progress)?;
+        summary.add_dump_damage(&path, damage);
         match summary.incomplete.first() {
             Some(first) => Err(fail!("{}, first {first}", summary.headline())),
             None => Ok(summary.headline()),

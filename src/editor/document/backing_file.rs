@@ -30,12 +30,14 @@ pub struct BackingFile {
     /// Volumes that the fingerprint covers besides those that are detected.
     pub covered: Vec<CoveredVolume>,
     fingerprint: OnceLock<Fingerprint>,
+    /// It stays this file even if the path is removed, or given to another.
+    file: Arc<File>,
 }
 
 impl BackingFile {
     pub fn new(path: PathBuf, file: File, metadata: &Metadata) -> Result<Self> {
-        let source =
-            FileSource::new(file).context(|| format!("can't read {}", escape_path(&path)))?;
+        let source = file.try_clone().and_then(FileSource::new);
+        let source = source.context(|| format!("can't read {}", escape_path(&path)))?;
         Ok(Self {
             path,
             dump: Dump::plain(Image::new(Arc::new(source))),
@@ -43,13 +45,25 @@ impl BackingFile {
             mode: metadata.mode(),
             covered: Vec::new(),
             fingerprint: OnceLock::new(),
+            file: Arc::new(file),
         })
     }
 
     /// Opens the path again, to see what it holds now. The mapping stays as it is.
     pub fn reopen(&self) -> Result<Self> {
         let (file, metadata) = host::open(&self.path)?;
-        let now = Self::new(self.path.clone(), file, &metadata)?;
+        self.with_file(file, &metadata)
+    }
+
+    /// As [`BackingFile::reopen`], but of the file that was opened, whatever its name is now.
+    pub fn reread(&self) -> Result<Self> {
+        let action = || format!("can't read {}", escape_path(&self.path));
+        let metadata = self.file.metadata().context(action)?;
+        self.with_file(self.file.try_clone().context(action)?, &metadata)
+    }
+
+    fn with_file(&self, file: File, metadata: &Metadata) -> Result<Self> {
+        let now = Self::new(self.path.clone(), file, metadata)?;
         let mut dump = self.dump.clone();
         dump.stored = now.dump.stored;
         Ok(Self { dump, covered: self.covered.clone(), ..now })
@@ -94,7 +108,7 @@ impl BackingFile {
     pub fn fingerprint(&self) -> &Fingerprint {
         self.fingerprint.get_or_init(|| {
             let taken = Fingerprint::take(&self.dump.stored, self.coverage(&self.dump.stored));
-            let is_in_time = !self.is_stored_in_file() || Stamp::at(&self.path) == self.stamp;
+            let is_in_time = !self.is_stored_in_file() || self.has_same_stamp();
             if is_in_time { taken } else { Fingerprint::matching_nothing() }
         })
     }
@@ -117,6 +131,21 @@ impl BackingFile {
             now.fingerprint.get_or_init(|| self.fingerprint().clone());
         }
         !is_same
+    }
+
+    /// Whether another program has written to the bytes that are being read, so that they are now
+    /// a mixture of what is cached and what is new. A file that was replaced still reads as it did.
+    pub fn is_overwritten(&self) -> bool {
+        let has_other_fingerprint = |first: &Fingerprint| {
+            self.is_stored_in_file()
+                && self.reread().is_ok_and(|now| !first.matches(&now.dump.stored))
+        };
+        self.dump.compression.is_none()
+            && (!self.has_same_stamp() || self.fingerprint.get().is_some_and(has_other_fingerprint))
+    }
+
+    fn has_same_stamp(&self) -> bool {
+        self.file.metadata().is_ok_and(|metadata| Stamp::of(&metadata) == self.stamp)
     }
 
     /// Keeps other editors out. Fails if another program has the image, unless `force`.

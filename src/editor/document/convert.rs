@@ -18,6 +18,7 @@ impl Document {
         range: Range<u64>,
         force: bool,
     ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
+        let verify = self.guard_copy(force)?;
         let mut extents = Extents::default();
         extents.push(range.start, range.end.min(self.image().len()) - range.start);
         let image = Arc::new(extents).view(self.image());
@@ -28,7 +29,7 @@ impl Document {
         Ok(move |progress: &Progress| {
             let defects = image.defects(0..image.len());
             let map_file = (!defects.unread.is_empty()).then_some(map_file).transpose()?;
-            file.write_image(&image, progress)?;
+            let warning = file.write_image(&image, progress, verify)?;
             let mut message = format!("wrote {shown} ({})", human_size(image.len()));
             if let Some(map_file) = map_file {
                 let written = map_file
@@ -41,7 +42,7 @@ impl Document {
                 let flagged = human_size(defects.flagged.size());
                 message += &format!("; a plain image can't mark the {flagged} read with errors");
             }
-            Ok(message)
+            Ok(message + &warning)
         })
     }
 }

@@ -153,6 +153,10 @@ impl Document {
         self.dump().is_some_and(|dump| dump.mapping.is_swapped())
     }
 
+    pub(super) fn add_notices(&mut self, notices: Vec<String>) {
+        self.notices.extend(notices);
+    }
+
     /// Warnings that the user has not yet been shown.
     pub fn take_notices(&mut self) -> Vec<String> {
         self.notices.extend(self.original.take_notice());

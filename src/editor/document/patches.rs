@@ -21,7 +21,11 @@ impl Document {
             return Err(fail!("{} has no changes to put in a patch", self.name));
         }
         let covered = self.backing.as_ref().map_or(&[][..], |backing| &backing.covered);
-        let fingerprint = Fingerprint::take(&base, coverage::ranges(&base, covered));
+        let fingerprint = match self.backing.as_ref().filter(|backing| backing.is_overwritten()) {
+            // One taken now would vouch for a state that the edits were not made in.
+            Some(backing) => backing.fingerprint().clone(),
+            None => Fingerprint::take(&base, coverage::ranges(&base, covered)),
+        };
         let written = self.new_file(path, force)?.write_with(|output| {
             let mut writer = Writer(output);
             writer.header(Kind::Patch, &self.name)?;

@@ -38,15 +38,53 @@ impl Document {
         path: &Path,
         force: bool,
     ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
-        let DumpCopy { bytes: image, difference } = match self.dump() {
-            Some(dump) => dump.copy(self.edited_stored(dump)?)?,
+        let verify = self.guard_copy(force)?;
+        let DumpCopy { bytes: image, difference } = match self.backing.as_deref() {
+            // As in a forced save, only the edited bytes are laid over what is there now.
+            Some(backing) if force && backing.is_stored_in_file() && backing.is_overwritten() => {
+                let now = backing.reread()?;
+                now.dump.copy(self.stored_save(&now, force)?.1)?
+            }
+            Some(backing) => backing.dump.copy(self.edited_stored(&backing.dump)?)?,
             None => DumpCopy { bytes: self.image().clone(), difference: None },
         };
         let difference = difference.map(|words| format!(", {words}")).unwrap_or_default();
         let message =
             format!("wrote {} ({}{difference})", escape_path(path), human_size(image.len()));
         let file = self.new_file(path, force)?;
-        Ok(move |progress: &Progress| file.write_image(&image, progress).map(|()| message))
+        Ok(move |progress: &Progress| Ok(message + &file.write_image(&image, progress, verify)?))
+    }
+
+    /// Refuses to copy an image that another program has written to, unless `force`. Returns the
+    /// same check, for when the copy has been read. That gives any warning to add to the message.
+    pub(super) fn guard_copy(
+        &self,
+        force: bool,
+    ) -> Result<impl FnOnce() -> Result<String> + Send + use<>> {
+        let (backing, name, advice) =
+            (self.backing.clone(), self.name.clone(), self.patch_advice());
+        let verify = move || match backing.as_deref().is_some_and(BackingFile::is_overwritten) {
+            false => Ok(String::new()),
+            true if force => {
+                Ok(format!("; {name} has changed since it was opened, so check the copy"))
+            }
+            true => Err(fail!(
+                "{name} has changed since it was opened, and a copy would mix the two states, so nothing was written; {advice}{OVERRIDE}"
+            )),
+        };
+        if !force {
+            verify()?;
+        }
+        Ok(verify)
+    }
+
+    fn patch_advice(&self) -> &'static str {
+        let is_in_editor = self.journal.is_some();
+        if is_in_editor && self.is_modified() {
+            "keep your edits with :patch FILE, or "
+        } else {
+            ""
+        }
     }
 
     /// The dump's stored bytes, with the unsaved edits.
@@ -78,7 +116,8 @@ impl Document {
     }
 
     pub(super) fn changed_since(&self, moment: &str) -> Error {
-        fail!("{} has changed since {moment}, so nothing was written; {OVERRIDE}", self.name)
+        let (name, advice) = (&self.name, self.patch_advice());
+        fail!("{name} has changed since {moment}, so nothing was written; {advice}{OVERRIDE}")
     }
 
     pub(super) fn reopen_unchanged(

@@ -1,5 +1,6 @@
 //! What an extraction did, and what it could not do.
 
+use crate::support::escape;
 use crate::support::numbers::{counted, human_size};
 
 /// What [`super::extract`] copied, and what it could not.
@@ -35,6 +36,12 @@ impl std::fmt::Display for Remark {
 impl ExtractReport {
     pub fn is_whole(&self) -> bool {
         self.incomplete.is_empty()
+    }
+
+    /// Counts all that came from `path` as incomplete, for damage that may have hit any file.
+    pub fn add_dump_damage(&mut self, path: &[u8], damage: Vec<String>) {
+        let remarks = damage.into_iter().map(|reason| Remark { path: escape(path), reason });
+        self.incomplete.splice(..0, remarks);
     }
 
     /// One line.

@@ -95,11 +95,31 @@ fn a_changed_byte_in_a_stream_never_goes_unnoticed() {
         for _ in 0..60 {
             let mut compressed = sound.clone();
             compressed[random.usize(6..sound.len())] ^= random.u8(1..);
-            let mut document = Fixture::holding("disk", compressed).open();
+            let document = Fixture::holding("disk", compressed).open();
             assert!(
-                all(document.image()) == whole || !document.take_notices().is_empty(),
+                all(document.image()) == whole || !document.damage().is_empty(),
                 "{compression}"
             );
+        }
+    }
+}
+
+#[test]
+fn junk_after_a_stream_is_a_note_but_a_damaged_second_stream_is_damage() {
+    let part = noise(3000);
+    for compression in COMPRESSIONS {
+        let sound = compress(compression, &part);
+        let open = |tail: &[u8]| Fixture::holding("disk", [&sound, tail].concat()).open();
+        for junk in [&b"\n"[..], b"\x1a\x1a\x1a\x1a padding from XMODEM"] {
+            let mut document = open(junk);
+            assert!(document.damage().is_empty() && all(document.image()) == part, "{compression}");
+            assert!(document.take_notices()[0].contains(&format!("has {} stray", junk.len())));
+        }
+        for index in 0..3 {
+            let mut flipped = sound.clone();
+            flipped[index] ^= 4;
+            assert_eq!(open(&flipped).damage().len(), 1, "{compression}");
+            assert_eq!(open(&sound[..=index]).damage().len(), 1, "{compression}");
         }
     }
 }

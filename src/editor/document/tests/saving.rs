@@ -225,3 +225,12 @@ fn a_volume_that_only_the_user_could_find_is_in_the_fingerprint() {
     fixture.write_underneath(START as u64 + 1500, "boot");
     assert_refused(fixture.open().revert(false), "has changed");
 }
+
+#[test]
+fn a_write_while_a_copy_is_being_made_leaves_no_copy() {
+    let fixture = Fixture::new();
+    let write = fixture.open().begin_copy(&fixture.beside("copy"), false).unwrap();
+    fixture.write_underneath(5, "boot");
+    assert_refused(write(&Progress::default()), "would mix");
+    assert_eq!(fixture.file_count(), 1);
+}
