@@ -1,9 +1,10 @@
 //! What the passes learn about a volume.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
+use super::garbage::index_fault;
 use crate::image::Defects;
 use crate::support::{Progress, Result};
 use crate::volume::write::open_writer;
@@ -47,6 +48,12 @@ pub struct InodeFacts {
     pub links_explained: HashSet<u64>,
     /// Named inodes that lie past the image's end or in unread sectors.
     pub unreadable: Vec<u64>,
+    /// Files with holes that nothing shows to be meant.
+    pub with_holes: BTreeSet<u64>,
+    /// Directories that have more than one name.
+    pub named_twice: HashSet<u64>,
+    /// Whether names are gone. Their inodes may be gone too, and leave no other sign.
+    pub has_lost_names: bool,
 }
 
 #[derive(Default)]
@@ -62,6 +69,18 @@ pub struct BlockFacts {
     pub allocated: BlockSet,
     /// How many blocks the damaged files may be missing, besides the promised ones.
     pub missing: u64,
+    /// The files that may be missing any of the lost blocks, and so rival each other's guesses.
+    pub rivals: HashSet<u64>,
+    /// The offsets of addresses that are known or suspected to be wrong.
+    pub wrong_pointers: HashSet<u64>,
+    /// Blocks of directories that hold something else.
+    pub foreign: BlockSet,
+    /// In no file, but a file may be missing them. They are neither freed nor written to.
+    pub wanted: BlockSet,
+    /// Blocks that count as wanted if they are lost, because of what earlier checks found.
+    pub held: BlockSet,
+    /// Whether blocks are wanted for that reason alone.
+    pub is_only_held: bool,
     pub space: Space,
 }
 
@@ -76,6 +95,10 @@ pub struct Space {
     /// In no file, and not known to be free.
     pub lost: BlockSet,
     pub lost_ranges: Vec<Range<u64>>,
+    /// How many blocks of files it calls free.
+    pub used_and_free: u64,
+    /// The blocks that no file can be missing. They are found when first needed.
+    pub spare: OnceCell<BlockSet>,
     /// How much work the searches among the lost blocks have done.
     pub search_cost: Cell<u64>,
 }
@@ -100,6 +123,14 @@ pub enum State {
     Garbage,
 }
 
+impl InodeFacts {
+    #[inline]
+    pub fn summary(&self, number: u64) -> InodeSummary {
+        let index = usize::try_from(number).ok();
+        index.and_then(|index| self.summaries.get(index)).copied().unwrap_or_default()
+    }
+}
+
 impl BlockFacts {
     pub fn add_missing(&mut self, count: u64) {
         self.missing = self.missing.saturating_add(count);
@@ -108,14 +139,21 @@ impl BlockFacts {
 
 impl<'a> Facts<'a> {
     pub fn new(volume: &'a dyn Volume, progress: &'a Progress) -> Self {
-        let [owned, shared, promised, allocated] = [volume; 4].map(BlockSet::empty_for);
+        let [owned, shared, promised, allocated, foreign] = [volume; 5].map(BlockSet::empty_for);
         Self {
             volume,
             geometry: volume.geometry(),
             defects: volume.image().likely_defects(volume.geometry().bytes()),
             progress,
             inodes: InodeFacts::default(),
-            blocks: BlockFacts { owned, shared, promised, allocated, ..BlockFacts::default() },
+            blocks: BlockFacts {
+                owned,
+                shared,
+                promised,
+                allocated,
+                foreign,
+                ..BlockFacts::default()
+            },
             is_complete: true,
             read_budget: RefCell::new(ReadBudget::for_files(volume)),
             names: OnceCell::new(),
@@ -125,8 +163,7 @@ impl<'a> Facts<'a> {
 
     #[inline]
     pub fn summary(&self, number: u64) -> InodeSummary {
-        let index = usize::try_from(number).ok();
-        index.and_then(|index| self.inodes.summaries.get(index)).copied().unwrap_or_default()
+        self.inodes.summary(number)
     }
 
     /// Adds to what an inode's link count should be.
@@ -165,9 +202,12 @@ impl<'a> Facts<'a> {
         *self.can_write.get_or_init(|| open_writer(self.volume).is_ok())
     }
 
-    /// Whether open findings may need the lost blocks, so that those must not be freed.
-    pub fn needs_lost_blocks(&self) -> bool {
-        self.blocks.missing > 0 || !self.is_complete
+    /// Whether there is any sign that a file lacks blocks, so that lost ones must not be freed.
+    pub fn may_lack_blocks(&self) -> bool {
+        self.blocks.missing > 0
+            || !self.is_complete
+            || !self.inodes.with_holes.is_empty()
+            || self.inodes.has_lost_names
     }
 
     pub fn bytes_of(&self, blocks: &Range<u64>) -> Range<u64> {
@@ -198,6 +238,7 @@ impl<'a> Facts<'a> {
                 match run.kind {
                     _ if owners.len() >= MAX_OWNER_RUNS => Flow::Stop,
                     RunKind::Index if !indexes.insert(run.offset) => Flow::Skip,
+                    RunKind::Index if index_fault(self.volume, &inode, run).is_some() => Flow::Skip,
                     _ => Flow::Continue,
                 }
             });

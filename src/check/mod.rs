@@ -5,7 +5,10 @@
 //! account of what the other passes saw. `repair` applies fixes and checks again.
 
 mod facts;
+mod file_doubts;
 mod fixes;
+mod garbage;
+mod guarantee;
 mod names;
 mod passes;
 mod repair;
@@ -13,17 +16,22 @@ mod repair;
 mod tests;
 mod wording;
 
+pub use file_doubts::{FileDoubt, file_doubts};
 pub use fixes::inodes as inode_edits;
-pub use repair::{Repair, repair};
+pub use garbage::is_garbage;
+pub use repair::{Repair, RepairOptions, repair};
 pub use wording::blocks as describe_blocks;
 
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
-use crate::volume::{Finding, Names, Severity, Volume};
+use crate::volume::{Code, Finding, Geometry, Names, Severity, Volume};
 use facts::Facts;
 
 /// More findings of one code than this are counted, and not listed.
 const MAX_LISTED: usize = 1000;
+
+/// The same, for findings that are acted on and not shown.
+const MAX_HANDLED: usize = 100_000;
 
 /// How many of one inode's paths a finding gives.
 const MAX_PATHS: usize = 32;
@@ -48,6 +56,24 @@ impl CheckReport {
         self.count(Severity::Error) > 0
     }
 
+    /// Puts detection's doubts first. They are only warnings if nothing else is wrong.
+    pub fn with_doubts(mut self, geometry: &Geometry, doubts: &[String]) -> Self {
+        let is_sound = self.findings.iter().all(|finding| {
+            finding.fixes.is_empty() && !finding.is_error() || finding.severity == Severity::Note
+        });
+        let severity = if is_sound { Severity::Warning } else { Severity::Error };
+        self.findings
+            .splice(..0, doubts.iter().map(|doubt| reading_doubt(geometry, doubt).rated(severity)));
+        self
+    }
+
+    /// The finding that keeps `repair` from running, if the volume may be misread.
+    pub fn reading_doubt(&self) -> Option<&Finding> {
+        self.findings
+            .iter()
+            .find(|finding| finding.code == Code::ReadingDoubtful && finding.is_error())
+    }
+
     /// `no errors, 1 warning, 2 notes`
     pub fn summary(&self) -> String {
         let part = |severity: Severity| match self.count(severity) {
@@ -66,5 +92,10 @@ impl CheckReport {
 
 /// Changes nothing, and fails only if it is cancelled.
 pub fn check(volume: &dyn Volume, progress: &Progress) -> Result<CheckReport> {
-    passes::run(Facts::new(volume, progress), MAX_LISTED)
+    passes::run(&mut Facts::new(volume, progress), MAX_LISTED)
+}
+
+fn reading_doubt(geometry: &Geometry, reason: &str) -> Finding {
+    let message = format!("This volume may be misread. {reason}");
+    Finding::over(Code::ReadingDoubtful, geometry.superblock..geometry.superblock + 1, message)
 }

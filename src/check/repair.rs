@@ -1,15 +1,13 @@
 //! Applies fixes, causes first, until none is left that helps.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::{CheckReport, Facts, MAX_LISTED, check, passes};
+use super::guarantee::{Guarantee, Stakes};
+use super::{CheckReport, Facts, MAX_HANDLED, MAX_LISTED, check, passes};
 use crate::image::Image;
 use crate::support::{Progress, Result};
-use crate::volume::{Finding, Fix, FixFailure, Flag, Phase, Severity, Volume};
-
-/// How many findings of one code are fixed between two checks.
-const MAX_PER_ROUND: usize = 100_000;
+use crate::volume::{BlockSet, Code, Finding, Fix, FixFailure, Flag, Phase, Severity, Volume};
 
 /// A repair that takes this many checks, or sees this many findings in all, is getting nowhere.
 const MAX_ROUNDS: usize = 200;
@@ -24,13 +22,88 @@ const MAX_FAILURES: usize = 8;
 /// How many of a finding's faulty bytes count towards its identity.
 const IDENTITY_BYTES: u64 = 512;
 
+/// How far a repair may go.
+#[derive(Clone, Copy, Default)]
+pub struct RepairOptions {
+    /// Also apply the first choice for every other error, though it is a guess or loses something.
+    pub all: bool,
+    /// Go on even if the volume may be misread.
+    pub trusts_reading: bool,
+}
+
 /// What a repair would do. The caller decides whether to keep it.
 pub struct Repair {
     /// What was done, and the image after it.
     pub steps: Vec<(String, Image)>,
+    /// The fixes that were tried but would have done harm, each with that harm.
+    pub withheld: BTreeSet<String>,
     pub remaining: CheckReport,
     /// Whether there were errors to begin with.
     pub had_errors: bool,
+}
+
+impl Repair {
+    /// The reason why nothing was tried, if the volume may be misread.
+    pub fn refusal(&self) -> Option<&Finding> {
+        self.remaining.reading_doubt()
+    }
+}
+
+/// A state of the volume, and what a check found in it.
+struct Checked {
+    volume: Box<dyn Volume>,
+    report: CheckReport,
+    stakes: Stakes,
+}
+
+impl Checked {
+    /// Of `held`, the blocks that are lost count as wanted, though no finding may ask for them.
+    fn new(volume: Box<dyn Volume>, held: BlockSet, progress: &Progress) -> Result<Self> {
+        let mut facts = Facts::new(&*volume, progress);
+        facts.blocks.held = held;
+        let mut report = passes::run(&mut facts, MAX_HANDLED)?;
+        report.findings.retain(|finding| finding.code != Code::ReadingDoubtful);
+        let stakes = facts.into();
+        Ok(Self { volume, report, stakes })
+    }
+
+    /// A fix may remove the sign that a file lacks blocks, or cut blocks from a file. Those blocks
+    /// must then be saved, and not freed as waste.
+    fn blocks_to_hold(&self, phase: Phase) -> BlockSet {
+        let blocks = &self.stakes.blocks;
+        if phase == Phase::Volume {
+            return blocks.held.clone();
+        }
+        let mut held = blocks.owned.clone();
+        held.insert_all(&blocks.wanted);
+        held
+    }
+}
+
+/// Applies the fixes that are sure and lose nothing. `doubts` are detection's, if it has any.
+pub fn repair(
+    volume: &dyn Volume,
+    doubts: &[String],
+    options: RepairOptions,
+    progress: &Progress,
+) -> Result<Repair> {
+    let first = check(volume, progress)?.with_doubts(volume.geometry(), doubts);
+    let had_errors = first.has_errors();
+    let is_declined = first.reading_doubt().is_some() && !options.trusts_reading;
+    if is_declined || first.findings.iter().all(|finding| finding.severity == Severity::Note) {
+        return Ok(Repair {
+            steps: Vec::new(),
+            withheld: BTreeSet::new(),
+            remaining: first,
+            had_errors,
+        });
+    }
+    let mut planner = Planner { allows_loss: options.all, ..Planner::default() };
+    let steps = planner.run(volume, progress)?;
+    let last = volume.reopen(steps.last().map_or(volume.image(), |step| &step.1).clone());
+    let mut remaining = passes::run(&mut Facts::new(&*last, progress), MAX_LISTED)?;
+    remaining.findings.retain(|finding| finding.code != Code::ReadingDoubtful);
+    Ok(Repair { steps, withheld: planner.withheld, remaining, had_errors })
 }
 
 /// Recognises a finding in a later check: the same fault, in the same files and the same bytes.
@@ -49,6 +122,7 @@ impl Identity {
 /// A fix to try, with its finding and its index among that finding's fixes.
 struct Attempt<'a> {
     fix: &'a Fix,
+    code: Code,
     finding: Identity,
     index: usize,
 }
@@ -57,99 +131,149 @@ struct Attempt<'a> {
 #[derive(Default)]
 struct Planner {
     allows_loss: bool,
-    /// The fixes that failed or did not help.
+    /// The fixes that failed, did harm or did not help.
     useless: HashSet<(Identity, usize)>,
     /// How often each finding was fixed, and how many steps came before the first time.
     fixed: HashMap<Identity, (u8, usize)>,
     /// The findings that kept coming back.
     abandoned: HashSet<Identity>,
-}
-
-/// Applies the fixes that lose nothing. With `all`, also the first choice for every other error.
-pub fn repair(volume: &dyn Volume, all: bool, progress: &Progress) -> Result<Repair> {
-    let recheck = |volume: &dyn Volume| passes::run(Facts::new(volume, progress), MAX_PER_ROUND);
-    let mut planner = Planner { allows_loss: all, ..Planner::default() };
-    let mut current = volume.reopen(volume.image().clone());
-    let mut report = recheck(&*current)?;
-    let (had_errors, mut steps) = (report.has_errors(), Vec::new());
-    let (mut findings_seen, mut steps_at_retry) = (0, 0);
-    for _ in 0..MAX_ROUNDS {
-        if findings_seen > MAX_FINDINGS_SEEN {
-            break;
-        }
-        findings_seen += report.findings.len();
-        let mut attempts = planner.next_attempts(&report, current.image());
-        if attempts.is_empty() {
-            if planner.useless.is_empty() || steps_at_retry == steps.len() {
-                break;
-            }
-            // What failed earlier may work now.
-            planner.useless.clear();
-            steps_at_retry = steps.len();
-            continue;
-        }
-        let images = planner.apply(&mut attempts, &*current);
-        let Some(last) = images.last() else { continue };
-        let fixed = current.reopen(last.clone());
-        let after = recheck(&*fixed)?;
-        let open = after.findings.iter().map(|finding| Identity::of(finding, last)).collect();
-        if planner.record(&attempts, &open, steps.len()) {
-            let befores = std::iter::once(current.image()).chain(&images);
-            for ((attempt, image), before) in attempts.iter().zip(&images).zip(befores) {
-                if !image.changes_from(before)?.is_empty() {
-                    steps.push((attempt.fix.with_loss(), image.clone()));
-                }
-            }
-            (current, report) = (fixed, after);
-        }
-        if let Some(steps_before) = planner.abandon_returning() {
-            steps.truncate(steps_before);
-            current = volume.reopen(steps.last().map_or(volume.image(), |step| &step.1).clone());
-            report = recheck(&*current)?;
-        }
-    }
-    let is_long = report.findings.len() > MAX_LISTED;
-    let remaining = if is_long { check(&*current, progress)? } else { report };
-    Ok(Repair { steps, remaining, had_errors })
+    withheld: BTreeSet<String>,
 }
 
 impl Planner {
-    /// A fix for each finding of the first code for which there is something to try.
-    fn next_attempts<'a>(&self, report: &'a CheckReport, image: &Image) -> Vec<Attempt<'a>> {
-        let doubts =
-            |finding: &Finding| finding.is_error() && finding.code.has(Flag::DoubtsGeometry);
-        let is_unsure = report.findings.iter().any(doubts);
-        let choose = |finding| Some((finding, self.choose(finding, image, is_unsure)?));
-        let mut chosen = report.findings.iter().filter_map(choose).peekable();
-        let code = chosen.peek().map(|(finding, _)| finding.code);
-        chosen
-            .map_while(|(finding, attempt)| (Some(finding.code) == code).then_some(attempt))
-            .collect()
+    fn run(&mut self, volume: &dyn Volume, progress: &Progress) -> Result<Vec<(String, Image)>> {
+        let after_steps = |steps: &[(String, Image)]| {
+            let image = steps.last().map_or(volume.image(), |step| &step.1);
+            Checked::new(volume.reopen(image.clone()), BlockSet::default(), progress)
+        };
+        let mut steps = Vec::new();
+        let mut current = after_steps(&steps)?;
+        // After these numbers of steps, a later check would still know which blocks are wanted.
+        let mut stopping_points = vec![0];
+        let (mut findings_seen, mut steps_at_retry) = (0, 0);
+        for _ in 0..MAX_ROUNDS {
+            if findings_seen > MAX_FINDINGS_SEEN {
+                break;
+            }
+            findings_seen += current.report.findings.len();
+            let mut attempts = self.next_attempts(&current);
+            let Some(phase) = attempts.first().map(|attempt| attempt.code.policy().phase) else {
+                if self.useless.is_empty() || steps_at_retry == steps.len() {
+                    break;
+                }
+                // What failed earlier may work now.
+                self.useless.clear();
+                self.withheld.clear();
+                steps_at_retry = steps.len();
+                continue;
+            };
+            let images = self.apply(&mut attempts, &current, phase)?;
+            let Some(last) = images.last() else { continue };
+            let after = Checked::new(
+                current.volume.reopen(last.clone()),
+                current.blocks_to_hold(phase),
+                progress,
+            )?;
+            let open =
+                after.report.findings.iter().map(|finding| Identity::of(finding, last)).collect();
+            if self.record(&attempts, &open, steps.len()) {
+                let befores = std::iter::once(current.volume.image()).chain(&images);
+                for ((attempt, image), before) in attempts.iter().zip(&images).zip(befores) {
+                    if !image.changed_ranges(before)?.is_empty() {
+                        steps.push((attempt.fix.with_caveats(), image.clone()));
+                    }
+                }
+                stopping_points.extend((!after.stakes.blocks.is_only_held).then_some(steps.len()));
+                current = after;
+            }
+            if let Some(steps_before) = self.abandon_returning() {
+                stopping_points.retain(|count| *count <= steps_before);
+                steps.truncate(stopping_points.last().copied().unwrap_or(0));
+                current = after_steps(&steps)?;
+            }
+        }
+        let unsafe_steps = steps.split_off(stopping_points.last().copied().unwrap_or(0));
+        if let Some((title, _)) = unsafe_steps.first() {
+            self.withhold(
+                title,
+                "leave lost blocks that can't be saved, with no sign that they are wanted",
+            );
+        }
+        Ok(steps)
     }
 
-    fn choose<'a>(&self, finding: &'a Finding, image: &Image, unsure: bool) -> Option<Attempt<'a>> {
+    fn withhold(&mut self, title: &str, harm: &str) {
+        self.withheld.insert(format!("{title}, as that would {harm}"));
+    }
+
+    /// A fix for each finding of the first code for which there is something to try. Safe fixes
+    /// all come first, as one of them may show the right answer to another finding.
+    fn next_attempts<'a>(&self, checked: &'a Checked) -> Vec<Attempt<'a>> {
+        let (findings, image) = (&checked.report.findings, checked.volume.image());
+        let is_unsure = findings
+            .iter()
+            .any(|finding| finding.is_error() && finding.code.has(Flag::DoubtsGeometry));
+        // Under a wrong geometry, sound files look like garbage.
+        let may_lose = |finding: &Finding| {
+            self.allows_loss
+                && finding.is_error()
+                && (!is_unsure || finding.code.policy().phase == Phase::Volume)
+        };
+        let of_first_code = |may_lose: &dyn Fn(&Finding) -> bool| {
+            let mut chosen = findings
+                .iter()
+                .filter_map(|finding| self.choose(finding, image, may_lose(finding)))
+                .peekable();
+            let code = chosen.peek().map(|attempt| attempt.code);
+            chosen.take_while(|attempt| Some(attempt.code) == code).collect::<Vec<_>>()
+        };
+        let safe = of_first_code(&|_| false);
+        if safe.is_empty() { of_first_code(&may_lose) } else { safe }
+    }
+
+    fn choose<'a>(
+        &self,
+        finding: &'a Finding,
+        image: &Image,
+        may_lose: bool,
+    ) -> Option<Attempt<'a>> {
         let identity = Identity::of(finding, image);
         if finding.severity == Severity::Note || self.abandoned.contains(&identity) {
             return None;
         }
-        // Under a wrong geometry, sound files look like garbage.
-        let is_trusted = !unsure || finding.code.policy().phase == Phase::Volume;
-        let may_lose = self.allows_loss && finding.is_error() && is_trusted;
         let (index, fix) = finding.fixes.iter().enumerate().find(|&(index, fix)| {
-            (fix.loses.is_none() || (may_lose && index == 0))
+            (fix.is_safe() || (may_lose && index == 0))
                 && !self.useless.contains(&(identity, index))
         })?;
-        Some(Attempt { fix, finding: identity, index })
+        Some(Attempt { fix, code: finding.code, finding: identity, index })
     }
 
-    /// Drops the attempts that can't be applied, and returns the image after each of the others.
-    fn apply(&mut self, attempts: &mut Vec<Attempt>, volume: &dyn Volume) -> Vec<Image> {
+    /// Drops the attempts that fail or do harm, and returns the image after each of the others.
+    fn apply(
+        &mut self,
+        attempts: &mut Vec<Attempt>,
+        checked: &Checked,
+        phase: Phase,
+    ) -> Result<Vec<Image>> {
+        let (before, stakes) = (&*checked.volume, &checked.stakes);
+        let guarantee = Guarantee {
+            before,
+            stakes,
+            allows_loss: self.allows_loss,
+            restores_tables: phase == Phase::Volume,
+        };
         let mut failures = 0;
         loop {
             let fixes: Vec<&Fix> = attempts.iter().map(|attempt| attempt.fix).collect();
-            let index = match Fix::apply_all(&fixes, volume) {
-                Ok(images) => return images,
+            let index = match Fix::apply_all(&fixes, before) {
                 Err(FixFailure { index, .. }) => index,
+                Ok(images) => match first_harmful(&guarantee, &images)? {
+                    None => return Ok(images),
+                    Some((index, harm)) => {
+                        self.withhold(&fixes[index].title, &harm);
+                        index
+                    }
+                },
             };
             failures += 1;
             let failed = match failures {
@@ -182,4 +306,13 @@ impl Planner {
         self.fixed.retain(|_, (_, steps)| *steps < steps_before);
         Some(steps_before)
     }
+}
+
+/// If the last of these images is harmed, finds the one in which harm began.
+fn first_harmful(guarantee: &Guarantee, images: &[Image]) -> Result<Option<(usize, String)>> {
+    let harm_in = |image: &Image| guarantee.harm(&*guarantee.before.reopen(image.clone()));
+    let Some((last, earlier)) = images.split_last() else { return Ok(None) };
+    let Some(harm) = harm_in(last)? else { return Ok(None) };
+    let index = earlier.partition_point(|image| matches!(harm_in(image), Ok(None)));
+    Ok(Some((index, harm_in(&images[index])?.unwrap_or(harm))))
 }

@@ -77,13 +77,14 @@ fn print_finding(report: &CheckReport, finding: &Finding, out: &mut Output) -> R
     let fixes = finding.fixes.iter().filter(|_| finding.severity != Severity::Note);
     for (rank, fix) in fixes.enumerate() {
         let label = if rank == 0 { "fix:" } else { "or: " };
-        out.line(format_args!("    {label} {}", fix.with_loss()))?;
+        out.line(format_args!("    {label} {}", fix.with_caveats()))?;
     }
     Ok(())
 }
 
 fn report_json(report: &CheckReport) -> Json {
-    let fix_json = |fix: &Fix| json!({ "title": fix.title, "loses": fix.loses });
+    let fix_json =
+        |fix: &Fix| json!({ "title": fix.title, "loses": fix.loses, "guess": fix.guess });
     let finding_json = |finding: &Finding| {
         let paths = escaped_paths(report, finding);
         json!({

@@ -7,19 +7,22 @@ use super::destination::Destination;
 use super::progress::run_job;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
-use crate::check;
+use crate::check::{self, RepairOptions};
 use crate::support::Result;
 use crate::volume::{Finding, Severity};
 
-/// Apply the fixes that lose nothing
+/// Apply the fixes that are sure and lose nothing
 ///
 /// Exits with 0 if there were no errors, 1 if they were all corrected, 4 if some remain, and 8 if
-/// it could not run.
+/// it could not run. If the volume may be misread, it writes nothing and exits with 4.
 #[derive(clap::Args)]
 pub struct Repair {
-    /// Also apply the first choice for every other error, whatever it loses
+    /// Also apply the first choice for every other error, though it is a guess or loses something
     #[arg(long)]
     all: bool,
+    /// Repair the volume even if check says that it may be misread
+    #[arg(long)]
+    trust_reading: bool,
     /// A GNU ddrescue mapfile: allow for the sectors that were not read
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
@@ -34,7 +37,15 @@ impl Subcommand for Repair {
         let mut editor = self.source.open()?;
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         let before = editor.disk_state().clone();
-        let done = run_job(editor.repair(self.all)?, &mut editor)?;
+        let options = RepairOptions { all: self.all, trusts_reading: self.trust_reading };
+        let done = run_job(editor.repair(options)?, &mut editor)?;
+        if let Some(doubt) = done.refusal() {
+            out.line(&doubt.message)?;
+            out.line(
+                "Nothing was changed or written. If the reading is right, add --trust-reading.",
+            )?;
+            return Ok(ERRORS_REMAIN);
+        }
         // Saving comes before printing, so that a closed pipe does not stop the repair.
         self.destination.save(&mut editor, before, out)?;
         print_repair(&done, self.destination.dry_run, (!self.all).then_some("--all"), out)?;
@@ -54,7 +65,7 @@ impl Subcommand for Repair {
     }
 }
 
-/// `all` is how to ask for the fixes that lose something, if it is worth suggesting them.
+/// `all` is how to ask for the fixes that are not safe, if it is worth suggesting them.
 pub fn print_repair(
     repair: &check::Repair,
     is_dry_run: bool,
@@ -63,13 +74,14 @@ pub fn print_repair(
 ) -> Result<()> {
     let verb = if is_dry_run { "would fix" } else { "fixed" };
     repair.steps.iter().try_for_each(|(title, _)| out.line(format_args!("{verb}: {title}")))?;
+    repair.withheld.iter().try_for_each(|fix| out.line(format_args!("not done: {fix}")))?;
     print_findings(&repair.remaining, Severity::Warning, out)?;
-    let has_lossy_fix = |finding: &Finding| {
+    let has_unsafe_fix = |finding: &Finding| {
         finding.severity == Severity::Error
-            && finding.fixes.first().is_some_and(|fix| fix.loses.is_some())
+            && finding.fixes.first().is_some_and(|fix| !fix.is_safe())
     };
     let hint = all
-        .filter(|_| repair.remaining.findings.iter().any(has_lossy_fix))
-        .map(|all| format!("; {all} also applies the fixes that lose something"));
+        .filter(|_| repair.remaining.findings.iter().any(has_unsafe_fix))
+        .map(|all| format!("; {all} also applies guesses and fixes that lose something"));
     out.line(format_args!("remaining: {}{}", repair.remaining.summary(), hint.unwrap_or_default()))
 }

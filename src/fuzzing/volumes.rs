@@ -2,7 +2,7 @@
 
 use super::specimen::{self, EDIT_SIZE};
 use super::{require_printable, tolerate};
-use crate::check::{check, repair};
+use crate::check::{RepairOptions, check, repair};
 use crate::diff::Diff;
 use crate::formats::{self, DetectedVolume, FAMILIES, Options};
 use crate::image::Image;
@@ -126,10 +126,11 @@ fn check_and_repair(open: OpenVolume, _: &Image) -> Result<()> {
     for finding in check(&*open.reader, &progress)?.findings {
         require_printable(&finding.message);
         for fix in finding.fixes.iter() {
-            require_printable(&fix.with_loss());
+            require_printable(&fix.with_caveats());
         }
     }
-    repair(&*open.reader, true, &progress).map(drop)
+    repair(&*open.reader, &[], RepairOptions { all: true, trusts_reading: true }, &progress)
+        .map(drop)
 }
 
 /// Each step is a transaction of its own, as in the editor.

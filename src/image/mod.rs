@@ -21,7 +21,7 @@ pub use fingerprint::Fingerprint;
 pub use meter::Meter;
 pub use new_file::NewFile;
 pub use overlay::Image;
-pub use source::{Source, is_zeros};
+pub use source::{Source, is_blank, is_zeros};
 pub use step::{Change, Step};
 
 /// The unit in which disks are addressed, and in which they fail.

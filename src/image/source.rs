@@ -50,3 +50,8 @@ pub fn is_zeros(bytes: &[u8]) -> bool {
     const ZEROS: [u8; 4096] = [0; 4096];
     bytes.chunks(ZEROS.len()).all(|chunk| *chunk == ZEROS[..chunk.len()])
 }
+
+/// Whether these bytes are one byte over and over, as formatting or a failed read leaves them.
+pub fn is_blank(bytes: &[u8]) -> bool {
+    !bytes.is_empty() && bytes[1..] == bytes[..bytes.len() - 1]
+}

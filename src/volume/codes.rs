@@ -1,7 +1,7 @@
 //! The table of finding codes, and how the checker treats each. `docs/findings.md` says what they
 //! mean. Scripts match on the names, so those never change.
 
-use Code::{BlockCountWrong, DirectoryBroken, HashChainWrong, SizeWrong};
+use Code::{BlockCountWrong, DirectoryBroken, HashChainWrong, IndexLost, SizeWrong};
 
 /// How serious a finding is. The most serious sorts first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -43,6 +43,8 @@ pub enum Flag {
     DoubtsGeometry,
     /// When a format's rule reports it, blocks in use may look lost, so none is freed.
     HidesBlocks,
+    /// Its fix would hide that a file with holes lacks blocks, so it waits while any are lost.
+    AcceptsHoles,
     /// Lost blocks may be mentioned in it, instead of getting a finding of their own.
     ExplainsLost,
     /// It is dropped if a format's rule reports the same bytes, as the format knows them best.
@@ -89,9 +91,12 @@ macro_rules! codes {
 
 /// What follows from a fault in the map of a file's blocks.
 const BAD_MAP: [Code; 4] = [SizeWrong, BlockCountWrong, DirectoryBroken, HashChainWrong];
+const BAD_EXTENT: [Code; 5] =
+    [IndexLost, SizeWrong, BlockCountWrong, DirectoryBroken, HashChainWrong];
 const BAD_SIZE: [Code; 3] = [BlockCountWrong, DirectoryBroken, HashChainWrong];
 
 codes! {
+    ReadingDoubtful  "reading-doubtful"     50 Volume Error   [AlwaysShown] [];
     SuperblockLost   "superblock-lost"     100 Volume Error   [DoubtsGeometry ExplainsLost AlwaysShown] [];
     MagicWrong       "magic-wrong"         105 Volume Error   [ExplainsLost] [];
     GeometryWrong    "geometry-wrong"      110 Volume Error   [DoubtsGeometry HidesBlocks ExplainsLost] [];
@@ -104,14 +109,16 @@ codes! {
     InodeMarkedBad   "inode-marked-bad"    210 Inodes Error   [ExplainsLost] [];
     InodeField       "inode-field"         215 Inodes Error   [HidesBlocks ExplainsLost] BAD_MAP;
     EntryToFreeInode "entry-to-free-inode" 220 Inodes Error   [ExplainsLost] [];
-    ExtentBad        "extent-bad"          300 Files  Error   [HidesBlocks ExplainsLost] BAD_MAP;
+    ExtentBad        "extent-bad"          300 Files  Error   [HidesBlocks ExplainsLost] BAD_EXTENT;
     AttributeBad     "attribute-bad"       305 Files  Error   [HidesBlocks ExplainsLost] [];
+    IndexLost        "index-lost"          307 Files  Error   [ExplainsLost] BAD_MAP;
     BlockOutOfRange  "block-out-of-range"  310 Files  Error   [ExplainsLost YieldsToRules] BAD_MAP;
     BlockShared      "block-shared"        315 Files  Error   [ExplainsLost AlwaysShown] BAD_MAP;
     DataMissing      "data-missing"        320 Files  Error   [AlwaysShown] [];
     DataUnread       "data-unread"         325 Files  Error   [AlwaysShown] [];
-    SizeWrong        "size-wrong"          330 Files  Error   [YieldsToRules] BAD_SIZE;
-    BlockCountWrong  "block-count-wrong"   335 Files  Error   [] [];
+    DataSuspect      "data-suspect"        327 Files  Warning [AlwaysShown] [];
+    SizeWrong        "size-wrong"          330 Files  Error   [YieldsToRules AcceptsHoles] BAD_SIZE;
+    BlockCountWrong  "block-count-wrong"   335 Files  Error   [AcceptsHoles] [];
     DirectoryBroken  "directory-broken"    400 Names  Error   [] [HashChainWrong];
     HashChainWrong   "hash-chain-wrong"    405 Names  Error   [] [];
     EntryOutOfRange  "entry-out-of-range"  410 Names  Error   [] [];

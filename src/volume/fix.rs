@@ -25,6 +25,8 @@ pub struct Fix {
     pub title: String,
     /// What it would lose, if anything.
     pub loses: Option<String>,
+    /// Why it may not be the right answer, if the evidence leaves more than one.
+    pub guess: Option<String>,
     action: Action,
     then_rebuilds: bool,
     /// Blocks that open findings may still need. They are neither freed nor written to.
@@ -40,7 +42,7 @@ pub struct FixFailure {
 impl Fix {
     fn with_action(title: impl Into<String>, action: Action) -> Self {
         let (title, protected) = (title.into(), Arc::default());
-        Self { title, loses: None, action, then_rebuilds: false, protected }
+        Self { title, loses: None, guess: None, action, then_rebuilds: false, protected }
     }
 
     /// `action` gets the volume as it is when the fix is applied, which may be after other fixes.
@@ -113,10 +115,27 @@ impl Fix {
         Self { loses: Some(what.into()), ..self }
     }
 
-    /// The title, and what it would lose.
-    pub fn with_loss(&self) -> String {
-        let loss = self.loses.as_ref().map(|loses| format!(" (loses {loses})"));
-        format!("{}{}", self.title, loss.unwrap_or_default())
+    pub fn guessing(self, why: impl Into<String>) -> Self {
+        Self { guess: Some(why.into()), ..self }
+    }
+
+    /// Whether it may be applied unasked: it is no guess, and loses nothing.
+    pub fn is_safe(&self) -> bool {
+        self.loses.is_none() && self.guess.is_none()
+    }
+
+    /// Why it is not safe, if it is not: `loses the name`.
+    pub fn caveats(&self) -> Option<String> {
+        let guess = self.guess.iter().map(|why| format!("a guess: {why}"));
+        let caveats: Vec<_> =
+            guess.chain(self.loses.iter().map(|what| format!("loses {what}"))).collect();
+        (!caveats.is_empty()).then(|| caveats.join("; "))
+    }
+
+    /// The title, and why it is not safe.
+    pub fn with_caveats(&self) -> String {
+        let caveats = self.caveats().map(|caveats| format!(" ({caveats})"));
+        format!("{}{}", self.title, caveats.unwrap_or_default())
     }
 
     pub fn protect(&mut self, blocks: &Arc<BlockSet>) {
@@ -192,7 +211,8 @@ impl FixSession<'_> {
 
     fn open_writer(&self) -> Result<Box<dyn Writer>> {
         let mut ownership =
-            BlockOwnership::collect(&*self.volume, dates::now(), &Progress::default())?;
+            BlockOwnership::collect(&*self.volume, dates::now(), &Progress::default())?
+                .doubting_links(&*self.volume);
         self.protected.ranges().for_each(|blocks| ownership.claim(&blocks));
         self.volume.writer(ownership)
     }

@@ -128,6 +128,12 @@ pub trait Volume: Send + Sync {
     /// Visits what the volume's own records call free.
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace;
 
+    /// Those of these lost blocks that are shown as free by parts of the free list which a break
+    /// has cut off.
+    fn cut_off_free_blocks(&self, _lost: &BlockSet) -> Vec<u64> {
+        Vec::new()
+    }
+
     /// Stores a field edit, with whatever else must change, such as a name's length or its hash
     /// chain. Checksums that a layout declares follow by themselves.
     fn store_field(
@@ -154,6 +160,11 @@ pub trait Volume: Send + Sync {
     /// This format's own rules for one inode that is in use, and for its directory blocks.
     /// `blocks` is how many it holds, index blocks included.
     fn check_inode(&self, _inode: &Inode, _blocks: u64, _report: &mut Findings) {}
+
+    /// Whether inodes count their blocks, so that the rules can tell a hole from a lost address.
+    fn counts_blocks(&self) -> bool {
+        false
+    }
 
     /// Whether a file may keep this run, though all of it lies past the file's size.
     fn may_hold(&self, _inode: &Inode, _run: &Run) -> bool {

@@ -18,6 +18,7 @@ use Cause::{Kind, Set, Unfixable};
 /// For each code: a format, and how to cause it there.
 #[rustfmt::skip]
 const CAUSES: &[(&str, &str, Cause)] = &[
+    ("reading-doubtful", "v7", Unfixable),
     ("superblock-lost", "efs", Kind("lost-superblock")),
     ("magic-wrong", "aix", Set("super", "s_magic=1")),
     ("geometry-wrong", "efs", Set("super", "fs_bmsize=1")),
@@ -32,10 +33,12 @@ const CAUSES: &[(&str, &str, Cause)] = &[
     ("entry-to-free-inode", "v7", Kind("cleared-mode")),
     ("extent-bad", "efs", Set("/bin/sh", "di_extents[0].ex_magic=7")),
     ("attribute-bad", "vxfs", Set("/bin/sh", "i_iattrino=9")),
+    ("index-lost", "v7", Set("/bin/sh", "di_addr[10]=4000")),
     ("block-out-of-range", "v7", Kind("bad-address")),
     ("block-shared", "efs", Kind("shared-block")),
     ("data-missing", "v7", Unfixable),
     ("data-unread", "v7", Unfixable),
+    ("data-suspect", "v7", Unfixable),
     ("size-wrong", "v7", Kind("wrong-size")),
     ("block-count-wrong", "aix", Set("/bin/sh", "di_blocks=999")),
     ("directory-broken", "v7", Kind("garbage-directory")),
@@ -204,7 +207,7 @@ fn a_finding_in_json_points_at_its_field() {
     assert_eq!((&found["severity"], &found["path"]), (&json!("error"), &json!("/bin/sh")));
     let title = found["fixes"][0]["title"].as_str().unwrap();
     assert!(title.contains("di_nlink"), "{title}");
-    assert_eq!(found["fixes"], json!([{ "title": title, "loses": null }]));
+    assert_eq!(found["fixes"], json!([{ "title": title, "loses": null, "guess": null }]));
 }
 
 #[test]

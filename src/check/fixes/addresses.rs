@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::lost_blocks::Guess;
 use crate::check::Facts;
+use crate::check::passes::spare_blocks;
 use crate::image::Image;
 use crate::support::Result;
 use crate::support::numbers::counted;
@@ -91,8 +92,10 @@ impl Allocator {
         }
         let (geometry, image, blocks) = (facts.geometry, facts.volume.image(), &facts.blocks);
         let taken = [&blocks.owned, &blocks.promised, &blocks.allocated];
+        let spare = spare_blocks(facts);
         let is_free = |block: u64| {
-            (blocks.space.free.contains(block) || !blocks.space.is_whole)
+            spare.contains(block)
+                && (blocks.space.free.contains(block) || !blocks.space.is_whole)
                 && !taken.iter().any(|set| set.contains(block))
         };
         let is_zeroed = |block: u64| {

@@ -51,7 +51,12 @@ impl Guess {
             facts.blocks.promised.insert(&self.blocks);
             return fix.titled(title + ", the likely original");
         }
-        fix.titled(title + ", a possible original").losing("the present address, for a guess")
+        let why = if self.gain < FAIR {
+            "little speaks for it"
+        } else {
+            "another block or file may fit as well"
+        };
+        fix.titled(title + ", a possible original").guessing(why)
     }
 }
 
@@ -80,7 +85,11 @@ pub fn search(facts: &Facts, inode: u64, runs: &[Run]) -> Option<Guess> {
     let mut scored: Vec<(i32, u64)> = candidates.map(|block| (gain(block), block)).collect();
     scored.sort_by_key(|(gain, block)| (-gain, block.abs_diff(scorer.anchor())));
     let &(gain, block) = scored.first().filter(|(gain, _)| *gain >= 0)?;
-    let is_unique = scored.get(1).is_none_or(|(next, _)| *next < gain);
+    let has_rivals = !space.is_whole
+        || !facts.is_complete
+        || facts.blocks.rivals.iter().any(|rival| *rival != inode);
+    let is_unique = scored.get(1).is_none_or(|(next, _)| *next < gain)
+        && (!has_rivals || scorer.is_proven(block));
     let blocks = block..block + scorer.length;
     (gain > 0 || space.is_whole).then_some(Guess { inode, run, blocks, gain, is_unique })
 }
@@ -151,6 +160,15 @@ impl<'a, 'b> Scorer<'a, 'b> {
             && !self.facts.blocks.promised.contains_any(blocks)
     }
 
+    /// Whether the block's contents show that it is this file's, and no other's.
+    fn is_proven(&self, block: u64) -> bool {
+        match (self.run.kind, self.inode.kind) {
+            (RunKind::Index, _) => self.score(block) > DECISIVE,
+            (_, Kind::Directory) => self.score_moved(block, Self::score_as_directory) == DECISIVE,
+            _ => false,
+        }
+    }
+
     /// How well the run would suit the file if it started at this block.
     fn score(&self, block: u64) -> i32 {
         let nearness = |expected: &u64| match expected.abs_diff(block) {
@@ -173,22 +191,26 @@ impl<'a, 'b> Scorer<'a, 'b> {
         moved.map_or(-DECISIVE, |image| score(self, &*volume.reopen(image), block))
     }
 
-    /// A true index maps blocks that no other file has, and none past the file's end.
+    /// A true index maps blocks that no other file has, as far as it can or up to the file's end.
     fn score_as_index(&self, moved: &dyn Volume, block: u64) -> i32 {
         let is_present = block == self.facts.geometry.block_at(self.run.offset);
-        let (mut children, mut is_sound) = (0, true);
+        let (mut reach, mut is_sound) = (0, true);
         let _ = walk_map(moved, &self.inode, self.run.file_bytes(), |child, error| {
             if child.depth <= self.run.depth {
                 return Flow::Continue;
             }
             let blocks = child.blocks(self.facts.geometry);
-            children += 1;
+            reach = child.file_bytes().end.max(reach);
             is_sound = error.is_none()
                 && child.position < self.inode.size
                 && (is_present || self.is_available(&blocks));
             if is_sound { Flow::Skip } else { Flow::Stop }
         });
-        if is_sound && children > 0 { DECISIVE } else { -DECISIVE }
+        if is_sound && reach >= self.run.file_bytes().end.min(self.inode.size) {
+            DECISIVE
+        } else {
+            -DECISIVE
+        }
     }
 
     fn score_as_directory(&self, moved: &dyn Volume, block: u64) -> i32 {

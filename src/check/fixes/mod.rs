@@ -5,6 +5,7 @@ pub mod entries;
 pub mod inodes;
 pub mod lost_blocks;
 pub mod reconnect;
+pub mod save_blocks;
 
 use super::{Facts, wording};
 use crate::image::Image;

@@ -62,7 +62,7 @@ fn find_lost_and_found(volume: &dyn Volume) -> Result<Option<u64>> {
     Ok(find_entry(volume, &root, LOST_AND_FOUND)?.map(|entry| entry.inode))
 }
 
-fn ensure_lost_and_found(writer: &mut dyn Writer) -> Result<u64> {
+pub fn ensure_lost_and_found(writer: &mut dyn Writer) -> Result<u64> {
     let volume = writer.volume();
     match find_lost_and_found(volume)? {
         Some(home) if volume.inode(home)?.kind == Kind::Directory => Ok(home),

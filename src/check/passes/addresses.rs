@@ -21,6 +21,7 @@ pub fn report(
         // What looks like a bad address in a shared block may be the other file's contents.
         runs.retain(|run| !facts.is_contested(run.pointer.offset));
         let Some(first) = runs.first() else { continue };
+        facts.blocks.wrong_pointers.extend(runs.iter().map(|run| run.pointer.offset));
         let guess = lost_blocks::search(facts, inode.number, &runs);
         if first.kind != RunKind::Data || !guess.as_ref().is_some_and(Guess::is_likely) {
             facts.blocks.add_missing(blocks_missing(facts, &inode, &runs));

@@ -7,23 +7,24 @@ use crate::check::CheckReport;
 use crate::check::facts::{Facts, State};
 use crate::volume::{BlockSet, Code, Finding, Findings, Flag, Phase};
 
-pub fn into_report(mut facts: Facts, mut found: Findings) -> CheckReport {
+pub fn into_report(facts: &mut Facts, mut found: Findings) -> CheckReport {
     let list = &mut found.list;
-    list.retain(|finding| !is_detail_of_garbage(&facts, finding));
+    list.retain(|finding| !is_detail_of_garbage(facts, finding));
     let mut ruled_on = HashSet::new();
     for finding in list.iter_mut().filter(|finding| finding.is_from_rules) {
         ruled_on.insert(finding.bytes.start);
-        add_path(&facts, finding);
+        add_path(facts, finding);
     }
     list.retain(|finding| {
         let yields = !finding.is_from_rules && finding.code.has(Flag::YieldsToRules);
-        !(yields && ruled_on.contains(&finding.bytes.start)) && has_evidence(&facts, finding)
+        !(yields && ruled_on.contains(&finding.bytes.start)) && has_evidence(facts, finding)
     });
     drop_consequences(list);
     list.sort_by_key(|finding| {
         (finding.severity, finding.code.policy().rank, finding.bytes.start, finding.is_from_rules)
     });
-    let protected = Arc::new(protected_blocks(&facts));
+    list.iter_mut().for_each(|finding| spare_foreign_block(facts, finding));
+    let protected = Arc::new(protected_blocks(facts));
     list.iter_mut().flat_map(|finding| &mut finding.fixes).for_each(|fix| fix.protect(&protected));
     if list.iter().any(|finding| !finding.inodes.is_empty()) {
         facts.names();
@@ -56,6 +57,15 @@ fn has_evidence(facts: &Facts, finding: &Finding) -> bool {
             || facts.defects.unread.overlaps(&(start..start.saturating_add(1))))
 }
 
+/// A fix in a directory block that holds something else destroys what may be another file's data.
+fn spare_foreign_block(facts: &Facts, finding: &mut Finding) {
+    let block = facts.geometry.block_at(finding.bytes.start);
+    if finding.code.policy().phase == Phase::Names && facts.blocks.foreign.contains(block) {
+        let safe = finding.fixes.iter_mut().filter(|fix| fix.is_safe());
+        safe.for_each(|fix| fix.loses = Some(format!("what block {block} holds now")));
+    }
+}
+
 /// Drops the findings that may go away when another in the same file is fixed.
 fn drop_consequences(findings: &mut Vec<Finding>) {
     let mut consequences = HashSet::new();
@@ -83,9 +93,7 @@ fn mention_unlisted(Findings { list, counts, limit, .. }: &mut Findings) {
 fn protected_blocks(facts: &Facts) -> BlockSet {
     let (blocks, mut protected) = (&facts.blocks, facts.blocks.promised.clone());
     protected.insert_all(&blocks.contested);
-    if facts.needs_lost_blocks() && blocks.space.is_known {
-        protected.insert_all(&blocks.space.lost);
-    }
+    protected.insert_all(&blocks.wanted);
     protected.remove_all(&blocks.allocated);
     if protected.is_empty() { BlockSet::default() } else { protected }
 }

@@ -20,6 +20,8 @@ pub enum Fault {
     FreeInode,
     IllegalName,
     RepeatedName,
+    /// A `.` or `..` too many.
+    StrayDot,
 }
 
 impl Fault {
@@ -29,14 +31,14 @@ impl Fault {
                 Code::EntryOutOfRange
             }
             Self::FreeInode => Code::EntryToFreeInode,
-            Self::IllegalName => Code::NameIllegal,
+            Self::IllegalName | Self::StrayDot => Code::NameIllegal,
             Self::RepeatedName => Code::NameRepeated,
         }
     }
 
     /// Whether the number is at fault, and not the name.
     pub fn is_dangling(self) -> bool {
-        !matches!(self, Self::IllegalName | Self::RepeatedName)
+        !matches!(self, Self::IllegalName | Self::RepeatedName | Self::StrayDot)
     }
 }
 
@@ -120,14 +122,16 @@ impl Reader<'_> {
 
     #[inline]
     fn visit(&mut self, facts: &mut Facts, directory: &mut Directory, entry: &Entry) {
-        self.hashes.push(hash(entry.name));
-        if entry.is_dot() && facts.geometry.naming == Naming::WithDots {
+        if entry.is_dot() {
             let dot = if entry.name == b"." { &mut directory.dot } else { &mut directory.dot_dot };
-            if dot.is_none() {
+            if dot.is_none() && facts.geometry.naming == Naming::WithDots {
                 *dot = Some(entry.to_owned_entry());
-                return;
+            } else if directory.faults.len() < MAX_FAULTS {
+                directory.faults.push((Fault::StrayDot, entry.to_owned_entry()));
             }
+            return;
         }
+        self.hashes.push(hash(entry.name));
         let fault = match facts.summary(entry.inode).state {
             State::Absent => look_up(facts, entry.inode),
             State::Reserved => Some(Fault::ReservedInode),
@@ -139,8 +143,7 @@ impl Reader<'_> {
             // What it named may have been a directory, which its parent's link count includes.
             _ => _ = facts.inodes.links_explained.insert(directory.inode.number),
         }
-        let is_stray_dot = entry.is_dot() && facts.geometry.naming != Naming::WithDots;
-        let is_illegal = !is_legal_name(entry.name) || is_stray_dot;
+        let is_illegal = !is_legal_name(entry.name);
         if let Some(fault) = fault.or(is_illegal.then_some(Fault::IllegalName))
             && directory.faults.len() < MAX_FAULTS
         {

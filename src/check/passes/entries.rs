@@ -6,6 +6,7 @@ use super::directories::{Directory, Fault};
 use crate::check::facts::{Facts, State};
 use crate::check::names::{is_legal_name, unused_name};
 use crate::check::{fixes, wording};
+use crate::image::is_blank;
 use crate::support::numbers::counted;
 use crate::support::{Error, escape, series};
 use crate::volume::{Code, Finding, Findings, Flow, Naming, OwnedEntry, list_directory};
@@ -43,7 +44,9 @@ pub fn report(
             let mut taken = None;
             for group in entries.chunks(if entries.len() < MANY { 1 } else { entries.len() }) {
                 findings.add_within_limit(fault.code(), || {
-                    if !fault.is_dangling() {
+                    if fault == Fault::StrayDot {
+                        return describe_stray_dots(facts, directory, group);
+                    } else if !fault.is_dangling() {
                         let taken = taken.get_or_insert_with(|| names_in(facts, directory));
                         return describe_bad_names(facts, directory, fault, group, taken);
                     } else if fault == Fault::FreeInode {
@@ -107,11 +110,13 @@ fn report_garbage(
         let (place, entries) = (wording::blocks(&blocks), counted(garbage.len(), "entry"));
         let message = format!("Directory {label} has garbage for entries in {place}.");
         let bytes = facts.bytes_of(first);
+        let holds_only_filler =
+            garbage.iter().all(|entry| entry.name.len() > 1 && is_blank(&entry.name));
         let title = format!("remove {entries} of garbage from {label}");
         let fix = fixes::entries::remove(facts, title, number, garbage, Vec::new());
         let finding = Finding::over(Code::DirectoryBroken, bytes, message).of_inode(number);
         facts.inodes.damaged.insert(number);
-        let fix = fix.losing("whatever those bytes were");
+        let fix = if holds_only_filler { fix } else { fix.losing("whatever those bytes were") };
         findings.add_within_limit(Code::DirectoryBroken, || finding.fixed_by(fix));
     }
     blocks.into_iter().map(|block| block.start).collect()
@@ -156,7 +161,7 @@ fn describe_dangling(
         let fix = fixes::entries::repoint(title, vec![first.number], orphan, Vec::new());
         // A name for a free inode is common after a crash, and then the orphan is another file.
         if fault == Fault::FreeInode {
-            finding.fixes.push(fix.losing("the present number, for a guess"));
+            finding.fixes.push(fix.guessing("it may be another file"));
         } else {
             wording::append(&mut finding.message, &format!("inode {orphan} has no name"));
             finding.inodes.push(orphan);
@@ -164,6 +169,16 @@ fn describe_dangling(
         }
     }
     finding
+}
+
+/// Under any other name, such an entry would be a second name for a directory.
+fn describe_stray_dots(facts: &Facts, directory: &Directory, entries: &[OwnedEntry]) -> Finding {
+    let (number, label) = (directory.inode.number, facts.label(directory.inode.number));
+    let names = series(entries.iter().map(|entry| format!("\"{}\"", escape(&entry.name))));
+    let title = format!("remove the stray {names} from {label}");
+    let fix = fixes::entries::remove(facts, title, number, entries.to_vec(), Vec::new());
+    let message = format!("Directory {label} holds a stray {names}.");
+    Finding::new(Fault::StrayDot.code(), entries[0].number, message).of_inode(number).fixed_by(fix)
 }
 
 fn describe_bad_names(

@@ -1,11 +1,13 @@
 //! The first pass: every inode, and the blocks that it claims.
 
+use super::indexes::LostIndexes;
 use super::{apply_rules, modes, sizes};
 use crate::check::facts::{Facts, State, owns_blocks};
+use crate::check::garbage::{IndexFault, index_fault, is_garbage};
 use crate::support::{Error, Result};
 use crate::volume::{
-    BlockSet, Findings, Flow, Inode, Kind, ReadBudget, Role, Run, RunError, RunKind, WHOLE_FILE,
-    walk_map,
+    BlockSet, Code, Findings, Flow, Inode, Kind, ReadBudget, Role, Run, RunError, RunKind,
+    WHOLE_FILE, walk_map,
 };
 
 /// One fix cuts at most this many addresses of a file. The next check finds the rest.
@@ -26,6 +28,9 @@ pub struct InodeFaults {
     pub wrong_sizes: Vec<(Inode, Option<Run>)>,
     /// Files that the image's end cuts off, each with its first incomplete run.
     pub truncated: Vec<(u64, Run)>,
+    pub lost_indexes: Vec<LostIndexes>,
+    /// How many files have an index, sound or not.
+    pub indexed_files: u64,
 }
 
 /// What a walk over one file's map saw.
@@ -35,6 +40,9 @@ struct MapSummary {
     last: Option<Run>,
     out_of_range: Vec<Run>,
     truncated: Option<Run>,
+    lost_indexes: Vec<(Run, IndexFault)>,
+    has_index: bool,
+    has_hole: bool,
     /// Part of the map could not be followed, so its extent is unknown.
     is_partial: bool,
     /// It met an index that has been followed already, or too many blocks that others claim.
@@ -82,7 +90,7 @@ impl InodePass<'_, '_> {
             self.facts.inodes.free += u64::from(is_usable);
             return;
         }
-        if modes::is_garbage(self.facts, &inode) {
+        if is_garbage(self.facts.volume, &inode) {
             self.facts.add_inode(&inode, State::Garbage);
             self.faults.garbage.push(inode);
             return;
@@ -102,10 +110,27 @@ impl InodePass<'_, '_> {
         // The format's rules would read a shared index again, and blame this file for another's.
         let can_apply_rules = !map.is_cross_linked
             && (state != State::Directory || self.read_budget.admit(&inode).is_ok());
+        let (volume, earlier) = (self.facts.volume, findings.list.len());
         if corrected.is_none() && can_apply_rules {
             apply_rules(self.facts, findings, |volume, found| {
                 volume.check_inode(&inode, map.blocks, found)
             });
+        }
+        let is_miscounted =
+            || findings.list[earlier..].iter().any(|found| found.code == Code::BlockCountWrong);
+        let ends_early = || map.last.map_or(0, |last| last.file_bytes().end) < inode.size;
+        let can_have_holes =
+            inode.role == Role::Ordinary && inode.kind.has_contents() && !map.is_cross_linked;
+        if can_have_holes
+            && (map.has_hole || ends_early())
+            && (!volume.counts_blocks() || is_miscounted())
+        {
+            self.facts.inodes.with_holes.insert(inode.number);
+        }
+        self.faults.indexed_files += u64::from(map.has_index);
+        if let Some(&(_, fault)) = map.lost_indexes.first() {
+            let runs = map.lost_indexes.iter().map(|(run, _)| *run).collect();
+            self.faults.lost_indexes.push(LostIndexes { inode: inode.clone(), runs, fault });
         }
         if map.is_partial || map.truncated.is_some() || !map.out_of_range.is_empty() {
             self.facts.inodes.damaged.insert(inode.number);
@@ -130,7 +155,7 @@ impl InodePass<'_, '_> {
             if error == Some(RunError::PastEnd) && self.loses_bytes(inode, run) {
                 map.truncated.get_or_insert(*run);
             }
-            self.claim_run(run, error, &mut map)
+            self.claim_run(inode, run, error, &mut map)
         });
         if let Err(error) = outcome {
             map.is_partial = true;
@@ -149,7 +174,13 @@ impl InodePass<'_, '_> {
     }
 
     #[inline]
-    fn claim_run(&mut self, run: &Run, error: Option<RunError>, map: &mut MapSummary) -> Flow {
+    fn claim_run(
+        &mut self,
+        inode: &Inode,
+        run: &Run,
+        error: Option<RunError>,
+        map: &mut MapSummary,
+    ) -> Flow {
         let facts = &mut *self.facts;
         let blocks = run.blocks(facts.geometry);
         map.blocks = map.blocks.saturating_add(blocks.end - blocks.start);
@@ -166,12 +197,16 @@ impl InodePass<'_, '_> {
         }
         facts.blocks.owned.insert(&blocks);
         if run.kind != RunKind::Index {
+            let reached = map.last.map_or(0, |last| last.file_bytes().end);
+            map.has_hole |= reached < run.position.min(inode.size);
             if map.last.is_none_or(|last| last.file_bytes().end <= run.file_bytes().end) {
                 map.last = Some(*run);
             }
             return Flow::Continue;
         }
-        if error == Some(RunError::PastEnd) || facts.defects.unread.overlaps(&run.bytes()) {
+        map.has_index = true;
+        let is_unread = facts.defects.unread.overlaps(&run.bytes());
+        if error == Some(RunError::PastEnd) || is_unread {
             (map.is_partial, facts.is_complete) = (true, false);
         }
         // Entering a shared index for each of its owners could take forever.
@@ -180,6 +215,11 @@ impl InodePass<'_, '_> {
             return Flow::Skip;
         }
         self.indexes_seen.insert(&blocks);
-        Flow::Continue
+        let fault = error.is_none().then(|| index_fault(facts.volume, inode, run)).flatten();
+        map.lost_indexes.extend(fault.filter(|_| !is_unread).map(|fault| (*run, fault)));
+        // The few numbers in garbage that pass for addresses are no claim on those blocks.
+        let is_garbage = fault == Some(IndexFault::Garbage);
+        map.is_partial |= is_garbage;
+        if is_garbage { Flow::Skip } else { Flow::Continue }
     }
 }

@@ -6,42 +6,55 @@ use std::ops::Range;
 use crate::check::facts::{Facts, State};
 use crate::check::wording;
 use crate::support::numbers::counted;
-use crate::support::{Error, Result};
+use crate::support::{Error, RangeSet, Result};
 use crate::volume::{BlockSet, Code, Finding, Findings, RegionKind, Run, RunKind, Severity};
 
-/// The part of a file that lies in unread sectors.
-pub struct UnreadPart {
-    /// The first unread bytes, and the run that holds them.
-    first: Range<u64>,
+/// The part of a file that lies among some bytes of the image.
+pub struct FilePart {
+    /// The first such bytes, and the run that holds them.
+    pub first: Range<u64>,
     run: Run,
-    total_bytes: u64,
+    pub total_bytes: u64,
+}
+
+impl FilePart {
+    /// Where in the file it starts.
+    pub fn position(&self) -> u64 {
+        let within =
+            if self.run.kind == RunKind::Index { 0 } else { self.first.start - self.run.offset };
+        self.run.position.saturating_add(within)
+    }
 }
 
 /// The unread part of each file that has one, by inode.
-pub fn find_unread_files(facts: &mut Facts) -> Result<BTreeMap<u64, UnreadPart>> {
-    let mut files = BTreeMap::new();
-    if !facts.defects.unread.overlaps(&facts.geometry.bytes()) {
-        return Ok(files);
-    }
-    let mut blocks = BlockSet::empty_for(facts.volume);
-    for bytes in facts.defects.unread.within(facts.geometry.bytes()) {
-        blocks.insert(&blocks_of(facts, &bytes));
-    }
-    for (inode, run) in facts.owners_of(&blocks)? {
-        let size = facts.volume.inode(inode).map_or(0, |inode| inode.size);
-        let used =
-            if run.kind == RunKind::Index { run.length } else { size.saturating_sub(run.position) };
-        for bytes in facts.defects.unread.within(run.offset..run.offset + used.min(run.length)) {
-            let part = UnreadPart { first: bytes.clone(), run, total_bytes: 0 };
-            files.entry(inode).or_insert(part).total_bytes += bytes.end - bytes.start;
-        }
-    }
+pub fn find_unread_files(facts: &mut Facts) -> Result<BTreeMap<u64, FilePart>> {
+    let files = parts_of_files(facts, &facts.defects.unread)?;
     facts.inodes.damaged.extend(files.keys());
     Ok(files)
 }
 
+/// The part of each file that lies among these bytes, by inode.
+pub fn parts_of_files(facts: &Facts, among: &RangeSet) -> Result<BTreeMap<u64, FilePart>> {
+    let mut files = BTreeMap::new();
+    if !among.overlaps(&facts.geometry.bytes()) {
+        return Ok(files);
+    }
+    let mut blocks = BlockSet::empty_for(facts.volume);
+    among.within(facts.geometry.bytes()).for_each(|bytes| blocks.insert(&blocks_of(facts, &bytes)));
+    for (inode, run) in facts.owners_of(&blocks)? {
+        let size = facts.volume.inode(inode).map_or(0, |inode| inode.size);
+        let used =
+            if run.kind == RunKind::Index { run.length } else { size.saturating_sub(run.position) };
+        for bytes in among.within(run.offset..run.offset + used.min(run.length)) {
+            let part = FilePart { first: bytes.clone(), run, total_bytes: 0 };
+            files.entry(inode).or_insert(part).total_bytes += bytes.end - bytes.start;
+        }
+    }
+    Ok(files)
+}
+
 /// The blocks that hold any of these bytes.
-fn blocks_of(facts: &Facts, bytes: &Range<u64>) -> Range<u64> {
+pub fn blocks_of(facts: &Facts, bytes: &Range<u64>) -> Range<u64> {
     let last = bytes.end.saturating_sub(1).max(bytes.start);
     facts.geometry.block_at(bytes.start)..facts.geometry.block_at(last).saturating_add(1)
 }
@@ -50,7 +63,7 @@ pub fn report(
     facts: &Facts,
     findings: &mut Findings,
     truncated: &[(u64, Run)],
-    unread_files: &BTreeMap<u64, UnreadPart>,
+    unread_files: &BTreeMap<u64, FilePart>,
 ) {
     let mut named = facts.inodes.unreadable.clone();
     named.sort_unstable();
@@ -60,7 +73,15 @@ pub fn report(
     let (past_end, unread): (Vec<u64>, Vec<u64>) = named.into_iter().partition(is_past_end);
     findings.list.extend(describe_short_image(facts, truncated, past_end));
     report_unread_metadata(facts, findings, unread);
-    for (inode, part) in unread_files {
+    let in_tables: Vec<u64> = findings
+        .list
+        .iter()
+        .filter(|finding| finding.code == Code::DataUnread)
+        .map(|finding| finding.bytes.start)
+        .collect();
+    // Some formats keep their tables in files of their own.
+    let is_reported = |part: &FilePart| in_tables.iter().any(|offset| part.first.contains(offset));
+    for (inode, part) in unread_files.iter().filter(|(_, part)| !is_reported(part)) {
         findings.add_within_limit(Code::DataUnread, || describe_unread_file(facts, *inode, part));
     }
     let is_harmless = !findings.list.iter().any(|finding| finding.code == Code::DataUnread);
@@ -138,18 +159,17 @@ fn report_unread_metadata(facts: &Facts, findings: &mut Findings, mut inodes: Ve
     }
 }
 
-fn describe_unread_file(facts: &Facts, inode: u64, part: &UnreadPart) -> Finding {
+fn describe_unread_file(facts: &Facts, inode: u64, part: &FilePart) -> Finding {
     let is_directory = facts.summary(inode).state == State::Directory;
     let label = format!("{}{}", if is_directory { "directory " } else { "" }, facts.label(inode));
-    let (start, amount) = (part.run.position, counted(part.total_bytes, "byte"));
+    let (start, amount) = (part.position(), counted(part.total_bytes, "byte"));
     let message = if part.run.kind == RunKind::Index {
         format!(
             "An index of {label} was never read, so the blocks from byte {start} on are in doubt."
         )
     } else {
-        let position = start.saturating_add(part.first.start - part.run.offset);
         let verb = if part.total_bytes == 1 { "was" } else { "were" };
-        format!("{amount} of {label} {verb} never read, the first at byte {position}.")
+        format!("{amount} of {label} {verb} never read, the first at byte {start}.")
     };
     Finding::over(Code::DataUnread, part.first.clone(), message).of_inode(inode)
 }

@@ -6,23 +6,36 @@ mod directories;
 mod entries;
 mod free_space;
 mod hierarchy;
+mod indexes;
 mod inodes;
+mod lost;
 mod missing;
 mod modes;
 mod orphans;
 mod parents;
+mod reading;
 mod sharing;
 mod sizes;
+mod suspect;
+
+pub use lost::spare_blocks;
+
+use std::collections::HashSet;
+
+use directories::{Directory, Fault};
+use inodes::InodeFaults;
+use reading::Symptoms;
+use sharing::DuplicateClaim;
 
 use super::fixes::addresses::Allocator;
 use super::{CheckReport, Facts};
 use crate::support::Result;
-use crate::volume::{Finding, Findings, Naming, Volume};
+use crate::volume::{Finding, Findings, Flag, Naming, Run, RunKind, Volume};
 
 /// Lists at most `limit` findings of each code.
-pub fn run(mut facts: Facts, limit: usize) -> Result<CheckReport> {
+pub fn run(facts: &mut Facts, limit: usize) -> Result<CheckReport> {
     let mut findings = Findings { limit: Some(limit), ..Findings::default() };
-    gather_and_report(&mut facts, &mut findings)?;
+    gather_and_report(facts, &mut findings)?;
     facts.progress.advance(0)?;
     Ok(causes::into_report(facts, findings))
 }
@@ -39,12 +52,18 @@ fn gather_and_report(facts: &mut Facts, findings: &mut Findings) -> Result<()> {
     };
     let free_faults = free_space::read(facts, findings);
 
+    let listed = directories.as_deref().unwrap_or_default();
+    let symptoms = Symptoms::gather(facts, &faults, listed, duplicates.len());
+    facts.blocks.rivals = rivals(&faults, &duplicates, listed, findings);
+
     let allocator = &mut Allocator::default();
     modes::report(facts, findings, &faults.garbage);
+    indexes::report(facts, findings, &faults.lost_indexes);
     addresses::report(facts, findings, allocator, faults.bad_addresses);
     sharing::report(facts, findings, allocator, duplicates);
     sizes::report(facts, findings, &faults.wrong_sizes);
     missing::report(facts, findings, &faults.truncated, &unread_files);
+    suspect::report(facts, findings)?;
     if let Some(directories) = &directories {
         let hierarchy = hierarchy::resolve(facts, directories);
         let mut orphans = orphans::find(facts, &hierarchy);
@@ -55,7 +74,40 @@ fn gather_and_report(facts: &mut Facts, findings: &mut Findings) -> Result<()> {
     }
     let counts = free_space::usage_counts(facts, findings, &free_faults);
     apply_rules(facts, findings, |volume, found| volume.check(&counts, found));
-    free_space::report(facts, findings, &free_faults)
+    free_space::report(facts, findings, &free_faults)?;
+    symptoms.report(facts, findings);
+    Ok(())
+}
+
+/// The inodes that may be missing more than one run of blocks.
+fn rivals(
+    faults: &InodeFaults,
+    duplicates: &[DuplicateClaim],
+    directories: &[Directory],
+    findings: &Findings,
+) -> HashSet<u64> {
+    let is_one_run = |runs: &[Run]| matches!(runs, [run] if run.kind == RunKind::Data);
+    let misaddressed = faults.bad_addresses.iter().filter(|(_, runs)| !is_one_run(runs));
+    let too_short = faults
+        .wrong_sizes
+        .iter()
+        .filter(|(inode, last)| last.is_none_or(|last| last.file_bytes().end < inode.size));
+    let inodes = (faults.garbage.iter())
+        .chain(faults.lost_indexes.iter().map(|file| &file.inode))
+        .chain(misaddressed.map(|(inode, _)| inode))
+        .chain(too_short.map(|(inode, _)| inode));
+    let entries = directories.iter().flat_map(|directory| &directory.faults);
+    let wiped =
+        entries.filter(|(fault, _)| *fault == Fault::FreeInode).map(|(_, entry)| entry.inode);
+    let ruled_on = findings
+        .list
+        .iter()
+        .filter(|finding| finding.is_error() && finding.code.has(Flag::HidesBlocks));
+    (inodes.map(|inode| inode.number))
+        .chain(wiped)
+        .chain(duplicates.iter().flat_map(DuplicateClaim::with_many_runs))
+        .chain(ruled_on.flat_map(|finding| finding.inodes.first().copied()))
+        .collect()
 }
 
 /// Runs some of the format's own rules.

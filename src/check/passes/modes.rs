@@ -2,15 +2,13 @@
 
 use crate::check::facts::{Facts, State, inode_bytes};
 use crate::check::fixes::{self, inodes};
+use crate::check::garbage::is_garbage;
 use crate::check::names::is_legal_name;
 use crate::check::wording;
 use crate::volume::{
     Code, Finding, Findings, Fix, Flow, Inode, Kind, Naming, Role, Run, RunError, RunKind,
     WHOLE_FILE, inode_label, walk_map,
 };
-
-/// More links than this are one sign of garbage, though not enough by itself.
-const MANY_LINKS: u32 = 1000;
 
 /// How many entries are read to tell a directory from other bytes.
 const SAMPLED_ENTRIES: u32 = 16;
@@ -19,28 +17,13 @@ const SAMPLED_BYTES: u64 = 8192;
 /// Garbage inodes this close together share a finding, as noise may look like a free inode.
 const GARBAGE_GAP: u64 = 2;
 
-/// Whether so much is wrong with an inode that none of its fields can be trusted.
-#[inline]
-pub fn is_garbage(facts: &Facts, inode: &Inode) -> bool {
-    let volume_size = facts.geometry.blocks.saturating_mul(facts.geometry.block_size);
-    let signs = [inode.kind == Kind::Unknown, inode.links > MANY_LINKS, inode.size > volume_size];
-    let count = signs.into_iter().filter(|sign| *sign).count();
-    if count == 0 || !facts.geometry.inodes.contains(&inode.number) {
-        return false;
-    }
-    let (sound, out_of_range) = count_addresses(facts, inode);
-    (out_of_range >= 2 && out_of_range > sound) || (count >= 2 && sound == 0)
-}
-
-/// How many of the inode's own addresses are in the data area, and how many are not.
-fn count_addresses(facts: &Facts, inode: &Inode) -> (u32, u32) {
-    let (mut sound, mut out_of_range) = (0, 0);
-    let _ = walk_map(facts.volume, inode, WHOLE_FILE, |_, error| {
-        sound += u32::from(error != Some(RunError::OutsideData));
-        out_of_range += u32::from(error == Some(RunError::OutsideData));
-        Flow::Skip
+fn has_addresses(facts: &Facts, inode: &Inode) -> bool {
+    let mut has_any = false;
+    let _ = walk_map(facts.volume, inode, WHOLE_FILE, |_, _| {
+        has_any = true;
+        Flow::Stop
     });
-    (sound, out_of_range)
+    has_any
 }
 
 /// The kind that an inode in use really is, if its mode says otherwise.
@@ -71,7 +54,7 @@ pub fn corrected_kind(facts: &Facts, inode: &Inode) -> Option<Kind> {
 fn likely_kind(facts: &Facts, inode: &Inode) -> Kind {
     if inode.number == facts.geometry.root || holds_directory(facts, inode) {
         Kind::Directory
-    } else if inode.size == 0 && count_addresses(facts, &as_kind(inode, Kind::Regular)) != (0, 0) {
+    } else if inode.size == 0 && has_addresses(facts, &as_kind(inode, Kind::Regular)) {
         Kind::CharacterDevice
     } else {
         Kind::Regular
@@ -144,7 +127,7 @@ pub fn revive(facts: &mut Facts, inode: &Inode) -> bool {
         claims.push(blocks);
         if is_intact { Flow::Continue } else { Flow::Stop }
     });
-    is_intact &= is_walked;
+    is_intact &= is_walked && !is_garbage(facts.volume, inode);
     let has_contents = if inode.size == 0 { inode.links > 0 } else { !claims.is_empty() };
     if inode.number != facts.geometry.root && !(is_intact && has_contents) {
         return false;
@@ -171,10 +154,17 @@ pub fn report(facts: &mut Facts, findings: &mut Findings, garbage: &[Inode]) {
         facts.inodes.links_explained.insert(inode.number);
         findings.add_within_limit(code, || describe_wrong_type(facts, code, inode, *likely));
     }
+    if facts.inodes.wrong_types.iter().any(|(inode, _)| is_wiped_root(facts, inode)) {
+        facts.blocks.add_missing(u64::MAX);
+    }
     for group in garbage.chunk_by(|one, next| next.number - one.number <= GARBAGE_GAP) {
         findings.add_within_limit(Code::InodeType, || describe_garbage(facts, group));
         facts.blocks.add_missing(u64::MAX);
     }
+}
+
+fn is_wiped_root(facts: &Facts, inode: &Inode) -> bool {
+    inode.number == facts.geometry.root && !holds_directory(facts, inode)
 }
 
 fn has_free_blocks(facts: &Facts, inode: &Inode) -> bool {
@@ -209,7 +199,10 @@ fn describe_wrong_type(facts: &Facts, code: Code, inode: &Inode, likely: Kind) -
     let retype = Fix::new(format!("{verb} {label} as a {kind}"), move |volume| {
         inodes::set_kind(volume, number, likely, links)
     });
-    let retype = if was_freed { retype.then_rebuilding() } else { retype };
+    let mut retype = if was_freed { retype.then_rebuilding() } else { retype };
+    if is_wiped_root(facts, inode) && !facts.blocks.space.lost_ranges.is_empty() {
+        retype = retype.guessing("its entries may be in a lost block");
+    }
     let finding = Finding::new(code, location, message).of_inode(number).fixed_by(retype);
     if code == Code::RootBad { finding } else { finding.fixed_by(fixes::clear(facts, &[number])) }
 }

@@ -34,6 +34,7 @@ pub fn report(
     if orphans.is_empty() {
         return;
     }
+    facts.inodes.has_lost_names = true;
     // Fixing a damaged directory may well bring the names back, so that comes first.
     let causes = findings.list.iter_mut().filter(|finding| is_fixable_cause(facts, finding));
     if let Some(cause) = causes.min_by_key(|finding| finding.is_from_rules) {
@@ -49,6 +50,9 @@ pub fn report(
     let has_faults = directories.iter().any(|directory| !directory.faults.is_empty());
     let are_related =
         has_faults || !has_all_names(facts, directories) || orphans.len() > MAX_SEPARATE;
+    let lacks_blocks =
+        facts.blocks.missing > 0 || !facts.is_complete || !facts.blocks.rivals.is_empty();
+    let may_have_names = lacks_blocks && !facts.blocks.space.lost_ranges.is_empty();
     let mut taken = reconnect::names_in_use(facts.volume);
     for group in orphans.chunks(if are_related { orphans.len() } else { 1 }) {
         let prepare = |&number: &u64| {
@@ -64,7 +68,10 @@ pub fn report(
             }
         };
         let prepared: Vec<Orphan> = group.iter().map(prepare).collect();
-        let fixes = reconnect::fixes(facts, &prepared);
+        let mut fixes = reconnect::fixes(facts, &prepared);
+        for fix in fixes.iter_mut().filter(|fix| fix.is_safe() && may_have_names) {
+            fix.guess = Some("a lost block may hold the true names".to_owned());
+        }
         match missing_directory {
             Some(index) => add_to_cause(&mut findings.list[index], group, fixes),
             None => findings.list.extend(describe(facts, group, fixes)),

@@ -24,6 +24,7 @@ pub fn report(
     let mut misnamed: Vec<Vec<OwnedEntry>> = vec![Vec::new(); directories.len()];
     for &(holder, index) in &tree.extra_names {
         let (directory, entry) = (&directories[holder], &directories[holder].subdirectories[index]);
+        facts.inodes.named_twice.insert(entry.inode);
         let lacks = |dot: &Option<OwnedEntry>, target: Option<u64>| {
             facts.geometry.naming == Naming::WithDots
                 && dot.is_none()
@@ -105,6 +106,7 @@ fn report_dots(
     if missing.len() == 2 {
         // Its first block was wiped, so other names are gone too.
         facts.inodes.damaged.insert(number);
+        facts.inodes.has_lost_names = true;
     }
     let first_byte = pieces(facts.volume, &directory.inode, 0..1);
     let location = match first_byte.first().map(|piece| piece.location) {

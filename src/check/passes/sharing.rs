@@ -1,6 +1,6 @@
 //! Blocks that are claimed twice.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
 use super::addresses::blocks_missing;
@@ -8,7 +8,7 @@ use crate::check::fixes::addresses::{self, Allocator};
 use crate::check::fixes::lost_blocks::{self, Guess};
 use crate::check::{Facts, wording};
 use crate::support::Result;
-use crate::volume::{BlockSet, Code, Finding, Findings, Run, STRUCTURAL};
+use crate::volume::{BlockSet, Code, Finding, Findings, Fix, Run, STRUCTURAL};
 
 /// Two inodes, or one twice over, that claim the same blocks.
 #[derive(Default)]
@@ -21,6 +21,14 @@ pub struct DuplicateClaim {
 struct Claimant {
     inode: u64,
     runs: Vec<Run>,
+}
+
+impl DuplicateClaim {
+    /// The claimants for which more is in dispute than one run of data.
+    pub fn with_many_runs(&self) -> impl Iterator<Item = u64> {
+        let has_many = |claimant: &&Claimant| claimant.runs.len() > 1;
+        self.claimants.iter().filter(has_many).map(|claimant| claimant.inode)
+    }
 }
 
 /// Finds who shares what, and decides which blocks are contested.
@@ -80,33 +88,46 @@ pub fn report(
     allocator: &mut Allocator,
     duplicates: Vec<DuplicateClaim>,
 ) {
+    let (mut faulty, mut seen) = (facts.inodes.damaged.clone(), HashSet::new());
+    let claimants = duplicates.iter().flat_map(|duplicate| &duplicate.claimants);
+    faulty.extend(claimants.map(|claimant| claimant.inode).filter(|inode| !seen.insert(*inode)));
+    faulty.extend(&facts.blocks.rivals);
     for duplicate in duplicates {
         facts.inodes.damaged.extend(duplicate.claimants.iter().map(|claimant| claimant.inode));
         if findings.has_room_for(Code::BlockShared) {
-            findings.add(describe(facts, allocator, duplicate));
+            findings.add(describe(facts, allocator, duplicate, &faulty));
         } else {
             facts.blocks.add_missing(u64::MAX);
         }
     }
 }
 
-/// Puts second the claimant that is probably wrong, which is the one that a lost block fits better.
-/// Returns the guesses at where each pointed before, that one's first.
-fn find_suspect(facts: &Facts, claimants: &mut [Claimant; 2]) -> Vec<Guess> {
+/// Puts second the claimant that is probably wrong: the one that has other faults too, or else the
+/// one that a lost block fits better. Returns the guesses at where each pointed, that one's first.
+fn find_suspect(facts: &Facts, claimants: &mut [Claimant; 2], faulty: &HashSet<u64>) -> Vec<Guess> {
     let search = |claimant: &Claimant| lost_blocks::search(facts, claimant.inode, &claimant.runs);
     let mut guesses = claimants.each_ref().map(search);
-    let gains = guesses.each_ref().map(|guess| guess.as_ref().map(|guess| guess.gain));
-    if gains[0] > gains[1] && claimants[0].inode < STRUCTURAL {
+    let is_faulty = claimants.each_ref().map(|claimant| faulty.contains(&claimant.inode));
+    let suspicion =
+        [0, 1].map(|index| (is_faulty[index], guesses[index].as_ref().map(|guess| guess.gain)));
+    if suspicion[0] > suspicion[1] && claimants[0].inode < STRUCTURAL {
         claimants.reverse();
         guesses.reverse();
     }
-    let doubtful = if gains[0] == gains[1] { &mut guesses[..] } else { &mut guesses[..1] };
+    let is_open = suspicion[0] == suspicion[1]
+        || (is_faulty == [true; 2] && claimants[0].inode != claimants[1].inode);
+    let doubtful = if is_open { &mut guesses[..] } else { &mut guesses[..1] };
     doubtful.iter_mut().flatten().for_each(|guess| guess.is_unique = false);
     guesses.into_iter().rev().flatten().collect()
 }
 
-fn describe(facts: &mut Facts, allocator: &mut Allocator, mut claim: DuplicateClaim) -> Finding {
-    let guesses = find_suspect(facts, &mut claim.claimants);
+fn describe(
+    facts: &mut Facts,
+    allocator: &mut Allocator,
+    mut claim: DuplicateClaim,
+    faulty: &HashSet<u64>,
+) -> Finding {
+    let guesses = find_suspect(facts, &mut claim.claimants, faulty);
     let [Claimant { inode: other, .. }, Claimant { inode: suspect, runs }] = claim.claimants;
     let (blocks, label) = (wording::blocks(&claim.blocks), facts.label(suspect));
     let (clause, inodes) = if other == suspect {
@@ -121,12 +142,18 @@ fn describe(facts: &mut Facts, allocator: &mut Allocator, mut claim: DuplicateCl
     if !has_likely || missing > wording::count(&claim.blocks) {
         facts.blocks.add_missing(missing);
     }
+    facts.blocks.wrong_pointers.extend(runs.iter().map(|run| run.pointer.offset));
     let fixes = addresses::ranked(facts, suspect, guesses, |facts| {
         // Without a copy one file must lose. That is offered only if it is known which is at fault.
         let is_certain = has_likely || other == suspect || other >= STRUCTURAL;
         let cut = || addresses::cut(&label, &runs).losing(addresses::loss(&inode, &runs));
         let title = format!("give {label} its own copy of {blocks}");
-        allocator.relocate(facts, title, &runs).or_else(|| is_certain.then(cut))
+        let copy = allocator.relocate(facts, title, &runs);
+        let has_better = !facts.blocks.space.lost_ranges.is_empty();
+        let label = |copy: Fix| {
+            if has_better { copy.guessing("the right data may be in a lost block") } else { copy }
+        };
+        copy.map(label).or_else(|| is_certain.then(cut))
     });
     Finding { inodes, fixes, ..finding }
 }

@@ -1,10 +1,11 @@
 //! Compares each file's size with its blocks.
 
 use crate::check::Facts;
+use crate::check::fixes::addresses;
 use crate::check::fixes::inodes::set_size;
 use crate::support::numbers::counted;
 use crate::volume::{
-    Code, Finding, Findings, Fix, Inode, Kind, Role, Run, RunKind, Severity, Volume,
+    Code, Finding, Findings, Fix, Flow, Inode, Kind, Role, Run, RunKind, Severity, Volume, walk_map,
 };
 
 /// `last` is the data run that reaches furthest.
@@ -40,7 +41,15 @@ fn describe(facts: &Facts, inode: &Inode, last: Option<&Run>) -> Finding {
     };
     let is_inline = last.is_some_and(|last| last.kind == RunKind::Inline);
     if last.is_some_and(|last| size <= last.position) {
-        finding(format!("its blocks hold {held}")).fixed_by(fix)
+        let (strays, is_unbroken) = runs_past_size(facts, inode);
+        let finding = finding(format!("its blocks hold {held}"));
+        if size == 0 || is_unbroken {
+            return finding.fixed_by(fix);
+        }
+        let cut = addresses::cut(&label, &strays).losing(addresses::loss(inode, &strays));
+        finding
+            .fixed_by(cut)
+            .fixed_by(fix.guessing("the addresses past the end may be what is wrong"))
     } else if inode.kind == Kind::Regular && size <= facts.geometry.max_file_size && !is_inline {
         let loses = format!("the {} zeros at its end, if they are meant", size - likely);
         let finding = finding(format!("its blocks end at {held}; the rest may be a hole"));
@@ -48,6 +57,26 @@ fn describe(facts: &Facts, inode: &Inode, last: Option<&Run>) -> Finding {
     } else {
         finding(format!("its blocks end at {held}")).fixed_by(fix)
     }
+}
+
+/// The runs that lie wholly past the file's size, and whether they go on from it with no hole and
+/// with no block that is listed as free.
+fn runs_past_size(facts: &Facts, inode: &Inode) -> (Vec<Run>, bool) {
+    let (mut strays, mut reached, mut is_unbroken) = (Vec::new(), inode.size, true);
+    let _ = walk_map(facts.volume, inode, inode.size..u64::MAX, |run, _| {
+        if run.position >= inode.size
+            && strays.last().is_none_or(|last: &Run| last.file_bytes().end <= run.position)
+        {
+            strays.push(*run);
+        }
+        if run.kind == RunKind::Data {
+            is_unbroken &= run.position <= reached
+                && !facts.blocks.space.free.contains_any(&run.blocks(facts.geometry));
+            reached = run.file_bytes().end;
+        }
+        if is_unbroken || run.position < inode.size { Flow::Continue } else { Flow::Skip }
+    });
+    (strays, is_unbroken)
 }
 
 /// A size that ends in the last block, and leaves out nothing but zeros.

@@ -3,46 +3,11 @@
 use super::*;
 use crate::check::inode_edits;
 use crate::image::Defects;
-use crate::volume::{Finding, Flow, Run, RunKind, WHOLE_FILE, find_entry, store, walk_map};
+use crate::volume::find_entry;
 
 /// The first format has a free list, whose rebuilding writes into free blocks.
 fn first_sample() -> Box<dyn Volume> {
     samples().next().unwrap()
-}
-
-fn runs_of(volume: &dyn Volume, path: &str) -> Vec<Run> {
-    let mut runs = Vec::new();
-    let note = |run: &Run, _| {
-        runs.push(*run);
-        Flow::Continue
-    };
-    walk_map(volume, &inode_at(volume, path), WHOLE_FILE, note).unwrap();
-    runs
-}
-
-fn index_of(volume: &dyn Volume, path: &str) -> Run {
-    runs_of(volume, path).into_iter().find(|run| run.kind == RunKind::Index).unwrap()
-}
-
-fn pointed(volume: &dyn Volume, run: &Run, block: u64) -> Box<dyn Volume> {
-    volume.reopen(store::set_number(volume, run.pointer, block).unwrap())
-}
-
-fn overwritten(volume: &dyn Volume, offset: u64, bytes: &[u8]) -> Box<dyn Volume> {
-    let mut image = volume.image().clone();
-    image.write(offset, bytes).unwrap();
-    volume.reopen(image)
-}
-
-fn with_broken_free_list(volume: &dyn Volume) -> Box<dyn Volume> {
-    let mut link = None;
-    volume.free_space(&mut |run| link = link.or(run.holds_list.then_some(run.location)));
-    volume.reopen(store::set_number(volume, link.unwrap(), 1).unwrap())
-}
-
-fn finding(report: &CheckReport, code: Code) -> &Finding {
-    let found = report.findings.iter().find(|finding| finding.code == code);
-    found.unwrap_or_else(|| panic!("no {code:?} in{}", listing(report)))
 }
 
 #[track_caller]

@@ -1,20 +1,22 @@
 //! The checker on every format, with volumes that are made in memory.
 
 mod causes;
+mod guarantees;
 mod kinds;
 mod manual;
 mod sweep;
 
 use std::collections::BTreeMap;
 
-use super::repair::Repair;
+use super::repair::{Repair, RepairOptions};
 use super::{CheckReport, check, repair};
 use crate::formats::{self, MkfsOptions, Options};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, Writer, add_name, create};
 use crate::volume::{
-    Code, Format, Inode, Kind, Role, Severity, Trace, Volume, contents, resolve_path,
+    Code, Finding, Flow, Format, Inode, Kind, Role, Run, RunKind, Severity, Trace, Volume,
+    WHOLE_FILE, contents, resolve_path, store, walk_map,
 };
 
 const NOW: i64 = 300_000_000;
@@ -94,7 +96,9 @@ fn listing(report: &CheckReport) -> String {
 }
 
 fn repaired(volume: &dyn Volume, all: bool) -> (Box<dyn Volume>, Repair) {
-    let outcome = repair(volume, all, &Progress::default()).unwrap();
+    let outcome =
+        repair(volume, &[], RepairOptions { all, trusts_reading: false }, &Progress::default())
+            .unwrap();
     let image = outcome.steps.last().map_or(volume.image(), |(_, image)| image);
     (volume.reopen(image.clone()), outcome)
 }
@@ -109,4 +113,39 @@ fn files_of(volume: &dyn Volume) -> BTreeMap<u64, Vec<u8>> {
         volume.geometry().inodes.clone().take(4096).filter_map(|number| volume.inode(number).ok());
     let files = inodes.filter(|inode| inode.kind == Kind::Regular && inode.role == Role::Ordinary);
     files.map(|file| (file.number, contents::read_part(volume, &file, 0, 1 << 17))).collect()
+}
+
+fn runs_of(volume: &dyn Volume, path: &str) -> Vec<Run> {
+    let mut runs = Vec::new();
+    let note = |run: &Run, _| {
+        runs.push(*run);
+        Flow::Continue
+    };
+    walk_map(volume, &inode_at(volume, path), WHOLE_FILE, note).unwrap();
+    runs
+}
+
+fn index_of(volume: &dyn Volume, path: &str) -> Run {
+    runs_of(volume, path).into_iter().find(|run| run.kind == RunKind::Index).unwrap()
+}
+
+fn pointed(volume: &dyn Volume, run: &Run, block: u64) -> Box<dyn Volume> {
+    volume.reopen(store::set_number(volume, run.pointer, block).unwrap())
+}
+
+fn overwritten(volume: &dyn Volume, offset: u64, bytes: &[u8]) -> Box<dyn Volume> {
+    let mut image = volume.image().clone();
+    image.write(offset, bytes).unwrap();
+    volume.reopen(image)
+}
+
+fn with_broken_free_list(volume: &dyn Volume) -> Box<dyn Volume> {
+    let mut link = None;
+    volume.free_space(&mut |run| link = link.or(run.holds_list.then_some(run.location)));
+    volume.reopen(store::set_number(volume, link.unwrap(), 1).unwrap())
+}
+
+fn finding(report: &CheckReport, code: Code) -> &Finding {
+    let found = report.findings.iter().find(|finding| finding.code == code);
+    found.unwrap_or_else(|| panic!("no {code:?} in{}", listing(report)))
 }

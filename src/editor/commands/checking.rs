@@ -2,21 +2,21 @@
 
 use std::path::{Path, PathBuf};
 
-use super::arguments::{FILE, one_of};
+use super::arguments::{Argument, FILE, one_of};
 use super::{Command, Comparison, Job, List, Outcome, commands};
-use crate::check::{CheckReport, Repair, check, repair};
+use crate::check::{CheckReport, Repair, RepairOptions, check, repair};
 use crate::diff::Diff;
 use crate::dump::mapfile;
 use crate::editor::{Document, Editor, OpenOptions, Selection};
-use crate::support::Result;
 use crate::support::numbers::counted;
+use crate::support::{Result, fail};
 use crate::volume::DiskState;
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Check the volume, and list the findings.
     "check" => Ok(editor.check()?.map(List::Findings)),
-    /// Apply the fixes that lose nothing; with all, the first choice for other errors too.
-    "repair" [all: one_of!["all" => ()]] => Ok(editor.repair(all.is_some())?.map(List::Repair)),
+    /// Apply the safe fixes; all adds the others, and trust-reading overrides doubts.
+    "repair" [first: REPAIR_OPTION, second: REPAIR_OPTION] => repair_as_told(editor, [first, second]),
     /// List what differs from the original, or from another image.
     "diff" [image: FILE.named("IMAGE")] => Ok(match image {
         Some(path) => diff_with_file(path),
@@ -26,8 +26,32 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
     "mapfile" (file: FILE) => editor.read_mapfile(&file),
 ];
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum RepairOption {
+    All,
+    TrustReading,
+}
+
+const REPAIR_OPTION: Argument<RepairOption> =
+    one_of!["all" => RepairOption::All, "trust-reading" => RepairOption::TrustReading];
+
 /// A repair with more fixes is recorded as one step, since each step costs a write to the journal.
 const MAX_SEPARATE_STEPS: usize = 100;
+
+fn repair_as_told(editor: &Editor, given: [Option<RepairOption>; 2]) -> Result<Job<List>> {
+    let has = |option| given.contains(&Some(option));
+    let options = RepairOptions {
+        all: has(RepairOption::All),
+        trusts_reading: has(RepairOption::TrustReading),
+    };
+    Ok(editor.repair(options)?.then(|_, repair| match repair.refusal() {
+        Some(doubt) => Err(fail!(
+            "not repaired. {} If the reading is right, use repair trust-reading",
+            doubt.message
+        )),
+        None => Ok(List::Repair(repair)),
+    }))
+}
 
 fn diff_with_file(path: PathBuf) -> Outcome {
     let open = Job::new("opening", move |progress| {
@@ -49,10 +73,10 @@ impl Editor {
         Ok(Job::new("checking", move |progress| check(&*volume, progress)))
     }
 
-    /// Works out the fixes, and then commits them. With `all`, a fix may lose something.
-    pub fn repair(&self, all: bool) -> Result<Job<Repair>> {
+    /// Works out the fixes, and then commits them.
+    pub fn repair(&self, options: RepairOptions) -> Result<Job<Repair>> {
         let volume = self.volume()?;
-        let job = Job::new("repairing", move |progress| repair(&*volume, all, progress));
+        let job = Job::new("repairing", move |progress| repair(&*volume, &[], options, progress));
         Ok(job.then(|editor, repair| {
             match &repair.steps[..] {
                 steps @ [.., (_, last)] if steps.len() > MAX_SEPARATE_STEPS => {

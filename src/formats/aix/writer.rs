@@ -9,7 +9,9 @@ use super::layouts::{
 };
 use super::params::ROOT_INODE;
 use super::volume::AixVolume;
-use crate::formats::common::{AddressTree, Direct, InodeCache, is_free_inode, short_directory};
+use crate::formats::common::{
+    AddressTree, Direct, InodeCache, is_available_inode, is_free_inode, short_directory,
+};
 use crate::image::Image;
 use crate::layout::{Field, FieldDef, FieldLocation, Short, Time};
 use crate::support::{Result, fail};
@@ -82,7 +84,8 @@ impl AixWriter {
         }
         let (start, end) = (self.superblock(Filsys::s_lasti), self.volume.geometry.inodes.end);
         let first = self.get(start)?.clamp(ROOT_INODE, end);
-        let found = (first..end).chain(ROOT_INODE..first).find(|number| self.is_free(*number));
+        let found =
+            (first..end).chain(ROOT_INODE..first).find(|number| is_available_inode(self, *number));
         let number =
             found.ok_or(fail!("no inode is free; remove a file, or use a volume with more"))?;
         self.set(start, number)?;
@@ -254,6 +257,14 @@ impl Writer for AixWriter {
                 return writer.volume.image.write(buffer.offset + position, bytes);
             }
             TREE.write(writer, inode.offset, position, bytes)
+        })
+    }
+
+    fn append_blocks(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
+        let (inode, count) = (self.volume.inode(number)?, blocks.end - blocks.start);
+        self.resizing(&inode, inode.size + count * self.volume.geometry.block_size, |writer| {
+            writer.blocks_taken += count as i64;
+            TREE.attach(writer, inode.offset, inode.size, blocks)
         })
     }
 

@@ -6,7 +6,8 @@ use crate::layout::{Block32, Field, FieldDef, FieldLocation, Layout, REST, Recor
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Flow, ImageExt, Inode, Run, RunKind, RunVisitor, Structure, Volume, inode_label, walk_map,
+    Flow, Geometry, ImageExt, Inode, Run, RunKind, RunVisitor, Structure, Volume, inode_label,
+    walk_map,
 };
 
 layout! {
@@ -103,20 +104,37 @@ impl AddressTree {
         while !bytes.is_empty() {
             let within = position % block_size;
             let (piece, rest) = bytes.split_at(bytes.len().min((block_size - within) as usize));
-            let offset = self.provide_block(writer, inode_offset, position)?;
+            let pointer = self.provide_pointer(writer, inode_offset, position)?;
+            let offset = follow_or_allocate(writer, pointer)?;
             writer.image_mut().write(offset + within, piece)?;
             (position, bytes) = (position + piece.len() as u64, rest);
         }
         Ok(())
     }
 
-    /// The offset of the block that holds this byte of the file. New blocks are cleared.
-    fn provide_block(
+    /// Points the file at these blocks, from `position` on. Its size is not touched.
+    pub fn attach(
         &self,
         writer: &mut dyn Writer,
         inode_offset: u64,
         position: u64,
-    ) -> Result<u64> {
+        blocks: Range<u64>,
+    ) -> Result<()> {
+        let Geometry { order, block_size, .. } = *writer.volume().geometry();
+        for (block, position) in blocks.zip((position..).step_by(block_size as usize)) {
+            let pointer = self.provide_pointer(writer, inode_offset, position)?;
+            writer.image_mut().set_number(pointer, order, block)?;
+        }
+        Ok(())
+    }
+
+    /// The address of the block that holds this byte of the file. Indirect blocks are made as needed.
+    fn provide_pointer(
+        &self,
+        writer: &mut dyn Writer,
+        inode_offset: u64,
+        position: u64,
+    ) -> Result<FieldLocation> {
         let block_size = writer.volume().geometry().block_size;
         let mut rest = position;
         for (index, &top_level) in self.levels.iter().enumerate() {
@@ -124,14 +142,14 @@ impl AddressTree {
                 rest = beyond;
                 continue;
             }
-            let mut offset =
-                follow_or_allocate(writer, self.addresses.element(inode_offset, index))?;
+            let mut pointer = self.addresses.element(inode_offset, index);
             for span in (0..top_level).rev().map(|level| self.span(block_size, level)) {
-                offset =
-                    follow_or_allocate(writer, self.slots.element(offset, (rest / span) as usize))?;
+                pointer = self
+                    .slots
+                    .element(follow_or_allocate(writer, pointer)?, (rest / span) as usize);
                 rest %= span;
             }
-            return Ok(offset);
+            return Ok(pointer);
         }
         Err(fail!("this format's files hold at most {} bytes", self.max_file_size(block_size)))
     }

@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use crate::image::Image;
+use crate::image::{Image, is_blank};
 use crate::layout::{ByteOrder, FieldDef, FieldLocation};
 use crate::support::{Error, Result, fail};
 use crate::volume::write::BlockOwnership;
-use crate::volume::{FreeRun, Geometry, ImageExt};
+use crate::volume::{BlockSet, FreeRun, Geometry, ImageExt};
 
 /// Where a group's count and slots lie.
 #[derive(Clone, Copy)]
@@ -218,18 +218,28 @@ impl FreeChain {
     /// One of `blocks` in each group will be overwritten with the next group. Reorders them so
     /// that those are old chain blocks or empty ones, and not what is left of deleted files.
     fn choose_links(&self, image: &Image, geometry: &Geometry, blocks: &mut [u64]) {
-        let mut old_links = HashSet::new();
+        let (mut was_free, mut old_links) = (HashSet::new(), HashSet::new());
         self.walk(image, geometry, &mut |run| {
-            old_links.extend(run.holds_list.then_some(run.blocks.start))
+            was_free.insert(run.blocks.start);
+            old_links.extend(run.holds_list.then_some(run.blocks.start));
         });
         let is_present = |block: u64| image.holds(geometry.offset_of(block), geometry.block_size);
+        let is_group = |block: u64| self.full_group(image, geometry, block).is_some();
         let is_spare = |block: u64| {
-            is_present(block)
-                && (old_links.contains(&block) || self.is_expendable(image, geometry, block))
+            let bytes = image.bytes(geometry.offset_of(block), geometry.block_size as usize);
+            is_present(block) && (is_blank(&bytes) || is_group(block))
         };
+        // From the best to the worst, each taking in those before it.
+        let choices: [&dyn Fn(u64) -> bool; 5] = [
+            &|block| old_links.contains(&block) && is_group(block),
+            &|block| was_free.contains(&block) && is_spare(block),
+            &is_spare,
+            &|block| is_spare(block) || (was_free.contains(&block) && is_present(block)),
+            &is_present,
+        ];
         let capacity = self.capacity() as usize;
         let is_link = |index: usize| index % capacity == capacity - 1;
-        for is_good in [&is_spare as &dyn Fn(u64) -> bool, &is_present] {
+        for is_good in choices {
             let mut substitutes = (0..blocks.len()).filter(|index| !is_link(*index));
             for link in (0..blocks.len()).filter(|index| is_link(*index)) {
                 if !is_good(blocks[link])
@@ -241,16 +251,27 @@ impl FreeChain {
         }
     }
 
-    /// Whether a block repeats one byte, or holds a full group that a break has cut off.
-    fn is_expendable(&self, image: &Image, geometry: &Geometry, block: u64) -> bool {
-        let bytes = image.bytes(geometry.offset_of(block), geometry.block_size as usize);
-        let is_full_group = |(count, slots): (u64, Vec<u64>)| {
-            count == self.capacity()
-                && slots[1..].iter().all(|slot| geometry.is_data(&(*slot..slot + 1)))
+    /// The free blocks that this block lists, but for the link, if it holds a full group.
+    fn full_group(&self, image: &Image, geometry: &Geometry, block: u64) -> Option<Vec<u64>> {
+        let group = self.group_in(geometry, block);
+        image
+            .number(group.count(), geometry.order)
+            .ok()
+            .filter(|count| *count == self.capacity())?;
+        let slots = read_group(image, geometry.order, &group).ok()?.1.split_off(1);
+        slots.iter().all(|slot| geometry.is_data(&(*slot..slot + 1))).then_some(slots)
+    }
+
+    /// [`Volume::cut_off_free_blocks`](crate::volume::Volume::cut_off_free_blocks). A group that
+    /// lists any block that is not lost is left from an older chain, and proves nothing.
+    pub fn cut_off_blocks(&self, image: &Image, geometry: &Geometry, lost: &BlockSet) -> Vec<u64> {
+        let with_listed = |block: u64| {
+            let listed = self.full_group(image, geometry, block)?;
+            let is_distinct = HashSet::<&u64>::from_iter(&listed).len() == listed.len();
+            (is_distinct && listed.iter().all(|slot| lost.contains(*slot)))
+                .then(|| listed.into_iter().chain([block]))
         };
-        bytes.first().is_some_and(|first| bytes.iter().all(|byte| byte == first))
-            || read_group(image, geometry.order, &self.group_in(geometry, block))
-                .is_ok_and(is_full_group)
+        lost.ranges().flatten().filter_map(with_listed).flatten().collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::layout::{FieldDef, FieldLocation};
 use crate::support::Result;
 use crate::volume::write::Writer;
-use crate::volume::{ImageExt, Kind, Role, Volume};
+use crate::volume::{Code, Finding, Fix, ImageExt, Kind, Role, Severity, Volume};
 
 /// Where that stack lies. It is only a hint: each inode itself says whether it is free.
 #[derive(Clone, Copy)]
@@ -23,6 +23,39 @@ impl InodeCache {
         self.slots.count() as u64
     }
 
+    /// The first fault of the stack. Zeros in it are normal, and mean nothing.
+    pub fn fault(self, volume: &dyn Volume) -> Option<Finding> {
+        let read = |location| volume.image().number(location, volume.geometry().order).ok();
+        let (location, count, max) = (self.count, read(self.count)?, self.capacity());
+        // The system refills an empty stack from the inode table.
+        let fault = |location, message| {
+            let fix = Fix::set(self.count, 0)
+                .titled("empty the list of free inodes, for the system to refill");
+            Finding::new(Code::FreeListBroken, location, message).fixed_by(fix)
+        };
+        if count > max {
+            return Some(fault(
+                location,
+                format!("{location} is {count}, but s_inode holds at most {max}."),
+            ));
+        }
+        let slots = (0..count as usize).map(|index| self.slots.element(self.superblock, index));
+        let mut listed =
+            slots.filter_map(|slot| Some((slot, read(slot).filter(|number| *number != 0)?)));
+        let inodes = &volume.geometry().inodes;
+        if let Some((slot, number)) = listed.clone().find(|(_, number)| *number >= inodes.end) {
+            let last = inodes.end.saturating_sub(1);
+            let message = format!(
+                "{slot} lists inode {number} as free, but the last is {last}, so the system would write a new inode over data."
+            );
+            return Some(fault(slot, message));
+        }
+        let is_in_use = |number| volume.inode(number).is_ok_and(|inode| inode.kind != Kind::Free);
+        let (slot, number) = listed.find(|(_, number)| is_in_use(*number))?;
+        let message = format!("{slot} lists inode {number} as free, but it is in use.");
+        Some(fault(slot, message).rated(Severity::Warning))
+    }
+
     /// Pops numbers until one is of an inode that is really free, or the stack is empty.
     pub fn pop(self, writer: &mut dyn Writer) -> Result<Option<u64>> {
         let order = writer.volume().geometry().order;
@@ -31,7 +64,7 @@ impl InodeCache {
             let image = writer.image_mut();
             image.set_number(self.count, order, last)?;
             let number = image.number(self.slots.element(self.superblock, last as usize), order)?;
-            if is_free_inode(writer.volume(), number) {
+            if is_available_inode(writer, number) {
                 return Ok(Some(number));
             }
         }
@@ -51,6 +84,12 @@ impl InodeCache {
 }
 
 /// Whether this inode may be given to a new file.
+pub fn is_available_inode(writer: &dyn Writer, number: u64) -> bool {
+    is_free_inode(writer.volume(), number)
+        && writer.ownership().may_take_inode(writer.volume(), number)
+}
+
+/// Whether this inode is one of the user's, and free.
 pub fn is_free_inode(volume: &dyn Volume, number: u64) -> bool {
     volume.inode(number).is_ok_and(|inode| inode.kind == Kind::Free && inode.role == Role::Ordinary)
 }

@@ -258,6 +258,10 @@ impl Writer for DguxWriter {
         Ok(())
     }
 
+    fn append_blocks(&mut self, _: u64, _: Range<u64>) -> Result<()> {
+        Err(fail!("blocks can't be added to a file of DG/UX as they are"))
+    }
+
     fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
         if size < self.volume.inode(number)?.size {
             Err(cannot_free())

@@ -4,10 +4,13 @@ use super::detect::ChainSearch;
 use super::layouts::{EAFS_MAGIC, state_name};
 use super::params::{InodeRules, Sizes};
 use super::volume::{Inference, V7Volume};
+use crate::formats::common::Direct;
+use crate::image::{is_blank, is_zeros};
 use crate::layout::FieldLocation;
+use crate::support::escape;
 use crate::volume::write::open_writer;
 use crate::volume::{
-    BlockSet, Code, Finding, Findings, Fix, Inode, Kind, Severity, UsageCounts, Volume,
+    BlockSet, Code, Finding, Findings, Fix, Flow, Inode, Kind, Severity, UsageCounts, Volume,
 };
 
 /// mkfs may leave a few blocks out, and a crash may lose a group or two.
@@ -25,7 +28,7 @@ pub fn check(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {
     }
     check_magic(volume, findings);
     check_clean_mark(volume, findings);
-    check_inode_cache(volume, findings);
+    findings.list.extend(volume.superblock.inode_cache.fault(volume));
     if !usage.free_space_agrees {
         check_chain(volume, usage, findings);
     }
@@ -124,18 +127,6 @@ fn check_clean_mark(volume: &V7Volume, findings: &mut Findings) {
     findings.add(Finding::new(Code::NotClean, location, message).fixed_by(fix));
 }
 
-fn check_inode_cache(volume: &V7Volume, findings: &mut Findings) {
-    let cache = volume.superblock.inode_cache;
-    let (location, max) = (cache.count, cache.capacity());
-    let count = volume.superblock.number(&volume.image, location);
-    if count > max {
-        let message = format!("{location} is {count}, but s_inode holds at most {max}.");
-        findings.add(
-            Finding::new(Code::FreeListBroken, location, message).fixed_by(Fix::set(location, 0)),
-        );
-    }
-}
-
 fn check_chain(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {
     let mut listed = BlockSet::empty_for(volume);
     let chain = volume.superblock.chain;
@@ -150,11 +141,44 @@ fn check_chain(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) 
         None => sizes_without_lost_end(volume, &listed, usage),
     };
     if let Some(sizes) = better_sizes.filter(|sizes| *sizes != volume.sizes()) {
-        findings.add(wrong_sizes(volume, sizes));
+        findings.list.extend(if fault.is_none() {
+            unused_end(volume, sizes)
+        } else {
+            Some(wrong_sizes(volume, sizes))
+        });
     } else if let Some(fault) = fault {
         let finding = Finding::new(Code::FreeListBroken, fault.location, fault.message);
         findings.add(finding.fixed_by(Fix::rebuild_free_space()));
     }
+}
+
+/// For a volume in which nothing past `in_use` is free or in a file. Either s_fsize is damaged, or
+/// someone has raised it to fill a larger disk. Then those blocks are merely lost.
+fn unused_end(volume: &V7Volume, in_use: Sizes) -> Option<Finding> {
+    let (geometry, mut shrink) = (&volume.geometry, wrong_sizes(volume, in_use));
+    let Some(beyond) = volume.image.len().checked_sub(geometry.bytes().end) else {
+        return Some(shrink);
+    };
+    if beyond < MAX_LOST_BLOCKS * geometry.block_size {
+        return None;
+    }
+    let is_empty = |block| {
+        is_blank(&volume.image.bytes(geometry.offset_of(block), geometry.block_size as usize))
+    };
+    if !(in_use.blocks..geometry.blocks).take(LONGEST_STRIDE as usize).all(is_empty) {
+        return Some(shrink);
+    }
+    let (first, last) = (in_use.blocks, geometry.blocks - 1);
+    let message = format!(
+        "Blocks {first} to {last} are blank, in no file and not free, so s_fsize may be too large."
+    );
+    let free = Fix::rebuild_free_space().guessing("they may belong to the next partition");
+    let shrink = shrink.fixes.remove(0).guessing("the volume may have been enlarged on purpose");
+    Some(
+        Finding::new(Code::BlocksLost, volume.superblock.fsize, message)
+            .fixed_by(free)
+            .fixed_by(shrink),
+    )
 }
 
 fn inferred_sizes(volume: &V7Volume) -> Sizes {
@@ -233,7 +257,43 @@ pub fn check_inode(volume: &V7Volume, inode: &Inode, findings: &mut Findings) {
     }
     if let Some(long) = variant.long_directory {
         long.check(volume, inode, findings);
+    } else if variant.compares_padding {
+        check_padding(volume, inode, findings);
     }
+}
+
+/// Reports the names that have more than NULs after their end.
+fn check_padding(volume: &V7Volume, directory: &Inode, findings: &mut Findings) {
+    // What can't be read, and entries that are garbage, are for the generic passes to report.
+    let _ = volume.entries(directory, &mut |entry| {
+        let (field, length) = (Direct::d_name.at(entry.offset), entry.name.len());
+        let padding = FieldLocation::new(
+            Direct::d_name.name,
+            field.offset + length as u64,
+            field.size - length,
+        );
+        let stored = volume.image.bytes(padding.offset, padding.size);
+        let is_in_use = || volume.inode(entry.inode).is_ok_and(|inode| inode.kind != Kind::Free);
+        if !is_zeros(&stored)
+            && length > 0
+            && entry.name.iter().all(u8::is_ascii_graphic)
+            && is_in_use()
+        {
+            let used = stored.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+            let (name, whole) =
+                (escape(entry.name), escape(&[entry.name, &stored[..used]].concat()));
+            let system = volume.geometry.format.title;
+            let message =
+                format!("The name \"{whole}\" has a NUL in it, so {system} can't look it up.");
+            let fix = Fix::zeroing(format!("end the name at the NUL, as \"{name}\""), padding);
+            findings.add(
+                Finding::new(Code::NameIllegal, field, message)
+                    .of_inode(directory.number)
+                    .fixed_by(fix),
+            );
+        }
+        Flow::Continue
+    });
 }
 
 fn foreign_kind(inode: &Inode, system: &str) -> Finding {

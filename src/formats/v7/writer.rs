@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::layouts::{InodeV6, LARGE, SMALL_TREE};
 use super::params::InodeRules;
 use super::volume::V7Volume;
-use crate::formats::common::{AddressTree, is_free_inode, short_directory};
+use crate::formats::common::{AddressTree, is_available_inode, is_free_inode, short_directory};
 use crate::image::Image;
 use crate::layout::{Block16, FieldLocation};
 use crate::support::{Result, fail};
@@ -65,7 +65,7 @@ impl V7Writer {
             return Ok(number);
         }
         let unsearched = self.inodes_used_below..self.volume.geometry.inodes.end;
-        let free = unsearched.filter(|number| self.is_free(*number));
+        let free = unsearched.filter(|number| is_available_inode(self, *number));
         let found: Vec<u64> = free.take(cache.capacity() as usize).collect();
         self.inodes_used_below = found.first().copied().unwrap_or(self.inodes_used_below);
         for number in found {
@@ -102,6 +102,12 @@ impl V7Writer {
             0 => Ok(()),
             change => self.adjust_total(self.volume.superblock.tinode, change),
         }
+    }
+
+    /// How a file reaches its blocks, once it can hold `size` bytes.
+    fn tree_for_size(&mut self, inode: &Inode, size: u64) -> Result<&'static AddressTree> {
+        self.make_large_if_needed(inode, size)?;
+        self.volume.tree_of(inode).ok_or_else(|| fail!("a {} holds no data", inode.kind.name()))
     }
 
     /// When a file of V6 outgrows its eight addresses, they move into its first indirect block.
@@ -191,11 +197,15 @@ impl Writer for V7Writer {
         if position > inode.size {
             AddressTree::cut(self, &inode, position)?;
         }
-        self.make_large_if_needed(&inode, end)?;
-        let tree = self.volume.tree_of(&inode);
-        let tree = tree.ok_or_else(|| fail!("a {} holds no data", inode.kind.name()))?;
-        tree.write(self, inode.offset, position, bytes)?;
+        self.tree_for_size(&inode, end)?.write(self, inode.offset, position, bytes)?;
         self.store(&Inode { size: inode.size.max(end), ..inode })
+    }
+
+    fn append_blocks(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        let size = inode.size + (blocks.end - blocks.start) * self.volume.geometry.block_size;
+        self.tree_for_size(&inode, size)?.attach(self, inode.offset, inode.size, blocks)?;
+        self.store(&Inode { size, ..inode })
     }
 
     fn set_size(&mut self, number: u64, size: u64) -> Result<()> {

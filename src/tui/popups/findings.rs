@@ -109,8 +109,8 @@ fn preview(
     volume: &dyn Volume,
     progress: &Progress,
 ) -> Result<Vec<Item>> {
-    let lost = fix.loses.as_deref().unwrap_or("nothing");
-    let title = format!("{} (loses {lost})", fix.title);
+    let caveats = fix.caveats().unwrap_or_else(|| "loses nothing".to_owned());
+    let title = format!("{} ({caveats})", fix.title);
     let heading = Item::new(format!("fix {number}"), Role::Accent, title);
     let image = match fix.apply(volume) {
         Ok(image) => image,

@@ -14,7 +14,7 @@ use std::ops::Range;
 
 pub use create::{Attributes, add_name, check_name, create};
 pub use ownership::BlockOwnership;
-pub use paths::{follow_path, names_itself, split_path};
+pub use paths::{follow_path, names_itself, split_path, stated_parent};
 pub use populate::{count_host_files, populate};
 pub use remove::{Depth, remove};
 pub use replace::{copy_host_file, overwrite_in_place, replace_contents};
@@ -56,6 +56,10 @@ pub trait Writer {
 
     /// Writes into a file or a symbolic link, allocating as needed. The size grows to fit.
     fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()>;
+
+    /// Adds blocks that no file owns, as they are, to a file that ends with a whole block. The free
+    /// space must be rebuilt afterwards.
+    fn append_blocks(&mut self, number: u64, blocks: Range<u64>) -> Result<()>;
 
     /// Frees what lies past the new size, or adds zeros: as a hole, if the format has them.
     fn set_size(&mut self, number: u64, size: u64) -> Result<()>;

@@ -66,6 +66,13 @@ impl BlockOwnership {
         self.doubtful_links.contains(&inode)
     }
 
+    /// Whether a new file may have this free inode. One that still has a name, or that was never
+    /// read, may be an old file's.
+    pub fn may_take_inode(&self, volume: &dyn Volume, number: u64) -> bool {
+        let is_read = |offset: u64| volume.image().defects(offset..offset + 1).unread.is_empty();
+        !self.has_doubtful_links(number) && volume.inode_offset(number).is_ok_and(is_read)
+    }
+
     pub fn has_shared(&self) -> bool {
         self.has_shared
     }

@@ -4,7 +4,7 @@ mod inode;
 
 pub use inode::check_inode;
 
-use super::layouts::{CACHED_INODES, CLEAN, DIALLOC, DIDEL, DIRTY, DISTORE, Filsys, Head, MAGIC};
+use super::layouts::{CLEAN, DIALLOC, DIDEL, DIRTY, DISTORE, Filsys, Head, MAGIC};
 use super::params::{BAD_BLOCK_INODE, FreeListUse};
 use super::volume::AixVolume;
 use crate::layout::{FieldDef, FieldLocation};
@@ -61,9 +61,7 @@ fn check_superblock(volume: &AixVolume, findings: &mut Findings) {
     let superblock = &volume.superblock;
     let mut add = |code: Code, field, message: String, right: u64| {
         let location = superblock_field(volume, field);
-        let finding = Finding::new(code, location, message).fixed_by(Fix::set(location, right));
-        let is_inferred = code == Code::FreeListBroken;
-        findings.add(if is_inferred { finding.rated(Severity::Warning) } else { finding });
+        findings.add(Finding::new(code, location, message).fixed_by(Fix::set(location, right)));
     };
     if !superblock.has_magic() {
         let message = format!("s_magic is {:#010x}, not {MAGIC:#010x}.", superblock.s_magic.0);
@@ -81,14 +79,15 @@ fn check_superblock(volume: &AixVolume, findings: &mut Findings) {
         let clean = superblock.s_flags.0 & !DIRTY | CLEAN;
         add(Code::NotClean, Filsys::s_flags, message, clean.into());
     }
-    let Filsys { s_lwm, s_hwm, s_ninode, .. } = *superblock;
+    let Filsys { s_lwm, s_hwm, .. } = *superblock;
     if volume.is_replicated() && s_lwm > s_hwm {
         let message = format!("s_lwm is {s_lwm}, above the newest commit, s_hwm {s_hwm}.");
         add(Code::ReplicationOdd, Filsys::s_lwm, message, s_hwm.into());
     }
-    if volume.why_no_free_list().is_none() && usize::from(s_ninode) > CACHED_INODES {
-        let message = format!("s_ninode is {s_ninode}, but s_inode has {CACHED_INODES} slots.");
-        add(Code::FreeListBroken, Filsys::s_ninode, message, 0);
+    if volume.why_no_free_list().is_none() {
+        // Only a warning, as the list's place in the superblock is inferred.
+        let fault = volume.assumptions.inode_cache(&volume.params).fault(volume);
+        findings.list.extend(fault.map(|fault| fault.rated(Severity::Warning)));
     }
 }
 

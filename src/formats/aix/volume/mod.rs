@@ -21,8 +21,8 @@ use crate::layout::{FieldKind, Node, ParsedValue, Record};
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    Choice, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Region,
-    RegionKind, Role, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace,
+    BlockSet, Choice, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind,
+    Region, RegionKind, Role, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace,
     UsageCounts, Volume,
 };
 
@@ -252,6 +252,10 @@ impl Volume for AixVolume {
         }
     }
 
+    fn cut_off_free_blocks(&self, lost: &BlockSet) -> Vec<u64> {
+        self.chain.cut_off_blocks(&self.image, &self.geometry, lost)
+    }
+
     fn store_field(
         &self,
         image: &mut Image,
@@ -276,6 +280,10 @@ impl Volume for AixVolume {
 
     fn check(&self, usage: &UsageCounts, findings: &mut Findings) {
         rules::check(self, usage, findings);
+    }
+
+    fn counts_blocks(&self) -> bool {
+        true
     }
 
     fn check_inode(&self, inode: &Inode, blocks: u64, findings: &mut Findings) {

@@ -37,6 +37,14 @@ impl EfsWriter {
         self.store_size(&inode, inode.size.max(end))
     }
 
+    pub(super) fn append_to_contents(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
+        let inode = self.volume.inode(number)?;
+        let mut map = self.take_map(&inode)?;
+        map.append(blocks);
+        self.store_size(&inode, map.end() * BLOCK)?;
+        self.store_map(&inode, map)
+    }
+
     pub(super) fn resize(&mut self, number: u64, size: u64) -> Result<()> {
         let inode = self.open_contents(number, size)?;
         let mut map = self.take_map(&inode)?;

@@ -77,7 +77,9 @@ impl EfsWriter {
         let nameable = if self.volume.has_short_names { INODE_NUMBERS_1987 } else { u64::MAX };
         let numbers = self.inodes_used_below..self.volume.geometry.inodes.end.min(nameable);
         let mut inodes = numbers.filter_map(|number| self.volume.inode(number).ok());
-        let free = inodes.find(|inode| inode.kind == Kind::Free);
+        let free = inodes.find(|inode| {
+            inode.kind == Kind::Free && self.ownership.may_take_inode(&self.volume, inode.number)
+        });
         let free = free
             .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))?;
         self.inodes_used_below = free.number + 1;
@@ -175,6 +177,10 @@ impl Writer for EfsWriter {
 
     fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
         self.write_contents(number, position, bytes)
+    }
+
+    fn append_blocks(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
+        self.append_to_contents(number, blocks)
     }
 
     fn set_size(&mut self, number: u64, size: u64) -> Result<()> {

@@ -33,6 +33,8 @@ pub struct Variant {
     pub extra_kinds: &'static [Kind],
     /// Whether the system keeps s_tfree and s_tinode up to date.
     pub keeps_totals: bool,
+    /// Whether the system is known to compare all 14 bytes of a name, even those after a NUL.
+    pub compares_padding: bool,
     /// Whether s_isize counts the blocks of inodes, rather than naming the first data block.
     pub isize_is_a_count: bool,
     pub max_blocks: u64,
@@ -64,13 +66,14 @@ const V7: Variant = Variant {
     usual_labels: &[],
     extra_kinds: &[],
     keeps_totals: false,
+    compares_padding: true,
     isize_is_a_count: false,
     // Inodes have 24 bits for an address.
     max_blocks: 1 << 24,
 };
 
 /// Vendors added named pipes to their ports of V7.
-const V7_PORT: Variant = Variant { extra_kinds: &[Kind::Fifo], ..V7 };
+const V7_PORT: Variant = Variant { extra_kinds: &[Kind::Fifo], compares_padding: false, ..V7 };
 
 const BSD29: Variant = Variant {
     format: format("bsd29", "2.9BSD", "a real disk, and 2.9BSD's own fsck"),

@@ -22,9 +22,9 @@ use crate::layout::{FieldDef, Layout, Node, ParsedValue, Record};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming, Region,
-    RegionKind, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace, UsageCounts,
-    Volume,
+    BlockSet, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
+    Region, RegionKind, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace,
+    UsageCounts, Volume,
 };
 
 /// An open volume of any variant.
@@ -272,6 +272,10 @@ impl Volume for V7Volume {
         });
         let is_wiped = is_empty && self.is_superblock_lost();
         if fault.is_some() || is_wiped { FreeSpace::Broken } else { FreeSpace::Whole }
+    }
+
+    fn cut_off_free_blocks(&self, lost: &BlockSet) -> Vec<u64> {
+        self.superblock.chain.cut_off_blocks(&self.image, &self.geometry, lost)
     }
 
     fn store_field(

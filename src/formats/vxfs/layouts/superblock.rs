@@ -8,6 +8,8 @@ use crate::support::numbers::counted;
 pub const TIERS: usize = 32;
 
 pub const CLEAN: u8 = 0x5a;
+/// What fsck leaves in its place after a successful check. The volume is clean too.
+pub const CHECKED: u8 = 0x69;
 pub const DIRTY: u8 = 0x3c;
 
 numbers! {
@@ -21,7 +23,7 @@ numbers! {
         (0x100, "VX_METAIOERR"),
         (0x200, "VX_DATAIOERR"),
     ]);
-    pub struct CleanMark(u8; 1) = FieldKind::Magic(&[(CLEAN as u64, "clean"), (DIRTY as u64, "mounted")]);
+    pub struct CleanMark(u8; 1) = FieldKind::Magic(&[(CLEAN as u64, "clean"), (CHECKED as u64, "clean, checked"), (DIRTY as u64, "mounted")]);
 }
 
 layout! {

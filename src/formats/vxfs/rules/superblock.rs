@@ -2,7 +2,7 @@
 
 use super::{fix, names_of};
 use crate::formats::vxfs::detect::Source;
-use crate::formats::vxfs::layouts::{CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader};
+use crate::formats::vxfs::layouts::{CHECKED, CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader};
 use crate::formats::vxfs::params::{Params, SUPERBLOCK_ROOM};
 use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::volume::totals::{store_inode_totals, store_space_totals};
@@ -32,7 +32,7 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
 pub fn has_state(volume: &VxVolume) -> bool {
     let state = volume.decode::<State>(volume.state_offset());
     state.is_ok_and(|state| {
-        volume.source == Source::Superblock || [CLEAN, DIRTY].contains(&state.clean.0)
+        volume.source == Source::Superblock || [CLEAN, CHECKED, DIRTY].contains(&state.clean.0)
     })
 }
 
@@ -137,7 +137,7 @@ fn check_state(volume: &VxVolume, findings: &mut Findings) {
         let clear = Fix::set(location, 0).titled(format!("clear {names}"));
         findings.add(Finding::new(Code::NotClean, location, message).fixed_by(clear));
     }
-    if clean.0 != CLEAN {
+    if ![CLEAN, CHECKED].contains(&clean.0) {
         let (location, log) = (State::clean.at(offset), volume.log_bytes());
         let message = format!(
             "clean is {:#04x}, so the volume was not unmounted; the intent log may hold changes that were never made.",

@@ -14,6 +14,9 @@ use crate::layout::{ByteOrder, Field, FieldDef, FieldLocation, Record};
 use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Kind, Run, RunVisitor, STRUCTURAL};
 
+/// Stands for block 0 in the label file, since an address of 0 would be a hole.
+const BLOCK_ZERO: u32 = 0xffff_fffd;
+
 /// Typed extents that nest deeper than this are not followed.
 const MAX_NESTING: u8 = 32;
 
@@ -164,7 +167,8 @@ impl Walk<'_> {
         {
             let DirectExtent { i_de, i_des } = DirectExtent::decode(pair, geometry.order);
             let pointer = Ext4::i_dext.element(base, index).part(DirectExtent::i_de);
-            let run = Run::data(geometry, position, i_de.0.into(), i_des.into(), pointer);
+            let block = if i_de.0 == BLOCK_ZERO && self.owns_block_zero { 0 } else { i_de.0 };
+            let run = Run::data(geometry, position, block.into(), i_des.into(), pointer);
             if i_de.0 != 0 && i_des != 0 && self.offer(&run) == Flow::Stop {
                 return Flow::Stop;
             }

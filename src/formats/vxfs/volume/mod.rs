@@ -327,6 +327,10 @@ impl Volume for VxVolume {
         rules::check(self, usage_counts, findings);
     }
 
+    fn counts_blocks(&self) -> bool {
+        true
+    }
+
     fn check_inode(&self, inode: &Inode, blocks: u64, findings: &mut Findings) {
         rules::check_inode(self, inode, blocks, findings);
     }

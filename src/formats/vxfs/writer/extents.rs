@@ -101,7 +101,7 @@ impl VxWriter {
         written: &Range<u64>,
     ) -> Result<u64> {
         let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
-        let (mut direct, direct_end) = direct_extents(&stored, order);
+        let (direct, direct_end) = direct_extents(&stored, order);
         let variant = Ext4Variant::of(&stored, &self.volume.params);
         let has_indirects = variant.has_indirects(&stored);
         if has_indirects && gap.start >= direct_end {
@@ -127,14 +127,35 @@ impl VxWriter {
             RunRequest { min: 1, max: length, goal, may_grow },
             written,
         )?;
+        self.add_direct(inode, extent).map(|()| extent.end())
+    }
+
+    /// Adds blocks that no file owns to the end of a file that this writer has made.
+    pub(super) fn append_extent(&mut self, inode: &mut Inode, blocks: Range<u64>) -> Result<()> {
+        let (position, length) = (inode.size / self.block_size(), blocks.end - blocks.start);
+        let extent = Extent { position, block: blocks.start, length };
+        self.store_size(inode, extent.end() * self.block_size())?;
+        self.add_to_block_count(inode, length as i64)?;
+        let stored = self.volume.dinode_at(inode.offset)?;
+        if Ext4Variant::of(&stored, &self.volume.params).has_indirects(&stored) {
+            self.store_indirect(inode, extent, direct_extents(&stored, self.order()).1)
+        } else {
+            self.add_direct(inode, extent)
+        }
+    }
+
+    /// Adds an extent to the direct ones, or rewrites them all if it does not fit.
+    fn add_direct(&mut self, inode: &Inode, extent: Extent) -> Result<()> {
+        let stored = self.volume.dinode_at(inode.offset)?;
+        let (mut direct, direct_end) = direct_extents(&stored, self.order());
+        let has_indirects = Ext4Variant::of(&stored, &self.volume.params).has_indirects(&stored);
         direct.push(extent);
         let row = with_holes(direct, if has_indirects { direct_end } else { 0 });
         if row.len() <= DIRECT_EXTENTS {
-            self.store_direct(inode, &row)?;
+            self.store_direct(inode, &row)
         } else {
-            self.rewrite_extents(inode, Some(extent))?;
+            self.rewrite_extents(inode, Some(extent))
         }
-        Ok(extent.end())
     }
 
     fn allocate_for(

@@ -12,7 +12,7 @@ use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::volume::inode_map::InodeUnit;
 use crate::layout::{ByteOrder, Field, Hex32, Inode32, Record, Time};
 use crate::support::{Result, fail};
-use crate::volume::write::Attributes;
+use crate::volume::write::{Attributes, BlockOwnership};
 use crate::volume::{ImageExt, Kind, Volume};
 
 /// Finds free inodes, and remembers where the search can resume.
@@ -34,13 +34,19 @@ impl InodePool {
     }
 
     /// An inode that the map has in use may have lost only its mode, so it is left alone.
-    fn find(&mut self, volume: &VxVolume, is_kept_for_directories: bool) -> Option<u64> {
+    fn find(
+        &mut self,
+        volume: &VxVolume,
+        ownership: &BlockOwnership,
+        is_kept_for_directories: bool,
+    ) -> Option<u64> {
         let class = usize::from(is_kept_for_directories);
         let is_free = |number: &u64| {
             self.unit_of(*number).is_some_and(|unit| {
                 (number - unit.inodes.start < unit.for_directories) == is_kept_for_directories
                     && unit.is_free(&volume.image, *number)
                     && volume.dinode(*number).is_ok_and(|stored| stored.i_mode.0 == 0)
+                    && ownership.may_take_inode(volume, *number)
             })
         };
         let found = (self.used_below[class]..volume.geometry.inodes.end).find(is_free);
@@ -58,8 +64,10 @@ impl VxWriter {
     pub(super) fn take_free_inode(&mut self, kind: Kind) -> Result<u64> {
         let is_directory = kind == Kind::Directory;
         for may_grow in [true, false] {
-            let found = self.pool.find(&self.volume, is_directory);
-            if let Some(number) = found.or_else(|| self.pool.find(&self.volume, !is_directory)) {
+            let found = self.pool.find(&self.volume, &self.ownership, is_directory);
+            if let Some(number) =
+                found.or_else(|| self.pool.find(&self.volume, &self.ownership, !is_directory))
+            {
                 return Ok(number);
             }
             if may_grow && self.volume.params.layout() > 1 {

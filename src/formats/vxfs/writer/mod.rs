@@ -139,6 +139,10 @@ impl Writer for VxWriter {
         self.write_file(number, position, bytes)
     }
 
+    fn append_blocks(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
+        self.append_extent(&mut self.volume.inode(number)?, blocks)
+    }
+
     fn set_size(&mut self, number: u64, size: u64) -> Result<()> {
         self.resize_file(number, size)
     }

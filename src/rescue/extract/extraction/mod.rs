@@ -9,6 +9,7 @@ use names::is_safe;
 
 use super::sparse::SparseFile;
 use super::{ExtractReport, Remark, Sink};
+use crate::check::{FileDoubt, file_doubts, is_garbage};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result, escape, fail};
 use crate::volume::contents::{self, MAX_TARGET_LEN, describe_gaps};
@@ -42,6 +43,7 @@ pub struct Extraction<'a> {
     file_budget: ReadBudget<'a>,
     directory_budget: ReadBudget<'a>,
     recognition_budget: ReadBudget<'a>,
+    doubts: HashMap<u64, FileDoubt>,
     report: ExtractReport,
 }
 
@@ -66,6 +68,7 @@ impl<'a> Extraction<'a> {
                 progress.advance(0).map(|()| Flow::Continue)
             })?;
         }
+        let doubts = file_doubts(volume, progress)?;
         progress.begin(work);
         let is_dot = matches!(name, b"." | b"..");
         Ok(Self {
@@ -80,6 +83,7 @@ impl<'a> Extraction<'a> {
             file_budget: ReadBudget::for_files(volume),
             directory_budget: ReadBudget::for_directories(volume),
             recognition_budget: ReadBudget::for_files(volume),
+            doubts,
             report: ExtractReport::default(),
         })
     }
@@ -113,6 +117,13 @@ impl<'a> Extraction<'a> {
         self.report.incomplete.push(self.remark(path, reason));
     }
 
+    fn note_doubt(&mut self, path: &[u8], inode: &Inode) {
+        let Some(doubt) = self.doubts.get(&inode.number) else { return };
+        let remark = self.remark(path, doubt.reason.trim_end_matches('.'));
+        if doubt.is_slight { &mut self.report.notes } else { &mut self.report.incomplete }
+            .push(remark);
+    }
+
     fn copy_entries(
         &mut self,
         sink: &mut dyn Sink,
@@ -122,8 +133,9 @@ impl<'a> Extraction<'a> {
     ) -> Result<()> {
         self.copied.insert(directory.number, path.to_vec());
         let (mut entries, error) = self.directory_budget.list(directory);
-        if let Some(error) = error {
-            self.note_incomplete(path, error);
+        match error {
+            Some(error) => self.note_incomplete(path, error),
+            None => self.note_doubt(path, directory),
         }
         // Legal names go first, so that a renamed entry can't take one of them.
         entries.sort_by_key(|entry| !is_safe(&entry.name));
@@ -151,6 +163,9 @@ impl<'a> Extraction<'a> {
         let path = self.claim_name(parent, name, inode.number);
         let inode = &self.recognise(&path, inode.clone());
         let outcome = match inode.kind {
+            _ if is_garbage(self.volume, inode) => {
+                Err(fail!("not copied: inode {} holds garbage", inode.number))
+            }
             Kind::Directory => self.make_directory(sink, &path, inode, depth),
             _ => self.copy_leaf(sink, &path, inode),
         };
@@ -246,7 +261,9 @@ impl<'a> Extraction<'a> {
             (source.size < inode.size).then(|| format!("cut to {}", counted(source.size, "byte")));
         let doubt = doubt.map(|doubt| format!("{doubt}, so these bytes may not be its own"));
         let faults: Vec<String> = [gaps, cut, doubt].into_iter().flatten().collect();
-        if !faults.is_empty() {
+        if faults.is_empty() {
+            self.note_doubt(path, inode);
+        } else {
             self.note_incomplete(path, faults.join("; "));
         }
         Ok(())
@@ -262,6 +279,8 @@ impl<'a> Extraction<'a> {
         // Some systems count a closing NUL.
         if (target.len() as u64) < inode.size - 1 {
             self.note_incomplete(path, "only the start of this symbolic link's target can be read");
+        } else {
+            self.note_doubt(path, inode);
         }
         Ok(())
     }

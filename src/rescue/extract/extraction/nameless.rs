@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::{Extraction, Sink};
+use crate::check::is_garbage;
 use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::{Inode, Kind, ReadBudget, Role, Trace, resolve_path};
@@ -44,7 +45,9 @@ impl Extraction<'_> {
         for number in numbers.filter(|number| !self.reached.contains(number)) {
             self.progress.advance(0)?;
             match self.volume.inode(number) {
-                Ok(inode) if is_worth_rescue(&inode) => nameless.push(inode),
+                Ok(inode) if is_worth_rescue(&inode) && !is_garbage(self.volume, &inode) => {
+                    nameless.push(inode)
+                }
                 Ok(_) => {}
                 Err(_) => unreadable += 1,
             }
