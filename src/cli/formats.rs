@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::{Output, SUCCESS, Subcommand};
 use crate::dump::{CONTAINERS, KNOWN_ORDERS};
-use crate::formats::{FAMILIES, all_formats, all_layouts};
+use crate::formats::{FAMILIES, KNOWN_LABELS, all_formats, all_layouts};
 use crate::support::Result;
 
 /// List the formats, what works on each, and what it was verified against
@@ -26,6 +26,10 @@ impl Subcommand for Formats {
             out.table(all_layouts().map(|named| vec![named.name, named.layout.doc.to_owned()]))?;
         } else {
             out.table(format_rows())?;
+            out.line("\nDisk labels and volume managers:")?;
+            out.table(KNOWN_LABELS.iter().map(|(name, verified)| {
+                vec![(*name).to_owned(), format!("verified: {verified}")]
+            }))?;
             out.line("\nContainers, which are recognised by their contents:")?;
             out.table(CONTAINERS.iter().map(|known| {
                 vec![known.name.to_owned(), format!("verified: {}", known.verified)]
@@ -70,6 +74,8 @@ fn as_json() -> Json {
     let layouts = all_layouts().map(
         |named| json!({ "name": named.name, "size": named.layout.size, "doc": named.layout.doc }),
     );
+    let labels =
+        KNOWN_LABELS.iter().map(|(name, verified)| json!({ "name": name, "verified": verified }));
     let containers =
         CONTAINERS.iter().map(|known| json!({ "name": known.name, "verified": known.verified }));
     let orders = KNOWN_ORDERS.iter().map(
@@ -77,6 +83,7 @@ fn as_json() -> Json {
     );
     json!({
         "formats": formats.collect::<Json>(),
+        "labels": labels.collect::<Json>(),
         "layouts": layouts.collect::<Json>(),
         "containers": containers.collect::<Json>(),
         "orders": orders.collect::<Json>(),

@@ -111,6 +111,7 @@ fn disk_json(editor: &Editor, only: Option<u64>) -> Json {
             "name": label.title,
             "offset": label.offset,
             "partitions": partitions.collect::<Json>(),
+            "warnings": label.warnings,
         })
     });
     let shown = (1..)

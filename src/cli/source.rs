@@ -134,6 +134,7 @@ impl Source {
         if let Some(pending) = editor.document().pending() {
             warn(format_args!("{pending} See 'dinode recover --help'."));
         }
+        editor.label_warnings().for_each(warn);
         let Ok(volume) = editor.volume() else { return Ok(editor) };
         let (start, count) = (volume.geometry().start, editor.disk_state().volumes().len());
         if count > 1 && !self.open_args.names_a_volume() {

@@ -50,6 +50,17 @@ impl Mapping {
         })
     }
 
+    /// A logical image, with its edits, as it is below the last layer.
+    pub fn without_last_layer(&self, logical: &Image) -> Image {
+        match self.layers.last() {
+            Some((Layer::Table { extents, .. }, len)) => {
+                Arc::new(extents.inverse(*len)).view(logical)
+            }
+            Some((Layer::Swap, _)) => logical.swapped(),
+            None => logical.clone(),
+        }
+    }
+
     /// Leaves out changes to bytes that the logical image does not show.
     pub fn logical_step(&self, stored: &Step) -> Result<Step> {
         self.layers.iter().try_fold(stored.clone(), |step, (layer, len)| match layer {

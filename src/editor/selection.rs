@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use super::{Cursor, Document, Editor, View};
 use crate::formats::{self, DetectedDisk};
-use crate::image::Image;
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, fail};
 use crate::volume::{DetectedVolume, DiskState, Format, Options};
@@ -25,16 +24,18 @@ impl Selection {
     /// Adds the volume that the user asks for to the detected ones, and gives its start.
     fn choose(
         &self,
-        image: &Image,
+        disk_state: &DiskState,
         volumes: &mut BTreeMap<u64, DetectedVolume>,
         progress: &Progress,
     ) -> Result<u64> {
+        let image = &disk_state.image;
         let is_explicit = self.offset.is_some() || self.format.is_some();
         if self.part.is_some() || (self.may_scan && !is_explicit && volumes.is_empty()) {
             for found in formats::scan(image, progress)? {
                 volumes.entry(found.start).or_insert(found);
             }
         }
+        volumes.retain(|start, _| !disk_state.declines(*start));
         let of_family = |found: &&DetectedVolume| {
             self.format.is_none_or(|format| format.family == found.best.format.family)
         };
@@ -79,7 +80,7 @@ impl Editor {
         let DetectedDisk { labels, volumes, foreign } = document.detect();
         let mut disk_state = DiskState::new(document.image().clone(), labels);
         let mut volumes = volumes.into_iter().map(|found| (found.start, found)).collect();
-        let current = selection.choose(&disk_state.image, &mut volumes, progress)?;
+        let current = selection.choose(&disk_state, &mut volumes, progress)?;
         for (start, found) in volumes {
             let options =
                 if start == current { selection.options.clone() } else { Options::default() };
@@ -107,7 +108,9 @@ impl Editor {
 
     /// Adds the volumes that a scan found, and says how many were new.
     pub fn adopt_volumes(&mut self, mut found: Vec<DetectedVolume>) -> usize {
-        found.retain(|found| self.disk_state.volume(found.start).is_none());
+        found.retain(|found| {
+            self.disk_state.volume(found.start).is_none() && !self.disk_state.declines(found.start)
+        });
         let opened: Vec<_> = found
             .iter()
             .filter_map(|found| found.open(self.image(), Options::default()).ok())

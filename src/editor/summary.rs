@@ -22,12 +22,17 @@ impl Editor {
     /// What the user should hear about the file and its volume before editing.
     pub fn opening_notices(&mut self) -> Vec<String> {
         let mut notices = self.take_notices();
+        notices.extend(self.label_warnings());
         notices.extend(self.volume_notices());
         notices.extend(self.foreign.clone().filter(|_| self.current_volume().is_none()));
         let is_a_file = self.document.path().is_some() && !self.document.is_read_only();
         let copy_only = self.document.copy_only().filter(|_| is_a_file);
         notices.extend(copy_only.map(|reason| format!("{reason}, so only a copy can be saved")));
         notices
+    }
+
+    pub fn label_warnings(&self) -> impl Iterator<Item = String> {
+        self.disk_state.labels.iter().flat_map(|label| label.warnings.clone())
     }
 
     pub fn volume_notices(&self) -> Vec<String> {
@@ -91,9 +96,12 @@ fn describe_defects(defects: &Defects) -> impl Iterator<Item = String> {
 
 fn describe_label(label: &Label) -> Vec<String> {
     let mut lines = vec![String::new(), format!("{} at byte {}", label.title, label.offset)];
-    for Partition { slot, kind, offset, length } in &label.partitions {
-        lines.push(format!("  {slot:>2}  at {offset:<11} {:>10}  {kind}", human_size(*length)));
+    let width = label.partitions.iter().map(|partition| partition.slot.len()).fold(2, usize::max);
+    for Partition { slot, kind, offset, length, .. } in &label.partitions {
+        lines
+            .push(format!("  {slot:>width$}  at {offset:<11} {:>10}  {kind}", human_size(*length)));
     }
+    lines.extend(label.warnings.iter().map(|warning| format!("  warning  {warning}")));
     lines
 }
 

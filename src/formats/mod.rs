@@ -13,7 +13,12 @@ mod efs;
 mod v7;
 mod vxfs;
 
-pub use disk::{Coherence, DetectedDisk, coherence, detect, detect_either_way, scan};
+#[cfg(any(test, feature = "fuzzing"))]
+pub use disk::read_labels;
+pub use disk::{
+    Coherence, DetectedDisk, KNOWN_LABELS, coherence, detect, detect_either_way, detect_with,
+    gather, scan,
+};
 pub use family::{Family, MkfsOptions};
 
 pub use crate::volume::{Candidate, DetectedVolume, Label, Options, Partition};

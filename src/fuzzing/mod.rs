@@ -1,6 +1,7 @@
 //! The one entry of the fuzz targets. A fault shows as a panic.
 
 mod dumps;
+mod labels;
 mod specimen;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ use crate::support::Result;
 pub fn run(target: &str, input: &[u8]) {
     tolerate(match target {
         "detect" => volumes::detect(input),
+        "labels" => labels::read_and_gather(input),
         "patch" => texts::patch(input),
         "mapfile" => texts::mapfile(input),
         "command" => texts::commands(input),
@@ -26,6 +28,7 @@ pub fn run(target: &str, input: &[u8]) {
 pub fn seeds(target: &str) -> Vec<Vec<u8>> {
     match target {
         "detect" => volumes::detection_seeds(),
+        "labels" => labels::seeds(),
         "patch" => texts::patch_seeds(),
         "mapfile" => texts::mapfile_seeds(),
         "command" => texts::command_seeds(),

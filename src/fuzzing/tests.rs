@@ -49,6 +49,16 @@ fn detection_takes_any_bytes() {
 }
 
 #[test]
+fn labels_take_any_bytes() {
+    let partition_count = |seed: &Vec<u8>| {
+        let labels = crate::formats::read_labels(&super::labels::disk_from(seed).unwrap());
+        labels.iter().map(|label| label.partitions.len()).sum::<usize>()
+    };
+    assert_eq!(seeds("labels").iter().map(partition_count).collect::<Vec<_>>(), [3, 2, 2, 1]);
+    survives(&["labels"], 1000);
+}
+
+#[test]
 fn parsers_take_any_text() {
     survives(&["patch", "mapfile"], 2000);
 }

@@ -76,7 +76,7 @@ fn open_detected(found: &DetectedVolume, image: &Image) -> Result<()> {
     Ok(())
 }
 
-fn show(structure: &Structure) {
+pub(super) fn show(structure: &Structure) {
     require_printable(&structure.title);
     structure.root.visit(&mut |_, field| require_printable(&field.text()));
 }

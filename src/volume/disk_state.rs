@@ -88,6 +88,12 @@ impl DiskState {
         volumes.find(|volume| volume.contains(offset))
     }
 
+    /// Whether a label says that a volume which starts here would be read in the wrong order.
+    pub fn declines(&self, start: u64) -> bool {
+        let mut partitions = self.labels.iter().flat_map(|label| &label.partitions);
+        partitions.any(|partition| partition.is_declined && partition.contains(start))
+    }
+
     pub fn placement_at(&self, offset: u64) -> Option<&Placement> {
         self.placements.iter().rfind(|placement| placement.bytes().contains(&offset))
     }
@@ -126,11 +132,10 @@ impl DiskState {
             return byte_info;
         }
         // A label may lie in a volume's boot block.
-        let labels = self.labels.iter().filter(|label| label.offset <= offset);
-        let mut structures = labels.map(|label| label.structure(&self.image));
-        match structures.find(|structure| structure.root.range().contains(&offset)) {
+        match self.labels.iter().find(|label| label.bytes().contains(&offset)) {
             Some(label) => {
-                ByteInfo { owner: Owner::Metadata("disk label"), structure: Some(label) }
+                let structure = Some(label.structure(&self.image));
+                ByteInfo { owner: Owner::Metadata("disk label"), structure }
             }
             None => byte_info,
         }

@@ -31,7 +31,7 @@ use std::ops::Range;
 
 pub use block_set::BlockSet;
 pub use codes::{Code, Flag, Phase, Severity};
-pub use detected::{Candidate, DetectedVolume, Label, Partition};
+pub use detected::{Candidate, DetectedVolume, Label, Partition, Piece};
 pub use directory::{Entry, EntryVisitor, OwnedEntry, find_entry, list_directory};
 pub use disk_state::{DiskState, Placement};
 pub use finding::{Finding, Findings, UsageCounts};

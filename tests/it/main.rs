@@ -18,6 +18,7 @@ mod extract;
 mod harm;
 mod hostile;
 mod install;
+mod labels;
 mod lost_work;
 mod operations;
 mod repair_guide;

@@ -81,6 +81,37 @@ fn every_variant_is_made_recognised_read_and_found_sound() {
 }
 
 #[test]
+fn venix_is_told_from_v6_by_the_order_of_the_words_in_its_dates() {
+    let sandbox = Sandbox::new();
+    for (format, stored) in [("v6", [0xd4, 0x1c, 0x3d, 0x96]), ("venix", [0x3d, 0x96, 0xd4, 0x1c])]
+    {
+        make(&sandbox, format, &[]);
+        for (place, field) in [("/etc/passwd", "i_mtime"), ("super", "s_time")] {
+            set(&sandbox, place, &format!("{field}=483694141"));
+            assert_eq!(sandbox.get("disk", place, field), 483_694_141);
+        }
+        let inode = sandbox.json(&["show", "disk", "/etc/passwd"])["offset"].as_u64().unwrap();
+        for offset in [inode + 28, SUPERBLOCK + 412] {
+            assert_eq!(sandbox.read("disk")[offset as usize..][..4], stored, "{format}");
+        }
+        assert!(listing(&sandbox).contains("\t483694141\t"), "{format}");
+        assert_eq!(volume(&sandbox)["format"], format);
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn real_venix_floppies_have_their_dates() {
+    let sandbox = Sandbox::new();
+    for (file, name) in [("venix-pc.img.xz", "venix-pc"), ("venix-rx50.flp.xz", "venix-rx50")] {
+        sandbox.write("disk", fs::read(shared(&format!("corpus/dumps/{file}"))).unwrap());
+        assert_eq!(volume(&sandbox)["format"], "venix");
+        let expected = fs::read(shared(&format!("corpus/dumps/{name}.tsv"))).unwrap();
+        assert_eq!(listing(&sandbox), text(&expected));
+    }
+}
+
+#[test]
 fn system_v_takes_three_sizes_of_block() {
     let sandbox = Sandbox::new();
     for (size, code) in [(512, 1), (1024, 2), (2048, 3)] {

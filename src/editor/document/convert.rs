@@ -21,7 +21,13 @@ impl Document {
         let verify = self.guard_copy(force)?;
         let mut extents = Extents::default();
         extents.push(range.start, range.end.min(self.image().len()) - range.start);
-        let image = Arc::new(extents).view(self.image());
+        let image = match self.dump().filter(|_| self.gathered_labels.is_some()) {
+            // The disk's tables go with it, so its volumes must lie where those say.
+            Some(dump) if range == (0..self.image().len()) => {
+                dump.mapping.without_last_layer(self.image())
+            }
+            _ => Arc::new(extents).view(self.image()),
+        };
         let map_path = path.with_added_extension("map");
         // Whether the map is needed is known only later, and so is whether its error matters.
         let (file, map_file) = (self.new_file(path, force)?, self.new_file(&map_path, force));

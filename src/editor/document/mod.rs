@@ -32,6 +32,7 @@ pub use recovery::Pending;
 pub use warnings::WriteWarning;
 
 use crate::dump::Dump;
+use crate::formats::{DetectedDisk, Label};
 use crate::image::patch::Entry;
 use crate::image::{Defects, Image, Step};
 use crate::support::{RangeSet, Result, fail};
@@ -57,7 +58,9 @@ pub struct Document {
     mapfile: RangeSet,
     notices: Vec<String>,
     /// What opening detected, kept so that the editor need not detect it again.
-    opening_detection: Option<crate::formats::DetectedDisk>,
+    opening_detection: Option<DetectedDisk>,
+    /// The labels with their new offsets, if the mapping gathers logical volumes.
+    gathered_labels: Option<Vec<Label>>,
 }
 
 impl Document {
@@ -78,6 +81,7 @@ impl Document {
             interrupted: None,
             notices: Vec::new(),
             opening_detection: None,
+            gathered_labels: None,
         }
     }
 

@@ -71,6 +71,7 @@ impl Document {
         self.attach(backing);
         self.notices.extend(self.damage());
         self.opening_detection = reading.detected;
+        self.gathered_labels = reading.gathered_labels;
     }
 
     /// What could not be unpacked or decoded, in sentences. They are among the notices too.
@@ -82,7 +83,10 @@ impl Document {
     /// The labels and volumes. The first call gets those that opening had to look for anyway.
     pub fn detect(&mut self) -> formats::DetectedDisk {
         let known = self.opening_detection.take().filter(|_| !self.is_modified());
-        known.unwrap_or_else(|| formats::detect(self.image()))
+        known.unwrap_or_else(|| match &self.gathered_labels {
+            Some(labels) => formats::detect_with(self.image(), labels.clone()),
+            None => formats::detect(self.image()),
+        })
     }
 
     /// Takes the fingerprint on another thread, so that the first edit need not wait for it.

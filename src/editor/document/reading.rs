@@ -1,10 +1,11 @@
-//! Chooses how a dump is read: its container, its order of sectors, and its order of bytes.
+//! Chooses how a dump is read: its container, its orders of sectors and of bytes, and its
+//! logical volumes.
 
 use std::cmp::Reverse;
 
 use super::OpenOptions;
 use crate::dump::{Dump, OrderChoice, SectorOrder};
-use crate::formats::{self, Coherence, DetectedDisk};
+use crate::formats::{self, Coherence, DetectedDisk, Label};
 use crate::support::{Progress, Result};
 
 const AS_ASKED: &str = "you asked for it";
@@ -15,6 +16,8 @@ pub struct Reading {
     pub dump: Dump,
     /// What is on its logical image, if that had to be looked for anyway.
     pub detected: Option<DetectedDisk>,
+    /// The labels with their new offsets, if the mapping's last layer gathers logical volumes.
+    pub gathered_labels: Option<Vec<Label>>,
 }
 
 /// One way to read a dump, and how well its volumes then hang together.
@@ -31,12 +34,27 @@ impl Reading {
             return Ok(Self::with_byte_order(dump, options.swapped.or(Some(false))));
         }
         dump.open_container(options.dump.max_unpacked, progress)?;
-        match &options.dump.order {
-            OrderChoice::Auto => return Self::in_best_order(dump, options.swapped, progress),
-            OrderChoice::Given(order) => dump.add_order(order, AS_ASKED)?,
-            OrderChoice::Stored | OrderChoice::Linear => {}
+        let reading = match &options.dump.order {
+            OrderChoice::Auto => Self::in_best_order(dump, options.swapped, progress)?,
+            OrderChoice::Given(order) => {
+                dump.add_order(order, AS_ASKED)?;
+                Self::with_byte_order(dump, options.swapped)
+            }
+            OrderChoice::Stored | OrderChoice::Linear => {
+                Self::with_byte_order(dump, options.swapped)
+            }
+        };
+        Ok(reading.with_volumes_gathered())
+    }
+
+    fn with_volumes_gathered(mut self) -> Self {
+        let image = self.dump.logical();
+        let labels = &self.detected.get_or_insert_with(|| formats::detect(&image)).labels;
+        if let Some(gathering) = formats::gather(labels, image.len()) {
+            self.dump.add_table("logical volumes", gathering.evidence, gathering.extents);
+            (self.detected, self.gathered_labels) = (None, Some(gathering.labels));
         }
-        Ok(Self::with_byte_order(dump, options.swapped))
+        self
     }
 
     /// With `None`, the contents say whether the bytes are swapped.
@@ -51,7 +69,7 @@ impl Reading {
         if is_swapped {
             dump.add_swap(swapped.map_or(SWAP_DETECTED, |_| AS_ASKED).to_owned());
         }
-        Self { dump, detected }
+        Self { dump, detected, gathered_labels: None }
     }
 
     /// Leaves the sectors as they lie, unless an order that suits the dump reads clearly better.
@@ -86,7 +104,7 @@ impl Reading {
         if is_swapped {
             dump.add_swap(swapped.map_or(SWAP_DETECTED, |_| AS_ASKED).to_owned());
         }
-        Ok(Self { dump, detected: None })
+        Ok(Self { dump, detected: None, gathered_labels: None })
     }
 }
 

@@ -38,6 +38,11 @@ pub fn detect(image: &Image) -> DetectedDisk {
     let mut labels = labels::read(image);
     labels.extend(FAMILIES.iter().flat_map(|family| (family.labels)(image)));
     labels.sort_by_key(|label| label.offset);
+    detect_with(image, labels)
+}
+
+/// As [`detect`], for labels that are known already.
+pub fn detect_with(image: &Image, labels: Vec<Label>) -> DetectedDisk {
     let volumes = volumes_at_likely_starts(image, &labels);
     DetectedDisk { foreign: foreign::identify(image, &labels, &volumes), labels, volumes }
 }

@@ -8,9 +8,9 @@ mod nesting;
 mod scan;
 
 pub use coherence::{Coherence, coherence};
-pub use detect::{detect, detect_either_way};
+pub use detect::{detect, detect_either_way, detect_with};
 pub(super) use labels::label_layouts;
-pub(super) use labels::read as read_labels;
+pub use labels::{KNOWN_LABELS, gather, read as read_labels};
 pub use scan::scan;
 
 use super::{Candidate, FAMILIES, Options};

@@ -63,6 +63,12 @@ pub fn make(params: Params, mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     }
     writer.start_inode(root, &Attributes::new(Kind::Directory, mkfs.now), root)?;
     let mut writer: Box<dyn Writer> = Box::new(writer);
-    writer.change_inode(root, |inode| inode.links = root_links)?;
+    writer.change_inode(root, |inode| {
+        inode.links = root_links;
+        // Detection needs two different dates to tell the order of their words.
+        if params.variant.inode.swaps_time_words {
+            inode.atime = inode.atime.saturating_sub(1).max(0);
+        }
+    })?;
     Ok(writer)
 }

@@ -28,14 +28,11 @@ fn is_diskette_header(image: &Image, offset: u64) -> bool {
 
 pub fn second_diskette(image: &Image) -> Option<Label> {
     let layout = DisketteHeader::LAYOUT;
-    let rest = Partition {
-        slot: "2".to_owned(),
-        kind: format!("the rest of the volume that starts on diskette 1; {JOINING}"),
-        offset: layout.size as u64,
-        length: image.len().saturating_sub(layout.size as u64),
-    };
-    let (title, order, partitions) = ("AIX boot diskette 2", ByteOrder::Little, vec![rest]);
-    is_diskette_header(image, 0).then_some(Label { title, layout, offset: 0, order, partitions })
+    let kind = format!("the rest of the volume that starts on diskette 1; {JOINING}");
+    let rest =
+        Partition::new(2, kind, layout.size as u64, image.len().saturating_sub(layout.size as u64));
+    is_diskette_header(image, 0)
+        .then(|| Label::new("AIX boot diskette 2", layout, 0, ByteOrder::Little, vec![rest]))
 }
 
 /// What to say of a volume that seems to span two diskettes.

@@ -94,16 +94,18 @@ fn minidisk_table(image: &Image, partition: u64) -> Option<Label> {
     let volumes_from =
         |base| disks.iter().filter(|disk| has_magic(image, start_of(disk, base))).count();
     let base = if volumes_from(partition) > volumes_from(0) { partition } else { 0 };
-    let partitions = disks.iter().map(|disk| Partition {
-        slot: format!("hd{}", disk.id & 31),
-        kind: format!("{} {}", USES.text(disk.kind.0.into()), mount_name(&table, disk))
-            .trim()
-            .into(),
-        offset: start_of(disk, base),
-        length: u64::from(disk.length) * SECTOR,
+    let partitions = disks.iter().map(|disk| {
+        let kind = format!("{} {}", USES.text(disk.kind.0.into()), mount_name(&table, disk));
+        let (slot, length) = (format!("hd{}", disk.id & 31), u64::from(disk.length) * SECTOR);
+        Partition::new(slot, kind.trim(), start_of(disk, base), length)
     });
-    let (title, partitions) = ("AIX minidisk table", partitions.collect());
-    Some(Label { title, layout: Vtoc::LAYOUT, offset, order: ByteOrder::Little, partitions })
+    Some(Label::new(
+        "AIX minidisk table",
+        Vtoc::LAYOUT,
+        offset,
+        ByteOrder::Little,
+        partitions.collect(),
+    ))
 }
 
 fn has_magic(image: &Image, start: u64) -> bool {

@@ -93,11 +93,13 @@ pub fn read(image: &Image) -> Option<Label> {
         let kind = kind_named(TYPES, slot.p_fstype);
         partition(letter, kind, slot.p_offset.0.into(), slot.p_size.into())
     });
-    [label.d_magic, label.d_magic2].contains(&DISK_MAGIC).then(|| Label {
-        title: "2.11BSD disk label",
-        layout: Disklabel::LAYOUT,
-        offset: SECTOR,
-        order: ByteOrder::Pdp,
-        partitions: partitions.collect(),
+    [label.d_magic, label.d_magic2].contains(&DISK_MAGIC).then(|| {
+        Label::new(
+            "2.11BSD disk label",
+            Disklabel::LAYOUT,
+            SECTOR,
+            ByteOrder::Pdp,
+            partitions.collect(),
+        )
     })
 }

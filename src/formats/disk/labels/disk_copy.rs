@@ -41,13 +41,9 @@ pub fn read(image: &Image) -> Option<Label> {
         && (1..=LARGEST_DISK).contains(&header.data_size.0)
         && length.is_multiple_of(SECTOR)
         && [0, length / SECTOR * TAG_BYTES].contains(&header.tag_size.0.into());
-    let (slot, kind) = ("data".to_owned(), "the floppy's sectors".to_owned());
-    is_header.then(|| Label {
-        title: "DiskCopy 4.2 header",
-        layout: Header::LAYOUT,
-        offset: 0,
-        order: ByteOrder::Big,
-        partitions: vec![Partition { slot, kind, offset: Header::SIZE as u64, length }],
+    let sectors = Partition::new("data", "the floppy's sectors", Header::SIZE as u64, length);
+    is_header.then(|| {
+        Label::new("DiskCopy 4.2 header", Header::LAYOUT, 0, ByteOrder::Big, vec![sectors])
     })
 }
 

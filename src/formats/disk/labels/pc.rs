@@ -6,11 +6,13 @@ use crate::image::Image;
 use crate::layout::{ByteOrder, Bytes, FieldKind, Record, Sector32, layout};
 use crate::volume::ImageExt;
 
-const BOOT_SIGNATURE: u16 = 0xaa55;
+pub(super) const BOOT_SIGNATURE: u16 = 0xaa55;
 const ACTIVE: u8 = 0x80;
 const V7_X86: &str = "V7/x86";
+pub(super) const DGUX: &str = "DG/UX";
+const VENIX: &str = "Venix";
 
-const TYPES: &[(u64, &str)] = &[
+pub(super) const TYPES: &[(u64, &str)] = &[
     (0x00, "empty"),
     (0x01, "FAT12"),
     (0x02, "Xenix"),
@@ -20,12 +22,24 @@ const TYPES: &[(u64, &str)] = &[
     (0x06, "FAT16"),
     (0x08, "AIX"),
     (0x09, "Coherent or AIX"),
+    (0x0f, "extended, LBA"),
+    (0x40, VENIX),
+    (0x41, VENIX),
+    (0x42, VENIX),
+    (0x43, VENIX),
+    (0x44, VENIX),
+    (0x45, VENIX),
+    (0x46, VENIX),
+    (0x47, VENIX),
+    (0x48, VENIX),
     (0x52, "Microport"),
     (0x63, "System V"),
     (0x72, V7_X86),
     (0x82, "Linux swap or Solaris"),
     (0x83, "Linux"),
+    (0x85, "extended, Linux"),
     (0xa5, "BSD"),
+    (0xdf, DGUX),
     (0xee, "GPT"),
 ];
 
@@ -93,13 +107,9 @@ pub fn read(image: &Image) -> Option<Label> {
             partition(slot, kind, entry.relsect.0.into(), entry.numsect.into())
         })
         .collect();
-    (record.signature == BOOT_SIGNATURE && is_table && !partitions.is_empty()).then_some(Label {
-        title: "master boot record",
-        layout: BootRecord::LAYOUT,
-        offset: 0,
-        order: ByteOrder::Little,
-        partitions,
-    })
+    (record.signature == BOOT_SIGNATURE && is_table && !partitions.is_empty()).then_some(
+        Label::new("master boot record", BootRecord::LAYOUT, 0, ByteOrder::Little, partitions),
+    )
 }
 
 /// Starts that follow from a label without being in it.
@@ -124,20 +134,16 @@ pub fn read_divvy(image: &Image, outer: &Partition) -> Option<Label> {
     let base = bases.find(|base| DetectedVolume::at(image, start_of(*base, &table.p[0])).is_some());
     let used = table.p.iter().enumerate().filter(|(_, division)| division.p_size > 0);
     let partitions = used.filter_map(|(slot, division)| {
-        Some(Partition {
-            slot: format!("{}.{slot}", outer.slot),
-            kind: "division".to_owned(),
-            offset: start_of(base?, division),
-            length: length_of(division),
-        })
+        let slot = format!("{}.{slot}", outer.slot);
+        Some(Partition::new(slot, "division", start_of(base?, division), length_of(division)))
     });
-    Some(Label {
-        title: "Xenix division table",
-        layout: Divvy::LAYOUT,
+    Some(Label::new(
+        "Xenix division table",
+        Divvy::LAYOUT,
         offset,
-        order: ByteOrder::Little,
-        partitions: partitions.collect(),
-    })
+        ByteOrder::Little,
+        partitions.collect(),
+    ))
 }
 
 fn length_of(division: &Division) -> u64 {

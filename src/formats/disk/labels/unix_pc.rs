@@ -64,13 +64,7 @@ pub fn read(image: &Image) -> Option<Label> {
         let sectors = end.saturating_sub(track) * data_sectors;
         partition(slot, kind.to_owned(), track * data_sectors, sectors)
     });
-    Some(Label {
-        title: "3B1 home block",
-        layout: HomeBlock::LAYOUT,
-        offset: 0,
-        order: ByteOrder::Big,
-        partitions: partitions.collect(),
-    })
+    Some(Label::new("3B1 home block", HomeBlock::LAYOUT, 0, ByteOrder::Big, partitions.collect()))
 }
 
 /// What to do with a dump that has each track's spare sector, and so is not linear.

@@ -99,8 +99,7 @@ pub fn read_386(image: &Image, start: u64) -> Option<Label> {
     let offset = start + u64::from(pointer);
     let table: Vtoc386 = image.decode(offset, order).ok()?;
     let partitions = slices(&table.v_part, table.v_nparts, 0);
-    let label =
-        Label { title: "System V VTOC", layout: Vtoc386::LAYOUT, offset, order, partitions };
+    let label = Label::new("System V VTOC", Vtoc386::LAYOUT, offset, order, partitions);
     (table.v_sanity == VTOC_MAGIC).then_some(label)
 }
 
@@ -110,6 +109,6 @@ pub fn read_3b2(image: &Image) -> Option<Label> {
     let offset = (first_sector + 1) * SECTOR;
     let table: Vtoc3b2 = image.decode(offset, order).ok()?;
     let partitions = slices(&table.v_part, table.v_nparts, first_sector);
-    let label = Label { title: "3B2 VTOC", layout: Vtoc3b2::LAYOUT, offset, order, partitions };
+    let label = Label::new("3B2 VTOC", Vtoc3b2::LAYOUT, offset, order, partitions);
     (table.v_sanity == VTOC_MAGIC).then_some(label)
 }

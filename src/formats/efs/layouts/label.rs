@@ -245,7 +245,7 @@ impl MapSlot {
 
 fn partition(slot: impl ToString, kind: String, first: Sector32, blocks: u32) -> Option<Partition> {
     let (offset, length) = (u64::from(first.0) * BLOCK, u64::from(blocks) * BLOCK);
-    (blocks != 0).then(|| Partition { slot: slot.to_string(), kind, offset, length })
+    (blocks != 0).then(|| Partition::new(slot, kind, offset, length))
 }
 
 impl VolumeHeader {
@@ -283,5 +283,5 @@ pub fn find_label(image: &Image) -> Option<Label> {
         }
         _ => return None,
     };
-    Some(Label { title, layout, offset: 0, order: ORDER, partitions })
+    Some(Label::new(title, layout, 0, ORDER, partitions))
 }

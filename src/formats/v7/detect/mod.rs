@@ -1,6 +1,7 @@
 //! Scores how well each variant explains the bytes, since most have no magic number.
 
 mod chain_search;
+mod dates;
 mod hints;
 mod inode_table;
 mod sample;
@@ -134,6 +135,7 @@ fn score_table(table: InodeTable, sample: &Sample) -> Option<Scored> {
     let chain = ChainSearch { image: table.image, superblock: &superblock, data };
     let has_chain = score_free_lists(&mut scored, &chain);
     score_inodes(&mut scored, sample, sane, widest_data(table));
+    dates::score_dates(&mut scored, table, &sample.files);
     // Inodes look the same from any start, so something else must say that this is the right one.
     if !(sample.dots.is_some() || (sane.is_some() && has_chain) || has_magic(table)) {
         scored.candidate.score = scored.candidate.score.min(Candidate::ACCEPTED - 1);

@@ -1,8 +1,10 @@
-//! The 32-byte inode of V5 and V6.
+//! The 32-byte inode of V5, V6 and Venix.
 
 use super::{label_by_kind, split_device};
 use crate::formats::common::AddressTree;
-use crate::layout::{Block16, FieldKind, ModeTypes, REST, Record, Time, layout, numbers};
+use crate::layout::{
+    Block16, ByteOrder, FieldKind, ModeTypes, Node, REST, Record, Time, Value, layout, numbers,
+};
 use crate::support::{Result, fail};
 use crate::volume::{Inode, Kind};
 
@@ -53,6 +55,12 @@ layout! {
         i_mtime: Time,
     }
 
+    /// An inode of Venix: that of V6, but each time has its low word first.
+    pub struct InodeVenix as "inode-venix" {
+        /// Those of V6.
+        fields: InodeV6 => with(show_times_low_word_first).flatten(),
+    }
+
     /// An indirect block of V5 and V6: 256 block numbers.
     pub struct IndirectV6 as "indirect-v6" {
         /// A data block, or an indirect block one level down. 0 is a hole.
@@ -67,6 +75,22 @@ pub const SMALL_TREE: AddressTree = AddressTree {
     slots: IndirectV6::addr,
 };
 pub const LARGE_TREE: AddressTree = AddressTree { levels: &[1, 1, 1, 1, 1, 1, 1, 2], ..SMALL_TREE };
+
+/// Converts a time between the PDP-11's order and that of Venix, in either direction.
+pub fn swap_words(time: u32) -> u32 {
+    time.rotate_left(16)
+}
+
+/// Describes the times in a structure of V6 as Venix stores them.
+pub(super) fn show_times_low_word_first(structure: &mut Node) {
+    for field in &mut structure.children {
+        if let Value::Number(time) = &mut field.value
+            && (time.kind, time.order) == (FieldKind::Time, ByteOrder::Pdp)
+        {
+            (time.raw, time.order) = (swap_words(time.raw as u32).into(), ByteOrder::Little);
+        }
+    }
+}
 
 impl V6Mode {
     pub fn kind(self) -> Kind {

@@ -2,6 +2,7 @@
 
 use super::{
     Group, Head, InodeList, Lists, Locks, Stamp, SystemFive, SystemThree, TailBsd, TailV7, Xenix,
+    show_times_low_word_first,
 };
 use crate::layout::{Block16, Block32, Hex16, Time, layout};
 
@@ -120,6 +121,12 @@ layout! {
         locks: Locks => flatten(),
         /// When the superblock was last written.
         s_time: Time,
+    }
+
+    /// The superblock of Venix: that of V6, but s_time has its low word first.
+    pub struct FilsysVenix as "filsys-venix" {
+        /// Those of V6.
+        fields: FilsysV6 => with(show_times_low_word_first).flatten(),
     }
 
     /// A block of the free chain. It is itself free, and is handed out once its group is loaded.

@@ -3,7 +3,8 @@
 use crate::formats::common::AddressTree;
 use crate::formats::v7::layouts::{
     CoherentDevice, Dinode, DinodeBsd211, DinodeCoherent, DinodeSeven, InodeHead, InodeTimes,
-    InodeV6, LARGE_TREE, PIPE_ADDRESSES, SEVEN, V6Mode, V7Mode, kind_of, split_device,
+    InodeV6, InodeVenix, LARGE_TREE, PIPE_ADDRESSES, SEVEN, V6Mode, V7Mode, kind_of, split_device,
+    swap_words,
 };
 use crate::image::Image;
 use crate::layout::{ByteOrder, FieldLocation, Record, Short, Size32, Time};
@@ -33,6 +34,8 @@ pub struct InodeFormat {
     /// How the largest files reach their blocks.
     pub tree: AddressTree,
     pub rules: InodeRules,
+    /// Whether times, here and in the superblock, have their two words swapped from V6's order.
+    pub swaps_time_words: bool,
 }
 
 const fn format<T: Record>(tree: AddressTree, rules: InodeRules) -> InodeFormat {
@@ -41,7 +44,7 @@ const fn format<T: Record>(tree: AddressTree, rules: InodeRules) -> InodeFormat 
         _ => (InodeHead::di_mode, InodeHead::di_nlink, InodeHead::di_size),
     };
     let fields = InodeFields { layout: T::LAYOUT, mode, links, size, parent: None };
-    InodeFormat { fields, tree, rules }
+    InodeFormat { fields, tree, rules, swaps_time_words: false }
 }
 
 const THIRTEEN: AddressTree = AddressTree::new(Dinode::di_addr, AddressTree::THIRTEEN);
@@ -53,6 +56,8 @@ pub static SYSTEM_V: InodeFormat = format::<Dinode>(THIRTEEN, InodeRules::System
 pub static XENIX: InodeFormat = format::<Dinode>(THIRTEEN, InodeRules::Xenix);
 pub static COHERENT: InodeFormat = format::<DinodeCoherent>(THIRTEEN, InodeRules::Coherent);
 pub static V6: InodeFormat = format::<InodeV6>(LARGE_TREE, InodeRules::V6);
+pub static VENIX: InodeFormat =
+    InodeFormat { swaps_time_words: true, ..format::<InodeVenix>(LARGE_TREE, InodeRules::V6) };
 pub static BSD29: InodeFormat =
     format::<DinodeSeven>(AddressTree::new(DinodeSeven::di_addr, SEVEN), InodeRules::V7);
 pub static BSD211: InodeFormat =
@@ -69,6 +74,17 @@ impl InodeFormat {
 
     pub fn root(&self) -> u64 {
         if self.rules == InodeRules::V6 { 1 } else { 2 }
+    }
+
+    /// Converts between a time and what its field holds in the volume's byte order, either way.
+    pub fn convert_time(&self, time: u32) -> u32 {
+        if self.swaps_time_words { swap_words(time) } else { time }
+    }
+
+    fn with_times_converted(&self, inode: InodeV6) -> InodeV6 {
+        let [i_atime, i_mtime] =
+            [inode.i_atime, inode.i_mtime].map(|time| Time(self.convert_time(time.0)));
+        InodeV6 { i_atime, i_mtime, ..inode }
     }
 
     /// `bytes` are one whole inode.
@@ -97,7 +113,7 @@ impl InodeFormat {
             fields: &self.fields,
         };
         if self.rules == InodeRules::V6 {
-            return InodeV6::decode(bytes, order).fill_in(blank);
+            return self.with_times_converted(InodeV6::decode(bytes, order)).fill_in(blank);
         }
         // All the 64-byte forms have these fields in the same places.
         let head = InodeHead::decode(bytes, order);
@@ -161,7 +177,7 @@ impl InodeFormat {
         if self.rules == InodeRules::V6 {
             let mut stored: InodeV6 = image.decode(inode.offset, order)?;
             stored.take_from(inode)?;
-            return image.encode(inode.offset, order, &stored);
+            return image.encode(inode.offset, order, &self.with_times_converted(stored));
         }
         let short = |value: u32, what| {
             u16::try_from(value)

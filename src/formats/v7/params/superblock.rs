@@ -97,7 +97,8 @@ impl Superblock {
         let was_clean = self
             .clean_mark(image)
             .is_some_and(|(location, clean)| self.number(image, location) == clean);
-        image.set_number(self.time, order, time)?;
+        let convert = |time| self.params.variant.inode.convert_time(time).into();
+        image.set_number(self.time, order, u32::try_from(time).map_or(time, convert))?;
         let mark = self.clean_mark(image).filter(|_| was_clean);
         mark.map_or(Ok(()), |(location, clean)| image.set_number(location, order, clean))
     }

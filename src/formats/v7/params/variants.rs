@@ -6,8 +6,8 @@ use crate::formats::common::ChunkedDirectory;
 use crate::formats::v7::layouts::{
     Fblk, FblkCoherent, FblkV6, FblkWide, FblkXenix, Filsys, Filsys3b1, FilsysAligned, FilsysBsd,
     FilsysBsd211, FilsysCoherent, FilsysSys3, FilsysSys3Aligned, FilsysSysv, FilsysSysvAligned,
-    FilsysV6, FilsysXenix, FilsysXenix3, LONG_DIRECTORY, Labels, SYSTEM_V_MAGIC, TailBsd,
-    XENIX_MAGIC,
+    FilsysV6, FilsysVenix, FilsysXenix, FilsysXenix3, LONG_DIRECTORY, Labels, SYSTEM_V_MAGIC,
+    TailBsd, XENIX_MAGIC,
 };
 use crate::layout::{ByteOrder, FieldDef, Layout, Record};
 use crate::volume::{Format, Kind};
@@ -75,6 +75,16 @@ const V7: Variant = Variant {
 /// Vendors added named pipes to their ports of V7.
 const V7_PORT: Variant = Variant { extra_kinds: &[Kind::Fifo], compares_padding: false, ..V7 };
 
+const V6: Variant = Variant {
+    format: format("v6", "V5 or V6", "real disks of V6, LSX and Micronix, and a tape of V4"),
+    superblock: FilsysV6::LAYOUT,
+    chain_blocks: &[FblkV6::LAYOUT],
+    inode: &inode::V6,
+    isize_is_a_count: true,
+    max_blocks: u16::MAX as u64,
+    ..V7
+};
+
 const BSD29: Variant = Variant {
     format: format("bsd29", "2.9BSD", "a real disk, and 2.9BSD's own fsck"),
     block_sizes: &[1024],
@@ -126,14 +136,12 @@ pub static VARIANTS: &[Variant] = &[
         extra_kinds: &[Kind::Symlink, Kind::Socket],
         ..BSD29
     },
+    V6,
     Variant {
-        format: format("v6", "V5 or V6", "a real disk of V6"),
-        superblock: FilsysV6::LAYOUT,
-        chain_blocks: &[FblkV6::LAYOUT],
-        inode: &inode::V6,
-        isize_is_a_count: true,
-        max_blocks: u16::MAX as u64,
-        ..V7
+        format: format("venix", "Venix", "real floppies of Venix/86, from a PC and a Rainbow"),
+        superblock: FilsysVenix::LAYOUT,
+        inode: &inode::VENIX,
+        ..V6
     },
     Variant {
         format: format("coherent", "Coherent", REAL_AND_LINUX),
@@ -215,7 +223,7 @@ pub static VARIANTS: &[Variant] = &[
         ..SYSV
     },
     Variant {
-        format: format("sysv-be2", "System V (68000)", NO_REAL_DISK),
+        format: format("sysv-be2", "System V (68000)", "real floppies of the Morrow Tricep"),
         order: ByteOrder::Big,
         superblock: FilsysSysv::LAYOUT,
         chain_blocks: WIDE_OR_NARROW,

@@ -131,7 +131,10 @@ fn top_level(editor: &Editor) -> Vec<TreeRow> {
     };
     let disk_state = editor.disk_state();
     let labels = disk_state.labels.iter().map(|label| {
-        (label.offset..label.offset + 512, section(label.title.to_owned(), label.offset))
+        (
+            label.offset..label.bytes().end.next_multiple_of(512),
+            section(label.title.to_owned(), label.offset),
+        )
     });
     let volumes = disk_state.volumes().map(|volume| {
         let (id, volume_start) = (volume_id(&*volume.reader), volume.start());
