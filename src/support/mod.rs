@@ -7,6 +7,7 @@ pub mod folders;
 #[cfg(test)]
 pub mod generated;
 pub mod numbers;
+pub mod panics;
 mod progress;
 mod range_set;
 mod series;

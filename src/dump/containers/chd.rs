@@ -12,7 +12,7 @@ use crate::dump::packing::{Reader, Scratch};
 use crate::dump::tracks::{self, Track, TrackShape};
 use crate::image::{Defects, Image};
 use crate::support::numbers::counted;
-use crate::support::{Error, Progress, Result, fail};
+use crate::support::{Error, Progress, Result, fail, panics};
 
 pub const CONTAINER: Container = Container {
     name: "CHD",
@@ -41,7 +41,8 @@ const DATA_TRACKS: [(&str, u64); 6] = [
 
 fn read(file: &Image, max_bytes: u64, progress: &Progress) -> Result<Contents> {
     let header = checked_header(file, max_bytes)?;
-    let mut chd = Chd::open(Reader::new(file), None).map_err(|_| damaged("map of hunks"))?;
+    let mut chd =
+        guarded(|| Chd::open(Reader::new(file), None)).ok_or_else(|| damaged("map of hunks"))?;
     let entries: Vec<_> =
         chd.metadata_refs().map_while(Result::ok).take(MAX_METADATA_ENTRIES).collect();
     let metadata: Vec<Metadata> = entries
@@ -74,6 +75,11 @@ fn read(file: &Image, max_bytes: u64, progress: &Progress) -> Result<Contents> {
     Ok(contents)
 }
 
+/// The crate indexes by lengths that it reads from the file, so damage can make it panic.
+fn guarded<T>(call: impl FnOnce() -> chd::Result<T>) -> Option<T> {
+    panics::contain(call)?.ok()
+}
+
 fn damaged(part: &str) -> Error {
     fail!("its {part} is cut short or damaged")
 }
@@ -83,14 +89,18 @@ fn checked_header(file: &Image, max_bytes: u64) -> Result<Header> {
     let number_at = |offset: u64, size: usize| {
         file.bytes(offset, size).iter().fold(0, |number, byte| number << 8 | u64::from(*byte))
     };
-    let (version, logical_bytes_at) = (number_at(12, 4), [28, 28, 32]);
-    let place = version.checked_sub(3).and_then(|index| logical_bytes_at.get(index as usize));
-    let place =
-        place.ok_or(fail!("it is of version {version}; 'chdman copy' makes one of version 5"))?;
-    if number_at(*place, 8) > max_bytes.min(i64::MAX as u64) {
+    let logical_bytes_at = match number_at(12, 4) {
+        3 | 4 => 28,
+        5 => 32,
+        version => {
+            return Err(fail!("it is of version {version}; 'chdman copy' makes one of version 5"));
+        }
+    };
+    if number_at(logical_bytes_at, 8) > max_bytes.min(i64::MAX as u64) {
         return Err(Error::OverLimit { max_bytes });
     }
-    let header = Header::try_read_header(&mut Reader::new(file)).map_err(|_| damaged("header"))?;
+    let header = guarded(|| Header::try_read_header(&mut Reader::new(file)))
+        .ok_or_else(|| damaged("header"))?;
     let (hunks, hunk_size) = (u64::from(header.hunk_count()), header.hunk_size());
     if !HUNK_SIZES.contains(&hunk_size)
         || hunks != header.logical_bytes().div_ceil(hunk_size.into())
@@ -123,10 +133,10 @@ fn unpack(chd: &mut Chd<Reader>, progress: &Progress) -> Result<(Image, u64)> {
                     && !defects.unread.overlaps(&(earlier..earlier + size))
                     && output.read(earlier, &mut hunk).is_ok()
             }
-            None => chd
-                .hunk(number)
-                .and_then(|mut found| found.read_hunk_in(&mut compressed, &mut hunk))
-                .is_ok_and(|count| count as u64 == size),
+            None => {
+                guarded(|| chd.hunk(number)?.read_hunk_in(&mut compressed, &mut hunk))
+                    == Some(size as usize)
+            }
         };
         let end = len.min(start + size);
         if !is_read {

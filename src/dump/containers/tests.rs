@@ -9,7 +9,7 @@ const TRACK: usize = 2048;
 
 fn open(file: &[u8]) -> Dump {
     let mut dump = Dump::plain(Image::from_bytes(file.to_vec()));
-    dump.open_container(1 << 20, &Progress::default()).unwrap();
+    dump.open_container(2 << 20, &Progress::default()).unwrap();
     dump
 }
 
@@ -190,13 +190,17 @@ fn cd_parity_satisfies_the_standard() {
     }));
 }
 
+fn from_corpus(name: &str) -> Vec<u8> {
+    let shared = std::env::var("DINODE_SHARED").expect("set DINODE_SHARED to the shared folder");
+    std::fs::read(format!("{shared}/corpus/dumps/{name}")).unwrap()
+}
+
 #[test]
 #[ignore = "needs the corpus"]
 fn teledisk_files_of_every_packing_hold_the_same_floppy() {
     use sha2::{Digest, Sha256};
-    let shared = std::env::var("DINODE_SHARED").expect("set DINODE_SHARED to the shared folder");
     for name in ["td105.norm", "td105.adv", "td215.norm", "td215.adv"] {
-        let dump = open(&std::fs::read(format!("{shared}/corpus/dumps/{name}.td0")).unwrap());
+        let dump = open(&from_corpus(&format!("{name}.td0")));
         let digest = Sha256::digest(all(&dump.logical()));
         assert_eq!(
             (dump.logical().len(), &digest[..4]),
@@ -204,4 +208,15 @@ fn teledisk_files_of_every_packing_hold_the_same_floppy() {
             "{name}"
         );
     }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn a_damaged_hunk_is_unread_even_if_it_makes_the_decoder_panic() {
+    let mut file = from_corpus("irix-cd.chd");
+    let first_hunk = file.windows(10).position(|text| text == b"POSTGAP:0\0").unwrap() + 10;
+    file[first_hunk..][..4].fill(0xff);
+    let dump = open(&file);
+    assert!(dump.damage[0].contains("can't be unpacked"), "{:?}", dump.damage);
+    assert_eq!(dump.logical().recorded_defects().unread.ranges()[0], 0..8 * 2048);
 }

@@ -270,6 +270,9 @@ fn is_hang_up(error: Errno) -> bool {
 fn restore_on_panic(waker: Waker) {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
+        if crate::support::panics::is_contained() {
+            return;
+        }
         modes::restore();
         report(panic);
         waker.wake();
