@@ -52,6 +52,8 @@ pub struct Stage {
     pub name: String,
     /// Why it is believed to be there, or what it holds.
     pub evidence: String,
+    /// One more fact and its name, such as a container's comment.
+    pub detail: Option<(&'static str, String)>,
     /// False for unpacking and swapping, after which a sector has the same offset in every copy.
     moves_sectors: bool,
 }
@@ -146,6 +148,7 @@ impl Dump {
                 self.add_stage(container.name, contents.evidence).moves_sectors = true;
             }
         }
+        self.set_detail(contents.comment.map(|comment| ("comment", comment)));
         Ok(())
     }
 
@@ -154,7 +157,18 @@ impl Dump {
     }
 
     fn add_stage(&mut self, name: &str, evidence: String) -> &mut Stage {
-        self.chain.push_mut(Stage { name: name.to_owned(), evidence, moves_sectors: false })
+        self.chain.push_mut(Stage {
+            name: name.to_owned(),
+            evidence,
+            detail: None,
+            moves_sectors: false,
+        })
+    }
+
+    fn set_detail(&mut self, detail: Option<(&'static str, String)>) {
+        if let Some(last) = self.chain.last_mut() {
+            last.detail = detail;
+        }
     }
 
     /// The container, order and logical volumes, as a patch names them. `None` if there are none.
@@ -188,7 +202,8 @@ impl Dump {
         if self.container.is_none() {
             self.tracks = order.tracks(len).into();
         }
-        self.add_table(&order.title(), format!("{reason}; spelled out, it is {order}"), extents);
+        self.add_table(&order.title(), reason.to_owned(), extents);
+        self.set_detail(Some(("spelled out", order.to_string())));
         Ok(())
     }
 

@@ -80,9 +80,14 @@ impl Editor {
 /// The way from the file to its logical bytes, and the evidence for each stage of it.
 fn describe_chain(chain: &[Stage]) -> Vec<String> {
     let names: Vec<&str> = chain.iter().map(|stage| stage.name.as_str()).collect();
-    let Some(width) = names.iter().map(|name| name.len()).max() else { return Vec::new() };
-    let stages = chain.iter().map(|stage| format!("  {:width$}  {}", stage.name, stage.evidence));
-    [format!("read through {}", names.join(" > "))].into_iter().chain(stages).collect()
+    let mut facts = Vec::new();
+    for stage in chain {
+        facts.push((stage.name.as_str(), &stage.evidence));
+        facts.extend(stage.detail.as_ref().map(|(name, value)| (*name, value)));
+    }
+    let Some(width) = facts.iter().map(|(name, _)| name.len()).max() else { return Vec::new() };
+    let facts = facts.iter().map(|(name, value)| format!("  {name:width$}  {value}"));
+    [format!("read through {}", names.join(" > "))].into_iter().chain(facts).collect()
 }
 
 fn describe_defects(defects: &Defects) -> impl Iterator<Item = String> {

@@ -48,7 +48,9 @@ pub fn open_and_copy(input: &[u8]) -> Result<()> {
     if let Some(order) = dump.suitable_orders().get(input.len() % 8) {
         tolerate(dump.add_order(order, ""));
     }
-    let evidence = dump.chain.iter().map(|stage| &stage.evidence);
+    let details = dump.chain.iter().filter_map(|stage| stage.detail.as_ref());
+    let evidence =
+        dump.chain.iter().map(|stage| &stage.evidence).chain(details.map(|(_, text)| text));
     evidence.chain(&dump.damage).chain(&dump.notes).for_each(|text| require_printable(text));
     edit_and_copy(&dump, input.len() as u64)
 }

@@ -146,6 +146,7 @@ impl Floppy {
             sectors: Sectors::Decoded(Image::from_bytes(bytes).with_defects(defects)),
             evidence: describe(&arrangement.tracks),
             tracks: arrangement.tracks,
+            comment: None,
             damage,
             notes: notes.into_iter().collect(),
         })

@@ -4,10 +4,10 @@ use std::iter::repeat_n;
 use std::ops::Range;
 
 use super::floppy::{self, Floppy, Quality, Sector, Slot};
-use super::{Container, Contents, Input, Saving};
+use super::{Container, Contents, Input, Saving, comment_line};
 use crate::dump::tracks::SectorAddress;
 use crate::image::Image;
-use crate::support::{Progress, Result, escape_line, fail};
+use crate::support::{Progress, Result, fail};
 
 pub const CONTAINER: Container = Container {
     name: "ImageDisk",
@@ -66,13 +66,7 @@ fn read(file: &Image, max_bytes: u64, _: &Progress) -> Result<Contents> {
             "is cut short or damaged in the track at byte {offset}, so later tracks are missing"
         )
     });
-    let mut contents = floppy.join(damage)?;
-    let text = bytes[comment].split(|byte| b"\r\n\x1a".contains(byte));
-    let lines: Vec<String> =
-        text.filter(|line| !line.is_empty()).take(6).map(escape_line).collect();
-    let comment: String = lines.join(" / ").chars().take(200).collect();
-    contents.evidence += &format!("; its comment is '{comment}'");
-    Ok(contents)
+    Ok(Contents { comment: comment_line(&bytes[comment]), ..floppy.join(damage)? })
 }
 
 fn parse(bytes: &[u8], max_bytes: u64) -> Result<File> {

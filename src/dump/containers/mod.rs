@@ -17,7 +17,7 @@ mod tests;
 use super::Extents;
 use super::tracks::Track;
 use crate::image::{Image, Step};
-use crate::support::{Progress, Result};
+use crate::support::{Progress, Result, escape_line};
 
 /// One kind of container: a row of [`CONTAINERS`].
 pub struct Container {
@@ -59,6 +59,8 @@ pub struct Contents {
     pub tracks: Vec<Track>,
     /// What it is, in a phrase for `info`.
     pub evidence: String,
+    /// What its maker wrote in it, escaped.
+    pub comment: Option<String>,
     /// What could not be read, as a clause that follows the file's name: "is cut short at byte 9".
     pub damage: Option<String>,
     /// Other things that the user should hear, worded in the same way.
@@ -73,8 +75,25 @@ pub enum Sectors {
 
 impl Contents {
     fn new(sectors: Sectors, evidence: String) -> Self {
-        Self { sectors, tracks: Vec::new(), evidence, damage: None, notes: Vec::new() }
+        Self {
+            sectors,
+            tracks: Vec::new(),
+            evidence,
+            comment: None,
+            damage: None,
+            notes: Vec::new(),
+        }
     }
+}
+
+/// The first lines of a comment, as one line that is safe to show.
+fn comment_line(text: &[u8]) -> Option<String> {
+    const MAX_LINES: usize = 8;
+    const MAX_CHARACTERS: usize = 200;
+    let lines = text.split(|byte| b"\r\n\0\x1a".contains(byte)).map(<[u8]>::trim_ascii);
+    let lines: Vec<String> =
+        lines.filter(|line| !line.is_empty()).take(MAX_LINES).map(escape_line).collect();
+    (!lines.is_empty()).then(|| lines.join(" / ").chars().take(MAX_CHARACTERS).collect())
 }
 
 /// Takes bytes from the front of a slice. Each method gives `None` if too few are left.

@@ -3,7 +3,7 @@
 use crc::{CRC_16_TELEDISK, Crc};
 
 use super::floppy::{self, Floppy, Quality, Sector};
-use super::{Container, Contents, Input, Saving, lzhuf};
+use super::{Container, Contents, Input, Saving, comment_line, lzhuf};
 use crate::dump::packing::lzw::Dictionary;
 use crate::dump::tracks::SectorAddress;
 use crate::image::Image;
@@ -54,8 +54,9 @@ fn read(file: &Image, max_bytes: u64, _: &Progress) -> Result<Contents> {
         _ => (lzhuf::expand(body, max_bytes)?, ", with LZHUF"),
     };
     let (mut input, mut floppy) = (Input(&body), Floppy::new(max_bytes));
-    let is_whole = (stepping & HAS_COMMENT == 0 || skip_comment(&mut input).is_some())
-        && read_tracks(&mut input, &mut floppy)?;
+    let comment =
+        if stepping & HAS_COMMENT == 0 { Some(&[][..]) } else { read_comment(&mut input) };
+    let is_whole = comment.is_some() && read_tracks(&mut input, &mut floppy)?;
     let damage = (!is_whole).then(|| match floppy.sectors.last() {
         Some(last) => {
             format!("is cut short or damaged after {}, so the rest is missing", last.address)
@@ -63,6 +64,7 @@ fn read(file: &Image, max_bytes: u64, _: &Progress) -> Result<Contents> {
         None => "is cut short or damaged before its first sector".to_owned(),
     });
     let mut contents = floppy.join(damage)?;
+    contents.comment = comment.and_then(comment_line);
     let (major, minor) = (version / 10, version % 10);
     contents.evidence = format!("version {major}.{minor}{packing}; {}", contents.evidence);
     if !has_right_crc(header) {
@@ -71,10 +73,11 @@ fn read(file: &Image, max_bytes: u64, _: &Progress) -> Result<Contents> {
     Ok(contents)
 }
 
-fn skip_comment(input: &mut Input) -> Option<()> {
+fn read_comment<'a>(input: &mut Input<'a>) -> Option<&'a [u8]> {
     const DATE_LEN: usize = 6;
     let (_crc, length) = (input.word()?, input.word()?);
-    input.take(DATE_LEN + length).map(drop)
+    input.take(DATE_LEN)?;
+    input.take(length)
 }
 
 /// Says whether it got as far as the mark at the end.

@@ -79,7 +79,12 @@ pub fn title(app: &App) -> String {
         (_, owner) => format!("Hex {offset:#x}: {block}, {}", owner.describe(offset)),
     };
     let address = editor.document().dump().and_then(|dump| dump.address_of(offset));
-    let place = address.map_or(place.clone(), |address| format!("{place}; {address:#}"));
+    // It goes near the front, since a narrow pane cuts off the title's end.
+    let place = match (address, place.split_once(": ")) {
+        (Some(address), Some((front, rest))) => format!("{front}, {address:#}: {rest}"),
+        (Some(address), None) => format!("{place}, {address:#}"),
+        (None, _) => place,
+    };
     selected.map_or(place.clone(), |count| format!("{place}, {count} selected"))
 }
 
