@@ -54,5 +54,9 @@ pub fn measure(inputs: &Inputs) {
             || time(inputs, "fls", &["-r", ext2], 0),
         );
         compare(&format!("`ls -R` of the same, {format}"), "0.5x", ROUNDS, list, "`fls -r`", fls);
+        let damaged = &inputs.damaged_volume(format);
+        let search = || time(inputs, BINARY, &["run", damaged, "-c", "recovered", "--dry-run"], 0);
+        let work = format!("the search for lost files after a track of inodes is lost, {format}");
+        compare(&work, "10x", ROUNDS, search, "`check` of the sound volume", check);
     }
 }

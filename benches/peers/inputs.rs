@@ -59,6 +59,17 @@ impl Inputs {
         })
     }
 
+    /// The usual volume with zeros over a track of its inodes.
+    pub fn damaged_volume(&self, format: &str) -> String {
+        const TRACK: usize = 22 * 512;
+        let sound = self.volume(format);
+        self.once(format!("damaged-{sound}"), |name| {
+            let inode = self.sandbox.json(&["show", &sound, "/d100/f20000"]);
+            self.sandbox.write(name, self.sandbox.read(&sound));
+            self.sandbox.poke(name, inode["offset"].as_u64().unwrap() / 512 * 512, &[0; TRACK]);
+        })
+    }
+
     /// An RP04 pack as V7 divides it: a root, swap space, and /usr.
     pub fn whole_disk(&self) -> String {
         const USR_START: u64 = 18_392 * 512;

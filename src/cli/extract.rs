@@ -9,8 +9,8 @@ use super::output::warn;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
-use crate::rescue::{ExtractOptions, ExtractReport, Remark, extract};
-use crate::support::Result;
+use crate::rescue::{ExtractOptions, ExtractReport, Recovered, Remark, Scope, extract};
+use crate::support::{Result, escape};
 
 /// Copy files out to a folder or a tar file, rescuing all that can be read
 #[derive(clap::Args)]
@@ -27,6 +27,9 @@ pub struct Extract {
     /// Make device nodes in a folder, which takes root
     #[arg(long)]
     devices: bool,
+    /// Also write what is left of deleted files, under lost+found
+    #[arg(long)]
+    deleted: bool,
     /// A GNU ddrescue mapfile: its unread sectors count as gaps
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
@@ -35,7 +38,7 @@ pub struct Extract {
     json: bool,
     #[command(flatten)]
     source: Source,
-    /// A file or directory, which keeps its last name. The root also brings the nameless inodes
+    /// A file or directory, which keeps its last name. The root also brings the files that have no path
     #[arg(default_value = "/")]
     path: OsString,
 }
@@ -48,7 +51,9 @@ impl Subcommand for Extract {
         let mut defaults =
             ExtractOptions::new(editor.document().path(), self.out.clone(), self.force);
         defaults.inputs.extend(self.mapfile.clone());
-        let options = ExtractOptions { set_ids: self.setuid, devices: self.devices, ..defaults };
+        let scope = if self.deleted { Scope::LostAndDeleted } else { Scope::Lost };
+        let options =
+            ExtractOptions { set_ids: self.setuid, devices: self.devices, scope, ..defaults };
         let mut report = with_progress("extracting", |progress| {
             extract(&*volume, self.path.as_encoded_bytes(), &options, progress)
         })?;
@@ -58,6 +63,9 @@ impl Subcommand for Extract {
         } else {
             out.line(report.headline())?;
             out.flush()?;
+            report
+                .guessed()
+                .for_each(|found| warn(format!("{}: {}", escape(&found.path), found.describe())));
             report.notes.iter().chain(&report.incomplete).for_each(warn);
         }
         Ok(if report.is_whole() { SUCCESS } else { FAILURE })
@@ -78,6 +86,21 @@ fn as_json(report: &ExtractReport) -> Json {
         "nameless": report.nameless,
         "left_out": report.left_out,
         "incomplete": listed(&report.incomplete),
+        "recovered": report.recovered.iter().map(recovered_as_json).collect::<Json>(),
         "notes": listed(&report.notes),
+    })
+}
+
+fn recovered_as_json(found: &Recovered) -> Json {
+    json!({
+        "path": escape(&found.path),
+        "type": found.inode.kind.letter(),
+        "size": found.inode.size,
+        "offset": found.offset(),
+        "method": found.method.name(),
+        "confidence": found.confidence.name(),
+        "name_guessed": found.is_name_guessed,
+        "deleted": found.is_deleted,
+        "missing_blocks": found.missing_blocks,
     })
 }

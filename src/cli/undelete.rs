@@ -5,8 +5,9 @@ use serde_json::json;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
+use crate::rescue::undelete::Remnants;
 use crate::support::{Result, escape};
-use crate::volume::write::undelete::{DeletedFile, candidates, listing};
+use crate::volume::write::undelete::DeletedFile;
 
 /// List what is left of deleted files; run -c 'undelete N' restores one
 #[derive(clap::Args)]
@@ -21,12 +22,12 @@ pub struct Undelete {
 impl Subcommand for Undelete {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let volume = self.source.open()?.volume()?;
-        let deleted_files = with_progress("searching", |progress| candidates(&*volume, progress))?;
+        let remnants = with_progress("searching", |progress| Remnants::find(&*volume, progress))?;
         if self.json {
-            let rows: Vec<_> = deleted_files.iter().zip(1..).map(as_json).collect();
+            let rows: Vec<_> = remnants.files.iter().zip(1..).map(as_json).collect();
             out.json(&json!({ "remnants": rows }))?;
         } else {
-            out.line(listing(&deleted_files))?;
+            out.line(remnants.listing())?;
         }
         Ok(SUCCESS)
     }

@@ -6,8 +6,10 @@ use crate::check::{RepairOptions, check, repair};
 use crate::diff::Diff;
 use crate::formats::{self, DetectedVolume, FAMILIES, Options};
 use crate::image::Image;
+use crate::rescue::undelete::Remnants;
+use crate::rescue::{Scope, search};
 use crate::support::{Progress, Result};
-use crate::volume::write::{Attributes, Depth, Writer, open_writer, operations, remove, undelete};
+use crate::volume::write::{Attributes, Depth, Writer, open_writer, operations, remove};
 use crate::volume::{
     DiskState, Flow, Kind, OpenVolume, Structure, Trace, Visit, contents, resolve_path, walk_tree,
 };
@@ -160,11 +162,15 @@ fn change_files(open: OpenVolume, _: &Image) -> Result<()> {
 }
 
 fn undelete_files(open: OpenVolume, _: &Image) -> Result<()> {
-    let deleted_files = undelete::candidates(&*open.reader, &Progress::default())?;
-    require_printable(&undelete::listing(&deleted_files));
-    for deleted_file in deleted_files.iter().take(3) {
-        tolerate(undelete::restore(&*open.reader, deleted_file, Some(b"/back")));
+    let (volume, progress) = (&*open.reader, Progress::default());
+    let remnants = Remnants::find(volume, &progress)?;
+    require_printable(&remnants.listing());
+    for deleted_file in remnants.files.iter().take(3) {
+        tolerate(remnants.restore(volume, deleted_file, Some(b"/back")));
     }
+    let recovery = search(volume, Scope::Lost, &progress)?;
+    require_printable(&recovery.listing());
+    tolerate(recovery.adopt_all(volume, &progress));
     Ok(())
 }
 

@@ -14,6 +14,7 @@ mod geometry;
 mod image_ext;
 mod inode;
 mod locate;
+mod loose;
 mod names;
 mod open_volume;
 mod options;
@@ -40,6 +41,7 @@ pub use geometry::{Choice, Format, Geometry, Naming};
 pub use image_ext::{ImageExt, describe_filling};
 pub use inode::{Inode, InodeFields, Kind, Role, STRUCTURAL, inode_label};
 pub use locate::{ByteInfo, Owner};
+pub use loose::LooseIndex;
 pub use names::Names;
 pub use open_volume::OpenVolume;
 pub use options::Options;
@@ -123,6 +125,25 @@ pub trait Volume: Send + Sync {
         visit: &mut EntryVisitor,
     ) -> Result<()> {
         self.entries(directory, visit)
+    }
+
+    /// Visits the entries of a block that no inode leads to, if its bytes have the form of a
+    /// directory's. The caller judges the names and the numbers.
+    fn loose_entries(&self, _offset: u64, _block: &[u8], _visit: &mut EntryVisitor) {}
+
+    /// What such a block maps, if it reads as an index whose addresses are all in range.
+    fn loose_index(&self, _block: &[u8]) -> Option<LooseIndex> {
+        None
+    }
+
+    /// Whether a block reads as a part of a free list, the present one or an older.
+    fn holds_free_list(&self, _block: u64) -> bool {
+        false
+    }
+
+    /// How many blocks a file with an index has before the first that the index maps.
+    fn direct_blocks(&self) -> usize {
+        0
     }
 
     /// Visits what the volume's own records call free.

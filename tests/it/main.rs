@@ -22,6 +22,7 @@ mod labels;
 mod lost_work;
 mod operations;
 mod repair_guide;
+mod rescue;
 mod saving;
 mod ssh;
 mod support;

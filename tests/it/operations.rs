@@ -70,7 +70,7 @@ fn the_diff_of_a_removal_names_what_it_touched_and_undelete_lists_the_name() {
     sandbox.ok(&["run", "disk.img", "-c", "rm /etc/group", "--in-place"]);
     let listed = sandbox.json(&["undelete", "disk.img"]);
     assert_eq!(listed["remnants"][0]["path"], "/etc/group");
-    assert_eq!(listed["remnants"][0]["restorable"], false);
+    assert_eq!(listed["remnants"][0]["restorable"], true);
 }
 
 #[test]

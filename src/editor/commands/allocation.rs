@@ -6,7 +6,7 @@ use crate::editor::Editor;
 use crate::support::numbers::parse_number;
 use crate::volume::write::steps;
 
-const BLOCK: Argument<u64> =
+pub(super) const BLOCK: Argument<u64> =
     Argument::new("N", |words| parse_number(words[0].trim_start_matches("block:")));
 const INODE: Argument<u64> =
     Argument::new("N", |words| parse_number(words[0].trim_start_matches("inode:")));

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use super::arguments::{Argument, FILE, FORCE, PATH, SIZE};
 use super::{Command, Job, List, Outcome, commands};
 use crate::editor::{Editor, Place};
+use crate::rescue::undelete::Remnants;
 use crate::rescue::{ExtractOptions, extract};
 use crate::support::numbers::{counted, parse_number};
 use crate::support::{Result, escape, escape_path, fail};
-use crate::volume::write::undelete::{self, DeletedFile};
+use crate::volume::write::undelete::DeletedFile;
 use crate::volume::write::{Depth, operations, remove};
 
 const OLD: Argument<Vec<u8>> = PATH.named("OLD");
@@ -78,13 +79,13 @@ fn put(editor: &mut Editor, host_file: &Path, path: &[u8]) -> Result<String> {
 
 fn undelete(editor: &Editor, which: Option<Vec<u8>>, new_path: Option<Vec<u8>>) -> Result<Job> {
     let volume = editor.volume()?;
-    let search = Job::new("searching", move |progress| undelete::candidates(&*volume, progress));
-    Ok(search.then(move |editor, files| match which {
-        None if files.is_empty() => Ok(Outcome::Message(undelete::listing(&files))),
-        None => Ok(List::Text(undelete::listing(&files)).into()),
+    let search = Job::new("searching", move |progress| Remnants::find(&*volume, progress));
+    Ok(search.then(move |editor, remnants| match which {
+        None if remnants.files.is_empty() => Ok(Outcome::Message(remnants.listing())),
+        None => Ok(List::Text(remnants.listing()).into()),
         Some(which) => {
-            let file = choose_deleted_file(&files, &which)?;
-            let (edited, path) = undelete::restore(&*editor.volume()?, file, new_path.as_deref())?;
+            let file = choose_deleted_file(&remnants.files, &which)?;
+            let (edited, path) = remnants.restore(&*editor.volume()?, file, new_path.as_deref())?;
             editor.commit_and_tell(format!("undelete {}", escape(&path)), edited).map(Into::into)
         }
     }))

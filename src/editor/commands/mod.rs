@@ -12,6 +12,7 @@ mod history;
 mod line;
 mod outcome;
 mod places;
+mod recovery;
 mod searching;
 mod signature;
 mod volumes;
@@ -32,6 +33,7 @@ pub const TOPICS: &[(&str, &[Command<Editor>])] = &[
     ("Bytes", bytes::COMMANDS),
     ("Searching", searching::COMMANDS),
     ("Files", files::COMMANDS),
+    ("Lost files", recovery::COMMANDS),
     ("Allocation", allocation::COMMANDS),
     ("Checking and comparing", checking::COMMANDS),
     ("History", history::COMMANDS),

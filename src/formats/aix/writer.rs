@@ -100,27 +100,6 @@ impl AixWriter {
         self.adjust_total(Filsys::s_tinode, freed)
     }
 
-    /// Sets up this inode as an empty file with no links.
-    pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
-        let free = self.volume.inode(number)?;
-        let renewed =
-            |head: &Head| Head { di_uniqid: head.di_uniqid.wrapping_add(1), ..Head::blank() };
-        self.change_head(&free, |head| *head = renewed(head))?;
-        let addresses = Dinode::di_addr.at(free.offset);
-        self.volume.image.write(addresses.offset, &[0; Dinode::di_addr.size])?;
-        self.set(Dinode::di_sbflag.at(free.offset), 0)?;
-        let inode = attributes.applied_to(free);
-        self.update_inode(&inode)?;
-        if let Some(device) = attributes.device {
-            self.set_device(&inode, device)?;
-        }
-        if inode.kind == Kind::Directory {
-            self.add_entry(number, b".", number)?;
-            self.add_entry(number, b"..", parent)?;
-        }
-        Ok(())
-    }
-
     fn set_device(&mut self, inode: &Inode, (major, minor): (u32, u32)) -> Result<()> {
         let bits = self.volume.assumptions.minor_bits;
         if minor >> bits != 0 || major >> bits != 0 {
@@ -212,6 +191,26 @@ impl Writer for AixWriter {
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
         let number = self.take_free_inode()?;
         self.start_inode(number, attributes, parent).map(|()| number)
+    }
+
+    fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+        let free = self.volume.inode(number)?;
+        let renewed =
+            |head: &Head| Head { di_uniqid: head.di_uniqid.wrapping_add(1), ..Head::blank() };
+        self.change_head(&free, |head| *head = renewed(head))?;
+        let addresses = Dinode::di_addr.at(free.offset);
+        self.volume.image.write(addresses.offset, &[0; Dinode::di_addr.size])?;
+        self.set(Dinode::di_sbflag.at(free.offset), 0)?;
+        let inode = attributes.applied_to(free);
+        self.update_inode(&inode)?;
+        if let Some(device) = attributes.device {
+            self.set_device(&inode, device)?;
+        }
+        if inode.kind == Kind::Directory {
+            self.add_entry(number, b".", number)?;
+            self.add_entry(number, b"..", parent)?;
+        }
+        Ok(())
     }
 
     fn free_inode(&mut self, number: u64) -> Result<()> {

@@ -6,8 +6,8 @@ use crate::layout::{Block32, Field, FieldDef, FieldLocation, Layout, REST, Recor
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Flow, Geometry, ImageExt, Inode, Run, RunKind, RunVisitor, Structure, Volume, inode_label,
-    walk_map,
+    Flow, Geometry, ImageExt, Inode, LooseIndex, Run, RunKind, RunVisitor, Structure, Volume,
+    inode_label, walk_map,
 };
 
 layout! {
@@ -69,6 +69,23 @@ impl AddressTree {
         let mut descent = Descent { tree: self, volume, window, visit, result: Ok(()) };
         descent.follow(bytes, (self.addresses, inode_offset), self.levels.iter().copied(), 0, 0);
         descent.result
+    }
+
+    /// [`Volume::loose_index`]
+    pub fn loose_index(&self, geometry: &Geometry, block: &[u8]) -> Option<LooseIndex> {
+        let addresses =
+            block.chunks_exact(self.slots.stride).map(|slot| geometry.order.decode(slot));
+        let in_range = |at: u64| (at == 0 || geometry.is_data(&(at..at + 1))).then_some(at);
+        let mut blocks: Vec<u64> = addresses.map(in_range).collect::<Option<_>>()?;
+        let used = blocks.iter().rposition(|address| *address != 0)? + 1;
+        let is_full = used == blocks.len();
+        blocks.truncate(used);
+        Some(LooseIndex { blocks, is_full })
+    }
+
+    /// [`Volume::direct_blocks`]
+    pub fn direct_blocks(&self) -> usize {
+        self.levels.iter().filter(|level| **level == 0).count()
     }
 
     pub fn describe_indirect(&self, volume: &dyn Volume, run: &Run) -> Structure {

@@ -252,7 +252,7 @@ impl FreeChain {
     }
 
     /// The free blocks that this block lists, but for the link, if it holds a full group.
-    fn full_group(&self, image: &Image, geometry: &Geometry, block: u64) -> Option<Vec<u64>> {
+    pub fn full_group(&self, image: &Image, geometry: &Geometry, block: u64) -> Option<Vec<u64>> {
         let group = self.group_in(geometry, block);
         image
             .number(group.count(), geometry.order)

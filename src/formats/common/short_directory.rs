@@ -1,7 +1,7 @@
 //! Directories of 16-byte entries, with names of up to 14 bytes.
 
 use super::{annotate_entry, directory_node};
-use crate::layout::{Field, Inode16, Node, Record, Text, layout};
+use crate::layout::{ByteOrder, Field, Inode16, Node, Record, Text, layout};
 use crate::support::{Result, escape, fail};
 use crate::volume::contents::{self, Location};
 use crate::volume::write::Writer;
@@ -23,18 +23,23 @@ pub const MAX_NAME_LEN: usize = Direct::d_name.size;
 pub fn entries(volume: &dyn Volume, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
     let geometry = volume.geometry();
     contents::for_each_block(volume, directory, geometry.block_size as usize, |start, block| {
-        for (index, bytes) in block.chunks_exact(Direct::SIZE).enumerate() {
-            let offset = start + (index * Direct::SIZE) as u64;
-            let record = Direct::decode(bytes, geometry.order);
-            let (inode, name) = (record.d_ino.0.into(), record.d_name.until_nul());
-            let (number, deleted) = (Direct::d_ino.at(offset), inode == 0);
-            let entry = Entry { inode, name, offset, number, deleted };
-            if !(deleted && name.is_empty()) && visit(&entry) == Flow::Stop {
-                return Flow::Stop;
-            }
-        }
-        Flow::Continue
+        visit_block(geometry.order, start, block, visit)
     })
+}
+
+/// Visits the entries of the block at `start`.
+pub fn visit_block(order: ByteOrder, start: u64, block: &[u8], visit: &mut EntryVisitor) -> Flow {
+    for (index, bytes) in block.chunks_exact(Direct::SIZE).enumerate() {
+        let offset = start + (index * Direct::SIZE) as u64;
+        let record = Direct::decode(bytes, order);
+        let (inode, name) = (record.d_ino.0.into(), record.d_name.until_nul());
+        let (number, deleted) = (Direct::d_ino.at(offset), inode == 0);
+        let entry = Entry { inode, name, offset, number, deleted };
+        if !(deleted && name.is_empty()) && visit(&entry) == Flow::Stop {
+            return Flow::Stop;
+        }
+    }
+    Flow::Continue
 }
 
 /// Describes a run of the directory as its entries.

@@ -191,12 +191,17 @@ impl Writer for DguxWriter {
     }
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
-        let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
         let number = self.next_node;
+        self.start_inode(number, attributes, parent)?;
+        self.next_node += 1;
+        Ok(number)
+    }
+
+    fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+        let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
         let Ok(free) = self.volume.inode(number) else {
             return Err(fail!("no node is free; ask for more with --inodes"));
         };
-        self.next_node += 1;
         let above = self.volume.node(parent)?;
         let payer = if self.volume.is_control_point(parent, &above) {
             parent as u32
@@ -226,8 +231,7 @@ impl Writer for DguxWriter {
             self.set(DeviceContents::minor_device_number.at(self.contents(number)), minor.into())?;
         }
         let [atime, mtime, ctime] = [time; 3];
-        self.update_inode(&Inode { permissions, uid, gid, atime, mtime, ctime, ..free })?;
-        Ok(number)
+        self.update_inode(&Inode { permissions, uid, gid, atime, mtime, ctime, ..free })
     }
 
     fn free_inode(&mut self, _: u64) -> Result<()> {

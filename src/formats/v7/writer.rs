@@ -76,23 +76,6 @@ impl V7Writer {
             .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))
     }
 
-    /// Sets up this inode as an empty file with no links.
-    pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
-        let (format, order) = (self.volume.variant().inode, self.volume.geometry.order);
-        let inode = attributes.applied_to(self.volume.inode(number)?);
-        let addresses = inode.location(format.tree.addresses);
-        self.volume.image.write(addresses.offset, &vec![0; addresses.size])?;
-        self.store(&inode)?;
-        if let Some(device) = attributes.device {
-            format.write_device(&mut self.volume.image, order, inode.offset, device)?;
-        }
-        if inode.kind == Kind::Directory {
-            self.add_entry(number, b".", number)?;
-            self.add_entry(number, b"..", parent)?;
-        }
-        Ok(())
-    }
-
     /// Stores an inode with its size, and keeps the count of free inodes.
     fn store(&mut self, inode: &Inode) -> Result<()> {
         let was_free = self.is_free(inode.number);
@@ -173,6 +156,22 @@ impl Writer for V7Writer {
         let number = self.take_free_inode()?;
         self.start_inode(number, attributes, parent)?;
         Ok(number)
+    }
+
+    fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+        let (format, order) = (self.volume.variant().inode, self.volume.geometry.order);
+        let inode = attributes.applied_to(self.volume.inode(number)?);
+        let addresses = inode.location(format.tree.addresses);
+        self.volume.image.write(addresses.offset, &vec![0; addresses.size])?;
+        self.store(&inode)?;
+        if let Some(device) = attributes.device {
+            format.write_device(&mut self.volume.image, order, inode.offset, device)?;
+        }
+        if inode.kind == Kind::Directory {
+            self.add_entry(number, b".", number)?;
+            self.add_entry(number, b"..", parent)?;
+        }
+        Ok(())
     }
 
     fn free_inode(&mut self, number: u64) -> Result<()> {

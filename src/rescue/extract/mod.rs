@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 pub use report::{ExtractReport, Remark};
 
+use super::{Scope, search};
 use crate::image::NewFile;
 use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
@@ -35,13 +36,15 @@ pub struct ExtractOptions {
     pub devices: bool,
     /// Files that are never replaced.
     pub inputs: Vec<PathBuf>,
+    /// Whether what is left of deleted files comes out too.
+    pub scope: Scope,
 }
 
 impl ExtractOptions {
     /// `image_file` is the file that the volume is read from.
     pub fn new(image_file: Option<&Path>, destination: PathBuf, force: bool) -> Self {
         let inputs = image_file.into_iter().map(Path::to_owned).collect();
-        Self { destination, force, set_ids: false, devices: false, inputs }
+        Self { destination, force, set_ids: false, devices: false, inputs, scope: Scope::Lost }
     }
 }
 
@@ -62,7 +65,7 @@ trait Sink {
     fn is_fatal(&self, cause: &io::Error) -> bool;
 }
 
-/// Copies `path` under its last name, or the root's contents with the nameless inodes.
+/// Copies `path` under its last name, or the root's contents with all that has no path.
 pub fn extract(
     volume: &dyn Volume,
     path: &[u8],
@@ -70,7 +73,8 @@ pub fn extract(
     progress: &Progress,
 ) -> Result<ExtractReport> {
     let masked = masked::without_unread(volume);
-    let extraction = Extraction::new(masked.as_deref().unwrap_or(volume), path, progress)?;
+    let recovery = search(masked.as_deref().unwrap_or(volume), options.scope, progress)?;
+    let extraction = Extraction::new(&recovery, path, progress)?;
     let name = options.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
     let compressed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
     if compressed.iter().any(|ending| name.ends_with(ending.as_bytes())) {

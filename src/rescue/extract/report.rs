@@ -1,5 +1,6 @@
 //! What an extraction did, and what it could not do.
 
+use crate::rescue::{Confidence, Recovered};
 use crate::support::escape;
 use crate::support::numbers::{counted, human_size};
 
@@ -11,11 +12,13 @@ pub struct ExtractReport {
     pub directories: u64,
     /// Of contents, without holes and gaps.
     pub bytes: u64,
-    /// Inodes that were put under `lost+found`.
+    /// Files and directories that were put directly in `lost+found`.
     pub nameless: u64,
     /// Devices and sockets that the destination does not take.
     pub left_out: u64,
     pub incomplete: Vec<Remark>,
+    /// What only a search could find, each with the path that it was given.
+    pub recovered: Vec<Recovered>,
     /// What differs from the volume though nothing is lost, such as a changed name.
     pub notes: Vec<Remark>,
 }
@@ -35,7 +38,12 @@ impl std::fmt::Display for Remark {
 
 impl ExtractReport {
     pub fn is_whole(&self) -> bool {
-        self.incomplete.is_empty()
+        self.incomplete.is_empty() && self.guessed().next().is_none()
+    }
+
+    /// What was recovered without the volume's own records to vouch for it.
+    pub fn guessed(&self) -> impl Iterator<Item = &Recovered> {
+        self.recovered.iter().filter(|found| found.confidence != Confidence::Certain)
     }
 
     /// Counts all that came from `path` as incomplete, for damage that may have hit any file.
@@ -50,6 +58,7 @@ impl ExtractReport {
         let mut line = format!("extracted {files} and {folders}, {}", human_size(self.bytes));
         let more = [
             (self.nameless, "nameless, under lost+found"),
+            (self.guessed().count() as u64, "recovered by guessing"),
             (self.left_out, "special left out (a .tar takes devices)"),
             (self.incomplete.len() as u64, "incomplete"),
         ];

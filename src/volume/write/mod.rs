@@ -14,7 +14,7 @@ use std::ops::Range;
 
 pub use create::{Attributes, add_name, check_name, create};
 pub use ownership::BlockOwnership;
-pub use paths::{follow_path, names_itself, split_path, stated_parent};
+pub use paths::{PathLookup, follow_path, names_itself, split_path, stated_parent};
 pub use populate::{count_host_files, populate};
 pub use remove::{Depth, remove};
 pub use replace::{copy_host_file, overwrite_in_place, replace_contents};
@@ -46,6 +46,9 @@ pub trait Writer {
     /// An empty inode with no links. Fails if the format can't hold that kind of file.
     /// A directory comes with its `.` and `..`, or whatever stands for them.
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64>;
+
+    /// The same for an inode of the caller's choice, whatever it holds. No block is freed.
+    fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()>;
 
     /// Frees an inode and its blocks, wiping just what the real system wiped.
     fn free_inode(&mut self, number: u64) -> Result<()>;

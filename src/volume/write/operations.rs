@@ -156,7 +156,8 @@ fn require_outside(
     Ok(())
 }
 
-pub(super) fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -> Result<()> {
+/// Points a directory's `..`, or whatever stands for it, at `parent`.
+pub fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -> Result<()> {
     let volume = writer.volume();
     let inode = volume.inode(directory)?;
     writer.ownership().require_sole_owner(volume, &inode)?;

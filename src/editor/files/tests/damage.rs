@@ -73,7 +73,7 @@ fn removing_a_tree_does_not_follow_a_stray_name_out_of_it() {
 fn undelete_says_what_the_system_wiped() {
     let mut fixture = Fixture::named("v7");
     assert!(fixture.run(&["undelete"]).starts_with("nothing is left"));
-    fixture.put(b"gone", "/f").unwrap();
+    fixture.put(b"", "/f").unwrap();
     fixture.run(&["rm /f"]);
     assert_eq!(
         fixture.run(&["undelete"]),

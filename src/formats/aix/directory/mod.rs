@@ -7,7 +7,7 @@ pub use listing::Listing;
 
 use super::layouts::{DILONGDIR, Head, LongDirect};
 use crate::formats::common::{
-    DirRecord, EntryFormat, directory_node, push_unused, short_directory,
+    Chunk, DirRecord, EntryFormat, directory_node, push_unused, short_directory,
 };
 use crate::image::{Image, SECTOR};
 use crate::layout::{ByteOrder, Field, Node, Record, until_nul};
@@ -53,6 +53,18 @@ pub fn entries(volume: &dyn Volume, directory: &Inode, visit: &mut EntryVisitor)
     }
     let gap = contents::describe_gaps(listing.gap.as_slice());
     gap.map_or(Ok(()), |gap| Err(fail!("in directory inode {}, {gap}", directory.number)))
+}
+
+/// [`Volume::loose_entries`]. A block whose first entry is not a long one is tried as V7's.
+pub fn loose_entries(order: ByteOrder, offset: u64, block: &[u8], visit: &mut EntryVisitor) {
+    let mut chunk = Chunk::new(&ENTRY, order, block.to_vec());
+    // The records break off where the directory ends, or where one runs on into the next block.
+    chunk.walk(0);
+    if !chunk.records.first().is_some_and(DirRecord::is_live) {
+        short_directory::visit_block(order, offset, block, visit);
+    } else {
+        chunk.visit_entries(offset, visit);
+    }
 }
 
 /// Describes the entries that start in this run: a block of the directory, or its small block.

@@ -22,8 +22,8 @@ use crate::support::{Result, escape, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
     BlockSet, Choice, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind,
-    Region, RegionKind, Role, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace,
-    UsageCounts, Volume,
+    LooseIndex, Region, RegionKind, Role, Run, RunKind, RunVisitor, Section, SectionContents,
+    Structure, Trace, UsageCounts, Volume,
 };
 
 /// An open volume of either version.
@@ -243,6 +243,22 @@ impl Volume for AixVolume {
 
     fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()> {
         directory::entries(self, directory, visit)
+    }
+
+    fn loose_entries(&self, offset: u64, block: &[u8], visit: &mut EntryVisitor) {
+        directory::loose_entries(self.params.order, offset, block, visit);
+    }
+
+    fn loose_index(&self, block: &[u8]) -> Option<LooseIndex> {
+        TREE.loose_index(&self.geometry, block)
+    }
+
+    fn holds_free_list(&self, block: u64) -> bool {
+        self.chain.full_group(&self.image, &self.geometry, block).is_some()
+    }
+
+    fn direct_blocks(&self) -> usize {
+        TREE.direct_blocks()
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {

@@ -55,6 +55,24 @@ impl ChunkedDirectory {
         })
     }
 
+    /// [`Volume::loose_entries`]
+    pub fn loose_entries(
+        self,
+        order: ByteOrder,
+        offset: u64,
+        block: &[u8],
+        visit: &mut EntryVisitor,
+    ) {
+        for (bytes, offset) in
+            block.chunks(self.chunk_size).zip((offset..).step_by(self.chunk_size))
+        {
+            let mut chunk = Chunk::new(self.format, order, bytes.to_vec());
+            if chunk.walk(0).is_some() || chunk.visit_entries(offset, visit) == Flow::Stop {
+                return;
+            }
+        }
+    }
+
     /// Describes a run of the directory as its records.
     pub fn describe(self, volume: &dyn Volume, directory: &Inode, run: &Run) -> Node {
         const HELP: &str = "Room for further names.";

@@ -47,6 +47,13 @@ pub fn entries_in_block(volume: &dyn Volume, offset: u64, visit: &mut EntryVisit
     Ok(())
 }
 
+/// [`crate::volume::Volume::loose_entries`]
+pub fn loose_entries(start: u64, block: &Block, visit: &mut EntryVisitor) {
+    if block.starts_with(&describe::DIRECTORY_MAGIC.to_be_bytes()) {
+        visit_entries(start, block, &ParsedBlock::read(block), visit);
+    }
+}
+
 fn visit_entries(
     start: u64,
     block: &Block,

@@ -12,7 +12,7 @@ use crate::formats::efs::{BLOCK, ORDER};
 use crate::layout::{Field, FieldLocation, Node, Record};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::{Flow, ImageExt, Inode, Run, RunVisitor, Structure};
+use crate::volume::{Flow, ImageExt, Inode, LooseIndex, Run, RunVisitor, Structure};
 
 /// An extent, and the place of its record.
 #[derive(Clone, Copy)]
@@ -114,6 +114,22 @@ impl EfsVolume {
             return Err(fail!("inode {} has no extent for byte {}", inode.number, walk.reached));
         }
         Ok(())
+    }
+
+    /// [`crate::volume::Volume::loose_index`]: extents that each start where the last one ended.
+    pub fn loose_extents(&self, block: &[u8]) -> Option<LooseIndex> {
+        let (mut blocks, mut count, mut reached) = (Vec::new(), 0, None);
+        for extent in decode_all(block) {
+            let is_next = reached.is_none_or(|end| end == extent.position());
+            let is_sound = extent.ex_magic.0 == 0 && self.geometry.is_data(&extent.blocks());
+            if !is_next || !is_sound || extent.length() == 0 {
+                break;
+            }
+            blocks.extend(extent.blocks());
+            (count, reached) = (count + 1, Some(extent.end()));
+        }
+        // One extent alone is too little to tell from other bytes.
+        (count > 1).then_some(LooseIndex { blocks, is_full: count == EXTENTS_PER_BLOCK })
     }
 
     fn end_behind(&self, pointer: &Pointer) -> Option<u64> {

@@ -19,8 +19,9 @@ use crate::layout::{Node, ParsedValue, Record};
 use crate::support::{Progress, Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    BlockSet, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
-    Region, Run, RunKind, RunVisitor, Section, Structure, Trace, UsageCounts, Volume,
+    BlockSet, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind,
+    LooseIndex, Naming, Region, Run, RunKind, RunVisitor, Section, Structure, Trace, UsageCounts,
+    Volume,
 };
 
 /// The most inodes assumed in a truncated image: over twice what 8 GiB usually has.
@@ -256,6 +257,18 @@ impl Volume for EfsVolume {
         } else {
             directory::entries_in_block(self, offset, visit)
         }
+    }
+
+    fn loose_entries(&self, offset: u64, block: &[u8], visit: &mut EntryVisitor) {
+        if self.has_short_names {
+            short_directory::visit_block(ORDER, offset, block, visit);
+        } else if let Ok(block) = block.try_into() {
+            directory::loose_entries(offset, block, visit);
+        }
+    }
+
+    fn loose_index(&self, block: &[u8]) -> Option<LooseIndex> {
+        self.loose_extents(block)
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {

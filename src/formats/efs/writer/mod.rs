@@ -132,20 +132,23 @@ impl Writer for EfsWriter {
     }
 
     fn allocate_inode(&mut self, attributes: &Attributes, parent: u64) -> Result<u64> {
-        let Attributes { kind, permissions, uid, gid, time, .. } = *attributes;
-        if kind == Kind::Socket && self.volume.variant == Variant::Iris {
+        if attributes.kind == Kind::Socket && self.volume.variant == Variant::Iris {
             return Err(fail!("the EFS of 1987 can't hold a socket; leave it out"));
         }
-        let free = self.take_free_inode()?;
-        self.reset(&free, attributes)?;
-        let (number, [atime, mtime, ctime]) = (free.number, [time; 3]);
-        let dated = Inode { atime, mtime, ctime, ..free };
-        self.update_inode(&Inode { kind, permissions, links: 0, uid, gid, ..dated })?;
-        if kind == Kind::Directory {
+        let number = self.take_free_inode()?.number;
+        self.start_inode(number, attributes, parent).map(|()| number)
+    }
+
+    fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+        let old = self.volume.inode(number)?;
+        self.maps.remove(&number);
+        self.reset(&old, attributes)?;
+        self.update_inode(&attributes.applied_to(old))?;
+        if attributes.kind == Kind::Directory {
             self.add_entry(number, b".", number)?;
             self.add_entry(number, b"..", parent)?;
         }
-        Ok(number)
+        Ok(())
     }
 
     fn free_inode(&mut self, number: u64) -> Result<()> {

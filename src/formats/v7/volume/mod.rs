@@ -22,9 +22,9 @@ use crate::layout::{FieldDef, Layout, Node, ParsedValue, Record};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    BlockSet, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind, Naming,
-    Region, RegionKind, Run, RunKind, RunVisitor, Section, SectionContents, Structure, Trace,
-    UsageCounts, Volume,
+    BlockSet, EntryVisitor, Findings, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Kind,
+    LooseIndex, Naming, Region, RegionKind, Run, RunKind, RunVisitor, Section, SectionContents,
+    Structure, Trace, UsageCounts, Volume,
 };
 
 /// An open volume of any variant.
@@ -262,6 +262,25 @@ impl Volume for V7Volume {
             Some(long) => long.entries(self, directory, visit),
             None => short_directory::entries(self, directory, visit),
         }
+    }
+
+    fn loose_entries(&self, offset: u64, block: &[u8], visit: &mut EntryVisitor) {
+        match self.variant().long_directory {
+            Some(long) => long.loose_entries(self.geometry.order, offset, block, visit),
+            None => _ = short_directory::visit_block(self.geometry.order, offset, block, visit),
+        }
+    }
+
+    fn loose_index(&self, block: &[u8]) -> Option<LooseIndex> {
+        self.variant().inode.tree.loose_index(&self.geometry, block)
+    }
+
+    fn holds_free_list(&self, block: u64) -> bool {
+        self.superblock.chain.full_group(&self.image, &self.geometry, block).is_some()
+    }
+
+    fn direct_blocks(&self) -> usize {
+        self.variant().inode.tree.direct_blocks()
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {

@@ -51,6 +51,14 @@ impl Block {
         block
     }
 
+    /// For bytes that may not be a directory's at all.
+    pub fn parse_if_sound(offset: u64, bytes: &[u8], order: ByteOrder) -> Option<Self> {
+        let mut block =
+            Self { offset, chunk: Chunk::new(&ENTRY, order, bytes.to_vec()), chains: 0 };
+        block.walk(block.chunk.get(0, DirectoryHeader::d_nhash));
+        (block.chains > 0 && block.chunk.broken_at.is_none()).then_some(block)
+    }
+
     pub fn usual_chains(&self) -> usize {
         if self.chunk.bytes.len() <= IMMEDIATE_BYTES {
             0

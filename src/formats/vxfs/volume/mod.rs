@@ -283,6 +283,12 @@ impl Volume for VxVolume {
         Ok(())
     }
 
+    fn loose_entries(&self, offset: u64, block: &[u8], visit: &mut EntryVisitor) {
+        if let Some(block) = Block::parse_if_sound(offset, block, self.params.order) {
+            block.chunk.visit_entries(offset, visit);
+        }
+    }
+
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
         extent_map::free_space(self, visit)
     }

@@ -90,7 +90,12 @@ impl VxWriter {
     }
 
     /// Sets up this inode as an empty file with no links.
-    pub fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+    pub(super) fn reset_inode(
+        &mut self,
+        number: u64,
+        attributes: &Attributes,
+        parent: u64,
+    ) -> Result<()> {
         let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
         let (order, offset) = (self.order(), self.volume.inode(number)?.offset);
         if kind == Kind::Socket && order == ByteOrder::Little {

@@ -111,6 +111,10 @@ impl Writer for VxWriter {
         Ok(number)
     }
 
+    fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
+        self.reset_inode(number, attributes, parent)
+    }
+
     fn free_inode(&mut self, number: u64) -> Result<()> {
         self.wipe_inode(number)
     }

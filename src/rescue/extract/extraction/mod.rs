@@ -10,10 +10,12 @@ use names::is_safe;
 use super::sparse::SparseFile;
 use super::{ExtractReport, Remark, Sink};
 use crate::check::{FileDoubt, file_doubts, is_garbage};
+use crate::rescue::Recovery;
+use crate::rescue::search::is_unmarked_directory;
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result, escape, fail};
 use crate::volume::contents::{self, MAX_TARGET_LEN, describe_gaps};
-use crate::volume::write::{follow_path, names_itself, split_path};
+use crate::volume::write::{follow_path, split_path};
 use crate::volume::{
     Flow, Inode, Kind, ReadBudget, Role, Trace, Visit, Volume, join_path, require_shallow,
     resolve_path, walk_tree,
@@ -22,19 +24,16 @@ use crate::volume::{
 /// For the progress: making a name takes about as long as copying this many bytes.
 const NAME_WEIGHT: u64 = 32 << 10;
 
-/// How much of a file is read to see whether it starts as a directory does.
-const DOTS_WITHIN: u64 = 8192;
-
 /// One run of `extract`: walks the tree below `top`, and hands each file to a [`Sink`].
 pub struct Extraction<'a> {
+    recovery: &'a Recovery,
+    /// The volume with the recovered files in it.
     volume: &'a dyn Volume,
     progress: &'a Progress,
     top: Option<Inode>,
     /// The directory that holds the top in the volume, and the top's name. Empty for the root.
     base: Vec<u8>,
     top_name: Vec<u8>,
-    /// The inodes that the top leads to.
-    reached: HashSet<u64>,
     /// The path of the first copy of each inode.
     copied: HashMap<u64, Vec<u8>>,
     /// The names given so far, in the folders that nameless inodes may add to.
@@ -48,7 +47,8 @@ pub struct Extraction<'a> {
 }
 
 impl<'a> Extraction<'a> {
-    pub fn new(volume: &'a dyn Volume, path: &[u8], progress: &'a Progress) -> Result<Self> {
+    pub fn new(recovery: &'a Recovery, path: &[u8], progress: &'a Progress) -> Result<Self> {
+        let volume = recovery.volume();
         let (base, name) = split_path(path);
         let top = match name {
             b"" => volume.inode(volume.geometry().root).ok(),
@@ -68,16 +68,17 @@ impl<'a> Extraction<'a> {
                 progress.advance(0).map(|()| Flow::Continue)
             })?;
         }
-        let doubts = file_doubts(volume, progress)?;
+        let mut doubts = file_doubts(recovery.view.real(), progress)?;
+        doubts.retain(|number, _| !recovery.is_carved(*number));
         progress.begin(work);
         let is_dot = matches!(name, b"." | b"..");
         Ok(Self {
+            recovery,
             volume,
             progress,
             top,
             base: if is_dot { path } else { base }.to_vec(),
             top_name: if is_dot { Vec::new() } else { name.to_vec() },
-            reached,
             copied: HashMap::new(),
             taken: HashMap::new(),
             file_budget: ReadBudget::for_files(volume),
@@ -94,7 +95,10 @@ impl<'a> Extraction<'a> {
         let is_whole = top.as_ref().is_none_or(|top| top.number == self.volume.geometry().root);
         match top {
             Some(top) if !name.is_empty() => self.copy_as(sink, b"", &name, &top, 0)?,
-            Some(top) if top.kind == Kind::Directory => self.copy_entries(sink, b"", &top, 0)?,
+            Some(top) if top.kind == Kind::Directory => {
+                self.note_if_recovered(b"", top.number);
+                self.copy_entries(sink, b"", &top, 0)?;
+            }
             _ => {
                 self.note_incomplete(b"", "it is not a directory that can be read; check says why")
             }
@@ -162,8 +166,11 @@ impl<'a> Extraction<'a> {
         self.progress.advance(NAME_WEIGHT)?;
         let path = self.claim_name(parent, name, inode.number);
         let inode = &self.recognise(&path, inode.clone());
+        self.note_if_recovered(&path, inode.number);
         let outcome = match inode.kind {
-            _ if is_garbage(self.volume, inode) => {
+            _ if !self.recovery.is_carved(inode.number)
+                && is_garbage(self.recovery.view.real(), inode) =>
+            {
                 Err(fail!("not copied: inode {} holds garbage", inode.number))
             }
             Kind::Directory => self.make_directory(sink, &path, inode, depth),
@@ -175,21 +182,12 @@ impl<'a> Extraction<'a> {
         Ok(())
     }
 
-    /// A directory whose mode is damaged can still be recognised by its `.` entry.
     fn recognise(&mut self, path: &[u8], inode: Inode) -> Inode {
-        let is_root = inode.number == self.volume.geometry().root;
-        if inode.kind == Kind::Directory
-            || !(is_root || matches!(inode.kind, Kind::Unknown | Kind::Free))
-        {
-            return inode;
-        }
-        let directory = Inode { kind: Kind::Directory, permissions: 0o755, ..inode.clone() };
-        let start = Inode { size: inode.size.min(DOTS_WITHIN), ..directory.clone() };
-        if self.recognition_budget.admit(&start).is_err() || !names_itself(self.volume, &start) {
+        if !is_unmarked_directory(self.volume, &inode, &mut self.recognition_budget) {
             return inode;
         }
         self.note(path, "read as a directory, though its mode says otherwise");
-        directory
+        Inode { kind: Kind::Directory, permissions: 0o755, ..inode }
     }
 
     /// Whether all went well. A failure is recorded, unless it must end the run.

@@ -1,0 +1,250 @@
+//! Files that nothing points to: `extract`, `undelete`, `recovered` and `adopt`.
+
+use serde_json::Value as Json;
+
+use crate::support::{Sandbox, noise, shared, text};
+
+const WRITABLE: [&str; 7] = ["v7", "v6", "bsd29", "bsd211", "efs", "vxfs", "aix"];
+
+fn prose(seed: usize, length: usize) -> Vec<u8> {
+    let lines = (0..).flat_map(|line| format!("line {line} of text {seed}\n").into_bytes());
+    lines.take(length).collect()
+}
+
+/// A stripped program for the PDP-11, whose last bytes are zeros.
+fn program(seed: u64, length: u16) -> Vec<u8> {
+    let header = [0o407, length - 16, 0, 0, 0, 0, 0, 1].map(u16::to_le_bytes).concat();
+    [header, noise(seed, usize::from(length) - 26), vec![0; 10]].concat()
+}
+
+/// In the order in which they are made. None is small enough to be stored in an inode.
+fn files() -> Vec<(String, Vec<u8>)> {
+    let sources = (0..12).map(|n| (format!("/src/file{n:02}.c"), prose(n, 700 + 333 * n)));
+    let mut all = vec![
+        ("/a/first".to_owned(), prose(90, 900)),
+        ("/bin/large".to_owned(), program(1, 60_000)),
+        ("/bin/small".to_owned(), program(2, 3000)),
+    ];
+    all.extend(sources.chain([("/z/last".to_owned(), prose(91, 900))]));
+    all
+}
+
+fn contents(path: &str) -> Vec<u8> {
+    files().into_iter().find(|file| file.0 == path).unwrap().1
+}
+
+fn disk(format: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    files().iter().for_each(|(path, bytes)| sandbox.write(format!("tree{path}"), bytes));
+    sandbox.ok(&["mkfs", format, "-o", "disk.img", "--size", "2M", "--from", "tree"]);
+    sandbox
+}
+
+fn edit(sandbox: &Sandbox, lines: &[&str]) -> String {
+    sandbox.write("script", lines.join("\n"));
+    sandbox.ok(&["run", "disk.img", "--script", "script", "--in-place"])
+}
+
+/// Fills these files' inodes with one byte.
+fn destroy_inodes(sandbox: &Sandbox, paths: &[&str], byte: u8) {
+    let shown = paths.iter().map(|path| sandbox.json(&["show", "disk.img", path]));
+    for inode in shown.collect::<Vec<_>>() {
+        let [offset, size] = ["offset", "size"].map(|key| inode[key].as_u64().unwrap());
+        sandbox.poke("disk.img", offset, &vec![byte; size as usize]);
+    }
+}
+
+/// The report's entry for a path.
+fn recovered<'a>(report: &'a Json, path: &str) -> &'a Json {
+    let all = report["recovered"].as_array().unwrap();
+    all.iter().find(|found| found["path"] == path).unwrap_or_else(|| panic!("{path}: {report:#}"))
+}
+
+/// The contents of all that was recovered.
+fn recovered_contents(sandbox: &Sandbox, report: &Json) -> Vec<Vec<u8>> {
+    let all = report["recovered"].as_array().unwrap().iter().filter(|found| found["type"] == "f");
+    all.map(|found| sandbox.read(format!("out{}", found["path"].as_str().unwrap()))).collect()
+}
+
+fn require_all_files(sandbox: &Sandbox, format: &str) {
+    for (path, bytes) in files() {
+        assert!(sandbox.run(&["cat", "disk.img", &path]).stdout == bytes, "{format} {path}");
+    }
+    sandbox.ok(&["check", "disk.img"]);
+}
+
+#[test]
+fn a_sound_volume_has_nothing_to_recover() {
+    let sandbox = disk("v7");
+    edit(&sandbox, &["rm /bin/small", "alloc-block"]);
+    assert_eq!(
+        sandbox.json(&["extract", "disk.img", "-o", "out"])["recovered"],
+        Json::Array(vec![])
+    );
+    assert!(edit(&sandbox, &["recovered"]).starts_with("no lost files"));
+}
+
+#[test]
+fn a_directory_without_an_inode_keeps_its_names() {
+    for format in WRITABLE {
+        let sandbox = disk(format);
+        // Enough names to leave the inode, where a format keeps a few there.
+        let links: Vec<_> = (0..60).map(|n| format!("ln /a/first /src/link{n}")).collect();
+        edit(&sandbox, &links.iter().map(String::as_str).collect::<Vec<_>>());
+        destroy_inodes(&sandbox, &["/src"], 0xe5);
+        let report = sandbox.json(&["extract", "disk.img", "-o", "out"]);
+        assert_eq!(recovered(&report, "/src")["method"], "directory-blocks", "{format}");
+        assert_eq!(sandbox.read("out/src/file07.c"), contents("/src/file07.c"), "{format}");
+        assert_eq!(sandbox.read("out/src/link59"), contents("/a/first"), "{format}");
+        edit(&sandbox, &["adopt /src"]);
+        require_all_files(&sandbox, format);
+    }
+}
+
+#[test]
+fn files_without_inodes_come_back_at_their_paths() {
+    for format in WRITABLE {
+        let sandbox = disk(format);
+        let lost = ["/bin/large", "/bin/small", "/src/file03.c", "/src/file04.c"];
+        destroy_inodes(&sandbox, &lost, 0);
+        let errors = sandbox.fails(1, &["extract", "disk.img", "-o", "out"]);
+        for path in lost {
+            assert!(sandbox.read(format!("out{path}")) == contents(path), "{format} {path}");
+            assert!(errors.contains(&format!("{path}: ")), "{errors}");
+        }
+        let report = sandbox.json(&["extract", "disk.img", "-o", "all.tar"]);
+        let [small, source] = [lost[1], lost[2]].map(|path| recovered(&report, path));
+        assert_eq!([&small["method"], &small["confidence"]], ["header", "likely"]);
+        assert_eq!([&source["method"], &source["confidence"]], ["zero-tail", "guess"]);
+        assert_eq!(source["name_guessed"], true);
+        edit(&sandbox, &["adopt 1", "adopt all"]);
+        require_all_files(&sandbox, format);
+    }
+}
+
+#[test]
+fn a_file_that_could_have_either_name_gets_neither() {
+    let sandbox = disk("v7");
+    edit(&sandbox, &["truncate /src/file04.c 0"]);
+    destroy_inodes(&sandbox, &["/src/file03.c", "/src/file04.c"], 0);
+    let report = sandbox.json(&["extract", "disk.img", "-o", "out"]);
+    assert_eq!(recovered_contents(&sandbox, &report), [contents("/src/file03.c")]);
+    let path = report["recovered"][0]["path"].as_str().unwrap();
+    assert!(path.starts_with("/lost+found/block-"), "{path}");
+    edit(&sandbox, &["adopt 1 /mine"]);
+    assert_eq!(sandbox.run(&["cat", "disk.img", "/mine"]).stdout, contents("/src/file03.c"));
+}
+
+#[test]
+fn a_lost_index_is_rebuilt() {
+    let pointers =
+        [("v7", "di_addr[10]", 512), ("v6", "i_addr[0]", 512), ("aix", "di_addr[10]", 4096)];
+    for (format, pointer, block_size) in pointers {
+        for filling in [vec![0; 512], noise(7, 512)] {
+            let sandbox = disk(format);
+            let index = sandbox.get("disk.img", "/bin/large", pointer);
+            sandbox.poke("disk.img", index * block_size, &filling);
+            let report = sandbox.json(&["extract", "disk.img", "-o", "out"]);
+            assert_eq!(recovered(&report, "/bin/large")["method"], "rebuilt-index");
+            assert!(recovered_contents(&sandbox, &report) == [contents("/bin/large")], "{format}");
+            edit(&sandbox, &["adopt /bin/large"]);
+            require_all_files(&sandbox, format);
+        }
+    }
+}
+
+#[test]
+fn a_removed_file_comes_back_from_the_free_blocks() {
+    for format in WRITABLE {
+        let sandbox = disk(format);
+        edit(&sandbox, &["rm /bin/small", "rm /src/file02.c"]);
+        for path in ["/bin/small", "/src/file02.c"] {
+            let size = format!(": {} bytes", contents(path).len());
+            let listing = sandbox.ok(&["undelete", "disk.img"]);
+            let row = listing.lines().position(|line| line.contains(&size));
+            let row = row.unwrap_or_else(|| panic!("{format}: {listing}")) + 1;
+            edit(&sandbox, &[&format!("undelete {row} {path}")]);
+        }
+        require_all_files(&sandbox, format);
+    }
+}
+
+#[test]
+fn a_removed_tree_comes_out_under_lost_and_found() {
+    let sandbox = disk("efs");
+    let number = sandbox.get("disk.img", "entry:/src", "d_inum");
+    edit(&sandbox, &["rm -r /src"]);
+    sandbox.exits(1, &["extract", "disk.img", "-o", "out", "--deleted"]);
+    assert!(!sandbox.path("out/src").exists());
+    assert_eq!(
+        sandbox.read(format!("out/lost+found/{number}/file05.c")),
+        contents("/src/file05.c")
+    );
+    edit(&sandbox, &[&format!("undelete inode:{number} /src")]);
+    require_all_files(&sandbox, "efs");
+}
+
+#[test]
+fn files_outlive_a_mkfs() {
+    for format in ["v7", "efs"] {
+        let sandbox = disk(format);
+        let first = sandbox.json(&["show", "disk.img", "/a"])["offset"].as_u64().unwrap() as usize;
+        sandbox.ok(&["mkfs", format, "-o", "new.img", "--size", "2M"]);
+        // mkfs clears the inodes, and of the rest writes only what it needs.
+        for (sector, at) in sandbox.read("new.img").chunks(512).zip((0..).step_by(512)) {
+            if at < first + 4096 || sector.iter().any(|byte| *byte != 0) {
+                sandbox.poke("disk.img", at as u64, sector);
+            }
+        }
+        assert_eq!(sandbox.json(&["extract", "disk.img", "-o", "plain"])["files"], 0);
+        let report = sandbox.json(&["extract", "disk.img", "-o", "out", "--deleted"]);
+        let found = recovered_contents(&sandbox, &report);
+        let whole = files().iter().filter(|(_, bytes)| found.contains(bytes)).count();
+        // The new free list and the new lost+found lie over a few.
+        assert!(whole >= files().len() - 4, "{format}: {report:#}");
+    }
+}
+
+#[test]
+fn a_file_is_built_by_hand() {
+    let sandbox = disk("v7");
+    destroy_inodes(&sandbox, &["/src/file01.c"], 0);
+    let step = ["next-lost", "append-block /mine"];
+    edit(&sandbox, &[["goto super", "rm /src/file01.c"], step, step, step].concat());
+    assert_eq!(sandbox.run(&["cat", "disk.img", "/mine"]).stdout, contents("/src/file01.c"));
+    let block = sandbox.get("disk.img", "/bin/small", "di_addr[2]");
+    let fill = format!("fill-gap /bin/small {block}");
+    let refusal = sandbox.fails(1, &["run", "disk.img", "-c", &fill, "--dry-run"]);
+    assert!(refusal.contains("not lost but in a file"), "{refusal}");
+    edit(
+        &sandbox,
+        &["goto /bin/small", "set di_addr[2]=0xffffff", &fill, "mv /mine /src/file01.c"],
+    );
+    require_all_files(&sandbox, "v7");
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn what_v7_itself_removed_comes_back() {
+    let sandbox = Sandbox::new();
+    sandbox.corpus("v7/v7-rp04", "sound.img");
+    let editor = sandbox.run(&["cat", "sound.img", "/bin/ed"]).stdout;
+    assert_eq!(editor.len(), 11_074);
+    sandbox.oracle("make-case", &["just-removed", "disk.img"]);
+    edit(&sandbox, &["undelete /bin/ed"]);
+    assert!(sandbox.run(&["cat", "disk.img", "/bin/ed"]).stdout == editor);
+    sandbox.ok(&["check", "disk.img"]);
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn a_real_disk_gives_its_files_back_after_losing_inodes() {
+    let (sandbox, corpus) = (Sandbox::new(), shared("corpus"));
+    let arguments = [crate::support::BINARY, corpus.to_str().unwrap(), "--json", "trials"];
+    let damage = ["--volume", "v7", "--recipe", "zero:5+2", "--recipe", "noise:1510+1"];
+    sandbox.oracle("rescue-score", &[&arguments[..], &damage].concat());
+    for line in text(&sandbox.read("trials")).lines() {
+        let trial: Json = serde_json::from_str(line).unwrap();
+        assert_eq!(trial["stages"]["extract"]["path"], trial["stake"], "{trial}");
+    }
+}
