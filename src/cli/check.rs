@@ -8,6 +8,7 @@ use super::progress::run_job;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::check::CheckReport;
+use crate::formats::Reach;
 use crate::support::{Result, escape};
 use crate::volume::{Finding, Fix, Severity};
 
@@ -33,7 +34,7 @@ pub struct Check {
 
 impl Subcommand for Check {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open()?;
+        let mut editor = self.source.open_searching(Reach::Suspects)?;
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         let report = run_job(editor.check()?, &mut editor)?;
         if self.json { out.json(&report_json(&report)) } else { print_report(&report, out) }?;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
+use crate::formats::Reach;
 use crate::support::Result;
 
 /// Write a dump's sectors as a plain image, in logical order
@@ -25,7 +26,7 @@ pub struct Convert {
 
 impl Subcommand for Convert {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let editor = self.source.open_quietly(false)?;
+        let editor = self.source.open_quietly(Reach::Nothing)?;
         let mut range = 0..editor.image().len();
         if self.source.open_args.names_a_volume() {
             let volume = editor.volume()?;

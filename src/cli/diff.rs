@@ -9,6 +9,7 @@ use super::progress::run_job;
 use super::source::Source;
 use super::{Output, Subcommand};
 use crate::diff;
+use crate::formats::Reach;
 use crate::support::Result;
 use crate::support::numbers::counted;
 
@@ -28,11 +29,11 @@ const TROUBLE: u8 = 2;
 
 impl Subcommand for Diff {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open_quietly(true)?;
+        let mut editor = self.source.open_quietly(Reach::Gaps)?;
         let mut earlier = None;
         if let Some(later) = &self.other {
             earlier = Some(editor.disk_state().clone());
-            editor = self.source.open_args.open(later, true)?;
+            editor = self.source.open_args.open(later, Reach::Gaps)?;
         }
         let diff = run_job(editor.diff(earlier), &mut editor)?.diff;
         editor.take_notices().into_iter().for_each(warn);

@@ -9,6 +9,7 @@ use super::progress::with_progress;
 use super::source::{OpenArgs, parse_place};
 use super::{Arguments, Output, SUCCESS, Subcommand};
 use crate::editor::{Document, Editor, OpenOptions};
+use crate::formats::Reach;
 use crate::learn::{SAMPLE_HINT, sample};
 use crate::support::{Error, Result, did_you_mean, escape_path, fail};
 use crate::tui;
@@ -37,8 +38,9 @@ impl Subcommand for Edit {
         };
         let place = self.place.as_deref().map(parse_place).transpose()?;
         // A place may be in a volume that only a scan finds. Otherwise the screen scans later.
+        let needs_a_volume = place.as_ref().is_some_and(|place| place.needs_a_volume());
         let selection =
-            self.open_args.selection(place.as_ref().is_some_and(|place| place.needs_a_volume()))?;
+            self.open_args.selection(if needs_a_volume { Reach::Gaps } else { Reach::Nothing })?;
         let mut editor = with_progress("searching for file systems", |progress| {
             Editor::open(document, &selection, progress)
         })?;

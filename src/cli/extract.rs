@@ -9,6 +9,7 @@ use super::output::warn;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
+use crate::formats::Reach;
 use crate::rescue::{ExtractOptions, ExtractReport, Recovered, Remark, Scope, extract};
 use crate::support::{Result, escape};
 
@@ -45,7 +46,7 @@ pub struct Extract {
 
 impl Subcommand for Extract {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open()?;
+        let mut editor = self.source.open_searching(Reach::Suspects)?;
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         let volume = editor.volume()?;
         let mut defaults =

@@ -11,6 +11,7 @@ use super::whose::owner_json;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::search::Pattern;
 use crate::editor::{ByteOwner, Editor};
+use crate::formats::Reach;
 use crate::support::{Result, escape};
 
 /// Print where text or bytes occur, each match with its owner; exit 1 if there is none
@@ -49,11 +50,11 @@ impl Subcommand for Find {
                 printer.print(&mut editor, offset, Some(label))?;
             }
         } else {
-            let mut editor = self.source.open_quietly(false)?;
+            let mut editor = self.source.open_quietly(Reach::Nothing)?;
             editor.visit_matches(&pattern, |editor, offset| {
                 // Volumes are needed only to name owners, so the scan waits for the first match.
-                if printer.count == 0 && editor.is_worth_scanning() {
-                    scan_for_volumes(editor)?;
+                if printer.count == 0 {
+                    scan_for_volumes(editor, Reach::Gaps)?;
                 }
                 printer.print(editor, offset, None)
             })?;

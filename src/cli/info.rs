@@ -6,7 +6,7 @@ use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
-use crate::formats::{Candidate, scan};
+use crate::formats::{Candidate, Reach, search};
 use crate::support::Result;
 use crate::support::numbers::human_size;
 use crate::volume::OpenVolume;
@@ -33,11 +33,10 @@ pub struct Scan {
 
 impl Subcommand for Info {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open_quietly(true)?;
+        let mut editor = self.source.open_quietly(Reach::Nothing)?;
         let is_one_volume = self.source.open_args.names_a_volume();
-        // With no volume, opening has scanned already.
-        if editor.current_volume().is_some() && editor.is_worth_scanning() && !is_one_volume {
-            scan_for_volumes(&mut editor)?;
+        if !is_one_volume && editor.is_worth_scanning() {
+            scan_for_volumes(&mut editor, Reach::Everything)?;
         }
         let only = is_one_volume.then(|| editor.current_start());
         if self.json {
@@ -54,8 +53,7 @@ impl Subcommand for Info {
 
 impl Subcommand for Scan {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open_quietly(false)?;
-        scan_for_volumes(&mut editor)?;
+        let editor = self.source.open_quietly(Reach::Everything)?;
         if self.json {
             out.json(&disk_json(&editor, None))?;
         } else if editor.current_volume().is_none() {
@@ -89,9 +87,11 @@ fn volume_rows(editor: &Editor) -> Vec<Vec<String>> {
     std::iter::once(heading).chain(rows).collect()
 }
 
-/// Searches every sector, and adds the volumes that opening had not found.
-pub fn scan_for_volumes(editor: &mut Editor) -> Result<()> {
-    let found = with_progress("searching every sector", |progress| scan(editor.image(), progress))?;
+/// Adds the volumes that opening had not found.
+pub fn scan_for_volumes(editor: &mut Editor, reach: Reach) -> Result<()> {
+    let found = with_progress("searching for file systems", |progress| {
+        search(editor.image(), editor.detected_volumes(), reach, progress)
+    })?;
     editor.adopt_volumes(found);
     Ok(())
 }
@@ -157,6 +157,7 @@ fn volume_json(volume: &OpenVolume, part: usize) -> Json {
         "evidence": found.best.evidence,
         "alternatives": found.others.iter().map(other).collect::<Json>(),
         "assumed": geometry.assumed,
+        "doubts": found.doubts,
         "notices": geometry.notices,
         "facts": facts.collect::<serde_json::Map<_, _>>(),
         "choices": choices.collect::<Json>(),

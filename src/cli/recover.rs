@@ -5,6 +5,7 @@ use super::output::warn;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Document;
+use crate::formats::Reach;
 use crate::support::Result;
 
 /// Finish or roll back a save that was interrupted
@@ -23,7 +24,7 @@ pub struct Recover {
 
 impl Subcommand for Recover {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open_quietly(false)?;
+        let mut editor = self.source.open_quietly(Reach::Nothing)?;
         let action = if self.finish { Document::finish_save } else { Document::roll_back_save };
         warn_before_writing(&editor);
         let outcome = editor.with_document(action);

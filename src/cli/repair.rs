@@ -8,6 +8,7 @@ use super::progress::run_job;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::check::{self, RepairOptions};
+use crate::formats::Reach;
 use crate::support::Result;
 use crate::volume::{Finding, Severity};
 
@@ -34,7 +35,7 @@ pub struct Repair {
 
 impl Subcommand for Repair {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open()?;
+        let mut editor = self.source.open_searching(Reach::Everything)?;
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         let before = editor.disk_state().clone();
         let options = RepairOptions { all: self.all, trusts_reading: self.trust_reading };

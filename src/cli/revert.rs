@@ -4,6 +4,7 @@ use super::destination::{Destination, warn_before_writing};
 use super::output::warn;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
+use crate::formats::Reach;
 use crate::support::{Result, fail};
 
 /// Put back the original from the undo record; a second revert undoes that
@@ -19,7 +20,7 @@ impl Subcommand for Revert {
     fn run(&self, out: &mut Output) -> Result<u8> {
         // An undo record holds the file's own bytes, of which a mapping may not show all.
         let mut editor = if self.destination.dry_run {
-            self.source.open_quietly(false)
+            self.source.open_quietly(Reach::Nothing)
         } else {
             self.source.open_as_stored()
         }?;

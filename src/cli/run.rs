@@ -14,6 +14,7 @@ use super::source::{Source, as_command_text};
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
 use crate::editor::commands::{self, List, Outcome};
+use crate::formats::Reach;
 use crate::support::{Result, escape_path, fail, text_file};
 
 /// Run editor commands; if one fails, nothing is written
@@ -44,7 +45,7 @@ fn command_list() -> String {
 impl Subcommand for Run {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let lines = self.lines()?;
-        let mut editor = self.source.open()?;
+        let mut editor = self.source.open_searching(Reach::Suspects)?;
         let before = editor.disk_state().clone();
         for (origin, line) in lines {
             match editor.start_command(&line).and_then(|done| self.print(done, &mut editor, out)) {

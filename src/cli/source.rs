@@ -10,7 +10,7 @@ use super::partial;
 use super::progress::with_progress;
 use crate::dump::{DumpOptions, OrderChoice};
 use crate::editor::{Document, Editor, OpenOptions, Place, Selection};
-use crate::formats::{Options, format_named};
+use crate::formats::{Options, Reach, format_named};
 use crate::support::numbers::parse_size;
 use crate::support::{Result, escape_line};
 use crate::volume::Format;
@@ -85,9 +85,9 @@ impl OpenArgs {
         self.offset.is_some() || self.part.is_some()
     }
 
-    pub fn selection(&self, may_scan: bool) -> Result<Selection> {
+    pub fn selection(&self, reach: Reach) -> Result<Selection> {
         let Self { offset, part, format, .. } = *self;
-        Ok(Selection { offset, part, format, options: parse_options(&self.options)?, may_scan })
+        Ok(Selection { offset, part, format, options: parse_options(&self.options)?, reach })
     }
 
     pub fn open_options(&self) -> OpenOptions {
@@ -101,8 +101,8 @@ impl OpenArgs {
     }
 
     /// Opens an image, and prints only the warnings about the file itself.
-    pub fn open(&self, image: &Path, may_scan: bool) -> Result<Editor> {
-        let selection = self.selection(may_scan)?;
+    pub fn open(&self, image: &Path, reach: Reach) -> Result<Editor> {
+        let selection = self.selection(reach)?;
         let document = with_progress("unpacking", |progress| {
             Document::open(image, &self.open_options(), progress)
         })?;
@@ -116,8 +116,8 @@ impl OpenArgs {
 }
 
 impl Source {
-    pub fn open_quietly(&self, may_scan: bool) -> Result<Editor> {
-        self.open_args.open(&self.image, may_scan)
+    pub fn open_quietly(&self, reach: Reach) -> Result<Editor> {
+        self.open_args.open(&self.image, reach)
     }
 
     /// Opens the image to work on the file's own bytes. An order that the user gave still holds.
@@ -125,12 +125,17 @@ impl Source {
         let order = self.open_args.order.or(Some(OrderChoice::Stored));
         let (offset, part, format, options) = Default::default();
         OpenArgs { order, offset, part, format, options, ..self.open_args.clone() }
-            .open(&self.image, false)
+            .open(&self.image, Reach::Nothing)
     }
 
     /// Opens the image to work on one volume, and prints the warnings about that too.
     pub fn open(&self) -> Result<Editor> {
-        let editor = self.open_quietly(true)?;
+        self.open_searching(Reach::Gaps)
+    }
+
+    /// As [`Source::open`], for a command that can afford to search further for other volumes.
+    pub fn open_searching(&self, reach: Reach) -> Result<Editor> {
+        let editor = self.open_quietly(reach)?;
         if let Some(pending) = editor.document().pending() {
             warn(format_args!("{pending} See 'dinode recover --help'."));
         }

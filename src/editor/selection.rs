@@ -1,9 +1,9 @@
 //! Finds the volumes of a document, and picks the one to work on.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::{Cursor, Document, Editor, View};
-use crate::formats::{self, DetectedDisk};
+use crate::formats::{self, DetectedDisk, Reach};
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, fail};
 use crate::volume::{DetectedVolume, DiskState, Format, Options};
@@ -16,33 +16,35 @@ pub struct Selection {
     pub part: Option<usize>,
     pub format: Option<&'static Format>,
     pub options: Options,
-    /// Search every sector if the usual places have nothing. The screen does so in the background.
-    pub may_scan: bool,
+    /// How far to search beyond the usual places. The screen searches in the background instead.
+    pub reach: Reach,
 }
 
 impl Selection {
-    /// Adds the volume that the user asks for to the detected ones, and gives its start.
+    /// Adds the volumes that a search finds and the one that the user asks for to the detected
+    /// ones, and gives the start of the one to work on.
     fn choose(
         &self,
         disk_state: &DiskState,
-        volumes: &mut BTreeMap<u64, DetectedVolume>,
+        volumes: &mut Vec<DetectedVolume>,
         progress: &Progress,
     ) -> Result<u64> {
         let image = &disk_state.image;
         let is_explicit = self.offset.is_some() || self.format.is_some();
-        if self.part.is_some() || (self.may_scan && !is_explicit && volumes.is_empty()) {
-            for found in formats::scan(image, progress)? {
-                volumes.entry(found.start).or_insert(found);
-            }
-        }
-        volumes.retain(|start, _| !disk_state.declines(*start));
+        let reach = match self.reach {
+            _ if self.part.is_some() => Reach::Everything,
+            Reach::Gaps if self.offset.is_some() => Reach::Nothing,
+            reach => reach,
+        };
+        *volumes = formats::search(image, std::mem::take(volumes), reach, progress)?;
+        volumes.retain(|found| !disk_state.declines(found.start));
         let of_family = |found: &&DetectedVolume| {
             self.format.is_none_or(|format| format.family == found.best.format.family)
         };
         let start = match (self.offset, self.part) {
             (Some(offset), _) => offset,
-            (None, Some(part)) => nth_part(volumes.values(), part)?.start,
-            (None, None) => volumes.values().find(of_family).map_or(0, |found| found.start),
+            (None, Some(part)) => nth_part(volumes.iter(), part)?.start,
+            (None, None) => volumes.iter().find(of_family).map_or(0, |found| found.start),
         };
         if start >= image.len() {
             return Err(fail!(
@@ -51,14 +53,16 @@ impl Selection {
             ));
         }
         if is_explicit {
-            let detected = DetectedVolume::at(image, start);
-            let chosen = match self.format {
+            let known = volumes.extract_if(.., |found| found.start == start).next();
+            let detected = known
+                .or_else(|| DetectedVolume::at(image, start))
+                .or_else(|| DetectedVolume::headless_at(image, start));
+            volumes.push(match self.format {
                 Some(format) => DetectedVolume::named(format, start, detected),
                 None => detected.ok_or_else(|| {
                     fail!("no file system starts at byte {start}; scan finds those there are, and --format skips detection")
                 })?,
-            };
-            volumes.insert(start, chosen);
+            });
         }
         Ok(start)
     }
@@ -77,13 +81,12 @@ impl Editor {
         selection: &Selection,
         progress: &Progress,
     ) -> Result<Self> {
-        let DetectedDisk { labels, volumes, foreign } = document.detect();
+        let DetectedDisk { labels, mut volumes, foreign } = document.detect();
         let mut disk_state = DiskState::new(document.image().clone(), labels);
-        let mut volumes = volumes.into_iter().map(|found| (found.start, found)).collect();
         let current = selection.choose(&disk_state, &mut volumes, progress)?;
-        for (start, found) in volumes {
+        for found in volumes {
             let options =
-                if start == current { selection.options.clone() } else { Options::default() };
+                if found.start == current { selection.options.clone() } else { Options::default() };
             disk_state.insert_volume(found.open(&disk_state.image, options)?);
         }
         let offset = disk_state.volume(current).map_or(0, |volume| volume.geometry().superblock);
@@ -106,10 +109,24 @@ impl Editor {
         Ok(editor)
     }
 
-    /// Adds the volumes that a scan found, and says how many were new.
+    /// The known volumes, as detection found them.
+    pub fn detected_volumes(&self) -> Vec<DetectedVolume> {
+        self.disk_state.volumes().map(|volume| (*volume.detected).clone()).collect()
+    }
+
+    /// Whether the known volumes leave room for another, or one of them may be stale.
+    pub fn is_worth_scanning(&self) -> bool {
+        !Reach::Suspects.ranges(self.image(), &self.detected_volumes()).is_empty()
+    }
+
+    /// Adds the volumes that a search found, and its doubts about the known ones. Says how many
+    /// were new.
     pub fn adopt_volumes(&mut self, mut found: Vec<DetectedVolume>) -> usize {
+        found.retain(|found| !self.disk_state.declines(found.start));
         found.retain(|found| {
-            self.disk_state.volume(found.start).is_none() && !self.disk_state.declines(found.start)
+            let Some(known) = self.disk_state.volume_mut(found.start) else { return true };
+            Arc::make_mut(&mut known.detected).doubts.clone_from(&found.doubts);
+            false
         });
         let opened: Vec<_> = found
             .iter()

@@ -1,24 +1,12 @@
 //! Says in words what was found on the disk, and why it was taken for that.
 
 use super::Editor;
-
 use crate::dump::Stage;
 use crate::image::Defects;
 use crate::support::numbers::{counted, human_size};
 use crate::volume::{Candidate, Label, OpenVolume, Partition};
 
-/// No volume is smaller than this, so a smaller gap is not worth scanning.
-const MIN_VOLUME_BYTES: u64 = 64 << 10;
-
 impl Editor {
-    /// Whether the known volumes leave room for another.
-    pub fn is_worth_scanning(&self) -> bool {
-        let known = self.disk_state.volumes().map(|volume| volume.geometry().bytes());
-        let explained =
-            known.fold(0, |sum: u64, bytes| sum.saturating_add(bytes.end - bytes.start));
-        explained == 0 || self.image().len().saturating_sub(explained) >= MIN_VOLUME_BYTES
-    }
-
     /// What the user should hear about the file and its volume before editing.
     pub fn opening_notices(&mut self) -> Vec<String> {
         let mut notices = self.take_notices();
@@ -35,13 +23,24 @@ impl Editor {
         self.disk_state.labels.iter().flat_map(|label| label.warnings.clone())
     }
 
+    /// Why the current volume may not be a live one.
+    pub fn doubts(&self) -> Vec<String> {
+        self.current_volume().map(|volume| volume.detected.doubts.clone()).unwrap_or_default()
+    }
+
     pub fn volume_notices(&self) -> Vec<String> {
-        let Some(geometry) = self.current_volume().map(|volume| volume.geometry()) else {
-            return Vec::new();
-        };
+        let Some(volume) = self.current_volume() else { return Vec::new() };
+        let geometry = volume.geometry();
         let assumed =
             geometry.assumed.iter().map(|basis| format!("the geometry is assumed: {basis}"));
-        assumed.chain(geometry.notices.clone()).collect()
+        volume
+            .detected
+            .doubts
+            .iter()
+            .cloned()
+            .chain(assumed)
+            .chain(geometry.notices.clone())
+            .collect()
     }
 
     /// Lines on the image, its labels, and its volumes or `only` the one with this start.
@@ -124,6 +123,7 @@ fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
     facts.extend(shortfall.map(|bytes| {
         ("cut short", format!("the image ends {} before the volume does", human_size(bytes)))
     }));
+    facts.extend(found.doubts.iter().map(|doubt| ("doubtful", doubt.clone())));
     facts.extend(geometry.assumed.clone().map(|basis| ("assumed", basis)));
     facts.extend(geometry.notices.iter().map(|notice| ("note", notice.clone())));
     facts.extend(volume.facts());

@@ -7,6 +7,9 @@ use crate::support::{Result, usage};
 use crate::volume::write::Writer;
 use crate::volume::{Candidate, Format, Label, Options, Volume};
 
+/// A volume is still found if up to this much of its start was overwritten.
+pub const MAX_LOST_HEAD: u64 = 256 << 10;
+
 /// A row of [`super::FAMILIES`]: the entry points of one family's folder.
 pub struct Family {
     pub name: &'static str,
@@ -26,6 +29,11 @@ pub struct Family {
     /// For the scan: if the sector at `offset` looks like a known part of a volume, adds where that
     /// volume would start. It sees every sector of a disk, so a miss must take a few comparisons.
     pub hint_starts: fn(&[u8; 512], offset: u64, starts: &mut Vec<u64>),
+    /// As `probe`, for a volume whose superblock and first inodes are overwritten. It runs only
+    /// where `probe` found nothing and a start is likely, so it may read some megabytes.
+    pub probe_headless: fn(&Image, start: u64) -> Vec<Candidate>,
+    /// As `hint_starts`, for `probe_headless`. It sees every sector that lies in no known volume.
+    pub hint_headless_starts: fn(&Image, &[u8; 512], offset: u64, starts: &mut Vec<u64>),
     /// Opens whatever is there as this format, as far as that can be done at all.
     pub open: OpenFn,
     pub make: fn(&'static Format, &MkfsOptions) -> Result<Box<dyn Writer>>,

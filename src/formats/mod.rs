@@ -16,9 +16,10 @@ mod vxfs;
 #[cfg(any(test, feature = "fuzzing"))]
 pub use disk::read_labels;
 pub use disk::{
-    Coherence, DetectedDisk, KNOWN_LABELS, coherence, detect, detect_either_way, detect_with,
-    gather, scan,
+    Coherence, DetectedDisk, KNOWN_LABELS, Reach, coherence, detect, detect_either_way,
+    detect_with, gather, scan, search,
 };
+use family::MAX_LOST_HEAD;
 pub use family::{Family, MkfsOptions};
 
 pub use crate::volume::{Candidate, DetectedVolume, Label, Options, Partition};

@@ -4,7 +4,7 @@ use super::specimen::{self, EDIT_SIZE};
 use super::{require_printable, tolerate};
 use crate::check::{RepairOptions, check, repair};
 use crate::diff::Diff;
-use crate::formats::{self, DetectedVolume, FAMILIES, Options};
+use crate::formats::{self, DetectedVolume, FAMILIES, Options, Reach};
 use crate::image::Image;
 use crate::rescue::undelete::Remnants;
 use crate::rescue::{Scope, search};
@@ -66,7 +66,7 @@ pub fn detect(input: &[u8]) -> Result<()> {
         show(&label.structure(&image));
         label.partitions.iter().for_each(|partition| require_printable(&partition.kind));
     }
-    formats::scan(&image, &Progress::default())?
+    formats::search(&image, Vec::new(), Reach::Everything, &Progress::default())?
         .iter()
         .try_for_each(|found| open_detected(found, &image))
 }

@@ -10,7 +10,7 @@ use super::panes::Pane;
 use super::popups;
 use crate::check::{CheckReport, check};
 use crate::diff::{differing_bytes, files_holding};
-use crate::formats::scan;
+use crate::formats::{Reach, search};
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
 use crate::volume::{Finding, OwnerMap, Severity};
@@ -123,8 +123,15 @@ impl App {
             (self.editor.document().original_if_known().clone(), self.editor.image().clone());
         let work = move |progress: &Progress| {
             let changed_bytes = differing_bytes(&original, &image, progress)?;
-            let report =
-                volume.as_ref().map(|volume| check(&*volume.reader, progress)).transpose()?;
+            let report = volume
+                .as_ref()
+                .map(|volume| {
+                    let report = check(&*volume.reader, progress);
+                    report.map(|report| {
+                        report.with_doubts(volume.geometry(), &volume.detected.doubts)
+                    })
+                })
+                .transpose()?;
             let owner_map =
                 volume.as_mut().map(|volume| volume.fresh_owner_map(progress)).transpose()?;
             let changed_files =
@@ -169,8 +176,8 @@ impl App {
     }
 
     pub(super) fn start_scan(&mut self, kind: JobKind) {
-        let image = self.editor.image().clone();
-        let work = move |progress: &Progress| scan(&image, progress);
+        let (image, known) = (self.editor.image().clone(), self.editor.detected_volumes());
+        let work = move |progress: &Progress| search(&image, known, Reach::Everything, progress);
         self.jobs.start(kind, "scanning", work, move |app, found| {
             let had_none = app.editor.current_volume().is_none() && app.editor.cursor().offset == 0;
             let count = app.editor.adopt_volumes(found);

@@ -101,6 +101,8 @@ pub struct Candidate {
 
 impl Candidate {
     pub const ACCEPTED: u32 = 9;
+    /// Only a reading whose directories make sense gets this far, and so no swapped dump does.
+    pub const STRONG: u32 = 16;
     /// A magic number, a sound geometry and a root directory.
     pub const CERTAIN: u32 = 22;
 }
@@ -114,18 +116,21 @@ pub struct DetectedVolume {
     pub best: Candidate,
     /// The other formats that it could be, best first.
     pub others: Vec<Candidate>,
+    /// Why this may not be a live volume of that format. Each says in whole sentences what is odd
+    /// and what to try. A damaged head is no such reason.
+    pub doubts: Vec<String>,
 }
 
 impl DetectedVolume {
     /// A volume whose format the user named. What was `detected` there becomes the runners-up.
     pub fn named(format: &'static Format, start: u64, detected: Option<Self>) -> Self {
-        let (length, mut others) = detected.map_or((0, Vec::new()), |found| {
-            (found.length, [vec![found.best], found.others].concat())
+        let (length, mut others, doubts) = detected.map_or_else(Default::default, |found| {
+            (found.length, [vec![found.best], found.others].concat(), found.doubts)
         });
         let score = others.iter().find(|other| other.format == format).map_or(0, |own| own.score);
         others.retain(|other| other.format != format);
         let best = Candidate { format, score, evidence: vec!["you named this format".to_owned()] };
-        Self { start, length, best, others }
+        Self { start, length, best, others, doubts }
     }
 
     pub fn bytes(&self) -> Range<u64> {

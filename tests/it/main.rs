@@ -21,6 +21,7 @@ mod install;
 mod labels;
 mod lost_work;
 mod operations;
+mod readings;
 mod repair_guide;
 mod rescue;
 mod saving;

@@ -8,6 +8,7 @@ use crate::check::{CheckReport, Repair, RepairOptions, check, repair};
 use crate::diff::Diff;
 use crate::dump::mapfile;
 use crate::editor::{Document, Editor, OpenOptions, Selection};
+use crate::formats::Reach;
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 use crate::volume::DiskState;
@@ -56,7 +57,7 @@ fn repair_as_told(editor: &Editor, given: [Option<RepairOption>; 2]) -> Result<J
 fn diff_with_file(path: PathBuf) -> Outcome {
     let open = Job::new("opening", move |progress| {
         let options = OpenOptions { read_only: true, ..OpenOptions::default() };
-        let selection = Selection { may_scan: true, ..Selection::default() };
+        let selection = Selection { reach: Reach::Gaps, ..Selection::default() };
         let document = Document::open(&path, &options, progress)?;
         Ok((document.damage(), Editor::open(document, &selection, progress)?.disk_state().clone()))
     });
@@ -69,14 +70,17 @@ fn diff_with_file(path: PathBuf) -> Outcome {
 
 impl Editor {
     pub fn check(&self) -> Result<Job<CheckReport>> {
-        let volume = self.volume()?;
-        Ok(Job::new("checking", move |progress| check(&*volume, progress)))
+        let (volume, doubts) = (self.volume()?, self.doubts());
+        Ok(Job::new("checking", move |progress| {
+            Ok(check(&*volume, progress)?.with_doubts(volume.geometry(), &doubts))
+        }))
     }
 
     /// Works out the fixes, and then commits them.
     pub fn repair(&self, options: RepairOptions) -> Result<Job<Repair>> {
-        let volume = self.volume()?;
-        let job = Job::new("repairing", move |progress| repair(&*volume, &[], options, progress));
+        let (volume, doubts) = (self.volume()?, self.doubts());
+        let job =
+            Job::new("repairing", move |progress| repair(&*volume, &doubts, options, progress));
         Ok(job.then(|editor, repair| {
             match &repair.steps[..] {
                 steps @ [.., (_, last)] if steps.len() > MAX_SEPARATE_STEPS => {

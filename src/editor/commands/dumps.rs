@@ -4,6 +4,7 @@ use super::arguments::{Argument, Arity, FILE, FORCE};
 use super::{Candidates, Command, Job, commands};
 use crate::dump::{Dump, OrderChoice};
 use crate::editor::{Cursor, Editor, Selection};
+use crate::formats::Reach;
 use crate::support::Result;
 
 const ORDER: Argument<OrderChoice> =
@@ -25,7 +26,7 @@ impl Editor {
     fn choose_order(&self, order: OrderChoice) -> Result<Job<String>> {
         let reopen = self.document.begin_reopen(order)?;
         let job = Job::new("opening", move |progress| {
-            let selection = Selection { may_scan: true, ..Selection::default() };
+            let selection = Selection { reach: Reach::Gaps, ..Selection::default() };
             Self::open(reopen(progress)?, &selection, progress)
         });
         Ok(job.then(|editor, reopened| {

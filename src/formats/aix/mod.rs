@@ -9,8 +9,8 @@ mod rules;
 mod volume;
 mod writer;
 
-use super::Family;
 use super::common::{Direct, Indirect};
+use super::{Family, MAX_LOST_HEAD};
 use crate::layout::{ByteOrder, Record};
 
 pub static FAMILY: Family = Family {
@@ -43,13 +43,10 @@ pub static FAMILY: Family = Family {
     labels: |image| {
         detect::minidisk_tables(image).into_iter().chain(detect::second_diskette(image)).collect()
     },
-    probe: |image, start| detect::probe(image, start, volume::root_has_dots).into_iter().collect(),
-    hint_starts: |sector, offset, starts| {
-        if layouts::order_of_magic(sector).is_some() {
-            let versions = params::Version::ALL.iter();
-            starts.extend(versions.filter_map(|version| offset.checked_sub(version.block_size)));
-        }
-    },
+    probe: |image, start| detect::probe(image, start, 0),
+    hint_starts: detect::hint_starts,
+    probe_headless: |image, start| detect::probe(image, start, MAX_LOST_HEAD),
+    hint_headless_starts: detect::hint_headless_starts,
     open: |_, image, start, options| {
         Ok(Box::new(volume::AixVolume::open(image.clone(), start, options)?))
     },

@@ -12,10 +12,10 @@ mod rules;
 mod volume;
 mod writer;
 
-use super::Family;
+use super::{Family, MAX_LOST_HEAD};
 use crate::layout::{ByteOrder, Record};
 use crate::volume::Format;
-use layouts::{FMIA_VARIANTS, FreeNode, IndexBlock, SelfId, TAILS, find_magic};
+use layouts::{FMIA_VARIANTS, FreeNode, IndexBlock, SelfId, TAILS};
 use volume::DguxVolume;
 
 const BLOCK: u64 = 512;
@@ -60,12 +60,10 @@ pub static FAMILY: Family = Family {
         ("node-limit", "for mkfs: the limit in nodes of each control-point directory"),
     ],
     labels: |_| Vec::new(),
-    probe: |image, start| detect::probe(image, start).into_iter().collect(),
-    hint_starts: |sector, offset, starts| {
-        if find_magic(sector).is_some() {
-            detect::hint_starts(sector, offset, starts);
-        }
-    },
+    probe: |image, start| Vec::from_iter(detect::probe(image, start, detect::USUAL_REACH)),
+    hint_starts: detect::hint_starts,
+    probe_headless: |image, start| Vec::from_iter(detect::probe(image, start, MAX_LOST_HEAD)),
+    hint_headless_starts: |_, sector, offset, starts| detect::hint_starts(sector, offset, starts),
     open: |_, image, start, options| {
         Ok(Box::new(DguxVolume::new(image.clone(), detect::params(image, start, options)?)))
     },

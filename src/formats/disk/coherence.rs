@@ -32,6 +32,8 @@ pub struct Coherence {
     pub agreeing: u64,
     /// 0 on a sound volume.
     pub conflicting: u64,
+    /// The sound inodes that have contents.
+    pub files: u64,
     /// The directories that name themselves. Only a reading from the right start has any.
     pub directories: u64,
     /// When the last of the sound inodes was changed.
@@ -69,6 +71,7 @@ impl Sum for Coherence {
         volumes.fold(Self::default(), |sum, next| Self {
             agreeing: sum.agreeing + next.agreeing,
             conflicting: sum.conflicting + next.conflicting,
+            files: sum.files + next.files,
             directories: sum.directories + next.directories,
             last_change: sum.last_change.max(next.last_change),
         })
@@ -131,6 +134,7 @@ impl<'a> Sample<'a> {
         if !is_sound {
             return;
         }
+        self.coherence.files += u64::from(inode.kind.has_contents() && inode.size > 0);
         self.coherence.last_change = self.coherence.last_change.max(inode.ctime);
         match inode.kind {
             Kind::Directory => self.add_directory(&inode),

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{DetectedDisk, DetectedVolume, Label, SECTOR, foreign, labels, scan};
-use crate::formats::FAMILIES;
+use super::scan::Scanner;
+use super::{DetectedDisk, DetectedVolume, Label, SECTOR, foreign, labels};
+use crate::formats::{Candidate, FAMILIES};
 use crate::image::{Image, is_zeros};
 use crate::support::Progress;
 
@@ -27,18 +28,12 @@ const SUPERBLOCK_REACH: usize = 9 << 10;
 /// A wrong partition table, or a row of tiny volumes, must not make opening slow.
 const MAX_STARTS: usize = 128;
 
-/// A score that a swapped dump never reaches, as its directories make no sense.
-const UNSWAPPED_SCORE: u32 = 16;
-
 /// How much of a swapped dump is scanned when nothing is in the usual places.
 const SCANNED_FOR_SWAPPING: u64 = 1 << 20;
 
 /// The labels, and the volumes where the labels or custom put them.
 pub fn detect(image: &Image) -> DetectedDisk {
-    let mut labels = labels::read(image);
-    labels.extend(FAMILIES.iter().flat_map(|family| (family.labels)(image)));
-    labels.sort_by_key(|label| label.offset);
-    detect_with(image, labels)
+    detect_with(image, all_labels(image))
 }
 
 /// As [`detect`], for labels that are known already.
@@ -47,11 +42,21 @@ pub fn detect_with(image: &Image, labels: Vec<Label>) -> DetectedDisk {
     DetectedDisk { foreign: foreign::identify(image, &labels, &volumes), labels, volumes }
 }
 
-fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<DetectedVolume> {
-    let origin = labels::first_sector(image);
+pub(super) fn all_labels(image: &Image) -> Vec<Label> {
+    let mut labels = labels::read(image);
+    labels.extend(FAMILIES.iter().flat_map(|family| (family.labels)(image)));
+    labels.sort_by_key(|label| label.offset);
+    labels
+}
+
+/// The start of the disk, and of each partition.
+pub(super) fn listed_starts(image: &Image, labels: &[Label]) -> BTreeSet<u64> {
     let partitions = labels.iter().flat_map(|label| &label.partitions);
-    let listed: BTreeSet<u64> =
-        partitions.map(|partition| partition.offset).chain([0, origin]).collect();
+    partitions.map(|partition| partition.offset).chain([0, labels::first_sector(image)]).collect()
+}
+
+fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<DetectedVolume> {
+    let (origin, listed) = (labels::first_sector(image), listed_starts(image, labels));
     let mut waiting = listed.clone();
     waiting.extend(USUAL_SECTORS.iter().map(|sector| origin + sector * SECTOR));
     waiting.extend(labels.iter().flat_map(labels::implied_starts));
@@ -86,7 +91,7 @@ fn volumes_at_likely_starts(image: &Image, labels: &[Label]) -> Vec<DetectedVolu
 pub fn detect_either_way(image: &Image) -> (bool, DetectedDisk) {
     let straight = detect(image);
     let is_all_hole = image.next_data(0) >= image.len();
-    if is_all_hole || best_score(&straight.volumes) >= UNSWAPPED_SCORE {
+    if is_all_hole || best_score(&straight.volumes) >= Candidate::STRONG {
         return (false, straight);
     }
     let view = image.swapped();
@@ -102,8 +107,11 @@ fn explains_more(view: &Image, swapped: &DetectedDisk, straight: &DetectedDisk) 
     if !(straight.labels.is_empty() && swapped.labels.is_empty()) {
         return straight.labels.is_empty();
     }
-    let scanned = scan::scan_until(view, SCANNED_FOR_SWAPPING, Vec::new(), &Progress::default());
-    scanned.is_ok_and(|volumes| best_score(&volumes) >= UNSWAPPED_SCORE)
+    let progress = Progress::default();
+    let mut scanner = Scanner::new(view, Vec::new(), &progress);
+    scanner.scan_sectors(0..SCANNED_FOR_SWAPPING).is_ok()
+        && best_score(&scanner.volumes) >= Candidate::STRONG
+        || DetectedVolume::headless_at(view, 0).is_some()
 }
 
 fn best_score(volumes: &[DetectedVolume]) -> u32 {

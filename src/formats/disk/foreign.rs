@@ -1,7 +1,9 @@
-//! Names the containers and file systems that we don't read.
+//! Names the archives, containers and file systems that we don't read.
 
+use super::archives::{self, Archive};
 use super::{DetectedVolume, Label, labels};
 use crate::image::Image;
+use crate::support::RangeSet;
 
 struct Signature {
     /// Any one of these: an offset, and the bytes there.
@@ -21,6 +23,37 @@ const CONTAINERS: &[Signature] = &[
         name: "a virtual machine's disk (VMDK, VHD or VDI)",
         advice: "convert it with 'qemu-img convert -O raw IN OUT'",
     },
+];
+
+const fn compressed(
+    marks: &'static [(u64, &'static [u8])],
+    name: &'static str,
+    advice: &'static str,
+) -> Signature {
+    Signature { marks, name, advice }
+}
+
+const BY_7Z: &str = "unpack it first with '7z x'";
+const BY_GZIP: &str = "unpack it first with 'gzip -dc < IN > OUT'";
+const BY_UNAR: &str = "unpack it first with 'unar'";
+
+#[rustfmt::skip]
+const COMPRESSED: &[Signature] = &[
+    compressed(&[(0, b"7z\xbc\xaf\x27\x1c")], "a 7-Zip archive", BY_7Z),
+    compressed(&[(0, b"Rar!\x1a\x07")], "a RAR archive", BY_UNAR),
+    compressed(&[(0, b"MSCF\0\0\0\0")], "a Microsoft cabinet archive", BY_7Z),
+    compressed(&[(2, b"-lh"), (2, b"-lz")], "an LHA archive", BY_7Z),
+    compressed(&[(0, b"\x60\xea")], "an ARJ archive", BY_7Z),
+    compressed(&[(20, b"\xdc\xa7\xc4\xfd")], "a zoo archive", BY_UNAR),
+    compressed(&[(0, b"SIT!"), (0, b"StuffIt ")], "a StuffIt archive", BY_UNAR),
+    compressed(&[(0, b"LZIP")], "a file compressed with lzip", "unpack it first with 'lzip -d'"),
+    compressed(&[(0, b"\x5d\0\0")], "a file compressed with lzma", "unpack it first with 'unlzma'"),
+    compressed(&[(0, b"\x89LZO\0")], "a file compressed with lzop", "unpack it first with 'lzop -d'"),
+    compressed(&[(0, b"\x04\x22\x4d\x18"), (0, b"\x02\x21\x4c\x18")], "a file compressed with lz4", "unpack it first with 'lz4 -d'"),
+    compressed(&[(0, b"\x1f\x1e")], "a file compressed with pack", BY_GZIP),
+    compressed(&[(0, b"\x1f\xa0")], "a file compressed with SCO's 'compress -H'", BY_GZIP),
+    compressed(&[(0, b"\xff\x1f"), (0, b"\x1f\xff")], "a file compressed with compact", "unpack it first with 'uncompact'"),
+    compressed(&[(0, b"\x1f\x9e"), (0, b"\x1f\x9f")], "a file compressed with freeze", "unpack it first with 'melt'"),
 ];
 
 const UFS_BIG: &[u8] = b"\x00\x01\x19\x54";
@@ -87,8 +120,13 @@ pub fn identify(image: &Image, labels: &[Label], volumes: &[DetectedVolume]) -> 
         let is_ours = volumes.iter().any(|found| found.bytes().contains(&start));
         signatures.iter().find(|signature| !is_ours && signature.is_at(image, start))
     };
-    if let Some(Signature { name, advice, .. }) = look(CONTAINERS, 0).or(look(FILE_SYSTEMS, 0)) {
+    let whole = [CONTAINERS, FILE_SYSTEMS, COMPRESSED].into_iter().find_map(|table| look(table, 0));
+    if let Some(Signature { name, advice, .. }) = whole {
         return Some(format!("this is {name}, which dinode does not read; {advice}"));
+    }
+    if let Some(archive) = find_archive(image, volumes) {
+        let advice = archive.advice();
+        return Some(format!("there is {archive}, which dinode does not read; {advice}"));
     }
     let mut partitions = labels.iter().flat_map(|label| &label.partitions);
     let in_partition = partitions.find_map(|partition| {
@@ -97,4 +135,12 @@ pub fn identify(image: &Image, labels: &[Label], volumes: &[DetectedVolume]) -> 
         Some(format!("partition {slot} holds {name}, which dinode does not read; {advice}"))
     });
     in_partition.or_else(|| labels::spare_sector_advice(image))
+}
+
+/// An archive near the start of the disk, unless it is a file of a volume that is trusted.
+fn find_archive(image: &Image, volumes: &[DetectedVolume]) -> Option<Archive> {
+    let trusted = volumes.iter().filter(|found| found.doubts.is_empty());
+    let taken: RangeSet = trusted.map(DetectedVolume::bytes).collect();
+    let origin = labels::first_sector(image);
+    taken.gaps(origin..origin + archives::REACH).find_map(|gap| Archive::first_in(image, gap))
 }

@@ -1,63 +1,153 @@
-//! Tells a volume from an image that is stored within another.
+//! Sorts out volumes that overlap: an image may be stored in a file, and a new volume may have been
+//! made across an old one.
 
 use std::cell::OnceCell;
+use std::ops::Range;
 
-use super::DetectedVolume;
+use super::{Coherence, DetectedVolume};
 use crate::formats::Options;
 use crate::image::Image;
 use crate::support::{Progress, Result};
-use crate::volume::write::BlockOwnership;
-use crate::volume::{BlockSet, FreeSpace, Geometry};
+use crate::volume::{FreeSpace, OpenVolume, OwnerMap};
 
 /// The part of a volume by which it is recognised. A stored image's may be scattered a little.
 const HEAD_BYTES: u64 = 8 << 10;
 
-/// The volumes that are no part of an earlier one, in order of offset.
+/// How a volume stands to an earlier one whose size takes in its start.
+enum Relation {
+    /// It is a file of the outer one, or the remains of a file, or a copy of some structure.
+    Stored,
+    /// The outer one's size is too large, and it has nothing there.
+    Apart,
+    /// They claim the same bytes, so at most one of them is live.
+    Overlapping { may_be_stale: [bool; 2] },
+}
+
+/// The volumes that are no part of another, in order of offset. Those that a live one may have
+/// replaced gain a doubt.
 pub fn outermost(
     image: &Image,
     mut volumes: Vec<DetectedVolume>,
     progress: &Progress,
 ) -> Result<Vec<DetectedVolume>> {
     volumes.sort_by_key(|found| found.start);
-    let mut kept: Vec<(DetectedVolume, OnceCell<Option<UsedBlocks>>)> = Vec::new();
-    for inner in volumes {
-        let holds_inner = |(outer, used): &(DetectedVolume, OnceCell<Option<UsedBlocks>>)| {
-            outer.bytes().contains(&inner.start)
-                && used
-                    .get_or_init(|| UsedBlocks::of(image, outer, progress))
-                    .as_ref()
-                    .is_none_or(|used| used.holds(inner.start))
-        };
-        if !kept.last().is_some_and(holds_inner) {
-            kept.push((inner, OnceCell::new()));
-        }
+    let mut kept: Vec<DetectedVolume> = Vec::new();
+    // The volume that reaches furthest so far, by its rank. It is analysed only if need be.
+    let (mut furthest, mut outer) = (0, OnceCell::new());
+    for mut inner in volumes {
         progress.advance(0)?;
+        if let Some(found) = kept.get_mut(furthest).filter(|it| it.bytes().contains(&inner.start)) {
+            let outer = outer.get_or_init(|| Outer::of(image, found, progress));
+            match outer.as_ref().map_or(Relation::Stored, |outer| outer.relation_to(&inner)) {
+                Relation::Stored => continue,
+                Relation::Apart => {}
+                Relation::Overlapping { may_be_stale: [outer_may_be, inner_may_be] } => {
+                    if outer_may_be {
+                        doubt(found, &inner);
+                    }
+                    if inner_may_be {
+                        doubt(&mut inner, found);
+                    }
+                }
+            }
+        }
+        if kept.get(furthest).is_none_or(|found| inner.bytes().end > found.bytes().end) {
+            (furthest, outer) = (kept.len(), OnceCell::new());
+        }
+        kept.push(inner);
     }
-    Ok(kept.into_iter().map(|(found, _)| found).collect())
+    Ok(kept)
 }
 
-/// The blocks that a volume accounts for: fewer than it claims if its size is damaged.
-struct UsedBlocks {
-    geometry: Geometry,
-    /// In a file, or free.
-    accounted_for: BlockSet,
+fn doubt(stale: &mut DetectedVolume, live: &DetectedVolume) {
+    let (title, start) = (live.best.format.title, live.start);
+    let doubt = format!(
+        "This file system overlaps the {title} one at byte {start}, and may be left over from before \
+         that was made. Try --offset {start}."
+    );
+    if stale.doubts.is_empty() {
+        stale.doubts.push(doubt);
+    }
 }
 
-impl UsedBlocks {
-    /// `None` if nothing better is known than the size that the volume claims.
+/// A volume within whose size another starts, and the blocks that it accounts for.
+struct Outer {
+    volume: OpenVolume,
+    owners: OwnerMap,
+    coherence: Coherence,
+    /// Whether the record of free space could be read to its end.
+    is_free_space_whole: bool,
+    /// Where that ended, if it is a chain.
+    last_list_block: Option<u64>,
+}
+
+impl Outer {
     fn of(image: &Image, found: &DetectedVolume, progress: &Progress) -> Option<Self> {
-        let volume = found.open(image, Options::default()).ok()?.reader;
-        let geometry = volume.geometry().clone();
-        let mut accounted_for =
-            BlockOwnership::collect(&*volume, 0, progress).ok()?.owned().clone();
-        let ending = volume.free_space(&mut |run| accounted_for.insert(&run.blocks));
-        let is_size_doubtful = geometry.assumed.is_some() || geometry.bytes().end > image.len();
-        (ending == FreeSpace::Whole || is_size_doubtful).then_some(Self { geometry, accounted_for })
+        let volume = found.open(image, Options::default()).ok()?;
+        let mut last_list_block = None;
+        let ending = volume.reader.free_space(&mut |run| {
+            last_list_block = run.holds_list.then_some(run.blocks.start).or(last_list_block);
+        });
+        Some(Self {
+            owners: OwnerMap::build(&*volume.reader, progress).ok()?,
+            coherence: Coherence::of(&*volume.reader),
+            is_free_space_whole: ending == FreeSpace::Whole,
+            last_list_block,
+            volume,
+        })
     }
 
-    fn holds(&self, start: u64) -> bool {
-        let first = self.geometry.block_at(start);
-        let head = first..self.geometry.block_at(start.saturating_add(HEAD_BYTES)) + 1;
-        !self.geometry.is_data(&(first..first + 1)) || self.accounted_for.contains_any(&head)
+    fn relation_to(&self, inner: &DetectedVolume) -> Relation {
+        let (geometry, image) = (self.volume.geometry(), self.volume.reader.image());
+        let all = self.blocks_of(inner.bytes());
+        let head = self.blocks_of(inner.start..inner.start.saturating_add(HEAD_BYTES));
+        let is_in_metadata = !geometry.is_data(&(head.start..head.start + 1));
+        let is_size_doubtful = geometry.assumed.is_some() || geometry.bytes().end > image.len();
+        let is_head_taken = is_in_metadata
+            || self.accounts_for(&head)
+            || !(self.is_free_space_whole || is_size_doubtful);
+        if !is_head_taken && self.is_free_space_whole && !self.accounts_for(&all) {
+            return Relation::Apart;
+        }
+        if self.holds_in_one_file(inner) {
+            return Relation::Stored;
+        }
+        let coherence = super::coherence(image, std::slice::from_ref(inner));
+        // A deleted image lies in free blocks, and is older than the volume that it was a file of.
+        let is_later = is_in_metadata
+            || self.owners.claims_on(head).next().is_some()
+            || coherence.last_change > self.coherence.last_change
+            || !self.is_free_space_whole
+                && self.last_list_block.is_some_and(|at| all.contains(&at));
+        let sticks_out = inner.bytes().end.min(image.len()) > geometry.bytes().end;
+        if is_head_taken && !(coherence.hangs_together() && (is_later || sticks_out)) {
+            return Relation::Stored;
+        }
+        let is_outer_live = !is_later && self.coherence.conflicting == 0;
+        let may_inner_be_stale = is_outer_live || !is_later && coherence.conflicting > 0;
+        Relation::Overlapping { may_be_stale: [!is_outer_live, may_inner_be_stale] }
+    }
+
+    fn blocks_of(&self, bytes: Range<u64>) -> Range<u64> {
+        let geometry = self.volume.geometry();
+        geometry.block_at(bytes.start)..geometry.block_at(bytes.end.saturating_sub(1)) + 1
+    }
+
+    /// Whether any of these blocks is in a file, or free.
+    fn accounts_for(&self, blocks: &Range<u64>) -> bool {
+        self.owners.claims_on(blocks.clone()).next().is_some()
+            || self.owners.free.as_ref().is_some_and(|free| free.contains_any(blocks))
+    }
+
+    /// Whether the volume starts with a file, or in one that is large enough to hold it.
+    fn holds_in_one_file(&self, inner: &DetectedVolume) -> bool {
+        let (geometry, reader) = (self.volume.geometry(), &self.volume.reader);
+        let first = geometry.block_at(inner.start);
+        self.owners.claims_on(first..first + 1).any(|claim| {
+            let position = claim.position_of(first, geometry.block_size);
+            // A file that was there before a new volume was made would leave conflicts.
+            self.coherence.conflicting == 0 && position == 0
+                || reader.inode(claim.inode).is_ok_and(|file| file.size >= inner.length)
+        })
     }
 }

@@ -50,6 +50,9 @@ pub static FAMILY: Family = Family {
     labels: |image| find_label(image).into_iter().collect(),
     probe: detect::probe,
     hint_starts: detect::hint_starts,
+    probe_headless: detect::probe_headless,
+    // The replica is all that tells the start from afar, and `hint_starts` sees that.
+    hint_headless_starts: |_, _, _, _| {},
     open: |format, image, start, _| {
         Ok(Box::new(EfsVolume::open(Variant::of(format), image, start)?))
     },

@@ -12,10 +12,11 @@ mod volume;
 mod writer;
 
 use super::common::Direct;
-use super::{Family, Options};
+use super::{Candidate, Family, Options};
 use crate::layout::{ByteOrder, Record};
 use crate::support::{Result, usage};
 use crate::volume::Format;
+use detect::Scored;
 use layouts::LongDirect;
 use params::{Params, VARIANTS, Variant};
 use volume::V7Volume;
@@ -44,26 +45,32 @@ pub static FAMILY: Family = Family {
         "bytes in a block, for System V and Xenix 3: 512, 1024 or 2048",
     )],
     labels: |_| Vec::new(),
-    probe: |image, start| {
-        let scored =
-            detect::score(VARIANTS.iter().flat_map(|variant| variant.all_params(start)), image);
-        let by_variant = scored.chunk_by(|one, next| one.candidate.format == next.candidate.format);
-        let candidates = by_variant.filter_map(|all| detect::best(all.iter()));
-        let worthy = candidates.filter(|best| best.candidate.score >= MIN_SCORE);
-        worthy.map(|best| best.candidate.clone()).collect()
-    },
+    probe: |image, start| candidates(&detect::score(all_params(start), image)),
     hint_starts: detect::hint_starts,
+    probe_headless: |image, start| candidates(&detect::score_headless(all_params(start), image)),
+    hint_headless_starts: detect::hint_headless_starts,
     open: |format, image, start, options| {
         let all = allowed_params(format, start, options)?;
-        let scored = match all.len() {
-            1 => Vec::new(),
-            _ => detect::score(all.iter().copied(), image),
+        let params = match all[..] {
+            [only] => only,
+            _ => detect::choose(&all, image),
         };
-        let params = detect::best(scored.iter()).map_or(all[0], |best| best.params);
         Ok(Box::new(V7Volume::open(params, image.clone())?))
     },
     make: |format, mkfs| mkfs::make(allowed_params(format, 0, &mkfs.options)?[0], mkfs),
 };
+
+fn all_params(start: u64) -> impl Iterator<Item = Params> {
+    VARIANTS.iter().flat_map(move |variant| variant.all_params(start))
+}
+
+/// The best of each variant's params.
+fn candidates(scored: &[Scored]) -> Vec<Candidate> {
+    let by_variant = scored.chunk_by(|one, next| one.candidate.format == next.candidate.format);
+    let candidates = by_variant.filter_map(|all| detect::best(all.iter()));
+    let worthy = candidates.filter(|best| best.candidate.score >= MIN_SCORE);
+    worthy.map(|best| best.candidate.clone()).collect()
+}
 
 /// The params that the options allow: at least one, with the usual one first.
 fn allowed_params(format: &Format, start: u64, options: &Options) -> Result<Vec<Params>> {

@@ -3,7 +3,7 @@
 use super::FAMILY;
 use super::params::VARIANTS;
 use crate::check::check;
-use crate::formats::{MkfsOptions, Options, scan};
+use crate::formats::{MkfsOptions, Options, Reach, search};
 use crate::image::Image;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, create};
@@ -49,7 +49,8 @@ fn damaged_metadata_can_be_opened_shown_checked_and_fixed() {
             if random.u8(..6) == 0 {
                 image = Image::from_bytes(image.bytes(0, random.usize(1..40 << 10)));
             }
-            assert!(scan(&image, &progress).unwrap().iter().all(|found| found.start < SIZE));
+            let found = search(&image, Vec::new(), Reach::Everything, &progress).unwrap();
+            assert!(found.iter().all(|found| found.start < SIZE));
             let volume = (FAMILY.open)(format, &image, 0, &Options::default()).unwrap();
             let detected = DetectedVolume::named(format, 0, None);
             let mut open =

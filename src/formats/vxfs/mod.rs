@@ -9,7 +9,8 @@ mod rules;
 mod volume;
 mod writer;
 
-use super::Family;
+use super::{Candidate, Family};
+use crate::image::Image;
 use crate::layout::ByteOrder;
 use crate::volume::{Format, Kind, Volume};
 use detect::Detected;
@@ -37,14 +38,10 @@ pub static FAMILY: Family = Family {
     layouts: layouts::all,
     options: mkfs::OPTIONS,
     labels: |_| Vec::new(),
-    probe: |image, start| {
-        let score = |detected: Detected| {
-            let root = VxVolume::new(image.clone(), detected.clone()).inode(ROOT_INODE);
-            detect::score(image, &detected, root.is_ok_and(|root| root.kind == Kind::Directory))
-        };
-        detect::probe(image, start).map(score).into_iter().collect()
-    },
+    probe: |image, start| score(image, detect::probe(image, start)),
     hint_starts: detect::hint_starts,
+    probe_headless: |image, start| score(image, detect::probe_headless(image, start)),
+    hint_headless_starts: detect::hint_headless_starts,
     open: |_, image, start, _| {
         let detected = detect::find(image, start, FORCED_REACH, None);
         let detected = detected.unwrap_or_else(|| detect::guess(image, start));
@@ -52,3 +49,10 @@ pub static FAMILY: Family = Family {
     },
     make: |_, mkfs| mkfs::make(mkfs),
 };
+
+/// Opens what was detected, since the root counts as evidence.
+fn score(image: &Image, detected: Option<Detected>) -> Vec<Candidate> {
+    let Some(detected) = detected else { return Vec::new() };
+    let root = VxVolume::new(image.clone(), detected.clone()).inode(ROOT_INODE);
+    vec![detect::score(image, &detected, root.is_ok_and(|root| root.kind == Kind::Directory))]
+}

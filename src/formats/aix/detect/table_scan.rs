@@ -10,6 +10,8 @@ use crate::volume::Kind;
 
 /// With a superblock to go by, opening looks at no more of the table than this.
 const MAX_BLOCKS_SAMPLED: u64 = 256;
+/// Without one, it looks past this many blocks in a row that are no inodes, as they may be damage.
+const MAX_DAMAGED_BLOCKS: u64 = 256;
 /// No flag above these is defined.
 const FLAG_BITS: u16 = 0x0FFF;
 
@@ -71,13 +73,19 @@ impl TableScan {
         let limit = if isize.is_some() { held.min(MAX_BLOCKS_SAMPLED) } else { held };
         let (end, addresses) = (FIRST_INODE_BLOCK, BTreeSet::new());
         let mut scan = Self { end, live_end: end + 1, live: 0, addresses, met_data: false };
+        // The first of the blocks since the last live inode that are no inodes.
+        let mut first_invalid = None;
         while scan.end < limit {
             let summary = BlockSummary::of(image, params, scan.end);
             let is_owned = scan.addresses.contains(&scan.end);
             scan.met_data = is_owned && summary.invalid > summary.live;
             let is_past_claim = match isize {
                 Some(isize) => scan.end >= isize && (is_owned || summary.live == 0),
-                None => is_owned || summary.invalid > INODES_PER_BLOCK / 2,
+                None if summary.invalid > INODES_PER_BLOCK / 2 => {
+                    is_owned
+                        || scan.end - *first_invalid.get_or_insert(scan.end) > MAX_DAMAGED_BLOCKS
+                }
+                None => is_owned,
             };
             // If the superblock and a file agree that this is data, its contents don't matter.
             let is_surely_data = is_past_claim && is_owned && isize.is_some();
@@ -87,10 +95,11 @@ impl TableScan {
             scan.end += 1;
             if summary.live > summary.invalid {
                 scan.live += summary.live;
-                scan.live_end = scan.end;
+                (scan.live_end, first_invalid) = (scan.end, None);
                 scan.addresses.extend(summary.addresses);
             }
         }
+        scan.end = first_invalid.unwrap_or(scan.end);
         scan
     }
 

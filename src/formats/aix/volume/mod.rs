@@ -6,7 +6,7 @@ mod open;
 
 use std::ops::Range;
 
-pub use open::{Sizes, root_has_dots};
+pub use open::Sizes;
 
 use super::layouts::{
     BACKBONE, Caches, DISTORE, Dinode, Dinode128, Fblk, Filsys, Head, OLD_MAGIC, PERMISSIONS,

@@ -11,7 +11,7 @@ use crate::formats::aix::params::{
 use crate::image::Image;
 use crate::layout::Record;
 use crate::support::Result;
-use crate::volume::{Flow, Geometry, Naming, Volume, contents};
+use crate::volume::{Geometry, Naming, Volume, contents};
 
 /// Inodes past the end of a short image are counted only up to here.
 const MAX_INODES_ON_TRUST: u64 = 1 << 16;
@@ -74,12 +74,12 @@ impl Sizes {
 /// The superblock's sizes, unless the table contradicts them. Decides what `s_isize` means.
 fn trusted_sizes(
     image: &Image,
-    params: &Params,
-    superblock: &Filsys,
+    evidence: &Evidence,
     assumptions: &mut Assumptions,
 ) -> Option<Sizes> {
+    let Evidence { params, superblock, .. } = evidence;
     "the superblock gives no usable value".clone_into(&mut assumptions.isize_evidence);
-    let isize = superblock.sane_isize()?;
+    let isize = superblock.sane_isize().filter(|_| evidence.has_superblock())?;
     if assumptions.options.get("isize").is_none() {
         let scan = TableScan::run(image, params, Some(isize));
         if scan.contradicts(isize) {
@@ -107,26 +107,12 @@ fn lowest_free_block(
     lowest
 }
 
-/// Whether the root starts with `.` and `..`. It assumes the widest sizes, so needs no superblock.
-pub fn root_has_dots(image: &Image, params: &Params) -> bool {
-    let Ok(assumptions) = Assumptions::from_options(&Options::default()) else { return false };
-    let sizes = Sizes { first_data: FIRST_INODE_BLOCK + 1, blocks: u32::MAX.into(), assumed: None };
-    let volume = AixVolume::new(image.clone(), *params, assumptions, sizes);
-    let Ok(mut root) = volume.inode(ROOT_INODE) else { return false };
-    root.size = root.size.min(params.version.block_size);
-    let mut dots = 0;
-    let _ = volume.entries(&root, &mut |entry| {
-        dots += usize::from(entry.is_dot() && entry.inode == ROOT_INODE);
-        if entry.is_dot() { Flow::Continue } else { Flow::Stop }
-    });
-    dots == 2
-}
-
 impl AixVolume {
     pub fn open(image: Image, start: u64, options: &Options) -> Result<Self> {
-        let Evidence { params, superblock, .. } = Evidence::best(&image, start, options)?;
+        let evidence = Evidence::best(&image, start, options)?;
         let mut assumptions = Assumptions::from_options(options)?;
-        let sizes = trusted_sizes(&image, &params, &superblock, &mut assumptions);
+        let sizes = trusted_sizes(&image, &evidence, &mut assumptions);
+        let Evidence { params, superblock, .. } = evidence;
         let sizes = sizes.unwrap_or_else(|| Sizes::inferred(&image, &params, &superblock));
         let mut volume = Self::new(image, params, assumptions, sizes);
         if options.get("align").is_none()

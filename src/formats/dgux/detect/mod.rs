@@ -15,10 +15,14 @@ use crate::layout::Record;
 use crate::volume::Kind;
 use tables::nodes_follow;
 
-pub fn probe(image: &Image, start: u64) -> Option<Candidate> {
+/// On a small volume, the first nodes lie within this many bytes.
+pub const USUAL_REACH: u64 = 32 << 10;
+
+/// `reach` is how many bytes to search for nodes, if the first block is no FMIA.
+pub fn probe(image: &Image, start: u64, reach: u64) -> Option<Candidate> {
     let options = Options::default();
     let has_magic = find_magic(&image.bytes(start, 16)).is_some();
-    if !has_magic && !nodes_follow(image, start) || has_magic && is_copy(image, start) {
+    if !has_magic && !nodes_follow(image, start, reach) || has_magic && is_copy(image, start) {
         return None;
     }
     let params = search::params(image, start, &options).ok()?;
@@ -35,7 +39,7 @@ pub fn probe(image: &Image, start: u64) -> Option<Candidate> {
         let own_number = own_block_number(&image.bytes(copy.offset, BLOCK as usize), &copy);
         own_number.map_or(copy.policy.fs_size.into(), |last| last + 1) == params.dars.blocks
     };
-    if !(has_magic || has_root && copy.is_some_and(is_anchored)) {
+    if !(has_magic || copy.is_some_and(is_anchored)) {
         return None;
     }
     // A disk that starts with the magic number is DG/UX, even if we can't read it. Further in,
@@ -81,7 +85,10 @@ fn start_if_copy(fmia: &Fmia) -> Option<u64> {
 }
 
 /// A sector with the magic number may be a volume's first block or its last.
-pub fn hint_starts(sector: &[u8], offset: u64, starts: &mut Vec<u64>) {
+pub fn hint_starts(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    if find_magic(sector).is_none() {
+        return;
+    }
     let best = Fmia::best(sector, offset, u64::MAX, &Options::default());
     if let Some(fmia) = best.ok().filter(Fmia::is_usable) {
         starts.push(offset);

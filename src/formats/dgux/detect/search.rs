@@ -2,13 +2,13 @@
 
 use super::tables::{Sample, nodes_follow};
 use super::tails;
-use crate::formats::Options;
 use crate::formats::dgux::layouts::{FmiaVariant, PERMISSIONS, RawNode, TAILS, Tail, find_magic};
 use crate::formats::dgux::params::{
     ANY_COUNT, Dars, Fmia, IndexVariant, PACKINGS, Params, TableOptions, TablePlacement,
     number_within, stated_sizes,
 };
 use crate::formats::dgux::{BLOCK, ROOT_NODE};
+use crate::formats::{MAX_LOST_HEAD, Options};
 use crate::image::Image;
 use crate::layout::ByteOrder;
 use crate::support::Result;
@@ -48,7 +48,7 @@ impl Detector<'_> {
         let (size, last) = (u64::from(primary.policy.fs_size), self.image_blocks.saturating_sub(1));
         let further = if primary.is_usable() && primary.magic_at.is_some() {
             size..primary.max_blocks().min(self.image_blocks)
-        } else if nodes_follow(self.image, self.start) {
+        } else if nodes_follow(self.image, self.start, MAX_LOST_HEAD) {
             1..self.image_blocks
         } else {
             0..0
@@ -110,7 +110,7 @@ impl Detector<'_> {
 
         let (tail, tail_evidence) = tails::choose(&sample, copies.blocks);
         params.tail = forced_tail.unwrap_or(tail);
-        let (dars, score) = sample.place(params.tail, &forced);
+        let (dars, score) = sample.place(params.tail, &forced, copies.primary.magic_at.is_none());
         let root = RawNode::read(image, dars.node_offset(ROOT_NODE), order).ok();
         let (cpd_type, type_evidence) = tails::cpd_type(&sample, root.as_ref(), params.tail);
         params.cpd_type = forced_type.map_or(cpd_type, |bits| bits as u32 & !PERMISSIONS);

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use crate::formats::MAX_LOST_HEAD;
 use crate::formats::dgux::layouts::{FileContents, FreeNode, NodeHead, RawNode, Tail};
 use crate::formats::dgux::params::{Dars, PACKINGS, TableOptions, TablePlacement};
 use crate::formats::dgux::{BLOCK, ROOT_NODE};
@@ -62,9 +63,10 @@ fn read_slots(
     found
 }
 
-/// Whether a node table seems to follow, on a volume of which nothing else is known.
-pub fn nodes_follow(image: &Image, start: u64) -> bool {
-    let bytes = image.bytes(start.saturating_add(BLOCK), (BLOCKS_SAMPLED * BLOCK) as usize);
+/// Whether a node table seems to follow within `reach` bytes, on a volume of which nothing else
+/// is known.
+pub fn nodes_follow(image: &Image, start: u64, reach: u64) -> bool {
+    let bytes = image.bytes(start.saturating_add(BLOCK), reach as usize);
     let endings = [[0xFF, 0xFF, 0xFF, 0xFF, 0, 0, 0, 1], [0xFF, 0xFF, 0xFF, 0xFF, 1, 0, 0, 0]];
     let (limit, ending) =
         (NodeHead::maximum_space_usage.offset, NodeHead::maximum_file_node_usage.offset);
@@ -125,7 +127,7 @@ impl Sample {
     }
 
     /// The placement that makes the most sense of the sample, and its score.
-    pub fn place(&self, tail: &Tail, forced: &TableOptions) -> (Dars, i64) {
+    pub fn place(&self, tail: &Tail, forced: &TableOptions, is_head_lost: bool) -> (Dars, i64) {
         let found = self.dars.placement;
         let best = |placements: Vec<TablePlacement>, dar_count: u64| {
             let candidates =
@@ -135,8 +137,10 @@ impl Sample {
         };
         let either =
             |forced: Option<u64>, guesses: Vec<u64>| forced.map_or(guesses, |one| vec![one]);
-        // The root is in the first block, unless all the nodes of that block are lost.
-        let tables = either(forced.table, vec![found.table, (found.table - 1).max(1)]);
+        // The table starts with its first live node, unless blocks of it are lost.
+        let lost_blocks = if is_head_lost { MAX_LOST_HEAD / BLOCK } else { 1 };
+        let earliest = found.table.saturating_sub(lost_blocks).max(1);
+        let tables = either(forced.table, (earliest..=found.table).rev().collect());
         let numberings = either(forced.first_node, vec![0, 1]);
         let with_table = |table| {
             numberings.iter().map(move |&first_node| TablePlacement { table, first_node, ..found })

@@ -1,19 +1,52 @@
 //! Infers a volume's parameters from its contents, when no superblock is usable.
 
 use super::superblocks::{Detected, Detector, Source};
+use super::survivors::divide_by_directories;
 use crate::formats::common::Direct;
 use crate::formats::efs::layouts::{Dinode, Extent, INODE_BYTES, USUAL_BITMAP_BLOCK, kind_of};
 use crate::formats::efs::params::{MAX_BLOCKS, Params, REPLICA_REACH, Variant};
 use crate::formats::efs::{BLOCK, ORDER, ROOT_INODE, directory};
 use crate::image::is_zeros;
 use crate::layout::{Field, Record};
-use crate::volume::{ImageExt, Kind};
+use crate::volume::Kind;
 
 /// Formatters round the first group's place up, by no more than this.
-const MAX_ALIGNMENT: u64 = 256;
-const BLOCKS_PER_BITMAP_BLOCK: u64 = 8 * BLOCK;
+pub const MAX_ALIGNMENT: u64 = 256;
+pub const BLOCKS_PER_BITMAP_BLOCK: u64 = 8 * BLOCK;
 const BLOCKS_AT_ONCE: u64 = 64;
 const MAX_GROUPS_TRIED: u64 = 1024;
+
+/// The `.` entry of a directory's first block.
+pub struct Dot {
+    pub inode: u64,
+    /// Whether it is one of the 16-byte entries of 1987.
+    pub has_short_names: bool,
+}
+
+impl Dot {
+    pub fn at(detector: &Detector, block: u64) -> Option<Self> {
+        Self::in_block(&directory::read_block(detector.image, detector.offset_of(block)).ok()?)
+    }
+
+    pub fn in_block(bytes: &directory::Block) -> Option<Self> {
+        // Most blocks stop here, which spares parsing them.
+        memchr::memchr(b'.', bytes)?;
+        let short = Direct::decode(bytes, ORDER);
+        if short.d_name.until_nul() == b"." {
+            return Some(Self { inode: short.d_ino.0.into(), has_short_names: true });
+        }
+        let names = directory::ParsedBlock::read(bytes).names;
+        let dot = names.iter().find(|entry| entry.name == b".")?;
+        Some(Self { inode: dot.inode, has_short_names: false })
+    }
+}
+
+/// Where its contents start, if these bytes are a directory's inode.
+pub fn first_block_of_directory(inode: &[u8]) -> Option<u64> {
+    let mode = ORDER.decode(inode.get(..size_of::<u16>())?) as u16;
+    let first = || Extent::decode(&Dinode::decode(inode, ORDER).di_u.0, ORDER).block();
+    (Kind::of_mode(mode) == Kind::Directory).then(first)
+}
 
 /// The root directory, recognised by its own `.` entry.
 #[derive(Clone, Copy)]
@@ -28,20 +61,10 @@ impl Root {
     /// The root, if the first inode table starts in this block.
     pub fn in_table_at(detector: &Detector, table: u64) -> Option<Self> {
         let offset = detector.offset_of(table).checked_add(ROOT_INODE * INODE_BYTES)?;
-        let inode: Dinode = detector.image.decode(offset, ORDER).ok()?;
-        let block = Extent::decode(&inode.di_u.0, ORDER).block();
-        if kind_of(inode.head.di_mode) != Kind::Directory || block <= table {
-            return None;
-        }
-        let bytes = directory::read_block(detector.image, detector.offset_of(block)).ok()?;
-        let short = Direct::decode(&bytes, ORDER);
-        let has_short_names =
-            u64::from(short.d_ino.0) == ROOT_INODE && short.d_name.until_nul() == b".";
-        let is_own_dot =
-            |record: &directory::SlotEntry| record.inode == ROOT_INODE && record.name == b".";
-        let is_root =
-            has_short_names || directory::ParsedBlock::read(&bytes).names.iter().any(is_own_dot);
-        is_root.then_some(Self { block, has_short_names })
+        let inode = detector.image.bytes(offset, Dinode::SIZE);
+        let block = first_block_of_directory(&inode).filter(|block| *block > table)?;
+        let Dot { inode, has_short_names } = Dot::at(detector, block)?;
+        (inode == ROOT_INODE).then_some(Self { block, has_short_names })
     }
 
     pub fn variant(self) -> Variant {
@@ -53,10 +76,8 @@ impl Root {
 pub fn find_root(detector: &Detector, blocks: u64) -> Option<(u64, Root)> {
     let first = USUAL_BITMAP_BLOCK + 1;
     let count = blocks.min(MAX_BLOCKS) / BLOCKS_PER_BITMAP_BLOCK + MAX_ALIGNMENT;
-
     let holds_a_directory = |block: &[u8]| {
-        let mode = &block[(ROOT_INODE * INODE_BYTES) as usize..][..2];
-        Kind::of_mode(ORDER.decode(mode) as u16) == Kind::Directory
+        first_block_of_directory(&block[(ROOT_INODE * INODE_BYTES) as usize..]).is_some()
     };
     // This runs before the first frame is drawn, so it skips holes and reads in small pieces.
     let hole =
@@ -74,12 +95,21 @@ pub fn find_root(detector: &Detector, blocks: u64) -> Option<(u64, Root)> {
 /// The parameters of the volume whose first inode table is in block `first_group`.
 pub fn infer(detector: &Detector, first_group: u64, root: Root) -> Option<Detected> {
     let room = (first_group - USUAL_BITMAP_BLOCK) * BLOCK;
-    let bitmap = detector.image.bytes(detector.offset_of(USUAL_BITMAP_BLOCK), room as usize);
+    let mut bitmap = detector.image.bytes(detector.offset_of(USUAL_BITMAP_BLOCK), room as usize);
+    // The first eight blocks are never free, and zeros may be damage as well as a full volume.
+    if bitmap.first() != Some(&0) || bitmap.chunks(BLOCK as usize).take(1).all(is_zeros) {
+        bitmap.clear();
+    }
     let last_free = bitmap.iter().rposition(|byte| *byte != 0);
     let free_end =
         last_free.map_or(0, |index| 8 * index as u64 + u64::from(bitmap[index].ilog2()) + 1);
     if let Some(params) = search_replica(detector, free_end.max(root.block)) {
         return Some(Detected { params, source: Source::Replica });
+    }
+    if bitmap.is_empty()
+        && let Some(params) = divide_by_directories(detector, first_group, root)
+    {
+        return Some(Detected { params, source: Source::Contents });
     }
     // Formatters give the root the first data block, so the inode table ends there.
     let known = Params { first_group, inode_blocks: root.block - first_group, ..Params::default() };

@@ -2,16 +2,19 @@
 
 mod infer;
 mod superblocks;
+mod survivors;
 
-pub use infer::{Root, find_root, infer};
+pub use infer::Root;
+use infer::{find_root, infer};
 pub use superblocks::{Detected, Detector, Source};
 
 use super::layouts::{SUPERBLOCK, SuperIrix, USUAL_BITMAP_BLOCK};
-use super::params::{Params, Variant};
+use super::params::{MAX_BLOCKS, Params, Variant};
 use super::{BLOCK, ORDER};
 use crate::formats::Candidate;
 use crate::image::Image;
 use crate::layout::FieldDef;
+use survivors::find_lost_root;
 
 pub fn probe(image: &Image, start: u64) -> Vec<Candidate> {
     let detectors = Variant::ALL.map(|variant| Detector { variant, image, start });
@@ -39,9 +42,26 @@ fn search<'a>(detector: &Detector<'a>) -> Option<(Detector<'a>, Detected)> {
     if detector.image.bytes(detector.offset_of(USUAL_BITMAP_BLOCK), 1) != [0] {
         return None;
     }
-    let (table, root) = find_root(detector, detector.ends().into_iter().max()?)?;
+    infer_from(detector, find_root(detector, detector.ends().into_iter().max()?)?)
+}
+
+/// As `search`, where the bitmap or the root inode may be lost too.
+pub fn search_headless<'a>(detector: &Detector<'a>) -> Option<(Detector<'a>, Detected)> {
+    infer_from(detector, find_root(detector, MAX_BLOCKS).or_else(|| find_lost_root(detector))?)
+}
+
+fn infer_from<'a>(
+    detector: &Detector<'a>,
+    (table, root): (u64, Root),
+) -> Option<(Detector<'a>, Detected)> {
     let detector = Detector { variant: root.variant(), ..*detector };
     Some((detector, infer(&detector, table, root)?))
+}
+
+/// [`crate::formats::Family::probe_headless`]
+pub fn probe_headless(image: &Image, start: u64) -> Vec<Candidate> {
+    let found = search_headless(&Detector { variant: Variant::Irix, image, start });
+    found.and_then(|(detector, detected)| score(&detector, &detected)).into_iter().collect()
 }
 
 fn score(detector: &Detector, detected: &Detected) -> Option<Candidate> {
@@ -56,7 +76,8 @@ fn score(detector: &Detector, detected: &Detected) -> Option<Candidate> {
         (4, detected.source == Source::Superblock, "the groups add up to the volume's size"),
         (10, detected.source == Source::Replica, "the replica of the superblock is intact"),
         (4, detected.source == Source::OtherFields, "all but one of the superblock's sizes agree"),
-        (4, detected.source == Source::Contents, "the bitmap and the inode tables give a geometry"),
+        (4, detected.source == Source::Contents, "the inode tables give a geometry"),
+        (6, detected.source == Source::Contents && !has_root, "a directory's . names its inode"),
         (8, has_root, "inode 2 is a directory whose . names it"),
     ];
     let passed = tests.into_iter().filter(|(_, passed, _)| *passed);
@@ -72,7 +93,8 @@ fn is_a_replica(detector: &Detector, params: &Params) -> bool {
     let true_start = |block: u64| detector.offset_of(SUPERBLOCK).checked_sub(block * BLOCK);
     params.replica.and_then(true_start).is_some_and(|start| {
         let earlier = Detector { start, ..*detector };
-        earlier.root_score(params) > 0
+        detector.blocks_held() < params.size
+            || earlier.root_score(params) > 0
             || earlier.primary().is_some_and(|primary| primary.params == *params)
     })
 }

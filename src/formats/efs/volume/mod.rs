@@ -8,9 +8,9 @@ pub mod inode;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::detect::{Detected, Detector, Root, Source, find_root, infer};
+use super::detect::{Detected, Detector, Root, Source, search_headless};
 use super::layouts::{INODE_BYTES, INODES_PER_BLOCK, InodeHead, LinkArm, SUPERBLOCK, SuperHead};
-use super::params::{MAX_BLOCKS, Params, Superblock, Variant};
+use super::params::{Params, Superblock, Variant};
 use super::writer::EfsWriter;
 use super::{BLOCK, ORDER, ROOT_INODE, directory, rules};
 use crate::formats::common::short_directory;
@@ -46,10 +46,7 @@ impl EfsVolume {
             return Err(fail!("the image ends before byte {start}, so no volume starts there"));
         }
         let detector = Detector { variant, image, start };
-        let searched = || {
-            let (table, root) = find_root(&detector, MAX_BLOCKS)?;
-            infer(&detector, table, root)
-        };
+        let searched = || search_headless(&detector).map(|(_, detected)| detected);
         Ok(Self::new(
             &detector,
             detector.read_superblocks(None).or_else(searched).unwrap_or_else(Detected::nothing),

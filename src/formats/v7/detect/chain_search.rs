@@ -77,7 +77,14 @@ impl ChainSearch<'_> {
     }
 
     pub fn starts_at(&self, block: u64) -> bool {
-        let followed = self.follow(block, 2);
-        followed.groups == 2 || (followed.groups == 1 && followed.has_ended)
+        let Some(slots) = self.full_group(block) else { return false };
+        slots[0] == 0 || self.full_group(slots[0]).is_some() || self.is_last_group(slots[0])
+    }
+
+    /// Coherent's mkfs ends the chain with a group that is not full.
+    fn is_last_group(&self, block: u64) -> bool {
+        self.stored_group(Some(block)).is_some_and(|(count, slots)| {
+            slots.get(..count as usize).is_some_and(|slots| slots.len() > 1 && self.is_sound(slots))
+        })
     }
 }

@@ -2,7 +2,8 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use crate::formats::v7::params::{FIRST_INODE_BLOCK, Params};
+use super::anchors::points_for_end;
+use crate::formats::v7::params::{FIRST_INODE_BLOCK, InodeRules, Params};
 use crate::image::{Image, is_zeros};
 use crate::volume::{Inode, Kind};
 
@@ -10,7 +11,7 @@ use crate::volume::{Inode, Kind};
 pub const SAMPLED_INODES: u64 = 256;
 
 /// Random bytes seldom give a count this small.
-const MAX_LIKELY_LINKS: u32 = 1000;
+const MAX_LIKELY_LINKS: u64 = 1000;
 const MAX_LIKELY_ROOT_SIZE: u64 = 1 << 20;
 
 /// What some bytes look like when read as an inode.
@@ -28,6 +29,17 @@ pub struct File {
     pub first_address: u64,
     /// From the lowest address in the inode to the highest.
     pub addresses: RangeInclusive<u64>,
+    pub last: LastAddress,
+}
+
+/// The last address in an inode that is not a hole.
+#[derive(Clone, Copy, Default)]
+pub struct LastAddress {
+    pub address: u64,
+    /// How many indirect blocks lie between it and the data.
+    pub level: u8,
+    /// How many bytes the file has from there on.
+    pub mapped: u64,
 }
 
 impl File {
@@ -60,6 +72,12 @@ impl InodeTable<'_> {
 
     pub fn first_inode_in(&self, block: u64) -> u64 {
         block.saturating_sub(FIRST_INODE_BLOCK) * self.params.inodes_per_block() + 1
+    }
+
+    /// The number of the inode at this offset.
+    pub fn number_at(&self, offset: u64) -> u64 {
+        let table = self.params.offset_of(FIRST_INODE_BLOCK);
+        offset.saturating_sub(table) / self.params.variant.inode.size() as u64 + 1
     }
 
     /// The blocks that hold this many inodes.
@@ -120,8 +138,13 @@ impl InodeTable<'_> {
         if mode == 0 {
             return InodeClass::Free;
         }
+        // Most bytes that are no inode stop here, which spares decoding them.
+        let links = format.fields.links;
+        if order.decode(&bytes[links.offset..][..links.size]) > MAX_LIKELY_LINKS {
+            return InodeClass::Invalid;
+        }
         let inode = format.decode(bytes, order, number, offset);
-        if matches!(inode.kind, Kind::Free | Kind::Unknown) || inode.links > MAX_LIKELY_LINKS {
+        if matches!(inode.kind, Kind::Free | Kind::Unknown) {
             return InodeClass::Invalid;
         }
         let Some(tree) = format.tree_for(inode.kind, || mode).filter(|_| inode.size > 0) else {
@@ -130,6 +153,7 @@ impl InodeTable<'_> {
         let mut unused =
             &bytes[tree.addresses.offset..][..tree.levels.len() * tree.addresses.stride];
         let (mut position, mut lowest, mut highest, mut first_address) = (0, u64::MAX, 0, 0);
+        let mut last = LastAddress::default();
         for level in tree.levels {
             if position >= inode.size {
                 break;
@@ -138,6 +162,7 @@ impl InodeTable<'_> {
             if address != 0 {
                 (lowest, highest) = (lowest.min(address), highest.max(address));
                 first_address = if position == 0 { address } else { first_address };
+                last = LastAddress { address, level: *level, mapped: inode.size - position };
             }
             position += tree.span(self.params.block_size, *level);
             unused = &unused[tree.addresses.stride..];
@@ -146,7 +171,13 @@ impl InodeTable<'_> {
         if !is_zeros(unused) || !is_in_range || inode.size > position {
             return InodeClass::Invalid;
         }
-        InodeClass::File(File { inode, first_address, addresses: lowest..=highest })
+        let file = File { inode, first_address, addresses: lowest..=highest, last };
+        // Any bytes are addresses to V6, and most sizes call for all eight of them.
+        let may_be_noise = format.rules == InodeRules::V6 && last.level > 1;
+        if may_be_noise && points_for_end(*self, &file) == 0 {
+            return InodeClass::Invalid;
+        }
+        InodeClass::File(file)
     }
 }
 

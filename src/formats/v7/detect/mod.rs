@@ -1,7 +1,9 @@
 //! Scores how well each variant explains the bytes, since most have no magic number.
 
+mod anchors;
 mod chain_search;
 mod dates;
+mod headless;
 mod hints;
 mod inode_table;
 mod sample;
@@ -10,20 +12,23 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 pub use chain_search::ChainSearch;
+pub use headless::{hint_headless_starts, score_headless};
 pub use hints::hint_starts;
 pub use inode_table::{File, InodeClass, InodeTable, SAMPLED_INODES, is_like_a_root};
 
 use super::layouts::Stamp;
-use super::params::{FIRST_INODE_BLOCK, Params, Sizes, Superblock};
+use super::params::{FIRST_INODE_BLOCK, MAX_INODES, Params, Sizes, Superblock};
 use crate::formats::Candidate;
 use crate::image::Image;
 use crate::layout::FieldDef;
-use crate::volume::ImageExt;
+use crate::volume::{ImageExt, Kind};
 use sample::Sample;
 
 const GROUPS_FOLLOWED: usize = 8;
 /// This many full groups in a row can't be chance, and they confirm the volume's start.
 const CONFIRMING_GROUPS: usize = 2;
+/// mkfs gives the root one of this many blocks, at the start of the data.
+const ROOT_REACH: u64 = 64;
 const POINTS_FOR_INODES: usize = 6;
 
 /// The evidence for reading a volume with these params.
@@ -34,6 +39,12 @@ pub struct Scored {
 }
 
 impl Scored {
+    fn new(params: Params, has_sane_sizes: bool) -> Self {
+        let candidate =
+            Candidate { format: &params.variant.format, score: 0, evidence: Vec::new() };
+        Self { params, candidate, has_sane_sizes }
+    }
+
     fn award(&mut self, points: u32, phrase: impl Into<String>) {
         self.candidate.score += points;
         self.candidate.evidence.push(phrase.into());
@@ -50,8 +61,8 @@ pub fn score(all: impl Iterator<Item = Params>, image: &Image) -> Vec<Scored> {
             samples.push(Sample::of_start(*table));
         }
     }
-    // If any variant can read a directory, the start of the table is there.
-    let is_start_lost = samples.iter().all(|sample| sample.dots.is_none());
+    // If any variant's files lead to their blocks, the start of the table is there.
+    let is_start_lost = samples.iter().all(|sample| sample.confirmation.is_none());
     for table in tables {
         let Some(sample) = samples.iter().find(|it| it.applies_to(table.params)) else { continue };
         if is_start_lost && let Some(by_survivors) = score_survivors(table, sample) {
@@ -60,7 +71,7 @@ pub fn score(all: impl Iterator<Item = Params>, image: &Image) -> Vec<Scored> {
             scored.extend(score_table(table, sample));
         }
     }
-    break_tie_by_chain(&mut scored, &samples, image);
+    break_ties(&mut scored, &samples, image);
     scored
 }
 
@@ -80,6 +91,15 @@ fn worth_scoring(mut tables: Vec<InodeTable>) -> Vec<InodeTable> {
     tables
 }
 
+/// The likeliest of these params, of which there must be one. If nothing tells, it is the first.
+pub fn choose(all: &[Params], image: &Image) -> Params {
+    let mut scored = score(all.iter().copied(), image);
+    if scored.iter().all(|scored| scored.candidate.score < Candidate::ACCEPTED) {
+        scored.extend(score_headless(all.iter().copied(), image));
+    }
+    best(scored.iter()).map_or(all[0], |best| best.params)
+}
+
 /// The first of those with the highest score.
 pub fn best<'a>(scored: impl DoubleEndedIterator<Item = &'a Scored>) -> Option<&'a Scored> {
     scored.rev().max_by_key(|scored| scored.candidate.score)
@@ -90,17 +110,28 @@ fn score_survivors(table: InodeTable, of_start: &Sample) -> Option<Scored> {
     let superblock = Superblock::of(table.params).ok()?;
     let sizes = superblock.sizes(table.image);
     let chain = ChainSearch { image: table.image, superblock: &superblock, data: sizes.data() };
-    if !table.params.variant.allows(sizes) || chain.first_group()?.is_empty() {
+    if !are_plausible(table, sizes) || chain.first_group()?.is_empty() {
         return None;
     }
-    let survivors = Sample::of_survivors(table, sizes);
+    let survivors = Sample::of_survivors(table, sizes.first_data_block);
     let sample = survivors.as_ref().unwrap_or(of_start);
-    let is_long = chain.follow(chain.first_link(), CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS;
     let mut scored = score_table(table, sample)?;
-    if sample.dots.is_none() && is_long {
+    if sample.confirmation.is_some() {
+        return Some(scored);
+    }
+    if chain.follow(chain.first_link(), CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS {
         scored.award(4, "no directory can be read, but the free chain goes on from block to block");
+    } else if sizes.data().take(ROOT_REACH as usize).any(|block| table.starts_the_root(block)) {
+        scored.award(5, "the root's . and .. lie where the superblock has the first data");
     }
     Some(scored)
+}
+
+/// An inode passes for a superblock of possible sizes, but then its mode is the length of a table
+/// with more inodes than directories can name.
+fn are_plausible(table: InodeTable, sizes: Sizes) -> bool {
+    table.params.variant.allows(sizes)
+        && sizes.first_data_block <= table.first_blocks(MAX_INODES).end + 1
 }
 
 fn has_magic(InodeTable { params, image }: InodeTable) -> bool {
@@ -118,16 +149,20 @@ fn widest_data(table: InodeTable) -> Range<u64> {
 
 fn score_table(table: InodeTable, sample: &Sample) -> Option<Scored> {
     let InodeTable { params, image } = table;
-    let variant = params.variant;
     let superblock = Superblock::of(params).ok()?;
     let sizes = superblock.sizes(image);
-    let candidate = Candidate { format: &params.variant.format, score: 0, evidence: Vec::new() };
-    let mut scored = Scored { params, candidate, has_sane_sizes: variant.allows(sizes) };
+    let fits = sizes.blocks <= widest_data(table).end;
+    let has_list = || {
+        let chain = ChainSearch { image, superblock: &superblock, data: sizes.data() };
+        chain.first_group().is_some_and(|slots| !slots.is_empty())
+    };
+    // Noise often has sizes that are merely possible.
+    let mut scored = Scored::new(params, are_plausible(table, sizes) && (fits || has_list()));
     score_marks(&mut scored, &superblock, image);
     let sane = scored.has_sane_sizes.then_some(sizes);
     if sane.is_some() {
         scored.award(2, "the superblock's sizes are sane");
-        if sizes.blocks <= widest_data(table).end {
+        if fits {
             scored.award(1, "the volume fits the image");
         }
     }
@@ -137,7 +172,7 @@ fn score_table(table: InodeTable, sample: &Sample) -> Option<Scored> {
     score_inodes(&mut scored, sample, sane, widest_data(table));
     dates::score_dates(&mut scored, table, &sample.files);
     // Inodes look the same from any start, so something else must say that this is the right one.
-    if !(sample.dots.is_some() || (sane.is_some() && has_chain) || has_magic(table)) {
+    if !(sample.confirmation.is_some() || (sane.is_some() && has_chain) || has_magic(table)) {
         scored.candidate.score = scored.candidate.score.min(Candidate::ACCEPTED - 1);
     }
     Some(scored)
@@ -201,7 +236,7 @@ fn score_inodes(scored: &mut Scored, sample: &Sample, sizes: Option<Sizes>, wide
     if sample.has_root {
         scored.award(2, "the root inode is a directory");
     }
-    if let Some(phrase) = sample.dots {
+    if let Some(phrase) = sample.confirmation {
         scored.award(4, phrase);
     }
     // The sizes may be sane and yet wrong, so the inodes get the benefit of the doubt.
@@ -215,26 +250,35 @@ fn score_inodes(scored: &mut Scored, sample: &Sample, sizes: Option<Sizes>, wide
     }
 }
 
-/// With the superblock gone, only the form of the chain's blocks still tells some variants apart.
-fn break_tie_by_chain(scored: &mut [Scored], samples: &[Sample], image: &Image) {
+/// With the superblock gone, only the form of the chain's blocks and the kinds of file still tell
+/// some variants apart.
+fn break_ties(scored: &mut [Scored], samples: &[Sample], image: &Image) {
+    let files_of = |params: Params| {
+        let own = samples.iter().filter(move |sample| sample.applies_to(params));
+        own.flat_map(|sample| &sample.files)
+    };
+    let has_chain = |params: Params| {
+        let data = widest_data(InodeTable { params, image });
+        let files = files_of(params).filter(|file| file.lies_in(&data));
+        let highest = files.map(|file| *file.addresses.end()).max().unwrap_or(data.start);
+        Superblock::of(params).is_ok_and(|superblock| {
+            ChainSearch { image, superblock: &superblock, data }.search(highest).is_some()
+        })
+    };
+    let has_links = |params: Params| {
+        params.variant.can_hold(Kind::Symlink)
+            && files_of(params).any(|file| file.inode.kind == Kind::Symlink)
+    };
+    break_tie(scored, has_chain, "a block of free list in this variant's form lies among the data");
+    break_tie(scored, has_links, "there are symbolic links, which this variant has");
+}
+
+fn break_tie(scored: &mut [Scored], test: impl Fn(Params) -> bool, phrase: &str) {
     let Some(leader) = best(scored.iter()).filter(|leader| !leader.has_sane_sizes) else { return };
     let top = leader.candidate.score;
     let tied = |scored: &Scored| scored.candidate.score == top && top >= Candidate::ACCEPTED;
-    if scored.iter().filter(|scored| tied(scored)).count() < 2 {
-        return;
-    }
-    for scored in scored.iter_mut().filter(|scored| tied(scored)) {
-        let table = InodeTable { params: scored.params, image };
-        let Ok(superblock) = Superblock::of(scored.params) else { continue };
-        let data = widest_data(table);
-        let sample = samples.iter().filter(|sample| sample.applies_to(scored.params));
-        let files = sample.flat_map(|sample| &sample.files).filter(|file| file.lies_in(&data));
-        let highest = files.map(|file| *file.addresses.end()).max().unwrap_or(data.start);
-        if (ChainSearch { image: table.image, superblock: &superblock, data })
-            .search(highest)
-            .is_some()
-        {
-            scored.award(1, "a block of free list in this variant's form lies among the data");
-        }
+    if scored.iter().filter(|scored| tied(scored)).count() > 1 {
+        let passing = scored.iter_mut().filter(|scored| tied(scored) && test(scored.params));
+        passing.for_each(|scored| scored.award(1, phrase));
     }
 }

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
+use super::anchors::confirm_start;
 use super::{File, InodeClass, InodeTable, SAMPLED_INODES, is_like_a_root};
-use crate::formats::v7::params::{FIRST_INODE_BLOCK, MAX_INODES, Params, Sizes};
+use crate::formats::v7::params::{FIRST_INODE_BLOCK, MAX_INODES, Params};
 use crate::volume::Kind;
 
 /// If this many inodes at the start are mostly invalid, and none is a file, no more are read.
 const INODES_TRIED_FIRST: u64 = 32;
-const DIRECTORIES_TRIED: usize = 4;
 
 /// The inodes found in part of a table. One sample serves all params with the same inode key.
 pub struct Sample {
@@ -17,13 +17,13 @@ pub struct Sample {
     /// The numbers of the inodes that make no sense.
     invalid: Vec<u64>,
     pub has_root: bool,
-    /// How directories confirm where the volume starts, if they do.
-    pub dots: Option<&'static str>,
+    /// How the files confirm where the volume starts, if they do.
+    pub confirmation: Option<&'static str>,
 }
 
 impl Sample {
     fn empty(params: Params) -> Self {
-        Self { params, files: Vec::new(), invalid: Vec::new(), has_root: false, dots: None }
+        Self { params, files: Vec::new(), invalid: Vec::new(), has_root: false, confirmation: None }
     }
 
     pub fn applies_to(&self, other: Params) -> bool {
@@ -39,18 +39,19 @@ impl Sample {
         Self::from_block(table, FIRST_INODE_BLOCK, u64::MAX)
     }
 
-    /// For a table whose start is destroyed: from the first block of it that looks whole.
-    pub fn of_survivors(table: InodeTable, sizes: Sizes) -> Option<Self> {
-        let is_whole = |block: &u64| {
-            let classes = table.classes(*block..block + 1);
-            let is_a_file = |it: &InodeClass| matches!(it, InodeClass::File(file) if file.lies_in(&sizes.data()));
-            classes.iter().any(is_a_file)
-                && !classes.iter().any(|it| matches!(it, InodeClass::Invalid))
-        };
+    /// For a table whose start is destroyed: from its first file, if one lies before block `data`.
+    pub fn of_survivors(table: InodeTable, data: u64) -> Option<Self> {
         let held = table.blocks_held();
-        let end = table.first_blocks(MAX_INODES).end.min(sizes.first_data_block).min(held);
-        let first = (FIRST_INODE_BLOCK..end).find(is_whole)?;
-        Some(Self::from_block(table, first, end))
+        let has_a_file = |block: &u64| {
+            table.files(*block..block + 1).any(|file| file.lies_in(&(block + 1..held)))
+        };
+        let end = table.first_blocks(MAX_INODES).end.min(held);
+        let first = (FIRST_INODE_BLOCK..end.min(data)).find(has_a_file)?;
+        let mut sample = Self::from_block(table, first, end);
+        // Before the first file lies the damage, and after the last may lie the lost files' data.
+        let numbers = sample.files.first()?.inode.number..sample.files.last()?.inode.number;
+        sample.invalid.retain(|number| numbers.contains(number));
+        Some(sample)
     }
 
     fn from_block(table: InodeTable, first: u64, mut table_end: u64) -> Self {
@@ -69,24 +70,13 @@ impl Sample {
                 InodeClass::Free | InodeClass::NoBlocks => {}
             }
         }
-        sample.examine_directories(table);
+        let root = table.params.variant.inode.root();
+        sample.has_root = sample.files.iter().any(|File { inode, .. }| {
+            (inode.number, inode.kind) == (root, Kind::Directory)
+                && is_like_a_root(inode.links.into(), inode.size)
+        });
+        sample.confirmation = confirm_start(table, &sample.files);
         sample
-    }
-
-    fn examine_directories(&mut self, table: InodeTable) {
-        let root = self.params.variant.inode.root();
-        let directories = self.files.iter().filter(|file| file.inode.kind == Kind::Directory);
-        self.has_root = directories.clone().any(|File { inode, .. }| {
-            inode.number == root && is_like_a_root(inode.links.into(), inode.size)
-        });
-        self.dots = directories.take(DIRECTORIES_TRIED).find_map(|file| {
-            let (own, _) = table.dots_in(file.first_address)?;
-            let phrase = match own == root {
-                true => "the root starts with . and ..",
-                false => "a directory starts with . and .., and names itself",
-            };
-            (own == file.inode.number).then_some(phrase)
-        });
     }
 
     /// Of the inodes that come before `data`, how many fit within it, and how many are in use.

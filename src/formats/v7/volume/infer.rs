@@ -86,8 +86,12 @@ impl Inference<'_> {
         let first_data_block =
             if keeps_isize { believed } else { self.first_data_block(&end, &named) };
         let with_stated_end = Sizes { first_data_block, ..stated };
+        let is_more_than_noise = || {
+            stated.blocks <= self.table.blocks_held()
+                && self.chain(self.widest()).first_group().is_some()
+        };
         let keeps_fsize = self.table.params.variant.allows(with_stated_end)
-            && (keeps_isize || stated.blocks <= self.table.blocks_held());
+            && (keeps_isize || is_more_than_noise());
         let blocks = match keeps_fsize {
             true => grown_end(stated.blocks, &named),
             false => self.last_block(first_data_block, named) + 1,
@@ -150,7 +154,11 @@ impl Inference<'_> {
         let limit = self.table.first_blocks(MAX_INODES).end.min(self.table.blocks_held());
         let is_data =
             |block: &u64| named.contains(*block as usize) || self.table.holds_data(*block);
-        let found = (end.last_used + 1..limit).find(is_data).or(end.first_data);
+        let mut after = end.last_used + 1..limit;
+        // If no file is left, what overwrote them is not inodes either, but the root comes first.
+        let root = || after.clone().find(|block| self.table.starts_the_root(*block));
+        let by_root = if named.is_clear() { root() } else { None };
+        let found = by_root.or_else(|| after.find(is_data)).or(end.first_data);
         found.map_or(end.last_used + DEFAULT_TABLE_BLOCKS, |block| {
             block.min(limit.max(end.last_used + 1))
         })

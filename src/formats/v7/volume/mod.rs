@@ -160,6 +160,9 @@ impl Volume for V7Volume {
     }
 
     fn facts(&self) -> Vec<(&'static str, String)> {
+        if self.is_superblock_lost() {
+            return Vec::new();
+        }
         let root = self.describe_superblock();
         let node = |field: FieldDef| root.field(field.name).ok();
         let label = |fact, field| {

@@ -5,12 +5,12 @@ mod search;
 pub use search::{Detected, Source, find, guess, has_landmark, holds_table};
 
 use super::FORMAT;
-use super::layouts::{SUPERBLOCK_MAGIC, UNIT_MAGIC, UnitHeader};
-use super::params::{LOW_SUPERBLOCK, Params, usual_superblock};
+use super::layouts::{OLT_MAGIC, OltHeader, SUPERBLOCK_MAGIC, UNIT_MAGIC, UnitHeader};
+use super::params::{BLOCK_SIZES, LOW_SUPERBLOCK, Params, usual_superblock};
 use crate::formats::Candidate;
 use crate::image::Image;
 use crate::layout::Record;
-use search::{PLACES, order_of};
+use search::{PLACES, has_magic, order_of};
 
 /// How far to look for the first unit's header, which follows the log: when the superblock's
 /// sector holds something else, and when it was wiped, which makes a lost volume likelier.
@@ -22,6 +22,11 @@ pub fn probe(image: &Image, start: u64) -> Option<Detected> {
     let sector = image.bytes(start.saturating_add(LOW_SUPERBLOCK), 512);
     let is_wiped = sector.windows(2).all(|pair| pair[0] == pair[1]);
     find(image, start, if is_wiped { LONG_REACH } else { SHORT_REACH }, None)
+}
+
+/// Looks as far as for a wiped superblock, whatever has taken its place.
+pub fn probe_headless(image: &Image, start: u64) -> Option<Detected> {
+    find(image, start, LONG_REACH, None)
 }
 
 pub fn score(image: &Image, detected: &Detected, has_root: bool) -> Candidate {
@@ -54,9 +59,25 @@ pub fn score(image: &Image, detected: &Detected, has_root: bool) -> Candidate {
 pub fn hint_starts(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
     if order_of(sector, SUPERBLOCK_MAGIC).is_some() {
         starts.extend(PLACES.into_iter().filter_map(|place| offset.checked_sub(place)));
-    } else if let Some(order) = order_of(sector, UNIT_MAGIC) {
-        let UnitHeader { au_number, fixed, tail, .. } = UnitHeader::decode(sector, order);
-        let params = Params { fixed, tail, order, start: 0 };
-        starts.extend(offset.checked_sub(params.unit_offset(au_number.into(), 0)));
+    }
+    starts.extend(start_by_unit(sector, offset));
+}
+
+fn start_by_unit(sector: &[u8; 512], offset: u64) -> Option<u64> {
+    let order = order_of(sector, UNIT_MAGIC)?;
+    let UnitHeader { au_number, fixed, tail, .. } = UnitHeader::decode(sector, order);
+    offset.checked_sub(Params { fixed, tail, order, start: 0 }.unit_offset(au_number.into(), 0))
+}
+
+/// An object location table holds its own block number and its copy's, which give the start.
+pub fn hint_headless_starts(image: &Image, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    starts.extend(start_by_unit(sector, offset));
+    let Some(order) = order_of(sector, OLT_MAGIC) else { return };
+    let blocks = OltHeader::decode(sector, order).extents;
+    for size in BLOCK_SIZES {
+        let distances = blocks.map(|block| u64::from(block.0) * u64::from(size));
+        let holds_both =
+            |start: &u64| distances.iter().all(|to| has_magic(image, start + to, OLT_MAGIC));
+        starts.extend(distances.iter().filter_map(|to| offset.checked_sub(*to)).filter(holds_both));
     }
 }

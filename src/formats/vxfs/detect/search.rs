@@ -66,7 +66,7 @@ pub fn order_of(bytes: &[u8], magic: u32) -> Option<ByteOrder> {
     }
 }
 
-fn has_magic(image: &Image, offset: u64, magic: u32) -> bool {
+pub fn has_magic(image: &Image, offset: u64, magic: u32) -> bool {
     order_of(&image.bytes(offset, WORD), magic).is_some()
 }
 

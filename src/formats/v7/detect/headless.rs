@@ -1,0 +1,119 @@
+//! Finds a volume whose superblock and first inodes are overwritten.
+
+use std::collections::{HashMap, HashSet};
+
+use super::anchors::confirm_start;
+use super::{
+    CONFIRMING_GROUPS, ChainSearch, File, InodeTable, Sample, Scored, break_ties, score_table,
+    widest_data,
+};
+use crate::formats::MAX_LOST_HEAD;
+use crate::formats::v7::params::{FIRST_INODE_BLOCK, MAX_INODES, Params, Superblock, VARIANTS};
+use crate::image::{Image, SECTOR, is_zeros};
+
+/// How many blocks after the root's are searched, when no inode says where to look.
+const BLOCKS_SEARCHED: usize = 1 << 13;
+/// An indirect block mostly lies within this many blocks of those that it lists first.
+const NEARBY_BLOCKS: u64 = 64;
+
+/// As [`super::score`], by what follows the head.
+pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<Scored> {
+    let tables: Vec<_> = all.map(|params| InodeTable { params, image }).collect();
+    let Some(start) = tables.first().map(|table| table.params.start) else { return Vec::new() };
+    let head = image.bytes(start, MAX_LOST_HEAD as usize);
+    if is_zeros(&head) {
+        return Vec::new();
+    }
+    let sectors = (0..).step_by(SECTOR as usize).zip(head.as_chunks().0);
+    let roots: Vec<u64> = sectors.filter(|it| may_start_the_root(it.1)).map(|it| it.0).collect();
+
+    let (mut samples, mut scored) = (HashMap::new(), Vec::new());
+    for table in tables {
+        let (key, block_size) = (table.params.inode_key(), table.params.block_size);
+        let aligned = roots.iter().filter(|distance| distance.is_multiple_of(block_size));
+        let root = aligned.map(|at| at / block_size).find(|block| table.starts_the_root(*block));
+        let data = root.unwrap_or(MAX_LOST_HEAD / block_size);
+        match samples.entry(key).or_insert_with(|| Sample::of_survivors(table, data)) {
+            Some(sample) if sample.confirmation.is_some() => {
+                scored.extend(score_table(table, sample))
+            }
+            Some(_) => {}
+            None => scored.extend(root.and_then(|root| score_without_inodes(table, root))),
+        }
+    }
+    let samples: Vec<Sample> = samples.into_values().flatten().collect();
+    break_ties(&mut scored, &samples, image);
+    scored
+}
+
+/// The links of a free chain count from the volume's start too.
+fn score_without_inodes(table: InodeTable, root: u64) -> Option<Scored> {
+    let superblock = Superblock::of(table.params).ok()?;
+    let data = root..widest_data(table).end;
+    let chain = ChainSearch { image: table.image, superblock: &superblock, data };
+    let goes_on = |link: &u64| chain.follow(*link, CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS;
+    chain.data.clone().take(BLOCKS_SEARCHED).find(goes_on)?;
+    let mut scored = Scored::new(table.params, false);
+    scored.award(4, "no inode is left, but a block starts with the root's . and ..");
+    scored.award(5, "the free chain goes on from block to block");
+    if chain.data.clone().take(BLOCKS_SEARCHED).any(|block| is_an_index(table, block)) {
+        scored.award(1, "an indirect block has this variant's byte order");
+    }
+    Some(scored)
+}
+
+/// A PDP-11's groups of free blocks read the same as a 386's, but its indirect blocks don't.
+fn is_an_index(table: InodeTable, block: u64) -> bool {
+    const ADDRESSES_TRIED: usize = 8;
+    let variant = table.params.variant;
+    let stride = variant.inode.tree.slots.stride;
+    let bytes = table.image.bytes(table.params.offset_of(block), ADDRESSES_TRIED * stride);
+    let is_near = |address: &[u8]| variant.order.decode(address).abs_diff(block) < NEARBY_BLOCKS;
+    block > 2 * NEARBY_BLOCKS && !bytes.is_empty() && bytes.chunks_exact(stride).all(is_near)
+}
+
+/// An entry for inode 1 or 2 whose name starts with a dot, in either form of directory.
+#[inline]
+fn may_start_the_root(sector: &[u8; 512]) -> bool {
+    matches!(sector, [1 | 2, 0, b'.', ..] | [0, 2, b'.', ..] | [2, 0, _, _, _, _, b'.', ..])
+}
+
+/// [`crate::formats::Family::hint_headless_starts`]
+///
+/// The root's block follows the inode table, so it survives if any inode does. The start is the
+/// one from which those inodes lead to their blocks.
+pub fn hint_headless_starts(image: &Image, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    if !may_start_the_root(sector) {
+        return;
+    }
+    let mut tried = HashSet::new();
+    for params in VARIANTS.iter().flat_map(|variant| variant.all_params(0)) {
+        let (root, block_size) = (params.variant.inode.root(), params.block_size);
+        if params.variant.dots(sector) != Some((root, root)) || !tried.insert(params.inode_key()) {
+            continue;
+        }
+        let from = |start| InodeTable { params: Params { start, ..params }, image };
+        let blocks_before = (offset / block_size).min(from(0).first_blocks(MAX_INODES).end);
+        let files = files_before(from(offset - blocks_before * block_size), blocks_before);
+        let Some(first) = files.first().map(|file| file.inode.offset) else { continue };
+        let first_block = offset - (offset - first).next_multiple_of(block_size);
+        let distances = FIRST_INODE_BLOCK..MAX_LOST_HEAD / block_size;
+        let mut possible =
+            distances.map_while(|blocks| first_block.checked_sub(blocks * block_size));
+        starts.extend(possible.find(|start| confirm_start(from(*start), &files).is_some()));
+    }
+}
+
+/// The files of the last stretch of inodes before this block, in order.
+fn files_before(table: InodeTable, block: u64) -> Vec<File> {
+    let mut blocks: Vec<Vec<File>> = Vec::new();
+    for block in (FIRST_INODE_BLOCK..block).rev() {
+        let files: Vec<File> = table.files(block..block + 1).collect();
+        if !files.is_empty() {
+            blocks.push(files);
+        } else if !blocks.is_empty() && table.holds_data(block) {
+            break;
+        }
+    }
+    blocks.into_iter().rev().flatten().collect()
+}
