@@ -3,15 +3,13 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use clap::CommandFactory;
-
 use super::progress::with_progress;
 use super::source::{OpenArgs, parse_place};
-use super::{Arguments, Output, SUCCESS, Subcommand};
+use super::{Output, SUCCESS, Subcommand, wrong_word};
 use crate::editor::{Document, Editor, OpenOptions};
 use crate::formats::Reach;
 use crate::learn::{SAMPLE_HINT, sample};
-use crate::support::{Error, Result, did_you_mean, escape_path, fail};
+use crate::support::{Result, fail};
 use crate::tui;
 
 #[derive(clap::Args)]
@@ -61,14 +59,6 @@ impl Edit {
         let (read_only, journal) = (self.read_only, !self.read_only);
         let options = OpenOptions { read_only, journal, ..self.open_args.open_options() };
         with_progress("unpacking", |progress| Document::open(path, &options, progress))
-            .map_err(|error| mistyped_subcommand(path).unwrap_or(error))
+            .map_err(|error| wrong_word::advice(path).map_or(error, |advice| fail!("{advice}")))
     }
-}
-
-/// The error for an image's name that looks more like a misspelt subcommand.
-fn mistyped_subcommand(path: &Path) -> Option<Error> {
-    let (typed, top) = (escape_path(path), Arguments::command());
-    let hint = did_you_mean(&typed, top.get_subcommands().map(clap::Command::get_name));
-    let is_likely = !hint.is_empty() && !typed.contains(['.', '/']) && !path.exists();
-    is_likely.then(|| fail!("there is no file or command {typed}{hint}"))
 }

@@ -30,6 +30,7 @@ mod show;
 mod source;
 mod undelete;
 mod whose;
+mod wrong_word;
 
 use std::process::ExitCode;
 
@@ -119,6 +120,11 @@ subcommands! {
 /// again, and that second error is printed.
 fn parse_arguments() -> Arguments {
     Arguments::try_parse().unwrap_or_else(|error| {
+        let first = std::env::args_os().nth(1).filter(|_| error.use_stderr());
+        if let Some(advice) = first.and_then(|word| wrong_word::advice(word.as_ref())) {
+            output::warn(advice);
+            std::process::exit(WRONG_USAGE.into());
+        }
         let escaped = std::env::args_os().map(|word| escape_line(word.as_encoded_bytes()));
         let mut whole = Arguments::command();
         // Subcommands are defined lazily, and the help needs their summaries.

@@ -8,7 +8,7 @@ use crate::volume::write::operations::{link, make, make_directory, write_file};
 use crate::volume::write::{Attributes, Depth, Writer, remove};
 
 pub const SAMPLE_HINT: &str =
-    "This is a sample V7 disk. Try Down to README, t to read it, and ? for the keys.";
+    "This is a sample V7 disk. To start the lessons, type :learn and press Enter.";
 
 /// 10 January 1979.
 pub(super) const TIME: i64 = 284_835_731;

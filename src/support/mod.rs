@@ -20,4 +20,4 @@ pub use escape::{escape, escape_line, escape_path, unescape};
 pub use progress::Progress;
 pub use range_set::RangeSet;
 pub use series::series;
-pub use suggest::{did_you_mean, did_you_mean_or};
+pub use suggest::{did_you_mean, did_you_mean_or, likely_typo};

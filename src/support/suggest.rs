@@ -29,6 +29,23 @@ pub fn did_you_mean_or<S: AsRef<str>>(
     if suggestion.is_empty() { format!("; {advice}") } else { suggestion }
 }
 
+/// The known word that `typed` begins, or differs from by a slip of the fingers. This is stricter
+/// than [`did_you_mean`], for words that may well be spelt right and mean something else.
+pub fn likely_typo<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item = S>) -> Option<S> {
+    let typed = typed.to_lowercase();
+    let max_slips = match typed.len() {
+        0..=2 => 0,
+        3..=7 => 1,
+        _ => 2,
+    };
+    let rank = |word: &str| match strsim::damerau_levenshtein(&typed, word) {
+        slips if slips <= max_slips => Some(slips),
+        _ => (typed.len() > 1 && word.starts_with(&typed)).then_some(usize::MAX),
+    };
+    let ranked = known.into_iter().filter_map(|word| Some((rank(word.as_ref())?, word)));
+    ranked.min_by_key(|(rank, _)| *rank).map(|(_, word)| word)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -39,5 +56,12 @@ mod tests {
         assert_eq!(did_you_mean("di_nlnik", known), "; did you mean di_nlink?");
         assert_eq!(did_you_mean("gid", known), "; did you mean di_gid?");
         assert_eq!(did_you_mean("colour", known), "");
+    }
+
+    #[test]
+    fn a_different_word_is_no_typo() {
+        let meant = |typed| likely_typo(typed, ["as", "repair", "enter", "undo", "extract"]);
+        assert_eq!(["unod", "ext", "AS"].map(meant), ["undo", "extract", "as"].map(Some));
+        assert_eq!(["ls", "replace", "insert"].map(meant), [None; 3]);
     }
 }

@@ -168,7 +168,7 @@ impl App {
         }
     }
 
-    fn press(&mut self, key: Key) -> Result<String> {
+    pub(super) fn press(&mut self, key: Key) -> Result<String> {
         if let Some(message) = self.offer(|layer, app| layer.press(app, key))? {
             return Ok(message);
         }

@@ -10,7 +10,7 @@ use super::popups;
 use crate::volume::Owner;
 
 const fn bind(context: Context, keys: &'static str, command: &'static str) -> Binding {
-    Binding { context, keys, command, hint: None, help: None }
+    Binding { context, keys, command, hint: None, is_pinned: false, help: None }
 }
 
 impl Binding {
@@ -20,6 +20,10 @@ impl Binding {
 
     const fn hint_if(self, word: &'static str, applies: HintTest) -> Self {
         Self { hint: Some((word, applies)), ..self }
+    }
+
+    const fn pinned(self) -> Self {
+        Self { is_pinned: true, ..self }
     }
 
     const fn help(self, help: &'static str) -> Self {
@@ -39,6 +43,18 @@ fn can_edit(app: &App) -> bool {
 fn can_save(app: &App) -> bool {
     let document = app.editor.document();
     document.is_modified() && document.copy_only().is_none()
+}
+
+fn can_save_only_a_copy(app: &App) -> bool {
+    app.has_unsaved_edits() && app.editor.document().copy_only().is_some()
+}
+
+fn is_on_a_file(app: &App) -> bool {
+    app.editor.path_here().is_some()
+}
+
+fn can_change_file(app: &App) -> bool {
+    is_on_a_file(app) && !app.editor.document().is_read_only()
 }
 
 fn has_wrong_checksum(app: &App) -> bool {
@@ -69,7 +85,7 @@ pub const BINDINGS: &[Binding] = &[
     bind(Everywhere, "Home", "move first").help("Move to the start."),
     bind(Everywhere, "End G", "move last").help("Move to the end."),
 
-    bind(Typing, "Esc", "escape").hint("done").help("Stop editing."),
+    bind(Typing, "Esc", "escape").hint("done").pinned().help("Stop editing."),
     bind(Typing, "Tab Shift-Tab", "column").hint("hex/text"),
     bind(Typing, "Bksp", "move left").help("Move left."),
     bind(TypingHex, "v", "select").hint("select"),
@@ -89,7 +105,8 @@ pub const BINDINGS: &[Binding] = &[
     bind(Popup, "n", "move next").hint_if("next", popups::has_selection).help("Select the next item."),
     bind(Popup, "p N", "move previous").hint_if("previous", popups::has_selection).help("Select the one before."),
     bind(Popup, "Space", "move page-down").hint_if("more", |app| !popups::has_selection(app)).help("Move a page down."),
-    bind(Popup, "Esc q Bksp", "escape").hint("close").help("Close the list."),
+    bind(Popup, "/", "search-list").hint("search").help("Show only the rows that have some words."),
+    bind(Popup, "Esc q Bksp", "escape").hint("close").pinned().help("Close the list."),
     bind(Popup, "u", "undo"),
     bind(Popup, "d", "diff"),
     bind(Popup, "c", "findings"),
@@ -97,9 +114,13 @@ pub const BINDINGS: &[Binding] = &[
     bind(Map, "Enter", "enter").hint("go there").help("Go to the selected blocks."),
     bind(Map, "+ =", "scale in").hint("zoom in").help("Show fewer blocks in each cell."),
     bind(Map, "-", "scale out").hint("zoom out").help("Show more blocks in each cell."),
-    bind(Map, "Esc q m Bksp", "escape").hint("close").help("Close the map."),
+    bind(Map, "Esc q m Bksp", "escape").hint("close").pinned().help("Close the map."),
 
-    bind(Everywhere, "Ctrl-S", "w").hint_if("save", can_save).help("Save in place, as :w does."),
+    bind(Card, "? F1 Space", "help").hint("all keys and commands").help("Show the full help."),
+    bind(Card, "/", "search-list").hint("search them").help("Search the full help."),
+    bind(Card, "Esc q Bksp", "escape").hint("close").pinned().help("Close the card. Other keys close it too, and do their usual job."),
+
+    bind(Tree, "Down j", "move down").hint("move").help("Select the next row."),
     bind(Tree, "Enter", "enter").hint("open").help("Open or close a folder, or go to a file's fields."),
     bind(Panes, "e", "edit").hint_if("edit", can_edit),
     bind(Panes, "Enter", "enter").hint_if("follow", can_follow),
@@ -107,15 +128,14 @@ pub const BINDINGS: &[Binding] = &[
     bind(Hex, "y", "copy").hint_if("copy", has_range),
     bind(Hex, "*", "prompt fill-range").hint_if("fill", has_range).help("Fill the selected bytes."),
     bind(Panes, "Esc", "escape").hint_if("leave", App::has_something_to_leave),
-    bind(Panes, "Bksp < Alt-Left Ctrl-O", "back").hint_if("back", |app| app.editor.can_go_back()),
+    bind(Panes, "c", "findings").hint_if("findings", |app| app.analysis.fault_count() > 0),
+    bind(Panes, "Bksp < Alt-Left Ctrl-O", "back").hint_if("back", |app| app.focus != Pane::Tree && app.editor.can_go_back()),
     bind(Panes, "> Alt-Right", "forward"),
     bind(Panes, "u", "undo").hint_if("undo", |app| app.editor.document().steps_done() > 0),
-    bind(Panes, "d", "diff").hint_if("diff", |app| app.analysis.has_changes() || app.editor.document().is_modified()),
-    bind(Panes, "c", "findings").hint_if("findings", |app| app.analysis.fault_count() > 0),
     bind(Panes, "Tab", "pane next").hint("pane").help("Go to the next pane."),
     bind(Panes, "Shift-Tab", "pane previous").help("Go to the pane before."),
+    bind(Panes, "d", "diff").hint_if("diff", |app| app.analysis.has_changes() || app.editor.document().is_modified()),
     bind(Panes, "t", "contents").hint_if("contents", has_contents),
-    bind(Tree, "f", "filter").hint("filter"),
     bind(Panes, "g", "prompt goto").hint("goto").help("Go to a place: /PATH, inode:N, block:N, @OFFSET, +N, -N."),
     bind(Panes, "/", "find").hint("find"),
     bind(Panes, "n", "find-next"),
@@ -138,18 +158,21 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "r", "prompt restore").help("Put back this field's original value."),
     bind(Panes, "U", "history"),
     bind(Panes, "i", "info"),
-    bind(Panes, "q", "q").hint("quit"),
     bind(Hex, "p", "prompt paste").help("Paste the copied bytes here."),
     bind(Panes, "E", "edit-contents"),
-    bind(Tree, "P", "prompt put").help("Put a file of this computer into the volume."),
-    bind(Tree, "X", "prompt extract {path}").help("Copy this file or folder out."),
-    bind(Tree, "R", "prompt mv {path} {folder}").help("Rename or move this file."),
-    bind(Tree, "D Del", "prompt rm {path}").help("Remove this file."),
-    bind(Tree, "M", "prompt mkdir {folder}").help("Make a directory here."),
+    bind(Tree, "f", "filter").hint("filter"),
+    bind(Tree, "X", "prompt extract {path}").hint_if("copy out", is_on_a_file).help("Copy this file or directory out."),
+    bind(Tree, "P", "prompt put").hint_if("put in", can_change_file).help("Replace this file with one from this computer, or put one in this directory."),
+    bind(Tree, "R", "prompt mv {path} {folder}").hint_if("rename", can_change_file).help("Rename or move this file."),
+    bind(Tree, "D Del", "prompt rm {path}").hint_if("remove", can_change_file).help("Remove this file."),
+    bind(Tree, "M", "prompt mkdir {folder}").hint_if("new directory", can_change_file).help("Make a directory here."),
     bind(Tree, "L", "prompt ln {path} {folder}").help("Give this file another name."),
     bind(Tree, "Space", "enter").help("Open or close a folder."),
 
-    bind(Everywhere, ":", "prompt").help("Type a command. Tab completes it."),
+    bind(Everywhere, "Ctrl-S", "w").hint_if("save", can_save).pinned().help("Save in place, as :w does."),
+    bind(Everywhere, "", "w FILE").hint_if("save", can_save_only_a_copy).pinned(),
+    bind(Panes, "q", "q").hint("quit").pinned(),
+    bind(Everywhere, ":", "prompt").hint_if("commands", |app| app.contexts().contains(&Panes)).pinned().help("Type a command, or pick one from the list."),
     bind(Everywhere, ".", "lesson next").help("In a lesson, go on, or skip the task."),
     bind(Everywhere, ",", "lesson back").help("In a lesson, go back a step."),
     bind(Everywhere, "H", "lesson hint").help("In a lesson, show a hint."),
@@ -157,5 +180,5 @@ pub const BINDINGS: &[Binding] = &[
     bind(Everywhere, "Ctrl-C", "q"),
     bind(Everywhere, "Ctrl-Z", "suspend"),
     bind(Everywhere, "Ctrl-L", "redraw"),
-    bind(Everywhere, "? F1", "help").hint("help"),
+    bind(Everywhere, "? F1", "help").hint("help").pinned(),
 ];

@@ -1,30 +1,43 @@
-//! Tab completion in the prompt.
+//! The completions of what is being typed at the prompt, and the list that shows them.
+
+use ratatui::layout::Rect;
+use unicode_width::UnicodeWidthStr;
 
 use super::app::App;
 use super::commands;
-use crate::editor::commands::Line;
+use super::paint::{Canvas, below_title, split_rows};
+use super::theme::Role;
+use crate::editor::commands::{Line, Signature, Suggestion};
 
-/// More candidates than this never fit on the line above the prompt.
-const MAX_LISTED: usize = 40;
+const MAX_ROWS: usize = 8;
+const MAX_NAME_WIDTH: usize = 28;
+/// What the palette starts with, before anything is typed.
+const FEATURED: [&str; 8] = ["w", "q", "goto", "find", "extract", "put", "learn", "help"];
 
-/// The candidates for the last word in the prompt, and which of them Tab has reached.
+/// The candidates for the last word in the prompt, and which of them has been chosen.
+#[derive(Default)]
 pub struct Completion {
     /// The text before the word that is being completed.
     head: String,
-    candidates: Vec<String>,
+    /// What an argument is called. The list of commands has no name.
+    argument: Option<String>,
+    suggestions: Vec<Suggestion>,
     chosen: Option<usize>,
 }
 
 impl Completion {
     pub fn of_command(app: &App, typed: &str) -> Self {
         let (head, word) = Line::split_last_word(typed);
-        let candidates = match Line::parse(head) {
-            Ok(Some(line)) => commands::signature_of(&line.name)
-                .and_then(|signature| signature.argument_after(&line.words))
-                .map_or_else(Vec::new, |argument| argument.candidates.list(&app.editor, &word)),
-            _ => commands::signatures().map(|signature| signature.name.to_owned()).collect(),
+        let Ok(Some(line)) = Line::parse(head) else {
+            let suggestions = matching_commands(&word.to_lowercase());
+            return Self { head: head.into(), argument: None, suggestions, chosen: None };
         };
-        Self::new(head, &word, candidates)
+        let signature = commands::signature_of(&line.name);
+        let Some(argument) = signature.and_then(|it| it.argument_after(&line.words)) else {
+            return Self::default();
+        };
+        let title = if argument.name.is_empty() { &line.name } else { argument.name };
+        Self::new(head, &word, title, argument.candidates.list(&app.editor, &word))
     }
 
     /// The names that the selected field takes.
@@ -32,40 +45,111 @@ impl Completion {
         let (head, word) = typed.split_at(typed.rfind(['|', '+', '-']).map_or(0, |sign| sign + 1));
         let number = app.editor.view().field().and_then(|field| field.number());
         let names = number.iter().flat_map(|number| number.kind.names());
-        Self::new(head, word, names.map(|(_, name)| (*name).to_owned()).collect())
+        let suggestions = names.map(|(value, name)| Suggestion::new(*name, format!("{value:#x}")));
+        Self::new(head, word, "Values", suggestions.collect())
     }
 
-    fn new(head: &str, word: &str, mut candidates: Vec<String>) -> Self {
-        candidates.retain(|candidate| candidate.to_lowercase().starts_with(&word.to_lowercase()));
-        candidates.sort();
-        candidates.dedup();
-        Self { head: head.to_owned(), candidates, chosen: None }
+    /// Keeps the suggestions that start with the word, or if none does, those that contain it.
+    fn new(head: &str, word: &str, title: &str, mut suggestions: Vec<Suggestion>) -> Self {
+        let word = last_name(word).filter(|_| !word.ends_with('/')).unwrap_or("").to_lowercase();
+        let place = |it: &Suggestion| last_name(&it.text)?.to_lowercase().find(&word);
+        let has_prefix = suggestions.iter().any(|it| place(it) == Some(0));
+        suggestions.retain(|it| place(it).is_some_and(|at| at == 0 || !has_prefix));
+        suggestions.sort_by(|one, other| one.text.cmp(&other.text));
+        suggestions.dedup_by(|one, other| one.text == other.text);
+        Self { head: head.to_owned(), argument: Some(title.to_owned()), suggestions, chosen: None }
     }
 
-    pub fn has_several(&self) -> bool {
-        self.candidates.len() > 1
+    pub fn len(&self) -> usize {
+        self.suggestions.len()
     }
 
-    /// The whole text, with the next candidate in it.
+    pub fn chosen(&self) -> Option<&Suggestion> {
+        self.suggestions.get(self.chosen?)
+    }
+
+    /// Whether it lists commands, and not the values of an argument.
+    pub fn is_palette(&self) -> bool {
+        self.argument.is_none()
+    }
+
+    /// Chooses the next candidate, and gives the whole text with that in it.
     pub fn next(&mut self, backwards: bool) -> Option<String> {
-        let count = self.candidates.len();
+        let count = self.len();
         let index = match (self.chosen, backwards) {
             (None, false) => 0,
             (None, true) => count.saturating_sub(1),
             (Some(chosen), _) => (chosen + if backwards { count - 1 } else { 1 }) % count,
         };
-        let candidate = self.candidates.get(index)?;
+        let suggestion = self.suggestions.get(index)?;
         self.chosen = Some(index);
-        Some(format!("{}{}", self.head, Line::quote(candidate)))
+        Some(format!("{}{}", self.head, Line::quote(&suggestion.text)))
     }
 
-    /// The candidates from the chosen one on, each without its folder.
-    pub fn listing(&self) -> String {
-        let rotated = self.candidates.iter().cycle().skip(self.chosen.unwrap_or(0));
-        let names = rotated.take(self.candidates.len().min(MAX_LISTED));
-        names
-            .map(|path| path.split_inclusive('/').next_back().unwrap_or(path))
-            .collect::<Vec<_>>()
-            .join("  ")
+    /// Draws the list over the bottom of `room`. It turns by pages, which is cheap on a slow link.
+    pub fn draw(&self, app: &App, canvas: &mut Canvas, room: Rect) {
+        let rows = self.len().min(MAX_ROWS).min(usize::from(room.height).saturating_sub(1));
+        if rows == 0 {
+            return;
+        }
+        let [_, whole] = split_rows(room, room.height - rows as u16 - 1);
+        let (area, top) = (below_title(whole), self.chosen.unwrap_or(0) / rows * rows);
+        canvas.clear(whole);
+        canvas.title(area, self.argument.as_deref().unwrap_or("Commands"), true);
+        if self.len() > rows {
+            let last = self.len().min(top + rows);
+            canvas.title_note(area, &format!("{}-{last} of {}", top + 1, self.len()));
+        }
+        let page = &self.suggestions[top..self.len().min(top + rows)];
+        let name = |suggestion: &Suggestion| last_name(&suggestion.text).unwrap_or("").to_owned();
+        let name_width = page.iter().map(|it| name(it).width()).max().unwrap_or(0);
+        let key_column = name_width.clamp(13, MAX_NAME_WIDTH) + 4;
+        for (row, suggestion) in page.iter().enumerate() {
+            let is_chosen = self.chosen == Some(top + row);
+            let mut out = canvas.row(area, row);
+            out.put(if is_chosen { " > " } else { "   " }, Role::Accent);
+            out.put(&name(suggestion), Role::Text).tab(key_column, 1);
+            if self.is_palette() {
+                let key = app.keymap.shortcut(&suggestion.text).map(|key| key.to_string());
+                out.put(&key.unwrap_or_default(), Role::HintKey).tab(key_column + 7, 1);
+            }
+            out.put(first_sentence(&suggestion.help), Role::Dim);
+            if is_chosen {
+                out.light_row(0, Role::Selected);
+            }
+        }
     }
+}
+
+/// A path's last name, with its slash if it has one. Any other word is its own last name.
+fn last_name(path: &str) -> Option<&str> {
+    path.split_inclusive('/').next_back()
+}
+
+fn first_sentence(help: &str) -> &str {
+    help.split_once(". ").map_or(help.trim_end_matches('.'), |(first, _)| first)
+}
+
+/// The commands that a word may mean, best first: by name, by another name, and by their help.
+fn matching_commands(word: &str) -> Vec<Suggestion> {
+    let word = word.trim_end_matches('!');
+    let rank = |&Signature { name, help, .. }: &Signature| {
+        let other_names = || commands::other_names(name);
+        let starts_a_word = |text: &str| text.split([' ', '-']).any(|it| it.starts_with(word));
+        if word.is_empty() {
+            return Some(FEATURED.iter().position(|it| *it == name).unwrap_or(FEATURED.len()));
+        }
+        let tests = [
+            name.starts_with(word),
+            other_names().any(|other| other == word),
+            word.len() > 2 && name.contains(word),
+            word.len() > 2 && other_names().any(|other| other.starts_with(word)),
+            word.len() > 2 && starts_a_word(&help.to_lowercase()),
+        ];
+        tests.iter().position(|passes| *passes)
+    };
+    let mut ranked: Vec<_> =
+        commands::signatures().filter_map(|it| Some((rank(it)?, it))).collect();
+    ranked.sort_by_key(|(rank, signature)| (*rank, signature.name));
+    ranked.iter().map(|(_, signature)| Suggestion::new(signature.name, signature.help)).collect()
 }

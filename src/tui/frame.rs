@@ -12,7 +12,8 @@ use super::{lesson, status};
 
 const MIN_WIDTH: u16 = 48;
 const MIN_HEIGHT: u16 = 12;
-const STATUS_HEIGHT: u16 = 2;
+/// The status and the hints share these rows.
+const FOOTER_HEIGHT: u16 = 3;
 /// The inspector's rows, which are all that a file with no structures needs above its bytes.
 const INSPECTOR_HEIGHT: u16 = 4;
 
@@ -71,8 +72,9 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
         return None;
     }
     let [header, rest] = split_rows(screen, 1);
-    let [body, rest] = split_rows(rest, rest.height - STATUS_HEIGHT - 1);
-    let [status, hints] = split_rows(rest, STATUS_HEIGHT);
+    let [body, rest] = split_rows(rest, rest.height - FOOTER_HEIGHT);
+    let hint_rows = status::hint_rows(app);
+    let [status, hints] = split_rows(rest, FOOTER_HEIGHT - hint_rows.len() as u16);
     let [strip, body] = lesson::divide(app, body);
     let mut free = FreeSpace { body, status };
     app.layers.arrange(&mut free);
@@ -87,7 +89,7 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
         cursor = layer.draw(app, canvas);
     }
     status::draw_status(app, canvas, free.status);
-    status::draw_hints(app, canvas, hints);
+    status::draw_hints(canvas, hints, hint_rows);
     cursor
 }
 

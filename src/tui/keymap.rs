@@ -23,6 +23,7 @@ pub enum Context {
     Findings,
     Fixes,
     Map,
+    Card,
 }
 
 /// Whether a hint is worth showing now.
@@ -31,11 +32,13 @@ pub type HintTest = fn(&App) -> bool;
 /// A row of the table of default keys.
 pub struct Binding {
     pub context: Context,
-    /// Separated by spaces. The first is the one that hints show.
+    /// Separated by spaces. The first is the one that hints show. With none, the row is only a hint.
     pub keys: &'static str,
     pub command: &'static str,
     /// Its word in the hint line, and when to show it.
     pub hint: Option<(&'static str, HintTest)>,
+    /// Its hint stays when the hints don't all fit.
+    pub is_pinned: bool,
     /// For the help, where the command's own help would not say enough.
     pub help: Option<&'static str>,
 }
@@ -48,7 +51,7 @@ impl Keymap {
     /// The user's bindings apply in the panes. Those with a mistake are left out, and reported.
     pub fn new(own: &[config::UserBinding], problems: &mut Vec<String>) -> Self {
         let defaults = BINDINGS.iter().flat_map(|binding| {
-            let keys = binding.keys.split(' ').filter_map(|name| Key::parse(name).ok());
+            let keys = binding.keys.split_whitespace().filter_map(|name| Key::parse(name).ok());
             keys.map(|key| (binding.context, key, binding.command.to_owned()))
         });
         let mut bound: Vec<_> = defaults.collect();
@@ -90,6 +93,17 @@ impl Keymap {
             .find_map(|it| self.keys_for(*it, command).next())
     }
 
+    /// A key of any pane that runs this command, or that starts it at the prompt.
+    pub fn shortcut(&self, command: &str) -> Option<Key> {
+        let is_run_by = |line: &str| {
+            let prompted = line.strip_prefix("prompt ").and_then(|rest| rest.split(' ').next());
+            line == command || prompted == Some(command)
+        };
+        let within = |context| self.bound.iter().find(|it| it.0 == context && is_run_by(&it.2));
+        let contexts = [Context::Panes, Context::Tree, Context::Hex, Context::Everywhere];
+        contexts.into_iter().find_map(within).map(|(_, key, _)| *key)
+    }
+
     /// The user's bindings to commands that no default key runs.
     pub fn additions(&self) -> impl Iterator<Item = (Key, &str)> {
         let is_default = |context, command: &str| {
@@ -101,34 +115,35 @@ impl Keymap {
         added.map(|(_, key, command)| (*key, command.as_str()))
     }
 
-    /// What can be done now, the most useful first.
-    pub fn hints(&self, app: &App) -> Vec<Hint> {
+    /// What can be done now, the most useful first, in those of the active contexts that are wanted.
+    pub fn hints(&self, app: &App, is_wanted: impl Fn(Context) -> bool) -> Vec<Hint> {
         let contexts = app.contexts();
         let is_typing_text =
             contexts.contains(&Context::Typing) && !contexts.contains(&Context::TypingHex);
-        let works = |key: &Key, command| {
-            let is_typed = is_typing_text && key.to_string().len() == 1;
-            !is_typed && self.command_for(&contexts, *key) == Some(command)
+        let working_key = |context, command| {
+            self.keys_for(context, command).find(|key| {
+                let is_typed = is_typing_text && key.to_string().len() == 1;
+                !is_typed && self.command_for(&contexts, *key) == Some(command)
+            })
         };
-        let hint = |&Binding { context, command, hint, .. }: &Binding| {
-            let (word, _) =
-                hint.filter(|(_, applies)| contexts.contains(&context) && applies(app))?;
-            let working_key =
-                |context, command| self.keys_for(context, command).find(|key| works(key, command));
-            match working_key(context, command) {
-                Some(key) => Some((key.to_string(), word)),
-                // There must be a way to save on screen even where Ctrl-S is flow control.
-                None if command == "w" => {
-                    working_key(Context::Everywhere, "prompt").map(|key| (format!("{key}w"), word))
+        let hint = |&Binding { context, command, hint, is_pinned, .. }: &Binding| {
+            let is_active = contexts.contains(&context) && is_wanted(context);
+            let (word, _) = hint.filter(|(_, applies)| is_active && applies(app))?;
+            let key = match working_key(context, command) {
+                Some(key) => key.to_string(),
+                // There must be a way to save on screen, even where Ctrl-S is flow control.
+                None if command.split(' ').next() == Some("w") => {
+                    format!("{}{command}", working_key(Context::Everywhere, "prompt")?)
                 }
-                None => None,
-            }
+                None => return None,
+            };
+            Some(Hint { key, word, is_pinned })
         };
         let mut hints: Vec<Hint> = Vec::new();
-        for (key, word) in BINDINGS.iter().filter_map(hint) {
+        for hint in BINDINGS.iter().filter_map(hint) {
             // The more specific binding comes first, and has the better word.
-            if hints.iter().all(|(earlier, _)| *earlier != key) {
-                hints.push((key, word));
+            if hints.iter().all(|earlier| earlier.key != hint.key) {
+                hints.push(hint);
             }
         }
         hints
@@ -144,8 +159,10 @@ mod tests {
         let mut seen = Vec::new();
         for binding in BINDINGS {
             commands::validate(binding.command).unwrap();
-            for key in
-                binding.keys.split(' ').map(|name| (binding.context, Key::parse(name).unwrap()))
+            for key in binding
+                .keys
+                .split_whitespace()
+                .map(|name| (binding.context, Key::parse(name).unwrap()))
             {
                 assert!(!seen.contains(&key), "{key:?} is bound twice");
                 seen.push(key);

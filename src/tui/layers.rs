@@ -22,6 +22,7 @@ pub enum Level {
     Panes,
     Map,
     Popup,
+    Card,
     Prompt,
     Question,
 }
@@ -75,7 +76,7 @@ pub trait Layer: Any {
     fn status(&self, app: &App) -> Vec<(String, Role)>;
 
     fn hints(&self, app: &App) -> Vec<Hint> {
-        app.keymap.hints(app)
+        app.keymap.hints(app, |context| context != Context::Tree)
     }
 }
 

@@ -4,13 +4,13 @@ use ratatui::layout::Rect;
 
 use super::analysis::Analysis;
 use super::app::App;
-use super::glyphs;
 use super::layers::Level;
 use super::paint::{Canvas, Hint, split_rows, width_of_hints, wrap};
 use super::panes::{Fields, Hex, Pane, Tree};
 use super::theme::Role;
-use crate::learn::{Course, Prospect, Resume};
-use crate::support::{Error, Result, fail};
+use super::{glyphs, question};
+use crate::learn::{Course, Lesson, Prospect, Resume, StudentRecord, catalogue};
+use crate::support::{Error, Result, did_you_mean_or, escape_line, fail};
 
 /// The strip keeps this height for shorter steps too, so that the panes hold still.
 const USUAL_ROWS: usize = 4;
@@ -18,7 +18,7 @@ const USUAL_ROWS: usize = 4;
 const MIN_BODY: u16 = 7;
 
 fn no_lesson() -> Error {
-    fail!("no lesson is running; 'dinode learn' starts one")
+    fail!("no lesson is running; :learn starts one")
 }
 
 impl App {
@@ -67,12 +67,39 @@ impl App {
     fn next_lesson(&mut self) -> Result<String> {
         let following = self.lesson.as_ref().and_then(Course::following);
         let lesson = following.ok_or(fail!("that was the last lesson; :q quits"))?;
+        self.switch_to_lesson(lesson)
+    }
+
+    /// Starts the named lesson, or the one that is due. It asks before it closes a user's image.
+    pub(super) fn start_lesson(&mut self, name: Option<&str>) -> Result<String> {
+        let name = name.unwrap_or(catalogue::next_due(&StudentRecord::load().unwrap_or_default()));
+        let lesson = catalogue::named(name).ok_or_else(|| {
+            let advice = did_you_mean_or(name, catalogue::names(), "Tab lists the lessons");
+            fail!("there is no lesson {}{advice}", escape_line(name.as_bytes()))
+        })??;
+        let image = self.editor.document().name();
+        if self.has_unsaved_edits() || !self.drafts.is_empty() {
+            return Err(fail!(
+                "a lesson would close {image}; first save your edits with :w, or drop them with :e!"
+            ));
+        }
+        if self.editor.document().path().is_none() {
+            return self.switch_to_lesson(lesson);
+        }
+        let text = format!("A lesson has a disk of its own. Close {image} and start it?");
+        question::confirm(self, text, "start the lesson", |app| app.switch_to_lesson(lesson));
+        Ok(String::new())
+    }
+
+    fn switch_to_lesson(&mut self, lesson: Lesson) -> Result<String> {
         let (course, editor) = Course::start(lesson, Resume::WhereLeft)?;
         self.uncover_panes();
         self.jobs.stop_all();
         (self.tree, self.fields, self.hex) =
             (Tree::new(&editor), Fields::default(), Hex::default());
-        (self.editor, self.analysis, self.is_zoomed) = (editor, Analysis::default(), false);
+        std::mem::replace(&mut self.editor, editor).into_document().close();
+        (self.analysis, self.is_zoomed, self.copied) = (Analysis::default(), false, None);
+        self.notices.clear();
         self.begin_lesson(course);
         Ok(String::new())
     }
@@ -125,7 +152,7 @@ fn draw_title(app: &App, course: &Course, canvas: &mut Canvas, area: Rect) {
         Some(("lesson back", "back")),
         Some(("lesson next", if is_task { "skip" } else { "go on" })),
     ];
-    let keyed = |(command, word)| Some((app.keymap.key_for(command)?.to_string(), word));
+    let keyed = |(command, word)| Some(Hint::new(app.keymap.key_for(command)?, word));
     let hints: Vec<Hint> = offered.into_iter().flatten().filter_map(keyed).collect();
     let left = Rect { width: area.width.saturating_sub(width_of_hints(&hints) as u16), ..area };
     let line = glyphs::HORIZONTAL;

@@ -8,6 +8,7 @@ mod complete;
 mod config;
 mod frame;
 mod glyphs;
+mod help;
 mod jobs;
 mod key;
 mod keymap;

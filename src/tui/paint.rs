@@ -1,8 +1,10 @@
 //! Writes styled text into the screen's buffer, a row at a time.
 
+use std::ops::Range;
+
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use ratatui::style::Style;
+use ratatui::style::{Modifier, Style};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::glyphs::{ELLIPSIS, HORIZONTAL};
@@ -31,6 +33,26 @@ impl Canvas<'_> {
         };
         let mut out = self.row(Rect { y: area.y - 1, height: 1, ..area }, 0);
         out.put(HORIZONTAL, border).put(&text, role).fill(HORIZONTAL, border);
+    }
+
+    /// Writes a few words at the right end of the title line above `area`.
+    pub fn title_note(&mut self, area: Rect, note: &str) {
+        let column = usize::from(area.width).saturating_sub(note.width() + 3);
+        let mut out = self.row(Rect { y: area.y - 1, height: 1, ..area }, 0);
+        out.tab(column, 0).put(&format!(" {note} "), Role::Dim);
+    }
+
+    /// Says in the title line which part of `total` rows or bytes is shown, unless all are.
+    pub fn scroll_position(&mut self, area: Rect, shown: Range<u64>, total: u64) {
+        let hidden = u128::from(shown.start) + u128::from(total.saturating_sub(shown.end));
+        match (shown.start == 0, shown.end >= total) {
+            (true, true) => {}
+            (true, false) => self.title_note(area, "top"),
+            (false, true) => self.title_note(area, "end"),
+            (false, false) => {
+                self.title_note(area, &format!("{}%", u128::from(shown.start) * 100 / hidden));
+            }
+        }
     }
 
     pub fn clear(&mut self, area: Rect) {
@@ -102,7 +124,7 @@ impl RowWriter<'_> {
     }
 
     pub fn put_hints(&mut self, hints: &[Hint]) {
-        for (key, word) in hints {
+        for Hint { key, word, .. } in hints {
             self.tab(0, 1).put(key, Role::HintKey).tab(0, 1).put(word, Role::HintText).tab(0, 1);
         }
     }
@@ -113,6 +135,15 @@ impl RowWriter<'_> {
         let area = Rect::new(start, self.y, self.x - start, 1);
         self.buffer.set_style(area, self.theme.style(role));
         self
+    }
+
+    /// Restyles the row from `column` to its end. An underline would look like a rule across the
+    /// pane, so it is left out.
+    pub fn light_row(&mut self, column: usize, role: Role) {
+        let start = (self.left + column as u16).min(self.right);
+        let mut style = self.theme.style(role);
+        style.add_modifier.remove(Modifier::UNDERLINED);
+        self.buffer.set_style(Rect::new(start, self.y, self.right - start, 1), style);
     }
 }
 
@@ -127,10 +158,21 @@ pub fn below_title(area: Rect) -> Rect {
 }
 
 /// A key, and a word for what it does.
-pub type Hint = (String, &'static str);
+pub struct Hint {
+    pub key: String,
+    pub word: &'static str,
+    /// It stays when the hints don't all fit.
+    pub is_pinned: bool,
+}
+
+impl Hint {
+    pub fn new(key: impl ToString, word: &'static str) -> Self {
+        Self { key: key.to_string(), word, is_pinned: false }
+    }
+}
 
 pub fn width_of_hints(hints: &[Hint]) -> usize {
-    hints.iter().map(|(key, word)| key.width() + word.len() + 3).sum()
+    hints.iter().map(|hint| hint.key.width() + hint.word.len() + 3).sum()
 }
 
 pub fn selection_role(is_focused: bool) -> Role {
@@ -156,6 +198,13 @@ pub fn row_mark(severity: Option<Severity>, is_changed: bool) -> (&'static str, 
 
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
     textwrap::wrap(text, width.max(1)).into_iter().map(String::from).collect()
+}
+
+/// Wraps each text, and gives each line its text's role.
+pub fn wrap_all(texts: Vec<(String, Role)>, width: usize) -> Vec<(String, Role)> {
+    let lines =
+        |(text, role): (String, _)| wrap(&text, width).into_iter().map(move |it| (it, role));
+    texts.into_iter().flat_map(lines).collect()
 }
 
 /// The first row to show, moved as little as it takes to keep `selected` in view. A long jump

@@ -5,12 +5,13 @@ use tui_input::{Input, InputRequest};
 use unicode_width::UnicodeWidthChar;
 
 use super::app::App;
-use super::commands;
 use super::complete::Completion;
 use super::key::{Key, KeyCode};
 use super::layers::{FreeSpace, Layer, Level, Response};
 use super::paint::{Canvas, Hint, split_rows};
 use super::theme::Role;
+use super::{commands, popups, status};
+use crate::editor::commands::Line;
 use crate::editor::search::Pattern;
 use crate::support::{Result, escape_line, unescape};
 
@@ -22,6 +23,8 @@ pub enum PromptKind {
     FindText,
     FindHex,
     Filter,
+    /// Narrows down the list that is open.
+    SearchList,
 }
 
 /// The layer that reads a line of text.
@@ -30,33 +33,53 @@ pub struct Prompt {
     input: Input,
     /// The initial text is selected: typing replaces it, and moving keeps it.
     is_selected: bool,
-    completion: Option<Completion>,
+    completion: Completion,
     /// How many entries back in the history the text was recalled from.
     recalled: usize,
     area: Rect,
+    /// All the screen above the prompt and below the header, where the completions may show.
+    above: Rect,
 }
 
 impl Prompt {
     pub fn new(kind: PromptKind, text: String) -> Self {
         let is_selected = matches!(kind, PromptKind::Value(_));
         let (input, area) = (Input::new(text), Rect::default());
-        Self { kind, input, is_selected, completion: None, recalled: 0, area }
+        let completion = Completion::default();
+        Self { kind, input, is_selected, completion, recalled: 0, area, above: area }
     }
 
-    /// The line above the prompt: help, a preview of the value, or the completions.
-    fn help_line(&self, app: &App) -> String {
+    /// What shows above the prompt: help, or a preview of the value.
+    fn help(&self, app: &App) -> Vec<String> {
         let text = self.input.value();
-        match (&self.kind, &self.completion) {
-            (_, Some(completion)) => completion.listing(),
-            (PromptKind::Command, _) => commands::signature_of(text)
-                .map_or_else(String::new, |signature| {
-                    format!("{}: {}", signature.usage(), signature.help)
-                }),
-            (PromptKind::Value(_), _) => preview_value(app, text),
-            (PromptKind::FindText, _) => "Any text. \\n and \\xNN stand for bytes.".to_owned(),
-            (PromptKind::FindHex, _) => "Hex bytes, where ?? is any byte: a4 81 ?? 00".to_owned(),
-            (PromptKind::Filter, _) => "Part of a name, in any folder of the volume.".to_owned(),
-        }
+        let help = match self.kind {
+            PromptKind::Command => return self.command_help(),
+            PromptKind::Value(_) => &preview_value(app, text),
+            PromptKind::FindText => "Any text. \\n and \\xNN stand for bytes.",
+            PromptKind::FindHex => "Hex bytes, where ?? is any byte: a4 81 ?? 00",
+            PromptKind::Filter => "Part of a name, in any folder of the volume.",
+            PromptKind::SearchList => "Only the rows that have all these words are shown.",
+        };
+        vec![help.to_owned()]
+    }
+
+    /// The command's help, and then that of the argument which is being typed.
+    fn command_help(&self) -> Vec<String> {
+        let text = self.input.value();
+        let Some(signature) = commands::signature_of(text) else {
+            let is_lost = self.completion.is_palette() && self.completion.len() == 0;
+            let advice = "No command matches. Try another word for what you want to do.";
+            return is_lost.then(|| advice.to_owned()).into_iter().collect();
+        };
+        let line = Line::parse(Line::split_last_word(text).0).ok().flatten();
+        let argument = line.and_then(|line| signature.argument_after(&line.words));
+        let chosen = self.completion.chosen().filter(|_| !self.completion.is_palette());
+        let detail = chosen.map(|chosen| (chosen.text.as_str(), chosen.help.as_str()));
+        let detail = detail.or(argument.map(|argument| (argument.name, argument.help)));
+        let usage = signature.usage();
+        let lines = [(usage.as_str(), signature.help)].into_iter().chain(detail);
+        let helpful = lines.filter(|(_, help)| !help.is_empty());
+        helpful.map(|(name, help)| format!("{name}: {help}")).collect()
     }
 
     fn edit(&mut self, request: InputRequest) {
@@ -64,7 +87,6 @@ impl Prompt {
         if std::mem::take(&mut self.is_selected) && replaces {
             self.input.reset();
         }
-        self.completion = None;
         self.input.handle(request);
     }
 
@@ -76,35 +98,54 @@ impl Prompt {
         }
     }
 
-    fn press_tab(&mut self, app: &mut App, backwards: bool) {
-        self.kind = match self.kind.clone() {
+    /// Puts the next completion in the text. If it is the only one, the list moves on from there.
+    fn complete(&mut self, app: &mut App, backwards: bool) {
+        let Some(text) = self.completion.next(backwards) else { return };
+        (self.input, self.is_selected) = (Input::new(text), false);
+        if self.completion.len() == 1 && !self.completion.is_palette() {
+            self.follow_text(app);
+        }
+    }
+
+    /// Switches a search to the next kind, if this prompt is one.
+    fn switch_search(&mut self, app: &mut App) {
+        self.kind = match self.kind {
             PromptKind::FindText => PromptKind::FindHex,
             PromptKind::FindHex if app.editor.current_volume().is_some() => PromptKind::Filter,
             PromptKind::FindHex | PromptKind::Filter => {
                 app.tree.set_filter(&mut app.editor, "");
                 PromptKind::FindText
             }
-            kind => {
-                let typed = if self.is_selected { "" } else { self.input.value() };
-                let complete = if kind == PromptKind::Command {
-                    Completion::of_command
-                } else {
-                    Completion::of_value
-                };
-                let mut completion = self.completion.take().unwrap_or_else(|| complete(app, typed));
-                if let Some(text) = completion.next(backwards) {
-                    (self.input, self.is_selected) = (Input::new(text), false);
-                }
-                self.completion = Some(completion).filter(Completion::has_several);
-                kind
-            }
+            _ => return,
         };
     }
 
-    fn filter_tree(&self, app: &mut App) {
-        if self.kind == PromptKind::Filter {
-            app.show_filtered(self.input.value());
+    /// Brings the completions, or whatever the text filters, up to date.
+    fn follow_text(&mut self, app: &mut App) {
+        let text = if self.is_selected { "" } else { self.input.value() };
+        match self.kind {
+            PromptKind::Command => self.completion = Completion::of_command(app, text),
+            PromptKind::Value(_) => self.completion = Completion::of_value(app, text),
+            PromptKind::Filter => app.show_filtered(text),
+            PromptKind::SearchList => popups::search_list(app, text),
+            PromptKind::FindText | PromptKind::FindHex => {}
         }
+    }
+
+    fn cancel(&self, app: &mut App) -> Response {
+        match self.kind {
+            PromptKind::Filter => app.tree.set_filter(&mut app.editor, ""),
+            PromptKind::SearchList => popups::search_list(app, ""),
+            _ => {}
+        }
+        Response::close_then(|_| Ok(String::new()))
+    }
+
+    /// Whether a command has just been picked from the list, and can't run without arguments.
+    fn needs_arguments(&self) -> bool {
+        self.completion.is_palette()
+            && self.completion.chosen().is_some()
+            && commands::validate(self.input.value()).is_err()
     }
 
     /// A value or a search that is refused keeps its prompt, so that it can be corrected.
@@ -112,6 +153,11 @@ impl Prompt {
         let text = self.input.value().to_owned();
         self.is_selected = false;
         let outcome = match &self.kind {
+            PromptKind::Command if self.needs_arguments() => {
+                self.input = Input::new(text + " ");
+                self.follow_text(app);
+                return Ok(Response::Handled);
+            }
             PromptKind::Command => {
                 app.command_history.retain(|earlier| *earlier != text);
                 app.command_history.push(text.clone());
@@ -122,7 +168,7 @@ impl Prompt {
                 Pattern::text(&unescape(&text)).and_then(|pattern| app.find(pattern))
             }
             PromptKind::FindHex => Pattern::hex(&text).and_then(|pattern| app.find(pattern)),
-            PromptKind::Filter => Ok(String::new()),
+            PromptKind::Filter | PromptKind::SearchList => Ok(String::new()),
         };
         outcome.map(|message| Response::close_then(|_| Ok(message)))
     }
@@ -133,21 +179,35 @@ impl Layer for Prompt {
         Level::Prompt
     }
 
+    fn open(&mut self, app: &mut App) {
+        self.follow_text(app);
+    }
+
     fn press(&mut self, app: &mut App, key: Key) -> Result<Response> {
+        let has_list = self.completion.len() > 0;
+        // Up and Down go through the history until something in the list has been chosen.
+        let is_in_list = self.completion.chosen().is_some();
+        let is_backwards = matches!(key.code, KeyCode::BackTab | KeyCode::Up | KeyCode::Char('p'));
+        let is_for_list = match key.code {
+            KeyCode::Tab | KeyCode::BackTab => has_list,
+            KeyCode::Char('n' | 'p') => has_list && key.ctrl,
+            KeyCode::Down => is_in_list || (has_list && self.recalled == 0),
+            KeyCode::Up => is_in_list,
+            _ => false,
+        };
+        if is_for_list {
+            self.complete(app, is_backwards);
+            return Ok(Response::Handled);
+        }
         match key.code {
             KeyCode::Enter => return self.submit(app),
-            _ if key.is_cancel() => {
-                if self.kind == PromptKind::Filter {
-                    app.tree.set_filter(&mut app.editor, "");
-                }
-                return Ok(Response::close_then(|_| Ok(String::new())));
-            }
-            KeyCode::Tab | KeyCode::BackTab => self.press_tab(app, key.code == KeyCode::BackTab),
+            _ if key.is_cancel() => return Ok(self.cancel(app)),
+            KeyCode::Tab | KeyCode::BackTab => self.switch_search(app),
             KeyCode::Up => self.recall(&app.command_history, self.recalled + 1),
             KeyCode::Down => self.recall(&app.command_history, self.recalled.saturating_sub(1)),
             _ => editing_request(key).into_iter().for_each(|request| self.edit(request)),
         }
-        self.filter_tree(app);
+        self.follow_text(app);
         Ok(Response::Handled)
     }
 
@@ -162,21 +222,26 @@ impl Layer for Prompt {
         let (after, cursor) =
             (String::from_iter(typed.chars().skip(cursor)), before.chars().count());
         self.input = Input::new(before + &after).with_cursor(cursor);
-        self.filter_tree(app);
+        self.follow_text(app);
         Ok(Response::Handled)
     }
 
     fn arrange(&mut self, free: &mut FreeSpace) {
         [free.status, self.area] = split_rows(free.status, free.status.height - 1);
+        self.above = free.body.union(free.status);
     }
 
-    fn draw(&self, _: &App, canvas: &mut Canvas) -> Option<Position> {
+    fn draw(&self, app: &App, canvas: &mut Canvas) -> Option<Position> {
+        let help_rows = status::lines(app, self.above).len().max(1) as u16;
+        let [room, _] = split_rows(self.above, self.above.height.saturating_sub(help_rows));
+        self.completion.draw(app, canvas, room);
         let label = match &self.kind {
             PromptKind::Command => " :".to_owned(),
             PromptKind::Value(name) => format!(" {name} = "),
             PromptKind::FindText => " find text: ".to_owned(),
             PromptKind::FindHex => " find hex: ".to_owned(),
             PromptKind::Filter => " find name: ".to_owned(),
+            PromptKind::SearchList => " search: ".to_owned(),
         };
         let mut out = canvas.row(self.area, 0);
         out.put(&label, Role::Prompt);
@@ -195,21 +260,21 @@ impl Layer for Prompt {
     }
 
     fn status(&self, app: &App) -> Vec<(String, Role)> {
-        vec![(self.help_line(app), Role::Dim)]
+        self.help(app).into_iter().map(|line| (line, Role::Text)).collect()
     }
 
     fn hints(&self, _: &App) -> Vec<Hint> {
         let own: &[_] = match self.kind {
-            PromptKind::Command => &[("Enter", "run"), ("Tab", "complete"), ("Up", "history")],
+            PromptKind::Command => {
+                &[("Enter", "run"), ("Tab", "complete"), ("Down", "choose"), ("Up", "history")]
+            }
             PromptKind::Value(_) => &[("Enter", "set"), ("Left", "keep the text and change it")],
             PromptKind::FindText => &[("Enter", "find"), ("Tab", "hex instead")],
             PromptKind::FindHex => &[("Enter", "find"), ("Tab", "file names instead")],
             PromptKind::Filter => &[("Enter", "keep the filter"), ("Tab", "find text instead")],
+            PromptKind::SearchList => &[("Enter", "keep these rows")],
         };
-        own.iter()
-            .chain(&[("Esc", "cancel")])
-            .map(|(key, word)| ((*key).to_owned(), *word))
-            .collect()
+        own.iter().chain(&[("Esc", "cancel")]).map(|(key, word)| Hint::new(key, word)).collect()
     }
 }
 

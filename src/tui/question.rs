@@ -44,8 +44,8 @@ impl Layer for Question {
     }
 
     fn hints(&self, _: &App) -> Vec<Hint> {
-        let answers = self.answers.iter().map(|(key, word, _)| (key.to_string(), *word));
-        answers.chain([("Esc".to_owned(), self.escape_hint)]).collect()
+        let answers = self.answers.iter().map(|(key, word, _)| Hint::new(key, word));
+        answers.chain([Hint::new("Esc", self.escape_hint)]).collect()
     }
 }
 

@@ -4,8 +4,10 @@ use ratatui::layout::Rect;
 use unicode_width::UnicodeWidthStr;
 
 use super::app::{App, Message};
+use super::glyphs::ELLIPSIS;
+use super::keymap::Context;
 use super::layers::Level;
-use super::paint::{Canvas, width_of_hints, wrap};
+use super::paint::{Canvas, Hint, width_of_hints, wrap_all};
 use super::theme::Role;
 use crate::support::numbers::{counted, human_size};
 use crate::volume::inode_label;
@@ -34,34 +36,54 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     canvas.row(area, 0).tab(left.width.into(), 0).put(&state, Role::Header);
 }
 
-/// The last hint, which is usually the help, is kept when they don't all fit.
-pub fn draw_hints(app: &App, canvas: &mut Canvas, area: Rect) {
-    let is_waiting = app.jobs.is_busy() && app.jobs.progress_text().is_some();
-    let mut hints =
-        if is_waiting { vec![("Esc".to_owned(), "stop")] } else { app.layers.top().hints(app) };
-    while hints.len() > 1 && width_of_hints(&hints) > usize::from(area.width) {
-        hints.remove(hints.len() - 2);
+/// The rows of hints. The tree's own keys have a row to themselves.
+pub fn hint_rows(app: &App) -> Vec<Vec<Hint>> {
+    if app.jobs.is_busy() && app.jobs.progress_text().is_some() {
+        return vec![vec![Hint::new("Esc", "stop")]];
     }
-    canvas.row(area, 0).put_hints(&hints);
+    let of_tree = app.keymap.hints(app, |context| context == Context::Tree);
+    [of_tree, app.layers.top().hints(app)].into_iter().filter(|row| !row.is_empty()).collect()
 }
 
-/// Draws the message, or else the top layer's status. A question shows along with a message, and
-/// both may grow upwards over the panes.
-pub fn draw_status(app: &App, canvas: &mut Canvas, area: Rect) {
-    const MAX_ROWS: usize = 5;
-    let (top, width) = (app.layers.top(), usize::from(area.width) - 2);
-    let mut lines = Vec::new();
-    if let Some(Message { text, is_error }) = &app.message {
-        let role = if *is_error { Role::Error } else { Role::Message };
-        lines.extend(wrap(text, width).into_iter().map(|line| (line, role)));
-    }
-    let may_grow = top.level() == Level::Question || !lines.is_empty();
-    if top.level() == Level::Question || lines.is_empty() {
-        for (text, role) in top.status(app) {
-            lines.extend(wrap(&text, width).into_iter().map(|line| (line, role)));
+/// Hints that don't fit are dropped from the end, but the pinned ones and the last one stay.
+pub fn draw_hints(canvas: &mut Canvas, area: Rect, rows: Vec<Vec<Hint>>) {
+    let last_row = rows.len().saturating_sub(1);
+    for (row, mut hints) in rows.into_iter().enumerate() {
+        while width_of_hints(&hints) > usize::from(area.width) + 1 {
+            let droppable = &hints[..hints.len() - usize::from(row == last_row)];
+            let Some(index) = droppable.iter().rposition(|hint| !hint.is_pinned) else { break };
+            hints.remove(index);
         }
+        canvas.row(area, row).put_hints(&hints);
     }
-    lines.truncate(if may_grow { MAX_ROWS } else { area.height.into() });
+}
+
+/// The message, or else the top layer's status, wrapped to the width of `area`. A question shows
+/// along with a message.
+pub fn lines(app: &App, area: Rect) -> Vec<(String, Role)> {
+    let top = app.layers.top();
+    let mut texts = Vec::new();
+    if let Some(Message { text, is_error }) = &app.message {
+        texts.push((text.clone(), if *is_error { Role::Error } else { Role::Message }));
+    }
+    if top.level() == Level::Question || texts.is_empty() {
+        texts.extend(top.status(app));
+    }
+    wrap_all(texts, usize::from(area.width) - 2)
+}
+
+/// Messages, and the help of a prompt or a question, grow upwards over the panes.
+pub fn draw_status(app: &App, canvas: &mut Canvas, area: Rect) {
+    let mut lines = lines(app, area);
+    let may_grow = app.message.is_some() || app.layers.top().level() >= Level::Prompt;
+    let max_rows = usize::from(if may_grow { area.bottom() - 1 } else { area.height });
+    if lines.len() > max_rows {
+        // If what is cut off is only the rest of a text, the reader is told.
+        let cut_role = lines[max_rows].1;
+        lines.truncate(max_rows);
+        let last = lines.last_mut().filter(|(_, role)| *role == cut_role);
+        last.into_iter().for_each(|(line, _)| line.push_str(ELLIPSIS));
+    }
     let extra = (lines.len() as u16).saturating_sub(area.height);
     let grown = Rect { y: area.y - extra, height: area.height + extra, ..area };
     canvas.clear(grown);

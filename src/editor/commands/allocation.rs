@@ -7,9 +7,11 @@ use crate::support::numbers::parse_number;
 use crate::volume::write::steps;
 
 pub(super) const BLOCK: Argument<u64> =
-    Argument::new("N", |words| parse_number(words[0].trim_start_matches("block:")));
+    Argument::new("N", |words| parse_number(words[0].trim_start_matches("block:")))
+        .help("A block's number.");
 const INODE: Argument<u64> =
-    Argument::new("N", |words| parse_number(words[0].trim_start_matches("inode:")));
+    Argument::new("N", |words| parse_number(words[0].trim_start_matches("inode:")))
+        .help("An inode's number.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Take the next free block, and give it to no file.

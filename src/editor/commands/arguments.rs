@@ -25,6 +25,8 @@ pub struct ArgumentSpec {
     pub arity: Arity,
     pub is_optional: bool,
     pub candidates: Candidates,
+    /// What to type, for the prompt. It may be empty if the candidates say enough.
+    pub help: &'static str,
 }
 
 /// Which part of a line an argument takes.
@@ -44,21 +46,26 @@ pub struct Given<'a>(pub(super) VecDeque<Vec<&'a str>>);
 
 pub const FORCE: Argument<bool> = Argument::flag("!").with_arity(Arity::Force);
 pub const WORD: Argument<String> = Argument::new("WORD", |words| Ok(words.join(" ")));
-pub const NUMBER: Argument<u64> = Argument::new("N", |words| parse_number(words[0]));
-pub const SIZE: Argument<u64> = Argument::new("SIZE", |words| parse_size(words[0]));
-pub const TEXT: Argument<Vec<u8>> =
-    Argument::new("TEXT", |words| Ok(unescape(&words.join(" ")))).with_arity(Arity::Rest);
+pub const NUMBER: Argument<u64> =
+    Argument::new("N", |words| parse_number(words[0])).help("A number, such as 26, 0x1a or 0o32.");
+pub const SIZE: Argument<u64> = Argument::new("SIZE", |words| parse_size(words[0]))
+    .help("A number of bytes, such as 512, 0x200 or 64K.");
+pub const TEXT: Argument<Vec<u8>> = Argument::new("TEXT", |words| Ok(unescape(&words.join(" "))))
+    .with_arity(Arity::Rest)
+    .help("Any text. \\n and \\xNN stand for bytes.");
 pub const HEX_BYTES: Argument<Vec<u8>> =
-    Argument::new("BYTES", |words| parse_hex_bytes(&words.join(" "))).with_arity(Arity::Rest);
+    Argument::new("BYTES", |words| parse_hex_bytes(&words.join(" ")))
+        .with_arity(Arity::Rest)
+        .help("Bytes in hex, such as de ad be ef.");
 pub const PLACE: Argument<Place> =
     Argument::new("PLACE", |words| Place::parse(&unescape(&words.join(" "))))
         .completing(Candidates::From(completion::places));
-/// A path in the volume.
 pub const PATH: Argument<Vec<u8>> = Argument::new("PATH", |words| Ok(unescape(words[0])))
-    .completing(Candidates::From(completion::volume_paths));
-/// A path on this computer.
-pub const FILE: Argument<PathBuf> =
-    Argument::new("FILE", |words| Ok(host_path(words[0]))).completing(Candidates::HostPaths);
+    .completing(Candidates::From(completion::volume_paths))
+    .help("A path in the volume.");
+pub const FILE: Argument<PathBuf> = Argument::new("FILE", |words| Ok(host_path(words[0])))
+    .completing(Candidates::HostPaths)
+    .help("A path on this computer.");
 pub const FIELD: Argument<String> =
     WORD.named("FIELD").completing(Candidates::From(|editor, _| completion::fields(editor, "")));
 pub const ASSIGNMENTS: Argument<Vec<(String, String)>> =
@@ -66,10 +73,11 @@ pub const ASSIGNMENTS: Argument<Vec<(String, String)>> =
         .with_arity(Arity::Rest)
         .completing(Candidates::From(|editor, _| completion::fields(editor, "=")));
 
-/// An [`Argument`] that is one of some words, each of which stands for a value.
+/// An [`Argument`] that is one of some words, each of which stands for a value. A word's doc
+/// comment is its help.
 macro_rules! one_of {
-    ($($word:literal => $value:expr),+ $(,)?) => {
-        $crate::editor::commands::arguments::Argument::among(&[$($word),+], |words| match words[0] {
+    ($($(#[doc = $help:literal])* $word:literal => $value:expr),+ $(,)?) => {
+        $crate::editor::commands::arguments::Argument::among(&[$(($word, concat!($($help),*))),+], |words| match words[0] {
             $($word => Ok($value),)+
             _ => Err($crate::support::usage!("give one of: {}", [$($word),+].join(", "))),
         })
@@ -82,17 +90,30 @@ impl<T> Argument<T> {
     pub const fn new(name: &'static str, parse: fn(&[&str]) -> Result<T>) -> Self {
         let candidates = Candidates::Words(&[]);
         Self {
-            spec: ArgumentSpec { name, arity: Arity::One, is_optional: false, candidates },
+            spec: ArgumentSpec {
+                name,
+                arity: Arity::One,
+                is_optional: false,
+                candidates,
+                help: "",
+            },
             parse,
         }
     }
 
-    pub const fn among(words: &'static [&'static str], parse: fn(&[&str]) -> Result<T>) -> Self {
+    pub const fn among(
+        words: &'static [(&'static str, &'static str)],
+        parse: fn(&[&str]) -> Result<T>,
+    ) -> Self {
         Self::new("", parse).completing(Candidates::Words(words))
     }
 
     pub const fn named(self, name: &'static str) -> Self {
         Self { spec: ArgumentSpec { name, ..self.spec }, ..self }
+    }
+
+    pub const fn help(self, help: &'static str) -> Self {
+        Self { spec: ArgumentSpec { help, ..self.spec }, ..self }
     }
 
     pub const fn with_arity(self, arity: Arity) -> Self {
@@ -124,7 +145,9 @@ impl ArgumentSpec {
         let text = match (self.arity, self.candidates) {
             (Arity::Force, _) => return None,
             (Arity::Rest, _) => format!("{}...", self.name),
-            (_, Candidates::Words(words)) if self.name.is_empty() => words.join("|"),
+            (_, Candidates::Words(words)) if self.name.is_empty() => {
+                words.iter().map(|(word, _)| *word).collect::<Vec<_>>().join("|")
+            }
             _ => self.name.to_owned(),
         };
         Some(if self.is_required() { text } else { format!("[{text}]") })

@@ -33,8 +33,12 @@ enum RepairOption {
     TrustReading,
 }
 
-const REPAIR_OPTION: Argument<RepairOption> =
-    one_of!["all" => RepairOption::All, "trust-reading" => RepairOption::TrustReading];
+const REPAIR_OPTION: Argument<RepairOption> = one_of![
+    /// Also apply the fixes that guess, or that lose something
+    "all" => RepairOption::All,
+    /// Repair even though the disk may have been misread
+    "trust-reading" => RepairOption::TrustReading,
+];
 
 /// A repair with more fixes is recorded as one step, since each step costs a write to the journal.
 const MAX_SEPARATE_STEPS: usize = 100;

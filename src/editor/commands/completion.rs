@@ -4,68 +4,109 @@ use std::path::Path;
 
 use super::arguments::host_path;
 use crate::editor::Editor;
+use crate::support::numbers::human_size;
 use crate::support::{escape, unescape};
-use crate::volume::{Kind, Trace, list_directory, resolve_path};
+use crate::volume::{Inode, Kind, Trace, list_directory, resolve_path};
 
-/// Where an argument's completions come from. Each is a valid value, or, if it ends in `/`, `:`
-/// or `=`, the start of one.
+/// Where an argument's completions come from.
 #[derive(Clone, Copy)]
 pub enum Candidates {
-    Words(&'static [&'static str]),
+    /// Each word, with its help.
+    Words(&'static [(&'static str, &'static str)]),
     HostPaths,
     /// Worked out from the editor, and from what has been typed of the word.
-    From(fn(&Editor, &str) -> Vec<String>),
+    From(fn(&Editor, &str) -> Vec<Suggestion>),
 }
+
+/// One row of a list of completions.
+pub struct Suggestion {
+    /// A valid value, or, if it ends in `/`, `:` or `=`, the start of one.
+    pub text: String,
+    /// Already escaped.
+    pub help: String,
+}
+
+impl Suggestion {
+    pub fn new(text: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { text: text.into(), help: help.into() }
+    }
+}
+
+const PLACES: &[(&str, &str)] = &[
+    ("/", "A file or directory, by its path"),
+    ("@", "A byte of the image, by its offset: @0x2600"),
+    ("block:", "A block, by its number"),
+    ("end", "The last byte of the image"),
+    ("entry:/", "The directory entry that names a path"),
+    ("inode:", "An inode, by its number"),
+    ("super", "The superblock"),
+];
 
 impl Candidates {
     /// The caller narrows them down to those that match `typed`.
-    pub fn list(self, editor: &Editor, typed: &str) -> Vec<String> {
+    pub fn list(self, editor: &Editor, typed: &str) -> Vec<Suggestion> {
         match self {
-            Self::Words(words) => words.iter().map(|word| (*word).to_owned()).collect(),
+            Self::Words(words) => {
+                words.iter().map(|(word, help)| Suggestion::new(*word, help.trim())).collect()
+            }
             Self::HostPaths => host_paths(typed),
             Self::From(list) => list(editor, typed),
         }
     }
 }
 
-pub fn places(editor: &Editor, typed: &str) -> Vec<String> {
-    if let Some(path) = typed.strip_prefix("entry:") {
-        return volume_paths(editor, path).iter().map(|path| format!("entry:{path}")).collect();
+pub fn places(editor: &Editor, typed: &str) -> Vec<Suggestion> {
+    let (prefix, path) = typed.split_at(typed.find('/').unwrap_or(typed.len()));
+    if path.is_empty() {
+        return Candidates::Words(PLACES).list(editor, typed);
     }
-    if typed.starts_with('/') {
-        return volume_paths(editor, typed);
-    }
-    ["super", "inode:", "block:", "entry:/", "end", "/"].map(String::from).to_vec()
+    let with_prefix =
+        |file: Suggestion| Suggestion { text: format!("{prefix}{}", file.text), ..file };
+    volume_paths(editor, path).into_iter().map(with_prefix).collect()
 }
 
 /// The fields of the structure under the cursor, each followed by `suffix`.
-pub fn fields(editor: &Editor, suffix: &str) -> Vec<String> {
-    let mut names = Vec::new();
+pub fn fields(editor: &Editor, suffix: &str) -> Vec<Suggestion> {
+    let mut fields = Vec::new();
     if let Some(root) = editor.view().structure.as_ref().map(|structure| &structure.root) {
         root.visit(&mut |field_path, field| {
-            names.extend(field.children.is_empty().then(|| root.name_along(field_path) + suffix));
+            if field.children.is_empty() {
+                fields.push(Suggestion::new(root.name_along(field_path) + suffix, field.doc));
+            }
         });
     }
-    names
+    fields
 }
 
-pub fn volume_paths(editor: &Editor, typed: &str) -> Vec<String> {
+pub fn volume_paths(editor: &Editor, typed: &str) -> Vec<Suggestion> {
     let parent = if typed.is_empty() { "/" } else { parent_of(typed) };
     let Ok(volume) = editor.volume() else { return Vec::new() };
     let entries = match resolve_path(&*volume, &unescape(parent), &mut Trace::off()) {
         Ok(inode) if inode.kind == Kind::Directory => list_directory(&*volume, &inode).0,
         _ => Vec::new(),
     };
-    let is_directory = |inode| volume.inode(inode).is_ok_and(|inode| inode.kind == Kind::Directory);
-    entries.iter().map(|entry| child_of(parent, &entry.name, is_directory(entry.inode))).collect()
+    let suggest = |name: &[u8], inode: Option<Inode>| match inode {
+        Some(inode) if inode.kind == Kind::Regular => file(parent, name, human_size(inode.size)),
+        Some(inode) if inode.kind == Kind::Directory => directory(parent, name),
+        _ => file(parent, name, inode.map_or("unreadable", |inode| inode.kind.name())),
+    };
+    entries.iter().map(|entry| suggest(&entry.name, volume.inode(entry.inode).ok())).collect()
 }
 
-fn host_paths(typed: &str) -> Vec<String> {
+/// Hidden files are left out until their dot is typed.
+fn host_paths(typed: &str) -> Vec<Suggestion> {
     let parent = parent_of(typed);
+    let wants_hidden = typed[parent.len()..].starts_with('.');
     let entries = Path::new(".").join(host_path(parent)).read_dir().into_iter().flatten().flatten();
-    entries
-        .map(|entry| child_of(parent, entry.file_name().as_encoded_bytes(), entry.path().is_dir()))
-        .collect()
+    let suggest = |entry: std::fs::DirEntry| {
+        let name = entry.file_name().into_encoded_bytes();
+        (wants_hidden || !name.starts_with(b".")).then(|| match entry.path().metadata() {
+            Ok(metadata) if metadata.is_dir() => directory(parent, &name),
+            Ok(metadata) => file(parent, &name, human_size(metadata.len())),
+            Err(_) => file(parent, &name, "unreadable"),
+        })
+    };
+    entries.filter_map(suggest).collect()
 }
 
 /// Up to and including the last slash.
@@ -73,6 +114,10 @@ fn parent_of(path: &str) -> &str {
     &path[..path.rfind('/').map_or(0, |slash| slash + 1)]
 }
 
-fn child_of(parent: &str, name: &[u8], is_directory: bool) -> String {
-    format!("{parent}{}{}", escape(name), if is_directory { "/" } else { "" })
+fn file(parent: &str, name: &[u8], help: impl Into<String>) -> Suggestion {
+    Suggestion::new(format!("{parent}{}", escape(name)), help)
+}
+
+fn directory(parent: &str, name: &[u8]) -> Suggestion {
+    Suggestion::new(format!("{parent}{}/", escape(name)), "directory")
 }

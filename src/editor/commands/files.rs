@@ -8,16 +8,24 @@ use crate::editor::{Editor, Place};
 use crate::rescue::undelete::Remnants;
 use crate::rescue::{ExtractOptions, extract};
 use crate::support::numbers::{counted, parse_number};
-use crate::support::{Result, escape, escape_path, fail};
+use crate::support::{Result, escape, escape_path, fail, unescape, usage};
 use crate::volume::write::undelete::DeletedFile;
 use crate::volume::write::{Depth, operations, remove};
 
 const OLD: Argument<Vec<u8>> = PATH.named("OLD");
 const NEW: Argument<Vec<u8>> = PATH.named("NEW");
+const DESTINATION: Argument<PathBuf> = FILE
+    .named("DEST")
+    .help("A folder or a .tar file on this computer. By default, the present folder.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Copy a file in. Replacing one keeps its inode, owner and mode.
-    "put" (host_file: FILE.named("HOSTFILE"), path: PATH) => put(editor, &host_file, &path),
+    /// Copy a file in. Without PATH, it replaces the selected file or goes into the selected
+    /// directory. A replaced file keeps its inode, owner and mode.
+    "put" (host_file: FILE.named("HOSTFILE")) [path: PATH] => {
+        let selected = || editor.path_here().map(|path| unescape(&path));
+        let path = path.or_else(selected).ok_or(usage!("select a file, or write: put HOSTFILE PATH"))?;
+        put(editor, &host_file, &path)
+    },
     /// Remove a name, or with -r a directory and all in it.
     "rm" (is_recursive: Argument::flag("-r"), path: PATH) => editor.change_files(|writer| {
         let freed = remove(writer, &path, if is_recursive { Depth::Tree } else { Depth::File })?;
@@ -56,9 +64,9 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
     "undelete" [which: PATH.named("N|PATH"), new_path: PATH.named("NEWPATH")] => {
         undelete(editor, which, new_path)
     },
-    /// Copy files out to a folder or a .tar file. extract! replaces what is there.
-    "extract" (force: FORCE, path: PATH, destination: FILE.named("DEST")) => {
-        copy_out(editor, path, destination, force)
+    /// Copy a file or a directory out. extract! replaces what is there.
+    "extract" (force: FORCE, path: PATH) [destination: DESTINATION] => {
+        copy_out(editor, path, destination.unwrap_or_else(|| ".".into()), force)
     },
 ];
 
@@ -106,15 +114,17 @@ fn choose_deleted_file<'a>(files: &'a [DeletedFile], which: &[u8]) -> Result<&'a
 }
 
 fn copy_out(editor: &Editor, path: Vec<u8>, to: PathBuf, force: bool) -> Result<Job<String>> {
+    let shown = escape_path(&std::path::absolute(&to).unwrap_or_else(|_| to.clone()));
     let options = ExtractOptions::new(editor.document().path(), to, force);
     let volume = editor.volume()?;
     let damage = editor.document().damage();
     let job = Job::new("extracting", move |progress| {
         let mut summary = extract(&*volume, &path, &options, progress)?;
         summary.add_dump_damage(&path, damage);
+        let message = format!("copied {} into {shown}: {}", escape(&path), summary.headline());
         match summary.incomplete.first() {
-            Some(first) => Err(fail!("{}, first {first}", summary.headline())),
-            None => Ok(summary.headline()),
+            Some(first) => Err(fail!("{message}, first {first}")),
+            None => Ok(message),
         }
     });
     Ok(Job { writes_files: true, ..job })

@@ -15,16 +15,18 @@ mod places;
 mod recovery;
 mod searching;
 mod signature;
+mod synonyms;
 mod volumes;
 
-pub use completion::Candidates;
+pub use completion::{Candidates, Suggestion};
 pub use line::Line;
 pub use outcome::{Comparison, Job, List, Outcome};
 pub(crate) use signature::commands;
 pub use signature::{Command, Signature};
+pub use synonyms::{commands_meant_by, synonyms_of, unknown};
 
 use super::Editor;
-use crate::support::{Error, Result, did_you_mean_or, escape_line, usage};
+use crate::support::Result;
 
 /// Commands by topic, in the order of the help.
 pub const TOPICS: &[(&str, &[Command<Editor>])] = &[
@@ -47,13 +49,6 @@ pub fn all() -> impl Iterator<Item = &'static Command<Editor>> {
 
 pub fn named(name: &str) -> Option<&'static Command<Editor>> {
     all().find(|command| command.signature.name == name)
-}
-
-/// The error for a name that is not among the `known` commands.
-pub fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a Signature>) -> Error {
-    let hint =
-        did_you_mean_or(name, known.map(|signature| signature.name), "the help lists them all");
-    usage!("there is no command {}{hint}", escape_line(name.as_bytes()))
 }
 
 impl Editor {

@@ -1,17 +1,25 @@
 //! Commands that move the cursor.
 
 use super::arguments::{Argument, Arity, FIELD, PLACE, WORD};
-use super::{Candidates, Command, commands};
+use super::{Candidates, Command, Suggestion, commands};
 use crate::editor::Editor;
-use crate::formats::{all_layouts, layout_named};
+use crate::formats::{NamedLayout, all_layouts, layout_named};
 use crate::layout::ByteOrder;
 use crate::support::{Result, usage};
 use crate::volume::Placement;
 
 const LAYOUT: Argument<String> = WORD.named("LAYOUT").completing(Candidates::From(|_, _| {
-    all_layouts().flat_map(|named| [named.layout.name.to_owned(), named.name]).collect()
+    let suggest = |NamedLayout { name, layout, .. }| {
+        [name, layout.name.to_owned()].map(|name| Suggestion::new(name, layout.doc.trim()))
+    };
+    all_layouts().flat_map(suggest).collect()
 }));
-const ORDER: Argument<ByteOrder> = Argument::among(&["little", "big", "pdp"], |words| {
+const ORDERS: &[(&str, &str)] = &[
+    ("little", "The low byte first, as on a VAX or a PC"),
+    ("big", "The high byte first, as on a 68000 or a MIPS"),
+    ("pdp", "The high word first, and in each word the low byte first"),
+];
+const ORDER: Argument<ByteOrder> = Argument::among(ORDERS, |words| {
     ByteOrder::named(words[0]).ok_or(usage!("the order is little, big or pdp"))
 });
 

@@ -8,7 +8,9 @@ use crate::support::{Progress, Result, fail};
 use crate::volume::Flow;
 
 const HEX_PATTERN: Argument<Pattern> =
-    Argument::new("BYTES", |words| Pattern::hex(&words.join(" "))).with_arity(Arity::Rest);
+    Argument::new("BYTES", |words| Pattern::hex(&words.join(" ")))
+        .with_arity(Arity::Rest)
+        .help("Bytes in hex, where ?? is any byte: a4 81 ?? 00");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Find text in the image. In its prompt, Tab switches to hex and to file names.

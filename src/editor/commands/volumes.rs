@@ -1,18 +1,21 @@
 //! Commands that choose a volume, and how it is decoded.
 
 use super::arguments::{Argument, NUMBER, SIZE, WORD};
-use super::{Candidates, Command, commands};
+use super::{Candidates, Command, Suggestion, commands};
 use crate::editor::Editor;
 use crate::formats::{all_formats, format_named};
-use crate::volume::{Choice, Format};
+use crate::volume::{Choice, Format, OpenVolume};
 
-const FORMAT: Argument<&Format> = Argument::new("NAME", |words| format_named(words[0]))
-    .completing(Candidates::From(|_, _| all_formats().map(|format| format.name.into()).collect()));
+const FORMAT: Argument<&Format> =
+    Argument::new("NAME", |words| format_named(words[0])).completing(Candidates::From(|_, _| {
+        all_formats().map(|format| Suggestion::new(format.name, format.title)).collect()
+    }));
+const PART: Argument<u64> = NUMBER.completing(Candidates::From(parts));
 const OPTION: Argument<String> = WORD.named("NAME=VALUE").completing(Candidates::From(options));
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Go to another of the disk's volumes, counted from 1.
-    "part" (part: NUMBER) => editor.choose_part(usize::try_from(part).unwrap_or(usize::MAX)),
+    "part" (part: PART) => editor.choose_part(usize::try_from(part).unwrap_or(usize::MAX)),
     /// Decode this volume as another format, or open one at an offset.
     "format" (format: FORMAT) [start: SIZE.named("OFFSET")] => {
         editor.choose_format(format, start).map(|()| format!("decoding as {}", format.title))
@@ -23,10 +26,19 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
     },
 ];
 
-fn options(editor: &Editor, _: &str) -> Vec<String> {
-    let assignments = |Choice { name, alternatives, .. }| match alternatives {
-        Some(values) => values.iter().map(|value| format!("{name}={value}")).collect(),
-        None => vec![format!("{name}=")],
+fn parts(editor: &Editor, _: &str) -> Vec<Suggestion> {
+    let suggest = |(number, volume): (usize, &OpenVolume)| {
+        let help = format!("{}, at byte {}", volume.geometry().format.title, volume.start());
+        Suggestion::new(number.to_string(), help)
+    };
+    (1..).zip(editor.disk_state().volumes()).map(suggest).collect()
+}
+
+fn options(editor: &Editor, _: &str) -> Vec<Suggestion> {
+    let assignments = |Choice { name, value, alternatives, evidence }| {
+        let help = format!("Now {value}: {evidence}");
+        let others = alternatives.unwrap_or_else(|| vec![String::new()]);
+        others.into_iter().map(move |other| Suggestion::new(format!("{name}={other}"), &help))
     };
     let choices = editor.volume().map(|volume| volume.choices()).unwrap_or_default();
     choices.into_iter().flat_map(assignments).collect()

@@ -13,7 +13,8 @@ use crate::tui::{question, text_editor};
 use crate::volume::Kind;
 
 const WORDS: Argument<Vec<String>> =
-    Argument::new("TEXT", |words| Ok(words.iter().map(|word| (*word).to_owned()).collect()));
+    Argument::new("TEXT", |words| Ok(words.iter().map(|word| (*word).to_owned()).collect()))
+        .help("The start of a command.");
 
 #[derive(Clone, Copy)]
 enum DraftAction {
@@ -23,8 +24,11 @@ enum DraftAction {
 }
 
 const DRAFT_ACTION: Argument<DraftAction> = one_of![
+    /// Put the text into its file
     "apply" => DraftAction::Apply,
+    /// Open the text in $EDITOR again
     "edit" => DraftAction::Edit,
+    /// Throw the text away
     "discard" => DraftAction::Discard,
 ];
 

@@ -52,6 +52,12 @@ fn without_alias(name: &str) -> &str {
     ALIASES.iter().find(|(alias, _)| *alias == name).map_or(name, |(_, name)| name)
 }
 
+/// The words by which the palette and the help find a command, besides its name.
+pub fn other_names(name: &str) -> impl Iterator<Item = &'static str> {
+    let aliases = ALIASES.iter().filter(move |(_, command)| *command == name);
+    aliases.map(|(alias, _)| *alias).chain(editor::synonyms_of(name))
+}
+
 /// The signature of the command that a line starts with.
 pub fn signature_of(line: &str) -> Option<&'static Signature> {
     let name = without_alias(line.split_whitespace().next()?.trim_end_matches('!'));

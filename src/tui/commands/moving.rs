@@ -9,25 +9,45 @@ use crate::tui::panes::{Motion, Pane};
 use crate::tui::popups;
 
 const MOTION: Argument<Motion> = one_of![
+    /// One row up
     "up" => Motion::Up,
+    /// One row down
     "down" => Motion::Down,
+    /// One byte left, or fold the row
     "left" => Motion::Left,
+    /// One byte right, or unfold the row
     "right" => Motion::Right,
+    /// One page up
     "page-up" => Motion::PageUp,
+    /// One page down
     "page-down" => Motion::PageDown,
+    /// To the start
     "first" => Motion::First,
+    /// To the end
     "last" => Motion::Last,
+    /// To the next item of a list
     "next" => Motion::Next,
+    /// To the previous item of a list
     "previous" => Motion::Previous,
 ];
 const PANE: Argument<fn(&App) -> Pane> = one_of![
+    /// The next pane
     "next" => |app| neighbouring_pane(app, false),
+    /// The previous pane
     "previous" => |app| neighbouring_pane(app, true),
+    /// The tree of volumes and files
     "tree" => |app| panes(app)[0],
+    /// The fields of the structure
     "struct" => |_| Pane::Fields,
+    /// The bytes
     "hex" => |_| Pane::Hex,
 ];
-const BACKWARDS: Argument<bool> = one_of!["next" => false, "previous" => true];
+const BACKWARDS: Argument<bool> = one_of![
+    /// Towards the end of the image
+    "next" => false,
+    /// Towards the start of the image
+    "previous" => true,
+];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Move up, down, left, right, page-up, page-down, first or last.

@@ -12,8 +12,11 @@ use crate::tui::question;
 use crate::tui::requests::TerminalRequest;
 
 const RECOVERY: Argument<fn(&mut Document) -> Result<String>> = one_of![
+    /// Throw the recovered edits away
     "discard" => Document::discard_recovery,
+    /// Complete the interrupted save
     "finish" => Document::finish_save,
+    /// Undo the interrupted save
     "roll-back" => Document::roll_back_save,
 ];
 

@@ -1,6 +1,6 @@
 //! Commands that go on with a search, and that search names and sectors.
 
-use crate::editor::commands::arguments::{Arity, WORD, one_of};
+use crate::editor::commands::arguments::{Argument, Arity, WORD, one_of};
 use crate::editor::commands::{Command, Job, commands};
 use crate::editor::search::{Pattern, end_of_run};
 use crate::support::{Result, fail};
@@ -9,17 +9,22 @@ use crate::tui::jobs::JobKind;
 use crate::tui::panes::Pane;
 use crate::tui::prompt::{Prompt, PromptKind};
 
+const BACK: Argument<()> = one_of![
+    /// Towards the start of the image
+    "back" => (),
+];
+const NAME: Argument<String> =
+    WORD.named("TEXT").with_arity(Arity::Rest).help("Part of a name, in any directory.");
+
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Go to the next match.
     "find-next" => find_again(app, 1, false),
     /// Go to the match before.
     "find-previous" => find_again(app, 0, true),
     /// Find files by name: the tree shows only those that match.
-    "filter" [text: WORD.named("TEXT").with_arity(Arity::Rest)] => {
-        filter(app, text.unwrap_or_default())
-    },
+    "filter" [text: NAME] => filter(app, text.unwrap_or_default()),
     /// Go past a run of equal bytes.
-    "skip" [back: one_of!["back" => ()]] => Ok(skip(app, back.is_some())),
+    "skip" [back: BACK] => Ok(skip(app, back.is_some())),
     /// Search every sector for more file systems.
     "scan" => {
         app.start_scan(JobKind::Foreground);

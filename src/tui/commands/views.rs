@@ -1,28 +1,51 @@
 //! Commands that change what is shown.
 
-use crate::editor::commands::arguments::{Argument, WORD, one_of};
-use crate::editor::commands::{Candidates, Command, commands};
+use crate::editor::commands::arguments::{Argument, Arity, WORD, one_of};
+use crate::editor::commands::{Candidates, Command, Suggestion, commands};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
+use crate::tui::help;
 use crate::tui::layers::Level;
 use crate::tui::panes::{BlockMap, Pane};
 use crate::tui::popups::{self, Popup, TakeScope};
+use crate::tui::prompt::{Prompt, PromptKind};
 use crate::tui::requests::TerminalRequest;
 use crate::tui::theme::Theme;
 
-const THEME: Argument<String> =
-    WORD.named("NAME").completing(Candidates::From(|_, _| Theme::names()));
+const THEME: Argument<String> = WORD.named("NAME").completing(Candidates::From(|_, _| {
+    Theme::names().iter().map(|name| Suggestion::new(name, Theme::summary(name))).collect()
+}));
+const TOPIC: Argument<String> =
+    WORD.with_arity(Arity::Rest).help("What to look for in the keys and commands.");
+const SCOPE: Argument<TakeScope> = one_of![
+    /// The whole block that holds the difference
+    "block" => TakeScope::Block,
+    /// All the blocks of its file
+    "file" => TakeScope::File,
+];
+const INWARDS: Argument<bool> = one_of![
+    /// Fewer blocks in each cell
+    "in" => true,
+    /// More blocks in each cell
+    "out" => false,
+];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
-    /// List the keys and commands.
-    "help" => {
-        popups::open_help(app);
+    /// Show the keys for this pane. With a word, search all the keys and commands.
+    "help" [words: TOPIC] => {
+        help::open(app, words.as_deref());
+        Ok(())
+    },
+    /// Search the open list, or else the help.
+    "search-list" => {
+        if help::is_card_open(app) || app.layers.find::<Popup>().is_none() {
+            help::open(app, Some(""));
+        }
+        app.open_layer(Prompt::new(PromptKind::SearchList, String::new()));
         Ok(())
     },
     /// In the diff, put back the selected difference, its block, or its file's blocks.
-    "take" [scope: one_of!["block" => TakeScope::Block, "file" => TakeScope::File]] => {
-        popups::take_difference(app, scope)
-    },
+    "take" [scope: SCOPE] => popups::take_difference(app, scope),
     /// List what the check found.
     "findings" => popups::open_findings(app),
     /// Offer this finding's fixes, each with what it would change.
@@ -42,7 +65,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     /// Show the volume's blocks at a glance.
     "map" => map(app),
     /// Zoom the map.
-    "scale" (inwards: one_of!["in" => true, "out" => false]) => {
+    "scale" (inwards: INWARDS) => {
         let map = app.layers.find_mut::<BlockMap>();
         map.ok_or(fail!("scale works in the map; open that first"))?.zoom(inwards);
         Ok(())

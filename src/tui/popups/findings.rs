@@ -51,7 +51,7 @@ pub fn open_findings(app: &mut App) -> Result<String> {
 }
 
 pub fn refresh_findings(app: &mut App) {
-    if app.layers.find::<Popup>().is_some_and(|popup| matches!(popup.kind, PopupKind::Findings)) {
+    if matches!(super::top_kind(app), Some(PopupKind::Findings)) {
         super::replace(app, findings_popup(app));
     }
 }

@@ -3,18 +3,17 @@
 mod diff;
 mod explain;
 mod findings;
-mod help;
 mod history;
+mod item;
 
 use ratatui::layout::{Position, Rect};
 
 pub use diff::{TakeScope, diff_popup, take_difference};
 pub use explain::open_explanation;
 pub use findings::{go_to_finding, open_findings, open_fixes, refresh_findings};
-#[cfg(test)]
-pub use help::key_groups;
-pub use help::open_help;
 pub use history::open_history;
+use item::Action;
+pub use item::Item;
 
 use super::app::App;
 use super::keymap::Context;
@@ -22,9 +21,7 @@ use super::layers::{FreeSpace, Layer, Level, Response};
 use super::paint::{Canvas, below_title, split_rows, wrap};
 use super::panes::Motion;
 use super::theme::Role;
-use crate::diff::Difference;
 use crate::editor::{Cursor, Editor};
-use crate::image::Image;
 use crate::support::Result;
 use crate::volume::DiskState;
 
@@ -33,61 +30,13 @@ const MAX_LABEL_WIDTH: usize = 26;
 /// Decides a list's keys, and how it is updated after an edit.
 pub enum PopupKind {
     Plain,
+    Help,
     /// Against another image, or else against the original.
     Diff(Option<DiskState>),
     Findings,
     History,
     /// Enter acts on the selected item.
     Fixes,
-}
-
-/// One entry of a list.
-#[derive(Clone)]
-pub struct Item {
-    /// The first column.
-    label: String,
-    label_role: Role,
-    /// Wrapped to fit.
-    text: String,
-    role: Role,
-    /// The hex pane shows it while the item is selected, and Enter goes there.
-    place: Option<Cursor>,
-    action: Action,
-}
-
-#[derive(Clone)]
-enum Action {
-    None,
-    Difference(Box<Difference>),
-    Finding(usize),
-    /// Commits this image as an undo step of that name.
-    Commit(String, Image),
-    /// Undoes or redoes until so many steps are done.
-    GoToStep(usize),
-}
-
-impl Item {
-    pub fn new(label: impl Into<String>, label_role: Role, text: impl Into<String>) -> Self {
-        let (label, text) = (label.into(), text.into());
-        Self { label, label_role, text, role: Role::Text, place: None, action: Action::None }
-    }
-
-    /// Text across the whole width.
-    pub fn line(text: impl Into<String>, role: Role) -> Self {
-        Self { role, ..Self::new("", role, text) }
-    }
-
-    pub fn at(self, place: Cursor) -> Self {
-        Self { place: Some(place), ..self }
-    }
-
-    fn with_action(self, action: Action) -> Self {
-        Self { action, ..self }
-    }
-
-    fn is_selectable(&self) -> bool {
-        self.place.is_some() || !matches!(self.action, Action::None)
-    }
 }
 
 /// The layer that shows a list.
@@ -97,6 +46,8 @@ pub struct Popup {
     /// Shown in the status lines.
     footer: String,
     items: Vec<Item>,
+    /// While a search narrows `items` down: its words, and all the items.
+    search: Option<(String, Vec<Item>)>,
     label_width: usize,
     /// If no item is selectable, the list only scrolls.
     has_selection: bool,
@@ -127,6 +78,7 @@ impl Popup {
             has_places: items.iter().any(|item| item.place.is_some()),
             selected: items.iter().position(Item::is_selectable).unwrap_or(0),
             items,
+            search: None,
             top: 0,
             origin: None,
             area: Rect::default(),
@@ -144,6 +96,19 @@ impl Popup {
 
     fn item(&self) -> Option<&Item> {
         self.items.get(self.selected)
+    }
+
+    fn search_for(&mut self, words: &str) {
+        let all = self.search.take().map_or_else(|| std::mem::take(&mut self.items), |it| it.1);
+        if words.trim().is_empty() {
+            self.items = all;
+        } else {
+            self.items = item::matching(&all, words);
+            self.search = Some((words.to_owned(), all));
+        }
+        self.has_selection = self.items.iter().any(Item::is_selectable);
+        (self.selected, self.top) =
+            (self.items.iter().position(Item::is_selectable).unwrap_or(0), 0);
     }
 
     /// The column at which an item's text starts, and its lines. An overlong label has its own line.
@@ -210,7 +175,7 @@ impl Layer for Popup {
             PopupKind::Diff(Some(_)) => vec![Context::OtherDiff, Context::Popup],
             PopupKind::Findings => vec![Context::Findings, Context::Popup],
             PopupKind::Fixes => vec![Context::Fixes, Context::Popup],
-            PopupKind::Plain | PopupKind::History => vec![Context::Popup],
+            PopupKind::Plain | PopupKind::Help | PopupKind::History => vec![Context::Popup],
         }
     }
 
@@ -269,21 +234,25 @@ impl Layer for Popup {
 
     fn draw(&self, _: &App, canvas: &mut Canvas) -> Option<Position> {
         let (area, mut row) = (self.area, 0);
-        canvas.title(area, &self.name, true);
+        let search = self.search.as_ref().map(|(words, _)| format!(": {words}"));
+        canvas.title(area, &format!("{}{}", self.name, search.unwrap_or_default()), true);
+        let mut end = self.top;
         for (index, item) in self.items.iter().enumerate().skip(self.top).take(area.height.into()) {
             let (column, lines) = self.lay_out(item, area);
+            let is_selected = index == self.selected && self.has_selection;
             for (number, line) in lines.iter().enumerate() {
                 let mut out = canvas.row(area, row + number);
-                let is_selected = number == 0 && index == self.selected && self.has_selection;
-                out.put(if is_selected { ">" } else { " " }, Role::Accent)
+                out.put(if is_selected && number == 0 { ">" } else { " " }, Role::Accent)
                     .put(if number == 0 { &item.label } else { "" }, item.label_role);
-                if is_selected && !item.label.is_empty() {
-                    out.highlight_from(1, Role::Selected);
-                }
                 out.tab(column, 0).put(line, item.role);
+                if is_selected {
+                    out.light_row(0, Role::Selected);
+                }
             }
             row += lines.len();
+            end += usize::from(row <= area.height.into());
         }
+        canvas.scroll_position(area, self.top as u64..end as u64, self.items.len() as u64);
         None
     }
 }
@@ -291,6 +260,7 @@ impl Layer for Popup {
 /// Gives the top popup new items, and keeps the selection where it was.
 fn replace(app: &mut App, mut new: Popup) {
     let Some(old) = app.layers.find_mut::<Popup>() else { return };
+    old.search.iter().for_each(|(words, _)| new.search_for(words));
     let before = new.items.iter().take(old.selected + 1).rposition(Item::is_selectable);
     new.selected = before.unwrap_or(new.selected);
     *old =
@@ -300,7 +270,7 @@ fn replace(app: &mut App, mut new: Popup) {
 
 /// Updates the top popup after an edit. The findings follow later, with the next check.
 pub fn refresh(app: &mut App) {
-    match app.layers.find::<Popup>().map(|popup| &popup.kind) {
+    match top_kind(app) {
         Some(PopupKind::Diff(other)) => {
             app.start_job(app.editor.diff(other.clone()), |app, comparison| {
                 replace(app, diff_popup(comparison));
@@ -311,6 +281,17 @@ pub fn refresh(app: &mut App) {
         Some(PopupKind::Fixes) => _ = app.close_layer(),
         _ => {}
     }
+}
+
+/// Narrows the top popup down to the items that have these words. No words bring all back.
+pub fn search_list(app: &mut App, words: &str) {
+    let Some(popup) = app.layers.find_mut::<Popup>() else { return };
+    popup.search_for(words);
+    popup.show_place(&mut app.editor);
+}
+
+pub fn top_kind(app: &App) -> Option<&PopupKind> {
+    app.layers.find::<Popup>().map(|popup| &popup.kind)
 }
 
 pub fn has_selection(app: &App) -> bool {

@@ -138,6 +138,7 @@ fn the_prompt_completes_and_suggests() {
 #[test]
 fn help_and_map() {
     let mut driver = Driver::of_sample();
+    assert_snapshot!("card_80x24", driver.press("?").screen());
     assert_snapshot!("help_80x24", driver.press("?").screen());
     assert_snapshot!("map_80x24", driver.press("<Esc>g/usr/dict/squares<Enter>m").screen());
     driver.press("l<Enter>").shows("[Hex").lacks("[Map");

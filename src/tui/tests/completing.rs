@@ -21,7 +21,7 @@ fn completions(driver: &Driver, typed: &str) -> Vec<String> {
 }
 
 fn is_unfinished(line: &str) -> bool {
-    line.ends_with(['=', ':'])
+    line.ends_with(['=', ':', '@'])
 }
 
 #[test]
@@ -49,8 +49,10 @@ fn every_option_that_is_offered_is_accepted() {
 fn every_word_that_is_offered_is_accepted() {
     let (mut driver, mut tried) = (Driver::of_sample(), 0);
     for signature in signatures() {
-        // These would write to this computer.
-        if signature.arguments.iter().any(|it| matches!(it.candidates, Candidates::HostPaths)) {
+        // These would write to this computer, or close the sample.
+        if signature.name == "learn"
+            || signature.arguments.iter().any(|it| matches!(it.candidates, Candidates::HostPaths))
+        {
             continue;
         }
         let mut lines = completions(&driver, &format!("{} ", signature.name));

@@ -1,7 +1,7 @@
 use crate::support::generated::assert_current;
 use crate::tui::commands::by_topic;
+use crate::tui::help::key_groups;
 use crate::tui::keymap::Keymap;
-use crate::tui::popups::key_groups;
 
 const INTRODUCTION: &str = "# Keys and commands
 

@@ -4,6 +4,7 @@ mod browsing;
 mod completing;
 mod copying;
 mod editing;
+mod finding_things;
 mod keys_page;
 mod lessons;
 mod mending;

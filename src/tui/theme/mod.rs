@@ -54,6 +54,13 @@ impl Theme {
         names_with(user_folder().as_deref())
     }
 
+    /// The comment that a built-in theme's file starts with.
+    pub fn summary(name: &str) -> &'static str {
+        let text = BUILT_IN.iter().find(|(built_in, _)| *built_in == name).map(|(_, text)| *text);
+        let first_line = text.and_then(|text| text.lines().next()?.strip_prefix("# "));
+        first_line.unwrap_or("One of your own themes")
+    }
+
     pub fn style(&self, role: Role) -> Style {
         self.styles[role as usize]
     }

@@ -1,13 +1,17 @@
 //! The help, which is made from the tables of keys and commands.
 
-use super::{Item, Popup, PopupKind};
+mod card;
+
+use self::card::Card;
 use crate::tui::app::App;
 use crate::tui::bindings::BINDINGS;
 use crate::tui::commands;
 use crate::tui::keymap::{Binding, Context, Keymap};
+use crate::tui::layers::Level;
+use crate::tui::popups::{self, Item, Popup, PopupKind};
 use crate::tui::theme::Role;
 
-const CONTEXTS: [(Context, &str); 12] = [
+const CONTEXTS: &[(Context, &str)] = &[
     (Context::Panes, "In the panes"),
     (Context::Tree, "In the tree"),
     (Context::Hex, "In the hex pane"),
@@ -20,7 +24,11 @@ const CONTEXTS: [(Context, &str); 12] = [
     (Context::Findings, "In the findings"),
     (Context::Fixes, "Among the fixes"),
     (Context::Map, "In the map"),
+    (Context::Card, "On the card of keys"),
 ];
+
+const MARKS: &str = "In the panes, * marks a change, ! a fault, and ? an inferred field. \
+                     Edits reach the disk only when you save them.";
 
 /// Keys, and what they do, under a heading.
 pub struct KeyGroup {
@@ -45,31 +53,46 @@ pub fn key_groups(keymap: &Keymap) -> Vec<KeyGroup> {
         rows.extend(additions.map(|(key, command)| (vec![key.to_string()], format!(":{command}"))));
         KeyGroup { context, heading, rows }
     };
-    CONTEXTS.into_iter().map(group).collect()
+    CONTEXTS.iter().copied().map(group).collect()
+}
+
+pub fn is_card_open(app: &App) -> bool {
+    app.layers.find::<Card>().is_some()
+}
+
+/// Opens the card for the present pane. From the card, or given words to search for, it opens the
+/// full help.
+pub fn open(app: &mut App, words: Option<&str>) {
+    if words.is_none() && !is_card_open(app) {
+        return app.open_layer(Card::new(app));
+    }
+    app.close_layers(Level::Card);
+    if popups::top_kind(app).is_some_and(|kind| matches!(kind, PopupKind::Help)) {
+        app.close_layer();
+    }
+    app.push_layer(full_help(app));
+    popups::search_list(app, words.unwrap_or_default());
 }
 
 /// The keys that apply now come first.
-pub fn open_help(app: &mut App) {
+fn full_help(app: &App) -> Popup {
     let contexts = app.contexts();
     let mut groups = key_groups(&app.keymap);
     groups.sort_by_key(|group| !contexts.contains(&group.context));
-    let heading = |text: &str| [Item::line("", Role::Text), Item::line(text, Role::Accent)];
     let mut items = Vec::new();
-    for group in groups {
-        items.extend(heading(group.heading));
-        for (keys, help) in group.rows {
-            items.push(Item::new(keys.join(" "), Role::HintKey, help));
-        }
+    for KeyGroup { heading, rows, .. } in groups {
+        items.push(Item::heading(heading));
+        let item = |(keys, help): (Vec<_>, _)| Item::new(keys.join(" "), Role::HintKey, help);
+        items.extend(rows.into_iter().map(item));
     }
     for (topic, signatures) in commands::by_topic() {
-        items.extend(heading(&format!("Commands: {}", topic.to_lowercase())));
+        items.push(Item::heading(format!("Commands: {}", topic.to_lowercase())));
         items.extend(signatures.iter().map(|signature| {
-            Item::new(format!(":{}", signature.usage()), Role::HintKey, signature.help)
+            let key = app.keymap.shortcut(signature.name).map(|key| format!(" Key: {key}"));
+            let help = format!("{}{}", signature.help, key.unwrap_or_default());
+            Item::new(format!(":{}", signature.usage()), Role::HintKey, help)
+                .with_keywords(commands::other_names(signature.name))
         }));
     }
-    let footer = "In the panes, * marks a change, ! a fault, and ? an inferred field. Edits reach the disk only when you save with :w.";
-    if app.layers.find::<Popup>().is_some_and(|popup| popup.name == "Help") {
-        app.close_layer();
-    }
-    app.push_layer(Popup::new(PopupKind::Plain, "Help", items.split_off(1)).with_footer(footer));
+    Popup::new(PopupKind::Help, "Help", items).with_footer(MARKS)
 }
