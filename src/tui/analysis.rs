@@ -85,6 +85,15 @@ impl Analysis {
 }
 
 impl App {
+    /// The first error or warning about the structure under the cursor, or about its file.
+    pub(super) fn finding_on_structure(&self) -> Option<&Finding> {
+        let structure = self.editor.view().structure.as_ref()?;
+        let is_of_file =
+            |it: &&Finding| structure.inode.is_some_and(|own| it.inodes.contains(&own));
+        let in_bytes = self.analysis.faults_in(structure.root.range()).next();
+        in_bytes.or_else(|| self.analysis.faults().find(is_of_file))
+    }
+
     fn analysis_key(&self) -> AnalysisKey {
         (self.editor.revision(), self.editor.current_start())
     }

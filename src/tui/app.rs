@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use super::analysis::Analysis;
+use super::areas::Areas;
 use super::config::Config;
-use super::frame::Areas;
+use super::counterpart::Counterpart;
 use super::jobs::Jobs;
 use super::key::Key;
 use super::keymap::{Context, Keymap};
@@ -35,6 +36,8 @@ pub struct App {
     pub hex: Hex,
     /// The first byte of the file that the text view shows.
     pub text_top: u64,
+    /// What the user has asked to see beside the bytes and fields.
+    pub counterpart: Option<Counterpart>,
     pub areas: Areas,
 
     pub layers: Layers,
@@ -107,6 +110,7 @@ impl App {
             fields: Fields::default(),
             hex: Hex::default(),
             text_top: 0,
+            counterpart: None,
             areas: Areas::default(),
             layers: Layers::default(),
             message: None,

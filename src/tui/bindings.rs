@@ -3,6 +3,7 @@
 //! No letter changes a byte by itself: it starts editing, or fills in the prompt.
 
 use super::app::App;
+use super::counterpart::Counterpart;
 use super::keymap::Context::{self, *};
 use super::keymap::{Binding, HintTest};
 use super::panes::Pane;
@@ -70,6 +71,10 @@ fn has_contents(app: &App) -> bool {
         && app.inode_here().is_ok_and(|inode| inode.kind.has_contents() && inode.size > 0)
 }
 
+fn has_copy(app: &App) -> bool {
+    app.counterpart.is_none() && Counterpart::copy_of_structure(&app.editor).is_some()
+}
+
 fn has_range(app: &App) -> bool {
     app.hex.anchor.is_some()
 }
@@ -98,9 +103,15 @@ pub const BINDINGS: &[Binding] = &[
     bind(OtherDiff, "r", "take").hint("take this").help("Take just this one from the other image."),
     bind(OtherDiff, "b", "take block").hint("take block").help("Take its whole block from the other image."),
     bind(OtherDiff, "f", "take file").hint("take file").help("Take its file's blocks from the other image."),
-    bind(Findings, "f", "fix").hint("fix"),
+    bind(Findings, "f", "fix").hint("fixes"),
     bind(Findings, "R", "prompt repair").hint("repair").help("Apply all the fixes that lose nothing."),
-    bind(Fixes, "Enter", "enter").hint("choose").help("Do what is selected."),
+    bind(Fixes, "Enter", "enter").hint("apply").help("Apply the selected fix. A digit selects one too."),
+    bind(Fixes, "Down j n", "move down").hint("next fix").help("Select the next fix."),
+    bind(Fixes, "Up k p N", "move up").help("Select the fix before."),
+    bind(Fixes, "Esc q Bksp", "escape").hint("back").pinned().help("Go back without changing anything."),
+    bind(Fixes, "u", "undo"),
+    bind(Fixes, "d", "diff"),
+    bind(Fixes, "c", "findings"),
     bind(Popup, "Enter", "enter").hint_if("go there", popups::has_selection).help("Go to what is selected."),
     bind(Popup, "n", "move next").hint_if("next", popups::has_selection).help("Select the next item."),
     bind(Popup, "p N", "move previous").hint_if("previous", popups::has_selection).help("Select the one before."),
@@ -128,6 +139,8 @@ pub const BINDINGS: &[Binding] = &[
     bind(Hex, "y", "copy").hint_if("copy", has_range),
     bind(Hex, "*", "prompt fill-range").hint_if("fill", has_range).help("Fill the selected bytes."),
     bind(Panes, "Esc", "escape").hint_if("leave", App::has_something_to_leave),
+    bind(Panes, "}", "change next").hint_if("next difference", |app| app.counterpart.is_some()).help("Go to the next changed bytes."),
+    bind(Panes, "s", "compare").hint_if("show its copy", has_copy).help("Show a superblock beside its copy, or any bytes beside the original."),
     bind(Panes, "c", "findings").hint_if("findings", |app| app.analysis.fault_count() > 0),
     bind(Panes, "Bksp < Alt-Left Ctrl-O", "back").hint_if("back", |app| app.focus != Pane::Tree && app.editor.can_go_back()),
     bind(Panes, "> Alt-Right", "forward"),
@@ -153,7 +166,6 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "K", "structure previous").help("Go to the structure before."),
     bind(Panes, "]", "finding next").help("Go to the next finding."),
     bind(Panes, "[", "finding previous").help("Go to the finding before."),
-    bind(Panes, "}", "change next").help("Go to the next changed bytes."),
     bind(Panes, "{", "change previous").help("Go to the changed bytes before."),
     bind(Panes, "r", "prompt restore").help("Put back this field's original value."),
     bind(Panes, "U", "history"),

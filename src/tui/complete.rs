@@ -7,7 +7,8 @@ use super::app::App;
 use super::commands;
 use super::paint::{Canvas, below_title, split_rows};
 use super::theme::Role;
-use crate::editor::commands::{Line, Signature, Suggestion};
+use crate::editor::commands::arguments::Arity;
+use crate::editor::commands::{Candidates, Line, Signature, Suggestion};
 
 const MAX_ROWS: usize = 8;
 const MAX_NAME_WIDTH: usize = 28;
@@ -37,7 +38,14 @@ impl Completion {
             return Self::default();
         };
         let title = if argument.name.is_empty() { &line.name } else { argument.name };
-        Self::new(head, &word, title, argument.candidates.list(&app.editor, &word))
+        let mut suggestions = argument.candidates.list(&app.editor, &word);
+        // An argument of several words is one value, unless they are assignments or files.
+        let previous = line.words.split_last().and_then(|(_, it)| signature?.argument_after(it));
+        let is_continued = previous.is_some_and(|previous| previous.arity == Arity::Rest);
+        if is_continued && !matches!(argument.candidates, Candidates::HostPaths) {
+            suggestions.retain(|suggestion| suggestion.text.contains('='));
+        }
+        Self::new(head, &word, title, suggestions)
     }
 
     /// The names that the selected field takes.

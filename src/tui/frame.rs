@@ -4,8 +4,9 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 
 use super::app::App;
+use super::areas::Areas;
 use super::layers::{FreeSpace, Layer};
-use super::paint::{Canvas, below_title, split_rows, wrap};
+use super::paint::{Canvas, split_rows, wrap};
 use super::panes::{Pane, Panes, shown_file};
 use super::theme::Role;
 use super::{lesson, status};
@@ -14,49 +15,6 @@ const MIN_WIDTH: u16 = 48;
 const MIN_HEIGHT: u16 = 12;
 /// The status and the hints share these rows.
 const FOOTER_HEIGHT: u16 = 3;
-/// The inspector's rows, which are all that a file with no structures needs above its bytes.
-const INSPECTOR_HEIGHT: u16 = 4;
-
-/// The insides of the panes as last drawn, without their title lines. Hidden ones are empty.
-#[derive(Clone, Copy, Default)]
-pub struct Areas {
-    pub tree: Rect,
-    pub fields: Rect,
-    pub hex: Rect,
-    /// A layer has taken the rest of the body, so no pane has the focus.
-    pub is_covered: bool,
-}
-
-impl Areas {
-    /// The panes that are on screen.
-    pub fn panes(self) -> impl Iterator<Item = (Pane, Rect)> {
-        let panes = [(Pane::Tree, self.tree), (Pane::Fields, self.fields), (Pane::Hex, self.hex)];
-        panes.into_iter().filter(|(_, area)| !area.is_empty())
-    }
-
-    fn divide(app: &App, body: Rect, is_covered: bool) -> Self {
-        let split = |top: u16| split_rows(body, top).map(below_title);
-        let (usual_top, whole, none) = (body.height * 3 / 5, below_title(body), Self::default());
-        match app.focus {
-            _ if is_covered => Self { hex: whole, is_covered, ..none },
-            Pane::Tree if app.is_zoomed => Self { tree: whole, ..none },
-            Pane::Fields if app.is_zoomed => Self { fields: whole, ..none },
-            Pane::Hex if app.is_zoomed => Self { hex: whole, ..none },
-            _ if !app.has_tree() => {
-                let has_fields = app.editor.view().structure.is_some();
-                let [fields, hex] =
-                    split(if has_fields { usual_top } else { INSPECTOR_HEIGHT + 1 });
-                Self { fields, hex, ..none }
-            }
-            _ => {
-                let [top, hex] = split(usual_top);
-                let width = (body.width * 2 / 7).min(44);
-                let fields = Rect { x: top.x + width + 1, width: top.width - width - 1, ..top };
-                Self { tree: Rect { width, ..top }, fields, hex, ..none }
-            }
-        }
-    }
-}
 
 /// Draws the whole screen, and says where the terminal's cursor belongs, if anywhere.
 pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
@@ -76,9 +34,9 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
     let hint_rows = status::hint_rows(app);
     let [status, hints] = split_rows(rest, FOOTER_HEIGHT - hint_rows.len() as u16);
     let [strip, body] = lesson::divide(app, body);
-    let mut free = FreeSpace { body, status };
+    let mut free = FreeSpace { body, dock: Rect::default(), status };
     app.layers.arrange(&mut free);
-    app.areas = Areas::divide(app, free.body, free.body != body);
+    app.areas = Areas::divide(app, &free, free.body != body);
     scroll_panes(app);
 
     let canvas = &mut Canvas { buffer, theme: &app.theme };
@@ -98,7 +56,7 @@ fn scroll_panes(app: &mut App) {
     let areas = app.areas;
     app.tree.scroll(areas.tree.height);
     app.fields.scroll(&app.editor, areas.fields.height);
-    app.hex.scroll(&app.editor, areas.hex, app.focus == Pane::Hex && !areas.is_covered);
+    app.hex.scroll(&app.editor, areas.hex, app.focus == Pane::Hex && areas.has_focus);
     if let Some(file) = shown_file(app).filter(|_| !areas.fields.is_empty()) {
         app.text_top = file.scroll_top(app.text_top, areas.fields);
     }

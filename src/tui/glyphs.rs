@@ -5,9 +5,11 @@
 pub const HORIZONTAL: &str = "─";
 pub const VERTICAL: &str = "│";
 pub const TEE_DOWN: &str = "┬";
+pub const TEE_RIGHT: &str = "├";
 pub const OPEN: &str = "▾";
 pub const CLOSED: &str = "▸";
 pub const ARROW: &str = "→";
+pub const UNEQUAL: &str = "≠";
 pub const ELLIPSIS: &str = "…";
 
 /// The ASCII character that looks most like this one.
@@ -24,6 +26,7 @@ pub fn nearest_ascii(character: char) -> char {
         '↑' | '▴' | '▲' => '^',
         '↓' | '▾' | '▼' => 'v',
         '…' | '≈' => '~',
+        '≠' => '!',
         '·' => '.',
         '•' | '●' | '✓' => '*',
         '×' | '✗' => 'x',

@@ -8,7 +8,7 @@ use ratatui::layout::{Position, Rect};
 use super::app::App;
 use super::key::Key;
 use super::keymap::Context;
-use super::paint::{Canvas, Hint};
+use super::paint::{Canvas, Hint, split_rows};
 use super::panes::{Motion, Panes};
 use super::theme::Role;
 use crate::editor::Editor;
@@ -100,7 +100,27 @@ impl Response {
 /// The parts of the screen that no layer has taken yet.
 pub struct FreeSpace {
     pub body: Rect,
+    /// The rows of the body between the fields and the hex pane that a layer has docked in.
+    pub dock: Rect,
     pub status: Rect,
+}
+
+impl FreeSpace {
+    /// Docks a layer below the fields. It gets the rows that it wants while the fields keep a few,
+    /// and those that it needs in any case. The hex pane shows only if there is room left.
+    pub fn take_dock(&mut self, wanted: usize, needed: usize) -> Rect {
+        const MIN_FIELDS: u16 = 5;
+        const MIN_HEX: u16 = 3;
+        let height = self.body.height;
+        let rows = wanted.min(height.saturating_sub(MIN_FIELDS).into()).max(needed);
+        let rest = usize::from(height).saturating_sub(rows) as u16;
+        let hex = if rest >= MIN_FIELDS + MIN_HEX { rest * 2 / 5 } else { 0 };
+        // A pane's title is of no use without a row below it.
+        let fields = if rest > 1 { rest - hex } else { 0 };
+        let [_, below] = split_rows(self.body, fields);
+        self.dock = split_rows(below, below.height - hex)[0];
+        self.dock
+    }
 }
 
 pub fn wheel_motions(mouse: MouseEvent) -> impl Iterator<Item = Motion> {
@@ -128,6 +148,11 @@ impl Layers {
 
     pub fn find_mut<T: Layer>(&mut self) -> Option<&mut T> {
         self.0.iter_mut().rev().find_map(|layer| (&mut **layer as &mut dyn Any).downcast_mut())
+    }
+
+    /// Drops the layers of this type, without closing them.
+    pub fn remove<T: Layer>(&mut self) {
+        self.0.retain(|layer| !(&**layer as &dyn Any).is::<T>());
     }
 
     fn insert(&mut self, index: usize, layer: Box<dyn Layer>) {

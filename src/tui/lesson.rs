@@ -99,7 +99,7 @@ impl App {
             (Tree::new(&editor), Fields::default(), Hex::default());
         std::mem::replace(&mut self.editor, editor).into_document().close();
         (self.analysis, self.is_zoomed, self.copied) = (Analysis::default(), false, None);
-        self.notices.clear();
+        (self.notices, self.counterpart) = (Vec::new(), None);
         self.begin_lesson(course);
         Ok(String::new())
     }

@@ -2,10 +2,12 @@
 
 mod analysis;
 mod app;
+mod areas;
 mod bindings;
 mod commands;
 mod complete;
 mod config;
+mod counterpart;
 mod frame;
 mod glyphs;
 mod help;

@@ -7,7 +7,7 @@ use ratatui::layout::Rect;
 use ratatui::style::{Modifier, Style};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::glyphs::{ELLIPSIS, HORIZONTAL};
+use super::glyphs::{ELLIPSIS, HORIZONTAL, TEE_DOWN, VERTICAL};
 use super::theme::{Role, Theme};
 use crate::volume::Severity;
 
@@ -35,11 +35,13 @@ impl Canvas<'_> {
         out.put(HORIZONTAL, border).put(&text, role).fill(HORIZONTAL, border);
     }
 
-    /// Writes a few words at the right end of the title line above `area`.
+    /// Writes a few words at the right end of the title line above `area`, if the title leaves room.
     pub fn title_note(&mut self, area: Rect, note: &str) {
-        let column = usize::from(area.width).saturating_sub(note.width() + 3);
-        let mut out = self.row(Rect { y: area.y - 1, height: 1, ..area }, 0);
-        out.tab(column, 0).put(&format!(" {note} "), Role::Dim);
+        let column = area.width.saturating_sub(note.width() as u16 + 3);
+        if self.buffer[(area.x + column, area.y - 1)].symbol() == HORIZONTAL {
+            let mut out = self.row(Rect { y: area.y - 1, height: 1, ..area }, 0);
+            out.tab(column.into(), 0).put(&format!(" {note} "), Role::Dim);
+        }
     }
 
     /// Says in the title line which part of `total` rows or bytes is shown, unless all are.
@@ -52,6 +54,26 @@ impl Canvas<'_> {
             (false, false) => {
                 self.title_note(area, &format!("{}%", u128::from(shown.start) * 100 / hidden));
             }
+        }
+    }
+
+    /// As [`Self::scroll_position`], for a list with one row for each entry.
+    pub fn list_position(&mut self, area: Rect, top: usize, count: usize) {
+        self.scroll_position(area, top as u64..top as u64 + u64::from(area.height), count as u64);
+    }
+
+    /// Draws the line on the left of `area`, from its title line down.
+    pub fn divider(&mut self, area: Rect) {
+        let line = Rect::new(area.x - 1, area.y - 1, 1, area.height + 1);
+        for row in 0..usize::from(line.height) {
+            self.row(line, row).put(if row == 0 { TEE_DOWN } else { VERTICAL }, Role::Border);
+        }
+    }
+
+    /// Writes one line on each row of `area`, after a margin.
+    pub fn lines<'a>(&mut self, area: Rect, lines: impl IntoIterator<Item = &'a (String, Role)>) {
+        for (row, (line, role)) in lines.into_iter().enumerate() {
+            self.row(area, row).tab(1, 0).put(line, *role);
         }
     }
 
@@ -151,6 +173,12 @@ impl RowWriter<'_> {
 pub fn split_rows(area: Rect, rows: u16) -> [Rect; 2] {
     let height = rows.min(area.height);
     [Rect { height, ..area }, Rect { y: area.y + height, height: area.height - height, ..area }]
+}
+
+/// The first `columns` of an area, and the rest after one column for a divider.
+pub fn split_columns(area: Rect, columns: u16) -> [Rect; 2] {
+    let (width, taken) = (columns.min(area.width), (columns + 1).min(area.width));
+    [Rect { width, ..area }, Rect { x: area.x + taken, width: area.width - taken, ..area }]
 }
 
 pub fn below_title(area: Rect) -> Rect {

@@ -1,13 +1,14 @@
 //! The lines around the panes: the header, the two status lines, and the hints.
 
 use ratatui::layout::Rect;
+use ratatui::style::Style;
 use unicode_width::UnicodeWidthStr;
 
 use super::app::{App, Message};
 use super::glyphs::ELLIPSIS;
 use super::keymap::Context;
 use super::layers::Level;
-use super::paint::{Canvas, Hint, width_of_hints, wrap_all};
+use super::paint::{Canvas, Hint, severity_role, width_of_hints, wrap_all};
 use super::theme::Role;
 use crate::support::numbers::{counted, human_size};
 use crate::volume::inode_label;
@@ -22,18 +23,32 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     place.extend([editor.path_here(), inode].into_iter().flatten());
 
     let faults = app.analysis.fault_count();
+    let edits = document.is_modified().then(|| {
+        let edits = counted(document.unsaved_steps().max(1), "edit");
+        if app.has_unsaved_edits() { format!("{edits}, not saved") } else { edits }
+    });
+    let is_assumed = geometry.is_some_and(|it| it.assumed.is_some());
+    let worst = app.analysis.faults().map(|finding| finding.severity).min();
     let states = [
-        app.jobs.progress_text(),
-        geometry.is_some_and(|it| it.assumed.is_some()).then(|| "geometry assumed".to_owned()),
-        document.is_read_only().then(|| "read-only".to_owned()),
-        document.is_modified().then(|| counted(document.unsaved_steps().max(1), "edit")),
-        (faults > 0).then(|| counted(faults, "finding")),
+        (app.jobs.progress_text(), Role::Header),
+        (is_assumed.then(|| "geometry assumed".to_owned()), Role::Warning),
+        (document.is_read_only().then(|| "read-only".to_owned()), Role::Header),
+        (edits, Role::Changed),
+        (worst.map(|_| counted(faults, "finding")), worst.map_or(Role::Header, severity_role)),
     ];
-    let state = format!(" {} ", states.into_iter().flatten().collect::<Vec<_>>().join("  "));
-    let left = Rect { width: area.width.saturating_sub(state.width() as u16), ..area };
+    let badge = |(text, role): (Option<String>, Role)| Some((format!(" {} ", text?), role));
+    let badges: Vec<_> = states.into_iter().filter_map(badge).collect();
+    let width: usize = badges.iter().map(|(text, _)| text.width()).sum();
+    let left = Rect { width: area.width.saturating_sub(width as u16), ..area };
     let place = format!(" {}", place.join("  "));
     canvas.row(left, 0).put(&place, Role::Header).fill(" ", Role::Header);
-    canvas.row(area, 0).tab(left.width.into(), 0).put(&state, Role::Header);
+    let mut column = usize::from(left.width);
+    for (text, role) in badges {
+        // A badge takes only the colour of its role, and otherwise looks like the header.
+        let header = canvas.style(Role::Header);
+        let style = Style { fg: canvas.style(role).fg.or(header.fg), ..header };
+        column = canvas.row(area, 0).tab(column, 0).put_styled(&text, style).column();
+    }
 }
 
 /// The rows of hints. The tree's own keys have a row to themselves.
@@ -84,10 +99,8 @@ pub fn draw_status(app: &App, canvas: &mut Canvas, area: Rect) {
         let last = lines.last_mut().filter(|(_, role)| *role == cut_role);
         last.into_iter().for_each(|(line, _)| line.push_str(ELLIPSIS));
     }
-    let extra = (lines.len() as u16).saturating_sub(area.height);
-    let grown = Rect { y: area.y - extra, height: area.height + extra, ..area };
-    canvas.clear(grown);
-    for (row, (line, role)) in lines.iter().enumerate() {
-        canvas.row(grown, row).tab(1, 0).put(line, *role);
-    }
+    let height = lines.len() as u16;
+    let used = Rect { y: area.bottom() - height, height, ..area };
+    canvas.clear(used.union(area));
+    canvas.lines(used, &lines);
 }

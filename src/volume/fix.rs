@@ -107,6 +107,10 @@ impl Fix {
         Self { then_rebuilds: true, ..self }
     }
 
+    pub fn rebuilds_free_space(&self) -> bool {
+        self.then_rebuilds || matches!(self.action, Action::Rebuild)
+    }
+
     pub fn titled(self, title: impl Into<String>) -> Self {
         Self { title: title.into(), ..self }
     }

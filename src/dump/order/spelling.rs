@@ -48,7 +48,7 @@ const NUMBER_KEYS: [NumberKey; 12] = [
 
 impl OrderChoice {
     /// Every choice that has a name.
-    pub fn names() -> impl Iterator<Item = &'static str> {
+    fn names() -> impl Iterator<Item = &'static str> {
         WORDS.iter().map(|(word, _)| *word).chain(KNOWN_ORDERS.iter().map(|known| known.name))
     }
 

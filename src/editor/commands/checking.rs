@@ -58,18 +58,23 @@ fn repair_as_told(editor: &Editor, given: [Option<RepairOption>; 2]) -> Result<J
     }))
 }
 
-fn diff_with_file(path: PathBuf) -> Outcome {
+/// Opens another image read-only, with all the volumes that can be found in it.
+pub fn open_to_compare(path: PathBuf) -> Job<DiskState> {
     let open = Job::new("opening", move |progress| {
         let options = OpenOptions { read_only: true, ..OpenOptions::default() };
         let selection = Selection { reach: Reach::Gaps, ..Selection::default() };
         let document = Document::open(&path, &options, progress)?;
         Ok((document.damage(), Editor::open(document, &selection, progress)?.disk_state().clone()))
     });
-    let compare = |editor: &mut Editor, (damage, other)| {
+    open.then(|editor, (damage, other)| {
         editor.document.add_notices(damage);
-        Ok(editor.diff(Some(other)).map(List::Differences))
-    };
-    open.then(compare).into()
+        Ok(other)
+    })
+}
+
+fn diff_with_file(path: PathBuf) -> Outcome {
+    let compare = |editor: &mut Editor, other| Ok(editor.diff(Some(other)).map(List::Differences));
+    open_to_compare(path).then(compare).into()
 }
 
 impl Editor {

@@ -1,8 +1,8 @@
 //! Commands that choose how a dump's sectors are read, and write them as a plain image.
 
 use super::arguments::{Argument, Arity, FILE, FORCE};
-use super::{Candidates, Command, Job, commands};
-use crate::dump::{Dump, OrderChoice};
+use super::{Candidates, Command, Job, Suggestion, commands};
+use crate::dump::{Dump, KNOWN_ORDERS, OrderChoice};
 use crate::editor::{Cursor, Editor, Selection};
 use crate::formats::Reach;
 use crate::support::Result;
@@ -10,7 +10,7 @@ use crate::support::Result;
 const ORDER: Argument<OrderChoice> =
     Argument::new("ORDER", |words| OrderChoice::parse(&words.join(" ")))
         .with_arity(Arity::Rest)
-        .completing(Candidates::From(|_, _| OrderChoice::names().map(String::from).collect()));
+        .completing(Candidates::From(orders));
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Read the sectors in another order: a name, KEY=VALUE pairs, auto, linear or stored.
@@ -21,6 +21,16 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
         Ok(Job { writes_files: true, ..Job::new("writing", write) })
     },
 ];
+
+fn orders(_: &Editor, _: &str) -> Vec<Suggestion> {
+    let general = [
+        ("auto", "The order that reads best"),
+        ("linear", "The container's sectors one after another"),
+        ("stored", "The file's bytes as they lie"),
+    ];
+    let known = KNOWN_ORDERS.iter().map(|known| (known.name, known.title));
+    general.into_iter().chain(known).map(|(name, help)| Suggestion::new(name, help)).collect()
+}
 
 impl Editor {
     fn choose_order(&self, order: OrderChoice) -> Result<Job<String>> {

@@ -18,6 +18,7 @@ mod signature;
 mod synonyms;
 mod volumes;
 
+pub use checking::open_to_compare;
 pub use completion::{Candidates, Suggestion};
 pub use line::Line;
 pub use outcome::{Comparison, Job, List, Outcome};

@@ -24,6 +24,7 @@ const SYNONYMS: &[(&str, &str, &str)] = &[
     ("fsck verify icheck dcheck errors", "check", "to check the volume"),
     ("fsck mend", "repair", "to apply the fixes"),
     ("cmp changes", "diff", "to list what has changed"),
+    ("cmp split vsplit", "compare", "to see two images side by side"),
     ("mount volume partition", "part", "to go to another volume"),
     ("df about status", "info", "to see what is on this disk"),
     ("whose why", "explain", "to see what a byte belongs to"),

@@ -1,10 +1,13 @@
 //! Commands that move within and between the panes.
 
+use std::ops::Range;
+
 use crate::editor::Cursor;
 use crate::editor::commands::arguments::{Argument, one_of};
 use crate::editor::commands::{Command, commands};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
+use crate::tui::counterpart::Counterpart;
 use crate::tui::panes::{Motion, Pane};
 use crate::tui::popups;
 
@@ -62,7 +65,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
     /// Follow a block or inode number, or unfold a row.
     "enter" => enter(app),
-    /// Back out: of a list, editing, a range, a filter, a file's contents or a zoom.
+    /// Back out: of a list, editing, a range, a filter, a comparison, a file's contents or a zoom.
     "escape" => escape(app),
     /// Go to the same field of the next structure, or of the one before.
     "structure" [backwards: BACKWARDS] => change_structure(app, backwards.unwrap_or(false)),
@@ -91,6 +94,7 @@ impl App {
         self.hex.anchor.is_some()
             || self.hex.file.is_some()
             || self.is_zoomed
+            || self.counterpart.is_some()
             || self.tree.is_filtered()
     }
 }
@@ -105,6 +109,8 @@ fn escape(app: &mut App) -> Result<String> {
         app.hex.stop_editing();
     } else if app.is_zoomed {
         app.is_zoomed = false;
+    } else if app.counterpart.is_some() {
+        app.counterpart = None;
     } else if let Some(file) = app.hex.file.take() {
         let offset = app.editor.volume()?.inode_offset(file.inode)?;
         app.editor.jump(Cursor::at(offset).in_file(file.inode, app.editor.cursor().path.clone()));
@@ -133,15 +139,24 @@ fn change_structure(app: &mut App, backwards: bool) -> Result<String> {
     Ok(String::new())
 }
 
+/// Goes to the next bytes that differ from what is shown beside them, or else from the original.
 fn go_to_change(app: &mut App, backwards: bool) -> Result<String> {
-    app.after_analysis(move |app| {
-        let (changes, offset) = (app.analysis.changed_bytes(), app.editor.cursor().offset);
+    let go = move |app: &mut App, changes: &[Range<u64>], name: String| {
+        let offset = app.editor.cursor().offset;
         let nearest = match backwards {
             true => changes.iter().rfind(|bytes| bytes.start < offset).or(changes.last()),
             false => changes.iter().find(|bytes| bytes.start > offset).or(changes.first()),
         };
-        let cursor = Cursor::at(nearest.ok_or(fail!("nothing differs from the original"))?.start);
-        app.editor.jump(cursor);
+        app.editor.jump(Cursor::at(nearest.ok_or(fail!("nothing differs from {name}"))?.start));
         Ok(String::new())
-    })
+    };
+    let Some(counterpart) = &app.counterpart else {
+        return app.after_analysis(move |app| {
+            let changes = app.analysis.changed_bytes().to_vec();
+            go(app, &changes, Counterpart::Original.name())
+        });
+    };
+    let (job, name) = (counterpart.differences(&app.editor), counterpart.name());
+    app.start_job(job, move |app, changes| go(app, &changes, name));
+    Ok(String::new())
 }

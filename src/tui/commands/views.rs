@@ -1,9 +1,12 @@
 //! Commands that change what is shown.
 
-use crate::editor::commands::arguments::{Argument, Arity, WORD, one_of};
-use crate::editor::commands::{Candidates, Command, Suggestion, commands};
+use std::path::PathBuf;
+
+use crate::editor::commands::arguments::{Argument, Arity, FILE, WORD, one_of};
+use crate::editor::commands::{Candidates, Command, Suggestion, commands, open_to_compare};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
+use crate::tui::counterpart::Counterpart;
 use crate::tui::help;
 use crate::tui::layers::Level;
 use crate::tui::panes::{BlockMap, Pane};
@@ -62,6 +65,12 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
     /// Show this file's contents in order, as text and as hex to edit.
     "contents" => contents(app),
+    /// Show the bytes side by side with another image's. Without IMAGE, switch between a
+    /// superblock's copy, the original, and nothing.
+    "compare" [image: FILE.named("IMAGE")] => {
+        compare(app, image);
+        Ok(())
+    },
     /// Show the volume's blocks at a glance.
     "map" => map(app),
     /// Zoom the map.
@@ -110,12 +119,25 @@ fn contents(app: &mut App) -> Result<String> {
     Ok(String::new())
 }
 
+fn compare(app: &mut App, image: Option<PathBuf>) {
+    if let Some(path) = image {
+        return app.start_job(open_to_compare(path), |app, other| {
+            app.counterpart = Some(Counterpart::Other(other.image));
+            Ok(String::new())
+        });
+    }
+    app.counterpart = match app.counterpart {
+        None => Counterpart::copy_of_structure(&app.editor).or(Some(Counterpart::Original)),
+        Some(Counterpart::Copy { .. }) => Some(Counterpart::Original),
+        Some(_) => None,
+    };
+}
+
 fn map(app: &mut App) -> Result<String> {
     app.editor.volume()?;
     app.after_analysis(|app| {
         app.close_layers(Level::Popup);
-        let (offset, inode) = (app.editor.cursor().offset, app.editor.view().owner.inode());
-        app.open_layer(BlockMap::new(app.editor.volume()?.geometry(), offset, inode));
+        app.open_layer(BlockMap::new(&app.editor)?);
         Ok(String::new())
     })
 }

@@ -73,6 +73,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
         &[
             ("contents", "file contents"),
             ("explain", "explain this byte"),
+            ("compare", "side by side"),
             ("map", "map of the blocks"),
             ("info", "about this disk"),
             ("zoom", "enlarge the pane"),

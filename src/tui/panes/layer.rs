@@ -1,13 +1,14 @@
 //! The panes as a layer: input goes to the focused one.
 
 use crossterm::event::{MouseEvent, MouseEventKind};
-use ratatui::layout::{Position, Rect};
+use ratatui::layout::Position;
 
-use super::{Column, Motion, Pane, text};
+use super::preview::previewed_file;
+use super::{Column, Motion, Pane, details, text};
 use crate::support::Result;
-use crate::support::numbers::parse_hex_bytes;
+use crate::support::dates::format_date;
+use crate::support::numbers::{human_size, parse_hex_bytes};
 use crate::tui::app::App;
-use crate::tui::glyphs;
 use crate::tui::key::{Key, KeyCode};
 use crate::tui::keymap::Context;
 use crate::tui::layers::{Layer, Level, Response, wheel_motions};
@@ -100,18 +101,17 @@ impl Layer for Panes {
     }
 
     fn draw(&self, app: &App, canvas: &mut Canvas) -> Option<Position> {
-        for (pane, area) in app.areas.panes() {
-            let is_focused = pane == app.focus && !app.areas.is_covered;
+        let areas = app.areas;
+        for (pane, area) in areas.panes() {
+            let is_focused = pane == app.focus && areas.has_focus;
             canvas.title(area, &pane.title(app), is_focused);
             pane.draw(app, canvas, area, is_focused);
         }
-        let tree = app.areas.tree;
-        if !tree.is_empty() && !app.areas.fields.is_empty() {
-            let divider = Rect::new(tree.right(), tree.y - 1, 1, tree.height + 1);
-            for row in 0..usize::from(divider.height) {
-                let glyph = if row == 0 { glyphs::TEE_DOWN } else { glyphs::VERTICAL };
-                canvas.row(divider, row).put(glyph, Role::Border);
-            }
+        if !areas.tree.is_empty() && !areas.fields.is_empty() {
+            canvas.divider(areas.fields);
+        }
+        if !areas.details.is_empty() {
+            details::draw(app, canvas, areas.details);
         }
         None
     }
@@ -119,21 +119,38 @@ impl Layer for Panes {
     fn status(&self, app: &App) -> Vec<(String, Role)> {
         let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
         let bytes = view.field().map_or(offset..offset + 1, |field| field.range());
-        let finding = app.analysis.faults_in(bytes).next();
+        let is_on_tree = app.focus == Pane::Tree;
+        let finding = if is_on_tree {
+            app.finding_on_structure()
+        } else {
+            app.analysis.faults_in(bytes).next()
+        };
         let fault = finding.map(|it| (it.message.clone(), severity_role(it.severity)));
         let typing = app.typing_column().map(|column| {
             let keys =
                 if column == Column::Hex { "hex digits" } else { "the characters that you type" };
             (format!("Editing: {keys} overwrite the bytes."), Role::Prompt)
         });
-        let help = view.field().map(|field| {
-            let doubt = if field.inferred {
-                " (Inferred: no manual or real disk confirms this.)"
-            } else {
-                ""
-            };
-            (format!("{}: {}{doubt}", field.label(), field.doc), Role::Dim)
-        });
-        [typing, fault, help].into_iter().flatten().collect()
+        let help = match view.field() {
+            Some(field) if !is_on_tree && app.areas.details.is_empty() => {
+                Some(format!("{}: {}", field.label(), details::field_help(field)))
+            }
+            _ => summary(app),
+        };
+        [typing, fault, help.map(|help| (help, Role::Dim))].into_iter().flatten().collect()
     }
+}
+
+/// The file under the cursor as a listing would show it, or else what the structure is for.
+fn summary(app: &App) -> Option<String> {
+    let Some(inode) = previewed_file(app) else {
+        return app.editor.view().structure.as_ref().map(|it| it.root.doc.to_owned());
+    };
+    let (size, time) = (human_size(inode.size), format_date(inode.mtime));
+    Some(format!(
+        "{}  owner {}:{}  {size}  modified {time}",
+        inode.mode_text(),
+        inode.uid,
+        inode.gid
+    ))
 }

@@ -1,7 +1,9 @@
 //! The three linked panes, which are the bottom layer, and the block map.
 
+mod details;
 mod fields;
 mod hex;
+mod hex_cells;
 mod hex_view;
 mod inspector;
 mod layer;
@@ -16,6 +18,7 @@ pub use fields::Fields;
 pub use hex::{Column, Hex};
 pub use layer::Panes;
 pub use map::BlockMap;
+pub use preview::content_lines;
 pub use text::shown_file;
 pub use tree::Tree;
 
@@ -69,7 +72,13 @@ impl Pane {
             (Self::Hex, _) => hex_view::title(app),
             (Self::Fields, _) if text::shown_file(app).is_some() => "Text".to_owned(),
             (Self::Fields, Some(structure)) => {
-                format!("{} at {:#x}", structure.title, structure.root.offset)
+                let beside = app.counterpart.as_ref().map(|it| format!(", beside {}", it.name()));
+                format!(
+                    "{} at {:#x}{}",
+                    structure.title,
+                    structure.root.offset,
+                    beside.unwrap_or_default()
+                )
             }
             (Self::Fields, None) => "Values at the cursor".to_owned(),
         }

@@ -1,38 +1,77 @@
-//! The start of a text file, in the room that its inode's fields leave.
+//! The start of a file's contents, as a few lines.
 
 use ratatui::layout::Rect;
 
-use crate::support::escape_line;
+use super::Pane;
+use crate::support::numbers::{counted, spaced_hex};
+use crate::support::{escape, escape_line};
 use crate::tui::app::App;
 use crate::tui::glyphs;
 use crate::tui::paint::Canvas;
 use crate::tui::theme::Role;
-use crate::volume::contents::{is_text, read_part};
-use crate::volume::{Kind, Owner};
+use crate::volume::contents::{is_text, link_target, read_part};
+use crate::volume::{Flow, Inode, Kind, Owner, Volume, inode_label};
 
 const MIN_ROWS: u16 = 4;
 const BYTES_READ: usize = 2048;
+const TAB_STOP: usize = 8;
 
-pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
-    let editor = &app.editor;
-    // Only for a file reached by name, so that scrolling through a table stays cheap on a slow link.
-    let is_wanted =
-        matches!(editor.view().owner, Owner::Inode(_)) && editor.cursor().path.is_some();
-    let has_room = area.height >= MIN_ROWS;
-    let file = app.inode_here().ok().filter(|it| is_wanted && has_room && it.kind == Kind::Regular);
-    let Some((volume, inode)) = editor.current_volume().zip(file) else { return };
-    let bytes = read_part(&*volume.reader, &inode, 0, BYTES_READ);
-    if bytes.is_empty() || !is_text(&bytes) {
-        return;
-    }
-    let bar = glyphs::VERTICAL;
-    let lines = bytes.strip_suffix(b"\n").unwrap_or(&bytes).split(|byte| *byte == b'\n');
-    for (row, line) in lines.take(area.height.into()).enumerate() {
-        let mut out = canvas.row(area, row);
-        out.tab(1, 0).put(bar, Role::Border).tab(0, 1);
-        for cell in line.split(|byte| *byte == b'\t') {
-            let column = out.put(&escape_line(cell), Role::Dim).column();
-            out.tab((column.saturating_sub(3) / 8 + 1) * 8 + 3, 0);
+/// At most `rows` lines, already escaped: a file's text, a directory's names, or a link's target.
+pub fn content_lines(volume: &dyn Volume, inode: &Inode, rows: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    match inode.kind {
+        Kind::Directory => {
+            // The names before any damage are still worth showing.
+            let _ = volume.entries(inode, &mut |entry| {
+                let line = format!("{:>5}  {}", inode_label(entry.inode), escape(entry.name));
+                lines.extend((!entry.deleted).then_some(line));
+                if lines.len() < rows { Flow::Continue } else { Flow::Stop }
+            });
         }
+        Kind::Symlink => {
+            lines.push(format!("{} {}", glyphs::ARROW, escape(&link_target(volume, inode))));
+        }
+        Kind::Regular if inode.size > 0 => {
+            let bytes = read_part(volume, inode, 0, BYTES_READ);
+            if is_text(&bytes) {
+                let text = bytes.strip_suffix(b"\n").unwrap_or(&bytes);
+                lines.extend(text.split(|byte| *byte == b'\n').take(rows).map(expand_tabs));
+            } else {
+                lines.push(format!("{} that are not text:", counted(inode.size, "byte")));
+                lines.extend(bytes.chunks(8).take(2).map(spaced_hex));
+            }
+        }
+        _ => {}
+    }
+    lines.truncate(rows);
+    lines
+}
+
+fn expand_tabs(line: &[u8]) -> String {
+    let mut text = String::new();
+    for (index, cell) in line.split(|byte| *byte == b'\t').enumerate() {
+        let padding = if index == 0 { 0 } else { TAB_STOP - text.chars().count() % TAB_STOP };
+        text += &(" ".repeat(padding) + &escape_line(cell));
+    }
+    text
+}
+
+/// The file under the cursor, if it was reached by name or from a list. Scrolling through a table of
+/// inodes shows no previews, so that it stays cheap on a slow link.
+pub fn previewed_file(app: &App) -> Option<Inode> {
+    let is_chosen =
+        app.editor.cursor().path.is_some() || app.focus == Pane::Tree || !app.areas.has_focus;
+    app.inode_here().ok().filter(|_| is_chosen)
+}
+
+/// Uses the room that an inode's fields leave, where the window has no column for details.
+pub fn draw_below_fields(app: &App, canvas: &mut Canvas, area: Rect) {
+    let is_wanted = area.height >= MIN_ROWS && matches!(app.editor.view().owner, Owner::Inode(_));
+    let file = previewed_file(app).filter(|_| is_wanted);
+    let Some((volume, inode)) = app.editor.current_volume().zip(file) else { return };
+    for (row, line) in content_lines(&*volume.reader, &inode, area.height.into()).iter().enumerate()
+    {
+        let mut out = canvas.row(area, row);
+        out.tab(1, 0).put(glyphs::VERTICAL, Role::Border).tab(0, 1).put(line, Role::Dim);
     }
 }

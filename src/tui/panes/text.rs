@@ -96,6 +96,7 @@ impl TextFile {
         let visible =
             lines.iter().skip(Self::line_of(&lines, app.text_top)).take(area.height.into());
         let shown = app.text_top..visible.clone().next_back().map_or(app.text_top, |line| line.end);
+        canvas.scroll_position(area, shown.clone(), self.inode.size);
         let original = self.original_bytes(app, shown.clone());
         for (row, line) in visible.enumerate() {
             let (mut out, mut column) = (canvas.row(area, row), 0);

@@ -16,17 +16,12 @@ pub enum TakeScope {
     File,
 }
 
-/// The list's rows. `with_places` is false for bytes that are not in the image yet.
-pub fn items(diff: &Diff, with_places: bool) -> Vec<Item> {
+fn items(diff: &Diff) -> Vec<Item> {
     let mut items = Vec::new();
     for difference in &diff.differences {
         let item = Item::new(&difference.subject, Role::Changed, difference.change_text(ARROW));
         let place = Cursor { inode: difference.inode, ..Cursor::at(difference.bytes.start) };
-        items.push(if with_places {
-            item.at(place).with_action(Action::Difference(Box::new(difference.clone())))
-        } else {
-            item
-        });
+        items.push(item.at(place).with_action(Action::Difference(Box::new(difference.clone()))));
     }
     if diff.unlisted_bytes > 0 {
         let count = counted(diff.unlisted_bytes, "byte");
@@ -37,8 +32,7 @@ pub fn items(diff: &Diff, with_places: bool) -> Vec<Item> {
     }));
     items.extend((!diff.files.is_empty()).then(|| Item::line("", Role::Text)));
     for file in &diff.files {
-        let heading = Item::line(file.heading(), Role::Accent);
-        items.push(if with_places { heading.at(Cursor::at(file.offset)) } else { heading });
+        items.push(Item::line(file.heading(), Role::Accent).at(Cursor::at(file.offset)));
         items.extend(file.lines.iter().map(|line| {
             let role = match line.sign {
                 '+' => Role::Added,
@@ -53,7 +47,7 @@ pub fn items(diff: &Diff, with_places: bool) -> Vec<Item> {
 
 pub fn diff_popup(Comparison { diff, other }: Comparison) -> Popup {
     let against = if other.is_some() { "the other image" } else { "the original" };
-    let mut items = items(&diff, true);
+    let mut items = items(&diff);
     if diff.is_empty() {
         items.push(Item::line(format!("Nothing differs from {against}."), Role::Dim));
     }

@@ -1,17 +1,13 @@
-//! The list of findings, and each one's fixes with their previews.
+//! The list of findings.
 
-use super::{Action, Item, Popup, PopupKind, diff};
-use crate::diff::Diff;
+use super::{Action, Item, Popup, PopupKind};
 use crate::editor::Cursor;
 use crate::support::numbers::counted;
-use crate::support::{Progress, Result, fail};
+use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::jobs::JobKind;
 use crate::tui::paint::severity_role;
 use crate::tui::theme::Role;
-use crate::volume::{DiskState, Finding, Fix, Severity, Volume};
-
-const MAX_PREVIEW_ROWS: usize = 12;
+use crate::volume::{Finding, Severity};
 
 pub fn place_of(finding: &Finding) -> Cursor {
     Cursor { inode: finding.inodes.first().copied(), ..Cursor::at(finding.bytes.start) }
@@ -21,25 +17,27 @@ fn findings_popup(app: &App) -> Popup {
     let findings = app.analysis.findings();
     let mut items = Vec::new();
     if app.analysis.fault_count() == 0 {
-        items.push(Item::line("No errors or warnings.", Role::Message));
+        // It has a place, so that after the last fix the cursor stays on what was fixed.
+        let item = Item::line("No errors or warnings.", Role::Message);
+        items.push(item.at(app.editor.cursor().clone()));
     }
     for (index, finding) in findings.iter().enumerate() {
         let item =
             Item::new(finding.severity.name(), severity_role(finding.severity), &finding.message);
-        items.push(item.at(place_of(finding)).with_action(Action::Finding(index)));
-        if let Some(fix) = finding.fixes.first() {
-            let item = Item::new(" ", Role::Dim, format!("fix: {}", fix.title));
-            items.push(Item { role: Role::Dim, ..item });
-        }
+        let footer = match &finding.fixes[..] {
+            [] => "No fix is known. Enter goes to the bytes, where you can edit them.".to_owned(),
+            [only] => format!("Fix: {}", only.with_caveats()),
+            all @ [best, ..] => format!("Best of {} fixes: {}", all.len(), best.with_caveats()),
+        };
+        let item = item.at(place_of(finding)).with_action(Action::Finding(index));
+        items.push(Item { footer: Some(footer), ..item });
     }
     let not_checked = app.analysis.report().into_iter().flat_map(|report| &report.not_checked);
     items.extend(not_checked.map(|what| Item::line(format!("Not checked: {what}"), Role::Dim)));
     let counts = [Severity::Error, Severity::Warning, Severity::Note].map(|severity| {
         counted(findings.iter().filter(|it| it.severity == severity).count(), severity.name())
     });
-    let footer = "Mend a field by hand and its finding goes. A fix shows what it would change first, and is one undo step.";
     Popup::new(PopupKind::Findings, format!("Findings: {}", counts.join(", ")), items)
-        .with_footer(footer)
 }
 
 pub fn open_findings(app: &mut App) -> Result<String> {
@@ -71,62 +69,11 @@ pub fn go_to_finding(app: &mut App, backwards: bool) -> Result<String> {
     })
 }
 
-/// Offers the fixes of the selected finding, or of the one under the cursor.
-pub fn open_fixes(app: &mut App) -> Result<String> {
-    app.after_analysis(|app| {
-        let offset = app.editor.cursor().offset;
-        let selected = app.layers.find::<Popup>().and_then(Popup::item);
-        let finding = match selected.map(|item| &item.action) {
-            Some(Action::Finding(index)) => app.analysis.findings().get(*index),
-            _ => app.analysis.faults_in(offset..offset + 1).next(),
-        };
-        let finding = finding.ok_or(fail!("there is no finding here; c lists them"))?.clone();
-        if finding.fixes.is_empty() {
-            return Err(fail!("no fix is known for this; Enter goes to the bytes"));
-        }
-        let (disk_state, volume) = (app.editor.disk_state().clone(), app.editor.volume()?);
-        let work = move |progress: &Progress| {
-            let mut items = vec![Item::line(&finding.message, severity_role(finding.severity))];
-            for (fix, number) in finding.fixes.iter().zip(1..) {
-                items.push(Item::line("", Role::Text));
-                items.extend(preview(fix, number, &disk_state, &*volume, progress)?);
-            }
-            Ok(items)
-        };
-        app.jobs.start(JobKind::Foreground, "trying the fixes", work, |app, items| {
-            let popup = Popup::new(PopupKind::Fixes, "Fixes, best first", items);
-            app.push_layer(popup.with_footer("Nothing has changed yet."));
-            Ok(String::new())
-        });
-        Ok(String::new())
-    })
-}
-
-fn preview(
-    fix: &Fix,
-    number: usize,
-    disk_state: &DiskState,
-    volume: &dyn Volume,
-    progress: &Progress,
-) -> Result<Vec<Item>> {
-    let caveats = fix.caveats().unwrap_or_else(|| "loses nothing".to_owned());
-    let title = format!("{} ({caveats})", fix.title);
-    let heading = Item::new(format!("fix {number}"), Role::Accent, title);
-    let image = match fix.apply(volume) {
-        Ok(image) => image,
-        Err(error) => {
-            let reason = Item::line(format!("  Not possible now: {error}"), Role::Warning);
-            return Ok(vec![heading, reason]);
-        }
-    };
-    let diff = Diff::between(disk_state.clone(), disk_state.with_image(image.clone()), progress)?;
-    let rows = diff::items(&Diff { files: Vec::new(), ..diff }, false);
-    let mut items = vec![heading.with_action(Action::Commit(fix.title.clone(), image))];
-    for row in rows.iter().take(MAX_PREVIEW_ROWS) {
-        items.push(Item::line(format!("  {}  {}", row.label, row.text), Role::Dim));
+/// The finding that is selected in the list, or else the one under the cursor.
+pub(super) fn selected_finding(app: &App) -> Option<&Finding> {
+    let offset = app.editor.cursor().offset;
+    match app.layers.find::<Popup>().and_then(Popup::item).map(|item| &item.action) {
+        Some(Action::Finding(index)) => app.analysis.findings().get(*index),
+        _ => app.analysis.faults_in(offset..offset + 1).next(),
     }
-    if let Some(more @ 1..) = rows.len().checked_sub(MAX_PREVIEW_ROWS) {
-        items.push(Item::line(format!("  and {more} more, which d will list"), Role::Dim));
-    }
-    Ok(items)
 }

@@ -2,7 +2,6 @@
 
 use crate::diff::Difference;
 use crate::editor::Cursor;
-use crate::image::Image;
 use crate::tui::theme::Role;
 
 /// One entry of a list.
@@ -20,6 +19,8 @@ pub struct Item {
     /// Not shown, but a search finds the item by them.
     pub(super) keywords: Vec<&'static str>,
     pub(super) is_heading: bool,
+    /// Shown in place of the list's own footer while the item is selected.
+    pub(super) footer: Option<String>,
 }
 
 /// What an item stands for, to the commands that act on the selected one.
@@ -28,8 +29,6 @@ pub(super) enum Action {
     None,
     Difference(Box<Difference>),
     Finding(usize),
-    /// Commits this image as an undo step of that name.
-    Commit(String, Image),
     /// Undoes or redoes until so many steps are done.
     GoToStep(usize),
 }
@@ -45,6 +44,7 @@ impl Item {
             action: Action::None,
             keywords: Vec::new(),
             is_heading: false,
+            footer: None,
         }
     }
 

@@ -1,8 +1,10 @@
-//! Lists that lie over the panes: help, diff, findings and the like.
+//! Lists that lie over the panes or dock among them: help, diff, findings and the like.
 
 mod diff;
 mod explain;
 mod findings;
+mod fix_preview;
+mod fixes;
 mod history;
 mod item;
 
@@ -10,7 +12,9 @@ use ratatui::layout::{Position, Rect};
 
 pub use diff::{TakeScope, diff_popup, take_difference};
 pub use explain::open_explanation;
-pub use findings::{go_to_finding, open_findings, open_fixes, refresh_findings};
+pub use findings::{go_to_finding, open_findings, refresh_findings};
+use fixes::FixChooser;
+pub use fixes::open_fixes;
 pub use history::open_history;
 use item::Action;
 pub use item::Item;
@@ -35,8 +39,6 @@ pub enum PopupKind {
     Diff(Option<DiskState>),
     Findings,
     History,
-    /// Enter acts on the selected item.
-    Fixes,
 }
 
 /// The layer that shows a list.
@@ -174,7 +176,6 @@ impl Layer for Popup {
             PopupKind::Diff(None) => vec![Context::Diff, Context::Popup],
             PopupKind::Diff(Some(_)) => vec![Context::OtherDiff, Context::Popup],
             PopupKind::Findings => vec![Context::Findings, Context::Popup],
-            PopupKind::Fixes => vec![Context::Fixes, Context::Popup],
             PopupKind::Plain | PopupKind::Help | PopupKind::History => vec![Context::Popup],
         }
     }
@@ -202,9 +203,6 @@ impl Layer for Popup {
 
     fn enter(&mut self, app: &mut App) -> Result<Response> {
         match self.item().cloned().map(|item| (item.action, item.place)) {
-            Some((Action::Commit(name, image), _)) => {
-                Ok(Response::close_then(|app| app.editor.commit_and_tell(name, image)))
-            }
             Some((Action::GoToStep(steps), _)) => {
                 let message = history::go_to_step(app, steps)?;
                 app.say(message);
@@ -221,14 +219,23 @@ impl Layer for Popup {
     }
 
     fn status(&self, _: &App) -> Vec<(String, Role)> {
-        vec![(self.footer.clone(), Role::Dim)]
+        let own = self.item().and_then(|item| item.footer.as_ref());
+        vec![(own.unwrap_or(&self.footer).clone(), Role::Dim)]
     }
 
-    /// If items have places, a strip is left for the hex pane to show them in.
+    /// The findings dock below the fields. Other lists cover the panes, but if their items have
+    /// places, a strip is left for the hex pane to show them in.
     fn arrange(&mut self, free: &mut FreeSpace) {
-        let hex_rows = if self.has_places { (free.body.height / 4).max(3) } else { 0 };
-        let [area, rest] = split_rows(free.body, free.body.height - hex_rows);
-        (self.area, free.body) = (below_title(area), rest);
+        let body = free.body;
+        if matches!(self.kind, PopupKind::Findings) {
+            let max_rows = usize::from(body.height * 2 / 5);
+            let rows = self.items.iter().take(max_rows).map(|it| self.lay_out(it, body).1.len());
+            self.area = below_title(free.take_dock(1 + rows.sum::<usize>().min(max_rows), 3));
+        } else {
+            let hex_rows = if self.has_places { (body.height / 4).max(3) } else { 0 };
+            let [area, rest] = split_rows(body, body.height - hex_rows);
+            (self.area, free.body) = (below_title(area), rest);
+        }
         self.scroll(self.area);
     }
 
@@ -270,6 +277,8 @@ fn replace(app: &mut App, mut new: Popup) {
 
 /// Updates the top popup after an edit. The findings follow later, with the next check.
 pub fn refresh(app: &mut App) {
+    // The fixes were worked out for the bytes as they were.
+    app.layers.remove::<FixChooser>();
     match top_kind(app) {
         Some(PopupKind::Diff(other)) => {
             app.start_job(app.editor.diff(other.clone()), |app, comparison| {
@@ -278,7 +287,6 @@ pub fn refresh(app: &mut App) {
             })
         }
         Some(PopupKind::History) => open_history(app),
-        Some(PopupKind::Fixes) => _ = app.close_layer(),
         _ => {}
     }
 }
@@ -288,6 +296,12 @@ pub fn search_list(app: &mut App, words: &str) {
     let Some(popup) = app.layers.find_mut::<Popup>() else { return };
     popup.search_for(words);
     popup.show_place(&mut app.editor);
+}
+
+/// Goes to a place, and makes it where the cursor returns to when the top popup closes.
+fn stay_at(app: &mut App, place: Cursor) {
+    app.editor.jump(place.clone());
+    app.layers.find_mut::<Popup>().into_iter().for_each(|popup| popup.origin = Some(place.clone()));
 }
 
 pub fn top_kind(app: &App) -> Option<&PopupKind> {

@@ -51,7 +51,7 @@ impl ColourDepth {
     }
 }
 
-fn palette(index: u8) -> Rgb {
+pub fn palette(index: u8) -> Rgb {
     match index {
         ..CUBE_START => NAMED_COLOURS[usize::from(index)].2,
         GREYS_START.. => [8 + 10 * (index - GREYS_START); 3],

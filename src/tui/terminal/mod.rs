@@ -27,6 +27,8 @@ use signal_hook::consts::{SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SI
 
 pub use self::capabilities::Capabilities;
 use self::capabilities::TerminalKind;
+#[cfg(test)]
+pub use self::colour::palette;
 pub use self::colour::{ColourDepth, NAMED_COLOURS};
 use self::input::Decoder;
 use self::pacing::Pacer;

@@ -11,13 +11,6 @@ use crate::tui::terminal::Event;
 pub const TO_PASSWD: &str = "jjjjjjj<Enter>jj";
 
 #[test]
-fn the_tree_leads_to_an_inode_at_both_sizes() {
-    let mut driver = Driver::of_sample();
-    assert_snapshot!("inode_80x24", driver.press(TO_PASSWD).press("<Tab>jjjjj").screen());
-    assert_snapshot!("inode_120x40", driver.resize(120, 40).screen());
-}
-
-#[test]
 fn the_selected_field_is_marked_in_the_hex_pane() {
     let mut driver = Driver::of_sample();
     driver.press(TO_PASSWD).press("<Tab>jjjj");

@@ -6,7 +6,7 @@ use crate::support::Error;
 use crate::tui::commands::signatures;
 use crate::tui::complete::Completion;
 
-fn new_volume(format: &str) -> Image {
+pub fn new_volume(format: &str) -> Image {
     let format = formats::format_named(format).unwrap();
     formats::make(format, &MkfsOptions::new(2 << 20, 0)).unwrap().finish().unwrap()
 }
@@ -57,7 +57,7 @@ fn every_word_that_is_offered_is_accepted() {
         }
         let mut lines = completions(&driver, &format!("{} ", signature.name));
         let second = lines.first().map(|first| completions(&driver, &format!("{first} ")));
-        lines.extend(second.into_iter().flatten().filter(|line| !line.starts_with("goto")));
+        lines.extend(second.into_iter().flatten());
         for line in lines.iter().filter(|line| !is_unfinished(line)) {
             let parsed = Line::parse(line).unwrap().unwrap();
             let needs_more = signature.argument_after(&parsed.words).is_some()

@@ -8,7 +8,10 @@ mod finding_things;
 mod keys_page;
 mod lessons;
 mod mending;
+mod newcomer;
+mod picture;
 mod random_keys;
+mod screens;
 mod traffic;
 
 use ratatui::buffer::Buffer;
@@ -47,6 +50,15 @@ impl Driver {
 
     pub fn of_sample() -> Self {
         Self::of_image(sample().unwrap())
+    }
+
+    /// The sample after /etc/motd has been pointed at the block of /etc/passwd.
+    pub fn sample_with_a_shared_block() -> Image {
+        let mut driver = Self::of_sample();
+        driver.press("g/etc/passwd<Enter>");
+        let block = driver.app.editor.raw_value("di_addr[0]").unwrap();
+        driver.press(&format!("g/etc/motd<Enter>:set di_addr[0]={block}<Enter>"));
+        Image::from_bytes(driver.app.editor.image().bytes(0, usize::MAX))
     }
 
     pub fn resize(&mut self, columns: u16, rows: u16) -> &mut Self {

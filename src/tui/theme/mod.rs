@@ -46,6 +46,10 @@ impl Theme {
             ColourDepth::Ansi16 => "16-colour",
             ColourDepth::Ansi256 | ColourDepth::True => "dark",
         };
+        Self::built_in(name, depth)
+    }
+
+    pub fn built_in(name: &str, depth: ColourDepth) -> Self {
         Loader::new(None, depth).load(name).unwrap_or_else(|_| Self::unstyled())
     }
 

@@ -14,7 +14,7 @@ use crate::volume::contents::link_target;
 use crate::volume::{Inode, Kind, Role as InodeRole, SectionContents, Severity};
 
 /// Narrower than this, the tree has no room for sizes.
-const WIDE: u16 = 34;
+const WIDE: u16 = 26;
 
 impl Tree {
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
@@ -48,7 +48,11 @@ impl Tree {
             if let Some(size) = size.filter(|size| out.room() > size.len() + 1) {
                 out.tab(usize::from(area.width) - size.len() - 1, 0).put(&size, Role::Dim);
             }
+            if index == self.selected {
+                out.light_row(1, selection_role(is_focused));
+            }
         }
+        canvas.list_position(area, self.top, self.rows.len());
     }
 }
 

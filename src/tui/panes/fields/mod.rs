@@ -1,25 +1,17 @@
 //! The fields pane: a row for each field, with its offset, raw value and meaning.
 
+mod draw;
+
 use std::collections::HashMap;
 
-use ratatui::layout::Rect;
-use unicode_width::UnicodeWidthStr;
-
 use super::Motion;
-use super::hex_view::field_colours;
 use crate::editor::Editor;
-use crate::layout::{Link, Node, Value};
-use crate::tui::app::App;
-use crate::tui::glyphs;
-use crate::tui::paint::{Canvas, row_mark, scroll_top, selection_role, split_rows};
-use crate::tui::theme::Role;
-use crate::volume::Structure;
+use crate::layout::{Node, Value};
+use crate::tui::paint::scroll_top;
 
 /// An array of numbers up to this long shows its elements at once, under no heading.
 const SHORT_ARRAY: usize = 16;
 const MIN_ZEROS_FOLDED: usize = 3;
-const MAX_NAME_WIDTH: usize = 26;
-const MAX_VALUE_WIDTH: usize = 12;
 
 #[derive(Default)]
 pub struct Fields {
@@ -206,92 +198,5 @@ impl Fields {
         if let Some(row) = self.rows(editor).get(self.top + row) {
             editor.select(row.field_path.clone());
         }
-    }
-
-    pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
-        let (editor, rows) = (&app.editor, self.rows(&app.editor));
-        let Some(Structure { root, .. }) = &editor.view().structure else { return };
-        let digits = format!("{:x}", root.size.saturating_sub(1)).len().max(2);
-        let name_column = digits + 3;
-        let value_column = name_column
-            + rows.iter().map(FieldRow::name_width).max().unwrap_or(0).min(MAX_NAME_WIDTH)
-            + 1;
-        let visible = || rows.iter().skip(self.top).take(area.height.into());
-        let widths = visible().map(|row| row.shown().brief_text().width());
-        let value_width =
-            widths.filter(|width| *width <= MAX_VALUE_WIDTH).max().unwrap_or(0).max(9);
-        let meaning_column = value_column + value_width + 1;
-        let colours = field_colours(root, canvas.theme);
-
-        for (line, row) in visible().enumerate() {
-            let field = row.shown();
-            let was = original_text(editor, field);
-            let severity = app.analysis.worst_in(field.range());
-            let (mark, mark_role) = row_mark(severity, was.is_some());
-            let plain = if field.stale { Role::Dim } else { Role::Text };
-            let mut out = canvas.row(area, line);
-            let offset = field.offset.saturating_sub(root.offset);
-            out.put(mark, mark_role).put(&format!("+{offset:0digits$x}"), Role::Offset);
-            out.tab(name_column + row.depth, 0);
-            match row.fold {
-                Fold::Open => out.put(glyphs::OPEN, Role::Dim).tab(0, 1),
-                Fold::Closed => out.put(glyphs::CLOSED, Role::Dim).tab(0, 1),
-                _ => &mut out,
-            };
-            match colours.iter().find(|(bytes, _)| *bytes == field.range()) {
-                Some((_, style)) => out.put_styled(&row.label(), *style),
-                None => out.put(&row.label(), plain),
-            };
-            if row.field_path == editor.view().field_path {
-                out.highlight_from(name_column + row.depth, selection_role(is_focused));
-            }
-            out.put(if field.inferred { "?" } else { "" }, Role::Inferred).tab(value_column, 1);
-
-            let is_link = field.link().is_some() && !field.stale;
-            if field.value != Value::Group {
-                let unmarked = if is_link { Role::Link } else { plain };
-                let role = if mark == " " { unmarked } else { mark_role };
-                out.put(&field.brief_text(), role).tab(meaning_column, 1);
-                if is_link {
-                    out.put(glyphs::ARROW, Role::Link).tab(0, 1);
-                }
-            }
-            let meaning = match (row.fold, &field.value) {
-                (Fold::Open | Fold::Zeros(_), Value::Group) => field.note.clone(),
-                (Fold::Zeros(_), _) => String::new(),
-                _ => field.meaning_text(),
-            };
-            let meaning =
-                if meaning.is_empty() && is_link { link_noun(field).to_owned() } else { meaning };
-            let is_wrong = field.corrected_checksum().is_some();
-            out.put(&meaning, if is_wrong { Role::Faulty } else { plain });
-            if let Some(was) = was.filter(|was| !was.is_empty()) {
-                out.tab(0, if meaning.is_empty() { 0 } else { 2 })
-                    .put(&format!("was {was}"), Role::Changed);
-            }
-        }
-        let [_, rest] = split_rows(area, (rows.len() + 1).min(area.height.into()) as u16);
-        super::preview::draw(app, canvas, rest);
-    }
-}
-
-fn link_noun(field: &Node) -> &'static str {
-    match field.link() {
-        Some(Link::Block(_)) => "block",
-        Some(Link::Inode(_)) => "inode",
-        _ => "there",
-    }
-}
-
-/// The field's value in the original image, if that differs. Empty for a group or a long run of bytes.
-fn original_text(editor: &Editor, field: &Node) -> Option<String> {
-    let [old, new] = [editor.document().original_if_known(), editor.image()]
-        .map(|image| image.bytes(field.offset, field.size));
-    if old == new {
-        return None;
-    }
-    match (&field.value, field.holding(&old)) {
-        (Value::Group | Value::Bytes(_), _) => Some(String::new()),
-        (value, was) => (was.value != *value).then(|| was.brief_text()),
     }
 }
