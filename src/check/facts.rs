@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
 use super::garbage::index_fault;
+use super::shifts::LastFiles;
 use crate::image::Defects;
 use crate::support::{Progress, Result};
 use crate::volume::write::open_writer;
@@ -24,6 +25,7 @@ pub struct Facts<'a> {
     pub progress: &'a Progress,
     pub inodes: InodeFacts,
     pub blocks: BlockFacts,
+    pub last_files: LastFiles,
     /// Whether every inode and index could be read.
     pub is_complete: bool,
     /// Limits the reading of inodes as a type that their mode does not give.
@@ -154,6 +156,7 @@ impl<'a> Facts<'a> {
                 foreign,
                 ..BlockFacts::default()
             },
+            last_files: LastFiles::default(),
             is_complete: true,
             read_budget: RefCell::new(ReadBudget::for_files(volume)),
             names: OnceCell::new(),

@@ -12,6 +12,7 @@ mod guarantee;
 mod names;
 mod passes;
 mod repair;
+mod shifts;
 #[cfg(test)]
 mod tests;
 mod wording;
@@ -20,6 +21,7 @@ pub use file_doubts::{FileDoubt, file_doubts};
 pub use fixes::inodes as inode_edits;
 pub use garbage::is_garbage;
 pub use repair::{Repair, RepairOptions, repair};
+pub use shifts::{Realignment, Shift, find_shifts};
 pub use wording::blocks as describe_blocks;
 
 use crate::support::numbers::counted;
@@ -58,6 +60,9 @@ impl CheckReport {
 
     /// Puts detection's doubts first. They are only warnings if nothing else is wrong.
     pub fn with_doubts(mut self, geometry: &Geometry, doubts: &[String]) -> Self {
+        if self.shift().is_some() {
+            return self;
+        }
         let is_sound = self.findings.iter().all(|finding| {
             finding.fixes.is_empty() && !finding.is_error() || finding.severity == Severity::Note
         });
@@ -65,6 +70,11 @@ impl CheckReport {
         self.findings
             .splice(..0, doubts.iter().map(|doubt| reading_doubt(geometry, doubt).rated(severity)));
         self
+    }
+
+    /// The finding of a shifted dump, which stands for all others.
+    pub fn shift(&self) -> Option<&Finding> {
+        self.findings.first().filter(|finding| finding.code == Code::DumpShifted)
     }
 
     /// The finding that keeps `repair` from running, if the volume may be misread.
@@ -92,7 +102,9 @@ impl CheckReport {
 
 /// Changes nothing, and fails only if it is cancelled.
 pub fn check(volume: &dyn Volume, progress: &Progress) -> Result<CheckReport> {
-    passes::run(&mut Facts::new(volume, progress), MAX_LISTED)
+    let mut facts = Facts::new(volume, progress);
+    let report = passes::run(&mut facts, MAX_LISTED)?;
+    shifts::explain(volume, report, &facts.last_files, progress)
 }
 
 fn reading_doubt(geometry: &Geometry, reason: &str) -> Finding {

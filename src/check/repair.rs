@@ -32,6 +32,7 @@ pub struct RepairOptions {
 }
 
 /// What a repair would do. The caller decides whether to keep it.
+#[derive(Default)]
 pub struct Repair {
     /// What was done, and the image after it.
     pub steps: Vec<(String, Image)>,
@@ -43,9 +44,10 @@ pub struct Repair {
 }
 
 impl Repair {
-    /// The reason why nothing was tried, if the volume may be misread.
+    /// The reason why nothing was tried, if the volume may be misread, or is shifted at a place
+    /// that is only guessed.
     pub fn refusal(&self) -> Option<&Finding> {
-        self.remaining.reading_doubt()
+        self.remaining.shift().or(self.remaining.reading_doubt())
     }
 }
 

@@ -9,6 +9,7 @@ use super::output::warn;
 use super::progress::with_progress;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
+use crate::check::Shift;
 use crate::formats::Reach;
 use crate::rescue::{ExtractOptions, ExtractReport, Recovered, Remark, Scope, extract};
 use crate::support::{Result, escape};
@@ -64,6 +65,9 @@ impl Subcommand for Extract {
         } else {
             out.line(report.headline())?;
             out.flush()?;
+            for shift in &report.shifts {
+                warn(format_args!("the dump {}, so it was read realigned", shift.describe()));
+            }
             report
                 .guessed()
                 .for_each(|found| warn(format!("{}: {}", escape(&found.path), found.describe())));
@@ -71,6 +75,15 @@ impl Subcommand for Extract {
         }
         Ok(if report.is_whole() { SUCCESS } else { FAILURE })
     }
+}
+
+fn shift_json(shift: &Shift) -> Json {
+    json!({
+        "cause": shift.cause.name(),
+        "offset": shift.dump_offset,
+        "size": shift.splice.length(),
+        "exact": shift.doubt.is_none(),
+    })
 }
 
 fn as_json(report: &ExtractReport) -> Json {
@@ -89,6 +102,7 @@ fn as_json(report: &ExtractReport) -> Json {
         "incomplete": listed(&report.incomplete),
         "recovered": report.recovered.iter().map(recovered_as_json).collect::<Json>(),
         "notes": listed(&report.notes),
+        "shifts": report.shifts.iter().map(shift_json).collect::<Json>(),
     })
 }
 

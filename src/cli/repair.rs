@@ -10,7 +10,7 @@ use super::{Output, SUCCESS, Subcommand};
 use crate::check::{self, RepairOptions};
 use crate::formats::Reach;
 use crate::support::Result;
-use crate::volume::{Finding, Severity};
+use crate::volume::{Code, Finding, Severity};
 
 /// Apply the fixes that are sure and lose nothing
 ///
@@ -42,9 +42,11 @@ impl Subcommand for Repair {
         let done = run_job(editor.repair(options)?, &mut editor)?;
         if let Some(doubt) = done.refusal() {
             out.line(&doubt.message)?;
-            out.line(
-                "Nothing was changed or written. If the reading is right, add --trust-reading.",
-            )?;
+            let advice = match doubt.code {
+                Code::DumpShifted => "To accept the guess: dinode run IMAGE -c realign -o OUT",
+                _ => "If the reading is right, add --trust-reading.",
+            };
+            out.line(format_args!("Nothing was changed or written. {advice}"))?;
             return Ok(ERRORS_REMAIN);
         }
         // Saving comes before printing, so that a closed pipe does not stop the repair.

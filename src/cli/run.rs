@@ -7,13 +7,13 @@ use super::check::print_report;
 use super::destination::Destination;
 use super::diff::print_diff;
 use super::find::print_matches;
-use super::output::hanging_indent;
+use super::output::{hanging_indent, warn};
 use super::progress::run_job;
 use super::repair::print_repair;
 use super::source::{Source, as_command_text};
 use super::{Output, SUCCESS, Subcommand};
-use crate::editor::Editor;
 use crate::editor::commands::{self, List, Outcome};
+use crate::editor::{Editor, Merge};
 use crate::formats::Reach;
 use crate::support::{Result, escape_path, fail, text_file};
 
@@ -61,6 +61,18 @@ impl Subcommand for Run {
     }
 }
 
+fn print_merge(merge: &Merge, editor: &Editor, out: &mut Output) -> Result<()> {
+    merge.notes.iter().for_each(warn);
+    out.line(&merge.summary)?;
+    for file in editor.disputed_sectors().chunk_by(|one, next| one.subject == next.subject) {
+        out.line(&file[0].subject)?;
+        for sector in file {
+            out.line(format_args!("    {}", sector.describe(editor.image())))?;
+        }
+    }
+    Ok(())
+}
+
 impl Run {
     /// Runs any job, and prints its result as the subcommand of the same name would.
     fn print(&self, outcome: Outcome, editor: &mut Editor, out: &mut Output) -> Result<()> {
@@ -74,6 +86,7 @@ impl Run {
                 List::Repair(repair) => print_repair(&repair, self.destination.dry_run, None, out),
                 List::Differences(found) if found.diff.is_empty() => out.line("nothing differs"),
                 List::Differences(found) => print_diff(&found.diff, out),
+                List::Merge(merge) => print_merge(&merge, editor, out),
                 List::Matches { pattern, message } => {
                     print_matches(&pattern, editor, out)?;
                     out.line(message)

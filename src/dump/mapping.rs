@@ -63,6 +63,7 @@ impl Mapping {
 
     /// Leaves out changes to bytes that the logical image does not show.
     pub fn logical_step(&self, stored: &Step) -> Result<Step> {
+        self.require_in_place(stored)?;
         self.layers.iter().try_fold(stored.clone(), |step, (layer, len)| match layer {
             Layer::Table { extents, inverse } => {
                 moved(&step, inverse.get_or_init(|| extents.inverse(*len)))
@@ -73,11 +74,19 @@ impl Mapping {
 
     /// Fails if the step changes a byte that is stored nowhere.
     pub fn stored_step(&self, logical: &Step) -> Result<Step> {
+        self.require_in_place(logical)?;
         self.require_stored(logical)?;
         self.layers.iter().rev().try_fold(logical.clone(), |step, (layer, len)| match layer {
             Layer::Table { extents, .. } => moved(&step, extents),
             Layer::Swap => Ok(step.swapped(*len)),
         })
+    }
+
+    fn require_in_place(&self, step: &Step) -> Result<()> {
+        if self.is_plain() || step.splices.is_empty() {
+            return Ok(());
+        }
+        Err(fail!("inserted or deleted bytes have no place in the file as it is stored"))
     }
 
     /// Fails if the step could not be saved, because the file has no place for some of its bytes.

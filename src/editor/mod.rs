@@ -8,9 +8,11 @@ mod draft;
 mod edits;
 pub mod explain;
 mod files;
+mod merge;
 mod place;
 pub mod search;
 mod selection;
+mod splices;
 mod summary;
 
 use std::sync::Arc;
@@ -19,6 +21,7 @@ pub use byte_owner::ByteOwner;
 pub use cursor::{Cursor, View};
 pub use document::{Document, OpenOptions, Pending, WriteWarning};
 pub use draft::Draft;
+pub use merge::Merge;
 pub use place::Place;
 pub use selection::Selection;
 
@@ -41,6 +44,7 @@ pub struct Editor {
     jumps: u64,
     revision: u64,
     cached_ownership: Option<files::CachedOwnership>,
+    disputed_sectors: Vec<merge::DisputedSector>,
     pub last_search: Option<search::Pattern>,
 }
 
@@ -53,7 +57,13 @@ impl Editor {
     pub fn with_document<T>(&mut self, action: impl FnOnce(&mut Document) -> T) -> T {
         self.cover_current_volume();
         let outcome = action(&mut self.document);
-        self.disk_state = self.disk_state.with_image(self.document.image().clone());
+        if let Some(state) = self.state_after_splices() {
+            let current = state.volume(self.current).or(state.volumes().next());
+            self.current = current.map_or(0, OpenVolume::start);
+            (self.disk_state, self.disputed_sectors) = (state, Vec::new());
+        } else {
+            self.disk_state = self.disk_state.with_image(self.document.image().clone());
+        }
         self.revision += 1;
         self.refresh_view();
         outcome

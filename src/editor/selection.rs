@@ -101,6 +101,7 @@ impl Editor {
             ahead: Vec::new(),
             revision: 0,
             cached_ownership: None,
+            disputed_sectors: Vec::new(),
             last_search: None,
             jumps: 0,
         };

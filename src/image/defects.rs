@@ -11,7 +11,7 @@ use memchr::memmem::Finder;
 
 use super::overlay::Page;
 use super::{Image, SECTOR};
-use crate::support::RangeSet;
+use crate::support::{RangeSet, Result};
 
 /// What Greaseweazle repeats over a sector that it could not read; and that in a swapped dump.
 const MARKERS: [&[u8; MARKER_LEN]; 2] = [b"-=[BAD SECTOR]=-", b"=-B[DAS CEOT]R-="];
@@ -58,6 +58,11 @@ impl Image {
     /// Takes the recorded defects of `earlier`, from which this image was made by edits.
     pub fn inherit_defects(&mut self, earlier: &Self) {
         self.defects = earlier.defects.clone();
+    }
+
+    /// Writes a dumping tool's marker over these bytes, so that they count as unread in any copy.
+    pub fn mark_unread(&mut self, range: Range<u64>) -> Result<()> {
+        self.fill(range, MARKERS[0])
     }
 
     /// All the recorded defects that no edit has filled. It reads only the edited sectors.

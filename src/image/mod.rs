@@ -12,6 +12,7 @@ mod new_file;
 mod overlay;
 pub mod patch;
 mod source;
+mod splice;
 mod step;
 mod swapped;
 
@@ -22,6 +23,7 @@ pub use meter::Meter;
 pub use new_file::NewFile;
 pub use overlay::Image;
 pub use source::{Source, is_blank, is_zeros};
+pub use splice::Splice;
 pub use step::{Change, Step};
 
 /// The unit in which disks are addressed, and in which they fail.

@@ -9,6 +9,7 @@ use imbl::ordmap::DiffItem;
 use super::Change;
 use super::defects::RecordedDefects;
 use super::source::{Source, Zeros, is_zeros};
+use super::splice::Origin;
 use crate::support::{Error, RangeSet, Result};
 
 const PAGE: usize = 512;
@@ -35,12 +36,20 @@ pub struct Image {
     source: Arc<dyn Source>,
     pub(super) pages: OrdMap<u64, Page>,
     pub(super) defects: Arc<RecordedDefects>,
+    /// Set if bytes were inserted or deleted.
+    pub(super) origin: Option<Arc<Origin>>,
     len: u64,
 }
 
 impl Image {
     pub fn new(source: Arc<dyn Source>) -> Self {
-        Self { len: source.len(), source, pages: OrdMap::new(), defects: Arc::default() }
+        Self {
+            len: source.len(),
+            source,
+            pages: OrdMap::new(),
+            defects: Arc::default(),
+            origin: None,
+        }
     }
 
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
@@ -131,7 +140,7 @@ impl Image {
         self.source.next_data(offset).min(edited).max(offset)
     }
 
-    /// Overwrites bytes in this clone only. An image never grows.
+    /// Overwrites bytes in this clone only. It can't make the image longer.
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         if !self.holds(offset, bytes.len() as u64) {
             return Err(Error::Missing { offset: offset.max(self.len) });

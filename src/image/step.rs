@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::Image;
 use super::overlay::{add_changed_ranges, add_range};
-use crate::support::Result;
+use super::{Image, Splice};
+use crate::support::{Result, fail};
 
 /// A step gives its changes in pieces of at most this size, so that it never copies much at once.
 pub const MAX_CHANGE_LEN: usize = 1 << 20;
@@ -56,18 +56,41 @@ pub struct Step {
     pub(super) after: Image,
     /// Where the snapshots differ: in order, and not overlapping.
     pub(super) ranges: Vec<Range<u64>>,
+    /// They are made first, so the changes count offsets as they are afterwards.
+    pub splices: Vec<Splice>,
+    /// Whether it takes the splices back instead.
+    pub(super) is_reversed: bool,
 }
 
 impl Step {
     pub fn empty(name: &str) -> Self {
         let blank = Image::blank(u64::MAX);
-        Self { name: name.to_owned(), before: blank.clone(), after: blank, ranges: Vec::new() }
+        let (ranges, splices, is_reversed) = Default::default();
+        Self {
+            name: name.to_owned(),
+            before: blank.clone(),
+            after: blank,
+            ranges,
+            splices,
+            is_reversed,
+        }
     }
 
-    /// The step from `before` to `after`, which must share a source.
+    /// The step from `before` to `after`, which must share a source, or be spliced from `before`.
     pub fn between(name: &str, before: &Image, after: &Image) -> Result<Self> {
-        let mut step = Self::empty(name);
-        for page in after.changed_pages(before) {
+        let (mut step, mut before) = (Self::empty(name), before.clone());
+        if let Some(origin) = after.origin.as_ref().filter(|_| !after.shares_source_with(&before)) {
+            if !origin.image.shares_source_with(&before)
+                || !origin.image.changed_ranges(&before)?.is_empty()
+            {
+                return Err(fail!(
+                    "edits that insert or delete bytes can't be joined into one step"
+                ));
+            }
+            (step.splices, before) = (origin.splices.clone(), after.clone());
+            before.pages.clear();
+        }
+        for page in after.changed_pages(&before) {
             let page = page?;
             add_changed_ranges(&mut step.ranges, &page);
             step.before.pages.insert(page.number, page.old);
@@ -86,11 +109,12 @@ impl Step {
 
     /// The step that undoes this one.
     pub fn reversed(&self) -> Self {
-        Self { before: self.after.clone(), after: self.before.clone(), ..self.clone() }
+        let (before, after) = (self.after.clone(), self.before.clone());
+        Self { before, after, is_reversed: !self.is_reversed, ..self.clone() }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.ranges.is_empty()
+        self.ranges.is_empty() && self.splices.is_empty()
     }
 
     /// Where it changes bytes, in order of offset.
@@ -124,6 +148,12 @@ impl Step {
     }
 
     pub fn apply(&self, image: &mut Image) -> Result<()> {
+        if self.is_reversed && !self.splices.is_empty() {
+            let origin = image.origin.clone().filter(|origin| origin.splices == self.splices);
+            *image = origin.ok_or(fail!("the image lacks the step to undo"))?.image.clone();
+            return Ok(());
+        }
+        *image = image.spliced(&self.splices)?;
         self.changes().try_for_each(|change| change.apply(image))
     }
 
@@ -135,12 +165,19 @@ impl Step {
     pub fn force_onto(&self, image: &mut Image) -> Result<Self> {
         let before = image.clone();
         self.apply(image)?;
-        Self::between(&self.name, &before, image)
+        if self.splices.is_empty() {
+            Self::between(&self.name, &before, image)
+        } else {
+            Ok(self.clone())
+        }
     }
 
     /// The first offset at which `image` lacks the old bytes.
     pub fn first_mismatch(&self, image: &Image) -> Option<u64> {
-        self.changes().find_map(|change| change.first_mismatch(image))
+        let Ok(image) = image.spliced(if self.is_reversed { &[] } else { &self.splices }) else {
+            return self.splices.first().map(|splice| splice.offset);
+        };
+        self.changes().find_map(|change| change.first_mismatch(&image))
     }
 
     /// Whether `image` has all the new bytes.

@@ -81,7 +81,7 @@ impl Step {
         }
         ranges.sort_by_key(|range| range.start);
         let (before, after) = (self.before.swapped_up_to(len), self.after.swapped_up_to(len));
-        Self { name: self.name.clone(), before, after, ranges }
+        Self { before, after, ranges, ..self.clone() }
     }
 }
 

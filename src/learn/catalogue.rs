@@ -26,6 +26,7 @@ const LESSONS: &[(&str, &str)] = lessons![
     "repair-count",
     "repair-name",
     "repair-blocks",
+    "shifted-dump",
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

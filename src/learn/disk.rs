@@ -87,8 +87,9 @@ impl DiskSpec {
         let mut editor = open(Image::from_bytes(bytes), &starts)?;
         let sound = editor.disk_state().clone();
         script::run(&mut editor, &self.faults)?;
-        // Opened anew, so that neither undo nor the diff gives the faults away.
-        Ok((open(editor.image().clone(), &starts)?, sound))
+        // Copied and opened anew, so that neither undo nor the diff gives the faults away.
+        let broken = Image::from_bytes(editor.image().bytes(0, MAX_BYTES as usize));
+        Ok((open(broken, &starts)?, sound))
     }
 }
 

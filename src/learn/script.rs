@@ -12,7 +12,7 @@ use crate::support::{Result, escape_line, fail};
 #[rustfmt::skip]
 const ALLOWED: &[&str] = &[
     "goto", "field", "follow", "part", "as",
-    "set", "checksum", "restore", "hex", "text", "fill",
+    "set", "checksum", "restore", "hex", "text", "fill", "insert", "delete",
     "mkdir", "rmdir", "rm", "ln", "mv", "truncate", "undelete",
     "alloc-block", "free-block", "alloc-inode", "free-inode",
 ];

@@ -105,6 +105,8 @@ pub const BINDINGS: &[Binding] = &[
     bind(OtherDiff, "f", "take file").hint("take file").help("Take its file's blocks from the other image."),
     bind(Findings, "f", "fix").hint("fixes"),
     bind(Findings, "R", "prompt repair").hint("repair").help("Apply all the fixes that lose nothing."),
+    bind(Merge, "r", "take-sector").hint("other read").help("Take this sector from the next read."),
+    bind(Merge, "a", "take-majority").hint_if("majority", popups::has_majority).help("Take the majority for all the sectors."),
     bind(Fixes, "Enter", "enter").hint("apply").help("Apply the selected fix. A digit selects one too."),
     bind(Fixes, "Down j n", "move down").hint("next fix").help("Select the next fix."),
     bind(Fixes, "Up k p N", "move up").help("Select the fix before."),

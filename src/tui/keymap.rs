@@ -22,6 +22,7 @@ pub enum Context {
     OtherDiff,
     Findings,
     Fixes,
+    Merge,
     Map,
     Card,
 }

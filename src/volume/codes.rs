@@ -96,6 +96,7 @@ const BAD_EXTENT: [Code; 5] =
 const BAD_SIZE: [Code; 3] = [BlockCountWrong, DirectoryBroken, HashChainWrong];
 
 codes! {
+    DumpShifted      "dump-shifted"         40 Volume Error   [AlwaysShown] [];
     ReadingDoubtful  "reading-doubtful"     50 Volume Error   [AlwaysShown] [];
     SuperblockLost   "superblock-lost"     100 Volume Error   [DoubtsGeometry ExplainsLost AlwaysShown] [];
     MagicWrong       "magic-wrong"         105 Volume Error   [ExplainsLost] [];

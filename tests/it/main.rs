@@ -25,6 +25,7 @@ mod readings;
 mod repair_guide;
 mod rescue;
 mod saving;
+mod shifts;
 mod ssh;
 mod support;
 mod teaching;

@@ -127,6 +127,7 @@ impl InodePass<'_, '_> {
         {
             self.facts.inodes.with_holes.insert(inode.number);
         }
+        map.last.iter().for_each(|run| self.facts.last_files.offer(&inode, run));
         self.faults.indexed_files += u64::from(map.has_index);
         if let Some(&(_, fault)) = map.lost_indexes.first() {
             let runs = map.lost_indexes.iter().map(|(run, _)| *run).collect();

@@ -7,11 +7,12 @@ use super::{Command, Comparison, Job, List, Outcome, commands};
 use crate::check::{CheckReport, Repair, RepairOptions, check, repair};
 use crate::diff::Diff;
 use crate::dump::mapfile;
+use crate::editor::splices::realign_and_repair;
 use crate::editor::{Document, Editor, OpenOptions, Selection};
 use crate::formats::Reach;
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::DiskState;
+use crate::volume::{Code, DiskState};
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Check the volume, and list the findings.
@@ -50,6 +51,9 @@ fn repair_as_told(editor: &Editor, given: [Option<RepairOption>; 2]) -> Result<J
         trusts_reading: has(RepairOption::TrustReading),
     };
     Ok(editor.repair(options)?.then(|_, repair| match repair.refusal() {
+        Some(shift) if shift.code == Code::DumpShifted => {
+            Err(fail!("not repaired. {}", shift.message))
+        }
         Some(doubt) => Err(fail!(
             "not repaired. {} If the reading is right, use repair trust-reading",
             doubt.message
@@ -87,9 +91,13 @@ impl Editor {
 
     /// Works out the fixes, and then commits them.
     pub fn repair(&self, options: RepairOptions) -> Result<Job<Repair>> {
-        let (volume, doubts) = (self.volume()?, self.doubts());
-        let job =
-            Job::new("repairing", move |progress| repair(&*volume, &doubts, options, progress));
+        let volume = self.current_volume().ok_or_else(|| self.no_volume())?.clone();
+        let doubts = self.doubts();
+        let job = Job::new("repairing", move |progress| {
+            realign_and_repair(&volume, progress, |volume| {
+                repair(volume, &doubts, options, progress)
+            })
+        });
         Ok(job.then(|editor, repair| {
             match &repair.steps[..] {
                 steps @ [.., (_, last)] if steps.len() > MAX_SEPARATE_STEPS => {
@@ -116,6 +124,7 @@ impl Editor {
     }
 
     pub fn read_mapfile(&mut self, path: &Path) -> Result<()> {
+        self.document.require_unspliced("give the mapfile")?;
         let unread = mapfile::read(path)?;
         self.with_document(|document| document.set_mapfile(unread));
         Ok(())

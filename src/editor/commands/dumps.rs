@@ -34,6 +34,7 @@ fn orders(_: &Editor, _: &str) -> Vec<Suggestion> {
 
 impl Editor {
     fn choose_order(&self, order: OrderChoice) -> Result<Job<String>> {
+        self.document.require_unspliced("choose the order")?;
         let reopen = self.document.begin_reopen(order)?;
         let job = Job::new("opening", move |progress| {
             let selection = Selection { reach: Reach::Gaps, ..Selection::default() };
@@ -47,6 +48,7 @@ impl Editor {
             editor.with_document(|_| ());
             editor.jump(reopened.cursor);
             // Earlier places mean other bytes now.
+            editor.disputed_sectors.clear();
             (editor.behind, editor.ahead) = Default::default();
             let names = editor.document.dump().and_then(Dump::mapping_names);
             let how = names.map_or("as stored".to_owned(), |names| format!("through {names}"));

@@ -12,6 +12,7 @@ mod history;
 mod line;
 mod outcome;
 mod places;
+mod realigning;
 mod recovery;
 mod searching;
 mod signature;
@@ -39,6 +40,7 @@ pub const TOPICS: &[(&str, &[Command<Editor>])] = &[
     ("Lost files", recovery::COMMANDS),
     ("Allocation", allocation::COMMANDS),
     ("Checking and comparing", checking::COMMANDS),
+    ("Realigning and merging", realigning::COMMANDS),
     ("History", history::COMMANDS),
     ("Volumes", volumes::COMMANDS),
     ("Dumps", dumps::COMMANDS),

@@ -2,8 +2,8 @@
 
 use crate::check::{CheckReport, Repair};
 use crate::diff::Diff;
-use crate::editor::Editor;
 use crate::editor::search::Pattern;
+use crate::editor::{Editor, Merge};
 use crate::support::{Progress, Result};
 use crate::volume::DiskState;
 
@@ -24,6 +24,8 @@ pub enum List {
     /// The fixes that were applied, and the findings that remain.
     Repair(Repair),
     Differences(Comparison),
+    /// Its rows are the editor's disputed sectors.
+    Merge(Merge),
     /// There may be millions of matches, so whoever lists them searches as it goes. The message
     /// says which one the cursor went to.
     Matches {

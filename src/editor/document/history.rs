@@ -98,7 +98,7 @@ impl History {
     }
 
     pub fn is_modified(&self) -> bool {
-        self.unsaved_bytes != 0
+        self.unsaved_bytes != 0 || self.image.is_spliced()
     }
 
     pub fn unsaved_steps(&self) -> usize {
@@ -131,8 +131,12 @@ impl History {
 
     /// Moves to `edited`, which `step` leads to from the present image.
     fn set_image(&mut self, step: &Step, edited: Image) {
-        step.pin_old_pages(&mut self.saved);
-        self.unsaved_bytes += step.differences_added(&self.saved);
+        // From a splice on, offsets are not the saved image's. All such steps are undone before
+        // that can be saved again.
+        if !self.image.is_spliced() && !edited.is_spliced() {
+            step.pin_old_pages(&mut self.saved);
+            self.unsaved_bytes += step.differences_added(&self.saved);
+        }
         self.image = edited;
         self.last_step_is_open = false;
     }

@@ -13,6 +13,7 @@ mod recovery;
 mod remap;
 mod revert;
 mod save;
+mod splices;
 #[cfg(test)]
 mod tests;
 mod undo_record;
@@ -45,6 +46,8 @@ pub struct Document {
     backing: Option<Arc<BackingFile>>,
     history: History,
     original: Arc<Original>,
+    /// The original with the image's splices, if that has any.
+    spliced_original: Option<Image>,
     options: OpenOptions,
     copy_only: Option<String>,
     /// Only the full-screen editor keeps one.
@@ -74,6 +77,7 @@ impl Document {
             defects: image.recorded_defects(),
             mapfile: RangeSet::default(),
             history: History::new(image),
+            spliced_original: None,
             options: OpenOptions::default(),
             copy_only: Some(format!("{name} exists only in memory")),
             journal: None,
@@ -106,12 +110,12 @@ impl Document {
 
     /// The image before dinode first saved it. The first call may read a large undo record.
     pub fn original(&self) -> &Image {
-        self.original.get()
+        self.spliced_original.as_ref().unwrap_or_else(|| self.original.get())
     }
 
     /// For drawing, which must not wait: the original once it is known, and the saved image before.
     pub fn original_if_known(&self) -> &Image {
-        self.original.get_or_saved()
+        self.spliced_original.as_ref().unwrap_or_else(|| self.original.get_or_saved())
     }
 
     /// Work for another thread, after which the original is known. `None` if it is known already.
@@ -137,7 +141,7 @@ impl Document {
 
     /// Why it can't be saved in place, as in "disk.xz is packed with xz".
     pub fn copy_only(&self) -> Option<&str> {
-        self.copy_only.as_deref()
+        self.copy_only.as_deref().or(self.splice_refusal())
     }
 
     pub fn is_read_only(&self) -> bool {
@@ -235,6 +239,13 @@ impl Document {
 
     fn step_to(&self, name: &str, edited: &Image, before: &Image) -> Result<Step> {
         self.allow_edits()?;
+        if edited.is_spliced() {
+            if self.interrupted.is_some() {
+                return Err(fail!("the last save was interrupted; use recover first"));
+            }
+            // Only a plain copy can be saved, which has a place for every byte.
+            return Step::between(name, before, edited);
+        }
         if !edited.shares_source_with(before) {
             return Err(fail!("the image was saved while this edit was being made; make it again"));
         }
@@ -247,6 +258,7 @@ impl Document {
         self.begin_journal();
         self.write_journal(|writer, backing| journal::write_step(writer, backing, &step));
         self.history.push(step, edited);
+        self.splice_original();
     }
 
     fn undo_or_redo(
@@ -258,6 +270,7 @@ impl Document {
             self.begin_journal();
         }
         let name = action(&mut self.history)?;
+        self.splice_original();
         if name.is_some() {
             self.write_journal(|writer, _| writer.entry(entry));
         }

@@ -73,7 +73,12 @@ impl Document {
         let _lock = backing.lock(force)?;
         let entries = &journal.contents.entries;
         let (history, mismatch) = History::replay(self.history.saved().clone(), entries)?;
-        let unsaved = history.unsaved()?;
+        // A history that is taken over whole need not be joined into one step, and may not allow it.
+        let unsaved = (!self.steps().is_empty()).then(|| history.unsaved()).transpose()?;
+        if unsaved.is_some() {
+            self.require_unspliced("recover")?;
+        }
+        let mismatch = mismatch.or_else(|| unsaved.as_ref()?.first_mismatch(self.image()));
         let is_same =
             |bytes| journal.contents.fingerprint().is_some_and(|state| state.matches(bytes));
         let now = if !backing.is_stored_in_file() {
@@ -81,23 +86,23 @@ impl Document {
         } else {
             backing.reopen()?.dump.stored
         };
-        if !force && (mismatch.or(unsaved.first_mismatch(self.image())).is_some() || !is_same(&now))
-        {
+        if !force && (mismatch.is_some() || !is_same(&now)) {
             return Err(fail!(
                 "{} has changed since those edits were made; {OVERRIDE}. They are kept in {}",
                 self.name,
                 escape_path(&journal.path)
             ));
         }
-        let is_safe = if self.steps().is_empty() {
-            self.history = history;
-            self.continue_journal(entries)
-        } else {
+        let is_safe = if let Some(unsaved) = unsaved {
             // Two histories can't be merged, so these edits come as a single step.
             let mut edited = self.image().clone();
             unsaved.apply(&mut edited)?;
             self.commit("recover edits", edited)?;
             self.is_journal_working()
+        } else {
+            self.history = history;
+            self.splice_original();
+            self.continue_journal(entries)
         };
         if is_safe {
             let _ = durable::remove(&journal.path);

@@ -7,6 +7,15 @@ use crate::image::{Image, Step};
 use crate::support::{Progress, RangeSet, Result, fail};
 
 impl Document {
+    /// Stops counting bytes as unread that another read has shown to be right as they are.
+    pub fn confirm_sectors(&mut self, confirmed: &RangeSet) {
+        if !self.image().is_spliced() {
+            let unread = self.defects.unread.ranges().iter();
+            self.defects.unread = unread.flat_map(|bytes| confirmed.gaps(bytes.clone())).collect();
+            self.history.set_defects(self.defects.clone());
+        }
+    }
+
     /// Takes the unread bytes that a ddrescue map lists, in place of those of any earlier map.
     pub fn set_mapfile(&mut self, unread: RangeSet) {
         let in_memory = || Dump::plain(Image::blank(self.image().len()));

@@ -40,6 +40,7 @@ impl Document {
     ) -> Result<impl FnOnce(&Progress) -> Result<String> + Send + use<>> {
         let verify = self.guard_copy(force)?;
         let DumpCopy { bytes: image, difference } = match self.backing.as_deref() {
+            _ if self.image().is_spliced() => self.spliced_copy(),
             // As in a forced save, only the edited bytes are laid over what is there now.
             Some(backing) if force && backing.is_stored_in_file() && backing.is_overwritten() => {
                 let now = backing.reread()?;

@@ -9,7 +9,7 @@ mod write;
 pub use read::{ReadError, parse, parse_undo_ending};
 pub use write::Writer;
 
-use super::{Change, Fingerprint, Step};
+use super::{Change, Fingerprint, Splice, Step};
 
 const VERSION: u64 = 1;
 
@@ -100,6 +100,12 @@ impl Checksum {
         self.old.update(&change.old);
         self.new.update(&change.new);
         self.end = Some(change.range().end);
+    }
+
+    fn add_splice(&mut self, splice: &Splice) {
+        for number in [splice.offset, splice.deleted, splice.inserted] {
+            self.offsets.update(&number.to_be_bytes());
+        }
     }
 
     fn finish(mut self) -> u32 {

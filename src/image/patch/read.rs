@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 
 use super::lines::Lines;
 use super::{Checksum, Entry, Kind, MAX_RUN_LEN, PatchFile, VERSION};
-use crate::image::{Change, Fingerprint, Step};
+use crate::image::{Change, Fingerprint, Splice, Step};
 use crate::support::numbers::{human_size, parse_number};
 use crate::support::{Error, IoContext, Result, escape_line, fail, text_file};
 
@@ -53,7 +53,8 @@ pub fn parse_undo_ending(file: &File) -> Option<(Fingerprint, String)> {
     let mut tail = vec![0; len.min(MAX_ENDING_BYTES) as usize];
     file.read_exact_at(&mut tail, len.saturating_sub(MAX_ENDING_BYTES)).ok()?;
     let mut ending = &tail[memchr::memmem::rfind(&tail, b"\nfingerprint ")?..];
-    let mut parser = Parser { lines: Lines::new(&mut ending), max: 0, spanned: 0 };
+    let mut parser =
+        Parser { lines: Lines::new(&mut ending), max: 0, spanned: 0, may_splice: false };
     match [parser.entry().ok()??, parser.entry().ok()??, parser.entry().ok()??] {
         [Entry::Fingerprint(last), Entry::Finish, Entry::Saved(stamp)] => Some((last, stamp)),
         _ => None,
@@ -62,7 +63,7 @@ pub fn parse_undo_ending(file: &File) -> Option<(Fingerprint, String)> {
 
 fn parse_lines(mut lines: Lines, max: u64) -> Result<PatchFile, ReadError> {
     let kind = parse_header(&lines.next().ok().flatten().unwrap_or_default())?;
-    let mut parser = Parser { lines, max, spanned: 0 };
+    let mut parser = Parser { lines, max, spanned: 0, may_splice: kind != Kind::Undo };
     let mut file = PatchFile { kind, entries: Vec::new(), damage: None };
     loop {
         match parser.entry() {
@@ -92,6 +93,8 @@ struct Parser<'a> {
     lines: Lines<'a>,
     max: u64,
     spanned: u64,
+    /// An undo record can't, as a save in place never moves bytes.
+    may_splice: bool,
 }
 
 impl Parser<'_> {
@@ -123,6 +126,13 @@ impl Parser<'_> {
                         fail!("the step's checksum is wrong; if you edited it, leave a bare 'end'")
                     });
                 }
+                (verb @ ("insert" | "delete"), rest)
+                    if self.may_splice && checksum.end.is_none() =>
+                {
+                    let splice = parse_splice(verb, rest)?;
+                    checksum.add_splice(&splice);
+                    step.splices.push(splice);
+                }
                 (offset, sides) => {
                     let change = self.change(offset, sides, checksum.end)?;
                     checksum.add(&change);
@@ -137,9 +147,7 @@ impl Parser<'_> {
             sides.split_once("->").ok_or_else(|| fail!("expected 'OFFSET OLD -> NEW' or 'end'"))?;
         let (offset, old, new) = (number(offset)?, parse_side(old)?, parse_side(new)?);
         if old.len() != new.len() {
-            return Err(fail!(
-                "the old and new bytes differ in length, but an image's never changes"
-            ));
+            return Err(fail!("the old and new bytes differ in length"));
         }
         span(offset, new.len() as u64, earlier_end)?;
         self.spanned += new.len() as u64;
@@ -169,6 +177,16 @@ fn span(start: u64, length: u64, earlier_end: Option<u64>) -> Result<Range<u64>>
     }
     let end = start.checked_add(length).filter(|end| i64::try_from(*end).is_ok());
     Ok(start..end.ok_or_else(|| fail!("offset {start:#x} is beyond any image"))?)
+}
+
+fn parse_splice(verb: &str, rest: &str) -> Result<Splice> {
+    let (offset, length) = split_word(rest);
+    let bytes = span(number(offset)?, number(length)?, None)?;
+    if bytes.is_empty() {
+        return Err(fail!("expected '{verb} OFFSET LENGTH', with a length of 1 or more"));
+    }
+    let splice = if verb == "insert" { Splice::insert } else { Splice::delete };
+    Ok(splice(bytes.start, bytes.end - bytes.start))
 }
 
 /// `dead`, or `dead*512` for a pattern repeated to 512 bytes.

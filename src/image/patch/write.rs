@@ -44,6 +44,10 @@ impl Writer<'_> {
     pub fn step(&mut self, step: &Step) -> io::Result<()> {
         self.labelled("step", &step.name)?;
         let mut checksum = Checksum::default();
+        for splice in &step.splices {
+            checksum.add_splice(splice);
+            writeln!(self.0, "  {} {:#x} {}", splice.verb(), splice.offset, splice.length())?;
+        }
         for change in step.changes() {
             checksum.add(&change);
             self.change(&change)?;

@@ -4,6 +4,7 @@ mod archive;
 mod extraction;
 mod folder;
 mod masked;
+mod realigned;
 mod report;
 mod sparse;
 
@@ -14,6 +15,7 @@ use std::path::{Path, PathBuf};
 pub use report::{ExtractReport, Remark};
 
 use super::{Scope, search};
+use crate::check::find_shifts;
 use crate::image::NewFile;
 use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
@@ -66,7 +68,22 @@ trait Sink {
 }
 
 /// Copies `path` under its last name, or the root's contents with all that has no path.
+/// A shifted dump is read realigned.
 pub fn extract(
+    volume: &dyn Volume,
+    path: &[u8],
+    options: &ExtractOptions,
+    progress: &Progress,
+) -> Result<ExtractReport> {
+    let Some(realignment) = find_shifts(volume, progress)? else {
+        return extract_aligned(volume, path, options, progress);
+    };
+    let mut report = extract_aligned(&*realignment.volume, path, options, progress)?;
+    realigned::add_to_report(&mut report, &realignment, path, progress)?;
+    Ok(report)
+}
+
+fn extract_aligned(
     volume: &dyn Volume,
     path: &[u8],
     options: &ExtractOptions,

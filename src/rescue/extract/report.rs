@@ -1,5 +1,6 @@
 //! What an extraction did, and what it could not do.
 
+use crate::check::Shift;
 use crate::rescue::{Confidence, Recovered};
 use crate::support::escape;
 use crate::support::numbers::{counted, human_size};
@@ -21,6 +22,8 @@ pub struct ExtractReport {
     pub recovered: Vec<Recovered>,
     /// What differs from the volume though nothing is lost, such as a changed name.
     pub notes: Vec<Remark>,
+    /// Where the dump had to be realigned.
+    pub shifts: Vec<Shift>,
 }
 
 /// Something to report about one file. Both parts are escaped.
@@ -38,7 +41,9 @@ impl std::fmt::Display for Remark {
 
 impl ExtractReport {
     pub fn is_whole(&self) -> bool {
-        self.incomplete.is_empty() && self.guessed().next().is_none()
+        self.incomplete.is_empty()
+            && self.guessed().next().is_none()
+            && self.shifts.iter().all(Shift::is_harmless)
     }
 
     /// What was recovered without the volume's own records to vouch for it.
@@ -64,6 +69,9 @@ impl ExtractReport {
         ];
         for (count, what) in more.into_iter().filter(|(count, _)| *count > 0) {
             line += &format!("; {count} {what}");
+        }
+        if !self.shifts.is_empty() {
+            line += &format!("; realigned at {}", counted(self.shifts.len(), "shift"));
         }
         line
     }

@@ -116,6 +116,7 @@ impl App {
                 return Ok(format!("applied {fixes}; d shows what changed, and U lists the steps"));
             }
             List::Differences(comparison) => self.open_layer(popups::diff_popup(comparison)),
+            List::Merge(merge) => return Ok(popups::open_merge(self, merge)),
             List::Matches { message, .. } => {
                 self.focus_on(Pane::Hex);
                 return Ok(message);

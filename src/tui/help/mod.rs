@@ -21,6 +21,7 @@ const CONTEXTS: &[(Context, &str)] = &[
     (Context::Popup, "In any list"),
     (Context::Diff, "In the diff"),
     (Context::OtherDiff, "In the diff with another image"),
+    (Context::Merge, "In the list of a merge"),
     (Context::Findings, "In the findings"),
     (Context::Fixes, "Among the fixes"),
     (Context::Map, "In the map"),

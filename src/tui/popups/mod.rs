@@ -7,6 +7,7 @@ mod fix_preview;
 mod fixes;
 mod history;
 mod item;
+mod merge;
 
 use ratatui::layout::{Position, Rect};
 
@@ -18,6 +19,7 @@ pub use fixes::open_fixes;
 pub use history::open_history;
 use item::Action;
 pub use item::Item;
+pub use merge::{has_majority, open_merge};
 
 use super::app::App;
 use super::keymap::Context;
@@ -39,6 +41,8 @@ pub enum PopupKind {
     Diff(Option<DiskState>),
     Findings,
     History,
+    /// With the notes on the reads.
+    Merge(Vec<String>),
 }
 
 /// The layer that shows a list.
@@ -176,6 +180,7 @@ impl Layer for Popup {
             PopupKind::Diff(None) => vec![Context::Diff, Context::Popup],
             PopupKind::Diff(Some(_)) => vec![Context::OtherDiff, Context::Popup],
             PopupKind::Findings => vec![Context::Findings, Context::Popup],
+            PopupKind::Merge(_) => vec![Context::Merge, Context::Popup],
             PopupKind::Plain | PopupKind::Help | PopupKind::History => vec![Context::Popup],
         }
     }
@@ -285,6 +290,9 @@ pub fn refresh(app: &mut App) {
                 replace(app, diff_popup(comparison));
                 Ok(String::new())
             })
+        }
+        Some(PopupKind::Merge(notes)) => {
+            replace(app, merge::merge_popup(&app.editor, notes.clone()))
         }
         Some(PopupKind::History) => open_history(app),
         _ => {}

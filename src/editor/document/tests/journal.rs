@@ -1,6 +1,7 @@
 //! Edits that outlive their editor.
 
 use super::*;
+use crate::image::Splice;
 use crate::image::faults::{Fault, inject};
 
 fn crashed(edits: &[(u64, &str)]) -> Fixture {
@@ -28,6 +29,44 @@ fn a_journal_cut_at_any_byte_gives_the_steps_before_the_cut() {
         assert_eq!(step_names(&document), ["one", "two", "three"][..whole]);
         document.close();
     }
+}
+
+#[test]
+fn inserted_and_deleted_bytes_are_recovered_with_the_edits_around_them() {
+    let fixture = Fixture::new();
+    let mut document = fixture.editor();
+    for splice in [Splice::insert(50, 512), Splice::delete(7, 3)] {
+        edit(&mut document, 100, splice.verb());
+        document.commit("move", document.image().spliced(&[splice]).unwrap()).unwrap();
+    }
+    let spliced = all(document.image());
+    document.undo().unwrap();
+    drop(document);
+
+    let mut document = fixture.editor();
+    document.recover(false).unwrap();
+    document.redo().unwrap();
+    assert_eq!(all(document.image()), spliced);
+    assert_refused(document.save(true), "only a copy");
+    (0..3).for_each(|_| _ = document.undo().unwrap());
+    document.save(false).unwrap();
+    assert_eq!(fixture.on_disk(), fixture.first_with(&[(100, "insert")]));
+}
+
+#[test]
+fn the_journal_of_a_swapped_dump_ends_at_an_insertion_and_says_so() {
+    let fixture = Fixture::new();
+    let options = OpenOptions { journal: true, swapped: Some(true), ..OpenOptions::default() };
+    let mut document = fixture.open_with(&options).unwrap();
+    edit(&mut document, 100, "one");
+    document.commit("move", document.image().spliced(&[Splice::insert(0, 2)]).unwrap()).unwrap();
+    edit(&mut document, 100, "two");
+    assert!(document.take_notices().concat().contains("won't survive a crash"));
+    drop(document);
+
+    let mut document = fixture.open_with(&options).unwrap();
+    document.recover(false).unwrap();
+    assert_eq!(step_names(&document), ["one"]);
 }
 
 #[test]

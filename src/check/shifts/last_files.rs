@@ -1,0 +1,47 @@
+//! A quick test for a shift that has moved only the contents of files, which a check never reads.
+
+use super::landmarks::{FAIR, GOOD, MAX_USED_BYTES, file_end_fit};
+use super::vote::MAX_SECTORS;
+use crate::image::SECTOR;
+use crate::volume::{Inode, Kind, Run, RunKind, Volume};
+
+const KEPT: usize = 4;
+
+/// The few ends of files that lie last on a volume. Any shift has moved those.
+#[derive(Default)]
+pub struct LastFiles {
+    /// Each last sector and how many bytes of it are used, in order of offset.
+    ends: [(u64, usize); KEPT],
+}
+
+impl LastFiles {
+    /// `run` is the file's last one.
+    #[inline]
+    pub fn offer(&mut self, inode: &Inode, run: &Run) {
+        let held = inode.size.saturating_sub(run.position);
+        let (sector, used) = (run.offset.saturating_add(held / SECTOR * SECTOR), held % SECTOR);
+        let shows = inode.kind == Kind::Regular && run.kind == RunKind::Data && held < run.length;
+        if sector > self.ends[0].0 && shows && (1..=MAX_USED_BYTES).contains(&used) {
+            self.ends[0] = (sector, used as usize);
+            self.ends.sort_unstable();
+        }
+    }
+
+    /// Whether those that don't end in their place all end at one distance from it. The very last
+    /// must be among them.
+    pub(super) fn look_shifted(&self, volume: &dyn Volume) -> bool {
+        let fit = |&(sector, used): &(u64, usize), sectors_on: i64| {
+            let offset = sector.saturating_add_signed(sectors_on * SECTOR as i64);
+            file_end_fit(&volume.image().bytes(offset, SECTOR as usize), used)
+        };
+        let misfits = self.ends.iter().rev().take_while(|end| end.1 > 0 && fit(end, 0) < FAIR);
+        let misfits: Vec<_> = misfits.collect();
+        // One end alone fits somewhere by chance, so it gets only the nearest sectors.
+        let reach = if misfits.len() > 1 { MAX_SECTORS } else { 1 };
+        let all_fit = |sectors_on| {
+            let mut fits = misfits.iter().map(|end| fit(end, sectors_on));
+            fits.clone().all(|fit| fit >= FAIR) && fits.any(|fit| fit == GOOD)
+        };
+        (-reach..=reach).any(all_fit)
+    }
+}
