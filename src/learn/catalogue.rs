@@ -26,7 +26,7 @@ const LESSONS: &[(&str, &str)] = lessons![
     "repair-count",
     "repair-name",
     "repair-blocks",
-    "shifted-dump",
+    "repair-shift",
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

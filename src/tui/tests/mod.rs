@@ -3,6 +3,7 @@
 mod browsing;
 mod completing;
 mod copying;
+mod dumps;
 mod editing;
 mod finding_things;
 mod keys_page;
