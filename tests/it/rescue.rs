@@ -136,6 +136,18 @@ fn a_file_that_could_have_either_name_gets_neither() {
 }
 
 #[test]
+fn a_repair_keeps_what_can_be_recovered() {
+    let sandbox = disk("v7");
+    destroy_inodes(&sandbox, &["/bin/large", "/src", "/src/file03.c"], 0xe5);
+    sandbox.run(&["repair", "disk.img", "--in-place"]);
+    sandbox.exits(1, &["extract", "disk.img", "-o", "out"]);
+    assert!(sandbox.read("out/bin/large") == contents("/bin/large"));
+    assert_eq!(sandbox.read("out/src/file03.c"), contents("/src/file03.c"));
+    sandbox.run(&["repair", "disk.img", "--all", "--in-place"]);
+    require_all_files(&sandbox, "v7");
+}
+
+#[test]
 fn a_lost_index_is_rebuilt() {
     let pointers =
         [("v7", "di_addr[10]", 512), ("v6", "i_addr[0]", 512), ("aix", "di_addr[10]", 4096)];

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{Argument, FILE, one_of};
 use super::{Command, Comparison, Job, List, Outcome, commands};
-use crate::check::{CheckReport, Repair, RepairOptions, check, repair};
+use crate::check::{CheckReport, Repair, RepairOptions, check};
 use crate::diff::Diff;
 use crate::dump::mapfile;
 use crate::editor::splices::realign_and_repair;
 use crate::editor::{Document, Editor, OpenOptions, Selection};
 use crate::formats::Reach;
+use crate::rescue::repair;
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 use crate::volume::{Code, DiskState};
