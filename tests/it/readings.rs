@@ -120,7 +120,7 @@ fn a_stale_volume_does_not_hide_the_live_one_that_was_made_across_it() {
         sandbox.write("disk", [&old[..start], new].concat());
         let report = info(&sandbox);
         assert_eq!(volumes_in(&report), [(*stale, 0), (*live, start)]);
-        assert!(doubted(&report).contains(&true), "{stale} under {live}");
+        assert!(doubted(&report)[0], "{stale} under {live}");
         assert!(text(&sandbox.run(&["ls", "disk"]).stderr).contains("2 file systems"));
     }
 }

@@ -166,9 +166,15 @@ impl<'a> Sample<'a> {
     }
 
     fn add_directory(&mut self, directory: &Inode) {
-        let has_dot =
-            self.volume.geometry().naming != Naming::Unknown && self.add_entries(directory);
-        let is_confirmed = directory.parent.map_or(has_dot, |parent| self.is_directory(parent));
+        let is_confirmed = match self.volume.geometry().naming {
+            Naming::WithDots => self.add_entries(directory),
+            Naming::WithoutDots => {
+                self.add_entries(directory);
+                directory.parent.is_some_and(|parent| self.is_directory(parent))
+            }
+            // Its entries can't be read, so its blocks are all that could speak against it.
+            Naming::Unknown => true,
+        };
         self.coherence.count(is_confirmed);
         self.coherence.directories += u64::from(is_confirmed);
     }

@@ -4,6 +4,7 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 
+use super::search::MIN_VOLUME_BYTES;
 use super::{Coherence, DetectedVolume};
 use crate::formats::Options;
 use crate::image::Image;
@@ -19,8 +20,9 @@ enum Relation {
     Stored,
     /// The outer one's size is too large, and it has nothing there.
     Apart,
-    /// They claim the same bytes, so at most one of them is live.
-    Overlapping { may_be_stale: [bool; 2] },
+    /// They claim the same bytes, so at most one of them is live. Nothing proves that the outer
+    /// one is, as the other may have been made in its free space.
+    Overlapping { may_be_stale: bool },
 }
 
 /// The volumes that are no part of another, in order of offset. Those that a live one may have
@@ -41,11 +43,9 @@ pub fn outermost(
             match outer.as_ref().map_or(Relation::Stored, |outer| outer.relation_to(&inner)) {
                 Relation::Stored => continue,
                 Relation::Apart => {}
-                Relation::Overlapping { may_be_stale: [outer_may_be, inner_may_be] } => {
-                    if outer_may_be {
-                        doubt(found, &inner);
-                    }
-                    if inner_may_be {
+                Relation::Overlapping { may_be_stale } => {
+                    doubt(found, &inner);
+                    if may_be_stale {
                         doubt(&mut inner, found);
                     }
                 }
@@ -123,9 +123,7 @@ impl Outer {
         if is_head_taken && !(coherence.hangs_together() && (is_later || sticks_out)) {
             return Relation::Stored;
         }
-        let is_outer_live = !is_later && self.coherence.conflicting == 0;
-        let may_inner_be_stale = is_outer_live || !is_later && coherence.conflicting > 0;
-        Relation::Overlapping { may_be_stale: [!is_outer_live, may_inner_be_stale] }
+        Relation::Overlapping { may_be_stale: is_head_taken && !is_later }
     }
 
     fn blocks_of(&self, bytes: Range<u64>) -> Range<u64> {
@@ -139,15 +137,16 @@ impl Outer {
             || self.owners.free.as_ref().is_some_and(|free| free.contains_any(blocks))
     }
 
-    /// Whether the volume starts with a file, or in one that is large enough to hold it.
+    /// Whether the volume starts in a file that is large enough to hold it, or is a file that was
+    /// cut short.
     fn holds_in_one_file(&self, inner: &DetectedVolume) -> bool {
         let (geometry, reader) = (self.volume.geometry(), &self.volume.reader);
         let first = geometry.block_at(inner.start);
         self.owners.claims_on(first..first + 1).any(|claim| {
-            let position = claim.position_of(first, geometry.block_size);
-            // A file that was there before a new volume was made would leave conflicts.
-            self.coherence.conflicting == 0 && position == 0
-                || reader.inode(claim.inode).is_ok_and(|file| file.size >= inner.length)
+            let starts_the_file = claim.position_of(first, geometry.block_size) == 0
+                && geometry.offset_of(first) == inner.start;
+            let min_size = if starts_the_file { MIN_VOLUME_BYTES } else { inner.length };
+            reader.inode(claim.inode).is_ok_and(|file| file.size >= min_size.min(inner.length))
         })
     }
 }

@@ -143,8 +143,11 @@ impl<'a> Scanner<'a> {
                 FAMILIES.iter().for_each(|family| (family.hint_starts)(sector, at, &mut starts));
             }
             starts.drain(..).try_for_each(|start| self.probe(start))?;
-            // A start that is a few bytes out may pass too, where a format has loose fields.
-            self.volumes.sort_by_key(|found| Reverse(found.best.score));
+            // Where a format has loose fields, a start that is a few bytes out may pass too. The
+            // true one leaves whole sectors.
+            let end = self.image.len();
+            self.volumes
+                .sort_by_key(|found| (Reverse(found.best.score), (end - found.start) % SECTOR));
             self.volumes.truncate(1);
             self.tried = self.volumes.iter().map(|found| found.start).collect();
             if !self.volumes.is_empty() {

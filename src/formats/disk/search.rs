@@ -9,7 +9,7 @@ use crate::image::Image;
 use crate::support::{Progress, RangeSet, Result};
 
 /// No volume is smaller than this, so a smaller gap is not worth scanning.
-const MIN_VOLUME_BYTES: u64 = 64 << 10;
+pub const MIN_VOLUME_BYTES: u64 = 64 << 10;
 
 /// A disk up to this size is scanned whole if it has a gap, as the volume that reaches into the gap
 /// may start within a stale one.
@@ -25,7 +25,7 @@ pub enum Reach {
     Nothing,
     /// As `Suspects`, but nothing at all if the known volumes fill the disk.
     Gaps,
-    /// The gaps between the known volumes, and any of those that may be stale, as it has conflicts.
+    /// The gaps between the known volumes, and each volume that has conflicts, as it may be stale.
     Suspects,
     Everything,
 }
