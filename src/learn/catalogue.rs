@@ -27,6 +27,7 @@ const LESSONS: &[(&str, &str)] = lessons![
     "repair-name",
     "repair-blocks",
     "repair-shift",
+    "repair-inodes",
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

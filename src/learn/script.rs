@@ -15,6 +15,7 @@ const ALLOWED: &[&str] = &[
     "set", "checksum", "restore", "hex", "text", "fill", "insert", "delete",
     "mkdir", "rmdir", "rm", "ln", "mv", "truncate", "undelete",
     "alloc-block", "free-block", "alloc-inode", "free-inode",
+    "adopt", "append-block", "fill-gap",
 ];
 
 const DAMAGE: &[Command<Editor>] = commands![editor:

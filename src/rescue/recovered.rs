@@ -1,6 +1,7 @@
 //! What a search has found, and how far to trust it.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use super::view::RecoveredVolume;
 use crate::support::escape;
@@ -99,6 +100,11 @@ impl Recovered {
         first.map_or(self.inode.offset, |run| run.offset)
     }
 
+    /// Whether this byte of the image is in one of its [`Self::runs`].
+    pub fn holds(&self, offset: u64) -> bool {
+        self.runs.iter().any(|run| run.bytes().contains(&offset))
+    }
+
     /// One line on how it was found and how sure that is.
     pub fn describe(&self) -> String {
         let subject = match self.inode.kind {
@@ -143,6 +149,11 @@ impl Recovery {
     /// reading files and directories, and can't be changed.
     pub fn volume(&self) -> &dyn Volume {
         &self.view
+    }
+
+    /// The blocks that are in no file and not known to be free, with those of the recovered files.
+    pub fn lost_blocks(&self) -> impl Iterator<Item = Range<u64>> {
+        self.lost.ranges()
     }
 
     /// Whether this inode's map comes from the search, and not from the volume.

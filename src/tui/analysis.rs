@@ -16,7 +16,7 @@ use crate::support::{Progress, Result};
 use crate::volume::{Finding, OwnerMap, Severity};
 
 /// The revision, and the start of the volume, that an analysis covers.
-type AnalysisKey = (u64, u64);
+pub type AnalysisKey = (u64, u64);
 
 #[derive(Default)]
 pub struct Analysis {
@@ -94,7 +94,7 @@ impl App {
         in_bytes.or_else(|| self.analysis.faults().find(is_of_file))
     }
 
-    fn analysis_key(&self) -> AnalysisKey {
+    pub(super) fn analysis_key(&self) -> AnalysisKey {
         (self.editor.revision(), self.editor.current_start())
     }
 
@@ -180,7 +180,10 @@ impl App {
         if let Some(outdated) = self.analysis.latest.replace(results) {
             let _ = std::thread::Builder::new().spawn(move || drop(outdated));
         }
-        self.tree.set_orphans(&self.editor, self.analysis.findings());
+        if self.tree.is_filtered() {
+            self.tree.rebuild(&self.editor);
+        }
+        self.search_if_damaged();
         popups::refresh_findings(self);
     }
 

@@ -10,6 +10,7 @@ use super::jobs::Jobs;
 use super::key::Key;
 use super::keymap::{Context, Keymap};
 use super::layers::Layers;
+use super::lost_files::LostFiles;
 use super::panes::{self, Column, Fields, Hex, Pane, Tree};
 use super::popups;
 use super::question;
@@ -47,6 +48,7 @@ pub struct App {
 
     pub jobs: Jobs,
     pub analysis: Analysis,
+    pub lost_files: Option<LostFiles>,
     /// Input that arrived while a job ran, and waits for its result.
     pub typed_ahead: VecDeque<Event>,
     pub requests: Vec<TerminalRequest>,
@@ -117,6 +119,7 @@ impl App {
             notices: Vec::new(),
             jobs: Jobs::new(),
             analysis: Analysis::default(),
+            lost_files: None,
             typed_ahead: VecDeque::new(),
             requests: Vec::new(),
             clipboard: Vec::new(),

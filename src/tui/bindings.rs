@@ -67,8 +67,13 @@ fn has_wrong_checksum(app: &App) -> bool {
 }
 
 fn has_contents(app: &App) -> bool {
-    app.hex.file.is_none()
-        && app.inode_here().is_ok_and(|inode| inode.kind.has_contents() && inode.size > 0)
+    let recovered = app.tree.recovered_file(&app.editor).map(|file| file.inode);
+    let inode = recovered.or_else(|| app.inode_here().ok());
+    app.hex.file.is_none() && inode.is_some_and(|inode| inode.kind.has_contents() && inode.size > 0)
+}
+
+fn can_adopt(app: &App) -> bool {
+    app.tree.adoptable(&app.editor).is_some() && !app.editor.document().is_read_only()
 }
 
 fn has_copy(app: &App) -> bool {
@@ -129,12 +134,19 @@ pub const BINDINGS: &[Binding] = &[
     bind(Map, "-", "scale out").hint("zoom out").help("Show more blocks in each cell."),
     bind(Map, "Esc q m Bksp", "escape").hint("close").pinned().help("Close the map."),
 
+    bind(LostBlocks, "a", "prompt append-block {built}").hint("append to a file").help("Add this block to the end of a file, which may be new."),
+    bind(LostBlocks, "f", "prompt fill-gap {built}").hint("fill a gap").help("Put this block in the first gap of a file."),
+    bind(LostBlocks, "Enter", "enter").hint("go there").help("Go to this block."),
+    bind(LostBlocks, "u", "undo").hint_if("undo", |app| app.editor.document().steps_done() > 0),
+    bind(LostBlocks, "Esc q B Bksp", "escape").hint("close").pinned().help("Close the list."),
+
     bind(Card, "? F1 Space", "help").hint("all keys and commands").help("Show the full help."),
     bind(Card, "/", "search-list").hint("search them").help("Search the full help."),
     bind(Card, "Esc q Bksp", "escape").hint("close").pinned().help("Close the card. Other keys close it too, and do their usual job."),
 
     bind(Tree, "Down j", "move down").hint("move").help("Select the next row."),
     bind(Tree, "Enter", "enter").hint("open").help("Open or close a folder, or go to a file's fields."),
+    bind(Panes, "+", "adopt-selected").hint_if("adopt", can_adopt).pinned(),
     bind(Panes, "e", "edit").hint_if("edit", can_edit),
     bind(Panes, "Enter", "enter").hint_if("follow", can_follow),
     bind(Panes, "=", "checksum").hint_if("fix checksum", has_wrong_checksum),
@@ -151,6 +163,7 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "Shift-Tab", "pane previous").help("Go to the pane before."),
     bind(Panes, "d", "diff").hint_if("diff", |app| app.analysis.has_changes() || app.editor.document().is_modified()),
     bind(Panes, "t", "contents").hint_if("contents", has_contents),
+    bind(Panes, "B", "lost-blocks").hint_if("lost blocks", App::has_lost_blocks),
     bind(Panes, "g", "prompt goto").hint("goto").help("Go to a place: /PATH, inode:N, block:N, @OFFSET, +N, -N."),
     bind(Panes, "/", "find").hint("find"),
     bind(Panes, "n", "find-next"),

@@ -30,6 +30,8 @@ pub enum JobKind {
     Writing,
     Analysis,
     Scan,
+    /// Looks for lost files.
+    Search,
     /// Reads the undo record, so that bytes changed by earlier saves can be marked.
     UndoRecord,
 }

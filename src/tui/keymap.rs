@@ -24,6 +24,7 @@ pub enum Context {
     Fixes,
     Merge,
     Map,
+    LostBlocks,
     Card,
 }
 

@@ -16,6 +16,7 @@ mod key;
 mod keymap;
 mod layers;
 mod lesson;
+mod lost_files;
 mod paint;
 mod panes;
 mod popups;

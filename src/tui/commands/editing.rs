@@ -6,7 +6,7 @@ use crate::layout::Value;
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::panes::{Column, Pane};
+use crate::tui::panes::{Column, LostBlocks, Pane};
 use crate::tui::prompt::{Prompt, PromptKind};
 use crate::tui::requests::TerminalRequest;
 use crate::tui::{question, text_editor};
@@ -65,7 +65,8 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
     /// Deal with text from $EDITOR that has not reached its file. draft! overwrites a changed file.
     "draft" (force: FORCE) [action: DRAFT_ACTION] => use_draft(app, action, force),
-    /// Open the prompt with this text. {path} and {folder} stand for the selected file's.
+    /// Open the prompt with this text. {path} and {folder} stand for the selected file's, and
+    /// {built} for the file that is being built from lost blocks.
     "prompt" [words: WORDS.with_arity(Arity::Rest)] => prompt(app, &words.unwrap_or_default()),
 ];
 
@@ -167,12 +168,19 @@ fn prompt(app: &mut App, words: &[String]) -> Result<()> {
     for word in words {
         text += &match word.as_str() {
             "{path}" => format!("{} ", Line::quote(&path_here(app)?)),
+            "{built}" => Line::quote(&file_being_built(app)?),
             "{folder}" => Line::quote(&folder_here(app)),
             _ => format!("{word} "),
         };
     }
     app.open_layer(Prompt::new(PromptKind::Command, text));
     Ok(())
+}
+
+fn file_being_built(app: &App) -> Result<String> {
+    app.layers
+        .find::<LostBlocks>()
+        .map_or_else(|| path_here(app), |it| Ok(it.file_being_built(app)))
 }
 
 fn path_here(app: &App) -> Result<String> {

@@ -3,6 +3,7 @@
 mod editing;
 mod learning;
 mod moving;
+mod rescuing;
 mod saving;
 mod searching;
 mod views;
@@ -20,6 +21,7 @@ const TOPICS: &[(&str, &[Command<App>])] = &[
     ("Searching on screen", searching::COMMANDS),
     ("Views", views::COMMANDS),
     ("Editing on screen", editing::COMMANDS),
+    ("Rescuing on screen", rescuing::COMMANDS),
     ("Moving", moving::COMMANDS),
     ("Learning", learning::COMMANDS),
 ];

@@ -111,6 +111,9 @@ fn escape(app: &mut App) -> Result<String> {
         app.is_zoomed = false;
     } else if app.counterpart.is_some() {
         app.counterpart = None;
+    } else if app.hex.recovered().is_some() {
+        app.hex.file = None;
+        app.focus_on(Pane::Tree);
     } else if let Some(file) = app.hex.file.take() {
         let offset = app.editor.volume()?.inode_offset(file.inode)?;
         app.editor.jump(Cursor::at(offset).in_file(file.inode, app.editor.cursor().path.clone()));

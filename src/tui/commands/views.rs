@@ -107,12 +107,15 @@ fn contents(app: &mut App) -> Result<String> {
         app.hex.file = None;
         return Ok(String::new());
     }
-    let inode = app.inode_here()?;
+    let recovered = app.tree.recovered_file(&app.editor);
+    let recovery = recovered.as_ref().map(|file| file.recovery.clone());
+    let inode = recovered.map_or_else(|| app.inode_here(), |file| Ok(file.inode))?;
     if inode.size == 0 || inode.kind.is_device() {
         return Err(fail!("this {} has no contents", inode.kind.name()));
     }
     let position = app.editor.view().owner.file_position(app.editor.cursor().offset).unwrap_or(0);
     app.editor.jump(app.editor.cursor().clone());
+    app.hex.recovery = recovery;
     app.hex.go_to_file_byte(&mut app.editor, inode.number, position);
     app.editor.select_whole_record();
     app.focus_on(if app.focus == Pane::Hex { Pane::Hex } else { Pane::Fields });

@@ -25,6 +25,7 @@ const CONTEXTS: &[(Context, &str)] = &[
     (Context::Findings, "In the findings"),
     (Context::Fixes, "Among the fixes"),
     (Context::Map, "In the map"),
+    (Context::LostBlocks, "Among the lost blocks"),
     (Context::Card, "On the card of keys"),
 ];
 

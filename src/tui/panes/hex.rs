@@ -3,16 +3,18 @@
 //! A position counts from the start of whichever of those is shown.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ratatui::layout::{Position, Rect};
 
 use super::Motion;
 use super::hex_view::RowLayout;
 use crate::editor::{Cursor, Editor};
+use crate::rescue::{Recovered, Recovery};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
-use crate::volume::Inode;
 use crate::volume::contents::{self, Location, MAX_FILE_BYTES};
+use crate::volume::{Inode, Volume};
 
 /// Copies and fills are held in memory.
 const MAX_SELECTED: u64 = 256 << 20;
@@ -36,6 +38,8 @@ pub struct FileCursor {
 pub struct Hex {
     /// Set while the pane shows a file's contents.
     pub file: Option<FileCursor>,
+    /// The search that found that file, if it was opened among the recovered ones.
+    pub recovery: Option<Arc<Recovery>>,
     /// Set while keys overwrite bytes.
     pub typing: Option<Column>,
     /// The high nibble at the cursor has been typed.
@@ -47,8 +51,29 @@ pub struct Hex {
 }
 
 impl Hex {
+    /// The file whose contents are shown, if it is a recovered one.
+    pub fn recovered(&self) -> Option<&Recovered> {
+        self.recovery.as_ref()?.get(self.file?.inode)
+    }
+
+    /// Goes on showing a recovered file as a newer search sees it.
+    pub fn update_recovery(&mut self, newer: Option<Arc<Recovery>>) {
+        if self.recovered().is_some() {
+            self.recovery = newer;
+            self.file = self.recovered().and(self.file);
+        }
+    }
+
+    /// The volume through which the shown file is read.
+    pub fn volume<'a>(&'a self, editor: &'a Editor) -> Option<&'a dyn Volume> {
+        match self.recovery.as_ref().filter(|_| self.recovered().is_some()) {
+            Some(recovery) => Some(recovery.volume()),
+            None => Some(&*editor.current_volume()?.reader),
+        }
+    }
+
     fn inode(&self, editor: &Editor) -> Option<Inode> {
-        editor.current_volume()?.reader.inode(self.file?.inode).ok()
+        self.volume(editor)?.inode(self.file?.inode).ok()
     }
 
     pub fn position(&self, editor: &Editor) -> u64 {
@@ -61,11 +86,11 @@ impl Hex {
 
     /// Where these positions are stored: the length and location of each piece.
     pub fn location(&self, editor: &Editor, positions: Range<u64>) -> Vec<(u64, Location)> {
-        let Some((volume, inode)) = editor.current_volume().zip(self.inode(editor)) else {
+        let Some((volume, inode)) = self.volume(editor).zip(self.inode(editor)) else {
             let length = positions.end.min(editor.image().len()).saturating_sub(positions.start);
             return vec![(length, Location::Stored(positions.start))];
         };
-        let pieces = contents::pieces(&*volume.reader, &inode, positions).into_iter();
+        let pieces = contents::pieces(volume, &inode, positions).into_iter();
         pieces.map(|piece| (piece.length, piece.location)).collect()
     }
 

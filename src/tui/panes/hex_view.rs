@@ -5,6 +5,7 @@ use ratatui::style::Style;
 
 use super::hex::{Column, FileCursor};
 use super::hex_cells::{HexCell, visible_cells};
+use crate::support::escape;
 use crate::support::numbers::counted;
 use crate::tui::app::App;
 use crate::tui::paint::Canvas;
@@ -70,7 +71,8 @@ pub fn title(app: &App) -> String {
                 [(_, Location::Lost(reason))] => reason.to_string(),
                 _ => "in a hole".to_owned(),
             };
-            format!("Contents of {}: byte {position}, {location}", name(inode))
+            let name = app.hex.recovered().map_or_else(|| name(inode), |it| escape(&it.path));
+            format!("Contents of {name}: byte {position}, {location}")
         }
         (_, Owner::NoVolume) if editor.current_volume().is_none() => format!("Hex {offset:#x}"),
         (_, owner) if volume.is_none() => format!("Hex {offset:#x}: {}", owner.describe(offset)),

@@ -120,6 +120,14 @@ impl Layer for Panes {
         let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
         let bytes = view.field().map_or(offset..offset + 1, |field| field.range());
         let is_on_tree = app.focus == Pane::Tree;
+        if let Some(file) = app.tree.recovered_file(&app.editor).filter(|_| is_on_tree) {
+            // With no structure under the cursor, the middle pane says how it was found.
+            let text = match view.structure.is_some() || text::shown_file(app).is_some() {
+                true => format!("{}: {}", file.path, file.describe()),
+                false => format!("It would be adopted as {}", file.path),
+            };
+            return vec![(text, Role::Dim)];
+        }
         let finding = if is_on_tree {
             app.finding_on_structure()
         } else {

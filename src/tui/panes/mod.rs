@@ -7,6 +7,7 @@ mod hex_cells;
 mod hex_view;
 mod inspector;
 mod layer;
+mod lost_blocks;
 mod map;
 mod preview;
 mod text;
@@ -17,6 +18,7 @@ use ratatui::layout::Rect;
 pub use fields::Fields;
 pub use hex::{Column, Hex};
 pub use layer::Panes;
+pub use lost_blocks::LostBlocks;
 pub use map::BlockMap;
 pub use preview::content_lines;
 pub use text::shown_file;
@@ -80,7 +82,10 @@ impl Pane {
                     beside.unwrap_or_default()
                 )
             }
-            (Self::Fields, None) => "Values at the cursor".to_owned(),
+            (Self::Fields, None) => match app.tree.recovered_file(&app.editor) {
+                Some(file) => format!("Recovered: {}", file.path),
+                None => "Values at the cursor".to_owned(),
+            },
         }
     }
 
@@ -92,7 +97,10 @@ impl Pane {
             (Self::Fields, None) if app.editor.view().structure.is_some() => {
                 app.fields.draw(app, canvas, area, is_focused)
             }
-            (Self::Fields, None) => inspector::draw(app, canvas, area),
+            (Self::Fields, None) => match app.tree.recovered_file(&app.editor) {
+                Some(file) => preview::draw_recovered(&file, canvas, area),
+                None => inspector::draw(app, canvas, area),
+            },
         }
     }
 }

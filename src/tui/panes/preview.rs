@@ -3,17 +3,18 @@
 use ratatui::layout::Rect;
 
 use super::Pane;
+use super::tree::RecoveredFile;
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{escape, escape_line};
 use crate::tui::app::App;
 use crate::tui::glyphs;
-use crate::tui::paint::Canvas;
+use crate::tui::paint::{Canvas, wrap_all};
 use crate::tui::theme::Role;
 use crate::volume::contents::{is_text, link_target, read_part};
 use crate::volume::{Flow, Inode, Kind, Owner, Volume, inode_label};
 
 const MIN_ROWS: u16 = 4;
-const BYTES_READ: usize = 2048;
+pub const BYTES_READ: usize = 2048;
 const TAB_STOP: usize = 8;
 
 /// At most `rows` lines, already escaped: a file's text, a directory's names, or a link's target.
@@ -34,8 +35,7 @@ pub fn content_lines(volume: &dyn Volume, inode: &Inode, rows: usize) -> Vec<Str
         Kind::Regular if inode.size > 0 => {
             let bytes = read_part(volume, inode, 0, BYTES_READ);
             if is_text(&bytes) {
-                let text = bytes.strip_suffix(b"\n").unwrap_or(&bytes);
-                lines.extend(text.split(|byte| *byte == b'\n').take(rows).map(expand_tabs));
+                lines = text_lines(&bytes, rows);
             } else {
                 lines.push(format!("{} that are not text:", counted(inode.size, "byte")));
                 lines.extend(bytes.chunks(8).take(2).map(spaced_hex));
@@ -45,6 +45,12 @@ pub fn content_lines(volume: &dyn Volume, inode: &Inode, rows: usize) -> Vec<Str
     }
     lines.truncate(rows);
     lines
+}
+
+/// The first `rows` lines of a text, escaped.
+pub fn text_lines(bytes: &[u8], rows: usize) -> Vec<String> {
+    let text = bytes.strip_suffix(b"\n").unwrap_or(bytes);
+    text.split(|byte| *byte == b'\n').take(rows).map(expand_tabs).collect()
 }
 
 fn expand_tabs(line: &[u8]) -> String {
@@ -62,6 +68,15 @@ pub fn previewed_file(app: &App) -> Option<Inode> {
     let is_chosen =
         app.editor.cursor().path.is_some() || app.focus == Pane::Tree || !app.areas.has_focus;
     app.inode_here().ok().filter(|_| is_chosen)
+}
+
+/// For a file that has no inode to show: how it was found, and how it starts.
+pub fn draw_recovered(file: &RecoveredFile, canvas: &mut Canvas, area: Rect) {
+    let width = usize::from(area.width).saturating_sub(2);
+    let mut lines = wrap_all(vec![(file.describe(), Role::Accent)], width);
+    let contents = content_lines(file.recovery.volume(), &file.inode, area.height.into());
+    lines.extend(contents.into_iter().map(|line| (line, Role::Text)));
+    canvas.lines(area, &lines);
 }
 
 /// Uses the room that an inode's fields leave, where the window has no column for details.

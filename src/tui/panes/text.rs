@@ -26,7 +26,7 @@ pub struct TextFile {
 /// The file to show as text: the one whose contents were asked for, or text under the cursor.
 pub fn shown_file(app: &App) -> Option<TextFile> {
     let (view, offset) = (app.editor.view(), app.editor.cursor().offset);
-    let volume = &app.editor.current_volume()?.reader;
+    let volume = app.hex.volume(&app.editor)?;
     let (inode, cursor) = match (app.hex.file, &view.owner) {
         (Some(file), _) => {
             let inode = volume.inode(file.inode).ok()?;
@@ -35,13 +35,13 @@ pub fn shown_file(app: &App) -> Option<TextFile> {
         (None, Owner::File(inode, _)) if view.structure.is_none() => {
             let position =
                 view.owner.file_position(offset).filter(|position| *position < inode.size)?;
-            is_text(&read_part(&**volume, inode, position / 512 * 512, 512))
+            is_text(&read_part(volume, inode, position / 512 * 512, 512))
                 .then(|| (inode.clone(), position))?
         }
         _ => return None,
     };
     let start = (cursor / PIECE).saturating_sub(1) * PIECE;
-    let bytes = read_part(&**volume, &inode, start, 3 * PIECE as usize);
+    let bytes = read_part(volume, &inode, start, 3 * PIECE as usize);
     Some(TextFile { inode, cursor, start, bytes })
 }
 
@@ -125,6 +125,7 @@ impl TextFile {
         let Some(volume) = app
             .editor
             .current_volume()
+            .filter(|_| app.hex.recovered().is_none())
             .filter(|_| app.analysis.has_changes() || app.editor.document().is_modified())
         else {
             return Vec::new();

@@ -27,8 +27,8 @@ fn a_fix_is_previewed_and_is_one_step() {
 #[test]
 fn a_nameless_inode_gets_a_row_in_the_tree() {
     let mut driver = Driver::of_sample();
-    driver.press("gentry:/etc/motd<Enter>:set d_ino=0<Enter><Home>").shows("nameless");
-    driver.press(":repair<Enter>").lacks("nameless").press("g/lost+found<Enter>").shows("drwx");
+    driver.press("gentry:/etc/motd<Enter>:set d_ino=0<Enter><Home>").shows("recovered");
+    driver.press(":repair<Enter>").lacks("recovered").press("g/lost+found<Enter>").shows("drwx");
 }
 
 #[test]

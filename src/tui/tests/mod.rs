@@ -12,6 +12,7 @@ mod mending;
 mod newcomer;
 mod picture;
 mod random_keys;
+mod rescuing;
 mod screens;
 mod traffic;
 

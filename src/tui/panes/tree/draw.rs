@@ -4,6 +4,7 @@ use ratatui::layout::Rect;
 
 use super::Tree;
 use super::rows::{RowKind, TreeRow};
+use crate::rescue::Confidence;
 use crate::support::escape;
 use crate::support::numbers::human_size;
 use crate::tui::app::App;
@@ -59,7 +60,8 @@ impl Tree {
 fn mark_of(app: &App, row: &TreeRow, inode: Option<&Inode>) -> (&'static str, Role) {
     let editor = &app.editor;
     let (bytes, severity) = match (&row.kind, inode) {
-        (RowKind::Problem(_) | RowKind::Orphans, _) => (None, Some(Severity::Warning)),
+        (RowKind::Problem(_) | RowKind::Recovered, _) => (None, Some(Severity::Warning)),
+        _ if row.found().is_some() => (None, None),
         (_, Some(inode)) => (
             Some(inode.offset..inode.offset + inode.fields.layout.size as u64),
             app.analysis.severity_of_inode(row.volume_start, inode.number),
@@ -96,7 +98,15 @@ fn detail(app: &App, row: &TreeRow, inode: Option<&Inode>) -> String {
     let Some(volume) = app.editor.disk_state().volume(row.volume_start) else {
         return String::new();
     };
+    if let Some(found) = row.found() {
+        let is_only_name_guessed = found.is_name_guessed && found.confidence != Confidence::Guess;
+        let doubt = if is_only_name_guessed { ", name guessed" } else { "" };
+        return format!("{}{doubt}", found.confidence.name());
+    }
     match (&row.kind, inode) {
+        (RowKind::Recovered, _) => {
+            row.recovery.as_ref().map_or(String::new(), |it| it.found().len().to_string())
+        }
         (RowKind::Volume, _) => volume.geometry().format.title.to_owned(),
         (RowKind::File { .. } | RowKind::Inode(_), None) => "unreadable".to_owned(),
         (_, Some(inode)) if inode.kind == Kind::Free => "free".to_owned(),

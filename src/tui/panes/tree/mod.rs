@@ -1,16 +1,20 @@
 //! The tree pane: the disk, each volume's structures, and its files. Only open rows are read.
 
 mod draw;
+mod recovered;
 mod rows;
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
+pub use recovered::RecoveredFile;
 use rows::{RowId, RowKind, TreeRow};
 
 use super::Motion;
 use crate::editor::{Cursor, Editor};
+use crate::rescue::Recovery;
 use crate::tui::paint::scroll_top;
-use crate::volume::{Code, Finding, join_path};
+use crate::volume::join_path;
 
 #[derive(Default)]
 pub struct Tree {
@@ -20,8 +24,8 @@ pub struct Tree {
     top: usize,
     /// Part of a name, in lower case. If set, only such files and their folders show.
     filter: String,
-    /// A volume, and its inodes that are in use but have no name.
-    orphans: (u64, Vec<u64>),
+    /// The last search for lost files, if it found any.
+    recovery: Option<Arc<Recovery>>,
 }
 
 impl Tree {
@@ -51,22 +55,10 @@ impl Tree {
         self.rows = if self.is_filtered() {
             rows::matching(editor, &self.filter)
         } else {
-            rows::visible(editor, &self.open, &self.orphans)
+            rows::visible(editor, &self.open, self.recovery.as_ref())
         };
         let same = self.rows.iter().position(|row| Some(row.id) == selected);
         self.selected = same.unwrap_or(self.selected).min(self.rows.len().saturating_sub(1));
-    }
-
-    pub fn set_orphans(&mut self, editor: &Editor, findings: &[Finding]) {
-        let findings = findings.iter().filter(|finding| finding.code == Code::Orphan);
-        let mut numbers: Vec<u64> = findings.flat_map(|finding| finding.inodes.clone()).collect();
-        numbers.sort_unstable();
-        numbers.dedup();
-        let orphans = (editor.current_start(), numbers);
-        if orphans != self.orphans || self.is_filtered() {
-            self.orphans = orphans;
-            self.rebuild(editor);
-        }
     }
 
     pub fn set_filter(&mut self, editor: &mut Editor, filter: &str) {
@@ -85,6 +77,10 @@ impl Tree {
     /// Selects the row of what the cursor is in. With `may_open`, folders open on the way to it.
     /// False if it has no row.
     pub fn reveal(&mut self, editor: &Editor, may_open: bool) -> bool {
+        let is_by_name = may_open && editor.cursor().path.is_some();
+        if self.recovered_file(editor).is_some() && !is_by_name {
+            return true;
+        }
         let (view, start) = (editor.view(), editor.current_start());
         let offset = editor.cursor().offset;
         let bytes = view.structure.as_ref().map_or(offset..offset + 1, |it| it.root.range());
@@ -95,8 +91,7 @@ impl Tree {
         let known = || editor.current_volume()?.path_of(view.owner.inode()?);
         let path =
             editor.cursor().path.clone().filter(|_| view.owner.inode().is_some()).or_else(known);
-        let is_named_otherwise =
-            may_open && editor.cursor().path.is_some() && self.path_of(self.selected) != path;
+        let is_named_otherwise = is_by_name && self.path_of(self.selected) != path;
         if self.rows.get(self.selected).is_some_and(stands_for_cursor) && !is_named_otherwise {
             return true;
         }
@@ -124,7 +119,7 @@ impl Tree {
         self.rows[..index].iter().rposition(|row| row.depth < depth)
     }
 
-    /// `None` if the row is not a file, or lies below an orphaned directory.
+    /// `None` if the row is not a file, or lies among the recovered ones.
     fn path_of(&self, index: usize) -> Option<Vec<u8>> {
         match &self.rows.get(index)?.kind {
             RowKind::File { name, .. } if name.is_empty() => Some(b"/".to_vec()),

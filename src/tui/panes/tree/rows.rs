@@ -3,8 +3,11 @@
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::recovered;
 use crate::editor::Editor;
+use crate::rescue::Recovery;
 use crate::support::escape;
 use crate::support::numbers::human_size;
 use crate::volume::{
@@ -15,6 +18,7 @@ use crate::volume::{
 /// A long table opens into at most this many rows, which are ranges if need be.
 const FAN_OUT: u64 = 100;
 const MAX_MATCHES: usize = 2000;
+const BRANCH: &str = "recovered";
 
 /// Stays the same while rows come and go around it.
 pub type RowId = u64;
@@ -25,6 +29,8 @@ pub struct TreeRow {
     pub depth: usize,
     pub volume_start: u64,
     pub kind: RowKind,
+    /// Set in the branch of recovered files.
+    pub recovery: Option<Arc<Recovery>>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -37,12 +43,17 @@ pub enum RowKind {
         name: Vec<u8>,
         inode: u64,
     },
-    Orphans,
+    /// The head of the branch of recovered files.
+    Recovered,
     /// Says why a listing is incomplete.
     Problem(String),
 }
 
 impl TreeRow {
+    fn new(id: RowId, depth: usize, volume_start: u64, kind: RowKind) -> Self {
+        Self { id, depth, volume_start, kind, recovery: None }
+    }
+
     pub fn inode(&self) -> Option<u64> {
         match self.kind {
             RowKind::Inode(inode) | RowKind::File { inode, .. } => Some(inode),
@@ -50,15 +61,21 @@ impl TreeRow {
         }
     }
 
-    pub fn volume<'a>(&self, editor: &'a Editor) -> Option<&'a dyn Volume> {
-        editor.disk_state().volume(self.volume_start).map(|volume| &*volume.reader)
+    pub fn volume<'a>(&'a self, editor: &'a Editor) -> Option<&'a dyn Volume> {
+        match &self.recovery {
+            Some(recovery) => Some(recovery.volume()),
+            None => editor.disk_state().volume(self.volume_start).map(|volume| &*volume.reader),
+        }
     }
 
     pub fn offset(&self, editor: &Editor) -> Option<u64> {
         match &self.kind {
             RowKind::Volume => Some(self.volume(editor)?.geometry().superblock),
             RowKind::Section(section) => Some(section.offset),
-            _ => self.volume(editor)?.inode_offset(self.inode()?).ok(),
+            _ => match self.found() {
+                Some(found) => Some(found.offset()),
+                None => self.volume(editor)?.inode_offset(self.inode()?).ok(),
+            },
         }
     }
 
@@ -71,14 +88,14 @@ impl TreeRow {
             RowKind::Inode(number) => inode_label(*number),
             RowKind::File { name, .. } if name.is_empty() => "/".to_owned(),
             RowKind::File { name, .. } => escape(name),
-            RowKind::Orphans => "nameless".to_owned(),
+            RowKind::Recovered => BRANCH.to_owned(),
             RowKind::Problem(why) => why.clone(),
         }
     }
 
     pub fn can_open(&self, editor: &Editor) -> bool {
         match (&self.kind, self.volume(editor).zip(self.inode())) {
-            (RowKind::Volume | RowKind::Orphans, _) => true,
+            (RowKind::Volume | RowKind::Recovered, _) => true,
             (RowKind::Section(section), _) => section.inside != SectionContents::Nothing,
             // A root whose mode is lost may still have its entries.
             (_, Some((volume, number))) => {
@@ -111,8 +128,19 @@ pub fn ids_down_to(editor: &Editor, path: &[u8]) -> Vec<RowId> {
     ids
 }
 
-pub fn visible(editor: &Editor, open: &HashSet<RowId>, orphans: &(u64, Vec<u64>)) -> Vec<TreeRow> {
-    let mut builder = RowBuilder { editor, open, orphans, rows: Vec::new(), ancestors: Vec::new() };
+/// The branch of recovered files, and the root's row in it.
+pub fn ids_down_to_recovered_root(volume: &dyn Volume) -> [RowId; 2] {
+    let branch = id_of(volume_id(volume), BRANCH);
+    [branch, id_of(branch, volume.geometry().root)]
+}
+
+pub fn visible(
+    editor: &Editor,
+    open: &HashSet<RowId>,
+    recovery: Option<&Arc<Recovery>>,
+) -> Vec<TreeRow> {
+    let mut builder =
+        RowBuilder { editor, open, recovery, rows: Vec::new(), ancestors: Vec::new() };
     let top = top_level(editor);
     match &top[..] {
         [only @ TreeRow { kind: RowKind::Volume, .. }] => builder.push_children(only, 0),
@@ -123,11 +151,9 @@ pub fn visible(editor: &Editor, open: &HashSet<RowId>, orphans: &(u64, Vec<u64>)
 
 /// The labels, the volumes, and the space between them, in order of offset.
 fn top_level(editor: &Editor) -> Vec<TreeRow> {
-    let section = |label: String, offset| TreeRow {
-        id: id_of(1, (&label, offset)),
-        depth: 0,
-        volume_start: editor.current_start(),
-        kind: RowKind::Section(Section::new(label, offset)),
+    let section = |label: String, offset| {
+        let id = id_of(1, (&label, offset));
+        TreeRow::new(id, 0, editor.current_start(), RowKind::Section(Section::new(label, offset)))
     };
     let disk_state = editor.disk_state();
     let labels = disk_state.labels.iter().map(|label| {
@@ -138,7 +164,7 @@ fn top_level(editor: &Editor) -> Vec<TreeRow> {
     });
     let volumes = disk_state.volumes().map(|volume| {
         let (id, volume_start) = (volume_id(&*volume.reader), volume.start());
-        (volume.geometry().bytes(), TreeRow { id, depth: 0, volume_start, kind: RowKind::Volume })
+        (volume.geometry().bytes(), TreeRow::new(id, 0, volume_start, RowKind::Volume))
     });
     let mut parts: Vec<(Range<u64>, TreeRow)> = labels.chain(volumes).collect();
     parts.sort_by_key(|(bytes, _)| bytes.start);
@@ -160,7 +186,7 @@ fn top_level(editor: &Editor) -> Vec<TreeRow> {
 struct RowBuilder<'a> {
     editor: &'a Editor,
     open: &'a HashSet<RowId>,
-    orphans: &'a (u64, Vec<u64>),
+    recovery: Option<&'a Arc<Recovery>>,
     rows: Vec<TreeRow>,
     /// The directories above the row being built.
     ancestors: Vec<u64>,
@@ -181,7 +207,9 @@ impl RowBuilder<'_> {
         let items = match (&parent.kind, parent.inode()) {
             (RowKind::Volume, _) => self.volume_items(volume, parent.volume_start),
             (RowKind::Section(section), _) => section_items(volume, &section.inside),
-            (RowKind::Orphans, _) => self.orphans.1.iter().copied().map(RowKind::Inode).collect(),
+            (RowKind::Recovered, _) => {
+                self.recovery.map_or(Vec::new(), |it| recovered::top_items(it))
+            }
             (_, Some(inode)) if self.ancestors.contains(&inode) => {
                 vec![RowKind::Problem("loops back".to_owned())]
             }
@@ -191,8 +219,14 @@ impl RowBuilder<'_> {
         };
         self.ancestors.push(parent.inode().unwrap_or(u64::MAX));
         for kind in items {
-            let row = TreeRow { id: 0, depth, volume_start: parent.volume_start, kind };
+            let is_in_branch = kind == RowKind::Recovered || parent.recovery.is_some();
+            let recovery = self.recovery.filter(|_| is_in_branch).cloned();
+            let row = TreeRow { recovery, ..TreeRow::new(0, depth, parent.volume_start, kind) };
             let id = match &row.kind {
+                // These come from many directories, so their names may repeat.
+                RowKind::File { inode, .. } if parent.kind == RowKind::Recovered => {
+                    id_of(parent.id, inode)
+                }
                 RowKind::File { name, .. } => id_of(parent.id, &name[..]),
                 _ => id_of(parent.id, row.name(self.editor)),
             };
@@ -203,8 +237,8 @@ impl RowBuilder<'_> {
 
     fn volume_items(&self, volume: &dyn Volume, volume_start: u64) -> Vec<RowKind> {
         let mut items: Vec<RowKind> = volume.sections().into_iter().map(RowKind::Section).collect();
-        if self.orphans.0 == volume_start && !self.orphans.1.is_empty() {
-            items.push(RowKind::Orphans);
+        if self.recovery.is_some_and(|it| it.volume().geometry().start == volume_start) {
+            items.push(RowKind::Recovered);
         }
         let root = volume.geometry().root;
         if volume.inode_offset(root).is_ok() {
@@ -274,7 +308,7 @@ pub fn matching(editor: &Editor, filter: &str) -> Vec<TreeRow> {
     found.truncate(MAX_MATCHES);
     found.sort_by(|a, b| a.0.split(|byte| *byte == b'/').cmp(b.0.split(|byte| *byte == b'/')));
     let (mut rows, mut listed) = (Vec::new(), HashSet::new());
-    let row = |id, depth, kind| TreeRow { id, depth, volume_start: editor.current_start(), kind };
+    let row = |id, depth, kind| TreeRow::new(id, depth, editor.current_start(), kind);
     for (path, inode) in found {
         let names: Vec<&[u8]> = path.split(|byte| *byte == b'/').collect();
         let ids = ids_down_to(editor, &path).into_iter().skip(1);
