@@ -13,7 +13,7 @@ use crate::support::{RangeSet, Result, escape};
 use crate::volume::write::{split_path, stated_parent};
 use crate::volume::{
     BlockSet, Flow, Inode, Kind, ReadBudget, RegionKind, Run, RunError, RunKind, Visit, Volume,
-    walk_map, walk_tree,
+    join_path, walk_map, walk_tree,
 };
 
 /// What a check has learnt of the things that a repair could harm.
@@ -91,11 +91,13 @@ impl Guarantee<'_> {
         walk_tree(volume, &root, b"/", |path, visit| {
             let Visit::Found(inode) = visit else { return Ok(Flow::Continue) };
             let (parent, name) = split_path(path);
-            let parent = parent.strip_suffix(b"/").unwrap_or(parent);
             let holder =
-                if parent.is_empty() { Some(root.number) } else { paths.get(parent).copied() };
-            // A name with a slash in it has no such parent, and one that is repeated is taken.
-            let is_named = holder.is_some() && is_legal_name(name) && !paths.contains_key(path);
+                if parent == b"/" { Some(root.number) } else { paths.get(parent).copied() };
+            // A name with a slash in it does not split off so, and one that is repeated is taken.
+            let is_named = holder.is_some()
+                && join_path(parent, name) == path
+                && is_legal_name(name)
+                && !paths.contains_key(path);
             if !is_named
                 || !self.is_file(inode)
                 || (self.allows_loss && self.is_false_name(holder, name, inode))

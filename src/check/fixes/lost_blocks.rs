@@ -85,11 +85,13 @@ pub fn search(facts: &Facts, inode: u64, runs: &[Run]) -> Option<Guess> {
     let mut scored: Vec<(i32, u64)> = candidates.map(|block| (gain(block), block)).collect();
     scored.sort_by_key(|(gain, block)| (-gain, block.abs_diff(scorer.anchor())));
     let &(gain, block) = scored.first().filter(|(gain, _)| *gain >= 0)?;
+    // One wrong byte explains the bad address, and the block suits the file besides.
+    let is_slip = is_out_of_range && differs_in_one_byte(block, present.start) && gain > FAIR;
     let has_rivals = !space.is_whole
         || !facts.is_complete
         || facts.blocks.rivals.iter().any(|rival| *rival != inode);
     let is_unique = scored.get(1).is_none_or(|(next, _)| *next < gain)
-        && (!has_rivals || scorer.is_proven(block));
+        && (!has_rivals || is_slip || scorer.is_proven(block));
     let blocks = block..block + scorer.length;
     (gain > 0 || space.is_whole).then_some(Guess { inode, run, blocks, gain, is_unique })
 }

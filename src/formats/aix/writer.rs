@@ -225,6 +225,9 @@ impl Writer for AixWriter {
     }
 
     fn update_inode(&mut self, inode: &Inode) -> Result<()> {
+        if self.is_free(inode.number) && inode.kind != Kind::Free {
+            self.inode_cache.remove(self, inode.number)?;
+        }
         let short = |value: u32, what: &str| {
             u16::try_from(value).map(Short).map_err(|_| fail!("AIX can't store {value} as {what}"))
         };

@@ -71,6 +71,19 @@ impl InodeCache {
         Ok(None)
     }
 
+    /// Takes a number off the stack, wherever it lies.
+    pub fn remove(self, writer: &mut dyn Writer, number: u64) -> Result<()> {
+        let (order, image) = (writer.volume().geometry().order, writer.image_mut());
+        let slot = |index: u64| self.slots.element(self.superblock, index as usize);
+        let count = image.number(self.count, order)?.min(self.capacity());
+        let holds_it =
+            |index: &u64| image.number(slot(*index), order).is_ok_and(|listed| listed == number);
+        let Some(index) = (0..count).find(holds_it) else { return Ok(()) };
+        let top = image.number(slot(count - 1), order)?;
+        image.set_number(slot(index), order, top)?;
+        image.set_number(self.count, order, count - 1)
+    }
+
     /// Pushes a number if there is room, and says whether there was.
     pub fn push(self, writer: &mut dyn Writer, number: u64) -> Result<bool> {
         let (order, image) = (writer.volume().geometry().order, writer.image_mut());

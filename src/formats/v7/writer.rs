@@ -185,6 +185,9 @@ impl Writer for V7Writer {
     }
 
     fn update_inode(&mut self, inode: &Inode) -> Result<()> {
+        if self.is_free(inode.number) && inode.kind != Kind::Free {
+            self.volume.superblock.inode_cache.remove(self, inode.number)?;
+        }
         let size = self.volume.inode(inode.number)?.size;
         self.store(&Inode { size, ..inode.clone() })
     }
