@@ -229,9 +229,14 @@ fn the_real_systems_accept_the_repaired_cases() {
     }
 }
 
-/// The images that the corpus says are damaged, or in which `check` has rightly found damage.
-const DAMAGED: [&str; 4] =
-    ["v7/bsd29-rl02", "v7/v7be-callan-floppy", "efs/gl2-mkfs", "efs/gl2-disk-swab"];
+/// The images that have something to fix: lost blocks, a nameless inode or a wrong total.
+const DAMAGED: [&str; 5] = [
+    "v7/bsd29-rl02",
+    "v7/v7be-callan-floppy",
+    "efs/gl2-mkfs",
+    "efs/gl2-disk-swab",
+    "dumps/xenix-pcjs",
+];
 
 #[test]
 #[ignore = "needs the corpus"]

@@ -110,9 +110,12 @@ impl VxVolume {
     /// the link count.
     pub fn for_each_state(&self, numbers: Range<u64>, mut visit: impl FnMut(u64, bool, u64)) {
         let mut bytes = [0; Dinode::i_uid.offset];
+        let unread = self.image.recorded_defects().unread;
         for number in numbers {
-            let offset = self.offset_of_inode(number);
-            if offset.and_then(|offset| self.image.read(offset, &mut bytes)).is_ok() {
+            let Ok(offset) = self.offset_of_inode(number) else { continue };
+            if !unread.overlaps(&(offset..offset + 1))
+                && self.image.read(offset, &mut bytes).is_ok()
+            {
                 let (mode, links) = bytes.split_at(Dinode::i_nlink.offset);
                 let is_free = counts_as_free(number, self.params.order.decode(mode));
                 visit(number, is_free, self.params.order.decode(links));
