@@ -1,7 +1,9 @@
 //! The table of finding codes, and how the checker treats each. `docs/findings.md` says what they
 //! mean. Scripts match on the names, so those never change.
 
-use Code::{BlockCountWrong, DirectoryBroken, HashChainWrong, IndexLost, SizeWrong};
+use Code::{
+    BlockCountWrong, DirectoryBroken, FreeListBroken, HashChainWrong, IndexLost, SizeWrong,
+};
 
 /// How serious a finding is. The most serious sorts first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -128,7 +130,7 @@ codes! {
     DirectoryLoop    "directory-loop"      425 Names  Error   [] [];
     DotWrong         "dot-wrong"           430 Names  Error   [] [];
     ParentWrong      "parent-wrong"        435 Names  Error   [YieldsToRules] [];
-    Orphan           "orphan"              440 Names  Error   [YieldsToRules AlwaysShown] [];
+    Orphan           "orphan"              440 Names  Error   [YieldsToRules AlwaysShown] [FreeListBroken];
     LinkCount        "link-count"          445 Names  Error   [YieldsToRules] [];
     FreeListBroken   "free-list-broken"    500 Totals Error   [AlwaysShown] [];
     BlockUsedAndFree "block-used-and-free" 505 Totals Error   [AlwaysShown] [];

@@ -131,7 +131,8 @@ fn the_list_of_free_inodes_is_checked() {
     {
         let sandbox = sound(format);
         let in_use = sandbox.get("disk", "entry:/etc", "d_ino");
-        for (number, severity) in [(0, None), (60_000, Some(wild)), (in_use, Some("warning"))] {
+        let (wild, live) = (format!("{wild} free-list-broken"), "warning free-list-broken /etc");
+        for (number, expected) in [(0, None), (60_000, Some(wild.as_str())), (in_use, Some(live))] {
             sandbox.ok(&[
                 "set",
                 "disk",
@@ -140,7 +141,7 @@ fn the_list_of_free_inodes_is_checked() {
                 &format!("s_inode[0]={number}"),
                 "--in-place",
             ]);
-            let expected = severity.map(|severity| format!("{severity} free-list-broken"));
+
             assert_eq!(faults(&sandbox, "disk"), expected.as_slice(), "{format}, {number}");
             sandbox.run(&["repair", "disk", "--in-place"]);
             assert!(faults(&sandbox, "disk").is_empty());
@@ -219,7 +220,7 @@ fn the_real_systems_accept_the_repaired_cases() {
     for (name, fault, system, flags) in [
         ("nul-in-name", "error name-illegal /", "v7-rp04", &[][..]),
         ("wild-free-inode", "error free-list-broken", "v7-rp04", &[]),
-        ("live-free-inode", "warning free-list-broken", "bsd29-rl02", &["--bsd29"]),
+        ("live-free-inode", "warning free-list-broken /", "bsd29-rl02", &["--bsd29"]),
     ] {
         let sandbox = case(name);
         assert!(faults(&sandbox, "disk").contains(&fault.to_owned()), "{name}");

@@ -53,7 +53,7 @@ impl InodeCache {
         let is_in_use = |number| volume.inode(number).is_ok_and(|inode| inode.kind != Kind::Free);
         let (slot, number) = listed.find(|(_, number)| is_in_use(*number))?;
         let message = format!("{slot} lists inode {number} as free, but it is in use.");
-        Some(fault(slot, message).rated(Severity::Warning))
+        Some(fault(slot, message).rated(Severity::Warning).of_inode(number))
     }
 
     /// Pops numbers until one is of an inode that is really free, or the stack is empty.
