@@ -11,8 +11,8 @@ use super::panes::Pane;
 const INSPECTOR_HEIGHT: u16 = 4;
 /// From this width on, the fields have a column of details beside them.
 const WIDE: u16 = 120;
-/// Enough for a time with its date.
-const MIN_FIELDS_WIDTH: u16 = 57;
+/// Enough for a mode or a time with its meaning, after the longest names that inodes have.
+const MIN_FIELDS_WIDTH: u16 = 61;
 /// The hex pane has a margin of offsets, which the bytes beside it go without.
 const OFFSETS_WIDTH: u16 = 10;
 

@@ -63,8 +63,6 @@ impl Completion {
         let place = |it: &Suggestion| last_name(&it.text)?.to_lowercase().find(&word);
         let has_prefix = suggestions.iter().any(|it| place(it) == Some(0));
         suggestions.retain(|it| place(it).is_some_and(|at| at == 0 || !has_prefix));
-        suggestions.sort_by(|one, other| one.text.cmp(&other.text));
-        suggestions.dedup_by(|one, other| one.text == other.text);
         Self { head: head.to_owned(), argument: Some(title.to_owned()), suggestions, chosen: None }
     }
 

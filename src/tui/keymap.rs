@@ -125,7 +125,8 @@ impl Keymap {
         let working_key = |context, command| {
             self.keys_for(context, command).find(|key| {
                 let is_typed = is_typing_text && key.to_string().len() == 1;
-                !is_typed && self.command_for(&contexts, *key) == Some(command)
+                let is_bound_in = |it: &&Context| self.command_for(&[**it], *key).is_some();
+                !is_typed && contexts.iter().find(is_bound_in) == Some(&context)
             })
         };
         let hint = |&Binding { context, command, hint, is_pinned, .. }: &Binding| {
@@ -141,14 +142,7 @@ impl Keymap {
             };
             Some(Hint { key, word, is_pinned })
         };
-        let mut hints: Vec<Hint> = Vec::new();
-        for hint in BINDINGS.iter().filter_map(hint) {
-            // The more specific binding comes first, and has the better word.
-            if hints.iter().all(|earlier| earlier.key != hint.key) {
-                hints.push(hint);
-            }
-        }
-        hints
+        BINDINGS.iter().filter_map(hint).collect()
     }
 }
 

@@ -25,7 +25,7 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     let faults = app.analysis.fault_count();
     let edits = document.is_modified().then(|| {
         let edits = counted(document.unsaved_steps().max(1), "edit");
-        if app.has_unsaved_edits() { format!("{edits}, not saved") } else { edits }
+        if app.has_unsaved_edits() { format!("{edits} to save") } else { edits }
     });
     let is_assumed = geometry.is_some_and(|it| it.assumed.is_some());
     let worst = app.analysis.faults().map(|finding| finding.severity).min();

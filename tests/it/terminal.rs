@@ -68,6 +68,15 @@ fn with_no_image_a_sample_opens_and_nothing_is_drawn_while_idle() {
 }
 
 #[test]
+fn a_directory_is_copied_into_the_present_folder() {
+    let sandbox = Sandbox::new();
+    let mut session = sandbox.on_terminal::<&str>(&[]);
+    session.expect("? help").send("g/etc\r").expect("X copy out").send("X\r");
+    session.expect("copied /etc into");
+    assert_eq!(std::fs::read(sandbox.path("etc/motd")).unwrap(), b"Welcome to 1979.\n");
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_64_gib_file_opens_in_little_memory() {
     let sandbox = Sandbox::new();

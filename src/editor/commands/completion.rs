@@ -90,7 +90,7 @@ pub fn volume_paths(editor: &Editor, typed: &str) -> Vec<Suggestion> {
         Some(inode) if inode.kind == Kind::Directory => directory(parent, name),
         _ => file(parent, name, inode.map_or("unreadable", |inode| inode.kind.name())),
     };
-    entries.iter().map(|entry| suggest(&entry.name, volume.inode(entry.inode).ok())).collect()
+    sorted(entries.iter().map(|entry| suggest(&entry.name, volume.inode(entry.inode).ok())))
 }
 
 /// Hidden files are left out until their dot is typed.
@@ -106,7 +106,15 @@ fn host_paths(typed: &str) -> Vec<Suggestion> {
             Err(_) => file(parent, &name, "unreadable"),
         })
     };
-    entries.filter_map(suggest).collect()
+    sorted(entries.filter_map(suggest))
+}
+
+/// In alphabetical order, each once.
+pub fn sorted(suggestions: impl Iterator<Item = Suggestion>) -> Vec<Suggestion> {
+    let mut suggestions: Vec<_> = suggestions.collect();
+    suggestions.sort_by(|one, other| one.text.cmp(&other.text));
+    suggestions.dedup_by(|one, other| one.text == other.text);
+    suggestions
 }
 
 /// Up to and including the last slash.

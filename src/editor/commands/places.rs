@@ -1,6 +1,7 @@
 //! Commands that move the cursor.
 
 use super::arguments::{Argument, Arity, FIELD, PLACE, WORD};
+use super::completion::sorted;
 use super::{Candidates, Command, Suggestion, commands};
 use crate::editor::Editor;
 use crate::formats::{NamedLayout, all_layouts, layout_named};
@@ -12,7 +13,7 @@ const LAYOUT: Argument<String> = WORD.named("LAYOUT").completing(Candidates::Fro
     let suggest = |NamedLayout { name, layout, .. }| {
         [name, layout.name.to_owned()].map(|name| Suggestion::new(name, layout.doc.trim()))
     };
-    all_layouts().flat_map(suggest).collect()
+    sorted(all_layouts().flat_map(suggest))
 }));
 const ORDERS: &[(&str, &str)] = &[
     ("little", "The low byte first, as on a VAX or a PC"),

@@ -94,6 +94,16 @@ fn saving_and_quitting_are_hinted_in_every_pane() {
 }
 
 #[test]
+fn a_key_is_hinted_only_for_what_it_does_here() {
+    // The selected field could be followed, but in the tree Enter opens the row.
+    Driver::of_sample()
+        .shows("Enter open")
+        .lacks("Enter follow")
+        .press("<Tab>")
+        .shows("Enter follow");
+}
+
+#[test]
 fn a_wrong_word_leads_to_the_right_one() {
     let mut driver = Driver::of_sample();
     for (word, advice) in [("ls", "use goto"), ("replace", "use put"), ("exit", "use q to quit")] {
@@ -107,5 +117,6 @@ fn a_lesson_does_not_discard_edits() {
     let mut driver = Driver::of_sample();
     driver.press(":set s_m=3<Enter>:learn<Enter>").shows("first save your edits");
     driver.press("u:learn inod<Enter>").shows("did you mean inode?");
+    driver.press(":learn <Tab>").shows(":learn tour").press("<Esc>");
     driver.press(":learn inode<Enter>").shows("1 of");
 }

@@ -53,7 +53,7 @@ fn each_fix_has_its_own_preview() {
 
 #[test]
 fn an_inode_number_shows_its_path() {
-    Driver::of_sample().press("gentry:/usr/adm<Enter><Tab>l").shows("→ /usr/adm");
+    Driver::of_sample().lacks("→ in /").press("gentry:/usr/adm<Enter><Tab>l").shows("→ /usr/adm");
 }
 
 #[test]

@@ -132,6 +132,8 @@ fn path_behind(editor: &Editor, field: &Node) -> Option<String> {
     let volume = editor.volume_here()?;
     match field.link()? {
         Link::Inode(number) => volume.path_of(number).map(|path| escape(&path)),
+        // A single block number in a header is a boundary, and not a pointer.
+        Link::Block(_) if field.index.is_none() && editor.view().owner.inode().is_none() => None,
         Link::Block(block) => {
             let mut claims = volume.owner_map.as_ref()?.claims_on(block..block.saturating_add(1));
             let claim = claims.find(|claim| Some(claim.inode) != editor.view().owner.inode())?;

@@ -201,12 +201,12 @@ impl Layer for BlockMap {
             let cells = (0..self.columns).map(|column| self.cell(row, column));
             for blocks in cells.take_while(|blocks| !blocks.is_empty()) {
                 let shown = usage.use_of(blocks.clone());
-                let (letter, style, is_solid) = appearance(shown, &app.theme);
+                let (letter, style, is_bar) = appearance(shown, &app.theme);
                 let is_repeat = previous.replace(shown) == Some(shown);
                 if blocks.contains(&self.block) {
                     out.put(letter, Role::Cursor);
                 } else {
-                    out.put_styled(if is_solid && is_repeat { " " } else { letter }, style);
+                    out.put_styled(if is_bar && is_repeat { " " } else { letter }, style);
                 }
             }
         }
@@ -221,13 +221,16 @@ impl Layer for BlockMap {
     }
 }
 
-/// A cell's letter and style, and whether it is solid. Where the theme has a colour for it, a run
-/// of used blocks is a solid bar, with its letter only at the start.
+/// A cell's letter and style, and whether a run of such cells needs its letter only at the start.
+/// That is so where the theme's colour makes it a solid bar, unless it marks something unusual.
 fn appearance(block_use: BlockUse, theme: &Theme) -> (&'static str, Style, bool) {
     let entry = LEGEND.iter().find(|(listed, ..)| *listed == block_use);
     let (letter, style) = entry.map(|entry| (entry.1, theme.style(entry.2))).unwrap_or_default();
     match style.fg.filter(|colour| *colour != Color::Reset && block_use < BlockUse::Free) {
-        Some(colour) => (letter, Style::new().fg(colour).reversed(), true),
+        Some(colour) => {
+            let is_usual = (BlockUse::Header..=BlockUse::Index).contains(&block_use);
+            (letter, Style::new().fg(colour).reversed(), is_usual)
+        }
         None => (letter, style, false),
     }
 }
