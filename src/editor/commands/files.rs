@@ -23,7 +23,7 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// directory. A replaced file keeps its inode, owner and mode.
     "put" (host_file: FILE.named("HOSTFILE")) [path: PATH] => {
         let selected = || editor.path_here().map(|path| unescape(&path));
-        let path = path.or_else(selected).ok_or(usage!("select a file, or write: put HOSTFILE PATH"))?;
+        let path = path.or_else(selected).ok_or(usage!("usage: put HOSTFILE PATH; PATH may be left out once a file is selected"))?;
         put(editor, &host_file, &path)
     },
     /// Remove a name, or with -r a directory and all in it.
