@@ -48,25 +48,25 @@ pub struct Landmark {
 
 /// The landmarks of a volume, as it is read from one image.
 #[derive(Default)]
-pub struct Survey {
+pub struct LandmarkSet {
     /// In order of offset.
     pub landmarks: Vec<Landmark>,
     /// Whether the free list ends properly, and has all the blocks that no file has.
     pub has_whole_free_list: bool,
 }
 
-impl Survey {
+impl LandmarkSet {
     /// Hints are collected only within `hinted`.
     pub fn of(volume: &dyn Volume, hinted: Range<u64>, progress: &Progress) -> Result<Self> {
-        let mut surveyor = Surveyor::new(volume, hinted);
+        let mut collector = Collector::new(volume, hinted);
         for number in volume.geometry().all_inodes() {
             progress.advance(0)?;
-            surveyor.add_file(number);
+            collector.add_file(number);
         }
-        surveyor.add_link_counts();
-        let has_whole_free_list = surveyor.add_free_list();
-        surveyor.landmarks.sort_by_key(|landmark| landmark.offset);
-        Ok(Self { landmarks: surveyor.landmarks, has_whole_free_list })
+        collector.add_link_counts();
+        let has_whole_free_list = collector.add_free_list();
+        collector.landmarks.sort_by_key(|landmark| landmark.offset);
+        Ok(Self { landmarks: collector.landmarks, has_whole_free_list })
     }
 
     /// Ranks the alignments of one volume. A broken free list counts for nothing, since a
@@ -79,12 +79,12 @@ impl Survey {
 
 /// How well the directory blocks and indexes of these inodes fit, by offset.
 pub fn structure_fits(volume: &dyn Volume, mut inodes: Vec<u64>) -> HashMap<u64, i64> {
-    let mut surveyor = Surveyor::new(volume, 0..0);
+    let mut collector = Collector::new(volume, 0..0);
     inodes.sort_unstable();
     inodes.dedup();
-    inodes.into_iter().for_each(|number| surveyor.add_file(number));
-    surveyor.landmarks.retain(|it| matches!(it.expected, Expected::Structure { .. }));
-    surveyor.landmarks.iter().map(|landmark| (landmark.offset, landmark.fit)).collect()
+    inodes.into_iter().for_each(|number| collector.add_file(number));
+    collector.landmarks.retain(|it| matches!(it.expected, Expected::Structure { .. }));
+    collector.landmarks.iter().map(|landmark| (landmark.offset, landmark.fit)).collect()
 }
 
 /// How well a sector fits as the last one of a file, which uses `used` bytes of it.
@@ -116,7 +116,7 @@ struct EntryCounts {
     dot: Option<u64>,
 }
 
-struct Surveyor<'a> {
+struct Collector<'a> {
     volume: &'a dyn Volume,
     hinted: Range<u64>,
     landmarks: Vec<Landmark>,
@@ -127,7 +127,7 @@ struct Surveyor<'a> {
     unnamed_links: HashMap<u64, (Option<u64>, i64)>,
 }
 
-impl<'a> Surveyor<'a> {
+impl<'a> Collector<'a> {
     fn new(volume: &'a dyn Volume, hinted: Range<u64>) -> Self {
         let read_budget = ReadBudget::for_directories(volume);
         let (landmarks, owned_blocks, indexes_seen, unnamed_links) = Default::default();

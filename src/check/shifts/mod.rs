@@ -18,7 +18,7 @@ use crate::image::{Image, SECTOR, Splice};
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, series};
 use crate::volume::{Code, Finding, Fix, Names, Volume};
-use landmarks::Survey;
+use landmarks::LandmarkSet;
 pub use last_files::LastFiles;
 
 const MAX_SHIFTS: usize = 64;
@@ -103,20 +103,20 @@ pub struct Realignment {
 /// `None` unless the volume is shifted. It fails only if it is cancelled.
 pub fn find_shifts(volume: &dyn Volume, progress: &Progress) -> Result<Option<Realignment>> {
     let geometry = volume.geometry();
-    let mut survey = Survey::of(volume, 0..0, progress)?;
+    let mut landmark_set = LandmarkSet::of(volume, 0..0, progress)?;
     let (mut shifts, mut realigned) = (Vec::<Shift>::new(), None::<Box<dyn Volume>>);
     // The volume was found by its superblock, so that is in its place, unless it is a spare one.
-    let first_landmark = survey.landmarks.first().map_or(0, |landmark| landmark.offset);
+    let first_landmark = landmark_set.landmarks.first().map_or(0, |landmark| landmark.offset);
     let mut floor = geometry.start + SECTOR;
     if geometry.superblock < first_landmark {
         floor += (geometry.superblock - geometry.start) / SECTOR * SECTOR;
     }
     // A drop and a later repeat help only together, so the shifts are judged as a whole.
     let (first_score, mut best_score, mut kept, mut promised) =
-        (survey.score(), survey.score(), 0, 0);
+        (landmark_set.score(), landmark_set.score(), 0, 0);
     while shifts.len() < MAX_SHIFTS {
         let current = realigned.as_deref().unwrap_or(volume);
-        let Some(vote) = vote::first_shift(current, &survey, floor, progress)? else { break };
+        let Some(vote) = vote::first_shift(current, &landmark_set, floor, progress)? else { break };
         let Some(mut shift) = place::place(current, &vote, progress)? else { break };
         let Ok(image) = current.image().spliced(&[shift.splice]) else { break };
         let undo = |offset, earlier: &Shift| earlier.splice.source_of(offset);
@@ -124,10 +124,10 @@ pub fn find_shifts(volume: &dyn Volume, progress: &Progress) -> Result<Option<Re
         floor = shift.splice.gap().end + SECTOR;
         shifts.push(shift);
         let next = volume.reopen(image);
-        survey = Survey::of(&*next, 0..0, progress)?;
+        landmark_set = LandmarkSet::of(&*next, 0..0, progress)?;
         (realigned, promised) = (Some(next), promised + vote.gain);
-        if survey.score() > best_score && survey.score() - first_score >= promised / 2 {
-            (best_score, kept) = (survey.score(), shifts.len());
+        if landmark_set.score() > best_score && landmark_set.score() - first_score >= promised / 2 {
+            (best_score, kept) = (landmark_set.score(), shifts.len());
         }
     }
     shifts.truncate(kept);

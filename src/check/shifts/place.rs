@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::continuity::FileSectors;
-use super::landmarks::{Expected, GOOD, Landmark, MISFIT, Survey};
+use super::landmarks::{Expected, GOOD, Landmark, LandmarkSet, MISFIT};
 use super::vote::Vote;
 use super::{Cause, Doubt, Shift};
 use crate::image::{Image, SECTOR, is_zeros};
@@ -29,13 +29,13 @@ pub fn place(volume: &dyn Volume, vote: &Vote, progress: &Progress) -> Result<Op
     let shifted_from =
         |offset| volume.image().spliced(&[vote.splice_at(offset)]).map(|it| volume.reopen(it));
     let Ok(latest) = shifted_from(vote.latest()) else { return Ok(None) };
-    let unmoved = Survey::of(&*latest, hinted.clone(), progress)?;
+    let unmoved = LandmarkSet::of(&*latest, hinted.clone(), progress)?;
     // A chain of landmarks breaks at its first misplaced link, so a second look, from the earliest
     // place that the first one leaves, sees more of them.
     let mut places = vec![Place { offset: vote.window.start, score: 0 }];
     for _ in 0..2 {
         let earliest = places[0].offset;
-        let moved = Survey::of(&*shifted_from(earliest)?, hinted.clone(), progress)?;
+        let moved = LandmarkSet::of(&*shifted_from(earliest)?, hinted.clone(), progress)?;
         places = possible_places(vote, earliest, &unmoved, &moved);
     }
     let repeats = repeats(volume.image(), vote, &places);
@@ -59,13 +59,19 @@ pub fn place(volume: &dyn Volume, vote: &Vote, progress: &Progress) -> Result<Op
 }
 
 /// The places from `earliest` on that the landmarks allow, in order. There is at least one.
-fn possible_places(vote: &Vote, earliest: u64, unmoved: &Survey, moved: &Survey) -> Vec<Place> {
+fn possible_places(
+    vote: &Vote,
+    earliest: u64,
+    unmoved: &LandmarkSet,
+    moved: &LandmarkSet,
+) -> Vec<Place> {
     let judged = unmoved.landmarks.iter().filter(|it| it.expected != Expected::Hint);
     let misfits = judged.clone().filter(|landmark| landmark.fit == MISFIT).count();
     let misfit = if misfits * RARE_MISFITS <= judged.count() { -GOOD } else { MISFIT };
     // The sum of the fits before each landmark, and after the last.
-    let sums = |survey: &Survey| -> Vec<i64> {
-        let fits = survey.landmarks.iter().map(|it| if it.fit == MISFIT { misfit } else { it.fit });
+    let sums = |landmark_set: &LandmarkSet| -> Vec<i64> {
+        let fits =
+            landmark_set.landmarks.iter().map(|it| if it.fit == MISFIT { misfit } else { it.fit });
         let sums = fits.scan(0, |sum, fit| Some(std::mem::replace(sum, *sum + fit) + fit));
         std::iter::once(0).chain(sums).collect()
     };

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::landmarks::{
-    Expected, FAIR, GOOD, Landmark, MISFIT, Survey, file_end_fit, structure_fits,
+    Expected, FAIR, GOOD, Landmark, LandmarkSet, MISFIT, file_end_fit, structure_fits,
 };
 use crate::image::{SECTOR, Splice};
 use crate::support::{Progress, Result};
@@ -54,11 +54,11 @@ impl Vote {
 /// The first shift that begins at `floor` or later.
 pub fn first_shift(
     volume: &dyn Volume,
-    survey: &Survey,
+    landmark_set: &LandmarkSet,
     floor: u64,
     progress: &Progress,
 ) -> Result<Option<Vote>> {
-    let (list, landmarks): (Vec<Landmark>, Vec<Landmark>) = (survey.landmarks.iter())
+    let (list, landmarks): (Vec<Landmark>, Vec<Landmark>) = (landmark_set.landmarks.iter())
         .filter(|landmark| landmark.offset >= floor)
         .partition(|landmark| landmark.expected == Expected::FreeList);
     let excess = volume.image().len() as i64 - volume.geometry().bytes().end.min(1 << 62) as i64;
@@ -68,7 +68,7 @@ pub fn first_shift(
         vote = poll.earliest(poll.structure_proposal()?.as_slice())?;
     }
     match list.iter().find(|link| link.fit == MISFIT) {
-        Some(link) if vote.is_none() => poll.mend_free_list(link.offset),
+        Some(link) if vote.is_none() => poll.rejoin_free_list(link.offset),
         _ => Ok(vote),
     }
 }
@@ -207,7 +207,7 @@ impl Poll<'_> {
     }
 
     /// A shift that has moved no file shows only in that the free list breaks at this block.
-    fn mend_free_list(&self, offset: u64) -> Result<Option<Vote>> {
+    fn rejoin_free_list(&self, offset: u64) -> Result<Option<Vote>> {
         let in_place = self.landmarks.iter().rfind(|it| it.offset < offset && it.fit >= GOOD);
         let window = in_place.map_or(self.floor, |landmark| landmark.offset + SECTOR)..offset;
         for distance in self.usual_distances() {
@@ -215,7 +215,9 @@ impl Poll<'_> {
             let Ok(image) = self.volume.image().spliced(&[vote.splice_at(vote.latest())]) else {
                 continue;
             };
-            if Survey::of(&*self.volume.reopen(image), 0..0, self.progress)?.has_whole_free_list {
+            if LandmarkSet::of(&*self.volume.reopen(image), 0..0, self.progress)?
+                .has_whole_free_list
+            {
                 return Ok(Some(vote));
             }
         }

@@ -214,7 +214,7 @@ fn follow_or_allocate(writer: &mut dyn Writer, pointer: FieldLocation) -> Result
     if block != 0 {
         let is_sound = geometry.is_data(&(block..block + 1));
         let out_of_range =
-            || fail!("{pointer} is {block}, outside the data area; mend that address first");
+            || fail!("{pointer} is {block}, outside the data area; fix that address first");
         return is_sound.then(|| geometry.offset_of(block)).ok_or_else(out_of_range);
     }
     let goal = geometry.block_at(pointer.offset);

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+use super::inventory::{Inventory, Name};
 use super::pool::Pool;
-use super::survey::{Name, Survey};
 use crate::volume::{Entry, Flow, Kind, Naming, Volume};
 
 /// Where no `.` marks a directory's start, blocks are joined only if their inodes are this close.
@@ -48,7 +48,8 @@ impl DirectoryBlock {
         let is_convincing = |names: &[Name]| match names {
             [] => false,
             [only] => only.name.iter().all(u8::is_ascii_graphic) && only.inode != 0,
-            _ => true,
+            // On a PDP-11, an index of low blocks reads as deleted names of one or two letters.
+            _ => names.iter().any(|name| name.inode != 0 || name.name.len() > 2),
         };
         (is_sound && (found.is_first || is_convincing(&found.names))).then_some(found)
     }
@@ -77,7 +78,7 @@ pub struct CarvedDirectory {
 }
 
 /// Takes the pool's directory blocks. With `keeps_stale`, also those whose inode is in use again.
-pub fn carve(pool: &mut Pool, survey: &Survey, keeps_stale: bool) -> Vec<CarvedDirectory> {
+pub fn carve(pool: &mut Pool, inventory: &Inventory, keeps_stale: bool) -> Vec<CarvedDirectory> {
     let mut blocks = Vec::new();
     for block in pool.sequence.iter().map(|loose| loose.block).collect::<Vec<_>>() {
         if let Some(found) = pool.directory_blocks.remove(&block).filter(|_| pool.take(block) != 0)
@@ -85,9 +86,9 @@ pub fn carve(pool: &mut Pool, survey: &Survey, keeps_stale: bool) -> Vec<CarvedD
             blocks.push(found);
         }
     }
-    let is_in_use = |number: &u64| survey.survivor(*number).is_some();
-    drop_older_copies(&mut blocks, survey, keeps_stale);
-    find_owners(&mut blocks, survey);
+    let is_in_use = |number: &u64| inventory.survivor(*number).is_some();
+    drop_older_copies(&mut blocks, inventory, keeps_stale);
+    find_owners(&mut blocks, inventory);
     blocks.retain(|block| keeps_stale || !block.own.as_ref().is_some_and(is_in_use));
     blocks.iter_mut().for_each(|block| block.own = block.own.filter(|own| !is_in_use(own)));
 
@@ -110,7 +111,7 @@ pub fn carve(pool: &mut Pool, survey: &Survey, keeps_stale: bool) -> Vec<CarvedD
     for directory in &mut directories {
         let mut seen = HashSet::new();
         directory.names.retain(|name| {
-            agrees(survey, directory.number, name) && seen.insert(name.name.clone())
+            agrees(inventory, directory.number, name) && seen.insert(name.name.clone())
         });
     }
     directories
@@ -134,8 +135,8 @@ pub fn guess_numbers(directories: &mut [CarvedDirectory], mut dangling: HashSet<
 }
 
 /// Whether the inode that a carved entry names is gone too, or else lacks a name such as this.
-fn agrees(survey: &Survey, directory: Option<u64>, name: &Name) -> bool {
-    survey.survivor(name.inode).is_none_or(|survivor| match survivor.kind {
+fn agrees(inventory: &Inventory, directory: Option<u64>, name: &Name) -> bool {
+    inventory.survivor(name.inode).is_none_or(|survivor| match survivor.kind {
         _ if name.is_deleted => false,
         Kind::Directory => {
             survivor.names == 0 && directory.zip(survivor.parent).is_none_or(|(a, b)| a == b)
@@ -145,10 +146,13 @@ fn agrees(survey: &Survey, directory: Option<u64>, name: &Name) -> bool {
 }
 
 /// Of several first blocks with one `.`, the one whose entries agree best keeps the number.
-fn drop_older_copies(blocks: &mut Vec<DirectoryBlock>, survey: &Survey, keeps_stale: bool) {
+fn drop_older_copies(blocks: &mut Vec<DirectoryBlock>, inventory: &Inventory, keeps_stale: bool) {
     let agreement = |block: &DirectoryBlock| {
-        let of_survivors = block.names.iter().filter(|name| survey.survivor(name.inode).is_some());
-        of_survivors.map(|name| if agrees(survey, block.own, name) { 1 } else { -1 }).sum::<i64>()
+        let of_survivors =
+            block.names.iter().filter(|name| inventory.survivor(name.inode).is_some());
+        of_survivors
+            .map(|name| if agrees(inventory, block.own, name) { 1 } else { -1 })
+            .sum::<i64>()
     };
     let mut best = HashMap::new();
     for (own, block) in blocks.iter().filter_map(|block| Some((block.own?, block))) {
@@ -164,15 +168,15 @@ fn drop_older_copies(blocks: &mut Vec<DirectoryBlock>, survey: &Survey, keeps_st
 }
 
 /// A block with no `.` belongs to the directory that its subdirectories call their parent.
-fn find_owners(blocks: &mut [DirectoryBlock], survey: &Survey) {
+fn find_owners(blocks: &mut [DirectoryBlock], inventory: &Inventory) {
     let carved: HashMap<u64, u64> = blocks.iter().filter_map(|at| at.own.zip(at.parent)).collect();
-    let parent_of = |number: u64| match survey.survivor(number) {
+    let parent_of = |number: u64| match inventory.survivor(number) {
         Some(survivor) => survivor.parent.filter(|_| survivor.names == 0),
         None => carved.get(&number).copied(),
     };
     for block in blocks.iter_mut().filter(|block| !block.is_first) {
         let parent = block.numbers().filter_map(parent_of).next();
-        block.own = parent.filter(|parent| survey.survivor(*parent).is_none());
+        block.own = parent.filter(|parent| inventory.survivor(*parent).is_none());
     }
 }
 

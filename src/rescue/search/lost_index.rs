@@ -1,9 +1,9 @@
 //! Finds the data of a file whose inode survives but whose index block does not.
 
 use super::files::take_index;
+use super::inventory::DamagedFile;
 use super::order::AllocationOrder;
 use super::pool::{Contents, Loose, Pool};
-use super::survey::DamagedFile;
 use crate::rescue::Confidence;
 use crate::volume::{Flow, Kind, Run, RunError, RunKind, WHOLE_FILE, walk_map};
 

@@ -1,26 +1,26 @@
 //! Finds the files and directories that nothing points to.
 //!
-//! A `survey` tells what survives. The blocks that it leaves over make a `pool`, from which
+//! An `inventory` tells what survives. The blocks that it leaves over make a `pool`, from which
 //! `directories`, then the data behind a `lost_index`, and then whole `files` are carved. Last,
 //! `naming` ties those files to entries that lead nowhere, and `placing` gives everything a path.
 
 mod directories;
 mod files;
+mod inventory;
 mod lost_index;
 mod naming;
 mod order;
 mod placing;
 mod pool;
 mod signatures;
-mod survey;
 mod tree;
 mod twins;
 
 use std::collections::{BTreeMap, HashMap};
 
+pub use inventory::is_unmarked_directory;
 pub use placing::LOST_AND_FOUND;
 pub use pool::used_length;
-pub use survey::is_unmarked_directory;
 
 use super::recovered::UNNUMBERED;
 use super::{Confidence, Method, Recovered, Recovery};
@@ -30,12 +30,12 @@ use crate::volume::write::Attributes;
 use crate::volume::{BlockSet, Geometry, Inode, Kind, Run, RunKind, Volume};
 use directories::{CarvedDirectory, is_plausible_name};
 use files::CarvedFile;
+use inventory::{Inventory, Name};
 use lost_index::IndexRebuilder;
 use naming::{Anchor, Clues, Unnamed};
 use order::AllocationOrder;
 use pool::{Contents, Pool};
 use signatures::Signature;
-use survey::{Name, Survey};
 use tree::Tree;
 
 /// Which blocks a search looks through.
@@ -50,30 +50,30 @@ pub enum Scope {
 /// Changes nothing, and fails only if it is cancelled. On a sound volume, [`Scope::Lost`] finds
 /// nothing and reads no file's data.
 pub fn search(volume: &dyn Volume, scope: Scope, progress: &Progress) -> Result<Recovery> {
-    let mut survey = Survey::take(volume, progress)?;
-    let lingering = survey.set_deleted_names_aside();
-    let mut lost = unowned_blocks(volume, &survey);
+    let mut inventory = Inventory::take(volume, progress)?;
+    let lingering = inventory.set_deleted_names_aside();
+    let mut lost = unowned_blocks(volume, &inventory);
     let mut free = lost.clone();
-    lost.remove_all(&survey.free);
-    let mut search = Search { volume, progress, survey, found: BTreeMap::new() };
+    lost.remove_all(&inventory.free);
+    let mut search = Search { volume, progress, inventory, found: BTreeMap::new() };
     // With no sign of a loss, the blocks that a broken free list leaves out are taken to be free.
-    if !search.among_lost_blocks(&mut lost, scope)? && !search.survey.is_free_space_whole {
+    if !search.among_lost_blocks(&mut lost, scope)? && !search.inventory.is_free_space_whole {
         lost = BlockSet::empty_for(volume);
     }
     if scope == Scope::LostAndDeleted {
         free.remove_all(&lost);
-        search.survey.directories.extend(lingering);
+        search.inventory.directories.extend(lingering);
         search.among_free_blocks(free)?;
     }
     Ok(placing::finish(search, lost))
 }
 
 /// The data blocks that the image holds and no file does.
-fn unowned_blocks(volume: &dyn Volume, survey: &Survey) -> BlockSet {
+fn unowned_blocks(volume: &dyn Volume, inventory: &Inventory) -> BlockSet {
     let (geometry, mut blocks) = (volume.geometry(), BlockSet::empty_for(volume));
     geometry.data_areas.iter().for_each(|area| blocks.insert(area));
     blocks.remove(&(geometry.block_at(volume.image().len())..u64::MAX));
-    blocks.remove_all(&survey.owned);
+    blocks.remove_all(&inventory.owned);
     blocks
 }
 
@@ -81,7 +81,7 @@ struct Search<'a> {
     volume: &'a dyn Volume,
     progress: &'a Progress,
     /// Carved directories are added to it.
-    survey: Survey,
+    inventory: Inventory,
     /// By number. Paths and parents are filled in last.
     found: BTreeMap<u64, Recovered>,
 }
@@ -90,40 +90,40 @@ impl Search<'_> {
     /// Says whether there was reason to carve. Takes out of `lost` the blocks that are listed by
     /// parts of the free list that a break has cut off.
     fn among_lost_blocks(&mut self, lost: &mut BlockSet, scope: Scope) -> Result<bool> {
-        let (survey, root) = (&self.survey, self.volume.geometry().root);
-        let has_lost_files = survey.has_overwritten_inodes
-            || !survey.damaged_files.is_empty()
-            || survey.survivor(root).is_none()
-            || survey.directories.values().flatten().any(|name| self.leads_nowhere(name));
-        let has_nameless = survey.survivors().any(|(number, survivor)| {
+        let (inventory, root) = (&self.inventory, self.volume.geometry().root);
+        let has_lost_files = inventory.has_overwritten_inodes
+            || !inventory.damaged_files.is_empty()
+            || inventory.survivor(root).is_none()
+            || inventory.directories.values().flatten().any(|name| self.leads_nowhere(name));
+        let has_nameless = inventory.survivors().any(|(number, survivor)| {
             survivor.is_worth_rescue && survivor.names == 0 && number != root
         });
-        let is_whole = survey.is_free_space_whole;
+        let is_whole = inventory.is_free_space_whole;
         if lost.is_empty() || !(has_lost_files || has_nameless || is_whole) {
             return Ok(false);
         }
         let mut pool =
             Pool::read(self.volume, lost.ranges().flatten(), lost.clone(), self.progress)?;
         // An old free list is known by naming the blocks of files, so that takes enough files.
-        if !is_whole && 4 * self.survey.owned.count(&(0..u64::MAX)) >= pool.count_not_blank() {
+        if !is_whole && 4 * self.inventory.owned.count(&(0..u64::MAX)) >= pool.count_not_blank() {
             let cut_off = self.volume.cut_off_free_blocks(lost);
             cut_off.into_iter().for_each(|block| lost.remove(&(block..block + 1)));
             pool.keep_only(lost);
         }
-        pool.add_neighbours(&mut self.survey.neighbours);
-        let order = AllocationOrder::learn(&self.survey.neighbours);
+        pool.add_neighbours(&mut self.inventory.neighbours);
+        let order = AllocationOrder::learn(&self.inventory.neighbours);
         pool.sort(&order);
-        let mut directories = directories::carve(&mut pool, &self.survey, false);
+        let mut directories = directories::carve(&mut pool, &self.inventory, false);
         // Where free blocks can't be told from lost ones, a directory may have been removed.
         let names_survivor = |directory: &CarvedDirectory| {
-            directory.names.iter().any(|name| self.survey.survivor(name.inode).is_some())
+            directory.names.iter().any(|name| self.inventory.survivor(name.inode).is_some())
         };
         directories.retain(|directory| has_lost_files || is_whole || names_survivor(directory));
         let is_asked_for = is_whole && (has_nameless || scope == Scope::LostAndDeleted);
         if !has_lost_files && !is_asked_for && directories.is_empty() {
             return Ok(false);
         }
-        let names = self.survey.directories.values().flatten();
+        let names = self.inventory.directories.values().flatten();
         let dangling = names.filter(|name| self.leads_nowhere(name)).map(|name| name.inode);
         directories::guess_numbers(&mut directories, dangling.collect());
         directories.into_iter().for_each(|directory| self.add_directory(directory, false));
@@ -135,19 +135,19 @@ impl Search<'_> {
     /// they lie in the old order of allocation.
     fn among_free_blocks(&mut self, free: BlockSet) -> Result<()> {
         let mut unlisted = free.clone();
-        let listed = std::mem::take(&mut self.survey.free_in_order).into_iter().flatten();
+        let listed = std::mem::take(&mut self.inventory.free_in_order).into_iter().flatten();
         let blocks = listed.chain(free.ranges().flatten()).filter(|block| {
             let is_new = unlisted.contains(*block);
             unlisted.remove(&(*block..block + 1));
             is_new
         });
         let mut pool = Pool::read(self.volume, blocks, free.clone(), self.progress)?;
-        pool.add_neighbours(&mut self.survey.neighbours);
-        let order = AllocationOrder::learn(&self.survey.neighbours);
+        pool.add_neighbours(&mut self.inventory.neighbours);
+        let order = AllocationOrder::learn(&self.inventory.neighbours);
         if pool.is_better_in(&order) {
             pool.sort(&order);
         }
-        for directory in directories::carve(&mut pool, &self.survey, true) {
+        for directory in directories::carve(&mut pool, &self.inventory, true) {
             self.add_directory(directory, true);
         }
         self.number_wiped_names();
@@ -156,18 +156,18 @@ impl Search<'_> {
 
     /// Gives a number of its own to each deleted name whose inode is unknown or has another use.
     fn number_wiped_names(&mut self) {
-        let mut directories = std::mem::take(&mut self.survey.directories);
+        let mut directories = std::mem::take(&mut self.inventory.directories);
         for name in directories.values_mut().flatten().filter(|name| name.is_deleted) {
             let is_lost = self.found.get(&name.inode).is_some_and(|found| !found.is_deleted);
-            if name.inode == 0 || is_lost || self.survey.survivor(name.inode).is_some() {
+            if name.inode == 0 || is_lost || self.inventory.survivor(name.inode).is_some() {
                 name.inode = UNNUMBERED + name.offset;
             }
         }
-        self.survey.directories = directories;
+        self.inventory.directories = directories;
     }
 
     fn is_unused(&self, number: u64) -> bool {
-        self.survey.survivor(number).is_none() && !self.found.contains_key(&number)
+        self.inventory.survivor(number).is_none() && !self.found.contains_key(&number)
     }
 
     /// Whether an entry looks real, and names an inode that is gone and has not been found.
@@ -178,9 +178,9 @@ impl Search<'_> {
     }
 
     fn tree(&self) -> Tree<'_> {
-        let worthy = self.survey.survivors().filter(|(_, survivor)| survivor.is_worth_rescue);
+        let worthy = self.inventory.survivors().filter(|(_, survivor)| survivor.is_worth_rescue);
         let others = worthy.map(|(number, _)| number).chain(self.found.keys().copied());
-        Tree::walk(&self.survey.directories, self.volume.geometry().root, others)
+        Tree::walk(&self.inventory.directories, self.volume.geometry().root, others)
     }
 
     fn add_directory(&mut self, mut directory: CarvedDirectory, is_deleted: bool) {
@@ -194,7 +194,7 @@ impl Search<'_> {
         let size = directory.blocks.len() as u64 * geometry.block_size;
         let Some(inode) = self.made_up_inode(number, Kind::Directory, size, &runs) else { return };
         let confidence = if directory.is_guess { Confidence::Guess } else { Confidence::Likely };
-        self.survey.directories.insert(inode.number, directory.names);
+        self.inventory.directories.insert(inode.number, directory.names);
         self.add(Recovered {
             is_name_guessed: directory.is_number_guessed,
             is_deleted,
@@ -204,7 +204,7 @@ impl Search<'_> {
 
     fn rebuild_indexes(&mut self, pool: &mut Pool, order: &AllocationOrder) {
         let mut rebuilder = IndexRebuilder::new(pool, order);
-        for file in std::mem::take(&mut self.survey.damaged_files).into_values() {
+        for file in std::mem::take(&mut self.inventory.damaged_files).into_values() {
             if let Some(map) = rebuilder.rebuild(&file) {
                 let found = unplaced(file.inode, Method::RebuiltIndex, map.confidence, map.runs);
                 self.add(Recovered { missing_blocks: map.missing_blocks, ..found });
@@ -218,7 +218,7 @@ impl Search<'_> {
         order: &AllocationOrder,
         is_deleted: bool,
     ) -> Result<()> {
-        for inode in self.survey.freed_inodes.clone() {
+        for inode in self.inventory.freed_inodes.clone() {
             self.progress.advance(0)?;
             let file =
                 self.is_unused(inode.number).then(|| CarvedFile::of_freed_inode(pool, &inode));
@@ -241,7 +241,7 @@ impl Search<'_> {
             rank: order.rank(block),
             is_directory: kind == Kind::Directory,
         };
-        let survivors = self.survey.survivors();
+        let survivors = self.inventory.survivors();
         let survivors =
             survivors.filter_map(|(number, at)| Some(anchor(number, at.kind, at.first_block?)));
         let carved = self.found.values().filter(|found| found.method != Method::RebuiltIndex);
@@ -293,7 +293,7 @@ impl Search<'_> {
         let offset = runs.iter().find(|run| run.kind == RunKind::Data)?.offset;
         // An entry may start where its directory's block does, but never at an odd byte.
         let number = number.unwrap_or(UNNUMBERED + offset + 1);
-        let blank = Attributes::new(kind, 0).applied_to(self.survey.sample_inode.clone()?);
+        let blank = Attributes::new(kind, 0).applied_to(self.inventory.sample_inode.clone()?);
         Some(Inode { number, offset, links: 1, size, device: None, parent: None, ..blank })
     }
 }

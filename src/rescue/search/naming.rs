@@ -165,9 +165,9 @@ impl Naming<'_> {
     /// Some names may be of empty files or devices. A pair is kept only if it is the same whether
     /// those are taken to come as late as they can or as early. `None` if the names don't suit.
     fn forced_pairs(&self, files: &[usize], wanted: &[u64]) -> Option<Vec<(usize, u64)>> {
-        let next_name = |file: &usize, names: &mut dyn Iterator<Item = &u64>| {
+        let next_name = |file: &usize, mut names: &mut dyn Iterator<Item = &u64>| {
             let start = self.files[*file].start;
-            names.filter(|number| suits(self.clues.wanted[number], start)).next().copied()
+            Iterator::find(&mut names, |number| suits(self.clues.wanted[number], start)).copied()
         };
         let (mut forwards, mut backwards) = (wanted.iter(), wanted.iter().rev());
         let earliest: Option<Vec<u64>> =

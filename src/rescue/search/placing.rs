@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::survey::Name;
+use super::inventory::Name;
 use super::tree::{Link, Tree};
 use super::{Search, unplaced};
 use crate::layout::FieldLocation;
@@ -14,21 +14,22 @@ use crate::volume::{BlockSet, OwnedEntry, join_path};
 pub const LOST_AND_FOUND: &[u8] = b"/lost+found";
 
 pub fn finish(search: Search, lost: BlockSet) -> Recovery {
-    let Search { volume, survey, .. } = &search;
+    let Search { volume, inventory, .. } = &search;
     let found = Placing::new(&search).place_all();
     let carved = found.iter().filter(|found| found.method == Method::DirectoryBlocks);
     let directories =
         carved.map(|found| (found.inode.number, entries_of(&search, found))).collect();
-    let names = survey.directories.iter().filter(|(number, _)| !is_deleted(&search, **number));
+    let names = inventory.directories.iter().filter(|(number, _)| !is_deleted(&search, **number));
     let names = names.flat_map(|(_, names)| names).filter(|name| !name.is_deleted);
-    let numbers = names.map(|name| name.inode).filter(|number| survey.survivor(*number).is_none());
+    let numbers =
+        names.map(|name| name.inode).filter(|number| inventory.survivor(*number).is_none());
     let lost_ones = found.iter().filter(|found| !found.is_deleted).map(|found| found.inode.number);
     Recovery {
         spoken_for: numbers.chain(lost_ones).collect(),
         view: RecoveredVolume::new(volume.reopen(volume.image().clone()), found, directories),
         lost,
-        is_free_space_whole: survey.is_free_space_whole,
-        unreadable_inodes: survey.unreadable_inodes,
+        is_free_space_whole: inventory.is_free_space_whole,
+        unreadable_inodes: inventory.unreadable_inodes,
     }
 }
 
@@ -38,7 +39,7 @@ fn is_deleted(search: &Search, number: u64) -> bool {
 
 /// A lost directory also lists the names that lead nowhere, so that those are reported as missing.
 fn entries_of(search: &Search, directory: &Recovered) -> Vec<OwnedEntry> {
-    let names = search.survey.directories.get(&directory.inode.number).into_iter().flatten();
+    let names = search.inventory.directories.get(&directory.inode.number).into_iter().flatten();
     let names = names.filter(|name| !directory.is_deleted || is_deleted(search, name.inode));
     let entry = |&Name { inode, ref name, offset, .. }: &Name| OwnedEntry {
         inode,
@@ -60,7 +61,7 @@ struct Placing<'a> {
 impl<'a> Placing<'a> {
     fn new(search: &'a Search<'a>) -> Self {
         let names_in =
-            |directory: u64| search.survey.directories.get(&directory).into_iter().flatten();
+            |directory: u64| search.inventory.directories.get(&directory).into_iter().flatten();
         let own =
             names_in(search.volume.geometry().root).filter(|name| name.name == LOST_AND_FOUND[1..]);
         let taken = own.flat_map(|own| names_in(own.inode)).filter(|name| !name.is_deleted);
@@ -70,7 +71,7 @@ impl<'a> Placing<'a> {
 
     fn place_all(mut self) -> Vec<Recovered> {
         let mut names = HashMap::<u64, u32>::new();
-        let all_names = self.search.survey.directories.values().flatten();
+        let all_names = self.search.inventory.directories.values().flatten();
         for name in all_names.filter(|name| self.search.found.contains_key(&name.inode)) {
             *names.entry(name.inode).or_default() += 1;
         }
@@ -89,7 +90,7 @@ impl<'a> Placing<'a> {
 
     /// `None` for an inode that needs no recovery.
     fn place(&mut self, number: u64) -> Option<Recovered> {
-        let Search { volume, survey, found, .. } = self.search;
+        let Search { volume, inventory, found, .. } = self.search;
         let link = self.tree.link(number);
         let lists_it = |link: &Link| match is_deleted(self.search, link.directory) {
             true => is_deleted(self.search, number),
@@ -98,7 +99,7 @@ impl<'a> Placing<'a> {
         let parent = link.filter(lists_it).map(|link| link.directory);
         let is_homeless = parent.is_none() && number != volume.geometry().root;
         let is_nameless =
-            is_homeless && survey.survivor(number).is_some_and(|at| at.is_worth_rescue);
+            is_homeless && inventory.survivor(number).is_some_and(|at| at.is_worth_rescue);
         let mut found = match found.get(&number) {
             Some(found) => found.clone(),
             None if !is_nameless => return None,

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::survey::Name;
+use super::inventory::Name;
 use crate::volume::{join_path, require_shallow};
 
 /// The first entry that a walk meets for some inode.

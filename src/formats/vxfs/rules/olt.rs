@@ -47,7 +47,7 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
     let title = match code {
         _ if olt.offset != used.offset => "copy the sound table over it",
         Code::ChecksumWrong => "store the computed checksum, and make both copies the same",
-        _ => "mend the table, and make both copies the same",
+        _ => "fix the table, and make both copies the same",
     };
     findings.add(if targets.is_empty() {
         finding

@@ -95,7 +95,7 @@ impl VxWriter {
         })?;
         let label = || inode_label(inode.number);
         out_of_range.map_or(Ok(runs), |pointer| {
-            Err(fail!("{pointer} of inode {} is a bad address; mend that first", label()))
+            Err(fail!("{pointer} of inode {} is a bad address; fix that first", label()))
         })
     }
 }

@@ -59,7 +59,7 @@ pub struct DamagedFile {
 
 /// All that can be reached from the inodes.
 #[derive(Default)]
-pub struct Survey {
+pub struct Inventory {
     /// By inode number.
     survivors: Vec<Option<Survivor>>,
     /// The entries of each directory, in the order in which they are stored.
@@ -81,12 +81,12 @@ pub struct Survey {
     pub has_overwritten_inodes: bool,
 }
 
-impl Survey {
+impl Inventory {
     pub fn take(volume: &dyn Volume, progress: &Progress) -> Result<Self> {
         let [owned, free, indexes_seen] = [volume; 3].map(BlockSet::empty_for);
-        let survey = Self { owned, free, ..Self::default() };
+        let inventory = Self { owned, free, ..Self::default() };
         let read_budget = ReadBudget::for_directories(volume);
-        let mut surveyor = Surveyor { volume, survey, indexes_seen, read_budget };
+        let mut builder = InventoryBuilder { volume, inventory, indexes_seen, read_budget };
         let mut postponed = Vec::new();
         progress.begin(volume.geometry().inodes.end);
         for number in volume.geometry().all_inodes() {
@@ -94,22 +94,24 @@ impl Survey {
                 progress.advance(INODES_PER_STEP)?;
             }
             match volume.inode(number) {
-                Ok(inode) => postponed.extend(surveyor.visit(inode)),
-                Err(_) => surveyor.survey.unreadable_inodes += u64::from(number < STRUCTURAL),
+                Ok(inode) => postponed.extend(builder.visit(inode)),
+                Err(_) => builder.inventory.unreadable_inodes += u64::from(number < STRUCTURAL),
             }
         }
-        surveyor.indexes_seen = BlockSet::empty_for(volume);
+        builder.indexes_seen = BlockSet::empty_for(volume);
         for inode in postponed {
             progress.advance(0)?;
-            surveyor.claim(&inode, Round::Second);
+            builder.claim(&inode, Round::Second);
         }
-        let mut survey = surveyor.survey;
-        if survey.has_overwritten_inodes {
-            misplaced_inodes(volume, &survey).into_iter().for_each(|number| survey.forget(number));
+        let mut inventory = builder.inventory;
+        if inventory.has_overwritten_inodes {
+            misplaced_inodes(volume, &inventory)
+                .into_iter()
+                .for_each(|number| inventory.forget(number));
         }
-        survey.count_names();
-        survey.read_free_space(volume);
-        Ok(survey)
+        inventory.count_names();
+        inventory.read_free_space(volume);
+        Ok(inventory)
     }
 
     pub fn survivor(&self, number: u64) -> Option<&Survivor> {
@@ -181,25 +183,25 @@ enum IndexState {
     Lost,
 }
 
-struct Surveyor<'a> {
+struct InventoryBuilder<'a> {
     volume: &'a dyn Volume,
-    survey: Survey,
+    inventory: Inventory,
     indexes_seen: BlockSet,
     read_budget: ReadBudget<'a>,
 }
 
-impl Surveyor<'_> {
+impl InventoryBuilder<'_> {
     /// Gives the inode back if it must wait for the second round.
     fn visit(&mut self, mut inode: Inode) -> Option<Inode> {
-        if self.survey.sample_inode.is_none() && inode.role == Role::Ordinary {
-            self.survey.sample_inode = Some(inode.clone());
+        if self.inventory.sample_inode.is_none() && inode.role == Role::Ordinary {
+            self.inventory.sample_inode = Some(inode.clone());
         }
         // An inode whose mode alone was cleared still has its links and its size.
         if inode.kind == Kind::Free && (inode.links == 0 || inode.size == 0) {
-            self.survey.freed_inodes.extend((inode.size > 0).then_some(inode));
+            self.inventory.freed_inodes.extend((inode.size > 0).then_some(inode));
             return None;
         } else if is_garbage(self.volume, &inode) {
-            self.survey.has_overwritten_inodes = true;
+            self.inventory.has_overwritten_inodes = true;
             return None;
         }
         let is_empty = inode.size == 0 && (inode.links == 0 || inode.kind == Kind::Unknown);
@@ -215,8 +217,8 @@ impl Surveyor<'_> {
             let parent = (inode.kind == Kind::Directory).then(|| self.list(&inode)).flatten();
             let Inode { kind, links, .. } = inode;
             let survivor = Survivor { kind, links, names: 0, first_block, parent, is_worth_rescue };
-            self.survey.survivors.resize(inode.number as usize, None);
-            self.survey.survivors.push(Some(survivor));
+            self.inventory.survivors.resize(inode.number as usize, None);
+            self.inventory.survivors.push(Some(survivor));
         }
         (!is_claimed).then_some(inode)
     }
@@ -233,13 +235,13 @@ impl Surveyor<'_> {
             }
             Flow::Continue
         });
-        self.survey.directories.insert(directory.number, names);
+        self.inventory.directories.insert(directory.number, names);
         parent
     }
 
     /// Marks a file's blocks as owned. Gives the first, and whether that was all of them.
     fn claim(&mut self, inode: &Inode, round: Round) -> (Option<u64>, bool) {
-        let (volume, survey) = (self.volume, &mut self.survey);
+        let (volume, inventory) = (self.volume, &mut self.inventory);
         let (mut first, mut previous, mut is_claimed) = (None, None, true);
         // If the map breaks off, the runs before the break still count.
         let _ = walk_map(volume, inode, WHOLE_FILE, |run, error| {
@@ -249,12 +251,12 @@ impl Surveyor<'_> {
             }
             first.get_or_insert(blocks.start);
             if let Some(previous) = previous.replace(blocks.end - 1) {
-                survey.neighbours.add(previous, blocks.start);
+                inventory.neighbours.add(previous, blocks.start);
             }
-            if survey.owned.contains(blocks.start) && survey.owned.contains(blocks.end - 1) {
-                survey.has_overwritten_inodes |= round == Round::First && run.depth == 0;
+            if inventory.owned.contains(blocks.start) && inventory.owned.contains(blocks.end - 1) {
+                inventory.has_overwritten_inodes |= round == Round::First && run.depth == 0;
             } else {
-                survey.owned.insert(&blocks);
+                inventory.owned.insert(&blocks);
             }
             if run.kind != RunKind::Index || self.indexes_seen.contains(blocks.start) {
                 return Flow::Skip;
@@ -264,13 +266,13 @@ impl Surveyor<'_> {
                 IndexState::Sound => return Flow::Continue,
                 _ if round == Round::First => is_claimed = false,
                 IndexState::Unsuited(ends)
-                    if !ends.iter().all(|end| survey.owned.contains(*end)) =>
+                    if !ends.iter().all(|end| inventory.owned.contains(*end)) =>
                 {
                     return Flow::Continue;
                 }
                 _ => {
                     let sound = || DamagedFile { inode: inode.clone(), lost_indexes: Vec::new() };
-                    let file = survey.damaged_files.entry(inode.number).or_insert_with(sound);
+                    let file = inventory.damaged_files.entry(inode.number).or_insert_with(sound);
                     file.lost_indexes.push(*run);
                 }
             }
