@@ -126,6 +126,19 @@ fn a_stale_volume_does_not_hide_the_live_one_that_was_made_across_it() {
 }
 
 #[test]
+fn a_volume_is_not_found_again_a_sector_away_from_its_start() {
+    let (sandbox, start) = (Sandbox::new(), 333 * SECTOR);
+    for (format, _) in HEADS {
+        sandbox.small_image(format, format);
+        let one = sandbox.read(format);
+        sandbox.write("disk", [&vec![0; start][..], &one, &one].concat());
+        let report = info(&sandbox);
+        assert_eq!(volumes_in(&report), [(format, start), (format, start + one.len())]);
+        assert_eq!(doubted(&report), [false; 2], "{format}");
+    }
+}
+
+#[test]
 fn of_two_families_at_one_start_the_later_is_chosen() {
     let sandbox = Sandbox::new();
     let (old, new) = (volume(&sandbox, "efs"), volume(&sandbox, "v7"));

@@ -60,7 +60,7 @@ fn choose(image: &Image, start: u64, candidates: &[Candidate]) -> Option<(usize,
 }
 
 /// Whether the superblock and the root inode are usable as they stand.
-fn is_head_intact(volume: &dyn Volume) -> bool {
+pub(super) fn is_head_intact(volume: &dyn Volume) -> bool {
     let geometry = volume.geometry();
     geometry.assumed.is_none()
         && geometry.notices.is_empty()

@@ -4,6 +4,7 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 
+use super::choice::is_head_intact;
 use super::search::MIN_VOLUME_BYTES;
 use super::{Coherence, DetectedVolume};
 use crate::formats::Options;
@@ -16,7 +17,7 @@ const HEAD_BYTES: u64 = 8 << 10;
 
 /// How a volume stands to an earlier one whose size takes in its start.
 enum Relation {
-    /// It is a file of the outer one, or the remains of a file, or a copy of some structure.
+    /// It is a file of the outer one, or the remains of a file, or one of its structures misread.
     Stored,
     /// The outer one's size is too large, and it has nothing there.
     Apart,
@@ -109,7 +110,7 @@ impl Outer {
         if !is_head_taken && self.is_free_space_whole && !self.accounts_for(&all) {
             return Relation::Apart;
         }
-        if self.holds_in_one_file(inner) {
+        if self.holds_in_one_file(inner) || is_in_metadata && self.is_misread_as(inner) {
             return Relation::Stored;
         }
         let coherence = super::coherence(image, std::slice::from_ref(inner));
@@ -124,6 +125,19 @@ impl Outer {
             return Relation::Stored;
         }
         Relation::Overlapping { may_be_stale: is_head_taken && !is_later }
+    }
+
+    /// Whether a volume that starts in the metadata is only these structures, read from another
+    /// start or as another variant: it has no head of its own, and explains no more.
+    fn is_misread_as(&self, inner: &DetectedVolume) -> bool {
+        let Ok(other) = inner.open(self.volume.reader.image(), Options::default()) else {
+            return true;
+        };
+        let has_own_head = is_head_intact(&*other.reader)
+            && other.geometry().superblock != self.volume.geometry().superblock;
+        let is_flawless = self.coherence.conflicting == 0 && is_head_intact(&*self.volume.reader);
+        !has_own_head
+            && (is_flawless || Coherence::of(&*other.reader).balance() <= self.coherence.balance())
     }
 
     fn blocks_of(&self, bytes: Range<u64>) -> Range<u64> {
