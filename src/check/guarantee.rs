@@ -9,7 +9,9 @@ use std::ops::Range;
 use super::facts::{BlockFacts, Facts, InodeFacts, State};
 use super::garbage::is_garbage;
 use super::names::is_legal_name;
-use crate::support::{RangeSet, Result, escape};
+use super::{MAX_LISTED, passes};
+use crate::image::{Image, is_zeros};
+use crate::support::{Progress, RangeSet, Result, escape};
 use crate::volume::write::{split_path, stated_parent};
 use crate::volume::{
     BlockSet, Flow, Inode, Kind, ReadBudget, RegionKind, Run, RunError, RunKind, Visit, Volume,
@@ -27,6 +29,18 @@ impl From<Facts<'_>> for Stakes {
     fn from(facts: Facts) -> Self {
         Self { inodes: facts.inodes, blocks: facts.blocks, unread: facts.defects.unread }
     }
+}
+
+/// Whether `after` has written to an unread sector that even a repair with loss must leave alone.
+pub fn fills_unread(before: &dyn Volume, after: &Image, progress: &Progress) -> Result<bool> {
+    let mut facts = Facts::new(before, progress);
+    if facts.defects.unread.is_empty() {
+        return Ok(false);
+    }
+    passes::run(&mut facts, MAX_LISTED)?;
+    let stakes = &facts.into();
+    let guarantee = Guarantee { before, stakes, allows_loss: true, restores_tables: false };
+    Ok(after.changed_ranges(before.image())?.into_iter().any(|bytes| !guarantee.may_write(bytes)))
 }
 
 /// Compares fixed volumes with the one that was checked.
@@ -55,10 +69,9 @@ impl Guarantee<'_> {
         let (geometry, blocks) = (self.before.geometry(), &self.stakes.blocks);
         for bytes in changed.ranges() {
             let touched = geometry.block_at(bytes.start)..geometry.block_at(bytes.end - 1) + 1;
-            let mut unread = self.stakes.unread.within(bytes.clone());
             if blocks.wanted.contains_any(&touched) {
                 return Some("write to a block that a file may be missing".to_owned());
-            } else if unread.any(|part| !self.may_fill(&part)) {
+            } else if !self.may_write(bytes.clone()) {
                 return Some("write to a sector that was never read".to_owned());
             } else if !self.allows_loss && blocks.foreign.contains_any(&touched) {
                 return Some("write to a directory block that holds something else".to_owned());
@@ -71,6 +84,10 @@ impl Guarantee<'_> {
             after.free_space(&mut |run| is_freed |= kept.contains_any(&run.blocks));
         }
         is_freed.then(|| "free a block that a file may be missing".to_owned())
+    }
+
+    fn may_write(&self, bytes: Range<u64>) -> bool {
+        self.stakes.unread.within(bytes).all(|part| self.may_fill(&part))
     }
 
     /// A write makes an unread sector count as read, so another dump could no longer fill it.
@@ -166,9 +183,13 @@ impl Guarantee<'_> {
         if old_runs.is_empty() || (is_damaged && self.allows_loss && !was_cleared) {
             return true;
         }
-        let new_runs = data_runs(after, &new, |_| false);
-        let new_bytes: RangeSet = new_runs.iter().map(|run| used_bytes(&new, run)).collect();
-        let is_held = |run| new_bytes.gaps(old_bytes(run)).next().is_none();
+        let new_runs = mapped_runs(after, &new, |_| false);
+        // A damaged map may have passed the file's own indexes off as data.
+        let held = new_runs.iter().filter(|run| is_damaged || run.kind != RunKind::Index);
+        let new_bytes: RangeSet = held.map(|run| used_bytes(&new, run)).collect();
+        let is_held = |run| {
+            new_bytes.gaps(old_bytes(run)).all(|gap| is_padding(after, &new, &new_runs, &gap))
+        };
         // A smaller size would hide that the file lacks blocks, which may be among the lost ones.
         let may_resize =
             is_damaged && (new.size > old.size || self.stakes.blocks.wanted.is_empty());
@@ -177,26 +198,40 @@ impl Guarantee<'_> {
 
     /// The runs of data that the file is not known to have by mistake.
     fn runs(&self, volume: &dyn Volume, inode: &Inode) -> Vec<Run> {
-        data_runs(volume, inode, |run| {
-            self.stakes.blocks.wrong_pointers.contains(&run.pointer.offset)
-        })
+        let is_wrong = |run: &Run| self.stakes.blocks.wrong_pointers.contains(&run.pointer.offset);
+        let mut runs = mapped_runs(volume, inode, is_wrong);
+        runs.retain(|run| run.kind != RunKind::Index);
+        runs
     }
 }
 
-fn data_runs(volume: &dyn Volume, inode: &Inode, is_left_out: impl Fn(&Run) -> bool) -> Vec<Run> {
+fn mapped_runs(volume: &dyn Volume, inode: &Inode, is_left_out: impl Fn(&Run) -> bool) -> Vec<Run> {
     let mut runs = Vec::new();
     let _ = walk_map(volume, inode, 0..inode.size, |run, error| {
         if error == Some(RunError::OutsideData) || is_left_out(run) {
             return Flow::Skip;
         }
-        runs.extend((run.kind != RunKind::Index).then_some(*run));
+        runs.push(*run);
         Flow::Continue
     });
     runs
 }
 
-/// The bytes of a run that lie within the file's size.
+/// Whether these bytes are only zeros between the file's end and the end of its last block.
+fn is_padding(volume: &dyn Volume, inode: &Inode, runs: &[Run], bytes: &Range<u64>) -> bool {
+    let length = bytes.end - bytes.start;
+    let follows =
+        |run: &Run| used_bytes(inode, run).end == bytes.start && bytes.end <= run.bytes().end;
+    length < volume.geometry().block_size
+        && runs.iter().any(follows)
+        && is_zeros(&volume.image().bytes(bytes.start, length as usize))
+}
+
+/// The bytes of a run that lie within the file's size, or all of an index.
 fn used_bytes(inode: &Inode, run: &Run) -> Range<u64> {
+    if run.kind == RunKind::Index {
+        return run.bytes();
+    }
     run.offset..run.offset + run.length.min(inode.size.saturating_sub(run.position))
 }
 

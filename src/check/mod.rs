@@ -20,6 +20,7 @@ mod wording;
 pub use file_doubts::{FileDoubt, file_doubts};
 pub use fixes::inodes as inode_edits;
 pub use garbage::is_garbage;
+pub use guarantee::fills_unread;
 pub use repair::{Repair, RepairOptions, repair};
 pub use shifts::{Realignment, Shift, find_shifts};
 pub use wording::blocks as describe_blocks;

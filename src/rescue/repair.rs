@@ -7,7 +7,7 @@ use crate::support::{Error, Progress, Result};
 use crate::volume::Volume;
 
 /// As [`check::repair`]. The fixes that `all` allows would destroy what the search goes by, so
-/// they come only after the safe ones and the adoption. If that fails, they are withheld.
+/// they come only after the safe ones and the adoption. If that can't be done, they are withheld.
 pub fn repair(
     volume: &dyn Volume,
     doubts: &[String],
@@ -28,6 +28,12 @@ pub fn repair(
     }
     let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
     match recovery.adopt_all(&*after(&safe), progress) {
+        Ok(image) if check::fills_unread(&*after(&safe), &image, progress)? => {
+            let harm = "write to a sector that was never read";
+            safe.withheld
+                .insert(format!("{title} and apply the other fixes, as that would {harm}"));
+            return Ok(safe);
+        }
         Ok(image) => safe.steps.push((format!("{title} (a guess)"), image)),
         Err(Error::Cancelled) => return Err(Error::Cancelled),
         Err(error) => {

@@ -9,15 +9,18 @@ enum Cause {
     Kind(&'static str),
     /// A place, and assignments to its fields.
     Set(&'static str, &'static str),
+    /// The dump holds a sector twice, so its repair is a shorter copy.
+    RepeatedSector,
     /// It has no fix, and is tested by itself below.
     Unfixable,
 }
 
-use Cause::{Kind, Set, Unfixable};
+use Cause::{Kind, RepeatedSector, Set, Unfixable};
 
 /// For each code: a format, and how to cause it there.
 #[rustfmt::skip]
 const CAUSES: &[(&str, &str, Cause)] = &[
+    ("dump-shifted", "v7", RepeatedSector),
     ("reading-doubtful", "v7", Unfixable),
     ("superblock-lost", "efs", Kind("lost-superblock")),
     ("magic-wrong", "aix", Set("super", "s_magic=1")),
@@ -88,6 +91,15 @@ fn every_code_has_a_cause() {
     assert!(listed.eq(CAUSES.iter().map(|row| row.0)));
 }
 
+fn repeat_a_sector_and_repair(sandbox: &Sandbox, code: &str) {
+    let sound = sandbox.read("sound");
+    let offset = sandbox.get("sound", "/bin/sh", "di_addr[3]") as usize * 512;
+    sandbox.write(code, [&sound[..offset + 512], &sound[offset..]].concat());
+    assert_eq!(codes(sandbox, code), [code]);
+    sandbox.exits(1, &["repair", code, "-o", "realigned"]);
+    assert!(sandbox.read("realigned") == sound);
+}
+
 fn damage_repair_and_revert(sandbox: &Sandbox, code: &str, cause: &Cause) {
     match cause {
         Kind(kind) => sandbox.ok(&["damage", "sound", "--kind", kind, "-o", code]),
@@ -95,6 +107,7 @@ fn damage_repair_and_revert(sandbox: &Sandbox, code: &str, cause: &Cause) {
             let command = ["set", "-o", code, "sound", place].into_iter();
             sandbox.ok(&command.chain(assignments.split(' ')).collect::<Vec<_>>())
         }
+        RepeatedSector => return repeat_a_sector_and_repair(sandbox, code),
         Unfixable => return,
     };
     let (broken, found) = (sandbox.read(code), codes(sandbox, code));

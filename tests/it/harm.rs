@@ -53,12 +53,16 @@ fn require_unchanged(sandbox: &Sandbox, flags: &[&str]) {
     }
 }
 
-/// Requires that no garbage come out as a device, and says how many files are incomplete.
+/// Requires that no garbage come out as a device, and says how many files are named as incomplete
+/// or as guesses.
 #[track_caller]
 fn require_no_devices(sandbox: &Sandbox) -> usize {
     let report = sandbox.json(&["extract", "disk", "-o", "folder", "--force"]);
     assert_eq!(report["left_out"], 0, "{report}");
-    report["incomplete"].as_array().unwrap().len()
+    sandbox.exits(1, &["extract", "disk", "-o", "folder", "--force"]);
+    let recovered = report["recovered"].as_array().unwrap().iter();
+    let guesses = recovered.filter(|found| found["confidence"] != "certain");
+    report["incomplete"].as_array().unwrap().len() + guesses.count()
 }
 
 #[test]

@@ -132,7 +132,10 @@ pub fn report(facts: &Facts, findings: &mut Findings, explained: u64) {
     {
         return;
     }
-    if !waste.is_empty() {
+    // A volume whose size is wrong seems to have lost all the blocks that it never had.
+    let doubts_geometry =
+        |finding: &Finding| finding.is_error() && finding.code.has(Flag::DoubtsGeometry);
+    if !waste.is_empty() && !findings.list.iter().any(doubts_geometry) {
         let mut finding = describe(facts, &waste).fixed_by(Fix::rebuild_free_space());
         finding.fixes.extend(facts.can_write().then(|| save_blocks::fix(&waste)));
         findings.add(finding);
