@@ -237,12 +237,12 @@ impl<'a> Collector<'a> {
         let mut sectors: HashMap<u64, EntryCounts> = HashMap::new();
         let _ = volume.entries(&directory, &mut |entry| {
             let counts = sectors.entry(self.sector_of(entry.offset)).or_default();
-            let is_odd = |byte: &u8| byte.is_ascii_control() || *byte == b'/';
-            let is_legal = !entry.name.is_empty() && !entry.name.iter().any(is_odd);
+            // A slash makes a name illegal, but is no sign that the sector holds something else.
+            let is_name = !entry.name.is_empty() && !entry.name.iter().any(u8::is_ascii_control);
             match entry.name {
                 _ if entry.deleted => return Flow::Continue,
                 b"." => counts.dot = Some(entry.inode),
-                _ if is_legal && geometry.inodes.contains(&entry.inode) => counts.plausible += 1,
+                _ if is_name && geometry.inodes.contains(&entry.inode) => counts.plausible += 1,
                 _ => counts.implausible += 1,
             }
             if !self.hinted.is_empty() {
