@@ -14,7 +14,7 @@ use crate::volume::{Fix, Inode, Run, STRUCTURAL, Volume, store};
 const MAX_PROBES: u64 = 4096;
 
 /// All the fixes for some addresses of one inode, best first. `fallback` gives the one to use if no
-/// guess is likely. If there is none, nothing is offered.
+/// guess is likely. If there is none, only a guess that stands out is offered.
 pub fn ranked(
     facts: &mut Facts,
     inode: u64,
@@ -26,7 +26,11 @@ pub fn ranked(
     // Holes or empty blocks would not make the volume's own files usable.
     let is_users = inode < STRUCTURAL;
     if is_users {
-        let Some(fix) = fallback(facts) else { return fixes };
+        let Some(fix) = fallback(facts) else {
+            let offered = possible.iter().filter(|guess| guess.stands_out());
+            fixes.extend(offered.map(|guess| guess.fix(facts)));
+            return fixes;
+        };
         fixes.push(fix);
     }
     fixes.extend(possible.iter().map(|guess| guess.fix(facts)));

@@ -32,13 +32,19 @@ pub struct Guess {
     blocks: Range<u64>,
     /// By how much it fits the file better than the present block does.
     pub gain: i32,
-    /// Whether no other lost block fits the file as well, and the block fits no other file as well.
+    /// Whether no other lost block fits the file as well.
     pub is_unique: bool,
+    /// Whether the block may as well be free, or belong to another file.
+    is_contested: bool,
 }
 
 impl Guess {
-    pub fn is_likely(&self) -> bool {
+    pub fn stands_out(&self) -> bool {
         self.gain >= FAIR && self.is_unique
+    }
+
+    pub fn is_likely(&self) -> bool {
+        self.stands_out() && !self.is_contested
     }
 
     /// A likely block is promised to this file, so that no other is offered it.
@@ -90,10 +96,17 @@ pub fn search(facts: &Facts, inode: u64, runs: &[Run]) -> Option<Guess> {
     let has_rivals = !space.is_whole
         || !facts.is_complete
         || facts.blocks.rivals.iter().any(|rival| *rival != inode);
-    let is_unique = scored.get(1).is_none_or(|(next, _)| *next < gain)
-        && (!has_rivals || is_slip || scorer.is_proven(block));
+    let is_unique = scored.get(1).is_none_or(|(next, _)| *next < gain);
+    let is_contested = is_unique && has_rivals && !is_slip && !scorer.is_proven(block);
     let blocks = block..block + scorer.length;
-    (gain > 0 || space.is_whole).then_some(Guess { inode, run, blocks, gain, is_unique })
+    (gain > 0 || space.is_whole).then_some(Guess {
+        inode,
+        run,
+        blocks,
+        gain,
+        is_unique,
+        is_contested,
+    })
 }
 
 fn differs_in_one_byte(one: u64, other: u64) -> bool {
