@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
 
 use insta::assert_snapshot;
 
@@ -131,6 +132,34 @@ struct Sweep {
 }
 
 impl Sweep {
+    /// Damages the fields of every sample, on two threads.
+    fn of_fields(thinning: u32) -> Self {
+        let waiting = Mutex::new(Vec::from_iter(samples()));
+        let work = || {
+            let mut sweep = Self::default();
+            std::iter::from_fn(|| waiting.lock().unwrap().pop())
+                .for_each(|sound| sweep.damage_fields(&*sound, thinning));
+            sweep
+        };
+        std::thread::scope(|scope| {
+            let other = scope.spawn(work);
+            work().joined(other.join().unwrap())
+        })
+    }
+
+    fn joined(mut self, other: Self) -> Self {
+        self.failures.extend(other.failures);
+        for (family, results) in other.families {
+            let total = self.families.entry(family).or_default();
+            total.cases += results.cases;
+            total.refused += results.refused;
+            for (code, count) in results.unfixed {
+                *total.unfixed.entry(code).or_default() += count;
+            }
+        }
+        self
+    }
+
     /// Tries about one case in `thinning`.
     fn damage_fields(&mut self, sound: &dyn Volume, thinning: u32) {
         let mut random = fastrand::Rng::with_seed(7);
@@ -175,7 +204,10 @@ impl Sweep {
                     *self.results(sound).unfixed.entry(code).or_default() += 1;
                 }
             }
-            Err(failure) => self.failures.push(format!("{case}: {failure}")),
+            Err(failure) => {
+                println!("failed: {case}: {failure}");
+                self.failures.push(case);
+            }
         }
     }
 
@@ -209,16 +241,14 @@ fn damaged(
 
 #[test]
 fn a_sample_of_fields_is_fixed() {
-    let mut sweep = Sweep::default();
-    samples().for_each(|sound| sweep.damage_fields(&*sound, 200));
+    let sweep = Sweep::of_fields(200);
     assert_snapshot!(sweep.summary());
 }
 
 #[test]
 #[ignore = "needs several minutes"]
 fn every_field_is_fixed() {
-    let mut sweep = Sweep::default();
-    samples().for_each(|sound| sweep.damage_fields(&*sound, 1));
+    let sweep = Sweep::of_fields(1);
     assert_snapshot!(sweep.summary());
 }
 
