@@ -28,7 +28,10 @@ pub fn misplaced_inodes(volume: &dyn Volume, inventory: &Inventory) -> Vec<u64> 
             continue;
         }
         let strangeness = |inode: &Inode| {
-            let is_foreign = inode.kind == Kind::Directory && !names_itself(volume, inode);
+            // A damaged directory may claim to be huge, and `.` can only be in its first block.
+            let start =
+                Inode { size: inode.size.min(volume.geometry().block_size), ..inode.clone() };
+            let is_foreign = inode.kind == Kind::Directory && !names_itself(volume, &start);
             (is_foreign, distance_from_neighbours(inventory, inode, block))
         };
         let copy = if strangeness(&one) > strangeness(&other) { one } else { other };
