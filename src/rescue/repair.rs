@@ -1,10 +1,14 @@
-//! A repair that adopts what can be recovered before any fix gives it up.
+//! A repair that costs none of the files that the search can recover.
 
-use super::{Scope, search};
+use std::collections::HashSet;
+
+use super::{Recovered, Recovery, Scope, search};
 use crate::check::{self, Repair, RepairOptions};
+use crate::image::{Image, is_blank};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result};
-use crate::volume::Volume;
+use crate::volume::write::BlockOwnership;
+use crate::volume::{Kind, Run, RunKind, Volume};
 
 /// As [`check::repair`]. The fixes that `all` allows would destroy what the search goes by, so
 /// they come only after the safe ones and the adoption. If that can't be done, they are withheld.
@@ -16,34 +20,84 @@ pub fn repair(
 ) -> Result<Repair> {
     let mut safe =
         check::repair(volume, doubts, RepairOptions { all: false, ..options }, progress)?;
-    if !options.all || (safe.refusal().is_some() && !options.trusts_reading) {
-        return Ok(safe);
-    }
     let after = |repair: &Repair| {
         volume.reopen(repair.steps.last().map_or(volume.image(), |step| &step.1).clone())
     };
-    let recovery = search(&*after(&safe), Scope::Lost, progress)?;
+    if !safe.steps.is_empty() && hides_files(volume, &*after(&safe), progress)? {
+        let why = "the fixes, as files that extract now recovers could no longer be found; \
+                   adopt those first";
+        let remaining = check::check(volume, progress)?;
+        let withheld = [why.to_owned()].into();
+        return Ok(Repair { steps: Vec::new(), withheld, remaining, ..safe });
+    }
+    if !options.all || (safe.refusal().is_some() && !options.trusts_reading) {
+        return Ok(safe);
+    }
+    let searched = after(&safe);
+    let recovery = search(&*searched, Scope::Lost, progress)?;
     if recovery.found().iter().all(|found| found.runs.is_empty()) {
         return check::repair(volume, doubts, options, progress);
     }
     let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
-    match recovery.adopt_all(&*after(&safe), progress) {
-        Ok(image) if check::fills_unread(&*after(&safe), &image, progress)? => {
-            let harm = "write to a sector that was never read";
-            safe.withheld
-                .insert(format!("{title} and apply the other fixes, as that would {harm}"));
-            return Ok(safe);
-        }
-        Ok(image) => safe.steps.push((format!("{title} (a guess)"), image)),
+    let withhold = |mut safe: Repair, harm: &str| {
+        safe.withheld.insert(format!("{title} and apply the other fixes, as that would {harm}"));
+        Ok(safe)
+    };
+    let adopted = match recovery.adopt_all(&*searched, progress) {
+        Ok(image) => image,
         Err(Error::Cancelled) => return Err(Error::Cancelled),
-        Err(error) => {
-            safe.withheld
-                .insert(format!("the other fixes, as it failed to {title} first: {error}"));
-            return Ok(safe);
-        }
+        Err(error) => return withhold(safe, &format!("fail: {error}")),
+    };
+    if check::fills_unread(&*searched, &adopted, progress)? {
+        return withhold(safe, "write to a sector that was never read");
     }
     let trusting = RepairOptions { trusts_reading: true, ..options };
-    let mut rest = check::repair(&*after(&safe), &[], trusting, progress)?;
+    let mut rest = check::repair(&*volume.reopen(adopted.clone()), &[], trusting, progress)?;
+    let last = rest.steps.last().map_or(&adopted, |step| &step.1);
+    if overwrites_lost_data(&recovery, &*searched, last)? {
+        return withhold(safe, "write over lost data; extract the files, then run adopt all");
+    }
+    safe.steps.push((format!("{title} (a guess)"), adopted));
     safe.steps.append(&mut rest.steps);
     Ok(Repair { steps: safe.steps, had_errors: safe.had_errors, ..rest })
+}
+
+fn data_runs(found: &Recovered) -> impl Iterator<Item = &Run> {
+    let is_file = found.inode.kind != Kind::Directory;
+    found.runs.iter().filter(move |run| is_file && run.kind != RunKind::Index)
+}
+
+/// Whether a file that the search finds in `before` is neither found in `after` nor part of it.
+fn hides_files(before: &dyn Volume, after: &dyn Volume, progress: &Progress) -> Result<bool> {
+    let earlier = search(before, Scope::Lost, progress)?;
+    if earlier.found().iter().all(|found| found.runs.is_empty()) {
+        return Ok(false);
+    }
+    let identity = |found: &Recovered| Vec::from_iter(data_runs(found).map(Run::bytes));
+    let later: HashSet<_> =
+        search(after, Scope::Lost, progress)?.found().iter().map(identity).collect();
+    let ownership = BlockOwnership::collect(after, 0, progress)?;
+    let is_owned = |run: &Run| ownership.owned().contains_any(&run.blocks(before.geometry()));
+    let is_kept =
+        |found: &Recovered| later.contains(&identity(found)) || data_runs(found).all(is_owned);
+    Ok(!earlier.found().iter().all(is_kept))
+}
+
+/// Whether `image` has changed a lost block that holds something, other than a directory or an
+/// index that was recovered.
+fn overwrites_lost_data(recovery: &Recovery, before: &dyn Volume, image: &Image) -> Result<bool> {
+    let (geometry, mut guarded) = (before.geometry(), recovery.lost.clone());
+    for found in recovery.found() {
+        found.runs.iter().for_each(|run| guarded.remove(&run.blocks(geometry)));
+        data_runs(found).for_each(|run| guarded.insert(&run.blocks(geometry)));
+    }
+    let holds_data = |block: u64| {
+        let bytes =
+            || before.image().bytes(geometry.offset_of(block), geometry.block_size as usize);
+        guarded.contains(block) && !is_blank(&bytes())
+    };
+    let changed = image.changed_ranges(before.image())?;
+    Ok(changed.into_iter().any(|bytes| {
+        (geometry.block_at(bytes.start)..=geometry.block_at(bytes.end - 1)).any(holds_data)
+    }))
 }
