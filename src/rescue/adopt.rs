@@ -18,7 +18,12 @@ use crate::volume::{BlockSet, Inode, Kind, Volume, contents, list_directory};
 impl Recovery {
     /// The image of `volume`, which was searched, with all that was found at its [`Recovered::path`].
     pub fn adopt_all(&self, volume: &dyn Volume, progress: &Progress) -> Result<Image> {
-        self.write(volume, &self.found().iter().collect::<Vec<_>>(), None, progress)
+        self.write(volume, &self.found().iter().collect::<Vec<_>>(), None, false, progress)
+    }
+
+    /// As [`Recovery::adopt_all`], but into free blocks, so that the recovered ones keep their bytes.
+    pub fn adopt_copies(&self, volume: &dyn Volume, progress: &Progress) -> Result<Image> {
+        self.write(volume, &self.found().iter().collect::<Vec<_>>(), None, true, progress)
     }
 
     /// The same with just `chosen`, all that was found in it, and the directories that it needs.
@@ -47,7 +52,7 @@ impl Recovery {
         numbers.extend(above.into_iter().chain(homes).map(|found| found.inode.number));
         let all = self.found().iter().filter(|found| numbers.contains(&found.inode.number));
         let moved = new_path.map(|path| (chosen.inode.number, path));
-        self.write(volume, &all.collect::<Vec<_>>(), moved, progress)
+        self.write(volume, &all.collect::<Vec<_>>(), moved, false, progress)
     }
 
     fn write(
@@ -55,6 +60,7 @@ impl Recovery {
         volume: &dyn Volume,
         adopted: &[&Recovered],
         moved: Option<(u64, &[u8])>,
+        makes_copies: bool,
         progress: &Progress,
     ) -> Result<Image> {
         let is_carved = |found: &&Recovered| !found.runs.is_empty();
@@ -71,7 +77,7 @@ impl Recovery {
         }
         let writer = open_writer(&*volume, &[&kept, &deleted])?;
         let (numbers, passed_over) = Default::default();
-        let mut adoption = Adoption { recovery: self, writer, numbers, passed_over };
+        let mut adoption = Adoption { recovery: self, writer, makes_copies, numbers, passed_over };
         progress.begin(adopted.len() as u64);
         for found in adopted {
             progress.advance(1)?;
@@ -113,6 +119,8 @@ fn with_free_space_rebuilt(volume: &dyn Volume, kept: &BlockSet) -> Result<Image
 struct Adoption<'a> {
     recovery: &'a Recovery,
     writer: Box<dyn Writer>,
+    /// Whether a file's old blocks stay out of use until all is written.
+    makes_copies: bool,
     /// The real number of each inode that has been written, by its number in the recovery.
     numbers: HashMap<u64, u64>,
     /// Inodes that were allocated but not used, as an entry still names them.
@@ -206,7 +214,8 @@ impl Adoption<'_> {
     fn rewrite(&mut self, found: &Recovered, number: u64, directory: u64) -> Result<()> {
         let (source, writer) = (self.recovery.volume(), &mut *self.writer);
         let held = found.runs.iter().rev().map(|run| run.blocks(source.geometry()));
-        for blocks in held.filter(|blocks| !found.is_deleted && source.geometry().is_data(blocks)) {
+        let reuses_blocks = !found.is_deleted && !self.makes_copies;
+        for blocks in held.filter(|blocks| reuses_blocks && source.geometry().is_data(blocks)) {
             writer.free_blocks(blocks)?;
         }
         let Inode { kind, permissions, uid, gid, mut links, size, .. } = found.inode;

@@ -8,7 +8,7 @@ use crate::image::{Image, is_blank};
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result};
 use crate::volume::write::BlockOwnership;
-use crate::volume::{Kind, Run, RunKind, Volume};
+use crate::volume::{Code, Kind, Run, RunKind, Volume};
 
 /// As [`check::repair`]. The fixes that `all` allows would destroy what the search goes by, so
 /// they come only after the safe ones and the adoption. If that can't be done, they are withheld.
@@ -23,11 +23,10 @@ pub fn repair(
     let after = |repair: &Repair| {
         volume.reopen(repair.steps.last().map_or(volume.image(), |step| &step.1).clone())
     };
-    if !safe.steps.is_empty() && hides_files(volume, &*after(&safe), progress)? {
-        let why = "the fixes, as files that extract now recovers could no longer be found; \
-                   adopt those first";
-        let remaining = check::check(volume, progress)?;
-        let withheld = [why.to_owned()].into();
+    if !safe.steps.is_empty()
+        && let Some(why) = reason_to_wait(volume, &*after(&safe), options, progress)?
+    {
+        let (withheld, remaining) = ([why.to_owned()].into(), check::check(volume, progress)?);
         return Ok(Repair { steps: Vec::new(), withheld, remaining, ..safe });
     }
     if !options.all || (safe.refusal().is_some() && !options.trusts_reading) {
@@ -43,7 +42,11 @@ pub fn repair(
         safe.withheld.insert(format!("{title} and apply the other fixes, as that would {harm}"));
         Ok(safe)
     };
-    let adopted = match recovery.adopt_all(&*searched, progress) {
+    let adopted = recovery.adopt_all(&*searched, progress).and_then(|image| {
+        let overwrites = overwrites_lost_data(&recovery, &*searched, &image)?;
+        if overwrites { recovery.adopt_copies(&*searched, progress) } else { Ok(image) }
+    });
+    let adopted = match adopted {
         Ok(image) => image,
         Err(Error::Cancelled) => return Err(Error::Cancelled),
         Err(error) => return withhold(safe, &format!("fail: {error}")),
@@ -67,17 +70,48 @@ fn data_runs(found: &Recovered) -> impl Iterator<Item = &Run> {
     found.runs.iter().filter(move |run| is_file && run.kind != RunKind::Index)
 }
 
-/// Whether a file that the search finds in `before` is neither found in `after` nor part of it.
-fn hides_files(before: &dyn Volume, after: &dyn Volume, progress: &Progress) -> Result<bool> {
-    let earlier = search(before, Scope::Lost, progress)?;
+/// Why the safe fixes that lead to `after` must wait, if they must.
+fn reason_to_wait(
+    before: &dyn Volume,
+    after: &dyn Volume,
+    options: RepairOptions,
+    progress: &Progress,
+) -> Result<Option<&'static str>> {
+    let lost = search(before, Scope::Lost, progress)?;
+    if hides_files(&lost, Scope::Lost, after, progress)? {
+        return Ok(Some(
+            "the fixes, as they would hide files that extract recovers; adopt those first",
+        ));
+    }
+    // Lost blocks only waste space, so a removed tree matters more. Any other error matters more
+    // than deleted files, of which every used disk has some.
+    let findings = check::check(before, progress)?.findings;
+    if options.all || findings.iter().any(|it| it.is_error() && it.code != Code::BlocksLost) {
+        return Ok(None);
+    }
+    let deleted = search(before, Scope::LostAndDeleted, progress)?;
+    let is_removed_tree = |it: &Recovered| it.is_deleted && it.inode.kind == Kind::Directory;
+    let hides_tree = deleted.found().iter().any(is_removed_tree)
+        && hides_files(&deleted, Scope::LostAndDeleted, after, progress)?;
+    Ok(hides_tree.then_some(
+        "the fixes, as they would hide deleted files; get those with extract --deleted, then add --all",
+    ))
+}
+
+/// Whether a file of the `earlier` search is neither found in `after` nor part of it.
+fn hides_files(
+    earlier: &Recovery,
+    scope: Scope,
+    after: &dyn Volume,
+    progress: &Progress,
+) -> Result<bool> {
     if earlier.found().iter().all(|found| found.runs.is_empty()) {
         return Ok(false);
     }
     let identity = |found: &Recovered| Vec::from_iter(data_runs(found).map(Run::bytes));
-    let later: HashSet<_> =
-        search(after, Scope::Lost, progress)?.found().iter().map(identity).collect();
+    let later: HashSet<_> = search(after, scope, progress)?.found().iter().map(identity).collect();
     let ownership = BlockOwnership::collect(after, 0, progress)?;
-    let is_owned = |run: &Run| ownership.owned().contains_any(&run.blocks(before.geometry()));
+    let is_owned = |run: &Run| ownership.owned().contains_any(&run.blocks(after.geometry()));
     let is_kept =
         |found: &Recovered| later.contains(&identity(found)) || data_runs(found).all(is_owned);
     Ok(!earlier.found().iter().all(is_kept))
