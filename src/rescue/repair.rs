@@ -86,7 +86,9 @@ fn reason_to_wait(
     // Lost blocks only waste space, so a removed tree matters more. Any other error matters more
     // than deleted files, of which every used disk has some.
     let findings = check::check(before, progress)?.findings;
-    if options.all || findings.iter().any(|it| it.is_error() && it.code != Code::BlocksLost) {
+    if options.trusts_reading
+        || findings.iter().any(|it| it.is_error() && it.code != Code::BlocksLost)
+    {
         return Ok(None);
     }
     let deleted = search(before, Scope::LostAndDeleted, progress)?;
@@ -94,7 +96,7 @@ fn reason_to_wait(
     let hides_tree = deleted.found().iter().any(is_removed_tree)
         && hides_files(&deleted, Scope::LostAndDeleted, after, progress)?;
     Ok(hides_tree.then_some(
-        "the fixes, as they would hide deleted files; get those with extract --deleted, then add --all",
+        "the fixes, as they would hide deleted files; get those with extract --deleted, then add --trust-reading",
     ))
 }
 
