@@ -82,6 +82,9 @@ impl Run {
             Outcome::Job(job) => self.print(run_job(job, editor)?, editor, out),
             Outcome::List(list) => match *list {
                 List::Text(text) => out.line(text),
+                List::Bookmarks(all) => {
+                    all.iter().try_for_each(|it| out.line(format!("{}  {}", it.offset, it.text())))
+                }
                 List::Findings(report) => print_report(&report, out),
                 List::Repair(repair) => print_repair(&repair, self.destination.dry_run, None, out),
                 List::Differences(found) if found.diff.is_empty() => out.line("nothing differs"),

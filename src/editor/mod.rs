@@ -14,6 +14,7 @@ pub mod search;
 mod selection;
 mod splices;
 mod summary;
+mod user_state;
 
 use std::sync::Arc;
 
@@ -45,6 +46,7 @@ pub struct Editor {
     revision: u64,
     cached_ownership: Option<files::CachedOwnership>,
     disputed_sectors: Vec<merge::DisputedSector>,
+    user_state: user_state::UserState,
     pub last_search: Option<search::Pattern>,
 }
 

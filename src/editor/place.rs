@@ -20,13 +20,14 @@ pub enum Place {
     Path(Vec<u8>),
     /// The directory entry that gives a file its name.
     Entry(Vec<u8>),
+    Bookmark(String),
 }
 
 const FORMS: &str = "super, inode:N, block:N, @OFFSET or /PATH";
 
 impl Place {
     pub fn needs_a_volume(&self) -> bool {
-        !matches!(self, Self::Offset(_) | Self::Relative(_) | Self::End)
+        !matches!(self, Self::Offset(_) | Self::Relative(_) | Self::End | Self::Bookmark(_))
     }
 
     pub fn parse(typed: &[u8]) -> Result<Self> {
@@ -46,6 +47,7 @@ impl Place {
                 Some(own) => parse_number(own)?.saturating_add(STRUCTURAL),
                 None => parse_number(number)?,
             }),
+            (Some(("bookmark", name)), _) => Self::Bookmark(name.to_owned()),
             (Some(("block", number)), _) => Self::Block(parse_number(number)?),
             (_, Some(("@", offset))) => Self::Offset(parse_size(offset)?),
             (_, Some(("+", digits))) => Self::Relative(distance(digits)?),
@@ -93,6 +95,7 @@ impl Editor {
                 Cursor::at_structure(inode.offset)
                     .in_file(inode.number, Some(without_last_slash(path).to_vec()))
             }
+            Place::Bookmark(name) => Cursor::at(self.bookmark_named(name)?.offset),
             Place::Entry(path) => self.cursor_for_entry(path)?,
         };
         let (offset, length) = (cursor.offset, self.image().len());

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::user_state::UserState;
 use super::{Cursor, Document, Editor, View};
 use crate::formats::{self, DetectedDisk, Reach};
 use crate::support::numbers::counted;
@@ -91,6 +92,7 @@ impl Editor {
         }
         let offset = disk_state.volume(current).map_or(0, |volume| volume.geometry().superblock);
         let mut editor = Self {
+            user_state: UserState::load(&document),
             document,
             disk_state,
             foreign,

@@ -10,6 +10,7 @@ impl Editor {
     /// What the user should hear about the file and its volume before editing.
     pub fn opening_notices(&mut self) -> Vec<String> {
         let mut notices = self.take_notices();
+        notices.extend(self.user_state.problem.take());
         notices.extend(self.label_warnings());
         notices.extend(self.volume_notices());
         notices.extend(self.foreign.clone().filter(|_| self.current_volume().is_none()));

@@ -23,6 +23,7 @@ pub enum Context {
     Findings,
     Fixes,
     Merge,
+    Bookmarks,
     Map,
     LostBlocks,
     Card,

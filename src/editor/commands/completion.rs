@@ -58,7 +58,12 @@ impl Candidates {
 pub fn places(editor: &Editor, typed: &str) -> Vec<Suggestion> {
     let (prefix, path) = typed.split_at(typed.find('/').unwrap_or(typed.len()));
     if path.is_empty() {
-        return Candidates::Words(PLACES).list(editor, typed);
+        let bookmarks = super::bookmarks::suggest(editor, "bookmark:");
+        return Candidates::Words(PLACES)
+            .list(editor, typed)
+            .into_iter()
+            .chain(bookmarks)
+            .collect();
     }
     let with_prefix =
         |file: Suggestion| Suggestion { text: format!("{prefix}{}", file.text), ..file };

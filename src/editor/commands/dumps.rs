@@ -49,6 +49,7 @@ impl Editor {
             editor.jump(reopened.cursor);
             // Earlier places mean other bytes now.
             editor.disputed_sectors.clear();
+            editor.user_state = reopened.user_state;
             (editor.behind, editor.ahead) = Default::default();
             let names = editor.document.dump().and_then(Dump::mapping_names);
             let how = names.map_or("as stored".to_owned(), |names| format!("through {names}"));

@@ -2,6 +2,7 @@
 
 mod allocation;
 pub mod arguments;
+mod bookmarks;
 mod bytes;
 mod checking;
 mod completion;
@@ -19,6 +20,7 @@ mod signature;
 mod synonyms;
 mod volumes;
 
+pub use bookmarks::Bookmark;
 pub use checking::open_to_compare;
 pub use completion::{Candidates, Suggestion};
 pub use line::Line;
@@ -33,6 +35,7 @@ use crate::support::Result;
 /// Commands by topic, in the order of the help.
 pub const TOPICS: &[(&str, &[Command<Editor>])] = &[
     ("Places", places::COMMANDS),
+    ("Bookmarks", bookmarks::COMMANDS),
     ("Fields", fields::COMMANDS),
     ("Bytes", bytes::COMMANDS),
     ("Searching", searching::COMMANDS),

@@ -1,5 +1,6 @@
 //! What a command gives back, for the screen or the command line to present.
 
+use super::Bookmark;
 use crate::check::{CheckReport, Repair};
 use crate::diff::Diff;
 use crate::editor::search::Pattern;
@@ -20,6 +21,7 @@ pub enum Outcome {
 pub enum List {
     /// Lines that need no further layout.
     Text(String),
+    Bookmarks(Vec<Bookmark>),
     Findings(CheckReport),
     /// The fixes that were applied, and the findings that remain.
     Repair(Repair),

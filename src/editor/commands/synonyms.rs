@@ -7,6 +7,8 @@ use crate::support::{Error, escape_line, likely_typo, usage};
 const SYNONYMS: &[(&str, &str, &str)] = &[
     ("ls dir list cd go jump seek", "goto", "to go to a directory, a file or an offset"),
     ("ls dir list locate", "filter", "to list files by name"),
+    ("mark note annotate label", "bookmark", "to name this place"),
+    ("marks notes", "bookmarks", "to list the bookmarks"),
     ("cat less more view read", "contents", "to read a file"),
     ("show stat print", "get", "to print a field"),
     ("search grep", "find", "to search for text"),

@@ -99,8 +99,7 @@ impl BackingFile {
 
     /// A hash of the path, used to name its files in the state folder.
     pub fn key(&self) -> String {
-        let digest = Sha256::digest(self.path.as_os_str().as_encoded_bytes());
-        digest[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+        short_hash(self.path.as_os_str().as_encoded_bytes())
     }
 
     /// The fingerprint of the file as it was opened. It is taken on first use, and matches nothing
@@ -187,6 +186,10 @@ impl BackingFile {
     pub fn write_rest(&self, file: &File, step: &Step) -> Result<()> {
         self.write(file, &step.force_onto(&mut self.reopen()?.dump.stored)?)
     }
+}
+
+pub fn short_hash(bytes: &[u8]) -> String {
+    Sha256::digest(bytes)[..8].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 pub const OVERRIDE: &str = "override with --force (! in the editor)";

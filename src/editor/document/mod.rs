@@ -103,6 +103,14 @@ impl Document {
         self.backing.as_ref().map(|backing| backing.key())
     }
 
+    /// As [`Document::state_key`], for what is kept by offset. Offsets mean other bytes in another
+    /// member of an archive, or in another order of sectors.
+    pub(super) fn reading_key(&self) -> Option<String> {
+        let (key, mapping) = (self.state_key()?, self.dump()?.mapping_names());
+        let reading = [self.options.dump.member.clone(), mapping].map(Option::unwrap_or_default);
+        Some(format!("{key}-{}", backing_file::short_hash(reading.join("\n").as_bytes())))
+    }
+
     /// The image with all edits. A clone taken before a save can't be committed after it.
     pub fn image(&self) -> &Image {
         self.history.image()

@@ -111,6 +111,7 @@ impl App {
     fn present_list(&mut self, list: List) -> Result<String> {
         match list {
             List::Text(text) => self.push_layer(Popup::of_lines("Output", text.lines())),
+            List::Bookmarks(all) => self.open_layer(popups::bookmarks_popup(all)),
             // The list on screen follows the edits, so it is made from the background check.
             List::Findings(_) => return popups::open_findings(self),
             List::Repair(repair) => {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::editor::commands::arguments::{Argument, Arity, FILE, WORD, one_of};
-use crate::editor::commands::{Candidates, Command, Suggestion, commands, open_to_compare};
+use crate::editor::commands::{Candidates, Command, Line, Suggestion, commands, open_to_compare};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
 use crate::tui::counterpart::Counterpart;
@@ -49,6 +49,13 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
     /// In the diff, put back the selected difference, its block, or its file's blocks.
     "take" [scope: SCOPE] => popups::take_difference(app, scope),
+    /// In the list of bookmarks, remove the selected one.
+    "unbookmark-selected" => {
+        let name = popups::selected_bookmark(app).ok_or(fail!("select a bookmark in their list first"))?;
+        let message = app.execute(&format!("unbookmark {}", Line::quote(name)))?;
+        popups::refresh_bookmarks(app);
+        Ok(message)
+    },
     /// List what the check found.
     "findings" => popups::open_findings(app),
     /// Offer this finding's fixes, each with what it would change.

@@ -22,6 +22,7 @@ const CONTEXTS: &[(Context, &str)] = &[
     (Context::Diff, "In the diff"),
     (Context::OtherDiff, "In the diff with another image"),
     (Context::Merge, "In the list of a merge"),
+    (Context::Bookmarks, "In the bookmarks"),
     (Context::Findings, "In the findings"),
     (Context::Fixes, "Among the fixes"),
     (Context::Map, "In the map"),

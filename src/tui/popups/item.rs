@@ -27,6 +27,7 @@ pub struct Item {
 #[derive(Clone)]
 pub(super) enum Action {
     None,
+    Bookmark(String),
     Difference(Box<Difference>),
     Finding(usize),
     /// Undoes or redoes until so many steps are done.

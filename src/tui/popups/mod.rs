@@ -1,5 +1,6 @@
 //! Lists that lie over the panes or dock among them: help, diff, findings and the like.
 
+mod bookmarks;
 mod diff;
 mod explain;
 mod findings;
@@ -11,6 +12,7 @@ mod merge;
 
 use ratatui::layout::{Position, Rect};
 
+pub use bookmarks::{bookmarks_popup, refresh_bookmarks, selected_bookmark};
 pub use diff::{TakeScope, diff_popup, take_difference};
 pub use explain::open_explanation;
 pub use findings::{go_to_finding, open_findings, refresh_findings};
@@ -37,6 +39,7 @@ const MAX_LABEL_WIDTH: usize = 26;
 pub enum PopupKind {
     Plain,
     Help,
+    Bookmarks,
     /// Against another image, or else against the original.
     Diff(Option<DiskState>),
     Findings,
@@ -180,6 +183,7 @@ impl Layer for Popup {
             PopupKind::Diff(None) => vec![Context::Diff, Context::Popup],
             PopupKind::Diff(Some(_)) => vec![Context::OtherDiff, Context::Popup],
             PopupKind::Findings => vec![Context::Findings, Context::Popup],
+            PopupKind::Bookmarks => vec![Context::Bookmarks, Context::Popup],
             PopupKind::Merge(_) => vec![Context::Merge, Context::Popup],
             PopupKind::Plain | PopupKind::Help | PopupKind::History => vec![Context::Popup],
         }
