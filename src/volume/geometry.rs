@@ -37,7 +37,11 @@ pub struct Geometry {
     pub format: &'static Format,
     pub order: ByteOrder,
     pub start: u64,
+    /// Bytes in the unit of address. Where blocks are split into fragments, that is the fragment.
     pub block_size: u64,
+    /// How many of those make a full block, which is a power of two. Above 1, a run lies within
+    /// one full block, and only a small file's last run may be shorter than that.
+    pub fragments: u64,
     /// The volume's length. The image may end sooner.
     pub blocks: u64,
     /// The offset of the superblock that is in use.
@@ -75,6 +79,19 @@ impl Geometry {
         let index = self.data_areas.partition_point(|area| area.end <= blocks.start);
         let area = self.data_areas.get(index);
         area.is_some_and(|area| area.start <= blocks.start && blocks.end <= area.end)
+    }
+
+    /// Bytes in a full block.
+    #[inline]
+    pub fn full_block_size(&self) -> u64 {
+        self.block_size * self.fragments
+    }
+
+    /// Whether one run may have these blocks: they are data, and cross into no other full block.
+    #[inline]
+    pub fn allows_run(&self, blocks: &Range<u64>) -> bool {
+        let last = blocks.end.saturating_sub(1).max(blocks.start);
+        (self.fragments == 1 || blocks.start ^ last < self.fragments) && self.is_data(blocks)
     }
 
     pub fn all_inodes(&self) -> impl Iterator<Item = u64> + use<> {

@@ -52,6 +52,11 @@ impl Kind {
         self.row().map_or(0, |row| row.1)
     }
 
+    /// What a directory entry stores for it, in the formats whose entries have a type.
+    pub fn entry_type(self) -> u8 {
+        (self.mode_bits() >> 12) as u8
+    }
+
     /// One of `f d l c b p s`, or `?`.
     pub fn letter(self) -> char {
         self.row().map_or('?', |row| row.2)

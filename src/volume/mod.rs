@@ -141,7 +141,7 @@ pub trait Volume: Send + Sync {
         false
     }
 
-    /// How many blocks a file with an index has before the first that the index maps.
+    /// How many addresses of data an inode has before that of its first index.
     fn direct_blocks(&self) -> usize {
         0
     }

@@ -103,6 +103,7 @@ impl Run {
 /// What is wrong with a run's address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunError {
+    /// Not within one data area, or across the boundary between two full blocks.
     OutsideData,
     /// An index that this file has already used.
     Repeated,
@@ -120,7 +121,7 @@ pub fn walk_map(
     let (geometry, image) = (volume.geometry(), volume.image());
     let mut indexes: Option<HashSet<u64>> = None;
     volume.map(inode, window, &mut |run| {
-        let error = if run.kind != RunKind::Inline && !geometry.is_data(&run.blocks(geometry)) {
+        let error = if run.kind != RunKind::Inline && !geometry.allows_run(&run.blocks(geometry)) {
             Some(RunError::OutsideData)
         } else if run.kind == RunKind::Index && !indexes.get_or_insert_default().insert(run.offset)
         {

@@ -126,7 +126,7 @@ impl Allocator {
     }
 }
 
-/// The first `length` adjacent blocks that all suit. `None` from `suits` ends the search.
+/// The first `length` blocks that can be one run, and all suit. `None` from `suits` ends the search.
 fn first_fit(
     facts: &Facts,
     from: u64,
@@ -141,7 +141,10 @@ fn first_fit(
             if !suits(block)? {
                 start = block + 1;
             } else if block + 1 - start == length {
-                return Some(start..block + 1);
+                if facts.geometry.allows_run(&(start..block + 1)) {
+                    return Some(start..block + 1);
+                }
+                start += 1;
             }
         }
     }

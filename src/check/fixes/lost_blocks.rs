@@ -78,7 +78,7 @@ pub fn search(facts: &Facts, inode: u64, runs: &[Run]) -> Option<Guess> {
     }
     let scorer = Scorer::new(facts, inode, run)?;
     let present = run.blocks(facts.geometry);
-    let is_out_of_range = !facts.geometry.is_data(&present);
+    let is_out_of_range = !facts.geometry.allows_run(&present);
     let baseline = if is_out_of_range { 0 } else { scorer.score(present.start) };
     let is_only_loss = space.is_whole && wording::count(&space.lost_ranges) == scorer.length;
     let bytes_read = if scorer.inode.kind == Kind::Directory { scorer.inode.size } else { 0 };
@@ -160,7 +160,14 @@ impl<'a, 'b> Scorer<'a, 'b> {
             (0..=u8::MAX).map(move |byte| present & !(0xff << shift) | u64::from(byte) << shift)
         });
         let starts = ranges.iter().take(NEIGHBOURS_TRIED).map(|range| range.start);
-        let near = above.take(NEIGHBOURS_TRIED).chain(below.take(NEIGHBOURS_TRIED));
+        let fits = |block: &u64| {
+            block % self.facts.geometry.fragments == 0
+                || self.length < self.facts.geometry.fragments
+        };
+        let near = above
+            .filter(fits)
+            .take(NEIGHBOURS_TRIED)
+            .chain(below.filter(fits).take(NEIGHBOURS_TRIED));
         let mut blocks: Vec<u64> = near.chain(one_byte_off).chain(starts).collect();
         blocks.retain(|block| self.is_available(&(*block..block.saturating_add(self.length))));
         blocks.sort_unstable();
@@ -171,6 +178,7 @@ impl<'a, 'b> Scorer<'a, 'b> {
     fn is_available(&self, blocks: &Range<u64>) -> bool {
         let lost = &self.facts.blocks.space.lost;
         lost.contains(blocks.start)
+            && self.facts.geometry.allows_run(blocks)
             && lost.count(blocks) == blocks.end - blocks.start
             && !self.facts.blocks.promised.contains_any(blocks)
     }

@@ -45,7 +45,7 @@ pub fn report(
 /// How many blocks, with its indexes, a file may hold.
 pub fn max_blocks(facts: &Facts, inode: &Inode) -> u64 {
     let data = inode.size.div_ceil(facts.geometry.block_size);
-    data.saturating_add(data / DATA_PER_INDEX + SPARE_INDEXES)
+    data.saturating_add(data / DATA_PER_INDEX + SPARE_INDEXES * facts.geometry.fragments)
 }
 
 /// How many blocks a file may have lost, if these runs are wrong.
@@ -61,9 +61,12 @@ pub fn blocks_missing(facts: &Facts, inode: &Inode, runs: &[Run]) -> u64 {
 fn describe(facts: &Facts, inode: &Inode, runs: &[Run]) -> Finding {
     let (label, location) = (facts.label(inode.number), runs[0].pointer);
     let blocks = wording::blocks(&[runs[0].blocks(facts.geometry)]);
-    let bounds = match facts.geometry.data_areas.as_slice() {
-        area @ [_] => format!("the data area ({})", wording::blocks(area)),
-        _ => "the data areas".to_owned(),
+    let fault = match facts.geometry.data_areas.as_slice() {
+        _ if facts.geometry.is_data(&runs[0].blocks(facts.geometry)) => {
+            format!("across the end of a full block of {} fragments", facts.geometry.fragments)
+        }
+        area @ [_] => format!("outside the data area ({})", wording::blocks(area)),
+        _ => "outside the data areas".to_owned(),
     };
     let holder = match runs[0].depth {
         0 => label,
@@ -74,7 +77,7 @@ fn describe(facts: &Facts, inode: &Inode, runs: &[Run]) -> Finding {
         1 => ", as does one more address".to_owned(),
         more => format!(", as do {more} more addresses"),
     };
-    let message = format!("{location} of {holder} names {blocks}, outside {bounds}{others}.");
+    let message = format!("{location} of {holder} names {blocks}, {fault}{others}.");
     Finding::new(Code::BlockOutOfRange, location, message)
 }
 

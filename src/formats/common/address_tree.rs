@@ -1,12 +1,15 @@
 //! A file's blocks, reached by direct addresses and through indirect blocks.
 
 use std::ops::Range;
+use std::slice::ChunksExact;
 
-use crate::layout::{Block32, Field, FieldDef, FieldLocation, Layout, REST, Record, layout};
+use crate::layout::{
+    Block32, FieldDef, FieldKind, FieldLocation, Layout, Node, REST, Record, layout,
+};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Flow, Geometry, ImageExt, Inode, LooseIndex, Run, RunKind, RunVisitor, Structure, Volume,
+    Flow, Geometry, ImageExt, Inode, Kind, LooseIndex, Run, RunKind, RunVisitor, Structure, Volume,
     inode_label, walk_map,
 };
 
@@ -18,15 +21,19 @@ layout! {
     }
 }
 
-/// The largest block of any format that has such trees.
-const MAX_BLOCK_BYTES: usize = 4096;
+/// No inode's addresses take more room.
+const MAX_ADDRESS_BYTES: usize = 64;
 
 /// How one form of inode reaches its blocks. It maps, extends and truncates such files.
+///
+/// Each address stands for a full block. A format with fragments shortens the last run itself.
 #[derive(Clone, Copy)]
 pub struct AddressTree {
     /// The inode's array of addresses.
     pub addresses: FieldDef,
-    /// For each of them, how many indirect blocks lie between it and the data.
+    /// A second array that follows it, if the indirect blocks have one of their own.
+    pub more_addresses: Option<FieldDef>,
+    /// For each address, how many indirect blocks lie between it and the data.
     pub levels: &'static [u8],
     pub indirect: &'static Layout,
     /// The array in an indirect block.
@@ -39,7 +46,24 @@ impl AddressTree {
 
     /// A tree whose indirect blocks hold 32-bit numbers.
     pub const fn new(addresses: FieldDef, levels: &'static [u8]) -> Self {
-        Self { addresses, levels, indirect: Indirect::LAYOUT, slots: Indirect::addr }
+        Self {
+            addresses,
+            more_addresses: None,
+            levels,
+            indirect: Indirect::LAYOUT,
+            slots: Indirect::addr,
+        }
+    }
+
+    /// One of the addresses of the inode at `inode_offset`.
+    #[inline]
+    pub fn pointer(&self, inode_offset: u64, index: usize) -> FieldLocation {
+        match self.more_addresses {
+            Some(more) if index >= self.addresses.count() => {
+                more.element(inode_offset, index - self.addresses.count())
+            }
+            _ => self.addresses.element(inode_offset, index),
+        }
     }
 
     /// How many bytes of the file one address maps, at this many levels above the data.
@@ -64,10 +88,29 @@ impl AddressTree {
         window: Range<u64>,
         visit: &mut RunVisitor,
     ) -> Result<()> {
-        let bytes = &mut [0; 13 * Block32::SIZE][..self.addresses.size];
+        let bytes = &mut [0; MAX_ADDRESS_BYTES][..self.levels.len() * self.addresses.stride];
         volume.image().read(self.addresses.at(inode_offset).offset, bytes)?;
+        self.map_addresses(volume, inode_offset, bytes, window, visit)
+    }
+
+    /// As [`AddressTree::map`], for a caller that has read the addresses already.
+    pub fn map_addresses(
+        &self,
+        volume: &dyn Volume,
+        inode_offset: u64,
+        bytes: &[u8],
+        window: Range<u64>,
+        visit: &mut RunVisitor,
+    ) -> Result<()> {
+        let pointer = |index| self.pointer(inode_offset, index);
         let mut descent = Descent { tree: self, volume, window, visit, result: Ok(()) };
-        descent.follow(bytes, (self.addresses, inode_offset), self.levels.iter().copied(), 0, 0);
+        descent.follow(
+            bytes.chunks_exact(self.addresses.stride),
+            pointer,
+            self.levels.iter().copied(),
+            0,
+            0,
+        );
         descent.result
     }
 
@@ -75,12 +118,17 @@ impl AddressTree {
     pub fn loose_index(&self, geometry: &Geometry, block: &[u8]) -> Option<LooseIndex> {
         let addresses =
             block.chunks_exact(self.slots.stride).map(|slot| geometry.order.decode(slot));
-        let in_range = |at: u64| (at == 0 || geometry.is_data(&(at..at + 1))).then_some(at);
+        let in_range = |at: u64| {
+            (at == 0 || geometry.allows_run(&(at..at + geometry.fragments))).then_some(at)
+        };
         let mut blocks: Vec<u64> = addresses.map(in_range).collect::<Option<_>>()?;
         let used = blocks.iter().rposition(|address| *address != 0)? + 1;
         let is_full = used == blocks.len();
         blocks.truncate(used);
-        Some(LooseIndex { blocks, is_full })
+        let fragments = |first: u64| {
+            (0..geometry.fragments).map(move |nth| if first == 0 { 0 } else { first + nth })
+        };
+        Some(LooseIndex { blocks: blocks.into_iter().flat_map(fragments).collect(), is_full })
     }
 
     /// [`Volume::direct_blocks`]
@@ -92,7 +140,8 @@ impl AddressTree {
         let geometry = volume.geometry();
         let mut root =
             volume.image().describe(self.indirect, run.offset, run.length as usize, geometry.order);
-        let slots = geometry.block_size / self.slots.stride as u64;
+        let block_size = geometry.full_block_size();
+        let slots = block_size / self.slots.stride as u64;
         let span = run.span / slots;
         for (index, slot) in
             root.children.iter_mut().flat_map(|array| &mut array.children).enumerate()
@@ -100,12 +149,12 @@ impl AddressTree {
             let position = run.position + index as u64 * span;
             slot.note = match slot.link() {
                 None => String::new(),
-                Some(_) if span == geometry.block_size => format!("data from byte {position}"),
+                Some(_) if span == block_size => format!("data from byte {position}"),
                 Some(_) => format!("indirect block, from byte {position}"),
             };
         }
-        let depth = ["single", "double", "triple"]
-            [(span / geometry.block_size).max(1).ilog(slots).min(2) as usize];
+        let depth =
+            ["single", "double", "triple"][(span / block_size).max(1).ilog(slots).min(2) as usize];
         Structure::new(format!("{depth} indirect block"), root)
     }
 
@@ -117,12 +166,12 @@ impl AddressTree {
         mut position: u64,
         mut bytes: &[u8],
     ) -> Result<()> {
-        let block_size = writer.volume().geometry().block_size;
+        let block_size = writer.volume().geometry().full_block_size();
         while !bytes.is_empty() {
             let within = position % block_size;
             let (piece, rest) = bytes.split_at(bytes.len().min((block_size - within) as usize));
             let pointer = self.provide_pointer(writer, inode_offset, position)?;
-            let offset = follow_or_allocate(writer, pointer)?;
+            let offset = follow_or_allocate(writer, pointer, within + piece.len() as u64)?;
             writer.image_mut().write(offset + within, piece)?;
             (position, bytes) = (position + piece.len() as u64, rest);
         }
@@ -137,8 +186,9 @@ impl AddressTree {
         position: u64,
         blocks: Range<u64>,
     ) -> Result<()> {
-        let Geometry { order, block_size, .. } = *writer.volume().geometry();
-        for (block, position) in blocks.zip((position..).step_by(block_size as usize)) {
+        let Geometry { order, block_size, fragments, .. } = *writer.volume().geometry();
+        let placed = blocks.zip((position..).step_by(block_size as usize));
+        for (block, position) in placed.step_by(fragments as usize) {
             let pointer = self.provide_pointer(writer, inode_offset, position)?;
             writer.image_mut().set_number(pointer, order, block)?;
         }
@@ -152,18 +202,19 @@ impl AddressTree {
         inode_offset: u64,
         position: u64,
     ) -> Result<FieldLocation> {
-        let block_size = writer.volume().geometry().block_size;
+        let block_size = writer.volume().geometry().full_block_size();
         let mut rest = position;
         for (index, &top_level) in self.levels.iter().enumerate() {
             if let Some(beyond) = rest.checked_sub(self.span(block_size, top_level)) {
                 rest = beyond;
                 continue;
             }
-            let mut pointer = self.addresses.element(inode_offset, index);
+            let mut pointer = self.pointer(inode_offset, index);
             for span in (0..top_level).rev().map(|level| self.span(block_size, level)) {
-                pointer = self
-                    .slots
-                    .element(follow_or_allocate(writer, pointer)?, (rest / span) as usize);
+                pointer = self.slots.element(
+                    follow_or_allocate(writer, pointer, block_size)?,
+                    (rest / span) as usize,
+                );
                 rest %= span;
             }
             return Ok(pointer);
@@ -182,7 +233,7 @@ impl AddressTree {
                 removed.push(*run);
             } else if run.kind == RunKind::Data && run.position < kept && size > inode.size {
                 tail = geometry
-                    .is_data(&run.blocks(&geometry))
+                    .allows_run(&run.blocks(&geometry))
                     .then(|| run.offset + (kept - run.position)..run.bytes().end);
             }
             Flow::Continue
@@ -202,27 +253,52 @@ impl AddressTree {
         let mut freed = std::collections::HashSet::new();
         let blocks = removed.iter().rev().map(|run| run.blocks(&geometry));
         let mut to_free =
-            blocks.filter(|blocks| geometry.is_data(blocks) && freed.insert(blocks.start));
+            blocks.filter(|blocks| geometry.allows_run(blocks) && freed.insert(blocks.start));
         to_free.try_for_each(|blocks| writer.free_blocks(blocks))
     }
 }
 
-fn follow_or_allocate(writer: &mut dyn Writer, pointer: FieldLocation) -> Result<u64> {
+/// The offset of the block that `pointer` names, of which the first `length` bytes are to be used.
+fn follow_or_allocate(writer: &mut dyn Writer, pointer: FieldLocation, length: u64) -> Result<u64> {
     let geometry = writer.volume().geometry();
-    let (order, block_size) = (geometry.order, geometry.block_size);
-    let block = writer.volume().image().number(pointer, order)?;
-    if block != 0 {
-        let is_sound = geometry.is_data(&(block..block + 1));
-        let out_of_range =
-            || fail!("{pointer} is {block}, outside the data area; fix that address first");
-        return is_sound.then(|| geometry.offset_of(block)).ok_or_else(out_of_range);
+    let block = writer.volume().image().number(pointer, geometry.order)?;
+    if block == 0 {
+        let count = geometry.fragments;
+        return allocate_zeroed(writer, pointer, count);
     }
-    let goal = geometry.block_at(pointer.offset);
-    let block = writer.allocate_blocks(Some(goal), 1)?.start;
+    let is_sound = geometry.allows_run(&(block..block + length.div_ceil(geometry.block_size)));
+    let out_of_range =
+        || fail!("{pointer} is {block}, outside the data area; fix that address first");
+    is_sound.then(|| geometry.offset_of(block)).ok_or_else(out_of_range)
+}
+
+/// Points `pointer` at `count` new blocks of zeros, and gives their offset.
+pub fn allocate_zeroed(writer: &mut dyn Writer, pointer: FieldLocation, count: u64) -> Result<u64> {
+    let Geometry { order, block_size, .. } = *writer.volume().geometry();
+    let goal = writer.volume().geometry().block_at(pointer.offset);
+    let block = writer.allocate_blocks(Some(goal), count)?.start;
     let offset = writer.volume().geometry().offset_of(block);
-    writer.image_mut().write(offset, &[0; MAX_BLOCK_BYTES][..block_size as usize])?;
+    writer.image_mut().write(offset, &vec![0; (count * block_size) as usize])?;
     writer.image_mut().set_number(pointer, order, block)?;
     Ok(offset)
+}
+
+/// Says what each of an inode's addresses leads to, or that a device keeps its number there.
+pub fn annotate_addresses(addresses: &mut Node, kind: Kind, levels: &[u8]) {
+    if kind.is_device() {
+        addresses.set_kind(FieldKind::Number);
+        addresses.children[0].set_kind(FieldKind::Device { minor_bits: 8 });
+        addresses.children[0].doc = "A device has no blocks. Its first address holds its number.";
+        addresses.children[1..].iter_mut().for_each(Node::mark_stale);
+        return;
+    }
+    const LEVEL_NAMES: [&str; 4] =
+        ["data block", "single indirect block", "double indirect block", "triple indirect block"];
+    for (address, level) in addresses.children.iter_mut().zip(levels) {
+        if address.link().is_some() {
+            LEVEL_NAMES[usize::from(*level)].clone_into(&mut address.note);
+        }
+    }
 }
 
 /// One walk down a file's tree.
@@ -236,21 +312,25 @@ struct Descent<'a> {
 }
 
 impl Descent<'_> {
-    /// Visits what an array of addresses leads to. It is a field of the structure at `base`.
+    /// Visits what an array of addresses leads to. `pointer` says where each one lies.
     fn follow(
         &mut self,
-        bytes: &[u8],
-        (array, base): (FieldDef, u64),
+        addresses: ChunksExact<u8>,
+        pointer: impl Fn(usize) -> FieldLocation,
         levels: impl Iterator<Item = u8>,
         mut position: u64,
         depth: u8,
     ) -> Flow {
         let geometry = self.volume.geometry();
-        for (index, (address, level)) in bytes.chunks_exact(array.stride).zip(levels).enumerate() {
-            let span = self.tree.span(geometry.block_size, level);
+        for (index, (address, level)) in addresses.zip(levels).enumerate() {
+            if position >= self.window.end {
+                break;
+            }
+            let span = self.tree.span(geometry.full_block_size(), level);
             if address.iter().any(|&byte| byte != 0) {
-                let (block, pointer) = (geometry.order.decode(address), array.element(base, index));
-                let run = Run::data(geometry, position, block, 1, pointer).at_depth(depth);
+                let (block, pointer) = (geometry.order.decode(address), pointer(index));
+                let run = Run::data(geometry, position, block, geometry.fragments, pointer)
+                    .at_depth(depth);
                 let run = if level == 0 { run } else { run.as_index(span) };
                 if run.touches(&self.window) && self.enter(&run, level) == Flow::Stop {
                     return Flow::Stop;
@@ -272,7 +352,8 @@ impl Descent<'_> {
             self.result = Err(error);
             return Flow::Continue;
         }
-        let levels = std::iter::repeat(level - 1);
-        self.follow(&bytes, (self.tree.slots, run.offset), levels, run.position, run.depth + 1)
+        let (slots, levels) = (self.tree.slots, std::iter::repeat(level - 1));
+        let pointer = |index| slots.element(run.offset, index);
+        self.follow(bytes.chunks_exact(slots.stride), pointer, levels, run.position, run.depth + 1)
     }
 }

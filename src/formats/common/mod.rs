@@ -8,7 +8,7 @@ mod inode_cache;
 mod long_directory;
 pub mod short_directory;
 
-pub use address_tree::{AddressTree, Indirect};
+pub use address_tree::{AddressTree, Indirect, annotate_addresses};
 pub use directory_view::{annotate_entry, directory_node, push_unused};
 pub use free_chain::{Break, FreeChain};
 pub use free_runs::{FreeRuns, runs_where};

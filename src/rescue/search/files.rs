@@ -32,10 +32,12 @@ impl CarvedFile {
         let (block_size, first) = (pool.block_size, read(0, pool.block_size as usize));
         let signature =
             Some(&first).filter(|first| !first.is_empty()).and_then(|at| Signature::of(at));
-        let last_start = (blocks.len() as u64).saturating_sub(1) * block_size;
-        let end = last_start + block_size;
-        let used =
-            Some(used_length(&read(last_start, block_size as usize))).filter(|used| *used > 0);
+        // An index gives all of the last full block, however little of it the file uses.
+        let last_run =
+            if indexes.is_empty() { block_size } else { pool.volume.geometry().full_block_size() };
+        let last_start = (blocks.len() as u64 * block_size).saturating_sub(last_run);
+        let end = last_start + last_run;
+        let used = Some(used_length(&read(last_start, last_run as usize))).filter(|used| *used > 0);
         let stated = signature.and_then(|signature| signature.stated_size(&read));
         let stated =
             stated.filter(|size| (last_start + used.unwrap_or(1) as u64..=end).contains(size));
@@ -172,7 +174,7 @@ fn by_indexes(pool: &mut Pool) -> Result<Vec<CarvedFile>> {
 
 /// The blocks that the inode itself would have listed: the last ones in this part of the sequence.
 fn take_head(pool: &mut Pool, positions: std::ops::Range<usize>) -> Vec<u64> {
-    let direct = pool.volume.direct_blocks();
+    let direct = pool.direct_blocks();
     let mut head = Vec::new();
     for loose in
         pool.sequence[positions].iter().rev().filter(|loose| pool.is_data(loose)).take(direct)
@@ -196,7 +198,7 @@ struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     fn new(pool: &Pool, blocks: &'a [Loose]) -> Self {
-        let direct = pool.volume.direct_blocks();
+        let direct = pool.direct_blocks();
         let is_gone =
             |loose: &Loose| matches!(loose.contents, Contents::Destroyed | Contents::Index);
         let has_lost_index = direct > 0 && blocks.get(direct).is_some_and(is_gone);

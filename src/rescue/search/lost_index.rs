@@ -78,7 +78,7 @@ impl<'a, 'b> IndexRebuilder<'a, 'b> {
         let later = &later[..later.len().min(count + SLACK)];
         let next = later.first().filter(|loose| pool.is_available(loose.block));
         // Below a lost double index, the single ones may survive.
-        let is_double = index.span / pool.block_size > index.length / 2;
+        let is_double = index.span / pool.volume.geometry().full_block_size() > index.length / 2;
         if is_double && next.is_some_and(|loose| loose.contents == Contents::Index) {
             let singles = later.iter().filter(|loose| loose.contents == Contents::Index);
             let (mut blocks, mut indexes) = (Vec::new(), Vec::new());

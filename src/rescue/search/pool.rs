@@ -162,6 +162,11 @@ impl<'a> Pool<'a> {
         next.iter().filter(|(block, next)| order.follows(**block, **next)).count() > 2 * as_it_is
     }
 
+    /// How many blocks a file with an index has before the first that the index maps.
+    pub fn direct_blocks(&self) -> usize {
+        self.volume.direct_blocks() * self.volume.geometry().fragments as usize
+    }
+
     pub fn count_not_blank(&self) -> u64 {
         self.sequence.iter().filter(|loose| loose.contents != Contents::Blank).count() as u64
     }

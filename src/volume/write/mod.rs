@@ -38,6 +38,7 @@ pub trait Writer {
 
     /// Takes from one to `count` adjacent free blocks, which the [`BlockOwnership`] must allow.
     /// They start at or near block `goal`, if the format can choose. Their contents are not cleared.
+    /// Where blocks have fragments, it takes all of `count` up to a full block, within one.
     fn allocate_blocks(&mut self, goal: Option<u64>, count: u64) -> Result<Range<u64>>;
 
     /// Marks blocks as free, except those that a second file also claims.
@@ -60,8 +61,9 @@ pub trait Writer {
     /// Writes into a file or a symbolic link, allocating as needed. The size grows to fit.
     fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()>;
 
-    /// Adds blocks that no file owns, as they are, to a file that ends with a whole block. The free
-    /// space must be rebuilt afterwards.
+    /// Adds blocks that no file owns, as they are, to a file that ends with a whole block. Fragments
+    /// must be those of one full block, or the first of the file. The free space must be rebuilt
+    /// afterwards.
     fn append_blocks(&mut self, number: u64, blocks: Range<u64>) -> Result<()>;
 
     /// Frees what lies past the new size, or adds zeros: as a hole, if the format has them.

@@ -21,6 +21,7 @@ pub const ENTRY: EntryFormat = EntryFormat {
     inode: LongDirect::d_ino,
     length: LongDirect::d_reclen,
     name_length: LongDirect::d_namlen,
+    file_type: None,
     max_name_len: 255,
     has_nul: true,
     alignment: 1,

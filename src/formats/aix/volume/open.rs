@@ -56,6 +56,7 @@ impl Sizes {
             order: params.order,
             start: params.start,
             block_size,
+            fragments: 1,
             blocks: self.blocks,
             superblock: params.superblock(),
             data_areas: std::iter::once(self.first_data..self.blocks).collect(),

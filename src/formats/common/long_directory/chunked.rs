@@ -7,7 +7,7 @@ use crate::layout::{ByteOrder, FieldLocation, Node};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
 use crate::volume::{
-    Code, EntryVisitor, Finding, Findings, Fix, Flow, ImageExt, Inode, Run, Volume, contents,
+    Code, EntryVisitor, Finding, Findings, Fix, Flow, ImageExt, Inode, Kind, Run, Volume, contents,
 };
 
 /// Reads, changes and checks the directories of one such format.
@@ -108,20 +108,28 @@ impl ChunkedDirectory {
             return Err(fail!("a directory here can't name inode {inode}"));
         }
         let (order, mut position) = (writer.volume().geometry().order, from);
-        while position < directory.size {
-            let bytes = contents::read_part(writer.volume(), directory, position, self.chunk_size);
+        let (mut chunk, added) = loop {
+            let mut bytes;
+            if position < directory.size {
+                bytes = contents::read_part(writer.volume(), directory, position, self.chunk_size);
+            } else {
+                bytes = self.format.encode(order, 0, self.chunk_size, b"");
+                bytes.resize(self.chunk_size, 0);
+            }
             let mut chunk = self.parse(&bytes, order);
             if chunk.broken_at.is_some() || bytes.len() < self.chunk_size {
                 return Err(fail!("the directory's records are malformed; repair it first"));
             }
-            if chunk.insert(name, inode).is_some() {
-                return writer.write(directory.number, position, &chunk.bytes).map(|()| position);
+            if let Some(added) = chunk.insert(name, inode) {
+                break (chunk, added);
             }
             position += self.chunk_size as u64;
+        };
+        if let Some(field) = self.format.file_type {
+            let kind = writer.volume().inode(inode).map_or(Kind::Free, |named| named.kind);
+            chunk.set(added.at, field, kind.entry_type().into());
         }
-        let mut bytes = self.format.encode(order, inode, self.chunk_size, name);
-        bytes.resize(self.chunk_size, 0);
-        writer.write(directory.number, position, &bytes).map(|()| position)
+        writer.write(directory.number, position, &chunk.bytes).map(|()| position)
     }
 
     /// [`Writer::remove_entry`]

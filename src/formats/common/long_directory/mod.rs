@@ -24,6 +24,8 @@ pub struct EntryFormat {
     pub inode: FieldDef,
     pub length: FieldDef,
     pub name_length: FieldDef,
+    /// A copy of the type bits of the inode's mode, where entries have one.
+    pub file_type: Option<FieldDef>,
     pub max_name_len: usize,
     /// Whether a NUL follows each name.
     pub has_nul: bool,

@@ -46,6 +46,7 @@ impl DguxVolume {
             order: fmia.order,
             start: dars.start,
             block_size: BLOCK,
+            fragments: 1,
             blocks: dars.blocks,
             superblock: fmia.offset,
             data_areas: areas.filter(|area| !area.is_empty()).collect(),

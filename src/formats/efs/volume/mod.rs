@@ -71,6 +71,7 @@ impl EfsVolume {
             order: ORDER,
             start,
             block_size: BLOCK,
+            fragments: 1,
             blocks: params.blocks(),
             superblock: detector.offset_of(replica.unwrap_or(SUPERBLOCK)),
             data_areas: (0..params.groups).map(|group| params.data_area(group)).collect(),

@@ -1,6 +1,6 @@
 //! The 64-byte inode, in each of its forms.
 
-use crate::formats::common::AddressTree;
+use crate::formats::common::{AddressTree, annotate_addresses};
 use crate::layout::{
     Block24, Block32, ByteOrder, Bytes, Field, FieldKind, Hex16, ModeTypes, Node, Record, Short,
     Size32, Time, UNIX_TYPES, layout, numbers,
@@ -136,24 +136,7 @@ fn label_coherent(addresses: &mut Node, mode: V7Mode, stored: &[Block24; 13]) {
 }
 
 fn label_addresses(addresses: &mut Node, mode: V7Mode, levels: &[u8]) {
-    label_by_kind(addresses, kind_of(mode), levels);
-}
-
-pub fn label_by_kind(addresses: &mut Node, kind: Kind, levels: &[u8]) {
-    if kind.is_device() {
-        addresses.set_kind(FieldKind::Number);
-        addresses.children[0].set_kind(DEVICE_NUMBER);
-        addresses.children[0].doc = "A device has no blocks. Its first address holds its number.";
-        addresses.children[1..].iter_mut().for_each(Node::mark_stale);
-        return;
-    }
-    const LEVEL_NAMES: [&str; 4] =
-        ["data block", "single indirect block", "double indirect block", "triple indirect block"];
-    for (address, level) in addresses.children.iter_mut().zip(levels) {
-        if address.link().is_some() {
-            LEVEL_NAMES[usize::from(*level)].clone_into(&mut address.note);
-        }
-    }
+    annotate_addresses(addresses, kind_of(mode), levels);
 }
 
 pub fn kind_of(mode: V7Mode) -> Kind {

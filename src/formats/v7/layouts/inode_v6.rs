@@ -1,7 +1,7 @@
 //! The 32-byte inode of V5, V6 and Venix.
 
-use super::{label_by_kind, split_device};
-use crate::formats::common::AddressTree;
+use super::split_device;
+use crate::formats::common::{AddressTree, annotate_addresses};
 use crate::layout::{
     Block16, ByteOrder, FieldKind, ModeTypes, Node, REST, Record, Time, Value, layout, numbers,
 };
@@ -48,7 +48,7 @@ layout! {
         /// The length in bytes. The manual splits it into a high byte, i_size0, and i_size1.
         i_size: Size24,
         /// A small file's eight data blocks. A large file has seven indirect blocks, then a double.
-        i_addr: [Block16; 8] => with(|node| label_by_kind(node, i_mode.kind(), i_mode.tree().levels)),
+        i_addr: [Block16; 8] => with(|node| annotate_addresses(node, i_mode.kind(), i_mode.tree().levels)),
         /// When the file was last read.
         i_atime: Time,
         /// When the file or its inode last changed.
@@ -70,6 +70,7 @@ layout! {
 
 pub const SMALL_TREE: AddressTree = AddressTree {
     addresses: InodeV6::i_addr,
+    more_addresses: None,
     levels: &[0; 8],
     indirect: IndirectV6::LAYOUT,
     slots: IndirectV6::addr,

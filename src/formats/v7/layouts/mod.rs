@@ -33,6 +33,7 @@ pub const LONG_DIRECTORY: ChunkedDirectory = ChunkedDirectory {
         inode: LongDirect::d_ino,
         length: LongDirect::d_reclen,
         name_length: LongDirect::d_namlen,
+        file_type: None,
         max_name_len: 63,
         has_nul: true,
         alignment: 4,

@@ -78,6 +78,7 @@ impl V7Volume {
             order: variant.order,
             start: params.start,
             block_size,
+            fragments: 1,
             blocks: sizes.blocks,
             superblock: superblock.offset,
             data_areas: vec![sizes.data()],

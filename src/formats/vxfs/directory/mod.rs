@@ -17,6 +17,7 @@ static ENTRY: EntryFormat = EntryFormat {
     inode: Direct::d_ino,
     length: Direct::d_reclen,
     name_length: Direct::d_namlen,
+    file_type: None,
     max_name_len: MAX_NAME_LEN,
     has_nul: false,
     alignment: WORD,

@@ -55,6 +55,7 @@ impl VxVolume {
             order: params.order,
             start: params.start,
             block_size: params.block_size(),
+            fragments: 1,
             blocks,
             superblock,
             data_areas: areas.collect(),
