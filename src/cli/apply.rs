@@ -8,12 +8,12 @@ use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
 use crate::support::Result;
 
-/// Apply a patch, if its old bytes match
+/// Apply a patch, if the image has the old bytes that it expects
 #[derive(clap::Args)]
 pub struct Apply {
     #[command(flatten)]
     source: Source,
-    /// As the editor's patch command writes it
+    /// A patch file, as written by the editor's patch command
     patch: PathBuf,
     #[command(flatten)]
     destination: Destination,

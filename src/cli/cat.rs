@@ -9,7 +9,7 @@ use crate::editor::Place;
 use crate::support::{Result, fail};
 use crate::volume::{Kind, contents, inode_label};
 
-/// Print a file's contents; what is lost comes as zeros
+/// Print a file's contents, with zeros for any part that can't be read
 #[derive(clap::Args)]
 pub struct Cat {
     #[command(flatten)]
@@ -29,13 +29,13 @@ impl Subcommand for Cat {
         let name = format!("inode {}", inode_label(inode.number));
         if inode.kind.is_device() || (inode.kind == Kind::Free && inode.size == 0) {
             return Err(fail!(
-                "{name} is a {}, which has no contents; show prints its fields",
+                "{name} is a {}, which has no contents; use show to print its fields",
                 inode.kind.name()
             ));
         }
         let gaps = contents::read_filled(&*volume, &inode, |bytes| out.bytes(bytes))?;
         let doubt = (inode.kind == Kind::Free)
-            .then(|| "it is free, so its blocks may have been reused".to_owned());
+            .then(|| "the inode is free, so its blocks may have been reused".to_owned());
         let Some(problem) = contents::describe_gaps(&gaps).or(doubt) else { return Ok(SUCCESS) };
         out.flush()?;
         warn(format_args!("{name}: {problem}"));

@@ -17,7 +17,7 @@ pub const ERRORS_CORRECTED: u8 = 1;
 pub const ERRORS_REMAIN: u8 = 4;
 pub const COULD_NOT_RUN: u8 = 8;
 
-/// Find damage, and say how it could be fixed; changes nothing
+/// Find damage and suggest fixes, without changing anything
 ///
 /// Exits with 0 if there are no errors, 4 if there are, and 8 if it could not run.
 #[derive(clap::Args)]
@@ -25,7 +25,7 @@ pub struct Check {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
-    /// A GNU ddrescue mapfile: name the files that its unread sectors hit
+    /// A GNU ddrescue mapfile; the check then names the files that have unread sectors
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
     #[command(flatten)]

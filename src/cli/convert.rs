@@ -8,13 +8,13 @@ use super::{Output, SUCCESS, Subcommand};
 use crate::formats::Reach;
 use crate::support::Result;
 
-/// Write a dump's sectors as a plain image, in logical order
+/// Convert a dump to a plain image, with its sectors in logical order
 ///
-/// If some were never read, OUT.map lists them as a GNU ddrescue map. With --part or --offset,
-/// only that file system is written.
+/// If some sectors were never read, OUT.map lists them as a GNU ddrescue mapfile. With --part or
+/// --offset, only that file system is written.
 #[derive(clap::Args)]
 pub struct Convert {
-    /// The plain image
+    /// The plain image to write
     #[arg(short, long = "output", value_name = "OUT")]
     out: PathBuf,
     /// Overwrite OUT and OUT.map

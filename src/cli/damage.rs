@@ -10,7 +10,7 @@ use crate::image::NewFile;
 use crate::learn::damage::{self, Kind};
 use crate::support::{Result, escape_path, usage};
 
-/// Make a broken copy to practise on, with the answer as a patch
+/// Make a damaged copy to practise on, with the answer as a patch
 ///
 /// The same image, kind and seed always give the same copy.
 #[derive(clap::Args)]
@@ -18,22 +18,22 @@ pub struct Damage {
     /// List the kinds of damage
     #[arg(long, exclusive = true)]
     list: bool,
-    /// What to break; give it again for more than one fault
+    /// The kind of damage; repeat the option for more than one fault
     #[arg(long, value_parser = damage::kind_named, required_unless_present = "list")]
     kind: Vec<&'static Kind>,
-    /// Chooses the victim: give each student another
+    /// Decides what gets damaged; give each student a different seed
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
-    /// The broken copy
+    /// The damaged copy to write
     #[arg(short, long = "output", value_name = "OUT", required_unless_present = "list")]
     out: Option<PathBuf>,
-    /// Where the answer goes, for 'dinode apply OUT' [default: OUT.answer]
+    /// Where to write the answer, a patch for 'dinode apply OUT' [default: OUT.answer]
     #[arg(long, value_name = "FILE")]
     answer: Option<PathBuf>,
     /// Overwrite OUT and the answer
     #[arg(long)]
     force: bool,
-    /// A sound disk image
+    /// An undamaged disk image
     #[arg(required_unless_present = "list")]
     image: Option<PathBuf>,
     #[command(flatten)]
@@ -82,7 +82,7 @@ impl Damage {
         let resolved =
             |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
         if images.into_iter().any(|image| resolved(image) == resolved(answer)) {
-            return Err(usage!("{shown} is an image; give the answer another name"));
+            return Err(usage!("{shown} is a disk image; choose another name for the answer"));
         }
         NewFile::for_user(answer, self.force, &images).map(drop)
     }

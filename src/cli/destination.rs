@@ -12,20 +12,20 @@ use crate::support::Result;
 use crate::volume::DiskState;
 
 #[derive(Args)]
-#[command(next_help_heading = "Where the changes go")]
+#[command(next_help_heading = "Saving the changes")]
 #[group(skip)]
 #[command(group(clap::ArgGroup::new("destination").required(true)))]
 pub struct Destination {
-    /// Write a changed copy, and leave the image alone
+    /// Write the changes to a copy, and leave the image unchanged
     #[arg(short, long = "output", value_name = "OUT", group = "destination")]
     pub out: Option<PathBuf>,
-    /// Change the image itself, keeping an undo record for revert
+    /// Change the image itself, and keep an undo record for 'dinode revert'
     #[arg(long, group = "destination")]
     pub in_place: bool,
     /// Only print what would change
     #[arg(long, group = "destination")]
     pub dry_run: bool,
-    /// Overwrite OUT, or go on though the image is locked or has changed
+    /// Overwrite OUT, or continue even if the image is locked or has changed
     #[arg(long)]
     pub force: bool,
 }

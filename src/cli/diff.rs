@@ -13,7 +13,9 @@ use crate::formats::Reach;
 use crate::support::Result;
 use crate::support::numbers::counted;
 
-/// Compare two images, or one with its original; exit 0 if the same, 1 if not, 2 on trouble
+/// Compare two images, or an image with its original
+///
+/// Exits with 0 if they are the same, 1 if they differ, and 2 if it could not run.
 #[derive(clap::Args)]
 pub struct Diff {
     /// Print one JSON object
@@ -21,7 +23,7 @@ pub struct Diff {
     json: bool,
     #[command(flatten)]
     source: Source,
-    /// The later image. Without it, IMAGE is compared with what it was before its first save
+    /// The newer image. Without it, IMAGE is compared with its original, before any save
     other: Option<PathBuf>,
 }
 

@@ -18,10 +18,10 @@ pub struct Edit {
     image: Option<PathBuf>,
     /// Where to start: super, inode:N, block:N, @OFFSET or /PATH
     place: Option<OsString>,
-    /// Forbid edits
+    /// Do not allow edits
     #[arg(long, requires = "image")]
     read_only: bool,
-    /// Mark the sectors that this GNU ddrescue map says were not read
+    /// A GNU ddrescue mapfile, which says which sectors were not read
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
     #[command(flatten)]

@@ -11,13 +11,13 @@ use crate::editor::explain::{ByteOutcome, Explanation, diagram};
 use crate::support::Result;
 use crate::support::numbers::parse_size;
 
-/// Print the steps from the superblock to an inode, or to a byte of its file
+/// Show how the system gets from the superblock to an inode, or to a byte of a file
 #[derive(clap::Args)]
 pub struct Explain {
-    /// Go on to this byte of the file, counting from 0
+    /// Continue to this byte of the file, counting from 0
     #[arg(long, value_name = "N", value_parser = parse_size)]
     byte: Option<u64>,
-    /// Also draw how this field's bytes make its value
+    /// Also show how this field's bytes form its value
     #[arg(long, value_name = "FIELD")]
     field: Option<String>,
     /// Print one JSON object
@@ -61,7 +61,7 @@ fn draw(editor: &mut Editor, name: &str) -> Result<Vec<String>> {
 }
 
 fn print(out: &mut Output, explanation: &Explanation, drawing: &[String]) -> Result<()> {
-    out.line(format_args!("The way to {}", explanation.subject))?;
+    out.line(format_args!("How the system finds {}", explanation.subject))?;
     for (number, step) in (1..).zip(&explanation.steps) {
         out.paragraph(&format!("{number:2}. "), &step.text)?;
     }

@@ -14,25 +14,25 @@ use crate::formats::Reach;
 use crate::rescue::{ExtractOptions, ExtractReport, Recovered, Remark, Scope, extract};
 use crate::support::{Result, escape};
 
-/// Copy files out to a folder or a tar file, rescuing all that can be read
+/// Copy files out to a folder or a tar file, rescuing everything that can be read
 #[derive(clap::Args)]
 pub struct Extract {
     /// A folder, or a file whose name ends in .tar
     #[arg(short, long = "output", value_name = "DIR|FILE.tar")]
     out: PathBuf,
-    /// Replace files that are already there
+    /// Overwrite existing files
     #[arg(long)]
     force: bool,
-    /// Keep set-uid and set-gid bits in a folder
+    /// Keep set-uid and set-gid bits when writing to a folder
     #[arg(long)]
     setuid: bool,
-    /// Make device nodes in a folder, which takes root
+    /// Create device nodes when writing to a folder (needs root)
     #[arg(long)]
     devices: bool,
     /// Also write what is left of deleted files, under lost+found
     #[arg(long)]
     deleted: bool,
-    /// A GNU ddrescue mapfile: its unread sectors count as gaps
+    /// A GNU ddrescue mapfile; its unread sectors are treated as missing
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
     /// Print one JSON object
@@ -40,7 +40,7 @@ pub struct Extract {
     json: bool,
     #[command(flatten)]
     source: Source,
-    /// A file or directory, which keeps its last name. The root also brings the files that have no path
+    /// The file or directory to copy. Extracting / also copies the files that have no path
     #[arg(default_value = "/")]
     path: OsString,
 }
@@ -66,7 +66,10 @@ impl Subcommand for Extract {
             out.line(report.headline())?;
             out.flush()?;
             for shift in &report.shifts {
-                warn(format_args!("the dump {}, so it was read realigned", shift.describe()));
+                warn(format_args!(
+                    "the dump {}, so it was realigned while reading",
+                    shift.describe()
+                ));
             }
             report
                 .guessed()

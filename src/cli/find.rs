@@ -14,7 +14,9 @@ use crate::editor::{ByteOwner, Editor};
 use crate::formats::Reach;
 use crate::support::{Result, escape};
 
-/// Print where text or bytes occur, each match with its owner; exit 1 if there is none
+/// Search for text, bytes or a file name, and show what each match belongs to
+///
+/// Exits with 1 if there is no match.
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("wanted").required(true)))]
 pub struct Find {

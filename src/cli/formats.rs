@@ -7,10 +7,10 @@ use crate::dump::{CONTAINERS, KNOWN_ORDERS};
 use crate::formats::{FAMILIES, KNOWN_LABELS, all_formats, all_layouts};
 use crate::support::Result;
 
-/// List the formats, what works on each, and what it was verified against
+/// List the supported formats, what works on each, and how each was tested
 #[derive(clap::Args)]
 pub struct Formats {
-    /// List the layouts that --as takes
+    /// List the layouts that --as accepts
     #[arg(long)]
     layouts: bool,
     /// Print one JSON object
@@ -28,17 +28,17 @@ impl Subcommand for Formats {
             out.table(format_rows())?;
             out.line("\nDisk labels and volume managers:")?;
             out.table(KNOWN_LABELS.iter().map(|(name, verified)| {
-                vec![(*name).to_owned(), format!("verified: {verified}")]
+                vec![(*name).to_owned(), format!("tested against: {verified}")]
             }))?;
-            out.line("\nContainers, which are recognised by their contents:")?;
+            out.line("\nContainers (recognised by their contents):")?;
             out.table(CONTAINERS.iter().map(|known| {
-                vec![known.name.to_owned(), format!("verified: {}", known.verified)]
+                vec![known.name.to_owned(), format!("tested against: {}", known.verified)]
             }))?;
             out.line("\nSector orders, for --order:")?;
             out.table(KNOWN_ORDERS.iter().map(|known| {
                 vec![
                     known.name.to_owned(),
-                    format!("{}; verified: {}", known.title, known.verified),
+                    format!("{}; tested against: {}", known.title, known.verified),
                 ]
             }))?;
         }
@@ -51,7 +51,7 @@ fn format_rows() -> Vec<Vec<String>> {
     for family in FAMILIES {
         for format in (family.formats)() {
             rows.push(vec![format.name.to_owned(), format!("{}: {}", format.title, format.works)]);
-            rows.push(vec![String::new(), format!("verified: {}", format.verified)]);
+            rows.push(vec![String::new(), format!("tested against: {}", format.verified)]);
         }
         let options = family.options.iter();
         rows.extend(

@@ -12,7 +12,7 @@ pub struct Get {
     json: bool,
     #[command(flatten)]
     structure: StructureArgs,
-    /// Such as di_size or di_addr[3]
+    /// A field name, such as di_size or di_addr[3]
     field: String,
 }
 

@@ -11,21 +11,21 @@ use crate::support::numbers::counted;
 use crate::support::{Result, did_you_mean_or, escape_path, fail};
 use crate::tui;
 
-/// Take a lesson in the editor, on a disk that is made for it
+/// Take a lesson in the editor, on a practice disk
 #[derive(clap::Args)]
 pub struct Learn {
-    /// A lesson's name, or a lesson file of your own [default: go on where you left off]
+    /// A lesson's name, or your own lesson file [default: continue where you left off]
     lesson: Option<PathBuf>,
-    /// List the lessons, and how far you are in each
+    /// List the lessons, and your progress in each
     #[arg(long, conflicts_with_all = ["lesson", "restart"])]
     list: bool,
     /// With --list, print one JSON object
     #[arg(long, requires = "list")]
     json: bool,
-    /// Begin at the first step, and not where you left off
+    /// Start from the first step, instead of where you left off
     #[arg(long)]
     restart: bool,
-    /// Only look for mistakes in the lesson
+    /// Check the lesson for mistakes, without running it
     #[arg(long, requires = "lesson")]
     check: bool,
 }

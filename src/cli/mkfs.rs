@@ -13,16 +13,16 @@ use crate::support::{Result, dates};
 use crate::volume::Format;
 use crate::volume::write::{count_host_files, populate};
 
-/// Make an image that holds a new file system
+/// Create an image with a new file system
 #[derive(clap::Args)]
 pub struct Mkfs {
-    /// A name that 'dinode formats' lists
+    /// A format name, as listed by 'dinode formats'
     #[arg(value_parser = format_named)]
     format: &'static Format,
-    /// The image to make
+    /// The image to create
     #[arg(short, long = "output", value_name = "OUT")]
     out: PathBuf,
-    /// The image's length, such as 360K, 10M or 1G
+    /// The image's size, such as 360K, 10M or 1G
     #[arg(long, value_name = "BYTES", value_parser = parse_size)]
     size: u64,
     /// Make at least this many inodes
@@ -31,7 +31,7 @@ pub struct Mkfs {
     /// Copy this folder's contents in, with modes, owners, times, links and holes
     #[arg(long, value_name = "DIR")]
     from: Option<PathBuf>,
-    /// Such as order=big; 'dinode formats' lists them
+    /// A format option, such as order=big; 'dinode formats' lists them
     #[arg(long = "option", value_name = "NAME=VALUE")]
     options: Vec<String>,
     /// Overwrite OUT

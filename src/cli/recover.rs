@@ -15,7 +15,7 @@ pub struct Recover {
     /// Write the rest of the save
     #[arg(long, group = "way")]
     finish: bool,
-    /// Put back what the save had written
+    /// Undo the part of the save that was written
     #[arg(long, group = "way")]
     roll_back: bool,
     #[command(flatten)]

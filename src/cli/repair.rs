@@ -12,19 +12,19 @@ use crate::formats::Reach;
 use crate::support::Result;
 use crate::volume::{Code, Finding, Severity};
 
-/// Apply the fixes that are sure and lose nothing
+/// Apply the safe fixes: those that are certain and lose no data
 ///
-/// Exits with 0 if there were no errors, 1 if they were all corrected, 4 if some remain, and 8 if
-/// it could not run. If the volume may be misread, it writes nothing and exits with 4.
+/// Exits with 0 if there were no errors, 1 if they were all fixed, 4 if some remain, and 8 if it
+/// could not run. If the volume may be misread, it writes nothing and exits with 4.
 #[derive(clap::Args)]
 pub struct Repair {
-    /// Also apply the first choice for every other error, though it is a guess or loses something
+    /// Also apply the best fix for every other error, even if it is a guess or loses data
     #[arg(long)]
     all: bool,
     /// Repair the volume even if check says that it may be misread
     #[arg(long)]
     trust_reading: bool,
-    /// A GNU ddrescue mapfile: allow for the sectors that were not read
+    /// A GNU ddrescue mapfile, which says which sectors were not read
     #[arg(long, value_name = "FILE")]
     mapfile: Option<PathBuf>,
     #[command(flatten)]
@@ -44,7 +44,7 @@ impl Subcommand for Repair {
             out.line(&doubt.message)?;
             let advice = match doubt.code {
                 Code::DumpShifted => "To accept the guess: dinode run IMAGE -c realign -o OUT",
-                _ => "If the reading is right, add --trust-reading.",
+                _ => "If you are sure that the volume is read correctly, add --trust-reading.",
             };
             out.line(format_args!("Nothing was changed or written. {advice}"))?;
             return Ok(ERRORS_REMAIN);
@@ -85,6 +85,6 @@ pub fn print_repair(
     };
     let hint = all
         .filter(|_| repair.remaining.findings.iter().any(has_unsafe_fix))
-        .map(|all| format!("; {all} also applies guesses and fixes that lose something"));
+        .map(|all| format!("; {all} also applies fixes that are guesses or lose data"));
     out.line(format_args!("remaining: {}{}", repair.remaining.summary(), hint.unwrap_or_default()))
 }

@@ -7,7 +7,7 @@ use super::{Output, SUCCESS, Subcommand};
 use crate::formats::Reach;
 use crate::support::{Result, fail};
 
-/// Put back the original from the undo record; a second revert undoes that
+/// Restore the original image from its undo record; a second revert undoes the first
 #[derive(clap::Args)]
 pub struct Revert {
     #[command(flatten)]
@@ -36,7 +36,7 @@ impl Subcommand for Revert {
             editor.take_notices().into_iter().for_each(warn);
             if !editor.commit("revert", original)? {
                 let name = editor.document().name();
-                return Err(fail!("{name} has no saved change, so there is nothing to revert"));
+                return Err(fail!("{name} has no saved changes, so there is nothing to revert"));
             }
             self.destination.save(&mut editor, before, out)?;
         }

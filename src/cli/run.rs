@@ -21,7 +21,7 @@ use crate::support::{Result, escape_path, fail, text_file};
 #[derive(clap::Args)]
 #[command(group(clap::ArgGroup::new("what").required(true)), after_help = command_list())]
 pub struct Run {
-    /// One command; give it as often as you need
+    /// A command to run; repeat the option to run several
     #[arg(short = 'c', long = "command", value_name = "COMMAND", group = "what")]
     commands: Vec<OsString>,
     /// A file with a command on each line; # starts a comment
@@ -87,7 +87,7 @@ impl Run {
                 }
                 List::Findings(report) => print_report(&report, out),
                 List::Repair(repair) => print_repair(&repair, self.destination.dry_run, None, out),
-                List::Differences(found) if found.diff.is_empty() => out.line("nothing differs"),
+                List::Differences(found) if found.diff.is_empty() => out.line("no differences"),
                 List::Differences(found) => print_diff(&found.diff, out),
                 List::Merge(merge) => print_merge(&merge, editor, out),
                 List::Matches { pattern, message } => {

@@ -13,7 +13,7 @@ use crate::support::Result;
 pub struct Set {
     #[command(flatten)]
     structure: StructureArgs,
-    /// Such as di_uid=7, di_mode=rwxr-xr-x or di_mtime=1979-01-10
+    /// New values, such as di_uid=7, di_mode=rwxr-xr-x or di_mtime=1979-01-10
     #[arg(required = true, value_name = "FIELD=VALUE")]
     assignments: Vec<OsString>,
     #[command(flatten)]

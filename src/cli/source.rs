@@ -50,17 +50,17 @@ pub struct OpenArgs {
     /// Override a guess about the format; info shows them
     #[arg(long = "option", value_name = "NAME=VALUE", help_heading = HEADING)]
     options: Vec<String>,
-    /// Whether the bytes of each pair are exchanged [default: detected]
+    /// Whether each pair of bytes is swapped [default: detected]
     #[arg(long, value_name = "true|false", hide_possible_values = true, help_heading = HEADING)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     swapped: Option<bool>,
     /// The order of the sectors: a name from 'formats', KEY=VALUE pairs, linear, or stored [default: auto]
     #[arg(long, value_name = "ORDER", value_parser = OrderChoice::parse, help_heading = HEADING)]
     order: Option<OrderChoice>,
-    /// Which image of a zip archive, by name or number
+    /// The image to open in a zip archive, by name or number
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     member: Option<String>,
-    /// Raise the limit on the unpacked size of a compressed image or a container
+    /// Raise the limit on the uncompressed size of an image or container
     #[arg(long, value_name = "BYTES", value_parser = parse_size, help_heading = HEADING)]
     max_unpacked: Option<u64>,
 }

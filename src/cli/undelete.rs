@@ -9,7 +9,7 @@ use crate::rescue::undelete::Remnants;
 use crate::support::{Result, escape};
 use crate::volume::write::undelete::DeletedFile;
 
-/// List what is left of deleted files; run -c 'undelete N' restores one
+/// List deleted files; restore one with run -c 'undelete N'
 #[derive(clap::Args)]
 pub struct Undelete {
     /// Print one JSON object

@@ -9,7 +9,7 @@ use super::{Output, SUCCESS, Subcommand};
 use crate::editor::ByteOwner;
 use crate::support::Result;
 
-/// Say who owns a byte or a block: path, inode, structure and field
+/// Show what a byte or block belongs to: its path, inode, structure and field
 #[derive(clap::Args)]
 pub struct Whose {
     /// Print one JSON object

@@ -39,12 +39,11 @@ pub fn advice(path: &Path) -> Option<String> {
         }
         let usage = commands::named(name)?.signature.usage();
         Some(format!(
-            "{name} is a command of the editor. To use it here, write: \
-                      dinode run IMAGE -c '{usage}'"
+            "{name} is an editor command. To run it from here, use: dinode run IMAGE -c '{usage}'"
         ))
     });
     let advice = advice.or_else(|| match word.as_str() {
-        "edit" | "open" => Some("to open the editor, write: dinode IMAGE".to_owned()),
+        "edit" | "open" => Some("to open the editor, use: dinode IMAGE".to_owned()),
         _ => likely_typo(&word, &subcommands).map(|name| format!("did you mean {name}?")),
     })?;
     Some(format!("there is no file or subcommand {word}; {advice}"))

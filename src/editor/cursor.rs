@@ -84,7 +84,10 @@ impl View {
     pub fn require_structure(&self, offset: u64) -> Result<&Structure> {
         self.structure.as_ref().ok_or_else(|| {
             let owner = self.owner.describe(offset);
-            fail!("no structure is known at byte {offset} ({owner}); view it as a layout of your choice")
+            fail!(
+                "no structure is known at byte {offset} ({owner}); choose a layout with :as or \
+                 --as"
+            )
         })
     }
 }
@@ -223,7 +226,7 @@ impl Editor {
     }
 
     pub fn go_back(&mut self) -> Result<()> {
-        let earlier = self.behind.pop().ok_or(fail!("this is where you started"))?;
+        let earlier = self.behind.pop().ok_or(fail!("there is nothing to go back to"))?;
         self.ahead.push(self.cursor.clone());
         self.land(earlier);
         Ok(())
@@ -245,7 +248,7 @@ impl Editor {
             (None, Owner::File(inode, _)) => Place::Inode(inode.number),
             _ => {
                 let name = self.view.field_name().unwrap_or("this byte".into());
-                return Err(fail!("{name} points nowhere"));
+                return Err(fail!("{name} does not point to anything"));
             }
         };
         let Cursor { offset, skips_placements, .. } = self.cursor_for(&place)?;

@@ -84,7 +84,8 @@ impl Editor {
             .tempdir_in(&parent)
             .context(action)?;
         let lock = Lock::take(File::open(folder.path()).context(action)?);
-        let lock = lock.ok_or_else(|| fail!("another dinode is using its folder; try again"))?;
+        let lock =
+            lock.ok_or_else(|| fail!("another dinode process is using its folder; try again"))?;
         let path = text_path(folder.path(), inode);
         self.export_contents(inode, &path)?;
         let (volume_start, first_digest) = (self.current, file_digest(&path).context(action)?);
@@ -125,7 +126,10 @@ impl Editor {
             return Err(fail!("its volume is not open; open the image with --offset {start}"));
         }
         if !force && self.is_draft_stale(draft) {
-            return Err(fail!("{} has changed since the draft was begun; {OVERRIDE}", draft.name));
+            return Err(fail!(
+                "{} has changed since the draft was started; {OVERRIDE}",
+                draft.name
+            ));
         }
         if self.current != draft.volume_start {
             self.place_cursor_in(draft.volume_start, Cursor::at(draft.volume_start));

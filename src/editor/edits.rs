@@ -56,7 +56,7 @@ impl Editor {
         for range in ranges {
             if range.end > edited.len() {
                 let excess = counted(range.end - edited.len(), "byte");
-                return Err(fail!("that would run {excess} past the end of the image"));
+                return Err(fail!("that would go {excess} past the end of the image"));
             }
             let mut rotated = pattern.to_vec();
             rotated.rotate_left((done % pattern.len().max(1) as u64) as usize);

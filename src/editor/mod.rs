@@ -146,9 +146,10 @@ impl Editor {
     fn no_volume(&self) -> Error {
         let name = self.document.name();
         match &self.foreign {
-            Some(foreign) => fail!("{name} has no file system that dinode reads: {foreign}"),
+            Some(foreign) => fail!("{name} has no file system that dinode can read: {foreign}"),
             None => fail!(
-                "no file system was found in {name}; if you know of one, give --offset and --format"
+                "no file system was found in {name}; if you know where one is, give --offset and \
+                 --format"
             ),
         }
     }

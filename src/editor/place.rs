@@ -38,8 +38,9 @@ impl Place {
             return Ok(Self::Entry(path.to_vec()));
         }
         let text = escape(typed.trim_ascii());
-        let distance =
-            |digits| i64::try_from(parse_size(digits)?).map_err(|_| usage!("{text} is too far"));
+        let distance = |digits| {
+            i64::try_from(parse_size(digits)?).map_err(|_| usage!("{text} is out of range"))
+        };
         Ok(match (text.split_once(':'), text.split_at_checked(1)) {
             _ if text == "super" || text == "superblock" => Self::Superblock,
             _ if text == "end" => Self::End,
@@ -60,12 +61,12 @@ impl Place {
 
 fn advice(text: &str) -> String {
     if parse_number(text).is_ok() {
-        return format!("; say inode:{text}, block:{text} or @{text}");
+        return format!("; use inode:{text}, block:{text} or @{text}");
     }
     let number = text.trim_start_matches(|c: char| !c.is_ascii_digit());
     let near = ["super".to_owned(), format!("inode:{number}"), format!("block:{number}")];
     let otherwise =
-        if text.contains('/') { format!("did you mean /{text}?") } else { format!("give {FORMS}") };
+        if text.contains('/') { format!("did you mean /{text}?") } else { format!("use {FORMS}") };
     did_you_mean_or(text, near, &otherwise)
 }
 
@@ -129,7 +130,7 @@ impl Editor {
                 let offset = self.cursor_for(place)?.offset;
                 let owner =
                     self.disk_state.locate(offset, self.current_volume(), self.cursor.inode).owner;
-                let none = || fail!("byte {offset} is in no file; give a path or inode:N");
+                let none = || fail!("byte {offset} is not in a file; give a path or inode:N");
                 volume.inode(owner.inode().ok_or_else(none)?)
             }
         }

@@ -49,7 +49,7 @@ impl Selection {
         };
         if start >= image.len() {
             return Err(fail!(
-                "offset {start} lies past the end of the image, which has {} bytes",
+                "offset {start} is past the end of the image, which has {} bytes",
                 image.len()
             ));
         }
@@ -61,7 +61,10 @@ impl Selection {
             volumes.push(match self.format {
                 Some(format) => DetectedVolume::named(format, start, detected),
                 None => detected.ok_or_else(|| {
-                    fail!("no file system starts at byte {start}; scan finds those there are, and --format skips detection")
+                    fail!(
+                        "no file system starts at byte {start}; use scan to find one, or --format \
+                         to skip detection"
+                    )
                 })?,
             });
         }
@@ -72,7 +75,7 @@ impl Selection {
 fn nth_part<T>(mut volumes: impl ExactSizeIterator<Item = T>, part: usize) -> Result<T> {
     let count = counted(volumes.len(), "file system");
     part.checked_sub(1).and_then(|index| volumes.nth(index)).ok_or_else(|| {
-        fail!("there is no part {part}: the image has {count}, counted from 1; scan lists them")
+        fail!("there is no part {part}: the image has {count}, numbered from 1; scan lists them")
     })
 }
 

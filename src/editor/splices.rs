@@ -27,10 +27,10 @@ impl Editor {
         let volume = self.volume()?;
         let search = Job::new("realigning", move |progress| find_shifts(&*volume, progress));
         Ok(search.then(|editor, found| {
-            let found =
-                found.ok_or(fail!("no shift was found; insert and delete move bytes by hand"))?;
+            let found = found
+                .ok_or(fail!("no shift was found; use insert or delete to move bytes by hand"))?;
             let done = editor.commit_and_tell(found.title(), found.volume.image().clone())?;
-            Ok(if found.is_exact() { done } else { format!("{done} (the place is a guess)") })
+            Ok(if found.is_exact() { done } else { format!("{done} (the position is a guess)") })
         }))
     }
 

@@ -32,8 +32,10 @@ impl Editor {
     pub fn volume_notices(&self) -> Vec<String> {
         let Some(volume) = self.current_volume() else { return Vec::new() };
         let geometry = volume.geometry();
-        let assumed =
-            geometry.assumed.iter().map(|basis| format!("the geometry is assumed: {basis}"));
+        let assumed = geometry
+            .assumed
+            .iter()
+            .map(|basis| format!("the superblock is damaged; sizes were inferred from {basis}"));
         volume
             .detected
             .doubts
@@ -47,10 +49,11 @@ impl Editor {
     /// Lines on the image, its labels, and its volumes or `only` the one with this start.
     pub fn describe_disk(&self, only: Option<u64>) -> Vec<String> {
         let (document, length) = (&self.document, self.image().len());
-        let compression =
-            document.compression().map(|name| format!(", packed with {name}")).unwrap_or_default();
-        let swapped =
-            if document.is_swapped() { ", with the bytes of each pair swapped" } else { "" };
+        let compression = document
+            .compression()
+            .map(|name| format!(", compressed with {name}"))
+            .unwrap_or_default();
+        let swapped = if document.is_swapped() { ", with each pair of bytes swapped" } else { "" };
         let mut lines = vec![format!(
             "{}: {length} bytes ({}){compression}{swapped}",
             document.name(),
@@ -122,7 +125,7 @@ fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
     ];
     let shortfall = bytes.end.checked_sub(volume.image().len()).filter(|bytes| *bytes > 0);
     facts.extend(shortfall.map(|bytes| {
-        ("cut short", format!("the image ends {} before the volume does", human_size(bytes)))
+        ("truncated", format!("the image ends {} before the volume does", human_size(bytes)))
     }));
     facts.extend(found.doubts.iter().map(|doubt| ("doubtful", doubt.clone())));
     facts.extend(geometry.assumed.clone().map(|basis| ("assumed", basis)));
@@ -140,7 +143,7 @@ fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
     let tied = found.others.iter().filter(|other| other.score == found.best.score);
     let tied: Vec<&str> = tied.map(|other| other.format.name).collect();
     if !tied.is_empty() {
-        facts.push(("ties with", format!("{}; --format chooses", tied.join(", "))));
+        facts.push(("ties with", format!("{}; choose one with --format", tied.join(", "))));
     }
     let second = found.others.iter().find(|other| other.score != found.best.score);
     facts.extend(

@@ -201,9 +201,9 @@ impl App {
             }
             Ok(match count {
                 0 if kind == JobKind::Scan => String::new(),
-                0 => "no further file system was found".to_owned(),
+                0 => "no other file systems were found".to_owned(),
                 _ if app.message.is_some() => String::new(),
-                _ => format!("found {} by searching; see the tree", counted(count, "file system")),
+                _ => format!("the search found {}; see the tree", counted(count, "file system")),
             })
         });
     }

@@ -153,7 +153,7 @@ impl App {
         let outcome = match event {
             Event::Key(key) => self.press(key),
             Event::Paste(text) => self.offer(|layer, app| layer.paste(app, &text)).map(|message| {
-                message.unwrap_or_else(|| "nothing was pasted: start editing first".to_owned())
+                message.unwrap_or_else(|| "nothing was pasted; start editing first".to_owned())
             }),
             Event::Mouse(mouse) => {
                 self.with_top_layer(|layer, app| layer.mouse(app, mouse));
@@ -261,7 +261,7 @@ impl App {
         let number = self.hex.file.map(|file| file.inode).or(self.editor.view().owner.inode());
         self.editor
             .volume()?
-            .inode(number.ok_or_else(|| fail!("the cursor is in no file; go to one first"))?)
+            .inode(number.ok_or_else(|| fail!("the cursor is not in a file; go to one first"))?)
     }
 
     /// The pane that says most about the cursor's byte.

@@ -84,7 +84,9 @@ impl Config {
             "mouse" => self.mouse = switch(value.text()?)?,
             "flow-control" => self.flow_control = switch(value.text()?)?,
             "escape-wait" => self.escape_wait = Some(escape_wait(value.text()?)?),
-            "keys" => return Err(fail!("write [keys] on a line, and the bindings below it")),
+            "keys" => {
+                return Err(fail!("put [keys] on a line of its own, with the bindings below it"));
+            }
             _ => return Err(unknown("setting", name, &SETTINGS)),
         }
         Ok(())
@@ -96,7 +98,7 @@ impl Config {
         }
         let key = Key::parse(name)?;
         if key.alt && matches!(key.code, KeyCode::Char(_)) {
-            return Err(fail!("{key} arrives as Esc and then the key; choose another"));
+            return Err(fail!("terminals send {key} as Esc followed by the key; choose another"));
         }
         self.keys.push(UserBinding {
             key,
@@ -130,7 +132,7 @@ fn switch(word: &str) -> Result<Option<bool>> {
 fn escape_wait(number: &str) -> Result<Duration> {
     let milliseconds = number.parse().ok().filter(|&wait| wait <= MAX_ESCAPE_WAIT_MS);
     let wait = milliseconds.map(Duration::from_millis);
-    wait.ok_or_else(|| fail!("escape-wait takes milliseconds, 0 to {MAX_ESCAPE_WAIT_MS}"))
+    wait.ok_or_else(|| fail!("escape-wait must be from 0 to {MAX_ESCAPE_WAIT_MS} milliseconds"))
 }
 
 #[cfg(test)]
@@ -156,7 +158,7 @@ mod tests {
     fn a_file_of_junk_gives_the_defaults() {
         let (config, problems) = Config::parse("config.toml", &"\x1b[31m = = [\n".repeat(500));
         assert!(config.keys.is_empty());
-        assert!(problems.last().unwrap().contains("too many mistakes"));
+        assert!(problems.last().unwrap().contains("too many errors"));
         assert!(!problems.concat().contains('\x1b'));
     }
 

@@ -217,7 +217,7 @@ impl App {
             if self.jobs.running.is_empty() {
                 return;
             }
-            assert!(self.finish_one_job(Duration::from_secs(60)), "a job never ended");
+            assert!(self.finish_one_job(Duration::from_secs(60)), "a job did not finish");
         }
     }
 }

@@ -117,8 +117,8 @@ fn code_named(name: &str) -> Option<KeyCode> {
 
 fn unknown(text: &str, name: &str) -> crate::support::Error {
     let known = NAMES.iter().map(|(known, _)| known);
-    let advice = did_you_mean_or(name, known, "write one key, such as j, G, Ctrl-R, PgDn or F1");
-    usage!("no key is called \"{}\"{advice}", escape_line(text.as_bytes()))
+    let advice = did_you_mean_or(name, known, "expected one key, such as j, G, Ctrl-R, PgDn or F1");
+    usage!("unknown key \"{}\"{advice}", escape_line(text.as_bytes()))
 }
 
 impl fmt::Display for Key {

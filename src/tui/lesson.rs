@@ -80,13 +80,14 @@ impl App {
         let image = self.editor.document().name();
         if self.has_unsaved_edits() || !self.drafts.is_empty() {
             return Err(fail!(
-                "a lesson would close {image}; first save your edits with :w, or drop them with :e!"
+                "starting a lesson closes {image}; first save your edits with :w, or discard them \
+                 with :e!"
             ));
         }
         if self.editor.document().path().is_none() {
             return self.switch_to_lesson(lesson);
         }
-        let text = format!("A lesson has a disk of its own. Close {image} and start it?");
+        let text = format!("Each lesson uses its own disk. Close {image} and start the lesson?");
         question::confirm(self, text, "start the lesson", |app| app.switch_to_lesson(lesson));
         Ok(String::new())
     }
@@ -150,7 +151,7 @@ fn draw_title(app: &App, course: &Course, canvas: &mut Canvas, area: Rect) {
     let offered = [
         is_task.then_some(("lesson hint", "hint")),
         Some(("lesson back", "back")),
-        Some(("lesson next", if is_task { "skip" } else { "go on" })),
+        Some(("lesson next", if is_task { "skip" } else { "continue" })),
     ];
     let keyed = |(command, word)| Some(Hint::new(app.keymap.key_for(command)?, word));
     let hints: Vec<Hint> = offered.into_iter().flatten().filter_map(keyed).collect();

@@ -87,7 +87,7 @@ impl App {
     /// Makes what is selected in the tree part of the volume.
     pub(super) fn adopt_selected(&mut self) -> Result<String> {
         let number = self.tree.adoptable(&self.editor).ok_or_else(|| {
-            fail!("select something under \"recovered\" in the tree; :adopt all takes everything")
+            fail!("select a file under \"recovered\" in the tree, or use :adopt all")
         })?;
         self.after_search(move |app| {
             let recovery = app.recovery().filter(|recovery| recovery.get(number).is_some());

@@ -86,7 +86,7 @@ fn interrupted(app: &App) -> crate::support::Error {
     let document = app.editor.document();
     let has_work = document.is_modified() || !app.drafts.is_empty();
     if has_work && document.path().is_some() {
-        return fail!("stopped; open {} again to get the unsaved edits back", document.name());
+        return fail!("stopped; open {} again to recover the unsaved edits", document.name());
     }
     fail!("stopped")
 }

@@ -57,8 +57,8 @@ impl Prompt {
             PromptKind::Value(_) => &preview_value(app, text),
             PromptKind::FindText => "Any text. \\n and \\xNN stand for bytes.",
             PromptKind::FindHex => "Hex bytes, where ?? is any byte: a4 81 ?? 00",
-            PromptKind::Filter => "Part of a name, in any folder of the volume.",
-            PromptKind::SearchList => "Only the rows that have all these words are shown.",
+            PromptKind::Filter => "Part of a name, in any directory of the volume.",
+            PromptKind::SearchList => "Only rows that contain all these words are shown.",
         };
         vec![help.to_owned()]
     }
@@ -268,7 +268,7 @@ impl Layer for Prompt {
             PromptKind::Command => {
                 &[("Enter", "run"), ("Tab", "complete"), ("Down", "choose"), ("Up", "history")]
             }
-            PromptKind::Value(_) => &[("Enter", "set"), ("Left", "keep the text and change it")],
+            PromptKind::Value(_) => &[("Enter", "set"), ("Left", "edit this text")],
             PromptKind::FindText => &[("Enter", "find"), ("Tab", "hex instead")],
             PromptKind::FindHex => &[("Enter", "find"), ("Tab", "file names instead")],
             PromptKind::Filter => &[("Enter", "keep the filter"), ("Tab", "find text instead")],

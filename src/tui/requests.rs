@@ -23,7 +23,7 @@ pub fn serve(app: &mut App, terminal: &mut Terminal) {
             TerminalRequest::Copy(text) => terminal
                 .copy(&text)
                 .map(|()| String::new())
-                .map_err(|error| error.within("copied within dinode only")),
+                .map_err(|error| error.within("could not copy to your clipboard")),
             TerminalRequest::Suspend => terminal.suspend().map(|()| String::new()),
             TerminalRequest::Redraw => {
                 terminal.redraw_all();

@@ -31,7 +31,7 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     let worst = app.analysis.faults().map(|finding| finding.severity).min();
     let states = [
         (app.jobs.progress_text(), Role::Header),
-        (is_assumed.then(|| "geometry assumed".to_owned()), Role::Warning),
+        (is_assumed.then(|| "sizes inferred".to_owned()), Role::Warning),
         (document.is_read_only().then(|| "read-only".to_owned()), Role::Header),
         (edits, Role::Changed),
         (worst.map(|_| counted(faults, "finding")), worst.map_or(Role::Header, severity_role)),

@@ -48,7 +48,7 @@ fn run(path: &Path) -> Result<()> {
     let status = Command::new("sh").arg("-c").arg(script).arg("sh").arg(path).status();
     if !status.context(|| format!("can't run {editor}"))?.success() {
         return Err(fail!(
-            "{editor} failed, so the file was not changed; EDITOR names the program to run"
+            "{editor} failed, so the file was not changed; set EDITOR to the program to run"
         ));
     }
     Ok(())

@@ -25,7 +25,7 @@ impl Value {
     pub fn text(&self) -> Result<&str> {
         match self {
             Self::Text(text) => Ok(text),
-            Self::List(_) | Self::Table(_) => Err(fail!("write a single value in quotes")),
+            Self::List(_) | Self::Table(_) => Err(fail!("expected a single value in quotes")),
         }
     }
 }
@@ -48,7 +48,7 @@ pub fn parse(file_name: &str, text: &str) -> (Vec<Setting>, Vec<Error>) {
         errors.push(fail!("{file_name}:{}: {message}", broken + 1));
         lines[broken] = "";
     }
-    errors.push(fail!("{file_name}: too many mistakes, so none of it is used"));
+    errors.push(fail!("{file_name} has too many errors, so it was ignored"));
     (Vec::new(), errors)
 }
 

@@ -282,7 +282,8 @@ fn damage_refuses_with_the_reason_and_writes_nothing() {
     assert!(refusal(2, &["--kind", "orfan"]).contains("orphan"));
     assert!(refusal(1, &["--kind", "checksum"]).contains("no checksum"));
     assert!(
-        refusal(2, &["--kind", "orphan", "--answer", "sound", "--force"]).contains("is an image")
+        refusal(2, &["--kind", "orphan", "--answer", "sound", "--force"])
+            .contains("is a disk image")
     );
     assert!(refusal(1, &["--kind", "orphan", "--answer", "absent/answer"]).contains("folder"));
     sandbox.write("out.answer", "mine");

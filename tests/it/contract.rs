@@ -159,7 +159,7 @@ fn a_long_repair_is_one_step_and_a_short_one_a_step_for_each_fix() {
 #[test]
 fn run_compares_with_the_original_or_another_image() {
     let sandbox = with_disk();
-    assert!(dry_run(&sandbox, &["diff"]).starts_with("nothing differs\n"));
+    assert!(dry_run(&sandbox, &["diff"]).starts_with("no differences\n"));
     let printed = dry_run(&sandbox, &["goto /", "set di_uid=7", "diff", "undo"]);
     assert!(printed.contains("di_uid  0 → 7"), "{printed}");
     sandbox.ok(&["set", "disk", "/", "di_uid=7", "-o", "other"]);

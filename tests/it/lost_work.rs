@@ -167,7 +167,7 @@ fn revert_asks_first_and_e_drops_only_what_is_unsaved() {
     session.send(":w\r").expect("saved").send(":set di_gid=77\r:set di_gid=78\r").expect("2 edits");
     let saved = sandbox.read("disk");
     session.send(":revert\r").expect("writes to the image now").send("\x1b").expect("? help");
-    session.send(":e\r").expect("use :e!").send(":e!\r").expect("dropped 2 unsaved edits");
+    session.send(":e\r").expect("use :e!").send(":e!\r").expect("discarded 2 unsaved edits");
     session.send("u").expect("1 edit").expect("78").send(":e!\r");
     assert!(session.send("q").wait_for_exit().success());
     assert!(sandbox.read("disk") == saved);

@@ -89,7 +89,10 @@ fn a_dropped_sector_costs_only_its_file_in_every_family() {
         assert_eq!(codes(&sandbox, "in.img"), ["dump-shifted"], "{format}");
         assert_eq!(files_lost(&sandbox, "sound.img", "in.img"), 1, "{format}");
         let said = sandbox.fails(1, &["extract", "in.img", "-o", "part.tar"]);
-        assert!(said.contains("lacks 1 sector") && said.contains("read realigned"), "{said}");
+        assert!(
+            said.contains("lacks 1 sector") && said.contains("realigned while reading"),
+            "{said}"
+        );
 
         // Any of the file's middle sectors may be the missing one, so repair must leave it.
         let said = text(&sandbox.exits(4, &["repair", "in.img", "--all", "--dry-run"]).stdout);
@@ -156,7 +159,7 @@ fn inserts_and_deletes_are_steps_that_only_a_copy_or_a_patch_can_keep() {
     assert!(sandbox.read("patched.img") == expected);
 
     let said = sandbox.fails(1, &["run", "sound.img", "-c", "delete 512", "--in-place"]);
-    assert!(said.contains("inserted or deleted") && said.contains("only a copy"), "{said}");
+    assert!(said.contains("inserting or deleting bytes") && said.contains("only a copy"), "{said}");
     assert!(sandbox.read("sound.img") == sound);
     sandbox.write("script", "goto @5000\nhex 11\ninsert 512\nhex 22\nundo\nundo\n");
     sandbox.ok(&["run", "sound.img", "--script", "script", "--in-place"]);
@@ -178,7 +181,10 @@ fn a_merge_fills_unread_sectors_and_lists_disagreements_by_file() {
 
     let said = sandbox.ok(&["run", "a.img", "-c", "merge b.img", "-o", "two.img"]);
     let listed = format!("/d1/f05\n    sector {}, 3 bytes differ: now as in a.img", three / SECTOR);
-    assert!(said.contains("no read has the other 1") && said.contains(&listed), "{said}");
+    assert!(
+        said.contains("1 could not be filled from any read") && said.contains(&listed),
+        "{said}"
+    );
     let (merge, go) = ("merge b.img c.img", format!("goto @{three}"));
     for choice in ["take-majority", "take-sector"] {
         let commands = ["-c", merge, "-c", &go, "-c", choice];

@@ -38,7 +38,7 @@ fn the_main_job() {
     session.send("q:w\r").expect("saved");
     assert_eq!(sandbox.get("disk", "/etc/passwd", "di_uid"), 4321);
     assert!(sandbox.ok(&["cat", "disk", "/etc/passwd"]).starts_with("Root:"));
-    session.send(":revert\ry").expect("put back the original").send("q");
+    session.send(":revert\ry").expect("restored the original").send("q");
     assert!(session.wait_for_exit().success() && session.is_restored());
     assert!(sandbox.read("disk") == first);
 }
@@ -54,7 +54,7 @@ fn the_main_job_on_real_disks() {
         session.expect("di_uid").send("jje4321\rjjj\r").expect("root:").send("\x7f").expect("was ");
         session.send(":w\r").expect("saved");
         assert_eq!(sandbox.get("disk", "/etc/passwd", "di_uid"), 4321);
-        session.send(":revert\ry").expect("put back the original");
+        session.send(":revert\ry").expect("restored the original");
         assert!(sandbox.read("disk") == first);
     }
 }
@@ -142,7 +142,7 @@ fn a_signal_restores_the_terminal() {
         let mut session = edited(&sandbox);
         assert!(!session.is_restored());
         assert_eq!(session.signal(signal).wait_for_exit().code(), Some(1));
-        assert!(session.expect("to get the unsaved edits back").is_restored());
+        assert!(session.expect("to recover the unsaved edits").is_restored());
     }
 }
 
@@ -235,7 +235,7 @@ fn mistakes_in_the_config_are_told_and_the_rest_applies() {
 fn read_only_forbids_edits() {
     let sandbox = with_disk();
     let mut session = sandbox.on_terminal(&["--read-only", "disk", "/etc/passwd"]);
-    session.expect("di_uid").send("e").expect("opened with --read-only");
+    session.expect("di_uid").send("e").expect("this image is read-only");
     assert!(session.send(":set di_uid=1\rq").wait_for_exit().success());
 }
 

@@ -48,7 +48,7 @@ impl<'a> Hashes<'a> {
         require_no_gaps(contents::first_gap(self.volume, inode)?.as_slice())?;
         self.bytes_left = self.bytes_left.checked_sub(inode.size).ok_or_else(|| {
             let max = human_size(MAX_HASHED_HOLES);
-            fail!("not hashed: one listing hashes at most {max} of holes")
+            fail!("not hashed: the limit of {max} of holes for one listing was reached")
         })?;
         let mut hasher = Sha256::new();
         require_no_gaps(&contents::read_filled(self.volume, inode, |bytes| {

@@ -19,16 +19,16 @@ use print::{Row, print_json, print_tsv};
 /// List files
 #[derive(clap::Args)]
 pub struct Ls {
-    /// With inode, mode, links, owner, size and date
+    /// Show the inode, mode, links, owner, size and date
     #[arg(short)]
     long: bool,
-    /// All that lies below, by full path
+    /// List subdirectories too, with full paths
     #[arg(short = 'R')]
     recursive: bool,
-    /// Tab-separated columns under a header, sorted by path
+    /// Print tab-separated columns with a header, sorted by path
     #[arg(long, conflicts_with = "json")]
     tsv: bool,
-    /// Hash each regular file; ? marks one that can't be read whole
+    /// Hash each regular file; ? marks a file that can't be read completely
     #[arg(long)]
     sha256: bool,
     /// Print one JSON object
@@ -118,7 +118,7 @@ impl Listing<'_> {
         if matches!(inode.kind, Kind::Free | Kind::Unknown) {
             let article = if inode.kind == Kind::Free { "a" } else { "an" };
             let (number, kind) = (inode.number, inode.kind.name());
-            self.add_problem(path, format_args!("names inode {number}, {article} {kind}"));
+            self.add_problem(path, format_args!("points to inode {number}, {article} {kind}"));
         }
         if self.is_sorted() {
             self.rows.push(Row { path: path.to_vec(), inode: inode.clone(), hash });
@@ -150,13 +150,14 @@ impl Listing<'_> {
         if length < end {
             let (short, count) = (human_size(end - length), counted(self.problems.len(), "entry"));
             warn(format_args!(
-                "the image ends {short} before its volume does, and {count} can't be read whole; check names them (first {first})"
+                "the image ends {short} before its volume does, so {count} can't be read \
+                 completely; run check for the list (the first is {first})"
             ));
             return FAILURE;
         }
         self.problems.iter().take(MAX_PROBLEMS_SHOWN).for_each(warn);
         if let Some(more @ 1..) = self.problems.len().checked_sub(MAX_PROBLEMS_SHOWN) {
-            warn(format_args!("and {more} more; check explains them"));
+            warn(format_args!("and {more} more; run check for details"));
         }
         FAILURE
     }

@@ -56,9 +56,7 @@ pub fn of(root: &Node) -> (Vec<Field>, Vec<String>) {
         }
     }
     if leaves.iter().any(|node| node.inferred) {
-        notes.push(
-            "? marks a field that is inferred: no manual or real disk confirms it.".to_owned(),
-        );
+        notes.push("? marks an inferred field: no manual or real disk confirms it.".to_owned());
     }
     (fields, notes)
 }

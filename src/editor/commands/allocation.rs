@@ -8,21 +8,21 @@ use crate::volume::write::steps;
 
 pub(super) const BLOCK: Argument<u64> =
     Argument::new("N", |words| parse_number(words[0].trim_start_matches("block:")))
-        .help("A block's number.");
+        .help("A block number.");
 const INODE: Argument<u64> =
     Argument::new("N", |words| parse_number(words[0].trim_start_matches("inode:")))
-        .help("An inode's number.");
+        .help("An inode number.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Take the next free block, and give it to no file.
+    /// Allocate the next free block, without adding it to a file.
     "alloc-block" => editor.change_allocation(|writer| {
         Ok(format!("allocate block {}", writer.allocate_blocks(None, 1)?.start))
     }),
-    /// Free a block that is in no file.
+    /// Free a block that is not in any file.
     "free-block" (block: BLOCK) => editor.change_allocation(|writer| {
         steps::free_block(writer, block).map(|()| format!("free block {block}"))
     }),
-    /// Take the next free inode, as an empty file with no name.
+    /// Allocate the next free inode, as an empty file with no name.
     "alloc-inode" => editor.change_allocation(|writer| {
         Ok(format!("allocate inode {}", steps::allocate_inode(writer)?))
     }),

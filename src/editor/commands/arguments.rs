@@ -79,7 +79,7 @@ macro_rules! one_of {
     ($($(#[doc = $help:literal])* $word:literal => $value:expr),+ $(,)?) => {
         $crate::editor::commands::arguments::Argument::among(&[$(($word, concat!($($help),*))),+], |words| match words[0] {
             $($word => Ok($value),)+
-            _ => Err($crate::support::usage!("give one of: {}", [$($word),+].join(", "))),
+            _ => Err($crate::support::usage!("expected one of: {}", [$($word),+].join(", "))),
         })
     };
 }
@@ -183,7 +183,9 @@ pub fn assignments(words: &[impl AsRef<str>]) -> Result<Vec<(String, String)>> {
             (None, Some((_, value))) => *value = format!("{value} {word}"),
             (None, None) => {
                 let shown = escape_line(word.as_bytes());
-                return Err(usage!("write '{shown}' as FIELD=VALUE, with no space round the ="));
+                return Err(usage!(
+                    "expected FIELD=VALUE, with no spaces around the =, but got '{shown}'"
+                ));
             }
         }
     }

@@ -7,11 +7,11 @@ use crate::support::numbers::human_size;
 use crate::support::{Result, usage};
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Overwrite bytes from here on: hex de ad be ef.
+    /// Overwrite bytes at the cursor. For example: hex de ad be ef.
     "hex" (bytes: HEX_BYTES) => overwrite(editor, "write", bytes.len() as u64, &bytes),
-    /// Overwrite bytes from here on with text, which may hold \n or \xNN.
+    /// Overwrite bytes at the cursor with text. Use \n and \xNN for special bytes.
     "text" (bytes: TEXT) => overwrite(editor, "write", bytes.len() as u64, &bytes),
-    /// Repeat hex bytes over a length from here on: fill 512 00.
+    /// Fill a range at the cursor with repeated hex bytes. For example: fill 512 00.
     "fill" (length: SIZE.named("LENGTH"), bytes: HEX_BYTES) => fill(editor, length, &bytes),
 ];
 
@@ -20,7 +20,10 @@ const MAX_FILLED: u64 = 1 << 30;
 
 fn fill(editor: &mut Editor, length: u64, pattern: &[u8]) -> Result<String> {
     if length > MAX_FILLED {
-        return Err(usage!("one fill takes at most {}; do it in parts", human_size(MAX_FILLED)));
+        return Err(usage!(
+            "fill is limited to {} at a time; fill the range in parts",
+            human_size(MAX_FILLED)
+        ));
     }
     overwrite(editor, "fill", length, pattern)
 }

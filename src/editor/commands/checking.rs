@@ -18,14 +18,15 @@ use crate::volume::{Code, DiskState};
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Check the volume, and list the findings.
     "check" => Ok(editor.check()?.map(List::Findings)),
-    /// Apply the safe fixes; all adds the others, and trust-reading overrides doubts.
+    /// Apply the safe fixes. Add all for the other fixes too, or trust-reading to repair a volume
+    /// that may be misread.
     "repair" [first: REPAIR_OPTION, second: REPAIR_OPTION] => repair_as_told(editor, [first, second]),
-    /// List what differs from the original, or from another image.
+    /// List the differences from the original, or from another image.
     "diff" [image: FILE.named("IMAGE")] => Ok(match image {
         Some(path) => diff_with_file(path),
         None => Outcome::from(editor.diff(None).map(List::Differences)),
     }),
-    /// Mark the sectors that a GNU ddrescue map says were not read.
+    /// Load a GNU ddrescue mapfile, which says which sectors were not read.
     "mapfile" (file: FILE) => editor.read_mapfile(&file),
 ];
 
@@ -56,7 +57,7 @@ fn repair_as_told(editor: &Editor, given: [Option<RepairOption>; 2]) -> Result<J
             Err(fail!("not repaired. {}", shift.message))
         }
         Some(doubt) => Err(fail!(
-            "not repaired. {} If the reading is right, use repair trust-reading",
+            "not repaired. {} If you are sure that it is read correctly, use repair trust-reading",
             doubt.message
         )),
         None => Ok(List::Repair(repair)),
@@ -125,7 +126,7 @@ impl Editor {
     }
 
     pub fn read_mapfile(&mut self, path: &Path) -> Result<()> {
-        self.document.require_unspliced("give the mapfile")?;
+        self.document.require_unspliced("load the mapfile")?;
         let unread = mapfile::read(path)?;
         self.with_document(|document| document.set_mapfile(unread));
         Ok(())

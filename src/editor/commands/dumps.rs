@@ -15,7 +15,7 @@ const ORDER: Argument<OrderChoice> =
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Read the sectors in another order: a name, KEY=VALUE pairs, auto, linear or stored.
     "order" (order: ORDER) => editor.choose_order(order),
-    /// Write the sectors as a plain image, with a map of any that were never read.
+    /// Write a plain image, with a mapfile if any sectors were never read.
     "convert" (force: FORCE, file: FILE) => {
         let write = editor.document().begin_convert(&file, 0..editor.image().len(), force)?;
         Ok(Job { writes_files: true, ..Job::new("writing", write) })
@@ -24,9 +24,9 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
 
 fn orders(_: &Editor, _: &str) -> Vec<Suggestion> {
     let general = [
-        ("auto", "The order that reads best"),
+        ("auto", "Detect the order automatically"),
         ("linear", "The container's sectors one after another"),
-        ("stored", "The file's bytes as they lie"),
+        ("stored", "The file's bytes exactly as stored"),
     ];
     let known = KNOWN_ORDERS.iter().map(|known| (known.name, known.title));
     general.into_iter().chain(known).map(|(name, help)| Suggestion::new(name, help)).collect()

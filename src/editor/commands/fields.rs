@@ -7,13 +7,13 @@ use crate::layout::Value;
 use crate::support::{Result, fail};
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Change fields of this structure. Its checksum follows.
+    /// Change fields of this structure. Its checksum is updated too.
     "set" (assignments: ASSIGNMENTS) => editor.set_fields(&assignments),
     /// Print a field's raw value.
     "get" (name: FIELD) => editor.raw_value(&name),
-    /// Store the computed checksums of this structure.
+    /// Recompute and store this structure's checksums.
     "checksum" => editor.correct_checksums(),
-    /// Put back the original value of this field, or byte.
+    /// Restore the original value of this field or byte.
     "restore" => restore(editor),
 ];
 
@@ -34,7 +34,7 @@ impl Editor {
             Value::Number(number) => Ok(number.raw.to_string()),
             Value::Text(_) | Value::Bytes(_) => Ok(field.raw_text()),
             Value::Group => Err(field.needs_a_part().within(field.label())),
-            Value::Missing => Err(fail!("{} lies past the end of the image", field.label())),
+            Value::Missing => Err(fail!("{} is past the end of the image", field.label())),
         }
     }
 }

@@ -16,17 +16,17 @@ const OLD: Argument<Vec<u8>> = PATH.named("OLD");
 const NEW: Argument<Vec<u8>> = PATH.named("NEW");
 const DESTINATION: Argument<PathBuf> = FILE
     .named("DEST")
-    .help("A folder or a .tar file on this computer. By default, the present folder.");
+    .help("A folder or a .tar file on this computer. The default is the current folder.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Copy a file in. Without PATH, it replaces the selected file or goes into the selected
     /// directory. A replaced file keeps its inode, owner and mode.
     "put" (host_file: FILE.named("HOSTFILE")) [path: PATH] => {
         let selected = || editor.path_here().map(|path| unescape(&path));
-        let path = path.or_else(selected).ok_or(usage!("usage: put HOSTFILE PATH; PATH may be left out once a file is selected"))?;
+        let path = path.or_else(selected).ok_or(usage!("usage: put HOSTFILE PATH; PATH is optional when a file is selected"))?;
         put(editor, &host_file, &path)
     },
-    /// Remove a name, or with -r a directory and all in it.
+    /// Remove a file, or with -r a directory and everything in it.
     "rm" (is_recursive: Argument::flag("-r"), path: PATH) => editor.change_files(|writer| {
         let freed = remove(writer, &path, if is_recursive { Depth::Tree } else { Depth::File })?;
         Ok(format!("remove {} ({} freed)", escape(&path), counted(freed, "inode")))
@@ -41,7 +41,7 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
         remove(writer, &path, Depth::EmptyDirectory)?;
         Ok(format!("remove the directory {}", escape(&path)))
     }),
-    /// Give a file another name, or with -s make a symbolic link.
+    /// Make a hard link, or with -s a symbolic link.
     "ln" (is_symbolic: Argument::flag("-s"), old: OLD, new: NEW) => editor.change_files(|writer| {
         Ok(if is_symbolic {
             let path = operations::symlink(writer, &old, &new)?;
@@ -55,16 +55,16 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
         let path = operations::rename(writer, &old, &new)?;
         Ok(format!("move {} to {}", escape(&old), escape(&path)))
     }),
-    /// Cut a file to a size, or lengthen it with zeros.
+    /// Shorten a file to a size, or extend it with zeros.
     "truncate" (path: PATH, size: SIZE) => editor.change_files(|writer| {
         operations::truncate(writer, &path, size)?;
         Ok(format!("truncate {} to {}", escape(&path), counted(size, "byte")))
     }),
-    /// List what is left of deleted files, or restore one of them.
+    /// List deleted files, or restore one.
     "undelete" [which: PATH.named("N|PATH"), new_path: PATH.named("NEWPATH")] => {
         undelete(editor, which, new_path)
     },
-    /// Copy a file or a directory out. extract! replaces what is there.
+    /// Copy a file or directory out. extract! overwrites existing files.
     "extract" (force: FORCE, path: PATH) [destination: DESTINATION] => {
         copy_out(editor, path, destination.unwrap_or_else(|| ".".into()), force)
     },
@@ -109,7 +109,10 @@ fn choose_deleted_file<'a>(files: &'a [DeletedFile], which: &[u8]) -> Result<&'a
         },
     };
     chosen.ok_or_else(|| {
-        fail!("{} is not among what is left; undelete alone lists that", escape(which))
+        fail!(
+            "{} is not a deleted file that can be restored; undelete with no argument lists them",
+            escape(which)
+        )
     })
 }
 
@@ -123,7 +126,7 @@ fn copy_out(editor: &Editor, path: Vec<u8>, to: PathBuf, force: bool) -> Result<
         summary.add_dump_damage(&path, damage);
         let message = format!("copied {} into {shown}: {}", escape(&path), summary.headline());
         match summary.incomplete.first() {
-            Some(first) => Err(fail!("{message}, first {first}")),
+            Some(first) => Err(fail!("{message}; the first is {first}")),
             None => Ok(message),
         }
     });

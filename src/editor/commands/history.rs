@@ -16,9 +16,10 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
         let step = editor.with_document(Document::redo)?;
         step.map(|name| format!("redid: {name}")).ok_or(fail!("there is nothing to redo"))
     },
-    /// Write the edits to a patch file. patch! overwrites one.
+    /// Write the edits to a patch file. patch! overwrites an existing file.
     "patch" (force: FORCE, file: FILE) => editor.document().write_patch(&file, force),
-    /// Apply a patch whose old bytes match. apply! takes one made for another state of the disk.
+    /// Apply a patch, if its old bytes match. apply! also accepts a patch made for another state of
+    /// the disk.
     "apply" (force: FORCE, file: FILE) => {
         editor.with_document(|document| document.apply_patch(&file, force))
     },

@@ -20,9 +20,7 @@ impl Line {
         }
         let Split { mut words, open_quote, .. } = Split::of(text);
         if let Some(quote) = open_quote {
-            return Err(usage!(
-                "a {quote} is not closed; write \\{quote} for the character itself"
-            ));
+            return Err(usage!("missing closing {quote}; for a literal one, type \\{quote}"));
         }
         Ok((!words.is_empty()).then(|| words.remove(0)).map(|first| Self {
             name: first.trim_end_matches('!').to_owned(),

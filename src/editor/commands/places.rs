@@ -21,7 +21,7 @@ const ORDERS: &[(&str, &str)] = &[
     ("pdp", "The high word first, and in each word the low byte first"),
 ];
 const ORDER: Argument<ByteOrder> = Argument::among(ORDERS, |words| {
-    ByteOrder::named(words[0]).ok_or(usage!("the order is little, big or pdp"))
+    ByteOrder::named(words[0]).ok_or(usage!("the byte order must be little, big or pdp"))
 });
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
@@ -34,11 +34,11 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
         name.map_or(Ok(()), |name| select_field(editor, &name))?;
         editor.follow()
     },
-    /// Go back to where the last jump came from.
+    /// Go back to where you were before the last jump.
     "back" => editor.go_back(),
-    /// Go forward again.
+    /// Go forward, after going back.
     "forward" => editor.go_forward(),
-    /// View the bytes from here on as a layout, or with none, as what they are.
+    /// View the bytes at the cursor as a layout. With no layout, return to the normal view.
     "as" [layout: LAYOUT, order: ORDER.named("ORDER")] => {
         match layout {
             Some(name) => editor.view_as_named(&name, order)?,

@@ -14,16 +14,16 @@ const OTHERS: Argument<Vec<PathBuf>> =
         .help("Another dump of this disk.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Insert so many unread bytes here, and move the rest up: insert 512.
+    /// Insert unread bytes at the cursor, moving the rest of the image. For example: insert 512.
     "insert" (length: SIZE.named("BYTES")) => editor.splice_at_cursor(Splice::insert, length),
-    /// Delete so many bytes from here on, and move the rest down: delete 512.
+    /// Delete bytes at the cursor, moving the rest of the image. For example: delete 512.
     "delete" (length: SIZE.named("BYTES")) => editor.splice_at_cursor(Splice::delete, length),
-    /// Realign a dump that lacks or repeats sectors, even if the place is a guess.
+    /// Realign a dump that has missing or repeated sectors, even if their position is a guess.
     "realign" => editor.realign(),
     /// Fill unread sectors from other reads of this disk, and list where they disagree.
     "merge" (others: OTHERS) => Ok(editor.merge(others)?.map(List::Merge)),
-    /// After a merge, take this sector from the next read that has other bytes.
+    /// After a merge, use the next read's version of this sector.
     "take-sector" => editor.take_sector(),
-    /// After a merge, take what most reads have wherever they disagree.
+    /// After a merge, use the majority version of every disputed sector.
     "take-majority" => editor.take_majority(),
 ];

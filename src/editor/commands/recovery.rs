@@ -16,10 +16,10 @@ const LOST_BLOCK: Argument<u64> = BLOCK.named("BLOCK");
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Search for files and directories that nothing points to, and list them.
     "recovered" => Ok(editor.search_lost_files(Scope::Lost)?.map(|recovery| match recovery.found() {
-        [] => Outcome::Message("no lost files were found; undelete looks for deleted ones".to_owned()),
+        [] => Outcome::Message("no lost files were found; use undelete to look for deleted files".to_owned()),
         _ => List::Text(recovery.listing()).into(),
     })),
-    /// Make one of the recovered files part of the volume, or all of them.
+    /// Add a recovered file to the volume, or add all of them.
     "adopt" (which: PATH.named("N|PATH|all")) [new_path: PATH.named("NEWPATH")] => {
         Ok(editor.search_lost_files(Scope::Lost)?.then(move |editor, recovery| {
             let chosen = (which != b"all").then(|| choose(&recovery, &which)).transpose()?;
@@ -27,13 +27,14 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
             editor.adopt(recovery, number, new_path)
         }))
     },
-    /// Go to the next block that is in no file and not free.
+    /// Go to the next lost block: one that is not in any file and not free.
     "next-lost" => go_to_lost_block(editor, true),
-    /// Go to the lost block before this one.
+    /// Go to the previous lost block.
     "previous-lost" => go_to_lost_block(editor, false),
-    /// Add a lost block, or the one under the cursor, to the end of a file. The file may be new.
+    /// Append a lost block to a file, creating the file if needed. The default is the block under
+    /// the cursor.
     "append-block" (path: PATH) [block: LOST_BLOCK] => give_block(editor, &path, block, rescue::append_block),
-    /// Put a lost block, or the one under the cursor, in the first gap of a file.
+    /// Put a lost block in the first gap of a file. The default is the block under the cursor.
     "fill-gap" (path: PATH) [block: LOST_BLOCK] => give_block(editor, &path, block, rescue::fill_gap),
 ];
 
@@ -65,7 +66,8 @@ impl Editor {
                 (None, Some(_)) => Err(fail!("only a single file can be given a new path")),
                 (Some(found), Some(_)) if found.parent.is_some() && !found.is_deleted => {
                     Err(fail!(
-                        "an entry names {}; adopt it there, and then use mv",
+                        "a directory entry already names this file {}; adopt it there, then \
+                         rename it with mv",
                         escape(&found.path)
                     ))
                 }
@@ -85,10 +87,7 @@ fn choose<'a>(recovery: &'a Recovery, which: &[u8]) -> Result<&'a Recovered> {
     let mut rows = recovery.found().iter().zip(1..);
     let chosen = rows.find(|(found, at)| row == Some(*at) || found.path == which);
     chosen.map(|(found, _)| found).ok_or_else(|| {
-        fail!(
-            "{} is not among the recovered files; the command recovered lists them",
-            escape(which)
-        )
+        fail!("{} is not a recovered file; the recovered command lists them", escape(which))
     })
 }
 

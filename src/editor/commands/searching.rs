@@ -13,7 +13,7 @@ const HEX_PATTERN: Argument<Pattern> =
         .help("Bytes in hex, where ?? is any byte: a4 81 ?? 00");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Find text in the image. In its prompt, Tab switches to hex and to file names.
+    /// Find text in the image. At the prompt, Tab switches to hex and to file names.
     "find" [text: TEXT] => editor.find(Pattern::text(&text.unwrap_or_default())?),
     /// Find bytes, where ?? is any byte.
     "find-hex" (pattern: HEX_PATTERN) => editor.find(pattern),
@@ -37,7 +37,7 @@ impl Editor {
         Ok(job.then(move |editor, offset| {
             editor.jump(Cursor { inode: editor.cursor().inode, ..Cursor::at(offset) });
             let has_wrapped = backwards != (offset < from);
-            let remark = if has_wrapped { ", after going round the end" } else { "" };
+            let remark = if has_wrapped { "; the search wrapped around" } else { "" };
             Ok(format!("found at {offset:#x}{remark}"))
         }))
     }

@@ -79,7 +79,11 @@ impl Signature {
         }
         if words.peek().is_some() {
             let may_need_quotes = self.arguments.iter().any(ArgumentSpec::is_required);
-            let hint = if may_need_quotes { "; put quotes round a word with spaces" } else { "" };
+            let hint = if may_need_quotes {
+                "; put quotes around an argument that contains spaces"
+            } else {
+                ""
+            };
             return Err(usage!("usage: {}{hint}", self.usage()));
         }
         Ok(Given(given.into()))
@@ -126,7 +130,7 @@ mod tests {
         assert_eq!(run("try 1K"), "false false 1024 None None");
         assert_eq!(run("try! -r 2 right a b"), "true true 2 Some('r') Some([97, 32, 98])");
         assert_eq!(run("try -r"), "usage: try [-r] SIZE [left|right] [TEXT...]");
-        assert_eq!(run("try 1 up"), "give one of: left, right");
+        assert_eq!(run("try 1 up"), "expected one of: left, right");
         assert!(run("try x").starts_with("'x' is not a size"));
     }
 }

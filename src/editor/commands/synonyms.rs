@@ -22,7 +22,7 @@ const SYNONYMS: &[(&str, &str, &str)] = &[
     ("link symlink", "ln", "to link a file"),
     ("md", "mkdir", "to make a directory"),
     ("zero clear wipe", "fill", "to fill bytes"),
-    ("unrm unerase salvage", "undelete", "to bring back deleted files"),
+    ("unrm unerase salvage", "undelete", "to restore deleted files"),
     ("fsck verify icheck dcheck errors", "check", "to check the volume"),
     ("fsck mend", "repair", "to apply the fixes"),
     ("cmp changes", "diff", "to list what has changed"),
@@ -58,7 +58,7 @@ pub fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a Signature>) -> Er
     let advice = match likely_typo(name, &known) {
         _ if !uses.is_empty() => format!("use {}", uses.join(", or ")),
         Some(command) => format!("did you mean {command}?"),
-        None => "the help lists them all".to_owned(),
+        None => "the help lists all commands".to_owned(),
     };
     usage!("there is no command {}; {advice}", escape_line(name.as_bytes()))
 }

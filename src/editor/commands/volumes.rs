@@ -14,13 +14,13 @@ const PART: Argument<u64> = NUMBER.completing(Candidates::From(parts));
 const OPTION: Argument<String> = WORD.named("NAME=VALUE").completing(Candidates::From(options));
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Go to another of the disk's volumes, counted from 1.
+    /// Go to another volume of this disk, numbered from 1.
     "part" (part: PART) => editor.choose_part(usize::try_from(part).unwrap_or(usize::MAX)),
-    /// Decode this volume as another format, or open one at an offset.
+    /// Read this volume as another format, or open a volume at an offset.
     "format" (format: FORMAT) [start: SIZE.named("OFFSET")] => {
         editor.choose_format(format, start).map(|()| format!("decoding as {}", format.title))
     },
-    /// Override something that had to be guessed about this volume.
+    /// Override a guess about this volume's format.
     "option" (option: OPTION) => {
         editor.choose_option(&option).map(|()| format!("decoding with {option}"))
     },

@@ -158,7 +158,8 @@ impl BackingFile {
         match (lock, host::loop_device_of(&self.path)) {
             (lock, _) if force => Ok(lock),
             (None, _) => Err(fail!(
-                "{shown} is locked by another program, such as an emulator; stop that, or {OVERRIDE}"
+                "{shown} is locked by another program, such as an emulator; stop that program, or \
+                 {OVERRIDE}"
             )),
             (_, Some(device)) => {
                 Err(fail!("{shown} is in use as /dev/{device}; detach it, or {OVERRIDE}"))
@@ -210,6 +211,6 @@ pub fn make_state_folder(name: &str) -> Result<PathBuf> {
     let no_home = || Error::Failed("there is no home folder; set XDG_STATE_HOME".into());
     let folder = crate::support::folders::state().ok_or_else(no_home)?.join(name);
     durable::make_private_folder(&folder)
-        .context(|| format!("can't make {}", escape_path(&folder)))?;
+        .context(|| format!("can't create {}", escape_path(&folder)))?;
     Ok(folder)
 }

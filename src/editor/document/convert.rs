@@ -46,7 +46,7 @@ impl Document {
             }
             if !defects.flagged.is_empty() {
                 let flagged = human_size(defects.flagged.size());
-                message += &format!("; a plain image can't mark the {flagged} read with errors");
+                message += &format!("; a plain image can't record that {flagged} had read errors");
             }
             Ok(message + &warning)
         })

@@ -94,11 +94,11 @@ impl AbandonedJournal {
 
 /// Converts steps from stored to logical bytes. Fails if this mapping does not show them all.
 pub fn map_to_logical(contents: &mut PatchFile, dump: &Dump) -> Result<()> {
-    let not_shown = || fail!("it changes bytes that are shown only with --order stored");
+    let not_shown = || fail!("it changes bytes that are visible only with --order stored");
     match contents.mapping() {
         named if named == dump.decoded_from() => {}
         Some(container) => {
-            return Err(fail!("it is for the sectors of a file in {container} format"));
+            return Err(fail!("it was made for a file in {container} format"));
         }
         None => return Err(not_shown()),
     }
@@ -122,8 +122,10 @@ impl Document {
             match AbandonedJournal::read(&path, backing, &self.history) {
                 Ok(found) => self.abandoned.extend(found),
                 Err(error) => {
-                    self.notices
-                        .push(format!("the journal {} is left alone: {error}", escape_path(&path)));
+                    self.notices.push(format!(
+                        "the journal {} was not used, and has been kept: {error}",
+                        escape_path(&path)
+                    ));
                 }
             }
         }
@@ -211,5 +213,5 @@ fn append(
 }
 
 fn no_journal(error: &crate::support::Error) -> String {
-    format!("edits won't survive a crash until they are saved: {error}")
+    format!("unsaved edits will be lost if dinode crashes: {error}")
 }

@@ -224,7 +224,7 @@ impl Document {
 
     /// Goes back to what is saved, in one step that can be undone.
     pub fn drop_unsaved(&mut self) -> Result<()> {
-        if self.commit("drop the unsaved edits", self.history.saved().clone())? {
+        if self.commit("discard the unsaved edits", self.history.saved().clone())? {
             self.history.mark_saved();
         }
         Ok(())
@@ -249,13 +249,13 @@ impl Document {
         self.allow_edits()?;
         if edited.is_spliced() {
             if self.interrupted.is_some() {
-                return Err(fail!("the last save was interrupted; use recover first"));
+                return Err(fail!("the last save was interrupted; run recover first"));
             }
             // Only a plain copy can be saved, which has a place for every byte.
             return Step::between(name, before, edited);
         }
         if !edited.shares_source_with(before) {
-            return Err(fail!("the image was saved while this edit was being made; make it again"));
+            return Err(fail!("the image was saved during this edit; try the edit again"));
         }
         let step = Step::between(name, before, edited)?;
         self.dump().map_or(Ok(()), |dump| dump.mapping.require_stored(&step))?;

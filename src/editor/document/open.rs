@@ -42,7 +42,9 @@ impl Document {
                     .map_err(|error| error.within(&shown))?;
         }
         if backing.dump.stored.len() == 0 {
-            return Err(fail!("{shown} is empty; is it the right file, and was it copied whole?"));
+            return Err(fail!(
+                "{shown} is empty; check that it is the right file, and was copied completely"
+            ));
         }
         let reading = Reading::choose(backing.dump.clone(), options, progress)
             .map_err(|error| error.within(&shown))?;

@@ -50,7 +50,7 @@ impl Original {
         let notice = match state {
             UndoState::Current(record) | UndoState::Interrupted(record) => {
                 let error = record.undo(backing, &mut image).err();
-                error.map(|error| format!("the original can't be shown whole: {error}"))
+                error.map(|error| format!("part of the original can't be shown: {error}"))
             }
             UndoState::Stale(_) => Some(stale_notice(&backing.name())),
             UndoState::Damaged(reason) | UndoState::Newer(reason) => Some(reason.clone()),
@@ -62,5 +62,8 @@ impl Original {
 }
 
 pub fn stale_notice(name: &str) -> String {
-    format!("{name} has changed since dinode last saved it, so it now counts as the original")
+    format!(
+        "{name} has changed since dinode last saved it, so its current state now counts as the \
+         original"
+    )
 }

@@ -108,7 +108,9 @@ impl Document {
         if let Some(names) =
             contents.mapping().filter(|_| self.options.dump.order == OrderChoice::Stored)
         {
-            return Err(fail!("it was made through the mapping {names}; leave out --order stored"));
+            return Err(fail!(
+                "it was made for the image as read through {names}; leave out --order stored"
+            ));
         }
         let may_be_stored = |dump: &&Dump| {
             !is_patch || (contents.mapping().is_none() && dump.mapping_names().is_some())
@@ -147,9 +149,9 @@ impl Document {
     fn mismatch(&self, image: &Image, step: &Step, offset: u64) -> Error {
         let cause = match &image.bytes(offset, 1)[..] {
             [] => "that byte is missing from the image".to_owned(),
-            _ if step.is_in(image) => "the image has its new bytes already".to_owned(),
+            _ if step.is_in(image) => "the image already has the patch's new bytes".to_owned(),
             found => format!(
-                "it expects {}, but finds {}",
+                "the patch expects {}, but the image has {}",
                 spaced_hex(&step.old_byte(offset)),
                 spaced_hex(found)
             ),
@@ -177,7 +179,7 @@ fn steps_of_whole_file(contents: PatchFile) -> Result<Vec<Step>> {
         }
     }
     if !is_finished {
-        return Err(fail!("it does not end with 'finish', so it may be cut short; get it again"));
+        return Err(fail!("it does not end with 'finish', so it may be truncated; get a new copy"));
     }
     Ok(steps)
 }

@@ -8,8 +8,8 @@ use crate::dump::{Dump, OrderChoice, SectorOrder};
 use crate::formats::{self, Coherence, DetectedDisk, Label};
 use crate::support::{Progress, Result};
 
-const AS_ASKED: &str = "you asked for it";
-const SWAP_DETECTED: &str = "the disk makes sense only with the bytes of each pair exchanged";
+const AS_ASKED: &str = "chosen by you";
+const SWAP_DETECTED: &str = "the disk makes sense only with each pair of bytes swapped";
 
 /// A dump with its whole mapping.
 pub struct Reading {
@@ -133,7 +133,10 @@ fn compare(ordered: Coherence, as_it_lies: Coherence) -> String {
     let counts = |of: Coherence| format!("{} of {}", of.agreeing, of.agreeing + of.conflicting);
     let otherwise = match as_it_lies.agreeing {
         0 => "no volume is found".to_owned(),
-        _ => format!("only {} do", counts(as_it_lies)),
+        _ => format!("only {} are", counts(as_it_lies)),
     };
-    format!("in this order {} cross-references hold, and without it {otherwise}", counts(ordered))
+    format!(
+        "in this order {} cross-references are consistent; without it {otherwise}",
+        counts(ordered)
+    )
 }

@@ -108,7 +108,7 @@ impl Document {
             let _ = durable::remove(&journal.path);
         }
         let torn = if journal.contents.damage.is_some() {
-            "; the journal's last record was torn"
+            "; the journal's last record was incomplete"
         } else {
             ""
         };

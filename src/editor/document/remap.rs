@@ -33,7 +33,7 @@ impl Document {
         order: OrderChoice,
     ) -> Result<impl FnOnce(&Progress) -> Result<Self> + Send + use<>> {
         let path = self.path.clone().ok_or_else(|| {
-            fail!("{} exists only in memory; save it, and open that file", self.name)
+            fail!("{} exists only in memory; save it, then open the saved file", self.name)
         })?;
         // The journal stays with this document until the other one takes over.
         let mut options = OpenOptions { journal: false, ..self.options.clone() };
@@ -63,13 +63,13 @@ impl Document {
             return Ok(Step::empty(&unsaved.name));
         };
         let not_shown =
-            || fail!("that order does not show all the unsaved edits; save or undo them first");
+            || fail!("some unsaved edits would be hidden in that order; save or undo them first");
         if old.dump.decoded_from() != new.dump.decoded_from() {
             return Err(not_shown());
         }
         if old.differs_from(new) {
             return Err(fail!(
-                "{} has changed since it was opened; keep the edits as a patch, and undo them first",
+                "{} has changed since it was opened; write the edits to a patch, then undo them",
                 self.name
             ));
         }

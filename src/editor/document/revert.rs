@@ -8,7 +8,7 @@ use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 
 const REVERT: &str = "revert";
-const UNDO_REVERT: &str = "take back the revert";
+const UNDO_REVERT: &str = "undo the revert";
 
 impl Document {
     /// Saves the original in place. A second call straight after the first undoes it.
@@ -28,11 +28,11 @@ impl Document {
         }
         let Some((name, wanted)) = self.revert_target(&now, &undo_state, force)? else {
             return match undo_state {
-                _ if was_interrupted => Ok(format!("put back the original of {}", self.name)),
+                _ if was_interrupted => Ok(format!("restored the original of {}", self.name)),
                 UndoState::None => {
                     Err(fail!("{} has no undo record, so there is nothing to revert", self.name))
                 }
-                _ => Ok(format!("{} is the original already", self.name)),
+                _ => Ok(format!("{} is already the original", self.name)),
             };
         };
         // The save is made in stored bytes, so that those outside the mapping come back too.
@@ -44,7 +44,7 @@ impl Document {
         if written.is_err() && is_new_step && self.interrupted.is_none() {
             self.undo()?;
         }
-        let outcome = if name == REVERT { "put back the original" } else { "took back the revert" };
+        let outcome = if name == REVERT { "restored the original" } else { "undid the revert" };
         Ok(format!("{outcome} of {} ({})", self.name, counted(written?, "changed byte")))
     }
 

@@ -70,7 +70,8 @@ impl Document {
                 Ok(format!("; {name} has changed since it was opened, so check the copy"))
             }
             true => Err(fail!(
-                "{name} has changed since it was opened, and a copy would mix the two states, so nothing was written; {advice}{OVERRIDE}"
+                "{name} has changed since it was opened, and a copy would mix old and new data, \
+                 so nothing was written; {advice}{OVERRIDE}"
             )),
         };
         if !force {
@@ -110,7 +111,7 @@ impl Document {
         match (&self.backing, self.copy_only()) {
             (Some(backing), None) => Ok(backing.clone()),
             (_, reason) => Err(fail!(
-                "{}, so only a copy can be saved: use -o FILE (:w FILE)",
+                "{}, so only a copy can be saved: use -o FILE (:w FILE in the editor)",
                 reason.unwrap_or_default()
             )),
         }
@@ -223,8 +224,8 @@ impl Document {
         // Our own writes changed the stamp, which must not stop the next try.
         let _ = self.reload(backing, unsaved);
         if is_restored {
-            return fail!("{error}; the image is as it was");
+            return fail!("{error}; the image is unchanged");
         }
-        fail!("{error}; the save may not have reached the medium, so save a copy elsewhere")
+        fail!("{error}; the save may not have reached the disk, so save a copy elsewhere")
     }
 }

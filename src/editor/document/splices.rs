@@ -9,7 +9,7 @@ impl Document {
     pub(super) fn splice_refusal(&self) -> Option<&str> {
         self.image()
             .is_spliced()
-            .then_some("bytes were inserted or deleted, which moves all that follow")
+            .then_some("inserting or deleting bytes has moved the rest of the image")
     }
 
     /// A container has no place for sectors that have moved, so the copy is a plain image.
@@ -32,7 +32,7 @@ impl Document {
     /// Fails if bytes have moved, for something that counts offsets as the file does.
     pub fn require_unspliced(&self, what: &str) -> Result<()> {
         if self.image().is_spliced() {
-            return Err(fail!("bytes were inserted or deleted; undo that, and {what} first"));
+            return Err(fail!("bytes were inserted or deleted; undo that first, then {what}"));
         }
         Ok(())
     }

@@ -47,7 +47,7 @@ impl UndoRecord {
             || !is_whole
             || record.fingerprints.len() != record.saves.len() + 1
         {
-            let damage = found.damage.unwrap_or_else(|| "a part of it is missing".into());
+            let damage = found.damage.unwrap_or_else(|| "part of it is missing".into());
             return Err(Error::Failed(damage).into());
         }
         Ok(record)

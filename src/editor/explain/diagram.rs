@@ -18,7 +18,7 @@ pub fn diagram(image: &Image, name: &str, field: &Node) -> Vec<String> {
             lines.extend(bit_groups(field, number, number.order.decode(&bytes)));
         }
         Value::Text(bytes) => lines.extend(characters(bytes)),
-        Value::Bytes(_) => lines.push("These bytes are taken as they are.".to_owned()),
+        Value::Bytes(_) => lines.push("These bytes are used as they are.".to_owned()),
         Value::Group | Value::Missing => lines.clear(),
     }
     lines
@@ -27,13 +27,13 @@ pub fn diagram(image: &Image, name: &str, field: &Node) -> Vec<String> {
 fn byte_order(bytes: &[u8], order: ByteOrder) -> Vec<String> {
     let (width, word) = (bytes.len(), order.decode(bytes));
     if width < 2 {
-        return vec![format!("One byte, which has no order: {word:#04x} = {word}")];
+        return vec![format!("A single byte has no byte order: {word:#04x} = {word}")];
     }
     let rule = match (order, width) {
         (ByteOrder::Little, _) | (ByteOrder::Pdp, 2) => "the low byte comes first",
         (ByteOrder::Big, _) => "the high byte comes first",
-        (ByteOrder::Pdp, 3) => "the top byte, then a word with its low byte first",
-        (ByteOrder::Pdp, _) => "high word first, but low byte first in each word",
+        (ByteOrder::Pdp, 3) => "the high byte comes first, then a word with its low byte first",
+        (ByteOrder::Pdp, _) => "the high word comes first, and each word has its low byte first",
     };
     let column = |(index, byte): (usize, &u8)| {
         let worth = match order.significance(width, index) {
@@ -130,7 +130,7 @@ fn characters(bytes: &[u8]) -> Vec<String> {
         [format!("{byte:02x}"), letter]
     };
     let length = counted(bytes.len(), "byte");
-    let mut lines = vec![format!("{length} of text, one for each character. A NUL ends it early.")];
+    let mut lines = vec![format!("{length} of text, one per character. A NUL ends it early.")];
     lines.extend(table(["stored", "text"], bytes.iter().take(MAX_CHARACTERS).map(column)));
     lines
 }

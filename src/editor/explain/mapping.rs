@@ -38,7 +38,10 @@ pub(super) fn trace_byte(
     let Some(piece) = contents::pieces(volume, inode, byte..byte.saturating_add(1)).pop() else {
         let (field, size) = (inode.location(inode.fields.size), inode.size);
         trace.step(field.offset, || {
-            format!("Byte {byte} is past the size: {field} is {size}, and bytes count from 0.")
+            format!(
+                "Byte {byte} is past the end of the file: {field} is {size}, and bytes count from \
+                 0."
+            )
         });
         return ByteOutcome::PastSize;
     };
@@ -61,7 +64,7 @@ pub(super) fn trace_byte(
         }
         _ => {
             trace.step(last.map_or(inode.offset, |run| run.offset), || {
-                let holder = if last.is_some() { "that index" } else { "the inode" };
+                let holder = if last.is_some() { "that index block" } else { "the inode" };
                 format!("No address in {holder} maps byte {byte}. It is in a hole, which has no block and reads as zeros.")
             });
             ByteOutcome::Hole
@@ -108,8 +111,10 @@ fn trace_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
                 Some(RunError::OutsideData) => {
                     " That is a bad address: it is outside the data area."
                 }
-                Some(RunError::Repeated) => " That is a bad address: the file has used it already.",
-                Some(RunError::PastEnd) => " The image ends before that does.",
+                Some(RunError::Repeated) => {
+                    " That is a bad address: the file already uses that block."
+                }
+                Some(RunError::PastEnd) => " The image ends before the end of that block.",
                 None => "",
             };
             format!("{} {}{warning}", choice_text(run, base, byte), target_text(geometry, run))
@@ -127,23 +132,29 @@ fn choice_text(run: &Run, base: u64, byte: u64) -> String {
     if is_by_division {
         let dividend = difference(byte, base);
         return format!(
-            "Each address here maps {span} bytes, and {dividend} / {span} = {slot}, so take {pointer}."
+            "Each address here maps {span} bytes, and {dividend} / {span} = {slot}, so use \
+             {pointer}."
         );
     }
     let length = counted(span, "byte");
     match run.file_bytes().end {
         u64::MAX => format!("{pointer} maps the file from byte {first} on."),
-        end => format!("{pointer} maps {length}, from {first} to {}, so take it.", end - 1),
+        end => format!("{pointer} maps {length}, from {first} to {}, so use it.", end - 1),
     }
 }
 
 fn target_text(geometry: &Geometry, run: &Run) -> String {
     let Range { start, end } = run.blocks(geometry);
-    let contents =
-        if run.kind == RunKind::Index { "an index of more addresses" } else { "the data" };
+    let contents = if run.kind == RunKind::Index {
+        "an index block, which holds more addresses"
+    } else {
+        "the data"
+    };
     match end - start {
-        ..=1 => format!("It points at block {start}: {contents}."),
-        count => format!("It points at {count} blocks in a row, from block {start}: {contents}."),
+        ..=1 => format!("It points to block {start}: {contents}."),
+        count => {
+            format!("It points to {count} consecutive blocks, from block {start}: {contents}.")
+        }
     }
 }
 
@@ -162,8 +173,8 @@ fn trace_arrival(
         trace.step(offset, || {
             let (field, start) = (run.pointer, run.offset);
             format!(
-                "The data is inline: it lies in the inode itself, in {field}. So byte {byte} is \
-                 in block {block}, at {start} + {byte} = byte {offset} of the image.{value}"
+                "The data is inline: it is stored in the inode itself, in {field}. So byte {byte} \
+                 is in block {block}, at {start} + {byte} = byte {offset} of the image.{value}"
             )
         });
         return ByteOutcome::Inline { block, offset };
@@ -172,13 +183,17 @@ fn trace_arrival(
     trace.step(offset, || {
         let arithmetic = if run.length > size {
             let (dividend, skipped) = (difference(byte, run.position), block - first);
-            format!("{dividend} / {size} = {skipped}, leaving {within}, and {first} + {skipped} = {block}. ")
+            format!(
+                "{dividend} / {size} = {skipped}, remainder {within}, and {first} + {skipped} = \
+                 {block}. "
+            )
         } else if run.position > 0 {
             format!("{byte} - {} = {within}. ", run.position)
         } else {
             String::new()
         };
-        let start = if geometry.start > 0 { format!("{} + ", geometry.start) } else { String::new() };
+        let start =
+            if geometry.start > 0 { format!("{} + ", geometry.start) } else { String::new() };
         format!(
             "{arithmetic}So byte {byte} is byte {within} of block {block}, at {start}{block} x \
              {size} + {within} = byte {offset} of the image.{value}"

@@ -85,7 +85,9 @@ impl Editor {
 fn trace_superblock(volume: &dyn Volume, trace: &mut Trace) {
     let geometry = volume.geometry();
     trace.step(geometry.superblock, || {
-        let assumed = geometry.assumed.as_ref().map(|basis| format!(" That is assumed: {basis}."));
+        let assumed = geometry.assumed.as_ref().map(|basis| {
+            format!(" The superblock is damaged, so these sizes were inferred from {basis}.")
+        });
         format!(
             "Start at the superblock, at byte {}. This {} volume has {} of {} bytes, counted \
              from byte {} of the image.{}",

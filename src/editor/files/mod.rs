@@ -98,7 +98,10 @@ impl Editor {
         let edited =
             overwrite_in_place(&*volume, &ownership, &inode, host_file)?.ok_or_else(|| {
                 let (shown, size) = (escape_path(host_file), inode.size);
-                fail!("{shown} needs other blocks than the file's {size} bytes have, and {refusal}")
+                fail!(
+                    "{shown} does not fit the blocks of the existing {size}-byte file, and \
+                     {refusal}"
+                )
             })?;
         self.commit_and_tell(format!("{name}, in place"), edited)
     }

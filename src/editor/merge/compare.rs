@@ -62,12 +62,12 @@ impl DisputedSector {
             count => format!("{count} bytes differ"),
         };
         let now =
-            held.map_or("edited".to_owned(), |it| format!("as in {}", self.versions[it].source()));
+            held.map_or("edited".to_owned(), |it| format!("from {}", self.versions[it].source()));
         let others = self.versions.iter().enumerate().filter(|(index, _)| Some(*index) != held);
         let others: Vec<String> = others.map(|(_, version)| version.source()).collect();
         let others = match self.majority() {
             Some(majority) if held != Some(0) => format!("the majority is {}", majority.source()),
-            _ => format!("otherwise in {}", series(others.into_iter())),
+            _ => format!("different in {}", series(others.into_iter())),
         };
         format!("sector {}, {differing}: now {now}; {others}", self.offset / SECTOR)
     }
@@ -116,7 +116,8 @@ pub fn compare(reads: &[Read], progress: &Progress) -> Result<Comparison> {
     match reads.iter().zip(balances).find(|(_, balance)| *balance < 0) {
         None => Ok(found),
         Some((other, _)) => Err(fail!(
-            "most sectors of {} differ from those of {}; is it a read of the same disk, from the same start?",
+            "most sectors of {} differ from those of {}; check that both are reads of the same \
+             disk, and start at the same sector",
             other.name,
             own.name
         )),
@@ -166,7 +167,8 @@ impl Comparison {
         }
         if self.disputed.len() > MAX_DISPUTED {
             return Err(fail!(
-                "the reads disagree on over {MAX_DISPUTED} sectors; are they of the same disk, and has each its mapfile beside it?"
+                "the reads disagree on over {MAX_DISPUTED} sectors; check that they are of the \
+                 same disk, and that each has its mapfile beside it"
             ));
         }
         Ok(())

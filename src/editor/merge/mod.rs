@@ -47,7 +47,10 @@ impl Editor {
                 reads.push(Read::open(path, volume.as_deref(), &mut notes, progress)?);
             }
             for longer in reads.iter().filter(|read| read.image.len() > state.image.len()) {
-                notes.push(format!("{} is longer than {name}; its end was left out", longer.name));
+                notes.push(format!(
+                    "{} is longer than {name}; the extra part was ignored",
+                    longer.name
+                ));
             }
             let mut found = compare::compare(&reads, progress)?;
             name_subjects(state.with_image(found.image.clone()), &mut found.disputed, progress)?;
@@ -66,7 +69,7 @@ impl Editor {
         self.with_document(|document| document.confirm_sectors(&found.confirmed));
         let mut summary = format!("filled {filled} from {others}");
         if let left @ 1.. = sectors(&reads[0].defects.unread) - sectors(&found.filled) {
-            summary += &format!("; no read has the other {left}");
+            summary += &format!("; {left} could not be filled from any read");
         }
         if !found.disputed.is_empty() {
             summary +=
@@ -86,7 +89,7 @@ impl Editor {
         let number = self.cursor.offset / SECTOR;
         let disputed = self.disputed_sectors.iter().find(|sector| sector.offset / SECTOR == number);
         let sector = disputed.ok_or_else(|| {
-            fail!("no other read has different bytes in sector {number}; merge lists where one has")
+            fail!("the reads agree on sector {number}; merge lists the sectors where they differ")
         })?;
         let next =
             sector.held_by(self.image()).map_or(0, |held| (held + 1) % sector.versions.len());
@@ -105,7 +108,7 @@ impl Editor {
         }
         if count == 0 {
             return Err(fail!(
-                "no disputed sector has a majority; that takes a merge of three reads"
+                "no disputed sector has a majority; that needs at least three reads"
             ));
         }
         self.commit_and_tell(format!("take the majority for {}", counted(count, "sector")), edited)

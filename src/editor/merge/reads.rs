@@ -43,7 +43,7 @@ impl Read {
         };
         let mut read = Self::new(&name, realignment.volume.image().clone());
         for shift in realignment.shifts {
-            notes.push(format!("{name} {}, so it was read realigned", shift.describe()));
+            notes.push(format!("{name} {}, so it was realigned while reading", shift.describe()));
             // Sectors that may be misplaced are no better than unread ones.
             read.defects.unread.extend(shift.doubt.map(|doubt| doubt.bytes));
         }
@@ -60,7 +60,7 @@ impl Read {
 pub fn use_map_beside(document: &mut Document) -> Result<Option<String>> {
     let Some(map) = document.path().and_then(map_beside) else { return Ok(None) };
     document.set_mapfile(mapfile::read(&map)?);
-    Ok(Some(format!("{} is taken as the map of {}", escape_path(&map), document.name())))
+    Ok(Some(format!("using {} as the mapfile of {}", escape_path(&map), document.name())))
 }
 
 fn map_beside(image: &Path) -> Option<PathBuf> {

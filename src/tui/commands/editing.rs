@@ -33,7 +33,7 @@ const DRAFT_ACTION: Argument<DraftAction> = one_of![
 ];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
-    /// Edit the selected field, or in the hex pane, the bytes.
+    /// Edit the selected field, or the bytes in the hex pane.
     "edit" => edit(app),
     /// Switch between typing hex and typing text.
     "column" => {
@@ -41,17 +41,17 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         (app.hex.typing, app.hex.is_on_low_nibble) = (app.hex.typing.map(other), false);
         Ok(())
     },
-    /// Start or drop a range of bytes.
+    /// Start or cancel selecting a range of bytes.
     "select" => {
         app.focus_on(Pane::Hex);
         app.hex.anchor = app.hex.anchor.is_none().then(|| app.hex.position(&app.editor));
         Ok(())
     },
-    /// Copy the range, or the field, also to your clipboard.
+    /// Copy the selected range or field. It also goes to your clipboard.
     "copy" => copy(app),
-    /// Overwrite bytes from here on with those copied.
+    /// Overwrite bytes at the cursor with the copied bytes.
     "paste" => paste(app),
-    /// Repeat hex bytes over the selected range.
+    /// Fill the selected range with repeated hex bytes.
     "fill-range" (bytes: HEX_BYTES) => {
         let selection = app.hex.require_selection(&app.editor)?;
         app.hex.fill(&mut app.editor, "fill", selection, &bytes)
@@ -63,10 +63,11 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         app.requests.push(TerminalRequest::Edit { draft, force: false });
         Ok(())
     },
-    /// Deal with text from $EDITOR that has not reached its file. draft! overwrites a changed file.
+    /// Apply, edit or discard unapplied text from $EDITOR. draft! overwrites a file that has
+    /// changed since.
     "draft" (force: FORCE) [action: DRAFT_ACTION] => use_draft(app, action, force),
-    /// Open the prompt with this text. {path} and {folder} stand for the selected file's, and
-    /// {built} for the file that is being built from lost blocks.
+    /// Open the prompt with this text. {path} stands for the selected file, {folder} for its
+    /// directory, and {built} for the file being built from lost blocks.
     "prompt" [words: WORDS.with_arity(Arity::Rest)] => prompt(app, &words.unwrap_or_default()),
 ];
 
@@ -75,7 +76,7 @@ const MAX_BYTES_IN_PROMPT: usize = 16;
 
 fn require_writable(app: &App) -> Result<()> {
     if app.editor.document().is_read_only() {
-        return Err(fail!("this image was opened with --read-only; open it without to edit"));
+        return Err(fail!("this image is read-only; to edit it, open it without --read-only"));
     }
     Ok(())
 }
@@ -124,7 +125,7 @@ fn select_editable_part(app: &mut App) {
 
 /// Acts on the newest draft, and then asks about the next. With no action, it only asks.
 fn use_draft(app: &mut App, action: Option<DraftAction>, force: bool) -> Result<String> {
-    let draft = app.drafts.pop().ok_or_else(|| fail!("no text from $EDITOR is waiting"))?;
+    let draft = app.drafts.pop().ok_or_else(|| fail!("there is no draft from $EDITOR to apply"))?;
     let mut message = String::new();
     match action {
         None => app.drafts.push(draft),

@@ -19,11 +19,11 @@ const LESSON_ACTION: Argument<fn(&mut App) -> Result<String>> = one_of![
 ];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
-    /// Show how the system finds this byte. With BYTE, do so for that byte of this file.
+    /// Show how the system finds this byte. With BYTE, explain that byte of this file.
     "explain" [byte: SIZE.named("BYTE")] => popups::open_explanation(app, byte),
-    /// Start a lesson, or go on where you left off.
+    /// Start a lesson, or continue where you left off.
     "learn" [name: LESSON] => app.start_lesson(name.as_deref()),
-    /// In a lesson, go on or skip the task, go back a step, or show a hint.
+    /// In a lesson, go to the next or previous step, or show a hint.
     "lesson" (action: LESSON_ACTION) => action(app),
 ];
 

@@ -116,7 +116,7 @@ impl App {
             List::Findings(_) => return popups::open_findings(self),
             List::Repair(repair) => {
                 let fixes = counted(repair.steps.len(), "fix");
-                return Ok(format!("applied {fixes}; d shows what changed, and U lists the steps"));
+                return Ok(format!("applied {fixes}; d shows the changes, U the history"));
             }
             List::Differences(comparison) => self.open_layer(popups::diff_popup(comparison)),
             List::Merge(merge) => return Ok(popups::open_merge(self, merge)),

@@ -58,20 +58,21 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         app.with_top_layer(|layer, app| layer.make_motion(app, motion));
         Ok(())
     },
-    /// Focus the next pane, or another one.
+    /// Focus the next pane, or the one named.
     "pane" [pane: PANE] => {
         app.focus_on(pane.map_or(neighbouring_pane(app, false), |pane| pane(app)));
         Ok(())
     },
-    /// Follow a block or inode number, or unfold a row.
+    /// Follow a block or inode number, or expand a row.
     "enter" => enter(app),
-    /// Back out: of a list, editing, a range, a filter, a comparison, a file's contents or a zoom.
+    /// Close or cancel the current list, edit, selection, filter, comparison, contents view or
+    /// zoom.
     "escape" => escape(app),
-    /// Go to the same field of the next structure, or of the one before.
+    /// Go to the same field of the next or previous structure.
     "structure" [backwards: BACKWARDS] => change_structure(app, backwards.unwrap_or(false)),
-    /// Go to the next error or warning, or the one before.
+    /// Go to the next or previous error or warning.
     "finding" [backwards: BACKWARDS] => popups::go_to_finding(app, backwards.unwrap_or(false)),
-    /// Go to the next changed bytes, or those before.
+    /// Go to the next or previous change.
     "change" [backwards: BACKWARDS] => go_to_change(app, backwards.unwrap_or(false)),
 ];
 
@@ -138,7 +139,7 @@ fn change_structure(app: &mut App, backwards: bool) -> Result<String> {
         .map_or(block_size, |structure| structure.root.size.max(1) as u64);
     let offset = if backwards { from.checked_sub(size) } else { Some(from + size) };
     let offset = offset.filter(|offset| *offset < app.editor.image().len());
-    app.editor.slide_to(offset.ok_or(fail!("the image ends here"))?);
+    app.editor.slide_to(offset.ok_or(fail!("this is the end of the image"))?);
     Ok(String::new())
 }
 
@@ -150,7 +151,7 @@ fn go_to_change(app: &mut App, backwards: bool) -> Result<String> {
             true => changes.iter().rfind(|bytes| bytes.start < offset).or(changes.last()),
             false => changes.iter().find(|bytes| bytes.start > offset).or(changes.first()),
         };
-        app.editor.jump(Cursor::at(nearest.ok_or(fail!("nothing differs from {name}"))?.start));
+        app.editor.jump(Cursor::at(nearest.ok_or(fail!("no differences from {name}"))?.start));
         Ok(String::new())
     };
     let Some(counterpart) = &app.counterpart else {

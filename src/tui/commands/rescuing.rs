@@ -6,15 +6,15 @@ use crate::tui::app::App;
 use crate::tui::panes::LostBlocks;
 
 pub const COMMANDS: &[Command<App>] = commands![app:
-    /// Make the recovered file that is selected in the tree part of the volume.
+    /// Add the selected recovered file to the volume.
     "adopt-selected" => app.adopt_selected(),
-    /// List the blocks that are in no file and not free, to build a file from them by hand.
+    /// List the lost blocks, to build a file from them by hand.
     "lost-blocks" => app.after_search(open_lost_blocks),
 ];
 
 fn open_lost_blocks(app: &mut App) -> Result<String> {
     if !app.has_lost_blocks() {
-        return Err(fail!("no block is known to be lost; undelete looks in the free ones"));
+        return Err(fail!("there are no known lost blocks; :undelete searches the free blocks"));
     }
     app.open_layer(LostBlocks::new(app));
     Ok(String::new())

@@ -21,12 +21,12 @@ const RECOVERY: Argument<fn(&mut Document) -> Result<String>> = one_of![
 ];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
-    /// Save in place, or save a copy. w! overwrites FILE, or saves over a changed image.
+    /// Save in place, or save a copy. w! overwrites FILE, or saves even if the image has changed.
     "w" (force: FORCE) [copy: FILE] => match copy {
         Some(path) => save_copy(app, &path, force, false),
         None => save_in_place(app, force, false),
     },
-    /// Quit, asking first if edits are unsaved. q! drops them.
+    /// Quit, asking first about unsaved edits. q! discards them.
     "q" (force: FORCE) => {
         if app.has_unsaved_edits() && !force {
             question::ask_before_quitting(app);
@@ -37,11 +37,12 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
     /// Save, then quit.
     "wq" (force: FORCE) [copy: FILE] => save_and_quit(app, copy, force),
-    /// As e!, drop the unsaved edits. This can be undone.
+    /// Use e! to discard the unsaved edits. This can be undone.
     "e" (force: FORCE) => drop_unsaved(app, force),
-    /// Write the original back to the image at once, after asking. This can be undone.
+    /// Restore the original image on disk now, after asking. This can be undone.
     "revert" (force: FORCE) => revert(app, force),
-    /// Bring back the edits of an editor that was cut off, or deal with an interrupted save.
+    /// Recover edits after a crash or a dropped connection, or finish or roll back an interrupted
+    /// save.
     "recover" (force: FORCE) [action: RECOVERY] => {
         let pending = app.editor.document().pending();
         let writes = action.is_some() && matches!(pending, Some(Pending::InterruptedSave { .. }));
@@ -55,7 +56,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         };
         if writes { write_with_care(app, force, recover) } else { recover(app) }
     },
-    /// Go back to the shell; fg returns.
+    /// Suspend dinode and return to the shell. Use fg to resume.
     "suspend" => {
         app.requests.push(TerminalRequest::Suspend);
         Ok(())
@@ -125,14 +126,14 @@ fn drop_unsaved(app: &mut App, force: bool) -> Result<String> {
     }
     let edits = counted(document.unsaved_steps(), "unsaved edit");
     if !force {
-        return Err(fail!("{} has {edits}; to drop all that is unsaved, use :e!", document.name()));
+        return Err(fail!("{} has {edits}; use :e! to discard unsaved edits", document.name()));
     }
     app.editor.with_document(Document::drop_unsaved)?;
-    Ok(format!("dropped {edits}; :undo reverses that"))
+    Ok(format!("discarded {edits}; :undo reverses this"))
 }
 
 fn revert(app: &mut App, force: bool) -> Result<String> {
-    const INSTEAD: &str = "To drop only the unsaved edits, use :e!";
+    const INSTEAD: &str = "To discard only the unsaved edits, use :e!";
     let document = app.editor.document();
     if let Some(reason) = document.copy_only() {
         return Err(fail!("{reason}, so it can't be reverted. {INSTEAD}"));

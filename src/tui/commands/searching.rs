@@ -19,11 +19,11 @@ const NAME: Argument<String> =
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Go to the next match.
     "find-next" => find_again(app, 1, false),
-    /// Go to the match before.
+    /// Go to the previous match.
     "find-previous" => find_again(app, 0, true),
-    /// Find files by name: the tree shows only those that match.
+    /// Find files by name. The tree then shows only the matches.
     "filter" [text: NAME] => filter(app, text.unwrap_or_default()),
-    /// Go past a run of equal bytes.
+    /// Skip over a run of identical bytes.
     "skip" [back: BACK] => Ok(skip(app, back.is_some())),
     /// Search every sector for more file systems.
     "scan" => {
@@ -56,7 +56,8 @@ fn skip(app: &App, backwards: bool) -> Job<()> {
     let search =
         Job::new("skipping", move |progress| end_of_run(&image, from, backwards, progress));
     search.then(|editor, found| {
-        editor.step_to(found.ok_or(fail!("the same byte runs to the image's edge"))?);
+        editor
+            .step_to(found.ok_or(fail!("this byte repeats all the way to the edge of the image"))?);
         Ok(())
     })
 }

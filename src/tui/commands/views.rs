@@ -19,7 +19,7 @@ const THEME: Argument<String> = WORD.named("NAME").completing(Candidates::From(|
     Theme::names().iter().map(|name| Suggestion::new(name, Theme::summary(name))).collect()
 }));
 const TOPIC: Argument<String> =
-    WORD.with_arity(Arity::Rest).help("What to look for in the keys and commands.");
+    WORD.with_arity(Arity::Rest).help("A word to search for in the keys and commands.");
 const SCOPE: Argument<TakeScope> = one_of![
     /// The whole block that holds the difference
     "block" => TakeScope::Block,
@@ -34,12 +34,12 @@ const INWARDS: Argument<bool> = one_of![
 ];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
-    /// Show the keys for this pane. With a word, search all the keys and commands.
+    /// Show the keys for this pane. With a word, search all keys and commands.
     "help" [words: TOPIC] => {
         help::open(app, words.as_deref());
         Ok(())
     },
-    /// Search the open list, or else the help.
+    /// Search the open list, or the help if no list is open.
     "search-list" => {
         if help::is_card_open(app) || app.layers.find::<Popup>().is_none() {
             help::open(app, Some(""));
@@ -47,7 +47,8 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         app.open_layer(Prompt::new(PromptKind::SearchList, String::new()));
         Ok(())
     },
-    /// In the diff, put back the selected difference, its block, or its file's blocks.
+    /// In the diff, take the other side's version of the selected difference, its block, or its
+    /// file.
     "take" [scope: SCOPE] => popups::take_difference(app, scope),
     /// In the list of bookmarks, remove the selected one.
     "unbookmark-selected" => {
@@ -56,44 +57,44 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         popups::refresh_bookmarks(app);
         Ok(message)
     },
-    /// List what the check found.
+    /// List the check's findings.
     "findings" => popups::open_findings(app),
-    /// Offer this finding's fixes, each with what it would change.
+    /// List this finding's fixes, with a preview of each.
     "fix" => popups::open_fixes(app),
-    /// List the steps made, to undo or redo several.
+    /// Show the undo history, to undo or redo several steps.
     "history" => {
         popups::open_history(app);
         Ok(())
     },
-    /// Say what was found on this disk, and why.
+    /// Show what was found on this disk, and the evidence for it.
     "info" => {
         app.open_layer(info(app));
         Ok(())
     },
-    /// Show this file's contents in order, as text and as hex to edit.
+    /// Show this file's contents, as text and as editable hex.
     "contents" => contents(app),
-    /// Show the bytes side by side with another image's. Without IMAGE, switch between a
-    /// superblock's copy, the original, and nothing.
+    /// Compare the bytes side by side with another image. Without IMAGE, cycle through a
+    /// superblock's copy, the original, and off.
     "compare" [image: FILE.named("IMAGE")] => {
         compare(app, image);
         Ok(())
     },
-    /// Show the volume's blocks at a glance.
+    /// Show a map of the volume's blocks.
     "map" => map(app),
     /// Zoom the map.
     "scale" (inwards: INWARDS) => {
         let map = app.layers.find_mut::<BlockMap>();
-        map.ok_or(fail!("scale works in the map; open that first"))?.zoom(inwards);
+        map.ok_or(fail!("scale works only in the map; open the map first"))?.zoom(inwards);
         Ok(())
     },
-    /// Let this pane fill the screen, or show all the panes again.
+    /// Enlarge this pane to fill the screen, or show all panes again.
     "zoom" => {
         app.is_zoomed ^= true;
         Ok(())
     },
-    /// Use another theme.
+    /// Switch to another theme.
     "theme" (name: THEME) => Theme::load(&name, app.colours).map(|new| app.theme = new),
-    /// Draw the whole screen again.
+    /// Redraw the screen.
     "redraw" => {
         app.requests.push(TerminalRequest::Redraw);
         Ok(())
@@ -104,7 +105,8 @@ fn info(app: &App) -> Popup {
     let gap = (!app.notices.is_empty()).then(String::new);
     let lines = app.notices.iter().cloned().chain(gap).chain(app.editor.describe_disk(None));
     Popup::of_lines("About this disk", lines).with_footer(
-        ":format NAME decodes a volume as another variant, and :option NAME=VALUE overrides a guess.",
+        "Use :format NAME to read a volume as another variant, and :option NAME=VALUE to override \
+         a guess.",
     )
 }
 

@@ -33,12 +33,12 @@ const FIELDS: Topic = (
     "In the fields",
     &[
         ("edit", "edit the field"),
-        ("enter", "follow or unfold"),
+        ("enter", "follow or expand"),
         ("restore", "restore its value"),
         ("copy", "copy its value"),
         ("checksum", "fix the checksum"),
         ("structure next", "next structure"),
-        ("structure previous", "the one before"),
+        ("structure previous", "previous structure"),
         ("as", "view as a layout"),
     ],
 );
@@ -50,7 +50,7 @@ const HEX: Topic = (
         ("copy", "copy"),
         ("paste", "paste"),
         ("fill-range", "fill the range"),
-        ("skip", "skip equal bytes"),
+        ("skip", "skip repeated bytes"),
         ("as", "view as a layout"),
     ],
 );
@@ -74,7 +74,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
             ("contents", "file contents"),
             ("explain", "explain this byte"),
             ("compare", "side by side"),
-            ("map", "map of the blocks"),
+            ("map", "block map"),
             ("info", "about this disk"),
             ("zoom", "enlarge the pane"),
         ],
@@ -85,7 +85,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
             ("undo", "undo"),
             ("redo", "redo"),
             ("diff", "list the changes"),
-            ("history", "list the steps"),
+            ("history", "undo history"),
         ],
     ),
     (
@@ -93,7 +93,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
         &[
             ("findings", "findings, fixes"),
             ("finding next", "next finding"),
-            ("finding previous", "the one before"),
+            ("finding previous", "previous finding"),
         ],
     ),
 ];

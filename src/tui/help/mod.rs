@@ -21,17 +21,17 @@ const CONTEXTS: &[(Context, &str)] = &[
     (Context::Popup, "In any list"),
     (Context::Diff, "In the diff"),
     (Context::OtherDiff, "In the diff with another image"),
-    (Context::Merge, "In the list of a merge"),
+    (Context::Merge, "In the merge list"),
     (Context::Bookmarks, "In the bookmarks"),
     (Context::Findings, "In the findings"),
-    (Context::Fixes, "Among the fixes"),
+    (Context::Fixes, "In the list of fixes"),
     (Context::Map, "In the map"),
-    (Context::LostBlocks, "Among the lost blocks"),
-    (Context::Card, "On the card of keys"),
+    (Context::LostBlocks, "In the list of lost blocks"),
+    (Context::Card, "On the key card"),
 ];
 
-const MARKS: &str = "In the panes, * marks a change, ! a fault, and ? an inferred field. \
-                     Edits reach the disk only when you save them.";
+const MARKS: &str = "In the panes, * marks a change, ! a fault, and ? an inferred field. Edits are written to the \
+     disk only when you save.";
 
 /// Keys, and what they do, under a heading.
 pub struct KeyGroup {

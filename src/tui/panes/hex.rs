@@ -99,14 +99,15 @@ impl Hex {
         if let Some(excess @ 1..) = positions.end.checked_sub(self.length(editor)) {
             let whole = if self.file.is_some() { "file" } else { "image" };
             return Err(fail!(
-                "that would run {} past the end of the {whole}, which does not grow here",
+                "that would go {} past the end of the {whole}, which editing can't extend",
                 counted(excess, "byte")
             ));
         }
         let range = |(length, location)| match location {
             Location::Stored(offset) => Ok(offset..offset + length),
             Location::Hole => Err(fail!(
-                "this part of the file is a hole, with no bytes on disk; put can replace the file"
+                "this part of the file is a hole, with no bytes on disk; use :put to replace the \
+                 file"
             )),
             Location::Lost(reason) => Err(fail!("this part of the file is {reason}")),
         };
@@ -122,7 +123,7 @@ impl Hex {
         let none = fail!("no bytes are selected; v starts a range in the hex pane");
         let selection = self.selection(editor).ok_or(none)?;
         if selection.end - selection.start > MAX_SELECTED {
-            return Err(fail!("that range is over 256 MiB; take it in parts"));
+            return Err(fail!("that range is over 256 MiB; select it in smaller parts"));
         }
         Ok(selection)
     }

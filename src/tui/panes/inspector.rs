@@ -56,9 +56,10 @@ fn explanation(owner: &Owner) -> &'static str {
         }
         Owner::Free => "This block is free. It may still hold what a deleted file left in it.",
         Owner::Lost => {
-            "No file owns this block, and it is not free either. It may belong to a damaged file."
+            "This block is lost: it is not in any file, and not free. It may belong to a damaged \
+             file."
         }
         Owner::NotKnownYet => "",
-        _ => "No structure is known here. Press a to view these bytes as any layout.",
+        _ => "No structure is known here. Press a to view these bytes as a layout of your choice.",
     }
 }

@@ -124,7 +124,7 @@ impl Layer for Panes {
             // With no structure under the cursor, the middle pane says how it was found.
             let text = match view.structure.is_some() || text::shown_file(app).is_some() {
                 true => format!("{}: {}", file.path, file.describe()),
-                false => format!("It would be adopted as {}", file.path),
+                false => format!("Adopting it would create {}", file.path),
             };
             return vec![(text, Role::Dim)];
         }

@@ -133,8 +133,8 @@ impl Layer for LostBlocks {
         let mut all = app.recovery().into_iter().flat_map(|recovery| recovery.found());
         let text = match all.find(|found| found.holds(offset)) {
             _ if self.blocks.is_empty() => "No lost blocks are left.".to_owned(),
-            Some(found) => format!("The search takes this for part of {}.", escape(&found.path)),
-            None => "The search found no file for this block.".to_owned(),
+            Some(found) => format!("This block is probably part of {}.", escape(&found.path)),
+            None => "The search could not match this block to a file.".to_owned(),
         };
         vec![(text, Role::Dim)]
     }

@@ -37,7 +37,7 @@ pub fn content_lines(volume: &dyn Volume, inode: &Inode, rows: usize) -> Vec<Str
             if is_text(&bytes) {
                 lines = text_lines(&bytes, rows);
             } else {
-                lines.push(format!("{} that are not text:", counted(inode.size, "byte")));
+                lines.push(format!("{} of binary data:", counted(inode.size, "byte")));
                 lines.extend(bytes.chunks(8).take(2).map(spaced_hex));
             }
         }

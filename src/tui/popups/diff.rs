@@ -49,18 +49,18 @@ pub fn diff_popup(Comparison { diff, other }: Comparison) -> Popup {
     let against = if other.is_some() { "the other image" } else { "the original" };
     let mut items = items(&diff);
     if diff.is_empty() {
-        items.push(Item::line(format!("Nothing differs from {against}."), Role::Dim));
+        items.push(Item::line(format!("No differences from {against}."), Role::Dim));
     }
     let count = counted(diff.differences.len(), "difference");
     Popup::new(PopupKind::Diff(other), format!("Diff: {count} from {against}"), items)
-        .with_footer(format!("Each row reads: as in {against} {ARROW} as it is now."))
+        .with_footer(format!("Each row shows the value in {against} {ARROW} the current value."))
 }
 
 /// Copies the selected difference, or more, from what the diff compares with.
 pub fn take_difference(app: &mut App, scope: Option<TakeScope>) -> Result<String> {
     let Some(popup @ Popup { kind: PopupKind::Diff(other), .. }) = app.layers.find::<Popup>()
     else {
-        return Err(fail!("take works in the diff; open that first"));
+        return Err(fail!("take works only in the diff; open the diff first"));
     };
     let Some(Action::Difference(difference)) = popup.item().map(|item| item.action.clone()) else {
         return Err(fail!("select one of the differences at the top of the list"));
@@ -73,7 +73,7 @@ pub fn take_difference(app: &mut App, scope: Option<TakeScope>) -> Result<String
         Some(TakeScope::Block) => app.editor.take_block(&from, difference.bytes.start),
         Some(TakeScope::File) => app
             .editor
-            .take_file(&from, difference.inode.ok_or(fail!("those bytes are in no file"))?),
+            .take_file(&from, difference.inode.ok_or(fail!("those bytes are not in a file"))?),
         None => {
             let verb = if other.is_some() { "take" } else { "revert" };
             let name = format!("{verb} {} of {}", difference.field, difference.subject);

@@ -24,9 +24,9 @@ pub fn open_explanation(app: &mut App, byte: Option<u64>) -> Result<String> {
         let place = Cursor { inode: explanation.inode, ..Cursor::at(step.offset.min(last)) };
         Item::new(number.to_string(), Role::Link, step.text).at(place)
     }));
-    let name = format!("The way to {}", explanation.subject);
+    let name = format!("How the system finds {}", explanation.subject);
     let popup = Popup::new(PopupKind::Plain, name, items);
-    let footer = "The hex pane shows the selected step. :explain N goes on to byte N of a file.";
+    let footer = "The hex pane shows the selected step. :explain N continues to byte N of a file.";
     app.open_layer(popup.with_footer(footer));
     Ok(String::new())
 }

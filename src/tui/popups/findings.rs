@@ -25,7 +25,8 @@ fn findings_popup(app: &App) -> Popup {
         let item =
             Item::new(finding.severity.name(), severity_role(finding.severity), &finding.message);
         let footer = match &finding.fixes[..] {
-            [] => "No fix is known. Enter goes to the bytes, where you can edit them.".to_owned(),
+            [] => "There is no automatic fix. Enter goes to the bytes, where you can edit them."
+                .to_owned(),
             [only] => format!("Fix: {}", only.with_caveats()),
             all @ [best, ..] => format!("Best of {} fixes: {}", all.len(), best.with_caveats()),
         };

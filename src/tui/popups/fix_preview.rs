@@ -39,7 +39,7 @@ impl FixPreview {
         let fixed = volume.reader.reopen(image.clone());
         let contents = match file.as_ref().and_then(|(number, _)| fixed.inode(*number).ok()) {
             Some(inode) if inode.kind == Kind::Free => {
-                vec![("The file would be gone.".to_owned(), Role::Warning)]
+                vec![("The file would be deleted.".to_owned(), Role::Warning)]
             }
             Some(inode) => {
                 let lines = content_lines(&*fixed, &inode, MAX_CONTENT_ROWS);

@@ -39,7 +39,7 @@ pub fn open_fixes(app: &mut App) -> Result<String> {
         let found = selected_finding(app).cloned().zip(app.editor.current_volume().cloned());
         let (finding, volume) = found.ok_or(fail!("there is no finding here; c lists them"))?;
         if finding.fixes.is_empty() {
-            return Err(fail!("no fix is known for this; Enter goes to the bytes"));
+            return Err(fail!("there is no automatic fix for this; Enter goes to the bytes"));
         }
         let disk_state = app.editor.disk_state().clone();
         let work = move |progress: &Progress| {
@@ -54,7 +54,7 @@ pub fn open_fixes(app: &mut App) -> Result<String> {
             let (list_area, preview_area) = Default::default();
             Ok(FixChooser { finding, previews, selected: 0, list_area, preview_area })
         };
-        app.jobs.start(JobKind::Foreground, "trying the fixes", work, |app, chooser| {
+        app.jobs.start(JobKind::Foreground, "previewing the fixes", work, |app, chooser| {
             app.layers.remove::<FixChooser>();
             app.push_layer(chooser);
             Ok(String::new())
@@ -158,7 +158,8 @@ impl Layer for FixChooser {
         if message.width() + 2 > self.list_area.width.into() {
             return vec![(message.clone(), severity_role(*severity))];
         }
-        let text = "The best fix comes first. Nothing has changed yet, and a fix can be undone.";
+        let text =
+            "The best fix is listed first. Nothing has changed yet, and any fix can be undone.";
         vec![(text.to_owned(), Role::Dim)]
     }
 

@@ -24,7 +24,7 @@ pub fn merge_popup(editor: &Editor, notes: Vec<String>) -> Popup {
     }));
     let name = format!("Merge: the reads disagree on {}", counted(sectors.len(), "sector"));
     Popup::new(PopupKind::Merge(notes), name, items)
-        .with_footer("Below is the sector as it is now. Each choice is one undo step.")
+        .with_footer("The sector's current bytes are shown below. Each choice can be undone.")
 }
 
 pub fn has_majority(app: &App) -> bool {

@@ -19,7 +19,10 @@ pub fn copy_sequence(text: &str, kind: TerminalKind) -> Result<Vec<u8>> {
         return Err(fail!("this kind of terminal has no clipboard"));
     }
     if text.len() > MAX_BYTES {
-        return Err(fail!("a terminal's clipboard takes {} KiB; copy less", MAX_BYTES >> 10));
+        return Err(fail!(
+            "the terminal's clipboard is limited to {} KiB; copy less",
+            MAX_BYTES >> 10
+        ));
     }
     let plain = format!("\x1b]52;c;{}\x07", BASE64_STANDARD.encode(text)).into_bytes();
     Ok(match kind {

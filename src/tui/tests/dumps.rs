@@ -34,7 +34,7 @@ fn one_key_takes_the_other_read_of_a_sector_and_takes_it_back() {
     std::fs::write(&other, &sound).unwrap();
     let mut driver = Driver::of_image(Image::from_bytes(own.clone()));
     driver.press(&format!(":merge {}<Enter>", other.display()));
-    driver.shows("/etc/passwd").shows("1 byte differs: now as in disk").press("r");
-    assert!(driver.lacks("now as in disk").app.editor.image().bytes(0, usize::MAX) == sound);
+    driver.shows("/etc/passwd").shows("1 byte differs: now from disk").press("r");
+    assert!(driver.lacks("now from disk").app.editor.image().bytes(0, usize::MAX) == sound);
     assert!(driver.press("r").app.editor.image().bytes(0, usize::MAX) == own);
 }

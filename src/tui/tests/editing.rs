@@ -31,7 +31,7 @@ fn a_field_and_a_byte_are_edited_undone_redone_and_diffed() {
     driver.press("<Ctrl-R><Ctrl-R>d");
     assert_snapshot!("diff_80x24", driver.screen());
     assert_snapshot!("diff_120x40", driver.resize(120, 40).screen());
-    driver.press("r").lacks("0 → 7").shows("+ Root::0").press("r").shows("Nothing differs");
+    driver.press("r").lacks("0 → 7").shows("+ Root::0").press("r").shows("No differences");
     assert!(driver.is_as_opened());
 }
 

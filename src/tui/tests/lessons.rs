@@ -112,8 +112,10 @@ fn a_lesson_quits_without_asking_and_resumes_with_its_disk() {
 #[test]
 fn each_step_of_an_explanation_is_a_link() {
     let mut driver = Driver::of_sample();
-    driver.press("g/usr/dict/squares<Enter>:explain 6000<Enter>").shows("The way to byte 6000 of");
-    driver.press("<End>").shows("(6000 - 5120) / 512 = 1, so take");
+    driver
+        .press("g/usr/dict/squares<Enter>:explain 6000<Enter>")
+        .shows("How the system finds byte 6000 of");
+    driver.press("<End>").shows("(6000 - 5120) / 512 = 1, so use");
     driver.press("<Up><Enter>").shows("single indirect block");
     assert_eq!(driver.app.editor.view().field_name().unwrap(), "addr[1]");
 }

@@ -39,7 +39,7 @@ fn a_block_is_taken_from_a_second_dump() {
     driver.press(&format!(":w '{}'<Enter>", other.display()));
     driver.press("g/usr/dict/squares<Enter>:follow di_addr[0]<Enter>:fill 1024 ff<Enter>");
     driver.press(&format!(":diff '{}'<Enter>", other.display())).shows("1024 bytes");
-    driver.press("b").shows("512 bytes").press("f").shows("Nothing differs from the other image");
+    driver.press("b").shows("512 bytes").press("f").shows("No differences from the other image");
     assert!(driver.is_as_opened());
 }
 

@@ -27,7 +27,7 @@ fn contents(driver: &Driver, path: &str) -> Vec<u8> {
 fn a_sound_volume_is_not_searched() {
     let mut driver = Driver::of_sample();
     assert!(driver.lacks("recovered").app.lost_files.is_none());
-    driver.press("+").shows("select something under").press("B").shows("no block is known");
+    driver.press("+").shows("select a file under").press("B").shows("no known lost blocks");
 }
 
 #[test]
@@ -49,7 +49,11 @@ fn a_file_without_an_inode_is_previewed_read_and_adopted_in_one_step() {
 fn a_directory_without_an_inode_unfolds() {
     let mut driver = without_inodes(&["/etc"]);
     open_branch(&mut driver).shows("found by the entries in its blocks");
-    driver.press("<Enter><Down>").shows("named in /etc").press("t").shows("Welcome to 1979.");
+    driver
+        .press("<Enter><Down>")
+        .shows("recovered directory /etc")
+        .press("t")
+        .shows("Welcome to 1979.");
     driver.press("+").lacks("recovered");
     assert_eq!(contents(&driver, "/etc/motd"), b"Welcome to 1979.\n");
 }

@@ -47,7 +47,7 @@ fn each_fix_has_its_own_preview() {
     let mut driver = Driver::of_image(Driver::sample_with_a_shared_block());
     driver.press("cf").shows("→ in /etc/passwd").shows("/etc/motd after fix 1").shows("Welcome to");
     driver.press("2").shows("root::0:1").shows("Rebuilds the free list.").lacks("s_free");
-    driver.press("G").shows("The file would be gone.");
+    driver.press("G").shows("The file would be deleted.");
     assert!(driver.press("<Esc>").shows("[Findings").is_as_opened());
 }
 

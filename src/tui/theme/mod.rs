@@ -85,7 +85,7 @@ impl Theme {
             ("fields", Value::List(list)) => {
                 self.fields = list.iter().map(parse).collect::<Result<_>>()?;
             }
-            ("fields", _) => return Err(fail!("write a list, such as [\"cyan\", \"green\"]")),
+            ("fields", _) => return Err(fail!("expected a list, such as [\"cyan\", \"green\"]")),
             _ => {
                 let role = ROLE_NAMES.iter().position(|role| role == name).ok_or_else(|| {
                     unknown("role", name, &[ROLE_NAMES, &["inherits", "fields"]].concat())
@@ -132,7 +132,9 @@ impl Loader {
         }
         match (BUILT_IN.iter().find(|(built_in, _)| *built_in == name), path) {
             (Some((_, text)), _) => self.build(name, text, None),
-            (None, Some(_)) => Err(fail!("these themes inherit in a circle; name another parent")),
+            (None, Some(_)) => {
+                Err(fail!("these themes inherit from each other in a loop; choose another parent"))
+            }
             (None, None) => Err(unknown("theme", name, &names_with(self.folder.as_deref()))),
         }
     }

@@ -15,7 +15,7 @@ macro_rules! roles {
 roles! {
     /// Ordinary text.
     Text = "text",
-    /// Things of little interest, such as deleted entries.
+    /// Less important text, such as deleted entries.
     Dim = "dim",
     /// Text that should catch the eye.
     Accent = "accent",
@@ -37,15 +37,15 @@ roles! {
     Cursor = "cursor",
     /// The bytes of the selected field.
     FieldMark = "field-mark",
-    /// Marked bytes.
+    /// A selected range of bytes.
     Range = "range",
-    /// What differs from the original.
+    /// Anything that differs from the original.
     Changed = "changed",
-    /// What the checker calls an error.
+    /// An error found by the check.
     Faulty = "faulty",
-    /// What the checker warns of.
+    /// A warning from the check.
     Warning = "warning",
-    /// What the checker remarks on.
+    /// A note from the check.
     Note = "note",
     /// Sectors that were never read.
     Unread = "unread",
@@ -59,9 +59,9 @@ roles! {
     Offset = "offset",
     /// A key in the hint line.
     HintKey = "hint-key",
-    /// What that key does.
+    /// The description of a key in the hint line.
     HintText = "hint-text",
-    /// The outcome of a command.
+    /// The result of a command.
     Message = "message",
     /// A command that failed.
     Error = "error",
@@ -71,7 +71,7 @@ roles! {
     Added = "added",
     /// A removed line in a diff.
     Removed = "removed",
-    /// What a search found.
+    /// A search match.
     Match = "match",
     /// The text of a lesson.
     Lesson = "lesson",
@@ -85,7 +85,7 @@ roles! {
     MapIndex = "map-index",
     /// Map: free space.
     MapFree = "map-free",
-    /// Map: space that is neither free nor owned.
+    /// Map: lost blocks, which are not in any file and not free.
     MapUnowned = "map-unowned",
     /// Map: the selection.
     MapSelected = "map-selected",

@@ -23,7 +23,8 @@ pub fn parse(text: &str, depth: ColourDepth) -> Result<Style> {
         style = if let Some((_, attribute)) = ATTRIBUTES.iter().find(|(name, _)| *name == word) {
             style.add_modifier(*attribute)
         } else if word == "on" {
-            let word = words.next().ok_or_else(|| fail!("name a background after \"on\""))?;
+            let word =
+                words.next().ok_or_else(|| fail!("expected a background colour after \"on\""))?;
             style.bg(depth.reduce(colour(word)?))
         } else {
             style.fg(depth.reduce(colour(word)?))

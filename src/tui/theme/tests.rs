@@ -52,7 +52,7 @@ fn mistakes_name_their_line_and_the_nearest_word() {
         ("link = 'gren'", "did you mean green?"),
         ("link = '#12é45'", "mine.toml:1: a colour is"),
         ("inherits = 'drak'", "mine.toml:1: unknown theme \"drak\"; did you mean dark?"),
-        ("inherits = 'mine'", "in a circle"),
+        ("inherits = 'mine'", "in a loop"),
         ("\n\nlink = ", "mine.toml:3: "),
     ] {
         let error = load_among(&[("mine", text)], "mine").unwrap_err().to_string();

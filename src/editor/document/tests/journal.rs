@@ -61,7 +61,7 @@ fn the_journal_of_a_swapped_dump_ends_at_an_insertion_and_says_so() {
     edit(&mut document, 100, "one");
     document.commit("move", document.image().spliced(&[Splice::insert(0, 2)]).unwrap()).unwrap();
     edit(&mut document, 100, "two");
-    assert!(document.take_notices().concat().contains("won't survive a crash"));
+    assert!(document.take_notices().concat().contains("will be lost if dinode crashes"));
     drop(document);
 
     let mut document = fixture.open_with(&options).unwrap();

@@ -156,8 +156,8 @@ fn a_journal_follows_its_sectors_into_another_order() {
     assert_eq!(document.image().bytes(512, 6), b"second");
     assert_eq!(document.image().recorded_defects().unread.ranges()[0], 1024..1536);
     assert_eq!((journals().len(), document.unsaved_steps()), (1, 1));
-    assert_refused(reopen(&mut document, "first=1"), "does not show all");
-    assert_refused(reopen(&mut document, "stored"), "does not show all");
+    assert_refused(reopen(&mut document, "first=1"), "would be hidden in that order");
+    assert_refused(reopen(&mut document, "stored"), "would be hidden in that order");
 }
 
 #[test]

@@ -23,7 +23,7 @@ fn a_patch_brings_its_steps_to_a_renamed_and_swapped_copy() {
     document.apply_patch(&patch, false).unwrap();
     assert_eq!(step_names(&document), ["one", "two"]);
     assert!(all(document.image()) == fixture.first_with(&EDITS));
-    assert_refused(document.apply_patch(&patch, true), "new bytes already");
+    assert_refused(document.apply_patch(&patch, true), "already has the patch's new bytes");
 }
 
 #[test]

@@ -80,7 +80,7 @@ fn undelete_says_what_the_system_wiped() {
         "1  /f can't be restored: the system wiped its inode number"
     );
     fixture.refuses_line("undelete /f", "wiped its inode number");
-    fixture.refuses_line("undelete 2", "not among");
+    fixture.refuses_line("undelete 2", "is not a deleted file");
 }
 
 #[test]

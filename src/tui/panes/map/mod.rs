@@ -115,7 +115,7 @@ impl BlockMap {
 
     fn title(&self, app: &App) -> String {
         let name = app.editor.current_volume().zip(self.inode).map(|(it, inode)| it.name_of(inode));
-        let lit = name.map(|name| format!(", with {name} lit"));
+        let lit = name.map(|name| format!(", highlighting {name}"));
         format!(
             "Map: {} in each row{}",
             counted(self.blocks_per_row(), "block"),

@@ -117,7 +117,7 @@ fn detail(app: &App, row: &TreeRow, inode: Option<&Inode>) -> String {
             match volume.owner_map.as_ref().map(|owner_map| owner_map.names.path(*number)) {
                 Some(Some(path)) => escape(&path),
                 _ if inode.role != InodeRole::Ordinary => "reserved".to_owned(),
-                Some(None) => format!("nameless {}", inode.kind.name()),
+                Some(None) => format!("unnamed {}", inode.kind.name()),
                 None => inode.kind.name().to_owned(),
             }
         }

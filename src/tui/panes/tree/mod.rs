@@ -37,7 +37,11 @@ impl Tree {
     }
 
     pub fn title(&self) -> String {
-        if self.is_filtered() { format!("Names with {}", self.filter) } else { "Tree".to_owned() }
+        if self.is_filtered() {
+            format!("Names containing {}", self.filter)
+        } else {
+            "Tree".to_owned()
+        }
     }
 
     pub fn is_filtered(&self) -> bool {

@@ -26,7 +26,7 @@ impl RecoveredFile<'_> {
         if self.found.inode.number == self.inode.number {
             return self.found.describe();
         }
-        format!("named in {}, which was recovered", escape(&self.found.path))
+        format!("listed in the recovered directory {}", escape(&self.found.path))
     }
 }
 

@@ -171,7 +171,7 @@ fn top_level(editor: &Editor) -> Vec<TreeRow> {
     let (mut rows, mut reached) = (Vec::new(), 0);
     let gap = |bytes: Range<u64>| {
         (!bytes.is_empty()).then(|| {
-            section(format!("space, {}", human_size(bytes.end - bytes.start)), bytes.start)
+            section(format!("unused, {}", human_size(bytes.end - bytes.start)), bytes.start)
         })
     };
     for (bytes, row) in parts {
@@ -296,7 +296,7 @@ fn directory_items(volume: &dyn Volume, number: u64) -> Vec<RowKind> {
         inode,
     };
     let files = entries.into_iter().map(|entry| file(entry.name, entry.inode));
-    files.chain(error.map(|_| RowKind::Problem("more is unreadable".to_owned()))).collect()
+    files.chain(error.map(|_| RowKind::Problem("the rest is unreadable".to_owned()))).collect()
 }
 
 /// The current volume's files whose names hold `filter`, each under its folders.
