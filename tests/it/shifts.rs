@@ -180,7 +180,7 @@ fn a_merge_fills_unread_sectors_and_lists_disagreements_by_file() {
     sandbox.write("c.img", doubled(&marked(&sound, two), one, 1));
 
     let said = sandbox.ok(&["run", "a.img", "-c", "merge b.img", "-o", "two.img"]);
-    let listed = format!("/d1/f05\n    sector {}, 3 bytes differ: now as in a.img", three / SECTOR);
+    let listed = format!("/d1/f05\n    sector {}, 3 bytes differ: now from a.img", three / SECTOR);
     assert!(
         said.contains("1 could not be filled from any read") && said.contains(&listed),
         "{said}"
