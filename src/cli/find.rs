@@ -2,10 +2,7 @@
 
 use std::ffi::OsString;
 
-use serde_json::json;
-
 use super::info::scan_for_volumes;
-use super::partial;
 use super::source::Source;
 use super::whose::owner_json;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
@@ -83,21 +80,14 @@ impl Printer<'_> {
         let owner = ByteOwner::of_match(editor, offset)?;
         self.count += 1;
         if self.is_json {
-            let lead = if self.count == 1 { "{\"matches\": [" } else { "," };
-            return self.out.bytes(format!("{lead}\n{}", owner_json(&owner)).as_bytes());
+            return self.out.json_element("matches", self.count - 1, &owner_json(&owner));
         }
         self.out.line(format_args!("{offset}  {}", label.unwrap_or_else(|| owner.text())))
     }
 
     fn finish(self) -> Result<u8> {
-        match (self.is_json, self.count) {
-            (true, 0) => self.out.json(&json!({ "matches": [] }))?,
-            (true, _) if partial::damage().is_empty() => self.out.bytes(b"\n]}\n")?,
-            (true, _) => {
-                let end = format!("\n], \"damage\": {}}}\n", json!(partial::damage()));
-                self.out.bytes(end.as_bytes())?;
-            }
-            (false, _) => {}
+        if self.is_json {
+            self.out.end_json_list("matches", self.count)?;
         }
         Ok(if self.count > 0 { SUCCESS } else { FAILURE })
     }

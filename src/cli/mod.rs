@@ -28,6 +28,7 @@ mod run;
 mod set;
 mod show;
 mod source;
+mod table;
 mod undelete;
 mod whose;
 mod wrong_word;
@@ -94,6 +95,7 @@ subcommands! {
     ls::Ls,
     cat::Cat,
     show::Show,
+    table::Table,
     get::Get,
     set::Set,
     find::Find,

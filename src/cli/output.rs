@@ -4,11 +4,13 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
+use serde_json::json;
+
 use super::partial;
 use crate::support::{IoContext, Result, escape_line};
 
 /// A longer cell pushes the rest of its own row aside, and not the whole column.
-const MAX_COLUMN_WIDTH: usize = 32;
+pub const MAX_COLUMN_WIDTH: usize = 32;
 
 /// What fits a terminal of 80 columns.
 const PROSE_COLUMNS: usize = 79;
@@ -89,6 +91,27 @@ impl Output {
             .map_err(io::Error::from)
             .context(cant_write)?;
         self.bytes(b"\n")
+    }
+
+    /// Prints one element of a list that is too long to hold, after `printed` others. The list is
+    /// the field `name` of the command's one object.
+    pub fn json_element(
+        &mut self,
+        name: &str,
+        printed: u64,
+        element: &serde_json::Value,
+    ) -> Result<()> {
+        let lead = if printed == 0 { format!("{{\"{name}\": [") } else { ",".to_owned() };
+        self.bytes(format!("{lead}\n{element}").as_bytes())
+    }
+
+    /// Ends such a list, and its object.
+    pub fn end_json_list(&mut self, name: &str, printed: u64) -> Result<()> {
+        match partial::damage() {
+            _ if printed == 0 => self.json(&json!({ name: [] })),
+            damage if damage.is_empty() => self.bytes(b"\n]}\n"),
+            damage => self.bytes(format!("\n], \"damage\": {}}}\n", json!(damage)).as_bytes()),
+        }
     }
 
     pub fn flush(&mut self) -> Result<()> {

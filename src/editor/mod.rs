@@ -14,6 +14,7 @@ pub mod search;
 mod selection;
 mod splices;
 mod summary;
+pub mod table;
 mod user_state;
 
 use std::sync::Arc;

@@ -89,6 +89,7 @@ impl Checksum {
 
 /// How many bytes of a long run are spelled out.
 const SHOWN_BYTES: usize = 24;
+const UNUSED: &str = "unused";
 
 impl Node {
     pub fn leaf(offset: u64, size: usize, value: Value) -> Self {
@@ -116,7 +117,11 @@ impl Node {
     /// Bytes within a structure that no field claims.
     pub fn unused(offset: u64, bytes: Vec<u8>, doc: &'static str) -> Self {
         let node = Self::leaf(offset, bytes.len(), Value::Bytes(bytes));
-        Self { stale: true, ..node.named("unused", doc) }
+        Self { stale: true, ..node.named(UNUSED, doc) }
+    }
+
+    pub fn is_unused(&self) -> bool {
+        self.name == UNUSED
     }
 
     pub fn named(mut self, name: &'static str, doc: &'static str) -> Self {

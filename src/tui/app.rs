@@ -1,6 +1,6 @@
 //! The screen's state: it takes input, and keeps the panes in step with the editor.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
 use super::analysis::Analysis;
 use super::areas::Areas;
@@ -15,8 +15,10 @@ use super::panes::{self, Column, Fields, Hex, Pane, Tree};
 use super::popups;
 use super::question;
 use super::requests::TerminalRequest;
+use super::table::TableSettings;
 use super::terminal::{Capabilities, ColourDepth, Event};
 use super::theme::Theme;
+use crate::editor::table::Subject;
 use crate::editor::{Draft, Editor};
 use crate::image::Image;
 use crate::learn::Course;
@@ -40,6 +42,8 @@ pub struct App {
     /// What the user has asked to see beside the bytes and fields.
     pub counterpart: Option<Counterpart>,
     pub areas: Areas,
+    /// By the start of the table's volume, and its subject.
+    pub table_settings: HashMap<(u64, Subject), TableSettings>,
 
     pub layers: Layers,
     pub message: Option<Message>,
@@ -114,6 +118,7 @@ impl App {
             text_top: 0,
             counterpart: None,
             areas: Areas::default(),
+            table_settings: HashMap::new(),
             layers: Layers::default(),
             message: None,
             notices: Vec::new(),
@@ -228,6 +233,7 @@ impl App {
             self.tree.rebuild(&self.editor);
             popups::refresh(self);
         }
+        self.sync_table();
         if now != before {
             let has_jumped = now.jumps != before.jumps;
             self.hex.follow_cursor(&self.editor, has_jumped);

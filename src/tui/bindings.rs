@@ -80,6 +80,10 @@ fn has_copy(app: &App) -> bool {
     app.counterpart.is_none() && Counterpart::copy_of_structure(&app.editor).is_some()
 }
 
+fn is_table_filtered(app: &App) -> bool {
+    app.table_view().is_ok_and(|view| !view.table.query.filter.is_empty())
+}
+
 fn has_range(app: &App) -> bool {
     app.hex.anchor.is_some()
 }
@@ -135,6 +139,23 @@ pub const BINDINGS: &[Binding] = &[
     bind(Map, "-", "scale out").hint("zoom out").help("Show more blocks in each cell."),
     bind(Map, "Esc q m Bksp", "escape").hint("close").pinned().help("Close the map."),
 
+    bind(Table, "/ f", "where").hint("filter"),
+    bind(Table, "a", "all-rows").hint_if("all rows", is_table_filtered),
+    bind(Table, "s", "sort").hint("sort"),
+    bind(Table, "e", "edit-cell").hint_if("edit", |app| !app.editor.document().is_read_only()),
+    bind(Table, "+", "unhide").hint_if("unhide", |app| app.table_view().is_ok_and(|it| it.has_hidden_columns())),
+    bind(Table, "Enter", "enter").hint("go there").help("Go to the selected field, in the panes."),
+    bind(Table, "Tab", "next-table").hint("next table"),
+    bind(Table, "-", "hide").hint("hide column").help("Hide the selected column."),
+    bind(Table, "=", "keep-rows same").hint("same value").help("Keep only the rows that have this cell's value."),
+    bind(Table, "!", "keep-rows different").hint("other values").help("Keep only the rows that have another value."),
+    bind(Table, "w >", "move next").help("Go a screen of columns to the right."),
+    bind(Table, "b <", "move previous").help("Go a screen of columns to the left."),
+    bind(Table, "u", "undo").hint_if("undo", |app| app.editor.document().steps_done() > 0),
+    bind(Table, "d", "diff"),
+    bind(Table, "c", "findings"),
+    bind(Table, "Esc q T Bksp", "escape").hint("close").pinned().help("Close the table."),
+
     bind(LostBlocks, "a", "prompt append-block {built}").hint("append to a file").help("Append this block to a file, creating the file if needed."),
     bind(LostBlocks, "f", "prompt fill-gap {built}").hint("fill a gap").help("Put this block in the first gap of a file."),
     bind(LostBlocks, "Enter", "enter").hint("go there").help("Go to this block."),
@@ -164,6 +185,7 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "Shift-Tab", "pane previous").help("Focus the previous pane."),
     bind(Panes, "d", "diff").hint_if("diff", |app| app.analysis.has_changes() || app.editor.document().is_modified()),
     bind(Panes, "t", "contents").hint_if("contents", has_contents),
+    bind(Panes, "T", "table").hint_if("table", |app| app.editor.table_subject_here().is_ok()),
     bind(Panes, "B", "lost-blocks").hint_if("lost blocks", App::has_lost_blocks),
     bind(Panes, "g", "prompt goto").hint("goto").help("Go to a place: /PATH, inode:N, block:N, @OFFSET, +N, -N."),
     bind(Panes, "/", "find").hint("find"),

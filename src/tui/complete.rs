@@ -9,6 +9,7 @@ use super::paint::{Canvas, below_title, split_rows};
 use super::theme::Role;
 use crate::editor::commands::arguments::Arity;
 use crate::editor::commands::{Candidates, Line, Signature, Suggestion};
+use crate::editor::table::split_at_column;
 
 const MAX_ROWS: usize = 8;
 const MAX_NAME_WIDTH: usize = 28;
@@ -55,6 +56,16 @@ impl Completion {
         let names = number.iter().flat_map(|number| number.kind.names());
         let suggestions = names.map(|(value, name)| Suggestion::new(*name, format!("{value:#x}")));
         Self::new(head, word, "Values", suggestions.collect())
+    }
+
+    /// The open table's columns, where a filter needs the name of one.
+    pub fn of_column(app: &App, typed: &str) -> Self {
+        let (Ok(view), Some((head, word))) = (app.table_view(), split_at_column(typed)) else {
+            return Self::default();
+        };
+        let columns = view.table.columns.all().iter();
+        let suggestions = columns.map(|column| Suggestion::new(&column.name, column.example.doc));
+        Self::new(head, word, "Columns", suggestions.collect())
     }
 
     /// Keeps the suggestions that start with the word, or if none does, those that contain it.

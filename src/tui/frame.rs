@@ -54,6 +54,7 @@ pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
 /// Scrolls each pane so that the cursor shows, once the sizes are known.
 fn scroll_panes(app: &mut App) {
     let areas = app.areas;
+    app.scroll_table();
     app.tree.scroll(areas.tree.height);
     app.fields.scroll(&app.editor, areas.fields.height);
     app.hex.scroll(&app.editor, areas.hex, app.focus == Pane::Hex && areas.has_focus);

@@ -9,6 +9,9 @@ pub const TEE_RIGHT: &str = "├";
 pub const OPEN: &str = "▾";
 pub const CLOSED: &str = "▸";
 pub const ARROW: &str = "→";
+pub const ARROW_LEFT: &str = "←";
+pub const ASCENDING: &str = "▴";
+pub const DESCENDING: &str = "▾";
 pub const UNEQUAL: &str = "≠";
 pub const ELLIPSIS: &str = "…";
 

@@ -25,6 +25,7 @@ pub enum Context {
     Merge,
     Bookmarks,
     Map,
+    Table,
     LostBlocks,
     Card,
 }

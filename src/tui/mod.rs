@@ -24,6 +24,7 @@ mod prompt;
 mod question;
 mod requests;
 mod status;
+mod table;
 mod terminal;
 #[cfg(test)]
 mod tests;

@@ -25,6 +25,8 @@ pub enum PromptKind {
     Filter,
     /// Narrows down the list that is open.
     SearchList,
+    /// The condition that a table's rows must meet.
+    Where,
 }
 
 /// The layer that reads a line of text.
@@ -59,6 +61,9 @@ impl Prompt {
             PromptKind::FindHex => "Hex bytes, where ?? is any byte: a4 81 ?? 00",
             PromptKind::Filter => "Part of a name, in any directory of the volume.",
             PromptKind::SearchList => "Only rows that contain all these words are shown.",
+            PromptKind::Where => {
+                "Such as uid=3 and (size>1K or path~/bin). ~ is contains, and & tests bits."
+            }
         };
         vec![help.to_owned()]
     }
@@ -126,6 +131,7 @@ impl Prompt {
         match self.kind {
             PromptKind::Command => self.completion = Completion::of_command(app, text),
             PromptKind::Value(_) => self.completion = Completion::of_value(app, text),
+            PromptKind::Where => self.completion = Completion::of_column(app, text),
             PromptKind::Filter => app.show_filtered(text),
             PromptKind::SearchList => popups::search_list(app, text),
             PromptKind::FindText | PromptKind::FindHex => {}
@@ -168,6 +174,7 @@ impl Prompt {
                 Pattern::text(&unescape(&text)).and_then(|pattern| app.find(pattern))
             }
             PromptKind::FindHex => Pattern::hex(&text).and_then(|pattern| app.find(pattern)),
+            PromptKind::Where => app.filter_table(text.trim().to_owned()).map(|()| String::new()),
             PromptKind::Filter | PromptKind::SearchList => Ok(String::new()),
         };
         outcome.map(|message| Response::close_then(|_| Ok(message)))
@@ -241,6 +248,7 @@ impl Layer for Prompt {
             PromptKind::FindText => " find text: ".to_owned(),
             PromptKind::FindHex => " find hex: ".to_owned(),
             PromptKind::Filter => " find name: ".to_owned(),
+            PromptKind::Where => " where: ".to_owned(),
             PromptKind::SearchList => " search: ".to_owned(),
         };
         let mut out = canvas.row(self.area, 0);
@@ -272,6 +280,7 @@ impl Layer for Prompt {
             PromptKind::FindText => &[("Enter", "find"), ("Tab", "hex instead")],
             PromptKind::FindHex => &[("Enter", "find"), ("Tab", "file names instead")],
             PromptKind::Filter => &[("Enter", "keep the filter"), ("Tab", "find text instead")],
+            PromptKind::Where => &[("Enter", "filter"), ("Tab", "complete a column")],
             PromptKind::SearchList => &[("Enter", "keep these rows")],
         };
         own.iter().chain(&[("Esc", "cancel")]).map(|(key, word)| Hint::new(key, word)).collect()

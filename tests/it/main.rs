@@ -28,6 +28,7 @@ mod saving;
 mod shifts;
 mod ssh;
 mod support;
+mod tables;
 mod teaching;
 mod terminal;
 mod v7;

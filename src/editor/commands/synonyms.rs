@@ -30,6 +30,7 @@ const SYNONYMS: &[(&str, &str, &str)] = &[
     ("mount volume partition", "part", "to go to another volume"),
     ("df about status", "info", "to see what is on this disk"),
     ("whose why", "explain", "to see what a byte belongs to"),
+    ("inodes ilist grid spreadsheet columns", "table", "to see the inodes as a table"),
     ("exit close bye", "q", "to quit"),
     ("saveas commit", "w", "to save"),
     ("tutorial tutor lessons tour", "learn", "to start a lesson"),

@@ -6,6 +6,7 @@ mod moving;
 mod rescuing;
 mod saving;
 mod searching;
+mod tables;
 mod views;
 
 use super::app::App;
@@ -20,6 +21,7 @@ const TOPICS: &[(&str, &[Command<App>])] = &[
     ("Saving and quitting", saving::COMMANDS),
     ("Searching on screen", searching::COMMANDS),
     ("Views", views::COMMANDS),
+    ("Tables", tables::COMMANDS),
     ("Editing on screen", editing::COMMANDS),
     ("Rescuing on screen", rescuing::COMMANDS),
     ("Moving", moving::COMMANDS),

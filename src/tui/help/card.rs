@@ -75,6 +75,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
             ("explain", "explain this byte"),
             ("compare", "side by side"),
             ("map", "block map"),
+            ("table", "table of inodes"),
             ("info", "about this disk"),
             ("zoom", "enlarge the pane"),
         ],

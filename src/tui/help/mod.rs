@@ -26,6 +26,7 @@ const CONTEXTS: &[(Context, &str)] = &[
     (Context::Findings, "In the findings"),
     (Context::Fixes, "In the list of fixes"),
     (Context::Map, "In the map"),
+    (Context::Table, "In a table"),
     (Context::LostBlocks, "In the list of lost blocks"),
     (Context::Card, "On the key card"),
 ];

@@ -15,8 +15,10 @@ mod tree;
 
 use ratatui::layout::Rect;
 
+pub use details::field_help;
 pub use fields::Fields;
 pub use hex::{Column, Hex};
+pub use hex_cells::field_colours;
 pub use layer::Panes;
 pub use lost_blocks::LostBlocks;
 pub use map::BlockMap;

@@ -14,6 +14,7 @@ mod picture;
 mod random_keys;
 mod rescuing;
 mod screens;
+mod tables;
 mod traffic;
 
 use ratatui::buffer::Buffer;
