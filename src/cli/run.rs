@@ -90,8 +90,8 @@ impl Run {
                 List::Differences(found) if found.diff.is_empty() => out.line("no differences"),
                 List::Differences(found) => print_diff(&found.diff, out),
                 List::Merge(merge) => print_merge(&merge, editor, out),
-                List::Matches { pattern, message } => {
-                    print_matches(&pattern, editor, out)?;
+                List::Matches { search, message } => {
+                    print_matches(&search, editor, out)?;
                     out.line(message)
                 }
             },

@@ -39,7 +39,7 @@ pub fn advice(path: &Path) -> Option<String> {
         }
         let usage = commands::named(name)?.signature.usage();
         Some(format!(
-            "{name} is an editor command. To run it from here, use: dinode run IMAGE -c '{usage}'"
+            "{name} is an editor command. To run it from here, use: dinode run IMAGE -c '{usage}' -o OUT"
         ))
     });
     let advice = advice.or_else(|| match word.as_str() {
@@ -56,8 +56,10 @@ mod tests {
     #[test]
     fn a_wrong_word_leads_to_the_right_one() {
         for (word, ending) in [
-            ("put", "dinode run IMAGE -c 'put HOSTFILE [PATH]'"),
-            ("rename", "dinode run IMAGE -c 'mv OLD NEW'"),
+            ("put", "dinode run IMAGE -c 'put HOSTFILE [PATH]' -o OUT"),
+            ("chmod", "dinode run IMAGE -c 'chmod MODE [PATH]' -o OUT"),
+            ("chgrp", "dinode run IMAGE -c 'chown UID:GID [PATH]' -o OUT"),
+            ("rename", "dinode run IMAGE -c 'mv OLD NEW' -o OUT"),
             ("fsck", "did you mean check?"),
             ("dir", "did you mean ls?"),
             ("chekc", "did you mean check?"),

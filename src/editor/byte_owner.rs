@@ -1,6 +1,7 @@
 //! Who owns a byte, as `whose` and `find` report it.
 
-use super::{Cursor, Editor};
+use super::Editor;
+use super::search::Match;
 use crate::support::{Result, escape};
 use crate::volume::{Owner, inode_label};
 
@@ -20,10 +21,10 @@ pub struct ByteOwner {
 
 impl ByteOwner {
     /// Moves the cursor to a search's match, and describes it.
-    pub fn of_match(editor: &mut Editor, offset: u64) -> Result<Self> {
+    pub fn of_match(editor: &mut Editor, found: Match) -> Result<Self> {
         // A file with thousands of names may match under each of them.
         const MAX_NAMED: usize = 32;
-        editor.place_cursor(Cursor::at(offset));
+        editor.place_cursor(found.cursor());
         Self::at_cursor(editor, MAX_NAMED)
     }
 
@@ -58,6 +59,11 @@ impl ByteOwner {
             field: view.field_name(),
             also_claimed_by,
         })
+    }
+
+    /// The owner in a word or two: its path, or else its structure or its use.
+    pub fn name(&self) -> &str {
+        self.paths.first().or(self.structure.as_ref()).unwrap_or(&self.role)
     }
 
     pub fn text(&self) -> String {

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Document, Editor, View};
+use super::{Document, Editor, Place, View};
 use crate::image::{Image, SECTOR};
-use crate::layout::{Number, ParsedValue};
+use crate::layout::{FieldKind, ModeTypes, Node, Number, ParsedValue};
 use crate::support::numbers::counted;
-use crate::support::{Result, fail};
+use crate::support::{Result, fail, unescape};
 use crate::volume::{Flow, OpenVolume, RunError, RunKind, Structure, WHOLE_FILE, store, walk_map};
 
 impl Editor {
@@ -15,12 +15,13 @@ impl Editor {
         self.resolve_owner()?;
         let cursor = &self.cursor;
         let (mut disk_state, mut view) = (self.disk_state.clone(), self.view.clone());
-        let mut done = Vec::new();
+        let (mut done, mut warnings) = (Vec::new(), Vec::new());
         for (name, text) in assignments {
             let structure = view.require_structure(cursor.offset)?;
             let field_path = structure.root.field_path_near(&self.view.field_path, name)?;
             let field = structure.root.along(&field_path);
-            let value = field.parse(text)?;
+            let value = self.parse_value(field, text)?;
+            warnings.extend(lost_type_warning(field, text, &value));
             // A placed field is stored as plain bytes: the volume knows nothing of it.
             let start = view.volume_start.filter(|_| !view.is_placed);
             let volume =
@@ -33,7 +34,19 @@ impl Editor {
             view = View::of(&disk_state, cursor, self.current);
         }
         let name = format!("set {} in {}", done.join(" "), self.subject());
-        self.commit_and_tell(name, disk_state.image)
+        let message = self.commit_and_tell(name, disk_state.image)?;
+        self.document.add_notices(warnings);
+        Ok(message)
+    }
+
+    /// As [`Node::parse`], but an inode number may be given as the path of a file.
+    pub fn parse_value(&self, field: &Node, text: &str) -> Result<ParsedValue> {
+        let kind = field.number().map(|number| number.kind).filter(|_| text.starts_with('/'));
+        let Some(FieldKind::Inode(base)) = kind else { return field.parse(text) };
+        let number = self.inode_at(&Place::Path(unescape(text)))?.number;
+        let other =
+            || fail!("{} holds one of the volume's own inodes; give a number", field.label());
+        field.parse(&number.checked_sub(base).ok_or_else(other)?.to_string())
     }
 
     /// What the cursor is in, for the name of a step.
@@ -67,13 +80,10 @@ impl Editor {
         self.commit_and_tell(format!("{verb} {} at {start:#x}", counted(done, "byte")), edited)
     }
 
-    /// Types one byte. With `is_second_nibble` it joins the step before.
-    pub fn type_byte(&mut self, offset: u64, byte: u8, is_second_nibble: bool) -> Result<()> {
-        let mut edited = self.image().clone();
-        edited.write(offset, &[byte])?;
-        let name = format!("type {byte:02x} at {offset:#x}");
-        let commit = if is_second_nibble { Document::amend } else { Document::commit };
-        self.with_document(|document| commit(document, &name, edited)).map(drop)
+    /// Commits bytes that were typed. With `continues`, they join the step before.
+    pub fn commit_typing(&mut self, name: &str, edited: Image, continues: bool) -> Result<()> {
+        let commit = if continues { Document::amend } else { Document::commit };
+        self.with_document(|document| commit(document, name, edited)).map(drop)
     }
 
     pub fn correct_checksums(&mut self) -> Result<String> {
@@ -83,28 +93,32 @@ impl Editor {
         self.commit_and_tell(format!("correct the checksum of the {}", structure.title), edited)
     }
 
-    /// Copies these bytes from another state of the image. If they hold a `number`, only its own
-    /// bits are copied.
+    /// Copies these ranges from another state of the image. Of one that holds a number, only that
+    /// number's own bits are copied.
     pub fn take_bytes(
         &mut self,
         name: String,
         from: &Image,
-        bytes: Range<u64>,
-        number: Option<Number>,
+        ranges: impl IntoIterator<Item = (Range<u64>, Option<Number>)>,
     ) -> Result<String> {
-        let mut edited = self.image().clone();
-        copy_bytes(from, &mut edited, bytes.clone())?;
-        if let Some(Number { bits, order, .. }) = number {
-            let length = (bytes.end - bytes.start) as usize;
-            let word = |image: &Image| order.decode(&image.bytes(bytes.start, length));
-            let mut merged = vec![0; length];
-            order.encode(bits.set(word(self.image()), bits.of(word(from))), &mut merged);
-            edited.write(bytes.start, &merged)?;
-        }
-        let volume = self.disk_state.volume_at(bytes.start, self.current);
-        let located = self.disk_state.locate(bytes.start, volume, self.cursor.inode).structure;
-        if let Some(structure) = self.view.structure_holding(bytes.start).or(located.as_ref()) {
-            store::follow_checksums(&mut edited, &structure.root, bytes.start)?;
+        let (mut edited, mut located) = (self.image().clone(), None::<Structure>);
+        for (bytes, number) in ranges {
+            let (start, length) = (bytes.start, (bytes.end - bytes.start) as usize);
+            if let Some(Number { bits, order, .. }) = number {
+                let word = |image: &Image| order.decode(&image.bytes(start, length));
+                let mut merged = vec![0; length];
+                order.encode(bits.set(word(&edited), bits.of(word(from))), &mut merged);
+                edited.write(start, &merged)?;
+            } else {
+                copy_bytes(from, &mut edited, bytes)?;
+            }
+            if !located.as_ref().is_some_and(|last| last.root.range().contains(&start)) {
+                let volume = self.disk_state.volume_at(start, self.current);
+                located = self.disk_state.locate(start, volume, self.cursor.inode).structure;
+            }
+            if let Some(structure) = self.view.structure_holding(start).or(located.as_ref()) {
+                store::follow_checksums(&mut edited, &structure.root, start)?;
+            }
         }
         self.commit_and_tell(name, edited)
     }
@@ -144,6 +158,28 @@ impl Editor {
         let name = self.current_volume().map(|volume| volume.name_of(number)).unwrap_or_default();
         self.commit_and_tell(format!("take the blocks of {name} from the other image"), edited)
     }
+}
+
+/// Warns of digits that were probably meant as octal permissions, and cost a mode its type.
+fn lost_type_warning(field: &Node, text: &str, value: &ParsedValue) -> Option<String> {
+    let (old, text) = (field.number()?, text.trim());
+    let (FieldKind::Mode(types), &ParsedValue::Number(new @ 1..)) = (old.kind, value) else {
+        return None;
+    };
+    let (was, is) = (types.name_of(old.raw)?, types.name_of(new));
+    let permissions = u64::from_str_radix(text, 8).ok().filter(|bits| *bits <= 0o7777);
+    if is == Some(was) || (is.is_some() && permissions.is_none()) {
+        return None;
+    }
+    let is_decimal = permissions.is_some_and(|bits| bits != new);
+    let reading = if is_decimal { format!("{text} is decimal here, so ") } else { String::new() };
+    Some(format!(
+        "{reading}{} is now 0{new:o}, and has lost its file type ({was}). To change only the \
+         permissions, use {}={} or the command chmod",
+        field.label(),
+        field.label(),
+        ModeTypes::permissions_text(permissions.unwrap_or(new)),
+    ))
 }
 
 fn copy_bytes(from: &Image, to: &mut Image, bytes: Range<u64>) -> Result<()> {

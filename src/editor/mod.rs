@@ -48,7 +48,7 @@ pub struct Editor {
     cached_ownership: Option<files::CachedOwnership>,
     disputed_sectors: Vec<merge::DisputedSector>,
     user_state: user_state::UserState,
-    pub last_search: Option<search::Pattern>,
+    last_search: Option<search::LastSearch>,
 }
 
 impl Editor {

@@ -2,7 +2,7 @@
 
 use super::{Cursor, Editor};
 use crate::image::SECTOR;
-use crate::support::numbers::{parse_number, parse_size};
+use crate::support::arithmetic::{evaluate, evaluate_unsigned};
 use crate::support::{Result, did_you_mean_or, escape, fail, usage};
 use crate::volume::{Inode, STRUCTURAL, Trace, find_entry, resolve_path};
 
@@ -15,7 +15,12 @@ pub enum Place {
     Offset(u64),
     /// Bytes from the cursor.
     Relative(i64),
-    End,
+    /// So many bytes before the last.
+    End(u64),
+    /// Hundredths of a percent of the image.
+    Fraction(u64),
+    /// A bare number. It is an offset, unless a volume makes it ambiguous.
+    Number(u64),
     /// A file's inode.
     Path(Vec<u8>),
     /// The directory entry that gives a file its name.
@@ -27,7 +32,8 @@ const FORMS: &str = "super, inode:N, block:N, @OFFSET or /PATH";
 
 impl Place {
     pub fn needs_a_volume(&self) -> bool {
-        !matches!(self, Self::Offset(_) | Self::Relative(_) | Self::End | Self::Bookmark(_))
+        use Place::*;
+        matches!(self, Superblock | Inode(_) | Block(_) | Path(_) | Entry(_))
     }
 
     pub fn parse(typed: &[u8]) -> Result<Self> {
@@ -38,31 +44,41 @@ impl Place {
             return Ok(Self::Entry(path.to_vec()));
         }
         let text = escape(typed.trim_ascii());
-        let distance = |digits| {
-            i64::try_from(parse_size(digits)?).map_err(|_| usage!("{text} is out of range"))
-        };
+        let distance =
+            |sum| i64::try_from(evaluate(sum)?).map_err(|_| usage!("{text} is out of range"));
         Ok(match (text.split_once(':'), text.split_at_checked(1)) {
             _ if text == "super" || text == "superblock" => Self::Superblock,
-            _ if text == "end" => Self::End,
+            _ if text == "end" => Self::End(0),
             (Some(("inode", number)), _) => Self::Inode(match number.strip_prefix('s') {
-                Some(own) => parse_number(own)?.saturating_add(STRUCTURAL),
-                None => parse_number(number)?,
+                Some(own) => evaluate_unsigned(own)?.saturating_add(STRUCTURAL),
+                None => evaluate_unsigned(number)?,
             }),
             (Some(("bookmark", name)), _) => Self::Bookmark(name.to_owned()),
-            (Some(("block", number)), _) => Self::Block(parse_number(number)?),
-            (_, Some(("@", offset))) => Self::Offset(parse_size(offset)?),
-            (_, Some(("+", digits))) => Self::Relative(distance(digits)?),
-            (_, Some(("-", digits))) => Self::Relative(-distance(digits)?),
-            _ if text.starts_with("0x") => Self::Offset(parse_number(&text)?),
+            (Some(("block", number)), _) => Self::Block(evaluate_unsigned(number)?),
+            (_, Some(("@", offset))) => Self::Offset(evaluate_unsigned(offset)?),
+            (_, Some(("+" | "-", _))) => Self::Relative(distance(&text)?),
+            _ if text.replace(' ', "").starts_with("end-") => match distance(&text[3..])? {
+                back @ ..=0 => Self::End(back.unsigned_abs()),
+                _ => return Err(usage!("{text} is past the end of the image")),
+            },
+            _ if text.ends_with('%') => Self::Fraction(parse_percentage(&text)?),
+            _ if text.starts_with("0x") => Self::Offset(evaluate_unsigned(&text)?),
+            _ if text.starts_with(|first: char| first.is_ascii_digit() || first == '(') => {
+                Self::Number(evaluate_unsigned(&text)?)
+            }
             _ => return Err(usage!("'{text}' is not a place{}", advice(&text))),
         })
     }
 }
 
+fn parse_percentage(text: &str) -> Result<u64> {
+    let percent = text.strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
+    let percent = percent.filter(|percent| (0.0..=100.0).contains(percent));
+    let fraction = percent.map(|percent| (percent * 100.0).round() as u64);
+    fraction.ok_or(usage!("'{text}' is not a percentage from 0 to 100"))
+}
+
 fn advice(text: &str) -> String {
-    if parse_number(text).is_ok() {
-        return format!("; use inode:{text}, block:{text} or @{text}");
-    }
     let number = text.trim_start_matches(|c: char| !c.is_ascii_digit());
     let near = ["super".to_owned(), format!("inode:{number}"), format!("block:{number}")];
     let otherwise =
@@ -76,6 +92,7 @@ fn without_last_slash(path: &[u8]) -> &[u8] {
 
 impl Editor {
     pub fn cursor_for(&self, place: &Place) -> Result<Cursor> {
+        let last = self.image().len().saturating_sub(1);
         let cursor = match place {
             Place::Superblock => Cursor::at_structure(self.volume()?.geometry().superblock),
             Place::Inode(number) => Cursor::at_structure(self.volume()?.inode_offset(*number)?),
@@ -84,13 +101,22 @@ impl Editor {
                     self.current_volume().map(|volume| volume.geometry().offset_of(*block));
                 Cursor::at(in_volume.unwrap_or(block.saturating_mul(SECTOR)))
             }
-            Place::Offset(offset) => Cursor::at(*offset),
+            Place::Number(n) if self.current_volume().is_some() => {
+                return Err(usage!("'{n}' is not a place; use inode:{n}, block:{n} or @{n}"));
+            }
+            Place::Offset(offset) | Place::Number(offset) => Cursor::at(*offset),
+            Place::Fraction(fraction) => {
+                let offset = u128::from(self.image().len()) * u128::from(*fraction) / 10_000;
+                Cursor::at((offset as u64).min(last))
+            }
             Place::Relative(distance) => {
                 let offset = self.cursor.offset;
                 let too_far = || fail!("the image starts only {offset} bytes back");
                 Cursor::at(offset.checked_add_signed(*distance).ok_or_else(too_far)?)
             }
-            Place::End => Cursor::at(self.image().len().saturating_sub(1)),
+            Place::End(back) => Cursor::at(
+                last.checked_sub(*back).ok_or(fail!("that is before the start of the image"))?,
+            ),
             Place::Path(path) => {
                 let inode = self.inode_at(place)?;
                 Cursor::at_structure(inode.offset)
@@ -148,6 +174,11 @@ mod tests {
         assert_eq!(parse("inode:s5"), Ok(Place::Inode(STRUCTURAL + 5)));
         assert_eq!(parse("@0o10"), Ok(Place::Offset(8)));
         assert_eq!(parse("-1K"), Ok(Place::Relative(-1024)));
+        assert_eq!(parse("-5+2"), Ok(Place::Relative(-3)));
+        assert_eq!(parse("block:10 + 2*3"), Ok(Place::Block(16)));
+        assert_eq!(parse("end - 2*512"), Ok(Place::End(1024)));
+        assert_eq!(parse("12.5%"), Ok(Place::Fraction(1250)));
+        assert!(parse("101%").is_err() && parse("end-1+2").is_err());
         assert_eq!(parse("inod:7").unwrap_err(), "'inod:7' is not a place; did you mean inode:7?");
         assert!(parse("etc/passwd").unwrap_err().ends_with("did you mean /etc/passwd?"));
     }

@@ -78,6 +78,16 @@ impl ModeTypes {
         CLASSES.into_iter().flat_map(class).collect()
     }
 
+    /// The permissions after a change as `chmod` takes it: `644`, `u+x,go-w` or `rw-r--r--`.
+    pub fn change_permissions(text: &str, present: u64) -> Option<u64> {
+        if text.starts_with(|first: char| first.is_ascii_digit()) {
+            let digits = text.strip_prefix("0o").unwrap_or(text);
+            return u64::from_str_radix(digits, 8).ok().filter(|mode| *mode <= PERMISSIONS);
+        }
+        let spelled = Some(text).filter(|text| text.len() == 9).and_then(parse_permissions);
+        spelled.or_else(|| text.split(',').try_fold(present, apply_clause))
+    }
+
     /// `rwxr-xr-x` keeps the present type, `drwxr-xr-x` sets it, and `directory` sets it alone.
     pub(super) fn parse(&self, text: &str, present: u64) -> Option<u64> {
         if let Some((value, ..)) = self.types().find(|(.., name)| name.eq_ignore_ascii_case(text)) {
@@ -109,4 +119,24 @@ fn parse_permissions(text: &str) -> Option<u64> {
         }
     }
     Some(mode)
+}
+
+/// Applies one clause of `chmod`, such as `go-w`. With no class, it is for all three.
+fn apply_clause(mode: u64, clause: &str) -> Option<u64> {
+    const WHO: [(char, u64); 4] = [('u', 0o4700), ('g', 0o2070), ('o', 0o1007), ('a', 0o7777)];
+    const WHAT: [(char, u64); 5] =
+        [('r', 0o444), ('w', 0o222), ('x', 0o111), ('s', 0o6000), ('t', 0o1000)];
+    let mask = |letters: &str, table: &[(char, u64)]| {
+        let bits = |letter| Some(table.iter().find(|(known, _)| *known == letter)?.1);
+        letters.chars().try_fold(0, |mask, letter| Some(mask | bits(letter)?))
+    };
+    let (who, rest) = clause.split_at(clause.find(['+', '-', '='])?);
+    let (operator, what) = rest.split_at(1);
+    let classes = mask(if who.is_empty() { "a" } else { who }, &WHO)?;
+    let bits = mask(what, &WHAT)? & classes;
+    Some(match operator {
+        "+" => mode | bits,
+        "-" => mode & !bits,
+        _ => mode & !classes | bits,
+    })
 }

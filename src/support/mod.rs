@@ -1,5 +1,6 @@
 //! Small things that every other folder needs, and that know nothing of disks.
 
+pub mod arithmetic;
 pub mod dates;
 mod error;
 mod escape;

@@ -104,6 +104,11 @@ impl App {
             self.start_loading_original();
             self.start_analysis(JobKind::Analysis, Box::new(|_| Ok(String::new())));
         }
+        if self.editor.is_match_uncounted()
+            && let Ok(job) = self.editor.collect_matches()
+        {
+            self.jobs.start(JobKind::Count, "counting", job.work, |_, _| Ok(String::new()));
+        }
         if !std::mem::replace(&mut self.analysis.has_scanned, true)
             && self.editor.is_worth_scanning()
         {

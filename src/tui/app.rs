@@ -6,6 +6,7 @@ use super::analysis::Analysis;
 use super::areas::Areas;
 use super::config::Config;
 use super::counterpart::Counterpart;
+use super::counts::Count;
 use super::jobs::Jobs;
 use super::key::Key;
 use super::keymap::{Context, Keymap};
@@ -13,13 +14,14 @@ use super::layers::Layers;
 use super::lost_files::LostFiles;
 use super::panes::{self, Column, Fields, Hex, Pane, Tree};
 use super::popups;
+use super::prompt::FindOptions;
 use super::question;
 use super::requests::TerminalRequest;
 use super::table::TableSettings;
 use super::terminal::{Capabilities, ColourDepth, Event};
 use super::theme::Theme;
 use crate::editor::table::Subject;
-use crate::editor::{Draft, Editor};
+use crate::editor::{Cursor, Draft, Editor};
 use crate::image::Image;
 use crate::learn::Course;
 use crate::support::{Result, fail};
@@ -31,6 +33,7 @@ pub struct App {
     pub theme: Theme,
     pub colours: ColourDepth,
     pub keymap: Keymap,
+    pub count: Count,
 
     pub focus: Pane,
     pub is_zoomed: bool,
@@ -39,6 +42,8 @@ pub struct App {
     pub hex: Hex,
     /// The first byte of the file that the text view shows.
     pub text_top: u64,
+    /// Where the cursor and the focus were when a file's contents were opened.
+    pub before_contents: Option<(Cursor, Pane)>,
     /// What the user has asked to see beside the bytes and fields.
     pub counterpart: Option<Counterpart>,
     pub areas: Areas,
@@ -59,6 +64,7 @@ pub struct App {
 
     pub clipboard: Vec<u8>,
     pub command_history: Vec<String>,
+    pub search_history: Vec<(FindOptions, String)>,
     /// The image as it was last saved to a copy.
     pub copied: Option<Image>,
     /// Text from the user's editor that has not reached its file, the newest last.
@@ -98,8 +104,8 @@ impl App {
     ) -> Self {
         let colours = capabilities.colours;
         let chosen = config.theme.as_ref().and_then(|name| {
-            let report = |error| problems.push(format!("{}: {error}", config.theme_origin));
-            Theme::load(name, colours).map_err(report).ok()
+            let loaded = Theme::load(name, colours, &mut problems);
+            loaded.map_err(|error| problems.push(format!("{}: {error}", config.theme_origin))).ok()
         });
         let theme = chosen.unwrap_or_else(|| Theme::default_for(colours));
         let mut keymap = Keymap::new(&config.keys, &mut problems);
@@ -110,12 +116,14 @@ impl App {
             theme,
             colours,
             keymap,
+            count: Count::default(),
             focus: if editor.current_volume().is_none() { Pane::Hex } else { Pane::Tree },
             is_zoomed: false,
             tree: Tree::new(&editor),
             fields: Fields::default(),
             hex: Hex::default(),
             text_top: 0,
+            before_contents: None,
             counterpart: None,
             areas: Areas::default(),
             table_settings: HashMap::new(),
@@ -129,6 +137,7 @@ impl App {
             requests: Vec::new(),
             clipboard: Vec::new(),
             command_history: Vec::new(),
+            search_history: Vec::new(),
             copied: None,
             drafts: editor.abandoned_drafts(),
             lesson: None,
@@ -161,8 +170,7 @@ impl App {
                 message.unwrap_or_else(|| "nothing was pasted; start editing first".to_owned())
             }),
             Event::Mouse(mouse) => {
-                self.with_top_layer(|layer, app| layer.mouse(app, mouse));
-                Ok(String::new())
+                self.offer(|layer, app| layer.mouse(app, mouse)).map(Option::unwrap_or_default)
             }
             _ => return,
         };
@@ -173,6 +181,7 @@ impl App {
     fn hold_or_cancel(&mut self, event: Event) {
         if matches!(event, Event::Key(key) if key.is_cancel()) {
             self.typed_ahead.clear();
+            self.count.stop_repeating();
             let message = self.jobs.cancel();
             self.report(Ok(message));
         } else {
@@ -184,8 +193,8 @@ impl App {
         if let Some(message) = self.offer(|layer, app| layer.press(app, key))? {
             return Ok(message);
         }
-        let command = self.keymap.command_for(&self.contexts(), key).unwrap_or_default().to_owned();
-        self.execute(&command)
+        let command = self.keymap.command_for(&self.contexts(), key).map(str::to_owned);
+        self.run_binding(key, command.as_deref())
     }
 
     /// The key bindings that apply now, most specific first.
@@ -237,6 +246,9 @@ impl App {
         if now != before {
             let has_jumped = now.jumps != before.jumps;
             self.hex.follow_cursor(&self.editor, has_jumped);
+            if has_jumped {
+                self.show_split_match();
+            }
             let has_row = self.tree.reveal(&self.editor, has_jumped);
             // The tree shows files, not their blocks, so moving in it would leave this place.
             let is_in_a_block = matches!(self.editor.view().owner, Owner::File(..));

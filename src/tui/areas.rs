@@ -5,10 +5,8 @@ use ratatui::layout::Rect;
 use super::app::App;
 use super::layers::FreeSpace;
 use super::paint::{below_title, split_columns, split_rows};
-use super::panes::Pane;
+use super::panes::{Pane, rows_of_inspector};
 
-/// The inspector's rows, which are all that a file with no structures needs above its bytes.
-const INSPECTOR_HEIGHT: u16 = 4;
 /// From this width on, the fields have a column of details beside them.
 const WIDE: u16 = 120;
 /// Enough for a mode or a time with its meaning, after the longest names that inodes have.
@@ -51,7 +49,10 @@ impl Areas {
             Pane::Hex if app.is_zoomed => areas.place_hex(app, body),
             _ => {
                 let is_plain = !app.has_tree() && app.editor.view().structure.is_none();
-                let top_rows = if is_plain { INSPECTOR_HEIGHT + 1 } else { body.height * 3 / 5 };
+                let top_rows = match is_plain {
+                    true => (rows_of_inspector(app, body.width) + 1).min(body.height * 3 / 4),
+                    false => body.height * 3 / 5,
+                };
                 let [top, hex] = split_rows(body, top_rows);
                 areas.place_top(app, top);
                 areas.place_hex(app, hex);

@@ -37,8 +37,16 @@ fn can_follow(app: &App) -> bool {
     view.field().map_or(matches!(view.owner, Owner::File(..)), |field| field.link().is_some())
 }
 
+fn is_writable(app: &App) -> bool {
+    !app.editor.document().is_read_only()
+}
+
+fn is_on_a_match(app: &App) -> bool {
+    app.editor.match_here().is_some()
+}
+
 fn can_edit(app: &App) -> bool {
-    app.focus != Pane::Tree && !app.editor.document().is_read_only()
+    app.focus != Pane::Tree && is_writable(app)
 }
 
 fn can_save(app: &App) -> bool {
@@ -55,7 +63,7 @@ fn is_on_a_file(app: &App) -> bool {
 }
 
 fn can_change_file(app: &App) -> bool {
-    is_on_a_file(app) && !app.editor.document().is_read_only()
+    is_on_a_file(app) && is_writable(app)
 }
 
 fn has_wrong_checksum(app: &App) -> bool {
@@ -73,7 +81,7 @@ fn has_contents(app: &App) -> bool {
 }
 
 fn can_adopt(app: &App) -> bool {
-    app.tree.adoptable(&app.editor).is_some() && !app.editor.document().is_read_only()
+    app.tree.adoptable(&app.editor).is_some() && is_writable(app)
 }
 
 fn has_copy(app: &App) -> bool {
@@ -98,6 +106,8 @@ pub const BINDINGS: &[Binding] = &[
     bind(Everywhere, "PgUp Ctrl-B Ctrl-U", "move page-up").help("Move a page up."),
     bind(Everywhere, "Home", "move first").help("Move to the start."),
     bind(Everywhere, "End G", "move last").help("Move to the end."),
+    bind(Everywhere, "0 ^", "move row-start").help("Move to the start of the row. Other digits make a count, which repeats the next move: 12j."),
+    bind(Everywhere, "$", "move row-end").help("Move to the end of the row."),
 
     bind(Typing, "Esc", "escape").hint("done").pinned().help("Stop editing."),
     bind(Typing, "Tab Shift-Tab", "column").hint("hex/text"),
@@ -117,6 +127,13 @@ pub const BINDINGS: &[Binding] = &[
     bind(Merge, "r", "take-sector").hint("other read").help("Use the next read's version of this sector."),
     bind(Merge, "a", "take-majority").hint_if("majority", popups::has_majority).help("Use the majority version of every disputed sector."),
     bind(Bookmarks, "D Del", "unbookmark-selected").hint("remove"),
+    bind(Matches, "R", "prompt replace-all").hint_if("replace all", is_writable).help("Overwrite all the matches."),
+    bind(Flags, "Space", "tick").hint("tick"),
+    bind(Flags, "Enter", "enter").hint("set").help("Store the flags as they are ticked."),
+    bind(Flags, "Down j", "move down").hint("next").help("Select the next flag."),
+    bind(Flags, "Up k", "move up").help("Select the previous flag."),
+    bind(Flags, "Esc q", "escape").hint("cancel").pinned().help("Close the list without changing anything."),
+    bind(Flags, "? F1", "help").hint("help").pinned(),
     bind(Fixes, "Enter", "enter").hint("apply").help("Apply the selected fix. Press a digit to select a fix."),
     bind(Fixes, "Down j n", "move down").hint("next fix").help("Select the next fix."),
     bind(Fixes, "Up k p N", "move up").help("Select the previous fix."),
@@ -170,11 +187,15 @@ pub const BINDINGS: &[Binding] = &[
     bind(Tree, "Enter", "enter").hint("open").help("Open or close a directory, or go to a file's fields."),
     bind(Panes, "+", "adopt-selected").hint_if("adopt", can_adopt).pinned(),
     bind(Panes, "}", "change next").hint_if("next difference", |app| app.counterpart.is_some()).help("Go to the next change."),
+    bind(Panes, "n", "find-next").hint_if("next", is_on_a_match),
+    bind(Panes, "S", "matches").hint_if("list matches", is_on_a_match),
+    bind(Hex, "R", "prompt replace").hint_if("replace", |app| is_on_a_match(app) && is_writable(app)).help("Overwrite this match, and go to the next."),
     bind(Panes, "e", "edit").hint_if("edit", can_edit),
     bind(Panes, "Enter", "enter").hint_if("follow", can_follow),
     bind(Panes, "=", "checksum").hint_if("fix checksum", has_wrong_checksum),
     bind(Hex, "y", "copy").hint_if("copy", has_range),
     bind(Hex, "*", "prompt fill-range").hint_if("fill", has_range).help("Fill the selected bytes."),
+    bind(Hex, "W", "prompt write-range").hint_if("write to a file", has_range).help("Write the selected bytes to a file on this computer."),
     bind(Panes, "Esc", "escape").hint_if("leave", App::has_something_to_leave),
     bind(Panes, "c", "findings").hint_if("findings", |app| app.analysis.fault_count() > 0),
     bind(Panes, "s", "compare").hint_if("show its copy", has_copy).help("Compare a superblock with its copy, or other bytes with the original."),
@@ -187,9 +208,8 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "t", "contents").hint_if("contents", has_contents),
     bind(Panes, "T", "table").hint_if("table", |app| app.editor.table_subject_here().is_ok()),
     bind(Panes, "B", "lost-blocks").hint_if("lost blocks", App::has_lost_blocks),
-    bind(Panes, "g", "prompt goto").hint("goto").help("Go to a place: /PATH, inode:N, block:N, @OFFSET, +N, -N."),
+    bind(Panes, "g", "prompt goto").hint("goto").help("Go to a place: /PATH, inode:N, block:N, @OFFSET, +N, -N, N%."),
     bind(Panes, "/", "find").hint("find"),
-    bind(Panes, "n", "find-next"),
     bind(Panes, "N", "find-previous"),
     bind(Hex, "v", "select").hint("select"),
     bind(Panes, "m", "map").hint_if("map", |app| app.editor.current_volume().is_some()),
@@ -211,6 +231,7 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "U", "history"),
     bind(Panes, "i", "info"),
     bind(Hex, "p", "prompt paste").help("Paste the copied bytes here."),
+    bind(Hex, "I", "prompt read-file").help("Read a file on this computer in at the cursor."),
     bind(Panes, "E", "edit-contents"),
     bind(Tree, "f", "filter").hint("filter"),
     bind(Tree, "X", "prompt extract {path}").hint_if("copy out", is_on_a_file).help("Copy this file or directory out."),
@@ -218,11 +239,14 @@ pub const BINDINGS: &[Binding] = &[
     bind(Tree, "R", "prompt mv {path} {folder}").hint_if("rename", can_change_file).help("Rename or move this file."),
     bind(Tree, "D Del", "prompt rm {path}").hint_if("remove", can_change_file).help("Remove this file."),
     bind(Tree, "M", "prompt mkdir {folder}").hint_if("new directory", can_change_file).help("Make a directory here."),
+    bind(Tree, "C", "prompt chmod").hint_if("mode", can_change_file).help("Change this file's permissions."),
+    bind(Tree, "O", "prompt chown").hint_if("owner", can_change_file).help("Change this file's owner and group."),
     bind(Tree, "L", "prompt ln {path} {folder}").help("Make a hard link to this file."),
     bind(Tree, "Space", "enter").help("Open or close a directory."),
 
     bind(Everywhere, "Ctrl-S", "w").hint_if("save", can_save).pinned().help("Save in place, as :w does."),
     bind(Everywhere, "", "w FILE").hint_if("save", can_save_only_a_copy).pinned(),
+    bind(Contents, "q", "contents").hint("close").pinned().help("Close the contents, and return to where you were."),
     bind(Panes, "q", "q").hint("quit").pinned(),
     bind(Everywhere, ":", "prompt").hint_if("commands", |app| app.contexts().contains(&Panes)).pinned().help("Type a command, or pick one from the list."),
     bind(Everywhere, ".", "lesson next").help("In a lesson, go to the next step, or skip the task."),

@@ -1,15 +1,16 @@
 //! The completions of what is being typed at the prompt, and the list that shows them.
 
-use ratatui::layout::Rect;
+use ratatui::layout::{Position, Rect};
 use unicode_width::UnicodeWidthStr;
 
 use super::app::App;
 use super::commands;
-use super::paint::{Canvas, below_title, split_rows};
+use super::paint::{Canvas, below_title, row_at, split_rows};
 use super::theme::Role;
 use crate::editor::commands::arguments::Arity;
-use crate::editor::commands::{Candidates, Line, Signature, Suggestion};
+use crate::editor::commands::{Candidates, Line, Signature, Suggestion, volume_paths};
 use crate::editor::table::split_at_column;
+use crate::layout::FieldKind;
 
 const MAX_ROWS: usize = 8;
 const MAX_NAME_WIDTH: usize = 28;
@@ -25,6 +26,8 @@ pub struct Completion {
     argument: Option<String>,
     suggestions: Vec<Suggestion>,
     chosen: Option<usize>,
+    /// A field's value is taken whole, so it must not be put in quotes.
+    is_value: bool,
 }
 
 impl Completion {
@@ -32,7 +35,7 @@ impl Completion {
         let (head, word) = Line::split_last_word(typed);
         let Ok(Some(line)) = Line::parse(head) else {
             let suggestions = matching_commands(&word.to_lowercase());
-            return Self { head: head.into(), argument: None, suggestions, chosen: None };
+            return Self { head: head.into(), suggestions, ..Self::default() };
         };
         let signature = commands::signature_of(&line.name);
         let Some(argument) = signature.and_then(|it| it.argument_after(&line.words)) else {
@@ -49,13 +52,18 @@ impl Completion {
         Self::new(head, &word, title, suggestions)
     }
 
-    /// The names that the selected field takes.
+    /// The names that the selected field takes, or for an inode number, the paths.
     pub fn of_value(app: &App, typed: &str) -> Self {
-        let (head, word) = typed.split_at(typed.rfind(['|', '+', '-']).map_or(0, |sign| sign + 1));
         let number = app.editor.view().field().and_then(|field| field.number());
+        if typed.starts_with('/') && number.is_some_and(|it| matches!(it.kind, FieldKind::Inode(_)))
+        {
+            let paths = volume_paths(&app.editor, typed);
+            return Self { is_value: true, ..Self::new("", typed, "Files", paths) };
+        }
+        let (head, word) = typed.split_at(typed.rfind(['|', '+', '-']).map_or(0, |sign| sign + 1));
         let names = number.iter().flat_map(|number| number.kind.names());
         let suggestions = names.map(|(value, name)| Suggestion::new(*name, format!("{value:#x}")));
-        Self::new(head, word, "Values", suggestions.collect())
+        Self { is_value: true, ..Self::new(head, word, "Values", suggestions.collect()) }
     }
 
     /// The open table's columns, where a filter needs the name of one.
@@ -74,7 +82,12 @@ impl Completion {
         let place = |it: &Suggestion| last_name(&it.text)?.to_lowercase().find(&word);
         let has_prefix = suggestions.iter().any(|it| place(it) == Some(0));
         suggestions.retain(|it| place(it).is_some_and(|at| at == 0 || !has_prefix));
-        Self { head: head.to_owned(), argument: Some(title.to_owned()), suggestions, chosen: None }
+        Self {
+            head: head.to_owned(),
+            argument: Some(title.to_owned()),
+            suggestions,
+            ..Self::default()
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -98,19 +111,32 @@ impl Completion {
             (None, true) => count.saturating_sub(1),
             (Some(chosen), _) => (chosen + if backwards { count - 1 } else { 1 }) % count,
         };
-        let suggestion = self.suggestions.get(index)?;
+        self.choose(index)
+    }
+
+    /// As [`Self::next`], for the candidate that is drawn at this point.
+    pub fn choose_at(&mut self, room: Rect, point: Position) -> Option<String> {
+        let (whole, top) = self.page(room)?;
+        self.choose(top + row_at(below_title(whole), point)?)
+    }
+
+    fn choose(&mut self, index: usize) -> Option<String> {
+        let text = &self.suggestions.get(index)?.text;
         self.chosen = Some(index);
-        Some(format!("{}{}", self.head, Line::quote(&suggestion.text)))
+        Some(self.head.clone() + &if self.is_value { text.clone() } else { Line::quote(text) })
+    }
+
+    /// The list's area with its title line, and the first candidate in it.
+    fn page(&self, room: Rect) -> Option<(Rect, usize)> {
+        let rows = self.len().min(MAX_ROWS).min(usize::from(room.height).saturating_sub(1));
+        let top = self.chosen.unwrap_or(0).checked_div(rows)? * rows;
+        Some((split_rows(room, room.height - rows as u16 - 1)[1], top))
     }
 
     /// Draws the list over the bottom of `room`. It turns by pages, which is cheap on a slow link.
     pub fn draw(&self, app: &App, canvas: &mut Canvas, room: Rect) {
-        let rows = self.len().min(MAX_ROWS).min(usize::from(room.height).saturating_sub(1));
-        if rows == 0 {
-            return;
-        }
-        let [_, whole] = split_rows(room, room.height - rows as u16 - 1);
-        let (area, top) = (below_title(whole), self.chosen.unwrap_or(0) / rows * rows);
+        let Some((whole, top)) = self.page(room) else { return };
+        let (area, rows) = (below_title(whole), usize::from(whole.height) - 1);
         canvas.clear(whole);
         canvas.title(area, self.argument.as_deref().unwrap_or("Commands"), true);
         if self.len() > rows {

@@ -32,6 +32,8 @@ pub enum JobKind {
     Scan,
     /// Looks for lost files.
     Search,
+    /// Counts the matches of the last search.
+    Count,
     /// Reads the undo record, so that bytes changed by earlier saves can be marked.
     UndoRecord,
 }
@@ -203,7 +205,9 @@ impl App {
 
     fn finish_one_job(&mut self, timeout: Duration) -> bool {
         let Some(finish) = self.jobs.take_result(timeout) else { return false };
-        let outcome = finish(self);
+        let outcome = finish(self).inspect_err(|_| self.count.stop_repeating());
+        self.report(outcome);
+        let outcome = self.go_on_repeating();
         self.report(outcome);
         true
     }

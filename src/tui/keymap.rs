@@ -15,6 +15,8 @@ pub enum Context {
     Panes,
     Tree,
     Hex,
+    /// While the panes show a file's contents in order.
+    Contents,
     Typing,
     TypingHex,
     Popup,
@@ -24,6 +26,8 @@ pub enum Context {
     Fixes,
     Merge,
     Bookmarks,
+    Matches,
+    Flags,
     Map,
     Table,
     LostBlocks,
@@ -65,8 +69,9 @@ impl Keymap {
                 problems.push(format!("{}: {error}", binding.origin));
                 continue;
             }
-            let is_in_panes =
-                |context| matches!(context, Context::Panes | Context::Tree | Context::Hex);
+            let is_in_panes = |context| {
+                matches!(context, Context::Panes | Context::Tree | Context::Hex | Context::Contents)
+            };
             bound.retain(|(context, key, _)| !(*key == binding.key && is_in_panes(*context)));
             bound.push((Context::Panes, binding.key, command.to_owned()));
         }

@@ -52,8 +52,16 @@ pub trait Layer: Any {
         Ok(Response::Ignored)
     }
 
-    fn mouse(&mut self, app: &mut App, mouse: MouseEvent) {
+    fn mouse(&mut self, app: &mut App, mouse: MouseEvent) -> Result<Response> {
+        if let MouseEventKind::Down(_) = mouse.kind {
+            return self.click(app, Position::new(mouse.column, mouse.row));
+        }
         wheel_motions(mouse).for_each(|motion| self.make_motion(app, motion));
+        Ok(Response::Handled)
+    }
+
+    fn click(&mut self, _: &mut App, _: Position) -> Result<Response> {
+        Ok(Response::Ignored)
     }
 
     /// The `move` command.

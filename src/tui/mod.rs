@@ -8,6 +8,7 @@ mod commands;
 mod complete;
 mod config;
 mod counterpart;
+mod counts;
 mod frame;
 mod glyphs;
 mod help;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ratatui::buffer::Buffer;
-use ratatui::layout::Rect;
+use ratatui::layout::{Position, Rect};
 use ratatui::style::{Modifier, Style};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
@@ -183,6 +183,16 @@ pub fn split_columns(area: Rect, columns: u16) -> [Rect; 2] {
 
 pub fn below_title(area: Rect) -> Rect {
     split_rows(area, 1)[1]
+}
+
+/// The row of `area` that a point lies in.
+pub fn row_at(area: Rect, point: Position) -> Option<usize> {
+    area.contains(point).then(|| usize::from(point.y - area.y))
+}
+
+/// A byte as one character of text.
+pub fn printable(byte: u8) -> char {
+    if (b' '..=b'~').contains(&byte) { byte.into() } else { '.' }
 }
 
 /// A key, and a word for what it does.

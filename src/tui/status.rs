@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 use super::app::{App, Message};
 use super::glyphs::ELLIPSIS;
 use super::keymap::Context;
-use super::layers::Level;
+use super::layers::{Layer, Level};
 use super::paint::{Canvas, Hint, severity_role, width_of_hints, wrap_all};
 use super::theme::Role;
 use crate::support::numbers::{counted, human_size};
@@ -29,7 +29,10 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
     });
     let is_assumed = geometry.is_some_and(|it| it.assumed.is_some());
     let worst = app.analysis.faults().map(|finding| finding.severity).min();
+    let rank = editor.match_index().zip(editor.matches());
+    let rank = rank.map(|(index, all)| format!("match {} of {}", index + 1, all.count_text()));
     let states = [
+        (rank, Role::Header),
         (app.jobs.progress_text(), Role::Header),
         (is_assumed.then(|| "sizes inferred".to_owned()), Role::Warning),
         (document.is_read_only().then(|| "read-only".to_owned()), Role::Header),
@@ -75,8 +78,7 @@ pub fn draw_hints(canvas: &mut Canvas, area: Rect, rows: Vec<Vec<Hint>>) {
 
 /// The message, or else the top layer's status, wrapped to the width of `area`. A question shows
 /// along with a message.
-pub fn lines(app: &App, area: Rect) -> Vec<(String, Role)> {
-    let top = app.layers.top();
+pub fn lines(app: &App, top: &dyn Layer, area: Rect) -> Vec<(String, Role)> {
     let mut texts = Vec::new();
     if let Some(Message { text, is_error }) = &app.message {
         texts.push((text.clone(), if *is_error { Role::Error } else { Role::Message }));
@@ -89,7 +91,7 @@ pub fn lines(app: &App, area: Rect) -> Vec<(String, Role)> {
 
 /// Messages, and the help of a prompt or a question, grow upwards over the panes.
 pub fn draw_status(app: &App, canvas: &mut Canvas, area: Rect) {
-    let mut lines = lines(app, area);
+    let mut lines = lines(app, app.layers.top(), area);
     let may_grow = app.message.is_some() || app.layers.top().level() >= Level::Prompt;
     let max_rows = usize::from(if may_grow { area.bottom() - 1 } else { area.height });
     if lines.len() > max_rows {

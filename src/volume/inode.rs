@@ -118,6 +118,8 @@ pub struct InodeFields {
     pub layout: &'static Layout,
     pub mode: FieldDef,
     pub links: FieldDef,
+    /// The user and the group.
+    pub owners: [FieldDef; 2],
     pub size: FieldDef,
     pub parent: Option<FieldDef>,
 }

@@ -1,6 +1,6 @@
 //! Field edits, with the values that are derived from them.
 
-use super::{ImageExt, Structure, Volume};
+use super::{ImageExt, Inode, Structure, Volume};
 use crate::image::Image;
 use crate::layout::{FieldLocation, Node, ParsedValue};
 use crate::support::Result;
@@ -36,6 +36,22 @@ pub fn set_numbers(volume: &dyn Volume, locations: &[FieldLocation], number: u64
         if let Some(structure) = volume.structure_at(location.offset) {
             follow_checksums(&mut edited, &structure.root, location.offset)?;
         }
+    }
+    Ok(edited)
+}
+
+/// The volume's image with this inode's permissions, owner and group stored, and nothing else.
+pub fn set_attributes(volume: &dyn Volume, inode: &Inode) -> Result<Image> {
+    let (fields, order) = (inode.fields, volume.geometry().order);
+    let mode = inode.location(fields.mode);
+    let type_bits = order.decode(&volume.image().bytes(mode.offset, mode.size)) & !0o7777;
+    let values = [type_bits | u64::from(inode.permissions), inode.uid.into(), inode.gid.into()];
+    let mut edited = volume.image().clone();
+    for (field, value) in [fields.mode].into_iter().chain(fields.owners).zip(values) {
+        edited.set_number(inode.location(field), order, value)?;
+    }
+    if let Some(structure) = volume.structure_at(inode.offset) {
+        follow_checksums(&mut edited, &structure.root, mode.offset)?;
     }
     Ok(edited)
 }

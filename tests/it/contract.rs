@@ -328,3 +328,40 @@ fn completions_and_the_man_page_name_every_subcommand() {
         );
     }
 }
+
+#[test]
+fn cat_raw_gives_the_images_own_bytes() {
+    let sandbox = with_disk();
+    let image = sandbox.read("disk");
+    let raw =
+        |code, words: &[&str]| sandbox.exits(code, &[&["cat", "disk", "--raw"], words].concat());
+    assert_eq!(raw(0, &["@500", "--length", "200K"]).stdout, image[500..][..200 << 10]);
+    assert_eq!(raw(0, &["block:1"]).stdout, image[512..1024]);
+    assert_eq!(raw(0, &["inode:2"]).stdout, image[1088..1152]);
+    assert_eq!(raw(1, &["end-1", "--length", "3"]).stdout, image[image.len() - 2..]);
+    sandbox.write("plain", "abcdef");
+    assert_eq!(sandbox.ok(&["cat", "plain", "2", "--raw"]), "cdef");
+    sandbox.exits(2, &["cat", "disk", "super", "--length", "3"]);
+}
+
+#[test]
+fn find_ignores_case_and_searches_within_files_when_asked() {
+    let sandbox = with_disk();
+    // An index block lies between the file's tenth block and its eleventh.
+    sandbox.write("split", [&[b'.'; 5117][..], b"NeedLe", &[b'.'; 600]].concat());
+    sandbox.ok(&["run", "disk", "-c", "put split /Split", "--in-place"]);
+    sandbox.exits(1, &["find", "disk", "--text", "NeedLe"]);
+    sandbox.exits(1, &["find", "disk", "--text", "needle", "--in-files"]);
+    let found = &sandbox.json(&["find", "disk", "--text", "needle", "--in-files", "-i"])["matches"];
+    assert_eq!((&found[0]["path"], &found[0]["file_offset"]), (&json!("/Split"), &json!(5117)));
+    assert!(sandbox.ok(&["find", "disk", "-i", "--text", ".nEE"]).contains("byte 5116"));
+    assert!(sandbox.ok(&["find", "disk", "-i", "--name", "SPLIT"]).contains("/Split"));
+}
+
+#[test]
+fn set_keeps_digits_decimal_and_warns_when_a_mode_loses_its_type() {
+    let sandbox = with_disk();
+    let output = sandbox.exits(0, &["set", "disk", "/", "di_mode=755", "-o", "out"]);
+    assert!(text(&output.stderr).contains("755 is decimal"));
+    assert_eq!(sandbox.get("out", "inode:2", "di_mode"), 755);
+}

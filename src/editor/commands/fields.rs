@@ -23,7 +23,7 @@ fn restore(editor: &mut Editor) -> Result<String> {
     let number = field.and_then(|field| field.number()).copied();
     let name = editor.view().field_name().unwrap_or_else(|| format!("byte {offset:#x}"));
     let original = editor.document().original().clone();
-    editor.take_bytes(format!("restore {name}"), &original, bytes, number)
+    editor.take_bytes(format!("restore {name}"), &original, [(bytes, number)])
 }
 
 impl Editor {

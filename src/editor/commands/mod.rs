@@ -2,6 +2,7 @@
 
 mod allocation;
 pub mod arguments;
+mod attributes;
 mod bookmarks;
 mod bytes;
 mod checking;
@@ -22,7 +23,7 @@ mod volumes;
 
 pub use bookmarks::Bookmark;
 pub use checking::open_to_compare;
-pub use completion::{Candidates, Suggestion};
+pub use completion::{Candidates, Suggestion, volume_paths};
 pub use line::Line;
 pub use outcome::{Comparison, Job, List, Outcome};
 pub(crate) use signature::commands;
@@ -40,6 +41,7 @@ pub const TOPICS: &[(&str, &[Command<Editor>])] = &[
     ("Bytes", bytes::COMMANDS),
     ("Searching", searching::COMMANDS),
     ("Files", files::COMMANDS),
+    ("Modes, owners and devices", attributes::COMMANDS),
     ("Lost files", recovery::COMMANDS),
     ("Allocation", allocation::COMMANDS),
     ("Checking and comparing", checking::COMMANDS),

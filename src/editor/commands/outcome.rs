@@ -3,7 +3,7 @@
 use super::Bookmark;
 use crate::check::{CheckReport, Repair};
 use crate::diff::Diff;
-use crate::editor::search::Pattern;
+use crate::editor::search::Search;
 use crate::editor::{Editor, Merge};
 use crate::support::{Progress, Result};
 use crate::volume::DiskState;
@@ -31,7 +31,7 @@ pub enum List {
     /// There may be millions of matches, so whoever lists them searches as it goes. The message
     /// says which one the cursor went to.
     Matches {
-        pattern: Pattern,
+        search: Search,
         message: String,
     },
 }

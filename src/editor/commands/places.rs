@@ -25,7 +25,8 @@ const ORDER: Argument<ByteOrder> = Argument::among(ORDERS, |words| {
 });
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Go to super, inode:N, block:N, @OFFSET, /PATH, entry:/PATH, +N, -N or end.
+    /// Go to super, inode:N, block:N, @OFFSET, /PATH, entry:/PATH, +N, -N, N% or end. A number
+    /// may be a sum, such as 0x200+3*64.
     "goto" (place: PLACE.with_arity(Arity::Rest)) => editor.go_to(&place),
     /// Select a field of this structure.
     "field" (name: FIELD) => select_field(editor, &name),

@@ -99,7 +99,7 @@ impl Document {
         Ok(stored)
     }
 
-    pub(super) fn new_file(&self, path: &Path, force: bool) -> Result<NewFile> {
+    pub fn new_file(&self, path: &Path, force: bool) -> Result<NewFile> {
         let record = self.backing.as_deref().and_then(undo_record::beside);
         let image = self.backing.as_ref().map(|backing| backing.path.as_path());
         let inputs: Vec<&Path> = image.into_iter().chain(record.as_deref()).collect();

@@ -8,9 +8,11 @@ use std::path::Path;
 use super::Editor;
 use crate::image::host;
 use crate::rescue::export_file;
-use crate::support::{Progress, Result, dates, escape_path, fail};
-use crate::volume::write::{BlockOwnership, Writer, overwrite_in_place, replace_contents};
-use crate::volume::{Inode, Kind, inode_label};
+use crate::support::{Progress, Result, dates, escape, escape_path, fail, usage};
+use crate::volume::write::{
+    BlockOwnership, Writer, follow_path, overwrite_in_place, replace_contents,
+};
+use crate::volume::{Inode, Kind, inode_label, store};
 
 /// The block ownership as the last operation left it, so that a script does not walk the whole
 /// volume again for each line.
@@ -63,6 +65,37 @@ impl Editor {
         let message = self.change_files(step);
         self.cached_ownership = None;
         message
+    }
+
+    /// Changes the permissions or owners of a file, or else of the selected one. `change` gets
+    /// the file's name, and returns the name of the step.
+    ///
+    /// A volume that has no writer takes this too, though its times then stay as they are.
+    pub(super) fn change_attributes(
+        &mut self,
+        path: Option<Vec<u8>>,
+        change: impl FnOnce(&mut Inode, &str) -> String,
+    ) -> Result<String> {
+        let volume = self.volume()?;
+        let (mut inode, shown) = match (path, self.view.owner.inode()) {
+            (Some(path), _) => (follow_path(&*volume, &path)?, escape(&path)),
+            (None, Some(number)) => {
+                let by_number = || format!("inode {}", inode_label(number));
+                (volume.inode(number)?, self.path_here().unwrap_or_else(by_number))
+            }
+            (None, None) => return Err(usage!("no file is selected; give a path at the end")),
+        };
+        if inode.kind == Kind::Free {
+            return Err(fail!("{shown} is a free inode; use undelete, or set its fields"));
+        }
+        let name = change(&mut inode, &shown);
+        // This comes first since it refuses an owner that does not fit, which a writer may cut short.
+        let edited = store::set_attributes(&*volume, &inode)?;
+        let Ok(mut writer) = volume.writer(self.ownership()?) else {
+            return self.commit_and_tell(name, edited);
+        };
+        writer.update_inode(&Inode { ctime: writer.ownership().now, ..inode })?;
+        self.commit_writer(name, writer)
     }
 
     /// Writes a file's contents to a host file, for editing. Fails unless it can be read whole.

@@ -241,7 +241,8 @@ impl Writer for DguxWriter {
     fn update_inode(&mut self, inode: &Inode) -> Result<()> {
         let tail = self.volume.params.tail;
         let mode = self.volume.node(inode.number)?.type_bits(tail) | u32::from(inode.permissions);
-        let fields = [tail.mode, tail.link_count].into_iter().chain(tail.owners).chain(tail.times);
+        let fields =
+            [tail.mode, tail.link_count].into_iter().chain(tail.fields.owners).chain(tail.times);
         let times = [inode.atime, inode.mtime, inode.ctime].map(|time| time as u32);
         let values = [mode, inode.links, inode.uid, inode.gid].into_iter().chain(times);
         fields

@@ -1,12 +1,11 @@
-//! Commands that start editing, and those on ranges of bytes.
+//! Commands that start editing.
 
-use crate::editor::commands::arguments::{Argument, Arity, FORCE, HEX_BYTES, one_of};
+use crate::editor::commands::arguments::{Argument, Arity, FORCE, one_of};
 use crate::editor::commands::{Command, Line, commands};
 use crate::layout::Value;
-use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
-use crate::tui::panes::{Column, LostBlocks, Pane};
+use crate::tui::panes::{Column, FlagList, LostBlocks, Pane};
 use crate::tui::prompt::{Prompt, PromptKind};
 use crate::tui::requests::TerminalRequest;
 use crate::tui::{question, text_editor};
@@ -35,26 +34,17 @@ const DRAFT_ACTION: Argument<DraftAction> = one_of![
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Edit the selected field, or the bytes in the hex pane.
     "edit" => edit(app),
+    /// In a list of flags, tick or untick the selected one.
+    "tick" => {
+        let none = fail!("tick works only in a list of flags; edit such a field first");
+        app.layers.find_mut::<FlagList>().map(FlagList::toggle).ok_or(none)
+    },
     /// Switch between typing hex and typing text.
     "column" => {
         let other = |column| if column == Column::Hex { Column::Text } else { Column::Hex };
-        (app.hex.typing, app.hex.is_on_low_nibble) = (app.hex.typing.map(other), false);
+        app.hex.typing = app.hex.typing.map(other);
+        app.hex.is_on_low_nibble = false;
         Ok(())
-    },
-    /// Start or cancel selecting a range of bytes.
-    "select" => {
-        app.focus_on(Pane::Hex);
-        app.hex.anchor = app.hex.anchor.is_none().then(|| app.hex.position(&app.editor));
-        Ok(())
-    },
-    /// Copy the selected range or field. It also goes to your clipboard.
-    "copy" => copy(app),
-    /// Overwrite bytes at the cursor with the copied bytes.
-    "paste" => paste(app),
-    /// Fill the selected range with repeated hex bytes.
-    "fill-range" (bytes: HEX_BYTES) => {
-        let selection = app.hex.require_selection(&app.editor)?;
-        app.hex.fill(&mut app.editor, "fill", selection, &bytes)
     },
     /// Edit this file's contents in $EDITOR.
     "edit-contents" => {
@@ -92,6 +82,10 @@ fn edit(app: &mut App) -> Result<()> {
         if let Some((field, name)) = app.editor.view().field().zip(app.editor.view().field_name())
             && !matches!(&field.value, Value::Bytes(bytes) if bytes.len() > MAX_BYTES_IN_PROMPT)
         {
+            if let Some(list) = field.number().and_then(|number| FlagList::new(&name, *number)) {
+                app.push_layer(list);
+                return Ok(());
+            }
             let offered = field.number().and_then(|number| number.kind.editable_text(number.raw));
             app.open_layer(Prompt::new(
                 PromptKind::Value(name),
@@ -138,30 +132,6 @@ fn use_draft(app: &mut App, action: Option<DraftAction>, force: bool) -> Result<
     }
     question::ask_about_draft(app);
     Ok(message)
-}
-
-fn copy(app: &mut App) -> Result<String> {
-    let (editor, position) = (&app.editor, app.hex.position(&app.editor));
-    let field = editor
-        .view()
-        .field()
-        .filter(|_| app.hex.anchor.is_none() && app.focus != Pane::Hex && app.shows_fields());
-    app.clipboard = match field {
-        Some(field) => editor.image().bytes(field.offset, field.size),
-        None if app.hex.anchor.is_none() => app.hex.read(editor, position..position + 1),
-        None => app.hex.read(editor, app.hex.require_selection(editor)?),
-    };
-    let value = field.map(|field| field.raw_text()).filter(|text| !text.is_empty());
-    app.requests.push(TerminalRequest::Copy(value.unwrap_or_else(|| spaced_hex(&app.clipboard))));
-    app.hex.anchor = None;
-    Ok(format!("copied {}", counted(app.clipboard.len(), "byte")))
-}
-
-fn paste(app: &mut App) -> Result<String> {
-    if app.clipboard.is_empty() {
-        return Err(fail!("nothing has been copied; v selects bytes, and y copies them"));
-    }
-    app.hex.overwrite(&mut app.editor, "paste", &app.clipboard)
 }
 
 fn prompt(app: &mut App, words: &[String]) -> Result<()> {

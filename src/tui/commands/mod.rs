@@ -3,6 +3,7 @@
 mod editing;
 mod learning;
 mod moving;
+mod ranges;
 mod rescuing;
 mod saving;
 mod searching;
@@ -12,7 +13,7 @@ mod views;
 use super::app::App;
 use super::panes::Pane;
 use super::popups::{self, Popup};
-use super::prompt::{Prompt, PromptKind};
+use super::prompt::{FindOptions, Prompt, PromptKind};
 use crate::editor::commands::{self as editor, Command, Line, List, Outcome, Signature};
 use crate::support::Result;
 use crate::support::numbers::counted;
@@ -23,6 +24,7 @@ const TOPICS: &[(&str, &[Command<App>])] = &[
     ("Views", views::COMMANDS),
     ("Tables", tables::COMMANDS),
     ("Editing on screen", editing::COMMANDS),
+    ("Ranges of bytes", ranges::COMMANDS),
     ("Rescuing on screen", rescuing::COMMANDS),
     ("Moving", moving::COMMANDS),
     ("Learning", learning::COMMANDS),
@@ -86,7 +88,10 @@ impl App {
             Some(command) => command.run(self, &line)?,
             // A script must say what to find, but the screen can ask.
             None if name == "find" && line.words.is_empty() => {
-                self.open_layer(Prompt::new(PromptKind::FindText, String::new()));
+                self.open_layer(Prompt::new(
+                    PromptKind::Find(FindOptions::default()),
+                    String::new(),
+                ));
                 Outcome::Nothing
             }
             None => {

@@ -28,6 +28,10 @@ const MOTION: Argument<Motion> = one_of![
     "first" => Motion::First,
     /// To the end
     "last" => Motion::Last,
+    /// To the start of the row
+    "row-start" => Motion::RowStart,
+    /// To the end of the row
+    "row-end" => Motion::RowEnd,
     /// To the next item of a list
     "next" => Motion::Next,
     /// To the previous item of a list
@@ -53,7 +57,7 @@ const BACKWARDS: Argument<bool> = one_of![
 ];
 
 pub const COMMANDS: &[Command<App>] = commands![app:
-    /// Move up, down, left, right, page-up, page-down, first or last.
+    /// Move up, down, left, right, page-up, page-down, first, last, row-start or row-end.
     "move" (motion: MOTION.named("DIRECTION")) => {
         app.with_top_layer(|layer, app| layer.make_motion(app, motion));
         Ok(())
@@ -112,12 +116,8 @@ fn escape(app: &mut App) -> Result<String> {
         app.is_zoomed = false;
     } else if app.counterpart.is_some() {
         app.counterpart = None;
-    } else if app.hex.recovered().is_some() {
-        app.hex.file = None;
-        app.focus_on(Pane::Tree);
-    } else if let Some(file) = app.hex.file.take() {
-        let offset = app.editor.volume()?.inode_offset(file.inode)?;
-        app.editor.jump(Cursor::at(offset).in_file(file.inode, app.editor.cursor().path.clone()));
+    } else if app.hex.file.is_some() {
+        app.close_contents();
     } else if app.tree.is_filtered() {
         app.tree.set_filter(&mut app.editor, "");
     } else if app.editor.view().is_placed {

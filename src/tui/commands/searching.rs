@@ -2,11 +2,12 @@
 
 use crate::editor::commands::arguments::{Argument, Arity, WORD, one_of};
 use crate::editor::commands::{Command, Job, commands};
-use crate::editor::search::{Pattern, end_of_run};
+use crate::editor::search::{Search, end_of_run};
 use crate::support::{Result, fail};
 use crate::tui::app::App;
 use crate::tui::jobs::JobKind;
 use crate::tui::panes::Pane;
+use crate::tui::popups;
 use crate::tui::prompt::{Prompt, PromptKind};
 
 const BACK: Argument<()> = one_of![
@@ -21,6 +22,8 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     "find-next" => find_again(app, 1, false),
     /// Go to the previous match.
     "find-previous" => find_again(app, 0, true),
+    /// List the matches of the last search, with their owners.
+    "matches" => popups::open_matches(app),
     /// Find files by name. The tree then shows only the matches.
     "filter" [text: NAME] => filter(app, text.unwrap_or_default()),
     /// Skip over a run of identical bytes.
@@ -33,7 +36,8 @@ pub const COMMANDS: &[Command<App>] = commands![app:
 ];
 
 fn find_again(app: &mut App, skipped: u64, backwards: bool) -> Result<()> {
-    app.start_job(app.editor.find_again(skipped, backwards)?, |app, message| {
+    let job = app.editor.find_again(skipped, backwards)?;
+    app.start_job(job, |app, message| {
         app.focus_on(Pane::Hex);
         Ok(message)
     });
@@ -63,9 +67,17 @@ fn skip(app: &App, backwards: bool) -> Job<()> {
 }
 
 impl App {
-    pub fn find(&mut self, pattern: Pattern) -> Result<String> {
-        let job = self.editor.find(pattern)?;
+    pub fn find(&mut self, search: Search) -> Result<String> {
+        let job = self.editor.find(search)?;
         self.present(job)
+    }
+
+    /// A match that spans scattered blocks can be seen whole only in its file's contents.
+    pub fn show_split_match(&mut self) {
+        let in_file = self.editor.match_here().and_then(|found| found.in_file);
+        if let Some((inode, position)) = in_file.filter(|_| self.editor.match_ranges().len() > 1) {
+            self.show_contents(inode, position);
+        }
     }
 
     pub fn show_filtered(&mut self, text: &str) {

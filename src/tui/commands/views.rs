@@ -71,7 +71,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         app.open_layer(info(app));
         Ok(())
     },
-    /// Show this file's contents, as text and as editable hex.
+    /// Show this file's contents, as text and as editable hex, or close them again.
     "contents" => contents(app),
     /// Compare the bytes side by side with another image. Without IMAGE, cycle through a
     /// superblock's copy, the original, and off.
@@ -93,7 +93,12 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         Ok(())
     },
     /// Switch to another theme.
-    "theme" (name: THEME) => Theme::load(&name, app.colours).map(|new| app.theme = new),
+    "theme" (name: THEME) => {
+        let mut problems = Vec::new();
+        app.theme = Theme::load(&name, app.colours, &mut problems)?;
+        app.announce(problems);
+        Ok(())
+    },
     /// Redraw the screen.
     "redraw" => {
         app.requests.push(TerminalRequest::Redraw);
@@ -112,8 +117,7 @@ fn info(app: &App) -> Popup {
 
 fn contents(app: &mut App) -> Result<String> {
     if app.hex.file.is_some() {
-        app.hex.stop_editing();
-        app.hex.file = None;
+        app.close_contents();
         return Ok(String::new());
     }
     let recovered = app.tree.recovered_file(&app.editor);
@@ -125,10 +129,30 @@ fn contents(app: &mut App) -> Result<String> {
     let position = app.editor.view().owner.file_position(app.editor.cursor().offset).unwrap_or(0);
     app.editor.jump(app.editor.cursor().clone());
     app.hex.recovery = recovery;
-    app.hex.go_to_file_byte(&mut app.editor, inode.number, position);
+    app.show_contents(inode.number, position);
     app.editor.select_whole_record();
     app.focus_on(if app.focus == Pane::Hex { Pane::Hex } else { Pane::Fields });
     Ok(String::new())
+}
+
+impl App {
+    /// Shows a file's contents in order, with the cursor on one of its bytes.
+    pub fn show_contents(&mut self, inode: u64, position: u64) {
+        if self.hex.file.is_none() {
+            self.before_contents = Some((self.editor.cursor().clone(), self.focus));
+        }
+        self.hex.go_to_file_byte(&mut self.editor, inode, position);
+    }
+
+    /// Returns to the place and the pane from which the contents were opened.
+    pub fn close_contents(&mut self) {
+        self.hex.stop_editing();
+        self.hex.file = None;
+        if let Some((cursor, pane)) = self.before_contents.take() {
+            self.editor.place_cursor(cursor);
+            self.focus_on(pane);
+        }
+    }
 }
 
 fn compare(app: &mut App, image: Option<PathBuf>) {

@@ -27,6 +27,7 @@ const TREE: Topic = (
         ("mv", "rename or move"),
         ("rm", "remove"),
         ("mkdir", "make a directory"),
+        ("chmod", "change the mode"),
     ],
 );
 const FIELDS: Topic = (
@@ -50,6 +51,8 @@ const HEX: Topic = (
         ("copy", "copy"),
         ("paste", "paste"),
         ("fill-range", "fill the range"),
+        ("write-range", "write it to a file"),
+        ("read-file", "read a file in"),
         ("skip", "skip repeated bytes"),
         ("as", "view as a layout"),
     ],
@@ -65,6 +68,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
             ("back", "go back"),
             ("find", "find text or hex"),
             ("find-next", "next match"),
+            ("matches", "list the matches"),
             ("escape", "leave a view"),
         ],
     ),
@@ -78,6 +82,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
             ("table", "table of inodes"),
             ("info", "about this disk"),
             ("zoom", "enlarge the pane"),
+            ("bookmarks", "list bookmarks"),
         ],
     ),
     (
@@ -87,6 +92,7 @@ const IN_EVERY_PANE: [Topic; 4] = [
             ("redo", "redo"),
             ("diff", "list the changes"),
             ("history", "undo history"),
+            ("bookmark", "add a bookmark"),
         ],
     ),
     (
@@ -95,6 +101,8 @@ const IN_EVERY_PANE: [Topic; 4] = [
             ("findings", "findings, fixes"),
             ("finding next", "next finding"),
             ("finding previous", "previous finding"),
+            ("adopt-selected", "adopt a lost file"),
+            ("lost-blocks", "list lost blocks"),
         ],
     ),
 ];

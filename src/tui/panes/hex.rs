@@ -8,6 +8,7 @@ use std::sync::Arc;
 use ratatui::layout::{Position, Rect};
 
 use super::Motion;
+use super::hex_typing::TypedRun;
 use super::hex_view::RowLayout;
 use crate::editor::{Cursor, Editor};
 use crate::rescue::{Recovered, Recovery};
@@ -17,7 +18,7 @@ use crate::volume::contents::{self, Location, MAX_FILE_BYTES};
 use crate::volume::{Inode, Volume};
 
 /// Copies and fills are held in memory.
-const MAX_SELECTED: u64 = 256 << 20;
+pub const MAX_SELECTED: u64 = 256 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Column {
@@ -44,8 +45,12 @@ pub struct Hex {
     pub typing: Option<Column>,
     /// The high nibble at the cursor has been typed.
     pub is_on_low_nibble: bool,
+    /// What has been typed or pasted last.
+    pub(super) run: Option<TypedRun>,
     /// The other end of the selected range.
     pub anchor: Option<u64>,
+    /// Where the mouse's button went down, and whether it has been dragged since.
+    pressed: Option<(u64, bool)>,
     /// The first position on screen.
     pub top: u64,
 }
@@ -95,7 +100,11 @@ impl Hex {
     }
 
     /// The image's bytes that hold these positions, if all are stored.
-    fn stored_ranges(&self, editor: &Editor, positions: Range<u64>) -> Result<Vec<Range<u64>>> {
+    pub(super) fn stored_ranges(
+        &self,
+        editor: &Editor,
+        positions: Range<u64>,
+    ) -> Result<Vec<Range<u64>>> {
         if let Some(excess @ 1..) = positions.end.checked_sub(self.length(editor)) {
             let whole = if self.file.is_some() { "file" } else { "image" };
             return Err(fail!(
@@ -130,18 +139,37 @@ impl Hex {
 
     pub fn read(&self, editor: &Editor, positions: Range<u64>) -> Vec<u8> {
         let part = |(length, location): (u64, _)| match location {
-            Location::Stored(offset) => editor.image().bytes(offset, length as usize),
+            Location::Stored(offset) => {
+                let mut bytes = editor.image().bytes(offset, length as usize);
+                bytes.resize(length as usize, 0);
+                bytes
+            }
             _ => vec![0; length as usize],
         };
         self.location(editor, positions).into_iter().flat_map(part).collect()
     }
 
+    /// How many of these positions are lost, unreadable, or in sectors that were never read.
+    pub fn count_missing(&self, editor: &Editor, positions: Range<u64>) -> u64 {
+        let missing = |(length, location): (u64, _)| match location {
+            Location::Stored(offset) => {
+                let bytes = editor.image().bytes(offset, length as usize);
+                length - bytes.len() as u64 + editor.image().unread_among(offset, &bytes).size()
+            }
+            Location::Hole => 0,
+            Location::Lost(_) => length,
+        };
+        self.location(editor, positions).into_iter().map(missing).sum()
+    }
+
     pub fn stop_editing(&mut self) {
         (self.typing, self.anchor, self.is_on_low_nibble) = (None, None, false);
+        self.run = None;
     }
 
     pub fn go_to_position(&mut self, editor: &mut Editor, position: u64) {
         self.is_on_low_nibble = false;
+        self.run.iter_mut().for_each(|run| run.is_at_its_end = false);
         let position = position.min(self.length(editor).saturating_sub(1));
         let Some(FileCursor { inode, .. }) = self.file else { return editor.step_to(position) };
         if let [(_, Location::Stored(offset))] = self.location(editor, position..position + 1)[..] {
@@ -196,16 +224,37 @@ impl Hex {
             }
             Motion::First => 0,
             Motion::Last => length,
+            Motion::RowStart => position / row * row,
+            Motion::RowEnd => position / row * row + row - 1,
         };
         self.go_to_position(editor, target);
     }
 
+    /// Moves to the byte at this point, and drops a range that was selected by dragging.
     pub fn click(&mut self, editor: &mut Editor, area: Rect, point: Position) {
+        self.anchor = self.anchor.filter(|_| !matches!(self.pressed, Some((_, true))));
+        self.go_to_position(editor, self.position_at(editor, area, point));
+        self.pressed = Some((self.position(editor), false));
+    }
+
+    /// Selects from where the button went down.
+    pub fn drag(&mut self, editor: &mut Editor, area: Rect, point: Position) {
+        let Some((start, _)) = self.pressed else { return };
+        self.go_to_position(editor, self.position_at(editor, area, point));
+        (self.anchor, self.pressed) = (Some(start), Some((start, true)));
+    }
+
+    /// Forgets the last click, since the button has gone down outside the pane.
+    pub fn release(&mut self) {
+        self.pressed = None;
+    }
+
+    /// A point above or below the pane stands for the next row there, so that dragging scrolls.
+    fn position_at(&self, editor: &Editor, area: Rect, point: Position) -> u64 {
         let columns = RowLayout::fitting(area, self.length(editor));
-        if let Some(index) = columns.byte_at(usize::from(point.x - area.x)) {
-            let row_start = self.top + u64::from(point.y - area.y) * columns.bytes_per_row;
-            self.go_to_position(editor, row_start + index);
-        }
+        let row = (i64::from(point.y) - i64::from(area.y)).clamp(-1, area.height.into());
+        let row_start = self.top.saturating_add_signed(row * columns.bytes_per_row as i64);
+        row_start + columns.byte_at(point.x.saturating_sub(area.x).into())
     }
 
     /// Without the focus, shows the whole structure if it fits. A long jump lands on the top row.
@@ -227,32 +276,13 @@ impl Hex {
         self.top = top.min(length.div_ceil(width).saturating_sub(height)) * width;
     }
 
-    /// Overwrites one nibble or one character, and moves on.
-    pub fn type_character(&mut self, editor: &mut Editor, character: char) -> Result<()> {
-        let position = self.position(editor);
-        let digit = character.to_digit(16).filter(|_| self.typing == Some(Column::Hex));
-        let Some(digit) = digit.map(|digit| digit as u8) else {
-            return self.overwrite(editor, "type", character.to_string().as_bytes()).map(drop);
-        };
-        let stored = self.stored_ranges(editor, position..position + 1)?;
-        let offset = stored.first().map_or(0, |range| range.start);
-        let mut old = [0];
-        editor.image().read(offset, &mut old)?;
-        let new =
-            if self.is_on_low_nibble { old[0] & 0xf0 | digit } else { digit << 4 | old[0] & 0x0f };
-        editor.type_byte(offset, new, self.is_on_low_nibble)?;
-        self.anchor = None;
-        if std::mem::replace(&mut self.is_on_low_nibble, true) {
-            self.go_to_position(editor, position + 1);
-        }
-        Ok(())
-    }
-
     /// Writes bytes at the cursor, and moves past them.
     pub fn overwrite(&mut self, editor: &mut Editor, verb: &str, bytes: &[u8]) -> Result<String> {
-        let positions = self.position(editor)..self.position(editor) + bytes.len() as u64;
+        let start = self.next_to_write(editor)?;
+        let positions = start..start + bytes.len() as u64;
         let message = self.fill(editor, verb, positions.clone(), bytes)?;
         self.go_to_position(editor, positions.end);
+        self.run = Some(TypedRun::pasted(editor, positions));
         Ok(message)
     }
 

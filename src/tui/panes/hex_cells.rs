@@ -162,6 +162,10 @@ impl<'a> CellRange<'a> {
             let row_starts = self.cells_in(range.clone()).iter_mut().step_by(16);
             row_starts.for_each(|cell| cell.caption = Some("never read".to_owned()));
         }
+        for bookmark in app.editor.bookmarks().iter().filter(|it| bytes.contains(&it.offset)) {
+            self.highlight(bookmark.offset..bookmark.offset + 1, Role::Link);
+            self.cells[(bookmark.offset - bytes.start) as usize].caption = Some(bookmark.text());
+        }
         for finding in app.analysis.faults_in(bytes.clone()) {
             self.highlight(finding.bytes.clone(), severity_role(finding.severity));
         }
@@ -173,13 +177,7 @@ impl<'a> CellRange<'a> {
                 self.highlight(offset..offset + 1, Role::Changed);
             }
         }
-        if let Some(pattern) = &app.editor.last_search {
-            let offset = app.editor.cursor().offset;
-            if pattern.matches_in(&app.editor.image().bytes(offset, pattern.len())).next().is_some()
-            {
-                self.highlight(offset..offset + pattern.len() as u64, Role::Match);
-            }
-        }
+        app.editor.match_ranges().into_iter().for_each(|part| self.highlight(part, Role::Match));
         if let Some(field) = app.editor.view().field() {
             self.highlight(field.range(), Role::FieldMark);
             self.cells_in(field.range()).iter_mut().for_each(|cell| cell.is_marked = true);

@@ -8,7 +8,7 @@ use super::hex_cells::{HexCell, visible_cells};
 use crate::support::escape;
 use crate::support::numbers::counted;
 use crate::tui::app::App;
-use crate::tui::paint::Canvas;
+use crate::tui::paint::{Canvas, printable};
 use crate::tui::theme::Role;
 use crate::volume::contents::Location;
 use crate::volume::{Owner, inode_label};
@@ -46,12 +46,12 @@ impl RowLayout {
         self.hex(self.bytes_per_row as usize - 1) + 4 + index
     }
 
-    /// Which of a row's bytes is drawn in this column.
-    pub fn byte_at(&self, column: usize) -> Option<u64> {
-        (0..self.bytes_per_row).find(|&index| {
-            let hex = self.hex(index as usize);
-            (hex..hex + 3).contains(&column) || column == self.text(index as usize)
-        })
+    /// Which of a row's bytes is drawn in this column, or nearest before it.
+    pub fn byte_at(&self, column: usize) -> u64 {
+        let column_of = if column < self.text(0) { Self::hex } else { Self::text };
+        (0..self.bytes_per_row)
+            .rfind(|&index| column_of(self, index as usize) <= column)
+            .unwrap_or(0)
     }
 }
 
@@ -165,9 +165,7 @@ impl RowLayout {
             }
             out.tab(self.text(0), 0);
             for (index, cell) in cells.iter().enumerate() {
-                let character = cell.byte.map_or(' ', |byte| {
-                    if (b' '..=b'~').contains(&byte) { byte.into() } else { '.' }
-                });
+                let character = cell.byte.map_or(' ', printable);
                 out.put_styled(character.encode_utf8(&mut [0; 4]), styled(index, text_cursor));
             }
             let caption = cells.iter().find_map(|cell| cell.caption.as_ref());

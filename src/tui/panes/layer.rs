@@ -5,6 +5,7 @@ use ratatui::layout::Position;
 
 use super::preview::previewed_file;
 use super::{Column, Motion, Pane, details, text};
+use crate::editor::commands::Bookmark;
 use crate::support::Result;
 use crate::support::dates::format_date;
 use crate::support::numbers::{human_size, parse_hex_bytes};
@@ -12,7 +13,7 @@ use crate::tui::app::App;
 use crate::tui::key::{Key, KeyCode};
 use crate::tui::keymap::Context;
 use crate::tui::layers::{Layer, Level, Response, wheel_motions};
-use crate::tui::paint::{Canvas, severity_role};
+use crate::tui::paint::{Canvas, row_at, severity_role};
 use crate::tui::theme::Role;
 
 /// The bottom layer. Its state is kept in the [`App`], where commands can reach it.
@@ -24,13 +25,14 @@ impl Layer for Panes {
     }
 
     fn contexts(&self, app: &App) -> Vec<Context> {
-        match (app.typing_column(), app.focus) {
-            (Some(Column::Text), _) => vec![Context::Typing],
-            (Some(Column::Hex), _) => vec![Context::Typing, Context::TypingHex],
+        let own = match (app.typing_column(), app.focus) {
+            (Some(Column::Text), _) => return vec![Context::Typing],
+            (Some(Column::Hex), _) => return vec![Context::Typing, Context::TypingHex],
             (_, Pane::Tree) => vec![Context::Tree, Context::Panes],
             (_, Pane::Fields) => vec![Context::Panes],
             (_, Pane::Hex) => vec![Context::Hex, Context::Panes],
-        }
+        };
+        app.hex.file.map(|_| Context::Contents).into_iter().chain(own).collect()
     }
 
     fn press(&mut self, app: &mut App, key: Key) -> Result<Response> {
@@ -55,17 +57,37 @@ impl Layer for Panes {
         Ok(Response::Handled)
     }
 
-    fn mouse(&mut self, app: &mut App, mouse: MouseEvent) {
+    fn mouse(&mut self, app: &mut App, mouse: MouseEvent) -> Result<Response> {
         let point = Position::new(mouse.column, mouse.row);
+        if let MouseEventKind::Drag(_) = mouse.kind {
+            app.hex.drag(&mut app.editor, app.areas.hex, point);
+            return Ok(Response::Handled);
+        }
         let hit = app.areas.panes().find(|(_, area)| area.contains(point));
         app.focus_on(hit.map_or(app.focus, |(pane, _)| pane));
-        wheel_motions(mouse).for_each(|motion| self.make_motion(app, motion));
-        let (Some((pane, area)), MouseEventKind::Down(_)) = (hit, mouse.kind) else { return };
-        match pane {
-            Pane::Tree => app.tree.click(&mut app.editor, usize::from(point.y - area.y)),
-            Pane::Fields => app.fields.click(&mut app.editor, usize::from(point.y - area.y)),
-            Pane::Hex => app.hex.click(&mut app.editor, area, point),
+        if let MouseEventKind::Down(_) = mouse.kind {
+            return self.click(app, point);
         }
+        wheel_motions(mouse).for_each(|motion| self.make_motion(app, motion));
+        Ok(Response::Handled)
+    }
+
+    fn click(&mut self, app: &mut App, point: Position) -> Result<Response> {
+        let areas = app.areas;
+        if areas.hex.contains(point) {
+            app.hex.click(&mut app.editor, areas.hex, point);
+            return Ok(Response::Handled);
+        }
+        app.hex.release();
+        if let Some(row) = row_at(areas.tree, point) {
+            app.tree.click(&mut app.editor, row);
+        } else if let Some(file) = text::shown_file(app) {
+            let position = file.position_at(app.text_top, areas.fields, point);
+            position.into_iter().for_each(|at| app.show_contents(file.inode.number, at));
+        } else if let Some(row) = row_at(areas.fields, point) {
+            app.fields.click(&mut app.editor, row);
+        }
+        Ok(Response::Handled)
     }
 
     fn make_motion(&mut self, app: &mut App, motion: Motion) {
@@ -76,7 +98,7 @@ impl Layer for Panes {
             }
         } else if let Some(file) = text::shown_file(app).filter(|_| app.focus == Pane::Fields) {
             let position = file.after_motion(motion, areas.fields);
-            app.hex.go_to_file_byte(&mut app.editor, file.inode.number, position);
+            app.show_contents(file.inode.number, position);
         } else if app.focus == Pane::Hex || app.editor.view().structure.is_none() {
             app.hex.make_motion(&mut app.editor, motion, areas.hex);
         } else if !app.fields.make_motion(&mut app.editor, motion, areas.fields.height)
@@ -131,7 +153,7 @@ impl Layer for Panes {
         let finding = if is_on_tree {
             app.finding_on_structure()
         } else {
-            app.analysis.faults_in(bytes).next()
+            app.analysis.faults_in(bytes.clone()).next()
         };
         let fault = finding.map(|it| (it.message.clone(), severity_role(it.severity)));
         let typing = app.typing_column().map(|column| {
@@ -145,7 +167,17 @@ impl Layer for Panes {
             }
             _ => summary(app),
         };
-        [typing, fault, help.map(|help| (help, Role::Dim))].into_iter().flatten().collect()
+        let is_here =
+            |it: &&Bookmark| it.offset == offset || (!is_on_tree && bytes.contains(&it.offset));
+        let bookmarks = app.editor.bookmarks();
+        let bookmark = bookmarks
+            .iter()
+            .find(is_here)
+            .map(|it| (format!("Bookmark {}", it.text()), Role::Accent));
+        [typing, fault, bookmark, help.map(|help| (help, Role::Dim))]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 }
 

@@ -12,7 +12,7 @@ use crate::support::{Result, escape};
 use crate::tui::app::App;
 use crate::tui::keymap::Context;
 use crate::tui::layers::{FreeSpace, Layer, Level, Response};
-use crate::tui::paint::{Canvas, below_title, scroll_top, split_columns, split_rows};
+use crate::tui::paint::{Canvas, below_title, row_at, scroll_top, split_columns, split_rows};
 use crate::tui::theme::Role;
 use crate::volume::Kind;
 use crate::volume::contents::is_text;
@@ -112,6 +112,13 @@ impl Layer for LostBlocks {
 
     fn contexts(&self, _: &App) -> Vec<Context> {
         vec![Context::LostBlocks]
+    }
+
+    fn click(&mut self, app: &mut App, point: Position) -> Result<Response> {
+        if let Some(row) = row_at(self.list, point) {
+            self.select(&mut app.editor, self.top + row);
+        }
+        Ok(Response::Handled)
     }
 
     fn make_motion(&mut self, app: &mut App, motion: Motion) {

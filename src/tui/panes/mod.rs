@@ -2,8 +2,10 @@
 
 mod details;
 mod fields;
+mod flags;
 mod hex;
 mod hex_cells;
+mod hex_typing;
 mod hex_view;
 mod inspector;
 mod layer;
@@ -17,8 +19,10 @@ use ratatui::layout::Rect;
 
 pub use details::field_help;
 pub use fields::Fields;
-pub use hex::{Column, Hex};
+pub use flags::FlagList;
+pub use hex::{Column, Hex, MAX_SELECTED};
 pub use hex_cells::field_colours;
+pub use inspector::rows_of_inspector;
 pub use layer::Panes;
 pub use lost_blocks::LostBlocks;
 pub use map::BlockMap;
@@ -47,6 +51,8 @@ pub enum Motion {
     PageDown,
     First,
     Last,
+    RowStart,
+    RowEnd,
     /// In a list, the next item that leads somewhere.
     Next,
     Previous,
@@ -63,7 +69,7 @@ impl Motion {
             Self::PageDown => row + page,
             Self::First => 0,
             Self::Last => count,
-            Self::Left | Self::Right => row,
+            Self::Left | Self::Right | Self::RowStart | Self::RowEnd => row,
         };
         target.min(count.saturating_sub(1))
     }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use ratatui::layout::Rect;
+use ratatui::layout::{Position, Rect};
 
 use super::Motion;
 use crate::tui::app::App;
-use crate::tui::paint::{Canvas, scroll_top};
+use crate::tui::paint::{Canvas, row_at, scroll_top};
 use crate::tui::theme::Role;
 use crate::volume::contents::{is_text, read_part};
 use crate::volume::{Inode, Kind, Owner};
@@ -85,10 +85,24 @@ impl TextFile {
             (Motion::Right, ..) => self.cursor + 1,
             (Motion::Last, ..) => self.inode.size,
             (Motion::First, ..) | (_, None, _) | (.., None) => 0,
+            (Motion::RowStart, Some(line), _) => line.start,
+            (Motion::RowEnd, Some(line), _) => line.end - 1,
             (_, Some(from), Some(to)) => {
                 (to.start + self.cursor.saturating_sub(from.start)).min(to.end - 1)
             }
         }
+    }
+
+    /// The position that is drawn at this point, or the last on its row.
+    pub fn position_at(&self, top: u64, area: Rect, point: Position) -> Option<u64> {
+        let lines = self.lines(area);
+        let line = lines.get(Self::line_of(&lines, top) + row_at(area, point)?)?;
+        let (wanted, mut column) = (usize::from(point.x - area.x), 0);
+        let reaches = |position: &u64| {
+            column = advance(column, self.bytes[(position - self.start) as usize]);
+            column >= wanted
+        };
+        Some(line.clone().find(reaches).unwrap_or(line.end - 1))
     }
 
     pub fn draw(&self, app: &App, canvas: &mut Canvas, area: Rect, is_focused: bool) {
@@ -98,6 +112,8 @@ impl TextFile {
         let shown = app.text_top..visible.clone().next_back().map_or(app.text_top, |line| line.end);
         canvas.scroll_position(area, shown.clone(), self.inode.size);
         let original = self.original_bytes(app, shown.clone());
+        let length: u64 = app.editor.match_ranges().iter().map(|it| it.end - it.start).sum();
+        let found = self.cursor..self.cursor + length;
         for (row, line) in visible.enumerate() {
             let (mut out, mut column) = (canvas.row(area, row), 0);
             for position in line.clone() {
@@ -112,6 +128,7 @@ impl TextFile {
                 let role = match position == self.cursor {
                     true if is_focused => Role::Cursor,
                     true => Role::FieldMark,
+                    false if found.contains(&position) => Role::Match,
                     false if was.is_some_and(|was| *was != byte) => Role::Changed,
                     false => plain,
                 };

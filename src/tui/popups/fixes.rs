@@ -11,7 +11,9 @@ use crate::tui::jobs::JobKind;
 use crate::tui::key::{Key, KeyCode};
 use crate::tui::keymap::Context;
 use crate::tui::layers::{FreeSpace, Layer, Level, Response};
-use crate::tui::paint::{Canvas, below_title, severity_role, split_columns, split_rows, wrap_all};
+use crate::tui::paint::{
+    Canvas, below_title, row_at, severity_role, split_columns, split_rows, wrap_all,
+};
 use crate::tui::panes::Motion;
 use crate::tui::theme::Role;
 use crate::volume::{Finding, Fix};
@@ -78,11 +80,16 @@ impl FixChooser {
         self.finding.fixes.iter().zip(&self.previews).map(entry).collect()
     }
 
+    /// The first line to show, so that the selected entry is whole.
+    fn top_line(&self, entries: &[Vec<(String, Role)>]) -> usize {
+        let selected_end: usize = entries[..=self.selected].iter().map(Vec::len).sum();
+        selected_end.saturating_sub(self.list_area.height.into())
+    }
+
     fn draw_list(&self, canvas: &mut Canvas) {
         let (area, entries) = (self.list_area, self.entries(self.list_area.width));
         canvas.title(area, self.finding.message.trim_end_matches('.'), true);
-        let selected_end: usize = entries[..=self.selected].iter().map(Vec::len).sum();
-        let top = selected_end.saturating_sub(area.height.into());
+        let top = self.top_line(&entries);
         let lines = entries.iter().enumerate().flat_map(|(index, lines)| {
             lines.iter().enumerate().map(move |(number, line)| (index, number == 0, line))
         });
@@ -134,6 +141,14 @@ impl Layer for FixChooser {
         let KeyCode::Char(digit @ '1'..='9') = key.code else { return Ok(Response::Ignored) };
         let index = usize::from(digit as u8 - b'1');
         self.selected = if index < self.previews.len() { index } else { self.selected };
+        Ok(Response::Handled)
+    }
+
+    fn click(&mut self, _: &mut App, point: Position) -> Result<Response> {
+        let entries = self.entries(self.list_area.width);
+        let mut owners = entries.iter().enumerate().flat_map(|(index, it)| vec![index; it.len()]);
+        let line = row_at(self.list_area, point).map(|row| self.top_line(&entries) + row);
+        self.selected = line.and_then(|line| owners.nth(line)).unwrap_or(self.selected);
         Ok(Response::Handled)
     }
 

@@ -1,5 +1,7 @@
 //! The entries of a list, and searching among them.
 
+use std::sync::Arc;
+
 use crate::diff::Difference;
 use crate::editor::Cursor;
 use crate::tui::theme::Role;
@@ -21,6 +23,8 @@ pub struct Item {
     pub(super) is_heading: bool,
     /// Shown in place of the list's own footer while the item is selected.
     pub(super) footer: Option<String>,
+    /// The items that this one stands for, until it is expanded.
+    pub(super) collapsed: Arc<[Item]>,
 }
 
 /// What an item stands for, to the commands that act on the selected one.
@@ -28,7 +32,8 @@ pub struct Item {
 pub(super) enum Action {
     None,
     Bookmark(String),
-    Difference(Box<Difference>),
+    /// One difference, or all those of a collapsed row.
+    Differences(Arc<[Difference]>),
     Finding(usize),
     /// Undoes or redoes until so many steps are done.
     GoToStep(usize),
@@ -46,6 +51,7 @@ impl Item {
             keywords: Vec::new(),
             is_heading: false,
             footer: None,
+            collapsed: Arc::default(),
         }
     }
 
@@ -75,6 +81,16 @@ impl Item {
         self.place.is_some() || !matches!(self.action, Action::None)
     }
 
+    /// The items that it stands for, or else itself.
+    pub(super) fn expanded(&self) -> &[Self] {
+        if self.collapsed.is_empty() { std::slice::from_ref(self) } else { &self.collapsed }
+    }
+
+    /// Its label and its first word, by which a collapsed row is known again after an edit.
+    pub(super) fn key(&self) -> String {
+        format!("{} {}", self.label, self.text.split("  ").next().unwrap_or_default())
+    }
+
     fn has_all(&self, words: &str) -> bool {
         let text = format!("{} {} {}", self.label, self.text, self.keywords.join(" "));
         let text = text.to_lowercase();
@@ -85,7 +101,7 @@ impl Item {
 /// The items that have all of these words, under their headings.
 pub(super) fn matching(items: &[Item], words: &str) -> Vec<Item> {
     let (words, mut heading, mut found) = (words.to_lowercase(), None, Vec::new());
-    for item in items {
+    for item in items.iter().flat_map(Item::expanded) {
         if item.is_heading {
             heading = Some(item);
         } else if item.has_all(&words) {

@@ -8,6 +8,7 @@ mod fix_preview;
 mod fixes;
 mod history;
 mod item;
+mod matches;
 mod merge;
 
 use ratatui::layout::{Position, Rect};
@@ -21,13 +22,14 @@ pub use fixes::open_fixes;
 pub use history::open_history;
 use item::Action;
 pub use item::Item;
+pub use matches::open_matches;
 pub use merge::{has_majority, open_merge};
 
 use super::app::App;
 use super::keymap::Context;
 use super::layers::{FreeSpace, Layer, Level, Response};
-use super::paint::{Canvas, below_title, split_rows, wrap};
-use super::panes::Motion;
+use super::paint::{Canvas, below_title, row_at, split_rows, wrap};
+use super::panes::{FlagList, Motion};
 use super::theme::Role;
 use crate::editor::{Cursor, Editor};
 use crate::support::Result;
@@ -44,6 +46,7 @@ pub enum PopupKind {
     Diff(Option<DiskState>),
     Findings,
     History,
+    Matches,
     /// With the notes on the reads.
     Merge(Vec<String>),
 }
@@ -57,6 +60,8 @@ pub struct Popup {
     items: Vec<Item>,
     /// While a search narrows `items` down: its words, and all the items.
     search: Option<(String, Vec<Item>)>,
+    /// The keys of the collapsed rows that the user has expanded.
+    expanded: Vec<String>,
     label_width: usize,
     /// If no item is selectable, the list only scrolls.
     has_selection: bool,
@@ -88,6 +93,7 @@ impl Popup {
             selected: items.iter().position(Item::is_selectable).unwrap_or(0),
             items,
             search: None,
+            expanded: Vec::new(),
             top: 0,
             origin: None,
             area: Rect::default(),
@@ -105,6 +111,15 @@ impl Popup {
 
     fn item(&self) -> Option<&Item> {
         self.items.get(self.selected)
+    }
+
+    /// Replaces each collapsed row that the user has expanded by the rows that it stands for.
+    fn expand(&mut self) {
+        let rows = |item: &Item| match self.expanded.contains(&item.key()) {
+            true => item.expanded().to_vec(),
+            false => vec![item.clone()],
+        };
+        self.items = self.items.iter().flat_map(rows).collect();
     }
 
     fn search_for(&mut self, words: &str) {
@@ -184,12 +199,33 @@ impl Layer for Popup {
             PopupKind::Diff(Some(_)) => vec![Context::OtherDiff, Context::Popup],
             PopupKind::Findings => vec![Context::Findings, Context::Popup],
             PopupKind::Bookmarks => vec![Context::Bookmarks, Context::Popup],
+            PopupKind::Matches => vec![Context::Matches, Context::Popup],
             PopupKind::Merge(_) => vec![Context::Merge, Context::Popup],
             PopupKind::Plain | PopupKind::Help | PopupKind::History => vec![Context::Popup],
         }
     }
 
+    /// A click selects an item, and a second one acts as Enter.
+    fn click(&mut self, app: &mut App, point: Position) -> Result<Response> {
+        let rows = |index: usize| vec![index; self.lay_out(&self.items[index], self.area).1.len()];
+        let mut owners = (self.top..self.items.len()).flat_map(rows);
+        let index = row_at(self.area, point).and_then(|row| owners.nth(row));
+        match index.filter(|index| self.items[*index].is_selectable()) {
+            Some(index) if index == self.selected => return self.enter(app),
+            Some(index) => self.selected = index,
+            None => {}
+        }
+        self.show_place(&mut app.editor);
+        Ok(Response::Handled)
+    }
+
     fn make_motion(&mut self, app: &mut App, motion: Motion) {
+        if let Some(item) =
+            self.item().filter(|it| motion == Motion::Right && it.expanded().len() > 1)
+        {
+            self.expanded.push(item.key());
+            return self.expand();
+        }
         let area = self.area;
         let selectable = |index: &usize| self.items[*index].is_selectable();
         let next = (self.selected + 1..self.items.len()).find(selectable);
@@ -276,6 +312,8 @@ impl Layer for Popup {
 /// Gives the top popup new items, and keeps the selection where it was.
 fn replace(app: &mut App, mut new: Popup) {
     let Some(old) = app.layers.find_mut::<Popup>() else { return };
+    new.expanded = std::mem::take(&mut old.expanded);
+    new.expand();
     old.search.iter().for_each(|(words, _)| new.search_for(words));
     let before = new.items.iter().take(old.selected + 1).rposition(Item::is_selectable);
     new.selected = before.unwrap_or(new.selected);
@@ -286,7 +324,8 @@ fn replace(app: &mut App, mut new: Popup) {
 
 /// Updates the top popup after an edit. The findings follow later, with the next check.
 pub fn refresh(app: &mut App) {
-    // The fixes were worked out for the bytes as they were.
+    // The fixes and the flags were worked out for the bytes as they were.
+    app.layers.remove::<FlagList>();
     app.layers.remove::<FixChooser>();
     match top_kind(app) {
         Some(PopupKind::Diff(other)) => {
@@ -299,6 +338,7 @@ pub fn refresh(app: &mut App) {
             replace(app, merge::merge_popup(&app.editor, notes.clone()))
         }
         Some(PopupKind::History) => open_history(app),
+        Some(PopupKind::Matches) => app.close_layers(Level::Popup),
         _ => {}
     }
 }

@@ -6,13 +6,12 @@ mod grid;
 
 use std::collections::HashSet;
 
-use crossterm::event::{MouseEvent, MouseEventKind};
 use ratatui::layout::Position;
 
 use self::grid::Grid;
 use super::app::App;
 use super::keymap::Context;
-use super::layers::{FreeSpace, Layer, Level, Response, wheel_motions};
+use super::layers::{FreeSpace, Layer, Level, Response};
 use super::paint::{Canvas, below_title, split_rows};
 use super::panes::{Motion, Pane};
 use super::theme::Role;
@@ -230,12 +229,11 @@ impl Layer for TableView {
         vec![Context::Table]
     }
 
-    fn mouse(&mut self, app: &mut App, mouse: MouseEvent) {
-        wheel_motions(mouse).for_each(|motion| self.make_motion(app, motion));
-        let cell = self.grid.cell_at(Position::new(mouse.column, mouse.row));
-        if let (MouseEventKind::Down(_), Some((row, column))) = (mouse.kind, cell) {
+    fn click(&mut self, app: &mut App, point: Position) -> Result<Response> {
+        if let Some((row, column)) = self.grid.cell_at(point) {
             self.select(&mut app.editor, row.unwrap_or(self.row), column);
         }
+        Ok(Response::Handled)
     }
 
     fn make_motion(&mut self, app: &mut App, motion: Motion) {
@@ -245,6 +243,8 @@ impl Layer for TableView {
         let rank = match motion {
             Motion::Left => rank.saturating_sub(1),
             Motion::Right => rank + 1,
+            Motion::RowStart => 0,
+            Motion::RowEnd => shown.len().saturating_sub(1),
             Motion::Previous => rank.saturating_sub(page),
             Motion::Next => rank + page,
             _ => {

@@ -15,10 +15,10 @@ use rustix::termios::{InputModes, OptionalActions, tcgetattr, tcsetattr};
 
 use super::capabilities::{Capabilities, TerminalKind};
 
-/// Buttons and the wheel only. crossterm's `EnableMouseCapture` also asks for every movement of
-/// the pointer, which would flood a slow link.
-const ENABLE_MOUSE: &[u8] = b"\x1b[?1000h\x1b[?1006h";
-const DISABLE_MOUSE: &[u8] = b"\x1b[?1006l\x1b[?1000l";
+/// Buttons, drags and the wheel only. crossterm's `EnableMouseCapture` also asks for every
+/// movement of the pointer, which would flood a slow link.
+const ENABLE_MOUSE: &[u8] = b"\x1b[?1000h\x1b[?1002h\x1b[?1006h";
+const DISABLE_MOUSE: &[u8] = b"\x1b[?1006l\x1b[?1002l\x1b[?1000l";
 
 /// The bytes that undo our modes, while they are set. Global, because the panic hook needs it.
 static RESET: Mutex<Option<Vec<u8>>> = Mutex::new(None);

@@ -2,11 +2,12 @@ use insta::assert_snapshot;
 
 use super::Driver;
 use super::browsing::TO_PASSWD;
+use crate::image::Image;
 use crate::tui::terminal::Event;
 use crate::volume::contents::read_part;
 
 impl Driver {
-    fn contents_here(&self) -> String {
+    pub fn contents_here(&self) -> String {
         let bytes = read_part(
             &*self.app.editor.volume().unwrap(),
             &self.app.inode_here().unwrap(),
@@ -123,4 +124,76 @@ fn keys_on_the_tree_change_files() {
     driver.press(TO_PASSWD).press("Rusers<Enter>").shows("users").lacks("  passwd");
     driver.press("g/etc<Enter>Mnew<Enter>g/etc/new<Enter>").shows("drwxr-xr-x");
     driver.press("g/etc/motd<Enter>D<Enter>").lacks("  motd").lacks("finding");
+}
+
+#[test]
+fn digits_at_the_prompt_of_a_mode_are_octal() {
+    for (typed, shown) in [
+        ("600", "0100600"),
+        ("04755", "0104755"),
+        ("000", "0100000"),
+        ("40755", "drwxr-xr-x directory"),
+        ("0", "free"),
+    ] {
+        let mut driver = Driver::of_sample();
+        driver.press("g/etc/passwd<Enter><Tab>e").press(typed).press("<Enter>").shows(shown);
+        assert!(driver.app.notices.is_empty());
+    }
+}
+
+#[test]
+fn an_inode_number_takes_a_path() {
+    let mut driver = Driver::of_sample();
+    driver.press("gentry:/etc/motd<Enter>:pane struct<Enter>:field d_ino<Enter>e/etc/pa<Tab>");
+    driver.shows("d_ino = /etc/passwd").press("<Enter>g/etc/motd<Enter>t").shows("root::0:1");
+}
+
+#[test]
+fn flags_are_ticked_in_a_list_or_typed() {
+    let mut driver = Driver::of_image(super::completing::new_volume("vxfs"));
+    driver.press("ginode:2<Enter>:pane struct<Enter>:field i_aflags<Enter>e<Space>jj<Space>");
+    assert_snapshot!("flags_80x24", driver.screen());
+    assert!(driver.is_as_opened());
+    let flags = |driver: &mut Driver| driver.app.editor.raw_value("i_aflags").unwrap();
+    assert_eq!(flags(driver.press("<Enter>")), "5");
+    assert_eq!(flags(driver.press("e").click("[x]").press("<Enter>")), "4");
+    assert_eq!(flags(driver.press("e<Space><Esc>")), "4");
+    assert_eq!(flags(driver.press("e+IBAD<Enter>")), "5");
+}
+
+#[test]
+fn a_run_of_typed_bytes_is_one_step_and_stops_at_the_end() {
+    let mut driver = Driver::of_image(Image::from_bytes(b"......".to_vec()));
+    driver
+        .press("e2e41<Tab>x<Bksp>BC<Esc>")
+        .shows("1 edit")
+        .press("U")
+        .shows("type 4 bytes at 0x0");
+    driver.press("<Esc>e<Tab>DEF").shows("this is the end of the image").shows("2 edits");
+    assert_eq!(driver.press("<Tab>46").shows("the end of the image").text(), ".ABCDE");
+    assert_eq!(driver.press("<Left><Right>46<Esc>").text(), ".ABCDF");
+    assert_eq!(driver.press("u").text(), ".ABC..");
+    assert_eq!(driver.press("u").text(), "......");
+}
+
+#[test]
+fn a_range_goes_to_a_file_and_comes_back() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("part");
+    let file = format!("'{}'<Enter>", path.display());
+    let mut driver = Driver::of_sample();
+    driver.press("g/etc/motd<Enter>:pane hex<Enter>tv6lW").press(&file).shows("wrote 7 bytes");
+    assert_eq!(std::fs::read(&path).unwrap(), b"Welcome");
+    driver.press("vW").press(&file).shows("exists").press("<Esc>2lI").press(&file);
+    assert_eq!(driver.contents_here(), "Welcome Welcome.\n");
+    driver.press("I").press(&file).shows("5 bytes past the end of the file");
+}
+
+#[test]
+fn many_changes_to_one_array_share_a_row_of_the_diff() {
+    let mut driver = Driver::of_sample();
+    driver.press(":rm /usr/dict/squares<Enter>d").lacks("s_free[");
+    driver.press("/s_free<Enter>").shows("s_free[").press("/<Esc>");
+    driver.click("s_free  ").press("l").shows("s_free[").press("r").shows("s_free[");
+    driver.press("<Esc>ud").click("s_free  ").press("r").lacks("s_free  ").shows("s_nfree");
 }

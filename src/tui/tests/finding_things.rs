@@ -106,9 +106,10 @@ fn a_key_is_hinted_only_for_what_it_does_here() {
 #[test]
 fn a_wrong_word_leads_to_the_right_one() {
     let mut driver = Driver::of_sample();
-    for (word, advice) in [("ls", "use goto"), ("replace", "use put"), ("exit", "use q to quit")] {
+    for (word, advice) in [("ls", "use goto"), ("import", "use put"), ("exit", "use q to quit")] {
         driver.press(&format!(":{word}<Enter>")).shows(advice);
     }
+    driver.press(":replace x<Enter>").shows("put replaces a file");
     driver.press(":zebra<Enter>").lacks("did you mean");
 }
 

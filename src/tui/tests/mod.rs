@@ -9,11 +9,14 @@ mod finding_things;
 mod keys_page;
 mod lessons;
 mod mending;
+mod moving;
 mod newcomer;
 mod picture;
+mod pointing;
 mod random_keys;
 mod rescuing;
 mod screens;
+mod searching;
 mod tables;
 mod traffic;
 

@@ -66,6 +66,13 @@ const KEYS: &[&str] = &[
     "=",
     "<Esc>fi<Enter>",
     "<Esc>/<Tab>00 01<Enter>",
+    "<Esc>/TEXT<Ctrl-T><Ctrl-O><Enter>",
+    "<Esc>:replace-all abcd<Enter>",
+    "<Esc>S",
+    "12j",
+    "$",
+    "<Esc>:chmod 600<Enter>",
+    "<Esc>:bookmark here<Enter>'",
     "<Esc>:as dinode<Enter>",
     "<Esc>:repair all<Enter>",
     "<Esc>:paste<Enter>",
@@ -109,8 +116,10 @@ fn play(seed: u64, presses: usize) {
     for _ in 0..presses {
         match random.u8(..40) {
             0 => driver.resize(random.u16(40..170), random.u16(8..55)),
-            1 => driver.send(Event::Mouse(MouseEvent {
-                kind: MouseEventKind::Down(MouseButton::Left),
+            1..4 => driver.send(Event::Mouse(MouseEvent {
+                kind: [MouseEventKind::Down, MouseEventKind::Drag][random.usize(..2)](
+                    MouseButton::Left,
+                ),
                 modifiers: KeyModifiers::NONE,
                 column: random.u16(..100),
                 row: random.u16(..30),

@@ -14,7 +14,7 @@ pub use self::role::Role;
 use super::config;
 use super::terminal::ColourDepth;
 use super::toml_file::{self, Setting, Value, unknown};
-use crate::support::{Result, escape_path, fail, text_file};
+use crate::support::{Error, Result, escape_path, fail, text_file};
 
 const BUILT_IN: [(&str, &str); 5] = [
     ("dark", include_str!("../../../themes/dark.toml")),
@@ -34,9 +34,13 @@ pub struct Theme {
 }
 
 impl Theme {
-    /// The user's theme of that name, or else the built-in one, reduced to the depth.
-    pub fn load(name: &str, depth: ColourDepth) -> Result<Self> {
-        Loader::new(user_folder(), depth).load(name)
+    /// The user's theme of that name, or else the built-in one, reduced to the depth. A mistake
+    /// in it loses only its own entry, and is added to `problems`.
+    pub fn load(name: &str, depth: ColourDepth, problems: &mut Vec<String>) -> Result<Self> {
+        let mut loader = Loader::new(user_folder(), depth);
+        let theme = loader.load(name);
+        problems.extend(loader.mistakes.iter().map(ToString::to_string));
+        theme
     }
 
     /// The built-in theme that suits the depth. Reads no file.
@@ -83,7 +87,8 @@ impl Theme {
         match (name.as_str(), value) {
             ("inherits", _) => {}
             ("fields", Value::List(list)) => {
-                self.fields = list.iter().map(parse).collect::<Result<_>>()?;
+                self.fields = list.iter().flat_map(parse).collect();
+                list.iter().try_for_each(|value| parse(value).map(drop))?;
             }
             ("fields", _) => return Err(fail!("expected a list, such as [\"cyan\", \"green\"]")),
             _ => {
@@ -116,11 +121,12 @@ struct Loader {
     depth: ColourDepth,
     /// The user's files on the way here. Each is read once, so `dark.toml` can inherit "dark".
     visited: Vec<PathBuf>,
+    mistakes: Vec<Error>,
 }
 
 impl Loader {
     fn new(folder: Option<PathBuf>, depth: ColourDepth) -> Self {
-        Self { folder, depth, visited: Vec::new() }
+        Self { folder, depth, visited: Vec::new(), mistakes: Vec::new() }
     }
 
     fn load(&mut self, name: &str) -> Result<Theme> {
@@ -141,18 +147,20 @@ impl Loader {
 
     fn build(&mut self, file_name: &str, text: &str, parent: Option<&str>) -> Result<Theme> {
         let (settings, errors) = toml_file::parse(file_name, text);
-        if let Some(error) = errors.into_iter().next() {
-            return Err(error);
-        }
-        let mut theme = match (settings.iter().find(|setting| setting.name == "inherits"), parent) {
-            (Some(Setting { value, origin, .. }), _) => {
-                value.text().and_then(|name| self.load(name)).map_err(|why| why.within(origin))?
-            }
+        self.mistakes.extend(errors);
+        let inherits = settings.iter().find(|setting| setting.name == "inherits");
+        let inherited = inherits.and_then(|Setting { value, origin, .. }| {
+            let loaded = value.text().and_then(|name| self.load(name));
+            loaded.map_err(|error| self.mistakes.push(error.within(origin))).ok()
+        });
+        let mut theme = match (inherited, parent) {
+            (Some(theme), _) => theme,
             (None, Some(parent)) => self.load(parent)?,
             (None, None) => Theme::unstyled(),
         };
         for setting in &settings {
-            theme.set(setting, self.depth).map_err(|error| error.within(&setting.origin))?;
+            let mistake = theme.set(setting, self.depth).err();
+            self.mistakes.extend(mistake.map(|error| error.within(&setting.origin)));
         }
         Ok(theme)
     }

@@ -1,5 +1,6 @@
 //! File operations on a fresh volume of every format that can be written.
 
+mod attributes;
 mod damage;
 mod model;
 

@@ -120,7 +120,6 @@ pub struct Tail {
     pub name: &'static str,
     pub fields: InodeFields,
     pub mode: FieldDef,
-    pub owners: [FieldDef; 2],
     pub link_count: FieldDef,
     /// Accessed, modified, changed.
     pub times: [FieldDef; 3],
@@ -170,11 +169,11 @@ macro_rules! tails {
                 layout: $name::LAYOUT,
                 mode: $name::mode,
                 links: $name::link_count,
+                owners: [$name::user_id, $name::group_id],
                 size: NodeHead::whole_block_count,
                 parent: None,
             },
             mode: $name::mode,
-            owners: [$name::user_id, $name::group_id],
             link_count: $name::link_count,
             times: [
                 $name::time_last_accessed,

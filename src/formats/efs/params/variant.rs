@@ -33,7 +33,8 @@ static IRIS: Format = Format {
 
 const fn fields(layout: &'static Layout) -> InodeFields {
     let (mode, links, size) = (InodeHead::di_mode, InodeHead::di_nlink, InodeHead::di_size);
-    InodeFields { layout, mode, links, size, parent: None }
+    let owners = [InodeHead::di_uid, InodeHead::di_gid];
+    InodeFields { layout, mode, links, owners, size, parent: None }
 }
 
 static IRIX_INODE: InodeFields = fields(Dinode::LAYOUT);

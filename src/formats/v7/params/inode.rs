@@ -43,7 +43,11 @@ const fn format<T: Record>(tree: AddressTree, rules: InodeRules) -> InodeFormat 
         InodeRules::V6 => (InodeV6::i_mode, InodeV6::i_nlink, InodeV6::i_size),
         _ => (InodeHead::di_mode, InodeHead::di_nlink, InodeHead::di_size),
     };
-    let fields = InodeFields { layout: T::LAYOUT, mode, links, size, parent: None };
+    let owners = match rules {
+        InodeRules::V6 => [InodeV6::i_uid, InodeV6::i_gid],
+        _ => [InodeHead::di_uid, InodeHead::di_gid],
+    };
+    let fields = InodeFields { layout: T::LAYOUT, mode, links, owners, size, parent: None };
     InodeFormat { fields, tree, rules, swaps_time_words: false }
 }
 

@@ -19,6 +19,7 @@ static FIELDS: InodeFields = InodeFields {
     layout: Dinode::LAYOUT,
     mode: Dinode::i_mode,
     links: Dinode::i_nlink,
+    owners: [Dinode::i_uid, Dinode::i_gid],
     size: Dinode::i_size,
     parent: Some(Dinode::i_ftarea.part(DirectoryArea::i_dotdot)),
 };

@@ -16,7 +16,7 @@ use crate::support::numbers::counted;
 use crate::tui::app::App;
 use crate::tui::keymap::Context;
 use crate::tui::layers::{FreeSpace, Layer, Level, Response};
-use crate::tui::paint::{Canvas, below_title};
+use crate::tui::paint::{Canvas, below_title, row_at};
 use crate::tui::theme::{Role, Theme};
 
 const LABEL_WIDTH: u16 = 10;
@@ -155,6 +155,14 @@ impl Layer for BlockMap {
         vec![Context::Map]
     }
 
+    fn click(&mut self, _: &mut App, point: Position) -> Result<Response> {
+        let row = row_at(self.area, point).map(|row| row as u64).filter(|row| *row < self.rows);
+        let column = u64::from(point.x.saturating_sub(self.area.x + LABEL_WIDTH));
+        let cell = row.map(|row| self.cell(self.top_row + row, column.min(self.columns - 1)));
+        self.block = cell.filter(|cell| !cell.is_empty()).map_or(self.block, |cell| cell.start);
+        Ok(Response::Handled)
+    }
+
     fn make_motion(&mut self, _: &mut App, motion: Motion) {
         let (cell, row) = (self.cell_at(self.block), self.blocks_per_row());
         let block = match motion {
@@ -166,6 +174,8 @@ impl Layer for BlockMap {
             Motion::PageDown => self.block + row * self.rows,
             Motion::First => 0,
             Motion::Last => self.blocks,
+            Motion::RowStart => self.block / row * row,
+            Motion::RowEnd => self.block / row * row + row - 1,
         };
         self.block = block.min(self.blocks - 1);
     }

@@ -121,6 +121,7 @@ fn mouse(button: u32, column: u32, row: u32) -> Token {
     const MODIFIER_BITS: u32 = 0b11100;
     let kind = match button & !MODIFIER_BITS {
         0 => MouseEventKind::Down(MouseButton::Left),
+        32 => MouseEventKind::Drag(MouseButton::Left),
         64 => MouseEventKind::ScrollUp,
         65 => MouseEventKind::ScrollDown,
         _ => return Token::Ignored,

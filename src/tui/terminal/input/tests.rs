@@ -66,11 +66,12 @@ fn a_paste_is_one_event_wherever_it_is_cut() {
 fn mouse_reports_count_from_zero() {
     let mouse =
         |kind| Event::Mouse(MouseEvent { kind, column: 4, row: 1, modifiers: KeyModifiers::NONE });
-    let events = decode(b"\x1b[<0;5;2M\x1b[<65;5;2M\x1b[M`%\"".chunks(1), 0);
+    let events = decode(b"\x1b[<0;5;2M\x1b[<32;5;2M\x1b[<65;5;2M\x1b[M`%\"".chunks(1), 0);
     assert_eq!(
         events,
         [
             MouseEventKind::Down(MouseButton::Left),
+            MouseEventKind::Drag(MouseButton::Left),
             MouseEventKind::ScrollDown,
             MouseEventKind::ScrollUp
         ]

@@ -4,11 +4,9 @@ use std::ops::Range;
 use std::sync::mpsc::sync_channel;
 use std::thread;
 
-use memchr::memmem::Finder;
-
+use super::Pattern;
 use crate::image::{Image, SECTOR};
-use crate::support::numbers::parse_hex_pattern;
-use crate::support::{Progress, Result, usage};
+use crate::support::{Progress, Result};
 use crate::volume::Flow;
 
 /// What one thread searches before it reports.
@@ -17,66 +15,12 @@ const SEGMENT: u64 = 4 << 20;
 const CHUNK: usize = 128 << 10;
 const MAX_THREADS: usize = 4;
 
-/// Bytes to search for, some of which may be wildcards.
-#[derive(Clone, Debug)]
-pub struct Pattern {
-    /// `None` matches any byte.
-    bytes: Vec<Option<u8>>,
-    /// Finds the longest stretch with no wildcard, which starts at `anchor`.
-    finder: Finder<'static>,
-    anchor: usize,
-}
-
 impl Pattern {
-    pub fn text(text: &[u8]) -> Result<Self> {
-        Self::new(text.iter().copied().map(Some).collect())
-    }
-
-    pub fn hex(text: &str) -> Result<Self> {
-        Self::new(parse_hex_pattern(text)?)
-    }
-
-    fn new(bytes: Vec<Option<u8>>) -> Result<Self> {
-        let (mut position, mut longest) = (0, (0, Vec::new()));
-        for stretch in bytes.split(Option::is_none) {
-            if stretch.len() > longest.1.len() {
-                longest = (position, stretch.iter().flatten().copied().collect());
-            }
-            position += stretch.len() + 1;
-        }
-        if longest.1.is_empty() {
-            return Err(usage!("give at least one byte to search for"));
-        }
-        Ok(Self { anchor: longest.0, finder: Finder::new(&longest.1).into_owned(), bytes })
-    }
-
-    pub fn len(&self) -> usize {
-        self.bytes.len()
-    }
-
-    /// Where matches start in `haystack`, overlapping ones too.
-    pub fn matches_in<'a>(&'a self, haystack: &'a [u8]) -> impl Iterator<Item = usize> + 'a {
-        let mut from = 0;
-        let candidates = std::iter::from_fn(move || {
-            let start = from + self.finder.find(haystack.get(from + self.anchor..)?)?;
-            from = start + 1;
-            Some(start)
-        });
-        candidates.filter(|start| {
-            let is_equal =
-                |(wanted, byte): (&Option<u8>, &u8)| wanted.is_none_or(|wanted| wanted == *byte);
-            haystack
-                .get(*start..start + self.len())
-                .is_some_and(|found| self.bytes.iter().zip(found).all(is_equal))
-        })
-    }
-
     /// The matches that start in `starts`. Sectors that can't be read have none.
     fn matches_among(&self, image: &Image, starts: Range<u64>, buffer: &mut [u8]) -> Vec<u64> {
         let overlap = self.len() as u64 - 1;
-        let can_match_a_hole = self.bytes.iter().flatten().all(|byte| *byte == 0);
         let mut offset = starts.start;
-        if !can_match_a_hole {
+        if !self.can_match_zeros() {
             offset = image.next_data(offset).saturating_sub(overlap).max(offset);
         }
         let mut found = Vec::new();
@@ -208,7 +152,7 @@ mod tests {
     fn finds_matches_across_every_boundary_in_order() {
         let offsets = [0, CHUNK as u64 - 2, SEGMENT - 1, 2 * SEGMENT + 511, 3 * SEGMENT + 72];
         let (image, pattern) =
-            (image_with_needles(&offsets), Pattern::hex("00 61 ?? 62 63").unwrap());
+            (image_with_needles(&offsets), Pattern::hex("00 61 ?? 62 63", false).unwrap());
         for backwards in [false, true] {
             let mut found = Vec::new();
             let note = |offset| {
@@ -224,7 +168,7 @@ mod tests {
     #[test]
     fn wraps_and_skips_runs() {
         let (image, progress) = (image_with_needles(&[100, SEGMENT]), Progress::default());
-        let pattern = Pattern::text(b"bc").unwrap();
+        let pattern = Pattern::text(b"BC", true).unwrap();
         assert_eq!(find_next(&image, &pattern, SEGMENT + 4, false, &progress).unwrap(), Some(103));
         assert_eq!(find_next(&image, &pattern, 103, true, &progress).unwrap(), Some(SEGMENT + 3));
         assert_eq!(end_of_run(&image, 200, false, &progress).unwrap(), Some(SEGMENT + 1));

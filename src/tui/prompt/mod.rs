@@ -1,9 +1,13 @@
 //! The line on which commands, values and searches are typed.
 
+mod find;
+mod value;
+
 use ratatui::layout::{Position, Rect};
 use tui_input::{Input, InputRequest};
 use unicode_width::UnicodeWidthChar;
 
+pub use self::find::FindOptions;
 use super::app::App;
 use super::complete::Completion;
 use super::key::{Key, KeyCode};
@@ -12,16 +16,14 @@ use super::paint::{Canvas, Hint, split_rows};
 use super::theme::Role;
 use super::{commands, popups, status};
 use crate::editor::commands::Line;
-use crate::editor::search::Pattern;
-use crate::support::{Result, escape_line, unescape};
+use crate::support::{Result, escape_line};
 
 #[derive(Clone, PartialEq, Eq)]
 pub enum PromptKind {
     Command,
     /// A new value for the field of this name.
     Value(String),
-    FindText,
-    FindHex,
+    Find(FindOptions),
     Filter,
     /// Narrows down the list that is open.
     SearchList,
@@ -56,9 +58,8 @@ impl Prompt {
         let text = self.input.value();
         let help = match self.kind {
             PromptKind::Command => return self.command_help(),
-            PromptKind::Value(_) => &preview_value(app, text),
-            PromptKind::FindText => "Any text. \\n and \\xNN stand for bytes.",
-            PromptKind::FindHex => "Hex bytes, where ?? is any byte: a4 81 ?? 00",
+            PromptKind::Value(_) => return value::help(app, text),
+            PromptKind::Find(options) => &options.help(),
             PromptKind::Filter => "Part of a name, in any directory of the volume.",
             PromptKind::SearchList => "Only rows that contain all these words are shown.",
             PromptKind::Where => {
@@ -87,6 +88,12 @@ impl Prompt {
         helpful.map(|(name, help)| format!("{name}: {help}")).collect()
     }
 
+    /// The screen above the help, where the completions may show.
+    fn list_room(&self, app: &App) -> Rect {
+        let help_rows = status::lines(app, self, self.above).len().max(1) as u16;
+        split_rows(self.above, self.above.height.saturating_sub(help_rows))[0]
+    }
+
     fn edit(&mut self, request: InputRequest) {
         let replaces = matches!(request, InputRequest::InsertChar(_) | InputRequest::DeleteLine);
         if std::mem::take(&mut self.is_selected) && replaces {
@@ -95,11 +102,22 @@ impl Prompt {
         self.input.handle(request);
     }
 
-    fn recall(&mut self, history: &[String], steps_back: usize) {
-        if self.kind == PromptKind::Command && steps_back <= history.len() {
-            self.recalled = steps_back;
-            self.input =
-                Input::new(history.get(history.len() - steps_back).cloned().unwrap_or_default());
+    /// Shows an earlier command or search. A search comes back with its switches.
+    fn recall(&mut self, app: &App, steps_back: usize) {
+        let index = steps_back.checked_sub(1);
+        let text = match (&mut self.kind, index) {
+            (PromptKind::Command | PromptKind::Find(_), None) if self.recalled > 0 => Some(""),
+            (PromptKind::Command, Some(index)) => {
+                app.command_history.iter().nth_back(index).map(String::as_str)
+            }
+            (PromptKind::Find(options), Some(index)) => {
+                let earlier = app.search_history.iter().nth_back(index);
+                earlier.inspect(|(own, _)| *options = *own).map(|(_, text)| text.as_str())
+            }
+            _ => None,
+        };
+        if let Some(text) = text {
+            (self.recalled, self.input) = (steps_back, Input::new(text.to_owned()));
         }
     }
 
@@ -115,14 +133,24 @@ impl Prompt {
     /// Switches a search to the next kind, if this prompt is one.
     fn switch_search(&mut self, app: &mut App) {
         self.kind = match self.kind {
-            PromptKind::FindText => PromptKind::FindHex,
-            PromptKind::FindHex if app.editor.current_volume().is_some() => PromptKind::Filter,
-            PromptKind::FindHex | PromptKind::Filter => {
+            PromptKind::Find(options) if !options.is_hex => {
+                PromptKind::Find(FindOptions { is_hex: true, ..options })
+            }
+            PromptKind::Find(_) if app.editor.current_volume().is_some() => PromptKind::Filter,
+            PromptKind::Find(_) | PromptKind::Filter => {
                 app.tree.set_filter(&mut app.editor, "");
-                PromptKind::FindText
+                PromptKind::Find(FindOptions::default())
             }
             _ => return,
         };
+    }
+
+    /// In a search, Ctrl-T switches whether case matters, and Ctrl-O whether files are searched.
+    fn flip_switch(&mut self, app: &App, letter: char) {
+        if let PromptKind::Find(options) = &mut self.kind {
+            options.ignores_case ^= letter == 't';
+            options.in_files ^= letter == 'o' && app.editor.current_volume().is_some();
+        }
     }
 
     /// Brings the completions, or whatever the text filters, up to date.
@@ -134,7 +162,7 @@ impl Prompt {
             PromptKind::Where => self.completion = Completion::of_column(app, text),
             PromptKind::Filter => app.show_filtered(text),
             PromptKind::SearchList => popups::search_list(app, text),
-            PromptKind::FindText | PromptKind::FindHex => {}
+            PromptKind::Find(_) => {}
         }
     }
 
@@ -165,16 +193,15 @@ impl Prompt {
                 return Ok(Response::Handled);
             }
             PromptKind::Command => {
-                app.command_history.retain(|earlier| *earlier != text);
-                app.command_history.push(text.clone());
+                note_in(&mut app.command_history, text.clone());
                 return Ok(Response::close_then(move |app| app.execute(&text)));
             }
-            PromptKind::Value(name) => app.editor.set_fields(&[(name.clone(), text)]),
-            PromptKind::FindText => {
-                Pattern::text(&unescape(&text)).and_then(|pattern| app.find(pattern))
-            }
-            PromptKind::FindHex => Pattern::hex(&text).and_then(|pattern| app.find(pattern)),
             PromptKind::Where => app.filter_table(text.trim().to_owned()).map(|()| String::new()),
+            PromptKind::Value(name) => value::set(app, name, &text),
+            PromptKind::Find(options) => options.search_for(&text).and_then(|search| {
+                note_in(&mut app.search_history, (*options, text));
+                app.find(search)
+            }),
             PromptKind::Filter | PromptKind::SearchList => Ok(String::new()),
         };
         outcome.map(|message| Response::close_then(|_| Ok(message)))
@@ -210,8 +237,9 @@ impl Layer for Prompt {
             KeyCode::Enter => return self.submit(app),
             _ if key.is_cancel() => return Ok(self.cancel(app)),
             KeyCode::Tab | KeyCode::BackTab => self.switch_search(app),
-            KeyCode::Up => self.recall(&app.command_history, self.recalled + 1),
-            KeyCode::Down => self.recall(&app.command_history, self.recalled.saturating_sub(1)),
+            KeyCode::Up => self.recall(app, self.recalled + 1),
+            KeyCode::Down => self.recall(app, self.recalled.saturating_sub(1)),
+            KeyCode::Char(letter @ ('t' | 'o')) if key.ctrl => self.flip_switch(app, letter),
             _ => editing_request(key).into_iter().for_each(|request| self.edit(request)),
         }
         self.follow_text(app);
@@ -233,20 +261,25 @@ impl Layer for Prompt {
         Ok(Response::Handled)
     }
 
+    fn click(&mut self, app: &mut App, point: Position) -> Result<Response> {
+        if let Some(text) = self.completion.choose_at(self.list_room(app), point) {
+            self.input = Input::new(text);
+            self.is_selected = false;
+        }
+        Ok(Response::Handled)
+    }
+
     fn arrange(&mut self, free: &mut FreeSpace) {
         [free.status, self.area] = split_rows(free.status, free.status.height - 1);
         self.above = free.body.union(free.status);
     }
 
     fn draw(&self, app: &App, canvas: &mut Canvas) -> Option<Position> {
-        let help_rows = status::lines(app, self.above).len().max(1) as u16;
-        let [room, _] = split_rows(self.above, self.above.height.saturating_sub(help_rows));
-        self.completion.draw(app, canvas, room);
+        self.completion.draw(app, canvas, self.list_room(app));
         let label = match &self.kind {
             PromptKind::Command => " :".to_owned(),
             PromptKind::Value(name) => format!(" {name} = "),
-            PromptKind::FindText => " find text: ".to_owned(),
-            PromptKind::FindHex => " find hex: ".to_owned(),
+            PromptKind::Find(options) => format!(" {}: ", options.label()),
             PromptKind::Filter => " find name: ".to_owned(),
             PromptKind::Where => " where: ".to_owned(),
             PromptKind::SearchList => " search: ".to_owned(),
@@ -271,14 +304,13 @@ impl Layer for Prompt {
         self.help(app).into_iter().map(|line| (line, Role::Text)).collect()
     }
 
-    fn hints(&self, _: &App) -> Vec<Hint> {
+    fn hints(&self, app: &App) -> Vec<Hint> {
         let own: &[_] = match self.kind {
             PromptKind::Command => {
                 &[("Enter", "run"), ("Tab", "complete"), ("Down", "choose"), ("Up", "history")]
             }
             PromptKind::Value(_) => &[("Enter", "set"), ("Left", "edit this text")],
-            PromptKind::FindText => &[("Enter", "find"), ("Tab", "hex instead")],
-            PromptKind::FindHex => &[("Enter", "find"), ("Tab", "file names instead")],
+            PromptKind::Find(options) => &options.hints(app.editor.current_volume().is_some()),
             PromptKind::Filter => &[("Enter", "keep the filter"), ("Tab", "find text instead")],
             PromptKind::Where => &[("Enter", "filter"), ("Tab", "complete a column")],
             PromptKind::SearchList => &[("Enter", "keep these rows")],
@@ -287,12 +319,10 @@ impl Layer for Prompt {
     }
 }
 
-fn preview_value(app: &App, text: &str) -> String {
-    let Some(field) = app.editor.view().field() else { return String::new() };
-    let mut bytes = app.editor.image().bytes(field.offset, field.size);
-    let stored = field.parse(text).and_then(|value| field.encode(&value, &mut bytes));
-    let meaning = stored.ok().map(|()| field.holding(&bytes)).filter(|new| new.text() != text);
-    meaning.map_or_else(|| field.doc.to_owned(), |new| new.text())
+/// Makes an entry the newest of a history.
+fn note_in<T: PartialEq>(history: &mut Vec<T>, entry: T) {
+    history.retain(|earlier| *earlier != entry);
+    history.push(entry);
 }
 
 fn editing_request(key: Key) -> Option<InputRequest> {
