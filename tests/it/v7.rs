@@ -205,6 +205,8 @@ fn each_wrong_field_of_a_superblock_is_one_finding() {
         ("sysv", "s_magic=0xfd187e21", "magic-wrong"),
         ("sysv", "s_tfree=1", "free-block-total"),
         ("bsd29", "s_tinode=1", "free-inode-total"),
+        ("bsd29", "s_lasti=60000", "free-inode-total"),
+        ("bsd211", "s_nbehind=5000", "free-inode-total"),
         ("xenix", "s_clean=0", "not-clean"),
         ("xenix", "s_magic=0", "magic-wrong"),
     ];
@@ -213,6 +215,27 @@ fn each_wrong_field_of_a_superblock_is_one_finding() {
         set(&sandbox, "super", damage);
         assert_eq!(volume(&sandbox)["format"], format, "{damage}");
         is_found_and_fixed(&sandbox, code, &sound);
+    }
+}
+
+#[test]
+fn bsd_searches_for_free_inodes_from_s_lasti() {
+    let sandbox = Sandbox::new();
+    make(&sandbox, "bsd29", &["--inodes", "800"]);
+    let hints = || ["s_lasti", "s_nbehind"].map(|field| sandbox.get("disk", "super", field));
+    let run = |fields: &str, command: &str| {
+        let set = format!("set {fields}");
+        sandbox.ok(&["run", "disk", "-c", "goto super", "-c", &set, "-c", command, "--in-place"]);
+        assert_eq!(faults(&sandbox), [""; 0]);
+    };
+    // A block has 16 inodes, and a search finds 100.
+    run("s_ninode=0 s_lasti=497", "mkdir /a");
+    assert_eq!((sandbox.get("disk", "entry:/a", "d_ino"), hints()), (596, [593, 0]));
+    run("s_nbehind=0", "rm -r /bin");
+    assert_eq!((sandbox.get("disk", "super", "s_ninode"), hints()), (100, [593, 20]));
+    for behind in ["s_lasti=593 s_nbehind=400", "s_lasti=785 s_nbehind=7"] {
+        run(&format!("s_ninode=0 {behind}"), &format!("mkdir /{}", &behind[8..11]));
+        assert_eq!(hints(), [97, 0], "{behind}");
     }
 }
 

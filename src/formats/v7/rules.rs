@@ -29,6 +29,7 @@ pub fn check(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {
     check_magic(volume, findings);
     check_clean_mark(volume, findings);
     findings.list.extend(volume.superblock.inode_cache.fault(volume));
+    findings.list.extend(inode_search_fault(volume));
     if !usage.free_space_agrees {
         check_chain(volume, usage, findings);
     }
@@ -125,6 +126,25 @@ fn check_clean_mark(volume: &V7Volume, findings: &mut Findings) {
         Fix::set(location, clean).apply(volume)
     });
     findings.add(Finding::new(Code::NotClean, location, message).fixed_by(fix));
+}
+
+/// Only a warning, as mounting the volume resets both fields.
+fn inode_search_fault(volume: &V7Volume) -> Option<Finding> {
+    let search = volume.superblock.inode_search?;
+    let [start, behind] = search.read(&volume.image).ok()?;
+    let (last, before) = (volume.geometry.inodes.end.saturating_sub(1), start.saturating_sub(1));
+    let (location, message) = if start > last && volume.geometry.assumed.is_none() {
+        (search.start, format!("s_lasti is {start}, but the last inode is {last}."))
+    } else if behind > before {
+        let message =
+            format!("s_nbehind is {behind}, but only {before} inodes lie before s_lasti.");
+        (search.behind, message)
+    } else {
+        return None;
+    };
+    let title = "start the next search for free inodes at inode 1";
+    let fix = Fix::storing(title, vec![(search.start, 1), (search.behind, 0)]);
+    Some(Finding::new(Code::FreeInodeTotal, location, message).fixed_by(fix))
 }
 
 fn check_chain(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {

@@ -64,16 +64,32 @@ impl V7Writer {
         if let Some(number) = cache.pop(self)? {
             return Ok(number);
         }
-        let unsearched = self.inodes_used_below..self.volume.geometry.inodes.end;
-        let free = unsearched.filter(|number| is_available_inode(self, *number));
-        let found: Vec<u64> = free.take(cache.capacity() as usize).collect();
-        self.inodes_used_below = found.first().copied().unwrap_or(self.inodes_used_below);
-        for number in found {
+        for number in self.search_for_free_inodes(cache.capacity() as usize)? {
             cache.push(self, number)?;
         }
         cache
             .pop(self)?
             .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))
+    }
+
+    /// BSD goes on from where its last search ended, and begins again if that finds too few.
+    fn search_for_free_inodes(&mut self, wanted: usize) -> Result<Vec<u64>> {
+        let search = self.volume.superblock.inode_search;
+        let free_from = |first: u64| -> Vec<u64> {
+            let numbers = first.max(self.inodes_used_below)..self.volume.geometry.inodes.end;
+            numbers.filter(|number| is_available_inode(self, *number)).take(wanted).collect()
+        };
+        let start = search.map_or(Ok(None), |search| search.resumes_at(&self.volume.image))?;
+        let resumed = start.map(free_from).filter(|found| found.len() == wanted);
+        let has_resumed = resumed.is_some();
+        let found = resumed.unwrap_or_else(|| free_from(0));
+        if let Some(first) = found.first().filter(|_| !has_resumed) {
+            self.inodes_used_below = *first;
+        }
+        if let Some((search, last)) = search.zip(found.last()) {
+            search.note_search(&mut self.volume.image, *last, has_resumed)?;
+        }
+        Ok(found)
     }
 
     /// Stores an inode with its size, and keeps the count of free inodes.
@@ -180,7 +196,11 @@ impl Writer for V7Writer {
         self.store(&Inode { kind: Kind::Free, permissions: 0, links: 0, size: 0, ..inode })?;
         self.full_until.remove(&number);
         self.inodes_used_below = self.inodes_used_below.min(number);
-        self.superblock_changed |= self.volume.superblock.inode_cache.push(self, number)?;
+        if self.volume.superblock.inode_cache.push(self, number)? {
+            self.superblock_changed = true;
+        } else if let Some(search) = self.volume.superblock.inode_search {
+            self.superblock_changed |= search.note_freed(&mut self.volume.image, number)?;
+        }
         Ok(())
     }
 

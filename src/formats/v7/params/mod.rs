@@ -1,10 +1,12 @@
 //! What decides how a volume is read: its variant, its block size, and its sizes.
 
 mod inode;
+mod inode_search;
 mod superblock;
 mod variants;
 
 pub use inode::{BAD_BLOCK_INODE, InodeRules};
+pub use inode_search::InodeSearch;
 pub use superblock::Superblock;
 pub use variants::{VARIANTS, Variant};
 

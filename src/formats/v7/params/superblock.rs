@@ -1,6 +1,6 @@
 //! The superblock, and where each variant keeps the fields that the shared code needs.
 
-use super::{FIRST_INODE_BLOCK, Params, Sizes};
+use super::{FIRST_INODE_BLOCK, InodeSearch, Params, Sizes};
 use crate::formats::common::{FreeChain, InodeCache};
 use crate::formats::v7::layouts::{
     Group, Head, InodeList, Lists, S_CLEAN, S_STATE, Stamp, Totals, XENIX_CLEAN, clean_state,
@@ -23,6 +23,7 @@ pub struct Superblock {
     pub tinode: Option<FieldLocation>,
     pub chain: FreeChain,
     pub inode_cache: InodeCache,
+    pub inode_search: Option<InodeSearch>,
 }
 
 impl Superblock {
@@ -43,6 +44,7 @@ impl Superblock {
             tinode: params.superblock_field(Totals::s_tinode),
             chain: FreeChain::new(offset, first_group, later_group),
             inode_cache: InodeCache::new(offset, count, slots),
+            inode_search: InodeSearch::of(params),
         })
     }
 
