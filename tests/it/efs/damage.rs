@@ -162,6 +162,20 @@ fn malformed_extents_are_fixed_without_loss() {
 }
 
 #[test]
+fn a_device_with_extents_is_a_file_or_has_a_wrong_count() {
+    for format in FORMATS {
+        let sandbox = made(format);
+        sandbox.set("/empty", &["di_mode=crw-rw-rw-", "di_dev=3,1"]);
+        let listing = sandbox.files();
+        sandbox.assert_faults(&[]);
+        sandbox.set("/empty", &["di_numextents=2"]);
+        sandbox.assert_fixed("inode-field", &listing);
+        sandbox.set(BIG, &["di_mode=block device"]);
+        sandbox.assert_fixed("inode-field", &listing);
+    }
+}
+
+#[test]
 fn malformed_pointers_are_fixed_without_loss() {
     let sandbox = made("efs");
     sandbox.add_scattered_file();

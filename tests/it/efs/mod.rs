@@ -168,6 +168,19 @@ fn the_inode_of_1987_has_its_own_fields() {
 }
 
 #[test]
+fn growth_sets_di_etime_only_in_1987() {
+    for (format, field) in [("efs-1987", "di_etime"), ("efs", "di_gen")] {
+        let sandbox = made(format);
+        sandbox.set(BIG, &[&format!("{field}=5")]);
+        sandbox.commands(&[&format!("truncate {BIG} 1000")]);
+        assert_eq!(sandbox.number(BIG, field), 5);
+        sandbox.commands(&[&format!("truncate {BIG} 1001")]);
+        let expected = if format == "efs" { 5 } else { sandbox.number(BIG, "di_mtime") };
+        assert_eq!(sandbox.number(BIG, field), expected);
+    }
+}
+
+#[test]
 fn pointers_to_runs_that_are_not_adjacent() {
     for format in FORMATS {
         let sandbox = made(format);

@@ -1,5 +1,6 @@
 //! What IRIX's fsck checks, beyond the passes that all formats share.
 
+mod device;
 mod directory;
 mod extents;
 mod superblock;
@@ -25,7 +26,7 @@ pub fn check(volume: &EfsVolume, usage_counts: &UsageCounts, findings: &mut Find
 }
 
 pub fn check_inode(volume: &EfsVolume, inode: &Inode, findings: &mut Findings) {
-    let mut finding = extents::check(volume, inode);
+    let mut finding = device::check(volume, inode).or_else(|| extents::check(volume, inode));
     if finding.is_none() && inode.kind == Kind::Directory {
         finding = directory::check(volume, inode);
     }

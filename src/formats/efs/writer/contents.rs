@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::EfsWriter;
 use super::file_map::FileMap;
-use crate::formats::efs::layouts::{Dinode, InodeHead, MAX_EXTENT_LEN, Storage};
+use crate::formats::efs::layouts::{Dinode, Dinode1987, InodeHead, MAX_EXTENT_LEN, Storage};
+use crate::formats::efs::params::Variant;
 use crate::formats::efs::{BLOCK, ORDER};
 use crate::layout::Field;
 use crate::support::{Result, fail};
@@ -62,6 +63,11 @@ impl EfsWriter {
     }
 
     fn store_size(&mut self, inode: &Inode, size: u64) -> Result<()> {
+        if size > inode.size && self.volume.variant == Variant::Iris {
+            let (extended, now) =
+                (Dinode1987::di_etime.at(inode.offset), self.ownership.now as u32);
+            self.volume.image.set_number(extended, ORDER, now.into())?;
+        }
         self.volume.image.set_number(InodeHead::di_size.at(inode.offset), ORDER, size)
     }
 
