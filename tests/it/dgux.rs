@@ -165,6 +165,7 @@ fn each_rule_finds_its_damage_and_fixes_it() {
         ("super fs_size=90000", "error superblock-lost"),
         ("block:2599 dar_size=1500", "error copy-differs"),
         ("super default_ies_exponent=16", "error geometry-wrong"),
+        ("super default_des_exponent=10", "error geometry-wrong"),
         ("super first_anniversary=501", "error geometry-wrong"),
         ("super number_of_used_file_nodes=30", "warning free-inode-total"),
         ("inode:2 space_parent=38", "error parent-wrong"),
@@ -193,6 +194,33 @@ fn each_rule_finds_its_damage_and_fixes_it() {
             "{edit}"
         );
     }
+}
+
+#[test]
+fn an_element_must_fit_the_user_blocks_of_a_dar() {
+    let sandbox = Sandbox::new();
+    sandbox.write("tree/empty", "");
+    let options = ["--size", "2M", "--from", "tree", "--option", "dar-size=1024"];
+    sandbox.ok(&[&["mkfs", "dgux", "-o", "good"], &options[..]].concat());
+    for field in ["des_exponent", "ies_exponent"] {
+        damage(&sandbox, &format!("inode:3 {field}=9"));
+        assert_eq!(findings(&sandbox, "bad"), [""; 0]);
+        is_found_and_mended(&sandbox, &format!("inode:3 {field}=10"), "error extent-bad");
+    }
+}
+
+#[test]
+fn a_self_id_of_8_bytes_is_kept_though_a_longer_one_would_fit_better() {
+    let sandbox = holding(USUAL);
+    // Its first_anniversary is now wrong, and every field is in range if read 8 bytes further on.
+    for (at, word) in
+        [(24, 3000u32), (28, 32), (32, 0), (36, 0), (44, 0), (48, 15), (56, 2600), (60, 2600)]
+    {
+        sandbox.poke("good", at, &word.to_be_bytes());
+    }
+    sandbox.poke("good", (BLOCKS as u64 - 1) * 512, &[0; 512]);
+    let info = sandbox.ok(&["info", "good"]);
+    assert!(info.contains("fmia=8-4-6"), "{info}");
 }
 
 #[test]

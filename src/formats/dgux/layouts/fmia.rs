@@ -17,7 +17,7 @@ layout! {
     pub struct SelfId as "self-id" {
         /// What kind of block this is. The values are unknown.
         block_kind: Hex8 => inferred(),
-        /// The block's own number, which shows when it was written to the wrong place.
+        /// The block's number, probably counted from the start of the structure that it is part of.
         block_number: Block24 => inferred(),
         /// The node whose file owns the block, or 0x53977053 if none does.
         file_node_number: Inode32 => inferred().note(if file_node_number.0 == MAGIC { MAGIC_NOTE } else { "" }),

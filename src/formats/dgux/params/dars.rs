@@ -105,6 +105,12 @@ impl Dars {
         self.table(dar).end..self.blocks_of(dar).end
     }
 
+    /// How many blocks files can have in a DAR of the full size. No element may have more.
+    pub fn user_blocks(&self) -> u64 {
+        let before_table = self.placement.table.min(self.placement.later_tables);
+        self.dar_size.saturating_sub(before_table + self.table_blocks()).max(1)
+    }
+
     pub fn nodes_of(&self, dar: u64) -> Range<u64> {
         let first = self.placement.first_node + dar * self.nodes_per_dar;
         first..first + self.nodes_per_dar

@@ -3,9 +3,9 @@
 use crate::formats::Options;
 use crate::formats::dgux::BLOCK;
 use crate::formats::dgux::layouts::{
-    FMIA_VARIANTS, FmiaVariant, MAX_DES, MAX_IES, MIN_DAR_SIZE, Policy, Sizes, find_magic,
+    FMIA_VARIANTS, FmiaVariant, MAX_DES, MAX_IES, MIN_DAR_SIZE, Policy, SelfId, Sizes, find_magic,
 };
-use crate::layout::{ByteOrder, FieldDef, Record, until_nul};
+use crate::layout::{ByteOrder, Field, FieldDef, Record, until_nul};
 use crate::support::Result;
 
 /// A block decoded as an FMIA of one variant. Its fields may be nonsense.
@@ -68,9 +68,11 @@ impl Fmia {
         let exponents = [policy.default_des_exponent, policy.default_dir_des_exponent];
         let index_exponents = [policy.default_ies_exponent, policy.default_dir_ies_exponent];
         let is_text = |label: &Vec<u8>| label.iter().all(|byte| (b' '..=b'~').contains(byte));
+        // The volume manager's blocks are known to open with this form, so it outweighs a bad field.
+        let form_points = if self.variant.self_id.size == SelfId::SIZE { 7 } else { 1 };
         [
             (16, self.magic_at.is_some()),
-            (1, self.magic_at == Some(self.variant.self_id.size - 4)),
+            (form_points, self.magic_at == Some(self.variant.self_id.size - 4)),
             (6, self.is_usable()),
             (2, sizes.dar_size >= MIN_DAR_SIZE),
             (2, sizes.fsck_required <= 1 || sizes.fsck_required == u16::MAX),

@@ -108,16 +108,25 @@ fn check_fields(volume: &DguxVolume, findings: &mut Findings) {
         let message = format!("dar_size is {size}, but a DAR has at least {MIN_DAR_SIZE} blocks.");
         findings.add(Finding::new(Code::GeometryWrong, location, message));
     }
+    let fitting = volume.params.dars.user_blocks().ilog2() as u8;
+    let (max_des, max_ies) = (MAX_DES.min(fitting), MAX_IES.min(fitting));
     let exponents = [
-        (Policy::default_des_exponent, policy.default_des_exponent, MAX_DES, 4),
-        (Policy::default_ies_exponent, policy.default_ies_exponent, MAX_IES, 0),
-        (Policy::default_dir_des_exponent, policy.default_dir_des_exponent, MAX_DES, 4),
-        (Policy::default_dir_ies_exponent, policy.default_dir_ies_exponent, MAX_IES, 0),
+        (Policy::default_des_exponent, policy.default_des_exponent, max_des, max_des.min(4)),
+        (Policy::default_ies_exponent, policy.default_ies_exponent, max_ies, 0),
+        (
+            Policy::default_dir_des_exponent,
+            policy.default_dir_des_exponent,
+            max_des,
+            max_des.min(4),
+        ),
+        (Policy::default_dir_ies_exponent, policy.default_dir_ies_exponent, max_ies, 0),
     ];
     for (field, value, max, default) in exponents.into_iter().filter(|row| row.1 > row.2) {
         let location = field.at(fmia.policy_at());
-        let message = format!("{location} is {value}, but a file node can hold at most {max}.");
-        let fix = Fix::set(location, default);
+        let message = format!(
+            "{location} is {value}, but a file node of this volume can have at most {max}."
+        );
+        let fix = Fix::set(location, default.into());
         findings.add(Finding::new(Code::GeometryWrong, location, message).fixed_by(fix));
     }
     if !fmia.has_sound_anniversaries() {

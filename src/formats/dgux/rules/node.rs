@@ -206,17 +206,17 @@ impl NodeCheck<'_> {
     /// An element must fit in the file space of a DAR.
     fn element_fault(&self) -> Option<Finding> {
         let (head, policy) = (&self.node.head, &self.volume.params.fmia.policy);
-        let dar_size = self.volume.params.dars.dar_size;
+        let room = self.volume.params.dars.user_blocks();
         let exponents = [
             (NodeFlags::des_exponent, policy.default_des_exponent),
             (NodeFlags::ies_exponent, policy.default_ies_exponent),
         ];
-        let (bits, default) = exponents.into_iter().find(|row| 1 << head.bits(row.0) > dar_size)?;
+        let (bits, default) = exponents.into_iter().find(|row| 1 << head.bits(row.0) > room)?;
         let (name, exponent) = (NodeFlags::name_of(bits), head.bits(bits));
         let what = format!(
-            "has {name} {exponent}, but such an element can't fit in a DAR of {dar_size} blocks"
+            "has {name} {exponent}, but such an element can't fit in the {room} user blocks of a DAR"
         );
-        let fix = self.set_bits(bits, u32::from(default).min(dar_size.ilog2()).into());
+        let fix = self.set_bits(bits, u32::from(default).min(room.ilog2()).into());
         let fix = fix.losing("the right data, unless the file had the volume's default size");
         Some(self.finding(Code::ExtentBad, self.location(NodeHead::flags), &what).fixed_by(fix))
     }
