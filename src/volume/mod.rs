@@ -116,6 +116,12 @@ pub trait Volume: Send + Sync {
     /// Visits all the entries that can be read, with `.`, `..` and deleted names, in disk order.
     fn entries(&self, directory: &Inode, visit: &mut EntryVisitor) -> Result<()>;
 
+    /// Whether this is a hidden directory: one that stands for a file, holds a version of it for
+    /// each kind of machine, and may hold no directory.
+    fn is_hidden(&self, _inode: &Inode) -> bool {
+        false
+    }
+
     /// Visits the entries near `offset`: enough to find the one that was listed there, though
     /// adding or removing others may have moved it.
     fn entries_near(
@@ -170,6 +176,12 @@ pub trait Volume: Send + Sync {
     /// Stores an inode's size, and nothing else.
     fn store_size(&self, image: &mut Image, inode: &Inode, size: u64) -> Result<()> {
         image.set_number(inode.location(inode.fields.size), self.geometry().order, size)
+    }
+
+    /// Counts one update of a file that was changed without a [`Writer`], if the format keeps
+    /// such a count.
+    fn count_update(&self, _image: &mut Image, _inode: &Inode) -> Result<()> {
+        Ok(())
     }
 
     /// Starts changing files. Fails with the reason where the allocation format is unknown.

@@ -211,11 +211,7 @@ fn where_free_space_is_unknown_files_are_only_overwritten() {
 #[test]
 fn files_move_in_and_out_of_their_inodes() {
     let sandbox = holding(Recipe { is_big_endian: true, ..USUAL });
-    let run = |commands: &[&str]| {
-        let commands = commands.iter().flat_map(|command| ["-c", command]);
-        sandbox.ok(&["run", "good", "--in-place"].into_iter().chain(commands).collect::<Vec<_>>());
-        assert_eq!(findings(&sandbox, "good"), [""; 0]);
-    };
+    let run = |commands: &[&str]| run_in_place(&sandbox, commands);
     sandbox.write("large", noise(3, 45_000));
     run(&[
         "put large /small",
@@ -235,6 +231,83 @@ fn files_move_in_and_out_of_their_inodes() {
         ["di_sbflag", "di_blocks"].map(|field| sandbox.get("good", "/small", field)),
         [1, 0]
     );
+}
+
+/// Follows `d_reclen` through a little-endian directory, and gives its size.
+#[track_caller]
+fn filled_size(sandbox: &Sandbox, path: &str) -> usize {
+    let bytes = sandbox.exits(0, &["cat", "good", path]).stdout;
+    let mut at = 0;
+    while at < bytes.len() {
+        let length = usize::from(u16::from_le_bytes([bytes[at + 4], bytes[at + 5]]));
+        assert!(length >= 8 && at % 512 + length <= 512, "{path}: {length} bytes at {at}");
+        at += length;
+    }
+    assert_eq!(at, bytes.len(), "{path}");
+    at
+}
+
+fn run_in_place(sandbox: &Sandbox, commands: impl IntoIterator<Item = impl ToString>) {
+    let script: Vec<String> = commands.into_iter().map(|command| command.to_string()).collect();
+    sandbox.write("script", script.join("\n"));
+    sandbox.ok(&["run", "good", "--script", "script", "--in-place"]);
+    assert_eq!(findings(sandbox, "good"), [""; 0]);
+}
+
+#[test]
+fn a_directory_fills_its_small_block_or_whole_blocks() {
+    let sandbox = holding(USUAL);
+    let link = |number: usize| format!("ln /small /new/{number:07}");
+    assert!(sandbox.get("good", "/", "di_size") < 384);
+    run_in_place(&sandbox, ["mkdir /new"]);
+    assert_eq!(["/", "/new"].map(|path| filled_size(&sandbox, path)), [384; 2]);
+    // Each of these entries takes 16 bytes, and so do . and ..
+    for (numbers, size) in [(2..24, 384), (24..25, 4096), (25..256, 4096), (256..257, 8192)] {
+        run_in_place(&sandbox, numbers.map(link));
+        assert_eq!(filled_size(&sandbox, "/new"), size);
+    }
+    assert_eq!(sandbox.ok(&["ls", "good", "/new"]).lines().count(), 255);
+    run_in_place(&sandbox, ["ln /small /many/one"]);
+    assert_eq!(sandbox.get("good", "/many", "di_size") % 4096, 0);
+    assert_eq!(sandbox.ok(&["ls", "good", "/many"]).lines().count(), 121);
+}
+
+#[test]
+fn a_change_takes_the_next_version_and_commit_number() {
+    for (recipe, low_mark) in
+        [(USUAL, 42), (REPLICATED, 41), (Recipe { flags: 0x32, ..REPLICATED }, 42)]
+    {
+        let sandbox = holding(recipe);
+        sandbox.write("new", "other words");
+        run_in_place(&sandbox, ["goto super", "set s_lwm=41", "put new /small", "put new /small"]);
+        let counts = ["di_version", "di_cmtcnt"].map(|field| sandbox.get("good", "/small", field));
+        let marks = ["s_lwm", "s_hwm"].map(|field| sandbox.get("good", "super", field));
+        assert_eq!((counts, marks), ([4, 42], [low_mark, 42]), "{recipe:?}");
+        run_in_place(&sandbox, ["chmod 600 /small"]);
+        assert_eq!(sandbox.get("good", "/small", "di_cmtcnt"), 43, "{recipe:?}");
+    }
+    let sandbox = holding(USUAL);
+    run_in_place(&sandbox, ["mkdir /new", "truncate /small 0"]);
+    let counts = |path| ["di_version", "di_cmtcnt"].map(|field| sandbox.get("good", path, field));
+    assert_eq!(["/", "/new", "/small"].map(counts), [[4, 42], [1, 43], [4, 44]]);
+    assert_eq!(sandbox.get("good", "/small", "di_sbflag"), 1);
+    is_found_and_mended(&sandbox, "/small di_nlink=5", "error link-count");
+    assert!(sandbox.read("mended") == sandbox.read("good"), "a repair is no update");
+}
+
+#[test]
+fn a_hidden_directory_is_marked_and_takes_no_directory() {
+    let sandbox = holding(USUAL);
+    let long = sandbox.ok(&["ls", "good", "-l"]);
+    assert!(long.contains("hidden (hidden)") && long.matches("(hidden)").count() == 1, "{long}");
+    for entry in sandbox.json(&["ls", "good"])["entries"].as_array().unwrap() {
+        assert_eq!(entry["hidden"], entry["path"] == "/hidden");
+    }
+    for command in ["mkdir /hidden/new", "mv /many /hidden"] {
+        let error = sandbox.fails(1, &["run", "good", "-c", command, "--dry-run"]);
+        assert!(error.contains("in a hidden directory"), "{error}");
+    }
+    run_in_place(&sandbox, ["mv /small /hidden/i370"]);
 }
 
 #[test]

@@ -59,7 +59,7 @@ const CAUSES: &[(&str, &str, Cause)] = &[
     ("blocks-lost", "v7", Kind("lost-blocks")),
     ("map-wrong", "vxfs", Set("block:37", "efree[0]=9")),
     ("accounting-wrong", "dgux", Set("inode:2", "current_space_usage=1")),
-    ("replication-odd", "aix", Set("super", "s_flags=0x22 s_lwm=1")),
+    ("replication-odd", "aix", Set("super", "s_flags=0x22 s_lwm=1000")),
     ("free-block-total", "bsd29", Set("super", "s_tfree=1")),
     ("free-inode-total", "bsd29", Set("super", "s_tinode=1")),
     ("not-clean", "efs", Set("super", "fs_dirty=1")),

@@ -42,6 +42,8 @@ impl Ls {
         print_path(out, name)?;
         if self.long && inode.role == Role::StoredElsewhere {
             out.bytes(b" (stored elsewhere)")?;
+        } else if self.long && volume.is_hidden(inode) {
+            out.bytes(b" (hidden)")?;
         } else if self.long && inode.kind == Kind::Symlink {
             out.bytes(b" -> ")?;
             print_path(out, &contents::link_target(volume, inode))?;
@@ -96,6 +98,7 @@ pub fn print_json(
             "sha256": hash,
             "target": (inode.kind == Kind::Symlink).then(|| escape(&contents::link_target(volume, inode))),
             "device": inode.device,
+            "hidden": volume.is_hidden(inode),
         })
     };
     out.json(

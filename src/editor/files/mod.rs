@@ -90,10 +90,12 @@ impl Editor {
         }
         let name = change(&mut inode, &shown);
         // This comes first since it refuses an owner that does not fit, which a writer may cut short.
-        let edited = store::set_attributes(&*volume, &inode)?;
+        let mut edited = store::set_attributes(&*volume, &inode)?;
         let Ok(mut writer) = volume.writer(self.ownership()?) else {
+            volume.count_update(&mut edited, &inode)?;
             return self.commit_and_tell(name, edited);
         };
+        writer.note_update(inode.number);
         writer.update_inode(&Inode { ctime: writer.ownership().now, ..inode })?;
         self.commit_writer(name, writer)
     }

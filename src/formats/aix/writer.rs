@@ -1,6 +1,6 @@
 //! Allocates and frees on a volume of version 1 whose free list is known.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
 use super::directory::{self, has_long_entries};
@@ -32,6 +32,8 @@ pub struct AixWriter {
     last_added: HashMap<u64, u64>,
     /// Blocks allocated less blocks freed, from which `di_blocks` follows.
     blocks_taken: i64,
+    /// The files that get a new version and commit number when the transaction ends.
+    updated: BTreeSet<u64>,
     superblock_changed: bool,
 }
 
@@ -45,6 +47,7 @@ impl AixWriter {
             inode_cache,
             last_added,
             blocks_taken: 0,
+            updated: BTreeSet::new(),
             superblock_changed: false,
         }
     }
@@ -144,7 +147,7 @@ impl AixWriter {
             AddressTree::cut(self, inode, 0)?;
             start.resize(size as usize, 0);
             self.volume.image.write(buffer.offset, &start)?;
-            self.set(flag, if size == 0 { 0 } else { was_flag.max(SBINUSE) })
+            self.set(flag, was_flag.max(SBINUSE))
         }
     }
 
@@ -200,7 +203,9 @@ impl Writer for AixWriter {
         self.change_head(&free, |head| *head = renewed(head))?;
         let addresses = Dinode::di_addr.at(free.offset);
         self.volume.image.write(addresses.offset, &[0; Dinode::di_addr.size])?;
-        self.set(Dinode::di_sbflag.at(free.offset), 0)?;
+        let flag = if attributes.kind.has_contents() { SBINUSE } else { 0 };
+        self.set(Dinode::di_sbflag.at(free.offset), flag)?;
+        self.note_update(number);
         let inode = attributes.applied_to(free);
         self.update_inode(&inode)?;
         if let Some(device) = attributes.device {
@@ -216,6 +221,7 @@ impl Writer for AixWriter {
     fn free_inode(&mut self, number: u64) -> Result<()> {
         let inode = self.volume.inode(number)?;
         self.set_size(number, 0)?;
+        self.set(Dinode::di_sbflag.at(inode.offset), 0)?;
         self.change_head(&inode, |head| {
             head.set_kind(Kind::Free);
             (head.di_nlink, head.di_blocks) = (Short(0), 0);
@@ -247,6 +253,10 @@ impl Writer for AixWriter {
         })
     }
 
+    fn note_update(&mut self, number: u64) {
+        self.updated.insert(number);
+    }
+
     fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
         let inode = self.volume.inode(number)?;
         let size = inode.size.max(position.saturating_add(bytes.len() as u64));
@@ -266,6 +276,7 @@ impl Writer for AixWriter {
         let (inode, count) = (self.volume.inode(number)?, blocks.end - blocks.start);
         self.resizing(&inode, inode.size + count * self.volume.geometry.block_size, |writer| {
             writer.blocks_taken += count as i64;
+            writer.set(Dinode::di_sbflag.at(inode.offset), 0)?;
             TREE.attach(writer, inode.offset, inode.size, blocks)
         })
     }
@@ -281,7 +292,7 @@ impl Writer for AixWriter {
         if has_long_entries(&self.volume, &parent) {
             let from = self.last_added.get(&directory).copied().unwrap_or(0);
             let alignment = self.volume.assumptions.alignment;
-            let position = directory::add(self, &parent, from, alignment, (name, inode))?;
+            let position = directory::add(self, directory, from, alignment, (name, inode))?;
             self.last_added.insert(directory, position);
             return Ok(());
         }
@@ -318,7 +329,12 @@ impl Writer for AixWriter {
     }
 
     fn finish(mut self: Box<Self>) -> Result<Image> {
-        if self.superblock_changed {
+        let mut image = self.volume.image.clone();
+        for number in &self.updated {
+            self.volume.count_update(&mut image, &self.volume.inode(*number)?)?;
+        }
+        self.volume.image = image;
+        if self.superblock_changed || !self.updated.is_empty() {
             // Allocation also drops listed blocks that a file owns. Unless s_tfree counts that,
             // the list would never be confirmed again.
             let mut listed = 0;

@@ -58,6 +58,10 @@ pub trait Writer {
     /// free inode this revives it: it counts as in use again, but its blocks are not claimed.
     fn update_inode(&mut self, inode: &Inode) -> Result<()>;
 
+    /// Notes that the user has updated this file, for a format that counts updates. A repair is
+    /// no update.
+    fn note_update(&mut self, _number: u64) {}
+
     /// Writes into a file or a symbolic link, allocating as needed. The size grows to fit.
     fn write(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()>;
 

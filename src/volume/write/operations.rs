@@ -24,7 +24,7 @@ pub fn make(writer: &mut dyn Writer, path: &[u8], attributes: &Attributes) -> Re
 fn make_in(writer: &mut dyn Writer, lookup: &PathLookup, attributes: &Attributes) -> Result<u64> {
     lookup.require_vacant()?;
     if attributes.kind == Kind::Directory {
-        require_room_for_link(&writer.volume().inode(lookup.directory)?)?;
+        require_room_for_directory(writer.volume(), lookup)?;
     }
     writer.touch(lookup.directory)?;
     create(writer, lookup.directory, &lookup.name, attributes)
@@ -127,7 +127,7 @@ pub fn rename(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>
     writer.touch(to.directory)?;
     writer.add_entry(to.directory, &to.name, inode.number)?;
     if changes_parent {
-        require_room_for_link(&writer.volume().inode(to.directory)?)?;
+        require_room_for_directory(writer.volume(), &to)?;
         set_parent(writer, inode.number, to.directory)?;
         writer.change_inode(from.directory, |left| left.links = left.links.saturating_sub(1))?;
         writer.change_inode(to.directory, |entered| entered.links += 1)?;
@@ -192,6 +192,17 @@ pub fn regular_file(volume: &dyn Volume, path: &[u8]) -> Result<Inode> {
     }
 }
 
+fn require_room_for_directory(volume: &dyn Volume, lookup: &PathLookup) -> Result<()> {
+    let parent = volume.inode(lookup.directory)?;
+    if volume.is_hidden(&parent) {
+        return Err(fail!(
+            "{} would be a directory in a hidden directory, which holds only files; choose another place",
+            lookup.shown()
+        ));
+    }
+    require_room_for_link(&parent)
+}
+
 fn require_room_for_link(inode: &Inode) -> Result<()> {
     if inode.links < MAX_LINKS {
         return Ok(());
@@ -205,11 +216,13 @@ impl dyn Writer + '_ {
     pub(super) fn touch(&mut self, number: u64) -> Result<()> {
         let (inode, now) = (self.volume().inode(number)?, self.ownership().now);
         self.ownership().require_sole_owner(self.volume(), &inode)?;
+        self.note_update(number);
         self.update_inode(&Inode { mtime: now, ctime: now, ..inode })
     }
 
     pub(super) fn touch_status(&mut self, number: u64) -> Result<()> {
         let now = self.ownership().now;
+        self.note_update(number);
         self.change_inode(number, |inode| inode.ctime = now)
     }
 

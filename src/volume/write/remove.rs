@@ -116,7 +116,8 @@ impl Removal<'_> {
     }
 
     fn keep(&mut self, inode: Inode, links: u32) -> Result<()> {
-        self.writer.update_inode(&Inode { links, ctime: self.writer.ownership().now, ..inode })
+        self.writer.update_inode(&Inode { links, ..inode })?;
+        self.writer.touch_status(inode.number)
     }
 
     fn free(&mut self, number: u64) -> Result<()> {

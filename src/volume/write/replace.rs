@@ -145,6 +145,9 @@ pub fn overwrite_in_place(
         }
         Ok(())
     })?;
+    if fits && !image.changed_ranges(volume.image())?.is_empty() {
+        volume.count_update(&mut image, inode)?;
+    }
     Ok(fits.then_some(image))
 }
 

@@ -148,6 +148,10 @@ fn replacing_changes_only_what_differs() {
         let own = inode.offset..inode.offset + inode.fields.layout.size as u64;
         let mut changes = fixture.editor.image().changes_from(&before).unwrap();
         changes.retain(|change| !own.contains(&change.offset));
+        // AIX takes a commit number, which changes the superblock from s_lwm to s_time.
+        let superblock = fixture.editor.volume().unwrap().geometry().superblock;
+        let is_commit = |offset| (superblock + 12..superblock + 32).contains(&offset);
+        changes.retain(|change| !(fixture.format.name == "aix" && is_commit(change.offset)));
         let changed: Vec<_> = changes.into_iter().map(|change| change.new).collect();
         assert_eq!(changed, [[bytes[30_000]]], "{}", fixture.format.name);
     }

@@ -1,21 +1,22 @@
 //! Directories. Their records vary in length and may run on into the next block, but a directory
 //! without DILONGDIR has V7's entries.
 
+mod insert;
 mod listing;
 
+pub use insert::add;
 pub use listing::Listing;
 
 use super::layouts::{DILONGDIR, Head, LongDirect};
 use crate::formats::common::{
     Chunk, DirRecord, EntryFormat, directory_node, push_unused, short_directory,
 };
-use crate::image::{Image, SECTOR};
+use crate::image::Image;
 use crate::layout::{ByteOrder, Field, Node, Record, until_nul};
 use crate::support::{Result, fail};
-use crate::volume::write::Writer;
 use crate::volume::{EntryVisitor, Flow, ImageExt, Inode, Run, Structure, Volume, contents};
 
-/// The real alignment is unknown, so any is read. New records get the one that `add` is given.
+/// Any alignment is read. New records get the one that `add` is given.
 pub const ENTRY: EntryFormat = EntryFormat {
     layout: LongDirect::LAYOUT,
     inode: LongDirect::d_ino,
@@ -114,39 +115,4 @@ pub fn rename(image: &mut Image, order: ByteOrder, entry: &Node, name: &[u8]) ->
         ));
     }
     ENTRY.store_name(image, order, entry.offset, name)
-}
-
-/// Puts a long entry in the first free space from the record at position `from` on, or at the
-/// end. Gives its position.
-pub fn add(
-    writer: &mut dyn Writer,
-    directory: &Inode,
-    from: u64,
-    alignment: usize,
-    (name, inode): (&[u8], u64),
-) -> Result<u64> {
-    let Listing { chunk, broken, .. } = Listing::load(writer.volume(), directory, from);
-    if chunk.bytes.len() as u64 != directory.size.saturating_sub(from) || !broken.is_empty() {
-        return Err(fail!("directory inode {} is damaged; repair it first", directory.number));
-    }
-    let format = EntryFormat { alignment, ..ENTRY };
-    let needed = format.size_for(name.len()) as u64;
-    let span = |host: &DirRecord| from + host.at as u64..from + host.end() as u64;
-    // We don't know what boundary an entry must not cross, so new ones keep within a sector.
-    let place_in = |host: &DirRecord| {
-        let used = if host.is_live() { format.size_for(host.name_length) } else { 0 };
-        let after = span(host).start + used as u64;
-        if after % SECTOR + needed > SECTOR { after.next_multiple_of(SECTOR) } else { after }
-    };
-    let with_room = chunk.records.iter().find(|host| place_in(host) + needed <= span(host).end);
-    let host = with_room.or(chunk.records.last());
-    let (position, end) = host.map_or((from, 0), |host| (place_in(host), span(host).end));
-    let length = end.saturating_sub(position).clamp(needed, u16::MAX.into()) as usize;
-    writer.write(directory.number, position, &format.encode(chunk.order, inode, length, name))?;
-    if let Some(start) = host.map(|host| span(host).start).filter(|start| *start < position) {
-        let mut length = [0; LongDirect::d_reclen.size];
-        chunk.order.encode(position - start, &mut length);
-        writer.write(directory.number, LongDirect::d_reclen.at(start).offset, &length)?;
-    }
-    Ok(position)
 }

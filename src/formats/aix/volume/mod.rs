@@ -9,8 +9,8 @@ use std::ops::Range;
 pub use open::Sizes;
 
 use super::layouts::{
-    BACKBONE, Caches, DISTORE, Dinode, Dinode128, Fblk, Filsys, Head, OLD_MAGIC, PERMISSIONS,
-    PRIMPACK, REPLTYPE, SMALL_BLOCK, TREE,
+    BACKBONE, Caches, DIHIDDEN, DISTORE, Dinode, Dinode128, Fblk, Filsys, Head, OLD_MAGIC,
+    PERMISSIONS, PRIMPACK, REPLTYPE, SMALL_BLOCK, TREE,
 };
 use super::params::{Assumptions, BAD_BLOCK_INODE, FIRST_INODE_BLOCK, Params};
 use super::writer::AixWriter;
@@ -245,6 +245,10 @@ impl Volume for AixVolume {
         directory::entries(self, directory, visit)
     }
 
+    fn is_hidden(&self, inode: &Inode) -> bool {
+        inode.kind == Kind::Directory && self.head(inode).is_ok_and(|head| head.has(DIHIDDEN))
+    }
+
     fn loose_entries(&self, offset: u64, block: &[u8], visit: &mut EntryVisitor) {
         directory::loose_entries(self.params.order, offset, block, visit);
     }
@@ -284,6 +288,26 @@ impl Volume for AixVolume {
                 directory::rename(image, self.params.order, entry, name)
             }
             _ => image.store(field, value),
+        }
+    }
+
+    /// Gives the file its next version, and the volume's next commit number.
+    fn count_update(&self, image: &mut Image, inode: &Inode) -> Result<()> {
+        let (order, superblock) = (self.params.order, self.params.superblock());
+        let mut head: Head = image.decode(inode.offset, order)?;
+        let mut stored: Filsys = image.decode(superblock, order)?;
+        head.di_version = head.di_version.wrapping_add(1);
+        head.di_cmtcnt = head.di_cmtcnt.max(stored.s_hwm).saturating_add(1);
+        // Only the primary copy makes commits, so no other may claim to have missed none.
+        if stored.s_lwm == stored.s_hwm && (stored.has(PRIMPACK) || !self.is_replicated()) {
+            stored.s_lwm = head.di_cmtcnt;
+        }
+        stored.s_hwm = head.di_cmtcnt;
+        image.encode(inode.offset, order, &head)?;
+        if self.geometry.assumed.is_none() {
+            image.encode(superblock, order, &stored)
+        } else {
+            Ok(())
         }
     }
 
