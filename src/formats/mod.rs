@@ -10,6 +10,7 @@ mod tests;
 mod aix;
 mod dgux;
 mod efs;
+mod ffs;
 mod v7;
 mod vxfs;
 
@@ -31,7 +32,7 @@ use crate::volume::write::Writer;
 use crate::volume::{Format, Volume};
 
 pub static FAMILIES: &[&Family] =
-    &[&v7::FAMILY, &efs::FAMILY, &vxfs::FAMILY, &aix::FAMILY, &dgux::FAMILY];
+    &[&v7::FAMILY, &efs::FAMILY, &vxfs::FAMILY, &aix::FAMILY, &dgux::FAMILY, &ffs::FAMILY];
 
 pub fn all_formats() -> impl Iterator<Item = &'static Format> {
     FAMILIES.iter().flat_map(|family| (family.formats)())

@@ -130,6 +130,7 @@ codes! {
     DirectoryLoop    "directory-loop"      425 Names  Error   [] [];
     DotWrong         "dot-wrong"           430 Names  Error   [] [];
     ParentWrong      "parent-wrong"        435 Names  Error   [YieldsToRules] [];
+    EntryTypeWrong   "entry-type-wrong"    437 Names  Error   [] [];
     Orphan           "orphan"              440 Names  Error   [YieldsToRules AlwaysShown] [FreeListBroken];
     LinkCount        "link-count"          445 Names  Error   [YieldsToRules] [];
     FreeListBroken   "free-list-broken"    500 Totals Error   [AlwaysShown] [];

@@ -18,7 +18,7 @@ const ROWS: [&[&str]; 10] = [
     &["support"],
 ];
 
-const FAMILIES: [&str; 5] = ["aix", "dgux", "efs", "v7", "vxfs"];
+const FAMILIES: [&str; 6] = ["aix", "dgux", "efs", "ffs", "v7", "vxfs"];
 
 /// The parts of a family, from the bottom up.
 const PARTS: [&str; 8] =
@@ -69,7 +69,7 @@ fn the_generic_folders_name_no_format() {
         let code: String =
             text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
         for word in code.split(|character: char| !character.is_alphanumeric()) {
-            let is_format = ["v7", "bsd29", "efs", "vxfs", "aix", "dgux"]
+            let is_format = ["v7", "bsd29", "efs", "vxfs", "aix", "dgux", "ffs"]
                 .contains(&word.to_lowercase().as_str());
             assert!(!is_format, "{} names {word}", path.display());
         }

@@ -52,6 +52,7 @@ const CAUSES: &[(&str, &str, Cause)] = &[
     ("directory-loop", "v7", Kind("directory-loop")),
     ("dot-wrong", "v7", Kind("wrong-dot")),
     ("parent-wrong", "v7", Kind("wrong-parent")),
+    ("entry-type-wrong", "ffs", Set("entry:/etc", "d_type=8")),
     ("orphan", "v7", Kind("orphan-directory")),
     ("link-count", "v7", Kind("link-count")),
     ("free-list-broken", "v7", Set("super", "s_nfree=51")),

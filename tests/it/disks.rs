@@ -193,7 +193,7 @@ fn what_we_do_not_read_is_named_with_a_way_on() {
     let cases: [(u64, &[u8], &str); 6] = [
         (0, b"QFI\xfb", "qemu-img"),
         (0, b"XFSB", "XFS"),
-        (9564, b"\x00\x01\x19\x54", "UFS"),
+        (9564, b"\x19\x54\x01\x19", "UFS2"),
         (1080, b"\x53\xef\x01\0", "ext2"),
         (32769, b"CD001", "ISO 9660"),
         (54, b"FAT12", "FAT"),

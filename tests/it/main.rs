@@ -15,6 +15,7 @@ mod disks;
 mod dumps;
 mod efs;
 mod extract;
+mod ffs;
 mod harm;
 mod hostile;
 mod install;

@@ -39,7 +39,11 @@ fn describe(facts: &Facts, inode: &Inode, last: Option<&Run>) -> Finding {
         let message = format!("The size of {label} is {}, but {problem}.", counted(size, "byte"));
         Finding::new(Code::SizeWrong, inode.location(inode.fields.size), message).of_inode(number)
     };
-    let is_inline = last.is_some_and(|last| last.kind == RunKind::Inline);
+    // No hole can follow inline data, or part of a full block.
+    let is_final = last.is_some_and(|last| {
+        last.kind == RunKind::Inline
+            || (1..facts.geometry.fragments).contains(&(last.length / facts.geometry.block_size))
+    });
     if last.is_some_and(|last| size <= last.position) {
         let (strays, is_unbroken) = runs_past_size(facts, inode);
         let finding = finding(format!("its blocks hold {held}"));
@@ -50,7 +54,7 @@ fn describe(facts: &Facts, inode: &Inode, last: Option<&Run>) -> Finding {
         finding
             .fixed_by(cut)
             .fixed_by(fix.guessing("the addresses past the end may be what is wrong"))
-    } else if inode.kind == Kind::Regular && size <= facts.geometry.max_file_size && !is_inline {
+    } else if inode.kind == Kind::Regular && size <= facts.geometry.max_file_size && !is_final {
         let loses = format!("the {} zeros at its end, if they are meant", size - likely);
         let finding = finding(format!("its blocks end at {held}; the rest may be a hole"));
         finding.rated(Severity::Warning).fixed_by(fix.losing(loses))

@@ -22,7 +22,7 @@ use crate::volume::{
 const NOW: i64 = 300_000_000;
 
 /// How many formats the tests must cover.
-const FORMATS: usize = 28;
+const FORMATS: usize = 31;
 
 fn add(writer: &mut dyn Writer, parent: u64, name: &str, kind: Kind, bytes: &[u8]) -> u64 {
     let number = create(writer, parent, name.as_bytes(), &Attributes::new(kind, NOW)).unwrap();

@@ -178,6 +178,21 @@ impl AddressTree {
         Ok(())
     }
 
+    /// Gives the file `count` blocks of zeros at `position`, if it has a hole there.
+    pub fn provide(
+        &self,
+        writer: &mut dyn Writer,
+        inode_offset: u64,
+        position: u64,
+        count: u64,
+    ) -> Result<()> {
+        let pointer = self.provide_pointer(writer, inode_offset, position)?;
+        match writer.volume().image().number(pointer, writer.volume().geometry().order)? {
+            0 => allocate_zeroed(writer, pointer, count).map(drop),
+            _ => Ok(()),
+        }
+    }
+
     /// Points the file at these blocks, from `position` on. Its size is not touched.
     pub fn attach(
         &self,
@@ -273,7 +288,7 @@ fn follow_or_allocate(writer: &mut dyn Writer, pointer: FieldLocation, length: u
 }
 
 /// Points `pointer` at `count` new blocks of zeros, and gives their offset.
-pub fn allocate_zeroed(writer: &mut dyn Writer, pointer: FieldLocation, count: u64) -> Result<u64> {
+fn allocate_zeroed(writer: &mut dyn Writer, pointer: FieldLocation, count: u64) -> Result<u64> {
     let Geometry { order, block_size, .. } = *writer.volume().geometry();
     let goal = writer.volume().geometry().block_at(pointer.offset);
     let block = writer.allocate_blocks(Some(goal), count)?.start;

@@ -56,8 +56,8 @@ const COMPRESSED: &[Signature] = &[
     compressed(&[(0, b"\x1f\x9e"), (0, b"\x1f\x9f")], "a file compressed with freeze", "unpack it first with 'melt'"),
 ];
 
-const UFS_BIG: &[u8] = b"\x00\x01\x19\x54";
-const UFS_LITTLE: &[u8] = b"\x54\x19\x01\x00";
+const UFS2_BIG: &[u8] = b"\x19\x54\x01\x19";
+const UFS2_LITTLE: &[u8] = b"\x19\x01\x54\x19";
 
 const FILE_SYSTEMS: &[Signature] = &[
     Signature {
@@ -66,14 +66,9 @@ const FILE_SYSTEMS: &[Signature] = &[
         advice: "xfs_db can examine it",
     },
     Signature {
-        marks: &[
-            (9564, UFS_BIG),
-            (9564, UFS_LITTLE),
-            (66908, b"\x19\x54\x01\x19"),
-            (66908, b"\x19\x01\x54\x19"),
-        ],
-        name: "a UFS (Berkeley fast) file system",
-        advice: "Linux reads it with 'mount -r -t ufs' and the right ufstype option",
+        marks: &[(66908, UFS2_BIG), (66908, UFS2_LITTLE), (9564, UFS2_BIG), (9564, UFS2_LITTLE)],
+        name: "a UFS2 file system",
+        advice: "Linux reads it with 'mount -r -t ufs -o ufstype=ufs2'",
     },
     Signature {
         marks: &[(32769, b"CD001")],

@@ -3,12 +3,10 @@
 use super::{Chunk, DirRecord, EntryFormat};
 use crate::formats::common::{directory_node, push_unused};
 use crate::image::Image;
-use crate::layout::{ByteOrder, FieldLocation, Node};
+use crate::layout::{ByteOrder, Node};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
-use crate::volume::{
-    Code, EntryVisitor, Finding, Findings, Fix, Flow, ImageExt, Inode, Kind, Run, Volume, contents,
-};
+use crate::volume::{EntryVisitor, Flow, ImageExt, Inode, Kind, Run, Volume, contents};
 
 /// Reads, changes and checks the directories of one such format.
 #[derive(Clone, Copy)]
@@ -41,6 +39,13 @@ impl ChunkedDirectory {
             from = chunk.search(rest).first().map_or(bytes.len(), |next| next.at);
         }
         chunk
+    }
+
+    /// The directory with its last chunk whole. In 4.2BSD its size may end with the last name,
+    /// though that name's record reaches to the end of the chunk.
+    pub fn whole(self, directory: &Inode) -> Inode {
+        let size = directory.size.checked_next_multiple_of(self.chunk_size as u64);
+        Inode { size: size.unwrap_or(directory.size), ..directory.clone() }
     }
 
     /// [`Volume::entries`]
@@ -159,40 +164,5 @@ impl ChunkedDirectory {
             ));
         }
         self.format.store_name(image, order, offset, name)
-    }
-
-    /// Reports the directory's first broken record. The fix relinks every broken chunk.
-    pub fn check(self, volume: &dyn Volume, directory: &Inode, findings: &mut Findings) {
-        let Some(&(_, location)) = self.broken_chunks(volume, directory).first() else { return };
-        let (number, order) = (directory.number, volume.geometry().order);
-        let value = volume.image().number(location, order).unwrap_or(0);
-        let message = format!("{location} is {value}, which does not fit its directory record.");
-        let fix = Fix::new("link up the records that can be read", move |volume| {
-            let mut image = volume.image().clone();
-            for (offset, _) in self.broken_chunks(volume, &volume.inode(number)?) {
-                let mut chunk = self.parse(&image.bytes(offset, self.chunk_size), order);
-                chunk.relink();
-                image.write(offset, &chunk.bytes)?;
-            }
-            Ok(image)
-        });
-        findings.add(
-            Finding::new(Code::DirectoryBroken, location, message).of_inode(number).fixed_by(fix),
-        );
-    }
-
-    /// The offset of each broken chunk, and its first wrong field.
-    fn broken_chunks(self, volume: &dyn Volume, directory: &Inode) -> Vec<(u64, FieldLocation)> {
-        let mut broken = Vec::new();
-        // What can't be read at all is for the generic passes to report.
-        let _ = contents::for_each_block(volume, directory, self.chunk_size, |offset, bytes| {
-            let chunk = self.parse(bytes, volume.geometry().order);
-            if let Some(at) = chunk.broken_at.filter(|_| bytes.len() == self.chunk_size) {
-                let field = chunk.wrong_field(&chunk.record_at(at)).unwrap_or(self.format.length);
-                broken.push((offset, field.at(offset + at as u64)));
-            }
-            Flow::Continue
-        });
-        broken
     }
 }

@@ -7,6 +7,7 @@
 mod chunk;
 mod chunked;
 mod edit;
+mod rules;
 
 pub use chunk::Chunk;
 pub use chunked::ChunkedDirectory;

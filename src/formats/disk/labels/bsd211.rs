@@ -1,12 +1,12 @@
 //! The disk label of 2.11BSD.
 
-use super::{Label, SECTOR, kind_named, partition};
+use super::{Label, SECTOR, exclusive_or, kind_named, partition};
 use crate::image::Image;
 use crate::layout::{ByteOrder, Field, FieldKind, Hex16, Hex32, Record, Sector32, Text, layout};
 use crate::volume::ImageExt;
 
-const DISK_MAGIC: u32 = 0x8256_4557;
-const MAGIC: FieldKind = FieldKind::Magic(&[(DISK_MAGIC as u64, "disk label")]);
+pub(super) const DISK_MAGIC: u32 = 0x8256_4557;
+pub(super) const MAGIC: FieldKind = FieldKind::Magic(&[(DISK_MAGIC as u64, "disk label")]);
 const TYPES: &[(u64, &str)] = &[(0, "unused"), (1, "swap"), (5, "file system")];
 
 layout! {
@@ -67,7 +67,7 @@ layout! {
         /// Marks the end of the drive's description.
         d_magic2: u32 => kind(MAGIC),
         /// Makes the exclusive or of all the label's words come to 0.
-        d_checksum: Hex16 => checksum(exclusive_or, Self::SIZE),
+        d_checksum: Hex16 => checksum(checksum, Self::SIZE),
         /// How many slots of d_partitions are in use.
         d_npartitions: u16,
         /// Bytes of boot code at the start of the disk.
@@ -79,11 +79,10 @@ layout! {
     }
 }
 
-fn exclusive_or(bytes: &[u8], order: ByteOrder) -> u64 {
+fn checksum(bytes: &[u8], order: ByteOrder) -> u64 {
     let label = Disklabel::decode(bytes, order);
     let length = Disklabel::d_partitions.offset + usize::from(label.d_npartitions) * Slot::SIZE;
-    let words = bytes.chunks_exact(2).take(length / 2).map(|word| order.decode(word));
-    words.fold(label.d_checksum.0.into(), |sum, word| sum ^ word)
+    exclusive_or(&bytes[..length.min(bytes.len())], order, Disklabel::d_checksum)
 }
 
 pub fn read(image: &Image) -> Option<Label> {

@@ -1,12 +1,15 @@
 //! The disk labels that belong to no one family.
 
+mod bsd;
 mod bsd211;
 mod disk_copy;
 mod extended;
 mod gather;
 mod lif;
 mod lvm;
+mod next;
 mod pc;
+mod sun;
 mod unix_pc;
 mod vdm;
 mod vtoc;
@@ -17,7 +20,7 @@ pub use pc::implied_starts;
 pub use unix_pc::spare_sector_advice;
 
 use crate::image::{Image, SECTOR};
-use crate::layout::{ByteOrder, FieldKind, Layout, Record};
+use crate::layout::{ByteOrder, FieldDef, FieldKind, Layout, Record};
 use crate::support::numbers::human_size;
 use crate::volume::{Label, Partition, Piece};
 
@@ -27,10 +30,14 @@ const MADE_UP: &str = "made-up disks only";
 /// Each kind of label, those of the families too, and what its reader was tried on.
 pub const KNOWN_LABELS: &[(&str, &str)] = &[
     ("2.11BSD disk label", REAL),
+    ("BSD disk label", "real disks of the VAX and the PC"),
+    ("NeXT disk label", "real floppies"),
+    ("Sun disk label", "one that util-linux's fdisk wrote"),
+    ("Ultrix partition table", MADE_UP),
     ("3B1 home block", REAL),
     ("SGI volume header", "a real volume header"),
     ("IRIS disk label", MADE_UP),
-    ("master boot record", MADE_UP),
+    ("master boot record", "one that OpenBSD wrote"),
     ("extended boot record", MADE_UP),
     ("System V VTOC", MADE_UP),
     ("3B2 VTOC", MADE_UP),
@@ -45,12 +52,31 @@ pub const KNOWN_LABELS: &[(&str, &str)] = &[
 pub fn read(image: &Image) -> Vec<Label> {
     let readers = [disk_copy::read, bsd211::read, unix_pc::read, vtoc::read_3b2];
     let mut labels: Vec<Label> = readers.iter().filter_map(|read| read(image)).collect();
+    let berkeley =
+        [|image: &Image| bsd::read(image, 0, false), bsd::read_ultrix, sun::read, next::read];
+    labels.extend(berkeley.iter().filter_map(|read| read(image)));
     labels.extend(read_pc(image));
     labels.extend(vdm::read(image, 0));
     let lvm = lvm::read(image);
     labels.extend(lif::read(image, lvm.iter().any(|label| !label.partitions.is_empty())));
     labels.extend(lvm);
+    for label in labels.iter_mut().filter(|label| has_wrong_checksum(image, label)) {
+        label.warnings.push(
+            "its checksum is wrong, so a partition may be misplaced; scan looks for the volumes"
+                .to_owned(),
+        );
+    }
     labels
+}
+
+fn has_wrong_checksum(image: &Image, label: &Label) -> bool {
+    label.structure(image).root.children.iter().any(|field| field.corrected_checksum().is_some())
+}
+
+/// What `field` must hold for the exclusive or of all the 16-bit words to come to 0.
+fn exclusive_or(bytes: &[u8], order: ByteOrder, field: FieldDef) -> u64 {
+    let words = bytes.chunks_exact(2).enumerate().filter(|(index, _)| 2 * index != field.offset);
+    words.fold(0, |sum, (_, word)| sum ^ order.decode(word))
 }
 
 /// The master boot record, the extended boot records, and the labels within their partitions.
@@ -62,6 +88,9 @@ fn read_pc(image: &Image) -> Vec<Label> {
     for partition in records.iter().flat_map(|label| &label.partitions) {
         labels.extend(vtoc::read_386(image, partition.offset));
         labels.extend(pc::read_divvy(image, partition));
+        if partition.kind.ends_with(pc::BSD) && partition.offset > 0 {
+            labels.extend(bsd::read(image, partition.offset, partition.kind == pc::BSD));
+        }
         if partition.kind == pc::DGUX {
             labels.extend(vdm::read(image, partition.offset));
         }
@@ -78,6 +107,10 @@ pub fn label_layouts() -> Vec<(&'static Layout, ByteOrder)> {
         (vtoc::Vtoc386::LAYOUT, ByteOrder::Little),
         (vtoc::Vtoc3b2::LAYOUT, ByteOrder::Big),
         (bsd211::Disklabel::LAYOUT, ByteOrder::Pdp),
+        (bsd::Disklabel::LAYOUT, ByteOrder::Little),
+        (bsd::UltrixTable::LAYOUT, ByteOrder::Little),
+        (sun::SunLabel::LAYOUT, ByteOrder::Big),
+        (next::NextLabel::LAYOUT, ByteOrder::Big),
         (unix_pc::HomeBlock::LAYOUT, ByteOrder::Big),
         (disk_copy::Header::LAYOUT, ByteOrder::Big),
         (lif::Header::LAYOUT, ByteOrder::Big),

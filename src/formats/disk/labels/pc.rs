@@ -10,6 +10,8 @@ pub(super) const BOOT_SIGNATURE: u16 = 0xaa55;
 const ACTIVE: u8 = 0x80;
 const V7_X86: &str = "V7/x86";
 pub(super) const DGUX: &str = "DG/UX";
+/// 386BSD and FreeBSD.
+pub(super) const BSD: &str = "BSD";
 const VENIX: &str = "Venix";
 
 pub(super) const TYPES: &[(u64, &str)] = &[
@@ -38,7 +40,9 @@ pub(super) const TYPES: &[(u64, &str)] = &[
     (0x82, "Linux swap or Solaris"),
     (0x83, "Linux"),
     (0x85, "extended, Linux"),
-    (0xa5, "BSD"),
+    (0xa5, BSD),
+    (0xa6, "OpenBSD"),
+    (0xa9, "NetBSD"),
     (0xdf, DGUX),
     (0xee, "GPT"),
 ];

@@ -5,12 +5,12 @@ use crate::image::Image;
 use crate::layout::{ByteOrder, Bytes, FieldKind, Hex16, Hex32, Record, Text, layout};
 use crate::volume::ImageExt;
 
-const VTOC_MAGIC: u32 = 0x600d_deee;
-const SANITY: FieldKind = FieldKind::Magic(&[(VTOC_MAGIC as u64, "VTOC")]);
+pub(super) const VTOC_MAGIC: u32 = 0x600d_deee;
+pub(super) const SANITY: FieldKind = FieldKind::Magic(&[(VTOC_MAGIC as u64, "VTOC")]);
 const DRIVE_MAGIC: u32 = 0xca5e_600d;
 const DRIVE_SECTOR_386: u64 = 29;
 
-const TAGS: &[(u64, &str)] =
+pub(super) const TAGS: &[(u64, &str)] =
     &[(0, "unassigned"), (1, "boot"), (2, "root"), (3, "swap"), (4, "usr"), (5, "whole disk")];
 
 layout! {
