@@ -70,11 +70,11 @@ impl Guarantee<'_> {
         for bytes in changed.ranges() {
             let touched = geometry.block_at(bytes.start)..geometry.block_at(bytes.end - 1) + 1;
             if blocks.wanted.contains_any(&touched) {
-                return Some("write to a block that a file may be missing".to_owned());
+                return Some("overwrite a block that may belong to a damaged file".to_owned());
             } else if !self.may_write(bytes.clone()) {
                 return Some("write to a sector that was never read".to_owned());
             } else if !self.allows_loss && blocks.foreign.contains_any(&touched) {
-                return Some("write to a directory block that holds something else".to_owned());
+                return Some("overwrite a directory block that holds other data".to_owned());
             }
         }
         let mut kept: BlockSet = blocks.wanted.clone();
@@ -83,7 +83,7 @@ impl Guarantee<'_> {
         if !self.restores_tables && !kept.is_empty() {
             after.free_space(&mut |run| is_freed |= kept.contains_any(&run.blocks));
         }
-        is_freed.then(|| "free a block that a file may be missing".to_owned())
+        is_freed.then(|| "free a block that may belong to a damaged file".to_owned())
     }
 
     fn may_write(&self, bytes: Range<u64>) -> bool {

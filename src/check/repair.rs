@@ -198,14 +198,14 @@ impl Planner {
         if let Some((title, _)) = unsafe_steps.first() {
             self.withhold(
                 title,
-                "leave lost blocks that can't be saved, with no sign that they are wanted",
+                "leave lost blocks that can't be saved, and hide that a file may need them",
             );
         }
         Ok(steps)
     }
 
     fn withhold(&mut self, title: &str, harm: &str) {
-        self.withheld.insert(format!("{title}, as that would {harm}"));
+        self.withheld.insert(format!("{title}, because that would {harm}"));
     }
 
     /// A fix for each finding of the first code for which there is something to try. Safe fixes

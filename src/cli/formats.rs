@@ -28,17 +28,17 @@ impl Subcommand for Formats {
             out.table(format_rows())?;
             out.line("\nDisk labels and volume managers:")?;
             out.table(KNOWN_LABELS.iter().map(|(name, verified)| {
-                vec![(*name).to_owned(), format!("tested against: {verified}")]
+                vec![(*name).to_owned(), format!("verified: {verified}")]
             }))?;
             out.line("\nContainers (recognised by their contents):")?;
             out.table(CONTAINERS.iter().map(|known| {
-                vec![known.name.to_owned(), format!("tested against: {}", known.verified)]
+                vec![known.name.to_owned(), format!("verified: {}", known.verified)]
             }))?;
             out.line("\nSector orders, for --order:")?;
             out.table(KNOWN_ORDERS.iter().map(|known| {
                 vec![
                     known.name.to_owned(),
-                    format!("{}; tested against: {}", known.title, known.verified),
+                    format!("{}; verified: {}", known.title, known.verified),
                 ]
             }))?;
         }
@@ -51,7 +51,7 @@ fn format_rows() -> Vec<Vec<String>> {
     for family in FAMILIES {
         for format in (family.formats)() {
             rows.push(vec![format.name.to_owned(), format!("{}: {}", format.title, format.works)]);
-            rows.push(vec![String::new(), format!("tested against: {}", format.verified)]);
+            rows.push(vec![String::new(), format!("verified: {}", format.verified)]);
         }
         let options = family.options.iter();
         rows.extend(

@@ -44,8 +44,8 @@ pub fn parse(text: &str) -> Result<RangeSet> {
             _ => {
                 let shown: String = escape_line(line.as_bytes()).chars().take(40).collect();
                 return Err(fail!(
-                    "line {number} is '{shown}', not a position, a size and one of + - ? * /; \
-                     give the mapfile that GNU ddrescue wrote"
+                    "line {number} is '{shown}', but should be a position, a size and one of + - \
+                     ? * /; give the mapfile that GNU ddrescue wrote"
                 ));
             }
         }
@@ -131,7 +131,7 @@ fn byte_count(text: &str, sector_size: u64) -> Result<u64> {
 
 fn span(start: &str, size: &str) -> Result<Range<u64>> {
     let (start, size) = (c_number(start)?, c_number(size)?);
-    Ok(start..start.checked_add(size).ok_or_else(|| fail!("that block ends past any disk"))?)
+    Ok(start..start.checked_add(size).ok_or_else(|| fail!("that block ends beyond the size of any disk"))?)
 }
 
 /// As in C, which ddrescue follows: a leading 0 means octal.

@@ -86,7 +86,7 @@ impl Mapping {
         if self.is_plain() || step.splices.is_empty() {
             return Ok(());
         }
-        Err(fail!("inserted or deleted bytes have no place in the file as it is stored"))
+        Err(fail!("bytes can't be inserted or deleted in the file's stored format"))
     }
 
     /// Fails if the step could not be saved, because the file has no place for some of its bytes.
@@ -98,7 +98,8 @@ impl Mapping {
         match logical.ranges().iter().find(|range| !self.is_plain() && !is_stored(range)) {
             None => Ok(()),
             Some(range) => Err(fail!(
-                "the file has no place for the bytes at offset {:#x}; to edit them, make a plain image with 'dinode convert'",
+                "the file does not store the bytes at offset {:#x}; to edit them, make a plain \
+                 image with 'dinode convert'",
                 range.start
             )),
         }

@@ -131,7 +131,7 @@ impl Dump {
             Err(Error::Failed(cause)) => {
                 let name = container.name;
                 self.damage.push(format!(
-                    "begins like a file in {name} format, but {cause}; it is shown as it is"
+                    "looks like a file in {name} format, but {cause}; it is shown as stored"
                 ));
                 return Ok(());
             }
@@ -256,7 +256,7 @@ impl Dump {
                 (Image::from_bytes(encode(file, &edited)?), unpacked)
             }
             (Some((container, _)), Saving::PlainCopy) => {
-                (edited, Some(format!("a plain image, as dinode can't write {}", container.name)))
+                (edited, Some(format!("a plain image, because dinode can't write {}", container.name)))
             }
             _ => (edited, unpacked),
         };

@@ -93,7 +93,7 @@ pub fn read_and_gather(input: &[u8]) -> Result<()> {
         assert_eq!(
             runs.iter().map(|run| run.end - run.start).sum::<u64>(),
             shown.size(),
-            "a byte is there twice"
+            "a byte appears twice"
         );
     }
     Ok(())

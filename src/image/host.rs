@@ -18,10 +18,10 @@ pub fn open(path: &Path) -> Result<(File, Metadata)> {
     // Looking first matters: opening a pipe waits for a writer, and opening a tape can rewind it.
     let kind = fs::metadata(path).context(action)?.file_type();
     if kind.is_dir() {
-        return Err(fail!("{shown} is a folder; name a disk image in it"));
+        return Err(fail!("{shown} is a folder; give the path of a disk image"));
     }
     if kind.is_char_device() {
-        return Err(fail!("{shown} is a character device; name a block device, or a dump of it"));
+        return Err(fail!("{shown} is a character device; open the block device, or a dump of it"));
     }
     if !kind.is_file() && !kind.is_block_device() {
         return Err(fail!("{shown} is a pipe or socket; save its bytes to a file, and open that"));

@@ -29,7 +29,7 @@ impl NewFile {
         let action = || format!("can't write {shown}");
         if target.symlink_metadata().is_err() {
             if target.as_os_str().as_encoded_bytes().last().is_none_or(|last| *last == b'/') {
-                return Err(fail!("'{shown}' does not name a file; give the new file's name"));
+                return Err(fail!("'{shown}' is not a file name; give a name for the new file"));
             }
             return Self::start(target, READ_AND_WRITE, false).context(action);
         }
@@ -42,7 +42,7 @@ impl NewFile {
         };
         if !force {
             return Err(fail!(
-                "{shown} exists; choose another name, or replace it with --force (:w!)"
+                "{shown} already exists; choose another name, or overwrite it with --force (:w!)"
             ));
         }
         let real = fs::canonicalize(target).context(action)?;

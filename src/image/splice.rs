@@ -62,10 +62,10 @@ impl Splice {
 
     fn require_room(&self, len: u64) -> Result<()> {
         let Some(left) = len.checked_sub(self.offset) else {
-            return Err(fail!("offset {:#x} lies past the end of the image", self.offset));
+            return Err(fail!("offset {:#x} is past the end of the image", self.offset));
         };
         if self.deleted > left {
-            Err(fail!("the image has only {} from {:#x} on", counted(left, "byte"), self.offset))
+            Err(fail!("the image has only {} after offset {:#x}", counted(left, "byte"), self.offset))
         } else if self.deleted == len {
             Err(fail!("that would delete the whole image"))
         } else if self.inserted > MAX_INSERTED {
@@ -93,7 +93,8 @@ impl Image {
     pub fn spliced(&self, splices: &[Splice]) -> Result<Self> {
         if !splices.is_empty() && self.splices().len() + splices.len() > MAX_SPLICES {
             return Err(fail!(
-                "at most {MAX_SPLICES} insertions and deletions can be made; save a copy, and go on in that"
+                "the limit of {MAX_SPLICES} insertions and deletions was reached; save a copy, \
+                 and continue in the copy"
             ));
         }
         let mut image = self.clone();

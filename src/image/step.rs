@@ -150,7 +150,7 @@ impl Step {
     pub fn apply(&self, image: &mut Image) -> Result<()> {
         if self.is_reversed && !self.splices.is_empty() {
             let origin = image.origin.clone().filter(|origin| origin.splices == self.splices);
-            *image = origin.ok_or(fail!("the image lacks the step to undo"))?.image.clone();
+            *image = origin.ok_or(fail!("the step to undo is not in this image"))?.image.clone();
             return Ok(());
         }
         *image = image.spliced(&self.splices)?;

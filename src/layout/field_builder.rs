@@ -87,7 +87,7 @@ impl<'a> FieldBuilder<'a> {
             let spare = bytes.get(shown.size..).unwrap_or_default().to_vec();
             self.node.adopt(shown.children);
             if !spare.is_empty() {
-                let doc = "This arm of the union does not use these bytes.";
+                let doc = "These bytes are unused in this variant of the union.";
                 self.node.push(Node::unused(self.node.offset + shown.size as u64, spare, doc));
             }
         }

@@ -88,7 +88,7 @@ impl Node {
         };
         (0..=selected.len()).find_map(within).ok_or_else(|| {
             let example = self.name_along(&first);
-            fail!("{name} is in every element of an array; say which, as in {example}")
+            fail!("every element of the array has {name}; choose one, such as {example}")
         })
     }
 
@@ -121,13 +121,13 @@ impl Node {
         let shown = escape_line(name.as_bytes());
         match (indexes.iter().min(), indexes.iter().max()) {
             (Some(first), Some(last)) => {
-                fail!("{shown} runs from [{first}] to [{last}]; pick one of those")
+                fail!("{shown} runs from [{first}] to [{last}]; choose an index in that range")
             }
             _ if index.is_some() && names.contains(&name) => {
-                fail!("{shown} is no array; leave out the index")
+                fail!("{shown} is not an array; leave out the index")
             }
             _ => {
-                let hint = did_you_mean_or(name, &names, "show lists its fields");
+                let hint = did_you_mean_or(name, &names, "use show to list its fields");
                 fail!("{} has no field {shown}{hint}", self.label())
             }
         }

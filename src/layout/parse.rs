@@ -19,7 +19,7 @@ impl Node {
             Value::Number(number) => parse_for(number, text.trim()).map(ParsedValue::Number),
             Value::Text(_) => Ok(ParsedValue::Bytes(unescape(text))),
             Value::Bytes(_) => parse_hex_bytes(text).map(ParsedValue::Bytes),
-            Value::Missing => Err(fail!("it lies past the end of the image, which never grows")),
+            Value::Missing => Err(fail!("it is past the end of the image, which editing can't extend")),
             Value::Group => Err(self.needs_a_part()),
         };
         parsed.map_err(|error| fail!("{}: {error}", self.label()))
@@ -32,7 +32,7 @@ impl Node {
             Some(first) => format!("{}.{}", self.label(), first.label()),
             None => return fail!("it is empty"),
         };
-        fail!("it has {}; name one, such as {example}", counted(self.children.len(), "part"))
+        fail!("it has {}; choose one, such as {example}", counted(self.children.len(), "part"))
     }
 
     /// Puts `value` into `bytes`, which are this field's present ones.
@@ -77,7 +77,7 @@ fn parse_for(number: &Number, text: &str) -> Result<u64> {
             format_date(max as i64)
         )),
         Some(_) => Err(fail!("{shown} doesn't fit; the range is {min} to {max}")),
-        None => Err(fail!("can't read '{shown}'{}", advice(number.kind, text))),
+        None => Err(fail!("'{shown}' is not a valid value{}", advice(number.kind, text))),
     }
 }
 

@@ -119,5 +119,5 @@ fn a_bare_name_never_guesses_an_element() {
         node.field_path_near(selected, "pad").map(|field_path| node.name_along(&field_path))
     };
     assert_eq!(name(&node.field_path_to(113)).unwrap(), "pairs[1].pad");
-    assert!(name(&node.field_path_to(100)).unwrap_err().to_string().contains("say which"));
+    assert!(name(&node.field_path_to(100)).unwrap_err().to_string().contains("choose one"));
 }

@@ -34,7 +34,7 @@ type Test<'a> = Command<Evidence<'a>, bool>;
 impl Condition {
     pub fn parse(text: &str) -> Result<Self> {
         let negated = text.strip_prefix("not ");
-        let line = Line::parse(negated.unwrap_or(text))?.ok_or(fail!("the line names no test"))?;
+        let line = Line::parse(negated.unwrap_or(text))?.ok_or(fail!("the line has no test"))?;
         Evidence::test_named(&line.name)?.signature.bind(&line)?;
         Ok(Self { line, is_negated: negated.is_some() })
     }

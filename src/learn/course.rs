@@ -10,7 +10,7 @@ use crate::support::{Result, escape_line, fail};
 use crate::volume::DiskState;
 
 const STALE_ANSWER: &str =
-    "skipped, but the answer no longer fits this disk; learn --restart makes it anew";
+    "skipped, but the answer no longer fits this disk; learn --restart makes a fresh one";
 
 /// A student's way through one lesson.
 pub struct Course {
@@ -118,16 +118,15 @@ impl Course {
                 }
                 None => "Press q to quit.".to_owned(),
             };
-            let text = "You have finished this lesson. The disk is yours to play with. \
-                        'dinode learn' goes on from here, and 'dinode learn --list' \
-                        shows all the lessons.";
+            let text = "You have finished this lesson. Feel free to experiment with the disk. 'dinode \
+                 learn' continues from here, and 'dinode learn --list' shows all the lessons.";
             return (text.to_owned(), format!("> {onward}"));
         };
         let hint = self.hint.and_then(|index| step.hints_and_answer().into_iter().nth(index));
         let task = match self.prospect() {
             Prospect::Task => step.task.clone(),
-            _ if step.task.is_empty() => format!("Press {next_key} to go on."),
-            _ => format!("You have done this step's task already. Press {next_key} to go on."),
+            _ if step.task.is_empty() => format!("Press {next_key} to continue."),
+            _ => format!("You have already done this step's task. Press {next_key} to continue."),
         };
         (hint.unwrap_or_else(|| step.text.clone()), format!("> {task}"))
     }
@@ -163,7 +162,7 @@ impl Course {
         if let Some(step) = self.step().filter(|step| is_open && !step.answer.is_empty()) {
             self.restore_checkpoint(editor)?;
             message = match script::run(editor, &step.answer) {
-                Ok(()) => format!("skipped, by doing {}", step.answer_text()),
+                Ok(()) => format!("skipped; the answer was {}", step.answer_text()),
                 Err(_) => STALE_ANSWER.to_owned(),
             };
         }
@@ -213,7 +212,7 @@ impl Course {
         if self.is_remembered
             && let Err(error) = StudentRecord::note(&self.lesson.name, status)
         {
-            self.trouble = Some(format!("your progress will not be remembered: {error}"));
+            self.trouble = Some(format!("your progress will not be saved: {error}"));
             self.is_remembered = false;
         }
     }

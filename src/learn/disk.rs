@@ -42,7 +42,7 @@ impl VolumeSpec {
             }
             _ => {
                 return Err(fail!(
-                    "write it as volume: FORMAT SIZE, such as v7 360K, or volume: sample"
+                    "usage: volume: FORMAT SIZE, such as v7 360K, or volume: sample"
                 ));
             }
         };
@@ -66,7 +66,7 @@ impl VolumeSpec {
 
 pub fn require_modest(size: u64) -> Result<u64> {
     if size > MAX_BYTES {
-        return Err(fail!("a lesson's disk holds at most {}; ask for less", human_size(MAX_BYTES)));
+        return Err(fail!("a lesson's disk holds at most {}; choose a smaller size", human_size(MAX_BYTES)));
     }
     Ok(size)
 }

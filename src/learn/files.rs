@@ -20,19 +20,19 @@ pub struct Maker {
 
 /// Text with spaces spills into this argument, so the error speaks of quotes too.
 const POSITION: Argument<u64> = Argument::new("POSITION", |words| {
-    parse_size(words[0]).map_err(|error| fail!("{error}, or put quotes round text with spaces"))
+    parse_size(words[0]).map_err(|error| fail!("{error}, or put quotes around text that contains spaces"))
 });
 
 const COMMANDS: &[Command<Maker, ()>] = commands![maker:
     /// Make a directory.
     "mkdir" (path: PATH) => maker.make(&path, Kind::Directory).map(drop),
-    /// Add text at a file's end, or at a position.
+    /// Write text at the end of a file, or at a position.
     "write" (path: PATH, text: TEXT.with_arity(Arity::One)) [position: POSITION] => {
         write(maker, &path, &text, position)
     },
-    /// Lengthen a file with lines that say where they are.
+    /// Extend a file with lines that each give their own position.
     "grow" (path: PATH, size: SIZE) => grow(maker, &path, require_modest(size)?),
-    /// Give a file another name.
+    /// Make a hard link.
     "ln" (old: PATH.named("OLD"), new: PATH.named("NEW")) => {
         operations::link(&mut *maker.writer, &old, &new).map(drop)
     },
@@ -40,7 +40,7 @@ const COMMANDS: &[Command<Maker, ()>] = commands![maker:
     "symlink" (target: PATH.named("TARGET"), new: PATH.named("NEW")) => {
         operations::symlink(&mut *maker.writer, &target, &new).map(drop)
     },
-    /// Remove a name.
+    /// Remove a file.
     "rm" (path: PATH) => remove(&mut *maker.writer, &path, Depth::File).map(drop),
 ];
 
@@ -68,7 +68,7 @@ impl Maker {
         let parent = self
             .nameless
             .get(parent)
-            .ok_or_else(|| fail!("there is no {}; mkdir makes it", escape(parent)))?;
+            .ok_or_else(|| fail!("{} does not exist; create it with mkdir", escape(parent)))?;
         let number = create(&mut *self.writer, *parent, name, &attributes)?;
         self.nameless.insert(path.to_vec(), number);
         Ok(number)
@@ -82,7 +82,7 @@ impl Maker {
         let number = known.map_or_else(|| self.make(path, Kind::Regular), Ok)?;
         match self.writer.volume().inode(number)? {
             inode if inode.kind == Kind::Regular => Ok((number, inode.size)),
-            _ => Err(fail!("{} is a directory; name a file in it", escape(path))),
+            _ => Err(fail!("{} is a directory; give the path of a file in it", escape(path))),
         }
     }
 }
@@ -91,7 +91,7 @@ fn write(maker: &mut Maker, path: &[u8], text: &[u8], position: Option<u64>) -> 
     let (number, size) = maker.file(path)?;
     let position = position.unwrap_or(size);
     if position > u32::MAX.into() {
-        return Err(fail!("a lesson's files end at 4 GiB; give a smaller position"));
+        return Err(fail!("a lesson's files are limited to 4 GiB; give a smaller position"));
     }
     maker.writer.write(number, position, text)
 }

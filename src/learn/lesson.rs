@@ -87,7 +87,7 @@ impl Paragraph {
 
     fn fill(&self, slot: &mut String) -> Result<()> {
         if !slot.is_empty() {
-            let problem = format!("{}: is given twice; to go on, indent the line", self.key);
+            let problem = format!("{}: appears twice; to continue a value, indent the next line", self.key);
             return Err(mistake(self.line, problem));
         }
         *slot = self.prose();
@@ -117,7 +117,7 @@ fn paragraphs(text: &str) -> Result<Vec<Paragraph>> {
 fn split_key(line: &str) -> Result<(String, &str)> {
     let split = line.split_once(':').filter(|(key, _)| !key.trim_end().contains(' '));
     let (key, value) =
-        split.ok_or(fail!("write it as key: value, or indent it to continue the line above"))?;
+        split.ok_or(fail!("expected key: value, or an indented line that continues the line above"))?;
     let (key, known) = (key.trim_end().to_lowercase(), [&LESSON_KEYS[..], &STEP_KEYS].concat());
     if !known.contains(&key.as_str()) {
         let shown = escape_line(key.as_bytes());
@@ -142,7 +142,7 @@ impl Lesson {
         paragraphs(text)?.iter().try_for_each(|paragraph| lesson.take(paragraph))?;
         let Some(first) = lesson.steps.first() else {
             let last_line = text.lines().count().max(1);
-            return Err(mistake(last_line, "the lesson ends with no step; add a step: line"));
+            return Err(mistake(last_line, "the lesson has no steps; add a step: line"));
         };
         if lesson.title.is_empty() || lesson.disk.volumes.is_empty() {
             let key = if lesson.title.is_empty() { "title" } else { "volume" };
@@ -188,7 +188,7 @@ impl Step {
         let rows = |text: &String| textwrap::wrap(text, COLUMNS).len();
         let longest = self.hints.iter().chain([&self.text]).map(rows).max().unwrap_or(0);
         let fault = match (self.task.is_empty(), self.done.is_empty()) {
-            (false, true) => "this step has a task, but no done: line to tell when it is done",
+            (false, true) => "this step has a task, but no done: line to test whether it is done",
             (true, false) => "this step has a done: line, but no task: to say what to do",
             (true, true) if !self.answer.is_empty() => "this step has an answer, but no task:",
             _ if longest + rows(&self.task) > MAX_ROWS => {

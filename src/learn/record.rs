@@ -42,7 +42,7 @@ impl StudentRecord {
         let heading = text.lines().next().unwrap_or_default().trim();
         let version = heading.strip_prefix(HEADING).and_then(|number| number.parse::<u32>().ok());
         if version.is_some_and(|version| version > VERSION) {
-            return Err(fail!("a newer dinode wrote it; use that one, or remove the file"));
+            return Err(fail!("a newer dinode wrote it; use that version, or remove the file"));
         }
         let entry = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
             [name, "finished"] => Some((name.to_owned(), Status::Finished)),

@@ -20,9 +20,9 @@ Things to try (Esc leaves this text):
 
 - Open etc, select passwd, and press Tab.
   These are its inode's fields. Its bytes
-  are lit in the hex pane below.
+  are highlighted in the hex pane.
 - On di_addr[0], Enter follows the number
-  to the data. Backspace comes back.
+  to the data. Backspace goes back.
 - Press e on di_nlink and type 5. The check
   notices at once; c lists what it found.
 - d shows what you changed, and u undoes it.

@@ -32,7 +32,7 @@ pub fn look_up<'a, Target, Output>(
     text: &str,
     table: impl Iterator<Item = &'a Command<Target, Output>> + Clone,
 ) -> Result<(&'a Command<Target, Output>, Line)> {
-    let line = Line::parse(text)?.ok_or(fail!("the line names no command"))?;
+    let line = Line::parse(text)?.ok_or(fail!("the line has no command"))?;
     let Some(command) = table.clone().find(|command| command.signature.name == line.name) else {
         let names: Vec<&str> = table.map(|command| command.signature.name).collect();
         let hint = advice(&line.name, &names);

@@ -25,12 +25,12 @@ fn every_built_in_answer_does_its_task() {
 fn a_mistake_is_reported_with_its_line() {
     for (rest, wanted) in [
         ("stpe: a", "line 3: there is no key stpe; did you mean step?"),
-        ("step: a\nand more", "line 4: write it as key: value"),
+        ("step: a\nand more", "line 4: expected key: value"),
         ("hint: a", "line 3: hint: belongs to a step"),
         ("step: a\nmake: mkdir /a", "line 4: make: belongs to the whole lesson"),
         ("step: a\ntask: b", "line 3: this step has a task, but no done:"),
         ("step: a\ntask: b\ndone: claen", "line 5: there is no test claen; did you mean clean?"),
-        ("step: a\ntask: b\ndone: clean", "line 3: this step's task is done before it begins"),
+        ("step: a\ntask: b\ndone: clean", "line 3: this step's task is already done when it starts"),
         ("step: a\ntask: b\ndone: at / di_sise", "line 5: dinode has no field di_sise"),
         ("step: a\ntask: b\ndone: exists /a\nanswer: mkdir /b", "line 5: this is still not true"),
         ("make: mkdir /a\n\n  grow /b/c 1K\nstep: a", "line 5: / has no entry b"),

@@ -29,7 +29,7 @@ pub fn fill_gap(writer: &mut dyn Writer, path: &[u8], block: u64) -> Result<u64>
         Ok(if gap.is_some() { Flow::Stop } else { Flow::Continue })
     })?;
     let position =
-        gap.ok_or_else(|| fail!("{} has no gap; append-block adds to its end", escape(path)))?;
+        gap.ok_or_else(|| fail!("{} has no gap; use append-block to add to its end", escape(path)))?;
     clear_bad_address(writer, &inode, position)?;
     steps::free_block(writer, block)?;
     let length = (inode.size - position).min(bytes.len() as u64) as usize;
@@ -52,7 +52,7 @@ fn read_lost_block(writer: &dyn Writer, block: u64) -> Result<Vec<u8>> {
                 .map(|()| bytes);
         }
     };
-    Err(fail!("block {block} is not lost but {state}; next-lost goes to one that is"))
+    Err(fail!("block {block} is {state}, not lost; use next-lost to go to a lost block"))
 }
 
 /// Makes a hole of the address that maps this byte of the file, if it is out of range.

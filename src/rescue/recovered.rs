@@ -114,7 +114,7 @@ impl Recovered {
         let (how, confidence) = (self.method.wording().1, self.confidence.name());
         let mut line = format!("{subject}, {how} ({confidence})");
         if self.missing_blocks > 0 {
-            line += &format!("; it lacks {}", counted(self.missing_blocks, "block"));
+            line += &format!("; it is missing {}", counted(self.missing_blocks, "block"));
         }
         if self.is_name_guessed {
             line += "; its name is a guess";

@@ -39,7 +39,7 @@ pub fn repair(
     }
     let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
     let withhold = |mut safe: Repair, harm: &str| {
-        safe.withheld.insert(format!("{title} and apply the other fixes, as that would {harm}"));
+        safe.withheld.insert(format!("{title} and apply the other fixes, because that would {harm}"));
         Ok(safe)
     };
     let adopted = recovery.adopt_all(&*searched, progress).and_then(|image| {
@@ -58,7 +58,7 @@ pub fn repair(
     let mut rest = check::repair(&*volume.reopen(adopted.clone()), &[], trusting, progress)?;
     let last = rest.steps.last().map_or(&adopted, |step| &step.1);
     if overwrites_lost_data(&recovery, &*searched, last)? {
-        return withhold(safe, "write over lost data; extract the files, then run adopt all");
+        return withhold(safe, "overwrite lost data; extract the files, then run adopt all");
     }
     safe.steps.push((format!("{title} (a guess)"), adopted));
     safe.steps.append(&mut rest.steps);
@@ -80,7 +80,7 @@ fn reason_to_wait(
     let lost = search(before, Scope::Lost, progress)?;
     if hides_files(&lost, Scope::Lost, after, progress)? {
         return Ok(Some(
-            "the fixes, as they would hide files that extract recovers; adopt those first",
+            "the fixes, because they would hide files that extract can recover; adopt those first",
         ));
     }
     // Lost blocks only waste space, so a removed tree matters more. Any other error matters more
@@ -96,7 +96,8 @@ fn reason_to_wait(
     let hides_tree = deleted.found().iter().any(is_removed_tree)
         && hides_files(&deleted, Scope::LostAndDeleted, after, progress)?;
     Ok(hides_tree.then_some(
-        "the fixes, as they would hide deleted files; get those with extract --deleted, then add --trust-reading",
+        "the fixes, because they would hide deleted files; save those with extract --deleted, \
+         then add --trust-reading",
     ))
 }
 

@@ -9,13 +9,13 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Any failure. Its kind decides the exit code, and whether a long job goes on.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("byte {offset} lies past the end of the image")]
+    #[error("byte {offset} is past the end of the image")]
     Missing { offset: u64 },
     #[error("byte {offset} of the image can't be read: {}", reason(cause))]
     Unreadable { offset: u64, cause: io::Error },
     #[error("{action}: {}", reason(cause))]
     Io { action: String, cause: io::Error },
-    #[error("it unpacks to over {}; raise the limit with --max-unpacked SIZE", human_size(*max_bytes))]
+    #[error("it is over {} when uncompressed; raise the limit with --max-unpacked SIZE", human_size(*max_bytes))]
     OverLimit { max_bytes: u64 },
     /// What was typed is malformed, whatever the image holds.
     #[error("{0}")]

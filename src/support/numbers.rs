@@ -13,10 +13,10 @@ pub fn parse_number(text: &str) -> Result<u64> {
     };
     let shown = escape_line(text.as_bytes());
     if digits.is_empty() || !digits.chars().all(|digit| digit.is_digit(radix)) {
-        return Err(usage!("'{shown}' is not a number; write it as 26, 0x1a or 0o32"));
+        return Err(usage!("'{shown}' is not a number; use a form such as 26, 0x1a or 0o32"));
     }
     u64::from_str_radix(digits, radix)
-        .map_err(|_| usage!("{shown} is too big; the most is {}", u64::MAX))
+        .map_err(|_| usage!("{shown} is too big; the maximum is {}", u64::MAX))
 }
 
 /// A number of bytes, which may end in K, M, G or T.
@@ -29,7 +29,7 @@ pub fn parse_size(text: &str) -> Result<u64> {
         .find_map(|(letter, shift)| Some((unit.strip_suffix(*letter)?, shift)));
     let (digits, shift) = scaled.unwrap_or((text, 0));
     parse_number(digits).ok().and_then(|number| number.checked_mul(1 << shift)).ok_or_else(|| {
-        usage!("'{}' is not a size; write it as 512, 360K, 10M or 1G", escape_line(text.as_bytes()))
+        usage!("'{}' is not a size; use a form such as 512, 360K, 10M or 1G", escape_line(text.as_bytes()))
     })
 }
 
@@ -37,7 +37,7 @@ pub fn parse_size(text: &str) -> Result<u64> {
 pub fn parse_hex_pattern(text: &str) -> Result<Vec<Option<u8>>> {
     let malformed = || {
         let shown = escape_line(text.as_bytes());
-        usage!("'{shown}' is not hex bytes; write two digits for each, as in de ad")
+        usage!("'{shown}' is not valid hex; use two digits for each byte, as in de ad")
     };
     let plain = text.to_ascii_lowercase().replace("\\x", " ").replace("0x", " ");
     let mut pattern = Vec::new();
@@ -56,7 +56,7 @@ pub fn parse_hex_pattern(text: &str) -> Result<Vec<Option<u8>>> {
 
 pub fn parse_hex_bytes(text: &str) -> Result<Vec<u8>> {
     let bytes: Option<Vec<u8>> = parse_hex_pattern(text)?.into_iter().collect();
-    bytes.ok_or_else(|| usage!("?? can be searched for, but not stored; give that byte's value"))
+    bytes.ok_or_else(|| usage!("?? works only in a search; give that byte's value"))
 }
 
 /// `de ad be ef`

@@ -129,7 +129,7 @@ impl DetectedVolume {
         });
         let score = others.iter().find(|other| other.format == format).map_or(0, |own| own.score);
         others.retain(|other| other.format != format);
-        let best = Candidate { format, score, evidence: vec!["you named this format".to_owned()] };
+        let best = Candidate { format, score, evidence: vec!["you chose this format".to_owned()] };
         Self { start, length, best, others, doubts }
     }
 

@@ -123,10 +123,11 @@ impl Findings {
             let Some(computed) = field.corrected_checksum() else { return };
             let (name, title, stored) = (field.name, &structure.title, field.raw_text());
             let message =
-                format!("{name} of the {title} is {stored}, but its bytes give {computed:#010x}.");
+                format!("{name} of the {title} is {stored}, but the computed checksum is \
+                     {computed:#010x}.");
             let fix = Fix::new("store the computed checksum", move |volume| {
                 let structure =
-                    volume.structure_at(offset).ok_or(fail!("that structure is gone"))?;
+                    volume.structure_at(offset).ok_or(fail!("that structure no longer exists"))?;
                 store::correct_checksums(volume.image(), &structure.root)
             });
             let location = FieldLocation::new(name, field.offset, field.size);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::write::{BlockOwnership, Writer};
-use super::{BlockSet, ImageExt, Volume, store};
+use super::{BlockSet, ImageExt, SectionContents, Volume, store};
 use crate::image::Image;
 use crate::layout::{ByteOrder, FieldLocation, Record};
 use crate::support::{Error, Progress, Result, dates, fail};
@@ -16,6 +16,12 @@ enum Action {
     Edit(Arc<Edit>),
     Write(Arc<Write>),
     Rebuild,
+}
+
+/// How this volume records its free blocks: `free list` or `bitmap`.
+pub fn free_space_name(volume: &dyn Volume) -> &'static str {
+    let has_list = volume.sections().iter().any(|it| it.inside == SectionContents::FreeList);
+    if has_list { "free list" } else { "bitmap" }
 }
 
 /// One way to correct a finding. Nothing changes until it is applied.
@@ -98,8 +104,8 @@ impl Fix {
         Self::editing(title, move |image, _| image.write(location.offset, &vec![0; location.size]))
     }
 
-    pub fn rebuild_free_space() -> Self {
-        Self::with_action("rebuild the record of free space from the files", Action::Rebuild)
+    pub fn rebuild_free_space(volume: &dyn Volume) -> Self {
+        Self::with_action(format!("rebuild the {}", free_space_name(volume)), Action::Rebuild)
     }
 
     /// Rebuilds the free list or bitmap afterwards, where the format can write one.
@@ -238,8 +244,8 @@ impl FixSession<'_> {
                 ..=geometry.block_at(change.range().end.saturating_sub(1));
             if let Some(block) = blocks.find(|block| self.protected.contains(*block)) {
                 return Err(fail!(
-                    "that would write to block {block}, which another finding may need; fix \
-                     that one first"
+                    "that would overwrite block {block}, which another finding may need; fix that \
+                     finding first"
                 ));
             }
         }

@@ -101,7 +101,7 @@ impl Geometry {
     pub fn require_file_size(&self, size: u64) -> Result<()> {
         let max = self.max_file_size;
         if size > max {
-            return Err(fail!("{size} bytes are too many: this format's files hold at most {max}"));
+            return Err(fail!("{size} bytes is too large: files in this format hold at most {max}"));
         }
         Ok(())
     }
@@ -115,7 +115,7 @@ impl Geometry {
             return Err(fail!("there is no inode {label}: no inode table was found"));
         }
         let (first, last) = (self.inodes.start, self.inodes.end - 1);
-        Err(fail!("there is no inode {label}; they run from {first} to {last}"))
+        Err(fail!("there is no inode {label}; inodes run from {first} to {last}"))
     }
 }
 

@@ -86,7 +86,7 @@ impl ImageExt for Image {
 pub fn describe_filling(layout: &Layout, bytes: &[u8], offset: u64, order: ByteOrder) -> Node {
     let mut node = layout.describe(bytes, offset, order);
     if let Some(spare) = bytes.get(node.size..).filter(|spare| !spare.is_empty()) {
-        let doc = "No field uses these bytes. They may hold leftovers, which do no harm.";
+        let doc = "No field uses these bytes. They may hold harmless leftover data.";
         node.push(Node::unused(node.end(), spare.to_vec(), doc));
     }
     node

@@ -138,9 +138,9 @@ impl Owner {
             (Self::Inode(_), _) => "inode".to_owned(),
             (Self::FreeList, _) => "free, and holds part of the free list".to_owned(),
             (Self::Free, _) => "free".to_owned(),
-            (Self::Lost, _) => "in no file, and not free".to_owned(),
-            (Self::Unclaimed, _) => "in no file".to_owned(),
-            (Self::NoVolume, _) => "in no file system".to_owned(),
+            (Self::Lost, _) => "lost (not in any file, and not free)".to_owned(),
+            (Self::Unclaimed, _) => "not in any file".to_owned(),
+            (Self::NoVolume, _) => "not in any file system".to_owned(),
             (Self::NotKnownYet, _) => "finding its owner".to_owned(),
         }
     }

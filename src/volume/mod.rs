@@ -36,7 +36,7 @@ pub use detected::{Candidate, DetectedVolume, Label, Partition, Piece};
 pub use directory::{Entry, EntryVisitor, OwnedEntry, find_entry, list_directory};
 pub use disk_state::{DiskState, Placement};
 pub use finding::{Finding, Findings, UsageCounts};
-pub use fix::{Fix, FixFailure};
+pub use fix::{Fix, FixFailure, free_space_name};
 pub use geometry::{Choice, Format, Geometry, Naming};
 pub use image_ext::{ImageExt, describe_filling};
 pub use inode::{Inode, InodeFields, Kind, Role, STRUCTURAL, inode_label};

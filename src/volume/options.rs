@@ -13,7 +13,7 @@ pub struct Options(BTreeMap<String, String>);
 impl Options {
     pub fn set(&mut self, assignment: &str) -> Result<()> {
         let (name, value) = assignment.split_once('=').ok_or_else(|| {
-            usage!("write the option '{}' as NAME=VALUE", escape_line(assignment.as_bytes()))
+            usage!("option '{}' must have the form NAME=VALUE", escape_line(assignment.as_bytes()))
         })?;
         self.0.insert(name.trim().to_owned(), value.trim().to_owned());
         Ok(())
@@ -43,6 +43,6 @@ impl Options {
         };
         let listed = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
         let unknown = escape_line(unknown.as_bytes());
-        Err(usage!("the {family} family has no option {unknown}; it has {listed}"))
+        Err(usage!("the {family} family has no option {unknown}; its options are {listed}"))
     }
 }

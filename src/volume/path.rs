@@ -54,7 +54,7 @@ fn look_up(
 ) -> Result<Inode> {
     let (shown, wanted) = (escape(path), escape(name));
     if directory.kind != Kind::Directory {
-        return Err(fail!("{shown} is not a directory, so it holds no {wanted}"));
+        return Err(fail!("{shown} is not a directory, so it can't contain {wanted}"));
     }
     let found = find_entry(volume, directory, name).map_err(|error| error.within(&shown))?;
     let Some(entry) = found else {
@@ -62,13 +62,14 @@ fn look_up(
         if entries.iter().any(|entry| escape(&entry.name).as_bytes() == name) {
             let spelled = escape_line(name);
             return Err(fail!(
-                "{spelled} is how a name in {shown} is printed; give its bytes, as a shell's $'{spelled}' does"
+                "{spelled} is the escaped form of a name in {shown}; give the actual bytes, such \
+                 as $'{spelled}' in a shell"
             ));
         }
         let hint = did_you_mean_or(
             &wanted,
             entries.iter().map(|entry| escape(&entry.name)),
-            "ls shows what it has",
+            "use ls to list it",
         );
         return Err(fail!("{shown} has no entry {wanted}{hint}"));
     };

@@ -99,7 +99,7 @@ impl<'a> ReadBudget<'a> {
         let trimmed = self.trim(directory);
         let read = self.volume.entries(&trimmed, visit);
         if trimmed.size < directory.size {
-            Err(too_many_repeats().within("not read whole"))
+            Err(too_many_repeats().within("not read completely"))
         } else {
             read
         }
@@ -112,5 +112,5 @@ impl<'a> ReadBudget<'a> {
 }
 
 fn too_many_repeats() -> Error {
-    fail!("it repeats too many blocks of other files")
+    fail!("too many of its blocks also belong to other files")
 }

@@ -14,10 +14,10 @@ const MAX_PATH_LEN: usize = 4096;
 /// Whether a directory with so many above it, and so long a path, may be entered.
 pub fn require_shallow(depth: usize, path_length: usize) -> Result<()> {
     if depth >= MAX_DEPTH {
-        return Err(fail!("not entered: it is over {MAX_DEPTH} directories deep"));
+        return Err(fail!("skipped: it is over {MAX_DEPTH} directories deep"));
     }
     if path_length > MAX_PATH_LEN {
-        return Err(fail!("not entered: its path is over {MAX_PATH_LEN} bytes long"));
+        return Err(fail!("skipped: its path is over {MAX_PATH_LEN} bytes long"));
     }
     Ok(())
 }
@@ -48,7 +48,7 @@ pub fn walk_tree(
             } else if !entered.insert(directory.number) {
                 let number = directory.number;
                 let error =
-                    fail!("not entered again: it is a second name of directory inode {number}");
+                    fail!("skipped: it is a second name for directory inode {number}");
                 (Vec::new(), Some(error))
             } else {
                 read_budget.list(&directory)

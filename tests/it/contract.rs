@@ -83,7 +83,7 @@ fn a_name_given_as_it_is_printed_is_told_from_its_bytes() {
     let sandbox = with_disk();
     sandbox.ok(&["run", "disk", "-c", "mv /empty /a\\xff", "--in-place"]);
     let error = sandbox.fails(1, &["cat", "disk", "/a\\xff"]);
-    assert!(error.contains("give its bytes, as a shell's $'a\\xff' does"), "{error}");
+    assert!(error.contains("give the actual bytes, such as $'a\\xff' in a shell"), "{error}");
 }
 
 #[test]
@@ -218,7 +218,7 @@ fn bad_input_gets_one_line_and_the_right_code() {
         (1, &["ls", "disk", "--part", "2"], "no part 2"),
         (1, &["cat", "disk", "/etc/paswd"], "did you mean passwd?"),
         (1, &["get", "disk", "/", "di_nlnk"], "did you mean di_nlink?"),
-        (1, &["show", "disk", "inode:9999"], "they run from 1 to"),
+        (1, &["show", "disk", "inode:9999"], "inodes run from 1 to"),
         (2, &["show", "disk", "supper"], "did you mean super?"),
         (2, &["find", "disk", "--hex", "abc"], "two digits"),
     ];

@@ -62,7 +62,7 @@ fn a_failed_checksum_is_a_partial_result() {
     let mut stream = gzip(&sandbox.read("disk"));
     flip_a_bit_of_passwd(&mut stream);
     sandbox.write("dump", stream);
-    assert_all_say(&sandbox, "any of that may be wrong", true);
+    assert_all_say(&sandbox, "any of it may be wrong", true);
     assert!(text(&sandbox.read("out/etc/passwd")).contains("eaemon"), "it is still extracted");
     assert_ne!(sandbox.json(&["ls", "dump"])["problems"], json!([]));
     assert_ne!(sandbox.json(&["extract", "dump", "-o", "again"])["incomplete"], json!([]));
@@ -85,7 +85,7 @@ fn a_cut_stream_is_a_partial_result_even_if_only_its_checksum_is_gone() {
     let sandbox = with_disk();
     let stream = gzip(&sandbox.read("disk"));
     sandbox.write("dump", &stream[..stream.len() - 8]);
-    assert_all_say(&sandbox, "is cut short", true);
+    assert_all_say(&sandbox, "is truncated", true);
 }
 
 #[test]

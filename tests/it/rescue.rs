@@ -227,7 +227,7 @@ fn a_file_is_built_by_hand() {
     let block = sandbox.get("disk.img", "/bin/small", "di_addr[2]");
     let fill = format!("fill-gap /bin/small {block}");
     let refusal = sandbox.fails(1, &["run", "disk.img", "-c", &fill, "--dry-run"]);
-    assert!(refusal.contains("not lost but in a file"), "{refusal}");
+    assert!(refusal.contains("in a file, not lost"), "{refusal}");
     edit(
         &sandbox,
         &["goto /bin/small", "set di_addr[2]=0xffffff", &fill, "mv /mine /src/file01.c"],

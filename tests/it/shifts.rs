@@ -90,7 +90,7 @@ fn a_dropped_sector_costs_only_its_file_in_every_family() {
         assert_eq!(files_lost(&sandbox, "sound.img", "in.img"), 1, "{format}");
         let said = sandbox.fails(1, &["extract", "in.img", "-o", "part.tar"]);
         assert!(
-            said.contains("lacks 1 sector") && said.contains("realigned while reading"),
+            said.contains("is missing 1 sector") && said.contains("realigned while reading"),
             "{said}"
         );
 

@@ -43,8 +43,8 @@ pub fn ranked(
 /// Zeroes the addresses of these runs.
 pub fn cut(label: &str, runs: &[Run]) -> Fix {
     let title = match runs {
-        [run] => format!("cut {} out of {label}, leaving a hole", run.pointer),
-        _ => format!("cut {} addresses out of {label}, leaving holes", runs.len()),
+        [run] => format!("remove {} from {label}, leaving a hole", run.pointer),
+        _ => format!("remove {} addresses from {label}, leaving holes", runs.len()),
     };
     let pointers: Vec<_> = runs.iter().map(|run| run.pointer).collect();
     Fix::new(title, move |volume| store::set_numbers(volume, &pointers, 0))
@@ -58,7 +58,7 @@ pub fn loss(inode: &Inode, runs: &[Run]) -> String {
             format!("bytes {} to {} of the file", run.position, run.position + within(run) - 1)
         }
         _ => match runs.iter().map(within).fold(0, u64::saturating_add) {
-            0 => "only addresses past the file's end".to_owned(),
+            0 => "only addresses past the end of the file".to_owned(),
             bytes => format!("{} of the file", counted(bytes, "byte")),
         },
     }

@@ -83,5 +83,5 @@ fn locate(
         }
         if found == Some(wanted.offset) { Flow::Stop } else { Flow::Continue }
     });
-    found.ok_or_else(|| fail!("the entry {} is gone", escape(&wanted.name)))
+    found.ok_or_else(|| fail!("the entry {} no longer exists", escape(&wanted.name)))
 }

@@ -58,9 +58,9 @@ impl Guess {
             return fix.titled(title + ", the likely original");
         }
         let why = if self.gain < FAIR {
-            "little speaks for it"
+            "there is little evidence for it"
         } else {
-            "another block or file may fit as well"
+            "another block or file may fit equally well"
         };
         fix.titled(title + ", a possible original").guessing(why)
     }

@@ -37,7 +37,7 @@ pub fn fixes(facts: &Facts, orphans: &[Orphan]) -> Vec<Fix> {
     let reconnect = |path: &str, home: fn(&mut dyn Writer) -> Result<u64>| {
         let title = match orphans {
             [one] => format!("reconnect inode {} as {path}/{}", one.number, escape(&one.name)),
-            all => format!("reconnect {} inodes under {path}/, by their numbers", all.len()),
+            all => format!("reconnect {} inodes under {path}/, named by their numbers", all.len()),
         };
         let orphans = orphans.to_vec();
         Fix::writing(title, move |writer| {

@@ -74,10 +74,10 @@ fn describe(facts: &Facts, inode: &Inode, runs: &[Run]) -> Finding {
     };
     let others = match runs.len() - 1 {
         0 => String::new(),
-        1 => ", as does one more address".to_owned(),
-        more => format!(", as do {more} more addresses"),
+        1 => ", and so does one more address".to_owned(),
+        more => format!(", and so do {more} more addresses"),
     };
-    let message = format!("{location} of {holder} names {blocks}, {fault}{others}.");
+    let message = format!("{location} of {holder} points to {blocks}, {fault}{others}.");
     Finding::new(Code::BlockOutOfRange, location, message)
 }
 

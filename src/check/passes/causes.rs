@@ -62,7 +62,7 @@ fn spare_foreign_block(facts: &Facts, finding: &mut Finding) {
     let block = facts.geometry.block_at(finding.bytes.start);
     if finding.code.policy().phase == Phase::Names && facts.blocks.foreign.contains(block) {
         let safe = finding.fixes.iter_mut().filter(|fix| fix.is_safe());
-        safe.for_each(|fix| fix.loses = Some(format!("what block {block} holds now")));
+        safe.for_each(|fix| fix.loses = Some(format!("the current contents of block {block}")));
     }
 }
 

@@ -66,7 +66,7 @@ fn report_read_error(facts: &mut Facts, findings: &mut Findings, directory: &Dir
     let (inode, Some(error)) = (&directory.inode, &directory.error) else { return };
     if facts.inodes.damaged.insert(inode.number) && !matches!(error, Error::Missing { .. }) {
         findings.add_within_limit(Code::DirectoryBroken, || {
-            let message = format!("{} can't be read whole: {error}.", facts.label(inode.number));
+            let message = format!("{} can't be read completely: {error}.", facts.label(inode.number));
             let location = inode.location(inode.fields.size);
             Finding::new(Code::DirectoryBroken, location, message).of_inode(inode.number)
         });
@@ -108,15 +108,15 @@ fn report_garbage(
     if let Some(first) = blocks.first() {
         let (number, label) = (directory.inode.number, facts.label(directory.inode.number));
         let (place, entries) = (wording::blocks(&blocks), counted(garbage.len(), "entry"));
-        let message = format!("Directory {label} has garbage for entries in {place}.");
+        let message = format!("Directory {label} has garbage instead of entries in {place}.");
         let bytes = facts.bytes_of(first);
         let holds_only_filler =
             garbage.iter().all(|entry| entry.name.len() > 1 && is_blank(&entry.name));
-        let title = format!("remove {entries} of garbage from {label}");
+        let title = format!("remove the garbage ({entries}) from {label}");
         let fix = fixes::entries::remove(facts, title, number, garbage, Vec::new());
         let finding = Finding::over(Code::DirectoryBroken, bytes, message).of_inode(number);
         facts.inodes.damaged.insert(number);
-        let fix = if holds_only_filler { fix } else { fix.losing("whatever those bytes were") };
+        let fix = if holds_only_filler { fix } else { fix.losing("whatever those bytes held") };
         findings.add_within_limit(Code::DirectoryBroken, || finding.fixed_by(fix));
     }
     blocks.into_iter().map(|block| block.start).collect()
@@ -140,12 +140,12 @@ fn describe_dangling(
     let state = match fault {
         Fault::FreeInode => "free",
         Fault::ReservedInode => "reserved",
-        Fault::UnreadableInode => "out of reach",
+        Fault::UnreadableInode => "unreadable",
         _ => "not on this volume",
     };
     let clause = match entries {
-        [entry] => format!("{paths} names inode {}, which is {state}", entry.inode),
-        _ => format!("{paths} name inodes that are {state}"),
+        [entry] => format!("{paths} points to inode {}, which is {state}", entry.inode),
+        _ => format!("{paths} point to inodes that are {state}"),
     };
     let mut finding = Finding::new(fault.code(), first.number, wording::sentence(clause));
     finding.inodes = entries.iter().map(|entry| entry.inode).chain([number]).collect();
@@ -161,7 +161,7 @@ fn describe_dangling(
         let fix = fixes::entries::repoint(title, vec![first.number], orphan, Vec::new());
         // A name for a free inode is common after a crash, and then the orphan is another file.
         if fault == Fault::FreeInode {
-            finding.fixes.push(fix.guessing("it may be another file"));
+            finding.fixes.push(fix.guessing("that inode may be a different file"));
         } else {
             wording::append(&mut finding.message, &format!("inode {orphan} has no name"));
             finding.inodes.push(orphan);
@@ -177,7 +177,7 @@ fn describe_stray_dots(facts: &Facts, directory: &Directory, entries: &[OwnedEnt
     let names = series(entries.iter().map(|entry| format!("\"{}\"", escape(&entry.name))));
     let title = format!("remove the stray {names} from {label}");
     let fix = fixes::entries::remove(facts, title, number, entries.to_vec(), Vec::new());
-    let message = format!("Directory {label} holds a stray {names}.");
+    let message = format!("Directory {label} has a stray {names} entry.");
     Finding::new(Fault::StrayDot.code(), entries[0].number, message).of_inode(number).fixed_by(fix)
 }
 
@@ -192,8 +192,8 @@ fn describe_bad_names(
     let quoted = |name: &[u8]| format!("\"{}\"", escape(name));
     let names = series(entries.iter().map(|entry| quoted(&entry.name)));
     let message = match fault {
-        Fault::RepeatedName => format!("Directory {label} holds {names} more than once."),
-        _ => format!("Directory {label} holds {names}, which no file can be called."),
+        Fault::RepeatedName => format!("Directory {label} contains {names} more than once."),
+        _ => format!("Directory {label} contains {names}, which can't be used as a file name."),
     };
     let mut finding = Finding::new(fault.code(), entries[0].number, message);
     finding.inodes = entries.iter().map(|entry| entry.inode).chain([number]).collect();

@@ -8,7 +8,7 @@ use crate::check::fixes::lost_blocks::{self, Guess};
 use crate::check::wording;
 use crate::layout::FieldLocation;
 use crate::support::Result;
-use crate::volume::{BlockSet, Code, Finding, Findings, Fix, FreeSpace, Phase, UsageCounts};
+use crate::volume::{BlockSet, Code, Finding, Findings, Fix, FreeSpace, Phase, UsageCounts, free_space_name};
 
 /// The blocks that are wrongly listed as free.
 pub struct FreeFaults {
@@ -83,14 +83,14 @@ pub fn report(facts: &mut Facts, findings: &mut Findings, faults: &FreeFaults) -
     let breaks_list =
         |finding: &Finding| finding.is_error() && finding.code == Code::FreeListBroken;
     if !space.is_whole || findings.list.iter().any(breaks_list) {
-        findings.leave_unchecked("lost blocks, as the record of free space breaks off");
+        findings.leave_unchecked("lost blocks, because the list of free blocks is incomplete");
     } else if let Some((block, location)) = faults.repeated {
         let message =
             format!("Block {block} is listed as free twice, the second time at {location}.");
-        let fix = Fix::rebuild_free_space();
+        let fix = Fix::rebuild_free_space(facts.volume);
         findings.add(Finding::new(Code::FreeListBroken, location, message).fixed_by(fix));
     } else if !facts.is_complete {
-        findings.leave_unchecked("lost blocks and totals, as some inodes or indexes can't be read");
+        findings.leave_unchecked("lost blocks and totals, because some inodes or index blocks can't be read");
     } else {
         lost::report(facts, findings, facts.blocks.missing.saturating_add(space.used_and_free));
     }
@@ -116,7 +116,7 @@ fn describe_used_and_free(
     let guess = inodes.first().and_then(|inode| lost_blocks::search(facts, *inode, &runs));
     let mut fixes = Vec::from_iter(guess.filter(Guess::is_likely).map(|guess| guess.fix(facts)));
     facts.blocks.wrong_pointers.extend(runs.iter().take(fixes.len()).map(|run| run.pointer.offset));
-    let title = format!("take {blocks} out of the free space, by rebuilding its record");
-    fixes.push(Fix::rebuild_free_space().titled(title));
+    let title = format!("rebuild the {}, without {blocks}", free_space_name(facts.volume));
+    fixes.push(Fix::rebuild_free_space(facts.volume).titled(title));
     Ok(Finding { inodes, fixes, ..Finding::new(Code::BlockUsedAndFree, location, message) })
 }

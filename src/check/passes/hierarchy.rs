@@ -132,7 +132,7 @@ pub fn correct_links(facts: &mut Facts, numbers: impl IntoIterator<Item = u64>) 
 
 pub fn report_link_counts(facts: &Facts, findings: &mut Findings, directories: &[Directory]) {
     if !has_all_names(facts, directories) {
-        findings.leave_unchecked("link counts, as some directories can't be read or believed");
+        findings.leave_unchecked("link counts, because some directories can't be read or trusted");
         return;
     }
     for (number, &InodeSummary { state, links, names }) in (0..).zip(&facts.inodes.summaries) {
@@ -146,10 +146,10 @@ pub fn report_link_counts(facts: &Facts, findings: &mut Findings, directories: &
         let (label, location) = (facts.label(number), inode.location(inode.fields.links));
         let expected = match (state, names) {
             (State::Directory, _) => {
-                format!("it should be {names}: 2, and 1 for each subdirectory")
+                format!("it should be {names}: 2, plus 1 for each subdirectory")
             }
-            (_, 1) => "1 entry names it".to_owned(),
-            _ => format!("{} name it", counted(names, "entry")),
+            (_, 1) => "1 entry points to it".to_owned(),
+            _ => format!("{} point to it", counted(names, "entry")),
         };
         let message = format!("The link count of {label} is {links}, but {expected}.");
         let title = format!("set {location} of {label} to {names}");

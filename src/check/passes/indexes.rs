@@ -35,7 +35,7 @@ pub fn report(facts: &mut Facts, findings: &mut Findings, files: &[LostIndexes])
             let contents = if *fault == IndexFault::Zeros { "only zeros" } else { "garbage" };
             let place = wording::blocks(&blocks);
             let message = format!(
-                "The index of {label} in {place} holds {contents}, so {loss} can't be found."
+                "The index of {label} in {place} holds {contents}, so {loss} can't be located."
             );
             let finding = Finding::over(Code::IndexLost, runs[0].bytes(), message);
             Finding { fixes, ..finding.of_inode(inode.number) }

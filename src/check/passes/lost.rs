@@ -136,7 +136,7 @@ pub fn report(facts: &Facts, findings: &mut Findings, explained: u64) {
     let doubts_geometry =
         |finding: &Finding| finding.is_error() && finding.code.has(Flag::DoubtsGeometry);
     if !waste.is_empty() && !findings.list.iter().any(doubts_geometry) {
-        let mut finding = describe(facts, &waste).fixed_by(Fix::rebuild_free_space());
+        let mut finding = describe(facts, &waste).fixed_by(Fix::rebuild_free_space(facts.volume));
         finding.fixes.extend(facts.can_write().then(|| save_blocks::fix(&waste)));
         findings.add(finding);
     }
@@ -154,7 +154,7 @@ pub fn report(facts: &Facts, findings: &mut Findings, explained: u64) {
 }
 
 pub fn clause(lost: &[Range<u64>], aside: &str) -> String {
-    format!("{}{aside} {} in no file and not free", wording::blocks(lost), wording::is_or_are(lost))
+    format!("{}{aside} {} lost (not in any file, and not free)", wording::blocks(lost), wording::is_or_are(lost))
 }
 
 fn describe(facts: &Facts, ranges: &[Range<u64>]) -> Finding {
@@ -168,14 +168,14 @@ fn describe_wanted(facts: &Facts, ranges: &[Range<u64>]) -> Finding {
     let (mut finding, mut save) = (describe(facts, ranges), save_blocks::fix(ranges));
     finding.inodes = facts.inodes.with_holes.iter().copied().collect();
     let reason = match finding.inodes.as_slice() {
-        [] => "what is there may belong to a damaged file".to_owned(),
+        [] => "the data there may belong to a damaged file".to_owned(),
         inodes => {
-            format!("what is there may belong in a hole of {}", wording::files(facts, inodes))
+            format!("the data there may belong in a hole in {}", wording::files(facts, inodes))
         }
     };
     wording::append(&mut finding.message, &reason);
     if !facts.blocks.is_only_held {
-        save = save.guessing("it may yet be found where they belong");
+        save = save.guessing("the file that they belong to may still be found");
     }
     finding.fixes.extend(facts.can_write().then_some(save));
     finding

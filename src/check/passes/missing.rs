@@ -88,7 +88,7 @@ pub fn report(
     if let Some(first) =
         facts.defects.unread.within(facts.geometry.bytes()).next().filter(|_| is_harmless)
     {
-        let message = "Some sectors were never read, but no file or table is known to use them.";
+        let message = "Some sectors were never read, but no known file or table uses them.";
         findings.add(Finding::over(Code::DataUnread, first, message).rated(Severity::Note));
     }
 }
@@ -110,7 +110,7 @@ fn describe_short_image(
     }
     let verb = if inodes.len() == 1 { "lies" } else { "lie" };
     let files = wording::files(facts, &inodes);
-    let message = format!("{short}, so {files} {verb} wholly or partly past its end.");
+    let message = format!("{short}, so {files} {verb} partly or completely missing.");
     let finding = match truncated.first() {
         Some((_, run)) => Finding::new(Code::DataMissing, run.pointer, message),
         None => Finding::over(Code::DataMissing, last_byte, message),
@@ -165,11 +165,12 @@ fn describe_unread_file(facts: &Facts, inode: u64, part: &FilePart) -> Finding {
     let (start, amount) = (part.position(), counted(part.total_bytes, "byte"));
     let message = if part.run.kind == RunKind::Index {
         format!(
-            "An index of {label} was never read, so the blocks from byte {start} on are in doubt."
+            "An index block of {label} was never read, so its blocks from byte {start} on are \
+             uncertain."
         )
     } else {
         let verb = if part.total_bytes == 1 { "was" } else { "were" };
-        format!("{amount} of {label} {verb} never read, the first at byte {start}.")
+        format!("{amount} of {label} {verb} never read, starting at byte {start}.")
     };
     Finding::over(Code::DataUnread, part.first.clone(), message).of_inode(inode)
 }

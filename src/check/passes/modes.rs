@@ -188,11 +188,11 @@ fn describe_wrong_type(facts: &Facts, code: Code, inode: &Inode, likely: Kind) -
         }
         Kind::Free => {
             let state =
-                if was_freed { ", though free, are in no other file" } else { " are intact" };
-            format!("{label} names inode {number}, which is free, but its blocks{state}.")
+                if was_freed { " have not been reused" } else { " are intact" };
+            format!("{label} points to inode {number}, which is free, but its blocks{state}.")
         }
         Kind::Unknown => format!("{label} has no known type: {location} is {mode}."),
-        stated => format!("{location} of {label} says {}, but it holds a {kind}.", stated.name()),
+        stated => format!("{location} of {label} says {}, but its contents are those of a {kind}.", stated.name()),
     };
     let verb = if inode.kind == Kind::Free { "revive" } else { "mark" };
     let links = (inode.links == 0).then_some(if likely == Kind::Directory { 2 } else { 1 });

@@ -70,7 +70,7 @@ pub fn report(
         let prepared: Vec<Orphan> = group.iter().map(prepare).collect();
         let mut fixes = reconnect::fixes(facts, &prepared);
         for fix in fixes.iter_mut().filter(|fix| fix.is_safe() && may_have_names) {
-            fix.guess = Some("a lost block may hold the true names".to_owned());
+            fix.guess = Some("a lost block may hold the original names".to_owned());
         }
         match missing_directory {
             Some(index) => add_to_cause(&mut findings.list[index], group, fixes),
@@ -107,7 +107,7 @@ fn describe(facts: &Facts, group: &[u64], fixes: Vec<Fix>) -> Option<Finding> {
             let (kind, size) = (inode.kind.name(), counted(inode.size, "byte"));
             format!("Inode {number}, a {kind} of {size}, is in use but has no name.")
         }
-        _ => wording::sentence(format!("{}, though in use", have_no_name(group))),
+        _ => wording::sentence(format!("{}, but still in use", have_no_name(group))),
     };
     let finding = Finding::new(Code::Orphan, inode.location(inode.fields.links), message);
     Some(Finding { inodes: group.to_vec(), fixes, ..finding })

@@ -63,7 +63,7 @@ fn describe_extra_name(
     let label = other_path.unwrap_or_else(|| format!("inode {target}"));
     let summary = facts.summary(target);
     let clause = if is_loop {
-        format!("{path} leads back to {label}, so that directory contains itself")
+        format!("{path} points back to {label}, so that directory contains itself")
     } else {
         format!("{path} is a second name for directory {label}")
     };
@@ -88,7 +88,7 @@ fn report_dots(
         && findings.has_room_for(Code::DotWrong)
     {
         let (path, label) = (wording::entry_path(facts, number, b"."), facts.label(number));
-        let clause = format!("{path} names {}, not {label} itself", facts.label(dot.inode));
+        let clause = format!("{path} points to {}, not to {label} itself", facts.label(dot.inode));
         let counts = correct_links(facts, [number, dot.inode]);
         let fix =
             entries::repoint(format!("point {path} at {label}"), vec![dot.number], number, counts);
@@ -116,7 +116,7 @@ fn report_dots(
     };
     let names = series(missing.iter().map(|(name, _)| format!("\"{}\"", escape(name))));
     let label = facts.label(number);
-    let mut finding = Finding::new(code, location, format!("Directory {label} lacks {names}."));
+    let mut finding = Finding::new(code, location, format!("Directory {label} is missing {names}."));
     let counts = correct_links(facts, missing.iter().map(|(_, target)| *target));
     if facts.can_write() {
         let title = format!("add {names} to {label}");
@@ -148,7 +148,7 @@ fn report_parent(
         None => format!("{location} of {}", facts.label(number)),
     };
     let (wrong, right) = (facts.label(stated), facts.label(parent));
-    let clause = format!("{subject} names {wrong}, but its parent is {right}");
+    let clause = format!("{subject} points to {wrong}, but the parent is {right}");
     let counts = correct_links(facts, [parent, stated]);
     let also = if counts.is_empty() { "" } else { ", and correct the link counts" };
     let title = format!("point {subject} at {right}{also}");

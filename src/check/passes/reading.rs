@@ -31,9 +31,9 @@ const SIMH_FOOTER: &[u8] = b"simh";
 /// A block with no entries and no more bytes than this is an empty one, with its header.
 const MAX_HEADER_BYTES: usize = 16;
 
-const ADVICE: &str = "The likeliest cause is a wrong start, format or sector order, \
-    or a dump that lacks or repeats a sector. See what 'dinode info' found, and try --offset, \
-    --format or --order.";
+const ADVICE: &str = "The most likely cause is a wrong start offset, format or sector order, or a dump with a \
+     missing or repeated sector. See what 'dinode info' found, and try --offset, --format or \
+     --order.";
 
 /// Notes the blocks of faulty directories that hold neither entries nor filler. They may be all
 /// that is left of another file. Returns how many directories are not directories at all.
@@ -138,17 +138,18 @@ impl Symptoms {
                 >= MIN_ERRORS_OF_SLIP
             && image.bytes(end, SIMH_FOOTER.len()) != SIMH_FOOTER;
         let symptom = if strange >= MIN_STRANGE && strange * STRANGE_FRACTION >= structures {
-            format!("Of {structures} directories and indexes, {strange} hold something else.")
+            format!("Of {structures} directories and index blocks, {strange} hold other data.")
         } else if shared >= MIN_SHARED_BLOCKS && sharing_pairs >= MIN_SHARING_PAIRS {
             format!("{shared} blocks are claimed twice, by {sharing_pairs} pairs of files.")
         } else if has_slipped {
             let how = if end < image.len() { "longer" } else { "shorter" };
             format!(
-                "The image is {} {how} than the volume, and other bytes lie where its structures should.",
+                "The image is {} {how} than the volume, and its structures are not where they \
+                 should be.",
                 counted(slip, "byte")
             )
         } else if geometry.assumed.is_some() && self.has_strange_inodes && end / 2 > image.len() {
-            "Its size had to be inferred, and is over twice that of the image.".to_owned()
+            "Its size had to be inferred, and is more than twice the size of the image.".to_owned()
         } else {
             return;
         };

@@ -53,9 +53,9 @@ fn describe(facts: &Facts, inode: &Inode, last: Option<&Run>) -> Finding {
         let cut = addresses::cut(&label, &strays).losing(addresses::loss(inode, &strays));
         finding
             .fixed_by(cut)
-            .fixed_by(fix.guessing("the addresses past the end may be what is wrong"))
+            .fixed_by(fix.guessing("the size may be right, and the addresses past the end wrong"))
     } else if inode.kind == Kind::Regular && size <= facts.geometry.max_file_size && !is_final {
-        let loses = format!("the {} zeros at its end, if they are meant", size - likely);
+        let loses = format!("the {} zeros at its end, if they are intended", size - likely);
         let finding = finding(format!("its blocks end at {held}; the rest may be a hole"));
         finding.rated(Severity::Warning).fixed_by(fix.losing(loses))
     } else {

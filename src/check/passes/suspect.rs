@@ -20,7 +20,8 @@ pub fn report(facts: &mut Facts, findings: &mut Findings) -> Result<()> {
         (flagged, "came from sectors that were read with an error"),
         (
             filled,
-            "may be missing: whole sectors hold only the filler that formatting or a failed read leaves",
+            "may be missing: whole sectors hold only the filler left by formatting or by a failed \
+             read",
         ),
     ];
     for (files, what) in kinds {
@@ -28,7 +29,7 @@ pub fn report(facts: &mut Facts, findings: &mut Findings) -> Result<()> {
             findings.add_within_limit(Code::DataSuspect, || {
                 let (amount, label) = (counted(part.total_bytes, "byte"), facts.label(inode));
                 let message =
-                    format!("{amount} of {label}, the first at byte {}, {what}.", part.position());
+                    format!("{amount} of {label}, starting at byte {}, {what}.", part.position());
                 Finding::over(Code::DataSuspect, part.first, message).of_inode(inode)
             });
         }

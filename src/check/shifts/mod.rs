@@ -76,7 +76,7 @@ impl Shift {
     pub fn describe(&self) -> String {
         let count = self.splice.length() / SECTOR;
         let what = match self.cause {
-            Cause::Dropped => format!("lacks {}", counted(count, "sector")),
+            Cause::Dropped => format!("is missing {}", counted(count, "sector")),
             Cause::Repeated => format!("repeats {}", counted(count, "sector")),
             Cause::Extra => format!("has {}", counted(count, "extra sector")),
         };
@@ -189,9 +189,9 @@ impl Realignment {
         let mut finding = Finding::over(Code::DumpShifted, first..first + SECTOR, message);
         let mut names = Names::default();
         if !self.is_exact() {
-            fix = fix.guessing("the contents of the files suggest this place");
-            finding.message += " As the place is a guess, repair leaves it to the command realign. \
-                extract reads the dump realigned.";
+            fix = fix.guessing("the position was inferred from the files' contents");
+            finding.message += " The position is a guess, so repair does not apply it; use the realign command. \
+                 extract realigns the dump as it reads.";
             finding.inodes = self.doubted_inodes().collect();
             names = Names::collect(&*self.volume, progress)?;
         }

@@ -170,7 +170,7 @@ fn the_guarantee_sees_each_kind_of_harm() {
     let shell = inode_at(&*sound, "/bin/sh").number;
     for (after, harm) in [
         (overwritten(&*before, runs[0].offset, b"x"), "bytes of /bin/rsh"),
-        (overwritten(&*before, runs[20].offset, b"x"), "write to a block"),
+        (overwritten(&*before, runs[20].offset, b"x"), "overwrite a block"),
         (pointed(&*before, &runs_of(&*sound, "/etc/group")[0], 4000), "bytes of /etc/group"),
         (
             before.reopen(inode_edits::set_size(&*before, group.number, 1).unwrap()),

@@ -8,7 +8,7 @@ use crate::support::{Progress, Result, fail};
 
 pub const CONTAINER: Container = Container {
     name: "raw CD",
-    verified: "made-up images only",
+    verified: "synthetic images only",
     recognizes: |file| stride(file).is_some(),
     read,
     saving: Saving::WithErrorCodes(update_codes),
@@ -79,16 +79,16 @@ fn read(file: &Image, _: u64, progress: &Progress) -> Result<Contents> {
         progress.advance(chunk.len() as u64)?;
     }
     if extents.len() == 0 {
-        return Err(fail!("it has no sector of data"));
+        return Err(fail!("it has no data sectors"));
     }
     let sectors = counted(extents.len() / DATA_LEN as u64, "sector");
-    let evidence = format!("{sectors} of {stride} bytes, each with {DATA_LEN} of data");
+    let evidence = format!("{sectors} of {stride} bytes, each with {DATA_LEN} bytes of data");
     let mut contents = Contents::new(Sectors::Stored(extents), evidence);
     contents.notes.extend(
         (failed > 0).then(|| format!("has {} with a wrong checksum", counted(failed, "sector"))),
     );
     let is_cut = !file.len().is_multiple_of(stride as u64);
-    contents.damage = is_cut.then(|| "is cut short within its last sector".to_owned());
+    contents.damage = is_cut.then(|| "is truncated in its last sector".to_owned());
     Ok(contents)
 }
 

@@ -16,7 +16,7 @@ use crate::support::{Error, Progress, Result, fail, panics};
 
 pub const CONTAINER: Container = Container {
     name: "CHD",
-    verified: "chdman's files of a real disk and a made-up CD",
+    verified: "files made by chdman from a real disk and a synthetic CD",
     recognizes: |file| file.bytes(0, 8) == b"MComprHD",
     read,
     saving: Saving::PlainCopy,
@@ -42,7 +42,7 @@ const DATA_TRACKS: [(&str, u64); 6] = [
 fn read(file: &Image, max_bytes: u64, progress: &Progress) -> Result<Contents> {
     let header = checked_header(file, max_bytes)?;
     let mut chd =
-        guarded(|| Chd::open(Reader::new(file), None)).ok_or_else(|| damaged("map of hunks"))?;
+        guarded(|| Chd::open(Reader::new(file), None)).ok_or_else(|| damaged("hunk map"))?;
     let entries: Vec<_> =
         chd.metadata_refs().map_while(Result::ok).take(MAX_METADATA_ENTRIES).collect();
     let metadata: Vec<Metadata> = entries
@@ -65,11 +65,11 @@ fn read(file: &Image, max_bytes: u64, progress: &Progress) -> Result<Contents> {
     };
     contents.damage = (failed > 0).then(|| match header.has_parent() {
         true => format!(
-            "lacks {} that its parent has; 'chdman copy' joins the two",
+            "is missing {} that its parent file has; use 'chdman copy' to join the two",
             counted(failed, "hunk")
         ),
         false => {
-            format!("has {} that can't be unpacked, counted as unread", counted(failed, "hunk"))
+            format!("has {} that can't be decompressed, counted as unread", counted(failed, "hunk"))
         }
     });
     Ok(contents)
@@ -81,7 +81,7 @@ fn guarded<T>(call: impl FnOnce() -> chd::Result<T>) -> Option<T> {
 }
 
 fn damaged(part: &str) -> Error {
-    fail!("its {part} is cut short or damaged")
+    fail!("its {part} is truncated or damaged")
 }
 
 /// The crate allocates whatever the header and the map ask for, so those are checked first.
@@ -93,7 +93,7 @@ fn checked_header(file: &Image, max_bytes: u64) -> Result<Header> {
         3 | 4 => 28,
         5 => 32,
         version => {
-            return Err(fail!("it is of version {version}; 'chdman copy' makes one of version 5"));
+            return Err(fail!("it is version {version}; use 'chdman copy' to convert it to version 5"));
         }
     };
     if number_at(logical_bytes_at, 8) > max_bytes.min(i64::MAX as u64) {
@@ -114,7 +114,7 @@ fn checked_header(file: &Image, max_bytes: u64) -> Result<Header> {
         }
         _ => hunks * 4 <= file.len(),
     };
-    if map_fits { Ok(header) } else { Err(damaged("map of hunks")) }
+    if map_fits { Ok(header) } else { Err(damaged("hunk map")) }
 }
 
 /// All the hunks, and how many of them failed. Those are marked as unread.
@@ -200,5 +200,5 @@ fn data_tracks(metadata: &[Metadata], len: u64) -> Result<Extents> {
         }
         first += frames.next_multiple_of(4);
     }
-    if extents.len() == 0 { Err(fail!("it is a CD with no track of data")) } else { Ok(extents) }
+    if extents.len() == 0 { Err(fail!("it is a CD with no data track")) } else { Ok(extents) }
 }

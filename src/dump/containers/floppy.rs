@@ -59,7 +59,7 @@ pub fn read_file(file: &Image) -> Result<Vec<u8>> {
 }
 
 fn too_big() -> Error {
-    fail!("it holds over {}, which no disk of its kind does", human_size(MAX_BYTES))
+    fail!("it holds over {}, more than any disk of its kind", human_size(MAX_BYTES))
 }
 
 /// Fails if a container of this kind may not unpack to so many bytes.
@@ -119,7 +119,7 @@ impl Floppy {
     pub fn join(&self, damage: Option<String>) -> Result<Contents> {
         let arrangement = self.arrange();
         let Some(last) = arrangement.tracks.last() else {
-            return Err(fail!("it {}", damage.unwrap_or("holds no sector that was read".into())));
+            return Err(fail!("it {}", damage.unwrap_or("holds no readable sectors".into())));
         };
         require_room(last.end(), self.max_bytes)?;
         let (mut bytes, mut defects) = (vec![0; last.end() as usize], Defects::default());

@@ -63,14 +63,14 @@ fn read(file: &Image, max_bytes: u64, _: &Progress) -> Result<Contents> {
     let File { comment, floppy, damage_at, .. } = parse(&bytes, max_bytes)?;
     let damage = damage_at.map(|offset| {
         format!(
-            "is cut short or damaged in the track at byte {offset}, so later tracks are missing"
+            "is truncated or damaged in the track at byte {offset}, so later tracks are missing"
         )
     });
     Ok(Contents { comment: comment_line(&bytes[comment]), ..floppy.join(damage)? })
 }
 
 fn parse(bytes: &[u8], max_bytes: u64) -> Result<File> {
-    let end = memchr::memchr(END_OF_COMMENT, bytes).ok_or(fail!("its comment has no end"))? + 1;
+    let end = memchr::memchr(END_OF_COMMENT, bytes).ok_or(fail!("its comment does not end"))? + 1;
     let floppy = Floppy::new(max_bytes);
     let mut file = File { comment: 0..end, tracks: Vec::new(), floppy, damage_at: None, tail: end };
     let mut input = Input(&bytes[end..]);
@@ -197,7 +197,8 @@ fn encode(stored: &Image, edited: &Image) -> Result<Vec<u8>> {
             .and_then(|track| track.add(slot, data))
             .ok_or_else(|| {
                 fail!(
-                    "the ImageDisk file has no room for {}; 'dinode convert' writes a plain image",
+                    "the ImageDisk file has no room for {}; use 'dinode convert' to write a plain \
+                     image",
                     slot.address
                 )
             })?;

@@ -93,7 +93,7 @@ fn parse(text: &[u8], max_bytes: u64) -> Result<File> {
         }
         offset += 1;
     }
-    file.damage = Some("is cut short, so its last sectors are missing".to_owned());
+    file.damage = Some("is truncated, so its last sectors are missing".to_owned());
     Ok(file)
 }
 
@@ -139,7 +139,7 @@ fn encode(stored: &Image, edited: &Image) -> Result<Vec<u8>> {
     let mut changes = Vec::new();
     for (slot, data) in floppy.changed_slots(edited) {
         let index = slot.sector.ok_or_else(|| {
-            fail!("the PCjs file lacks {}; 'dinode convert' writes a plain image", slot.address)
+            fail!("the PCjs file is missing {}; use 'dinode convert' to write a plain image", slot.address)
         })?;
         changes.push((objects[index].clone(), data));
     }

@@ -104,7 +104,7 @@ fn read(file: &Image, max_bytes: u64, progress: &Progress) -> Result<Contents> {
             }
         } else if word != ERASED {
             let found = Record::ending_with(file, offset, word).or_else(|| {
-                damage.get_or_insert(format!("has a damaged or cut record at byte {offset}"));
+                damage.get_or_insert(format!("has a damaged or truncated record at byte {offset}"));
                 Record::damaged_at(file, offset, word, records.last())
             });
             let Some(record) = found else {

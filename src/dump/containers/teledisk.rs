@@ -11,7 +11,7 @@ use crate::support::{Progress, Result, fail};
 
 pub const CONTAINER: Container = Container {
     name: "TeleDisk",
-    verified: "TeleDisk's own files, of a FAT floppy",
+    verified: "files made by TeleDisk from a FAT floppy",
     recognizes,
     read,
     saving: Saving::PlainCopy,
@@ -46,7 +46,7 @@ fn has_right_crc(header: &[u8]) -> bool {
 
 fn read(file: &Image, max_bytes: u64, _: &Progress) -> Result<Contents> {
     let bytes = floppy::read_file(file)?;
-    let (header, body) = bytes.split_first_chunk::<HEADER_LEN>().ok_or(fail!("it is cut short"))?;
+    let (header, body) = bytes.split_first_chunk::<HEADER_LEN>().ok_or(fail!("it is truncated"))?;
     let [signature, _, _, _, version, _, _, stepping, ..] = *header;
     let (body, packing) = match signature {
         b'T' => (body.to_vec(), ""),
@@ -59,16 +59,16 @@ fn read(file: &Image, max_bytes: u64, _: &Progress) -> Result<Contents> {
     let is_whole = comment.is_some() && read_tracks(&mut input, &mut floppy)?;
     let damage = (!is_whole).then(|| match floppy.sectors.last() {
         Some(last) => {
-            format!("is cut short or damaged after {}, so the rest is missing", last.address)
+            format!("is truncated or damaged after {}, so the rest is missing", last.address)
         }
-        None => "is cut short or damaged before its first sector".to_owned(),
+        None => "is truncated or damaged before its first sector".to_owned(),
     });
     let mut contents = floppy.join(damage)?;
     contents.comment = comment.and_then(comment_line);
     let (major, minor) = (version / 10, version % 10);
     contents.evidence = format!("version {major}.{minor}{packing}; {}", contents.evidence);
     if !has_right_crc(header) {
-        contents.notes.push("has a header that fails its checksum".to_owned());
+        contents.notes.push("has a header with a wrong checksum".to_owned());
     }
     Ok(contents)
 }

@@ -217,6 +217,6 @@ fn a_damaged_hunk_is_unread_even_if_it_makes_the_decoder_panic() {
     let first_hunk = file.windows(10).position(|text| text == b"POSTGAP:0\0").unwrap() + 10;
     file[first_hunk..][..4].fill(0xff);
     let dump = open(&file);
-    assert!(dump.damage[0].contains("can't be unpacked"), "{:?}", dump.damage);
+    assert!(dump.damage[0].contains("can't be decompressed"), "{:?}", dump.damage);
     assert_eq!(dump.logical().recorded_defects().unread.ranges()[0], 0..8 * 2048);
 }

@@ -105,7 +105,8 @@ impl SectorOrder {
     pub(super) fn extents(&self, file_len: u64) -> Result<Extents> {
         if self.sectors <= self.unused {
             return Err(usage!(
-                "the order needs sectors=N: the sectors on a track, unused ones included"
+                "the order needs sectors=N, the number of sectors on a track, including unused \
+                 ones"
             ));
         }
         let (tracks, used) = (self.track_count(file_len), self.sectors - self.unused);

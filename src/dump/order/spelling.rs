@@ -61,7 +61,7 @@ impl OrderChoice {
         }
         let mut parts = text.split([',', ' ']).filter(|part| !part.is_empty()).peekable();
         if parts.peek().is_none() {
-            return Err(usage!("name an order; 'dinode formats' lists them"));
+            return Err(usage!("give the name of an order; 'dinode formats' lists them"));
         }
         let mut order = match parts.next_if(|part| !part.contains('=')) {
             None => SectorOrder::LINEAR,
@@ -78,12 +78,12 @@ impl OrderChoice {
 impl SectorOrder {
     fn set(&mut self, part: &str) -> Result<()> {
         let shown = escape_line(part.as_bytes());
-        let (key, value) = part.split_once('=').ok_or(usage!("write '{shown}' as KEY=VALUE"))?;
+        let (key, value) = part.split_once('=').ok_or(usage!("'{shown}' must have the form KEY=VALUE"))?;
         match (key, NUMBER_KEYS.iter().find(|(known, ..)| *known == key)) {
             (_, Some((_, field, max))) => {
                 *field(self) = parse_number(value).map_err(|error| error.within(key))?;
                 if *field(self) > *max {
-                    return Err(usage!("{shown} is too large; the most is {max}"));
+                    return Err(usage!("{shown} is too large; the maximum is {max}"));
                 }
             }
             ("wrap", _) => {

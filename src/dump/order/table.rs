@@ -34,7 +34,7 @@ const fn proven(name: &'static str, title: &'static str, order: SectorOrder) -> 
 }
 
 const fn untried(name: &'static str, title: &'static str, order: SectorOrder) -> KnownOrder {
-    KnownOrder { verified: "made-up images only", ..proven(name, title, order) }
+    KnownOrder { verified: "synthetic images only", ..proven(name, title, order) }
 }
 
 /// If two orders read a dump equally well, the earlier one is taken.

@@ -51,11 +51,11 @@ impl Damage {
     /// A clause that follows the file's name.
     fn cause(self) -> &'static str {
         match self {
-            Self::CutShort => "is cut short",
-            Self::Corrupt { may_be_cut: true, .. } => "is cut short or damaged",
+            Self::CutShort => "is truncated",
+            Self::Corrupt { may_be_cut: true, .. } => "is truncated or damaged",
             Self::Corrupt { .. } => "is damaged",
             Self::TooLarge => "needs too much memory",
-            Self::Unreadable => "is damaged, encrypted, or packed by a method other than deflate",
+            Self::Unreadable => "is damaged, encrypted, or compressed by a method other than deflate",
         }
     }
 
@@ -67,13 +67,13 @@ impl Damage {
                 let part = if from > 0 {
                     format!("any byte from offset {from} on")
                 } else {
-                    "any of that".into()
+                    "any of it".into()
                 };
                 format!(
                     "{cause}: its {packing} stream gave {size} but fails its checks, so {part} may be wrong, and more may be missing"
                 )
             }
-            _ => format!("{cause}: only {size} could be unpacked from its {packing} stream"),
+            _ => format!("{cause}: only {size} could be decompressed from its {packing} stream"),
         }
     }
 }
@@ -115,24 +115,24 @@ fn adopt(
     let Unpacked { bytes, member, damage, junk_len } = unpacked;
     let is_a_disk = bytes.len() < dump.stored.len() && has_volume(&dump.stored);
     if is_a_disk || (damage.is_some() && bytes.len() < MIN_UNPACKED_LEN) {
-        let trouble = damage.map_or("is not all of it", Damage::cause);
+        let trouble = damage.map_or("is only part of the file", Damage::cause);
         let list = if is_a_disk { &mut dump.notes } else { &mut dump.damage };
-        list.push(format!("begins like a {name} stream, which {trouble}; it is shown as it is"));
+        list.push(format!("looks like a {name} stream, which {trouble}; it is shown as stored"));
         return false;
     }
     let (packed, size) = (human_size(dump.stored.len()), human_size(bytes.len()));
     dump.damage.extend(damage.map(|damage| damage.describe(name, bytes.len())));
     if junk_len > 0 {
         let junk = counted(junk_len, "stray byte");
-        dump.notes.push(format!("has {junk} after its {name} stream, which is sound"));
+        dump.notes.push(format!("has {junk} after its {name} stream; the stream itself is intact"));
     }
     let evidence = match member {
         Some(member) => format!("its file {member}, of {size}"),
-        None => format!("{packed} that unpack to {size}"),
+        None => format!("{packed}, or {size} uncompressed"),
     };
     dump.add_stage(name, evidence);
     dump.compression.get_or_insert(name);
-    dump.packing.get_or_insert(format!("is packed with {name}"));
+    dump.packing.get_or_insert(format!("is compressed with {name}"));
     dump.stored = bytes;
     true
 }

@@ -116,7 +116,7 @@ impl Scratch {
 }
 
 fn no_room() -> String {
-    "can't unpack it to a temporary file (set TMPDIR to a folder with room)".into()
+    "can't decompress it to a temporary file (set TMPDIR to a folder with enough space)".into()
 }
 
 fn fill(decoder: &mut dyn Read, buffer: &mut [u8]) -> (usize, Option<io::Error>) {

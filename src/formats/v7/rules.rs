@@ -168,7 +168,7 @@ fn check_chain(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) 
         });
     } else if let Some(fault) = fault {
         let finding = Finding::new(Code::FreeListBroken, fault.location, fault.message);
-        findings.add(finding.fixed_by(Fix::rebuild_free_space()));
+        findings.add(finding.fixed_by(Fix::rebuild_free_space(volume)));
     }
 }
 
@@ -192,7 +192,7 @@ fn unused_end(volume: &V7Volume, in_use: Sizes) -> Option<Finding> {
     let message = format!(
         "Blocks {first} to {last} are blank, in no file and not free, so s_fsize may be too large."
     );
-    let free = Fix::rebuild_free_space().guessing("they may belong to the next partition");
+    let free = Fix::rebuild_free_space(volume).guessing("they may belong to the next partition");
     let shrink = shrink.fixes.remove(0).guessing("the volume may have been enlarged on purpose");
     Some(
         Finding::new(Code::BlocksLost, volume.superblock.fsize, message)

@@ -21,10 +21,12 @@ const MAX_ENDING_BYTES: u64 = 192 << 10;
 #[derive(Debug, thiserror::Error)]
 pub enum ReadError {
     #[error(
-        "it is in version {0} of the format, and this dinode reads version {VERSION}; use a newer dinode"
+        "it uses version {0} of the format, but this dinode reads version {VERSION}; use a newer \
+         dinode"
     )]
     Newer(u64),
-    #[error("its first line is not like 'dinode patch {VERSION}'; is it the right file?")]
+    #[error("its first line is not 'dinode patch {VERSION}' or similar; check that it is the right \
+         file")]
     Foreign,
     #[error(transparent)]
     Unreadable(#[from] Error),
@@ -110,20 +112,21 @@ impl Parser<'_> {
             ("redo", "") => Entry::Redo,
             ("saved", stamp) => Entry::Saved(text(stamp)),
             ("finish", "") => Entry::Finish,
-            _ => return Err(fail!("'{}' is no line that belongs here", excerpt(&line))),
+            _ => return Err(fail!("unexpected line '{}'", excerpt(&line))),
         }))
     }
 
     fn step(&mut self, name: &str) -> Result<Step> {
         let (mut step, mut checksum) = (Step::empty(name), Checksum::default());
         loop {
-            let line = self.lines.next()?.ok_or_else(|| fail!("the file ends within a step"))?;
+            let line = self.lines.next()?.ok_or_else(|| fail!("the file ends in the middle of a step"))?;
             match split_word(&line) {
                 ("end", "") => return Ok(step),
                 ("end", sum) => {
                     let is_right = u32::from_str_radix(sum, 16) == Ok(checksum.finish());
                     return is_right.then_some(step).ok_or_else(|| {
-                        fail!("the step's checksum is wrong; if you edited it, leave a bare 'end'")
+                        fail!("the step's checksum is wrong; if you edited the step, remove the \
+                             checksum after 'end'")
                     });
                 }
                 (verb @ ("insert" | "delete"), rest)
@@ -152,7 +155,7 @@ impl Parser<'_> {
         span(offset, new.len() as u64, earlier_end)?;
         self.spanned += new.len() as u64;
         if self.spanned > self.max {
-            return Err(fail!("it changes over {}, too much for this image", human_size(self.max)));
+            return Err(fail!("it changes more than {}, which is too much for this image", human_size(self.max)));
         }
         Ok(Change { offset, old, new })
     }
@@ -173,10 +176,10 @@ fn number(text: &str) -> Result<u64> {
 
 fn span(start: u64, length: u64, earlier_end: Option<u64>) -> Result<Range<u64>> {
     if earlier_end.is_some_and(|end| start < end) {
-        return Err(fail!("offset {start:#x} is out of order; offsets must rise"));
+        return Err(fail!("offset {start:#x} is out of order; offsets must increase"));
     }
     let end = start.checked_add(length).filter(|end| i64::try_from(*end).is_ok());
-    Ok(start..end.ok_or_else(|| fail!("offset {start:#x} is beyond any image"))?)
+    Ok(start..end.ok_or_else(|| fail!("offset {start:#x} is too large for any image"))?)
 }
 
 fn parse_splice(verb: &str, rest: &str) -> Result<Splice> {
@@ -195,7 +198,7 @@ fn parse_side(text: &str) -> Result<Vec<u8>> {
     let pattern = parse_hex(pattern)?;
     let length =
         usize::try_from(number(length)?).ok().filter(|length| (1..=MAX_RUN_LEN).contains(length));
-    let length = length.ok_or_else(|| fail!("a run is 1 to {MAX_RUN_LEN} bytes long"))?;
+    let length = length.ok_or_else(|| fail!("a run must be 1 to {MAX_RUN_LEN} bytes long"))?;
     let mut bytes = pattern.repeat(length.div_ceil(pattern.len()));
     bytes.truncate(length);
     Ok(bytes)
@@ -211,7 +214,7 @@ fn parse_hex(text: &str) -> Result<Vec<u8>> {
     };
     plain
         .or_else(|| crate::support::numbers::parse_hex_bytes(text).ok())
-        .ok_or_else(|| fail!("'{}' is not hex bytes", excerpt(text)))
+        .ok_or_else(|| fail!("'{}' is not a valid string of hex bytes", excerpt(text)))
 }
 
 fn parse_fingerprint(text: &str) -> Result<Fingerprint> {

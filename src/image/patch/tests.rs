@@ -80,11 +80,11 @@ fn damage_is_named_with_its_line() {
     let cases = [
         ("0 00 -> 0102", "line 3: the old and new bytes differ in length"),
         ("5 00 -> 01\r\n4 00 -> 01", "line 4: offset 0x4 is out of order"),
-        ("0 00*99999999999 -> 00", "line 3: a run is"),
-        ("0xffffffffffffffff 00 -> 01", "line 3: offset 0xffffffffffffffff is beyond"),
-        ("0 00 -> \x1b[2J", "line 3: '\\x1b[2J' is not hex"),
+        ("0 00*99999999999 -> 00", "line 3: a run must be"),
+        ("0xffffffffffffffff 00 -> 01", "line 3: offset 0xffffffffffffffff is too large"),
+        ("0 00 -> \x1b[2J", "line 3: '\\x1b[2J' is not a valid string of hex"),
         ("0 00 -> 01\nend 00000000", "line 4: the step's checksum is wrong"),
-        (&runs, "line 19: it changes over 16 MiB"),
+        (&runs, "line 19: it changes more than 16 MiB"),
     ];
     for (lines, expected) in cases {
         let damage =

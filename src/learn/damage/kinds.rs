@@ -27,7 +27,7 @@ pub fn wrong_type(victims: &mut Victims) -> Result<Damaged> {
     let directory = victims.directory()?;
     let image =
         inode_edits::set_mode(victims.volume, &Inode { kind: Kind::Regular, ..directory.inode })?;
-    Ok((image, format!("directory {} was marked as a plain file", directory.path)))
+    Ok((image, format!("directory {} was marked as a regular file", directory.path)))
 }
 
 pub fn cleared_mode(victims: &mut Victims) -> Result<Damaged> {
@@ -49,14 +49,14 @@ fn clear_mode(victims: &Victims, inode: &Inode, path: &str) -> Result<Damaged> {
 pub fn garbage_inode(victims: &mut Victims) -> Result<Damaged> {
     let (file, _) = victims.file_with_blocks()?;
     let image = victims.noise_at(file.inode.offset, file.inode.fields.layout.size)?;
-    Ok((image, format!("the inode of {} was overwritten with noise", file.path)))
+    Ok((image, format!("the inode of {} was overwritten with random bytes", file.path)))
 }
 
 pub fn wrong_dot(victims: &mut Victims) -> Result<Damaged> {
     let directory = victims.directory()?;
     let dot = victims.entry(directory.inode.number, b".")?;
     let image = store::set_number(victims.volume, dot.number, directory.parent)?;
-    Ok((image, format!("{}/. was pointed at the directory above", directory.path)))
+    Ok((image, format!("{}/. was pointed at the parent directory", directory.path)))
 }
 
 pub fn wrong_parent(victims: &mut Victims) -> Result<Damaged> {
@@ -70,7 +70,7 @@ pub fn wrong_parent(victims: &mut Victims) -> Result<Damaged> {
         None => victims.entry(directory.inode.number, b"..")?.number,
     };
     let image = store::set_number(victims.volume, field, other.inode.number)?;
-    Ok((image, format!("{} was made to name {} as its parent", directory.path, other.path)))
+    Ok((image, format!("{} was changed to have {} as its parent", directory.path, other.path)))
 }
 
 /// Removes a victim's entry, and adds one with the new name, if any. Link counts stay as they are.
@@ -117,14 +117,14 @@ pub fn bad_entry(victims: &mut Victims) -> Result<Damaged> {
     let entry = victims.entry(file.parent, &file.name)?;
     let number = victims.volume.geometry().inodes.end + victims.random.u64(..100);
     let image = store::set_number(victims.volume, entry.number, number)?;
-    Ok((image, format!("{} went from naming inode {} to {number}", file.path, entry.inode)))
+    Ok((image, format!("{} was changed from inode {} to {number}", file.path, entry.inode)))
 }
 
 pub fn directory_loop(victims: &mut Victims) -> Result<Damaged> {
     let directory = victims.directory()?;
     let (number, parent) = (directory.inode.number, directory.parent);
     let image = victims.write(|writer| writer.add_entry(number, b"loop", parent))?;
-    Ok((image, format!("{}/loop was added, and names the directory above", directory.path)))
+    Ok((image, format!("{}/loop was added, and points to the parent directory", directory.path)))
 }
 
 pub fn garbage_directory(victims: &mut Victims) -> Result<Damaged> {
@@ -132,7 +132,7 @@ pub fn garbage_directory(victims: &mut Victims) -> Result<Damaged> {
     let (directory, run) =
         victims.pick_with_blocks("directory with blocks", Victim::is_directory)?;
     let image = victims.noise_at(run.offset, victims.volume.geometry().block_size as usize)?;
-    Ok((image, format!("the first block of {} was overwritten with noise", directory.path)))
+    Ok((image, format!("the first block of {} was overwritten with random bytes", directory.path)))
 }
 
 pub fn bad_address(victims: &mut Victims) -> Result<Damaged> {
@@ -175,7 +175,7 @@ pub fn lost_blocks(victims: &mut Victims) -> Result<Damaged> {
     let image = victims.write(|writer| {
         (0..count).try_for_each(|_| writer.allocate_blocks(None, 1).map(|run| blocks.push(run)))
     })?;
-    Ok((image, format!("{} left the free space, for no file", describe_blocks(&blocks))))
+    Ok((image, format!("{} stopped being free, without being given to a file", describe_blocks(&blocks))))
 }
 
 fn superblock(victims: &Victims) -> Result<Structure> {

@@ -90,7 +90,7 @@ impl<'a> Victims<'a> {
     pub fn directory(&mut self) -> Result<Victim> {
         self.require_entries()?;
         let parents: HashSet<u64> = self.all.iter().map(|victim| victim.parent).collect();
-        self.pick("directory with files below its root", |it| parents.contains(&it.inode.number))
+        self.pick("directory with files, other than the root", |it| parents.contains(&it.inode.number))
     }
 
     /// A file, and another entry of its directory.
@@ -106,7 +106,7 @@ impl<'a> Victims<'a> {
 
     pub fn require_entries(&self) -> Result<()> {
         match self.volume.geometry().naming {
-            Naming::Unknown => Err(fail!("the form of this format's directories is unknown")),
+            Naming::Unknown => Err(fail!("this format's directory structure is unknown")),
             _ => Ok(()),
         }
     }
@@ -114,7 +114,7 @@ impl<'a> Victims<'a> {
     pub fn entry(&self, directory: u64, name: &[u8]) -> Result<OwnedEntry> {
         self.require_entries()?;
         let entry = find_entry(self.volume, &self.volume.inode(directory)?, name)?;
-        entry.ok_or_else(|| fail!("its directories hold no \"{}\"", escape(name)))
+        entry.ok_or_else(|| fail!("its directories have no \"{}\" entry", escape(name)))
     }
 
     /// Changes the volume through its format's writer, with a fixed time so that the result repeats.

@@ -50,11 +50,11 @@ impl<'a> Folder<'a> {
     pub fn open(options: &'a ExtractOptions) -> Result<Self> {
         let (path, shown) = (&options.destination, escape_path(&options.destination));
         if fs::metadata(path).is_ok_and(|found| !found.is_dir()) {
-            return Err(fail!("{shown} is not a folder; name one, or a file that ends in .tar"));
+            return Err(fail!("{shown} is not a folder; give a folder, or a file name that ends in .tar"));
         }
         let opened =
             fs::create_dir_all(path).and_then(|()| Ok(host::open(path, AS_FOLDER, Mode::empty())?));
-        let top = Rc::new(opened.context(|| format!("can't make the folder {shown}"))?);
+        let top = Rc::new(opened.context(|| format!("can't create the folder {shown}"))?);
         let inputs =
             options.inputs.iter().flat_map(|input| [host::stat(input), host::lstat(input)]);
         Ok(Self {
@@ -127,21 +127,22 @@ impl<'a> Folder<'a> {
             self.written
                 .extend(host::statat(&folder, name, AtFlags::SYMLINK_NOFOLLOW).map(identity));
         }
-        made.map_err(io::Error::from).context(|| "can't make it".to_owned())
+        made.map_err(io::Error::from).context(|| "can't create it".to_owned())
     }
 
     fn clear(&self, folder: &OwnedFd, name: &[u8]) -> Result<()> {
-        let action = || "can't replace what is there".to_owned();
+        let action = || "can't replace the existing file".to_owned();
         let found = host::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW);
         let found = found.map_err(io::Error::from).context(action)?;
         if self.inputs.contains(&identity(found)) {
-            Err(fail!("not written: the image itself is there; choose another folder"))
+            Err(fail!("not written: that would overwrite the image itself; choose another folder"))
         } else if FileType::from_raw_mode(found.st_mode).is_dir() {
-            Err(fail!("not written: a folder is there; move it away"))
+            Err(fail!("not written: a folder has that name; move it away"))
         } else if !self.options.force {
-            Err(fail!("not written: that name exists; --force (extract!) replaces it"))
+            Err(fail!("not written: that name already exists; use --force (extract!) to overwrite it"))
         } else if self.written.contains(&identity(found)) {
-            Err(fail!("not written: the host takes it for another file's name; use a .tar"))
+            Err(fail!("not written: this computer treats the name as the same as another file's; \
+                 extract to a .tar"))
         } else {
             host::unlinkat(folder, name, AtFlags::empty()).map_err(io::Error::from).context(action)
         }

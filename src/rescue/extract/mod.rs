@@ -95,7 +95,7 @@ fn extract_aligned(
     let name = options.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
     let compressed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
     if compressed.iter().any(|ending| name.ends_with(ending.as_bytes())) {
-        return Err(usage!("extract does not compress; name a .tar file, and compress that"));
+        return Err(usage!("extract does not compress; extract to a .tar file, then compress it"));
     }
     if name.ends_with(b".tar") {
         return to_archive(extraction, options);
@@ -128,7 +128,7 @@ pub fn export_file(volume: &dyn Volume, inode: &Inode, host_file: &Path) -> Resu
     let file =
         File::create(host_file).context(|| format!("can't write {}", escape_path(host_file)))?;
     match describe_gaps(&source.write_to(&file)?) {
-        Some(gaps) => Err(fail!("{gaps}; extract rescues the rest, and put replaces the file")),
+        Some(gaps) => Err(fail!("{gaps}; use extract to rescue the rest, or put to replace the file")),
         None => Ok(()),
     }
 }

@@ -6,7 +6,8 @@ use crate::support::{Progress, Result, escape};
 use crate::volume::Names;
 
 const IN_DOUBT: &str =
-    "the dump is shifted at a place that is only guessed, so some of its sectors may be misplaced";
+    "the dump is shifted, and the position of the shift is a guess, so some of its sectors may be \
+     misplaced";
 
 /// Adds the shifts, and the files below `top` that are wrong if a shift was placed wrongly.
 pub fn add_to_report(

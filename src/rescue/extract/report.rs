@@ -62,9 +62,9 @@ impl ExtractReport {
         let (files, folders) = (counted(self.files, "file"), counted(self.directories, "folder"));
         let mut line = format!("extracted {files} and {folders}, {}", human_size(self.bytes));
         let more = [
-            (self.nameless, "nameless, under lost+found"),
+            (self.nameless, "unnamed, under lost+found"),
             (self.guessed().count() as u64, "recovered by guessing"),
-            (self.left_out, "special left out (a .tar takes devices)"),
+            (self.left_out, "special files left out (a .tar can hold devices)"),
             (self.incomplete.len() as u64, "incomplete"),
         ];
         for (count, what) in more.into_iter().filter(|(count, _)| *count > 0) {

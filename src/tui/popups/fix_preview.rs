@@ -6,7 +6,7 @@ use crate::support::{Progress, Result};
 use crate::tui::glyphs::{ARROW, VERTICAL};
 use crate::tui::panes::content_lines;
 use crate::tui::theme::Role;
-use crate::volume::{DiskState, Finding, Fix, Kind, OpenVolume, STRUCTURAL, SectionContents};
+use crate::volume::{DiskState, Finding, Fix, Kind, OpenVolume, STRUCTURAL, free_space_name};
 
 const MAX_CONTENT_ROWS: usize = 12;
 
@@ -17,8 +17,8 @@ pub struct FixPreview {
     pub path: Option<String>,
     contents: Vec<(String, Role)>,
     fields: Vec<String>,
-    /// Stands for all the changes to the record of free space.
-    rebuild: Option<&'static str>,
+    /// Stands for all the changes to the free list or bitmap.
+    rebuild: Option<String>,
 }
 
 impl FixPreview {
@@ -54,8 +54,7 @@ impl FixPreview {
                 && difference.bytes != finding.bytes
         };
         let (folded, shown): (Vec<_>, Vec<_>) = diff.differences.iter().partition(is_bookkeeping);
-        let has_list = fixed.sections().iter().any(|it| it.inside == SectionContents::FreeList);
-        let rebuild = if has_list { "Rebuilds the free list." } else { "Rebuilds the bitmap." };
+        let rebuild = format!("Rebuilds the {}.", free_space_name(&*fixed));
         let field = |it: &Difference| format!("{}  {}", it.subject, it.change_text(ARROW));
         Ok(Self {
             image,
@@ -77,7 +76,7 @@ impl FixPreview {
         if let Some(more @ 1..) = self.fields.len().checked_sub(shown) {
             lines.push((format!("and {more} more fields"), Role::Dim));
         }
-        lines.extend(self.rebuild.map(|text| (text.to_owned(), Role::Changed)));
+        lines.extend(self.rebuild.clone().map(|text| (text, Role::Changed)));
         lines
     }
 }

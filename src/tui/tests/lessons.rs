@@ -28,7 +28,7 @@ fn play(name: &str) {
             keys => (Prospect::Task, keys),
         };
         assert_eq!(course(&driver).prospect(), prospect, "{name}\n{screen}");
-        assert!(!screen.contains("task already"), "{name}\n{screen}");
+        assert!(!screen.contains("already done"), "{name}\n{screen}");
         assert!(
             number > 1 || name.starts_with("repair") || !screen.contains("finding"),
             "{name}\n{screen}"

@@ -8,8 +8,8 @@ const DAMAGE: &str = "g/etc/passwd<Enter>:set di_nlink=5<Enter>";
 fn a_finding_comes_with_an_edit_and_goes_when_it_is_mended() {
     let mut driver = Driver::of_sample();
     driver.lacks("finding").press(DAMAGE).shows("1 finding").shows("!+02 di_nlink");
-    driver.press("gsuper<Enter>]").shows("1 entry names it");
-    driver.press("<Tab>").shows("di_nlink: How many").shows("1 entry names it");
+    driver.press("gsuper<Enter>]").shows("1 entry points to it");
+    driver.press("<Tab>").shows("di_nlink: How many").shows("1 entry points to it");
     driver.press("e1<Enter>").lacks("finding").lacks("!");
 }
 

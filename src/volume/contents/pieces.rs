@@ -27,11 +27,11 @@ impl fmt::Display for MissingReason {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
             Self::PastEnd => "past the end of the image",
-            Self::OutOfRange => "behind a bad block address",
+            Self::OutOfRange => "unreachable because of a bad block address",
             Self::Unreadable => "unreadable",
             Self::Unread => "in sectors that were never read",
             Self::StoredElsewhere => "stored elsewhere",
-            Self::ImpossibleSize => "beyond any size that this volume could hold",
+            Self::ImpossibleSize => "beyond the largest size that this volume could hold",
         })
     }
 }

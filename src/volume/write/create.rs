@@ -39,7 +39,7 @@ impl Attributes {
 pub fn check_name(geometry: &Geometry, name: &[u8]) -> Result<()> {
     let shown = || escape(name);
     if matches!(name, b"" | b"." | b"..") || name.contains(&b'/') || name.contains(&0) {
-        return Err(fail!("'{}' can't be a file's name; choose another", shown()));
+        return Err(fail!("'{}' is not a valid file name; choose another", shown()));
     }
     if name.len() > geometry.max_name_len {
         let (length, max) = (name.len(), geometry.max_name_len);

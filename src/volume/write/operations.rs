@@ -80,9 +80,9 @@ pub fn link(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>> 
     let inode = volume.inode(from.require_entry(volume)?.inode)?;
     match inode.kind {
         Kind::Directory => {
-            return Err(fail!("{} is a directory, which has one name; use ln -s", from.shown()));
+            return Err(fail!("{} is a directory, which can't have hard links; use ln -s", from.shown()));
         }
-        Kind::Free => return Err(fail!("{} names a free inode; see undelete", from.shown())),
+        Kind::Free => return Err(fail!("{} points to a free inode; see undelete", from.shown())),
         _ => require_room_for_link(&inode)?,
     }
     let to = PathLookup::at_or_within(volume, new, &from.name)?;
@@ -96,7 +96,7 @@ pub fn link(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>> 
 /// Makes a symbolic link, and returns its path.
 pub fn symlink(writer: &mut dyn Writer, target: &[u8], new: &[u8]) -> Result<Vec<u8>> {
     if target.is_empty() || target.len() > MAX_LINK_LEN || target.contains(&0) {
-        return Err(fail!("a link's target has 1 to {MAX_LINK_LEN} bytes, none of them NUL"));
+        return Err(fail!("a link's target must be 1 to {MAX_LINK_LEN} bytes long, with no NUL"));
     }
     let lookup = PathLookup::at_or_within(writer.volume(), new, split_path(target).1)?;
     let attributes = Attributes::new(Kind::Symlink, writer.ownership().now);
@@ -151,7 +151,7 @@ fn require_outside(
         Ok(if is_inside { Flow::Stop } else { Flow::Continue })
     })?;
     if is_inside {
-        return Err(fail!("{} can't move into itself; choose a place outside it", from.shown()));
+        return Err(fail!("{} can't be moved into itself; choose a place outside it", from.shown()));
     }
     Ok(())
 }
@@ -166,7 +166,7 @@ pub fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -> Resul
         _ => inode.fields.parent.map(|field| inode.location(field)),
     };
     let location =
-        location.ok_or(fail!("directory inode {directory} has no ..; repair it first"))?;
+        location.ok_or(fail!("directory inode {directory} has no .. entry; repair it first"))?;
     *writer.image_mut() = store::set_number(volume, location, parent)?;
     Ok(())
 }
@@ -188,7 +188,7 @@ pub fn regular_file(volume: &dyn Volume, path: &[u8]) -> Result<Inode> {
     let inode = follow_path(volume, path)?;
     match inode.kind {
         Kind::Regular => Ok(inode),
-        kind => Err(fail!("{} is a {}; name a regular file", escape(path), kind.name())),
+        kind => Err(fail!("{} is a {}; choose a regular file", escape(path), kind.name())),
     }
 }
 
@@ -208,7 +208,7 @@ fn require_room_for_link(inode: &Inode) -> Result<()> {
         return Ok(());
     }
     let (number, links) = (inode.number, inode.links);
-    Err(fail!("inode {number} has {links} links, and can't take more; see that the count is right"))
+    Err(fail!("inode {number} has {links} links, and can't have more; check that the count is right"))
 }
 
 impl dyn Writer + '_ {
@@ -230,7 +230,7 @@ impl dyn Writer + '_ {
     pub(super) fn remove_name(&mut self, directory: u64, name: &[u8]) -> Result<()> {
         self.touch(directory)?;
         let entry = find_entry(self.volume(), &self.volume().inode(directory)?, name)?;
-        let entry = entry.ok_or_else(|| fail!("the entry {} is gone", escape(name)))?;
+        let entry = entry.ok_or_else(|| fail!("the entry {} no longer exists", escape(name)))?;
         self.remove_entry(directory, entry.offset)
     }
 }

@@ -56,13 +56,13 @@ impl PathLookup {
         // `resolve_path` gives the better error, with a guess at what was meant.
         self.entry.as_ref().ok_or_else(|| {
             let missing = resolve_path(volume, &self.path, &mut Trace::off()).err();
-            missing.unwrap_or_else(|| fail!("there is no {}", self.shown()))
+            missing.unwrap_or_else(|| fail!("{} does not exist", self.shown()))
         })
     }
 
     pub fn require_vacant(&self) -> Result<()> {
         match self.entry {
-            Some(_) => Err(fail!("{} exists; remove it, or choose another name", self.shown())),
+            Some(_) => Err(fail!("{} already exists; remove it, or choose another name", self.shown())),
             None => Ok(()),
         }
     }
@@ -72,7 +72,7 @@ fn require_absolute(path: &[u8]) -> Result<()> {
     if path.starts_with(b"/") {
         return Ok(());
     }
-    Err(usage!("a path in the image starts at the root; did you mean /{}?", escape(path)))
+    Err(usage!("a path in the image must start with /; did you mean /{}?", escape(path)))
 }
 
 /// The directory and the last name. Slashes at the end are ignored.

@@ -28,13 +28,13 @@ pub(super) fn remove_at(writer: &mut dyn Writer, lookup: &PathLookup, depth: Dep
     let directory = volume.inode(entry.inode).ok().filter(|inode| inode.kind == Kind::Directory);
     match (depth, directory) {
         (Depth::File, Some(_)) => {
-            return Err(fail!("{shown} is a directory; rmdir or rm -r removes one"));
+            return Err(fail!("{shown} is a directory; use rmdir or rm -r"));
         }
         (Depth::EmptyDirectory, None) => {
-            return Err(fail!("{shown} is not a directory; rm removes it"));
+            return Err(fail!("{shown} is not a directory; use rm"));
         }
         (Depth::EmptyDirectory, Some(inode)) if !list_directory(volume, &inode).0.is_empty() => {
-            return Err(fail!("{shown} is not empty; rm -r removes it with all that it holds"));
+            return Err(fail!("{shown} is not empty; use rm -r to remove it and everything in it"));
         }
         _ => {}
     }
@@ -72,11 +72,11 @@ impl Removal<'_> {
             return self.keep(inode.clone(), inode.links.saturating_sub(1).max(2));
         }
         if self.open.len() >= MAX_DEPTH {
-            return Err(fail!("it is over {MAX_DEPTH} directories deep; remove a lower one first"));
+            return Err(fail!("it is over {MAX_DEPTH} directories deep; remove a deeper directory first"));
         }
         let (entries, error) = list_directory(self.writer.volume(), inode);
         if let Some(error) = error {
-            return Err(fail!("{} can't be read whole: {error}; repair it first", escape(path)));
+            return Err(fail!("{} can't be read completely: {error}; repair it first", escape(path)));
         }
         self.open.push(inode.number);
         for entry in entries {

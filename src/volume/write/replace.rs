@@ -28,7 +28,7 @@ impl<'a> HostFile<'a> {
         // Looking first matters: opening a pipe waits for a writer.
         let metadata = fs::metadata(path).context(action)?;
         if !metadata.is_file() {
-            return Err(fail!("{} is not a regular file; name one", escape_path(path)));
+            return Err(fail!("{} is not a regular file; choose one that is", escape_path(path)));
         }
         Ok(Self {
             path,

@@ -12,15 +12,15 @@ pub fn free_block(writer: &mut dyn Writer, block: u64) -> Result<()> {
         return Err(fail!("block {block} is outside the data area, so it can't be free"));
     }
     if writer.ownership().owned().contains(block) {
-        return Err(fail!("block {block} belongs to a file; rm or truncate frees it"));
+        return Err(fail!("block {block} belongs to a file; use rm or truncate to free it"));
     }
     if !writer.ownership().may_allocate(block) {
-        return Err(fail!("block {block} lies past the end of the image"));
+        return Err(fail!("block {block} is past the end of the image"));
     }
     let mut is_free = false;
     volume.free_space(&mut |run| is_free |= run.blocks.contains(&block));
     if is_free {
-        return Err(fail!("block {block} is free already"));
+        return Err(fail!("block {block} is already free"));
     }
     writer.free_blocks(block..block + 1)
 }
@@ -36,13 +36,13 @@ pub fn free_inode(writer: &mut dyn Writer, number: u64) -> Result<()> {
     let (volume, label) = (writer.volume(), inode_label(number));
     let inode = volume.inode(number)?;
     if inode.role != Role::Ordinary || number == volume.geometry().root {
-        return Err(fail!("inode {label} is the volume's own, and is never freed"));
+        return Err(fail!("inode {label} is reserved by the file system, and can't be freed"));
     }
     if inode.kind == Kind::Free {
-        return Err(fail!("inode {label} is free already"));
+        return Err(fail!("inode {label} is already free"));
     }
     if count_names(volume).contains_key(&number) {
-        return Err(fail!("inode {label} still has a name; rm frees it with its last"));
+        return Err(fail!("inode {label} still has a name; use rm, which frees it with its last name"));
     }
     writer.free_inode(number)
 }

@@ -174,7 +174,7 @@ fn a_decompression_bomb_is_refused() {
     let sandbox = Sandbox::new();
     sandbox.write("bomb", encoder.finish().unwrap().repeat(20_000));
     let output = capped(&sandbox).args(["ls", "bomb", "--max-unpacked", "64M"]).output().unwrap();
-    assert!(text(&output.stderr).contains("unpacks to over 64 MiB"), "{output:?}");
+    assert!(text(&output.stderr).contains("over 64 MiB when uncompressed"), "{output:?}");
 }
 
 #[test]

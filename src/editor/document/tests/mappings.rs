@@ -225,7 +225,7 @@ fn a_zip_gives_its_only_image_or_lists_them() {
     assert!(chain == ["zip", "compress", "ImageDisk"] && all(document.image()) == disk);
 
     let cut = Fixture::holding("cut.zip", one[..one.len() * 3 / 4].to_vec()).open();
-    assert!(cut.image().bytes(0, 8192) == disk[..8192] && cut.damage()[0].contains("cut short"));
+    assert!(cut.image().bytes(0, 8192) == disk[..8192] && cut.damage()[0].contains("truncated"));
 
     let two = Fixture::holding("two.zip", zip_of(&[("a\x1b", &inner), ("b.img", &disk[1..])]));
     let open = |member: &str, max_unpacked| {

@@ -83,7 +83,7 @@ fn a_stream_cut_short_gives_what_came_before() {
             "{compression}: {}",
             found.len()
         );
-        assert!(document.take_notices()[0].contains("cut short"), "{compression}");
+        assert!(document.take_notices()[0].contains("truncated"), "{compression}");
     }
 }
 

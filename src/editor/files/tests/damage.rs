@@ -72,14 +72,14 @@ fn removing_a_tree_does_not_follow_a_stray_name_out_of_it() {
 #[test]
 fn undelete_says_what_the_system_wiped() {
     let mut fixture = Fixture::named("v7");
-    assert!(fixture.run(&["undelete"]).starts_with("nothing is left"));
+    assert!(fixture.run(&["undelete"]).starts_with("no deleted files"));
     fixture.put(b"", "/f").unwrap();
     fixture.run(&["rm /f"]);
     assert_eq!(
         fixture.run(&["undelete"]),
-        "1  /f can't be restored: the system wiped its inode number"
+        "1  /f can't be restored: the system erased its inode number"
     );
-    fixture.refuses_line("undelete /f", "wiped its inode number");
+    fixture.refuses_line("undelete /f", "erased its inode number");
     fixture.refuses_line("undelete 2", "is not a deleted file");
 }
 

@@ -184,7 +184,7 @@ fn the_bare_steps_undo_each_other() {
         let frees = [format!("free-block {}", numbers[0]), format!("free-inode {}", numbers[1])];
         for line in frees {
             fixture.run(&[&line]);
-            fixture.refuses_line(&line, "free already");
+            fixture.refuses_line(&line, "already free");
         }
         fixture.require_sound();
         fixture.put(&noise(1, 5000), "/f").unwrap();

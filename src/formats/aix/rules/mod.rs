@@ -116,7 +116,7 @@ fn check_free_list(volume: &AixVolume, usage: &UsageCounts, findings: &mut Findi
         }
         Some(fault) if volume.assumptions.free_list == FreeListUse::Trust => {
             let finding = Finding::new(Code::FreeListBroken, fault.location, fault.message);
-            return findings.add(finding.fixed_by(Fix::rebuild_free_space()));
+            return findings.add(finding.fixed_by(Fix::rebuild_free_space(volume)));
         }
         _ if is_short || volume.superblock.s_nfree == 0 || volume.free_list_doubt().is_none() => {
             return;

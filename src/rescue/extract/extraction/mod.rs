@@ -100,7 +100,7 @@ impl<'a> Extraction<'a> {
                 self.copy_entries(sink, b"", &top, 0)?;
             }
             _ => {
-                self.note_incomplete(b"", "it is not a directory that can be read; check says why")
+                self.note_incomplete(b"", "it is not a readable directory; run check for details")
             }
         }
         if is_whole && name.is_empty() {
@@ -212,7 +212,7 @@ impl<'a> Extraction<'a> {
     ) -> Result<()> {
         if let Some(earlier) = self.copied.get(&inode.number) {
             let earlier = escape(&join_path(&self.base, earlier));
-            return Err(fail!("not entered: it is a second name of the directory {earlier}"));
+            return Err(fail!("skipped: it is a second name for the directory {earlier}"));
         }
         require_shallow(depth, path.len())?;
         sink.directory(path, inode)?;
@@ -243,11 +243,11 @@ impl<'a> Extraction<'a> {
     }
 
     fn copy_file(&mut self, sink: &mut dyn Sink, path: &[u8], inode: &Inode) -> Result<()> {
-        let refusal = |why| fail!("not copied: {why}; cat prints it");
+        let refusal = |why| fail!("not copied: {why}; use cat to print it");
         self.file_budget.admit(inode).map_err(refusal)?;
         let source = SparseFile::of(self.volume, inode, self.progress)?;
         let doubt = (inode.kind != Kind::Regular).then(|| match inode.kind {
-            Kind::Free => format!("it names inode {}, which is free", inode.number),
+            Kind::Free => format!("it points to inode {}, which is free", inode.number),
             _ => format!("inode {} has no known type", inode.number),
         });
         if let Some(doubt) = doubt.as_ref().filter(|_| source.segments.is_empty()) {
@@ -256,8 +256,8 @@ impl<'a> Extraction<'a> {
         let gaps = describe_gaps(&sink.file(path, &source)?);
         self.report.bytes += source.stored();
         let cut =
-            (source.size < inode.size).then(|| format!("cut to {}", counted(source.size, "byte")));
-        let doubt = doubt.map(|doubt| format!("{doubt}, so these bytes may not be its own"));
+            (source.size < inode.size).then(|| format!("truncated to {}", counted(source.size, "byte")));
+        let doubt = doubt.map(|doubt| format!("{doubt}, so these bytes may belong to another file"));
         let faults: Vec<String> = [gaps, cut, doubt].into_iter().flatten().collect();
         if faults.is_empty() {
             self.note_doubt(path, inode);

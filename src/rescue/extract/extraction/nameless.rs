@@ -14,7 +14,7 @@ impl Extraction<'_> {
         let recovery = self.recovery;
         if recovery.unreadable_inodes > 0 {
             let inodes = counted(recovery.unreadable_inodes, "inode");
-            self.note(b"", format!("{inodes} could not be searched for nameless files"));
+            self.note(b"", format!("{inodes} could not be searched for unnamed files"));
         }
         let Some(first) = recovery.homeless().next() else { return Ok(()) };
         let own = resolve_path(self.volume, LOST_AND_FOUND, &mut Trace::off()).ok();

@@ -24,8 +24,8 @@ impl Extraction<'_> {
             attempt += 1;
             suffix = format!("~{number}.{attempt}");
         };
-        let why = if is_safe(name) { "is there twice" } else { "is not a legal one" };
-        let reason = format!("renamed to {}, as the name {why}", escape(&given));
+        let why = if is_safe(name) { "appears twice" } else { "is not valid" };
+        let reason = format!("renamed to {}, because the name {why}", escape(&given));
         self.note(&within(parent, name), reason);
         within(parent, &given)
     }

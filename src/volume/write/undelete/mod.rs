@@ -100,11 +100,11 @@ fn deleted_names(
 /// For a name whose inode is not a freed one with addresses.
 fn judge_name(volume: &dyn Volume, owner_map: &OwnerMap, number: u64) -> Prospect {
     if number == 0 {
-        return Err("the system wiped its inode number".to_owned());
+        return Err("the system erased its inode number".to_owned());
     }
     let inode = volume.inode(number).map_err(|_| "there is no such inode")?;
     if inode.kind == Kind::Free {
-        Err("the system wiped the inode's addresses".to_owned())
+        Err("the system erased the inode's addresses".to_owned())
     } else if inode.role != Role::Ordinary || owner_map.names.path(number).is_some() {
         Err(format!("the inode is now {}", owner_map.names.label(number)))
     } else {
@@ -119,7 +119,7 @@ fn judge_freed(volume: &dyn Volume, owner_map: &OwnerMap, inode: &Inode) -> Opti
         let held = run.blocks(volume.geometry());
         is_real |= run_error.is_none() && (!held.is_empty() || inode.size > 0);
         if run_error.is_some() {
-            obstacle = Some("one of its addresses leads nowhere".to_owned());
+            obstacle = Some("one of its addresses is invalid".to_owned());
         } else if let Some(claim) = owner_map.claims_on(held.clone()).find(|_| !held.is_empty()) {
             let (block, owner) =
                 (claim.blocks.start.max(held.start), owner_map.names.label(claim.inode));
@@ -141,7 +141,7 @@ fn judge_freed(volume: &dyn Volume, owner_map: &OwnerMap, inode: &Inode) -> Opti
 fn describe_remains(inode: &Inode, blocks: u64, overwritten: usize) -> String {
     let blocks = counted(blocks, "block");
     let remains = match inode.size {
-        0 => format!("{blocks}; the system wiped its size"),
+        0 => format!("{blocks}; the system erased its size"),
         size => format!("{} in {blocks}", counted(size, "byte")),
     };
     match overwritten {
@@ -153,7 +153,8 @@ fn describe_remains(inode: &Inode, blocks: u64, overwritten: usize) -> String {
 /// A line for each, under the number that `undelete` takes.
 pub fn listing(deleted_files: &[DeletedFile]) -> String {
     if deleted_files.is_empty() {
-        return "nothing is left of deleted files: no name lingers, and no free inode holds an address".to_owned();
+        return "no deleted files were found: no deleted name remains, and no free inode still has a \
+             block address".to_owned();
     }
     let width = deleted_files.len().to_string().len();
     let rows = deleted_files.iter().zip(1..);

@@ -74,7 +74,7 @@ fn revive(volume: &dyn Volume, freed: Inode) -> Result<Box<dyn Writer>> {
         Flow::Continue
     })?;
     let size = if freed.size == 0 { end } else { freed.size };
-    let sized = with_size(volume, &freed, size).ok_or(fail!("its size can't be put back"))?;
+    let sized = with_size(volume, &freed, size).ok_or(fail!("its size can't be restored"))?;
     let sized = volume.reopen(sized);
     let as_directory = Inode { kind: Kind::Directory, size, ..freed.clone() };
     let kind = if names_itself(&*sized, &as_directory) { Kind::Directory } else { Kind::Regular };
