@@ -131,7 +131,10 @@ fn byte_count(text: &str, sector_size: u64) -> Result<u64> {
 
 fn span(start: &str, size: &str) -> Result<Range<u64>> {
     let (start, size) = (c_number(start)?, c_number(size)?);
-    Ok(start..start.checked_add(size).ok_or_else(|| fail!("that block ends beyond the size of any disk"))?)
+    Ok(start
+        ..start
+            .checked_add(size)
+            .ok_or_else(|| fail!("that block ends beyond the size of any disk"))?)
 }
 
 /// As in C, which ddrescue follows: a leading 0 means octal.

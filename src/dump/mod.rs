@@ -255,9 +255,10 @@ impl Dump {
             (Some((_, file)), Saving::Encoded(encode)) => {
                 (Image::from_bytes(encode(file, &edited)?), unpacked)
             }
-            (Some((container, _)), Saving::PlainCopy) => {
-                (edited, Some(format!("a plain image, because dinode can't write {}", container.name)))
-            }
+            (Some((container, _)), Saving::PlainCopy) => (
+                edited,
+                Some(format!("a plain image, because dinode can't write {}", container.name)),
+            ),
             _ => (edited, unpacked),
         };
         Ok(DumpCopy { bytes, difference })

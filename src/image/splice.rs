@@ -65,7 +65,11 @@ impl Splice {
             return Err(fail!("offset {:#x} is past the end of the image", self.offset));
         };
         if self.deleted > left {
-            Err(fail!("the image has only {} after offset {:#x}", counted(left, "byte"), self.offset))
+            Err(fail!(
+                "the image has only {} after offset {:#x}",
+                counted(left, "byte"),
+                self.offset
+            ))
         } else if self.deleted == len {
             Err(fail!("that would delete the whole image"))
         } else if self.inserted > MAX_INSERTED {

@@ -19,7 +19,9 @@ impl Node {
             Value::Number(number) => parse_for(number, text.trim()).map(ParsedValue::Number),
             Value::Text(_) => Ok(ParsedValue::Bytes(unescape(text))),
             Value::Bytes(_) => parse_hex_bytes(text).map(ParsedValue::Bytes),
-            Value::Missing => Err(fail!("it is past the end of the image, which editing can't extend")),
+            Value::Missing => {
+                Err(fail!("it is past the end of the image, which editing can't extend"))
+            }
             Value::Group => Err(self.needs_a_part()),
         };
         parsed.map_err(|error| fail!("{}: {error}", self.label()))

@@ -66,7 +66,10 @@ impl VolumeSpec {
 
 pub fn require_modest(size: u64) -> Result<u64> {
     if size > MAX_BYTES {
-        return Err(fail!("a lesson's disk holds at most {}; choose a smaller size", human_size(MAX_BYTES)));
+        return Err(fail!(
+            "a lesson's disk holds at most {}; choose a smaller size",
+            human_size(MAX_BYTES)
+        ));
     }
     Ok(size)
 }

@@ -20,7 +20,8 @@ pub struct Maker {
 
 /// Text with spaces spills into this argument, so the error speaks of quotes too.
 const POSITION: Argument<u64> = Argument::new("POSITION", |words| {
-    parse_size(words[0]).map_err(|error| fail!("{error}, or put quotes around text that contains spaces"))
+    parse_size(words[0])
+        .map_err(|error| fail!("{error}, or put quotes around text that contains spaces"))
 });
 
 const COMMANDS: &[Command<Maker, ()>] = commands![maker:

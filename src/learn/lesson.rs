@@ -87,7 +87,8 @@ impl Paragraph {
 
     fn fill(&self, slot: &mut String) -> Result<()> {
         if !slot.is_empty() {
-            let problem = format!("{}: appears twice; to continue a value, indent the next line", self.key);
+            let problem =
+                format!("{}: appears twice; to continue a value, indent the next line", self.key);
             return Err(mistake(self.line, problem));
         }
         *slot = self.prose();
@@ -116,8 +117,8 @@ fn paragraphs(text: &str) -> Result<Vec<Paragraph>> {
 
 fn split_key(line: &str) -> Result<(String, &str)> {
     let split = line.split_once(':').filter(|(key, _)| !key.trim_end().contains(' '));
-    let (key, value) =
-        split.ok_or(fail!("expected key: value, or an indented line that continues the line above"))?;
+    let (key, value) = split
+        .ok_or(fail!("expected key: value, or an indented line that continues the line above"))?;
     let (key, known) = (key.trim_end().to_lowercase(), [&LESSON_KEYS[..], &STEP_KEYS].concat());
     if !known.contains(&key.as_str()) {
         let shown = escape_line(key.as_bytes());

@@ -15,7 +15,8 @@ impl Lesson {
                 continue;
             }
             if step.is_done(&editor, &sound) {
-                let problem = "this step's task is already done when it starts; make done: stricter";
+                let problem =
+                    "this step's task is already done when it starts; make done: stricter";
                 return Err(mistake(step.line, problem));
             }
             script::run(&mut editor, &step.answer)?;
@@ -29,7 +30,8 @@ impl Lesson {
             if step.answer.is_empty() {
                 break;
             }
-            let problem = "this is still not true after the step's answer; fix the test or the answer";
+            let problem =
+                "this is still not true after the step's answer; fix the test or the answer";
             return Err(mistake(line, problem));
         }
         Ok(())

@@ -16,9 +16,9 @@ pub(super) const TIME: i64 = 284_835_731;
 const README: &str = "\
 This disk exists only in memory. Break it!
 
-Things to try (Esc leaves this text):
+Things to try (Esc closes this text):
 
-- Open etc, select passwd, and press Tab.
+- Open etc, select passwd and press Tab.
   These are its inode's fields. Its bytes
   are highlighted in the hex pane.
 - On di_addr[0], Enter follows the number

@@ -30,7 +30,10 @@ fn a_mistake_is_reported_with_its_line() {
         ("step: a\nmake: mkdir /a", "line 4: make: belongs to the whole lesson"),
         ("step: a\ntask: b", "line 3: this step has a task, but no done:"),
         ("step: a\ntask: b\ndone: claen", "line 5: there is no test claen; did you mean clean?"),
-        ("step: a\ntask: b\ndone: clean", "line 3: this step's task is already done when it starts"),
+        (
+            "step: a\ntask: b\ndone: clean",
+            "line 3: this step's task is already done when it starts",
+        ),
         ("step: a\ntask: b\ndone: at / di_sise", "line 5: dinode has no field di_sise"),
         ("step: a\ntask: b\ndone: exists /a\nanswer: mkdir /b", "line 5: this is still not true"),
         ("make: mkdir /a\n\n  grow /b/c 1K\nstep: a", "line 5: / has no entry b"),

@@ -28,8 +28,8 @@ pub fn fill_gap(writer: &mut dyn Writer, path: &[u8], block: u64) -> Result<u64>
         gap = Some(piece.position).filter(|_| !matches!(piece.location, Location::Stored(_)));
         Ok(if gap.is_some() { Flow::Stop } else { Flow::Continue })
     })?;
-    let position =
-        gap.ok_or_else(|| fail!("{} has no gap; use append-block to add to its end", escape(path)))?;
+    let position = gap
+        .ok_or_else(|| fail!("{} has no gap; use append-block to add to its end", escape(path)))?;
     clear_bad_address(writer, &inode, position)?;
     steps::free_block(writer, block)?;
     let length = (inode.size - position).min(bytes.len() as u64) as usize;

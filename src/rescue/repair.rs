@@ -39,7 +39,8 @@ pub fn repair(
     }
     let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
     let withhold = |mut safe: Repair, harm: &str| {
-        safe.withheld.insert(format!("{title} and apply the other fixes, because that would {harm}"));
+        safe.withheld
+            .insert(format!("{title} and apply the other fixes, because that would {harm}"));
         Ok(safe)
     };
     let adopted = recovery.adopt_all(&*searched, progress).and_then(|image| {

@@ -29,7 +29,10 @@ pub fn parse_size(text: &str) -> Result<u64> {
         .find_map(|(letter, shift)| Some((unit.strip_suffix(*letter)?, shift)));
     let (digits, shift) = scaled.unwrap_or((text, 0));
     parse_number(digits).ok().and_then(|number| number.checked_mul(1 << shift)).ok_or_else(|| {
-        usage!("'{}' is not a size; use a form such as 512, 360K, 10M or 1G", escape_line(text.as_bytes()))
+        usage!(
+            "'{}' is not a size; use a form such as 512, 360K, 10M or 1G",
+            escape_line(text.as_bytes())
+        )
     })
 }
 

@@ -15,7 +15,10 @@ pub fn read(path: &Path) -> Result<String> {
         .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
         .context(|| format!("can't read {}", escape_path(path)))?;
     if bytes.len() as u64 > MAX_BYTES {
-        return Err(fail!("{} is over 256 MiB; check that it is the right file", escape_path(path)));
+        return Err(fail!(
+            "{} is over 256 MiB; check that it is the right file",
+            escape_path(path)
+        ));
     }
     decode(&bytes).map_err(|error| error.within(escape_path(path)))
 }
@@ -42,7 +45,8 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
     let (pairs, odd) = bytes.as_chunks();
     let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
     let whole = text.ok().filter(|_| odd.is_empty());
-    whole.ok_or_else(|| fail!("it starts like UTF-16 text but is not valid; save the file as UTF-8"))
+    whole
+        .ok_or_else(|| fail!("it starts like UTF-16 text but is not valid; save the file as UTF-8"))
 }
 
 #[cfg(test)]

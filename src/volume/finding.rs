@@ -122,9 +122,10 @@ impl Findings {
         structure.root.visit(&mut |_, field: &Node| {
             let Some(computed) = field.corrected_checksum() else { return };
             let (name, title, stored) = (field.name, &structure.title, field.raw_text());
-            let message =
-                format!("{name} of the {title} is {stored}, but the computed checksum is \
-                     {computed:#010x}.");
+            let message = format!(
+                "{name} of the {title} is {stored}, but the computed checksum is \
+                     {computed:#010x}."
+            );
             let fix = Fix::new("store the computed checksum", move |volume| {
                 let structure =
                     volume.structure_at(offset).ok_or(fail!("that structure no longer exists"))?;

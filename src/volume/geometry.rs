@@ -101,7 +101,9 @@ impl Geometry {
     pub fn require_file_size(&self, size: u64) -> Result<()> {
         let max = self.max_file_size;
         if size > max {
-            return Err(fail!("{size} bytes is too large: files in this format hold at most {max}"));
+            return Err(fail!(
+                "{size} bytes is too large: files in this format hold at most {max}"
+            ));
         }
         Ok(())
     }

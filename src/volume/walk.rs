@@ -47,8 +47,7 @@ pub fn walk_tree(
                 (Vec::new(), Some(error))
             } else if !entered.insert(directory.number) {
                 let number = directory.number;
-                let error =
-                    fail!("skipped: it is a second name for directory inode {number}");
+                let error = fail!("skipped: it is a second name for directory inode {number}");
                 (Vec::new(), Some(error))
             } else {
                 read_budget.list(&directory)

@@ -88,7 +88,7 @@ fn fields_lie_where_the_manual_has_them() {
         }
         assert!(sandbox.ok(&["show", "good", "/tty"]).contains("major 5, minor 300"));
         assert!(sandbox.ok(&["show", "good", "/hidden"]).contains("hidden directory"));
-        assert!(sandbox.ok(&["show", "good", "/small", "--json"]).contains("exchanged"));
+        assert!(sandbox.ok(&["show", "good", "/small", "--json"]).contains("swapped"));
     }
 }
 
@@ -334,7 +334,7 @@ fn one_diskette_of_a_pair_says_so() {
     let sandbox = Sandbox::new();
     sandbox.ok(&["mkfs", "aix", "-o", "first", "--size", "2876K"]);
     sandbox.resize("first", 1440 << 10);
-    assert!(text(&sandbox.run(&["ls", "first"]).stderr).contains("continues on another diskette"));
+    assert!(text(&sandbox.run(&["ls", "first"]).stderr).contains("is on another diskette"));
     assert_eq!(findings(&sandbox, "first"), [""; 0]);
     sandbox.write("second", [&[0xF6; 3][..], b"DISKID 2", &[0xF6; 8181]].concat());
     assert!(text(&sandbox.run(&["info", "second"]).stdout).contains("starts on diskette 1"));

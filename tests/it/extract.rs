@@ -119,8 +119,13 @@ fn gaps_are_zeroed_and_listed_and_take_no_room() {
     assert!(status(&sandbox, "all.tar").len() < 400_000);
     assert!(status(&sandbox, "direct/etc/passwd").blocks() < 1000);
     let errors = sandbox.fails(1, &["extract", "disk.img", "-o", "again"]);
-    assert!(errors.contains("/usr/lib/big: bytes 3584 to 4095 are unreachable because of a bad block address"));
-    assert!(errors.contains("/etc/group: ") && errors.contains("truncated to 512 bytes"), "{errors}");
+    assert!(errors.contains(
+        "/usr/lib/big: bytes 3584 to 4095 are unreachable because of a bad block address"
+    ));
+    assert!(
+        errors.contains("/etc/group: ") && errors.contains("truncated to 512 bytes"),
+        "{errors}"
+    );
 }
 
 #[test]

@@ -66,7 +66,8 @@ fn report_read_error(facts: &mut Facts, findings: &mut Findings, directory: &Dir
     let (inode, Some(error)) = (&directory.inode, &directory.error) else { return };
     if facts.inodes.damaged.insert(inode.number) && !matches!(error, Error::Missing { .. }) {
         findings.add_within_limit(Code::DirectoryBroken, || {
-            let message = format!("{} can't be read completely: {error}.", facts.label(inode.number));
+            let message =
+                format!("{} can't be read completely: {error}.", facts.label(inode.number));
             let location = inode.location(inode.fields.size);
             Finding::new(Code::DirectoryBroken, location, message).of_inode(inode.number)
         });

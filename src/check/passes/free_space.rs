@@ -8,7 +8,9 @@ use crate::check::fixes::lost_blocks::{self, Guess};
 use crate::check::wording;
 use crate::layout::FieldLocation;
 use crate::support::Result;
-use crate::volume::{BlockSet, Code, Finding, Findings, Fix, FreeSpace, Phase, UsageCounts, free_space_name};
+use crate::volume::{
+    BlockSet, Code, Finding, Findings, Fix, FreeSpace, Phase, UsageCounts, free_space_name,
+};
 
 /// The blocks that are wrongly listed as free.
 pub struct FreeFaults {
@@ -90,7 +92,9 @@ pub fn report(facts: &mut Facts, findings: &mut Findings, faults: &FreeFaults) -
         let fix = Fix::rebuild_free_space(facts.volume);
         findings.add(Finding::new(Code::FreeListBroken, location, message).fixed_by(fix));
     } else if !facts.is_complete {
-        findings.leave_unchecked("lost blocks and totals, because some inodes or index blocks can't be read");
+        findings.leave_unchecked(
+            "lost blocks and totals, because some inodes or index blocks can't be read",
+        );
     } else {
         lost::report(facts, findings, facts.blocks.missing.saturating_add(space.used_and_free));
     }

@@ -154,7 +154,11 @@ pub fn report(facts: &Facts, findings: &mut Findings, explained: u64) {
 }
 
 pub fn clause(lost: &[Range<u64>], aside: &str) -> String {
-    format!("{}{aside} {} lost (not in any file, and not free)", wording::blocks(lost), wording::is_or_are(lost))
+    format!(
+        "{}{aside} {} lost (not in any file, and not free)",
+        wording::blocks(lost),
+        wording::is_or_are(lost)
+    )
 }
 
 fn describe(facts: &Facts, ranges: &[Range<u64>]) -> Finding {

@@ -45,7 +45,8 @@ fn gather_and_report(facts: &mut Facts, findings: &mut Findings) -> Result<()> {
     let duplicates = sharing::find(facts)?;
     let unread_files = missing::find_unread_files(facts)?;
     let directories = if facts.geometry.naming == Naming::Unknown {
-        findings.leave_unchecked("directory entries and link counts, because their format is unknown");
+        findings
+            .leave_unchecked("directory entries and link counts, because their format is unknown");
         None
     } else {
         Some(directories::read_all(facts)?)

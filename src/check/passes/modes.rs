@@ -187,12 +187,14 @@ fn describe_wrong_type(facts: &Facts, code: Code, inode: &Inode, likely: Kind) -
             format!("The root is not a directory: {location} of inode {number} is {mode}.")
         }
         Kind::Free => {
-            let state =
-                if was_freed { " have not been reused" } else { " are intact" };
+            let state = if was_freed { " have not been reused" } else { " are intact" };
             format!("{label} points to inode {number}, which is free, but its blocks{state}.")
         }
         Kind::Unknown => format!("{label} has no known type: {location} is {mode}."),
-        stated => format!("{location} of {label} says {}, but its contents are those of a {kind}.", stated.name()),
+        stated => format!(
+            "{location} of {label} says {}, but its contents are those of a {kind}.",
+            stated.name()
+        ),
     };
     let verb = if inode.kind == Kind::Free { "revive" } else { "mark" };
     let links = (inode.links == 0).then_some(if likely == Kind::Directory { 2 } else { 1 });

@@ -116,7 +116,8 @@ fn report_dots(
     };
     let names = series(missing.iter().map(|(name, _)| format!("\"{}\"", escape(name))));
     let label = facts.label(number);
-    let mut finding = Finding::new(code, location, format!("Directory {label} is missing {names}."));
+    let mut finding =
+        Finding::new(code, location, format!("Directory {label} is missing {names}."));
     let counts = correct_links(facts, missing.iter().map(|(_, target)| *target));
     if facts.can_write() {
         let title = format!("add {names} to {label}");

@@ -93,7 +93,9 @@ fn checked_header(file: &Image, max_bytes: u64) -> Result<Header> {
         3 | 4 => 28,
         5 => 32,
         version => {
-            return Err(fail!("it is version {version}; use 'chdman copy' to convert it to version 5"));
+            return Err(fail!(
+                "it is version {version}; use 'chdman copy' to convert it to version 5"
+            ));
         }
     };
     if number_at(logical_bytes_at, 8) > max_bytes.min(i64::MAX as u64) {

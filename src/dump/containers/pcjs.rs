@@ -139,7 +139,10 @@ fn encode(stored: &Image, edited: &Image) -> Result<Vec<u8>> {
     let mut changes = Vec::new();
     for (slot, data) in floppy.changed_slots(edited) {
         let index = slot.sector.ok_or_else(|| {
-            fail!("the PCjs file is missing {}; use 'dinode convert' to write a plain image", slot.address)
+            fail!(
+                "the PCjs file is missing {}; use 'dinode convert' to write a plain image",
+                slot.address
+            )
         })?;
         changes.push((objects[index].clone(), data));
     }

@@ -78,7 +78,8 @@ impl OrderChoice {
 impl SectorOrder {
     fn set(&mut self, part: &str) -> Result<()> {
         let shown = escape_line(part.as_bytes());
-        let (key, value) = part.split_once('=').ok_or(usage!("'{shown}' must have the form KEY=VALUE"))?;
+        let (key, value) =
+            part.split_once('=').ok_or(usage!("'{shown}' must have the form KEY=VALUE"))?;
         match (key, NUMBER_KEYS.iter().find(|(known, ..)| *known == key)) {
             (_, Some((_, field, max))) => {
                 *field(self) = parse_number(value).map_err(|error| error.within(key))?;

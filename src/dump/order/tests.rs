@@ -63,7 +63,7 @@ fn a_bad_order_is_explained() {
     for (text, expected) in [
         ("rx5", "did you mean rx50?"),
         ("sectors=9,skwe=1", "did you mean skew?"),
-        ("rx50,7", "write '7' must have the form KEY=VALUE"),
+        ("rx50,7", "'7' must have the form KEY=VALUE"),
         ("interleave=2", "needs sectors=N"),
         ("rx50,first=80", "past the last track"),
         ("rx50,tracks=4000000", "at most"),

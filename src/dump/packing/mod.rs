@@ -55,7 +55,9 @@ impl Damage {
             Self::Corrupt { may_be_cut: true, .. } => "is truncated or damaged",
             Self::Corrupt { .. } => "is damaged",
             Self::TooLarge => "needs too much memory",
-            Self::Unreadable => "is damaged, encrypted, or compressed by a method other than deflate",
+            Self::Unreadable => {
+                "is damaged, encrypted, or compressed by a method other than deflate"
+            }
         }
     }
 

@@ -63,7 +63,8 @@ pub fn join_pieces(
     }
     let name = |path: &Path| escape_path(path.file_name().map_or(path, Path::new));
     dump.damage.extend(
-        lost.iter().map(|path| format!("is missing its piece {}, which counts as unread", name(path))),
+        lost.iter()
+            .map(|path| format!("is missing its piece {}, which counts as unread", name(path))),
     );
     let pieces = counted(joined.0.len(), "piece");
     dump.add_stage("split file", format!("{pieces}, up to {}", name(&numbered(last))));

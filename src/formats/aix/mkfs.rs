@@ -23,7 +23,9 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let options = &mkfs.options;
     let version = Version::asked_for(options)?.unwrap_or(&Version::ALL[0]);
     if !version.has_small_block() {
-        return Err(usage!("where version 2 keeps its free list is unknown; make version 1"));
+        return Err(usage!(
+            "the position of version 2's free list is unknown; make a version 1 volume"
+        ));
     }
     let params = Params { start: 0, order: options.order()?.unwrap_or(ByteOrder::Little), version };
     let assumptions = Assumptions::from_options(options)?;
@@ -32,7 +34,7 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let min = params.offset_of(first_data + 1);
     if !(min..=MAX_BYTES).contains(&mkfs.size) {
         let max = human_size(MAX_BYTES);
-        return Err(usage!("an AIX volume with {inodes} inodes takes from {min} bytes to {max}"));
+        return Err(usage!("an AIX volume with {inodes} inodes must be from {min} bytes to {max}"));
     }
 
     let blocks = mkfs.size / version.block_size;

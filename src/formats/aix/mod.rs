@@ -34,11 +34,11 @@ pub static FAMILY: Family = Family {
     options: &[
         ("order", "little (PS/2) or big (System/370)"),
         ("version", "1 for blocks of 4096 bytes, 2 for blocks of 1024"),
-        ("isize", "what s_isize is: first-data (block), or length (of the inode table)"),
-        ("caches", "the byte of the superblock at which s_inode starts, with s_free after it"),
+        ("isize", "the meaning of s_isize: first-data (block), or length (of the inode table)"),
+        ("caches", "the offset of s_inode in the superblock; s_free follows it"),
         ("free-list", "validate it before use, trust it even when damaged, or ignore it"),
-        ("align", "what the length of a new directory entry is rounded up to"),
-        ("minor-bits", "how many low bits of a device number are the minor: 16 or 8"),
+        ("align", "the multiple that a new directory entry's length is rounded up to"),
+        ("minor-bits", "how many low bits of a device number are the minor number: 16 or 8"),
     ],
     labels: |image| {
         detect::minidisk_tables(image).into_iter().chain(detect::second_diskette(image)).collect()

@@ -89,8 +89,9 @@ impl AixWriter {
         let first = self.get(start)?.clamp(ROOT_INODE, end);
         let found =
             (first..end).chain(ROOT_INODE..first).find(|number| is_available_inode(self, *number));
-        let number =
-            found.ok_or(fail!("no inode is free; remove a file, or use a volume with more"))?;
+        let number = found.ok_or(fail!(
+            "there are no free inodes; remove a file, or use a volume with more inodes"
+        ))?;
         self.set(start, number)?;
         Ok(number)
     }
@@ -298,7 +299,9 @@ impl Writer for AixWriter {
         }
         let max = short_directory::MAX_NAME_LEN;
         if name.len() > max {
-            return Err(fail!("this directory lacks DILONGDIR; shorten the name to {max} bytes"));
+            return Err(fail!(
+                "this directory does not have DILONGDIR; shorten the name to {max} bytes"
+            ));
         }
         short_directory::add(self, &parent, 0, name, inode).map(|_| ())
     }

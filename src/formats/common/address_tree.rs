@@ -14,7 +14,7 @@ use crate::volume::{
 };
 
 layout! {
-    /// An indirect block: nothing but block numbers.
+    /// An indirect block: a list of block numbers.
     pub struct Indirect as "indirect" {
         /// A data block, or an indirect block one level down. 0 is a hole.
         addr: Vec<Block32> [REST],

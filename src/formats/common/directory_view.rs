@@ -5,7 +5,7 @@ use crate::support::escape;
 
 /// The group that holds the entries of a directory block.
 pub fn directory_node(offset: u64) -> Node {
-    Node::group("directory", "Names, each with the number of its inode.", offset)
+    Node::group("directory", "File names, each with its inode number.", offset)
 }
 
 /// Gives an entry its one-line note. `inode` is `None` for a deleted or unused one.

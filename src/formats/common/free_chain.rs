@@ -97,7 +97,8 @@ impl FreeChain {
             let Ok((count, slots)) = read_group(image, geometry.order, &group) else {
                 let (location, is_past_the_image) =
                     (link, !image.holds(group.offset, geometry.block_size));
-                let message = format!("{link} leads the free list to a block that can't be read.");
+                let message =
+                    format!("{link} continues the free list in a block that can't be read.");
                 return first_fault.or(Some(Break { location, message, is_past_the_image }));
             };
             if count > self.capacity() {
@@ -113,7 +114,7 @@ impl FreeChain {
                 } else if !geometry.is_data(&(block..block + 1)) {
                     format!("lists block {block} as free, which is outside the data area")
                 } else if holds_list && !links.insert(block) {
-                    format!("leads back to block {block}, so the free list loops")
+                    format!("points back to block {block}, so the free list loops")
                 } else {
                     visit(&FreeRun { blocks: block..block + 1, location, holds_list });
                     next = holds_list.then_some(block);
@@ -140,7 +141,7 @@ impl FreeChain {
                 None => 0,
             };
             if block == 0 && count <= 1 {
-                return Err(fail!("the volume is full; remove something, or use a larger one"));
+                return Err(fail!("the volume is full; remove a file, or use a larger volume"));
             }
             let is_usable = geometry.is_data(&(block..block + 1)) && ownership.may_allocate(block);
             if count > 1 {
@@ -151,10 +152,11 @@ impl FreeChain {
                 && block < geometry.blocks
             {
                 return Err(fail!(
-                    "the rest of the free space lies past the end of the image; pad the image to its full size"
+                    "the rest of the free space is past the end of the image; pad the image to \
+                     its full size"
                 ));
             } else {
-                return Err(damaged(format!("it goes on in block {block}, which is not free")));
+                return Err(damaged(format!("it continues in block {block}, which is not free")));
             }
             if is_usable {
                 ownership.claim(&(block..block + 1));

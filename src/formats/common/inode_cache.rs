@@ -30,7 +30,7 @@ impl InodeCache {
         // The system refills an empty stack from the inode table.
         let fault = |location, message| {
             let fix = Fix::set(self.count, 0)
-                .titled("empty the list of free inodes, for the system to refill");
+                .titled("empty the list of free inodes; the system will refill it");
             Finding::new(Code::FreeListBroken, location, message).fixed_by(fix)
         };
         if count > max {
@@ -46,7 +46,8 @@ impl InodeCache {
         if let Some((slot, number)) = listed.clone().find(|(_, number)| *number >= inodes.end) {
             let last = inodes.end.saturating_sub(1);
             let message = format!(
-                "{slot} lists inode {number} as free, but the last is {last}, so the system would write a new inode over data."
+                "{slot} lists inode {number} as free, but the last inode is {last}, so the system \
+                 would write a new inode over data."
             );
             return Some(fault(slot, message));
         }

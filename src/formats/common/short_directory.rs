@@ -10,9 +10,9 @@ use crate::volume::{Entry, EntryVisitor, Flow, ImageExt, Inode, Run, Volume};
 layout! {
     /// A directory entry.
     pub struct Direct as "direct" {
-        /// The inode that this name stands for. 0 marks an empty slot, whose old name may linger.
+        /// The file's inode number. 0 marks an empty slot, which may still hold its old name.
         d_ino: Inode16,
-        /// The name, padded with NULs. One of full length has no NUL.
+        /// The name, padded with NULs. A full-length name has no NUL.
         d_name: Text<14>,
     }
 }
@@ -70,8 +70,8 @@ pub fn add(
     name: &[u8],
     inode: u64,
 ) -> Result<u64> {
-    let number =
-        u16::try_from(inode).map_err(|_| fail!("a directory here can't name inode {inode}"))?;
+    let number = u16::try_from(inode)
+        .map_err(|_| fail!("a directory in this format can't refer to inode {inode}"))?;
     let record = Direct { d_ino: Inode16(number), d_name: Text::padded(name) };
     let position = first_empty_slot(writer.volume(), directory, from)?;
     writer.write(directory.number, position, &record.encode(writer.volume().geometry().order))?;

@@ -18,8 +18,8 @@ use crate::support::{Result, usage};
 use crate::volume::write::{Attributes, Writer};
 use crate::volume::{ImageExt, Kind};
 
-const NOTICE: &str = "this is a teaching image: its bitmaps and directories are empty, since their \
-    layouts are unknown, and DG/UX itself would not mount it";
+const NOTICE: &str = "this is a teaching image: its bitmaps and directories are empty, because their layouts are \
+     unknown, and DG/UX itself would not mount it";
 
 const BYTES_PER_NODE: u64 = 8192;
 const MAX_NODES: u64 = 1 << 20;
@@ -61,7 +61,7 @@ fn divide(mkfs: &MkfsOptions) -> Result<Dars> {
     let (options, blocks) = (&mkfs.options, mkfs.size / BLOCK);
     if !(MIN_BLOCKS..=MAX_BLOCKS).contains(&blocks) {
         let [min, max] = [MIN_BLOCKS, MAX_BLOCKS].map(|blocks| human_size(blocks * BLOCK));
-        return Err(usage!("a DG/UX teaching image takes from {min} to {max}"));
+        return Err(usage!("a DG/UX teaching image must be from {min} to {max}"));
     }
     let usual = (blocks / USUAL_DARS).next_power_of_two().max(2048);
     let dar_size =
@@ -81,7 +81,8 @@ fn divide(mkfs: &MkfsOptions) -> Result<Dars> {
     let dars = Dars { start: 0, blocks, image_blocks: blocks, dar_size, nodes_per_dar, placement };
     if table.max(placement.later_tables) + dars.table_blocks() >= dars.blocks_of(0).end {
         return Err(usage!(
-            "{nodes_per_dar} nodes leave no room for data in a DAR; ask for fewer, or a larger size"
+            "{nodes_per_dar} nodes leave no room for data in a DAR; use fewer nodes, or a larger \
+             size"
         ));
     }
     Ok(dars)

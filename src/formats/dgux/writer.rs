@@ -36,7 +36,7 @@ pub struct DguxWriter {
 }
 
 fn cannot_free() -> Error {
-    fail!("a DG/UX teaching image can only be added to while it is made")
+    fail!("files can be added to a DG/UX teaching image only by mkfs")
 }
 
 impl DguxWriter {
@@ -109,7 +109,7 @@ impl DguxWriter {
             }
             return self.follow(number, pointer, false);
         }
-        Err(fail!("the file is too large for elements of this size; raise the option des"))
+        Err(fail!("the file is too large for elements of this size; increase the option des"))
     }
 
     /// Grows a file. A small one gets a fragment, which is copied away when it is outgrown.
@@ -200,7 +200,7 @@ impl Writer for DguxWriter {
     fn start_inode(&mut self, number: u64, attributes: &Attributes, parent: u64) -> Result<()> {
         let Attributes { kind, permissions, uid, gid, time, device } = *attributes;
         let Ok(free) = self.volume.inode(number) else {
-            return Err(fail!("no node is free; ask for more with --inodes"));
+            return Err(fail!("there are no free nodes; ask for more with --inodes"));
         };
         let above = self.volume.node(parent)?;
         let payer = if self.volume.is_control_point(parent, &above) {
@@ -264,7 +264,7 @@ impl Writer for DguxWriter {
     }
 
     fn append_blocks(&mut self, _: u64, _: Range<u64>) -> Result<()> {
-        Err(fail!("blocks can't be added to a file of DG/UX as they are"))
+        Err(fail!("existing blocks can't be added to a DG/UX file"))
     }
 
     fn set_size(&mut self, number: u64, size: u64) -> Result<()> {

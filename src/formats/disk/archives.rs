@@ -22,19 +22,23 @@ const ARCHIVE_FORMATS: &[ArchiveFormat] = &[
     ArchiveFormat {
         is_header: |sector| sector.starts_with(b"# PaCkAgE DaTaStReAm"),
         name: "an SVR4 package datastream",
-        advice: "pkgtrans unpacks it",
+        advice: "unpack it with pkgtrans",
     },
-    ArchiveFormat { is_header: is_tar, name: "a tar archive", advice: "'tar -xf' unpacks it" },
-    ArchiveFormat { is_header: is_cpio, name: "a cpio archive", advice: "'cpio -id' unpacks it" },
+    ArchiveFormat { is_header: is_tar, name: "a tar archive", advice: "unpack it with 'tar -xf'" },
+    ArchiveFormat {
+        is_header: is_cpio,
+        name: "a cpio archive",
+        advice: "unpack it with 'cpio -id'",
+    },
     ArchiveFormat {
         is_header: is_backup,
         name: "an AIX or PC/IX backup archive",
-        advice: "that system's 'restore' unpacks it",
+        advice: "unpack it with that system's 'restore'",
     },
     ArchiveFormat {
         is_header: is_dump,
         name: "a backup archive made by dump",
-        advice: "'restor' or 'restore' unpacks it",
+        advice: "unpack it with 'restor' or 'restore'",
     },
 ];
 

@@ -92,8 +92,9 @@ fn weak_evidence(volume: &dyn Volume, best: &Candidate) -> Option<String> {
     let Coherence { files, conflicting, .. } = Coherence::of(volume);
     (files <= 1 && conflicting > 1).then(|| {
         format!(
-            "Little shows that this is a {} file system: none of its files can be read. \
-             'dinode info' gives the evidence; if you know better, give --offset and --format.",
+            "There is little evidence that this is a {} file system: none of its files can be \
+             read. 'dinode info' shows the evidence; if you know where the file system is, give \
+             --offset and --format.",
             best.format.title
         )
     })

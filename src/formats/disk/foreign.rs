@@ -63,7 +63,7 @@ const FILE_SYSTEMS: &[Signature] = &[
     Signature {
         marks: &[(0, b"XFSB")],
         name: "an XFS file system",
-        advice: "xfs_db can examine it",
+        advice: "examine it with xfs_db",
     },
     Signature {
         marks: &[(66908, UFS2_BIG), (66908, UFS2_LITTLE), (9564, UFS2_BIG), (9564, UFS2_LITTLE)],
@@ -73,7 +73,7 @@ const FILE_SYSTEMS: &[Signature] = &[
     Signature {
         marks: &[(32769, b"CD001")],
         name: "an ISO 9660 file system",
-        advice: "'bsdtar -xf' extracts its files",
+        advice: "extract its files with 'bsdtar -xf'",
     },
     Signature {
         // The magic number is short, so the state that follows it must be a known one too.
@@ -84,7 +84,7 @@ const FILE_SYSTEMS: &[Signature] = &[
             (1080, b"\x53\xef\x03\0"),
         ],
         name: "an ext2, ext3 or ext4 file system",
-        advice: "debugfs can examine it",
+        advice: "examine it with debugfs",
     },
     Signature {
         // Disks from before DOS 4 have no name, but their table starts with the medium's type.
@@ -96,7 +96,7 @@ const FILE_SYSTEMS: &[Signature] = &[
             (510, b"\x55\xaa\xfd\xff\xff"),
         ],
         name: "a FAT file system",
-        advice: "mtools reads it",
+        advice: "read it with mtools",
     },
 ];
 

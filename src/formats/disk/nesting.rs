@@ -63,8 +63,8 @@ pub fn outermost(
 fn doubt(stale: &mut DetectedVolume, live: &DetectedVolume) {
     let (title, start) = (live.best.format.title, live.start);
     let doubt = format!(
-        "This file system overlaps the {title} one at byte {start}, and may be left over from before \
-         that was made. Try --offset {start}."
+        "This file system overlaps the {title} one at byte {start}, and may be left over from \
+         before that one was made. Try --offset {start}."
     );
     if stale.doubts.is_empty() {
         stale.doubts.push(doubt);

@@ -52,7 +52,7 @@ fn wrong_sizes(volume: &V7Volume, sizes: Sizes) -> Finding {
             .join(" and ")
     };
     let message = format!(
-        "{}, but the inodes and the free chain call for {}.",
+        "{}, but the inodes and the free list imply {}.",
         listed(&|location, _| format!("{location} is {}", stored(location))),
         listed(&|_, right| right.to_string()),
     );
@@ -71,7 +71,7 @@ fn check_root(volume: &V7Volume, findings: &mut Findings) {
         let fix = Fix::editing("rebuild the root inode from its directory", move |image, _| {
             image.write(offset, &bytes)
         });
-        let message = "The root inode describes no directory, but the root's entries survive.";
+        let message = "The root inode is not a directory, but the root's entries survive.";
         let finding = Finding::new(Code::RootBad, location, message).of_inode(root.number);
         findings.add(Finding { names_file: true, ..finding.fixed_by(fix) });
     } else if volume.extra_root_links() > 0 {
@@ -94,14 +94,14 @@ fn check_magic(volume: &V7Volume, findings: &mut Findings) {
         let mut fix = Fix::set(magic_location, magic)
             .titled(format!("set {magic_location} to {magic:#010x}"));
         if found == EAFS_MAGIC {
-            fix = fix.losing("the mark of SCO's EAFS, if this is such a volume");
+            fix = fix.losing("the magic number of SCO's EAFS, if this is an EAFS volume");
         }
         findings.add(Finding::new(Code::MagicWrong, magic_location, message).fixed_by(fix));
     }
     if stored(type_location) != code {
         let (found, size) = (stored(type_location), volume.geometry.block_size);
         let message =
-            format!("{type_location} is {found}, but blocks of {size} bytes call for {code}.");
+            format!("{type_location} is {found}, but should be {code} for blocks of {size} bytes.");
         let finding = Finding::new(Code::GeometryWrong, type_location, message);
         findings.add(finding.fixed_by(Fix::set(type_location, code)));
     }
@@ -119,7 +119,7 @@ fn check_clean_mark(volume: &V7Volume, findings: &mut Findings) {
     let time = superblock.number(image, superblock.time);
     let state = if is_xenix { "not clean" } else { state_name(stored, time) };
     let message =
-        format!("{location} marks the volume as \"{state}\", so the system will want a check.");
+        format!("{location} marks the volume as \"{state}\", so the system will require a check.");
     // Other fixes may move s_time, on which the mark depends.
     let fix = Fix::new("mark the volume as clean", move |volume| {
         let (location, clean) = superblock.clean_mark(volume.image()).unwrap_or((location, clean));
@@ -190,7 +190,8 @@ fn unused_end(volume: &V7Volume, in_use: Sizes) -> Option<Finding> {
     }
     let (first, last) = (in_use.blocks, geometry.blocks - 1);
     let message = format!(
-        "Blocks {first} to {last} are blank, in no file and not free, so s_fsize may be too large."
+        "Blocks {first} to {last} are blank, not in any file and not free, so s_fsize may be too \
+         large."
     );
     let free = Fix::rebuild_free_space(volume).guessing("they may belong to the next partition");
     let shrink = shrink.fixes.remove(0).guessing("the volume may have been enlarged on purpose");

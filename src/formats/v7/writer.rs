@@ -67,9 +67,9 @@ impl V7Writer {
         for number in self.search_for_free_inodes(cache.capacity() as usize)? {
             cache.push(self, number)?;
         }
-        cache
-            .pop(self)?
-            .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))
+        cache.pop(self)?.ok_or_else(|| {
+            fail!("there are no free inodes; remove a file, or use a volume with more inodes")
+        })
     }
 
     /// BSD goes on from where its last search ended, and begins again if that finds too few.

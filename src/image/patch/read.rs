@@ -25,8 +25,10 @@ pub enum ReadError {
          dinode"
     )]
     Newer(u64),
-    #[error("its first line is not 'dinode patch {VERSION}' or similar; check that it is the right \
-         file")]
+    #[error(
+        "its first line is not 'dinode patch {VERSION}' or similar; check that it is the right \
+         file"
+    )]
     Foreign,
     #[error(transparent)]
     Unreadable(#[from] Error),
@@ -119,14 +121,17 @@ impl Parser<'_> {
     fn step(&mut self, name: &str) -> Result<Step> {
         let (mut step, mut checksum) = (Step::empty(name), Checksum::default());
         loop {
-            let line = self.lines.next()?.ok_or_else(|| fail!("the file ends in the middle of a step"))?;
+            let line =
+                self.lines.next()?.ok_or_else(|| fail!("the file ends in the middle of a step"))?;
             match split_word(&line) {
                 ("end", "") => return Ok(step),
                 ("end", sum) => {
                     let is_right = u32::from_str_radix(sum, 16) == Ok(checksum.finish());
                     return is_right.then_some(step).ok_or_else(|| {
-                        fail!("the step's checksum is wrong; if you edited the step, remove the \
-                             checksum after 'end'")
+                        fail!(
+                            "the step's checksum is wrong; if you edited the step, remove the \
+                             checksum after 'end'"
+                        )
                     });
                 }
                 (verb @ ("insert" | "delete"), rest)
@@ -155,7 +160,10 @@ impl Parser<'_> {
         span(offset, new.len() as u64, earlier_end)?;
         self.spanned += new.len() as u64;
         if self.spanned > self.max {
-            return Err(fail!("it changes more than {}, which is too much for this image", human_size(self.max)));
+            return Err(fail!(
+                "it changes more than {}, which is too much for this image",
+                human_size(self.max)
+            ));
         }
         Ok(Change { offset, old, new })
     }

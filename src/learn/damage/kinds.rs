@@ -175,7 +175,10 @@ pub fn lost_blocks(victims: &mut Victims) -> Result<Damaged> {
     let image = victims.write(|writer| {
         (0..count).try_for_each(|_| writer.allocate_blocks(None, 1).map(|run| blocks.push(run)))
     })?;
-    Ok((image, format!("{} stopped being free, without being given to a file", describe_blocks(&blocks))))
+    Ok((
+        image,
+        format!("{} stopped being free, without being given to a file", describe_blocks(&blocks)),
+    ))
 }
 
 fn superblock(victims: &Victims) -> Result<Structure> {

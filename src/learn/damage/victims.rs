@@ -90,7 +90,9 @@ impl<'a> Victims<'a> {
     pub fn directory(&mut self) -> Result<Victim> {
         self.require_entries()?;
         let parents: HashSet<u64> = self.all.iter().map(|victim| victim.parent).collect();
-        self.pick("directory with files, other than the root", |it| parents.contains(&it.inode.number))
+        self.pick("directory with files, other than the root", |it| {
+            parents.contains(&it.inode.number)
+        })
     }
 
     /// A file, and another entry of its directory.

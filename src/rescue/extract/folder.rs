@@ -50,7 +50,9 @@ impl<'a> Folder<'a> {
     pub fn open(options: &'a ExtractOptions) -> Result<Self> {
         let (path, shown) = (&options.destination, escape_path(&options.destination));
         if fs::metadata(path).is_ok_and(|found| !found.is_dir()) {
-            return Err(fail!("{shown} is not a folder; give a folder, or a file name that ends in .tar"));
+            return Err(fail!(
+                "{shown} is not a folder; give a folder, or a file name that ends in .tar"
+            ));
         }
         let opened =
             fs::create_dir_all(path).and_then(|()| Ok(host::open(path, AS_FOLDER, Mode::empty())?));
@@ -139,10 +141,14 @@ impl<'a> Folder<'a> {
         } else if FileType::from_raw_mode(found.st_mode).is_dir() {
             Err(fail!("not written: a folder has that name; move it away"))
         } else if !self.options.force {
-            Err(fail!("not written: that name already exists; use --force (extract!) to overwrite it"))
+            Err(fail!(
+                "not written: that name already exists; use --force (extract!) to overwrite it"
+            ))
         } else if self.written.contains(&identity(found)) {
-            Err(fail!("not written: this computer treats the name as the same as another file's; \
-                 extract to a .tar"))
+            Err(fail!(
+                "not written: this computer treats the name as the same as another file's; \
+                 extract to a .tar"
+            ))
         } else {
             host::unlinkat(folder, name, AtFlags::empty()).map_err(io::Error::from).context(action)
         }

@@ -128,7 +128,9 @@ pub fn export_file(volume: &dyn Volume, inode: &Inode, host_file: &Path) -> Resu
     let file =
         File::create(host_file).context(|| format!("can't write {}", escape_path(host_file)))?;
     match describe_gaps(&source.write_to(&file)?) {
-        Some(gaps) => Err(fail!("{gaps}; use extract to rescue the rest, or put to replace the file")),
+        Some(gaps) => {
+            Err(fail!("{gaps}; use extract to rescue the rest, or put to replace the file"))
+        }
         None => Ok(()),
     }
 }

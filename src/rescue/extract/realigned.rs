@@ -5,8 +5,7 @@ use crate::check::Realignment;
 use crate::support::{Progress, Result, escape};
 use crate::volume::Names;
 
-const IN_DOUBT: &str =
-    "the dump is shifted, and the position of the shift is a guess, so some of its sectors may be \
+const IN_DOUBT: &str = "the dump is shifted, and the position of the shift is a guess, so some of its sectors may be \
      misplaced";
 
 /// Adds the shifts, and the files below `top` that are wrong if a shift was placed wrongly.

@@ -89,7 +89,7 @@ fn hints_come_in_turn_and_end_with_the_answer() {
     let mut driver = begin("tour");
     driver.press("H").shows("Hint: README is").shows("> Press the Down arrow");
     driver.press("H").shows("One answer: type :goto /README");
-    driver.press("H").shows("This is a UNIX disk");
+    driver.press("H").shows("This is a 1979 UNIX disk");
 }
 
 #[test]

@@ -80,7 +80,10 @@ pub fn link(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>> 
     let inode = volume.inode(from.require_entry(volume)?.inode)?;
     match inode.kind {
         Kind::Directory => {
-            return Err(fail!("{} is a directory, which can't have hard links; use ln -s", from.shown()));
+            return Err(fail!(
+                "{} is a directory, which can't have hard links; use ln -s",
+                from.shown()
+            ));
         }
         Kind::Free => return Err(fail!("{} points to a free inode; see undelete", from.shown())),
         _ => require_room_for_link(&inode)?,
@@ -151,7 +154,10 @@ fn require_outside(
         Ok(if is_inside { Flow::Stop } else { Flow::Continue })
     })?;
     if is_inside {
-        return Err(fail!("{} can't be moved into itself; choose a place outside it", from.shown()));
+        return Err(fail!(
+            "{} can't be moved into itself; choose a place outside it",
+            from.shown()
+        ));
     }
     Ok(())
 }
@@ -208,7 +214,9 @@ fn require_room_for_link(inode: &Inode) -> Result<()> {
         return Ok(());
     }
     let (number, links) = (inode.number, inode.links);
-    Err(fail!("inode {number} has {links} links, and can't have more; check that the count is right"))
+    Err(fail!(
+        "inode {number} has {links} links, and can't have more; check that the count is right"
+    ))
 }
 
 impl dyn Writer + '_ {

@@ -62,7 +62,9 @@ impl PathLookup {
 
     pub fn require_vacant(&self) -> Result<()> {
         match self.entry {
-            Some(_) => Err(fail!("{} already exists; remove it, or choose another name", self.shown())),
+            Some(_) => {
+                Err(fail!("{} already exists; remove it, or choose another name", self.shown()))
+            }
             None => Ok(()),
         }
     }

@@ -72,11 +72,16 @@ impl Removal<'_> {
             return self.keep(inode.clone(), inode.links.saturating_sub(1).max(2));
         }
         if self.open.len() >= MAX_DEPTH {
-            return Err(fail!("it is over {MAX_DEPTH} directories deep; remove a deeper directory first"));
+            return Err(fail!(
+                "it is over {MAX_DEPTH} directories deep; remove a deeper directory first"
+            ));
         }
         let (entries, error) = list_directory(self.writer.volume(), inode);
         if let Some(error) = error {
-            return Err(fail!("{} can't be read completely: {error}; repair it first", escape(path)));
+            return Err(fail!(
+                "{} can't be read completely: {error}; repair it first",
+                escape(path)
+            ));
         }
         self.open.push(inode.number);
         for entry in entries {

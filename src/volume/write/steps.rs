@@ -42,7 +42,9 @@ pub fn free_inode(writer: &mut dyn Writer, number: u64) -> Result<()> {
         return Err(fail!("inode {label} is already free"));
     }
     if count_names(volume).contains_key(&number) {
-        return Err(fail!("inode {label} still has a name; use rm, which frees it with its last name"));
+        return Err(fail!(
+            "inode {label} still has a name; use rm, which frees it with its last name"
+        ));
     }
     writer.free_inode(number)
 }

@@ -131,7 +131,7 @@ fn the_newer_descriptor_is_used_unless_it_is_torn_or_of_another_group() {
     // The first is now the newer, and still wrong.
     disk.bytes.number(first, 4, 300);
     disk.assert_reads();
-    warns(disk.saved(), "not written to its end");
+    warns(disk.saved(), "only partly written");
     disk.bytes.number(first + CLOSING_TIME, 4, 300);
     disk.bytes.put(first + 8, b"stranger");
     disk.assert_reads();
@@ -171,7 +171,7 @@ fn extents_on_another_disk_are_missing_and_stripes_are_declined() {
     let mut disk = Disk::new();
     disk.write_descriptor(1, 200, &EXTENTS[..4]);
     let sandbox = disk.saved();
-    warns(sandbox, "1 MiB of lvol1 lies on another disk");
+    warns(sandbox, "1 MiB of lvol1 is on another disk");
     let output = sandbox.exits(1, &["cat", "disk", "/data"]);
     assert!(text(&output.stderr).contains("never read"), "{}", text(&output.stderr));
     assert!(data_of(sandbox, 2) == disk.data[1]);

@@ -8,13 +8,13 @@ use crate::layout::{ByteOrder, Bytes, Record, Text, layout};
 use crate::support::numbers::human_size;
 
 layout! {
-    /// The block that opens the second diskette of a boot set. It is no part of the volume.
+    /// The first block of the second diskette of a boot set. It is not part of the volume.
     pub struct DisketteHeader as "diskette-header" {
         /// Filler.
         lead: Bytes<3>,
-        /// Says that this is diskette 2, on which the volume of diskette 1 goes on.
+        /// Marks this as diskette 2, which continues the volume from diskette 1.
         diskid: Text<8>,
-        /// Filler, up to where the volume goes on.
+        /// Filler, up to where the volume continues.
         filler: Bytes<4085>,
     }
 }
@@ -43,11 +43,12 @@ pub fn diskette_notice(image: &Image, volume: Range<u64>) -> Option<String> {
     spanned.find_map(|size| {
         if image.len() == size {
             let rest = human_size(volume.end - size);
-            Some(format!("the volume continues on another diskette, for {rest}; {JOINING}"))
+            Some(format!("the last {rest} of the volume is on another diskette; {JOINING}"))
         } else {
             is_diskette_header(image, size).then(|| {
                 format!(
-                    "diskette 2's header lies in the volume, and shifts all after it; {JOINING}"
+                    "diskette 2's header is inside the volume, and shifts everything after it; \
+                     {JOINING}"
                 )
             })
         }

@@ -39,7 +39,7 @@ layout! {
         kind: Use,
         /// The low five bits are the N of its device, hdN.
         id: u8,
-        /// Where the name table has the place at which it is mounted. 0 is nowhere.
+        /// The offset of its mount point in the name table. 0 if it has none.
         name_offset: u16,
     }
 
@@ -49,13 +49,13 @@ layout! {
         magic: Text<4>,
         /// The version of the table's format.
         version: u8,
-        /// All three sectors bear the same number, so a write that was cut short shows.
+        /// All three sectors have the same number, so that an incomplete write can be detected.
         sequence: u8,
         /// How many sectors are kept for the first stage of the boot program.
         boot_sectors: u16,
         /// How many bad blocks are known.
         bad_blocks: u16,
-        /// A place within the minidisk of bad blocks.
+        /// An offset within the minidisk of bad blocks.
         bad_block_offset: u16,
         /// Not used.
         spare: Bytes<4>,
@@ -69,7 +69,7 @@ layout! {
         names: Bytes<1018>,
         /// The third sector's copy of the sequence number.
         sequence_3: u8,
-        /// A checksum, by a method that we don't know. An edit does not update it.
+        /// A checksum, whose method is unknown. An edit does not update it.
         checksum: Hex32,
     }
 }

@@ -78,12 +78,12 @@ impl Evidence {
             (
                 3,
                 is_stated && superblock.s_version.0 == self.params.version.number,
-                "its version agrees with its place",
+                "its version matches its position",
             ),
-            (2, is_stated && superblock.sane_isize().is_some(), "its sizes are sane"),
+            (2, is_stated && superblock.sane_isize().is_some(), "its sizes are plausible"),
             (5, self.has_root, "inode 2 is a live directory"),
-            (6, directory == Some(ROOT_INODE), "the root starts with ., and names itself"),
-            (9, directory > Some(ROOT_INODE), "a directory starts with ., and names itself"),
+            (6, directory == Some(ROOT_INODE), "the root starts with ., which points to itself"),
+            (9, directory > Some(ROOT_INODE), "a directory starts with ., which points to itself"),
             (1, self.fits_the_image, "the volume fits the image"),
         ];
         tests.into_iter().filter(|test| test.1).map(|(points, _, phrase)| (points, phrase))

@@ -136,7 +136,7 @@ impl TableScan {
             let slots = (first_data - FIRST_INODE_BLOCK) * INODES_PER_BLOCK;
             self.end >= isize && slots.abs_diff(self.live + free_inodes) <= 2
         };
-        let by_total = "s_tinode and the live inodes add up to such a table".to_owned();
+        let by_total = "s_tinode plus the live inodes match a table of this size".to_owned();
         if fits_total(other) {
             (Isize::Length, by_total)
         } else if fits_total(isize) {
@@ -144,7 +144,10 @@ impl TableScan {
         } else if lowest == Some(other) {
             (Isize::Length, by_lowest(other))
         } else {
-            (Isize::FirstData, "nothing on the volume tells, and V7 has it so".to_owned())
+            (
+                Isize::FirstData,
+                "the volume gives no evidence, so V7's meaning is assumed".to_owned(),
+            )
         }
     }
 }

@@ -85,7 +85,7 @@ pub fn describe(volume: &dyn Volume, directory: &Inode, run: &Run) -> Node {
             |record: &&DirRecord| record.at >= first && record.at + LongDirect::SIZE <= end;
         for (index, record) in chunk.records.iter().filter(is_here).enumerate() {
             let offset = listing.offset_of(record.at);
-            fill_to(&mut root, offset, "The end of an entry from the block before.");
+            fill_to(&mut root, offset, "The end of an entry from the previous block.");
             root.push(
                 chunk
                     .describe(record, end.min(record.end()), offset, !record.is_live())

@@ -60,23 +60,23 @@ layout! {
     pub struct Head as "dinode-head" {
         /// Type and permissions. A link, a socket or a hidden directory needs di_dflag as well.
         di_mode: AixMode => note(refined_type(*di_mode, *di_dflag)),
-        /// How many directory entries name this inode, counting "." and "..".
+        /// How many directory entries point to this inode, including "." and "..".
         di_nlink: Short,
         /// The user who owns the file.
         di_uid: Short,
         /// The group that the file belongs to.
         di_gid: Short,
-        /// Rises with each new file in this slot, so that other sites notice the reuse. The
-        /// manual prints this name and di_size exchanged.
+        /// Increases with each new file in this slot, so that other sites notice the reuse. The
+        /// manual has this name and di_size swapped.
         di_uniqid: u32,
         /// Not used.
         di_filler: Bytes<2>,
         /// Whether the inode is in use (DIALLOC), deleted (DIDEL) or has its data on this copy of
         /// the volume (DISTORE), and the rest of its type.
         di_dflag: InodeFlags => note(state(*di_dflag)),
-        /// The file's length in bytes. The manual prints this name and di_uniqid exchanged.
+        /// The file's length in bytes. The manual has this name and di_uniqid swapped.
         di_size: Size32,
-        /// When the contents last changed. Here it comes before the time of access.
+        /// When the contents last changed. In AIX it comes before the access time.
         di_mtime: Time,
         /// When the file was last read.
         di_atime: Time,
@@ -87,27 +87,27 @@ layout! {
         /// Which partial copies of a replicated volume store the data: those whose s_fstore has
         /// one of these bits.
         di_fstore: Hex32,
-        /// Counts the updates to the data, so that sites can tell whose copy is the newer.
+        /// Counts the updates to the data, so that sites can tell which copy is newer.
         di_version: u32,
-        /// How many blocks the file takes up, probably with its indirect blocks.
+        /// How many blocks the file uses, probably including its indirect blocks.
         di_blocks: u32,
     }
 
-    /// An inode: all that is known of one file except its name, and a small file's data too.
+    /// An inode: everything about one file except its name. It also holds a small file's data.
     pub struct Dinode as "dinode" {
         /// Type, owner, size, times and replication.
         head: Head => flatten(),
         /// Reserved.
         di_pad: Bytes<27>,
-        /// If not 0, the whole file lies in di_sbbuf, and it has no blocks.
+        /// If not 0, the whole file is stored in di_sbbuf, and it has no blocks.
         di_sbflag: Hex8 => note(if di_sbflag.0 == 0 { "" } else { "the data is in di_sbbuf" }),
         /// Ten data blocks, then a single, a double and a triple indirect block. 0 is a hole.
         di_addr: [Block32; 13] => with(|node| explain_addresses(node, head)),
-        /// The small block: a file, directory or link of up to 384 bytes is read with its inode.
+        /// The small block. It holds a file, directory or link of up to 384 bytes.
         di_sbbuf: Bytes<384> => stale_if(di_sbflag.0 == 0),
     }
 
-    /// An inode of version 2: all that is known of one file, except its name.
+    /// An inode of version 2: everything about one file except its name.
     pub struct Dinode128 as "dinode-v2" {
         /// Type, owner, size, times and replication.
         head: Head => flatten(),

@@ -11,9 +11,9 @@ use crate::layout::{Chars, Inode32, layout};
 layout! {
     /// A directory entry of variable length.
     pub struct LongDirect as "long-direct" {
-        /// The inode that this name stands for. 0 marks an unused entry, whose name may linger.
+        /// The file's inode number. 0 marks an unused entry, which may still hold its old name.
         d_ino: Inode32,
-        /// How many bytes it is to the next entry. The last may reach past the directory's end.
+        /// The number of bytes to the next entry. The last may extend past the directory's end.
         d_reclen: u16,
         /// How long the name is, up to 255.
         d_namlen: u16,

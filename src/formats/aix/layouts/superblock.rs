@@ -38,7 +38,7 @@ numbers! {
 layout! {
     /// The superblock: the volume's sizes, its state, and its place among replicated copies.
     pub struct Filsys as "filsys" {
-        /// Marks an AIX volume. The order of its bytes is that of every number on the volume.
+        /// Marks an AIX volume. Its byte order is the byte order of the whole volume.
         s_magic: Magic,
         /// The number by which every site of a cluster knows this file system.
         s_gfs: u32,
@@ -48,13 +48,13 @@ layout! {
         s_lwm: u32,
         /// The high-water mark: the latest commit that has reached this copy.
         s_hwm: u32,
-        /// The earliest commit that the circular list of 200 commits still remembers.
+        /// The earliest commit still in the circular list of 200 commits.
         s_llst: u32,
         /// A partial copy stores the files whose di_fstore has a bit in common with this.
         s_fstore: Hex32,
         /// When the superblock was last written.
         s_time: Time,
-        /// Free blocks in all. If the free chain adds up to this, we trust our reading of it.
+        /// The total of free blocks. dinode trusts the free list only if its length matches this.
         s_tfree: u32,
         /// Where the inode table ends: the first data block, or perhaps the table's length.
         s_isize: u32 => inferred(),
@@ -62,11 +62,11 @@ layout! {
         s_nfree: u16,
         /// The volume's state. It is clean with CLEAN and no DIRTY, and replicated with REPLTYPE.
         s_flags: VolumeFlags,
-        /// Free inodes in all.
+        /// The total of free inodes.
         s_tinode: u32,
         /// The inode at which the next search for a free one starts.
         s_lasti: Inode32,
-        /// Roughly how many free inodes lie before s_lasti.
+        /// Roughly how many free inodes come before s_lasti.
         s_nbehind: u32,
         /// Which of the copies of a replicated file system this is.
         s_gfspack: u16,
@@ -88,21 +88,22 @@ layout! {
         s_fpack: Text<8>,
     }
 
-    /// What is believed to follow in the superblock of version 1.
+    /// The fields believed to follow in a version 1 superblock.
     pub struct Caches as "filsys-caches" {
         /// Inodes believed to be free. Only a hint: an inode's own di_dflag decides.
         s_inode: [Inode32; CACHED_INODES] => inferred(),
-        /// Free blocks, handed out from the last. Slot 0 is the block that holds the next group.
+        /// Free blocks, allocated from the last slot first. Slot 0 is the block with the next
+        /// group.
         s_free: [Block32; 600] => inferred(),
-        /// Records the byte order, with values that we don't know.
+        /// Records the byte order. The values are unknown.
         s_byteorder: Hex8 => inferred(),
     }
 
-    /// A block of the free chain. It is itself free, and is handed out once its group is loaded.
+    /// A block of the free list. It is itself free, and is allocated once its group is loaded.
     pub struct Fblk as "fblk" {
         /// How many slots of df_free are in use.
         df_nfree: u32,
-        /// Free blocks. Slot 0 is the block that holds the next group, or 0 at the chain's end.
+        /// Free blocks. Slot 0 is the block with the next group, or 0 at the end of the list.
         df_free: [Block32; 600] => in_use(*df_nfree as usize),
     }
 }

@@ -93,11 +93,11 @@ impl Assumptions {
     /// `free_list` says how the walk of the free list went.
     pub fn choices(&self, free_list: &str) -> Vec<Choice> {
         let options = &self.options;
-        let from_root = "as in the root's first entry, where that tells";
-        let from_driver = "as a PS/2 driver has it";
+        let from_root = "taken from the root's first entry, if that shows it";
+        let from_driver = "as in a PS/2 driver";
         vec![
             options.choice_among("isize", &Isize::NAMES, self.isize, &self.isize_evidence),
-            options.choice("caches", self.caches_at, "straight after s_fpack"),
+            options.choice("caches", self.caches_at, "directly after s_fpack"),
             options.choice_among("free-list", &FreeListUse::NAMES, self.free_list, free_list),
             options.choice_among("align", &ALIGNMENTS, self.alignment, from_root),
             options.choice_among("minor-bits", &MINOR_BITS, self.minor_bits, from_driver),

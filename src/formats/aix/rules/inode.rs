@@ -78,7 +78,7 @@ impl InodeCheck<'_> {
     fn storage_fault(&self) -> Option<Finding> {
         let (superblock, is_stored) = (&self.volume.superblock, self.head.has(DISTORE));
         if !self.volume.is_replicated() {
-            let what = "lacks DISTORE, which only a replicated volume allows";
+            let what = "does not have DISTORE, which is allowed only on a replicated volume";
             return (!is_stored).then(|| {
                 let fix = self.flag_fix(DISTORE, true);
                 self.finding(Code::InodeField, Head::di_dflag, what).fixed_by(fix)
@@ -89,9 +89,9 @@ impl InodeCheck<'_> {
         let is_exempt = self.head.has(DIFORCE) || self.inode.role == Role::Reserved;
         (belongs != is_stored && self.inode.kind == Kind::Regular && !is_exempt).then(|| {
             let what = if is_stored {
-                "is stored here, though its di_fstore does not ask this copy to store it"
+                "is stored here, although its di_fstore does not include this copy of the volume"
             } else {
-                "is not stored here, though this copy of the volume should have it"
+                "is not stored here, although this copy of the volume should have it"
             };
             self.finding(Code::ReplicationOdd, Head::di_fstore, what)
         })
@@ -110,8 +110,9 @@ impl InodeCheck<'_> {
         if !self.volume.is_small(self.inode.offset) {
             let would_fit = (1..=SMALL_BLOCK).contains(&size) && blocks > 0;
             return (would_fit && self.volume.params.version.has_small_block()).then(|| {
-                let what =
-                    format!("keeps its {size} bytes in a block, though di_sbbuf could hold them");
+                let what = format!(
+                    "keeps its {size} bytes in a block, although they would fit in di_sbbuf"
+                );
                 self.finding(Code::Leftover, Dinode::di_sbflag, what)
             });
         }
@@ -120,11 +121,11 @@ impl InodeCheck<'_> {
         match (size > SMALL_BLOCK, self.volume.has_addresses(self.inode.offset)) {
             (false, false) => None,
             (true, true) => {
-                let what = format!("has di_sbflag set, but has {size} bytes, in blocks");
+                let what = format!("has di_sbflag set, but its {size} bytes are stored in blocks");
                 Some(self.finding(Code::InodeField, Dinode::di_sbflag, what).fixed_by(use_blocks()))
             }
             (true, false) => {
-                let what = format!("has {size} bytes in di_sbbuf, which holds {SMALL_BLOCK}");
+                let what = format!("has {size} bytes in di_sbbuf, which holds only {SMALL_BLOCK}");
                 let fix = self.set(Head::di_size, SMALL_BLOCK);
                 Some(self.finding(Code::InodeField, Head::di_size, what).fixed_by(fix))
             }
@@ -132,7 +133,7 @@ impl InodeCheck<'_> {
                 let what = "has its data in di_sbbuf, and block addresses as well";
                 let finding = self.finding(Code::InodeField, Dinode::di_addr, what);
                 let (first, second) =
-                    (self.clear_addresses(), use_blocks().losing("what di_sbbuf holds"));
+                    (self.clear_addresses(), use_blocks().losing("the contents of di_sbbuf"));
                 Some(finding.fixed_by(first).fixed_by(second))
             }
         }
@@ -140,7 +141,7 @@ impl InodeCheck<'_> {
 
     fn clear_addresses(&self) -> Fix {
         let fix = Fix::zeroing("clear the addresses", Dinode::di_addr.at(self.inode.offset));
-        fix.losing("the way to whatever those blocks hold")
+        fix.losing("access to the contents of those blocks")
     }
 
     /// Whether indirect blocks count is not documented, so either way passes.
@@ -192,7 +193,7 @@ impl InodeCheck<'_> {
             }
             Flow::Continue
         });
-        let what = format!("is a hidden directory, but holds the directory inode {}", found?);
+        let what = format!("is a hidden directory, but contains a directory, inode {}", found?);
         Some(self.finding(Code::InodeField, Head::di_dflag, what).rated(Severity::Warning))
     }
 
@@ -217,7 +218,7 @@ impl InodeCheck<'_> {
         let (number, position) = (self.inode.number, first.at);
         let message = format!(
             "In directory inode {number}, d_reclen and d_namlen of the entry at byte {position} \
-             don't lead to a sound next entry."
+             don't lead to a valid next entry."
         );
         let location = LongDirect::d_reclen.at(listing.offset_of(first.at));
         Some(Finding::new(Code::DirectoryBroken, location, message).of_inode(number).fixed_by(fix))

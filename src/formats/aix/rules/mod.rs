@@ -50,8 +50,8 @@ fn superblock_lost(volume: &AixVolume, source: &str) -> Finding {
     });
     let Filsys { s_isize, s_fsize, .. } = volume.superblock;
     let message = format!(
-        "s_isize is {s_isize} and s_fsize is {s_fsize}, which don't fit this volume, so its \
-         geometry is taken from {source}."
+        "s_isize is {s_isize} and s_fsize is {s_fsize}, which don't fit this volume, so its sizes \
+         were inferred from {source}."
     );
     Finding::new(Code::SuperblockLost, superblock_field(volume, Filsys::s_isize), message)
         .fixed_by(fix)
@@ -74,7 +74,7 @@ fn check_superblock(volume: &AixVolume, findings: &mut Findings) {
         add(Code::GeometryWrong, Filsys::s_version, message, version.into());
     }
     if !superblock.is_clean() {
-        let why = if superblock.has(DIRTY) { "has DIRTY" } else { "lacks CLEAN" };
+        let why = if superblock.has(DIRTY) { "has DIRTY" } else { "does not have CLEAN" };
         let message = format!("s_flags {why}, so the volume was not unmounted properly.");
         let clean = superblock.s_flags.0 & !DIRTY | CLEAN;
         add(Code::NotClean, Filsys::s_flags, message, clean.into());
@@ -128,8 +128,8 @@ fn check_free_list(volume: &AixVolume, usage: &UsageCounts, findings: &mut Findi
         }
     };
     let message = format!(
-        "{}; if the list is damaged, and not just misread, the option free-list=trust lets repair \
-         rebuild it.",
+        "{}; if the list is really damaged, and not just misread, use the option free-list=trust \
+         so that repair can rebuild it.",
         message.trim_end_matches('.')
     );
     findings.add(Finding::new(Code::FreeListBroken, location, message).rated(Severity::Warning));
@@ -147,7 +147,7 @@ fn size_overstated(volume: &AixVolume, usage: &UsageCounts, listed: u64) -> Opti
     (is_confirmed && is_filled && is_within).then(|| {
         let location = superblock_field(volume, Filsys::s_fsize);
         let message = format!(
-            "s_fsize is {s_fsize}, but the files and the free list fill just {end} blocks."
+            "s_fsize is {s_fsize}, but the files and the free list cover only {end} blocks."
         );
         Finding::new(Code::GeometryWrong, location, message).fixed_by(Fix::set(location, end))
     })
@@ -160,7 +160,7 @@ fn check_free_inodes(volume: &AixVolume, findings: &mut Findings) {
         let Ok(flags) = volume.image.number(location, volume.params.order) else { continue };
         let state = flags as u16 & (DIDEL | DIALLOC | DISTORE);
         let (severity, what, wrong) = if state & (DIDEL | DIALLOC) == DIDEL | DIALLOC {
-            let what = "both DIDEL and DIALLOC, and is taken as deleted";
+            let what = "both DIDEL and DIALLOC, and is treated as deleted";
             (Severity::Warning, what, DIALLOC | DISTORE)
         } else if state == DISTORE && !volume.is_replicated() {
             let what = "DISTORE without DIALLOC, on a volume that is not replicated";
@@ -168,7 +168,7 @@ fn check_free_inodes(volume: &AixVolume, findings: &mut Findings) {
         } else {
             continue;
         };
-        let fix = Fix::editing("mark the inode as free, and no more", move |image, order| {
+        let fix = Fix::editing("only mark the inode as free", move |image, order| {
             // An earlier fix may have revived it.
             if image.number(location, order)? == flags {
                 image.set_number(location, order, flags & !u64::from(wrong))?;

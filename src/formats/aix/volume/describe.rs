@@ -36,7 +36,7 @@ impl AixVolume {
     fn add_unknown(&self, root: &mut Node, end: u64) {
         let bytes = self.image.bytes(root.end(), (end - root.end()) as usize);
         if !bytes.is_empty() {
-            let doc = "We don't know what the superblock of such a volume keeps here.";
+            let doc = "The meaning of these bytes is unknown for this kind of volume.";
             root.push(Node::unused(root.end(), bytes, doc).named("unknown", doc));
         }
     }

@@ -10,11 +10,14 @@ impl AixVolume {
     /// Why this kind of volume has no free list that we can read.
     pub fn why_no_free_list(&self) -> Option<&'static str> {
         if self.is_replicated() {
-            Some("how a replicated AIX volume records its free space is unknown")
+            Some("the free list of a replicated AIX volume has an unknown format")
         } else if !self.params.version.has_small_block() {
-            Some("where version 2 of AIX keeps its free list is unknown")
+            Some("the position of the free list is unknown in version 2 of AIX")
         } else if self.superblock.s_magic.0 == OLD_MAGIC {
-            Some("where a superblock with the old magic number keeps its free list is unknown")
+            Some(
+                "the position of the free list is unknown in a superblock with the old magic \
+                 number",
+            )
         } else if self.assumptions.free_list == FreeListUse::Ignore {
             Some("the option free-list=ignore was given")
         } else {
@@ -38,13 +41,13 @@ impl AixVolume {
             Some(_) => "can't be followed to its end".to_owned(),
             None if s_nfree == 0 => "is absent".to_owned(),
             None if listed != s_tfree => {
-                format!("has {listed} blocks where s_tfree says {s_tfree}")
+                format!("has {listed} blocks, but s_tfree says {s_tfree}")
             }
             None => return None,
         };
         Some(format!(
-            "the free list {how}, so its place in the superblock is unconfirmed; \
-             the option free-list=trust uses it anyway"
+            "the free list {how}, so its position in the superblock is unconfirmed; use the \
+             option free-list=trust to use it anyway"
         ))
     }
 }

@@ -185,8 +185,9 @@ impl Volume for AixVolume {
         trace.step(offset, || {
             let (table, block) = (self.inode_table().start, self.geometry.block_at(offset));
             format!(
-                "Inode 1 opens block {FIRST_INODE_BLOCK}, at byte {table}. So inode {number} is at \
-                 {table} + ({number} - 1) x {size} = byte {offset}, in block {block}."
+                "Inode 1 is at the start of block {FIRST_INODE_BLOCK}, at byte {table}. So inode \
+                 {number} is at {table} + ({number} - 1) x {size} = byte {offset}, in block \
+                 {block}."
             )
         });
         Ok(offset)

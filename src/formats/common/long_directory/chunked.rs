@@ -80,7 +80,7 @@ impl ChunkedDirectory {
 
     /// Describes a run of the directory as its records.
     pub fn describe(self, volume: &dyn Volume, directory: &Inode, run: &Run) -> Node {
-        const HELP: &str = "Room for further names.";
+        const HELP: &str = "Room for more names.";
         let block = volume.image().bytes(run.offset, run.length as usize);
         let in_use = directory.size.saturating_sub(run.position).min(block.len() as u64) as usize;
         let (mut root, mut indexes) = (directory_node(run.offset), 0..);
@@ -110,7 +110,7 @@ impl ChunkedDirectory {
         inode: u64,
     ) -> Result<u64> {
         if inode >> (8 * self.format.inode.size) != 0 {
-            return Err(fail!("a directory here can't name inode {inode}"));
+            return Err(fail!("a directory in this format can't refer to inode {inode}"));
         }
         let (order, mut position) = (writer.volume().geometry().order, from);
         let (mut chunk, added) = loop {
@@ -160,7 +160,7 @@ impl ChunkedDirectory {
             self.format.name_room(image.number(self.format.length.at(offset), order)? as usize);
         if !(1..=max).contains(&name.len()) {
             return Err(fail!(
-                "d_name: this record holds a name of 1 to {max} bytes; mv can give a longer one"
+                "d_name: this record holds a name of 1 to {max} bytes; use mv for a longer name"
             ));
         }
         self.format.store_name(image, order, offset, name)

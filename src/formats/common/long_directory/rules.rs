@@ -43,7 +43,7 @@ impl ChunkedDirectory {
         let order = volume.geometry().order;
         let value = volume.image().number(location, order).unwrap_or(0);
         let message = format!("{location} is {value}, which does not fit its directory record.");
-        let fix = Fix::new("link up the records that can be read", move |volume| {
+        let fix = Fix::new("relink the records that can be read", move |volume| {
             let mut image = volume.image().clone();
             for (offset, _) in self.faults(volume, &self.whole(&volume.inode(number)?)).broken {
                 let mut chunk = self.parse(&image.bytes(offset, self.chunk_size), order);

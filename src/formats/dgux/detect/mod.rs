@@ -47,7 +47,7 @@ pub fn probe(image: &Image, start: u64, reach: u64) -> Option<Candidate> {
     let magic_points = if start == 0 { Candidate::ACCEPTED } else { 4 };
     let tests = [
         (magic_points, has_magic, "block 0 has the constant 0x53977053"),
-        (3, fmia.is_usable(), "the FMIA's sizes are sane"),
+        (3, fmia.is_usable(), "the FMIA's sizes are plausible"),
         (3, has_copy, "the last block holds a copy of the FMIA"),
         (3, fmia.is_usable() && !nodes.is_empty(), "a node table was found"),
         (4, has_root, "node 2 is a directory and its own space parent"),

@@ -65,9 +65,10 @@ impl Detector<'_> {
             forced.map_or_else(|| self.find_copy(&primary), |blocks| self.copy_in(blocks - 1));
         let size = u64::from(primary.policy.fs_size);
         let (blocks, evidence) = match &copy {
-            Some(copy) => {
-                ((copy.offset - self.start) / BLOCK + 1, "the FMIA's copy is the last of them")
-            }
+            Some(copy) => (
+                (copy.offset - self.start) / BLOCK + 1,
+                "the FMIA's copy is in the last of these blocks",
+            ),
             None if !primary.is_usable()
                 || primary.suits(self.image_blocks) && self.image_blocks > size + 1 =>
             {
@@ -130,7 +131,7 @@ impl Detector<'_> {
     fn fmia_choices(&self, fmia: &Fmia, copies: &Copies) -> Vec<Choice> {
         let orders = [("big", ByteOrder::Big), ("little", ByteOrder::Little)];
         let order_evidence = if fmia.magic_at.is_some() {
-            "the constant 0x53977053 is stored so"
+            "the constant 0x53977053 is stored in this order"
         } else {
             "a guess"
         };
@@ -144,9 +145,9 @@ impl Detector<'_> {
 }
 
 fn table_choices(options: &Options, placement: &TablePlacement, live: usize) -> [Choice; 5] {
-    let spacing = format!("{} in the sample lie so", counted(live, "live node"));
+    let spacing = format!("{} in the sample have this spacing", counted(live, "live node"));
     let agreement = "parents, free links and addresses agree best with it";
-    let numbering = "this makes the root node 2, and the parents directories";
+    let numbering = "this makes the root node 2, and every parent a directory";
     [
         options.choice("node-size", placement.packing.node_size, &spacing),
         options.choice("node-header", placement.packing.header, &spacing),

@@ -68,8 +68,13 @@ pub fn cpd_type(sample: &Sample, root: Option<&RawNode>, tail: &Tail) -> (u32, &
         |node: &&RawNode| could_be_directory(node, tail) && node.type_bits(tail) != plain;
     let mut with_accounts = sample.live().filter(|node| !node.head.has_plain_accounts());
     match (root.filter(is_special), with_accounts.find(is_special)) {
-        (Some(root), _) => (root.type_bits(tail), "the root has it, and is always one"),
+        (Some(root), _) => {
+            (root.type_bits(tail), "the root has it, and the root is always a control point")
+        }
         (_, Some(node)) => (node.type_bits(tail), "a node with limits or charges has it"),
-        _ => (plain, "no node has a type of its own, so limits and charges tell them apart"),
+        _ => (
+            plain,
+            "no node has a distinct type, so they are recognised by their limits and charges",
+        ),
     }
 }

@@ -13,7 +13,7 @@ pub const MAX_DES: u8 = 31;
 pub const MAX_IES: u8 = 15;
 
 layout! {
-    /// The label by which a block of metadata says what it is, in its likeliest form.
+    /// The label that identifies a block of metadata, in its most likely form.
     pub struct SelfId as "self-id" {
         /// What kind of block this is. The values are unknown.
         block_kind: Hex8 => inferred(),
@@ -29,7 +29,7 @@ layout! {
         minor_device_number: u32,
         /// Blocks in each disk allocation region (DAR), with its bitmap and its node table.
         dar_size: u32,
-        /// Slots in each DAR's node table. A node's number over this gives its DAR.
+        /// Slots in each DAR's node table. A node's number divided by this gives its DAR.
         file_nodes_per_dar: u32,
         /// If not 0, the volume must be checked before it is mounted.
         fsck_required: u16,
@@ -57,9 +57,9 @@ layout! {
         space_used: u32,
         /// File nodes in use.
         number_of_used_file_nodes: u32,
-        /// Where the first log lies, from release 5.4R3.00 on. Earlier it is padding.
+        /// Where the first log is, from release 5.4R3.00 on. In earlier releases it is padding.
         first_log_lda: Block32,
-        /// Where the second log lies, from release 5.4R3.00 on.
+        /// Where the second log is, from release 5.4R3.00 on.
         second_log_lda: Block32,
         /// The size of a log, from release 5.4R3.00 on.
         log_size: u32,
@@ -69,9 +69,9 @@ layout! {
 
     /// The file manager information area: DG/UX's superblock. The last block holds a copy.
     pub struct FmiaRecord<const ID_WORDS: usize, const FSID: usize, const LABEL: usize> as "fmia" {
-        /// The block's kind, number and owner. The owner 0x53977053 is how we know DG/UX.
+        /// The block's kind, number and owner. The owner 0x53977053 identifies DG/UX.
         self_id: [Hex32; ID_WORDS] => inferred().with(note_magic),
-        /// Tells this file system from all others that are mounted.
+        /// Distinguishes this file system from all others that are mounted.
         fsid: Bytes<FSID> => inferred(),
         /// How the volume is divided.
         sizes: Sizes => inferred().flatten(),

@@ -20,13 +20,13 @@ pub const MAX_FRAGMENT_EXPONENT: u64 = 4;
 pub const NODE_BYTES: usize = 124;
 
 bit_fields! {
-    /// The word that opens a live file node.
+    /// The first word of a file node that is in use.
     pub struct NodeFlags(u32; 4) {
         /// 1 if the node is in use. A free node has another layout.
         is_allocated: 31..31 = FieldKind::Number,
-        /// 1 if the file is so small that it has one short element, a fragment, and no more.
+        /// 1 if the file is so small that it has only one short element, called a fragment.
         is_fragmented: 30..30 = FieldKind::Number,
-        /// The fragment has 2 to this power blocks, and at most 16. It counts only if fragmented.
+        /// The fragment has 2 to this power blocks, at most 16. Used only if is_fragmented is 1.
         fragment_size_exponent: 29..27 = FieldKind::Number,
         /// Each data element is a run of 2 to this power blocks. Every file has its own size.
         des_exponent: 26..22 = FieldKind::Number,
@@ -40,7 +40,7 @@ bit_fields! {
 }
 
 bit_fields! {
-    /// The word that opens a free file node.
+    /// The first word of a free file node.
     pub struct FreeNodeFlags(u32; 4) {
         /// 0, since the node is free.
         is_allocated: 31..31 = FieldKind::Number,
@@ -54,15 +54,15 @@ numbers! {
 }
 
 layout! {
-    /// The fields of a file node whose places are firm.
+    /// The fields of a file node whose offsets are known.
     pub struct NodeHead as "file-node-head" {
         /// Whether it is in use, and the sizes of its elements.
         flags: NodeFlags => with(|node| explain_flags(node, *flags)).flatten(),
         /// The file's whole blocks. Its size is this times 512, plus partial_block_byte_count.
         whole_block_count: u32 => note(format!("size {}", counted(size(*flags, *whole_block_count), "byte"))),
-        /// Rises each time the node is freed, so that a stale handle can't reach the next file.
+        /// Increases each time the node is freed, so that a stale handle can't reach the next file.
         generation_number: u32,
-        /// The DAR, counted from 0, in which to look first for room for this file.
+        /// The DAR, counted from 0, in which to look first for space for this file.
         dar_index: u32,
         /// The node that this one's usage is charged to: a control-point directory above it.
         space_parent: Inode32,
@@ -90,7 +90,7 @@ layout! {
         data: [Block32; DIRECT_ELEMENTS],
         /// The index element of the one-level tree. A directory has no deeper ones.
         index_array: [Block32; 1],
-        /// The directory manager's own data, whose layout is unknown. These are no addresses.
+        /// The directory manager's own data, whose layout is unknown. These are not addresses.
         din: Bytes<8>,
     }
 

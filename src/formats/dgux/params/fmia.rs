@@ -94,7 +94,8 @@ impl Fmia {
         let tests = self.tests(room);
         let passed = tests.iter().filter(|test| test.1).count();
         format!(
-            "read so, its fields pass {passed} of {} tests, and no form does better",
+            "with this layout its fields pass {passed} of {} tests, and no other layout does \
+             better",
             tests.len()
         )
     }

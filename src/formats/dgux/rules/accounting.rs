@@ -96,7 +96,7 @@ pub fn check(volume: &DguxVolume, findings: &mut Findings) {
     let can_sum = has_all_nodes && !has_moved;
     if !can_sum || accounts.first().is_some_and(|root| root.is_incomplete) {
         findings.leave_unchecked(
-            "the usage of some control-point directories: nodes or blocks are out of reach",
+            "the usage of some control-point directories: some nodes or blocks can't be read",
         );
     }
     let reserved = reserved_usage(&accounts);
@@ -145,9 +145,9 @@ fn wrong_usage(accounts: &[Account], index: usize, usage: usize, can_sum: bool) 
     let title = format!("set {} to {total}, and correct the sums above it", field.name);
     let fix = Fix::storing(title, right);
     let whose = if account.is_control_point {
-        "it and the nodes charged to it come to"
+        "it and the nodes charged to it add up to"
     } else {
-        "it comes to"
+        "it uses"
     };
     let message =
         format!("{} of node {number} is {stored}, but in {unit} {whose} {total}.", field.name);
@@ -159,8 +159,8 @@ fn wrong_usage(accounts: &[Account], index: usize, usage: usize, can_sum: bool) 
 fn bad_parent(volume: &DguxVolume, number: u64, why: MoveReason) -> Option<Finding> {
     let location = NodeHead::space_parent.at(volume.params.dars.node_offset(number));
     let (code, what) = match why {
-        MoveReason::NoDirectory => (Code::ParentWrong, "is no live directory"),
-        MoveReason::Loop => (Code::DirectoryLoop, "leads back to it, and never to the root"),
+        MoveReason::NoDirectory => (Code::ParentWrong, "is not a live directory"),
+        MoveReason::Loop => (Code::DirectoryLoop, "leads back to this node, and never to the root"),
         MoveReason::TooDeep => return None,
     };
     let parent = volume.hierarchy().space_parent(number);

@@ -47,7 +47,7 @@ fn check_copies(volume: &DguxVolume, findings: &mut Findings) {
         (volume.params.fmia_in(&volume.image, 0), volume.params.fmia_copy(&volume.image));
     if let Some(source) = &volume.geometry.assumed {
         let message = format!(
-            "The sizes in the FMIA don't fit this volume, so they are taken from {source}."
+            "The sizes in the FMIA don't fit this volume, so they were inferred from {source}."
         );
         let mut finding = Finding::new(Code::SuperblockLost, whole(&primary), message);
         let sound = copy.filter(|copy| copy.offset == volume.params.fmia.offset);
@@ -62,24 +62,24 @@ fn check_copies(volume: &DguxVolume, findings: &mut Findings) {
             .and_then(|copy| copy.magic_at)
             .unwrap_or(primary.variant.self_id.size - 4);
         let location = primary.variant.self_id.element(primary.offset, place / 4);
-        let message = format!("The FMIA's self_id lacks the constant {MAGIC:#x}.");
+        let message = format!("The FMIA's self_id does not have the constant {MAGIC:#x}.");
         let fix = Fix::set(location, MAGIC.into());
         findings.add(Finding::new(Code::MagicWrong, location, message).fixed_by(fix));
     }
     let Some(copy) = copy else {
-        return findings.leave_unchecked("the FMIA's copy: it lies past the end of the image");
+        return findings.leave_unchecked("the FMIA's copy: it is past the end of the image");
     };
     let fix = overwrite("copy the FMIA to the last block", volume, &primary, &copy);
     let counts = |fmia: &Fmia| (fmia.policy.space_used, fmia.policy.number_of_used_file_nodes);
     if copy.magic_at.is_none() {
-        let fix = fix.losing("what the last block now holds");
+        let fix = fix.losing("the current contents of the last block");
         let message = "The last block holds no copy of the FMIA.";
         findings.add(Finding::new(Code::CopyDiffers, whole(&copy), message).fixed_by(fix));
     } else if copy.geometry() != primary.geometry() {
-        let message = "The FMIA's copy has another dar_size, file_nodes_per_dar or fs_size.";
+        let message = "The FMIA's copy has a different dar_size, file_nodes_per_dar or fs_size.";
         findings.add(Finding::new(Code::CopyDiffers, whole(&copy), message).fixed_by(fix));
     } else if counts(&copy) != counts(&primary) {
-        let message = "The FMIA's copy has other totals; it may be written less often.";
+        let message = "The FMIA's copy has different totals; it may be written less often.";
         findings.add(Finding::new(Code::Leftover, whole(&copy), message));
     }
 }
@@ -136,7 +136,7 @@ fn check_fields(volume: &DguxVolume, findings: &mut Findings) {
         let location = Sizes::fsck_required.at(fmia.sizes_at());
         let message = "fsck_required is set, so DG/UX would check the volume first.";
         // We can't check all that fsck would, so clearing the flag is left to the user.
-        let fix = Fix::set(location, 0).losing("DG/UX's own, fuller check");
+        let fix = Fix::set(location, 0).losing("DG/UX's own, more thorough check");
         findings.add(
             Finding::new(Code::NotClean, location, message).rated(Severity::Note).fixed_by(fix),
         );
@@ -155,7 +155,8 @@ fn wrong_anniversaries(volume: &DguxVolume) -> Finding {
         (policy.first_anniversary, policy.second_anniversary) = (new_first, new_second);
     });
     let message = format!(
-        "The anniversaries are {first} and {second}, but must rise from 1 to at most a DAR's blocks."
+        "The anniversaries are {first} and {second}, but must be in increasing order, from 1 up \
+         to the size of a DAR."
     );
     Finding::new(Code::GeometryWrong, Policy::first_anniversary.at(at), message).fixed_by(fix)
 }
@@ -207,8 +208,8 @@ fn check_free_nodes(volume: &DguxVolume, dar: u64, findings: &mut Findings) {
     let location_of = |number| FreeNode::next_free_file_node_number.at(dars.node_offset(number));
     let ends = faults.iter().map(|(number, _)| (location_of(*number), 0));
     let fix = Fix::storing("end the list there", ends.collect())
-        .losing("the use of the free nodes beyond it, until DG/UX's fsck runs");
-    let message = format!("Free node {number} leads on to node {}, which {what}.", links[&number]);
+        .losing("the use of the later free nodes, until DG/UX's fsck runs");
+    let message = format!("Free node {number} points to node {}, which {what}.", links[&number]);
     let finding =
         Finding::new(Code::FreeListBroken, location_of(number), message).rated(Severity::Warning);
     findings.add(finding.fixed_by(fix));

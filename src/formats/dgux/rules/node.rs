@@ -65,14 +65,19 @@ impl NodeCheck<'_> {
         };
         let Params { tail, dars, .. } = &self.volume.params;
         if self.node.get(tail.link_count) as i16 <= 0 {
-            report(Code::LinkCount, tail.link_count, "a live node has a name", 1);
+            report(Code::LinkCount, tail.link_count, "a node in use must have a name", 1);
         }
         if u64::from(head.dar_index) >= dars.count() {
             let (dar, _) = dars.slot_of(number);
             report(Code::InodeField, NodeHead::dar_index, "there is no such DAR", dar);
         }
         if number == ROOT_NODE && u64::from(head.space_parent.0) != ROOT_NODE {
-            report(Code::ParentWrong, NodeHead::space_parent, "the root is its own", ROOT_NODE);
+            report(
+                Code::ParentWrong,
+                NodeHead::space_parent,
+                "the root must be its own space parent",
+                ROOT_NODE,
+            );
         }
         let may_have_limits =
             self.volume.is_control_point(number, &self.node) || self.inode.kind == Kind::Unknown;
@@ -92,7 +97,9 @@ impl NodeCheck<'_> {
         (self.inode.kind == Kind::Directory && !is_known).then(|| {
             let (location, mode) =
                 (self.location(tail.mode), cpd_type | u32::from(self.inode.permissions));
-            let what = format!("keeps accounts, but its type is {bits:#o}, not {cpd_type:#o}");
+            let what = format!(
+                "tracks usage like a control point, but its type is {bits:#o}, not {cpd_type:#o}"
+            );
             let fix = Fix::set(location, mode.into()).titled("make it a control-point directory");
             self.finding(Code::InodeType, location, &what).fixed_by(fix)
         })
@@ -119,7 +126,7 @@ impl NodeCheck<'_> {
         let location = self.location(NodeHead::whole_block_count);
         let fix = self.resize(format!("set the size to {right} bytes"), right);
         Some(if kind == Kind::Regular && right < size {
-            let loses = format!("the {} zeros at its end, if they are meant", size - right);
+            let loses = format!("the {} zeros at its end, if they are intended", size - right);
             let finding =
                 self.finding(Code::SizeWrong, location, &format!("{what}; the rest may be a hole"));
             finding.rated(Severity::Warning).fixed_by(fix.losing(loses))
@@ -175,7 +182,7 @@ impl NodeCheck<'_> {
 
     fn cut_size_to(&self, blocks: u64) -> Fix {
         let size = blocks * BLOCK;
-        self.resize(format!("cut the size to {size} bytes"), size).losing("the stated size")
+        self.resize(format!("reduce the size to {size} bytes"), size).losing("the stated size")
     }
 
     fn resize(&self, title: String, size: u64) -> Fix {
@@ -197,7 +204,7 @@ impl NodeCheck<'_> {
         );
         (!is_zeros(&self.volume.image.bytes(location.offset, location.size))).then(|| {
             let fix = Fix::zeroing("clear the other addresses", location)
-                .losing("the way to whatever those blocks hold");
+                .losing("access to the contents of those blocks");
             let what = "is fragmented, but has addresses besides data[0]";
             self.finding(Code::ExtentBad, location, what).fixed_by(fix)
         })
@@ -230,8 +237,9 @@ impl NodeCheck<'_> {
         let max =
             DIRECT_ELEMENTS as u64 + self.volume.index_variant().pointers(head.index_blocks());
         (elements > max).then(|| {
-            let what =
-                format!("is a directory of {elements} elements, but its one index reaches {max}");
+            let what = format!(
+                "is a directory of {elements} elements, but its single index covers only {max}"
+            );
             let fix = self.cut_size_to(max * head.element_blocks());
             self.finding(Code::DirectoryBroken, self.location(NodeHead::whole_block_count), &what)
                 .fixed_by(fix)

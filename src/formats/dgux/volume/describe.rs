@@ -77,7 +77,7 @@ pub fn metadata(volume: &DguxVolume, offset: u64) -> Option<Structure> {
     let (table, header) = (dars.table(block / dars.dar_size), dars.placement.packing.header);
     if block < table.start {
         let doc =
-            "The DAR's bitmap lies here, and perhaps the table of DARs. Their layouts are unknown.";
+            "The DAR's bitmap is here, and perhaps the table of DARs. Their layouts are unknown.";
         return Some(unknown(volume, BITMAP, start, doc));
     }
     (block < table.end && offset - start < header && header >= SelfId::SIZE as u64).then(|| {
@@ -159,7 +159,7 @@ pub fn file_block(volume: &DguxVolume, inode: &Inode, run: &Run, offset: u64) ->
     let start = run.offset + block * BLOCK;
     if run.kind != RunKind::Index {
         let doc =
-            "Directory entries, whose layout is unknown. The names may be legible in the bytes.";
+            "Directory entries, whose layout is unknown. The names may be readable in the bytes.";
         return (inode.kind == Kind::Directory)
             .then(|| unknown(volume, "directory data", start, doc));
     }

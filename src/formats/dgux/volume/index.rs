@@ -28,9 +28,12 @@ pub fn detect(volume: &DguxVolume) -> (IndexVariant, String) {
     if seen == 0 {
         let has_headers = volume.params.dars.placement.packing.header > 0;
         let variant = if has_headers { IndexVariant::PerBlock } else { IndexVariant::Bare };
-        return (variant, "no file has an index, so it goes by the node tables".to_owned());
+        return (
+            variant,
+            "no file has an index, so this is inferred from the node tables".to_owned(),
+        );
     }
-    let evidence = format!("{labelled} of {seen} index elements open with a self_id");
+    let evidence = format!("{labelled} of {seen} index elements start with a self_id");
     match (labelled > bare, throughout == 0 && once > 0) {
         (false, _) => (IndexVariant::Bare, evidence),
         (true, true) => {

@@ -21,9 +21,8 @@ use crate::volume::{
 };
 
 const NO_ALLOCATION: &str = "the layout of DG/UX's bitmaps and DAR entries is unknown";
-const NO_TABLE: &str = "no candidate layout fits, so no node table was found; view any bytes with \
-    'show IMAGE @OFFSET --as dgux.file-node-a', and set what you learn with the options that \
-    'dinode formats' lists";
+const NO_TABLE: &str = "no candidate layout fits, so no node table was found; inspect the bytes with 'show IMAGE \
+     @OFFSET --as dgux.file-node-a', then set the options that 'dinode formats' lists";
 
 #[derive(Clone)]
 pub struct DguxVolume {

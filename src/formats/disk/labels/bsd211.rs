@@ -24,7 +24,7 @@ layout! {
         p_frag: u8,
     }
 
-    /// The label in the second sector of a 2.11BSD disk: the drive's shape and its partitions.
+    /// The label in the second sector of a 2.11BSD disk: the drive's geometry and partitions.
     pub struct Disklabel as "disklabel-bsd211" {
         /// Marks the start of the label.
         d_magic: u32 => kind(MAGIC),
@@ -54,9 +54,9 @@ layout! {
         d_sparespercyl: u16 => inferred(),
         /// Whole cylinders that are kept in reserve.
         d_acylinders: u16 => inferred(),
-        /// Turns of the disk in a minute.
+        /// The disk's revolutions per minute.
         d_rpm: u16,
-        /// How far apart consecutive sectors lie on a track.
+        /// How far apart consecutive sectors are on a track.
         d_interleave: u16,
         /// The skew between tracks and cylinders, and the times to switch heads and to seek.
         d_timing: [u16; 4] => inferred(),
@@ -66,7 +66,7 @@ layout! {
         d_spare: [Hex32; 9] => inferred(),
         /// Marks the end of the drive's description.
         d_magic2: u32 => kind(MAGIC),
-        /// Makes the exclusive or of all the label's words come to 0.
+        /// Makes the exclusive or of all the label's words equal 0.
         d_checksum: Hex16 => checksum(checksum, Self::SIZE),
         /// How many slots of d_partitions are in use.
         d_npartitions: u16,

@@ -15,7 +15,7 @@ const MAX_RECORDS: usize = 64;
 layout! {
     /// One slot of an extended boot record.
     pub struct ExtendedEntry as "ebr-entry" {
-        /// 0x80 marks a partition as active, which few boot programs heed here.
+        /// 0x80 marks a partition as active, but most boot programs ignore it here.
         bootid: Hex8,
         /// The first sector as head, sector and cylinder, for the BIOS.
         begin_chs: Bytes<3>,
@@ -23,7 +23,7 @@ layout! {
         systid: u8 => kind(FieldKind::Magic(TYPES)),
         /// The last sector as head, sector and cylinder.
         end_chs: Bytes<3>,
-        /// The first sector. It counts from this record, but in a link from the chain's first record.
+        /// The first sector, counted from this record. In a link, it counts from the first record.
         relsect: u32,
         /// How many sectors the partition has.
         numsect: u32,
@@ -31,7 +31,7 @@ layout! {
 
     /// An extended boot record: one of the chain that divides a PC's extended partition.
     pub struct ExtendedRecord as "ebr" {
-        /// Where the master boot record has its program. Usually zeros.
+        /// The space where a master boot record has its program. Usually zeros.
         bootinst: Bytes<446>,
         /// Usually one partition, then the link to the next record, then two empty slots.
         parts: [ExtendedEntry; 4],
@@ -45,7 +45,7 @@ pub fn read(image: &Image, master: &mut Label) -> Vec<Label> {
     let mut labels = Vec::new();
     if let Err(fault) = follow_chain(image, &mut labels) {
         master.warnings.push(format!(
-            "the chain of extended partitions {fault}; scan finds any volumes that it misses"
+            "the chain of extended partitions {fault}; use scan to find any missing volumes"
         ));
     }
     labels

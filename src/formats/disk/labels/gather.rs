@@ -49,8 +49,9 @@ pub fn gather(labels: &[Label], len: u64) -> Option<Gathering> {
         }
     }
     let scattered = counted(volumes.iter().filter(is_scattered).count(), "scattered volume");
-    let evidence =
-        format!("the disk's tables list {scattered}; offsets count as if each lay in one run");
+    let evidence = format!(
+        "the disk's tables list {scattered}; offsets are counted as if each were contiguous"
+    );
     Some(Gathering { extents, labels: moved, evidence })
 }
 

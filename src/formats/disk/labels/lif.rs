@@ -52,7 +52,7 @@ layout! {
         version: u16,
         /// Its meaning is not known.
         unknown2: Bytes<2>,
-        /// Three numbers that give the drive's shape.
+        /// Three numbers that give the drive's geometry.
         geometry: [u32; 3],
         /// When the volume was made.
         date: Bytes<6>,
@@ -86,7 +86,7 @@ layout! {
 
     /// The LIF directory, which lists the programs that boot HP-UX.
     pub struct Directory as "lif-directory" {
-        /// The files. An entry of type 0xffff ends them.
+        /// The files. An entry of type 0xffff ends the list.
         entry: Vec<Entry> [REST],
     }
 

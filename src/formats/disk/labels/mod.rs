@@ -25,7 +25,7 @@ use crate::support::numbers::human_size;
 use crate::volume::{Label, Partition, Piece};
 
 const REAL: &str = "a real disk";
-const MADE_UP: &str = "made-up disks only";
+const MADE_UP: &str = "synthetic disks only";
 
 /// Each kind of label, those of the families too, and what its reader was tried on.
 pub const KNOWN_LABELS: &[(&str, &str)] = &[
@@ -45,7 +45,7 @@ pub const KNOWN_LABELS: &[(&str, &str)] = &[
     ("AIX minidisk table", MADE_UP),
     ("DiskCopy 4.2 header", MADE_UP),
     ("HP-UX LIF", MADE_UP),
-    ("HP-UX LVM", "made-up disks only, which the part-tables crate maps alike"),
+    ("HP-UX LVM", "synthetic disks only, with the same results as the part-tables crate"),
     ("DG/UX virtual disk table", MADE_UP),
 ];
 
@@ -164,7 +164,7 @@ fn missing_warning(partition: &Partition) -> Option<String> {
     let bytes: u64 = elsewhere.map(|piece| piece.length).sum();
     (bytes > 0).then(|| {
         format!(
-            "{} of {} lies on another disk, and counts as unread",
+            "{} of {} is on another disk, and counts as unread",
             human_size(bytes),
             partition.slot
         )

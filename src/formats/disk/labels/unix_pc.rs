@@ -8,7 +8,7 @@ use crate::volume::ImageExt;
 const MAGIC: &[u8; 4] = b"UQVQ";
 
 layout! {
-    /// The volume home block that starts a 3B1 disk: the drive's shape and its partitions.
+    /// The volume home block that starts a 3B1 disk: the drive's geometry and partitions.
     pub struct HomeBlock as "vhb" {
         /// Always UQVQ.
         magic: Text<4>,

@@ -14,7 +14,7 @@ pub(super) const TAGS: &[(u64, &str)] =
     &[(0, "unassigned"), (1, "boot"), (2, "root"), (3, "swap"), (4, "usr"), (5, "whole disk")];
 
 layout! {
-    /// The description of the drive, of which only the way to the VTOC is read.
+    /// The description of the drive. Only the pointer to the VTOC is read.
     struct DriveInfo as "pdinfo" {
         /// The drive's type.
         driveid: u32,
@@ -24,7 +24,7 @@ layout! {
         geometry: Bytes<32>,
         /// On the 3B2, the sector from which the VTOC counts.
         logicalst: u32,
-        /// Where the logs of bad sectors lie.
+        /// Where the logs of bad sectors are.
         logs: Bytes<40>,
         /// On the 386, the VTOC's offset in bytes.
         vtoc_ptr: u32,

@@ -76,9 +76,13 @@ fn score(detector: &Detector, detected: &Detected) -> Option<Candidate> {
         (4, detected.source == Source::Superblock, "the groups add up to the volume's size"),
         (10, detected.source == Source::Replica, "the replica of the superblock is intact"),
         (4, detected.source == Source::OtherFields, "all but one of the superblock's sizes agree"),
-        (4, detected.source == Source::Contents, "the inode tables give a geometry"),
-        (6, detected.source == Source::Contents && !has_root, "a directory's . names its inode"),
-        (8, has_root, "inode 2 is a directory whose . names it"),
+        (4, detected.source == Source::Contents, "the sizes can be inferred from the inode tables"),
+        (
+            6,
+            detected.source == Source::Contents && !has_root,
+            "a directory's . points to its own inode",
+        ),
+        (8, has_root, "inode 2 is a directory whose . points to itself"),
     ];
     let passed = tests.into_iter().filter(|(_, passed, _)| *passed);
     Some(Candidate {

@@ -44,7 +44,9 @@ impl Detected {
             Source::OtherFields => "the superblock's other fields".to_owned(),
             Source::Contents => "the root directory, the bitmap and the inode tables".to_owned(),
             Source::Earlier => "the superblock as it was before the edit".to_owned(),
-            Source::Nothing => "nothing: no superblock, replica or root directory fits".to_owned(),
+            Source::Nothing => {
+                "nothing, because no superblock, replica or root directory fits".to_owned()
+            }
         })
     }
 }

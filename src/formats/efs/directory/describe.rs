@@ -19,21 +19,21 @@ layout! {
     pub struct DirectoryBlock as "dirblk" {
         /// Marks a directory block, so that one can be recognised even without its inode.
         magic: DirectoryMagic,
-        /// Half the offset of the lowest entry, where the free room ends. 0 in an empty block.
+        /// Half the offset of the lowest entry, where the free space ends. 0 in an empty block.
         firstused: u8 => with(|node| point_within(node, node.offset - Self::firstused.offset as u64, *firstused)),
-        /// How many slots follow, the vacant ones included. At most 72 fit.
+        /// How many slots follow, including empty ones. At most 72 fit.
         slots: u8,
-        /// The slots, the free room and the entries.
+        /// The slots, the free space and the entries.
         space: Bytes<508> => with(|node| describe_space(node, &Self { magic: *magic, firstused: *firstused, slots: *slots, space: *space })).flatten(),
     }
 
-    /// A directory entry: a name, and the inode that it stands for.
+    /// A directory entry: a name and its inode number.
     pub struct Dent as "dent" {
-        /// The inode that this name stands for.
+        /// The file's inode number.
         d_inum: Inode32,
         /// How many bytes the name has, from 1 to 255.
         d_namelen: u8,
-        /// The name, with no NUL after it. Setting one of another length moves the entries below.
+        /// The name, with no NUL after it. Changing its length moves the entries below.
         d_name: Chars [d_namelen],
         /// Makes the entry's size even, so that a slot can hold half its offset.
         d_pad: Blob [d_namelen.is_multiple_of(2)],
@@ -41,7 +41,7 @@ layout! {
 }
 
 const SLOT_HELP: &str =
-    "Half the offset of an entry, which makes it fit a byte. 0 is a vacant slot, and is skipped.";
+    "Half the offset of an entry, so that it fits in a byte. 0 is an empty slot, and is skipped.";
 
 /// Says where a halved offset leads, in the block that starts at `start`.
 fn point_within(node: &mut Node, start: u64, half: u8) {
@@ -67,7 +67,7 @@ fn describe_space(space: &mut Node, whole: &DirectoryBlock) {
         parts.push(describe_entry(&block[entry.bytes()], start, entry).indexed(index));
     }
     for gap in parsed.gaps(&entries) {
-        let doc = "Free room. A new entry takes its end, and a new slot its start.";
+        let doc = "Free space. A new entry is added at its end, and a new slot at its start.";
         parts.push(Node::unused(start + gap.start as u64, block[gap].to_vec(), doc));
     }
     space.adopt(parts);
@@ -81,7 +81,7 @@ fn describe_slots(slots: &[u8], start: u64, names: &[SlotEntry]) -> Node {
         match names.iter().find(|entry| entry.slot == node.index) {
             Some(entry) => node.note = format!("{}: {}", node.note, escape(entry.name)),
             None if *half == 0 => "vacant".clone_into(&mut node.note),
-            None => node.note.push_str(", which is no entry"),
+            None => node.note.push_str(", which is not an entry"),
         }
     }
     array.note = format!("{}, {} in use", counted(slots.len(), "slot"), names.len());

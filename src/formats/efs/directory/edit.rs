@@ -69,7 +69,7 @@ fn find(block: &Block, offset: usize) -> Result<(usize, usize, u64)> {
     }
     let entry = parsed.names.iter().find(|entry| entry.offset == offset);
     let found = entry.and_then(|entry| Some((entry.slot?, entry.bytes().end, entry.inode)));
-    found.ok_or(fail!("no slot points at that entry; set a vacant slot to {} first", offset / 2))
+    found.ok_or(fail!("no slot points to that entry; set an empty slot to {} first", offset / 2))
 }
 
 /// Removes the entry at `offset` within the block. Those below it move up.
@@ -88,7 +88,7 @@ pub fn remove(block: &mut Block, offset: usize) -> Result<()> {
 /// Gives a new name, of any length that fits, to the entry whose `d_name` is at `field`.
 pub fn rename(image: &mut Image, start: u64, field: u64, name: &[u8]) -> Result<()> {
     if !(1..=u8::MAX.into()).contains(&name.len()) {
-        return Err(fail!("d_name: a name has 1 to 255 bytes, not {}", name.len()));
+        return Err(fail!("d_name: a name must have 1 to 255 bytes, not {}", name.len()));
     }
     let mut block = read_block(image, start)?;
     let offset = (field - start) as usize - Dent::SIZE;

@@ -35,7 +35,9 @@ pub fn entries(volume: &dyn Volume, directory: &Inode, visit: &mut EntryVisitor)
         visit_entries(start, block, &parsed, visit)
     })?;
     first_broken.map_or(Ok(()), |block| {
-        Err(fail!("directory block {block} is malformed, so names may be missing; check says how"))
+        Err(fail!(
+            "directory block {block} is malformed, so names may be missing; run check for details"
+        ))
     })
 }
 

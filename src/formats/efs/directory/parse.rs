@@ -88,11 +88,11 @@ impl Fault {
     pub fn text(self) -> String {
         match self {
             Self::Magic => format!("does not start with {DIRECTORY_MAGIC:#x}"),
-            Self::SlotCount => "has a wrong count of slots".to_owned(),
+            Self::SlotCount => "has a wrong slot count".to_owned(),
             Self::FirstUsed => "has a firstused that is not where its entries start".to_owned(),
             Self::Slot(slot) => format!("has no entry where slot[{slot}] points"),
             Self::Overlap(slot) => {
-                format!("has an entry, that of slot[{slot}], that runs into another")
+                format!("has an entry, at slot[{slot}], that overlaps another")
             }
         }
     }

@@ -22,23 +22,25 @@ layout! {
     pub struct Extent as "extent" {
         /// Always 0. Anything else shows that these eight bytes are not an extent.
         ex_magic: Hex8,
-        /// The run's first block. Having 24 bits, it limits a volume to 8 GiB.
+        /// The run's first block. It has 24 bits, which limits a volume to 8 GiB.
         ex_bn: Block24,
         /// How many blocks the run has: 1 to 248, or to 255 from the formatter of 1987.
         ex_length: u8,
-        /// Which block of the file the run starts with. Each extent begins where the last ended.
+        /// The run's position in the file, in blocks. Each extent starts where the previous one
+        /// ends.
         ex_offset: Number24,
     }
 
-    /// What most inodes end with.
+    /// The extents that end most inodes.
     pub struct ExtentArm as "dinode-extents" {
-        /// The runs that hold the data; or, if there are over 12, the runs that hold their list.
+        /// The extents that hold the data or, if there are over 12, that hold the list of extents.
         di_extents: [Extent; DIRECT_EXTENTS],
     }
 
-    /// A block of the extents of a file that has too many for its inode.
+    /// A block of extents, for a file that has too many to fit in its inode.
     pub struct IndirectBlock as "indirect-extents" {
-        /// The runs that hold the data. The list goes on in the next block, then at the next pointer.
+        /// The extents that hold the data. The list continues in the next block, then at the next
+        /// pointer.
         extent: [Extent; EXTENTS_PER_BLOCK] => with(|node| summarise_extents(&mut node.children, extent)),
     }
 }
@@ -170,7 +172,7 @@ fn annotate_pointer(node: &mut Node, pointer: &Extent) {
     node.note = format!("indirect: {}", pointer.summary());
     let is_first = node.index == Some(0);
     if let Some(offset) = node.field_mut(Extent::ex_offset.name) {
-        offset.doc = "In the first pointer, how many pointers are in use. In the others, nothing.";
+        offset.doc = "In the first pointer, the number of pointers in use. Unused in the others.";
         offset.stale = !is_first;
     }
 }

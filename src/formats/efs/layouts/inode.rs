@@ -37,7 +37,7 @@ layout! {
     pub struct InodeHead as "dinode-head" {
         /// Type and permissions. An inode is free when this is 0: EFS keeps no list of free ones.
         di_mode: EfsMode,
-        /// How many directory entries name this inode. A subdirectory's ".." is one of them.
+        /// How many directory entries point to this inode, including each subdirectory's "..".
         di_nlink: Short,
         /// The owner's user number.
         di_uid: Short,
@@ -53,35 +53,37 @@ layout! {
         di_ctime: Time,
     }
 
-    /// An inode of IRIX: a file's type, owner and times, and the extents that hold its bytes.
+    /// An IRIX inode: a file's type, owner and times, and the extents that hold its data.
     pub struct Dinode as "dinode" {
         /// Type, owner, size and times.
         head: InodeHead => flatten(),
-        /// Tells this file from earlier ones in the same inode, so that NFS can spot a stale handle.
+        /// Distinguishes this file from earlier ones in the same inode, so NFS can spot a stale
+        /// handle.
         di_gen: u32,
-        /// How many extents hold the data. With more than 12, they lie in indirect blocks.
+        /// How many extents hold the data. If there are more than 12, they are in indirect blocks.
         di_numextents: i16 => stale_if(head.di_mode.0 == 0),
-        /// 0, but for 1 or 2 in an inode of AFS, which puts di_spare and ex_magic to its own use.
+        /// 0, or 1 or 2 in an AFS inode, which uses di_spare and ex_magic for its own purposes.
         di_version: u8,
         /// Used only by AFS.
         di_spare: u8,
-        /// Extents, a device's number or a link's text, as the type and di_numextents decide.
+        /// Extents, a device number or a link's target, depending on the type and di_numextents.
         di_u: Bytes<96> => arm(arm_of(head, *di_numextents))
             .with(|node| annotate_extents(node, Storage::of(head, *di_numextents, di_u), di_u))
             .flatten(),
     }
 
-    /// An inode of 1987: a file's type, owner and times, and the extents that hold its bytes.
+    /// A 1987 inode: a file's type, owner and times, and the extents that hold its data.
     pub struct Dinode1987 as "dinode-1987" {
         /// Type, owner, size and times.
         head: InodeHead => flatten(),
-        /// When the file was last extended, says the manual. The headers call it a generation number.
+        /// When the file was last extended, according to the manual. The headers call it a
+        /// generation number.
         di_etime: Time,
-        /// How many extents hold the data. With more than 12, they lie in indirect blocks.
+        /// How many extents hold the data. If there are more than 12, they are in indirect blocks.
         di_numextents: i16 => stale_if(head.di_mode.0 == 0),
-        /// Not used, says the manual. The headers call it di_refs.
+        /// Not used, according to the manual. The headers call it di_refs.
         di_unused: u16,
-        /// Extents, a device's number or a link's text, as the type and di_numextents decide.
+        /// Extents, a device number or a link's target, depending on the type and di_numextents.
         di_u: Bytes<96> => arm(arm_of(head, *di_numextents))
             .with(|node| annotate_extents(node, Storage::of(head, *di_numextents, di_u), di_u))
             .flatten(),
@@ -89,19 +91,20 @@ layout! {
 
     /// What a device or a socket has in place of extents.
     pub struct DeviceArm as "dinode-device" {
-        /// The driver and its unit, a byte each. 0xffff means that they need the room of di_ndev.
+        /// The major and minor numbers, one byte each. 0xffff means that they are in di_ndev.
         di_dev: OldDevice => with(|node| if di_dev.0 == SEE_NEW_DEVICE {
             node.set_kind(FieldKind::Magic(&[(SEE_NEW_DEVICE as u64, "see di_ndev")]));
         }),
         /// Aligns the next field.
         di_pad: Bytes<2>,
-        /// The driver in 14 bits and its unit in 18. IRIX only, and only if di_dev is 0xffff.
+        /// The major number in 14 bits and the minor in 18. IRIX only, and only if di_dev is
+        /// 0xffff.
         di_ndev: NewDevice => stale_if(di_dev.0 != SEE_NEW_DEVICE),
     }
 
     /// What a short symbolic link may have in place of extents.
     pub struct LinkArm as "dinode-link" {
-        /// The path that the link stands for, di_size bytes long. Keeping it here saves a block.
+        /// The link's target, di_size bytes long. Keeping it here saves a block.
         di_symlink: Text<96>,
     }
 }

@@ -48,7 +48,7 @@ layout! {
     pub struct DriveParameters as "device-parameters" {
         /// Settings for formatting old drives. They are not decoded here.
         unknown_0: Bytes<4>,
-        /// Cylinders on the drive. On a SCSI disk or a CD the geometry is made up.
+        /// Cylinders on the drive. On a SCSI disk or a CD the geometry is fictitious.
         dp_cyls: u16,
         /// Not decoded here.
         unknown_6: Bytes<2>,
@@ -60,7 +60,7 @@ layout! {
         unknown_11: Bytes<3>,
         /// Sectors in a track.
         dp_secs: u16,
-        /// Bytes in a sector. Block numbers count in 512s even on a CD.
+        /// Bytes in a sector. Block numbers count 512-byte units, even on a CD.
         dp_secbytes: u16,
         /// Not decoded here.
         unknown_18: Bytes<2>,
@@ -106,12 +106,13 @@ layout! {
         vh_dp: DriveParameters,
         /// The volume directory: stand-alone programs such as sash, kept in slot 8.
         vh_vd: [VolumeFile; 15] => with(|node| summarise_rows(node, vh_vd.iter().map(VolumeFile::summary))),
-        /// The partitions. By custom 0 is root, 1 swap, 6 /usr, 7 data, 8 this header, 10 the disk.
+        /// The partitions. By convention 0 is root, 1 swap, 6 /usr, 7 data, 8 this header, 10 the
+        /// disk.
         vh_pt: [PartitionSlot; 16]
             => with(|node| summarise_rows(node, vh_pt.iter().map(PartitionSlot::summary))),
         /// Makes the block's 128 words add up to 0. Linux ignores a header whose sum is wrong.
         vh_csum: Hex32 => checksum(header_checksum, Self::SIZE),
-        /// Padding, which counts in the checksum.
+        /// Padding, which is included in the checksum.
         vh_fill: Hex32,
     }
 
@@ -149,7 +150,7 @@ layout! {
         d_heads: u16,
         /// Sectors in a track.
         d_sectors: u16,
-        /// The first of the spare blocks that stand in for bad ones.
+        /// The first of the spare blocks that replace bad ones.
         d_altstart: Sector32,
         /// How many spare blocks there are.
         d_nalternates: u16,
@@ -159,11 +160,11 @@ layout! {
         d_swapfs: u8,
         /// The partitions a to h. They may overlap.
         d_map: [MapSlot; 8] => with(|node| summarise_rows(node, d_map.iter().map(MapSlot::summary))),
-        /// How far apart consecutive sectors were put on a track.
+        /// How far apart consecutive sectors are on a track.
         d_interleave: u8,
-        /// How far each track is turned against the one before, to allow for a change of head.
+        /// How far each track is rotated from the previous one, to allow for a change of head.
         d_trackskew: u8,
-        /// How far each cylinder is turned against the one before, to allow for a seek.
+        /// How far each cylinder is rotated from the previous one, to allow for a seek.
         d_cylskew: u16,
         /// How many bad spots the table in blocks 1 to 4 lists.
         d_badspots: u16,
@@ -179,7 +180,7 @@ layout! {
         d_rootfs: u8 => stale_if(*d_rootnotboot == 0),
     }
 
-    /// A bad block, and the spare that stands in for it.
+    /// A bad block, and the spare that replaces it.
     pub struct BadSpot as "bad-spot" {
         /// The block that failed.
         d_bad: Sector32,

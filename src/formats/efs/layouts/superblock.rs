@@ -48,7 +48,8 @@ layout! {
         fs_heads: u16,
         /// How many cylinder groups there are.
         fs_ncg: u16,
-        /// 0 after a clean unmount. With any other value the system wants a check before mounting.
+        /// 0 after a clean unmount. With any other value the system requires a check before
+        /// mounting.
         fs_dirty: State,
     }
 
@@ -56,7 +57,7 @@ layout! {
     pub struct SuperIrix as "superblock" {
         /// Sizes and state.
         head: SuperHead => flatten(),
-        /// Aligns the next field. It counts in the checksum.
+        /// Aligns the next field. It is included in the checksum.
         fs_pad: Bytes<2>,
         /// When the superblock was last written.
         fs_time: Time,
@@ -72,15 +73,16 @@ layout! {
         fs_tfree: u32,
         /// Free inodes, not counting 0 and 1, which are never used.
         fs_tinode: u32,
-        /// The bitmap's first block, once growing has moved it. 0 stands for block 2.
+        /// The bitmap's first block, if growing the volume has moved it. 0 means block 2.
         fs_bmblock: Block32 => link(Link::Block(u64::from(fs_bmblock.0).max(USUAL_BITMAP_BLOCK))),
-        /// The block that holds a copy of this superblock, the partition's last. 0 if none does.
+        /// The block with a copy of this superblock: the partition's last. 0 if there is no copy.
         fs_replsb: Block32,
         /// The inode that was allocated last: a hint for the next search.
         fs_lastialloc: Inode32,
-        /// Room for more fields, and all zeros.
+        /// Reserved for more fields, and all zeros.
         fs_spare: Bytes<20>,
-        /// Each 16-bit word before it is xored in and the sum rotated left. Wrong, it stops a mount.
+        /// Made by xoring in each earlier 16-bit word and rotating left. If wrong, the volume won't
+        /// mount.
         fs_checksum: Hex32 => checksum(irix_checksum, Self::SIZE),
     }
 
@@ -104,9 +106,9 @@ layout! {
         fs_tfree: u32,
         /// Free inodes. It counts one of inodes 0 and 1, though neither is ever used.
         fs_tinode: u32,
-        /// Room for more fields, and all zeros.
+        /// Reserved for more fields, and all zeros.
         fs_spare: Bytes<100>,
-        /// Each 16-bit word before it is xored in and the sum rotated left. 0 turns the test off.
+        /// Made by xoring in each earlier 16-bit word and rotating left. 0 turns the test off.
         fs_checksum: Hex32 => checksum(checksum_1987, Self::SIZE),
     }
 }

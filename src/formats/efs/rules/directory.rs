@@ -38,7 +38,7 @@ fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
     };
     let message =
         format!("Directory block {} {}{others}.", volume.geometry.block_at(offset), fault.text());
-    let fix = Fix::new("rebuild the block from the entries that can be made out", move |volume| {
+    let fix = Fix::new("rebuild the block from the entries that can be read", move |volume| {
         let mut image = volume.image().clone();
         for (offset, _) in &broken {
             let block = directory::read_block(&image, *offset)?;
@@ -48,7 +48,8 @@ fn check_blocks(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
         }
         Ok(image)
     });
-    let fix = if is_lossless { fix } else { fix.losing("the bytes in it that form no entry") };
+    let fix =
+        if is_lossless { fix } else { fix.losing("the bytes in it that are not part of an entry") };
     Some(Finding::new(Code::DirectoryBroken, fault.location(offset), message).fixed_by(fix))
 }
 

@@ -108,8 +108,7 @@ impl ExtentCheck<'_> {
         match enough {
             Some(enough) if is_wrong(enough) => {
                 let pointers = counted(enough, "pointer");
-                let message =
-                    format!("{location} is {stated}, but the extents lie behind {pointers}.");
+                let message = format!("{location} is {stated}, but the extents need {pointers}.");
                 fault(location, message, Fix::set(location, enough as u64))
             }
             Some(_) if self.stated_count().is_some_and(|count| count <= max) => None,
@@ -159,7 +158,8 @@ impl ExtentCheck<'_> {
         for (index, LocatedExtent { extent, location }) in self.extents.iter().enumerate() {
             if extent.length() == 0 {
                 let location = location.part(Extent::ex_length);
-                let message = format!("{location} is 0, but an extent has at least one block.");
+                let message =
+                    format!("{location} is 0, but an extent must have at least one block.");
                 let fix = self.fix_length(index).unwrap_or_else(|| self.drop_bad_extents());
                 return fault(location, message, fix);
             }
@@ -197,7 +197,7 @@ impl ExtentCheck<'_> {
             Some(Extent::new(&extent.blocks(), position))
         };
         let renumbered = bare(&self.extents).scan(0, renumber).collect();
-        Some(self.rewrite("make each extent start where the last one ends", renumbered))
+        Some(self.rewrite("make each extent start where the previous one ends", renumbered))
     }
 
     fn rewrite(&self, title: &str, extents: Vec<Extent>) -> Fix {
@@ -240,8 +240,8 @@ impl ExtentCheck<'_> {
             bad.iter().try_for_each(|extent| writer.image_mut().set_number(*extent, ORDER, 0))?;
             writer.set_size(number, size)
         };
-        Fix::writing("drop the bad extents, and fill the gaps with zeros", drop_bad)
-            .losing("the parts of the file that the bad extents stood for")
+        Fix::writing("remove the bad extents, and fill the gaps with zeros", drop_bad)
+            .losing("the parts of the file that the bad extents mapped")
     }
 
     /// Other formats would call the rest a hole. Here either the size or the last extent is wrong.

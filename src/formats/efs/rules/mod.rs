@@ -47,7 +47,7 @@ fn check_totals(volume: &EfsVolume, usage_counts: &UsageCounts, findings: &mut F
         let free = usage_counts.free_inodes + volume.variant.reserved_inodes_counted_free();
         findings.check_total(volume, Code::FreeInodeTotal, inodes, free, "free inodes");
     } else {
-        findings.leave_unchecked("fs_tinode, as some inodes lie past the end of the image");
+        findings.leave_unchecked("fs_tinode, because some inodes are past the end of the image");
     }
 }
 
@@ -71,8 +71,9 @@ fn check_label(volume: &EfsVolume, findings: &mut Findings) {
     for field in &root.children {
         let Some(computed) = field.corrected_checksum() else { continue };
         let (name, title, stored) = (field.name, label.title, field.raw_text());
-        let message =
-            format!("{name} of the {title} is {stored}, but its bytes give {computed:#010x}.");
+        let message = format!(
+            "{name} of the {title} is {stored}, but the computed checksum is {computed:#010x}."
+        );
         let layout = label.layout;
         let fix = Fix::new("store the computed checksum", move |volume| {
             store::correct_checksums(volume.image(), &volume.image().describe(layout, 0, 0, ORDER))

@@ -37,17 +37,17 @@ pub fn lost(volume: &EfsVolume, source: &str) -> Finding {
     let (location, trouble) =
         match mismatches(volume, primary).next().filter(|_| is_there && is_known) {
             Some(Mismatch { location, stored, wanted }) => {
-                (location, format!("{location} is {stored} where {wanted} would fit"))
+                (location, format!("{location} is {stored} but should be {wanted}"))
             }
             None => (primary.whole(), "The superblock is unusable".to_owned()),
         };
-    let message = format!("{trouble}, so the geometry is assumed from {source}.");
+    let message = format!("{trouble}, so the sizes were inferred from {source}.");
     let finding = Finding::new(Code::SuperblockLost, location, message);
     let title = match volume.source {
         Source::Nothing => return finding,
-        Source::Replica if is_there => "take the superblock's geometry from the replica",
+        Source::Replica if is_there => "copy the sizes from the replica to the superblock",
         Source::Replica => "copy the replica back to block 1",
-        _ => "store the assumed geometry in the superblock",
+        _ => "store the inferred sizes in the superblock",
     };
     let before = volume.clone();
     finding.fixed_by(Fix::new(title, move |now| restore(before.reopened(now.image()))))
@@ -85,7 +85,7 @@ pub fn check_primary(volume: &EfsVolume, findings: &mut Findings) {
         (primary.location(SuperHead::fs_dirty), primary.number(image, SuperHead::fs_dirty));
     if state != 0 {
         let message = format!(
-            "fs_dirty is {state:#06x} ({}), so the system would want a check before mounting.",
+            "fs_dirty is {state:#06x} ({}), so the system would require a check before mounting.",
             STATES.text(state)
         );
         let fix = Fix::set(location, 0).titled("mark the volume clean");
@@ -119,14 +119,14 @@ fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
         faults.push(fault(SuperIrix::fs_bmsize, params.bitmap_bytes(), &why));
     }
     if number(SuperIrix::fs_bmblock) != 0 && params.moved_bitmap.is_none() {
-        let why = "but must be 0 unless the bitmap has moved behind the groups";
+        let why = "but must be 0 unless the bitmap has moved to after the groups";
         faults.push(fault(SuperIrix::fs_bmblock, 0, why));
     }
     if !(1..=MAX_SHORT).contains(&number(SuperHead::fs_sectors)) {
         faults.push(fault(
             SuperHead::fs_sectors,
             USUAL_SECTORS.into(),
-            "but must be positive for a mount",
+            "but must be positive for the volume to mount",
         ));
     }
     if number(SuperIrix::fs_replsb) != 0 && params.replica.is_none() {
@@ -134,7 +134,7 @@ fn field_faults(volume: &EfsVolume) -> Vec<Finding> {
         let finding = fault(
             SuperIrix::fs_replsb,
             found.unwrap_or(0),
-            "which is not just behind the last group",
+            "which is not directly after the last group",
         );
         faults.push(finding.rated(Severity::Warning));
     }
@@ -154,12 +154,13 @@ pub fn check_replica(volume: &EfsVolume, findings: &mut Findings) {
         Some(Mismatch { location, stored, wanted }) if copy.has_magic => (
             location,
             format!(
-                "The replica in block {block} has {location} {stored}, but the superblock has {wanted}."
+                "In the replica in block {block}, {location} is {stored}, but the superblock has \
+                 {wanted}."
             ),
         ),
         Some(_) => (
             replica.whole(),
-            format!("Block {block} should hold the replica of the superblock, and does not."),
+            format!("Block {block} should hold the replica of the superblock, but does not."),
         ),
     };
     let copying =
@@ -168,12 +169,12 @@ pub fn check_replica(volume: &EfsVolume, findings: &mut Findings) {
     let held = volume.image.bytes(replica.offset, volume.variant.superblock().size);
     let is_damaged_replica = mismatches(volume, replica).count() == 1 || is_zeros(&held);
     if copy.is_intact() || !is_damaged_replica {
-        renew = renew.losing(format!("what block {block} starts with now"));
+        renew = renew.losing(format!("the current start of block {block}"));
     }
     let mut finding = Finding::new(Code::CopyDiffers, location, message).fixed_by(renew);
     if copy.is_intact() {
         let fix = copying("copy the replica back to block 1", replica, primary);
-        finding = finding.fixed_by(fix.losing("the superblock's present geometry and totals"));
+        finding = finding.fixed_by(fix.losing("the superblock's current sizes and totals"));
     }
     findings.add(finding);
 }

@@ -66,7 +66,7 @@ impl EfsVolume {
         });
         match walked {
             Ok(()) => FreeSpace::Whole,
-            Err(error) => FreeSpace::Unknown(format!("the bitmap is not all there: {error}")),
+            Err(error) => FreeSpace::Unknown(format!("part of the bitmap is missing: {error}")),
         }
     }
 
@@ -105,11 +105,12 @@ impl EfsVolume {
         for (bit, _) in
             each_bit.zip(first..).filter(|(_, block)| self.inode_at_block(*block).is_some())
         {
-            bit.doc = "Over inodes the bit is not allocation state. IRIX keeps a hint in it.";
+            bit.doc =
+                "For inode blocks, the bit does not show allocation. IRIX keeps a hint in it.";
             bit.set_kind(INODE_HINTS);
         }
         if !spare.is_empty() {
-            let doc = "The bitmap ends before its block does.";
+            let doc = "The rest of the block, after the end of the bitmap.";
             root.push(Node::unused(root.end(), spare.to_vec(), doc));
         }
         let last = (first + 8 * BLOCK).min(self.params.size) - 1;

@@ -77,7 +77,7 @@ pub fn write_attributes(image: &mut Image, inode: &Inode) -> Result<()> {
     let stored = [old.di_nlink, old.di_uid, old.di_gid];
     for ((value, max, what), stored) in limits.into_iter().zip(stored) {
         if value > max.max(stored.0.into()) {
-            return Err(fail!("EFS can't store {value} as {what}; the most is {max}"));
+            return Err(fail!("EFS can't store {value} as {what}; the maximum is {max}"));
         }
     }
     let keeps_type = kind_of(old.di_mode) == inode.kind;

@@ -153,8 +153,9 @@ impl EfsVolume {
         let base = self.geometry.offset_of(table);
         trace.step(superblock.location(SuperHead::fs_cgisize).offset, || {
             format!(
-                "Each group has fs_cgisize x 4 = {inode_blocks} x 4 = {each} inodes. {number} / {each} \
-                 = {group}, leaving {index}, so inode {number} is number {index} of group {group}."
+                "Each group has fs_cgisize x 4 = {inode_blocks} x 4 = {each} inodes. {number} / \
+                 {each} = {group}, remainder {index}, so inode {number} is number {index} of \
+                 group {group}."
             )
         });
         trace.step(superblock.location(SuperHead::fs_firstcg).offset, || {

@@ -75,7 +75,7 @@ impl EfsWriter {
     fn open_contents(&mut self, number: u64, size: u64) -> Result<Inode> {
         let max = self.volume.geometry.max_file_size;
         if size > max {
-            return Err(fail!("that is {size} bytes, and a file of this EFS holds at most {max}"));
+            return Err(fail!("that is {size} bytes, but a file in this EFS holds at most {max}"));
         }
         let inode = self.volume.inode(number)?;
         let stored = self.stored(&inode)?;

@@ -164,7 +164,7 @@ impl EfsWriter {
             map.index.extend(pieces(blocks, MAX_POINTER_BLOCKS));
             if map.index.len() > DIRECT_EXTENTS {
                 return Err(fail!(
-                    "the free space is too scattered for a file this large; free more of it"
+                    "the free space is too fragmented for a file this large; free more space"
                 ));
             }
         }

@@ -42,7 +42,9 @@ pub struct EfsWriter {
 impl EfsWriter {
     pub fn new(volume: EfsVolume, ownership: BlockOwnership) -> Result<Self> {
         if volume.geometry.assumed.is_some() {
-            return Err(fail!("the superblock is damaged; restore it first, as check offers to"));
+            return Err(fail!(
+                "the superblock is damaged; restore it first, with the fix that check offers"
+            ));
         }
         Ok(Self {
             volume,
@@ -80,8 +82,9 @@ impl EfsWriter {
         let free = inodes.find(|inode| {
             inode.kind == Kind::Free && self.ownership.may_take_inode(&self.volume, inode.number)
         });
-        let free = free
-            .ok_or_else(|| fail!("no inode is free; remove a file, or use a volume with more"))?;
+        let free = free.ok_or_else(|| {
+            fail!("there are no free inodes; remove a file, or use a volume with more inodes")
+        })?;
         self.inodes_used_below = free.number + 1;
         if self.volume.variant == Variant::Irix {
             self.changed.insert(SuperIrix::fs_lastialloc, free.number);
@@ -210,7 +213,7 @@ impl Writer for EfsWriter {
     fn rebuild_free_space(&mut self) -> Result<()> {
         if !self.volume.holds_all_inodes() {
             return Err(fail!(
-                "some inodes lie past the end of the image, so which blocks are free can't be known"
+                "some inodes are past the end of the image, so the free blocks can't be determined"
             ));
         }
         let free_blocks = self.rebuild_bitmap()?;

@@ -44,7 +44,7 @@ impl EfsWriter {
     /// Marks the chosen blocks as in use. `None` means that the volume is full.
     pub(super) fn claim(&mut self, chosen: Option<Range<u64>>) -> Result<Range<u64>> {
         let blocks = chosen
-            .ok_or_else(|| fail!("the volume is full; remove a file, or use a larger one"))?;
+            .ok_or_else(|| fail!("the volume is full; remove a file, or use a larger volume"))?;
         self.free_runs()?.remove(&blocks);
         self.ownership.claim(&blocks);
         let taken = self.volume.mark(&blocks, false)?;

@@ -80,7 +80,7 @@ fn unusable(volume: &FfsVolume, number: u64) -> Option<Finding> {
         "{location} of cylinder group {number} is {value}, not {wanted}, so its maps can't be used."
     );
     let finding = Finding::new(Code::FreeListBroken, location, message);
-    let (mut patched, rebuild) = (volume.image.clone(), Fix::rebuild_free_space());
+    let (mut patched, rebuild) = (volume.image.clone(), Fix::rebuild_free_space(volume));
     let is_only_fault = patched.set_number(location, volume.params.order, wanted).is_ok()
         && Group::read(&patched, &volume.params, number).is_some();
     let fixes = is_only_fault.then(|| Fix::set(location, wanted)).into_iter().chain([rebuild]);

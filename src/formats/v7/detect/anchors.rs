@@ -33,7 +33,7 @@ pub fn confirm_start(table: InodeTable, files: &[File]) -> Option<&'static str> 
     }
     // Directories that were made in a row lie in a row, so one of them may fit a wrong start.
     if confirmed > 0 && 2 * confirmed >= tried {
-        return Some("a directory starts with . and .., and names itself");
+        return Some("a directory starts with . and .., and . points to itself");
     }
     do_files_end_right(table, files).then_some("files end where their sizes say")
 }

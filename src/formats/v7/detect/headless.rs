@@ -55,7 +55,7 @@ fn score_without_inodes(table: InodeTable, root: u64) -> Option<Scored> {
     chain.data.clone().take(BLOCKS_SEARCHED).find(goes_on)?;
     let mut scored = Scored::new(table.params, false);
     scored.award(4, "no inode is left, but a block starts with the root's . and ..");
-    scored.award(5, "the free chain goes on from block to block");
+    scored.award(5, "the free list continues from block to block");
     if chain.data.clone().take(BLOCKS_SEARCHED).any(|block| is_an_index(table, block)) {
         scored.award(1, "an indirect block has this variant's byte order");
     }

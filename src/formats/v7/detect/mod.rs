@@ -120,9 +120,10 @@ fn score_survivors(table: InodeTable, of_start: &Sample) -> Option<Scored> {
         return Some(scored);
     }
     if chain.follow(chain.first_link(), CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS {
-        scored.award(4, "no directory can be read, but the free chain goes on from block to block");
+        scored
+            .award(4, "no directory can be read, but the free list continues from block to block");
     } else if sizes.data().take(ROOT_REACH as usize).any(|block| table.starts_the_root(block)) {
-        scored.award(5, "the root's . and .. lie where the superblock has the first data");
+        scored.award(5, "the root's . and .. are where the superblock says that the data starts");
     }
     Some(scored)
 }
@@ -161,7 +162,7 @@ fn score_table(table: InodeTable, sample: &Sample) -> Option<Scored> {
     score_marks(&mut scored, &superblock, image);
     let sane = scored.has_sane_sizes.then_some(sizes);
     if sane.is_some() {
-        scored.award(2, "the superblock's sizes are sane");
+        scored.award(2, "the superblock's sizes are plausible");
         if fits {
             scored.award(1, "the volume fits the image");
         }
@@ -183,8 +184,8 @@ fn score_marks(scored: &mut Scored, superblock: &Superblock, image: &Image) {
         let difference = (superblock.number(image, location) ^ magic).to_le_bytes();
         let wrong_bytes = difference.iter().filter(|byte| **byte != 0).count();
         match wrong_bytes {
-            0 => scored.award(3, "the magic number is there"),
-            1 => scored.award(2, "all but one byte of the magic number is there"),
+            0 => scored.award(3, "the magic number is present"),
+            1 => scored.award(2, "all but one byte of the magic number is present"),
             _ => {}
         }
         // By itself, so small a number is often just a leftover.
@@ -209,11 +210,11 @@ fn score_free_lists(scored: &mut Scored, chain: &ChainSearch) -> bool {
     let first = chain.first_group().filter(|slots| !slots.is_empty() && are_inodes_sound);
     let followed = chain.follow(chain.first_link(), GROUPS_FOLLOWED);
     if first.is_some() {
-        scored.award(1, "the superblock's free lists are sound");
+        scored.award(1, "the superblock's free lists are valid");
     }
     let has_chain = followed.groups > 0 || (first.is_some() && followed.has_ended);
     if has_chain {
-        scored.award(1, "the free chain has this variant's form");
+        scored.award(1, "the free list has this variant's form");
     }
     let (Some(tfree), Some(tinode)) = (superblock.tfree, superblock.tinode) else {
         return has_chain;
@@ -225,9 +226,9 @@ fn score_free_lists(scored: &mut Scored, chain: &ChainSearch) -> bool {
     };
     let cached = first.map_or(0, |slots| slots.iter().filter(|block| **block != 0).count());
     if followed.has_ended && blocks > 0 && blocks == (cached + followed.blocks.len()) as u64 {
-        scored.award(2, "s_tfree is the length of the free chain");
+        scored.award(2, "s_tfree equals the length of the free list");
     } else if inodes > 0 && inodes <= max_inodes && blocks <= chain.data.end {
-        scored.award(1, "the totals are possible");
+        scored.award(1, "the totals are plausible");
     }
     has_chain
 }
@@ -269,7 +270,7 @@ fn break_ties(scored: &mut [Scored], samples: &[Sample], image: &Image) {
         params.variant.can_hold(Kind::Symlink)
             && files_of(params).any(|file| file.inode.kind == Kind::Symlink)
     };
-    break_tie(scored, has_chain, "a block of free list in this variant's form lies among the data");
+    break_tie(scored, has_chain, "the data area has a free list block in this variant's form");
     break_tie(scored, has_links, "there are symbolic links, which this variant has");
 }
 

@@ -38,7 +38,7 @@ layout! {
     pub struct InodeHead as "dinode-head" {
         /// The file's type and permissions. 0 means that the inode is free.
         di_mode: V7Mode,
-        /// How many directory entries name this inode, counting "." and "..".
+        /// How many directory entries point to this inode, including "." and "..".
         di_nlink: Short,
         /// The user who owns the file.
         di_uid: Short,
@@ -58,25 +58,25 @@ layout! {
         di_ctime: Time,
     }
 
-    /// An inode: all that is known of one file, except its name.
+    /// An inode: everything about one file except its name.
     pub struct Dinode as "dinode" {
         /// Type, owner and size.
         head: InodeHead => flatten(),
         /// Ten data blocks, then a single, a double and a triple indirect block. 0 is a hole.
         di_addr: [Block24; 13] => with(|node| label_addresses(node, head.di_mode, AddressTree::THIRTEEN)),
-        /// The byte that thirteen 3-byte addresses leave of their 40.
+        /// The byte left over after thirteen 3-byte addresses in a 40-byte field.
         di_spare: Bytes<1>,
         /// Its times.
         times: InodeTimes => flatten(),
     }
 
-    /// An inode of 2.9BSD with 1K blocks: all that is known of one file, except its name.
+    /// An inode of 2.9BSD with 1K blocks: everything about one file except its name.
     pub struct DinodeSeven as "dinode-bsd29" {
         /// Type, owner and size.
         head: InodeHead => flatten(),
         /// Four data blocks, then a single, a double and a triple indirect block. 0 is a hole.
         di_addr: [Block24; 7] => with(|node| label_addresses(node, head.di_mode, SEVEN)),
-        /// The room that seven 3-byte addresses leave of their 40 bytes.
+        /// The space left over after seven 3-byte addresses in a 40-byte field.
         di_spare: Bytes<19>,
         /// Its times.
         times: InodeTimes => flatten(),
@@ -88,7 +88,7 @@ layout! {
         head: InodeHead => flatten(),
         /// Four data blocks, then a single, a double and a triple indirect block. 0 is a hole.
         di_addr: [Block32; 7] => with(|node| label_addresses(node, head.di_mode, SEVEN)),
-        /// Kept for later versions.
+        /// Reserved for later versions.
         di_reserved: Bytes<10>,
         /// The flags that chflags sets, such as immutable and append-only.
         di_flags: Hex16,
@@ -96,13 +96,13 @@ layout! {
         times: InodeTimes => flatten(),
     }
 
-    /// An inode of Coherent, where devices and pipes use the addresses' room in their own ways.
+    /// A Coherent inode. Devices and pipes use the space of the addresses for other data.
     pub struct DinodeCoherent as "dinode-coherent" {
         /// Type, owner and size.
         head: InodeHead => flatten(),
         /// Ten data blocks, then a single, a double and a triple indirect block. 0 is a hole.
         di_addr: [Block24; 13] => with(|node| label_coherent(node, head.di_mode, di_addr)),
-        /// The byte that the addresses leave over.
+        /// The byte left over after the addresses.
         di_spare: Bytes<1>,
         /// Its times.
         times: InodeTimes => flatten(),
@@ -112,7 +112,7 @@ layout! {
     pub struct CoherentDevice as "dinode-coherent-device" {
         /// Which driver serves the device, and which of its units this is.
         di_rdev: u16 => kind(DEVICE_NUMBER),
-        /// Whatever lay in the kernel's memory.
+        /// Leftover bytes from the kernel's memory.
         di_rest: Bytes<37> => stale_if(true),
     }
 }

@@ -39,7 +39,7 @@ layout! {
     pub struct InodeV6 as "inode-v6" {
         /// Type and permissions. 0100000 marks the inode as in use, and 010000 the file as large.
         i_mode: V6Mode,
-        /// How many directory entries name this inode.
+        /// How many directory entries point to this inode.
         i_nlink: u8,
         /// The owner. One byte allows only 256 users.
         i_uid: u8,
@@ -137,8 +137,9 @@ impl InodeV6 {
             None if inode.kind == Kind::Free => 0,
             None => return Err(fail!("V6 can't hold a {}", inode.kind.name())),
         });
-        self.i_nlink = u8::try_from(inode.links)
-            .map_err(|_| fail!("V6 can't store {} as a link count; it ends at 255", inode.links))?;
+        self.i_nlink = u8::try_from(inode.links).map_err(|_| {
+            fail!("V6 can't store {} as a link count; the maximum is 255", inode.links)
+        })?;
         [self.i_uid, self.i_gid] =
             [inode.uid, inode.gid].map(|id| id.try_into().unwrap_or(u8::MAX));
         self.i_size = Size24(inode.size as u32);

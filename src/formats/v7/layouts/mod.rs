@@ -16,9 +16,10 @@ use crate::layout::{Chars, Inode16, Record, layout};
 layout! {
     /// A directory entry of 2.11BSD, which is as long as its name needs.
     pub struct LongDirect as "direct-bsd211" {
-        /// The inode that this name stands for. 0 marks a record that is not in use.
+        /// The file's inode number. 0 marks a record that is not in use.
         d_ino: Inode16,
-        /// Bytes up to the next record. To delete a name, the record before it swallows it.
+        /// The number of bytes to the next record. A deleted record is merged into the previous
+        /// one.
         d_reclen: u16,
         /// How many bytes the name has, without the NUL that follows it.
         d_namlen: u16,

@@ -23,7 +23,7 @@ layout! {
         tail: TailV7 => flatten(),
     }
 
-    /// The superblock of 2.9BSD, which remembers where it was mounted.
+    /// The superblock of 2.9BSD, which records where it was mounted.
     pub struct FilsysBsd as "filsys-bsd" {
         /// The shared part.
         head: Head<50, 0> => flatten(),
@@ -73,7 +73,7 @@ layout! {
         fields: SystemThree<2> => flatten(),
     }
 
-    /// The superblock of System V. It lies at byte 512, whatever the size of a block.
+    /// The superblock of System V. It is at byte 512, whatever the block size.
     pub struct FilsysSysv as "filsys-sysv" {
         /// All its fields.
         fields: SystemFive<0, 56> => flatten(),
@@ -129,37 +129,37 @@ layout! {
         fields: FilsysV6 => with(show_times_low_word_first).flatten(),
     }
 
-    /// A block of the free chain. It is itself free, and is handed out once its group is loaded.
+    /// A block of the free list. It is itself free, and is allocated once its group is loaded.
     pub struct Fblk as "fblk" {
         /// The next group.
         group: Group<50> => flatten(),
     }
 
-    /// A block of Coherent's free chain.
+    /// A block of Coherent's free list.
     pub struct FblkCoherent as "fblk-coherent" {
         /// The next group.
         group: Group<64> => flatten(),
     }
 
-    /// A block of SCO Xenix's free chain.
+    /// A block of SCO Xenix's free list.
     pub struct FblkXenix as "fblk-xenix" {
         /// The next group.
         group: Group<100> => flatten(),
     }
 
-    /// A block of the free chain, on a machine whose int has 32 bits.
+    /// A block of the free list, on a machine whose int has 32 bits.
     pub struct FblkWide as "fblk-wide" {
         /// How many slots of df_free are in use.
         df_nfree: u32,
-        /// Free blocks. Slot 0 is the block that holds the next group, or 0 at the chain's end.
+        /// Free blocks. Slot 0 is the block with the next group, or 0 at the end of the list.
         df_free: [Block32; 50] => in_use(*df_nfree as usize),
     }
 
-    /// A block of the free chain of V5 and V6. It has no C declaration, so the names are V7's.
+    /// A block of the free list of V5 and V6. It has no C declaration, so the names are V7's.
     pub struct FblkV6 as "fblk-v6" {
         /// How many slots of df_free are in use.
         df_nfree: u16,
-        /// Free blocks. Slot 0 is the block that holds the next group, or 0 at the chain's end.
+        /// Free blocks. Slot 0 is the block with the next group, or 0 at the end of the list.
         df_free: [Block16; 100] => in_use(*df_nfree as usize),
     }
 }

@@ -69,15 +69,16 @@ layout! {
     pub struct Lists<const NICFREE: usize, const PAD: usize> as "filsys-lists" {
         /// The first data block. The inode table fills the blocks from 2 up to it.
         s_isize: Block16,
-        /// Left by the compiler, so that s_fsize starts on a multiple of 4.
+        /// Compiler padding, so that s_fsize starts on a multiple of 4.
         pad0: Bytes<PAD>,
         /// How many blocks the volume has, counting from its block 0.
         s_fsize: u32,
         /// How many slots of s_free are in use.
         s_nfree: u16,
-        /// Left by the compiler, so that s_free starts on a multiple of 4.
+        /// Compiler padding, so that s_free starts on a multiple of 4.
         pad1: Bytes<PAD>,
-        /// Free blocks, handed out from the last. Slot 0 is the block that holds the next group.
+        /// Free blocks, allocated from the last slot first. Slot 0 is the block with the next
+        /// group.
         s_free: [Block32; NICFREE] => in_use(*s_nfree as usize),
         /// The free inodes.
         inodes: InodeList => flatten(),
@@ -89,7 +90,7 @@ layout! {
         lists: Lists<NICFREE, PAD> => flatten(),
         /// The kernel's locks.
         locks: Locks => flatten(),
-        /// Left by the compiler, so that s_time starts on a multiple of 4.
+        /// Compiler padding, so that s_time starts on a multiple of 4.
         pad2: Bytes<PAD>,
         /// When the superblock was last written. The system sets its clock from this at boot.
         s_time: Time,
@@ -97,9 +98,11 @@ layout! {
 
     /// How much is free.
     pub struct Totals as "filsys-totals" {
-        /// Free blocks in all. V7 itself sets this only in mkfs, so there it is usually stale.
+        /// The total of free blocks. V7 itself sets this only in mkfs, so on V7 it is usually
+        /// stale.
         s_tfree: u32,
-        /// Free inodes in all. V7 itself sets this only in mkfs, so there it is usually stale.
+        /// The total of free inodes. V7 itself sets this only in mkfs, so on V7 it is usually
+        /// stale.
         s_tinode: u16,
     }
 
@@ -133,7 +136,7 @@ layout! {
         s_fsmnt: Text<12>,
         /// Where the next search for free inodes starts.
         s_lasti: Inode16,
-        /// Roughly how many free inodes lie before s_lasti.
+        /// Roughly how many free inodes come before s_lasti.
         s_nbehind: u16,
     }
 
@@ -141,7 +144,7 @@ layout! {
     pub struct SystemThree<const PAD: usize> as "filsys-sys3-fields" {
         /// The shared part.
         head: Head<50, PAD> => flatten(),
-        /// About the drive. The first two say how to space the blocks of a new free list.
+        /// Drive parameters. The first two say how to space the blocks of a new free list.
         s_dinfo: [u16; 4],
         /// How much is free.
         totals: Totals => flatten(),
@@ -151,11 +154,12 @@ layout! {
 
     /// The fields by which later systems recognise a volume.
     pub struct Stamp<const FILL: usize> as "filsys-stamp" {
-        /// Room that puts the last fields at the end of the superblock.
+        /// Filler that puts the last fields at the end of the superblock.
         s_fill: Bytes<FILL>,
-        /// Says which system's volume this is. It refuses to mount any other.
+        /// Identifies the system that made this volume. The system mounts only volumes with its own
+        /// value.
         s_magic: u32 => kind(MAGICS),
-        /// The size of a block.
+        /// The block size.
         s_type: u32 => kind(TYPES),
     }
 
@@ -163,9 +167,9 @@ layout! {
     pub struct SystemFive<const PAD: usize, const FILL: usize> as "filsys-sysv-fields" {
         /// Those of System III.
         old: SystemThree<PAD> => flatten(),
-        /// Room that puts the last fields at the end of the superblock.
+        /// Filler that puts the last fields at the end of the superblock.
         s_fill: Bytes<FILL>,
-        /// Adds up with s_time to 0x7c269d38 if the volume was unmounted cleanly.
+        /// This plus s_time equals 0x7c269d38 if the volume was unmounted cleanly.
         s_state: Hex32 => note(state_name(s_state.0.into(), old.head.s_time.0.into())),
         /// Magic number and block size.
         stamp: Stamp<0> => flatten(),
@@ -187,11 +191,11 @@ layout! {
         stamp: Stamp<FILL> => flatten(),
     }
 
-    /// The slots of a block of the free chain.
+    /// The slots of a block of the free list.
     pub struct Group<const NICFREE: usize> as "fblk-group" {
         /// How many slots of df_free are in use.
         df_nfree: u16,
-        /// Free blocks. Slot 0 is the block that holds the next group, or 0 at the chain's end.
+        /// Free blocks. Slot 0 is the block with the next group, or 0 at the end of the list.
         df_free: [Block32; NICFREE] => in_use(*df_nfree as usize),
     }
 }

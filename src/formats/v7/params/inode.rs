@@ -214,7 +214,7 @@ impl InodeFormat {
     ) -> Result<()> {
         if major > 0xff || minor > 0xff {
             return Err(fail!(
-                "this format can't store device {major},{minor}; each part ends at 255"
+                "this format can't store device {major},{minor}; the maximum for each part is 255"
             ));
         }
         image.set_number(self.device_location(offset), order, (major << 8 | minor).into())

@@ -107,5 +107,5 @@ impl Superblock {
 }
 
 fn require(layout: &Layout, field: FieldDef) -> Result<FieldDef> {
-    layout.find(field).ok_or_else(|| fail!("the layout {} lacks {}", layout.name, field.name))
+    layout.find(field).ok_or_else(|| fail!("the layout {} has no {}", layout.name, field.name))
 }

@@ -42,7 +42,7 @@ impl V7Volume {
     pub fn open(params: Params, image: Image) -> Result<Self> {
         let start = params.start;
         if start >= image.len() {
-            return Err(fail!("byte {start} lies past the end of the image; try a lower offset"));
+            return Err(fail!("byte {start} is past the end of the image; try a lower offset"));
         }
         Ok(Self::load(Superblock::of(params)?, image, None))
     }
@@ -56,14 +56,14 @@ impl V7Volume {
         let sizes = known.unwrap_or_else(infer);
         let mut volume = Self::with_sizes(superblock, image, sizes);
         if sizes != stated {
-            volume.geometry.assumed = Some("the inodes and the free chain".to_owned());
+            volume.geometry.assumed = Some("the inodes and the free list".to_owned());
         }
         let root = volume.inode(volume.geometry.root).ok();
         let broken = root.filter(|root| lost_root::is_lost(&volume, root));
         if let Some(image) = broken.and_then(|root| lost_root::rebuilt_image(&volume, &root)) {
             volume.with_rebuilt_root = Some(Box::new(Self::with_sizes(superblock, image, sizes)));
-            let notice =
-                "the root inode is damaged, so the root is read from the blocks that look like it";
+            let notice = "the root inode is damaged, so the root is read from the blocks that look like \
+                 the root directory";
             volume.geometry.notices.push(notice.to_owned());
         }
         volume
@@ -188,7 +188,7 @@ impl Volume for V7Volume {
         let regions = [
             ("boot block", RegionKind::Unused, self.geometry.start..superblock.start),
             ("superblock", RegionKind::Header, superblock.clone()),
-            ("idle space before the inodes", RegionKind::Unused, superblock.end..table.start),
+            ("unused space before the inodes", RegionKind::Unused, superblock.end..table.start),
             ("inode table", RegionKind::Inodes, table),
         ];
         let present = regions.into_iter().filter(|(.., bytes)| !bytes.is_empty());

@@ -99,9 +99,7 @@ impl<'a> Extraction<'a> {
                 self.note_if_recovered(b"", top.number);
                 self.copy_entries(sink, b"", &top, 0)?;
             }
-            _ => {
-                self.note_incomplete(b"", "it is not a readable directory; run check for details")
-            }
+            _ => self.note_incomplete(b"", "it is not a readable directory; run check for details"),
         }
         if is_whole && name.is_empty() {
             self.copy_nameless(sink)?;
@@ -255,9 +253,10 @@ impl<'a> Extraction<'a> {
         }
         let gaps = describe_gaps(&sink.file(path, &source)?);
         self.report.bytes += source.stored();
-        let cut =
-            (source.size < inode.size).then(|| format!("truncated to {}", counted(source.size, "byte")));
-        let doubt = doubt.map(|doubt| format!("{doubt}, so these bytes may belong to another file"));
+        let cut = (source.size < inode.size)
+            .then(|| format!("truncated to {}", counted(source.size, "byte")));
+        let doubt =
+            doubt.map(|doubt| format!("{doubt}, so these bytes may belong to another file"));
         let faults: Vec<String> = [gaps, cut, doubt].into_iter().flatten().collect();
         if faults.is_empty() {
             self.note_doubt(path, inode);

@@ -24,7 +24,7 @@ bit_fields! {
 }
 
 layout! {
-    /// What tells a disk or a volume group from all others.
+    /// The unique id of a disk or a volume group.
     pub struct Id as "lvm-id" {
         /// The machine that made it.
         machine: Hex32,
@@ -32,7 +32,7 @@ layout! {
         created: Time,
     }
 
-    /// The record that marks a disk as LVM's, and says where all else lies. It counts in KiB.
+    /// The record that marks an LVM disk, and says where everything else is. Its units are KiB.
     pub struct LvmRecord as "lvm-record" {
         /// Always LVMREC01.
         magic: Text<8>,
@@ -92,7 +92,8 @@ layout! {
 
     /// The head of a volume group's descriptor. The table of volumes follows in the next KiB.
     pub struct Descriptor as "lvm-descriptor" {
-        /// When it was written. The descriptor ends with the same time, unless the write was cut off.
+        /// When it was written. The descriptor ends with the same time, unless the write was
+        /// interrupted.
         time: Time,
         /// The microseconds of that time.
         microseconds: u32,
@@ -134,7 +135,7 @@ layout! {
         position: u16,
     }
 
-    /// A descriptor's table for one disk, which gives each of its extents to a logical volume.
+    /// A descriptor's table for one disk, which assigns each of its extents to a logical volume.
     pub struct DiskTable as "lvm-disk" {
         /// The disk's id. Zeros if it has left the group.
         disk_id: Id,
@@ -144,7 +145,7 @@ layout! {
         flags: u16 => kind(DISK_FLAGS).inferred(),
         /// Its meaning is not known.
         unknown: Bytes<4>,
-        /// The extents, in the order in which they lie on the disk.
+        /// The extents, in their order on the disk.
         extent: Vec<ExtentEntry> [extent_count],
     }
 }

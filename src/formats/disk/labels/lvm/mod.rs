@@ -89,8 +89,7 @@ fn read_group(image: &Image, record: &LvmRecord) -> Option<Vec<Label>> {
     volumes::list(record, chosen, &mut disk);
     if other.is_some_and(|other| other.time() > chosen.time()) {
         head.warnings.push(
-            "LVM's newer descriptor was not written to its end, so the older one is used"
-                .to_owned(),
+            "LVM's newer descriptor was only partly written, so the older one is used".to_owned(),
         );
     }
     let unused =

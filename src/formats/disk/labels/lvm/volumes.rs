@@ -51,9 +51,10 @@ pub fn list(record: &LvmRecord, tables: &GroupTables, label: &mut Label) {
         label.partitions.push(volume);
     }
     if strays > 0 {
-        label
-            .warnings
-            .push(format!("LVM's table gives {} to no possible volume", counted(strays, "extent")));
+        label.warnings.push(format!(
+            "LVM's table assigns {} to volumes that can't exist",
+            counted(strays, "extent")
+        ));
     }
 }
 

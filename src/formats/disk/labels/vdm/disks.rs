@@ -81,7 +81,7 @@ impl VirtualDisks {
                 disk.runs().filter(|run| run.offset.is_some()).map(|run| run.length).sum();
             if own.size() < claimed || own.ranges().iter().any(|bytes| taken.overlaps(bytes)) {
                 label.warnings.push(format!(
-                    "{name} is left out, as the table gives some of its sectors out twice"
+                    "{name} is left out, because the table assigns some of its sectors twice"
                 ));
                 continue;
             }
@@ -90,8 +90,8 @@ impl VirtualDisks {
             label.warnings.extend(match walk {
                 Walk { is_striped: true, .. } => Some(striped_warning(&disk)),
                 Walk { has_unknown_piece: true, .. } => Some(format!(
-                    "{name} has a piece that this disk's table does not describe, so dinode does not \
-                     read it; --offset {} opens its start",
+                    "{name} has a piece that this disk's table does not describe, so dinode does \
+                     not read it; use --offset {} to open its start",
                     disk.offset
                 )),
                 _ => missing_warning(&disk),

@@ -43,7 +43,7 @@ layout! {
         run_length: u16,
         /// Its meaning is not known.
         unknown: Bytes<2>,
-        /// Entries for drivers and virtual disks. They run on from one sector into the next.
+        /// Entries for drivers and virtual disks. They continue from one sector into the next.
         entries: Bytes<488>,
     }
 
@@ -51,7 +51,7 @@ layout! {
     pub struct EntryHead as "vdit-entry" {
         /// What the entry describes.
         entry_type: u16 => kind(ENTRY_TYPES),
-        /// Its length in bytes, with this head.
+        /// Its length in bytes, including this header.
         length: u16,
         /// When it was written.
         time: Time,

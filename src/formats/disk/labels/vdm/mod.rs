@@ -40,7 +40,7 @@ pub fn read(image: &Image, start: u64) -> Option<Label> {
     let (entries, is_whole) = split_entries(&table, order);
     if !is_whole {
         let warning =
-            "DG/UX's table of virtual disks breaks off; scan finds any volumes that it misses";
+            "DG/UX's table of virtual disks is incomplete; use scan to find any missing volumes";
         label.warnings.push(warning.to_owned());
     }
     VirtualDisks::new(&entries, order, start..image.len()).list(&mut label);
