@@ -3,7 +3,7 @@
 //! Every file keeps its paths and its bytes, and no block that a file may be missing is freed or
 //! written to. Only an address that the check has found at fault may be given up.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::facts::{BlockFacts, Facts, InodeFacts, State};
@@ -12,10 +12,10 @@ use super::names::is_legal_name;
 use super::{MAX_LISTED, passes};
 use crate::image::{Image, is_zeros};
 use crate::support::{Progress, RangeSet, Result, escape};
-use crate::volume::write::{split_path, stated_parent};
+use crate::volume::write::{names_itself, split_path, stated_parent};
 use crate::volume::{
-    BlockSet, Flow, Inode, Kind, ReadBudget, RegionKind, Run, RunError, RunKind, Visit, Volume,
-    join_path, walk_map, walk_tree,
+    BlockSet, Flow, Inode, Kind, Naming, ReadBudget, RegionKind, Run, RunError, RunKind, Visit,
+    Volume, first_lost_path, join_path, list_directory, walk_map, walk_tree,
 };
 
 /// What a check has learnt of the things that a repair could harm.
@@ -59,10 +59,11 @@ impl Guarantee<'_> {
         let changed: RangeSet =
             after.image().changed_ranges(self.before.image())?.into_iter().collect();
         let paths = self.paths()?;
-        Ok(self
-            .harm_to_blocks(after, &changed)
-            .or_else(|| self.harm_to_files(after, &changed, &paths))
-            .or(first_moved(after, paths)?))
+        let harm = self.harm_to_blocks(after, &changed);
+        if let Some(harm) = harm.or_else(|| self.harm_to_files(after, &changed, &paths)) {
+            return Ok(Some(harm));
+        }
+        Ok(first_lost_path(after, paths)?.map(|path| format!("lose the path {}", escape(&path))))
     }
 
     fn harm_to_blocks(&self, after: &dyn Volume, changed: &RangeSet) -> Option<String> {
@@ -105,6 +106,7 @@ impl Guarantee<'_> {
     fn paths(&self) -> Result<HashMap<Vec<u8>, u64>> {
         let (volume, mut paths) = (self.before, HashMap::new());
         let Ok(root) = volume.inode(volume.geometry().root) else { return Ok(paths) };
+        let mut borrowed = HashSet::<Vec<u8>>::from_iter(self.borrowed_paths(&root, b"/"));
         walk_tree(volume, &root, b"/", |path, visit| {
             let Visit::Found(inode) = visit else { return Ok(Flow::Continue) };
             let (parent, name) = split_path(path);
@@ -114,7 +116,8 @@ impl Guarantee<'_> {
             let is_named = holder.is_some()
                 && join_path(parent, name) == path
                 && is_legal_name(name)
-                && !paths.contains_key(path);
+                && !paths.contains_key(path)
+                && !borrowed.contains(path);
             if !is_named
                 || !self.is_file(inode)
                 || (self.allows_loss && self.is_false_name(holder, name, inode))
@@ -122,9 +125,27 @@ impl Guarantee<'_> {
                 return Ok(Flow::Skip);
             }
             paths.insert(path.to_vec(), inode.number);
+            borrowed.extend(self.borrowed_paths(inode, path));
             Ok(Flow::Continue)
         })?;
         Ok(paths)
+    }
+
+    /// The paths that a directory has only because it shares a block with the directory whose `.`
+    /// is in it.
+    fn borrowed_paths(&self, directory: &Inode, path: &[u8]) -> Vec<Vec<u8>> {
+        let (volume, geometry) = (self.before, self.before.geometry());
+        if directory.kind != Kind::Directory
+            || geometry.naming != Naming::WithDots
+            || !self.stakes.inodes.damaged.contains(&directory.number)
+            || names_itself(volume, directory)
+        {
+            return Vec::new();
+        }
+        let start = Inode { size: directory.size.min(geometry.block_size), ..directory.clone() };
+        let mut entries = list_directory(volume, &start).0;
+        entries.retain(|entry| self.stakes.blocks.shared.contains(geometry.block_at(entry.offset)));
+        entries.iter().map(|entry| join_path(path, &entry.name)).collect()
     }
 
     /// Whether there is something to extract from this inode.
@@ -233,17 +254,4 @@ fn used_bytes(inode: &Inode, run: &Run) -> Range<u64> {
         return run.bytes();
     }
     run.offset..run.offset + run.length.min(inode.size.saturating_sub(run.position))
-}
-
-/// Finds a path that no longer leads to its inode.
-fn first_moved(after: &dyn Volume, mut paths: HashMap<Vec<u8>, u64>) -> Result<Option<String>> {
-    if let Ok(root) = after.inode(after.geometry().root) {
-        walk_tree(after, &root, b"/", |path, visit| {
-            if matches!(visit, Visit::Found(inode) if paths.get(path) == Some(&inode.number)) {
-                paths.remove(path);
-            }
-            Ok(Flow::Continue)
-        })?;
-    }
-    Ok(paths.keys().min().map(|path| format!("lose the path {}", escape(path))))
 }

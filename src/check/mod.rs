@@ -2,7 +2,7 @@
 //!
 //! The `passes` gather `facts` first, and only then describe findings, to which they attach
 //! `fixes`. A sound volume thus costs no allocation for each file, and each finding can take
-//! account of what the other passes saw. `repair` applies fixes and checks again.
+//! account of what the other passes saw. A `Repair` applies fixes and checks again.
 
 mod facts;
 mod file_doubts;
@@ -21,7 +21,7 @@ pub use file_doubts::{FileDoubt, file_doubts};
 pub use fixes::inodes as inode_edits;
 pub use garbage::is_garbage;
 pub use guarantee::fills_unread;
-pub use repair::{Repair, RepairOptions, repair};
+pub use repair::{Repair, RepairOptions};
 pub use shifts::{Realignment, Shift, find_shifts};
 pub use wording::blocks as describe_blocks;
 
@@ -59,15 +59,20 @@ impl CheckReport {
         self.count(Severity::Error) > 0
     }
 
+    /// Whether it has nothing but notes.
+    pub fn is_sound(&self) -> bool {
+        self.findings.iter().all(|finding| finding.severity == Severity::Note)
+    }
+
     /// Puts detection's doubts first. They are only warnings if nothing else is wrong.
     pub fn with_doubts(mut self, geometry: &Geometry, doubts: &[String]) -> Self {
         if self.shift().is_some() {
             return self;
         }
-        let is_sound = self.findings.iter().all(|finding| {
+        let is_harmless = self.findings.iter().all(|finding| {
             finding.fixes.is_empty() && !finding.is_error() || finding.severity == Severity::Note
         });
-        let severity = if is_sound { Severity::Warning } else { Severity::Error };
+        let severity = if is_harmless { Severity::Warning } else { Severity::Error };
         self.findings
             .splice(..0, doubts.iter().map(|doubt| reading_doubt(geometry, doubt).rated(severity)));
         self

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use super::guarantee::{Guarantee, Stakes};
-use super::{CheckReport, Facts, MAX_HANDLED, MAX_LISTED, check, passes};
+use super::{CheckReport, Facts, MAX_HANDLED, MAX_LISTED, passes};
 use crate::image::Image;
 use crate::support::{Progress, Result};
 use crate::volume::{BlockSet, Code, Finding, Fix, FixFailure, Flag, Phase, Severity, Volume};
@@ -43,7 +43,42 @@ pub struct Repair {
     pub had_errors: bool,
 }
 
+/// The caller's own test of a fixed volume. It gives the harm, as words that follow "it would".
+pub type Safeguard<'a> = &'a dyn Fn(&dyn Volume) -> Result<Option<String>>;
+
 impl Repair {
+    /// A repair that has done nothing yet.
+    pub fn starting_from(report: CheckReport) -> Self {
+        Self { had_errors: report.has_errors(), remaining: report, ..Self::default() }
+    }
+
+    /// Adds the fixes that are sure and lose nothing, or with `allows_loss` the first choice for
+    /// every error. `volume` is as the steps so far have left it.
+    pub fn apply_fixes(
+        &mut self,
+        volume: &dyn Volume,
+        allows_loss: bool,
+        safeguard: Safeguard,
+        progress: &Progress,
+    ) -> Result<()> {
+        let mut planner = Planner::new(allows_loss, safeguard);
+        self.steps.extend(planner.run(volume, progress)?);
+        self.withheld.append(&mut planner.withheld);
+        let last = self.result_on(volume);
+        self.remaining = passes::run(&mut Facts::new(&*last, progress), MAX_LISTED)?;
+        self.remaining.findings.retain(|finding| finding.code != Code::ReadingDoubtful);
+        Ok(())
+    }
+
+    /// The volume after the last step.
+    pub fn result_on(&self, volume: &dyn Volume) -> Box<dyn Volume> {
+        volume.reopen(self.steps.last().map_or(volume.image(), |step| &step.1).clone())
+    }
+
+    pub fn withhold(&mut self, title: &str, harm: &str) {
+        self.withheld.insert(describe_withheld(title, harm));
+    }
+
     /// The reason why nothing was tried, if the volume may be misread, or is shifted at a place
     /// that is only guessed.
     pub fn refusal(&self) -> Option<&Finding> {
@@ -82,30 +117,8 @@ impl Checked {
     }
 }
 
-/// Applies the fixes that are sure and lose nothing. `doubts` are detection's, if it has any.
-pub fn repair(
-    volume: &dyn Volume,
-    doubts: &[String],
-    options: RepairOptions,
-    progress: &Progress,
-) -> Result<Repair> {
-    let first = check(volume, progress)?.with_doubts(volume.geometry(), doubts);
-    let had_errors = first.has_errors();
-    let is_declined = first.reading_doubt().is_some() && !options.trusts_reading;
-    if is_declined || first.findings.iter().all(|finding| finding.severity == Severity::Note) {
-        return Ok(Repair {
-            steps: Vec::new(),
-            withheld: BTreeSet::new(),
-            remaining: first,
-            had_errors,
-        });
-    }
-    let mut planner = Planner { allows_loss: options.all, ..Planner::default() };
-    let steps = planner.run(volume, progress)?;
-    let last = volume.reopen(steps.last().map_or(volume.image(), |step| &step.1).clone());
-    let mut remaining = passes::run(&mut Facts::new(&*last, progress), MAX_LISTED)?;
-    remaining.findings.retain(|finding| finding.code != Code::ReadingDoubtful);
-    Ok(Repair { steps, withheld: planner.withheld, remaining, had_errors })
+fn describe_withheld(title: &str, harm: &str) -> String {
+    format!("{title}, as that would {harm}")
 }
 
 /// Recognises a finding in a later check: the same fault, in the same files and the same bytes.
@@ -130,9 +143,9 @@ struct Attempt<'a> {
 }
 
 /// Chooses the fixes for each round, from what came of earlier ones.
-#[derive(Default)]
-struct Planner {
+struct Planner<'a> {
     allows_loss: bool,
+    safeguard: Safeguard<'a>,
     /// The fixes that failed, did harm or did not help.
     useless: HashSet<(Identity, usize)>,
     /// How often each finding was fixed, and how many steps came before the first time.
@@ -142,7 +155,12 @@ struct Planner {
     withheld: BTreeSet<String>,
 }
 
-impl Planner {
+impl<'s> Planner<'s> {
+    fn new(allows_loss: bool, safeguard: Safeguard<'s>) -> Self {
+        let (useless, fixed, abandoned, withheld) = Default::default();
+        Self { allows_loss, safeguard, useless, fixed, abandoned, withheld }
+    }
+
     fn run(&mut self, volume: &dyn Volume, progress: &Progress) -> Result<Vec<(String, Image)>> {
         let after_steps = |steps: &[(String, Image)]| {
             let image = steps.last().map_or(volume.image(), |step| &step.1);
@@ -205,7 +223,7 @@ impl Planner {
     }
 
     fn withhold(&mut self, title: &str, harm: &str) {
-        self.withheld.insert(format!("{title}, because that would {harm}"));
+        self.withheld.insert(describe_withheld(title, harm));
     }
 
     /// A fix for each finding of the first code for which there is something to try. Safe fixes
@@ -269,7 +287,7 @@ impl Planner {
             let fixes: Vec<&Fix> = attempts.iter().map(|attempt| attempt.fix).collect();
             let index = match Fix::apply_all(&fixes, before) {
                 Err(FixFailure { index, .. }) => index,
-                Ok(images) => match first_harmful(&guarantee, &images)? {
+                Ok(images) => match first_harmful(&guarantee, self.safeguard, &images)? {
                     None => return Ok(images),
                     Some((index, harm)) => {
                         self.withhold(&fixes[index].title, &harm);
@@ -311,8 +329,15 @@ impl Planner {
 }
 
 /// If the last of these images is harmed, finds the one in which harm began.
-fn first_harmful(guarantee: &Guarantee, images: &[Image]) -> Result<Option<(usize, String)>> {
-    let harm_in = |image: &Image| guarantee.harm(&*guarantee.before.reopen(image.clone()));
+fn first_harmful(
+    guarantee: &Guarantee,
+    safeguard: Safeguard,
+    images: &[Image],
+) -> Result<Option<(usize, String)>> {
+    let harm_in = |image: &Image| {
+        let after = guarantee.before.reopen(image.clone());
+        guarantee.harm(&*after)?.map_or_else(|| safeguard(&*after), |harm| Ok(Some(harm)))
+    };
     let Some((last, earlier)) = images.split_last() else { return Ok(None) };
     let Some(harm) = harm_in(last)? else { return Ok(None) };
     let index = earlier.partition_point(|image| matches!(harm_in(image), Ok(None)));

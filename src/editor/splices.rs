@@ -73,8 +73,7 @@ pub fn realign_and_repair(
         return repair(&*volume.reader);
     };
     if !realignment.is_exact() {
-        let remaining = realignment.report(progress)?;
-        return Ok(Repair { remaining, had_errors: true, ..Repair::default() });
+        return Ok(Repair::starting_from(realignment.report(progress)?));
     }
     // Opened anew, as its geometry may have been guessed from the shifted bytes.
     let image = realignment.volume.image();

@@ -2,10 +2,11 @@
 
 use super::specimen::{self, EDIT_SIZE};
 use super::{require_printable, tolerate};
-use crate::check::{RepairOptions, check, repair};
+use crate::check::{RepairOptions, check};
 use crate::diff::Diff;
 use crate::formats::{self, DetectedVolume, FAMILIES, Options, Reach};
 use crate::image::Image;
+use crate::rescue::repair;
 use crate::rescue::undelete::Remnants;
 use crate::rescue::{Scope, search};
 use crate::support::{Progress, Result};

@@ -1,29 +1,33 @@
 //! Makes recovered files part of the volume.
 //!
-//! Each is written anew by the format's own writer, from the image as it was. Its blocks are freed
-//! just before, so it mostly gets them back. Those of other recovered files are never written to.
+//! A lost file keeps its data where it is, and gets a new inode and new indexes. Directories and
+//! deleted files are written anew. The blocks of other recovered files are never written to.
 
 use std::collections::{HashMap, HashSet};
 
 use super::search::LOST_AND_FOUND;
 use super::{Method, Recovered, Recovery};
 use crate::image::Image;
-use crate::support::{Progress, Result, dates, escape};
+use crate::support::{Error, Progress, Result, dates, escape};
 use crate::volume::write::operations::set_parent;
 use crate::volume::write::{
     Attributes, BlockOwnership, PathLookup, Writer, check_name, follow_path, split_path,
 };
-use crate::volume::{BlockSet, Inode, Kind, Volume, contents, list_directory};
+use crate::volume::{BlockSet, Inode, Kind, RunKind, Volume, contents, list_directory};
+
+/// Which blocks an adoption may write to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Room {
+    /// Free and blank ones, so that nothing is lost even if the search has misjudged a block.
+    Spare,
+    /// A file's old blocks too, over which it is written anew. That works on a full volume.
+    Own,
+}
 
 impl Recovery {
     /// The image of `volume`, which was searched, with all that was found at its [`Recovered::path`].
     pub fn adopt_all(&self, volume: &dyn Volume, progress: &Progress) -> Result<Image> {
-        self.write(volume, &self.found().iter().collect::<Vec<_>>(), None, false, progress)
-    }
-
-    /// As [`Recovery::adopt_all`], but into free blocks, so that the recovered ones keep their bytes.
-    pub fn adopt_copies(&self, volume: &dyn Volume, progress: &Progress) -> Result<Image> {
-        self.write(volume, &self.found().iter().collect::<Vec<_>>(), None, true, progress)
+        self.write(volume, &self.found().iter().collect::<Vec<_>>(), None, progress)
     }
 
     /// The same with just `chosen`, all that was found in it, and the directories that it needs.
@@ -52,7 +56,7 @@ impl Recovery {
         numbers.extend(above.into_iter().chain(homes).map(|found| found.inode.number));
         let all = self.found().iter().filter(|found| numbers.contains(&found.inode.number));
         let moved = new_path.map(|path| (chosen.inode.number, path));
-        self.write(volume, &all.collect::<Vec<_>>(), moved, false, progress)
+        self.write(volume, &all.collect::<Vec<_>>(), moved, progress)
     }
 
     fn write(
@@ -60,7 +64,20 @@ impl Recovery {
         volume: &dyn Volume,
         adopted: &[&Recovered],
         moved: Option<(u64, &[u8])>,
-        makes_copies: bool,
+        progress: &Progress,
+    ) -> Result<Image> {
+        match self.write_using(Room::Spare, volume, adopted, moved, progress) {
+            Err(Error::Failed(_)) => self.write_using(Room::Own, volume, adopted, moved, progress),
+            outcome => outcome,
+        }
+    }
+
+    fn write_using(
+        &self,
+        room: Room,
+        volume: &dyn Volume,
+        adopted: &[&Recovered],
+        moved: Option<(u64, &[u8])>,
         progress: &Progress,
     ) -> Result<Image> {
         let is_carved = |found: &&Recovered| !found.runs.is_empty();
@@ -71,13 +88,17 @@ impl Recovery {
         if !self.found().iter().any(|found| is_carved(&found)) {
             kept.insert_all(&self.lost);
         }
+        let mut avoided = kept.clone();
+        if room == Room::Spare {
+            avoided.insert_all(&self.lost_data());
+        }
         let mut volume = volume.reopen(volume.image().clone());
         if !self.is_free_space_whole {
-            volume = volume.reopen(with_free_space_rebuilt(&*volume, &kept)?);
+            volume = volume.reopen(with_free_space_rebuilt(&*volume, &avoided)?);
         }
-        let writer = open_writer(&*volume, &[&kept, &deleted])?;
+        let writer = open_writer(&*volume, &[&avoided, &deleted])?;
         let (numbers, passed_over) = Default::default();
-        let mut adoption = Adoption { recovery: self, writer, makes_copies, numbers, passed_over };
+        let mut adoption = Adoption { recovery: self, writer, room, numbers, passed_over };
         progress.begin(adopted.len() as u64);
         for found in adopted {
             progress.advance(1)?;
@@ -116,11 +137,29 @@ fn with_free_space_rebuilt(volume: &dyn Volume, kept: &BlockSet) -> Result<Image
     writer.finish()
 }
 
+/// Gives the empty file `number` the blocks of data that were found for it, as they lie.
+fn attach_data(writer: &mut dyn Writer, found: &Recovered, number: u64) -> Result<()> {
+    let (geometry, size) = (writer.volume().geometry().clone(), found.inode.size);
+    let mut end = 0;
+    for run in found.runs.iter().filter(|run| run.kind == RunKind::Data && run.position < size) {
+        let mut blocks = run.blocks(&geometry);
+        blocks.end =
+            blocks.end.min(blocks.start + (size - run.position).div_ceil(geometry.block_size));
+        if run.position < end || !geometry.is_data(&blocks) {
+            continue;
+        } else if run.position > end {
+            writer.set_size(number, run.position)?;
+        }
+        end = run.file_bytes().end;
+        writer.append_run(number, blocks)?;
+    }
+    Ok(())
+}
+
 struct Adoption<'a> {
     recovery: &'a Recovery,
     writer: Box<dyn Writer>,
-    /// Whether a file's old blocks stay out of use until all is written.
-    makes_copies: bool,
+    room: Room,
     /// The real number of each inode that has been written, by its number in the recovery.
     numbers: HashMap<u64, u64>,
     /// Inodes that were allocated but not used, as an entry still names them.
@@ -178,6 +217,13 @@ impl Adoption<'_> {
     }
 
     fn lost_and_found(&mut self) -> Result<u64> {
+        let root = self.writer.volume().geometry().root;
+        if !self.recovery.has_root && self.numbers.insert(root, root).is_none() {
+            let attributes = Attributes::new(Kind::Directory, self.writer.ownership().now);
+            let links = 2 + self.writer.volume().extra_root_links();
+            self.writer.start_inode(root, &attributes, root)?;
+            self.writer.change_inode(root, |inode| inode.links = links)?;
+        }
         let lookup = PathLookup::at(self.writer.volume(), LOST_AND_FOUND)?;
         let present = follow_path(self.writer.volume(), LOST_AND_FOUND).ok();
         if let Some(present) = present.filter(|inode| inode.kind == Kind::Directory) {
@@ -214,7 +260,7 @@ impl Adoption<'_> {
     fn rewrite(&mut self, found: &Recovered, number: u64, directory: u64) -> Result<()> {
         let (source, writer) = (self.recovery.volume(), &mut *self.writer);
         let held = found.runs.iter().rev().map(|run| run.blocks(source.geometry()));
-        let reuses_blocks = !found.is_deleted && !self.makes_copies;
+        let reuses_blocks = !found.is_deleted && self.room == Room::Own;
         for blocks in held.filter(|blocks| reuses_blocks && source.geometry().is_data(blocks)) {
             writer.free_blocks(blocks)?;
         }
@@ -222,9 +268,12 @@ impl Adoption<'_> {
         let usual = Attributes::new(kind, writer.ownership().now);
         writer.start_inode(number, &Attributes { permissions, uid, gid, ..usual }, directory)?;
         if kind != Kind::Directory {
-            contents::read_stored(source, &found.inode, |at, bytes| {
-                writer.write(number, at, bytes)
-            })?;
+            if found.is_deleted || reuses_blocks {
+                let write = |at, bytes: &[u8]| writer.write(number, at, bytes);
+                contents::read_stored(source, &found.inode, write)?;
+            } else {
+                attach_data(writer, found, number)?;
+            }
             writer.set_size(number, size)?;
         } else {
             let is_root = number == source.geometry().root;

@@ -6,6 +6,7 @@
 mod adopt;
 mod by_hand;
 mod extract;
+mod recoverable;
 mod recovered;
 mod repair;
 mod search;

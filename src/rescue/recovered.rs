@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::view::RecoveredVolume;
+use crate::image::is_blank;
 use crate::support::escape;
 use crate::support::numbers::counted;
 use crate::volume::{BlockSet, Inode, Kind, Run, RunKind, Volume};
@@ -131,6 +132,8 @@ pub struct Recovery {
     /// The blocks that are in no file, and not known to be free.
     pub(super) lost: BlockSet,
     pub(super) is_free_space_whole: bool,
+    /// Whether the root's inode survives, or its entries were found.
+    pub(super) has_root: bool,
     pub(super) unreadable_inodes: u64,
 }
 
@@ -154,6 +157,19 @@ impl Recovery {
     /// The blocks that are in no file and not known to be free, with those of the recovered files.
     pub fn lost_blocks(&self) -> impl Iterator<Item = Range<u64>> {
         self.lost.ranges()
+    }
+
+    /// Those of the lost blocks that hold something other than part of an old free list.
+    pub(super) fn lost_data(&self) -> BlockSet {
+        let (volume, mut blocks) = (self.view.real(), self.lost.clone());
+        let (image, geometry) = (volume.image(), volume.geometry());
+        let is_spare = |block: &u64| {
+            is_blank(&image.bytes(geometry.offset_of(*block), geometry.block_size as usize))
+                || volume.holds_free_list(*block)
+        };
+        let spare = self.lost.ranges().flatten().filter(is_spare);
+        spare.for_each(|block| blocks.remove(&(block..block + 1)));
+        blocks
     }
 
     /// Whether this inode's map comes from the search, and not from the volume.

@@ -1,141 +1,140 @@
 //! A repair that costs none of the files that the search can recover.
+//!
+//! The safe fixes come first. The fixes that `all` allows would destroy what the search goes by,
+//! so what it finds is adopted before them.
 
-use std::collections::HashSet;
-
+use super::recoverable::Recoverable;
 use super::{Recovered, Recovery, Scope, search};
-use crate::check::{self, Repair, RepairOptions};
-use crate::image::{Image, is_blank};
+use crate::check::{self, CheckReport, Repair, RepairOptions};
+use crate::image::Image;
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result};
-use crate::volume::write::BlockOwnership;
-use crate::volume::{Code, Kind, Run, RunKind, Volume};
+use crate::volume::{BlockSet, Code, Kind, Volume};
 
-/// As [`check::repair`]. The fixes that `all` allows would destroy what the search goes by, so
-/// they come only after the safe ones and the adoption. If that can't be done, they are withheld.
+const OVERWRITES: &str = "write over lost data";
+
+/// Checks the volume, and works out its fixes. `doubts` are detection's, if it has any.
 pub fn repair(
     volume: &dyn Volume,
     doubts: &[String],
     options: RepairOptions,
     progress: &Progress,
 ) -> Result<Repair> {
-    let mut safe =
-        check::repair(volume, doubts, RepairOptions { all: false, ..options }, progress)?;
-    let after = |repair: &Repair| {
-        volume.reopen(repair.steps.last().map_or(volume.image(), |step| &step.1).clone())
+    let report = check::check(volume, progress)?.with_doubts(volume.geometry(), doubts);
+    let mut repair = Repair::starting_from(report);
+    if repair.remaining.is_sound() || (repair.refusal().is_some() && !options.trusts_reading) {
+        return Ok(repair);
+    }
+    let mut recovery = search(volume, Scope::Lost, progress)?;
+    let mut guard = Guard {
+        lost: Some(Recoverable::of(&recovery, Scope::Lost)?),
+        removed: removed_files(volume, &repair.remaining, options, progress)?,
+        lost_data: None,
+        progress,
     };
-    if !safe.steps.is_empty()
-        && let Some(why) = reason_to_wait(volume, &*after(&safe), options, progress)?
-    {
-        let (withheld, remaining) = ([why.to_owned()].into(), check::check(volume, progress)?);
-        return Ok(Repair { steps: Vec::new(), withheld, remaining, ..safe });
+    repair.apply_fixes(volume, false, &|after| guard.harm(after), progress)?;
+    if !options.all || repair.remaining.is_sound() {
+        return Ok(repair);
     }
-    if !options.all || (safe.refusal().is_some() && !options.trusts_reading) {
-        return Ok(safe);
+
+    let mut volume = repair.result_on(volume);
+    if !repair.steps.is_empty() {
+        recovery = search(&*volume, Scope::Lost, progress)?;
     }
-    let searched = after(&safe);
-    let recovery = search(&*searched, Scope::Lost, progress)?;
-    if recovery.found().iter().all(|found| found.runs.is_empty()) {
-        return check::repair(volume, doubts, options, progress);
+    if recovery.found().iter().any(|found| !found.runs.is_empty()) {
+        let lost_data = LostData { blocks: recovery.lost_data(), before: volume.image().clone() };
+        let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
+        match adopt(&recovery, &*volume, &lost_data, progress)? {
+            Ok(image) => {
+                repair.steps.push((format!("{title} (a guess)"), image));
+                repair.withheld.clear();
+                (volume, guard.lost) = (repair.result_on(&*volume), None);
+            }
+            Err(harm) => repair.withhold(&title, &harm),
+        }
+        guard.lost_data = Some(lost_data);
     }
-    let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
-    let withhold = |mut safe: Repair, harm: &str| {
-        safe.withheld
-            .insert(format!("{title} and apply the other fixes, because that would {harm}"));
-        Ok(safe)
-    };
-    let adopted = recovery.adopt_all(&*searched, progress).and_then(|image| {
-        let overwrites = overwrites_lost_data(&recovery, &*searched, &image)?;
-        if overwrites { recovery.adopt_copies(&*searched, progress) } else { Ok(image) }
-    });
-    let adopted = match adopted {
-        Ok(image) => image,
+    repair.apply_fixes(&*volume, true, &|after| guard.harm(after), progress)?;
+    Ok(repair)
+}
+
+/// The image with all that was found adopted, or the harm that this would do.
+fn adopt(
+    recovery: &Recovery,
+    volume: &dyn Volume,
+    lost_data: &LostData,
+    progress: &Progress,
+) -> Result<Result<Image, String>> {
+    Ok(match recovery.adopt_all(volume, progress) {
         Err(Error::Cancelled) => return Err(Error::Cancelled),
-        Err(error) => return withhold(safe, &format!("fail: {error}")),
-    };
-    if check::fills_unread(&*searched, &adopted, progress)? {
-        return withhold(safe, "write to a sector that was never read");
-    }
-    let trusting = RepairOptions { trusts_reading: true, ..options };
-    let mut rest = check::repair(&*volume.reopen(adopted.clone()), &[], trusting, progress)?;
-    let last = rest.steps.last().map_or(&adopted, |step| &step.1);
-    if overwrites_lost_data(&recovery, &*searched, last)? {
-        return withhold(safe, "overwrite lost data; extract the files, then run adopt all");
-    }
-    safe.steps.push((format!("{title} (a guess)"), adopted));
-    safe.steps.append(&mut rest.steps);
-    Ok(Repair { steps: safe.steps, had_errors: safe.had_errors, ..rest })
+        Err(error) => Err(format!("fail: {error}")),
+        Ok(image) if check::fills_unread(volume, &image, progress)? => {
+            Err("write to a sector that was never read".to_owned())
+        }
+        Ok(image) if lost_data.is_changed_in(&*volume.reopen(image.clone()))? => {
+            Err(format!("{OVERWRITES}; extract the files first, then use adopt all"))
+        }
+        Ok(image) => Ok(image),
+    })
 }
 
-fn data_runs(found: &Recovered) -> impl Iterator<Item = &Run> {
-    let is_file = found.inode.kind != Kind::Directory;
-    found.runs.iter().filter(move |run| is_file && run.kind != RunKind::Index)
-}
-
-/// Why the safe fixes that lead to `after` must wait, if they must.
-fn reason_to_wait(
-    before: &dyn Volume,
-    after: &dyn Volume,
+/// The deleted files, if a directory is among them and they matter more than the errors.
+///
+/// Every used disk has deleted files, and rebuilding the free list loses the order by which they
+/// are found. That is too high a price only for lost blocks, which merely waste space.
+fn removed_files(
+    volume: &dyn Volume,
+    report: &CheckReport,
     options: RepairOptions,
     progress: &Progress,
-) -> Result<Option<&'static str>> {
-    let lost = search(before, Scope::Lost, progress)?;
-    if hides_files(&lost, Scope::Lost, after, progress)? {
-        return Ok(Some(
-            "the fixes, because they would hide files that extract can recover; adopt those first",
-        ));
-    }
-    // Lost blocks only waste space, so a removed tree matters more. Any other error matters more
-    // than deleted files, of which every used disk has some.
-    let findings = check::check(before, progress)?.findings;
-    if options.trusts_reading
-        || findings.iter().any(|it| it.is_error() && it.code != Code::BlocksLost)
-    {
+) -> Result<Option<Recoverable>> {
+    let mut errors = report.findings.iter().filter(|finding| finding.is_error());
+    if options.trusts_reading || errors.any(|finding| finding.code != Code::BlocksLost) {
         return Ok(None);
     }
-    let deleted = search(before, Scope::LostAndDeleted, progress)?;
+    let recovery = search(volume, Scope::LostAndDeleted, progress)?;
     let is_removed_tree = |it: &Recovered| it.is_deleted && it.inode.kind == Kind::Directory;
-    let hides_tree = deleted.found().iter().any(is_removed_tree)
-        && hides_files(&deleted, Scope::LostAndDeleted, after, progress)?;
-    Ok(hides_tree.then_some(
-        "the fixes, because they would hide deleted files; save those with extract --deleted, \
-         then add --trust-reading",
-    ))
+    let has_tree = recovery.found().iter().any(is_removed_tree);
+    has_tree.then(|| Recoverable::of(&recovery, Scope::LostAndDeleted)).transpose()
 }
 
-/// Whether a file of the `earlier` search is neither found in `after` nor part of it.
-fn hides_files(
-    earlier: &Recovery,
-    scope: Scope,
-    after: &dyn Volume,
-    progress: &Progress,
-) -> Result<bool> {
-    if earlier.found().iter().all(|found| found.runs.is_empty()) {
-        return Ok(false);
-    }
-    let identity = |found: &Recovered| Vec::from_iter(data_runs(found).map(Run::bytes));
-    let later: HashSet<_> = search(after, scope, progress)?.found().iter().map(identity).collect();
-    let ownership = BlockOwnership::collect(after, 0, progress)?;
-    let is_owned = |run: &Run| ownership.owned().contains_any(&run.blocks(after.geometry()));
-    let is_kept =
-        |found: &Recovered| later.contains(&identity(found)) || data_runs(found).all(is_owned);
-    Ok(!earlier.found().iter().all(is_kept))
+/// What each fix must leave as it is, beyond what the checker itself can see.
+struct Guard<'a> {
+    lost: Option<Recoverable>,
+    removed: Option<Recoverable>,
+    lost_data: Option<LostData>,
+    progress: &'a Progress,
 }
 
-/// Whether `image` has changed a lost block that holds something, other than a directory or an
-/// index that was recovered.
-fn overwrites_lost_data(recovery: &Recovery, before: &dyn Volume, image: &Image) -> Result<bool> {
-    let (geometry, mut guarded) = (before.geometry(), recovery.lost.clone());
-    for found in recovery.found() {
-        found.runs.iter().for_each(|run| guarded.remove(&run.blocks(geometry)));
-        data_runs(found).for_each(|run| guarded.insert(&run.blocks(geometry)));
+impl Guard<'_> {
+    fn harm(&self, after: &dyn Volume) -> Result<Option<String>> {
+        let hidden = |files: &Option<Recoverable>| {
+            files.as_ref().map_or(Ok(None), |files| files.first_hidden(after, self.progress))
+        };
+        if self.lost_data.as_ref().map_or(Ok(false), |data| data.is_changed_in(after))? {
+            return Ok(Some(OVERWRITES.to_owned()));
+        } else if let Some(path) = hidden(&self.lost)? {
+            return Ok(Some(format!("hide {path}, which extract can recover; adopt it first")));
+        }
+        Ok(hidden(&self.removed)?.map(|_| {
+            "hide deleted files; get them with extract --deleted, then add --trust-reading".into()
+        }))
     }
-    let holds_data = |block: u64| {
-        let bytes =
-            || before.image().bytes(geometry.offset_of(block), geometry.block_size as usize);
-        guarded.contains(block) && !is_blank(&bytes())
-    };
-    let changed = image.changed_ranges(before.image())?;
-    Ok(changed.into_iter().any(|bytes| {
-        (geometry.block_at(bytes.start)..=geometry.block_at(bytes.end - 1)).any(holds_data)
-    }))
+}
+
+/// The lost blocks that hold something. The search may have misjudged any of them.
+struct LostData {
+    blocks: BlockSet,
+    before: Image,
+}
+
+impl LostData {
+    fn is_changed_in(&self, after: &dyn Volume) -> Result<bool> {
+        let geometry = after.geometry();
+        let mut changed = after.image().changed_ranges(&self.before)?.into_iter();
+        Ok(changed.any(|bytes| {
+            let last = geometry.block_at(bytes.end - 1);
+            self.blocks.contains_any(&(geometry.block_at(bytes.start)..last + 1))
+        }))
+    }
 }

@@ -2,7 +2,8 @@
 //! mean. Scripts match on the names, so those never change.
 
 use Code::{
-    BlockCountWrong, DirectoryBroken, FreeListBroken, HashChainWrong, IndexLost, SizeWrong,
+    BlockCountWrong, DirectoryBroken, DotWrong, FreeListBroken, HashChainWrong, IndexLost,
+    SizeWrong,
 };
 
 /// How serious a finding is. The most serious sorts first.
@@ -107,7 +108,7 @@ codes! {
     ChecksumWrong    "checksum-wrong"      120 Volume Error   [] [];
     TableBroken      "table-broken"        125 Volume Error   [HidesBlocks ExplainsLost] [];
     ImageShort       "image-short"         130 Volume Note    [AlwaysShown] [];
-    RootBad          "root-bad"            200 Inodes Error   [ExplainsLost YieldsToRules] [];
+    RootBad          "root-bad"            200 Inodes Error   [ExplainsLost YieldsToRules] [DotWrong];
     InodeType        "inode-type"          205 Inodes Error   [ExplainsLost YieldsToRules] [];
     InodeMarkedBad   "inode-marked-bad"    210 Inodes Error   [ExplainsLost] [];
     InodeField       "inode-field"         215 Inodes Error   [HidesBlocks ExplainsLost] BAD_MAP;

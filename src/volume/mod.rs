@@ -51,7 +51,7 @@ pub use read_budget::ReadBudget;
 pub use run::{Flow, FreeRun, FreeSpace, Run, RunError, RunKind, RunVisitor, WHOLE_FILE, walk_map};
 pub use structure::{Region, RegionKind, Section, SectionContents, Structure};
 pub use trace::{Trace, TraceStep};
-pub use walk::{MAX_DEPTH, Visit, require_shallow, walk_tree};
+pub use walk::{MAX_DEPTH, Visit, first_lost_path, require_shallow, walk_tree};
 
 use crate::image::Image;
 use crate::layout::{Node, ParsedValue};

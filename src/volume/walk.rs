@@ -1,6 +1,6 @@
 //! Walks the directory hierarchy.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::{Flow, Inode, Kind, OwnedEntry, ReadBudget, Volume};
 use crate::support::{Error, Result, fail};
@@ -78,4 +78,20 @@ pub fn walk_tree(
             return Ok(());
         }
     }
+}
+
+/// The first of these paths that does not lead to the inode given for it.
+pub fn first_lost_path(
+    volume: &dyn Volume,
+    mut paths: HashMap<Vec<u8>, u64>,
+) -> Result<Option<Vec<u8>>> {
+    if let Ok(root) = volume.inode(volume.geometry().root) {
+        walk_tree(volume, &root, b"/", |path, visit| {
+            if matches!(visit, Visit::Found(inode) if paths.get(path) == Some(&inode.number)) {
+                paths.remove(path);
+            }
+            Ok(Flow::Continue)
+        })?;
+    }
+    Ok(paths.into_keys().min())
 }

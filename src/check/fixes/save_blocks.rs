@@ -6,7 +6,7 @@ use super::reconnect::{ensure_lost_and_found, names_in_use};
 use crate::check::names::unused_name;
 use crate::check::wording;
 use crate::support::Result;
-use crate::volume::write::{Attributes, Writer, create};
+use crate::volume::write::{Attributes, MAX_EXTENT_BLOCKS, Writer, create};
 use crate::volume::{Fix, Geometry, Kind};
 
 /// The name of such a file. Further ones have `_` and a number after it.
@@ -15,9 +15,6 @@ const NAME: &str = "blocks";
 /// Every format's files hold this many separate runs, and this many bytes.
 const MAX_RUNS: usize = 2000;
 const MAX_BYTES: u64 = 8 << 20;
-
-/// No format's extents are limited to fewer blocks.
-const MAX_RUN_BLOCKS: u64 = 128;
 
 pub fn fix(ranges: &[Range<u64>]) -> Fix {
     let title = format!("save {} in /lost+found/{NAME}", wording::blocks(ranges));
@@ -29,7 +26,7 @@ pub fn fix(ranges: &[Range<u64>]) -> Fix {
 fn split(geometry: &Geometry, range: &Range<u64>) -> impl Iterator<Item = Range<u64>> {
     let (fragments, end) = (geometry.fragments, range.end);
     let from = move |start: u64| {
-        let length = if fragments == 1 { MAX_RUN_BLOCKS } else { fragments - start % fragments };
+        let length = if fragments == 1 { MAX_EXTENT_BLOCKS } else { fragments - start % fragments };
         (start < end).then(|| start..end.min(start + length))
     };
     std::iter::successors(from(range.start), move |last| from(last.end))

@@ -61,7 +61,7 @@ fn gather_and_report(facts: &mut Facts, findings: &mut Findings) -> Result<()> {
     modes::report(facts, findings, &faults.garbage);
     indexes::report(facts, findings, &faults.lost_indexes);
     addresses::report(facts, findings, allocator, faults.bad_addresses);
-    sharing::report(facts, findings, allocator, duplicates);
+    sharing::report(facts, findings, allocator, duplicates, &faults.wrong_sizes);
     sizes::report(facts, findings, &faults.wrong_sizes);
     missing::report(facts, findings, &faults.truncated, &unread_files);
     suspect::report(facts, findings)?;

@@ -8,7 +8,7 @@ use crate::check::fixes::addresses::{self, Allocator};
 use crate::check::fixes::lost_blocks::{self, Guess};
 use crate::check::{Facts, wording};
 use crate::support::Result;
-use crate::volume::{BlockSet, Code, Finding, Findings, Fix, Run, STRUCTURAL};
+use crate::volume::{BlockSet, Code, Finding, Findings, Fix, Inode, Run, STRUCTURAL};
 
 /// Two inodes, or one twice over, that claim the same blocks.
 #[derive(Default)]
@@ -87,11 +87,13 @@ pub fn report(
     findings: &mut Findings,
     allocator: &mut Allocator,
     duplicates: Vec<DuplicateClaim>,
+    wrong_sizes: &[(Inode, Option<Run>)],
 ) {
     let (mut faulty, mut seen) = (facts.inodes.damaged.clone(), HashSet::new());
     let claimants = duplicates.iter().flat_map(|duplicate| &duplicate.claimants);
     faulty.extend(claimants.map(|claimant| claimant.inode).filter(|inode| !seen.insert(*inode)));
     faulty.extend(&facts.blocks.rivals);
+    faulty.extend(wrong_sizes.iter().map(|(inode, _)| inode.number));
     for duplicate in duplicates {
         facts.inodes.damaged.extend(duplicate.claimants.iter().map(|claimant| claimant.inode));
         if findings.has_room_for(Code::BlockShared) {

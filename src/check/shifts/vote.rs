@@ -194,7 +194,9 @@ impl Poll<'_> {
             }
             sum = (sum + gain).max(0);
             if gain <= -GOOD {
-                after_last_in_place = landmark.offset + SECTOR;
+                // A dropped sector seems to be in place if the one after it is much like it.
+                let end = (landmark.offset + SECTOR).saturating_add_signed(distance.min(0));
+                after_last_in_place = end.max(self.floor);
             }
             if sum >= found.as_ref().map_or(needed, |(vote, _)| vote.gain + 1) {
                 found =

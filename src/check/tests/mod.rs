@@ -8,8 +8,7 @@ mod sweep;
 
 use std::collections::BTreeMap;
 
-use super::repair::{Repair, RepairOptions};
-use super::{CheckReport, check, repair};
+use super::{CheckReport, Repair, check};
 use crate::formats::{self, MkfsOptions, Options};
 use crate::image::Image;
 use crate::support::Progress;
@@ -96,11 +95,11 @@ fn listing(report: &CheckReport) -> String {
 }
 
 fn repaired(volume: &dyn Volume, all: bool) -> (Box<dyn Volume>, Repair) {
-    let outcome =
-        repair(volume, &[], RepairOptions { all, trusts_reading: false }, &Progress::default())
-            .unwrap();
-    let image = outcome.steps.last().map_or(volume.image(), |(_, image)| image);
-    (volume.reopen(image.clone()), outcome)
+    let mut repair = Repair::starting_from(report_on(volume));
+    if repair.remaining.reading_doubt().is_none() && !repair.remaining.is_sound() {
+        repair.apply_fixes(volume, all, &|_| Ok(None), &Progress::default()).unwrap();
+    }
+    (repair.result_on(volume), repair)
 }
 
 fn inode_at(volume: &dyn Volume, path: &str) -> Inode {

@@ -6,7 +6,7 @@ use super::order::Neighbours;
 use super::twins::misplaced_inodes;
 use crate::check::is_garbage;
 use crate::support::{Progress, Result};
-use crate::volume::write::names_itself;
+use crate::volume::write::{DOTS_WITHIN, names_itself};
 use crate::volume::{
     BlockSet, Entry, Flow, FreeSpace, Inode, Kind, ReadBudget, Role, Run, RunError, RunKind,
     STRUCTURAL, Volume, WHOLE_FILE, walk_map,
@@ -16,8 +16,6 @@ use crate::volume::{
 const MAX_BAD_ADDRESSES: u64 = 8;
 /// A record of free space that lists this many blocks of files is not believed.
 const MAX_FREE_CONFLICTS: u64 = 16;
-/// How much of a file is read to see whether it starts as a directory does.
-const DOTS_WITHIN: u64 = 8192;
 /// An index is mostly allocated within this many blocks of the first that it maps.
 const NEAR: u64 = 32;
 const INODES_PER_STEP: u64 = 1024;

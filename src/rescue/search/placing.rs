@@ -25,6 +25,7 @@ pub fn finish(search: Search, lost: BlockSet) -> Recovery {
         names.map(|name| name.inode).filter(|number| inventory.survivor(*number).is_none());
     let lost_ones = found.iter().filter(|found| !found.is_deleted).map(|found| found.inode.number);
     Recovery {
+        has_root: !search.is_unused(volume.geometry().root),
         spoken_for: numbers.chain(lost_ones).collect(),
         view: RecoveredVolume::new(volume.reopen(volume.image().clone()), found, directories),
         lost,

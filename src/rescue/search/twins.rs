@@ -28,10 +28,7 @@ pub fn misplaced_inodes(volume: &dyn Volume, inventory: &Inventory) -> Vec<u64> 
             continue;
         }
         let strangeness = |inode: &Inode| {
-            // A damaged directory may claim to be huge, and `.` can only be in its first block.
-            let start =
-                Inode { size: inode.size.min(volume.geometry().block_size), ..inode.clone() };
-            let is_foreign = inode.kind == Kind::Directory && !names_itself(volume, &start);
+            let is_foreign = inode.kind == Kind::Directory && !names_itself(volume, inode);
             (is_foreign, distance_from_neighbours(inventory, inode, block))
         };
         let copy = if strangeness(&one) > strangeness(&other) { one } else { other };

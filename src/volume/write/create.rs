@@ -1,8 +1,13 @@
 //! Makes files, and gives them names.
 
+use std::ops::Range;
+
 use super::Writer;
 use crate::support::{Result, escape, fail};
 use crate::volume::{Geometry, Inode, Kind};
+
+/// No format's extents are limited to fewer blocks.
+pub const MAX_EXTENT_BLOCKS: u64 = 128;
 
 /// What a new inode starts with.
 #[derive(Clone, Debug)]
@@ -77,5 +82,13 @@ impl dyn Writer + '_ {
         let mut inode = self.volume().inode(number)?;
         change(&mut inode);
         self.update_inode(&inode)
+    }
+
+    /// As [`Writer::append_blocks`], for a run of any length.
+    pub fn append_run(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
+        let mut starts = blocks.clone().step_by(MAX_EXTENT_BLOCKS as usize);
+        starts.try_for_each(|at| {
+            self.append_blocks(number, at..blocks.end.min(at + MAX_EXTENT_BLOCKS))
+        })
     }
 }

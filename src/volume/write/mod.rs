@@ -12,9 +12,9 @@ pub mod undelete;
 
 use std::ops::Range;
 
-pub use create::{Attributes, add_name, check_name, create};
+pub use create::{Attributes, MAX_EXTENT_BLOCKS, add_name, check_name, create};
 pub use ownership::BlockOwnership;
-pub use paths::{PathLookup, follow_path, names_itself, split_path, stated_parent};
+pub use paths::{DOTS_WITHIN, PathLookup, follow_path, names_itself, split_path, stated_parent};
 pub use populate::{count_host_files, populate};
 pub use remove::{Depth, remove};
 pub use replace::{copy_host_file, overwrite_in_place, replace_contents};

@@ -171,8 +171,7 @@ pub fn set_parent(writer: &mut dyn Writer, directory: u64, parent: u64) -> Resul
         Naming::WithDots => find_entry(volume, &inode, b"..")?.map(|entry| entry.number),
         _ => inode.fields.parent.map(|field| inode.location(field)),
     };
-    let location =
-        location.ok_or(fail!("directory inode {directory} has no .. entry; repair it first"))?;
+    let Some(location) = location else { return writer.add_entry(directory, b"..", parent) };
     *writer.image_mut() = store::set_number(volume, location, parent)?;
     Ok(())
 }

@@ -110,10 +110,14 @@ pub fn stated_parent(volume: &dyn Volume, directory: &Inode) -> Option<u64> {
     find_entry(volume, directory, b"..").ok()?.map(|entry| entry.inode)
 }
 
+/// How much of a directory is read to find its `.`. A damaged one may claim to be huge.
+pub const DOTS_WITHIN: u64 = 8192;
+
 /// Whether the first entry is a `.` with this inode's number, as only a directory's is.
 pub fn names_itself(volume: &dyn Volume, directory: &Inode) -> bool {
+    let start = Inode { size: directory.size.min(DOTS_WITHIN), ..directory.clone() };
     let mut is_named = false;
-    let _ = volume.entries(directory, &mut |entry| {
+    let _ = volume.entries(&start, &mut |entry| {
         is_named |= entry.name == b"." && entry.inode == directory.number;
         if entry.is_dot() { Flow::Continue } else { Flow::Stop }
     });
