@@ -80,12 +80,11 @@ impl Recovery {
         moved: Option<(u64, &[u8])>,
         progress: &Progress,
     ) -> Result<Image> {
-        let is_carved = |found: &&Recovered| !found.runs.is_empty();
         let mut kept = self.blocks_of(self.found().iter().filter(|found| !found.is_deleted));
         let mut deleted = self.blocks_of(self.found().iter().filter(|found| found.is_deleted));
         let own = self.blocks_of(adopted.iter().copied());
         deleted.remove_all(&own);
-        if !self.found().iter().any(|found| is_carved(&found)) {
+        if !self.has_carved() {
             kept.insert_all(&self.lost);
         }
         let mut avoided = kept.clone();
@@ -109,8 +108,8 @@ impl Recovery {
         // A free list drops the blocks that it is kept from handing out, and an inode that was
         // wiped was never counted as free.
         volume.free_space(&mut |run| deleted.remove(&run.blocks));
-        if deleted.is_empty() && !adopted.iter().any(|found| is_carved(found) && !found.is_deleted)
-        {
+        let was_lost = |found: &&Recovered| !found.runs.is_empty() && !found.is_deleted;
+        if deleted.is_empty() && !adopted.iter().any(was_lost) {
             return Ok(volume.image().clone());
         }
         kept.remove_all(&own);

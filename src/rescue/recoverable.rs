@@ -5,11 +5,14 @@ use std::ops::Range;
 
 use super::{Recovered, Recovery, Scope, search};
 use crate::support::{Progress, Result, escape};
-use crate::volume::write::{BlockOwnership, split_path};
-use crate::volume::{Flow, Kind, Run, RunKind, Visit, Volume, first_lost_path, walk_tree};
+use crate::volume::write::split_path;
+use crate::volume::{
+    Flow, Kind, OwnerMap, Run, RunKind, Visit, Volume, first_lost_path, walk_tree,
+};
 
 /// The results of one search that a later search must give again.
 pub struct Recoverable {
+    before: Box<dyn Volume>,
     scope: Scope,
     files: Vec<Recovered>,
     /// The inode at each path that leads through a recovered directory.
@@ -19,7 +22,13 @@ pub struct Recoverable {
 impl Recoverable {
     pub fn of(recovery: &Recovery, scope: Scope) -> Result<Self> {
         let files = recovery.found().iter().filter(|found| data_runs(found).next().is_some());
-        Ok(Self { scope, files: files.cloned().collect(), paths: recovered_paths(recovery)? })
+        let before = recovery.volume().reopen(recovery.volume().image().clone());
+        Ok(Self {
+            before,
+            scope,
+            files: files.cloned().collect(),
+            paths: recovered_paths(recovery)?,
+        })
     }
 
     /// The path of something that is neither recoverable from `after` nor part of it.
@@ -29,12 +38,20 @@ impl Recoverable {
         }
         let later = search(after, self.scope, progress)?;
         let found_again: HashSet<_> = later.found().iter().map(identity).collect();
-        let ownership = BlockOwnership::collect(after, 0, progress)?;
-        let is_owned =
-            |run: &Run| run.blocks(after.geometry()).all(|block| ownership.owned().contains(block));
-        // A file whose index is lost owns the rest of its blocks anyway.
+        let owners = OwnerMap::build(after, progress)?;
+        // A fix may give blocks back to the file that lacked them, which keeps its size. Blocks
+        // that end up in any other file can no longer be told apart.
+        let lacked_them = |number: u64| {
+            let [old, new] = [&*self.before, after].map(|volume| volume.inode(number).ok());
+            old.zip(new).is_some_and(|(old, new)| old.size == new.size)
+        };
+        let is_given_back = |run: &Run| {
+            let is_back =
+                |block| owners.claims_on(block..block + 1).any(|it| lacked_them(it.inode));
+            run.blocks(after.geometry()).all(is_back)
+        };
         let is_kept = |file: &&Recovered| {
-            found_again.contains(&identity(file)) || data_runs(file).all(is_owned)
+            found_again.contains(&identity(file)) || data_runs(file).all(is_given_back)
         };
         let path = match self.files.iter().find(|file| !is_kept(file)) {
             Some(file) => Some(file.path.clone()),

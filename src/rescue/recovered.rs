@@ -172,6 +172,11 @@ impl Recovery {
         blocks
     }
 
+    /// Whether anything was found whose map does not come from the volume.
+    pub(super) fn has_carved(&self) -> bool {
+        self.found().iter().any(|found| !found.runs.is_empty())
+    }
+
     /// Whether this inode's map comes from the search, and not from the volume.
     pub(super) fn is_carved(&self, number: u64) -> bool {
         self.get(number).is_some_and(|found| !found.runs.is_empty())

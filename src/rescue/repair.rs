@@ -4,7 +4,7 @@
 //! so what it finds is adopted before them.
 
 use super::recoverable::Recoverable;
-use super::{Recovered, Recovery, Scope, search};
+use super::{Recovered, Scope, search};
 use crate::check::{self, CheckReport, Repair, RepairOptions};
 use crate::image::Image;
 use crate::support::numbers::counted;
@@ -25,57 +25,63 @@ pub fn repair(
     if repair.remaining.is_sound() || (repair.refusal().is_some() && !options.trusts_reading) {
         return Ok(repair);
     }
-    let mut recovery = search(volume, Scope::Lost, progress)?;
-    let mut guard = Guard {
-        lost: Some(Recoverable::of(&recovery, Scope::Lost)?),
-        removed: removed_files(volume, &repair.remaining, options, progress)?,
-        lost_data: None,
-        progress,
+    let recovery = search(volume, Scope::Lost, progress)?;
+    let removed = match recovery.has_carved() || options.trusts_reading {
+        true => None,
+        false => removed_files(volume, &repair.remaining, progress)?,
     };
+    let lost = Some(Recoverable::of(&recovery, Scope::Lost)?);
+    let mut guard = Guard { lost, removed, lost_data: None, progress };
     repair.apply_fixes(volume, false, &|after| guard.harm(after), progress)?;
     if !options.all || repair.remaining.is_sound() {
         return Ok(repair);
     }
-
-    let mut volume = repair.result_on(volume);
-    if !repair.steps.is_empty() {
-        recovery = search(&*volume, Scope::Lost, progress)?;
-    }
-    if recovery.found().iter().any(|found| !found.runs.is_empty()) {
-        let lost_data = LostData { blocks: recovery.lost_data(), before: volume.image().clone() };
-        let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
-        match adopt(&recovery, &*volume, &lost_data, progress)? {
-            Ok(image) => {
-                repair.steps.push((format!("{title} (a guess)"), image));
-                repair.withheld.clear();
-                (volume, guard.lost) = (repair.result_on(&*volume), None);
-            }
-            Err(harm) => repair.withhold(&title, &harm),
+    // Adoption may need a directory that only a lossy fix makes usable, so it gets a second try.
+    for _ in 0..2 {
+        let steps = repair.steps.len();
+        let is_adopted = adopt(&mut repair, volume, &mut guard)?;
+        repair.apply_fixes(
+            &*repair.result_on(volume),
+            true,
+            &|after| guard.harm(after),
+            progress,
+        )?;
+        if is_adopted || repair.steps.len() == steps {
+            break;
         }
-        guard.lost_data = Some(lost_data);
     }
-    repair.apply_fixes(&*volume, true, &|after| guard.harm(after), progress)?;
     Ok(repair)
 }
 
-/// The image with all that was found adopted, or the harm that this would do.
-fn adopt(
-    recovery: &Recovery,
-    volume: &dyn Volume,
-    lost_data: &LostData,
-    progress: &Progress,
-) -> Result<Result<Image, String>> {
-    Ok(match recovery.adopt_all(volume, progress) {
+/// Adds the step that adopts all that the search finds. Says whether nothing is left to adopt.
+fn adopt(repair: &mut Repair, volume: &dyn Volume, guard: &mut Guard) -> Result<bool> {
+    let (volume, progress) = (repair.result_on(volume), guard.progress);
+    let recovery = search(&*volume, Scope::Lost, progress)?;
+    // What was withheld so far is tried again after this.
+    repair.withheld.clear();
+    if !recovery.has_carved() {
+        return Ok(true);
+    }
+    let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
+    let lost_data = LostData { blocks: recovery.lost_data(), before: volume.image().clone() };
+    let lost_data = guard.lost_data.insert(lost_data);
+    let harm = match recovery.adopt_all(&*volume, progress) {
         Err(Error::Cancelled) => return Err(Error::Cancelled),
-        Err(error) => Err(format!("fail: {error}")),
-        Ok(image) if check::fills_unread(volume, &image, progress)? => {
-            Err("write to a sector that was never read".to_owned())
+        Err(error) => format!("fail: {error}"),
+        Ok(image) if check::fills_unread(&*volume, &image, progress)? => {
+            "write to a sector that was never read".to_owned()
         }
         Ok(image) if lost_data.is_changed_in(&*volume.reopen(image.clone()))? => {
-            Err(format!("{OVERWRITES}; extract the files first, then use adopt all"))
+            format!("{OVERWRITES}; extract the files first, then use adopt all")
         }
-        Ok(image) => Ok(image),
-    })
+        Ok(image) => {
+            repair.steps.push((format!("{title} (a guess)"), image));
+            guard.lost = None;
+            return Ok(true);
+        }
+    };
+    repair.withhold(&title, &harm);
+    Ok(false)
 }
 
 /// The deleted files, if a directory is among them and they matter more than the errors.
@@ -85,11 +91,10 @@ fn adopt(
 fn removed_files(
     volume: &dyn Volume,
     report: &CheckReport,
-    options: RepairOptions,
     progress: &Progress,
 ) -> Result<Option<Recoverable>> {
     let mut errors = report.findings.iter().filter(|finding| finding.is_error());
-    if options.trusts_reading || errors.any(|finding| finding.code != Code::BlocksLost) {
+    if errors.any(|finding| finding.code != Code::BlocksLost) {
         return Ok(None);
     }
     let recovery = search(volume, Scope::LostAndDeleted, progress)?;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::inventory::{Inventory, Name};
+use super::placing::LOST_AND_FOUND;
 use super::pool::Pool;
 use crate::volume::{Entry, Flow, Kind, Naming, Volume};
 
@@ -88,7 +89,7 @@ pub fn carve(pool: &mut Pool, inventory: &Inventory, keeps_stale: bool) -> Vec<C
     }
     let is_in_use = |number: &u64| inventory.survivor(*number).is_some();
     drop_older_copies(&mut blocks, inventory, keeps_stale);
-    find_owners(&mut blocks, inventory);
+    find_owners(&mut blocks, inventory, pool.volume.geometry().root);
     blocks.retain(|block| keeps_stale || !block.own.as_ref().is_some_and(is_in_use));
     blocks.iter_mut().for_each(|block| block.own = block.own.filter(|own| !is_in_use(own)));
 
@@ -167,15 +168,17 @@ fn drop_older_copies(blocks: &mut Vec<DirectoryBlock>, inventory: &Inventory, ke
     });
 }
 
-/// A block with no `.` belongs to the directory that its subdirectories call their parent.
-fn find_owners(blocks: &mut [DirectoryBlock], inventory: &Inventory) {
+/// A block with no `.` belongs to the directory that its subdirectories call their parent. If
+/// they are gone too, one that lists `lost+found` is the root's.
+fn find_owners(blocks: &mut [DirectoryBlock], inventory: &Inventory, root: u64) {
     let carved: HashMap<u64, u64> = blocks.iter().filter_map(|at| at.own.zip(at.parent)).collect();
     let parent_of = |number: u64| match inventory.survivor(number) {
         Some(survivor) => survivor.parent.filter(|_| survivor.names == 0),
         None => carved.get(&number).copied(),
     };
     for block in blocks.iter_mut().filter(|block| !block.is_first) {
-        let parent = block.numbers().filter_map(parent_of).next();
+        let is_roots = || block.names.iter().any(|name| name.name == LOST_AND_FOUND[1..]);
+        let parent = block.numbers().find_map(parent_of).or_else(|| is_roots().then_some(root));
         block.own = parent.filter(|parent| inventory.survivor(*parent).is_none());
     }
 }

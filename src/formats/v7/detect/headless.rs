@@ -15,6 +15,8 @@ use crate::image::{Image, SECTOR, is_zeros};
 const BLOCKS_SEARCHED: usize = 1 << 13;
 /// An indirect block mostly lies within this many blocks of those that it lists first.
 const NEARBY_BLOCKS: u64 = 64;
+/// This many indirect blocks that are in step with their addresses confirm the volume's start.
+const CONFIRMING_INDEXES: usize = 2;
 
 /// As [`super::score`], by what follows the head.
 pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<Scored> {
@@ -27,6 +29,8 @@ pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<S
     let sectors = (0..).step_by(SECTOR as usize).zip(head.as_chunks().0);
     let roots: Vec<u64> = sectors.filter(|it| may_start_the_root(it.1)).map(|it| it.0).collect();
 
+    let has_directory = head.as_chunks().0.iter().any(may_start_a_directory);
+
     let (mut samples, mut scored) = (HashMap::new(), Vec::new());
     for table in tables {
         let (key, block_size) = (table.params.inode_key(), table.params.block_size);
@@ -38,7 +42,8 @@ pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<S
                 scored.extend(score_table(table, sample))
             }
             Some(_) => {}
-            None => scored.extend(root.and_then(|root| score_without_inodes(table, root))),
+            None if has_directory => scored.extend(score_without_inodes(table, root)),
+            None => {}
         }
     }
     let samples: Vec<Sample> = samples.into_values().flatten().collect();
@@ -46,30 +51,64 @@ pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<S
     scored
 }
 
-/// The links of a free chain count from the volume's start too.
-fn score_without_inodes(table: InodeTable, root: u64) -> Option<Scored> {
+/// The addresses in a free chain and in indirect blocks count from the volume's start too.
+fn score_without_inodes(table: InodeTable, root: Option<u64>) -> Option<Scored> {
     let superblock = Superblock::of(table.params).ok()?;
-    let data = root..widest_data(table).end;
-    let chain = ChainSearch { image: table.image, superblock: &superblock, data };
-    let goes_on = |link: &u64| chain.follow(*link, CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS;
-    chain.data.clone().take(BLOCKS_SEARCHED).find(goes_on)?;
+    let data = root.unwrap_or(FIRST_INODE_BLOCK + 1)..widest_data(table).end;
+    let searched = || data.clone().take(BLOCKS_SEARCHED);
     let mut scored = Scored::new(table.params, false);
-    scored.award(4, "no inode is left, but a block starts with the root's . and ..");
-    scored.award(5, "the free list continues from block to block");
-    if chain.data.clone().take(BLOCKS_SEARCHED).any(|block| is_an_index(table, block)) {
+    if root.is_some() {
+        scored.award(4, "no inode is left, but a block starts with the root's . and ..");
+    } else {
+        let head = MAX_LOST_HEAD / table.params.block_size;
+        searched().take(head as usize).find_map(|block| table.dots_in(block))?;
+        scored.award(4, "no inode is left, but a block starts with . and ..");
+    }
+    let chain = ChainSearch { image: table.image, superblock: &superblock, data: data.clone() };
+    let goes_on = |link: u64| chain.follow(link, CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS;
+    let has_chain = searched().any(goes_on);
+    if has_chain {
+        scored.award(5, "the free chain goes on from block to block");
+    }
+    let in_step = searched().filter(|block| is_in_step(table, *block));
+    if in_step.take(CONFIRMING_INDEXES).count() == CONFIRMING_INDEXES {
+        let points = if has_chain { 2 } else { 5 };
+        scored.award(points, "indirect blocks lie just before the blocks that they list");
+    } else if !has_chain {
+        return None;
+    } else if searched().any(|block| is_an_index(table, block)) {
         scored.award(1, "an indirect block has this variant's byte order");
     }
     Some(scored)
 }
 
-/// A PDP-11's groups of free blocks read the same as a 386's, but its indirect blocks don't.
-fn is_an_index(table: InodeTable, block: u64) -> bool {
+/// The first addresses in a block, if it is an indirect one.
+fn first_addresses(table: InodeTable, block: u64) -> Vec<u64> {
     const ADDRESSES_TRIED: usize = 8;
     let variant = table.params.variant;
     let stride = variant.inode.tree.slots.stride;
     let bytes = table.image.bytes(table.params.offset_of(block), ADDRESSES_TRIED * stride);
-    let is_near = |address: &[u8]| variant.order.decode(address).abs_diff(block) < NEARBY_BLOCKS;
-    block > 2 * NEARBY_BLOCKS && !bytes.is_empty() && bytes.chunks_exact(stride).all(is_near)
+    bytes.chunks_exact(stride).map(|address| variant.order.decode(address)).collect()
+}
+
+/// Whether a block is an indirect one that was allocated in one sequence with those that it lists.
+/// From any other start, its own number would be out of step with them.
+fn is_in_step(table: InodeTable, block: u64) -> bool {
+    let [first, second, third, ..] = first_addresses(table, block)[..] else { return false };
+    let step = first.wrapping_sub(block);
+    (1..NEARBY_BLOCKS).contains(&step) && [second, third] == [first + step, first + 2 * step]
+}
+
+/// A PDP-11's groups of free blocks read the same as a 386's, but its indirect blocks don't.
+fn is_an_index(table: InodeTable, block: u64) -> bool {
+    let addresses = first_addresses(table, block);
+    let is_near = |address: &u64| address.abs_diff(block) < NEARBY_BLOCKS;
+    block > 2 * NEARBY_BLOCKS && !addresses.is_empty() && addresses.iter().all(is_near)
+}
+
+/// A `.` and then a `..`, in entries of 16 bytes.
+fn may_start_a_directory(sector: &[u8; 512]) -> bool {
+    may_start_the_root(sector) || (sector[2..4] == *b".\0" && sector[18..21] == *b"..\0")
 }
 
 /// An entry for inode 1 or 2 whose name starts with a dot, in either form of directory.

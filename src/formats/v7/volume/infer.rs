@@ -108,6 +108,11 @@ impl Inference<'_> {
             if end.first_data.is_some_and(|data| block >= data) {
                 break;
             }
+            // With no file left to say where the data starts, the root's block does.
+            if end.first_data.is_none() && table.starts_the_root(block) {
+                end.first_data = Some(block);
+                break;
+            }
             let mut is_used = false;
             for class in table.classes(block..block + 1) {
                 is_used |= matches!(class, InodeClass::File(_) | InodeClass::NoBlocks);
