@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Facts, MAX_HANDLED, passes};
+use super::{Facts, MAX_HANDLED, passes, shifts};
 use crate::support::{Progress, Result};
 use crate::volume::{Code, Severity, Volume};
 
@@ -14,12 +14,22 @@ pub struct FileDoubt {
     pub is_slight: bool,
 }
 
-/// By inode number. It checks the whole volume, and fails only if it is cancelled.
-pub fn file_doubts(volume: &dyn Volume, progress: &Progress) -> Result<HashMap<u64, FileDoubt>> {
+/// What a check says about the files of a volume.
+pub struct FileDoubts {
+    pub by_inode: HashMap<u64, FileDoubt>,
+    /// Whether all was checked, and nothing hints at a shift or at a lost file.
+    pub is_sound: bool,
+}
+
+/// It checks the whole volume, and fails only if it is cancelled.
+pub fn file_doubts(volume: &dyn Volume, progress: &Progress) -> Result<FileDoubts> {
     let mut facts = Facts::new(volume, progress);
     let mut doubts = HashMap::new();
-    let findings = passes::run(&mut facts, MAX_HANDLED)?.findings;
-    for finding in findings.iter().filter(|finding| finding.severity != Severity::Note) {
+    let report = passes::run(&mut facts, MAX_HANDLED)?;
+    let is_sound = report.is_sound()
+        && report.not_checked.is_empty()
+        && !shifts::is_suspected(volume, &report, &facts.last_files);
+    for finding in report.findings.iter().filter(|finding| finding.severity != Severity::Note) {
         for inode in &finding.inodes {
             let is_slight = !facts.inodes.damaged.contains(inode);
             if !is_slight || finding.code == Code::DataSuspect {
@@ -28,5 +38,5 @@ pub fn file_doubts(volume: &dyn Volume, progress: &Progress) -> Result<HashMap<u
             }
         }
     }
-    Ok(doubts)
+    Ok(FileDoubts { by_inode: doubts, is_sound })
 }

@@ -17,7 +17,7 @@ mod shifts;
 mod tests;
 mod wording;
 
-pub use file_doubts::{FileDoubt, file_doubts};
+pub use file_doubts::{FileDoubt, FileDoubts, file_doubts};
 pub use fixes::inodes as inode_edits;
 pub use garbage::is_garbage;
 pub use guarantee::fills_unread;

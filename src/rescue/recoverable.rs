@@ -3,9 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::{Recovered, Recovery, Scope, search};
+use super::{Method, Recovered, Recovery, Scope, search};
 use crate::support::{Progress, Result, escape};
-use crate::volume::write::split_path;
 use crate::volume::{
     Flow, Kind, OwnerMap, Run, RunKind, Visit, Volume, first_lost_path, walk_tree,
 };
@@ -55,7 +54,11 @@ impl Recoverable {
         };
         let path = match self.files.iter().find(|file| !is_kept(file)) {
             Some(file) => Some(file.path.clone()),
-            None => first_lost_path(later.volume(), self.paths.clone())?,
+            None => {
+                let (mut paths, later_paths) = (self.paths.clone(), recovered_paths(&later)?);
+                paths.retain(|path, number| later_paths.get(path) != Some(number));
+                first_lost_path(later.volume(), paths)?
+            }
         };
         Ok(path.map(|path| escape(&path)))
     }
@@ -74,20 +77,21 @@ fn identity(found: &Recovered) -> (Vec<Range<u64>>, Option<u64>) {
 
 fn recovered_paths(recovery: &Recovery) -> Result<HashMap<Vec<u8>, u64>> {
     let (volume, mut paths) = (recovery.volume(), HashMap::new());
-    let Ok(root) = volume.inode(volume.geometry().root) else { return Ok(paths) };
-    if recovery.found().iter().all(|found| found.inode.kind != Kind::Directory) {
-        return Ok(paths);
-    }
-    walk_tree(volume, &root, b"/", |path, visit| {
-        if let Visit::Found(inode) = visit
-            && inode.kind != Kind::Free
-            && (recovery.is_carved(root.number)
-                || paths.contains_key(split_path(path).0)
-                || inode.kind == Kind::Directory && recovery.is_carved(inode.number))
-        {
-            paths.insert(path.to_vec(), inode.number);
+    let is_carved_directory = |it: &&Recovered| it.method == Method::DirectoryBlocks;
+    let mut entered = HashSet::new();
+    // A directory comes before what it holds, so each is walked once, from the topmost.
+    for top in recovery.found().iter().filter(is_carved_directory) {
+        if !entered.insert(top.inode.number) {
+            continue;
         }
-        Ok(Flow::Continue)
-    })?;
+        walk_tree(volume, &top.inode, &top.path, |path, visit| {
+            let Visit::Found(inode) = visit else { return Ok(Flow::Continue) };
+            if inode.kind != Kind::Free {
+                paths.insert(path.to_vec(), inode.number);
+            }
+            let is_new = inode.kind == Kind::Directory && entered.insert(inode.number);
+            Ok(if is_new { Flow::Continue } else { Flow::Skip })
+        })?;
+    }
     Ok(paths)
 }

@@ -1,6 +1,6 @@
 //! What a search has found, and how far to trust it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::view::RecoveredVolume;
@@ -138,6 +138,19 @@ pub struct Recovery {
 }
 
 impl Recovery {
+    /// What a search would give on a volume that a check has found sound.
+    pub(super) fn of_sound(volume: &dyn Volume) -> Self {
+        let real = volume.reopen(volume.image().clone());
+        Self {
+            view: RecoveredVolume::new(real, Vec::new(), HashMap::new()),
+            spoken_for: HashSet::new(),
+            lost: BlockSet::default(),
+            is_free_space_whole: true,
+            has_root: true,
+            unreadable_inodes: 0,
+        }
+    }
+
     /// A directory comes before what it holds.
     pub fn found(&self) -> &[Recovered] {
         self.view.found()

@@ -282,5 +282,5 @@ fn repair_does_no_harm_in_the_rescue_trials() {
     let report = text(
         &Sandbox::new().oracle("rescue-score", &[BINARY, corpus.to_str().unwrap(), "--quick"]),
     );
-    assert!(report.lines().filter(|line| line.starts_with("HARM")).count() <= 1, "{report}");
+    assert!(!report.contains("HARM"), "{report}");
 }

@@ -86,6 +86,17 @@ fn it_is_also_found_at_a_start_that_no_label_gives() {
 }
 
 #[test]
+fn a_full_floppy_is_found_with_no_inode_and_no_root_left() {
+    let sandbox = Sandbox::new();
+    (0..3).for_each(|number| sandbox.write(format!("tree/a/{number}"), noise(number, 30_000)));
+    sandbox.write("tree/b/last", noise(9, 100));
+    sandbox.ok(&["mkfs", "v7", "-o", "disk", "--size", "110K", "--from", "tree"]);
+    let root = sandbox.get("disk", "/", "di_addr[0]") as usize;
+    sandbox.poke("disk", 0, &vec![0; (root + 1) * SECTOR]);
+    assert_eq!(volumes_in(&info(&sandbox)), [("v7", 0)]);
+}
+
+#[test]
 fn a_superblock_that_has_lost_all_its_inodes_is_found_but_doubted() {
     let sandbox = Sandbox::new();
     sandbox.write("tree/full", noise(1, 180_000));

@@ -131,6 +131,8 @@ fn a_file_that_could_have_either_name_gets_neither() {
     assert_eq!(recovered_contents(&sandbox, &report), [contents("/src/file03.c")]);
     let path = report["recovered"][0]["path"].as_str().unwrap();
     assert!(path.starts_with("/lost+found/block-"), "{path}");
+    sandbox.exits(1, &["extract", "disk.img", path, "-o", "one"]);
+    assert_eq!(sandbox.read(path.replace("/lost+found", "one")), contents("/src/file03.c"));
     edit(&sandbox, &["adopt 1 /mine"]);
     assert_eq!(sandbox.run(&["cat", "disk.img", "/mine"]).stdout, contents("/src/file03.c"));
 }
@@ -145,6 +147,70 @@ fn a_repair_keeps_what_can_be_recovered() {
     assert_eq!(sandbox.read("out/src/file03.c"), contents("/src/file03.c"));
     sandbox.run(&["repair", "disk.img", "--all", "--in-place"]);
     require_all_files(&sandbox, "v7");
+}
+
+#[test]
+fn a_repair_keeps_the_paths_of_a_root_whose_inode_is_gone() {
+    for format in WRITABLE {
+        let sandbox = disk(format);
+        let links: Vec<_> = (0..60).map(|n| format!("ln /a/first /link{n}")).collect();
+        edit(&sandbox, &links.iter().map(String::as_str).collect::<Vec<_>>());
+        destroy_inodes(&sandbox, &["/"], 0);
+        sandbox.run(&["repair", "disk.img", "--in-place"]);
+        sandbox.run(&["extract", "disk.img", "-o", "out"]);
+        assert_eq!(sandbox.read("out/src/file07.c"), contents("/src/file07.c"), "{format}");
+        sandbox.run(&["repair", "disk.img", "--all", "--in-place"]);
+        require_all_files(&sandbox, format);
+    }
+}
+
+#[test]
+fn only_the_fix_that_would_hide_a_file_is_withheld() {
+    let sandbox = disk("v7");
+    let number = sandbox.get("disk.img", "entry:/src", "d_ino");
+    destroy_inodes(&sandbox, &["/src"], 0);
+    edit(&sandbox, &["goto entry:/src", "set d_ino=0", "goto super", "set s_ninode=1"]);
+    edit(&sandbox, &["goto super", "set s_inode[0]=60000"]);
+    let said = text(&sandbox.exits(4, &["repair", "disk.img", "--in-place"]).stdout);
+    assert!(said.contains("fixed: ") && said.contains("not done: "), "{said}");
+    assert_eq!(sandbox.get("disk.img", "super", "s_ninode"), 0);
+    sandbox.run(&["extract", "disk.img", "-o", "out"]);
+    let path = format!("out/lost+found/{number}/file07.c");
+    assert_eq!(sandbox.read(path), contents("/src/file07.c"));
+}
+
+#[test]
+fn an_adopted_file_keeps_its_blocks() {
+    for format in WRITABLE {
+        let sandbox = disk(format);
+        let before = sandbox.read("disk.img");
+        destroy_inodes(&sandbox, &["/bin/large"], 0);
+        edit(&sandbox, &["adopt all"]);
+        require_all_files(&sandbox, format);
+        let large = contents("/bin/large");
+        let places = |disk: &[u8], part: &[u8]| -> Vec<usize> {
+            (0..).zip(disk.chunks(512)).filter(|it| it.1 == part).map(|it| it.0).collect()
+        };
+        let after = sandbox.read("disk.img");
+        for part in large.chunks_exact(512).step_by(29) {
+            assert_eq!(places(&after, part), places(&before, part), "{format}");
+        }
+    }
+}
+
+/// On a PDP-11, an index of low blocks reads as deleted entries with names of one letter.
+#[test]
+fn an_index_is_not_taken_for_a_directory() {
+    let (sandbox, large) = (Sandbox::new(), program(1, 15_000));
+    sandbox.write("tree/a", prose(1, 20_000));
+    sandbox.write("tree/b", &large);
+    sandbox.ok(&["mkfs", "v7", "-o", "disk.img", "--size", "100K", "--from", "tree"]);
+    let index = sandbox.get("disk.img", "/b", "di_addr[10]");
+    assert!((u64::from(b'0')..u64::from(b'e')).contains(&index), "{index}");
+    destroy_inodes(&sandbox, &["/b"], 0);
+    let report = sandbox.json(&["extract", "disk.img", "-o", "out"]);
+    assert_eq!(recovered(&report, "/b")["method"], "index-block");
+    assert!(sandbox.read("out/b") == large);
 }
 
 #[test]

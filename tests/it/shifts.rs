@@ -103,6 +103,23 @@ fn a_dropped_sector_costs_only_its_file_in_every_family() {
 }
 
 #[test]
+fn a_dropped_sector_is_not_placed_by_a_neighbour_of_the_same_size() {
+    let sandbox = Sandbox::new();
+    let size = |number: u64| if number == 11 { 200 } else { 100 + 10 * number as usize };
+    let contents = |number| noise(number, size(number)).iter().map(|byte| byte | 1).collect();
+    let files: Vec<Vec<u8>> = (0..24).map(contents).collect();
+    (0..).zip(&files).for_each(|(number, file)| sandbox.write(format!("tree/{number:02}"), file));
+    sandbox.ok(&["mkfs", "v7", "-o", "sound.img", "--size", "1M", "--from", "tree"]);
+    let sound = sandbox.read("sound.img");
+    let sector = sound.chunks(SECTOR).position(|sector| sector.starts_with(&files[10])).unwrap();
+    sandbox.write("in.img", dropped(&sound, sector * SECTOR, 1));
+    let finding = &sandbox.json(&["check", "in.img"])["findings"][0];
+    assert_eq!(finding["inodes"].as_array().unwrap().len(), 2, "{finding}");
+    sandbox.exits(4, &["repair", "in.img", "-o", "out.img"]);
+    assert!(!sandbox.path("out.img").exists());
+}
+
+#[test]
 fn a_drop_and_a_later_repeat_are_both_found() {
     let sandbox = Sandbox::new();
     let sound = sound_image(&sandbox, "efs");

@@ -138,6 +138,12 @@ pub fn find_shifts(volume: &dyn Volume, progress: &Progress) -> Result<Option<Re
     Ok(Some(Realignment { shifts, volume }))
 }
 
+/// Whether a check has seen anything that a shift could cause. The search for one costs far more.
+pub fn is_suspected(volume: &dyn Volume, report: &CheckReport, last_files: &LastFiles) -> bool {
+    let is_symptom = |finding: &Finding| finding.is_error() || finding.code == Code::ImageShort;
+    report.findings.iter().any(is_symptom) || last_files.look_shifted(volume)
+}
+
 /// If a shift is behind what a check found, the finding of that shift. Otherwise `report` itself.
 pub fn explain(
     volume: &dyn Volume,
@@ -145,8 +151,7 @@ pub fn explain(
     last_files: &LastFiles,
     progress: &Progress,
 ) -> Result<CheckReport> {
-    let is_symptom = |finding: &Finding| finding.is_error() || finding.code == Code::ImageShort;
-    if !report.findings.iter().any(is_symptom) && !last_files.look_shifted(volume) {
+    if !is_suspected(volume, &report, last_files) {
         return Ok(report);
     }
     find_shifts(volume, progress)?.map_or(Ok(report), |realignment| realignment.report(progress))

@@ -51,7 +51,7 @@ fn the_data_behind_a_lost_index_is_kept() {
         let index = index_of(&*sound, "/usr/lib/warp");
         for filler in [vec![0; index.length as usize], noise(7, index.length as usize)] {
             let broken = overwritten(&*sound, index.offset, &filler);
-            let doubts = file_doubts(&*broken, &Progress::default()).unwrap();
+            let doubts = file_doubts(&*broken, &Progress::default()).unwrap().by_inode;
             assert_eq!(
                 Vec::from_iter(doubts.into_keys()),
                 [inode_at(&*sound, "/usr/lib/warp").number]
@@ -184,4 +184,18 @@ fn the_guarantee_sees_each_kind_of_harm() {
         assert!(found.contains(harm), "{harm}: {found}");
     }
     assert_eq!(guarantee.harm(&*before).unwrap(), None);
+}
+
+#[test]
+fn a_directory_that_points_at_anothers_block_gets_its_own_back() {
+    for sound in writable_samples() {
+        let [own, other] = ["/etc", "/bin"].map(|path| runs_of(&*sound, path)[0]);
+        if own.kind == RunKind::Inline {
+            continue;
+        }
+        let broken = pointed(&*sound, &own, sound.geometry().block_at(other.offset));
+        let (fixed, outcome) = repaired(&*broken, false);
+        assert_eq!(errors(&outcome.remaining), [], "{:?}", outcome.withheld);
+        assert_eq!(runs_of(&*fixed, "/etc")[0].offset, own.offset);
+    }
 }

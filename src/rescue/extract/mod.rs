@@ -14,8 +14,8 @@ use std::path::{Path, PathBuf};
 
 pub use report::{ExtractReport, Remark};
 
-use super::{Scope, search};
-use crate::check::find_shifts;
+use super::{Recovery, Scope, search};
+use crate::check::{file_doubts, find_shifts};
 use crate::image::NewFile;
 use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
@@ -75,6 +75,11 @@ pub fn extract(
     options: &ExtractOptions,
     progress: &Progress,
 ) -> Result<ExtractReport> {
+    let doubts = file_doubts(volume, progress)?;
+    if doubts.is_sound && options.scope == Scope::Lost {
+        let recovery = Recovery::of_sound(volume);
+        return write_out(Extraction::new(&recovery, doubts, path, progress)?, options);
+    }
     let Some(realignment) = find_shifts(volume, progress)? else {
         return extract_aligned(volume, path, options, progress);
     };
@@ -91,7 +96,11 @@ fn extract_aligned(
 ) -> Result<ExtractReport> {
     let masked = masked::without_unread(volume);
     let recovery = search(masked.as_deref().unwrap_or(volume), options.scope, progress)?;
-    let extraction = Extraction::new(&recovery, path, progress)?;
+    let doubts = file_doubts(recovery.view.real(), progress)?;
+    write_out(Extraction::new(&recovery, doubts, path, progress)?, options)
+}
+
+fn write_out(extraction: Extraction, options: &ExtractOptions) -> Result<ExtractReport> {
     let name = options.destination.as_os_str().as_encoded_bytes().to_ascii_lowercase();
     let compressed = [".tgz", ".tar.gz", ".tar.bz2", ".tar.xz", ".tar.zst"];
     if compressed.iter().any(|ending| name.ends_with(ending.as_bytes())) {

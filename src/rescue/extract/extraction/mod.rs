@@ -9,7 +9,7 @@ use names::is_safe;
 
 use super::sparse::SparseFile;
 use super::{ExtractReport, Remark, Sink};
-use crate::check::{FileDoubt, file_doubts, is_garbage};
+use crate::check::{FileDoubt, FileDoubts, is_garbage};
 use crate::rescue::Recovery;
 use crate::rescue::search::is_unmarked_directory;
 use crate::support::numbers::counted;
@@ -47,10 +47,18 @@ pub struct Extraction<'a> {
 }
 
 impl<'a> Extraction<'a> {
-    pub fn new(recovery: &'a Recovery, path: &[u8], progress: &'a Progress) -> Result<Self> {
+    pub fn new(
+        recovery: &'a Recovery,
+        doubts: FileDoubts,
+        path: &[u8],
+        progress: &'a Progress,
+    ) -> Result<Self> {
         let volume = recovery.volume();
         let (base, name) = split_path(path);
+        // No entry leads to these paths yet.
+        let in_lost_and_found = recovery.found().iter().find(|found| found.path == path);
         let top = match name {
+            _ if let Some(found) = in_lost_and_found => Some(found.inode.clone()),
             b"" => volume.inode(volume.geometry().root).ok(),
             _ if path.ends_with(b"/") => Some(follow_path(volume, path)?),
             _ => Some(resolve_path(volume, path, &mut Trace::off())?),
@@ -68,7 +76,7 @@ impl<'a> Extraction<'a> {
                 progress.advance(0).map(|()| Flow::Continue)
             })?;
         }
-        let mut doubts = file_doubts(recovery.view.real(), progress)?;
+        let mut doubts = doubts.by_inode;
         doubts.retain(|number, _| !recovery.is_carved(*number));
         progress.begin(work);
         let is_dot = matches!(name, b"." | b"..");
