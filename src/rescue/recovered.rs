@@ -7,7 +7,7 @@ use super::view::RecoveredVolume;
 use crate::image::is_blank;
 use crate::support::escape;
 use crate::support::numbers::counted;
-use crate::volume::{BlockSet, Inode, Kind, Run, RunKind, Volume};
+use crate::volume::{BlockSet, Inode, Kind, Run, RunKind, Volume, find_entry};
 
 /// Added to an offset in the image, to number something whose inode number is unknown.
 pub(super) const UNNUMBERED: u64 = 1 << 56;
@@ -201,6 +201,18 @@ impl Recovery {
         self.found()
             .iter()
             .filter(move |found| found.parent.is_none() && found.inode.number != root)
+    }
+
+    /// The inode at a path in `lost+found` that no entry leads to yet.
+    pub(super) fn homeless_at(&self, path: &[u8]) -> Option<Inode> {
+        let (top, rest) = self.homeless().find_map(|found| {
+            let rest = path.strip_prefix(&found.path[..])?;
+            matches!(rest, [] | [b'/', ..]).then_some((found, rest))
+        })?;
+        let mut names = rest.split(|byte| *byte == b'/').filter(|name| !name.is_empty());
+        names.try_fold(top.inode.clone(), |directory, name| {
+            self.view.inode(find_entry(&self.view, &directory, name).ok()??.inode).ok()
+        })
     }
 
     /// A line for each, under the number that `adopt` takes.

@@ -155,7 +155,8 @@ fn file_being_built(app: &App) -> Result<String> {
 }
 
 fn path_here(app: &App) -> Result<String> {
-    app.editor.path_here().ok_or(fail!("select a file first"))
+    let recovered = app.tree.recovered_file(&app.editor).map(|file| file.path);
+    recovered.or_else(|| app.editor.path_here()).ok_or(fail!("select a file first"))
 }
 
 /// The selected directory, or the one that holds the selected file, with a slash at its end.

@@ -38,6 +38,7 @@ fn a_file_without_an_inode_is_previewed_read_and_adopted_in_one_step() {
     let path = driver.app.tree.recovered_file(&driver.app.editor).unwrap().path;
     driver.shows("+ adopt").press("t<End>").shows("every block at a glance");
     driver.shows(&format!("Contents of {path}")).press("<Esc>").shows("found by the order");
+    driver.press("X").shows(&format!("extract {path}")).press("<Esc>");
     let steps = driver.app.editor.document().steps_done();
     driver.press("+").lacks("recovered");
     assert_eq!(driver.app.editor.document().steps_done(), steps + 1);

@@ -55,10 +55,8 @@ impl<'a> Extraction<'a> {
     ) -> Result<Self> {
         let volume = recovery.volume();
         let (base, name) = split_path(path);
-        // No entry leads to these paths yet.
-        let in_lost_and_found = recovery.found().iter().find(|found| found.path == path);
         let top = match name {
-            _ if let Some(found) = in_lost_and_found => Some(found.inode.clone()),
+            _ if let Some(inode) = recovery.homeless_at(path) => Some(inode),
             b"" => volume.inode(volume.geometry().root).ok(),
             _ if path.ends_with(b"/") => Some(follow_path(volume, path)?),
             _ => Some(resolve_path(volume, path, &mut Trace::off())?),
