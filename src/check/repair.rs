@@ -118,7 +118,7 @@ impl Checked {
 }
 
 fn describe_withheld(title: &str, harm: &str) -> String {
-    format!("{title}, as that would {harm}")
+    format!("{title}, because that would {harm}")
 }
 
 /// Recognises a finding in a later check: the same fault, in the same files and the same bytes.

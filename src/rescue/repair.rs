@@ -11,7 +11,7 @@ use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result};
 use crate::volume::{BlockSet, Code, Kind, Volume};
 
-const OVERWRITES: &str = "write over lost data";
+const OVERWRITES: &str = "overwrite lost data";
 
 /// Checks the volume, and works out its fixes. `doubts` are detection's, if it has any.
 pub fn repair(
@@ -122,7 +122,7 @@ impl Guard<'_> {
             return Ok(Some(format!("hide {path}, which extract can recover; adopt it first")));
         }
         Ok(hidden(&self.removed)?.map(|_| {
-            "hide deleted files; get them with extract --deleted, then add --trust-reading".into()
+            "hide deleted files; save them with extract --deleted, then add --trust-reading".into()
         }))
     }
 }
