@@ -1,10 +1,11 @@
 //! Each variation of the format, what is special about fragments, and the vendors' differences.
 //! Offsets are spelled out, so that they test the layouts too.
 
-use crate::check::{CheckReport, RepairOptions, check, repair};
+use crate::check::{CheckReport, RepairOptions, check};
 use crate::formats::{self, MkfsOptions, Options, Reach};
 use crate::image::Image;
 use crate::layout::{FieldLocation, Node};
+use crate::rescue::repair;
 use crate::support::Progress;
 use crate::volume::write::{Attributes, Depth, Writer, open_writer, operations, remove};
 use crate::volume::{
