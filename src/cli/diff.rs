@@ -1,17 +1,19 @@
 //! `dinode diff`
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use serde_json::{Value as Json, json};
 
+use super::layouts::LayoutArgs;
 use super::output::warn;
 use super::progress::run_job;
-use super::source::Source;
+use super::source::{Source, parse_place};
 use super::{Output, Subcommand};
 use crate::diff;
 use crate::formats::Reach;
-use crate::support::Result;
 use crate::support::numbers::counted;
+use crate::support::{Result, usage};
 
 /// Compare two images, or an image with its original
 ///
@@ -25,6 +27,11 @@ pub struct Diff {
     source: Source,
     /// The newer image. Without it, IMAGE is compared with its original, before any save
     other: Option<PathBuf>,
+    /// Where the layout of --as lies, so that changes there are named by its fields
+    #[arg(long, value_name = "PLACE", requires = "layout")]
+    at: Option<OsString>,
+    #[command(flatten)]
+    layout_args: LayoutArgs,
 }
 
 const TROUBLE: u8 = 2;
@@ -36,6 +43,11 @@ impl Subcommand for Diff {
         if let Some(later) = &self.other {
             earlier = Some(editor.disk_state().clone());
             editor = self.source.open_args.open(later, Reach::Gaps)?;
+        }
+        match (&self.at, &self.layout_args.layout) {
+            (Some(place), _) => self.layout_args.go_to(&mut editor, &parse_place(place)?)?,
+            (None, Some(_)) => return Err(usage!("say where the layout lies, with --at PLACE")),
+            (None, None) => {}
         }
         let diff = run_job(editor.diff(earlier), &mut editor)?.diff;
         editor.take_notices().into_iter().for_each(warn);

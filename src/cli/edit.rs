@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use super::layouts::HeaderArgs;
 use super::progress::with_progress;
 use super::source::{OpenArgs, parse_place};
 use super::{Output, SUCCESS, Subcommand, wrong_word};
@@ -26,6 +27,8 @@ pub struct Edit {
     mapfile: Option<PathBuf>,
     #[command(flatten)]
     open_args: OpenArgs,
+    #[command(flatten)]
+    header_args: HeaderArgs,
 }
 
 impl Subcommand for Edit {
@@ -36,15 +39,19 @@ impl Subcommand for Edit {
         };
         let place = self.place.as_deref().map(parse_place).transpose()?;
         // A place may be in a volume that only a scan finds. Otherwise the screen scans later.
-        let needs_a_volume = place.as_ref().is_some_and(|place| place.needs_a_volume());
+        let needs_a_volume = place.as_ref().is_some_and(|place| place.needs_a_volume())
+            || self.header_args.need_a_volume();
         let selection =
             self.open_args.selection(if needs_a_volume { Reach::Gaps } else { Reach::Nothing })?;
         let mut editor = with_progress("searching for file systems", |progress| {
             Editor::open(document, &selection, progress)
         })?;
+        let mut problems = editor.restore_layouts();
+        problems.extend(self.header_args.load_quietly(&mut editor)?);
         place.map_or(Ok(()), |place| editor.go_to(&place))?;
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
         tui::run(editor, |app| {
+            app.announce(problems);
             if self.image.is_none() && app.message.is_none() {
                 app.say(SAMPLE_HINT);
             }

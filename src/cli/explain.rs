@@ -4,6 +4,7 @@ use std::ffi::OsString;
 
 use serde_json::{Value as Json, json};
 
+use super::layouts::LayoutArgs;
 use super::source::Source;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
@@ -25,13 +26,15 @@ pub struct Explain {
     json: bool,
     #[command(flatten)]
     source: Source,
-    /// super, inode:N, block:N, @OFFSET or /PATH
+    /// super, inode:N, block:N, @OFFSET, /PATH or data+N:/PATH
     place: OsString,
+    #[command(flatten)]
+    layout_args: LayoutArgs,
 }
 
 impl Subcommand for Explain {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open_at(&self.place, None)?;
+        let mut editor = self.source.open_at(&self.place, &self.layout_args)?;
         if editor.cursor().path.is_none() && editor.view().owner.inode().is_some() {
             // Only the owner map knows the names of a file that was given by number.
             editor.owner_map()?;

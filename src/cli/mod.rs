@@ -14,6 +14,7 @@ mod find;
 mod formats;
 mod get;
 mod info;
+mod layouts;
 mod learn;
 mod ls;
 mod manual;
@@ -43,7 +44,7 @@ use crate::support::{Error, Result, escape_line};
 /// A hex and structure editor for historic UNIX disks.
 ///
 /// With no command it opens the full-screen editor, and with no image, a built-in sample.
-/// A PLACE is super, inode:N, block:N, @OFFSET, or an absolute path.
+/// A PLACE is super, inode:N, block:N, @OFFSET, an absolute path, or data:/PATH for its contents.
 #[derive(Parser)]
 #[command(name = "dinode", version, args_conflicts_with_subcommands = true, max_term_width = 100)]
 struct Arguments {
@@ -92,6 +93,7 @@ subcommands! {
     info::Info,
     info::Scan,
     formats::Formats,
+    layouts::Layouts,
     ls::Ls,
     cat::Cat,
     show::Show,

@@ -7,6 +7,7 @@ use super::check::print_report;
 use super::destination::Destination;
 use super::diff::print_diff;
 use super::find::print_matches;
+use super::layouts::HeaderArgs;
 use super::output::{hanging_indent, warn};
 use super::progress::run_job;
 use super::repair::print_repair;
@@ -30,6 +31,8 @@ pub struct Run {
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
+    header_args: HeaderArgs,
+    #[command(flatten)]
     destination: Destination,
 }
 
@@ -46,6 +49,7 @@ impl Subcommand for Run {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let lines = self.lines()?;
         let mut editor = self.source.open_searching(Reach::Suspects)?;
+        self.header_args.load(&mut editor)?;
         let before = editor.disk_state().clone();
         for (origin, line) in lines {
             match editor.start_command(&line).and_then(|done| self.print(done, &mut editor, out)) {

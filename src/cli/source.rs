@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::layouts::LayoutArgs;
 use super::output::warn;
 use super::partial;
 use super::progress::with_progress;
@@ -27,13 +28,12 @@ pub struct Source {
 
 #[derive(Args)]
 pub struct StructureArgs {
-    /// View the bytes as this layout; 'formats --layouts' lists them
-    #[arg(long = "as", value_name = "LAYOUT")]
-    layout: Option<String>,
     #[command(flatten)]
     source: Source,
-    /// super, inode:N, block:N, @OFFSET or /PATH
+    /// super, inode:N, block:N, @OFFSET, /PATH, or data:/PATH for the file's contents
     place: OsString,
+    #[command(flatten)]
+    layout_args: LayoutArgs,
 }
 
 #[derive(Args, Clone)]
@@ -152,20 +152,16 @@ impl Source {
     }
 
     /// Opens the image with the cursor at a place, and its owner known.
-    pub fn open_at(&self, place: &OsStr, layout: Option<&str>) -> Result<Editor> {
+    pub fn open_at(&self, place: &OsStr, layout_args: &LayoutArgs) -> Result<Editor> {
         let place = parse_place(place)?;
         let mut editor = self.open()?;
-        editor.go_to(&place)?;
-        match layout {
-            Some(name) => editor.view_as_named(name, None)?,
-            None => editor.resolve_owner()?,
-        }
+        layout_args.go_to(&mut editor, &place)?;
         Ok(editor)
     }
 }
 
 impl StructureArgs {
     pub fn open(&self) -> Result<Editor> {
-        self.source.open_at(&self.place, self.layout.as_deref())
+        self.source.open_at(&self.place, &self.layout_args)
     }
 }

@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use serde_json::{Map, Value as Json, json};
 use unicode_width::UnicodeWidthStr;
 
+use super::layouts::LayoutArgs;
 use super::output::{MAX_COLUMN_WIDTH, warn};
 use super::progress::run_job;
 use super::source::Source;
@@ -18,6 +19,7 @@ use crate::support::{Result, usage};
 
 /// Print inodes, a directory, a file's extents or an array, with a column for each field
 #[derive(clap::Args)]
+#[command(mut_arg("layout", |layout| layout.requires("place")))]
 pub struct Table {
     /// Print only the rows that fit, such as 'di_uid=3 and di_size>1K'
     #[arg(long = "where", value_name = "EXPR")]
@@ -31,9 +33,6 @@ pub struct Table {
     /// Print only these columns. An array's name stands for all its elements
     #[arg(long, value_name = "FIELD,...", value_delimiter = ',')]
     columns: Vec<String>,
-    /// View the bytes at PLACE as this layout
-    #[arg(long = "as", value_name = "LAYOUT", requires = "place")]
-    layout: Option<String>,
     /// Which array of the structure at PLACE to print [default: its first]
     #[arg(long, value_name = "NAME", requires = "place")]
     field: Option<String>,
@@ -47,6 +46,8 @@ pub struct Table {
     kind: TableKind,
     /// The directory, the file, or the structure that holds the array
     place: Option<OsString>,
+    #[command(flatten)]
+    layout_args: LayoutArgs,
 }
 
 impl Subcommand for Table {
@@ -71,7 +72,7 @@ impl Table {
         let is_of_inodes = matches!(self.kind, TableKind::Inodes | TableKind::AllInodes);
         let mut editor = match (&self.place, is_of_inodes) {
             (None, true) => self.source.open()?,
-            (Some(place), false) => self.source.open_at(place, self.layout.as_deref())?,
+            (Some(place), false) => self.source.open_at(place, &self.layout_args)?,
             (Some(_), true) => {
                 return Err(usage!("a table of inodes takes no PLACE; choose rows with --where"));
             }

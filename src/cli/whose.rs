@@ -4,6 +4,7 @@ use std::ffi::OsString;
 
 use serde_json::{Value as Json, json};
 
+use super::layouts::LayoutArgs;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::ByteOwner;
@@ -23,7 +24,10 @@ pub struct Whose {
 
 impl Subcommand for Whose {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let owner = ByteOwner::at_cursor(&mut self.source.open_at(&self.place, None)?, usize::MAX)?;
+        let owner = ByteOwner::at_cursor(
+            &mut self.source.open_at(&self.place, &LayoutArgs::default())?,
+            usize::MAX,
+        )?;
         if self.json {
             out.json(&owner_json(&owner))?;
         } else {

@@ -8,7 +8,7 @@ use crate::image::SECTOR;
 use crate::layout::{FieldKind, Node, Value};
 use crate::support::numbers::{counted, spaced_hex};
 use crate::support::{Progress, Result};
-use crate::volume::{ByteInfo, DiskState, Kind, OpenVolume, Owner, RunKind, STRUCTURAL};
+use crate::volume::{ByteInfo, DiskState, ImageExt, Kind, OpenVolume, Owner, RunKind, STRUCTURAL};
 
 const MAX_LISTED: usize = 100_000;
 /// Finding a byte's place in a file means walking its map, so that is done only this many times.
@@ -57,12 +57,14 @@ impl<'a> Namer<'a> {
         let (volume, ByteInfo { owner, structure }) = self.locate(start);
         let inode = owner.inode();
         let name = inode.zip(volume).map(|(inode, volume)| self.name_of(volume, inode));
-        if let Some(structure) = structure.filter(|found| found.root.range().contains(&start)) {
+        if let Some(structure) = structure
+            && let Some(span) = structure.root.span_holding(start)
+        {
             let subject = match name {
                 Some(name) if structure.inode.is_none() => format!("{name} ({})", structure.title),
                 name => name.unwrap_or(structure.title),
             };
-            let end = structure.root.end().min(limit);
+            let end = span.end.min(limit);
             self.name_fields(&structure.root, start..end, &subject, inode);
             return end;
         }
@@ -121,33 +123,42 @@ impl<'a> Namer<'a> {
 
     /// Names the fields that differ within `window`. A placement may hide the others.
     fn name_fields(&mut self, root: &Node, window: Range<u64>, subject: &str, inode: Option<u64>) {
-        let [old, new] =
-            [self.old, self.new].map(|state| state.image.bytes(root.offset, root.size));
-        let length = old.len().min(new.len());
-        let differs = |at: usize| old[at] != new[at] && window.contains(&(root.offset + at as u64));
+        let [old, new] = [self.old, self.new].map(|state| state.image.field_bytes(root));
+        let (length, first_position) = (old.len().min(new.len()), root.position_of(window.start));
+        let positions = first_position..first_position + (window.end - window.start);
+        let differs = |at: usize| old[at] != new[at] && positions.contains(&(at as u64));
         let mut unnamed: Vec<bool> = (0..length).map(differs).collect();
         let first = self.differences.len();
         root.visit(&mut |path, field| {
-            let start = field.offset.saturating_sub(root.offset) as usize;
+            let start = root.position_of(field.offset) as usize;
             let span = start.min(length)..(start + field.size).min(length);
             if !field.children.is_empty() || !span.clone().any(differs) {
                 return;
             }
             unnamed[span.clone()].fill(false);
+            // A scattered field is named once, with the first of its pieces that differs.
+            let earlier = span.start..(first_position as usize).max(span.start);
+            let is_named = !field.scattered.is_empty() && old[earlier.clone()] != new[earlier];
             let (was, is) = (field.holding(&old[span.clone()]), field.holding(&new[span]));
-            if was.value == is.value {
+            if is_named || was.value == is.value {
                 return;
             }
-            let (name, number) = (root.name_along(path), field.number().copied());
+            let (name, number) = (
+                root.name_along(path),
+                field.number().copied().filter(|_| field.scattered.is_empty()),
+            );
             // A bit of a bitmap is named after the block or inode that it stands for.
             let is_map_bit = field.target.is_some() && number.is_some_and(|it| it.bits.width == 1);
-            let (subject, bytes) = (subject.to_owned(), field.range());
+            let (subject, bytes) =
+                (subject.to_owned(), field.span_holding(window.start).unwrap_or(field.range()));
             let field = if is_map_bit { format!("{name} ({})", field.note) } else { name };
             let values = Some(value_texts(&was, &is));
             self.differences.push(Difference { subject, field, values, bytes, number, inode });
         });
-        let mut at = root.offset;
-        for stretch in unnamed.chunk_by(|one, next| one == next) {
+        let mut at = window.start;
+        for stretch in
+            unnamed[length.min(first_position as usize)..].chunk_by(|one, next| one == next)
+        {
             let bytes = at..at + stretch.len() as u64;
             at = bytes.end;
             if stretch[0] {

@@ -1,9 +1,9 @@
 //! The cursor, what lies under it, and the history of its jumps.
 
 use super::{Editor, Place};
-use crate::layout::{Link, Node, Value};
+use crate::layout::{Link, NOT_STORED, Node, Value};
 use crate::support::{Result, escape, fail};
-use crate::volume::{ByteInfo, DiskState, OpenVolume, Owner, Placement, Structure};
+use crate::volume::{ByteInfo, DiskState, OpenVolume, Owner, Structure};
 
 /// A position in the image, with the context that decides what is shown there.
 #[derive(Clone, Debug)]
@@ -69,7 +69,7 @@ impl View {
 
     /// The structure, if it holds this byte.
     pub fn structure_holding(&self, offset: u64) -> Option<&Structure> {
-        self.structure.as_ref().filter(|structure| structure.root.range().contains(&offset))
+        self.structure.as_ref().filter(|structure| structure.root.contains(offset))
     }
 
     pub fn field(&self) -> Option<&Node> {
@@ -96,7 +96,7 @@ impl View {
 fn selected_field(root: &Node, cursor: &Cursor) -> Vec<usize> {
     let still_fits = |path: &Vec<usize>| {
         let field = path.iter().try_fold(root, |node, index| node.children.get(*index));
-        field.is_some_and(|it| it.offset == cursor.offset || it.range().contains(&cursor.offset))
+        field.is_some_and(|it| it.offset == cursor.offset || it.contains(cursor.offset))
     };
     let kept = cursor.field_path.clone().filter(still_fits);
     kept.unwrap_or_else(|| root.field_path_to(cursor.offset))
@@ -142,6 +142,7 @@ impl Editor {
     /// A field of the structure under the cursor, and the field path to it.
     pub fn named_field(&mut self, name: &str) -> Result<(Vec<usize>, &Node)> {
         self.resolve_owner()?;
+        self.view.turn_to(name, &self.disk_state, self.cursor.offset);
         let root = &self.view.require_structure(self.cursor.offset)?.root;
         let field_path = root.field_path_near(&self.view.field_path, name)?;
         let field = root.along(&field_path);
@@ -165,9 +166,12 @@ impl Editor {
     /// Moves to a field of the structure under the cursor.
     pub fn select(&mut self, field_path: Vec<usize>) {
         let Some(structure) = &self.view.structure else { return };
-        // A field past the end of a short image can be selected, but the cursor can't go there.
-        self.cursor.offset =
-            structure.root.along(&field_path).offset.min(self.image().len().saturating_sub(1));
+        // A field past the end of a short image, or in a hole, can be selected, but the cursor
+        // can't go there.
+        let offset = structure.root.along(&field_path).offset;
+        if offset < NOT_STORED {
+            self.cursor.offset = offset.min(self.image().len().saturating_sub(1));
+        }
         self.cursor.field_path = Some(field_path.clone());
         self.view.field_path = field_path;
     }
@@ -252,33 +256,9 @@ impl Editor {
             }
         };
         let Cursor { offset, skips_placements, .. } = self.cursor_for(&place)?;
+        let skips_placements = !self.place_target(offset)? && skips_placements;
         self.jump(Cursor { offset, field_path: None, skips_placements, ..self.cursor.clone() });
         self.select_whole_record();
         Ok(())
-    }
-
-    /// Adds a placement, or with `None` removes those under the cursor.
-    pub fn view_as(&mut self, placement: Option<Placement>) {
-        let offset = self.cursor.offset;
-        self.disk_state.placements.retain(|old| match &placement {
-            Some(new) => old.offset != new.offset,
-            None => !old.bytes().contains(&offset),
-        });
-        self.disk_state.placements.extend(placement);
-        // So that `back` shows the volume's own structure again.
-        self.cursor.skips_placements = !self.view.is_placed;
-        self.jump(Cursor { skips_placements: false, field_path: None, ..self.cursor.clone() });
-    }
-
-    /// Moves to the same field of a neighbouring structure. A placement moves with the cursor.
-    pub fn slide_to(&mut self, offset: u64) {
-        let (from, placements) = (self.cursor.offset, &mut self.disk_state.placements);
-        let shown = placements.iter().rposition(|placement| placement.bytes().contains(&from));
-        if let Some(index) = shown.filter(|_| self.view.is_placed) {
-            let moved = placements.remove(index);
-            let start = offset.checked_sub(from - moved.offset);
-            placements.extend(start.map(|offset| Placement { offset, ..moved }));
-        }
-        self.place_cursor(Cursor { offset, ..self.cursor.clone() });
     }
 }

@@ -7,7 +7,9 @@ use crate::image::{Image, SECTOR};
 use crate::layout::{FieldKind, ModeTypes, Node, Number, ParsedValue};
 use crate::support::numbers::counted;
 use crate::support::{Result, fail, unescape};
-use crate::volume::{Flow, OpenVolume, RunError, RunKind, Structure, WHOLE_FILE, store, walk_map};
+use crate::volume::{
+    Flow, ImageExt, OpenVolume, RunError, RunKind, Structure, WHOLE_FILE, store, walk_map,
+};
 
 impl Editor {
     /// Sets fields of the structure under the cursor, each seeing those before it. Says what it did.
@@ -17,6 +19,7 @@ impl Editor {
         let (mut disk_state, mut view) = (self.disk_state.clone(), self.view.clone());
         let (mut done, mut warnings) = (Vec::new(), Vec::new());
         for (name, text) in assignments {
+            view.turn_to(name, &disk_state, cursor.offset);
             let structure = view.require_structure(cursor.offset)?;
             let field_path = structure.root.field_path_near(&self.view.field_path, name)?;
             let field = structure.root.along(&field_path);
@@ -27,7 +30,7 @@ impl Editor {
             let volume =
                 start.and_then(|start| disk_state.volume(start)).map(|volume| &*volume.reader);
             let edited = store::set_field(&disk_state.image, volume, structure, field, &value)?;
-            let shown = field.holding(&edited.bytes(field.offset, field.size)).raw_text();
+            let shown = field.holding(&edited.field_bytes(field)).raw_text();
             let shown = if matches!(value, ParsedValue::Number(_)) { &shown } else { text };
             done.push(format!("{}={shown}", structure.root.name_along(&field_path)));
             disk_state = disk_state.with_image(edited);
@@ -112,7 +115,7 @@ impl Editor {
             } else {
                 copy_bytes(from, &mut edited, bytes)?;
             }
-            if !located.as_ref().is_some_and(|last| last.root.range().contains(&start)) {
+            if !located.as_ref().is_some_and(|last| last.root.contains(start)) {
                 let volume = self.disk_state.volume_at(start, self.current);
                 located = self.disk_state.locate(start, volume, self.cursor.inode).structure;
             }

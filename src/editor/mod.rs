@@ -8,6 +8,7 @@ mod draft;
 mod edits;
 pub mod explain;
 mod files;
+pub mod layouts;
 mod merge;
 mod place;
 pub mod search;
@@ -47,6 +48,9 @@ pub struct Editor {
     revision: u64,
     cached_ownership: Option<files::CachedOwnership>,
     disputed_sectors: Vec<merge::DisputedSector>,
+    headers: layouts::Headers,
+    /// `None` while layouts are not being remembered.
+    remembered_layouts: Option<layouts::RememberedLayouts>,
     user_state: user_state::UserState,
     last_search: Option<search::LastSearch>,
 }

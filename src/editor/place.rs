@@ -3,8 +3,9 @@
 use super::{Cursor, Editor};
 use crate::image::SECTOR;
 use crate::support::arithmetic::{evaluate, evaluate_unsigned};
+use crate::support::numbers::counted;
 use crate::support::{Result, did_you_mean_or, escape, fail, usage};
-use crate::volume::{Inode, STRUCTURAL, Trace, find_entry, resolve_path};
+use crate::volume::{Anchor, Inode, STRUCTURAL, Trace, find_entry, resolve_path};
 
 /// A place as the user names it, such as `inode:5` or `/etc/passwd`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,10 +26,15 @@ pub enum Place {
     Path(Vec<u8>),
     /// The directory entry that gives a file its name.
     Entry(Vec<u8>),
+    /// A byte of a file's contents.
+    Data {
+        path: Vec<u8>,
+        position: u64,
+    },
     Bookmark(String),
 }
 
-const FORMS: &str = "super, inode:N, block:N, @OFFSET or /PATH";
+const FORMS: &str = "super, inode:N, block:N, @OFFSET, /PATH or data:/PATH";
 
 impl Place {
     pub fn needs_a_volume(&self) -> bool {
@@ -42,6 +48,14 @@ impl Place {
         }
         if let Some(path) = typed.strip_prefix(b"entry:").filter(|path| path.starts_with(b"/")) {
             return Ok(Self::Entry(path.to_vec()));
+        }
+        if let Some(rest) = typed.strip_prefix(b"data")
+            && let Some(colon) = rest.windows(2).position(|pair| pair == b":/")
+            && let digits @ ([] | [b'+', ..]) = &rest[..colon]
+        {
+            let position =
+                digits.get(1..).map_or(Ok(0), |digits| evaluate_unsigned(&escape(digits)))?;
+            return Ok(Self::Data { path: rest[colon + 1..].to_vec(), position });
         }
         let text = escape(typed.trim_ascii());
         let distance =
@@ -122,6 +136,7 @@ impl Editor {
                 Cursor::at_structure(inode.offset)
                     .in_file(inode.number, Some(without_last_slash(path).to_vec()))
             }
+            Place::Data { path, position } => self.cursor_for_data(path, *position)?,
             Place::Bookmark(name) => Cursor::at(self.bookmark_named(name)?.offset),
             Place::Entry(path) => self.cursor_for_entry(path)?,
         };
@@ -132,6 +147,32 @@ impl Editor {
             ));
         }
         Ok(cursor)
+    }
+
+    pub(super) fn data_anchor(&self, path: &[u8], position: u64) -> Result<Anchor> {
+        let (inode, shown) = (self.inode_at(&Place::Path(path.to_vec()))?, escape(path));
+        if !inode.kind.has_contents() {
+            return Err(fail!("{shown} is a {}, which has no contents", inode.kind.name()));
+        }
+        if position >= inode.size {
+            return Err(fail!(
+                "{shown} has no byte {position}; it has {}",
+                counted(inode.size, "byte")
+            ));
+        }
+        Ok(Anchor::File { volume: self.current, inode: inode.number, position })
+    }
+
+    fn cursor_for_data(&self, path: &[u8], position: u64) -> Result<Cursor> {
+        let offset =
+            self.data_anchor(path, position)?.offset(&self.disk_state).ok_or_else(|| {
+                fail!(
+                    "byte {position} of {} is in a hole or is lost; explain says which",
+                    escape(path)
+                )
+            })?;
+        let inode = self.inode_at(&Place::Path(path.to_vec()))?.number;
+        Ok(Cursor::at(offset).in_file(inode, Some(without_last_slash(path).to_vec())))
     }
 
     fn cursor_for_entry(&self, path: &[u8]) -> Result<Cursor> {
@@ -150,7 +191,9 @@ impl Editor {
     pub fn inode_at(&self, place: &Place) -> Result<Inode> {
         let volume = self.volume()?;
         match place {
-            Place::Path(path) => resolve_path(&*volume, path, &mut Trace::off()),
+            Place::Path(path) | Place::Data { path, .. } => {
+                resolve_path(&*volume, path, &mut Trace::off())
+            }
             Place::Inode(number) => volume.inode(*number),
             _ => {
                 let offset = self.cursor_for(place)?.offset;
@@ -173,6 +216,8 @@ mod tests {
         assert_eq!(parse("inode:0x10"), Ok(Place::Inode(16)));
         assert_eq!(parse("inode:s5"), Ok(Place::Inode(STRUCTURAL + 5)));
         assert_eq!(parse("@0o10"), Ok(Place::Offset(8)));
+        let data = |position| Ok(Place::Data { path: b"/a:/b".to_vec(), position });
+        assert_eq!((parse("data:/a:/b"), parse("data+0x10:/a:/b")), (data(0), data(16)));
         assert_eq!(parse("-1K"), Ok(Place::Relative(-1024)));
         assert_eq!(parse("-5+2"), Ok(Place::Relative(-3)));
         assert_eq!(parse("block:10 + 2*3"), Ok(Place::Block(16)));

@@ -72,7 +72,7 @@ impl Selection {
     }
 }
 
-fn nth_part<T>(mut volumes: impl ExactSizeIterator<Item = T>, part: usize) -> Result<T> {
+pub(super) fn nth_part<T>(mut volumes: impl ExactSizeIterator<Item = T>, part: usize) -> Result<T> {
     let count = counted(volumes.len(), "file system");
     part.checked_sub(1).and_then(|index| volumes.nth(index)).ok_or_else(|| {
         fail!("there is no part {part}: the image has {count}, numbered from 1; scan lists them")
@@ -105,6 +105,8 @@ impl Editor {
             behind: Vec::new(),
             ahead: Vec::new(),
             revision: 0,
+            headers: Default::default(),
+            remembered_layouts: None,
             cached_ownership: None,
             disputed_sectors: Vec::new(),
             last_search: None,

@@ -6,7 +6,7 @@ use crate::check::{Repair, find_shifts};
 use crate::formats;
 use crate::image::Splice;
 use crate::support::{Progress, Result, fail, usage};
-use crate::volume::{DiskState, OpenVolume, Options, Volume};
+use crate::volume::{Anchor, DiskState, OpenVolume, Options, Volume};
 
 impl Editor {
     /// `splice` is [`Splice::insert`] or [`Splice::delete`].
@@ -43,8 +43,10 @@ impl Editor {
         let first_moved = old[common..].iter().chain(&new[common..]).map(|it| it.offset).min()?;
         let detected = formats::detect(image);
         let mut state = DiskState::new(image.clone(), detected.labels);
-        state.placements = self.disk_state.placements.clone();
-        state.placements.retain(|placement| placement.offset < first_moved);
+        state.set_placements(&self.disk_state.placements);
+        state.placements.retain(|placement| match placement.anchor() {
+            Anchor::Image(start) | Anchor::File { volume: start, .. } => start < first_moved,
+        });
         for found in &detected.volumes {
             found
                 .open(image, Options::default())

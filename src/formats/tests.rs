@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::all_layouts;
+use crate::layout::c::{Abi, Declarations, print_as_c};
 use crate::layout::{ByteOrder, Node};
 use crate::support::generated::assert_current;
 
@@ -51,6 +52,38 @@ fn every_field_has_help_and_takes_back_what_it_shows() {
                 assert_eq!(again, stored, "{name}");
             }
         });
+    }
+}
+
+/// Each leaf's bits, counted from the start of the structure in the order in which C fills them.
+fn leaf_bits(root: &Node, order: ByteOrder) -> Vec<(u64, u64)> {
+    let mut spans = Vec::new();
+    root.visit(&mut |_, field| {
+        let size = 8 * field.size as u64;
+        let bits = field.number().map(|it| (u64::from(it.bits.shift), u64::from(it.bits.width)));
+        let (shift, width) = bits.unwrap_or((0, size));
+        let start = if order == ByteOrder::Big { size - shift - width } else { shift };
+        spans.extend(
+            (field.children.is_empty() && size > 0).then_some((8 * field.offset + start, width)),
+        );
+    });
+    spans.sort_unstable();
+    spans
+}
+
+#[test]
+fn every_layout_printed_as_c_loads_with_the_same_spans() {
+    for named in all_layouts() {
+        let text = print_as_c(named.layout, named.order);
+        let zeros = vec![0; if named.layout.size > 0 { named.layout.size } else { 512 }];
+        let expected = leaf_bits(&named.layout.describe(&zeros, 0, named.order), named.order);
+        for abi in Abi::ALL.iter().filter(|abi| abi.order == named.order) {
+            let loaded = Declarations::of_text(text.as_bytes(), *abi).unwrap();
+            let layout = loaded.entries.last().unwrap().layout.as_ref();
+            let layout = layout.unwrap_or_else(|problem| panic!("{problem}\n{text}"));
+            assert_eq!(layout.size(), zeros.len(), "{text}");
+            assert_eq!(leaf_bits(&layout.describe(&zeros, 0), named.order), expected, "{text}");
+        }
     }
 }
 

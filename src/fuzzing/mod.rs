@@ -1,6 +1,7 @@
 //! The one entry of the fuzz targets. A fault shows as a panic.
 
 mod dumps;
+mod headers;
 mod labels;
 mod specimen;
 #[cfg(test)]
@@ -18,6 +19,7 @@ pub fn run(target: &str, input: &[u8]) {
         "patch" => texts::patch(input),
         "mapfile" => texts::mapfile(input),
         "command" => texts::commands(input),
+        "header" => headers::load_and_decode(input),
         "order" => dumps::order(input),
         _ if dumps::is_target(target) => dumps::open_and_copy(input),
         family => volumes::damage_and_use(family, input),
@@ -32,6 +34,7 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         "patch" => texts::patch_seeds(),
         "mapfile" => texts::mapfile_seeds(),
         "command" => texts::command_seeds(),
+        "header" => headers::seeds(),
         "order" => dumps::order_seeds(),
         _ if dumps::is_target(target) => dumps::seeds(target),
         family => volumes::seeds(family),

@@ -64,6 +64,11 @@ fn parsers_take_any_text() {
 }
 
 #[test]
+fn headers_take_any_text() {
+    survives(&["header"], 1500);
+}
+
+#[test]
 fn commands_take_any_text() {
     survives(&["command"], 100);
 }

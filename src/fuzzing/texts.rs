@@ -67,7 +67,7 @@ pub fn mapfile(input: &[u8]) -> Result<()> {
 }
 
 pub fn command_seeds() -> Vec<Vec<u8>> {
-    const SCRIPTS: [&str; 9] = [
+    const SCRIPTS: [&str; 10] = [
         "goto /big\nset di_size=0x400 di_mode=0644 di_mtime=1979-01-10 17:02:11\nget di_uid",
         "goto inode:2\nfield di_addr[0]\nfollow\nback\nforward\nrestore\nchecksum",
         "goto block:3\nhex de ad\ngoto +16\ntext \"a\\x1b\"\nfill 1K 00\nundo\nredo",
@@ -76,6 +76,7 @@ pub fn command_seeds() -> Vec<Vec<u8>> {
         "goto @1024\nas efs.dinode big\ngoto end\ngoto -1\ngoto entry:/a\ngoto super",
         "chmod u+s,go-r /big\nchown 3:1 /a\nmknod /tty c 4 1\nbookmark b note\ngoto bookmark:b",
         "goto 50%\ngoto @(1+2)*0x200\nfind-in-files -i a\nreplace b\nfind-hex 00 01\nreplace-all ?? 02",
+        "goto data+500:/big\nas direct[300]\nset [290].d_ino=7\nrestore\nabi vax\ntruncate /big 9\nas",
         "part 1\nformat bsd29 512\noption block-size=1024\nformat efs 0",
     ];
     let numbered = SCRIPTS.iter().zip(0..);

@@ -83,6 +83,8 @@ pub struct Layout {
     pub size: usize,
     /// It ends in a counted field, and so may be longer than `size`.
     pub counted: bool,
+    /// The expression that gives that field's count.
+    pub(super) count: &'static str,
     field_defs: &'static [FieldDef],
     describe: fn(&[u8], u64, ByteOrder) -> Node,
     #[cfg(test)]
@@ -90,12 +92,13 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub const fn of<T: Record>(name: &'static str, doc: &'static str) -> Self {
+    pub const fn of<T: Record>(name: &'static str, doc: &'static str, count: &'static str) -> Self {
         Self {
             name,
             doc: doc.trim_ascii(),
             size: T::SIZE,
             counted: T::COUNTED,
+            count,
             field_defs: T::FIELD_DEFS,
             describe: |bytes, offset, order| T::decode(bytes, order).describe(bytes, offset, order),
             #[cfg(test)]

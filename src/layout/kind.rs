@@ -14,6 +14,7 @@ pub enum FieldKind {
     /// Shown unsigned, but may be typed negative.
     EitherSign,
     Hex,
+    Octal,
     /// A length in bytes.
     Bytes,
     /// Seconds since 1970.
@@ -51,7 +52,7 @@ impl FieldKind {
         let digits = bits.width.div_ceil(4) as usize;
         match self {
             Self::Signed => ((raw << (64 - bits.width)) as i64 >> (64 - bits.width)).to_string(),
-            Self::Mode(_) if raw != 0 => format!("0{raw:o}"),
+            Self::Mode(_) | Self::Octal if raw != 0 => format!("0{raw:o}"),
             Self::Hex | Self::Flags(_) | Self::Magic(_) | Self::Device { .. } => {
                 format!("0x{raw:0digits$x}")
             }

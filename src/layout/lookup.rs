@@ -27,7 +27,7 @@ impl Node {
     /// A group holds only its children's bytes, as another group's fields may lie in its gaps.
     fn holds(&self, offset: u64) -> bool {
         let in_a_child = || self.children.iter().any(|child| child.holds(offset));
-        self.range().contains(&offset) && (self.children.is_empty() || in_a_child())
+        self.contains(offset) && (self.children.is_empty() || in_a_child())
     }
 
     /// The full name of the field at `path`: `di_extents[0].ex_bn`.
@@ -36,10 +36,11 @@ impl Node {
         let mut parent = self;
         for &index in path {
             let Some(child) = parent.children.get(index) else { break };
-            if parent.is_array() {
-                labels.pop();
-            }
-            labels.push(child.label());
+            let array = labels.pop_if(|_| parent.is_array()).filter(|_| parent.index.is_some());
+            labels.push(match array.zip(child.index) {
+                Some((row, column)) => format!("{row}[{column}]"),
+                None => child.label(),
+            });
             parent = child;
         }
         labels.join(".")
@@ -62,9 +63,11 @@ impl Node {
     /// The field path to a named field. Outer parts of the name may be left out: `i_dotdot`.
     pub fn field_path_of(&self, name: &str) -> Result<Vec<usize>> {
         let mut path = Vec::new();
-        for part in name.trim().split('.') {
+        for part in name.trim().replace("][", "].[").split('.') {
             let parent = self.along(&path);
             let (bare, index) = split_index(part)?;
+            // A bare index picks an element of the array that has been reached.
+            let bare = if bare.is_empty() { parent.name } else { bare };
             let is_wanted = |node: &Self| node.name == bare && (node.index == index);
             match parent.nearest(&is_wanted) {
                 Some(further) => path.extend(further),

@@ -48,7 +48,11 @@ macro_rules! layout {
         impl $(<$(const $parameter: usize),+>)? $crate::layout::Record
         for $name $(<$($parameter),+>)? {
             const LAYOUT: &'static $crate::layout::Layout =
-                &$crate::layout::Layout::of::<Self>($label, concat!($($doc),+));
+                &$crate::layout::Layout::of::<Self>(
+                    $label,
+                    concat!($($doc),+),
+                    concat!($($(stringify!($count),)?)+),
+                );
         }
 
         impl $(<$(const $parameter: usize),+>)? $crate::layout::Field

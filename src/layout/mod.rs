@@ -4,6 +4,7 @@
 //! Decoding never validates: any bytes give a value, and that value encodes back to those bytes.
 
 mod bitmap;
+pub mod c;
 mod field;
 mod field_builder;
 mod field_def;
@@ -14,6 +15,7 @@ mod mode;
 mod node;
 mod order;
 mod parse;
+mod scatter;
 mod types;
 
 pub use bitmap::Bitmap;
@@ -26,6 +28,7 @@ pub use mode::{ModeTypes, UNIX_TYPES};
 pub use node::{Checksum, ChecksumRule, Link, Node, Number, Value};
 pub use order::ByteOrder;
 pub use parse::ParsedValue;
+pub use scatter::NOT_STORED;
 pub use types::*;
 
 #[cfg(test)]

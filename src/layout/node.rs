@@ -15,6 +15,8 @@ pub struct Node {
     /// From the start of the image.
     pub offset: u64,
     pub size: usize,
+    /// Where its bytes are, if they are not in one piece. `offset` is then that of the first.
+    pub scattered: Box<[Range<u64>]>,
     pub doc: &'static str,
     pub value: Value,
     pub children: Vec<Node>,
@@ -22,6 +24,8 @@ pub struct Node {
     pub note: String,
     /// Where Enter leads, if not where the value's meaning says.
     pub target: Option<Link>,
+    /// The layout of what lies there, if the volume would not know it.
+    pub points_to: Option<&'static str>,
     pub checksum: Option<Checksum>,
     pub inferred: bool,
     /// Leftovers: a deleted entry, a slot past the count.
@@ -98,11 +102,13 @@ impl Node {
             index: None,
             offset,
             size,
+            scattered: Box::default(),
             doc: "",
             value,
             children: Vec::new(),
             note: String::new(),
             target: None,
+            points_to: None,
             checksum: None,
             inferred: false,
             stale: false,
@@ -125,11 +131,14 @@ impl Node {
     }
 
     pub fn named(mut self, name: &'static str, doc: &'static str) -> Self {
-        (self.name, self.doc) = (name, doc.trim_ascii());
-        for element in self.children.iter_mut().filter(|child| child.name.is_empty()) {
-            (element.name, element.doc) = (self.name, self.doc);
-        }
+        self.set_name(name, doc.trim_ascii());
         self
+    }
+
+    fn set_name(&mut self, name: &'static str, doc: &'static str) {
+        (self.name, self.doc) = (name, doc);
+        let elements = self.children.iter_mut().filter(|child| child.name.is_empty());
+        elements.for_each(|element| element.set_name(name, doc));
     }
 
     pub fn indexed(self, index: usize) -> Self {
@@ -148,9 +157,10 @@ impl Node {
     }
 
     pub fn end(&self) -> u64 {
-        self.offset + self.size as u64
+        self.scattered.first().map_or(self.offset + self.size as u64, |first| first.end)
     }
 
+    /// Of a scattered node, only the first of its [`Node::spans`].
     pub fn range(&self) -> Range<u64> {
         self.offset..self.end()
     }
@@ -210,6 +220,9 @@ impl Node {
     /// What the value means, in words. May be empty.
     pub fn meaning_text(&self) -> String {
         let meaning = match (&self.value, &self.checksum) {
+            (Value::Missing, _) if !self.is_stored() => {
+                return "missing: the file ends before it, or it is lost".to_owned();
+            }
             (Value::Missing, _) => return "missing: past the end of the image".to_owned(),
             (Value::Number(number), Some(sum)) if sum.computed != number.raw => {
                 format!("wrong: computed {}", number.kind.raw_text(sum.computed, number.bits))
@@ -257,9 +270,14 @@ impl Node {
     }
 
     /// Applies `change` to this node and all below it.
-    fn throughout(&mut self, change: &impl Fn(&mut Self)) {
+    pub fn throughout(&mut self, change: &impl Fn(&mut Self)) {
         change(self);
         self.children.iter_mut().for_each(|child| child.throughout(change));
+    }
+
+    /// Whether none of its fields is missing.
+    pub fn is_whole(&self) -> bool {
+        self.value != Value::Missing && self.children.iter().all(Self::is_whole)
     }
 
     pub fn mark_inferred(&mut self) {

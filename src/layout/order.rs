@@ -20,6 +20,14 @@ impl ByteOrder {
         }
     }
 
+    pub fn short_name(self) -> &'static str {
+        match self {
+            Self::Little => "little",
+            Self::Big => "big",
+            Self::Pdp => "pdp",
+        }
+    }
+
     /// Takes `little`, `le`, `big`, `be`, `pdp` and the full names.
     pub fn named(name: &str) -> Option<Self> {
         match name.to_ascii_lowercase().trim_end_matches("-endian") {

@@ -19,6 +19,7 @@ impl Node {
             Value::Number(number) => parse_for(number, text.trim()).map(ParsedValue::Number),
             Value::Text(_) => Ok(ParsedValue::Bytes(unescape(text))),
             Value::Bytes(_) => parse_hex_bytes(text).map(ParsedValue::Bytes),
+            Value::Missing if !self.is_stored() => Err(fail!("the file does not have those bytes")),
             Value::Missing => {
                 Err(fail!("it is past the end of the image, which editing can't extend"))
             }
@@ -87,7 +88,7 @@ fn parse_plain(kind: FieldKind, text: &str) -> Option<i128> {
     let (sign, digits) = text.strip_prefix('-').map_or((1, text), |digits| (-1, digits));
     let is_all_digits = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
     let magnitude = match kind {
-        FieldKind::Mode(_) if is_all_digits && digits.starts_with('0') => {
+        FieldKind::Mode(_) | FieldKind::Octal if is_all_digits && digits.starts_with('0') => {
             u64::from_str_radix(digits, 8).ok()?.into()
         }
         _ if is_all_digits => digits.parse().unwrap_or(i128::MAX),

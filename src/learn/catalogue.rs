@@ -23,6 +23,7 @@ const LESSONS: &[(&str, &str)] = lessons![
     "aix",
     "dgux",
     "five-ways",
+    "record",
     "repair-count",
     "repair-name",
     "repair-blocks",

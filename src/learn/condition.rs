@@ -9,8 +9,8 @@ use crate::layout::Node;
 use crate::support::{Progress, Result, escape_line, fail};
 use crate::volume::contents::{self, Location, Piece};
 use crate::volume::{
-    DiskState, Flow, Inode, Kind, Owner, RunKind, Severity, Trace, Visit, Volume, resolve_path,
-    walk_tree,
+    DiskState, Flow, ImageExt, Inode, Kind, Owner, RunKind, Severity, Trace, Visit, Volume,
+    resolve_path, walk_tree,
 };
 
 /// No more of a file than this is compared or searched.
@@ -164,7 +164,7 @@ fn has_value(evidence: &Evidence, place: &Place, assignment: &str) -> Result<boo
     let view = evidence.view_of(place).map(|(_, view)| view);
     let Some(View { structure: Some(structure), field_path, .. }) = view else { return Ok(false) };
     let field = structure.root.along(&structure.root.field_path_near(&field_path, name)?);
-    let stored = evidence.editor.image().bytes(field.offset, field.size);
+    let stored = evidence.editor.image().field_bytes(field);
     let mut wanted = stored.clone();
     field.encode(&field.parse(value)?, &mut wanted)?;
     Ok(wanted == stored)

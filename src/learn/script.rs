@@ -11,7 +11,7 @@ use crate::support::{Result, escape_line, fail};
 /// out, as what they do depends on what the student has done.
 #[rustfmt::skip]
 const ALLOWED: &[&str] = &[
-    "goto", "field", "follow", "part", "as",
+    "goto", "field", "follow", "part", "as", "contents-as", "declare",
     "set", "checksum", "restore", "hex", "text", "fill", "insert", "delete",
     "mkdir", "rmdir", "rm", "ln", "mv", "truncate", "undelete",
     "alloc-block", "free-block", "alloc-inode", "free-inode",

@@ -9,6 +9,17 @@ pub fn state() -> Option<PathBuf> {
     Some(folders.state_dir().unwrap_or_else(|| folders.data_local_dir()).to_owned())
 }
 
+/// Where `config.toml`, themes and C headers are kept. It may not exist.
+#[cfg(not(test))]
+pub fn config() -> Option<PathBuf> {
+    Some(directories::ProjectDirs::from("", "", "dinode")?.config_dir().to_owned())
+}
+
+#[cfg(test)]
+pub fn config() -> Option<PathBuf> {
+    Some(state()?.with_file_name("config"))
+}
+
 /// Each test has a folder of its own, so that none touches the real home.
 #[cfg(test)]
 pub fn state() -> Option<PathBuf> {

@@ -11,6 +11,7 @@ use super::jobs::Jobs;
 use super::key::Key;
 use super::keymap::{Context, Keymap};
 use super::layers::Layers;
+use super::layouts::HeaderWatch;
 use super::lost_files::LostFiles;
 use super::panes::{self, Column, Fields, Hex, Pane, Tree};
 use super::popups;
@@ -57,6 +58,7 @@ pub struct App {
 
     pub jobs: Jobs,
     pub analysis: Analysis,
+    pub(super) header_watch: HeaderWatch,
     pub lost_files: Option<LostFiles>,
     /// Input that arrived while a job ran, and waits for its result.
     pub typed_ahead: VecDeque<Event>,
@@ -132,6 +134,7 @@ impl App {
             notices: Vec::new(),
             jobs: Jobs::new(),
             analysis: Analysis::default(),
+            header_watch: HeaderWatch::default(),
             lost_files: None,
             typed_ahead: VecDeque::new(),
             requests: Vec::new(),
@@ -166,9 +169,7 @@ impl App {
         self.message = None;
         let outcome = match event {
             Event::Key(key) => self.press(key),
-            Event::Paste(text) => self.offer(|layer, app| layer.paste(app, &text)).map(|message| {
-                message.unwrap_or_else(|| "nothing was pasted; start editing first".to_owned())
-            }),
+            Event::Paste(text) => self.paste(text),
             Event::Mouse(mouse) => {
                 self.offer(|layer, app| layer.mouse(app, mouse)).map(Option::unwrap_or_default)
             }
@@ -176,6 +177,17 @@ impl App {
         };
         self.report(outcome);
         self.give_job_a_moment();
+    }
+
+    /// Text that no layer takes is loaded if it looks like C.
+    fn paste(&mut self, text: String) -> Result<String> {
+        match self.offer(|layer, app| layer.paste(app, &text))? {
+            Some(message) => Ok(message),
+            None if text.contains("struct") && text.contains('{') => {
+                self.editor.declare(text.into())
+            }
+            None => Ok("nothing was pasted; start editing first".to_owned()),
+        }
     }
 
     fn hold_or_cancel(&mut self, event: Event) {
@@ -215,14 +227,15 @@ impl App {
             Ok(text) => self.say(text),
             Err(error) => self.message = Some(Message { text: error.to_string(), is_error: true }),
         }
-        let notices = self.editor.take_notices();
+        let mut notices = self.editor.take_notices();
+        notices.extend(self.editor.remember_layouts().err().map(|error| error.to_string()));
         self.announce(notices);
         self.watch_lesson();
         self.sync_panes();
     }
 
     /// Shows the first of these notices, and keeps them all for `:info`.
-    pub(super) fn announce(&mut self, notices: Vec<String>) {
+    pub fn announce(&mut self, notices: Vec<String>) {
         let Some(first) = notices.first() else { return };
         let more = match (notices.len() - 1, self.keymap.key_for("info")) {
             (0, _) => String::new(),
@@ -242,6 +255,7 @@ impl App {
             self.tree.rebuild(&self.editor);
             popups::refresh(self);
         }
+        self.tree.follow_placements(&self.editor);
         self.sync_table();
         if now != before {
             let has_jumped = now.jumps != before.jumps;

@@ -80,6 +80,14 @@ fn has_contents(app: &App) -> bool {
     app.hex.file.is_none() && inode.is_some_and(|inode| inode.kind.has_contents() && inode.size > 0)
 }
 
+fn is_on_a_header(app: &App) -> bool {
+    app.editor.path_here().is_some_and(|path| path.ends_with(".h"))
+}
+
+fn can_view_contents_as(app: &App) -> bool {
+    !app.editor.headers().paths.is_empty() && !app.editor.view().is_placed && has_contents(app)
+}
+
 fn can_adopt(app: &App) -> bool {
     app.tree.adoptable(&app.editor).is_some() && is_writable(app)
 }
@@ -205,6 +213,9 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "Tab", "pane next").hint("pane").help("Focus the next pane."),
     bind(Panes, "Shift-Tab", "pane previous").help("Focus the previous pane."),
     bind(Panes, "d", "diff").hint_if("diff", |app| app.analysis.has_changes() || app.editor.document().is_modified()),
+    bind(Panes, "#", "header").hint_if("load its structs", is_on_a_header).help("Load the structs of the selected C header."),
+    bind(Panes, "A", "edit-layout").hint_if("edit layout", |app| app.editor.view().is_placed),
+    bind(Panes, "V", "prompt contents-as").hint_if("view contents as", can_view_contents_as).help("View this file's contents as a layout of your choice."),
     bind(Panes, "t", "contents").hint_if("contents", has_contents),
     bind(Panes, "T", "table").hint_if("table", |app| app.editor.table_subject_here().is_ok()),
     bind(Panes, "B", "lost-blocks").hint_if("lost blocks", App::has_lost_blocks),

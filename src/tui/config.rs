@@ -1,12 +1,12 @@
 //! The user's `config.toml`: theme, key bindings, and overrides of what the terminal can do.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use super::key::{Key, KeyCode};
 use super::terminal::ColourDepth;
 use super::toml_file::{self, Setting, Value, unknown};
-use crate::support::{Result, escape_path, fail, text_file};
+use crate::support::{Result, escape_path, fail, folders, text_file};
 
 const SETTINGS: [&str; 7] =
     ["theme", "colours", "unicode", "mouse", "flow-control", "escape-wait", "keys"];
@@ -36,15 +36,10 @@ pub struct UserBinding {
     pub origin: String,
 }
 
-/// The folder that holds `config.toml` and `themes/`.
-pub fn folder() -> Option<PathBuf> {
-    Some(directories::ProjectDirs::from("", "", "dinode")?.config_dir().to_owned())
-}
-
 impl Config {
     /// The user's settings, and a line for each mistake. A mistake loses only its own setting.
     pub fn load() -> (Self, Vec<String>) {
-        folder().map(|folder| Self::read(&folder.join("config.toml"))).unwrap_or_default()
+        folders::config().map(|folder| Self::read(&folder.join("config.toml"))).unwrap_or_default()
     }
 
     fn read(path: &Path) -> (Self, Vec<String>) {

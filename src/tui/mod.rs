@@ -16,6 +16,7 @@ mod jobs;
 mod key;
 mod keymap;
 mod layers;
+mod layouts;
 mod lesson;
 mod lost_files;
 mod paint;
@@ -52,6 +53,7 @@ pub fn run(editor: Editor, prepare: impl FnOnce(&mut App) -> Result<()>) -> Resu
     let capabilities = Capabilities::detect(&config);
     let mut app = App::new(editor, &config, &capabilities, problems);
     prepare(&mut app)?;
+    app.watch_headers();
     let mut terminal = Terminal::enter(capabilities)?;
     let waker = terminal.waker();
     app.jobs.wake_with(move || waker.wake());
@@ -71,7 +73,9 @@ fn event_loop(app: &mut App, terminal: &mut Terminal) -> Result<()> {
         }
         // Only now, so that neither the first frame nor the one after an edit waits for it.
         app.start_background_work();
-        for event in terminal.wait(if is_skipped { Some(RETRY) } else { app.jobs.next_tick() })? {
+        let ticks =
+            [is_skipped.then_some(RETRY), app.jobs.next_tick(), app.header_watch.next_tick()];
+        for event in terminal.wait(ticks.into_iter().flatten().min())? {
             if event == Event::Terminate {
                 return Err(interrupted(app));
             }
@@ -79,6 +83,7 @@ fn event_loop(app: &mut App, terminal: &mut Terminal) -> Result<()> {
             requests::serve(app, terminal);
         }
         app.collect_jobs();
+        app.watch_headers();
         requests::serve(app, terminal);
     }
     Ok(())

@@ -1,8 +1,10 @@
 //! What commands need the terminal for: the clipboard, suspending, and running a text editor.
 
+use std::path::PathBuf;
+
 use super::app::App;
 use super::terminal::Terminal;
-use super::text_editor;
+use super::{layouts, text_editor};
 use crate::editor::Draft;
 
 /// Queued by a command, which has no access to the terminal, and served by the main loop.
@@ -15,6 +17,8 @@ pub enum TerminalRequest {
         draft: Draft,
         force: bool,
     },
+    /// Edit a header of this computer, and load it again.
+    EditLayout(PathBuf),
 }
 
 pub fn serve(app: &mut App, terminal: &mut Terminal) {
@@ -29,6 +33,7 @@ pub fn serve(app: &mut App, terminal: &mut Terminal) {
                 terminal.redraw_all();
                 Ok(String::new())
             }
+            TerminalRequest::EditLayout(path) => layouts::edit(app, terminal, &path),
             TerminalRequest::Edit { draft, force } => {
                 text_editor::edit(app, terminal, draft, force)
             }

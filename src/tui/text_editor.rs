@@ -37,7 +37,7 @@ fn keep_if_changed(app: &mut App, draft: Draft) {
     question::ask_about_draft(app);
 }
 
-fn run(path: &Path) -> Result<()> {
+pub fn run(path: &Path) -> Result<()> {
     let named = ["VISUAL", "EDITOR"]
         .into_iter()
         .find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()));

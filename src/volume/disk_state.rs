@@ -1,11 +1,9 @@
 //! One state of a whole image, and the structure that each of its bytes is shown as.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
-use super::{ByteInfo, ImageExt, Label, OpenVolume, Owner, Structure};
+use super::{ByteInfo, Label, OpenVolume, Owner, Placement, Structure};
 use crate::image::Image;
-use crate::layout::{ByteOrder, Layout};
 
 /// An image's bytes, and how they are decoded. Cheap to clone, so jobs and diffs take their own.
 #[derive(Clone)]
@@ -16,32 +14,6 @@ pub struct DiskState {
     pub placements: Vec<Placement>,
     /// By their starts.
     volumes: BTreeMap<u64, OpenVolume>,
-}
-
-/// A layout that the user has laid over some bytes. It hides the structure that they are part of.
-#[derive(Clone, Debug)]
-pub struct Placement {
-    pub title: String,
-    pub layout: &'static Layout,
-    pub offset: u64,
-    /// How many bytes a counted layout may take.
-    pub room: usize,
-    pub order: ByteOrder,
-}
-
-impl Placement {
-    fn size(&self) -> usize {
-        self.layout.size.max(if self.layout.counted { self.room } else { 0 })
-    }
-
-    pub fn bytes(&self) -> Range<u64> {
-        self.offset..self.offset + self.size() as u64
-    }
-
-    pub fn structure(&self, image: &Image) -> Structure {
-        let root = image.describe(self.layout, self.offset, self.size(), self.order);
-        Structure::new(&self.title, root)
-    }
 }
 
 impl DiskState {
@@ -55,7 +27,14 @@ impl DiskState {
             .volumes()
             .map(|volume| (volume.start(), volume.with_image(image.clone())))
             .collect();
-        Self { image, labels: self.labels.clone(), placements: self.placements.clone(), volumes }
+        let mut state = Self { volumes, ..Self::new(image, self.labels.clone()) };
+        state.set_placements(&self.placements);
+        state
+    }
+
+    /// Takes over the placements of another state. Their files may lie in other blocks here.
+    pub fn set_placements(&mut self, placements: &[Placement]) {
+        self.placements = placements.iter().map(|it| it.moved_to(it.anchor(), self)).collect();
     }
 
     /// In order of start.
@@ -74,6 +53,7 @@ impl DiskState {
     /// Replaces any volume that has the same start.
     pub fn insert_volume(&mut self, volume: OpenVolume) {
         self.volumes.insert(volume.start(), volume);
+        self.set_placements(&self.placements.clone());
     }
 
     /// What the user calls the volume with this start: its rank, counted from 1.
@@ -95,12 +75,19 @@ impl DiskState {
     }
 
     pub fn placement_at(&self, offset: u64) -> Option<&Placement> {
-        self.placements.iter().rfind(|placement| placement.bytes().contains(&offset))
+        self.placements.iter().rfind(|placement| placement.record_at(offset).is_some())
+    }
+
+    /// The page of the placement that is shown at this byte.
+    fn placed_structure(&self, offset: u64) -> Option<Structure> {
+        let placement = self.placement_at(offset)?;
+        Some(placement.structure(placement.page_of(placement.record_at(offset)?), self))
     }
 
     /// Where the first placement after this byte starts, or `u64::MAX`.
     pub fn next_placement(&self, offset: u64) -> u64 {
-        let starts = self.placements.iter().map(|placement| placement.offset);
+        let stored = self.placements.iter().flat_map(|placement| placement.window().stored());
+        let starts = stored.map(|(_, bytes)| bytes.start);
         starts.filter(|start| *start > offset).min().unwrap_or(u64::MAX)
     }
 
@@ -113,8 +100,7 @@ impl DiskState {
         likely_inode: Option<u64>,
     ) -> ByteInfo {
         let ByteInfo { owner, structure } = self.locate_unplaced(offset, volume, likely_inode);
-        let placed = self.placement_at(offset).map(|placement| placement.structure(&self.image));
-        ByteInfo { owner, structure: placed.or(structure) }
+        ByteInfo { owner, structure: self.placed_structure(offset).or(structure) }
     }
 
     /// As [`DiskState::locate`], as if there were no placements.

@@ -1,8 +1,10 @@
 //! Reads and writes layouts in an image.
 
+use std::ops::Range;
+
 use crate::image::Image;
-use crate::layout::{ByteOrder, FieldLocation, Layout, Node, ParsedValue, Record};
-use crate::support::{Result, fail};
+use crate::layout::{ByteOrder, FieldLocation, Layout, NOT_STORED, Node, ParsedValue, Record};
+use crate::support::{Error, Result, fail};
 
 /// Reads and writes structures and numbers in an [`Image`], which itself knows only bytes.
 pub trait ImageExt {
@@ -30,6 +32,11 @@ pub trait ImageExt {
 
     /// Describes the structure in `room` bytes. What it leaves over shows as unused.
     fn describe(&self, layout: &Layout, offset: u64, room: usize, order: ByteOrder) -> Node;
+
+    /// A described field's bytes, from wherever they lie. Those in a hole of a file are zeros.
+    fn field_bytes(&self, field: &Node) -> Vec<u8>;
+
+    fn set_field_bytes(&mut self, field: &Node, bytes: &[u8]) -> Result<()>;
 
     /// Stores one described field, and nothing else.
     fn store(&mut self, field: &Node, value: &ParsedValue) -> Result<()>;
@@ -74,11 +81,33 @@ impl ImageExt for Image {
         describe_filling(layout, &self.bytes(offset, room.max(layout.size)), offset, order)
     }
 
+    fn field_bytes(&self, field: &Node) -> Vec<u8> {
+        let read = |span: Range<u64>| match (span.start, (span.end - span.start) as usize) {
+            (NOT_STORED.., length) => vec![0; length],
+            (offset, length) => self.bytes(offset, length),
+        };
+        field.spans().flat_map(read).collect()
+    }
+
+    fn set_field_bytes(&mut self, field: &Node, mut bytes: &[u8]) -> Result<()> {
+        if !field.is_stored() {
+            return Err(fail!("{} is in a hole of the file, which has no block", field.label()));
+        }
+        for span in field.spans() {
+            let own = bytes.split_off(..(span.end - span.start) as usize);
+            self.write(span.start, own.ok_or(Error::Missing { offset: span.start })?)?;
+        }
+        Ok(())
+    }
+
     fn store(&mut self, field: &Node, value: &ParsedValue) -> Result<()> {
-        let mut bytes = vec![0; field.size];
-        self.read(field.offset, &mut bytes)?;
+        let mut bytes = self.field_bytes(field);
+        if bytes.len() < field.size {
+            // This says why.
+            self.read(field.offset, &mut vec![0; field.size])?;
+        }
         field.encode(value, &mut bytes)?;
-        self.write(field.offset, &bytes)
+        self.set_field_bytes(field, &bytes)
     }
 }
 

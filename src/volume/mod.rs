@@ -20,12 +20,14 @@ mod open_volume;
 mod options;
 mod owner_map;
 mod path;
+mod placement;
 mod read_budget;
 mod run;
 pub mod store;
 mod structure;
 mod trace;
 mod walk;
+mod window;
 pub mod write;
 
 use std::ops::Range;
@@ -34,7 +36,7 @@ pub use block_set::BlockSet;
 pub use codes::{Code, Flag, Phase, Severity};
 pub use detected::{Candidate, DetectedVolume, Label, Partition, Piece};
 pub use directory::{Entry, EntryVisitor, OwnedEntry, find_entry, list_directory};
-pub use disk_state::{DiskState, Placement};
+pub use disk_state::DiskState;
 pub use finding::{Finding, Findings, UsageCounts};
 pub use fix::{Fix, FixFailure, free_space_name};
 pub use geometry::{Choice, Format, Geometry, Naming};
@@ -46,14 +48,17 @@ pub use names::Names;
 pub use open_volume::OpenVolume;
 pub use options::Options;
 pub use owner_map::{Claim, OwnerMap};
-pub use path::{join_path, resolve_path};
+pub use path::{join_path, resolve_file, resolve_path};
+pub use placement::{Count, LayoutRequest, PlacedLayout, Placement};
 pub use read_budget::ReadBudget;
 pub use run::{Flow, FreeRun, FreeSpace, Run, RunError, RunKind, RunVisitor, WHOLE_FILE, walk_map};
 pub use structure::{Region, RegionKind, Section, SectionContents, Structure};
 pub use trace::{Trace, TraceStep};
 pub use walk::{MAX_DEPTH, Visit, first_lost_path, require_shallow, walk_tree};
+pub use window::Anchor;
 
 use crate::image::Image;
+use crate::layout::c::Abi;
 use crate::layout::{Node, ParsedValue};
 use crate::support::Result;
 use write::{BlockOwnership, Writer};
@@ -77,6 +82,11 @@ pub trait Volume: Send + Sync {
     /// What had to be guessed, and can be overridden by an option.
     fn choices(&self) -> Vec<Choice> {
         Vec::new()
+    }
+
+    /// The machine that wrote it, as far as that decides how a C struct is laid out.
+    fn abi(&self) -> Abi {
+        Abi::SPARC.or_i386(self.geometry().order)
     }
 
     /// How many links the root has on a sound volume, beyond the entries that name it.

@@ -40,6 +40,28 @@ pub fn resolve_path(volume: &dyn Volume, path: &[u8], trace: &mut Trace) -> Resu
     Ok(chain.swap_remove(chain.len() - 1).1)
 }
 
+/// The file whose contents a path gives. A symbolic link at its end is followed too.
+pub fn resolve_file(volume: &dyn Volume, path: &[u8]) -> Result<Inode> {
+    let mut followed = path.to_vec();
+    for _ in 0..MAX_LINKS_FOLLOWED {
+        let inode = resolve_path(volume, &followed, &mut Trace::off())?;
+        match inode.kind {
+            Kind::Regular => return Ok(inode),
+            Kind::Symlink => {
+                let target = contents::link_target(volume, &inode);
+                let slash = followed.iter().rposition(|byte| *byte == b'/').unwrap_or(0);
+                followed = if target.starts_with(b"/") {
+                    target
+                } else {
+                    join_path(&followed[..slash], &target)
+                };
+            }
+            kind => return Err(fail!("{} is a {}, not a file", escape(path), kind.name())),
+        }
+    }
+    Err(fail!("{} leads through a loop of symbolic links", escape(path)))
+}
+
 fn names_last_first(path: &[u8]) -> Vec<Vec<u8>> {
     let names = path.rsplit(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
     names.map(<[u8]>::to_vec).collect()

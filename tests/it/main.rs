@@ -17,6 +17,7 @@ mod efs;
 mod extract;
 mod ffs;
 mod harm;
+mod headers;
 mod hostile;
 mod install;
 mod labels;

@@ -18,6 +18,7 @@ const MAX_NOTES: usize = 8;
 
 /// A run of bytes that makes one value, or several bit fields.
 pub struct Field {
+    /// From the start of the structure.
     pub bytes: Range<u64>,
     pub name: String,
     pub value: String,
@@ -35,14 +36,24 @@ pub fn of(root: &Node) -> (Vec<Field>, Vec<String>) {
         leaves.extend((node.children.is_empty() && node.size > 0).then_some(node))
     });
     let (mut fields, mut notes, mut names) = (Vec::new(), Vec::new(), Vec::new());
+    let mut reached = 0;
     for word in leaves.chunk_by(|one, next| one.range() == next.range()) {
-        let node = word[0];
+        let (node, start) = (word[0], root.position_of(word[0].offset));
+        // Of a union, only the first arm can be drawn.
+        let is_taken =
+            |it: &Field| it.bytes.start < start + node.size as u64 && start < it.bytes.end;
+        if start < reached && fields.iter().rev().any(is_taken) {
+            continue;
+        }
+        reached = reached.max(start + node.size as u64);
+        let is_whole = node.number().is_none_or(|it| it.bits.width as usize == 8 * node.size);
+        let word = if is_whole { &word[..1] } else { word };
         let known = names.iter().position(|name| *name == node.name);
         let colours = COLOURS[known.unwrap_or(names.len()) % COLOURS.len()];
         names.extend(known.is_none().then_some(node.name));
         let [name, value, meaning] = captions(word);
         fields.push(Field {
-            bytes: node.range(),
+            bytes: start..start + node.size as u64,
             name,
             value,
             meaning,
@@ -52,7 +63,7 @@ pub fn of(root: &Node) -> (Vec<Field>, Vec<String>) {
         });
         // Arrays get no notes, or a bitmap would have one for every byte.
         if word.len() > 1 && !node.stale && node.index.is_none() && notes.len() < MAX_NOTES {
-            notes.push(bit_fields_note(word, node.offset.saturating_sub(root.offset)));
+            notes.push(bit_fields_note(word, start));
         }
     }
     if leaves.iter().any(|node| node.inferred) {

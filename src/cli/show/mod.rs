@@ -5,13 +5,15 @@ mod markdown;
 mod rows;
 mod svg;
 
+use std::ops::Range;
+
 use serde_json::{Value as Json, json};
 
 use super::source::StructureArgs;
 use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
 use crate::image::Image;
-use crate::layout::{Node, Value};
+use crate::layout::{NOT_STORED, Node, Value};
 use crate::support::Result;
 use crate::support::numbers::counted;
 use crate::volume::Structure;
@@ -43,12 +45,13 @@ impl Subcommand for Show {
         let editor = self.structure.open()?;
         let offset = editor.cursor().offset;
         let plain = plain_bytes(&editor);
-        let structure = editor.view().structure.as_ref().unwrap_or(&plain);
+        let placed = editor.placement_here().map(|it| it.whole(editor.disk_state())).transpose()?;
+        let structure = placed.as_ref().or(editor.view().structure.as_ref()).unwrap_or(&plain);
         let root = &structure.root;
         if self.json {
             out.json(&json!({
                 "layout": root.name,
-                "offset": root.offset,
+                "offset": stored_offset(root),
                 "size": root.size,
                 "title": structure.title,
                 "path": editor.path_here(),
@@ -56,11 +59,17 @@ impl Subcommand for Show {
             }))?;
         } else {
             let path = editor.path_here().map(|path| format!("  {path}")).unwrap_or_default();
-            let (title, start, size) = (&structure.title, root.offset, counted(root.size, "byte"));
+            let (title, start, size) = (
+                &structure.title,
+                stored_offset(root).unwrap_or(offset),
+                counted(root.size, "byte"),
+            );
             let heading = format!("{title} at {start} ({start:#x}), {size}{path}");
             self.print(out, &heading, root, editor.image())?;
         }
-        let is_whole = root.end().max(offset) <= editor.image().len();
+        let is_held =
+            |span: Range<u64>| span.start >= NOT_STORED || span.end <= editor.image().len();
+        let is_whole = root.is_whole() && root.spans().all(is_held);
         Ok(if is_whole { SUCCESS } else { FAILURE })
     }
 }
@@ -78,7 +87,7 @@ impl Show {
         for row in rows {
             let name = format!("{}{}", "  ".repeat(row.depth), row.name);
             table.push(vec![format!("+{:03x}", row.offset), name, row.value, row.meaning]);
-            if let Some(help) = row.help.filter(|_| self.verbose) {
+            if let Some(help) = row.help.filter(|help| self.verbose && !help.is_empty()) {
                 table.push(vec![String::new(), String::new(), String::new(), format!("# {help}")]);
             }
         }
@@ -106,10 +115,15 @@ fn plain_bytes(editor: &Editor) -> Structure {
     Structure::new(editor.view().owner.describe(offset), root)
 }
 
+/// `None` for a field that starts in a hole of its file.
+fn stored_offset(field: &Node) -> Option<u64> {
+    Some(field.offset).filter(|offset| *offset < NOT_STORED)
+}
+
 pub fn field_json(field: &Node) -> Json {
     json!({
         "name": field.label(),
-        "offset": field.offset,
+        "offset": stored_offset(field),
         "size": field.size,
         "value": field.number().map(|number| number.raw),
         "text": match (&field.value, field.meaning_text()) {

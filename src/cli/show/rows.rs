@@ -20,18 +20,18 @@ pub struct Row {
 
 /// With `is_verbose`, every part of every field has a row.
 pub fn of(root: &Node, is_verbose: bool) -> Vec<Row> {
-    let mut listing = Listing { base: root.offset, is_verbose, rows: Vec::new() };
+    let mut listing = Listing { root, is_verbose, rows: Vec::new() };
     listing.push_children(root, 0);
     listing.rows
 }
 
-struct Listing {
-    base: u64,
+struct Listing<'a> {
+    root: &'a Node,
     is_verbose: bool,
     rows: Vec<Row>,
 }
 
-impl Listing {
+impl Listing<'_> {
     fn push_children(&mut self, parent: &Node, depth: usize) {
         let is_trimmed =
             parent.is_array() && parent.children.len() > SHORT_ARRAY && !self.is_verbose;
@@ -43,7 +43,7 @@ impl Listing {
         if let (Some(first), Some(last)) = (hidden.first(), hidden.last()) {
             let [from, to] = [first, last].map(|node| node.index.unwrap_or(0));
             self.rows.push(Row {
-                offset: first.offset.saturating_sub(self.base),
+                offset: self.root.position_of(first.offset),
                 size: hidden.iter().map(|node| node.size).sum(),
                 depth,
                 name: format!("{}[{from}..{to}]", first.name),
@@ -58,7 +58,10 @@ impl Listing {
         if field.is_array() && field.number().is_none() {
             return self.push_children(field, depth);
         }
-        let is_expanded = self.is_verbose || (field.index.is_none() && !field.children.is_empty());
+        // The records of a placed array are what the user asked to see.
+        let is_record = depth == 0 && self.root.is_array();
+        let is_expanded =
+            self.is_verbose || ((field.index.is_none() || is_record) && !field.children.is_empty());
         let marks = [
             (field.inferred, " (inferred)"),
             (field.stale && field.number().is_some(), " (not in use)"),
@@ -71,7 +74,7 @@ impl Listing {
             field.meaning_text()
         };
         self.rows.push(Row {
-            offset: field.offset.saturating_sub(self.base),
+            offset: self.root.position_of(field.offset),
             size: field.size,
             depth,
             name: field.label(),

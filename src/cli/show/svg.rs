@@ -8,6 +8,7 @@ use super::boxes::{self, Field, UNUSED_COLOURS};
 use crate::image::Image;
 use crate::layout::Node;
 use crate::support::numbers::counted;
+use crate::volume::ImageExt;
 
 const ROW_BYTES: u64 = 16;
 // Lengths are in pixels.
@@ -30,7 +31,7 @@ const FAINT_INK: &str = "#4b5563";
 /// With `is_verbose`, no row is left out.
 pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> String {
     let (fields, notes) = boxes::of(root);
-    let mut drawing = Drawing { image, base: root.offset, body: String::new(), y: TOP };
+    let mut drawing = Drawing { bytes: image.field_bytes(root), body: String::new(), y: TOP };
     drawing.label(heading, MARGIN..WIDTH - MARGIN, 40, Font::new(24, INK).bold());
     for column in 0..ROW_BYTES {
         drawing.label(
@@ -41,15 +42,15 @@ pub fn picture(heading: &str, root: &Node, image: &Image, is_verbose: bool) -> S
         );
     }
     let (mut since_novel, mut left_out) = (0, 0);
-    for start in root.range().step_by(ROW_BYTES as usize) {
-        let row = start..root.end().min(start + ROW_BYTES);
+    for start in (0..root.size as u64).step_by(ROW_BYTES as usize) {
+        let row = start..(root.size as u64).min(start + ROW_BYTES);
         let within: Vec<&Field> =
             fields.iter().filter(|field| !overlap(&field.bytes, &row).is_empty()).collect();
         let has_novel = within
             .iter()
             .any(|field| field.is_first_of_its_name && row.contains(&field.bytes.start));
         since_novel = if has_novel { 0 } else { since_novel + 1 };
-        let is_blank = image.bytes(start, (row.end - start) as usize).iter().all(|byte| *byte == 0);
+        let is_blank = drawing.bytes_in(&row).iter().all(|byte| *byte == 0);
         let is_monotonous = since_novel > 2 && !within.iter().any(|field| field.is_text);
         if !is_verbose && !has_novel && (is_blank || is_monotonous) {
             left_out += row.end - start;
@@ -92,21 +93,24 @@ impl Font {
     }
 }
 
-struct Drawing<'a> {
-    image: &'a Image,
-    base: u64,
+struct Drawing {
+    bytes: Vec<u8>,
     body: String,
     /// The top of the next row.
     y: u64,
 }
 
-impl Drawing<'_> {
+impl Drawing {
+    /// Fewer, where the image ends.
+    fn bytes_in(&self, row: &Range<u64>) -> Vec<u8> {
+        self.bytes.iter().take(row.end as usize).skip(row.start as usize).copied().collect()
+    }
+
     fn row(&mut self, row: &Range<u64>, fields: &[&Field]) {
-        let (middle, offset) = (self.y + BOX_HEIGHT / 2, row.start - self.base);
+        let (middle, offset) = (self.y + BOX_HEIGHT / 2, row.start);
         self.label(&offset.to_string(), MARGIN / 2..LEFT, middle, Font::new(16, FAINT_INK));
         fields.iter().for_each(|field| self.field(row, field));
-        for (column, byte) in (0..).zip(self.image.bytes(row.start, (row.end - row.start) as usize))
-        {
+        for (column, byte) in (0..).zip(self.bytes_in(row)) {
             self.label(
                 &format!("{byte:02x}"),
                 columns(column..column + 1),

@@ -36,6 +36,7 @@ const PLACES: &[(&str, &str)] = &[
     ("/", "A file or directory, by its path"),
     ("@", "A byte of the image, by its offset: @0x2600"),
     ("block:", "A block, by its number"),
+    ("data:/", "The contents of a file; data+N:/PATH is its byte N"),
     ("end", "The last byte of the image"),
     ("entry:/", "The directory entry that names a path"),
     ("inode:", "An inode, by its number"),

@@ -3,8 +3,9 @@
 use super::arguments::{ASSIGNMENTS, FIELD};
 use super::{Command, commands};
 use crate::editor::Editor;
-use crate::layout::Value;
+use crate::layout::{ParsedValue, Value};
 use crate::support::{Result, fail};
+use crate::volume::ImageExt;
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Change fields of this structure. Its checksum is updated too.
@@ -23,6 +24,15 @@ fn restore(editor: &mut Editor) -> Result<String> {
     let number = field.and_then(|field| field.number()).copied();
     let name = editor.view().field_name().unwrap_or_else(|| format!("byte {offset:#x}"));
     let original = editor.document().original().clone();
+    if let Some(field) = field.filter(|field| !field.scattered.is_empty()) {
+        let (was, mut edited) = (original.field_bytes(field), editor.image().clone());
+        let number = field.holding(&was).number().map(|number| ParsedValue::Number(number.raw));
+        match number {
+            Some(number) => edited.store(field, &number)?,
+            None => edited.set_field_bytes(field, &was)?,
+        }
+        return editor.commit_and_tell(format!("restore {name}"), edited);
+    }
     editor.take_bytes(format!("restore {name}"), &original, [(bytes, number)])
 }
 
@@ -34,6 +44,9 @@ impl Editor {
             Value::Number(number) => Ok(number.raw.to_string()),
             Value::Text(_) | Value::Bytes(_) => Ok(field.raw_text()),
             Value::Group => Err(field.needs_a_part().within(field.label())),
+            Value::Missing if !field.is_stored() => {
+                Err(fail!("{} is past the end of the file, or is lost", field.label()))
+            }
             Value::Missing => Err(fail!("{} is past the end of the image", field.label())),
         }
     }

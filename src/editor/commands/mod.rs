@@ -11,6 +11,7 @@ mod dumps;
 mod fields;
 mod files;
 mod history;
+mod layouts;
 mod line;
 mod outcome;
 mod places;
@@ -38,6 +39,7 @@ pub const TOPICS: &[(&str, &[Command<Editor>])] = &[
     ("Places", places::COMMANDS),
     ("Bookmarks", bookmarks::COMMANDS),
     ("Fields", fields::COMMANDS),
+    ("Layouts", layouts::COMMANDS),
     ("Bytes", bytes::COMMANDS),
     ("Searching", searching::COMMANDS),
     ("Files", files::COMMANDS),

@@ -3,6 +3,7 @@
 use crate::image::Image;
 use crate::layout::{Bits, ByteOrder, FieldKind, ModeTypes, Node, Number, Value};
 use crate::support::numbers::{counted, spaced_hex};
+use crate::volume::ImageExt;
 
 /// More bytes of a text than this would not fit in a line.
 const MAX_CHARACTERS: usize = 16;
@@ -13,7 +14,7 @@ pub fn diagram(image: &Image, name: &str, field: &Node) -> Vec<String> {
     let mut lines = vec![format!("{name} = {}", field.text())];
     match &field.value {
         Value::Number(number) => {
-            let bytes = image.bytes(field.offset, field.size.min(8));
+            let bytes = image.field_bytes(field);
             lines.extend(byte_order(&bytes, number.order));
             lines.extend(bit_groups(field, number, number.order.decode(&bytes)));
         }

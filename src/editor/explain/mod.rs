@@ -4,6 +4,7 @@
 
 mod diagram;
 mod mapping;
+mod placement;
 
 pub use diagram::diagram;
 pub use mapping::ByteOutcome;
@@ -32,6 +33,7 @@ impl Editor {
         trace_superblock(&*volume, &mut trace);
         if owner.inode().is_none() && byte.is_none() {
             self.trace_other_byte(&*volume, &mut trace);
+            self.trace_placement(&mut trace);
             let (subject, steps) = (format!("byte {offset} of the image"), trace.into_steps());
             return Ok(Explanation { subject, steps, inode: None, ending: None });
         }
@@ -42,10 +44,14 @@ impl Editor {
         }
         volume.locate_inode(inode.number, &mut trace)?;
         trace_inode(&inode, &mut trace);
+        let is_about_cursor = byte.is_none();
         let byte = byte.or(owner.file_position(offset));
         let ending = byte.map(|byte| mapping::trace_byte(&*volume, &inode, byte, &mut trace));
         if byte.is_none() {
             mapping::trace_index(&*volume, owner, &mut trace);
+        }
+        if is_about_cursor {
+            self.trace_placement(&mut trace);
         }
         let file =
             path.map_or(format!("inode {}", inode_label(inode.number)), |path| escape(&path));

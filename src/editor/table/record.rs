@@ -125,7 +125,7 @@ impl<'a> RecordReader<'a> {
 
     fn load_structure(&mut self, row: &Row) {
         let cursor = self.subject.cursor_at(row.offset);
-        let is_loaded = |it: &Structure| it.root.range().contains(&cursor.offset);
+        let is_loaded = |it: &Structure| it.root.contains(cursor.offset);
         self.structure = match (self.structure.take().filter(is_loaded), &row.detail) {
             (Some(loaded), _) => Some(loaded),
             (None, Detail::Inode) => {

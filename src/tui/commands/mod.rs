@@ -1,6 +1,7 @@
 //! The commands that need a screen, and how the screen presents what any command gives.
 
 mod editing;
+mod layouts;
 mod learning;
 mod moving;
 mod ranges;
@@ -22,6 +23,7 @@ const TOPICS: &[(&str, &[Command<App>])] = &[
     ("Saving and quitting", saving::COMMANDS),
     ("Searching on screen", searching::COMMANDS),
     ("Views", views::COMMANDS),
+    ("Layouts on screen", layouts::COMMANDS),
     ("Tables", tables::COMMANDS),
     ("Editing on screen", editing::COMMANDS),
     ("Ranges of bytes", ranges::COMMANDS),

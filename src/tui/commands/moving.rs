@@ -121,7 +121,7 @@ fn escape(app: &mut App) -> Result<String> {
     } else if app.tree.is_filtered() {
         app.tree.set_filter(&mut app.editor, "");
     } else if app.editor.view().is_placed {
-        app.editor.view_as(None);
+        app.editor.remove_placements();
     } else {
         return Ok(app.jobs.cancel());
     }
@@ -129,6 +129,9 @@ fn escape(app: &mut App) -> Result<String> {
 }
 
 fn change_structure(app: &mut App, backwards: bool) -> Result<String> {
+    if app.editor.view().is_placed {
+        return app.editor.slide_placement(backwards).map(|()| String::new());
+    }
     let from = app.editor.cursor().offset;
     let block_size = app.editor.current_volume().map_or(512, |volume| volume.geometry().block_size);
     let size = app
@@ -139,7 +142,8 @@ fn change_structure(app: &mut App, backwards: bool) -> Result<String> {
         .map_or(block_size, |structure| structure.root.size.max(1) as u64);
     let offset = if backwards { from.checked_sub(size) } else { Some(from + size) };
     let offset = offset.filter(|offset| *offset < app.editor.image().len());
-    app.editor.slide_to(offset.ok_or(fail!("this is the end of the image"))?);
+    let offset = offset.ok_or(fail!("this is the end of the image"))?;
+    app.editor.place_cursor(Cursor { offset, ..app.editor.cursor().clone() });
     Ok(String::new())
 }
 

@@ -11,6 +11,7 @@ use crate::support::{IoContext, Result, escape_path, fail};
 use crate::tui::app::App;
 use crate::tui::panes::{MAX_SELECTED, Pane};
 use crate::tui::requests::TerminalRequest;
+use crate::volume::ImageExt;
 
 pub const COMMANDS: &[Command<App>] = commands![app:
     /// Start or cancel selecting a range of bytes.
@@ -41,7 +42,7 @@ fn copy(app: &mut App) -> Result<String> {
         .field()
         .filter(|_| app.hex.anchor.is_none() && app.focus != Pane::Hex && app.shows_fields());
     app.clipboard = match field {
-        Some(field) => editor.image().bytes(field.offset, field.size),
+        Some(field) => editor.image().field_bytes(field),
         None if app.hex.anchor.is_none() => app.hex.read(editor, position..position + 1),
         None => app.hex.read(editor, app.hex.require_selection(editor)?),
     };

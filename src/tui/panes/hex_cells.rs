@@ -25,7 +25,7 @@ pub fn field_colours(root: &Node, theme: &Theme) -> Vec<(Range<u64>, Style)> {
         {
             let style =
                 if field.stale { theme.style(Role::Dim) } else { theme.field(colours.len()) };
-            colours.push((field.range(), style));
+            colours.extend(field.spans().map(|span| (span, style)));
         }
     });
     colours
@@ -135,13 +135,15 @@ impl<'a> CellRange<'a> {
         let mut offset = self.bytes.start;
         while offset < self.bytes.end && self.app.has_tree() {
             let volume = disk_state.volume_at(offset, editor.current_start());
-            let is_own = own.is_some_and(|own| own.root.range().contains(&offset));
+            let is_own = own.is_some_and(|own| own.root.contains(offset));
             let locate = || disk_state.locate(offset, volume, editor.cursor().inode).structure;
             let found = if is_own { None } else { locate() };
             found.iter().for_each(|structure| self.caption(structure, volume));
             let structure = found.as_ref().or(own.filter(|_| is_own));
             // Only a placement starts within a sector that begins with no structure.
-            let end = structure.map_or((offset / SECTOR + 1) * SECTOR, |it| it.root.end());
+            let end_of =
+                |it: &Structure| it.root.span_holding(offset).unwrap_or(it.root.range()).end;
+            let end = structure.map_or((offset / SECTOR + 1) * SECTOR, end_of);
             offset = end.max(offset + 1).min(disk_state.next_placement(offset));
         }
         own.into_iter().for_each(|structure| self.caption(structure, editor.volume_here()));
@@ -178,9 +180,9 @@ impl<'a> CellRange<'a> {
             }
         }
         app.editor.match_ranges().into_iter().for_each(|part| self.highlight(part, Role::Match));
-        if let Some(field) = app.editor.view().field() {
-            self.highlight(field.range(), Role::FieldMark);
-            self.cells_in(field.range()).iter_mut().for_each(|cell| cell.is_marked = true);
+        for span in app.editor.view().field().into_iter().flat_map(Node::spans) {
+            self.highlight(span.clone(), Role::FieldMark);
+            self.cells_in(span).iter_mut().for_each(|cell| cell.is_marked = true);
         }
     }
 }

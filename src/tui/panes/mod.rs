@@ -32,6 +32,7 @@ pub use tree::Tree;
 
 use super::app::App;
 use super::paint::Canvas;
+use crate::layout::NOT_STORED;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pane {
@@ -86,7 +87,12 @@ impl Pane {
                 format!(
                     "{} at {:#x}{}",
                     structure.title,
-                    structure.root.offset,
+                    structure
+                        .root
+                        .spans()
+                        .map(|it| it.start)
+                        .find(|it| *it < NOT_STORED)
+                        .unwrap_or(0),
                     beside.unwrap_or_default()
                 )
             }

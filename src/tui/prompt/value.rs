@@ -4,6 +4,7 @@ use crate::layout::FieldKind;
 use crate::layout::Link;
 use crate::support::{Result, escape};
 use crate::tui::app::App;
+use crate::volume::ImageExt;
 
 const PERMISSIONS: u64 = 0o7777;
 
@@ -31,7 +32,7 @@ pub fn set(app: &mut App, name: &str, text: &str) -> Result<String> {
 pub fn help(app: &App, text: &str) -> Vec<String> {
     let (editor, text) = (&app.editor, &as_for_set(app, text));
     let Some(field) = editor.view().field() else { return Vec::new() };
-    let mut bytes = editor.image().bytes(field.offset, field.size);
+    let mut bytes = editor.image().field_bytes(field);
     let stored = editor.parse_value(field, text).and_then(|it| field.encode(&it, &mut bytes));
     let new = stored.ok().map(|()| field.holding(&bytes));
     let path = new.as_ref().and_then(|new| match new.link()? {

@@ -17,7 +17,7 @@ use crate::tui::glyphs;
 use crate::tui::paint::{Canvas, RowWriter, row_mark, severity_role};
 use crate::tui::panes::{field_colours, field_help};
 use crate::tui::theme::Role;
-use crate::volume::Finding;
+use crate::volume::{Finding, ImageExt};
 
 impl TableView {
     pub(super) fn draw_table(&self, app: &App, canvas: &mut Canvas) {
@@ -183,7 +183,8 @@ fn cell_role(editor: &Editor, record: &Record, cell: &Cell, faults: &[&Finding])
 
 /// A field may share its bytes with others.
 fn is_changed(editor: &Editor, field: &Node) -> bool {
-    let [old, new] = old_and_new(editor, &field.range());
+    let images = [editor.document().original_if_known(), editor.image()];
+    let [old, new] = images.map(|image| image.field_bytes(field));
     field.holding(&old).value != field.holding(&new).value
 }
 

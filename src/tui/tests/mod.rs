@@ -7,6 +7,7 @@ mod dumps;
 mod editing;
 mod finding_things;
 mod keys_page;
+mod layouts;
 mod lessons;
 mod mending;
 mod moving;

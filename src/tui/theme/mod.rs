@@ -11,10 +11,9 @@ use ratatui::style::Style;
 
 use self::role::ROLE_NAMES;
 pub use self::role::Role;
-use super::config;
 use super::terminal::ColourDepth;
 use super::toml_file::{self, Setting, Value, unknown};
-use crate::support::{Error, Result, escape_path, fail, text_file};
+use crate::support::{Error, Result, escape_path, fail, folders, text_file};
 
 const BUILT_IN: [(&str, &str); 5] = [
     ("dark", include_str!("../../../themes/dark.toml")),
@@ -103,7 +102,7 @@ impl Theme {
 }
 
 fn user_folder() -> Option<PathBuf> {
-    Some(config::folder()?.join("themes"))
+    Some(folders::config()?.join("themes"))
 }
 
 fn names_with(folder: Option<&Path>) -> Vec<String> {

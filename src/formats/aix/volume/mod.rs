@@ -17,6 +17,7 @@ use super::writer::AixWriter;
 use super::{directory, rules};
 use crate::formats::common::FreeChain;
 use crate::image::{Image, is_zeros};
+use crate::layout::c::Abi;
 use crate::layout::{FieldKind, Node, ParsedValue, Record};
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{BlockOwnership, Writer};
@@ -90,6 +91,10 @@ impl Volume for AixVolume {
 
     fn geometry(&self) -> &Geometry {
         &self.geometry
+    }
+
+    fn abi(&self) -> Abi {
+        Abi::S370.or_i386(self.geometry.order)
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {

@@ -109,7 +109,7 @@ macro_rules! fmia_variants {
             type Declared = FmiaRecord<{ $id / 4 }, $fsid, $label>;
             FmiaVariant {
                 name: concat!($id, "-", $fsid, "-", $label),
-                layout: &Layout::of::<Declared>(concat!("fmia-", $id, "-", $fsid, "-", $label), Declared::LAYOUT.doc),
+                layout: &Layout::of::<Declared>(concat!("fmia-", $id, "-", $fsid, "-", $label), Declared::LAYOUT.doc, ""),
                 self_id: Declared::self_id,
                 sizes: Declared::sizes,
                 fname: Declared::fname,

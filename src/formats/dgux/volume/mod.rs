@@ -12,6 +12,7 @@ use super::layouts::{DeviceContents, NodeHead, PERMISSIONS, RawNode};
 use super::params::{Dars, Fmia, IndexVariant, Params, stated_sizes};
 use super::{BLOCK, FORMAT, ROOT_NODE, rules};
 use crate::image::Image;
+use crate::layout::c::Abi;
 use crate::support::numbers::counted;
 use crate::support::{Result, escape, fail};
 use crate::volume::write::{BlockOwnership, Writer};
@@ -136,6 +137,10 @@ impl Volume for DguxVolume {
 
     fn geometry(&self) -> &Geometry {
         &self.geometry
+    }
+
+    fn abi(&self) -> Abi {
+        Abi::M88K.or_i386(self.geometry.order)
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {

@@ -15,6 +15,7 @@ use super::writer::EfsWriter;
 use super::{BLOCK, ORDER, ROOT_INODE, directory, rules};
 use crate::formats::common::short_directory;
 use crate::image::Image;
+use crate::layout::c::Abi;
 use crate::layout::{Node, ParsedValue, Record};
 use crate::support::{Progress, Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
@@ -186,6 +187,10 @@ impl Volume for EfsVolume {
 
     fn geometry(&self) -> &Geometry {
         &self.geometry
+    }
+
+    fn abi(&self) -> Abi {
+        self.variant.pick(Abi::MIPS, Abi::M68K)
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {

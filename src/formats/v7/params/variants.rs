@@ -9,6 +9,7 @@ use crate::formats::v7::layouts::{
     FilsysV6, FilsysVenix, FilsysXenix, FilsysXenix3, LONG_DIRECTORY, Labels, SYSTEM_V_MAGIC,
     TailBsd, XENIX_MAGIC,
 };
+use crate::layout::c::Abi;
 use crate::layout::{ByteOrder, FieldDef, Layout, Record};
 use crate::volume::{Format, Kind};
 
@@ -249,6 +250,18 @@ pub static VARIANTS: &[Variant] = &[
 impl Variant {
     pub fn of(format: &Format) -> &'static Self {
         VARIANTS.iter().find(|variant| variant.format == *format).unwrap_or(&VARIANTS[0])
+    }
+
+    /// The superblock starts with a short and a long, and so shows how longs are aligned.
+    pub fn abi(&self) -> Abi {
+        let is_aligned = self.superblock.field_def("s_fsize").is_some_and(|it| it.offset == 4);
+        match (self.order, is_aligned) {
+            (ByteOrder::Pdp, _) => Abi::PDP11,
+            (ByteOrder::Little, false) => Abi::I286,
+            (ByteOrder::Little, true) => Abi::I386,
+            (ByteOrder::Big, false) => Abi::M68K,
+            (ByteOrder::Big, true) => Abi::WE32K,
+        }
     }
 
     pub fn can_hold(&self, kind: Kind) -> bool {

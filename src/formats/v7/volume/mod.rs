@@ -18,6 +18,7 @@ use super::rules;
 use super::writer::V7Writer;
 use crate::formats::common::{AddressTree, short_directory};
 use crate::image::Image;
+use crate::layout::c::Abi;
 use crate::layout::{FieldDef, Layout, Node, ParsedValue, Record};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
@@ -153,6 +154,10 @@ impl Volume for V7Volume {
 
     fn geometry(&self) -> &Geometry {
         &self.geometry
+    }
+
+    fn abi(&self) -> Abi {
+        self.params.variant.abi()
     }
 
     fn reopen(&self, image: Image) -> Box<dyn Volume> {

@@ -14,7 +14,7 @@ use crate::tui::paint::{Canvas, RowWriter, row_mark, selection_role, split_rows}
 use crate::tui::panes::hex_cells::field_colours;
 use crate::tui::panes::preview;
 use crate::tui::theme::Role;
-use crate::volume::Structure;
+use crate::volume::{ImageExt, Structure};
 
 const MAX_NAME_WIDTH: usize = 26;
 const MAX_VALUE_WIDTH: usize = 12;
@@ -39,7 +39,7 @@ impl Fields {
             let was = original_text(editor, field);
             let (mark, mark_role) = row_mark(app.analysis.worst_in(field.range()), was.is_some());
             let mut out = canvas.row(area, line);
-            let offset = field.offset.saturating_sub(root.offset);
+            let offset = root.position_of(field.offset);
             out.put(mark, mark_role).put(&format!("+{offset:0digits$x}"), Role::Offset);
             out.tab(name_column + row.depth, 0);
             match row.fold {
@@ -93,8 +93,9 @@ fn put_other_value(
     field: &Node,
     width: usize,
 ) {
-    let bytes: Option<Vec<u8>> = counterpart.bytes(editor, field.range()).into_iter().collect();
-    let own = editor.image().bytes(field.offset, field.size);
+    let bytes: Option<Vec<u8>> =
+        field.spans().flat_map(|span| counterpart.bytes(editor, span)).collect();
+    let own = editor.image().field_bytes(field);
     if field.value == Value::Group {
         out.put(if bytes.is_some_and(|it| it != own) { "differs: " } else { "" }, Role::Changed);
         return;
@@ -154,7 +155,7 @@ fn link_noun(field: &Node) -> &'static str {
 /// The field's value in the original image, if that differs. Empty for a group or a long run of bytes.
 fn original_text(editor: &Editor, field: &Node) -> Option<String> {
     let [old, new] = [editor.document().original_if_known(), editor.image()]
-        .map(|image| image.bytes(field.offset, field.size));
+        .map(|image| image.field_bytes(field));
     if old == new {
         return None;
     }

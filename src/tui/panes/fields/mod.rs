@@ -8,6 +8,7 @@ use super::Motion;
 use crate::editor::Editor;
 use crate::layout::{Node, Value};
 use crate::tui::paint::scroll_top;
+use crate::volume::ImageExt;
 
 /// An array of numbers up to this long shows its elements at once, under no heading.
 const SHORT_ARRAY: usize = 16;
@@ -115,9 +116,9 @@ impl Fields {
         let is_zero = |element: &&Node| {
             let images = [editor.image(), editor.document().original_if_known()];
             element.value != Value::Missing
-                && images.iter().all(|image| {
-                    image.bytes(element.offset, element.size).iter().all(|byte| *byte == 0)
-                })
+                && images
+                    .iter()
+                    .all(|image| image.field_bytes(element).iter().all(|byte| *byte == 0))
         };
         let zeros = array.children.iter().rev().take_while(is_zero).count();
         let first = array.children.len() - zeros;

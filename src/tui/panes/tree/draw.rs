@@ -12,7 +12,7 @@ use crate::tui::glyphs;
 use crate::tui::paint::{Canvas, row_mark, selection_role};
 use crate::tui::theme::Role;
 use crate::volume::contents::link_target;
-use crate::volume::{Inode, Kind, Role as InodeRole, SectionContents, Severity};
+use crate::volume::{Anchor, Inode, Kind, Role as InodeRole, SectionContents, Severity};
 
 /// Narrower than this, the tree has no room for sizes.
 const WIDE: u16 = 26;
@@ -86,7 +86,7 @@ fn mark_of(app: &App, row: &TreeRow, inode: Option<&Inode>) -> (&'static str, Ro
 
 fn role_of(row: &TreeRow, inode: Option<&Inode>) -> Role {
     match (&row.kind, inode.map(|inode| inode.kind)) {
-        (RowKind::Volume, _) => Role::Accent,
+        (RowKind::Volume | RowKind::Placement(..), _) => Role::Accent,
         (_, Some(Kind::Directory)) => Role::Directory,
         (_, Some(Kind::Free)) => Role::Dim,
         _ => Role::Text,
@@ -107,6 +107,8 @@ fn detail(app: &App, row: &TreeRow, inode: Option<&Inode>) -> String {
         (RowKind::Recovered, _) => {
             row.recovery.as_ref().map_or(String::new(), |it| it.found().len().to_string())
         }
+        (RowKind::Placement(Anchor::Image(offset), _), _) => format!("at {offset:#x}"),
+        (RowKind::Placement(Anchor::File { inode, .. }, _), _) => volume.name_of(*inode),
         (RowKind::Volume, _) => volume.geometry().format.title.to_owned(),
         (RowKind::File { .. } | RowKind::Inode(_), None) => "unreadable".to_owned(),
         (_, Some(inode)) if inode.kind == Kind::Free => "free".to_owned(),

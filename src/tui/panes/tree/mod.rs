@@ -14,7 +14,7 @@ use super::Motion;
 use crate::editor::{Cursor, Editor};
 use crate::rescue::Recovery;
 use crate::tui::paint::scroll_top;
-use crate::volume::join_path;
+use crate::volume::{Anchor, Placement, join_path};
 
 #[derive(Default)]
 pub struct Tree {
@@ -65,6 +65,18 @@ impl Tree {
         self.selected = same.unwrap_or(self.selected).min(self.rows.len().saturating_sub(1));
     }
 
+    /// Rebuilds the rows if a placement has come or gone.
+    pub fn follow_placements(&mut self, editor: &Editor) {
+        let shown = self
+            .rows
+            .iter()
+            .map(|row| &row.kind)
+            .take_while(|it| matches!(it, RowKind::Placement(..)));
+        if !self.is_filtered() && !shown.eq(rows::placements(editor).iter().map(|row| &row.kind)) {
+            self.rebuild(editor);
+        }
+    }
+
     pub fn set_filter(&mut self, editor: &mut Editor, filter: &str) {
         if self.filter == filter.to_lowercase() {
             return;
@@ -83,6 +95,15 @@ impl Tree {
     pub fn reveal(&mut self, editor: &Editor, may_open: bool) -> bool {
         let is_by_name = may_open && editor.cursor().path.is_some();
         if self.recovered_file(editor).is_some() && !is_by_name {
+            return true;
+        }
+        let shown = editor.placement_here().map(Placement::anchor);
+        let is_shown =
+            |row: &TreeRow| matches!(row.kind, RowKind::Placement(it, _) if Some(it) == shown);
+        if let Some(index) =
+            self.rows.iter().position(is_shown).filter(|it| may_open || *it == self.selected)
+        {
+            self.selected = index;
             return true;
         }
         let (view, start) = (editor.view(), editor.current_start());
@@ -138,7 +159,11 @@ impl Tree {
         self.selected = index;
         let Some(row) = self.rows.get(index) else { return };
         if let Some(offset) = row.offset(editor).filter(|offset| *offset < editor.image().len()) {
-            let (inode, path) = (row.inode(), self.path_of(index));
+            let inode = match row.kind {
+                RowKind::Placement(Anchor::File { inode, .. }, _) => Some(inode),
+                _ => row.inode(),
+            };
+            let path = self.path_of(index);
             editor.place_cursor_in(row.volume_start, Cursor { inode, path, ..Cursor::at(offset) });
         }
     }

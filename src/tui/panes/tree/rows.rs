@@ -11,8 +11,8 @@ use crate::rescue::Recovery;
 use crate::support::escape;
 use crate::support::numbers::human_size;
 use crate::volume::{
-    Kind, MAX_DEPTH, Section, SectionContents, Trace, Volume, inode_label, list_directory,
-    resolve_path,
+    Anchor, Kind, MAX_DEPTH, OpenVolume, Placement, Section, SectionContents, Trace, Volume,
+    inode_label, list_directory, resolve_path,
 };
 
 /// A long table opens into at most this many rows, which are ranges if need be.
@@ -43,6 +43,8 @@ pub enum RowKind {
         name: Vec<u8>,
         inode: u64,
     },
+    /// With its name.
+    Placement(Anchor, String),
     /// The head of the branch of recovered files.
     Recovered,
     /// Says why a listing is incomplete.
@@ -72,6 +74,11 @@ impl TreeRow {
         match &self.kind {
             RowKind::Volume => Some(self.volume(editor)?.geometry().superblock),
             RowKind::Section(section) => Some(section.offset),
+            RowKind::Placement(anchor, _) => {
+                let placement =
+                    editor.disk_state().placements.iter().find(|it| it.anchor() == *anchor)?;
+                placement.window().first_stored(0..placement.window().length())
+            }
             _ => match self.found() {
                 Some(found) => Some(found.offset()),
                 None => self.volume(editor)?.inode_offset(self.inode()?).ok(),
@@ -89,7 +96,7 @@ impl TreeRow {
             RowKind::File { name, .. } if name.is_empty() => "/".to_owned(),
             RowKind::File { name, .. } => escape(name),
             RowKind::Recovered => BRANCH.to_owned(),
-            RowKind::Problem(why) => why.clone(),
+            RowKind::Placement(_, text) | RowKind::Problem(text) => text.clone(),
         }
     }
 
@@ -140,13 +147,29 @@ pub fn visible(
     recovery: Option<&Arc<Recovery>>,
 ) -> Vec<TreeRow> {
     let mut builder =
-        RowBuilder { editor, open, recovery, rows: Vec::new(), ancestors: Vec::new() };
+        RowBuilder { editor, open, recovery, rows: placements(editor), ancestors: Vec::new() };
     let top = top_level(editor);
     match &top[..] {
         [only @ TreeRow { kind: RowKind::Volume, .. }] => builder.push_children(only, 0),
         _ => top.into_iter().for_each(|row| builder.push(row)),
     }
     builder.rows
+}
+
+/// A row for each placement. They come first.
+pub fn placements(editor: &Editor) -> Vec<TreeRow> {
+    let row = |placement: &Placement| {
+        let (anchor, kind) =
+            (placement.anchor(), RowKind::Placement(placement.anchor(), placement.name()));
+        let volume = anchor.volume(editor.disk_state());
+        TreeRow::new(
+            id_of(2, anchor),
+            0,
+            volume.map_or(editor.current_start(), OpenVolume::start),
+            kind,
+        )
+    };
+    editor.disk_state().placements.iter().map(row).collect()
 }
 
 /// The labels, the volumes, and the space between them, in order of offset.

@@ -1,0 +1,3 @@
+#![no_main]
+
+dinode_fuzz::target!("header");
