@@ -110,6 +110,9 @@ fn linux_reads_the_right_bytes_after_a_mixed_run() {
         ("v7/xenix386-22-n1", "sysv", "rm /xenix\n"),
         ("efs/irix-mkfs-tree", "efs", ""),
         ("vxfs/syn-le-v2", "vxfs", ""),
+        ("vxfs/uw7-mkfs-v4-1k", "vxfs", ""),
+        // Linux can't read a file with several indirect extents side by side, nor one with holes.
+        ("vxfs/uw7-convert-v3", "vxfs", "rm /striped\n"),
     ] {
         let sandbox = Sandbox::new();
         sandbox.corpus(image, "old.img");

@@ -43,8 +43,15 @@ fn open(format: &'static Format, image: &Image) -> Option<Box<dyn Volume>> {
 
 /// A small volume with one of most things.
 fn sample(format: &'static Format) -> Box<dyn Volume> {
-    let mkfs =
-        |kibibytes: u64| MkfsOptions { inodes: Some(96), ..MkfsOptions::new(kibibytes << 10, NOW) };
+    sample_with(format, &Options::default())
+}
+
+fn sample_with(format: &'static Format, options: &Options) -> Box<dyn Volume> {
+    let mkfs = |kibibytes: u64| MkfsOptions {
+        inodes: Some(96),
+        options: options.clone(),
+        ..MkfsOptions::new(kibibytes << 10, NOW)
+    };
     let made = formats::make(format, &mkfs(768)).or_else(|_| formats::make(format, &mkfs(2048)));
     let mut writer = made.unwrap_or_else(|error| panic!("mkfs {}: {error}", format.name));
     let (root, writing) = (writer.volume().geometry().root, &mut *writer);

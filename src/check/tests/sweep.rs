@@ -252,6 +252,15 @@ fn every_field_is_fixed() {
     assert_snapshot!(sweep.summary());
 }
 
+/// This layout keeps in files what the default one has in fixed places.
+#[test]
+fn a_sample_of_fields_is_fixed_in_vxfs_layout_4() {
+    let (mut options, mut sweep) = (Options::default(), Sweep::default());
+    options.set("layout=4").unwrap();
+    sweep.damage_fields(&*sample_with(formats::format_named("vxfs").unwrap(), &options), 200);
+    assert_snapshot!(sweep.summary());
+}
+
 /// Failing disks lose whole sectors, to zeros or to noise.
 #[test]
 #[ignore = "needs a minute"]

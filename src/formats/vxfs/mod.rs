@@ -22,8 +22,8 @@ static FORMAT: Format = Format {
     name: "vxfs",
     family: "vxfs",
     title: "VxFS",
-    works: "read, edit and check layouts 1 to 4; change files and mkfs in layouts 1 and 2",
-    verified: "empty volumes from UnixWare 2's mkfs, synthetic volumes, and Linux's driver; \
+    works: "read, edit and check layouts 1 to 5; change files and mkfs in layouts 1 to 4",
+    verified: "volumes from the tools of UnixWare 2 and 7, synthetic volumes, and Linux's driver; \
                no disk from a running system",
 };
 

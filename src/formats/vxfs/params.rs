@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::layouts::{
-    CLEAN, CleanMark, DIRECT_EXTENTS, Fixed, IMMEDIATE_BYTES, Magic, SUPERBLOCK_MAGIC, State,
-    Superblock, Tail, UNIT_MAGIC, UnitHeader, sum_before_last,
+    CLEAN, CleanMark, DIRECT_EXTENTS, Fixed, IMMEDIATE_BYTES, KNOWN_LOG_FORMAT, LAST_SEEN_LAYOUT,
+    Magic, SUPERBLOCK_MAGIC, State, Superblock, Tail, UNIT_MAGIC, UnitHeader, sum_before_last,
 };
 use crate::image::Image;
 use crate::layout::{Block32, ByteOrder, Field, Hex32, Node, Record};
@@ -28,7 +28,13 @@ pub const ADDRESSES: u64 = 2048;
 const BLOCKS_PER_MAP_BYTE: u64 = 4;
 
 /// The last layout of which more than the superblock is known.
-pub const LAST_KNOWN_LAYOUT: u32 = 4;
+pub const LAST_KNOWN_LAYOUT: u32 = 5;
+
+/// The length in blocks of an allocation unit, from layout 3 on.
+pub const UNIT_BLOCKS: u64 = 32768;
+
+/// The largest file that needs no typed extents, and no leave from its fileset's header.
+pub const MAX_SMALL_FILE: u64 = i32::MAX as u64;
 
 /// The most units that are assumed past the end of a truncated image.
 const MAX_UNITS_PAST_END: u64 = 4096;
@@ -79,6 +85,16 @@ impl Params {
         image.encode(Superblock::tail.at(superblock).offset, self.order, &self.tail)
     }
 
+    /// The superblock of a new volume.
+    pub fn new_superblock(&self) -> Superblock {
+        Superblock { fixed: self.fixed.clone(), state: State::fresh(self), tail: self.tail.clone() }
+    }
+
+    /// How many blocks a new volume's boot area and superblock take.
+    pub fn blocks_through_superblock(&self) -> u64 {
+        (usual_superblock(self.order) + SUPERBLOCK_ROOM).div_ceil(self.block_size())
+    }
+
     pub fn unit_header(&self, unit: u64) -> UnitHeader {
         let (fixed, tail) = (self.fixed.clone(), self.tail.clone());
         UnitHeader { au_magic: Magic(UNIT_MAGIC), au_number: unit as u32, fixed, tail }
@@ -109,6 +125,22 @@ impl Params {
         (2..=LAST_KNOWN_LAYOUT).contains(&self.layout())
     }
 
+    /// Whether the layout is one that keeps all its metadata in files, and has typed extents.
+    pub fn has_map_files(&self) -> bool {
+        self.has_filesets() && !self.has_units()
+    }
+
+    /// The first block of the allocation unit that holds a data block, and that of the next unit.
+    pub fn unit_around(&self, block: u64) -> Range<u64> {
+        let (first, length) = if self.has_units() {
+            (self.fixed.aufirst.0.into(), self.fixed.aulen.max(1).into())
+        } else {
+            (0, UNIT_BLOCKS)
+        };
+        let start = block - block.saturating_sub(first) % length;
+        start..start + length
+    }
+
     /// The block that lies `within` blocks into a unit.
     fn unit_block(&self, unit: u64, within: u32) -> u64 {
         let first = u64::from(self.fixed.aufirst.0) + u64::from(within);
@@ -124,26 +156,49 @@ impl Params {
     }
 
     pub fn data_area(&self, unit: u64) -> Range<u64> {
-        let first = self.unit_block(unit, self.fixed.bstart);
-        let end = first.saturating_add(self.fixed.aublocks.into()).min(self.fixed.size.into());
-        first..end.max(first)
+        let (first, length) = if self.has_units() {
+            (self.unit_block(unit, self.fixed.bstart), self.fixed.aublocks.into())
+        } else {
+            (unit.saturating_mul(UNIT_BLOCKS), UNIT_BLOCKS)
+        };
+        first..first.saturating_add(length).min(self.fixed.size.into()).max(first)
     }
 
-    /// How many units with headers there are to look at.
-    pub fn units_in(&self, image: &Image) -> u64 {
-        if !self.has_units() || !self.units_fit() {
-            return 0;
+    /// How many allocation units the volume has, with or without headers.
+    pub fn unit_count(&self) -> u64 {
+        if self.has_units() {
+            self.fixed.nau.into()
+        } else {
+            u64::from(self.fixed.size).div_ceil(UNIT_BLOCKS)
         }
-        let held = image.len() / self.block_size() / u64::from(self.fixed.aulen);
-        u64::from(self.fixed.nau).min(held + MAX_UNITS_PAST_END)
     }
 
-    /// The superblock can only be high if nothing else starts before it ends.
+    /// How many units there are to look at.
+    pub fn units_in(&self, image: &Image) -> u64 {
+        let length = match self.layout() {
+            1 | 2 if self.units_fit() => self.fixed.aulen.into(),
+            _ if self.has_map_files() => UNIT_BLOCKS,
+            _ => return 0,
+        };
+        self.unit_count().min(image.len() / self.block_size() / length + MAX_UNITS_PAST_END)
+    }
+
+    /// For layouts 1 and 2. The superblock can only be high if nothing else starts before it ends.
     pub fn likely_superblock(&self) -> u64 {
         let firsts = [self.fixed.logstart.0, self.tail.oltext[0].0];
         let first = firsts.into_iter().filter(|block| *block != 0).min().unwrap_or(0);
         let is_high = u64::from(first) * self.block_size() > HIGH_SUPERBLOCK;
         self.start + if is_high { HIGH_SUPERBLOCK } else { LOW_SUPERBLOCK }
+    }
+
+    /// How many inodes fill one of the 8 KiB steps by which an inode list grows.
+    pub fn inodes_per_chunk(&self) -> u64 {
+        CHUNK_BYTES / self.inode_size()
+    }
+
+    /// How many inodes the map of one inode allocation unit has bits for.
+    pub fn inodes_per_iau(&self) -> u64 {
+        u64::from(self.tail.iauimlen) * self.block_size() * 8
     }
 
     pub fn has_magic(&self) -> bool {
@@ -202,10 +257,10 @@ impl Params {
     /// Recomputes the checksums, in the layouts whose rule is known.
     pub fn summed(mut self) -> Self {
         let sum = |bytes: Vec<u8>| Hex32(sum_before_last(&bytes, self.order) as u32);
-        if self.has_units() {
+        if (1..=LAST_SEEN_LAYOUT).contains(&self.layout()) {
             self.fixed.checksum = sum(self.fixed.encode(self.order));
         }
-        if self.layout() == 2 {
+        if (2..=LAST_SEEN_LAYOUT).contains(&self.layout()) {
             self.tail.checksum2 = sum(self.tail.encode(self.order));
         }
         self
@@ -221,20 +276,30 @@ impl Params {
         }
         if self.has_units() && self.units_fit() {
             self.derive_for_units();
+        } else if self.has_map_files() && INODE_SIZES.contains(&self.tail.dinosize.0) {
+            let (fixed, length) = (&mut self.fixed, UNIT_BLOCKS as u32);
+            (fixed.aulen, fixed.aublocks) = (length, length);
+            fixed.auemlen = (UNIT_BLOCKS / BLOCKS_PER_MAP_BYTE) as u32 / block_size;
+            self.derive_sizes();
         }
         self
     }
 
-    fn derive_for_units(&mut self) {
-        let last = self.fixed.nau - 1;
-        let last_area = self.data_area(last.into());
+    fn derive_sizes(&mut self) {
         let (inode_size, fixed) = (self.inode_size() as u32, &mut self.fixed);
-        fixed.dsize = last * fixed.aublocks + (last_area.end - last_area.start) as u32;
         (fixed.immedlen, fixed.ndaddr) = (IMMEDIATE_BYTES as u32, DIRECT_EXTENTS as u32);
         (fixed.nindir, fixed.iaddrlen) = (ADDRESSES as u32, CHUNK_BYTES as u32 / fixed.bsize.0);
         fixed.maxtier = fixed.aublocks.ilog2();
         fixed.inopb = fixed.bsize.0 / inode_size;
         fixed.inoshift = fixed.inopb.ilog2();
+    }
+
+    fn derive_for_units(&mut self) {
+        let last = self.fixed.nau - 1;
+        let last_area = self.data_area(last.into());
+        self.derive_sizes();
+        let fixed = &mut self.fixed;
+        fixed.dsize = last * fixed.aublocks + (last_area.end - last_area.start) as u32;
         let first = fixed.aufirst.0;
         [fixed.femap, fixed.fimap, fixed.fiextop, fixed.fistart, fixed.fbstart] =
             [fixed.emap, fixed.imap, fixed.iextop, fixed.istart, fixed.bstart]
@@ -273,7 +338,7 @@ impl Params {
 impl State {
     /// The state of a new volume, with all totals 0.
     pub fn fresh(params: &Params) -> Self {
-        let logversion = (params.layout() > 1).into();
+        let logversion = if params.has_units() { params.layout() - 1 } else { KNOWN_LOG_FORMAT };
         Self { clean: CleanMark(CLEAN), time: params.fixed.ctime, logversion, ..Self::blank() }
     }
 }

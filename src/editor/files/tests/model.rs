@@ -216,8 +216,12 @@ fn try_formats(is_wanted: impl Fn(&str) -> bool, seed: u64, rounds: usize, steps
     let mkfs = MkfsOptions { inodes: Some((rounds * steps) as u64), ..MkfsOptions::new(size, 0) };
     let formats = all_formats().filter(|format| is_wanted(format.family));
     let benches: Vec<_> = formats.filter_map(|format| Fixture::new(format, &mkfs)).collect();
-    assert!(!benches.is_empty());
-    for (mut fixture, seed) in benches.into_iter().zip(seed..) {
+    try_fixtures(benches, seed, rounds, steps);
+}
+
+fn try_fixtures(fixtures: Vec<Fixture>, seed: u64, rounds: usize, steps: usize) {
+    assert!(!fixtures.is_empty());
+    for (mut fixture, seed) in fixtures.into_iter().zip(seed..) {
         let original = fixture.editor.image().clone();
         let has_symlinks =
             fixture.editor.execute("ln -s x /x").is_ok() && !fixture.run(&["undo"]).is_empty();
@@ -241,6 +245,18 @@ fn random_operations_on_the_v7_family_agree_with_the_model_and_can_be_undone() {
 #[test]
 fn random_operations_on_the_other_families_agree_with_the_model_and_can_be_undone() {
     try_formats(|family| family != "v7", 1, 2, 80);
+}
+
+/// The inode list starts small, so that it has to grow.
+#[test]
+fn random_operations_on_the_later_vxfs_layouts_agree_with_the_model_and_can_be_undone() {
+    let variants = [["layout=3", "order=big"], ["layout=4", "order=little"]];
+    let fixtures = variants.map(|options| {
+        let mut mkfs = MkfsOptions::new(SIZE, 0);
+        options.iter().for_each(|option| mkfs.options.set(option).unwrap());
+        Fixture::new(crate::formats::format_named("vxfs").unwrap(), &mkfs).unwrap()
+    });
+    try_fixtures(fixtures.into(), 1, 2, 80);
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! Recognises a volume, and the landmarks that tell where one starts.
 
+mod label;
+pub mod olt;
 mod search;
 
-pub use search::{Detected, Source, find, guess, has_landmark, holds_table};
+pub use search::{Detected, Source, find, guess, has_landmark, holds_table, is_trustworthy};
 
 use super::FORMAT;
 use super::layouts::{OLT_MAGIC, OltHeader, SUPERBLOCK_MAGIC, UNIT_MAGIC, UnitHeader};
@@ -36,7 +38,7 @@ pub fn score(image: &Image, detected: &Detected, has_root: bool) -> Candidate {
             (8, format!("the superblock at byte {superblock} has the VxFS magic"))
         }
         Source::Copy(offset) => {
-            (8, format!("an allocation unit has a sound superblock copy at byte {offset}"))
+            (8, format!("{} has a sound superblock copy at byte {offset}", detected.home_of_copy()))
         }
         Source::Table(offset) => (0, format!("an object location table lies at byte {offset}")),
         Source::Corrected | Source::Guess => {

@@ -1,11 +1,11 @@
 //! Finds the superblock, or else the best substitute for it.
 
+use super::label;
 use crate::formats::vxfs::layouts::{
-    Magic, OLT_MAGIC, OltHeader, SUPERBLOCK_MAGIC, UNIT_MAGIC, UnitHeader, WORD,
+    LAST_SEEN_LAYOUT, Magic, OLT_MAGIC, OltHeader, SUPERBLOCK_MAGIC, UNIT_MAGIC, UnitHeader, WORD,
 };
 use crate::formats::vxfs::params::{
-    BLOCK_SIZES, HIGH_SUPERBLOCK, INODE_SIZES, LAST_KNOWN_LAYOUT, LOW_SUPERBLOCK, Params,
-    usual_superblock,
+    BLOCK_SIZES, HIGH_SUPERBLOCK, INODE_SIZES, LOW_SUPERBLOCK, Params, usual_superblock,
 };
 use crate::image::Image;
 use crate::layout::{Block32, ByteOrder, Size32};
@@ -18,11 +18,14 @@ pub const PLACES: [u64; 2] = [LOW_SUPERBLOCK, HIGH_SUPERBLOCK];
 const STEP: usize = BLOCK_SIZES[0] as usize;
 const SCAN_BYTES: usize = 64 << 10;
 
+/// Those that a scan meets after so many belong to other volumes.
+const MAX_SUPERBLOCKS_TRIED: u32 = 4;
+
 /// Where a volume's parameters came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
     Superblock,
-    /// The copy at this offset, in a unit's header.
+    /// The copy at this offset, in a unit's header or in the label file.
     Copy(u64),
     /// The superblock, with its impossible fields replaced.
     Corrected,
@@ -42,12 +45,16 @@ pub struct Detected {
 }
 
 impl Detected {
+    pub fn home_of_copy(&self) -> &'static str {
+        if self.params.has_units() { "an allocation unit's header" } else { "the label file" }
+    }
+
     /// For [`crate::volume::Geometry::assumed`].
     pub fn assumption(&self) -> Option<String> {
         Some(match self.source {
             Source::Superblock => return None,
             Source::Copy(offset) => {
-                format!("the superblock's copy at byte {offset}, in an allocation unit's header")
+                format!("the superblock's copy at byte {offset}, in {}", self.home_of_copy())
             }
             Source::Corrected => "what is left of the superblock, and the image's size".to_owned(),
             Source::Table(offset) => format!("the object location table at byte {offset}"),
@@ -85,6 +92,7 @@ pub fn find(image: &Image, start: u64, reach: u64, earlier: Option<&Params>) -> 
             let params = Params::of_superblock(image, superblock, order, start).ok()?;
             Some(Detected { params, superblock, source: Source::Superblock })
         })
+        .filter(|candidate| !is_label_copy(image, candidate))
         .collect();
     let with_magic = candidates.iter().filter(|candidate| candidate.params.has_magic());
     let with_magic = with_magic.min_by_key(|candidate| !is_trustworthy(image, &candidate.params));
@@ -131,16 +139,28 @@ pub fn guess(image: &Image, start: u64) -> Detected {
     Detected { source, ..correct(image, &blank) }
 }
 
-fn is_trustworthy(image: &Image, params: &Params) -> bool {
+/// A label file may keep its copy just where the other system has the superblock.
+fn is_label_copy(image: &Image, Detected { params, superblock, .. }: &Detected) -> bool {
+    params.has_magic()
+        && params.has_map_files()
+        && params.is_usable()
+        && superblock - params.start != usual_superblock(params.order)
+        && label::copy_by(image, params)
+            .is_some_and(|copy| copy.source == Source::Copy(*superblock))
+}
+
+pub fn is_trustworthy(image: &Image, params: &Params) -> bool {
     let has_tables = || {
         !params.has_filesets()
             || params.tail.oltext.iter().all(|block| holds_table(image, params, *block))
     };
-    // A later layout's checksum can't be tested. But if a layout 1 or 2 copy has the same one, the
-    // superblock's version is wrong.
+    // A later layout's checksum can't be tested. But if a copy of another layout has the same one,
+    // the superblock's version is wrong.
     let is_misnumbered = || {
-        let copy = copy_by(image, params).filter(|_| !params.has_units());
-        copy.is_some_and(|copy| copy.params.fixed.checksum == params.fixed.checksum)
+        params.layout() > LAST_SEEN_LAYOUT
+            && copy_by(image, params).is_some_and(|Detected { params: copy, .. }| {
+                copy.fixed.checksum == params.fixed.checksum && copy.layout() != params.layout()
+            })
     };
     params.is_usable()
         && params.has_right_checksums()
@@ -155,7 +175,7 @@ pub fn has_landmark(image: &Image, params: &Params) -> bool {
         || has_magic(image, params.unit_offset(0, 0), UNIT_MAGIC)
 }
 
-/// The first sound copy among the first few units that `guide` places.
+/// The first sound copy among the first few units that `guide` places, or in its label file.
 fn copy_by(image: &Image, guide: &Params) -> Option<Detected> {
     const UNITS_TRIED: u64 = 4;
     if !BLOCK_SIZES.contains(&guide.fixed.bsize.0) {
@@ -163,6 +183,7 @@ fn copy_by(image: &Image, guide: &Params) -> Option<Detected> {
     }
     (0..UNITS_TRIED)
         .find_map(|unit| copy_at(image, guide.unit_offset(unit, 0), guide.order, guide.start))
+        .or_else(|| label::copy_by(image, guide))
 }
 
 fn copy_at(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Option<Detected> {
@@ -174,7 +195,7 @@ fn copy_at(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Option<D
 /// The first sound copy within reach, and what the first object location table gives.
 fn scan(image: &Image, start: u64, reach: u64) -> (Option<Detected>, Option<Detected>) {
     let end = start.saturating_add(reach).min(image.len());
-    let mut table: Option<Detected> = None;
+    let (mut table, mut tries_left): (Option<Detected>, _) = (None, MAX_SUPERBLOCKS_TRIED);
     let hole = image.next_data(start).min(end).saturating_sub(start) / SCAN_BYTES as u64;
     for chunk in (start..end).step_by(SCAN_BYTES).skip(hole as usize) {
         if image.next_data(chunk) >= chunk + SCAN_BYTES as u64 {
@@ -192,7 +213,15 @@ fn scan(image: &Image, start: u64, reach: u64) -> (Option<Detected>, Option<Dete
                     (params.offset_of(after), order)
                 });
             }
-            if let Some(copy) = header.and_then(|(at, order)| copy_at(image, at, order, start)) {
+            let in_label = || match order_of(block, SUPERBLOCK_MAGIC) {
+                Some(order) => {
+                    tries_left = tries_left.checked_sub(1)?;
+                    label::copy_at(image, offset, order, start)
+                }
+                None => label::copy_by(image, &table.as_ref().filter(|_| header.is_some())?.params),
+            };
+            let in_unit = header.and_then(|(at, order)| copy_at(image, at, order, start));
+            if let Some(copy) = in_unit.or_else(in_label) {
                 return (Some(copy), table);
             }
         }
@@ -208,7 +237,7 @@ fn from_table(image: &Image, offset: u64, order: ByteOrder, start: u64) -> Optio
     };
     let mut params = Params::blank(order, start);
     params.fixed.bsize = Size32(BLOCK_SIZES.into_iter().find(lies_here)?);
-    // Layout 3 assumes least: no unit headers, and no checksum in the fileset headers.
+    // Layout 3 assumes least: it has no unit headers.
     params.fixed.version = 3;
     (params.tail.oltext, params.tail.oltsize) = (header.extents, header.esize);
     let found = Detected {
@@ -227,7 +256,7 @@ fn correct(image: &Image, damaged: &Detected) -> Detected {
     if fixed.version == 0 {
         fixed.version = match (tail.oltsize, fixed.aufirst.0) {
             (0, _) => 1,
-            (_, 0) => LAST_KNOWN_LAYOUT,
+            (_, 0) => LAST_SEEN_LAYOUT,
             _ => 2,
         };
     }

@@ -69,7 +69,7 @@ layout! {
         name: AttributeName => flatten(),
         /// Bytes in the attribute's value.
         size: Size32,
-        /// The structural inode whose contents are the value.
+        /// The attribute inode whose contents are the value.
         inode: Structural,
     }
 
@@ -111,7 +111,7 @@ layout! {
     pub struct OtherAttribute as "attr-extimmed" {
         /// Format and length.
         head: AttributeHead => flatten(),
-        /// The record's contents. Just how the system uses them is not known.
-        data: Blob [REST],
+        /// The record's contents. In ATTR_EXTIMMED they are taken to follow the 96 bytes of i_immed.
+        data: Blob [REST] => inferred(),
     }
 }

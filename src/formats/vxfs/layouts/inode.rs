@@ -1,5 +1,7 @@
 //! The inode, its two unions, and the extents that hang from it.
 
+use std::ops::Range;
+
 use super::Structural;
 use super::fileset::fileset_name;
 use crate::layout::{
@@ -18,10 +20,21 @@ pub const HEADER_FILE: u32 = 0x1000_0000;
 pub const INODE_LIST: u32 = 0x2000_0000;
 pub const IAU_FILE: u32 = 0x3000_0000;
 pub const USAGE_FILE: u32 = 0x4000_0000;
+pub const ATTRIBUTE_FILE: u32 = 0x5000_0000;
 pub const LINK_COUNT_FILE: u32 = 0x6000_0000;
+pub const INDIRECT_ATTRIBUTE_FILE: u32 = 0x7000_0000;
+pub const REORGANISATION_FILE: u32 = 0x8000_0000;
+pub const QUOTA_FILE: u32 = 0x9000_0000;
+pub const LABEL_FILE: u32 = 0x1100_0000;
+pub const OLT_FILE: u32 = 0x1200_0000;
 pub const LOG_FILE: u32 = 0x1300_0000;
 pub const MAP_FILE: u32 = 0x1400_0000;
+pub const STATE_FILE: u32 = 0x1500_0000;
 pub const SUMMARY_FILE: u32 = 0x1600_0000;
+pub const DEVICE_FILE: u32 = 0x1700_0000;
+
+/// Stands for block 0 in the label file, since an address of 0 would be a hole.
+pub const BLOCK_ZERO: u32 = 0xffff_fffd;
 
 const TYPES: ModeTypes = UNIX_TYPES.masked_by(TYPE_MASK as u64).extended(&[
     (XENIX_NAME as u64, 'c', "XENIX name"),
@@ -29,22 +42,25 @@ const TYPES: ModeTypes = UNIX_TYPES.masked_by(TYPE_MASK as u64).extended(&[
     (INODE_LIST as u64, '-', "inode list"),
     (IAU_FILE as u64, '-', "inode allocation units"),
     (USAGE_FILE as u64, '-', "current usage table"),
-    (0x5000_0000, '-', "attribute"),
+    (ATTRIBUTE_FILE as u64, '-', "attribute"),
     (LINK_COUNT_FILE as u64, '-', "link count table"),
-    (0x7000_0000, '-', "indirect attributes"),
-    (0x8000_0000, '-', "reorganisation"),
-    (0x9000_0000, '-', "quotas"),
+    (INDIRECT_ATTRIBUTE_FILE as u64, '-', "indirect attributes"),
+    (REORGANISATION_FILE as u64, '-', "reorganisation"),
+    (QUOTA_FILE as u64, '-', "quotas"),
     (0xa000_0000, '-', "pass-through"),
-    (0x1100_0000, '-', "label"),
-    (0x1200_0000, '-', "object location table"),
+    (LABEL_FILE as u64, '-', "label"),
+    (OLT_FILE as u64, '-', "object location table"),
     (LOG_FILE as u64, '-', "intent log"),
     (MAP_FILE as u64, '-', "free extent map"),
-    (0x1500_0000, '-', "allocation unit states"),
+    (STATE_FILE as u64, '-', "allocation unit states"),
     (SUMMARY_FILE as u64, '-', "allocation unit summaries"),
-    (0x1700_0000, '-', "devices"),
+    (DEVICE_FILE as u64, '-', "devices"),
 ]);
 
 pub const IBAD: u8 = 1;
+pub const NOEXTEND: u8 = 2;
+pub const ALIGN: u8 = 4;
+pub const NOGROW: u8 = 8;
 
 pub const NONE: Organisation = Organisation(0);
 pub const EXT4: Organisation = Organisation(1);
@@ -63,9 +79,9 @@ numbers! {
     pub struct Size64(u64; 8) = FieldKind::Bytes;
     pub struct AllocationFlags(u8; 1) = FieldKind::Flags(&[
         (IBAD as u64, "VX_AF_IBAD"),
-        (0x2, "VX_AF_NOEXTEND"),
-        (0x4, "VX_AF_ALIGN"),
-        (0x8, "VX_AF_NOGROW"),
+        (NOEXTEND as u64, "VX_AF_NOEXTEND"),
+        (ALIGN as u64, "VX_AF_ALIGN"),
+        (NOGROW as u64, "VX_AF_NOGROW"),
         (0x10, "VX_AF_ALTDIR"),
         (0x20, "VX_AF_COMPRESS"),
         (0x40, "VX_AF_NOCLONE"),
@@ -142,11 +158,11 @@ layout! {
         i_blocks: u32,
         /// Changes each time the inode is reused, so that an NFS handle to the old file goes stale.
         i_gen: u32,
-        /// A counter that grows as the file changes.
+        /// How many times the inode has been changed.
         i_vversion: u64,
         /// A union: i_orgtype decides how these bytes lead to the file's data.
         ic_org: Bytes<IMMEDIATE_BYTES> => arm(organisation_arm(*i_orgtype, *i_mode, ic_org)),
-        /// The structural inode that lists the attributes for which there is no room here, or 0.
+        /// The attribute inode that lists the attributes for which there is no room here, or 0.
         i_iattrino: Structural,
     }
 
@@ -172,7 +188,7 @@ layout! {
 
     /// The type area of one of the volume's own files.
     pub struct StructuralArea as "ftarea-structural" {
-        /// The replica of this inode, which stands in if this one is lost.
+        /// The replica of this inode, which stands in if this one is lost. In a reorganisation file, the file that is being moved.
         i_matchino: Structural,
         /// The fileset that this file serves.
         i_fsetindex: u32 => note(fileset_name(*i_fsetindex)),
@@ -258,6 +274,11 @@ layout! {
 }
 
 impl VxMode {
+    /// The mode that all the volume's own files of this type have.
+    pub fn structural(file_type: u32) -> Self {
+        Self(file_type | 0o777)
+    }
+
     pub fn file_type(self) -> u32 {
         self.0 & TYPE_MASK
     }
@@ -268,6 +289,16 @@ impl VxMode {
 
     pub fn is_structural(self) -> bool {
         self.file_type() > u32::from(u16::MAX)
+    }
+
+    pub fn is_attribute(self) -> bool {
+        matches!(self.file_type(), ATTRIBUTE_FILE | INDIRECT_ATTRIBUTE_FILE)
+    }
+
+    /// Whether structural files of this type have a second inode.
+    pub fn is_replicated(self) -> bool {
+        [HEADER_FILE, INODE_LIST, OLT_FILE, LOG_FILE, MAP_FILE, DEVICE_FILE]
+            .contains(&self.file_type())
     }
 
     /// What it is as one of the user's files.
@@ -289,6 +320,33 @@ impl VxMode {
             Kind::Regular => Some(RegularArea::LAYOUT),
             kind => kind.is_device().then_some(DeviceArea::LAYOUT),
         }
+    }
+}
+
+impl TypedExtent {
+    pub fn new(extent_type: u64, position: u64, blocks: Range<u64>) -> Self {
+        let head = ExtentHead::ext_type.set(ExtentHead::ext_offset.set(0, position), extent_type);
+        let (ext_block, ext_size) =
+            (Block32(blocks.start as u32), (blocks.end - blocks.start) as u32);
+        Self { head: ExtentHead(head), ext_block, ext_size }
+    }
+
+    pub fn extent_type(&self) -> u64 {
+        ExtentHead::ext_type.of(self.head.0)
+    }
+
+    /// In blocks.
+    pub fn position(&self) -> u64 {
+        ExtentHead::ext_offset.of(self.head.0)
+    }
+
+    pub fn blocks(&self) -> Range<u64> {
+        let first = u64::from(self.ext_block.0);
+        first..first + u64::from(self.ext_size)
+    }
+
+    pub fn is_remote(&self) -> bool {
+        matches!(self.extent_type(), REMOTE_DATA_EXTENT | REMOTE_INDIRECT_EXTENT)
     }
 }
 
@@ -324,7 +382,11 @@ fn label_direct_extents(extents: &mut Node) {
 
 /// `file blocks 0 to 3, at block 80`
 pub fn extent_note(position: u64, block: u64, length: u64) -> String {
-    let place = if block == 0 { "a hole".to_owned() } else { format!("at block {block}") };
+    let place = match block {
+        0 => "a hole".to_owned(),
+        _ if block == u64::from(BLOCK_ZERO) => "at block 0".to_owned(),
+        _ => format!("at block {block}"),
+    };
     match length {
         0 => "empty".to_owned(),
         1 => format!("file block {position}, {place}"),

@@ -1,6 +1,7 @@
 //! Every structure that a VxFS volume holds.
 
 mod attribute;
+mod device;
 mod directory;
 mod fileset;
 mod inode;
@@ -9,6 +10,7 @@ mod olt;
 mod superblock;
 
 pub use attribute::*;
+pub use device::*;
 pub use directory::*;
 pub use fileset::*;
 pub use inode::*;
@@ -16,13 +18,14 @@ pub use log::*;
 pub use olt::*;
 pub use superblock::*;
 
-use crate::layout::{ByteOrder, FieldKind, Layout, Record, numbers};
+use crate::layout::{ByteOrder, FieldDef, FieldKind, Layout, Record, numbers};
 use crate::volume::STRUCTURAL;
 
 pub const SUPERBLOCK_MAGIC: u32 = 0xa501_fcf5;
 pub const UNIT_MAGIC: u32 = 0xa502_fcf5;
 pub const OLT_MAGIC: u32 = 0xa504_fcf5;
 const IAU_MAGIC: u32 = 0xa505_fcf5;
+pub const DEVICE_MAGIC: u32 = 0xa514_fcf5;
 
 numbers! {
     pub struct Magic(u32; 4) = FieldKind::Magic(&[
@@ -30,6 +33,7 @@ numbers! {
         (UNIT_MAGIC as u64, "allocation unit"),
         (OLT_MAGIC as u64, "object location table"),
         (IAU_MAGIC as u64, "inode allocation unit"),
+        (DEVICE_MAGIC as u64, "device file"),
         (0xa501_fcf6, "snapshot"),
     ]);
     /// An inode of the structural fileset.
@@ -39,6 +43,10 @@ numbers! {
 impl Structural {
     pub fn number(self) -> u64 {
         STRUCTURAL + u64::from(self.0)
+    }
+
+    pub fn of(number: u64) -> Self {
+        Self((number % STRUCTURAL) as u32)
     }
 }
 
@@ -53,6 +61,12 @@ pub fn sum(bytes: &[u8], order: ByteOrder) -> u64 {
 /// For a structure that ends in its checksum.
 pub fn sum_before_last(bytes: &[u8], order: ByteOrder) -> u64 {
     sum(&bytes[..bytes.len().saturating_sub(WORD)], order)
+}
+
+/// For a structure with its checksum in the middle.
+fn sum_without(bytes: &[u8], checksum: FieldDef, order: ByteOrder) -> u64 {
+    let own = bytes.get(checksum.offset..checksum.offset + WORD).unwrap_or_default();
+    (sum(bytes, order) as u32).wrapping_sub(order.decode(own) as u32).into()
 }
 
 pub fn all() -> Vec<&'static Layout> {
@@ -71,7 +85,10 @@ pub fn all() -> Vec<&'static Layout> {
         LongFilesetHeader::LAYOUT,
         IauHeader::LAYOUT,
         UsageTable::LAYOUT,
+        LongUsageTable::LAYOUT,
         LinkCounts::LAYOUT,
+        Device::LAYOUT,
+        UnitStates::LAYOUT,
         Dinode::LAYOUT,
         Ext4::LAYOUT,
         HpExt4::LAYOUT,
@@ -85,6 +102,10 @@ pub fn all() -> Vec<&'static Layout> {
         DirectoryHeader::LAYOUT,
         Direct::LAYOUT,
         LogRecord::LAYOUT,
+        InodeChange::LAYOUT,
+        NameChange::LAYOUT,
+        LogSubject::LAYOUT,
+        GroupDone::LAYOUT,
     ]
 }
 

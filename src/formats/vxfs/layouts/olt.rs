@@ -9,8 +9,8 @@ pub const FREE_RECORD: u32 = 1;
 pub const HEADER_RECORD: u32 = 2;
 pub const USAGE_RECORD: u32 = 3;
 pub const LIST_RECORD: u32 = 4;
-const DEVICE_RECORD: u32 = 5;
-const FILES_RECORD: u32 = 6;
+pub const DEVICE_RECORD: u32 = 5;
+pub const FILES_RECORD: u32 = 6;
 
 numbers! {
     pub struct RecordType(u32; 4) = FieldKind::Choice(&[

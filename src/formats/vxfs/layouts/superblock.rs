@@ -7,6 +7,9 @@ use crate::support::numbers::counted;
 /// One count for each power of two.
 pub const TIERS: usize = 32;
 
+/// The last layout of which a volume has been seen.
+pub const LAST_SEEN_LAYOUT: u32 = 4;
+
 pub const CLEAN: u8 = 0x5a;
 /// What fsck leaves in its place after a successful check. The volume is clean too.
 pub const CHECKED: u8 = 0x69;
@@ -27,11 +30,11 @@ numbers! {
 }
 
 layout! {
-    /// The part of the superblock that mkfs sets once, and that every allocation unit repeats.
+    /// The part of the superblock that mkfs sets once, and that its copies repeat.
     pub struct Fixed as "superblock-fixed" {
         /// Marks a VxFS superblock. The order of its bytes gives the volume's byte order.
         magic: Magic,
-        /// The disk layout: 1 has fixed inode tables, 2 keeps inodes in a file, 3 and 4 keep all metadata in files.
+        /// The disk layout: 1 has fixed inode tables, 2 keeps inodes in a file, 3 and later keep all metadata in files.
         version: u32,
         /// When the volume was made. It also tells this volume's copies from those of an older one.
         ctime: Time,
@@ -121,11 +124,11 @@ layout! {
         boffmask: Hex32,
         /// inopilb - 1, in layout 1.
         inomask: Hex32,
-        /// The sum of all the 32-bit words before it. The rule is known for layouts 1 and 2 only.
-        checksum: Hex32 => checksum(sum_before_last, Self::SIZE).with(|node| skip_checksum_if(node, *version > 2)),
+        /// The sum of all the 32-bit words before it. The rule is not known after layout 4.
+        checksum: Hex32 => checksum(sum_before_last, Self::SIZE).with(|node| doubt_checksum_if(node, *version > LAST_SEEN_LAYOUT)),
     }
 
-    /// The part of the superblock that changes in use. It has no checksum and no copy.
+    /// The part of the superblock that changes in use. It has no checksum, and no copy is kept up to date.
     pub struct State as "superblock-state" {
         /// Free blocks in the whole volume.
         free: u32,
@@ -171,7 +174,7 @@ layout! {
         dinosize: Size32,
         /// How many levels of indirect extents an inode has, on HP-UX. UnixWare leaves it 0.
         dniaddr: u32,
-        /// The sum of the words from oltext to here. The rule is known for layout 2 only.
+        /// The sum of the words from oltext to here, in layouts 2 to 4.
         checksum2: Hex32 => checksum(sum_before_last, Self::SIZE),
     }
 
@@ -182,7 +185,7 @@ layout! {
         /// Totals and flags.
         state: State => flatten(),
         /// The way to the inodes.
-        tail: Tail => with(|tail| tail.children.iter_mut().for_each(|node| skip_checksum_if(node, fixed.version != 2))).flatten(),
+        tail: Tail => with(|tail| judge_tail(tail, fixed.version)).flatten(),
     }
 
     /// The first block of an allocation unit. It holds the copy from which a lost superblock is restored.
@@ -194,7 +197,7 @@ layout! {
         /// The superblock's sizes and places.
         fixed: Fixed => flatten(),
         /// The superblock's way to the inodes.
-        tail: Tail => with(|tail| tail.children.iter_mut().for_each(|node| skip_checksum_if(node, fixed.version != 2))).flatten(),
+        tail: Tail => with(|tail| judge_tail(tail, fixed.version)).flatten(),
     }
 
     /// What is free in one unit, so that the system can pick a unit without reading its maps.
@@ -213,16 +216,39 @@ layout! {
         efree: [u32; TIERS] => with(label_tiers),
     }
 
-    /// What is free in one allocation unit of layout 3 or 4.
+    /// What is free in one allocation unit of layout 3 or later.
     pub struct ShortSummary as "au-summary-short" {
         /// Entry k counts the unit's free extents of 2^k blocks.
         efree: [u16; 16] => with(label_tiers),
     }
 }
 
-pub fn skip_checksum_if(field: &mut Node, is_rule_unknown: bool) {
-    if field.checksum.take_if(|_| is_rule_unknown).is_some() {
-        "not judged in this layout".clone_into(&mut field.note);
+/// Layout 1 has no second checksum.
+fn judge_tail(tail: &mut Node, layout: u32) {
+    for field in &mut tail.children {
+        if layout == 1 {
+            skip_checksum(field);
+        }
+        doubt_checksum_if(field, layout > LAST_SEEN_LAYOUT);
+    }
+}
+
+/// Where a checksum's rule is in doubt, a value that breaks it is no fault, and edits leave it alone.
+pub fn doubt_checksum_if(field: &mut Node, is_in_doubt: bool) {
+    if is_in_doubt && field.corrected_checksum().is_some() {
+        skip_checksum(field);
+    }
+}
+
+fn skip_checksum(field: &mut Node) {
+    if field.checksum.take().is_some() {
+        "not judged on this volume".clone_into(&mut field.note);
+    }
+}
+
+impl CleanMark {
+    pub fn is_clean(self) -> bool {
+        [CLEAN, CHECKED].contains(&self.0)
     }
 }
 

@@ -1,13 +1,13 @@
-//! Makes an empty volume, after the pattern of UnixWare 2's mkfs.
+//! Makes an empty volume, after the pattern of UnixWare's mkfs.
 
+mod plan;
 mod structural;
+mod tables;
 
 use super::ROOT_INODE;
 use super::detect::{Detected, Source};
-use super::layouts::{Magic, SUPERBLOCK_MAGIC, State, Superblock};
-use super::params::{
-    BLOCK_SIZES, CHUNK_BYTES, INODE_SIZES, Params, SUPERBLOCK_ROOM, usual_superblock,
-};
+use super::layouts::{Magic, SUPERBLOCK_MAGIC};
+use super::params::{BLOCK_SIZES, CHUNK_BYTES, INODE_SIZES, Params, usual_superblock};
 use super::volume::VxVolume;
 use super::volume::extent_map::{PIECE_BLOCKS, PIECE_BYTES};
 use super::writer::VxWriter;
@@ -18,13 +18,15 @@ use crate::support::numbers::human_size;
 use crate::support::{Error, Progress, Result, usage};
 use crate::volume::write::{Attributes, BlockOwnership, Writer, create};
 use crate::volume::{ImageExt, Kind};
+use plan::Plan;
 
 pub const OPTIONS: &[(&str, &str)] = &[
     ("order", "mkfs: little (UnixWare, the default) or big (HP-UX)"),
-    ("layout", "mkfs: 2 (the default) or 1"),
+    ("layout", "mkfs: 2 (the default), 1, 3 or 4"),
     ("block-size", "mkfs: 1K (the default), 2K, 4K or 8K"),
-    ("inode-size", "mkfs: 256 (the default) or 512, in layout 2"),
+    ("inode-size", "mkfs: 256 (the default) or 512, from layout 2 on"),
     ("holes", "mkfs: fill (the default, as Linux can't read holes) or keep"),
+    ("large-files", "mkfs: no (the default) or yes, for files of 2 GiB or more in layouts 3 and 4"),
 ];
 
 const MAX_BLOCKS: u64 = i32::MAX as u64;
@@ -41,6 +43,7 @@ const SECOND_UNIT_FROM: u64 = 1024;
 const DEFAULT_INDIRECT_EXTENT: u32 = 64;
 const INODE_IO_BYTES: u32 = 2048;
 const INODE_MAP_BYTES: u32 = 2048;
+const INDIRECT_LEVELS: u32 = 2;
 
 pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let fills_holes = match mkfs.options.get("holes") {
@@ -48,15 +51,20 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
         Some("keep") => false,
         Some(_) => return Err(usage!("holes must be fill or keep")),
     };
-    let (params, inodes) = choose_params(mkfs)?;
+    let (mut params, inodes) = choose_params(mkfs)?;
+    let has_large_files = match mkfs.options.get("large-files") {
+        None | Some("no") => false,
+        Some("yes") if params.has_map_files() => true,
+        Some(_) => return Err(usage!("large-files must be no, or in layouts 3 and 4 yes")),
+    };
     let (superblock, mut image) = (usual_superblock(params.order), Image::blank(mkfs.size));
-    params.store(&mut image, superblock)?;
-    image.encode(Superblock::state.at(superblock).offset, params.order, &State::fresh(&params))?;
+    if params.has_filesets() {
+        let plan = Plan::new(&mut params, inodes).ok_or_else(|| too_small(mkfs, inodes))?;
+        structural::write(&mut image, &params, &plan, has_large_files)?;
+    }
+    image.encode(superblock, params.order, &params.new_superblock())?;
     for unit in 0..params.fixed.nau.into() {
         image.encode(params.unit_offset(unit, 0), params.order, &params.unit_header(unit))?;
-    }
-    if params.has_filesets() {
-        structural::make(&mut image, &params, inodes).ok_or_else(|| too_small(mkfs, inodes))??;
     }
 
     let volume = VxVolume::new(image, Detected { params, superblock, source: Source::Superblock });
@@ -90,9 +98,9 @@ fn one_of(options: &Options, name: &str, allowed: &[u32]) -> Result<u32> {
 fn choose_params(mkfs: &MkfsOptions) -> Result<(Params, u64)> {
     let options = &mkfs.options;
     let mut params = Params::blank(options.order()?.unwrap_or(ByteOrder::Little), 0);
-    let (fixed, layout) = (&mut params.fixed, one_of(options, "layout", &[2, 1])?);
+    let (fixed, layout) = (&mut params.fixed, one_of(options, "layout", &[2, 1, 3, 4])?);
     let block_size = one_of(options, "block-size", &BLOCK_SIZES)?;
-    let inode_size = one_of(options, "inode-size", &INODE_SIZES[..layout as usize])?;
+    let inode_size = one_of(options, "inode-size", &INODE_SIZES[..layout.min(2) as usize])?;
     let blocks = mkfs.size / u64::from(block_size);
     if blocks > MAX_BLOCKS {
         let max = human_size(MAX_BLOCKS * u64::from(block_size));
@@ -100,27 +108,38 @@ fn choose_params(mkfs: &MkfsOptions) -> Result<(Params, u64)> {
     }
     (fixed.magic, fixed.version) = (Magic(SUPERBLOCK_MAGIC), layout);
     (fixed.bsize, fixed.size) = (Size32(block_size), blocks as u32);
-    (fixed.ctime, fixed.defiextsize) = (Time(mkfs.now as u32), DEFAULT_INDIRECT_EXTENT);
+    fixed.ctime = Time(mkfs.now as u32);
+    // An inode list grows on demand, so it starts with just what is needed.
+    let inodes =
+        mkfs.inode_count(if layout == 1 { BYTES_PER_INODE } else { u64::MAX }, MAX_INODES)?;
+    if layout > 1 {
+        let tail = &mut params.tail;
+        // The vendor's table has 8 KiB in layout 2, but Linux refuses one of more than a block.
+        (tail.oltsize, tail.dinosize) = (1, Size32(inode_size));
+        tail.iauimlen = if layout == 2 { INODE_MAP_BYTES.div_ceil(block_size) } else { 1 };
+        tail.iausize = 2 + 2 * tail.iauimlen;
+    }
+    if params.has_units() {
+        place_log_and_tables(&mut params);
+        divide_into_units(&mut params, inodes).ok_or_else(|| too_small(mkfs, inodes))?;
+    } else {
+        (params.fixed.dsize, params.tail.dniaddr) = (params.fixed.size, INDIRECT_LEVELS);
+    }
+    Ok((params.derived().summed(), inodes))
+}
 
-    // The vendor's table has 8 KiB, but Linux refuses one of more than a block.
-    let table_blocks = u32::from(layout > 1);
-    let first =
-        (usual_superblock(params.order) + SUPERBLOCK_ROOM).div_ceil(block_size.into()) as u32;
+/// In layouts 1 and 2 they lie before the first allocation unit.
+fn place_log_and_tables(params: &mut Params) {
+    let (first, block_size) = (params.blocks_through_superblock() as u32, params.fixed.bsize.0);
+    let (fixed, table_blocks) = (&mut params.fixed, params.tail.oltsize);
     let log_blocks = (fixed.size / 64).clamp(32, 256) * BLOCK_SIZES[0] / block_size;
     fixed.logstart = Block32(first + table_blocks);
     fixed.logend = Block32(fixed.logstart.0 + log_blocks - 1);
     fixed.aufirst = Block32(fixed.logend.0 + 1 + table_blocks);
-    if layout > 1 {
-        let tail = &mut params.tail;
-        (tail.oltext, tail.oltsize) = ([Block32(first), Block32(fixed.logend.0 + 1)], table_blocks);
-        (tail.iauimlen, tail.dinosize) = (INODE_MAP_BYTES.div_ceil(block_size), Size32(inode_size));
-        tail.iausize = 2 + 2 * tail.iauimlen;
+    fixed.defiextsize = DEFAULT_INDIRECT_EXTENT;
+    if table_blocks > 0 {
+        params.tail.oltext = [Block32(first), Block32(fixed.logend.0 + 1)];
     }
-    // An inode list grows on demand, so it starts with just what is needed.
-    let inodes =
-        mkfs.inode_count(if layout == 1 { BYTES_PER_INODE } else { u64::MAX }, MAX_INODES)?;
-    divide_into_units(&mut params, inodes).ok_or_else(|| too_small(mkfs, inodes))?;
-    Ok((params.derived().summed(), inodes))
 }
 
 fn divide_into_units(params: &mut Params, inodes: u64) -> Option<()> {

@@ -2,7 +2,7 @@
 
 use super::{first_difference, fix};
 use crate::formats::vxfs::directory::Block;
-use crate::formats::vxfs::layouts::{Dinode, Direct, DirectoryHeader, IMMED};
+use crate::formats::vxfs::layouts::{Dinode, Direct, DirectoryHeader, IMMED, TYPED};
 use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::volume::extents::Ext4Variant;
 use crate::layout::FieldLocation;
@@ -36,9 +36,19 @@ fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Optio
         Flow::Continue
     });
     let location = Dinode::i_size.at(directory.offset);
+    // From layout 3 on, a directory may hold blocks that it has not begun to use.
+    let next_has_entries = || {
+        let next = directory.size.next_multiple_of(block_size);
+        let offset = volume.file_map(directory.number).offset_of(next);
+        offset.is_none_or(|offset| {
+            let bytes = volume.image.bytes(offset, block_size as usize);
+            Block::parse_if_sound(offset, &bytes, volume.params.order).is_some()
+        })
+    };
     if directory.size < reached
-        && volume.params.has_units()
-        && !Ext4Variant::of(stored, &volume.params).has_indirects(stored)
+        && (volume.params.has_units() || next_has_entries())
+        && (volume.organisation(stored) == TYPED
+            || !Ext4Variant::of(stored, &volume.params).has_indirects(stored))
     {
         let size = directory.size;
         let message =
@@ -53,7 +63,7 @@ fn check_extents(volume: &VxVolume, directory: &Inode, stored: &Dinode) -> Optio
     let fill = Fix::writing("fill the hole with an empty block", move |writer| {
         writer.write(number, position, &empty)
     });
-    Some(if volume.units > 0 { finding.fixed_by(fill) } else { finding })
+    Some(if volume.require_writable().is_ok() { finding.fixed_by(fill) } else { finding })
 }
 
 /// A block's most serious fault. The fix for it corrects the lesser ones too.

@@ -1,21 +1,19 @@
-//! An inode's flags, organisation, extents, count of blocks and attributes.
+//! An inode's flags, organisation, extents and count of blocks.
 
-use std::collections::HashSet;
-
-use super::{directory, fix, names_of};
+use super::{attributes, directory, names_of};
 use crate::formats::vxfs::layouts::{
-    AllocationFlags, AttributeHead, DATA_EXTENT, Dinode, EMPTY_INDIRECT_EXTENT, EXT4, ExtentHead,
-    IBAD, IMMED, IMMEDIATE_BYTES, INDIRECT_EXTENT, PendingFlags, TYPED, TypedExtent, TypedExtents,
-    UNUSED_EXTENT,
+    AllocationFlags, DATA_EXTENT, Dinode, EMPTY_INDIRECT_EXTENT, EXT4, ExtentHead, IBAD, IMMED,
+    IMMEDIATE_BYTES, INDIRECT_EXTENT, LARGE_FILES, LAST_SEEN_LAYOUT, LongFilesetHeader,
+    PendingFlags, TYPED, TypedExtent, TypedExtents, UNUSED_EXTENT,
 };
-use crate::formats::vxfs::params::CHUNK_BYTES;
+use crate::formats::vxfs::params::{CHUNK_BYTES, MAX_SMALL_FILE};
 use crate::formats::vxfs::volume::VxVolume;
-use crate::formats::vxfs::volume::attributes::AttributeArea;
 use crate::formats::vxfs::volume::extents::{Ext4Variant, typed_extents};
+use crate::formats::vxfs::volume::file_map::count_blocks;
 use crate::layout::{FieldLocation, Word};
 use crate::volume::{
     Code, Finding, Findings, Fix, Flow, Inode, Kind, Role, RunError, RunKind, STRUCTURAL, Severity,
-    Volume, WHOLE_FILE, inode_label, store, walk_map,
+    WHOLE_FILE, inode_label, store, walk_map,
 };
 
 pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, findings: &mut Findings) {
@@ -23,8 +21,13 @@ pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, findings: &mut Findi
     let mut check = InodeCheck { volume, inode, stored, findings };
     check.flags();
     if volume.params.has_filesets() {
-        check.attributes();
-        check.attribute_list();
+        for (location, fault, fix) in attributes::faults(volume, inode, &check.stored) {
+            check.add(Code::AttributeBad, location, fault, Some(fix));
+        }
+        check.large_file();
+    }
+    if inode.kind == Kind::Directory && volume.has_more_data(inode) {
+        return check.findings.leave_unchecked("directories that go on in an ATTR_EXTIMMED record");
     }
     if check.organisation() && check.extents() && inode.role != Role::Mirror {
         check.block_count(blocks);
@@ -57,6 +60,11 @@ impl InodeCheck<'_> {
         self.findings.add(fix.into_iter().fold(finding, Finding::fixed_by));
     }
 
+    /// Whether all the flags and types that the layout may have are known.
+    fn is_layout_seen(&self) -> bool {
+        self.volume.params.layout() <= LAST_SEEN_LAYOUT
+    }
+
     fn flags(&mut self) {
         let (flags, pending, offset) =
             (self.stored.i_aflags, self.stored.i_eopflags, self.inode.offset);
@@ -66,12 +74,12 @@ impl InodeCheck<'_> {
             let fault = "i_aflags has VX_AF_IBAD: the system met trouble with it, and bars it until it is checked";
             let clear = Fix::set(location, kept).titled("clear VX_AF_IBAD, and keep the file");
             self.add(Code::InodeMarkedBad, location, fault.to_owned(), Some(clear));
-        } else if flags.raw() != kept && self.volume.params.has_units() {
+        } else if flags.raw() != kept && self.is_layout_seen() {
             let fault = format!("i_aflags has unknown bits: {}", names_of(&flags));
             self.add(Code::InodeField, location, fault, Some(Fix::set(location, kept)));
         }
         let (location, known) = (Dinode::i_eopflags.at(offset), known_bits::<PendingFlags>());
-        if pending.raw() & !known != 0 && self.volume.params.has_units() {
+        if pending.raw() & !known != 0 && self.is_layout_seen() {
             let fault = format!("i_eopflags has unknown bits: {}", names_of(&pending));
             self.add(Code::InodeField, location, fault, Some(Fix::set(location, 0)));
         } else if pending.0 != 0 {
@@ -85,7 +93,7 @@ impl InodeCheck<'_> {
         }
         let mode = self.stored.i_mode;
         if self.inode.number >= STRUCTURAL
-            && self.volume.params.has_units()
+            && self.is_layout_seen()
             && !(mode.is_structural() && mode.type_name().is_some())
         {
             let fault = "i_mode has no type that the volume's own files can have".to_owned();
@@ -96,7 +104,7 @@ impl InodeCheck<'_> {
     /// Returns whether `i_orgtype` is right.
     fn organisation(&mut self) -> bool {
         let (stated, likely) = (self.stored.i_orgtype, self.volume.organisation(&self.stored));
-        let is_judged = self.volume.params.has_units() || self.inode.kind.has_contents();
+        let is_judged = self.is_layout_seen() || self.inode.kind.has_contents();
         if stated != likely && is_judged {
             let (location, name) = (Dinode::i_orgtype.at(self.inode.offset), names_of(&likely));
             let (raw, meaning) = (stated.0, names_of(&stated));
@@ -212,51 +220,37 @@ impl InodeCheck<'_> {
         if is_certain && walked.is_ok() {
             let (location, number) = (Dinode::i_blocks.at(self.inode.offset), self.inode.number);
             let recount = Fix::new(format!("set i_blocks to {blocks}"), move |volume| {
-                let mut held = 0;
-                walk_map(volume, &volume.inode(number)?, WHOLE_FILE, |run, _| {
-                    held += run.blocks(volume.geometry()).count() as u64;
-                    Flow::Continue
-                })?;
-                store::set_number(volume, location, held)
+                store::set_number(volume, location, count_blocks(volume, number)?)
             });
             let fault = format!("i_blocks is {stated}, but its extents hold {blocks}");
             self.add(Code::BlockCountWrong, location, fault, Some(recount));
         }
     }
 
-    fn attributes(&mut self) {
-        let area = AttributeArea::read(self.volume, self.inode.offset);
-        let mut seen = HashSet::new();
-        let mut records = area.records.iter();
-        let repeated =
-            records.find(|record| area.names(record).into_iter().any(|name| !seen.insert(name)));
-        let fault = match (repeated, area.broken_at) {
-            (Some(record), _) => Some((record.start, "an attribute is stored twice")),
-            (_, at) => at.map(|at| (at, "an attribute record has an impossible format or length")),
+    /// The vendor's fsck clears a large file that its fileset does not allow.
+    fn large_file(&mut self) {
+        let size = self.inode.size;
+        let is_large = size > MAX_SMALL_FILE
+            && self.inode.kind == Kind::Regular
+            && self.inode.role == Role::Ordinary;
+        let Some((offset, header)) = is_large.then(|| self.volume.ban_on_large_files()).flatten()
+        else {
+            return;
         };
-        if let Some((at, fault)) = fault {
-            let (start, end) =
-                (area.offset + at as u64, self.inode.offset + self.volume.params.inode_size());
-            let cut = fix(self.volume, "end the attributes before that record", move |volume| {
-                volume.image.fill(start..end, &[0])
-            });
-            let cut = cut.losing("that attribute, and any after it");
-            let location = AttributeHead::format.at(start);
-            self.add(Code::AttributeBad, location, fault.to_owned(), Some(cut));
-        }
-    }
-
-    fn attribute_list(&mut self) {
-        let list = self.stored.i_iattrino;
-        let is_absent = || match self.volume.inode(list.number()) {
-            Ok(inode) => inode.kind == Kind::Free,
-            Err(_) => !self.volume.geometry.structural_inodes.contains(&list.number()),
-        };
-        if list.0 != 0 && is_absent() {
-            let location = Dinode::i_iattrino.at(self.inode.offset);
-            let fault =
-                format!("i_iattrino names structural inode {}, which is not in use", list.0);
-            self.add(Code::AttributeBad, location, fault, Some(Fix::set(location, 0)));
-        }
+        let location = LongFilesetHeader::features.at(offset);
+        let allow = Fix::set(location, (header.features.0 | LARGE_FILES).into());
+        let (allow, end) =
+            (allow.titled("allow large files"), self.volume.file_map(self.inode.number).end());
+        let fault = format!(
+            "i_size is {size}, but the fileset's header does not allow files of 2 GiB or more"
+        );
+        let finding = self.finding(Code::InodeField, Dinode::i_size.at(self.inode.offset), fault);
+        self.findings.add(if end > MAX_SMALL_FILE {
+            finding.fixed_by(allow)
+        } else {
+            let cut = Fix::set(Dinode::i_size.at(self.inode.offset), end);
+            let cut = cut.losing("the hole at its end, if that is meant");
+            finding.fixed_by(cut).fixed_by(allow.guessing("the size may be what is wrong"))
+        });
     }
 }

@@ -12,10 +12,10 @@ use crate::formats::vxfs::volume::{VxVolume, extent_map};
 use crate::layout::FieldLocation;
 use crate::support::numbers::counted;
 use crate::support::series;
-use crate::volume::{Code, Finding, Findings, Fix, ImageExt, UsageCounts};
+use crate::volume::{Code, Finding, Findings, Fix, ImageExt, UsageCounts, inode_label};
 
 pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
-    if volume.units == 0 {
+    if volume.require_known_allocation().is_err() {
         return findings.leave_unchecked(
             "the maps of free extents and inodes, their summaries, and the totals",
         );
@@ -25,7 +25,7 @@ pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findi
         check_extent_maps(volume, findings);
     }
     check_inode_maps(volume, findings);
-    if usage_counts.free_space_agrees && usage_counts.complete {
+    if usage_counts.free_space_agrees && usage_counts.complete && volume.params.has_units() {
         check_usage(volume, usage_counts, findings);
     }
 }
@@ -42,19 +42,15 @@ fn check_usage(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Fin
 
 fn recount(volume: &VxVolume, title: &str, units: Vec<u64>) -> Fix {
     fix(volume, title, move |volume| {
-        let read = |unit: &u64| Some((*unit, ExtentMap::read(volume, *unit)?));
-        let maps = units.iter().filter_map(read).collect();
+        let maps = units.iter().filter_map(|unit| ExtentMap::read(volume, *unit)).collect();
         store_space_totals(volume, maps)
     })
 }
 
 fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
     let (order, mut all_counts) = (volume.params.order, Vec::new());
-    for unit in 0..volume.units {
-        let offset = volume.params.summary_offset(unit);
-        let (Some(stored), Ok(summary)) =
-            (ExtentMap::read(volume, unit), volume.image.decode::<Summary>(offset, order))
-        else {
+    for unit in 0..volume.mapped_units {
+        let Some(stored) = ExtentMap::read(volume, unit) else {
             return findings
                 .leave_unchecked("the maps that the image lacks, and the total of free blocks");
         };
@@ -62,12 +58,15 @@ fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
         let counts = map.recompute();
         let fault = first_difference(&stored.bytes, &map.bytes).map(|at| {
             let message = format!("The extent map of allocation unit {unit} marks runs as free that do not follow from its single blocks.");
-            (FieldLocation::new("emap", map.offset + at, 1), message)
+            (map.location_of(at), message)
         });
         let miscount = || {
-            let tier = (0..counts.len()).find(|tier| counts[*tier] != summary.efree[*tier])?;
-            let (location, stated) = (Summary::efree.element(offset, tier), summary.efree[tier]);
-            let right = counts[tier];
+            let mut summary =
+                stored.summary_counts().zip(counts).filter(|_| stored.state.has_map());
+            let (location, stated, right) = summary.find_map(|(location, right)| {
+                let stated = volume.image.number(location, order).ok()?;
+                (stated != u64::from(right)).then_some((location, stated, right))
+            })?;
             let message = format!(
                 "{location} of allocation unit {unit} is {stated}, but its map gives {right}."
             );
@@ -78,9 +77,11 @@ fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
             let fix = recount(volume, title, vec![unit]);
             findings.add(Finding::new(Code::MapWrong, location, message).fixed_by(fix));
         }
-        all_counts.push(counts);
+        all_counts.push((map.state, counts));
     }
-    check_free_totals(volume, &extent_map::total(all_counts), findings);
+    if volume.mapped_units == volume.params.unit_count() {
+        check_free_totals(volume, &extent_map::total(&all_counts), findings);
+    }
 }
 
 fn check_free_totals(volume: &VxVolume, counts: &Counts, findings: &mut Findings) {
@@ -107,7 +108,10 @@ fn check_free_totals(volume: &VxVolume, counts: &Counts, findings: &mut Findings
 
 fn check_inode_maps(volume: &VxVolume, findings: &mut Findings) {
     let mut free = Some(0);
-    for unit in volume.inode_units() {
+    if !volume.filesets.attribute_inodes.is_empty() {
+        findings.leave_unchecked("the map of free attribute inodes, as none has been seen");
+    }
+    for unit in volume.known_inode_units() {
         free = free.zip(check_inode_unit(volume, &unit, findings)).map(|(sum, more)| sum + more);
     }
     if let Some(free) = free.filter(|_| volume.params.layout() == 1 && has_state(volume)) {
@@ -127,9 +131,10 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, findings: &mut Findings
     });
     if let Some((first, _)) = wrong.first() {
         let state = |is_free| if is_free { "free" } else { "in use" };
-        let faults = series(
-            wrong.iter().map(|&(number, is_free)| format!("{number} is {}", state(is_free))),
-        );
+        let faults =
+            series(wrong.iter().map(|&(number, is_free)| {
+                format!("{} is {}", inode_label(number), state(is_free))
+            }));
         let message = format!(
             "The map of free inodes is wrong about {}: {faults}.",
             counted(wrong.len(), "inode")
@@ -147,7 +152,7 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, findings: &mut Findings
     }
     let summed = unit.summed(volume).ok()?;
     if summed != volume.decode(unit.summary).ok()? {
-        let (first, last) = (unit.inodes.start, unit.inodes.end - 1);
+        let (first, last) = (inode_label(unit.inodes.start), inode_label(unit.inodes.end - 1));
         let message = format!(
             "The summary for inodes {first} to {last} does not count what their map has free."
         );

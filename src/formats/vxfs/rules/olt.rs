@@ -2,12 +2,12 @@
 
 use super::first_difference;
 use crate::formats::vxfs::detect::holds_table;
+use crate::formats::vxfs::detect::olt::{Olt, store_checksum};
 use crate::formats::vxfs::layouts::{
     FREE_RECORD, HEADER_RECORD, HeaderRecord, LIST_RECORD, ListRecord, Magic, OLT_MAGIC, OltHeader,
     RecordHead, Superblock, Tail,
 };
 use crate::formats::vxfs::volume::VxVolume;
-use crate::formats::vxfs::volume::olt::{Olt, store_checksum};
 use crate::formats::vxfs::volume::outline::Part;
 use crate::layout::{Field, FieldLocation, Record, Size32};
 use crate::volume::{Code, Finding, Findings, Fix};
@@ -106,8 +106,9 @@ fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocati
             format!("checksum is {:#010x}, but the bytes give {computed:#010x}", header.checksum.0);
         return Some((Code::ChecksumWrong, OltHeader::checksum.at(offset), fault));
     }
-    // Later layouts may give each copy a header of its own.
-    let from = if volume.params.has_units() { OltHeader::spare1.offset } else { OltHeader::SIZE };
+    // A late release may give each copy a header of its own.
+    let is_usual = olt.first_record() == OltHeader::SIZE;
+    let from = if is_usual { OltHeader::spare1.offset } else { OltHeader::SIZE };
     let at = first_difference(&olt.bytes[from..], &good[from..]).map(|at| at + from as u64);
     let at = offset + at.or(first_difference(&olt.bytes[..OltHeader::checksum.offset], good))?;
     let root = olt.describe();

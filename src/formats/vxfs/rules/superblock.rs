@@ -1,8 +1,10 @@
 //! The superblock, its flags, and its copies in the unit headers.
 
+use std::ops::Range;
+
 use super::{fix, names_of};
 use crate::formats::vxfs::detect::Source;
-use crate::formats::vxfs::layouts::{CHECKED, CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader};
+use crate::formats::vxfs::layouts::{CLEAN, DIRTY, Fixed, State, Superblock, UnitHeader};
 use crate::formats::vxfs::params::{Params, SUPERBLOCK_ROOM};
 use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::volume::totals::{store_inode_totals, store_space_totals};
@@ -32,12 +34,12 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
 pub fn has_state(volume: &VxVolume) -> bool {
     let state = volume.decode::<State>(volume.state_offset());
     state.is_ok_and(|state| {
-        volume.source == Source::Superblock || [CLEAN, CHECKED, DIRTY].contains(&state.clean.0)
+        volume.source == Source::Superblock || state.clean.is_clean() || state.clean.0 == DIRTY
     })
 }
 
 /// `size is 0 (the copy has 2042)`
-fn contrast(differences: &[(Node, Node)], other: &str) -> String {
+pub fn contrast(differences: &[(Node, Node)], other: &str) -> String {
     let pair = |(own, theirs): &(Node, Node)| {
         format!("{} is {} ({other} {})", own.label(), own.brief_text(), theirs.brief_text())
     };
@@ -96,14 +98,27 @@ fn restore(volume: &mut VxVolume, params: &Params) -> Result<()> {
     let (offset, keeps_state) = (volume.geometry.superblock, has_state(volume));
     if !keeps_state {
         volume.image.fill(offset..offset + SUPERBLOCK_ROOM, &[0])?;
-        volume.image.encode(volume.state_offset(), params.order, &State::fresh(params))?;
+        volume.image.encode(volume.state_offset(), params.order, &assumed_state(volume, params))?;
     }
     params.store(&mut volume.image, offset)?;
-    if keeps_state || volume.units == 0 {
+    if keeps_state || volume.require_known_allocation().is_err() {
         return Ok(());
     }
     store_space_totals(volume, Vec::new())?;
     if params.layout() == 1 { store_inode_totals(volume) } else { Ok(()) }
+}
+
+/// The copy in a label file also has the volume's names, and the format of its log.
+fn assumed_state(volume: &VxVolume, params: &Params) -> State {
+    let (fresh, copy) =
+        (State::fresh(params), volume.superblock_copy().filter(|_| params.has_map_files()));
+    let copy = copy.and_then(|offset| volume.decode::<Superblock>(offset).ok());
+    match copy.filter(|copy| copy.fixed == params.fixed) {
+        Some(Superblock { state: State { time, etime, fname, fpack, logversion, .. }, .. }) => {
+            State { time, etime, fname, fpack, logversion, ..fresh }
+        }
+        None => fresh,
+    }
 }
 
 fn check_derived(volume: &VxVolume, findings: &mut Findings) {
@@ -137,19 +152,30 @@ fn check_state(volume: &VxVolume, findings: &mut Findings) {
         let clear = Fix::set(location, 0).titled(format!("clear {names}"));
         findings.add(Finding::new(Code::NotClean, location, message).fixed_by(clear));
     }
-    if ![CLEAN, CHECKED].contains(&clean.0) {
-        let (location, log) = (State::clean.at(offset), volume.log_bytes());
+    if !clean.is_clean() {
+        let location = State::clean.at(offset);
         let message = format!(
             "clean is {:#04x}, so the volume was not unmounted; the intent log may hold changes that were never made.",
             clean.0
         );
         let mark = Fix::set(location, CLEAN.into()).titled("mark the volume as clean");
-        let length = (log.end - log.start).min(MAX_LOG_BYTES) as usize;
-        let is_log_empty = length > 0 && is_zeros(&volume.image.bytes(log.start, length));
         let loss = "the changes that only the intent log holds";
-        let mark = if is_log_empty { mark } else { mark.losing(loss) };
+        let mark = if is_log_empty(volume) { mark } else { mark.losing(loss) };
         findings.add(Finding::new(Code::NotClean, location, message).fixed_by(mark));
     }
+}
+
+fn is_log_empty(volume: &VxVolume) -> bool {
+    let file = &volume.filesets.log.contents;
+    let spans = match file.end() {
+        0 => Some(vec![volume.log_bytes()]),
+        end => file.spans(0..end.min(MAX_LOG_BYTES)),
+    };
+    let is_empty = |span: &Range<u64>| {
+        let length = (span.end - span.start).min(MAX_LOG_BYTES) as usize;
+        length > 0 && is_zeros(&volume.image.bytes(span.start, length))
+    };
+    spans.is_some_and(|spans| spans.iter().all(is_empty))
 }
 
 fn check_unit_headers(volume: &VxVolume, findings: &mut Findings) {

@@ -1,14 +1,20 @@
-//! Walks the attribute records in what is left of an inode.
+//! Walks the attribute records in what is left of an inode, and finds the inodes that they name.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use super::VxVolume;
+use super::file_map::FileMap;
+use super::filesets::InodeList;
 use crate::formats::common::push_unused;
 use crate::formats::vxfs::layouts::{
-    ACCESS_LIST, AccessList, AttributeHead, AttributeName, DIRECT, Dinode, DirectAttribute, END,
-    FREE_CLASS, IMMEDIATE, ImmediateAttribute, MORE_DATA, OtherAttribute, Overlays, WORD,
+    ACCESS_LIST, AccessList, AttributeHead, AttributeName, AttributeSlot, DIRECT, Dinode,
+    DirectAttribute, END, FREE_CLASS, IMMEDIATE, ImmediateAttribute, LINK_COUNT_FILE, LinkCounts,
+    MORE_DATA, OtherAttribute, Overlays, STRUCTURAL_FILESET, Structural, USER_FILESET, WORD,
 };
-use crate::layout::{ByteOrder, Field, Layout, Node, Record};
+use crate::image::Image;
+use crate::layout::{ByteOrder, Field, FieldLocation, Layout, Node, Record};
+use crate::support::Result;
 use crate::volume::describe_filling;
 
 /// The bytes of an inode after its fields, divided into attribute records.
@@ -79,6 +85,44 @@ impl AttributeArea {
         pairs.filter(|(class, _)| *class != FREE_CLASS).collect()
     }
 
+    fn records_of(&self, format: u32) -> impl Iterator<Item = &Range<usize>> {
+        let has_format = move |head: AttributeHead| head.format.0 == format;
+        self.records.iter().filter(move |record| self.head_at(record.start).is_some_and(has_format))
+    }
+
+    /// The slots of ATTR_DIRECT records that are in use, each with its offset.
+    pub fn slots(&self) -> Vec<(u64, AttributeSlot)> {
+        let slots = self.records_of(DIRECT).flat_map(|record| {
+            let first = DirectAttribute::slot.at(self.offset + record.start as u64).offset;
+            let slots = DirectAttribute::decode(&self.bytes[record.clone()], self.order).slot;
+            (first..).step_by(AttributeSlot::SIZE).zip(slots)
+        });
+        slots.filter(|(_, slot)| slot.name.class != FREE_CLASS).collect()
+    }
+
+    /// Where the ATTR_EXTIMMED records keep more of the file's data, in order.
+    pub fn more_data(&self) -> Vec<FieldLocation> {
+        let data = self.records_of(MORE_DATA).map(|record| {
+            let data = OtherAttribute::data.at(self.offset + record.start as u64);
+            FieldLocation::new(
+                OtherAttribute::data.name,
+                data.offset,
+                record.len() - AttributeHead::SIZE,
+            )
+        });
+        data.filter(|data| data.size > 0).collect()
+    }
+
+    /// Takes the ATTR_EXTIMMED records out, and moves the others up.
+    pub fn remove_more_data(&self, image: &mut Image) -> Result<()> {
+        let mut bytes = self.bytes.clone();
+        for record in self.records_of(MORE_DATA).collect::<Vec<_>>().into_iter().rev() {
+            bytes.drain(record.start..record.end.next_multiple_of(WORD).min(bytes.len()));
+        }
+        bytes.resize(self.bytes.len(), 0);
+        image.write(self.offset, &bytes)
+    }
+
     fn layout_of(&self, record: &Range<usize>) -> &'static Layout {
         match self.head_at(record.start).map(|head| head.format.0) {
             Some(IMMEDIATE)
@@ -114,5 +158,71 @@ impl AttributeArea {
         let used = inode.end().saturating_sub(self.offset) as usize;
         let doc = "Room for attribute records, from layout 2 on. A word of 0 ends their list.";
         push_unused(inode, self.bytes.get(used..).unwrap_or_default(), doc);
+    }
+}
+
+impl VxVolume {
+    /// The list that attribute inodes are in. Layout 2 keeps them among the structural inodes.
+    pub fn list_for_attributes(&self) -> InodeList {
+        if self.has_device_file() { InodeList::Attributes } else { InodeList::Structural }
+    }
+
+    /// The number here of the inode that an attribute field names.
+    pub fn attribute_inode(&self, named: Structural) -> u64 {
+        self.inode_numbers(self.list_for_attributes()).start + u64::from(named.0)
+    }
+
+    pub fn is_attribute_inode(&self, number: u64) -> bool {
+        self.dinode(number).is_ok_and(|inode| inode.i_mode.is_attribute())
+    }
+
+    /// The attribute inodes that the inode at `offset` names, and that exist.
+    pub fn attributes_of(&self, offset: u64) -> Vec<u64> {
+        let list = self.dinode_at(offset).ok().map(|inode| inode.i_iattrino);
+        let slots =
+            AttributeArea::read(self, offset).slots().into_iter().map(|(_, slot)| slot.inode);
+        let named =
+            list.filter(|list| list.0 != 0 && self.params.has_filesets()).into_iter().chain(slots);
+        named.map(|it| self.attribute_inode(it)).filter(|it| self.is_attribute_inode(*it)).collect()
+    }
+
+    /// How often each attribute inode is named by an inode that is in use.
+    pub fn count_attribute_references(&self) -> HashMap<u64, u64> {
+        let mut references = HashMap::new();
+        for list in InodeList::ALL {
+            self.for_each_state(self.inode_numbers(list), |number, is_free, _| {
+                let Some(offset) = self.offset_of_inode(number).ok().filter(|_| !is_free) else {
+                    return;
+                };
+                self.attributes_of(offset)
+                    .into_iter()
+                    .for_each(|it| *references.entry(it).or_default() += 1);
+            });
+        }
+        references
+    }
+
+    /// The file of this type that serves the list of attribute inodes, from layout 3 on.
+    pub fn attribute_file(&self, file_type: u32) -> Option<u64> {
+        let named = self.named(file_type).first().copied();
+        named.filter(|number| self.is_file_of(*number, file_type, Some(USER_FILESET)))
+    }
+
+    /// The structural inode of the link count table, which has a word for each inode of
+    /// [`Self::list_for_attributes`].
+    pub fn link_table(&self) -> Option<u64> {
+        if self.has_device_file() {
+            return self.attribute_file(LINK_COUNT_FILE);
+        }
+        let named =
+            self.filesets.structural.header.as_ref().map(|(_, header)| header.lctino.number());
+        self.structural_files(named, LINK_COUNT_FILE, Some(STRUCTURAL_FILESET)).first().copied()
+    }
+
+    /// Where the link count table, which lies in `table`, has an inode's count.
+    pub fn link_count_location(&self, table: &FileMap, number: u64) -> Option<FieldLocation> {
+        let index = number.checked_sub(self.inode_numbers(self.list_for_attributes()).start)?;
+        let offset = table.offset_of(index * WORD as u64)?;
+        Some(FieldLocation::new(LinkCounts::links.name, offset, WORD))
     }
 }

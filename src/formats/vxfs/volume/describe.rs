@@ -1,48 +1,33 @@
 //! Decodes whichever structure holds a byte.
 
+use super::VxVolume;
 use super::attributes::AttributeArea;
-use super::extent_map::{PIECE_BLOCKS, PIECE_BYTES};
+use super::describe_files::{FREE_INODES, PENDING_INODES};
 use super::extents::typed_extents;
-use super::olt::Olt;
 use super::outline::Part;
-use super::{VxVolume, extent_map};
 use crate::formats::vxfs::detect::Source;
+use crate::formats::vxfs::detect::olt::Olt;
 use crate::formats::vxfs::directory::Block;
 use crate::formats::vxfs::layouts::{
-    AddressExtent, DATA_EXTENT, DeviceArea, Dinode, HEADER_FILE, IAU_FILE, IMMED, INDIRECT_EXTENT,
-    INODE_LIST, IauHeader, Immediate, LINK_COUNT_FILE, LOG_FILE, LinkCounts, LogRecord, MAP_FILE,
-    RemoteExtent, SUMMARY_FILE, ShortSummary, Summary, Superblock, TYPED, TypedExtent,
-    TypedExtents, UNUSED_EXTENT, USAGE_FILE, USER_FILESET, UnitHeader, UsageTable, WORD,
-    extent_note,
+    AddressExtent, DATA_EXTENT, DeviceArea, Dinode, IMMED, INDIRECT_EXTENT, Immediate,
+    LAST_SEEN_LAYOUT, RemoteExtent, Summary, Superblock, TYPED, Tail, TypedExtent, TypedExtents,
+    UNUSED_EXTENT, UnitHeader, doubt_checksum_if, extent_note,
 };
 use crate::formats::vxfs::params::{ADDRESSES, CHUNK_BYTES, SUPERBLOCK_ROOM};
-use crate::image::SECTOR;
-use crate::layout::{Bitmap, ByteOrder, Field, FieldKind, Layout, Link, Node, Record, Value};
+use crate::layout::{ByteOrder, Field, FieldKind, Layout, Link, Node, Record};
 use crate::volume::{
     Flow, ImageExt, Inode, Kind, Role, Run, RunKind, STRUCTURAL, Structure, Volume, WHOLE_FILE,
-    describe_filling, inode_label, walk_map,
-};
-
-const LOG_ALIGNMENT: usize = 16;
-
-const FREE_INODES: Bitmap = Bitmap {
-    name: "imap",
-    doc: "One bit for each inode, the first in the high bit. 1 is free.",
-    noun: "inode",
-    high_bit_first: true,
-    states: &[(0, "in use"), (1, "free")],
-};
-
-const PENDING_INODES: Bitmap = Bitmap {
-    name: "iextop",
-    doc: "One bit for each inode. 1 means that its i_eopflags hold work for the next mount.",
-    noun: "inode",
-    high_bit_first: true,
-    states: &[(0, "idle"), (1, "work pending")],
+    walk_map,
 };
 
 impl VxVolume {
-    fn show(&self, title: impl Into<String>, layout: &Layout, offset: u64, room: u64) -> Structure {
+    pub(super) fn show(
+        &self,
+        title: impl Into<String>,
+        layout: &Layout,
+        offset: u64,
+        room: u64,
+    ) -> Structure {
         Structure::new(title, self.image.describe(layout, offset, room as usize, self.params.order))
     }
 
@@ -102,17 +87,32 @@ impl VxVolume {
         })
     }
 
+    /// Stops a checksum from counting as wrong where its rule is not known, or where it was never
+    /// computed on a volume that lacks the device file too.
+    pub(super) fn doubt_checksum(&self, field: &mut Node) {
+        let is_blank = field.number().is_some_and(|number| number.raw == 0);
+        let is_left_out = is_blank && self.params.has_map_files() && !self.has_device_file();
+        doubt_checksum_if(field, is_left_out || self.params.layout() > LAST_SEEN_LAYOUT);
+    }
+
     /// If a copy is in use, each field that differs from it gets a note and a link to the copy.
     pub fn describe_superblock(&self) -> Structure {
         let offset = self.geometry.superblock;
         let mut structure = self.show("superblock", Superblock::LAYOUT, offset, SUPERBLOCK_ROOM);
+        if let Some(checksum) = structure.root.field_mut(Tail::checksum2.name) {
+            self.doubt_checksum(checksum);
+        }
         for (_, trusted) in
             self.stored_params().map_or(Vec::new(), |stored| stored.differences(&self.params))
         {
             let Some(field) = structure.root.field_mut(&trusted.label()) else { continue };
             if let Source::Copy(copy) = self.source {
                 let is_in_tail = trusted.offset >= Superblock::tail.offset as u64;
-                let skipped = if is_in_tail { Superblock::state.size as u64 } else { 0 };
+                let skipped = if is_in_tail && self.params.has_units() {
+                    Superblock::state.size as u64
+                } else {
+                    0
+                };
                 field.note = format!("the copy at byte {copy} has {}", trusted.brief_text());
                 field.target = Some(Link::Offset(copy + trusted.offset - skipped));
             } else {
@@ -120,56 +120,6 @@ impl VxVolume {
             }
         }
         structure
-    }
-
-    fn describe_log(&self, offset: u64) -> Structure {
-        let start = self.round_down(offset, SECTOR);
-        let bytes = self.image.bytes(start, SECTOR as usize);
-        let doc = "A sector of the intent log, where changes are noted before they are made.";
-        let mut root = Node::group("log", doc, start);
-        while let Some(rest) = bytes.get(root.size..).filter(|rest| !rest.is_empty()) {
-            let record = LogRecord::decode(rest, self.params.order);
-            if !self.params.has_units() {
-                let doc = "The format of the records is not known for this layout.";
-                let records = Node::leaf(start, rest.len(), Value::Bytes(rest.to_vec()));
-                root.push(records.named("records", doc));
-            } else if record.id == 0 || rest.len() < LogRecord::SIZE {
-                root.push(Node::unused(root.end(), rest.to_vec(), "No record is stored here."));
-            } else {
-                let length =
-                    (LogRecord::SIZE + record.data.0.len()).next_multiple_of(LOG_ALIGNMENT);
-                let own = &rest[..length.min(rest.len())];
-                let node = describe_filling(LogRecord::LAYOUT, own, root.end(), self.params.order);
-                root.push(Node { name: "record", ..node.indexed(root.children.len()) });
-            }
-        }
-        Structure::new("intent log", root)
-    }
-
-    /// `position` is where the byte at `offset` comes in a map that starts with block `first`.
-    fn describe_extent_map(&self, offset: u64, position: u64, first: u64) -> Structure {
-        let start = offset - position % PIECE_BYTES;
-        let skipped = (position / PIECE_BYTES).saturating_mul(PIECE_BLOCKS);
-        let first = first.saturating_add(skipped).min(u32::MAX.into());
-        let bytes = self.image.bytes(start, PIECE_BYTES as usize);
-        let root = extent_map::describe_piece(&bytes, start, first);
-        Structure::new(format!("free extent map, from block {first}"), root)
-    }
-
-    fn describe_inode_map(
-        &self,
-        map: &Bitmap,
-        offset: u64,
-        position: u64,
-        first: u64,
-    ) -> Structure {
-        let (start, first) = (offset - position % SECTOR, first + position / SECTOR * SECTOR * 8);
-        let item = |index| ((first + index) % STRUCTURAL, Link::Inode(first + index));
-        let mut root = Node::group("inode-map", map.doc, start);
-        root.push(map.describe(&self.image.bytes(start, SECTOR as usize), start, item));
-        let title =
-            if map.name == FREE_INODES.name { "free inode map" } else { "pending work map" };
-        Structure::new(format!("{title}, from inode {}", inode_label(first)), root)
     }
 
     pub fn describe_inode(&self, number: u64) -> Option<Structure> {
@@ -196,6 +146,14 @@ impl VxVolume {
                 .adopt(self.describe_typed(&stored.ic_org.0, base).children);
         }
         AttributeArea::read(self, offset).describe_into(&mut root);
+        let first_attribute = self.inode_numbers(self.list_for_attributes()).start;
+        for field in root
+            .children
+            .iter_mut()
+            .filter(|field| field.offset >= Dinode::i_iattrino.at(offset).offset)
+        {
+            count_inodes_from(field, first_attribute);
+        }
         Some(Structure::of_inode(number, root))
     }
 
@@ -238,7 +196,7 @@ impl VxVolume {
             }
             RunKind::Data if inode.number >= STRUCTURAL => {
                 let position = run.position.checked_add(offset.checked_sub(run.offset)?)?;
-                self.describe_structural(&stored, offset, position)
+                self.describe_structural(inode.number, offset, position)
             }
             RunKind::Data => None,
         }
@@ -254,55 +212,12 @@ impl VxVolume {
         }
         structure
     }
+}
 
-    /// The byte at `offset` is byte `position` of one of the volume's own files.
-    fn describe_structural(&self, file: &Dinode, offset: u64, position: u64) -> Option<Structure> {
-        let block_size = self.geometry.block_size;
-        let (block, title) = (offset - position % block_size, file.i_mode.type_name()?);
-        Some(match file.i_mode.file_type() {
-            HEADER_FILE => Structure::new("fileset header", self.describe_fileset_header(block)),
-            IAU_FILE => return self.describe_iau(file, offset, position),
-            INODE_LIST => return self.describe_inode(self.inode_at(offset)?),
-            USAGE_FILE => self.show(title, UsageTable::LAYOUT, block, block_size),
-            LINK_COUNT_FILE => {
-                let mut structure = self.show(title, LinkCounts::LAYOUT, block, block_size);
-                let first = STRUCTURAL + (position - position % block_size) / WORD as u64;
-                let counts =
-                    structure.root.children.iter_mut().flat_map(|array| &mut array.children);
-                for (number, count) in (first..).zip(counts) {
-                    count.note = format!("inode {}", inode_label(number));
-                    count.target = Some(Link::Inode(number));
-                }
-                structure
-            }
-            LOG_FILE => self.describe_log(offset),
-            MAP_FILE => self.describe_extent_map(offset, position, 0),
-            SUMMARY_FILE => {
-                let size = ShortSummary::SIZE as u64;
-                let title = format!("summary of allocation unit {}", position / size);
-                self.show(title, ShortSummary::LAYOUT, offset - position % size, size)
-            }
-            _ => return None,
-        })
+/// Makes the fields that name an attribute inode lead into the list that starts with `first`.
+fn count_inodes_from(field: &mut Node, first: u64) {
+    if field.number().is_some_and(|number| matches!(number.kind, FieldKind::Inode(STRUCTURAL))) {
+        field.set_kind(FieldKind::Inode(first));
     }
-
-    fn describe_iau(&self, file: &Dinode, offset: u64, position: u64) -> Option<Structure> {
-        let (block_size, iau) = (self.geometry.block_size, self.iau_size()?);
-        let (unit, within) = (position / iau.bytes, position % iau.bytes);
-        let is_users = self.structural_area(file).i_fsetindex == USER_FILESET;
-        let first = unit.saturating_mul(iau.inodes()).min(u32::MAX.into())
-            + if is_users { 0 } else { STRUCTURAL };
-        let block = offset - within % block_size;
-        let title = |part| format!("{part} of inode allocation unit {unit}");
-        Some(match within.checked_sub(2 * block_size) {
-            None if within < block_size => {
-                self.show(title("header"), IauHeader::LAYOUT, block, block_size)
-            }
-            None => self.show(title("summary"), Summary::LAYOUT, block, block_size),
-            Some(position) => {
-                let map = if position < iau.map_bytes { &FREE_INODES } else { &PENDING_INODES };
-                self.describe_inode_map(map, offset, position % iau.map_bytes, first)
-            }
-        })
-    }
+    field.children.iter_mut().for_each(|child| count_inodes_from(child, first));
 }

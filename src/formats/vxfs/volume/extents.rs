@@ -3,19 +3,16 @@
 use std::ops::Range;
 
 use super::VxVolume;
+use super::attributes::AttributeArea;
 use crate::formats::vxfs::layouts::{
-    AddressExtent, DATA_EXTENT, Dinode, DirectExtent, EMPTY_INDIRECT_EXTENT, EXT4, Ext4,
-    ExtentHead, HpExt4, IMMED, IMMEDIATE_BYTES, INDIRECT_EXTENT, Immediate, NONE, Organisation,
-    REMOTE_DATA_EXTENT, REMOTE_INDIRECT_EXTENT, RemoteExtent, TYPED, TypedExtent, TypedExtents,
-    UNUSED_EXTENT, WORD, is_hp_variant,
+    AddressExtent, BLOCK_ZERO, DATA_EXTENT, Dinode, DirectExtent, EMPTY_INDIRECT_EXTENT, EXT4,
+    Ext4, HpExt4, IMMED, IMMEDIATE_BYTES, INDIRECT_EXTENT, Immediate, NONE, Organisation,
+    RemoteExtent, TYPED, TypedExtent, TypedExtents, UNUSED_EXTENT, WORD, is_hp_variant,
 };
 use crate::formats::vxfs::params::{ADDRESSES, CHUNK_BYTES, Params};
-use crate::layout::{ByteOrder, Field, FieldDef, FieldLocation, Record};
+use crate::layout::{Block32, ByteOrder, Field, FieldDef, FieldLocation, Record};
 use crate::support::{Result, fail};
 use crate::volume::{Flow, Inode, Kind, Run, RunVisitor, STRUCTURAL};
-
-/// Stands for block 0 in the label file, since an address of 0 would be a hole.
-const BLOCK_ZERO: u32 = 0xffff_fffd;
 
 /// Typed extents that nest deeper than this are not followed.
 const MAX_NESTING: u8 = 32;
@@ -37,7 +34,13 @@ fn organisation(stored: &Dinode, layout: u32, order: ByteOrder) -> Organisation 
     };
     match stored.i_orgtype {
         IMMED if is_small || stored.i_blocks == 0 => IMMED,
-        NONE if layout > 2 && stored.i_blocks == 0 && stored.i_size.0 == 0 => NONE,
+        NONE if layout > 2
+            && kind != Kind::Directory
+            && stored.i_blocks == 0
+            && stored.i_size.0 == 0 =>
+        {
+            NONE
+        }
         TYPED if layout > 2 => TYPED,
         EXT4 if !looks_immediate() || stored.ic_org.0[..WORD] == [0; WORD] => EXT4,
         _ if looks_immediate() => IMMED,
@@ -76,21 +79,6 @@ impl Ext4Variant {
     }
 }
 
-impl TypedExtent {
-    pub fn extent_type(&self) -> u64 {
-        ExtentHead::ext_type.of(self.head.0)
-    }
-
-    /// In blocks.
-    pub fn position(&self) -> u64 {
-        ExtentHead::ext_offset.of(self.head.0)
-    }
-
-    pub fn is_remote(&self) -> bool {
-        matches!(self.extent_type(), REMOTE_DATA_EXTENT | REMOTE_INDIRECT_EXTENT)
-    }
-}
-
 /// The typed extents in these bytes, each with its slot.
 pub fn typed_extents(bytes: &[u8], order: ByteOrder) -> impl Iterator<Item = (usize, TypedExtent)> {
     let mut next = 0;
@@ -121,7 +109,7 @@ impl VxVolume {
         let owns_block_zero = inode.number >= STRUCTURAL;
         let mut walk = Walk { volume: self, window, visit, owns_block_zero, result: Ok(()) };
         match self.organisation(&stored) {
-            IMMED => walk.offer(&Run::inline(Immediate::i_immed.at(base))),
+            IMMED => walk.immediate(inode, base),
             EXT4 => walk.ext4(&stored, base),
             TYPED => walk.typed(&stored.ic_org.0, base, u64::MAX, 0),
             _ => Flow::Continue,
@@ -159,6 +147,26 @@ impl Walk<'_> {
         bytes
     }
 
+    /// Bytes after the first 96 are in ATTR_EXTIMMED records.
+    fn immediate(&mut self, inode: &Inode, base: u64) -> Flow {
+        let mut parts = vec![Immediate::i_immed.at(base)];
+        if inode.size > IMMEDIATE_BYTES as u64 {
+            parts.extend(AttributeArea::read(self.volume, inode.offset).more_data());
+        }
+        let mut position = 0;
+        for part in parts {
+            if self.offer(&Run { position, ..Run::inline(part) }) == Flow::Stop {
+                return Flow::Stop;
+            }
+            position += part.size as u64;
+        }
+        Flow::Continue
+    }
+
+    fn block_of(&self, address: Block32) -> u64 {
+        if address.0 == BLOCK_ZERO && self.owns_block_zero { 0 } else { address.0.into() }
+    }
+
     fn ext4(&mut self, stored: &Dinode, base: u64) -> Flow {
         let geometry = &self.volume.geometry;
         let mut position = 0;
@@ -167,8 +175,7 @@ impl Walk<'_> {
         {
             let DirectExtent { i_de, i_des } = DirectExtent::decode(pair, geometry.order);
             let pointer = Ext4::i_dext.element(base, index).part(DirectExtent::i_de);
-            let block = if i_de.0 == BLOCK_ZERO && self.owns_block_zero { 0 } else { i_de.0 };
-            let run = Run::data(geometry, position, block.into(), i_des.into(), pointer);
+            let run = Run::data(geometry, position, self.block_of(i_de), i_des.into(), pointer);
             if i_de.0 != 0 && i_des != 0 && self.offer(&run) == Flow::Stop {
                 return Flow::Stop;
             }
@@ -236,7 +243,7 @@ impl Walk<'_> {
         let position_of =
             |extent: &TypedExtent| extent.position().saturating_mul(geometry.block_size);
         for (slot, extent) in typed_extents(bytes, geometry.order) {
-            let (block, position) = (u64::from(extent.ext_block.0), position_of(&extent));
+            let (block, position) = (self.block_of(extent.ext_block), position_of(&extent));
             let pointer = TypedExtents::i_typed.element(base, slot).part(TypedExtent::ext_block);
             let run = Run::data(geometry, position, block, extent.ext_size.into(), pointer)
                 .at_depth(depth);

@@ -1,8 +1,10 @@
 //! Where the contents of one of the volume's own files lie.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::VxVolume;
+use crate::support::Result;
 use crate::volume::{Flow, Run, RunError, RunKind, Volume, WHOLE_FILE, walk_map};
 
 /// The most extents that are followed past the end of a truncated image.
@@ -38,6 +40,18 @@ impl FileMap {
         self.run_at(position).map(|run| run.offset + (position - run.position))
     }
 
+    /// Where these bytes of the file lie, in order. `None` if any is in a hole.
+    pub fn spans(&self, bytes: Range<u64>) -> Option<Vec<Range<u64>>> {
+        let (mut spans, mut position) = (Vec::new(), bytes.start);
+        while position < bytes.end {
+            let run = self.run_at(position)?;
+            let (start, end) = (run.offset + (position - run.position), run.file_bytes().end);
+            spans.push(start..start + (end.min(bytes.end) - position));
+            position = end.max(position + 1);
+        }
+        Some(spans)
+    }
+
     pub fn position_of(&self, offset: u64) -> Option<u64> {
         let run = self.runs.iter().find(|run| run.bytes().contains(&offset))?;
         run.position.checked_add(offset - run.offset)
@@ -61,4 +75,14 @@ impl VxVolume {
         });
         FileMap::new(runs)
     }
+}
+
+/// How many blocks a file's extents hold, indirect ones included.
+pub fn count_blocks(volume: &dyn Volume, number: u64) -> Result<u64> {
+    let mut held: u64 = 0;
+    walk_map(volume, &volume.inode(number)?, WHOLE_FILE, |run, _| {
+        held = held.saturating_add(run.length / volume.geometry().block_size);
+        Flow::Continue
+    })?;
+    Ok(held)
 }

@@ -4,34 +4,30 @@ use std::ops::Range;
 
 use super::VxVolume;
 use super::file_map::FileMap;
-use super::olt::Olt;
+use super::own_files::{SharedFile, SpaceFiles};
 use crate::formats::vxfs::ROOT_INODE;
+use crate::formats::vxfs::detect::olt::Olt;
 use crate::formats::vxfs::layouts::{
-    Dinode, FilesetFields, FilesetHeader, HEADER_FILE, HEADER_RECORD, HeaderRecord, INODE_LIST,
-    LIST_RECORD, ListRecord, LongFilesetHeader, STRUCTURAL_FILESET, StructuralArea, USER_FILESET,
-    skip_checksum_if,
+    FilesetFields, FilesetHeader, HEADER_FILE, HEADER_RECORD, HeaderRecord, INODE_LIST,
+    LARGE_FILES, LIST_RECORD, ListRecord, LongFilesetHeader, STRUCTURAL_FILESET, Structural,
+    USER_FILESET, header_checksum,
 };
 use crate::formats::vxfs::params::CHUNK_BYTES;
-use crate::layout::{ByteOrder, Node, Record};
+use crate::layout::{Node, Record};
 use crate::volume::{ImageExt, Kind, Run, STRUCTURAL};
 
 /// The most inodes that are assumed past the end of a truncated image.
 const MAX_INODES_PAST_END: u64 = 1 << 20;
-
-/// The files that describe the volume all have low numbers. Attributes may take any number more.
-const FIRST_STRUCTURAL_INODES: u64 = 128;
 
 /// A set of inodes with numbers of its own: its header and its inode list.
 #[derive(Clone, Default)]
 pub struct Fileset {
     /// The header in use, and its offset.
     pub header: Option<(u64, FilesetFields)>,
-    pub list: FileMap,
-    /// The inode that `list` came from, and the other one that should name the same blocks.
-    pub list_inode: Option<u64>,
-    pub spare_list_inode: Option<u64>,
+    pub list: SharedFile,
 }
 
+/// What was found of the volume's own files.
 #[derive(Clone, Default)]
 pub struct Filesets {
     /// The copy of the table that is in use.
@@ -40,6 +36,40 @@ pub struct Filesets {
     pub header_files: Vec<(u64, FileMap)>,
     pub structural: Fileset,
     pub user: Fileset,
+    /// The user's attribute inodes, from layout 3 on.
+    pub attribute_list: SharedFile,
+    /// The numbers that they are known by here, which follow those of the structural inodes.
+    pub attribute_inodes: Range<u64>,
+    /// From layout 3 on.
+    pub log: SharedFile,
+    pub space: SpaceFiles,
+}
+
+/// One of the volume's lists of inodes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum InodeList {
+    Structural,
+    User,
+    Attributes,
+}
+
+impl InodeList {
+    pub const ALL: [Self; 3] = [Self::Structural, Self::User, Self::Attributes];
+}
+
+impl Filesets {
+    pub fn list(&self, list: InodeList) -> &SharedFile {
+        match list {
+            InodeList::Structural => &self.structural.list,
+            InodeList::User => &self.user.list,
+            InodeList::Attributes => &self.attribute_list,
+        }
+    }
+
+    /// The files whose two inodes name the same blocks.
+    pub fn shared_files(&self) -> [&SharedFile; 5] {
+        [&self.structural.list, &self.user.list, &self.attribute_list, &self.log, &self.space.map]
+    }
 }
 
 impl VxVolume {
@@ -49,7 +79,7 @@ impl VxVolume {
         tables.sort_by_key(|olt| !olt.is_sound());
         for olt in tables {
             self.load_filesets_by(olt);
-            if self.filesets.user.list_inode.is_some() {
+            if self.filesets.user.list.inode.is_some() {
                 break;
             }
         }
@@ -62,111 +92,77 @@ impl VxVolume {
             let pointer = ListRecord::iext.element(offset, index);
             Run::data(&self.geometry, index as u64 * CHUNK_BYTES, block.0.into(), blocks, pointer)
         });
-        let structural = Fileset { list: FileMap::new(initial.collect()), ..Fileset::default() };
+        let initial = FileMap::new(initial.collect());
         let named = olt.record::<HeaderRecord>(HEADER_RECORD).map(|(_, record)| record.fshino);
-        self.filesets = Filesets { olt: Some(olt), structural, ..Filesets::default() };
+        self.filesets = Filesets { olt: Some(olt), ..Filesets::default() };
+        self.filesets.structural.list.contents = initial.clone();
         self.count_inodes();
 
-        let named = named.into_iter().flatten().map(|inode| inode.number());
+        let named = named.into_iter().flatten().map(Structural::number);
         let header_files = self.structural_files(named, HEADER_FILE, None);
         self.filesets.header_files = header_files
             .into_iter()
             .take(2)
             .map(|number| (number, self.file_map(number)))
             .collect();
-        let structural = self.load_fileset(STRUCTURAL_FILESET);
-        if structural.list_inode.is_some() {
-            self.filesets.structural = structural;
-        } else {
-            self.filesets.structural.header = structural.header;
+        if self.params.has_map_files() {
+            self.load_device();
         }
+        self.filesets.structural.header = self.best_header(STRUCTURAL_FILESET);
+        self.filesets.user.header = self.best_header(USER_FILESET);
+
+        let starts_as_initial = |list: &FileMap| {
+            [0, CHUNK_BYTES].iter().all(|&at| list.offset_of(at) == initial.offset_of(at))
+        };
+        let list = self.load_list(&self.filesets.structural, STRUCTURAL_FILESET, starts_as_initial);
+        self.filesets.structural.list =
+            list.unwrap_or(SharedFile { contents: initial, ..SharedFile::default() });
         self.count_inodes();
-        self.filesets.user = self.load_fileset(USER_FILESET);
+        let list = self.load_list(&self.filesets.user, USER_FILESET, |list| self.holds_root(list));
+        self.filesets.user.list = list.unwrap_or_default();
+        if self.params.has_map_files() {
+            self.load_later_files();
+        }
         self.count_inodes();
     }
 
-    fn load_fileset(&self, index: u32) -> Fileset {
+    fn best_header(&self, index: u32) -> Option<(u64, FilesetFields)> {
         let copies = self.header_offsets(index).into_iter();
         let headers: Vec<(u64, FilesetFields)> =
             copies.filter_map(|offset| Some((offset, self.decode(offset).ok()?))).collect();
         let faults = |(offset, header): &&(u64, FilesetFields)| {
-            (header.fsetindex != index, !self.is_header_sound(*offset))
+            (header.fsetindex != index, !is_sound(&self.describe_fileset_header(*offset)))
         };
         // Comparing checksums would slow every reopening, so it is skipped if the copies agree.
-        let header = match headers.as_slice() {
+        match headers.as_slice() {
             [first, second] if self.have_same_block(first.0, second.0) => Some(first),
             _ => headers.iter().min_by_key(faults),
         }
-        .cloned();
-        let named: Vec<_> =
-            header.iter().flat_map(|(_, header)| header.ilistino).map(|it| it.number()).collect();
-        let candidates = self.structural_files(named.iter().copied(), INODE_LIST, Some(index));
-        let lists = candidates.iter().take(4).map(|&number| (number, self.file_map(number)));
-        let best = lists.min_by_key(|(number, list)| self.list_faults(index, *number, list));
-        let Some((number, list)) = best.filter(|(_, list)| list.end() > 0) else {
-            return Fileset { header, ..Fileset::default() };
-        };
-        let replica =
-            self.dinode(number).ok().map(|inode| self.structural_area(&inode).i_matchino.number());
-        let spare_list_inode = replica
-            .filter(|replica| named.contains(replica) && *replica != number)
-            .or(candidates.into_iter().find(|other| *other != number));
-        Fileset { header, list, list_inode: Some(number), spare_list_inode }
+        .cloned()
     }
 
-    fn have_same_block(&self, one: u64, other: u64) -> bool {
+    fn load_list(
+        &self,
+        fileset: &Fileset,
+        index: u32,
+        is_anchored: impl Fn(&FileMap) -> bool,
+    ) -> Option<SharedFile> {
+        let named = fileset.header.iter().flat_map(|(_, header)| header.ilistino);
+        let named: Vec<_> = named.map(Structural::number).collect();
+        let candidates = self.structural_files(named.iter().copied(), INODE_LIST, Some(index));
+        Some(self.shared_file(&named, &candidates, is_anchored))
+            .filter(|list| list.contents.end() > 0)
+    }
+
+    fn holds_root(&self, list: &FileMap) -> bool {
+        let root = list.offset_of(ROOT_INODE * self.params.inode_size());
+        let root = root.and_then(|offset| self.dinode_at(offset).ok());
+        root.is_some_and(|root| root.i_mode.kind() == Kind::Directory)
+    }
+
+    pub fn have_same_block(&self, one: u64, other: u64) -> bool {
         let block = |offset| self.image.bytes(offset, self.geometry.block_size as usize);
         block(one) == block(other)
-    }
-
-    /// The faults of this candidate for a fileset's inode list, the most serious first.
-    fn list_faults(&self, index: u32, number: u64, list: &FileMap) -> [bool; 3] {
-        let position = |inode: u64| inode % STRUCTURAL * self.params.inode_size();
-        let is_anchored = if index == USER_FILESET {
-            let root = list.offset_of(position(ROOT_INODE)).map(|offset| self.dinode_at(offset));
-            matches!(root, Some(Ok(root)) if root.i_mode.kind() == Kind::Directory)
-        } else {
-            let initial = &self.filesets.structural.list;
-            [0, CHUNK_BYTES].iter().all(|&at| list.offset_of(at) == initial.offset_of(at))
-        };
-        let held: u64 = list.runs().iter().map(|run| run.length).fold(0, u64::saturating_add);
-        let size = self.dinode(number).map_or(0, |inode| inode.i_size.0);
-        [!is_anchored, held < size, held != size]
-    }
-
-    /// The structural inodes of one type: those `named`, or if one of them is wrong, all that serve
-    /// that fileset.
-    pub fn structural_files(
-        &self,
-        named: impl IntoIterator<Item = u64>,
-        file_type: u32,
-        fileset: Option<u32>,
-    ) -> Vec<u64> {
-        let named: Vec<u64> = named.into_iter().collect();
-        let others = self.first_structural_inodes().filter(|number| !named.contains(number));
-        let is_wanted = |number: &u64| {
-            self.dinode(*number).is_ok_and(|inode| {
-                let served = self.structural_area(&inode).i_fsetindex;
-                let is_unclaimed = || ![STRUCTURAL_FILESET, USER_FILESET].contains(&served);
-                let serves = |index| served == index || named.contains(number) && is_unclaimed();
-                inode.i_mode.file_type() == file_type && fileset.is_none_or(serves)
-            })
-        };
-        let mut found: Vec<u64> = named.iter().copied().filter(is_wanted).collect();
-        found.dedup();
-        if found.len() < named.len().max(1) {
-            found.extend(others.filter(is_wanted));
-        }
-        found
-    }
-
-    pub fn first_structural_inodes(&self) -> Range<u64> {
-        let all = &self.geometry.structural_inodes;
-        all.start..all.end.min(STRUCTURAL + FIRST_STRUCTURAL_INODES)
-    }
-
-    pub fn structural_area(&self, inode: &Dinode) -> StructuralArea {
-        inode.i_ftarea.arm(self.params.order)
     }
 
     /// Where each file of headers keeps this fileset's: the structural one is first, the user's next.
@@ -175,37 +171,68 @@ impl VxVolume {
         self.filesets.header_files.iter().filter_map(|(_, file)| file.offset_of(position)).collect()
     }
 
-    pub fn describe_fileset_header(&self, offset: u64) -> Node {
-        let (layout, order) = (self.params.layout(), self.params.order);
-        let header = if layout == 4 { LongFilesetHeader::LAYOUT } else { FilesetHeader::LAYOUT };
-        let mut root =
-            self.image.describe(header, offset, self.geometry.block_size as usize, order);
-        if let Some(checksum) = root.field_mut(FilesetHeader::checksum.name) {
-            // Only HP-UX is known to follow the rule for layout 4.
-            let is_foreign = layout == 4
-                && order == ByteOrder::Little
-                && checksum.corrected_checksum().is_some();
-            skip_checksum_if(checksum, layout == 3 || is_foreign);
-        }
-        root
+    /// The user's fileset header and its offset, if it has all the fields of layout 3.
+    pub fn long_header(&self) -> Option<(u64, LongFilesetHeader)> {
+        let (offset, _) = self.filesets.user.header.as_ref().filter(|_| self.has_device_file())?;
+        Some((*offset, self.decode(*offset).ok()?))
     }
 
-    pub fn is_header_sound(&self, offset: u64) -> bool {
-        let header = self.describe_fileset_header(offset);
-        header.children.iter().all(|field| field.corrected_checksum().is_none())
+    /// Where the user's fileset header says that no file may have 2 GiB, if it does.
+    pub fn ban_on_large_files(&self) -> Option<(u64, LongFilesetHeader)> {
+        self.long_header().filter(|(_, header)| header.features.0 & LARGE_FILES == 0)
+    }
+
+    /// Whether a sound header follows the two usual ones. Its fileset's files are not read.
+    pub fn has_third_fileset(&self) -> bool {
+        let Some((_, file)) = self.filesets.header_files.first() else { return false };
+        let Some(offset) = file.offset_of(2 * self.geometry.block_size) else { return false };
+        let is_further = |header: FilesetFields| header.fsetindex > USER_FILESET;
+        self.decode(offset).is_ok_and(is_further) && is_sound(&self.describe_fileset_header(offset))
+    }
+
+    pub fn describe_fileset_header(&self, offset: u64) -> Node {
+        if self.params.has_units() {
+            let length = self.geometry.block_size as usize;
+            return self.image.describe(FilesetHeader::LAYOUT, offset, length, self.params.order);
+        }
+        self.describe_summed_block(LongFilesetHeader::LAYOUT, offset, header_checksum)
+    }
+
+    pub fn inode_numbers(&self, list: InodeList) -> Range<u64> {
+        match list {
+            InodeList::Structural => {
+                STRUCTURAL..self.filesets.attribute_inodes.start.max(STRUCTURAL)
+            }
+            InodeList::User => self.geometry.inodes.clone(),
+            InodeList::Attributes => self.filesets.attribute_inodes.clone(),
+        }
+    }
+
+    #[inline]
+    pub fn list_of(&self, number: u64) -> InodeList {
+        match number {
+            ..STRUCTURAL => InodeList::User,
+            _ if number < self.filesets.attribute_inodes.start => InodeList::Structural,
+            _ => InodeList::Attributes,
+        }
     }
 
     /// Sets the geometry's ranges of inodes from the lists.
     fn count_inodes(&mut self) {
         let inode_size = self.params.inode_size();
-        let count = |fileset: &Fileset| {
-            let counted = fileset.header.as_ref().map_or(0, |(_, header)| header.ninode.into());
-            let list = fileset.list_inode.and_then(|number| self.dinode(number).ok());
-            let claimed = list.map_or(u64::MAX, |list| (list.i_size.0 / inode_size).max(counted));
-            claimed.min(fileset.list.end() / inode_size).min(self.max_inodes())
+        let count = |list: &SharedFile, header: Option<&(u64, FilesetFields)>| {
+            let counted = header.map_or(0, |(_, header)| header.ninode.into());
+            let inode = list.inode.and_then(|number| self.dinode(number).ok());
+            let claimed = inode.map_or(u64::MAX, |list| (list.i_size.0 / inode_size).max(counted));
+            claimed.min(list.contents.end() / inode_size).min(self.max_inodes())
         };
-        let (structural, user) = (count(&self.filesets.structural), count(&self.filesets.user));
-        self.geometry.structural_inodes = STRUCTURAL..STRUCTURAL + structural;
+        let Filesets { structural, user, attribute_list, .. } = &self.filesets;
+        let [structural, user] =
+            [structural, user].map(|set| count(&set.list, set.header.as_ref()));
+        let first = STRUCTURAL + structural;
+        let end = first + count(attribute_list, None);
+        self.filesets.attribute_inodes = first..end;
+        self.geometry.structural_inodes = STRUCTURAL..end;
         self.geometry.inodes = 0..user;
     }
 
@@ -214,4 +241,9 @@ impl VxVolume {
         let limit = self.image.len() / inode_size + MAX_INODES_PAST_END;
         ((volume.end - volume.start) / inode_size).min(limit).min(u32::MAX.into())
     }
+}
+
+/// Whether no checksum of this structure is wrong.
+pub fn is_sound(structure: &Node) -> bool {
+    structure.children.iter().all(|field| field.corrected_checksum().is_none())
 }

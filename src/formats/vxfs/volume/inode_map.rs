@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use super::VxVolume;
-use super::filesets::Filesets;
+use super::filesets::{Filesets, InodeList};
 use crate::formats::vxfs::layouts::{
     IAU_FILE, STRUCTURAL_FILESET, Summary, USER_FILESET, bit, set_bit,
 };
 use crate::image::Image;
 use crate::support::Result;
+use crate::volume::ImageExt;
 
 /// Summaries count wholly free groups of this many inodes.
 const GROUP: u64 = 8;
@@ -83,6 +84,13 @@ impl InodeUnit {
             ..volume.decode(self.summary)?
         })
     }
+
+    /// Stores the summary that the map gives, and returns how many inodes are free.
+    pub fn store_summary(&self, volume: &mut VxVolume) -> Result<u32> {
+        let summary = self.summed(volume)?;
+        volume.image.encode(self.summary, volume.params.order, &summary)?;
+        Ok(summary.ifree + summary.dirifree)
+    }
 }
 
 impl VxVolume {
@@ -102,9 +110,18 @@ impl VxVolume {
         self.structural_files(named, IAU_FILE, Some(index)).first().copied()
     }
 
+    /// The units whose maps are known to follow from their inodes.
+    pub fn known_inode_units(&self) -> Vec<InodeUnit> {
+        let mut units = self.inode_units(InodeList::User);
+        if self.has_device_file() {
+            units.extend(self.inode_units(InodeList::Structural));
+        }
+        units
+    }
+
     /// Marks just the inodes without a mode as free, in all the maps that the image holds.
     pub fn rebuild_inode_maps(&mut self) -> Result<()> {
-        for unit in self.inode_units() {
+        for unit in self.known_inode_units() {
             let Ok(mut map) = unit.read_map(&self.image) else { break };
             self.for_each_state(unit.inodes.clone(), |number, is_free, _| {
                 set_bit(&mut map, number - unit.inodes.start, is_free);
@@ -115,10 +132,11 @@ impl VxVolume {
         Ok(())
     }
 
-    /// The units that cover the user's inodes, up to the first that can't be found.
-    pub fn inode_units(&self) -> Vec<InodeUnit> {
-        let (block_size, end) = (self.geometry.block_size, self.geometry.inodes.end);
-        let inodes = |unit: u64, each: u64| unit * each..end.min((unit + 1) * each);
+    /// The units that cover a list's inodes, up to the first that can't be found.
+    pub fn inode_units(&self, list: InodeList) -> Vec<InodeUnit> {
+        let (block_size, Range { start, end }) =
+            (self.geometry.block_size, self.inode_numbers(list));
+        let inodes = |unit: u64, each: u64| start + unit * each..end.min(start + (unit + 1) * each);
         if self.params.layout() == 1 {
             let fixed = &self.params.fixed;
             let each = u64::from(fixed.inopau.max(1));
@@ -134,11 +152,14 @@ impl VxVolume {
                     block_size,
                 }
             };
-            return (0..end.div_ceil(each)).map(unit).collect();
+            return (0..(end - start).div_ceil(each)).map(unit).collect();
         }
-        let (Some(iau), Some(file)) = (self.iau_size(), self.iau_file(USER_FILESET)) else {
-            return Vec::new();
+        let file = match list {
+            InodeList::Structural => self.iau_file(STRUCTURAL_FILESET),
+            InodeList::User => self.iau_file(USER_FILESET),
+            InodeList::Attributes => self.attribute_file(IAU_FILE),
         };
+        let (Some(iau), Some(file)) = (self.iau_size(), file) else { return Vec::new() };
         let file = self.file_map(file);
         let unit = |unit: u64| {
             let block = |index: u64| file.offset_of(unit * iau.bytes + index * block_size);
@@ -152,6 +173,6 @@ impl VxVolume {
                 block_size,
             })
         };
-        (0..end.div_ceil(iau.inodes())).map_while(unit).collect()
+        (0..(end - start).div_ceil(iau.inodes())).map_while(unit).collect()
     }
 }

@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::VxVolume;
-use super::filesets::Fileset;
+use super::filesets::InodeList;
 use crate::formats::vxfs::ROOT_INODE;
 use crate::formats::vxfs::layouts::{
-    DeviceArea, Dinode, DirectoryArea, FilesetFields, Fixed, LIST_RECORD, ListRecord, RegularArea,
-    Structural, Superblock, Tail,
+    DeviceArea, Dinode, DirectoryArea, FilesetFields, Fixed, LAST_SEEN_LAYOUT, LIST_RECORD,
+    ListRecord, LongFilesetHeader, RegularArea, Structural, Superblock, Tail,
 };
 use crate::formats::vxfs::params::LAST_KNOWN_LAYOUT;
-use crate::image::Image;
-use crate::layout::{ByteOrder, Record};
+use crate::image::{Image, is_zeros};
+use crate::layout::{ByteOrder, Field, Record};
 use crate::support::{Result, fail};
 use crate::volume::{ImageExt, Inode, InodeFields, Kind, Role, STRUCTURAL, Trace, inode_label};
 
@@ -23,11 +23,6 @@ static FIELDS: InodeFields = InodeFields {
     size: Dinode::i_size,
     parent: Some(Dinode::i_ftarea.part(DirectoryArea::i_dotdot)),
 };
-
-/// The two inodes before the root are never allocated.
-fn counts_as_free(number: u64, mode: u64) -> bool {
-    mode == 0 && number >= ROOT_INODE
-}
 
 impl VxVolume {
     #[inline]
@@ -96,15 +91,52 @@ impl VxVolume {
     pub fn with_replica_of(&self, original: u64, replica: u64) -> Result<Image> {
         let (mut image, mut stored) = (self.image.clone(), self.dinode(original)?);
         let mut area = self.structural_area(&stored);
-        area.i_matchino = Structural(original as u32);
+        area.i_matchino = Structural::of(original);
         stored.i_ftarea.set_arm(&area, self.params.order);
         image.encode(self.offset_of_inode(replica)?, self.params.order, &stored)?;
         Ok(image)
     }
 
+    /// Stores an inode with nothing in its attribute area.
+    pub fn store_bare_inode(&mut self, offset: u64, stored: &Dinode) -> Result<()> {
+        let mut bytes = stored.encode(self.params.order);
+        bytes.resize(self.params.inode_size() as usize, 0);
+        self.image.write(offset, &bytes)
+    }
+
+    /// Zeroes all that the vendor's fsck wants zero in a free inode. No block is freed.
+    pub fn clear_inode(&mut self, number: u64) -> Result<()> {
+        let offset = self.offset_of_inode(number)?;
+        let old = self.dinode_at(offset)?;
+        let Dinode { i_atime, i_autime, i_mtime, i_mutime, i_ctime, i_cutime, i_gen, .. } = old;
+        let i_vversion = if self.params.layout() >= LAST_SEEN_LAYOUT { old.i_vversion } else { 0 };
+        let kept = Dinode {
+            i_atime,
+            i_autime,
+            i_mtime,
+            i_mutime,
+            i_ctime,
+            i_cutime,
+            i_gen,
+            i_vversion,
+            ..Dinode::blank()
+        };
+        self.store_bare_inode(offset, &kept)
+    }
+
     /// Whether the map of free inodes should have this one as free.
     pub fn counts_as_free(&self, number: u64) -> Result<bool> {
-        Ok(counts_as_free(number, self.dinode(number)?.i_mode.0.into()))
+        Ok(self.dinode(number)?.i_mode.0 == 0 && self.can_be_allocated(number))
+    }
+
+    /// The two inodes before the root never are, nor are the structural list's first two extents.
+    #[inline]
+    fn can_be_allocated(&self, number: u64) -> bool {
+        match self.list_of(number) {
+            InodeList::User => number >= ROOT_INODE,
+            InodeList::Structural => number >= STRUCTURAL + 2 * self.params.inodes_per_chunk(),
+            InodeList::Attributes => true,
+        }
     }
 
     /// Visits those of these inodes that can be read: the number, whether it counts as free, and
@@ -118,7 +150,7 @@ impl VxVolume {
                 && self.image.read(offset, &mut bytes).is_ok()
             {
                 let (mode, links) = bytes.split_at(Dinode::i_nlink.offset);
-                let is_free = counts_as_free(number, self.params.order.decode(mode));
+                let is_free = is_zeros(mode) && self.can_be_allocated(number);
                 visit(number, is_free, self.params.order.decode(links));
             }
         }
@@ -126,13 +158,13 @@ impl VxVolume {
 
     /// Some replicas name the same blocks as their original, and others a copy of them.
     fn is_mirror(&self, number: u64, stored: &Dinode) -> bool {
-        let filesets = [&self.filesets.structural, &self.filesets.user];
-        if filesets.iter().any(|fileset| fileset.list_inode == Some(number)) {
+        let files = self.filesets.shared_files();
+        if files.iter().any(|file| file.inode == Some(number)) {
             return false;
         }
         let is_same =
             |other: Dinode| (other.i_mode, other.ic_org) == (stored.i_mode, stored.ic_org);
-        filesets.iter().any(|fileset| fileset.spare_list_inode == Some(number))
+        files.iter().any(|file| file.spare == Some(number))
             || self
                 .original_of(number, stored)
                 .is_some_and(|original| self.dinode(original).is_ok_and(is_same))
@@ -153,15 +185,14 @@ impl VxVolume {
         if self.params.layout() == 1 {
             return Ok(self.find_in_unit(number, trace));
         }
-        let fileset =
-            if number >= STRUCTURAL { &self.filesets.structural } else { &self.filesets.user };
-        let (index, size) = (number % STRUCTURAL, self.params.inode_size());
+        let list = self.list_of(number);
+        let (index, size) = (number - self.inode_numbers(list).start, self.params.inode_size());
         let position = index * size;
-        let run = fileset.list.run_at(position).ok_or_else(|| {
+        let run = self.filesets.list(list).contents.run_at(position).ok_or_else(|| {
             fail!("the inode list has no sound extent for inode {}", inode_label(number))
         })?;
         let offset = run.offset + (position - run.position);
-        self.explain_way_to(fileset, trace);
+        self.explain_way_to(list, trace);
         trace.step(run.pointer.offset, || {
             let (label, block) = (inode_label(number), self.geometry.block_at(run.offset));
             format!(
@@ -198,7 +229,7 @@ impl VxVolume {
     }
 
     #[inline]
-    fn explain_way_to(&self, fileset: &Fileset, trace: &mut Trace) {
+    fn explain_way_to(&self, list: InodeList, trace: &mut Trace) {
         let Some(olt) = &self.filesets.olt else { return };
         let tail = Superblock::tail.at(self.geometry.superblock).offset;
         trace.step(Tail::oltext.at(tail).offset, || {
@@ -214,12 +245,17 @@ impl VxVolume {
                 headers.as_deref().unwrap_or("now lost")
             )
         });
-        if let (Some((offset, header)), Some(list)) = (&fileset.header, fileset.list_inode) {
-            trace.step(FilesetFields::ilistino.at(*offset).offset, || {
-                let (index, list) = (header.fsetindex, inode_label(list));
-                format!(
-                    "In the header of fileset {index}, ilistino names {list} as its inode list."
-                )
+        let (fileset, field) = match list {
+            InodeList::Structural => (&self.filesets.structural, FilesetFields::ilistino),
+            InodeList::User => (&self.filesets.user, FilesetFields::ilistino),
+            InodeList::Attributes => (&self.filesets.user, LongFilesetHeader::attrilistino),
+        };
+        if let Some(((offset, header), file)) =
+            fileset.header.as_ref().zip(self.filesets.list(list).inode)
+        {
+            trace.step(field.at(*offset).offset, || {
+                let (index, name, file) = (header.fsetindex, field.name, inode_label(file));
+                format!("In the header of fileset {index}, {name} names {file} as its inode list.")
             });
         }
     }
@@ -234,12 +270,9 @@ impl VxVolume {
             let per_unit = u64::from(self.params.fixed.inopau);
             return (index < per_unit).then(|| unit * per_unit + index);
         }
-        let lists = [
-            (&self.filesets.structural, &self.geometry.structural_inodes),
-            (&self.filesets.user, &self.geometry.inodes),
-        ];
-        lists.into_iter().find_map(|(fileset, numbers)| {
-            let number = numbers.start + fileset.list.position_of(offset)? / size;
+        InodeList::ALL.into_iter().find_map(|list| {
+            let (numbers, file) = (self.inode_numbers(list), &self.filesets.list(list).contents);
+            let number = numbers.start + file.position_of(offset)? / size;
             numbers.contains(&number).then_some(number)
         })
     }

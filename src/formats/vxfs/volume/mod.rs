@@ -1,15 +1,18 @@
 //! Reads a VxFS volume.
 
 pub mod attributes;
+mod copies;
 mod describe;
+mod describe_files;
 pub mod extent_map;
 pub mod extents;
-mod file_map;
+pub mod file_map;
 pub mod filesets;
 pub mod inode_map;
 mod inodes;
-pub mod olt;
+mod loose;
 pub mod outline;
+pub mod own_files;
 pub mod totals;
 
 use std::ops::Range;
@@ -17,9 +20,10 @@ use std::ops::Range;
 use super::detect::{Detected, Source};
 use super::directory::{Block, MAX_NAME_LEN};
 use super::layouts::{
-    Dinode, Direct, Fixed, IMMED, IMMEDIATE_BYTES, ImmediateText, State, Superblock,
+    Dinode, Direct, Fixed, IMMED, IMMEDIATE_BYTES, ImmediateText, LAST_SEEN_LAYOUT, State,
+    Superblock,
 };
-use super::params::{LAST_KNOWN_LAYOUT, Params};
+use super::params::{LAST_KNOWN_LAYOUT, MAX_SMALL_FILE, Params};
 use super::writer::VxWriter;
 use super::{FORMAT, ROOT_INODE, detect, rules};
 use crate::image::Image;
@@ -27,9 +31,10 @@ use crate::layout::{Field, FieldLocation, Node, ParsedValue, Record, Value};
 use crate::support::{Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
-    EntryVisitor, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, Naming, Region,
-    Run, RunVisitor, Section, Structure, Trace, UsageCounts, Volume, contents,
+    EntryVisitor, Findings, Flow, FreeRun, FreeSpace, Geometry, ImageExt, Inode, LooseIndex,
+    Naming, Region, Run, RunVisitor, Section, Structure, Trace, UsageCounts, Volume, contents,
 };
+use attributes::AttributeArea;
 use filesets::Filesets;
 
 #[derive(Clone)]
@@ -38,8 +43,10 @@ pub struct VxVolume {
     pub geometry: Geometry,
     pub params: Params,
     pub source: Source,
-    /// How many allocation units have headers and maps: none after layout 2.
+    /// How many allocation units have headers: none after layout 2.
     pub units: u64,
+    /// How many have maps of their free extents, with or without a header.
+    pub mapped_units: u64,
     pub filesets: Filesets,
 }
 
@@ -47,7 +54,8 @@ impl VxVolume {
     pub fn new(image: Image, detected: Detected) -> Self {
         let assumed = detected.assumption();
         let Detected { params, superblock, source } = detected;
-        let (units, blocks) = (params.units_in(&image), u64::from(params.fixed.size));
+        let (mapped_units, blocks) = (params.units_in(&image), u64::from(params.fixed.size));
+        let units = if params.has_units() { mapped_units } else { 0 };
         let areas = (0..units.max(1))
             .map(|unit| if units == 0 { 0..blocks } else { params.data_area(unit) });
         let geometry = Geometry {
@@ -64,14 +72,15 @@ impl VxVolume {
             root: ROOT_INODE,
             naming: Naming::WithoutDots,
             max_name_len: MAX_NAME_LEN,
-            max_file_size: if params.has_units() { i32::MAX as u64 } else { i64::MAX as u64 },
+            max_file_size: if params.has_units() { MAX_SMALL_FILE } else { i64::MAX as u64 },
             assumed,
             notices: Vec::new(),
         };
-        let mut volume =
-            Self { image, geometry, params, source, units, filesets: Filesets::default() };
+        let filesets = Filesets::default();
+        let mut volume = Self { image, geometry, params, source, units, mapped_units, filesets };
         if volume.params.has_filesets() {
             volume.load_filesets();
+            volume.geometry.notices.extend(volume.unseen_layout());
         } else if volume.params.layout() == 1 {
             volume.geometry.inodes.end =
                 (units * u64::from(volume.params.fixed.inopau)).min(volume.max_inodes());
@@ -86,6 +95,14 @@ impl VxVolume {
         format!(
             "this is VxFS layout {layout}; past layout {LAST_KNOWN_LAYOUT} all but the superblock is unknown"
         )
+    }
+
+    /// What to say of a layout that is read by analogy, as no volume of it has been seen.
+    pub fn unseen_layout(&self) -> Option<String> {
+        let layout = self.params.layout();
+        (layout > LAST_SEEN_LAYOUT).then(|| {
+            format!("this is VxFS layout {layout}, which is read as layout {LAST_SEEN_LAYOUT}; nothing is allocated or freed on it")
+        })
     }
 
     pub fn detected(&self) -> Detected {
@@ -142,8 +159,44 @@ impl VxVolume {
             _ if matches!(self.source, Source::Table(_)) => {
                 Err(fail!("the superblock, which places the maps of free space, is lost"))
             }
-            layout => Err(fail!("how VxFS layout {layout} records free space is not fully known")),
+            3..=LAST_KNOWN_LAYOUT => self.require_space_files(),
+            layout => Err(fail!("how VxFS layout {layout} records free space is not known")),
         }
+    }
+
+    /// Fails with the reason if no block or inode may be allocated or freed.
+    pub fn require_writable(&self) -> Result<()> {
+        self.require_known_allocation()?;
+        if let Some(reason) = self.unseen_layout() {
+            return Err(fail!("{reason}"));
+        }
+        if self.params.has_map_files()
+            && !self.decode::<State>(self.state_offset())?.clean.is_clean()
+        {
+            return Err(fail!(
+                "the superblock does not say that the volume is clean, so replaying its log could \
+                 undo a change; repair it first"
+            ));
+        }
+        Ok(())
+    }
+
+    fn require_space_files(&self) -> Result<()> {
+        let (space, layout) = (&self.filesets.space, self.params.layout());
+        let files = [
+            (&space.states, "allocation unit states"),
+            (&space.summaries, "allocation unit summaries"),
+            (&space.map.contents, "free extent maps"),
+        ];
+        if let Some((_, name)) = files.iter().find(|(file, _)| file.end() == 0) {
+            return Err(fail!("this volume lacks the file of {name}, which layout {layout} needs"));
+        }
+        if self.has_third_fileset() {
+            return Err(fail!(
+                "this volume has more than the two usual filesets, and the others are not read"
+            ));
+        }
+        Ok(())
     }
 
     pub fn directory_block(&self, offset: u64) -> Result<Block> {
@@ -157,6 +210,12 @@ impl VxVolume {
     /// Whether the inode itself holds the file's data.
     pub fn is_immediate(&self, inode: &Inode) -> Result<bool> {
         Ok(self.organisation(&self.dinode_at(inode.offset)?) == IMMED)
+    }
+
+    /// Whether an immediate file goes on in ATTR_EXTIMMED records.
+    pub fn has_more_data(&self, inode: &Inode) -> bool {
+        inode.size > IMMEDIATE_BYTES as u64
+            && !AttributeArea::read(self, inode.offset).more_data().is_empty()
     }
 
     pub fn immediate_directory(&self, inode_offset: u64) -> Result<Block> {
@@ -211,8 +270,8 @@ impl Volume for VxVolume {
         if self.params.layout() <= LAST_KNOWN_LAYOUT {
             facts.push(("inode size", self.params.inode_size().to_string()));
         }
-        if self.units > 0 {
-            facts.push(("allocation units", self.params.fixed.nau.to_string()));
+        if self.mapped_units > 0 {
+            facts.push(("allocation units", self.params.unit_count().to_string()));
         }
         if !self.stored_params().is_ok_and(|stored| stored.has_magic()) {
             return facts;
@@ -290,6 +349,10 @@ impl Volume for VxVolume {
         }
     }
 
+    fn loose_index(&self, block: &[u8]) -> Option<LooseIndex> {
+        self.loose_extents(block)
+    }
+
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
         extent_map::free_space(self, visit)
     }
@@ -301,10 +364,11 @@ impl Volume for VxVolume {
         field: &Node,
         value: &ParsedValue,
     ) -> Result<()> {
-        let (root, ParsedValue::Bytes(text)) = (&structure.root, value) else {
-            return image.store(field, value);
-        };
-        if field.name == Direct::d_name.name && root.name != Direct::LAYOUT.name {
+        let root = &structure.root;
+        if let ParsedValue::Bytes(text) = value
+            && field.name == Direct::d_name.name
+            && root.name != Direct::LAYOUT.name
+        {
             let mut block = if structure.inode.is_some() {
                 self.immediate_directory(root.offset)?
             } else {
@@ -316,14 +380,17 @@ impl Volume for VxVolume {
             }
         }
         image.store(field, value)?;
-        if field.name == ImmediateText::i_immed.name && matches!(field.value, Value::Text(_)) {
+        if let ParsedValue::Bytes(text) = value
+            && field.name == ImmediateText::i_immed.name
+            && matches!(field.value, Value::Text(_))
+        {
             image.set_number(
                 Dinode::i_size.at(root.offset),
                 self.params.order,
                 text.len() as u64,
             )?;
         }
-        Ok(())
+        self.repeat_in_copy(image, root, field)
     }
 
     fn writer(&self, ownership: BlockOwnership) -> Result<Box<dyn Writer>> {

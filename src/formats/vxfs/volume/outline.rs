@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::VxVolume;
-use super::olt::Olt;
+use crate::formats::vxfs::detect::olt::Olt;
 use crate::formats::vxfs::layouts::{
-    Fixed, HEADER_FILE, IAU_FILE, INODE_LIST, STRUCTURAL_FILESET, USER_FILESET, fileset_name,
+    Fixed, HEADER_FILE, IAU_FILE, INODE_LIST, LABEL_FILE, LINK_COUNT_FILE, STRUCTURAL_FILESET,
+    USER_FILESET, fileset_name,
 };
 use crate::formats::vxfs::params::SUPERBLOCK_ROOM;
 use crate::volume::{Kind, Region, RegionKind, Section, SectionContents, Volume, inode_label};
@@ -172,7 +173,12 @@ impl VxVolume {
         let inode = self.inode(number).ok().filter(|inode| inode.kind != Kind::Free)?;
         let stored = self.dinode_at(inode.offset).ok()?;
         let (area, file_type) = (self.structural_area(&stored), stored.i_mode.file_type());
+        let is_for_attributes = || {
+            [INODE_LIST, IAU_FILE, LINK_COUNT_FILE].contains(&file_type)
+                && self.named(file_type).contains(&number)
+        };
         let whose = match area.i_fsetindex {
+            USER_FILESET if is_for_attributes() => "attribute ",
             USER_FILESET => "user ",
             STRUCTURAL_FILESET if [INODE_LIST, IAU_FILE].contains(&file_type) => "structural ",
             _ => "",
@@ -187,6 +193,12 @@ impl VxVolume {
             ],
             IAU_FILE => {
                 vec![("header", 0), ("summary", block_size), ("free inode map", 2 * block_size)]
+            }
+            LABEL_FILE => {
+                let copy = self.superblock_copy().and_then(|offset| file.position_of(offset));
+                let superblock = self.geometry.superblock - self.params.start;
+                let rows = [("superblock", Some(superblock)), ("copy of the superblock", copy)];
+                rows.into_iter().filter_map(|(label, at)| Some((label, at?))).collect()
             }
             _ => vec![("contents", 0)],
         };

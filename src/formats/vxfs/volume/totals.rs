@@ -2,21 +2,14 @@
 
 use super::extent_map::{Counts, ExtentMap};
 use super::{VxVolume, extent_map};
-use crate::formats::vxfs::layouts::{
-    STRUCTURAL_FILESET, State, Summary, USAGE_FILE, USAGE_RECORD, USER_FILESET, Usage, UsageRecord,
-};
+use crate::formats::vxfs::layouts::{STRUCTURAL_FILESET, State, USAGE_FILE, USER_FILESET, Usage};
 use crate::layout::{Field, FieldLocation};
 use crate::support::Result;
 use crate::volume::{BlockSet, Flow, ImageExt, Kind, Role, Volume, WHOLE_FILE, walk_map};
 
 /// Stores these units' maps with their summaries, and then the totals over all units.
-pub fn store_space_totals(volume: &mut VxVolume, maps: Vec<(u64, ExtentMap)>) -> Result<()> {
-    for (unit, mut map) in maps {
-        let counts = map.recompute();
-        volume.image.write(map.offset, &map.bytes)?;
-        let offset = volume.params.summary_offset(unit);
-        volume.update(offset, |summary: &mut Summary| summary.efree = counts)?;
-    }
+pub fn store_space_totals(volume: &mut VxVolume, maps: Vec<ExtentMap>) -> Result<()> {
+    maps.into_iter().try_for_each(|map| map.store(volume))?;
     // Where the image lacks a map, the totals can't be known.
     let Some(counts) = volume.free_extents() else { return Ok(()) };
     volume.update(volume.state_offset(), |state: &mut State| {
@@ -26,10 +19,9 @@ pub fn store_space_totals(volume: &mut VxVolume, maps: Vec<(u64, ExtentMap)>) ->
 
 pub fn store_inode_totals(volume: &mut VxVolume) -> Result<()> {
     let (order, mut free) = (volume.params.order, 0);
-    for unit in volume.inode_units() {
-        let Ok(summary) = unit.summed(volume) else { return Ok(()) };
-        volume.image.encode(unit.summary, order, &summary)?;
-        free += summary.ifree + summary.dirifree;
+    for unit in volume.known_inode_units() {
+        let Ok(count) = unit.store_summary(volume) else { return Ok(()) };
+        free += count;
     }
     if volume.params.layout() != 1 {
         return Ok(());
@@ -58,17 +50,20 @@ pub fn adjust_usage(volume: &mut VxVolume, changes: [i64; 2]) -> Result<()> {
 impl VxVolume {
     /// The free extents of all units by size, if every map can be read.
     pub fn free_extents(&self) -> Option<Counts> {
+        let count = |mut map: ExtentMap| (map.state, map.recompute());
         let units: Option<Vec<_>> =
-            (0..self.units).map(|unit| Some(ExtentMap::read(self, unit)?.recompute())).collect();
-        units.filter(|_| self.units == u64::from(self.params.fixed.nau)).map(extent_map::total)
+            (0..self.mapped_units).map(|unit| ExtentMap::read(self, unit).map(count)).collect();
+        let units = units.filter(|_| self.mapped_units == self.params.unit_count())?;
+        Some(extent_map::total(&units))
     }
 
     /// Where the usage table counts the blocks of the structural fileset, and of the user's.
+    /// From layout 3 on, systems differ in what they count there, so it is left alone.
     pub fn usage_locations(&self) -> [Option<FieldLocation>; 2] {
-        let record =
-            self.filesets.olt.as_ref().and_then(|olt| olt.record::<UsageRecord>(USAGE_RECORD));
-        let named = record.map(|(_, record)| record.cutino.number());
-        let files = self.structural_files(named, USAGE_FILE, None);
+        if !self.params.has_units() {
+            return [None; 2];
+        }
+        let files = self.own_files(USAGE_FILE);
         let first = files.first().and_then(|file| self.file_map(*file).offset_of(0));
         [STRUCTURAL_FILESET, USER_FILESET].map(|index| {
             let mut entries =

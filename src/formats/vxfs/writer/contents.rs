@@ -3,10 +3,13 @@
 use std::ops::Range;
 
 use super::VxWriter;
-use crate::formats::vxfs::layouts::{Dinode, EXT4, IMMED, IMMEDIATE_BYTES, Size64};
+use crate::formats::vxfs::layouts::{Dinode, EXT4, IMMED, NOGROW, NONE, Size64, TYPED};
+use crate::formats::vxfs::volume::attributes::AttributeArea;
 use crate::layout::Bytes;
 use crate::support::{Result, fail};
-use crate::volume::{Flow, Inode, Run, RunError, RunKind, Volume, inode_label, walk_map};
+use crate::volume::{
+    Flow, Inode, Run, RunError, RunKind, Volume, WHOLE_FILE, contents, inode_label, walk_map,
+};
 
 impl VxWriter {
     pub(super) fn write_file(&mut self, number: u64, position: u64, bytes: &[u8]) -> Result<()> {
@@ -16,7 +19,7 @@ impl VxWriter {
             self.resize_file(number, position)?;
             inode.size = position;
         }
-        self.prepare(&mut inode, span.end)?;
+        self.prepare(&inode, span.end)?;
         if span.end > inode.size {
             self.store_size(&mut inode, span.end)?;
         }
@@ -31,8 +34,11 @@ impl VxWriter {
 
     pub(super) fn resize_file(&mut self, number: u64, size: u64) -> Result<()> {
         let mut inode = self.volume.inode(number)?;
-        self.prepare(&mut inode, size)?;
+        self.prepare(&inode, size)?;
         let added = inode.size..size;
+        if size < inode.size {
+            self.change_dinode(&inode, |stored| stored.i_aflags.0 &= !NOGROW)?;
+        }
         self.store_size(&mut inode, size)?;
         if added.is_empty() {
             return self.truncate(&inode, self.blocks_allowed(&inode)?);
@@ -48,7 +54,7 @@ impl VxWriter {
 
     pub(super) fn store_size(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
         inode.size = size;
-        self.change_dinode(inode.offset, |stored| stored.i_size = Size64(size))
+        self.change_dinode(inode, |stored| stored.i_size = Size64(size))
     }
 
     /// How many blocks from its start a file may hold: enough for its size, or its reservation.
@@ -58,28 +64,39 @@ impl VxWriter {
     }
 
     /// Makes sure that the file can hold `size` bytes, moving its data out of the inode if need be.
-    fn prepare(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
+    fn prepare(&mut self, inode: &Inode, size: u64) -> Result<()> {
         self.volume.geometry.require_file_size(size)?;
         let stored = self.volume.dinode_at(inode.offset)?;
+        if size > inode.size {
+            self.require_leave_to_grow(inode, &stored, size)?;
+        }
         match self.volume.organisation(&stored) {
             EXT4 => Ok(()),
-            // Linux drops the last byte of a link that fills the inode.
-            IMMED if size < IMMEDIATE_BYTES as u64 || size <= inode.size => Ok(()),
-            IMMED => {
-                self.reset_extents(inode)?;
-                let data = &stored.ic_org.0[..inode.size.min(IMMEDIATE_BYTES as u64) as usize];
-                self.write_file(inode.number, 0, data)
-            }
+            TYPED if self.volume.params.has_map_files() => Ok(()),
+            NONE if inode.kind.has_contents() => self.reset_extents(inode),
+            IMMED => self.make_room_outside(inode, size),
             _ => Err(fail!(
-                "inode {} has no EXT4 extents, and no others can be changed",
+                "inode {} has no extents that this layout allows; repair it first",
                 inode_label(inode.number)
             )),
         }
     }
 
+    /// Moves an immediate file's data into extents, unless the inode has room for `size` bytes.
+    fn make_room_outside(&mut self, inode: &Inode, size: u64) -> Result<()> {
+        let held = self.data_runs(inode, &WHOLE_FILE)?.last().map_or(0, |run| run.file_bytes().end);
+        if size <= held {
+            return Ok(());
+        }
+        let data = contents::read_part(&self.volume, inode, 0, inode.size.min(held) as usize);
+        AttributeArea::read(&self.volume, inode.offset).remove_more_data(&mut self.volume.image)?;
+        self.reset_extents(inode)?;
+        self.write_file(inode.number, 0, &data)
+    }
+
     /// Makes the inode an EXT4 one with no extents yet, whatever it held.
     pub(super) fn reset_extents(&mut self, inode: &Inode) -> Result<()> {
-        self.change_dinode(inode.offset, |stored| {
+        self.change_dinode(inode, |stored| {
             (stored.i_orgtype, stored.ic_org) = (EXT4, Bytes([0; Dinode::ic_org.size]));
         })
     }

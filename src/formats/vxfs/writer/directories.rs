@@ -15,7 +15,7 @@ impl VxWriter {
     pub(super) fn add_name(&mut self, number: u64, name: &[u8], inode: u64) -> Result<()> {
         let mut directory = self.volume.inode(number)?;
         if self.volume.is_immediate(&directory)? {
-            let mut block = self.volume.immediate_directory(directory.offset)?;
+            let mut block = self.own_block_of(&directory)?;
             if block.insert(name, inode) {
                 return block.store(&mut self.volume.image);
             }
@@ -44,7 +44,7 @@ impl VxWriter {
     pub(super) fn remove_name(&mut self, number: u64, offset: u64) -> Result<()> {
         let directory = self.volume.inode(number)?;
         let mut block = if self.volume.is_immediate(&directory)? {
-            self.volume.immediate_directory(directory.offset)?
+            self.own_block_of(&directory)?
         } else {
             self.volume.directory_block_around(offset)?
         };
@@ -52,6 +52,16 @@ impl VxWriter {
         block.remove(index.ok_or_else(|| fail!("no entry starts at byte {offset}"))?);
         self.full_until.remove(&number);
         block.store(&mut self.volume.image)
+    }
+
+    /// The entries within a directory's inode.
+    fn own_block_of(&self, directory: &Inode) -> Result<Block> {
+        if self.volume.has_more_data(directory) {
+            return Err(fail!(
+                "the directory goes on in an ATTR_EXTIMMED record, whose format for entries is not known"
+            ));
+        }
+        self.volume.immediate_directory(directory.offset)
     }
 
     fn block_of(&self, directory: &Inode, position: u64) -> Result<Block> {
@@ -86,10 +96,8 @@ impl VxWriter {
         room: u64,
     ) -> Result<Range<u64>> {
         let (block_size, end) = (self.block_size(), table.size.next_multiple_of(step));
-        let last = self.data_runs(table, &(end.saturating_sub(1)..end))?.pop();
-        let can_stay = last.is_some_and(|run| {
-            self.space.runs.starting_at(run.blocks(&self.volume.geometry).end).is_some()
-        });
+        let next = self.block_after(table, end / block_size)?;
+        let can_stay = next.is_some_and(|block| self.space.runs.starting_at(block).is_some());
         let increase = if end < SMALL_TABLE * block_size { end } else { 3 * end };
         let affordable = self.space.longest() * block_size / 8;
         let length =

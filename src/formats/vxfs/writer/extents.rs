@@ -1,36 +1,42 @@
-//! Adds blocks to an EXT4 file, and frees them.
+//! Adds blocks to a file, and frees them.
 //!
-//! Indirect data extents must all have one length. Those made here have a single block, which
-//! can describe any file on any volume, however scattered, without moving its data.
+//! A file starts with the ten direct extents of EXT4. When those run out, it gets typed extents
+//! from layout 3 on, and before that indirect ones.
 
 use std::ops::Range;
 
 use super::VxWriter;
 use super::space::RunRequest;
-use crate::formats::vxfs::layouts::{
-    AddressExtent, DIRECT_EXTENTS, Dinode, DirectExtent, EXT4, Ext4,
-};
-use crate::formats::vxfs::params::{ADDRESSES, CHUNK_BYTES, HIGH_SUPERBLOCK};
+use crate::formats::vxfs::layouts::{DIRECT_EXTENTS, Dinode, DirectExtent, EXT4, Ext4, TYPED};
+use crate::formats::vxfs::params::MAX_SMALL_FILE;
 use crate::formats::vxfs::volume::extents::Ext4Variant;
-use crate::layout::{Block32, ByteOrder, FieldLocation};
+use crate::layout::{Block32, ByteOrder};
 use crate::support::{Result, fail};
 use crate::volume::write::Writer;
-use crate::volume::{Flow, ImageExt, Inode, Run, RunError, RunKind, WHOLE_FILE, walk_map};
+use crate::volume::{Flow, ImageExt, Inode, Run, RunError, RunKind, inode_label, walk_map};
 
 /// A file that asks for this much at once is likely to ask again.
 const LARGE_BYTES: u64 = 256 << 10;
 
 /// `length` blocks of a file from its block `position`. Block 0 is a hole.
 #[derive(Clone, Copy)]
-struct Extent {
-    position: u64,
-    block: u64,
-    length: u64,
+pub struct Extent {
+    pub position: u64,
+    pub block: u64,
+    pub length: u64,
 }
 
 impl Extent {
-    fn end(&self) -> u64 {
+    pub fn at(position: u64, blocks: Range<u64>) -> Self {
+        Self { position, block: blocks.start, length: blocks.end - blocks.start }
+    }
+
+    pub fn end(&self) -> u64 {
         self.position + self.length
+    }
+
+    pub fn blocks(&self) -> Range<u64> {
+        self.block..self.block + self.length
     }
 }
 
@@ -45,22 +51,27 @@ fn direct_extents(stored: &Dinode, order: ByteOrder) -> (Vec<Extent>, u64) {
     (extents, position)
 }
 
-/// In order, with neighbours joined, and holes wherever they leave a gap before `end`.
-fn with_holes(mut extents: Vec<Extent>, end: u64) -> Vec<Extent> {
+/// Those with data, in order, and with neighbours joined.
+pub fn joined(mut extents: Vec<Extent>) -> Vec<Extent> {
+    extents.retain(|extent| extent.block != 0 && extent.length != 0);
     extents.sort_by_key(|extent| extent.position);
+    extents.dedup_by(|next, last| {
+        let continues = (last.end(), last.blocks().end) == (next.position, next.block);
+        last.length += if continues { next.length } else { 0 };
+        continues
+    });
+    extents
+}
+
+/// [`joined`], with holes wherever they leave a gap before `end`.
+fn with_holes(extents: Vec<Extent>, end: u64) -> Vec<Extent> {
     let mut row: Vec<Extent> = Vec::new();
-    for extent in extents.into_iter().chain([Extent { position: end, block: 0, length: 0 }]) {
+    for extent in joined(extents).into_iter().chain([Extent::at(end, 0..0)]) {
         let reached = row.last().map_or(0, Extent::end);
         if extent.position > reached {
-            row.push(Extent { position: reached, block: 0, length: extent.position - reached });
+            row.push(Extent::at(reached, 0..extent.position - reached));
         }
-        match row.last_mut() {
-            _ if extent.length == 0 => {}
-            Some(last) if last.block != 0 && last.block + last.length == extent.block => {
-                last.length += extent.length
-            }
-            _ => row.push(extent),
-        }
+        row.extend((extent.length > 0).then_some(extent));
     }
     row
 }
@@ -101,72 +112,89 @@ impl VxWriter {
         written: &Range<u64>,
     ) -> Result<u64> {
         let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
-        let (direct, direct_end) = direct_extents(&stored, order);
-        let variant = Ext4Variant::of(&stored, &self.volume.params);
-        let has_indirects = variant.has_indirects(&stored);
-        if has_indirects && gap.start >= direct_end {
-            let each = variant.extent_blocks(&stored, order);
-            if each > self.space.longest().max(1) {
-                return self.rewrite_extents(inode, None).map(|()| gap.start);
+        let (policy, indirect_from) = (self.policy(inode, &stored), self.indirect_from(&stored));
+        // An indirect data extent is allocated whole, and a direct one ends before them.
+        let (gap, step, limit) = match indirect_from {
+            Some(first) if gap.start >= first => {
+                let each =
+                    Ext4Variant::of(&stored, &self.volume.params).extent_blocks(&stored, order);
+                if each > self.space.longest().max(1) {
+                    return self
+                        .rewrite_extents(inode, None, self.blocks_allowed(inode)?)
+                        .map(|()| gap.start);
+                }
+                (gap.start - (gap.start - first) % each..gap.end, each, u64::MAX)
             }
-            let first = gap.start - (gap.start - direct_end) % each;
-            let request = RunRequest {
-                min: each,
-                ..RunRequest::exactly((gap.end - first).next_multiple_of(each))
-            };
-            let extent = self.allocate_for(inode, first, request, written)?;
-            return self.store_indirect(inode, extent, direct_end).map(|()| extent.end());
+            Some(first) => (gap.start..gap.end.min(first), 1, first),
+            None => (gap, 1, u64::MAX),
+        };
+        let request = if policy.has_fixed_extents() && step == 1 {
+            self.fixed_request(inode, &policy, &gap, limit)?
+        } else {
+            let max = (gap.end - gap.start).next_multiple_of(step);
+            let is_scattered = self.volume.organisation(&stored) == TYPED
+                || direct_extents(&stored, order).0.len() > 1;
+            let may_grow = is_scattered || max * self.block_size() >= LARGE_BYTES;
+            let is_indirect = indirect_from.is_some_and(|first| gap.start >= first);
+            RunRequest { max, may_grow: may_grow && !is_indirect, ..RunRequest::exactly(step) }
+        };
+        let request = RunRequest { goal: self.block_after(inode, gap.start)?, ..request };
+        let extent = self.allocate_for(inode, gap.start, request, written)?;
+        if policy.has_fixed_extents() && step == 1 {
+            self.reserve_up_to(inode, extent.end())?;
         }
-        let length = if has_indirects { gap.end.min(direct_end) } else { gap.end } - gap.start;
-        let before = direct.iter().find(|extent| extent.end() == gap.start);
-        let goal = before.map(|extent| extent.block + extent.length);
-        let may_grow = direct.len() > 1 || length * self.block_size() >= LARGE_BYTES;
-        let extent = self.allocate_for(
-            inode,
-            gap.start,
-            RunRequest { min: 1, max: length, goal, may_grow },
-            written,
-        )?;
-        self.add_direct(inode, extent).map(|()| extent.end())
+        self.add_extent(inode, extent).map(|()| extent.end())
+    }
+
+    /// The block at which file block `position` would continue an extent.
+    pub(super) fn block_after(&self, inode: &Inode, position: u64) -> Result<Option<u64>> {
+        let end = position * self.block_size();
+        let last = self.data_runs(inode, &(end.saturating_sub(1)..end))?.pop();
+        Ok(last.map(|run| run.blocks(&self.volume.geometry).end))
+    }
+
+    /// The first file block that an EXT4 file's indirect extents map, if it has any.
+    fn indirect_from(&self, stored: &Dinode) -> Option<u64> {
+        let has_indirects = self.volume.organisation(stored) == EXT4
+            && Ext4Variant::of(stored, &self.volume.params).has_indirects(stored);
+        has_indirects.then(|| direct_extents(stored, self.order()).1)
     }
 
     /// Adds blocks that no file owns to the end of a file that this writer has made.
     pub(super) fn append_extent(&mut self, inode: &mut Inode, blocks: Range<u64>) -> Result<()> {
-        let (position, length) = (inode.size / self.block_size(), blocks.end - blocks.start);
-        let extent = Extent { position, block: blocks.start, length };
+        let extent = Extent::at(inode.size / self.block_size(), blocks);
         self.store_size(inode, extent.end() * self.block_size())?;
-        self.add_to_block_count(inode, length as i64)?;
-        let stored = self.volume.dinode_at(inode.offset)?;
-        if Ext4Variant::of(&stored, &self.volume.params).has_indirects(&stored) {
-            self.store_indirect(inode, extent, direct_extents(&stored, self.order()).1)
-        } else {
-            self.add_direct(inode, extent)
-        }
+        self.add_to_block_count(inode, extent.length as i64)?;
+        self.add_extent(inode, extent)
     }
 
-    /// Adds an extent to the direct ones, or rewrites them all if it does not fit.
-    fn add_direct(&mut self, inode: &Inode, extent: Extent) -> Result<()> {
+    /// Enters an extent in the file's map, which is rewritten if it has no room.
+    fn add_extent(&mut self, inode: &Inode, extent: Extent) -> Result<()> {
         let stored = self.volume.dinode_at(inode.offset)?;
-        let (mut direct, direct_end) = direct_extents(&stored, self.order());
-        let has_indirects = Ext4Variant::of(&stored, &self.volume.params).has_indirects(&stored);
+        let indirect_from = self.indirect_from(&stored);
+        if self.volume.organisation(&stored) == TYPED {
+            return self.add_typed(inode, extent);
+        } else if let Some(first) = indirect_from.filter(|first| extent.position >= *first) {
+            return self.store_indirect(inode, extent, first);
+        }
+        let (mut direct, _) = direct_extents(&stored, self.order());
         direct.push(extent);
-        let row = with_holes(direct, if has_indirects { direct_end } else { 0 });
-        if row.len() <= DIRECT_EXTENTS {
+        let row = with_holes(direct, indirect_from.unwrap_or(0));
+        if row.len() <= DIRECT_EXTENTS && inode.size <= MAX_SMALL_FILE {
             self.store_direct(inode, &row)
         } else {
-            self.rewrite_extents(inode, Some(extent))
+            self.rewrite_extents(inode, Some(extent), self.blocks_allowed(inode)?)
         }
     }
 
-    fn allocate_for(
+    pub(super) fn allocate_for(
         &mut self,
         inode: &Inode,
         position: u64,
         request: RunRequest,
         written: &Range<u64>,
     ) -> Result<Extent> {
-        let blocks = self.allocate(request)?;
-        let extent = Extent { position, block: blocks.start, length: blocks.end - blocks.start };
+        let extent = Extent::at(position, self.allocate(request)?);
         let (geometry, image) = (&self.volume.geometry, &mut self.volume.image);
         let (start, end) = (position * geometry.block_size, extent.end() * geometry.block_size);
         let offset = |at: u64| geometry.offset_of(extent.block) + (at.clamp(start, end) - start);
@@ -183,74 +211,47 @@ impl VxWriter {
                 row.get(index).map_or((0, 0), |extent| (extent.block, extent.length));
             DirectExtent { i_de: Block32(block as u32), i_des: length as u32 }
         };
-        self.change_dinode(inode.offset, |stored| {
+        self.change_dinode(inode, |stored| {
             let extents = Ext4 { i_dext: std::array::from_fn(pair), ..stored.ic_org.arm(order) };
             stored.ic_org.set_arm(&extents, order);
+            stored.i_orgtype = EXT4;
         })
     }
 
-    /// Enters blocks in the address extents, which map the file from block `direct_end` on.
-    fn store_indirect(&mut self, inode: &Inode, extent: Extent, direct_end: u64) -> Result<()> {
-        let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
-        let (variant, base) =
-            (Ext4Variant::of(&stored, &self.volume.params), Dinode::ic_org.at(inode.offset).offset);
-        let each = variant.extent_blocks(&stored, order);
-        let mut table = 0;
-        for within in (0..extent.length).step_by(each as usize) {
-            let slot = (extent.position + within - direct_end) / each;
-            if within == 0 || slot.is_multiple_of(ADDRESSES) {
-                let level = usize::from(slot >= ADDRESSES);
-                table = self.address_extent(inode, variant.roots.element(base, level))?;
-                if let Some(upper) = (slot / ADDRESSES).checked_sub(1) {
-                    if upper >= ADDRESSES {
-                        return Err(fail!("the file is too large for its indirect extents"));
-                    }
-                    let pointer = AddressExtent::addr.element(table, upper as usize);
-                    table = self.address_extent(inode, pointer)?;
-                }
-            }
-            let location = AddressExtent::addr.element(table, (slot % ADDRESSES) as usize);
-            self.volume.image.set_number(location, order, extent.block + within)?;
-        }
-        Ok(())
-    }
-
-    /// The offset of the address extent that `pointer` names, which is made if there is none.
-    fn address_extent(&mut self, inode: &Inode, pointer: FieldLocation) -> Result<u64> {
-        let order = self.order();
-        let mut block = self.volume.image.number(pointer, order)?;
-        if block == 0 {
-            let request = RunRequest::exactly(CHUNK_BYTES / self.block_size());
-            block = self.allocate_for(inode, 0, request, &(0..0))?.block;
-            self.volume.image.set_number(pointer, order, block)?;
-        }
-        Ok(self.volume.geometry.offset_of(block))
-    }
-
-    /// Rewrites the file's extents, with `added`: ten as direct extents, the rest block by block.
-    fn rewrite_extents(&mut self, inode: &Inode, added: Option<Extent>) -> Result<()> {
-        self.data_runs(inode, &WHOLE_FILE)?;
-        let (mut extents, allowed) = (Vec::from_iter(added), self.blocks_allowed(inode)?);
+    /// Writes the file's map anew: what it has of its first `kept` blocks, and `added`.
+    pub(super) fn rewrite_extents(
+        &mut self,
+        inode: &Inode,
+        added: Option<Extent>,
+        kept: u64,
+    ) -> Result<()> {
+        self.data_runs(inode, &(0..kept * self.block_size()))?;
+        let was_typed = self.volume.organisation(&self.volume.dinode_at(inode.offset)?) == TYPED;
+        let mut extents = Vec::from_iter(added);
         for run in self.owned_runs(inode, 0)? {
             let (blocks, position) =
                 (run.blocks(&self.volume.geometry), run.position / self.block_size());
-            let kept =
-                if run.kind == RunKind::Index { 0 } else { allowed.saturating_sub(position) };
-            let length = kept.min(blocks.end - blocks.start);
-            let extent = Extent { position, block: blocks.start, length };
-            extents.extend((length > 0).then_some(extent));
-            self.free_from(inode, blocks.start + length..blocks.end)?;
+            let room = if run.kind == RunKind::Index { 0 } else { kept.saturating_sub(position) };
+            let end = blocks.end.min(blocks.start + room);
+            extents.push(Extent::at(position, blocks.start..end));
+            self.free_from(inode, end..blocks.end)?;
         }
-        let row = with_holes(extents, 0);
-        let (direct, rest) = row.split_at(row.len().min(DIRECT_EXTENTS));
+        let extents = joined(extents);
+        if extents.windows(2).any(|pair| pair[0].end() > pair[1].position) {
+            return Err(fail!(
+                "extents of inode {} overlap; repair that first",
+                inode_label(inode.number)
+            ));
+        }
         self.reset_extents(inode)?;
+        let row = with_holes(extents.clone(), 0);
+        let needs_typed = was_typed || row.len() > DIRECT_EXTENTS || inode.size > MAX_SMALL_FILE;
+        if self.volume.params.has_map_files() && needs_typed && !row.is_empty() {
+            return self.store_typed(inode, &extents);
+        }
+        let (direct, rest) = row.split_at(row.len().min(DIRECT_EXTENTS));
         self.store_direct(inode, direct)?;
-        let Some(first) = rest.first() else { return Ok(()) };
-        let is_hp = self.volume.geometry.superblock - self.volume.params.start == HIGH_SUPERBLOCK;
-        let size = if is_hp { Ext4Variant::HP } else { Ext4Variant::SVR4 }.extent_size;
-        self.volume.set_number(Dinode::ic_org.part(size).at(inode.offset), 1)?;
-        let mut data = rest.iter().filter(|extent| extent.block != 0);
-        data.try_for_each(|extent| self.store_indirect(inode, *extent, first.position))
+        self.start_indirects(inode, rest)
     }
 
     /// The runs within the data areas that hold or map anything from this byte on.
@@ -273,6 +274,14 @@ impl VxWriter {
     pub(super) fn truncate(&mut self, inode: &Inode, kept: u64) -> Result<()> {
         let (stored, order) = (self.volume.dinode_at(inode.offset)?, self.order());
         let (block_size, is_ext4) = (self.block_size(), self.volume.organisation(&stored) == EXT4);
+        if self.volume.organisation(&stored) == TYPED {
+            let is_cut = kept == 0
+                || !self
+                    .owned_runs(inode, kept * block_size)?
+                    .iter()
+                    .all(|run| run.kind == RunKind::Index);
+            return if is_cut { self.rewrite_extents(inode, None, kept) } else { Ok(()) };
+        }
         let mut freed_end = 0;
         for run in self.owned_runs(inode, kept * block_size)? {
             let (blocks, position) = (run.blocks(&self.volume.geometry), run.position / block_size);

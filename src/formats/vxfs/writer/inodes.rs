@@ -4,16 +4,17 @@ use super::VxWriter;
 use crate::formats::vxfs::ROOT_INODE;
 use crate::formats::vxfs::directory::Block;
 use crate::formats::vxfs::layouts::{
-    DeviceArea, Dinode, DirectoryArea, EXT4, FilesetHeader, IMMED, IMMEDIATE_BYTES, IauHeader,
+    DeviceArea, Dinode, DirectoryArea, EXT4, FilesetFields, IMMED, IMMEDIATE_BYTES, IauHeader,
     NONE, Size64, USER_FILESET, VxMode,
 };
 use crate::formats::vxfs::params::CHUNK_BYTES;
 use crate::formats::vxfs::volume::VxVolume;
+use crate::formats::vxfs::volume::filesets::InodeList;
 use crate::formats::vxfs::volume::inode_map::InodeUnit;
 use crate::layout::{ByteOrder, Field, Hex32, Inode32, Record, Time};
 use crate::support::{Result, fail};
 use crate::volume::write::{Attributes, BlockOwnership};
-use crate::volume::{ImageExt, Kind, Volume};
+use crate::volume::{Kind, STRUCTURAL, Volume, store};
 
 /// Finds free inodes, and remembers where the search can resume.
 pub struct InodePool {
@@ -25,7 +26,11 @@ pub struct InodePool {
 
 impl InodePool {
     pub fn new(volume: &VxVolume) -> Self {
-        Self { units: volume.inode_units(), used_below: [ROOT_INODE; 2], is_changed: false }
+        Self {
+            units: volume.inode_units(InodeList::User),
+            used_below: [ROOT_INODE; 2],
+            is_changed: false,
+        }
     }
 
     fn unit_of(&self, number: u64) -> Option<&InodeUnit> {
@@ -80,6 +85,14 @@ impl VxWriter {
     /// Brings an inode's bit in the map into line with its mode.
     pub(super) fn mark_inode(&mut self, number: u64) -> Result<()> {
         let is_free = self.volume.counts_as_free(number)?;
+        if number >= STRUCTURAL {
+            let units = self.volume.inode_units(self.volume.list_of(number));
+            let Some(unit) = units.iter().find(|unit| unit.inodes.contains(&number)) else {
+                return Ok(());
+            };
+            unit.mark(&mut self.volume.image, number, is_free)?;
+            return unit.store_summary(&mut self.volume).map(drop);
+        }
         if is_free {
             self.pool.used_below = self.pool.used_below.map(|below| below.min(number));
         }
@@ -115,6 +128,7 @@ impl VxWriter {
                 _ => NONE,
             },
             i_gen: old.i_gen,
+            i_vversion: old.i_vversion,
             ..Dinode::blank()
         };
         if let Some(device) = device {
@@ -125,9 +139,7 @@ impl VxWriter {
             stored.i_ftarea.set_arm(&DirectoryArea { i_dotdot: Inode32(parent as u32) }, order);
             stored.ic_org.0.copy_from_slice(&Block::empty(0, IMMEDIATE_BYTES, order).chunk.bytes);
         }
-        let mut bytes = stored.encode(order);
-        bytes.resize(self.volume.params.inode_size() as usize, 0);
-        self.volume.image.write(offset, &bytes)?;
+        self.volume.store_bare_inode(offset, &stored)?;
         self.mark_inode(number)
     }
 
@@ -139,14 +151,16 @@ impl VxWriter {
         Ok(Hex32(major << bits | minor))
     }
 
-    /// As on the real systems, the file is first cut to nothing, so no address is left behind.
+    /// The vendor's fsck takes an inode with anything left in it for partly allocated.
     pub(super) fn wipe_inode(&mut self, number: u64) -> Result<()> {
         let inode = self.volume.inode(number)?;
         self.truncate(&inode, 0)?;
-        self.change_dinode(inode.offset, |stored| {
-            (stored.i_mode, stored.i_nlink, stored.i_size) = (VxMode(0), 0, Size64(0));
-            (stored.i_blocks, stored.i_gen) = (0, stored.i_gen.wrapping_add(1));
-        })?;
+        self.change_dinode(&inode, |stored| stored.i_gen = stored.i_gen.wrapping_add(1))?;
+        self.volume.clear_inode(number)?;
+        if let Some(count) = (number >= STRUCTURAL).then(|| self.link_count_of(number)).flatten() {
+            self.volume.set_number(count, 0)?;
+        }
+        self.changed.remove(&number);
         self.full_until.remove(&number);
         self.mark_inode(number)
     }
@@ -158,31 +172,38 @@ impl VxWriter {
         let damaged = || {
             fail!("no inode is free, and the inode list is too damaged to grow; repair it first")
         };
-        let (Some(number), Some((_, header))) = (user.list_inode, &user.header) else {
+        let (Some(number), Some((_, header))) = (user.list.inode, &user.header) else {
             return Err(damaged());
         };
         let mut list = self.volume.inode(number)?;
         if list.size != count * inode_size || self.pool.unit_of(count - 1).is_none() {
             return Err(damaged());
         }
-        let room = u64::from(header.maxinode).saturating_sub(count) * inode_size;
+        let mut limit = u64::from(header.maxinode);
+        if let Some(iau) = self.volume.iau_size().filter(|_| self.volume.params.has_map_files()) {
+            // A further inode allocation unit is added only when it is needed.
+            limit = limit.min(
+                (count + self.volume.params.inodes_per_chunk()).next_multiple_of(iau.inodes()),
+            );
+        }
+        let room = limit.saturating_sub(count) * inode_size;
         if room < CHUNK_BYTES {
             return Err(fail!("no inode is free, and maxinode allows no more; remove a file"));
         }
         let grown = self.grow_table(&mut list, CHUNK_BYTES, room)?.end / inode_size;
-        if let Some(spare) = user.spare_list_inode {
+        if let Some(spare) = user.list.spare {
             self.volume.image = self.volume.with_replica_of(number, spare)?;
         }
         let units = self.add_inode_units(grown)?.ok_or_else(damaged)?;
         for offset in self.volume.header_offsets(USER_FILESET) {
-            let order = self.order();
-            self.volume.image.update(offset, order, |header: &mut FilesetHeader| {
-                (header.fields.ninode, header.fields.niau) = (grown as u32, units as u32);
-                header.store_checksum(order);
+            self.volume.update(offset, |header: &mut FilesetFields| {
+                (header.ninode, header.niau) = (grown as u32, units as u32);
             })?;
+            let header = self.volume.describe_fileset_header(offset);
+            self.volume.image = store::correct_checksums(&self.volume.image, &header)?;
         }
         self.volume = VxVolume::reopened(self.volume.detected(), self.volume.image.clone());
-        self.pool.units = self.volume.inode_units();
+        self.pool.units = self.volume.inode_units(InodeList::User);
         (count..grown).try_for_each(|number| self.mark_inode(number))
     }
 

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use super::VxWriter;
 use crate::formats::common::{FreeRuns, runs_where};
+use crate::formats::vxfs::layouts::UnitState;
+use crate::formats::vxfs::params::Params;
 use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::volume::extent_map::ExtentMap;
 use crate::support::{Result, fail};
@@ -18,11 +20,13 @@ pub struct RunRequest {
     pub goal: Option<u64>,
     /// Whether more is likely to follow, so that it should start where there is most room.
     pub may_grow: bool,
+    /// It must start at a multiple of this, counted from the start of its allocation unit.
+    pub alignment: u64,
 }
 
 impl RunRequest {
     pub fn exactly(blocks: u64) -> Self {
-        Self { min: blocks, max: blocks, goal: None, may_grow: false }
+        Self { min: blocks, max: blocks, goal: None, may_grow: false, alignment: 1 }
     }
 }
 
@@ -30,14 +34,16 @@ impl RunRequest {
 pub struct Space {
     /// The maps of the units that the image holds, and whether each has changed.
     maps: Vec<(ExtentMap, bool)>,
-    /// The runs that are marked free and that no file owns. None spans two units.
+    /// The runs that are marked free and that no file owns.
     pub runs: FreeRuns,
 }
 
 impl Space {
     pub fn read(volume: &VxVolume, ownership: &BlockOwnership) -> Self {
-        let maps =
-            (0..volume.units).map_while(|unit| Some((ExtentMap::read(volume, unit)?, false)));
+        let maps = (0..volume.mapped_units).map_while(|unit| ExtentMap::read(volume, unit));
+        let image_end = volume.geometry.block_at(volume.image.len());
+        let maps = maps.take_while(|map| map.area.start <= image_end || volume.params.has_units());
+        let maps = maps.map(|map| (map, false));
         let mut space = Self { maps: maps.collect(), runs: FreeRuns::default() };
         space.gather(ownership);
         space
@@ -58,17 +64,22 @@ impl Space {
 
     pub fn rebuild(&mut self, ownership: &BlockOwnership) {
         for (map, is_changed) in &mut self.maps {
-            for block in map.area.clone() {
-                map.mark(block..block + 1, !ownership.owned().contains(block));
+            let (owned, area) = (ownership.owned(), map.area.clone());
+            let is_right = match map.state {
+                UnitState::Free => !owned.contains_any(&area),
+                UnitState::Used => owned.count(&area) == area.end - area.start,
+                _ => false,
+            };
+            if !is_right {
+                area.for_each(|block| map.mark(block..block + 1, !owned.contains(block)));
             }
             *is_changed = true;
         }
         self.gather(ownership);
     }
 
-    pub fn changed_maps(&self) -> Vec<(u64, ExtentMap)> {
-        let changed = (0..).zip(&self.maps).filter(|(_, (_, is_changed))| *is_changed);
-        changed.map(|(unit, (map, _))| (unit, map.clone())).collect()
+    pub fn changed_maps(&self) -> Vec<ExtentMap> {
+        self.maps.iter().filter(|(_, is_changed)| *is_changed).map(|(map, _)| map.clone()).collect()
     }
 
     pub fn longest(&self) -> u64 {
@@ -77,22 +88,38 @@ impl Space {
 
     /// Returns whether any map covers these blocks.
     pub fn mark(&mut self, blocks: &Range<u64>, is_free: bool) -> bool {
-        let index = self.maps.partition_point(|(map, _)| map.area.end <= blocks.start);
-        let found = self.maps.get_mut(index).filter(|(map, _)| map.area.start <= blocks.start);
-        let Some((map, is_changed)) = found else { return false };
-        map.mark(blocks.clone(), is_free);
-        *is_changed = true;
-        true
+        let first = self.maps.partition_point(|(map, _)| map.area.end <= blocks.start);
+        let mut is_covered = false;
+        for (map, is_changed) in
+            self.maps[first..].iter_mut().take_while(|(map, _)| map.area.start < blocks.end)
+        {
+            map.mark(blocks.start.max(map.area.start)..blocks.end.min(map.area.end), is_free);
+            (*is_changed, is_covered) = (true, true);
+        }
+        is_covered
     }
 
-    fn allocate(&mut self, request: RunRequest) -> Option<Range<u64>> {
-        let at_goal = request.goal.and_then(|goal| self.runs.starting_at(goal));
-        let best_fit = || self.runs.best_fit(request.max).filter(|_| !request.may_grow);
-        let suits = |run: &Range<u64>| run.end - run.start >= request.min;
-        let run = at_goal.filter(suits).or_else(best_fit).or_else(|| self.runs.longest());
-        let Range { start, end } = run.filter(suits)?;
-        let taken = start..start + (end - start).min(request.max) / request.min * request.min;
-        self.runs.remove(&taken);
+    fn allocate(&mut self, request: RunRequest, params: &Params) -> Option<Range<u64>> {
+        let RunRequest { min, max, goal, may_grow, alignment } = request;
+        // The run, and where in it the blocks would start.
+        let place = |run: Range<u64>| {
+            let unit = params.unit_around(run.start);
+            let start =
+                unit.end.min(unit.start + (run.start - unit.start).next_multiple_of(alignment));
+            (start + min <= run.end).then_some((run, start))
+        };
+        let best_fit = || self.runs.best_fit(max).filter(|_| !may_grow).and_then(place);
+        let any = || match alignment {
+            1 => self.runs.longest().and_then(place),
+            _ => self.runs.wrapping_from(0).find_map(place),
+        };
+        let at_goal = goal.and_then(|goal| self.runs.starting_at(goal)).and_then(place);
+        let (run, start) = at_goal.or_else(best_fit).or_else(any)?;
+        let taken = start..start + (run.end - start).min(max) / min * min;
+        self.runs.remove(&(run.start..taken.end));
+        if run.start < start {
+            self.runs.insert(run.start..start);
+        }
         self.mark(&taken, false);
         Some(taken)
     }
@@ -102,11 +129,20 @@ impl VxWriter {
     /// [`Writer::allocate_blocks`](crate::volume::write::Writer::allocate_blocks), with a minimum
     /// length.
     pub(super) fn allocate(&mut self, request: RunRequest) -> Result<Range<u64>> {
-        let blocks = self.space.allocate(request).ok_or_else(|| match self.space.longest() {
+        let blocks = self.space.allocate(request, &self.volume.params).ok_or_else(|| match self
+            .space
+            .longest()
+        {
             0 if self.fills_holes => fail!(
                 "no block is free; ask for a larger volume, or for holes=keep if files are sparse"
             ),
             0 => fail!("no block is free; remove a file, or use a larger volume"),
+            _ if request.alignment > 1 => fail!(
+                "no {} adjacent blocks are free at a multiple of {}, as the file's VX_AF_ALIGN \
+                 demands; remove a file, or clear that flag",
+                request.min,
+                request.alignment
+            ),
             _ => fail!(
                 "no {} adjacent blocks are free; remove a file, or use a larger volume",
                 request.min

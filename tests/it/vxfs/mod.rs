@@ -1,5 +1,9 @@
 //! VxFS, through the binary.
 
+mod later_layouts;
+mod manual;
+mod vendor;
+
 use std::fs;
 
 use crate::support::{Sandbox, noise, shared, text};
@@ -14,10 +18,14 @@ fn make(sandbox: &Sandbox, name: &str, options: &[&str]) {
 
 /// `disk`, with a directory too large for its inode.
 fn sample() -> Sandbox {
+    sample_with(&[])
+}
+
+fn sample_with(options: &[&str]) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.small_tree("tree");
     (0..60).for_each(|index| sandbox.write(format!("tree/many/file-{index}"), "x"));
-    make(&sandbox, "disk", &[]);
+    make(&sandbox, "disk", options);
     sandbox
 }
 
@@ -25,6 +33,34 @@ fn codes(sandbox: &Sandbox, image: &str) -> Vec<String> {
     let report = sandbox.json(&["check", image]);
     let findings = report["findings"].as_array().into_iter().flatten();
     findings.filter_map(|finding| finding["code"].as_str().map(str::to_owned)).collect()
+}
+
+/// No finding, and nothing left unchecked.
+#[track_caller]
+fn assert_sound(sandbox: &Sandbox, image: &str) {
+    assert_eq!(sandbox.ok(&["check", image]), "no errors\n", "{image}");
+}
+
+/// Runs these commands on `disk`, in place.
+#[track_caller]
+fn run(sandbox: &Sandbox, script: &str) {
+    sandbox.write("script", script);
+    sandbox.ok(&["run", "disk", "--script", "script", "--in-place"]);
+}
+
+#[track_caller]
+fn set(sandbox: &Sandbox, place: &str, assignments: &[&str]) {
+    sandbox.ok(&[&["set", "disk", place, "--in-place"], assignments].concat());
+}
+
+#[track_caller]
+fn refusal(sandbox: &Sandbox, line: &str) -> String {
+    sandbox.fails(1, &["run", "disk", "-c", line, "--dry-run"])
+}
+
+/// The offset of the first block of a file with EXT4 extents.
+fn contents_of(sandbox: &Sandbox, place: &str) -> u64 {
+    block_offset(sandbox, place, "i_dext[0].i_de")
 }
 
 fn offset_of(sandbox: &Sandbox, place: &str) -> u64 {
@@ -51,16 +87,20 @@ fn assert_repairs(sandbox: &Sandbox, damage: &[(u64, &[u8])], expected: &[&str])
 #[test]
 fn every_variant_that_mkfs_makes_is_sound() {
     let sandbox = sample();
-    let shapes: [&[&str]; 4] = [
+    let shapes: [&[&str]; 8] = [
         &["order=big"],
         &["layout=1"],
         &["layout=1", "order=big", "block-size=2K"],
         &["block-size=8K", "inode-size=512"],
+        &["layout=3"],
+        &["layout=3", "order=big", "block-size=8K"],
+        &["layout=4", "order=big"],
+        &["layout=4", "block-size=4K", "inode-size=512"],
     ];
     for (index, options) in shapes.into_iter().enumerate() {
         let name = format!("shape-{index}");
         make(&sandbox, &name, options);
-        assert_eq!(codes(&sandbox, &name), [""; 0], "{options:?}");
+        assert_sound(&sandbox, &name);
         assert_eq!(sandbox.run(&["cat", &name, "/usr/lib/big"]).stdout, noise(2, 300_000));
     }
 }
@@ -194,6 +234,9 @@ fn the_corpus_lists_rightly_and_has_no_findings() {
         let columns: Vec<_> = row.split('\t').collect();
         sandbox.corpus(columns[0].trim_end_matches(".img.xz"), "disk");
         assert_eq!(codes(&sandbox, "disk"), [""; 0], "{row}");
+        let lacks_files = ["-v3", "-v4"].iter().any(|layout| columns[0].contains(layout));
+        let report = sandbox.ok(&["check", "disk"]);
+        assert_eq!(report.contains("not checked: free space"), lacks_files, "{report}");
         if columns[1] != "-" {
             let expected = fs::read(shared(&format!("corpus/{}", columns[1]))).unwrap();
             assert_eq!(text(&sandbox.listing("disk", &[])), text(&expected), "{row}");
@@ -214,18 +257,18 @@ fn reported_damage_is_fixed() {
 
     sandbox.corpus("vxfs/syn-le-v2-hard", "disk");
     assert_eq!(sandbox.run(&["cat", "disk", "/files/ext4-hole"]).stdout[1024..5120], [0; 4096]);
-    sandbox.corpus("vxfs/syn-be-v4", "disk");
-    let refusal = sandbox.fails(1, &["run", "disk", "-c", "mkdir /new", "--dry-run"]);
-    assert!(refusal.contains("layout 4"), "{refusal}");
 }
 
 #[test]
 #[ignore = "needs the kernel-ls oracle"]
 fn linux_reads_what_mkfs_makes() {
     let sandbox = sample();
-    for order in ["order=little", "order=big"] {
-        make(&sandbox, order, &[order]);
-        let listed = sandbox.oracle("kernel-ls", &["vxfs", order]);
-        assert_eq!(text(&listed), text(&sandbox.listing(order, &[])));
+    for options in
+        [["layout=2", "order=little"], ["layout=2", "order=big"], ["layout=3", "order=big"]]
+    {
+        let name = options.join("-");
+        make(&sandbox, &name, &options);
+        let listed = sandbox.oracle("kernel-ls", &["vxfs", &name]);
+        assert_eq!(text(&listed), text(&sandbox.listing(&name, &[])));
     }
 }
