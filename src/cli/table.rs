@@ -164,7 +164,8 @@ fn record_json(record: &Record, columns: &[&Column]) -> Json {
         };
         Some((column.name.clone(), value))
     };
-    let mut object = Map::from_iter([("offset".to_owned(), json!(record.bytes.start))]);
+    let mut object =
+        Map::from_iter([("offset".to_owned(), json!(record.spans.first().map(|span| span.start)))]);
     object.extend(columns.iter().filter_map(member));
     Json::Object(object)
 }

@@ -45,6 +45,21 @@ fn directories_extents_and_arrays() {
 }
 
 #[test]
+fn an_array_placed_over_a_files_scattered_blocks() {
+    let sandbox = Sandbox::new();
+    sandbox.small_image("v7", "disk");
+    sandbox.write("rec.h", "struct rec { unsigned char first, skipped[5], last; };");
+    let placed = ["--header", "rec.h", "--as", "rec[]", "--where", "index>=2800"];
+    let found = rows(&sandbox, &[&["disk", "array", "data:/bin/sh"], &placed[..]].concat());
+    let (file, image) = (sandbox.read("tree/bin/sh"), sandbox.read("disk"));
+    assert_eq!(found.len(), 20_000 / 7 - 2800);
+    for (row, record) in found.iter().zip(file.chunks(7).skip(2800)) {
+        assert_eq!(image[row["offset"].as_u64().unwrap() as usize], record[0]);
+        assert_eq!(row["last"], record[6], "{row}");
+    }
+}
+
+#[test]
 fn no_rows_a_mistake_and_a_truncated_table() {
     let sandbox = Sandbox::new();
     sandbox.small_image("v7", "disk");

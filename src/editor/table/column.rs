@@ -17,7 +17,7 @@ pub struct Column {
     pub example: Node,
     /// It is worked out, like a path, and is not stored in the record.
     pub is_derived: bool,
-    /// Leads to the field by names, since its rank differs between a union's arms.
+    /// Leads to the field by names, since its place differs between a union's arms.
     pub(super) steps: Vec<Step>,
 }
 
@@ -35,6 +35,12 @@ impl Step {
 
     pub fn is(&self, field: &Node) -> bool {
         *self == Self::of(field)
+    }
+
+    /// Which child of `parent` this is. An element is mostly at its own index.
+    pub fn child_of(&self, parent: &Node) -> Option<usize> {
+        let is_at = |child: &usize| parent.children.get(*child).is_some_and(|it| self.is(it));
+        self.index.into_iter().chain(0..parent.children.len()).find(is_at)
     }
 }
 

@@ -20,8 +20,8 @@ pub use rows::Row;
 pub use subject::{Subject, TableKind};
 
 use self::column::SortKey;
+use super::Editor;
 use super::commands::Job;
-use super::{Editor, View};
 use crate::support::{Error, Progress, Result};
 use crate::volume::DiskState;
 
@@ -58,6 +58,9 @@ impl Editor {
     /// sample of its records has.
     pub fn table(&self, subject: Subject, query: Query, columns: Columns) -> Job<Table> {
         let (mut disk_state, volume_start) = (self.disk_state.clone(), self.current);
+        // A placed layout changes with its header.
+        let columns =
+            if matches!(subject, Subject::Placed(_)) { Columns::default() } else { columns };
         Job::new("listing", move |progress| {
             let (rows, problem) = rows::list(&subject, &disk_state, volume_start, progress)?;
             let (total, samples) = (rows.listed.len(), rows.samples);
@@ -77,9 +80,14 @@ impl Table {
         RecordReader::new(self.subject.clone(), disk_state, self.volume_start)
     }
 
-    /// The rank of the row that has most to do with the byte at `offset`: the nearest record
+    /// The row that has most to do with the cursor's byte: the nearest record
     /// in its structure, or else its file's inode, or the extent that holds it.
-    pub fn row_at(&self, view: &View, offset: u64) -> Option<usize> {
+    pub fn row_at(&self, editor: &Editor) -> Option<usize> {
+        let (view, offset) = (editor.view(), editor.cursor().offset);
+        if let Some(placement) = self.subject.placement(editor.disk_state()) {
+            let record = placement.record_at(offset)?;
+            return self.rows.iter().position(|row| row.key == record);
+        }
         let bytes = view.structure.as_ref().map_or(0..0, |structure| structure.root.range());
         let is_near = |row: &Row| bytes.contains(&row.offset) && row.offset <= offset;
         let is_named = |row: &Row| row.is_inode() && view.owner.inode() == Some(row.key);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::rows::Detail;
 use super::{Column, Row, Subject};
 use crate::editor::{Cursor, View};
-use crate::layout::{ByteOrder, FieldKind, Node, Number, Value};
+use crate::layout::{ByteOrder, FieldKind, NOT_STORED, Node, Number, Value};
 use crate::volume::{DiskState, Kind, OpenVolume, Run, RunKind, Structure};
 
 pub(super) const PATH: &str = "path";
@@ -15,7 +15,8 @@ pub(super) const PATH: &str = "path";
 pub struct Record {
     /// On the record as a whole.
     pub cursor: Cursor,
-    pub bytes: Range<u64>,
+    /// Where its bytes are in the image. A record of a file may be split, or lie in a hole.
+    pub spans: Vec<Range<u64>>,
     /// The inode that it is, or that it names.
     pub inode: Option<u64>,
     /// A free inode, a deleted entry, or a slot that is not in use.
@@ -32,13 +33,22 @@ pub struct Cell<'a> {
 }
 
 impl Record {
+    /// Takes the stored fields from the node at `field_path` in its structure.
+    fn fill(&mut self, whole: &Node, field_path: Vec<usize>, detail: &Detail) {
+        self.spans = whole.spans().filter(|span| span.start < NOT_STORED).collect();
+        (self.is_stale, self.fields) = (whole.stale, outermost_fields(whole, &field_path, detail));
+        if let Some(first) = self.spans.first() {
+            (self.cursor.offset, self.cursor.field_path) = (first.start, Some(field_path));
+        }
+    }
+
     /// `None` if this record has no such field, or if it has parts in its place.
     pub fn cell(&self, column: &Column) -> Option<Cell<'_>> {
         let (outermost, inner) = column.steps.split_first()?;
         let (top, field_path) = self.fields.iter().find(|(field, _)| outermost.is(field))?;
         let mut cell = Cell { field: top, field_path: field_path.clone() };
         for step in inner {
-            let child = cell.field.children.iter().position(|child| step.is(child))?;
+            let child = step.child_of(cell.field)?;
             cell.field = &cell.field.children[child];
             cell.field_path.as_mut()?.push(child);
         }
@@ -48,7 +58,7 @@ impl Record {
     /// A cursor on this column's field, or on the whole record if it stores none.
     pub fn cursor_on(&self, column: &Column) -> Cursor {
         match self.cell(column) {
-            Some(Cell { field, field_path: field_path @ Some(_) }) => {
+            Some(Cell { field, field_path: field_path @ Some(_) }) if field.offset < NOT_STORED => {
                 Cursor { offset: field.offset, field_path, ..self.cursor.clone() }
             }
             _ => self.cursor.clone(),
@@ -100,23 +110,26 @@ impl<'a> RecordReader<'a> {
 
     fn decode(&mut self, row: &Row) -> Record {
         let cursor = Cursor { offset: row.offset, ..self.subject.cursor_at(row.offset) };
-        let bytes = row.offset..row.offset + 1;
-        let mut record = Record { cursor, bytes, inode: None, is_stale: false, fields: Vec::new() };
-        self.load_structure(row);
+        let (spans, fields) = (Vec::new(), Vec::new());
+        let mut record = Record { cursor, spans, inode: None, is_stale: false, fields };
         let mut label = String::new();
-        if let Some(Structure { root, .. }) = &self.structure {
+        self.load_structure(row);
+        if let Some(placement) =
+            self.subject.placement(self.disk_state).filter(|it| row.key < it.count())
+        {
+            // The panes show a page of the array, and the field path counts from its start.
+            let child = (row.key - placement.page_of(row.key).start) as usize;
+            record.fill(&placement.record(row.key, self.disk_state), vec![child], &row.detail);
+        } else if let Some(Structure { root, .. }) = &self.structure {
             let field_path = self.field_path_of(row, root);
-            let whole = root.along(&field_path);
-            (record.bytes, record.is_stale) = (whole.range(), whole.stale);
-            record.fields = outermost_fields(whole, &field_path, &row.detail);
             label = root.name_along(&field_path);
-            (record.cursor.offset, record.cursor.field_path) = (whole.offset, Some(field_path));
+            record.fill(root.along(&field_path), field_path, &row.detail);
         }
         let mut derived = match &row.detail {
             Detail::Inode => self.about_inode(row, &mut record),
             Detail::Entry(named) => self.about_entry(row, *named, &mut record),
             Detail::Extent(run) => self.about_extent(run, &label),
-            Detail::Element(_) => vec![index(row)],
+            Detail::Element(_) | Detail::Placed => vec![index(row)],
         };
         derived.retain(|new| record.fields.iter().all(|(field, _)| field.name != new.name));
         record.fields.splice(..0, derived.into_iter().map(|field| (field, None)));
@@ -128,6 +141,7 @@ impl<'a> RecordReader<'a> {
         let is_loaded = |it: &Structure| it.root.contains(cursor.offset);
         self.structure = match (self.structure.take().filter(is_loaded), &row.detail) {
             (Some(loaded), _) => Some(loaded),
+            (None, Detail::Placed) => None,
             (None, Detail::Inode) => {
                 self.volume().and_then(|it| it.reader.structure_at(row.offset))
             }
@@ -161,7 +175,7 @@ impl<'a> RecordReader<'a> {
         vec![
             number(row.key, FieldKind::Inode(0)).named("inode", "The inode's number."),
             text(path.unwrap_or_default())
-                .named(PATH, "A name that leads to this inode. It is empty if none does."),
+                .named(PATH, "A path to this inode. It is empty if the inode has no name."),
         ]
     }
 
@@ -171,7 +185,10 @@ impl<'a> RecordReader<'a> {
             inode.map_or("bad number", |inode| inode.kind.name())
         });
         (record.inode, record.is_stale) = (named, named.is_none());
-        vec![index(row), text(kind).named("type", "The type of the inode that this entry names.")]
+        vec![
+            index(row),
+            text(kind).named("type", "The type of the inode that this entry points to."),
+        ]
     }
 
     fn about_extent(&self, run: &Run, label: &str) -> Vec<Node> {
@@ -213,7 +230,8 @@ fn outermost_fields(
 }
 
 fn index(row: &Row) -> Node {
-    number(row.key, FieldKind::Number).named("index", "The record's rank, counted from 0.")
+    number(row.key, FieldKind::Number)
+        .named("index", "The record's number in its list, counted from 0.")
 }
 
 fn number(raw: u64, kind: FieldKind) -> Node {

@@ -7,7 +7,7 @@ use super::subject::Array;
 use crate::editor::View;
 use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result, fail};
-use crate::volume::{DiskState, Flow, Kind, Run, Volume, WHOLE_FILE, walk_map};
+use crate::volume::{DiskState, Flow, Kind, Placement, Run, Volume, WHOLE_FILE, walk_map};
 
 /// A damaged file may claim the whole disk as its entries or its index.
 const MAX_ROWS_OF_A_FILE: usize = 1 << 21;
@@ -17,9 +17,10 @@ const SPACED_SAMPLES: usize = 32;
 /// One record of a table.
 #[derive(Clone)]
 pub struct Row {
-    /// An inode's number, or else the record's rank in its list.
+    /// An inode's number, or else the record's index in its list.
     pub key: u64,
-    /// Where the record starts. For an extent, where its pointer lies.
+    /// Where the record starts. For an extent, where its pointer lies, and for a record in a hole,
+    /// where its array starts.
     pub offset: u64,
     pub(super) detail: Detail,
 }
@@ -44,6 +45,7 @@ pub(super) enum Detail {
     Extent(Box<Run>),
     /// Which child of the array's field it is.
     Element(usize),
+    Placed,
 }
 
 /// The rows of a subject, in their own order.
@@ -64,7 +66,7 @@ impl Rows {
         self.listed.push(row);
     }
 
-    /// Adds a record that is known by its rank, and says whether the walk may go on.
+    /// Adds a record that is known by its index, and says whether the walk may go on.
     fn push_next(&mut self, offset: u64, detail: Detail, shape: (u8, u8)) -> Flow {
         self.push(Row { key: self.listed.len() as u64, offset, detail }, shape);
         if self.listed.len() < MAX_ROWS_OF_A_FILE { Flow::Continue } else { Flow::Stop }
@@ -122,6 +124,17 @@ impl Rows {
         Ok(())
     }
 
+    fn push_placed(&mut self, placement: Option<&Placement>) -> Result<()> {
+        let placement = placement.ok_or(fail!("this array is no longer placed"))?;
+        let window = placement.window();
+        let start = window.first_stored(0..window.length()).unwrap_or(0);
+        for key in 0..placement.count() {
+            let offset = window.first_stored(placement.positions(key..key + 1)).unwrap_or(start);
+            self.push(Row { key, offset, detail: Detail::Placed }, (0, 0));
+        }
+        Ok(())
+    }
+
     fn push_elements(&mut self, view: &View, array: &Array) -> Result<()> {
         let parent = view.require_structure(array.offset)?.root.along(&array.field_path);
         for (child, field) in parent.children.iter().enumerate() {
@@ -151,6 +164,7 @@ pub(super) fn list(
         Subject::AllInodes => rows.push_inodes(volume()?, true, progress),
         Subject::Entries(directory) => rows.push_entries(volume()?, *directory),
         Subject::Extents(file) => rows.push_extents(volume()?, *file),
+        Subject::Placed(_) => rows.push_placed(subject.placement(disk_state)),
         Subject::Array(array) => {
             let view = View::of(disk_state, &subject.cursor_at(array.offset), volume_start);
             rows.push_elements(&view, array)

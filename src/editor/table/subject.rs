@@ -3,7 +3,7 @@
 use crate::editor::{Cursor, Editor};
 use crate::layout::Node;
 use crate::support::{Result, fail};
-use crate::volume::{Inode, Kind, Naming, Owner, RunKind};
+use crate::volume::{Anchor, DiskState, Inode, Kind, Naming, Owner, Placement, RunKind};
 
 /// A table as the user names it. The cursor says which file or array is meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -30,6 +30,8 @@ pub enum Subject {
     /// Of the file with this inode.
     Extents(u64),
     Array(Array),
+    /// The records of the placed array that starts here.
+    Placed(Anchor),
 }
 
 /// An array within a structure.
@@ -52,7 +54,7 @@ impl Subject {
             Self::AllInodes => TableKind::AllInodes,
             Self::Entries(_) => TableKind::Entries,
             Self::Extents(_) => TableKind::Extents,
-            Self::Array(_) => TableKind::Array,
+            Self::Array(_) | Self::Placed(_) => TableKind::Array,
         }
     }
 
@@ -64,6 +66,10 @@ impl Subject {
         }
     }
 
+    pub(super) fn placement<'a>(&self, disk_state: &'a DiskState) -> Option<&'a Placement> {
+        disk_state.placements.iter().find(|placement| *self == Self::Placed(placement.anchor()))
+    }
+
     /// A cursor on the structure that holds the record at `offset`.
     pub(super) fn cursor_at(&self, offset: u64) -> Cursor {
         match self {
@@ -72,6 +78,8 @@ impl Subject {
                 skips_placements: !array.is_placed,
                 ..Cursor::at(array.offset)
             },
+            Self::Placed(Anchor::File { inode, .. }) => Cursor::at(offset).in_file(*inode, None),
+            Self::Placed(Anchor::Image(_)) => Cursor::at(offset),
             _ => Cursor { inode: self.file(), ..Cursor::at_structure(offset) },
         }
     }
@@ -85,7 +93,10 @@ impl Editor {
             TableKind::AllInodes => self.volume().map(|_| Subject::AllInodes),
             TableKind::Entries => self.directory_here().map(Subject::Entries),
             TableKind::Extents => Ok(Subject::Extents(self.file_here()?.number)),
-            TableKind::Array => self.array_here().map(Subject::Array),
+            TableKind::Array => match self.placement_here().filter(|it| it.is_array()) {
+                Some(placement) => Ok(Subject::Placed(placement.anchor())),
+                None => self.array_here().map(Subject::Array),
+            },
         }
     }
 
@@ -108,14 +119,19 @@ impl Editor {
 
     /// `Entries of /etc`
     pub fn table_title(&self, subject: &Subject) -> String {
-        let file = self.current_volume().zip(subject.file()).map(|(it, file)| it.name_of(file));
-        let file = file.unwrap_or_default();
+        let file =
+            |inode: &u64| self.current_volume().map(|it| it.name_of(*inode)).unwrap_or_default();
+        let placed = || subject.placement(&self.disk_state).map_or("Array".into(), Placement::name);
         match subject {
             Subject::Inodes => "Inodes in use".to_owned(),
             Subject::AllInodes => "All inodes".to_owned(),
-            Subject::Entries(_) => format!("Entries of {file}"),
-            Subject::Extents(_) => format!("Extents of {file}"),
+            Subject::Entries(inode) => format!("Entries of {}", file(inode)),
+            Subject::Extents(inode) => format!("Extents of {}", file(inode)),
             Subject::Array(array) => format!("Array {} at {:#x}", array.name, array.offset),
+            Subject::Placed(Anchor::Image(offset)) => format!("{} at {offset:#x}", placed()),
+            Subject::Placed(Anchor::File { inode, .. }) => {
+                format!("{} in {}", placed(), file(inode))
+            }
         }
     }
 

@@ -104,9 +104,19 @@ fn sort(app: &mut App, name: Option<&str>) -> Result<()> {
 
 fn edit_cell(app: &mut App) -> Result<String> {
     let view = app.table_view()?;
-    let (column, _) = view.selected_cell(&app.editor)?;
+    let (column, field) = view.selected_cell(&app.editor)?;
     if column.is_derived {
         return Err(fail!("{} is not stored in the record; move right to a field", column.name));
+    }
+    // The cursor can't reach a field in a hole, or one that a later placement covers.
+    let selected = app.editor.view().field();
+    if selected
+        .is_none_or(|selected| (selected.range(), selected.doc) != (field.range(), field.doc))
+    {
+        return Err(fail!(
+            "{} can't be edited here: it is in a hole, or under another layout",
+            column.name
+        ));
     }
     app.focus_on(Pane::Fields);
     let message = app.execute("edit")?;

@@ -51,7 +51,7 @@ impl TableView {
         }
     }
 
-    /// The selected row's rank, and how many columns are out of sight.
+    /// The selected row's number, and how many columns are out of sight.
     fn note(&self) -> String {
         let (grid, hidden) = (&self.grid, self.hidden.len());
         let parts = [
@@ -82,13 +82,12 @@ impl TableView {
 
     fn draw_record(&self, app: &App, canvas: &mut Canvas, line: usize, record: &Record) {
         let (body, is_selected) = (self.grid.body(), self.grid.top + line == self.row);
-        let faults: Vec<&Finding> = app.analysis.faults_in(record.bytes.clone()).collect();
+        let faults: Vec<&Finding> = faults_in(app, record).collect();
         let of_inode = record
             .inode
             .and_then(|inode| app.analysis.severity_of_inode(self.table.volume_start, inode));
         let worst = faults.iter().map(|finding| finding.severity).chain(of_inode).min();
-        let [old, new] = old_and_new(&app.editor, &record.bytes);
-        let (mark, mark_role) = row_mark(worst, old != new);
+        let (mark, mark_role) = row_mark(worst, has_changed_bytes(&app.editor, record));
         let mut out = canvas.row(body, line);
         out.put(mark, mark_role);
         if is_selected {
@@ -126,7 +125,7 @@ impl TableView {
             return vec![(format!("This record has no {}.", column.name), Role::Dim)];
         };
         let in_field = field_path.and_then(|_| app.analysis.faults_in(field.range()).next());
-        let in_record = || app.analysis.faults_in(record.bytes.clone()).next();
+        let in_record = || faults_in(app, record).next();
         let of_inode = || {
             app.analysis.faults().find(|it| it.inodes.iter().any(|it| Some(*it) == record.inode))
         };
@@ -188,7 +187,14 @@ fn is_changed(editor: &Editor, field: &Node) -> bool {
     field.holding(&old).value != field.holding(&new).value
 }
 
-fn old_and_new(editor: &Editor, bytes: &Range<u64>) -> [Vec<u8>; 2] {
-    let images = [editor.document().original_if_known(), editor.image()];
-    images.map(|image| image.bytes(bytes.start, (bytes.end - bytes.start) as usize))
+fn has_changed_bytes(editor: &Editor, record: &Record) -> bool {
+    record.spans.iter().any(|span| {
+        let images = [editor.document().original_if_known(), editor.image()];
+        let [old, new] = images.map(|it| it.bytes(span.start, (span.end - span.start) as usize));
+        old != new
+    })
+}
+
+fn faults_in<'a>(app: &'a App, record: &'a Record) -> impl Iterator<Item = &'a Finding> {
+    record.spans.iter().flat_map(|span| app.analysis.faults_in(span.clone()))
 }

@@ -108,7 +108,7 @@ impl TableView {
 
     /// Selects the record that the cursor is in or that maps its byte, and the cursor's field.
     fn select_at_cursor(&mut self, editor: &mut Editor, wants_field: bool) {
-        let row = self.table.row_at(editor.view(), editor.cursor().offset).unwrap_or(0);
+        let row = self.table.row_at(editor).unwrap_or(0);
         let field_path = Some(&editor.view().field_path).filter(|_| wants_field);
         self.row = row;
         let column =

@@ -7,6 +7,7 @@ use super::Driver;
 use crate::formats::{MkfsOptions, format_named, make};
 use crate::tui::key::Key;
 use crate::tui::terminal::Event;
+use crate::volume::write::operations::write_file;
 
 impl Driver {
     fn selected_field(&self) -> Option<String> {
@@ -76,6 +77,20 @@ fn an_array_is_a_table_and_a_click_selects() {
     let (kind, modifiers) = (MouseEventKind::Down(MouseButton::Left), KeyModifiers::NONE);
     driver.send(Event::Mouse(MouseEvent { kind, modifiers, column: 12, row: 7 }));
     assert_eq!(driver.selected_field().as_deref(), Some("s_free[4]"));
+}
+
+#[test]
+fn a_placed_array_is_a_table_across_its_pages_blocks_and_holes() {
+    let mut writer = make(format_named("v7").unwrap(), &MkfsOptions::new(64 << 10, 0)).unwrap();
+    write_file(&mut *writer, b"/rec.h", 0, b"struct rec { char tag[4]; short n; };").unwrap();
+    write_file(&mut *writer, b"/log", 0, &b"abcd\x07\0".repeat(85)).unwrap();
+    write_file(&mut *writer, b"/log", 2400, b"last\x09\0").unwrap();
+    let mut driver = Driver::of_image(writer.finish().unwrap());
+    driver.press("g/rec.h<Enter>#g/log<Enter>Vrec[]<Enter>T").shows("[rec[401] in /log: 401]");
+    driver.press("G^letail<Enter>").shows("set rec[400].tag=tail");
+    driver.press("/n!=7<Enter><Home>jj").shows("316 of 401");
+    driver.press("e").shows("it is in a hole").press("lss");
+    assert_snapshot!("placed_80x24", driver.screen());
 }
 
 #[test]
