@@ -122,7 +122,7 @@ fn each_rule_for_the_structural_files_has_a_fix() {
     let inode = |number: u32| offset_of(&sandbox, &format!("inode:s{number}"));
     let contents = |number: u32| contents_of(&sandbox, &format!("inode:s{number}"));
     let map = block_offset(&sandbox, "inode:s10", "i_typed[0].ext_block");
-    let cases: [(u64, &[u8], &str); 15] = [
+    let cases: [(u64, &[u8], &str); 16] = [
         (SUPERBLOCK + 0x18c, &[0; 4], "checksum-wrong"),
         (superblock_copy(&sandbox), &[0; 1024], "magic-wrong"),
         (user_headers(&sandbox)[0] + 900, &[1], "checksum-wrong"),
@@ -136,6 +136,7 @@ fn each_rule_for_the_structural_files_has_a_fix() {
         (inode(10), &[0; 256], "copy-differs"),
         (inode(41) + 0x40, &[1], "copy-differs"),
         (inode(32), &[0; 4], "table-broken"),
+        (inode(33) + 0x60, &[0; 4], "table-broken"),
         (inode(7) + 0x38, &[0], "inode-field"),
         (inode(69) + 0x3c, &[5], "inode-field"),
     ];
@@ -209,8 +210,8 @@ fn log_records_are_decoded_by_function() {
     assert!(sandbox.ok(&["show", "disk", &format!("@{log}")]).contains("remove name"));
 }
 
-#[test]
-fn a_lost_file_is_found_by_its_indirect_extent() {
+/// `disk` with `/warp`, whose 24 blocks each have an extent of their own, and its contents.
+fn scattered() -> (Sandbox, Vec<u8>) {
     let sandbox = Sandbox::new();
     sandbox.write("tree/keep", "");
     make(&sandbox, "disk", &["layout=4"]);
@@ -221,6 +222,33 @@ fn a_lost_file_is_found_by_its_indirect_extent() {
     }
     run(&sandbox, &script);
     assert_eq!(sandbox.get("disk", "/warp", "i_typed[0].ext_type"), 1);
+    (sandbox, bytes)
+}
+
+#[test]
+fn a_bad_typed_extent_is_removed_whole() {
+    let (sandbox, mut bytes) = scattered();
+    let records = block_offset(&sandbox, "/warp", "i_typed[0].ext_block");
+    sandbox.write("hurt", sandbox.read("disk"));
+    sandbox.poke("hurt", records, &noise(1, 8192));
+    assert_eq!(codes(&sandbox, "hurt")[0], "index-lost");
+    sandbox.run(&["repair", "hurt", "--all", "--in-place"]);
+    assert_sound(&sandbox, "hurt");
+
+    // With its block wiped too, nothing can stand in for the second extent.
+    let second = block_offset(&sandbox, &format!("@{records}"), "i_typed[1].ext_block");
+    sandbox.poke("disk", second, &[0; 1024]);
+    sandbox.poke("disk", records + 16 + 8, &[0; 4]);
+    sandbox.run(&["repair", "disk", "--all", "--in-place"]);
+    assert_sound(&sandbox, "disk");
+    assert_eq!(sandbox.get("disk", &format!("@{records}"), "i_typed[1].ext_offset"), 2);
+    bytes[1024..2048].fill(0);
+    assert!(sandbox.run(&["cat", "disk", "/warp"]).stdout == bytes);
+}
+
+#[test]
+fn a_lost_file_is_found_by_its_indirect_extent() {
+    let (sandbox, bytes) = scattered();
     run(&sandbox, "rm /warp");
     sandbox.run(&["extract", "disk", "-o", "out", "--deleted"]);
     let found = fs::read_dir(sandbox.path("out/lost+found")).unwrap();

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::fix;
+use super::{Fault, fix};
 use crate::formats::vxfs::layouts::{
     AttributeHead, AttributeName, AttributeSlot, Dinode, FREE_CLASS, Structural,
 };
@@ -10,9 +10,6 @@ use crate::formats::vxfs::volume::VxVolume;
 use crate::formats::vxfs::volume::attributes::AttributeArea;
 use crate::layout::FieldLocation;
 use crate::volume::{Fix, Inode};
-
-/// Where a fault is, what it is, and its fix.
-pub type Fault = (FieldLocation, String, Fix);
 
 pub fn faults(volume: &VxVolume, inode: &Inode, stored: &Dinode) -> Vec<Fault> {
     let area = AttributeArea::read(volume, inode.offset);

@@ -4,7 +4,8 @@ use super::superblock::contrast;
 use super::{check_copies, fix, is_image_complete, overwrite};
 use crate::formats::vxfs::detect::Source;
 use crate::formats::vxfs::layouts::{
-    Device, Fixed, LAST_SEEN_LAYOUT, MAP_FILE, STATE_FILE, SUMMARY_FILE, Structural, Superblock,
+    BLOCK_ZERO, Device, Dinode, DirectExtent, EXT4, Ext4, Fixed, LABEL_FILE, LAST_SEEN_LAYOUT,
+    MAP_FILE, STATE_FILE, SUMMARY_FILE, Structural, Superblock,
 };
 use crate::formats::vxfs::params::Params;
 use crate::formats::vxfs::volume::VxVolume;
@@ -18,6 +19,7 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         Some((offset, Params::of_superblock(&volume.image, offset, order, start).ok()?))
     });
     let earlier = findings.list.len();
+    findings.list.extend(misplaced_label(volume));
     if let Some(&used) = volume.filesets.space.devices.first() {
         check_device(volume, used, copy.as_ref().map(|(_, copy)| copy), findings);
     }
@@ -28,6 +30,22 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
     } else if let Some((offset, copy)) = copy.filter(|_| findings.list.len() == earlier) {
         findings.list.extend(differing_copy(volume, offset, copy));
     }
+}
+
+/// The label file must start with block 0, or the superblock would count as lost space.
+fn misplaced_label(volume: &VxVolume) -> Option<Finding> {
+    let label = *volume.own_files(LABEL_FILE).first()?;
+    let (offset, stored) = (volume.offset_of_inode(label).ok()?, volume.dinode(label).ok()?);
+    let first = Ext4::i_dext.element(Dinode::ic_org.at(offset).offset, 0).part(DirectExtent::i_de);
+    let is_misplaced = stored.i_orgtype == EXT4
+        && volume.file_map(label).offset_of(0) != Some(volume.params.start);
+    is_misplaced.then(|| {
+        let message =
+            format!("In the label file, {first} is not {BLOCK_ZERO:#x}, which stands for block 0.");
+        Finding::new(Code::TableBroken, first, message)
+            .of_inode(label)
+            .fixed_by(Fix::set(first, BLOCK_ZERO.into()))
+    })
 }
 
 fn check_device(volume: &VxVolume, used: u64, copy: Option<&Params>, findings: &mut Findings) {

@@ -1,14 +1,13 @@
 //! An inode's flags, organisation, extents and count of blocks.
 
-use super::{attributes, directory, names_of};
+use super::{attributes, directory, names_of, typed};
 use crate::formats::vxfs::layouts::{
-    AllocationFlags, DATA_EXTENT, Dinode, EMPTY_INDIRECT_EXTENT, EXT4, ExtentHead, IBAD, IMMED,
-    IMMEDIATE_BYTES, INDIRECT_EXTENT, LARGE_FILES, LAST_SEEN_LAYOUT, LongFilesetHeader,
-    PendingFlags, TYPED, TypedExtent, TypedExtents, UNUSED_EXTENT,
+    AllocationFlags, Dinode, EXT4, IBAD, IMMED, IMMEDIATE_BYTES, LARGE_FILES, LAST_SEEN_LAYOUT,
+    LongFilesetHeader, PendingFlags, TYPED,
 };
-use crate::formats::vxfs::params::{CHUNK_BYTES, MAX_SMALL_FILE};
+use crate::formats::vxfs::params::MAX_SMALL_FILE;
 use crate::formats::vxfs::volume::VxVolume;
-use crate::formats::vxfs::volume::extents::{Ext4Variant, typed_extents};
+use crate::formats::vxfs::volume::extents::Ext4Variant;
 use crate::formats::vxfs::volume::file_map::count_blocks;
 use crate::layout::{FieldLocation, Word};
 use crate::volume::{
@@ -140,7 +139,13 @@ impl InodeCheck<'_> {
                 let fix = self.likely_extent_size(location).map(|size| Fix::set(location, size));
                 self.add(Code::ExtentBad, location, fault, fix);
             }
-            TYPED => self.typed_extents(),
+            TYPED => {
+                if let Some((location, fault, fix)) =
+                    typed::first_fault(self.volume, self.inode, self.findings)
+                {
+                    self.add(Code::ExtentBad, location, fault, Some(fix));
+                }
+            }
             _ => {}
         }
         self.findings.list.len() == before
@@ -159,49 +164,6 @@ impl InodeCheck<'_> {
         });
         let size = u64::from(self.stored.i_blocks).checked_sub(others)?.checked_div(indirect);
         size.filter(|size| *size > 0 && counted.is_ok())
-    }
-
-    fn typed_extents(&mut self) {
-        let mut lists = vec![(Dinode::ic_org.at(self.inode.offset).offset, IMMEDIATE_BYTES)];
-        let _ = walk_map(self.volume, self.inode, WHOLE_FILE, |run, error| {
-            let is_list = run.kind == RunKind::Index && error.is_none();
-            lists.extend(is_list.then(|| (run.offset, run.length.min(CHUNK_BYTES) as usize)));
-            Flow::Continue
-        });
-        for (offset, length) in lists {
-            let (bytes, mut reached) = (self.volume.image.bytes(offset, length), 0);
-            for (slot, extent) in typed_extents(&bytes, self.volume.params.order) {
-                let location = TypedExtents::i_typed.element(offset, slot);
-                let (head, position) = (location.part(TypedExtent::head), extent.position());
-                let retyped = |kind| Fix::set(head, ExtentHead::ext_type.set(extent.head.0, kind));
-                match extent.extent_type() {
-                    _ if extent.is_remote() => {
-                        self.findings.leave_unchecked("extents that lie on another device")
-                    }
-                    UNUSED_EXTENT | EMPTY_INDIRECT_EXTENT | INDIRECT_EXTENT => {}
-                    DATA_EXTENT if position >= reached => {
-                        reached = position + u64::from(extent.ext_size)
-                    }
-                    DATA_EXTENT => {
-                        let fault = format!(
-                            "{location} starts at file block {position}, but the extent before it reaches {reached}"
-                        );
-                        let fix =
-                            Fix::set(head, ExtentHead::ext_offset.set(extent.head.0, reached))
-                                .titled(format!("let it start at file block {reached}"));
-                        return self.add(Code::ExtentBad, location, fault, Some(fix));
-                    }
-                    unknown => {
-                        let fix = match extent.ext_size {
-                            0 => retyped(UNUSED_EXTENT).titled("mark it as unused"),
-                            _ => retyped(DATA_EXTENT).titled("take it as an extent of data"),
-                        };
-                        let fault = format!("{location} has the unknown type {unknown}");
-                        return self.add(Code::ExtentBad, location, fault, Some(fix));
-                    }
-                }
-            }
-        }
     }
 
     fn block_count(&mut self, blocks: u64) {

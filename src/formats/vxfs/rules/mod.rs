@@ -11,15 +11,19 @@ mod maps;
 mod olt;
 mod own_files;
 mod superblock;
+mod typed;
 
 pub use inode::check as check_inode;
 
 use super::params::LAST_KNOWN_LAYOUT;
 use super::volume::VxVolume;
 use super::volume::filesets::is_sound;
-use crate::layout::{Node, Word};
+use crate::layout::{FieldLocation, Node, Word};
 use crate::support::Result;
 use crate::volume::{Code, Finding, Findings, Fix, UsageCounts};
+
+/// Where a fault of one inode is, what it is, and its fix.
+type Fault = (FieldLocation, String, Fix);
 
 pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     superblock::check(volume, findings);

@@ -271,7 +271,11 @@ impl Walk<'_> {
                     };
                     let offset = base + (slot * TypedExtent::SIZE) as u64;
                     self.result = Err(fail!("the typed extent at byte {offset} {why}"));
-                    continue;
+                    // Bad addresses are how an index that holds something else is recognised.
+                    if depth == 0 || extent.is_remote() || geometry.is_data(&run.blocks(geometry)) {
+                        continue;
+                    }
+                    self.offer(&Run { position: self.window.start, ..run })
                 }
             };
             if flow == Flow::Stop {
