@@ -5,6 +5,7 @@ use std::ops::Range;
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 use ratatui::style::{Modifier, Style};
+use textwrap::{Options, WordSplitter};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::glyphs::{ELLIPSIS, HORIZONTAL, TEE_DOWN, VERTICAL};
@@ -234,8 +235,10 @@ pub fn row_mark(severity: Option<Severity>, is_changed: bool) -> (&'static str, 
     }
 }
 
+/// Lines don't break at hyphens, which are mostly within the names of commands and in modes.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
-    textwrap::wrap(text, width.max(1)).into_iter().map(String::from).collect()
+    let options = Options::new(width.max(1)).word_splitter(WordSplitter::NoHyphenation);
+    textwrap::wrap(text, options).into_iter().map(String::from).collect()
 }
 
 /// Wraps each text, and gives each line its text's role.

@@ -1,8 +1,9 @@
 //! How a command is declared, and how the words of a line are matched to its arguments.
 
 use super::arguments::{ArgumentSpec, Arity, Given};
+use super::synonyms::other_uses;
 use super::{Line, Outcome};
-use crate::support::{Result, usage};
+use crate::support::{Error, Result, usage};
 
 /// A named action on a `Target`: the editor, the screen, or a lesson's disk.
 pub struct Command<Target, Output = Outcome> {
@@ -71,7 +72,7 @@ impl Signature {
                 Arity::Force => line.is_forced.then_some("!").into_iter().collect(),
                 Arity::Flag => words.next_if_eq(&argument.name).into_iter().collect(),
                 _ if argument.is_required() && words.peek().is_none() => {
-                    return Err(usage!("usage: {}", self.usage()));
+                    return Err(self.lacks_arguments(line));
                 }
                 Arity::One => words.next().into_iter().collect(),
                 Arity::Rest => words.by_ref().collect(),
@@ -87,6 +88,15 @@ impl Signature {
             return Err(usage!("usage: {}{hint}", self.usage()));
         }
         Ok(Given(given.into()))
+    }
+
+    /// A bare name may have been a guess at another command, so then it is explained.
+    fn lacks_arguments(&self, line: &Line) -> Error {
+        let others = other_uses(self.name, |name| super::named(name).is_some());
+        match others.filter(|_| line.words.is_empty()) {
+            Some(others) => usage!("usage: {}. {} Otherwise, {others}", self.usage(), self.help),
+            None => usage!("usage: {}", self.usage()),
+        }
     }
 
     /// The argument that a word typed after these `words` would belong to.

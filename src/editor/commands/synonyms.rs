@@ -57,15 +57,18 @@ pub fn commands_meant_by(word: &str) -> impl Iterator<Item = (&'static str, &'st
     rows.map(|(_, command, purpose)| (*command, *purpose))
 }
 
+/// `use put to copy a file in, or hex to overwrite bytes`, if the word may mean such commands.
+pub(super) fn other_uses(word: &str, is_known: impl Fn(&str) -> bool) -> Option<String> {
+    let meant = commands_meant_by(word).filter(|(command, _)| is_known(command));
+    let uses: Vec<_> = meant.map(|(command, purpose)| format!("{command} {purpose}")).collect();
+    (!uses.is_empty()).then(|| format!("use {}", uses.join(", or ")))
+}
+
 /// The error for a name that is not among the `known` commands.
 pub fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a Signature>) -> Error {
     let known: Vec<&str> = known.map(|signature| signature.name).collect();
-    let meant = commands_meant_by(name).filter(|(command, _)| known.contains(command));
-    let uses: Vec<_> = meant.map(|(command, purpose)| format!("{command} {purpose}")).collect();
-    let advice = match likely_typo(name, &known) {
-        _ if !uses.is_empty() => format!("use {}", uses.join(", or ")),
-        Some(command) => format!("did you mean {command}?"),
-        None => "the help lists all commands".to_owned(),
-    };
+    let advice = other_uses(name, |command| known.contains(&command))
+        .or_else(|| likely_typo(name, &known).map(|command| format!("did you mean {command}?")))
+        .unwrap_or_else(|| "the help lists all commands".to_owned());
     usage!("there is no command {}; {advice}", escape_line(name.as_bytes()))
 }

@@ -3,10 +3,10 @@
 use super::{Match, Pattern, Visitor};
 use crate::support::{Error, Progress, Result};
 use crate::volume::contents::{self, Location};
-use crate::volume::{Flow, Inode, Kind, Role, Volume};
+use crate::volume::{Flow, Inode, Kind, ReadBudget, Role, Volume};
 
 /// Visits the matches in each regular file, by inode and then by position. What is in a hole or
-/// can't be read has none.
+/// can't be read has none, and neither has a file that only repeats the blocks of many others.
 pub fn search(
     volume: &dyn Volume,
     pattern: &Pattern,
@@ -16,9 +16,11 @@ pub fn search(
     let numbers = volume.geometry().inodes.clone();
     progress.begin(numbers.end);
     let is_searched = |inode: &Inode| inode.kind == Kind::Regular && inode.role != Role::Mirror;
+    let mut budget = ReadBudget::for_files(volume);
     for number in numbers {
         progress.advance(1)?;
         if let Some(inode) = volume.inode(number).ok().filter(is_searched)
+            && budget.admit(&inode).is_ok()
             && search_file(volume, &inode, pattern, progress, visit)? == Flow::Stop
         {
             break;

@@ -1,11 +1,11 @@
 //! Commands on ranges of bytes: selecting, copying, filling, and moving them to and from files.
 
+use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use crate::editor::commands::arguments::{FILE, FORCE, HEX_BYTES};
 use crate::editor::commands::{Command, Job, commands};
-use crate::image::host;
 use crate::support::numbers::{counted, human_size, spaced_hex};
 use crate::support::{IoContext, Result, escape_path, fail};
 use crate::tui::app::App;
@@ -80,7 +80,11 @@ fn write_range(app: &mut App, path: &Path, force: bool) -> Result<Job<String>> {
 
 fn read_file(app: &mut App, path: &Path) -> Result<String> {
     let (mut bytes, shown) = (Vec::new(), escape_path(path));
-    let read = host::open(path)?.0.take(MAX_SELECTED + 1).read_to_end(&mut bytes);
+    // Looking first matters: opening a pipe waits for a writer.
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        return Err(fail!("{shown} is not a regular file; choose one"));
+    }
+    let read = File::open(path).and_then(|it| it.take(MAX_SELECTED + 1).read_to_end(&mut bytes));
     match read.context(|| format!("can't read {shown}"))? as u64 {
         0 => Err(fail!("{shown} is empty")),
         1..=MAX_SELECTED => {

@@ -7,6 +7,9 @@ use crate::editor::Editor;
 use crate::support::numbers::counted;
 use crate::support::{Result, fail};
 
+/// Each key writes its whole run to the journal again, and a terminal may paste text as keys.
+const MAX_RUN: u64 = 1024;
+
 /// Adjacent bytes that have been typed or pasted, with no other edit since.
 pub struct TypedRun {
     positions: Range<u64>,
@@ -60,7 +63,10 @@ impl Hex {
 
         // Going back within the run, to correct a slip, does not end it.
         let earlier = self.current_run(editor).filter(|run| run.is_open).map(|run| &run.positions);
-        let earlier = earlier.filter(|run| (run.start..=run.end).contains(&position)).cloned();
+        let is_joined = |run: &&Range<u64>| {
+            (run.start..=run.end).contains(&position) && position - run.start < MAX_RUN
+        };
+        let earlier = earlier.filter(is_joined).cloned();
         let Range { start, end } = earlier.clone().unwrap_or(position..position);
         let positions = start..end.max(position + length);
         let first = self.stored_ranges(editor, start..start + 1)?.first().map_or(0, |it| it.start);

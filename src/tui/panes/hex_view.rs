@@ -2,6 +2,7 @@
 
 use ratatui::layout::Rect;
 use ratatui::style::Style;
+use unicode_width::UnicodeWidthStr;
 
 use super::hex::{Column, FileCursor};
 use super::hex_cells::{HexCell, visible_cells};
@@ -170,7 +171,10 @@ impl RowLayout {
             }
             let caption = cells.iter().find_map(|cell| cell.caption.as_ref());
             if let Some(caption) = caption.filter(|_| out.room() > MIN_CAPTION_WIDTH) {
-                out.tab(self.end(), 3).put(caption, Role::Dim);
+                // A path that does not fit is left out whole.
+                let is_cut = caption.width() > out.tab(self.end(), 3).room();
+                let parts = caption.split_once("  ").filter(|_| is_cut);
+                out.put(parts.map_or(caption, |(title, _)| title), Role::Dim);
             }
         }
     }

@@ -1,5 +1,6 @@
 //! The entries of a list, and searching among them.
 
+use std::slice::from_ref;
 use std::sync::Arc;
 
 use crate::diff::Difference;
@@ -83,7 +84,7 @@ impl Item {
 
     /// The items that it stands for, or else itself.
     pub(super) fn expanded(&self) -> &[Self] {
-        if self.collapsed.is_empty() { std::slice::from_ref(self) } else { &self.collapsed }
+        if self.collapsed.is_empty() { from_ref(self) } else { &self.collapsed }
     }
 
     /// Its label and its first word, by which a collapsed row is known again after an edit.
@@ -101,7 +102,9 @@ impl Item {
 /// The items that have all of these words, under their headings.
 pub(super) fn matching(items: &[Item], words: &str) -> Vec<Item> {
     let (words, mut heading, mut found) = (words.to_lowercase(), None, Vec::new());
-    for item in items.iter().flat_map(Item::expanded) {
+    // A collapsed row stays so if it matches itself.
+    let rows = |item| if Item::has_all(item, &words) { from_ref(item) } else { item.expanded() };
+    for item in items.iter().flat_map(rows) {
         if item.is_heading {
             heading = Some(item);
         } else if item.has_all(&words) {

@@ -47,7 +47,8 @@ fn matches_popup(editor: &mut Editor) -> Result<Popup> {
     let item = |found: Match| {
         let owner = ByteOwner::of_match(editor, found)?;
         let text = format!("{:<#digits$x}  {}", found.offset, surroundings(editor, found)?);
-        let item = Item::new(owner.name(), Role::Accent, text).at(found.cursor());
+        let name = if editor.current_volume().is_some() { owner.name() } else { "" };
+        let item = Item::new(name, Role::Accent, text).at(found.cursor());
         Ok(Item { footer: Some(owner.text()), ..item })
     };
     let items: Result<_> = listed.into_iter().map(item).collect();

@@ -115,6 +115,9 @@ impl Popup {
 
     /// Replaces each collapsed row that the user has expanded by the rows that it stands for.
     fn expand(&mut self) {
+        if self.expanded.is_empty() {
+            return;
+        }
         let rows = |item: &Item| match self.expanded.contains(&item.key()) {
             true => item.expanded().to_vec(),
             false => vec![item.clone()],
@@ -130,6 +133,7 @@ impl Popup {
             self.items = item::matching(&all, words);
             self.search = Some((words.to_owned(), all));
         }
+        self.expand();
         self.has_selection = self.items.iter().any(Item::is_selectable);
         (self.selected, self.top) =
             (self.items.iter().position(Item::is_selectable).unwrap_or(0), 0);

@@ -193,7 +193,7 @@ fn a_range_goes_to_a_file_and_comes_back() {
 fn many_changes_to_one_array_share_a_row_of_the_diff() {
     let mut driver = Driver::of_sample();
     driver.press(":rm /usr/dict/squares<Enter>d").lacks("s_free[");
-    driver.press("/s_free<Enter>").shows("s_free[").press("/<Esc>");
+    driver.press("/s_free").lacks("s_free[").press("[7<Enter>").shows("s_free[7]").press("/<Esc>");
     driver.click("s_free  ").press("l").shows("s_free[").press("r").shows("s_free[");
     driver.press("<Esc>ud").click("s_free  ").press("r").lacks("s_free  ").shows("s_nfree");
 }

@@ -109,6 +109,10 @@ fn a_wrong_word_leads_to_the_right_one() {
     for (word, advice) in [("ls", "use goto"), ("import", "use put"), ("exit", "use q to quit")] {
         driver.press(&format!(":{word}<Enter>")).shows(advice);
     }
+    for word in ["replace", "insert"] {
+        let message = driver.app.execute(word).unwrap_err().to_string();
+        assert!(message.contains("use put to") && message.contains("or hex to"), "{message}");
+    }
     driver.press(":replace x<Enter>").shows("put replaces a file");
     driver.press(":zebra<Enter>").lacks("did you mean");
 }

@@ -36,10 +36,10 @@ pub const OTHERS: [Reading; 7] = [
     reading("signed 8", 1, 8, |raw, _| (raw as i8).to_string()),
     reading("signed 16", 2, 9, |raw, _| (raw as i16).to_string()),
     reading("signed 32", 4, 11, |raw, _| (raw as i32).to_string()),
-    reading("signed 64", 8, 20, |raw, _| (raw as i64).to_string()),
     reading("64-bit", 8, 20, unsigned),
     reading("float", 4, 13, single),
     reading("double", 8, 14, double),
+    reading("signed 64", 8, 20, |raw, _| (raw as i64).to_string()),
 ];
 
 fn unsigned(raw: u64, _: ByteOrder) -> String {
