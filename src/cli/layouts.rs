@@ -133,6 +133,7 @@ impl Subcommand for Layouts {
             });
             out.table(layout_rows(&declarations).chain(built_in).map(Vec::from))?;
             out.flush()?;
+            declarations.missing_includes.iter().for_each(warn);
             problems.iter().for_each(warn);
         }
         Ok(if problems.is_empty() { SUCCESS } else { FAILURE })

@@ -110,6 +110,10 @@ impl Window {
         self.pieces.last().map_or(0, Piece::end)
     }
 
+    pub fn is_stored(&self) -> bool {
+        self.pieces.iter().all(|piece| stored_bytes(piece).is_some())
+    }
+
     /// The pieces that hold these positions, cut to fit.
     fn pieces_in(&self, positions: Range<u64>) -> impl Iterator<Item = Piece> {
         let first = self.pieces.partition_point(|piece| piece.end() <= positions.start);

@@ -14,12 +14,13 @@ use super::{FAILURE, Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
 use crate::image::Image;
 use crate::layout::{NOT_STORED, Node, Value};
-use crate::support::Result;
 use crate::support::numbers::counted;
+use crate::support::{Result, fail};
 use crate::volume::Structure;
 
 /// How many bytes are shown outside any volume, where there is no block size.
 const PLAIN_BYTES: u64 = 512;
+const MAX_DRAWN_BYTES: usize = 64 << 10;
 
 /// Print a decoded structure
 #[derive(clap::Args)]
@@ -77,6 +78,9 @@ impl Subcommand for Show {
 impl Show {
     fn print(&self, out: &mut Output, heading: &str, root: &Node, image: &Image) -> Result<()> {
         if self.svg {
+            if root.size > MAX_DRAWN_BYTES && root.is_array() {
+                return Err(fail!("a picture has at most 64 KiB; ask for fewer records"));
+            }
             return out.line(svg::picture(heading, root, image, self.verbose));
         }
         let rows = rows::of(root, self.verbose);

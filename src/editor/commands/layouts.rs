@@ -36,7 +36,7 @@ const ABI: Argument<String> = WORD.named("NAME").completing(Candidates::From(|_,
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// View the bytes at the cursor as a layout. With no layout, return to the normal view.
     "as" [layout: LAYOUT, order: ORDER] => match layout {
-        Some(layout) => editor.view_as(LayoutRequest { order, ..layout }, editor.anchor_here()),
+        Some(layout) => editor.view_here_as(LayoutRequest { order, ..layout }),
         None => {
             editor.remove_placements();
             Ok(())

@@ -47,7 +47,9 @@ impl Editor {
         };
         let path = write_new(&request.name, &text)?;
         self.load_headers(vec![HeaderPath::host(&path)])?;
+        let offset = self.cursor.offset;
         self.view_as(request, anchor)?;
+        self.step_to(offset);
         Ok(path)
     }
 

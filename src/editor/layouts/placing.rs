@@ -26,7 +26,7 @@ impl Editor {
         self.headers.abi_for(volume.map(|volume| &*volume.reader))
     }
 
-    /// Loads more headers, and gives all that is now declared. If it fails, none is loaded.
+    /// Loads more headers, and gives all that is now declared. If one can't be read, none is loaded.
     pub fn load_headers(&mut self, paths: Vec<HeaderPath>) -> Result<Declarations> {
         let mut headers = self.headers.clone();
         paths.into_iter().try_for_each(|path| headers.add(path, Some(&self.disk_state)))?;
@@ -94,7 +94,7 @@ impl Editor {
     }
 
     /// The cursor's byte. If the cursor came to it through a file's path, it is that file's.
-    pub fn anchor_here(&self) -> Anchor {
+    pub(super) fn anchor_here(&self) -> Anchor {
         let offset = self.cursor.offset;
         match (&self.view.owner, self.view.owner.file_position(offset), &self.cursor.path) {
             (Owner::File(inode, _), Some(position), Some(_)) if position < inode.size => {
@@ -102,6 +102,17 @@ impl Editor {
             }
             _ => Anchor::Image(offset),
         }
+    }
+
+    /// Places a layout at the cursor. A built-in structure that a file is too short for lies over
+    /// the block, whose slack may hold the rest.
+    pub fn view_here_as(&mut self, request: LayoutRequest) -> Result<()> {
+        let mut placement = self.placement(request, self.anchor_here())?;
+        let is_built_in = matches!(placement.layout, PlacedLayout::BuiltIn { .. });
+        if is_built_in && !placement.is_array() && !placement.window().is_stored() {
+            placement = placement.moved_to(Anchor::Image(self.cursor.offset), &self.disk_state);
+        }
+        self.show_placement(placement)
     }
 
     /// Places a layout at a place, and goes there. Only `data:` places follow a file's blocks.
@@ -120,7 +131,10 @@ impl Editor {
 
     /// Places a layout, and goes to it.
     pub fn view_as(&mut self, request: LayoutRequest, anchor: Anchor) -> Result<()> {
-        let placement = self.placement(request, anchor)?;
+        self.show_placement(self.placement(request, anchor)?)
+    }
+
+    fn show_placement(&mut self, placement: Placement) -> Result<()> {
         let cursor = cursor_in(&placement, self.cursor.path.clone())?;
         self.add_placement(placement);
         // So that `back` shows the volume's own structure again.

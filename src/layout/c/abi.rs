@@ -78,20 +78,34 @@ impl Abi {
         Self { ino_t: 4, dev_t: 4, ..if self.order == order { self } else { Self::I386 } }
     }
 
-    /// The macros that `#if` sees on this machine, where no header defines them.
+    /// What `#if` takes a name for on this machine, where no header defines it.
     pub(super) fn predefined(&self, name: &str) -> Option<i64> {
-        let number = |order| match order {
-            Little => 1234,
-            Big => 4321,
-            Pdp => 3412,
-        };
         match name.trim_matches('_') {
-            "BYTE_ORDER" => Some(number(self.order)),
-            "LITTLE_ENDIAN" if !name.starts_with('_') => Some(number(Little)),
-            "BIG_ENDIAN" if !name.starts_with('_') => Some(number(Big)),
-            "PDP_ENDIAN" => Some(number(Pdp)),
+            "BYTE_ORDER" => Some(order_number(self.order)),
             "unix" => Some(1),
-            machine => (machine == self.name).then_some(1),
+            name => order_named(name).map(order_number).or((name == self.name).then_some(1)),
         }
+    }
+
+    /// Some headers compare `BIG_ENDIAN` with `BYTE_ORDER`, and others ask whether it is defined.
+    pub(super) fn defines(&self, name: &str) -> bool {
+        self.predefined(name).is_some() && order_named(name).is_none_or(|it| it == self.order)
+    }
+}
+
+fn order_named(name: &str) -> Option<ByteOrder> {
+    match name.trim_matches('_') {
+        "LITTLE_ENDIAN" => Some(Little),
+        "BIG_ENDIAN" => Some(Big),
+        "PDP_ENDIAN" => Some(Pdp),
+        _ => None,
+    }
+}
+
+fn order_number(order: ByteOrder) -> i64 {
+    match order {
+        Little => 1234,
+        Big => 4321,
+        Pdp => 3412,
     }
 }

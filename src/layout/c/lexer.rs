@@ -96,6 +96,9 @@ impl Lexer {
 
 /// One escaped line, without the stars that frame a comment.
 fn joined(earlier: Option<Rc<str>>, comment: &str) -> Rc<str> {
+    if let Some(full) = earlier.as_ref().filter(|it| it.len() >= MAX_COMMENT_CHARACTERS) {
+        return full.clone();
+    }
     let lines = comment.lines().map(|line| line.trim().trim_matches(['*', '/']));
     let words: Vec<&str> =
         earlier.as_deref().into_iter().chain(lines.flat_map(str::split_whitespace)).collect();

@@ -3,7 +3,7 @@
 
 /// The page with those lines left blank, or `None` if the text is no manual page.
 pub fn clean(text: &str) -> Option<String> {
-    let mut lines: Vec<String> = text.lines().map(without_overstrikes).collect();
+    let mut lines: Vec<String> = text.lines().map(without_highlighting).collect();
     let is_troff = lines.iter().any(|line| line.starts_with(".TH "));
     let is_heading = |line: &String| matches!(line.trim(), "NAME" | "SYNOPSIS" | "DESCRIPTION");
     if !is_troff && !lines.iter().any(|line| is_heading(line) || is_page_header(line)) {
@@ -27,12 +27,18 @@ pub fn clean(text: &str) -> Option<String> {
 /// In lines, from the next page's header.
 const MAX_FOOTER_DISTANCE: usize = 16;
 
-/// nroff makes a letter bold or underlined by backing up over it.
-fn without_overstrikes(line: &str) -> String {
+/// nroff makes a letter bold or underlined by backing up over it, or with a colour code.
+fn without_highlighting(line: &str) -> String {
     let mut plain = String::with_capacity(line.len());
     for character in line.chars() {
+        let before_code = || {
+            plain
+                .trim_end_matches(|it: char| it.is_ascii_digit() || it == ';')
+                .strip_suffix("\x1b[")
+        };
         match character {
             '\u{8}' => drop(plain.pop()),
+            'm' if let Some(length) = before_code().map(str::len) => plain.truncate(length),
             _ => plain.push(character),
         }
     }

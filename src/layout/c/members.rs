@@ -4,14 +4,13 @@ use std::sync::Arc;
 
 use super::annotations::{Annotations, Meaning};
 use super::arrange::{Unplaced, arrange};
-use super::resolver::Resolver;
+use super::resolver::{Resolver, as_stored};
 use super::shape::{Form, Member, Shape};
 use super::source::{Location, Parsed};
 use super::syntax::{Base, Declarator, Record};
 use super::tokens::{Token, TokenKind};
 use super::{intern, known_types};
 use crate::layout::FieldKind;
-use crate::layout::kind::NamedValues;
 
 impl Resolver<'_> {
     /// The record's size and alignment, and its members.
@@ -121,17 +120,22 @@ impl Resolver<'_> {
             Some(Meaning::Kind(kind)) => Some(kind),
             Some(Meaning::Device) => Some(known_types::device(size)),
             Some(Meaning::Choice(name)) => {
-                Some(FieldKind::Choice(self.named_values(name, false, at)?))
+                Some(FieldKind::Choice(as_stored(&self.named_values(name, false, at)?, size)))
             }
             Some(Meaning::Flags(name)) => {
-                Some(FieldKind::Flags(self.named_values(name, true, at)?))
+                Some(FieldKind::Flags(as_stored(&self.named_values(name, true, at)?, size)))
             }
             _ => None,
         })
     }
 
     /// The enum with this tag, or else the constants whose names start with it.
-    fn named_values(&mut self, name: &str, are_flags: bool, at: &Location) -> Parsed<NamedValues> {
+    fn named_values(
+        &mut self,
+        name: &str,
+        are_flags: bool,
+        at: &Location,
+    ) -> Parsed<Vec<(u64, &'static str)>> {
         let mut values = match self.syntax.tags.get(name) {
             Some(Base::Enum(list)) => self.enum_values(list)?,
             _ => self.constants_starting(name, at)?,
@@ -141,7 +145,7 @@ impl Resolver<'_> {
         if values.is_empty() {
             return Err(at.unknown("enum or prefix of constants", name));
         }
-        Ok(intern::values(&values))
+        Ok(values)
     }
 
     /// In order of value. Macros that are no numbers are left out.

@@ -132,7 +132,7 @@ impl<'a> Preprocessor<'a> {
 
     fn is_defined(&self, line: &mut Tokens) -> Parsed<bool> {
         let name = &line.take_word().ok_or_else(|| line.unexpected("a name"))?.text;
-        Ok(self.macros.defined.contains_key(name) || self.abi.predefined(name).is_some())
+        Ok(self.macros.defined.contains_key(name) || self.abi.defines(name))
     }
 
     fn condition(&mut self, mut line: Tokens) -> Parsed<bool> {

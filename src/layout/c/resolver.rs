@@ -14,6 +14,7 @@ use super::syntax::{Base, Declarator, Derivation, Enumerator, Primitive, Record,
 use super::tokens::{Token, Tokens};
 use super::{Abi, intern, known_types, parser};
 use crate::layout::FieldKind;
+use crate::layout::kind::NamedValues;
 
 /// A longer array of unsigned bytes is shown as one run, and not as numbers.
 const MAX_BYTES_LISTED: usize = 256;
@@ -46,8 +47,7 @@ impl<'a> Resolver<'a> {
             },
             Base::Record(record) => self.once(record, at, |this| this.record(record)),
             Base::Enum(list) => self.once(list, at, |this| {
-                let values = this.enum_values(list)?;
-                let names = FieldKind::Choice(intern::values(&values));
+                let names = FieldKind::Choice(as_stored(&this.enum_values(list)?, this.abi.int));
                 Ok(this.number(this.abi.int, names))
             }),
         }
@@ -197,6 +197,15 @@ impl<'a> Resolver<'a> {
         }
         Shape::new(size, align, Form::Record(members.into()), &record.at)
     }
+}
+
+/// Named values as a number of this size holds them, which matters for the negative ones.
+pub fn as_stored(values: &[(u64, &'static str)], size: usize) -> NamedValues {
+    let max = u64::MAX >> (64 - 8 * size);
+    let stored = |&(value, name): &(u64, _)| {
+        (if value.cast_signed() < 0 { value & max } else { value }, name)
+    };
+    intern::values(&values.iter().map(stored).collect::<Vec<_>>())
 }
 
 fn array(element: Shape, length: usize, at: &Location) -> Parsed<Shape> {

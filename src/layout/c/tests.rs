@@ -77,6 +77,23 @@ fn the_preprocessor_follows_conditions_and_expands_macros() {
 }
 
 #[test]
+fn both_ways_of_asking_for_the_byte_order_work() {
+    let text = "struct s { char a;\n#if __BYTE_ORDER == __LITTLE_ENDIAN\nchar little;\n#endif\n\
+        #ifdef BIG_ENDIAN\nchar big;\n#endif\n};";
+    assert_eq!(
+        [Abi::VAX, Abi::MIPS].map(|abi| offsets(text, abi)),
+        ["a@0 little@1 =2", "a@0 big@1 =2"]
+    );
+}
+
+#[test]
+fn a_negative_constant_names_its_stored_value() {
+    let text = "enum e { NONE = -1 }; struct s { enum e a; char b; /* @enum(e) */ };";
+    let root = decode(text, Abi::PDP11, &[0xff; 3]);
+    assert!(root.children.iter().all(|field| field.meaning_text() == "NONE"));
+}
+
+#[test]
 fn every_kind_of_declarator_is_read_and_all_else_is_skipped() {
     let text = "extern int x, f(); main(a) char *a; { struct s { int no; } v; return '}'; }\n\
         enum colour { RED, GREEN = 4, BLUE }; typedef struct { short lo, hi; } pair, *pp;\n\
@@ -151,7 +168,7 @@ fn annotations_give_meanings_counts_and_lengths() {
 fn a_manual_page_is_read_through_its_prose_and_page_breaks() {
     let page = "THING(5)    Manual    THING(5)\nN\x08NA\x08AM\x08ME\x08E\n  It's a struct in /dev/*, see typedef below.\n\
         #include <sys/thing.h>\n  struct s {\n    part  one[COUNT]; /* the parts */\n\n  Printed 1/2/87     1\n\n\
-        THING(5)    Manual    THING(5)\n  -----------------\n    TYPE two;\n  };\n  The user's part is\n\
+        THING(5)    Manual    THING(5)\n  -----------------\n    \x1b[1mTYPE\x1b[0m two;\n  };\n  The user's part is\n\
         typedef struct part { long a; } part;\n  and there are\n    #define COUNT 3\n#define TYPE short\n  of them.";
     assert_eq!(offsets(page, Abi::M68K), "one@0 two@12 =14");
     assert!(load(page, Abi::M68K).problems.is_empty());
@@ -226,4 +243,21 @@ fn a_header_of_an_image_includes_only_from_its_volume() {
         [first(true), first(false)],
         ["part2:/src/include/sys/b.h", "part2:/src/include/b.h"]
     );
+}
+
+#[test]
+fn the_manual_has_every_machine_and_annotation_and_its_example_loads() {
+    let page = include_str!("../../../docs/layouts.md");
+    for abi in Abi::ALL {
+        let Abi { name, int, long, pointer, max_align, ino_t, dev_t, .. } = abi;
+        let sizes = format!("| {int} | {long} | {pointer} | {max_align} | {ino_t} | {dev_t} |");
+        assert!(
+            page.lines().any(|row| row.contains(&format!("`{name}`")) && row.ends_with(&sizes)),
+            "{name}"
+        );
+    }
+    assert!(annotations::KINDS.iter().all(|(name, _)| page.contains(&format!("`@{name}`"))));
+    let example = page.split("```").find_map(|block| block.strip_prefix("c\n")).unwrap();
+    assert!(load(example, Abi::VAX).records().all(|layout| layout.is_variable()));
+    assert_eq!(load(example, Abi::VAX).records().count(), 1);
 }

@@ -146,6 +146,17 @@ fn a_header_of_an_image_reads_no_host_file_and_its_text_is_escaped() {
 }
 
 #[test]
+fn a_built_in_layout_still_reaches_the_slack_of_a_short_file() {
+    let sandbox = Sandbox::new();
+    sandbox.small_image("v7", "disk");
+    sandbox.write(
+        "script",
+        "goto /etc/group\nfollow di_addr[0]\nas dinode\nset di_ctime=7\nget di_ctime",
+    );
+    assert!(sandbox.ok(&words("run disk --script script --dry-run")).contains("\n7\n"));
+}
+
+#[test]
 fn a_printed_layout_reads_what_the_built_in_one_does() {
     let sandbox = Sandbox::new();
     sandbox.small_image("v7", "disk");

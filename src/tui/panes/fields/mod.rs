@@ -12,6 +12,7 @@ use crate::volume::ImageExt;
 
 /// An array of numbers up to this long shows its elements at once, under no heading.
 const SHORT_ARRAY: usize = 16;
+const FEW_RECORDS: usize = 4;
 const MIN_ZEROS_FOLDED: usize = 3;
 
 #[derive(Default)]
@@ -85,8 +86,12 @@ impl Fields {
                 }
                 continue;
             }
-            let is_open =
-                self.is_open(editor, &field_path, field.index.is_none() && !is_bare_array);
+            // The records of a short placed array are what the user asked to see.
+            let is_asked_for = editor.view().is_placed
+                && field_path.len() == 1
+                && parent.children.len() <= FEW_RECORDS;
+            let opens_by_default = (field.index.is_none() || is_asked_for) && !is_bare_array;
+            let is_open = self.is_open(editor, &field_path, opens_by_default);
             let fold = match field.children.is_empty() {
                 true => Fold::Leaf,
                 false if is_open => Fold::Open,
