@@ -1,5 +1,7 @@
 //! The link count table, which counts the references to inodes that no directory has a name for.
 
+use std::collections::HashMap;
+
 use crate::formats::vxfs::layouts::{
     HEADER_FILE, IAU_FILE, INDIRECT_ATTRIBUTE_FILE, INODE_LIST, LINK_COUNT_FILE, LinkCount,
     USAGE_FILE, VxMode,
@@ -23,7 +25,7 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         numbers.filter_map(|number| Some((number, volume.dinode(number).ok()?.i_mode))).collect();
     let has_attributes = modes.iter().any(|(_, mode)| mode.is_attribute());
     let references =
-        has_attributes.then(|| volume.count_attribute_references()).unwrap_or_default();
+        if has_attributes { volume.count_attribute_references() } else { HashMap::new() };
     let has_unread_lists =
         modes.iter().any(|(_, mode)| mode.file_type() == INDIRECT_ATTRIBUTE_FILE);
     if has_unread_lists {
