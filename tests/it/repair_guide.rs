@@ -1,4 +1,5 @@
 //! Runs the commands of the repair guide, and compares what they print with the page.
+//! `src/tui/tests/repair_guide.rs` draws its screens.
 
 use std::path::Path;
 
@@ -15,9 +16,20 @@ fn matches(shown: &[&str], printed: &[&str]) -> bool {
     }
 }
 
+/// Types the guide's editor commands into the sample, which saves the practice disk.
+fn make_practice_disk(sandbox: &Sandbox) {
+    let mut session = sandbox.on_terminal::<&str>(&[]);
+    session.expect("? help");
+    for command in GUIDE.lines().filter(|line| line.starts_with(':')) {
+        session.send(&format!("{command}\r"));
+    }
+    assert!(session.wait_for_exit().success());
+}
+
 #[test]
 fn every_command_prints_what_the_guide_shows() {
     let sandbox = Sandbox::new();
+    make_practice_disk(&sandbox);
     let folder = Path::new(BINARY).parent().unwrap().display();
     let search_path = format!("{folder}:{}", std::env::var("PATH").unwrap());
     let blocks = GUIDE.split("```console").skip(1).map(|rest| rest.split("\n```").next().unwrap());

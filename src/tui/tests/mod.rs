@@ -15,6 +15,7 @@ mod newcomer;
 mod picture;
 mod pointing;
 mod random_keys;
+mod repair_guide;
 mod rescuing;
 mod screens;
 mod searching;

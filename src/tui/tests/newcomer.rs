@@ -11,12 +11,12 @@ use crate::tui::key::Key;
 use crate::tui::terminal::Event;
 
 impl Driver {
-    /// Writes the bytes to a file in the folder, and opens that.
-    fn of_file(folder: &Path, bytes: &[u8]) -> (Self, PathBuf) {
-        let (path, progress) = (folder.join("disk"), Progress::default());
-        std::fs::write(&path, bytes).unwrap();
-        let document = Document::open(&path, &OpenOptions::default(), &progress).unwrap();
-        (Self::of_editor(Editor::open(document, &Selection::default(), &progress).unwrap()), path)
+    /// Writes the bytes to this path, and opens that file.
+    pub fn of_file(path: &Path, bytes: &[u8]) -> Self {
+        let progress = Progress::default();
+        std::fs::write(path, bytes).unwrap();
+        let document = Document::open(path, &OpenOptions::default(), &progress).unwrap();
+        Self::of_editor(Editor::open(document, &Selection::default(), &progress).unwrap())
     }
 
     /// Presses the key of a hint, such as `c findings`, which must be on screen.
@@ -39,7 +39,8 @@ fn bytes_of(image: &Image) -> Vec<u8> {
 
 fn fix_a_shared_block(damaged: &[u8], sound: &[u8], first_line: &str) {
     let folder = tempfile::tempdir().unwrap();
-    let (mut driver, path) = Driver::of_file(folder.path(), damaged);
+    let path = folder.path().join("disk");
+    let mut driver = Driver::of_file(&path, damaged);
     driver.follows("c findings").shows("both claim block").follows("f fixes");
     driver.shows("at lost block").shows(first_line).follows("Enter apply");
     driver.shows("No errors or warnings").follows("Ctrl-S save").shows("saved");
@@ -70,7 +71,8 @@ fn the_password_file_is_replaced() {
     let folder = tempfile::tempdir().unwrap();
     let new = folder.path().join("new");
     std::fs::write(&new, "root::0:1:no password:/:\n").unwrap();
-    let (mut driver, path) = Driver::of_file(folder.path(), &bytes_of(&sample().unwrap()));
+    let path = folder.path().join("disk");
+    let mut driver = Driver::of_file(&path, &bytes_of(&sample().unwrap()));
     driver.follows("f filter").answers("Part of a name", "passwd").follows("Enter keep");
     driver.follows("P put in").shows("Without PATH, it replaces the selected");
     driver.answers("HOSTFILE: A path on this computer", &format!("'{}'", new.display()));
