@@ -19,10 +19,11 @@ pub struct Cat {
     source: Source,
     /// /PATH, inode:N, or any place within the file
     place: OsString,
-    /// Print the image's own bytes from PLACE on, and not a file's contents
+    /// Print the image's raw bytes from PLACE onwards, instead of a file's contents
     #[arg(long)]
     raw: bool,
-    /// How many bytes [default: the structure or block that PLACE names, or else all that follow]
+    /// How many bytes [default: the whole structure or block at PLACE, or else the rest of the
+    /// image]
     #[arg(long, value_name = "N", value_parser = parse_size, requires = "raw")]
     length: Option<u64>,
 }

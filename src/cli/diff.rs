@@ -27,7 +27,7 @@ pub struct Diff {
     source: Source,
     /// The newer image. Without it, IMAGE is compared with its original, before any save
     other: Option<PathBuf>,
-    /// Where the layout of --as lies, so that changes there are named by its fields
+    /// Where to place the layout of --as, so that changes there are shown by field name
     #[arg(long, value_name = "PLACE", requires = "layout")]
     at: Option<OsString>,
     #[command(flatten)]
@@ -46,7 +46,9 @@ impl Subcommand for Diff {
         }
         match (&self.at, &self.layout_args.layout) {
             (Some(place), _) => self.layout_args.go_to(&mut editor, &parse_place(place)?)?,
-            (None, Some(_)) => return Err(usage!("say where the layout lies, with --at PLACE")),
+            (None, Some(_)) => {
+                return Err(usage!("give the position of the layout with --at PLACE"));
+            }
             (None, None) => {}
         }
         let diff = run_job(editor.diff(earlier), &mut editor)?.diff;

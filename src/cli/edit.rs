@@ -65,7 +65,7 @@ impl Edit {
     fn open(&self, path: &Path) -> Result<Document> {
         let (read_only, journal) = (self.read_only, !self.read_only);
         let options = OpenOptions { read_only, journal, ..self.open_args.open_options() };
-        with_progress("unpacking", |progress| Document::open(path, &options, progress))
+        with_progress("decompressing", |progress| Document::open(path, &options, progress))
             .map_err(|error| wrong_word::advice(path).map_or(error, |advice| fail!("{advice}")))
     }
 }

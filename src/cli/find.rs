@@ -29,7 +29,7 @@ pub struct Find {
     /// Ignore the case of ASCII letters
     #[arg(short, long)]
     ignore_case: bool,
-    /// Search the contents of the volume's files, and find matches that span two blocks too
+    /// Search the contents of the volume's files, including matches that span two blocks
     #[arg(long, conflicts_with = "name")]
     in_files: bool,
     /// Print one JSON object

@@ -103,7 +103,7 @@ impl OpenArgs {
     /// Opens an image, and prints only the warnings about the file itself.
     pub fn open(&self, image: &Path, reach: Reach) -> Result<Editor> {
         let selection = self.selection(reach)?;
-        let document = with_progress("unpacking", |progress| {
+        let document = with_progress("decompressing", |progress| {
             Document::open(image, &self.open_options(), progress)
         })?;
         let mut editor = with_progress("searching for file systems", |progress| {

@@ -21,7 +21,7 @@ use crate::support::{Result, usage};
 #[derive(clap::Args)]
 #[command(mut_arg("layout", |layout| layout.requires("place")))]
 pub struct Table {
-    /// Print only the rows that fit, such as 'di_uid=3 and di_size>1K'
+    /// Print only the rows that match, such as 'di_uid=3 and di_size>1K'
     #[arg(long = "where", value_name = "EXPR")]
     filter: Option<String>,
     /// Sort by this column, smallest first

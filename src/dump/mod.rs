@@ -250,7 +250,7 @@ impl Dump {
 
     /// The file that holds `edited`, an edited clone of `stored`, in the same container if it can.
     pub fn copy(&self, edited: Image) -> Result<DumpCopy> {
-        let unpacked = self.packing.as_ref().map(|_| "unpacked".to_owned());
+        let unpacked = self.packing.as_ref().map(|_| "uncompressed".to_owned());
         let (bytes, difference) = match (&self.container, self.saving()) {
             (Some((_, file)), Saving::Encoded(encode)) => {
                 (Image::from_bytes(encode(file, &edited)?), unpacked)

@@ -178,7 +178,7 @@ fn lost_type_warning(field: &Node, text: &str, value: &ParsedValue) -> Option<St
     let reading = if is_decimal { format!("{text} is decimal here, so ") } else { String::new() };
     Some(format!(
         "{reading}{} is now 0{new:o}, and has lost its file type ({was}). To change only the \
-         permissions, use {}={} or the command chmod",
+         permissions, use {}={} or the chmod command",
         field.label(),
         field.label(),
         ModeTypes::permissions_text(permissions.unwrap_or(new)),

@@ -167,7 +167,7 @@ impl Editor {
         let offset =
             self.data_anchor(path, position)?.offset(&self.disk_state).ok_or_else(|| {
                 fail!(
-                    "byte {position} of {} is in a hole or is lost; explain says which",
+                    "byte {position} of {} is in a hole or can't be read; use explain to see which",
                     escape(path)
                 )
             })?;

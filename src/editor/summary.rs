@@ -128,7 +128,7 @@ fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
         ("truncated", format!("the image ends {} before the volume does", human_size(bytes)))
     }));
     facts.extend(found.doubts.iter().map(|doubt| ("doubtful", doubt.clone())));
-    facts.extend(geometry.assumed.clone().map(|basis| ("assumed", basis)));
+    facts.extend(geometry.assumed.iter().map(|basis| ("inferred", format!("sizes, from {basis}"))));
     facts.extend(geometry.notices.iter().map(|notice| ("note", notice.clone())));
     facts.extend(volume.facts());
     for choice in volume.choices() {

@@ -221,7 +221,7 @@ impl Node {
     pub fn meaning_text(&self) -> String {
         let meaning = match (&self.value, &self.checksum) {
             (Value::Missing, _) if !self.is_stored() => {
-                return "missing: the file ends before it, or it is lost".to_owned();
+                return "missing: past the end of the file, or unreadable".to_owned();
             }
             (Value::Missing, _) => return "missing: past the end of the image".to_owned(),
             (Value::Number(number), Some(sum)) if sum.computed != number.raw => {

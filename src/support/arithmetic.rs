@@ -35,7 +35,7 @@ impl Parser<'_> {
     }
 
     fn malformed(&self) -> Error {
-        self.error("write numbers with + - * / and brackets, as in 0x200+3*64")
+        self.error("use numbers with + - * / and brackets, as in 0x200+3*64")
     }
 
     /// Takes the next character if it is one of these.

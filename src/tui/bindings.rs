@@ -242,7 +242,7 @@ pub const BINDINGS: &[Binding] = &[
     bind(Panes, "U", "history"),
     bind(Panes, "i", "info"),
     bind(Hex, "p", "prompt paste").help("Paste the copied bytes here."),
-    bind(Hex, "I", "prompt read-file").help("Read a file on this computer in at the cursor."),
+    bind(Hex, "I", "prompt read-file").help("Overwrite bytes at the cursor with a file from this computer."),
     bind(Panes, "E", "edit-contents"),
     bind(Tree, "f", "filter").hint("filter"),
     bind(Tree, "X", "prompt extract {path}").hint_if("copy out", is_on_a_file).help("Copy this file or directory out."),

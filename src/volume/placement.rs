@@ -47,7 +47,7 @@ impl LayoutRequest {
             Some((name, count)) => (name, Count::Exactly(parse_number(count)?)),
         };
         if matches!(count, Count::Exactly(count) if !(1..=MAX_RECORDS).contains(&count)) {
-            return Err(usage!("an array has from 1 to {MAX_RECORDS} records"));
+            return Err(usage!("an array must have from 1 to {MAX_RECORDS} records"));
         }
         Ok(Self { name: name.trim().to_owned(), count, order: None })
     }
@@ -103,7 +103,7 @@ impl Placement {
             PlacedLayout::BuiltIn { layout, .. }
                 if layout.counted && request.count != Count::Single =>
             {
-                return Err(fail!("{name} has no fixed size, so it can't make an array"));
+                return Err(fail!("{name} has no fixed size, so it can't be used in an array"));
             }
             layout => layout.size(),
         };

@@ -108,7 +108,7 @@ fn describe_short_image(
         let message = format!("{short}, but no file is cut off.");
         return Some(Finding::over(Code::ImageShort, last_byte, message));
     }
-    let verb = if inodes.len() == 1 { "lies" } else { "lie" };
+    let verb = if inodes.len() == 1 { "is" } else { "are" };
     let files = wording::files(facts, &inodes);
     let message = format!("{short}, so {files} {verb} partly or completely missing.");
     let finding = match truncated.first() {

@@ -196,7 +196,7 @@ fn describe_wrong_type(facts: &Facts, code: Code, inode: &Inode, likely: Kind) -
             stated.name()
         ),
     };
-    let verb = if inode.kind == Kind::Free { "revive" } else { "mark" };
+    let verb = if inode.kind == Kind::Free { "restore" } else { "mark" };
     let links = (inode.links == 0).then_some(if likely == Kind::Directory { 2 } else { 1 });
     let retype = Fix::new(format!("{verb} {label} as a {kind}"), move |volume| {
         inodes::set_kind(volume, number, likely, links)

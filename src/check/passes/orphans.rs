@@ -107,7 +107,7 @@ fn describe(facts: &Facts, group: &[u64], fixes: Vec<Fix>) -> Option<Finding> {
             let (kind, size) = (inode.kind.name(), counted(inode.size, "byte"));
             format!("Inode {number}, a {kind} of {size}, is in use but has no name.")
         }
-        _ => wording::sentence(format!("{}, but still in use", have_no_name(group))),
+        _ => wording::sentence(format!("{}, despite being in use", have_no_name(group))),
     };
     let finding = Finding::new(Code::Orphan, inode.location(inode.fields.links), message);
     Some(Finding { inodes: group.to_vec(), fixes, ..finding })

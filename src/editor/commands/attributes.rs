@@ -19,8 +19,10 @@ const DEVICE_KIND: Argument<Kind> = one_of![
     /// A block device
     "b" => Kind::BlockDevice,
 ];
-const MAJOR: Argument<u64> = NUMBER.named("MAJOR").help("The number of the driver.");
-const MINOR: Argument<u64> = NUMBER.named("MINOR").help("The number of the unit.");
+const MAJOR: Argument<u64> =
+    NUMBER.named("MAJOR").help("The major number, which selects the driver.");
+const MINOR: Argument<u64> =
+    NUMBER.named("MINOR").help("The minor number, which selects the unit.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Change the permissions of a file, by default the selected one. Digits are octal.
@@ -48,7 +50,8 @@ fn narrow(number: u64) -> Result<u32> {
 fn change_mode(editor: &mut Editor, mode: &str, path: Option<Vec<u8>>) -> Result<String> {
     let changed = |present: u16| ModeTypes::change_permissions(mode, present.into());
     let shown = escape_line(mode.as_bytes());
-    changed(0).ok_or(usage!("'{shown}' is not a mode; write it as 644, u+x or rw-r--r--"))?;
+    changed(0)
+        .ok_or(usage!("'{shown}' is not a mode; use a form such as 644, u+x or rw-r--r--"))?;
     editor.change_attributes(path, |inode, name| {
         inode.permissions = changed(inode.permissions).map_or(inode.permissions, |new| new as u16);
         format!("change the mode of {name} to {:04o} ({})", inode.permissions, inode.mode_text())

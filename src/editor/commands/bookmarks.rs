@@ -16,7 +16,7 @@ const NOTE: Argument<String> =
     WORD.named("NOTE").with_arity(Arity::Rest).help("Anything that you want to remember about it.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
-    /// Bookmark this place, with a note if you like. An existing bookmark of that name moves here.
+    /// Bookmark this place, with an optional note. An existing bookmark of that name moves here.
     "bookmark" (name: NEW_NAME) [note: NOTE] => add(editor, &name, note),
     /// List the bookmarks of this image.
     "bookmarks" => Ok(match editor.bookmarks() {
@@ -63,7 +63,7 @@ impl Editor {
         let all = self.bookmarks();
         all.iter().find(|bookmark| bookmark.name == name).cloned().ok_or_else(|| {
             let names = all.iter().map(|bookmark| &bookmark.name);
-            let advice = did_you_mean_or(name, names, "the command bookmarks lists them");
+            let advice = did_you_mean_or(name, names, "the bookmarks command lists them");
             fail!("{}", escape_line(format!("there is no bookmark {name}{advice}").as_bytes()))
         })
     }

@@ -45,7 +45,7 @@ impl Editor {
             Value::Text(_) | Value::Bytes(_) => Ok(field.raw_text()),
             Value::Group => Err(field.needs_a_part().within(field.label())),
             Value::Missing if !field.is_stored() => {
-                Err(fail!("{} is past the end of the file, or is lost", field.label()))
+                Err(fail!("{} is past the end of the file, or can't be read", field.label()))
             }
             Value::Missing => Err(fail!("{} is past the end of the image", field.label())),
         }

@@ -14,7 +14,7 @@ const HEX_PATTERN: Argument<Pattern> =
 const NEW: Argument<String> = WORD
     .named("NEW")
     .with_arity(Arity::Rest)
-    .help("As many bytes as a match has: text, or hex after a search for hex.");
+    .help("The new text, or hex after a hex search. It must be as long as the match.");
 
 pub const COMMANDS: &[Command<Editor>] = commands![editor:
     /// Find text in the image. -i ignores case. At the prompt, Tab switches to hex and to file

@@ -41,7 +41,7 @@ impl HeaderName {
 
     pub fn find(&self, disk_state: Option<&DiskState>) -> Result<HeaderPath> {
         let Some(part) = self.part else { return Ok(HeaderPath::host(&self.path)) };
-        let disk_state = disk_state.ok_or_else(|| fail!("name the image that has part {part}"))?;
+        let disk_state = disk_state.ok_or_else(|| fail!("give the image that has part {part}"))?;
         let start = nth_part(disk_state.volumes(), part)?.start();
         Ok(HeaderPath { origin: HeaderOrigin::Volume { start, part }, path: self.path.clone() })
     }
@@ -153,7 +153,7 @@ fn read(header: &HeaderPath, disk_state: Option<&DiskState>) -> Result<Vec<u8>> 
     }
     let (volume, inode) = file_in_volume(header, disk_state)?;
     match contents::describe_gaps(contents::first_gap(volume, &inode)?.as_slice()) {
-        Some(gap) => Err(fail!("{header} can't be read whole: {gap}")),
+        Some(gap) => Err(fail!("{header} can't be read completely: {gap}")),
         None => Ok(contents::read_part(volume, &inode, 0, MAX_TEXT_BYTES + 1)),
     }
 }

@@ -37,7 +37,8 @@ impl Editor {
         let (mut problems, mut unrestored) = (Vec::new(), Vec::new());
         for record in &stored {
             if let Err(error) = self.restore(record) {
-                problems.push(format!("a layout was not restored: {error}. unload forgets it"));
+                problems
+                    .push(format!("a layout was not restored: {error}. Use unload to forget it"));
                 unrestored.push(record.clone());
             }
         }

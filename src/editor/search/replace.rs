@@ -25,7 +25,7 @@ impl Editor {
             let found = match editor.matches() {
                 Some(matches) if !matches.is_complete => {
                     let count = matches.count_text();
-                    return Err(fail!("there are {count} matches; search for something rarer"));
+                    return Err(fail!("there are {count} matches; use a more specific search"));
                 }
                 Some(matches) if !matches.found.is_empty() => matches.found.clone(),
                 _ => return Err(fail!("there is no match to replace")),
@@ -42,7 +42,7 @@ impl Editor {
         if new.len() != pattern.len() {
             let (old, new) = (counted(pattern.len(), "byte"), new.len());
             return Err(fail!(
-                "a match has {old}, and the replacement has {new}; bytes are overwritten in place, so give as many"
+                "a match has {old}, but the replacement has {new}; they must be the same length"
             ));
         }
         Ok(new)

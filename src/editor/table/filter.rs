@@ -183,7 +183,7 @@ impl<'a, 't> Parser<'a, 't> {
             "" => "at the end".to_owned(),
             rest => format!("before '{}'", escape_line(rest.as_bytes())),
         };
-        usage!("the filter needs {wanted} {place}; write it like size>1K and not uid=0")
+        usage!("the filter needs {wanted} {place}; for example: size>1K and not uid=0")
     }
 
     fn any(&mut self) -> Result<Condition<'a>> {
@@ -251,7 +251,7 @@ impl<'a, 't> Parser<'a, 't> {
     /// Without quotes, a value runs to the next keyword or `)`, so a date needs none.
     fn value(&mut self) -> Result<&'t str> {
         if let Some(quote) = self.rest.chars().next().filter(|first| "\"'".contains(*first)) {
-            let end = self.rest[1..].find(quote).ok_or(usage!("a {quote} is not closed"))?;
+            let end = self.rest[1..].find(quote).ok_or(usage!("missing closing {quote}"))?;
             return Ok(&self.take_bytes(end + 2)[1..=end]);
         }
         let ends_at = |at: &usize| {

@@ -205,8 +205,8 @@ impl<'a> RecordReader<'a> {
             number(blocks.end - blocks.start, FieldKind::Number)
                 .named("blocks", "How many blocks the run has."),
             number(run.depth.into(), FieldKind::Number)
-                .named("depth", "How many indexes lie between the run and the inode."),
-            text(label).named("pointer", "The field that points at the run."),
+                .named("depth", "How many index blocks are between the run and the inode."),
+            text(label).named("pointer", "The field that points to the run."),
         ]
     }
 }

@@ -10,9 +10,9 @@ use crate::volume::{Anchor, DiskState, Inode, Kind, Naming, Owner, Placement, Ru
 pub enum TableKind {
     /// The inodes that are in use
     Inodes,
-    /// Every inode, with the free ones and the volume's own
+    /// Every inode, including free and structural ones
     AllInodes,
-    /// The entries of a directory, with the deleted ones
+    /// The entries of a directory, including deleted ones
     Entries,
     /// The runs of blocks that a file holds
     Extents,
@@ -137,7 +137,7 @@ impl Editor {
 
     fn file_here(&self) -> Result<Inode> {
         let (volume, number) = (self.volume()?, self.view.owner.inode());
-        volume.inode(number.ok_or(fail!("this place is in no file; go to a path or an inode"))?)
+        volume.inode(number.ok_or(fail!("this place is not in a file; go to a path or an inode"))?)
     }
 
     fn directory_here(&self) -> Result<u64> {

@@ -77,7 +77,7 @@ fn a_wrong_filter_says_what_is_wrong() {
         ("(uid=1", "needs a ) at the end"),
         ("uid gid", "needs 'and' or 'or' before 'gid'"),
         ("mtime>soon", "give a date"),
-        ("path=\"/etc", "a \" is not closed"),
+        ("path=\"/etc", "missing closing \""),
         ("path&1", "path is not a number"),
         (&deep, "nested more than 32 deep"),
     ] {

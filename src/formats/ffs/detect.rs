@@ -82,8 +82,8 @@ impl<'a> Detected<'a> {
             ),
             (6, self.backup_of.is_some(), "a backup of the superblock is intact"),
             (4, self.has_group(0), "the first cylinder group is in its place"),
-            (4, self.has_group(later), "so is the furthest that was tried"),
-            (8, self.has_root(), "inode 2 is a directory whose . names it"),
+            (4, self.has_group(later), "so is the furthest group that was tried"),
+            (8, self.has_root(), "inode 2 is a directory whose . points to itself"),
         ];
         tests.into_iter().filter(|test| test.1).map(|(points, _, phrase)| (points, phrase))
     }

@@ -137,7 +137,7 @@ fn inode_search_fault(volume: &V7Volume) -> Option<Finding> {
         (search.start, format!("s_lasti is {start}, but the last inode is {last}."))
     } else if behind > before {
         let message =
-            format!("s_nbehind is {behind}, but only {before} inodes lie before s_lasti.");
+            format!("s_nbehind is {behind}, but only {before} inodes come before s_lasti.");
         (search.behind, message)
     } else {
         return None;

@@ -81,7 +81,7 @@ fn bit_field(
         return Err(at.problem("only a number can be a bit field"));
     };
     if word.len() > 8 {
-        return Err(at.problem("this bit field lies in more than 8 bytes, which is the limit"));
+        return Err(at.problem("this bit field spans more than 8 bytes, which is the limit"));
     }
     let (order, shift) = match abi.order {
         ByteOrder::Big => (ByteOrder::Big, 8 * word.end - span.end),

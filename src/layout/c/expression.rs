@@ -82,7 +82,7 @@ impl Evaluator<'_, '_> {
         let token = self.tokens.take_if(is_operand);
         let token = token.ok_or_else(|| self.tokens.unexpected("a number"))?;
         let _level = self.names.depth().enter(&token.at, "expressions")?;
-        let malformed = || token.at.problem(format!("{} is no whole number", token.quoted()));
+        let malformed = || token.at.problem(format!("{} is not a whole number", token.quoted()));
         match (token.kind, &*token.text) {
             (TokenKind::Number, digits) => number(digits).ok_or_else(malformed),
             (TokenKind::Character, quoted) => character(quoted).ok_or_else(malformed),

@@ -85,7 +85,10 @@ impl Header {
         let text = text.map_err(|error| error.within(&path))?;
         let text = text.trim_end_matches('\0');
         if let Some(index) = text.lines().position(|line| line.contains('\0')) {
-            return Err(fail!("{path}:{}: this is not text; is it the right file?", index + 1));
+            return Err(fail!(
+                "{path}:{}: this is not text; check that it is the right file",
+                index + 1
+            ));
         }
         let cleaned = super::manual::clean(text);
         let is_manual = cleaned.is_some();

@@ -64,7 +64,7 @@ impl ExtractReport {
         let more = [
             (self.nameless, "unnamed, under lost+found"),
             (self.guessed().count() as u64, "recovered by guessing"),
-            (self.left_out, "special files left out (a .tar can hold devices)"),
+            (self.left_out, "left out as special files (a .tar can hold devices)"),
             (self.incomplete.len() as u64, "incomplete"),
         ];
         for (count, what) in more.into_iter().filter(|(count, _)| *count > 0) {

@@ -29,9 +29,10 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         let selection = app.hex.require_selection(&app.editor)?;
         app.hex.fill(&mut app.editor, "fill", selection, &bytes)
     },
-    /// Write the selected bytes to a file on this computer. write-range! overwrites one.
+    /// Write the selected bytes to a file on this computer. write-range! overwrites an existing
+    /// file.
     "write-range" (force: FORCE, file: FILE) => write_range(app, &file, force),
-    /// Overwrite bytes from here on with the contents of a file on this computer.
+    /// Overwrite bytes at the cursor with the contents of a file on this computer.
     "read-file" (file: FILE) => read_file(app, &file),
 ];
 

@@ -43,7 +43,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
         let subject = kind.map_or_else(|| editor.table_subject_here(), |it| editor.table_subject(it));
         subject.map(|subject| app.open_table(subject))
     },
-    /// Go from the inodes to the selected one's entries, to its extents, and back.
+    /// Switch from the inodes to the selected inode's entries, then to its extents, and back.
     "next-table" => next_table(app),
     /// Show only the rows of the table that meet a condition.
     "where" [text: EXPRESSION] => match text {

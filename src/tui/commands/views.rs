@@ -52,7 +52,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     "take" [scope: SCOPE] => popups::take_difference(app, scope),
     /// In the list of bookmarks, remove the selected one.
     "unbookmark-selected" => {
-        let name = popups::selected_bookmark(app).ok_or(fail!("select a bookmark in their list first"))?;
+        let name = popups::selected_bookmark(app).ok_or(fail!("select a bookmark in the list of bookmarks first"))?;
         let message = app.execute(&format!("unbookmark {}", Line::quote(name)))?;
         popups::refresh_bookmarks(app);
         Ok(message)

@@ -63,7 +63,7 @@ impl Prompt {
             PromptKind::Filter => "Part of a name, in any directory of the volume.",
             PromptKind::SearchList => "Only rows that contain all these words are shown.",
             PromptKind::Where => {
-                "Such as uid=3 and (size>1K or path~/bin). ~ is contains, and & tests bits."
+                "Such as uid=3 and (size>1K or path~/bin). ~ means contains, and & tests bits."
             }
         };
         vec![help.to_owned()]

@@ -25,7 +25,7 @@ impl TableView {
         canvas.title(grid.area, &self.title(&app.editor), true);
         canvas.title_note(grid.area, &self.note());
         if self.table.rows.is_empty() {
-            let text = if self.table.total == 0 { "There are no rows." } else { "No row fits." };
+            let text = if self.table.total == 0 { "There are no rows." } else { "No rows match." };
             canvas.row(body, 1).tab(2, 0).put(text, Role::Dim);
         }
         let structure = app.editor.view().structure.as_ref();

@@ -84,7 +84,7 @@ impl TableView {
         let named =
             name.map_or_else(|| Ok(vec![self.selected_column()?]), |it| columns.within(it))?;
         if let Some(first) = named.iter().find(|column| column.name == columns.all()[0].name) {
-            return Err(fail!("{} tells the rows apart, so it can't be hidden", first.name));
+            return Err(fail!("{} identifies the rows, so it can't be hidden", first.name));
         }
         let names: Vec<String> = named.iter().map(|column| column.name.clone()).collect();
         self.hidden.extend(names);

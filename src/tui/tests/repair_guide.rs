@@ -38,7 +38,7 @@ fn the_screens_of_the_repair_guide_are_current() {
         let screen = driver.press(keys).screen();
         page += &format!("{KEYS}{keys} -->\n```text\n{screen}{FENCE}{text}");
     }
-    driver.shows("No errors or warnings");
+    driver.press("+c").shows("No errors or warnings");
     driver.press("<Esc>g/etc/passwd<Enter>t").shows("root::0:1");
     assert_current("docs/repair.md", &page);
 }

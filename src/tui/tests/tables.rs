@@ -30,7 +30,7 @@ fn a_cell_is_edited_and_its_row_follows_the_filter() {
     driver.press("lllle301<Enter>").shows("set di_uid=301 in /etc/motd");
     driver.press("/di_u<Tab>>300<Enter>").shows(": 1 of ").shows("where di_uid>300");
     driver.shows("/etc/motd").lacks("/etc/passwd");
-    driver.press("u").shows("No row fits.").press("e").shows("no row is selected");
+    driver.press("u").shows("No rows match.").press("e").shows("no row is selected");
     driver.press("<Ctrl-R>").shows("/etc/motd").press("a").shows("/etc/passwd");
 }
 

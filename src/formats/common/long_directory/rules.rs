@@ -95,12 +95,15 @@ fn describe_mistyped(
     }
     let (kind, wanted) = (inode.kind.name(), inode.kind.entry_type());
     let message = format!(
-        "{location} of an entry that names it is {stated}, but a {kind} has type {wanted}."
+        "{location} of an entry that points to it is {stated}, but a {kind} has type {wanted}."
     );
     let mut fix = Fix::set(location, wanted.into());
     // Only a directory's contents bear out its mode.
     if named.entry_type() != 0 && ![named, inode.kind].contains(&Kind::Directory) {
-        fix = fix.guessing(format!("the inode may be wrong, and this a {}", named.name()));
+        fix = fix.guessing(format!(
+            "the inode may be wrong instead, and this may be a {}",
+            named.name()
+        ));
     }
     Some(Finding::new(Code::EntryTypeWrong, location, message).of_inode(inode.number).fixed_by(fix))
 }

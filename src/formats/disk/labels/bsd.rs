@@ -35,7 +35,7 @@ layout! {
         p_cpg: u16,
     }
 
-    /// The label of a BSD disk: the drive's shape and its partitions.
+    /// The label of a BSD disk: the drive's geometry and partitions.
     pub struct Disklabel as "disklabel-bsd" {
         /// Marks the start of the label, and shows its byte order.
         d_magic: u32 => kind(MAGIC),
@@ -61,13 +61,13 @@ layout! {
         d_drive: Bytes<68>,
         /// Marks the end of the drive's description.
         d_magic2: u32 => kind(MAGIC),
-        /// Makes the exclusive or of all the label's 16-bit words come to 0.
+        /// Makes the exclusive or of all the label's 16-bit words equal 0.
         d_checksum: Hex16 => checksum(checksum, Self::SIZE + d_partitions.len() * Slot::SIZE),
         /// How many slots follow.
         d_npartitions: u16,
         /// Bytes of boot code at the start of the disk.
         d_bbsize: Size32 => inferred(),
-        /// The room for a superblock.
+        /// The space reserved for a superblock.
         d_sbsize: Size32 => inferred(),
         /// The partitions, from a on. They may overlap, and c covers them all.
         d_partitions: Vec<Slot> [d_npartitions],
@@ -81,7 +81,7 @@ layout! {
         pi_blkoff: u32 => kind(FieldKind::Sector),
     }
 
-    /// The partition table of Ultrix, which lies behind the first partition's superblock.
+    /// The partition table of Ultrix, which follows the first partition's superblock.
     pub struct UltrixTable as "ultrix" {
         /// Marks the table.
         pt_magic: u32 => kind(FieldKind::Magic(&[(ULTRIX_MAGIC as u64, "Ultrix")])),

@@ -34,7 +34,7 @@ layout! {
     pub struct NextLabel as "next" {
         /// Marks the label: dlV3, or dlV2 or NeXT in earlier versions.
         dl_version: Text<4>,
-        /// The 512-byte sector in which this copy lies. The checksum takes it as 0.
+        /// The 512-byte sector that holds this copy. It counts as 0 in the checksum.
         dl_label_blkno: u32,
         /// Not decoded here.
         unknown: Bytes<4>,

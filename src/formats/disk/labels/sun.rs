@@ -26,9 +26,9 @@ layout! {
         dkl_nblk: u32,
     }
 
-    /// The label in the first sector of a Sun disk: the drive's shape and its partitions.
+    /// The label in the first sector of a Sun disk: the drive's geometry and partitions.
     pub struct SunLabel as "sun" {
-        /// The drive's model and shape, for people to read.
+        /// The drive's model and geometry, for people to read.
         dkl_asciilabel: Text<128>,
         /// Not decoded here.
         unknown: Bytes<14>,
@@ -54,7 +54,7 @@ layout! {
         dkl_map: [Slot; 8],
         /// Marks the label.
         dkl_magic: u16 => kind(FieldKind::Magic(&[(MAGIC as u64, "Sun label")])),
-        /// Makes the exclusive or of all the label's 16-bit words come to 0.
+        /// Makes the exclusive or of all the label's 16-bit words equal 0.
         dkl_cksum: Hex16 => checksum(|bytes, order| exclusive_or(bytes, order, Self::dkl_cksum), Self::SIZE),
     }
 }

@@ -53,7 +53,7 @@ layout! {
         cg_ncyl: u16,
         /// How many inodes it has, despite the name.
         cg_niblk: u16,
-        /// How many fragments it has, with those of its metadata.
+        /// How many fragments it has, including its metadata.
         cg_ndblk: u32,
         /// Its counts. The summary area has a copy.
         cg_cs: Summary,
@@ -63,11 +63,11 @@ layout! {
         cg_frotor: u32,
         /// Where the allocator last took an inode.
         cg_irotor: u32,
-        /// How many runs of exactly this many free fragments lie in partly used blocks.
+        /// How many runs of exactly this many free fragments there are in partly used blocks.
         cg_frsum: [u32; 8],
     }
 
-    /// A cylinder group's block from 4.3BSD-Tahoe on: its counts, and where its tables lie.
+    /// A cylinder group's block from 4.3BSD-Tahoe on: its counts, and where its tables are.
     pub struct Cg as "cg" {
         /// A pointer in the kernel's memory, which means nothing on disk.
         cg_link: Bytes<4>,
@@ -79,19 +79,19 @@ layout! {
         cg_btotoff: u32,
         /// Where the free blocks at each rotational position are counted.
         cg_boff: u32,
-        /// Where the map of inodes in use lies.
+        /// Where the map of inodes in use is.
         cg_iusedoff: u32,
-        /// Where the map of free fragments lies.
+        /// Where the map of free fragments is.
         cg_freeoff: u32,
         /// Where the last table ends.
         cg_nextfreeoff: u32,
         /// Where the runs of free blocks are counted, or 0. Entry 0 is unused, and may overlap the map.
         cg_clustersumoff: u32,
-        /// Where the map of free full blocks lies, or 0.
+        /// Where the map of free full blocks is, or 0.
         cg_clusteroff: u32,
         /// How many full blocks that map covers.
         cg_nclusterblks: u32,
-        /// Kept for later versions.
+        /// Reserved for later versions.
         cg_sparecon: Bytes<52>,
     }
 

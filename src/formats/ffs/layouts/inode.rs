@@ -56,7 +56,7 @@ layout! {
 
     /// The fields that follow an inode's addresses.
     pub struct Usage as "dinode-usage" {
-        /// The flags that chflags sets in 4.4BSD. In HP-UX, bit 0 marks a link that lies in the inode.
+        /// The flags that chflags sets in 4.4BSD. In HP-UX, bit 0 marks a link stored in the inode.
         di_flags: Hex32,
         /// How many sectors the file holds, with its indirect blocks.
         di_blocks: u32,
@@ -68,7 +68,7 @@ layout! {
     pub struct Dinode as "dinode" {
         /// Type and permissions. 0 means that the inode is free.
         di_mode: FfsMode,
-        /// How many directory entries name this inode, counting "." and "..".
+        /// How many directory entries point to this inode, including "." and "..".
         di_nlink: Short,
         /// Where old inodes have the owner.
         di_ouid: Short => stale_if(true),
@@ -76,7 +76,7 @@ layout! {
         di_ogid: Short => stale_if(true),
         /// Its size and times.
         file: SizeAndTimes => flatten(),
-        /// Addresses, a device's number or a link's text.
+        /// Addresses, a device number or a link's target.
         di_addr: Bytes<60> => arm(arm_of(*di_mode, file, di_addr, usage))
             .with(|node| annotate(node, *di_mode)).flatten(),
         /// Its flags and counts.
@@ -85,7 +85,7 @@ layout! {
         di_uid: u32,
         /// The group that the file belongs to.
         di_gid: u32,
-        /// Kept for later versions.
+        /// Reserved for later versions.
         di_spare: Bytes<8>,
     }
 
@@ -93,7 +93,7 @@ layout! {
     pub struct OldDinode as "dinode-old" {
         /// Type and permissions. 0 means that the inode is free.
         di_mode: FfsMode,
-        /// How many directory entries name this inode, counting "." and "..".
+        /// How many directory entries point to this inode, including "." and "..".
         di_nlink: Short,
         /// The user who owns the file.
         di_uid: Short,
@@ -101,12 +101,13 @@ layout! {
         di_gid: Short,
         /// Its size and times.
         file: SizeAndTimes => flatten(),
-        /// Addresses, a device's number or a link's text.
+        /// Addresses, a device number or a link's target.
         di_addr: Bytes<60> => arm(arm_of(*di_mode, file, di_addr, usage))
             .with(|node| annotate(node, *di_mode)).flatten(),
         /// Its flags and counts.
         usage: Usage => flatten(),
-        /// Unused in BSD, and scratch space in SunOS 4. HP-UX names an ACL's inode in the last 4 bytes.
+        /// Unused in BSD, and scratch space in SunOS 4. HP-UX keeps an ACL's inode number in the
+        /// last 4 bytes.
         di_spare: Bytes<16> => arm(has_svr4_mark(&di_spare.0).then_some(Svr4Spare::LAYOUT)),
     }
 
@@ -120,23 +121,23 @@ layout! {
 
     /// What a short symbolic link may have in place of addresses.
     pub struct InlineLink as "dinode-link" {
-        /// The path that the link stands for, di_size bytes long. Keeping it here saves a fragment.
+        /// The link's target, di_size bytes long. Keeping it here saves a fragment.
         di_shortlink: Text<60>,
     }
 
-    /// What Solaris keeps in an old inode's spare room. SunOS 4 leaves scratch values there.
+    /// What Solaris keeps in an old inode's spare space. SunOS 4 leaves scratch values there.
     pub struct SolarisSpare as "dinode-solaris" {
-        /// The nameless inode that holds the file's access control list.
+        /// The unnamed inode that holds the file's access control list.
         ic_shadow: Inode32,
         /// The owner, in 32 bits.
         ic_uid: u32,
         /// The group, in 32 bits.
         ic_gid: u32,
-        /// The nameless directory that holds the file's extended attributes.
+        /// The unnamed directory that holds the file's extended attributes.
         ic_oeftflag: Inode32,
     }
 
-    /// What SVR4 keeps in an old inode's spare room.
+    /// What SVR4 keeps in an old inode's spare space.
     pub struct Svr4Spare as "dinode-svr4" {
         /// The mode, in 32 bits.
         ic_mode: u32 => kind(FieldKind::Mode(&TYPES)),

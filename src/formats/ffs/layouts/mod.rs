@@ -28,9 +28,10 @@ const ENTRY_TYPES: FieldKind = FieldKind::Choice(&[
 layout! {
     /// A directory entry of 4.4BSD, which is as long as its name needs.
     pub struct Direct as "direct" {
-        /// The inode that this name stands for. 0 marks a record that is not in use.
+        /// The file's inode number. 0 marks a record that is not in use.
         d_ino: Inode32,
-        /// Bytes up to the next record. To delete a name, the record before it swallows it.
+        /// The number of bytes to the next record. A deleted record is merged into the previous
+        /// one.
         d_reclen: u16,
         /// A copy of the inode's type, so that a listing need not read the inode.
         d_type: u8 => kind(ENTRY_TYPES),
@@ -42,9 +43,10 @@ layout! {
 
     /// A directory entry from before 4.4BSD, which does not give the file's type.
     pub struct OldDirect as "direct-old" {
-        /// The inode that this name stands for. 0 marks a record that is not in use.
+        /// The file's inode number. 0 marks a record that is not in use.
         d_ino: Inode32,
-        /// Bytes up to the next record. To delete a name, the record before it swallows it.
+        /// The number of bytes to the next record. A deleted record is merged into the previous
+        /// one.
         d_reclen: u16,
         /// How many bytes the name has, without the NUL that follows it.
         d_namlen: u16,

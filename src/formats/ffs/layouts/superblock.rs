@@ -73,7 +73,8 @@ layout! {
         fs_iblkno: u32,
         /// Where data follows a group's inodes, in fragments from the group's start.
         fs_dblkno: u32,
-        /// Each group's start lies this many fragments further in, to put backups on all platters.
+        /// Each group's metadata is shifted by this many more fragments, to put backups on all
+        /// platters.
         fs_cgoffset: u32,
         /// The bits of a group's number that do not count towards that offset.
         fs_cgmask: Hex32,
@@ -95,7 +96,7 @@ layout! {
         fs_minfree: u32,
         /// How many milliseconds to leave between a file's blocks, for the processor to keep up.
         fs_rotdelay: u32,
-        /// Turns of the disk in a second.
+        /// The disk's revolutions per second.
         fs_rps: u32,
         /// The mask that rounds a position down to a full block.
         fs_bmask: Hex32,
@@ -105,7 +106,7 @@ layout! {
         fs_bshift: u32,
         /// The base 2 logarithm of fs_fsize.
         fs_fshift: u32,
-        /// How many blocks of a file may lie in a row before a rotational delay.
+        /// How many contiguous blocks a file may have before a rotational delay.
         fs_maxcontig: u32,
         /// How many blocks a file may take from one group before it moves on to another.
         fs_maxbpg: u32,
@@ -129,9 +130,9 @@ layout! {
         fs_optim: u32 => kind(FieldKind::Choice(&[(0, "time"), (1, "space")])),
         /// Sectors in a track, with spares. 0 before Tahoe. SVR4 and Solaris x86 keep their state here.
         fs_npsect: u32,
-        /// How far apart consecutive sectors lie on a track. 0 before Tahoe.
+        /// How far apart consecutive sectors are on a track. 0 before Tahoe.
         fs_interleave: u32,
-        /// How many sectors later each track starts than the one before.
+        /// How many sectors later each track starts than the previous one.
         fs_trackskew: u32,
         /// A random identifier, or 0. HP-UX has its feature bits here, and then fs_optim.
         fs_id: [Hex32; 2],
@@ -141,7 +142,7 @@ layout! {
         fs_cssize: Size32,
         /// The size of a group block with its maps.
         fs_cgsize: Size32,
-        /// Tracks in a cylinder. On later disks, this geometry is made up.
+        /// Tracks in a cylinder. On later disks, this geometry is fictitious.
         fs_ntrak: u32,
         /// Sectors in a track.
         fs_nsect: u32,
@@ -175,7 +176,7 @@ layout! {
         fs_cpc: u32,
     }
 
-    /// The superblock of 4.2BSD and 4.3BSD: the volume's sizes, and where its groups keep what.
+    /// The superblock of 4.2BSD and 4.3BSD: the volume's sizes, and the layout of its groups.
     pub struct OldSuper as "fs-old" {
         /// Sizes, tuning and totals.
         head: SuperHead => flatten(),
@@ -185,29 +186,29 @@ layout! {
         fs_magic: u32 => kind(FieldKind::Magic(MAGICS)),
     }
 
-    /// The superblock from 4.3BSD-Tahoe on: the volume's sizes, and where its groups keep what.
+    /// The superblock from 4.3BSD-Tahoe on: the volume's sizes, and the layout of its groups.
     pub struct Super as "fs" {
         /// Sizes, tuning and totals.
         head: SuperHead => flatten(),
         /// The first block at each rotational position, if that table fits here.
         fs_opostbl: Bytes<256> => arm((head.fs_flags & HAS_WIDE_TOTALS != 0).then_some(WideTotals::LAYOUT)),
-        /// Kept for later versions.
+        /// Reserved for later versions.
         fs_sparecon: Bytes<200>,
         /// The longest run of free blocks that the groups count. 0 if they have no cluster maps.
         fs_contigsumsize: u32,
-        /// A symbolic link that is shorter than this lies in its inode. Solaris has a version here.
+        /// A symbolic link shorter than this is stored in its inode. Solaris has a version here.
         fs_maxsymlinklen: u32,
         /// 2 for the inodes and directories of 4.4BSD. Solaris has its log's address here.
         fs_inodefmt: i32,
         /// Masks and a state, which 4.4BSD moved.
         limits: Bytes<28> => arm(if *fs_inodefmt == NEW_INODES as i32 { Limits::LAYOUT } else { OldLimits::LAYOUT }).flatten(),
-        /// 1 if each group block says where its tables lie. With old groups, this reads -1.
+        /// 1 if each group block says where its tables are. With old groups, this is -1.
         fs_postblformat: i32,
-        /// Into how many rotational positions a track is divided.
+        /// How many rotational positions a track is divided into.
         fs_nrpos: u32,
-        /// Where the table of first blocks lies, in bytes from the start of the superblock.
+        /// Where the table of first blocks is, in bytes from the start of the superblock.
         fs_postbloff: u32,
-        /// Where the table lies that leads from each block to the next at its position.
+        /// Where the table is that links each block to the next at the same rotational position.
         fs_rotbloff: u32,
         /// Marks the superblock, and shows its byte order.
         fs_magic: u32 => kind(FieldKind::Magic(MAGICS)),
@@ -227,9 +228,9 @@ layout! {
 
     /// What a superblock has from byte 1328 on, with old inodes.
     pub struct OldLimits as "fs-limits-old" {
-        /// Kept for later versions.
+        /// Reserved for later versions.
         fs_spare: Bytes<8>,
-        /// On a Sun, it vouches for fs_clean while it and fs_time add up to 0x7c269d38.
+        /// On a Sun, fs_clean is valid only if this plus fs_time equals 0x7c269d38.
         fs_state: Hex32,
         /// The mask for a position within a full block.
         fs_qbmask: u64 => kind(FieldKind::Hex),

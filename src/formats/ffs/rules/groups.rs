@@ -65,7 +65,8 @@ pub fn check(volume: &FfsVolume, usage_counts: &UsageCounts, findings: &mut Find
 }
 
 fn recount(mut volume: FfsVolume, number: u64) -> Result<Image> {
-    let mut group = volume.group(number).ok_or_else(|| fail!("that group block is gone"))?;
+    let mut group =
+        volume.group(number).ok_or_else(|| fail!("that group block no longer exists"))?;
     volume.mark_inodes(&mut group);
     volume.store_group(&mut group)?;
     volume.with_totals()

@@ -29,7 +29,7 @@ pub fn check(volume: &FfsVolume, findings: &mut Findings) {
         findings.add_within_limit(Code::CopyDiffers, || {
             let message = format!("The backup superblock of cylinder group {group} {fault}.");
             let (title, length) =
-                (format!("renew the backup in group {group}"), params.superblock_bytes);
+                (format!("rewrite the backup in group {group}"), params.superblock_bytes);
             let (from, to) = (good.clone(), backup.clone());
             let renew = Fix::editing(title, move |image, _| correct(image, &from, &to, length));
             // fsck reads only the last.
@@ -61,14 +61,14 @@ fn compare(copy: &Superblock, good: &Superblock) -> Option<(FieldLocation, Strin
         ));
     }
     let (name, stored, wanted) = (field.name, copy.get(field), good.get(field));
-    Some((field.at(copy.offset), format!("has {name} {stored}, where {wanted} would fit")))
+    Some((field.at(copy.offset), format!("has {name} {stored}, which should be {wanted}")))
 }
 
 fn lost(volume: &FfsVolume, good: &Superblock, primary: &Superblock, source: &str) -> Finding {
     let whole =
         (FieldLocation::new("superblock", primary.offset, Super::SIZE), "is unusable".to_owned());
     let (location, fault) = compare(primary, good).unwrap_or(whole);
-    let message = format!("The superblock {fault}, so the geometry is taken from {source}.");
+    let message = format!("The superblock {fault}, so the sizes were taken from {source}.");
     let finding = Finding::new(Code::SuperblockLost, location, message);
     if good.params(volume.params.start).is_none() {
         return finding;

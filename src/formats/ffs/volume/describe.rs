@@ -140,7 +140,7 @@ impl FfsVolume {
         if let Some(rest) =
             root.children.last_mut().filter(|rest| rest.offset == offset + layout.size as u64)
         {
-            rest.doc = "Rotation tables, if fs_cpc is not 0. They only steer the allocator.";
+            rest.doc = "Rotation tables, if fs_cpc is not 0. They only guide the allocator.";
         }
         root
     }

@@ -42,8 +42,8 @@ impl FfsVolume {
         let detected = detect::find(image, start, None).or_else(|| detect::search(image, start));
         detected.map(|detected| Self::new(image, detected)).ok_or_else(|| {
             fail!(
-                "no FFS superblock or backup fits a volume that starts at byte {start}; \
-                 'dinode scan' looks for other starts"
+                "no FFS superblock or backup fits a volume that starts at byte {start}; use \
+                 'dinode scan' to look for other starts"
             )
         })
     }
@@ -107,8 +107,9 @@ impl FfsVolume {
         let place = |field: FieldDef| field.at(self.geometry.superblock).offset;
         trace.step(place(SuperHead::fs_ipg), || {
             format!(
-                "Each cylinder group has fs_ipg = {group_inodes} inodes. {number} / {group_inodes} = \
-                 {group}, leaving {index}, so inode {number} is number {index} of group {group}."
+                "Each cylinder group has fs_ipg = {group_inodes} inodes. {number} / \
+                 {group_inodes} = {group}, remainder {index}, so inode {number} is number {index} \
+                 of group {group}."
             )
         });
         trace.step(place(SuperHead::fs_fpg), || {
@@ -121,7 +122,10 @@ impl FfsVolume {
         let base = self.params.offset_of(table);
         trace.step(place(SuperHead::fs_iblkno), || {
             let distance = parts[Part::Inodes as usize];
-            format!("Its inodes lie fs_iblkno = {distance} further on: in fragment {table}, at byte {base}.")
+            format!(
+                "Its inodes start fs_iblkno = {distance} fragments later: in fragment {table}, at \
+                 byte {base}."
+            )
         });
         trace.step(offset, || {
             format!("So inode {number} is at {base} + {index} x {INODE_BYTES} = byte {offset}.")

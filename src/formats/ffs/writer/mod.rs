@@ -38,8 +38,8 @@ impl FfsWriter {
             volume.params.vendor.and_then(|it| Some((it.name(), it.obstacle()?)))
         {
             return Err(fail!(
-                "nothing can be allocated or freed here: {name} may keep {obstacle}, which dinode \
-                 would not keep right; fields and bytes can still be edited"
+                "nothing can be allocated or freed here: {name} may have {obstacle}, which dinode \
+                 can't keep up to date; fields and bytes can still be edited"
             ));
         }
         let directory_counts = volume.summaries().iter().map(|summary| summary.cs_ndir).collect();

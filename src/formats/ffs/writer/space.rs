@@ -85,7 +85,7 @@ impl FfsWriter {
                 "the cylinder groups that can be read are full; repair the volume first"
             ));
         }
-        Err(fail!("the volume is full; remove something, or use a larger one"))
+        Err(fail!("the volume is full; remove a file, or use a larger volume"))
     }
 
     /// Takes just these fragments of one full block, and says whether they were all free.
@@ -149,7 +149,7 @@ impl FfsWriter {
                 return Ok(inode);
             }
         }
-        Err(fail!("no inode is free; remove a file, or use a volume with more"))
+        Err(fail!("there are no free inodes; remove a file, or use a volume with more inodes"))
     }
 
     /// Notes in an inode's group that its kind has changed.

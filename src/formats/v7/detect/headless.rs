@@ -73,7 +73,7 @@ fn score_without_inodes(table: InodeTable, root: Option<u64>) -> Option<Scored> 
     let in_step = searched().filter(|block| is_in_step(table, *block));
     if in_step.take(CONFIRMING_INDEXES).count() == CONFIRMING_INDEXES {
         let points = if has_chain { 2 } else { 5 };
-        scored.award(points, "indirect blocks lie just before the blocks that they list");
+        scored.award(points, "indirect blocks come just before the blocks that they list");
     } else if !has_chain {
         return None;
     } else if searched().any(|block| is_an_index(table, block)) {

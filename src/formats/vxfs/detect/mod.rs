@@ -38,9 +38,9 @@ pub fn score(image: &Image, detected: &Detected, has_root: bool) -> Candidate {
             (8, format!("the superblock at byte {superblock} has the VxFS magic"))
         }
         Source::Copy(offset) => {
-            (8, format!("{} has a sound superblock copy at byte {offset}", detected.home_of_copy()))
+            (8, format!("{} has a valid superblock copy at byte {offset}", detected.home_of_copy()))
         }
-        Source::Table(offset) => (0, format!("an object location table lies at byte {offset}")),
+        Source::Table(offset) => (0, format!("an object location table is at byte {offset}")),
         Source::Corrected | Source::Guess => {
             (3, format!("byte {superblock} holds the remains of a superblock"))
         }
@@ -49,7 +49,7 @@ pub fn score(image: &Image, detected: &Detected, has_root: bool) -> Candidate {
     let is_in_place = superblock - start == usual_superblock(params.order) || start == 0;
     let tests = [
         (2, is_in_place, format!("layout {}, {}", params.layout(), params.order.name())),
-        (5, has_landmark(image, params), "its tables lie where it says".to_owned()),
+        (5, has_landmark(image, params), "its tables are where it says".to_owned()),
         (7, has_root, "the root inode is a directory".to_owned()),
     ];
     let passed =

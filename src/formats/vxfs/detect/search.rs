@@ -58,7 +58,9 @@ impl Detected {
             }
             Source::Corrected => "what is left of the superblock, and the image's size".to_owned(),
             Source::Table(offset) => format!("the object location table at byte {offset}"),
-            Source::Guess => "guesses, as neither the superblock nor a copy can be used".to_owned(),
+            Source::Guess => {
+                "guesses, because neither the superblock nor a copy can be used".to_owned()
+            }
         })
     }
 }

@@ -7,7 +7,7 @@ use crate::layout::{Field, Link, Node, Record};
 use crate::support::escape;
 
 const DOC: &str =
-    "Names, each with the number of its inode. Hash chains find one without a search.";
+    "File names, each with its inode number. Hash chains find a name without a search.";
 
 impl Block {
     pub fn describe(&self) -> Node {

@@ -80,7 +80,10 @@ impl Block {
 
     pub fn rename(&mut self, index: usize, name: &[u8]) -> Result<()> {
         if !(1..=MAX_NAME_LEN).contains(&name.len()) {
-            return Err(fail!("d_name: a name has 1 to {MAX_NAME_LEN} bytes, not {}", name.len()));
+            return Err(fail!(
+                "d_name: a name must have 1 to {MAX_NAME_LEN} bytes, not {}",
+                name.len()
+            ));
         }
         let record = self.chunk.records[index];
         if self.chunk.name(&record) == name {

@@ -41,7 +41,7 @@ layout! {
     pub struct AttributeHead as "attribute-head" {
         /// How the record keeps its data. 0 ends the list.
         format: AttributeFormat,
-        /// Bytes in the record, these eight included. The next starts at a multiple of four.
+        /// Bytes in the record, including these eight. The next starts at a multiple of four.
         length: Size32,
     }
 
@@ -53,7 +53,7 @@ layout! {
         subclass: i32,
     }
 
-    /// ATTR_IMMED: an attribute that is small enough to lie within the inode.
+    /// ATTR_IMMED: an attribute that is small enough to fit in the inode.
     pub struct ImmediateAttribute as "attr-immed" {
         /// Format and length.
         head: AttributeHead => flatten(),
@@ -63,7 +63,7 @@ layout! {
         data: Blob [REST],
     }
 
-    /// One attribute that lies in a file of its own.
+    /// One attribute that is stored in a file of its own.
     pub struct AttributeSlot as "attr-slot" {
         /// Class and subclass.
         name: AttributeName => flatten(),
@@ -83,7 +83,7 @@ layout! {
 
     /// What one user or group may do.
     pub struct Grant as "acl-entry" {
-        /// Whom the entry is for. DEFAULT entries are handed on to new files.
+        /// Who the entry is for. DEFAULT entries are inherited by new files.
         grantee: Grantee,
         /// The user or group, where the entry names one.
         id: u32,
@@ -111,7 +111,8 @@ layout! {
     pub struct OtherAttribute as "attr-extimmed" {
         /// Format and length.
         head: AttributeHead => flatten(),
-        /// The record's contents. In ATTR_EXTIMMED they are taken to follow the 96 bytes of i_immed.
+        /// The record's contents. In ATTR_EXTIMMED they are assumed to follow the 96 bytes of
+        /// i_immed.
         data: Blob [REST] => inferred(),
     }
 }

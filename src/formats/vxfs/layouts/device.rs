@@ -38,7 +38,7 @@ bit_fields! {
 }
 
 layout! {
-    /// The device file, which leads to the record of free space.
+    /// The device file, which points to the maps of free space.
     pub struct Device as "device" {
         /// Marks a device file.
         magic: Magic,
@@ -64,7 +64,7 @@ layout! {
         unknown: u32,
     }
 
-    /// Part of the state file, which spares whole allocation units the need of a map.
+    /// Part of the state file. A unit that is wholly used or wholly free needs no map.
     pub struct UnitStates as "au-states" {
         /// The states of four units, the first in the high bits.
         states: Vec<FourStates> [REST],

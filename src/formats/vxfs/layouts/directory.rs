@@ -5,7 +5,8 @@ use crate::layout::{Chars, Inode32, layout};
 layout! {
     /// The start of a directory block. Entries fill the rest exactly; "." and ".." are not stored.
     pub struct DirectoryHeader as "directory-header" {
-        /// Bytes that no live entry needs, so that a block without room is passed over unread.
+        /// Bytes that no live entry needs, so that a full block can be skipped without searching
+        /// it.
         d_tfree: u16,
         /// How many hash chains follow: one for each 32 bytes of a block, and none within an inode.
         d_nhash: u16,
@@ -15,7 +16,7 @@ layout! {
 
     /// A directory entry.
     pub struct Direct as "direct" {
-        /// The inode that this name stands for. 0 marks an empty record.
+        /// The file's inode number. 0 marks an empty record.
         d_ino: Inode32,
         /// Bytes to the next entry. Removing a name adds its length to the entry before it.
         d_reclen: u16,

@@ -71,7 +71,7 @@ layout! {
 
     /// A fileset header of layout 2. A fileset is a set of inodes with numbers of its own.
     pub struct FilesetHeader as "fileset-header" {
-        /// Its size, and the way to its inodes.
+        /// Its size, and the pointers to its inodes.
         fields: FilesetFields => flatten(),
         /// The fileset's name.
         name: Text<32>,
@@ -89,7 +89,7 @@ layout! {
 
     /// A fileset header of layout 3 or later. A fileset is a set of inodes with numbers of its own.
     pub struct LongFilesetHeader as "fileset-header-4" {
-        /// Its size, and the way to its inodes.
+        /// Its size, and the pointers to its inodes.
         fields: FilesetFields => flatten(),
         /// The structural inode of the file of users' quotas, except in version 3 of the header.
         quotaino: Structural => with(|node| if fields.has_late_quota() { node.name = "unknown0" }),
@@ -147,7 +147,7 @@ layout! {
     pub struct Usage as "cut-entry" {
         /// The fileset. 0 marks an empty slot.
         fsetindex: u32 => note(fileset_name(*fsetindex)),
-        /// How many blocks its files hold, to set against its quota.
+        /// How many blocks its files hold, which count against its quota.
         blocks: u32,
         /// A counter that grows as the fileset changes.
         version: u64,
@@ -183,7 +183,7 @@ layout! {
 
     /// The link count table (LCT).
     pub struct LinkCounts as "lct" {
-        /// How many references one structural inode has, since no directory names it.
+        /// How many references one structural inode has, since no directory points to it.
         links: Vec<LinkCount> [REST],
     }
 }

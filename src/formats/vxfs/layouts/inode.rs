@@ -120,11 +120,12 @@ bit_fields! {
 }
 
 layout! {
-    /// An inode: all that is known of one file, except its name.
+    /// An inode: everything about one file except its name.
     pub struct Dinode as "dinode" {
         /// The file's type and permissions. 0 means free. The volume's own files have their type in the top byte.
         i_mode: VxMode,
-        /// How many names it has. A directory counts 2 and its subdirectories, as if "." and ".." were stored.
+        /// How many names it has. A directory has 2 plus its subdirectories, as if "." and ".."
+        /// were stored.
         i_nlink: u32,
         /// The user who owns the file.
         i_uid: u32,
@@ -144,17 +145,18 @@ layout! {
         i_ctime: Time,
         /// The fraction of that second.
         i_cutime: u32,
-        /// IBAD bars the file until it is checked. NOEXTEND and NOGROW stop it at its reservation. ALIGN demands extents of i_fixextsize.
+        /// IBAD blocks access until the file is checked. NOEXTEND and NOGROW limit it to its
+        /// reservation. ALIGN requires extents of i_fixextsize.
         i_aflags: AllocationFlags,
         /// How ic_org is to be read: nothing, ten extents and indirect ones, the data itself, or typed extents.
         i_orgtype: Organisation,
         /// Long operations that were begun on the file, and that the next mount must finish.
         i_eopflags: PendingFlags,
-        /// What the pending operation needs to know, such as the size to cut the file to.
+        /// What the pending operation needs to know, such as the size to truncate the file to.
         i_eopdata: u32,
         /// A union: the type in i_mode decides what these bytes mean.
         i_ftarea: Bytes<8> => arm(i_mode.type_area()),
-        /// How many blocks the file holds, indirect extents included and holes not.
+        /// How many blocks the file holds, including indirect extents but not holes.
         i_blocks: u32,
         /// Changes each time the inode is reused, so that an NFS handle to the old file goes stale.
         i_gen: u32,
@@ -180,7 +182,7 @@ layout! {
 
     /// The type area of a regular file.
     pub struct RegularArea as "ftarea-regular" {
-        /// Blocks set aside for the file ahead of need. It may hold that many, whatever its size.
+        /// Blocks reserved for the file in advance. It may hold that many, whatever its size.
         i_reserve: u32,
         /// The length in blocks that its extents are to have. 0 leaves that to the system.
         i_fixextsize: u32,
@@ -188,7 +190,8 @@ layout! {
 
     /// The type area of one of the volume's own files.
     pub struct StructuralArea as "ftarea-structural" {
-        /// The replica of this inode, which stands in if this one is lost. In a reorganisation file, the file that is being moved.
+        /// The replica of this inode, used if this one is lost. In a reorganisation file, the file
+        /// that is being moved.
         i_matchino: Structural,
         /// The fileset that this file serves.
         i_fsetindex: u32 => note(fileset_name(*i_fsetindex)),
@@ -196,7 +199,7 @@ layout! {
 
     /// IORG_IMMED: the data is in the inode.
     pub struct Immediate as "org-immed" {
-        /// The file's contents. Reading them takes no second trip to the disk.
+        /// The file's contents. Reading them needs no second disk access.
         i_immed: Bytes<IMMEDIATE_BYTES>,
     }
 
@@ -252,7 +255,7 @@ layout! {
         ext_size: u32,
     }
 
-    /// A typed extent on another device, which takes the room of two.
+    /// A typed extent on another device, which takes two slots.
     pub struct RemoteExtent as "typed-extent-remote" {
         /// Its type, and its place in the file.
         head: ExtentHead => flatten(),

@@ -47,7 +47,8 @@ numbers! {
 }
 
 layout! {
-    /// One step of a transaction, noted before it is carried out so that a crash can't leave it half done.
+    /// One step of a transaction, logged before it is carried out so that a crash can't leave it
+    /// half done.
     pub struct LogRecord as "log-record" {
         /// The transaction that this step belongs to. 0 means that there is no record here.
         id: u32,

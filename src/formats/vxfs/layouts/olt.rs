@@ -56,7 +56,7 @@ layout! {
     pub struct RecordHead as "olt-record" {
         /// What the record locates.
         record_type: RecordType => with(|node| node.name = "type"),
-        /// Bytes in the whole record, and so the way to the next.
+        /// Bytes in the whole record, which is also the distance to the next.
         length: Size32,
     }
 
@@ -76,7 +76,8 @@ layout! {
         cutino: Structural,
     }
 
-    /// The record that breaks a circle: the inode list is a file, whose own inode is in that list.
+    /// The record that locates the inode list. The list is a file, and its own inode is in that
+    /// list.
     pub struct ListRecord as "olt-ilist" {
         /// Type and length.
         head: RecordHead => flatten(),

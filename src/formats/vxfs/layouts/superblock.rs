@@ -36,13 +36,14 @@ layout! {
         magic: Magic,
         /// The disk layout: 1 has fixed inode tables, 2 keeps inodes in a file, 3 and later keep all metadata in files.
         version: u32,
-        /// When the volume was made. It also tells this volume's copies from those of an older one.
+        /// When the volume was made. It also distinguishes this volume's copies from an older
+        /// volume's.
         ctime: Time,
         /// The fraction of a second that goes with ctime.
         ectime: u32,
         /// Not used.
         spare1: Bytes<8>,
-        /// The first block of the intent log, where changes are noted before they are made.
+        /// The first block of the intent log, where changes are recorded before they are made.
         logstart: Block32,
         /// The last block of the intent log.
         logend: Block32,
@@ -136,9 +137,10 @@ layout! {
         ifree: u32,
         /// Entry k counts the free extents of 2^k blocks, so that space is found without reading maps.
         efree: [u32; TIERS] => with(label_tiers),
-        /// Trouble that the system has noted. VX_FULLFSCK bars mounting until a full check has run.
+        /// Problems that the system has recorded. VX_FULLFSCK prevents mounting until a full check
+        /// has run.
         flags: VolumeFlags,
-        /// Set while the system's own copy of the superblock has changes that the disk lacks.
+        /// Set while the superblock in memory has changes that are not yet on the disk.
         modified: u8 => with(|node| node.name = "mod"),
         /// Says whether the volume was unmounted. If not, the log may hold changes not yet made.
         clean: CleanMark,
@@ -162,7 +164,7 @@ layout! {
 
     /// The part of the superblock that layout 2 added.
     pub struct Tail as "superblock-tail" {
-        /// The object location table and its copy. The way to every inode starts there.
+        /// The object location table and its copy. Finding any inode starts there.
         oltext: [Block32; 2],
         /// Blocks in the object location table.
         oltsize: u32,
@@ -170,7 +172,7 @@ layout! {
         iauimlen: u32,
         /// Blocks in an inode allocation unit: a header, a summary and two maps.
         iausize: u32,
-        /// Bytes in an inode: 256 or 512. What the fields leave over holds attributes.
+        /// Bytes in an inode: 256 or 512. The space after the fields holds attributes.
         dinosize: Size32,
         /// How many levels of indirect extents an inode has, on HP-UX. UnixWare leaves it 0.
         dniaddr: u32,
@@ -178,13 +180,13 @@ layout! {
         checksum2: Hex32 => checksum(sum_before_last, Self::SIZE),
     }
 
-    /// The superblock: the volume's sizes and state, and where all else is found.
+    /// The superblock: the volume's sizes and state, and where everything else is.
     pub struct Superblock as "superblock" {
         /// Sizes and places.
         fixed: Fixed => flatten(),
         /// Totals and flags.
         state: State => flatten(),
-        /// The way to the inodes.
+        /// The pointers that lead to the inodes.
         tail: Tail => with(|tail| judge_tail(tail, fixed.version)).flatten(),
     }
 
@@ -196,7 +198,7 @@ layout! {
         au_number: u32,
         /// The superblock's sizes and places.
         fixed: Fixed => flatten(),
-        /// The superblock's way to the inodes.
+        /// The superblock's pointers that lead to the inodes.
         tail: Tail => with(|tail| judge_tail(tail, fixed.version)).flatten(),
     }
 
@@ -242,7 +244,7 @@ pub fn doubt_checksum_if(field: &mut Node, is_in_doubt: bool) {
 
 fn skip_checksum(field: &mut Node) {
     if field.checksum.take().is_some() {
-        "not judged on this volume".clone_into(&mut field.note);
+        "not checked on this volume".clone_into(&mut field.note);
     }
 }
 

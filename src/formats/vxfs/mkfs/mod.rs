@@ -55,7 +55,9 @@ pub fn make(mkfs: &MkfsOptions) -> Result<Box<dyn Writer>> {
     let has_large_files = match mkfs.options.get("large-files") {
         None | Some("no") => false,
         Some("yes") if params.has_map_files() => true,
-        Some(_) => return Err(usage!("large-files must be no, or in layouts 3 and 4 yes")),
+        Some(_) => {
+            return Err(usage!("large-files must be no or yes, and yes needs layout 3 or 4"));
+        }
     };
     let (superblock, mut image) = (usual_superblock(params.order), Image::blank(mkfs.size));
     if params.has_filesets() {

@@ -86,7 +86,7 @@ fn lost_device(volume: &VxVolume, offset: u64) -> Finding {
     let Ok(files) = files.try_into() else { return finding };
     let Params { fixed, order, .. } = &volume.params;
     let block = Device::block(fixed.size, files, volume.geometry.block_size as usize, *order);
-    finding.fixed_by(overwrite("write the device file anew", offset, block))
+    finding.fixed_by(overwrite("rewrite the device file", offset, block))
 }
 
 fn differing_copy(volume: &VxVolume, offset: u64, copy: Params) -> Option<Finding> {

@@ -99,7 +99,8 @@ fn broken_entry(volume: &VxVolume, block: &Block, at: usize) -> Finding {
     let (length, name_length) =
         (block.chunk.get(at, Direct::d_reclen), block.chunk.get(at, Direct::d_namlen));
     let message = format!(
-        "The directory entry at byte {start} has d_reclen {length} and d_namlen {name_length}, which can't be."
+        "The directory entry at byte {start} has d_reclen {length} and d_namlen {name_length}, \
+         which is impossible."
     );
     let mut fix = repack(volume, block);
     if block.chunk.get(0, DirectoryHeader::d_tfree) != block.free_bytes() {
@@ -124,13 +125,13 @@ fn wrong_chains(volume: &VxVolume, block: &Block) -> Option<Finding> {
         None => "A hash chain leads to something that does not belong on it.".to_owned(),
     };
     let location = FieldLocation::new(heads.name, at - at % 2, heads.stride);
-    let fix = fix_block(volume, block, "link the chains anew", Block::recompute);
+    let fix = fix_block(volume, block, "rebuild the hash chains", Block::recompute);
     Some(Finding::new(Code::HashChainWrong, location, message).fixed_by(fix))
 }
 
 fn repack(volume: &VxVolume, block: &Block) -> Fix {
     let names = counted(block.live().count(), "name");
-    let title = format!("lay the block out anew, with the {names} that can be read");
+    let title = format!("rebuild the block from the {names} that can be read");
     fix_block(volume, block, &title, |block| _ = block.pack(&block.names()))
 }
 

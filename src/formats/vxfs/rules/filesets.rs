@@ -115,7 +115,7 @@ fn check_inode_units(volume: &VxVolume, index: u32, fileset: &Fileset, findings:
             let message =
                 format!("The header of inode allocation unit {unit} of the {name} is wrong.");
             let rewrite =
-                overwrite("write that header anew", offset, expected.encode(volume.params.order));
+                overwrite("rewrite that header", offset, expected.encode(volume.params.order));
             let bytes = offset..offset + IauHeader::SIZE as u64;
             findings.add(Finding::over(code, bytes, message).fixed_by(rewrite));
         }

@@ -60,7 +60,7 @@ fn describe(volume: &VxVolume, inodes: &[(u64, u64)], loss: Option<&str>) -> Opt
         ),
     };
     let cleared = numbers.clone();
-    let clear = fix(volume, "zero all but the times and i_gen", move |volume| {
+    let clear = fix(volume, "zero everything except the times and i_gen", move |volume| {
         cleared.iter().try_for_each(|number| volume.clear_inode(*number))
     });
     let fixes = vec![loss.into_iter().fold(clear, |clear, what| clear.losing(what))];

@@ -26,7 +26,9 @@ pub fn check(volume: &VxVolume, inode: &Inode, blocks: u64, findings: &mut Findi
         check.large_file();
     }
     if inode.kind == Kind::Directory && volume.has_more_data(inode) {
-        return check.findings.leave_unchecked("directories that go on in an ATTR_EXTIMMED record");
+        return check
+            .findings
+            .leave_unchecked("directories that continue in an ATTR_EXTIMMED record");
     }
     if check.organisation() && check.extents() && inode.role != Role::Mirror {
         check.block_count(blocks);
@@ -70,7 +72,8 @@ impl InodeCheck<'_> {
         let (location, known) = (Dinode::i_aflags.at(offset), known_bits::<AllocationFlags>());
         let kept = flags.raw() & known & !u64::from(IBAD);
         if flags.0 & IBAD != 0 {
-            let fault = "i_aflags has VX_AF_IBAD: the system met trouble with it, and bars it until it is checked";
+            let fault = "i_aflags has VX_AF_IBAD: the system found a problem with it, and blocks access \
+                 until it is checked";
             let clear = Fix::set(location, kept).titled("clear VX_AF_IBAD, and keep the file");
             self.add(Code::InodeMarkedBad, location, fault.to_owned(), Some(clear));
         } else if flags.raw() != kept && self.is_layout_seen() {
@@ -108,7 +111,7 @@ impl InodeCheck<'_> {
             let (location, name) = (Dinode::i_orgtype.at(self.inode.offset), names_of(&likely));
             let (raw, meaning) = (stated.0, names_of(&stated));
             let fault =
-                format!("i_orgtype is {raw} ({meaning}), but the rest of it calls for {name}");
+                format!("i_orgtype is {raw} ({meaning}), but the rest of the inode implies {name}");
             let fix = Fix::set(location, likely.raw()).titled(format!("set i_orgtype to {name}"));
             self.add(Code::InodeField, location, fault, Some(fix));
             return false;
@@ -211,8 +214,8 @@ impl InodeCheck<'_> {
             finding.fixed_by(allow)
         } else {
             let cut = Fix::set(Dinode::i_size.at(self.inode.offset), end);
-            let cut = cut.losing("the hole at its end, if that is meant");
-            finding.fixed_by(cut).fixed_by(allow.guessing("the size may be what is wrong"))
+            let cut = cut.losing("the hole at its end, if that is intended");
+            finding.fixed_by(cut).fixed_by(allow.guessing("the size may be wrong instead"))
         });
     }
 }

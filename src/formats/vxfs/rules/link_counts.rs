@@ -30,7 +30,8 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         modes.iter().any(|(_, mode)| mode.file_type() == INDIRECT_ATTRIBUTE_FILE);
     if has_unread_lists {
         findings.leave_unchecked(
-            "the attributes that i_iattrino leads to, as the format of their list is not known",
+            "the attributes that i_iattrino points to, because the format of their list is not \
+             known",
         );
     }
     let fault = |&(number, mode): &(u64, VxMode)| {

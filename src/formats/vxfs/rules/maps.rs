@@ -51,13 +51,17 @@ fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
     let (order, mut all_counts) = (volume.params.order, Vec::new());
     for unit in 0..volume.mapped_units {
         let Some(stored) = ExtentMap::read(volume, unit) else {
-            return findings
-                .leave_unchecked("the maps that the image lacks, and the total of free blocks");
+            return findings.leave_unchecked(
+                "the maps that are missing from the image, and the total of free blocks",
+            );
         };
         let mut map = stored.clone();
         let counts = map.recompute();
         let fault = first_difference(&stored.bytes, &map.bytes).map(|at| {
-            let message = format!("The extent map of allocation unit {unit} marks runs as free that do not follow from its single blocks.");
+            let message = format!(
+                "The extent map of allocation unit {unit} lists free runs that don't match its \
+                 map of single blocks."
+            );
             (map.location_of(at), message)
         });
         let miscount = || {
@@ -73,7 +77,7 @@ fn check_extent_maps(volume: &VxVolume, findings: &mut Findings) {
             Some((location, message))
         };
         if let Some((location, message)) = fault.or_else(miscount) {
-            let title = "work out the runs and the summary from the single blocks";
+            let title = "recompute the runs and the summary from the map of single blocks";
             let fix = recount(volume, title, vec![unit]);
             findings.add(Finding::new(Code::MapWrong, location, message).fixed_by(fix));
         }
@@ -109,7 +113,8 @@ fn check_free_totals(volume: &VxVolume, counts: &Counts, findings: &mut Findings
 fn check_inode_maps(volume: &VxVolume, findings: &mut Findings) {
     let mut free = Some(0);
     if !volume.filesets.attribute_inodes.is_empty() {
-        findings.leave_unchecked("the map of free attribute inodes, as none has been seen");
+        findings
+            .leave_unchecked("the map of free attribute inodes, because its format is not known");
     }
     for unit in volume.known_inode_units() {
         free = free.zip(check_inode_unit(volume, &unit, findings)).map(|(sum, more)| sum + more);
@@ -154,11 +159,11 @@ fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, findings: &mut Findings
     if summed != volume.decode(unit.summary).ok()? {
         let (first, last) = (inode_label(unit.inodes.start), inode_label(unit.inodes.end - 1));
         let message = format!(
-            "The summary for inodes {first} to {last} does not count what their map has free."
+            "The summary for inodes {first} to {last} does not match the free inodes in their map."
         );
         let bytes =
             Summary::dirifree.at(unit.summary).offset..Summary::efree.at(unit.summary).offset;
-        let recount = fix(volume, "count the free inodes anew", store_inode_totals);
+        let recount = fix(volume, "recount the free inodes", store_inode_totals);
         findings.add(Finding::over(Code::MapWrong, bytes, message).fixed_by(recount));
     }
     Some((summed.ifree + summed.dirifree).into())

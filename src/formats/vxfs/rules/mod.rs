@@ -28,8 +28,10 @@ type Fault = (FieldLocation, String, Fix);
 pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     superblock::check(volume, findings);
     if volume.params.layout() > LAST_KNOWN_LAYOUT {
-        return findings
-            .leave_unchecked(format!("all but the superblock: {}", volume.unknown_layout()));
+        return findings.leave_unchecked(format!(
+            "everything except the superblock: {}",
+            volume.unknown_layout()
+        ));
     }
     if volume.params.has_filesets() {
         olt::check(volume, findings);
@@ -40,7 +42,7 @@ pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findi
         device::check(volume, findings);
     } else if volume.params.has_map_files() {
         findings.leave_unchecked(
-            "the device and label files, which this volume lacks, and checksums that are 0",
+            "the device and label files, which this volume does not have, and checksums that are 0",
         );
     }
     let are_tables_sound = !findings.list.iter().any(Finding::is_error);

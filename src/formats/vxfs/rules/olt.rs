@@ -18,7 +18,7 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         if copies.iter().all(Option::is_some) {
             let location = Tail::oltext.at(Superblock::tail.at(volume.geometry.superblock).offset);
             let message =
-                "Neither object location table that oltext names says where the inodes are.";
+                "Neither object location table that oltext points to says where the inodes are.";
             findings.add(Finding::new(Code::TableBroken, location, message));
         }
         return;
@@ -45,7 +45,7 @@ pub fn check(volume: &VxVolume, findings: &mut Findings) {
         .map(|olt| olt.offset)
         .collect();
     let title = match code {
-        _ if olt.offset != used.offset => "copy the sound table over it",
+        _ if olt.offset != used.offset => "copy the valid table over it",
         Code::ChecksumWrong => "store the computed checksum, and make both copies the same",
         _ => "fix the table, and make both copies the same",
     };
@@ -102,8 +102,10 @@ fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocati
     }
     if !olt.is_sound() {
         let computed = olt.describe().field(OltHeader::checksum.name).ok()?.corrected_checksum()?;
-        let fault =
-            format!("checksum is {:#010x}, but the bytes give {computed:#010x}", header.checksum.0);
+        let fault = format!(
+            "checksum is {:#010x}, but the computed checksum is {computed:#010x}",
+            header.checksum.0
+        );
         return Some((Code::ChecksumWrong, OltHeader::checksum.at(offset), fault));
     }
     // A late release may give each copy a header of its own.
@@ -120,6 +122,6 @@ fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocati
         let fault = format!("{name} is {}, which does not fit the volume", field.brief_text());
         (Code::TableBroken, location, fault)
     } else {
-        (Code::CopyDiffers, location, format!("{name} is not as the other copy has it"))
+        (Code::CopyDiffers, location, format!("{name} differs from the other copy"))
     })
 }

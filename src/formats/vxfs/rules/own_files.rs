@@ -49,7 +49,7 @@ fn differing_replica(volume: &VxVolume, file: &SharedFile) -> Option<Finding> {
         "Inodes {label} and {model} should describe the same {name}, but {} differs.",
         field.name
     );
-    let copy = fix(volume, format!("make {label} like {model}"), move |volume| {
+    let copy = fix(volume, format!("make {label} match {model}"), move |volume| {
         volume.with_replica_of(used, spare).map(|image| volume.image = image)
     });
     let location = field.at(volume.offset_of_inode(spare).ok()?);

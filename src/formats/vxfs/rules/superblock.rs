@@ -60,7 +60,7 @@ fn damaged_superblock(volume: &VxVolume, stored: &Params) -> Finding {
     } else if differences.is_empty() {
         "The superblock is unusable".to_owned()
     } else {
-        let other = if is_copy { "the copy has" } else { "taken to be" };
+        let other = if is_copy { "the copy has" } else { "inferred to be" };
         format!("In the superblock {}", contrast(&differences, other))
     };
     let code = match differences.as_slice() {
@@ -70,7 +70,7 @@ fn damaged_superblock(volume: &VxVolume, stored: &Params) -> Finding {
         _ => Code::GeometryWrong,
     };
     let sum = if code == Code::ChecksumWrong { ", and its checksum is wrong" } else { "" };
-    let message = format!("{fault}{sum}, so the geometry is taken from {source}.");
+    let message = format!("{fault}{sum}, so the sizes were taken from {source}.");
     let finding = at_first(code, offset, &differences, message);
     let restore = |title: &str| {
         let params = volume.params.clone();
@@ -87,7 +87,7 @@ fn damaged_superblock(volume: &VxVolume, stored: &Params) -> Finding {
         }
         Source::Copy(_) => finding.fixed_by(restore("restore the superblock from its copy")),
         Source::Corrected if volume.params.is_usable() => {
-            finding.fixed_by(restore("store the assumed values"))
+            finding.fixed_by(restore("store the inferred values"))
         }
         _ => finding,
     }
@@ -132,8 +132,8 @@ fn check_derived(volume: &VxVolume, findings: &mut Findings) {
         });
         findings.add(at_first(Code::GeometryWrong, offset, &differences, message).fixed_by(store));
     } else if volume.units > 0 && volume.log_bytes().is_empty() {
-        let message =
-            "logstart and logend do not give a log that lies before the first allocation unit.";
+        let message = "logstart and logend do not describe a log that comes before the first allocation \
+             unit.";
         findings.add(Finding::new(Code::GeometryWrong, Fixed::logstart.at(offset), message));
     }
 }
@@ -146,7 +146,7 @@ fn check_state(volume: &VxVolume, findings: &mut Findings) {
     if flags.0 != 0 {
         let names = names_of(&flags);
         let message = format!(
-            "The superblock's flags have {names}: the system wants the volume checked before it is mounted."
+            "The superblock's flags have {names}: the system requires a check before mounting."
         );
         let location = State::flags.at(offset);
         let clear = Fix::set(location, 0).titled(format!("clear {names}"));
@@ -205,7 +205,7 @@ fn check_unit_headers(volume: &VxVolume, findings: &mut Findings) {
         String::new()
     };
     let message = format!("In the header of allocation unit {unit} {fault}{others}.");
-    let rewrite = fix(volume, "write the unit headers anew from the superblock", move |volume| {
+    let rewrite = fix(volume, "rewrite the unit headers from the superblock", move |volume| {
         let params = volume.params.clone().summed();
         wrong.iter().try_for_each(|unit| {
             volume.image.encode(params.unit_offset(*unit, 0), order, &params.unit_header(*unit))

@@ -36,7 +36,7 @@ pub fn first_fault(volume: &VxVolume, inode: &Inode, findings: &mut Findings) ->
             return None;
         }
         if records.iter().any(|(_, record)| record.is_remote()) {
-            findings.leave_unchecked("extents that lie on another device");
+            findings.leave_unchecked("extents that are on another device");
         }
         let blockless =
             || blockless_record(offset, &bytes, &records).filter(|_| inode.number < STRUCTURAL);
@@ -62,13 +62,13 @@ fn malformed_record(offset: u64, records: &[(usize, TypedExtent)]) -> Option<Fau
                 return Some((
                     location,
                     fault,
-                    fix.titled(format!("let it start at file block {reached}")),
+                    fix.titled(format!("make it start at file block {reached}")),
                 ));
             }
             unknown => {
                 let fix = match extent.ext_size {
                     0 => retyped(UNUSED_EXTENT).titled("mark it as unused"),
-                    _ => retyped(DATA_EXTENT).titled("take it as an extent of data"),
+                    _ => retyped(DATA_EXTENT).titled("treat it as a data extent"),
                 };
                 return Some((location, format!("{location} has the unknown type {unknown}"), fix));
             }

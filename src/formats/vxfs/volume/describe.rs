@@ -116,7 +116,7 @@ impl VxVolume {
                 field.note = format!("the copy at byte {copy} has {}", trusted.brief_text());
                 field.target = Some(Link::Offset(copy + trusted.offset - skipped));
             } else {
-                field.note = format!("taken to be {}", trusted.brief_text());
+                field.note = format!("inferred to be {}", trusted.brief_text());
             }
         }
         structure

@@ -152,7 +152,7 @@ impl VxVolume {
     pub(super) fn describe_log(&self, offset: u64) -> Structure {
         let start = self.round_down(offset, SECTOR);
         let bytes = self.image.bytes(start, SECTOR as usize);
-        let doc = "A sector of the intent log, where changes are noted before they are made.";
+        let doc = "A sector of the intent log, where changes are recorded before they are made.";
         let mut root = Node::group("log", doc, start);
         while let Some(rest) = bytes.get(root.size..).filter(|rest| !rest.is_empty()) {
             let record = LogRecord::decode(rest, self.params.order);

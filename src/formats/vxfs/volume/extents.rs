@@ -265,7 +265,7 @@ impl Walk<'_> {
                 }
                 _ => {
                     let why = if extent.is_remote() {
-                        "lies on another device"
+                        "is on another device"
                     } else {
                         "has an unknown type"
                     };

@@ -189,7 +189,7 @@ impl VxVolume {
         let (index, size) = (number - self.inode_numbers(list).start, self.params.inode_size());
         let position = index * size;
         let run = self.filesets.list(list).contents.run_at(position).ok_or_else(|| {
-            fail!("the inode list has no sound extent for inode {}", inode_label(number))
+            fail!("the inode list has no valid extent for inode {}", inode_label(number))
         })?;
         let offset = run.offset + (position - run.position);
         self.explain_way_to(list, trace);
@@ -234,7 +234,10 @@ impl VxVolume {
         let tail = Superblock::tail.at(self.geometry.superblock).offset;
         trace.step(Tail::oltext.at(tail).offset, || {
             let block = self.geometry.block_at(olt.offset);
-            format!("Inodes lie in a file. The superblock's oltext leads to the object location table, in block {block}.")
+            format!(
+                "Inodes are stored in a file. The superblock's oltext points to the object \
+                 location table, in block {block}."
+            )
         });
         trace.step(olt.offset, || {
             let first = olt.record::<ListRecord>(LIST_RECORD).map_or(0, |(_, record)| record.iext[0].0);

@@ -93,7 +93,8 @@ impl VxVolume {
     pub fn unknown_layout(&self) -> String {
         let layout = self.params.layout();
         format!(
-            "this is VxFS layout {layout}; past layout {LAST_KNOWN_LAYOUT} all but the superblock is unknown"
+            "this is VxFS layout {layout}; after layout {LAST_KNOWN_LAYOUT}, only the superblock \
+             is known"
         )
     }
 
@@ -157,7 +158,7 @@ impl VxVolume {
             _ if self.units > 0 => Ok(()),
             1 | 2 => Err(fail!("the superblock does not say where the maps of free space are")),
             _ if matches!(self.source, Source::Table(_)) => {
-                Err(fail!("the superblock, which places the maps of free space, is lost"))
+                Err(fail!("the superblock is lost, so the maps of free space can't be located"))
             }
             3..=LAST_KNOWN_LAYOUT => self.require_space_files(),
             layout => Err(fail!("how VxFS layout {layout} records free space is not known")),
@@ -189,7 +190,7 @@ impl VxVolume {
             (&space.map.contents, "free extent maps"),
         ];
         if let Some((_, name)) = files.iter().find(|(file, _)| file.end() == 0) {
-            return Err(fail!("this volume lacks the file of {name}, which layout {layout} needs"));
+            return Err(fail!("this volume has no file of {name}, which layout {layout} needs"));
         }
         if self.has_third_fileset() {
             return Err(fail!(

@@ -58,7 +58,8 @@ impl VxWriter {
     fn own_block_of(&self, directory: &Inode) -> Result<Block> {
         if self.volume.has_more_data(directory) {
             return Err(fail!(
-                "the directory goes on in an ATTR_EXTIMMED record, whose format for entries is not known"
+                "the directory continues in an ATTR_EXTIMMED record, whose format for entries is \
+                 not known"
             ));
         }
         self.volume.immediate_directory(directory.offset)

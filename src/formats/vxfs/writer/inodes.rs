@@ -79,7 +79,7 @@ impl VxWriter {
                 self.grow_inode_list()?;
             }
         }
-        Err(fail!("no inode is free; remove a file, or use a volume with more"))
+        Err(fail!("there are no free inodes; remove a file, or use a volume with more inodes"))
     }
 
     /// Brings an inode's bit in the map into line with its mode.
@@ -170,7 +170,10 @@ impl VxWriter {
             (self.volume.filesets.user.clone(), self.volume.params.inode_size());
         let count = self.volume.geometry.inodes.end;
         let damaged = || {
-            fail!("no inode is free, and the inode list is too damaged to grow; repair it first")
+            fail!(
+                "there are no free inodes, and the inode list is too damaged to grow; repair it \
+                 first"
+            )
         };
         let (Some(number), Some((_, header))) = (user.list.inode, &user.header) else {
             return Err(damaged());
@@ -188,7 +191,9 @@ impl VxWriter {
         }
         let room = limit.saturating_sub(count) * inode_size;
         if room < CHUNK_BYTES {
-            return Err(fail!("no inode is free, and maxinode allows no more; remove a file"));
+            return Err(fail!(
+                "there are no free inodes, and maxinode allows no more; remove a file"
+            ));
         }
         let grown = self.grow_table(&mut list, CHUNK_BYTES, room)?.end / inode_size;
         if let Some(spare) = user.list.spare {

@@ -56,8 +56,9 @@ impl VxWriter {
             && let Some((offset, _)) = self.volume.ban_on_large_files()
         {
             return Err(fail!(
-                "{size} bytes are too many: this volume's files hold at most {MAX_SMALL_FILE}; to \
-                 allow more, use large-files=yes with mkfs, or set features=1 in the fileset header at @{offset}"
+                "{size} bytes is too large: this volume's files hold at most {MAX_SMALL_FILE}; to \
+                 allow more, use large-files=yes with mkfs, or set features=1 in the fileset \
+                 header at @{offset}"
             ));
         }
         Ok(())

@@ -134,17 +134,18 @@ impl VxWriter {
             .longest()
         {
             0 if self.fills_holes => fail!(
-                "no block is free; ask for a larger volume, or for holes=keep if files are sparse"
+                "there are no free blocks; ask for a larger volume, or for holes=keep if files \
+                 are sparse"
             ),
-            0 => fail!("no block is free; remove a file, or use a larger volume"),
+            0 => fail!("there are no free blocks; remove a file, or use a larger volume"),
             _ if request.alignment > 1 => fail!(
-                "no {} adjacent blocks are free at a multiple of {}, as the file's VX_AF_ALIGN \
-                 demands; remove a file, or clear that flag",
+                "there is no run of {} free blocks at a multiple of {}, which the file's \
+                 VX_AF_ALIGN requires; remove a file, or clear that flag",
                 request.min,
                 request.alignment
             ),
             _ => fail!(
-                "no {} adjacent blocks are free; remove a file, or use a larger volume",
+                "there is no run of {} free blocks; remove a file, or use a larger volume",
                 request.min
             ),
         })?;
