@@ -92,13 +92,13 @@ impl LayoutArgs {
 /// struct could not be loaded.
 #[derive(Args)]
 pub struct Layouts {
-    /// Print this built-in layout as C, as a start for your own
+    /// Print this built-in layout as C, as a starting point for your own
     #[arg(long, value_name = "LAYOUT", conflicts_with_all = ["json", "headers"])]
     print: Option<String>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
-    /// A disk image, for its headers and its machine
+    /// A disk image, which supplies header files and the default ABI
     image: Option<PathBuf>,
     #[command(flatten)]
     header_args: HeaderArgs,

@@ -145,7 +145,7 @@ fn list(editor: &Editor) -> Result<Outcome> {
     let lines = rows.iter().map(|[name, size, at, _]| format!("{name:width$}  {size:>11}  {at}"));
     let lines: Vec<_> = lines.chain(problems(&declarations)).collect();
     if lines.is_empty() {
-        return Ok("no struct is loaded; header FILE loads some".to_owned().into());
+        return Ok("no structs are loaded; use header FILE to load some".to_owned().into());
     }
     Ok(List::Text(lines.join("\n")).into())
 }

@@ -233,7 +233,10 @@ fn cursor_in(placement: &Placement, path: Option<Vec<u8>>) -> Result<Cursor> {
     let window = placement.window();
     let offset = window.first_stored(0..window.length()).ok_or_else(|| {
         let length = counted(window.length(), "byte");
-        fail!("those {length} of the file are in a hole or are lost, so there is nothing to show")
+        fail!(
+            "those {length} of the file are in a hole or can't be read, so there is nothing to \
+             show"
+        )
     })?;
     Ok(match placement.anchor() {
         Anchor::File { inode, .. } => Cursor::at(offset).in_file(inode, path),

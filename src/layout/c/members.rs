@@ -57,7 +57,7 @@ impl Resolver<'_> {
             (None, None) if !matches!(shape.form, Form::Record(_)) => {
                 Some("this member has no name")
             }
-            _ if annotations.is_length && !is_number => Some("@length is for a number"),
+            _ if annotations.is_length && !is_number => Some("@length applies only to a number"),
             _ => None,
         };
         fault.map_or(Ok(()), |fault| Err(at.problem(fault)))?;
@@ -187,6 +187,6 @@ fn link_count(members: &mut [Member], array: &str, count: &str, at: &Location) -
     let index = members.iter().position(is_count);
     let index = index.ok_or_else(|| at.problem(format!("this struct has no number {count}")))?;
     let array = members.iter_mut().find(|it| it.name == array && it.shape.stride().is_some());
-    array.ok_or_else(|| at.problem("@count is for an array"))?.count = Some(index);
+    array.ok_or_else(|| at.problem("@count applies only to an array"))?.count = Some(index);
     Ok(())
 }

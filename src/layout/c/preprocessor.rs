@@ -64,7 +64,9 @@ impl<'a> Preprocessor<'a> {
         self.text_bytes += bytes.len();
         if self.text_bytes > MAX_TEXT_BYTES {
             let max = human_size(MAX_TEXT_BYTES as u64);
-            return Err(fail!("{path}: the headers come to over {max}; is it the right file?"));
+            return Err(fail!(
+                "{path}: the headers total over {max}; check that it is the right file"
+            ));
         }
         self.files.push(path.clone());
         let header = Header::decode(path, bytes)?;
