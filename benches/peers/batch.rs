@@ -35,7 +35,7 @@ pub fn measure(inputs: &Inputs) {
     compare("`scan` of 1 GiB", "3x", ROUNDS, scan, "`cat`", || time(inputs, "cat", &[random], 0));
 
     let ext2 = &inputs.volume("ext2");
-    for format in ["v7", "efs"] {
+    for format in ["v7", "efs", "ffs"] {
         let image = &inputs.volume(format);
         let (check, e2fsck) = (
             || time(inputs, BINARY, &["check", image], 0),

@@ -117,7 +117,8 @@ fn volume_facts(volume: &OpenVolume) -> Vec<(&'static str, String)> {
     let (found, geometry, volume) = (&volume.detected, volume.geometry(), &volume.reader);
     let (bytes, inodes) =
         (geometry.bytes(), geometry.inodes.end.saturating_sub(geometry.inodes.start));
-    let (size, blocks) = (human_size(bytes.end - bytes.start), counted(geometry.blocks, "block"));
+    let (size, blocks) =
+        (human_size(bytes.end - bytes.start), counted(geometry.blocks, geometry.unit_name()));
     let (inodes, block_size) = (counted(inodes, "inode"), geometry.block_size);
     let mut facts = vec![
         ("format", format!("{}, {}", geometry.format.name, geometry.order.name())),

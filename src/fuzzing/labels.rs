@@ -57,11 +57,25 @@ const VIRTUAL_DISKS: Sparse = &[
     (940, b"\x03\x04\0\0\0\0\0\0\0\0\0\0\0\x02\0\0\0\0\x02\0\0\0\0\0\0\0\x03"),
 ];
 
+/// The labels of Sun, BSD, NeXT and Ultrix, on one disk.
+const BERKELEY: Sparse = &[
+    (436, b"\0\x02\0\x10\0\0\0\0\0\0\0\x01\0\0\x01\0"),
+    (508, b"\xda\xbe"),
+    (512, b"\x57\x45\x56\x82"),
+    (650, b"\x01\0\0\0\0\0\0\0\0\0\0\x01\0\0\x20\0\0\0"),
+    (7680, b"dlV3"),
+    (7772, b"\0\0\x04\0"),
+    (7874, b"\0\0\x01\0"),
+    (16312, b"\x57\x29\x03\0\x01\0\0\0\0\x01\0\0"),
+];
+
 pub fn seeds() -> Vec<Vec<u8>> {
     let encode = |(offset, bytes): &(u32, &[u8])| {
         [&offset.to_le_bytes()[..3], &[bytes.len() as u8], bytes].concat()
     };
-    [EXTENDED, LIF, LVM, VIRTUAL_DISKS].map(|disk| disk.iter().flat_map(encode).collect()).into()
+    [EXTENDED, LIF, LVM, VIRTUAL_DISKS, BERKELEY]
+        .map(|disk| disk.iter().flat_map(encode).collect())
+        .into()
 }
 
 /// The input is a series of runs: an offset of three bytes, a length of one, and that many bytes.

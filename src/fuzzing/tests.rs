@@ -54,7 +54,7 @@ fn labels_take_any_bytes() {
         let labels = crate::formats::read_labels(&super::labels::disk_from(seed).unwrap());
         labels.iter().map(|label| label.partitions.len()).sum::<usize>()
     };
-    assert_eq!(seeds("labels").iter().map(partition_count).collect::<Vec<_>>(), [3, 2, 2, 1]);
+    assert_eq!(seeds("labels").iter().map(partition_count).collect::<Vec<_>>(), [3, 2, 2, 1, 4]);
     survives(&["labels"], 1000);
 }
 

@@ -18,6 +18,7 @@ const LESSONS: &[(&str, &str)] = lessons![
     "indirect",
     "free-list",
     "links",
+    "ffs",
     "efs",
     "vxfs",
     "aix",

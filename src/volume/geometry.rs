@@ -81,6 +81,11 @@ impl Geometry {
         area.is_some_and(|area| area.start <= blocks.start && blocks.end <= area.end)
     }
 
+    /// What to call the unit of address where its size is the point.
+    pub fn unit_name(&self) -> &'static str {
+        if self.fragments > 1 { "fragment" } else { "block" }
+    }
+
     /// Bytes in a full block.
     #[inline]
     pub fn full_block_size(&self) -> u64 {

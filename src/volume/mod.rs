@@ -59,7 +59,7 @@ pub use window::Anchor;
 
 use crate::image::Image;
 use crate::layout::c::Abi;
-use crate::layout::{Node, ParsedValue};
+use crate::layout::{FieldLocation, Node, ParsedValue};
 use crate::support::Result;
 use write::{BlockOwnership, Writer};
 
@@ -160,6 +160,12 @@ pub trait Volume: Send + Sync {
     /// How many addresses of data an inode has before that of its first index.
     fn direct_blocks(&self) -> usize {
         0
+    }
+
+    /// The magic numbers that recur all through the volume, each with its value. They show where a
+    /// dump has shifted.
+    fn magic_numbers(&self) -> Vec<(FieldLocation, u64)> {
+        Vec::new()
     }
 
     /// Visits what the volume's own records call free.

@@ -98,9 +98,9 @@ fn look_up(
     trace.step(entry.number.offset, || {
         let (own, block) =
             (inode_label(directory.number), volume.geometry().block_at(entry.offset));
-        let (field, number) = (entry.number, entry.inode);
+        let (field, number, unit) = (entry.number, entry.inode, volume.geometry().unit_name());
         format!(
-            "Directory {shown} (inode {own}) has \"{wanted}\" in block {block}: {field} = {number}."
+            "Directory {shown} (inode {own}) has \"{wanted}\" in {unit} {block}: {field} = {number}."
         )
     });
     volume.inode(entry.inode).map_err(|error| error.within(escape(&join_path(path, name))))

@@ -15,7 +15,7 @@ fn with_disk() -> Sandbox {
 fn every_format_answers_the_same_commands() {
     let sandbox = Sandbox::new();
     let formats = sandbox.json(&["formats"])["formats"].as_array().unwrap().clone();
-    for name in ["v7", "bsd29", "efs", "efs-1987", "vxfs", "aix", "dgux"] {
+    for name in ["v7", "bsd29", "efs", "efs-1987", "vxfs", "aix", "dgux", "ffs"] {
         let family = &formats.iter().find(|format| format["name"] == name).unwrap()["family"];
         sandbox.small_image(name, name);
         let found = &sandbox.json(&["info", name])["filesystems"][0];

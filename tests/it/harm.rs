@@ -7,7 +7,7 @@ use crate::support::{BINARY, Sandbox, noise, shared, text};
 const MARKER: &[u8] = b"-=[BAD SECTOR]=-";
 
 /// One format of each family, and V6.
-const FORMATS: [&str; 5] = ["v7", "v6", "aix", "efs", "vxfs"];
+const FORMATS: [&str; 6] = ["v7", "v6", "aix", "efs", "vxfs", "ffs"];
 
 fn sound(format: &str) -> Sandbox {
     let sandbox = Sandbox::new();

@@ -47,7 +47,7 @@ fn filler(kind: usize, length: usize) -> Vec<u8> {
 }
 
 /// Each format, with a number of sectors that takes in its superblock and its root inode.
-const HEADS: [(&str, usize); 10] = [
+const HEADS: [(&str, usize); 11] = [
     ("v7", 9),
     ("v6", 6),
     ("bsd29", 15),
@@ -58,6 +58,7 @@ const HEADS: [(&str, usize); 10] = [
     ("efs", 6),
     ("vxfs", 30),
     ("dgux", 5),
+    ("ffs", 50),
 ];
 
 #[test]

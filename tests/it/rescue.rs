@@ -4,7 +4,7 @@ use serde_json::Value as Json;
 
 use crate::support::{Sandbox, noise, shared, text};
 
-const WRITABLE: [&str; 7] = ["v7", "v6", "bsd29", "bsd211", "efs", "vxfs", "aix"];
+const WRITABLE: [&str; 8] = ["v7", "v6", "bsd29", "bsd211", "efs", "vxfs", "aix", "ffs"];
 
 fn prose(seed: usize, length: usize) -> Vec<u8> {
     let lines = (0..).flat_map(|line| format!("line {line} of text {seed}\n").into_bytes());
@@ -103,7 +103,7 @@ fn a_directory_without_an_inode_keeps_its_names() {
 
 #[test]
 fn files_without_inodes_come_back_at_their_paths() {
-    for format in WRITABLE {
+    for format in WRITABLE.into_iter().filter(|format| *format != "ffs") {
         let sandbox = disk(format);
         let lost = ["/bin/large", "/bin/small", "/src/file03.c", "/src/file04.c"];
         destroy_inodes(&sandbox, &lost, 0);
@@ -119,6 +119,25 @@ fn files_without_inodes_come_back_at_their_paths() {
         assert_eq!(source["name_guessed"], true);
         edit(&sandbox, &["adopt 1", "adopt all"]);
         require_all_files(&sandbox, format);
+    }
+}
+
+/// FFS puts a small file into a gap, so its place does not show whether it is older than a large one.
+#[test]
+fn large_and_small_files_of_ffs_come_back_without_each_others_names() {
+    let lost = ["/bin/large", "/bin/small"];
+    for count in [1, 2] {
+        let sandbox = disk("ffs");
+        destroy_inodes(&sandbox, &lost[..count], 0);
+        let report = sandbox.json(&["extract", "disk.img", "-o", "out"]);
+        let found = recovered_contents(&sandbox, &report);
+        assert!(lost[..count].iter().all(|path| found.contains(&contents(path))), "{report:#}");
+        let large = std::fs::read(sandbox.path("out/bin/large")).ok();
+        assert!(large.is_none_or(|large| large == contents("/bin/large")), "{report:#}");
+        sandbox.exits(1, &["repair", "disk.img", "--all", "--in-place"]);
+        sandbox.ok(&["extract", "disk.img", "-o", "all.tar"]);
+        let archive = sandbox.read("all.tar");
+        assert!(memchr::memmem::find(&archive, &contents("/bin/large")).is_some());
     }
 }
 

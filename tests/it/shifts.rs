@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::support::{Sandbox, noise, text};
 
 const SECTOR: usize = 512;
-const FORMATS: [&str; 6] = ["v6", "v7", "aix", "efs", "vxfs", "dgux"];
+const FORMATS: [&str; 7] = ["v6", "v7", "aix", "efs", "vxfs", "dgux", "ffs"];
 const FILES: usize = 24;
 
 fn contents(number: usize) -> Vec<u8> {

@@ -21,7 +21,7 @@ fn explain_agrees_with_cat(format: &str) {
     let skipped: usize = if format == "dgux" { 0 } else { 63 * 512 };
     let disk = [vec![0; skipped], sandbox.read("volume")].concat();
     sandbox.write("disk", &disk);
-    let start = skipped.to_string();
+    let (start, unit) = (skipped.to_string(), if format == "ffs" { "fragment" } else { "block" });
     let block_size =
         sandbox.json(&["info", "volume"])["filesystems"][0]["block_size"].as_u64().unwrap();
     let (mut random, listing) =
@@ -55,7 +55,7 @@ fn explain_agrees_with_cat(format: &str) {
             let block = (offset - skipped as u64) / block_size;
             assert_eq!(explanation["block"], block);
             let last = explanation["steps"].as_array().unwrap().last().unwrap();
-            assert!(last["text"].as_str().unwrap().contains(&format!("block {block},")), "{last}");
+            assert!(last["text"].as_str().unwrap().contains(&format!("{unit} {block},")), "{last}");
         }
         assert_eq!(explain(contents.len())["ending"], "past-size");
     }
@@ -74,6 +74,7 @@ for_each_format! {
     explain_agrees_with_cat_in_vxfs: "vxfs",
     explain_agrees_with_cat_in_aix: "aix",
     explain_agrees_with_cat_in_dgux: "dgux",
+    explain_agrees_with_cat_in_ffs: "ffs",
 }
 
 #[test]

@@ -32,10 +32,26 @@ pub enum Expected {
     FileEnd { used: usize },
     /// A block of this inode: directory entries, or an index.
     Structure { inode: u64 },
+    /// These bytes, this far into the sector.
+    Magic { within: usize, bytes: [u8; 4] },
     /// A part of the free list.
     FreeList,
     /// Something that can only help to place a shift that other landmarks have shown.
     Hint,
+}
+
+impl Expected {
+    /// How well a sector fits, if its bytes alone can tell.
+    pub fn fit(self, sector: &[u8]) -> Option<i64> {
+        match self {
+            Self::FileEnd { used } => Some(file_end_fit(sector, used)),
+            Self::Magic { within, bytes } => {
+                let is_there = sector.get(within..).is_some_and(|rest| rest.starts_with(&bytes));
+                Some(if is_there { STRONG } else { MISFIT })
+            }
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -64,6 +80,7 @@ impl LandmarkSet {
             collector.add_file(number);
         }
         collector.add_link_counts();
+        collector.add_magic_numbers();
         let has_whole_free_list = collector.add_free_list();
         collector.landmarks.sort_by_key(|landmark| landmark.offset);
         Ok(Self { landmarks: collector.landmarks, has_whole_free_list })
@@ -149,6 +166,15 @@ impl<'a> Collector<'a> {
     fn add_hint(&mut self, offset: u64, fit: impl FnOnce(&Self) -> i64) {
         if self.hinted.contains(&offset) {
             self.add(offset, Expected::Hint, fit(self));
+        }
+    }
+
+    fn add_magic_numbers(&mut self) {
+        for (location, magic) in self.volume.magic_numbers() {
+            let (sector, mut bytes) = (self.sector_of(location.offset), [0; 4]);
+            self.volume.geometry().order.encode(magic, &mut bytes);
+            let expected = Expected::Magic { within: (location.offset - sector) as usize, bytes };
+            self.add(sector, expected, expected.fit(&self.sector(sector)).unwrap_or(MISFIT));
         }
     }
 

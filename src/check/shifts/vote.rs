@@ -4,9 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::landmarks::{
-    Expected, FAIR, GOOD, Landmark, LandmarkSet, MISFIT, file_end_fit, structure_fits,
-};
+use super::landmarks::{Expected, FAIR, GOOD, Landmark, LandmarkSet, MISFIT, structure_fits};
 use crate::image::{SECTOR, Splice};
 use crate::support::{Progress, Result};
 use crate::volume::Volume;
@@ -90,7 +88,7 @@ impl Poll<'_> {
         [-STEP, STEP].into_iter().chain(excess)
     }
 
-    /// The distances at which the most files that don't end in their place do end.
+    /// The distances at which the most file ends and magic numbers lie that are not in their place.
     fn proposals(&self) -> Vec<i64> {
         let misfits: Vec<&Landmark> = self.landmarks.iter().filter(|it| it.fit < FAIR).collect();
         if misfits.is_empty() {
@@ -100,13 +98,15 @@ impl Poll<'_> {
         let spread = rest.iter().rev().step_by(rest.len() / SPREAD_PROPOSERS + 1);
         let mut counts: HashMap<i64, u32> = HashMap::new();
         for landmark in first.iter().chain(spread) {
-            let Expected::FileEnd { used } = landmark.expected else { continue };
+            if landmark.expected.fit(&[]).is_none() {
+                continue;
+            }
             let before = (landmark.offset / SECTOR).min(MAX_SECTORS as u64) as i64;
             let (start, length) =
                 (landmark.offset as i64 - before * STEP, (before + MAX_SECTORS + 1) * STEP);
             let near = self.volume.image().bytes(start as u64, length as usize);
             for (sector, sectors_on) in near.chunks(SECTOR as usize).zip(-before..) {
-                if sector.get(used - 1) != Some(&0) && file_end_fit(sector, used) == GOOD {
+                if landmark.expected.fit(sector) >= Some(GOOD) {
                     *counts.entry(sectors_on * STEP).or_default() += 1;
                 }
             }
@@ -157,9 +157,9 @@ impl Poll<'_> {
             }
         }
         let structures = structure_fits(&*self.volume.reopen(copied), inodes);
-        let fit = |landmark: &Landmark| match landmark.expected {
-            Expected::FileEnd { used } => file_end_fit(&moved(landmark, SECTOR), used),
-            _ => structures.get(&landmark.offset).copied().unwrap_or(MISFIT),
+        let fit = |landmark: &Landmark| {
+            let as_structure = || structures.get(&landmark.offset).copied();
+            landmark.expected.fit(&moved(landmark, SECTOR)).or_else(as_structure).unwrap_or(MISFIT)
         };
         Ok(landmarks.iter().map(fit).collect())
     }

@@ -108,6 +108,9 @@ fn trace_hops(geometry: &Geometry, hops: &[Hop], byte: u64, trace: &mut Trace) {
     for (run, error) in hops.iter().filter(|(run, _)| run.kind != RunKind::Inline) {
         trace.step(run.pointer.offset, || {
             let warning = match error {
+                Some(RunError::OutsideData) if geometry.is_data(&run.blocks(geometry)) => {
+                    " That is a bad address: those fragments cross the end of a full block."
+                }
                 Some(RunError::OutsideData) => {
                     " That is a bad address: it is outside the data area."
                 }
@@ -144,16 +147,16 @@ fn choice_text(run: &Run, base: u64, byte: u64) -> String {
 }
 
 fn target_text(geometry: &Geometry, run: &Run) -> String {
-    let Range { start, end } = run.blocks(geometry);
+    let (Range { start, end }, unit) = (run.blocks(geometry), geometry.unit_name());
     let contents = if run.kind == RunKind::Index {
         "an index block, which holds more addresses"
     } else {
         "the data"
     };
     match end - start {
-        ..=1 => format!("It points to block {start}: {contents}."),
+        ..=1 => format!("It points to {unit} {start}: {contents}."),
         count => {
-            format!("It points to {count} consecutive blocks, from block {start}: {contents}.")
+            format!("It points to {count} consecutive {unit}s, from {unit} {start}: {contents}.")
         }
     }
 }
@@ -166,7 +169,8 @@ fn trace_arrival(
     trace: &mut Trace,
 ) -> ByteOutcome {
     let geometry = volume.geometry();
-    let (block, size) = (geometry.block_at(offset), geometry.block_size);
+    let (block, size, unit) =
+        (geometry.block_at(offset), geometry.block_size, geometry.unit_name());
     let value =
         volume.image().bytes(offset, 1).first().map(|value| value_text(*value)).unwrap_or_default();
     if run.kind == RunKind::Inline {
@@ -174,7 +178,7 @@ fn trace_arrival(
             let (field, start) = (run.pointer, run.offset);
             format!(
                 "The data is inline: it is stored in the inode itself, in {field}. So byte {byte} \
-                 is in block {block}, at {start} + {byte} = byte {offset} of the image.{value}"
+                 is in {unit} {block}, at {start} + {byte} = byte {offset} of the image.{value}"
             )
         });
         return ByteOutcome::Inline { block, offset };
@@ -195,7 +199,7 @@ fn trace_arrival(
         let start =
             if geometry.start > 0 { format!("{} + ", geometry.start) } else { String::new() };
         format!(
-            "{arithmetic}So byte {byte} is byte {within} of block {block}, at {start}{block} x \
+            "{arithmetic}So byte {byte} is byte {within} of {unit} {block}, at {start}{block} x \
              {size} + {within} = byte {offset} of the image.{value}"
         )
     });

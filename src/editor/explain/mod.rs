@@ -78,9 +78,9 @@ impl Editor {
             let (owner, size) = (self.view.owner.describe(offset), geometry.block_size);
             match offset.checked_sub(geometry.start).filter(|_| self.view.volume_start.is_some()) {
                 Some(within) => {
-                    let block = within / size;
+                    let (block, unit) = (within / size, geometry.unit_name());
                     let dividend = mapping::difference(offset, geometry.start);
-                    format!("{dividend} / {size} = {block}, so byte {offset} is in block {block}: {owner}.")
+                    format!("{dividend} / {size} = {block}, so byte {offset} is in {unit} {block}: {owner}.")
                 }
                 None => format!("Byte {offset} is {owner}."),
             }
@@ -99,7 +99,7 @@ fn trace_superblock(volume: &dyn Volume, trace: &mut Trace) {
              from byte {} of the image.{}",
             geometry.superblock,
             geometry.format.title,
-            counted(geometry.blocks, "block"),
+            counted(geometry.blocks, geometry.unit_name()),
             geometry.block_size,
             geometry.start,
             assumed.unwrap_or_default()

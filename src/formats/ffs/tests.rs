@@ -194,6 +194,14 @@ fn a_wrong_size_costs_no_fragment_of_the_file_or_of_its_neighbour() {
         assert_eq!(faults(&*broken)[0], "size-wrong", "{path} {size}");
         assert_undone(&*sound, &*broken);
     }
+    for stray in [32 + 4 * 3, 32 + 4 * 12] {
+        let broken = with(&*sound, &[(size_of("/d/small") + stray, 4, 4000)]);
+        let fixed = repaired(&*broken, true);
+        assert_eq!(
+            (faults(&*fixed), runs(&*fixed, "/d/small")),
+            (vec![], runs(&*sound, "/d/small"))
+        );
+    }
     let miscounted = with(&*sound, &[(size_of("/d/small") + 96, 4, 4)]);
     assert_eq!(faults(&*miscounted), ["block-count-wrong"]);
     assert_undone(&*sound, &*miscounted);

@@ -258,6 +258,7 @@ impl Search<'_> {
         let unnamed = |file: &CarvedFile| Unnamed {
             rank: order.rank(file.first_block().unwrap_or(0)),
             start: file.start,
+            is_fragment: (file.blocks.len() as u64) < geometry.fragments,
         };
         naming::assign(&files.iter().map(unnamed).collect::<Vec<_>>(), &clues)
     }
@@ -322,7 +323,12 @@ fn runs_of(geometry: &Geometry, position: u64, blocks: &[u64], indexes: &[u64]) 
     let indexes = indexes.iter().filter(|block| **block != 0);
     let mut runs: Vec<Run> = indexes.map(|block| run(position, *block, 1).as_index(0)).collect();
     let mut position = position;
-    for adjacent in blocks.chunk_by(|block, next| *block != 0 && block + 1 == *next) {
+    let goes_on = |block: &u64, next: &u64| {
+        *block != 0
+            && block + 1 == *next
+            && (geometry.fragments == 1 || !next.is_multiple_of(geometry.fragments))
+    };
+    for adjacent in blocks.chunk_by(goes_on) {
         let data = run(position, adjacent[0], adjacent.len() as u64);
         position += data.span;
         runs.extend((adjacent[0] != 0).then_some(data));

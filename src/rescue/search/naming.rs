@@ -23,6 +23,8 @@ pub struct Anchor {
 pub struct Unnamed {
     pub rank: u64,
     pub start: Contents,
+    /// Whether it is less than a full block, and so was put in a gap and not after the last file.
+    pub is_fragment: bool,
 }
 
 /// What is known of the files around the carved ones.
@@ -142,6 +144,12 @@ impl Naming<'_> {
     fn pair_off(&mut self, stretch: &Stretch, history: &History, needs_both_anchors: bool) {
         let mut files = stretch.files.clone();
         files.retain(|file| self.numbers[*file].is_none());
+        if files
+            .windows(2)
+            .any(|pair| self.files[pair[0]].is_fragment != self.files[pair[1]].is_fragment)
+        {
+            return;
+        }
         let starts = [Some(stretch.before), history.preceding.get(&stretch.after).copied()];
         for before in starts.into_iter().flatten() {
             let Some((wanted, after)) = history.following.get(&before) else { continue };

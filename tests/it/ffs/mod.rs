@@ -97,5 +97,5 @@ fn ufs2_is_named_and_declined() {
     let sandbox = Sandbox::new();
     sandbox.corpus("ffs/ufs2-little", "disk");
     assert_eq!(sandbox.json(&["info", "disk"])["filesystems"], json!([]));
-    assert!(sandbox.fails(8, &["ls", "disk"]).contains("UFS2"));
+    assert!(sandbox.fails(1, &["ls", "disk"]).contains("UFS2"));
 }

@@ -11,12 +11,13 @@ const ATTACK: &[u8] = b"\x1b]0;\x07\xc2\x9b\x9b\xe2\x80\xae";
 const ESCAPED: &str = r"\x1b]0;\x07\xc2\x9b\x9b\xe2\x80\xae";
 
 /// Each format, with the field of its superblock that holds a label.
-const LABELS: [(&str, &str); 5] = [
+const LABELS: [(&str, &str); 6] = [
     ("sysv", "s_fname"),
     ("efs", "fs_fname"),
     ("vxfs", "fname"),
     ("aix", "s_fpack"),
     ("dgux", "fname"),
+    ("ffs", "fs_fsmnt"),
 ];
 
 /// The start of each host file's name. macOS takes only UTF-8.

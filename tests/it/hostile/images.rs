@@ -16,6 +16,8 @@ const WEB_BYTES: usize = 32 << 10;
 /// What differs between families. Fields are as `set` takes them.
 pub struct Family {
     format: &'static str,
+    /// For mkfs.
+    options: &'static [&'static str],
     block_size: usize,
     boasts: &'static str,
     mode: &'static str,
@@ -31,6 +33,7 @@ pub struct Family {
 
 pub const V7: Family = Family {
     format: "v7",
+    options: &[],
     block_size: 512,
     boasts: "s_fsize=0xffffffff s_isize=0xffff",
     mode: "di_mode",
@@ -53,6 +56,7 @@ pub const EFS: Family = Family {
 
 pub const VXFS: Family = Family {
     format: "vxfs",
+    options: &[],
     block_size: 1024,
     boasts: "size=0x7fffffff dsize=0x7fffffff nau=0x7fffffff ninode=0x7fffffff",
     mode: "i_mode",
@@ -74,6 +78,7 @@ pub const AIX: Family = Family {
 
 pub const DGUX: Family = Family {
     format: "dgux",
+    options: &[],
     block_size: 512,
     boasts: "fs_size=0xffffffff file_nodes_per_dar=0x7fffffff",
     mode: "mode",
@@ -82,6 +87,17 @@ pub const DGUX: Family = Family {
     indexes: "index_array[0]=BLOCK index_array[1]=BLOCK index_array[2]=BLOCK",
     slot: |block, _| block.to_be_bytes().into(),
     parent_at: Some(16),
+};
+
+pub const FFS: Family = Family {
+    format: "ffs",
+    options: &["--option", "block-size=4096"],
+    boasts: "fs_size=30720000 fs_ncg=60000 fs_cssize=960000",
+    largest_size: "di_size=0x7ffffe00",
+    first_block: "di_db[0]",
+    indexes: "di_ib[0]=BLOCK di_ib[1]=BLOCK di_ib[2]=BLOCK",
+    slot: |fragment, _| (fragment / 8 * 8).to_le_bytes().into(),
+    ..V7
 };
 
 /// A folder with the image `disk`, and `sound`, which it was made from.
@@ -110,7 +126,8 @@ impl Family {
         sandbox.write("tree/1", [0xee; WEB_BYTES]);
         paths.for_each(|path| sandbox.write(format!("tree/{path}"), ""));
         let size = bytes.next_multiple_of(1 << 20).to_string();
-        sandbox.ok(&["mkfs", self.format, "-o", "sound", "--size", &size, "--from", "tree"]);
+        let line = ["mkfs", self.format, "-o", "sound", "--size", &size, "--from", "tree"];
+        sandbox.ok(&[&line, self.options].concat());
         sandbox.write("disk", sandbox.read("sound"));
         let files = files_in(&sandbox);
         let is_web = |file: &&File| !file.is_directory && file.size == WEB_BYTES as u64;

@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 
 use crate::support::screen::Session;
 use crate::support::{BINARY, Sandbox, text};
-use images::{AIX, DGUX, EFS, Family, Hostile, V7, VXFS};
+use images::{AIX, DGUX, EFS, FFS, Family, Hostile, V7, VXFS};
 
 /// `PLACE` stands for the inode that was tampered with.
 const COMMANDS: [&str; 13] = [
@@ -122,10 +122,10 @@ macro_rules! for_each_family {
     )*};
 }
 
-for_each_family!(v7: V7, efs: EFS, vxfs: VXFS, aix: AIX, dgux: DGUX);
+for_each_family!(v7: V7, efs: EFS, vxfs: VXFS, aix: AIX, dgux: DGUX, ffs: FFS);
 
 /// DG/UX's directories are not read.
-const WITH_DIRECTORIES: [Family; 4] = [V7, EFS, VXFS, AIX];
+const WITH_DIRECTORIES: [Family; 5] = [V7, EFS, VXFS, AIX, FFS];
 
 #[test]
 fn shared_directory_blocks_are_read_only_so_often() {
@@ -152,7 +152,7 @@ fn thousands_of_illegal_names_in_one_directory_are_all_renamed() {
     const NAMES: usize = 12_000;
     let sandbox = Sandbox::new();
     (0..NAMES).for_each(|index| sandbox.write(format!("tree/d/ZQZ{index}"), ""));
-    for format in ["v7", "bsd211", "efs", "efs-1987", "vxfs", "aix"] {
+    for format in ["v7", "bsd211", "efs", "efs-1987", "vxfs", "aix", "ffs"] {
         sandbox.ok(&["mkfs", format, "-o", "disk", "--force", "--size", "16M", "--from", "tree"]);
         let mut bytes = sandbox.read("disk");
         // Where most of a block's names are illegal, it is garbage, and nothing is renamed.
@@ -165,6 +165,19 @@ fn thousands_of_illegal_names_in_one_directory_are_all_renamed() {
         let listing = sandbox.ok(&["ls", "mended", "/d"]);
         assert_eq!(listing.matches("Z_Z").count(), NAMES / 3, "{format}");
     }
+}
+
+/// With its backups gone, nothing speaks against a superblock whose sizes fit together.
+#[test]
+#[ignore = "takes many seconds"]
+fn sixty_thousand_cylinder_groups() {
+    let hostile = FFS.boasting();
+    let mut disk = hostile.sandbox.read("disk");
+    let magics: Vec<usize> = memchr::memmem::find_iter(&disk, b"\x54\x19\x01\0").skip(1).collect();
+    magics.into_iter().for_each(|at| disk[at] = 0);
+    hostile.sandbox.write("disk", disk);
+    assert_eq!(hostile.sandbox.json(&["info", "disk"])["filesystems"][0]["blocks"], 60_000 * 512);
+    survives(&hostile);
 }
 
 #[test]

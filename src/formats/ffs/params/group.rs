@@ -75,13 +75,9 @@ impl Group {
     /// The bytes of a group block. `None` if its tables are too large for it.
     pub fn size(params: &Params) -> Option<u64> {
         let tables = Tables::new(params, 0);
-        let fits = match params.generation.has_old_groups() {
-            true => {
-                tables.cylinder_totals.len() <= OldCg::cg_btot.size
-                    && tables.inode_map.len() <= OldCg::cg_iused.size
-            }
-            false => true,
-        };
+        let fits = !params.generation.has_old_groups()
+            || tables.cylinder_totals.len() <= OldCg::cg_btot.size
+                && tables.inode_map.len() <= OldCg::cg_iused.size;
         Some(tables.cluster_map.end as u64).filter(|size| fits && *size <= params.block_size())
     }
 
@@ -117,7 +113,7 @@ impl Group {
         let (all, tables) = (self.params.group(self.number), &self.tables);
         let is_old = self.params.generation.has_old_groups();
         let mut fields = vec![
-            (if is_old { OldCg::cg_magic } else { Cg::cg_magic }, GROUP_MAGIC),
+            (self.params.generation.group_magic(), GROUP_MAGIC),
             (Cg::head.part(CgHead::cg_cgx), self.number),
             (Cg::head.part(CgHead::cg_ndblk), all.end - all.start),
         ];

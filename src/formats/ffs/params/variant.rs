@@ -1,7 +1,9 @@
 //! The three generations of the format, and the vendors that changed it.
 
-use crate::formats::ffs::layouts::{Dinode, OldDinode, OldSuper, SizeAndTimes, Super, Svr4Spare};
-use crate::layout::{Layout, Record};
+use crate::formats::ffs::layouts::{
+    Cg, Dinode, OldCg, OldDinode, OldSuper, SizeAndTimes, Super, Svr4Spare,
+};
+use crate::layout::{FieldDef, Layout, Record};
 use crate::volume::{Format, InodeFields};
 
 /// Which kinds of group and inode a volume has. Byte order, sector size and cluster maps vary apart
@@ -67,6 +69,10 @@ impl Generation {
     #[inline]
     pub fn has_old_inodes(self) -> bool {
         self != Self::Bsd44
+    }
+
+    pub fn group_magic(self) -> FieldDef {
+        if self.has_old_groups() { OldCg::cg_magic } else { Cg::cg_magic }
     }
 
     pub fn superblock(self) -> &'static Layout {

@@ -40,6 +40,13 @@ fn wrong_count(volume: &FfsVolume, inode: &Inode, counted: u64, held: u64) -> Op
                 && volume.image.defects(run.bytes()).unread.is_empty();
         if is_known { Flow::Continue } else { Flow::Stop }
     });
+    if let Some(stray) = last.filter(|run| run.kind == RunKind::Index && run.position >= inode.size)
+    {
+        let message =
+            format!("{} points to an indirect block past the file's size.", stray.pointer);
+        let clear = Fix::set(stray.pointer, 0).losing("that address");
+        return Some(Finding::new(Code::SizeWrong, stray.pointer, message).fixed_by(clear));
+    }
     let surplus = counted.saturating_sub(held) / volume.params.fragment_sectors();
     if let Some(size) = last.and_then(|last| size_with(volume, inode, &last, surplus)) {
         let (location, stated) = (inode.location(inode.fields.size), inode.size);

@@ -35,10 +35,9 @@ impl FfsVolume {
             root.field(def.name).map(text).unwrap_or_default()
         };
         let blocks = format!(
-            "{} bytes, each {} of {}; block numbers count fragments",
+            "{} bytes, or {}; block numbers count fragments",
             params.block_size(),
             counted(params.fragments, "fragment"),
-            params.fragment_size
         );
         let groups = format!(
             "{} of {}, each with {}{}",

@@ -135,17 +135,18 @@ impl FfsVolume {
         let by_size = |index: usize| {
             (ending == Some(index)).then(|| params.fragments_at(position(index), size))
         };
-        let (index, fragments) =
-            match ending.filter(|at| address(*at) != 0 && by_size(*at) == by_count(*at)) {
-                Some(index) => (index, by_size(index)?),
-                None => {
-                    let last = (0..TREE.levels.len()).rfind(|index| address(*index) != 0);
-                    let index = last.filter(|index| *index < DIRECT_BLOCKS)?;
-                    let room = params.fragments - address(index) % params.fragments;
-                    let lengths = [by_size(index), by_count(index)].into_iter().flatten();
-                    (index, lengths.min_by_key(|length| *length > room)?)
-                }
-            };
+        // The size is believed if the count agrees, or if no full block can have been there.
+        let is_last = |index: &usize| {
+            address(*index) != 0
+                && (by_size(*index) == by_count(*index)
+                    || address(*index) % params.fragments != 0
+                    || address(*index + 1) == 0)
+        };
+        let last_used = || (0..TREE.levels.len()).rfind(|index| address(*index) != 0);
+        let index = ending.filter(is_last).or_else(last_used).filter(|at| *at < DIRECT_BLOCKS)?;
+        let room = params.fragments - address(index) % params.fragments;
+        let lengths = [by_size(index), by_count(index)].into_iter().flatten();
+        let fragments = lengths.min_by_key(|length| *length > room)?;
         Some((position(index), fragments * params.fragment_size))
     }
 }

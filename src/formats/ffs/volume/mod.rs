@@ -8,13 +8,16 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::detect::{self, Detected};
-use super::layouts::{Direct, INODE_BYTES, InlineLink, SuperHead, TREE, has_svr4_mark};
+use super::layouts::{
+    Direct, GROUP_MAGIC, INODE_BYTES, InlineLink, MAGIC, SUPERBLOCK, Super, SuperHead, TREE,
+    has_svr4_mark,
+};
 use super::params::{Params, Part, Vendor};
 use super::writer::FfsWriter;
 use super::{ROOT_INODE, directory, rules};
 use crate::formats::common::ChunkedDirectory;
 use crate::image::Image;
-use crate::layout::{FieldDef, Node, ParsedValue};
+use crate::layout::{Field, FieldDef, FieldLocation, Node, ParsedValue};
 use crate::support::{Progress, Result, fail};
 use crate::volume::write::{BlockOwnership, Writer};
 use crate::volume::{
@@ -82,14 +85,18 @@ impl FfsVolume {
 
     /// The same volume in a later state of the image.
     pub fn reopened(&self, image: &Image) -> Self {
-        match detect::find(image, self.params.start, Some(self.geometry.superblock)) {
-            Some(detected) => Self::new(image, detected),
-            None => {
-                let assumed = Some("the superblock as it was before the edit".to_owned());
-                let geometry = Geometry { assumed, ..self.geometry.clone() };
-                Self { image: image.clone(), geometry, ownership: OnceLock::new(), ..*self }
+        let (start, in_use) = (self.params.start, self.geometry.superblock);
+        let is_changed =
+            |offset| image.bytes(offset, Super::SIZE) != self.image.bytes(offset, Super::SIZE);
+        let mut assumed = self.geometry.assumed.clone();
+        if [start + SUPERBLOCK, in_use].into_iter().any(is_changed) {
+            match detect::find(image, start, Some(in_use)) {
+                Some(detected) => return Self::new(image, detected),
+                None => assumed = Some("the superblock as it was before the edit".to_owned()),
             }
         }
+        let geometry = Geometry { assumed, ..self.geometry.clone() };
+        Self { image: image.clone(), geometry, ownership: OnceLock::new(), ..*self }
     }
 
     /// The fragments that files own. The first call takes a pass over all inodes.
@@ -206,6 +213,19 @@ impl Volume for FfsVolume {
 
     fn direct_blocks(&self) -> usize {
         TREE.direct_blocks()
+    }
+
+    fn magic_numbers(&self) -> Vec<(FieldLocation, u64)> {
+        let params = &self.params;
+        let stored = self.image.number(Super::fs_magic.at(self.geometry.superblock), params.order);
+        let magics = [
+            (Super::fs_magic, Part::Backup, stored.unwrap_or(MAGIC)),
+            (params.generation.group_magic(), Part::GroupBlock, GROUP_MAGIC),
+        ];
+        let of_group = |group| {
+            magics.map(|(field, part, magic)| (field.at(params.offset_of_part(group, part)), magic))
+        };
+        self.groups_held().flat_map(of_group).collect()
     }
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {

@@ -163,7 +163,20 @@ impl Writer for FfsWriter {
 
     fn append_blocks(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
         let (inode, count) = (self.volume.inode(number)?, blocks.end - blocks.start);
-        self.resizing(&inode, inode.size + count * self.volume.params.fragment_size, |writer| {
+        let params = self.volume.params;
+        let size = inode.size + count * params.fragment_size;
+        let last = size.saturating_sub(1) / params.block_size() * params.block_size();
+        let first_run = blocks.start..blocks.end.min(blocks.start + params.fragments);
+        let fits = inode.size.is_multiple_of(params.block_size())
+            && self.volume.geometry.allows_run(&first_run)
+            && last + params.fragments_at(last, size) * params.fragment_size == size;
+        if !fits {
+            return Err(fail!(
+                "a file can't have the fragments from {} on as they lie",
+                blocks.start
+            ));
+        }
+        self.resizing(&inode, size, |writer| {
             writer.taken += count as i64;
             TREE.attach(writer, inode.offset, inode.size, blocks)
         })
