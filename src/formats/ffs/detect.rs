@@ -1,6 +1,6 @@
 //! Recognises a volume by its superblock or by a backup, and decides which copy to believe.
 
-use super::layouts::{Cg, CgHead, Dinode, SUPERBLOCK, SUPERBLOCK_SLOT, Super, address};
+use super::layouts::{Addresses, Cg, CgHead, Dinode, SUPERBLOCK, SUPERBLOCK_SLOT, Super};
 use super::params::{Group, Params, Part, Superblock};
 use super::{ROOT_INODE, directory};
 use crate::formats::Candidate;
@@ -60,7 +60,8 @@ impl<'a> Detected<'a> {
         let (params, form) = (&self.params, directory::form(&self.params));
         let root = self.image.decode::<Dinode>(params.offset_of_inode(ROOT_INODE), params.order);
         root.is_ok_and(|root| {
-            let offset = params.offset_of(address(&root.di_addr.0, 0, params.order));
+            let offset =
+                params.offset_of(root.di_addr.arm::<Addresses>(params.order).di_db[0].0.into());
             let chunk = form.parse(&self.image.bytes(offset, form.chunk_size), params.order);
             let is_typed = |field| chunk.get(0, field) == usize::from(Kind::Directory.entry_type());
             let dot = chunk.stored_record(0);

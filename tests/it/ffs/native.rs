@@ -88,7 +88,9 @@ fn check_as_files(sandbox: &Sandbox, count: usize) {
     let said = Judge::OpenBsd.run(sandbox, "all", &["--run", line]);
     let is_summary = |line: &&str| line.contains(" files, ") && line.contains(" used, ");
     let is_usual = |line: &&str| {
-        ["** ", "$ ", "CONTINUE? yes", "verdict: clean"].iter().any(|start| line.starts_with(start))
+        ["** ", "$ ", "fstab: ", "CONTINUE? yes", "verdict: clean"]
+            .iter()
+            .any(|start| line.starts_with(start))
             || line.ends_with("is not a character device")
             || line.is_empty()
     };
@@ -131,7 +133,9 @@ fn damage_and_repair(sandbox: &Sandbox, volume: &str, seed: usize) {
     for kind in kinds.into_iter().filter(|kind| *kind != "checksum") {
         let seed = seed.to_string();
         sandbox.ok(&["damage", volume, "--kind", kind, "--seed", &seed, "-o", "broken", "--force"]);
-        let repair = sandbox.run(&["repair", "broken", "--all", "-o", volume, "--force"]);
+        // Without trust, it would spare lost fragments that hold a removed directory.
+        let repair =
+            sandbox.run(&["repair", "broken", "--all", "--trust-reading", "-o", volume, "--force"]);
         assert_eq!(repair.status.code(), Some(1), "{volume}, {kind}: {}", text(&repair.stdout));
     }
 }

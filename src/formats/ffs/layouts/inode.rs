@@ -2,13 +2,15 @@
 
 use crate::formats::common::{AddressTree, annotate_addresses};
 use crate::layout::{
-    Block32, ByteOrder, Bytes, Field, FieldKind, Hex32, Inode32, Layout, ModeTypes, Node, Record,
-    Short, Text, Time, UNIX_TYPES, layout, numbers, until_nul,
+    Block32, ByteOrder, Bytes, Field, FieldDef, FieldKind, Hex32, Inode32, Layout, ModeTypes, Node,
+    Record, Short, Text, Time, UNIX_TYPES, layout, numbers, until_nul,
 };
 use crate::volume::Kind;
 
 pub const INODE_BYTES: u64 = Dinode::SIZE as u64;
 pub const DIRECT_BLOCKS: usize = Addresses::di_db.count();
+pub const DI_SIZE: FieldDef = Dinode::file.part(SizeAndTimes::di_size);
+pub const DI_BLOCKS: FieldDef = Dinode::usage.part(Usage::di_blocks);
 pub const PERMISSIONS: u16 = 0o7777;
 
 pub const HPUX_CONTINUATION: u16 = 0o070000;
@@ -157,20 +159,53 @@ pub fn has_svr4_mark(bytes: &[u8]) -> bool {
 
 /// Whether a symbolic link has its text in place of its addresses. The systems differ in when they
 /// did that, but a link has one block at most, so five bytes in a row that are not NUL are text.
-pub fn is_inline_link(size: u64, sectors: u32, addresses: &[u8]) -> bool {
+pub fn is_inline_link(size: u64, sectors: u64, addresses: &[u8]) -> bool {
     let text = until_nul(addresses).len();
     text > Block32::SIZE || sectors == 0 && (1..=text as u64).contains(&size)
 }
 
-/// One of an inode's fifteen addresses.
-#[inline]
-pub fn address(addresses: &[u8], index: usize, order: ByteOrder) -> u64 {
-    order.decode(&addresses[index * Block32::SIZE..][..Block32::SIZE])
+/// An inode's bytes. A check looks at each inode several times, and mostly for a few fields, so
+/// those are taken one at a time instead of decoding them all.
+pub struct RawInode {
+    pub bytes: [u8; Dinode::SIZE],
+    pub order: ByteOrder,
+}
+
+impl RawInode {
+    /// A field of 2, 4 or 8 bytes.
+    #[inline(always)]
+    pub fn get(&self, field: FieldDef) -> u64 {
+        match field.size {
+            2 => u16::from_le_bytes(self.low_first(field.offset)).into(),
+            4 => u32::from_le_bytes(self.low_first(field.offset)).into(),
+            _ => u64::from_le_bytes(self.low_first(field.offset)),
+        }
+    }
+
+    #[inline(always)]
+    fn low_first<const N: usize>(&self, offset: usize) -> [u8; N] {
+        let mut bytes = self.bytes[offset..].first_chunk().copied().unwrap_or([0; N]);
+        if self.order == ByteOrder::Big {
+            bytes.reverse();
+        }
+        bytes
+    }
+
+    /// One of its fifteen addresses.
+    #[inline]
+    pub fn address(&self, index: usize) -> u64 {
+        u32::from_le_bytes(self.low_first(Dinode::di_addr.offset + index * Block32::SIZE)).into()
+    }
+
+    #[inline]
+    pub fn addresses(&self) -> &[u8] {
+        &self.bytes[Dinode::di_addr.offset..][..Dinode::di_addr.size]
+    }
 }
 
 fn arm_of(mode: FfsMode, file: &SizeAndTimes, bytes: &Bytes<60>, usage: &Usage) -> &'static Layout {
     let is_inline = Kind::of_mode(mode.0) == Kind::Symlink
-        && is_inline_link(file.di_size, usage.di_blocks, &bytes.0);
+        && is_inline_link(file.di_size, usage.di_blocks.into(), &bytes.0);
     if is_inline { InlineLink::LAYOUT } else { Addresses::LAYOUT }
 }
 

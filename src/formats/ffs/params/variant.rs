@@ -1,7 +1,7 @@
 //! The three generations of the format, and the vendors that changed it.
 
 use crate::formats::ffs::layouts::{
-    Cg, Dinode, OldCg, OldDinode, OldSuper, SizeAndTimes, Super, Svr4Spare,
+    Cg, DI_SIZE, Dinode, OldCg, OldDinode, OldSuper, Super, Svr4Spare,
 };
 use crate::layout::{FieldDef, Layout, Record};
 use crate::volume::{Format, InodeFields};
@@ -33,7 +33,7 @@ static INODE: InodeFields = InodeFields {
     mode: Dinode::di_mode,
     links: Dinode::di_nlink,
     owners: [Dinode::di_uid, Dinode::di_gid],
-    size: Dinode::file.part(SizeAndTimes::di_size),
+    size: DI_SIZE,
     parent: None,
 };
 static OLD_INODE: InodeFields = InodeFields {

@@ -2,7 +2,7 @@
 //! one before.
 
 use super::fix;
-use crate::formats::ffs::layouts::{Dinode, SizeAndTimes};
+use crate::formats::ffs::layouts::{DI_SIZE, Dinode};
 use crate::formats::ffs::params::Group;
 use crate::formats::ffs::volume::FfsVolume;
 use crate::formats::ffs::volume::groups::COUNTS;
@@ -136,8 +136,7 @@ fn miscounted(volume: &FfsVolume, stored: &Group, counted: &Group) -> Option<Fin
 
 fn not_cleared(volume: &FfsVolume, number: u64) -> Finding {
     let offset = volume.params.offset_of_inode(number);
-    let fields =
-        [Dinode::file.part(SizeAndTimes::di_size), Dinode::di_addr].map(|field| field.at(offset));
+    let fields = [DI_SIZE, Dinode::di_addr].map(|field| field.at(offset));
     let clear = Fix::editing(format!("clear inode {number}"), move |image, _| {
         fields.iter().try_for_each(|field| image.write(field.offset, &vec![0; field.size]))
     });

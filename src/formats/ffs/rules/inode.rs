@@ -1,6 +1,6 @@
 //! The rules for one inode, and for a directory's blocks.
 
-use crate::formats::ffs::layouts::{Dinode, TREE, Usage, address};
+use crate::formats::ffs::layouts::{DI_BLOCKS, RawInode, TREE};
 use crate::formats::ffs::volume::FfsVolume;
 use crate::support::Result;
 use crate::volume::contents::{self, Location};
@@ -12,16 +12,15 @@ use crate::volume::{
 
 /// `fragments` is how many the inode's map holds.
 pub fn check_inode(volume: &FfsVolume, inode: &Inode, fragments: u64, findings: &mut Findings) {
-    let stored = volume.stored_inode(inode.offset).ok().filter(|_| inode.role == Role::Ordinary);
+    let stored = volume.raw_inode(inode.offset).ok().filter(|_| inode.role == Role::Ordinary);
     let Some(stored) = stored else { return };
-    let (counted, held) =
-        (stored.usage.di_blocks.into(), fragments * volume.params.fragment_sectors());
+    let (counted, held) = (stored.get(DI_BLOCKS), fragments * volume.params.fragment_sectors());
     let mut found = Vec::new();
     if counted != held {
         found.extend(wrong_count(volume, inode, counted, held));
     }
     if inode.kind.is_device() && volume.params.vendor.is_none() {
-        found.extend(stray_address(volume, inode, &stored));
+        found.extend(stray_address(inode, &stored));
     } else if inode.kind == Kind::Directory {
         volume.directories.check(volume, &volume.directories.whole(inode), findings);
         found.extend(partial_chunk(volume, inode));
@@ -57,7 +56,7 @@ fn wrong_count(volume: &FfsVolume, inode: &Inode, counted: u64, held: u64) -> Op
             Finding::new(Code::SizeWrong, location, message).fixed_by(Fix::set(location, size)),
         );
     }
-    let location = Dinode::usage.part(Usage::di_blocks).at(inode.offset);
+    let location = DI_BLOCKS.at(inode.offset);
     let message = format!("di_blocks is {counted}, but the file holds {held} sectors.");
     is_known.then(|| {
         Finding::new(Code::BlockCountWrong, location, message).fixed_by(Fix::set(location, held))
@@ -85,11 +84,10 @@ fn size_with(volume: &FfsVolume, inode: &Inode, last: &Run, surplus: u64) -> Opt
     (held.end..longer.end).all(is_lost).then_some(before + used)
 }
 
-fn stray_address(volume: &FfsVolume, inode: &Inode, stored: &Dinode) -> Option<Finding> {
-    let value = |index| address(&stored.di_addr.0, index, volume.params.order);
-    let index = (1..TREE.levels.len()).find(|index| value(*index) != 0)?;
+fn stray_address(inode: &Inode, stored: &RawInode) -> Option<Finding> {
+    let index = (1..TREE.levels.len()).find(|index| stored.address(*index) != 0)?;
     let location = TREE.pointer(inode.offset, index);
-    let message = format!("{location} is {}, but a device has no blocks.", value(index));
+    let message = format!("{location} is {}, but a device has no blocks.", stored.address(index));
     let clear = Fix::set(location, 0).losing("that address, if this was a file");
     Some(Finding::new(Code::InodeField, location, message).fixed_by(clear))
 }

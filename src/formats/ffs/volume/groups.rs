@@ -3,7 +3,7 @@
 use super::FfsVolume;
 use crate::formats::ffs::ROOT_INODE;
 use crate::formats::ffs::layouts::{
-    Dinode, FRAGMENT_MAP, INODE_BYTES, SUPERBLOCK, SizeAndTimes, Summary, Super, SuperHead,
+    DI_SIZE, Dinode, FRAGMENT_MAP, INODE_BYTES, RawInode, SUPERBLOCK, Summary, Super, SuperHead,
     WideTotals,
 };
 use crate::formats::ffs::params::{Group, Part};
@@ -64,13 +64,13 @@ impl FfsVolume {
     /// Sets a group's inode map and its count of directories from the inodes themselves. Gives the
     /// free inodes that still have a size or an address.
     pub fn mark_inodes(&self, group: &mut Group) -> Vec<u64> {
-        const CONTENTS: [FieldDef; 2] = [Dinode::file.part(SizeAndTimes::di_size), Dinode::di_addr];
+        const CONTENTS: [FieldDef; 2] = [DI_SIZE, Dinode::di_addr];
         let (params, first) = (&self.params, group.number * self.params.group_inodes);
         let length = (params.group_inodes * INODE_BYTES) as usize;
         let table = self.image.bytes(params.offset_of_inode(first), length);
         let (mut directories, mut uncleared) = (0, Vec::new());
         for (bytes, number) in table.as_chunks::<{ Dinode::SIZE }>().0.iter().zip(first..) {
-            let mode = params.order.decode(&bytes[..Dinode::di_mode.size]) as u16;
+            let mode = RawInode { bytes: *bytes, order: params.order }.get(Dinode::di_mode) as u16;
             group.set_inode_in_use(number, mode != 0 || number < ROOT_INODE);
             let is_clear = |field: &FieldDef| is_zeros(&bytes[field.offset..][..field.size]);
             match mode {

@@ -5,10 +5,12 @@ use std::ops::Range;
 use super::FfsVolume;
 use crate::formats::ffs::ROOT_INODE;
 use crate::formats::ffs::layouts::{
-    DIRECT_BLOCKS, Dinode, HPUX_CONTINUATION, InlineLink, OldDinode, PERMISSIONS,
-    SOLARIS_ATTRIBUTES, SOLARIS_SHADOW, SVR4_MARK, Svr4Spare, TREE, address, is_inline_link,
+    DI_BLOCKS, DI_SIZE, DIRECT_BLOCKS, Dinode, HPUX_CONTINUATION, InlineLink, OldDinode,
+    PERMISSIONS, RawInode, SOLARIS_ATTRIBUTES, SOLARIS_SHADOW, SVR4_MARK, SizeAndTimes, Svr4Spare,
+    TREE, is_inline_link,
 };
 use crate::formats::ffs::params::{SVR4_INODE, Vendor};
+use crate::layout::{Block32, Field, FieldDef};
 use crate::support::Result;
 use crate::volume::{Flow, ImageExt, Inode, Kind, Role, Run, RunVisitor};
 
@@ -18,37 +20,40 @@ const MINOR_BITS: u32 = 8;
 const SVR4_MINOR_BITS: u32 = 18;
 
 impl FfsVolume {
-    /// Both forms of inode decode as the new one, whose names for the owners then differ.
     #[inline]
-    pub fn stored_inode(&self, offset: u64) -> Result<Dinode> {
-        self.image.decode(offset, self.params.order)
+    pub fn raw_inode(&self, offset: u64) -> Result<RawInode> {
+        let mut raw = RawInode { bytes: [0; Dinode::SIZE], order: self.params.order };
+        self.image.read(offset, &mut raw.bytes)?;
+        Ok(raw)
     }
 
     #[inline]
     pub(super) fn read_inode(&self, number: u64) -> Result<Inode> {
+        const TIMES: [FieldDef; 3] = [
+            Dinode::file.part(SizeAndTimes::di_atime),
+            Dinode::file.part(SizeAndTimes::di_mtime),
+            Dinode::file.part(SizeAndTimes::di_ctime),
+        ];
         let (params, offset) = (&self.params, self.params.offset_of_inode(number));
-        let stored = self.stored_inode(offset)?;
-        let (uid, gid) = match params.generation.has_old_inodes() {
-            true => (stored.di_ouid.0.into(), stored.di_ogid.0.into()),
-            false => (stored.di_uid, stored.di_gid),
-        };
-        let (kind, file) = (Kind::of_mode(stored.di_mode.0), &stored.file);
+        let (stored, fields) = (self.raw_inode(offset)?, params.generation.inode());
+        let mode = stored.get(Dinode::di_mode) as u16;
+        let kind = Kind::of_mode(mode);
         let inode = Inode {
             number,
             offset,
             kind,
             role: if number < ROOT_INODE { Role::Reserved } else { Role::Ordinary },
-            permissions: stored.di_mode.0 & PERMISSIONS,
-            links: stored.di_nlink.0.into(),
-            uid,
-            gid,
-            size: file.di_size,
-            atime: file.di_atime.0.into(),
-            mtime: file.di_mtime.0.into(),
-            ctime: file.di_ctime.0.into(),
-            device: kind.is_device().then(|| self.device(&stored, 0, MINOR_BITS)),
+            permissions: mode & PERMISSIONS,
+            links: stored.get(Dinode::di_nlink) as u32,
+            uid: stored.get(fields.owners[0]) as u32,
+            gid: stored.get(fields.owners[1]) as u32,
+            size: stored.get(DI_SIZE),
+            atime: stored.get(TIMES[0]) as i64,
+            mtime: stored.get(TIMES[1]) as i64,
+            ctime: stored.get(TIMES[2]) as i64,
+            device: kind.is_device().then(|| device(&stored, 0, MINOR_BITS)),
             parent: None,
-            fields: params.generation.inode(),
+            fields,
         };
         match params.vendor {
             Some(vendor) if kind != Kind::Free => self.as_vendor_reads(vendor, inode, &stored),
@@ -57,30 +62,29 @@ impl FfsVolume {
     }
 
     /// Adds a vendor's nameless inodes, and the wide fields that it keeps in the spare room.
-    fn as_vendor_reads(&self, vendor: Vendor, mut inode: Inode, stored: &Dinode) -> Result<Inode> {
+    fn as_vendor_reads(
+        &self,
+        vendor: Vendor,
+        mut inode: Inode,
+        stored: &RawInode,
+    ) -> Result<Inode> {
         let spare = OldDinode::di_spare.at(inode.offset).offset;
         let wide: Svr4Spare = self.image.decode(spare, self.params.order)?;
         if vendor == Vendor::Svr4OrSolaris && wide.ic_eftflag == SVR4_MARK {
             let mode = wide.ic_mode as u16;
             (inode.kind, inode.permissions) = (Kind::of_mode(mode), mode & PERMISSIONS);
             (inode.uid, inode.gid, inode.fields) = (wide.ic_uid, wide.ic_gid, &SVR4_INODE);
-            inode.device = inode.kind.is_device().then(|| self.device(stored, 1, SVR4_MINOR_BITS));
+            inode.device = inode.kind.is_device().then(|| device(stored, 1, SVR4_MINOR_BITS));
         } else if vendor.may_be_solaris() {
             let widen = |short, wide| if short == SEE_WIDE_FIELD { wide } else { short };
             (inode.uid, inode.gid) = (widen(inode.uid, wide.ic_uid), widen(inode.gid, wide.ic_gid));
         }
-        let role = match (vendor, stored.di_mode.0 & !PERMISSIONS) {
+        let role = match (vendor, stored.get(Dinode::di_mode) as u16 & !PERMISSIONS) {
             (Vendor::HpUx { .. }, HPUX_CONTINUATION) => Role::Mirror,
             (_, SOLARIS_SHADOW | SOLARIS_ATTRIBUTES) if vendor.may_be_solaris() => Role::Reserved,
             _ => return Ok(inode),
         };
         Ok(Inode { kind: Kind::Regular, role, ..inode })
-    }
-
-    /// The major and minor numbers in one of an inode's addresses.
-    fn device(&self, stored: &Dinode, index: usize, minor_bits: u32) -> (u32, u32) {
-        let number = address(&stored.di_addr.0, index, self.params.order) as u32;
-        (number >> minor_bits, number % (1 << minor_bits))
     }
 
     /// [`crate::volume::Volume::map`]
@@ -93,10 +97,10 @@ impl FfsVolume {
         if inode.kind.is_device() || inode.role == Role::Mirror {
             return Ok(());
         }
-        let stored = self.stored_inode(inode.offset)?;
-        let addresses = &stored.di_addr.0;
+        let stored = self.raw_inode(inode.offset)?;
+        let addresses = stored.addresses();
         if inode.kind == Kind::Symlink
-            && is_inline_link(stored.file.di_size, stored.usage.di_blocks, addresses)
+            && is_inline_link(stored.get(DI_SIZE), stored.get(DI_BLOCKS), addresses)
         {
             let run = Run::inline(Dinode::di_addr.part(InlineLink::di_shortlink).at(inode.offset));
             if run.touches(&window) {
@@ -104,7 +108,10 @@ impl FfsVolume {
             }
             return Ok(());
         }
-        let last = self.last_block(&stored);
+        let used = (0..TREE.levels.len()).rfind(|index| stored.address(*index) != 0);
+        let Some(last_used) = used else { return Ok(()) };
+        let (last, addresses) =
+            (self.last_block(&stored, last_used), &addresses[..(last_used + 1) * Block32::SIZE]);
         TREE.map_addresses(self, inode.offset, addresses, window.clone(), &mut |run| match last {
             Some((position, length)) if run.position == position => {
                 let short = Run { span: length, length, ..*run };
@@ -119,13 +126,12 @@ impl FfsVolume {
     /// No field gives that length. It follows from the size, and again from `di_blocks`, so where
     /// one of those is damaged the other keeps the file off its neighbours' fragments.
     #[inline]
-    fn last_block(&self, stored: &Dinode) -> Option<(u64, u64)> {
-        let (params, size) = (&self.params, stored.file.di_size);
-        let address = |index: usize| address(&stored.di_addr.0, index, params.order);
+    fn last_block(&self, stored: &RawInode, last_used: usize) -> Option<(u64, u64)> {
+        let (params, size) = (&self.params, stored.get(DI_SIZE));
         let position = |index: usize| index as u64 * params.block_size();
         let by_count = |index: usize| {
-            let before = (0..index).filter(|earlier| address(*earlier) != 0).count() as u64;
-            let counted = u64::from(stored.usage.di_blocks) / params.fragment_sectors();
+            let before = (0..index).filter(|earlier| stored.address(*earlier) != 0).count() as u64;
+            let counted = stored.get(DI_BLOCKS) / params.fragment_sectors();
             let left = counted.checked_sub(before * params.fragments);
             left.filter(|left| (1..=params.fragments).contains(left))
         };
@@ -137,16 +143,27 @@ impl FfsVolume {
         };
         // The size is believed if the count agrees, or if no full block can have been there.
         let is_last = |index: &usize| {
-            address(*index) != 0
-                && (by_size(*index) == by_count(*index)
-                    || address(*index) % params.fragments != 0
-                    || address(*index + 1) == 0)
+            stored.address(*index) != 0
+                && (*index == last_used
+                    || by_size(*index) == by_count(*index)
+                    || stored.address(*index) % params.fragments != 0
+                    || stored.address(*index + 1) == 0)
         };
-        let last_used = || (0..TREE.levels.len()).rfind(|index| address(*index) != 0);
-        let index = ending.filter(is_last).or_else(last_used).filter(|at| *at < DIRECT_BLOCKS)?;
-        let room = params.fragments - address(index) % params.fragments;
-        let lengths = [by_size(index), by_count(index)].into_iter().flatten();
-        let fragments = lengths.min_by_key(|length| *length > room)?;
+        let index = ending.filter(is_last).or((last_used < DIRECT_BLOCKS).then_some(last_used))?;
+        let room = params.fragments - stored.address(index) % params.fragments;
+        let fragments = match by_size(index) {
+            Some(length) if length <= room => length,
+            stated => by_count(index)
+                .filter(|length| *length <= room)
+                .or(stated)
+                .or_else(|| by_count(index))?,
+        };
         Some((position(index), fragments * params.fragment_size))
     }
+}
+
+/// The major and minor numbers in one of an inode's addresses.
+fn device(stored: &RawInode, index: usize, minor_bits: u32) -> (u32, u32) {
+    let number = stored.address(index) as u32;
+    (number >> minor_bits, number % (1 << minor_bits))
 }

@@ -51,7 +51,7 @@ impl FfsWriter {
     fn change(&mut self, number: u64, change: impl FnOnce(&mut Dinode)) -> Result<()> {
         let (offset, order) =
             (self.volume.params.offset_of_inode(number), self.volume.params.order);
-        let mut stored = self.volume.stored_inode(offset)?;
+        let mut stored = self.volume.image.decode::<Dinode>(offset, order)?;
         let was = Kind::of_mode(stored.di_mode.0);
         change(&mut stored);
         self.note_kind(number, was, Kind::of_mode(stored.di_mode.0));
