@@ -6,10 +6,9 @@
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
-use imbl::OrdMap;
 use memchr::memmem::Finder;
 
-use super::overlay::Page;
+use super::pages::Pages;
 use super::{Image, SECTOR};
 use crate::support::{RangeSet, Result};
 
@@ -45,7 +44,7 @@ pub struct Defects {
 #[derive(Default)]
 pub(super) struct RecordedDefects {
     defects: Defects,
-    pages: OrdMap<u64, Page>,
+    pages: Pages,
 }
 
 impl Image {

@@ -10,6 +10,7 @@ pub mod host;
 mod meter;
 mod new_file;
 mod overlay;
+mod pages;
 pub mod patch;
 mod source;
 mod splice;

@@ -1,31 +1,22 @@
 //! An image: a read-only source with edited pages lying over it.
 
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
-
-use imbl::OrdMap;
-use imbl::ordmap::DiffItem;
+use std::sync::Arc;
 
 use super::Change;
 use super::defects::RecordedDefects;
-use super::source::{Source, Zeros, is_zeros};
+use super::pages::{ChangedPages, PAGE, Page, Pages};
+use super::source::{Source, Zeros};
 use super::splice::Origin;
 use crate::support::{Error, RangeSet, Result};
 
-const PAGE: usize = 512;
 const PAGE_BYTES: u64 = PAGE as u64;
+
+/// A long write reads the bytes that it replaces in pieces of this many pages.
+const PAGES_PER_READ: usize = 128;
 
 /// Equal bytes between two differences cost less than a second range, up to about this many.
 const MAX_JOINED_GAP: usize = 8;
-
-pub(super) type Page = Arc<[u8; PAGE]>;
-
-/// A page whose bytes differ between two images.
-pub(super) struct ChangedPage {
-    pub number: u64,
-    pub old: Page,
-    pub new: Page,
-}
 
 /// One state of a disk's bytes.
 ///
@@ -34,7 +25,7 @@ pub(super) struct ChangedPage {
 #[derive(Clone)]
 pub struct Image {
     source: Arc<dyn Source>,
-    pub(super) pages: OrdMap<u64, Page>,
+    pub(super) pages: Pages,
     pub(super) defects: Arc<RecordedDefects>,
     /// Set if bytes were inserted or deleted.
     pub(super) origin: Option<Arc<Origin>>,
@@ -46,7 +37,7 @@ impl Image {
         Self {
             len: source.len(),
             source,
-            pages: OrdMap::new(),
+            pages: Pages::default(),
             defects: Arc::default(),
             origin: None,
         }
@@ -78,7 +69,7 @@ impl Image {
         let (number, within) = (offset / PAGE_BYTES, (offset % PAGE_BYTES) as usize);
         // Most reads are of one structure, and a look-up costs far less than a range does.
         if within + buffer.len() <= PAGE {
-            let Some(page) = self.pages.get(&number) else {
+            let Some(page) = self.pages.get(number) else {
                 return self.read_source(offset, buffer);
             };
             buffer.copy_from_slice(&page[within..within + buffer.len()]);
@@ -87,15 +78,13 @@ impl Image {
         let mut done = offset;
         let part =
             |range: Range<u64>| (range.start - offset) as usize..(range.end - offset) as usize;
-        if !self.pages.is_empty() {
-            for (number, page) in self.pages.range(number..=(end - 1) / PAGE_BYTES) {
-                let page_start = number * PAGE_BYTES;
-                let (from, to) = (page_start.max(offset), (page_start + PAGE_BYTES).min(end));
-                self.read_source(done, &mut buffer[part(done..from)])?;
-                let within = (from - page_start) as usize..(to - page_start) as usize;
-                buffer[part(from..to)].copy_from_slice(&page[within]);
-                done = to;
-            }
+        for (number, page) in self.pages.range(number..end.div_ceil(PAGE_BYTES)) {
+            let page_start = number * PAGE_BYTES;
+            let (from, to) = (page_start.max(offset), (page_start + PAGE_BYTES).min(end));
+            self.read_source(done, &mut buffer[part(done..from)])?;
+            let within = (from - page_start) as usize..(to - page_start) as usize;
+            buffer[part(from..to)].copy_from_slice(&page[within]);
+            done = to;
         }
         self.read_source(done, &mut buffer[part(done..end)])
     }
@@ -135,7 +124,7 @@ impl Image {
 
     /// The first offset from `offset` on that may hold something other than zeros.
     pub fn next_data(&self, offset: u64) -> u64 {
-        let edited = self.pages.range(offset / PAGE_BYTES..).next();
+        let edited = self.pages.range(offset / PAGE_BYTES..u64::MAX).next();
         let edited = edited.map_or(self.len, |(number, _)| number * PAGE_BYTES);
         self.source.next_data(offset).min(edited).max(offset)
     }
@@ -148,21 +137,53 @@ impl Image {
         let (mut at, mut rest) = (offset, bytes);
         while !rest.is_empty() {
             let (number, within) = (at / PAGE_BYTES, (at % PAGE_BYTES) as usize);
-            let (piece, after) = rest.split_at(rest.len().min(PAGE - within));
+            let (piece, after) = rest.split_at(rest.len().min(PAGES_PER_READ * PAGE - within));
             let span = within..within + piece.len();
-            if let Some(page) = self.pages.get_mut(&number) {
-                Arc::make_mut(page)[span].copy_from_slice(piece);
+            if span.end > PAGE {
+                self.write_pages(
+                    number,
+                    &mut vec![[0; PAGE]; span.end.div_ceil(PAGE)],
+                    within,
+                    piece,
+                )?;
+            } else if let Some(page) = self.pages.get_mut(number) {
+                page[span].copy_from_slice(piece);
             } else {
-                let mut page = self.source_page(number)?;
-                if page[span.clone()] != *piece {
-                    page[span].copy_from_slice(piece);
-                    self.pages.insert(number, shared(page));
-                }
+                self.write_pages(number, &mut [[0; PAGE]], within, piece)?;
             }
             at += piece.len() as u64;
             rest = after;
         }
         Ok(())
+    }
+
+    /// Writes from `within` the page `first` on, and keeps only the pages that this changes.
+    /// `buffer` has room for all that the bytes touch.
+    fn write_pages(
+        &mut self,
+        first: u64,
+        buffer: &mut [Page],
+        mut within: usize,
+        mut bytes: &[u8],
+    ) -> Result<()> {
+        self.read(first * PAGE_BYTES, self.held_part(first, buffer))?;
+        for (page, number) in buffer.iter_mut().zip(first..) {
+            let (new, rest) = bytes.split_at(bytes.len().min(PAGE - within));
+            let old = &mut page[within..within + new.len()];
+            if old != new {
+                old.copy_from_slice(new);
+                self.pages.set(number, page);
+            }
+            (within, bytes) = (0, rest);
+        }
+        Ok(())
+    }
+
+    /// The part of a buffer for the pages from `first` on that lies within the image.
+    fn held_part<'a>(&self, first: u64, buffer: &'a mut [Page]) -> &'a mut [u8] {
+        let bytes = buffer.as_flattened_mut();
+        let length = (self.len - first * PAGE_BYTES).min(bytes.len() as u64) as usize;
+        &mut bytes[..length]
     }
 
     /// Repeats `pattern` over a range.
@@ -175,26 +196,23 @@ impl Image {
         Ok(())
     }
 
-    fn source_page(&self, number: u64) -> Result<[u8; PAGE]> {
-        let mut page = [0; PAGE];
-        let length = (self.len - number * PAGE_BYTES).min(PAGE_BYTES) as usize;
-        self.read_source(number * PAGE_BYTES, &mut page[..length])?;
-        Ok(page)
+    fn read_source_pages(&self, first: u64, buffer: &mut [Page]) -> Result<()> {
+        self.read_source(first * PAGE_BYTES, self.held_part(first, buffer))
+    }
+
+    fn source_page(&self, number: u64) -> Result<Page> {
+        let mut page = [[0; PAGE]];
+        self.read_source_pages(number, &mut page).map(|()| page[0])
     }
 
     /// The pages in which some of these bytes differ from those in `earlier`, or in the source.
-    pub(super) fn edited_sectors(
-        &self,
-        earlier: &OrdMap<u64, Page>,
-        range: Range<u64>,
-    ) -> RangeSet {
+    pub(super) fn edited_sectors(&self, earlier: &Pages, range: Range<u64>) -> RangeSet {
         let pages = self.pages.range(range.start / PAGE_BYTES..range.end.div_ceil(PAGE_BYTES));
-        let if_edited = |(number, page): (&u64, &Page)| {
+        let if_edited = |(number, page): (u64, &Page)| {
             let start = number * PAGE_BYTES;
             let part = range.start.saturating_sub(start) as usize
                 ..(range.end - start).min(PAGE_BYTES) as usize;
-            let old =
-                earlier.get(number).map_or_else(|| self.source_page(*number), |old| Ok(**old));
+            let old = earlier.get(number).map_or_else(|| self.source_page(number), |old| Ok(*old));
             let is_same = old.is_ok_and(|old| old[part.clone()] == page[part]);
             (!is_same).then_some(start..start + PAGE_BYTES)
         };
@@ -209,8 +227,8 @@ impl Image {
     /// Where this image differs from `earlier`, in order of offset. Both must share a source.
     pub fn changed_ranges(&self, earlier: &Self) -> Result<Vec<Range<u64>>> {
         let mut ranges = Vec::new();
-        for page in self.changed_pages(earlier) {
-            add_changed_ranges(&mut ranges, &page?);
+        for pages in self.changed_pages(earlier) {
+            add_changed_ranges(&mut ranges, &pages?);
         }
         Ok(ranges)
     }
@@ -227,36 +245,24 @@ impl Image {
     pub(super) fn changed_pages(
         &self,
         earlier: &Self,
-    ) -> impl Iterator<Item = Result<ChangedPage>> {
-        let unedited = |number| self.source_page(number).map(shared);
-        let pages = earlier.pages.diff(&self.pages).map(move |item| {
-            let (number, old, new) = match item {
-                DiffItem::Add(&number, new) => (number, unedited(number)?, new.clone()),
-                DiffItem::Remove(&number, old) => (number, old.clone(), unedited(number)?),
-                DiffItem::Update { old, new } => (*old.0, old.1.clone(), new.1.clone()),
-            };
-            Ok((old != new).then_some(ChangedPage { number, old, new }))
-        });
-        pages.filter_map(Result::transpose)
+    ) -> impl Iterator<Item = Result<ChangedPages>> {
+        self.pages
+            .changes_from(&earlier.pages, |first, buffer| self.read_source_pages(first, buffer))
     }
 }
 
-/// All pages of zeros share one allocation, since free space is mostly zeros.
-fn shared(page: [u8; PAGE]) -> Page {
-    static ZEROS: LazyLock<Page> = LazyLock::new(|| Arc::new([0; PAGE]));
-    if is_zeros(&page) { ZEROS.clone() } else { Arc::new(page) }
-}
-
-pub(super) fn add_changed_ranges(ranges: &mut Vec<Range<u64>>, page: &ChangedPage) {
-    let differs = |index: &usize| page.old[*index] != page.new[*index];
-    let page_start = page.number * PAGE_BYTES;
-    let mut end = 0;
-    while let Some(first) = (end..PAGE).find(differs) {
-        end = first + 1;
-        while let Some(near) = (end..PAGE.min(end + MAX_JOINED_GAP)).rfind(differs) {
-            end = near + 1;
+pub(super) fn add_changed_ranges(ranges: &mut Vec<Range<u64>>, pages: &ChangedPages) {
+    for (number, old, new) in pages.iter() {
+        let differs = |index: &usize| old[*index] != new[*index];
+        let page_start = number * PAGE_BYTES;
+        let mut end = 0;
+        while let Some(first) = (end..PAGE).find(differs) {
+            end = first + 1;
+            while let Some(near) = (end..PAGE.min(end + MAX_JOINED_GAP)).rfind(differs) {
+                end = near + 1;
+            }
+            add_range(ranges, page_start + first as u64..page_start + end as u64);
         }
-        add_range(ranges, page_start + first as u64..page_start + end as u64);
     }
 }
 
@@ -280,8 +286,11 @@ mod tests {
         for _ in 0..300 {
             let (before, model_before) = (image.clone(), model.clone());
             let offset = random.usize(..model.len());
-            let length = random.usize(..1200).min(model.len() - offset);
-            model[offset..offset + length].fill_with(|| random.u8(..3));
+            let longest = random.choice([1200, 1200, 1200, 20_000]).unwrap();
+            let length = random.usize(..longest).min(model.len() - offset);
+            // With only one value, the pages become zeros.
+            let values = random.u8(1..=3);
+            model[offset..offset + length].fill_with(|| random.u8(..values));
             image.write(offset as u64, &model[offset..offset + length]).unwrap();
             assert_eq!(image.bytes(0, usize::MAX), model);
 
@@ -289,6 +298,22 @@ mod tests {
             crate::image::Step::between("", &before, &image).unwrap().undo(&mut undone).unwrap();
             assert_eq!(undone.bytes(0, usize::MAX), model_before);
         }
+    }
+
+    #[test]
+    fn a_step_shares_a_large_edit_and_keeps_only_the_page_of_a_small_one() {
+        let (blank, contents) = (Image::blank(1 << 20), b"abc".repeat(100_000));
+        let mut filled = blank.clone();
+        filled.write(777, &contents).unwrap();
+        assert!(filled.bytes(777, contents.len()) == contents);
+        let step = crate::image::Step::between("", &blank, &filled).unwrap();
+        assert_eq!(step.before.pages.memory(), 0);
+        assert!(std::ptr::eq(step.after.pages.get(99).unwrap(), filled.pages.get(99).unwrap()));
+
+        let mut edited = filled.clone();
+        edited.write(50_000, b"x").unwrap();
+        let step = crate::image::Step::between("", &filled, &edited).unwrap();
+        assert_eq!((step.before.pages.memory(), step.after.pages.memory()), (PAGE, PAGE));
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::overlay::{add_changed_ranges, add_range};
+use super::pages::Pages;
 use super::{Image, Splice};
 use crate::support::{Result, fail};
 
@@ -88,13 +89,12 @@ impl Step {
                 ));
             }
             (step.splices, before) = (origin.splices.clone(), after.clone());
-            before.pages.clear();
+            before.pages = Pages::default();
         }
-        for page in after.changed_pages(&before) {
-            let page = page?;
-            add_changed_ranges(&mut step.ranges, &page);
-            step.before.pages.insert(page.number, page.old);
-            step.after.pages.insert(page.number, page.new);
+        for pages in after.changed_pages(&before) {
+            let pages = pages?;
+            add_changed_ranges(&mut step.ranges, &pages);
+            pages.store(&mut step.before.pages, &mut step.after.pages);
         }
         Ok(step)
     }
@@ -197,9 +197,7 @@ impl Step {
     /// Keeps the old pages in `image`, wherever it has none of its own, so that they stay as they
     /// are if its source changes. The step must come from [`Step::between`].
     pub fn pin_old_pages(&self, image: &mut Image) {
-        for (number, page) in &self.before.pages {
-            image.pages.entry(*number).or_insert_with(|| page.clone());
-        }
+        image.pages.add_missing(&self.before.pages);
     }
 
     /// By how much this step raises the count of bytes that differ from `base`.
@@ -216,5 +214,10 @@ fn count_differences(left: &[u8], right: &[u8]) -> u64 {
     if left == right {
         return 0;
     }
-    left.iter().zip(right).filter(|(left, right)| left != right).count() as u64
+    // Counts that fit in a byte let the compiler compare many bytes at once.
+    const PIECE: usize = 128;
+    let in_piece = |(left, right): (&[u8], &[u8])| {
+        left.iter().zip(right).map(|(left, right)| u8::from(left != right)).sum::<u8>()
+    };
+    left.chunks(PIECE).zip(right.chunks(PIECE)).map(in_piece).map(u64::from).sum()
 }
