@@ -202,6 +202,23 @@ fn the_image_is_never_replaced() {
 }
 
 #[test]
+fn every_small_file_that_the_host_refuses_is_reported() {
+    let sandbox = Sandbox::new();
+    let size = |index: u64| if index.is_multiple_of(10) { 3000 } else { 300 };
+    (0..100).for_each(|index| sandbox.write(format!("tree/f{index}"), noise(index, size(index))));
+    sandbox.ok(&["mkfs", "v7", "-o", "disk.img", "--size", "1M", "--from", "tree"]);
+    let line = "trap '' XFSZ; ulimit -f 1 && exec \"$0\" extract disk.img -o out";
+    let output = sandbox.program("sh").args(["-c", line, crate::support::BINARY]).output().unwrap();
+    let said = text(&output.stdout) + &text(&output.stderr);
+    assert!(!output.status.success() && said.contains("extracted 90 files"), "{said}");
+    for index in 0..100 {
+        let is_whole = sandbox.read(format!("out/f{index}")) == noise(index, size(index));
+        assert_eq!(is_whole, size(index) == 300);
+        assert_eq!(said.contains(&format!("/f{index}: ")), !is_whole, "{said}");
+    }
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn memory_does_not_grow_with_a_file() {
     let sandbox = Sandbox::new();

@@ -9,18 +9,21 @@ use std::io::{self, ErrorKind};
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
-use rustix::fs::{self as host, AtFlags, FileType, Gid, Mode, OFlags, RawMode, Stat, Uid};
+use rustix::fs::{self as host, AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
+use super::attributes::HostAttributes;
+use super::finisher::{Finisher, OpenFile};
 use super::sparse::{SparseFile, cant_write};
-use super::{ExtractOptions, Remark, Sink};
+use super::{ExtractOptions, LateFailure, Remark, Sink};
 use crate::support::{IoContext, Result, escape, escape_path, fail};
 use crate::volume::contents::Gap;
 use crate::volume::{Inode, Kind};
 
 /// One folder in this many along a path stays open. Keeping all could use up the descriptors.
 const LEVELS_PER_WAYPOINT: usize = 16;
-const SET_IDS: u16 = 0o6000;
+/// A file up to this size is read into memory, and left to the [`Finisher`].
+const MAX_SMALL_FILE: u64 = 16 << 10;
 const AS_FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
 
 /// A host file's device and inode. The widths of both differ from system to system.
@@ -44,6 +47,7 @@ pub struct Folder<'a> {
     /// forbid writing.
     unfinished: Vec<(Vec<u8>, Inode)>,
     sets_owners: bool,
+    finisher: Finisher,
 }
 
 impl<'a> Folder<'a> {
@@ -68,14 +72,16 @@ impl<'a> Folder<'a> {
             written: HashSet::new(),
             unfinished: Vec::new(),
             sets_owners: rustix::process::geteuid().is_root(),
+            finisher: Finisher::start(),
         })
     }
 
     pub fn finish(mut self) -> Vec<Remark> {
+        self.finisher.flush();
         let mut remarks = Vec::new();
         while let Some((path, inode)) = self.unfinished.pop() {
             if let Err(cause) =
-                self.descend(&path).and_then(|folder| self.set_attributes(&folder, &inode))
+                self.descend(&path).and_then(|folder| self.attributes(&inode).set(folder))
             {
                 let reason = format!("its mode and times were not set: {}", cause.kind());
                 remarks.push(Remark { path: escape(&path), reason });
@@ -154,40 +160,13 @@ impl<'a> Folder<'a> {
         }
     }
 
-    fn mode(&self, inode: &Inode) -> Mode {
-        let dropped = if self.options.set_ids { 0 } else { SET_IDS };
-        Mode::from_raw_mode(RawMode::from(inode.permissions & !dropped))
+    fn attributes(&self, inode: &Inode) -> HostAttributes {
+        HostAttributes::new(inode, self.options.set_ids, self.sets_owners)
     }
 
-    fn owners(&self, inode: &Inode) -> Option<(Option<Uid>, Option<Gid>)> {
-        // To the host, the highest number means "no change".
-        let is_usable = self.sets_owners && inode.uid.max(inode.gid) < u32::MAX;
-        is_usable.then(|| (Some(Uid::from_raw(inode.uid)), Some(Gid::from_raw(inode.gid))))
-    }
-
-    /// Owners are set where the host allows it. They go first, as they clear the set-uid bit.
-    fn set_attributes(&self, file: impl std::os::fd::AsFd, inode: &Inode) -> io::Result<()> {
-        if let Some((user, group)) = self.owners(inode) {
-            let _ = host::fchown(&file, user, group);
-        }
-        host::futimens(&file, &times(inode))?;
-        match host::fchmod(&file, self.mode(inode)) {
-            // A host file system that has no modes still takes the contents.
-            Err(Errno::PERM | Errno::NOTSUP) => Ok(()),
-            other => Ok(other?),
-        }
-    }
-
-    /// For what can't be opened. Not every host keeps a link's owner and times.
     fn set_attributes_by_name(&mut self, path: &[u8], inode: &Inode) -> Result<()> {
         let (folder, name) = self.parent_and_name(path)?;
-        if let Some((user, group)) = self.owners(inode) {
-            let _ = host::chownat(&folder, name, user, group, AtFlags::SYMLINK_NOFOLLOW);
-        }
-        if inode.kind != Kind::Symlink {
-            let _ = host::chmodat(&folder, name, self.mode(inode), AtFlags::empty());
-        }
-        let _ = host::utimensat(&folder, name, &times(inode), AtFlags::SYMLINK_NOFOLLOW);
+        self.attributes(inode).set_by_name(folder, name);
         Ok(())
     }
 }
@@ -199,11 +178,6 @@ fn split(path: &[u8]) -> (&[u8], &[u8]) {
 
 fn open_folder(parent: &OwnedFd, name: &[u8]) -> rustix::io::Result<OwnedFd> {
     host::openat(parent, name, AS_FOLDER | OFlags::NOFOLLOW, Mode::empty())
-}
-
-fn times(inode: &Inode) -> host::Timestamps {
-    let at = |tv_sec| host::Timespec { tv_sec, tv_nsec: 0 };
-    host::Timestamps { last_access: at(inode.atime), last_modification: at(inode.mtime) }
 }
 
 #[cfg(not(target_vendor = "apple"))]
@@ -224,7 +198,7 @@ impl Sink for Folder<'_> {
         match open_folder(&parent, name) {
             Ok(_) if !self.options.force => return Ok(()),
             // An earlier run may have left it read-only. If this fails, each file will say so.
-            Ok(existing) => _ = host::fchmod(existing, self.mode(inode) | Mode::RWXU),
+            Ok(existing) => _ = host::fchmod(existing, self.attributes(inode).mode | Mode::RWXU),
             Err(_) => self.create(path, |folder, name| host::mkdirat(folder, name, Mode::RWXU))?,
         }
         self.unfinished.push((path.to_vec(), inode.clone()));
@@ -237,9 +211,19 @@ impl Sink for Folder<'_> {
             host::openat(folder, name, flags, Mode::RUSR | Mode::WUSR)
         };
         let file = File::from(self.create(path, open)?);
-        let gaps = source.write_to(&file)?;
-        self.set_attributes(&file, source.inode)
-            .context(|| "can't set its mode and times".to_owned())?;
+        let attributes = self.attributes(source.inode);
+        let mut open = OpenFile { path: path.to_vec(), file, contents: Vec::new(), attributes };
+        if source.size > MAX_SMALL_FILE || source.stored() < source.size {
+            let gaps = source.write_to(&open.file)?;
+            return open.finish().map(|()| gaps);
+        }
+        let gaps = source.read(|position, bytes| {
+            open.contents.resize(position as usize, 0);
+            open.contents.extend_from_slice(bytes);
+            Ok(())
+        })?;
+        open.contents.resize(source.size as usize, 0);
+        self.finisher.add(open);
         Ok(gaps)
     }
 
@@ -266,6 +250,14 @@ impl Sink for Folder<'_> {
             self.set_attributes_by_name(path, inode)?;
         }
         Ok(is_made)
+    }
+
+    fn flush(&mut self) {
+        self.finisher.flush();
+    }
+
+    fn next_late_failure(&mut self) -> Option<LateFailure> {
+        self.finisher.next_failure()
     }
 
     fn is_fatal(&self, cause: &io::Error) -> bool {

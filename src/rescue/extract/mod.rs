@@ -1,7 +1,9 @@
 //! Copies files out of a volume, to a folder or a tar file, rescuing all that can be read.
 
 mod archive;
+mod attributes;
 mod extraction;
+mod finisher;
 mod folder;
 mod masked;
 mod realigned;
@@ -17,7 +19,7 @@ pub use report::{ExtractReport, Remark};
 use super::{Recovery, Scope, search};
 use crate::check::{file_doubts, find_shifts};
 use crate::image::NewFile;
-use crate::support::{IoContext, Progress, Result, escape_path, fail, usage};
+use crate::support::{Error, IoContext, Progress, Result, escape_path, fail, usage};
 use crate::volume::contents::{Gap, describe_gaps};
 use crate::volume::{Inode, Volume};
 use archive::Archive;
@@ -65,6 +67,20 @@ trait Sink {
 
     /// Whether there is no use in going on to the next file after this.
     fn is_fatal(&self, cause: &io::Error) -> bool;
+
+    /// Waits until the files that it has taken are written.
+    fn flush(&mut self) {}
+
+    fn next_late_failure(&mut self) -> Option<LateFailure> {
+        None
+    }
+}
+
+/// A file that a [`Sink`] took without complaint, and then could not write.
+struct LateFailure {
+    path: Vec<u8>,
+    bytes: u64,
+    error: Error,
 }
 
 /// Copies `path` under its last name, or the root's contents with all that has no path.

@@ -110,7 +110,18 @@ impl<'a> Extraction<'a> {
         if is_whole && name.is_empty() {
             self.copy_nameless(sink)?;
         }
+        sink.flush();
+        self.note_late_failures(sink)?;
         Ok(self.report)
+    }
+
+    fn note_late_failures(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        while let Some(failure) = sink.next_late_failure() {
+            self.report.files -= 1;
+            self.report.bytes -= failure.bytes;
+            self.tolerate(sink, &failure.path, Err(failure.error))?;
+        }
+        Ok(())
     }
 
     fn remark(&self, path: &[u8], reason: impl ToString) -> Remark {
@@ -168,6 +179,7 @@ impl<'a> Extraction<'a> {
         depth: usize,
     ) -> Result<()> {
         self.progress.advance(NAME_WEIGHT)?;
+        self.note_late_failures(sink)?;
         let path = self.claim_name(parent, name, inode.number);
         let inode = &self.recognise(&path, inode.clone());
         self.note_if_recovered(&path, inode.number);
