@@ -41,7 +41,8 @@ impl Destination {
             if editor.document().is_modified() {
                 warn_before_writing(editor);
             }
-            editor.with_document(|document| document.save(self.force))?
+            let force = self.force;
+            run_job(editor.write_in_place(move |document| document.save(force)), editor)?
         } else {
             print_diff(&run_job(editor.diff(Some(before)), editor)?.diff, out)?;
             "dry run: the image was not changed".to_owned()

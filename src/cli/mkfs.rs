@@ -8,6 +8,7 @@ use super::source::parse_options;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Document;
 use crate::formats::{self, MkfsOptions, format_named};
+use crate::image::Spill;
 use crate::support::numbers::parse_size;
 use crate::support::{Result, dates};
 use crate::volume::Format;
@@ -50,7 +51,7 @@ impl Subcommand for Mkfs {
         let message = with_progress("making", |progress| {
             if let Some(folder) = &self.from {
                 progress.begin(files);
-                populate(&mut *writer, folder, progress)?;
+                populate(&mut *writer, folder, Spill::beside(&self.out), progress)?;
             }
             Document::in_memory(self.format.name, writer.finish()?)
                 .save_copy(&self.out, self.force, progress)

@@ -2,6 +2,7 @@
 
 use super::destination::{Destination, warn_before_writing};
 use super::output::warn;
+use super::progress::run_job;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::formats::Reach;
@@ -27,7 +28,8 @@ impl Subcommand for Revert {
         let force = self.destination.force;
         if self.destination.in_place {
             warn_before_writing(&editor);
-            let reverted = editor.with_document(|document| document.revert(force));
+            let job = editor.write_in_place(move |document| document.revert(force));
+            let reverted = run_job(job, &mut editor);
             editor.take_notices().into_iter().for_each(warn);
             out.line(reverted?)?;
         } else {

@@ -142,7 +142,7 @@ fn fill(writer: &mut dyn Writer) -> Result<()> {
     let _ = create(writer, root, b"tty", &device);
     let _ = operations::symlink(writer, b"d/e", b"/link");
     let _ = operations::link(writer, b"/a", b"/d/again");
-    let _ = remove(writer, b"/gone", Depth::File);
+    let _ = remove(writer, b"/gone", Depth::File, &Progress::default());
     Ok(())
 }
 

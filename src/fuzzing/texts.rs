@@ -21,16 +21,17 @@ pub fn patch_seeds() -> Vec<Vec<u8>> {
         [Entry::Step(step), Entry::Undo, Entry::Redo, Entry::Saved("1".to_owned()), Entry::Finish];
     let written = |kind| {
         let mut bytes = Vec::new();
-        let mut writer = Writer(&mut bytes);
-        writer.header(kind, "disk.img").ok()?;
+        let mut writer = Writer::new(&mut bytes, kind);
+        writer.header("disk.img", None, &[]).ok()?;
         entries.iter().try_for_each(|entry| writer.entry(entry)).ok()?;
         Some(bytes)
     };
     let stored = include_bytes!("../../tests/stored/v1.dinode-undo").to_vec();
+    let raw = b"dinode undo 2\nstep raw\n  0x10 raw*3 -> raw*3\noldnewend\nfinish\n".to_vec();
     [Kind::Patch, Kind::Journal, Kind::Undo]
         .into_iter()
         .filter_map(written)
-        .chain([stored])
+        .chain([stored, raw])
         .collect()
 }
 

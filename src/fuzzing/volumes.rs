@@ -149,7 +149,7 @@ fn change_files(open: OpenVolume, _: &Image) -> Result<()> {
         |writer| operations::rename(writer, b"/d/e", b"/moved").map(drop),
         |writer| operations::truncate(writer, b"/big", 700),
         |writer| operations::truncate(writer, b"/a", 30_000),
-        |writer| remove(writer, b"/d", Depth::Tree).map(drop),
+        |writer| remove(writer, b"/d", Depth::Tree, &Progress::default()).map(drop),
         |writer| writer.rebuild_free_space(),
     ];
     let mut volume = open.reader.reopen(open.reader.image().clone());

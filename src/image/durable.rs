@@ -1,7 +1,7 @@
 //! Every write, sync, rename and removal of a save passes through here, so that tests can fail it.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::os::unix::fs::{DirBuilderExt, FileExt};
 use std::path::Path;
 
@@ -29,6 +29,12 @@ fn permit(_: Operation, bytes: usize) -> io::Result<usize> {
 pub struct WriteAt<'a> {
     pub file: &'a File,
     pub offset: u64,
+}
+
+impl WriteAt<'_> {
+    pub fn buffered(self) -> BufWriter<Self> {
+        BufWriter::with_capacity(256 << 10, self)
+    }
 }
 
 impl Write for WriteAt<'_> {

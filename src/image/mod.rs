@@ -13,6 +13,7 @@ mod overlay;
 mod pages;
 pub mod patch;
 mod source;
+mod spill;
 mod splice;
 mod step;
 mod swapped;
@@ -24,6 +25,7 @@ pub use meter::Meter;
 pub use new_file::NewFile;
 pub use overlay::Image;
 pub use source::{Source, is_blank, is_zeros};
+pub use spill::Spill;
 pub use splice::Splice;
 pub use step::{Change, Step};
 

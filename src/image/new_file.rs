@@ -1,7 +1,7 @@
 //! A file that appears whole or not at all.
 
 use std::fs::{self, Permissions};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
@@ -69,7 +69,7 @@ impl NewFile {
         self,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> io::Result<()> {
-        let mut output = BufWriter::new(WriteAt { file: self.temporary.as_file(), offset: 0 });
+        let mut output = WriteAt { file: self.temporary.as_file(), offset: 0 }.buffered();
         write(&mut output)?;
         output.into_inner()?;
         self.finish()

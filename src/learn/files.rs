@@ -8,7 +8,7 @@ use crate::editor::commands::arguments::{Argument, Arity, PATH, SIZE, TEXT};
 use crate::editor::commands::{Command, commands};
 use crate::image::Image;
 use crate::support::numbers::parse_size;
-use crate::support::{Result, escape, fail};
+use crate::support::{Progress, Result, escape, fail};
 use crate::volume::write::{Attributes, Depth, Writer, create, operations, remove, split_path};
 use crate::volume::{Kind, Naming};
 
@@ -42,7 +42,9 @@ const COMMANDS: &[Command<Maker, ()>] = commands![maker:
         operations::symlink(&mut *maker.writer, &target, &new).map(drop)
     },
     /// Remove a file.
-    "rm" (path: PATH) => remove(&mut *maker.writer, &path, Depth::File).map(drop),
+    "rm" (path: PATH) => {
+        remove(&mut *maker.writer, &path, Depth::File, &Progress::default()).map(drop)
+    },
 ];
 
 impl Maker {

@@ -2,7 +2,7 @@
 
 use crate::formats::{self, MkfsOptions};
 use crate::image::Image;
-use crate::support::Result;
+use crate::support::{Progress, Result};
 use crate::volume::Kind;
 use crate::volume::write::operations::{link, make, make_directory, write_file};
 use crate::volume::write::{Attributes, Depth, Writer, remove};
@@ -64,6 +64,6 @@ pub(super) fn writer() -> Result<Box<dyn Writer>> {
     write_file(writer, b"/usr/adm/lastlog", 0, b"root was here\n")?;
     write_file(writer, b"/usr/adm/lastlog", 100_000, b"guest was here, far beyond a hole\n")?;
     write_file(writer, b"/tmp/secret", 0, b"Deleting a file does not erase its bytes.\n")?;
-    remove(writer, b"/tmp/secret", Depth::File)?;
+    remove(writer, b"/tmp/secret", Depth::File, &Progress::default())?;
     Ok(boxed)
 }

@@ -15,6 +15,7 @@ struct Shared {
     done: AtomicU64,
     total: AtomicU64,
     cancelled: AtomicBool,
+    must_finish: AtomicBool,
     watcher: Option<Mutex<Watcher>>,
 }
 
@@ -39,9 +40,14 @@ impl Progress {
 
     /// Counts finished units. Fails once the work has been cancelled.
     pub fn advance(&self, units: u64) -> Result<()> {
+        self.count(units);
+        if self.0.cancelled.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// As [`Progress::advance`], for work that can't be cancelled.
+    pub fn count(&self, units: u64) {
         self.0.done.fetch_add(units, Relaxed);
         self.pulse();
-        if self.0.cancelled.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// Calls the watcher if it is due. For work that can't be cancelled at this point.
@@ -56,6 +62,15 @@ impl Progress {
 
     pub fn cancel(&self) {
         self.0.cancelled.store(true, Relaxed);
+    }
+
+    /// Tells whoever shows the progress that the work will not heed [`Progress::cancel`].
+    pub fn set_must_finish(&self) {
+        self.0.must_finish.store(true, Relaxed);
+    }
+
+    pub fn must_finish(&self) -> bool {
+        self.0.must_finish.load(Relaxed)
     }
 
     /// `None` until a stage has begun.

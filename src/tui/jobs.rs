@@ -139,10 +139,8 @@ impl Jobs {
         self.running.iter().any(|job| job.kind.blocks_input())
     }
 
-    /// Waits for the jobs that write files. Call it before exiting.
-    pub fn finish_writing(&mut self) {
-        let writing = self.running.drain(..).filter(|job| job.kind == JobKind::Writing);
-        writing.filter_map(|job| job.thread).for_each(|thread| _ = thread.join());
+    pub fn can_be_stopped(&self) -> bool {
+        !self.running.iter().any(|job| job.progress.must_finish())
     }
 
     /// The job whose progress is on screen.
@@ -196,6 +194,15 @@ impl App {
         while self.finish_one_job(Duration::ZERO) {}
         while let Some(event) = self.typed_ahead.pop_front_if(|_| !self.jobs.is_busy()) {
             self.handle(event);
+        }
+    }
+
+    /// Waits for a job that writes files, and applies its result. Call it before exiting.
+    pub(super) fn finish_writing(&mut self) {
+        self.jobs.running.retain(|job| job.kind == JobKind::Writing);
+        if let Some(thread) = self.jobs.running.first_mut().and_then(|job| job.thread.take()) {
+            let _ = thread.join();
+            self.finish_one_job(Duration::ZERO);
         }
     }
 

@@ -58,7 +58,7 @@ pub fn run(editor: Editor, prepare: impl FnOnce(&mut App) -> Result<()>) -> Resu
     let waker = terminal.waker();
     app.jobs.wake_with(move || waker.wake());
     let outcome = event_loop(&mut app, &mut terminal);
-    app.jobs.finish_writing();
+    app.finish_writing();
     outcome.map(|()| app.editor.into_document().close())
 }
 
@@ -77,6 +77,7 @@ fn event_loop(app: &mut App, terminal: &mut Terminal) -> Result<()> {
             [is_skipped.then_some(RETRY), app.jobs.next_tick(), app.header_watch.next_tick()];
         for event in terminal.wait(ticks.into_iter().flatten().min())? {
             if event == Event::Terminate {
+                app.finish_writing();
                 return Err(interrupted(app));
             }
             app.handle(event);

@@ -57,7 +57,7 @@ pub fn draw_header(app: &App, canvas: &mut Canvas, area: Rect) {
 /// The rows of hints. The tree's own keys have a row to themselves.
 pub fn hint_rows(app: &App) -> Vec<Vec<Hint>> {
     if app.jobs.is_busy() && app.jobs.progress_text().is_some() {
-        return vec![vec![Hint::new("Esc", "stop")]];
+        return vec![Vec::from_iter(app.jobs.can_be_stopped().then(|| Hint::new("Esc", "stop")))];
     }
     let of_tree = app.keymap.hints(app, |context| context == Context::Tree);
     [of_tree, app.layers.top().hints(app)].into_iter().filter(|row| !row.is_empty()).collect()

@@ -70,7 +70,7 @@ fn listing_reads_only_the_ends_of_a_large_undo_record() {
         count.unwrap().parse::<u64>().unwrap()
     };
     let limit = bytes_read_by_ls(IMAGE) + MAX_EXTRA_BYTES;
-    sandbox.write("big", crate::support::noise(2, 1 << 20));
+    sandbox.write("big", crate::support::noise(2, 9 << 18));
     sandbox.ok(&["run", IMAGE, "-c", "put big /big", "--in-place"]);
     let record = sandbox.read("disk.img.dinode-undo");
     assert!(record.len() as u64 > 8 * MAX_EXTRA_BYTES);

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{Argument, FILE, FORCE, PATH, SIZE};
 use super::{Command, Job, List, Outcome, commands};
+use crate::editor::files::{FileChange, Snapshot};
 use crate::editor::{Editor, Place};
 use crate::rescue::undelete::Remnants;
 use crate::rescue::{ExtractOptions, extract};
 use crate::support::numbers::{counted, parse_number};
-use crate::support::{Result, escape, escape_path, fail, unescape, usage};
+use crate::support::{Progress, Result, escape, escape_path, fail, unescape, usage};
 use crate::volume::write::undelete::DeletedFile;
 use crate::volume::write::{Depth, operations, remove};
 
@@ -24,13 +25,20 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
     "put" (host_file: FILE.named("HOSTFILE")) [path: PATH] => {
         let selected = || editor.path_here().map(|path| unescape(&path));
         let path = path.or_else(selected).ok_or(usage!("usage: put HOSTFILE PATH; PATH is optional when a file is selected"))?;
-        put(editor, &host_file, &path)
+        editor.change_files_job("copying", move |snapshot, progress| {
+            put(snapshot, &host_file, &path, progress)
+        })
     },
     /// Remove a file, or with -r a directory and everything in it.
-    "rm" (is_recursive: Argument::flag("-r"), path: PATH) => editor.change_files(|writer| {
-        let freed = remove(writer, &path, if is_recursive { Depth::Tree } else { Depth::File })?;
-        Ok(format!("remove {} ({} freed)", escape(&path), counted(freed, "inode")))
-    }),
+    "rm" (is_recursive: Argument::flag("-r"), path: PATH) => {
+        let depth = if is_recursive { Depth::Tree } else { Depth::File };
+        editor.change_files_job("removing", move |snapshot, progress| {
+            snapshot.change(progress, |writer| {
+                let freed = remove(writer, &path, depth, progress)?;
+                Ok(format!("remove {} ({} freed)", escape(&path), counted(freed, "inode")))
+            })
+        })
+    },
     /// Make a directory.
     "mkdir" (path: PATH) => editor.change_files(|writer| {
         let number = operations::make_directory(writer, &path)?;
@@ -38,7 +46,7 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
     }),
     /// Remove an empty directory.
     "rmdir" (path: PATH) => editor.change_files(|writer| {
-        remove(writer, &path, Depth::EmptyDirectory)?;
+        remove(writer, &path, Depth::EmptyDirectory, &Progress::default())?;
         Ok(format!("remove the directory {}", escape(&path)))
     }),
     /// Make a hard link, or with -s a symbolic link.
@@ -70,32 +78,41 @@ pub const COMMANDS: &[Command<Editor>] = commands![editor:
     },
 ];
 
-fn put(editor: &mut Editor, host_file: &Path, path: &[u8]) -> Result<String> {
-    let volume = editor.volume()?;
-    let lookup = operations::lookup_for_host_file(&*volume, host_file, path)?;
+fn put(
+    snapshot: Snapshot,
+    host_file: &Path,
+    path: &[u8],
+    progress: &Progress,
+) -> Result<FileChange> {
+    let lookup = operations::lookup_for_host_file(&*snapshot.volume, host_file, path)?;
     let shown = escape_path(host_file.file_name().map_or(host_file, Path::new));
     if lookup.entry.is_some() {
-        let number = operations::regular_file(&*volume, &lookup.path)?.number;
+        let inode = operations::regular_file(&*snapshot.volume, &lookup.path)?;
         let step = format!("put {shown} over {}", lookup.shown());
-        return editor.replace_contents_as_step(step, number, host_file);
+        return snapshot.replace_contents(step, &inode, host_file, progress);
     }
-    editor.change_files(|writer| {
-        let number = operations::put_new(writer, host_file, &lookup)?;
+    snapshot.change(progress, |writer| {
+        let number = operations::put_new(writer, host_file, &lookup, progress)?;
         Ok(format!("put {shown} at {} (inode {number})", lookup.shown()))
     })
 }
 
 fn undelete(editor: &Editor, which: Option<Vec<u8>>, new_path: Option<Vec<u8>>) -> Result<Job> {
     let volume = editor.volume()?;
-    let search = Job::new("searching", move |progress| Remnants::find(&*volume, progress));
-    Ok(search.then(move |editor, remnants| match which {
-        None if remnants.files.is_empty() => Ok(Outcome::Message(remnants.listing())),
-        None => Ok(List::Text(remnants.listing()).into()),
-        Some(which) => {
-            let file = choose_deleted_file(&remnants.files, &which)?;
-            let (edited, path) = remnants.restore(&*editor.volume()?, file, new_path.as_deref())?;
-            editor.commit_and_tell(format!("undelete {}", escape(&path)), edited).map(Into::into)
-        }
+    let Some(which) = which else {
+        let search = Job::new("searching", move |progress| Remnants::find(&*volume, progress));
+        return Ok(search.map(|remnants| match remnants.files.is_empty() {
+            true => Outcome::Message(remnants.listing()),
+            false => List::Text(remnants.listing()).into(),
+        }));
+    };
+    let restore = Job::new("undeleting", move |progress| {
+        let remnants = Remnants::find(&*volume, progress)?;
+        let file = choose_deleted_file(&remnants.files, &which)?;
+        remnants.restore(&*volume, file, new_path.as_deref())
+    });
+    Ok(restore.then(|editor, (edited, path)| {
+        editor.commit_and_tell(format!("undelete {}", escape(&path)), edited).map(Into::into)
     }))
 }
 

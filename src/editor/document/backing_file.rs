@@ -13,7 +13,7 @@ use super::coverage::{self, CoveredVolume};
 use crate::dump::Dump;
 use crate::image::host::{self, Lock, Stamp};
 use crate::image::{FileSource, Fingerprint, Image, Step, durable};
-use crate::support::{Error, IoContext, Result, escape_path, fail};
+use crate::support::{Error, IoContext, Progress, Result, escape_path, fail};
 
 /// Another dinode, or udev, holds a lock only for a moment.
 const LOCK_RETRY_DELAY: Duration = Duration::from_millis(100);
@@ -174,8 +174,9 @@ impl BackingFile {
     }
 
     /// Writes a step's new bytes, and waits until they are on the medium.
-    pub fn write(&self, file: &File, step: &Step) -> Result<()> {
+    pub fn write(&self, file: &File, step: &Step, progress: &Progress) -> Result<()> {
         step.changes()
+            .inspect(|change| progress.count(change.new.len() as u64))
             .try_for_each(|change| durable::write_at(file, change.offset, &change.new))
             .and_then(|()| durable::sync(file))
             .context(|| format!("can't write {}", escape_path(&self.path)))
@@ -185,7 +186,7 @@ impl BackingFile {
     ///
     /// Only bytes that are wrong now are written: on a full disk, filling a hole would fail.
     pub fn write_rest(&self, file: &File, step: &Step) -> Result<()> {
-        self.write(file, &step.force_onto(&mut self.reopen()?.dump.stored)?)
+        self.write(file, &step.force_onto(&mut self.reopen()?.dump.stored)?, &Progress::default())
     }
 }
 

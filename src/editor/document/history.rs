@@ -4,6 +4,7 @@ use crate::image::patch::Entry;
 use crate::image::{Defects, Image, Step};
 use crate::support::Result;
 
+#[derive(Clone)]
 pub struct History {
     image: Image,
     /// The image as last saved. It keeps the old bytes of every edited page in memory, so that

@@ -1,7 +1,7 @@
 //! The journal: each edit since the last save, in a file that outlives a killed editor.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter};
+use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 
 use super::Document;
@@ -48,8 +48,9 @@ impl JournalFile {
 
     /// Does not sync: the data survives a killed editor anyway, and a key must not wait for it.
     fn append(&mut self, write: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<()> {
-        let mut output = BufWriter::new(WriteAt { file: self.lock.file(), offset: self.len });
-        let end = write(&mut Writer(&mut output)).and_then(|()| Ok(output.into_inner()?.offset));
+        let mut output = WriteAt { file: self.lock.file(), offset: self.len }.buffered();
+        let end = write(&mut Writer::new(&mut output, Kind::Journal))
+            .and_then(|()| Ok(output.into_inner()?.offset));
         self.len = end.context(|| format!("can't write {}", escape_path(&self.path)))?;
         Ok(())
     }
@@ -170,9 +171,7 @@ impl Document {
             Journal::Broken(None)
         });
         self.write_journal(|writer, backing| {
-            writer.header(Kind::Journal, &escape_path(&backing.path))?;
-            let container = backing.dump.decoded_from();
-            container.map_or(Ok(()), |name| writer.entry(&Entry::Mapping(name.to_owned())))?;
+            writer.header(&escape_path(&backing.path), backing.dump.decoded_from(), &[])?;
             writer.fingerprint(backing.fingerprint())
         });
     }

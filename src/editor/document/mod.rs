@@ -5,6 +5,7 @@ mod convert;
 mod coverage;
 mod history;
 mod journal;
+mod lending;
 mod open;
 mod original;
 mod patches;
@@ -36,7 +37,7 @@ use crate::dump::Dump;
 use crate::formats::{DetectedDisk, Label};
 use crate::image::patch::Entry;
 use crate::image::{Defects, Image, Step};
-use crate::support::{RangeSet, Result, fail};
+use crate::support::{Progress, RangeSet, Result, fail};
 
 /// An image that is being edited. It keeps the undo history and the journal, and does all saving.
 pub struct Document {
@@ -64,6 +65,8 @@ pub struct Document {
     opening_detection: Option<DetectedDisk>,
     /// The labels with their new offsets, if the mapping gathers logical volumes.
     gathered_labels: Option<Vec<Label>>,
+    /// Where a save in place reports how far it has come.
+    progress: Progress,
 }
 
 impl Document {
@@ -86,6 +89,7 @@ impl Document {
             notices: Vec::new(),
             opening_detection: None,
             gathered_labels: None,
+            progress: Progress::default(),
         }
     }
 

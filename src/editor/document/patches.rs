@@ -27,10 +27,9 @@ impl Document {
             None => Fingerprint::take(&base, coverage::ranges(&base, covered)),
         };
         let written = self.new_file(path, force)?.write_with(|output| {
-            let mut writer = Writer(output);
-            writer.header(Kind::Patch, &self.name)?;
+            let mut writer = Writer::new(output, Kind::Patch);
             let mapping = self.dump().and_then(Dump::mapping_names);
-            mapping.map_or(Ok(()), |names| writer.entry(&Entry::Mapping(names)))?;
+            writer.header(&self.name, mapping.as_deref(), &steps)?;
             writer.fingerprint(&fingerprint)?;
             steps.iter().try_for_each(|step| writer.step(step))?;
             writer.entry(&Entry::Finish)

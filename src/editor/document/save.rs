@@ -177,12 +177,13 @@ impl Document {
     /// Writes the undo record, then the image, and then marks the record as complete.
     fn write_last_save(&mut self, mut record: UndoRecord, backing: &BackingFile) -> Result<()> {
         let file = backing.open_for_writing()?;
-        if let Some(aside) = record.store(backing)? {
+        self.progress.begin(record.size() + record.saves.last().map_or(0, Step::size));
+        if let Some(aside) = record.store(backing, &self.progress)? {
             self.notices
                 .push(format!("the earlier undo record is kept as {}", escape_path(&aside)));
         }
         let Some(save) = record.saves.last() else { return Ok(()) };
-        if let Err(error) = backing.write(&file, save) {
+        if let Err(error) = backing.write(&file, save, &self.progress) {
             let unsaved = backing.dump.mapping.logical_step(save)?;
             let is_restored = record.roll_back(backing, &file).is_ok();
             return Err(self.after_failed_write(&error, backing, &unsaved, is_restored));

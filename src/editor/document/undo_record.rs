@@ -9,7 +9,7 @@ use crate::image::durable::{self, WriteAt};
 use crate::image::host::{self, Stamp};
 use crate::image::patch::{self, Entry, Kind, ReadError, Writer};
 use crate::image::{Fingerprint, Image, NewFile, Step};
-use crate::support::{Error, IoContext, Result, escape_path, folders};
+use crate::support::{Error, IoContext, Progress, Result, escape_path, folders};
 
 const SUFFIX: &str = ".dinode-undo";
 const FOLDER: &str = "undo";
@@ -69,6 +69,11 @@ impl UndoRecord {
             .try_for_each(|save| backing.dump.mapping.logical_step(save)?.undo(image))
     }
 
+    /// How many bytes its saves span.
+    pub fn size(&self) -> u64 {
+        self.saves.iter().map(Step::size).sum()
+    }
+
     pub fn forget_last_save(&mut self) {
         self.saves.pop();
         self.fingerprints.pop();
@@ -79,7 +84,7 @@ impl UndoRecord {
         if self.fingerprints.is_empty() {
             self.fingerprints.push(backing.fingerprint().clone());
         }
-        let size = self.saves.iter().map(Step::size).sum::<u64>() + save.size();
+        let size = self.size() + save.size();
         if size > patch::max_bytes(after.len()) {
             self.merge_saves(&backing.dump.stored)?;
         }
@@ -103,16 +108,16 @@ impl UndoRecord {
 
     /// Makes the record durable, beside the image if possible. If another record was in the way,
     /// returns its new name.
-    pub fn store(&mut self, backing: &BackingFile) -> Result<Option<PathBuf>> {
+    pub fn store(&mut self, backing: &BackingFile, progress: &Progress) -> Result<Option<PathBuf>> {
         let action = |path: &Path| format!("can't write the undo record {}", escape_path(path));
         if let Some(path) = beside(backing) {
-            match self.store_at(&path, backing, backing.mode | OWNER_READS_AND_WRITES) {
+            match self.store_at(&path, backing, backing.mode | OWNER_READS_AND_WRITES, progress) {
                 Err(error) if is_unwritable_place(&error) => {}
                 outcome => return outcome.context(|| action(&path)),
             }
         }
         let path = backing_file::make_state_folder(FOLDER)?.join(name_in_state_folder(backing));
-        self.store_at(&path, backing, OWNER_READS_AND_WRITES).context(|| action(&path))
+        self.store_at(&path, backing, OWNER_READS_AND_WRITES, progress).context(|| action(&path))
     }
 
     fn store_at(
@@ -120,18 +125,25 @@ impl UndoRecord {
         path: &Path,
         backing: &BackingFile,
         mode: u32,
+        progress: &Progress,
     ) -> io::Result<Option<PathBuf>> {
         let file = NewFile::start(path, mode, true)?;
         let is_in_the_way = self.path.as_deref() != Some(path) && path.symlink_metadata().is_ok();
         let aside = is_in_the_way.then(|| set_aside(path)).transpose()?;
-        file.write_with(|output| self.write(output, backing))?;
+        file.write_with(|output| self.write(output, backing, progress))?;
         self.path = Some(path.to_owned());
         Ok(aside)
     }
 
-    fn write(&self, output: &mut dyn Write, backing: &BackingFile) -> io::Result<()> {
-        let mut writer = Writer(output);
-        writer.header(Kind::Undo, &backing.name())?;
+    fn write(
+        &self,
+        output: &mut dyn Write,
+        backing: &BackingFile,
+        progress: &Progress,
+    ) -> io::Result<()> {
+        let mut writer = Writer::new(output, Kind::Undo);
+        writer.progress = progress.clone();
+        writer.header(&backing.name(), None, &self.saves)?;
         for (index, fingerprint) in self.fingerprints.iter().enumerate() {
             writer.fingerprint(fingerprint)?;
             self.saves.get(index).map_or(Ok(()), |save| writer.step(save))?;
@@ -147,7 +159,7 @@ impl UndoRecord {
         let append = |path: &PathBuf| {
             let file = File::options().write(true).open(path)?;
             let mut end = WriteAt { file: &file, offset: file.metadata()?.len() };
-            Writer(&mut end).entry(&Entry::Saved(stamp))?;
+            Writer::new(&mut end, Kind::Undo).entry(&Entry::Saved(stamp))?;
             durable::sync(&file)
         };
         let _ = self.path.as_ref().map(append);
@@ -161,7 +173,7 @@ impl UndoRecord {
         self.forget_last_save();
         if self.saves.is_empty() {
             let _ = self.path.as_deref().map(durable::remove);
-        } else if self.store(backing).is_ok() {
+        } else if self.store(backing, &Progress::default()).is_ok() {
             self.mark_complete(backing);
         }
         Ok(())

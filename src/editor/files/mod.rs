@@ -1,17 +1,19 @@
 //! Changes to files, each as one undo step.
 
+mod change;
 #[cfg(test)]
 mod tests;
 
 use std::path::Path;
 
+pub(super) use change::{FileChange, Snapshot};
+
 use super::Editor;
+use super::commands::Job;
 use crate::image::host;
 use crate::rescue::export_file;
-use crate::support::{Progress, Result, dates, escape, escape_path, fail, usage};
-use crate::volume::write::{
-    BlockOwnership, Writer, follow_path, overwrite_in_place, replace_contents,
-};
+use crate::support::{Progress, Result, escape, escape_path, fail, usage};
+use crate::volume::write::{BlockOwnership, Writer, follow_path};
 use crate::volume::{Inode, Kind, inode_label, store};
 
 /// The block ownership as the last operation left it, so that a script does not walk the whole
@@ -23,19 +25,12 @@ pub(super) struct CachedOwnership {
 }
 
 impl Editor {
-    fn ownership(&self) -> Result<BlockOwnership> {
+    fn snapshot(&self) -> Result<Snapshot> {
         let is_current = |cached: &&CachedOwnership| {
             (cached.revision, cached.volume_start) == (self.revision, self.current)
         };
-        let mut ownership = match self.cached_ownership.as_ref().filter(is_current) {
-            Some(cached) => cached.ownership.clone(),
-            None => {
-                let volume = self.volume()?;
-                BlockOwnership::collect(&*volume, 0, &Progress::default())?.doubting_links(&*volume)
-            }
-        };
-        ownership.now = dates::now();
-        Ok(ownership)
+        let cached = self.cached_ownership.as_ref().filter(is_current);
+        Ok(Snapshot { volume: self.volume()?, ownership: cached.map(|it| it.ownership.clone()) })
     }
 
     /// Runs `change`, which returns the name of the step. If it fails, no byte changes.
@@ -43,17 +38,29 @@ impl Editor {
         &mut self,
         change: impl FnOnce(&mut dyn Writer) -> Result<String>,
     ) -> Result<String> {
-        let mut writer = self.volume()?.writer(self.ownership()?)?;
-        let name = change(&mut *writer)?;
-        self.commit_writer(name, writer)
+        self.commit_change(self.snapshot()?.change(&Progress::default(), change)?)
     }
 
-    fn commit_writer(&mut self, name: String, writer: Box<dyn Writer>) -> Result<String> {
-        let (ownership, volume_start) = (writer.ownership().clone(), self.current);
-        let message = self.commit_and_tell(name, writer.finish()?)?;
+    /// A job for a change to files that may take long.
+    pub(super) fn change_files_job(
+        &self,
+        doing: &'static str,
+        work: impl FnOnce(Snapshot, &Progress) -> Result<FileChange> + Send + 'static,
+    ) -> Result<Job<String>> {
+        let snapshot = self.snapshot()?;
+        Ok(Job::new(doing, move |progress| work(snapshot, progress)).then(Self::commit_change))
+    }
+
+    fn commit_change(&mut self, change: FileChange) -> Result<String> {
+        let volume_start = self.current;
+        let message = self.commit_and_tell(change.name, change.image)?;
         // Only a new walk can tell when a block that was claimed twice has one owner again.
-        let cached = CachedOwnership { ownership, revision: self.revision, volume_start };
-        self.cached_ownership = (!cached.ownership.has_shared()).then_some(cached);
+        let ownership = change.ownership.filter(|ownership| !ownership.has_shared());
+        self.cached_ownership = ownership.map(|ownership| CachedOwnership {
+            ownership,
+            revision: self.revision,
+            volume_start,
+        });
         Ok(message)
     }
 
@@ -91,13 +98,14 @@ impl Editor {
         let name = change(&mut inode, &shown);
         // This comes first since it refuses an owner that does not fit, which a writer may cut short.
         let mut edited = store::set_attributes(&*volume, &inode)?;
-        let Ok(mut writer) = volume.writer(self.ownership()?) else {
+        let Ok(mut writer) = volume.writer(self.snapshot()?.ownership(&Progress::default())?)
+        else {
             volume.count_update(&mut edited, &inode)?;
             return self.commit_and_tell(name, edited);
         };
         writer.note_update(inode.number);
         writer.update_inode(&Inode { ctime: writer.ownership().now, ..inode })?;
-        self.commit_writer(name, writer)
+        self.commit_change(FileChange::finish(name, writer)?)
     }
 
     /// Writes a file's contents to a host file, for editing. Fails unless it can be read whole.
@@ -112,33 +120,9 @@ impl Editor {
     /// Gives a file the contents of a host file. Its inode, owner and mode stay.
     pub fn replace_contents(&mut self, inode: u64, host_file: &Path) -> Result<String> {
         let name = self.current_volume().map(|volume| volume.name_of(inode)).unwrap_or_default();
-        self.replace_contents_as_step(format!("edit the contents of {name}"), inode, host_file)
-    }
-
-    pub(super) fn replace_contents_as_step(
-        &mut self,
-        name: String,
-        number: u64,
-        host_file: &Path,
-    ) -> Result<String> {
-        let (volume, inode, ownership) =
-            (self.volume()?, self.regular_inode(number)?, self.ownership()?);
-        let refusal = match volume.writer(ownership.clone()) {
-            Ok(mut writer) => {
-                replace_contents(&mut *writer, number, host_file)?;
-                return self.commit_writer(name, writer);
-            }
-            Err(refusal) => refusal,
-        };
-        let edited =
-            overwrite_in_place(&*volume, &ownership, &inode, host_file)?.ok_or_else(|| {
-                let (shown, size) = (escape_path(host_file), inode.size);
-                fail!(
-                    "{shown} does not fit the blocks of the existing {size}-byte file, and \
-                     {refusal}"
-                )
-            })?;
-        self.commit_and_tell(format!("{name}, in place"), edited)
+        let (step, inode) = (format!("edit the contents of {name}"), self.regular_inode(inode)?);
+        let progress = Progress::default();
+        self.commit_change(self.snapshot()?.replace_contents(step, &inode, host_file, &progress)?)
     }
 
     pub(super) fn regular_inode(&self, number: u64) -> Result<Inode> {

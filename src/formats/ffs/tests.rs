@@ -126,7 +126,7 @@ fn every_mix_of_the_variations_is_made_found_changed_and_checked() {
         let volume = changed(&*sample(&line), |writer| {
             operations::truncate(writer, b"/big", 20_001).unwrap();
             operations::write_file(writer, b"/d/small", 300_000, b"far").unwrap();
-            remove(writer, b"/d/two", Depth::File).unwrap();
+            remove(writer, b"/d/two", Depth::File, &Progress::default()).unwrap();
         });
         let found = formats::detect(volume.image()).volumes;
         let found: Vec<_> =

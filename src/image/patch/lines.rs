@@ -1,6 +1,6 @@
 //! Reads a file line by line, whether its lines end in LF, CRLF or CR.
 
-use std::io::BufRead;
+use std::io::{BufRead, ErrorKind};
 
 use crate::support::{IoContext, Result, escape_line, fail};
 
@@ -34,6 +34,17 @@ impl<'a> Lines<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// The bytes that follow the line last read.
+    pub fn raw(&mut self, length: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; length];
+        match self.input.read_exact(&mut bytes) {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                Err(fail!("the file ends in the middle of a step"))
+            }
+            read => read.map(|()| bytes).context(|| "it can't be read".into()),
+        }
     }
 
     fn read_line(&mut self) -> Result<bool> {

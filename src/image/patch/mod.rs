@@ -1,4 +1,4 @@
-//! The one text format of patches, journals and undo records. `docs/patch-format.md` defines it.
+//! The one format of patches, journals and undo records. `docs/patch-format.md` defines it.
 
 mod lines;
 mod read;
@@ -11,7 +11,18 @@ pub use write::Writer;
 
 use super::{Change, Fingerprint, Splice, Step};
 
-const VERSION: u64 = 1;
+/// A version of the format. A file is marked with the oldest one that can hold it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Version {
+    First = 1,
+    /// Adds `mapping`, `insert`, `delete` and raw bytes.
+    Second = 2,
+}
+
+const NEWEST_VERSION: u64 = Version::Second as u64;
+
+/// Stands in place of a pattern, for bytes that follow the line as they are.
+const RAW: &str = "raw";
 
 /// The most bytes that one line of a step may stand for.
 const MAX_RUN_LEN: usize = 1 << 20;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use super::lines::Lines;
-use super::{Checksum, Entry, Kind, MAX_RUN_LEN, PatchFile, VERSION};
+use super::{Checksum, Entry, Kind, MAX_RUN_LEN, NEWEST_VERSION, PatchFile, RAW};
 use crate::image::{Change, Fingerprint, Splice, Step};
 use crate::support::numbers::{human_size, parse_number};
 use crate::support::{Error, IoContext, Result, escape_line, fail, text_file};
@@ -21,14 +21,11 @@ const MAX_ENDING_BYTES: u64 = 192 << 10;
 #[derive(Debug, thiserror::Error)]
 pub enum ReadError {
     #[error(
-        "it uses version {0} of the format, but this dinode reads version {VERSION}; use a newer \
-         dinode"
+        "it uses version {0} of the format, but this dinode reads up to version {NEWEST_VERSION}; \
+         use a newer dinode"
     )]
     Newer(u64),
-    #[error(
-        "its first line is not 'dinode patch {VERSION}' or similar; check that it is the right \
-         file"
-    )]
+    #[error("its first line is not 'dinode patch 1' or similar; check that it is the right file")]
     Foreign,
     #[error(transparent)]
     Unreadable(#[from] Error),
@@ -87,8 +84,8 @@ fn parse_header(line: &str) -> Result<Kind, ReadError> {
     let ["dinode", kind, version] = words[..] else { return Err(ReadError::Foreign) };
     let kinds = [Kind::Patch, Kind::Journal, Kind::Undo];
     match (version.parse(), kinds.into_iter().find(|known| known.word() == kind)) {
-        (Ok(version), _) if version > VERSION => Err(ReadError::Newer(version)),
-        (Ok(VERSION), Some(kind)) => Ok(kind),
+        (Ok(version), _) if version > NEWEST_VERSION => Err(ReadError::Newer(version)),
+        (Ok(1..), Some(kind)) => Ok(kind),
         _ => Err(ReadError::Foreign),
     }
 }
@@ -153,7 +150,7 @@ impl Parser<'_> {
     fn change(&mut self, offset: &str, sides: &str, earlier_end: Option<u64>) -> Result<Change> {
         let (old, new) =
             sides.split_once("->").ok_or_else(|| fail!("expected 'OFFSET OLD -> NEW' or 'end'"))?;
-        let (offset, old, new) = (number(offset)?, parse_side(old)?, parse_side(new)?);
+        let (offset, old, new) = (number(offset)?, self.side(old)?, self.side(new)?);
         if old.len() != new.len() {
             return Err(fail!("the old and new bytes differ in length"));
         }
@@ -166,6 +163,18 @@ impl Parser<'_> {
             ));
         }
         Ok(Change { offset, old, new })
+    }
+
+    /// `dead`; `dead*512` for a pattern repeated to 512 bytes; or `raw*512` for the next 512 bytes.
+    fn side(&mut self, text: &str) -> Result<Vec<u8>> {
+        let Some((pattern, length)) = text.split_once('*') else { return parse_hex(text) };
+        if pattern.trim() == RAW {
+            return self.lines.raw(run_length(length)?);
+        }
+        let (pattern, length) = (parse_hex(pattern)?, run_length(length)?);
+        let mut bytes = pattern.repeat(length.div_ceil(pattern.len()));
+        bytes.truncate(length);
+        Ok(bytes)
     }
 }
 
@@ -200,16 +209,10 @@ fn parse_splice(verb: &str, rest: &str) -> Result<Splice> {
     Ok(splice(bytes.start, bytes.end - bytes.start))
 }
 
-/// `dead`, or `dead*512` for a pattern repeated to 512 bytes.
-fn parse_side(text: &str) -> Result<Vec<u8>> {
-    let Some((pattern, length)) = text.split_once('*') else { return parse_hex(text) };
-    let pattern = parse_hex(pattern)?;
-    let length =
-        usize::try_from(number(length)?).ok().filter(|length| (1..=MAX_RUN_LEN).contains(length));
-    let length = length.ok_or_else(|| fail!("a run must be 1 to {MAX_RUN_LEN} bytes long"))?;
-    let mut bytes = pattern.repeat(length.div_ceil(pattern.len()));
-    bytes.truncate(length);
-    Ok(bytes)
+fn run_length(text: &str) -> Result<usize> {
+    let length = usize::try_from(number(text)?).ok();
+    let length = length.filter(|length| (1..=MAX_RUN_LEN).contains(length));
+    length.ok_or_else(|| fail!("a run must be 1 to {MAX_RUN_LEN} bytes long"))
 }
 
 /// Plain pairs of digits, as we write them, have a fast path. Other spellings use the general parser.

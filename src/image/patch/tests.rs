@@ -17,13 +17,67 @@ fn changes_of(entry: &Entry) -> Vec<Change> {
     step.changes().collect()
 }
 
-fn written(change: &Change) -> Vec<u8> {
+fn step_of(change: &Change) -> Step {
     let mut step = Step::empty("a step");
     step.push(change).unwrap();
-    let mut text = Vec::new();
-    let mut writer = Writer(&mut text);
-    writer.header(Kind::Patch, "disk").and_then(|()| writer.step(&step)).unwrap();
-    text
+    step
+}
+
+fn file_of(kind: Kind, mapping: Option<&str>, step: &Step) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let mut writer = Writer::new(&mut bytes, kind);
+    writer.header("disk", mapping, std::slice::from_ref(step)).unwrap();
+    writer.step(step).unwrap();
+    bytes
+}
+
+fn written(change: &Change) -> Vec<u8> {
+    file_of(Kind::Patch, None, &step_of(change))
+}
+
+/// A change of 2 MiB, in which each side goes back and forth between noise and patterns.
+fn large_change() -> Change {
+    let mut random = fastrand::Rng::with_seed(6);
+    let mut side = || {
+        let mut bytes = Vec::new();
+        while bytes.len() < 2 << 20 {
+            let length = random.usize(1..30_000);
+            let mut pattern = vec![0; random.choice([1, 3, length]).unwrap()];
+            random.fill(&mut pattern);
+            bytes.extend(pattern.repeat(length / pattern.len()));
+        }
+        bytes[..2 << 20].to_vec()
+    };
+    Change { offset: 7, old: side(), new: side() }
+}
+
+#[test]
+fn a_large_step_is_raw_and_reads_back_unless_it_is_cut_short_or_changed() {
+    let step = step_of(&large_change());
+    let mut bytes = file_of(Kind::Undo, None, &step);
+    assert!(bytes.starts_with(b"dinode undo 2\n") && bytes.len() < 4 << 20, "{}", bytes.len());
+    assert!(changes_of(&parsed(&bytes).entries[1]).into_iter().eq(step.changes()));
+    let raw = memchr::memmem::find(&bytes, b"raw*").unwrap() + 100;
+    assert!(parsed(&bytes[..raw]).damage.unwrap().contains("the file ends"));
+    bytes[raw] ^= 1;
+    assert!(parsed(&bytes).damage.unwrap().contains("checksum is wrong"));
+}
+
+#[test]
+fn a_file_has_the_oldest_version_that_can_hold_it() {
+    let small = step_of(&Change { offset: 7, old: vec![0; 900], new: b"0123456789".repeat(90) });
+    let mut spliced = small.clone();
+    spliced.splices.push(Splice::insert(0, 1));
+    for (kind, mapping, step, expected) in [
+        (Kind::Patch, None, &small, "dinode patch 1\n"),
+        (Kind::Undo, None, &small, "dinode undo 1\n"),
+        (Kind::Patch, None, &step_of(&large_change()), "dinode patch 1\n"),
+        (Kind::Patch, None, &spliced, "dinode patch 2\n"),
+        (Kind::Patch, Some("rx01"), &small, "dinode patch 2\n"),
+        (Kind::Journal, None, &small, "dinode journal 2\n"),
+    ] {
+        assert!(String::from_utf8(file_of(kind, mapping, step)).unwrap().starts_with(expected));
+    }
 }
 
 #[test]
@@ -94,8 +148,8 @@ fn damage_is_named_with_its_line() {
 }
 
 #[test]
-fn only_our_own_version_is_read() {
-    assert!(matches!(parse(&mut &b"dinode anything 2\n"[..], 0), Err(ReadError::Newer(2))));
+fn a_newer_version_is_refused() {
+    assert!(matches!(parse(&mut &b"dinode anything 3\n"[..], 0), Err(ReadError::Newer(3))));
     assert!(matches!(parse(&mut &b"--- a/file\n"[..], 0), Err(ReadError::Foreign)));
 }
 

@@ -2,21 +2,51 @@
 
 use std::io::{self, Write};
 
-use super::{Checksum, Entry, Kind, MAX_RUN_LEN, VERSION};
+use super::{Checksum, Entry, Kind, MAX_RUN_LEN, RAW, Version};
 use crate::image::{Change, Fingerprint, Step};
-use crate::support::escape_line;
+use crate::support::{Progress, escape_line};
 
 const BYTES_PER_LINE: usize = 32;
 const MAX_PATTERN_LEN: usize = 16;
 const MAX_NAME_LEN: usize = 1000;
 
-/// Streams a patch, journal or undo record to its output.
-pub struct Writer<'a>(pub &'a mut dyn Write);
+/// A larger step is written as raw bytes, unless it is in a patch. Nobody reads that much hex.
+const MAX_TEXT_STEP: u64 = 1 << 20;
+/// Raw bytes give way to a repeated pattern only for whole blocks of this size.
+const RAW_BLOCK: usize = 512;
 
-impl Writer<'_> {
-    pub fn header(&mut self, kind: Kind, image_name: &str) -> io::Result<()> {
-        writeln!(self.0, "dinode {} {VERSION}", kind.word())?;
-        self.entry(&Entry::Image(image_name.to_owned()))
+/// Streams a patch, journal or undo record to its output.
+pub struct Writer<'a> {
+    output: &'a mut dyn Write,
+    kind: Kind,
+    /// It counts the bytes that the steps span.
+    pub progress: Progress,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(output: &'a mut dyn Write, kind: Kind) -> Self {
+        Self { output, kind, progress: Progress::default() }
+    }
+
+    /// Begins a file that will hold these steps. A journal's are not known yet, so it may hold any.
+    pub fn header(
+        &mut self,
+        image_name: &str,
+        mapping: Option<&str>,
+        steps: &[Step],
+    ) -> io::Result<()> {
+        let needs_second = self.kind == Kind::Journal
+            || mapping.is_some()
+            || steps.iter().any(|step| !step.splices.is_empty() || self.is_raw(step));
+        let version = if needs_second { Version::Second } else { Version::First };
+        writeln!(self.output, "dinode {} {}", self.kind.word(), version as u64)?;
+        self.labelled("image", image_name)?;
+        mapping.map_or(Ok(()), |names| self.labelled("mapping", names))
+    }
+
+    /// A patch is always text, since people send it to each other.
+    fn is_raw(&self, step: &Step) -> bool {
+        self.kind != Kind::Patch && step.size() > MAX_TEXT_STEP
     }
 
     pub fn entry(&mut self, entry: &Entry) -> io::Result<()> {
@@ -25,20 +55,20 @@ impl Writer<'_> {
             Entry::Mapping(names) => self.labelled("mapping", names),
             Entry::Fingerprint(fingerprint) => self.fingerprint(fingerprint),
             Entry::Step(step) => self.step(step),
-            Entry::Undo => writeln!(self.0, "undo"),
-            Entry::Redo => writeln!(self.0, "redo"),
+            Entry::Undo => writeln!(self.output, "undo"),
+            Entry::Redo => writeln!(self.output, "redo"),
             Entry::Saved(stamp) => self.labelled("saved", stamp),
-            Entry::Finish => writeln!(self.0, "finish"),
+            Entry::Finish => writeln!(self.output, "finish"),
         }
     }
 
     pub fn fingerprint(&mut self, fingerprint: &Fingerprint) -> io::Result<()> {
-        write!(self.0, "fingerprint ")?;
+        write!(self.output, "fingerprint ")?;
         self.hex(&fingerprint.digest)?;
         for range in &fingerprint.ranges {
-            write!(self.0, " {:#x}+{}", range.start, range.end - range.start)?;
+            write!(self.output, " {:#x}+{}", range.start, range.end - range.start)?;
         }
-        writeln!(self.0)
+        writeln!(self.output)
     }
 
     pub fn step(&mut self, step: &Step) -> io::Result<()> {
@@ -46,39 +76,51 @@ impl Writer<'_> {
         let mut checksum = Checksum::default();
         for splice in &step.splices {
             checksum.add_splice(splice);
-            writeln!(self.0, "  {} {:#x} {}", splice.verb(), splice.offset, splice.length())?;
+            writeln!(self.output, "  {} {:#x} {}", splice.verb(), splice.offset, splice.length())?;
         }
+        let is_raw = self.is_raw(step);
         for change in step.changes() {
             checksum.add(&change);
-            self.change(&change)?;
+            self.change(&change, is_raw && change.new.len() > BYTES_PER_LINE)?;
+            self.progress.count(change.new.len() as u64);
         }
-        writeln!(self.0, "end {:08x}", checksum.finish())
+        writeln!(self.output, "end {:08x}", checksum.finish())
     }
 
     fn labelled(&mut self, word: &str, text: &str) -> io::Result<()> {
         let text = escape_line(&text.as_bytes()[..text.floor_char_boundary(MAX_NAME_LEN)]);
-        self.0.write_all((format!("{word} {text}").trim_end().to_owned() + "\n").as_bytes())
+        self.output.write_all((format!("{word} {text}").trim_end().to_owned() + "\n").as_bytes())
     }
 
-    fn change(&mut self, change: &Change) -> io::Result<()> {
+    fn change(&mut self, change: &Change, is_raw: bool) -> io::Result<()> {
         let mut done = 0;
         while done < change.new.len() {
             let (old, new) = (&change.old[done..], &change.new[done..]);
-            let length = line_length(old, new);
-            write!(self.0, "  {:#x} ", change.offset + done as u64)?;
-            self.side(&old[..length])?;
-            self.0.write_all(b" -> ")?;
-            self.side(&new[..length])?;
-            self.0.write_all(b"\n")?;
+            let length = if is_raw { raw_line_length(old, new) } else { line_length(old, new) };
+            write!(self.output, "  {:#x} ", change.offset + done as u64)?;
+            let old = self.side(&old[..length])?;
+            self.output.write_all(b" -> ")?;
+            let new = self.side(&new[..length])?;
+            self.output.write_all(b"\n")?;
+            self.output.write_all(old)?;
+            self.output.write_all(new)?;
             done += length;
         }
         Ok(())
     }
 
-    fn side(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let Some(period) = period(bytes) else { return self.hex(bytes) };
-        self.hex(&bytes[..period])?;
-        write!(self.0, "*{}", bytes.len())
+    /// Returns the bytes that must follow the line, which are none unless they are too many for it.
+    fn side<'b>(&mut self, bytes: &'b [u8]) -> io::Result<&'b [u8]> {
+        if let Some(period) = whole_period(bytes) {
+            self.hex(&bytes[..period])?;
+            write!(self.output, "*{}", bytes.len())?;
+        } else if bytes.len() <= BYTES_PER_LINE {
+            self.hex(bytes)?;
+        } else {
+            write!(self.output, "{RAW}*{}", bytes.len())?;
+            return Ok(bytes);
+        }
+        Ok(&[])
     }
 
     /// `bytes` must fit on one line.
@@ -88,7 +130,7 @@ impl Writer<'_> {
         for (pair, byte) in text.iter_mut().zip(bytes) {
             *pair = [DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 15)]];
         }
-        self.0.write_all(text[..bytes.len()].as_flattened())
+        self.output.write_all(text[..bytes.len()].as_flattened())
     }
 }
 
@@ -96,6 +138,11 @@ impl Writer<'_> {
 fn period(bytes: &[u8]) -> Option<usize> {
     let start = bytes.get(..BYTES_PER_LINE)?;
     (1..=MAX_PATTERN_LEN).find(|&period| start[period] == start[0] && repeats(start, period))
+}
+
+/// The length of a pattern that repeats through all of `bytes`.
+fn whole_period(bytes: &[u8]) -> Option<usize> {
+    period(bytes).filter(|period| repeats(bytes, *period))
 }
 
 fn repeats(bytes: &[u8], period: usize) -> bool {
@@ -115,4 +162,18 @@ fn line_length(old: &[u8], new: &[u8]) -> usize {
         }
         length = longer;
     }
+}
+
+/// How many bytes the next line covers: up to where either side begins or ends a repeated pattern.
+fn raw_line_length(old: &[u8], new: &[u8]) -> usize {
+    let block = |start: usize| start..new.len().min(start + RAW_BLOCK);
+    let sides = [old, new].map(|bytes| (bytes, whole_period(&bytes[block(0)])));
+    let goes_on = |start: usize| {
+        sides.iter().all(|(bytes, period)| match *period {
+            Some(period) => repeats(&bytes[start - period..block(start).end], period),
+            None => whole_period(&bytes[block(start)]).is_none(),
+        })
+    };
+    let longest = new.len().min(MAX_RUN_LEN);
+    (RAW_BLOCK..longest).step_by(RAW_BLOCK).find(|start| !goes_on(*start)).unwrap_or(longest)
 }

@@ -11,7 +11,9 @@ use crate::tui::app::App;
 use crate::tui::question;
 use crate::tui::requests::TerminalRequest;
 
-const RECOVERY: Argument<fn(&mut Document) -> Result<String>> = one_of![
+type Recovery = fn(&mut Document) -> Result<String>;
+
+const RECOVERY: Argument<Recovery> = one_of![
     /// Throw the recovered edits away
     "discard" => Document::discard_recovery,
     /// Complete the interrupted save
@@ -43,19 +45,7 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     "revert" (force: FORCE) => revert(app, force),
     /// Recover edits after a crash or a dropped connection, or finish or roll back an interrupted
     /// save.
-    "recover" (force: FORCE) [action: RECOVERY] => {
-        let pending = app.editor.document().pending();
-        let writes = action.is_some() && matches!(pending, Some(Pending::InterruptedSave { .. }));
-        let recover = move |app: &mut App| {
-            let message = app.editor.with_document(|document| match action {
-                Some(action) => action(document),
-                None => document.recover(force),
-            })?;
-            question::ask_about_recovery(app);
-            Ok(message)
-        };
-        if writes { write_with_care(app, force, recover) } else { recover(app) }
-    },
+    "recover" (force: FORCE) [action: RECOVERY] => recover(app, force, action),
     /// Suspend dinode and return to the shell. Use fg to resume.
     "suspend" => {
         app.requests.push(TerminalRequest::Suspend);
@@ -63,21 +53,37 @@ pub const COMMANDS: &[Command<App>] = commands![app:
     },
 ];
 
-/// Does `write`, but asks first if the image is protected or another program may write to it.
+/// Starts `write` as a job, but asks first if the image is protected or another program may write
+/// to it. `then` is called if it succeeds.
 fn write_with_care(
     app: &mut App,
     force: bool,
-    write: impl FnOnce(&mut App) -> Result<String> + 'static,
+    write: impl FnOnce(&mut Document) -> Result<String> + Send + 'static,
+    then: impl FnOnce(&mut App) + Send + 'static,
 ) -> Result<String> {
     let warnings = app.editor.document().write_warnings();
     if !force && warnings.iter().any(|warning| warning.is_serious) {
         let text = format!("{}Write to it anyway?", sentences(&warnings));
-        question::confirm(app, text, "write", write);
+        question::confirm(app, text, "write", move |app| start_writing(app, write, then));
         return Ok(String::new());
     }
-    let message = write(app)?;
-    app.say(message);
-    app.announce(warnings.into_iter().map(|warning| warning.text).collect());
+    start_writing(app, write, move |app| {
+        app.announce(warnings.into_iter().map(|warning| warning.text).collect());
+        then(app);
+    })
+}
+
+fn start_writing(
+    app: &mut App,
+    write: impl FnOnce(&mut Document) -> Result<String> + Send + 'static,
+    then: impl FnOnce(&mut App) + Send + 'static,
+) -> Result<String> {
+    let job = app.editor.write_in_place(write);
+    app.start_job(job, |app, message| {
+        app.say(message);
+        then(app);
+        Ok(String::new())
+    });
     Ok(String::new())
 }
 
@@ -90,12 +96,13 @@ fn save_in_place(app: &mut App, force: bool, then_quit: bool) -> Result<String> 
     if let Some(reason) = document.copy_only() {
         return Err(fail!("{reason}, so only a copy can be saved: :w FILE"));
     }
-    let save = move |app: &mut App| {
-        let message = app.editor.with_document(|document| document.save(force))?;
-        app.wants_to_quit = then_quit;
-        Ok(message)
-    };
-    if document.is_modified() { write_with_care(app, force, save) } else { save(app) }
+    let save = move |document: &mut Document| document.save(force);
+    let then = move |app: &mut App| app.wants_to_quit = then_quit;
+    if document.is_modified() {
+        write_with_care(app, force, save, then)
+    } else {
+        start_writing(app, save, then)
+    }
 }
 
 fn save_copy(app: &mut App, path: &Path, force: bool, then_quit: bool) -> Result<String> {
@@ -138,7 +145,8 @@ fn revert(app: &mut App, force: bool) -> Result<String> {
     if let Some(reason) = document.copy_only() {
         return Err(fail!("{reason}, so it can't be reverted. {INSTEAD}"));
     }
-    let revert = move |app: &mut App| app.editor.with_document(|document| document.revert(force));
+    let revert =
+        move |app: &mut App| start_writing(app, move |document| document.revert(force), |_| {});
     if document.is_read_only() {
         return revert(app);
     }
@@ -146,4 +154,18 @@ fn revert(app: &mut App, force: bool) -> Result<String> {
     let text = format!("{warnings}Revert {name}? This writes to the image now. {INSTEAD}");
     question::confirm(app, text, "revert", revert);
     Ok(String::new())
+}
+
+fn recover(app: &mut App, force: bool, action: Option<Recovery>) -> Result<String> {
+    let pending = app.editor.document().pending();
+    let is_of_save = matches!(pending, Some(Pending::InterruptedSave { .. }));
+    if let Some(write) = action.filter(|_| is_of_save) {
+        return write_with_care(app, force, write, question::ask_about_recovery);
+    }
+    let message = app.editor.with_document(|document| match action {
+        Some(action) => action(document),
+        None => document.recover(force),
+    })?;
+    question::ask_about_recovery(app);
+    Ok(message)
 }

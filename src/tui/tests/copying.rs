@@ -68,6 +68,6 @@ fn a_copy_is_finished_when_the_editor_is_cut_off() {
     let folder = tempfile::tempdir().unwrap();
     let (mut app, gate) = saving_a_copy(folder.path());
     drop(gate);
-    app.jobs.finish_writing();
+    app.finish_writing();
     assert_eq!(folder.path().join("copy").metadata().unwrap().len(), 64 << 20);
 }

@@ -9,6 +9,7 @@ mod finding_things;
 mod keys_page;
 mod layouts;
 mod lessons;
+mod long_changes;
 mod mending;
 mod moving;
 mod newcomer;

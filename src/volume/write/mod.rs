@@ -1,6 +1,7 @@
 //! Changing files. A format supplies allocation and directory entries; the rest is written once.
 
 mod create;
+mod host_tree;
 pub mod operations;
 mod ownership;
 mod paths;
@@ -13,11 +14,12 @@ pub mod undelete;
 use std::ops::Range;
 
 pub use create::{Attributes, MAX_EXTENT_BLOCKS, add_name, check_name, create};
+pub use host_tree::count_host_files;
 pub use ownership::BlockOwnership;
 pub use paths::{DOTS_WITHIN, PathLookup, follow_path, names_itself, split_path, stated_parent};
-pub use populate::{count_host_files, populate};
+pub use populate::populate;
 pub use remove::{Depth, remove};
-pub use replace::{copy_host_file, overwrite_in_place, replace_contents};
+pub use replace::{HostFile, overwrite_in_place, replace_contents};
 
 use super::{Inode, Volume};
 use crate::image::Image;

@@ -6,8 +6,9 @@ use std::path::Path;
 
 use super::paths::{PathLookup, follow_path, split_path};
 use super::remove::{Depth, remove_at};
-use super::{Attributes, Writer, add_name, check_name, copy_host_file, create, replace};
-use crate::support::{Result, escape, escape_path, fail};
+use super::replace::{HostFile, copy_host_file};
+use super::{Attributes, Writer, add_name, check_name, create};
+use crate::support::{Progress, Result, escape, escape_path, fail};
 use crate::volume::{Flow, Inode, Kind, Naming, Visit, Volume, find_entry, store, walk_tree};
 
 /// The systems kept the count in a signed short.
@@ -64,11 +65,17 @@ pub fn lookup_for_host_file(
 }
 
 /// Copies a host file to a vacant name. It belongs to root, and keeps its plain permissions.
-pub fn put_new(writer: &mut dyn Writer, host_file: &Path, lookup: &PathLookup) -> Result<u64> {
-    let permissions = replace::HostFile::open(host_file)?.permissions;
+pub fn put_new(
+    writer: &mut dyn Writer,
+    host_file: &Path,
+    lookup: &PathLookup,
+    progress: &Progress,
+) -> Result<u64> {
+    let source = HostFile::open(host_file)?;
     let usual = Attributes::new(Kind::Regular, writer.ownership().now);
-    let number = make_in(writer, lookup, &Attributes { permissions, ..usual })?;
-    copy_host_file(writer, number, host_file)
+    let number = make_in(writer, lookup, &Attributes { permissions: source.permissions, ..usual })?;
+    progress.begin(source.length);
+    copy_host_file(writer, number, &source, |_, bytes| progress.advance(bytes))
         .map_err(|error| error.within(escape_path(host_file)))?;
     Ok(number)
 }
@@ -124,7 +131,8 @@ pub fn rename(writer: &mut dyn Writer, old: &[u8], new: &[u8]) -> Result<Vec<u8>
         if replaced.inode == inode.number {
             return Err(fail!("{} and {} are the same file", from.shown(), to.shown()));
         }
-        remove_at(writer, &to, if is_directory { Depth::EmptyDirectory } else { Depth::File })?;
+        let depth = if is_directory { Depth::EmptyDirectory } else { Depth::File };
+        remove_at(writer, &to, depth, &Progress::default())?;
     }
     writer.remove_name(from.directory, &from.name)?;
     writer.touch(to.directory)?;

@@ -1,78 +1,77 @@
 //! Copies files from the host into a volume.
 
 use std::collections::HashMap;
-use std::fs::{self, DirEntry, Metadata};
-use std::io;
+use std::fs::{self, Metadata};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::{Attributes, Writer, add_name, copy_host_file, create};
+use super::host_tree::{HostEntry, walk_host_tree};
+use super::replace::{HostFile, copy_host_file};
+use super::{Attributes, Writer, add_name, create};
+use crate::image::Spill;
 use crate::support::{IoContext, Progress, Result, escape_path, fail};
-use crate::volume::{Kind, MAX_DEPTH, list_directory};
+use crate::volume::{Kind, OwnedEntry, list_directory};
+
+/// About how much a file writes besides its contents: its inode, its name and its last sector.
+const OVERHEAD_BYTES: u64 = 512;
 
 /// Owners that old systems can't store become this one, as they do over NFS.
 const NOBODY: u32 = 65534;
 
-/// How many inodes a copy of this folder needs, at most.
-pub fn count_host_files(folder: &Path) -> Result<u64> {
-    let (mut count, mut waiting) = (0, vec![folder.to_owned()]);
-    while let Some(folder) = waiting.pop() {
-        let path_if_folder =
-            |entry: DirEntry| Ok(entry.file_type()?.is_dir().then(|| entry.path()));
-        let entries = read_folder(&folder, path_if_folder)?;
-        count += entries.len() as u64;
-        waiting.extend(entries.into_iter().flatten());
-    }
-    Ok(count)
-}
-
-/// Copies all that is in `folder` into the root, with modes, owners, times, links and holes.
-pub fn populate(writer: &mut dyn Writer, folder: &Path, progress: &Progress) -> Result<()> {
+/// Copies all that is in `folder` into the root of a new volume, with modes, owners, times, links
+/// and holes.
+pub fn populate(
+    writer: &mut dyn Writer,
+    folder: &Path,
+    spill: Spill,
+    progress: &Progress,
+) -> Result<()> {
     let root = writer.volume().geometry().root;
-    Copier { writer, progress, linked: HashMap::new() }.copy_folder(folder, root, 0)
+    let mut copier = Copier { writer, spill, open: Vec::new(), linked: HashMap::new() };
+    copier.enter(root)?;
+    walk_host_tree(folder, |entry| {
+        progress.advance(1)?;
+        copier.copy(&entry).map_err(|error| error.within(escape_path(&entry.path)))
+    })
 }
 
 struct Copier<'a> {
     writer: &'a mut dyn Writer,
-    progress: &'a Progress,
+    spill: Spill,
+    /// The directories from the root down, each with the entries that it began with. A new volume
+    /// may come with a lost+found of its own.
+    open: Vec<(u64, Vec<OwnedEntry>)>,
     /// The copies of host files that have several names, by host device and inode.
     linked: HashMap<(u64, u64), u64>,
 }
 
 impl Copier<'_> {
-    fn copy_folder(&mut self, folder: &Path, directory: u64, depth: usize) -> Result<()> {
-        if depth >= MAX_DEPTH {
-            return Err(fail!("{} is over {MAX_DEPTH} folders deep", escape_path(folder)));
-        }
-        // A new volume may come with a lost+found of its own.
+    fn enter(&mut self, directory: u64) -> Result<()> {
         let volume = self.writer.volume();
-        let (present, _) = list_directory(volume, &volume.inode(directory)?);
-        for (path, metadata) in host_entries(folder)? {
-            self.progress.advance(1)?;
-            let name = path.file_name().unwrap_or_default().as_bytes();
-            let number = match present.iter().find(|entry| entry.name == name) {
-                Some(entry) if metadata.is_dir() => Ok(entry.inode),
-                Some(_) => {
-                    Err(fail!("the volume needs that name for a directory; rename the file"))
-                }
-                None => self.copy_entry(&path, &metadata, directory, name),
-            };
-            let number = number.map_err(|error| error.within(escape_path(&path)))?;
-            if metadata.is_dir() {
-                self.copy_folder(&path, number, depth + 1)?;
-            }
-        }
+        self.open.push((directory, list_directory(volume, &volume.inode(directory)?).0));
         Ok(())
     }
 
-    fn copy_entry(
-        &mut self,
-        path: &Path,
-        metadata: &Metadata,
-        directory: u64,
-        name: &[u8],
-    ) -> Result<u64> {
+    fn copy(&mut self, entry: &HostEntry) -> Result<()> {
+        self.open.truncate(entry.depth + 1);
+        let (directory, present) = &self.open[entry.depth];
+        let name = entry.path.file_name().unwrap_or_default().as_bytes();
+        let number = match present.iter().find(|found| found.name == name) {
+            Some(found) if entry.metadata.is_dir() => found.inode,
+            Some(_) => {
+                return Err(fail!("the volume needs that name for a directory; rename the file"));
+            }
+            None => self.add(entry, *directory, name)?,
+        };
+        if entry.metadata.is_dir() {
+            self.enter(number)?;
+        }
+        spill_if_due(&mut self.spill, self.writer, OVERHEAD_BYTES)
+    }
+
+    fn add(&mut self, entry: &HostEntry, directory: u64, name: &[u8]) -> Result<u64> {
+        let HostEntry { path, metadata, .. } = entry;
         let identity = (metadata.dev(), metadata.ino());
         if let Some(&number) = self.linked.get(&identity) {
             return add_name(self.writer, directory, name, number).map(|()| number);
@@ -80,7 +79,9 @@ impl Copier<'_> {
         let attributes = host_attributes(metadata);
         let number = create(self.writer, directory, name, &attributes)?;
         if attributes.kind == Kind::Regular {
-            copy_host_file(self.writer, number, path)?;
+            copy_host_file(self.writer, number, &HostFile::of_entry(entry)?, |writer, bytes| {
+                spill_if_due(&mut self.spill, writer, bytes)
+            })?;
         } else if attributes.kind == Kind::Symlink {
             let target = fs::read_link(path).context(|| "can't read the link".to_owned())?;
             self.writer.write(number, 0, target.as_os_str().as_bytes())?;
@@ -92,16 +93,8 @@ impl Copier<'_> {
     }
 }
 
-fn read_folder<T>(folder: &Path, describe: impl Fn(DirEntry) -> io::Result<T>) -> Result<Vec<T>> {
-    fs::read_dir(folder)
-        .and_then(|entries| entries.map(|entry| describe(entry?)).collect())
-        .context(|| format!("can't read the folder {}", escape_path(folder)))
-}
-
-fn host_entries(folder: &Path) -> Result<Vec<(PathBuf, Metadata)>> {
-    let mut entries = read_folder(folder, |entry| Ok((entry.path(), entry.metadata()?)))?;
-    entries.sort_by(|a, b| a.0.as_os_str().cmp(b.0.as_os_str()));
-    Ok(entries)
+fn spill_if_due(spill: &mut Spill, writer: &mut dyn Writer, written: u64) -> Result<()> {
+    if spill.is_due_after(written) { spill.take_edits(writer.image_mut()) } else { Ok(()) }
 }
 
 fn host_attributes(metadata: &Metadata) -> Attributes {

@@ -3,7 +3,7 @@
 use super::Writer;
 use super::ownership::count_names;
 use super::paths::{PathLookup, stated_parent};
-use crate::support::{Result, escape, fail};
+use crate::support::{Progress, Result, escape, fail};
 use crate::volume::{Inode, Kind, MAX_DEPTH, OwnedEntry, Role, join_path, list_directory};
 
 /// What may be removed.
@@ -17,12 +17,22 @@ pub enum Depth {
 }
 
 /// Gives the number of inodes that were freed.
-pub fn remove(writer: &mut dyn Writer, path: &[u8], depth: Depth) -> Result<u64> {
+pub fn remove(
+    writer: &mut dyn Writer,
+    path: &[u8],
+    depth: Depth,
+    progress: &Progress,
+) -> Result<u64> {
     let lookup = PathLookup::at(writer.volume(), path)?;
-    remove_at(writer, &lookup, depth)
+    remove_at(writer, &lookup, depth, progress)
 }
 
-pub(super) fn remove_at(writer: &mut dyn Writer, lookup: &PathLookup, depth: Depth) -> Result<u64> {
+pub(super) fn remove_at(
+    writer: &mut dyn Writer,
+    lookup: &PathLookup,
+    depth: Depth,
+    progress: &Progress,
+) -> Result<u64> {
     let (volume, shown) = (writer.volume(), lookup.shown());
     let entry = lookup.require_entry(volume)?;
     let directory = volume.inode(entry.inode).ok().filter(|inode| inode.kind == Kind::Directory);
@@ -38,7 +48,7 @@ pub(super) fn remove_at(writer: &mut dyn Writer, lookup: &PathLookup, depth: Dep
         }
         _ => {}
     }
-    let mut removal = Removal { writer, open: Vec::new(), freed: 0 };
+    let mut removal = Removal { writer, progress, open: Vec::new(), freed: 0 };
     removal.writer.remove_name(lookup.directory, &lookup.name)?;
     removal.drop_link(lookup.directory, entry, &lookup.path)?;
     Ok(removal.freed)
@@ -46,6 +56,8 @@ pub(super) fn remove_at(writer: &mut dyn Writer, lookup: &PathLookup, depth: Dep
 
 struct Removal<'a> {
     writer: &'a mut dyn Writer,
+    /// It counts the entries of the top directory.
+    progress: &'a Progress,
     /// The directories that are being emptied, from the top down.
     open: Vec<u64>,
     freed: u64,
@@ -83,6 +95,10 @@ impl Removal<'_> {
                 escape(path)
             ));
         }
+        let is_top = self.open.is_empty();
+        if is_top {
+            self.progress.begin(entries.len() as u64);
+        }
         self.open.push(inode.number);
         for entry in entries {
             // Entries go with their directory's blocks, unless names are about to be counted.
@@ -90,6 +106,7 @@ impl Removal<'_> {
                 self.writer.remove_name(inode.number, &entry.name)?;
             }
             self.drop_link(inode.number, &entry, &join_path(path, &entry.name))?;
+            self.progress.advance(is_top.into())?;
         }
         self.open.pop();
         if self.names_left(inode.number) > 0 {

@@ -1,25 +1,32 @@
 //! Gives a file the contents of a host file, changing only the blocks that differ.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
 use std::io::Read;
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+use super::host_tree::HostEntry;
 use super::{BlockOwnership, Writer};
 use crate::image::Image;
-use crate::support::{IoContext, Result, escape_path, fail};
+use crate::support::{IoContext, Progress, Result, escape_path, fail};
 use crate::volume::contents::{self, Location};
 use crate::volume::{Flow, Inode, Role, RunKind, Volume, WHOLE_FILE, walk_map};
 
 const CHUNK: u64 = 1 << 20;
 
-pub(super) struct HostFile<'a> {
+/// A regular file on this computer, opened to be copied into a volume.
+pub struct HostFile<'a> {
     path: &'a Path,
-    file: File,
-    length: u64,
+    contents: Contents<'a>,
+    pub(super) length: u64,
     is_sparse: bool,
-    pub permissions: u16,
+    pub(super) permissions: u16,
+}
+
+enum Contents<'a> {
+    Unread(File),
+    Read(&'a [u8]),
 }
 
 impl<'a> HostFile<'a> {
@@ -30,20 +37,35 @@ impl<'a> HostFile<'a> {
         if !metadata.is_file() {
             return Err(fail!("{} is not a regular file; choose one that is", escape_path(path)));
         }
-        Ok(Self {
+        Ok(Self::new(path, Contents::Unread(File::open(path).context(action)?), &metadata))
+    }
+
+    pub(super) fn of_entry(entry: &'a HostEntry) -> Result<Self> {
+        match &entry.contents {
+            Some(bytes) => Ok(Self::new(&entry.path, Contents::Read(bytes), &entry.metadata)),
+            None => Self::open(&entry.path),
+        }
+    }
+
+    fn new(path: &'a Path, contents: Contents<'a>, metadata: &Metadata) -> Self {
+        Self {
             path,
-            file: File::open(path).context(action)?,
+            contents,
             length: metadata.len(),
             is_sparse: metadata.blocks().saturating_mul(512) < metadata.len(),
             permissions: (metadata.mode() & 0o777) as u16,
-        })
+        }
     }
 
     fn for_each_chunk(&self, mut take: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+        let mut file = match &self.contents {
+            Contents::Unread(file) => file,
+            Contents::Read(bytes) => return take(0, bytes),
+        };
         let mut buffer = vec![0; self.length.min(CHUNK) as usize];
         for position in (0..self.length).step_by(CHUNK as usize) {
             let chunk = &mut buffer[..(self.length - position).min(CHUNK) as usize];
-            let read = (&self.file).read_exact(chunk);
+            let read = file.read_exact(chunk);
             read.context(|| format!("can't read {}", escape_path(self.path)))?;
             take(position, chunk)?;
         }
@@ -53,8 +75,13 @@ impl<'a> HostFile<'a> {
 
 /// Makes a file's contents those of a host file, and says whether they differed. Holes stay
 /// where zeros allow it, and a sparse host file brings its own. Times are left alone.
-pub fn copy_host_file(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<bool> {
-    let source = HostFile::open(path)?;
+/// `after_chunk` is told the length of each piece that has been copied.
+pub(super) fn copy_host_file(
+    writer: &mut dyn Writer,
+    number: u64,
+    source: &HostFile,
+    mut after_chunk: impl FnMut(&mut dyn Writer, u64) -> Result<()>,
+) -> Result<bool> {
     writer.volume().geometry().require_file_size(source.length)?;
     let old_size = writer.volume().inode(number)?.size;
     let block_size = writer.volume().geometry().block_size as usize;
@@ -74,7 +101,8 @@ pub fn copy_host_file(writer: &mut dyn Writer, number: u64, path: &Path) -> Resu
         differing_blocks(&old, chunk, block_size).into_iter().try_for_each(|span| {
             has_changed = true;
             writer.write(number, position + span.start as u64, &chunk[span])
-        })
+        })?;
+        after_chunk(writer, chunk.len() as u64)
     })?;
     if source.is_sparse && source.length > old_size {
         writer.set_size(number, source.length)?;
@@ -96,13 +124,19 @@ fn differing_blocks(old: &[u8], new: &[u8], block_size: usize) -> Vec<Range<usiz
 }
 
 /// Replaces a file's contents, and keeps its inode, owner and mode.
-pub fn replace_contents(writer: &mut dyn Writer, number: u64, path: &Path) -> Result<()> {
+pub fn replace_contents(
+    writer: &mut dyn Writer,
+    number: u64,
+    source: &HostFile,
+    progress: &Progress,
+) -> Result<()> {
     let inode = writer.volume().inode(number)?;
     let starts_empty = !can_reuse_blocks(writer.volume(), writer.ownership(), &inode);
     if starts_empty {
         writer.set_size(number, 0)?;
     }
-    if copy_host_file(writer, number, path)? || starts_empty {
+    progress.begin(source.length);
+    if copy_host_file(writer, number, source, |_, bytes| progress.advance(bytes))? || starts_empty {
         writer.touch(number)?;
     }
     Ok(())
@@ -124,9 +158,9 @@ pub fn overwrite_in_place(
     volume: &dyn Volume,
     ownership: &BlockOwnership,
     inode: &Inode,
-    path: &Path,
+    source: &HostFile,
+    progress: &Progress,
 ) -> Result<Option<Image>> {
-    let source = HostFile::open(path)?;
     let resized = Inode { size: source.length, ..inode.clone() };
     ownership.require_sole_owner(volume, inode)?;
     if inode.role != Role::Ordinary || !keeps_its_blocks(volume, inode, &resized) {
@@ -134,6 +168,7 @@ pub fn overwrite_in_place(
     }
     let Some(mut image) = with_size(volume, inode, source.length) else { return Ok(None) };
     let mut fits = true;
+    progress.begin(source.length);
     source.for_each_chunk(|position, chunk| {
         for piece in contents::pieces(volume, &resized, position..position + chunk.len() as u64) {
             let bytes = &chunk[(piece.position - position) as usize..][..piece.length as usize];
@@ -143,7 +178,7 @@ pub fn overwrite_in_place(
                 Location::Lost(_) => fits = false,
             }
         }
-        Ok(())
+        progress.advance(chunk.len() as u64)
     })?;
     if fits && !image.changed_ranges(volume.image())?.is_empty() {
         volume.count_update(&mut image, inode)?;

@@ -142,7 +142,7 @@ fn a_journal_that_cant_be_written_is_one_notice() {
 fn a_newer_journal_is_left_alone() {
     let fixture = crashed(&[(1, "one")]);
     let path = journals().remove(0);
-    fs::write(&path, "dinode journal 2\n").unwrap();
+    fs::write(&path, "dinode journal 3\n").unwrap();
     let mut document = fixture.editor();
     assert!(document.pending().is_none() && document.take_notices()[0].contains("newer dinode"));
     document.close();

@@ -99,11 +99,11 @@ fn a_forced_revert_of_a_stale_record_can_be_undone() {
 #[test]
 fn a_newer_record_is_left_alone_and_a_damaged_one_set_aside() {
     let fixture = Fixture::new();
-    fs::write(fixture.record(), "dinode undo 2\n").unwrap();
+    fs::write(fixture.record(), "dinode undo 3\n").unwrap();
     let mut document = fixture.open();
     edit(&mut document, 0, "edit");
     assert_refused(document.save(true), "use a newer dinode");
-    assert_eq!(fs::read(fixture.record()).unwrap(), b"dinode undo 2\n");
+    assert_eq!(fs::read(fixture.record()).unwrap(), b"dinode undo 3\n");
     fs::write(fixture.record(), "dinode undo 1\nstep cut").unwrap();
     assert_refused(fixture.open().revert(true), "can't be used");
     document.save(false).unwrap();

@@ -1,10 +1,13 @@
-//! Files that version 1 of the format wrote, which every later release must open.
+//! Files that each version of the format wrote, which every later release must open.
 
 use super::*;
 
 const PATCH: &str = include_str!("../../../../tests/stored/v1.dinode-patch");
 const JOURNAL: &str = include_str!("../../../../tests/stored/v1.dinode-journal");
 const UNDO: &str = include_str!("../../../../tests/stored/v1.dinode-undo");
+const MOVING_PATCH_1: &str = include_str!("../../../../tests/stored/v1-moving.dinode-patch");
+const MOVING_PATCH_2: &str = include_str!("../../../../tests/stored/v2.dinode-patch");
+const RAW_UNDO: &[u8] = include_bytes!("../../../../tests/stored/v2.dinode-undo");
 
 /// The image that they were made for.
 fn original() -> Vec<u8> {
@@ -59,4 +62,29 @@ fn the_stored_undo_record_is_extended_by_a_save() {
     let (steps, _) = UNDO.split_once("finish").unwrap();
     assert!(fs::read_to_string(fixture.record()).unwrap().starts_with(steps));
     assert_eq!(all(fixture.open().original()), original());
+}
+
+#[test]
+fn patches_that_move_bytes_apply_in_both_versions() {
+    for patch in [MOVING_PATCH_1, MOVING_PATCH_2] {
+        let fixture = Fixture::holding("disk.img", original());
+        fs::write(fixture.beside("patch"), patch).unwrap();
+        let mut document = fixture.open();
+        document.apply_patch(&fixture.beside("patch"), false).unwrap();
+        let mut expected = original();
+        expected.splice(16..16, [0; 4]);
+        expected.drain(128..130);
+        assert_eq!(all(document.image()), expected);
+    }
+}
+
+#[test]
+fn the_stored_undo_record_with_raw_bytes_reverts() {
+    let mut saved = vec![0; 2 << 20];
+    saved[..1 << 20].fill(0xe5);
+    saved[1 << 20..][..256].copy_from_slice(&original()[..256]);
+    let fixture = Fixture::holding("disk.img", saved);
+    fs::write(fixture.record(), RAW_UNDO).unwrap();
+    fixture.open().revert(false).unwrap();
+    assert!(fixture.on_disk() == vec![0; 2 << 20]);
 }

@@ -30,7 +30,10 @@ impl Fixture {
 
     fn new(format: &'static Format, mkfs: &MkfsOptions) -> Option<Self> {
         let fixture = Self::of(format, formats::make(format, mkfs).ok()?.finish().unwrap());
-        let writer = fixture.editor.volume().unwrap().writer(fixture.editor.ownership().unwrap());
+        let writer =
+            fixture.editor.volume().unwrap().writer(
+                fixture.editor.snapshot().unwrap().ownership(&Progress::default()).unwrap(),
+            );
         writer.is_ok().then_some(fixture)
     }
 

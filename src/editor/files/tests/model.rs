@@ -203,7 +203,14 @@ impl Trial {
         assert!(expected.is_empty(), "{name} lacks {:?}", expected.keys());
         let collected = BlockOwnership::collect(&*volume, 0, &Progress::default()).unwrap();
         assert!(
-            self.fixture.editor.ownership().unwrap().owned() == collected.owned(),
+            self.fixture
+                .editor
+                .snapshot()
+                .unwrap()
+                .ownership(&Progress::default())
+                .unwrap()
+                .owned()
+                == collected.owned(),
             "{name}: the cached block ownership"
         );
         self.fixture.require_sound();
