@@ -1,9 +1,26 @@
 //! Makes each input the first time that it is asked for.
 
-use crate::support::{Sandbox, noise};
+use crate::cost::time;
+use crate::support::{BINARY, Sandbox, noise};
 
 pub const FILES: usize = 60_000;
 pub const FILES_PER_FOLDER: usize = 200;
+
+pub const MKE2FS: &str = "/sbin/mke2fs";
+
+/// The program and arguments that make the usual volume from a tree, as one of our formats or ext2.
+pub fn making<'a>(format: &'a str, image: &'a str, tree: &'a str) -> (&'static str, Vec<&'a str>) {
+    if format == "ext2" {
+        return (
+            MKE2FS,
+            vec!["-q", "-t", format, "-b", "1024", "-N", "65000", "-d", tree, image, "128M"],
+        );
+    }
+    (
+        BINARY,
+        vec!["mkfs", format, "-o", image, "--size", "128M", "--inodes", "65000", "--from", tree],
+    )
+}
 
 pub struct Inputs {
     pub sandbox: Sandbox,
@@ -14,7 +31,18 @@ impl Inputs {
         Self { sandbox: Sandbox::new() }
     }
 
-    fn once(&self, name: String, make: impl FnOnce(&str)) -> String {
+    /// Removes any file of that name.
+    pub fn vacant<'a>(&self, name: &'a str) -> &'a str {
+        let _ = std::fs::remove_file(self.sandbox.path(name));
+        name
+    }
+
+    pub fn new_folder(&self) -> String {
+        let mut names = (0..1000).map(|number| format!("out-{number}"));
+        names.find(|name| std::fs::create_dir(self.sandbox.path(name)).is_ok()).unwrap()
+    }
+
+    pub fn once(&self, name: String, make: impl FnOnce(&str)) -> String {
         if !self.sandbox.path(&name).exists() {
             make(&name);
         }
@@ -38,24 +66,8 @@ impl Inputs {
     pub fn volume(&self, format: &str) -> String {
         let tree = self.tree(FILES, FILES_PER_FOLDER);
         self.once(format!("{format}.img"), |name| {
-            if format == "ext2" {
-                let arguments =
-                    ["-q", "-t", "ext2", "-b", "1024", "-N", "65000", "-d", &tree, name, "128M"];
-                assert!(
-                    self.sandbox
-                        .program("/sbin/mke2fs")
-                        .args(arguments)
-                        .output()
-                        .expect("install e2fsprogs")
-                        .status
-                        .success()
-                );
-            } else {
-                self.sandbox.ok(&[
-                    "mkfs", format, "-o", name, "--size", "128M", "--inodes", "65000", "--from",
-                    &tree,
-                ]);
-            }
+            let (program, arguments) = making(format, name, &tree);
+            time(self, program, &arguments, 0);
         })
     }
 

@@ -1,12 +1,14 @@
 //! The editor on a pseudo-terminal of 120x40. A frame has ended when the line falls quiet.
 
+use std::process::Command;
 use std::time::{Duration, Instant};
 
-use crate::batch::{ABSENT, time_ripgrep};
+use crate::batch::{ABSENT, RIPGREP, time_ripgrep};
+use crate::cost::{Cost, compare, percentile};
 use crate::inputs::Inputs;
 use crate::support::BINARY;
 use crate::support::screen::Session;
-use crate::{compare, heading, milliseconds, percentile};
+use crate::table::{Table, alone};
 
 const QUIET: Duration = Duration::from_millis(30);
 const QUIET_AFTER_START: Duration = Duration::from_millis(200);
@@ -14,24 +16,26 @@ const DOWN: &str = "\x1bOB";
 const UP: &str = "\x1bOA";
 
 /// Gives the time to the last byte of the first frame.
-pub fn open(inputs: &Inputs, program: &str, arguments: &[&str]) -> (Session, Duration) {
-    let mut command = inputs.sandbox.program(program);
-    command.args(arguments);
-    let mut session = Session::start(&command, 120, 40);
-    assert!(session.listen(Duration::from_secs(10)), "{program} drew nothing");
+pub fn open(inputs: &Inputs, program: &str, arguments: &[&str]) -> (Session, Cost) {
+    start(inputs.sandbox.program(program).args(arguments))
+}
+
+fn start(command: &Command) -> (Session, Cost) {
+    let mut session = Session::start(command, 120, 40);
+    assert!(session.listen(Duration::from_secs(10)), "{command:?} drew nothing");
     while session.listen(QUIET_AFTER_START) {}
     let time = session.last_heard - session.started;
-    (session, time)
+    (session, time.into())
 }
 
 /// The time until the frame that answers a key starts and has gone out, and all the bytes sent.
-pub fn press(session: &mut Session, keys: &str) -> (Duration, usize) {
+pub fn press(session: &mut Session, keys: &str) -> (Cost, usize) {
     let (start, before) = (Instant::now(), session.received.len());
     assert!(session.send(keys).listen(Duration::from_secs(10)), "{keys:?} drew nothing");
     while session.listen(Duration::ZERO) {}
     let time = session.last_heard - start;
     while session.listen(QUIET) {}
-    (time, session.received.len() - before)
+    (time.into(), session.received.len() - before)
 }
 
 fn median_bytes(
@@ -71,84 +75,88 @@ fn idle(session: &mut Session) -> String {
     format!("{} bytes, {} CPU ticks", session.received.len() - bytes, ticks(session) - before)
 }
 
-pub fn measure(inputs: &Inputs) {
-    heading(&["work", "dinode", "peer", "ratio", "target"]);
-    let (disk, sparse, random) = (&inputs.whole_disk(), &inputs.sparse(), &inputs.random(1024));
-    for (name, file) in [("a whole V7 disk", disk), ("a 64 GiB sparse file", sparse)] {
+pub fn measure(inputs: &Inputs, table: &mut Table) {
+    let first_frames = |file: &str| {
         let first_frame = |program| open(inputs, program, &[file]).1;
-        compare(
-            &format!("first frame, {name}"),
-            "2x",
-            21,
-            || first_frame(BINARY),
-            "hexedit",
-            || first_frame("hexedit"),
-        );
-    }
-    let [own, peer] =
-        [BINARY, "hexedit"].map(|program| peak_mebibytes(&open(inputs, program, &[sparse]).0));
-    println!("| memory after opening 64 GiB | {own:.1} MiB | hexedit, {peer:.1} MiB | | 12 MiB |");
-    let [own, peer] =
-        [BINARY, "hexedit"].map(|program| idle(&mut open(inputs, program, &[disk]).0));
-    println!("| two idle seconds | {own} | hexedit, {peer} | | the same |");
-    measure_bytes(inputs, disk);
-
-    let mut session = open(inputs, BINARY, &[random]).0;
-    press(&mut session, ":hex 01 02\r");
-    let search = || {
-        press(&mut session, &format!("/{ABSENT}"));
-        let start = Instant::now();
-        session.send("\r").expect("not found").last_heard - start
+        compare("1.6x", 21, || first_frame(BINARY), "hexedit", || first_frame("hexedit"))
     };
-    compare("search of 1 GiB, through an edit", "1x", 9, search, "`rg -aF --no-mmap`", || {
-        time_ripgrep(inputs, random)
+    table.row("first frame, a whole V7 disk", || first_frames(&inputs.whole_disk()));
+    table.row("first frame, a 64 GiB sparse file", || first_frames(&inputs.sparse()));
+    table.row("memory after opening 64 GiB", || {
+        beside_hexedit("7 MiB", |program| {
+            format!("{:.1} MiB", peak_mebibytes(&open(inputs, program, &[&inputs.sparse()]).0))
+        })
     });
-    ["v7", "efs"].into_iter().for_each(|format| measure_keys(inputs, format));
+    table.row("two idle seconds", || {
+        beside_hexedit("the same", |program| {
+            idle(&mut open(inputs, program, &[&inputs.whole_disk()]).0)
+        })
+    });
+    measure_bytes(inputs, table);
+    table.row("search of 1 GiB, through an edit", || {
+        let random = &inputs.random(1024);
+        let mut session = open(inputs, BINARY, &[random]).0;
+        press(&mut session, ":hex 01 02\r");
+        let search = || {
+            press(&mut session, &format!("/{ABSENT}"));
+            let start = Instant::now();
+            (session.send("\r").expect("not found").last_heard - start).into()
+        };
+        compare("1x", 9, search, RIPGREP, || time_ripgrep(inputs, random))
+    });
+    ["v7", "efs"].into_iter().for_each(|format| measure_keys(inputs, table, format));
 }
 
-fn measure_bytes(inputs: &Inputs, disk: &str) {
-    let random = &inputs.random(4);
-    let [own, peer] = [BINARY, "hexedit"]
-        .map(|program| median_bytes(&mut open(inputs, program, &[random]).0, 45, |_| DOWN));
-    println!(
-        "| bytes to scroll a line of random data | {own} | hexedit, {peer} | {:.2}x | 3x |",
-        own as f64 / peer as f64
-    );
+fn beside_hexedit(target: &str, measure: impl Fn(&str) -> String) -> [String; 4] {
+    [measure(BINARY), format!("hexedit, {}", measure("hexedit")), String::new(), target.to_owned()]
+}
 
-    let mut session = open(inputs, BINARY, &[disk, "/d1/f60"]).0;
-    let field = median_bytes(&mut session, 0, |turn| if turn / 10 % 2 == 0 { DOWN } else { UP });
-    println!("| bytes to move one field | {field} | | | 400 |");
-    press(&mut session, ":goto inode:200\r\t");
-    println!(
-        "| bytes to scroll a line of an inode table | {} | | | 1,500 |",
-        median_bytes(&mut session, 20, |_| DOWN)
-    );
+fn measure_bytes(inputs: &Inputs, table: &mut Table) {
+    for (theme, no_color, target) in [("in colour", "", "3x"), ("in the mono theme", "1", "1.5x")] {
+        table.row(&format!("bytes to scroll a line of random data, {theme}"), || {
+            let [own, peer] = [BINARY, "hexedit"].map(|program| {
+                let mut command = inputs.sandbox.program(program);
+                command.arg(inputs.random(4)).env("NO_COLOR", no_color);
+                median_bytes(&mut start(&command).0, 45, |_| DOWN)
+            });
+            let ratio = own as f64 / peer as f64;
+            [own.to_string(), format!("hexedit, {peer}"), format!("{ratio:.2}x"), target.to_owned()]
+        });
+    }
+    let at_an_inode = || open(inputs, BINARY, &[&inputs.whole_disk(), "/d1/f60"]).0;
+    table.row("bytes to move one field", || {
+        let key = |turn| if turn / 10 % 2 == 0 { DOWN } else { UP };
+        alone(median_bytes(&mut at_an_inode(), 0, key), "400")
+    });
+    table.row("bytes to scroll a line of an inode table", || {
+        let mut session = at_an_inode();
+        press(&mut session, ":goto inode:200\r\t");
+        alone(median_bytes(&mut session, 20, |_| DOWN), "1,500")
+    });
 }
 
 /// Each edit starts a new check of all 60,000 files, which the next key then competes with.
-fn measure_keys(inputs: &Inputs, format: &str) {
-    let mut session = open(inputs, BINARY, &[&inputs.volume(format), "/d150/f30000"]).0;
-    press(&mut session, ":pane tree\r");
-    let moves = (0..300).map(|_| press(&mut session, DOWN).0).collect();
-    let mut after_edits = Vec::new();
-    for turn in 0..100 {
-        press(&mut session, &format!(":set di_uid={}", turn + 1));
-        let start = Instant::now();
-        after_edits.push(
-            session
-                .send("\r")
-                .expect("set di_uid=")
-                .wait_until("the edit", |session| !session.screen().contains(":set"))
-                .last_heard
-                - start,
-        );
-        after_edits.push(press(&mut session, DOWN).0);
-    }
-    for (when, times) in [("", moves), (", of an edit and the key straight after it", after_edits)]
-    {
-        println!(
-            "| key to frame{when}, {format}, 99th percentile | {} | | | 5 ms |",
-            milliseconds(percentile(times, 99))
-        );
-    }
+fn measure_keys(inputs: &Inputs, table: &mut Table, format: &str) {
+    let in_the_tree = || {
+        let mut session = open(inputs, BINARY, &[&inputs.volume(format), "/d150/f30000"]).0;
+        press(&mut session, ":pane tree\r");
+        session
+    };
+    table.row(&format!("key to frame, {format}, 99th percentile"), || {
+        let mut session = in_the_tree();
+        alone(percentile((0..300).map(|_| press(&mut session, DOWN).0).collect(), 99), "5 ms")
+    });
+    let work = "key to frame, of an edit and the key straight after it";
+    table.row(&format!("{work}, {format}, 99th percentile"), || {
+        let (mut session, mut times) = (in_the_tree(), Vec::new());
+        for turn in 0..100 {
+            press(&mut session, &format!(":set di_uid={}", turn + 1));
+            let start = Instant::now();
+            session.send("\r").expect("set di_uid=");
+            session.wait_until("the edit", |session| !session.screen().contains(":set"));
+            times.push((session.last_heard - start).into());
+            times.push(press(&mut session, DOWN).0);
+        }
+        alone(percentile(times, 99), "5 ms")
+    });
 }
