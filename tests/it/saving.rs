@@ -62,16 +62,18 @@ fn saves_keep_a_footer_and_revert_goes_back_to_the_first_state() {
 #[test]
 fn listing_reads_only_the_ends_of_a_large_undo_record() {
     const MAX_EXTRA_BYTES: u64 = 256 << 10;
-    let (sandbox, _) = with_image();
+    let sandbox = Sandbox::new();
+    sandbox.ok(&["mkfs", "v7", "-o", IMAGE, "--size", "3M", "--inodes", "64"]);
     let bytes_read_by_ls = |image: &str| {
         let script = ["-c", "\"$@\" >/dev/null && cat /proc/$$/io", "sh", BINARY, "ls", image];
         let counts = text(&sandbox.program("sh").args(script).output().unwrap().stdout);
         let count = counts.lines().find_map(|line| line.strip_prefix("rchar: "));
         count.unwrap().parse::<u64>().unwrap()
     };
-    let limit = bytes_read_by_ls(IMAGE) + MAX_EXTRA_BYTES;
     sandbox.write("big", crate::support::noise(2, 9 << 18));
     sandbox.ok(&["run", IMAGE, "-c", "put big /big", "--in-place"]);
+    sandbox.write("without-record", sandbox.read(IMAGE));
+    let limit = bytes_read_by_ls("without-record") + MAX_EXTRA_BYTES;
     let record = sandbox.read("disk.img.dinode-undo");
     assert!(record.len() as u64 > 8 * MAX_EXTRA_BYTES);
     assert!(bytes_read_by_ls(IMAGE) < limit);
