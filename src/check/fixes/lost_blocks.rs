@@ -161,7 +161,7 @@ impl<'a, 'b> Scorer<'a, 'b> {
         });
         let starts = ranges.iter().take(NEIGHBOURS_TRIED).map(|range| range.start);
         let fits = |block: &u64| {
-            block % self.facts.geometry.fragments == 0
+            block.is_multiple_of(self.facts.geometry.fragments)
                 || self.length < self.facts.geometry.fragments
         };
         let near = above
