@@ -8,7 +8,7 @@ use crate::support::Result;
 const MAX_DECODED: usize = 8;
 
 pub fn seeds() -> Vec<Vec<u8>> {
-    const HEADERS: [&str; 5] = [
+    const HEADERS: [&str; 6] = [
         "#ifndef N\n#define N (2*7)\n#define MAX(a,b) ((a)>(b)?(a):(b))\n#include \"t.h\"\n#endif\n\
          struct d { ino_t n; /* number */ char s[MAX(N,'\\1')]; int (*f)(); long *p[2][3]; };\n",
         "#if defined(vax) || BYTE_ORDER == 4321 && !X\ntypedef long t;\n#elif 1<<2\n#else\n#endif\n\
@@ -20,6 +20,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
          #pragma pack(pop)\nstruct p { char c; double d; } __attribute__((packed));\n",
         "DIR(5)   DIR(5)\nNAME\n  It's in /dev/*, a struct of\ntypedef struct x {\n Page 1\n\
          DIR(5)   DIR(5)\n y z[W]; dev_t d; /* @device(5) */ } x;\n#define W 2\nstruct y { off_t o; };\n",
+        "struct endless { short l; /* @length */ short t[]; };\n",
         "extern \"C\" { static f(a) int a; { return \"}\"; }\n// note\nstruct { int r[1]; } v; }\n",
     ];
     let with_abis =

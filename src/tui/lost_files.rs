@@ -6,6 +6,7 @@ use super::analysis::AnalysisKey;
 use super::app::App;
 use super::jobs::{Finish, JobKind};
 use super::panes::{LostBlocks, Pane};
+use crate::editor::Place;
 use crate::rescue::{Recovery, Scope, search};
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result, fail};
@@ -94,8 +95,13 @@ impl App {
             let recovery = recovery.ok_or(fail!("that file is no longer lost"))?.clone();
             app.hex.file = None;
             app.focus_on(Pane::Tree);
+            let place = recovery.get(number).map(|found| Place::Path(found.path.clone()));
             let job = app.editor.adopt(recovery, Some(number), None)?;
-            app.present(job)
+            app.present(job.then(|editor, message| {
+                // The adoption stands even if the path leads nowhere, as under a damaged parent.
+                let _ = place.map(|place| editor.go_to(&place));
+                Ok(message)
+            }))
         })
     }
 }

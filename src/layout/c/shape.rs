@@ -169,7 +169,8 @@ impl Member {
         let counted = count.zip(self.shape.stride()).map(|(count, it)| count.saturating_mul(it));
         let size = match (&self.shape.form, self.is_variable) {
             (Form::Array(element), true) => {
-                let max = self.max_fields() / element.fields * element.size;
+                // The array itself is one of the fields.
+                let max = (self.max_fields() - 1) / element.fields * element.size;
                 counted.unwrap_or(max).min(max)
             }
             (_, true) => counted.unwrap_or(rest.len()),

@@ -43,6 +43,7 @@ fn a_file_without_an_inode_is_previewed_read_and_adopted_in_one_step() {
     driver.press("+").lacks("recovered");
     assert_eq!(driver.app.editor.document().steps_done(), steps + 1);
     assert!(contents(&driver, &path) == readme);
+    assert_eq!(driver.app.editor.path_here(), Some(path));
     driver.press("u").shows("recovered");
 }
 
