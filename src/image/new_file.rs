@@ -42,7 +42,7 @@ impl NewFile {
         };
         if !force {
             return Err(fail!(
-                "{shown} already exists; choose another name, or overwrite it with --force (:w!)"
+                "{shown} already exists; choose another name, or overwrite it with --force (! in the editor)"
             ));
         }
         let real = fs::canonicalize(target).context(action)?;
