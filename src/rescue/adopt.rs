@@ -229,19 +229,21 @@ impl Adoption<'_> {
             return Ok(present.number);
         }
         let attributes = Attributes::new(Kind::Directory, self.writer.ownership().now);
-        let number = match lookup.entry.as_ref().map(|entry| entry.inode) {
-            Some(number) if self.recovery.spoken_for.contains(&number) => number,
-            _ => {
-                lookup.require_vacant()?;
-                let number = self.allocate_inode(lookup.directory)?;
-                self.writer.add_entry(lookup.directory, &lookup.name, number)?;
-                self.writer
-                    .change_inode(lookup.directory, |up| up.links = up.links.saturating_add(1))?;
-                number
-            }
+        let named = lookup.entry.as_ref().map(|entry| entry.inode);
+        let named = named.filter(|number| self.recovery.spoken_for.contains(number));
+        let number = match named {
+            Some(number) => number,
+            None => lookup.require_vacant().and_then(|()| self.allocate_inode(lookup.directory))?,
         };
         self.writer.start_inode(number, &attributes, lookup.directory)?;
-        self.writer.change_inode(number, |inode| inode.links = 2).map(|()| number)
+        self.writer.change_inode(number, |inode| inode.links = 2)?;
+        // The entry comes last, since it may record the inode's type.
+        if named.is_none() {
+            self.writer.add_entry(lookup.directory, &lookup.name, number)?;
+            self.writer
+                .change_inode(lookup.directory, |up| up.links = up.links.saturating_add(1))?;
+        }
+        Ok(number)
     }
 
     fn allocate_inode(&mut self, directory: u64) -> Result<u64> {

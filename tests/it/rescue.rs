@@ -204,9 +204,17 @@ fn an_adopted_file_keeps_its_blocks() {
         let sandbox = disk(format);
         let before = sandbox.read("disk.img");
         destroy_inodes(&sandbox, &["/bin/large"], 0);
+        let report = sandbox.json(&["extract", "disk.img", "-o", "out.tar"]);
+        let path = report["recovered"][0]["path"].as_str().unwrap();
         edit(&sandbox, &["adopt all"]);
-        require_all_files(&sandbox, format);
         let large = contents("/bin/large");
+        assert!(sandbox.run(&["cat", "disk.img", path]).stdout == large, "{format}");
+        // FFS does not show which name was the file's, so that one is left to remove.
+        if path != "/bin/large" {
+            assert_eq!(format, "ffs");
+            edit(&sandbox, &["rm /bin/large"]);
+        }
+        sandbox.ok(&["check", "disk.img"]);
         let places = |disk: &[u8], part: &[u8]| -> Vec<usize> {
             (0..).zip(disk.chunks(512)).filter(|it| it.1 == part).map(|it| it.0).collect()
         };

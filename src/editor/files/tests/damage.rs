@@ -124,8 +124,9 @@ fn an_inode_that_kept_its_addresses_comes_back_until_they_are_reused() {
         assert_eq!(fixture.contents("/back"), noise(1, 3000), "{}", fixture.format.name);
         fixture.require_sound();
         fixture.run(&["undo"]);
-        // Where there are fragments, only a file that ends in as many takes them.
-        fixture.put(&noise(2, 11 * 8192 + 3000), "/other").unwrap();
+        // Only another small file takes the fragments of a small one.
+        let has_fragments = fixture.editor.volume().unwrap().geometry().fragments > 1;
+        fixture.put(&noise(2, if has_fragments { 3000 } else { 90_000 }), "/other").unwrap();
         fixture
             .refuses_line(&format!("undelete inode:{} /back", inode.number), "belongs to /other");
     }

@@ -146,7 +146,7 @@ impl FfsVolume {
             stored.address(*index) != 0
                 && (*index == last_used
                     || by_size(*index) == by_count(*index)
-                    || stored.address(*index) % params.fragments != 0
+                    || !stored.address(*index).is_multiple_of(params.fragments)
                     || stored.address(*index + 1) == 0)
         };
         let index = ending.filter(is_last).or((last_used < DIRECT_BLOCKS).then_some(last_used))?;
