@@ -15,13 +15,15 @@ use crate::volume::write::{
 };
 use crate::volume::{BlockSet, Inode, Kind, RunKind, Volume, contents, list_directory};
 
-/// Which blocks an adoption may write to.
+/// How an adoption gives a lost file its data, from the best way to the worst.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Room {
-    /// Free and blank ones, so that nothing is lost even if the search has misjudged a block.
-    Spare,
-    /// A file's old blocks too, over which it is written anew. That works on a full volume.
-    Own,
+enum Way {
+    /// Only free and blank blocks are written to, so a block that the search misjudged is safe.
+    InPlace,
+    /// The same, for blocks that the format does not allow a file to have as they lie.
+    Copy,
+    /// The file is written anew over its old blocks, which works on a full volume.
+    Rewrite,
 }
 
 impl Recovery {
@@ -66,15 +68,17 @@ impl Recovery {
         moved: Option<(u64, &[u8])>,
         progress: &Progress,
     ) -> Result<Image> {
-        match self.write_using(Room::Spare, volume, adopted, moved, progress) {
-            Err(Error::Failed(_)) => self.write_using(Room::Own, volume, adopted, moved, progress),
+        let write = |way| self.write_using(way, volume, adopted, moved, progress);
+        let or_try = |outcome, way| match outcome {
+            Err(Error::Failed(_)) => write(way),
             outcome => outcome,
-        }
+        };
+        [Way::Copy, Way::Rewrite].into_iter().fold(write(Way::InPlace), or_try)
     }
 
     fn write_using(
         &self,
-        room: Room,
+        way: Way,
         volume: &dyn Volume,
         adopted: &[&Recovered],
         moved: Option<(u64, &[u8])>,
@@ -88,7 +92,7 @@ impl Recovery {
             kept.insert_all(&self.lost);
         }
         let mut avoided = kept.clone();
-        if room == Room::Spare {
+        if way != Way::Rewrite {
             avoided.insert_all(&self.lost_data());
         }
         let mut volume = volume.reopen(volume.image().clone());
@@ -97,7 +101,7 @@ impl Recovery {
         }
         let writer = open_writer(&*volume, &[&avoided, &deleted])?;
         let (numbers, passed_over) = Default::default();
-        let mut adoption = Adoption { recovery: self, writer, room, numbers, passed_over };
+        let mut adoption = Adoption { recovery: self, writer, way, numbers, passed_over };
         progress.begin(adopted.len() as u64);
         for found in adopted {
             progress.advance(1)?;
@@ -116,7 +120,7 @@ impl Recovery {
         with_free_space_rebuilt(&*volume, &kept)
     }
 
-    fn blocks_of<'a>(&self, all: impl Iterator<Item = &'a Recovered>) -> BlockSet {
+    pub(super) fn blocks_of<'a>(&self, all: impl Iterator<Item = &'a Recovered>) -> BlockSet {
         let (geometry, mut blocks) = (self.volume().geometry(), BlockSet::empty_for(self.volume()));
         all.flat_map(|found| &found.runs).for_each(|run| blocks.insert(&run.blocks(geometry)));
         blocks
@@ -158,7 +162,7 @@ fn attach_data(writer: &mut dyn Writer, found: &Recovered, number: u64) -> Resul
 struct Adoption<'a> {
     recovery: &'a Recovery,
     writer: Box<dyn Writer>,
-    room: Room,
+    way: Way,
     /// The real number of each inode that has been written, by its number in the recovery.
     numbers: HashMap<u64, u64>,
     /// Inodes that were allocated but not used, as an entry still names them.
@@ -261,7 +265,7 @@ impl Adoption<'_> {
     fn rewrite(&mut self, found: &Recovered, number: u64, directory: u64) -> Result<()> {
         let (source, writer) = (self.recovery.volume(), &mut *self.writer);
         let held = found.runs.iter().rev().map(|run| run.blocks(source.geometry()));
-        let reuses_blocks = !found.is_deleted && self.room == Room::Own;
+        let reuses_blocks = !found.is_deleted && self.way == Way::Rewrite;
         for blocks in held.filter(|blocks| reuses_blocks && source.geometry().is_data(blocks)) {
             writer.free_blocks(blocks)?;
         }
@@ -269,7 +273,7 @@ impl Adoption<'_> {
         let usual = Attributes::new(kind, writer.ownership().now);
         writer.start_inode(number, &Attributes { permissions, uid, gid, ..usual }, directory)?;
         if kind != Kind::Directory {
-            if found.is_deleted || reuses_blocks {
+            if found.is_deleted || self.way != Way::InPlace {
                 let write = |at, bytes: &[u8]| writer.write(number, at, bytes);
                 contents::read_stored(source, &found.inode, write)?;
             } else {

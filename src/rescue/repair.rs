@@ -11,6 +11,9 @@ use crate::support::numbers::counted;
 use crate::support::{Error, Progress, Result};
 use crate::volume::{BlockSet, Code, Kind, Volume};
 
+/// A directory that was just removed has a block among this many at the top of the free list.
+const RECENTLY_FREED: usize = 8;
+
 const OVERWRITES: &str = "overwrite lost data";
 
 /// Checks the volume, and works out its fixes. `doubts` are detection's, if it has any.
@@ -63,18 +66,22 @@ fn adopt(repair: &mut Repair, volume: &dyn Volume, guard: &mut Guard) -> Result<
         return Ok(true);
     }
     let title = format!("adopt {}", counted(recovery.found().len(), "recovered file"));
-    let lost_data = LostData { blocks: recovery.lost_data(), before: volume.image().clone() };
-    let lost_data = guard.lost_data.insert(lost_data);
+    let (blocks, before) = (recovery.lost_data(), volume.image().clone());
+    // What a recovered file's blocks hold lives on in that file, even if it must be written anew.
+    let mut unclaimed = LostData { blocks: blocks.clone(), before: before.clone() };
+    unclaimed.blocks.remove_all(&recovery.blocks_of(recovery.found().iter()));
+    let lost_data = guard.lost_data.insert(LostData { blocks, before });
     let harm = match recovery.adopt_all(&*volume, progress) {
         Err(Error::Cancelled) => return Err(Error::Cancelled),
         Err(error) => format!("fail: {error}"),
         Ok(image) if check::fills_unread(&*volume, &image, progress)? => {
             "write to a sector that was never read".to_owned()
         }
-        Ok(image) if lost_data.is_changed_in(&*volume.reopen(image.clone()))? => {
+        Ok(image) if unclaimed.is_changed_in(&*volume.reopen(image.clone()))? => {
             format!("{OVERWRITES}; extract the files first, then use adopt all")
         }
         Ok(image) => {
+            lost_data.before = image.clone();
             repair.steps.push((format!("{title} (a guess)"), image));
             guard.lost = None;
             return Ok(true);
@@ -84,9 +91,9 @@ fn adopt(repair: &mut Repair, volume: &dyn Volume, guard: &mut Guard) -> Result<
     Ok(false)
 }
 
-/// The deleted files, if a directory is among them and they matter more than the errors.
+/// The deleted files, if a directory was the last thing removed and they matter more than the errors.
 ///
-/// Every used disk has deleted files, and rebuilding the free list loses the order by which they
+/// Every used disk has deleted files, and rebuilding a free list loses the order by which they
 /// are found. That is too high a price only for lost blocks, which merely waste space.
 fn removed_files(
     volume: &dyn Volume,
@@ -97,8 +104,19 @@ fn removed_files(
     if errors.any(|finding| finding.code != Code::BlocksLost) {
         return Ok(None);
     }
+    let (mut is_list, mut freed_last) = (false, Vec::new());
+    volume.free_space(&mut |run| {
+        is_list |= run.holds_list;
+        freed_last.extend((freed_last.len() < RECENTLY_FREED).then_some(run.blocks.start));
+    });
+    if !is_list {
+        return Ok(None);
+    }
     let recovery = search(volume, Scope::LostAndDeleted, progress)?;
-    let is_removed_tree = |it: &Recovered| it.is_deleted && it.inode.kind == Kind::Directory;
+    let is_removed_tree = |found: &Recovered| {
+        let holds = |block: &u64| found.holds(volume.geometry().offset_of(*block));
+        found.inode.kind == Kind::Directory && freed_last.iter().any(holds)
+    };
     let has_tree = recovery.found().iter().any(is_removed_tree);
     has_tree.then(|| Recoverable::of(&recovery, Scope::LostAndDeleted)).transpose()
 }

@@ -133,9 +133,7 @@ fn damage_and_repair(sandbox: &Sandbox, volume: &str, seed: usize) {
     for kind in kinds.into_iter().filter(|kind| *kind != "checksum") {
         let seed = seed.to_string();
         sandbox.ok(&["damage", volume, "--kind", kind, "--seed", &seed, "-o", "broken", "--force"]);
-        // Without trust, it would spare lost fragments that hold a removed directory.
-        let repair =
-            sandbox.run(&["repair", "broken", "--all", "--trust-reading", "-o", volume, "--force"]);
+        let repair = sandbox.run(&["repair", "broken", "--all", "-o", volume, "--force"]);
         assert_eq!(repair.status.code(), Some(1), "{volume}, {kind}: {}", text(&repair.stdout));
     }
 }
