@@ -106,7 +106,7 @@ impl Guarantee<'_> {
     fn paths(&self) -> Result<HashMap<Vec<u8>, u64>> {
         let (volume, mut paths) = (self.before, HashMap::new());
         let Ok(root) = volume.inode(volume.geometry().root) else { return Ok(paths) };
-        let mut borrowed = HashSet::<Vec<u8>>::from_iter(self.borrowed_paths(&root, b"/"));
+        let mut borrowed = HashMap::new();
         walk_tree(volume, &root, b"/", |path, visit| {
             let Visit::Found(inode) = visit else { return Ok(Flow::Continue) };
             let (parent, name) = split_path(path);
@@ -116,36 +116,40 @@ impl Guarantee<'_> {
             let is_named = holder.is_some()
                 && join_path(parent, name) == path
                 && is_legal_name(name)
-                && !paths.contains_key(path)
-                && !borrowed.contains(path);
+                && !paths.contains_key(path);
+            let is_borrowed = |holder: u64| {
+                borrowed.entry(holder).or_insert_with(|| self.borrowed_names(holder)).contains(name)
+            };
             if !is_named
+                || holder.is_some_and(is_borrowed)
                 || !self.is_file(inode)
                 || (self.allows_loss && self.is_false_name(holder, name, inode))
             {
                 return Ok(Flow::Skip);
             }
             paths.insert(path.to_vec(), inode.number);
-            borrowed.extend(self.borrowed_paths(inode, path));
             Ok(Flow::Continue)
         })?;
         Ok(paths)
     }
 
-    /// The paths that a directory has only because it shares a block with the directory whose `.`
+    /// The names that a directory has only because it shares a block with the directory whose `.`
     /// is in it.
-    fn borrowed_paths(&self, directory: &Inode, path: &[u8]) -> Vec<Vec<u8>> {
+    fn borrowed_names(&self, number: u64) -> HashSet<Vec<u8>> {
         let (volume, geometry) = (self.before, self.before.geometry());
-        if directory.kind != Kind::Directory
-            || geometry.naming != Naming::WithDots
-            || !self.stakes.inodes.damaged.contains(&directory.number)
-            || names_itself(volume, directory)
-        {
-            return Vec::new();
-        }
-        let start = Inode { size: directory.size.min(geometry.block_size), ..directory.clone() };
+        let may_borrow = |directory: &Inode| {
+            directory.kind == Kind::Directory
+                && geometry.naming == Naming::WithDots
+                && self.stakes.inodes.damaged.contains(&number)
+                && !names_itself(volume, directory)
+        };
+        let Some(directory) = volume.inode(number).ok().filter(may_borrow) else {
+            return HashSet::new();
+        };
+        let start = Inode { size: directory.size.min(geometry.block_size), ..directory };
         let mut entries = list_directory(volume, &start).0;
         entries.retain(|entry| self.stakes.blocks.shared.contains(geometry.block_at(entry.offset)));
-        entries.iter().map(|entry| join_path(path, &entry.name)).collect()
+        entries.into_iter().map(|entry| entry.name).collect()
     }
 
     /// Whether there is something to extract from this inode.
