@@ -41,6 +41,8 @@ pub struct Repair {
     pub remaining: CheckReport,
     /// Whether there were errors to begin with.
     pub had_errors: bool,
+    /// Over all its rounds so far.
+    findings_seen: usize,
 }
 
 /// The caller's own test of a fixed volume. It gives the harm, as words that follow "it would".
@@ -62,7 +64,7 @@ impl Repair {
         progress: &Progress,
     ) -> Result<()> {
         let mut planner = Planner::new(allows_loss, safeguard);
-        self.steps.extend(planner.run(volume, progress)?);
+        self.steps.extend(planner.run(volume, &mut self.findings_seen, progress)?);
         self.withheld.append(&mut planner.withheld);
         let last = self.result_on(volume);
         self.remaining = passes::run(&mut Facts::new(&*last, progress), MAX_LISTED)?;
@@ -161,7 +163,12 @@ impl<'s> Planner<'s> {
         Self { allows_loss, safeguard, useless, fixed, abandoned, withheld }
     }
 
-    fn run(&mut self, volume: &dyn Volume, progress: &Progress) -> Result<Vec<(String, Image)>> {
+    fn run(
+        &mut self,
+        volume: &dyn Volume,
+        findings_seen: &mut usize,
+        progress: &Progress,
+    ) -> Result<Vec<(String, Image)>> {
         let after_steps = |steps: &[(String, Image)]| {
             let image = steps.last().map_or(volume.image(), |step| &step.1);
             Checked::new(volume.reopen(image.clone()), BlockSet::default(), progress)
@@ -170,12 +177,12 @@ impl<'s> Planner<'s> {
         let mut current = after_steps(&steps)?;
         // After these numbers of steps, a later check would still know which blocks are wanted.
         let mut stopping_points = vec![0];
-        let (mut findings_seen, mut steps_at_retry) = (0, 0);
+        let mut steps_at_retry = 0;
         for _ in 0..MAX_ROUNDS {
-            if findings_seen > MAX_FINDINGS_SEEN {
+            if *findings_seen > MAX_FINDINGS_SEEN {
                 break;
             }
-            findings_seen += current.report.findings.len();
+            *findings_seen += current.report.findings.len();
             let mut attempts = self.next_attempts(&current);
             let Some(phase) = attempts.first().map(|attempt| attempt.code.policy().phase) else {
                 if self.useless.is_empty() || steps_at_retry == steps.len() {

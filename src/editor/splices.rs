@@ -81,5 +81,6 @@ pub fn realign_and_repair(
     let image = realignment.volume.image();
     let mut done = repair(&*volume.detected.open(image, volume.options.clone())?.reader)?;
     done.steps.insert(0, (realignment.title(), image.clone()));
-    Ok(Repair { had_errors: true, ..done })
+    done.had_errors = true;
+    Ok(done)
 }
