@@ -43,6 +43,9 @@ pub fn fills_unread(before: &dyn Volume, after: &Image, progress: &Progress) -> 
     Ok(after.changed_ranges(before.image())?.into_iter().any(|bytes| !guarantee.may_write(bytes)))
 }
 
+/// The inode at each path.
+pub type Paths = HashMap<Vec<u8>, u64>;
+
 /// Compares fixed volumes with the one that was checked.
 pub struct Guarantee<'a> {
     pub before: &'a dyn Volume,
@@ -54,13 +57,13 @@ pub struct Guarantee<'a> {
 }
 
 impl Guarantee<'_> {
-    /// What has been harmed in `after`, as words that follow "it would".
-    pub fn harm(&self, after: &dyn Volume) -> Result<Option<String>> {
+    /// What has been harmed in `after`, as words that follow "it would". `paths` come from
+    /// [`Self::paths`], which costs a walk of the whole tree.
+    pub fn harm(&self, after: &dyn Volume, paths: &Paths) -> Result<Option<String>> {
         let changed: RangeSet =
             after.image().changed_ranges(self.before.image())?.into_iter().collect();
-        let paths = self.paths()?;
         let harm = self.harm_to_blocks(after, &changed);
-        if let Some(harm) = harm.or_else(|| self.harm_to_files(after, &changed, &paths)) {
+        if let Some(harm) = harm.or_else(|| self.harm_to_files(after, &changed, paths)) {
             return Ok(Some(harm));
         }
         Ok(first_lost_path(after, paths)?.map(|path| format!("lose the path {}", escape(&path))))
@@ -103,7 +106,7 @@ impl Guarantee<'_> {
     }
 
     /// The inode at each path that must stay.
-    fn paths(&self) -> Result<HashMap<Vec<u8>, u64>> {
+    pub fn paths(&self) -> Result<Paths> {
         let (volume, mut paths) = (self.before, HashMap::new());
         let Ok(root) = volume.inode(volume.geometry().root) else { return Ok(paths) };
         let mut borrowed = HashMap::new();
@@ -175,7 +178,7 @@ impl Guarantee<'_> {
         &self,
         after: &dyn Volume,
         changed: &RangeSet,
-        paths: &HashMap<Vec<u8>, u64>,
+        paths: &Paths,
     ) -> Option<String> {
         let state = |number: u64| self.stakes.inodes.summary(number).state;
         let in_use =

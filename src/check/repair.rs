@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use super::guarantee::{Guarantee, Stakes};
+use super::guarantee::{Guarantee, Paths, Stakes};
 use super::{CheckReport, Facts, MAX_HANDLED, MAX_LISTED, passes};
 use crate::image::Image;
 use crate::support::{Progress, Result};
@@ -289,12 +289,12 @@ impl<'s> Planner<'s> {
             allows_loss: self.allows_loss,
             restores_tables: phase == Phase::Volume,
         };
-        let mut failures = 0;
+        let (paths, mut failures) = (guarantee.paths()?, 0);
         loop {
             let fixes: Vec<&Fix> = attempts.iter().map(|attempt| attempt.fix).collect();
             let index = match Fix::apply_all(&fixes, before) {
                 Err(FixFailure { index, .. }) => index,
-                Ok(images) => match first_harmful(&guarantee, self.safeguard, &images)? {
+                Ok(images) => match first_harmful(&guarantee, &paths, self.safeguard, &images)? {
                     None => return Ok(images),
                     Some((index, harm)) => {
                         self.withhold(&fixes[index].title, &harm);
@@ -338,12 +338,13 @@ impl<'s> Planner<'s> {
 /// If the last of these images is harmed, finds the one in which harm began.
 fn first_harmful(
     guarantee: &Guarantee,
+    paths: &Paths,
     safeguard: Safeguard,
     images: &[Image],
 ) -> Result<Option<(usize, String)>> {
     let harm_in = |image: &Image| {
         let after = guarantee.before.reopen(image.clone());
-        guarantee.harm(&*after)?.map_or_else(|| safeguard(&*after), |harm| Ok(Some(harm)))
+        guarantee.harm(&*after, paths)?.map_or_else(|| safeguard(&*after), |harm| Ok(Some(harm)))
     };
     let Some((last, earlier)) = images.split_last() else { return Ok(None) };
     let Some(harm) = harm_in(last)? else { return Ok(None) };

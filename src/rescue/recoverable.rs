@@ -57,7 +57,7 @@ impl Recoverable {
             None => {
                 let (mut paths, later_paths) = (self.paths.clone(), recovered_paths(&later)?);
                 paths.retain(|path, number| later_paths.get(path) != Some(number));
-                first_lost_path(later.volume(), paths)?
+                first_lost_path(later.volume(), &paths)?
             }
         };
         Ok(path.map(|path| escape(&path)))

@@ -83,15 +83,18 @@ pub fn walk_tree(
 /// The first of these paths that does not lead to the inode given for it.
 pub fn first_lost_path(
     volume: &dyn Volume,
-    mut paths: HashMap<Vec<u8>, u64>,
+    paths: &HashMap<Vec<u8>, u64>,
 ) -> Result<Option<Vec<u8>>> {
+    let mut kept = HashSet::new();
     if let Ok(root) = volume.inode(volume.geometry().root) {
         walk_tree(volume, &root, b"/", |path, visit| {
-            if matches!(visit, Visit::Found(inode) if paths.get(path) == Some(&inode.number)) {
-                paths.remove(path);
+            if let (Visit::Found(inode), Some((path, number))) = (visit, paths.get_key_value(path))
+                && inode.number == *number
+            {
+                kept.insert(path);
             }
             Ok(Flow::Continue)
         })?;
     }
-    Ok(paths.into_keys().min())
+    Ok(paths.keys().filter(|path| !kept.contains(path)).min().cloned())
 }

@@ -180,10 +180,11 @@ fn the_guarantee_sees_each_kind_of_harm() {
         (before.reopen(store::set_number(&*before, entry.number, 0).unwrap()), "the path /usr"),
         (before.reopen(writer.finish().unwrap()), "free a block"),
     ] {
-        let found = guarantee.harm(&*after).unwrap().unwrap_or_default();
+        let found =
+            guarantee.harm(&*after, &guarantee.paths().unwrap()).unwrap().unwrap_or_default();
         assert!(found.contains(harm), "{harm}: {found}");
     }
-    assert_eq!(guarantee.harm(&*before).unwrap(), None);
+    assert_eq!(guarantee.harm(&*before, &guarantee.paths().unwrap()).unwrap(), None);
 }
 
 #[test]
