@@ -11,7 +11,11 @@ use crate::volume::{BlockSet, Code, Finding, Fix, FixFailure, Flag, Phase, Sever
 
 /// A repair that takes this many checks, or sees this many findings in all, is getting nowhere.
 const MAX_ROUNDS: usize = 200;
-const MAX_FINDINGS_SEEN: usize = 100_000;
+const MAX_FINDINGS_SEEN: usize = 40_000;
+
+/// The search for the harmful fix among many walks the tree again and again. So each of them
+/// counts as this many findings.
+const SEARCH_WEIGHT: usize = 16;
 
 /// A finding that comes back this often is being undone by another fix, so neither is kept.
 const MAX_RETURNS: u8 = 8;
@@ -194,7 +198,7 @@ impl<'s> Planner<'s> {
                 steps_at_retry = steps.len();
                 continue;
             };
-            let images = self.apply(&mut attempts, &current, phase)?;
+            let images = self.apply(&mut attempts, &current, phase, findings_seen)?;
             let Some(last) = images.last() else { continue };
             let after = Checked::new(
                 current.volume.reopen(last.clone()),
@@ -281,6 +285,7 @@ impl<'s> Planner<'s> {
         attempts: &mut Vec<Attempt>,
         checked: &Checked,
         phase: Phase,
+        findings_seen: &mut usize,
     ) -> Result<Vec<Image>> {
         let (before, stakes) = (&*checked.volume, &checked.stakes);
         let guarantee = Guarantee {
@@ -298,12 +303,14 @@ impl<'s> Planner<'s> {
                     None => return Ok(images),
                     Some((index, harm)) => {
                         self.withhold(&fixes[index].title, &harm);
+                        *findings_seen += SEARCH_WEIGHT * fixes.len();
                         index
                     }
                 },
             };
             failures += 1;
             let failed = match failures {
+                _ if *findings_seen > MAX_FINDINGS_SEEN => 0..attempts.len(),
                 ..MAX_FAILURES => index..index + 1,
                 MAX_FAILURES => index..attempts.len(),
                 _ => 0..attempts.len(),

@@ -86,6 +86,9 @@ pub fn first_lost_path(
     paths: &HashMap<Vec<u8>, u64>,
 ) -> Result<Option<Vec<u8>>> {
     let mut kept = HashSet::new();
+    if paths.is_empty() {
+        return Ok(None);
+    }
     if let Ok(root) = volume.inode(volume.geometry().root) {
         walk_tree(volume, &root, b"/", |path, visit| {
             if let (Visit::Found(inode), Some((path, number))) = (visit, paths.get_key_value(path))
@@ -93,7 +96,7 @@ pub fn first_lost_path(
             {
                 kept.insert(path);
             }
-            Ok(Flow::Continue)
+            Ok(if kept.len() == paths.len() { Flow::Stop } else { Flow::Continue })
         })?;
     }
     Ok(paths.keys().filter(|path| !kept.contains(path)).min().cloned())
