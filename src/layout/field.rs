@@ -4,6 +4,7 @@ use std::io::{Cursor, Read, Seek, Write};
 
 use binrw::{BinResult, Endian};
 
+use super::reader::PaddedReader;
 use super::{ByteOrder, FieldDef, Node};
 
 /// A type that can be a field of a layout.
@@ -58,7 +59,9 @@ pub trait Record: Field {
         if bytes.len() < Self::SIZE {
             return Self::decode(&padded(bytes, Self::SIZE), order);
         }
-        Self::read(&mut Cursor::new(bytes), order, 0).unwrap_or_else(|_| Self::blank())
+        // With a constant length, no field needs a check of its bounds.
+        let bytes = if Self::COUNTED { bytes } else { &bytes[..Self::SIZE] };
+        Self::read(&mut PaddedReader::new(bytes), order, 0).unwrap_or_else(|_| Self::blank())
     }
 
     fn encode(&self, order: ByteOrder) -> Vec<u8> {
@@ -67,6 +70,10 @@ pub trait Record: Field {
         let _ = self.write(&mut writer, order);
         writer.into_inner()
     }
+}
+
+fn decode_and_describe<T: Record>(bytes: &[u8], offset: u64, order: ByteOrder) -> Node {
+    T::decode(bytes, order).describe(bytes, offset, order)
 }
 
 fn padded(bytes: &[u8], size: usize) -> Vec<u8> {
@@ -100,7 +107,7 @@ impl Layout {
             counted: T::COUNTED,
             count,
             field_defs: T::FIELD_DEFS,
-            describe: |bytes, offset, order| T::decode(bytes, order).describe(bytes, offset, order),
+            describe: decode_and_describe::<T>,
             #[cfg(test)]
             round_trip: |bytes, order| T::decode(bytes, order).encode(order),
         }

@@ -15,6 +15,7 @@ mod mode;
 mod node;
 mod order;
 mod parse;
+mod reader;
 mod scatter;
 mod types;
 

@@ -55,18 +55,27 @@ impl ByteOrder {
     /// Reads a number of up to eight bytes.
     #[inline]
     pub fn decode(self, bytes: &[u8]) -> u64 {
-        let placed = |order: Self| {
-            let place = |(index, byte): (usize, &u8)| {
-                u64::from(*byte) << (8 * order.significance(bytes.len(), index))
-            };
-            bytes.iter().enumerate().map(place).fold(0, |number, part| number | part)
-        };
-        // Matching first lets the compiler unroll each order by itself.
-        match self {
-            Self::Little => placed(Self::Little),
-            Self::Big => placed(Self::Big),
-            Self::Pdp => placed(Self::Pdp),
+        // Nearly all time in decoding is spent here, so the usual widths are spelled out.
+        match (bytes, self) {
+            (&[a], _) => a as u64,
+            (&[a, b], Self::Little | Self::Pdp) => u16::from_le_bytes([a, b]) as u64,
+            (&[a, b], Self::Big) => u16::from_be_bytes([a, b]) as u64,
+            (&[a, b, c, d], Self::Little) => u32::from_le_bytes([a, b, c, d]) as u64,
+            (&[a, b, c, d], Self::Big) => u32::from_be_bytes([a, b, c, d]) as u64,
+            (&[a, b, c, d], Self::Pdp) => u32::from_le_bytes([a, b, c, d]).rotate_left(16) as u64,
+            (&[a, b, c], Self::Little) => u32::from_le_bytes([a, b, c, 0]) as u64,
+            (&[a, b, c], Self::Big) => u32::from_le_bytes([c, b, a, 0]) as u64,
+            (&[a, b, c], Self::Pdp) => u32::from_le_bytes([b, c, a, 0]) as u64,
+            _ => self.decode_bytewise(bytes),
         }
+    }
+
+    fn decode_bytewise(self, bytes: &[u8]) -> u64 {
+        let mut number = 0;
+        for (index, byte) in bytes.iter().enumerate() {
+            number |= u64::from(*byte) << (8 * self.significance(bytes.len(), index));
+        }
+        number
     }
 
     /// Stores as much of `number` as fits in up to eight bytes.
@@ -76,5 +85,14 @@ impl ByteOrder {
         for (index, byte) in bytes.iter_mut().enumerate() {
             *byte = (number >> (8 * self.significance(width, index))) as u8;
         }
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn every_width_decodes_as_its_bytes_are_placed() {
+    for (order, width) in ByteOrder::ALL.into_iter().flat_map(|it| (0..=8).map(move |n| (it, n))) {
+        let bytes = &[0x81, 0x92, 0xa3, 0xb4, 0xc5, 0xd6, 0xe7, 0xf8][..width];
+        assert_eq!(order.decode(bytes), order.decode_bytewise(bytes), "{order:?}, {width}");
     }
 }

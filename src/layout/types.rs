@@ -1,6 +1,6 @@
 //! The field types that layouts are made of.
 
-use std::io::{Read, Seek, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 
 use binrw::BinResult;
 
@@ -132,8 +132,14 @@ impl<T: Field> Field for Vec<T> {
     }
 
     fn read<R: Read + Seek>(reader: &mut R, order: ByteOrder, count: usize) -> BinResult<Self> {
+        let (start, end) = (reader.stream_position()?, reader.seek(SeekFrom::End(0))?);
+        reader.seek(SeekFrom::Start(start))?;
         // The count comes from the disk, so it sizes no allocation.
-        Ok((0..count).map_while(|_| T::read(reader, order, 0).ok()).collect())
+        let mut elements = Self::new();
+        while elements.len() < count && reader.stream_position()? + T::SIZE as u64 <= end {
+            elements.push(T::read(reader, order, 0)?);
+        }
+        Ok(elements)
     }
 
     fn write<W: Write + Seek>(&self, writer: &mut W, order: ByteOrder) -> BinResult<()> {
@@ -169,7 +175,9 @@ macro_rules! byte_runs {
         impl<const N: usize> $fixed<N> {
             /// Cuts `bytes` to fit, or pads them with zeros.
             pub fn padded(bytes: &[u8]) -> Self {
-                Self(std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0)))
+                let (mut whole, count) = ([0; N], bytes.len().min(N));
+                whole[..count].copy_from_slice(&bytes[..count]);
+                Self(whole)
             }
         }
 
