@@ -6,6 +6,9 @@ use super::Node;
 use crate::support::numbers::parse_number;
 use crate::support::{Result, did_you_mean_or, escape_line, fail};
 
+/// The last field that a name leads to, with the name and the index that are not found below it.
+type DeadEnd<'a> = (&'a Node, String, Option<usize>);
+
 impl Node {
     /// The field at the end of `path`, or as far along it as there are fields.
     pub fn along(&self, path: &[usize]) -> &Self {
@@ -62,6 +65,15 @@ impl Node {
 
     /// The field path to a named field. Outer parts of the name may be left out: `i_dotdot`.
     pub fn field_path_of(&self, name: &str) -> Result<Vec<usize>> {
+        self.follow_name(name)?.map_err(|(parent, bare, index)| parent.no_such_field(&bare, index))
+    }
+
+    /// As [`Node::field_path_of`], but it does not spend time on working out a suggestion.
+    fn find_field_path(&self, name: &str) -> Option<Vec<usize>> {
+        self.follow_name(name).ok()?.ok()
+    }
+
+    fn follow_name(&self, name: &str) -> Result<Result<Vec<usize>, DeadEnd<'_>>> {
         let mut path = Vec::new();
         for part in name.trim().replace("][", "].[").split('.') {
             let parent = self.along(&path);
@@ -71,10 +83,10 @@ impl Node {
             let is_wanted = |node: &Self| node.name == bare && (node.index == index);
             match parent.nearest(&is_wanted) {
                 Some(further) => path.extend(further),
-                None => return Err(parent.no_such_field(bare, index)),
+                None => return Ok(Err((parent, bare.to_owned(), index))),
             }
         }
-        Ok(path)
+        Ok(Ok(path))
     }
 
     /// As [`Node::field_path_of`], for a name that a user typed. Where it could mean any element of an
@@ -86,7 +98,7 @@ impl Node {
         };
         let within = |depth: usize| {
             let top = self.along(&selected[..depth]);
-            let path = top.field_path_of(name).ok().filter(|path| is_spelled_out(top, path))?;
+            let path = top.find_field_path(name).filter(|path| is_spelled_out(top, path))?;
             Some([&selected[..depth], &path].concat())
         };
         (0..=selected.len()).find_map(within).ok_or_else(|| {
@@ -99,8 +111,13 @@ impl Node {
         Ok(self.along(&self.field_path_of(name)?))
     }
 
+    /// For a field that may well be absent.
+    pub fn find_field(&self, name: &str) -> Option<&Self> {
+        Some(self.along(&self.find_field_path(name)?))
+    }
+
     pub fn field_mut(&mut self, name: &str) -> Option<&mut Self> {
-        let path = self.field_path_of(name).ok()?;
+        let path = self.find_field_path(name)?;
         path.into_iter().try_fold(self, |node, index| node.children.get_mut(index))
     }
 

@@ -23,7 +23,7 @@ pub fn mode_text(volume: &dyn Volume, inode: &Inode) -> String {
 /// The field that names a directory's parent, if there is one. It may be in an arm of a union.
 pub fn parent_field(volume: &dyn Volume, inode: &Inode) -> Option<FieldLocation> {
     let (name, structure) = (inode.fields.parent?.name, structure_of(volume, inode).ok()?);
-    let field = structure.root.field(name).ok()?;
+    let field = structure.root.find_field(name)?;
     Some(FieldLocation::new(field.name, field.offset, field.size))
 }
 

@@ -22,10 +22,11 @@ impl EfsVolume {
     pub fn list_facts(&self) -> Vec<(&'static str, String)> {
         let root =
             self.image.describe(self.variant.superblock(), self.geometry.superblock, 0, ORDER);
-        let raw =
-            |def: FieldDef| root.field(def.name).map(|field| field.raw_text()).unwrap_or_default();
+        let raw = |def: FieldDef| {
+            root.find_field(def.name).map(|field| field.raw_text()).unwrap_or_default()
+        };
         let meaning = |def: FieldDef| {
-            root.field(def.name).map(|field| field.meaning_text()).unwrap_or_default()
+            root.find_field(def.name).map(|field| field.meaning_text()).unwrap_or_default()
         };
         let params = &self.params;
         let groups = format!(

@@ -32,7 +32,7 @@ impl FfsVolume {
     pub(super) fn list_facts(&self) -> Vec<(&'static str, String)> {
         let (params, root) = (&self.params, self.describe_superblock(self.geometry.superblock));
         let text = |def: FieldDef, text: fn(&Node) -> String| {
-            root.field(def.name).map(text).unwrap_or_default()
+            root.find_field(def.name).map(text).unwrap_or_default()
         };
         let blocks = format!(
             "{} bytes, or {}; block numbers count fragments",

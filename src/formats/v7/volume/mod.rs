@@ -170,7 +170,7 @@ impl Volume for V7Volume {
             return Vec::new();
         }
         let root = self.describe_superblock();
-        let node = |field: FieldDef| root.field(field.name).ok();
+        let node = |field: FieldDef| root.find_field(field.name);
         let label = |fact, field| {
             Some((fact, node(field)?.raw_text())).filter(|(_, text)| !text.is_empty())
         };

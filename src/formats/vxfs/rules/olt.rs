@@ -101,7 +101,7 @@ fn fault(volume: &VxVolume, olt: &Olt, good: &[u8]) -> Option<(Code, FieldLocati
         return Some((Code::MagicWrong, OltHeader::magic.at(offset), fault));
     }
     if !olt.is_sound() {
-        let computed = olt.describe().field(OltHeader::checksum.name).ok()?.corrected_checksum()?;
+        let computed = olt.describe().find_field(OltHeader::checksum.name)?.corrected_checksum()?;
         let fault = format!(
             "checksum is {:#010x}, but the computed checksum is {computed:#010x}",
             header.checksum.0

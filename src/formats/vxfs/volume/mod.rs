@@ -279,7 +279,7 @@ impl Volume for VxVolume {
         }
         let root = self.describe_superblock().root;
         let labels = [("name", State::fname.name), ("pack", State::fpack.name)];
-        let labels = labels.map(|(fact, name)| (fact, root.field(name).map(Node::raw_text)));
+        let labels = labels.map(|(fact, name)| (fact, root.find_field(name).map(Node::raw_text)));
         let meanings = [
             ("created", Fixed::ctime.name),
             ("last written", State::time.name),
@@ -287,9 +287,9 @@ impl Volume for VxVolume {
             ("flags", State::flags.name),
         ];
         let meanings =
-            meanings.map(|(fact, name)| (fact, root.field(name).map(Node::meaning_text)));
+            meanings.map(|(fact, name)| (fact, root.find_field(name).map(Node::meaning_text)));
         let known =
-            labels.into_iter().chain(meanings).filter_map(|(fact, text)| Some((fact, text.ok()?)));
+            labels.into_iter().chain(meanings).filter_map(|(fact, text)| Some((fact, text?)));
         facts.extend(known.filter(|(_, text)| !matches!(text.as_str(), "" | "none")));
         facts
     }
