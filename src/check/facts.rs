@@ -4,6 +4,8 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
+use fixedbitset::FixedBitSet;
+
 use super::garbage::index_fault;
 use super::shifts::LastFiles;
 use crate::image::Defects;
@@ -16,6 +18,9 @@ use crate::volume::{
 
 /// How many runs one search for the owners of some blocks may return.
 const MAX_OWNER_RUNS: usize = 1 << 18;
+
+/// A volume with fewer inodes is checked before a thread would have started.
+const MIN_INODES_FOR_THREADS: u64 = 4096;
 
 /// The volume that is being checked, and all that is known of it so far.
 pub struct Facts<'a> {
@@ -40,6 +45,8 @@ pub struct InodeFacts {
     /// By inode number.
     pub summaries: Vec<InodeSummary>,
     pub free: u64,
+    /// [`UsageCounts::plain_files`](crate::volume::UsageCounts::plain_files)
+    pub plain_files: FixedBitSet,
     /// Directories whose entries are still to be read.
     pub pending_directories: Vec<Inode>,
     /// Inodes whose mode is wrong, each with the type that its contents suggest.
@@ -127,6 +134,15 @@ pub enum State {
 
 impl InodeFacts {
     #[inline]
+    pub fn add(&mut self, number: u64, state: State, links: u32) {
+        let Ok(index) = usize::try_from(number) else { return };
+        if index >= self.summaries.len() {
+            self.summaries.resize(index + 1, InodeSummary::default());
+        }
+        self.summaries[index] = InodeSummary { state, links, names: 0 };
+    }
+
+    #[inline]
     pub fn summary(&self, number: u64) -> InodeSummary {
         let index = usize::try_from(number).ok();
         index.and_then(|index| self.summaries.get(index)).copied().unwrap_or_default()
@@ -178,17 +194,21 @@ impl<'a> Facts<'a> {
         }
     }
 
+    /// How many threads the passes may use.
+    pub fn threads(&self) -> usize {
+        if self.geometry.inodes.end < MIN_INODES_FOR_THREADS { 1 } else { self.progress.threads() }
+    }
+
     pub fn has_root(&self) -> bool {
         self.summary(self.geometry.root).state == State::Directory
     }
 
     /// Records that an inode is in use, if it is one of the user's.
     pub fn add_inode(&mut self, inode: &Inode, state: State) {
-        let is_users = self.geometry.inodes.contains(&inode.number);
-        let Some(index) = usize::try_from(inode.number).ok().filter(|_| is_users) else { return };
-        let summaries = &mut self.inodes.summaries;
-        summaries.resize(summaries.len().max(index + 1), InodeSummary::default());
-        summaries[index] = InodeSummary { state, links: inode.links, names: 0 };
+        if !self.geometry.inodes.contains(&inode.number) {
+            return;
+        }
+        self.inodes.add(inode.number, state, inode.links);
         self.inodes.pending_directories.extend((state == State::Directory).then(|| inode.clone()));
     }
 

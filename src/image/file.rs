@@ -39,7 +39,10 @@ impl FileSource {
         let mut entry = self.entries[index].lock().unwrap_or_else(PoisonError::into_inner);
         if entry.start != Some(start) {
             entry.start = None;
-            entry.bytes.resize((self.len - start).min(CHUNK as u64) as usize, 0);
+            let length = (self.len - start).min(CHUNK as u64) as usize;
+            if entry.bytes.len() != length {
+                entry.bytes = vec![0; length];
+            }
             self.file.read_exact_at(&mut entry.bytes, start)?;
             entry.start = Some(start);
         }

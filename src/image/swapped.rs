@@ -35,9 +35,13 @@ impl Swapped {
     fn read_pairs(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.image.read_as_source(offset, buffer)?;
         let paired = self.dump_len.saturating_sub(offset).min(buffer.len() as u64) as usize;
-        for pair in buffer[..paired].as_chunks_mut::<2>().0 {
-            pair.swap(0, 1);
+        let (words, rest) = buffer[..paired].as_chunks_mut::<16>();
+        for word in words {
+            const LOW_BYTES: u128 = u128::MAX / 0x101;
+            let pairs = u128::from_le_bytes(*word);
+            *word = ((pairs & LOW_BYTES) << 8 | pairs >> 8 & LOW_BYTES).to_le_bytes();
         }
+        rest.as_chunks_mut::<2>().0.iter_mut().for_each(|pair| pair.reverse());
         Ok(())
     }
 }

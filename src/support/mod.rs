@@ -9,6 +9,7 @@ pub mod folders;
 pub mod generated;
 pub mod numbers;
 pub mod panics;
+pub mod parallel;
 mod progress;
 mod range_set;
 mod series;

@@ -16,6 +16,7 @@ struct Shared {
     total: AtomicU64,
     cancelled: AtomicBool,
     must_finish: AtomicBool,
+    is_in_background: bool,
     watcher: Option<Mutex<Watcher>>,
 }
 
@@ -25,11 +26,28 @@ struct Watcher {
     call: Box<dyn FnMut(Option<u64>) + Send>,
 }
 
+impl Watcher {
+    fn new(period: Duration, call: impl FnMut(Option<u64>) + Send + 'static) -> Mutex<Self> {
+        Mutex::new(Self { period, last_call: Instant::now(), call: Box::new(call) })
+    }
+}
+
 impl Progress {
     /// The work itself passes the percentage to `call`, at most once in each `period`.
     pub fn watched(period: Duration, call: impl FnMut(Option<u64>) + Send + 'static) -> Self {
-        let watcher = Watcher { period, last_call: Instant::now(), call: Box::new(call) };
-        Self(Arc::new(Shared { watcher: Some(Mutex::new(watcher)), ..Shared::default() }))
+        Self(Arc::new(Shared { watcher: Some(Watcher::new(period, call)), ..Shared::default() }))
+    }
+
+    /// For work that must not hold up the user's keys. It takes one core, and gives that up once
+    /// in each `period`.
+    pub fn in_background(period: Duration) -> Self {
+        let watcher = Some(Watcher::new(period, |_| std::thread::yield_now()));
+        Self(Arc::new(Shared { watcher, is_in_background: true, ..Shared::default() }))
+    }
+
+    /// How many threads the work may use.
+    pub fn threads(&self) -> usize {
+        if self.0.is_in_background { 1 } else { super::parallel::threads() }
     }
 
     /// Starts a stage of `total` units.

@@ -39,12 +39,32 @@ impl BlockSet {
 
     #[inline]
     pub fn contains_any(&self, blocks: &Range<u64>) -> bool {
-        self.0.contains_any_in_range(self.clip(blocks))
+        match self.clip(blocks) {
+            // Many formats name each block by itself, and a range costs far more than one bit.
+            one if one.len() == 1 => self.0.contains(one.start),
+            range => self.0.contains_any_in_range(range),
+        }
     }
 
     #[inline]
     pub fn insert(&mut self, blocks: &Range<u64>) {
-        self.0.insert_range(self.clip(blocks));
+        match self.clip(blocks) {
+            one if one.len() == 1 => self.0.insert(one.start),
+            range => self.0.insert_range(range),
+        }
+    }
+
+    /// Inserts all these runs if no block of them is a member or comes twice, and else none.
+    #[inline]
+    pub fn insert_if_new(&mut self, runs: &[Range<u64>]) -> bool {
+        for (index, run) in runs.iter().enumerate() {
+            if self.contains_any(run) {
+                runs[..index].iter().for_each(|inserted| self.remove(inserted));
+                return false;
+            }
+            self.insert(run);
+        }
+        true
     }
 
     pub fn remove(&mut self, blocks: &Range<u64>) {
@@ -73,14 +93,48 @@ impl BlockSet {
 
     /// The members in order, with neighbours merged.
     pub fn ranges(&self) -> impl Iterator<Item = Range<u64>> {
-        let mut members = self.0.ones().map(|block| block as u64).peekable();
+        let mut from = 0;
         std::iter::from_fn(move || {
-            let start = members.next()?;
-            let mut end = start + 1;
-            while members.next_if_eq(&end).is_some() {
-                end += 1;
-            }
-            Some(start..end)
+            let start = self.next_with(true, from)?;
+            from = self.next_with(false, start).unwrap_or(usize::MAX).min(self.0.len());
+            Some(start as u64..from as u64)
         })
+    }
+
+    /// The first block from `from` on whose bit has this value. It goes a word at a time.
+    fn next_with(&self, is_member: bool, from: usize) -> Option<usize> {
+        const WORD: usize = usize::BITS as usize;
+        let (words, flip) = (self.0.as_slice(), if is_member { 0 } else { usize::MAX });
+        let mut index = from / WORD;
+        let mut word = (words.get(index)? ^ flip) & usize::MAX << (from % WORD);
+        while word == 0 {
+            index += 1;
+            word = words.get(index)? ^ flip;
+        }
+        Some(index * WORD + word.trailing_zeros() as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranges_cross_words_and_end_with_the_set() {
+        for capacity in [200, 256] {
+            let mut set = BlockSet(FixedBitSet::with_capacity(capacity));
+            assert_eq!(set.ranges().count(), 0);
+            let ranges = [0..1, 2..64, 65..192, 199..capacity as u64];
+            ranges.iter().for_each(|range| set.insert(range));
+            assert_eq!(Vec::from_iter(set.ranges()), ranges);
+        }
+    }
+
+    #[test]
+    fn runs_that_are_not_all_new_leave_the_set_as_it_was() {
+        let mut set = BlockSet(FixedBitSet::with_capacity(100));
+        assert!(set.insert_if_new(&[5..6, 10..20]));
+        assert!(!set.insert_if_new(&[30..40, 19..21]) && !set.insert_if_new(&[50..60, 55..56]));
+        assert_eq!(Vec::from_iter(set.ranges()), [5..6, 10..20]);
     }
 }

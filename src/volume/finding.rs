@@ -71,11 +71,20 @@ pub struct UsageCounts {
     pub unowned_blocks: u64,
     /// Of the user's inodes, those that are free and not reserved.
     pub free_inodes: u64,
+    /// By number, inodes that are known to be sound files, so that no rule need read them again.
+    pub plain_files: fixedbitset::FixedBitSet,
     /// Whether every inode and index could be read. If not, the counts are too high or too low.
     pub complete: bool,
     /// Whether the free list or bitmap holds exactly the unowned blocks. If not, that has been
     /// reported, and totals that follow from it need no finding of their own.
     pub free_space_agrees: bool,
+}
+
+impl UsageCounts {
+    #[inline]
+    pub fn is_plain_file(&self, number: u64) -> bool {
+        usize::try_from(number).is_ok_and(|number| self.plain_files.contains(number))
+    }
 }
 
 /// Collects the findings of the generic passes and of a format's own rules.

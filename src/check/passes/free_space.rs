@@ -7,9 +7,9 @@ use crate::check::facts::{Facts, Space};
 use crate::check::fixes::lost_blocks::{self, Guess};
 use crate::check::wording;
 use crate::layout::FieldLocation;
-use crate::support::Result;
+use crate::support::{Progress, Result};
 use crate::volume::{
-    BlockSet, Code, Finding, Findings, Fix, FreeSpace, Phase, UsageCounts, free_space_name,
+    BlockSet, Code, Finding, Findings, Fix, FreeSpace, Phase, UsageCounts, Volume, free_space_name,
 };
 
 /// The blocks that are wrongly listed as free.
@@ -21,25 +21,43 @@ pub struct FreeFaults {
     repeated: Option<(u64, FieldLocation)>,
 }
 
-pub fn read(facts: &mut Facts, findings: &mut Findings) -> FreeFaults {
-    let [mut free, mut lost] = [facts.volume; 2].map(BlockSet::empty_for);
-    let (blocks, mut first_in_use, mut repeated) = (&mut facts.blocks, None, None);
-    let outcome = facts.volume.free_space(&mut |run| {
-        if first_in_use.is_none() && blocks.owned.contains_any(&run.blocks) {
-            first_in_use = Some(run.location);
-        }
+/// What the volume's own records call free.
+pub struct FreeBlocks {
+    free: BlockSet,
+    repeated: Option<(u64, FieldLocation)>,
+    outcome: FreeSpace,
+}
+
+pub fn read(volume: &dyn Volume, progress: &Progress) -> FreeBlocks {
+    let (mut free, mut repeated) = (BlockSet::empty_for(volume), None);
+    let outcome = volume.free_space(&mut |run| {
         if repeated.is_none() && free.contains_any(&run.blocks) {
             repeated = Some((run.blocks.start, run.location));
         }
         free.insert(&run.blocks);
         if run.holds_list {
-            facts.progress.pulse();
+            progress.pulse();
         }
     });
+    FreeBlocks { free, repeated, outcome }
+}
+
+/// Sets the free blocks against those that files hold.
+pub fn compare(facts: &mut Facts, findings: &mut Findings, listed: FreeBlocks) -> FreeFaults {
+    let FreeBlocks { free, repeated, outcome } = listed;
+    let (blocks, mut lost) = (&mut facts.blocks, BlockSet::empty_for(facts.volume));
     facts.geometry.data_areas.iter().for_each(|area| lost.insert(area));
     [&free, &blocks.owned, &blocks.promised].into_iter().for_each(|known| lost.remove_all(known));
     let mut in_use = free.clone();
     in_use.keep_only(&blocks.owned);
+    let mut first_in_use = None;
+    if !in_use.is_empty() {
+        facts.volume.free_space(&mut |run| {
+            if first_in_use.is_none() && in_use.contains_any(&run.blocks) {
+                first_in_use = Some(run.location);
+            }
+        });
+    }
     if let FreeSpace::Unknown(reason) = &outcome {
         findings.leave_unchecked(format!("free space: {reason}"));
     }
@@ -64,6 +82,7 @@ pub fn usage_counts(facts: &Facts, findings: &Findings, faults: &FreeFaults) -> 
         unowned_blocks: facts.geometry.data_areas.iter().map(unowned).sum(),
         owned,
         free_inodes: facts.inodes.free,
+        plain_files: facts.inodes.plain_files.clone(),
         complete: facts.is_complete && !findings.list.iter().any(upsets_totals),
         free_space_agrees: blocks.space.is_whole
             && faults.repeated.is_none()

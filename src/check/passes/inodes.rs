@@ -1,10 +1,12 @@
 //! The first pass: every inode, and the blocks that it claims.
 
 use super::indexes::LostIndexes;
+use super::screening::{Batch, Screened, screen};
 use super::{apply_rules, modes, sizes};
 use crate::check::facts::{Facts, State, owns_blocks};
 use crate::check::garbage::{IndexFault, index_fault, is_garbage};
-use crate::support::{Error, Result};
+use crate::check::shifts::FileEnd;
+use crate::support::{Error, Result, parallel};
 use crate::volume::{
     BlockSet, Code, Findings, Flow, Inode, Kind, ReadBudget, Role, Run, RunError, RunKind,
     WHOLE_FILE, walk_map,
@@ -16,7 +18,7 @@ const MAX_OUT_OF_RANGE_RUNS: usize = 4096;
 /// Past this many times the volume's size, claims on shared blocks are no longer followed.
 const MAX_OVERLAP: u64 = 64;
 
-const INODES_PER_STEP: u64 = 1024;
+const BATCH_INODES: u64 = 512;
 
 /// The faults that this pass sees. They are reported once the lost blocks are known.
 #[derive(Default)]
@@ -66,23 +68,56 @@ pub fn read_all(facts: &mut Facts, findings: &mut Findings) -> Result<InodeFault
     let faults = InodeFaults::default();
     let mut pass = InodePass { facts, faults, indexes_seen, overlap_left, read_budget };
     progress.begin(geometry.inodes.end);
-    for number in geometry.all_inodes() {
-        if number % INODES_PER_STEP == 0 {
-            progress.advance(INODES_PER_STEP)?;
-        }
-        match volume.inode(number) {
-            Ok(inode) if !pass.facts.is_unread(&inode) => pass.visit(inode, findings),
-            Ok(_) | Err(Error::Missing { .. } | Error::Unreadable { .. }) => {
-                pass.facts.is_complete = false;
-            }
-            // Some formats leave gaps in their numbering. A name that leads into one is reported.
-            Err(_) => {}
-        }
+    let (numbers, unread) = (&geometry.inodes, pass.facts.defects.unread.clone());
+    let batches = numbers.end.saturating_sub(numbers.start).div_ceil(BATCH_INODES) as usize;
+    let screen_batch = |index: usize| {
+        let first = numbers.start + index as u64 * BATCH_INODES;
+        screen(volume, &unread, first..numbers.end.min(first + BATCH_INODES))
+    };
+    parallel::in_order(pass.facts.threads(), batches, screen_batch, |batch| {
+        pass.take(batch, findings);
+        progress.advance(BATCH_INODES)
+    })?;
+    for number in geometry.structural_inodes.clone() {
+        progress.advance(0)?;
+        pass.read(number, findings);
     }
     Ok(pass.faults)
 }
 
 impl InodePass<'_, '_> {
+    fn take(&mut self, batch: Batch, findings: &mut Findings) {
+        let mut blocks_start = 0;
+        for (number, screened) in (batch.first..).zip(batch.inodes) {
+            match screened {
+                Screened::Free => self.facts.inodes.free += 1,
+                Screened::Plain { blocks_end, end } => {
+                    let runs = &batch.blocks[blocks_start..blocks_end];
+                    if self.facts.blocks.owned.insert_if_new(runs) {
+                        self.facts.inodes.add(number, State::File, 1);
+                        self.facts.inodes.plain_files.grow_and_insert(number as usize);
+                        self.facts.last_files.offer(end);
+                    } else {
+                        self.read(number, findings);
+                    }
+                    blocks_start = blocks_end;
+                }
+                Screened::Other => self.read(number, findings),
+            }
+        }
+    }
+
+    fn read(&mut self, number: u64, findings: &mut Findings) {
+        match self.facts.volume.inode(number) {
+            Ok(inode) if !self.facts.is_unread(&inode) => self.visit(inode, findings),
+            Ok(_) | Err(Error::Missing { .. } | Error::Unreadable { .. }) => {
+                self.facts.is_complete = false;
+            }
+            // Some formats leave gaps in their numbering. A name that leads into one is reported.
+            Err(_) => {}
+        }
+    }
+
     fn visit(&mut self, mut inode: Inode, findings: &mut Findings) {
         let is_reserved = matches!(inode.role, Role::Reserved | Role::Mirror);
         if inode.kind == Kind::Free {
@@ -127,7 +162,7 @@ impl InodePass<'_, '_> {
         {
             self.facts.inodes.with_holes.insert(inode.number);
         }
-        map.last.iter().for_each(|run| self.facts.last_files.offer(&inode, run));
+        self.facts.last_files.offer(map.last.and_then(|run| FileEnd::of(&inode, &run)));
         self.faults.indexed_files += u64::from(map.has_index);
         if let Some(&(_, fault)) = map.lost_indexes.first() {
             let runs = map.lost_indexes.iter().map(|(run, _)| *run).collect();

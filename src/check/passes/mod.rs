@@ -14,6 +14,7 @@ mod modes;
 mod orphans;
 mod parents;
 mod reading;
+mod screening;
 mod sharing;
 mod sizes;
 mod suspect;
@@ -29,7 +30,7 @@ use sharing::DuplicateClaim;
 
 use super::fixes::addresses::Allocator;
 use super::{CheckReport, Facts};
-use crate::support::Result;
+use crate::support::{Result, parallel};
 use crate::volume::{Finding, Findings, Flag, Naming, Run, RunKind, Volume};
 
 /// Lists at most `limit` findings of each code.
@@ -44,14 +45,18 @@ fn gather_and_report(facts: &mut Facts, findings: &mut Findings) -> Result<()> {
     let faults = inodes::read_all(facts, findings)?;
     let duplicates = sharing::find(facts)?;
     let unread_files = missing::find_unread_files(facts)?;
-    let directories = if facts.geometry.naming == Naming::Unknown {
+    let Facts { volume, geometry, progress, .. } = *facts;
+    let (directories, free_blocks) = parallel::join(
+        facts.threads(),
+        || (geometry.naming != Naming::Unknown).then(|| directories::read_all(facts)),
+        || free_space::read(volume, progress),
+    );
+    let directories = directories.transpose()?;
+    if directories.is_none() {
         findings
             .leave_unchecked("directory entries and link counts, because their format is unknown");
-        None
-    } else {
-        Some(directories::read_all(facts)?)
-    };
-    let free_faults = free_space::read(facts, findings);
+    }
+    let free_faults = free_space::compare(facts, findings, free_blocks);
 
     let listed = directories.as_deref().unwrap_or_default();
     let symptoms = Symptoms::gather(facts, &faults, listed, duplicates.len());

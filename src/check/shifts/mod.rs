@@ -19,7 +19,7 @@ use crate::support::numbers::counted;
 use crate::support::{Progress, Result, series};
 use crate::volume::{Code, Finding, Fix, Names, Volume};
 use landmarks::LandmarkSet;
-pub use last_files::LastFiles;
+pub use last_files::{FileEnd, LastFiles};
 
 const MAX_SHIFTS: usize = 64;
 

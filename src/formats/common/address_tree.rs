@@ -103,6 +103,9 @@ impl AddressTree {
         visit: &mut RunVisitor,
     ) -> Result<()> {
         let pointer = |index| self.pointer(inode_offset, index);
+        // Most files use only the first few addresses.
+        let used = bytes.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+        let bytes = &bytes[..used.next_multiple_of(self.addresses.stride).min(bytes.len())];
         let mut descent = Descent { tree: self, volume, window, visit, result: Ok(()) };
         descent.follow(
             bytes.chunks_exact(self.addresses.stride),
@@ -342,9 +345,9 @@ impl Descent<'_> {
                 break;
             }
             let span = self.tree.span(geometry.full_block_size(), level);
-            if address.iter().any(|&byte| byte != 0) {
-                let (block, pointer) = (geometry.order.decode(address), pointer(index));
-                let run = Run::data(geometry, position, block, geometry.fragments, pointer)
+            let block = geometry.order.decode(address);
+            if block != 0 {
+                let run = Run::data(geometry, position, block, geometry.fragments, pointer(index))
                     .at_depth(depth);
                 let run = if level == 0 { run } else { run.as_index(span) };
                 if run.touches(&self.window) && self.enter(&run, level) == Flow::Stop {

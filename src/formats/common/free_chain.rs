@@ -84,6 +84,13 @@ impl FreeChain {
         read_group(image, order, &group)
     }
 
+    /// The slots of the group in the block at `offset`, if its count says that it is full.
+    pub fn slots_if_full(&self, image: &Image, order: ByteOrder, offset: u64) -> Option<Vec<u64>> {
+        let group = Group { offset, ..self.later };
+        image.number(group.count(), order).ok().filter(|count| *count == self.capacity())?;
+        Some(read_group(image, order, &group).ok()?.1)
+    }
+
     /// Visits the free blocks for as far as the chain can be followed, and gives its first fault.
     pub fn walk(
         &self,
@@ -241,9 +248,11 @@ impl FreeChain {
         ];
         let capacity = self.capacity() as usize;
         let is_link = |index: usize| index % capacity == capacity - 1;
+        // The highest blocks come first, and millions of them may lie past the image's end.
+        let first_present = blocks.partition_point(|block| !is_present(*block));
         for is_good in choices {
-            let mut substitutes = (0..blocks.len()).filter(|index| !is_link(*index));
-            for link in (0..blocks.len()).filter(|index| is_link(*index)) {
+            let mut substitutes = (first_present..blocks.len()).filter(|index| !is_link(*index));
+            for link in (capacity - 1..blocks.len()).step_by(capacity) {
                 if !is_good(blocks[link])
                     && let Some(index) = substitutes.find(|index| is_good(blocks[*index]))
                 {
@@ -255,12 +264,8 @@ impl FreeChain {
 
     /// The free blocks that this block lists, but for the link, if it holds a full group.
     pub fn full_group(&self, image: &Image, geometry: &Geometry, block: u64) -> Option<Vec<u64>> {
-        let group = self.group_in(geometry, block);
-        image
-            .number(group.count(), geometry.order)
-            .ok()
-            .filter(|count| *count == self.capacity())?;
-        let slots = read_group(image, geometry.order, &group).ok()?.1.split_off(1);
+        let slots =
+            self.slots_if_full(image, geometry.order, geometry.offset_of(block))?.split_off(1);
         slots.iter().all(|slot| geometry.is_data(&(*slot..slot + 1))).then_some(slots)
     }
 

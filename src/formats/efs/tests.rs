@@ -144,6 +144,7 @@ fn exercise(volume: &dyn Volume, offset: u64) {
     volume.structure_at(offset);
     let owned = BlockSet::default();
     let usage_counts = UsageCounts {
+        plain_files: Default::default(),
         owned,
         unowned_blocks: 0,
         free_inodes: 0,

@@ -5,7 +5,7 @@ use super::layouts::{EAFS_MAGIC, state_name};
 use super::params::{InodeRules, Sizes};
 use super::volume::{Inference, V7Volume};
 use crate::formats::common::Direct;
-use crate::image::{is_blank, is_zeros};
+use crate::image::is_blank;
 use crate::layout::FieldLocation;
 use crate::support::escape;
 use crate::volume::write::open_writer;
@@ -293,9 +293,10 @@ fn check_padding(volume: &V7Volume, directory: &Inode, findings: &mut Findings) 
             field.offset + length as u64,
             field.size - length,
         );
-        let stored = volume.image.bytes(padding.offset, padding.size);
+        let mut stored = [0; Direct::d_name.size];
+        volume.image.read_some(padding.offset, &mut stored[..padding.size]);
         let is_in_use = || volume.inode(entry.inode).is_ok_and(|inode| inode.kind != Kind::Free);
-        if !is_zeros(&stored)
+        if stored != [0; Direct::d_name.size]
             && length > 0
             && entry.name.iter().all(u8::is_ascii_graphic)
             && is_in_use()

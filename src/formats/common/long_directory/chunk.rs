@@ -120,9 +120,13 @@ impl Chunk {
 
     /// The deleted records that survive in the free space of `host`. Where no NUL confirms a name,
     /// that of an unused `host` must pass the same search, and so comes first among these.
+    #[inline]
     pub fn deleted_in(&self, host: &DirRecord) -> Vec<DirRecord> {
         let format = self.format;
         let own = if format.has_nul { format.size_for(host.name_length) } else { self.used(host) };
+        if own >= host.length {
+            return Vec::new();
+        }
         let mut found = self.search(host.at + own..host.end());
         found.retain(|old| {
             old.length >= format.size_for(old.name_length)
@@ -151,13 +155,13 @@ impl Chunk {
     pub fn visit_entries(&self, offset: u64, visit: &mut EntryVisitor) -> Flow {
         for host in &self.records {
             let has_name = host.is_live() || self.format.has_nul && host.name_length > 0;
-            let deleted = self.deleted_in(host).into_iter().map(|old| (old, true));
-            for (record, deleted) in
-                has_name.then_some((*host, !host.is_live())).into_iter().chain(deleted)
+            let mut stops_at = |record: &DirRecord, deleted| {
+                visit(&self.entry(record, offset + record.at as u64, deleted)) == Flow::Stop
+            };
+            if has_name && stops_at(host, !host.is_live())
+                || self.deleted_in(host).iter().any(|old| stops_at(old, true))
             {
-                if visit(&self.entry(&record, offset + record.at as u64, deleted)) == Flow::Stop {
-                    return Flow::Stop;
-                }
+                return Flow::Stop;
             }
         }
         Flow::Continue

@@ -6,7 +6,7 @@ use super::describe::{DIRECTORY_MAGIC, Dent, DirectoryBlock};
 use crate::formats::efs::layouts::INODES_PER_BLOCK;
 use crate::formats::efs::params::MAX_BLOCKS;
 use crate::formats::efs::{BLOCK, ORDER, ROOT_INODE};
-use crate::image::Image;
+use crate::image::{Image, is_zeros};
 use crate::layout::{Field, FieldLocation};
 use crate::support::Result;
 
@@ -202,7 +202,7 @@ impl<'a> ParsedBlock<'a> {
             return found;
         }
         let floor = if self.fault.is_none() { used_from(block) } else { 0 };
-        for gap in self.gaps(&self.names) {
+        for gap in self.gaps(&self.names).into_iter().filter(|gap| !is_zeros(&block[gap.clone()])) {
             let mut offset = gap.start.max(floor).next_multiple_of(2);
             while offset < gap.end {
                 let fits = |entry: &SlotEntry| entry.is_plausible() && entry.bytes().end <= gap.end;

@@ -51,9 +51,10 @@ impl ChainSearch<'_> {
 
     /// A group is written to a block only when it is full, which tells the variants apart.
     fn full_group(&self, block: u64) -> Option<Vec<u64>> {
-        let (count, slots) =
-            self.stored_group(Some(block)).filter(|_| self.data.contains(&block))?;
-        (count == slots.len() as u64 && self.is_sound(&slots)).then_some(slots)
+        let Superblock { params, chain, .. } = self.superblock;
+        let offset = self.data.contains(&block).then(|| params.offset_of(block))?;
+        let slots = chain.slots_if_full(self.image, params.variant.order, offset);
+        slots.filter(|slots| self.is_sound(slots))
     }
 
     /// The blocks that the groups from `link` on name, as long as those are full and sound.

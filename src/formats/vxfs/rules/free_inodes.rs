@@ -6,13 +6,14 @@ use crate::formats::vxfs::volume::VxVolume;
 use crate::image::is_zeros;
 use crate::layout::Record;
 use crate::support::series;
-use crate::volume::{Code, Finding, Findings};
+use crate::volume::{Code, Finding, Findings, UsageCounts};
 
-pub fn check(volume: &VxVolume, findings: &mut Findings) {
+pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     // Those that still describe a file are reported apart, as clearing them loses something.
     let (mut leftovers, mut files) = (Vec::new(), Vec::new());
     let mut bytes = vec![0; volume.params.inode_size() as usize];
-    volume.for_each_state(volume.geometry.inodes.clone(), |number, is_free, _| {
+    let numbers = volume.geometry.inodes.clone().filter(|it| !usage_counts.is_plain_file(*it));
+    volume.for_each_state(numbers, |number, is_free, _| {
         let Some(offset) = volume.offset_of_inode(number).ok().filter(|_| is_free) else { return };
         if volume.image.read(offset, &mut bytes).is_err() {
             return;

@@ -24,7 +24,7 @@ pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findi
     if usage_counts.free_space_agrees {
         check_extent_maps(volume, findings);
     }
-    check_inode_maps(volume, findings);
+    check_inode_maps(volume, usage_counts, findings);
     if usage_counts.free_space_agrees && usage_counts.complete && volume.params.has_units() {
         check_usage(volume, usage_counts, findings);
     }
@@ -110,14 +110,15 @@ fn check_free_totals(volume: &VxVolume, counts: &Counts, findings: &mut Findings
     findings.add(Finding::new(Code::FreeBlockTotal, location, message).fixed_by(fix));
 }
 
-fn check_inode_maps(volume: &VxVolume, findings: &mut Findings) {
+fn check_inode_maps(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findings) {
     let mut free = Some(0);
     if !volume.filesets.attribute_inodes.is_empty() {
         findings
             .leave_unchecked("the map of free attribute inodes, because its format is not known");
     }
     for unit in volume.known_inode_units() {
-        free = free.zip(check_inode_unit(volume, &unit, findings)).map(|(sum, more)| sum + more);
+        let more = check_inode_unit(volume, &unit, usage_counts, findings);
+        free = free.zip(more).map(|(sum, more)| sum + more);
     }
     if let Some(free) = free.filter(|_| volume.params.layout() == 1 && has_state(volume)) {
         let location = State::ifree.at(volume.state_offset());
@@ -126,9 +127,17 @@ fn check_inode_maps(volume: &VxVolume, findings: &mut Findings) {
 }
 
 /// How many of the unit's inodes are free, if its map is right.
-fn check_inode_unit(volume: &VxVolume, unit: &InodeUnit, findings: &mut Findings) -> Option<u64> {
+fn check_inode_unit(
+    volume: &VxVolume,
+    unit: &InodeUnit,
+    usage_counts: &UsageCounts,
+    findings: &mut Findings,
+) -> Option<u64> {
     let (map, mut wrong) = (unit.read_map(&volume.image).ok()?, Vec::new());
-    volume.for_each_state(unit.inodes.clone(), |number, is_free, links| {
+    let is_in_doubt = |number: &u64| {
+        !usage_counts.is_plain_file(*number) || bit(&map, number - unit.inodes.start)
+    };
+    volume.for_each_state(unit.inodes.clone().filter(is_in_doubt), |number, is_free, links| {
         // An inode that has lost only its mode is reported by the generic passes.
         if bit(&map, number - unit.inodes.start) != is_free && !(is_free && links != 0) {
             wrong.push((number, is_free));

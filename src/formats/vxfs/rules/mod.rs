@@ -48,7 +48,7 @@ pub fn check(volume: &VxVolume, usage_counts: &UsageCounts, findings: &mut Findi
     let are_tables_sound = !findings.list.iter().any(Finding::is_error);
     maps::check(volume, usage_counts, findings);
     if usage_counts.complete {
-        free_inodes::check(volume, findings);
+        free_inodes::check(volume, usage_counts, findings);
     }
     // The counts follow from the inodes, so they wait until nothing casts doubt on those.
     if are_tables_sound && usage_counts.complete && usage_counts.free_space_agrees {

@@ -12,7 +12,7 @@ use crate::formats::vxfs::layouts::{
     DirectAttribute, END, FREE_CLASS, IMMEDIATE, ImmediateAttribute, LINK_COUNT_FILE, LinkCounts,
     MORE_DATA, OtherAttribute, Overlays, STRUCTURAL_FILESET, Structural, USER_FILESET, WORD,
 };
-use crate::image::Image;
+use crate::image::{Image, is_zeros};
 use crate::layout::{ByteOrder, Field, FieldLocation, Layout, Node, Record};
 use crate::support::Result;
 use crate::volume::describe_filling;
@@ -36,7 +36,7 @@ impl AttributeArea {
         let bytes = volume.image.bytes(offset, volume.params.inode_size() as usize - Dinode::SIZE);
         let mut area =
             Self { offset, bytes, order, first: 0, records: Vec::new(), broken_at: None };
-        if volume.params.layout() == 1 {
+        if volume.params.layout() == 1 || is_zeros(&area.bytes) {
             return area;
         }
         // A length can't be mistaken for a format, so a sound first record shows where they start.

@@ -1,7 +1,5 @@
 //! Locates inodes, and converts them to the generic [`Inode`].
 
-use std::ops::Range;
-
 use super::VxVolume;
 use super::filesets::InodeList;
 use crate::formats::vxfs::ROOT_INODE;
@@ -141,7 +139,11 @@ impl VxVolume {
 
     /// Visits those of these inodes that can be read: the number, whether it counts as free, and
     /// the link count.
-    pub fn for_each_state(&self, numbers: Range<u64>, mut visit: impl FnMut(u64, bool, u64)) {
+    pub fn for_each_state(
+        &self,
+        numbers: impl Iterator<Item = u64>,
+        mut visit: impl FnMut(u64, bool, u64),
+    ) {
         let mut bytes = [0; Dinode::i_uid.offset];
         let unread = self.image.recorded_defects().unread;
         for number in numbers {
