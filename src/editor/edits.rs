@@ -11,6 +11,8 @@ use crate::volume::{
     Flow, ImageExt, OpenVolume, RunError, RunKind, Structure, WHOLE_FILE, store, walk_map,
 };
 
+pub(super) const NO_CHANGE: &str = "no byte changed";
+
 impl Editor {
     /// Sets fields of the structure under the cursor, each seeing those before it. Says what it did.
     pub fn set_fields(&mut self, assignments: &[(String, String)]) -> Result<String> {
@@ -63,7 +65,7 @@ impl Editor {
 
     /// Commits a step, and gives the line to show for it.
     pub fn commit_and_tell(&mut self, name: String, edited: Image) -> Result<String> {
-        Ok(if self.commit(&name, edited)? { name } else { "no byte changed".to_owned() })
+        Ok(if self.commit(&name, edited)? { name } else { NO_CHANGE.to_owned() })
     }
 
     /// Repeats `pattern` over these ranges, carrying on from one into the next.

@@ -18,6 +18,8 @@ const PAGES_PER_READ: usize = 128;
 /// Equal bytes between two differences cost less than a second range, up to about this many.
 const MAX_JOINED_GAP: usize = 8;
 
+const LARGE_EDIT: usize = 2 << 20;
+
 /// One state of a disk's bytes.
 ///
 /// A clone costs next to nothing and is independent. So a transaction is a clone that is kept
@@ -222,6 +224,11 @@ impl Image {
     /// Whether both lie over one source, so that they can be compared without reading it all.
     pub fn shares_source_with(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.source, &other.source)
+    }
+
+    /// Whether so much was written since `earlier` that going through it takes a while. It is quick.
+    pub fn is_far_from(&self, earlier: &Self) -> bool {
+        self.pages.differ_by_more_than(&earlier.pages, LARGE_EDIT)
     }
 
     /// Where this image differs from `earlier`, in order of offset. Both must share a source.

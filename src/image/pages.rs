@@ -141,6 +141,11 @@ impl Pages {
         self.0.values().map(|group| group.pages.capacity() * PAGE).sum()
     }
 
+    /// Whether the two differ in groups that span more than this many bytes.
+    pub fn differ_by_more_than(&self, other: &Self, bytes: usize) -> bool {
+        self.0.diff(&other.0).nth(bytes / PAGE / GROUP_PAGES as usize).is_some()
+    }
+
     /// Adds the pages of `other` wherever there are none yet.
     pub fn add_missing(&mut self, other: &Self) {
         for (key, theirs) in &other.0 {

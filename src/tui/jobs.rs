@@ -47,7 +47,7 @@ impl JobKind {
         if self.blocks_input() {
             return Progress::default();
         }
-        Progress::watched(YIELD_PERIOD, |_| std::thread::yield_now())
+        Progress::in_background(YIELD_PERIOD)
     }
 }
 
@@ -210,7 +210,7 @@ impl App {
         while self.jobs.is_busy() && self.finish_one_job(BRIEF_WAIT) {}
     }
 
-    fn finish_one_job(&mut self, timeout: Duration) -> bool {
+    pub(super) fn finish_one_job(&mut self, timeout: Duration) -> bool {
         let Some(finish) = self.jobs.take_result(timeout) else { return false };
         let outcome = finish(self).inspect_err(|_| self.count.stop_repeating());
         self.report(outcome);

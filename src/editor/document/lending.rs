@@ -7,16 +7,25 @@ use crate::editor::commands::Job;
 use crate::support::{Progress, Result};
 
 impl Editor {
-    /// A job that saves, reverts or otherwise writes the image in place. It must be run, and can't
-    /// be cancelled. Until it ends, the editor has a stand-in that is only fit to be looked at.
+    /// A job that saves, reverts or otherwise writes the image in place.
     pub fn write_in_place(
         &mut self,
+        write: impl FnOnce(&mut Document) -> Result<String> + Send + 'static,
+    ) -> Job<String> {
+        self.lend_document("saving", write)
+    }
+
+    /// A job that has the document to itself. It must be run, and can't be cancelled. Until it
+    /// ends, the editor has a stand-in that is only fit to be looked at.
+    pub(in crate::editor) fn lend_document(
+        &mut self,
+        doing: &'static str,
         write: impl FnOnce(&mut Document) -> Result<String> + Send + 'static,
     ) -> Job<String> {
         self.cover_current_volume();
         let stand_in = self.document.stand_in();
         let mut document = std::mem::replace(&mut self.document, stand_in);
-        let job = Job::new("saving", move |progress| {
+        let job = Job::new(doing, move |progress| {
             progress.set_must_finish();
             document.progress = progress.clone();
             let outcome = write(&mut document);

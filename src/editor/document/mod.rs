@@ -268,7 +268,12 @@ impl Document {
 
     fn push(&mut self, step: Step, edited: Image) {
         self.begin_journal();
-        self.write_journal(|writer, backing| journal::write_step(writer, backing, &step));
+        let progress = self.progress.clone();
+        progress.begin(step.size());
+        self.write_journal(|writer, backing| {
+            writer.progress = progress;
+            journal::write_step(writer, backing, &step)
+        });
         self.history.push(step, edited);
         self.splice_original();
     }

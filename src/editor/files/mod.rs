@@ -8,8 +8,9 @@ use std::path::Path;
 
 pub(super) use change::{FileChange, Snapshot};
 
-use super::Editor;
 use super::commands::Job;
+use super::edits::NO_CHANGE;
+use super::{Document, Editor};
 use crate::image::host;
 use crate::rescue::export_file;
 use crate::support::{Progress, Result, escape, escape_path, fail, usage};
@@ -46,22 +47,39 @@ impl Editor {
         &self,
         doing: &'static str,
         work: impl FnOnce(Snapshot, &Progress) -> Result<FileChange> + Send + 'static,
-    ) -> Result<Job<String>> {
+    ) -> Result<Job> {
         let snapshot = self.snapshot()?;
-        Ok(Job::new(doing, move |progress| work(snapshot, progress)).then(Self::commit_change))
+        let job = Job::new(doing, move |progress| work(snapshot, progress));
+        Ok(job.then(|editor, change| match change.image.is_far_from(editor.image()) {
+            true => Ok(editor.commit_large_change(change).into()),
+            false => editor.commit_change(change).map(Into::into),
+        }))
     }
 
     fn commit_change(&mut self, change: FileChange) -> Result<String> {
-        let volume_start = self.current;
         let message = self.commit_and_tell(change.name, change.image)?;
-        // Only a new walk can tell when a block that was claimed twice has one owner again.
-        let ownership = change.ownership.filter(|ownership| !ownership.has_shared());
-        self.cached_ownership = ownership.map(|ownership| CachedOwnership {
-            ownership,
-            revision: self.revision,
-            volume_start,
-        });
+        self.cache_ownership(change.ownership);
         Ok(message)
+    }
+
+    /// Finding what has changed and writing that to the journal take as long as the change did.
+    fn commit_large_change(&mut self, change: FileChange) -> Job<String> {
+        let FileChange { name, image, ownership } = change;
+        let commit = move |document: &mut Document| {
+            Ok(if document.commit(&name, image)? { name } else { NO_CHANGE.to_owned() })
+        };
+        self.lend_document("recording the edit", commit).then(|editor, message| {
+            editor.cache_ownership(ownership);
+            Ok(message)
+        })
+    }
+
+    fn cache_ownership(&mut self, ownership: Option<BlockOwnership>) {
+        // Only a new walk can tell when a block that was claimed twice has one owner again.
+        let ownership = ownership.filter(|ownership| !ownership.has_shared());
+        let (revision, volume_start) = (self.revision, self.current);
+        self.cached_ownership =
+            ownership.map(|ownership| CachedOwnership { ownership, revision, volume_start });
     }
 
     /// As [`Editor::change_files`], for a step that may leave a block neither free nor in a file.

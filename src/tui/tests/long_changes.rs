@@ -2,11 +2,13 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use tempfile::TempDir;
 
 use super::*;
 use crate::editor::OpenOptions;
+use crate::formats::{MkfsOptions, format_named, make};
 use crate::tui::key::KeyCode;
 
 fn bytes_of(driver: &Driver) -> Vec<u8> {
@@ -72,4 +74,21 @@ fn a_refused_save_keeps_the_edits_and_does_not_quit() {
     assert!(!driver.app.wants_to_quit && driver.app.has_unsaved_edits());
     assert!(driver.press(":wq!<Enter>").app.wants_to_quit);
     assert!(fs::read(&path).unwrap().starts_with(&edited));
+}
+
+#[test]
+fn a_large_put_is_recorded_by_a_second_job_that_outlasts_a_hang_up() {
+    let (format, contents) = (format_named("efs").unwrap(), b"abc".repeat(1 << 20));
+    let empty = make(format, &MkfsOptions::new(4 << 20, 0)).unwrap().finish().unwrap();
+    let host_file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&host_file, &contents).unwrap();
+    let mut driver = Driver::of_image(empty.clone());
+    driver.app.execute(&format!("put '{}' /big", host_file.path().display())).unwrap();
+    assert!(driver.app.finish_one_job(Duration::from_secs(60)) && driver.app.jobs.is_busy());
+    frame::draw(&mut driver.app, &mut driver.buffer);
+
+    driver.app.finish_writing();
+    assert_eq!(driver.app.editor.document().steps().len(), 1);
+    assert!(memchr::memmem::find(&bytes_of(&driver), &contents[..100_000]).is_some());
+    assert!(bytes_of(driver.press("u")) == empty.bytes(0, usize::MAX));
 }
