@@ -10,14 +10,22 @@ use super::capabilities::TerminalKind;
 pub fn is_used(kind: TerminalKind) -> bool {
     let modes = tcgetattr(stdin()).map_or(InputModes::empty(), |line| line.input_modes);
     let is_serial = ttyname(stdin(), Vec::new()).is_ok_and(|name| is_serial_port(name.as_bytes()));
-    let terminfo_asks =
-        || TermInfo::from_env().is_ok_and(|entry| entry.flag_cap(BoolCapability::XonXoff));
+    let terminfo_asks = || {
+        !is_known_emulator()
+            && TermInfo::from_env().is_ok_and(|entry| entry.flag_cap(BoolCapability::XonXoff))
+    };
     // Every pseudo-terminal starts with IXON, so that alone asks for nothing. Turning it off
     // settles the matter for an emulator, but does not stop real hardware from sending XOFF.
     kind == TerminalKind::Vt100
         || is_serial
         || modes.contains(InputModes::IXON)
             && (modes.contains(InputModes::IXOFF) || terminfo_asks())
+}
+
+/// Their entries don't ask for flow control, and reading one takes hundreds of system calls.
+fn is_known_emulator() -> bool {
+    const USUAL: [&str; 3] = ["xterm", "screen", "tmux"];
+    std::env::var("TERM").is_ok_and(|name| USUAL.contains(&name.trim_end_matches("-256color")))
 }
 
 /// Goes by the names that Linux, macOS and the BSDs give to their ports.

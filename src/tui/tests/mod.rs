@@ -44,7 +44,11 @@ pub struct Driver {
 
 impl Driver {
     pub fn of_editor(editor: Editor) -> Self {
-        let app = App::new(editor, &Config::default(), &Capabilities::default(), Vec::new());
+        Self::on_terminal(editor, &Capabilities::default())
+    }
+
+    pub fn on_terminal(editor: Editor, capabilities: &Capabilities) -> Self {
+        let app = App::new(editor, &Config::default(), capabilities, Vec::new());
         let mut driver = Self { app, buffer: Buffer::default() };
         driver.resize(80, 24);
         driver

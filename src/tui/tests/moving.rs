@@ -64,6 +64,7 @@ fn leaving_the_contents_returns_to_where_you_were() {
 #[test]
 fn the_inspector_has_signed_long_and_floating_values() {
     let mut driver = Driver::of_image(Image::from_bytes(vec![0xc0, 0x04, 0, 0, 0, 0, 0, 0]));
-    driver.shows("Tab: signed, 64-bit and floating").press("<Tab>");
+    driver.shows("Tab: time, signed, 64-bit, floating").press("<Tab>");
     driver.shows(" -16380 ").shows(" -2.5").shows("13836183955189006336");
+    driver.shows("1970-01-01 00:20:16");
 }

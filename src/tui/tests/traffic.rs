@@ -2,11 +2,19 @@
 
 use super::Driver;
 use crate::image::Image;
-use crate::tui::terminal::{Capabilities, Screen};
+use crate::tui::terminal::{Capabilities, ColourDepth, Screen};
 
 /// The median bytes sent for each of forty presses, checked against a terminal emulator.
 fn median_bytes(driver: &mut Driver, keys: impl Fn(usize) -> &'static str) -> usize {
-    let mut screen = Screen::new(Capabilities::default());
+    median_bytes_on(Capabilities::default(), driver, keys)
+}
+
+fn median_bytes_on(
+    capabilities: Capabilities,
+    driver: &mut Driver,
+    keys: impl Fn(usize) -> &'static str,
+) -> usize {
+    let mut screen = Screen::new(capabilities);
     let mut emulator = vt100::Parser::new(40.try_into().unwrap(), 120.try_into().unwrap(), 0);
     emulator.process(&screen.draw(&driver.buffer, None));
     let mut costs = Vec::new();
@@ -24,11 +32,20 @@ fn median_bytes(driver: &mut Driver, keys: impl Fn(usize) -> &'static str) -> us
 
 #[test]
 fn scrolling_random_data() {
-    let mut bytes = vec![0; 1 << 16];
-    fastrand::Rng::with_seed(3).fill(&mut bytes);
-    let mut driver = Driver::of_image(Image::from_bytes(bytes));
-    let cost = median_bytes(driver.resize(120, 40).press(&"j".repeat(40)), |_| "j");
-    assert!(cost <= 540, "{cost}");
+    // hexedit sends 181 bytes, and the targets are 3 and 1.5 times that.
+    let usual = Capabilities::default();
+    for (colours, budget) in [(usual.colours, 540), (ColourDepth::None, 271)] {
+        let mut bytes = vec![0; 1 << 16];
+        fastrand::Rng::with_seed(3).fill(&mut bytes);
+        let (editor, capabilities) = (
+            Driver::of_image(Image::from_bytes(bytes)).app.editor,
+            Capabilities { colours, ..usual },
+        );
+        let mut driver = Driver::on_terminal(editor, &capabilities);
+        driver.resize(120, 40).press(&"j".repeat(40));
+        let cost = median_bytes_on(capabilities, &mut driver, |_| "j");
+        assert!(cost <= budget, "{cost}");
+    }
 }
 
 #[test]

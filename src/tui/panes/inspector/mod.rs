@@ -64,7 +64,7 @@ pub fn draw(app: &App, canvas: &mut Canvas, area: Rect) {
     }
     if shown.iter().map(Vec::len).sum::<usize>() < USUAL.len() + OTHERS.len() {
         let (command, more) = match (is_brief(app), app.focus) {
-            (true, _) if area.width < WIDE => ("pane next", "signed, 64-bit and floating"),
+            (true, _) if area.width < WIDE => ("pane next", "time, signed, 64-bit, floating"),
             (true, _) => ("pane next", "more"),
             (_, Pane::Fields) if !app.is_zoomed => ("zoom", "more"),
             _ => ("", ""),

@@ -24,15 +24,15 @@ const fn reading(
 }
 
 /// What old file systems are made of.
-pub const USUAL: [Reading; 5] = [
+pub const USUAL: [Reading; 4] = [
     reading("16-bit", 2, 6, unsigned),
     reading("24-bit", 3, 8, unsigned),
     reading("32-bit", 4, 10, unsigned),
-    reading("as a time (UTC)", 4, 19, |seconds, _| format_date(seconds as i64)),
     reading("the byte", 1, 10, byte),
 ];
 
-pub const OTHERS: [Reading; 7] = [
+pub const OTHERS: [Reading; 8] = [
+    reading("as a time (UTC)", 4, 19, |seconds, _| format_date(seconds as i64)),
     reading("signed 8", 1, 8, |raw, _| (raw as i8).to_string()),
     reading("signed 16", 2, 9, |raw, _| (raw as i16).to_string()),
     reading("signed 32", 4, 11, |raw, _| (raw as i32).to_string()),

@@ -8,17 +8,27 @@ use crate::tui::terminal::capabilities::TerminalKind;
 /// The length of `ESC [ C`, the shortest sequence that there is.
 const SHORTEST_SEQUENCE: usize = 3;
 
+const MAX_KNOWN_CHANGES: usize = 64;
+
 pub struct Writer {
     pub output: String,
     kind: TerminalKind,
     rendition: Rendition,
+    /// The sequences from one rendition to another. A frame uses the same few hundreds of times.
+    changes: Vec<((Rendition, Rendition), String)>,
     /// Row and column. Unknown after writing in the last column, where terminals differ.
     cursor: Option<(usize, usize)>,
 }
 
 impl Writer {
     pub fn new(kind: TerminalKind) -> Self {
-        Self { output: String::new(), kind, rendition: Rendition::PLAIN, cursor: None }
+        Self {
+            output: String::new(),
+            kind,
+            rendition: Rendition::PLAIN,
+            changes: Vec::new(),
+            cursor: None,
+        }
     }
 
     /// Assumes nothing of the state that the terminal is in.
@@ -46,8 +56,14 @@ impl Writer {
 
     /// Writes the character at that column of `cells`, which are those of the whole row.
     pub fn put(&mut self, row: usize, column: usize, cells: &[ScreenCell], is_last_row: bool) {
-        self.advance_to(row, column, cells);
         let cell = &cells[column];
+        // The cells in between may be plain text only in the rendition that comes next.
+        if self.gap(row, column, cells, self.rendition).is_none()
+            && self.gap(row, column, cells, cell.rendition).is_some()
+        {
+            self.change_to(cell.rendition);
+        }
+        self.advance_to(row, column, cells);
         self.prepare_for(cell);
         let next = column
             + 1
@@ -67,20 +83,32 @@ impl Writer {
 
     /// Moves the cursor, by writing the cells in between again if that is shorter.
     pub fn advance_to(&mut self, row: usize, column: usize, cells: &[ScreenCell]) {
-        let from = self.cursor.filter(|(from_row, _)| *from_row == row);
-        let gap = from.and_then(|(_, from_column)| cells.get(from_column..column));
-        let is_one_byte = |cell: &ScreenCell| {
-            matches!(cell.glyph, ' '..='~')
-                && cell.accent.is_none()
-                && cell.looks_right_in(self.rendition)
-        };
-        match gap.filter(|gap| gap.len() <= SHORTEST_SEQUENCE && gap.iter().all(is_one_byte)) {
+        match self.gap(row, column, cells, self.rendition) {
             Some(gap) => {
                 self.output.extend(gap.iter().map(|cell| cell.glyph));
                 self.cursor = Some((row, column));
             }
             None => self.move_to(row, column),
         }
+    }
+
+    /// The cells from the cursor up to this column, if writing them in `rendition` costs no more
+    /// than a move.
+    fn gap<'a>(
+        &self,
+        row: usize,
+        column: usize,
+        cells: &'a [ScreenCell],
+        rendition: Rendition,
+    ) -> Option<&'a [ScreenCell]> {
+        let (_, from_column) = self.cursor.filter(|(from_row, _)| *from_row == row)?;
+        let is_one_byte = |cell: &ScreenCell| {
+            matches!(cell.glyph, ' '..='~')
+                && cell.accent.is_none()
+                && cell.looks_right_in(rendition)
+        };
+        let gap = cells.get(from_column..column)?;
+        (gap.len() <= SHORTEST_SEQUENCE && gap.iter().all(is_one_byte)).then_some(gap)
     }
 
     /// Moves the cursor by the shortest of an absolute move, a relative one, and one after a return.
@@ -106,9 +134,20 @@ impl Writer {
 
     fn prepare_for(&mut self, cell: &ScreenCell) {
         if !cell.looks_right_in(self.rendition) {
-            self.output += &self.rendition.change_to(cell.rendition, self.kind);
-            self.rendition = cell.rendition;
+            self.change_to(cell.rendition);
         }
+    }
+
+    fn change_to(&mut self, rendition: Rendition) {
+        let change = (self.rendition, rendition);
+        let known = self.changes.iter().position(|(known, _)| *known == change);
+        let index = known.unwrap_or_else(|| {
+            self.changes.truncate(MAX_KNOWN_CHANGES - 1);
+            self.changes.push((change, self.rendition.change_to(rendition, self.kind)));
+            self.changes.len() - 1
+        });
+        self.output += &self.changes[index].1;
+        self.rendition = rendition;
     }
 }
 
