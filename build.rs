@@ -1,29 +1,31 @@
-//! Has the linker put the code that runs on starting in one place, if it can.
-//!
-//! Linux pages a program in 64 KiB at a time. Spread over the whole program, that code would bring
-//! in two thirds of it before the first frame. `link/update` makes the list of functions.
+//! Gives the linker an argument that makes the program start sooner, if the linker takes it.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
+/// Puts the functions that run on starting in one place. `link/update` makes it.
 const SCRIPT: &str = "link/startup.ld";
 
 fn main() {
     println!("cargo::rerun-if-changed={SCRIPT}");
     let is = |name, value| env::var(name).is_ok_and(|found| found == value);
-    if is("PROFILE", "release")
-        && is("CARGO_CFG_TARGET_OS", "linux")
-        && let Ok(script) = Path::new(SCRIPT).canonicalize()
+    let argument = if is("PROFILE", "release") {
+        // Linux pages a program in 64 KiB at a time. If the code that runs on starting were spread
+        // out, two thirds of the program would be in memory before the first frame.
+        Path::new(SCRIPT).canonicalize().ok().map(|script| format!("-T{}", script.display()))
+    } else {
+        // The tests start the program thousands of times. Relocating it takes a third of each start.
+        is("CARGO_CFG_TARGET_ENV", "gnu").then(|| "-no-pie".to_owned())
+    };
+    if let Some(argument) = argument.filter(|_| is("CARGO_CFG_TARGET_OS", "linux"))
+        && links_with(&argument) == Some(true)
     {
-        let argument = format!("-T{}", script.display());
-        if links_with(&argument) == Some(true) {
-            println!("cargo::rustc-link-arg-bins={argument}");
-        }
+        println!("cargo::rustc-link-arg-bins={argument}");
     }
 }
 
-/// Tries an empty program, since some linkers, such as gold and mold, can't read such a script.
+/// Tries an empty program, since some linkers, such as gold and mold, can't read the script.
 fn links_with(argument: &str) -> Option<bool> {
     let folder = PathBuf::from(env::var_os("OUT_DIR")?);
     let source = folder.join("empty.rs");

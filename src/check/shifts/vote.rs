@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::landmarks::{Expected, FAIR, GOOD, Landmark, LandmarkSet, MISFIT, structure_fits};
-use crate::image::{SECTOR, Splice};
+use crate::image::{SECTOR, Splice, is_zeros};
 use crate::support::{Progress, Result};
 use crate::volume::Volume;
 
@@ -127,7 +127,16 @@ impl Poll<'_> {
         let Some(row) = rows.rfind(|row| row.iter().all(|landmark| landmark.fit < FAIR)) else {
             return Ok(None);
         };
+        let (image, block_size) = (self.volume.image(), self.volume.geometry().block_size as usize);
         for distance in (2..=MAX_SECTORS).flat_map(|sectors| [-sectors * STEP, sectors * STEP]) {
+            // Judging a structure takes long, and a block of zeros is none.
+            let holds_something = |landmark: &&Landmark| {
+                let offset = landmark.offset.checked_add_signed(distance);
+                offset.is_some_and(|offset| !is_zeros(&image.bytes(offset, block_size)))
+            };
+            if row.iter().filter(holds_something).count() + 1 < STRUCTURES_TRIED {
+                continue;
+            }
             let fitting = self.fits(row, distance)?.into_iter().filter(|fit| *fit >= GOOD);
             if fitting.count() + 1 >= STRUCTURES_TRIED {
                 return Ok(Some(distance));

@@ -43,7 +43,10 @@ impl Variant {
 
     /// The inodes that `.` and `..` name, if the block starts with those two in either order.
     pub fn dots(&self, block: &[u8]) -> Option<(u64, u64)> {
-        let entries = self.raw_entries(&block[..block.len().min(2 * self.directory_unit())]);
+        let start = &block[..block.len().min(2 * self.directory_unit())];
+        // Detection asks this of thousands of blocks, and few of them need parsing.
+        memchr::memmem::find(start, b"..\0")?;
+        let entries = self.raw_entries(start);
         let named = |wanted: &[u8]| entries.iter().take(2).find(|entry| entry.name == wanted);
         Some((named(b".")?.inode, named(b"..")?.inode))
     }

@@ -50,7 +50,8 @@ fn read_slots(
     let length = blocks.end.saturating_sub(blocks.start) * BLOCK;
     let bytes = image.bytes(dars.offset_of(blocks.start), length as usize);
     let mut found = Vec::new();
-    for (block, bytes) in blocks.zip(bytes.chunks_exact(BLOCK as usize)) {
+    let blocks = blocks.zip(bytes.chunks_exact(BLOCK as usize));
+    for (block, bytes) in blocks.filter(|(_, bytes)| !is_zeros(bytes)) {
         let slots = bytes[packing.header as usize..].chunks_exact(packing.node_size as usize);
         for (slot, bytes) in
             (0..).zip(slots).filter(|(_, bytes)| !is_zeros(&bytes[..NodeHead::SIZE]))

@@ -1,6 +1,7 @@
 //! Finds a volume whose superblock and first inodes are overwritten.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 
 use super::anchors::confirm_start;
 use super::{
@@ -31,7 +32,7 @@ pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<S
 
     let has_directory = head.as_chunks().0.iter().any(may_start_a_directory);
 
-    let (mut samples, mut scored) = (HashMap::new(), Vec::new());
+    let (mut samples, mut searched, mut scored) = (HashMap::new(), HashMap::new(), Vec::new());
     for table in tables {
         let (key, block_size) = (table.params.inode_key(), table.params.block_size);
         let aligned = roots.iter().filter(|distance| distance.is_multiple_of(block_size));
@@ -42,7 +43,11 @@ pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<S
                 scored.extend(score_table(table, sample))
             }
             Some(_) => {}
-            None if has_directory => scored.extend(score_without_inodes(table, root)),
+            None if has_directory => {
+                let searched = searched.entry((block_size, root));
+                let searched = searched.or_insert_with(|| blocks_to_search(table, root));
+                scored.extend(score_without_inodes(table, root, searched));
+            }
             None => {}
         }
     }
@@ -51,24 +56,39 @@ pub fn score_headless(all: impl Iterator<Item = Params>, image: &Image) -> Vec<S
     scored
 }
 
+fn data_from(table: InodeTable, root: Option<u64>) -> Range<u64> {
+    root.unwrap_or(FIRST_INODE_BLOCK + 1)..widest_data(table).end
+}
+
+/// Leaves out those that start with zeros, as no group of the free list or useful index does.
+fn blocks_to_search(table: InodeTable, root: Option<u64>) -> Vec<u64> {
+    let has_numbers = |block: &u64| {
+        let mut start = [0; 8];
+        table.image.read_some(table.params.offset_of(*block), &mut start);
+        start != [0; 8]
+    };
+    data_from(table, root).take(BLOCKS_SEARCHED).filter(has_numbers).collect()
+}
+
 /// The addresses in a free chain and in indirect blocks count from the volume's start too.
-fn score_without_inodes(table: InodeTable, root: Option<u64>) -> Option<Scored> {
+fn score_without_inodes(table: InodeTable, root: Option<u64>, searched: &[u64]) -> Option<Scored> {
     let superblock = Superblock::of(table.params).ok()?;
-    let data = root.unwrap_or(FIRST_INODE_BLOCK + 1)..widest_data(table).end;
-    let searched = || data.clone().take(BLOCKS_SEARCHED);
+    let (data, searched) = (data_from(table, root), || searched.iter().copied());
     let mut scored = Scored::new(table.params, false);
     if root.is_some() {
         scored.award(4, "no inode is left, but a block starts with the root's . and ..");
     } else {
         let head = MAX_LOST_HEAD / table.params.block_size;
-        searched().take(head as usize).find_map(|block| table.dots_in(block))?;
+        searched()
+            .take_while(|block| block - data.start < head)
+            .find_map(|block| table.dots_in(block))?;
         scored.award(4, "no inode is left, but a block starts with . and ..");
     }
     let chain = ChainSearch { image: table.image, superblock: &superblock, data: data.clone() };
     let goes_on = |link: u64| chain.follow(link, CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS;
     let has_chain = searched().any(goes_on);
     if has_chain {
-        scored.award(5, "the free chain goes on from block to block");
+        scored.award(5, "the free list continues from block to block");
     }
     let in_step = searched().filter(|block| is_in_step(table, *block));
     if in_step.take(CONFIRMING_INDEXES).count() == CONFIRMING_INDEXES {
