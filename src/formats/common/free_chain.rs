@@ -84,6 +84,12 @@ impl FreeChain {
         read_group(image, order, &group)
     }
 
+    /// Whether the first bytes of a block hold the count of a full group.
+    pub fn starts_full_group(&self, start: &[u8], order: ByteOrder) -> bool {
+        let FieldDef { offset, size, .. } = self.later.count;
+        start.get(offset..offset + size).is_some_and(|count| order.decode(count) == self.capacity())
+    }
+
     /// The slots of the group in the block at `offset`, if its count says that it is full.
     pub fn slots_if_full(&self, image: &Image, order: ByteOrder, offset: u64) -> Option<Vec<u64>> {
         let group = Group { offset, ..self.later };

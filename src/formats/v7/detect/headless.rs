@@ -60,70 +60,80 @@ fn data_from(table: InodeTable, root: Option<u64>) -> Range<u64> {
     root.unwrap_or(FIRST_INODE_BLOCK + 1)..widest_data(table).end
 }
 
+/// A block's number, and its first bytes.
+type BlockStart = (u64, [u8; 32]);
+
 /// Leaves out those that start with zeros, as no group of the free list or useful index does.
-fn blocks_to_search(table: InodeTable, root: Option<u64>) -> Vec<u64> {
-    let has_numbers = |block: &u64| {
-        let mut start = [0; 8];
-        table.image.read_some(table.params.offset_of(*block), &mut start);
-        start != [0; 8]
+fn blocks_to_search(table: InodeTable, root: Option<u64>) -> Vec<BlockStart> {
+    let with_start = |block: u64| {
+        let mut start = [0; _];
+        table.image.read_some(table.params.offset_of(block), &mut start);
+        (start[..8] != [0; 8]).then_some((block, start))
     };
-    data_from(table, root).take(BLOCKS_SEARCHED).filter(has_numbers).collect()
+    data_from(table, root).take(BLOCKS_SEARCHED).filter_map(with_start).collect()
 }
 
 /// The addresses in a free chain and in indirect blocks count from the volume's start too.
-fn score_without_inodes(table: InodeTable, root: Option<u64>, searched: &[u64]) -> Option<Scored> {
+fn score_without_inodes(
+    table: InodeTable,
+    root: Option<u64>,
+    searched: &[BlockStart],
+) -> Option<Scored> {
     let superblock = Superblock::of(table.params).ok()?;
-    let (data, searched) = (data_from(table, root), || searched.iter().copied());
+    let data = data_from(table, root);
     let mut scored = Scored::new(table.params, false);
     if root.is_some() {
         scored.award(4, "no inode is left, but a block starts with the root's . and ..");
     } else {
         let head = MAX_LOST_HEAD / table.params.block_size;
-        searched()
+        let blocks = searched.iter().map(|(block, _)| *block);
+        blocks
             .take_while(|block| block - data.start < head)
             .find_map(|block| table.dots_in(block))?;
         scored.award(4, "no inode is left, but a block starts with . and ..");
     }
     let chain = ChainSearch { image: table.image, superblock: &superblock, data: data.clone() };
-    let goes_on = |link: u64| chain.follow(link, CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS;
-    let has_chain = searched().any(goes_on);
+    let goes_on = |(link, start): &BlockStart| {
+        superblock.chain.starts_full_group(start, table.params.variant.order)
+            && chain.follow(*link, CONFIRMING_GROUPS).groups == CONFIRMING_GROUPS
+    };
+    let has_chain = searched.iter().any(goes_on);
     if has_chain {
         scored.award(5, "the free list continues from block to block");
     }
-    let in_step = searched().filter(|block| is_in_step(table, *block));
+    let in_step = searched.iter().filter(|block| is_in_step(table, block));
     if in_step.take(CONFIRMING_INDEXES).count() == CONFIRMING_INDEXES {
         let points = if has_chain { 2 } else { 5 };
         scored.award(points, "indirect blocks come just before the blocks that they list");
     } else if !has_chain {
         return None;
-    } else if searched().any(|block| is_an_index(table, block)) {
+    } else if searched.iter().any(|block| is_an_index(table, block)) {
         scored.award(1, "an indirect block has this variant's byte order");
     }
     Some(scored)
 }
 
 /// The first addresses in a block, if it is an indirect one.
-fn first_addresses(table: InodeTable, block: u64) -> Vec<u64> {
+fn first_addresses(table: InodeTable, start: &[u8]) -> impl Iterator<Item = u64> {
     const ADDRESSES_TRIED: usize = 8;
     let variant = table.params.variant;
-    let stride = variant.inode.tree.slots.stride;
-    let bytes = table.image.bytes(table.params.offset_of(block), ADDRESSES_TRIED * stride);
-    bytes.chunks_exact(stride).map(|address| variant.order.decode(address)).collect()
+    let addresses = start.chunks_exact(variant.inode.tree.slots.stride).take(ADDRESSES_TRIED);
+    addresses.map(|address| variant.order.decode(address))
 }
 
 /// Whether a block is an indirect one that was allocated in one sequence with those that it lists.
 /// From any other start, its own number would be out of step with them.
-fn is_in_step(table: InodeTable, block: u64) -> bool {
-    let [first, second, third, ..] = first_addresses(table, block)[..] else { return false };
-    let step = first.wrapping_sub(block);
-    (1..NEARBY_BLOCKS).contains(&step) && [second, third] == [first + step, first + 2 * step]
+fn is_in_step(table: InodeTable, (block, start): &BlockStart) -> bool {
+    let mut addresses = first_addresses(table, start);
+    let first = addresses.next().unwrap_or(0);
+    let step = first.wrapping_sub(*block);
+    (1..NEARBY_BLOCKS).contains(&step) && addresses.take(2).eq([first + step, first + 2 * step])
 }
 
 /// A PDP-11's groups of free blocks read the same as a 386's, but its indirect blocks don't.
-fn is_an_index(table: InodeTable, block: u64) -> bool {
-    let addresses = first_addresses(table, block);
-    let is_near = |address: &u64| address.abs_diff(block) < NEARBY_BLOCKS;
-    block > 2 * NEARBY_BLOCKS && !addresses.is_empty() && addresses.iter().all(is_near)
+fn is_an_index(table: InodeTable, (block, start): &BlockStart) -> bool {
+    let is_near = |address: u64| address.abs_diff(*block) < NEARBY_BLOCKS;
+    *block > 2 * NEARBY_BLOCKS && first_addresses(table, start).all(is_near)
 }
 
 /// A `.` and then a `..`, in entries of 16 bytes.

@@ -55,7 +55,7 @@ pub struct InodeTable<'a> {
     pub image: &'a Image,
 }
 
-impl InodeTable<'_> {
+impl<'a> InodeTable<'a> {
     pub fn blocks_held(&self) -> u64 {
         self.params.blocks_held(self.image)
     }
@@ -86,18 +86,20 @@ impl InodeTable<'_> {
     }
 
     /// Classifies the bytes of these blocks as inodes, for as far as they can be read.
-    pub fn classes(&self, blocks: Range<u64>) -> Vec<InodeClass> {
+    pub fn classes(self, blocks: Range<u64>) -> impl Iterator<Item = InodeClass> + use<'a> {
         let (params, size) = (self.params, self.params.variant.inode.size());
         let offset = params.offset_of(blocks.start);
         let length = blocks.end.saturating_sub(blocks.start) * params.block_size;
         let first = self.first_inode_in(blocks.start);
         let bytes = self.image.bytes(offset, length as usize);
-        let inodes = bytes.chunks_exact(size).zip(first..).zip((offset..).step_by(size));
-        inodes.map(|((bytes, number), offset)| self.classify(bytes, number, offset)).collect()
+        (0..bytes.len() / size).map(move |index| {
+            let at = index * size;
+            self.classify(&bytes[at..at + size], first + index as u64, offset + at as u64)
+        })
     }
 
-    pub fn files(&self, blocks: Range<u64>) -> impl Iterator<Item = File> + use<> {
-        self.classes(blocks).into_iter().filter_map(|class| match class {
+    pub fn files(self, blocks: Range<u64>) -> impl Iterator<Item = File> + use<'a> {
+        self.classes(blocks).filter_map(|class| match class {
             InodeClass::File(file) => Some(file),
             _ => None,
         })
@@ -105,21 +107,20 @@ impl InodeTable<'_> {
 
     /// Whether this block holds something, and that is mostly not inodes.
     pub fn holds_data(&self, block: u64) -> bool {
-        let weight = |class: &InodeClass| match class {
+        let weight = |class: InodeClass| match class {
             InodeClass::Free => 0,
             InodeClass::Invalid => 1,
             _ => -1,
         };
         // A short directory is mostly zeros, and the rest of it can pass for an inode.
-        self.classes(block..block + 1).iter().map(weight).sum::<i32>() > 0
-            || self.dots_in(block).is_some()
+        self.classes(block..block + 1).map(weight).sum::<i32>() > 0 || self.dots_in(block).is_some()
     }
 
     /// Whether the root inode makes sense, and leads to a directory that is its own parent.
     pub fn has_sound_root(&self) -> bool {
         let root = self.params.variant.inode.root();
-        self.files(self.first_blocks(root))
-            .any(|file| file.inode.number == root && self.starts_the_root(file.first_address))
+        let class = self.classes(self.first_blocks(root)).nth(root as usize - 1);
+        matches!(class, Some(InodeClass::File(file)) if self.starts_the_root(file.first_address))
     }
 
     pub fn starts_the_root(&self, block: u64) -> bool {

@@ -31,9 +31,12 @@ impl Sample {
     }
 
     pub fn of_start(table: InodeTable) -> Self {
-        let first = table.classes(table.first_blocks(INODES_TRIED_FIRST));
-        let invalid = first.iter().filter(|class| matches!(class, InodeClass::Invalid)).count();
-        if 2 * invalid > first.len() && !first.iter().any(|it| matches!(it, InodeClass::File(_))) {
+        let (mut all, mut invalid) = (0, 0);
+        let has_file = table.classes(table.first_blocks(INODES_TRIED_FIRST)).any(|class| {
+            (all, invalid) = (all + 1, invalid + usize::from(matches!(class, InodeClass::Invalid)));
+            matches!(class, InodeClass::File(_))
+        });
+        if 2 * invalid > all && !has_file {
             return Self::empty(table.params);
         }
         Self::from_block(table, FIRST_INODE_BLOCK, u64::MAX)
@@ -56,8 +59,9 @@ impl Sample {
 
     fn from_block(table: InodeTable, first: u64, mut table_end: u64) -> Self {
         let (mut sample, per_block) = (Self::empty(table.params), table.params.inodes_per_block());
+        sample.files.reserve(SAMPLED_INODES as usize);
         let classes = table.classes(first..first + SAMPLED_INODES.div_ceil(per_block));
-        for (class, number) in classes.into_iter().zip(table.first_inode_in(first)..) {
+        for (class, number) in classes.zip(table.first_inode_in(first)..) {
             match class {
                 _ if table.block_of(number) >= table_end => break,
                 InodeClass::File(file) => {

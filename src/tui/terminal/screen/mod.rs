@@ -5,6 +5,7 @@
 //! the shortest form that a VT100 knows.
 
 mod grid;
+mod motion;
 mod rendition;
 mod scroll;
 #[cfg(test)]
@@ -56,13 +57,15 @@ impl Screen {
         if cursor.is_none() {
             self.show_cursor(false);
         }
-        if (self.shown.width, self.shown.height) == (width, height) {
+        let is_same_size = (self.shown.width, self.shown.height) == (width, height);
+        if is_same_size {
             self.scroll();
         } else {
             self.writer.clear_screen();
-            self.shown.clear(width, height);
+            // One blank row stands for all of them.
+            self.shown.clear(width, 1);
         }
-        (0..height).for_each(|row| self.paint_row(row));
+        (0..height).for_each(|row| self.paint_row(row, if is_same_size { row } else { 0 }));
         std::mem::swap(&mut self.shown, &mut self.wanted);
         if let Some(Position { x, y }) = cursor {
             self.writer.move_to(y.into(), x.into());
@@ -89,8 +92,8 @@ impl Screen {
         }
     }
 
-    fn paint_row(&mut self, row: usize) {
-        let (shown, wanted) = (self.shown.row(row), self.wanted.row(row));
+    fn paint_row(&mut self, row: usize, shown_row: usize) {
+        let (shown, wanted) = (self.shown.row(shown_row), self.wanted.row(row));
         let differs = |column: &usize| shown[*column] != wanted[*column];
         let text_end =
             wanted.iter().rposition(|it| *it != ScreenCell::BLANK).map_or(0, |last| last + 1);

@@ -1,12 +1,10 @@
 //! Writes control sequences, all of which a VT100 knows, and tracks the cursor and the rendition.
 
 use super::grid::ScreenCell;
+use super::motion::{Motion, SHORTEST_SEQUENCE};
 use super::rendition::Rendition;
 use super::scroll::Scroll;
 use crate::tui::terminal::capabilities::TerminalKind;
-
-/// The length of `ESC [ C`, the shortest sequence that there is.
-const SHORTEST_SEQUENCE: usize = 3;
 
 const MAX_KNOWN_CHANGES: usize = 64;
 
@@ -113,23 +111,24 @@ impl Writer {
 
     /// Moves the cursor by the shortest of an absolute move, a relative one, and one after a return.
     pub fn move_to(&mut self, row: usize, column: usize) {
-        let mut moves = vec![match column {
-            0 => counted(row + 1, 'H'),
-            _ => format!("\x1b[{};{}H", row + 1, column + 1),
-        }];
-        if let Some((from_row, from_column)) = self.cursor.replace((row, column)) {
+        let absolute = [Motion::Absolute(row, column), Motion::NONE, Motion::NONE];
+        let others = self.cursor.replace((row, column)).map(|(from_row, from_column)| {
             let vertical = match row.checked_sub(from_row) {
-                Some(down) => repeated_or_counted(down, "\n", 'B'),
-                None => counted(from_row - row, 'A'),
+                Some(down) => Motion::shortest(down, '\n', 'B'),
+                None => Motion::Counted(from_row - row, 'A'),
             };
             let horizontal = |from: usize| match from.checked_sub(column) {
-                Some(left) => repeated_or_counted(left, "\x08", 'D'),
-                None => counted(column - from, 'C'),
+                Some(left) => Motion::shortest(left, '\x08', 'D'),
+                None => Motion::Counted(column - from, 'C'),
             };
-            moves.push(format!("{vertical}{}", horizontal(from_column)));
-            moves.push(format!("\r{vertical}{}", horizontal(0)));
-        }
-        self.output.extend(moves.into_iter().min_by_key(String::len));
+            [
+                [Motion::NONE, vertical, horizontal(from_column)],
+                [Motion::Repeated(1, '\r'), vertical, horizontal(0)],
+            ]
+        });
+        let ways = [absolute].into_iter().chain(others.into_iter().flatten());
+        let shortest = ways.min_by_key(|way| way.iter().map(Motion::len).sum::<usize>());
+        shortest.iter().flatten().for_each(|motion| motion.write_to(&mut self.output));
     }
 
     fn prepare_for(&mut self, cell: &ScreenCell) {
@@ -149,12 +148,4 @@ impl Writer {
         self.output += &self.changes[index].1;
         self.rendition = rendition;
     }
-}
-
-fn counted(count: usize, command: char) -> String {
-    if count == 1 { format!("\x1b[{command}") } else { format!("\x1b[{count}{command}") }
-}
-
-fn repeated_or_counted(count: usize, control: &str, command: char) -> String {
-    if count <= SHORTEST_SEQUENCE { control.repeat(count) } else { counted(count, command) }
 }
