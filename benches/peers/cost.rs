@@ -11,11 +11,13 @@ use crate::support::text;
 pub struct Cost {
     time: Duration,
     peak_kibibytes: Option<u64>,
+    /// Processor time in the program's own code, which the host's disk does not affect.
+    pub user_time: Option<Duration>,
 }
 
 impl From<Duration> for Cost {
     fn from(time: Duration) -> Self {
-        Self { time, peak_kibibytes: None }
+        Self { time, peak_kibibytes: None, user_time: None }
     }
 }
 
@@ -40,12 +42,12 @@ pub fn time(inputs: &Inputs, program: &str, arguments: &[&str], code: i32) -> Co
 /// Earlier writes are flushed first, so that a program that syncs does not wait for those.
 pub fn time_and_memory(inputs: &Inputs, program: &str, arguments: &[&str]) -> Cost {
     rustix::fs::sync();
-    let arguments = [&["-f", "%M", "-o", "peak", program], arguments].concat();
+    let arguments = [&["-f", "%M %U", "-o", "peak", program], arguments].concat();
     let cost = time(inputs, "/usr/bin/time", &arguments, 0);
-    Cost {
-        peak_kibibytes: Some(text(&inputs.sandbox.read("peak")).trim().parse().unwrap()),
-        ..cost
-    }
+    let report = text(&inputs.sandbox.read("peak"));
+    let (peak, seconds) = report.trim().split_once(' ').unwrap();
+    let user_time = Some(Duration::from_secs_f64(seconds.parse().unwrap()));
+    Cost { peak_kibibytes: Some(peak.parse().unwrap()), user_time, ..cost }
 }
 
 pub fn percentile<T: Ord + Copy>(mut values: Vec<T>, percent: usize) -> T {

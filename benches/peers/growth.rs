@@ -42,7 +42,14 @@ impl Contents {
 
 pub fn measure(inputs: &Inputs, table: &mut Table) {
     let mut row = |work: &str, measure: &dyn Fn(usize) -> Cost| {
-        table.row(work, || [1, 10].map(|scale| measure(scale).to_string()));
+        let cell = |scale| {
+            // This run warms the cache.
+            measure(scale);
+            let cost = measure(scale);
+            let user_time = cost.user_time.map(|time| format!(" ({} ms)", time.as_millis()));
+            format!("{cost}{}", user_time.unwrap_or_default())
+        };
+        table.row(work, || [1, 10].map(cell));
     };
     let run = |arguments: &[&str]| time_and_memory(inputs, BINARY, arguments);
     let many_folders = |scale| Contents::many_folders(scale).volume(inputs);
@@ -74,7 +81,11 @@ pub fn measure(inputs: &Inputs, table: &mut Table) {
     };
     row("`put` of 102 MiB, saved to a copy", &put);
     row("`extract` of a file of 102 MiB", &|scale| {
-        put(scale);
-        run(&["extract", "copy", "/big", "-o", &inputs.new_folder()])
+        let image = inputs.once(format!("holding-{scale}"), |name| {
+            put(scale);
+            std::fs::rename(inputs.sandbox.path("copy"), inputs.sandbox.path(name)).unwrap();
+        });
+        inputs.vacant("extracted/big");
+        run(&["extract", &image, "/big", "-o", "extracted"])
     });
 }

@@ -7,13 +7,17 @@ use std::sync::{Mutex, PoisonError};
 
 use super::{SECTOR, Source};
 
-/// Walking a free list reads one block in fifty, so most of a larger chunk would go unused.
-const CHUNK: usize = 4 << 10;
-const CACHE_ENTRIES: usize = 512;
+const CHUNK: usize = 16 << 10;
+const CACHE_ENTRIES: usize = 128;
+/// A longer read costs little more than copying it from the cache would.
+const MAX_CACHED_READ: usize = 4 << 10;
 
+/// A chunk is filled when it is asked for a second time, or straight after the one before it. Most
+/// of a chunk that is asked for once would go unused, as in a walk along a free list.
 #[derive(Default)]
 struct CacheEntry {
     start: Option<u64>,
+    is_filled: bool,
     bytes: Vec<u8>,
 }
 
@@ -34,20 +38,37 @@ impl FileSource {
         Ok(Self { file, len, entries: (0..CACHE_ENTRIES).map(|_| Mutex::default()).collect() })
     }
 
-    fn read_cached(&self, start: u64, within: usize, buffer: &mut [u8]) -> io::Result<()> {
-        let index = (start / CHUNK as u64 % CACHE_ENTRIES as u64) as usize;
-        let mut entry = self.entries[index].lock().unwrap_or_else(PoisonError::into_inner);
+    fn entry(&self, start: u64) -> &Mutex<CacheEntry> {
+        &self.entries[(start / CHUNK as u64 % CACHE_ENTRIES as u64) as usize]
+    }
+
+    fn follows_a_filled_chunk(&self, start: u64) -> bool {
+        start.checked_sub(CHUNK as u64).is_some_and(|before| {
+            self.entry(before).try_lock().is_ok_and(|it| it.start == Some(before) && it.is_filled)
+        })
+    }
+
+    /// Says whether the cache gave the bytes.
+    fn read_cached(&self, start: u64, within: usize, buffer: &mut [u8]) -> bool {
+        let mut entry = self.entry(start).lock().unwrap_or_else(PoisonError::into_inner);
         if entry.start != Some(start) {
-            entry.start = None;
+            (entry.start, entry.is_filled) = (Some(start), false);
+            if !self.follows_a_filled_chunk(start) {
+                return false;
+            }
+        }
+        if !entry.is_filled {
             let length = (self.len - start).min(CHUNK as u64) as usize;
             if entry.bytes.len() != length {
                 entry.bytes = vec![0; length];
             }
-            self.file.read_exact_at(&mut entry.bytes, start)?;
-            entry.start = Some(start);
+            if self.file.read_exact_at(&mut entry.bytes, start).is_err() {
+                return false;
+            }
+            entry.is_filled = true;
         }
         buffer.copy_from_slice(&entry.bytes[within..within + buffer.len()]);
-        Ok(())
+        true
     }
 }
 
@@ -58,9 +79,9 @@ impl Source for FileSource {
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         let within = (offset % CHUNK as u64) as usize;
-        let fits_a_chunk = within + buffer.len() <= CHUNK;
+        let fits_a_chunk = within + buffer.len() <= CHUNK && buffer.len() <= MAX_CACHED_READ;
         // One bad sector fails its whole chunk, so the bytes asked for get a try of their own.
-        if fits_a_chunk && self.read_cached(offset - within as u64, within, buffer).is_ok() {
+        if fits_a_chunk && self.read_cached(offset - within as u64, within, buffer) {
             return Ok(());
         }
         self.file.read_exact_at(buffer, offset)
@@ -91,6 +112,22 @@ fn size_by_reading(file: &File) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn every_read_gives_the_files_bytes_whatever_the_cache_holds() {
+        let (mut random, mut bytes) = (fastrand::Rng::with_seed(1), vec![0; 5_000_001]);
+        random.fill(&mut bytes);
+        let file = tempfile::tempfile().unwrap();
+        file.write_all_at(&bytes, 0).unwrap();
+        let (source, mut offset) = (FileSource::new(file).unwrap(), 0);
+        for _ in 0..5000 {
+            let step = random.choice([100, CHUNK, bytes.len()]).unwrap();
+            offset = (offset + random.usize(..step)) % bytes.len();
+            let mut read = vec![0; random.usize(..5000).min(bytes.len() - offset)];
+            source.read_at(offset as u64, &mut read).unwrap();
+            assert!(read == bytes[offset..offset + read.len()]);
+        }
+    }
 
     #[test]
     fn a_size_is_found_by_reading() {

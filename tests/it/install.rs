@@ -36,7 +36,7 @@ fn installed_from_git_it_opens_the_sample_and_a_lesson() {
 }
 
 #[test]
-#[ignore = "makes a release build"]
+#[ignore = "makes a whole build"]
 fn installed_from_its_package_it_opens_the_sample_and_a_lesson() {
     const PACKAGE: &str = concat!("dinode-", env!("CARGO_PKG_VERSION"));
     let work = Sandbox::new();
@@ -54,5 +54,6 @@ fn installed_from_its_package_it_opens_the_sample_and_a_lesson() {
     let archive = File::open(work.path(format!("package/{PACKAGE}.crate"))).unwrap();
     tar::Archive::new(GzDecoder::new(archive)).unpack(work.path("")).unwrap();
     assert!(work.path(PACKAGE).join("link/startup.ld").exists());
-    assert_installs(&[OsStr::new("--path"), work.path(PACKAGE).as_os_str()]);
+    // The other test has tried a release build, which takes several times as long.
+    assert_installs(&[OsStr::new("--debug"), OsStr::new("--path"), work.path(PACKAGE).as_os_str()]);
 }

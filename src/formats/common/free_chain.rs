@@ -293,10 +293,13 @@ fn damaged(how: String) -> Error {
 }
 
 fn read_group(image: &Image, order: ByteOrder, group: &Group) -> Result<(u64, Vec<u64>)> {
-    let mut bytes = vec![0; group.slots.size];
-    image.read(group.slot(0).offset, &mut bytes)?;
-    let slots = bytes.chunks(group.slots.stride).map(|slot| order.decode(slot));
-    Ok((image.number(group.count(), order)?, slots.collect()))
+    // The count comes before the slots, so one read takes both.
+    let (count, slots) = (group.count(), group.slot(0));
+    let first_slot = (slots.offset - count.offset) as usize;
+    let mut bytes = vec![0; first_slot + group.slots.size];
+    image.read(count.offset, &mut bytes)?;
+    let slots = bytes[first_slot..].chunks(group.slots.stride).map(|slot| order.decode(slot));
+    Ok((order.decode(&bytes[..count.size]), slots.collect()))
 }
 
 fn copy_group(image: &mut Image, geometry: &Geometry, from: &Group, to: &Group) -> Result<()> {

@@ -7,8 +7,9 @@ use crate::support::numbers::counted;
 use crate::volume::{Code, Finding, Fix, ImageExt, Inode, Kind};
 
 pub fn check(volume: &EfsVolume, inode: &Inode) -> Option<Finding> {
-    let stored: Dinode = volume.image.decode(inode.offset, ORDER).ok()?;
-    if !inode.kind.is_device() || stored.di_numextents == 0 {
+    let decode = || volume.image.decode(inode.offset, ORDER).ok();
+    let stored: Dinode = inode.kind.is_device().then(decode)??;
+    if stored.di_numextents == 0 {
         return None;
     }
     let (location, stated) = (inode.location(Dinode::di_numextents), stored.di_numextents);
