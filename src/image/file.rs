@@ -2,23 +2,33 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
+use std::ops::Range;
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::sync::{Mutex, PoisonError};
 
 use super::{SECTOR, Source};
 
-const CHUNK: usize = 16 << 10;
-const CACHE_ENTRIES: usize = 128;
+const CHUNK: u64 = 16 << 10;
+const CACHE_ENTRIES: u64 = 128;
 /// A longer read costs little more than copying it from the cache would.
-const MAX_CACHED_READ: usize = 4 << 10;
+const MAX_CACHED_READ: u64 = 4 << 10;
 
-/// A chunk is filled when it is asked for a second time, or straight after the one before it. Most
-/// of a chunk that is asked for once would go unused, as in a walk along a free list.
+/// One chunk of the file, or some sectors of it.
+///
+/// The first read of a chunk takes only its own sectors, since the rest mostly goes unused, as in a
+/// walk along a free list. The whole chunk is read if more is asked for, or the one before it was.
 #[derive(Default)]
 struct CacheEntry {
-    start: Option<u64>,
-    is_filled: bool,
+    start: u64,
     bytes: Vec<u8>,
+}
+
+impl CacheEntry {
+    #[inline]
+    fn get(&self, offset: u64, length: usize) -> Option<&[u8]> {
+        let within = usize::try_from(offset.checked_sub(self.start)?).ok()?;
+        self.bytes.get(within..)?.get(..length)
+    }
 }
 
 /// The source of an image that is a file or a block device on the host.
@@ -38,37 +48,41 @@ impl FileSource {
         Ok(Self { file, len, entries: (0..CACHE_ENTRIES).map(|_| Mutex::default()).collect() })
     }
 
-    fn entry(&self, start: u64) -> &Mutex<CacheEntry> {
-        &self.entries[(start / CHUNK as u64 % CACHE_ENTRIES as u64) as usize]
+    #[inline]
+    fn entry(&self, offset: u64) -> &Mutex<CacheEntry> {
+        &self.entries[(offset / CHUNK % CACHE_ENTRIES) as usize]
     }
 
-    fn follows_a_filled_chunk(&self, start: u64) -> bool {
-        start.checked_sub(CHUNK as u64).is_some_and(|before| {
-            self.entry(before).try_lock().is_ok_and(|it| it.start == Some(before) && it.is_filled)
-        })
+    /// The bytes must lie within one chunk. Says whether they could be read.
+    fn read_cached(&self, offset: u64, buffer: &mut [u8]) -> bool {
+        let mut entry = self.entry(offset).lock().unwrap_or_else(PoisonError::into_inner);
+        if entry.get(offset, buffer.len()).is_none() {
+            self.fill(&mut entry, offset..offset + buffer.len() as u64);
+        }
+        entry.get(offset, buffer.len()).map(|bytes| buffer.copy_from_slice(bytes)).is_some()
     }
 
-    /// Says whether the cache gave the bytes.
-    fn read_cached(&self, start: u64, within: usize, buffer: &mut [u8]) -> bool {
-        let mut entry = self.entry(start).lock().unwrap_or_else(PoisonError::into_inner);
-        if entry.start != Some(start) {
-            (entry.start, entry.is_filled) = (Some(start), false);
-            if !self.follows_a_filled_chunk(start) {
-                return false;
-            }
+    /// Leaves the entry empty if the read fails.
+    #[cold]
+    fn fill(&self, entry: &mut CacheEntry, wanted: Range<u64>) {
+        let chunk = wanted.start / CHUNK * CHUNK;
+        let was_asked_for = !entry.bytes.is_empty() && entry.start / CHUNK * CHUNK == chunk;
+        let follows_a_whole_chunk = chunk.checked_sub(CHUNK).is_some_and(|before| {
+            self.entry(before).try_lock().is_ok_and(|it| it.get(before, CHUNK as usize).is_some())
+        });
+        let (start, end) = match was_asked_for || follows_a_whole_chunk {
+            true => (chunk, chunk + CHUNK),
+            false => (wanted.start / SECTOR * SECTOR, wanted.end.next_multiple_of(SECTOR)),
+        };
+        let length = end.min(self.len).saturating_sub(start) as usize;
+        if entry.bytes.len() < length {
+            entry.bytes = vec![0; length];
         }
-        if !entry.is_filled {
-            let length = (self.len - start).min(CHUNK as u64) as usize;
-            if entry.bytes.len() != length {
-                entry.bytes = vec![0; length];
-            }
-            if self.file.read_exact_at(&mut entry.bytes, start).is_err() {
-                return false;
-            }
-            entry.is_filled = true;
+        entry.bytes.truncate(length);
+        entry.start = start;
+        if self.file.read_exact_at(&mut entry.bytes, start).is_err() {
+            entry.bytes.clear();
         }
-        buffer.copy_from_slice(&entry.bytes[within..within + buffer.len()]);
-        true
     }
 }
 
@@ -78,10 +92,10 @@ impl Source for FileSource {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        let within = (offset % CHUNK as u64) as usize;
-        let fits_a_chunk = within + buffer.len() <= CHUNK && buffer.len() <= MAX_CACHED_READ;
+        let length = buffer.len() as u64;
+        let fits_a_chunk = length <= MAX_CACHED_READ && offset % CHUNK + length <= CHUNK;
         // One bad sector fails its whole chunk, so the bytes asked for get a try of their own.
-        if fits_a_chunk && self.read_cached(offset - within as u64, within, buffer) {
+        if fits_a_chunk && self.read_cached(offset, buffer) {
             return Ok(());
         }
         self.file.read_exact_at(buffer, offset)
@@ -121,7 +135,7 @@ mod tests {
         file.write_all_at(&bytes, 0).unwrap();
         let (source, mut offset) = (FileSource::new(file).unwrap(), 0);
         for _ in 0..5000 {
-            let step = random.choice([100, CHUNK, bytes.len()]).unwrap();
+            let step = random.choice([100, CHUNK as usize, bytes.len()]).unwrap();
             offset = (offset + random.usize(..step)) % bytes.len();
             let mut read = vec![0; random.usize(..5000).min(bytes.len() - offset)];
             source.read_at(offset as u64, &mut read).unwrap();
