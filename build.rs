@@ -21,6 +21,8 @@ fn main() {
         let script = Path::new(SCRIPT).canonicalize();
         arguments.extend(script.map(|script| format!("-T{}", script.display())));
         arguments.push("-Wl,-z,pack-relative-relocs".to_owned());
+        // The unwinder is all that is used of libgcc_s, so linking it in spares loading a library.
+        arguments.push("-Wl,--whole-archive,-l:libgcc_eh.a,--no-whole-archive".to_owned());
     } else {
         // The tests start the program thousands of times. Relocating it takes a third of each start.
         arguments.push("-no-pie".to_owned());

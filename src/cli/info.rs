@@ -6,7 +6,7 @@ use super::progress::with_progress;
 use super::source::Source;
 use super::{Output, SUCCESS, Subcommand};
 use crate::editor::Editor;
-use crate::formats::{Candidate, Reach, search};
+use crate::formats::{Candidate, Reach, is_worth_scanning, search};
 use crate::support::Result;
 use crate::support::numbers::human_size;
 use crate::volume::OpenVolume;
@@ -35,7 +35,7 @@ impl Subcommand for Info {
     fn run(&self, out: &mut Output) -> Result<u8> {
         let mut editor = self.source.open_quietly(Reach::Nothing)?;
         let is_one_volume = self.source.open_args.names_a_volume();
-        if !is_one_volume && editor.is_worth_scanning() {
+        if !is_one_volume && is_worth_scanning(editor.image(), &editor.detected_volumes()) {
             scan_for_volumes(&mut editor, Reach::Everything)?;
         }
         let only = is_one_volume.then(|| editor.current_start());

@@ -122,11 +122,6 @@ impl Editor {
         self.disk_state.volumes().map(|volume| (*volume.detected).clone()).collect()
     }
 
-    /// Whether the known volumes leave room for another, or one of them may be stale.
-    pub fn is_worth_scanning(&self) -> bool {
-        !Reach::Suspects.ranges(self.image(), &self.detected_volumes()).is_empty()
-    }
-
     /// Adds the volumes that a search found, and its doubts about the known ones. Says how many
     /// were new.
     pub fn adopt_volumes(&mut self, mut found: Vec<DetectedVolume>) -> usize {

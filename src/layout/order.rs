@@ -60,14 +60,30 @@ impl ByteOrder {
             (&[a], _) => a as u64,
             (&[a, b], Self::Little | Self::Pdp) => u16::from_le_bytes([a, b]) as u64,
             (&[a, b], Self::Big) => u16::from_be_bytes([a, b]) as u64,
-            (&[a, b, c, d], Self::Little) => u32::from_le_bytes([a, b, c, d]) as u64,
-            (&[a, b, c, d], Self::Big) => u32::from_be_bytes([a, b, c, d]) as u64,
-            (&[a, b, c, d], Self::Pdp) => u32::from_le_bytes([a, b, c, d]).rotate_left(16) as u64,
+            (&[a, b, c, d], _) => self.decode_word([a, b, c, d]),
             (&[a, b, c], Self::Little) => u32::from_le_bytes([a, b, c, 0]) as u64,
             (&[a, b, c], Self::Big) => u32::from_le_bytes([c, b, a, 0]) as u64,
             (&[a, b, c], Self::Pdp) => u32::from_le_bytes([b, c, a, 0]) as u64,
             _ => self.decode_bytewise(bytes),
         }
+    }
+
+    /// Reads an array of numbers that are each `width` bytes long.
+    pub fn decode_each(self, bytes: &[u8], width: usize) -> Vec<u64> {
+        match bytes.as_chunks::<4>() {
+            // With the usual width known here, the loop need not test it.
+            (words, []) if width == 4 => words.iter().map(|word| self.decode_word(*word)).collect(),
+            _ => bytes.chunks(width).map(|number| self.decode(number)).collect(),
+        }
+    }
+
+    #[inline]
+    fn decode_word(self, word: [u8; 4]) -> u64 {
+        (match self {
+            Self::Little => u32::from_le_bytes(word),
+            Self::Big => u32::from_be_bytes(word),
+            Self::Pdp => u32::from_le_bytes(word).rotate_left(16),
+        }) as u64
     }
 
     fn decode_bytewise(self, bytes: &[u8]) -> u64 {

@@ -10,7 +10,7 @@ use super::panes::Pane;
 use super::popups;
 use crate::check::{CheckReport, check};
 use crate::diff::{differing_bytes, files_holding};
-use crate::formats::{Reach, search};
+use crate::formats::{Reach, is_worth_scanning, search};
 use crate::support::numbers::counted;
 use crate::support::{Progress, Result};
 use crate::volume::{Finding, OwnerMap, Severity};
@@ -109,9 +109,7 @@ impl App {
         {
             self.jobs.start(JobKind::Count, "counting", job.work, |_, _| Ok(String::new()));
         }
-        if !std::mem::replace(&mut self.analysis.has_scanned, true)
-            && self.editor.is_worth_scanning()
-        {
+        if !std::mem::replace(&mut self.analysis.has_scanned, true) {
             self.start_scan(JobKind::Scan);
         }
     }
@@ -194,7 +192,14 @@ impl App {
 
     pub(super) fn start_scan(&mut self, kind: JobKind) {
         let (image, known) = (self.editor.image().clone(), self.editor.detected_volumes());
-        let work = move |progress: &Progress| search(&image, known, Reach::Everything, progress);
+        let work = move |progress: &Progress| {
+            let is_wanted = kind != JobKind::Scan || is_worth_scanning(&image, &known);
+            if is_wanted {
+                search(&image, known, Reach::Everything, progress)
+            } else {
+                Ok(Vec::new())
+            }
+        };
         self.jobs.start(kind, "scanning", work, move |app, found| {
             let had_none = app.editor.current_volume().is_none() && app.editor.cursor().offset == 0;
             let count = app.editor.adopt_volumes(found);

@@ -161,6 +161,20 @@ fn ctrl_s_saves_only_where_it_is_not_flow_control() {
 }
 
 #[test]
+fn a_users_own_terminfo_entry_can_ask_for_flow_control() {
+    const XON: usize = 20;
+    let sandbox = with_disk();
+    // The magic number, the length of the name, and the counts of flags, numbers and strings.
+    let header = [0o432, 6, XON as u16 + 2, 0, 0, 0].map(u16::to_le_bytes).concat();
+    sandbox.write("own/x/xterm", [&header[..], b"xterm\0", &[0; XON], &[1, 0]].concat());
+    let mut command = sandbox.program(BINARY);
+    command.args(["disk", "/etc/passwd"]).env("TERM", "xterm").env("TERMINFO", sandbox.path("own"));
+    let mut session = Session::start(&command, 80, 24);
+    session.expect("di_uid").send(":set di_uid=4321\r").expect(":w save");
+    assert!(session.has_flow_control());
+}
+
+#[test]
 fn revert_asks_first_and_e_drops_only_what_is_unsaved() {
     let sandbox = with_disk();
     let mut session = edited(&sandbox);

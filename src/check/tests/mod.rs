@@ -5,6 +5,7 @@ mod guarantees;
 mod kinds;
 mod manual;
 mod sweep;
+mod threads;
 
 use std::collections::BTreeMap;
 

@@ -102,7 +102,7 @@ impl FreeChain {
         &self,
         image: &Image,
         geometry: &Geometry,
-        visit: &mut dyn FnMut(&FreeRun),
+        mut visit: impl FnMut(&FreeRun),
     ) -> Option<Break> {
         let (mut group, mut link) = (self.first, self.first.count());
         let (mut links, mut first_fault) = (HashSet::new(), None);
@@ -234,7 +234,7 @@ impl FreeChain {
     /// that those are old chain blocks or empty ones, and not what is left of deleted files.
     fn choose_links(&self, image: &Image, geometry: &Geometry, blocks: &mut [u64]) {
         let (mut was_free, mut old_links) = (HashSet::new(), HashSet::new());
-        self.walk(image, geometry, &mut |run| {
+        self.walk(image, geometry, |run| {
             was_free.insert(run.blocks.start);
             old_links.extend(run.holds_list.then_some(run.blocks.start));
         });
@@ -298,8 +298,8 @@ fn read_group(image: &Image, order: ByteOrder, group: &Group) -> Result<(u64, Ve
     let first_slot = (slots.offset - count.offset) as usize;
     let mut bytes = vec![0; first_slot + group.slots.size];
     image.read(count.offset, &mut bytes)?;
-    let slots = bytes[first_slot..].chunks(group.slots.stride).map(|slot| order.decode(slot));
-    Ok((order.decode(&bytes[..count.size]), slots.collect()))
+    let slots = order.decode_each(&bytes[first_slot..], group.slots.stride);
+    Ok((order.decode(&bytes[..count.size]), slots))
 }
 
 fn copy_group(image: &mut Image, geometry: &Geometry, from: &Group, to: &Group) -> Result<()> {

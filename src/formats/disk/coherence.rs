@@ -195,7 +195,9 @@ impl<'a> Sample<'a> {
                     let is_legal = !name.is_empty() && !name.contains(&b'/');
                     let is_in_use = self.kind_of(entry.inode).is_some_and(|it| it != Kind::Free);
                     self.coherence.count(is_legal && is_in_use);
-                    *self.names.entry(entry.inode).or_default() += 1;
+                    if self.has_all_names {
+                        *self.names.entry(entry.inode).or_default() += 1;
+                    }
                 }
             }
             Flow::Continue

@@ -33,12 +33,7 @@ pub enum Reach {
 impl Reach {
     /// The bytes that it takes in.
     pub fn ranges(self, image: &Image, known: &[DetectedVolume]) -> RangeSet {
-        let disk = labels::first_sector(image)..image.len();
-        let gaps = || -> RangeSet {
-            let taken: RangeSet = known.iter().map(DetectedVolume::bytes).collect();
-            let has_room = |gap: &Range<u64>| gap.end - gap.start >= MIN_VOLUME_BYTES;
-            taken.gaps(disk.clone()).filter(|gap| known.is_empty() || has_room(gap)).collect()
-        };
+        let gaps = || gaps(image, known);
         let has_conflicts =
             |found: &&DetectedVolume| coherence(image, std::slice::from_ref(found)).conflicting > 0;
         match self {
@@ -49,9 +44,26 @@ impl Reach {
                 ranges.extend(known.iter().filter(has_conflicts).map(DetectedVolume::bytes));
                 ranges
             }
-            _ => std::iter::once(disk).collect(),
+            _ => std::iter::once(whole_disk(image)).collect(),
         }
     }
+}
+
+fn whole_disk(image: &Image) -> Range<u64> {
+    labels::first_sector(image)..image.len()
+}
+
+/// Where there is room for a volume that is not among the `known` ones.
+fn gaps(image: &Image, known: &[DetectedVolume]) -> RangeSet {
+    let taken: RangeSet = known.iter().map(DetectedVolume::bytes).collect();
+    let has_room = |gap: &Range<u64>| gap.end - gap.start >= MIN_VOLUME_BYTES;
+    taken.gaps(whole_disk(image)).filter(|gap| known.is_empty() || has_room(gap)).collect()
+}
+
+/// Whether the `known` volumes leave room for another, or one of them may be stale.
+pub fn is_worth_scanning(image: &Image, known: &[DetectedVolume]) -> bool {
+    // A gap settles it, and finding conflicts takes far longer.
+    !gaps(image, known).is_empty() || !Reach::Suspects.ranges(image, known).is_empty()
 }
 
 /// The `known` volumes and those that lie within `reach`, in order of offset.

@@ -150,7 +150,7 @@ fn inode_search_fault(volume: &V7Volume) -> Option<Finding> {
 fn check_chain(volume: &V7Volume, usage: &UsageCounts, findings: &mut Findings) {
     let mut listed = BlockSet::empty_for(volume);
     let chain = volume.superblock.chain;
-    let fault = chain.walk(&volume.image, &volume.geometry, &mut |run| listed.insert(&run.blocks));
+    let fault = chain.walk(&volume.image, &volume.geometry, |run| listed.insert(&run.blocks));
     if fault.as_ref().is_some_and(|fault| fault.is_past_the_image) {
         return findings.leave_unchecked("the part of the free list past the end of the image");
     }

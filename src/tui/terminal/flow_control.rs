@@ -1,5 +1,7 @@
 //! Whether Ctrl-S and Ctrl-Q are keys, or the XOFF and XON with which a terminal paces its input.
 
+use std::env;
+
 use rustix::stdio::stdin;
 use rustix::termios::{InputModes, tcgetattr, ttyname};
 use termini::{BoolCapability, TermInfo};
@@ -11,7 +13,7 @@ pub fn is_used(kind: TerminalKind) -> bool {
     let modes = tcgetattr(stdin()).map_or(InputModes::empty(), |line| line.input_modes);
     let is_serial = ttyname(stdin(), Vec::new()).is_ok_and(|name| is_serial_port(name.as_bytes()));
     let terminfo_asks = || {
-        !is_known_emulator()
+        !has_stock_emulator_entry()
             && TermInfo::from_env().is_ok_and(|entry| entry.flag_cap(BoolCapability::XonXoff))
     };
     // Every pseudo-terminal starts with IXON, so that alone asks for nothing. Turning it off
@@ -22,10 +24,15 @@ pub fn is_used(kind: TerminalKind) -> bool {
             && (modes.contains(InputModes::IXOFF) || terminfo_asks())
 }
 
-/// Their entries don't ask for flow control, and reading one takes hundreds of system calls.
-fn is_known_emulator() -> bool {
+/// Those entries don't ask for flow control, and reading one takes hundreds of system calls.
+fn has_stock_emulator_entry() -> bool {
     const USUAL: [&str; 3] = ["xterm", "screen", "tmux"];
-    std::env::var("TERM").is_ok_and(|name| USUAL.contains(&name.trim_end_matches("-256color")))
+    let has_own_entries = || {
+        ["TERMINFO", "TERMINFO_DIRS"].into_iter().any(|name| env::var_os(name).is_some())
+            || env::home_dir().is_some_and(|home| home.join(".terminfo").exists())
+    };
+    env::var("TERM").is_ok_and(|name| USUAL.contains(&name.trim_end_matches("-256color")))
+        && !has_own_entries()
 }
 
 /// Goes by the names that Linux, macOS and the BSDs give to their ports.

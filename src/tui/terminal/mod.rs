@@ -96,8 +96,8 @@ impl Terminal {
     }
 
     pub fn size(&self) -> Rect {
-        let size = crossterm::terminal::window_size();
-        let (columns, rows) = size.map_or((0, 0), |size| (size.columns, size.rows));
+        let size = rustix::termios::tcgetwinsize(stdout());
+        let (columns, rows) = size.map_or((0, 0), |size| (size.ws_col, size.ws_row));
         let side = |reported: u16, usual| if reported == 0 { usual } else { reported };
         let (columns, rows) = (side(columns, DEFAULT_COLUMNS), side(rows, DEFAULT_ROWS));
         Rect::new(0, 0, columns.min(MAX_SIDE), rows.min(MAX_SIDE))

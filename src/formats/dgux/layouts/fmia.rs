@@ -140,7 +140,7 @@ impl PartialEq for FmiaVariant {
 /// The offset and byte order of the magic number, if it is in a block's first 16 bytes.
 #[inline]
 pub fn find_magic(block: &[u8]) -> Option<(usize, ByteOrder)> {
-    let (words, _) = block.get(..16)?.as_chunks::<4>();
+    let (words, _) = block.first_chunk::<16>()?.as_chunks::<4>();
     words.iter().enumerate().find_map(|(index, word)| {
         match (u32::from_be_bytes(*word), u32::from_le_bytes(*word)) {
             (MAGIC, _) => Some((4 * index, ByteOrder::Big)),

@@ -41,8 +41,12 @@ impl Superblock {
     /// The byte order in which these four bytes are a magic number, if they are one.
     #[inline]
     pub fn order_of(magic: &[u8]) -> Option<ByteOrder> {
-        let is_magic = |order: &ByteOrder| MAGICS.iter().any(|row| row.0 == order.decode(magic));
-        [ByteOrder::Little, ByteOrder::Big].into_iter().find(is_magic)
+        let word = *magic.first_chunk()?;
+        let is_magic = |number: u32| MAGICS.iter().any(|row| row.0 == u64::from(number));
+        if is_magic(u32::from_le_bytes(word)) {
+            return Some(ByteOrder::Little);
+        }
+        is_magic(u32::from_be_bytes(word)).then_some(ByteOrder::Big)
     }
 
     /// `None` if there is no magic number.

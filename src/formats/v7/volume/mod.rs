@@ -294,7 +294,7 @@ impl Volume for V7Volume {
 
     fn free_space(&self, visit: &mut dyn FnMut(&FreeRun)) -> FreeSpace {
         let mut is_empty = true;
-        let fault = self.superblock.chain.walk(&self.image, &self.geometry, &mut |run| {
+        let fault = self.superblock.chain.walk(&self.image, &self.geometry, |run| {
             is_empty = false;
             visit(run);
         });
