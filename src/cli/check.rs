@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use serde_json::{Value as Json, json};
 
 use super::progress::run_job;
-use super::source::Source;
+use super::source::{Source, select};
 use super::{Output, SUCCESS, Subcommand};
 use crate::check::CheckReport;
-use crate::formats::Reach;
+use crate::editor::Editor;
+use crate::formats::{Reach, gaps};
 use crate::support::{Result, escape};
 use crate::volume::{Finding, Fix, Severity};
 
@@ -34,9 +35,15 @@ pub struct Check {
 
 impl Subcommand for Check {
     fn run(&self, out: &mut Output) -> Result<u8> {
-        let mut editor = self.source.open_searching(Reach::Suspects)?;
+        let can_search_later =
+            self.mapfile.is_none() && self.source.open_args.leaves_all_to_detection();
+        let (mut editor, early_report) = match can_search_later {
+            true => self.open_checking_first()?,
+            false => (self.source.open_quietly(Reach::Suspects)?, None),
+        };
+        self.source.warn_about_volume(&editor);
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
-        let report = run_job(editor.check()?, &mut editor)?;
+        let report = early_report.map_or_else(|| run_job(editor.check()?, &mut editor), Ok)?;
         if self.json { out.json(&report_json(&report)) } else { print_report(&report, out) }?;
         Ok(if report.has_errors() { ERRORS_REMAIN } else { SUCCESS })
     }
@@ -47,6 +54,24 @@ impl Subcommand for Check {
 
     fn partial_code(&self) -> u8 {
         ERRORS_REMAIN
+    }
+}
+
+impl Check {
+    /// Testing whether a volume is stale reads much of what the check reads. So a volume that fills
+    /// the image is checked first, and tested only if there is a finding. Its report is returned
+    /// unless that test changes what is known of the image.
+    fn open_checking_first(&self) -> Result<(Editor, Option<CheckReport>)> {
+        let mut editor = self.source.open_quietly(Reach::Nothing)?;
+        let known = editor.detected_volumes();
+        let is_alone = known.len() == 1 && gaps(editor.image(), &known).is_empty();
+        let report = is_alone.then(|| run_job(editor.check()?, &mut editor)).transpose()?;
+        if report.as_ref().is_none_or(|it| !it.findings.is_empty() || !it.not_checked.is_empty()) {
+            let selection = self.source.open_args.selection(Reach::Suspects)?;
+            editor = select(editor.into_document(), &selection)?;
+        }
+        let is_unchanged = editor.detected_volumes() == known;
+        Ok((editor, report.filter(|_| is_unchanged)))
     }
 }
 

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use super::layouts::HeaderArgs;
 use super::progress::with_progress;
-use super::source::{OpenArgs, parse_place};
+use super::source::{OpenArgs, parse_place, select};
 use super::{Output, SUCCESS, Subcommand, wrong_word};
-use crate::editor::{Document, Editor, OpenOptions};
+use crate::editor::{Document, OpenOptions};
 use crate::formats::Reach;
 use crate::learn::{SAMPLE_HINT, sample};
 use crate::support::{Result, fail};
@@ -43,9 +43,7 @@ impl Subcommand for Edit {
             || self.header_args.need_a_volume();
         let selection =
             self.open_args.selection(if needs_a_volume { Reach::Gaps } else { Reach::Nothing })?;
-        let mut editor = with_progress("searching for file systems", |progress| {
-            Editor::open(document, &selection, progress)
-        })?;
+        let mut editor = select(document, &selection)?;
         let mut problems = editor.restore_layouts();
         problems.extend(self.header_args.load_quietly(&mut editor)?);
         place.map_or(Ok(()), |place| editor.go_to(&place))?;

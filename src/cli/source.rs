@@ -85,6 +85,11 @@ impl OpenArgs {
         self.offset.is_some() || self.part.is_some()
     }
 
+    /// Whether the choice of the volume, and of how to read it, is left to detection.
+    pub fn leaves_all_to_detection(&self) -> bool {
+        !self.names_a_volume() && self.format.is_none() && self.options.is_empty()
+    }
+
     pub fn selection(&self, reach: Reach) -> Result<Selection> {
         let Self { offset, part, format, .. } = *self;
         Ok(Selection { offset, part, format, options: parse_options(&self.options)?, reach })
@@ -106,13 +111,18 @@ impl OpenArgs {
         let document = with_progress("decompressing", |progress| {
             Document::open(image, &self.open_options(), progress)
         })?;
-        let mut editor = with_progress("searching for file systems", |progress| {
-            Editor::open(document, &selection, progress)
-        })?;
+        let mut editor = select(document, &selection)?;
         editor.take_notices().into_iter().for_each(warn);
         partial::record(editor.document().damage());
         Ok(editor)
     }
+}
+
+/// Finds the volumes of a document, and shows the progress of any search.
+pub fn select(document: Document, selection: &Selection) -> Result<Editor> {
+    with_progress("searching for file systems", |progress| {
+        Editor::open(document, selection, progress)
+    })
 }
 
 impl Source {
@@ -135,12 +145,15 @@ impl Source {
 
     /// As [`Source::open`], for a command that can afford to search further for other volumes.
     pub fn open_searching(&self, reach: Reach) -> Result<Editor> {
-        let editor = self.open_quietly(reach)?;
+        self.open_quietly(reach).inspect(|editor| self.warn_about_volume(editor))
+    }
+
+    pub fn warn_about_volume(&self, editor: &Editor) {
         if let Some(pending) = editor.document().pending() {
             warn(format_args!("{pending} See 'dinode recover --help'."));
         }
         editor.label_warnings().for_each(warn);
-        let Ok(volume) = editor.volume() else { return Ok(editor) };
+        let Ok(volume) = editor.volume() else { return };
         let (start, count) = (volume.geometry().start, editor.disk_state().volumes().len());
         if count > 1 && !self.open_args.names_a_volume() {
             warn(format_args!(
@@ -148,7 +161,6 @@ impl Source {
             ));
         }
         editor.volume_notices().into_iter().for_each(warn);
-        Ok(editor)
     }
 
     /// Opens the image with the cursor at a place, and its owner known.

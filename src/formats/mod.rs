@@ -18,7 +18,7 @@ mod vxfs;
 pub use disk::read_labels;
 pub use disk::{
     Coherence, DetectedDisk, KNOWN_LABELS, Reach, coherence, detect, detect_either_way,
-    detect_with, gather, is_worth_scanning, scan, search,
+    detect_with, gaps, gather, is_worth_scanning, scan, search,
 };
 use family::MAX_LOST_HEAD;
 pub use family::{Family, MkfsOptions};

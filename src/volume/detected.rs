@@ -90,7 +90,7 @@ impl Partition {
 }
 
 /// A format that a volume could be, and how well it fits.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Candidate {
     pub format: &'static Format,
     /// From [`Candidate::ACCEPTED`] up to about [`Candidate::CERTAIN`]. Less is only a runner-up.
@@ -108,7 +108,7 @@ impl Candidate {
 }
 
 /// Where a volume was found, and the evidence for its format.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct DetectedVolume {
     pub start: u64,
     /// In bytes. The image may end sooner.

@@ -15,7 +15,7 @@ pub use detect::{detect, detect_either_way, detect_with};
 pub(super) use labels::label_layouts;
 pub use labels::{KNOWN_LABELS, gather, read as read_labels};
 pub use scan::scan;
-pub use search::{Reach, is_worth_scanning, search};
+pub use search::{Reach, gaps, is_worth_scanning, search};
 
 use crate::image::SECTOR;
 use crate::volume::{DetectedVolume, Label};

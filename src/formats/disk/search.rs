@@ -54,7 +54,7 @@ fn whole_disk(image: &Image) -> Range<u64> {
 }
 
 /// Where there is room for a volume that is not among the `known` ones.
-fn gaps(image: &Image, known: &[DetectedVolume]) -> RangeSet {
+pub fn gaps(image: &Image, known: &[DetectedVolume]) -> RangeSet {
     let taken: RangeSet = known.iter().map(DetectedVolume::bytes).collect();
     let has_room = |gap: &Range<u64>| gap.end - gap.start >= MIN_VOLUME_BYTES;
     taken.gaps(whole_disk(image)).filter(|gap| known.is_empty() || has_room(gap)).collect()
