@@ -1,6 +1,6 @@
 //! Builds images that claim far more than they hold.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
@@ -239,8 +239,12 @@ impl Hostile {
 /// All but the root and `lost+found`, each directory just before what it holds.
 fn files_in(sandbox: &Sandbox) -> Vec<File> {
     let number = |value: &Value| value.as_u64().unwrap();
+    let listing = sandbox.json(&["ls", "disk", "-R"]);
+    let entries = listing["entries"].as_array().unwrap();
+    let last_digit =
+        |entry: &Value| entry["path"].as_str()?.chars().next_back().filter(char::is_ascii_digit);
     let mut offsets = BTreeMap::new();
-    for digit in 0..10 {
+    for digit in entries.iter().filter_map(last_digit).collect::<BTreeSet<_>>() {
         let found = sandbox.json(&["find", "disk", "--name", &digit.to_string()]);
         let matches = found["matches"].as_array().unwrap().iter();
         offsets.extend(matches.map(|own| (number(&own["inode"]), number(&own["offset"]))));
@@ -251,6 +255,5 @@ fn files_in(sandbox: &Sandbox) -> Vec<File> {
         let depth = path.matches('/').count();
         Some(File { inode, offset: *offsets.get(&inode)?, depth, is_directory, size, path })
     };
-    let listing = sandbox.json(&["ls", "disk", "-R"]);
-    listing["entries"].as_array().unwrap().iter().filter_map(file).collect()
+    entries.iter().filter_map(file).collect()
 }

@@ -40,7 +40,7 @@ fn answer_next_open(fixture: &Fixture, finish: bool, old: &[u8], new: &[u8]) -> 
 
 #[test]
 fn the_undo_record_is_durable_before_the_image_is_touched() {
-    let fixture = Fixture::new();
+    let fixture = Fixture::unswapped();
     let mut document = with_edits(&fixture);
     let (_, operations) = inject(None, || document.save(false).unwrap());
     let (record, image) = ([Write, Sync, Rename, SyncFolder], [Write, Write, Write, Sync]);
@@ -52,7 +52,7 @@ fn a_failed_save_is_old_or_new_or_can_be_recovered_and_loses_no_edit() {
     let mut interruptions = 0;
     for (finish, is_first_save) in [(true, true), (false, true), (true, false), (false, false)] {
         for_every_fault(|fault| {
-            let fixture = Fixture::new();
+            let fixture = Fixture::unswapped();
             if !is_first_save {
                 fixture.save_edit(12, "earlier save");
             }
@@ -80,7 +80,7 @@ fn a_failed_save_is_old_or_new_or_can_be_recovered_and_loses_no_edit() {
 #[test]
 fn a_failed_save_can_be_tried_again_in_the_same_run() {
     for_every_fault(|fault| {
-        let fixture = Fixture::new();
+        let fixture = Fixture::unswapped();
         let mut document = with_edits(&fixture);
         let (_, operations) = inject(fault, || document.save(false));
         assert!(all(document.image()) == fixture.first_with(&EDITS));
@@ -100,7 +100,7 @@ fn a_failed_save_can_be_tried_again_in_the_same_run() {
 fn a_failed_revert_is_old_or_new_or_can_be_recovered() {
     for finish in [true, false] {
         for_every_fault(|fault| {
-            let fixture = Fixture::new();
+            let fixture = Fixture::unswapped();
             with_edits(&fixture).save(false).unwrap();
             let (outcome, operations) = inject(fault, || fixture.open().revert(false));
             assert!(outcome.is_err() || fixture.on_disk() == fixture.first);
@@ -112,7 +112,7 @@ fn a_failed_revert_is_old_or_new_or_can_be_recovered() {
 
 fn interrupted() -> Fixture {
     const SECOND_WRITE_TO_THE_IMAGE: usize = 5;
-    let fixture = Fixture::new();
+    let fixture = Fixture::unswapped();
     let mut document = with_edits(&fixture);
     let fault = Some((SECOND_WRITE_TO_THE_IMAGE, Fault::StopWithin));
     assert_refused(inject(fault, || document.save(false)).0, "partly saved");
@@ -146,7 +146,7 @@ fn an_interrupted_save_stops_another_but_not_a_revert() {
 fn a_failed_copy_leaves_what_was_there_or_the_whole_copy() {
     for before in [None, Some(b"an older copy".to_vec())] {
         for_every_fault(|fault| {
-            let fixture = Fixture::new();
+            let fixture = Fixture::unswapped();
             let (document, copy) = (with_edits(&fixture), fixture.beside("copy"));
             if let Some(bytes) = &before {
                 fs::write(&copy, bytes).unwrap();

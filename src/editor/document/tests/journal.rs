@@ -5,7 +5,7 @@ use crate::image::Splice;
 use crate::image::faults::{Fault, inject};
 
 fn crashed(edits: &[(u64, &str)]) -> Fixture {
-    let fixture = Fixture::new();
+    let fixture = Fixture::unswapped();
     let mut document = fixture.editor();
     for (offset, text) in edits {
         edit(&mut document, *offset, text);

@@ -25,11 +25,18 @@ struct Fixture {
     folder: tempfile::TempDir,
     path: PathBuf,
     first: Vec<u8>,
+    options: OpenOptions,
 }
 
 impl Fixture {
     fn new() -> Self {
         Self::holding("disk.img", noise(LEN))
+    }
+
+    /// For tests that open it thousands of times. Looking for swapped volumes in noise is slow.
+    fn unswapped() -> Self {
+        let options = OpenOptions { swapped: Some(false), ..OpenOptions::default() };
+        Self { options, ..Self::new() }
     }
 
     fn holding(name: &str, first: Vec<u8>) -> Self {
@@ -41,7 +48,7 @@ impl Fixture {
             .unwrap()
             .set_modified(SystemTime::now() - Duration::from_secs(9))
             .unwrap();
-        Self { folder, path, first }
+        Self { folder, path, first, options: OpenOptions::default() }
     }
 
     fn open_with(&self, options: &OpenOptions) -> Result<Document> {
@@ -49,11 +56,11 @@ impl Fixture {
     }
 
     fn open(&self) -> Document {
-        self.open_with(&OpenOptions::default()).unwrap()
+        self.open_with(&self.options).unwrap()
     }
 
     fn editor(&self) -> Document {
-        self.open_with(&OpenOptions { journal: true, ..OpenOptions::default() }).unwrap()
+        self.open_with(&OpenOptions { journal: true, ..self.options.clone() }).unwrap()
     }
 
     fn beside(&self, name: &str) -> PathBuf {
