@@ -7,7 +7,7 @@ use super::*;
 #[test]
 fn one_thread_and_several_find_the_same_faults() {
     for name in ["v7", "efs", "vxfs", "ffs"] {
-        let format = formats::all_formats().find(|format| format.name == name).unwrap();
+        let format = formats::format_named(name).unwrap();
         let mkfs = MkfsOptions { inodes: Some(4500), ..MkfsOptions::new(8 << 20, NOW) };
         let mut writer = formats::make(format, &mkfs).unwrap();
         let root = writer.volume().geometry().root;
