@@ -39,7 +39,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use output::Output;
 
-use crate::support::{Error, Result, escape_line};
+use crate::support::{Error, Result, escape_line, heap};
 
 /// A hex and structure editor for historic UNIX disks.
 ///
@@ -138,6 +138,7 @@ fn parse_arguments() -> Arguments {
 }
 
 pub fn main() -> ExitCode {
+    heap::keep_freed_memory();
     let arguments = parse_arguments();
     let command = arguments
         .command

@@ -80,11 +80,7 @@ pub(super) fn nth_part<T>(mut volumes: impl ExactSizeIterator<Item = T>, part: u
 }
 
 impl Editor {
-    pub fn open(
-        mut document: Document,
-        selection: &Selection,
-        progress: &Progress,
-    ) -> Result<Self> {
+    pub fn open(document: Document, selection: &Selection, progress: &Progress) -> Result<Self> {
         let DetectedDisk { labels, mut volumes, foreign } = document.detect();
         let mut disk_state = DiskState::new(document.image().clone(), labels);
         let current = selection.choose(&disk_state, &mut volumes, progress)?;

@@ -28,6 +28,7 @@ pub struct Family {
     pub probe: fn(&Image, start: u64) -> Vec<Candidate>,
     /// For the scan: if the sector at `offset` looks like a known part of a volume, adds where that
     /// volume would start. It sees every sector of a disk, so a miss must take a few comparisons.
+    /// Any further work belongs in a `#[cold]` function, so that a miss need not set up for it.
     pub hint_starts: fn(&[u8; 512], offset: u64, starts: &mut Vec<u64>),
     /// As `probe`, for a volume whose superblock and first inodes are overwritten. It runs only
     /// where `probe` found nothing and a start is likely, so it may read some megabytes.

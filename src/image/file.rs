@@ -25,9 +25,17 @@ struct CacheEntry {
 
 impl CacheEntry {
     #[inline]
+    fn end(&self) -> u64 {
+        self.start + self.bytes.len() as u64
+    }
+
+    #[inline]
     fn get(&self, offset: u64, length: usize) -> Option<&[u8]> {
-        let within = usize::try_from(offset.checked_sub(self.start)?).ok()?;
-        self.bytes.get(within..)?.get(..length)
+        if offset < self.start || offset.saturating_add(length as u64) > self.end() {
+            return None;
+        }
+        let within = (offset - self.start) as usize;
+        Some(&self.bytes[within..within + length])
     }
 }
 
@@ -56,9 +64,11 @@ impl FileSource {
     /// The bytes must lie within one chunk. Says whether they could be read.
     fn read_cached(&self, offset: u64, buffer: &mut [u8]) -> bool {
         let mut entry = self.entry(offset).lock().unwrap_or_else(PoisonError::into_inner);
-        if entry.get(offset, buffer.len()).is_none() {
-            self.fill(&mut entry, offset..offset + buffer.len() as u64);
+        if let Some(bytes) = entry.get(offset, buffer.len()) {
+            buffer.copy_from_slice(bytes);
+            return true;
         }
+        self.fill(&mut entry, offset..offset + buffer.len() as u64);
         entry.get(offset, buffer.len()).map(|bytes| buffer.copy_from_slice(bytes)).is_some()
     }
 

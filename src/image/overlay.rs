@@ -118,6 +118,12 @@ impl Image {
 
     /// As many of these bytes as can be read.
     pub fn bytes(&self, offset: u64, length: usize) -> Vec<u8> {
+        if length <= PAGE {
+            // glibc is several times slower at giving a small block if that must be zeroed.
+            let mut page = [0; PAGE];
+            let count = self.read_some(offset, &mut page[..length]);
+            return page[..count].to_vec();
+        }
         let mut bytes = vec![0; self.len.saturating_sub(offset).min(length as u64) as usize];
         let count = self.read_some(offset, &mut bytes);
         bytes.truncate(count);

@@ -77,7 +77,7 @@ impl ByteOrder {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn decode_word(self, word: [u8; 4]) -> u64 {
         (match self {
             Self::Little => u32::from_le_bytes(word),

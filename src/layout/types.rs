@@ -35,9 +35,9 @@ impl<T: Word> Field for T {
 
     #[inline]
     fn read<R: Read + Seek>(reader: &mut R, order: ByteOrder, _: usize) -> BinResult<Self> {
-        let mut bytes = [0; 8];
-        reader.read_exact(&mut bytes[..T::WIDTH])?;
-        Ok(T::from_raw(order.decode(&bytes[..T::WIDTH])))
+        let bytes = &mut [0; 8][..T::WIDTH];
+        reader.read_exact(bytes)?;
+        Ok(T::from_raw(order.decode(bytes)))
     }
 
     fn write<W: Write + Seek>(&self, writer: &mut W, order: ByteOrder) -> BinResult<()> {

@@ -7,6 +7,7 @@ mod escape;
 pub mod folders;
 #[cfg(test)]
 pub mod generated;
+pub mod heap;
 pub mod numbers;
 pub mod panics;
 pub mod parallel;

@@ -39,7 +39,9 @@ impl Counterpart {
         let headers = volume.regions().into_iter().filter(|it| it.kind == RegionKind::Header);
         let (here, others): (Vec<_>, Vec<_>) =
             headers.partition(|region| region.bytes.contains(&root.offset));
-        here.first()?;
+        if here.is_empty() || others.is_empty() {
+            return None;
+        }
         let own = leaves(root);
         others.iter().take(MAX_HEADERS_TRIED).chain(others.last()).find_map(|region| {
             let copy = volume.structure_at(region.bytes.start)?.root;

@@ -82,9 +82,9 @@ impl Document {
         clauses.map(|clause| format!("{} {clause}", self.name)).collect()
     }
 
-    /// The labels and volumes. The first call gets those that opening had to look for anyway.
-    pub fn detect(&mut self) -> formats::DetectedDisk {
-        let known = self.opening_detection.take().filter(|_| !self.is_modified());
+    /// The labels and volumes. Opening may have had to look for them already.
+    pub fn detect(&self) -> formats::DetectedDisk {
+        let known = self.opening_detection.clone().filter(|_| !self.is_modified());
         known.unwrap_or_else(|| match &self.gathered_labels {
             Some(labels) => formats::detect_with(self.image(), labels.clone()),
             None => formats::detect(self.image()),

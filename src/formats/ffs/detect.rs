@@ -160,20 +160,24 @@ pub fn hint_starts(sector: &[u8; SECTOR as usize], offset: u64, starts: &mut Vec
     starts.extend(superblock_before(sector, offset).and_then(|at| at.checked_sub(SUPERBLOCK)));
 }
 
-/// The group block that follows a backup gives the group's number, and so the volume's start.
 pub fn hint_headless_starts(
     image: &Image,
     sector: &[u8; SECTOR as usize],
     offset: u64,
     starts: &mut Vec<u64>,
 ) {
-    let start_from = |backup: u64| {
-        let params = Superblock::find(image, backup)?.params(0)?;
-        let block = backup + (params.parts[1] - params.parts[0]) * params.fragment_size;
-        let group = image.number(Cg::head.part(CgHead::cg_cgx).at(block), params.order).ok()?;
-        (group < params.groups).then_some(())?;
-        let start = backup.checked_sub(params.offset_of_part(group, Part::Backup))?;
-        Group::read(image, &Params { start, ..params }, group).map(|_| start)
-    };
-    starts.extend(superblock_before(sector, offset).and_then(start_from));
+    if let Some(backup) = superblock_before(sector, offset) {
+        starts.extend(start_by_backup(image, backup));
+    }
+}
+
+/// The group block that follows a backup gives the group's number, and so the volume's start.
+#[cold]
+fn start_by_backup(image: &Image, backup: u64) -> Option<u64> {
+    let params = Superblock::find(image, backup)?.params(0)?;
+    let block = backup + (params.parts[1] - params.parts[0]) * params.fragment_size;
+    let group = image.number(Cg::head.part(CgHead::cg_cgx).at(block), params.order).ok()?;
+    (group < params.groups).then_some(())?;
+    let start = backup.checked_sub(params.offset_of_part(group, Part::Backup))?;
+    Group::read(image, &Params { start, ..params }, group).map(|_| start)
 }

@@ -10,9 +10,7 @@ use crate::support::{Sandbox, noise};
 
 /// A volume whose one file, `/data`, fills most of it. Returns both.
 fn volume(sandbox: &Sandbox, seed: u64, size: usize) -> (Vec<u8>, Vec<u8>) {
-    let (name, mut data) = (format!("volume{seed}"), noise(seed, size / 4 * 3));
-    // Each search for a volume would parse every block with a dot in it, as a possible directory.
-    data.iter_mut().filter(|byte| **byte == b'.').for_each(|byte| *byte = b',');
+    let (name, data) = (format!("volume{seed}"), noise(seed, size / 4 * 3));
     sandbox.write("tree/data", &data);
     sandbox.ok(&["mkfs", "sysv", "-o", &name, "--size", &size.to_string(), "--from", "tree"]);
     (sandbox.read(name), data)

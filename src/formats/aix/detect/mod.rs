@@ -101,8 +101,11 @@ impl Evidence {
 }
 
 fn is_directory(image: &Image, params: &Params, number: u64) -> bool {
-    let head = image.decode::<Head>(params.inode_offset(number), params.order);
-    head.is_ok_and(|head| head.kind() == Kind::Directory)
+    let (offset, order) = (params.inode_offset(number), params.order);
+    // The mode alone rules most inodes out, which spares decoding them.
+    let mode = image.number(Head::di_mode.at(offset), order);
+    mode.is_ok_and(|mode| Kind::of_mode(mode as u16) == Kind::Directory)
+        && image.decode::<Head>(offset, order).is_ok_and(|head| head.kind() == Kind::Directory)
 }
 
 fn names_itself(image: &Image, params: &Params, number: u64) -> bool {

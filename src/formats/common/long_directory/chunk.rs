@@ -8,6 +8,9 @@ use crate::image::is_zeros;
 use crate::layout::{ByteOrder, FieldDef, Node, until_nul};
 use crate::volume::{Entry, EntryVisitor, Flow};
 
+/// A record with a short name takes about this many bytes.
+const USUAL_RECORD_BYTES: usize = 16;
+
 /// Bytes that records fill exactly: a directory block, or the part of one that no record crosses.
 #[derive(Clone)]
 pub struct Chunk {
@@ -29,12 +32,18 @@ impl Chunk {
     /// A field of the structure that starts `at` bytes in, or 0 if the chunk ends before it.
     #[inline]
     pub fn get(&self, at: usize, field: FieldDef) -> usize {
-        let bytes = self.bytes.get(at + field.offset..).and_then(|rest| rest.get(..field.stride));
-        bytes.map_or(0, |bytes| self.order.decode(bytes) as usize)
+        let rest = self.bytes.get(at + field.offset..).unwrap_or_default();
+        // With its width known, each of the usual cases compiles to one load.
+        (match (field.stride, rest) {
+            (1, &[a, ..]) => a.into(),
+            (2, &[a, b, ..]) => self.order.decode(&[a, b]),
+            (4, &[a, b, c, d, ..]) => self.order.decode(&[a, b, c, d]),
+            (width, _) => rest.get(..width).map_or(0, |bytes| self.order.decode(bytes)),
+        }) as usize
     }
 
     /// The record at `at`, just as its header states it.
-    #[inline]
+    #[inline(always)]
     pub fn stored_record(&self, at: usize) -> DirRecord {
         DirRecord {
             at,
@@ -45,7 +54,7 @@ impl Chunk {
     }
 
     /// The record at `at`. Where names end in a NUL, that gives the name's length.
-    #[inline]
+    #[inline(always)]
     pub fn record_at(&self, at: usize) -> DirRecord {
         let mut record = self.stored_record(at);
         if self.format.has_nul {
@@ -63,18 +72,21 @@ impl Chunk {
     }
 
     /// How much of its length a record needs. The rest is free for another.
+    #[inline]
     pub fn used(&self, record: &DirRecord) -> usize {
         if record.is_live() { self.format.size_for(record.name_length) } else { 0 }
     }
 
+    #[inline]
     pub(super) fn has_sound_name(&self, record: &DirRecord) -> bool {
         (usize::from(self.format.has_nul)..=self.format.max_name_len).contains(&record.name_length)
             && record.name_length == self.get(record.at, self.format.name_length)
     }
 
     /// The field that makes this record impossible, if there is one.
+    #[inline(always)]
     pub(super) fn wrong_field(&self, record: &DirRecord) -> Option<FieldDef> {
-        let fits = record.length.is_multiple_of(self.format.alignment)
+        let fits = record.length == self.format.aligned(record.length)
             && record.length >= self.format.size_for(0)
             && record.end() <= self.bytes.len();
         if fits && record.is_live() && !self.has_sound_name(record) {
@@ -90,6 +102,9 @@ impl Chunk {
             let record = self.record_at(at);
             if self.wrong_field(&record).is_some() {
                 return Some(at);
+            }
+            if self.records.is_empty() {
+                self.records.reserve(self.bytes.len() / USUAL_RECORD_BYTES);
             }
             self.records.push(record);
             at = record.end();
@@ -124,10 +139,11 @@ impl Chunk {
     pub fn deleted_in(&self, host: &DirRecord) -> Vec<DirRecord> {
         let format = self.format;
         let own = if format.has_nul { format.size_for(host.name_length) } else { self.used(host) };
-        if own >= host.length {
-            return Vec::new();
-        }
-        let mut found = self.search(host.at + own..host.end());
+        if own >= host.length { Vec::new() } else { self.deleted_within(host.at + own..host.end()) }
+    }
+
+    fn deleted_within(&self, free: Range<usize>) -> Vec<DirRecord> {
+        let (format, mut found) = (self.format, self.search(free));
         found.retain(|old| {
             old.length >= format.size_for(old.name_length)
                 && old.length.is_multiple_of(format.alignment)

@@ -30,7 +30,7 @@ pub struct EntryFormat {
     pub max_name_len: usize,
     /// Whether a NUL follows each name.
     pub has_nul: bool,
-    /// Every record's length is a multiple of this.
+    /// Every record's length is a multiple of this, which is a power of two.
     pub alignment: usize,
     /// The help for the bytes that follow a name.
     pub padding_help: &'static str,
@@ -38,9 +38,15 @@ pub struct EntryFormat {
 
 impl EntryFormat {
     /// The bytes that a record needs for a name of this length.
+    #[inline]
     pub fn size_for(&self, name_length: usize) -> usize {
-        (self.layout.size + name_length + usize::from(self.has_nul))
-            .next_multiple_of(self.alignment)
+        self.aligned(self.layout.size + name_length + usize::from(self.has_nul))
+    }
+
+    /// Rounds up with a mask, as a division for each record would slow a check down.
+    #[inline]
+    fn aligned(&self, length: usize) -> usize {
+        (length + self.alignment - 1) & !(self.alignment - 1)
     }
 
     /// The longest name that a record of this length can hold.

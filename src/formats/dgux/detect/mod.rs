@@ -86,9 +86,13 @@ fn start_if_copy(fmia: &Fmia) -> Option<u64> {
 
 /// A sector with the magic number may be a volume's first block or its last.
 pub fn hint_starts(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
-    if find_magic(sector).is_none() {
-        return;
+    if find_magic(sector).is_some() {
+        starts_by_fmia(sector, offset, starts);
     }
+}
+
+#[cold]
+fn starts_by_fmia(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
     let best = Fmia::best(sector, offset, u64::MAX, &Options::default());
     if let Some(fmia) = best.ok().filter(Fmia::is_usable) {
         starts.push(offset);

@@ -1,7 +1,7 @@
 //! Finds the node tables, and works out how their slots are numbered.
 
 use std::collections::HashMap;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use crate::formats::MAX_LOST_HEAD;
 use crate::formats::dgux::layouts::{FileContents, FreeNode, NodeHead, RawNode, Tail};
@@ -32,19 +32,26 @@ pub struct Sample {
     nodes: Vec<SampledNode>,
 }
 
+/// The numbers that a node, or a count of nodes, can have.
+fn node_numbers(dars: &Dars) -> RangeInclusive<u64> {
+    1..=dars.nodes_per_dar.saturating_mul(dars.count()).max(ROOT_NODE)
+}
+
 fn looks_live(head: &NodeHead, dars: &Dars) -> bool {
-    let nodes = 1..=dars.nodes_per_dar.saturating_mul(dars.count()).max(ROOT_NODE);
+    let nodes = node_numbers(dars);
     let is_plausible = nodes.contains(&head.space_parent.0.into())
         && nodes.contains(&head.current_file_node_usage.into())
         && u64::from(head.dar_index) <= dars.count();
     head.is_allocated() && (head.has_plain_accounts() || is_plausible)
 }
 
+/// The slots in these blocks whose bytes pass `is_wanted`.
 fn read_slots(
     image: &Image,
     order: ByteOrder,
     dars: &Dars,
     blocks: Range<u64>,
+    is_wanted: impl Fn(&[u8]) -> bool,
 ) -> Vec<SampledNode> {
     let packing = dars.placement.packing;
     let length = blocks.end.saturating_sub(blocks.start) * BLOCK;
@@ -53,15 +60,17 @@ fn read_slots(
     let blocks = blocks.zip(bytes.chunks_exact(BLOCK as usize));
     for (block, bytes) in blocks.filter(|(_, bytes)| !is_zeros(bytes)) {
         let slots = bytes[packing.header as usize..].chunks_exact(packing.node_size as usize);
-        for (slot, bytes) in
-            (0..).zip(slots).filter(|(_, bytes)| !is_zeros(&bytes[..NodeHead::SIZE]))
-        {
+        for (slot, bytes) in (0..).zip(slots).filter(|(_, bytes)| is_wanted(bytes)) {
             let node = RawNode::new(Bytes::padded(bytes).0, order);
             let looks_live = looks_live(&node.head, dars);
             found.push(SampledNode { block, slot, node, looks_live });
         }
     }
     found
+}
+
+fn has_a_head(slot: &[u8]) -> bool {
+    !is_zeros(&slot[..NodeHead::SIZE])
 }
 
 /// Whether a node table seems to follow within `reach` bytes, on a volume of which nothing else
@@ -98,7 +107,13 @@ impl Sample {
             let (whole, likely) = (dars.blocks_of(dar), forced.later_tables.unwrap_or(table));
             let first = whole.start + likely.saturating_sub(BLOCKS_SAMPLED);
             let end = whole.start + likely + dars.table_blocks().min(BLOCKS_SAMPLED) + 4;
-            sample.nodes.extend(read_slots(image, order, &dars, first..end.min(whole.end)));
+            sample.nodes.extend(read_slots(
+                image,
+                order,
+                &dars,
+                first..end.min(whole.end),
+                has_a_head,
+            ));
         }
         Some(sample)
     }
@@ -111,16 +126,20 @@ impl Sample {
     ) -> Option<Self> {
         let end = dars.blocks_of(0).end.min(dars.image_blocks);
         let searched = end.min(dars.dar_size / (8 * BLOCK) + MAX_BLOCKS_SEARCHED);
+        // This one field rules most slots out, which spares decoding them.
+        let (usage, counts) = (NodeHead::current_file_node_usage, node_numbers(&dars));
+        let may_be_live =
+            |slot: &[u8]| counts.contains(&order.decode(&slot[usage.offset..][..usage.size]));
         let first_live = |first: u64| {
-            let found =
-                read_slots(image, order, &dars, first..searched.min(first + BLOCKS_SAMPLED));
+            let blocks = first..searched.min(first + BLOCKS_SAMPLED);
+            let found = read_slots(image, order, &dars, blocks, may_be_live);
             found.iter().find(|sampled| sampled.looks_live).map(|sampled| sampled.block)
         };
         let table = table
             .or_else(|| (1..searched).step_by(BLOCKS_SAMPLED as usize).find_map(first_live))?;
         dars.placement.table = table;
         let window = (table - 1).max(1)..end.min(table + dars.table_blocks().min(BLOCKS_SAMPLED));
-        Some(Self { nodes: read_slots(image, order, &dars, window), dars })
+        Some(Self { nodes: read_slots(image, order, &dars, window, has_a_head), dars })
     }
 
     pub fn live(&self) -> impl Iterator<Item = &RawNode> {

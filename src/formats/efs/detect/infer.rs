@@ -29,8 +29,9 @@ impl Dot {
     }
 
     pub fn in_block(bytes: &directory::Block) -> Option<Self> {
-        // Most blocks stop here, which spares parsing them.
-        memchr::memchr(b'.', bytes)?;
+        // Most blocks stop here, which spares parsing them. A long entry has the name's length first.
+        memchr::memchr_iter(b'.', bytes)
+            .find(|&at| at == Direct::d_name.offset || at > 0 && bytes[at - 1] == 1)?;
         let short = Direct::decode(bytes, ORDER);
         if short.d_name.until_nul() == b"." {
             return Some(Self { inode: short.d_ino.0.into(), has_short_names: true });

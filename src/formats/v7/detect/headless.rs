@@ -148,13 +148,16 @@ fn may_start_the_root(sector: &[u8; 512]) -> bool {
 }
 
 /// [`crate::formats::Family::hint_headless_starts`]
-///
+pub fn hint_headless_starts(image: &Image, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    if may_start_the_root(sector) {
+        starts_by_root(image, sector, offset, starts);
+    }
+}
+
 /// The root's block follows the inode table, so it survives if any inode does. The start is the
 /// one from which those inodes lead to their blocks.
-pub fn hint_headless_starts(image: &Image, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
-    if !may_start_the_root(sector) {
-        return;
-    }
+#[cold]
+fn starts_by_root(image: &Image, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
     let mut tried = HashSet::new();
     for params in VARIANTS.iter().flat_map(|variant| variant.all_params(0)) {
         let (root, block_size) = (params.variant.inode.root(), params.block_size);

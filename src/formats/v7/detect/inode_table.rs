@@ -25,6 +25,7 @@ pub enum InodeClass {
 
 /// An inode whose addresses are those that its size calls for.
 pub struct File {
+    /// Its times may be left 0.
     pub inode: Inode,
     pub first_address: u64,
     /// From the lowest address in the inode to the highest.
@@ -144,7 +145,7 @@ impl<'a> InodeTable<'a> {
         if order.decode(&bytes[links.offset..][..links.size]) > MAX_LIKELY_LINKS {
             return InodeClass::Invalid;
         }
-        let inode = format.decode(bytes, order, number, offset);
+        let inode = format.decode_untimed(bytes, order, number, offset);
         if matches!(inode.kind, Kind::Free | Kind::Unknown) {
             return InodeClass::Invalid;
         }

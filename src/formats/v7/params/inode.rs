@@ -99,6 +99,25 @@ impl InodeFormat {
         number: u64,
         offset: u64,
     ) -> Inode {
+        let mut inode = self.decode_untimed(bytes, order, number, offset);
+        // All the 64-byte forms have their head and their times in the same places.
+        if self.rules != InodeRules::V6 {
+            let times = InodeTimes::decode(&bytes[Dinode::times.offset..], order);
+            (inode.atime, inode.mtime, inode.ctime) =
+                (times.di_atime.0.into(), times.di_mtime.0.into(), times.di_ctime.0.into());
+        }
+        inode
+    }
+
+    /// As [`Self::decode`], but may leave the times 0. Detection reads many inodes without them.
+    #[inline]
+    pub fn decode_untimed(
+        &'static self,
+        bytes: &[u8],
+        order: ByteOrder,
+        number: u64,
+        offset: u64,
+    ) -> Inode {
         let blank = Inode {
             number,
             offset,
@@ -119,9 +138,7 @@ impl InodeFormat {
         if self.rules == InodeRules::V6 {
             return self.with_times_converted(InodeV6::decode(bytes, order)).fill_in(blank);
         }
-        // All the 64-byte forms have these fields in the same places.
         let head = InodeHead::decode(bytes, order);
-        let times = InodeTimes::decode(&bytes[Dinode::times.offset..], order);
         let kind = self.kind_of(head.di_mode);
         Inode {
             kind,
@@ -130,9 +147,6 @@ impl InodeFormat {
             uid: head.di_uid.0.into(),
             gid: head.di_gid.0.into(),
             size: head.di_size.0.into(),
-            atime: times.di_atime.0.into(),
-            mtime: times.di_mtime.0.into(),
-            ctime: times.di_ctime.0.into(),
             device: kind.is_device().then(|| self.device_in(bytes, order)),
             ..blank
         }

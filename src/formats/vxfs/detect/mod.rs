@@ -12,7 +12,7 @@ use super::params::{BLOCK_SIZES, LOW_SUPERBLOCK, Params, usual_superblock};
 use crate::formats::Candidate;
 use crate::image::Image;
 use crate::layout::Record;
-use search::{PLACES, has_magic, order_of};
+use search::{PLACES, has_magic, may_start_with_magic, order_of};
 
 /// How far to look for the first unit's header, which follows the log: when the superblock's
 /// sector holds something else, and when it was wiped, which makes a lost volume likelier.
@@ -59,6 +59,13 @@ pub fn score(image: &Image, detected: &Detected, has_root: bool) -> Candidate {
 }
 
 pub fn hint_starts(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    if may_start_with_magic(sector) {
+        starts_by_superblock(sector, offset, starts);
+    }
+}
+
+#[cold]
+fn starts_by_superblock(sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
     if order_of(sector, SUPERBLOCK_MAGIC).is_some() {
         starts.extend(PLACES.into_iter().filter_map(|place| offset.checked_sub(place)));
     }
@@ -71,8 +78,15 @@ fn start_by_unit(sector: &[u8; 512], offset: u64) -> Option<u64> {
     offset.checked_sub(Params { fixed, tail, order, start: 0 }.unit_offset(au_number.into(), 0))
 }
 
-/// An object location table holds its own block number and its copy's, which give the start.
 pub fn hint_headless_starts(image: &Image, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
+    if may_start_with_magic(sector) {
+        starts_by_table(image, sector, offset, starts);
+    }
+}
+
+/// An object location table holds its own block number and its copy's, which give the start.
+#[cold]
+fn starts_by_table(image: &Image, sector: &[u8; 512], offset: u64, starts: &mut Vec<u64>) {
     starts.extend(start_by_unit(sector, offset));
     let Some(order) = order_of(sector, OLT_MAGIC) else { return };
     let blocks = OltHeader::decode(sector, order).extents;

@@ -75,6 +75,14 @@ pub fn order_of(bytes: &[u8], magic: u32) -> Option<ByteOrder> {
     }
 }
 
+/// A quick first test, for code that sees every block. The magic numbers all have the same first
+/// and last byte.
+#[inline]
+pub fn may_start_with_magic(bytes: &[u8]) -> bool {
+    const MAGIC: [u8; WORD] = SUPERBLOCK_MAGIC.to_be_bytes();
+    matches!(*bytes, [first, _, _, last, ..] if first ^ last == MAGIC[0] ^ MAGIC[3])
+}
+
 pub fn has_magic(image: &Image, offset: u64, magic: u32) -> bool {
     order_of(&image.bytes(offset, WORD), magic).is_some()
 }
@@ -199,13 +207,18 @@ fn scan(image: &Image, start: u64, reach: u64) -> (Option<Detected>, Option<Dete
     let end = start.saturating_add(reach).min(image.len());
     let (mut table, mut tries_left): (Option<Detected>, _) = (None, MAX_SUPERBLOCKS_TRIED);
     let hole = image.next_data(start).min(end).saturating_sub(start) / SCAN_BYTES as u64;
+    let mut buffer = None;
     for chunk in (start..end).step_by(SCAN_BYTES).skip(hole as usize) {
         if image.next_data(chunk) >= chunk + SCAN_BYTES as u64 {
             continue;
         }
-        for (offset, block) in
-            (chunk..).step_by(STEP).zip(image.bytes(chunk, SCAN_BYTES).chunks(STEP))
-        {
+        let buffer = buffer.get_or_insert_with(|| vec![0; SCAN_BYTES]);
+        let read = image.read_some(chunk, buffer);
+        for (index, block) in buffer[..read].chunks(STEP).enumerate() {
+            if !may_start_with_magic(block) {
+                continue;
+            }
+            let offset = chunk + (index * STEP) as u64;
             let mut header = order_of(block, UNIT_MAGIC).map(|order| (offset, order));
             if let Some(order) = order_of(block, OLT_MAGIC).filter(|_| table.is_none()) {
                 table = from_table(image, offset, order, start);

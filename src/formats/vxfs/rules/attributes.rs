@@ -13,17 +13,20 @@ use crate::volume::{Fix, Inode};
 
 pub fn faults(volume: &VxVolume, inode: &Inode, stored: &Dinode) -> Vec<Fault> {
     let area = AttributeArea::read(volume, inode.offset);
-    let mut faults = Vec::from_iter(malformed_record(volume, inode, &area));
-    if faults.is_empty() {
-        faults.extend(
-            area.slots().into_iter().filter_map(|(at, slot)| wrong_slot(volume, at, &slot)),
-        );
-    }
+    let is_empty = area.records.is_empty() && area.broken_at.is_none();
+    let mut faults = if is_empty { Vec::new() } else { faults_of_records(volume, inode, &area) };
     if stored.i_iattrino.0 != 0 {
         let location = Dinode::i_iattrino.at(inode.offset);
         faults.extend(dangling(volume, location, stored.i_iattrino, Fix::set(location, 0)));
     }
     faults
+}
+
+fn faults_of_records(volume: &VxVolume, inode: &Inode, area: &AttributeArea) -> Vec<Fault> {
+    if let Some(fault) = malformed_record(volume, inode, area) {
+        return vec![fault];
+    }
+    area.slots().into_iter().filter_map(|(at, slot)| wrong_slot(volume, at, &slot)).collect()
 }
 
 fn malformed_record(volume: &VxVolume, inode: &Inode, area: &AttributeArea) -> Option<Fault> {
