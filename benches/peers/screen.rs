@@ -138,7 +138,10 @@ fn measure_bytes(inputs: &Inputs, table: &mut Table) {
 /// Each edit starts a new check of all 60,000 files, which the next key then competes with.
 fn measure_keys(inputs: &Inputs, table: &mut Table, format: &str) {
     let in_the_tree = || {
-        let mut session = open(inputs, BINARY, &[&inputs.volume(format), "/d150/f30000"]).0;
+        let volume = inputs.volume(format);
+        // Otherwise the system would write the new inputs to the disk while the keys are timed.
+        rustix::fs::sync();
+        let mut session = open(inputs, BINARY, &[&volume, "/d150/f30000"]).0;
         press(&mut session, ":pane tree\r");
         session
     };

@@ -59,13 +59,16 @@ impl Image {
     }
 
     pub fn holds(&self, offset: u64, length: u64) -> bool {
-        offset.checked_add(length).is_some_and(|end| end <= self.len)
+        offset <= self.len && length <= self.len - offset
     }
 
     /// Fills all of `buffer`, or fails.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         if !self.holds(offset, buffer.len() as u64) {
             return Err(Error::Missing { offset: offset.max(self.len) });
+        }
+        if self.pages.is_empty() {
+            return self.read_source(offset, buffer);
         }
         let end = offset + buffer.len() as u64;
         let (number, within) = (offset / PAGE_BYTES, (offset % PAGE_BYTES) as usize);

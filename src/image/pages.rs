@@ -105,6 +105,10 @@ fn place_of(number: u64) -> (u64, u32) {
 pub struct Pages(OrdMap<u64, Arc<Group>>);
 
 impl Pages {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn get(&self, number: u64) -> Option<&Page> {
         let (key, slot) = place_of(number);
         self.0.get(&key)?.get(slot)

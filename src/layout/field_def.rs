@@ -59,7 +59,7 @@ impl FieldDef {
             if field_def.name == name {
                 return Some(*field_def);
             }
-            if !field_def.inner.is_empty()
+            if let [_, ..] = field_def.inner
                 && let Some(inner) = Self::search(field_def.inner, name)
             {
                 return Some(field_def.part(inner));

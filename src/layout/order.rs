@@ -56,14 +56,18 @@ impl ByteOrder {
     #[inline]
     pub fn decode(self, bytes: &[u8]) -> u64 {
         // Nearly all time in decoding is spent here, so the usual widths are spelled out.
-        match (bytes, self) {
-            (&[a], _) => a as u64,
-            (&[a, b], Self::Little | Self::Pdp) => u16::from_le_bytes([a, b]) as u64,
-            (&[a, b], Self::Big) => u16::from_be_bytes([a, b]) as u64,
-            (&[a, b, c, d], _) => self.decode_word([a, b, c, d]),
-            (&[a, b, c], Self::Little) => u32::from_le_bytes([a, b, c, 0]) as u64,
-            (&[a, b, c], Self::Big) => u32::from_le_bytes([c, b, a, 0]) as u64,
-            (&[a, b, c], Self::Pdp) => u32::from_le_bytes([b, c, a, 0]) as u64,
+        match *bytes {
+            [a, b, c, d] => self.decode_word([a, b, c, d]),
+            [a, b] => match self {
+                Self::Little | Self::Pdp => from_high_to_low(0, 0, b, a),
+                Self::Big => from_high_to_low(0, 0, a, b),
+            },
+            [a, b, c] => match self {
+                Self::Little => from_high_to_low(0, c, b, a),
+                Self::Big => from_high_to_low(0, a, b, c),
+                Self::Pdp => from_high_to_low(0, a, c, b),
+            },
+            [a] => a as u64,
             _ => self.decode_bytewise(bytes),
         }
     }
@@ -78,12 +82,12 @@ impl ByteOrder {
     }
 
     #[inline(always)]
-    fn decode_word(self, word: [u8; 4]) -> u64 {
-        (match self {
-            Self::Little => u32::from_le_bytes(word),
-            Self::Big => u32::from_be_bytes(word),
-            Self::Pdp => u32::from_le_bytes(word).rotate_left(16),
-        }) as u64
+    fn decode_word(self, [a, b, c, d]: [u8; 4]) -> u64 {
+        match self {
+            Self::Little => from_high_to_low(d, c, b, a),
+            Self::Big => from_high_to_low(a, b, c, d),
+            Self::Pdp => from_high_to_low(b, a, d, c),
+        }
     }
 
     fn decode_bytewise(self, bytes: &[u8]) -> u64 {
@@ -102,6 +106,12 @@ impl ByteOrder {
             *byte = (number >> (8 * self.significance(width, index))) as u8;
         }
     }
+}
+
+/// Unlike `u32::from_be_bytes`, this makes no call in the unoptimised build that the tests run.
+#[inline(always)]
+fn from_high_to_low(a: u8, b: u8, c: u8, d: u8) -> u64 {
+    ((a as u32) << 24 | (b as u32) << 16 | (c as u32) << 8 | d as u32) as u64
 }
 
 #[cfg(test)]

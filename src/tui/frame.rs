@@ -19,8 +19,11 @@ const FOOTER_HEIGHT: u16 = 3;
 /// Draws the whole screen, and says where the terminal's cursor belongs, if anywhere.
 pub fn draw(app: &mut App, buffer: &mut Buffer) -> Option<Position> {
     let screen = buffer.area;
-    buffer.reset();
-    buffer.set_style(screen, app.theme.style(Role::Text));
+    let text_style = app.theme.style(Role::Text);
+    for cell in &mut buffer.content {
+        cell.reset();
+        cell.set_style(text_style);
+    }
     if screen.width < MIN_WIDTH || screen.height < MIN_HEIGHT {
         let text = format!("The window is too small. dinode needs {MIN_WIDTH}x{MIN_HEIGHT}.");
         let mut canvas = Canvas { buffer, theme: &app.theme };

@@ -140,7 +140,13 @@ impl PartialEq for FmiaVariant {
 /// The offset and byte order of the magic number, if it is in a block's first 16 bytes.
 #[inline]
 pub fn find_magic(block: &[u8]) -> Option<(usize, ByteOrder)> {
-    let (words, _) = block.first_chunk::<16>()?.as_chunks::<4>();
+    // The number starts with this byte in either order, and most blocks stop here.
+    const FIRST: u8 = MAGIC as u8;
+    let head = block.first_chunk::<16>()?;
+    if head[0] != FIRST && head[4] != FIRST && head[8] != FIRST && head[12] != FIRST {
+        return None;
+    }
+    let (words, _) = head.as_chunks::<4>();
     words.iter().enumerate().find_map(|(index, word)| {
         match (u32::from_be_bytes(*word), u32::from_le_bytes(*word)) {
             (MAGIC, _) => Some((4 * index, ByteOrder::Big)),
