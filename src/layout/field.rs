@@ -29,16 +29,6 @@ pub trait Field: Sized {
     fn describe(&self, bytes: &[u8], offset: u64, order: ByteOrder) -> Node;
 }
 
-/// The hook by which binrw reads a field.
-#[inline]
-pub fn read_field<R: Read + Seek, T: Field>(
-    reader: &mut R,
-    _: Endian,
-    (order, count): (ByteOrder, usize),
-) -> BinResult<T> {
-    T::read(reader, order, count)
-}
-
 /// The hook by which binrw writes a field.
 pub fn write_field<W: Write + Seek, T: Field>(
     value: &T,

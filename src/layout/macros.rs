@@ -28,10 +28,12 @@ macro_rules! layout {
         $(#[doc = $doc])+
         #[binrw::binrw]
         #[brw(import_raw(order: $crate::layout::ByteOrder))]
+        #[br(stream = reader)]
         #[derive(Clone, Debug, PartialEq, Eq)]
         $visibility struct $name $(<$(const $parameter: usize),+>)? {$(
             $(#[doc = $help])+
-            #[br(parse_with = $crate::layout::read_field, args(order, 0 $(+ $count as usize)?))]
+            // `parse_with` would add an error trace for each field, which is slow to compile and run.
+            #[br(calc = $crate::layout::Field::read(reader, order, 0 $(+ $count as usize)?)?)]
             #[bw(write_with = $crate::layout::write_field, args(order))]
             pub $field: $type,
         )+}

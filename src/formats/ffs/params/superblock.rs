@@ -41,12 +41,13 @@ impl Superblock {
     /// The byte order in which these four bytes are a magic number, if they are one.
     #[inline]
     pub fn order_of(magic: &[u8]) -> Option<ByteOrder> {
-        let word = *magic.first_chunk()?;
-        let is_magic = |number: u32| MAGICS.iter().any(|row| row.0 == u64::from(number));
-        if is_magic(u32::from_le_bytes(word)) {
-            return Some(ByteOrder::Little);
+        // The scan asks this of every sector. Most stop here, as each number's top byte is 0,
+        // and its lowest is not.
+        if !matches!(magic, [0, _, _, 1..=255] | [1..=255, _, _, 0]) {
+            return None;
         }
-        is_magic(u32::from_be_bytes(word)).then_some(ByteOrder::Big)
+        let is_magic = |order: &ByteOrder| MAGICS.iter().any(|row| row.0 == order.decode(magic));
+        [ByteOrder::Little, ByteOrder::Big].into_iter().find(is_magic)
     }
 
     /// `None` if there is no magic number.

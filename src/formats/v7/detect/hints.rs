@@ -55,6 +55,10 @@ fn starts_a_v6_table(sector: &Sector) -> bool {
 #[inline]
 fn is_a_superblock<const PAD: usize>(sector: &Sector) -> bool {
     let at = Lists::<50, PAD>::s_nfree.offset;
+    // This comes first because it nearly always goes the same way, which a processor predicts.
+    if sector[at].min(sector[at + 1]) != 0 {
+        return false;
+    }
     let (count, orders): (u8, &[ByteOrder]) = match (sector[at], sector[at + 1]) {
         (count @ 1..=LARGEST_GROUP, 0) => (count, &[ByteOrder::Pdp, ByteOrder::Little]),
         (0, count @ 1..=LARGEST_GROUP) => (count, &[ByteOrder::Big]),
