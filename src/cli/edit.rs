@@ -7,10 +7,10 @@ use super::layouts::HeaderArgs;
 use super::progress::with_progress;
 use super::source::{OpenArgs, parse_place, select};
 use super::{Output, SUCCESS, Subcommand, wrong_word};
-use crate::editor::{Document, Editor, OpenOptions};
+use crate::editor::{Document, OpenOptions};
 use crate::formats::Reach;
 use crate::learn::{SAMPLE_HINT, sample};
-use crate::support::{Result, fail, parallel};
+use crate::support::{Result, fail};
 use crate::tui;
 
 #[derive(clap::Args)]
@@ -33,23 +33,6 @@ pub struct Edit {
 
 impl Subcommand for Edit {
     fn run(&self, _: &mut Output) -> Result<u8> {
-        // Asking how many cores there are would cost as much as a second thread does on one.
-        let (opened, setup) = parallel::join(2, || self.editor(), tui::Setup::load);
-        let (editor, problems) = opened?;
-        tui::run(editor, setup, |app| {
-            app.announce(problems);
-            if self.image.is_none() && app.message.is_none() {
-                app.say(SAMPLE_HINT);
-            }
-            Ok(())
-        })?;
-        Ok(SUCCESS)
-    }
-}
-
-impl Edit {
-    /// The editor at its first place, and the problems to announce.
-    fn editor(&self) -> Result<(Editor, Vec<String>)> {
         let document = match &self.image {
             Some(path) => self.open(path)?,
             None => Document::in_memory("sample", sample()?),
@@ -65,9 +48,18 @@ impl Edit {
         problems.extend(self.header_args.load_quietly(&mut editor)?);
         place.map_or(Ok(()), |place| editor.go_to(&place))?;
         self.mapfile.iter().try_for_each(|path| editor.read_mapfile(path))?;
-        Ok((editor, problems))
+        tui::run(editor, |app| {
+            app.announce(problems);
+            if self.image.is_none() && app.message.is_none() {
+                app.say(SAMPLE_HINT);
+            }
+            Ok(())
+        })?;
+        Ok(SUCCESS)
     }
+}
 
+impl Edit {
     fn open(&self, path: &Path) -> Result<Document> {
         let (read_only, journal) = (self.read_only, !self.read_only);
         let options = OpenOptions { read_only, journal, ..self.open_args.open_options() };

@@ -44,7 +44,7 @@ impl Subcommand for Learn {
         }
         let resume = if self.restart { Resume::Afresh } else { Resume::WhereLeft };
         let (course, editor) = Course::start(lesson, resume)?;
-        tui::run(editor, tui::Setup::load(), |app| {
+        tui::run(editor, |app| {
             app.begin_lesson(course);
             Ok(())
         })?;

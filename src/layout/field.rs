@@ -1,6 +1,7 @@
 //! What every field type can do, and what a whole layout adds to that.
 
 use std::io::{Cursor, Read, Seek, Write};
+use std::ops::Deref;
 
 use binrw::{BinResult, Endian};
 
@@ -42,6 +43,8 @@ pub fn write_field<W: Write + Seek, T: Field>(
 /// A struct declared by `layout!`.
 pub trait Record: Field {
     const LAYOUT: &'static Layout;
+    const INDEXED: &'static IndexedLayout =
+        &IndexedLayout { layout: Self::LAYOUT, field_defs: Self::FIELD_DEFS };
 
     /// Bytes that are lacking decode as zeros, so check the length where that matters.
     #[inline]
@@ -82,6 +85,7 @@ pub struct Layout {
     pub counted: bool,
     /// The expression that gives that field's count.
     pub(super) count: &'static str,
+    #[cfg(test)]
     field_defs: &'static [FieldDef],
     describe: fn(&[u8], u64, ByteOrder) -> Node,
     #[cfg(test)]
@@ -96,6 +100,7 @@ impl Layout {
             size: T::SIZE,
             counted: T::COUNTED,
             count,
+            #[cfg(test)]
             field_defs: T::FIELD_DEFS,
             describe: decode_and_describe::<T>,
             #[cfg(test)]
@@ -125,7 +130,25 @@ impl Layout {
         root.children.dedup_by_key(|field| field.name);
         root
     }
+}
 
+/// A layout whose fields can be found by name. Few need that, and every table of names that the
+/// program holds must be relocated each time it starts.
+#[derive(Debug)]
+pub struct IndexedLayout {
+    layout: &'static Layout,
+    field_defs: &'static [FieldDef],
+}
+
+impl Deref for IndexedLayout {
+    type Target = Layout;
+
+    fn deref(&self) -> &Layout {
+        self.layout
+    }
+}
+
+impl IndexedLayout {
     /// A field by name, at any depth. For code that serves several variants of one structure.
     pub fn field_def(&self, name: &str) -> Option<FieldDef> {
         FieldDef::search(self.field_defs, name)

@@ -20,7 +20,7 @@ mod scatter;
 mod types;
 
 pub use bitmap::Bitmap;
-pub use field::{Field, Layout, Record, write_field};
+pub use field::{Field, IndexedLayout, Layout, Record, write_field};
 pub use field_builder::FieldBuilder;
 pub use field_def::{Bits, FieldDef, FieldLocation};
 pub use kind::FieldKind;

@@ -4,6 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use super::analysis::Analysis;
 use super::areas::Areas;
+use super::config::Config;
 use super::counterpart::Counterpart;
 use super::counts::Count;
 use super::jobs::Jobs;
@@ -17,9 +18,8 @@ use super::popups;
 use super::prompt::FindOptions;
 use super::question;
 use super::requests::TerminalRequest;
-use super::setup::Preferences;
 use super::table::TableSettings;
-use super::terminal::{ColourDepth, Event};
+use super::terminal::{Capabilities, ColourDepth, Event};
 use super::theme::Theme;
 use crate::editor::table::Subject;
 use crate::editor::{Cursor, Draft, Editor};
@@ -98,8 +98,22 @@ impl SyncPoint {
 }
 
 impl App {
-    pub(super) fn new(editor: Editor, preferences: Preferences) -> Self {
-        let Preferences { theme, colours, keymap, mut problems } = preferences;
+    pub(super) fn new(
+        editor: Editor,
+        config: &Config,
+        capabilities: &Capabilities,
+        mut problems: Vec<String>,
+    ) -> Self {
+        let colours = capabilities.colours;
+        let chosen = config.theme.as_ref().and_then(|name| {
+            let loaded = Theme::load(name, colours, &mut problems);
+            loaded.map_err(|error| problems.push(format!("{}: {error}", config.theme_origin))).ok()
+        });
+        let theme = chosen.unwrap_or_else(|| Theme::default_for(colours));
+        let mut keymap = Keymap::new(&config.keys, &mut problems);
+        if capabilities.flow_control {
+            keymap.unbind_flow_control();
+        }
         let mut app = Self {
             theme,
             colours,

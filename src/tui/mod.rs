@@ -25,7 +25,6 @@ mod popups;
 mod prompt;
 mod question;
 mod requests;
-mod setup;
 mod status;
 mod table;
 mod terminal;
@@ -40,8 +39,8 @@ use std::time::Duration;
 use ratatui::buffer::Buffer;
 
 pub use self::app::App;
-pub use self::setup::Setup;
-use self::terminal::{Event, Terminal};
+use self::config::Config;
+use self::terminal::{Capabilities, Event, Terminal};
 use crate::editor::Editor;
 use crate::support::{Result, fail};
 
@@ -49,28 +48,26 @@ use crate::support::{Result, fail};
 const RETRY: Duration = Duration::from_millis(15);
 
 /// Runs the editor until the user quits. `prepare` sees the screen's state before the first frame.
-pub fn run(
-    editor: Editor,
-    setup: Setup,
-    prepare: impl FnOnce(&mut App) -> Result<()>,
-) -> Result<()> {
-    let Setup { preferences, screen, buffer } = setup;
-    let mut app = App::new(editor, preferences);
+pub fn run(editor: Editor, prepare: impl FnOnce(&mut App) -> Result<()>) -> Result<()> {
+    let (config, problems) = Config::load();
+    let capabilities = Capabilities::detect(&config);
+    let mut app = App::new(editor, &config, &capabilities, problems);
     prepare(&mut app)?;
     app.watch_headers();
-    let mut terminal = Terminal::enter(screen)?;
+    let mut terminal = Terminal::enter(capabilities)?;
     let waker = terminal.waker();
     app.jobs.wake_with(move || waker.wake());
-    let outcome = event_loop(&mut app, &mut terminal, buffer);
+    let outcome = event_loop(&mut app, &mut terminal);
     app.finish_writing();
     outcome.map(|()| app.editor.into_document().close())
 }
 
-fn event_loop(app: &mut App, terminal: &mut Terminal, mut buffer: Buffer) -> Result<()> {
+fn event_loop(app: &mut App, terminal: &mut Terminal) -> Result<()> {
+    let mut buffer = Buffer::default();
     while !app.wants_to_quit {
         let is_skipped = terminal.is_backed_up();
         if !is_skipped {
-            buffer.resize(terminal::size());
+            buffer.resize(terminal.size());
             let cursor = frame::draw(app, &mut buffer);
             terminal.draw(&buffer, cursor)?;
         }

@@ -1,6 +1,6 @@
 //! What the inodes of all formats have in common.
 
-use crate::layout::{FieldDef, FieldLocation, Layout, ModeTypes};
+use crate::layout::{FieldDef, FieldLocation, IndexedLayout, ModeTypes};
 
 /// Added to the number of an inode in the volume's own file set, which counts from 0 again.
 pub const STRUCTURAL: u64 = 1 << 32;
@@ -115,7 +115,7 @@ pub struct Inode {
 /// An inode's layout, and where it has the fields that all inodes share.
 #[derive(Debug)]
 pub struct InodeFields {
-    pub layout: &'static Layout,
+    pub layout: &'static IndexedLayout,
     pub mode: FieldDef,
     pub links: FieldDef,
     /// The user and the group.

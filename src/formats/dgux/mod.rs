@@ -35,7 +35,7 @@ pub static FAMILY: Family = Family {
     formats: || vec![&FORMAT],
     layouts: || {
         let fmias = FMIA_VARIANTS.iter().map(|variant| variant.layout);
-        let nodes = TAILS.iter().map(|tail| tail.fields.layout);
+        let nodes = TAILS.iter().map(|tail| &**tail.fields.layout);
         let others = [FreeNode::LAYOUT, IndexBlock::LAYOUT, SelfId::LAYOUT];
         fmias.chain(nodes).chain(others).collect()
     },

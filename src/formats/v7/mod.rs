@@ -32,8 +32,9 @@ pub static FAMILY: Family = Family {
     formats: || VARIANTS.iter().map(|variant| &variant.format).collect(),
     layouts: || {
         let own = VARIANTS.iter().flat_map(|row| {
-            let single = [row.superblock, row.inode.fields.layout, row.inode.tree.indirect];
-            single.into_iter().chain(row.chain_blocks.iter().copied())
+            let indexed = [row.superblock, row.inode.fields.layout].into_iter();
+            let indexed = indexed.chain(row.chain_blocks.iter().copied());
+            indexed.map(|layout| &**layout).chain([row.inode.tree.indirect])
         });
         let mut layouts: Vec<_> = own.chain([Direct::LAYOUT, LongDirect::LAYOUT]).collect();
         layouts.sort_by_key(|layout| layout.name);

@@ -2,6 +2,7 @@
 
 use std::env;
 
+use rustix::fs::{fstat, major};
 use rustix::stdio::stdin;
 use rustix::termios::{InputModes, tcgetattr, ttyname};
 use termini::{BoolCapability, TermInfo};
@@ -11,7 +12,8 @@ use super::capabilities::TerminalKind;
 /// Whether the terminal may send XOFF by itself.
 pub fn is_used(kind: TerminalKind) -> bool {
     let modes = tcgetattr(stdin()).map_or(InputModes::empty(), |line| line.input_modes);
-    let is_serial = ttyname(stdin(), Vec::new()).is_ok_and(|name| is_serial_port(name.as_bytes()));
+    let is_serial = !is_linux_pseudo_terminal()
+        && ttyname(stdin(), Vec::new()).is_ok_and(|name| is_serial_port(name.as_bytes()));
     let terminfo_asks = || {
         !has_stock_emulator_entry()
             && TermInfo::from_env().is_ok_and(|entry| entry.flag_cap(BoolCapability::XonXoff))
@@ -22,6 +24,12 @@ pub fn is_used(kind: TerminalKind) -> bool {
         || is_serial
         || modes.contains(InputModes::IXON)
             && (modes.contains(InputModes::IXOFF) || terminfo_asks())
+}
+
+/// Far quicker than finding the terminal's name, which goes through `/proc`.
+fn is_linux_pseudo_terminal() -> bool {
+    const MAJOR: u32 = 136;
+    cfg!(target_os = "linux") && fstat(stdin()).is_ok_and(|status| major(status.st_rdev) == MAJOR)
 }
 
 /// Those entries don't ask for flow control, and reading one takes hundreds of system calls.

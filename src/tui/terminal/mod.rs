@@ -72,9 +72,8 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    pub fn enter(screen: Screen) -> Result<Self> {
+    pub fn enter(capabilities: Capabilities) -> Result<Self> {
         const ADVICE: &str = "use a subcommand such as ls, show or check (see dinode --help)";
-        let capabilities = screen.capabilities;
         if !isatty(stdin()) || !isatty(stdout()) {
             return Err(fail!("the editor needs a terminal; connect with ssh -t, or {ADVICE}"));
         }
@@ -83,7 +82,7 @@ impl Terminal {
         }
         let mut terminal = Self {
             capabilities,
-            screen,
+            screen: Screen::new(capabilities),
             decoder: Decoder::new(&capabilities),
             pacer: Pacer::new(),
             signals: Signals::install().context(|| "can't watch for signals".into())?,
@@ -94,6 +93,14 @@ impl Terminal {
         restore_on_panic(terminal.waker());
         terminal.set_modes()?;
         Ok(terminal)
+    }
+
+    pub fn size(&self) -> Rect {
+        let size = rustix::termios::tcgetwinsize(stdout());
+        let (columns, rows) = size.map_or((0, 0), |size| (size.ws_col, size.ws_row));
+        let side = |reported: u16, usual| if reported == 0 { usual } else { reported };
+        let (columns, rows) = (side(columns, DEFAULT_COLUMNS), side(rows, DEFAULT_ROWS));
+        Rect::new(0, 0, columns.min(MAX_SIDE), rows.min(MAX_SIDE))
     }
 
     pub fn waker(&self) -> Waker {
@@ -254,14 +261,6 @@ impl Drop for Terminal {
     fn drop(&mut self) {
         self.restore();
     }
-}
-
-pub fn size() -> Rect {
-    let size = rustix::termios::tcgetwinsize(stdout());
-    let (columns, rows) = size.map_or((0, 0), |size| (size.ws_col, size.ws_row));
-    let side = |reported: u16, usual| if reported == 0 { usual } else { reported };
-    let (columns, rows) = (side(columns, DEFAULT_COLUMNS), side(rows, DEFAULT_ROWS));
-    Rect::new(0, 0, columns.min(MAX_SIDE), rows.min(MAX_SIDE))
 }
 
 fn is_hang_up(error: Errno) -> bool {

@@ -45,8 +45,7 @@ fn saving_a_copy(folder: &Path) -> (App, Sender<()>) {
     let image = Image::new(Arc::new(Gated(Mutex::new(waiting))));
     let document = Document::in_memory("disk", image);
     let editor = Editor::open(document, &Selection::default(), &Progress::default()).unwrap();
-    let preferences = Preferences::new(&Config::default(), &Capabilities::default(), Vec::new());
-    let mut app = App::new(editor, preferences);
+    let mut app = App::new(editor, &Config::default(), &Capabilities::default(), Vec::new());
     app.execute(&format!("wq '{}'", folder.join("copy").display())).unwrap();
     assert!(app.jobs.is_busy());
     (app, gate)

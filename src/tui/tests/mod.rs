@@ -30,7 +30,6 @@ use super::app::App;
 use super::config::Config;
 use super::frame;
 use super::key::Key;
-use super::setup::Preferences;
 use super::terminal::{Capabilities, Event};
 use crate::editor::{Document, Editor, Selection};
 use crate::image::Image;
@@ -49,7 +48,7 @@ impl Driver {
     }
 
     pub fn on_terminal(editor: Editor, capabilities: &Capabilities) -> Self {
-        let app = App::new(editor, Preferences::new(&Config::default(), capabilities, Vec::new()));
+        let app = App::new(editor, &Config::default(), capabilities, Vec::new());
         let mut driver = Self { app, buffer: Buffer::default() };
         driver.resize(80, 24);
         driver

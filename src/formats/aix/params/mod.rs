@@ -34,7 +34,7 @@ pub struct Version {
 const fn version<T: Record>(number: u8) -> Version {
     let (mode, links, size) = (Head::di_mode, Head::di_nlink, Head::di_size);
     let owners = [Head::di_uid, Head::di_gid];
-    let fields = InodeFields { layout: T::LAYOUT, mode, links, owners, size, parent: None };
+    let fields = InodeFields { layout: T::INDEXED, mode, links, owners, size, parent: None };
     Version { number, block_size: INODES_PER_BLOCK * T::SIZE as u64, fields }
 }
 

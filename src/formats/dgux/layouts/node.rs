@@ -166,7 +166,7 @@ macro_rules! tails {
         pub static TAILS: [Tail; 6] = [$(Tail {
             name: $option,
             fields: InodeFields {
-                layout: $name::LAYOUT,
+                layout: $name::INDEXED,
                 mode: $name::mode,
                 links: $name::link_count,
                 owners: [$name::user_id, $name::group_id],

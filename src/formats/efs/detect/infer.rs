@@ -73,10 +73,14 @@ impl Root {
     }
 }
 
-/// Looks for the first inode table, as far in as the bitmap of a volume of `blocks` could push it.
-pub fn find_root(detector: &Detector, blocks: u64) -> Option<(u64, Root)> {
+/// How many blocks the bitmap of a volume of `blocks` could push the first inode table in by.
+pub fn table_reach(blocks: u64) -> u64 {
+    blocks.min(MAX_BLOCKS) / BLOCKS_PER_BITMAP_BLOCK + MAX_ALIGNMENT
+}
+
+/// Looks for the first inode table in at least `count` blocks after the bitmap's first.
+pub fn find_root(detector: &Detector, count: u64) -> Option<(u64, Root)> {
     let first = USUAL_BITMAP_BLOCK + 1;
-    let count = blocks.min(MAX_BLOCKS) / BLOCKS_PER_BITMAP_BLOCK + MAX_ALIGNMENT;
     let holds_a_directory = |block: &[u8]| {
         first_block_of_directory(&block[(ROOT_INODE * INODE_BYTES) as usize..]).is_some()
     };

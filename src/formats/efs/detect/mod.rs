@@ -5,7 +5,7 @@ mod superblocks;
 mod survivors;
 
 pub use infer::Root;
-use infer::{find_root, infer};
+use infer::{find_root, infer, table_reach};
 pub use superblocks::{Detected, Detector, Source};
 
 use super::layouts::{SUPERBLOCK, SuperIrix, USUAL_BITMAP_BLOCK};
@@ -38,16 +38,21 @@ pub fn probe(image: &Image, start: u64) -> Vec<Candidate> {
 }
 
 fn search<'a>(detector: &Detector<'a>) -> Option<(Detector<'a>, Detected)> {
-    // The first eight blocks are never free, so a bitmap starts with 0. Most other disks stop here.
-    if detector.image.bytes(detector.offset_of(USUAL_BITMAP_BLOCK), 1) != [0] {
+    // No block before the first group is free, so the first free one in the bitmap limits the
+    // search. The first eight never are, and most other disks stop here.
+    let bitmap = detector.image.bytes(detector.offset_of(USUAL_BITMAP_BLOCK), BLOCK as usize);
+    if bitmap.first() != Some(&0) {
         return None;
     }
-    infer_from(detector, find_root(detector, detector.ends().into_iter().max()?)?)
+    let past_free = bitmap.iter().position(|bits| *bits != 0).map(|index| 8 * (index as u64 + 1));
+    let reach = table_reach(detector.ends().into_iter().max()?).min(past_free.unwrap_or(u64::MAX));
+    infer_from(detector, find_root(detector, reach)?)
 }
 
 /// As `search`, where the bitmap or the root inode may be lost too.
 pub fn search_headless<'a>(detector: &Detector<'a>) -> Option<(Detector<'a>, Detected)> {
-    infer_from(detector, find_root(detector, MAX_BLOCKS).or_else(|| find_lost_root(detector))?)
+    let root = find_root(detector, table_reach(MAX_BLOCKS));
+    infer_from(detector, root.or_else(|| find_lost_root(detector))?)
 }
 
 fn infer_from<'a>(

@@ -5,7 +5,7 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::infer::{BLOCKS_PER_BITMAP_BLOCK, Dot, MAX_ALIGNMENT, Root, first_block_of_directory};
+use super::infer::{BLOCKS_PER_BITMAP_BLOCK, Dot, Root, first_block_of_directory, table_reach};
 use super::superblocks::Detector;
 use crate::formats::efs::layouts::{INODE_BYTES, INODES_PER_BLOCK, USUAL_BITMAP_BLOCK};
 use crate::formats::efs::params::{MAX_BLOCKS, MAX_SHORT, Params};
@@ -30,7 +30,7 @@ pub fn find_lost_root(detector: &Detector) -> Option<(u64, Root)> {
         let dot = Dot::in_block(bytes.as_slice().try_into().ok()?)?;
         (dot.inode == ROOT_INODE).then_some(Root { block, has_short_names: dot.has_short_names })
     })?;
-    let end = MAX_BLOCKS / BLOCKS_PER_BITMAP_BLOCK + MAX_ALIGNMENT;
+    let end = table_reach(MAX_BLOCKS);
     let params = best_fit(detector, root, USUAL_BITMAP_BLOCK + 1..end.min(root.block))?;
     Some((params.first_group, root))
 }

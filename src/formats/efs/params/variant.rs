@@ -4,7 +4,7 @@ use crate::formats::efs::layouts::{
     Dinode, Dinode1987, GROWN_MAGIC, IRIX_MAGIC, InodeHead, MAGIC_1987, MARK_2_MAGIC,
     MAX_EXTENT_LEN, Super1987, SuperIrix,
 };
-use crate::layout::{FieldDef, Layout, Record};
+use crate::layout::{FieldDef, IndexedLayout, Record};
 use crate::volume::{Format, InodeFields};
 
 /// Which of the two formats a volume has.
@@ -31,14 +31,14 @@ static IRIS: Format = Format {
     verified: "volumes from SGI's formatter; no disk from a running system",
 };
 
-const fn fields(layout: &'static Layout) -> InodeFields {
+const fn fields(layout: &'static IndexedLayout) -> InodeFields {
     let (mode, links, size) = (InodeHead::di_mode, InodeHead::di_nlink, InodeHead::di_size);
     let owners = [InodeHead::di_uid, InodeHead::di_gid];
     InodeFields { layout, mode, links, owners, size, parent: None }
 }
 
-static IRIX_INODE: InodeFields = fields(Dinode::LAYOUT);
-static IRIS_INODE: InodeFields = fields(Dinode1987::LAYOUT);
+static IRIX_INODE: InodeFields = fields(Dinode::INDEXED);
+static IRIS_INODE: InodeFields = fields(Dinode1987::INDEXED);
 
 impl Variant {
     pub const ALL: [Self; 2] = [Self::Irix, Self::Iris];
@@ -57,8 +57,8 @@ impl Variant {
         self.pick(&IRIX, &IRIS)
     }
 
-    pub fn superblock(self) -> &'static Layout {
-        self.pick(SuperIrix::LAYOUT, Super1987::LAYOUT)
+    pub fn superblock(self) -> &'static IndexedLayout {
+        self.pick(SuperIrix::INDEXED, Super1987::INDEXED)
     }
 
     pub fn inode(self) -> &'static InodeFields {

@@ -29,7 +29,7 @@ static FORMATS: [Format; 3] = [
 ];
 
 static INODE: InodeFields = InodeFields {
-    layout: Dinode::LAYOUT,
+    layout: Dinode::INDEXED,
     mode: Dinode::di_mode,
     links: Dinode::di_nlink,
     owners: [Dinode::di_uid, Dinode::di_gid],
@@ -37,7 +37,7 @@ static INODE: InodeFields = InodeFields {
     parent: None,
 };
 static OLD_INODE: InodeFields = InodeFields {
-    layout: OldDinode::LAYOUT,
+    layout: OldDinode::INDEXED,
     owners: [OldDinode::di_uid, OldDinode::di_gid],
     ..INODE
 };

@@ -47,7 +47,7 @@ const fn format<T: Record>(tree: AddressTree, rules: InodeRules) -> InodeFormat 
         InodeRules::V6 => [InodeV6::i_uid, InodeV6::i_gid],
         _ => [InodeHead::di_uid, InodeHead::di_gid],
     };
-    let fields = InodeFields { layout: T::LAYOUT, mode, links, owners, size, parent: None };
+    let fields = InodeFields { layout: T::INDEXED, mode, links, owners, size, parent: None };
     InodeFormat { fields, tree, rules, swaps_time_words: false }
 }
 

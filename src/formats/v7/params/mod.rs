@@ -11,7 +11,7 @@ pub use superblock::Superblock;
 pub use variants::{VARIANTS, Variant};
 
 use crate::image::Image;
-use crate::layout::{ByteOrder, FieldDef, FieldLocation, Layout};
+use crate::layout::{ByteOrder, FieldDef, FieldLocation, IndexedLayout};
 
 pub const FIRST_INODE_BLOCK: u64 = 2;
 /// Directory entries have 16 bits for the number.
@@ -23,7 +23,7 @@ pub struct Params {
     pub variant: &'static Variant,
     pub start: u64,
     pub block_size: u64,
-    pub chain_block: &'static Layout,
+    pub chain_block: &'static IndexedLayout,
 }
 
 impl Params {

@@ -7,7 +7,7 @@ use crate::formats::v7::layouts::{
     type_code,
 };
 use crate::image::Image;
-use crate::layout::{FieldDef, FieldLocation, Layout};
+use crate::layout::{FieldDef, FieldLocation, IndexedLayout};
 use crate::support::{Result, fail};
 use crate::volume::ImageExt;
 
@@ -106,6 +106,6 @@ impl Superblock {
     }
 }
 
-fn require(layout: &Layout, field: FieldDef) -> Result<FieldDef> {
+fn require(layout: &IndexedLayout, field: FieldDef) -> Result<FieldDef> {
     layout.find(field).ok_or_else(|| fail!("the layout {} has no {}", layout.name, field.name))
 }

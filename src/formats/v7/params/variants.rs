@@ -10,7 +10,7 @@ use crate::formats::v7::layouts::{
     TailBsd, XENIX_MAGIC,
 };
 use crate::layout::c::Abi;
-use crate::layout::{ByteOrder, FieldDef, Layout, Record};
+use crate::layout::{ByteOrder, FieldDef, IndexedLayout, Record};
 use crate::volume::{Format, Kind};
 
 /// One system's version of the file system.
@@ -21,9 +21,9 @@ pub struct Variant {
     pub block_sizes: &'static [u64],
     /// Bytes from the volume's start.
     pub superblock_at: u64,
-    pub superblock: &'static Layout,
+    pub superblock: &'static IndexedLayout,
     /// The usual one first. A 68000's compiler may make the count 16 or 32 bits wide.
-    pub chain_blocks: &'static [&'static Layout],
+    pub chain_blocks: &'static [&'static IndexedLayout],
     pub inode: &'static InodeFormat,
     /// `None` for V7's entries of 16 bytes.
     pub long_directory: Option<ChunkedDirectory>,
@@ -50,17 +50,17 @@ const REAL_AND_LINUX: &str = "a real disk, and Linux's sysv driver";
 const ONLY_LINUX: &str = "no real disk; Linux's sysv driver reads what mkfs makes";
 const NO_REAL_DISK: &str = "no real disk";
 
-const WIDE: &[&Layout] = &[FblkWide::LAYOUT];
-const NARROW_OR_WIDE: &[&Layout] = &[Fblk::LAYOUT, FblkWide::LAYOUT];
-const WIDE_OR_NARROW: &[&Layout] = &[FblkWide::LAYOUT, Fblk::LAYOUT];
+const WIDE: &[&IndexedLayout] = &[FblkWide::INDEXED];
+const NARROW_OR_WIDE: &[&IndexedLayout] = &[Fblk::INDEXED, FblkWide::INDEXED];
+const WIDE_OR_NARROW: &[&IndexedLayout] = &[FblkWide::INDEXED, Fblk::INDEXED];
 
 const V7: Variant = Variant {
     format: format("v7", "V7 (PDP-11)", "a real disk, and V7's own icheck and dcheck"),
     order: ByteOrder::Pdp,
     block_sizes: &[512],
     superblock_at: 512,
-    superblock: Filsys::LAYOUT,
-    chain_blocks: &[Fblk::LAYOUT],
+    superblock: Filsys::INDEXED,
+    chain_blocks: &[Fblk::INDEXED],
     inode: &inode::V7,
     long_directory: None,
     magic: None,
@@ -78,8 +78,8 @@ const V7_PORT: Variant = Variant { extra_kinds: &[Kind::Fifo], compares_padding:
 
 const V6: Variant = Variant {
     format: format("v6", "V5 or V6", "real disks of V6, LSX and Micronix, and a tape of V4"),
-    superblock: FilsysV6::LAYOUT,
-    chain_blocks: &[FblkV6::LAYOUT],
+    superblock: FilsysV6::INDEXED,
+    chain_blocks: &[FblkV6::INDEXED],
     inode: &inode::V6,
     isize_is_a_count: true,
     max_blocks: u16::MAX as u64,
@@ -90,7 +90,7 @@ const BSD29: Variant = Variant {
     format: format("bsd29", "2.9BSD", "a real disk, and 2.9BSD's own fsck"),
     block_sizes: &[1024],
     superblock_at: 1024,
-    superblock: FilsysBsd::LAYOUT,
+    superblock: FilsysBsd::INDEXED,
     inode: &inode::BSD29,
     keeps_totals: true,
     ..V7
@@ -98,7 +98,7 @@ const BSD29: Variant = Variant {
 
 const SYS3: Variant = Variant {
     format: format("sys3", "System III (PDP-11)", NO_REAL_DISK),
-    superblock: FilsysSys3::LAYOUT,
+    superblock: FilsysSys3::INDEXED,
     keeps_totals: true,
     ..V7_PORT
 };
@@ -107,7 +107,7 @@ const SYSV: Variant = Variant {
     format: format("sysv", "System V (386)", REAL_AND_LINUX),
     order: ByteOrder::Little,
     block_sizes: &[1024, 512, 2048],
-    superblock: FilsysSysvAligned::LAYOUT,
+    superblock: FilsysSysvAligned::INDEXED,
     chain_blocks: WIDE,
     inode: &inode::SYSTEM_V,
     magic: Some(SYSTEM_V_MAGIC),
@@ -119,7 +119,7 @@ const XENIX3: Variant = Variant {
     format: format("xenix3-le2", "Xenix 3 (8086)", NO_REAL_DISK),
     order: ByteOrder::Little,
     block_sizes: &[512, 1024],
-    superblock: FilsysXenix3::LAYOUT,
+    superblock: FilsysXenix3::INDEXED,
     inode: &inode::XENIX,
     magic: Some(XENIX_MAGIC),
     ..SYS3
@@ -131,7 +131,7 @@ pub static VARIANTS: &[Variant] = &[
     BSD29,
     Variant {
         format: format("bsd211", "2.11BSD", REAL),
-        superblock: FilsysBsd211::LAYOUT,
+        superblock: FilsysBsd211::INDEXED,
         inode: &inode::BSD211,
         long_directory: Some(LONG_DIRECTORY),
         extra_kinds: &[Kind::Symlink, Kind::Socket],
@@ -140,14 +140,14 @@ pub static VARIANTS: &[Variant] = &[
     V6,
     Variant {
         format: format("venix", "Venix", "real floppies of Venix/86, from a PC and a Rainbow"),
-        superblock: FilsysVenix::LAYOUT,
+        superblock: FilsysVenix::INDEXED,
         inode: &inode::VENIX,
         ..V6
     },
     Variant {
         format: format("coherent", "Coherent", REAL_AND_LINUX),
-        superblock: FilsysCoherent::LAYOUT,
-        chain_blocks: &[FblkCoherent::LAYOUT],
+        superblock: FilsysCoherent::INDEXED,
+        chain_blocks: &[FblkCoherent::INDEXED],
         inode: &inode::COHERENT,
         usual_labels: &[(Labels::s_fname, "noname"), (Labels::s_fpack, "nopack")],
         ..SYS3
@@ -155,7 +155,7 @@ pub static VARIANTS: &[Variant] = &[
     SYS3,
     Variant {
         format: format("bsd29-512", "2.9BSD (512)", NO_REAL_DISK),
-        superblock: FilsysBsd::LAYOUT,
+        superblock: FilsysBsd::INDEXED,
         usual_labels: &[(TailBsd::s_fsmnt, "/")],
         keeps_totals: true,
         ..V7
@@ -169,7 +169,7 @@ pub static VARIANTS: &[Variant] = &[
     Variant {
         format: format("v7-le4", "32V or V7/x86", "a real disk of V7/x86"),
         order: ByteOrder::Little,
-        superblock: FilsysAligned::LAYOUT,
+        superblock: FilsysAligned::INDEXED,
         chain_blocks: WIDE,
         ..V7_PORT
     },
@@ -181,14 +181,14 @@ pub static VARIANTS: &[Variant] = &[
     Variant {
         format: format("v7-be4", "V7 (big-endian)", NO_REAL_DISK),
         order: ByteOrder::Big,
-        superblock: FilsysAligned::LAYOUT,
+        superblock: FilsysAligned::INDEXED,
         chain_blocks: WIDE,
         ..V7_PORT
     },
     Variant {
         format: format("sys3-le4", "System III (VAX)", NO_REAL_DISK),
         order: ByteOrder::Little,
-        superblock: FilsysSys3Aligned::LAYOUT,
+        superblock: FilsysSys3Aligned::INDEXED,
         chain_blocks: WIDE,
         ..SYS3
     },
@@ -207,14 +207,14 @@ pub static VARIANTS: &[Variant] = &[
         format: format("xenix", "SCO Xenix", REAL_AND_LINUX),
         block_sizes: &[1024],
         superblock_at: 1024,
-        superblock: FilsysXenix::LAYOUT,
-        chain_blocks: &[FblkXenix::LAYOUT],
+        superblock: FilsysXenix::INDEXED,
+        chain_blocks: &[FblkXenix::INDEXED],
         ..XENIX3
     },
     SYSV,
     Variant {
         format: format("sysv-le2", "System V (286)", NO_REAL_DISK),
-        superblock: FilsysSysv::LAYOUT,
+        superblock: FilsysSysv::INDEXED,
         chain_blocks: NARROW_OR_WIDE,
         ..SYSV
     },
@@ -226,7 +226,7 @@ pub static VARIANTS: &[Variant] = &[
     Variant {
         format: format("sysv-be2", "System V (68000)", "real floppies of the Morrow Tricep"),
         order: ByteOrder::Big,
-        superblock: FilsysSysv::LAYOUT,
+        superblock: FilsysSysv::INDEXED,
         chain_blocks: WIDE_OR_NARROW,
         ..SYSV
     },
@@ -234,7 +234,7 @@ pub static VARIANTS: &[Variant] = &[
         format: format("sysv-3b1", "System V (3B1)", REAL),
         order: ByteOrder::Big,
         block_sizes: &[1024, 512],
-        superblock: Filsys3b1::LAYOUT,
+        superblock: Filsys3b1::INDEXED,
         chain_blocks: WIDE_OR_NARROW,
         ..SYSV
     },

@@ -14,7 +14,7 @@ use crate::support::{Result, fail};
 use crate::volume::{ImageExt, Inode, InodeFields, Kind, Role, STRUCTURAL, Trace, inode_label};
 
 static FIELDS: InodeFields = InodeFields {
-    layout: Dinode::LAYOUT,
+    layout: Dinode::INDEXED,
     mode: Dinode::i_mode,
     links: Dinode::i_nlink,
     owners: [Dinode::i_uid, Dinode::i_gid],

@@ -13,7 +13,7 @@ mod tests;
 mod writer;
 
 use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
+use ratatui::layout::Position;
 
 use self::grid::{Grid, ScreenCell};
 use self::scroll::Scroll;
@@ -25,7 +25,7 @@ const MAX_SCROLLS: usize = 3;
 
 /// A model of what the terminal shows. It does no input or output.
 pub struct Screen {
-    pub(super) capabilities: Capabilities,
+    capabilities: Capabilities,
     shown: Grid,
     wanted: Grid,
     writer: Writer,
@@ -41,13 +41,6 @@ impl Screen {
             writer: Writer::new(capabilities.kind),
             is_cursor_shown: None,
         }
-    }
-
-    /// With the memory for a first frame of this size already taken from the system.
-    pub fn with_room_for(capabilities: Capabilities, area: Rect) -> Self {
-        let mut screen = Self::new(capabilities);
-        screen.wanted.clear(area.width.into(), area.height.into());
-        screen
     }
 
     /// Makes the next frame paint everything.
