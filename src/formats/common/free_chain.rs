@@ -224,10 +224,29 @@ impl FreeChain {
         let data = areas.flat_map(|area| (area.start..area.end.min(owned.capacity())).rev());
         let mut blocks: Vec<u64> = data.filter(|block| !owned.contains(*block)).collect();
         self.choose_links(image, geometry, &mut blocks);
-        image.set_number(self.first.count(), geometry.order, 1)?;
-        image.set_number(self.first.slot(0), geometry.order, 0)?;
-        blocks.iter().try_for_each(|block| self.push(image, geometry, *block))?;
+        self.store(image, geometry, &blocks)?;
         Ok(blocks.len() as u64)
+    }
+
+    /// Gives the chain that pushing these blocks on an empty one would, but writes whole groups.
+    fn store(&self, image: &mut Image, geometry: &Geometry, blocks: &[u64]) -> Result<()> {
+        let (order, width, first) = (geometry.order, self.first.slots.stride, self.first.slot(0));
+        // This fails if a slot can't hold every number.
+        image.set_number(first, order, blocks.iter().copied().max().unwrap_or(0))?;
+        let (mut slots, mut count) = (vec![0; self.first.slots.size], 1);
+        image.read(first.offset + width as u64, &mut slots[width..])?;
+        for &block in blocks {
+            if count == self.capacity() {
+                let group = self.group_in(geometry, block);
+                image.write(group.slot(0).offset, &slots)?;
+                image.set_number(group.count(), order, count)?;
+                count = 0;
+            }
+            order.encode(block, &mut slots[count as usize * width..][..width]);
+            count += 1;
+        }
+        image.write(first.offset, &slots)?;
+        image.set_number(self.first.count(), order, count)
     }
 
     /// One of `blocks` in each group will be overwritten with the next group. Reorders them so

@@ -234,3 +234,13 @@ impl Params {
         ]
     }
 }
+
+#[cfg(test)]
+#[test]
+fn every_magic_number_gives_its_byte_order() {
+    for (magic, name) in MAGICS {
+        let magic = *magic as u32;
+        assert_eq!(Superblock::order_of(&magic.to_le_bytes()), Some(ByteOrder::Little), "{name}");
+        assert_eq!(Superblock::order_of(&magic.to_be_bytes()), Some(ByteOrder::Big), "{name}");
+    }
+}

@@ -107,6 +107,9 @@ pub fn best<'a>(scored: impl DoubleEndedIterator<Item = &'a Scored>) -> Option<&
 
 /// Scores a volume whose first inodes are destroyed. `None` unless its superblock is sound.
 fn score_survivors(table: InodeTable, of_start: &Sample) -> Option<Scored> {
+    if !Superblock::may_list_blocks(table.params, table.image) {
+        return None;
+    }
     let superblock = Superblock::of(table.params).ok()?;
     let sizes = superblock.sizes(table.image);
     let chain = ChainSearch { image: table.image, superblock: &superblock, data: sizes.data() };

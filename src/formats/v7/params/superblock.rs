@@ -48,6 +48,15 @@ impl Superblock {
         })
     }
 
+    /// Whether the count of its first group could be right, and is not 0. This is far quicker than
+    /// [`Self::of`], and rules out most bytes that are no superblock.
+    pub fn may_list_blocks(params: Params, image: &Image) -> bool {
+        let count = params.superblock_field(Lists::<50, 0>::s_nfree);
+        let count = count.and_then(|count| image.number(count, params.variant.order).ok());
+        let slots = params.variant.superblock.find(Lists::<50, 0>::s_free);
+        count.zip(slots).is_some_and(|(count, slots)| (1..=slots.count() as u64).contains(&count))
+    }
+
     /// A field that can't be read gives 0.
     pub fn number(&self, image: &Image, location: FieldLocation) -> u64 {
         image.number(location, self.params.variant.order).unwrap_or(0)

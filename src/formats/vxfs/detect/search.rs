@@ -294,3 +294,13 @@ fn correct(image: &Image, damaged: &Detected) -> Detected {
         source: Source::Corrected,
     }
 }
+
+#[cfg(test)]
+#[test]
+fn the_quick_test_passes_every_magic_number_that_is_looked_for() {
+    for magic in [SUPERBLOCK_MAGIC, UNIT_MAGIC, OLT_MAGIC] {
+        assert!(may_start_with_magic(&magic.to_le_bytes()));
+        assert!(may_start_with_magic(&magic.to_be_bytes()));
+    }
+    assert!(!may_start_with_magic(&[0; WORD]));
+}

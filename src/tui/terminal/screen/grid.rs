@@ -22,6 +22,13 @@ impl ScreenCell {
     /// What erasing and scrolling leave behind.
     pub const BLANK: Self = Self { glyph: ' ', accent: None, rendition: Rendition::PLAIN };
 
+    /// A space, with only as much of the rendition as shows on it.
+    fn space_in(rendition: Rendition) -> Self {
+        let background = Rendition { background: rendition.background, ..Rendition::PLAIN };
+        let rendition = if rendition.shows_on_spaces() { rendition } else { background };
+        Self { rendition, ..Self::BLANK }
+    }
+
     pub fn is_continuation(&self) -> bool {
         self.glyph == CONTINUATION
     }
@@ -59,8 +66,8 @@ impl Grid {
 
     pub fn fill(&mut self, buffer: &Buffer, capabilities: &Capabilities) {
         self.clear(buffer.area.width.into(), buffer.area.height.into());
-        let (mut style, mut rendition) =
-            ((Color::Reset, Color::Reset, Modifier::empty()), Rendition::PLAIN);
+        let mut style = (Color::Reset, Color::Reset, Modifier::empty());
+        let (mut rendition, mut space) = (Rendition::PLAIN, ScreenCell::BLANK);
         let width = self.width.max(1);
         for (sources, row) in buffer.content.chunks(width).zip(self.cells.chunks_mut(width)) {
             let mut places = sources.iter().zip(row);
@@ -68,13 +75,15 @@ impl Grid {
                 if style != (source.fg, source.bg, source.modifier) {
                     style = (source.fg, source.bg, source.modifier);
                     rendition = Rendition::new(source, capabilities);
+                    space = ScreenCell::space_in(rendition);
                 }
                 let (glyph, accent) = printable(source.symbol(), capabilities);
+                if (glyph, accent) == (' ', None) {
+                    *place = space;
+                    continue;
+                }
                 *place = ScreenCell { glyph, accent, rendition };
-                if place.is_empty() {
-                    place.rendition =
-                        Rendition { background: rendition.background, ..Rendition::PLAIN };
-                } else if !glyph.is_ascii() && glyph.width() == Some(2) {
+                if !glyph.is_ascii() && glyph.width() == Some(2) {
                     match places.next() {
                         Some((_, right)) => {
                             *right = ScreenCell { glyph: CONTINUATION, accent: None, rendition }

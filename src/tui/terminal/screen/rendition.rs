@@ -19,17 +19,54 @@ const ATTRIBUTES: [(Modifier, u8, u8); 6] = [
 const FOREGROUND: u8 = 30;
 const BACKGROUND: u8 = 40;
 
+/// A colour as SGR gives it: the code to add to `FOREGROUND` or `BACKGROUND`, and its arguments.
+/// Every cell of every frame is compared, and these compare far quicker than a [`Color`] does.
+#[derive(Clone, Copy, PartialEq)]
+pub struct ColourCode([u8; 4]);
+
+impl ColourCode {
+    const DEFAULT: Self = Self([9, 0, 0, 0]);
+    const BRIGHT: u8 = 60;
+    /// No SGR code has these values. They stand for the two forms of code 8.
+    const INDEXED: u8 = u8::MAX - 1;
+    const RGB: u8 = u8::MAX;
+
+    fn of(colour: Color) -> Self {
+        match colour {
+            Color::Reset => Self::DEFAULT,
+            Color::Indexed(index) => Self([Self::INDEXED, index, 0, 0]),
+            Color::Rgb(red, green, blue) => Self([Self::RGB, red, green, blue]),
+            _ => match (0u8..).zip(&NAMED_COLOURS).find(|(_, (_, named, _))| *named == colour) {
+                Some((index, _)) => Self([index % 8 + index / 8 * Self::BRIGHT, 0, 0, 0]),
+                None => Self::DEFAULT,
+            },
+        }
+    }
+
+    fn parameters(self, base: u8) -> Vec<u8> {
+        const EXTENDED: u8 = 8;
+        match self.0 {
+            [Self::INDEXED, index, ..] => vec![base + EXTENDED, 5, index],
+            [Self::RGB, red, green, blue] => vec![base + EXTENDED, 2, red, green, blue],
+            [code, ..] => vec![base + code],
+        }
+    }
+}
+
 /// A graphic rendition: what the SGR sequence sets.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Rendition {
-    pub foreground: Color,
-    pub background: Color,
+    pub foreground: ColourCode,
+    pub background: ColourCode,
     pub attributes: Modifier,
 }
 
 impl Rendition {
-    pub const PLAIN: Self =
-        Self { foreground: Color::Reset, background: Color::Reset, attributes: Modifier::empty() };
+    pub const PLAIN: Self = Self {
+        foreground: ColourCode::DEFAULT,
+        background: ColourCode::DEFAULT,
+        attributes: Modifier::empty(),
+    };
 
     /// As much of the cell's style as the terminal can show.
     pub fn new(cell: &Cell, capabilities: &Capabilities) -> Self {
@@ -38,7 +75,8 @@ impl Rendition {
         if attributes.contains(Modifier::BOLD) {
             attributes.remove(Modifier::DIM);
         }
-        let [foreground, background] = [cell.fg, cell.bg].map(|it| capabilities.colours.reduce(it));
+        let [foreground, background] =
+            [cell.fg, cell.bg].map(|it| ColourCode::of(capabilities.colours.reduce(it)));
         Self { foreground, background, attributes }
     }
 
@@ -64,25 +102,12 @@ impl Rendition {
         let mut codes = Vec::from_iter(among(self.attributes - wanted.attributes).map(|it| it.2));
         codes.extend(among(wanted.attributes - self.attributes).map(|it| it.1));
         if self.foreground != wanted.foreground {
-            codes.extend(colour_codes(wanted.foreground, FOREGROUND));
+            codes.extend(wanted.foreground.parameters(FOREGROUND));
         }
         if self.background != wanted.background {
-            codes.extend(colour_codes(wanted.background, BACKGROUND));
+            codes.extend(wanted.background.parameters(BACKGROUND));
         }
         codes
-    }
-}
-
-fn colour_codes(colour: Color, base: u8) -> Vec<u8> {
-    const EXTENDED: u8 = 8;
-    const DEFAULT: u8 = 9;
-    const BRIGHT: u8 = 60;
-    let named = (0u8..).zip(&NAMED_COLOURS).find(|(_, (_, named, _))| *named == colour);
-    match (colour, named) {
-        (Color::Indexed(index), _) => vec![base + EXTENDED, 5, index],
-        (Color::Rgb(red, green, blue), _) => vec![base + EXTENDED, 2, red, green, blue],
-        (_, Some((index, _))) => vec![base + index % 8 + index / 8 * BRIGHT],
-        (_, None) => vec![base + DEFAULT],
     }
 }
 

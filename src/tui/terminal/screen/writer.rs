@@ -55,13 +55,15 @@ impl Writer {
     /// Writes the character at that column of `cells`, which are those of the whole row.
     pub fn put(&mut self, row: usize, column: usize, cells: &[ScreenCell], is_last_row: bool) {
         let cell = &cells[column];
-        // The cells in between may be plain text only in the rendition that comes next.
-        if self.gap(row, column, cells, self.rendition).is_none()
-            && self.gap(row, column, cells, cell.rendition).is_some()
-        {
-            self.change_to(cell.rendition);
+        if self.cursor != Some((row, column)) {
+            // The cells in between may be plain text only in the rendition that comes next.
+            if self.gap(row, column, cells, self.rendition).is_none()
+                && self.gap(row, column, cells, cell.rendition).is_some()
+            {
+                self.change_to(cell.rendition);
+            }
+            self.advance_to(row, column, cells);
         }
-        self.advance_to(row, column, cells);
         self.prepare_for(cell);
         let next = column
             + 1
