@@ -209,9 +209,8 @@ impl Family {
         let hostile = self.crowd(&format!("superblocks-{bytes}"), 0);
         let superblock = hostile.sandbox.json(&["show", "disk", "super"])["offset"].as_u64();
         let sound = hostile.sandbox.read("sound");
-        let sector = &sound[superblock.unwrap() as usize..][..512];
+        let sectors = sound[superblock.unwrap() as usize..][..512].repeat(bytes / 2 / 512);
         let starts = sound[..START_BYTES].repeat(bytes / 2 / START_BYTES);
-        let sectors = sector.repeat((bytes - starts.len()) / sector.len());
         hostile.sandbox.write("disk", [sectors, starts].concat());
         hostile
     }

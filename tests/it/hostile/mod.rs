@@ -35,10 +35,10 @@ fn capped(sandbox: &Sandbox) -> Command {
     command
 }
 
-/// An image that kills one of the commands is kept, for a closer look.
-fn runs(hostile: &Hostile, commands: &[&str]) {
+/// Runs every command and the editor. An image that kills one is kept, for a closer look.
+fn survives(hostile: &Hostile) {
     let mut deaths = Vec::new();
-    for line in commands.iter().map(|line| line.replace("PLACE", &hostile.place)) {
+    for line in COMMANDS.map(|line| line.replace("PLACE", &hostile.place)) {
         let mut command = capped(&hostile.sandbox);
         let output = command.args(line.split(' ')).stdout(Stdio::null()).output().unwrap();
         if !matches!(output.status.code(), Some(0 | 1 | 4 | 8)) {
@@ -51,11 +51,6 @@ fn runs(hostile: &Hostile, commands: &[&str]) {
         std::fs::copy(hostile.sandbox.path("disk"), &kept).unwrap();
     }
     assert!(deaths.is_empty(), "{}:\n{}", kept.display(), deaths.join("\n"));
-}
-
-/// Runs every command and the editor.
-fn survives(hostile: &Hostile) {
-    runs(hostile, &COMMANDS);
     let mut session = Session::start(capped(&hostile.sandbox).arg("disk"), 80, 24);
     session.expect("? help").send(":q\r");
     assert!(session.wait_for_exit().success(), "{}", hostile.name);
@@ -79,13 +74,7 @@ macro_rules! for_each_family {
 
             #[test]
             fn nothing_but_superblocks() {
-                survives(&$family.all_superblocks(288 << 10));
-            }
-
-            /// At this size, opening also tries the orders of sectors that floppies have.
-            #[test]
-            fn a_floppy_of_superblocks() {
-                runs(&$family.all_superblocks(256 << 10), &["check disk"]);
+                survives(&$family.all_superblocks(256 << 10));
             }
 
             #[test]
